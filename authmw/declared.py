@@ -1,0 +1,222 @@
+"""Filling a `Settings` dataclass from ini strings or Python values."""
+
+import dataclasses
+import math
+import os
+import re
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar
+
+from authmw.errors import ConfigError, suggestion
+from authmw.textfile import read_text
+
+T = TypeVar("T")
+
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
+    ("false", "no", "off", "0"), False
+)
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_DURATION = re.compile(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) ?([smhd]?)")
+_LONGEST = timedelta(days=3650)
+_LISTS = (tuple, list, set, frozenset)
+
+
+def setting(
+    default: Any = dataclasses.MISSING,
+    *,
+    help: str = "",
+    secret: bool = False,
+    lines: bool = False,
+    parse: Callable[[Any], Any] | None = None,
+) -> Any:
+    """Declare a field of a `Settings` dataclass. Without a default it is required.
+
+    A `secret` stays out of `repr` and errors, and may also come from a file or the environment.
+    A list with `lines` splits only on line breaks. `parse` checks or refines the converted
+    value, and raises ValueError with what was expected.
+    """
+    metadata = {"help": help, "secret": secret, "lines": lines or secret, "parse": parse}
+    if isinstance(default, dict | list):
+        return dataclasses.field(
+            default_factory=default.copy, repr=not secret, metadata=metadata, kw_only=True
+        )
+    return dataclasses.field(default=default, repr=not secret, metadata=metadata, kw_only=True)
+
+
+def secret_values(settings: object) -> list[str]:
+    """Return the texts of a filled dataclass's secret settings."""
+    if not dataclasses.is_dataclass(settings):
+        return []
+    values = [getattr(settings, f.name) for f in dataclasses.fields(settings) if _is_secret(f)]
+    items = [one for value in values for one in (value if isinstance(value, _LISTS) else [value])]
+    return [item for item in items if isinstance(item, str) and item]
+
+
+def known_keys(declared: type) -> list[str]:
+    fields = dataclasses.fields(declared)
+    return [f.name for f in fields] + [f"{f.name}_file" for f in fields if _is_secret(f)]
+
+
+def unknown_key(key: str, known: Iterable[str]) -> str:
+    hint = suggestion(key, known)
+    # An ini reads a secret that has slipped out of its indentation as a key.
+    shown = key if hint or len(key.partition(".")[0]) < 32 else key[:4] + "..."
+    return f"{shown}: no such setting.{hint}"
+
+
+def read_fields(
+    declared: type, given: Mapping[str, Any], family: str = "", *, also_known: Iterable[str] = ()
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the values that could be read, by field, and a sentence for each that could not."""
+    dotted = f"{family}." if family else ""
+    hints = typing.get_type_hints(declared)
+    rest = dict(given)
+    values, problems = {}, []
+    for field in dataclasses.fields(declared):
+        try:
+            raw = _take(rest, field, hints[field.name], dotted)
+            if raw is not None:
+                value = _convert(raw, hints[field.name], field.metadata.get("lines", False))
+                refine = field.metadata.get("parse")
+                values[field.name] = refine(value) if refine and value is not None else value
+        except ValueError as error:
+            problems.append(f"{dotted}{field.name}: {error}.")
+    known = [dotted + key for key in (*known_keys(declared), *also_known)]
+    return values, problems + [unknown_key(dotted + key, known) for key in rest]
+
+
+def fill(
+    declared: type[T], given: Mapping[str, Any], family: str, *, also_known: Iterable[str] = ()
+) -> T:
+    """Return the dataclass filled from `given`, or raise ConfigError with every problem."""
+    values, problems = read_fields(declared, given, family, also_known=also_known)
+    for field in dataclasses.fields(declared):  # type: ignore[arg-type]
+        label = f"{family}.{field.name}:"
+        required = field.default is field.default_factory is dataclasses.MISSING
+        reported = any(problem.startswith(label) for problem in problems)
+        if required and not reported and values.get(field.name) in (None, "", ()):
+            problems.append(f"{label} required. {field.metadata.get('help', '')}".strip())
+    if problems:
+        raise ConfigError(*problems)
+    try:
+        return declared(**values)
+    except ValueError as error:
+        raise ConfigError(f"{family}: {error}") from None
+
+
+def _is_secret(field: dataclasses.Field[Any]) -> bool:
+    return bool(field.metadata.get("secret"))
+
+
+def _take(rest: dict[str, Any], field: dataclasses.Field[Any], kind: Any, dotted: str) -> Any:
+    """Remove and return a field's raw value, from whichever of its forms was used."""
+    raw = rest.pop(field.name, None)
+    if typing.get_origin(kind) in (Mapping, dict):
+        start = f"{field.name}."
+        entries = {key[len(start) :]: rest.pop(key) for key in list(rest) if key.startswith(start)}
+        if raw is not None and not isinstance(raw, Mapping):
+            raise ValueError(f"write one {dotted}{start}NAME setting for each entry")
+        return {**(raw or {}), **entries} or None
+    if not _is_secret(field):
+        return raw
+    file = rest.pop(f"{field.name}_file", None)
+    if file is None:
+        variable = re.sub(r"\W", "_", f"AUTHMW_{dotted}{field.name}").upper()
+        return (os.environ.get(variable) or None) if raw is None else raw
+    if raw is not None:
+        raise ValueError(f"give this or {dotted}{field.name}_file, not both")
+    try:
+        text = read_text(_path(file)).strip()
+    except ValueError as error:
+        raise ValueError(f"{dotted}{field.name}_file: {error}") from None
+    if not text:
+        raise ValueError(f"{dotted}{field.name}_file is empty")
+    return text
+
+
+def _convert(raw: Any, kind: Any, lines: bool) -> Any:
+    origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
+    if origin in (UnionType, typing.Union):
+        kinds = [one for one in arguments if one is not NoneType]
+        if raw == "" and NoneType in arguments:
+            return None
+        return _convert(raw, kinds[0], lines) if len(kinds) == 1 else raw
+    if origin is Literal:
+        if raw not in arguments:
+            raise ValueError(f"expected one of {', '.join(map(str, arguments))}")
+        return raw
+    if origin in _LISTS:
+        item_kind = arguments[0] if arguments else str
+        return origin(_convert(item, item_kind, lines) for item in _items(raw, lines))
+    if origin in (Mapping, dict) and arguments:
+        return {_text(key): _convert(value, arguments[1], lines) for key, value in raw.items()}
+    return _SCALARS[kind](raw) if kind in _SCALARS else raw
+
+
+def _items(raw: Any, lines: bool) -> list[Any]:
+    if isinstance(raw, str):
+        parts = re.split(r"[\r\n]" if lines else r"[\s,]", raw)
+        return [part.strip() for part in parts if part.strip()]
+    return list(raw) if isinstance(raw, _LISTS) else [raw]
+
+
+def _text(raw: Any) -> str:
+    if not isinstance(raw, str):
+        raise ValueError(f"expected text, not {type(raw).__name__}")
+    return raw
+
+
+def boolean(raw: Any) -> bool:
+    word = str(raw).strip().lower()
+    if word not in _BOOLEANS:
+        raise ValueError("expected true or false, with nothing after it")
+    return _BOOLEANS[word]
+
+
+def _integer(raw: Any) -> int:
+    if not re.fullmatch(r"-?[0-9]{1,18}", str(raw).strip()):
+        raise ValueError("expected a whole number")
+    return int(raw)
+
+
+def _number(raw: Any) -> float:
+    try:
+        number = float(str(raw))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError("expected a number")
+    return number
+
+
+def _duration(raw: Any) -> timedelta:
+    if not isinstance(raw, timedelta):
+        match = _DURATION.fullmatch(str(raw).strip())
+        if not match:
+            raise ValueError("expected a duration such as 90, 90s, 15m, 12h or 30d")
+        seconds = float(match[1]) * _SECONDS[match[2]]
+        raw = timedelta(seconds=min(seconds, _LONGEST.total_seconds() + 1))
+    if not timedelta(0) <= raw <= _LONGEST:
+        raise ValueError(f"expected a duration between 0 and {_LONGEST.days}d")
+    return typing.cast(timedelta, raw)
+
+
+def _path(raw: Any) -> Path:
+    if not isinstance(raw, str | os.PathLike) or not str(raw):
+        raise ValueError("expected a path")
+    # Servers change directory after loading the application.
+    return Path(raw).expanduser().absolute()
+
+
+_SCALARS: dict[Any, Callable[[Any], Any]] = {
+    str: _text,
+    bool: boolean,
+    int: _integer,
+    float: _number,
+    timedelta: _duration,
+    Path: _path,
+}

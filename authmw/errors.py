@@ -1,0 +1,36 @@
+"""Faults. A wrong password is not one: it is a `LoginResult`."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class AuthError(Exception):
+    """The root of authmw's exceptions. No message holds a password, token or secret."""
+
+
+class ConfigError(AuthError):
+    """The settings cannot be used. `problems` has one sentence for each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return "\n  - ".join([f"{len(self.problems)} problems in the settings:", *self.problems])
+
+
+class AccountError(AuthError, ValueError):
+    """A change to a user, group or password was refused, and nothing was changed."""
+
+
+class Unavailable(AuthError):
+    """The database or a sign-in method cannot answer just now."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest known name, or nothing if none is near."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(name.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

@@ -1,0 +1,92 @@
+"""Finding authmw's section in a PasteDeploy ini, without loading the application."""
+
+import configparser
+from collections.abc import Mapping
+from pathlib import Path
+
+from authmw.errors import ConfigError
+from authmw.textfile import read_text
+
+_USES = ("egg:authmw", "egg:authmw#main")
+
+
+def read_ini(address: str) -> dict[str, str]:
+    """Return the filter's settings from `app.ini`, or from `app.ini#name` among several."""
+    file, _, name = (address, "", "") if Path(address).exists() else address.partition("#")
+    sections = _filter_sections(Path(file))
+    if name:
+        sections = {found: values for found, values in sections.items() if found == name}
+    if not sections:
+        raise ConfigError(f"{file} has no [filter:{name or '...'}] with use = egg:authmw.")
+    if len(sections) > 1:
+        choices = " or ".join(f"{file}#{found}" for found in sections)
+        raise ConfigError(f"{file} sets up authmw more than once. Choose {choices}.")
+    return sections.popitem()[1]
+
+
+def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> dict[str, str]:
+    """Return a filter's settings with those that PasteDeploy dropped.
+
+    It drops a key that [DEFAULT] also has. Losing `require_login` that way would open the site.
+    """
+    if "__file__" not in defaults or defaults.keys() <= {"here", "__file__"}:
+        return dict(local)
+    candidates = [
+        values
+        for values in _filter_sections(Path(defaults["__file__"]), defaults).values()
+        if {key: value for key, value in values.items() if key not in defaults}.items()
+        <= local.items()
+        and local.keys() <= values.keys()
+    ]
+    if any(values != candidates[0] for values in candidates):
+        shared = sorted({key for values in candidates for key in values if key in defaults})
+        raise ConfigError(f"{', '.join(shared)}: set in [DEFAULT] and in a filter; rename one.")
+    return {**(candidates[0] if candidates else {}), **local}
+
+
+def _filter_sections(
+    path: Path, variables: Mapping[str, str] | None = None
+) -> dict[str, dict[str, str]]:
+    # With no default section, [DEFAULT] is an ordinary one and each section has only its own keys.
+    parser = configparser.ConfigParser(default_section="\0")
+    parser.optionxform = str  # type: ignore[assignment,method-assign]
+    try:
+        parser.read_string(read_text(path), source=str(path))
+    except ValueError as error:
+        raise ConfigError(f"{error}.") from None
+    except configparser.Error as error:
+        # The parser's own message quotes the line, which may hold a secret.
+        line = getattr(error, "lineno", None) or getattr(error, "errors", [["?"]])[0][0]
+        raise ConfigError(f"{path}, line {line}: not valid in an ini file, or repeated.") from None
+    known = {"here": str(path.absolute().parent), "__file__": str(path.absolute())}
+    escaped = {
+        key: str(one).replace("%", "%%") for key, one in {**known, **(variables or {})}.items()
+    }
+    defaults = dict(parser.items("DEFAULT", raw=True)) if parser.has_section("DEFAULT") else {}
+    return {
+        section.partition(":")[2].strip(): _values(parser, section, defaults | escaped)
+        for section in parser.sections()
+        if section.startswith(("filter:", "filter-app:"))
+        and parser.get(section, "use", raw=True, fallback="").lower() in _USES
+    }
+
+
+def _values(
+    parser: configparser.ConfigParser, section: str, defaults: Mapping[str, str]
+) -> dict[str, str]:
+    own = dict(parser.items(section, raw=True))
+    values = {}
+    for key, raw in own.items():
+        if key in ("use", "next", "filter-with", "require") or key.startswith("set "):
+            continue
+        name, variables = key, {**defaults, **own}
+        if key.startswith("get "):
+            name, variables[key] = key[4:].strip(), f"%({raw})s"
+        try:
+            values[name] = parser.get(section, key, vars=variables)
+        except configparser.InterpolationError:
+            raise ConfigError(
+                f"{name}: a % in an ini file starts a %(name)s from [DEFAULT]; "
+                "write %% for the sign itself."
+            ) from None
+    return values

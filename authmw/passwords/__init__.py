@@ -1,0 +1,1 @@
+"""All password hashing, and the rules for new passwords."""

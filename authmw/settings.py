@@ -1,0 +1,180 @@
+"""The middleware's own settings."""
+
+import ipaddress
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from authmw.declared import boolean, known_keys, read_fields, setting
+from authmw.model import Clock
+
+MIN_SECRET_LENGTH = 32
+MIN_PASSWORD_LENGTH = 8
+
+
+def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
+    if not secrets or any(len(secret) < MIN_SECRET_LENGTH for secret in secrets):
+        raise ValueError(
+            f"each secret needs {MIN_SECRET_LENGTH} characters or more; make one with "
+            "python -c 'import secrets; print(secrets.token_urlsafe())'"
+        )
+    return secrets
+
+
+def _methods(methods: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not methods:
+        raise ValueError("name at least one method, or leave the setting out")
+    return methods
+
+
+def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
+    for path in paths:
+        # A rule that can never match would protect nothing, and say nothing.
+        if not path.startswith("/") or re.search(r"[*?#;\\]|//|/\.\.?(/|$)|%[0-9A-Fa-f]{2}", path):
+            raise ValueError(
+                f"{path!r} is not a path prefix such as /reports, which covers all below it; "
+                "write it without wildcards, escapes, dot segments or comments"
+            )
+    return tuple(path.rstrip("/") or "/" for path in paths)
+
+
+def _group_prefixes(rules: Mapping[str, tuple[str, ...]]) -> Mapping[str, tuple[str, ...]]:
+    for group, paths in rules.items():
+        if not group or not paths:
+            raise ValueError(f"require_group.{group} needs a group's name and at least one path")
+    return {group: _prefixes(paths) for group, paths in rules.items()}
+
+
+def _route_prefix(path: str) -> str:
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)+/?", path, re.ASCII):
+        raise ValueError("expected a path below the root, such as /auth")
+    return path.rstrip("/")
+
+
+def _cookie_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII):
+        raise ValueError("expected letters, digits, '_', '.' or '-'; __Host- is added for you")
+    return name
+
+
+def _cookie_secure(raw: Any) -> bool | None:
+    try:
+        return None if str(raw).strip().lower() == "auto" else boolean(raw)
+    except ValueError:
+        raise ValueError("expected auto, true or false, with nothing after it") from None
+
+
+def _proxies(peers: tuple[Any, ...]) -> tuple[str, ...]:
+    return tuple(peer if peer == "unix" else str(ipaddress.ip_network(str(peer))) for peer in peers)
+
+
+def _base_url(url: str) -> str:
+    if url and not (
+        re.fullmatch(r"https?://[^\s/?#@\\]+(/[^\s?#\\]*)?", url)
+        and url.isascii()
+        and urlsplit(url).port != 0
+    ):
+        raise ValueError(
+            "expected an address such as https://example.org or https://example.org/app"
+        )
+    return url.rstrip("/")
+
+
+def positive(duration: timedelta) -> timedelta:
+    if not duration:
+        raise ValueError("expected a duration above zero")
+    return duration
+
+
+def _password_length(length: int) -> int:
+    if not MIN_PASSWORD_LENGTH <= length <= 64:
+        raise ValueError(f"expected a number from {MIN_PASSWORD_LENGTH} to 64")
+    return length
+
+
+def _folder(path: Path) -> Path:
+    if not path.is_dir():
+        raise ValueError(f"{path} is not a folder")
+    return path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Every field is described in docs/settings.md."""
+
+    database_url: str = setting("sqlite:///authmw.db", secret=True)
+    auto_migrate: bool = True
+    secret: tuple[str, ...] = setting((), secret=True, parse=checked_secrets)
+
+    method: tuple[Any, ...] = setting((), parse=_methods)
+    plugin_dir: Path | None = setting(None, parse=_folder)
+
+    prefix: str = setting("/auth", parse=_route_prefix)
+    require_login: tuple[str, ...] = setting((), parse=_prefixes)
+    require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
+    public: tuple[str, ...] = setting((), parse=_prefixes)
+    bypass: tuple[str, ...] = setting((), parse=_prefixes)
+    admin_group: str = ""
+
+    session_idle: timedelta = setting(timedelta(hours=1), parse=positive)
+    session_lifetime: timedelta = setting(timedelta(hours=24), parse=positive)
+    remember_for: timedelta = timedelta(days=30)
+
+    cookie_name: str = setting("authmw", parse=_cookie_name)
+    cookie_secure: bool | str | None = setting(None, parse=_cookie_secure)  # None is "auto"
+    trusted_proxies: tuple[Any, ...] = setting((), parse=_proxies)
+    base_url: str = setting("", parse=_base_url)
+
+    password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
+    reveal_login_errors: bool = False
+    site_name: str = ""
+    template_dir: Path | None = setting(None, parse=_folder)
+
+    clock: Clock = setting(time)
+
+
+Families = dict[str, dict[str, Any]]
+
+
+def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge settings into the ini's dotted form. Later sources win, and None means "not given"."""
+    flat: dict[str, Any] = {}
+    for source in sources:
+        for key, value in source.items():
+            if isinstance(value, Mapping):
+                flat.update({f"{key}.{inner}": one for inner, one in value.items()})
+            elif value is not None:
+                flat[str(key)] = value
+    return flat
+
+
+def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
+    """Separate the middleware's own keys from those of methods, such as `ldap.url`."""
+    own: dict[str, Any] = {}
+    families: Families = {}
+    own_keys = known_keys(Settings)
+    for key, value in flat.items():
+        family, dot, rest = key.partition(".")
+        if dot and family not in own_keys:
+            families.setdefault(family, {})[rest] = value
+        else:
+            own[key] = value
+    return own, families
+
+
+def read_settings(flat: Mapping[str, Any]) -> tuple[Settings, Families, list[str]]:
+    """Return the settings, the methods' raw families, and every problem found.
+
+    A bad value leaves its default in place so that the caller can look for further problems.
+    """
+    own, families = split_families(flat)
+    values, problems = read_fields(Settings, own)
+    if not all(hasattr(values.get("clock", time), name) for name in ("time", "sleep")):
+        problems.append("clock: expected an object with time() and sleep().")
+        del values["clock"]
+    return Settings(**values), families, problems

@@ -1,0 +1,97 @@
+"""Sessions and remember-me keys: the two things that keep a device signed in."""
+
+from collections.abc import Collection, Sequence
+from itertools import groupby
+from typing import Any, Generic, TypeVar
+
+import sqlalchemy as sa
+
+from authmw.model import Account, Key, Session
+from authmw.store import statements
+from authmw.store.database import Connection, Database
+from authmw.store.schema import keys, memberships, saved, sessions, users
+from authmw.store.users import ACCOUNT_COLUMNS, account_from
+
+R = TypeVar("R", Session, Key)
+
+_START = len(ACCOUNT_COLUMNS)
+
+
+class Records(Generic[R]):
+    """The queries that the two tables share."""
+
+    def __init__(self, table: sa.Table, record: type[R]) -> None:
+        self._table = table
+        self._record: type[R] = record
+        [self._id] = table.primary_key
+        self._own = [table.c[name] for name in record._fields]
+        self._joined = sa.select(*ACCOUNT_COLUMNS, *self._own).select_from(
+            table.join(users).outerjoin(memberships, memberships.c.user_id == users.c.user_id)
+        )
+
+    def lookup(self, database: Database) -> "Lookup[R]":
+        version = sa.select(saved.c.version).scalar_subquery()
+        by_token = self._table.c.token_hash == sa.bindparam("token_hash", None)
+        return Lookup(database, self._joined.add_columns(version).where(by_token), self._record)
+
+    def insert(self, connection: Connection, record: R, user_id: int, token_hash: str) -> R:
+        """Store a record under a new id, and return it with that id."""
+        values = record._asdict()
+        del values[self._id.name]
+        new_id = statements.insert(
+            connection, self._table, user_id=user_id, token_hash=token_hash, **values
+        )
+        return self._record._make((new_id, *record[1:]))
+
+    def update(self, connection: Connection, record_id: int, **values: Any) -> None:
+        connection.execute(self._table.update().where(self._id == record_id).values(values))
+
+    def delete(self, connection: Connection, ids: Collection[int]) -> None:
+        if ids:
+            connection.execute(self._table.delete().where(self._id.in_(ids)))
+
+    def of_user(self, connection: Connection, user_id: int) -> list[R]:
+        query = sa.select(*self._own).where(self._table.c.user_id == user_id).order_by(self._id)
+        return [self._record._make(row) for row in connection.execute(query)]
+
+    def with_accounts(self, connection: Connection, **equal: object) -> list[tuple[Account, R]]:
+        """Return the records whose columns have these values, oldest first."""
+        conditions = [self._table.c[name] == value for name, value in equal.items()]
+        rows = connection.execute(self._joined.where(*conditions).order_by(self._id)).all()
+        grouped = (list(own) for _, own in groupby(rows, key=lambda row: row[_START]))
+        return [(account_from(own), self._record._make(own[0][_START:])) for own in grouped]
+
+    def holders(self, connection: Connection) -> set[int]:
+        return set(connection.scalars(sa.select(self._table.c.user_id).distinct()))
+
+
+class Lookup(Generic[R]):
+    """One statement from a token's hash to its record, account, groups and settings version."""
+
+    def __init__(self, database: Database, query: sa.Select[Any], record: type[R]) -> None:
+        self._read = database.prepare(query)
+        self._record: type[R] = record
+
+    def __call__(self, token_hash: str) -> tuple[Account, R, int] | None:
+        rows: Sequence[Sequence[Any]] = self._read(token_hash)
+        if not rows:
+            return None
+        return account_from(rows), self._record._make(rows[0][_START:-1]), rows[0][-1]
+
+
+SESSIONS = Records(sessions, Session)
+KEYS = Records(keys, Key)
+
+
+def mark_key_seen(connection: Connection, key_id: int, counter: int) -> None:
+    issue = (keys.c.key_id == key_id, keys.c.counter == counter)
+    connection.execute(keys.update().where(*issue).values(counter_seen=True))
+
+
+def prune(connection: Connection, now: float, limit: int) -> int:
+    """Delete a batch of expired rows, and return the larger of the two counts."""
+    unused = ~sa.exists().where(sessions.c.key_id == keys.c.key_id)
+    return max(
+        statements.delete_expired(connection, sessions, now, limit),
+        statements.delete_expired(connection, keys, now, limit, unused),
+    )

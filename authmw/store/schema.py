@@ -1,0 +1,121 @@
+"""The tables as they are today. Times are Unix seconds, which no database shifts by a zone."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
+
+metadata = sa.MetaData()
+
+_OPTIONS: dict[str, Any] = {"mysql_charset": "utf8mb4", "mariadb_charset": "utf8mb4"}
+_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+
+def _exact(length: int) -> sa.String:
+    """Text that compares exactly. MariaDB's default collation takes 'alice' for 'ALÍCE'."""
+    exact = mysql.VARCHAR(length, collation="utf8mb4_bin")
+    return sa.String(length).with_variant(exact, "mysql", "mariadb")
+
+
+def _owner(primary_key: bool = False) -> sa.Column[int]:
+    return sa.Column(
+        "user_id",
+        _ID,
+        sa.ForeignKey("authmw_users.user_id", ondelete="CASCADE"),
+        nullable=False,
+        primary_key=primary_key,
+        index=not primary_key,
+    )
+
+
+def _device_columns() -> list[sa.Column[object]]:
+    return [
+        sa.Column("token_hash", _exact(64), nullable=False, unique=True),
+        sa.Column("method", _exact(64), nullable=False),
+        sa.Column("data", sa.Text),
+        sa.Column("created_at", sa.Double, nullable=False),
+        sa.Column("last_seen_at", sa.Double, nullable=False),
+        sa.Column("expires_at", sa.Double, nullable=False, index=True),
+        sa.Column("address", sa.String(64), nullable=False),
+        sa.Column("user_agent", sa.String(255), nullable=False),
+    ]
+
+
+def _table(name: str, *parts: sa.schema.SchemaItem, ids: bool = False) -> sa.Table:
+    # Without AUTOINCREMENT, SQLite gives a deleted row's id to the next one.
+    return sa.Table(f"authmw_{name}", metadata, *parts, sqlite_autoincrement=ids, **_OPTIONS)
+
+
+users = _table(
+    "users",
+    sa.Column("user_id", _ID, primary_key=True),
+    sa.Column("username", sa.String(255), nullable=False),
+    sa.Column("name_key", _exact(255), nullable=False, unique=True),
+    sa.Column("user_email", sa.String(255), nullable=False),
+    sa.Column("user_type", sa.SmallInteger, nullable=False),
+    sa.Column("active", sa.Boolean, nullable=False),
+    sa.Column("group_id", sa.Integer, nullable=False),
+    sa.Column("password_hash", sa.Text),
+    sa.Column("method", _exact(64), nullable=False),
+    sa.Column("external_id", sa.Text),
+    # A digest of the method and external id: of one size, and blind to no trailing space.
+    sa.Column("identity_key", _exact(64), unique=True),
+    sa.Column("self_registered", sa.Boolean, nullable=False),
+    sa.Column("credentials_version", sa.Integer, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    ids=True,
+)
+
+groups = _table("groups", sa.Column("name", _exact(255), primary_key=True))
+
+memberships = _table(
+    "memberships",
+    _owner(primary_key=True),
+    sa.Column(
+        "group_name",
+        _exact(255),
+        sa.ForeignKey("authmw_groups.name", ondelete="CASCADE"),
+        primary_key=True,
+        index=True,
+    ),
+    sa.Column("source", _exact(64), primary_key=True),
+)
+
+keys = _table(
+    "keys",
+    sa.Column("key_id", _ID, primary_key=True),
+    _owner(),
+    *_device_columns(),
+    sa.Column("counter", sa.Integer, nullable=False),
+    sa.Column("counter_seen", sa.Boolean, nullable=False),
+    ids=True,
+)
+
+sessions = _table(
+    "sessions",
+    sa.Column("session_id", _ID, primary_key=True),
+    _owner(),
+    *_device_columns(),
+    sa.Column("origin", sa.String(16), nullable=False),
+    sa.Column("key_id", _ID, sa.ForeignKey("authmw_keys.key_id", ondelete="CASCADE"), index=True),
+    sa.Column("key_counter", sa.Integer, nullable=False),
+    sa.Column("cookie_returned", sa.Boolean, nullable=False),
+    ids=True,
+)
+
+throttle = _table(
+    "throttle",
+    sa.Column("bucket", _exact(64), primary_key=True),
+    sa.Column("subject", _exact(64), nullable=False, index=True),
+    sa.Column("failures", sa.Integer, nullable=False),
+    sa.Column("pending", sa.Integer, nullable=False),
+    sa.Column("expires_at", sa.Double, nullable=False, index=True),
+)
+
+# One row: the settings that an administrator saved, as JSON.
+saved = _table(
+    "saved_settings",
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("document", sa.Text, nullable=False),
+)

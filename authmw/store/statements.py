@@ -1,0 +1,37 @@
+"""Statements that the three databases spell differently, or that several tables need."""
+
+from importlib import import_module
+from typing import Any
+
+import sqlalchemy as sa
+
+from authmw.store.database import Connection
+
+
+def insert_or_lock(connection: Connection, table: sa.Table, **values: Any) -> None:
+    """Insert the row unless its key is there. Either way it is locked until the commit."""
+    [key] = table.primary_key
+    name = connection.dialect.name.replace("mariadb", "mysql")
+    insert = import_module(f"sqlalchemy.dialects.{name}").insert(table).values(values)
+    if name == "mysql":
+        connection.execute(insert.on_duplicate_key_update({key.name: key}))
+    else:
+        connection.execute(insert.on_conflict_do_update([key], set_={key.name: key}))
+
+
+def insert(connection: Connection, table: sa.Table, **values: Any) -> int:
+    """Insert a row and return its id."""
+    key = connection.execute(table.insert().values(values)).inserted_primary_key
+    return int(key[0])  # type: ignore[index]
+
+
+def delete_expired(
+    connection: Connection, table: sa.Table, now: float, limit: int, *also: sa.ColumnElement[bool]
+) -> int:
+    """Delete at most `limit` expired rows, and return how many there were."""
+    [key] = table.primary_key
+    expired = (table.c.expires_at <= now, *also)
+    found = connection.scalars(sa.select(key).where(*expired).limit(limit)).all()
+    if found:
+        connection.execute(table.delete().where(key.in_(found), *expired))
+    return len(found)

@@ -1,0 +1,47 @@
+"""Counters of wrong guesses."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from authmw.store import statements
+from authmw.store.database import Connection
+from authmw.store.schema import throttle
+
+
+class Tally(NamedTuple):
+    failures: int
+    pending: int  # guesses that are being judged now
+    expires_at: float
+
+
+def read(connection: Connection, buckets: Iterable[str]) -> dict[str, Tally]:
+    columns = (throttle.c[name] for name in Tally._fields)
+    query = sa.select(throttle.c.bucket, *columns).where(throttle.c.bucket.in_(list(buckets)))
+    return {row[0]: Tally._make(row[1:]) for row in connection.execute(query)}
+
+
+def lock(connection: Connection, subjects: dict[str, str]) -> dict[str, Tally]:
+    """Lock the buckets, given with their subjects. One that is new comes as long expired."""
+    for bucket, subject in sorted(subjects.items()):
+        statements.insert_or_lock(
+            connection, throttle, bucket=bucket, subject=subject, **Tally(0, 0, 0)._asdict()
+        )
+    return read(connection, subjects)
+
+
+def write(connection: Connection, bucket: str, tally: Tally) -> None:
+    this = throttle.c.bucket == bucket
+    if tally.failures or tally.pending:
+        connection.execute(throttle.update().where(this).values(tally._asdict()))
+    else:
+        connection.execute(throttle.delete().where(this))
+
+
+def clear(connection: Connection, subject: str) -> None:
+    connection.execute(throttle.delete().where(throttle.c.subject == subject))
+
+
+def prune(connection: Connection, now: float, limit: int) -> int:
+    return statements.delete_expired(connection, throttle, now, limit)

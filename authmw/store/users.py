@@ -1,0 +1,104 @@
+"""Accounts."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import sqlalchemy as sa
+
+from authmw.model import Account, Membership
+from authmw.store import statements
+from authmw.store.database import Connection
+from authmw.store.schema import memberships, users
+
+# An account comes as one row for each of its groups. Joining names in SQL would be shorter, but
+# MySQL silently cuts the result, and a cut name could be another group's.
+ACCOUNT_COLUMNS = (
+    *(users.c[name] for name in Account._fields[:-1]),
+    *(memberships.c[name] for name in Membership._fields),
+)
+_WIDTH = len(Account._fields) - 1
+
+
+def account_from(rows: Sequence[Sequence[Any]]) -> Account:
+    """Build an account from its rows, each of which starts with ACCOUNT_COLUMNS."""
+    first = rows[0]
+    if first[_WIDTH] is None:
+        return Account._make((*first[:_WIDTH], ()))
+    found = tuple([Membership(row[_WIDTH], row[_WIDTH + 1]) for row in rows])
+    return Account._make((*first[:_WIDTH], found))
+
+
+def by_id(connection: Connection, user_id: int) -> Account | None:
+    return next(_select(connection, users.c.user_id == user_id), None)
+
+
+def by_name(connection: Connection, name_key: str) -> Account | None:
+    return next(_select(connection, users.c.name_key == name_key), None)
+
+
+def by_identity(connection: Connection, method: str, external_id: str) -> Account | None:
+    return next(_select(connection, users.c.identity_key == _identity(method, external_id)), None)
+
+
+def everyone(connection: Connection) -> list[Account]:
+    return list(_select(connection, sa.true()))
+
+
+def any_exist(connection: Connection) -> bool:
+    return connection.scalar(sa.select(users.c.user_id).limit(1)) is not None
+
+
+def lock(connection: Connection, user_id: int) -> Account | None:
+    """Take the lock that orders all changes to an account, its sessions and its keys."""
+    connection.execute(
+        sa.select(users.c.user_id).where(users.c.user_id == user_id).with_for_update()
+    )
+    return by_id(connection, user_id)
+
+
+def insert(connection: Connection, *, method: str, external_id: str | None, **values: Any) -> int:
+    return statements.insert(
+        connection,
+        users,
+        self_registered=False,
+        credentials_version=0,
+        **owner_values(method, external_id),
+        **values,
+    )
+
+
+def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
+    key = None if external_id is None else _identity(method, external_id)
+    return {"method": method, "external_id": external_id, "identity_key": key}
+
+
+def update(connection: Connection, user_id: int, **values: Any) -> None:
+    connection.execute(users.update().where(users.c.user_id == user_id).values(values))
+
+
+def delete(connection: Connection, user_id: int) -> None:
+    connection.execute(users.delete().where(users.c.user_id == user_id))
+
+
+def password_hash(connection: Connection, user_id: int) -> str | None:
+    query = sa.select(users.c.password_hash).where(users.c.user_id == user_id)
+    stored: str | None = connection.scalar(query)
+    return stored
+
+
+def replace_hash(connection: Connection, user_id: int, old: str, new: str) -> None:
+    """Store a better hash of the same password, unless the password has changed meanwhile."""
+    unchanged = (users.c.user_id == user_id, users.c.password_hash == old)
+    connection.execute(users.update().where(*unchanged).values(password_hash=new))
+
+
+def _identity(method: str, external_id: str) -> str:
+    return hashlib.sha256(f"{method}:{external_id}".encode()).hexdigest()
+
+
+def _select(connection: Connection, condition: sa.ColumnElement[bool]) -> Iterator[Account]:
+    query = sa.select(*ACCOUNT_COLUMNS).select_from(users.outerjoin(memberships))
+    rows = connection.execute(query.where(condition).order_by(users.c.user_id)).all()
+    return (account_from(list(own)) for _, own in groupby(rows, key=lambda row: row[0]))
