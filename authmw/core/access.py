@@ -1,0 +1,122 @@
+"""Which paths need what."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from authmw.core.names import group_name
+from authmw.errors import AccountError
+from authmw.model import User
+from authmw.settings import Settings
+
+MAX_READINGS = 64
+
+# A path with none of these reads the same to every application.
+_AMBIGUOUS = re.compile(r"[^!-~]|[\\;%]|/[/.]")
+_PADDING = "".join(map(chr, range(0x21))) + "\x7f"
+
+
+class Need(NamedTuple):
+    login: bool = False
+    groups: frozenset[frozenset[str]] = frozenset()  # one group from each set
+    bypass: bool = False
+
+    def allows(self, user: User) -> bool:
+        if not user:
+            return not self.login
+        return not self.groups or not any(either.isdisjoint(user.groups) for either in self.groups)
+
+
+class Rules:
+    """Judges paths as WSGI gives them: UTF-8 bytes read as latin-1."""
+
+    def __init__(self, settings: Settings, problems: list[str]) -> None:
+        self._public = set(map(_stem, settings.public))
+        self._bypass = set(map(_stem, settings.bypass))
+        self._required: dict[str, set[str]] = {_stem(p): set() for p in settings.require_login}
+        for group, prefixes in settings.require_group.items():
+            try:
+                for prefix in prefixes:
+                    self._required.setdefault(_stem(prefix), set()).add(group_name(group))
+            except AccountError as error:
+                problems.append(f"require_group: {error}")
+        stems = sorted({*self._public, *self._bypass, *self._required}, key=len, reverse=True)
+        self._needs = [(stem, self._work_out(stem)) for stem in stems]
+
+    def need(self, path: str) -> Need:
+        if not path.startswith("/"):
+            path = f"/{path}"
+        if not self._needs or not _AMBIGUOUS.search(path):
+            return self._need_as_spelt(path)
+        readings = _readings(path)
+        if len(readings) > MAX_READINGS:
+            return _strictest([Need(), *(need for _, need in self._needs)])
+        return _strictest(map(self._need_as_spelt, readings))
+
+    def _need_as_spelt(self, path: str) -> Need:
+        path += "/"
+        for stem, need in self._needs:
+            if path.startswith(stem):
+                return need
+        return _NOTHING
+
+    def _work_out(self, stem: str) -> Need:
+        lifts = [len(one) for one in self._public | self._bypass if stem.startswith(one)]
+        standing = [
+            frozenset(groups)
+            for one, groups in self._required.items()
+            if stem.startswith(one) and len(one) >= max(lifts, default=0)
+        ]
+        bypass = stem in self._bypass and stem not in self._public and not standing
+        return Need(bool(standing), frozenset(filter(None, standing)), bypass)
+
+
+_NOTHING = Need()
+
+
+def _stem(prefix: str) -> str:
+    return unicodedata.normalize("NFC", prefix).encode().decode("latin-1").rstrip("/") + "/"
+
+
+def _strictest(needs: Iterable[Need]) -> Need:
+    logins, groups, bypasses = zip(*needs, strict=True)
+    return Need(any(logins), frozenset().union(*groups), all(bypasses))
+
+
+def _resolve_dots(path: str) -> str:
+    kept: list[str] = []
+    for segment in path.split("/")[1:]:
+        if segment == "..":
+            del kept[-1:]
+        elif segment != ".":
+            kept.append(segment)
+    return "/" + "/".join(kept)
+
+
+def _mend_text(path: str) -> str:
+    text = path.encode("latin-1", "ignore").decode(errors="ignore")
+    segments = (segment.strip().strip(_PADDING) for segment in text.split("/"))
+    return unicodedata.normalize("NFC", "/".join(segments)).encode().decode("latin-1")
+
+
+_STEPS: tuple[Callable[[str], str], ...] = (
+    lambda path: path.replace("\\", "/"),
+    lambda path: re.sub("//+", "/", path),
+    lambda path: re.sub(";[^/]*", "", path),
+    lambda path: unquote(path, "latin-1"),
+    _resolve_dots,
+    _mend_text,
+)
+
+
+def _readings(path: str) -> set[str]:
+    """Return what applications could take the path for. Each does some steps, in its own order."""
+    found, waiting = {path}, [path]
+    while waiting and len(found) <= MAX_READINGS:
+        spelling = waiting.pop()
+        new = {step(spelling) for step in _STEPS} - found
+        found |= new
+        waiting += new
+    return found

@@ -1,0 +1,175 @@
+"""Reading what hooks return. Whatever is not plainly a yes is a no, or a fault."""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from authmw.core import names
+from authmw.errors import AccountError, AuthError
+from authmw.model import (
+    ANONYMOUS,
+    DEFAULT_GROUP_ID,
+    LOGIN_SUCCESS,
+    LOGIN_SUCCESS_CREATE_PROFILE,
+    USER_FOUNDER,
+    USER_NORMAL,
+    LoginResult,
+    LoginStatus,
+    Profile,
+    SessionRow,
+)
+from authmw.passwords.hashing import is_hash
+
+log = logging.getLogger("authmw")
+
+MAX_SESSION_DATA_BYTES = 16 * 1024
+MAX_EXTERNAL_ID_LENGTH = 1024
+MAX_GROUPS = 2000
+_MAX_INTEGER = 2**31 - 1
+
+
+class BadAnswer(AuthError):
+    """A hook returned something that the contract does not allow."""
+
+
+class Claim(NamedTuple):
+    """Whom a method vouches for: an account's id, or a checked profile."""
+
+    who: int | Profile
+    data: str | None  # session_data, as JSON
+
+
+class Verdict(NamedTuple):
+    status: LoginStatus
+    error_msg: str = ""
+    claim: Claim | None = None
+
+
+def read_login(answer: object) -> Verdict:
+    if isinstance(answer, LoginResult):
+        answer = vars(answer)
+    if not isinstance(answer, Mapping) or answer.get("status") not in tuple(LoginStatus):
+        raise BadAnswer("expected a LoginResult, or a dict whose 'status' is a LOGIN_* constant")
+    status = LoginStatus(answer["status"])
+    if status not in (LOGIN_SUCCESS, LOGIN_SUCCESS_CREATE_PROFILE):
+        return Verdict(status, str(answer.get("error_msg") or ""))
+    row = _row(answer.get("user_row"))
+    if status is LOGIN_SUCCESS_CREATE_PROFILE:
+        row.pop("user_id", None)
+    claim = _claim(row)
+    if claim.who == ANONYMOUS:
+        raise BadAnswer("LOGIN_SUCCESS came with the anonymous row")
+    return Verdict(status, "", claim)
+
+
+def read_autologin(answer: object) -> Claim | None:
+    claim = _claim(_row(answer)) if answer else None
+    return claim if claim and claim.who != ANONYMOUS else None
+
+
+def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
+    if answer is True or answer is asked:
+        return True
+    if not answer:
+        return False
+    row = _row(answer)
+    if row.get("user_id") not in (None, asked.user_id):
+        return False
+    return True if row.keys() == {"user_id"} and row["user_id"] else _profile(row)
+
+
+def _row(answer: object) -> dict[str, Any]:
+    if isinstance(answer, Profile):
+        return {field.name: getattr(answer, field.name) for field in dataclasses.fields(answer)}
+    if not isinstance(answer, Mapping):
+        raise BadAnswer(f"expected a user row or a profile, not {type(answer).__name__}")
+    return dict(answer)
+
+
+def _claim(row: Mapping[str, Any]) -> Claim:
+    who = _profile(row) if row.get("user_id") is None else _integer(row, "user_id", 0, 2**63 - 1)
+    return Claim(who, _session_data(row.get("session_data")))
+
+
+def _profile(row: Mapping[str, Any]) -> Profile:
+    try:
+        username = names.new_username(row["username"])
+    except KeyError:
+        raise BadAnswer("a profile needs a 'username'") from None
+    except AccountError as error:
+        raise BadAnswer(str(error)) from None
+    email = row.get("user_email")
+    # The contract's own table spells it with a capital.
+    group_key = "Group_id" if "Group_id" in row else "group_id"
+    return Profile(
+        username,
+        user_email=None if email is None else _unless_bad(names.email_address, email),
+        groups=_groups(row.get("groups")),
+        external_id=_external_id(row.get("external_id")),
+        group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
+        user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
+        user_password=_password_hash(row.get("user_password")),
+    )
+
+
+def _integer(row: Mapping[str, Any], key: str, default: int, highest: int) -> int:
+    value = default if row.get(key) is None else row[key]
+    if not isinstance(value, int) or isinstance(value, bool) or not 0 <= value <= highest:
+        raise BadAnswer(f"{key!r} must be a whole number from 0 to {highest}")
+    return int(value)
+
+
+def _external_id(value: object) -> str | None:
+    if value is None:
+        return None
+    if type(value) is int:
+        value = str(value)
+    # An empty id would make everyone who lacks one the same person.
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise BadAnswer("'external_id' must be printable text that is not empty")
+    if len(value) > MAX_EXTERNAL_ID_LENGTH:
+        raise BadAnswer(f"'external_id' is longer than {MAX_EXTERNAL_ID_LENGTH} characters")
+    return value
+
+
+def _groups(value: object) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        raise BadAnswer("'groups' must be a list of names")
+    groups = {_unless_bad(names.group_name, name) for name in value} - {""}
+    if len(groups) > MAX_GROUPS:
+        raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
+    return tuple(sorted(groups))
+
+
+def _unless_bad(check: Callable[[str], str], value: Any) -> str:
+    """An odd address or group in somebody's directory entry should not keep them out."""
+    try:
+        return check(value)
+    except AccountError as error:
+        log.warning("A value in a profile was left out: %s", error)
+        return ""
+
+
+def _password_hash(value: object) -> str | None:
+    if not value:
+        return None
+    if not isinstance(value, str) or not is_hash(value):
+        log.warning("A profile's user_password is no hash of a known kind, and was not stored.")
+        return None
+    return value
+
+
+def _session_data(value: object) -> str | None:
+    if value is None:
+        return None
+    try:
+        data = json.dumps(value, allow_nan=False, separators=(",", ":"))
+    except (TypeError, ValueError):
+        raise BadAnswer("'session_data' must be a JSON value") from None
+    if len(data) > MAX_SESSION_DATA_BYTES:
+        raise BadAnswer(f"'session_data' is larger than {MAX_SESSION_DATA_BYTES} bytes")
+    return data

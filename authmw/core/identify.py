@@ -1,0 +1,142 @@
+"""Who a request is from: its session, else an autologin, else its remember-me key."""
+
+from contextlib import suppress
+
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.janitor import Janitor
+from authmw.core.lineup import Lineup
+from authmw.core.method import Method
+from authmw.core.ownership import outside_owner
+from authmw.core.profiles import NameTaken, Profiles, describes
+from authmw.core.remember import Keys, Reused
+from authmw.core.sessions import Identity, Inactive, Sessions, Superseded
+from authmw.core.visitor import Credentials, KeyIssue, Visitor
+from authmw.model import Account, Key, Origin, Session
+
+
+class Identifier:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        keys: Keys,
+        profiles: Profiles,
+        janitor: Janitor,
+    ) -> None:
+        self._context = context
+        self._admin_group = context.settings.admin_group
+        self._lineup = lineup
+        self._sessions = sessions
+        self._keys = keys
+        self._profiles = profiles
+        self._janitor = janitor
+
+    def identify(self, visitor: Visitor, credentials: Credentials) -> Identity:
+        """Raises Unavailable if the database or a session's method cannot say."""
+        for token in credentials.session_tokens():
+            if identity := self._resume(token, visitor):
+                return identity
+        identity = self._autologin(visitor) or self._remembered(visitor, credentials)
+        if identity is None:
+            return Identity()
+        credentials.give_session(identity.token)
+        self._janitor.sweep()
+        return identity
+
+    def _resume(self, token: str, visitor: Visitor) -> Identity | None:
+        found = self._sessions.find(token)
+        if found is None:
+            return None
+        account, session, version = found
+        method = self._lineup.at(version).get(session.method)
+        now = self._context.now()
+        if not self._sessions.is_live(session, now):
+            return None
+        confirmed = self._confirm(account, session, method, visitor)
+        if confirmed is None:
+            return None
+        self._sessions.touch(session, now)
+        return Identity(confirmed.as_user(self._admin_group), session, token)
+
+    def _autologin(self, visitor: Visitor) -> Identity | None:
+        for method in self._lineup.recent().values():
+            claim = method.autologin(visitor) if "autologin" in method.hooks else None
+            # The list may be two seconds old, which is too old to let someone in by.
+            if claim and (self._lineup.is_fixed or method.name in self._lineup.fresh()):
+                with suppress(NameTaken, Inactive, Superseded):
+                    if account := self._profiles.account_for(method, claim.who):
+                        return self._sessions.open(
+                            account, method.name, Origin.AUTOLOGIN, claim.data, visitor
+                        )
+        return None
+
+    def _remembered(self, visitor: Visitor, credentials: Credentials) -> Identity | None:
+        # A browser may send an old issue beside the new one. That is no theft.
+        for issue in sorted(credentials.key_issues(), key=lambda issue: -issue.counter):
+            found = self._keys.find(issue)
+            if found is None or self._keys.seconds_left(found[1]) <= 0:
+                continue
+            account, key, version = found
+            methods = self._lineup.at(version)
+            confirmed = self._confirm(account, key, methods.get(key.method), visitor)
+            owner = outside_owner(account, methods)
+            if confirmed and owner and owner.name != key.method:
+                confirmed = self._confirm(confirmed, key, owner, visitor)
+            identity = confirmed and self._redeem(confirmed, key, issue.counter, visitor)
+            if identity and identity.session:
+                next_issue = KeyIssue(issue.token, identity.session.key_counter)
+                credentials.give_key(next_issue, self._keys.seconds_left(key))
+                return identity
+        return None
+
+    def _redeem(
+        self, account: Account, key: Key, counter: int, visitor: Visitor
+    ) -> Identity | None:
+        try:
+            return self._sessions.open(
+                account,
+                key.method,
+                Origin.REMEMBER,
+                key.data,
+                visitor,
+                lambda ending: self._keys.advance(ending, key.key_id, counter),
+            )
+        except Reused:
+            self._context.report(
+                EventKind.KEY_REUSED, account.username, method=key.method, visitor=visitor
+            )
+            self._end(account, key, "its remember-me key was copied", visitor)
+        except (Inactive, Superseded):
+            pass
+        return None
+
+    def _confirm(
+        self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
+    ) -> Account | None:
+        """Return the account, refreshed, if the session or key stands. Otherwise end it."""
+        if not account.may_sign_in:
+            reason = "the account is inactive"
+        elif method is None:
+            reason = "its method is no longer configured"
+        else:
+            answer = method.validate(account, record, self._admin_group, visitor)
+            if answer is True:
+                return account
+            if answer is not False and describes(answer, account, method.name):
+                with suppress(Superseded):
+                    return self._profiles.refresh(account, method.name, answer)
+            reason = f"{method.name} no longer accepts it"
+        self._end(account, record, reason, visitor)
+        return None
+
+    def _end(self, account: Account, record: Session | Key, reason: str, visitor: Visitor) -> None:
+        session_id = record.session_id if isinstance(record, Session) else None
+        with (
+            suppress(Superseded),
+            self._sessions.ending(
+                account.user_id, reason, visitor, carries_on=session_id
+            ) as ending,
+        ):
+            ending.device(record.key_id, session_id)

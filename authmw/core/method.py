@@ -1,0 +1,128 @@
+"""One configured method: a plugin's hooks, with their faults contained."""
+
+import json
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NoReturn, Self
+
+from authmw.core import answers
+from authmw.core.answers import Claim, Verdict
+from authmw.core.hooks import Hook
+from authmw.core.redaction import describe, redact
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.model import (
+    LOGIN_ERROR_EXTERNAL_AUTH,
+    Account,
+    Key,
+    Profile,
+    Session,
+    SessionRow,
+)
+
+log = logging.getLogger("authmw")
+
+OUTAGE = Verdict(LOGIN_ERROR_EXTERNAL_AUTH)
+_MESSAGE_ID = re.compile(r"[A-Z]+(_[A-Z0-9]+)+")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that every method has."""
+
+    link_existing: bool = False
+    store_password: bool = False
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    hooks: Mapping[str, Hook]  # only those that the plugin has written
+    options: Options = field(default_factory=Options)
+    secrets: Sequence[str] = field(default=(), repr=False)
+    fault: str = ""  # why the plugin could not be loaded
+
+    @classmethod
+    def broken(cls, name: str, fault: str) -> Self:
+        """Stand in for a saved method that will not load, so that its users keep their sessions."""
+
+        def refuse() -> NoReturn:
+            raise Unavailable(fault)
+
+        hooks = {hook: Hook(hook, refuse, {}) for hook in ("init", "login", "validate_session")}
+        return cls(name, hooks, fault=fault)
+
+    def init(self) -> str:
+        """Return the message for the administrator, which is empty if all is well."""
+        try:
+            message = self.hooks["init"](None) if "init" in self.hooks else None
+            if message is True:
+                return "init returned True. It must return False when all is well, or a message."
+            return redact(str(message or ""), self.secrets)
+        except Exception as error:
+            return describe(error, self.secrets)
+
+    def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
+        try:
+            verdict = answers.read_login(self.hooks["login"](visitor, username, password))
+        except Exception as error:
+            log.error("%s", self._failure("login", error, password))
+            return OUTAGE
+        if _MESSAGE_ID.fullmatch(verdict.error_msg):
+            return verdict
+        return verdict._replace(error_msg=redact(verdict.error_msg, [password, *self.secrets]))
+
+    def autologin(self, visitor: Visitor) -> Claim | None:
+        try:
+            return answers.read_autologin(self.hooks["autologin"](visitor))
+        except Exception as error:
+            log.error("%s", self._failure("autologin", error))
+            return None
+
+    def validate(
+        self, account: Account, record: Session | Key, admin_group: str, visitor: Visitor | None
+    ) -> bool | Profile:
+        """Raise Unavailable if the plugin cannot tell."""
+        hook = self.hooks.get("validate_session")
+        if hook is None:
+            return True
+        row = self._row(account, record, admin_group)
+        try:
+            return answers.read_validation(hook(visitor, row), row)
+        except Exception as error:
+            raise Unavailable(self._failure("validate_session", error)) from None
+
+    def logout(
+        self,
+        account: Account,
+        session: Session,
+        admin_group: str,
+        visitor: Visitor | None,
+        new_session: bool,
+    ) -> None:
+        try:
+            if "logout" in self.hooks:
+                self.hooks["logout"](visitor, self._row(account, session, admin_group), new_session)
+        except Exception as error:
+            log.error("%s", self._failure("logout", error))
+
+    def _row(self, account: Account, record: Session | Key, admin_group: str) -> SessionRow:
+        # A method sees its own id for the person and its own data, never another method's.
+        data = record.data if record.method == self.name else None
+        return SessionRow(
+            **vars(account.as_user(admin_group)),
+            external_id=account.external_id if account.method == self.name else None,
+            session_data=None if data is None else json.loads(data),
+            session_id=record.session_id if isinstance(record, Session) else None,
+            session_method=record.method,
+            session_start=record.created_at,
+            session_time=record.last_seen_at,
+            session_ip=record.address,
+            session_browser=record.user_agent,
+        )
+
+    def _failure(self, hook: str, error: Exception, password: str = "") -> str:
+        cause = describe(error, [password, *self.secrets])
+        return f"{hook} of the method {self.name} failed: {cause}"

@@ -1,0 +1,149 @@
+"""From a method's word to an account: finding, creating, adopting and refreshing."""
+
+import logging
+import shlex
+
+from authmw.core import names
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.method import Method
+from authmw.core.ownership import hand_over
+from authmw.core.sessions import Sessions, Superseded
+from authmw.errors import AuthError, Unavailable
+from authmw.model import USER_INACTIVE, USER_NORMAL, Account, Profile
+from authmw.store import groups, users
+from authmw.store.database import Conflict, Connection
+
+log = logging.getLogger("authmw")
+
+_ATTEMPTS = 3
+
+
+class NameTaken(AuthError):
+    """The profile's name belongs to an account that its method may not have."""
+
+
+class Profiles:
+    def __init__(self, context: Context, sessions: Sessions) -> None:
+        self._context = context
+        self._database = context.database
+        self._sessions = sessions
+
+    def account_for(self, method: Method, who: int | Profile) -> Account | None:
+        """Return the account that a method vouches for, or None for an id that nobody has.
+
+        Raises NameTaken.
+        """
+        if isinstance(who, int):
+            with self._database.reading() as connection:
+                account = users.by_id(connection, who)
+            if account is None:
+                log.error("The method %s returned user_id %d, which nobody has.", method.name, who)
+            return account
+        for _ in range(_ATTEMPTS):
+            try:
+                return self._find_or_make(method, who)
+            except (Conflict, Superseded):
+                continue  # a parallel request made the account first, or deleted it
+        raise Unavailable(f"The account {who.username!r} kept changing during its sign-in.")
+
+    def refresh(self, account: Account, method: str, profile: Profile) -> Account:
+        """Store the e-mail and the method's groups, if they have changed. Raises Superseded."""
+        held = {name for name, source in account.memberships if source == method}
+        regrouped = profile.groups is not None and set(profile.groups) != held
+        if not regrouped and profile.user_email in (None, account.user_email):
+            return account
+        with self._sessions.ending(account.user_id, "") as locked:
+            _write(locked.connection, account.user_id, method, profile)
+            refreshed = _reread(locked.connection, account.user_id)
+        if regrouped:
+            detail = ", ".join(profile.groups or ())
+            self._context.report(
+                EventKind.GROUPS_CHANGED, account.username, method=method, detail=detail
+            )
+        return refreshed._replace(credentials_version=account.credentials_version)
+
+    def _find_or_make(self, method: Method, profile: Profile) -> Account:
+        name_key = names.canonical(profile.username)
+        external_id = profile.external_id or name_key
+        with self._database.reading() as connection:
+            # In this order, an account made between the two reads is not taken for a stranger's.
+            namesake = users.by_name(connection, name_key)
+            account = users.by_identity(connection, method.name, external_id)
+        if account is None:
+            if namesake is None:
+                return self._create(method, profile, external_id)
+            account = self._adopt(namesake.user_id, method, external_id)
+        if profile.user_password:
+            with self._database.transaction() as connection:
+                users.update(connection, account.user_id, password_hash=profile.user_password)
+        return self.refresh(account, method.name, profile)
+
+    def _create(self, method: Method, profile: Profile, external_id: str) -> Account:
+        active = profile.user_type != USER_INACTIVE
+        with self._database.transaction() as connection:
+            user_id = users.insert(
+                connection,
+                username=profile.username,
+                name_key=names.canonical(profile.username),
+                user_email="",
+                user_type=profile.user_type if active else USER_NORMAL,
+                active=active,
+                group_id=profile.group_id,
+                password_hash=profile.user_password,
+                method=method.name,
+                external_id=external_id,
+                created_at=self._context.now(),
+            )
+            _write(connection, user_id, method.name, profile)
+            account = _reread(connection, user_id)
+        self._context.report(EventKind.USER_ADDED, account.username, method=method.name)
+        return account
+
+    def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
+        with self._sessions.ending(user_id, "linked") as ending:
+            account = ending.account
+            if (account.method, account.external_id) == (method.name, external_id):
+                return account
+            if not self._may_adopt(account, method):
+                log.warning(
+                    "%s signed in %r, but that name is another account's, which belongs to %s. "
+                    "If they are the same person, run: authmw user link %s %s. Or set "
+                    "%s.link_existing = true, which never applies to administrators.",
+                    *(method.name, account.username, account.method),
+                    *(shlex.quote(account.username), method.name, method.name),
+                )
+                raise NameTaken
+            hand_over(ending, method.name, external_id)
+            account = _reread(ending.connection, user_id)
+        self._context.report(EventKind.USER_LINKED, account.username, method=method.name)
+        return account
+
+    def _may_adopt(self, account: Account, method: Method) -> bool:
+        if account.method == method.name:
+            # With another id, it is somebody else who has been given a former user's name.
+            return account.external_id is None
+        is_admin = account.as_user(self._context.settings.admin_group).is_admin
+        return method.options.link_existing and not is_admin and not account.self_registered
+
+
+def describes(profile: Profile, account: Account, method: str) -> bool:
+    """Tell whether a profile is of this account's person, and not of whoever came next."""
+    own_id = account.external_id if account.method == method else None
+    if profile.external_id and own_id:
+        return profile.external_id == own_id
+    return names.canonical(profile.username) in (own_id, names.canonical(account.username))
+
+
+def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
+    if profile.user_email is not None:
+        users.update(connection, user_id, user_email=profile.user_email)
+    if profile.groups is not None:
+        groups.replace(connection, user_id, method, profile.groups)
+
+
+def _reread(connection: Connection, user_id: int) -> Account:
+    account = users.by_id(connection, user_id)
+    if account is None:
+        raise Superseded
+    return account

@@ -1,0 +1,69 @@
+"""Where a request really came from. Forwarded headers count only from `trusted_proxies`."""
+
+import ipaddress
+from collections.abc import Mapping
+from ipaddress import IPv4Address, IPv6Address
+from typing import Any
+
+from authmw.settings import Settings
+
+Address = IPv4Address | IPv6Address
+
+MAX_HOPS = 20
+# What gunicorn and waitress report as the peer of a Unix socket.
+_UNIX_PEERS = ("", "localhost")
+
+
+class Proxies:
+    def __init__(self, settings: Settings) -> None:
+        peers = settings.trusted_proxies
+        self._trusts_unix = "unix" in peers
+        self._networks = [ipaddress.ip_network(peer) for peer in peers if peer != "unix"]
+        self._always_https = settings.base_url.startswith("https:")
+
+    def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
+        peer = environ.get("REMOTE_ADDR") or ""
+        if peer in _UNIX_PEERS:
+            return self._trusts_unix
+        return bool(self._networks) and self._trusts(parse_address(peer))
+
+    def client_address(self, environ: Mapping[str, Any]) -> str:
+        """Return the nearest hop that is no proxy of ours; all before it is the client's word."""
+        client = parse_address(environ.get("REMOTE_ADDR") or "")
+        if self.trusts_peer(environ):
+            for hop in reversed(environ.get("HTTP_X_FORWARDED_FOR", "").split(",")[-MAX_HOPS:]):
+                address = parse_address(hop)
+                client = address or client
+                if not self._trusts(address):
+                    break
+        return str(client or "")
+
+    def is_https(self, environ: Mapping[str, Any]) -> bool:
+        return (
+            self._always_https
+            or environ.get("wsgi.url_scheme") == "https"
+            or self.forwarded(environ, "HTTP_X_FORWARDED_PROTO").lower() == "https"
+        )
+
+    def forwarded(self, environ: Mapping[str, Any], header: str) -> str:
+        """Return what the outermost proxy put in a header, or nothing if it is not believed."""
+        if header not in environ or not self.trusts_peer(environ):
+            return ""
+        return str(environ[header]).partition(",")[0].strip()
+
+    def _trusts(self, address: Address | None) -> bool:
+        return address is not None and any(address in network for network in self._networks)
+
+
+def parse_address(text: str) -> Address | None:
+    """Read an IP address, with or without a port."""
+    text = text.strip()
+    if text.startswith("["):
+        text = text[1:].partition("]")[0]
+    elif text.count(":") == 1:
+        text = text.partition(":")[0]
+    try:
+        address = ipaddress.ip_address(text.partition("%")[0])
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address

@@ -1,0 +1,36 @@
+"""Repeating what a plugin said, without the secrets that it may have quoted."""
+
+import json
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import quote, quote_plus
+
+from authmw.errors import AuthError
+
+MAX_LENGTH = 500
+
+
+def redact(text: str, secrets: Iterable[str]) -> str:
+    """Return one short, printable line."""
+    spellings = {form for secret in secrets if secret for form in _spellings(secret)}
+    for spelling in sorted(spellings, key=len, reverse=True):
+        text = text.replace(spelling, "***")
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text[:MAX_LENGTH])
+
+
+def describe(error: BaseException, secrets: Iterable[str]) -> str:
+    """Say what went wrong and where. A full traceback would also print its causes, unredacted."""
+    message = redact(str(error), secrets)
+    if isinstance(error, AuthError):
+        return message
+    frames = traceback.extract_tb(error.__traceback__)[1:][-6:]
+    places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+    return f"{type(error).__name__}: {message}" + (f" (at {places})" if places else "")
+
+
+def _spellings(secret: str) -> set[str]:
+    data = secret.encode(errors="replace")
+    quoted = (repr(secret), ascii(secret), repr(data)[1:], json.dumps(secret))
+    escaped = (quote(data), quote(data, safe=""), quote_plus(data))
+    return {secret, *escaped, *(form[1:-1] for form in quoted)}

@@ -1,0 +1,203 @@
+"""Opening, keeping and ending sessions."""
+
+import logging
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
+from authmw.core.signing import digest, new_token
+from authmw.core.visitor import Visitor
+from authmw.errors import AuthError, Unavailable
+from authmw.model import GUEST, Account, Key, Origin, Session, User
+from authmw.store import devices, users
+from authmw.store.database import Connection
+from authmw.store.devices import KEYS, SESSIONS
+
+log = logging.getLogger("authmw")
+
+MAX_SESSIONS = 100
+TOUCH_SECONDS = 60.0
+
+
+@dataclass(slots=True)
+class Identity:
+    """Who a request is from."""
+
+    user: User = GUEST
+    session: Session | None = None
+    token: str = field(default="", repr=False)
+
+
+class Inactive(AuthError):
+    """The account may not sign in, whatever a plugin said."""
+
+
+class Superseded(AuthError):
+    """The proof was good when it was checked, but has been changed or revoked since."""
+
+
+@dataclass
+class Ending:
+    """Removes an account's sessions and keys while it is locked, and notes which they were."""
+
+    connection: Connection
+    account: Account
+    ended: list[Session] = field(default_factory=list)
+
+    def everything(self) -> None:
+        self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
+        keys = KEYS.of_user(self.connection, self.account.user_id)
+        KEYS.delete(self.connection, [key.key_id for key in keys])
+        # Stops a sign-in that is under way with what has just been withdrawn.
+        version = self.account.credentials_version + 1
+        users.update(self.connection, self.account.user_id, credentials_version=version)
+
+    def device(self, key_id: int | None, session_id: int | None = None) -> None:
+        """End a session or key, and all that came from that key. Either would bring it back."""
+        self.sessions(
+            [
+                session
+                for session in SESSIONS.of_user(self.connection, self.account.user_id)
+                if session.session_id == session_id or (key_id and session.key_id == key_id)
+            ]
+        )
+        KEYS.delete(self.connection, [key_id] if key_id else [])
+
+    def sessions(self, sessions: Collection[Session]) -> None:
+        SESSIONS.delete(self.connection, [session.session_id for session in sessions])
+        self.ended += sessions
+
+
+class Sessions:
+    def __init__(self, context: Context, lineup: Lineup) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._idle = context.settings.session_idle.total_seconds()
+        self._lifetime = context.settings.session_lifetime.total_seconds()
+        self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
+        self._lookup = SESSIONS.lookup(context.database)
+
+    def open(
+        self,
+        account: Account,
+        method: str,
+        origin: Origin,
+        data: str | None,
+        visitor: Visitor,
+        with_key: Callable[[Ending], Key] | None = None,
+    ) -> Identity:
+        """Open a session under a new token. Every way in ends here.
+
+        `account` is as it was when the proof was checked. `with_key` makes or advances the
+        device's remember-me key in the same transaction. Raises Inactive or Superseded.
+        """
+        token, now = new_token(), self._context.now()
+        with self.ending(account.user_id, "too many sessions") as ending:
+            if not ending.account.may_sign_in:
+                raise Inactive
+            if ending.account.credentials_version != account.credentials_version:
+                raise Superseded
+            key = with_key(ending) if with_key else None
+            self._make_room(ending, now)
+            draft = Session(
+                session_id=0,
+                method=method,
+                origin=origin,
+                data=data,
+                key_id=key.key_id if key else None,
+                key_counter=key.counter if key else 0,
+                cookie_returned=origin is Origin.LOGIN,
+                created_at=now,
+                last_seen_at=now,
+                expires_at=now + min(self._idle, self._lifetime),
+                address=visitor.address,
+                user_agent=visitor.user_agent,
+            )
+            session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
+        self._context.report(
+            EventKind.SIGNED_IN, account.username, method=method, visitor=visitor, detail=origin
+        )
+        return Identity(ending.account.as_user(self._context.settings.admin_group), session, token)
+
+    def find(self, token: str) -> tuple[Account, Session, int] | None:
+        """Return the account, the session and the saved settings' version, in one statement."""
+        return self._lookup(digest(token))
+
+    def is_live(self, session: Session, now: float) -> bool:
+        # The settings count too, so that shortening them takes effect at once.
+        return (
+            now < session.expires_at
+            and now < session.last_seen_at + self._idle
+            and now < session.created_at + self._lifetime
+        )
+
+    def touch(self, session: Session, now: float) -> None:
+        """Note that the session is in use. Failing to is no reason to fail the page."""
+        if session.cookie_returned and now - session.last_seen_at < self._touch_after:
+            return
+        database = self._context.database
+        expires_at = min(now + self._idle, session.created_at + self._lifetime)
+        try:
+            if session.key_id and not session.cookie_returned:
+                # The key's next issue went out in the same response, so it has arrived too.
+                with database.transaction(patient=False) as connection:
+                    devices.mark_key_seen(connection, session.key_id, session.key_counter)
+            with database.transaction(patient=False) as connection:
+                SESSIONS.update(
+                    connection,
+                    session.session_id,
+                    last_seen_at=now,
+                    expires_at=expires_at,
+                    cookie_returned=True,
+                )
+        except Unavailable as error:
+            log.warning("A session's last-seen time was not written. %s", error)
+
+    def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:
+        """Return one user's sessions, or everyone's, oldest first."""
+        conditions = {} if user_id is None else {"user_id": user_id}
+        with self._context.database.reading() as connection:
+            found = SESSIONS.with_accounts(connection, **conditions)
+        now = self._context.now()
+        return [(account, session) for account, session in found if self.is_live(session, now)]
+
+    @contextmanager
+    def ending(
+        self,
+        user_id: int,
+        reason: str,
+        visitor: Visitor | None = None,
+        *,
+        carries_on: int | None = None,
+        kind: EventKind = EventKind.SESSION_ENDED,
+    ) -> Iterator[Ending]:
+        """Lock an account for a block, then tell the methods which sessions the block ended.
+
+        `carries_on` is the session whose browser goes on as a guest. Raises Superseded if the
+        account is gone.
+        """
+        with self._context.database.transaction() as connection:
+            account = users.lock(connection, user_id)
+            if account is None:
+                raise Superseded
+            ending = Ending(connection, account)
+            yield ending
+        now, admin_group = self._context.now(), self._context.settings.admin_group
+        for session in ending.ended:
+            if not self.is_live(session, now):
+                continue
+            self._context.report(
+                kind, account.username, method=session.method, visitor=visitor, detail=reason
+            )
+            if method := self._lineup.methods.get(session.method):
+                new_session = session.session_id == carries_on
+                method.logout(account, session, admin_group, visitor, new_session)
+
+    def _make_room(self, ending: Ending, now: float) -> None:
+        held = SESSIONS.of_user(ending.connection, ending.account.user_id)
+        # A client that drops cookies opens one on every request, and must not push out browsers.
+        held.sort(key=lambda one: (self.is_live(one, now), one.cookie_returned, one.last_seen_at))
+        ending.sessions(held[: max(0, len(held) + 1 - MAX_SESSIONS)])

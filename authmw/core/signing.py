@@ -1,0 +1,53 @@
+"""Random tokens, their stored form, and signatures."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Sequence
+
+import itsdangerous
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe(32)
+
+
+def digest(text: str) -> str:
+    """Return what the database holds in place of a token, which is too random to need a salt."""
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+class Signer:
+    """Signs for one purpose with the first secret, and accepts any of them."""
+
+    def __init__(self, site_secrets: Sequence[str], purpose: str) -> None:
+        self._signers = [_signer(secret, purpose) for secret in site_secrets]
+
+    def signature(self, text: str) -> str:
+        return self._signers[0].get_signature(text).decode()
+
+    def matches(self, text: str, signature: str) -> bool:
+        # Compared as written: decoding first would accept several spellings of one signature.
+        if text.isascii() and signature.isascii():
+            for signer in self._signers:
+                if hmac.compare_digest(signer.get_signature(text), signature.encode()):
+                    return True
+        return False
+
+    def sign(self, text: str) -> str:
+        return f"{text}.{self.signature(text)}"
+
+    def unsign(self, signed: str) -> str | None:
+        text, _, signature = signed.rpartition(".")
+        return text if self.matches(text, signature) else None
+
+
+def _signer(secret: str, purpose: str) -> itsdangerous.Signer:
+    # itsdangerous would derive the same key again for every signature.
+    key = itsdangerous.Signer(
+        secret.encode(errors="surrogateescape"),
+        salt=f"authmw.{purpose}",
+        key_derivation="hmac",
+        digest_method=hashlib.sha256,
+    ).derive_key()
+    return itsdangerous.Signer(key, key_derivation="none", digest_method=hashlib.sha256)

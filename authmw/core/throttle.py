@@ -1,0 +1,170 @@
+"""Limits on wrong guesses, shared by all workers.
+
+A guess takes its place in the count before it is judged, so parallel ones cannot overshoot.
+"""
+
+import ipaddress
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from authmw.core.context import Context
+from authmw.core.proxies import parse_address
+from authmw.core.signing import digest
+from authmw.errors import AuthError
+from authmw.store import throttle
+from authmw.store.throttle import Tally
+
+
+class Limit(NamedTuple):
+    name: str
+    guesses: float
+    seconds: int
+
+
+ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60)
+ADDRESS = Limit("address", 100, 15 * 60)
+ACCOUNT = Limit("account", 100, 60 * 60)
+# A browser that has signed in before has limits of its own, which strangers cannot use up.
+DEVICE = Limit("device", 10, 15 * 60)
+ALL_DEVICES = Limit("known devices", 100, 60 * 60)
+
+MAX_WAIT_SECONDS = 5.0
+_POLL_SECONDS = 0.05
+
+
+class Throttled(AuthError):
+    def __init__(self, limit: str, retry_after: int) -> None:
+        super().__init__(f"too many wrong guesses by {limit}")
+        self.retry_after = retry_after
+
+
+@dataclass
+class Guess:
+    """The judge sets one of these. With neither, as in an outage, the guess is not counted."""
+
+    wrong: bool = False
+    right: bool = False
+
+
+class _Bucket(NamedTuple):
+    key: str
+    subject: str  # what an administrator clears it by
+    limit: Limit
+
+
+class Throttle:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._database = context.database
+
+    @contextmanager
+    def guessing(self, name_key: str, address: str, device_id: str | None) -> Iterator[Guess]:
+        """Allow one guess, or raise Throttled."""
+        buckets = _buckets(name_key, _network(address), device_id)
+        self._admit(buckets)
+        guess = Guess()
+        try:
+            yield guess
+        finally:
+            self._settle(buckets, guess)
+
+    def clear_name(self, name_key: str) -> None:
+        self._clear(_subject("name", name_key))
+
+    def clear_address(self, address: str) -> None:
+        self._clear(_subject("network", _network(address)))
+
+    def _clear(self, subject: str) -> None:
+        with self._database.transaction() as connection:
+            throttle.clear(connection, subject)
+
+    def _admit(self, buckets: Sequence[_Bucket]) -> None:
+        # Guesses under way may yet prove right, so wait for them rather than refuse.
+        deadline = time.monotonic() + MAX_WAIT_SECONDS
+        while not self._reserve(buckets):
+            if time.monotonic() > deadline:
+                raise Throttled("parallel attempts", math.ceil(MAX_WAIT_SECONDS))
+            time.sleep(_POLL_SECONDS)
+
+    def _reserve(self, buckets: Sequence[_Bucket]) -> bool:
+        # Looking first keeps a refused flood away from the write lock.
+        with self._database.reading() as connection:
+            stored = throttle.read(connection, (bucket.key for bucket in buckets))
+        if not self._has_room(self._current(buckets, stored)):
+            return False
+        with self._database.transaction() as connection:
+            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+            tallies = self._current(buckets, stored)
+            if not self._has_room(tallies):
+                return False
+            for bucket, tally in tallies.items():
+                throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
+        return True
+
+    def _settle(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
+        with self._database.transaction() as connection:
+            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+            for bucket, tally in self._current(buckets, stored).items():
+                # Only the narrowest count is forgiven: a guesser may own an account too.
+                forgiven = guess.right and bucket == buckets[0]
+                failures = 0 if forgiven else tally.failures + guess.wrong
+                settled = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
+                throttle.write(connection, bucket.key, settled)
+
+    def _current(
+        self, buckets: Sequence[_Bucket], stored: Mapping[str, Tally]
+    ) -> dict[_Bucket, Tally]:
+        now = self._context.now()
+        live = {key: tally for key, tally in stored.items() if tally.expires_at > now}
+        return {one: live.get(one.key, Tally(0, 0, now + one.limit.seconds)) for one in buckets}
+
+    def _has_room(self, tallies: Mapping[_Bucket, Tally]) -> bool:
+        spent = [
+            (tally.expires_at, bucket.limit.name)
+            for bucket, tally in tallies.items()
+            if tally.failures >= bucket.limit.guesses
+        ]
+        if spent:
+            until, limit = max(spent)
+            raise Throttled(limit, max(1, math.ceil(until - self._context.now())))
+        return all(
+            tally.failures + tally.pending < bucket.limit.guesses
+            for bucket, tally in tallies.items()
+        )
+
+
+def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:
+    """Return the counts that a guess belongs to, narrowest first."""
+    by_name, by_network = _subject("name", name_key), _subject("network", network)
+
+    def bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:
+        return _Bucket(digest(f"{limit.name}:{subject}:{detail}"), subject, limit)
+
+    if device_id is None:
+        return [
+            bucket(ACCOUNT_AND_ADDRESS, by_name, network),
+            bucket(ADDRESS, by_network),
+            bucket(ACCOUNT, by_name),
+        ]
+    return [
+        bucket(DEVICE, by_name, device_id),
+        bucket(ALL_DEVICES, by_name),
+        # Counted but not enforced, so that dropping the cookie brings no further guesses.
+        bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf), by_name, network),
+    ]
+
+
+def _subject(kind: str, value: str) -> str:
+    return digest(f"{kind}:{value}")
+
+
+def _network(address: str) -> str:
+    """One IPv6 subscriber has a whole /64 to choose addresses from."""
+    parsed = parse_address(address)
+    if parsed is None or parsed.version == 4:
+        return str(parsed or "")
+    return str(ipaddress.ip_network((parsed, 64), strict=False))

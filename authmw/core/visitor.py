@@ -1,0 +1,71 @@
+"""One request, as the core sees it."""
+
+from typing import NamedTuple, Protocol
+from wsgiref.types import WSGIEnvironment
+
+from webob import Request
+
+from authmw.core.proxies import Proxies
+
+MAX_USER_AGENT_LENGTH = 255
+
+
+class Visitor:
+    """Works out nothing until it is asked, since most requests need none of it."""
+
+    __slots__ = ("environ", "path", "proxies", "script_name")
+
+    def __init__(self, environ: WSGIEnvironment, proxies: Proxies) -> None:
+        self.environ = environ
+        self.proxies = proxies
+        # Kept, because applications move segments from one to the other as they route.
+        self.script_name: str = environ.get("SCRIPT_NAME", "")
+        self.path: str = environ.get("PATH_INFO", "")
+
+    @property
+    def address(self) -> str:
+        return self.proxies.client_address(self.environ)
+
+    @property
+    def is_https(self) -> bool:
+        return self.proxies.is_https(self.environ)
+
+    @property
+    def user_agent(self) -> str:
+        sent = self.environ.get("HTTP_USER_AGENT", "")[:MAX_USER_AGENT_LENGTH]
+        text = sent.encode("latin-1", "replace").decode(errors="replace")
+        return "".join(char if char.isprintable() else " " for char in text)
+
+    @property
+    def request(self) -> Request:
+        return Request(self.environ)
+
+
+class KeyIssue(NamedTuple):
+    """A remember-me key as a browser holds it. The counter goes up with each use."""
+
+    token: str
+    counter: int
+
+    def __repr__(self) -> str:
+        return f"KeyIssue(counter={self.counter})"
+
+
+class Credentials(Protocol):
+    """What a browser holds. Only values with a good signature come out."""
+
+    def session_tokens(self) -> list[str]: ...
+
+    def key_issues(self) -> list[KeyIssue]: ...
+
+    def device(self) -> str: ...
+
+    def give_session(self, token: str) -> None: ...
+
+    def give_key(self, issue: KeyIssue, seconds: float) -> None: ...
+
+    def give_device(self, device: str) -> None: ...
+
+    def take_session(self) -> None: ...
+
+    def take_key(self) -> None: ...

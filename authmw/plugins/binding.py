@@ -1,0 +1,110 @@
+"""Joining a plugin's code to its settings and its site."""
+
+import copy
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from authmw.core.accounts import Users
+from authmw.core.hooks import CONTRACT, Hook
+from authmw.core.method import Method, Options
+from authmw.core.plugin import Plugin
+from authmw.core.redaction import describe
+from authmw.core.site import Site
+from authmw.declared import fill, known_keys, read_fields, secret_values
+from authmw.errors import ConfigError
+from authmw.plugins.discovery import Code
+from authmw.plugins.dropin import Config, DroppedFile
+
+ALIAS_KEY = "plugin"  # `staff.plugin = ldap` makes `staff` a second ldap method
+
+_OPTION_KEYS = known_keys(Options)
+_LOOKS_SECRET = re.compile("pass|secret|token|key|credential", re.IGNORECASE)
+_SUPPLIED = "_supplied_by_authmw"
+
+
+@dataclasses.dataclass(frozen=True)
+class _NoSettings:
+    pass
+
+
+def bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
+    """Raises ConfigError with every problem in the method's settings."""
+    chosen, given = _split(family)
+    options, problems = read_fields(Options, chosen, name)
+    declared = _declared(code)
+    try:
+        settings = fill(declared, given, name, also_known=_OPTION_KEYS) if declared else given
+    except ConfigError as error:
+        problems += error.problems
+    if problems:
+        raise ConfigError(*problems)
+    secrets = secret_values(settings) + [
+        value for key, value in given.items() if isinstance(value, str) and _is_secret(key, value)
+    ]
+    if isinstance(code, DroppedFile):
+        offered = {"config": Config(settings), "users": users, "site": site}
+        hooks = {hook: Hook(hook, function, offered) for hook, function in code.functions.items()}
+    else:
+        plugin = _supplied(code, name, {"settings": settings, "users": users, "site": site})
+        hooks = _written_hooks(plugin)
+        _prepare(plugin, secrets)
+    return Method(name, hooks, Options(**options), secrets)
+
+
+def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:
+    """Check the settings of a method that is not selected. They may be incomplete, not wrong."""
+    chosen, given = _split(family)
+    problems = read_fields(Options, chosen, name)[1]
+    if declared := _declared(code):
+        problems += read_fields(declared, given, name, also_known=_OPTION_KEYS)[1]
+    return problems
+
+
+def _split(family: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    chosen = {key: value for key, value in family.items() if key in _OPTION_KEYS}
+    return chosen, {key: family[key] for key in family if key not in (*chosen, ALIAS_KEY)}
+
+
+def _declared(code: Code) -> type | None:
+    """Return the dataclass to fill, or None for a file that takes its settings as they come."""
+    if code.Settings is None:
+        return None if isinstance(code, DroppedFile) else _NoSettings
+    if "__dataclass_fields__" in vars(code.Settings):
+        return code.Settings
+    return dataclasses.dataclass(frozen=True, kw_only=True)(code.Settings)
+
+
+def _is_secret(key: str, value: str) -> bool:
+    # Starring a flag such as "true" everywhere would only spoil the messages.
+    return bool(_LOOKS_SECRET.search(key)) and len(value) > 5 and not key.endswith("_file")
+
+
+def _supplied(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
+    """Set the plugin's attributes, except any name that its author has put to another use."""
+    ours = getattr(plugin, _SUPPLIED, None)
+    if ours is None:
+        ours = [attribute for attribute in offered if not hasattr(plugin, attribute)]
+    else:
+        plugin = copy.copy(plugin)  # it already serves another site
+    vars(plugin).update({key: offered[key] for key in ours}, name=name, **{_SUPPLIED: ours})
+    return plugin
+
+
+def _written_hooks(plugin: Plugin) -> dict[str, Hook]:
+    functions = {hook: getattr(plugin, hook) for hook in CONTRACT}
+    return {
+        hook: Hook(hook, function, {})
+        for hook, function in functions.items()
+        if getattr(function, "__func__", None) is not getattr(Plugin, hook)
+    }
+
+
+def _prepare(plugin: Plugin, secrets: list[str]) -> None:
+    try:
+        plugin.prepare()
+    except ConfigError:
+        raise
+    except Exception as error:
+        raise ConfigError(f"{plugin.name}: {describe(error, secrets)}") from None

@@ -1,0 +1,11 @@
+"""The `db` method: accounts and password hashes in authmw's own tables."""
+
+from webob import Request
+
+from authmw.core.plugin import Plugin
+from authmw.model import LoginResult
+
+
+class DbPlugin(Plugin):
+    def login(self, username: str, password: str, request: Request | None) -> LoginResult:
+        return self.site.check_stored_password(username, password)

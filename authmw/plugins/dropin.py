@@ -1,0 +1,83 @@
+"""phpBB's form of a plugin: a file `auth_foo.py` with functions `login_foo`, `logout_foo`, ..."""
+
+import dataclasses
+import hashlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from authmw.core.hooks import CONTRACT
+from authmw.core.names import is_method_name
+from authmw.errors import ConfigError, suggestion
+
+_PREFIX = "auth_"
+
+
+class Config(Mapping[str, Any]):
+    """The `foo.*` settings, by key or by attribute."""
+
+    def __init__(self, settings: Any) -> None:
+        self._values = dict(vars(settings) if dataclasses.is_dataclass(settings) else settings)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in vars(self).get("_values", ()):
+            raise AttributeError(key)
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"<config with {', '.join(self._values) or 'no keys'}>"  # any value may be a secret
+
+
+@dataclasses.dataclass(frozen=True)
+class DroppedFile:
+    functions: Mapping[str, Callable[..., Any]]  # by hook
+    Settings: type | None
+
+
+def files_in(folder: Path | None) -> dict[str, Path]:
+    """Return the plugin files by their methods' names, without running any."""
+    files = sorted(folder.glob(f"{_PREFIX}*.py")) if folder else []
+    by_name = {file.stem.removeprefix(_PREFIX): file for file in files if file.is_file()}
+    return {name: file for name, file in by_name.items() if is_method_name(name)}
+
+
+def load(name: str, file: Path) -> DroppedFile:
+    module = _run(file)
+    wanted = {f"{hook}_{name.replace('-', '_')}": hook for hook in CONTRACT}
+    functions = {
+        hook: getattr(module, full) for full, hook in wanted.items() if full in vars(module)
+    }
+    own = [
+        found
+        for found, value in vars(module).items()
+        if getattr(value, "__module__", None) == module.__name__ and found not in wanted
+    ]
+    for full, hook in wanted.items():
+        if hook == "login" and hook not in functions:
+            raise ConfigError(f"{file} has no function {full}.{suggestion(full, own)}")
+        # Passing over this hook for a slip in its name would keep sessions that should end.
+        slips = [found for found in own if found.startswith(hook)]
+        if hook == "validate_session" and hook not in functions and slips:
+            raise ConfigError(f"{file} has {slips[0]}, but the hook is named {full}.")
+    return DroppedFile(functions, vars(module).get("Settings"))
+
+
+def _run(file: Path) -> ModuleType:
+    """Run the file as a new module, so that two sites that load it share no globals."""
+    module = ModuleType(f"_authmw_{hashlib.sha256(bytes(file)).hexdigest()[:12]}_{file.stem}")
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module  # dataclasses look for their module there
+    # Not through the bytecode cache, which misses an edit made within the same second.
+    exec(compile(file.read_bytes(), file, "exec"), vars(module))  # noqa: S102
+    return module
