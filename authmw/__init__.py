@@ -1,0 +1,54 @@
+"""Sign-in for any WSGI application."""
+
+from authmw.core.accounts import Users
+from authmw.core.plugin import Plugin
+from authmw.declared import setting
+from authmw.errors import AccountError, AuthError, ConfigError, Unavailable
+from authmw.middleware import AuthMiddleware
+from authmw.model import (
+    ANONYMOUS,
+    LOGIN_ERROR_ACTIVE,
+    LOGIN_ERROR_ATTEMPTS,
+    LOGIN_ERROR_EXTERNAL_AUTH,
+    LOGIN_ERROR_PASSWORD,
+    LOGIN_ERROR_USERNAME,
+    LOGIN_SUCCESS,
+    LOGIN_SUCCESS_CREATE_PROFILE,
+    USER_FOUNDER,
+    USER_IGNORE,
+    USER_INACTIVE,
+    USER_NORMAL,
+    LoginResult,
+    Profile,
+    SessionRow,
+    User,
+)
+from authmw.web.handle import Auth
+
+__all__ = [
+    "ANONYMOUS",
+    "LOGIN_ERROR_ACTIVE",
+    "LOGIN_ERROR_ATTEMPTS",
+    "LOGIN_ERROR_EXTERNAL_AUTH",
+    "LOGIN_ERROR_PASSWORD",
+    "LOGIN_ERROR_USERNAME",
+    "LOGIN_SUCCESS",
+    "LOGIN_SUCCESS_CREATE_PROFILE",
+    "USER_FOUNDER",
+    "USER_IGNORE",
+    "USER_INACTIVE",
+    "USER_NORMAL",
+    "AccountError",
+    "Auth",
+    "AuthError",
+    "AuthMiddleware",
+    "ConfigError",
+    "LoginResult",
+    "Plugin",
+    "Profile",
+    "SessionRow",
+    "Unavailable",
+    "User",
+    "Users",
+    "setting",
+]

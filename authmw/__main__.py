@@ -1,0 +1,3 @@
+from authmw.cli import main
+
+main()

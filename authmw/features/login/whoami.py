@@ -1,0 +1,30 @@
+"""`/me`, and the same question as the other two pages ask it."""
+
+import logging
+
+from authmw.core.identify import Identifier
+from authmw.core.sessions import Identity
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.web.cookies import Jar
+from authmw.web.reply import Reply
+from authmw.web.responder import json_refusal
+
+log = logging.getLogger("authmw")
+
+
+class Whoami:
+    def __init__(self, identifier: Identifier) -> None:
+        self._identifier = identifier
+
+    def show(self, visitor: Visitor, jar: Jar) -> Reply:
+        user = self._identifier.identify(visitor, jar).user
+        return Reply.json(200, user.as_dict()) if user else json_refusal(401, "LOGIN_REQUIRED")
+
+    def if_known(self, visitor: Visitor, jar: Jar) -> Identity | None:
+        """Return None in an outage, which must not keep anyone from signing out or in anew."""
+        try:
+            return self._identifier.identify(visitor, jar)
+        except Unavailable as error:
+            log.error("%s", error)
+            return None

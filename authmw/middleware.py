@@ -1,0 +1,102 @@
+"""The WSGI middleware."""
+
+import logging
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from authmw.core.accounts import Users, has_accounts
+from authmw.core.proxies import Proxies
+from authmw.core.secret import missing_secret, site_secrets
+from authmw.core.sessions import Identity
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.features import login
+from authmw.inifile import restore_shadowed
+from authmw.model import LOCAL_METHOD
+from authmw.settings import flatten
+from authmw.web.cookies import Cookies, Jar
+from authmw.web.handle import Auth
+from authmw.web.pages import Pages
+from authmw.web.passthrough import stamped
+from authmw.web.responder import Responder
+from authmw.web.router import Router
+from authmw.wiring import Core
+
+log = logging.getLogger("authmw")
+
+
+class AuthMiddleware:
+    """Put sign-in in front of a WSGI application.
+
+    `settings` takes an ini's keys, as strings or Python values. Keywords add to it, with a dict
+    for a dotted family. Raises ConfigError with every problem in them.
+    """
+
+    def __init__(
+        self, app: WSGIApplication, settings: Mapping[str, Any] | None = None, /, **more: Any
+    ) -> None:
+        self.app = app
+        self._core = core = Core(flatten(settings or {}, more))
+        pages = Pages(core.settings, [login.TEMPLATES])
+        core.problems += missing_secret(core.context) + pages.problems()
+        try:
+            core.start()
+            secrets = site_secrets(core.context)
+            self._warn_if_nobody_can_sign_in()
+        finally:
+            core.database.release_connections()
+        self._proxies = Proxies(core.settings)
+        self._cookies = Cookies(core.settings, secrets)
+        self._responder = Responder(core.settings, pages, secrets)
+        routes = login.routes(self._responder, core.identifier, core.sign_in, core.revocation)
+        self._router = Router(self._responder, core.lineup, routes)
+
+    @property
+    def users(self) -> Users:
+        return self._core.users
+
+    def close(self) -> None:
+        """Close the database connections."""
+        self._core.database.close()
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        visitor = Visitor(environ, self._proxies)
+        jar = Jar(self._cookies, visitor)
+        if self._router.owns(visitor.path):
+            return self._router.answer(visitor, jar)(environ, start_response)
+        need = self._core.rules.need(visitor.path)
+        try:
+            identity = Identity() if need.bypass else self._core.identifier.identify(visitor, jar)
+        except Unavailable as error:
+            return self._responder.unavailable(visitor, error)(environ, start_response)
+        user = environ["authmw.user"] = identity.user
+        auth = environ["authmw.auth"] = Auth(self._responder, visitor, identity)
+        if user:
+            environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
+        else:
+            environ.pop("REMOTE_USER", None)
+        if need.bypass:
+            return self.app(environ, start_response)
+        app = self.app if need.allows(user) else auth.challenge
+        return app(environ, stamped(start_response, jar.outgoing))
+
+    def _warn_if_nobody_can_sign_in(self) -> None:
+        if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):
+            database = self._core.database
+            command = (
+                f"authmw --database-url {shlex.quote(database.address)} user add admin --admin"
+            )
+            in_memory = database.is_sqlite and not database.file
+            log.warning(
+                "There are no users yet. Add the first administrator with: %s",
+                'middleware.users.add("admin", password, admin=True)' if in_memory else command,
+            )
+
+
+def paste_filter(
+    app: WSGIApplication, global_conf: Mapping[str, str], /, **settings: str
+) -> AuthMiddleware:
+    """The PasteDeploy filter `egg:authmw`."""
+    return AuthMiddleware(app, restore_shadowed(global_conf, settings))

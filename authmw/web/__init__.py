@@ -1,0 +1,1 @@
+"""HTTP plumbing: cookies, the forgery check, redirects and rendering."""

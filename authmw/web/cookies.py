@@ -1,0 +1,138 @@
+"""authmw's cookies: their names, their signatures, and finding them in a messy header."""
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+
+from authmw.core.proxies import parse_address
+from authmw.core.signing import Signer, digest, new_token
+from authmw.core.visitor import KeyIssue, Visitor
+from authmw.settings import Settings
+
+log = logging.getLogger("authmw")
+
+MAX_CANDIDATES = 8
+DEVICE_SECONDS = 400 * 86400  # browsers keep no cookie for longer
+
+# Each cookie's purpose, and what that adds to `cookie_name`.
+_SUFFIXES = {"session": "", "remember": "_remember", "device": "_device", "form": "_form"}
+_SIGNED = re.compile(r"[\w:-]{43,400}\.[\w-]{43}", re.ASCII)
+
+
+class Cookies:
+    """What all requests' jars have in common."""
+
+    def __init__(self, settings: Settings, secrets: Sequence[str]) -> None:
+        self.name = settings.cookie_name
+        self.secure = settings.cookie_secure
+        self.signers = {purpose: Signer(secrets, purpose) for purpose in _SUFFIXES}
+        self._warned = False
+
+    def warn_of_plain_http(self, visitor: Visitor) -> None:
+        if self._warned or self.secure is not None or _is_loopback(visitor):
+            return
+        self._warned = True
+        log.warning(
+            "Someone signed in over plain http, where passwords and cookies can be read on the "
+            "way. Serve the site over https. If a proxy already does, set base_url or "
+            "trusted_proxies."
+        )
+
+
+class Jar:
+    """One request's cookies: those that came, and the Set-Cookie values to send."""
+
+    __slots__ = ("_cookies", "_visitor", "outgoing")
+
+    def __init__(self, cookies: Cookies, visitor: Visitor) -> None:
+        self._cookies = cookies
+        self._visitor = visitor
+        self.outgoing: dict[str, str] = {}
+
+    def session_tokens(self) -> list[str]:
+        return self._read("session")
+
+    def key_issues(self) -> list[KeyIssue]:
+        parts = (text.partition(":") for text in self._read("remember"))
+        return [KeyIssue(token, int(counter)) for token, _, counter in parts]
+
+    def device(self) -> str:
+        return next(iter(self._read("device")), "")
+
+    def form_tokens(self) -> list[str]:
+        return self._read("form")
+
+    def give_session(self, token: str) -> None:
+        if not self._visitor.is_https:
+            self._cookies.warn_of_plain_http(self._visitor)
+        self._give("session", token)
+
+    def give_key(self, issue: KeyIssue, seconds: float) -> None:
+        self._give("remember", f"{issue.token}:{issue.counter}", seconds)
+
+    def give_device(self, device: str) -> None:
+        self._give("device", device, DEVICE_SECONDS)
+
+    def form_token(self) -> str:
+        """Return the browser's form token. One is kept for all tabs, and made if there is none."""
+        if held := self.form_tokens():
+            return held[0]
+        token = new_token()
+        self._give("form", token)
+        return token
+
+    def take_session(self) -> None:
+        self._take("session")
+
+    def take_key(self) -> None:
+        self._take("remember")
+
+    def _name(self, purpose: str) -> str:
+        cookies, visitor = self._cookies, self._visitor
+        name = cookies.name
+        if mount := visitor.script_name.strip("/"):
+            name = f"{name}_{digest(ascii(mount))[:8]}"
+        # Browsers let neither a neighbouring host nor plain http set a cookie of this name.
+        if cookies.secure is not False and visitor.is_https:
+            name = f"__Host-{name}"
+        return name + _SUFFIXES[purpose]
+
+    def _values(self, purpose: str) -> list[str]:
+        # Split by hand: a parser that honours quotes lets a neighbour swallow or replace ours.
+        header = self._visitor.environ.get("HTTP_COOKIE")
+        if not header or self._cookies.name not in header:
+            return []
+        start = f"{self._name(purpose)}="
+        pairs = [pair.strip(" \t") for pair in header.split(";") if start in pair]
+        return [pair[len(start) :] for pair in pairs if pair.startswith(start)]
+
+    def _read(self, purpose: str) -> list[str]:
+        values = self._values(purpose)
+        if len(values) > 1:
+            values = list(dict.fromkeys(filter(_SIGNED.fullmatch, values)))[:MAX_CANDIDATES]
+        unsign = self._cookies.signers[purpose].unsign
+        return [text for value in values if (text := unsign(value))]
+
+    def _give(self, purpose: str, text: str, seconds: float | None = None) -> None:
+        self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)
+
+    def _take(self, purpose: str) -> None:
+        if self._values(purpose):
+            self._set(purpose, "", 0)
+
+    def _set(self, purpose: str, value: str, seconds: float | None) -> None:
+        parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", "SameSite=Lax"]
+        if seconds is not None:
+            parts.append(f"Max-Age={math.ceil(seconds)}")
+        secure = self._cookies.secure
+        if secure or (secure is None and self._visitor.is_https):
+            parts.append("Secure")
+        self.outgoing[purpose] = "; ".join(parts)
+
+
+def _is_loopback(visitor: Visitor) -> bool:
+    host = str(visitor.environ.get("HTTP_HOST") or visitor.environ.get("SERVER_NAME", ""))
+    if address := parse_address(host):
+        return address.is_loopback
+    return f".{host.partition(':')[0].lower()}".endswith(".localhost")

@@ -1,0 +1,72 @@
+"""Refusing POSTs that another site made a browser send."""
+
+import logging
+from collections.abc import Sequence
+from urllib.parse import urlsplit
+
+from authmw.core.signing import Signer
+from authmw.core.visitor import Visitor
+from authmw.web.cookies import Jar
+from authmw.web.forms import Submission
+from authmw.web.reply import Refusal
+
+log = logging.getLogger("authmw")
+
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+Origin = tuple[str, str, int]
+
+
+class Forgery:
+    def __init__(self, base_url: str, secrets: Sequence[str]) -> None:
+        self._base = _origin(base_url)
+        self._signer = Signer(secrets, "csrf")
+
+    def token(self, cookie_token: str) -> str:
+        """Return the `csrf_token` that goes with a session's cookie or the form cookie."""
+        return self._signer.signature(cookie_token)
+
+    def check_headers(self, visitor: Visitor) -> bool:
+        """Return whether they prove the same origin. Raise Refusal if they show another."""
+        site = visitor.environ.get("HTTP_SEC_FETCH_SITE")
+        origin = visitor.environ.get("HTTP_ORIGIN")
+        if site is not None:
+            if site in ("same-origin", "none"):  # "none" is the person's own doing, not a page's
+                return True
+            log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
+        elif origin is None:
+            return False
+        elif (sent := _origin(origin)) and sent in self._own_origins(visitor):
+            return True
+        else:
+            log.warning(
+                "Refused a POST whose Origin %.200r does not match the Host %.200r. If that is "
+                "this site's public address, have the proxy pass the Host header on, or set "
+                "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
+                origin,
+                visitor.environ.get("HTTP_HOST", ""),
+            )
+        raise Refusal(403, "CROSS_SITE")
+
+    def has_token(self, jar: Jar, sent: Submission) -> bool:
+        token = sent.text("csrf_token")
+        held = jar.form_tokens() + jar.session_tokens()
+        return any(self._signer.matches(cookie_token, token) for cookie_token in held)
+
+    def _own_origins(self, visitor: Visitor) -> list[Origin | None]:
+        environ = visitor.environ
+        forwarded = visitor.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
+        hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
+        # A proxy may have taken https off unannounced. The reverse would be a page from plain http.
+        schemes = ("https",) if visitor.is_https else ("https", "http")
+        return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
+
+
+def _origin(url: str) -> Origin | None:
+    try:
+        parts = urlsplit(url)
+        if not parts.hostname or "@" in parts.netloc:
+            return None
+        return parts.scheme, parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
+    except (ValueError, KeyError):
+        return None

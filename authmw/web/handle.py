@@ -1,0 +1,53 @@
+"""`environ["authmw.auth"]`: what an application may ask about the visitor's session."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from authmw.core.sessions import Identity
+from authmw.core.visitor import Visitor
+from authmw.web.responder import Responder
+
+
+class Auth:
+    """Each answer is worked out when it is asked for."""
+
+    __slots__ = ("_identity", "_responder", "_visitor")
+
+    def __init__(self, responder: Responder, visitor: Visitor, identity: Identity) -> None:
+        self._responder = responder
+        self._visitor = visitor
+        self._identity = identity
+
+    def login_url(self, next: str | None = None) -> str:
+        """Return the form's path. It leads on to `next`, by default the page in hand."""
+        urls = self._responder.urls
+        target = urls.current(self._visitor) if next is None else next
+        return urls.with_next(self._visitor, "/login", target)
+
+    @property
+    def logout_url(self) -> str:
+        """Where a sign-out button posts to. A plain link to it shows such a button."""
+        return self._responder.urls.route(self._visitor, "/logout")
+
+    @property
+    def csrf_token(self) -> str:
+        """The hidden field of that name for forms that post to authmw. Empty for a guest."""
+        token = self._identity.token
+        return token and self._responder.forgery.token(token)
+
+    @property
+    def method(self) -> str | None:
+        """The name of the method that opened the session."""
+        session = self._identity.session
+        return session.method if session else None
+
+    @property
+    def age(self) -> timedelta | None:
+        """How long ago the session was opened."""
+        session, now = self._identity.session, self._responder.settings.clock.time()
+        return timedelta(seconds=max(0.0, now - session.created_at)) if session else None
+
+    def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        """A WSGI application that sends a guest to sign in, and answers anyone else with 403."""
+        return self._responder.challenge(self._visitor, self._identity)(environ, start_response)

@@ -1,0 +1,71 @@
+"""Rendering pages. A file in `template_dir` replaces the built-in one of its name."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from authmw.settings import Settings
+from authmw.textfile import read_text
+from authmw.web.messages import translate
+from authmw.web.reply import LOCKED_DOWN, Reply
+
+# A replacement reaches the template that it replaces under this prefix.
+BUILT_IN = "authmw/"
+_STYLES = ("style.css", "site.css")
+
+
+class Pages:
+    def __init__(self, settings: Settings, feature_folders: Sequence[Path]) -> None:
+        self._own_folder = settings.template_dir
+        self._built_in = [Path(__file__).with_name("templates"), *feature_folders]
+        self._environment = jinja2.Environment(
+            loader=jinja2.FunctionLoader(self._source),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        self._environment.globals.update(_=translate, site_name=settings.site_name)
+
+    def problems(self) -> list[str]:
+        """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
+        if self._own_folder is None:
+            return []
+        known = [file.name for folder in self._built_in for file in folder.iterdir()] + [*_STYLES]
+        own = [name for name in dict.fromkeys(known) if (self._own_folder / name).is_file()]
+        problems = []
+        for name in own:
+            try:
+                self._source(name) if name in _STYLES else self._environment.get_template(name)
+            except jinja2.TemplateSyntaxError as error:
+                problems.append(f"template_dir: {name}, line {error.lineno}: {error.message}")
+            except ValueError as error:
+                problems.append(f"template_dir: {error}.")
+        return problems
+
+    def render(self, status: int, template: str, **values: Any) -> Reply:
+        style, policy = self._style
+        body = self._environment.get_template(template).render(values, style=style)
+        return Reply(status, body, "text/html; charset=utf-8", policy)
+
+    @cached_property
+    def _style(self) -> tuple[Markup, str]:
+        """The style sheet is inline, which saves a request, and allowed by its hash."""
+        css = "".join(self._source(name) or "" for name in _STYLES)
+        checksum = base64.b64encode(hashlib.sha256(css.encode()).digest()).decode()
+        # No form-action: browsers apply it to the application's own redirects after sign-in.
+        allowed = f"style-src 'self' 'sha256-{checksum}'; img-src 'self'; font-src 'self'"
+        return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
+
+    def _source(self, name: str) -> str | None:
+        folders = self._built_in
+        if self._own_folder and not name.startswith(BUILT_IN):
+            folders = [self._own_folder, *folders]
+        parts = jinja2.loaders.split_template_path(name.removeprefix(BUILT_IN))
+        files = (folder.joinpath(*parts) for folder in folders)
+        return next((read_text(file) for file in files if file.is_file()), None)

@@ -1,0 +1,39 @@
+"""The only changes made to the application's responses: our cookies, and what caches must know."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+from wsgiref.types import StartResponse
+
+Headers = list[tuple[str, str]]
+
+# Any of these could let a shared cache keep one visitor's cookie and hand it to the next.
+_CACHING = ("cache-control", "expires", "surrogate-control", "x-accel-expires", "edge-control")
+
+
+def stamped(start_response: StartResponse, cookies: Mapping[str, str]) -> StartResponse:
+    def start(status: str, headers: Headers, exc_info: Any = None) -> Callable[[bytes], object]:
+        headers = _vary_by_cookie(headers)
+        if cookies:
+            headers = _with_cookies(headers, cookies.values())
+        if exc_info is None:
+            return start_response(status, headers)
+        return start_response(status, headers, exc_info)
+
+    return start
+
+
+def _vary_by_cookie(headers: Headers) -> Headers:
+    """Return a new list, since an application may send the same one to everybody."""
+    varies = [value for name, value in headers if name.lower() == "vary"]
+    if not varies:
+        return [*headers, ("Vary", "Cookie")]
+    fields = [field.strip() for value in varies for field in value.split(",") if field.strip()]
+    if {"cookie", "*"}.isdisjoint(field.lower() for field in fields):
+        fields.append("Cookie")
+    return [*(one for one in headers if one[0].lower() != "vary"), ("Vary", ", ".join(fields))]
+
+
+def _with_cookies(headers: Headers, cookies: Iterable[str]) -> Headers:
+    kept = [header for header in headers if not header[0].lower().endswith(_CACHING)]
+    ours = [("Set-Cookie", cookie) for cookie in cookies]
+    return [*kept, ("Cache-Control", "private, no-store"), *ours]

@@ -1,0 +1,65 @@
+"""authmw's own responses."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from typing import Any, Self
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+_ALWAYS = (
+    ("Cache-Control", "private, no-store"),
+    ("Vary", "Cookie"),
+    ("X-Content-Type-Options", "nosniff"),
+    ("X-Frame-Options", "DENY"),
+    # Not no-referrer, under which browsers send `Origin: null` with our own forms.
+    ("Referrer-Policy", "same-origin"),
+)
+LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+
+
+@dataclass(repr=False)
+class Reply:
+    """A WSGI application. WebOb's Response would build Location from the Host header."""
+
+    status: int
+    body: str
+    content_type: str
+    policy: str = LOCKED_DOWN
+    headers: list[tuple[str, str]] = field(default_factory=list)
+
+    @classmethod
+    def json(cls, status: int, value: Any) -> Self:
+        return cls(status, json.dumps(value) + "\n", "application/json")
+
+    @classmethod
+    def redirect(cls, status: int, location: str) -> Self:
+        return cls(status, "", "text/plain; charset=utf-8").with_header("Location", location)
+
+    def with_header(self, name: str, value: object) -> Self:
+        self.headers.append((name, str(value)))
+        return self
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        body = self.body.encode(errors="replace")
+        headers = [
+            ("Content-Type", self.content_type),
+            ("Content-Length", str(len(body))),
+            ("Content-Security-Policy", self.policy),
+            *_ALWAYS,
+            *self.headers,
+        ]
+        if self.status == HTTPStatus.UNAUTHORIZED:
+            # HTTP requires a challenge. This one makes no browser open its own dialog.
+            headers.append(("WWW-Authenticate", 'Cookie realm="authmw"'))
+        start_response(f"{self.status} {HTTPStatus(self.status).phrase}", headers)
+        return [] if environ.get("REQUEST_METHOD") == "HEAD" else [body]
+
+
+class Refusal(Exception):
+    """A request to one of our routes that will not be served. `message` is a message id."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(status, message)
+        self.status = status
+        self.message = message

@@ -1,0 +1,78 @@
+"""The answers that every route and the access rules share."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from authmw.core.sessions import Identity
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.settings import Settings
+from authmw.web.forgery import Forgery
+from authmw.web.forms import sends_json
+from authmw.web.messages import translate
+from authmw.web.pages import Pages
+from authmw.web.reply import Reply
+from authmw.web.urls import Urls
+
+log = logging.getLogger("authmw")
+
+RETRY_SECONDS = 5
+_HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
+
+
+class Responder:
+    def __init__(self, settings: Settings, pages: Pages, secrets: Sequence[str]) -> None:
+        self.settings = settings
+        self.urls = Urls(settings.prefix)
+        self.forgery = Forgery(settings.base_url, secrets)
+        self._pages = pages
+
+    def page(self, visitor: Visitor, status: int, template: str, **values: Any) -> Reply:
+        return self._pages.render(
+            status,
+            template,
+            home_url=self.urls.home(visitor),
+            login_url=self.urls.route(visitor, "/login"),
+            logout_url=self.urls.route(visitor, "/logout"),
+            **values,
+        )
+
+    def refuse(self, visitor: Visitor, status: int, message: str, **values: Any) -> Reply:
+        if is_script(visitor):
+            return json_refusal(status, message)
+        heading = _HEADINGS.get(status, "HEADING_REFUSED")
+        return self.page(visitor, status, "notice.html", heading=heading, message=message, **values)
+
+    def unavailable(self, visitor: Visitor, error: Unavailable) -> Reply:
+        log.error("Answered 503. %s", error)
+        return self.refuse(visitor, 503, "UNAVAILABLE").with_header("Retry-After", RETRY_SECONDS)
+
+    def challenge(self, visitor: Visitor, identity: Identity) -> Reply:
+        """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
+        login_url = self.urls.with_next(visitor, "/login", self.urls.current(visitor))
+        if identity.user:
+            return self.refuse(
+                visitor, 403, "NOT_ALLOWED", user=identity.user, switch_url=login_url
+            )
+        if is_script(visitor):
+            return json_refusal(401, "LOGIN_REQUIRED", login_url=self.urls.route(visitor, "/login"))
+        return Reply.redirect(302, login_url)
+
+
+def json_refusal(status: int, message: str, **more: str) -> Reply:
+    return Reply.json(status, {"error_msg": message, "message": translate(message), **more})
+
+
+def is_script(visitor: Visitor) -> bool:
+    """Tell whether nobody would see a page. With no telling headers, assume that someone would."""
+    environ = visitor.environ
+    accept = environ.get("HTTP_ACCEPT", "").lower()
+    return (
+        ("json" in accept and "text/html" not in accept)
+        or environ.get("HTTP_SEC_FETCH_MODE", "navigate") != "navigate"
+        or environ.get("HTTP_X_REQUESTED_WITH", "").lower() == "xmlhttprequest"
+        or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
+        or accept.startswith(("image/", "text/css", "text/event-stream"))
+        or sends_json(visitor)
+    )

@@ -1,0 +1,50 @@
+"""Serving the paths under `prefix`."""
+
+from collections.abc import Callable, Mapping
+
+from authmw.core.lineup import Lineup
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.web.cookies import Jar
+from authmw.web.reply import Refusal, Reply
+from authmw.web.responder import Responder
+
+Handler = Callable[[Visitor, Jar], Reply]
+Routes = Mapping[str, Mapping[str, Handler]]  # by path below the prefix, then by HTTP method
+
+
+class Router:
+    def __init__(self, responder: Responder, lineup: Lineup, routes: Routes) -> None:
+        self._responder = responder
+        self._lineup = lineup
+        self._routes = routes
+        self._prefix = responder.settings.prefix
+        self._below = f"{self._prefix}/"
+
+    def owns(self, path: str) -> bool:
+        return path.startswith(self._below) or path == self._prefix
+
+    def answer(self, visitor: Visitor, jar: Jar) -> Reply:
+        try:
+            reply = self._dispatch(visitor, jar)
+        except Refusal as refusal:
+            reply = self._responder.refuse(visitor, refusal.status, refusal.message)
+        except Unavailable as error:
+            reply = self._responder.unavailable(visitor, error)
+        for cookie in jar.outgoing.values():
+            reply.with_header("Set-Cookie", cookie)
+        return reply
+
+    def _dispatch(self, visitor: Visitor, jar: Jar) -> Reply:
+        handlers = self._routes.get(visitor.path.removeprefix(self._prefix).removesuffix("/"))
+        if handlers is None:
+            raise Refusal(404, "NOT_FOUND")
+        verb = visitor.environ.get("REQUEST_METHOD", "GET")
+        handler = handlers.get("GET" if verb == "HEAD" else verb)
+        if handler is None:
+            allowed = ", ".join([*handlers, "HEAD"] if "GET" in handlers else handlers)
+            return self._responder.refuse(visitor, 405, "WRONG_METHOD").with_header(
+                "Allow", allowed
+            )
+        self._lineup.fresh()
+        return handler(visitor, jar)

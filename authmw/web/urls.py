@@ -1,0 +1,67 @@
+"""Where redirects go: only ever to a path on this site."""
+
+import posixpath
+import re
+from urllib.parse import quote, unquote
+
+from authmw.core.visitor import Visitor
+
+# Servers refuse request lines not much longer.
+MAX_URL_LENGTH = 4000
+
+_PATH_SAFE = "/:@!$&'()*+,;=~"
+_URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
+# Browsers drop tabs and line breaks, and read a backslash in a path as a slash.
+_SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
+
+
+class Urls:
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+
+    def home(self, visitor: Visitor) -> str:
+        return f"{_mount(visitor)}/"
+
+    def route(self, visitor: Visitor, path: str) -> str:
+        return f"{_mount(visitor)}{self.prefix}{path}"
+
+    def with_next(self, visitor: Visitor, path: str, target: str) -> str:
+        """Return the address of one of our routes, which will go on to `target`."""
+        route = self.route(visitor, path)
+        safe = self.safe_next(visitor, target)
+        url = f"{route}?next={quote(safe, safe='/')}"
+        return url if safe and len(url) <= MAX_URL_LENGTH else route
+
+    def safe_next(self, visitor: Visitor, target: str) -> str:
+        """Return the target, fit for a Location header, or nothing if it may not be used."""
+        if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
+            return ""
+        url = quote(target, safe=_URL_SAFE, errors="replace")
+        path = posixpath.normpath(unquote(re.split("[?#]", url)[0], "latin-1"))
+        loops = (self.route(visitor, "/login"), self.route(visitor, "/logout"))
+        if path.startswith("//") or any(
+            f"{path}/".startswith(f"{unquote(loop, 'latin-1')}/") for loop in loops
+        ):
+            return ""
+        return url if len(url) <= MAX_URL_LENGTH else ""
+
+    def current(self, visitor: Visitor) -> str:
+        """Return the path and query that were asked for."""
+        environ = visitor.environ
+        # PATH_INFO does not show what was escaped, but some servers keep the original.
+        sent = (environ.get("RAW_URI") or environ.get("REQUEST_URI") or "").partition("?")[0]
+        if sent and unquote(sent, "latin-1") == visitor.script_name + visitor.path:
+            path = _escaped(sent, _URL_SAFE)
+        else:
+            path = _mount(visitor) + _escaped(visitor.path, _PATH_SAFE)
+        query = _escaped(environ.get("QUERY_STRING", ""), _URL_SAFE)
+        return (path or "/") + (f"?{query}" if query else "")
+
+
+def _mount(visitor: Visitor) -> str:
+    inner = visitor.script_name.strip("/")
+    return f"/{_escaped(inner, _PATH_SAFE)}" if inner else ""
+
+
+def _escaped(wsgi_text: str, safe: str) -> str:
+    return quote(wsgi_text, safe=safe, encoding="latin-1", errors="replace")

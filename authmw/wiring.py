@@ -1,0 +1,76 @@
+"""Putting the core together, for the middleware and the command line."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from authmw.core.access import Rules
+from authmw.core.accounts import Users
+from authmw.core.context import Context
+from authmw.core.groups import Groups
+from authmw.core.identify import Identifier
+from authmw.core.janitor import Janitor
+from authmw.core.lineup import Lineup
+from authmw.core.profiles import Profiles
+from authmw.core.remember import Keys
+from authmw.core.revocation import Revocation
+from authmw.core.sessions import Sessions
+from authmw.core.signin import SignIn
+from authmw.core.site import Site
+from authmw.core.throttle import Throttle
+from authmw.errors import ConfigError
+from authmw.plugins.loader import Loader
+from authmw.settings import read_settings
+from authmw.store import migrate
+from authmw.store.database import Database
+
+
+class Core:
+    """Building it reads the settings and loads plugins. Only `start` touches the database.
+
+    `problems` lists what is wrong in the settings, so that a door can add its own first.
+    """
+
+    def __init__(self, flat: Mapping[str, Any]) -> None:
+        self.settings, families, self.problems = read_settings(flat)
+        try:
+            self.database = Database(self.settings.database_url)
+        except ConfigError as error:
+            self.problems += error.problems
+            self.database = Database("sqlite://")  # only so that the other checks can go on
+        self.context = context = Context(self.settings, self.database)
+        self.rules = Rules(self.settings, self.problems)
+        self.lineup = lineup = Lineup(context, lambda saved: self.loader(saved))
+        self.sessions = sessions = Sessions(context, lineup)
+        self.throttle = Throttle(context)
+        self.users = Users(context, lineup, sessions, self.throttle)
+        self.groups = Groups(context)
+        self.profiles = profiles = Profiles(context, sessions)
+        keys, janitor = Keys(context), Janitor(context)
+        self.revocation = Revocation(context, lineup, sessions, keys)
+        self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
+        self.sign_in = SignIn(
+            context, lineup, sessions, keys, profiles, self.revocation, self.throttle, janitor
+        )
+        self.loader: Loader = Loader(self.settings, families, self.users, Site(context, lineup))
+        self.problems += self.loader.check()
+
+    def start(self) -> None:
+        """Raises ConfigError with every problem, or Unavailable if the database is down."""
+        if self.problems:
+            raise ConfigError(*self.problems)
+        if self.settings.auto_migrate:
+            self.upgrade()
+        elif self._lacks_file() or not migrate.is_current(self.database):
+            raise ConfigError(
+                f"auto_migrate: it is off, and the schema at {self.database.address} is missing "
+                "or out of date. Run: authmw db upgrade"
+            )
+        self.lineup.fresh()
+
+    def upgrade(self) -> bool:
+        """Create or upgrade the schema. Return whether there was anything to do."""
+        self.database.create_file()
+        return migrate.upgrade(self.database)
+
+    def _lacks_file(self) -> bool:
+        return self.database.file is not None and not self.database.file.exists()

@@ -1,0 +1,112 @@
+"""A site to test as its visitors would: under wsgiref.validate, mounted below the root."""
+
+import json
+from wsgiref.validate import validator
+
+import webtest
+
+from authmw import AuthMiddleware
+
+MOUNT = "/wiki"
+PASSWORD = "plum ledger orbit window"
+SAME_ORIGIN = {"Sec-Fetch-Site": "same-origin"}
+
+
+class FakeClock:
+    """Moves only when told to. `slept` lists the waits that were asked for."""
+
+    def __init__(self):
+        self.now = 1_800_000_000.0
+        self.slept = []
+
+    def time(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.slept.append(seconds)
+
+    def advance(self, seconds=0, *, minutes=0, hours=0, days=0):
+        self.now += seconds + 60 * (minutes + 60 * (hours + 24 * days))
+
+
+def echo(environ, start_response):
+    """An application that answers with what it was told about the visitor."""
+    user, auth = environ["authmw.user"], environ["authmw.auth"]
+    seen = {
+        "user": user.as_dict() if user else None,
+        "remote_user": environ.get("REMOTE_USER"),
+        "method": auth.method,
+        "csrf_token": auth.csrf_token,
+    }
+    start_response("200 OK", [("Content-Type", "application/json")])
+    return [json.dumps(seen).encode()]
+
+
+class Browser(webtest.TestApp):
+    """One cookie jar. Paths are given whole, as in `browser.get("/wiki/about")`."""
+
+    def __init__(self, app, address="192.0.2.1", mount=MOUNT, **environ):
+        self.mount = mount
+        extra = {"SCRIPT_NAME": mount, "REMOTE_ADDR": address, **environ}
+        super().__init__(validator(app), extra_environ=extra, lint=False)
+
+    def sign_in(self, username="mira", password=PASSWORD, *, remember=False, status=303, next=None):
+        """Fill in the form, and return the answer to it."""
+        query = {} if next is None else {"next": next}
+        form = self.get(f"{self.mount}/auth/login", query).form
+        form["username"], form["password"] = username, password
+        if remember:
+            form["remember"] = True
+        return form.submit(status=status)
+
+    def sign_in_json(self, username="mira", password=PASSWORD, *, status=200, **more):
+        fields = {"username": username, "password": password, **more}
+        return self.post_json(f"{self.mount}/auth/login", fields, status=status)
+
+    def sign_out(self):
+        return self.get(f"{self.mount}/auth/logout").form.submit(status=303)
+
+    def seen(self, path="/about", **options):
+        """Return what `echo` saw."""
+        return self.get(self.mount + path, **options).json
+
+    def who(self, **options):
+        """Return the username that the application sees, or None for a guest."""
+        user = self.seen(**options)["user"]
+        return user and user["username"]
+
+    def cookie(self, purpose=""):
+        """Return `name=value` of the session's cookie, or of "remember", "device" or "form"."""
+        held = self._held(purpose)
+        return held and f"{held.name}={held.value}"
+
+    def forget(self, purpose=""):
+        """Drop a cookie. Closing a browser drops the session's."""
+        held = self._held(purpose)
+        self.cookiejar.clear(held.domain, held.path, held.name)
+
+    def _held(self, purpose):
+        for held in self.cookiejar:
+            suffix = held.name.rpartition("_")[2]
+            if purpose == (suffix if suffix in ("remember", "device", "form") else ""):
+                return held
+        return None
+
+
+class Site:
+    def __init__(self, app, clock, settings):
+        self.clock = clock
+        self.auth = AuthMiddleware(app, {"clock": clock, **settings})
+        self.users = self.auth.users
+
+    def browser(self, address="192.0.2.1", **options):
+        return Browser(self.auth, address, **options)
+
+    def signed_in(self, username="mira", password=PASSWORD, *, remember=False, **options):
+        browser = self.browser(**options)
+        browser.sign_in(username, password, remember=remember)
+        return browser
+
+    def who(self, cookie_header):
+        """Return whom a request with exactly this Cookie header is taken for."""
+        return self.browser().who(headers={"Cookie": cookie_header})
