@@ -2,12 +2,18 @@ import os
 
 import pytest
 
+from tests.support import databases
 from tests.support.site import PASSWORD, FakeClock, Site, echo
+
+DATABASES = ("sqlite", "postgresql", "mariadb")
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--all", action="store_true", help="fail, not skip, where a server or browser is missing"
+    )
+    parser.addoption(
+        "--database", choices=DATABASES, default="sqlite", help="what the tests' sites store in"
     )
 
 
@@ -32,9 +38,30 @@ def clock():
     return FakeClock()
 
 
+@pytest.fixture(scope="session")
+def postgresql(missing):
+    with databases.postgresql(missing) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb(missing):
+    with databases.mariadb(missing) as server:
+        yield server
+
+
 @pytest.fixture
-def database_url(tmp_path):
-    return f"sqlite:///{tmp_path}/auth.db"
+def database_kind(pytestconfig):
+    """Parametrize this to run a test on several databases."""
+    return pytestconfig.getoption("--database")
+
+
+@pytest.fixture
+def database_url(database_kind, request, tmp_path, monkeypatch):
+    if database_kind == "sqlite":
+        return f"sqlite:///{tmp_path}/auth.db"
+    monkeypatch.setenv("AUTHMW_SECRET", "a secret that is for these tests alone")
+    return request.getfixturevalue(database_kind).new_database()
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from passlib.hash import argon2
 from passlib.registry import get_crypt_handler
 
 from authmw.errors import Unavailable
@@ -22,7 +21,6 @@ MAX_AT_ONCE = min(os.cpu_count() or 1, 4)
 MAX_WAIT_SECONDS = 5.0
 MAX_HASH_LENGTH = 1024
 
-_CURRENT = argon2.using(type="ID", memory_cost=MEMORY_KIB, rounds=PASSES, parallelism=1)
 _BCRYPT = re.compile(r"\$2[aby]\$[0-9]{2}\$[./A-Za-z0-9]{53}")
 _BCRYPT_BYTES = 72
 
@@ -50,7 +48,7 @@ class Hasher:
 
     def hash(self, password: str) -> str:
         with self._slot():
-            return str(_CURRENT.hash(_composed(password)))
+            return str(_current().hash(_composed(password)))
 
     def verify(self, password: str, stored: str | None) -> bool:
         """Check a password. A missing or unknown hash costs the same time and never matches."""
@@ -59,7 +57,7 @@ class Hasher:
             # Our hashes are of the composed form; another system's are of whatever was typed.
             for form in dict.fromkeys((_composed(password), password)):
                 if known is None:
-                    _CURRENT.hash(form)
+                    _current().hash(form)
                 elif _matches(form.encode(), known):
                     return True
         return False
@@ -82,7 +80,7 @@ def is_hash(text: str) -> bool:
 def is_outdated(stored: str) -> bool:
     if not stored.startswith("$argon2id$v=19$"):
         return True
-    parsed = argon2.from_string(stored)
+    parsed = _handler("argon2").from_string(stored)
     return bool(parsed.memory_cost < MEMORY_KIB or parsed.rounds < PASSES)
 
 
@@ -92,7 +90,16 @@ def _composed(password: str) -> str:
 
 @cache
 def _handler(scheme: str) -> Any:
-    return get_crypt_handler(scheme)
+    handler = get_crypt_handler(scheme)
+    # passlib would load it at the first use, and fail a second thread that came meanwhile.
+    if hasattr(handler, "get_backend"):
+        handler.get_backend()
+    return handler
+
+
+@cache
+def _current() -> Any:
+    return _handler("argon2").using(type="ID", memory_cost=MEMORY_KIB, rounds=PASSES, parallelism=1)
 
 
 def _handler_of(stored: str) -> Any:

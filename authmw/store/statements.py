@@ -16,7 +16,7 @@ def insert_or_lock(connection: Connection, table: sa.Table, **values: Any) -> No
     if name == "mysql":
         connection.execute(insert.on_duplicate_key_update({key.name: key}))
     else:
-        connection.execute(insert.on_conflict_do_update([key], set_={key.name: key}))
+        connection.execute(insert.on_conflict_do_update(index_elements=[key], set_={key.name: key}))
 
 
 def insert(connection: Connection, table: sa.Table, **values: Any) -> int:

@@ -1,0 +1,54 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from authmw import AuthMiddleware, Unavailable
+from tests.support.servers import free_port
+from tests.support.site import echo
+
+on_servers = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
+
+
+@on_servers
+def test_a_stopped_database_lets_nobody_in_and_signs_nobody_out(site, database_kind, request):
+    server = request.getfixturevalue(database_kind).server
+    browser = site.signed_in()
+    server.stop()
+    try:
+        assert browser.get("/wiki/private", status=503).headers["Retry-After"]
+        site.browser().sign_in_json(status=503)
+        site.clock.advance(5)
+        assert site.browser().who() is None
+    finally:
+        server.start()
+    assert browser.who() == "mira"
+
+
+@on_servers
+@pytest.mark.parametrize("first", ["page", "sign-in", "change"])
+def test_dropped_connections_are_replaced_unnoticed(site, database_kind, request, first):
+    browser = site.signed_in()
+    request.getfixturevalue(database_kind).server.restart()
+    if first == "sign-in":
+        site.browser().sign_in_json()
+    if first == "change":
+        site.users.add("noor")
+    assert browser.who() == "mira"
+
+
+@pytest.mark.parametrize("database_kind", ["sqlite"])
+def test_pages_are_served_while_another_writer_holds_sqlite(site, tmp_path):
+    browser = site.signed_in()
+    site.clock.advance(minutes=5)
+    with closing(sqlite3.connect(tmp_path / "auth.db")) as other:
+        other.execute("BEGIN IMMEDIATE")
+        assert browser.who() == "mira"
+
+
+@pytest.mark.parametrize("scheme", ["postgresql", "mysql"])
+def test_an_unreachable_database_is_named_without_its_password(scheme):
+    url = f"{scheme}://app:hunter2hunter2@127.0.0.1:{free_port()}/site"
+    with pytest.raises(Unavailable, match=r"app:\*\*\*@127.0.0.1") as caught:
+        AuthMiddleware(echo, database_url=url, secret="s" * 32)
+    assert "hunter2" not in str(caught.value)

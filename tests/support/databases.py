@@ -1,0 +1,95 @@
+"""Real PostgreSQL and MariaDB servers, each in a temporary folder."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from tests.support.servers import LOOPBACK, Server, free_port
+
+# Neither server will run as root.
+_AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
+
+
+class DatabaseServer:
+    def __init__(self, server, admin_url):
+        self.server = server
+        self._admin_url = sa.make_url(admin_url)
+
+    def run(self, statement):
+        return _run(self._admin_url, statement)
+
+    def new_database(self):
+        """Return the URL of an empty database, as a user would write it."""
+        name = f"test_{uuid.uuid4().hex}"
+        self.run(f"CREATE DATABASE {name}")
+        url = self._admin_url
+        return str(url.set(drivername=url.get_backend_name(), database=name))
+
+
+@contextmanager
+def postgresql(missing):
+    folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+    initdb = _program("initdb", *folders) or missing("PostgreSQL")
+    with _folder() as folder:
+        _prepare([initdb, "-D", folder / "data", "-U", "test", "-A", "trust", "-E", "UTF8", "-N"])
+        port = free_port()
+        url = f"postgresql+psycopg://test@{LOOPBACK}:{port}/postgres"
+        command = [Path(initdb).with_name("postgres"), "-D", folder / "data", "-F"]
+        command += ["-h", LOOPBACK, "-p", port, "-k", folder]
+        with _serving(command, port, url, signal.SIGINT) as server:
+            yield server
+
+
+@contextmanager
+def mariadb(missing):
+    daemon = _program("mariadbd", "/usr/sbin") or missing("MariaDB")
+    with _folder() as folder:
+        common = ["--no-defaults", f"--datadir={folder}/data", "--innodb-log-file-size=8M"]
+        _prepare(["mariadb-install-db", *common, "--auth-root-authentication-method=normal"])
+        port = free_port()
+        url = f"mysql+pymysql://root@{LOOPBACK}:{port}/mysql"
+        command = [daemon, *common, f"--bind-address={LOOPBACK}", f"--port={port}"]
+        command += [f"--socket={folder}/socket", "--innodb-flush-log-at-trx-commit=0"]
+        with _serving(command, port, url, signal.SIGTERM) as server:
+            yield server
+
+
+def _program(name, *folders):
+    return shutil.which(name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"]]))
+
+
+@contextmanager
+def _folder():
+    with tempfile.TemporaryDirectory(prefix="authmw-database-") as folder:
+        if _AS_USER:
+            shutil.chown(folder, **_AS_USER)
+        yield Path(folder)
+
+
+def _prepare(command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd="/", **_AS_USER)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@contextmanager
+def _serving(command, port, url, stop_signal):
+    def ready():
+        return _run(url, "SELECT 1")
+
+    options = {"port": port, "ready": ready, "stop_signal": stop_signal, "cwd": "/", **_AS_USER}
+    with Server(command, **options) as server:
+        yield DatabaseServer(server, url)
+
+
+def _run(url, statement):
+    engine = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with engine.connect() as connection:
+        result = connection.exec_driver_sql(statement)
+        return result.all() if result.returns_rows else None
