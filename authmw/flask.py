@@ -1,0 +1,72 @@
+"""For a Flask application that is wrapped in AuthMiddleware.
+
+`current_user` is the user row, false for a guest, and `current_auth` is the handle on the
+session. Once this module is imported, templates have both too.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, cast
+
+from flask import Flask, before_render_template, current_app, request
+from flask.typing import ResponseReturnValue
+from werkzeug.local import LocalProxy
+
+from authmw.core.access import Need
+from authmw.core.names import group_name
+from authmw.errors import ConfigError
+from authmw.model import User
+from authmw.web.handle import Auth
+
+__all__ = ["current_auth", "current_user", "group_required", "login_required"]
+
+_P = ParamSpec("_P")
+
+
+def _from_middleware(key: str) -> Any:
+    if key not in request.environ:
+        # Not a RuntimeError, which a proxy's truth test would swallow.
+        raise ConfigError(
+            "This request did not pass through AuthMiddleware. Wrap the application: "
+            "app.wsgi_app = AuthMiddleware(app.wsgi_app). In a test, use app.test_client()."
+        )
+    return request.environ[key]
+
+
+current_user = cast(User, LocalProxy(lambda: _from_middleware("authmw.user")))
+current_auth = cast(Auth, LocalProxy(lambda: _from_middleware("authmw.auth")))
+
+
+def login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturnValue]:
+    """Send guests to sign in. Write it below `@app.route`, or the route gets the bare view."""
+    return _guarded(view, Need(login=True))
+
+
+def group_required(
+    *groups: str,
+) -> Callable[[Callable[_P, Any]], Callable[_P, ResponseReturnValue]]:
+    """Admit members of any of the groups. Guests are sent to sign in, and others get 403."""
+    if not groups or not all(isinstance(group, str) for group in groups):
+        raise TypeError('Name one group or more, as in @group_required("staff", "editors").')
+    need = Need(login=True, groups=frozenset([frozenset(map(group_name, groups))]))
+    return lambda view: _guarded(view, need)
+
+
+def _guarded(view: Callable[_P, Any], need: Need) -> Callable[_P, ResponseReturnValue]:
+    if not callable(view):
+        raise TypeError(f"Expected a view function to decorate, not {type(view).__name__}.")
+
+    @wraps(view)
+    def guarded(*args: _P.args, **kwargs: _P.kwargs) -> ResponseReturnValue:
+        if not need.allows(current_user):
+            return current_app.make_response(current_auth.challenge)
+        return cast(ResponseReturnValue, current_app.ensure_sync(view)(*args, **kwargs))
+
+    return guarded
+
+
+@before_render_template.connect
+def _offer_to_templates(app: Flask, **_: Any) -> None:
+    # As globals they reach imported macros, and yield to any variable of the application's.
+    app.jinja_env.globals.setdefault("current_user", current_user)
+    app.jinja_env.globals.setdefault("current_auth", current_auth)

@@ -1,0 +1,147 @@
+"""For the tests of an application that is wrapped in AuthMiddleware."""
+
+import secrets
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import Any
+from unittest import mock
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from authmw.core.accounts import require_account
+from authmw.core.hooks import Hook
+from authmw.core.lineup import Lineup
+from authmw.core.method import Method
+from authmw.core.names import group_name
+from authmw.core.sessions import Inactive
+from authmw.core.visitor import Visitor
+from authmw.errors import AccountError, ConfigError
+from authmw.middleware import AuthMiddleware
+from authmw.model import (
+    LOCAL_METHOD,
+    USER_FOUNDER,
+    USER_NORMAL,
+    Account,
+    LoginResult,
+    Origin,
+    User,
+)
+from authmw.store import groups as stored_groups
+from authmw.store import users as stored_users
+from authmw.web.cookies import Jar
+from authmw.web.reply import Reply
+from authmw.wiring import Core
+
+__all__ = ["login_as"]
+
+# It knows nobody's password and doubts no session.
+_STAND_IN = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})
+_patching = threading.Lock()
+
+
+def login_as(
+    client: Any,
+    username: str,
+    *,
+    groups: Iterable[str] | None = None,
+    admin: bool | None = None,
+    path: str = "/",
+) -> User:
+    """Sign a WebTest `TestApp` or a Flask test client in, and return the user row.
+
+    The user is made if missing. `groups` and `admin`, when given, replace what the user had.
+    `path` is any path or URL at which the client reaches the middleware. The session is a real
+    one, and replaces any that the client held.
+    """
+    listed = [groups] if isinstance(groups, str) else groups
+    wanted = None if listed is None else {group_name(group) for group in listed}
+
+    def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
+        account = _prepared_account(core, username, wanted, admin)
+        method = _unquestioning_method(core.lineup)
+        try:
+            identity = core.sessions.open(account, method, Origin.LOGIN, None, visitor)
+        except Inactive:
+            raise AccountError(f"{account.username!r} is not active.") from None
+        core.revocation.replace(visitor, jar)
+        jar.take_key()
+        jar.give_session(identity.token)
+        return identity.user
+
+    return _in_one_request(client, path, sign_in)
+
+
+def _in_one_request(client: Any, path: str, act: Callable[[Core, Visitor, Jar], User]) -> User:
+    """Send a marked request, which `act` serves in place of the first middleware that it meets.
+
+    Only a request finds the middleware under any wrapping, and the cookie's name at its mount.
+    """
+    mark = secrets.token_urlsafe()
+    outcome: Future[User] = Future()
+
+    def intercept(
+        self: AuthMiddleware, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        if environ.get("HTTP_X_AUTHMW_TEST") != mark:
+            return ordinary(self, environ, start_response)
+        visitor = Visitor(environ, self._proxies)
+        jar = Jar(self._cookies, visitor)
+        try:
+            outcome.set_result(act(self._core, visitor, jar))
+        except Exception as error:  # raised outside, where no wrapper can turn it into a 500
+            outcome.set_exception(error)
+        reply = Reply(200, "", "text/plain")
+        for cookie in jar.outgoing.values():
+            # Test clients speak plain http by default, even to a site that is set up for https.
+            reply.with_header("Set-Cookie", cookie.replace("; Secure", ""))
+        return reply(environ, start_response)
+
+    with _patching:
+        ordinary = AuthMiddleware.__call__
+        with mock.patch.object(AuthMiddleware, "__call__", intercept):
+            status = _get(client, path, {"X-Authmw-Test": mark})
+    if not outcome.done():
+        raise ConfigError(
+            f"A request for {path} was answered with {status} and met no AuthMiddleware. Give the "
+            "client the wrapped application, and give login_as the path= at which it is mounted."
+        )
+    return outcome.result()
+
+
+def _get(client: Any, path: str, headers: dict[str, str]) -> int:
+    if hasattr(client, "cookiejar"):  # WebTest
+        return int(client.get(path, headers=headers, expect_errors=True).status_code)
+    if hasattr(client, "open"):  # Flask and Werkzeug
+        return int(client.get(path, headers=headers, buffered=True).status_code)
+    raise TypeError(
+        f"Expected a WebTest TestApp or Flask's app.test_client(), not {type(client).__name__}."
+    )
+
+
+def _prepared_account(
+    core: Core, username: str, groups: set[str] | None, admin: bool | None
+) -> Account:
+    user = core.users.find(username) or core.users.add(username)
+    with core.database.transaction() as connection:
+        if groups is not None:
+            # Not through `users`, which leaves alone the groups that a method has granted.
+            for group in set(user.groups) - groups:
+                stored_groups.leave(connection, user.user_id, group)
+        if admin is not None and user.user_type in (USER_NORMAL, USER_FOUNDER):
+            user_type = USER_FOUNDER if admin else USER_NORMAL
+            stored_users.update(connection, user.user_id, user_type=user_type)
+    for group in groups or ():
+        core.users.add_to_group(username, group)
+    return require_account(core.context, username)
+
+
+def _unquestioning_method(lineup: Lineup) -> str:
+    """Return a method that keeps a session without asking anyone. Add one if there is none."""
+    methods = lineup.fresh()
+    if LOCAL_METHOD in methods and "validate_session" not in methods[LOCAL_METHOD].hooks:
+        return LOCAL_METHOD
+    if _STAND_IN.name not in methods:
+        load = lineup._load
+        lineup._load = lambda saved: [*load(saved), _STAND_IN]
+        lineup._reload()
+    return _STAND_IN.name
