@@ -1,0 +1,53 @@
+"""The command line."""
+
+import click
+
+from authmw.cli import check, db, demo, group, method, session, user
+from authmw.cli.program import Program
+from authmw.cli.target import Target
+
+__all__ = ["main"]
+
+
+@click.group(
+    "authmw",
+    cls=Program,
+    commands=[
+        user.user,
+        group.group,
+        session.session,
+        method.method,
+        check.check,
+        db.db,
+        demo.demo,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.option(
+    "-c", "--config", multiple=True, metavar="INI", help="An ini file: app.ini, or app.ini#filter."
+)
+@click.option(
+    "--app", multiple=True, metavar="MODULE:ATTR", help="An application, or MODULE:FACTORY()."
+)
+@click.option("--database-url", multiple=True, metavar="URL", help="A database alone.")
+@click.version_option(package_name="authmw")
+@click.pass_context
+def main(
+    context: click.Context,
+    config: tuple[str, ...],
+    app: tuple[str, ...],
+    database_url: tuple[str, ...],
+) -> None:
+    """Look after a site's users, groups, sessions and sign-in methods.
+
+    Name the site with one option, before the command. With none, the database is
+    AUTHMW_DATABASE_URL, or else authmw.db in the current folder.
+    """
+    if len(config + app + database_url) > 1:
+        raise click.UsageError("Give only one of -c, --app and --database-url, once.")
+    context.obj = target = Target(
+        ini=config[0] if config else None,
+        app=app[0] if app else None,
+        database_url=database_url[0] if database_url else None,
+    )
+    context.call_on_close(target.close)

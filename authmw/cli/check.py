@@ -1,0 +1,177 @@
+"""`authmw check`. It creates and changes nothing."""
+
+import os
+import shlex
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import click
+
+from authmw.cli.target import Target, is_about, is_in_memory, missing_file, pass_target
+from authmw.cli.terminal import counted, say, without_passwords
+from authmw.core.accounts import all_accounts
+from authmw.core.method import Method
+from authmw.core.names import group_name
+from authmw.core.secret import missing_secret, read_secrets, secret_file
+from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
+from authmw.features import login
+from authmw.model import LOCAL_METHOD
+from authmw.store import migrate
+from authmw.web.pages import Pages
+from authmw.wiring import Core
+
+Level = Literal["problem", "warning"]
+
+
+class Finding(NamedTuple):
+    level: Level
+    text: str
+    remedy: str = ""  # empty where the text has it
+
+
+@click.command()
+@pass_target
+def check(target: Target) -> None:
+    """Look for problems, and say how to mend them.
+
+    The exit status is 1 if there are problems, and 0 if there are only warnings.
+    """
+    levels = []
+    for finding in _findings(target):
+        levels.append(finding.level)
+        say(without_passwords(f"{finding.level}: {finding.text}"))
+        if finding.remedy:
+            say(f"  {finding.remedy}")
+    problems, warnings = (counted(levels.count(one), one) for one in ("problem", "warning"))
+    say(f"Found {problems} and {warnings}." if levels else "All is well.")
+    if "problem" in levels:
+        raise click.exceptions.Exit(1)
+
+
+def _findings(target: Target) -> Iterator[Finding]:
+    core = target.load(even_if_refused=True)
+    templates = Pages(core.settings, [login.TEMPLATES]).problems()
+    for problem in dict.fromkeys([*core.problems, *templates]):
+        yield Finding("problem", problem)
+    is_located = not any(is_about("database_url", problem) for problem in core.problems)
+    if is_located and not any(is_about("secret", problem) for problem in core.problems):
+        yield from _secret(core, target.has_settings)
+    trouble = list(_database(core)) if is_located else []
+    yield from trouble
+    if is_located and not trouble:
+        methods = core.lineup.fresh()
+        yield from _methods(methods.values(), core.lineup.is_fixed)
+        if LOCAL_METHOD in methods:
+            yield from _accounts(core)
+        yield from _groups(core)
+    elif core.lineup.is_fixed:
+        # An init hook that looks a user up would create a missing SQLite file.
+        spare = target.stand_in() if missing_file(core) or not is_located else core
+        yield from _methods(spare.loader({}) if spare else (), is_fixed=True)
+    yield from _rules(core, target.has_settings)
+
+
+def _secret(core: Core, has_settings: bool) -> Iterator[Finding]:
+    for problem in missing_secret(core.context):
+        # Without its settings, there is no telling whether the site has one.
+        yield Finding("problem" if has_settings else "warning", problem)
+    file = secret_file(core.database)
+    if core.settings.secret or file is None or not file.exists():
+        return
+    try:
+        read_secrets(file)
+    except ConfigError as error:
+        yield Finding("problem", str(error))
+    if os.name == "posix" and file.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
+        yield Finding(
+            "problem",
+            f"secret: {file} is open to other users.",
+            f"Run: chmod 600 {shlex.quote(str(file))}",
+        )
+
+
+def _database(core: Core) -> Iterator[Finding]:
+    database = core.database
+    if is_in_memory(core):
+        yield Finding(
+            "warning",
+            "database_url: the database is in memory, so each process has its own and loses it.",
+            "Use a file, such as sqlite:///auth.db.",
+        )
+        return
+    if missing_file(core):
+        yield Finding(
+            "problem",
+            f"There is no database at {database.file}.",
+            "Name the site with -c, --app or --database-url, or run: authmw db upgrade",
+        )
+        return
+    try:
+        if migrate.is_current(database):
+            core.throttle.clear_name("")  # a write that changes nothing, since no name is empty
+        else:
+            yield Finding(
+                "warning" if core.settings.auto_migrate else "problem",
+                f"authmw's tables at {database.address} are missing or out of date.",
+                "Run: authmw db upgrade",
+            )
+    except ConfigError as error:
+        yield Finding("problem", str(error))
+    except Unavailable as error:
+        remedy = (
+            "See that it is a SQLite file, and that the site may write to it and to its folder."
+            if database.is_sqlite
+            else "See that the server is up, database_url is right, and its user may write."
+        )
+        yield Finding("problem", str(error), remedy)
+
+
+def _methods(methods: Iterable[Method], is_fixed: bool) -> Iterator[Finding]:
+    way_out = "take it out of `method`." if is_fixed else "run: authmw method reset"
+    for method in methods:
+        if message := method.init():
+            yield Finding(
+                "problem",
+                method.fault or f"{method.name}: {message}",
+                f"Mend the method or its {method.name}.* settings, or {way_out}",
+            )
+
+
+def _accounts(core: Core) -> Iterator[Finding]:
+    accounts, admin_group = all_accounts(core.context), core.settings.admin_group
+    if not any(one.may_sign_in and one.as_user(admin_group).is_admin for one in accounts):
+        yield Finding(
+            "warning",
+            "There is no active administrator." if accounts else "There are no users.",
+            "Run: authmw user add NAME --admin",
+        )
+
+
+def _groups(core: Core) -> Iterator[Finding]:
+    settings, existing = core.settings, core.groups.sizes()
+    named = [("require_group", name) for name in settings.require_group]
+    for setting, name in [*named, ("admin_group", settings.admin_group)]:
+        with suppress(AccountError):  # not set, or already among the problems
+            if group_name(name) not in existing:
+                yield Finding(
+                    "warning",
+                    f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
+                    f"Mend the name, or run: authmw group add-user {shlex.quote(name)} NAME",
+                )
+
+
+def _rules(core: Core, has_settings: bool) -> Iterator[Finding]:
+    if not has_settings:
+        yield Finding(
+            "warning",
+            "The site's own settings were not checked.",
+            "Name the site with -c or --app.",
+        )
+    elif not (core.settings.require_login or core.settings.require_group):
+        yield Finding(
+            "warning",
+            "There is no access rule, so guests reach every page that does not guard itself.",
+            "To protect the whole site, set: require_login = /",
+        )

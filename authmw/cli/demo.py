@@ -1,0 +1,87 @@
+"""`authmw demo`."""
+
+import secrets
+import signal
+from contextlib import ExitStack, closing, suppress
+from socketserver import ThreadingMixIn
+from tempfile import TemporaryDirectory
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+
+import click
+
+from authmw.cli.demo_site import RULES, DemoSite
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import say
+from authmw.middleware import AuthMiddleware
+from authmw.wiring import Core
+
+HOST = "127.0.0.1"
+DEFAULT_PORT = 8000
+USERNAME = "demo"
+
+
+class _Server(ThreadingMixIn, WSGIServer):
+    daemon_threads = True  # a browser's idle connection must not hold up the exit
+    request_queue_size = 64
+
+
+class _QuietHandler(WSGIRequestHandler):
+    def log_message(self, format: str, *args: Any) -> None:
+        """Keep the password from scrolling away."""
+
+
+@click.command()
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help=f"0 takes any free port. By default {DEFAULT_PORT}, or a free one if that is taken.",
+)
+@pass_target
+def demo(target: Target, port: int | None) -> None:
+    """Serve a small protected site on this machine."""
+    if target.is_named:
+        raise click.UsageError("The demo has its own database. Drop -c, --app or --database-url.")
+    for stop in signal.Signals:
+        if stop.name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            signal.signal(stop, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        server = stack.enter_context(_listen(port))
+        folder = stack.enter_context(TemporaryDirectory(prefix="authmw-demo-"))
+        password = secrets.token_hex(8)
+        server.set_app(stack.enter_context(closing(_site(folder, password))))
+        say("The demo is running. Ctrl-C stops it and removes its database.")
+        say()
+        say(f"  URL:      http://{HOST}:{server.server_port}/")
+        say(f"  Username: {USERNAME}")
+        say(f"  Password: {password}")
+        server.serve_forever()
+
+
+def _listen(port: int | None) -> _Server:
+    try:
+        return _Server((HOST, DEFAULT_PORT if port is None else port), _QuietHandler)
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        raise click.ClickException(
+            f"Cannot listen on port {port}: {error.strerror}. --port 0 takes any free one."
+        ) from None
+
+
+def _site(folder: str, password: str) -> AuthMiddleware:
+    settings = {
+        **RULES,
+        "database_url": f"sqlite:///{folder}/demo.db",
+        "secret": secrets.token_urlsafe(),
+        # Cookies ignore the port, so the usual name would sign people out of their own site.
+        "cookie_name": "authmw-demo",
+        "site_name": "authmw demo",
+    }
+    # The user comes first, or the middleware would log that there is none.
+    core = Core(settings)
+    with closing(core.database):
+        core.start()
+        core.users.add(USERNAME, password, "demo@example.org", groups=["readers"])
+    return AuthMiddleware(DemoSite(core.settings), settings)

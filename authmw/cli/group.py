@@ -1,0 +1,85 @@
+"""`authmw group`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import complain, json_option, listing, say
+from authmw.core.names import group_name
+from authmw.errors import suggestion
+from authmw.wiring import Core
+
+
+@contextmanager
+def noting_new_groups(core: Core) -> Iterator[None]:
+    """Joining a group creates it, so a slip in its name would otherwise pass unseen."""
+    before = core.groups.sizes()
+    yield
+    for name in sorted(core.groups.sizes().keys() - before.keys()):
+        complain(f"Created the group {name!r}.{suggestion(name, before)}")
+
+
+@click.group()
+def group() -> None:
+    """Add, list and delete groups, and change who is in them."""
+
+
+@group.command("list")
+@json_option
+@pass_target
+def list_groups(target: Target, as_json: bool) -> None:
+    """List the groups and their members."""
+    core = target.open()
+    members: dict[str, list[str]] = {name: [] for name in core.groups.sizes()}
+    for user in core.users.all():
+        for name in user.groups:
+            members.setdefault(name, []).append(user.username)
+    records = [{"name": name, "members": usernames} for name, usernames in members.items()]
+    listing(records, {"name": "NAME", "members": "MEMBERS"}, as_json, empty="There are no groups.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@pass_target
+def add(target: Target, name: str) -> None:
+    """Add an empty group."""
+    name = group_name(name)
+    groups = target.open(create=True).groups
+    if name in groups.sizes():
+        say(f"The group {name} exists already.")
+    else:
+        groups.create(name)
+        say(f"Added the group {name}.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@pass_target
+def delete(target: Target, name: str) -> None:
+    """Delete a group. Its members keep their accounts."""
+    target.open().groups.delete(name)
+    say(f"Deleted the group {name}.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@click.argument("username", metavar="NAME")
+@pass_target
+def add_user(target: Target, name: str, username: str) -> None:
+    """Put a user in a group, which is created if it is new."""
+    core = target.open()
+    with noting_new_groups(core):
+        core.users.add_to_group(username, name)
+    say(f"Added {username} to {name}.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@click.argument("username", metavar="NAME")
+@pass_target
+def remove_user(target: Target, name: str, username: str) -> None:
+    """Take a user out of a group."""
+    target.open().users.remove_from_group(username, name)
+    say(f"Removed {username} from {name}.")

@@ -1,0 +1,55 @@
+"""Running a command so that every failure ends as a message and an exit status."""
+
+import io
+import sys
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from authmw.cli.terminal import complain
+from authmw.core.redaction import describe
+from authmw.errors import AuthError
+
+
+class Program(click.Group):
+    def main(self, *args: Any, **options: Any) -> NoReturn:
+        try:
+            # click itself ends quietly, with status 1, when the reader of a pipe has gone.
+            status = super().main(*args, **{**options, "standalone_mode": False})
+        except click.ClickException as error:
+            _fail(self._explain(error), error.exit_code)
+        except click.Abort:
+            _fail("Stopped.")
+        except AuthError as error:
+            _fail(f"Error: {error}")
+        except Exception as error:
+            _fail(f"Error: {describe(error, ())}")
+        sys.exit(status or 0)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        rest = super().parse_args(ctx, args)
+        # Python keeps undecodable bytes as lone surrogates. Only a file's name may have them.
+        if any("\ud800" <= char <= "\udfff" for argument in rest for char in argument):
+            encoding = sys.getfilesystemencoding().upper()
+            ctx.fail(f"An argument is not valid {encoding}. Check the terminal's encoding.")
+        return rest
+
+    def _explain(self, error: click.ClickException) -> str:
+        shown = io.StringIO()
+        error.show(shown)
+        own = [name for parameter in self.params for name in parameter.opts]
+        if isinstance(error, click.NoSuchOption) and error.option_name in own:
+            shown.write(f"Write {error.option_name} before the command.")
+        return shown.getvalue().rstrip()
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    complain(message)
+    try:
+        print(end="", flush=True)
+    except OSError:
+        # Output that a full disk refused would fail again, noisily, as Python exits.
+        with suppress(OSError):
+            sys.stdout.close()
+    sys.exit(status)

@@ -1,0 +1,87 @@
+"""`authmw session`."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import click
+
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import counted, json_option, listing, say
+from authmw.core.accounts import require_account
+from authmw.errors import AccountError
+from authmw.model import Account, Session
+
+_LARGEST_ID = 2**63 - 1
+_COLUMNS = {
+    "session_id": "ID",
+    "username": "USER",
+    "method": "METHOD",
+    "created_at": "OPENED",
+    "last_seen_at": "LAST SEEN",
+    "address": "ADDRESS",
+    "user_agent": "BROWSER",
+}
+
+
+@click.group()
+def session() -> None:
+    """List and end sessions."""
+
+
+@session.command("list")
+@click.argument("name", required=False)
+@json_option
+@pass_target
+def list_sessions(target: Target, name: str | None, as_json: bool) -> None:
+    """List the live sessions of one user, or of everyone."""
+    core = target.open()
+    user_id = None if name is None else require_account(core.context, name).user_id
+    records = [_record(*found) for found in core.sessions.live(user_id)]
+    listing(records, _COLUMNS, as_json, empty="There are no live sessions.")
+
+
+@session.command()
+@click.argument("name", required=False)
+@click.option(
+    "--id", "session_id", type=click.IntRange(1, _LARGEST_ID), metavar="N", help="End one session."
+)
+@click.option("--all", "everyone", is_flag=True, help="End everyone's sessions.")
+@pass_target
+def revoke(target: Target, name: str | None, session_id: int | None, everyone: bool) -> None:
+    """End a user's sessions, one session, or all.
+
+    The remember-me keys that would bring them back end too.
+    """
+    if [name is not None, session_id is not None, everyone].count(True) != 1:
+        raise click.UsageError("Give exactly one of NAME, --id and --all.")
+    core = target.open()
+    if name is not None:
+        ended = core.revocation.revoke_user(require_account(core.context, name).user_id)
+        say(f"Ended {counted(ended, 'session')} of {name}, and forgot their remembered devices.")
+    elif session_id is None:
+        ended = core.revocation.revoke_all()
+        say(f"Ended {counted(ended, 'session')}, and forgot all remembered devices.")
+    elif core.revocation.revoke(session_id):
+        say(f"Ended session {session_id}.")
+    else:
+        raise AccountError(f"There is no session {session_id}. See: authmw session list")
+
+
+def _record(account: Account, session: Session) -> dict[str, Any]:
+    return {
+        "session_id": session.session_id,
+        "user_id": account.user_id,
+        "username": account.username,
+        "method": session.method,
+        "origin": session.origin,
+        "remembered": session.key_id is not None,
+        "created_at": _timestamp(session.created_at),
+        "last_seen_at": _timestamp(session.last_seen_at),
+        "expires_at": _timestamp(session.expires_at),
+        "address": session.address,
+        "user_agent": session.user_agent,
+    }
+
+
+def _timestamp(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,0 +1,124 @@
+"""The site that a command works on. Nothing is read or opened until a command asks."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+import click
+
+from authmw.cli.application import core_of
+from authmw.cli.terminal import complain
+from authmw.errors import ConfigError
+from authmw.inifile import read_ini
+from authmw.store import migrate
+from authmw.wiring import Core
+
+# The site's own limits are unknown, and the defaults could hide sessions that it still honours.
+_STORED_EXPIRY_ALONE = {"session_idle": "3650d", "session_lifetime": "3650d"}
+
+
+class Target:
+    def __init__(self, ini: str | None, app: str | None, database_url: str | None) -> None:
+        self._ini = ini
+        self._app = app
+        self._database_url = database_url
+        self._cores: list[Core] = []
+        self.has_settings = ini is not None or app is not None
+        self.is_named = self.has_settings or database_url is not None
+
+    def open(self, *, create: bool = False) -> Core:
+        """Return a core that is ready for use. Only `create` makes or upgrades a database."""
+        core = self.load()
+        _require_storage(core)
+        require_sound_settings(core)
+        if create and core.settings.auto_migrate:
+            upgrade(core)
+        require_schema(core)
+        return core
+
+    def open_for_repair(self) -> Core:
+        """Return a core whose database is known, whatever else is wrong in the settings."""
+        core = self.load(even_if_refused=True)
+        _require_storage(core)
+        return core
+
+    def load(self, *, even_if_refused: bool = False) -> Core:
+        """Return the core as the settings leave it, with its `problems`."""
+        with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
+            if self._app is None:
+                self._cores.append(Core(self._settings()))
+            else:
+                self._cores.append(core_of(self._app, even_if_refused))
+        return self._cores[-1]
+
+    def stand_in(self) -> Core | None:
+        """Return the same site over an empty database in memory, if its settings are at hand."""
+        if self._app is not None:
+            return None
+        settings = {**self._settings(), "database_url": "sqlite://", "database_url_file": None}
+        self._cores.append(core := Core(settings))
+        core.upgrade()
+        return core
+
+    def close(self) -> None:
+        for core in self._cores:
+            core.database.close()
+
+    def _settings(self) -> dict[str, Any]:
+        if self._ini is not None:
+            return read_ini(self._ini)
+        if ":***@" in (self._database_url or ""):
+            raise ConfigError("Write the database's password in place of *** in --database-url.")
+        return {"database_url": self._database_url, **_STORED_EXPIRY_ALONE}
+
+
+pass_target = click.make_pass_decorator(Target)
+
+
+def is_about(setting: str, problem: str) -> bool:
+    return problem.startswith(f"{setting}:")
+
+
+def missing_file(core: Core) -> bool:
+    return core.database.file is not None and not core.database.file.exists()
+
+
+def is_in_memory(core: Core) -> bool:
+    return core.database.is_sqlite and core.database.file is None
+
+
+def upgrade(core: Core) -> bool:
+    is_new = missing_file(core)
+    changed = core.upgrade()
+    if is_new:
+        complain(f"Created a new database at {core.database.file}")
+    return changed
+
+
+def require_sound_settings(core: Core) -> None:
+    # No command signs a cookie, so whoever runs one need not be able to read the secret.
+    if problems := [one for one in core.problems if not is_about("secret", one)]:
+        raise ConfigError(*problems)
+
+
+def require_schema(core: Core) -> None:
+    if missing_file(core):
+        raise ConfigError(
+            f"There is no database at {core.database.file}. Name the site with -c, --app or "
+            "--database-url, or create one there with: authmw db upgrade"
+        )
+    if not migrate.is_current(core.database):
+        raise ConfigError(
+            f"authmw's tables at {core.database.address} are missing or out of date. "
+            "Run: authmw db upgrade"
+        )
+
+
+def _require_storage(core: Core) -> None:
+    if any(is_about("database_url", problem) for problem in core.problems):
+        raise ConfigError(*core.problems)
+    if is_in_memory(core):
+        raise ConfigError(
+            "database_url: a database in memory belongs to one process, so no command can "
+            "reach the site's. Use a file, such as sqlite:///auth.db."
+        )

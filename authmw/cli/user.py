@@ -1,0 +1,170 @@
+"""`authmw user`."""
+
+import sys
+
+import click
+
+from authmw.cli import passwords
+from authmw.cli.group import noting_new_groups
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
+from authmw.core import names
+from authmw.core.accounts import all_accounts, require_account
+from authmw.core.proxies import parse_address
+from authmw.errors import AccountError, suggestion
+
+_COLUMNS = {
+    "user_id": "ID",
+    "username": "NAME",
+    "user_email": "E-MAIL",
+    "method": "METHOD",
+    "active": "ACTIVE",
+    "is_admin": "ADMIN",
+    "groups": "GROUPS",
+}
+
+
+@click.group()
+def user() -> None:
+    """Add, list and change users."""
+
+
+@user.command()
+@click.argument("name")
+@passwords.stdin_option
+@click.option("--no-password", is_flag=True, help="For an account that another method will own.")
+@click.option("--email", default="", metavar="ADDRESS", help="The user's e-mail address.")
+@click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group; may be repeated.")
+@click.option("--admin", is_flag=True, help="Make the user an administrator.")
+@pass_target
+def add(
+    target: Target,
+    name: str,
+    password_stdin: bool,
+    no_password: bool,
+    email: str,
+    groups: tuple[str, ...],
+    admin: bool,
+) -> None:
+    """Add a user."""
+    if no_password and password_stdin:
+        raise click.UsageError("Give --password-stdin or --no-password, not both.")
+    if not no_password:
+        passwords.require_source(password_stdin)
+    # Whatever else would be refused is refused before anyone types a password.
+    name, email = names.new_username(name), names.email_address(email)
+    groups = tuple(map(names.group_name, groups))
+    core = target.open(create=True)
+    if core.users.find(name):
+        raise AccountError(f"The name {name!r} is taken.")
+    password = None if no_password else passwords.new_password(core.settings, name, email)
+    with noting_new_groups(core):
+        added = core.users.add(name, password, email, groups, admin)
+    say(f"Added {'the administrator ' if added.is_admin else ''}{added.username}.")
+
+
+@user.command("list")
+@json_option
+@pass_target
+def list_users(target: Target, as_json: bool) -> None:
+    """List the users."""
+    core = target.open()
+    records = [
+        account.as_user(core.settings.admin_group).as_dict()
+        | {
+            "active": account.may_sign_in,
+            "method": account.method,
+            "external_id": account.external_id,
+        }
+        for account in all_accounts(core.context)
+    ]
+    listing(records, _COLUMNS, as_json, empty="There are no users.")
+
+
+@user.command()
+@click.argument("name")
+@passwords.stdin_option
+@pass_target
+def passwd(target: Target, name: str, password_stdin: bool) -> None:
+    """Set a user's password, and end their sessions."""
+    passwords.require_source(password_stdin)
+    core = target.open()
+    account = require_account(core.context, name)
+    password = passwords.new_password(core.settings, account.username, account.user_email)
+    core.users.set_password(name, password)
+    say(f"Changed the password of {account.username}, and ended their sessions.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def activate(target: Target, name: str) -> None:
+    """Let a deactivated user sign in again."""
+    target.open().users.activate(name)
+    say(f"Activated {name}.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def deactivate(target: Target, name: str) -> None:
+    """Sign a user out everywhere, and keep them out."""
+    target.open().users.deactivate(name)
+    say(f"Deactivated {name}, and ended their sessions.")
+
+
+@user.command()
+@click.argument("name")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask. A script is never asked.")
+@pass_target
+def delete(target: Target, name: str, yes: bool) -> None:
+    """Delete a user for good.
+
+    An outside method that still knows the person makes a new account at their next sign-in.
+    To keep them out, deactivate them instead.
+    """
+    core = target.open()
+    name = require_account(core.context, name).username
+    if is_interactive() and not yes:
+        click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
+    core.users.delete(name)
+    say(f"Deleted {name}.")
+
+
+@user.command()
+@click.argument("name")
+@click.argument("method")
+@click.option("--external-id", metavar="ID", help="The method's id for them, if not their name.")
+@pass_target
+def link(target: Target, name: str, method: str, external_id: str | None) -> None:
+    """Hand a user's account over to a sign-in method."""
+    core = target.open()
+    core.users.link(name, method, external_id)
+    say(f"Linked {name} to {method}, and ended their sessions.")
+    known = [*core.loader.available(), *core.lineup.methods]
+    if method not in known:
+        hint = suggestion(method, known)
+        if not (hint or target.has_settings):
+            hint = " A site's own methods are known only with -c or --app."
+        complain(f"Warning: no method named {method!r} is known here.{hint}")
+
+
+@user.command()
+@click.argument("name", required=False)
+@click.option("--address", metavar="IP", help="Forget the wrong guesses from this address.")
+@pass_target
+def unlock(target: Target, name: str | None, address: str | None) -> None:
+    """Forget the wrong guesses at a name, or from an address."""
+    if name is None and address is None:
+        raise click.UsageError("Give a NAME, an --address, or both.")
+    if address is not None and parse_address(address) is None:
+        raise click.BadParameter(f"{address!r} is not an IP address.", param_hint="--address")
+    core = target.open()
+    if name is not None:
+        core.users.unlock(name)
+        say(f"Forgot the wrong guesses at {name}.")
+        if not core.users.find(name):
+            complain(f"Warning: there is no user named {name!r} yet.")
+    if address is not None:
+        core.throttle.clear_address(address)
+        say(f"Forgot the wrong guesses from {address}.")
