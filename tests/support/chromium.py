@@ -1,0 +1,91 @@
+"""Debian's Chromium, driven by Playwright, and kept to loopback.
+
+Import the `chromium` fixture in a conftest.py to use it.
+"""
+
+import json
+import re
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.support.servers import LOOPBACK
+
+_HOSTS = (LOOPBACK, "localhost")
+_ARGUMENTS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-proxy-server",
+    # Routes see neither redirects nor the browser's own requests. This rule covers those.
+    "--host-resolver-rules=MAP * ~NOTFOUND, " + ", ".join(f"EXCLUDE {host}" for host in _HOSTS),
+]
+_BLOCK_COOKIES = {"profile": {"default_content_setting_values": {"cookies": 2}}}
+_ERROR_STATUS = re.compile("Failed to load resource: the server responded with a status of")
+
+
+class Chromium:
+    """One person's browser. Its profile outlives a restart, as theirs does.
+
+    `complaints` gathers console errors (which CSP violations are), script errors, and requests
+    to other hosts.
+    """
+
+    def __init__(self, playwright, executable, profile):
+        self._playwright = playwright
+        self._executable = executable
+        self._profile = profile
+        self._context = None
+        self._navigations = set()
+        self.complaints = []
+
+    def start(self, *, cookies=True, **options):
+        """Start the browser, quitting it first if it runs, and return its tab."""
+        self.quit()
+        if not cookies:
+            preferences = self._profile / "Default" / "Preferences"
+            preferences.parent.mkdir(parents=True, exist_ok=True)
+            preferences.write_text(json.dumps(_BLOCK_COOKIES))
+        self._context = context = self._playwright.chromium.launch_persistent_context(
+            self._profile, executable_path=self._executable, args=_ARGUMENTS, **options
+        )
+        context.route(_is_outside, lambda route: route.abort())
+        context.on("request", self._note_request)
+        context.on("console", self._note_message)
+        context.on("weberror", lambda error: self.complaints.append(str(error.error)))
+        return context.pages[0]
+
+    def quit(self):
+        if self._context:
+            self._context.close()
+            self._context = None
+
+    def _note_request(self, request):
+        if request.is_navigation_request():
+            self._navigations.add(request.url)
+        if _is_outside(request.url):
+            self.complaints.append(f"A request to {request.url}")
+
+    def _note_message(self, message):
+        # Chromium reports a page's own 4xx or 5xx status here. Tests assert those themselves.
+        own = _ERROR_STATUS.match(message.text) and message.location["url"] in self._navigations
+        if message.type in ("error", "warning") and not own:
+            self.complaints.append(message.text)
+
+
+def _is_outside(url):
+    return urlsplit(url).hostname not in (None, *_HOSTS)
+
+
+@pytest.fixture
+def chromium(missing, tmp_path):
+    """A browser, not yet started. The test fails if it has any complaint at the end."""
+    executable = shutil.which("chromium") or missing("Chromium")
+    # Not for the whole session: Playwright's event loop would get in the way of async views.
+    with sync_playwright() as playwright:
+        browser = Chromium(playwright, executable, tmp_path / "chromium")
+        yield browser
+        browser.quit()
+    if browser.complaints:
+        pytest.fail("\n".join(["Chromium complained:", *browser.complaints]))
