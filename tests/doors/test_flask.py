@@ -23,7 +23,8 @@ def app():
 
     @app.get("/who")
     def who():
-        return {"is_in": bool(current_user), "id": current_user["user_id"], **_handle()}
+        user_id = current_user["user_id"]
+        return {"is_in": bool(current_user), "id": user_id, "method": current_auth.method}
 
     @app.get("/template/<name>")
     def template(name):
@@ -58,10 +59,6 @@ def app():
 
     app.add_url_rule("/drafts", view_func=Drafts.as_view("drafts"))
     return app
-
-
-def _handle():
-    return {"method": current_auth.method}
 
 
 @pytest.fixture
