@@ -23,6 +23,9 @@ class Program(click.Group):
             _fail("Stopped.")
         except AuthError as error:
             _fail(f"Error: {error}")
+        except OSError as error:
+            place = f": {error.filename}" if error.filename else ""
+            _fail(f"Error: {error.strerror or error}{place}.")
         except Exception as error:
             _fail(f"Error: {describe(error, ())}")
         sys.exit(status or 0)

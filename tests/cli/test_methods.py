@@ -1,0 +1,52 @@
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+
+def in_use(authmw, config):
+    found = json.loads(authmw(*config, "method", "list", "--json").stdout)
+    return [method["name"] for method in found if method["order"]]
+
+
+def test_a_chosen_method_serves_a_running_site(authmw, ini, plugin, make_site):
+    config = ini(plugin())
+    site = make_site(plugin_dir="plugins")
+    assert in_use(authmw, config) == ["db"]
+    authmw(*config, "method", "set", "foo", "db")
+    assert in_use(authmw, config) == ["foo", "db"]
+    assert site.signed_in("noor", "known to foo").seen()["method"] == "foo"
+
+
+@pytest.mark.parametrize("init", ["return 'no route'", "raise OSError('no route')"])
+def test_nothing_is_saved_when_an_init_objects(authmw, ini, plugin, site, init):
+    config = ini(plugin(init))
+    assert "no route" in authmw(*config, "method", "set", "db", "foo", status=1).stderr
+    assert in_use(authmw, config) == ["db"]
+
+
+def test_a_choice_made_in_the_ini_stands(authmw, ini, plugin):
+    result = authmw(*ini(plugin(), "method = db"), "method", "set", "foo", status=1)
+    assert "change it there" in result.stderr
+
+
+def test_reset_works_with_a_broken_plugin_and_broken_settings(authmw, ini, plugin, site):
+    config = ini(plugin())
+    authmw(*config, "method", "set", "foo")
+    plugin("return (")
+    assert "SyntaxError" in authmw(*config, "method", "list").stdout
+    site.browser().sign_in(status=503)
+    authmw(*ini("plugin_dir = gone", "session_idle = soon"), "method", "reset")
+    assert site.signed_in().who() == "mira"
+
+
+def test_reset_works_when_what_was_saved_cannot_be_read(cli, site):
+    with closing(sqlite3.connect("auth.db", isolation_level=None)) as database:
+        (table,) = database.execute(
+            "SELECT name FROM sqlite_master WHERE sql LIKE '%document%'"
+        ).fetchone()
+        database.execute(f"UPDATE {table} SET document = '{{', version = version + 1")
+    cli("method", "list", status=1)
+    cli("method", "reset")
+    assert site.signed_in().who() == "mira"
