@@ -7,8 +7,14 @@ from tests.support.servers import Server, free_port
 
 
 @pytest.fixture(scope="module")
-def server(pytestconfig, tmp_path_factory):
+def second_port():
+    return free_port()
+
+
+@pytest.fixture(scope="module")
+def server(pytestconfig, tmp_path_factory, second_port):
     port, folder = free_port(), tmp_path_factory.mktemp("site")
-    command = [sys.executable, "-m", "tests.browser.served", port, f"sqlite:///{folder}/auth.db"]
+    database_url = f"sqlite:///{folder}/auth.db"
+    command = [sys.executable, "-m", "tests.browser.served", database_url, second_port, port]
     with Server(command, port=port, cwd=pytestconfig.rootpath) as server:
         yield server

@@ -1,4 +1,4 @@
-"""The site that the browser visits: python -m tests.browser.served PORT DATABASE_URL"""
+"""The site that the browser visits: python -m tests.browser.served DATABASE_URL PORT..."""
 
 import sys
 from html import escape
@@ -45,7 +45,7 @@ def forms_for_elsewhere(environ):
     )
 
 
-def main(port, database_url):
+def main(database_url, *ports):
     wiki = AuthMiddleware(
         page(greeting),
         {"db.plugin": Fragile()},
@@ -57,7 +57,7 @@ def main(port, database_url):
     wiki.users.add("mira", PASSWORD)
     wiki.users.add(LONG_NAME, PASSWORD)
     site = DispatcherMiddleware(page(forms_for_elsewhere), {MOUNT: wiki})
-    waitress.serve(site, host=LOOPBACK, port=int(port))
+    waitress.serve(site, listen=" ".join(f"{LOOPBACK}:{port}" for port in ports))
 
 
 if __name__ == "__main__":

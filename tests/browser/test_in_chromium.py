@@ -69,12 +69,14 @@ def test_without_remember_me_a_restart_signs_out(chromium, server):
     assert heading(tab) == "Hello, guest"
 
 
-def test_forms_of_another_origin_neither_sign_out_nor_sign_in(chromium, server):
+# To a browser another port is the same site, so it gets our cookies. Another host does not.
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_forms_of_another_origin_neither_sign_out_nor_sign_in(chromium, server, second_port, host):
     tab = chromium.start()
     tab.goto(f"{server.url}/wiki/private")
     sign_in(tab)
     for label in ("Sign out", "Sign in"):
-        tab.goto(f"http://localhost:{server.port}/?{server.url}")
+        tab.goto(f"http://{host}:{second_port}/?{server.url}")
         assert press(tab, label) == 403
         expect(tab.get_by_role("main")).to_contain_text("came from another site")
         tab.goto(f"{server.url}/wiki/")
@@ -125,3 +127,18 @@ def test_every_page_is_styled_accessible_and_fits_a_phone(chromium, server):
             backgrounds.add(tab.evaluate("getComputedStyle(document.body).backgroundColor"))
         assert len(backgrounds) == 2, name
         assert tab.evaluate("document.documentElement.scrollWidth") <= NARROW_PHONE["width"], name
+
+
+def test_the_policy_blocks_injected_style_and_script(chromium, server):
+    tab = chromium.start()
+    tab.goto(f"{server.url}/wiki/auth/login")
+    for tag, text in [("style", "main { display: none }"), ("script", "document.title = 'x'")]:
+        with tab.expect_console_message():
+            tab.evaluate(
+                "([tag, text]) => document.head.append("
+                "Object.assign(document.createElement(tag), {textContent: text}))",
+                [tag, text],
+            )
+        assert "Content Security Policy" in chromium.complaints.pop()
+    expect(tab.get_by_role("main")).to_be_visible()
+    assert tab.title() == "Sign in · Field Notes"
