@@ -46,8 +46,10 @@ class Database:
     @property
     def address(self) -> str:
         """The URL, with any password starred."""
+        if self.file and sa.make_url(plain := f"sqlite:///{self.file}").database == str(self.file):
+            return plain  # easier to read than SQLAlchemy's escapes
         query = {key: "***" if "pass" in key else one for key, one in self._url.query.items()}
-        return f"sqlite:///{self.file}" if self.file else str(self._url.set(query=query))
+        return str(self._url.set(query=query))
 
     @property
     def engine(self) -> sa.Engine:
