@@ -128,8 +128,8 @@ class Users:
         """Set an account aside for a method: for its user of that name, or of `external_id`."""
         if not names.is_method_name(method):
             raise AccountError(f"{method!r} is not the name of a method.")
-        if external_id is not None and not (external_id.strip() and external_id.isprintable()):
-            raise AccountError("An external id is printable text that is not empty.")
+        if external_id is not None:
+            external_id = names.external_id(external_id)
         try:
             with self._changing(username, EventKind.USER_LINKED, method) as change:
                 hand_over(change, method, external_id)

@@ -25,7 +25,6 @@ from authmw.passwords.hashing import is_hash
 log = logging.getLogger("authmw")
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
-MAX_EXTERNAL_ID_LENGTH = 1024
 MAX_GROUPS = 2000
 _MAX_INTEGER = 2**31 - 1
 
@@ -77,6 +76,9 @@ def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
     row = _row(answer)
     if row.get("user_id") not in (None, asked.user_id):
         return False
+    if row.get("user_id") and row.get("groups") in (asked.groups, list(asked.groups)):
+        # Our own row, handed back. Groups given by hand must not become the method's.
+        del row["groups"]
     return True if row.keys() == {"user_id"} and row["user_id"] else _profile(row)
 
 
@@ -105,7 +107,7 @@ def _profile(row: Mapping[str, Any]) -> Profile:
     group_key = "Group_id" if "Group_id" in row else "group_id"
     return Profile(
         username,
-        user_email=None if email is None else _unless_bad(names.email_address, email),
+        user_email=None if email is None else _unless_bad(names.email_address, email, "user_email"),
         groups=_groups(row.get("groups")),
         external_id=_external_id(row.get("external_id")),
         group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
@@ -124,33 +126,30 @@ def _integer(row: Mapping[str, Any], key: str, default: int, highest: int) -> in
 def _external_id(value: object) -> str | None:
     if value is None:
         return None
-    if type(value) is int:
-        value = str(value)
-    # An empty id would make everyone who lacks one the same person.
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
-        raise BadAnswer("'external_id' must be printable text that is not empty")
-    if len(value) > MAX_EXTERNAL_ID_LENGTH:
-        raise BadAnswer(f"'external_id' is longer than {MAX_EXTERNAL_ID_LENGTH} characters")
-    return value
+    try:
+        return names.external_id(value)
+    except AccountError as error:
+        raise BadAnswer(str(error)) from None
 
 
 def _groups(value: object) -> tuple[str, ...] | None:
     if value is None:
         return None
-    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise BadAnswer("'groups' must be a list of names")
-    groups = {_unless_bad(names.group_name, name) for name in value} - {""}
+    groups = {_unless_bad(names.group_name, name, "groups") for name in value} - {""}
     if len(groups) > MAX_GROUPS:
         raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
     return tuple(sorted(groups))
 
 
-def _unless_bad(check: Callable[[str], str], value: Any) -> str:
+def _unless_bad(check: Callable[[str], str], value: Any, key: str) -> str:
     """An odd address or group in somebody's directory entry should not keep them out."""
     try:
         return check(value)
-    except AccountError as error:
-        log.warning("A value in a profile was left out: %s", error)
+    except AccountError:
+        # Not quoted: a value in the wrong field may be the password.
+        log.warning("A malformed value in a profile's %s was left out.", key)
         return ""
 
 

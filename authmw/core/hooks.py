@@ -1,7 +1,8 @@
 """Calling a hook with the arguments that it names."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from authmw.core.visitor import Visitor
@@ -15,6 +16,24 @@ CONTRACT: Mapping[str, tuple[str, ...]] = {
     "validate_session": ("user_row",),
     "logout": ("user_row", "new_session"),
 }
+
+
+def refuse_misnamed(
+    owner: str, missing: Iterable[str], functions: Iterable[str], suffix: str = ""
+) -> None:
+    """Raise ConfigError for a function that was surely meant to be one of the missing hooks.
+
+    Passing over a hook for a slip in its name could keep sessions that should end.
+    """
+    public = [name for name in functions if not name.startswith("_")]
+    for hook in missing:
+        for name in public:
+            is_close = get_close_matches(name.removesuffix(suffix).lower(), [hook], cutoff=0.9)
+            if is_close or (hook == "validate_session" and name.startswith(hook)):
+                raise ConfigError(
+                    f"{owner} has {name}, but the hook is named {hook}{suffix}. "
+                    "If it is no hook, start its name with '_'."
+                )
 
 
 class Hook:

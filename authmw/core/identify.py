@@ -36,7 +36,7 @@ class Identifier:
     def identify(self, visitor: Visitor, credentials: Credentials) -> Identity:
         """Raises Unavailable if the database or a session's method cannot say."""
         for token in credentials.session_tokens():
-            if identity := self._resume(token, visitor):
+            if identity := self._resume(token, visitor, credentials):
                 return identity
         identity = self._autologin(visitor) or self._remembered(visitor, credentials)
         if identity is None:
@@ -45,7 +45,7 @@ class Identifier:
         self._janitor.sweep()
         return identity
 
-    def _resume(self, token: str, visitor: Visitor) -> Identity | None:
+    def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
         found = self._sessions.find(token)
         if found is None:
             return None
@@ -56,6 +56,8 @@ class Identifier:
             return None
         confirmed = self._confirm(account, session, method, visitor)
         if confirmed is None:
+            if method:
+                self._end_keys(account, visitor, credentials)
             return None
         self._sessions.touch(session, now)
         return Identity(confirmed.as_user(self._admin_group), session, token)
@@ -130,6 +132,13 @@ class Identifier:
             reason = f"{method.name} no longer accepts it"
         self._end(account, record, reason, visitor)
         return None
+
+    def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
+        """End the browser's keys to an account. A session opened by autologin is tied to none."""
+        for issue in credentials.key_issues():
+            found = self._keys.find(issue)
+            if found and found[0].user_id == account.user_id:
+                self._end(account, found[1], "its browser's session was refused", visitor)
 
     def _end(self, account: Account, record: Session | Key, reason: str, visitor: Visitor) -> None:
         session_id = record.session_id if isinstance(record, Session) else None

@@ -55,6 +55,7 @@ class Lineup:
         """Save a choice of methods, unless one will not load or its `init` objects."""
         if self.is_fixed:
             raise ConfigError("method: set in code or an ini file, so change it there.")
+        names = " ".join(names).split()  # as they will be read back
         if not names or len(set(names)) < len(names):
             raise ConfigError("method: name at least one method, and each only once.")
         with self._context.database.reading() as connection:

@@ -6,6 +6,8 @@ import unicodedata
 from authmw.errors import AccountError
 from authmw.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
 
+MAX_EXTERNAL_ID_LENGTH = 1024
+
 _CONTROLS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
 _JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs these two format characters
 # These draw nothing, so they must not tell two people apart.
@@ -42,6 +44,16 @@ def email_address(address: str) -> str:
     if not _EMAIL.fullmatch(address):
         raise AccountError(f"{address!r} is not an e-mail address.")
     return address
+
+
+def external_id(value: object) -> str:
+    text = str(value) if type(value) is int else value
+    # An empty id would make everyone who lacks one the same person.
+    if not isinstance(text, str) or not text.strip() or not text.isprintable():
+        raise AccountError("An external_id is printable text that is not empty.")
+    if len(text) > MAX_EXTERNAL_ID_LENGTH:
+        raise AccountError(f"An external_id has at most {MAX_EXTERNAL_ID_LENGTH} characters.")
+    return text
 
 
 def is_method_name(name: object) -> bool:

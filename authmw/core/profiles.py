@@ -54,6 +54,8 @@ class Profiles:
         if not regrouped and profile.user_email in (None, account.user_email):
             return account
         with self._sessions.ending(account.user_id, "") as locked:
+            if _owner(locked.account) != _owner(account):
+                raise Superseded  # it was linked elsewhere while the method was answering
             _write(locked.connection, account.user_id, method, profile)
             refreshed = _reread(locked.connection, account.user_id)
         if regrouped:
@@ -103,7 +105,7 @@ class Profiles:
     def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
         with self._sessions.ending(user_id, "linked") as ending:
             account = ending.account
-            if (account.method, account.external_id) == (method.name, external_id):
+            if _owner(account) == (method.name, external_id):
                 return account
             if not self._may_adopt(account, method):
                 log.warning(
@@ -133,6 +135,10 @@ def describes(profile: Profile, account: Account, method: str) -> bool:
     if profile.external_id and own_id:
         return profile.external_id == own_id
     return names.canonical(profile.username) in (own_id, names.canonical(account.username))
+
+
+def _owner(account: Account) -> tuple[str, str | None]:
+    return account.method, account.external_id
 
 
 def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:

@@ -3,6 +3,7 @@
 import json
 import traceback
 from collections.abc import Iterable
+from itertools import groupby
 from pathlib import Path
 from urllib.parse import quote, quote_plus
 
@@ -14,9 +15,20 @@ MAX_LENGTH = 500
 def redact(text: str, secrets: Iterable[str]) -> str:
     """Return one short, printable line."""
     spellings = {form for secret in secrets if secret for form in _spellings(secret)}
-    for spelling in sorted(spellings, key=len, reverse=True):
-        text = text.replace(spelling, "***")
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text[:MAX_LENGTH])
+    shown = text[:MAX_LENGTH]
+    # All are found before any is starred: a typed password could overlap a secret and break it up.
+    hidden = {
+        index
+        for spelling in spellings
+        for start in range(len(shown))
+        if text.startswith(spelling, start)
+        for index in range(start, min(start + len(spelling), len(shown)))
+    }
+    runs = groupby(enumerate(shown), key=lambda pair: pair[0] in hidden)
+    return "".join(
+        "***" if is_hidden else "".join(_printable(char) for _, char in run)
+        for is_hidden, run in runs
+    )
 
 
 def describe(error: BaseException, secrets: Iterable[str]) -> str:
@@ -27,6 +39,10 @@ def describe(error: BaseException, secrets: Iterable[str]) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:][-6:]
     places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
     return f"{type(error).__name__}: {message}" + (f" (at {places})" if places else "")
+
+
+def _printable(char: str) -> str:
+    return char if char.isprintable() else repr(char)[1:-1]
 
 
 def _spellings(secret: str) -> set[str]:

@@ -71,6 +71,13 @@ class Ending:
         self.ended += sessions
 
 
+def _rank(session: Session) -> tuple[bool, bool]:
+    """Order sessions by how sure it is that their cookie has come back."""
+    # A login's is taken on trust at first, so that the page after it costs no write.
+    was_seen = session.origin != Origin.LOGIN or session.last_seen_at > session.created_at
+    return bool(session.cookie_returned), was_seen
+
+
 class Sessions:
     def __init__(self, context: Context, lineup: Lineup) -> None:
         self._context = context
@@ -199,5 +206,5 @@ class Sessions:
     def _make_room(self, ending: Ending, now: float) -> None:
         held = SESSIONS.of_user(ending.connection, ending.account.user_id)
         # A client that drops cookies opens one on every request, and must not push out browsers.
-        held.sort(key=lambda one: (self.is_live(one, now), one.cookie_returned, one.last_seen_at))
+        held.sort(key=lambda one: (self.is_live(one, now), _rank(one), one.last_seen_at))
         ending.sessions(held[: max(0, len(held) + 1 - MAX_SESSIONS)])

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from authmw.core import known_devices, names
-from authmw.core.answers import Claim, Verdict
+from authmw.core.answers import Verdict
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
-from authmw.core.method import Method
+from authmw.core.method import OUTAGE, Method
 from authmw.core.padding import Padding
 from authmw.core.profiles import NameTaken, Profiles
 from authmw.core.remember import Keys
@@ -111,18 +111,20 @@ class SignIn:
             asked = self._ask_methods(attempt)
             method, verdict = _decisive(asked)
             statuses = {one.status for _, one in asked}
-            guess.right = verdict.claim is not None
+            if LOGIN_ERROR_EXTERNAL_AUTH not in statuses:
+                self._padding.learn(started)
+            account, verdict = self._account_for(attempt, method, verdict, before)
+            # A yes for a namesake elsewhere must not excuse a guess at this account's password.
+            guess.right = account is not None and (not before or before.user_id == account.user_id)
             guess.wrong = not guess.right and (
                 LOGIN_ERROR_PASSWORD in statuses or verdict.status is LOGIN_ERROR_USERNAME
             )
-        if LOGIN_ERROR_EXTERNAL_AUTH not in statuses:
-            self._padding.learn(started)
-        if verdict.claim:
-            outcome = self._admit(attempt, method, verdict.claim, before)
+        if account and verdict.claim:
+            outcome = self._admit(attempt, account, method, verdict.claim.data)
         else:
             outcome = self._refuse(attempt, method.name, verdict)
         self._janitor.sweep()
-        if outcome.identity.user:
+        if outcome.identity.user and guess.right:
             attempt.credentials.give_device(known_devices.with_name(device, name_key))
         elif outcome.status in _PASSING:
             self._padding.wait(started)
@@ -137,23 +139,30 @@ class SignIn:
                 break
         return asked
 
-    def _admit(
-        self, attempt: Attempt, method: Method, claim: Claim, before: Account | None
-    ) -> Outcome:
-        who = claim.who
+    def _account_for(
+        self, attempt: Attempt, method: Method, verdict: Verdict, before: Account | None
+    ) -> tuple[Account | None, Verdict]:
+        """Return the account that a yes stands for, or the refusal that takes its place."""
+        if verdict.claim is None:
+            return None, verdict
+        who = verdict.claim.who
+        if before and before.user_id == who:
+            return before, verdict  # as it was before the check, in case its password has changed
         if isinstance(who, Profile) and method.options.store_password:
             who = dataclasses.replace(
                 who, user_password=self._context.hasher.hash(attempt.password)
             )
         try:
-            # The account as it was before the check, in case its password has changed since.
-            is_known = before is not None and before.user_id == who
-            account = before if is_known else self._profiles.account_for(method, who)
-            if account is None:
-                return self._refuse(attempt, method.name, Verdict(LOGIN_ERROR_EXTERNAL_AUTH))
-            return Outcome(LOGIN_SUCCESS, "", self._open(attempt, account, method, claim.data))
+            account = self._profiles.account_for(method, who)
         except NameTaken:
-            verdict = Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
+            return None, Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
+        return account, verdict if account else OUTAGE
+
+    def _admit(
+        self, attempt: Attempt, account: Account, method: Method, data: str | None
+    ) -> Outcome:
+        try:
+            return Outcome(LOGIN_SUCCESS, "", self._open(attempt, account, method, data))
         except Inactive:
             verdict = Verdict(LOGIN_ERROR_ACTIVE)
         except Superseded:

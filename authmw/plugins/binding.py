@@ -2,12 +2,14 @@
 
 import copy
 import dataclasses
+import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from authmw.core.accounts import Users
-from authmw.core.hooks import CONTRACT, Hook
+from authmw.core.hooks import CONTRACT, Hook, refuse_misnamed
 from authmw.core.method import Method, Options
 from authmw.core.plugin import Plugin
 from authmw.core.redaction import describe
@@ -31,6 +33,11 @@ class _NoSettings:
 
 def bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
     """Raises ConfigError with every problem in the method's settings."""
+    with _contained(name, _secrets_in(family)):
+        return _bind(name, code, family, users, site)
+
+
+def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
     chosen, given = _split(family)
     options, problems = read_fields(Options, chosen, name)
     declared = _declared(code)
@@ -40,16 +47,15 @@ def bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: S
         problems += error.problems
     if problems:
         raise ConfigError(*problems)
-    secrets = secret_values(settings) + [
-        value for key, value in given.items() if isinstance(value, str) and _is_secret(key, value)
-    ]
+    secrets = secret_values(settings) + _secrets_in(given)
     if isinstance(code, DroppedFile):
         offered = {"config": Config(settings), "users": users, "site": site}
         hooks = {hook: Hook(hook, function, offered) for hook, function in code.functions.items()}
     else:
         plugin = _supplied(code, name, {"settings": settings, "users": users, "site": site})
         hooks = _written_hooks(plugin)
-        _prepare(plugin, secrets)
+        with _contained(name, secrets):
+            plugin.prepare()
     return Method(name, hooks, Options(**options), secrets)
 
 
@@ -57,8 +63,9 @@ def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[st
     """Check the settings of a method that is not selected. They may be incomplete, not wrong."""
     chosen, given = _split(family)
     problems = read_fields(Options, chosen, name)[1]
-    if declared := _declared(code):
-        problems += read_fields(declared, given, name, also_known=_OPTION_KEYS)[1]
+    with _contained(name, _secrets_in(given)):
+        if declared := _declared(code):
+            problems += read_fields(declared, given, name, also_known=_OPTION_KEYS)[1]
     return problems
 
 
@@ -71,9 +78,15 @@ def _declared(code: Code) -> type | None:
     """Return the dataclass to fill, or None for a file that takes its settings as they come."""
     if code.Settings is None:
         return None if isinstance(code, DroppedFile) else _NoSettings
+    if not isinstance(code.Settings, type):
+        raise TypeError("its Settings must be a class")
     if "__dataclass_fields__" in vars(code.Settings):
         return code.Settings
     return dataclasses.dataclass(frozen=True, kw_only=True)(code.Settings)
+
+
+def _secrets_in(given: Mapping[str, Any]) -> list[str]:
+    return [one for key, one in given.items() if isinstance(one, str) and _is_secret(key, one)]
 
 
 def _is_secret(key: str, value: str) -> bool:
@@ -94,17 +107,23 @@ def _supplied(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
 
 def _written_hooks(plugin: Plugin) -> dict[str, Hook]:
     functions = {hook: getattr(plugin, hook) for hook in CONTRACT}
-    return {
+    written = {
         hook: Hook(hook, function, {})
         for hook, function in functions.items()
         if getattr(function, "__func__", None) is not getattr(Plugin, hook)
     }
+    own = [name for name, _ in inspect.getmembers(type(plugin), inspect.isfunction)]
+    missing = [hook for hook in CONTRACT if hook not in written]
+    refuse_misnamed(type(plugin).__name__, missing, [one for one in own if one not in CONTRACT])
+    return written
 
 
-def _prepare(plugin: Plugin, secrets: list[str]) -> None:
+@contextmanager
+def _contained(name: str, secrets: list[str]) -> Iterator[None]:
+    """A fault in a saved method's code must break that method, not the whole site."""
     try:
-        plugin.prepare()
+        yield
     except ConfigError:
         raise
     except Exception as error:
-        raise ConfigError(f"{plugin.name}: {describe(error, secrets)}") from None
+        raise ConfigError(f"{name}: {describe(error, secrets)}") from None

@@ -22,7 +22,8 @@ Code = Plugin | DroppedFile
 
 def available(plugin_dir: Path | None) -> dict[str, str]:
     """Return where each known name comes from. A site's own file wins over a package."""
-    installed = {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
+    points = entry_points(group=ENTRY_POINTS)
+    installed = {point.name: f"{point.module}:{point.attr or ''}" for point in points}
     return installed | {name: str(file) for name, file in dropin.files_in(plugin_dir).items()}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from authmw.core.hooks import CONTRACT
+from authmw.core.hooks import CONTRACT, refuse_misnamed
 from authmw.core.names import is_method_name
 from authmw.errors import ConfigError, suggestion
 
@@ -19,7 +19,11 @@ class Config(Mapping[str, Any]):
     """The `foo.*` settings, by key or by attribute."""
 
     def __init__(self, settings: Any) -> None:
-        self._values = dict(vars(settings) if dataclasses.is_dataclass(settings) else settings)
+        if dataclasses.is_dataclass(settings):
+            settings = {
+                one.name: getattr(settings, one.name) for one in dataclasses.fields(settings)
+            }
+        self._values = dict(settings)
 
     def __getitem__(self, key: str) -> Any:
         return self._values[key]
@@ -54,22 +58,21 @@ def files_in(folder: Path | None) -> dict[str, Path]:
 
 def load(name: str, file: Path) -> DroppedFile:
     module = _run(file)
-    wanted = {f"{hook}_{name.replace('-', '_')}": hook for hook in CONTRACT}
+    suffix = "_" + name.replace("-", "_")
+    wanted = {hook + suffix: hook for hook in CONTRACT}
     functions = {
         hook: getattr(module, full) for full, hook in wanted.items() if full in vars(module)
     }
     own = [
         found
         for found, value in vars(module).items()
-        if getattr(value, "__module__", None) == module.__name__ and found not in wanted
+        if getattr(value, "__module__", None) == module.__name__
+        and not (found in wanted or isinstance(value, type))
     ]
-    for full, hook in wanted.items():
-        if hook == "login" and hook not in functions:
-            raise ConfigError(f"{file} has no function {full}.{suggestion(full, own)}")
-        # Passing over this hook for a slip in its name would keep sessions that should end.
-        slips = [found for found in own if found.startswith(hook)]
-        if hook == "validate_session" and hook not in functions and slips:
-            raise ConfigError(f"{file} has {slips[0]}, but the hook is named {full}.")
+    if "login" not in functions:
+        login = f"login{suffix}"
+        raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
+    refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
     return DroppedFile(functions, vars(module).get("Settings"))
 
 

@@ -1,0 +1,1 @@
+"""The rules of the core, and the plugin contract."""

@@ -1,0 +1,68 @@
+"""What a request costs in SQL. The session's lookup goes round SQLAlchemy, so ask the driver."""
+
+import pytest
+import sqlalchemy as sa
+
+from authmw import Profile
+
+
+@pytest.fixture
+def statements(database_url):
+    """The statements that SQLite has run. Ask for it before any site."""
+    if not database_url.startswith("sqlite"):
+        pytest.skip("only SQLite's driver reports its statements")
+    run = []
+
+    def trace(connection, _record):
+        connection.set_trace_callback(run.append)
+
+    sa.event.listen(sa.Pool, "connect", trace)
+    yield run
+    sa.event.remove(sa.Pool, "connect", trace)
+
+
+def cost(statements, browser, who, **options):
+    statements.clear()
+    assert browser.who(**options) == who
+    return len(statements)
+
+
+def test_a_signed_in_request_runs_one_statement(statements, site, clock):
+    for group in ("staff", "ops"):
+        site.users.add_to_group("mira", group)
+    browser = site.signed_in(remember=True)
+    for _ in range(3):
+        assert cost(statements, browser, "mira") == 1
+        clock.advance(20)
+
+
+def test_an_unchanged_profile_from_validate_session_costs_nothing_more(statements, foo_site, foo):
+    profile = Profile("Mira", " mira@example.test", ["staff", "ops", "ops", "Zoe\u0308"])
+    foo.people["mira"] = foo.answers["validate_session"] = profile
+    browser = foo_site.signed_in()
+    foo_site.users.add_to_group("mira", "editors")
+    assert cost(statements, browser, "Mira") == 1
+
+
+def test_a_remembered_browser_is_back_to_one_statement_on_its_third_request(statements, site):
+    browser = site.signed_in(remember=True)
+    browser.forget()
+    assert [cost(statements, browser, "mira") for _ in range(3)][-1] == 1
+
+
+def test_a_guest_runs_none_when_the_method_is_set_in_code(statements, foo_site, clock):
+    clock.advance(hours=1)
+    assert cost(statements, foo_site.browser(), None) == 0
+
+
+def test_guests_poll_the_saved_settings_once_in_two_seconds(statements, site, clock):
+    costs = []
+    for _ in range(4):
+        clock.advance(1)
+        costs.append(cost(statements, site.browser(), None))
+    assert costs == [0, 1, 0, 1]
+
+
+def test_a_cookie_with_a_bad_signature_runs_none(statements, site):
+    forged = {"Cookie": site.signed_in().cookie()[:-4] + "AAAA"}
+    assert cost(statements, site.browser(), None, headers=forged) == 0
