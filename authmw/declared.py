@@ -21,6 +21,7 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
 )
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) ?([smhd]?)")
+_WORDS = re.compile(r"[a-z]{1,20}([._][a-z]{1,20})*")
 _LONGEST = timedelta(days=3650)
 _LISTS = (tuple, list, set, frozenset)
 
@@ -64,8 +65,8 @@ def known_keys(declared: type) -> list[str]:
 def unknown_key(key: str, known: Iterable[str]) -> str:
     hint = suggestion(key, known)
     # An ini reads a secret that has slipped out of its indentation as a key.
-    shown = key if hint or len(key.partition(".")[0]) < 32 else key[:4] + "..."
-    return f"{shown}: no such setting.{hint}"
+    shown = key if hint or len(key) < 32 or _WORDS.fullmatch(key) else key[:4] + "..."
+    return f"{shown if shown.isprintable() else ascii(shown)}: no such setting.{hint}"
 
 
 def read_fields(
@@ -208,8 +209,11 @@ def _duration(raw: Any) -> timedelta:
 def _path(raw: Any) -> Path:
     if not isinstance(raw, str | os.PathLike) or not str(raw):
         raise ValueError("expected a path")
-    # Servers change directory after loading the application.
-    return Path(raw).expanduser().absolute()
+    try:
+        # Servers change directory after loading the application.
+        return Path(raw).expanduser().absolute()
+    except RuntimeError:
+        raise ValueError(f"the home folder in {raw} is unknown") from None
 
 
 _SCALARS: dict[Any, Callable[[Any], Any]] = {

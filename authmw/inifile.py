@@ -4,7 +4,9 @@ import configparser
 from collections.abc import Mapping
 from pathlib import Path
 
+from authmw.declared import known_keys
 from authmw.errors import ConfigError
+from authmw.settings import Settings
 from authmw.textfile import read_text
 
 _USES = ("egg:authmw", "egg:authmw#main")
@@ -38,10 +40,19 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
         <= local.items()
         and local.keys() <= values.keys()
     ]
-    if any(values != candidates[0] for values in candidates):
-        shared = sorted({key for values in candidates for key in values if key in defaults})
-        raise ConfigError(f"{', '.join(shared)}: set in [DEFAULT] and in a filter; rename one.")
-    return {**(candidates[0] if candidates else {}), **local}
+    if candidates and all(values == candidates[0] for values in candidates):
+        return {**candidates[0], **local}
+    # There is no telling which section this is, nor what it has lost.
+    if candidates:
+        at_risk = {key for values in candidates for key in values}
+    else:
+        at_risk = {key for key in defaults if key.partition(".")[0] in known_keys(Settings)}
+    if hidden := sorted((at_risk & defaults.keys()) - local.keys()):
+        raise ConfigError(
+            f"{', '.join(hidden)}: set in [DEFAULT], which hides a filter's own setting of that "
+            "name. Rename it in [DEFAULT]."
+        )
+    return dict(local)
 
 
 def _filter_sections(
@@ -63,12 +74,29 @@ def _filter_sections(
         key: str(one).replace("%", "%%") for key, one in {**known, **(variables or {})}.items()
     }
     defaults = dict(parser.items("DEFAULT", raw=True)) if parser.has_section("DEFAULT") else {}
-    return {
-        section.partition(":")[2].strip(): _values(parser, section, defaults | escaped)
+    filters = {
+        section.partition(":")[2].strip(): section
         for section in parser.sections()
         if section.startswith(("filter:", "filter-app:"))
-        and parser.get(section, "use", raw=True, fallback="").lower() in _USES
     }
+    return {
+        name: {
+            key: value
+            for section in lineage
+            for key, value in _values(parser, section, defaults | escaped).items()
+        }
+        for name in filters
+        if (lineage := _lineage(parser, filters, name))
+    }
+
+
+def _lineage(parser: configparser.ConfigParser, filters: Mapping[str, str], name: str) -> list[str]:
+    """Return the sections that a filter builds on by `use`, itself last, if they start at ours."""
+    sections: list[str] = []
+    while name in filters and filters[name] not in sections:
+        sections.insert(0, filters[name])
+        name = parser.get(filters[name], "use", raw=True, fallback="")
+    return sections if name.lower() in _USES else []
 
 
 def _values(

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from authmw.declared import boolean, known_keys, read_fields, setting
+from authmw.errors import ConfigError
 from authmw.model import Clock
 
 MIN_SECRET_LENGTH = 32
@@ -23,7 +24,16 @@ def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
             f"each secret needs {MIN_SECRET_LENGTH} characters or more; make one with "
             "python -c 'import secrets; print(secrets.token_urlsafe())'"
         )
+    if any(re.match(r"[#;].*\s", secret) for secret in secrets):
+        raise ValueError("a line looks like a comment, and would serve as a secret; remove it")
     return secrets
+
+
+def _bare(text: str) -> str:
+    """An ini keeps these in the value, which would then name another file or group."""
+    if re.search(r"""[\r\n]|\s;|\s#\s|^["'].*["']$""", text):
+        raise ValueError("expected one line, without quotes or a comment")
+    return text
 
 
 def _methods(methods: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -77,6 +87,8 @@ def _base_url(url: str) -> str:
     if url and not (
         re.fullmatch(r"https?://[^\s/?#@\\]+(/[^\s?#\\]*)?", url)
         and url.isascii()
+        and url.isprintable()
+        and urlsplit(url).hostname
         and urlsplit(url).port != 0
     ):
         raise ValueError(
@@ -98,16 +110,19 @@ def _password_length(length: int) -> int:
 
 
 def _folder(path: Path) -> Path:
-    if not path.is_dir():
-        raise ValueError(f"{path} is not a folder")
-    return path
+    try:
+        if path.is_dir():
+            return path
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    raise ValueError(f"{path} is not a folder")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Every field is described in docs/settings.md."""
 
-    database_url: str = setting("sqlite:///authmw.db", secret=True)
+    database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_bare)
     auto_migrate: bool = True
     secret: tuple[str, ...] = setting((), secret=True, parse=checked_secrets)
 
@@ -119,7 +134,7 @@ class Settings:
     require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
     public: tuple[str, ...] = setting((), parse=_prefixes)
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
-    admin_group: str = ""
+    admin_group: str = setting("", parse=_bare)
 
     session_idle: timedelta = setting(timedelta(hours=1), parse=positive)
     session_lifetime: timedelta = setting(timedelta(hours=24), parse=positive)
@@ -145,6 +160,8 @@ def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
     """Merge settings into the ini's dotted form. Later sources win, and None means "not given"."""
     flat: dict[str, Any] = {}
     for source in sources:
+        if not hasattr(source, "items"):
+            raise ConfigError(f"settings: expected a mapping, not {type(source).__name__}.")
         for key, value in source.items():
             if isinstance(value, Mapping):
                 flat.update({f"{key}.{inner}": one for inner, one in value.items()})
@@ -167,13 +184,26 @@ def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
     return own, families
 
 
+def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
+    """Find settings that an ini took for more of the value above. A lost rule opens the site."""
+    own_keys = "|".join(known_keys(Settings))
+    line = re.compile(rf"\n[ \t]*((?:{own_keys})(?:\.[^=\n]+?)?|[a-z_]+\.[a-z_]+)[ \t]*=")
+    found = {key: line.search(value) for key, value in flat.items() if isinstance(value, str)}
+    return {key: match[1] for key, match in found.items() if match}
+
+
 def read_settings(flat: Mapping[str, Any]) -> tuple[Settings, Families, list[str]]:
     """Return the settings, the methods' raw families, and every problem found.
 
     A bad value leaves its default in place so that the caller can look for further problems.
     """
-    own, families = split_families(flat)
+    indented = _indented_keys(flat)
+    own, families = split_families({key: flat[key] for key in flat if key not in indented})
     values, problems = read_fields(Settings, own)
+    problems += [
+        f"{key}: its value runs on into {swallowed}. Remove the indent before that line."
+        for key, swallowed in indented.items()
+    ]
     if not all(hasattr(values.get("clock", time), name) for name in ("time", "sleep")):
         problems.append("clock: expected an object with time() and sleep().")
         del values["clock"]

@@ -11,7 +11,9 @@ from authmw.errors import AccountError
 from authmw.model import User
 from authmw.settings import Settings
 
+# An ambiguous path beyond either limit would be slow to work out, so it must meet every rule.
 MAX_READINGS = 64
+MAX_AMBIGUOUS_LENGTH = 4096
 
 # A path with none of these reads the same to every application.
 _AMBIGUOUS = re.compile(r"[^!-~]|[\\;%]|/[/.]")
@@ -42,6 +44,7 @@ class Rules:
                     self._required.setdefault(_stem(prefix), set()).add(group_name(group))
             except AccountError as error:
                 problems.append(f"require_group: {error}")
+        problems += _admin_group_problems(settings.admin_group)
         stems = sorted({*self._public, *self._bypass, *self._required}, key=len, reverse=True)
         self._needs = [(stem, self._work_out(stem)) for stem in stems]
 
@@ -50,8 +53,7 @@ class Rules:
             path = f"/{path}"
         if not self._needs or not _AMBIGUOUS.search(path):
             return self._need_as_spelt(path)
-        readings = _readings(path)
-        if len(readings) > MAX_READINGS:
+        if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path)) > MAX_READINGS:
             return _strictest([Need(), *(need for _, need in self._needs)])
         return _strictest(map(self._need_as_spelt, readings))
 
@@ -74,6 +76,15 @@ class Rules:
 
 
 _NOTHING = Need()
+
+
+def _admin_group_problems(name: str) -> list[str]:
+    try:
+        if name and (stored := group_name(name)) != name:
+            return [f"admin_group: no group can have this spelling. Write {stored!r}."]
+    except AccountError as error:
+        return [f"admin_group: {error}"]
+    return []
 
 
 def _stem(prefix: str) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,9 +14,15 @@ from authmw.core.visitor import Visitor
 from authmw.web.reply import Refusal
 
 MAX_BODY_BYTES = 64 * 1024
+# WebOb's parser takes time that grows with the square of a header's length.
+MAX_HEADER_BYTES = 500
+MAX_PARTS = 100
 
 _JSON = "application/json"
-_FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
+_URLENCODED = "application/x-www-form-urlencoded"
+_MULTIPART = "multipart/form-data"
+_PART_HEADERS = re.compile(rb".{0,%d}?\n\r?\n" % MAX_HEADER_BYTES, re.DOTALL)
+_NOT_PLAIN_UTF8 = re.compile(rb'multipart/|charset\s*=(?!"?utf-?8)', re.IGNORECASE)
 _NO = ("", "0", "false", "no", "off")
 
 
@@ -49,22 +56,29 @@ def query(visitor: Visitor) -> dict[str, str]:
 
 def submission(visitor: Visitor) -> Submission:
     """Raises Refusal."""
-    kind, charset = _content_type(visitor)
+    kind, parameters = _content_type(visitor)
     body = _body(visitor)
-    if not body and kind in ("", _JSON, *_FORMS):
+    if not body:  # of any type, since wsgiref's server calls a missing one text/plain
         return Submission(kind == _JSON, {})
-    if kind not in (_JSON, *_FORMS) or charset not in ("", "utf-8", "utf8"):
+    charset = parameters.get("charset", "").lower()
+    if kind not in (_JSON, _URLENCODED, _MULTIPART) or charset not in ("", "utf-8", "utf8"):
         raise Refusal(415, "UNSUPPORTED_BODY")
     # Hooks that ask for the request may want to read the body too.
     visitor.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
-    return Submission(kind == _JSON, _json(body) if kind == _JSON else _form(visitor, body))
+    if kind == _JSON:
+        return Submission(True, _json(body))
+    if kind == _MULTIPART:
+        return Submission(False, _multipart(body, parameters.get("boundary", "")))
+    return Submission(False, _form(body, kind))
 
 
-def _content_type(visitor: Visitor) -> tuple[str, str]:
-    kind, *parameters = visitor.environ.get("CONTENT_TYPE", "").lower().split(";")
+def _content_type(visitor: Visitor) -> tuple[str, dict[str, str]]:
+    header = visitor.environ.get("CONTENT_TYPE", "")
+    if len(header) > MAX_HEADER_BYTES:
+        return "", {}
+    kind, *parameters = header.split(";")
     pairs = (parameter.partition("=") for parameter in parameters)
-    charsets = [value.strip(' "') for name, _, value in pairs if name.strip() == "charset"]
-    return kind.strip(), charsets[-1] if charsets else ""
+    return kind.strip().lower(), {name.strip().lower(): one.strip(' "') for name, _, one in pairs}
 
 
 def _body(visitor: Visitor) -> bytes:
@@ -100,11 +114,25 @@ def _json(body: bytes) -> Mapping[str, Any]:
     return value
 
 
-def _form(visitor: Visitor, body: bytes) -> Mapping[str, Any]:
+def _multipart(body: bytes, boundary: str) -> Mapping[str, Any]:
+    """Let WebOb see only short headers and plain UTF-8 parts. It would run any codec named."""
+    if not re.fullmatch(r"[\w'()+,./:=? -]+", boundary, re.ASCII):
+        raise Refusal(400, "BAD_REQUEST")
+    *pieces, end = body.split(f"--{boundary}".encode())
+    headers = [_PART_HEADERS.match(part) for part in pieces[1:]]
+    if (
+        end.strip() != b"--"
+        or len(headers) > MAX_PARTS
+        or not all(one and not _NOT_PLAIN_UTF8.search(one[0]) for one in headers)
+    ):
+        raise Refusal(400, "BAD_REQUEST")
+    return _form(body, f'{_MULTIPART}; boundary="{boundary}"')
+
+
+def _form(body: bytes, content_type: str) -> Mapping[str, Any]:
     request = Request.blank("/", method="POST", body=body)
-    kind, separator, parameters = visitor.environ["CONTENT_TYPE"].partition(";")
-    request.environ["CONTENT_TYPE"] = kind.strip().lower() + separator + parameters
+    request.environ["CONTENT_TYPE"] = content_type
     try:
         return dict(request.POST.items())
-    except Exception:  # WebOb and cgi raise many kinds, a DeprecationWarning among them
+    except Exception:  # WebOb and cgi raise many kinds
         raise Refusal(400, "BAD_REQUEST") from None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from jinja2 import nodes
 from markupsafe import Markup
 
 from authmw.settings import Settings
@@ -36,22 +37,43 @@ class Pages:
         """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
         if self._own_folder is None:
             return []
-        known = [file.name for folder in self._built_in for file in folder.iterdir()] + [*_STYLES]
-        own = [name for name in dict.fromkeys(known) if (self._own_folder / name).is_file()]
+        pages = [file.name for folder in self._built_in for file in folder.glob("*.html")]
         problems = []
-        for name in own:
+        for name in [*sorted(pages), *_STYLES]:
             try:
-                self._source(name) if name in _STYLES else self._environment.get_template(name)
+                self._check_style(name) if name in _STYLES else self._check_template(name)
             except jinja2.TemplateSyntaxError as error:
-                problems.append(f"template_dir: {name}, line {error.lineno}: {error.message}")
+                problems.append(f"template_dir: {error.name}, line {error.lineno}: {error.message}")
+            except jinja2.TemplateNotFound as error:
+                problems.append(f"template_dir: a template needs {error.name}, which is missing.")
             except ValueError as error:
                 problems.append(f"template_dir: {error}.")
-        return problems
+        return list(dict.fromkeys(problems))
 
     def render(self, status: int, template: str, **values: Any) -> Reply:
         style, policy = self._style
         body = self._environment.get_template(template).render(values, style=style)
         return Reply(status, body, "text/html; charset=utf-8", policy)
+
+    def _check_style(self, name: str) -> None:
+        if "</style" in (self._source(name) or "").lower():
+            raise ValueError(f"{name} holds </style>; it takes CSS alone")
+
+    def _check_template(self, name: str, needed_by: Sequence[str] = ()) -> None:
+        """Compile a template and those that it names, which Jinja loads only when it renders."""
+        self._environment.get_template(name)
+        chain = [*needed_by, name]
+        tree = self._environment.parse(self._source(name) or "")
+        for node in tree.find_all((nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport)):
+            target = getattr(node, "template", None)
+            if not isinstance(target, nodes.Const) or getattr(node, "ignore_missing", False):
+                continue
+            if target.value not in chain:
+                self._check_template(str(target.value), chain)
+            elif isinstance(node, nodes.Extends):
+                raise ValueError(
+                    f"{target.value} extends itself; the built-in one is {BUILT_IN}{target.value}"
+                )
 
     @cached_property
     def _style(self) -> tuple[Markup, str]:

@@ -1,5 +1,6 @@
 """The only changes made to the application's responses: our cookies, and what caches must know."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 from wsgiref.types import StartResponse
@@ -7,7 +8,9 @@ from wsgiref.types import StartResponse
 Headers = list[tuple[str, str]]
 
 # Any of these could let a shared cache keep one visitor's cookie and hand it to the next.
-_CACHING = ("cache-control", "expires", "surrogate-control", "x-accel-expires", "edge-control")
+_CACHING = re.compile(
+    r"(.+-)?cache-control|(surrogate|edge)-control|(x-accel-)?expires", re.IGNORECASE
+)
 
 
 def stamped(start_response: StartResponse, cookies: Mapping[str, str]) -> StartResponse:
@@ -34,6 +37,6 @@ def _vary_by_cookie(headers: Headers) -> Headers:
 
 
 def _with_cookies(headers: Headers, cookies: Iterable[str]) -> Headers:
-    kept = [header for header in headers if not header[0].lower().endswith(_CACHING)]
+    kept = [header for header in headers if not _CACHING.fullmatch(header[0])]
     ours = [("Set-Cookie", cookie) for cookie in cookies]
     return [*kept, ("Cache-Control", "private, no-store"), *ours]

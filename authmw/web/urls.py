@@ -13,6 +13,8 @@ _PATH_SAFE = "/:@!$&'()*+,;=~"
 _URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
 # Browsers drop tabs and line breaks, and read a backslash in a path as a slash.
 _SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
+# Browsers resolve these before they ask, so no page's address has one.
+_DOT_SEGMENT = re.compile(r"/(\.|%2e){1,2}(/|$)", re.IGNORECASE)
 
 
 class Urls:
@@ -37,13 +39,13 @@ class Urls:
         if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
             return ""
         url = quote(target, safe=_URL_SAFE, errors="replace")
-        path = posixpath.normpath(unquote(re.split("[?#]", url)[0], "latin-1"))
-        loops = (self.route(visitor, "/login"), self.route(visitor, "/logout"))
-        if path.startswith("//") or any(
-            f"{path}/".startswith(f"{unquote(loop, 'latin-1')}/") for loop in loops
-        ):
+        path = re.split("[?#]", url)[0]
+        if len(url) > MAX_URL_LENGTH or _DOT_SEGMENT.search(path):
             return ""
-        return url if len(url) <= MAX_URL_LENGTH else ""
+        # Servers unescape a path, and some merge its slashes, before we see it again.
+        served = posixpath.normpath(unquote(path, "latin-1")).rstrip("/") + "/"
+        loops = (unquote(self.route(visitor, one), "latin-1") for one in ("/login/", "/logout/"))
+        return "" if served.startswith(("//", *loops)) else url
 
     def current(self, visitor: Visitor) -> str:
         """Return the path and query that were asked for."""

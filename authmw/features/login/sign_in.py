@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from typing import Any
 
 from authmw.core.signin import Attempt, Outcome, SignIn
@@ -26,6 +27,7 @@ from authmw.web.responder import RETRY_SECONDS, Responder, json_refusal
 
 log = logging.getLogger("authmw")
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _HTTP_STATUS = {
     LOGIN_SUCCESS: 200,
     LOGIN_ERROR_USERNAME: 401,
@@ -48,11 +50,11 @@ class SignInPage:
         asked = Submission(False, forms.query(visitor))
         identity = self._whoami.if_known(visitor, jar)
         user = identity.user if identity else None
-        if "check" not in asked.fields:
-            return self._form(visitor, jar, asked, 200, user=user)
-        if user:
+        if "check" in asked.fields and user:
             return Reply.redirect(303, self._destination(visitor, asked))
-        return self._form(visitor, jar, asked, 200, error=translate("NO_COOKIE"))
+        if "check" in asked.fields and not jar.session_tokens():
+            return self._form(visitor, jar, asked, 200, error=translate("NO_COOKIE"))
+        return self._form(visitor, jar, asked, 200, user=user)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
         same_origin = self._responder.forgery.check_headers(visitor)
@@ -100,7 +102,7 @@ class SignInPage:
         self, visitor: Visitor, jar: Jar, sent: Submission, status: int, error: str, **more: Any
     ) -> Reply:
         """Show the form again, with all that was typed but the password."""
-        username = "".join(filter(str.isprintable, sent.text("username")[:MAX_NAME_LENGTH]))
+        username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
         remember = sent.flag("remember")
         return self._form(
             visitor, jar, sent, status, error=error, username=username, remember=remember, **more
