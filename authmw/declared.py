@@ -63,9 +63,11 @@ def known_keys(declared: type) -> list[str]:
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
-    hint = suggestion(key, known)
     # An ini reads a secret that has slipped out of its indentation as a key.
-    shown = key if hint or len(key) < 32 or _WORDS.fullmatch(key) else key[:4] + "..."
+    may_be_secret = len(key) >= 32 and not _WORDS.fullmatch(key)
+    # A method's key is offered with the very ending that was typed, which would repeat it.
+    hint = suggestion(key, filter(_WORDS.fullmatch, known) if may_be_secret else known)
+    shown = key[:4] + "..." if may_be_secret and not hint else key
     return f"{shown if shown.isprintable() else ascii(shown)}: no such setting.{hint}"
 
 
@@ -131,12 +133,20 @@ def _take(rest: dict[str, Any], field: dataclasses.Field[Any], kind: Any, dotted
     if raw is not None:
         raise ValueError(f"give this or {dotted}{field.name}_file, not both")
     try:
-        text = read_text(_path(file)).strip()
+        text = _read_secret(_path(file))
     except ValueError as error:
         raise ValueError(f"{dotted}{field.name}_file: {error}") from None
     if not text:
         raise ValueError(f"{dotted}{field.name}_file is empty")
     return text
+
+
+def _read_secret(path: Path) -> str:
+    if not os.path.lexists(path):
+        # The "path" may be the secret itself, given under the wrong key.
+        folder = next(filter(os.path.isdir, path.parents), path.anchor)
+        raise ValueError(f"found no such file under {folder}")
+    return read_text(path).strip()
 
 
 def _convert(raw: Any, kind: Any, lines: bool) -> Any:

@@ -1,7 +1,7 @@
 """Finding authmw's section in a PasteDeploy ini, without loading the application."""
 
 import configparser
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from authmw.declared import known_keys
@@ -10,16 +10,19 @@ from authmw.settings import Settings
 from authmw.textfile import read_text
 
 _USES = ("egg:authmw", "egg:authmw#main")
+_FILTERS = ("filter:", "filter-app:")
 
 
 def read_ini(address: str) -> dict[str, str]:
     """Return the filter's settings from `app.ini`, or from `app.ini#name` among several."""
     file, _, name = (address, "", "") if Path(address).exists() else address.partition("#")
-    sections = _filter_sections(Path(file))
+    parser = _parse(Path(file))
+    sections = _filter_sections(parser, Path(file))
     if name:
         sections = {found: values for found, values in sections.items() if found == name}
     if not sections:
-        raise ConfigError(f"{file} has no [filter:{name or '...'}] with use = egg:authmw.")
+        missing = f"{file} has no [filter:{name or '...'}] with use = egg:authmw."
+        raise ConfigError(" ".join([missing, *_near_misses(parser)]))
     if len(sections) > 1:
         choices = " or ".join(f"{file}#{found}" for found in sections)
         raise ConfigError(f"{file} sets up authmw more than once. Choose {choices}.")
@@ -33,9 +36,10 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
     """
     if "__file__" not in defaults or defaults.keys() <= {"here", "__file__"}:
         return dict(local)
+    path = Path(defaults["__file__"])
     candidates = [
         values
-        for values in _filter_sections(Path(defaults["__file__"]), defaults).values()
+        for values in _filter_sections(_parse(path), path, defaults).values()
         if {key: value for key, value in values.items() if key not in defaults}.items()
         <= local.items()
         and local.keys() <= values.keys()
@@ -55,9 +59,7 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
     return dict(local)
 
 
-def _filter_sections(
-    path: Path, variables: Mapping[str, str] | None = None
-) -> dict[str, dict[str, str]]:
+def _parse(path: Path) -> configparser.ConfigParser:
     # With no default section, [DEFAULT] is an ordinary one and each section has only its own keys.
     parser = configparser.ConfigParser(default_section="\0")
     parser.optionxform = str  # type: ignore[assignment,method-assign]
@@ -69,6 +71,30 @@ def _filter_sections(
         # The parser's own message quotes the line, which may hold a secret.
         line = getattr(error, "lineno", None) or getattr(error, "errors", [["?"]])[0][0]
         raise ConfigError(f"{path}, line {line}: not valid in an ini file, or repeated.") from None
+    return parser
+
+
+def _near_misses(parser: configparser.ConfigParser) -> Iterator[str]:
+    """Say what is wrong with each line that names authmw in a way PasteDeploy would not take."""
+    for section in parser.sections():
+        for key, value in parser.items(section, raw=True):
+            if "egg:authmw" not in value.lower():
+                continue
+            if not section.startswith(_FILTERS):
+                yield f"[{section}] names it, but only a section that starts [filter: can."
+            elif key.lower() != "use":
+                yield f"In [{section}], it needs the key use, on a line with no indent."
+            elif key != "use":
+                yield f"In [{section}], write {key} in lower case."
+            elif "\n" in value:
+                yield f"In [{section}], remove the indent from the line after use."
+            elif value.lower() not in _USES:
+                yield f"In [{section}], write egg:authmw alone, without quotes or a comment."
+
+
+def _filter_sections(
+    parser: configparser.ConfigParser, path: Path, variables: Mapping[str, str] | None = None
+) -> dict[str, dict[str, str]]:
     known = {"here": str(path.absolute().parent), "__file__": str(path.absolute())}
     escaped = {
         key: str(one).replace("%", "%%") for key, one in {**known, **(variables or {})}.items()
@@ -77,7 +103,7 @@ def _filter_sections(
     filters = {
         section.partition(":")[2].strip(): section
         for section in parser.sections()
-        if section.startswith(("filter:", "filter-app:"))
+        if section.startswith(_FILTERS)
     }
     return {
         name: {

@@ -19,13 +19,13 @@ MIN_PASSWORD_LENGTH = 8
 
 
 def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
+    if any(secret.startswith(("#", ";")) for secret in secrets):
+        raise ValueError("a line starts with # or ; like a comment, but would sign; remove it")
     if not secrets or any(len(secret) < MIN_SECRET_LENGTH for secret in secrets):
         raise ValueError(
             f"each secret needs {MIN_SECRET_LENGTH} characters or more; make one with "
             "python -c 'import secrets; print(secrets.token_urlsafe())'"
         )
-    if any(re.match(r"[#;].*\s", secret) for secret in secrets):
-        raise ValueError("a line looks like a comment, and would serve as a secret; remove it")
     return secrets
 
 
@@ -33,6 +33,12 @@ def _bare(text: str) -> str:
     """An ini keeps these in the value, which would then name another file or group."""
     if re.search(r"""[\r\n]|\s;|\s#\s|^["'].*["']$""", text):
         raise ValueError("expected one line, without quotes or a comment")
+    return text
+
+
+def _one_line(text: str) -> str:
+    if re.search(r"[\r\n]", text):
+        raise ValueError("expected one line; in an ini, an indented line continues the one above")
     return text
 
 
@@ -147,7 +153,7 @@ class Settings:
 
     password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
     reveal_login_errors: bool = False
-    site_name: str = ""
+    site_name: str = setting("", parse=_one_line)
     template_dir: Path | None = setting(None, parse=_folder)
 
     clock: Clock = setting(time)
@@ -164,7 +170,10 @@ def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
             raise ConfigError(f"settings: expected a mapping, not {type(source).__name__}.")
         for key, value in source.items():
             if isinstance(value, Mapping):
-                flat.update({f"{key}.{inner}": one for inner, one in value.items()})
+                family = {f"{key}.{inner}": one for inner, one in value.items()}
+                # A lone None is kept, so that a group with no paths is reported and not dropped.
+                for name, one in family.items():
+                    flat[name] = flat.get(name) if one is None else one
             elif value is not None:
                 flat[str(key)] = value
     return flat
@@ -187,7 +196,9 @@ def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
 def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
     """Find settings that an ini took for more of the value above. A lost rule opens the site."""
     own_keys = "|".join(known_keys(Settings))
-    line = re.compile(rf"\n[ \t]*((?:{own_keys})(?:\.[^=\n]+?)?|[a-z_]+\.[a-z_]+)[ \t]*=")
+    name = rf"(?:{own_keys})(?:\.[^=:\n]+?)?|[a-z_]+\.[a-z_]+"
+    # An ini also takes "key: value", which is not to be confused with "module:Class".
+    line = re.compile(rf"\n[ \t]*({name})[ \t]*(?:=|:[ \t/])")
     found = {key: line.search(value) for key, value in flat.items() if isinstance(value, str)}
     return {key: match[1] for key, match in found.items() if match}
 

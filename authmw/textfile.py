@@ -24,8 +24,8 @@ def decode(data: bytes) -> str:
         raise ValueError(f"line {line} is not {encoding.upper()}; save the file as UTF-8") from None
     if "\0" in text:
         raise ValueError("it holds NUL bytes, as unmarked UTF-16 does; save the file as UTF-8")
-    # Old DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Files joined with cat keep a mark each. Old DOS tools end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path) -> str:

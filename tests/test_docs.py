@@ -1,6 +1,7 @@
 """The manual is checked by running it."""
 
 import dataclasses
+import json
 import os
 import re
 import shlex
@@ -9,10 +10,10 @@ import sys
 from pathlib import Path
 
 import pytest
-import webtest
 
 from authmw import Users
 from authmw.settings import Settings
+from tests.doors.visiting import Visit
 from tests.support.servers import Server, free_port
 from tests.support.site import PASSWORD
 
@@ -37,10 +38,9 @@ def test_the_readmes_first_lines_give_a_protected_page(tmp_path):
     subprocess.run([*add_user, "--password-stdin"], input=typed, check=True, timeout=60, **options)
     port = free_port()
     with Server([*serve, "--port", port], port=port, **options) as server:
-        browser = webtest.TestApp(server.url)
-        form = browser.get("/", status=302).follow().form
-        form["username"], form["password"] = "mira", PASSWORD
-        assert form.submit().follow().json == {"hello": "mira"}
+        visit = Visit(server, "/")
+        assert visit.path.startswith("/auth/login")
+        assert json.loads(visit.sign_in().text) == {"hello": "mira"}
 
 
 def test_every_setting_is_documented_and_no_other():
