@@ -2,7 +2,7 @@
 
 import ipaddress
 from collections.abc import Mapping
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Any
 
 from authmw.settings import Settings
@@ -18,7 +18,7 @@ class Proxies:
     def __init__(self, settings: Settings) -> None:
         peers = settings.trusted_proxies
         self._trusts_unix = "unix" in peers
-        self._networks = [ipaddress.ip_network(peer) for peer in peers if peer != "unix"]
+        self._networks = [_network(peer) for peer in peers if peer != "unix"]
         self._always_https = settings.base_url.startswith("https:")
 
     def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
@@ -53,6 +53,14 @@ class Proxies:
 
     def _trusts(self, address: Address | None) -> bool:
         return address is not None and any(address in network for network in self._networks)
+
+
+def _network(text: str) -> IPv4Network | IPv6Network:
+    """Read ::ffff:10.0.0.1, which a dual-stack server logs, as IPv4. Peers are read so too."""
+    network = ipaddress.ip_network(text)
+    if isinstance(network, IPv6Network) and (mapped := network.network_address.ipv4_mapped):
+        return IPv4Network((mapped, network.prefixlen - 96))
+    return network
 
 
 def parse_address(text: str) -> Address | None:

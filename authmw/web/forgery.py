@@ -65,7 +65,7 @@ class Forgery:
 def _origin(url: str) -> Origin | None:
     try:
         parts = urlsplit(url)
-        if not parts.hostname or "@" in parts.netloc:
+        if not parts.hostname or "@" in parts.netloc or parts.port == 0:
             return None
         return parts.scheme, parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
     except (ValueError, KeyError):

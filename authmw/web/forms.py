@@ -133,6 +133,10 @@ def _form(body: bytes, content_type: str) -> Mapping[str, Any]:
     request = Request.blank("/", method="POST", body=body)
     request.environ["CONTENT_TYPE"] = content_type
     try:
-        return dict(request.POST.items())
+        fields = dict(request.POST.items())
     except Exception:  # WebOb and cgi raise many kinds
         raise Refusal(400, "BAD_REQUEST") from None
+    # A file is refused now, since a route may first look at its field after it has acted.
+    if not all(isinstance(value, str) for value in fields.values()):
+        raise Refusal(400, "BAD_REQUEST")
+    return fields

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ class Pages:
             lstrip_blocks=True,
         )
         self._environment.globals.update(_=translate, site_name=settings.site_name)
+        # Kept, so that what start-up has checked is what is served.
+        self._css = cache(self._read_css)
 
     def problems(self) -> list[str]:
         """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
@@ -41,13 +43,15 @@ class Pages:
         problems = []
         for name in [*sorted(pages), *_STYLES]:
             try:
-                self._check_style(name) if name in _STYLES else self._check_template(name)
+                self._css(name) if name in _STYLES else self._check_template(name)
             except jinja2.TemplateSyntaxError as error:
                 problems.append(f"template_dir: {error.name}, line {error.lineno}: {error.message}")
             except jinja2.TemplateNotFound as error:
                 problems.append(f"template_dir: a template needs {error.name}, which is missing.")
             except ValueError as error:
                 problems.append(f"template_dir: {error}.")
+            except OSError as error:
+                problems.append(f"template_dir: cannot read {error.filename}: {error.strerror}.")
         return list(dict.fromkeys(problems))
 
     def render(self, status: int, template: str, **values: Any) -> Reply:
@@ -55,9 +59,11 @@ class Pages:
         body = self._environment.get_template(template).render(values, style=style)
         return Reply(status, body, "text/html; charset=utf-8", policy)
 
-    def _check_style(self, name: str) -> None:
-        if "</style" in (self._source(name) or "").lower():
+    def _read_css(self, name: str) -> str:
+        css = self._source(name) or ""
+        if "</style" in css.lower():
             raise ValueError(f"{name} holds </style>; it takes CSS alone")
+        return css
 
     def _check_template(self, name: str, needed_by: Sequence[str] = ()) -> None:
         """Compile a template and those that it names, which Jinja loads only when it renders."""
@@ -65,20 +71,30 @@ class Pages:
         chain = [*needed_by, name]
         tree = self._environment.parse(self._source(name) or "")
         for node in tree.find_all((nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport)):
-            target = getattr(node, "template", None)
-            if not isinstance(target, nodes.Const) or getattr(node, "ignore_missing", False):
+            target = self._loaded_by(node)
+            if target is None:
                 continue
-            if target.value not in chain:
-                self._check_template(str(target.value), chain)
+            if target not in chain:
+                self._check_template(target, chain)
             elif isinstance(node, nodes.Extends):
-                raise ValueError(
-                    f"{target.value} extends itself; the built-in one is {BUILT_IN}{target.value}"
-                )
+                raise ValueError(f"{target} extends itself; the built-in one is {BUILT_IN}{target}")
+
+    def _loaded_by(self, tag: Any) -> str | None:
+        """Return the template that a tag will load, unless only rendering can tell."""
+        try:
+            named = tag.template.as_const()
+        except nodes.Impossible:
+            return None
+        name = None
+        for name in map(str, named if isinstance(named, list | tuple) else [named]):
+            if self._source(name) is not None:
+                return name
+        return None if getattr(tag, "ignore_missing", False) else name
 
     @cached_property
     def _style(self) -> tuple[Markup, str]:
         """The style sheet is inline, which saves a request, and allowed by its hash."""
-        css = "".join(self._source(name) or "" for name in _STYLES)
+        css = "".join(map(self._css, _STYLES))
         checksum = base64.b64encode(hashlib.sha256(css.encode()).digest()).decode()
         # No form-action: browsers apply it to the application's own redirects after sign-in.
         allowed = f"style-src 'self' 'sha256-{checksum}'; img-src 'self'; font-src 'self'"
