@@ -1,0 +1,1 @@
+"""The HTTP layer, as browsers, scripts and applications meet it."""
