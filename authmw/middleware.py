@@ -12,7 +12,7 @@ from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.features import login
+from authmw.features import login, verify
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
@@ -49,9 +49,14 @@ class AuthMiddleware:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
-        self._responder = Responder(core.settings, pages, secrets)
-        routes = login.routes(self._responder, core.identifier, core.sign_in, core.revocation)
-        self._router = Router(self._responder, core.lineup, routes)
+        self._responder = responder = Responder(core.settings, pages, secrets)
+        routes = {
+            **login.routes(
+                responder, core.identifier, core.sign_in, core.providers, core.revocation
+            ),
+            **verify.routes(responder, core.identifier),
+        }
+        self._router = Router(responder, core.lineup, routes)
 
     @property
     def users(self) -> Users:

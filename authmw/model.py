@@ -154,6 +154,19 @@ class LoginResult:
         return cls(LOGIN_ERROR_EXTERNAL_AUTH, error_msg)
 
 
+@dataclass(frozen=True)
+class Flow:
+    """One sign-in by redirect, as `begin` and `callback` receive it."""
+
+    state: str = field(repr=False)
+    """Must come back as the query parameter `state`. It ties the answer to the browser."""
+
+    callback_url: str
+
+    memo: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What `begin` puts here, `callback` finds. It is JSON in a signed, unencrypted cookie."""
+
+
 class Origin(StrEnum):
     """How a session came to be opened."""
 

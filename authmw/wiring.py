@@ -5,12 +5,14 @@ from typing import Any
 
 from authmw.core.access import Rules
 from authmw.core.accounts import Users
+from authmw.core.admission import Admission
 from authmw.core.context import Context
 from authmw.core.groups import Groups
 from authmw.core.identify import Identifier
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.profiles import Profiles
+from authmw.core.providers import Providers
 from authmw.core.remember import Keys
 from authmw.core.revocation import Revocation
 from authmw.core.sessions import Sessions
@@ -48,10 +50,11 @@ class Core:
         keys, janitor = Keys(context), Janitor(context)
         self.revocation = Revocation(context, lineup, sessions, keys)
         self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
-        self.sign_in = SignIn(
-            context, lineup, sessions, keys, profiles, self.revocation, self.throttle, janitor
-        )
-        self.loader: Loader = Loader(self.settings, families, self.users, Site(context, lineup))
+        admission = Admission(context, sessions, keys, profiles, self.revocation)
+        self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor)
+        self.providers = Providers(context, lineup, admission, janitor)
+        site = Site(context, lineup, self.revocation)
+        self.loader: Loader = Loader(self.settings, families, self.users, site)
         self.problems += self.loader.check()
 
     def start(self) -> None:

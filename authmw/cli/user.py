@@ -139,6 +139,7 @@ def delete(target: Target, name: str, yes: bool) -> None:
 def link(target: Target, name: str, method: str, external_id: str | None) -> None:
     """Hand a user's account over to a sign-in method."""
     core = target.open()
+    method = core.loader.own_name(method)
     core.users.link(name, method, external_id)
     say(f"Linked {name} to {method}, and ended their sessions.")
     known = [*core.loader.available(), *core.lineup.methods]

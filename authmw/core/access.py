@@ -1,9 +1,10 @@
 """Which paths need what."""
 
+import dataclasses
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from typing import NamedTuple, Self
 from urllib.parse import unquote
 
 from authmw.core.names import group_name
@@ -14,6 +15,7 @@ from authmw.settings import Settings
 # An ambiguous path beyond either limit would be slow to work out, so it must meet every rule.
 MAX_READINGS = 64
 MAX_AMBIGUOUS_LENGTH = 4096
+MAX_PROXY_PATHS = 8
 
 # A path with none of these reads the same to every application.
 _AMBIGUOUS = re.compile(r"[^!-~]|[\\;%]|/[/.]")
@@ -48,14 +50,35 @@ class Rules:
         stems = sorted({*self._public, *self._bypass, *self._required}, key=len, reverse=True)
         self._needs = [(stem, self._work_out(stem)) for stem in stems]
 
+    @classmethod
+    def for_proxy(cls, settings: Settings) -> Self:
+        """A proxy that asks has something to protect. If no rule says what, it is everything."""
+        if not (settings.require_login or settings.require_group):
+            settings = dataclasses.replace(settings, require_login=("/",))
+        return cls(settings, [])
+
     def need(self, path: str) -> Need:
         if not path.startswith("/"):
             path = f"/{path}"
         if not self._needs or not _AMBIGUOUS.search(path):
             return self._need_as_spelt(path)
+        return self._need_of_readings(path, "")
+
+    def need_for_proxy(self, paths: Collection[str], mount: str) -> Need:
+        """Judge a request that a proxy asks about, which may be for any of these whole paths."""
+        if not 0 < len(paths) <= MAX_PROXY_PATHS:
+            return self._every_rule()
+        # The proxy may resolve the path before the mount is taken off, or the application after.
+        before = [self._need_of_readings(path, mount) for path in paths]
+        return _strictest([*before, *(self.need(_below(mount, path)) for path in paths)])
+
+    def _need_of_readings(self, path: str, mount: str) -> Need:
         if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path)) > MAX_READINGS:
-            return _strictest([Need(), *(need for _, need in self._needs)])
-        return _strictest(map(self._need_as_spelt, readings))
+            return self._every_rule()
+        return _strictest(self._need_as_spelt(_below(mount, one)) for one in readings)
+
+    def _every_rule(self) -> Need:
+        return _strictest([Need(), *(need for _, need in self._needs)])
 
     def _need_as_spelt(self, path: str) -> Need:
         path += "/"
@@ -89,6 +112,10 @@ def _admin_group_problems(name: str) -> list[str]:
 
 def _stem(prefix: str) -> str:
     return unicodedata.normalize("NFC", prefix).encode().decode("latin-1").rstrip("/") + "/"
+
+
+def _below(mount: str, path: str) -> str:
+    return path.removeprefix(mount) if f"{path}/".startswith(f"{mount}/") else path
 
 
 def _strictest(needs: Iterable[Need]) -> Need:

@@ -7,6 +7,7 @@ from authmw.core import names
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
+from authmw.core.method import guessed_name
 from authmw.core.ownership import hand_over, outside_owner
 from authmw.core.sessions import Ending, Sessions, Superseded
 from authmw.core.throttle import Throttle
@@ -138,7 +139,7 @@ class Users:
 
     def unlock(self, username: str) -> None:
         """Forget the wrong guesses at a name, whether or not it has an account yet."""
-        self._throttle.clear_name(names.canonical(username))
+        self._throttle.clear_name(guessed_name(self._lineup.fresh().values(), username))
         self._context.report(EventKind.THROTTLE_CLEARED, username)
 
     def end_sessions(self, username: str) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import logging
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -25,8 +26,11 @@ from authmw.passwords.hashing import is_hash
 log = logging.getLogger("authmw")
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
+MAX_MEMO_BYTES = 512
+MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
 _MAX_INTEGER = 2**31 - 1
+_URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
 
 
 class BadAnswer(AuthError):
@@ -82,6 +86,25 @@ def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
     return True if row.keys() == {"user_id"} and row["user_id"] else _profile(row)
 
 
+def read_url(answer: object) -> str:
+    is_text = isinstance(answer, str) and answer.isascii() and answer.isprintable()
+    if not (is_text and _URL.fullmatch(url := str(answer)) and len(url) <= MAX_URL_LENGTH):
+        raise BadAnswer(
+            f"expected an escaped http(s) URL or path of up to {MAX_URL_LENGTH} characters"
+        )
+    return url
+
+
+def as_json(value: object, what: str, max_bytes: int) -> str:
+    try:
+        text = json.dumps(value, allow_nan=False, separators=(",", ":"))
+    except (TypeError, ValueError):
+        raise BadAnswer(f"{what!r} must be a JSON value") from None
+    if len(text) > max_bytes:
+        raise BadAnswer(f"{what!r} is larger than {max_bytes} bytes")
+    return text
+
+
 def _row(answer: object) -> dict[str, Any]:
     if isinstance(answer, Profile):
         return {field.name: getattr(answer, field.name) for field in dataclasses.fields(answer)}
@@ -92,7 +115,10 @@ def _row(answer: object) -> dict[str, Any]:
 
 def _claim(row: Mapping[str, Any]) -> Claim:
     who = _profile(row) if row.get("user_id") is None else _integer(row, "user_id", 0, 2**63 - 1)
-    return Claim(who, _session_data(row.get("session_data")))
+    data = row.get("session_data")
+    return Claim(
+        who, None if data is None else as_json(data, "session_data", MAX_SESSION_DATA_BYTES)
+    )
 
 
 def _profile(row: Mapping[str, Any]) -> Profile:
@@ -160,15 +186,3 @@ def _password_hash(value: object) -> str | None:
         log.warning("A profile's user_password is no hash of a known kind, and was not stored.")
         return None
     return value
-
-
-def _session_data(value: object) -> str | None:
-    if value is None:
-        return None
-    try:
-        data = json.dumps(value, allow_nan=False, separators=(",", ":"))
-    except (TypeError, ValueError):
-        raise BadAnswer("'session_data' must be a JSON value") from None
-    if len(data) > MAX_SESSION_DATA_BYTES:
-        raise BadAnswer(f"'session_data' is larger than {MAX_SESSION_DATA_BYTES} bytes")
-    return data

@@ -1,6 +1,7 @@
 """What every part of the core works with."""
 
 from dataclasses import dataclass, field
+from urllib.parse import quote, urlsplit
 
 from authmw.core.events import Event, EventKind, publish
 from authmw.core.visitor import Visitor
@@ -17,6 +18,13 @@ class Context:
 
     def now(self) -> float:
         return self.settings.clock.time()
+
+    def public_url(self, visitor: Visitor, route: str) -> str:
+        """Return a route's address for another site's use, or nothing without `base_url`."""
+        base = self.settings.base_url
+        if base and not urlsplit(base).path:
+            base += quote(visitor.script_name.rstrip("/"), encoding="latin-1", errors="replace")
+        return base and f"{base}{self.settings.prefix}{route}"
 
     def report(
         self,

@@ -15,6 +15,11 @@ CONTRACT: Mapping[str, tuple[str, ...]] = {
     "autologin": (),
     "validate_session": ("user_row",),
     "logout": ("user_row", "new_session"),
+    "plain_name": ("username",),
+    "begin": ("flow",),
+    "callback": ("flow", "query"),
+    "logout_redirect": ("user_row", "return_url"),
+    "backchannel": ("fields",),
 }
 
 

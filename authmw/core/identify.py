@@ -33,12 +33,16 @@ class Identifier:
         self._profiles = profiles
         self._janitor = janitor
 
-    def identify(self, visitor: Visitor, credentials: Credentials) -> Identity:
+    def identify(
+        self, visitor: Visitor, credentials: Credentials, *, use_key: bool = True
+    ) -> Identity:
         """Raises Unavailable if the database or a session's method cannot say."""
         for token in credentials.session_tokens():
             if identity := self._resume(token, visitor, credentials):
                 return identity
-        identity = self._autologin(visitor) or self._remembered(visitor, credentials)
+        identity = self._autologin(visitor)
+        if identity is None and use_key:
+            identity = self._remembered(visitor, credentials)
         if identity is None:
             return Identity()
         credentials.give_session(identity.token)

@@ -3,19 +3,20 @@
 import json
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn, Self
 
-from authmw.core import answers
+from authmw.core import answers, names
 from authmw.core.answers import Claim, Verdict
 from authmw.core.hooks import Hook
 from authmw.core.redaction import describe, redact
 from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
+from authmw.errors import AccountError, Unavailable
 from authmw.model import (
     LOGIN_ERROR_EXTERNAL_AUTH,
     Account,
+    Flow,
     Key,
     Profile,
     Session,
@@ -26,6 +27,8 @@ log = logging.getLogger("authmw")
 
 OUTAGE = Verdict(LOGIN_ERROR_EXTERNAL_AUTH)
 _MESSAGE_ID = re.compile(r"[A-Z]+(_[A-Z0-9]+)+")
+_TOKEN = re.compile(r"(?![a-z_]+$)\S{8,}")  # not an error's name, such as access_denied
+_MAX_TOKENS = 20
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Options:
 
     link_existing: bool = False
     store_password: bool = False
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Method:
     options: Options = field(default_factory=Options)
     secrets: Sequence[str] = field(default=(), repr=False)
     fault: str = ""  # why the plugin could not be loaded
+    takes_password: bool = True
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:
@@ -65,14 +70,37 @@ class Method:
             return describe(error, self.secrets)
 
     def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
+        return self._verdict("login", visitor, (username, password), [password])
+
+    def plain_name(self, username: str) -> str | None:
+        """Return the canonical name that a spelling stands for, if the plugin says."""
         try:
-            verdict = answers.read_login(self.hooks["login"](visitor, username, password))
+            if "plain_name" in self.hooks:
+                return names.canonical(self.hooks["plain_name"](None, username.strip()))
+        except AccountError:
+            pass  # such as what is left of "@example.org"
         except Exception as error:
-            log.error("%s", self._failure("login", error, password))
-            return OUTAGE
-        if _MESSAGE_ID.fullmatch(verdict.error_msg):
-            return verdict
-        return verdict._replace(error_msg=redact(verdict.error_msg, [password, *self.secrets]))
+            log.error("%s", self._failure("plain_name", error))
+        return None
+
+    def begin(self, flow: Flow, visitor: Visitor) -> str:
+        """Raises Unavailable."""
+        try:
+            url = answers.read_url(self.hooks["begin"](visitor, flow))
+            answers.as_json(flow.memo, "memo", answers.MAX_MEMO_BYTES)
+        except Exception as error:
+            raise Unavailable(self._failure("begin", error, _tokens(flow.memo))) from None
+        return url
+
+    def callback(self, flow: Flow, query: Mapping[str, str], visitor: Visitor) -> Verdict:
+        return self._verdict("callback", visitor, (flow, query), _tokens(flow.memo, query))
+
+    def backchannel(self, fields: Mapping[str, str], visitor: Visitor) -> bool:
+        """Raises Unavailable."""
+        try:
+            return self.hooks["backchannel"](visitor, fields) is True
+        except Exception as error:
+            raise Unavailable(self._failure("backchannel", error, _tokens(fields))) from None
 
     def autologin(self, visitor: Visitor) -> Claim | None:
         try:
@@ -108,6 +136,30 @@ class Method:
         except Exception as error:
             log.error("%s", self._failure("logout", error))
 
+    def logout_redirect(
+        self, account: Account, session: Session, admin_group: str, visitor: Visitor, back: str
+    ) -> str:
+        """Return the address at which to sign out of the method's source too, if there is one."""
+        try:
+            if hook := self.hooks.get("logout_redirect"):
+                url = hook(visitor, self._row(account, session, admin_group), back)
+                return answers.read_url(url) if url else ""
+        except Exception as error:
+            log.error("%s", self._failure("logout_redirect", error))
+        return ""
+
+    def _verdict(
+        self, hook: str, visitor: Visitor | None, own: Sequence[object], hidden: Sequence[str]
+    ) -> Verdict:
+        try:
+            verdict = answers.read_login(self.hooks[hook](visitor, *own))
+        except Exception as error:
+            log.error("%s", self._failure(hook, error, hidden))
+            return OUTAGE
+        if _MESSAGE_ID.fullmatch(verdict.error_msg):
+            return verdict
+        return verdict._replace(error_msg=redact(verdict.error_msg, [*hidden, *self.secrets]))
+
     def _row(self, account: Account, record: Session | Key, admin_group: str) -> SessionRow:
         # A method sees its own id for the person and its own data, never another method's.
         data = record.data if record.method == self.name else None
@@ -123,6 +175,19 @@ class Method:
             session_browser=record.user_agent,
         )
 
-    def _failure(self, hook: str, error: Exception, password: str = "") -> str:
-        cause = describe(error, [password, *self.secrets])
+    def _failure(self, hook: str, error: Exception, hidden: Sequence[str] = ()) -> str:
+        cause = describe(error, [*hidden, *self.secrets])
         return f"{hook} of the method {self.name} failed: {cause}"
+
+
+def guessed_name(methods: Iterable[Method], username: str) -> str:
+    """Return the name that wrong guesses at this spelling count against. Raises AccountError."""
+    as_typed = names.canonical(username)
+    plain = (method.plain_name(username) for method in methods)
+    return next((name for name in plain if name and name != as_typed), as_typed)
+
+
+def _tokens(*sources: Mapping[str, object]) -> list[str]:
+    """Return the values that could be a code or a token, and so must stay out of the log."""
+    texts = [one for source in sources for one in source.values() if isinstance(one, str)]
+    return [text for text in texts if _TOKEN.fullmatch(text)][:_MAX_TOKENS]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from webob import Request
 
-from authmw.model import LoginResult, Profile, SessionRow
+from authmw.model import Flow, LoginResult, Profile, SessionRow
 
 if TYPE_CHECKING:
     from authmw.core.accounts import Users
@@ -24,6 +24,12 @@ class Plugin(ABC):
 
     Settings: ClassVar[type | None] = None
     """A dataclass of the `<name>.*` settings. `settings` is an instance of it."""
+
+    takes_password: bool = True
+    """If false, `login` is never called, and the form is not shown on this method's account."""
+
+    label: str = ""
+    """What its button calls a method that signs in by redirect. `<name>.label` replaces it."""
 
     name: str
     settings: Any
@@ -68,3 +74,32 @@ class Plugin(ABC):
         `new_session` is true when the browser carries on as a guest, and false when the session
         was revoked or replaced.
         """
+
+    # The rest go beyond phpBB's five hooks. Each is called only if it has been written.
+
+    def plain_name(self, username: str) -> str:
+        """Return the one name that several spellings stand for, so that they share one throttle."""
+        return username
+
+    def begin(self, flow: Flow, request: Request) -> str:
+        """Return the provider's URL to send the browser to. Raising means "out of order"."""
+        raise NotImplementedError
+
+    def callback(
+        self, flow: Flow, query: Mapping[str, str], request: Request
+    ) -> LoginResult | Mapping[str, Any]:
+        """Judge the provider's answer. `state` has been checked; all else is a stranger's word."""
+        raise NotImplementedError
+
+    def logout_redirect(
+        self, user_row: SessionRow, return_url: str, request: Request
+    ) -> str | None:
+        """Return where a browser that has just signed out goes, to sign out there too.
+
+        `return_url` is the site's "signed out" page, or empty if there is no `base_url`.
+        """
+        return None
+
+    def backchannel(self, fields: Mapping[str, str], request: Request) -> bool:
+        """Act on a POST to `/backchannel/<name>`, which anyone can send. Say if it was valid."""
+        return False

@@ -1,5 +1,7 @@
 """Ending sessions on purpose: by the browser that holds them, or by an administrator."""
 
+import json
+from collections.abc import Mapping
 from contextlib import suppress
 
 from authmw.core.context import Context
@@ -8,21 +10,32 @@ from authmw.core.lineup import Lineup
 from authmw.core.remember import Keys
 from authmw.core.sessions import Sessions, Superseded
 from authmw.core.visitor import Credentials, Visitor
+from authmw.model import Account, Key, Session
 from authmw.store.devices import KEYS, SESSIONS
 
 
 class Revocation:
     def __init__(self, context: Context, lineup: Lineup, sessions: Sessions, keys: Keys) -> None:
+        self._context = context
         self._database = context.database
         self._lineup = lineup
         self._sessions = sessions
         self._keys = keys
 
-    def sign_out(self, visitor: Visitor, credentials: Credentials) -> None:
-        """End all that a browser holds. No method is asked, so an outage cannot prevent it."""
-        self._end_presented(visitor, credentials, replaced=False)
+    def sign_out(self, visitor: Visitor, credentials: Credentials) -> str:
+        """End all that a browser holds. No method is asked, so an outage cannot prevent it.
+
+        Return where the session's method sends the browser afterwards, if anywhere.
+        """
+        ended = self._end_presented(visitor, credentials, replaced=False)
         credentials.take_session()
         credentials.take_key()
+        admin_group = self._context.settings.admin_group
+        back = self._context.public_url(visitor, "/logout")
+        for account, session in ended:
+            if method := self._lineup.methods.get(session.method):
+                return method.logout_redirect(account, session, admin_group, visitor, back)
+        return ""
 
     def replace(self, visitor: Visitor, credentials: Credentials) -> None:
         """End what a browser held before it signed in anew."""
@@ -52,14 +65,34 @@ class Revocation:
             holders = SESSIONS.holders(connection) | KEYS.holders(connection)
         return sum(map(self.revoke_user, sorted(holders)))
 
-    def _end_presented(self, visitor: Visitor, credentials: Credentials, replaced: bool) -> None:
+    def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
+        """End a method's sessions and keys that fit both conditions. Count the sessions."""
+        fragments = [json.dumps(value) for value in data.values()]
+        with self._database.reading() as connection:
+            found: list[tuple[Account, Session | Key]] = [
+                *SESSIONS.opened_by(connection, method, external_id, fragments),
+                *KEYS.opened_by(connection, method, external_id, fragments),
+            ]
+        count = 0
+        for account, record in found:
+            if _holds(record.data, data):
+                session_id = record.session_id if isinstance(record, Session) else None
+                reason = f"revoked by {method}"
+                with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
+                    ending.device(record.key_id, session_id)
+                    count += len(ending.ended)
+        return count
+
+    def _end_presented(
+        self, visitor: Visitor, credentials: Credentials, replaced: bool
+    ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""
-        held: list[tuple[int, int | None, int | None]] = []
-        for token in credentials.session_tokens():
-            if with_session := self._sessions.find(token):
-                account, session, _ = with_session
-                held.append((account.user_id, session.key_id, session.session_id))
+        found = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        sessions = [(account, session) for account, session, _ in found]
+        held: list[tuple[int, int | None, int | None]] = [
+            (account.user_id, session.key_id, session.session_id) for account, session in sessions
+        ]
         for issue in credentials.key_issues():
             if with_key := self._keys.find(issue):
                 account, key, _ = with_key
@@ -73,3 +106,9 @@ class Revocation:
                 ) as ending,
             ):
                 ending.device(key_id, session_id)
+        return sessions
+
+
+def _holds(session_data: str | None, wanted: Mapping[str, str]) -> bool:
+    data = json.loads(session_data or "null")
+    return all(isinstance(data, dict) and data.get(key) == wanted[key] for key in wanted)

@@ -1,11 +1,16 @@
 """What a plugin may ask of the site that it serves."""
 
 import logging
+from collections.abc import Mapping
+
+from webob import Request
 
 from authmw.core import names
 from authmw.core.context import Context
 from authmw.core.lineup import Lineup
 from authmw.core.ownership import outside_owner
+from authmw.core.proxies import Proxies
+from authmw.core.revocation import Revocation
 from authmw.errors import AccountError, Unavailable
 from authmw.model import Clock, LoginResult
 from authmw.passwords.hashing import is_outdated
@@ -15,13 +20,49 @@ log = logging.getLogger("authmw")
 
 
 class Site:
-    def __init__(self, context: Context, lineup: Lineup) -> None:
+    def __init__(self, context: Context, lineup: Lineup, revocation: Revocation) -> None:
         self._context = context
         self._lineup = lineup
+        self._revocation = revocation
+        self._proxies = Proxies(context.settings)
 
     @property
     def clock(self) -> Clock:
         return self._context.settings.clock
+
+    @property
+    def base_url(self) -> str:
+        return self._context.settings.base_url
+
+    @property
+    def has_trusted_proxies(self) -> bool:
+        return bool(self._context.settings.trusted_proxies)
+
+    def is_from_trusted_proxy(self, request: Request) -> bool:
+        """Tell whether the request's socket peer is in `trusted_proxies`."""
+        return self._proxies.trusts_peer(request.environ)
+
+    def canonical_name(self, username: str) -> str | None:
+        """Return the form in which authmw compares a name, or None if it can be no username."""
+        try:
+            return names.canonical(username)
+        except AccountError:
+            return None
+
+    def end_sessions(
+        self,
+        method: str,
+        *,
+        external_id: str | None = None,
+        session_data: Mapping[str, str] | None = None,
+    ) -> int:
+        """End a method's sessions and keys: one person's, those with these entries, or both.
+
+        Return how many sessions there were.
+        """
+        if external_id is None and not session_data:
+            raise ValueError("end_sessions needs an external_id or session_data.")
+        return self._revocation.revoke_matching(method, external_id, session_data or {})
 
     def hash_password(self, password: str) -> str:
         """Return an argon2id hash, as a profile's `user_password` wants."""
@@ -33,9 +74,8 @@ class Site:
 
     def check_stored_password(self, username: str, password: str) -> LoginResult:
         """Judge a password by authmw's own table, and replace its hash if that is outdated."""
-        try:
-            name_key = names.canonical(username)
-        except AccountError:
+        name_key = self.canonical_name(username)
+        if name_key is None:
             return LoginResult.unknown_user()
         with self._context.database.reading() as connection:
             account = users.by_name(connection, name_key)

@@ -56,7 +56,23 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         hooks = _written_hooks(plugin)
         with _contained(name, secrets):
             plugin.prepare()
-    return Method(name, hooks, Options(**options), secrets)
+        code = plugin
+    _check_redirect_hooks(name, hooks, site)
+    options["label"] = options.get("label") or str(code.label or name)
+    return Method(name, hooks, Options(**options), secrets, takes_password=code.takes_password)
+
+
+def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> None:
+    if ("begin" in hooks) != ("callback" in hooks):
+        raise ConfigError(
+            f"{name}: a method that signs in by redirect needs both begin and callback. "
+            "If the one that it has is no hook, start its name with '_'."
+        )
+    if "begin" in hooks and not site.base_url:
+        raise ConfigError(
+            f"base_url: required, because {name} signs in by redirect. Set it to the site's "
+            "public address, such as https://example.org."
+        )
 
 
 def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:

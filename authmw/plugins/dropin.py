@@ -47,6 +47,8 @@ class Config(Mapping[str, Any]):
 class DroppedFile:
     functions: Mapping[str, Callable[..., Any]]  # by hook
     Settings: type | None
+    takes_password: bool
+    label: str
 
 
 def files_in(folder: Path | None) -> dict[str, Path]:
@@ -73,7 +75,10 @@ def load(name: str, file: Path) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    return DroppedFile(functions, vars(module).get("Settings"))
+    read = vars(module).get
+    return DroppedFile(
+        functions, read("Settings"), bool(read("takes_password", True)), read("label", "")
+    )
 
 
 def _run(file: Path) -> ModuleType:

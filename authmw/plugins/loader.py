@@ -17,6 +17,7 @@ from authmw.plugins.discovery import Code
 from authmw.settings import Families, Settings
 
 _OWN_KEYS = known_keys(Settings)
+_SYNONYMS = {"apache": "remote_user"}  # phpBB's names for built-in methods
 
 
 class Loader:
@@ -32,9 +33,9 @@ class Loader:
 
     def check(self) -> list[str]:
         """Load the methods that code or ini selects. Return the problems in all methods' keys."""
-        problems: list[str] = []
+        problems = self._merge_synonyms()
         seen: list[object] = []
-        for spec in self._settings.method:
+        for spec in map(self.own_name, self._settings.method):
             name = spec
             try:
                 code = self._find(spec)
@@ -60,9 +61,27 @@ class Loader:
         return discovery.available(self._settings.plugin_dir) | aliases
 
     def __call__(self, saved: Mapping[str, str]) -> list[Method]:
-        return self._fixed or [
-            self._saved(one) for one in saved.get("method", LOCAL_METHOD).split()
-        ]
+        chosen = map(self.own_name, saved.get("method", LOCAL_METHOD).split())
+        return self._fixed or [self._saved(name) for name in dict.fromkeys(chosen)]
+
+    def own_name(self, spec: Any) -> Any:
+        """Return the name behind a synonym, unless the site has a method of that very name."""
+        if isinstance(spec, str) and spec in _SYNONYMS and spec not in self.available():
+            return _SYNONYMS[spec]
+        return spec
+
+    def _merge_synonyms(self) -> list[str]:
+        problems = []
+        for synonym in _SYNONYMS.keys() & self._families.keys():
+            if (name := self.own_name(synonym)) != synonym:
+                family, more = self._families.setdefault(name, {}), self._families.pop(synonym)
+                problems += [
+                    f"{synonym}.{key}: give this or {name}.{key}, not both."
+                    for key in more
+                    if key in family
+                ]
+                family.update(more)
+        return problems
 
     def _saved(self, name: str) -> Method:
         try:

@@ -1,6 +1,6 @@
 """Sessions and remember-me keys: the two things that keep a device signed in."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 from typing import Any, Generic, TypeVar
 
@@ -10,7 +10,7 @@ from authmw.model import Account, Key, Session
 from authmw.store import statements
 from authmw.store.database import Connection, Database
 from authmw.store.schema import keys, memberships, saved, sessions, users
-from authmw.store.users import ACCOUNT_COLUMNS, account_from
+from authmw.store.users import ACCOUNT_COLUMNS, account_from, identity_key
 
 R = TypeVar("R", Session, Key)
 
@@ -57,12 +57,27 @@ class Records(Generic[R]):
     def with_accounts(self, connection: Connection, **equal: object) -> list[tuple[Account, R]]:
         """Return the records whose columns have these values, oldest first."""
         conditions = [self._table.c[name] == value for name, value in equal.items()]
-        rows = connection.execute(self._joined.where(*conditions).order_by(self._id)).all()
-        grouped = (list(own) for _, own in groupby(rows, key=lambda row: row[_START]))
-        return [(account_from(own), self._record._make(own[0][_START:])) for own in grouped]
+        return self._select(connection, conditions)
+
+    def opened_by(
+        self, connection: Connection, method: str, external_id: str | None, holding: Iterable[str]
+    ) -> list[tuple[Account, R]]:
+        """Return a method's records, perhaps of one person, whose data may hold these texts."""
+        conditions = [self._table.c.method == method]
+        conditions += [self._table.c.data.contains(text, autoescape=True) for text in holding]
+        if external_id is not None:
+            conditions.append(users.c.identity_key == identity_key(method, external_id))
+        return self._select(connection, conditions)
 
     def holders(self, connection: Connection) -> set[int]:
         return set(connection.scalars(sa.select(self._table.c.user_id).distinct()))
+
+    def _select(
+        self, connection: Connection, conditions: Iterable[sa.ColumnElement[bool]]
+    ) -> list[tuple[Account, R]]:
+        rows = connection.execute(self._joined.where(*conditions).order_by(self._id)).all()
+        grouped = (list(own) for _, own in groupby(rows, key=lambda row: row[_START]))
+        return [(account_from(own), self._record._make(own[0][_START:])) for own in grouped]
 
 
 class Lookup(Generic[R]):

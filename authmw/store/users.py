@@ -39,7 +39,9 @@ def by_name(connection: Connection, name_key: str) -> Account | None:
 
 
 def by_identity(connection: Connection, method: str, external_id: str) -> Account | None:
-    return next(_select(connection, users.c.identity_key == _identity(method, external_id)), None)
+    return next(
+        _select(connection, users.c.identity_key == identity_key(method, external_id)), None
+    )
 
 
 def everyone(connection: Connection) -> list[Account]:
@@ -70,7 +72,7 @@ def insert(connection: Connection, *, method: str, external_id: str | None, **va
 
 
 def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
-    key = None if external_id is None else _identity(method, external_id)
+    key = None if external_id is None else identity_key(method, external_id)
     return {"method": method, "external_id": external_id, "identity_key": key}
 
 
@@ -94,7 +96,7 @@ def replace_hash(connection: Connection, user_id: int, old: str, new: str) -> No
     connection.execute(users.update().where(*unchanged).values(password_hash=new))
 
 
-def _identity(method: str, external_id: str) -> str:
+def identity_key(method: str, external_id: str) -> str:
     return hashlib.sha256(f"{method}:{external_id}".encode()).hexdigest()
 
 

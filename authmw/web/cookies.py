@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from authmw.core.proxies import parse_address
 from authmw.core.signing import Signer, digest, new_token
-from authmw.core.visitor import KeyIssue, Visitor
+from authmw.core.visitor import FLOW_SLOTS, KeyIssue, Visitor
 from authmw.settings import Settings
 
 log = logging.getLogger("authmw")
@@ -17,7 +17,8 @@ DEVICE_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
 # Each cookie's purpose, and what that adds to `cookie_name`.
 _SUFFIXES = {"session": "", "remember": "_remember", "device": "_device", "form": "_form"}
-_SIGNED = re.compile(r"[\w:-]{43,400}\.[\w-]{43}", re.ASCII)
+_SUFFIXES |= {f"flow{slot}": f"_flow{slot}" for slot in range(FLOW_SLOTS)}
+_SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
 
 class Cookies:
@@ -50,6 +51,10 @@ class Jar:
         self._visitor = visitor
         self.outgoing: dict[str, str] = {}
 
+    @property
+    def has_new_key(self) -> bool:
+        return "remember" in self.outgoing
+
     def session_tokens(self) -> list[str]:
         return self._read("session")
 
@@ -63,6 +68,10 @@ class Jar:
     def form_tokens(self) -> list[str]:
         return self._read("form")
 
+    def flows(self) -> dict[int, str]:
+        held = {slot: self._read(f"flow{slot}") for slot in range(FLOW_SLOTS)}
+        return {slot: texts[0] for slot, texts in held.items() if texts}
+
     def give_session(self, token: str) -> None:
         if not self._visitor.is_https:
             self._cookies.warn_of_plain_http(self._visitor)
@@ -73,6 +82,9 @@ class Jar:
 
     def give_device(self, device: str) -> None:
         self._give("device", device, DEVICE_SECONDS)
+
+    def give_flow(self, slot: int, text: str, seconds: float) -> None:
+        self._give(f"flow{slot}", text, seconds)
 
     def form_token(self) -> str:
         """Return the browser's form token. One is kept for all tabs, and made if there is none."""
@@ -87,6 +99,9 @@ class Jar:
 
     def take_key(self) -> None:
         self._take("remember")
+
+    def take_flow(self, slot: int) -> None:
+        self._take(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
         cookies, visitor = self._cookies, self._visitor

@@ -11,8 +11,14 @@ ENGLISH: Mapping[str, str] = {
     "SIGNED_IN_AS": "You are signed in as {username}.",
     "CONTINUE": "Continue",
     "OR_SOMEONE_ELSE": "Or sign in as someone else",
+    "SIGN_IN_WITH": "Sign in with {provider}",
+    "OR": "or",
+    "NOT_RECOGNISED": "This site signs you in by itself, but has not recognised you. "
+    "Ask the site's administrator.",
     "SIGN_OUT": "Sign out",
     "SIGN_OUT_HERE": "This signs you out on this device.",
+    "SIGNED_IN_AUTOMATICALLY": "You were signed in automatically. That happens again on the next "
+    "page, unless you sign out at its source too or close the browser.",
     "STAY_SIGNED_IN": "Stay signed in",
     "SIGNED_OUT": "Signed out",
     "SIGNED_OUT_TEXT": "You are signed out on this device.",
@@ -36,6 +42,10 @@ ENGLISH: Mapping[str, str] = {
     "NO_COOKIE": "Your browser did not send back this site's cookie, which signing in needs. "
     "Allow cookies for this site, then try again.",
     "FORM_EXPIRED": "This form has expired. Try again.",
+    "FLOW_EXPIRED": "That sign-in has expired, or was started in another browser. Try again, "
+    "with cookies allowed for this site.",
+    "SIGN_IN_REFUSED": "The sign-in was cancelled or refused.",
+    "NOT_ADMITTED": "Your account does not have access to this site.",
     # Refusals, and their headings
     "LOGIN_REQUIRED": "Sign in to continue.",
     "NOT_ALLOWED": "Your account does not have access to this page.",
@@ -44,6 +54,7 @@ ENGLISH: Mapping[str, str] = {
     "UNSUPPORTED_BODY": "Send a form, or JSON as application/json, in UTF-8.",
     "LENGTH_REQUIRED": "The request needs a Content-Length.",
     "BODY_TOO_LARGE": "The request is larger than 64 KiB.",
+    "NOT_ACCEPTED": "The request was not accepted.",
     "NOT_FOUND": "There is no page at this address.",
     "WRONG_METHOD": "This address does not take that kind of request.",
     "UNAVAILABLE": "Your sign-in cannot be checked just now. Try again in a moment.",

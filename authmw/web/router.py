@@ -10,7 +10,8 @@ from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder
 
 Handler = Callable[[Visitor, Jar], Reply]
-Routes = Mapping[str, Mapping[str, Handler]]  # by path below the prefix, then by HTTP method
+# By path below the prefix, whose last segment may be *, then by HTTP method.
+Routes = Mapping[str, Mapping[str, Handler]]
 
 
 class Router:
@@ -36,7 +37,8 @@ class Router:
         return reply
 
     def _dispatch(self, visitor: Visitor, jar: Jar) -> Reply:
-        handlers = self._routes.get(visitor.path.removeprefix(self._prefix).removesuffix("/"))
+        path = visitor.path.removeprefix(self._prefix).removesuffix("/")
+        handlers = self._routes.get(path) or self._routes.get(f"{path.rpartition('/')[0]}/*")
         if handlers is None:
             raise Refusal(404, "NOT_FOUND")
         verb = visitor.environ.get("REQUEST_METHOD", "GET")
@@ -48,3 +50,8 @@ class Router:
             )
         self._lineup.fresh()
         return handler(visitor, jar)
+
+
+def last_segment(visitor: Visitor) -> str:
+    """Return what a route's * stands for."""
+    return visitor.path.removesuffix("/").rpartition("/")[2]

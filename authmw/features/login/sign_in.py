@@ -1,60 +1,59 @@
 """`/login`."""
 
 import logging
-import math
 import re
 from typing import Any
 
-from authmw.core.signin import Attempt, Outcome, SignIn
+from authmw.core.admission import Attempt, Outcome
+from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
+from authmw.features.login.by_redirect import ProviderRoutes
+from authmw.features.login.choices import HTTP_STATUS, Choices, message_of, with_retry_after
 from authmw.features.login.whoami import Whoami
-from authmw.model import (
-    LOGIN_ERROR_ACTIVE,
-    LOGIN_ERROR_ATTEMPTS,
-    LOGIN_ERROR_EXTERNAL_AUTH,
-    LOGIN_ERROR_PASSWORD,
-    LOGIN_ERROR_USERNAME,
-    LOGIN_SUCCESS,
-    MAX_NAME_LENGTH,
-    MAX_PASSWORD_BYTES,
-)
+from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
 from authmw.web.messages import translate
 from authmw.web.reply import Reply
-from authmw.web.responder import RETRY_SECONDS, Responder, json_refusal
+from authmw.web.responder import Responder, json_refusal
 
 log = logging.getLogger("authmw")
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_HTTP_STATUS = {
-    LOGIN_SUCCESS: 200,
-    LOGIN_ERROR_USERNAME: 401,
-    LOGIN_ERROR_PASSWORD: 401,
-    LOGIN_ERROR_ACTIVE: 403,
-    LOGIN_ERROR_ATTEMPTS: 429,
-    LOGIN_ERROR_EXTERNAL_AUTH: 503,
-}
 
 
 class SignInPage:
-    def __init__(self, responder: Responder, whoami: Whoami, sign_in: SignIn) -> None:
+    def __init__(
+        self,
+        responder: Responder,
+        whoami: Whoami,
+        sign_in: SignIn,
+        choices: Choices,
+        by_redirect: ProviderRoutes,
+    ) -> None:
         self._responder = responder
         self._urls = responder.urls
         self._whoami = whoami
         self._sign_in = sign_in
+        self._choices = choices
+        self._by_redirect = by_redirect
         self._warned_of_proxy = False
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         asked = Submission(False, forms.query(visitor))
+        target = self._destination(visitor, asked)
         identity = self._whoami.if_known(visitor, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
-            return Reply.redirect(303, self._destination(visitor, asked))
+            return Reply.redirect(303, target)
         if "check" in asked.fields and not jar.session_tokens():
-            return self._form(visitor, jar, asked, 200, error=translate("NO_COOKIE"))
-        return self._form(visitor, jar, asked, 200, user=user)
+            return self._choices.page(visitor, jar, target, 200, error=translate("NO_COOKIE"))
+        if user and jar.has_new_key and "next" in asked.fields:
+            # Remembered just now. A proxy's check leaves that to this page.
+            return Reply.redirect(303, self._checking_cookies(visitor, target))
+        straight = None if user else self._by_redirect.go_straight(visitor, jar, target)
+        return straight or self._choices.page(visitor, jar, target, 200, user=user)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
         same_origin = self._responder.forgery.check_headers(visitor)
@@ -63,7 +62,7 @@ class SignInPage:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
             return self._retry(visitor, jar, sent, 403, translate(reason))
         attempt = Attempt(
-            sent.text("username"), sent.text("password"), sent.flag("remember"), visitor, jar
+            visitor, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
         )
         destination = self._destination(visitor, sent)
         if _is_too_long(attempt):
@@ -75,13 +74,12 @@ class SignInPage:
         if outcome.identity.user and not sent.is_json:
             if _lost_its_cookie(jar, sent):
                 # The session's cookie may be lost too, and the form come round unexplained.
-                check = self._urls.with_next(visitor, "/login", destination)
-                destination = f"{check}{'&' if '?' in check else '?'}check=1"
+                destination = self._checking_cookies(visitor, destination)
             return Reply.redirect(303, destination)
         return self._tell(visitor, jar, sent, outcome)
 
     def _tell(self, visitor: Visitor, jar: Jar, sent: Submission, outcome: Outcome) -> Reply:
-        status, message = _HTTP_STATUS[outcome.status], _message(outcome)
+        status, message = HTTP_STATUS[outcome.status], message_of(outcome)
         if sent.is_json:
             answer = {
                 "status": outcome.status.name,
@@ -92,34 +90,20 @@ class SignInPage:
             reply = Reply.json(status, answer)
         else:
             reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
-        if outcome.status is LOGIN_ERROR_ATTEMPTS:
-            reply.with_header("Retry-After", outcome.retry_after)
-        elif outcome.status is LOGIN_ERROR_EXTERNAL_AUTH:
-            reply.with_header("Retry-After", RETRY_SECONDS)
-        return reply
+        return with_retry_after(reply, outcome)
 
     def _retry(
         self, visitor: Visitor, jar: Jar, sent: Submission, status: int, error: str, **more: Any
     ) -> Reply:
         """Show the form again, with all that was typed but the password."""
         username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
-        remember = sent.flag("remember")
-        return self._form(
-            visitor, jar, sent, status, error=error, username=username, remember=remember, **more
-        )
+        more |= {"error": error, "username": username, "remember": sent.flag("remember")}
+        return self._choices.page(visitor, jar, self._destination(visitor, sent), status, **more)
 
-    def _form(
-        self, visitor: Visitor, jar: Jar, sent: Submission, status: int, **values: Any
-    ) -> Reply:
-        return self._responder.page(
-            visitor,
-            status,
-            "login.html",
-            next=self._destination(visitor, sent),
-            csrf_token=self._responder.forgery.token(jar.form_token()),
-            may_remember=bool(self._responder.settings.remember_for),
-            **values,
-        )
+    def _checking_cookies(self, visitor: Visitor, target: str) -> str:
+        """Return a way to the target that stops, and says why, if no cookie comes back."""
+        url = self._urls.with_next(visitor, "/login", target)
+        return f"{url}{'&' if '?' in url else '?'}check=1"
 
     def _destination(self, visitor: Visitor, sent: Submission) -> str:
         target = sent.text("next") or forms.query(visitor).get("next", "")
@@ -146,10 +130,3 @@ def _lost_its_cookie(jar: Jar, sent: Submission) -> bool:
 def _is_too_long(attempt: Attempt) -> bool:
     password_bytes = len(attempt.password.encode(errors="replace"))
     return len(attempt.username.strip()) > MAX_NAME_LENGTH or password_bytes > MAX_PASSWORD_BYTES
-
-
-def _message(outcome: Outcome) -> str:
-    if outcome.error_msg != LOGIN_ERROR_ATTEMPTS.name:
-        return translate(outcome.error_msg)
-    minutes = math.ceil(outcome.retry_after / 60)
-    return translate("TRY_IN_MINUTES" if minutes > 1 else "TRY_IN_A_MINUTE", minutes=minutes)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from authmw.core.providers import Providers
 from authmw.core.revocation import Revocation
 from authmw.core.visitor import Visitor
 from authmw.features.login.whoami import Whoami
-from authmw.model import GUEST
+from authmw.model import GUEST, Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.messages import translate
@@ -14,10 +15,13 @@ from authmw.web.responder import Responder
 
 
 class SignOutPage:
-    def __init__(self, responder: Responder, whoami: Whoami, revocation: Revocation) -> None:
+    def __init__(
+        self, responder: Responder, whoami: Whoami, providers: Providers, revocation: Revocation
+    ) -> None:
         self._responder = responder
         self._urls = responder.urls
         self._whoami = whoami
+        self._providers = providers
         self._revocation = revocation
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
@@ -25,7 +29,10 @@ class SignOutPage:
         if identity and not identity.user:
             return self._responder.page(visitor, 200, "signed_out.html")
         target = forms.query(visitor).get("next", "")
-        return self._form(visitor, jar, target, 200, user=identity and identity.user)
+        session = identity and identity.session
+        automatic = bool(session and session.origin == Origin.AUTOLOGIN)
+        user = identity and identity.user
+        return self._form(visitor, jar, target, 200, user=user, automatic=automatic)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
         same_origin = self._responder.forgery.check_headers(visitor)
@@ -33,11 +40,12 @@ class SignOutPage:
         target = sent.text("next") or forms.query(visitor).get("next", "")
         if not (same_origin or sent.is_json or self._responder.forgery.has_token(jar, sent)):
             return self._form(visitor, jar, target, 403, error=translate("FORM_EXPIRED"))
-        self._revocation.sign_out(visitor, jar)
+        at_source = self._revocation.sign_out(visitor, jar)
         if sent.is_json:
-            return Reply.json(200, {"user": GUEST.as_dict()})
-        signed_out = self._urls.route(visitor, "/logout")
-        return Reply.redirect(303, self._urls.safe_next(visitor, target) or signed_out)
+            return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})
+        # A protected target would lead straight to a sole provider, and sign them in again.
+        onward = "" if self._providers.sole() else self._urls.safe_next(visitor, target)
+        return Reply.redirect(303, at_source or onward or self._urls.route(visitor, "/logout"))
 
     def _form(self, visitor: Visitor, jar: Jar, target: str, status: int, **values: Any) -> Reply:
         return self._responder.page(

@@ -1,4 +1,4 @@
-"""For the tests of an application that is wrapped in AuthMiddleware."""
+"""Signing a test client in without a password."""
 
 import secrets
 import threading
@@ -31,8 +31,6 @@ from authmw.store import users as stored_users
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply
 from authmw.wiring import Core
-
-__all__ = ["login_as"]
 
 # It knows nobody's password and doubts no session.
 _STAND_IN = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})

@@ -1,0 +1,76 @@
+"""Signing in by a redirect to a provider, and back."""
+
+from collections.abc import Mapping
+
+from authmw.core import flows
+from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.answers import Verdict
+from authmw.core.context import Context
+from authmw.core.flows import Pending
+from authmw.core.janitor import Janitor
+from authmw.core.lineup import Lineup
+from authmw.core.method import Method
+from authmw.core.signing import new_token
+from authmw.core.visitor import Credentials, Visitor
+from authmw.model import Flow
+
+
+class Providers:
+    def __init__(
+        self, context: Context, lineup: Lineup, admission: Admission, janitor: Janitor
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._admission = admission
+        self._janitor = janitor
+
+    def with_hook(self, hook: str) -> dict[str, Method]:
+        return {name: one for name, one in self._lineup.methods.items() if hook in one.hooks}
+
+    def sole(self) -> Method | None:
+        """Return the provider, if a guest has nothing else to choose."""
+        choices = [
+            method
+            for method in self._lineup.methods.values()
+            if method.takes_password or "begin" in method.hooks
+        ]
+        return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
+
+    def begin(self, method: Method, target: str, visitor: Visitor, credentials: Credentials) -> str:
+        """Return the provider's address to send the browser to. Raises Unavailable."""
+        flow = self._flow(method, new_token(), visitor)
+        url = method.begin(flow, visitor)
+        pending = Pending(method.name, flow.state, self._context.now(), target, flow.memo)
+        flows.keep(credentials, pending)
+        return url
+
+    def finish(
+        self, method: Method, query: Mapping[str, str], visitor: Visitor, credentials: Credentials
+    ) -> tuple[Outcome, str] | None:
+        """Return the outcome and its target, or None if this browser started no such sign-in."""
+        pending = flows.take(credentials, method.name, query.get("state", ""), self._context.now())
+        if pending is None:
+            return None
+        flow = self._flow(method, pending.state, visitor)
+        flow.memo.update(pending.memo)
+        outcome = self._conclude(
+            method, method.callback(flow, query, visitor), visitor, credentials
+        )
+        self._janitor.sweep()
+        return outcome, pending.target
+
+    def _conclude(
+        self, method: Method, verdict: Verdict, visitor: Visitor, credentials: Credentials
+    ) -> Outcome:
+        if verdict.claim is None:
+            return self._admission.refuse(Attempt(visitor, credentials), method.name, verdict)
+        who, data = verdict.claim
+        found = self._admission.account_for(method, who)
+        if isinstance(found, Verdict):
+            attempt = Attempt(visitor, credentials, "" if isinstance(who, int) else who.username)
+            return self._admission.refuse(attempt, method.name, found)
+        attempt = Attempt(visitor, credentials, found.username)
+        return self._admission.admit(attempt, found, method, data)
+
+    def _flow(self, method: Method, state: str, visitor: Visitor) -> Flow:
+        return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"))

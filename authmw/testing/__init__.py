@@ -1,0 +1,6 @@
+"""For tests: of an application that is wrapped in AuthMiddleware, and of a plugin."""
+
+from authmw.testing.conformance import PluginConformance
+from authmw.testing.shortcut import login_as
+
+__all__ = ["PluginConformance", "login_as"]

@@ -1,0 +1,109 @@
+"""A throw-away site for the conformance suite, and browsers to visit it. Nothing uses a socket."""
+
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from webob import Request, Response
+
+from authmw.middleware import AuthMiddleware
+from authmw.settings import flatten
+
+
+class SkippingClock:
+    """The real time, so that a provider's tokens are valid, plus what has been skipped."""
+
+    def __init__(self) -> None:
+        self.skipped = 0.0
+
+    def time(self) -> float:
+        return time.time() + self.skipped
+
+    def sleep(self, seconds: float) -> None:
+        pass
+
+
+class Recorder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self.faults: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.lines.append(self.format(record))
+        if record.name == "authmw" and record.levelno >= logging.ERROR:
+            self.faults.append(self.lines[-1])
+
+
+class Trial:
+    def __init__(self, folder: Path, settings: Mapping[str, Any], log: Recorder) -> None:
+        self.log = log
+        self.clock = SkippingClock()
+        self._folder = folder
+        own = {"database_url": f"sqlite:///{folder}/auth.db", "clock": self.clock}
+        merged = flatten({"base_url": "http://localhost"}, settings, own)
+        self.base_url = str(merged["base_url"]).rstrip("/")
+        self.middleware = AuthMiddleware(_no_application, merged)
+        self.prefix = self.middleware._core.settings.prefix
+        self.method = next(iter(self.middleware._core.lineup.methods.values()))
+
+    def stored_bytes(self) -> bytes:
+        return b"".join(file.read_bytes() for file in self._folder.glob("auth.db*"))
+
+    def close(self) -> None:
+        self.middleware.close()
+
+
+@contextmanager
+def trial(settings: Mapping[str, Any]) -> Iterator[Trial]:
+    root, log = logging.getLogger(), Recorder()
+    with ExitStack() as stack:
+        stack.callback(root.setLevel, root.level)
+        stack.callback(root.removeHandler, log)
+        root.setLevel(logging.DEBUG)
+        root.addHandler(log)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="authmw-")))
+        yield stack.enter_context(closing(Trial(folder, settings, log)))
+
+
+class Browser:
+    def __init__(self, site: Trial) -> None:
+        self.environ: dict[str, str] = {"REMOTE_ADDR": "127.0.0.1"}
+        self.cookies: dict[str, str] = {}
+        self._site = site
+
+    def visit(self, route: str, body: Mapping[str, Any] | None = None) -> Response:
+        """Ask for one of authmw's routes, or POST JSON to it."""
+        site = self._site
+        request = Request.blank(site.prefix + route, base_url=site.base_url)
+        request.environ.update(self.environ)
+        request.headers["Cookie"] = "; ".join(map("=".join, self.cookies.items()))
+        if body is not None:
+            request.method, request.content_type = "POST", "application/json"
+            request.body = json.dumps(body).encode()
+        response = request.get_response(site.middleware)
+        for cookie in response.headers.getall("Set-Cookie"):
+            name, _, value = cookie.partition(";")[0].partition("=")
+            self.cookies[name] = value
+        return response
+
+    def come_back(self, url: str) -> Response:
+        return self.visit(f"/callback/{self._site.method.name}?{urlsplit(url).query}")
+
+    def user(self) -> dict[str, Any] | None:
+        response = self.visit("/me")
+        return response.json if response.status_code == 200 else None
+
+    def restart(self) -> None:
+        self.cookies = {name: one for name, one in self.cookies.items() if "_remember" in name}
+
+
+def _no_application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+    return Response(status=404)(environ, start_response)
