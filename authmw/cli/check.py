@@ -58,7 +58,7 @@ def _findings(target: Target) -> Iterator[Finding]:
     is_located = not any(is_about("database_url", problem) for problem in core.problems)
     if is_located and not any(is_about("secret", problem) for problem in core.problems):
         yield from _secret(core, target.has_settings)
-    trouble = list(_database(core)) if is_located else []
+    trouble = list(_database(core, target.is_named)) if is_located else []
     yield from trouble
     if is_located and not trouble:
         methods = core.lineup.fresh()
@@ -71,6 +71,7 @@ def _findings(target: Target) -> Iterator[Finding]:
         spare = target.stand_in() if missing_file(core) or not is_located else core
         yield from _methods(spare.loader({}) if spare else (), is_fixed=True)
     yield from _rules(core, target.has_settings)
+    yield from _proxies(core)
 
 
 def _secret(core: Core, has_settings: bool) -> Iterator[Finding]:
@@ -92,7 +93,7 @@ def _secret(core: Core, has_settings: bool) -> Iterator[Finding]:
         )
 
 
-def _database(core: Core) -> Iterator[Finding]:
+def _database(core: Core, is_named: bool) -> Iterator[Finding]:
     database = core.database
     if is_in_memory(core):
         yield Finding(
@@ -105,7 +106,9 @@ def _database(core: Core) -> Iterator[Finding]:
         yield Finding(
             "problem",
             f"There is no database at {database.file}.",
-            "Name the site with -c, --app or --database-url, or run: authmw db upgrade",
+            "To create it, run: authmw db upgrade"
+            if is_named
+            else "Name the site with -c, --app or --database-url, or run: authmw db upgrade",
         )
         return
     try:
@@ -175,3 +178,13 @@ def _rules(core: Core, has_settings: bool) -> Iterator[Finding]:
             "There is no access rule, so guests reach every page that does not guard itself.",
             "To protect the whole site, set: require_login = /",
         )
+
+
+def _proxies(core: Core) -> Iterator[Finding]:
+    for peer in core.settings.trusted_proxies:
+        if peer.endswith("/0"):
+            yield Finding(
+                "warning",
+                f"trusted_proxies: {peer} is everyone, so any client's headers are believed.",
+                "List only your proxies, unless nothing else can reach the site.",
+            )

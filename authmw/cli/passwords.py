@@ -5,9 +5,9 @@ import sys
 import click
 
 from authmw.cli.terminal import complain, is_interactive
+from authmw.core.accounts import check_new_password
 from authmw.errors import AccountError
 from authmw.model import MAX_PASSWORD_BYTES
-from authmw.passwords.policy import check_new
 from authmw.settings import Settings
 
 _MAX_INPUT_BYTES = MAX_PASSWORD_BYTES + len("\ufeff\r\n".encode())
@@ -37,7 +37,7 @@ def _ask(settings: Settings, username: str, email: str) -> str:
         password: str = click.prompt("Password", hide_input=True, err=True)
         try:
             # The core judges it again. Asking now saves typing a weak one twice.
-            check_new(password, settings.password_min_length, (username, email, settings.site_name))
+            check_new_password(settings, password, username, email)
         except AccountError as error:
             complain(str(error))
             continue

@@ -21,6 +21,7 @@ from authmw.model import (
     User,
 )
 from authmw.passwords.policy import check_new
+from authmw.settings import Settings
 from authmw.store import groups, users
 from authmw.store.database import Conflict
 
@@ -51,6 +52,13 @@ def all_accounts(context: Context) -> list[Account]:
 def has_accounts(context: Context) -> bool:
     with context.database.reading() as connection:
         return users.any_exist(connection)
+
+
+def check_new_password(settings: Settings, password: str, username: str, email: str) -> None:
+    """Raise AccountError with the reason, if this person may not choose this password."""
+    if not isinstance(password, str):
+        raise AccountError(f"A password must be text, not {type(password).__name__}.")
+    check_new(password, settings.password_min_length, (username, email, settings.site_name))
 
 
 class Users:
@@ -131,6 +139,11 @@ class Users:
             raise AccountError(f"{method!r} is not the name of a method.")
         if external_id is not None:
             external_id = names.external_id(external_id)
+        elif (known := self._lineup.fresh().get(method)) and not known.links_by_name:
+            raise AccountError(
+                f"At {method} anyone may choose any name, so give the person's external id. "
+                "The log has it once they have tried to sign in."
+            )
         try:
             with self._changing(username, EventKind.USER_LINKED, method) as change:
                 hand_over(change, method, external_id)
@@ -205,11 +218,8 @@ class Users:
         if kind:
             self._context.report(kind, account.username, detail=detail)
 
-    def _hash(self, password: str, *known_to_guessers: str) -> str:
-        settings = self._context.settings
-        if not isinstance(password, str):
-            raise AccountError(f"A password must be text, not {type(password).__name__}.")
-        check_new(password, settings.password_min_length, (*known_to_guessers, settings.site_name))
+    def _hash(self, password: str, username: str, email: str) -> str:
+        check_new_password(self._context.settings, password, username, email)
         return self._context.hasher.hash(password)
 
     def _user(self, account: Account) -> User:

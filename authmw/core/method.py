@@ -48,6 +48,7 @@ class Method:
     secrets: Sequence[str] = field(default=(), repr=False)
     fault: str = ""  # why the plugin could not be loaded
     takes_password: bool = True
+    links_by_name: bool = True
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:

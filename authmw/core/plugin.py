@@ -28,6 +28,9 @@ class Plugin(ABC):
     takes_password: bool = True
     """If false, `login` is never called, and the form is not shown on this method's account."""
 
+    links_by_name: bool = True
+    """False if people choose their own names. An account is then linked by external id alone."""
+
     label: str = ""
     """What its button calls a method that signs in by redirect. `<name>.label` replaces it."""
 

@@ -110,10 +110,9 @@ class Profiles:
             if not self._may_adopt(account, method):
                 log.warning(
                     "%s signed in %r, but that name is another account's, which belongs to %s. "
-                    "If they are the same person, run: authmw user link %s %s. Or set "
-                    "%s.link_existing = true, which never applies to administrators.",
+                    "If they are the same person, run: %s",
                     *(method.name, account.username, account.method),
-                    *(shlex.quote(account.username), method.name, method.name),
+                    _remedies(account, method, external_id),
                 )
                 raise NameTaken
             hand_over(ending, method.name, external_id)
@@ -122,6 +121,8 @@ class Profiles:
         return account
 
     def _may_adopt(self, account: Account, method: Method) -> bool:
+        if not method.links_by_name:
+            return False
         if account.method == method.name:
             # With another id, it is somebody else who has been given a former user's name.
             return account.external_id is None
@@ -135,6 +136,15 @@ def describes(profile: Profile, account: Account, method: str) -> bool:
     if profile.external_id and own_id:
         return profile.external_id == own_id
     return names.canonical(profile.username) in (own_id, names.canonical(account.username))
+
+
+def _remedies(account: Account, method: Method, external_id: str) -> str:
+    link = shlex.join(["authmw", "user", "link", account.username, method.name])
+    if not method.links_by_name:
+        return f"{link} --external-id={shlex.quote(external_id)}"
+    return (
+        f"{link}. Or set {method.name}.link_existing = true, which never applies to administrators."
+    )
 
 
 def _owner(account: Account) -> tuple[str, str | None]:

@@ -74,12 +74,12 @@ class SignIn:
 
     def _judge(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
         guessed = guessed_name(methods, attempt.username)
+        with self._context.database.reading() as connection:
+            before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
         device = attempt.credentials.device()
-        device_id = known_devices.known_as(device, guessed)
+        device_id = known_devices.known_as(device, guessed, before[guessed])
         with self._throttle.guessing(guessed, attempt.visitor.address, device_id) as guess:
             started = self._context.now()
-            with self._context.database.reading() as connection:
-                before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
             asked = _ask(methods, attempt)
             method, verdict = _decisive(asked)
             statuses = {one.status for _, one in asked}
@@ -100,8 +100,8 @@ class SignIn:
         else:
             outcome = self._admission.refuse(attempt, method.name, verdict)
         self._janitor.sweep()
-        if outcome.identity.user and guess.right:
-            attempt.credentials.give_device(known_devices.with_name(device, guessed))
+        if account and outcome.identity.user and guess.right:
+            attempt.credentials.give_device(known_devices.with_name(device, guessed, account))
         elif outcome.status in _PASSING:
             self._padding.wait(started)
         return outcome

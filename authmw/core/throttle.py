@@ -23,13 +23,15 @@ class Limit(NamedTuple):
     name: str
     guesses: float
     seconds: int
+    forgiven: bool = False  # by the right password. Not a wide one: a guesser may own an account
 
 
-ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60)
+ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60, forgiven=True)
 ADDRESS = Limit("address", 100, 15 * 60)
 ACCOUNT = Limit("account", 100, 60 * 60)
 # A browser that has signed in before has limits of its own, which strangers cannot use up.
-DEVICE = Limit("device", 10, 15 * 60)
+DEVICE = Limit("device", 10, 15 * 60, forgiven=True)
+DEVICES_AT_ADDRESS = Limit("known devices and address", 10, 15 * 60, forgiven=True)
 ALL_DEVICES = Limit("known devices", 100, 60 * 60)
 
 MAX_WAIT_SECONDS = 5.0
@@ -109,8 +111,7 @@ class Throttle:
         with self._database.transaction() as connection:
             stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
             for bucket, tally in self._current(buckets, stored).items():
-                # Only the narrowest count is forgiven: a guesser may own an account too.
-                forgiven = guess.right and bucket == buckets[0]
+                forgiven = guess.right and bucket.limit.forgiven
                 failures = 0 if forgiven else tally.failures + guess.wrong
                 settled = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
                 throttle.write(connection, bucket.key, settled)
@@ -138,7 +139,7 @@ class Throttle:
 
 
 def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:
-    """Return the counts that a guess belongs to, narrowest first."""
+    """Return the counts that a guess belongs to."""
     by_name, by_network = _subject("name", name_key), _subject("network", network)
 
     def bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:
@@ -152,9 +153,10 @@ def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket
         ]
     return [
         bucket(DEVICE, by_name, device_id),
+        bucket(DEVICES_AT_ADDRESS, by_name, network),
         bucket(ALL_DEVICES, by_name),
         # Counted but not enforced, so that dropping the cookie brings no further guesses.
-        bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf), by_name, network),
+        bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
     ]
 
 

@@ -58,8 +58,20 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
             plugin.prepare()
         code = plugin
     _check_redirect_hooks(name, hooks, site)
+    if options.get("link_existing") and not code.links_by_name:
+        raise ConfigError(
+            f"{name}.link_existing: not for this method, where anyone may choose any name. "
+            f"Link each account with: authmw user link NAME {name} --external-id ID"
+        )
     options["label"] = options.get("label") or str(code.label or name)
-    return Method(name, hooks, Options(**options), secrets, takes_password=code.takes_password)
+    return Method(
+        name,
+        hooks,
+        Options(**options),
+        secrets,
+        takes_password=code.takes_password,
+        links_by_name=code.links_by_name,
+    )
 
 
 def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from authmw.core.hooks import CONTRACT, refuse_misnamed
 from authmw.core.names import is_method_name
+from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError, suggestion
 
 _PREFIX = "auth_"
@@ -48,6 +49,7 @@ class DroppedFile:
     functions: Mapping[str, Callable[..., Any]]  # by hook
     Settings: type | None
     takes_password: bool
+    links_by_name: bool
     label: str
 
 
@@ -75,9 +77,9 @@ def load(name: str, file: Path) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    read = vars(module).get
+    attributes = ("Settings", "takes_password", "links_by_name", "label")
     return DroppedFile(
-        functions, read("Settings"), bool(read("takes_password", True)), read("label", "")
+        functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
     )
 
 

@@ -116,3 +116,9 @@ def test_a_database_alone_says_nothing_about_the_rules(cli, sound):
     output = cli("check").stdout
     assert "settings were not checked" in output
     assert "access rule" not in output
+
+
+def test_trusting_every_address_is_a_warning(authmw, ini, sound):
+    output = authmw(*ini(RULE, "trusted_proxies = 10.0.0.0/8 ::/0"), "check").stdout
+    assert "::/0 is everyone" in output
+    assert output.endswith("Found 0 problems and 1 warning.\n")

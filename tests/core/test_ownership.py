@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from authmw import LOGIN_ERROR_ATTEMPTS, AccountError, LoginResult, Profile
+from authmw import LOGIN_ERROR_ATTEMPTS, AccountError, ConfigError, LoginResult, Profile
 from tests.core.fakes import Directory, answer, attempt, sql, together
 from tests.support.site import PASSWORD
 
@@ -146,3 +146,18 @@ def test_methods_are_tried_in_order(make_site, first, second, status, second_is_
 def test_a_local_administrator_gets_in_while_the_directory_is_down(both, foo):
     foo.answers["login"] = OSError("down")
     assert both.signed_in(password=LOCAL_PASSWORD).seen()["method"] == "db"
+
+
+def test_a_method_whose_users_choose_their_names_links_by_external_id_alone(make_site, foo, log):
+    foo.links_by_name, foo.people["mira"] = False, Profile("mira", external_id="id 7")
+    with pytest.raises(ConfigError, match=r"foo\.link_existing"):
+        make_site(method=foo, foo={"link_existing": True})
+    site = make_site(method=foo)
+    account = site.users.add("mira")
+    with pytest.raises(AccountError, match="external id"):
+        site.users.link("mira", "foo")
+    make_site().users.link("mira", "foo")  # as a command that does not know the site's methods
+    site.browser().sign_in(status=403)
+    assert log.text.count("run: authmw user link mira foo --external-id='id 7'\n") == 1
+    site.users.link("mira", "foo", "id 7")
+    assert site.signed_in().seen()["user"]["user_id"] == account.user_id

@@ -5,14 +5,21 @@ import json
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from passlib.hash import sha256_crypt
 
 from tests.core.fakes import administering, attempt
+from tests.doors.visiting import run
+from tests.methods.redirecting import BASE_URL, query_of
 from tests.support.site import PASSWORD
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+
+
+def source_of(name):
+    return re.search(rf"(?s)# {name}\n(.*?)```", PAGE)[1]
 
 
 @pytest.fixture
@@ -53,3 +60,20 @@ def test_the_class_works(example, make_site, tmp_path):
     browser.get("/wiki/about", status=503)
     people.write_text("{}")
     assert browser.who() is None
+
+
+def test_the_method_that_redirects_works(make_site, monkeypatch):
+    tickets, module = {}, {}
+    monkeypatch.setitem(sys.modules, "my_provider", SimpleNamespace(redeem=tickets.get))
+    exec(source_of("tickets.py"), module)
+    browser = make_site(method=module["TicketsPlugin"](), base_url=BASE_URL).browser()
+    asked = query_of(browser.get("/wiki/auth/login").location)
+    tickets["t"] = {"name": "mira", "id": "17", "nonce": asked["nonce"]}
+    browser.get(asked["back"], {"state": asked["state"], "ticket": "t"})
+    assert browser.who() == "mira"
+
+
+def test_the_class_passes_the_conformance_example(tmp_path):
+    for name in ("roster.py", "test_roster.py"):
+        (tmp_path / name).write_text(source_of(name))
+    assert "11 passed, 2 skipped" in run(sys.executable, "-m", "pytest", cwd=tmp_path)

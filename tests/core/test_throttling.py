@@ -79,6 +79,26 @@ def test_a_known_browser_has_ten_guesses_and_gains_none_by_dropping_its_cookie(f
     own.sign_in_json(status=429)
 
 
+def test_many_known_browsers_at_one_address_share_ten_guesses(foo_site):
+    browsers = [foo_site.signed_in() for _ in range(11)]
+    for browser, status in zip(browsers, [401] * 10 + [429], strict=True):
+        browser.sign_in_json("mira", "a guess", status=status)
+
+
+@pytest.mark.parametrize("change", ["password", "owner"])
+def test_whoever_had_the_password_or_the_name_before_is_a_stranger(site, change):
+    former, new_password = site.signed_in(), "quince harbour velvet anchor"
+    if change == "password":
+        site.users.set_password("mira", new_password)
+    else:
+        site.users.delete("mira")
+        site.users.add("mira", new_password)
+    own = site.signed_in("mira", new_password)
+    for status in [401] * 10 + [429]:
+        former.sign_in_json(status=status)
+    own.sign_in_json("mira", new_password)
+
+
 def test_a_browser_known_for_one_name_is_a_stranger_to_another(foo_site, foo):
     foo.people["tomas"] = Profile("tomas")
     his = foo_site.signed_in("tomas")
