@@ -1,0 +1,5 @@
+"""Sign-in at an OpenID Connect provider."""
+
+from authmw.plugins.oidc.plugin import OidcPlugin
+
+__all__ = ["OidcPlugin"]

@@ -1,0 +1,171 @@
+"""The hooks: the code flow with PKCE, who may enter, and signing out."""
+
+import base64
+import hashlib
+import logging
+import re
+import secrets
+import shlex
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlsplit
+
+from webob import Request
+
+from authmw.core.plugin import Plugin
+from authmw.errors import ConfigError, Unavailable
+from authmw.model import Flow, LoginResult, Profile, SessionRow
+from authmw.plugins.oidc.addresses import with_query
+from authmw.plugins.oidc.person import Person, groups_to_keep, objection
+from authmw.plugins.oidc.refusal import Refused, error_code
+from authmw.plugins.oidc.settings import OidcSettings, problems
+
+log = logging.getLogger("authmw")
+
+MAX_HINT_LENGTH = 6000  # an ID token must fit session_data, and then the sign-out URL
+
+_CODE = re.compile(r"[ -~]{1,4096}")
+_GUEST_NAME = "anonymous"
+
+
+class OidcPlugin(Plugin):
+    Settings = OidcSettings
+    settings: OidcSettings
+    takes_password = False
+    links_by_name = False  # at many providers, people choose their own names
+
+    def prepare(self) -> None:
+        if found := list(problems(self.settings, self.name)):
+            raise ConfigError(*found)
+        try:
+            from authmw.plugins.oidc.provider import Provider
+            from authmw.plugins.oidc.tokens import Tokens
+        except ImportError as error:
+            raise ConfigError(
+                f"{self.name}: {error.name} is not installed. Run: pip install 'authmw[oidc]'"
+            ) from None
+        self.label = urlsplit(self.settings.issuer).hostname or ""
+        self._provider = Provider(self.settings, self.name, self.site.clock.time)
+        self._tokens = Tokens(self.settings, self._provider.keys, self.site.clock.time)
+
+    def init(self) -> str | None:
+        try:
+            self._provider.keys.get(max_age=0)
+            self._provider.try_credentials(self.site.base_url)
+        except Unavailable as error:
+            return str(error)
+        return None
+
+    def login(self, username: str, password: str, request: Request | None) -> LoginResult:
+        return LoginResult.unknown_user()
+
+    def begin(self, flow: Flow, request: Request) -> str:
+        nonce, verifier = secrets.token_urlsafe(32), secrets.token_urlsafe(32)
+        flow.memo.update(nonce=nonce, verifier=verifier)
+        digest = hashlib.sha256(verifier.encode()).digest()
+        fields = {
+            "response_type": "code",
+            "client_id": self.settings.client_id,
+            "redirect_uri": flow.callback_url,
+            "scope": " ".join(dict.fromkeys(["openid", *self.settings.scopes])),
+            "prompt": self.settings.prompt,
+            "state": flow.state,
+            "nonce": nonce,
+            "code_challenge": base64.urlsafe_b64encode(digest).decode().rstrip("="),
+            "code_challenge_method": "S256",
+        }
+        return with_query(self._provider.metadata().authorization_endpoint, fields)
+
+    def callback(self, flow: Flow, query: Mapping[str, str], request: Request) -> LoginResult:
+        try:
+            code, verifier = self._code_in(query), flow.memo["verifier"]
+            id_token, access_token = self._provider.redeem(code, verifier, flow.callback_url)
+            claims = self._tokens.check_id_token(id_token, flow.memo["nonce"])
+            userinfo = self._provider.userinfo(access_token, claims["sub"])
+            return self._judge(Person.read(self.settings, claims, userinfo), claims, id_token)
+        except Refused as reason:
+            log.warning("%s refused a sign-in: %s.", self.name, reason)
+            return LoginResult.wrong_password()
+
+    def validate_session(self, user_row: SessionRow, request: Request | None) -> bool:
+        if not self._is_from_this_issuer(user_row):
+            return False
+        # Without session_data, it is another method's key to an account that this one owns.
+        known = user_row.session_data or {"email": user_row.user_email, "groups": user_row.groups}
+        return not objection(self.settings, known["email"], known["groups"])
+
+    def logout_redirect(
+        self, user_row: SessionRow, return_url: str, request: Request
+    ) -> str | None:
+        # One provider's token is not for the eyes of the provider that has replaced it.
+        if not (self._is_from_this_issuer(user_row) and self.settings.sign_out_at_provider):
+            return None
+        endpoint = self._provider.metadata().end_session_endpoint
+        fields = {
+            "client_id": self.settings.client_id,
+            "id_token_hint": (user_row.session_data or {}).get("id_token", ""),
+            "post_logout_redirect_uri": return_url,
+        }
+        return with_query(endpoint, fields) if endpoint else None
+
+    def backchannel(self, fields: Mapping[str, str], request: Request) -> bool:
+        try:
+            claims = self._tokens.check_logout_token(fields.get("logout_token", ""))
+        except Refused as reason:
+            log.warning("%s refused a back-channel logout: %s.", self.name, reason)
+            return False
+        person = self._external_id(claims["sub"]) if "sub" in claims else None
+        session = {"sid": claims["sid"]} if "sid" in claims else None
+        self.site.end_sessions(self.name, external_id=person, session_data=session)
+        if person and session:  # a session whose ID token had no sid may be the one that is meant
+            self.site.end_sessions(self.name, external_id=person, session_data={"sid": ""})
+        return True
+
+    def _code_in(self, query: Mapping[str, str]) -> str:
+        # RFC 9207: another provider's code must not be shown to this one.
+        is_named = "iss" in query or self._provider.metadata().sends_iss
+        if is_named and query.get("iss") != self.settings.issuer:
+            raise Refused("the answer's iss is missing or wrong")
+        if "error" in query:
+            error = error_code(query["error"])
+            if error in ("server_error", "temporarily_unavailable"):
+                raise Unavailable(f"The provider answered with {error}.")
+            raise Refused(f"the provider answered with {error}")
+        if not _CODE.fullmatch(query.get("code", "")):
+            raise Refused("the answer has no code")
+        return query["code"]
+
+    def _judge(self, person: Person, claims: Mapping[str, Any], id_token: str) -> LoginResult:
+        external_id = self._external_id(claims["sub"])
+        if reason := objection(self.settings, person.email, person.groups):
+            who = shlex.quote(external_id)
+            log.warning(
+                "%s did not admit --external-id %s: %s.%s.", self.name, who, self.name, reason
+            )
+            self.site.end_sessions(self.name, external_id=external_id)
+            return LoginResult.inactive("NOT_ADMITTED")
+        kept = {
+            "email": person.email,
+            "groups": groups_to_keep(self.settings, person.groups),
+            "sid": claims.get("sid", ""),
+            "id_token": id_token if self._will_need_hint(id_token) else "",
+        }
+        username = self._username(person)
+        return LoginResult.success(
+            Profile(username, person.email, person.groups, external_id, session_data=kept)
+        )
+
+    def _will_need_hint(self, id_token: str) -> bool:
+        return self.settings.sign_out_at_provider and len(id_token) <= MAX_HINT_LENGTH
+
+    def _username(self, person: Person) -> str:
+        for name in person.names:
+            if self.site.canonical_name(name) not in (None, _GUEST_NAME):
+                return name
+        raise Refused("no claim holds a usable username")
+
+    def _is_from_this_issuer(self, user_row: SessionRow) -> bool:
+        return (user_row.external_id or "").startswith(self._external_id(""))
+
+    def _external_id(self, subject: str) -> str:
+        return f"{self.settings.issuer}#{subject}"  # no issuer has a "#"

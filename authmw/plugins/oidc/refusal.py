@@ -1,0 +1,16 @@
+"""An answer or token that is not accepted."""
+
+import re
+
+from authmw.errors import AuthError
+
+_ERROR_CODE = re.compile(r"[a-z_]{1,40}")
+
+
+class Refused(AuthError):
+    """Its message says why, for the log, and never quotes what was sent."""
+
+
+def error_code(value: object) -> str:
+    """Return an OAuth error's name, if that is all that it is."""
+    return value if isinstance(value, str) and _ERROR_CODE.fullmatch(value) else "an error"

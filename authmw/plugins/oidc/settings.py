@@ -1,0 +1,103 @@
+"""The `oidc.*` settings."""
+
+import re
+import ssl
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Literal
+
+from authmw.declared import setting
+from authmw.plugins.oidc.addresses import is_secure
+
+DISCOVERY_PATH = "/.well-known/openid-configuration"
+
+_MAX_ISSUER_LENGTH = 500  # with a subject, it must fit an external id
+_DOMAIN = re.compile(r"[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*")
+
+
+def _issuer(url: str) -> str:
+    if url.endswith(DISCOVERY_PATH):
+        raise ValueError(f"expected the address without {DISCOVERY_PATH}")
+    is_plain = "?" not in url and len(url) <= _MAX_ISSUER_LENGTH
+    if url and not (is_plain and is_secure(url, allow_loopback=True)):
+        raise ValueError(
+            "expected an https:// address with no user name, query or fragment "
+            "(http:// is for loopback only)"
+        )
+    return url
+
+
+def _domains(domains: tuple[str, ...]) -> tuple[str, ...]:
+    if not all(map(_DOMAIN.fullmatch, domains)):
+        raise ValueError("expected whole domains in ASCII, such as example.org, with no @ or *")
+    return tuple(domain.lower() for domain in domains)
+
+
+def _timeout(timeout: timedelta) -> timedelta:
+    if not timedelta(0) < timeout <= timedelta(minutes=1):
+        raise ValueError("expected more than 0s, and at most 60s")
+    return timeout
+
+
+@dataclass(frozen=True, kw_only=True)
+class OidcSettings:
+    issuer: str = setting(
+        parse=_issuer, help="The provider's address, exactly as the provider writes it."
+    )
+    client_id: str = setting(help="The id that the provider gave this site.")
+    client_secret: str = setting(secret=True, help="The secret that the provider gave this site.")
+    client_auth: Literal["basic", "post"] = setting(
+        "basic", help="Whether the secret is sent in a Basic header or in the posted form."
+    )
+    allowed_domains: tuple[str, ...] = setting(
+        (), parse=_domains, help="Admit only people with a verified e-mail at one of these domains."
+    )
+    allowed_groups: tuple[str, ...] = setting(
+        (), lines=True, help="Admit only members of one of these groups at the provider."
+    )
+    allow_anyone: bool = setting(False, help="Admit everyone who can sign in at the provider.")
+    scopes: tuple[str, ...] = setting(
+        ("profile", "email"), help="What to ask the provider for, besides openid."
+    )
+    prompt: str = setting("", help="What the provider must ask each time, such as select_account.")
+    username_claim: str = setting("preferred_username", help="The claim that names a new account.")
+    email_claim: str = setting("email", help="The claim that holds the e-mail address.")
+    email_verified_claim: str = setting(
+        "", help="The claim that vouches for the address, if not email_claim plus _verified."
+    )
+    groups_claim: str = setting(
+        "groups", help="The claim that lists the person's groups, or nothing to take none."
+    )
+    userinfo: bool = setting(True, help="Read claims from the userinfo endpoint too.")
+    sign_out_at_provider: bool = setting(
+        True, help="Send people who sign out here on to sign out at the provider."
+    )
+    ca_file: Path | None = setting(
+        None, help="A PEM file of the certificate authorities to trust instead of the public ones."
+    )
+    timeout: timedelta = setting(
+        timedelta(seconds=5), parse=_timeout, help="How long one whole answer may take."
+    )
+
+
+def problems(settings: OidcSettings, name: str) -> Iterator[str]:
+    """Yield what is wrong with settings that are each well formed."""
+    has_rule = settings.allowed_domains or settings.allowed_groups
+    if not (has_rule or settings.allow_anyone):
+        yield (
+            f"{name}.allowed_domains: say who may enter. Set this or {name}.allowed_groups, or "
+            f"{name}.allow_anyone = true for everyone who can sign in at the provider."
+        )
+    if has_rule and settings.allow_anyone:
+        yield f"{name}.allow_anyone: remove this, or {name}.allowed_domains and allowed_groups."
+    if settings.allowed_domains and not settings.email_claim:
+        yield f"{name}.email_claim: required by {name}.allowed_domains."
+    if settings.allowed_groups and not settings.groups_claim:
+        yield f"{name}.groups_claim: required by {name}.allowed_groups."
+    if settings.ca_file:
+        try:
+            ssl.create_default_context(cafile=settings.ca_file)
+        except OSError:
+            yield f"{name}.ca_file: {settings.ca_file} is not a readable file of PEM certificates."

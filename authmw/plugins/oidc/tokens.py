@@ -1,0 +1,93 @@
+"""The checks on ID tokens (OpenID Connect Core, 3.1.3.7) and on logout tokens."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from joserfc.errors import ClaimError
+from joserfc.jwt import ClaimsOption, JWTClaimsRegistry
+
+from authmw.plugins.oidc.cache import REST_SECONDS, Cached, Now
+from authmw.plugins.oidc.refusal import Refused
+from authmw.plugins.oidc.settings import OidcSettings
+from authmw.plugins.oidc.signatures import Keys, header_of, signed_claims
+
+CLOCK_LEEWAY_SECONDS = 60
+KEYS_SECONDS = 600  # how long a key that the provider has withdrawn may still serve
+LOGOUT_TOKEN_SECONDS = 300
+
+_MAX_ID_LENGTH = 255
+_LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
+_REQUIRED: ClaimsOption = {"essential": True}
+
+
+class Tokens:
+    """Each check returns the token's claims, or raises Refused or Unavailable."""
+
+    def __init__(self, settings: OidcSettings, keys: Cached[Keys], now: Now) -> None:
+        self._settings = settings
+        self._keys = keys
+        self._now = now
+
+    def check_id_token(self, token: str, nonce: str) -> dict[str, Any]:
+        # It came from the provider itself, so an unknown key is always worth a new look.
+        claims = self._signed(token, ("jwt",), refetch_after=0)
+        self._check(claims, sub=_REQUIRED, exp=_REQUIRED)
+        if claims.get("nonce") != nonce:
+            raise Refused("the token's nonce is not this sign-in's")
+        audiences = claims["aud"]
+        if isinstance(audiences, list) and len(audiences) > 1 and "azp" not in claims:
+            raise Refused("the token has several audiences and no azp")
+        return claims
+
+    def check_logout_token(self, token: str) -> dict[str, Any]:
+        # Anyone can send one, so it must not be a way to make this site flood the provider.
+        claims = self._signed(token, ("jwt", "logout+jwt"), refetch_after=REST_SECONDS)
+        self._check(claims, jti=_REQUIRED)
+        events = claims.get("events")
+        if not (isinstance(events, dict) and isinstance(events.get(_LOGOUT_EVENT), dict)):
+            raise Refused("the token's events hold no logout")
+        if "nonce" in claims:
+            raise Refused("the token has a nonce, as only an ID token may")
+        if "sub" not in claims and "sid" not in claims:
+            raise Refused("the token has neither sub nor sid")
+        if claims["iat"] < self._now() - LOGOUT_TOKEN_SECONDS:
+            raise Refused("the token's iat is too long ago")
+        return claims
+
+    def _signed(self, token: str, types: tuple[str, ...], refetch_after: float) -> dict[str, Any]:
+        header = header_of(token)
+        if str(header.get("typ", "jwt")).lower().removeprefix("application/") not in types:
+            raise Refused("the token's typ is that of another kind of token")
+        for max_age in (KEYS_SECONDS, refetch_after):
+            claims = signed_claims(token, header.get("kid"), self._keys.get(max_age))
+            if claims is not None:
+                return claims
+        raise Refused("the token's signature fits none of the provider's keys")
+
+    def _check(self, claims: dict[str, Any], **more: ClaimsOption) -> None:
+        client_id = self._settings.client_id
+        registry = JWTClaimsRegistry(
+            int(self._now()),
+            CLOCK_LEEWAY_SECONDS,
+            iss={"essential": True, "value": self._settings.issuer},
+            aud={"essential": True, "value": client_id},
+            iat=_REQUIRED,
+            **more,
+        )
+        try:
+            registry.validate(claims)
+        except ClaimError as error:
+            hint = ". Check both clocks" if error.claim in ("exp", "iat", "nbf") else ""
+            raise Refused(f"the token's {error.claim} is missing or wrong{hint}") from None
+        if claims.get("azp", client_id) != client_id:
+            raise Refused("the token's azp is another client")
+        _check_ids(claims)
+
+
+def _check_ids(claims: Mapping[str, Any]) -> None:
+    for name in claims.keys() & {"sub", "sid"}:
+        value = claims[name]
+        if not (
+            isinstance(value, str) and value.isprintable() and 0 < len(value) <= _MAX_ID_LENGTH
+        ):
+            raise Refused(f"the token's {name} is not 1 to {_MAX_ID_LENGTH} printable characters")

@@ -1,0 +1,134 @@
+"""HTTP to the provider, bounded in size, in time, and in how many visitors wait for it."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import requests
+from requests.adapters import HTTPAdapter
+from requests.utils import get_environ_proxies
+
+from authmw.errors import Unavailable
+from authmw.plugins.oidc.addresses import is_loopback
+from authmw.plugins.oidc.cache import REST_SECONDS, Now, is_within
+from authmw.plugins.oidc.settings import OidcSettings
+
+MAX_ANSWER_BYTES = 512 * 1024
+MAX_OPEN_CALLS = 32
+
+_HEADERS = {"Accept": "application/json", "Accept-Encoding": "identity", "User-Agent": "authmw"}
+
+
+class Answer(NamedTuple):
+    status: int
+    fields: dict[str, Any]  # empty unless the body is a JSON object
+
+    def __repr__(self) -> str:
+        return f"Answer(status={self.status})"
+
+
+class Transport:
+    def __init__(self, settings: OidcSettings, name: str, now: Now) -> None:
+        self._name = name
+        self._now = now
+        self._seconds = settings.timeout.total_seconds()
+        self._verify = str(settings.ca_file) if settings.ca_file else True
+        self._open_calls = threading.BoundedSemaphore(MAX_OPEN_CALLS)
+        self._lock = threading.Lock()
+        self._silent_at: float | None = None
+
+    def ask(
+        self, url: str, authorization: str = "", form: Mapping[str, str] | None = None
+    ) -> Answer:
+        """GET the URL, or POST the form to it. Raises Unavailable."""
+        headers = _HEADERS | ({"Authorization": authorization} if authorization else {})
+        request = requests.Request("POST" if form else "GET", url, headers, data=form)
+        self._refuse_while_silent()
+        try:
+            answer = self._start(request).result(self._seconds)
+        except Unavailable:
+            raise
+        except Exception as error:
+            raise Unavailable(self._explain(url, error)) from None
+        self._silent_at = None
+        return answer
+
+    def _refuse_while_silent(self) -> None:
+        """After a timeout, let one visitor try now and then, and the others fail at once."""
+        with self._lock:
+            if (silent_at := self._silent_at) is None:
+                return
+            if is_within(REST_SECONDS, silent_at, self._now()):
+                raise Unavailable(f"{self._name}.issuer: the provider has stopped answering.")
+            self._silent_at = self._now()
+
+    def _start(self, request: requests.Request) -> Future[Answer]:
+        # A socket's timeout covers neither the DNS look-up nor an answer that comes byte by byte.
+        # So the call runs in a thread, which the visitor can walk away from.
+        outcome: Future[Answer] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(self._exchange(request))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=run, name=f"authmw-{self._name}", daemon=True).start()
+        return outcome
+
+    def _exchange(self, request: requests.Request) -> Answer:
+        if not self._open_calls.acquire(blocking=False):
+            raise Unavailable(f"{MAX_OPEN_CALLS} calls to the provider are already waiting.")
+        try:
+            return self._send(request.prepare(), str(request.url))
+        finally:
+            self._open_calls.release()
+
+    def _send(self, request: requests.PreparedRequest, url: str) -> Answer:
+        deadline = time.monotonic() + self._seconds
+        proxies = {} if is_loopback(url) else get_environ_proxies(url)
+        # Not a Session, which would add ~/.netrc's passwords and read a redirect's whole body.
+        with (
+            closing(HTTPAdapter()) as adapter,
+            adapter.send(
+                request, stream=True, timeout=self._seconds, verify=self._verify, proxies=proxies
+            ) as response,
+        ):
+            body = bytearray()
+            while chunk := response.raw.read1(64 * 1024, decode_content=False):
+                body += chunk
+                if len(body) > MAX_ANSWER_BYTES:
+                    raise Unavailable(f"{url} sent more than {MAX_ANSWER_BYTES // 1024} KiB.")
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+            return Answer(response.status_code, _json_object(body))
+
+    def _explain(self, url: str, error: Exception) -> str:
+        """Name the setting to mend. The error's own text may quote a header, and so a token."""
+        name, causes = self._name, list(_causes(error))
+        cause = next((one for one in reversed(causes) if isinstance(one, OSError)), error)
+        if isinstance(error, TimeoutError) or isinstance(cause, TimeoutError):
+            self._silent_at = self._now()
+            return f"{name}.issuer: {url} did not answer within {name}.timeout."
+        if reason := getattr(cause, "verify_message", None):
+            return f"{name}.ca_file: the certificate of {url} is not trusted: {reason}."
+        reason = getattr(cause, "strerror", None) or type(cause).__name__
+        return f"{name}.issuer: {url} cannot be reached: {reason}."
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _json_object(body: bytearray) -> dict[str, Any]:
+    try:
+        value = json.loads(body)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
