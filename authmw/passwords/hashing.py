@@ -24,6 +24,9 @@ MAX_HASH_LENGTH = 1024
 _BCRYPT = re.compile(r"\$2[aby]\$[0-9]{2}\$[./A-Za-z0-9]{53}")
 _BCRYPT_BYTES = 72
 
+# DES crypt has no prefix of its own, so it counts only behind the one that LDAP gives it.
+_DES = re.compile(r"\{CRYPT\}([./A-Za-z0-9]{13})")
+
 # Each of these marks its hashes with a prefix, so plain text is never mistaken for one.
 _PASSLIB_SCHEMES = (
     "argon2",
@@ -74,7 +77,9 @@ class Hasher:
 
 def is_hash(text: str) -> bool:
     """Tell whether this is a well-formed hash of a kind that can be checked."""
-    return len(text) <= MAX_HASH_LENGTH and bool(_BCRYPT.fullmatch(text) or _handler_of(text))
+    if len(text) > MAX_HASH_LENGTH:
+        return False
+    return bool(_BCRYPT.fullmatch(text) or _DES.fullmatch(text) or _handler_of(text))
 
 
 def is_outdated(stored: str) -> bool:
@@ -119,6 +124,8 @@ def _matches(password: bytes, stored: str) -> bool:
             import bcrypt
 
             return bcrypt.checkpw(password[:_BCRYPT_BYTES], stored.encode())
+        if des := _DES.fullmatch(stored):
+            return bool(_handler("des_crypt").verify(password, des[1]))
         return bool(_handler_of(stored).verify(password, stored))
     except ValueError:
         # A password that the scheme cannot take, such as one with NUL, was not hashed by it.

@@ -56,6 +56,7 @@ OLD_HASHERS = {
     "md5_crypt": schemes.md5_crypt,
     "apr_md5_crypt": schemes.apr_md5_crypt,
     "phpass": schemes.phpass.using(rounds=7),
+    "ldap_des_crypt": schemes.ldap_des_crypt,
     "ldap_sha1": schemes.ldap_sha1,
     "ldap_salted_sha1": schemes.ldap_salted_sha1,
 }
@@ -82,10 +83,21 @@ def test_a_long_password_meets_bcrypt_on_72_bytes_and_is_then_kept_whole(site, s
     site.browser().sign_in_json(password=password)
 
 
-@pytest.mark.parametrize("value", ["!", "*", "plain words", "$argon2id$v=19$", "$2b$04$x", "{SHA}"])
+@pytest.mark.parametrize(
+    "value",
+    ["!", "*", "plain words", "$argon2id$v=19$", "$2b$04$x", "{SHA}", "{CRYPT}", "{CRYPT}plum"],
+)
 def test_what_is_no_known_hash_never_matches(site, stored, value):
     stored(value)
     site.browser().sign_in_json(password=value, status=401)
+
+
+def test_des_crypt_counts_only_behind_its_prefix(site, stored):
+    bare = stored(schemes.des_crypt.hash("plum"))
+    site.browser().sign_in_json(password="plum", status=401)
+    stored("{CRYPT}" + bare)
+    site.browser().sign_in_json(password=bare, status=401)
+    site.browser().sign_in_json(password="plum")
 
 
 def test_an_account_without_a_password_cannot_sign_in(site):
