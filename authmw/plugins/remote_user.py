@@ -1,0 +1,220 @@
+"""The `remote_user` method: the web server, or a proxy in front of it, says who is there."""
+
+import logging
+import os
+import re
+from dataclasses import dataclass
+
+from webob import Request
+
+from authmw.core.plugin import Plugin
+from authmw.declared import setting
+from authmw.errors import ConfigError
+from authmw.model import LoginResult, Profile, SessionRow
+
+log = logging.getLogger("authmw")
+
+_HEADER = re.compile(r"[A-Za-z0-9]+(-[A-Za-z0-9]+)*")
+_URL = re.compile(r"(?=[!-~]+$)(https?://[^/\\]|/(?![/\\])).*")
+_REALM_MARKS = frozenset("@\\")
+_UNSET = "(null)"  # what Apache writes for a variable that has no value
+# No peer has a multicast address, so only a network that takes in everybody holds one.
+_NOBODYS_ADDRESSES = ("224.0.0.1", "ff02::1")
+
+
+def _header(name: str) -> str:
+    if name and not _HEADER.fullmatch(name):
+        raise ValueError("expected a header's name, with hyphens, such as X-Remote-User")
+    return name
+
+
+def _separator(text: str) -> str:
+    if len(text) != 1 or text.isalnum():
+        raise ValueError("expected one character, such as a comma or |")
+    return text
+
+
+def _realms(realms: tuple[str, ...]) -> tuple[str, ...]:
+    if any("*" in realm or not _REALM_MARKS.isdisjoint(realm) for realm in realms):
+        raise ValueError("expected realms such as EXAMPLE.ORG, each in full and without @ or \\")
+    return tuple(map(_ascii_lower, realms))
+
+
+def _ascii_lower(text: str) -> str:
+    """str.lower would also make a k of the Kelvin sign, and so one realm of another."""
+    return text.encode().lower().decode()
+
+
+def _url(url: str) -> str:
+    if url and not _URL.fullmatch(url):
+        raise ValueError("expected an escaped http(s) URL, or a path that starts with /")
+    return url
+
+
+class RemoteUserPlugin(Plugin):
+    @dataclass(frozen=True)
+    class Settings:
+        header: str = setting(
+            "", parse=_header, help="The proxy's header with the username, in place of REMOTE_USER."
+        )
+        email_header: str = setting(
+            "", parse=_header, help="The proxy's header with the e-mail address."
+        )
+        groups_header: str = setting(
+            "", parse=_header, help="The proxy's header with the user's groups."
+        )
+        groups_separator: str = setting(
+            ",", parse=_separator, help="The character between two groups in that header."
+        )
+        strip_realms: tuple[str, ...] = setting(
+            (), parse=_realms, help="The names of the one realm to leave out of usernames."
+        )
+        case_sensitive: bool = setting(
+            False, help="Whether the server takes Mira and mira for two people."
+        )
+        logout_url: str = setting(
+            "", parse=_url, help="Where a browser goes after signing out, to sign out there too."
+        )
+
+    settings: Settings
+    takes_password = False
+
+    def prepare(self) -> None:
+        self._warned: set[str] = set()
+        if self.settings.header:
+            self._check_proxies()
+            return
+        # Without a proxy to overwrite them, these would be the client's own word.
+        problems = [
+            f"{self.name}.{key}: only a proxy can vouch for it, so set {self.name}.header too."
+            for key in ("email_header", "groups_header")
+            if getattr(self.settings, key)
+        ]
+        if problems:
+            raise ConfigError(*problems)
+
+    def login(self, username: str, password: str, request: Request | None) -> LoginResult:
+        return LoginResult.unknown_user()
+
+    def autologin(self, request: Request) -> Profile | None:
+        sent = self._name_from_proxy(request) if self.settings.header else self._own_name(request)
+        if not sent:
+            return None
+        username = self._without_realm(sent)
+        key = self.site.canonical_name(username)
+        external_id = username if self.settings.case_sensitive else key
+        if not (key and external_id and external_id.isprintable()):
+            self._warn_once("a name that can be no username was ignored.")
+            return None
+        return Profile(username, self._email(request), self._groups(request), external_id)
+
+    def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
+        profile = None if request is None else self.autologin(request)
+        return profile if profile and profile.external_id == user_row.external_id else False
+
+    def logout_redirect(
+        self, user_row: SessionRow, return_url: str, request: Request
+    ) -> str | None:
+        return self.settings.logout_url or None
+
+    def _check_proxies(self) -> None:
+        if not self.site.has_trusted_proxies:
+            raise ConfigError(
+                f"trusted_proxies: required, because anyone can send {self.name}.header. "
+                "Set it to your proxy's address, such as 127.0.0.1."
+            )
+        probes = (Request({"REMOTE_ADDR": address}) for address in _NOBODYS_ADDRESSES)
+        if any(map(self.site.is_from_trusted_proxy, probes)):
+            raise ConfigError(
+                f"trusted_proxies: takes in everybody, who could then send any {self.name}.header. "
+                "List only your proxy's address or network."
+            )
+
+    def _own_name(self, request: Request) -> str:
+        if _is_wsgiref(request) and "REMOTE_USER" in os.environ:
+            self._warn_once(
+                "REMOTE_USER was ignored, because wsgiref copies it into every request from the "
+                "process's environment. Unset it there."
+            )
+            return ""
+        name = self._text(request, "REMOTE_USER")
+        if not name and request.environ.keys() & {"HTTP_X_REMOTE_USER", "HTTP_REMOTE_USER"}:
+            self._warn_once(
+                "a request named its user in a header, but the server set no REMOTE_USER. If that "
+                "header is your proxy's, set %s.header and trusted_proxies.",
+                self.name,
+            )
+        return name
+
+    def _name_from_proxy(self, request: Request) -> str:
+        header = self.settings.header
+        if _variable(header) not in request.environ:
+            return ""
+        if not self.site.is_from_trusted_proxy(request):
+            self._warn_once(
+                "%s from %.60r was ignored, because that is not in trusted_proxies. If it came "
+                "through your proxy, list the proxy, and let nothing rewrite REMOTE_ADDR (as "
+                "waitress's trusted_proxy and Werkzeug's ProxyFix do).",
+                header,
+                request.environ.get("REMOTE_ADDR") or "unix",
+            )
+            return ""
+        if _is_wsgiref(request):
+            self._warn_once(
+                "wsgiref reads _ in a header's name as -, so the proxy must drop such headers, or "
+                "a client can pass for anyone. gunicorn and waitress drop them themselves."
+            )
+        return self._single(request, header)
+
+    def _without_realm(self, name: str) -> str:
+        before, _, after = name.partition("\\")
+        for user, realm in (name.partition("@")[::2], (after, before)):
+            if _ascii_lower(realm) in self.settings.strip_realms:
+                # mira@B@A must not become B's mira, however its @ is spelt.
+                key = self.site.canonical_name(user)
+                return user if key and _REALM_MARKS.isdisjoint(key) else name
+        return name
+
+    def _email(self, request: Request) -> str | None:
+        header = self.settings.email_header
+        return self._single(request, header) if header else None
+
+    def _groups(self, request: Request) -> list[str]:
+        """Never None, so that groups go when their header or its setting does."""
+        header = self.settings.groups_header
+        listed = self._text(request, _variable(header)) if header else ""
+        return [name for name in listed.split(self.settings.groups_separator) if name.strip()]
+
+    def _single(self, request: Request, header: str) -> str:
+        text = self._text(request, _variable(header))
+        if "," in text:
+            self._warn_once(
+                "%s was ignored, because it has a comma, as it does when it is sent twice. "
+                "The proxy must replace a client's header, not add to it.",
+                header,
+            )
+            return ""
+        return text
+
+    def _text(self, request: Request, variable: str) -> str:
+        try:
+            text: str = request.environ.get(variable, "").encode("latin-1").decode().strip(" \t")
+        except UnicodeError:
+            # To guess at another encoding could give two people one name.
+            self._warn_once("%s was ignored, because it is not UTF-8.", variable)
+            return ""
+        return "" if text == _UNSET else text
+
+    def _warn_once(self, message: str, *values: str) -> None:
+        """Strangers can cause these at will, and must not fill the log."""
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning(f"%s: {message}", self.name, *values)
+
+
+def _variable(header: str) -> str:
+    return "HTTP_" + header.upper().replace("-", "_")
+
+
+def _is_wsgiref(request: Request) -> bool:
+    return str(request.environ.get("SERVER_SOFTWARE")).startswith("WSGIServer/")
