@@ -20,7 +20,12 @@ from authmw.plugins.oidc.settings import OidcSettings
 MAX_ANSWER_BYTES = 512 * 1024
 MAX_OPEN_CALLS = 32
 
-_HEADERS = {"Accept": "application/json", "Accept-Encoding": "identity", "User-Agent": "authmw"}
+_HEADERS = {
+    "Accept": "application/json",
+    "Accept-Encoding": "identity",
+    "Connection": "close",
+    "User-Agent": "authmw",
+}
 
 
 class Answer(NamedTuple):

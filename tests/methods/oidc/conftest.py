@@ -1,0 +1,38 @@
+import gc
+import logging
+
+import pytest
+
+from tests.methods.oidc.visits import BASE_URL
+from tests.support.oidc_stand_in import SECRET, stand_in
+
+
+@pytest.fixture
+def provider(clock, caplog):
+    """The stand-in. Whatever a test does with it, no code, token or secret may reach the log."""
+    caplog.set_level(logging.DEBUG)
+    with stand_in(clock) as provider:
+        yield provider
+    logged = "\n".join(map(logging.Formatter().format, caplog.get_records("call")))
+    assert [secret for secret in (SECRET, *provider.issued) if secret in logged] == []
+
+
+@pytest.fixture
+def deep_json():
+    """Hold the collector: a finalizer that it ran at the recursion limit would fail the test."""
+    gc.disable()
+    yield
+    gc.enable()
+
+
+@pytest.fixture
+def oidc_site(make_site, provider):
+    def make(**more):
+        return make_site(method="oidc db", base_url=BASE_URL, oidc=provider.settings(**more))
+
+    return make
+
+
+@pytest.fixture
+def site(oidc_site):
+    return oidc_site()

@@ -1,0 +1,22 @@
+"""What a browser, or the provider, does at a site that uses the stand-in."""
+
+BASE_URL = "http://localhost/wiki"
+
+
+def begin(browser, method="oidc"):
+    return browser.get(f"/wiki/auth/login/{method}", status=302).location
+
+
+def sign_in(site, provider, status=303, method="oidc", **answer):
+    browser = site.browser()
+    browser.page = browser.get(provider.approve(begin(browser, method), **answer), status=status)
+    assert (browser.who() is not None) == (status == 303)
+    return browser
+
+
+def send_logout(site, token, status=200):
+    site.browser().post("/wiki/auth/backchannel/oidc", {"logout_token": token}, status=status)
+
+
+def init_message(site, method="oidc"):
+    return site.auth._core.lineup.methods[method].init()
