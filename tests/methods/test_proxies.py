@@ -96,6 +96,10 @@ def test_the_users_headers_arrive_and_forged_ones_do_not(stack, front, mira):
     assert Client(front).get("/", *FORGED).status == 302
 
 
+def test_a_client_cannot_have_its_headers_dropped(mira):
+    assert facts(mira.get("/", ("Connection", ", ".join(FACTS)))) == facts(mira.get("/"))
+
+
 def test_the_application_would_notice_a_header_that_was_not_stripped(stack):
     assert facts(Client(stack.app).get("/", ("X_Remote-User", "forged")))[0] == "forged"
 
