@@ -94,8 +94,8 @@ class WatchedFile(Generic[T]):
 
     def settled(self, unless: Callable[[Version[T]], object] | None = None) -> Version[T]:
         """Wait briefly for a version that has held still, or that `unless` is content with."""
-        deadline = self._clock.time() + MAX_WAIT_SECONDS
         version, waited = self.current(), 0.0
+        deadline = self._clock.time() + MAX_WAIT_SECONDS
         for _ in range(int(MAX_WAIT_SECONDS / _POLL_SECONDS)):
             if version.still_for >= STILL_SECONDS or (unless and unless(version)):
                 return version

@@ -5,6 +5,7 @@ but the lack of one only when the file has held still and does not look cut shor
 """
 
 import hashlib
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ MAX_REPORTED = 5
 
 _BLOCK_BYTES = 1024  # programs copy, and disks fill up, in multiples of this
 _GUESTS_NAME = "anonymous"
+# A comma or a no-break space may be part of a name, so splitting there could grant too much.
+_FALSE_SEPARATOR = re.compile(r",|[^\S ]")
 
 
 class _Users:
@@ -99,12 +102,13 @@ class _Groups:
     def problems(self, users: _Users) -> Iterator[Problem]:
         for line in self.lines:
             strangers = (member for member in line.members if member not in users.names)
+            meant = (part for one in strangers for part in _FALSE_SEPARATOR.split(one))
             if line.problem:
                 yield line.number, line.problem
             elif line.open_ended and users.has_longer(self.last_member):
                 yield line.number, "ends in the start of a longer name; add a line break"
-            elif any(users.named(part) for one in strangers for part in one.split(",")):
-                yield line.number, "has a comma, or spells a name unlike the password file"
+            elif any(map(users.named, meant)):
+                yield line.number, "has a user's name in another spelling, or no plain space by it"
 
 
 class HtpasswdPlugin(Plugin):

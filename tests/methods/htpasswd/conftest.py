@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from authmw import AuthMiddleware
 from tests.support.site import PASSWORD
 
 
@@ -15,6 +16,12 @@ def line(name, password=PASSWORD):
 
 def lines(*names):
     return "".join(map(line, names))
+
+
+def signed_in(site, name="mira", **more):
+    browser = site.browser()
+    browser.sign_in_json(name, **more)
+    return browser
 
 
 def complaint(site):
@@ -28,6 +35,20 @@ def groups(browser):
 
 def is_kept_waiting(browser):
     return browser.get("/wiki/about", status="*").status_int == 503
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("empty")
+    AuthMiddleware(None, database_url=f"sqlite:///{folder}/auth.db").close()
+    return folder
+
+
+@pytest.fixture
+def database_url(database_url, empty_database, tmp_path):
+    """Making the tables anew would take most of each test's time."""
+    shutil.copytree(empty_database, tmp_path, dirs_exist_ok=True)
+    return database_url
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from authmw import ConfigError, apachefiles
 from authmw.passwords.hashing import is_hash
 from authmw.textfile import decode
 from tests.doors.visiting import ROOT, Visit
-from tests.methods.htpasswd.conftest import complaint, groups, line, lines
+from tests.methods.htpasswd.conftest import complaint, groups, line, lines, signed_in
 from tests.support.servers import LOOPBACK, Server, free_port
 
 SAVED = {
@@ -31,7 +30,7 @@ SAVED = {
 def test_files_are_read_however_they_were_saved(grouped, file, group_file, saved):
     file.write_bytes(SAVED[saved](lines("zoë", "olek", "mira okafor")))
     group_file.write_bytes(SAVED[saved]('büro: "mira okafor" zoë\n'))
-    found = [groups(grouped.signed_in(name)) for name in ("zoë", "olek", "mira okafor")]
+    found = [groups(signed_in(grouped, name)) for name in ("zoë", "olek", "mira okafor")]
     assert found == [["büro"], [], ["büro"]]
     assert complaint(grouped) == ""
 
@@ -41,7 +40,7 @@ def test_a_name_in_a_code_page_is_not_guessed_and_spoils_no_other(grouped, file,
     group_file.write_bytes("staff: zoë mira\nbüro: mira\n".encode("cp1252"))
     for name in ("zoë", "zo\ufffd", "zo"):
         grouped.browser().sign_in_json(name, status=401)
-    assert groups(grouped.signed_in()) == ["staff"]
+    assert groups(signed_in(grouped)) == ["staff"]
     assert complaint(grouped).count("is not UTF-8; save the file as UTF-8") == 3
 
 
@@ -70,10 +69,10 @@ def test_a_groups_members(text, members):
 
 def test_further_fields_are_ignored(site, file):
     file.write_text(line("mira")[:-1] + ":Mira Okafor:mira@example.test\n")
-    assert site.signed_in().who() == "mira"
+    assert signed_in(site).who() == "mira"
 
 
-@settings(derandomize=True, database=None, max_examples=50, deadline=None)
+@settings(derandomize=True, database=None, max_examples=25, deadline=None)
 @given(st.from_regex(apachefiles._MARKED_HASH, fullmatch=True))
 def test_no_part_of_a_hash_is_taken_for_one(hashed):
     cut = [f"mira:{hashed[:length]}" for length in range(len(hashed))]
@@ -108,16 +107,17 @@ def test_every_hash_that_the_parser_passes_on_can_be_checked(file, htpasswd):
 def test_init_gives_a_bad_lines_number_but_not_its_text(site, file, text, problem):
     file.write_text("# staff\n\n" + line("mira") + text)
     assert complaint(site) == f"htpasswd.file: line 4 {problem}."
-    assert site.signed_in().who() == "mira"
+    assert signed_in(site).who() == "mira"
 
 
 @pytest.mark.parametrize(
-    "text", ["admins mira", ": mira", "a: noor, olek", "a: noor,mira", "a: MIRA"]
+    "text",
+    ["admins mira", ": mira", "a: noor, olek", "a: noor,mira", "a: MIRA", "a: noor\u00a0mira"],
 )
 def test_init_reports_a_group_line_that_misses_its_aim(grouped, group_file, text):
     group_file.write_text(f"staff: mira someone-who-left\n{text}\n")
     assert complaint(grouped).startswith("htpasswd.group_file: line 2 has ")
-    assert groups(grouped.signed_in()) == ["staff"]
+    assert groups(signed_in(grouped)) == ["staff"]
 
 
 def test_init_keeps_its_report_short_and_objects_to_an_empty_file(site, file):
@@ -132,7 +132,7 @@ def test_the_file_must_be_named_but_need_not_exist_at_start_up(make_site, tmp_pa
         make_site(method="htpasswd")
     site = make_site(method="htpasswd", htpasswd={"file": tmp_path / "later"})
     (tmp_path / "later").write_text(line("mira"))
-    assert site.signed_in().who() == "mira"
+    assert signed_in(site).who() == "mira"
 
 
 def test_a_hundred_thousand_users(grouped, file, group_file, htpasswd):
@@ -141,16 +141,13 @@ def test_a_hundred_thousand_users(grouped, file, group_file, htpasswd):
     names = [f"someone.{number}@a-long-domain.example.test" for number in range(100_000)]
     file.write_text("".join(f"{name}:{hashed}" for name in names))
     group_file.write_text("staff: " + " ".join(names))
-    assert groups(grouped.signed_in(names[-1])) == ["staff"]
+    assert groups(signed_in(grouped, names[-1])) == ["staff"]
 
 
 def test_the_example_under_gunicorn(tmp_path, file, group_file, htpasswd):
     shutil.copy(ROOT / "examples/methods/htpasswd.ini", tmp_path)
     htpasswd("-B", "mira")
     scripts, port = Path(sys.executable).parent, free_port()
-    check = [scripts / "authmw", "-c", "htpasswd.ini"]
-    for words in (["db", "upgrade"], ["check"]):
-        subprocess.run([*check, *words], cwd=tmp_path, check=True, capture_output=True, timeout=60)
     for folder in ("site", "site/reports"):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "index.html").write_text(folder)

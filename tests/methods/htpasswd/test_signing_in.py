@@ -4,7 +4,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from authmw.testing import PluginConformance
-from tests.methods.htpasswd.conftest import complaint, groups, line, lines
+from tests.methods.htpasswd.conftest import complaint, groups, line, lines, signed_in
 from tests.support.site import PASSWORD
 
 
@@ -62,7 +62,7 @@ def test_plain_text_never_matches_even_in_the_shape_of_des(site, htpasswd, passw
     "value", ["!", "*0", "$y$j9T$abc$def", "$apr1$short", "!" + line("")[1:-1]]
 )
 def test_a_locked_or_unknown_hash_ends_sessions_and_hides_later_lines(site, file, value):
-    browser = site.signed_in()
+    browser = signed_in(site)
     file.write_text(f"mira:{value}\n" + lines("mira", "Mira"))
     assert browser.who() is None
     for name, password in [("mira", value), ("mira", PASSWORD), ("Mira", PASSWORD)]:
@@ -72,23 +72,23 @@ def test_a_locked_or_unknown_hash_ends_sessions_and_hides_later_lines(site, file
 def test_of_two_lines_for_a_name_the_first_counts(site, file):
     file.write_text(line("mira") + line("mira", "another"))
     site.browser().sign_in_json("mira", "another", status=401)
-    assert site.signed_in().who() == "mira"
+    assert signed_in(site).who() == "mira"
 
 
 def test_a_name_may_be_typed_in_any_case_or_form(site, file):
     file.write_text(lines("Zoë", "می\u200cرا"))
-    assert site.signed_in("ZOE\u0308").who() == "Zoë"
-    assert site.signed_in("می\u200cرا").who() == "می\u200cرا"
+    assert signed_in(site, "ZOE\u0308").who() == "Zoë"
+    assert signed_in(site, "می\u200cرا").who() == "می\u200cرا"
 
 
 @pytest.mark.parametrize("namesake", ["Mira", "ｍｉｒａ", "mi\u200dra"])
 @pytest.mark.parametrize("password", [PASSWORD, "the namesake's own"])
 def test_a_namesake_never_opens_the_account(site, file, htpasswd, namesake, password):
-    browser = site.signed_in()
+    browser = signed_in(site)
     htpasswd("-m", namesake, password)
     site.browser().sign_in_json(namesake, password, status=401)
     assert "line 4 has a name that differs from line 2's" in complaint(site)
-    assert browser.who() == site.signed_in().who() == "mira"
+    assert browser.who() == signed_in(site).who() == "mira"
     htpasswd("-D", "mira")
     site.browser().sign_in_json(namesake, password, status=403)
     site.browser().sign_in_json("mira", password, status=403)
@@ -97,22 +97,22 @@ def test_a_namesake_never_opens_the_account(site, file, htpasswd, namesake, pass
 
 @pytest.mark.parametrize("namesake", ["Mira", "mira "])
 def test_a_namesake_put_first_gets_neither_account_nor_session(site, file, namesake):
-    browser = site.signed_in()
+    browser = signed_in(site)
     file.write_text(lines(namesake, "mira"))
     assert browser.who() is None
     assert site.browser().sign_in_json(namesake, status="*").status_int in (401, 403)
 
 
 def test_linking_hands_the_account_to_a_new_spelling(site, file):
-    before = site.signed_in().seen()["user"]["user_id"]
+    before = signed_in(site).seen()["user"]["user_id"]
     file.write_text(line("Mira"))
     site.users.link("mira", "htpasswd")
-    assert site.signed_in().seen()["user"]["user_id"] == before
+    assert signed_in(site).seen()["user"]["user_id"] == before
 
 
 def test_a_member_in_another_case_is_someone_else(grouped, group_file):
     group_file.write_text("admins: Mira\nstaff: mira\n")
-    assert groups(grouped.signed_in("Mira")) == ["staff"]
+    assert groups(signed_in(grouped, "Mira")) == ["staff"]
 
 
 def test_two_files_under_two_names_keep_their_people_apart(make_site, file, tmp_path):
@@ -123,8 +123,8 @@ def test_two_files_under_two_names_keep_their_people_apart(make_site, file, tmp_
         staff={"plugin": "htpasswd", "file": file},
         guests={"plugin": "htpasswd", "file": other},
     )
-    assert site.signed_in().seen()["method"] == "staff"
-    assert site.signed_in("pia").seen()["method"] == "guests"
+    assert signed_in(site).seen()["method"] == "staff"
+    assert signed_in(site, "pia").seen()["method"] == "guests"
     site.browser().sign_in_json("mira", "another", status=403)
     assert complaint(site) == "guests.file: line 3 has no colon after the name."
 
@@ -132,7 +132,7 @@ def test_two_files_under_two_names_keep_their_people_apart(make_site, file, tmp_
 @pytest.mark.parametrize("database_kind", ["sqlite"])
 def test_the_hash_is_not_stored(site, file, htpasswd, tmp_path):
     htpasswd("-B", "mira")
-    site.signed_in(remember=True)
+    signed_in(site, remember=True)
     hashed = file.read_text().partition("mira:")[2].split()[0]
     with closing(sqlite3.connect(tmp_path / "auth.db")) as database:
         dump = "\n".join(database.iterdump())
