@@ -22,7 +22,8 @@ class Proxies:
         self._always_https = settings.base_url.startswith("https:")
 
     def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
-        peer = environ.get("REMOTE_ADDR") or ""
+        # Werkzeug's ProxyFix replaces the peer with any client's word, but keeps the original.
+        peer = environ.get("werkzeug.proxy_fix.orig", environ).get("REMOTE_ADDR") or ""
         if peer in _UNIX_PEERS:
             return self._trusts_unix
         return bool(self._networks) and self._trusts(parse_address(peer))

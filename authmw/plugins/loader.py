@@ -61,8 +61,10 @@ class Loader:
         return discovery.available(self._settings.plugin_dir) | aliases
 
     def __call__(self, saved: Mapping[str, str]) -> list[Method]:
+        if self._settings.method:
+            return self._fixed
         chosen = map(self.own_name, saved.get("method", LOCAL_METHOD).split())
-        return self._fixed or [self._saved(name) for name in dict.fromkeys(chosen)]
+        return [self._saved(name) for name in dict.fromkeys(chosen)]
 
     def own_name(self, spec: Any) -> Any:
         """Return the name behind a synonym, unless the site has a method of that very name."""

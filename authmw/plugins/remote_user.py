@@ -154,7 +154,7 @@ class RemoteUserPlugin(Plugin):
             self._warn_once(
                 "%s from %.60r was ignored, because that is not in trusted_proxies. If it came "
                 "through your proxy, list the proxy, and let nothing rewrite REMOTE_ADDR (as "
-                "waitress's trusted_proxy and Werkzeug's ProxyFix do).",
+                "waitress's trusted_proxy does).",
                 header,
                 request.environ.get("REMOTE_ADDR") or "unix",
             )
