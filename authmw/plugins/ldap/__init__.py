@@ -1,0 +1,5 @@
+"""Sign-in with an LDAP directory or Active Directory."""
+
+from authmw.plugins.ldap.plugin import LdapPlugin
+
+__all__ = ["LdapPlugin"]

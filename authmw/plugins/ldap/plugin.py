@@ -1,0 +1,88 @@
+"""The hooks."""
+
+import dataclasses
+import ssl
+from collections.abc import Callable, Iterator
+
+from webob import Request
+
+from authmw.core.plugin import Plugin
+from authmw.errors import ConfigError
+from authmw.model import LoginResult, Profile, SessionRow
+from authmw.plugins.ldap.people import People
+from authmw.plugins.ldap.rechecks import Answer, Rechecks
+from authmw.plugins.ldap.servers import Servers
+from authmw.plugins.ldap.settings import LdapSettings, conflicts
+
+
+class LdapPlugin(Plugin):
+    """Finds a person's entry with a service account, then binds as it with their password."""
+
+    Settings = LdapSettings
+    settings: LdapSettings
+
+    def prepare(self) -> None:
+        try:
+            from authmw.plugins.ldap import client
+        except ImportError:
+            raise ConfigError(
+                f"{self.name}: needs ldap3. Run: pip install 'authmw[ldap]'"
+            ) from None
+        settings, now = self.settings, self.site.clock.time
+        if problems := [*conflicts(settings, self.name), *self._bad_filters(client.is_filter)]:
+            raise ConfigError(*problems)
+        tls = self._tls_context()
+        self._servers = Servers(
+            self.name, settings.url, lambda address: client.Connection(address, settings, tls), now
+        )
+        self._people = People(settings, self.site.canonical_name, now)
+        self._rechecks = Rechecks(settings, now)
+        self._domains = set(map(self.site.canonical_name, settings.domains)) - {None}
+
+    def init(self) -> str | None:
+        return " ".join(self._servers.problems(self._people.try_settings)) or None
+
+    def plain_name(self, username: str) -> str:
+        before, _, name = username.partition("\\")
+        if name and self.site.canonical_name(before) in self._domains:
+            return name.strip()
+        name, _, after = username.rpartition("@")
+        if name and self.site.canonical_name(after) in self._domains:
+            return name.strip()
+        return username
+
+    def login(self, username: str, password: str, request: Request | None) -> LoginResult:
+        name, asked_at = self.plain_name(username), self.site.clock.time()
+        result = self._servers.ask(lambda server: self._people.sign_in(server, name, password))
+        profile = result.user_row
+        if not isinstance(profile, Profile) or profile.external_id is None:
+            return result
+        self._rechecks.note(profile.external_id, Answer(asked_at, profile))
+        # Not the session's own start, which a remember-me key renews without the directory.
+        return LoginResult.success(dataclasses.replace(profile, session_data={"at": asked_at}))
+
+    def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
+        external_id, username = user_row.external_id, user_row.username
+        if external_id is None:
+            return False  # set aside for this method, but tied to no entry before a first sign-in
+
+        def ask() -> Profile | None:
+            return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
+
+        return self._rechecks.verdict(external_id, (user_row.session_data or {}).get("at", 0), ask)
+
+    def _bad_filters(self, is_filter: Callable[[str], bool]) -> Iterator[str]:
+        for key in ("user_filter", "group_filter"):
+            text = getattr(self.settings, key)
+            if text and not is_filter(text):
+                yield f"{self.name}.{key}: expected one filter in brackets, as in (&(a=b)(c=d))."
+
+    def _tls_context(self) -> ssl.SSLContext:
+        file = self.settings.ca_file
+        try:
+            return ssl.create_default_context(cafile=file)
+        except OSError as error:
+            reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
+            raise ConfigError(
+                f"{self.name}.ca_file: cannot read {file}: {reason or error.strerror}."
+            ) from None

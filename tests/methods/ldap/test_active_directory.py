@@ -1,0 +1,134 @@
+"""Against a Samba domain controller."""
+
+import pytest
+
+from tests.methods.ldap.visiting import attempt, check, example, groups, status, user
+from tests.support.samba import DISABLED, DOMAIN, GROUPS, PEOPLE, SERVICE_PASSWORD, samba  # noqa: F401
+
+LONG_AGO = 131_000_000_000_000_000  # in 2016
+
+
+@pytest.fixture
+def dc(samba):  # noqa: F811
+    return samba
+
+
+@pytest.fixture
+def ad_site(make_site, dc):
+    return lambda **more: make_site(method="ldap", ldap=dc.settings(**more))
+
+
+@pytest.fixture
+def site(ad_site):
+    return ad_site()
+
+
+def test_three_forms_of_a_name_reach_one_account_past_the_referrals(site, dc):
+    dc.add_person("mira", rf"CN=Okafor\, Mira (ext),{PEOPLE}", mail="mira@corp.test")
+    with dc.admin() as admin:
+        admin.search(DOMAIN, "(sAMAccountName=mira)")
+        assert [one["type"] for one in admin.response].count("searchResRef") == 3
+    seen = [user(site.signed_in(name)) for name in ("MIRA", "corp\\mira", "mira@corp.test")]
+    assert seen == [seen[0]] * 3
+    assert (seen[0]["username"], seen[0]["user_email"]) == ("mira", "mira@corp.test")
+    assert attempt(site, "other\\mira") == attempt(site, "mira", "a wrong word") == 401
+
+
+def test_people_can_sign_in_by_principal_name(ad_site, dc):
+    dc.add_person("lena", userPrincipalName="lena.berg@corp.test")
+    site = ad_site(uid_attribute="userPrincipalName", domains="")
+    assert site.signed_in("Lena.Berg@corp.test").who() == "lena.berg@corp.test"
+
+
+def test_start_tls_works_and_plain_text_is_explained(ad_site, dc, caplog):
+    dc.add_person("tomas")
+    assert attempt(ad_site(url=f"ldap://{dc.address}", start_tls=True), "tomas") == 200
+    assert attempt(ad_site(url=f"ldap://{dc.address}"), "tomas") == 503
+    assert "ldap.start_tls: " in caplog.text
+
+
+def test_the_account_follows_the_guid_until_the_entry_is_deleted(site, dc, clock):
+    dn = dc.add_person("noor")
+    browser = site.signed_in("noor")
+    dc.change(dn, sAMAccountName="haddad")
+    dc.rename(dn, "CN=haddad")
+    clock.advance(60)
+    assert user(browser)["user_id"] == user(site.signed_in("haddad"))["user_id"]
+    dc.delete(f"CN=haddad,{PEOPLE}")
+    clock.advance(60)
+    assert status(browser) == 401
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("disabled", {"userAccountControl": DISABLED}), ("expired", {"accountExpires": LONG_AGO})],
+)
+def test_a_shut_account_is_signed_out_and_told_only_after_the_right_password(
+    site, dc, clock, name, change
+):
+    dn = dc.add_person(name)
+    browser = site.signed_in(name)
+    dc.change(dn, **change)
+    clock.advance(60)
+    assert status(browser) == 401
+    assert (attempt(site, name, "a wrong word"), attempt(site, name)) == (401, 403)
+
+
+def test_a_password_that_must_be_changed_is_explained(site, dc):
+    dc.change(dc.add_person("newcomer"), pwdLastSet=0)
+    assert attempt(site, "newcomer", "a wrong word") == 401
+    site.browser().sign_in("newcomer", status=403).mustcontain("Your password has expired")
+
+
+def test_a_lock_out_tells_nothing_and_ends_no_session(site, dc, clock):
+    dc.add_person("guessed")
+    browser = site.signed_in("guessed")
+    assert {attempt(site, "guessed", f"guess {number}") for number in range(6)} == {401}
+    assert attempt(site, "guessed") == 401
+    clock.advance(60)
+    assert browser.who() == "guessed"
+
+
+def test_a_computer_is_no_person(site, dc):
+    dc.add_person("kiosk$", kind="computer", userAccountControl=0x1000)
+    assert attempt(site, "kiosk$") == 403
+
+
+def test_groups_direct_nested_and_by_the_servers_own_rule(ad_site, dc):
+    dn = dc.add_person("kai", rf"CN=Sato\, Kai (ext),{PEOPLE}")
+    dc.add_group(f"CN=Everyone here,{GROUPS}", dc.add_group(rf"CN=R\,D,{GROUPS}", dn))
+    dc.add_group(f"CN=Stray,{PEOPLE}", dn)
+    assert groups(ad_site(), "kai") == ["R,D", "Stray"]
+    in_chain = "(member:1.2.840.113556.1.4.1941:={dn})"
+    for nesting in (
+        {"nested_groups": True},
+        {"nested_groups": True, "group_source": "search"},
+        {"group_source": "search", "group_filter": in_chain},
+    ):
+        assert groups(ad_site(group_base_dn=GROUPS, **nesting), "kai") == ["Everyone here", "R,D"]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "named"),
+    [
+        ({"id_attribute": "entryUUID"}, "id_attribute"),
+        ({"uid_attribute": "uid"}, "uid_attribute"),
+        ({"bind_dn": "", "bind_password": ""}, "bind_dn"),
+        ({"bind_password": "a wrong word"}, "bind_password"),
+        ({"base_dn": "DC=other,DC=test"}, "base_dn"),
+    ],
+)
+def test_check_names_the_setting(dc, tmp_path, mistake, named):
+    assert f"staff.{named}: " in check(tmp_path, dc.settings(**mistake))
+
+
+def test_the_example_signs_people_in(dc, tmp_path):
+    dc.add_group(f"CN=Wiki Admins,{GROUPS}", dc.add_group(f"CN=IT,{GROUPS}", dc.add_person("ines")))
+    ours = {
+        "ldaps://dc1.corp.example.org ldaps://dc2.corp.example.org": dc.url,
+        "DC=corp,DC=example,DC=org": DOMAIN,
+        "corp.example.org": "corp.test",
+    }
+    with example("ldap-active-directory.ini", tmp_path, dc, SERVICE_PASSWORD, ours) as browser:
+        browser.sign_in("CORP\\ines")
+        assert (user(browser)["groups"], user(browser)["is_admin"]) == (["admins"], True)

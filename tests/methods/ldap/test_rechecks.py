@@ -1,0 +1,110 @@
+"""How access is taken away."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.methods.ldap.visiting import attempt, status, user
+from tests.support.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
+
+REMOVALS = {
+    "deleted": lambda slapd: slapd.delete(MIRA),
+    "replaced": lambda slapd: (
+        slapd.delete(MIRA),
+        slapd.change(STAFF, member=slapd.add_person("mira")),
+    ),
+    "moved away": lambda slapd: slapd.rename(MIRA, "uid=mira", SUFFIX),
+    "filtered out": lambda slapd: slapd.change(STAFF, member=f"uid=noor,{PEOPLE}"),
+    "nsAccountLock": lambda slapd: slapd.change(MIRA, nsAccountLock="true"),
+    "locked for good": lambda slapd: slapd.change(MIRA, pwdAccountLockedTime="000001010000Z"),
+}
+
+
+@pytest.mark.parametrize("removal", REMOVALS)
+def test_removal_ends_sessions_and_keys_after_recheck(ldap_site, slapd, clock, removal):
+    site = ldap_site(user_filter=f"(memberOf={STAFF})")
+    browser, remembered = site.signed_in(), site.signed_in(remember=True)
+    remembered.forget()
+    REMOVALS[removal](slapd)
+    clock.advance(59)
+    assert browser.who() == "mira"
+    clock.advance(1)
+    assert (browser.who(), remembered.who()) == (None, None)
+    assert attempt(site) in (401, 403)
+
+
+def test_removal_does_not_fall_through_to_a_stored_password(ldap_site, slapd):
+    site = ldap_site({"method": "ldap db"}, store_password=True)
+    assert attempt(site) == 200
+    slapd.delete(MIRA)
+    assert attempt(site) == 401
+
+
+def test_a_lock_out_after_wrong_guesses_ends_no_session(site, slapd, clock):
+    browser = site.signed_in()
+    slapd.change(MIRA, pwdAccountLockedTime="20270115080000Z")
+    clock.advance(60)
+    assert (browser.who(), slapd.rechecks()) == ("mira", 1)
+
+
+def test_changes_take_effect_on_the_request_that_finds_them(site, slapd, clock):
+    browser = site.signed_in()
+    slapd.change(MIRA, mail="okafor@example.test")
+    slapd.delete(STAFF)
+    slapd.add_group(f"cn=alumni,{GROUPS}", MIRA)
+    clock.advance(60)
+    seen = user(browser)
+    assert (seen["groups"], seen["user_email"]) == (["alumni"], "okafor@example.test")
+
+
+def test_the_directory_is_asked_once_for_all_of_a_persons_requests(site, slapd, clock):
+    browsers = [site.signed_in() for _ in range(4)]
+    assert ([one.who() for one in browsers], slapd.rechecks()) == (["mira"] * 4, 0)
+    slapd.delete(STAFF)
+    clock.advance(60)
+    with ThreadPoolExecutor(4) as pool:
+        assert [seen["groups"] for seen in pool.map(user, browsers)] == [[]] * 4
+    clock.advance(59)
+    assert (browsers[0].who(), slapd.rechecks()) == ("mira", 1)
+
+
+def test_with_no_interval_every_request_asks(ldap_site, slapd):
+    browser = ldap_site(recheck=0).signed_in()
+    assert browser.who() == "mira"
+    slapd.delete(MIRA)
+    assert browser.who() is None
+
+
+def test_a_clock_that_is_set_back_prolongs_nothing(site, slapd, clock):
+    browser = site.signed_in()
+    slapd.delete(MIRA)
+    clock.advance(-5)
+    assert status(browser) == 401
+
+
+def test_one_workers_old_no_does_not_end_a_newer_sign_in(ldap_site, slapd, clock):
+    first, second = ldap_site(), ldap_site()
+    old = first.signed_in()
+    slapd.change(MIRA, nsAccountLock="true")
+    clock.advance(60)
+    assert old.who() is None
+    slapd.change(MIRA, nsAccountLock=[])
+    clock.advance(1)
+    assert first.who(second.signed_in().cookie()) == "mira"
+
+
+def test_one_workers_old_groups_do_not_overwrite_newer_ones(ldap_site, slapd, clock):
+    first, second = ldap_site(), ldap_site()
+    browser = first.signed_in()
+    slapd.delete(STAFF)
+    clock.advance(10)
+    second.signed_in()
+    assert user(browser)["groups"] == []
+
+
+def test_only_so_many_people_are_remembered(site, slapd, clock, monkeypatch):
+    monkeypatch.setattr("authmw.plugins.ldap.rechecks.MAX_PEOPLE", 1)
+    mira, noor = site.signed_in(), site.signed_in("noor")
+    clock.advance(60)
+    assert [one.who() for one in (mira, mira, noor, mira)] == ["mira", "mira", "noor", "mira"]
+    assert slapd.rechecks() == 3

@@ -1,0 +1,38 @@
+import pytest
+
+from tests.methods.ldap.visiting import attempt
+from tests.support.servers import LOOPBACK
+from tests.support.slapd import SERVICE, UNCERTIFIED, certify
+
+
+@pytest.fixture(params=["ldaps", "start_tls"])
+def encrypted(request, slapd):
+    url = slapd.ldaps_url if request.param == "ldaps" else slapd.url
+    return {"url": url, "start_tls": True, "ca_file": slapd.certificates.authority}
+
+
+def test_a_server_that_insists_on_tls_gets_it(ldap_site, slapd, encrypted):
+    slapd.reconfigure("security ssf=128")
+    assert (attempt(ldap_site(**encrypted)), attempt(ldap_site())) == (200, 503)
+
+
+def test_an_untrusted_certificate_gets_no_password(ldap_site, slapd, encrypted, tmp_path, caplog):
+    for authority in (None, certify(tmp_path, LOOPBACK).authority):
+        caplog.clear()
+        assert attempt(ldap_site(**{**encrypted, "ca_file": authority})) == 503
+        assert "ldap.ca_file: " in caplog.text
+    assert slapd.binds(SERVICE) == 0
+
+
+def test_a_certificate_for_another_host_gets_no_password(ldap_site, slapd, encrypted, caplog):
+    encrypted["url"] = encrypted["url"].replace(LOOPBACK, UNCERTIFIED)
+    assert attempt(ldap_site(**encrypted)) == 503
+    assert f"ldap.url: {encrypted['url']} has an unacceptable certificate" in caplog.text
+    assert slapd.binds(SERVICE) == 0
+
+
+def test_a_server_without_start_tls_gets_no_password(ldap_site, slapd, caplog):
+    slapd.reconfigure(tls=False)
+    assert attempt(ldap_site(start_tls=True)) == 503
+    assert "ldap.start_tls: " in caplog.text
+    assert slapd.binds(SERVICE) == 0

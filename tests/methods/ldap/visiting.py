@@ -1,0 +1,53 @@
+import shutil
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from click.testing import CliRunner
+from paste.deploy import loadfilter
+
+from authmw.cli import main
+from tests.support.site import PASSWORD, Browser, echo
+
+ROOT = Path(__file__).parents[3]
+
+
+def attempt(site, username="mira", password=PASSWORD):
+    return site.browser().sign_in_json(username, password, status="*").status_code
+
+
+def status(browser):
+    return browser.get("/wiki/auth/me", status="*").status_code
+
+
+def user(browser):
+    return browser.seen()["user"]
+
+
+def groups(site, username="mira"):
+    return user(site.signed_in(username))["groups"]
+
+
+def check(folder, settings):
+    """Return the problems that `authmw check` finds in the method, under the alias `staff`."""
+    lines = ["[filter:auth]", "use = egg:authmw", f"database_url = sqlite:///{folder}/check.db"]
+    lines += ["method = staff", "staff.plugin = ldap"]
+    lines += [f"staff.{key} = {value}" for key, value in settings.items()]
+    (folder / "check.ini").write_text("\n".join(lines), encoding="utf-8")
+    run, site = CliRunner(catch_exceptions=False).invoke, ["-c", str(folder / "check.ini")]
+    run(main, [*site, "db", "upgrade"])
+    result = run(main, [*site, "check"])
+    return result.output if result.exit_code else ""
+
+
+@contextmanager
+def example(name, folder, server, service_password, replacements):
+    """Yield a browser on an example's site, once its made-up names are the test server's."""
+    text = (ROOT / "examples/methods" / name).read_text()
+    for made_up, ours in replacements.items():
+        assert made_up in text
+        text = text.replace(made_up, ours)
+    (folder / name).write_text(text)
+    (folder / "ldap-password").write_text(f"{service_password}\n")
+    shutil.copy(server.certificates.authority, folder / "directory-ca.pem")
+    with closing(loadfilter(f"config:{folder / name}", name="auth")(echo)) as site:
+        yield Browser(site)
