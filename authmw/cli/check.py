@@ -134,10 +134,10 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
 def _methods(methods: Iterable[Method], is_fixed: bool) -> Iterator[Finding]:
     way_out = "take it out of `method`." if is_fixed else "run: authmw method reset"
     for method in methods:
-        if message := method.init():
+        if message := method.objection():
             yield Finding(
                 "problem",
-                method.fault or f"{method.name}: {message}",
+                message,
                 f"Mend the method or its {method.name}.* settings, or {way_out}",
             )
 
@@ -161,7 +161,8 @@ def _groups(core: Core) -> Iterator[Finding]:
                 yield Finding(
                     "warning",
                     f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
-                    f"Mend the name, or run: authmw group add-user {shlex.quote(name)} NAME",
+                    "Unless a method grants it at sign-in, mend the name, or run: "
+                    f"authmw group add-user {shlex.quote(name)} NAME",
                 )
 
 

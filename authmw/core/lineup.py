@@ -60,8 +60,7 @@ class Lineup:
             raise ConfigError("method: name at least one method, and each only once.")
         with self._context.database.reading() as connection:
             pending = {**saved.read(connection)[1], "method": " ".join(names)}
-        messages = [(method, method.init()) for method in self._load(pending)]
-        if problems := [one.fault or f"{one.name}: {text}" for one, text in messages if text]:
+        if problems := [text for method in self._load(pending) if (text := method.objection())]:
             raise ConfigError(*problems)
         self._save(pending, " ".join(names))
 

@@ -70,6 +70,12 @@ class Method:
         except Exception as error:
             return describe(error, self.secrets)
 
+    def objection(self) -> str:
+        """Return what `init` says, in words that name the method, or nothing."""
+        message = self.fault or self.init()
+        is_named = self.fault or message.startswith((f"{self.name}.", f"{self.name}:"))
+        return message if is_named or not message else f"{self.name}: {message}"
+
     def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
         return self._verdict("login", visitor, (username, password), [password])
 

@@ -45,7 +45,7 @@ class Site:
     def canonical_name(self, username: str) -> str | None:
         """Return the form in which authmw compares a name, or None if it can be no username."""
         try:
-            return names.canonical(username)
+            return names.canonical(names.new_username(username))
         except AccountError:
             return None
 

@@ -30,7 +30,6 @@ DOUBT_SECONDS = 30.0
 MAX_REPORTED = 5
 
 _BLOCK_BYTES = 1024  # programs copy, and disks fill up, in multiples of this
-_GUESTS_NAME = "anonymous"
 # A comma or a no-break space may be part of a name, so splitting there could grant too much.
 _FALSE_SEPARATOR = re.compile(r",|[^\S ]")
 
@@ -75,7 +74,7 @@ class _Users:
     def _add(self, line: UserLine) -> str:
         """Index the line, or say why not."""
         key = self._canonical(line.name)
-        if key is None or key == _GUESTS_NAME:
+        if key is None:
             return "has a name that cannot be a username"
         first = self._by_key.setdefault(key, line)
         if first.name == line.name:
