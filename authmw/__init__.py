@@ -1,6 +1,7 @@
 """Sign-in for any WSGI application."""
 
 from authmw.core.accounts import Users
+from authmw.core.events import Event, EventKind
 from authmw.core.plugin import Plugin
 from authmw.declared import setting
 from authmw.errors import AccountError, AuthError, ConfigError, Unavailable
@@ -44,6 +45,8 @@ __all__ = [
     "AuthError",
     "AuthMiddleware",
     "ConfigError",
+    "Event",
+    "EventKind",
     "Flow",
     "LoginResult",
     "Plugin",

@@ -24,6 +24,12 @@ class ConfigError(AuthError):
 class AccountError(AuthError, ValueError):
     """A change to a user, group or password was refused, and nothing was changed."""
 
+    def __init__(self, template: str, /, **values: object) -> None:
+        super().__init__(template.format(**values) if values else template)
+        # Kept apart, so that a page can say it in the visitor's language.
+        self.template = template
+        self.values = values
+
 
 class Unavailable(AuthError):
     """The database or a sign-in method cannot answer just now."""

@@ -7,17 +7,20 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from authmw.core.accounts import Users, has_accounts
+from authmw.core.events import Listener
 from authmw.core.proxies import Proxies
 from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.features import login, verify
+from authmw.features import FOLDERS, account, admin, login, verify
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
 from authmw.web.cookies import Cookies, Jar
+from authmw.web.gate import Gate
 from authmw.web.handle import Auth
+from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.web.passthrough import stamped
 from authmw.web.responder import Responder
@@ -39,8 +42,8 @@ class AuthMiddleware:
     ) -> None:
         self.app = app
         self._core = core = Core(flatten(settings or {}, more))
-        pages = Pages(core.settings, [login.TEMPLATES])
-        core.problems += missing_secret(core.context) + pages.problems()
+        pages, languages = Pages(core.settings, FOLDERS), Languages(core.settings, FOLDERS)
+        core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
         try:
             core.start()
             secrets = site_secrets(core.context)
@@ -49,18 +52,17 @@ class AuthMiddleware:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
-        self._responder = responder = Responder(core.settings, pages, secrets)
-        routes = {
-            **login.routes(
-                responder, core.identifier, core.sign_in, core.providers, core.revocation
-            ),
-            **verify.routes(responder, core.identifier),
-        }
-        self._router = Router(responder, core.lineup, routes)
+        self._responder = Responder(core.settings, core.lineup, pages, languages, secrets)
+        self._router = _router(core, self._responder)
 
     @property
     def users(self) -> Users:
         return self._core.users
+
+    def add_listener(self, listener: Listener) -> Listener:
+        """Have a function called with each `Event` of this process. It serves as a decorator."""
+        self._core.context.listeners.append(listener)
+        return listener
 
     def close(self) -> None:
         """Close the database connections."""
@@ -98,6 +100,17 @@ class AuthMiddleware:
                 "There are no users yet. Add the first administrator with: %s",
                 'middleware.users.add("admin", password, admin=True)' if in_memory else command,
             )
+
+
+def _router(core: Core, responder: Responder) -> Router:
+    gate = Gate(core.context, responder, core.identifier)
+    routes = {
+        **login.routes(core, responder),
+        **verify.routes(responder, core.identifier),
+        **account.routes(core, gate),
+        **admin.routes(core, gate),
+    }
+    return Router(responder, core.lineup, routes)
 
 
 def paste_filter(

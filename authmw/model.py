@@ -163,6 +163,9 @@ class Flow:
 
     callback_url: str
 
+    reauthenticate: bool = False
+    """The browser is signed in already, so the provider should ask for credentials again."""
+
     memo: dict[str, Any] = field(default_factory=dict, repr=False)
     """What `begin` puts here, `callback` finds. It is JSON in a signed, unencrypted cookie."""
 

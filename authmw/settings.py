@@ -115,6 +115,19 @@ def _password_length(length: int) -> int:
     return length
 
 
+def language_tag(name: str) -> str | None:
+    """Return `pt_BR` or `pt-BR` as `pt-br`, or None if it names no language."""
+    tag = name.strip().lower().replace("_", "-")
+    return tag if re.fullmatch(r"[a-z]{2,3}(-[a-z0-9]{2,8}){0,2}", tag) else None
+
+
+def _language(name: str) -> str:
+    tag = "" if name.strip().lower() in ("", "auto") else language_tag(name)
+    if tag is None:
+        raise ValueError("expected auto, or one language such as de or pt-BR")
+    return tag
+
+
 def _folder(path: Path) -> Path:
     try:
         if path.is_dir():
@@ -155,6 +168,8 @@ class Settings:
     reveal_login_errors: bool = False
     site_name: str = setting("", parse=_one_line)
     template_dir: Path | None = setting(None, parse=_folder)
+    language: str = setting("", parse=_language)  # empty is "auto"
+    locale_dir: Path | None = setting(None, parse=_folder)
 
     clock: Clock = setting(time)
 

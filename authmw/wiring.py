@@ -52,7 +52,7 @@ class Core:
         self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
         admission = Admission(context, sessions, keys, profiles, self.revocation)
         self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor)
-        self.providers = Providers(context, lineup, admission, janitor)
+        self.providers = Providers(context, lineup, sessions, admission, janitor)
         site = Site(context, lineup, self.revocation)
         self.loader: Loader = Loader(self.settings, families, self.users, site)
         self.problems += self.loader.check()

@@ -16,9 +16,10 @@ from authmw.core.method import Method
 from authmw.core.names import group_name
 from authmw.core.secret import missing_secret, read_secrets, secret_file
 from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
-from authmw.features import login
+from authmw.features import FOLDERS
 from authmw.model import LOCAL_METHOD
 from authmw.store import migrate
+from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.wiring import Core
 
@@ -52,8 +53,9 @@ def check(target: Target) -> None:
 
 def _findings(target: Target) -> Iterator[Finding]:
     core = target.load(even_if_refused=True)
-    templates = Pages(core.settings, [login.TEMPLATES]).problems()
-    for problem in dict.fromkeys([*core.problems, *templates]):
+    templates = Pages(core.settings, FOLDERS).problems()
+    catalogues = Languages(core.settings, FOLDERS).problems()
+    for problem in dict.fromkeys([*core.problems, *templates, *catalogues]):
         yield Finding("problem", problem)
     is_located = not any(is_about("database_url", problem) for problem in core.problems)
     if is_located and not any(is_about("secret", problem) for problem in core.problems):

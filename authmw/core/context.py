@@ -1,9 +1,12 @@
 """What every part of the core works with."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from urllib.parse import quote, urlsplit
 
-from authmw.core.events import Event, EventKind, publish
+from authmw.core.events import Actor, Event, EventKind, Listener, publish
 from authmw.core.visitor import Visitor
 from authmw.passwords.hashing import Hasher
 from authmw.settings import Settings
@@ -15,9 +18,24 @@ class Context:
     settings: Settings
     database: Database
     hasher: Hasher = field(default_factory=Hasher)
+    listeners: list[Listener] = field(default_factory=list)
+    _actor: ContextVar[Actor] = field(default_factory=lambda: ContextVar("actor"))
 
     def now(self) -> float:
         return self.settings.clock.time()
+
+    @property
+    def actor(self) -> Actor:
+        return self._actor.get(Actor(""))
+
+    @contextmanager
+    def acting(self, actor: Actor) -> Iterator[None]:
+        """Put a name to the events of a block, in this thread alone."""
+        before = self._actor.set(actor)
+        try:
+            yield
+        finally:
+            self._actor.reset(before)
 
     def public_url(self, visitor: Visitor, route: str) -> str:
         """Return a route's address for another site's use, or nothing without `base_url`."""
@@ -35,5 +53,6 @@ class Context:
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
-        address = visitor.address if visitor else ""
-        publish(Event(kind, self.now(), username, method, address, detail))
+        address = visitor.address if visitor else self.actor.address
+        event = Event(kind, self.now(), username, method, address, detail, self.actor.name)
+        publish(event, self.listeners)

@@ -1,8 +1,12 @@
 """What happened, to whom and from where. No event holds a password or token."""
 
 import logging
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
+
+from authmw.core.redaction import describe
 
 log = logging.getLogger("authmw.events")
 
@@ -21,28 +25,52 @@ class EventKind(StrEnum):
     PASSWORD_CHANGED = "password_changed"
     GROUPS_CHANGED = "groups_changed"
     THROTTLE_CLEARED = "throttle_cleared"
+    ADMIN_CHANGED = "admin_changed"
+    SESSIONS_REVOKED = "sessions_revoked"
     METHODS_CHANGED = "methods_changed"
+    LOGIN_TRIED = "login_tried"
+    RETENTION_CHANGED = "retention_changed"
+    AUDIT_EXPORTED = "audit_exported"
 
 
 _ALARMS = (EventKind.SIGN_IN_FAILED, EventKind.KEY_REUSED)
 
 
+class Actor(NamedTuple):
+    """Who is making changes."""
+
+    name: str
+    address: str = ""
+    in_panel: bool = False
+
+
 @dataclass(frozen=True)
 class Event:
+    """`username` is whom it concerns. `actor` is who did it on a page of ours or by a command."""
+
     kind: EventKind
     time: float
     username: str = ""
     method: str = ""
     address: str = ""
     detail: str = ""
+    actor: str = ""
 
     def __str__(self) -> str:
         # `repr` quotes each value and escapes line breaks, so none can pose as another entry.
-        names = ("username", "method", "address", "detail")
+        names = ("username", "method", "address", "detail", "actor")
         facts = [f"{name}={value!r}" for name in names if (value := getattr(self, name))]
         return " ".join([self.kind, *facts])
 
 
-def publish(event: Event) -> None:
+Listener = Callable[[Event], object]
+
+
+def publish(event: Event, listeners: Iterable[Listener]) -> None:
     level = logging.WARNING if event.kind in _ALARMS else logging.INFO
     log.log(level, "%s", event, extra={"event": event})
+    for listener in listeners:
+        try:
+            listener(event)
+        except Exception as error:  # what has happened cannot be undone by refusing to hear of it
+            log.error("A listener failed on %s: %s", event.kind, describe(error, ()))

@@ -25,6 +25,7 @@ class Pending(NamedTuple):
     state: str
     started_at: float
     target: str
+    reauthenticate: bool
     memo: dict[str, Any]
 
     def __repr__(self) -> str:

@@ -49,6 +49,20 @@ class Identifier:
         self._janitor.sweep()
         return identity
 
+    def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> bool:
+        """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
+        session = identity.session
+        method = self._lineup.methods.get(session.method) if session else None
+        renewed = self._autologin_by(method, visitor) if method else None
+        if session and renewed:
+            with (
+                suppress(Superseded),
+                self._sessions.ending(identity.user.user_id, "replaced", visitor) as ending,
+            ):
+                ending.device(session.key_id, session.session_id)
+            credentials.give_session(renewed.token)
+        return renewed is not None
+
     def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
         found = self._sessions.find(token)
         if found is None:
@@ -68,14 +82,19 @@ class Identifier:
 
     def _autologin(self, visitor: Visitor) -> Identity | None:
         for method in self._lineup.recent().values():
-            claim = method.autologin(visitor) if "autologin" in method.hooks else None
-            # The list may be two seconds old, which is too old to let someone in by.
-            if claim and (self._lineup.is_fixed or method.name in self._lineup.fresh()):
-                with suppress(NameTaken, Inactive, Superseded):
-                    if account := self._profiles.account_for(method, claim.who):
-                        return self._sessions.open(
-                            account, method.name, Origin.AUTOLOGIN, claim.data, visitor
-                        )
+            if identity := self._autologin_by(method, visitor):
+                return identity
+        return None
+
+    def _autologin_by(self, method: Method, visitor: Visitor) -> Identity | None:
+        claim = method.autologin(visitor) if "autologin" in method.hooks else None
+        # The list may be two seconds old, which is too old to let someone in by.
+        if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
+            with suppress(NameTaken, Inactive, Superseded):
+                if account := self._profiles.account_for(method, claim.who):
+                    return self._sessions.open(
+                        account, method.name, Origin.AUTOLOGIN, claim.data, visitor
+                    )
         return None
 
     def _remembered(self, visitor: Visitor, credentials: Credentials) -> Identity | None:

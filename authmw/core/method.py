@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NoReturn, Self
 
 from authmw.core import answers, names
@@ -49,6 +50,7 @@ class Method:
     fault: str = ""  # why the plugin could not be loaded
     takes_password: bool = True
     links_by_name: bool = True
+    locale_dir: Path | None = None
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from webob import Request
@@ -33,6 +34,9 @@ class Plugin(ABC):
 
     label: str = ""
     """What its button calls a method that signs in by redirect. `<name>.label` replaces it."""
+
+    locale_dir: Path | None = None
+    """A folder of gettext catalogues, for this plugin's own message ids and help texts."""
 
     name: str
     settings: Any

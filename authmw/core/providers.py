@@ -10,6 +10,7 @@ from authmw.core.flows import Pending
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
+from authmw.core.sessions import Sessions
 from authmw.core.signing import new_token
 from authmw.core.visitor import Credentials, Visitor
 from authmw.model import Flow
@@ -17,10 +18,16 @@ from authmw.model import Flow
 
 class Providers:
     def __init__(
-        self, context: Context, lineup: Lineup, admission: Admission, janitor: Janitor
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        admission: Admission,
+        janitor: Janitor,
     ) -> None:
         self._context = context
         self._lineup = lineup
+        self._sessions = sessions
         self._admission = admission
         self._janitor = janitor
 
@@ -38,9 +45,11 @@ class Providers:
 
     def begin(self, method: Method, target: str, visitor: Visitor, credentials: Credentials) -> str:
         """Return the provider's address to send the browser to. Raises Unavailable."""
-        flow = self._flow(method, new_token(), visitor)
+        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in held)
+        flow = self._flow(method, new_token(), again, visitor)
         url = method.begin(flow, visitor)
-        pending = Pending(method.name, flow.state, self._context.now(), target, flow.memo)
+        pending = Pending(method.name, flow.state, self._context.now(), target, again, flow.memo)
         flows.keep(credentials, pending)
         return url
 
@@ -51,7 +60,7 @@ class Providers:
         pending = flows.take(credentials, method.name, query.get("state", ""), self._context.now())
         if pending is None:
             return None
-        flow = self._flow(method, pending.state, visitor)
+        flow = self._flow(method, pending.state, pending.reauthenticate, visitor)
         flow.memo.update(pending.memo)
         outcome = self._conclude(
             method, method.callback(flow, query, visitor), visitor, credentials
@@ -72,5 +81,5 @@ class Providers:
         attempt = Attempt(visitor, credentials, found.username)
         return self._admission.admit(attempt, found, method, data)
 
-    def _flow(self, method: Method, state: str, visitor: Visitor) -> Flow:
-        return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"))
+    def _flow(self, method: Method, state: str, again: bool, visitor: Visitor) -> Flow:
+        return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"), again)

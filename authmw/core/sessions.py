@@ -20,6 +20,7 @@ log = logging.getLogger("authmw")
 
 MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0
+FRESH_SECONDS = 15 * 60
 
 
 @dataclass(slots=True)
@@ -29,6 +30,12 @@ class Identity:
     user: User = GUEST
     session: Session | None = None
     token: str = field(default="", repr=False)
+
+    def is_fresh(self, now: float) -> bool:
+        """Tell whether they have proved who they are lately, as sensitive steps need."""
+        if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
+            return False
+        return now - self.session.created_at < FRESH_SECONDS
 
 
 class Inactive(AuthError):

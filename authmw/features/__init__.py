@@ -1,1 +1,6 @@
-"""Slices that each own their routes and templates. Nothing below them imports one."""
+"""Slices that each own their routes, templates and messages."""
+
+from pathlib import Path
+
+# Each has `templates` and `locale` in it.
+FOLDERS = [Path(__file__).with_name(name) for name in ("login", "account", "admin")]

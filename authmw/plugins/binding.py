@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from authmw.core.accounts import Users
@@ -71,6 +72,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         secrets,
         takes_password=code.takes_password,
         links_by_name=code.links_by_name,
+        locale_dir=Path(code.locale_dir) if code.locale_dir else None,
     )
 
 

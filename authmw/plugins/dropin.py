@@ -51,6 +51,7 @@ class DroppedFile:
     takes_password: bool
     links_by_name: bool
     label: str
+    locale_dir: Path | None
 
 
 def files_in(folder: Path | None) -> dict[str, Path]:
@@ -77,7 +78,7 @@ def load(name: str, file: Path) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    attributes = ("Settings", "takes_password", "links_by_name", "label")
+    attributes = ("Settings", "takes_password", "links_by_name", "label", "locale_dir")
     return DroppedFile(
         functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
     )

@@ -31,6 +31,11 @@ class Auth:
         return self._responder.urls.route(self._visitor, "/logout")
 
     @property
+    def account_url(self) -> str:
+        """The user's own page, which also leads an administrator to the control panel."""
+        return self._responder.urls.route(self._visitor, "/account")
+
+    @property
     def csrf_token(self) -> str:
         """The hidden field of that name for forms that post to authmw. Empty for a guest."""
         token = self._identity.token
@@ -47,6 +52,18 @@ class Auth:
         """How long ago the session was opened."""
         session, now = self._identity.session, self._responder.settings.clock.time()
         return timedelta(seconds=max(0.0, now - session.created_at)) if session else None
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether they proved who they are in the last 15 minutes. A remember-me key does not."""
+        return self._identity.is_fresh(self._responder.settings.clock.time())
+
+    def reauthenticate(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        """A WSGI application that sends the visitor to sign in again, and then back."""
+        reply = self._responder.reauthenticate(self._visitor, self._identity)
+        return reply(environ, start_response)
 
     def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         """A WSGI application that sends a guest to sign in, and answers anyone else with 403."""

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +13,29 @@ from markupsafe import Markup
 
 from authmw.settings import Settings
 from authmw.textfile import read_text
-from authmw.web.messages import translate
+from authmw.web.languages import Words
 from authmw.web.reply import LOCKED_DOWN, Reply
 
 # A replacement reaches the template that it replaces under this prefix.
 BUILT_IN = "authmw/"
 _STYLES = ("style.css", "site.css")
+_WIDE_STYLES = ("style.css", "panel.css", "admin.css", "site.css")
 
 
 class Pages:
     def __init__(self, settings: Settings, feature_folders: Sequence[Path]) -> None:
         self._own_folder = settings.template_dir
-        self._built_in = [Path(__file__).with_name("templates"), *feature_folders]
+        self._built_in = [one / "templates" for one in (Path(__file__).parent, *feature_folders)]
         self._environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(self._source),
             autoescape=True,
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        self._environment.globals.update(_=translate, site_name=settings.site_name)
+        self._environment.globals.update(site_name=settings.site_name)
         # Kept, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
+        self._style = cache(self._join_styles)
 
     def problems(self) -> list[str]:
         """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
@@ -41,9 +43,9 @@ class Pages:
             return []
         pages = [file.name for folder in self._built_in for file in folder.glob("*.html")]
         problems = []
-        for name in [*sorted(pages), *_STYLES]:
+        for name in [*sorted(pages), *_WIDE_STYLES]:
             try:
-                self._css(name) if name in _STYLES else self._check_template(name)
+                self._css(name) if name in _WIDE_STYLES else self._check_template(name)
             except jinja2.TemplateSyntaxError as error:
                 problems.append(f"template_dir: {error.name}, line {error.lineno}: {error.message}")
             except jinja2.TemplateNotFound as error:
@@ -54,9 +56,11 @@ class Pages:
                 problems.append(f"template_dir: cannot read {error.filename}: {error.strerror}.")
         return list(dict.fromkeys(problems))
 
-    def render(self, status: int, template: str, **values: Any) -> Reply:
-        style, policy = self._style
-        body = self._environment.get_template(template).render(values, style=style)
+    def render(
+        self, status: int, template: str, words: Words, *, wide: bool = False, **values: Any
+    ) -> Reply:
+        style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
+        body = self._environment.get_template(template).render(values, style=style, _=words)
         return Reply(status, body, "text/html; charset=utf-8", policy)
 
     def _read_css(self, name: str) -> str:
@@ -91,10 +95,9 @@ class Pages:
                 return name
         return None if getattr(tag, "ignore_missing", False) else name
 
-    @cached_property
-    def _style(self) -> tuple[Markup, str]:
+    def _join_styles(self, names: tuple[str, ...]) -> tuple[Markup, str]:
         """The style sheet is inline, which saves a request, and allowed by its hash."""
-        css = "".join(map(self._css, _STYLES))
+        css = "".join(map(self._css, names))
         checksum = base64.b64encode(hashlib.sha256(css.encode()).digest()).decode()
         # No form-action: browsers apply it to the application's own redirects after sign-in.
         allowed = f"style-src 'self' 'sha256-{checksum}'; img-src 'self'; font-src 'self'"

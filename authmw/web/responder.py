@@ -4,13 +4,14 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from authmw.core.lineup import Lineup
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.settings import Settings
 from authmw.web.forgery import Forgery
 from authmw.web.forms import sends_json
-from authmw.web.messages import translate
+from authmw.web.languages import Languages, Words
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply
 from authmw.web.urls import Urls
@@ -22,16 +23,30 @@ _HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
 
 
 class Responder:
-    def __init__(self, settings: Settings, pages: Pages, secrets: Sequence[str]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        lineup: Lineup,
+        pages: Pages,
+        languages: Languages,
+        secrets: Sequence[str],
+    ) -> None:
         self.settings = settings
         self.urls = Urls(settings.prefix)
         self.forgery = Forgery(settings.base_url, secrets)
+        self._lineup = lineup
         self._pages = pages
+        self._languages = languages
+
+    def words(self, visitor: Visitor) -> Words:
+        folders = tuple(one.locale_dir for one in self._lineup.methods.values() if one.locale_dir)
+        return self._languages.words(visitor.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
 
     def page(self, visitor: Visitor, status: int, template: str, **values: Any) -> Reply:
         return self._pages.render(
             status,
             template,
+            self.words(visitor),
             home_url=self.urls.home(visitor),
             login_url=self.urls.route(visitor, "/login"),
             logout_url=self.urls.route(visitor, "/logout"),
@@ -40,9 +55,13 @@ class Responder:
 
     def refuse(self, visitor: Visitor, status: int, message: str, **values: Any) -> Reply:
         if is_script(visitor):
-            return json_refusal(status, message)
+            return self.refuse_script(visitor, status, message)
         heading = _HEADINGS.get(status, "HEADING_REFUSED")
         return self.page(visitor, status, "notice.html", heading=heading, message=message, **values)
+
+    def refuse_script(self, visitor: Visitor, status: int, message: str, **more: str) -> Reply:
+        text = self.words(visitor)(message)
+        return Reply.json(status, {"error_msg": message, "message": text, **more})
 
     def unavailable(self, visitor: Visitor, error: Unavailable) -> Reply:
         log.error("Answered 503. %s", error)
@@ -56,12 +75,18 @@ class Responder:
                 visitor, 403, "NOT_ALLOWED", user=identity.user, switch_url=login_url
             )
         if is_script(visitor):
-            return json_refusal(401, "LOGIN_REQUIRED", login_url=self.urls.route(visitor, "/login"))
+            form_url = self.urls.route(visitor, "/login")
+            return self.refuse_script(visitor, 401, "LOGIN_REQUIRED", login_url=form_url)
         return Reply.redirect(302, login_url)
 
-
-def json_refusal(status: int, message: str, **more: str) -> Reply:
-    return Reply.json(status, {"error_msg": message, "message": translate(message), **more})
+    def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:
+        """Send someone to prove again who they are, and then back to the page in hand."""
+        if not identity.user:
+            return self.challenge(visitor, identity)
+        if is_script(visitor):
+            form_url = self.urls.reauthentication(visitor, target="")
+            return self.refuse_script(visitor, 401, "REAUTH_REQUIRED", login_url=form_url)
+        return Reply.redirect(302, self.urls.reauthentication(visitor))
 
 
 def is_script(visitor: Visitor) -> bool:

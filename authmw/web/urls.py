@@ -27,12 +27,16 @@ class Urls:
     def route(self, visitor: Visitor, path: str) -> str:
         return f"{_mount(visitor)}{self.prefix}{path}"
 
-    def with_next(self, visitor: Visitor, path: str, target: str) -> str:
+    def with_next(self, visitor: Visitor, path: str, target: str, flag: str = "") -> str:
         """Return the address of one of our routes, which will go on to `target`."""
-        route = self.route(visitor, path)
+        route, flags = self.route(visitor, path), [f"{flag}=1"] if flag else []
         safe = self.safe_next(visitor, target)
-        url = f"{route}?next={quote(safe, safe='/')}"
-        return url if safe and len(url) <= MAX_URL_LENGTH else route
+        url = f"{route}?{'&'.join([f'next={quote(safe)}', *flags])}"
+        return url if safe and len(url) <= MAX_URL_LENGTH else "?".join([route, *flags])
+
+    def reauthentication(self, visitor: Visitor, target: str | None = None) -> str:
+        target = self.current(visitor) if target is None else target
+        return self.with_next(visitor, "/login", target, "reauth")
 
     def safe_next(self, visitor: Visitor, target: str) -> str:
         """Return the target, fit for a Location header, or nothing if it may not be used."""

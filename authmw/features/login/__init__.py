@@ -1,11 +1,5 @@
 """Signing in and out, and asking who is signed in."""
 
-from pathlib import Path
-
-from authmw.core.identify import Identifier
-from authmw.core.providers import Providers
-from authmw.core.revocation import Revocation
-from authmw.core.signin import SignIn
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.sign_in import SignInPage
@@ -13,21 +7,15 @@ from authmw.features.login.sign_out import SignOutPage
 from authmw.features.login.whoami import Whoami
 from authmw.web.responder import Responder
 from authmw.web.router import Routes
+from authmw.wiring import Core
 
-TEMPLATES = Path(__file__).with_name("templates")
 
-
-def routes(
-    responder: Responder,
-    identifier: Identifier,
-    sign_in: SignIn,
-    providers: Providers,
-    revocation: Revocation,
-) -> Routes:
-    whoami, choices = Whoami(identifier), Choices(responder, sign_in, providers)
-    by_redirect = ProviderRoutes(responder, whoami, providers, choices)
-    login = SignInPage(responder, whoami, sign_in, choices, by_redirect)
-    logout = SignOutPage(responder, whoami, providers, revocation)
+def routes(core: Core, responder: Responder) -> Routes:
+    whoami = Whoami(responder, core.identifier)
+    choices = Choices(responder, core.sign_in, core.providers)
+    by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
+    login = SignInPage(responder, whoami, core.sign_in, choices, by_redirect)
+    logout = SignOutPage(responder, whoami, core.providers, core.revocation)
     return {
         "/login": {"GET": login.show, "POST": login.submit},
         "/login/*": {"GET": by_redirect.begin},

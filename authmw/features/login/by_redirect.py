@@ -12,9 +12,8 @@ from authmw.features.login.whoami import Whoami
 from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.web import forms
 from authmw.web.cookies import Jar
-from authmw.web.messages import translate
 from authmw.web.reply import Refusal, Reply
-from authmw.web.responder import Responder, is_script, json_refusal
+from authmw.web.responder import Responder, is_script
 from authmw.web.router import last_segment
 
 log = logging.getLogger("authmw")
@@ -36,7 +35,7 @@ class ProviderRoutes:
     def begin(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "begin")
         if is_script(visitor):  # it could not finish, and would only leave a cookie behind
-            return json_refusal(401, "LOGIN_REQUIRED")
+            return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
         target = self._destination(visitor, forms.query(visitor).get("next", ""))
         return self._send_off(visitor, jar, method, target)
 
@@ -61,7 +60,11 @@ class ProviderRoutes:
         sent = forms.submission(visitor).fields
         fields = {name: value for name, value in sent.items() if isinstance(value, str)}
         accepted = method.backchannel(fields, visitor)
-        return Reply.json(200, {}) if accepted else json_refusal(400, "NOT_ACCEPTED")
+        return (
+            Reply.json(200, {})
+            if accepted
+            else self._responder.refuse_script(visitor, 400, "NOT_ACCEPTED")
+        )
 
     def _send_off(self, visitor: Visitor, jar: Jar, method: Method, target: str) -> Reply:
         try:
@@ -80,11 +83,12 @@ class ProviderRoutes:
             "happens, see that base_url is the address at which people open the site.",
             method.name,
         )
-        return self._choices.page(visitor, jar, home, 400, error=translate("FLOW_EXPIRED"))
+        return self._choices.page(visitor, jar, home, 400, error="FLOW_EXPIRED")
 
     def _tell(self, visitor: Visitor, jar: Jar, target: str, outcome: Outcome) -> Reply:
         is_generic = outcome.error_msg in _ABOUT_THE_FORM
-        error = translate("SIGN_IN_REFUSED") if is_generic else message_of(outcome)
+        words = self._responder.words(visitor)
+        error = "SIGN_IN_REFUSED" if is_generic else message_of(outcome, words)
         page = self._choices.page(visitor, jar, target, HTTP_STATUS[outcome.status], error=error)
         return with_retry_after(page, outcome)
 

@@ -16,7 +16,7 @@ from authmw.model import (
     LOGIN_SUCCESS,
 )
 from authmw.web.cookies import Jar
-from authmw.web.messages import translate
+from authmw.web.languages import Words
 from authmw.web.reply import Reply
 from authmw.web.responder import RETRY_SECONDS, Responder
 
@@ -36,8 +36,20 @@ class Choices:
         self._sign_in = sign_in
         self._providers = providers
 
-    def page(self, visitor: Visitor, jar: Jar, target: str, status: int, **values: Any) -> Reply:
-        responder, takes_password = self._responder, bool(self._sign_in.methods())
+    def page(
+        self,
+        visitor: Visitor,
+        jar: Jar,
+        target: str,
+        status: int,
+        *,
+        error: str = "",
+        only: str | None = None,
+        **values: Any,
+    ) -> Reply:
+        """`error` is a message or its id. `only` is the method to re-authenticate with."""
+        responder = self._responder
+        takes_password = any(only in (None, one.name) for one in self._sign_in.methods())
         buttons = [
             {
                 "name": name,
@@ -45,25 +57,26 @@ class Choices:
                 "url": responder.urls.with_next(visitor, f"/login/{name}", target),
             }
             for name, method in self._providers.with_hook("begin").items()
+            if only in (None, name)
         ]
         return responder.page(
             visitor,
             status,
             "login.html",
+            error=responder.words(visitor)(error),
             next=target,
             providers=buttons,
             takes_password=takes_password,
             csrf_token=responder.forgery.token(jar.form_token()) if takes_password else "",
             may_remember=bool(responder.settings.remember_for),
-            **values,
+            **{"reauth": only is not None, **values},
         )
 
 
-def message_of(outcome: Outcome) -> str:
+def message_of(outcome: Outcome, words: Words) -> str:
     if outcome.error_msg != LOGIN_ERROR_ATTEMPTS.name:
-        return translate(outcome.error_msg)
-    minutes = math.ceil(outcome.retry_after / 60)
-    return translate("TRY_IN_MINUTES" if minutes > 1 else "TRY_IN_A_MINUTE", minutes=minutes)
+        return words(outcome.error_msg)
+    return words("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
 
 
 def with_retry_after(reply: Reply, outcome: Outcome) -> Reply:

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from authmw.core.admission import Attempt, Outcome
+from authmw.core.sessions import Identity
 from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
 from authmw.features.login.by_redirect import ProviderRoutes
@@ -14,9 +15,8 @@ from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
-from authmw.web.messages import translate
 from authmw.web.reply import Reply
-from authmw.web.responder import Responder, json_refusal
+from authmw.web.responder import Responder
 
 log = logging.getLogger("authmw")
 
@@ -48,7 +48,9 @@ class SignInPage:
         if "check" in asked.fields and user:
             return Reply.redirect(303, target)
         if "check" in asked.fields and not jar.session_tokens():
-            return self._choices.page(visitor, jar, target, 200, error=translate("NO_COOKIE"))
+            return self._choices.page(visitor, jar, target, 200, error="NO_COOKIE")
+        if "reauth" in asked.fields and identity and user:
+            return self._reauthenticate(visitor, jar, identity, target)
         if user and jar.has_new_key and "next" in asked.fields:
             # Remembered just now. A proxy's check leaves that to this page.
             return Reply.redirect(303, self._checking_cookies(visitor, target))
@@ -60,15 +62,15 @@ class SignInPage:
         sent = forms.submission(visitor)
         if not (same_origin or sent.is_json or self._responder.forgery.has_token(jar, sent)):
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
-            return self._retry(visitor, jar, sent, 403, translate(reason))
+            return self._retry(visitor, jar, sent, 403, reason)
         attempt = Attempt(
             visitor, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
         )
         destination = self._destination(visitor, sent)
         if _is_too_long(attempt):
             if sent.is_json:
-                return json_refusal(400, "TOO_LONG")
-            return self._retry(visitor, jar, sent, 400, translate("TOO_LONG"))
+                return self._responder.refuse_script(visitor, 400, "TOO_LONG")
+            return self._retry(visitor, jar, sent, 400, "TOO_LONG")
         self._warn_of_unlisted_proxy(visitor)
         outcome = self._sign_in.with_password(attempt)
         if outcome.identity.user and not sent.is_json:
@@ -78,8 +80,26 @@ class SignInPage:
             return Reply.redirect(303, destination)
         return self._tell(visitor, jar, sent, outcome)
 
+    def _reauthenticate(self, visitor: Visitor, jar: Jar, identity: Identity, target: str) -> Reply:
+        """Offer the session's own method. It is an ordinary sign-in, which replaces the session."""
+        if self._whoami.renew(visitor, jar, identity):
+            return Reply.redirect(303, target)
+        session = identity.session
+        return self._choices.page(
+            visitor,
+            jar,
+            target,
+            200,
+            only=session.method if session else None,
+            username=identity.user.username,
+            remember=bool(session and session.key_id),
+        )
+
     def _tell(self, visitor: Visitor, jar: Jar, sent: Submission, outcome: Outcome) -> Reply:
-        status, message = HTTP_STATUS[outcome.status], message_of(outcome)
+        status, message = (
+            HTTP_STATUS[outcome.status],
+            message_of(outcome, self._responder.words(visitor)),
+        )
         if sent.is_json:
             answer = {
                 "status": outcome.status.name,
@@ -98,12 +118,12 @@ class SignInPage:
         """Show the form again, with all that was typed but the password."""
         username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
         more |= {"error": error, "username": username, "remember": sent.flag("remember")}
+        more["reauth"] = sent.flag("reauth")
         return self._choices.page(visitor, jar, self._destination(visitor, sent), status, **more)
 
     def _checking_cookies(self, visitor: Visitor, target: str) -> str:
         """Return a way to the target that stops, and says why, if no cookie comes back."""
-        url = self._urls.with_next(visitor, "/login", target)
-        return f"{url}{'&' if '?' in url else '?'}check=1"
+        return self._urls.with_next(visitor, "/login", target, "check")
 
     def _destination(self, visitor: Visitor, sent: Submission) -> str:
         target = sent.text("next") or forms.query(visitor).get("next", "")

@@ -9,7 +9,6 @@ from authmw.features.login.whoami import Whoami
 from authmw.model import GUEST, Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
-from authmw.web.messages import translate
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
@@ -39,7 +38,8 @@ class SignOutPage:
         sent = forms.submission(visitor)
         target = sent.text("next") or forms.query(visitor).get("next", "")
         if not (same_origin or sent.is_json or self._responder.forgery.has_token(jar, sent)):
-            return self._form(visitor, jar, target, 403, error=translate("FORM_EXPIRED"))
+            error = self._responder.words(visitor)("FORM_EXPIRED")
+            return self._form(visitor, jar, target, 403, error=error)
         at_source = self._revocation.sign_out(visitor, jar)
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})

@@ -8,18 +8,21 @@ from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply
-from authmw.web.responder import json_refusal
+from authmw.web.responder import Responder
 
 log = logging.getLogger("authmw")
 
 
 class Whoami:
-    def __init__(self, identifier: Identifier) -> None:
+    def __init__(self, responder: Responder, identifier: Identifier) -> None:
+        self._responder = responder
         self._identifier = identifier
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         user = self._identifier.identify(visitor, jar).user
-        return Reply.json(200, user.as_dict()) if user else json_refusal(401, "LOGIN_REQUIRED")
+        if not user:
+            return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
+        return Reply.json(200, user.as_dict())
 
     def if_known(self, visitor: Visitor, jar: Jar) -> Identity | None:
         """Return None in an outage, which must not keep anyone from signing out or in anew."""
@@ -28,3 +31,6 @@ class Whoami:
         except Unavailable as error:
             log.error("%s", error)
             return None
+
+    def renew(self, visitor: Visitor, jar: Jar, identity: Identity) -> bool:
+        return self._identifier.renew(identity, visitor, jar)

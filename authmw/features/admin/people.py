@@ -1,0 +1,8 @@
+"""Placeholder."""
+
+from authmw.web.gate import Pages
+from authmw.wiring import Core
+
+
+def pages(core: Core) -> Pages:
+    return {}
