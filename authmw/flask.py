@@ -18,7 +18,13 @@ from authmw.errors import ConfigError
 from authmw.model import User
 from authmw.web.handle import Auth
 
-__all__ = ["current_auth", "current_user", "group_required", "login_required"]
+__all__ = [
+    "current_auth",
+    "current_user",
+    "fresh_login_required",
+    "group_required",
+    "login_required",
+]
 
 _P = ParamSpec("_P")
 
@@ -42,6 +48,11 @@ def login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturnValue]
     return _guarded(view, Need(login=True))
 
 
+def fresh_login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturnValue]:
+    """Ask anyone who has not signed in within the last 15 minutes to do so again."""
+    return _guarded(view, Need(login=True), fresh=True)
+
+
 def group_required(
     *groups: str,
 ) -> Callable[[Callable[_P, Any]], Callable[_P, ResponseReturnValue]]:
@@ -52,7 +63,9 @@ def group_required(
     return lambda view: _guarded(view, need)
 
 
-def _guarded(view: Callable[_P, Any], need: Need) -> Callable[_P, ResponseReturnValue]:
+def _guarded(
+    view: Callable[_P, Any], need: Need, fresh: bool = False
+) -> Callable[_P, ResponseReturnValue]:
     if not callable(view):
         raise TypeError(f"Expected a view function to decorate, not {type(view).__name__}.")
 
@@ -60,6 +73,8 @@ def _guarded(view: Callable[_P, Any], need: Need) -> Callable[_P, ResponseReturn
     def guarded(*args: _P.args, **kwargs: _P.kwargs) -> ResponseReturnValue:
         if not need.allows(current_user):
             return current_app.make_response(current_auth.challenge)
+        if fresh and not current_auth.is_fresh:
+            return current_app.make_response(current_auth.reauthenticate)
         return cast(ResponseReturnValue, current_app.ensure_sync(view)(*args, **kwargs))
 
     return guarded

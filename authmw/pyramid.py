@@ -3,9 +3,9 @@
 The principals are `Everyone`, `Authenticated`, `user:NAME`, `group:NAME` and `role:admin`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
-from wsgiref.types import StartResponse, WSGIEnvironment
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from pyramid.authorization import ACLHelper, Authenticated, Everyone
 from pyramid.config import Configurator
@@ -16,7 +16,7 @@ from webob import Response
 from authmw.errors import AuthError, ConfigError
 from authmw.model import User
 
-__all__ = ["includeme"]
+__all__ = ["fresh_login_required", "includeme"]
 
 
 def includeme(config: Configurator) -> None:
@@ -25,6 +25,18 @@ def includeme(config: Configurator) -> None:
     # A view for HTTPForbidden itself would conflict with one from another of the app's includes.
     config.add_view_predicate("authmw_forbidden", _IsForbidden)
     config.add_exception_view(_challenge, context=HTTPClientError, authmw_forbidden=True)
+
+
+def fresh_login_required(
+    view: Callable[[object, Request], Response],
+) -> Callable[[object, Request], Response]:
+    """A view's `decorator=`: ask anyone who has not signed in within 15 minutes to do so again."""
+
+    def guarded(context: object, request: Request) -> Response:
+        auth = _from_middleware(request, "authmw.auth")
+        return view(context, request) if auth.is_fresh else _answer(request, auth.reauthenticate)
+
+    return guarded
 
 
 class _SecurityPolicy:
@@ -83,8 +95,11 @@ class _IsForbidden:
 
 
 def _challenge(request: Request) -> Response:
-    challenge = _from_middleware(request, "authmw.auth").challenge
-    status, headers, body = request.call_application(challenge)
+    return _answer(request, _from_middleware(request, "authmw.auth").challenge)
+
+
+def _answer(request: Request, app: WSGIApplication) -> Response:
+    status, headers, body = request.call_application(app)
     return _VerbatimResponse(status=status, headerlist=headers, app_iter=body)
 
 

@@ -4,7 +4,13 @@ import pytest
 from flask.views import MethodView
 
 from authmw import ConfigError
-from authmw.flask import current_auth, current_user, group_required, login_required
+from authmw.flask import (
+    current_auth,
+    current_user,
+    fresh_login_required,
+    group_required,
+    login_required,
+)
 from tests.support.site import PASSWORD
 
 TEMPLATES = {
@@ -34,6 +40,11 @@ def app():
     @login_required
     def note(number):
         return f"note {number} of {current_user.username}"
+
+    @app.get("/keys")
+    @fresh_login_required
+    def keys():
+        return "keys"
 
     @app.get("/reports")
     @group_required("staff", "Zoë's  editors")
@@ -153,3 +164,13 @@ def test_a_blank_group_and_a_group_for_login_required_are_refused():
 def test_without_the_middleware_nobody_gets_in_and_the_error_says_why(app, path):
     with pytest.raises(ConfigError, match=r"app\.wsgi_app = AuthMiddleware"):
         app.test_client().get(path, environ_base={"REMOTE_USER": "mira"})
+
+
+def test_a_sensitive_view_asks_for_a_recent_sign_in(app, make_site, clock):
+    site = make_site(app=app.wsgi_app)
+    site.users.add("mira", PASSWORD)
+    assert site.browser().get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys"
+    browser = site.signed_in()
+    assert browser.get("/wiki/keys").text == "keys"
+    clock.advance(minutes=15)
+    assert browser.get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys&reauth=1"

@@ -7,6 +7,7 @@ from pyramid.response import Response
 from pyramid.security import forget, remember
 
 from authmw import AuthError, ConfigError
+from authmw.pyramid import fresh_login_required
 from tests.support.site import PASSWORD
 
 PRINCIPALS = {
@@ -116,3 +117,14 @@ def test_remember_and_forget_say_what_to_do_instead(site, view, remedy):
 def test_without_the_middleware_nobody_gets_in_and_the_error_says_why():
     with pytest.raises(ConfigError, match="egg:authmw"):
         webtest.TestApp(make_app(), {"REMOTE_USER": "mira"}).get("/private")
+
+
+def test_a_sensitive_view_asks_for_a_recent_sign_in(make_site, clock):
+    options = {"permission": "open", "renderer": "json", "decorator": fresh_login_required}
+    site = make_site(app=make_app(lambda config: config.add_view(describe, "keys", **options)))
+    mira = site.users.add("mira", PASSWORD)
+    assert site.browser().get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys"
+    browser = site.signed_in()
+    assert browser.seen("/keys")["id"] == mira.user_id
+    clock.advance(minutes=15)
+    assert browser.get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys&reauth=1"

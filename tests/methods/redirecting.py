@@ -18,6 +18,7 @@ class Tickets(Plugin):
     takes_password = False
 
     def __init__(self):
+        self.begun = []
         self.issued = {}
         self.is_down = False
 
@@ -33,6 +34,7 @@ class Tickets(Plugin):
     def begin(self, flow):
         if self.is_down:
             raise ConnectionError("down")
+        self.begun.append(flow)
         flow.memo["nonce"] = secrets.token_urlsafe()
         asked = {"state": flow.state, "back": flow.callback_url, **flow.memo}
         return f"https://id.example.test/?{urlencode(asked)}"
