@@ -66,7 +66,7 @@ class AuthMiddleware:
 
     def close(self) -> None:
         """Close the database connections."""
-        self._core.database.close()
+        self._core.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         visitor = Visitor(environ, self._proxies)

@@ -6,11 +6,14 @@ from typing import Any
 from authmw.core.access import Rules
 from authmw.core.accounts import Users
 from authmw.core.admission import Admission
+from authmw.core.audit import Audit
 from authmw.core.context import Context
+from authmw.core.devices import Devices
 from authmw.core.groups import Groups
 from authmw.core.identify import Identifier
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
+from authmw.core.password_change import PasswordChange
 from authmw.core.profiles import Profiles
 from authmw.core.providers import Providers
 from authmw.core.remember import Keys
@@ -40,6 +43,8 @@ class Core:
             self.problems += error.problems
             self.database = Database("sqlite://")  # only so that the other checks can go on
         self.context = context = Context(self.settings, self.database)
+        self.audit = Audit(context)
+        context.listeners.append(self.audit.record)
         self.rules = Rules(self.settings, self.problems)
         self.lineup = lineup = Lineup(context, lambda saved: self.loader(saved))
         self.sessions = sessions = Sessions(context, lineup)
@@ -49,9 +54,11 @@ class Core:
         self.profiles = profiles = Profiles(context, sessions)
         keys, janitor = Keys(context), Janitor(context)
         self.revocation = Revocation(context, lineup, sessions, keys)
+        self.devices = Devices(context, sessions, keys)
         self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
         admission = Admission(context, sessions, keys, profiles, self.revocation)
         self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor)
+        self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
         self.providers = Providers(context, lineup, sessions, admission, janitor)
         site = Site(context, lineup, self.revocation)
         self.loader: Loader = Loader(self.settings, families, self.users, site)
@@ -74,6 +81,10 @@ class Core:
         """Create or upgrade the schema. Return whether there was anything to do."""
         self.database.create_file()
         return migrate.upgrade(self.database)
+
+    def close(self) -> None:
+        self.audit.flush()
+        self.database.close()
 
     def _lacks_file(self) -> bool:
         return self.database.file is not None and not self.database.file.exists()

@@ -110,8 +110,7 @@ class Users:
             )
         hashed = self._hash(password, account.username, account.user_email)
         with self._changing(username, EventKind.PASSWORD_CHANGED) as change:
-            users.update(change.connection, change.account.user_id, password_hash=hashed)
-            change.everything()
+            change.new_password(hashed)
 
     def activate(self, username: str) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:

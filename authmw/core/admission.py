@@ -12,9 +12,11 @@ from authmw.core.remember import Keys
 from authmw.core.revocation import Revocation
 from authmw.core.sessions import Identity, Inactive, Sessions, Superseded
 from authmw.core.signing import new_token
+from authmw.core.throttle import Throttled
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.model import (
     LOGIN_ERROR_ACTIVE,
+    LOGIN_ERROR_ATTEMPTS,
     LOGIN_ERROR_PASSWORD,
     LOGIN_SUCCESS,
     MAX_NAME_LENGTH,
@@ -84,10 +86,15 @@ class Admission:
         error_msg = verdict.error_msg or (
             "ACTIVE_ERROR" if status is LOGIN_ERROR_ACTIVE else status.name
         )
-        self.report(attempt, method, " ".join(dict.fromkeys([status.name, error_msg])))
+        self._report(attempt, method, " ".join(dict.fromkeys([status.name, error_msg])))
         return Outcome(status, error_msg)
 
-    def report(self, attempt: Attempt, method: str, detail: str) -> None:
+    def throttled(self, attempt: Attempt, error: Throttled) -> Outcome:
+        status = LOGIN_ERROR_ATTEMPTS
+        self._report(attempt, "", f"{status.name} {error}")
+        return Outcome(status, status.name, retry_after=error.retry_after)
+
+    def _report(self, attempt: Attempt, method: str, detail: str) -> None:
         self._context.report(
             EventKind.SIGN_IN_FAILED,
             attempt.username[:MAX_NAME_LENGTH],

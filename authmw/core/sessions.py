@@ -62,6 +62,10 @@ class Ending:
         version = self.account.credentials_version + 1
         users.update(self.connection, self.account.user_id, credentials_version=version)
 
+    def new_password(self, hashed: str) -> None:
+        users.update(self.connection, self.account.user_id, password_hash=hashed)
+        self.everything()
+
     def device(self, key_id: int | None, session_id: int | None = None) -> None:
         """End a session or key, and all that came from that key. Either would bring it back."""
         self.sessions(

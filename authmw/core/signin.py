@@ -13,7 +13,6 @@ from authmw.core.padding import Padding
 from authmw.core.throttle import Throttle, Throttled
 from authmw.errors import AccountError
 from authmw.model import (
-    LOGIN_ERROR_ATTEMPTS,
     LOGIN_ERROR_EXTERNAL_AUTH,
     LOGIN_ERROR_PASSWORD,
     LOGIN_ERROR_USERNAME,
@@ -68,9 +67,7 @@ class SignIn:
         try:
             return self._judge(attempt, methods, name_key)
         except Throttled as error:
-            status = LOGIN_ERROR_ATTEMPTS
-            self._admission.report(attempt, "", f"{status.name} {error}")
-            return Outcome(status, status.name, retry_after=error.retry_after)
+            return self._admission.throttled(attempt, error)
 
     def _judge(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
         guessed = guessed_name(methods, attempt.username)

@@ -3,4 +3,5 @@
 from pathlib import Path
 
 # Each has `templates` and `locale` in it.
-FOLDERS = [Path(__file__).with_name(name) for name in ("login", "account", "admin")]
+_SLICES = ("login", "account", "admin/methods", "admin/people", "admin/audit")
+FOLDERS = [Path(__file__).parent / name for name in _SLICES]

@@ -16,6 +16,12 @@ def read(connection: Connection) -> tuple[int, dict[str, str]]:
     return version, json.loads(document)
 
 
+def lock(connection: Connection) -> tuple[int, dict[str, str]]:
+    """Read it under the lock that orders administrators' changes."""
+    connection.execute(VERSION.with_for_update())
+    return read(connection)
+
+
 def write(connection: Connection, values: Mapping[str, str]) -> None:
     document = json.dumps(dict(values))
     connection.execute(saved.update().values(version=saved.c.version + 1, document=document))

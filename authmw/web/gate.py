@@ -1,5 +1,6 @@
 """The one way in to pages that need a signed-in user: the account page and the control panel."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from authmw.core.identify import Identifier
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
-from authmw.model import User
+from authmw.model import Session, User
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
@@ -22,7 +23,7 @@ from authmw.web.responder import Responder, is_script
 from authmw.web.router import Routes
 
 _NOTICE_PREFIX = "DONE_"
-_SECRET_FIELDS = ("password", "secret")
+_NEVER_SENT_BACK = re.compile(r"csrf_token|\w*password|secret\..*", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +34,8 @@ class Visit:
     visitor: Visitor
     jar: Jar
     identity: Identity
+    session: Session
+    is_fresh: bool
     query: Submission
     sent: Submission  # empty unless it is a POST
 
@@ -92,7 +95,7 @@ class Visit:
         kept = {
             name: value
             for name, value in self.sent.fields.items()
-            if isinstance(value, str) and not name.startswith(("csrf_token", *_SECRET_FIELDS))
+            if isinstance(value, str) and not _NEVER_SENT_BACK.fullmatch(name)
         }
         values |= {"message": message, "button": button, "fields": {**kept, **more}}
         return self.page(
@@ -121,14 +124,17 @@ class Gate:
         responder, is_post = self._responder, visitor.environ.get("REQUEST_METHOD") == "POST"
         same_origin = is_post and responder.forgery.check_headers(visitor)
         identity = self._identifier.identify(visitor, jar)
-        if not identity.user or (admin and not identity.user.is_admin):
+        if identity.session is None or (admin and not identity.user.is_admin):
             return responder.challenge(visitor, identity)
         sent = forms.submission(visitor) if is_post else Submission(False, {})
         if is_post and not (same_origin or sent.is_json or responder.forgery.has_token(jar, sent)):
             raise Refusal(403, "FORM_EXPIRED")
         query = Submission(False, forms.query(visitor))
-        visit = Visit(responder, visitor, jar, identity, _storable(query), _storable(sent))
-        if (admin or is_post) and not identity.is_fresh(self._context.now()):
+        session, is_fresh = identity.session, identity.is_fresh(self._context.now())
+        visit = Visit(
+            responder, visitor, jar, identity, session, is_fresh, _storable(query), _storable(sent)
+        )
+        if (admin or is_post) and not is_fresh:
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
         with self._context.acting(Actor(identity.user.username, visitor.address, in_panel=admin)):
             return page(visit)

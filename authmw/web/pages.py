@@ -13,13 +13,14 @@ from markupsafe import Markup
 
 from authmw.settings import Settings
 from authmw.textfile import read_text
+from authmw.web.browsers import browser_name
 from authmw.web.languages import Words
 from authmw.web.reply import LOCKED_DOWN, Reply
 
 # A replacement reaches the template that it replaces under this prefix.
 BUILT_IN = "authmw/"
 _STYLES = ("style.css", "site.css")
-_WIDE_STYLES = ("style.css", "panel.css", "admin.css", "site.css")
+_WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", "site.css")
 
 
 class Pages:
@@ -32,7 +33,7 @@ class Pages:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        self._environment.globals.update(site_name=settings.site_name)
+        self._environment.globals.update(browser_name=browser_name, site_name=settings.site_name)
         # Kept, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
         self._style = cache(self._join_styles)

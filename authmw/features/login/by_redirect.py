@@ -7,11 +7,12 @@ from authmw.core.method import Method
 from authmw.core.providers import Providers
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.features.login.choices import HTTP_STATUS, Choices, message_of, with_retry_after
+from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
 from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.web import forms
 from authmw.web.cookies import Jar
+from authmw.web.outcomes import HTTP_STATUS, message_of, with_retry_after
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import last_segment

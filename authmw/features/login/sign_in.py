@@ -9,12 +9,13 @@ from authmw.core.sessions import Identity
 from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
 from authmw.features.login.by_redirect import ProviderRoutes
-from authmw.features.login.choices import HTTP_STATUS, Choices, message_of, with_retry_after
+from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
 from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
+from authmw.web.outcomes import HTTP_STATUS, message_of, with_retry_after
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 

@@ -1,0 +1,87 @@
+"""People changing their own password."""
+
+from authmw.core import known_devices, names
+from authmw.core.accounts import check_new_password, require_account
+from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.answers import Verdict
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
+from authmw.core.ownership import outside_owner
+from authmw.core.sessions import Sessions, Superseded
+from authmw.core.throttle import Throttle, Throttled
+from authmw.errors import AccountError
+from authmw.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD, Account
+from authmw.passwords.policy import is_usable
+from authmw.store import users
+
+_WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_OLD_PASSWORD")
+
+
+class PasswordChange:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        throttle: Throttle,
+        admission: Admission,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._throttle = throttle
+        self._admission = admission
+
+    def is_offered(self, username: str) -> bool:
+        return self._stored_hash(require_account(self._context, username)) is not None
+
+    def change(self, attempt: Attempt, new_password: str) -> Outcome:
+        """End all the user's sessions, and give this browser a new one. Raises AccountError.
+
+        `attempt` has the old password, which is throttled as at a sign-in.
+        """
+        account = require_account(self._context, attempt.username)
+        stored, method = self._stored_hash(account), self._lineup.methods.get(LOCAL_METHOD)
+        if stored is None or method is None:
+            raise AccountError("This account has no password here to change.")
+        name_key = names.canonical(account.username)
+        check_new_password(
+            self._context.settings, new_password, account.username, account.user_email
+        )
+        try:
+            if not self._knows(attempt, account, name_key, stored):
+                return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+            changed = self._replace(account, self._context.hasher.hash(new_password))
+        except Throttled as error:
+            return self._admission.throttled(attempt, error)
+        except Superseded:
+            return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+        device = attempt.credentials.device()
+        attempt.credentials.give_device(known_devices.with_name(device, name_key, changed))
+        return self._admission.admit(attempt, changed, method, None)
+
+    def _stored_hash(self, account: Account) -> str | None:
+        """Return the account's hash, if that is what it signs in by."""
+        methods = self._lineup.methods
+        if LOCAL_METHOD not in methods or outside_owner(account, methods):
+            return None
+        with self._context.database.reading() as connection:
+            return users.password_hash(connection, account.user_id)
+
+    def _knows(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
+        if not (attempt.password and is_usable(attempt.password)):
+            return False
+        device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)
+        with self._throttle.guessing(name_key, attempt.visitor.address, device_id) as guess:
+            guess.right = self._context.hasher.verify(attempt.password, stored)
+            guess.wrong = not guess.right
+        return guess.right
+
+    def _replace(self, account: Account, hashed: str) -> Account:
+        with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
+            if ending.account.credentials_version != account.credentials_version:
+                raise Superseded  # an administrator's reset must not be undone by the old password
+            ending.new_password(hashed)
+        self._context.report(EventKind.PASSWORD_CHANGED, account.username)
+        return ending.account._replace(credentials_version=account.credentials_version + 1)

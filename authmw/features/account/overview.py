@@ -1,0 +1,37 @@
+"""`/account`."""
+
+from authmw.core.audit import Audit
+from authmw.core.devices import Devices, device_id
+from authmw.core.password_change import PasswordChange
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal, Reply
+
+RECENT_SIGN_INS = 10
+
+
+class Overview:
+    def __init__(self, devices: Devices, audit: Audit, password_change: PasswordChange) -> None:
+        self._devices = devices
+        self._audit = audit
+        self._password_change = password_change
+
+    def show(self, visit: Visit) -> Reply:
+        user = visit.user
+        return visit.page(
+            "account.html",
+            method=visit.session.method,
+            has_password=self._password_change.is_offered(user.username),
+            devices=self._devices.of_user(user.user_id),
+            current=device_id(visit.session),
+            sign_ins=self._audit.sign_ins_of(user.user_id, RECENT_SIGN_INS),
+        )
+
+    def submit(self, visit: Visit) -> Reply:
+        action = visit.sent.text("action")
+        if action == "end_device":
+            self._devices.end(visit.user.user_id, visit.sent.text("device"))
+            return visit.done("DEVICE_ENDED", "/account")
+        if action == "end_others":
+            self._devices.end_others(visit.user.user_id, device_id(visit.session))
+            return visit.done("OTHERS_ENDED", "/account")
+        raise Refusal(400, "BAD_REQUEST")

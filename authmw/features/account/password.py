@@ -1,0 +1,45 @@
+"""`/account/password`."""
+
+from authmw.core.admission import Attempt
+from authmw.core.password_change import PasswordChange
+from authmw.errors import AccountError
+from authmw.model import LOGIN_ERROR_ATTEMPTS
+from authmw.web.gate import Visit
+from authmw.web.outcomes import message_of, with_retry_after
+from authmw.web.reply import Refusal, Reply
+
+
+class PasswordPage:
+    def __init__(self, password_change: PasswordChange) -> None:
+        self._password_change = password_change
+
+    def show(self, visit: Visit) -> Reply:
+        self._require_password(visit)
+        # Now, and not once the passwords have been typed.
+        return self._form(visit, 200) if visit.is_fresh else visit.ask_to_reauthenticate()
+
+    def submit(self, visit: Visit) -> Reply:
+        self._require_password(visit)
+        old, new = visit.sent.text("old_password"), visit.sent.text("new_password")
+        if new != visit.sent.text("repeat_password"):
+            return self._form(visit, 400, visit.words("PASSWORDS_DIFFER"))
+        remembered = visit.session.key_id is not None
+        attempt = Attempt(visit.visitor, visit.jar, visit.user.username, old, remembered)
+        try:
+            outcome = self._password_change.change(attempt, new)
+        except AccountError as error:
+            return self._form(visit, 400, visit.explain(error))
+        if outcome.identity.user:
+            return visit.done("PASSWORD_CHANGED", "/account")
+        status = 429 if outcome.status is LOGIN_ERROR_ATTEMPTS else 403
+        return with_retry_after(
+            self._form(visit, status, message_of(outcome, visit.words)), outcome
+        )
+
+    def _require_password(self, visit: Visit) -> None:
+        if not self._password_change.is_offered(visit.user.username):
+            raise Refusal(404, "NO_PASSWORD_HERE")
+
+    def _form(self, visit: Visit, status: int, error: str = "") -> Reply:
+        min_length = visit.responder.settings.password_min_length
+        return visit.page("password.html", status, error=error, min_length=min_length)

@@ -1,0 +1,38 @@
+"""A short name for a User-Agent, by which people can tell their own devices apart."""
+
+from authmw.web.languages import Words
+
+# Each claims to be those after it too, so the order matters.
+_BROWSERS = {
+    "Edg": "Edge",
+    "OPR/": "Opera",
+    "SamsungBrowser/": "Samsung Internet",
+    "Firefox/": "Firefox",
+    "FxiOS/": "Firefox",
+    "CriOS/": "Chrome",
+    "Chrome/": "Chrome",
+    "Safari/": "Safari",
+}
+_SYSTEMS = {
+    "iPhone": "iPhone",
+    "iPad": "iPad",
+    "Android": "Android",
+    "CrOS": "ChromeOS",
+    "Windows": "Windows",
+    "Macintosh": "macOS",
+    "Linux": "Linux",
+}
+_MAX_LENGTH = 60
+
+
+def browser_name(user_agent: str, words: Words) -> str:
+    browser, system = (
+        next((name for mark, name in names.items() if mark in user_agent), "")
+        for names in (_BROWSERS, _SYSTEMS)
+    )
+    if browser and system:
+        return words("BROWSER_ON_SYSTEM", browser=browser, system=system)
+    shown = user_agent.strip()
+    if len(shown) > _MAX_LENGTH:
+        return f"{shown[:_MAX_LENGTH]}…"
+    return shown or words("UNKNOWN_BROWSER")
