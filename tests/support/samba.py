@@ -5,6 +5,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+from pathlib import Path
 
 import ldap3
 import pytest
@@ -128,7 +129,8 @@ class _Trusting(ldap3.Tls):
 def samba(missing, tmp_path_factory):
     """One domain for a whole module, so each test adds people of its own."""
     program = shutil.which("samba") or shutil.which("samba", path="/usr/sbin")
-    if not (program and shutil.which("samba-tool") and shutil.which("openssl")):
+    can_provision = shutil.which("samba-tool") and Path("/usr/share/samba/setup").is_dir()
+    if not (program and can_provision and shutil.which("openssl")):
         missing("Samba or openssl")
     address = _spare_address() if os.geteuid() == 0 else None
     if address is None:

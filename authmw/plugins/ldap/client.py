@@ -1,6 +1,7 @@
 """All that touches ldap3: one connection to one server, with the library's defaults made safe."""
 
 import re
+import socket
 import ssl
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -104,6 +105,8 @@ class Connection:
     def open(self) -> None:
         with self._talking():
             self._ldap.open(read_server_info=False)
+            # Or the first request after a TLS handshake waits for a delayed acknowledgement.
+            self._ldap.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._needs_start_tls and not self._ldap.start_tls(read_server_info=False):
                 raise LDAPStartTLSError("it was not started")
         if self._settings.bind_dn:
@@ -203,9 +206,9 @@ class Connection:
             if distrust := self._tls.distrust:
                 setting = "url" if "mismatch" in distrust else "ca_file"
                 raise ServerFault(setting, f"has an unacceptable certificate: {distrust}") from None
+            cause = self._ldap.last_error or type(error).__name__
             if isinstance(error, LDAPStartTLSError):
-                raise ServerFault("start_tls", f"did not start TLS: {error}") from None
-            cause = error if isinstance(error, LDAPException | OSError) else type(error).__name__
+                raise ServerFault("start_tls", f"did not start TLS: {cause}") from None
             raise ServerFault("url", f"does not answer: {cause}") from None
 
 

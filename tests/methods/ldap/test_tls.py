@@ -31,6 +31,11 @@ def test_a_certificate_for_another_host_gets_no_password(ldap_site, slapd, encry
     assert slapd.binds(SERVICE) == 0
 
 
+def test_ldaps_on_the_plain_port_is_explained(ldap_site, slapd, caplog):
+    assert attempt(ldap_site(url=f"ldaps://{LOOPBACK}:{slapd.port}")) == 503
+    assert "does not answer: socket ssl wrapping error" in caplog.text
+
+
 def test_a_server_without_start_tls_gets_no_password(ldap_site, slapd, caplog):
     slapd.reconfigure(tls=False)
     assert attempt(ldap_site(start_tls=True)) == 503
