@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 from authmw.errors import AccountError
 from authmw.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
@@ -19,30 +20,55 @@ _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
 _METHOD = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_METHOD_LENGTH - 1}}}")
 
 
+class _Kind(NamedTuple):
+    """Whole sentences, since no language lets them be built from parts."""
+
+    subject: str
+    has_controls: str
+    bad_length: str
+
+
+_USERNAME = _Kind(
+    "A username",
+    "A username cannot hold control characters.",
+    "A username needs 1 to {length} characters.",
+)
+_GROUP = _Kind(
+    "A group's name",
+    "A group's name cannot hold control characters.",
+    "A group's name needs 1 to {length} characters.",
+)
+_ADDRESS = _Kind(
+    "An e-mail address",
+    "An e-mail address cannot hold control characters.",
+    "An e-mail address needs 1 to {length} characters.",
+)
+
+
 def canonical(name: str) -> str:
     """Return the form by which usernames are compared, or raise AccountError."""
-    visible = _INVISIBLE.sub("", _tidy(name, "A username"))
+    visible = _INVISIBLE.sub("", _tidy(name, _USERNAME))
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible).casefold())
-    return _within_limits(" ".join(folded.split()), "A username")
+    return _within_limits(" ".join(folded.split()), _USERNAME)
 
 
 def new_username(name: str) -> str:
     """Return the name as it will be shown, or raise AccountError."""
     if canonical(name) == canonical(GUEST.username):
-        raise AccountError(f"{GUEST.username!r} is the name of guests.")
-    return _tidy(name, "A username")
+        raise AccountError("{name!r} is the name of guests.", name=GUEST.username)
+    return _tidy(name, _USERNAME)
 
 
 def group_name(name: str) -> str:
-    return _tidy(name, "A group's name")
+    return _tidy(name, _GROUP)
 
 
 def email_address(address: str) -> str:
     if isinstance(address, str) and not address.strip():
         return ""
-    address = _tidy(address, "An e-mail address")
+    address = _tidy(address, _ADDRESS)
     if not _EMAIL.fullmatch(address):
-        raise AccountError(f"{address!r} is not an e-mail address.")
+        raise AccountError("{address!r} is not an e-mail address.", address=address)
     return address
 
 
@@ -60,18 +86,18 @@ def is_method_name(name: object) -> bool:
     return isinstance(name, str) and bool(_METHOD.fullmatch(name))
 
 
-def _tidy(text: object, what: str) -> str:
+def _tidy(text: object, what: _Kind) -> str:
     if not isinstance(text, str):
-        raise AccountError(f"{what} must be text, not {type(text).__name__}.")
+        raise AccountError(f"{what.subject} must be text, not {type(text).__name__}.")
     tidy = _within_limits(unicodedata.normalize("NFC", " ".join(text.split())), what)
     if not text.isprintable() and any(
         unicodedata.category(char) in _CONTROLS and char not in _JOINERS for char in text
     ):
-        raise AccountError(f"{what} cannot hold control characters.")
+        raise AccountError(what.has_controls)
     return tidy
 
 
-def _within_limits(text: str, what: str) -> str:
+def _within_limits(text: str, what: _Kind) -> str:
     if not 0 < len(text) <= MAX_NAME_LENGTH:
-        raise AccountError(f"{what} needs 1 to {MAX_NAME_LENGTH} characters.")
+        raise AccountError(what.bad_length, length=MAX_NAME_LENGTH)
     return text

@@ -28,10 +28,12 @@ def check_new(password: str, min_length: int, context: Iterable[str]) -> None:
     """Raise AccountError unless the password will do. `context` is what a guesser would know."""
     if not is_usable(password):
         raise AccountError(
-            f"A password is text of at most {MAX_PASSWORD_BYTES} bytes, without NUL."
+            "A password is text of at most {size} bytes, without NUL.", size=MAX_PASSWORD_BYTES
         )
     if len(password) < min_length:
-        raise AccountError(f"That password is too short. Use at least {min_length} characters.")
+        raise AccountError(
+            "That password is too short. Use at least {length} characters.", length=min_length
+        )
     words = [word for text in context for word in (text, *_words(text)) if word]
     ends = {password[:_ZXCVBN_MAX_LENGTH], password[-_ZXCVBN_MAX_LENGTH:]}
     if all(_guesses(end, words) < MIN_GUESSES for end in ends):

@@ -38,22 +38,23 @@ def read(file: Path, language: str) -> dict[str, Message]:
     """Return the messages that are translated and not fuzzy, or raise ValueError."""
     from babel.messages.pofile import PoFileError
 
+    source = None if file.suffix == ".mo" else read_text(file)
     try:
-        catalog = _parse(file, language)
+        catalog = _parse(file, source, language)
         form_for = gettext.c2py(catalog.plural_expr)
-    except (PoFileError, OSError, LookupError, SyntaxError, struct.error) as error:
+    except (PoFileError, OSError, LookupError, ValueError, struct.error) as error:
         raise ValueError(f"cannot read {file}: {error}") from None
     texts = {_forms(one.id)[0]: _forms(one.string) for one in catalog if one.id and not one.fuzzy}
     return {key: Message(forms, form_for) for key, forms in texts.items() if all(forms)}
 
 
-def _parse(file: Path, language: str) -> "Catalog":
+def _parse(file: Path, source: str | None, language: str) -> "Catalog":
     from babel.messages.mofile import read_mo
     from babel.messages.pofile import read_po
 
-    if file.suffix == ".mo":
+    if source is None:
         return read_mo(io.BytesIO(file.read_bytes()))
-    text = io.StringIO(read_text(file))
+    text = io.StringIO(source)
     return read_po(text, language.partition("-")[0], ignore_obsolete=True, abort_invalid=True)
 
 
