@@ -1,15 +1,18 @@
 """What every part of the core works with."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from urllib.parse import quote, urlsplit
 
+from authmw.core import names
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
 from authmw.core.visitor import Visitor
+from authmw.errors import AccountError, Unavailable
 from authmw.passwords.hashing import Hasher
 from authmw.settings import Settings
+from authmw.store import users
 from authmw.store.database import Database
 
 
@@ -53,6 +56,17 @@ class Context:
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
+        if kind is EventKind.SIGN_IN_FAILED:
+            username = self._account_name(username)
         address = visitor.address if visitor else self.actor.address
         event = Event(kind, self.now(), username, method, address, detail, self.actor.name)
         publish(event, self.listeners)
+
+    def _account_name(self, typed: str) -> str:
+        """Return the name of the account meant, if any. Other text may be a misplaced password."""
+        account = None
+        with suppress(AccountError, Unavailable):
+            name_key = names.canonical(typed)
+            with self.database.reading() as connection:
+                account = users.by_name(connection, name_key)
+        return account.username if account else ""

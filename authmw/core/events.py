@@ -10,6 +10,8 @@ from authmw.core.redaction import describe
 
 log = logging.getLogger("authmw.events")
 
+DAY_SECONDS = 86_400
+
 
 class EventKind(StrEnum):
     SIGNED_IN = "signed_in"
@@ -64,6 +66,11 @@ class Event:
 
 
 Listener = Callable[[Event], object]
+
+
+def day_of(time: float) -> int:
+    """Return the number of a moment's day in UTC, counted from 1970."""
+    return int(time // DAY_SECONDS)
 
 
 def publish(event: Event, listeners: Iterable[Listener]) -> None:

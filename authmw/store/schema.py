@@ -112,6 +112,36 @@ throttle = _table(
     sa.Column("expires_at", sa.Double, nullable=False, index=True),
 )
 
+# The audit log. It outlives accounts, so `user_id` is no foreign key.
+events = _table(
+    "events",
+    sa.Column("event_id", _ID, primary_key=True),
+    sa.Column("time", sa.Double, nullable=False, index=True),
+    sa.Column("kind", _exact(32), nullable=False),
+    sa.Column("user_id", _ID),
+    sa.Column("username", sa.String(255), nullable=False),
+    sa.Column("name_key", _exact(255), nullable=False),
+    sa.Column("actor", sa.String(255), nullable=False),
+    sa.Column("actor_key", _exact(255), nullable=False),
+    sa.Column("method", _exact(64), nullable=False),
+    sa.Column("address", _exact(64), nullable=False),
+    sa.Column("detail", sa.String(1000), nullable=False),
+    sa.Column("occurrences", sa.Integer, nullable=False),
+    sa.Index("ix_authmw_events_user_id", "user_id", "kind", "time"),
+    *(
+        sa.Index(f"ix_authmw_events_{name}", name, "time")
+        for name in ("kind", "method", "address", "actor_key", "name_key")
+    ),
+    ids=True,
+)
+
+event_days = _table(
+    "event_days",
+    sa.Column("day", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("successes", sa.BigInteger, nullable=False),
+    sa.Column("failures", sa.BigInteger, nullable=False),
+)
+
 # One row: the settings that an administrator saved, as JSON.
 saved = _table(
     "saved_settings",

@@ -1,4 +1,4 @@
-"""Users, groups, sessions, remember-me keys, throttling and saved settings.
+"""Users, groups, sessions, remember-me keys, throttling, the audit log and saved settings.
 
 MySQL cannot roll back a CREATE, so each step here can be run again after an interruption.
 """
@@ -45,11 +45,11 @@ def device_columns() -> list[sa.Column[Any]]:
 def upgrade() -> None:
     connection, metadata = op.get_bind(), sa.MetaData()
 
-    def create(name: str, *columns: sa.Column[Any], ids: bool = False) -> sa.Table:
+    def create(name: str, *parts: sa.schema.SchemaItem, ids: bool = False) -> sa.Table:
         table = sa.Table(
             f"authmw_{name}",
             metadata,
-            *columns,
+            *parts,
             sqlite_autoincrement=ids,
             mysql_charset="utf8mb4",
             mariadb_charset="utf8mb4",
@@ -109,6 +109,33 @@ def upgrade() -> None:
         required("failures", sa.Integer),
         required("pending", sa.Integer),
         required("expires_at", sa.Double, index=True),
+    )
+    create(
+        "events",
+        required("event_id", ID, primary_key=True),
+        required("time", sa.Double, index=True),
+        required("kind", exact(32)),
+        sa.Column("user_id", ID),
+        required("username", sa.String(255)),
+        required("name_key", exact(255)),
+        required("actor", sa.String(255)),
+        required("actor_key", exact(255)),
+        required("method", exact(64)),
+        required("address", exact(64)),
+        required("detail", sa.String(1000)),
+        required("occurrences", sa.Integer),
+        sa.Index("ix_authmw_events_user_id", "user_id", "kind", "time"),
+        *(
+            sa.Index(f"ix_authmw_events_{name}", name, "time")
+            for name in ("kind", "method", "address", "actor_key", "name_key")
+        ),
+        ids=True,
+    )
+    create(
+        "event_days",
+        required("day", sa.Integer, primary_key=True, autoincrement=False),
+        required("successes", sa.BigInteger),
+        required("failures", sa.BigInteger),
     )
     saved = create(
         "saved_settings",

@@ -1,0 +1,73 @@
+"""Counting a flood of like events in memory, so that it costs a few rows and not one each."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from authmw.core.events import Event
+
+MAX_GROUPS = 2000
+MAX_SUMMARIES = 200
+MAX_SUMMARIES_IN_GROUP = 20
+
+_ANY_ADDRESS = None
+
+
+class Budget(NamedTuple):
+    """How many events of a group get a row of their own in a period."""
+
+    seconds: int  # divides a day, so that no summary spans midnight
+    by_address: int
+    in_all: int
+
+
+class Counted(NamedTuple):
+    event: Event
+    occurrences: int = 1
+
+
+class Folder:
+    """Not thread-safe: its owner holds a lock."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._period = 0.0
+        self._written: dict[Hashable, Counter[str]] = {}
+        self._summaries: dict[Hashable, dict[str | None, Counted]] = {}
+
+    def admits(self, group: Hashable, event: Event) -> bool:
+        """Tell whether the event gets a row. If not, it has been added to a summary."""
+        written, budget = self._written.setdefault(group, Counter()), self._budget
+        if written[event.address] < budget.by_address and written.total() < budget.in_all:
+            written[event.address] += 1
+            return True
+        summaries = self._summaries.setdefault(group, {})
+        has_room = event.address in summaries or len(summaries) < MAX_SUMMARIES_IN_GROUP
+        key = event.address if has_room else _ANY_ADDRESS
+        summaries[key] = _with(summaries[key], event) if key in summaries else Counted(event)
+        return False
+
+    def due(self, now: float) -> list[Counted]:
+        """Start afresh if the period is over or memory is full, and return the summaries."""
+        period = now // self._budget.seconds
+        held = sum(map(len, self._summaries.values()))
+        if period == self._period and len(self._written) < MAX_GROUPS and held < MAX_SUMMARIES:
+            return []
+        self._period, self._written = period, {}
+        return self.take()
+
+    def take(self) -> list[Counted]:
+        """Return the summaries so far. What is spent of the budget stays spent."""
+        taken, self._summaries = self._summaries, {}
+        return [summary for group in taken.values() for summary in group.values()]
+
+
+def _with(summary: Counted, event: Event) -> Counted:
+    """A summary has its first event's time, and the facts on which all of its events agree."""
+    first = summary.event
+    facts = ("username", "method", "address", "detail", "actor")
+    differing: dict[str, Any] = {
+        name: "" for name in facts if getattr(first, name) != getattr(event, name)
+    }
+    return Counted(dataclasses.replace(first, **differing), summary.occurrences + 1)

@@ -1,0 +1,129 @@
+"""Writing events to the audit log, without ever failing or holding up what they tell of."""
+
+import logging
+import math
+import os
+import threading
+from collections import Counter
+from collections.abc import Sequence
+
+from authmw.core import names
+from authmw.core.context import Context
+from authmw.core.events import Event, EventKind, day_of
+from authmw.core.folding import Budget, Counted, Folder
+from authmw.errors import AccountError, AuthError
+from authmw.store import events
+from authmw.store.database import Connection
+
+log = logging.getLogger("authmw")
+
+FAILURES = Budget(seconds=60, by_address=10, in_all=60)
+REPEATS = Budget(seconds=600, by_address=10, in_all=30)  # for each user and kind
+MAX_WAITING = 1000
+PAUSE_SECONDS = 10.0
+
+_REPEATED = (
+    EventKind.SIGNED_IN,
+    EventKind.SIGNED_OUT,
+    EventKind.SESSION_ENDED,
+    EventKind.KEY_REUSED,
+)
+
+
+class _Held:
+    """What one process has yet to write."""
+
+    def __init__(self) -> None:
+        self.pid = os.getpid()
+        self.lock = threading.Lock()
+        self.failures = Folder(FAILURES)
+        self.repeats = Folder(REPEATS)
+        self.waiting: list[Counted] = []
+        self.failed_at = -math.inf
+
+    def admits(self, event: Event) -> bool:
+        if event.kind is EventKind.SIGN_IN_FAILED:
+            return self.failures.admits(event.kind, event)
+        if event.kind in _REPEATED:
+            return self.repeats.admits((event.kind, event.username), event)
+        return True
+
+    def keep(self, rows: Sequence[Counted]) -> None:
+        """Queue rows. When there are too many, failures give way first."""
+        self.waiting += rows
+        if len(self.waiting) > MAX_WAITING:
+            log.error("The audit log has lost %d rows.", len(self.waiting) - MAX_WAITING)
+            self.waiting.sort(key=lambda row: row.event.kind is EventKind.SIGN_IN_FAILED)
+            del self.waiting[MAX_WAITING:]
+
+
+class Recorder:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._database = context.database
+        self._held = _Held()
+
+    def record(self, event: Event) -> bool:
+        """Return whether anything was written."""
+        held = self._own()
+        with held.lock:
+            rows = [*held.failures.due(event.time), *held.repeats.due(event.time)]
+            if held.admits(event):
+                rows.append(Counted(event))
+            held.keep(rows)
+        # A server that is down takes seconds to say so. A locked SQLite file says so at once.
+        paused = not self._database.is_sqlite and abs(event.time - held.failed_at) < PAUSE_SECONDS
+        return bool(rows) and not paused and self._write(held, patient=False)
+
+    def flush(self, *, patient: bool) -> None:
+        held = self._own()
+        with held.lock:
+            held.keep([*held.failures.take(), *held.repeats.take()])
+        self._write(held, patient=patient)
+
+    def _own(self) -> _Held:
+        if self._held.pid != os.getpid():
+            self._held = _Held()  # the rows are the parent's to write, and its lock may be taken
+        return self._held
+
+    def _write(self, held: _Held, *, patient: bool) -> bool:
+        if self._database.file and not self._database.file.exists():
+            return False  # connecting would create it
+        with held.lock:
+            rows, held.waiting = held.waiting, []
+        if not rows:
+            return False
+        try:
+            with self._database.transaction(patient=patient) as connection:
+                _store(connection, rows)
+        except AuthError as error:
+            log.warning("The audit log could not be written, and will be tried again. %s", error)
+            with held.lock:
+                held.failed_at = self._context.now()
+                held.keep(rows)
+            return False
+        return True
+
+
+def _store(connection: Connection, rows: Sequence[Counted]) -> None:
+    events.insert(connection, [_stored(*row) for row in rows])
+    sums: Counter[tuple[int, EventKind]] = Counter()
+    for event, occurrences in rows:
+        sums[day_of(event.time), event.kind] += occurrences
+    for day in sorted({day for day, _ in sums}):  # in one order, so that workers cannot deadlock
+        totals = events.Totals(sums[day, EventKind.SIGNED_IN], sums[day, EventKind.SIGN_IN_FAILED])
+        if any(totals):
+            events.add_to_day(connection, day, totals)
+
+
+def _stored(event: Event, occurrences: int) -> tuple[events.Row, str, str]:
+    facts = (event.username, event.method, event.address, event.detail, event.actor)
+    row = events.Row(0, event.time, event.kind.value, *facts, occurrences)
+    return row, _key(event.username), _key(event.actor)
+
+
+def _key(name: str) -> str:
+    try:
+        return names.canonical(name)
+    except AccountError:
+        return ""
