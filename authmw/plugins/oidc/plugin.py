@@ -25,7 +25,6 @@ log = logging.getLogger("authmw")
 MAX_HINT_LENGTH = 6000  # an ID token must fit session_data, and then the sign-out URL
 
 _CODE = re.compile(r"[ -~]{1,4096}")
-_GUEST_NAME = "anonymous"
 
 
 class OidcPlugin(Plugin):
@@ -74,6 +73,11 @@ class OidcPlugin(Plugin):
             "code_challenge": base64.urlsafe_b64encode(digest).decode().rstrip("="),
             "code_challenge_method": "S256",
         }
+        if flow.reauthenticate:
+            fields["prompt"] = "login"  # alone, since not every provider takes a list
+        if "login" in fields["prompt"].split():
+            # The visitor can take both out of the URL, so `callback` checks that they were obeyed.
+            fields["max_age"], flow.memo["asked_at"] = "0", self.site.clock.time()
         return with_query(self._provider.metadata().authorization_endpoint, fields)
 
     def callback(self, flow: Flow, query: Mapping[str, str], request: Request) -> LoginResult:
@@ -81,6 +85,8 @@ class OidcPlugin(Plugin):
             code, verifier = self._code_in(query), flow.memo["verifier"]
             id_token, access_token = self._provider.redeem(code, verifier, flow.callback_url)
             claims = self._tokens.check_id_token(id_token, flow.memo["nonce"])
+            if "asked_at" in flow.memo:
+                self._require_credentials_since(flow.memo["asked_at"], claims)
             userinfo = self._provider.userinfo(access_token, claims["sub"])
             return self._judge(Person.read(self.settings, claims, userinfo), claims, id_token)
         except Refused as reason:
@@ -135,6 +141,15 @@ class OidcPlugin(Plugin):
             raise Refused("the answer has no code")
         return query["code"]
 
+    def _require_credentials_since(self, asked_at: float, claims: Mapping[str, Any]) -> None:
+        if "auth_time" in claims:
+            self._tokens.check_auth_time(claims["auth_time"], asked_at)
+        elif self.settings.require_auth_time:
+            raise Refused(
+                "the token has no auth_time to show that the provider asked for credentials. "
+                f"If it never sends one, set {self.name}.require_auth_time = false"
+            )
+
     def _judge(self, person: Person, claims: Mapping[str, Any], id_token: str) -> LoginResult:
         external_id = self._external_id(claims["sub"])
         if reason := objection(self.settings, person.email, person.groups):
@@ -160,7 +175,7 @@ class OidcPlugin(Plugin):
 
     def _username(self, person: Person) -> str:
         for name in person.names:
-            if self.site.canonical_name(name) not in (None, _GUEST_NAME):
+            if self.site.canonical_name(name):
                 return name
         raise Refused("no claim holds a usable username")
 

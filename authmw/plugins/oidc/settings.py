@@ -62,6 +62,9 @@ class OidcSettings:
         ("profile", "email"), help="What to ask the provider for, besides openid."
     )
     prompt: str = setting("", help="What the provider must ask each time, such as select_account.")
+    require_auth_time: bool = setting(
+        True, help="When credentials are asked for again, refuse a token that does not say when."
+    )
     username_claim: str = setting("preferred_username", help="The claim that names a new account.")
     email_claim: str = setting("email", help="The claim that holds the e-mail address.")
     email_verified_claim: str = setting(

@@ -21,7 +21,7 @@ _REQUIRED: ClaimsOption = {"essential": True}
 
 
 class Tokens:
-    """Each check returns the token's claims, or raises Refused or Unavailable."""
+    """A check raises Refused or Unavailable. That of a whole token returns its claims."""
 
     def __init__(self, settings: OidcSettings, keys: Cached[Keys], now: Now) -> None:
         self._settings = settings
@@ -38,6 +38,11 @@ class Tokens:
         if isinstance(audiences, list) and len(audiences) > 1 and "azp" not in claims:
             raise Refused("the token has several audiences and no azp")
         return claims
+
+    def check_auth_time(self, auth_time: object, asked_at: float) -> None:
+        earliest, latest = asked_at - CLOCK_LEEWAY_SECONDS, self._now() + CLOCK_LEEWAY_SECONDS
+        if not (isinstance(auth_time, int | float) and earliest <= auth_time <= latest):
+            raise Refused("the token's auth_time does not show that credentials were asked for")
 
     def check_logout_token(self, token: str) -> dict[str, Any]:
         # Anyone can send one, so it must not be a way to make this site flood the provider.

@@ -127,6 +127,27 @@ def test_cancelling_then_signing_in_then_signing_out_at_the_provider(tab, url, p
     assert greeting(tab, url) == "Hello, guest"
 
 
+def test_a_signed_in_browser_is_asked_for_credentials_again(tab, url):
+    sign_in(tab, url)
+    go_to_provider(tab, f"{url}/auth/login?reauth=1&next=/private/again")
+    give_name(tab)
+    assert (tab.url, tab.inner_text("h1")) == (f"{url}/private/again", "Hello, mira")
+
+
+@pytest.mark.parametrize(
+    ("instead", "logged"),
+    [("", "has no auth_time"), ("&max_age=86400", "auth_time does not show")],
+)
+def test_a_visitor_who_edits_that_request_is_refused(tab, url, clock, caplog, instead, logged):
+    sign_in(tab, url)
+    clock.skipped += 120
+    asked = tab.request.get(f"{url}/auth/login/oidc", max_redirects=0).headers["location"]
+    edited = asked.replace("&prompt=login", "").replace("&max_age=0", instead)
+    assert tab.goto(edited).status == 401
+    assert logged in caplog.text
+    assert greeting(tab, url) == "Hello, mira"
+
+
 def test_a_provider_that_hangs_stops_and_comes_back_with_a_new_key(tab, url, provider, clock):
     sign_in(tab, url)
     mira = tab.context.cookies(url)
