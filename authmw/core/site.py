@@ -35,6 +35,10 @@ class Site:
         return self._context.settings.base_url
 
     @property
+    def admin_group(self) -> str:
+        return self._context.settings.admin_group
+
+    @property
     def has_trusted_proxies(self) -> bool:
         return bool(self._context.settings.trusted_proxies)
 

@@ -1,6 +1,7 @@
 """The hooks."""
 
 import dataclasses
+import logging
 import ssl
 from collections.abc import Callable, Iterator
 
@@ -13,6 +14,8 @@ from authmw.plugins.ldap.people import People
 from authmw.plugins.ldap.rechecks import Answer, Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
+
+log = logging.getLogger("authmw")
 
 
 class LdapPlugin(Plugin):
@@ -38,6 +41,7 @@ class LdapPlugin(Plugin):
         self._people = People(settings, self.site.canonical_name, now)
         self._rechecks = Rechecks(settings, now)
         self._domains = set(map(self.site.canonical_name, settings.domains)) - {None}
+        self._warn_of_open_admin_group()
 
     def init(self) -> str | None:
         return " ".join(self._servers.problems(self._people.try_settings)) or None
@@ -70,6 +74,17 @@ class LdapPlugin(Plugin):
             return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
 
         return self._rechecks.verdict(external_id, (user_row.session_data or {}).get("at", 0), ask)
+
+    def _warn_of_open_admin_group(self) -> None:
+        settings, group = self.settings, self.site.admin_group
+        is_confined = settings.group_base_dn or settings.group_map
+        if group and settings.group_source != "none" and not is_confined:
+            log.warning(
+                "admin_group: whoever can create a group called %r anywhere in the directory can "
+                "become an administrator. Set %s.group_base_dn to the branch that holds your "
+                "groups, or %s.group_map.%s to that group's DN.",
+                *(group, self.name, self.name, group),
+            )
 
     def _bad_filters(self, is_filter: Callable[[str], bool]) -> Iterator[str]:
         for key in ("user_filter", "group_filter"):

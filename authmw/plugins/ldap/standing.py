@@ -53,5 +53,5 @@ def refusal(bind: Bind) -> LoginResult:
     if bind.reason in _BARRED:
         return LoginResult.inactive()
     if bind.reason in _MUST_CHANGE_PASSWORD:
-        return LoginResult.inactive("Your password has expired. Change it, then sign in again.")
+        return LoginResult.inactive("PASSWORD_EXPIRED")
     return LoginResult.wrong_password()

@@ -78,6 +78,8 @@ def test_a_password_that_must_be_changed_is_explained(site, dc):
     dc.change(dc.add_person("newcomer"), pwdLastSet=0)
     assert attempt(site, "newcomer", "a wrong word") == 401
     site.browser().sign_in("newcomer", status=403).mustcontain("Your password has expired")
+    refusal = site.browser().sign_in_json("newcomer", status=403).json
+    assert refusal["error_msg"] == "PASSWORD_EXPIRED"
 
 
 def test_a_lock_out_tells_nothing_and_ends_no_session(site, dc, clock):

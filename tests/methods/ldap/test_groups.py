@@ -63,6 +63,25 @@ def test_a_namesake_elsewhere_in_the_tree_makes_no_administrator(ldap_site, slap
     assert [user(site.signed_in(name))["is_admin"] for name in ("mira", "noor")] == [False, True]
 
 
+@pytest.mark.parametrize(
+    ("admin_group", "own", "warnings"),
+    [
+        ("admins", {}, 1),
+        ("", {}, 0),
+        ("admins", {"group_base_dn": GROUPS}, 0),
+        ("admins", {"group_map": {"admins": ADMINS}}, 0),
+        ("admins", {"group_source": "none"}, 0),
+    ],
+)
+def test_an_admin_group_from_anywhere_is_warned_of_once(
+    make_site, slapd, caplog, admin_group, own, warnings
+):
+    corp = {"plugin": "ldap", **slapd.settings(**own)}
+    make_site(method="corp", corp=corp, admin_group=admin_group).signed_in()
+    for remedy in ("corp.group_base_dn", "corp.group_map.admins"):
+        assert caplog.text.count(remedy) == warnings
+
+
 @either_source
 def test_several_branches_can_count(ldap_site, slapd, source):
     teams = slapd.add_branch(f"ou=teams,{SUFFIX}")
