@@ -2,7 +2,7 @@
 
 import click
 
-from authmw.cli import check, db, demo, group, method, session, user
+from authmw.cli import audit, check, db, demo, group, method, session, user
 from authmw.cli.program import Program
 from authmw.cli.target import Target
 
@@ -17,6 +17,7 @@ __all__ = ["main"]
         group.group,
         session.session,
         method.method,
+        audit.audit,
         check.check,
         db.db,
         demo.demo,
@@ -38,7 +39,7 @@ def main(
     app: tuple[str, ...],
     database_url: tuple[str, ...],
 ) -> None:
-    """Look after a site's users, groups, sessions and sign-in methods.
+    """Look after a site's users, groups, sessions, sign-in methods and audit log.
 
     Name the site with one option, before the command. With none, the database is
     AUTHMW_DATABASE_URL, or else authmw.db in the current folder.

@@ -1,13 +1,15 @@
 """The site that a command works on. Nothing is read or opened until a command asks."""
 
+import getpass
 import sys
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from typing import Any
 
 import click
 
 from authmw.cli.application import core_of
 from authmw.cli.terminal import complain
+from authmw.core.events import Actor
 from authmw.errors import ConfigError
 from authmw.inifile import read_ini
 from authmw.store import migrate
@@ -22,7 +24,7 @@ class Target:
         self._ini = ini
         self._app = app
         self._database_url = database_url
-        self._cores: list[Core] = []
+        self._opened = ExitStack()
         self.has_settings = ini is not None or app is not None
         self.is_named = self.has_settings or database_url is not None
 
@@ -46,23 +48,26 @@ class Target:
         """Return the core as the settings leave it, with its `problems`."""
         with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
             if self._app is None:
-                self._cores.append(Core(self._settings()))
-            else:
-                self._cores.append(core_of(self._app, even_if_refused))
-        return self._cores[-1]
+                return self._adopt(Core(self._settings()))
+            return self._adopt(core_of(self._app, even_if_refused))
 
     def stand_in(self) -> Core | None:
         """Return the same site over an empty database in memory, if its settings are at hand."""
         if self._app is not None:
             return None
         settings = {**self._settings(), "database_url": "sqlite://", "database_url_file": None}
-        self._cores.append(core := Core(settings))
+        core = self._adopt(Core(settings))
         core.upgrade()
         return core
 
     def close(self) -> None:
-        for core in self._cores:
-            core.database.close()
+        self._opened.close()
+
+    def _adopt(self, core: Core) -> Core:
+        core.audit.prunes = False  # the site may keep its log longer than these settings say
+        self._opened.callback(core.close)
+        self._opened.enter_context(core.context.acting(_actor()))
+        return core
 
     def _settings(self) -> dict[str, Any]:
         if self._ini is not None:
@@ -73,6 +78,13 @@ class Target:
 
 
 pass_target = click.make_pass_decorator(Target)
+
+
+def _actor() -> Actor:
+    try:
+        return Actor(f"command line ({getpass.getuser()})")
+    except (ImportError, KeyError, OSError):  # a container's user may have no name
+        return Actor("command line")
 
 
 def is_about(setting: str, problem: str) -> bool:

@@ -11,7 +11,17 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from authmw import ANONYMOUS, AccountError, ConfigError, LoginResult, Plugin, Profile
+from authmw import (
+    ANONYMOUS,
+    AccountError,
+    ConfigError,
+    Event,
+    EventKind,
+    LoginResult,
+    Plugin,
+    Profile,
+)
+from authmw.core.audit_filter import Filter
 from authmw.store import migrate, migrations, schema
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
@@ -148,3 +158,15 @@ def test_a_forked_worker_has_connections_of_its_own(site):
     assert os.waitpid(child, 0)[1] == 0
     assert browser.who() == "mira"
     assert site.users.find("noor")
+
+
+def test_the_audit_log_stores_any_text(site):
+    audit = site.auth._core.audit
+    for text, kept in [("a\0\ud800\n🙂%s", r"a\x00\ud800\n🙂%s"), ("🙂" * 5000, "🙂" * 63)]:
+        site.clock.advance(0.1)
+        audit.record(Event(EventKind.LOGIN_TRIED, site.clock.now, *[text] * 5))
+        [row] = audit.search(Filter(), 1)
+        assert row.time == site.clock.now
+        for stored in (row.username, row.method, row.address, row.detail, row.actor):
+            assert stored.startswith(kept)
+    assert row.detail == "🙂" * 999 + "…"

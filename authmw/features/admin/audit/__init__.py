@@ -1,8 +1,14 @@
-"""Placeholder."""
+"""The audit log's page and export."""
 
+from authmw.features.admin.audit.export import Export
+from authmw.features.admin.audit.log import ROUTE, LogPage
 from authmw.web.gate import Pages
 from authmw.wiring import Core
 
 
 def pages(core: Core) -> Pages:
-    return {}
+    log, export = LogPage(core.audit), Export(core.audit)
+    return {
+        ROUTE: {"GET": log.show, "POST": log.submit},
+        f"{ROUTE}/export": {"GET": export.send},
+    }

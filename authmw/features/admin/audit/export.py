@@ -1,0 +1,43 @@
+"""`/admin/audit/export`."""
+
+from collections.abc import Iterable
+from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from authmw.core.audit import Audit
+from authmw.errors import AccountError
+from authmw.features.admin.audit import query
+from authmw.spreadsheet import csv_chunks
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal, Reply
+
+
+class Download(Reply):
+    """A file of unknown length. A fault halfway reaches the server, which breaks off the answer."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        super().__init__(200, "", "text/csv; charset=utf-8")
+        self.with_header("Content-Disposition", 'attachment; filename="audit-log.csv"')
+        self._chunks = chunks
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        def start(status: str, headers: list[tuple[str, str]], exc_info: Any = None) -> Any:
+            return start_response(status, [one for one in headers if one[0] != "Content-Length"])
+
+        super().__call__(environ, start)
+        return self._chunks
+
+
+class Export:
+    def __init__(self, audit: Audit) -> None:
+        self._audit = audit
+
+    def send(self, visit: Visit) -> Reply:
+        if visit.visitor.environ.get("REQUEST_METHOD") == "HEAD":
+            return Download([])
+        self._audit.catch_up()
+        try:
+            rows = self._audit.export(query.filter_of(visit))
+        except AccountError as error:
+            raise Refusal(400, visit.explain(error)) from None
+        return Download(csv_chunks(rows, ";" if visit.query.text("separator") == ";" else ","))

@@ -1,0 +1,28 @@
+"""What the page's address asks for."""
+
+import re
+from dataclasses import fields
+
+from authmw.core.audit_filter import Filter
+from authmw.store.events import Position, Row
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal
+
+_POSITION = re.compile(r"([0-9]{1,12}\.[0-9]{1,20})_([0-9]{1,18})")
+
+
+def filter_of(visit: Visit) -> Filter:
+    return Filter(**{one.name: visit.query.text(one.name).strip() for one in fields(Filter)})
+
+
+def position_of(visit: Visit) -> Position | None:
+    if not (text := visit.query.text("before")):
+        return None
+    if not (found := _POSITION.fullmatch(text)):
+        raise Refusal(404, "NOT_FOUND")
+    return Position(float(found[1]), int(found[2]))
+
+
+def after(row: Row) -> str:
+    """Return the `before` of the page that follows a row."""
+    return f"{row.time!r}_{row.event_id}"
