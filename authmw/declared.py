@@ -23,7 +23,8 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) ?([smhd]?)")
 _WORDS = re.compile(r"[a-z]{1,20}([._][a-z]{1,20})*")
 _LONGEST = timedelta(days=3650)
-_LISTS = (tuple, list, set, frozenset)
+
+LISTS = (tuple, list, set, frozenset)
 
 
 def setting(
@@ -31,16 +32,19 @@ def setting(
     *,
     help: str = "",
     secret: bool = False,
+    address: bool = False,
     lines: bool = False,
     parse: Callable[[Any], Any] | None = None,
 ) -> Any:
     """Declare a field of a `Settings` dataclass. Without a default it is required.
 
     A `secret` stays out of `repr` and errors, and may also come from a file or the environment.
-    A list with `lines` splits only on line breaks. `parse` checks or refines the converted
-    value, and raises ValueError with what was expected.
+    An `address` says where secrets are sent, or how safely, so the control panel asks for them
+    again when it changes. A list with `lines` splits only on line breaks. `parse` checks or
+    refines the converted value, and raises ValueError with what was expected.
     """
-    metadata = {"help": help, "secret": secret, "lines": lines or secret, "parse": parse}
+    lines = lines or secret
+    metadata = {"help": help, "secret": secret, "address": address, "lines": lines, "parse": parse}
     if isinstance(default, dict | list):
         return dataclasses.field(
             default_factory=default.copy, repr=not secret, metadata=metadata, kw_only=True
@@ -53,7 +57,8 @@ def secret_values(settings: object) -> list[str]:
     if not dataclasses.is_dataclass(settings):
         return []
     values = [getattr(settings, f.name) for f in dataclasses.fields(settings) if _is_secret(f)]
-    items = [one for value in values for one in (value if isinstance(value, _LISTS) else [value])]
+    values = [list(one.values()) if isinstance(one, Mapping) else one for one in values]
+    items = [one for value in values for one in (value if isinstance(value, LISTS) else [value])]
     return [item for item in items if isinstance(item, str) and item]
 
 
@@ -101,7 +106,7 @@ def fill(
         label = f"{family}.{field.name}:"
         required = field.default is field.default_factory is dataclasses.MISSING
         reported = any(problem.startswith(label) for problem in problems)
-        if required and not reported and values.get(field.name) in (None, "", ()):
+        if required and not reported and values.get(field.name) in (None, "", (), {}):
             problems.append(f"{label} required. {field.metadata.get('help', '')}".strip())
     if problems:
         raise ConfigError(*problems)
@@ -109,6 +114,17 @@ def fill(
         return declared(**values)
     except ValueError as error:
         raise ConfigError(f"{family}: {error}") from None
+
+
+def given_value(
+    given: Mapping[str, Any], field: dataclasses.Field[Any], kind: Any, family: str
+) -> Any:
+    """Return a field's raw value, or None if nothing gives one. Raises ValueError."""
+    return _take(dict(given), field, kind, f"{family}.")
+
+
+def variable_for(key: str) -> str:
+    return re.sub(r"\W", "_", f"AUTHMW_{key}").upper()
 
 
 def _is_secret(field: dataclasses.Field[Any]) -> bool:
@@ -123,12 +139,12 @@ def _take(rest: dict[str, Any], field: dataclasses.Field[Any], kind: Any, dotted
         entries = {key[len(start) :]: rest.pop(key) for key in list(rest) if key.startswith(start)}
         if raw is not None and not isinstance(raw, Mapping):
             raise ValueError(f"write one {dotted}{start}NAME setting for each entry")
-        return {**(raw or {}), **entries} or None
+        return {**(raw or {}), **entries} if entries or raw is not None else None
     if not _is_secret(field):
         return raw
     file = rest.pop(f"{field.name}_file", None)
     if file is None:
-        variable = re.sub(r"\W", "_", f"AUTHMW_{dotted}{field.name}").upper()
+        variable = variable_for(dotted + field.name)
         return (os.environ.get(variable) or None) if raw is None else raw
     if raw is not None:
         raise ValueError(f"give this or {dotted}{field.name}_file, not both")
@@ -157,10 +173,11 @@ def _convert(raw: Any, kind: Any, lines: bool) -> Any:
             return None
         return _convert(raw, kinds[0], lines) if len(kinds) == 1 else raw
     if origin is Literal:
-        if raw not in arguments:
-            raise ValueError(f"expected one of {', '.join(map(str, arguments))}")
-        return raw
-    if origin in _LISTS:
+        for choice in arguments:
+            if raw in (choice, str(choice)):
+                return choice
+        raise ValueError(f"expected one of {', '.join(map(str, arguments))}")
+    if origin in LISTS:
         item_kind = arguments[0] if arguments else str
         return origin(_convert(item, item_kind, lines) for item in _items(raw, lines))
     if origin in (Mapping, dict) and arguments:
@@ -172,7 +189,7 @@ def _items(raw: Any, lines: bool) -> list[Any]:
     if isinstance(raw, str):
         parts = re.split(r"[\r\n]" if lines else r"[\s,]", raw)
         return [part.strip() for part in parts if part.strip()]
-    return list(raw) if isinstance(raw, _LISTS) else [raw]
+    return list(raw) if isinstance(raw, LISTS) else [raw]
 
 
 def _text(raw: Any) -> str:

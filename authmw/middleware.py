@@ -46,7 +46,8 @@ class AuthMiddleware:
         core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
         try:
             core.start()
-            secrets = site_secrets(core.context)
+            secrets = core.vault.site_secrets = site_secrets(core.context)
+            core.method_settings.renew_secrets()
             self._warn_if_nobody_can_sign_in()
         finally:
             core.database.release_connections()
@@ -117,4 +118,6 @@ def paste_filter(
     app: WSGIApplication, global_conf: Mapping[str, str], /, **settings: str
 ) -> AuthMiddleware:
     """The PasteDeploy filter `egg:authmw`."""
-    return AuthMiddleware(app, restore_shadowed(global_conf, settings))
+    middleware = AuthMiddleware(app, restore_shadowed(global_conf, settings))
+    middleware._core.ini_file = global_conf.get("__file__", "")
+    return middleware

@@ -13,6 +13,8 @@ from authmw.core.groups import Groups
 from authmw.core.identify import Identifier
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
+from authmw.core.lockout import Lockout
+from authmw.core.method_settings import MethodSettings
 from authmw.core.password_change import PasswordChange
 from authmw.core.profiles import Profiles
 from authmw.core.providers import Providers
@@ -22,6 +24,8 @@ from authmw.core.sessions import Sessions
 from authmw.core.signin import SignIn
 from authmw.core.site import Site
 from authmw.core.throttle import Throttle
+from authmw.core.tryout import Tryout
+from authmw.core.vault import Vault
 from authmw.errors import ConfigError
 from authmw.plugins.loader import Loader
 from authmw.settings import read_settings
@@ -61,7 +65,12 @@ class Core:
         self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
         self.providers = Providers(context, lineup, sessions, admission, janitor)
         site = Site(context, lineup, self.revocation)
-        self.loader: Loader = Loader(self.settings, families, self.users, site)
+        self.vault = vault = Vault(context)
+        self.loader: Loader = Loader(self.settings, families, self.users, site, vault)
+        self.method_settings = MethodSettings(context, lineup, self.loader, vault, self.throttle)
+        self.lockout = Lockout(context, lineup)
+        self.tryout = Tryout(context, lineup, self.throttle)
+        self.ini_file = ""  # where the settings are from, if a door knows
         self.problems += self.loader.check()
 
     def start(self) -> None:

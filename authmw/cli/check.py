@@ -18,7 +18,7 @@ from authmw.core.secret import missing_secret, read_secrets, secret_file
 from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.features import FOLDERS
 from authmw.model import LOCAL_METHOD
-from authmw.store import migrate
+from authmw.store import migrate, saved
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.wiring import Core
@@ -116,13 +116,15 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
     try:
         if migrate.is_current(database):
             core.throttle.clear_name("")  # a write that changes nothing, since no name is empty
+            with database.reading() as connection:
+                saved.read(connection)
         else:
             yield Finding(
                 "warning" if core.settings.auto_migrate else "problem",
                 f"authmw's tables at {database.address} are missing or out of date.",
                 "Run: authmw db upgrade",
             )
-    except ConfigError as error:
+    except (ConfigError, saved.Corrupt) as error:
         yield Finding("problem", str(error))
     except Unavailable as error:
         remedy = (

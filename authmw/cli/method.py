@@ -53,11 +53,14 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
 @method.command()
 @pass_target
 def reset(target: Target) -> None:
-    """Forget the saved choice, whatever is broken, and go back to db."""
+    """Go back to db, whatever is broken.
+
+    The saved choice and db's saved settings are forgotten. Other methods keep theirs.
+    """
     core = target.open_for_repair()
     require_schema(core)
     core.lineup.reset()
-    say(f"Forgot the methods saved in {core.database.address}. The default is {LOCAL_METHOD}.")
+    say(f"Forgot the choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
     _say_what_overrides(target, core.lineup.is_fixed)
 
 

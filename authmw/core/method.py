@@ -13,6 +13,7 @@ from authmw.core.answers import Claim, Verdict
 from authmw.core.hooks import Hook
 from authmw.core.redaction import describe, redact
 from authmw.core.visitor import Visitor
+from authmw.declared import setting
 from authmw.errors import AccountError, Unavailable
 from authmw.model import (
     LOGIN_ERROR_EXTERNAL_AUTH,
@@ -36,9 +37,13 @@ _MAX_TOKENS = 20
 class Options:
     """The settings that every method has."""
 
-    link_existing: bool = False
-    store_password: bool = False
-    label: str = ""
+    link_existing: bool = setting(
+        False, help="Take over an account of the same name, unless it is an administrator's."
+    )
+    store_password: bool = setting(
+        False, help="Keep a hash of each password, which serves once the site is back on db."
+    )
+    label: str = setting("", help="What the sign-in page calls this method, if it has a button.")
 
 
 @dataclass(frozen=True)

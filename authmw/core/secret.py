@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from authmw.core.context import Context
@@ -37,6 +38,15 @@ def site_secrets(context: Context) -> tuple[str, ...]:
             if not file.exists():
                 _create(file)
     return read_secrets(file)
+
+
+def existing_secrets(context: Context) -> tuple[str, ...]:
+    """Return the site's secrets as far as they can be read, without making any."""
+    file = secret_file(context.database)
+    if file and not context.settings.secret:
+        with suppress(ConfigError):
+            return read_secrets(file)
+    return context.settings.secret
 
 
 def read_secrets(file: Path) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from authmw.core.accounts import Users
+from authmw.core.fields import Field, fields_of
 from authmw.core.hooks import CONTRACT, Hook, refuse_misnamed
 from authmw.core.method import Method, Options
 from authmw.core.plugin import Plugin
@@ -87,6 +88,17 @@ def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> N
             f"base_url: required, because {name} signs in by redirect. Set it to the site's "
             "public address, such as https://example.org."
         )
+
+
+def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]:
+    """Return the settings that a form may hold: never an alias, nor a secret's `_file` form."""
+    chosen, given = _split(family)
+    with _contained(name, _secrets_in(given)):
+        declared = _declared(code) or _NoSettings
+        own = list(fields_of(declared, given, name))
+        barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
+        common = fields_of(Options, chosen, name)
+        return [*(one for one in own if one.key not in barred), *common]
 
 
 def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:

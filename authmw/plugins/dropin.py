@@ -61,6 +61,16 @@ def files_in(folder: Path | None) -> dict[str, Path]:
     return {name: file for name, file in by_name.items() if is_method_name(name)}
 
 
+def checksum(folder: Path | None, name: object) -> str:
+    """Return a mark of a method's file as it is now, or nothing if it has none."""
+    try:
+        if folder and is_method_name(name):
+            return hashlib.sha256((folder / f"{_PREFIX}{name}.py").read_bytes()).hexdigest()
+    except OSError:
+        pass
+    return ""
+
+
 def load(name: str, file: Path) -> DroppedFile:
     module = _run(file)
     suffix = "_" + name.replace("-", "_")

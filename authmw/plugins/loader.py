@@ -1,18 +1,27 @@
 """From the `method` setting, or an administrator's saved choice, to working methods."""
 
-from collections.abc import Mapping
+import dataclasses
+import threading
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from authmw.core import document
 from authmw.core.accounts import Users
+from authmw.core.document import CHOICE, Values
+from authmw.core.fields import Field
 from authmw.core.method import Method
+from authmw.core.method_settings import Offer, is_hidden
 from authmw.core.names import is_method_name
+from authmw.core.redaction import redact
 from authmw.core.site import Site
+from authmw.core.vault import Vault
 from authmw.declared import known_keys, unknown_key
 from authmw.errors import ConfigError
 from authmw.model import LOCAL_METHOD
-from authmw.plugins import discovery
-from authmw.plugins.binding import ALIAS_KEY, bind, unused_problems
+from authmw.plugins import discovery, dropin
+from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, unused_problems
 from authmw.plugins.discovery import Code
 from authmw.settings import Families, Settings
 
@@ -21,15 +30,21 @@ _SYNONYMS = {"apache": "remote_user"}  # phpBB's names for built-in methods
 
 
 class Loader:
-    """Each method is loaded once, and keeps its state while the choice of methods changes."""
+    """A method keeps its state until its own saved settings or its dropped-in file change."""
 
-    def __init__(self, settings: Settings, families: Families, users: Users, site: Site) -> None:
+    def __init__(
+        self, settings: Settings, families: Families, users: Users, site: Site, vault: Vault
+    ) -> None:
         self._settings = settings
         self._families = families
         self._users = users
         self._site = site
-        self._fixed: list[Method] = []
-        self._loaded: dict[str, Method] = {}
+        self._vault = vault
+        self._fixed: dict[str, Method] = {}
+        # By name, each with a mark of what it was made from.
+        self._loaded: dict[str, tuple[object, Method]] = {}
+        self._inspected: dict[str, tuple[str, Code]] = {}
+        self._running = threading.Lock()  # a file's module is in sys.modules while it runs
 
     def check(self) -> list[str]:
         """Load the methods that code or ini selects. Return the problems in all methods' keys."""
@@ -38,11 +53,12 @@ class Loader:
         for spec in map(self.own_name, self._settings.method):
             name = spec
             try:
-                code = self._find(spec)
+                checksum, code = self._checksum(spec), self._find(spec)
                 name = spec if is_method_name(spec) else discovery.name_of(code)
                 if name in seen:
                     raise ConfigError(f"method: {name} is named twice.")
-                self._fixed.append(self._bind(name, code))
+                self._fixed[name] = self._bind(name, code, {})
+                self._inspected[name] = checksum, code
             except ConfigError as error:
                 problems += error.problems
             seen.append(name)
@@ -54,17 +70,46 @@ class Loader:
     def available(self) -> dict[str, str]:
         """Return where each method that could be selected comes from."""
         aliases = {
-            name: str(family[ALIAS_KEY])
+            name: _source(family[ALIAS_KEY])
             for name, family in self._families.items()
             if ALIAS_KEY in family
         }
         return discovery.available(self._settings.plugin_dir) | aliases
 
-    def __call__(self, saved: Mapping[str, str]) -> list[Method]:
+    def __call__(self, values: Values) -> list[Method]:
+        return [self._fixed.get(name) or self._kept(name, values) for name in self.chosen(values)]
+
+    def chosen(self, values: Values) -> list[str]:
         if self._settings.method:
-            return self._fixed
-        chosen = map(self.own_name, saved.get("method", LOCAL_METHOD).split())
-        return [self._saved(name) for name in dict.fromkeys(chosen)]
+            return list(self._fixed)
+        return list(dict.fromkeys(map(self.own_name, values.get(CHOICE, LOCAL_METHOD).split())))
+
+    def names(self, values: Values) -> list[str]:
+        """Return the chosen methods in order, then all that were found or have saved settings."""
+        configured = (key.partition(".")[0] for key in values if "." in key)
+        others = sorted({*self.available(), *configured})
+        return list(dict.fromkeys([*self.chosen(values), *others]))
+
+    def offer(self, name: str) -> Offer:
+        source = self.available().get(name, "")
+        try:
+            with self._running:
+                checksum, code = self._inspect(name)
+                fields = form_fields(name, code, self._families.get(name, {}))
+        except ConfigError as error:
+            return Offer(name, source, " ".join(error.problems))
+        return Offer(
+            name,
+            source or _source(code),
+            fields=fields,
+            takes_password=code.takes_password,
+            locale_dir=Path(code.locale_dir) if code.locale_dir else None,
+            needs_restart=bool(checksum) and checksum != self._checksum(name),
+        )
+
+    def trial(self, name: str, values: Values) -> Method:
+        """Return a method under settings that may not be saved. The one in force is left alone."""
+        return self._fixed.get(name) or self._build(name, values)
 
     def own_name(self, spec: Any) -> Any:
         """Return the name behind a synonym, unless the site has a method of that very name."""
@@ -85,30 +130,60 @@ class Loader:
                 family.update(more)
         return problems
 
-    def _saved(self, name: str) -> Method:
+    def _kept(self, name: str, values: Values) -> Method:
+        mark = self._checksum(name), document.opened(values, name, self._vault)
+        kept = self._loaded.get(name)
+        # A broken one is tried again: what it needs may reach this machine a moment later.
+        if kept is None or kept[0] != mark or kept[1].fault:
+            kept = self._loaded[name] = mark, self._build(name, values)
+        return kept[1]
+
+    def _build(self, name: str, values: Values) -> Method:
+        own, texts = document.own(values, name), document.opened(values, name, self._vault)
+        secrets: list[str] = []
         try:
-            # Whoever can write to the database must not get to choose what is imported.
-            if not is_method_name(name):
-                raise ConfigError(f"method: {name!r} can only be set in code or an ini file.")
-            if name not in self._loaded:
-                self._loaded[name] = self._bind(name, self._find(name))
+            with self._running:
+                code = self._find_saved(name)
+                fields = form_fields(name, code, self._families.get(name, {}))
+                secrets = _secrets(fields, own, texts)
+                method = self._bind(name, code, _given(name, fields, texts))
         except ConfigError as error:
-            return Method.broken(name, " ".join(error.problems))
-        return self._loaded[name]
+            return Method.broken(name, " ".join(redact(one, secrets) for one in error.problems))
+        return dataclasses.replace(method, secrets=[*method.secrets, *secrets])
+
+    def _inspect(self, name: str) -> tuple[str, Code]:
+        """Return a method's code for reading its declarations. An unchanged file runs once."""
+        checksum, known = self._checksum(name), self._inspected.get(name)
+        if known is None or (known[0] != checksum and name not in self._fixed):
+            known = self._inspected[name] = checksum, self._find_saved(name)
+        return known
+
+    def _find_saved(self, name: str) -> Code:
+        # Whoever can write to the database must not get to choose what is imported.
+        if not is_method_name(name):
+            raise ConfigError(f"method: {name!r} can only be set in code or an ini file.")
+        return self._find(name)
 
     def _find(self, spec: Any) -> Code:
-        family = self._families.get(spec, {}) if isinstance(spec, str) else {}
-        return discovery.find(family.get(ALIAS_KEY, spec), self._settings.plugin_dir)
+        return discovery.find(self._behind_alias(spec), self._settings.plugin_dir)
 
-    def _bind(self, name: str, code: Code) -> Method:
+    def _checksum(self, spec: Any) -> str:
+        return dropin.checksum(self._settings.plugin_dir, self._behind_alias(spec))
+
+    def _behind_alias(self, spec: Any) -> Any:
+        family = self._families.get(spec, {}) if isinstance(spec, str) else {}
+        return family.get(ALIAS_KEY, spec)
+
+    def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in _OWN_KEYS:
             raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
-        return bind(name, code, self._families.get(name, {}), self._users, self._site)
+        family = {**self._families.get(name, {}), **saved}
+        return bind(name, code, family, self._users, self._site)
 
     def _check_unselected(self, name: str) -> list[str]:
         family, known = self._families[name], self.available()
         if name not in known:
-            methods = [*known, *(method.name for method in self._fixed)]
+            methods = [*known, *self._fixed]
             return [
                 unknown_key(f"{name}.{key}", [*_OWN_KEYS, *(f"{one}.{key}" for one in methods)])
                 for key in family
@@ -116,3 +191,38 @@ class Loader:
         with suppress(ConfigError):  # one that cannot be loaded says so when it is selected
             return unused_problems(name, self._find(name), family)
         return []
+
+
+def _given(
+    name: str, fields: Sequence[Field], texts: Mapping[str, str | None]
+) -> dict[str, object]:
+    """Return the saved values that apply. Only what a form could have saved is taken."""
+    by_key, given = {one.key: one for one in fields}, {}
+    for key, text in texts.items():
+        if key not in by_key:
+            # Passing over it could lift a restriction that the plugin has only renamed.
+            raise ConfigError(
+                f"{name}.{key}: it is saved, but is no setting of the method's form. "
+                "Save that form in the control panel to drop it."
+            )
+        if by_key[key].fixed:
+            continue
+        if text is None:
+            raise document.unreadable(f"{name}.{key}")
+        try:
+            given[key] = by_key[key].value_of(text)
+        except ValueError as error:
+            raise ConfigError(f"{name}.{key}: {error}.") from None
+    return given
+
+
+def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | None]) -> list[str]:
+    hidden = (one for one in fields if is_hidden(one, own))
+    held = (one.fixed.text if one.fixed else texts.get(one.key) for one in hidden)
+    return [line for text in held if text for line in text.split("\n")]
+
+
+def _source(spec: object) -> str:
+    """An instance's own repr could show anything that it holds."""
+    kind = spec if isinstance(spec, type) else type(spec)
+    return spec if isinstance(spec, str) else f"{kind.__module__}:{kind.__qualname__}"

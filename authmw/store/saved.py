@@ -5,15 +5,26 @@ from collections.abc import Mapping
 
 import sqlalchemy as sa
 
+from authmw.errors import Unavailable
 from authmw.store.database import Connection
 from authmw.store.schema import saved
 
 VERSION = sa.select(saved.c.version)
 
 
+class Corrupt(Unavailable):
+    """Taking it for empty would bring `db`, and old local passwords, back to life."""
+
+
 def read(connection: Connection) -> tuple[int, dict[str, str]]:
     version, document = connection.execute(sa.select(saved.c.version, saved.c.document)).one()
-    return version, json.loads(document)
+    try:
+        values = json.loads(document)
+    except (TypeError, ValueError, RecursionError):
+        values = None
+    if not isinstance(values, dict) or not all(isinstance(one, str) for one in values.values()):
+        raise Corrupt("The saved settings cannot be read. To forget them, run: authmw method reset")
+    return version, values
 
 
 def lock(connection: Connection) -> tuple[int, dict[str, str]]:
@@ -25,3 +36,8 @@ def lock(connection: Connection) -> tuple[int, dict[str, str]]:
 def write(connection: Connection, values: Mapping[str, str]) -> None:
     document = json.dumps(dict(values))
     connection.execute(saved.update().values(version=saved.c.version + 1, document=document))
+
+
+def rewrite(connection: Connection, values: Mapping[str, str]) -> None:
+    """Store the same settings in another form, for which no worker need reload."""
+    connection.execute(saved.update().values(document=json.dumps(dict(values))))
