@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from authmw.plugins.ldap.faults import Fault
-from authmw.plugins.ldap.settings import LdapSettings
+from authmw.plugins.ldap.settings import LdapSettings, group_filter
 from authmw.plugins.ldap.syntax import Dn, escaped
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ _PLACEHOLDER = re.compile(r"\{(dn|username)\}")
 class Groups:
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
+        self._filter = group_filter(settings)
         self._bases = [Dn.parse(base) for base in settings.group_base_dn]
         self._map = {
             name: {Dn.parse(text).path for text in texts}
@@ -79,4 +80,4 @@ class Groups:
                 yield from (one.dn for one in connection.search(base, query, (), "group_base_dn"))
 
     def _clause(self, **values: str) -> str:
-        return _PLACEHOLDER.sub(lambda key: escaped(values[key[1]]), self._settings.group_filter)
+        return _PLACEHOLDER.sub(lambda key: escaped(values[key[1]]), self._filter)

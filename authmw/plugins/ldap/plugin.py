@@ -73,7 +73,9 @@ class LdapPlugin(Plugin):
         def ask() -> Profile | None:
             return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
 
-        return self._rechecks.verdict(external_id, (user_row.session_data or {}).get("at", 0), ask)
+        data = user_row.session_data  # may be that of a plugin which had this name before
+        signed_in_at = data.get("at", 0) if isinstance(data, dict) else 0
+        return self._rechecks.verdict(external_id, signed_in_at, ask)
 
     def _warn_of_open_admin_group(self) -> None:
         settings, group = self.settings, self.site.admin_group

@@ -12,6 +12,9 @@ from authmw.plugins.ldap.syntax import Address, Dn, could_pass_for_empty
 
 _Texts = tuple[str, ...]
 
+_BY_DN = "(member={dn})(uniqueMember={dn})"
+_ANY_MEMBER = f"(|{_BY_DN}(memberUid={{username}}))"
+
 
 def _urls(urls: _Texts) -> _Texts:
     return tuple(dict.fromkeys(Address.parse(url).url for url in urls))
@@ -81,8 +84,7 @@ class LdapSettings:
         (), lines=True, parse=_dns, help="The only branches whose groups count, one a line."
     )
     group_filter: str = setting(
-        "(|(member={dn})(uniqueMember={dn})(memberUid={username}))",
-        help="The filter by which a search finds a member's groups.",
+        _ANY_MEMBER, help="The filter by which a search finds a member's groups."
     )
     nested_groups: bool = setting(False, help="Also count the groups that a group is a member of.")
     group_map: Mapping[str, _Texts] = setting(
@@ -100,6 +102,14 @@ class LdapSettings:
     outage_grace: timedelta = setting(
         timedelta(minutes=15), help="How long an answer stands while no newer one can be had."
     )
+
+
+def group_filter(settings: LdapSettings) -> str:
+    """People can often edit their own addresses, and so could add one that is another's uid."""
+    is_by_address = settings.uid_attribute.lower() in ("mail", settings.email_attribute.lower())
+    if is_by_address and settings.group_filter == _ANY_MEMBER:
+        return f"(|{_BY_DN})"
+    return settings.group_filter
 
 
 def conflicts(settings: LdapSettings, name: str) -> Iterator[str]:

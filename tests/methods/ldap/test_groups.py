@@ -34,6 +34,14 @@ def test_a_search_finds_posix_and_unique_members(ldap_site, slapd):
     assert groups(ldap_site(**own), "noor") == ["staff"]
 
 
+@pytest.mark.parametrize("email_attribute", ["mail", ""])
+def test_an_address_that_is_anothers_uid_gives_no_group(ldap_site, slapd, email_attribute):
+    slapd.add(ADMINS, "posixGroup", gidNumber=7, memberUid="noor")
+    slapd.change(MIRA, mail=["mira@example.test", "noor"])
+    own = {"group_source": "search", "group_base_dn": GROUPS, "email_attribute": email_attribute}
+    assert groups(ldap_site(uid_attribute="mail", **own), "mira@example.test") == ["staff"]
+
+
 @pytest.mark.parametrize(
     ("written", "name"),
     [(r"R\2cD", "R,D"), ("C# team", "C# team"), ("Ärzte", "Ärzte"), (r"a\=b\+c\\", "a=b+c\\")],

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.methods.htpasswd.conftest import line
 from tests.methods.ldap.visiting import attempt, status, user
 from tests.support.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
 
@@ -38,6 +39,14 @@ def test_removal_does_not_fall_through_to_a_stored_password(ldap_site, slapd):
     assert attempt(site) == 200
     slapd.delete(MIRA)
     assert attempt(site) == 401
+
+
+def test_a_session_from_the_plugin_that_had_the_name_before_ends(make_site, slapd, tmp_path):
+    (tmp_path / "users").write_text(line("mira"))
+    before = make_site(method="staff", staff={"plugin": "htpasswd", "file": tmp_path / "users"})
+    cookie = before.signed_in().cookie()
+    after = make_site(method="staff", staff=slapd.settings(plugin="ldap"))
+    assert after.who(cookie) is None
 
 
 def test_a_lock_out_after_wrong_guesses_ends_no_session(site, slapd, clock):
