@@ -179,14 +179,15 @@ def test_under_mod_wsgi_the_servers_own_variable_signs_in(missing):
         shutil.copytree(ROOT / "authmw", folder / "lib/authmw")
         install("authmw", folder / "lib")
         proxies.htpasswd(folder, missing, *PEOPLE)
+        example = (EXAMPLES / "proxies/apache-mod-wsgi.conf").read_text()
+        shown = example.split("\n#\n")[1].replace("#     ", "").replace("/srv/site", str(folder))
         (folder / "site.wsgi").write_text(
-            "from authmw import AuthMiddleware\nfrom mysite import app\n"
-            f"database_url = 'sqlite:///{folder}/auth.db'\n"
-            "application = AuthMiddleware(app, method='apache', database_url=database_url)\n"
+            f"from authmw import AuthMiddleware\nfrom mysite import app\n{shown}\n"
         )
         with proxies.proxy("apache-mod-wsgi.conf", folder, missing) as apache:
             client = Client(apache)
             assert client.get("/", basic("mira", "wrong")).status == 401
             assert [client.get("/", basic(name)).who for name in ("mira", "zoë")] == ["mira", "zoë"]
+            assert client.get("/", basic("Mira")).who is None
             forged = [MIRA, ("Remote-User", "mira"), ("REMOTE_USER", "mira"), basic("mira", "x")]
             assert client.get("/about", *forged).who is None
