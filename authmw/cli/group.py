@@ -7,8 +7,9 @@ import click
 
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, json_option, listing, say
+from authmw.core import administrators
 from authmw.core.names import group_name
-from authmw.errors import suggestion
+from authmw.errors import AccountError, suggestion
 from authmw.wiring import Core
 
 
@@ -19,6 +20,19 @@ def noting_new_groups(core: Core) -> Iterator[None]:
     yield
     for name in sorted(core.groups.sizes().keys() - before.keys()):
         complain(f"Created the group {name!r}.{suggestion(name, before)}")
+
+
+@contextmanager
+def noting_last_administrator(core: Core) -> Iterator[None]:
+    """The operator may shut out the last one, whose account may have been taken over."""
+    had_one = administrators.any_active(core.context)
+    yield
+    if had_one and not administrators.any_active(core.context):
+        unless = "" if core.settings.admin_group else ", unless the site has an admin_group"
+        complain(
+            f"Warning: no active administrator is left{unless}. "
+            "To make one, run: authmw user promote NAME"
+        )
 
 
 @click.group()
@@ -46,12 +60,10 @@ def list_groups(target: Target, as_json: bool) -> None:
 def add(target: Target, name: str) -> None:
     """Add an empty group."""
     name = group_name(name)
-    groups = target.open(create=True).groups
-    if name in groups.sizes():
-        say(f"The group {name} exists already.")
-    else:
-        groups.create(name)
+    if target.open(create=True).groups.create(name):
         say(f"Added the group {name}.")
+    else:
+        say(f"The group {name} exists already.")
 
 
 @group.command()
@@ -59,7 +71,12 @@ def add(target: Target, name: str) -> None:
 @pass_target
 def delete(target: Target, name: str) -> None:
     """Delete a group. Its members keep their accounts."""
-    target.open().groups.delete(name)
+    core, name = target.open(), group_name(name)
+    try:
+        with noting_last_administrator(core):
+            core.groups.delete(name)
+    except AccountError as error:
+        raise AccountError(f"{error}{suggestion(name, core.groups.sizes())}") from None
     say(f"Deleted the group {name}.")
 
 
@@ -81,5 +98,7 @@ def add_user(target: Target, name: str, username: str) -> None:
 @pass_target
 def remove_user(target: Target, name: str, username: str) -> None:
     """Take a user out of a group."""
-    target.open().users.remove_from_group(username, name)
+    core = target.open()
+    with noting_last_administrator(core):
+        core.users.remove_from_group(username, name)
     say(f"Removed {username} from {name}.")

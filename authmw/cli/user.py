@@ -5,7 +5,7 @@ import sys
 import click
 
 from authmw.cli import passwords
-from authmw.cli.group import noting_new_groups
+from authmw.cli.group import noting_last_administrator, noting_new_groups
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
 from authmw.core import names
@@ -91,7 +91,7 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
     core = target.open()
     account = require_account(core.context, name)
     password = passwords.new_password(core.settings, account.username, account.user_email)
-    core.users.set_password(name, password)
+    core.users.set_password(account.as_user(core.settings.admin_group), password)
     say(f"Changed the password of {account.username}, and ended their sessions.")
 
 
@@ -109,8 +109,36 @@ def activate(target: Target, name: str) -> None:
 @pass_target
 def deactivate(target: Target, name: str) -> None:
     """Sign a user out everywhere, and keep them out."""
-    target.open().users.deactivate(name)
+    core = target.open()
+    with noting_last_administrator(core):
+        core.users.deactivate(name)
     say(f"Deactivated {name}, and ended their sessions.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def promote(target: Target, name: str) -> None:
+    """Make a user an administrator."""
+    core = target.open()
+    core.users.promote(name)
+    say(f"Made {name} an administrator.")
+    if not require_account(core.context, name).may_sign_in:
+        complain(f"Warning: {name!r} is inactive. To let them in, run: authmw user activate NAME")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def demote(target: Target, name: str) -> None:
+    """Make an administrator an ordinary user."""
+    core = target.open()
+    with noting_last_administrator(core):
+        core.users.demote(name)
+    say(f"Demoted {name}.")
+    admin_group = core.settings.admin_group
+    if require_account(core.context, name).as_user(admin_group).is_admin:
+        complain(f"Warning: {name!r} is still an administrator, through the group {admin_group!r}.")
 
 
 @user.command()
@@ -124,10 +152,12 @@ def delete(target: Target, name: str, yes: bool) -> None:
     To keep them out, deactivate them instead.
     """
     core = target.open()
-    name = require_account(core.context, name).username
+    row = require_account(core.context, name).as_user(core.settings.admin_group)
+    name = row.username
     if is_interactive() and not yes:
         click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
-    core.users.delete(name)
+    with noting_last_administrator(core):
+        core.users.delete(row)
     say(f"Deleted {name}.")
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.core import names
+from authmw.core.administrators import keeping_one
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.lineup import Lineup
+from authmw.core.lineup import Lineup, Methods
 from authmw.core.method import guessed_name
 from authmw.core.ownership import hand_over, outside_owner
 from authmw.core.sessions import Ending, Sessions, Superseded
@@ -37,11 +38,20 @@ def find_account(context: Context, username: str) -> Account | None:
         return users.by_name(connection, name_key)
 
 
-def require_account(context: Context, username: str) -> Account:
-    account = find_account(context, username)
-    if account is None:
-        raise AccountError(f"There is no user named {username!r}.")
-    return account
+def account_by_id(context: Context, user_id: int) -> Account | None:
+    with context.database.reading() as connection:
+        return users.by_id(connection, user_id)
+
+
+def require_account(context: Context, who: str | User) -> Account:
+    """Return whoever has a name now, or the very account of a row."""
+    if isinstance(who, User):
+        if account := account_by_id(context, who.user_id):
+            return account
+        raise _deleted(who.username)
+    if account := find_account(context, who):
+        return account
+    raise AccountError("There is no user named {name!r}.", name=who)
 
 
 def all_accounts(context: Context) -> list[Account]:
@@ -57,13 +67,23 @@ def has_accounts(context: Context) -> bool:
 def check_new_password(settings: Settings, password: str, username: str, email: str) -> None:
     """Raise AccountError with the reason, if this person may not choose this password."""
     if not isinstance(password, str):
-        raise AccountError(f"A password must be text, not {type(password).__name__}.")
+        raise AccountError("A password must be text, not {kind}.", kind=type(password).__name__)
     check_new(password, settings.password_min_length, (username, email, settings.site_name))
+
+
+def granting_methods(account: Account, group: str, methods: Methods) -> list[str]:
+    """Return the methods in use that put someone in a group, and would put them back."""
+    return sorted({source for name, source in account.memberships if name == group} & {*methods})
+
+
+def _deleted(username: str) -> AccountError:
+    return AccountError("{name!r} has just been deleted.", name=username)
 
 
 class Users:
     """Every change holds from the next request on, in all processes.
 
+    In place of a username, a user's row names that very account, and never a later namesake.
     A refused change raises AccountError, and a database fault raises Unavailable.
     """
 
@@ -100,19 +120,22 @@ class Users:
     def all(self) -> list[User]:
         return [self._user(account) for account in all_accounts(self._context)]
 
-    def set_password(self, username: str, password: str) -> None:
+    def set_password(self, username: str | User, password: str) -> None:
         """Change a password, and end the user's sessions and remember-me keys."""
         account = require_account(self._context, username)
         if outside_owner(account, self._lineup.fresh()):
             raise AccountError(
-                f"{account.username!r} signs in through {account.method}, so a password here "
-                f"would not be used. To make the account local, link it to {LOCAL_METHOD}."
+                "{name!r} signs in through {method}, so a password here would not be used. "
+                "To make the account local, link it to {local}.",
+                name=account.username,
+                method=account.method,
+                local=LOCAL_METHOD,
             )
         hashed = self._hash(password, account.username, account.user_email)
-        with self._changing(username, EventKind.PASSWORD_CHANGED) as change:
+        with self._changing(self._user(account), EventKind.PASSWORD_CHANGED) as change:
             change.new_password(hashed)
 
-    def activate(self, username: str) -> None:
+    def activate(self, username: str | User) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:
             # An account that a profile made as USER_IGNORE becomes an ordinary one.
             user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
@@ -120,63 +143,96 @@ class Users:
                 change.connection, change.account.user_id, active=True, user_type=user_type
             )
 
-    def deactivate(self, username: str) -> None:
+    def deactivate(self, username: str | User) -> None:
         """Sign the user out everywhere, and refuse them whichever method says yes."""
-        with self._changing(username, EventKind.USER_DEACTIVATED) as change:
+        with self._taking_away(username, EventKind.USER_DEACTIVATED) as change:
             users.update(change.connection, change.account.user_id, active=False)
             change.everything()
 
-    def delete(self, username: str) -> None:
+    def delete(self, username: str | User) -> None:
         """Remove an account. An outside method that still knows the person will make a new one."""
-        with self._changing(username, EventKind.USER_DELETED) as change:
+        with self._taking_away(username, EventKind.USER_DELETED) as change:
             change.everything()
             users.delete(change.connection, change.account.user_id)
 
-    def link(self, username: str, method: str, external_id: str | None = None) -> None:
+    def promote(self, username: str | User) -> None:
+        """Make the user an administrator in their own right, whatever their groups."""
+        with self._changing(username, EventKind.ADMIN_CHANGED, "promoted") as change:
+            account = change.account
+            # USER_IGNORE kept the account out, and the new type must not let it in.
+            active = account.may_sign_in
+            users.update(change.connection, account.user_id, user_type=USER_FOUNDER, active=active)
+
+    def demote(self, username: str | User) -> None:
+        """Undo `promote`. A member of `admin_group` is an administrator until they leave it."""
+        with self._taking_away(username, EventKind.ADMIN_CHANGED, "demoted") as change:
+            account = change.account
+            if account.user_type == USER_FOUNDER:
+                users.update(change.connection, account.user_id, user_type=USER_NORMAL)
+            elif self._user(account).is_admin:
+                raise AccountError(
+                    "{name!r} is an administrator through the group {group!r}. "
+                    "Take them out of it.",
+                    name=account.username,
+                    group=self._context.settings.admin_group,
+                )
+            else:
+                raise AccountError("{name!r} is not an administrator.", name=account.username)
+
+    def link(self, username: str | User, method: str, external_id: str | None = None) -> None:
         """Set an account aside for a method: for its user of that name, or of `external_id`."""
         if not names.is_method_name(method):
-            raise AccountError(f"{method!r} is not the name of a method.")
+            raise AccountError("{method!r} is not the name of a method.", method=method)
         if external_id is not None:
             external_id = names.external_id(external_id)
         elif (known := self._lineup.fresh().get(method)) and not known.links_by_name:
             raise AccountError(
-                f"At {method} anyone may choose any name, so give the person's external id. "
-                "The log has it once they have tried to sign in."
+                "At {method} anyone may choose any name, so give the person's external id. "
+                "The log has it once they have tried to sign in.",
+                method=method,
             )
         try:
             with self._changing(username, EventKind.USER_LINKED, method) as change:
                 hand_over(change, method, external_id)
         except Conflict:
-            raise AccountError(f"Another account already has that id at {method}.") from None
+            raise AccountError(
+                "Another account already has that id at {method}.", method=method
+            ) from None
 
-    def unlock(self, username: str) -> None:
+    def unlock(self, username: str | User) -> None:
         """Forget the wrong guesses at a name, whether or not it has an account yet."""
+        if isinstance(username, User):
+            username = require_account(self._context, username).username
         self._throttle.clear_name(guessed_name(self._lineup.fresh().values(), username))
         self._context.report(EventKind.THROTTLE_CLEARED, username)
 
-    def end_sessions(self, username: str) -> None:
+    def end_sessions(self, username: str | User) -> None:
         """Sign the user out everywhere, remembered devices included."""
-        with self._changing(username, None) as change:
+        with self._changing(username, EventKind.SESSIONS_REVOKED) as change:
             change.everything()
 
-    def add_to_group(self, username: str, group: str) -> None:
+    def add_to_group(self, username: str | User, group: str) -> None:
         """Add the user to a group, which is created if it is new."""
         group = names.group_name(group)
         with self._changing(username, EventKind.GROUPS_CHANGED, f"joined {group}") as change:
             held = [name for name, source in change.account.memberships if source == _BY_HAND]
             groups.replace(change.connection, change.account.user_id, _BY_HAND, [*held, group])
 
-    def remove_from_group(self, username: str, group: str) -> None:
+    def remove_from_group(self, username: str | User, group: str) -> None:
         group, methods = names.group_name(group), self._lineup.fresh()
-        with self._changing(username, EventKind.GROUPS_CHANGED, f"left {group}") as change:
+        with self._taking_away(username, EventKind.GROUPS_CHANGED, f"left {group}") as change:
             account = change.account
-            sources = {source for name, source in account.memberships if name == group}
-            if not sources:
-                raise AccountError(f"{account.username!r} is not in the group {group!r}.")
-            if granting := sorted(sources & methods.keys()):
+            if group not in self._user(account).groups:
                 raise AccountError(
-                    f"{account.username!r} is in {group!r} through {granting[0]}, "
-                    "which would add them again. Remove them there."
+                    "{name!r} is not in the group {group!r}.", name=account.username, group=group
+                )
+            if granting := granting_methods(account, group, methods):
+                raise AccountError(
+                    "{name!r} is in {group!r} through {method}, "
+                    "which would add them again. Remove them there.",
+                    name=account.username,
+                    group=group,
+                    method=granting[0],
                 )
             groups.leave(change.connection, account.user_id, group)
 
@@ -199,23 +255,33 @@ class Users:
                     created_at=self._context.now(),
                 )
                 groups.replace(connection, user_id, _BY_HAND, wanted)
+                account = users.by_id(connection, user_id)
         except Conflict:
-            raise AccountError(f"The name {username!r} is taken.") from None
-        return require_account(self._context, username)
+            raise AccountError("The name {name!r} is taken.", name=username) from None
+        if account is None:
+            raise _deleted(username)
+        return account
 
     @contextmanager
-    def _changing(
-        self, username: str, kind: EventKind | None, detail: str = ""
-    ) -> Iterator[Ending]:
-        account = require_account(self._context, username)
+    def _changing(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+        account = require_account(self._context, who)
+        reason = "revoked" if kind is EventKind.SESSIONS_REVOKED else kind
         self._lineup.fresh()  # so that the right logout hooks run
         try:
-            with self._sessions.ending(account.user_id, kind or "revoked") as ending:
+            with self._sessions.ending(account.user_id, reason) as ending:
                 yield ending
         except Superseded:
-            raise AccountError(f"{account.username!r} has just been deleted.") from None
-        if kind:
-            self._context.report(kind, account.username, detail=detail)
+            raise _deleted(account.username) from None
+        self._context.report(kind, account.username, detail=detail)
+
+    @contextmanager
+    def _taking_away(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+        """Make a change that could leave the site without an administrator."""
+        with (
+            self._changing(who, kind, detail) as change,
+            keeping_one(self._context, change.connection),
+        ):
+            yield change
 
     def _hash(self, password: str, username: str, email: str) -> str:
         check_new_password(self._context.settings, password, username, email)

@@ -11,6 +11,7 @@ from authmw.core.remember import Keys
 from authmw.core.sessions import Sessions, Superseded
 from authmw.core.visitor import Credentials, Visitor
 from authmw.model import Account, Key, Session
+from authmw.store import users
 from authmw.store.devices import KEYS, SESSIONS
 
 
@@ -49,6 +50,10 @@ class Revocation:
         for account, session in found:
             with suppress(Superseded), self._sessions.ending(account.user_id, "revoked") as ending:
                 ending.device(session.key_id, session_id)
+            if not self._sessions.is_live(session, self._context.now()):
+                # An expired session has no event of its own, but its key may have been good.
+                detail = f"session {session_id}"
+                self._context.report(EventKind.SESSIONS_REVOKED, account.username, detail=detail)
         return bool(found)
 
     def revoke_user(self, user_id: int) -> int:
@@ -57,13 +62,30 @@ class Revocation:
         with suppress(Superseded):
             with self._sessions.ending(user_id, "revoked") as ending:
                 ending.everything()
+            self._context.report(EventKind.SESSIONS_REVOKED, ending.account.username)
             return len(ending.ended)
         return 0
 
     def revoke_all(self) -> int:
-        with self._database.reading() as connection:
-            holders = SESSIONS.holders(connection) | KEYS.holders(connection)
-        return sum(map(self.revoke_user, sorted(holders)))
+        """End everyone's sessions and keys at one stroke. Return how many sessions there were."""
+        listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]
+        now, admin_group = self._context.now(), self._context.settings.admin_group
+        with self._database.transaction() as connection:
+            # First, so that a sign-in under way has either stored its session or will be refused.
+            users.supersede_all(connection)
+            count = SESSIONS.count(connection, now)
+            ended = [
+                (method, account, session)
+                for method in listening
+                for account, session in SESSIONS.with_accounts(connection, method=method.name)
+                if self._sessions.is_live(session, now)
+            ]
+            SESSIONS.delete_all(connection)
+            KEYS.delete_all(connection)
+        self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
+        for method, account, session in ended:
+            method.logout(account, session, admin_group, visitor=None, new_session=False)
+        return count
 
     def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
         """End a method's sessions and keys that fit both conditions. Count the sessions."""

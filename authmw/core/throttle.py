@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from authmw.core.context import Context
+from authmw.core.events import EventKind
 from authmw.core.proxies import parse_address
 from authmw.core.signing import digest
-from authmw.errors import AuthError
+from authmw.errors import AccountError, AuthError
 from authmw.store import throttle
 from authmw.store.throttle import Tally
 
@@ -74,11 +75,21 @@ class Throttle:
         finally:
             self._settle(buckets, guess)
 
+    def wrong_guesses(self, name_key: str) -> int:
+        """Return the highest of the counts that stand against a name."""
+        with self._database.reading() as connection:
+            subject = _subject("name", name_key)
+            return throttle.most_failures(connection, subject, self._context.now())
+
     def clear_name(self, name_key: str) -> None:
         self._clear(_subject("name", name_key))
 
     def clear_address(self, address: str) -> None:
-        self._clear(_subject("network", _network(address)))
+        network = _network(address)
+        if not network:
+            raise AccountError("{address!r} is not an IP address.", address=address)
+        self._clear(_subject("network", network))
+        self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
 
     def _clear(self, subject: str) -> None:
         with self._database.transaction() as connection:

@@ -69,8 +69,23 @@ class Records(Generic[R]):
             conditions.append(users.c.identity_key == identity_key(method, external_id))
         return self._select(connection, conditions)
 
-    def holders(self, connection: Connection) -> set[int]:
-        return set(connection.scalars(sa.select(self._table.c.user_id).distinct()))
+    def preceding(
+        self, connection: Connection, record_id: int | None, limit: int, now: float
+    ) -> list[tuple[Account, R]]:
+        """Return the unexpired records that are older than this one, newest first."""
+        query = sa.select(self._id).where(self._table.c.expires_at > now)
+        if record_id is not None:
+            query = query.where(self._id < record_id)
+        ids = connection.scalars(query.order_by(self._id.desc()).limit(limit)).all()
+        return self._select(connection, [self._id.in_(ids)])[::-1]
+
+    def count(self, connection: Connection, now: float) -> int:
+        """Count the unexpired records."""
+        unexpired = self._table.c.expires_at > now
+        return connection.scalar(sa.select(sa.func.count()).where(unexpired)) or 0
+
+    def delete_all(self, connection: Connection) -> None:
+        connection.execute(self._table.delete())
 
     def _select(
         self, connection: Connection, conditions: Iterable[sa.ColumnElement[bool]]

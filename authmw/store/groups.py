@@ -17,10 +17,26 @@ def delete(connection: Connection, name: str) -> bool:
     return connection.execute(groups.delete().where(groups.c.name == name)).rowcount > 0
 
 
-def sizes(connection: Connection) -> dict[str, int]:
+def exists(connection: Connection, name: str) -> bool:
+    return connection.scalar(sa.select(groups.c.name).where(groups.c.name == name)) is not None
+
+
+def count(connection: Connection, text: str) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(_mentioning(text))) or 0
+
+
+def following(connection: Connection, name: str, limit: int, text: str = "") -> list[str]:
+    """Return the names that come after this one and hold the text, in order."""
+    query = sa.select(groups.c.name).where(groups.c.name > name, _mentioning(text))
+    return list(connection.scalars(query.order_by(groups.c.name).limit(limit)))
+
+
+def sizes(connection: Connection, only: Iterable[str] | None = None) -> dict[str, int]:
     """Return each group's number of members."""
     members = sa.func.count(sa.distinct(memberships.c.user_id))
     query = sa.select(groups.c.name, members).outerjoin(memberships).group_by(groups.c.name)
+    if only is not None:
+        query = query.where(groups.c.name.in_(only))
     return dict(sorted((name, size) for name, size in connection.execute(query)))
 
 
@@ -42,3 +58,7 @@ def leave(connection: Connection, user_id: int, name: str) -> None:
     """Take a user out of a group, whichever sources put them in."""
     member = (memberships.c.user_id == user_id, memberships.c.group_name == name)
     connection.execute(memberships.delete().where(*member))
+
+
+def _mentioning(text: str) -> sa.ColumnElement[bool]:
+    return groups.c.name.icontains(text, autoescape=True)

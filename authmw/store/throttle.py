@@ -39,6 +39,11 @@ def write(connection: Connection, bucket: str, tally: Tally) -> None:
         connection.execute(throttle.delete().where(this))
 
 
+def most_failures(connection: Connection, subject: str, now: float) -> int:
+    current = (throttle.c.subject == subject, throttle.c.expires_at > now)
+    return connection.scalar(sa.select(sa.func.max(throttle.c.failures)).where(*current)) or 0
+
+
 def clear(connection: Connection, subject: str) -> None:
     connection.execute(throttle.delete().where(throttle.c.subject == subject))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.model import Account, Membership
+from authmw.model import USER_FOUNDER, USER_NORMAL, Account, Membership
 from authmw.store import statements
 from authmw.store.database import Connection
 from authmw.store.schema import memberships, users
@@ -19,6 +19,10 @@ ACCOUNT_COLUMNS = (
     *(memberships.c[name] for name in Membership._fields),
 )
 _WIDTH = len(Account._fields) - 1
+
+Condition = sa.ColumnElement[bool]
+
+MAY_SIGN_IN = sa.and_(users.c.active, users.c.user_type.in_([USER_NORMAL, USER_FOUNDER]))
 
 
 def account_from(rows: Sequence[Sequence[Any]]) -> Account:
@@ -48,8 +52,42 @@ def everyone(connection: Connection) -> list[Account]:
     return list(_select(connection, sa.true()))
 
 
-def any_exist(connection: Connection) -> bool:
-    return connection.scalar(sa.select(users.c.user_id).limit(1)) is not None
+def any_exist(connection: Connection, *conditions: Condition) -> bool:
+    return connection.scalar(sa.select(users.c.user_id).where(*conditions).limit(1)) is not None
+
+
+def count(connection: Connection, *conditions: Condition) -> int:
+    return connection.scalar(sa.select(sa.func.count()).select_from(users).where(*conditions)) or 0
+
+
+def following(
+    connection: Connection, name_key: str, limit: int, *conditions: Condition
+) -> list[Account]:
+    """Return the accounts that come after a name, in the order of their names."""
+    query = sa.select(users.c.user_id).where(users.c.name_key > name_key, *conditions)
+    ids = connection.scalars(query.order_by(users.c.name_key).limit(limit)).all()
+    found = {one.user_id: one for one in _select(connection, users.c.user_id.in_(ids))}
+    return [found[user_id] for user_id in ids if user_id in found]
+
+
+def mentioning(in_name_key: str, in_email: str) -> Condition:
+    return sa.or_(
+        users.c.name_key.contains(in_name_key, autoescape=True),
+        users.c.user_email.icontains(in_email, autoescape=True),
+    )
+
+
+def in_group(name: str) -> Condition:
+    members = sa.select(memberships.c.user_id).where(memberships.c.group_name == name)
+    return users.c.user_id.in_(members)
+
+
+def administering(admin_group: str) -> Condition:
+    return sa.or_(users.c.user_type == USER_FOUNDER, in_group(admin_group))
+
+
+def other_than(user_id: int) -> Condition:
+    return users.c.user_id != user_id
 
 
 def lock(connection: Connection, user_id: int) -> Account | None:
@@ -58,6 +96,14 @@ def lock(connection: Connection, user_id: int) -> Account | None:
         sa.select(users.c.user_id).where(users.c.user_id == user_id).with_for_update()
     )
     return by_id(connection, user_id)
+
+
+def supersede_all(connection: Connection) -> None:
+    """Lock every account, and raise its credentials' version."""
+    # Two such updates could meet the rows in different orders, so they queue at the first.
+    first = sa.select(users.c.user_id).order_by(users.c.user_id).limit(1)
+    connection.execute(first.with_for_update())
+    connection.execute(users.update().values(credentials_version=users.c.credentials_version + 1))
 
 
 def insert(connection: Connection, *, method: str, external_id: str | None, **values: Any) -> int:
@@ -100,7 +146,7 @@ def identity_key(method: str, external_id: str) -> str:
     return hashlib.sha256(f"{method}:{external_id}".encode()).hexdigest()
 
 
-def _select(connection: Connection, condition: sa.ColumnElement[bool]) -> Iterator[Account]:
+def _select(connection: Connection, condition: Condition) -> Iterator[Account]:
     query = sa.select(*ACCOUNT_COLUMNS).select_from(users.outerjoin(memberships))
     rows = connection.execute(query.where(condition).order_by(users.c.user_id)).all()
     return (account_from(list(own)) for _, own in groupby(rows, key=lambda row: row[0]))

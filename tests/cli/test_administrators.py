@@ -1,0 +1,34 @@
+import pytest
+
+WARNING = "no active administrator is left"
+
+
+def test_a_user_is_promoted_and_demoted(cli, site):
+    site.users.add("root", admin=True)
+    assert cli("user", "promote", "mira").stderr == ""
+    assert site.users.find("mira").is_admin
+    assert cli("user", "demote", "mira").stderr == ""
+    assert not site.users.find("mira").is_admin
+    assert "not an administrator" in cli("user", "demote", "mira", status=1).stderr
+
+
+@pytest.mark.parametrize("command", ["deactivate", "delete", "demote"])
+def test_the_last_administrator_is_removed_with_a_warning(cli, listed, site, command):
+    site.users.promote("mira")
+    assert WARNING in cli("user", command, "mira").stderr
+    assert [one for one in listed("user", "list") if one["is_admin"] and one["active"]] == []
+
+
+@pytest.mark.parametrize("command", [["delete", "wardens"], ["remove-user", "wardens", "mira"]])
+def test_emptying_the_administrators_group_warns(authmw, ini, site, command):
+    site.users.add_to_group("mira", "wardens")
+    assert WARNING in authmw(*ini("admin_group = wardens"), "group", *command).stderr
+    assert site.users.find("mira").groups == ()
+
+
+def test_a_change_that_does_less_than_it_seems_warns(authmw, ini, site):
+    site.users.add_to_group("mira", "wardens")
+    site.users.deactivate("mira")
+    options = ini("admin_group = wardens")
+    assert "is inactive" in authmw(*options, "user", "promote", "mira").stderr
+    assert "still an administrator" in authmw(*options, "user", "demote", "mira").stderr
