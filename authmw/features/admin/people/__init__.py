@@ -1,8 +1,23 @@
-"""Placeholder."""
+"""Users, groups and sessions."""
 
+from authmw.core.roster import Roster
+from authmw.features.admin.people.groups import GroupList
+from authmw.features.admin.people.sessions import SessionList
+from authmw.features.admin.people.user import UserPage
+from authmw.features.admin.people.users import NewUser, Unlocking, UserList
 from authmw.web.gate import Pages
 from authmw.wiring import Core
 
 
 def pages(core: Core) -> Pages:
-    return {}
+    roster = Roster(core.context, core.sessions)
+    new, unlocking, user = NewUser(core), Unlocking(core), UserPage(core, roster)
+    groups, sessions = GroupList(core, roster), SessionList(core, roster)
+    return {
+        "/admin/users": {"GET": UserList(core, roster).show},
+        "/admin/users/new": {"GET": new.show, "POST": new.submit},
+        "/admin/users/unlock": {"GET": unlocking.show, "POST": unlocking.submit},
+        "/admin/users/*": {"GET": user.show, "POST": user.submit},
+        "/admin/groups": {"GET": groups.show, "POST": groups.submit},
+        "/admin/sessions": {"GET": sessions.show, "POST": sessions.submit},
+    }

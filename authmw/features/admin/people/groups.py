@@ -1,0 +1,62 @@
+"""`/admin/groups`."""
+
+from authmw.core import names
+from authmw.core.roster import Roster
+from authmw.errors import AccountError
+from authmw.features.admin.people import shared
+from authmw.model import USER_FOUNDER
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal, Reply
+from authmw.wiring import Core
+
+ROUTE = "/admin/groups"
+
+
+class GroupList:
+    def __init__(self, core: Core, roster: Roster) -> None:
+        self._groups = core.groups
+        self._admin_group = core.settings.admin_group
+        self._roster = roster
+
+    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
+        asked = shared.asked_for(visit, "q", "after")
+        listing, total = self._roster.groups(asked["q"], asked["after"])
+        return visit.page(
+            "admin_groups.html",
+            status,
+            error=error,
+            total=total,
+            q=asked["q"],
+            admin_group=self._admin_group,
+            typed_group=visit.sent.text("group") if visit.sent.text("action") == "create" else "",
+            **shared.paging(visit, listing, ROUTE, q=asked["q"]),
+        )
+
+    def submit(self, visit: Visit) -> Reply:
+        act = {"create": self._create, "delete": self._delete}.get(visit.sent.text("action"))
+        if act is None:
+            raise Refusal(400, "BAD_REQUEST")
+        try:
+            return act(visit, names.group_name(visit.sent.text("group")))
+        except AccountError as error:
+            return self.show(visit, 400, visit.explain(error))
+
+    def _create(self, visit: Visit, name: str) -> Reply:
+        if not self._groups.create(name):
+            return self.show(visit, 400, visit.words("GROUP_EXISTS", name=name))
+        return visit.done("GROUP_CREATED", ROUTE)
+
+    def _delete(self, visit: Visit, name: str) -> Reply:
+        place = shared.asked_for(visit, "q", "after")
+        steps_down = name == self._admin_group and visit.user.user_type != USER_FOUNDER
+        if not visit.is_confirmed:
+            question = [visit.words("CONFIRM_DELETE_GROUP", name=name)]
+            if name == self._admin_group:
+                question.append(visit.words("CONFIRM_DELETE_ADMIN_GROUP"))
+            if steps_down:
+                question.append(visit.words("CONFIRM_STEP_DOWN"))
+            return visit.ask_to_confirm(" ".join(question), "DELETE_GROUP")
+        self._groups.delete(name)
+        if steps_down:
+            return visit.done("STEPPED_DOWN", "/account")
+        return visit.done("GROUP_DELETED", ROUTE, **place)

@@ -1,0 +1,56 @@
+"""`/admin/sessions`."""
+
+from authmw.core.devices import device_id
+from authmw.core.roster import Roster
+from authmw.features.admin.people import shared
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal, Reply
+from authmw.wiring import Core
+
+ROUTE = "/admin/sessions"
+
+
+class SessionList:
+    def __init__(self, core: Core, roster: Roster) -> None:
+        self._revocation = core.revocation
+        self._roster = roster
+
+    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
+        listing = self._roster.sessions(_after(visit))
+        return visit.page(
+            "admin_sessions.html",
+            status,
+            error=error,
+            current=visit.session.session_id,
+            **shared.paging(visit, listing, ROUTE),
+        )
+
+    def submit(self, visit: Visit) -> Reply:
+        action, session_id = visit.sent.text("action"), shared.read_id(visit.sent.text("session"))
+        if action == "end_all":
+            return self._end_all(visit)
+        if action == "end" and session_id:
+            return self._end(visit, session_id)
+        raise Refusal(400, "BAD_REQUEST")
+
+    def _end_all(self, visit: Visit) -> Reply:
+        if not visit.is_confirmed:
+            return visit.ask_to_confirm("CONFIRM_END_EVERYONE", "END_EVERYONE")
+        self._revocation.revoke_all()
+        return shared.signed_out(visit)
+
+    def _end(self, visit: Visit, session_id: int) -> Reply:
+        after, session = _after(visit), self._roster.session(session_id)
+        # All sessions of one remember-me key end together.
+        is_this_device = session is not None and device_id(session) == device_id(visit.session)
+        if is_this_device and not visit.is_confirmed:
+            return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
+        if not self._revocation.revoke(session_id):
+            return self.show(visit, 404, visit.words("SESSION_IS_GONE"))
+        if is_this_device:
+            return shared.signed_out(visit)
+        return visit.done("DEVICE_ENDED", ROUTE, after=after)
+
+
+def _after(visit: Visit) -> int | None:
+    return shared.read_id(visit.query.text("after"))

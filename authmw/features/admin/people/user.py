@@ -1,0 +1,166 @@
+"""`/admin/users/<id>`. Every change is made to the row, so none can reach a later namesake."""
+
+from collections.abc import Callable
+from functools import partial
+
+from authmw.core import administrators, names
+from authmw.core.accounts import account_by_id, granting_methods
+from authmw.core.devices import device_id
+from authmw.core.method import guessed_name
+from authmw.core.ownership import outside_owner
+from authmw.core.roster import Roster
+from authmw.errors import AccountError
+from authmw.features.admin.people import shared
+from authmw.model import USER_FOUNDER, USER_NORMAL, Account, User
+from authmw.web.gate import Visit
+from authmw.web.reply import Refusal, Reply
+from authmw.web.router import last_segment
+from authmw.wiring import Core
+
+
+class UserPage:
+    def __init__(self, core: Core, roster: Roster) -> None:
+        self._core = core
+        self._context = core.context
+        self._users = core.users
+        self._roster = roster
+        self._actions: dict[str, Callable[[Visit, Account], Reply]] = {
+            "activate": partial(self._simply, core.users.activate, "USER_ACTIVATED"),
+            "promote": partial(self._simply, core.users.promote, "PROMOTED"),
+            "unlock": partial(self._simply, core.users.unlock, "UNLOCKED"),
+            "deactivate": self._deactivate,
+            "delete": self._delete,
+            "demote": self._demote,
+            "join": self._join,
+            "leave": self._leave,
+            "set_password": self._set_password,
+            "end_device": self._end_device,
+            "end_devices": self._end_devices,
+        }
+
+    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
+        account, methods = self._account(visit), self._core.lineup.methods
+        person = self._row(account)
+        return visit.page(
+            "admin_user.html",
+            status,
+            error=error,
+            account=account,
+            person=person,
+            is_founder=account.user_type == USER_FOUNDER,
+            is_local=not outside_owner(account, methods),
+            admin_group=self._core.settings.admin_group,
+            memberships={name: granting_methods(account, name, methods) for name in person.groups},
+            group_names=self._roster.group_names(shared.SUGGESTED_GROUPS),
+            typed_group=visit.sent.text("group") if visit.sent.text("action") == "join" else "",
+            devices=self._core.devices.of_user(account.user_id),
+            current=device_id(visit.session),
+            wrong_guesses=self._core.throttle.wrong_guesses(
+                guessed_name(methods.values(), account.username)
+            ),
+            min_length=self._core.settings.password_min_length,
+        )
+
+    def submit(self, visit: Visit) -> Reply:
+        account, act = self._account(visit), self._actions.get(visit.sent.text("action"))
+        if act is None:
+            raise Refusal(400, "BAD_REQUEST")
+        try:
+            return act(visit, account)
+        except AccountError as error:
+            return self.show(visit, 400, visit.explain(error))
+
+    def _simply(
+        self, change: Callable[[User], None], notice: str, visit: Visit, account: Account
+    ) -> Reply:
+        change(self._row(account))
+        return _done(visit, notice, account)
+
+    def _deactivate(self, visit: Visit, account: Account) -> Reply:
+        if _is_own(visit, account) and not visit.is_confirmed:
+            return self._warn(visit, "CONFIRM_DEACTIVATE_SELF", "DEACTIVATE")
+        reply = self._simply(self._users.deactivate, "USER_DEACTIVATED", visit, account)
+        return shared.signed_out(visit) if _is_own(visit, account) else reply
+
+    def _delete(self, visit: Visit, account: Account) -> Reply:
+        if not visit.is_confirmed:
+            if _is_own(visit, account):
+                return self._warn(visit, "CONFIRM_DELETE_SELF", "DELETE_USER")
+            question = visit.words("CONFIRM_DELETE_USER", name=account.username)
+            return visit.ask_to_confirm(question, "DELETE_USER")
+        self._users.delete(self._row(account))
+        if _is_own(visit, account):
+            return shared.signed_out(visit)
+        return visit.done("USER_DELETED", "/admin/users")
+
+    def _demote(self, visit: Visit, account: Account) -> Reply:
+        after = account._replace(user_type=USER_NORMAL)
+        notice = "DEMOTED_BUT_IN_GROUP" if self._row(after).is_admin else "DEMOTED"
+        return self._take_away(visit, after, self._users.demote, "DEMOTE", notice)
+
+    def _join(self, visit: Visit, account: Account) -> Reply:
+        group = visit.sent.text("group")
+        # A slip in the name makes a new group, which should not pass unseen.
+        notice = "JOINED" if self._core.groups.exists(group) else "JOINED_NEW_GROUP"
+        return self._simply(partial(self._users.add_to_group, group=group), notice, visit, account)
+
+    def _leave(self, visit: Visit, account: Account) -> Reply:
+        group = names.group_name(visit.sent.text("group"))
+        kept = tuple(one for one in account.memberships if one.group_name != group)
+        leave = partial(self._users.remove_from_group, group=group)
+        return self._take_away(visit, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
+
+    def _set_password(self, visit: Visit, account: Account) -> Reply:
+        if _is_own(visit, account):  # the account page asks for the old one, and keeps them in
+            return self.show(visit, 400, visit.words("OWN_PASSWORD_ELSEWHERE"))
+        password = shared.repeated_password(visit)
+        if password is None:
+            return self.show(visit, 400, visit.words("PASSWORDS_DIFFER"))
+        self._users.set_password(self._row(account), password)
+        return _done(visit, "PASSWORD_SET", account)
+
+    def _end_device(self, visit: Visit, account: Account) -> Reply:
+        chosen = visit.sent.text("device")
+        is_this_one = _is_own(visit, account) and chosen == device_id(visit.session)
+        if is_this_one and not visit.is_confirmed:
+            return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
+        self._core.devices.end(account.user_id, chosen)
+        return shared.signed_out(visit) if is_this_one else _done(visit, "DEVICE_ENDED", account)
+
+    def _end_devices(self, visit: Visit, account: Account) -> Reply:
+        if _is_own(visit, account) and not visit.is_confirmed:
+            return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES")
+        reply = self._simply(self._users.end_sessions, "DEVICES_ENDED", visit, account)
+        return shared.signed_out(visit) if _is_own(visit, account) else reply
+
+    def _take_away(
+        self, visit: Visit, after: Account, change: Callable[[User], None], button: str, notice: str
+    ) -> Reply:
+        """Make a change that leaves the account as `after`, and may cost the visitor the panel."""
+        steps_down = _is_own(visit, after) and not administrators.is_active(self._context, after)
+        if steps_down and not visit.is_confirmed:
+            return self._warn(visit, "CONFIRM_STEP_DOWN", button)
+        reply = self._simply(change, notice, visit, after)
+        return visit.done("STEPPED_DOWN", "/account") if steps_down else reply
+
+    def _warn(self, visit: Visit, message: str, button: str) -> Reply:
+        administrators.require_another(self._context, visit.user.user_id)
+        return visit.ask_to_confirm(message, button)
+
+    def _account(self, visit: Visit) -> Account:
+        user_id = shared.read_id(last_segment(visit.visitor))
+        account = None if user_id is None else account_by_id(self._context, user_id)
+        if account is None:
+            raise Refusal(404, "NO_SUCH_USER")
+        return account
+
+    def _row(self, account: Account) -> User:
+        return account.as_user(self._core.settings.admin_group)
+
+
+def _is_own(visit: Visit, account: Account) -> bool:
+    return account.user_id == visit.user.user_id
+
+
+def _done(visit: Visit, notice: str, account: Account) -> Reply:
+    return visit.done(notice, f"/admin/users/{account.user_id}")

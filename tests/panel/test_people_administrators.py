@@ -1,0 +1,100 @@
+import threading
+from contextlib import suppress
+from functools import partial
+
+import pytest
+
+from authmw import USER_INACTIVE
+from authmw.store import users
+from tests.conftest import DATABASES
+from tests.core.fakes import together
+from tests.panel.people import GROUPS, USERS, error, page_of, post
+from tests.support.site import PASSWORD
+
+# By action: whether its victim is an administrator through the group.
+REMOVALS = {"deactivate": False, "delete": False, "demote": False, "leave": True, "group": True}
+
+
+def remove(site, browser, username, action, status, **fields):
+    path, action = (GROUPS, "delete") if action == "group" else (page_of(site, username), action)
+    return partial(post, browser, path, action, status, group="wardens", **fields)
+
+
+def move_to_group(site, username):
+    site.users.add_to_group(username, "wardens")
+    site.users.demote(username)
+
+
+@pytest.fixture(params=REMOVALS)
+def action(request, site):
+    if REMOVALS[request.param]:
+        move_to_group(site, "root")
+    return request.param
+
+
+def test_the_last_active_administrator_stays(site, admin, action):
+    site.users.add("noor", admin=True, groups=["wardens"])
+    site.users.deactivate("noor")
+    heard = []
+    site.auth.add_listener(heard.append)
+    refusal = remove(site, admin, "root", action, 400, confirmed="1")()
+    assert "no active administrator" in error(refusal)
+    assert heard == []
+    admin.get(USERS, status=200)
+
+
+def test_the_last_one_is_not_asked_to_confirm_first(site, admin):
+    assert "no active administrator" in error(post(admin, page_of(site, "root"), "demote", 400))
+
+
+def test_giving_up_one_s_own_access_is_confirmed(site, admin, action):
+    site.users.promote("mira")
+    question = remove(site, admin, "root", action, 409)()
+    admin.get(USERS, status=200)
+    question.form.submit(status=303).follow(status=200)
+    admin.get(USERS, status=(302, 403))
+
+
+@pytest.mark.parametrize("change", ["demote", "leave"])
+def test_giving_up_one_of_two_ways_in_needs_no_confirmation(site, admin, change):
+    site.users.add_to_group("root", "wardens")
+    remove(site, admin, "root", change, 303)()
+    admin.get(USERS, status=200)
+
+
+def test_the_application_may_shut_out_the_last_one(site, admin):
+    site.users.deactivate("root")
+    assert admin.who() is None
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_two_who_remove_each_other_at_once_do_not_both_succeed(make_site, monkeypatch):
+    site, any_exist = make_site(admin_group="wardens"), users.any_exist
+    for number, actions in enumerate([("deactivate", "demote"), ("delete", "group")]):
+        first, second = f"first {number}", f"second {number}"
+        site.users.add(first, PASSWORD, groups=["wardens"], admin=actions[1] != "group")
+        site.users.add(second, PASSWORD, admin=True)
+        if actions[1] == "demote":
+            site.users.remove_from_group(first, "wardens")
+        jobs = [
+            remove(site, site.signed_in(actor), victim, action, "*", confirmed="1")
+            for actor, victim, action in zip((first, second), (second, first), actions, strict=True)
+        ]
+        both_have_looked = threading.Barrier(2)
+
+        def look_and_linger(*arguments, barrier=both_have_looked):
+            """Hold back the commit, so that without a lock each would see the other remain."""
+            found = any_exist(*arguments)
+            with suppress(threading.BrokenBarrierError):
+                barrier.wait(timeout=0.5)
+            return found
+
+        with monkeypatch.context() as patch:
+            patch.setattr(users, "any_exist", look_and_linger)
+            statuses = [reply.status_int for reply in together(jobs)]
+        assert statuses.count(303) == 1
+        assert max(statuses) < 500
+        [left] = [
+            one for one in site.users.all() if one.is_admin and one.user_type != USER_INACTIVE
+        ]
+        site.users.delete(left)
