@@ -1,8 +1,14 @@
-"""Placeholder."""
+"""`/admin`: choosing, ordering and configuring the sign-in methods."""
 
+from authmw.features.admin.methods.overview import Overview
+from authmw.features.admin.methods.settings import SettingsPage
 from authmw.web.gate import Pages
 from authmw.wiring import Core
 
 
 def pages(core: Core) -> Pages:
-    return {}
+    overview, settings = Overview(core), SettingsPage(core)
+    return {
+        "/admin": {"GET": overview.show, "POST": overview.submit},
+        "/admin/methods/*": {"GET": settings.show, "POST": settings.submit},
+    }

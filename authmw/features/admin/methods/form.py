@@ -1,0 +1,94 @@
+"""One method's form: reading what was typed, and laying it out again."""
+
+from dataclasses import dataclass
+
+from authmw.core import document
+from authmw.core.document import Values
+from authmw.core.fields import Field, Kind
+from authmw.core.method_settings import Edit, Offer, is_hidden, may_clear
+from authmw.core.vault import Vault
+from authmw.web.gate import Visit
+
+
+@dataclass(frozen=True)
+class Control:
+    """A field as the page shows it. `text` is never a secret."""
+
+    field: Field
+    text: str = ""
+    is_secret: bool = False
+    is_saved: bool = False
+    is_unreadable: bool = False
+    may_clear: bool = False
+    is_cleared: bool = False
+    carried: str = ""
+
+
+class Form:
+    """A plain setting is the input `set.<key>`. A secret is `secret.<key>`, which is never sent
+    back: `carried.<key>` holds it sealed from one try to the next, and `clear.<key>` removes it.
+    """
+
+    def __init__(self, visit: Visit, offer: Offer, values: Values, vault: Vault) -> None:
+        self.offer = offer
+        self.values = values
+        self.expired: list[str] = []
+        self._visit = visit
+        self._vault = vault
+        self._own = document.own(values, offer.name)
+        self.edit = self._read() if "revision" in visit.sent.fields else Edit()
+
+    def carried(self) -> dict[str, str]:
+        """Return the hidden inputs that bring back the secrets which were just typed."""
+        user_id, name = self._visit.user.user_id, self.offer.name
+        return {
+            f"carried.{key}": self._vault.carry(user_id, f"{name}.{key}", secret)
+            for key, secret in self.edit.secrets.items()
+        }
+
+    def controls(self) -> list[Control]:
+        saved, carried = document.opened(self.values, self.offer.name, self._vault), self.carried()
+        return [
+            Control(
+                one,
+                is_secret=True,
+                is_saved=one.key in saved,
+                is_unreadable=saved.get(one.key, "") is None,
+                may_clear=may_clear(one) and (one.key in saved or one.key in self.edit.secrets),
+                is_cleared=one.key in self.edit.cleared,
+                carried=carried.get(f"carried.{one.key}", ""),
+            )
+            if is_hidden(one, self._own)
+            else Control(one, self._text(one))
+            for one in self.offer.fields
+        ]
+
+    def _text(self, one: Field) -> str:
+        if one.fixed:
+            return one.fixed_text
+        return self.edit.texts.get(one.key, self._own.get(one.key, one.default))
+
+    def _read(self) -> Edit:
+        sent, texts, secrets, cleared = self._visit.sent, {}, {}, []
+        for one in self.offer.fields:
+            if not is_hidden(one, self._own):
+                if one.kind is Kind.SWITCH:  # a browser leaves out a box that is not ticked
+                    texts[one.key] = "true" if sent.flag(f"set.{one.key}") else "false"
+                elif f"set.{one.key}" in sent.fields:
+                    texts[one.key] = sent.text(f"set.{one.key}")
+            elif typed := sent.text(f"secret.{one.key}"):
+                secrets[one.key] = typed
+            elif sent.flag(f"clear.{one.key}"):
+                cleared.append(one.key)
+            elif secret := self._brought_back(one.key):
+                secrets[one.key] = secret
+        return Edit(texts, secrets, cleared)
+
+    def _brought_back(self, key: str) -> str | None:
+        token = self._visit.sent.text(f"carried.{key}")
+        if not token:
+            return None
+        secret = self._vault.carried(self._visit.user.user_id, f"{self.offer.name}.{key}", token)
+        if secret is None:
+            self.expired.append(key)  # to go on would quietly keep the old secret instead
+        return secret

@@ -1,0 +1,78 @@
+"""`/admin`: every method that was found, and the order of those in use."""
+
+from collections.abc import Mapping
+
+from authmw.core import document
+from authmw.core.lineup import Overtaken
+from authmw.core.method_settings import Objection, placed
+from authmw.core.names import is_method_name
+from authmw.errors import ConfigError
+from authmw.features.admin.methods.saving import read_place, require_current, save
+from authmw.web.gate import Visit
+from authmw.web.reply import Reply
+from authmw.wiring import Core
+
+
+class Overview:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    def show(self, visit: Visit) -> Reply:
+        return self._page(visit, 200)
+
+    def submit(self, visit: Visit) -> Reply:
+        core, before = self._core, self._core.lineup.saved()
+        places = {
+            name: place
+            for name in core.loader.names(before)
+            if (place := read_place(visit.sent.text(f"place.{name}")))
+        }
+        if not (places or core.lineup.is_fixed):
+            return self._page(visit, 400, visit.words("CHOOSE_A_METHOD"))
+        try:
+            require_current(core, visit, before)
+            after = core.lineup.with_choice(before, placed(core.loader.chosen(before), places))
+            return save(core, visit, before, after)
+        except Overtaken:
+            return self._page(visit, 409, visit.words("METHODS_OVERTAKEN"), is_overtaken=True)
+        except Objection as objection:
+            return self._page(visit, 400, visit.words("METHOD_OBJECTS"), objection.messages)
+        except ConfigError as error:
+            return self._page(visit, 400, str(error))
+
+    def _page(
+        self,
+        visit: Visit,
+        status: int,
+        error: str = "",
+        objections: Mapping[str, str] | None = None,
+        is_overtaken: bool = False,
+    ) -> Reply:
+        core, values = self._core, self._core.lineup.saved()
+        chosen, in_force = core.loader.chosen(values), core.lineup.methods
+        rows = []
+        for offer in map(core.loader.offer, core.loader.names(values)):
+            name = offer.name
+            place = str(chosen.index(name) + 1) if name in chosen else ""
+            rows.append(
+                {
+                    "offer": offer,
+                    "url": visit.url(f"/admin/methods/{name}") if is_method_name(name) else "",
+                    "place": place,
+                    "typed_place": visit.sent.text(f"place.{name}") if error else place,
+                    "has_saved": bool(document.own(values, name)),
+                    "fault": in_force[name].fault if name in in_force else offer.fault,
+                    "objection": (objections or {}).get(name, ""),
+                }
+            )
+        return visit.page(
+            "admin_methods.html",
+            status,
+            error=error,
+            rows=rows,
+            is_overtaken=is_overtaken,
+            is_fixed=core.lineup.is_fixed,
+            ini_file=core.ini_file,
+            plugin_dir=core.settings.plugin_dir,
+            revision=core.method_settings.revision(values),
+        )

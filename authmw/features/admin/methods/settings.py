@@ -1,0 +1,145 @@
+"""`/admin/methods/<name>`: one method's settings, its place in the order, and a trial login."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from authmw.core import document
+from authmw.core.lineup import Overtaken
+from authmw.core.method_settings import Objection, SecretsNeeded
+from authmw.core.names import is_method_name
+from authmw.core.throttle import Throttled
+from authmw.errors import ConfigError
+from authmw.features import FOLDERS
+from authmw.features.admin.methods.form import Form
+from authmw.features.admin.methods.saving import read_place, require_current, save
+from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
+from authmw.web.gate import Visit
+from authmw.web.languages import Languages
+from authmw.web.reply import Refusal, Reply
+from authmw.web.router import last_segment
+from authmw.wiring import Core
+
+ALONE = "alone"
+
+
+class SettingsPage:
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        # The visit's own words lack the catalogues of a method that is not in use.
+        self._languages = Languages(core.settings, FOLDERS)
+
+    def show(self, visit: Visit) -> Reply:
+        return self._page(visit, self._form(visit), 200)
+
+    def submit(self, visit: Visit) -> Reply:
+        form, words = self._form(visit), visit.words
+        if form.expired:
+            return self._ask_for(visit, form, "SECRETS_EXPIRED", form.expired)
+        try:
+            return self._act(visit, form)
+        except SecretsNeeded as needed:
+            message = "SECRETS_WRONG" if needed.were_wrong else "SECRETS_NEEDED"
+            return self._ask_for(visit, form, message, needed.keys)
+        except Throttled as error:
+            message = words("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60))
+            page = self._page(visit, form, 429, error=message)
+            return page.with_header("Retry-After", error.retry_after)
+        except Overtaken:
+            return self._page(visit, form, 409, error=words("METHODS_OVERTAKEN"), is_overtaken=True)
+        except (Objection, ConfigError) as error:
+            return self._page(visit, form, 400, error=str(error))
+
+    def _form(self, visit: Visit) -> Form:
+        core, name, values = self._core, last_segment(visit.visitor), self._core.lineup.saved()
+        if not (is_method_name(name) and name in core.loader.names(values)):
+            raise Refusal(404, "NOT_FOUND")
+        return Form(visit, core.loader.offer(name), values, core.vault)
+
+    def _act(self, visit: Visit, form: Form) -> Reply:
+        action = visit.sent.text("action")
+        if action == "enter":  # the Enter key cannot tell which field it was pressed in
+            action = "try" if visit.sent.text("try_password") else "save"
+        if action == "try":
+            return self._try(visit, form)
+        if action == "save":
+            return self._save(visit, form)
+        if action == "forget":
+            return self._forget(visit, form)
+        raise Refusal(400, "BAD_REQUEST")
+
+    def _save(self, visit: Visit, form: Form) -> Reply:
+        core, before, name = self._core, form.values, form.offer.name
+        require_current(core, visit, before, form.offer)
+        chosen = core.loader.chosen(before)
+        wanted = _with_place(chosen, name, visit.sent.text("place"))
+        if not wanted:
+            return self._page(visit, form, 400, error=visit.words("CHOOSE_A_METHOD"))
+        after = core.method_settings.edited(before, form.offer, form.edit)
+        if wanted != chosen:
+            after = core.lineup.with_choice(after, wanted)
+        # A method that is down can still be taken out of use.
+        is_leaving = name in chosen and name not in wanted
+        return save(core, visit, before, after, () if is_leaving else [name], form.carried())
+
+    def _try(self, visit: Visit, form: Form) -> Reply:
+        core, sent = self._core, visit.sent
+        pending = core.method_settings.edited(form.values, form.offer, form.edit)
+        method = core.loader.trial(form.offer.name, pending)
+        if method.fault:
+            raise ConfigError(method.fault)
+        username, password = sent.text("try_username"), sent.text("try_password")
+        tried = core.tryout.login(method, username, password, visit.visitor)
+        reason = method.objection() if tried.status is LOGIN_ERROR_EXTERNAL_AUTH else ""
+        return self._page(visit, form, 200, tried=tried, reason=reason)
+
+    def _forget(self, visit: Visit, form: Form) -> Reply:
+        if visit.sent.text("forgetting") != self._revision(form):
+            raise Overtaken
+        if not visit.is_confirmed:
+            return visit.ask_to_confirm("FORGET_SETTINGS_TEXT", "FORGET_SETTINGS")
+        self._core.method_settings.forget(form.values, form.offer.name)
+        return visit.done("METHOD_FORGOTTEN", "/admin")
+
+    def _ask_for(self, visit: Visit, form: Form, message: str, keys: Sequence[str]) -> Reply:
+        names = ", ".join(f"{form.offer.name}.{key}" for key in keys)
+        return self._page(visit, form, 400, error=visit.words(message, keys=names))
+
+    def _revision(self, form: Form) -> str:
+        return self._core.method_settings.revision(form.values, form.offer)
+
+    def _page(self, visit: Visit, form: Form, status: int, **more: Any) -> Reply:
+        core, offer, sent = self._core, form.offer, visit.sent
+        chosen, in_force = core.loader.chosen(form.values), core.lineup.methods.get(offer.name)
+        place = str(chosen.index(offer.name) + 1) if offer.name in chosen else ""
+        folders = (offer.locale_dir,) if offer.locale_dir else ()
+        # Until they have been told of someone else's change, the form keeps the mark it came with.
+        revision = "" if more.get("is_overtaken") else sent.text("revision")
+        return visit.page(
+            "admin_method.html",
+            status,
+            offer=offer,
+            controls=form.controls(),
+            blamed=re.findall(rf"\b{re.escape(offer.name)}\.(\w+)", more.get("error", "")),
+            fault=in_force.fault if in_force else offer.fault,
+            others=[name for name in chosen if name != offer.name],
+            place=sent.text("place") if "revision" in sent.fields else place,
+            may_forget=not place and bool(document.own(form.values, offer.name)),
+            revision=revision or self._revision(form),
+            current_revision=self._revision(form),
+            try_username=sent.text("try_username"),
+            plugin_words=self._languages.words(visit.words.language, folders),
+            is_fixed=core.lineup.is_fixed,
+            ini_file=core.ini_file,
+            **more,
+        )
+
+
+def _with_place(chosen: Sequence[str], name: str, typed: str) -> list[str]:
+    if typed == ALONE:
+        return [name]
+    names = [one for one in chosen if one != name]
+    if place := read_place(typed):
+        names.insert(place - 1, name)
+    return names

@@ -1,0 +1,224 @@
+"""Secrets: at rest, on their way through a form, and when an address changes."""
+
+import dataclasses
+import json
+
+import pytest
+
+from authmw import EventKind, setting
+from authmw.core.fields import fields_of
+from authmw.plugins import discovery
+from tests.core.fakes import administering, attempt, sql
+from tests.panel.methods.conftest import GATE
+from tests.panel.methods.forms import (
+    LIST,
+    WORD,
+    alert,
+    answered,
+    configure,
+    overwrite,
+    page_of,
+    send,
+    try_login,
+)
+from tests.support.site import PASSWORD
+
+OLD, NEW = "o" * 32, "n" * 32
+ELSEWHERE = {"set.url": "gate://two"}
+
+
+@pytest.fixture
+def site(worker):
+    site = worker(secret=OLD)
+    site.users.add("root", PASSWORD, admin=True)
+    return site
+
+
+@pytest.fixture
+def saved(admin, calls):
+    configure(admin, {"secret.word": WORD}, place="2")
+    calls()
+
+
+def test_a_secret_is_encrypted_and_never_shown_or_reported(admin, events, stored, caplog):
+    caplog.set_level("DEBUG")
+    configure(admin, {"secret.word": WORD, "set.groups": "staff"}, place="2")
+    token = stored()["gate.word.sealed"]
+    (event,) = events
+    assert (event.kind, event.actor) == (EventKind.METHODS_CHANGED, "root")
+    assert event.detail == "gate.groups, gate.word, method = db gate"
+    assert "own word" not in json.dumps(stored()) + caplog.text
+    for page in (admin.get(LIST), page_of(admin), try_login(page_of(admin))):
+        page.mustcontain(no=["own word", token])
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_blank_field_keeps_a_secret_and_the_box_clears_it(site, admin):
+    configure(admin, {"set.groups": "staff"})
+    assert attempt(site, "noor", WORD) == 200
+    configure(admin, {"clear.word": True})
+    assert [attempt(site, "noor", word) for word in (WORD, "open sesame")] == [401, 200]
+
+
+def test_a_secret_is_saved_exactly_as_typed(site, admin):
+    configure(admin, {"secret.word": " pä,ss "}, place="2")
+    assert attempt(site, "noor", " pä,ss ") == 200
+
+
+def test_a_setting_that_looks_like_a_secret_is_treated_as_one(admin, drop_in, stored):
+    drop_in("gate", GATE.replace("    groups:", "    api_token: str = ''\n    groups:"))
+    configure(admin, {"secret.api_token": WORD})
+    assert list(stored()) == ["gate.api_token.sealed"]
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_secret_stays_hidden_when_its_plugin_stops_calling_it_one(admin, drop_in):
+    drop_in("gate", GATE.replace(", secret=True", ""))
+    page_of(admin).mustcontain("secret.word", no="own word")
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_refusal_that_quotes_a_saved_secret_is_starred(admin, drop_in):
+    check = "    def __post_init__(self): raise ValueError(f'bad {self.word}')\n\ndef _note"
+    drop_in("gate", GATE.replace("\ndef _note", check))
+    assert alert(configure(admin, status=400)) == "gate: bad ***"
+
+
+@pytest.mark.usefixtures("saved")
+def test_rotation_needs_one_start_with_both_secrets_and_no_reload(worker, database_url):
+    version = sql(database_url, "SELECT version FROM authmw_saved_settings")
+    assert attempt(worker(secret=[NEW, OLD]), "noor", WORD) == 200
+    assert sql(database_url, "SELECT version FROM authmw_saved_settings") == version
+    assert attempt(worker(secret=NEW), "noor", WORD) == 200
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_secret_that_will_not_open_is_an_outage_that_the_panel_mends(worker, caplog):
+    site = worker(secret=NEW)
+    assert attempt(site, "noor", "open sesame") == 503
+    assert "type gate.word again in the control panel" in caplog.text
+    assert attempt(worker(secret=OLD), "noor", WORD) == 200
+    admin = site.signed_in("root")
+    page_of(admin).mustcontain("cannot be decrypted")
+    assert "gate.word" in alert(configure(admin, status=400))
+    configure(admin, {"secret.word": WORD})
+    assert attempt(site, "noor", WORD) == 200
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_token_opens_under_its_own_key_alone(admin, database_url, stored):
+    overwrite(database_url, {"method": "db", "db.label.sealed": stored()["gate.word.sealed"]})
+    admin.get(LIST, status=503)
+
+
+@pytest.mark.usefixtures("saved")
+def test_a_command_opens_saved_secrets_with_the_sites_own(database_url, clock, plugin_dir, calls):
+    with administering(database_url, clock, plugin_dir=plugin_dir, secret=OLD) as core:
+        core.lineup.choose(["gate"])
+    assert f"sent {WORD} to gate://one" in calls()
+
+
+def test_a_typed_secret_survives_a_refusal_a_trial_and_a_confirmation(site, admin):
+    refused = configure(admin, {"set.url": "gate://down", "secret.word": WORD}, status=400)
+    assert alert(refused) == "gate.url: gate://down refused ***."
+    tried = try_login(refused, ELSEWHERE)
+    assert answered(tried)["username"] == "noor"
+    asked = send(tried, place="alone", try_password=WORD, status=409)
+    for page in (refused, tried, asked):
+        page.mustcontain(no="own word")
+    asked.form.submit(status=303)
+    assert attempt(site, "noor", WORD) == 200
+
+
+@pytest.mark.parametrize("fault", ["late", "another administrator", "another key", "torn", "saved"])
+def test_a_carried_secret_is_good_for_one_person_one_key_and_a_while(
+    site, admin, clock, drop_in, stored, fault
+):
+    drop_in("twin", GATE.replace("_gate", "_twin"))
+    configure(admin, {"secret.word": "the first word"})
+    before, method = stored(), "twin" if fault == "another key" else "gate"
+    token = try_login(page_of(admin), {"secret.word": WORD}).forms[0]["carried.word"].value
+    token = {"torn": "é" + token, "saved": before["gate.word.sealed"]}.get(fault, token)
+    site.users.add("other", PASSWORD, admin=True)
+    clock.advance(minutes=16 if fault == "late" else 0)
+    browser = site.signed_in("other" if fault == "another administrator" else "root")
+    page = try_login(page_of(browser, method), {"secret.word": "x"})
+    assert "no longer kept" in alert(send(page, {"carried.word": token}, status=400))
+    assert stored() == before
+
+
+@pytest.mark.usefixtures("saved")
+@pytest.mark.parametrize("url", ["gate://two", ""])
+def test_a_saved_secret_goes_to_no_new_address(admin, calls, stored, url):
+    before = stored()
+    saving = configure(admin, {"set.url": url}, status=400)
+    trying = try_login(page_of(admin), {"set.url": url}, status=400)
+    assert all("type this again: gate.word" in alert(page) for page in (saving, trying))
+    assert (calls(), stored()) == ([], before)
+    send(saving, {"secret.word": "another"})
+    assert f"sent another to {url}" in calls()
+
+
+@pytest.mark.usefixtures("saved")
+def test_an_address_may_change_if_the_secret_is_cleared(admin, calls):
+    configure(admin, {**ELSEWHERE, "clear.word": True})
+    assert "sent  to gate://two" in calls()
+
+
+@pytest.mark.usefixtures("saved")
+def test_any_value_that_is_a_url_counts_as_an_address(admin):
+    configure(admin, {"set.groups": "x://y"}, status=400)
+    configure(admin, {"set.groups": "x://y", "secret.word": WORD})
+    configure(admin, {"set.groups": "z"}, status=400)
+
+
+@pytest.fixture(params=["code", "file", "environment"])
+def with_fixed_word(request, site, worker, tmp_path, monkeypatch):
+    (tmp_path / "word").write_text(f"{WORD}\n")
+    if request.param == "environment":
+        monkeypatch.setenv("AUTHMW_GATE_WORD", WORD)
+    given = {"code": {"gate.word": WORD}, "file": {"gate.word_file": tmp_path / "word"}}
+    return worker(given.get(request.param), secret=OLD).signed_in("root")
+
+
+def test_a_fixed_secret_must_be_known_to_change_the_address(with_fixed_word, calls, stored):
+    page = configure(with_fixed_word, ELSEWHERE, status=400)
+    page = try_login(page, {"secret.word": "a guess"}, status=400)
+    assert "does not match" in alert(page)
+    assert set(calls()) == {"loaded"}
+    send(page, {"secret.word": WORD})
+    assert stored() == {"gate.url": "gate://two"}
+
+
+def test_guesses_at_a_fixed_secret_are_limited(site, worker):
+    page = page_of(worker({"gate.word": WORD}, secret=OLD).signed_in("root"))
+    for _ in range(10):
+        send(page, {**ELSEWHERE, "secret.word": "a guess"}, status=400)
+    send(page, {**ELSEWHERE, "secret.word": WORD}, status=429)
+
+
+def test_a_secrets_default_goes_to_no_new_address(admin, drop_in, calls):
+    drop_in("gate", GATE.replace('setting("", secret', 'setting("built in", secret'))
+    configure(admin, ELSEWHERE, status=400).mustcontain(no="built in")
+    configure(admin, {**ELSEWHERE, "secret.word": WORD})
+    page = page_of(admin)
+    fields = {"action": "save", "revision": page.forms[0]["revision"].value, "clear.word": "1"}
+    admin.post_json(page.request.path, fields, status=303)
+    assert not [call for call in calls() if "built in" in call]
+
+
+def addresses(declared):
+    return {field.key for field in fields_of(declared, {}, "x") if field.is_address}
+
+
+def test_which_built_in_settings_are_addresses():
+    ldap, oidc = (addresses(discovery.find(name, None).Settings) for name in ("ldap", "oidc"))
+    assert ldap == {"url", "start_tls", "ca_file", "allow_plain_text"}
+    assert oidc == {"issuer", "ca_file"}
+
+
+def test_which_names_suggest_an_address():
+    named = ["api_url", "uri", "hostname", "smtp_port", "verify", "use_ssl", "cacert", "insecure"]
+    fields = [(name, str, "") for name in [*named, "report", "security_question", "locale"]]
+    declared = dataclasses.make_dataclass("S", [*fields, ("region", str, setting(address=True))])
+    assert addresses(declared) == {*named, "region"}
