@@ -13,7 +13,7 @@ _FORMULA = re.compile(r"""(?:^|(?<=[,;\t\r\n]))[ "]*+[=+\-@\uff1d\uff0b\uff0d\uf
 
 def as_text(cell: str) -> str:
     """Put an apostrophe before all that could be run as a formula."""
-    return _FORMULA.sub(r"'\g<0>", cell)
+    return _FORMULA.sub(r"'\g<0>", cell) if _FORMULA.search(cell) else cell
 
 
 def csv_chunks(rows: Iterable[Iterable[object]], separator: str = ",") -> Iterator[bytes]:

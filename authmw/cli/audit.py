@@ -51,7 +51,7 @@ def audit() -> None:
 @click.option("--csv", "as_csv", is_flag=True, help="Export every matching row as CSV.")
 @pass_target
 def list_events(
-    target: Target, limit: int | None, as_json: bool, as_csv: bool, **filters: str | None
+    target: Target, /, limit: int | None, as_json: bool, as_csv: bool, **filters: str | None
 ) -> None:
     """List events, newest first."""
     if as_csv and (as_json or limit):

@@ -15,6 +15,8 @@ from authmw.settings import Settings
 from authmw.store import users
 from authmw.store.database import Database
 
+_NAME_AS_TYPED = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
+
 
 @dataclass(frozen=True)
 class Context:
@@ -56,7 +58,7 @@ class Context:
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
-        if kind is EventKind.SIGN_IN_FAILED:
+        if kind in _NAME_AS_TYPED:
             username = self._account_name(username)
         address = visitor.address if visitor else self.actor.address
         event = Event(kind, self.now(), username, method, address, detail, self.actor.name)

@@ -87,10 +87,12 @@ def _storable(text: str, width: int) -> str:
 
 def search(connection: Connection, match: Match, before: Position | None, limit: int) -> list[Row]:
     """Return the newest rows that match."""
-    query = _ROWS.limit(limit)
-    for name in ("kind", "address", "method"):
+    query, has_index = _ROWS.limit(limit), bool(match.name_key)
+    for name in ("address", "kind", "method"):
         if value := getattr(match, name):
-            query = query.where(events.c[name] == value)
+            # Only the narrowest condition may use its index, as SQLite would pick any of them.
+            column = events.c[name].concat("") if has_index else events.c[name]
+            query, has_index = query.where(column == value), True
     if match.start is not None:
         query = query.where(events.c.time >= match.start)
     if match.end is not None and (before is None or match.end <= before.time):
@@ -100,7 +102,7 @@ def search(connection: Connection, match: Match, before: Position | None, limit:
         earlier = (events.c.time < before.time) | (events.c.event_id < before.event_id)
         query = query.where(events.c.time <= before.time, earlier)
     if not match.name_key:
-        return _newest(connection, [query], limit)
+        return [Row._make(row) for row in connection.execute(query).all()]
     columns = (events.c.name_key, events.c.actor_key)
     return _newest(connection, [query.where(one == match.name_key) for one in columns], limit)
 

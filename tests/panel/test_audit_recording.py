@@ -41,6 +41,12 @@ def test_a_password_typed_as_the_name_reaches_nobody(site, admin, caplog):
     assert PASSWORD not in f"{heard} {caplog.text} {page.text} {exported(admin)}"
 
 
+def test_a_tried_login_names_only_an_account(site):
+    for typed in (PASSWORD, "MIRA"):
+        site.auth._core.context.report(EventKind.LOGIN_TRIED, typed)
+    assert [row.username for row in stored(site, kind="login_tried")] == ["mira", ""]
+
+
 def test_an_account_never_sees_a_former_holders_attempts(site, clock):
     site.signed_in(address="198.51.100.7")
     for _ in range(12):
