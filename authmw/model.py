@@ -170,6 +170,25 @@ class Flow:
     """What `begin` puts here, `callback` finds. It is JSON in a signed, unencrypted cookie."""
 
 
+class Newcomer(NamedTuple):
+    """One user of another system, as an importer reads them. Nothing in it has been checked."""
+
+    place: str  # where a person would look for it, such as "line 7" or "user_id 12"
+    username: str = ""
+    email: str = ""
+    password: str = ""
+    password_hash: str = ""  # as `passwords` takes it
+    groups: tuple[str, ...] = ()
+    active: bool = True
+    admin: bool = False
+    method: str = LOCAL_METHOD
+    external_id: str | None = None
+    problem: str = ""  # why the row is refused, if the importer knows already
+
+    def __repr__(self) -> str:
+        return f"Newcomer({self.place!r})"
+
+
 class Origin(StrEnum):
     """How a session came to be opened."""
 

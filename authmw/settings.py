@@ -170,7 +170,7 @@ class Settings:
     template_dir: Path | None = setting(None, parse=_folder)
     language: str = setting("", parse=_language)  # empty is "auto"
     locale_dir: Path | None = setting(None, parse=_folder)
-    audit_retention: timedelta | None = None  # None leaves it to the control panel
+    audit_retention: timedelta | None = setting(None, parse=positive)  # None: the panel's
 
     clock: Clock = setting(time)
 

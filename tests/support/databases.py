@@ -52,6 +52,7 @@ def mariadb(missing):
     daemon = _program("mariadbd", "/usr/sbin") or missing("MariaDB")
     with _folder() as folder:
         common = ["--no-defaults", f"--datadir={folder}/data", "--innodb-log-file-size=8M"]
+        common.append(f"--tmpdir={folder}")  # one that starts clears out another's temporary tables
         _prepare(["mariadb-install-db", *common, "--auth-root-authentication-method=normal"])
         port = free_port()
         url = f"mysql+pymysql://root@{LOOPBACK}:{port}/mysql"
