@@ -83,5 +83,5 @@ def _site(folder: str, password: str) -> AuthMiddleware:
     core = Core(settings)
     with closing(core.database):
         core.start()
-        core.users.add(USERNAME, password, "demo@example.org", groups=["readers"])
+        core.users.add(USERNAME, password, "demo@example.org", groups=["readers"], admin=True)
     return AuthMiddleware(DemoSite(core.settings), settings)

@@ -18,3 +18,10 @@ def server(pytestconfig, tmp_path_factory, second_port):
     command = [sys.executable, "-m", "tests.browser.served", database_url, second_port, port]
     with Server(command, port=port, cwd=pytestconfig.rootpath) as server:
         yield server
+
+
+@pytest.fixture
+def second_chromium(chromium):  # noqa: F811
+    browser = chromium.another()
+    yield browser
+    browser.quit()

@@ -12,6 +12,7 @@ from tests.support.servers import LOOPBACK
 from tests.support.site import MOUNT, PASSWORD
 
 LONG_NAME = "Maximiliane.Wolkenstein-Rodenegg.von.und.zu.Oberammergau@research.example.test"
+MARKUP = '=1+1"><img src=/x>'
 
 
 class Fragile(DbPlugin):
@@ -56,6 +57,8 @@ def main(database_url, *ports):
     )
     wiki.users.add("mira", PASSWORD)
     wiki.users.add(LONG_NAME, PASSWORD)
+    wiki.users.add("root", PASSWORD, admin=True)
+    wiki.users.add(MARKUP, PASSWORD, groups=[MARKUP])
     site = DispatcherMiddleware(page(forms_for_elsewhere), {MOUNT: wiki})
     waitress.serve(site, listen=" ".join(f"{LOOPBACK}:{port}" for port in ports))
 

@@ -115,18 +115,22 @@ def every_page(tab, wiki):
     yield "signed-out"
 
 
+def assert_is_presentable(tab, name):
+    backgrounds = set()
+    for scheme in ("light", "dark"):
+        tab.emulate_media(color_scheme=scheme)
+        found = Axe().run(tab)
+        if found.violations_count:
+            pytest.fail(f"{name}, {scheme}:\n{found.generate_report()}")
+        backgrounds.add(tab.evaluate("getComputedStyle(document.body).backgroundColor"))
+    assert len(backgrounds) == 2, name
+    assert tab.evaluate("document.documentElement.scrollWidth") <= tab.viewport_size["width"], name
+
+
 def test_every_page_is_styled_accessible_and_fits_a_phone(chromium, server):
     tab = chromium.start(viewport=NARROW_PHONE)
     for name in every_page(tab, f"{server.url}/wiki"):
-        backgrounds = set()
-        for scheme in ("light", "dark"):
-            tab.emulate_media(color_scheme=scheme)
-            found = Axe().run(tab)
-            if found.violations_count:
-                pytest.fail(f"{name}, {scheme}:\n{found.generate_report()}")
-            backgrounds.add(tab.evaluate("getComputedStyle(document.body).backgroundColor"))
-        assert len(backgrounds) == 2, name
-        assert tab.evaluate("document.documentElement.scrollWidth") <= NARROW_PHONE["width"], name
+        assert_is_presentable(tab, name)
 
 
 def test_the_policy_blocks_injected_style_and_script(chromium, server):

@@ -56,6 +56,12 @@ class Chromium:
         context.on("weberror", lambda error: self.complaints.append(str(error.error)))
         return context.pages[0]
 
+    def another(self):
+        """Return somebody else's browser, whose complaints count as this one's."""
+        other = Chromium(self._playwright, self._executable, self._profile.with_suffix(".other"))
+        other.complaints = self.complaints
+        return other
+
     def quit(self):
         if self._context:
             self._context.close()
