@@ -8,12 +8,48 @@ from itertools import islice
 
 _ROWS_IN_CHUNK = 500
 # A program that expects another separator ignores our quotes, so a cell may start after any.
-_FORMULA = re.compile(r"""(?:^|(?<=[,;\t\r\n]))[ "]*+[=+\-@\uff1d\uff0b\uff0d\uff20]|^\s""")
+_START = r"(?:^|(?<=[,;\t\r\n]))"
+# What has apostrophes before it already gets one more, so that the escape can be undone.
+_FORMULA = r"""(?='*+[ "]*+[=+\-@\uff1d\uff0b\uff0d\uff20])"""
+_SPACE = r"(?='*+\s)"
+_NEEDS_ESCAPE = re.compile(f"{_START}{_FORMULA}|^{_SPACE}")
+_ESCAPE = re.compile(f"{_START}'{_FORMULA}|^'{_SPACE}")
+
+_LIST_SEPARATORS = ("\r\n", "|", ";", ",")  # those least likely to be part of a name come first
+_NEEDS_QUOTES = re.compile(r'[\r\n|;,"]')
+_QUOTED_ITEM = re.compile(r'(?:^|(?<=[\r\n|;,]))[ \t]*+"((?:[^"]|"")*+)"[ \t]*+(?=[\r\n|;,]|\Z)')
 
 
 def as_text(cell: str) -> str:
     """Put an apostrophe before all that could be run as a formula."""
-    return _FORMULA.sub(r"'\g<0>", cell) if _FORMULA.search(cell) else cell
+    return _NEEDS_ESCAPE.sub("'", cell)
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`. Any other apostrophe stays."""
+    return _ESCAPE.sub("", cell) if "'" in cell else cell
+
+
+def join_list(items: Iterable[str]) -> str:
+    """Return one cell that `split_list` reads back. Items have no outer spaces."""
+    return ",".join(
+        '"' + item.replace('"', '""') + '"' if _NEEDS_QUOTES.search(item) else item
+        for item in items
+    )
+
+
+def split_list(cell: str) -> tuple[str, ...]:
+    """Read `a,b`, `a;b`, `a|b` or one item a line. An item in double quotes is kept whole.
+
+    Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
+    """
+    parts = _QUOTED_ITEM.split(cell)  # bare text and quoted items by turns
+    bare = "".join(parts[::2]) if len(parts) > 1 else cell.strip()
+    marks = next((one for one in _LIST_SEPARATORS if any(mark in bare for mark in one)), ",")
+    items = []
+    for number, part in enumerate(parts):
+        items += [part.replace('""', '"')] if number % 2 else re.split(f"[{marks}]", part)
+    return tuple(filter(None, map(str.strip, items)))
 
 
 def csv_chunks(rows: Iterable[Iterable[object]], separator: str = ",") -> Iterator[bytes]:
