@@ -99,7 +99,7 @@ class Site:
 
     def _rehash(self, user_id: int, old: str, password: str) -> None:
         try:
-            new = self.hash_password(password)
+            new = self._context.hasher.rehash(password, old)
             with self._context.database.transaction() as connection:
                 users.replace_hash(connection, user_id, old, new)
         except Unavailable as error:
