@@ -2,7 +2,7 @@
 
 import click
 
-from authmw.cli import audit, check, db, demo, group, method, session, user
+from authmw.cli import audit, check, db, demo, export, group, importing, method, session, user
 from authmw.cli.program import Program
 from authmw.cli.target import Target
 
@@ -18,6 +18,8 @@ __all__ = ["main"]
         session.session,
         method.method,
         audit.audit,
+        importing.import_users,
+        export.export,
         check.check,
         db.db,
         demo.demo,

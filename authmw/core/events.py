@@ -33,6 +33,8 @@ class EventKind(StrEnum):
     LOGIN_TRIED = "login_tried"
     RETENTION_CHANGED = "retention_changed"
     AUDIT_EXPORTED = "audit_exported"
+    USERS_IMPORTED = "users_imported"
+    USERS_EXPORTED = "users_exported"
 
 
 _ALARMS = (EventKind.SIGN_IN_FAILED, EventKind.KEY_REUSED)

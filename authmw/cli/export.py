@@ -1,0 +1,57 @@
+"""`authmw export`."""
+
+import os
+import secrets
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from authmw.cli.target import Target, pass_target
+from authmw.core import exporting
+from authmw.spreadsheet import csv_chunks
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
+    default="-",
+    metavar="FILE",
+    help="Write this file, not standard output.",
+)
+@click.option("--with-hashes", is_flag=True, help="Add the column password_hash.")
+@pass_target
+def export(target: Target, output: Path, with_hashes: bool) -> None:
+    """Write the users as CSV, which `import csv` reads back."""
+    core = target.open()
+    chunks = csv_chunks(exporting.rows(core.context, with_hashes=with_hashes))
+    if output == Path("-"):
+        sys.stdout.buffer.writelines(chunks)
+        sys.stdout.buffer.flush()
+    elif output.exists() and not output.is_file():  # a pipe or a device
+        with output.open("wb") as stream:
+            stream.writelines(chunks)
+    elif output.exists() and core.database.file and output.samefile(core.database.file):
+        raise click.BadParameter("that is the site's database.", param_hint="--output")
+    else:
+        _replace(output.resolve(), chunks, mode=0o600 if with_hashes else 0o666)
+
+
+def _replace(file: Path, chunks: Iterable[bytes], mode: int) -> None:
+    """Put a whole file in place at once, so that half an export never passes for all of it."""
+    partial = file.with_name(f".authmw-{secrets.token_hex(8)}.partial")
+    try:
+        if file.exists():
+            mode &= file.stat().st_mode  # never more open than the one it replaces
+        with open(partial, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as stream:
+            stream.writelines(chunks)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(file)
+    except OSError as error:
+        raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,46 @@
+"""The users as rows that import back to the same users."""
+
+from collections.abc import Iterator, Sequence
+
+from authmw.core import grants
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.model import USER_FOUNDER
+from authmw.spreadsheet import join_list
+from authmw.store import bulk
+
+_HEADINGS = ("username", "email", "groups", "active", "admin", "method", "external_id")
+
+
+def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
+    """Yield the headings, then each user. No connection is held while the reader dawdles."""
+    context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
+    yield (*_HEADINGS, "password_hash") if with_hashes else _HEADINGS
+    for stored in _everyone(context):
+        account = stored.account
+        cells = (
+            account.username,
+            account.user_email,
+            join_list(grants.as_items(account)),
+            _yes_or_no(account.may_sign_in),
+            # Not through `admin_group`, or leaving that group would no longer demote them.
+            _yes_or_no(account.user_type == USER_FOUNDER),
+            account.method,
+            account.external_id or "",
+        )
+        yield (*cells, stored.password_hash or "") if with_hashes else cells
+
+
+def _everyone(context: Context) -> Iterator[bulk.Stored]:
+    last_id = 0
+    while True:
+        with context.database.reading() as connection:
+            batch = bulk.after(connection, last_id)
+        if not batch:
+            return
+        yield from batch
+        last_id = batch[-1].account.user_id
+
+
+def _yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"

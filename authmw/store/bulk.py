@@ -1,0 +1,91 @@
+"""Accounts by the batch, for an import or an export."""
+
+from collections.abc import Collection, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from authmw.model import DEFAULT_GROUP_ID, USER_FOUNDER, USER_NORMAL, Account
+from authmw.store.database import Connection
+from authmw.store.schema import events, memberships, users
+from authmw.store.staging import Entry
+from authmw.store.users import ACCOUNT_COLUMNS, Condition, account_from
+
+BATCH = 500  # fewer than the parameters that any of the databases allows in a statement
+
+
+class Stored(NamedTuple):
+    account: Account
+    name_key: str
+    password_hash: str | None
+    created_at: float
+
+    def __repr__(self) -> str:
+        return f"Stored({self.account.username!r})"
+
+
+def has_tables(connection: Connection) -> bool:
+    return sa.inspect(connection).has_table(users.name)
+
+
+def by_names(connection: Connection, name_keys: Collection[str]) -> dict[str, Stored]:
+    return {one.name_key: one for one in _select(connection, users.c.name_key.in_(name_keys))}
+
+
+def names_by_identity(connection: Connection, identity_keys: Collection[str]) -> dict[str, str]:
+    query = sa.select(users.c.identity_key, users.c.username)
+    found = connection.execute(query.where(users.c.identity_key.in_(identity_keys)))
+    return {row.identity_key: row.username for row in found}
+
+
+def after(connection: Connection, user_id: int) -> list[Stored]:
+    """Return the next batch of accounts, in the order of their ids."""
+    query = sa.select(users.c.user_id).where(users.c.user_id > user_id)
+    batch = query.order_by(users.c.user_id).limit(BATCH).subquery()
+    return _select(connection, users.c.user_id.in_(sa.select(batch)))
+
+
+def event_times(connection: Connection, kind: str, start_of_detail: str) -> set[float]:
+    query = sa.select(events.c.time, events.c.detail).where(events.c.kind == kind)
+    return {row.time for row in connection.execute(query) if row.detail.startswith(start_of_detail)}
+
+
+def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None:
+    """Create accounts and their memberships. The groups must exist."""
+    connection.execute(users.insert(), [_user_values(entry, now) for entry in entries])
+    held = {entry.name_key: entry.memberships for entry in entries if entry.memberships}
+    if held:
+        query = sa.select(users.c.user_id, users.c.name_key).where(users.c.name_key.in_(held))
+        rows = [
+            {"user_id": user_id, "group_name": name, "source": source}
+            for user_id, name_key in connection.execute(query)
+            for name, source in held[name_key]
+        ]
+        connection.execute(memberships.insert(), rows)
+
+
+def _user_values(entry: Entry, now: float) -> dict[str, object]:
+    return {
+        "username": entry.username,
+        "name_key": entry.name_key,
+        "user_email": entry.email,
+        "user_type": USER_FOUNDER if entry.admin else USER_NORMAL,
+        "active": bool(entry.active),
+        "group_id": DEFAULT_GROUP_ID,
+        "password_hash": entry.password_hash,
+        "method": entry.method,
+        "external_id": entry.external_id,
+        "identity_key": entry.identity_key,
+        "self_registered": False,
+        "credentials_version": 0,
+        "created_at": now,
+    }
+
+
+def _select(connection: Connection, condition: Condition) -> list[Stored]:
+    more = [users.c[name] for name in Stored._fields[1:]]
+    query = sa.select(*ACCOUNT_COLUMNS, *more).select_from(users.outerjoin(memberships))
+    rows = connection.execute(query.where(condition).order_by(users.c.user_id)).all()
+    each = (list(own) for _, own in groupby(rows, key=lambda row: row[0]))
+    return [Stored(account_from(own), *own[0][-len(more) :]) for own in each]
