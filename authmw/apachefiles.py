@@ -4,8 +4,9 @@ Both parsers take the text of `textfile.decode(data, strict=False)`, so that a l
 spoils no other. A `problem` completes "line 7 ...", and never quotes what may be a password.
 """
 
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from authmw.model import MAX_NAME_LENGTH
@@ -27,7 +28,7 @@ _MARKED_HASH = re.compile(
     rf"|\$6\${_ROUNDS}{_CHAR}{{0,16}}\${_CHAR}{{86}}"
     r"|\{SHA\}[+/0-9A-Za-z]{27}="
 )
-_DES_HASH = re.compile(rf"{_CHAR}{{12}}[.26AEIMQUYcgkosw]")  # its last two bits are padding
+DES_HASH = re.compile(rf"{_CHAR}{{12}}[.26AEIMQUYcgkosw]")  # its last two bits are padding
 _HASH_END = re.compile(r":|[ \t]#")  # Apache ignores any further fields
 _LOCKS = ("!", "*")
 
@@ -48,6 +49,7 @@ class UserLine:
     hash: str = field(default="", repr=False)  # as `passwords` takes it; empty if there's a problem
     problem: str = ""
     unfinished: bool = False  # the file ends here, before the hash is whole
+    locked_hash: str | None = field(default=None, repr=False)  # what is behind a lock, if locked
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,15 +65,21 @@ def parse_passwords(text: str) -> list[UserLine]:
     """Return each line that is neither blank nor a comment. A name's first line is what counts."""
     found: list[UserLine] = []
     first_lines: dict[str, int] = {}
-    lines = text.split("\n")
-    for number, line in enumerate(lines, 1):
-        if _says_something(line):
-            user = _user(number, line.strip(_SPACE), is_last=number == len(lines))
-            first = first_lines.setdefault(user.name, number)
-            if user.hash and first != number:
-                user = UserLine(number, user.name, problem=f"repeats the name of line {first}")
+    for user in user_lines(io.StringIO(text)):
+        first = first_lines.setdefault(user.name, user.number)
+        if user.hash and first != user.number:
+            problem = f"repeats the name of line {first}"
+            found.append(UserLine(user.number, user.name, problem=problem))
+        else:
             found.append(user)
     return found
+
+
+def user_lines(lines: Iterable[str]) -> Iterator[UserLine]:
+    """Judge each line by itself. They come with their line feeds, as from a file."""
+    for number, line in enumerate(lines, 1):
+        if _says_something(line):
+            yield _user(number, line.strip(_SPACE + "\n"), is_last=not line.endswith("\n"))
 
 
 def parse_groups(text: str) -> list[GroupLine]:
@@ -98,18 +106,18 @@ def _user(number: int, line: str, is_last: bool) -> UserLine:
         return UserLine(number, problem=_NO_COLON)
     if problem := _name_problem(name):
         return UserLine(number, problem=problem)
+    if written.startswith(_LOCKS):
+        return UserLine(number, name, problem="is locked", locked_hash=_hash(written.lstrip("!*")))
     return UserLine(number, name, hashed, "" if hashed else _hash_problem(written))
 
 
 def _hash(written: str) -> str:
     if _MARKED_HASH.fullmatch(written):
         return written
-    return "{CRYPT}" + written if _DES_HASH.fullmatch(written) else ""
+    return "{CRYPT}" + written if DES_HASH.fullmatch(written) else ""
 
 
 def _hash_problem(written: str) -> str:
-    if written.startswith(_LOCKS):
-        return "is locked"
     if written.startswith(("$", "{")):
         return "has a damaged hash, or a kind that htpasswd does not write"
     return "has plain text in place of a hash" if written else "has no hash"

@@ -7,7 +7,7 @@ from pathlib import Path
 from authmw.declared import known_keys
 from authmw.errors import ConfigError
 from authmw.settings import Settings
-from authmw.textfile import read_text
+from authmw.textfile import UNDECODED, read_text
 
 _USES = ("egg:authmw", "egg:authmw#main")
 _FILTERS = ("filter:", "filter-app:")
@@ -64,7 +64,8 @@ def _parse(path: Path) -> configparser.ConfigParser:
     parser = configparser.ConfigParser(default_section="\0")
     parser.optionxform = str  # type: ignore[assignment,method-assign]
     try:
-        parser.read_string(read_text(path), source=str(path))
+        # A code page does no harm in a comment, or in a setting of the application's own.
+        parser.read_string(read_text(path, strict=False), source=str(path))
     except ValueError as error:
         raise ConfigError(f"{error}.") from None
     except configparser.Error as error:
@@ -143,4 +144,6 @@ def _values(
                 f"{name}: a % in an ini file starts a %(name)s from [DEFAULT]; "
                 "write %% for the sign itself."
             ) from None
+        if UNDECODED in name + values[name]:
+            raise ConfigError(f"{name}: this setting is not UTF-8; save the ini file as UTF-8.")
     return values

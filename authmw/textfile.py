@@ -25,6 +25,7 @@ _TICK_SECONDS = 2.5
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,12 +33,17 @@ _MARKS = (
 )
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark declares."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
 def decode(data: bytes, *, strict: bool = True) -> str:
     """Return the text with plain line ends, or raise ValueError. A code page is never guessed.
 
     Unless `strict`, bytes that cannot be decoded become `UNDECODED`.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = marked_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding, "strict" if strict else "replace")
     except UnicodeDecodeError as error:
@@ -49,10 +55,10 @@ def decode(data: bytes, *, strict: bool = True) -> str:
     return _plain_lines(text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, *, strict: bool = True) -> str:
     """Return a small file's text, or raise ValueError with a sentence that names the file."""
     with _reading(path):
-        return decode(_read_bytes(path, MAX_BYTES))
+        return decode(_read_bytes(path, MAX_BYTES), strict=strict)
 
 
 @dataclass(eq=False)
