@@ -114,7 +114,7 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
         yield Field(
             key=field.name,
             kind=kind,
-            help=field.metadata.get("help", ""),
+            help=str(field.metadata.get("help") or ""),
             choices=("", *choices) if choices and (is_optional or is_required) else choices,
             default="" if is_required else _as_text(default, kind),
             is_required=is_required,

@@ -73,7 +73,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         secrets,
         takes_password=code.takes_password,
         links_by_name=code.links_by_name,
-        locale_dir=Path(code.locale_dir) if code.locale_dir else None,
+        locale_dir=locale_dir_of(name, code),
     )
 
 
@@ -99,6 +99,11 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
         return [*(one for one in own if one.key not in barred), *common]
+
+
+def locale_dir_of(name: str, code: Code) -> Path | None:
+    with _contained(name, []):
+        return Path(code.locale_dir) if code.locale_dir else None
 
 
 def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:

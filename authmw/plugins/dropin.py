@@ -46,6 +46,7 @@ class Config(Mapping[str, Any]):
 
 @dataclasses.dataclass(frozen=True)
 class DroppedFile:
+    file: Path
     functions: Mapping[str, Callable[..., Any]]  # by hook
     Settings: type | None
     takes_password: bool
@@ -90,7 +91,7 @@ def load(name: str, file: Path) -> DroppedFile:
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
     attributes = ("Settings", "takes_password", "links_by_name", "label", "locale_dir")
     return DroppedFile(
-        functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
+        file, functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
     )
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from authmw.core import document
@@ -21,7 +20,7 @@ from authmw.declared import known_keys, unknown_key
 from authmw.errors import ConfigError
 from authmw.model import LOCAL_METHOD
 from authmw.plugins import discovery, dropin
-from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, unused_problems
+from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, locale_dir_of, unused_problems
 from authmw.plugins.discovery import Code
 from authmw.settings import Families, Settings
 
@@ -91,19 +90,19 @@ class Loader:
         return list(dict.fromkeys([*self.chosen(values), *others]))
 
     def offer(self, name: str) -> Offer:
-        source = self.available().get(name, "")
         try:
             with self._running:
                 checksum, code = self._inspect(name)
                 fields = form_fields(name, code, self._families.get(name, {}))
+            locale_dir = locale_dir_of(name, code)
         except ConfigError as error:
-            return Offer(name, source, " ".join(error.problems))
+            return Offer(name, self.available().get(name, ""), " ".join(error.problems))
         return Offer(
             name,
-            source or _source(code),
+            _source(code),
             fields=fields,
             takes_password=code.takes_password,
-            locale_dir=Path(code.locale_dir) if code.locale_dir else None,
+            locale_dir=locale_dir,
             needs_restart=bool(checksum) and checksum != self._checksum(name),
         )
 
@@ -224,5 +223,7 @@ def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | Non
 
 def _source(spec: object) -> str:
     """An instance's own repr could show anything that it holds."""
+    if isinstance(spec, dropin.DroppedFile):
+        return str(spec.file)
     kind = spec if isinstance(spec, type) else type(spec)
     return spec if isinstance(spec, str) else f"{kind.__module__}:{kind.__qualname__}"

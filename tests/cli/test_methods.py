@@ -1,8 +1,11 @@
 import json
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
+
+from tests.panel.methods.forms import overwrite
 
 
 def in_use(authmw, config):
@@ -48,5 +51,17 @@ def test_reset_works_when_what_was_saved_cannot_be_read(cli, site):
         ).fetchone()
         database.execute(f"UPDATE {table} SET document = '{{', version = version + 1")
     cli("method", "list", status=1)
+    assert "problem: The saved settings cannot be read" in cli("check", status=1).stdout
     cli("method", "reset")
+    assert site.signed_in().who() == "mira"
+
+
+def test_a_lost_secret_is_found_by_check_and_does_not_stop_reset(cli, site, database_url):
+    sealed = site.auth._core.vault.seal("ldap.bind_password", "the service's word")
+    overwrite(database_url, {"method": "ldap", "ldap.bind_password.sealed": sealed})
+    assert "ldap.url: required" in cli("check", status=1).stdout
+    Path("auth.db.secret").unlink()
+    assert "ldap.bind_password: it was saved under" in cli("check", status=1).stdout
+    cli("method", "reset")
+    assert not Path("auth.db.secret").exists()
     assert site.signed_in().who() == "mira"

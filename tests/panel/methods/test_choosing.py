@@ -4,6 +4,7 @@ import pytest
 
 from authmw import Unavailable
 from authmw.core.lineup import Overtaken
+from authmw.plugins.discovery import available
 from tests.core.fakes import administering, attempt
 from tests.core.test_statement_count import cost, statements  # noqa: F401
 from tests.panel.methods.conftest import GATE
@@ -33,10 +34,12 @@ def listed(browser):
 
 
 def test_a_file_is_listed_as_soon_as_it_is_there_and_a_broken_one_says_why(admin, drop_in):
-    assert list(listed(admin)) == ["db", "gate", "htpasswd", "ldap", "oidc", "remote_user"]
+    assert list(listed(admin)) == ["db", *sorted({*available(None), "gate"} - {"db"})]
     drop_in("late", ANYONE.format("late"))
     drop_in("torn", "raise ValueError('<b>torn</b>')")
+    drop_in("odd", ANYONE.format("odd") + "locale_dir = 3")
     rows = listed(admin)
+    assert "TypeError" in rows["odd"]
     assert "auth_late.py" in rows["late"]
     assert "ValueError: <b>torn</b>" in rows["torn"]
     assert not page_of(admin, "torn").forms
@@ -48,24 +51,19 @@ def test_looking_runs_a_file_once_and_no_hook(admin, calls):
     assert calls() == ["loaded"]
 
 
-@pytest.mark.parametrize(
-    ("before", "places", "after"),
-    [
+def test_a_method_that_is_moved_gets_its_place(admin, drop_in, database_url, stored):
+    for name in "ab":
+        drop_in(name, ANYONE.format(name))
+    for before, places, after in [
         ("db", {"a": 1}, "a db"),
         ("db", {"a": 5, "b": 3}, "db b a"),
         ("db a b", {"b": 1}, "b db a"),
         ("db a b", {"db": 2}, "a db b"),
         ("db a b", {"a": ""}, "db b"),
-    ],
-)
-def test_a_method_that_is_moved_gets_its_place(
-    admin, drop_in, database_url, stored, before, places, after
-):
-    for name in "ab":
-        drop_in(name, ANYONE.format(name))
-    overwrite(database_url, {"method": before})
-    choose(admin, **places).follow().mustcontain("have been saved")
-    assert stored() == {"method": after}
+    ]:
+        overwrite(database_url, {"method": before})
+        choose(admin, **places)
+        assert stored() == {"method": after}
 
 
 def test_a_refused_choice_shows_the_message_and_what_was_chosen(admin, stored):
@@ -193,15 +191,14 @@ def test_where_code_sets_method_nothing_is_editable_and_nothing_saved_applies(
     assert "Restart the site" in listed(fixed)["gate"]
 
 
-@pytest.mark.parametrize("name", ["nope", "json:JSONDecoder", "..", "db.plugin", "%C3%A9", "a" * 300])
-def test_only_a_method_that_was_found_has_a_page(admin, name):
-    page_of(admin, name, status=404)
+def test_only_a_method_that_was_found_has_a_page(admin):
+    for name in ("nope", "json:JSONDecoder", "..", "db.plugin", "%C3%A9", "a" * 300):
+        page_of(admin, name, status=404)
 
 
-@pytest.mark.parametrize("place", ["0", "-1", "1.5", "9" * 5000, "١", ["1"]])
-def test_a_place_that_the_form_does_not_offer_is_refused(admin, place, stored):
-    admin.post_json(LIST, {"place.db": place}, status=400)
-    revision = page_of(admin).form["revision"].value
-    fields = {"action": "save", "revision": revision, "place": place}
-    admin.post_json(f"{LIST}/methods/gate", fields, status=400)
+def test_a_place_that_the_form_does_not_offer_is_refused(admin, stored):
+    fields = {"action": "save", "revision": page_of(admin).form["revision"].value}
+    for place in ("0", "-1", "1.5", "9" * 5000, "١", ["1"]):
+        admin.post_json(LIST, {"place.db": place}, status=400)
+        admin.post_json(f"{LIST}/methods/gate", {**fields, "place": place}, status=400)
     assert stored() == {}

@@ -1,6 +1,7 @@
 """A method's form, from its declared settings, and "try a login"."""
 
 import dataclasses
+import html
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -96,19 +97,16 @@ def test_every_type_is_saved_and_shown_again(typed, stored):
     assert stored() == saved
 
 
-@pytest.mark.parametrize(
-    ("key", "text", "message"),
-    [
+def test_a_bad_value_is_named_marked_and_kept(typed, stored):
+    for key, text, message in [
         ("count", HOSTILE, "all.count: expected a whole number."),
         ("wait", "soon", "all.wait: expected a duration"),
         ("groups", "a = b\nc", "all.groups: expected NAME = VALUE in line 2."),
-    ],
-)
-def test_a_bad_value_is_named_marked_and_kept(typed, stored, key, text, message):
-    page = configure(typed[0], {f"set.{key}": text}, method="all", status=400)
-    assert message in alert(page)
-    assert [one["name"] for one in page.html.select("[aria-invalid]")] == [f"set.{key}"]
-    assert (page.form[f"set.{key}"].value, stored()) == (text, {})
+    ]:
+        page = configure(typed[0], {f"set.{key}": text}, method="all", status=400)
+        assert message in alert(page)
+        assert [one["name"] for one in page.html.select("[aria-invalid]")] == [f"set.{key}"]
+        assert (page.form[f"set.{key}"].value, stored()) == (text, {})
 
 
 def test_what_is_saved_has_a_limit(admin, stored):
@@ -194,14 +192,13 @@ def test_an_unused_methods_settings_can_be_removed(admin, stored):
     assert stored() == {}
 
 
-@pytest.mark.parametrize("language", ["de", "fr", "es"])
-@pytest.mark.parametrize("method", ["htpasswd", "ldap", "oidc", "remote_user"])
-def test_built_in_help_is_translated(admin, method, language):
-    declared = [discovery.find(method, None).Settings, Options]
-    helps = [field.metadata["help"] for one in declared for field in dataclasses.fields(one)]
-    english = page_of(admin, method).html.get_text()
-    other = page_of(admin, method, headers={"Accept-Language": language}).html.get_text()
-    assert [text for text in helps if text in other or text not in english] == []
+def test_built_in_help_is_translated(admin):
+    for method in ("htpasswd", "ldap", "oidc", "remote_user"):
+        declared = [discovery.find(method, None).Settings, Options]
+        helps = [field.metadata["help"] for one in declared for field in dataclasses.fields(one)]
+        for language in ("en", "de", "fr", "es"):
+            page = html.unescape(page_of(admin, method, headers={"Accept-Language": language}).text)
+            assert [text for text in helps if text in page] == (helps if language == "en" else [])
 
 
 def test_a_plugin_translates_its_help_before_it_is_in_use(admin, drop_in, tmp_path):
@@ -221,25 +218,28 @@ def test_a_login_is_tried_with_the_pending_values_and_leaves_nothing(
     page.mustcontain(no=["own word", "<script>"])
     assert [count(database_url, table) for table in ("users", "sessions")] == rows
     assert stored() == {}
-    (event,) = events
-    assert (event.kind, event.username, event.actor) == (EventKind.LOGIN_TRIED, HOSTILE, "root")
-    assert (event.method, event.detail) == ("gate", "LOGIN_SUCCESS_CREATE_PROFILE")
+    try_login(page, username="ROOT", password="wrong")
+    assert {(one.kind, one.actor, one.method) for one in events} == {
+        (EventKind.LOGIN_TRIED, "root", "gate")
+    }
+    assert [(one.username, one.detail) for one in events] == [
+        ("", "LOGIN_SUCCESS_CREATE_PROFILE"),  # no account has that name
+        ("root", "LOGIN_ERROR_PASSWORD"),
+    ]
 
 
-@pytest.mark.parametrize(
-    ("username", "password", "expected"),
-    [
+def test_a_trial_shows_the_exact_status(admin):
+    page = page_of(admin, "db")
+    for username, password, expected in [
         ("ROOT", PASSWORD, {"username": "root", "user_type": "USER_FOUNDER"}),
         ("root", "wrong", {"status": "LOGIN_ERROR_PASSWORD"}),
         ("nobody", "wrong", {"error_msg": "LOGIN_ERROR_USERNAME"}),
         ("a\tb" * 300, "wrong", {"status": "LOGIN_ERROR_USERNAME"}),
         ("root", "", {"error_msg": "NO_PASSWORD_SUPPLIED"}),
         (" ", PASSWORD, {"error_msg": "NO_USERNAME_SUPPLIED"}),
-    ],
-)
-def test_a_trial_shows_the_exact_status(admin, username, password, expected):
-    page = try_login(page_of(admin, "db"), username=username, password=password)
-    assert expected.items() <= answered(page).items()
+    ]:
+        shown = answered(try_login(page, username=username, password=password))
+        assert expected.items() <= shown.items()
 
 
 def test_a_trial_shows_no_hash_and_no_session_data(site, worker):

@@ -130,20 +130,24 @@ def test_a_typed_secret_survives_a_refusal_a_trial_and_a_confirmation(site, admi
     assert attempt(site, "noor", WORD) == 200
 
 
-@pytest.mark.parametrize("fault", ["late", "another administrator", "another key", "torn", "saved"])
+@pytest.mark.usefixtures("saved")
 def test_a_carried_secret_is_good_for_one_person_one_key_and_a_while(
-    site, admin, clock, drop_in, stored, fault
+    site, admin, clock, drop_in, stored
 ):
+    def refuses(browser, token, method="gate"):
+        page = try_login(page_of(browser, method), {"secret.word": "x"})
+        return "no longer kept" in alert(send(page, {"carried.word": token}, status=400))
+
     drop_in("twin", GATE.replace("_gate", "_twin"))
-    configure(admin, {"secret.word": "the first word"})
-    before, method = stored(), "twin" if fault == "another key" else "gate"
-    token = try_login(page_of(admin), {"secret.word": WORD}).forms[0]["carried.word"].value
-    token = {"torn": "é" + token, "saved": before["gate.word.sealed"]}.get(fault, token)
     site.users.add("other", PASSWORD, admin=True)
-    clock.advance(minutes=16 if fault == "late" else 0)
-    browser = site.signed_in("other" if fault == "another administrator" else "root")
-    page = try_login(page_of(browser, method), {"secret.word": "x"})
-    assert "no longer kept" in alert(send(page, {"carried.word": token}, status=400))
+    before = stored()
+    token = try_login(page_of(admin), {"secret.word": WORD}).forms[0]["carried.word"].value
+    assert refuses(site.signed_in("other"), token)
+    assert refuses(admin, token, "twin")
+    assert refuses(admin, "é" + token)
+    assert refuses(admin, before["gate.word.sealed"])
+    clock.advance(minutes=16)
+    assert refuses(site.signed_in("root"), token)
     assert stored() == before
 
 
