@@ -102,7 +102,7 @@ class _Table:
                 email=self._value(Field.EMAIL, line, cells),
                 password=credential.password,
                 password_hash=credential.password_hash,
-                groups=tuple(split_list(self._value(Field.GROUPS, line, cells))),
+                groups=split_list(self._value(Field.GROUPS, line, cells)),
                 active=all(standing) and not credential.locked,
                 admin=bool(admin and _flag(admin, cells)),
                 method=self._value(Field.METHOD, line, cells) or LOCAL_METHOD,

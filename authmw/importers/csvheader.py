@@ -119,7 +119,7 @@ def find_header(lines: Sequence[str], source: TextSource) -> Header:
     if len(header.known) == 1:  # a title, such as "User", may look like a header
         header = next((one for one in candidates if _outranks(one, header)), header)
     above = [line for line in lines[: header.line - 1] if _says_something(line)]
-    if any(_could_be_a_user(line, header) for line in above):
+    if _could_be_a_user(header, above):
         raise source.fault(_why_no_header(lines))
     if above:
         source.remark(f"the header is on line {header.line}. What is above it is left out.")
@@ -170,16 +170,18 @@ def _outranks(later: Header, first: Header) -> bool:
 
 
 def _is_vague(header: Header) -> bool:
-    return any(_key(cell) in (*_VAGUE_NAMES, "login") for cell in _name_cells(header))
+    names = (one.heading for one in header.known if one.field is Field.USERNAME)
+    return any(_key(name) in (*_VAGUE_NAMES, "login") for name in names)
 
 
-def _name_cells(header: Header) -> list[str]:
-    return [header.cells[one.position] for one in header.known if one.field is Field.USERNAME]
-
-
-def _could_be_a_user(line: str, header: Header) -> bool:
+def _could_be_a_user(header: Header, above: Sequence[str]) -> bool:
     """In a file without a header, the row of someone called `user` would pass for one."""
-    return _is_vague(header) and len(_cells(line, header.separator)) >= len(header.cells)
+    width = len(header.cells)
+    return _is_vague(header) and (
+        len(header.known) == 1 < width
+        or any("@" in cell for cell in header.cells)
+        or any(len(_cells(line, header.separator)) >= width for line in above)
+    )
 
 
 def _why_no_header(lines: Sequence[str]) -> str:

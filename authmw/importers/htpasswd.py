@@ -56,10 +56,11 @@ class _Groups:
 
     def remark_on_strangers(self) -> None:
         if self._unclaimed:
-            member, line = next(iter(self._unclaimed.items()))
+            # None is named, for if the two files were swapped these are hashes.
             self._text.remark(
-                f"members that the password file lacks are left out: {len(self._unclaimed)}, such "
-                f"as {member!r} on line {line}. Case counts, and only spaces separate names."
+                f"members that the password file lacks are left out: {len(self._unclaimed)}, the "
+                f"first on line {min(self._unclaimed.values())}. Case counts, and only spaces "
+                "separate names."
             )
 
 

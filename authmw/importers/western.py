@@ -11,7 +11,7 @@ _IN_ITS_PLACE = re.compile(
     rf"""
     [àáâäåéíîóôöúüß]                         # the same in Central Europe, or all but unused there
     | ç (?= [aeiouãõ] | \b )                 # not Latvian ē
-    | (?<= [aeiouhjl] ) ë | ë (?= [lnr] )    # not Lithuanian ė
+    | (?<= [aeiou] ) ë | ë (?= l )           # not Lithuanian ė
     | ã (?= [eo] ) | õ (?= e )               # not ă, ő
     | (?<= [aeiouáéíóú] ) ñ (?= [aeiouáéíóú] )  # not ń
     | (?<= [aeo] ) ï (?= [cdlmnst] )         # not ď

@@ -134,3 +134,29 @@ def test_the_command_line_names_the_cause_and_no_secret(ini, text, cause):
     with pytest.raises(ConfigError, match=cause) as raised:
         read_ini(str(ini))
     assert OLD not in printed(raised.value)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_command_line_reads_it_however_it_was_saved(ini, encoding, end):
+    text = f"# Büro\n[app:main]\ntitle = Café\n{FILTER}; für alle\npublic = /about\n"
+    ini.write_bytes(text.replace("\n", end).encode(encoding))
+    assert read_ini(str(ini)) == {
+        "database_url": f"sqlite:///{ini.parent}/auth.db",
+        "public": "/about",
+    }
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        f"secret = {OLD}é",
+        "require_group.Büro = /",
+        "admin_group = %(team)s\n[DEFAULT]\nteam = Büro",
+    ],
+)
+def test_a_code_page_is_never_guessed_in_a_setting_of_ours(ini, lines):
+    ini.write_bytes(f"{FILTER}{lines}\n".encode("cp1252"))
+    with pytest.raises(ConfigError, match=f"^{lines[:6]}.* is not UTF-8") as raised:
+        read_ini(str(ini))
+    assert OLD not in printed(raised.value)
