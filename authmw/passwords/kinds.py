@@ -1,10 +1,10 @@
 """The kinds of hash that are checked. Each has a prefix, so no plain text is taken for one."""
 
 import hashlib
+import hmac
 import re
 from base64 import b64encode
 from collections.abc import Callable
-from hmac import compare_digest
 from typing import NamedTuple
 
 from authmw.passwords import libraries, limits
@@ -64,24 +64,28 @@ def _passlib(scheme: str) -> Callable[[bytes, Fields], bool]:
 
 
 def _bcrypt(secret: bytes, fields: Fields) -> bool:
-    return compare_digest(libraries.bcrypt(secret, fields["hash"]), fields["hash"])
+    return hmac.compare_digest(libraries.bcrypt(secret, fields["hash"]), fields["hash"])
 
 
 def _django_bcrypt_sha256(secret: bytes, fields: Fields) -> bool:
     return _bcrypt(hashlib.sha256(secret).hexdigest().encode(), fields)
 
 
-def _django_salted(secret: bytes, fields: Fields) -> bool:
-    made = hashlib.new(fields["name"], fields["salt"].encode() + secret)
-    return compare_digest(made.hexdigest(), fields["digest"])
+def _salted(secret: bytes, fields: Fields) -> bool:
+    """Django's salted digest and the HMAC of Werkzeug before 3.0 are written alike."""
+    name, salt = fields["name"], fields["salt"].encode()
+    made = (hashlib.new(name, salt + secret).digest(), hmac.digest(salt, secret, name))
+    return any(hmac.compare_digest(one.hex(), fields["digest"]) for one in made)
 
 
 def _in_hex(derive: Callable[[bytes, Fields], bytes]) -> Callable[[bytes, Fields], bool]:
-    return lambda secret, fields: compare_digest(derive(secret, fields).hex(), fields["digest"])
+    return lambda secret, fields: hmac.compare_digest(
+        derive(secret, fields).hex(), fields["digest"]
+    )
 
 
 def _in_base64(derive: Callable[[bytes, Fields], bytes]) -> Callable[[bytes, Fields], bool]:
-    return lambda secret, fields: compare_digest(
+    return lambda secret, fields: hmac.compare_digest(
         b64encode(derive(secret, fields)).decode(), fields["digest"]
     )
 
@@ -154,8 +158,8 @@ _KINDS = (
     ),
     _Kind(re.compile(rf"bcrypt_sha256\${_BCRYPT}"), _django_bcrypt_sha256, _allows_bcrypt),
     _Kind(
-        re.compile(rf"(?P<name>md5|sha1)\$(?P<salt>{_SALT}*)\$(?P<digest>[0-9a-f]+)"),
-        _django_salted,
+        re.compile(rf"(?P<name>md5|sha[0-9]+)\$(?P<salt>{_SALT}*)\$(?P<digest>[0-9a-f]+)"),
+        _salted,
         _has_whole_hex_digest,
     ),
     # Werkzeug's.
@@ -203,7 +207,10 @@ _KINDS = (
     _Kind(re.compile(rf"\{{CRYPT\}}(?P<hash>{_CRYPT64}{{13}})"), _passlib("des_crypt")),
     _Kind(re.compile(rf"(?P<hash>\{{SHA\}}{_BASE64}{{27}}=)"), _passlib("ldap_sha1")),
     _Kind(
-        re.compile(rf"(?P<hash>\{{SSHA\}}{_BASE64}{{32,48}}={{0,2}})"),
+        re.compile(
+            rf"(?P<hash>\{{SSHA\}}(?:{_BASE64}{{4}}){{7,11}}"
+            rf"(?:{_BASE64}{{4}}|{_BASE64}{{3}}=|{_BASE64}{{2}}==))"
+        ),
         _passlib("ldap_salted_sha1"),
     ),
     # passlib's own.

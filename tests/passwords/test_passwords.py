@@ -7,29 +7,11 @@ from types import SimpleNamespace
 
 import bcrypt
 import pytest
-import sqlalchemy as sa
 from passlib import hash as schemes
 
 from authmw import AccountError, ConfigError, Unavailable
 from authmw.passwords import hashing
 from tests.support.site import PASSWORD
-
-
-@pytest.fixture
-def stored(site, database_url):
-    """Read mira's hash, or put another in its place."""
-    engine = sa.create_engine(site.auth._core.database.engine.url)
-
-    def access(new=None):
-        with engine.begin() as connection:
-            if new is not None:
-                connection.execute(
-                    sa.text("UPDATE authmw_users SET password_hash = :h"), {"h": new}
-                )
-            return connection.scalar(sa.text("SELECT password_hash FROM authmw_users"))
-
-    yield access
-    engine.dispose()
 
 
 def test_new_hashes_are_argon2id_at_owasps_minimum(stored):
