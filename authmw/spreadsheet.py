@@ -11,9 +11,10 @@ _ROWS_IN_CHUNK = 500
 _START = r"(?:^|(?<=[,;\t\r\n]))"
 # What has apostrophes before it already gets one more, so that the escape can be undone.
 _FORMULA = r"""(?='*+[ "]*+[=+\-@\uff1d\uff0b\uff0d\uff20])"""
-_SPACE = r"(?='*+\s)"
-_NEEDS_ESCAPE = re.compile(f"{_START}{_FORMULA}|^{_SPACE}")
-_ESCAPE = re.compile(f"{_START}'{_FORMULA}|^'{_SPACE}")
+# Readers trim a cell, and take these for nothing, an error or a rounded number.
+_MISREAD = r"(?='*+(?:\s|(?:NULL|\\N|#[A-Z0/]++[?!]?|[0-9][0-9.,]*+E\+[0-9]++)\Z))"
+_NEEDS_ESCAPE = re.compile(f"{_START}{_FORMULA}|^{_MISREAD}")
+_ESCAPE = re.compile(f"{_START}'{_FORMULA}|^'{_MISREAD}")
 
 _LIST_SEPARATORS = ("\r\n", "|", ";", ",")  # those least likely to be part of a name come first
 _NEEDS_QUOTES = re.compile(r'[\r\n|;,"]')
@@ -21,13 +22,15 @@ _QUOTED_ITEM = re.compile(r'(?:^|(?<=[\r\n|;,]))[ \t]*+"((?:[^"]|"")*+)"[ \t]*+(
 
 
 def as_text(cell: str) -> str:
-    """Put an apostrophe before all that could be run as a formula."""
-    return _NEEDS_ESCAPE.sub("'", cell)
+    """Put an apostrophe before all that could be run as a formula, and beside outer spaces."""
+    return _NEEDS_ESCAPE.sub("'", cell) + ("'" if _ends_in_space(cell) else "")
 
 
 def from_text(cell: str) -> str:
     """Undo `as_text`. Any other apostrophe stays."""
-    return _ESCAPE.sub("", cell) if "'" in cell else cell
+    if "'" not in cell:
+        return cell
+    return _ESCAPE.sub("", cell.removesuffix("'") if _ends_in_space(cell) else cell)
 
 
 def join_list(items: Iterable[str]) -> str:
@@ -62,3 +65,7 @@ def csv_chunks(rows: Iterable[Iterable[object]], separator: str = ",") -> Iterat
         )
         yield (mark + text.getvalue()).encode(errors="backslashreplace")
         mark = ""
+
+
+def _ends_in_space(cell: str) -> bool:
+    return cell.rstrip("'")[-1:].isspace()

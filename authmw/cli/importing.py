@@ -28,14 +28,16 @@ _ROWS_IN_STEP = 32
 @click.option("--dry-run", is_flag=True, help="Check and report, and write nothing.")
 @click.option("--skip-bad-rows", is_flag=True, help="Import the rest when rows are refused.")
 @click.option("--table-prefix", metavar="PREFIX", help="For phpbb, if it is not phpbb_.")
+@click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251.")
 @pass_target
 def import_users(
     target: Target,
+    /,
     kind: str,
     source: str,
     dry_run: bool,
     skip_bad_rows: bool,
-    table_prefix: str | None,
+    **given: str | None,
 ) -> None:
     """Bring users in, with their passwords. No existing account is changed.
 
@@ -48,9 +50,11 @@ def import_users(
     One refused row stops the whole import, with exit status 1. With --skip-bad-rows the rest
     is imported, and the status is 3.
     """
-    if table_prefix is not None and kind != "phpbb":
+    options = {name: value for name, value in given.items() if value is not None}
+    if "table_prefix" in options and kind != "phpbb":
         raise click.UsageError("--table-prefix is for phpbb alone.")
-    options = {} if table_prefix is None else {"table_prefix": table_prefix}
+    if "encoding" in options and kind not in _FILES:
+        raise click.UsageError("--encoding is for csv and htpasswd alone.")
     core = _open(target, dry_run)
     # A URL stays out of the audit log, since it may hold a password.
     label = f"{kind} {Path(source).name!r}" if kind in _FILES else kind

@@ -1,0 +1,1 @@
+"""Measurements to run by hand. pytest collects nothing here."""
