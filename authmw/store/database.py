@@ -33,7 +33,7 @@ class Database:
     """Connections stay in autocommit, so a read is one round trip; `transaction` says BEGIN."""
 
     def __init__(self, database_url: str) -> None:
-        self._url = _parse(database_url)
+        self._url = parse_url(database_url, "database_url")
         self.is_sqlite = self._url.get_backend_name() == "sqlite"
         self.file: Path | None = None
         if self.is_sqlite and self._url.database not in (None, "", ":memory:"):
@@ -122,25 +122,15 @@ class Database:
             options["connect_args"] = {"timeout": WAIT_SECONDS, "check_same_thread": False}
         elif "connect_timeout" not in self._url.query and self._url.get_driver_name() != "pg8000":
             options["connect_args"] = {"connect_timeout": WAIT_SECONDS}
-        try:
-            engine = sa.create_engine(
-                self._url,
-                isolation_level="AUTOCOMMIT",
-                poolclass=sa.QueuePool,
-                pool_reset_on_return=None,
-                pool_timeout=WAIT_SECONDS,
-                hide_parameters=True,
-                **options,
-            )
-        except ImportError as error:
-            extra = _EXTRAS[self._url.get_backend_name()]
-            raise ConfigError(
-                f"database_url: the driver {error.name} is missing. Install authmw[{extra}]."
-            ) from None
-        except (sa.exc.ArgumentError, ValueError):
-            raise ConfigError(
-                "database_url: its driver or one of its options is unknown."
-            ) from None
+        engine = new_engine(
+            self._url,
+            "database_url",
+            isolation_level="AUTOCOMMIT",
+            poolclass=sa.QueuePool,
+            pool_reset_on_return=None,
+            pool_timeout=WAIT_SECONDS,
+            **options,
+        )
         if self.is_sqlite:
             sa.event.listen(engine, "connect", _set_up_sqlite)
         elif engine.dialect.name != "postgresql":
@@ -224,23 +214,35 @@ class _Dropped(Exception):
     pass
 
 
-def _parse(database_url: str) -> sa.URL:
+def parse_url(text: str, setting: str) -> sa.URL:
     try:
-        url = sa.make_url(database_url)
+        url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         url = None
     # An unescaped @ in the password leaves its tail in the host, where messages would show it.
     if url is None or "@" in (url.host or ""):
         raise ConfigError(
-            "database_url: expected a URL such as sqlite:///auth.db or "
+            f"{setting}: expected a URL such as sqlite:///auth.db or "
             "postgresql://user:password@host/name, with any @ in the password written %40."
         )
     url = url.set(drivername=_DEFAULT_DRIVERS.get(url.drivername, url.drivername))
     if url.get_backend_name() not in ("sqlite", *_EXTRAS):
-        raise ConfigError("database_url: expected SQLite, PostgreSQL, MySQL or MariaDB.")
+        raise ConfigError(f"{setting}: expected SQLite, PostgreSQL, MySQL or MariaDB.")
     if url.get_backend_name() == "sqlite" and (url.host or "uri" in url.query):
-        raise ConfigError("database_url: write sqlite:///relative.db or sqlite:////absolute.db.")
+        raise ConfigError(f"{setting}: write sqlite:///relative.db or sqlite:////absolute.db.")
     return url
+
+
+def new_engine(url: sa.URL, setting: str, **options: Any) -> sa.Engine:
+    try:
+        return sa.create_engine(url, hide_parameters=True, **options)
+    except ImportError as error:
+        extra = _EXTRAS[url.get_backend_name()]
+        raise ConfigError(
+            f"{setting}: the driver {error.name} is missing. Install authmw[{extra}]."
+        ) from None
+    except (sa.exc.ArgumentError, ValueError):
+        raise ConfigError(f"{setting}: its driver or one of its options is unknown.") from None
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:

@@ -15,6 +15,8 @@ MODULES = [
     point.module for point in distribution("authmw").entry_points.select(group="authmw.plugins")
 ]
 FILE_READERS = ("authmw.textfile", "authmw.apachefiles")
+# Other systems' databases, which the importers read by the same rules.
+READERS = (*FILE_READERS, "authmw.store.foreign.", "authmw.passwords.phpbb.marked")
 
 
 def nodes_of(module):
@@ -33,7 +35,7 @@ def test_a_method_uses_only_public_names(module):
         for name in node.names
         if name.name not in authmw.__all__
     }
-    assert {name for name in imported if not name.startswith((module, *FILE_READERS))} == set()
+    assert {name for name in imported if not name.startswith((module, *READERS))} == set()
     used = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
     assert {name for name in used if "site._" in name or "users._" in name} == set()
 

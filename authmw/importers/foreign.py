@@ -1,0 +1,80 @@
+"""What the importers that read a database have in common."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from authmw.core import names
+from authmw.errors import AccountError, ConfigError, Unavailable
+from authmw.model import Newcomer
+from authmw.store.foreign.database import ForeignDatabase, Reader
+from authmw.store.foreign.people import Person
+
+log = logging.getLogger("authmw.import")
+
+TIMEOUT_SECONDS = 30
+MAX_EXAMPLES = 10
+
+
+class Remark:
+    """One warning about any number of people."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._count = 0
+        self._examples: list[str] = []
+
+    def add(self, example: str) -> None:
+        self._count += 1
+        if self._count <= MAX_EXAMPLES:
+            self._examples.append(example)
+
+    def report(self) -> None:
+        rest = self._count - len(self._examples)
+        if self._count:
+            more = f" and {rest} more" if rest else ""
+            log.warning("%s: %s%s.", self._text, ", ".join(self._examples), more)
+
+
+class Source:
+    def __init__(self, reader: Reader, id_column: str) -> None:
+        self.reader = reader
+        self.odd_addresses = Remark("These arrive without their malformed e-mail address")
+        self._id_column = id_column
+
+    def newcomer(self, person: Person, password_hash: str) -> Newcomer:
+        place = f"{self._id_column} {person.id}"
+        if not all(map(_is_text, (person.username, *person.groups))):
+            return Newcomer(place, problem="Its name, or that of one of its groups, is not UTF-8.")
+        return Newcomer(
+            place,
+            person.username,
+            self._address(person),
+            password_hash=password_hash,
+            groups=person.groups,
+            active=person.active,
+            admin=person.superuser,
+        )
+
+    def _address(self, person: Person) -> str:
+        """An odd address kept nobody out of the other system, so it does not here."""
+        try:
+            return names.email_address(person.email or "")
+        except AccountError:
+            self.odd_addresses.add(repr(person.username))
+            return ""
+
+
+@contextmanager
+def opened(url: str, id_column: str) -> Iterator[Source]:
+    try:
+        with ForeignDatabase(url, "SOURCE", TIMEOUT_SECONDS).reading(explain=True) as reader:
+            source = Source(reader, id_column)
+            yield source
+    except Unavailable as error:
+        raise ConfigError(str(error)) from None
+    source.odd_addresses.report()
+
+
+def _is_text(name: str) -> bool:
+    return name.isascii() or not any("\ud800" <= char <= "\udfff" for char in name)

@@ -1,0 +1,1 @@
+"""Reading the users of other systems, for the importers and the `sql` method alike."""

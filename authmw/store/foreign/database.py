@@ -1,0 +1,206 @@
+"""Somebody else's database, opened so that no statement can change it."""
+
+import math
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import sqlalchemy as sa
+
+from authmw.errors import ConfigError, Unavailable
+from authmw.store.database import new_engine, parse_url
+
+# Not sa.Row and sa.Select, whose type parameters differ between SQLAlchemy 2.0 and 2.1.
+Row: TypeAlias = Any
+Select: TypeAlias = Any
+
+_SQLITE_READS = (
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+)
+_SQLITE_PRAGMAS = ("table_info", "table_xinfo", "read_uncommitted")  # SQLAlchemy asks these
+_SQLITE_STEPS_BETWEEN_CHECKS = 100_000
+_MYSQL_MIXED_COLLATIONS = (1267, 1270, 1271)
+
+
+class Stalled(Unavailable):
+    """The database failed slowly, so asking again at once would hold up another thread."""
+
+
+class ForeignDatabase:
+    """Keeps no connection between uses, so none goes stale or is shared across a fork.
+
+    Messages start with `setting`, the name under which the user gave the URL.
+    """
+
+    def __init__(self, url: str, setting: str, timeout: float) -> None:
+        self.setting = setting
+        self.timeout = timeout
+        self._url = parse_url(url, setting)
+        self._file: Path | None = None
+        if self._url.get_backend_name() == "sqlite":
+            if self._url.database in (None, "", ":memory:"):
+                raise ConfigError(f"{setting}: expected a file, as in sqlite:///site.db.")
+            self._file = Path(str(self._url.database)).absolute()
+        self._engine = new_engine(self._url, setting, poolclass=sa.NullPool, **self._options())
+
+    @contextmanager
+    def reading(self, *, explain: bool = False) -> Iterator["Reader"]:
+        """Raises Unavailable. A driver may quote a bound value, so its words need `explain`."""
+        with self.faults(self.setting, explain=True):
+            if self._file and not self._file.is_file():
+                raise Unavailable(f"{self.setting}: there is no file {self._file}.")
+            connection = self._engine.connect()
+        with self.faults(self.setting, explain=explain), connection:  # closing rolls back
+            for statement in self._restraints():
+                connection.exec_driver_sql(statement)
+            yield Reader(self, connection, explain)
+
+    @contextmanager
+    def faults(self, setting: str, *, explain: bool) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            yield
+        # A driver refuses an option of the URL with one of the last two.
+        except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
+            cause = getattr(error, "orig", None) or error
+            said = self._words(cause) if explain else f"{_code(cause)}. For more, run: authmw check"
+            kind = Stalled if time.monotonic() - started > self.timeout / 2 else Unavailable
+            raise kind(f"{setting}: cannot read {self._place()}: {said}.") from None
+
+    def _place(self) -> str:
+        url = self._url
+        return str(self._file or f"the database {url.database} at {url.host or 'its socket'}")
+
+    def _words(self, cause: BaseException) -> str:
+        text = str(cause)
+        in_query = [values for key, values in self._url.normalized_query.items() if "pass" in key]
+        for password in filter(None, [self._url.password, *(one[0] for one in in_query)]):
+            text = text.replace(password, "***")
+        return text.partition("\n")[0].rstrip(".")  # later lines may quote a row
+
+    def _options(self) -> dict[str, Any]:
+        if self._file:
+            return {"creator": self._open_file}
+        seconds = math.ceil(self.timeout)
+        postgresql = {"connect_timeout": seconds, "tcp_user_timeout": seconds * 1000}
+        # One second more, so that the server gives up first and stops working on the statement.
+        mysql = {"connect_timeout": seconds, "read_timeout": seconds + 1, "write_timeout": seconds}
+        by_driver = {
+            "psycopg": postgresql,
+            "psycopg2": postgresql,
+            "pg8000": {"timeout": seconds},
+            "pymysql": mysql,
+            "mysqldb": mysql,
+        }
+        driver = self._url.drivername.partition("+")[2]
+        return {"connect_args": by_driver.get(driver, {"connect_timeout": seconds})}
+
+    def _open_file(self) -> sqlite3.Connection:
+        uri = f"{Path(str(self._file)).as_uri()}?mode=ro"
+        connection = sqlite3.connect(uri, uri=True, timeout=self.timeout, check_same_thread=False)
+        connection.text_factory = text
+        # A read-only file still allows ATTACH and VACUUM INTO, which write to other files.
+        connection.set_authorizer(_reads_only)
+        return connection
+
+    def _restraints(self) -> list[str]:
+        if self._file:
+            return []
+        dialect, milliseconds = self._engine.dialect, math.ceil(self.timeout * 1000)
+        if dialect.name == "postgresql":
+            # For the connection's one transaction. A pooler would pass a session's on to others.
+            return [
+                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+                f"SET LOCAL statement_timeout = {milliseconds}",
+            ]
+        limit = f"max_execution_time = {milliseconds}"
+        if getattr(dialect, "is_mariadb", False):
+            limit = f"max_statement_time = {milliseconds / 1000}"
+        return ["SET SESSION TRANSACTION READ ONLY", f"SET SESSION {limit}"]
+
+
+class Reader:
+    def __init__(self, database: ForeignDatabase, connection: sa.Connection, explain: bool) -> None:
+        self._database = database
+        self._connection = connection
+        self._explain = explain
+        self.setting = database.setting
+        self.folds_table_names = connection.dialect.name == "postgresql"
+
+    def rows(self, statement: Select) -> Sequence[Row]:
+        return self.ask(statement, {}, self.setting)[1]
+
+    def ask(
+        self,
+        statement: sa.Executable,
+        values: Mapping[str, Any],
+        setting: str,
+        limit: int | None = None,
+    ) -> tuple[list[str] | None, Sequence[Row]]:
+        """Return the columns' names and the rows; or no names, for text that no row could hold."""
+        self._start_timer()
+        with self._database.faults(setting, explain=self._explain):
+            try:
+                with self._connection.execute(statement, values) as result:
+                    return list(result.keys()), result.fetchmany(limit) if limit else result.all()
+            except (sa.exc.StatementError, UnicodeEncodeError) as error:
+                if self._explain or not _is_beyond_charset(getattr(error, "orig", error)):
+                    raise
+                return None, []
+
+    def has_table(self, name: str) -> bool:
+        self._start_timer()
+        return sa.inspect(self._connection).has_table(name)
+
+    def table_names(self) -> list[str]:
+        self._start_timer()
+        return sa.inspect(self._connection).get_table_names()
+
+    def column_names(self, table: sa.TableClause) -> list[str]:
+        nothing = sa.select(sa.text("*")).select_from(table).where(sa.false())
+        return self.ask(nothing, {}, self.setting)[0] or []
+
+    def _start_timer(self) -> None:
+        driver = self._connection.connection.driver_connection
+        if isinstance(driver, sqlite3.Connection):
+            deadline = time.monotonic() + self._database.timeout
+            driver.set_progress_handler(
+                lambda: time.monotonic() > deadline, _SQLITE_STEPS_BETWEEN_CHECKS
+            )
+
+
+def text(value: object) -> str:
+    """Read a text or binary column. Bytes that are not UTF-8 stay apart from every real letter."""
+    if isinstance(value, bytes | bytearray | memoryview):
+        return bytes(value).decode(errors="surrogateescape")
+    return "" if value is None else str(value)
+
+
+def is_true(value: object) -> bool:
+    """Only a plain yes counts: true, 1, or MySQL's BIT with that value."""
+    return value in (1, b"\x01")
+
+
+def _reads_only(action: int, subject: str | None, *_: str | None) -> int:
+    is_harmless = action == sqlite3.SQLITE_PRAGMA and subject in _SQLITE_PRAGMAS
+    # Reported when json_each and its like are first used. The file's mode stops a real one.
+    is_set_up = action == sqlite3.SQLITE_UPDATE and subject == "sqlite_master"
+    allowed = action in _SQLITE_READS or is_harmless or is_set_up
+    return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
+
+
+def _code(cause: BaseException) -> str:
+    code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
+    number = next((one for one in cause.args[:1] if isinstance(one, int)), None)
+    return f"{type(cause).__name__} {number or code or ''}".strip()
+
+
+def _is_beyond_charset(cause: BaseException) -> bool:
+    number = next(iter(cause.args), None)
+    return isinstance(cause, UnicodeEncodeError) or number in _MYSQL_MIXED_COLLATIONS

@@ -1,0 +1,52 @@
+"""The tables of django.contrib.auth, with its own user model."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import sqlalchemy as sa
+
+from authmw.errors import Unavailable
+from authmw.store.foreign.database import Reader, Row, Select, is_true, text
+from authmw.store.foreign.people import Person, Tables, distinct_names, moment, table
+
+_USERS = table("auth_user", "id username password email is_active is_superuser date_joined")
+_GROUPS = table("auth_group", "id name")
+_MEMBERS = table("auth_user_groups", "user_id group_id")
+_UNUSABLE = "!"
+
+
+class DjangoTables(Tables[Person]):
+    id_column = _USERS.c.id
+    name_column = _USERS.c.username
+
+    def __init__(self, reader: Reader) -> None:
+        super().__init__(reader)
+        if not reader.has_table(_USERS.name):
+            raise Unavailable(
+                f"{reader.setting}: the database has no table {_USERS.name}. If the project sets "
+                "AUTH_USER_MODEL, write a query for the sql method, or import a CSV file."
+            )
+
+    def _select(self) -> Select:
+        return sa.select(_USERS)
+
+    def _person(self, row: Row, groups: tuple[str, ...]) -> Person:
+        stored = text(row.password)
+        return Person(
+            row.id,
+            text(row.username),
+            "" if stored.startswith(_UNUSABLE) else stored,
+            email=text(row.email),
+            active=is_true(row.is_active),
+            superuser=is_true(row.is_superuser),
+            groups=groups,
+            created=moment(row.date_joined),
+        )
+
+    def _memberships(self, first_id: int, last_id: int) -> Select:
+        return sa.select(_MEMBERS).where(_MEMBERS.c.user_id.between(first_id, last_id))
+
+    @cached_property
+    def group_names(self) -> Mapping[int, str]:
+        rows = self._reader.rows(sa.select(_GROUPS).order_by(_GROUPS.c.id))
+        return distinct_names((id, text(name)) for id, name in rows)

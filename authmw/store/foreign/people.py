@@ -1,0 +1,150 @@
+"""A person in another system's tables, and what the readers of those tables have in common."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import sqlalchemy as sa
+
+from authmw.store.foreign.database import Reader, Row, Select, text
+
+BATCH = 2000
+MAX_CANDIDATES = 1000
+_MAX_LETTERS_SOUGHT = 12
+
+Canonical: TypeAlias = Callable[[str], str | None]
+Condition: TypeAlias = sa.ColumnElement[bool]
+
+
+@dataclass(frozen=True)
+class Person:
+    id: Any
+    username: str
+    password_hash: str = field(repr=False)  # as that system stores it; empty for none
+    email: str | None = None
+    active: bool = True
+    superuser: bool = False
+    groups: tuple[str, ...] = ()
+    created: str = ""  # tells the person from a later one with the same id
+
+
+P = TypeVar("P", bound=Person)
+
+
+class Tables(ABC, Generic[P]):
+    """A known system's tables, for as long as one connection lasts."""
+
+    id_column: sa.ColumnClause[Any]
+    name_column: sa.ColumnClause[Any]
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+
+    @cached_property
+    @abstractmethod
+    def group_names(self) -> Mapping[int, str]: ...
+
+    def groups_free_to_join(self) -> set[str]:
+        return set()
+
+    def everyone(self) -> Iterator[P]:
+        """Read in batches, so that neither side holds the whole table or a long lock."""
+        batch = self._people(sa.true())
+        while batch:
+            yield from batch
+            batch = self._people(self.id_column > batch[-1].id)
+
+    def with_id(self, id: object) -> list[P]:
+        return self._people(self.id_column == id)
+
+    def named(self, name: str, canonical: Canonical) -> list[P]:
+        """Return whoever is spelled exactly so, or else all whose name authmw takes for this."""
+        exact = self._people(self.name_column == self._as_stored(name))
+        if exact := [person for person in exact if person.username == name]:
+            return exact
+        key = canonical(name) or name
+        alike = sa.or_(*map(self._might_be, {name, name.lower(), key}))
+        query = sa.select(self.id_column, self.name_column).where(alike)
+        # The others hold the name's letters and more, so the shortest are the likeliest.
+        query = query.order_by(sa.func.length(self.name_column)).limit(MAX_CANDIDATES)
+        rows = self._reader.rows(query)
+        ids = [id for id, stored in rows if canonical(self._as_typed(text(stored))) == key]
+        return self._people(self.id_column.in_(ids)) if ids else []
+
+    def _might_be(self, name: str) -> Condition:
+        """Narrow the search, since databases agree on the case of ASCII letters alone."""
+        outline = re.sub("[^A-Za-z0-9]+", "%", name).lower()
+        folded = sa.func.lower(sa.cast(self._folded_name(), sa.String))
+        stored = sa.cast(self.name_column, sa.String)
+        conditions: list[Condition] = [folded.like(outline)]
+        for char in list(dict.fromkeys(re.findall("[^A-Za-z0-9 ]", name)))[:_MAX_LETTERS_SOUGHT]:
+            cases = map(self._as_stored, {char, char.lower(), char.upper(), char.upper().lower()})
+            conditions.append(sa.or_(*(stored.contains(one, autoescape=True) for one in cases)))
+        return sa.and_(*conditions)
+
+    def _people(self, condition: Condition) -> list[P]:
+        query = self._select().where(condition).order_by(self.id_column).limit(BATCH)
+        rows = self._reader.rows(query)
+        if not rows:
+            return []
+        names, held = self.group_names, defaultdict(set)
+        for user_id, group_id in self._reader.rows(self._memberships(rows[0][0], rows[-1][0])):
+            if group_id in names:
+                held[user_id].add(names[group_id])
+        return [self._person(row, tuple(sorted(held[row[0]]))) for row in rows]
+
+    def _folded_name(self) -> sa.ColumnClause[Any]:
+        return self.name_column
+
+    def _as_stored(self, name: str) -> str:
+        return name
+
+    def _as_typed(self, stored: str) -> str:
+        return stored
+
+    @abstractmethod
+    def _select(self) -> Select:
+        """Select what `_person` reads, with the id first."""
+
+    @abstractmethod
+    def _person(self, row: Row, groups: tuple[str, ...]) -> P: ...
+
+    @abstractmethod
+    def _memberships(self, first_id: int, last_id: int) -> Select:
+        """Select pairs of a user's id and a group's."""
+
+
+def table(name: str, columns: str) -> sa.TableClause:
+    return sa.table(name, *map(sa.column, columns.split()))
+
+
+def tidy(name: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def distinct_names(groups: Iterable[tuple[int, str]]) -> dict[int, str]:
+    """Let the first group keep a name. Merging would give its rights to the namesake's members."""
+    wanted = {id: tidy(name) for id, name in groups if name.strip()}
+    reserved, given = set(wanted.values()), dict[str, int]()
+    for id, name in wanted.items():
+        unique = name
+        while unique in given or (unique != name and unique in reserved):
+            unique = f"{unique} ({id})"
+        given[unique] = id
+    return {id: name for name, id in given.items()}
+
+
+def moment(value: object) -> str:
+    """Spell a time alike on every database, in whole seconds, as edit forms keep no more."""
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?$", value):
+        return f"{value[:10]}T{value[11:19]}"
+    if isinstance(value, datetime):
+        in_utc = value.astimezone(UTC) if value.tzinfo else value
+        return in_utc.replace(tzinfo=None).isoformat(timespec="seconds")
+    return text(value)

@@ -1,0 +1,165 @@
+"""The tables of phpBB 3.0 to 3.3."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from authmw.errors import Unavailable
+from authmw.model import ANONYMOUS, USER_FOUNDER, USER_IGNORE, USER_NORMAL
+from authmw.store.foreign.database import Reader, Row, Select, text
+from authmw.store.foreign.people import Person, Tables, distinct_names, table, tidy
+
+DEFAULT_PREFIX = "phpbb_"
+
+_GROUP_SPECIAL, _GROUP_FREE = 3, 4
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_CHARACTERS = {entity: char for char, entity in _ENTITIES.items()}
+_ENTITY = re.compile("|".join(_CHARACTERS))
+_USER_COLUMNS = "user_id username username_clean user_password user_email user_type user_regdate"
+
+
+@dataclass(frozen=True)
+class Member(Person):
+    version: str = ""  # the board's, on which the rules for passwords depend
+    converted: bool = False  # 3.0's mark on a hash from phpBB 2
+    banned_until: int = 0  # for a ban that will end
+
+
+class Ban(NamedTuple):
+    user_id: int
+    email: str  # a pattern, in which * is any text
+    address: str
+    end: int  # 0 for never
+    is_exclusion: bool
+
+
+def table_prefix(prefix: str) -> str:
+    """Raises ValueError."""
+    if not re.fullmatch("[A-Za-z0-9_]{0,50}", prefix):
+        raise ValueError("expected up to 50 letters, digits and underscores, such as phpbb_")
+    return prefix
+
+
+class PhpbbTables(Tables[Member]):
+    def __init__(self, reader: Reader, prefix: str, prefix_setting: str, now: float) -> None:
+        super().__init__(reader)
+        # phpBB does not quote its tables' names.
+        self._prefix = prefix.lower() if reader.folds_table_names else prefix
+        self._now = now
+        if not self._has("users"):
+            raise Unavailable(self._no_board(prefix_setting))
+        self.has_ban_table = self._has("banlist")
+        if not self.has_ban_table and self._has("bans"):
+            raise Unavailable(f"{reader.setting}: this is phpBB 4. Only 3.0 to 3.3 can be read.")
+        self._is_3_0 = "user_pass_convert" in reader.column_names(self._table("users", ""))
+        self._users = self._table("users", _USER_COLUMNS + " user_pass_convert" * self._is_3_0)
+        self.id_column, self.name_column = self._users.c.user_id, self._users.c.username
+
+    @cached_property
+    def version(self) -> str:
+        rows: Sequence[Row] = []
+        if self._has("config"):
+            config = self._table("config", "config_name config_value").c
+            query = sa.select(config.config_value).where(config.config_name == "version")
+            rows = self._reader.rows(query)
+        return text(rows[0][0]) if rows else "3.0.0" if self._is_3_0 else ""
+
+    @cached_property
+    def bans(self) -> list[Ban]:
+        """Those that have not run out."""
+        if not self.has_ban_table:
+            return []
+        bans = self._table("banlist", "ban_userid ban_email ban_ip ban_end ban_exclude")
+        current = sa.or_(
+            bans.c.ban_end == 0, bans.c.ban_end >= sa.literal(int(self._now), sa.BIGINT)
+        )
+        return [
+            Ban(user_id, _unescaped(text(email)), text(address), end, bool(exclude))
+            for user_id, email, address, end, exclude in self._reader.rows(
+                sa.select(bans).where(current)
+            )
+        ]
+
+    @cached_property
+    def group_names(self) -> Mapping[int, str]:
+        # The board's own groups come first: anyone who manages groups can make a namesake.
+        groups = sorted(self._groups, key=lambda row: (row.group_type != _GROUP_SPECIAL, row[0]))
+        return distinct_names((row.group_id, _unescaped(text(row.group_name))) for row in groups)
+
+    def renamed_groups(self) -> list[str]:
+        own = {tidy(_unescaped(text(row.group_name))) for row in self._groups}
+        return [name for name in self.group_names.values() if name not in own]
+
+    def groups_free_to_join(self) -> set[str]:
+        free = {row.group_id for row in self._groups if row.group_type == _GROUP_FREE}
+        return {name for id, name in self.group_names.items() if id in free}
+
+    @cached_property
+    def _groups(self) -> Sequence[Row]:
+        return self._reader.rows(sa.select(self._table("groups", "group_id group_type group_name")))
+
+    @cached_property
+    def _ban_ends(self) -> dict[int, int]:
+        """By user. At sign-in phpBB looks at no ban or exclusion of an e-mail address."""
+        by_user = [ban for ban in self.bans if ban.user_id and not ban.email]
+        excluded = {ban.user_id for ban in by_user if ban.is_exclusion}
+        longest_last = sorted(by_user, key=lambda ban: (not ban.end, ban.end))
+        return {ban.user_id: ban.end for ban in longest_last if ban.user_id not in excluded}
+
+    def _select(self) -> Select:
+        users = self._users.c
+        return sa.select(self._users).where(
+            users.user_id != ANONYMOUS, users.user_type != USER_IGNORE
+        )
+
+    def _person(self, row: Row, groups: tuple[str, ...]) -> Member:
+        is_founder, is_normal = row.user_type == USER_FOUNDER, row.user_type == USER_NORMAL
+        return Member(
+            row.user_id,
+            _unescaped(text(row.username)),
+            text(row.user_password),
+            email=_unescaped(text(row.user_email)),
+            active=is_founder or (is_normal and row.user_id not in self._ban_ends),
+            superuser=is_founder,
+            groups=groups,
+            created=text(row.user_regdate),
+            version=self.version,
+            converted=self._is_3_0 and bool(row.user_pass_convert),
+            banned_until=self._ban_ends.get(row.user_id, 0) if is_normal else 0,
+        )
+
+    def _memberships(self, first_id: int, last_id: int) -> Select:
+        members = self._table("user_group", "user_id group_id user_pending").c
+        return sa.select(members.user_id, members.group_id).where(
+            members.user_id.between(first_id, last_id), members.user_pending == 0
+        )
+
+    def _folded_name(self) -> sa.ColumnClause[Any]:
+        return self._users.c.username_clean
+
+    def _as_stored(self, name: str) -> str:
+        return name.translate(str.maketrans(_ENTITIES))
+
+    def _as_typed(self, stored: str) -> str:
+        return _unescaped(stored)
+
+    def _table(self, name: str, columns: str) -> sa.TableClause:
+        return table(self._prefix + name, columns)
+
+    def _has(self, name: str) -> bool:
+        return self._reader.has_table(self._prefix + name)
+
+    def _no_board(self, prefix_setting: str) -> str:
+        names = self._reader.table_names()
+        found = [name.removesuffix("user_group") for name in names if name.endswith("user_group")]
+        hint = f"Did you mean {found[0]!r}?" if found else "Is this the board's database?"
+        return f"{prefix_setting}: the database has no table {self._prefix}users. {hint}"
+
+
+def _unescaped(stored: str) -> str:
+    """Undo phpBB's four entities in one pass, so that a typed `&lt;` comes back as it was."""
+    return _ENTITY.sub(lambda match: _CHARACTERS[match[0]], stored)
