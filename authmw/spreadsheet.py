@@ -46,9 +46,9 @@ def split_list(cell: str) -> tuple[str, ...]:
 
     Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
     """
-    parts = _QUOTED_ITEM.split(cell)  # bare text and quoted items by turns
+    parts = _QUOTED_ITEM.split(cell) if '"' in cell else [cell]  # bare and quoted by turns
     bare = "".join(parts[::2]) if len(parts) > 1 else cell.strip()
-    marks = next((one for one in _LIST_SEPARATORS if any(mark in bare for mark in one)), ",")
+    marks = next((one for one in _LIST_SEPARATORS if one[0] in bare or one[-1] in bare), ",")
     items = []
     for number, part in enumerate(parts):
         items += [part.replace('""', '"')] if number % 2 else re.split(f"[{marks}]", part)

@@ -19,6 +19,7 @@ SOME_SKIPPED = 3  # an exit status; 1 says that nothing was imported, and 2 is c
 
 _FILES = {"csv": "csvfile", "htpasswd": "htpasswd"}
 _MODULES = {**_FILES, "phpbb": "phpbb", "django": "django"}
+_TAKEN_BY = {"table_prefix": ["phpbb"], "group_file": ["htpasswd"], "encoding": [*_FILES]}
 _ROWS_IN_STEP = 32
 
 
@@ -28,6 +29,7 @@ _ROWS_IN_STEP = 32
 @click.option("--dry-run", is_flag=True, help="Check and report, and write nothing.")
 @click.option("--skip-bad-rows", is_flag=True, help="Import the rest when rows are refused.")
 @click.option("--table-prefix", metavar="PREFIX", help="For phpbb, if it is not phpbb_.")
+@click.option("--group-file", metavar="FILE", help="For htpasswd, Apache's AuthGroupFile.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251.")
 @pass_target
 def import_users(
@@ -51,10 +53,10 @@ def import_users(
     is imported, and the status is 3.
     """
     options = {name: value for name, value in given.items() if value is not None}
-    if "table_prefix" in options and kind != "phpbb":
-        raise click.UsageError("--table-prefix is for phpbb alone.")
-    if "encoding" in options and kind not in _FILES:
-        raise click.UsageError("--encoding is for csv and htpasswd alone.")
+    for name in options:
+        if kind not in _TAKEN_BY[name]:
+            kinds = " and ".join(_TAKEN_BY[name])
+            raise click.UsageError(f"--{name.replace('_', '-')} is for {kinds} alone.")
     core = _open(target, dry_run)
     # A URL stays out of the audit log, since it may hold a password.
     label = f"{kind} {Path(source).name!r}" if kind in _FILES else kind

@@ -1,6 +1,6 @@
 """Memberships as text, so that what a method granted never comes back as given by hand."""
 
-from collections.abc import Iterable
+from functools import lru_cache
 
 from authmw.core import names
 from authmw.model import LOCAL_METHOD, Account, Membership
@@ -20,7 +20,8 @@ def as_items(account: Account) -> list[str]:
     return items
 
 
-def from_items(items: Iterable[str], method: str) -> tuple[Membership, ...]:
+@lru_cache(maxsize=1024)  # most users share their groups with many others
+def from_items(items: tuple[str, ...], method: str) -> tuple[Membership, ...]:
     """Undo `as_items`, or raise AccountError for a name that no group may have."""
     marks = _marks(method)
     found = set()

@@ -29,7 +29,8 @@ def entry_for(row: Newcomer) -> Entry:
     else:
         problem = row.problem
     if problem:
-        return refused(Entry(row.place, 0, "", username, name_key, identity_key), problem)
+        known = Entry(row.place, username=username, name_key=name_key, identity_key=identity_key)
+        return refused(known, problem)
     email, remark = _email(row)
     return Entry(
         place=row.place,
@@ -78,16 +79,18 @@ def is_same_person(
         return entry.external_id == account.external_id
     if held and held == entry.password_hash:
         return True
+    if same_source and account.external_id is not None and entry.external_id is None:
+        return True  # a method has claimed it since, and may have changed its address
     if entry.email and account.user_email:
         return entry.email.casefold() == account.user_email.casefold()
     if same_source and account.credentials_version > 0:
-        return True  # its password or its method may have been changed here since
+        return True  # its password may have been changed here since
     if password:
         return hasher.verify(password, held)
     if entry.password_hash:
         # A sign-in replaces an old hash, and leaves nothing to compare it with.
-        is_rehashed = bool(held) and not is_outdated(str(held)) and is_outdated(entry.password_hash)
-        return same_source and is_rehashed
+        is_current = held is not None and not is_outdated(held)
+        return same_source and is_current and is_outdated(entry.password_hash)
     return entry.method == account.method and not entry.email
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -53,7 +54,7 @@ def event_times(connection: Connection, kind: str, start_of_detail: str) -> set[
 
 def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None:
     """Create accounts and their memberships. The groups must exist."""
-    connection.execute(users.insert(), [_user_values(entry, now) for entry in entries])
+    _insert_many(connection, users, [_user_values(entry, now) for entry in entries])
     held = {entry.name_key: entry.memberships for entry in entries if entry.memberships}
     if held:
         query = sa.select(users.c.user_id, users.c.name_key).where(users.c.name_key.in_(held))
@@ -62,7 +63,14 @@ def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None
             for user_id, name_key in connection.execute(query)
             for name, source in held[name_key]
         ]
-        connection.execute(memberships.insert(), rows)
+        _insert_many(connection, memberships, rows)
+
+
+def _insert_many(connection: Connection, table: sa.Table, rows: list[dict[str, object]]) -> None:
+    """Hand the rows straight to the driver. SQLAlchemy's work on each would double the time."""
+    compiled = table.insert().compile(dialect=connection.dialect, column_keys=list(rows[0]))
+    values = list(map(itemgetter(*compiled.positiontup), rows)) if compiled.positiontup else rows
+    connection.exec_driver_sql(str(compiled), values)
 
 
 def _user_values(entry: Entry, now: float) -> dict[str, object]:

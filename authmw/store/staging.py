@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from enum import IntEnum
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from authmw.errors import Unavailable
@@ -78,7 +79,7 @@ class Staging:
         connection.execute(f"CREATE TABLE entries ({_COLUMNS})")
 
     def add(self, entries: Iterable[Entry]) -> None:
-        rows = ((*entry[:-1], json.dumps(entry.memberships)) for entry in entries)
+        rows = ((*entry[:-1], _packed(entry.memberships)) for entry in entries)
         self._connection.executemany(_INSERT, rows)
 
     def refuse_shared(self, key: Literal["name_key", "identity_key"], reason: str) -> None:
@@ -109,7 +110,17 @@ class Staging:
 
     def new_entries(self) -> Iterator[Entry]:
         for *fields, memberships in self._connection.execute(_SELECT, [Verdict.NEW]):
-            yield Entry._make([*fields, tuple(map(Membership._make, json.loads(memberships)))])
+            yield Entry._make([*fields, _unpacked(memberships)])
+
+
+@lru_cache(maxsize=1024)
+def _packed(memberships: tuple[Membership, ...]) -> str:
+    return json.dumps(memberships)
+
+
+@lru_cache(maxsize=1024)
+def _unpacked(text: str) -> tuple[Membership, ...]:
+    return tuple(map(Membership._make, json.loads(text)))
 
 
 @contextmanager

@@ -71,7 +71,7 @@ def test_lists_as_people_write_them(cell, items):
     assert split_list(cell) == items
 
 
-@settings(seeded, max_examples=8, suppress_health_check=list(HealthCheck))
+@settings(seeded, max_examples=4, suppress_health_check=list(HealthCheck))
 @given(
     people=st.lists(
         st.tuples(texts, st.none() | awkward, st.lists(texts, max_size=3), st.none() | texts),

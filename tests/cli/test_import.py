@@ -139,6 +139,19 @@ def test_external_ids_decide_whatever_the_address(cli):
     assert "belongs to 'mira'" in cli(*source(mira | {"username": "noor"}), status=1).stderr
 
 
+def test_a_second_run_is_clean_after_a_method_has_claimed_the_account(cli, make_site, tmp_path):
+    (tmp_path / "auth_foo.py").write_text(
+        "from authmw import LoginResult\n"
+        "def login_foo(username, password):\n"
+        "    return LoginResult.success({'username': username, 'user_email': 'mira@b.test'})\n"
+    )
+    command = source(person("mira", method="foo", email="mira@a.test"))
+    cli(*command)
+    site = make_site(method="foo", plugin_dir=tmp_path)
+    assert site.signed_in().seen()["user"]["user_email"] == "mira@b.test"
+    assert "1 unchanged" in cli(*command).stdout
+
+
 def test_what_was_changed_here_stays_so(cli):
     command = source(person("mira", password="old", admin="yes", groups="staff"))
     cli(*command)
