@@ -10,9 +10,9 @@ from typing import NamedTuple
 from authmw.passwords import libraries, limits
 
 Fields = re.Match[str]
+_Matches = Callable[[bytes, Fields], bool]
 
-PHPASS_COSTS = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-
+_PHPASS_COSTS = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _NUMBER = "[1-9][0-9]{0,9}"
 _BASE64 = "[A-Za-z0-9+/]"
 _CRYPT64 = "[./A-Za-z0-9]"
@@ -31,7 +31,7 @@ _HEX_LENGTHS = {"md5": 32, "sha1": 40, "sha224": 56, "sha256": 64, "sha384": 96,
 
 class _Kind(NamedTuple):
     pattern: re.Pattern[str]
-    matches: Callable[[bytes, Fields], bool]
+    matches: _Matches
     is_allowed: Callable[[Fields], bool] = lambda _: True
 
 
@@ -59,8 +59,15 @@ def _parse(stored: str) -> tuple[_Kind, Fields] | None:
     return None
 
 
-def _passlib(scheme: str) -> Callable[[bytes, Fields], bool]:
+def _passlib(scheme: str) -> _Matches:
     return lambda secret, fields: bool(libraries.handler(scheme).verify(secret, fields["hash"]))
+
+
+def _sha_crypt(scheme: str) -> _Matches:
+    check = _passlib(scheme)
+    return lambda secret, fields: (
+        len(secret) <= limits.MAX_SHA_CRYPT_BYTES and check(secret, fields)
+    )
 
 
 def _bcrypt(secret: bytes, fields: Fields) -> bool:
@@ -78,13 +85,13 @@ def _salted(secret: bytes, fields: Fields) -> bool:
     return any(hmac.compare_digest(one.hex(), fields["digest"]) for one in made)
 
 
-def _in_hex(derive: Callable[[bytes, Fields], bytes]) -> Callable[[bytes, Fields], bool]:
+def _in_hex(derive: Callable[[bytes, Fields], bytes]) -> _Matches:
     return lambda secret, fields: hmac.compare_digest(
         derive(secret, fields).hex(), fields["digest"]
     )
 
 
-def _in_base64(derive: Callable[[bytes, Fields], bytes]) -> Callable[[bytes, Fields], bool]:
+def _in_base64(derive: Callable[[bytes, Fields], bytes]) -> _Matches:
     return lambda secret, fields: hmac.compare_digest(
         b64encode(derive(secret, fields)).decode(), fields["digest"]
     )
@@ -128,7 +135,7 @@ def _allows_sha_crypt(fields: Fields) -> bool:
 
 
 def _allows_phpass(fields: Fields) -> bool:
-    return 7 <= PHPASS_COSTS.find(fields["cost"]) <= limits.MAX_PHPASS_COST
+    return 7 <= _PHPASS_COSTS.find(fields["cost"]) <= limits.MAX_PHPASS_COST
 
 
 def _has_whole_hex_digest(fields: Fields) -> bool:
@@ -187,12 +194,12 @@ _KINDS = (
     ),
     _Kind(
         re.compile(rf"{_LDAP}(?P<hash>\$6\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{86}})"),
-        _passlib("sha512_crypt"),
+        _sha_crypt("sha512_crypt"),
         _allows_sha_crypt,
     ),
     _Kind(
         re.compile(rf"{_LDAP}(?P<hash>\$5\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{43}})"),
-        _passlib("sha256_crypt"),
+        _sha_crypt("sha256_crypt"),
         _allows_sha_crypt,
     ),
     _Kind(

@@ -8,6 +8,7 @@ MAX_TRAFFIC_KIB = 2 * 1024 * 1024  # memory times the passes over it
 MAX_BCRYPT_COST = 17  # the highest that Apache's htpasswd writes
 MAX_PBKDF2_ROUNDS = 5_000_000
 MAX_SHA_CRYPT_ROUNDS = 1_000_000
+MAX_SHA_CRYPT_BYTES = 512  # every round reads the password, and the visitor chooses its length
 MAX_PHPASS_COST = 20
 MAX_SCRYPT_BLOCK = 64
 

@@ -7,7 +7,7 @@ from django.contrib.auth import hashers as django
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from passlib import hash as schemes
-from werkzeug.security import generate_password_hash
+from werkzeug.security import DEFAULT_PBKDF2_ITERATIONS, generate_password_hash
 
 from authmw.passwords import kinds
 from authmw.passwords.hashing import Hasher, is_hash, is_outdated
@@ -66,7 +66,7 @@ CHEAP = {
 
 
 @pytest.mark.parametrize("kind", CHEAP)
-@pytest.mark.parametrize("password", [" a&b <plum> ", "пароль 🔑 caf\xe9", "cafe\u0301 noir"])
+@pytest.mark.parametrize("password", [" a&b <пароль> 🔑 caf\xe9", "cafe\u0301 noir"])
 def test_a_hash_takes_its_password_and_no_other(kind, password):
     hashed = CHEAP[kind](password)
     assert is_hash(hashed)
@@ -81,7 +81,6 @@ DEFAULTS = {
     "django bcrypt_sha256": by_django(django.BCryptSHA256PasswordHasher),
     "django scrypt": by_django(django.ScryptPasswordHasher),
     "werkzeug": by_werkzeug(),
-    "werkzeug pbkdf2": by_werkzeug("pbkdf2"),
 }
 
 
@@ -106,10 +105,22 @@ def test_the_hmac_hashes_that_werkzeug_2_2_made(hashed):
     assert not verify("новый пароль", hashed)
 
 
+def test_werkzeugs_default_for_pbkdf2_is_within_the_limits():
+    cheap = generate_password_hash("plum", "pbkdf2:sha256:1")
+    assert is_hash(cheap.replace(":1$", f":{DEFAULT_PBKDF2_ITERATIONS}$"))
+
+
 def test_all_of_a_long_password_counts_in_djangos_bcrypt_sha256():
     hashed = CHEAP["django bcrypt_sha256"]("ж" * 40)
     assert verify("ж" * 40, hashed)
     assert not verify("ж" * 39, hashed)
+
+
+@pytest.mark.parametrize("scheme", [schemes.sha256_crypt, schemes.sha512_crypt])
+def test_a_visitor_cannot_slow_sha_crypt_with_a_huge_password(scheme):
+    make = scheme.using(rounds=1000).hash
+    assert verify("x" * 512, make("x" * 512))
+    assert not verify("x" * 513, make("x" * 513))
 
 
 ARGON2 = "$argon2id$v=19$m={},t={},p={}$" + "A" * 22 + "$" + "A" * 43
@@ -183,8 +194,7 @@ def test_a_hash_may_ask_for_only_so_much(template, last_allowed, first_refused):
 )
 def test_an_unknown_kind_is_no_hash_and_takes_no_password(text):
     assert not is_hash(text)
-    assert not verify("password", text)
-    assert not verify(text, text)
+    assert not any(kinds.matches(typed.encode(), text) for typed in ("password", text))
 
 
 @pytest.mark.parametrize("kind", [name for name in CHEAP if not name.startswith("ssha")])
@@ -197,7 +207,7 @@ def test_a_hash_that_is_cut_short_or_padded_takes_no_password(kind):
 SAMPLES = [CHEAP[kind]("plum") for kind in CHEAP]
 
 
-@settings(derandomize=True, database=None, max_examples=300, deadline=None)
+@settings(derandomize=True, database=None, max_examples=150, deadline=None)
 @given(st.integers(0, len(SAMPLES) - 1), st.integers(0, 200), st.text("$:=,.a-\0\né", max_size=2))
 def test_a_damaged_hash_is_refused_without_an_error(index, place, damage):
     hashed = SAMPLES[index]

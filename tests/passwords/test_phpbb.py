@@ -128,7 +128,7 @@ def test_2a_refuses_a_password_whose_last_byte_is_not_ascii():
 )
 def test_what_phpbb_cannot_check_is_no_hash(hashed):
     assert not is_hash(marked(hashed))
-    assert not verify("plum", marked(hashed))
+    assert phpbb.prove("plum", marked(hashed)) is None
 
 
 def test_an_empty_hash_and_an_unknown_rule_are_no_hash():
