@@ -8,6 +8,7 @@ from authmw.passwords.hashing import is_hash
 
 NULLS = ("NULL", "\\N")
 
+_LOCKS = "!*"
 _YES = "1 1.0 1,0 -1 true t yes y on wahr ja j vrai oui verdadero sí si vero verdadeiro sim waar"
 _NO = "0 0.0 0,0 false f no n off falsch nein faux non falso não nee onwaar"
 _ACTIVE = "active enabled activated aktiv actif activo"
@@ -29,7 +30,7 @@ _HASH_SHAPE = re.compile(
     | ^ \W* (b')? \$ [\w,=-]+ \$ .{16}    # crypt's form
     | ^ \$ [0-9] [a-z]? \$                # the same, cut short
     | ^ \{ [\w.-]+ \} .{8}                # LDAP's and Spring's
-    | ^ (pbkdf2|argon2|[bs]?crypt|md5|sha-?[0-9]|unsalted) [\w-]* [$:]
+    | ^ \W* (pbkdf2|argon2|[bs]?crypt|md5|sha-?[0-9]|unsalted) [\w-]* [$:]
     | ^ ([a-z0-9+/]{4}){5,} [a-z0-9+/]{2,3} ==? $
     """,
     re.VERBOSE | re.IGNORECASE,
@@ -59,8 +60,8 @@ def from_hash_column(cell: str) -> Credential:
     text = cell.strip()
     if not text or _NOTHING.fullmatch(text):
         return Credential()
-    if text[0] in "!*" and is_hash(text.lstrip("!*")):
-        return Credential(password_hash=text.lstrip("!*"), locked=True)
+    if text[0] in _LOCKS and is_hash(text.lstrip(_LOCKS)):
+        return Credential(password_hash=text.lstrip(_LOCKS), locked=True)
     return Credential(password_hash="{CRYPT}" + text if _looks_des(text) else text)
 
 
@@ -71,7 +72,7 @@ def from_plain_column(cell: str) -> Credential:
         raise Unreadable("The password runs over several lines. Is a quote missing?")
     if is_spoilt(cell):
         raise Unreadable("A spreadsheet has turned the password into an error or a number.")
-    if is_hash(cell.strip()):
+    if is_hash(cell.strip().lstrip(_LOCKS)):
         raise Unreadable("The plain password is a hash. Put it in a column 'password_hash'.")
     return Credential(password=cell)
 
@@ -79,9 +80,9 @@ def from_plain_column(cell: str) -> Credential:
 def from_password_column(cell: str) -> Credential:
     """Many tables call their hashes `password`. Taken as one, a leaked hash would sign in."""
     text = cell.strip()
-    if is_hash(text.lstrip("!*")):
+    if is_hash(text.lstrip(_LOCKS)):
         return from_hash_column(text)
-    if not _NOTHING.fullmatch(text) and _looks_hashed(text):
+    if not _NOTHING.fullmatch(text) and _looks_hashed(text.lstrip(_LOCKS)):
         raise Unreadable(
             "The password looks like a hash, but of no kind that can be told for sure. If the "
             "column holds passwords as people type them, name it 'plain_password'."

@@ -27,6 +27,8 @@ _CREDENTIALS = {
     Field.PASSWORD_HASH: csvcells.from_hash_column,
 }
 _WORDS = {Field.ACTIVE: FLAGS | STATUSES, Field.STATUS: STATUSES}
+_NOTE = re.compile(r"#|//|--|```|\([0-9]+ rows?|total\b", re.IGNORECASE)
+_FLOAT = re.compile(r"[0-9]+\.0")
 _NEVER = re.compile(r"[0:. -]*")  # MySQL's zero date, or a Unix time of 0
 
 
@@ -70,6 +72,7 @@ class _Table:
     def __init__(self, header: Header, text: TextSource) -> None:
         self._header = header
         self._text = text
+        self._headings = [cell.strip() for cell in header.cells]
         self._is_padded = header.is_padded
         columns = columns_of(header, text)
         self._standing = [one for one in columns if one.field in STANDING]
@@ -77,19 +80,18 @@ class _Table:
         self._column = {one.field: one for one in columns}
         self._first_blank: dict[Column, int] = {}
         self._answers: set[tuple[Column, bool]] = set()
-        self._found_hashes = False
+        self._remarked: set[Field] = set()
 
     def is_header(self, cells: list[str]) -> bool:
         """Files that were joined have a header each."""
-        headings = self._header.cells
-        return len(cells) >= len(headings) and all(
-            as_western(cell).strip() == heading.strip()
-            for cell, heading in zip(cells, headings, strict=False)
-        )
+        if as_western(cells[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
+            return False
+        return [as_western(cell).strip() for cell in cells[: len(self._headings)]] == self._headings
 
     def newcomer(self, line: int, cells: list[str]) -> Newcomer:
         place, username = f"line {line}", ""
         try:
+            self._require_no_note(cells)
             self._require_shape(cells)
             cells += [""] * (len(self._header.cells) - len(cells))
             username = self._value(Field.USERNAME, line, cells)
@@ -105,8 +107,8 @@ class _Table:
                 groups=split_list(self._value(Field.GROUPS, line, cells)),
                 active=all(standing) and not credential.locked,
                 admin=bool(admin and _flag(admin, cells)),
-                method=self._value(Field.METHOD, line, cells) or LOCAL_METHOD,
-                external_id=self._value(Field.EXTERNAL_ID, line, cells) or None,
+                method=self._method(line, cells),
+                external_id=_external_id(self._value(Field.EXTERNAL_ID, line, cells)),
             )
         except Unreadable as error:
             return Newcomer(place, username, problem=str(error))
@@ -123,6 +125,15 @@ class _Table:
             self._text.remark(
                 f"users with nothing under {column.heading!r}, as on line {line}, are active."
             )
+
+    def _require_no_note(self, cells: list[str]) -> None:
+        """Or `#mira`, who was commented out, could sign in under that name."""
+        if not _NOTE.match(cells[0].lstrip()):
+            return
+        # An export has no comments, and a name in it may start with anything.
+        is_export = Field.EXTERNAL_ID in self._column
+        if not any(map(str.strip, cells[1:])) or (cells[0].startswith("#") and not is_export):
+            raise Unreadable("The row looks like a comment or a footer. Remove it.")
 
     def _require_shape(self, cells: list[str]) -> None:
         width = len(self._header.cells)
@@ -160,7 +171,7 @@ class _Table:
             if any(credential) and any(found):
                 raise Unreadable("The row has both a password and a hash. Keep one.")
             if credential.password_hash and column.field is Field.PASSWORD:
-                self._remark_on_hashes(column, line)
+                self._remark_once(column, line, "holds hashes, which are kept as hashes")
             found = credential if any(credential) else found
         if self._is_padded and found.password != found.password.strip():
             raise Unreadable(
@@ -169,10 +180,17 @@ class _Table:
             )
         return found
 
-    def _remark_on_hashes(self, column: Column, line: int) -> None:
-        if not self._found_hashes:
-            self._found_hashes = True
-            self._text.remark(f"{column.heading!r} holds hashes, as on line {line}. They are kept.")
+    def _method(self, line: int, cells: list[str]) -> str:
+        method = self._value(Field.METHOD, line, cells)
+        if method != method.lower():
+            advice = "has capitals, and counts only if the settings spell the method that way"
+            self._remark_once(self._column[Field.METHOD], line, advice)
+        return method or LOCAL_METHOD
+
+    def _remark_once(self, column: Column, line: int, remark: str) -> None:
+        if column.field not in self._remarked:
+            self._remarked.add(column.field)
+            self._text.remark(f"{column.heading!r} {remark} (first on line {line}).")
 
     def _allows(self, column: Column, line: int, cells: list[str]) -> bool:
         cell = cells[column.position].strip()
@@ -188,6 +206,12 @@ class _Table:
         return answer
 
 
+def _external_id(cell: str) -> str | None:
+    if _FLOAT.fullmatch(cell):  # what pandas makes of a column of numbers with gaps
+        raise Unreadable("The external id ends in .0, as if it had been taken for a number.")
+    return cell or None
+
+
 def _is_no_date(column: Column, cells: list[str]) -> bool:
     if re.search("[0-9]", cells[column.position]):
         return False
@@ -199,7 +223,11 @@ def _flag(column: Column, cells: list[str]) -> bool:
     if column.field not in _WORDS and (not cell or cell in NULLS):
         return False
     answer = _WORDS.get(column.field, FLAGS).get(cell.casefold())
+    if answer is None and column.field is Field.STATUS:
+        raise Unreadable(
+            f"The cell under {column.heading!r} says neither active nor inactive. If that column "
+            f"bars nobody, rename it to 'ignore {column.heading}'."
+        )
     if answer is None:
-        expected = "active nor inactive" if column.field is Field.STATUS else "yes nor no"
-        raise Unreadable(f"The cell under {column.heading!r} says neither {expected}.")
+        raise Unreadable(f"The cell under {column.heading!r} says neither yes nor no.")
     return answer

@@ -49,6 +49,8 @@ class _Groups:
                 member = text.decoded(written, line.number)
                 self._groups.setdefault(member, []).append(group)
                 self._unclaimed.setdefault(member, line.number)
+        if not self._groups:
+            text.remark("it puts nobody in a group.")
 
     def of(self, name: str) -> tuple[str, ...]:
         self._unclaimed.pop(name, None)

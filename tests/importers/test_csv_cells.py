@@ -117,6 +117,8 @@ def test_no_digest_becomes_a_password():
         f"b'{HASH}'",
         f"\\x{HASH.encode().hex()}",
         "$2y$10$short",
+        "$argon2id$v=19$m=19456",  # cut at a comma that had no quotes round it
+        f"!{DES}",
         "$S$DQxT0p9c1mZr7Vb2LwK8eHn3JdYs5GfA6uXo4iBq.tNzE/RkCvMh",
         "$y$j9T$Zr7Vb2Lw$K8eHn3JdYs5GfA6u",
         "{PBKDF2}1000$Zr7V$b2Lw",
@@ -133,7 +135,8 @@ def test_nor_does_a_hash_of_an_unknown_kind(one, cell):
 
 def test_a_column_named_plain_takes_random_passwords_but_no_hash(one):
     assert one("plain_password", "a1" * 16).password == "a1" * 16
-    assert "is a hash" in one("plain_password", HASH).problem
+    for hashed in (HASH, f"!{HASH}"):
+        assert "is a hash" in one("plain_password", hashed).problem
 
 
 def test_a_hash_column_never_gives_a_password(one):
@@ -190,7 +193,17 @@ def test_any_column_that_bars_outweighs_active(read, heading, barred, free):
 
 @pytest.mark.parametrize(
     "heading",
-    ["locked_until", "ban reason", "expires", "employee_status", "not_active", "valid_to"],
+    [
+        "locked_until",
+        "ban reason",
+        "expires",
+        "employee_status",
+        "not_active",
+        "valid_to",
+        "userAccountControl",
+        "can_login",
+        "Konto gesperrt",
+    ],
 )
 def test_a_column_that_may_bar_is_not_left_out_unasked(one, heading):
     with pytest.raises(ConfigError, match=f"'{heading}' may say who is barred"):
@@ -224,6 +237,7 @@ def test_an_empty_active_cell_counts_only_where_it_cannot_mean_no(read, caplog):
         ("password", ["hunter2\nnoor,other"], "several lines"),
         ("password", ["#NAME?"], "spreadsheet"),
         ("external_id", ["1.08234E+20"], "spreadsheet"),
+        ("external_id", ["10234.0"], "ends in .0"),
         ("groups", ["B\ufffdro"], "lost in an earlier conversion"),
     ],
 )
@@ -231,6 +245,17 @@ def test_a_doubtful_row_is_refused_and_quotes_no_cell(read, header, cells, cause
     (user,) = read(f"username,{header}", ["mira", *cells])
     assert cause in user.problem
     assert "hunter2" not in "".join(map(str, user))
+
+
+def test_a_method_in_capitals_is_remarked_on(one, caplog):
+    assert one("method", "LDAP").method == "LDAP"
+    assert "'method' has capitals" in caplog.text
+
+
+def test_a_comment_or_a_footer_is_nobody(read):
+    rows = ["#mira", "hunter2"], ["(2 rows)"], ["Total: 2", ""], ["```"]
+    assert ["comment" in one.problem for one in read("username,password", *rows)] == [True] * 4
+    assert read("username,external_id", ["#1 fan", "7"])[0].problem == ""
 
 
 def test_a_short_row_is_filled_up_unless_it_has_another_separator(read):

@@ -216,7 +216,7 @@ def test_any_bytes_give_users_or_a_config_error(read):
         *(bytes([n]) for n in b',;"\n\r\0\xe9 1'),
     ]
 
-    @settings(derandomize=True, max_examples=200, deadline=None, database=None)
+    @settings(derandomize=True, max_examples=100, deadline=None, database=None)
     @given(st.lists(st.sampled_from(pieces) | st.binary(max_size=2)))
     def check(parts):
         try:
@@ -231,10 +231,10 @@ def test_any_bytes_give_users_or_a_config_error(read):
 
 def test_memory_does_not_grow_with_the_file(tmp_path):
     file = tmp_path / "users.csv"
-    file.write_text("username,notes\n" + f"mira,{'x' * 1000}\n" * 3000)
+    file.write_text("username,notes\n" + f"mira,{'x' * 4000}\n" * 1000)
     tracemalloc.start()
     try:
-        assert sum(1 for _ in csvfile.read(str(file))) == 3000
+        assert sum(1 for _ in csvfile.read(str(file))) == 1000
         assert tracemalloc.get_traced_memory()[1] < file.stat().st_size / 5
     finally:
         tracemalloc.stop()

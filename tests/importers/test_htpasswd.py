@@ -82,6 +82,11 @@ def test_a_member_in_another_spelling_gets_nothing_and_is_remarked_on(read, capl
     assert HASH not in caplog.text
 
 
+def test_an_empty_group_file_is_remarked_on(read, caplog):
+    assert {user.groups for user in read(PASSWORDS.encode(), b"")} == {()}
+    assert "groups: it puts nobody in a group" in caplog.text
+
+
 def test_standard_input_serves_one_file(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(PASSWORDS.encode())))
     assert list(htpasswd.read("-")) == [user._replace(groups=()) for user in USERS]
