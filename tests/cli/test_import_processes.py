@@ -54,11 +54,13 @@ def crowd(size, **more):
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
-def test_a_kill_while_writing_leaves_nothing(cli, listed, database_url):
-    command = source(*crowd(1200, groups="staff"))
+def test_a_kill_while_writing_leaves_nothing(cli, listed, site, clock, database_url):
+    command, browser = source(*crowd(1200, groups="staff")), site.signed_in()
     with paused_while_writing(database_url, command):
-        assert listed("user", "list") == []
-    assert listed("user", "list") == listed("group", "list") == listed("audit", "list") == []
+        clock.advance(minutes=2)  # so that the visit tries to write its time
+        assert browser.who() == "mira"
+    assert [user.username for user in site.users.all()] == ["mira"]
+    assert listed("group", "list") == listed("audit", "list", "--kind", "users_imported") == []
     assert cli(*command).stdout == "1200 created, 0 unchanged, 0 refused.\n"
 
 
