@@ -19,7 +19,7 @@ _NOT_UTF8 = "is not UTF-8; save the file as UTF-8"
 _NO_COLON = "has no colon after the name"
 
 _CHAR = "[./0-9A-Za-z]"
-_ROUNDS = r"(?:rounds=[1-9][0-9]{3,8}\$)?"
+_ROUNDS = r"(?:rounds=(?:[1-9][0-9]{3,5}|1000000)\$)?"  # more would never match
 # Each has a fixed length, so a hash that was cut short is never taken for another.
 _MARKED_HASH = re.compile(
     rf"\$2[aby]\$(?:0[4-9]|1[0-7])\${_CHAR}{{53}}"
