@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+import time
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import entry_points
@@ -12,6 +13,7 @@ from authmw.core.names import is_method_name
 from authmw.core.plugin import Plugin
 from authmw.core.redaction import describe
 from authmw.errors import ConfigError, suggestion
+from authmw.model import Clock
 from authmw.plugins import dropin
 from authmw.plugins.dropin import DroppedFile
 
@@ -27,7 +29,7 @@ def available(plugin_dir: Path | None) -> dict[str, str]:
     return installed | {name: str(file) for name, file in dropin.files_in(plugin_dir).items()}
 
 
-def find(spec: object, plugin_dir: Path | None) -> Code:
+def find(spec: object, plugin_dir: Path | None, clock: Clock = time) -> Code:
     """Return the code that one entry of `method` stands for. Raises ConfigError."""
     if isinstance(spec, Plugin):
         return spec
@@ -38,7 +40,7 @@ def find(spec: object, plugin_dir: Path | None) -> Code:
             f"method: expected a name or an authmw.Plugin, not a {type(spec).__name__}."
         )
     if file := dropin.files_in(plugin_dir).get(spec):
-        return _loading(spec, partial(dropin.load, spec, file))
+        return _loading(spec, partial(dropin.load, spec, file, clock))
     known = available(plugin_dir)
     if ":" not in spec and spec not in known:
         hint = suggestion(spec, known) or f" There are: {', '.join(sorted(known))}."

@@ -12,7 +12,11 @@ from authmw.core.hooks import CONTRACT, refuse_misnamed
 from authmw.core.names import is_method_name
 from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError, suggestion
+from authmw.model import Clock
 
+QUIET_SECONDS = 0.5
+
+_MAX_WAITS = 6
 _PREFIX = "auth_"
 
 
@@ -72,8 +76,8 @@ def checksum(folder: Path | None, name: object) -> str:
     return ""
 
 
-def load(name: str, file: Path) -> DroppedFile:
-    module = _run(file)
+def load(name: str, file: Path, clock: Clock) -> DroppedFile:
+    module = _run(file, _read_at_rest(file, clock))
     suffix = "_" + name.replace("-", "_")
     wanted = {hook + suffix: hook for hook in CONTRACT}
     functions = {
@@ -95,11 +99,24 @@ def load(name: str, file: Path) -> DroppedFile:
     )
 
 
-def _run(file: Path) -> ModuleType:
+def _read_at_rest(file: Path, clock: Clock) -> bytes:
+    """Wait for a writer to finish. Half a file may well run, and admit or sign out anyone."""
+    source = file.read_bytes()
+    for _ in range(_MAX_WAITS):
+        if abs(clock.time() - file.stat().st_mtime) >= QUIET_SECONDS:
+            return source
+        clock.sleep(QUIET_SECONDS)
+        before, source = source, file.read_bytes()
+        if source == before:
+            return source
+    raise ConfigError(f"{file} is still being written.")
+
+
+def _run(file: Path, source: bytes) -> ModuleType:
     """Run the file as a new module, so that two sites that load it share no globals."""
     module = ModuleType(f"_authmw_{hashlib.sha256(bytes(file)).hexdigest()[:12]}_{file.stem}")
     module.__file__ = str(file)
     sys.modules[module.__name__] = module  # dataclasses look for their module there
     # Not through the bytecode cache, which misses an edit made within the same second.
-    exec(compile(file.read_bytes(), file, "exec"), vars(module))  # noqa: S102
+    exec(compile(source, file, "exec"), vars(module))  # noqa: S102
     return module

@@ -164,7 +164,8 @@ class Loader:
         return self._find(name)
 
     def _find(self, spec: Any) -> Code:
-        return discovery.find(self._behind_alias(spec), self._settings.plugin_dir)
+        settings = self._settings
+        return discovery.find(self._behind_alias(spec), settings.plugin_dir, settings.clock)
 
     def _checksum(self, spec: Any) -> str:
         return dropin.checksum(self._settings.plugin_dir, self._behind_alias(spec))

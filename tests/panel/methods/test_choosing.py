@@ -1,5 +1,8 @@
 """The list of methods, and how a saved change reaches the workers."""
 
+import itertools
+import os
+
 import pytest
 
 from authmw import Unavailable
@@ -115,6 +118,42 @@ def test_workers_take_up_an_edited_file_within_two_seconds(site, admin, worker, 
     drop_in("gate", GATE.replace('("noor",)', "()"))
     clock.advance(2)
     assert [browser.who() for browser in browsers] == [None, None]
+
+
+@pytest.fixture
+def writing(plugin_dir, clock, monkeypatch):
+    """Write the gate's file in steps: one now, and one during each wait."""
+
+    def start(steps):
+        def write_next(seconds=0):
+            file = plugin_dir / "auth_gate.py"
+            file.write_text(next(steps, GATE))
+            os.utime(file, (clock.now, clock.now))
+
+        monkeypatch.setattr(clock, "sleep", write_next)
+        clock.advance(2)
+        write_next()
+
+    return start
+
+
+@pytest.mark.parametrize("cut", ["def validate_session", "    return name in", " in config.admits"])
+def test_half_a_file_neither_admits_nor_signs_out(site, admin, writing, cut):
+    configure(admin, place="2")
+    noor, stranger = (site.signed_in(name, "open sesame") for name in ("noor", "tomas"))
+    writing(iter([GATE[: GATE.index(cut)]]))
+    assert (noor.who(), stranger.who()) == ("noor", None)
+
+
+def test_a_file_that_never_comes_to_rest_is_an_outage(site, admin, writing, drop_in, clock):
+    configure(admin, place="2")
+    noor = site.signed_in("noor", "open sesame")
+    writing(f"{GATE}# {number}" for number in itertools.count())
+    noor.get("/wiki/", status=503)
+    assert "still being written" in listed(admin)["gate"]
+    drop_in("gate", GATE)
+    clock.advance(2)
+    assert noor.who() == "noor"
 
 
 def test_a_session_still_costs_one_statement(statements, admin, database_url, clock):  # noqa: F811
