@@ -37,6 +37,7 @@ class Kind(StrEnum):
     MAPPING = "mapping"
 
 
+_FREE_TEXT = (Kind.TEXT, Kind.WORDS, Kind.LINES, Kind.MAPPING)
 _KINDS = {
     bool: Kind.SWITCH,
     int: Kind.NUMBER,
@@ -118,10 +119,10 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
             choices=("", *choices) if choices and (is_optional or is_required) else choices,
             default="" if is_required else _as_text(default, kind),
             is_required=is_required,
-            may_be_empty=is_optional or kind in (Kind.TEXT, Kind.WORDS, Kind.LINES, Kind.MAPPING),
+            may_be_empty=is_optional or kind in _FREE_TEXT,
             is_secret=bool(
                 field.metadata.get("secret")
-                or (kind is Kind.TEXT and _SECRET_NAME.search(field.name))
+                or (kind in _FREE_TEXT and _SECRET_NAME.search(field.name))
             ),
             is_address=bool(field.metadata.get("address") or _ADDRESS_NAME.search(field.name)),
             fixed=_fixed(field, hints[field.name], kind, given, method),

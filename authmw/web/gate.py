@@ -23,7 +23,7 @@ from authmw.web.responder import Responder, is_script
 from authmw.web.router import Routes
 
 _NOTICE_PREFIX = "DONE_"
-_NEVER_SENT_BACK = re.compile(r"csrf_token|\w*password|secret\..*", re.DOTALL)
+_SECRET = re.compile(r"\w*password|secret\..*", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,9 +85,16 @@ class Visit:
         # The session's token is about to change, and the form cookie's is not.
         token = self.responder.forgery.token(self.jar.form_token())
         link = self.responder.urls.reauthentication(self.visitor)
+        typed = (name for name, value in self.sent.fields.items() if value)
+        more = {"lost_secrets": "1"} if any(map(_SECRET.fullmatch, typed)) else {}
         return self._send_again(
-            403, "CONFIRM_IN_NEW_TAB", "SEND_AGAIN", {}, csrf_token=token, reauth_url=link
+            403, "CONFIRM_IN_NEW_TAB", "SEND_AGAIN", more, csrf_token=token, reauth_url=link
         )
+
+    @property
+    def has_lost_secrets(self) -> bool:
+        """The form was kept without them. To act on it would take them for blank fields."""
+        return self.sent.flag("lost_secrets")
 
     def _send_again(
         self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
@@ -95,7 +102,7 @@ class Visit:
         kept = {
             name: value
             for name, value in self.sent.fields.items()
-            if isinstance(value, str) and not _NEVER_SENT_BACK.fullmatch(name)
+            if isinstance(value, str) and name != "csrf_token" and not _SECRET.fullmatch(name)
         }
         values |= {"message": message, "button": button, "fields": {**kept, **more}}
         return self.page(

@@ -75,6 +75,20 @@ def test_a_form_sent_too_late_is_kept_without_its_secrets(site, admin, clock):
     kept.form.submit(status=303).follow().mustcontain("intruders")
 
 
+def test_a_password_that_was_not_kept_is_asked_for_again(site, admin, clock):
+    form = admin.get("/wiki/auth/admin/users/new").form
+    form["username"], form["new_password"], form["repeat_password"] = "noor", PASSWORD, PASSWORD
+    clock.advance(minutes=15)
+    kept = form.submit(status=403)
+    admin.sign_in("root")
+    asked = kept.form.submit(status=400)
+    asked.mustcontain("Type the password or secret again")
+    assert site.users.find("noor") is None
+    asked.form["new_password"] = asked.form["repeat_password"] = PASSWORD
+    asked.form.submit(status=303)
+    assert site.signed_in("noor").who() == "noor"
+
+
 @pytest.mark.parametrize(
     "headers", [{}, {"Sec-Fetch-Site": "same-site"}, {"Origin": "http://other.test"}]
 )

@@ -60,6 +60,25 @@ def test_a_blank_field_keeps_a_secret_and_the_box_clears_it(site, admin):
     assert [attempt(site, "noor", word) for word in (WORD, "open sesame")] == [401, 200]
 
 
+@pytest.mark.parametrize(("action", "field"), [("save", "secret.word"), ("enter", "try_password")])
+def test_a_form_sent_too_late_is_not_saved_without_its_secret(admin, clock, stored, action, field):
+    page = page_of(admin)
+    clock.advance(minutes=15)
+    kept = send(page, {field: WORD, "set.groups": "staff"}, action=action, status=403)
+    admin.sign_in("root")
+    asked = kept.form.submit(status=400)
+    assert ("secret again" in alert(asked), stored()) == (True, {})
+    send(asked, {"secret.word": WORD})
+    assert set(stored()) == {"gate.groups", "gate.word.sealed"}
+
+
+def test_a_list_or_mapping_that_looks_secret_is_not_shown(site, worker, drop_in):
+    more = "    api_keys: tuple[str, ...] = ()\n    tokens: dict[str, str] | None = None\n"
+    drop_in("gate", GATE.replace("    admits:", f"{more}    admits:"))
+    given = {"api_keys": ["hunter2-one"], "tokens": {"noor": "hunter2-two"}}
+    page_of(worker(secret=OLD, gate=given).signed_in("root")).mustcontain("api_keys", no="hunter2")
+
+
 def test_a_secret_is_saved_exactly_as_typed(site, admin):
     configure(admin, {"secret.word": " pä,ss "}, place="2")
     assert attempt(site, "noor", " pä,ss ") == 200

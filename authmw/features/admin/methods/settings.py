@@ -35,6 +35,8 @@ class SettingsPage:
 
     def submit(self, visit: Visit) -> Reply:
         form, words = self._form(visit), visit.words
+        if visit.has_lost_secrets:
+            return self._page(visit, form, 400, error=words("TYPE_SECRETS_AGAIN"))
         if form.expired:
             return self._ask_for(visit, form, "SECRETS_EXPIRED", form.expired)
         try:

@@ -52,6 +52,8 @@ class NewUser:
     def submit(self, visit: Visit) -> Reply:
         sent, password = visit.sent, shared.repeated_password(visit)
         groups = [line for line in sent.text("groups").splitlines() if line.strip()]
+        if visit.has_lost_secrets:
+            return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
         if password is None:
             return self.show(visit, 400, visit.words("PASSWORDS_DIFFER"))
         if len(groups) > MAX_GROUPS_AT_ONCE:
