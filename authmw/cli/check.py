@@ -11,7 +11,8 @@ import click
 
 from authmw.cli.target import Target, is_about, is_in_memory, missing_file, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
-from authmw.core.accounts import all_accounts
+from authmw.core import administrators
+from authmw.core.accounts import has_accounts
 from authmw.core.method import Method
 from authmw.core.names import group_name
 from authmw.core.secret import missing_secret, read_secrets, secret_file
@@ -147,11 +148,11 @@ def _methods(methods: Iterable[Method], is_fixed: bool) -> Iterator[Finding]:
 
 
 def _accounts(core: Core) -> Iterator[Finding]:
-    accounts, admin_group = all_accounts(core.context), core.settings.admin_group
-    if not any(one.may_sign_in and one.as_user(admin_group).is_admin for one in accounts):
+    if not administrators.any_active(core.context):
+        has_users = has_accounts(core.context)
         yield Finding(
             "warning",
-            "There is no active administrator." if accounts else "There are no users.",
+            "There is no active administrator." if has_users else "There are no users.",
             "Run: authmw user add NAME --admin",
         )
 

@@ -111,6 +111,8 @@ class Users:
         hashed = None if password is None else self._hash(password, username, email)
         account = self._insert(username, email, hashed, wanted, admin)
         self._context.report(EventKind.USER_ADDED, username, detail="admin" if admin else "")
+        for group in dict.fromkeys(wanted):  # one of them may be admin_group
+            self._context.report(EventKind.GROUPS_CHANGED, username, detail=f"joined {group}")
         return self._user(account)
 
     def find(self, username: str) -> User | None:

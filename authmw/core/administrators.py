@@ -3,16 +3,16 @@
 The command line and `.users` may, since they are how a stolen account is shut out.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from authmw.core.context import Context
 from authmw.errors import AccountError
-from authmw.model import ANONYMOUS, Account
+from authmw.model import LOCAL_METHOD, Account
 from authmw.store import saved, users
 from authmw.store.database import Connection
 
-_LAST_ONE = "That would leave no active administrator. Make someone else one first."
+_LAST_ONE = "That would leave no active administrator who can sign in. Make someone else one first."
 
 
 def is_active(context: Context, account: Account) -> bool:
@@ -24,10 +24,21 @@ def any_active(context: Context) -> bool:
         return _any_active(context, connection)
 
 
-def require_another(context: Context, user_id: int) -> None:
-    """Refuse early, so that nobody is asked to confirm what `keeping_one` would then refuse."""
+def require_another(
+    context: Context, methods: Collection[str], user_id: int, *, group_goes: bool = False
+) -> None:
+    """Refuse to let someone step down, unless another administrator has a way to sign in.
+
+    Whoever removes somebody else has shown that they have one themselves.
+    """
+    outside = [name for name in methods if name != LOCAL_METHOD]
+    conditions = (
+        users.IS_FOUNDER if group_goes else users.administering(context.settings.admin_group),
+        users.with_way_in(outside, by_password=LOCAL_METHOD in methods),
+        users.other_than(user_id),
+    )
     with context.database.reading() as connection:
-        if not _any_active(context, connection, besides=user_id):
+        if not users.any_exist(connection, users.MAY_SIGN_IN, *conditions):
             raise AccountError(_LAST_ONE)
 
 
@@ -46,6 +57,6 @@ def keeping_one(context: Context, connection: Connection) -> Iterator[None]:
         raise AccountError(_LAST_ONE)
 
 
-def _any_active(context: Context, connection: Connection, besides: int = ANONYMOUS) -> bool:
+def _any_active(context: Context, connection: Connection) -> bool:
     administering = users.administering(context.settings.admin_group)
-    return users.any_exist(connection, users.MAY_SIGN_IN, administering, users.other_than(besides))
+    return users.any_exist(connection, users.MAY_SIGN_IN, administering)

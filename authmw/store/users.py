@@ -23,6 +23,7 @@ _WIDTH = len(Account._fields) - 1
 Condition = sa.ColumnElement[bool]
 
 MAY_SIGN_IN = sa.and_(users.c.active, users.c.user_type.in_([USER_NORMAL, USER_FOUNDER]))
+IS_FOUNDER = users.c.user_type == USER_FOUNDER
 
 
 def account_from(rows: Sequence[Sequence[Any]]) -> Account:
@@ -87,7 +88,12 @@ def in_group(name: str) -> Condition:
 
 
 def administering(admin_group: str) -> Condition:
-    return sa.or_(users.c.user_type == USER_FOUNDER, in_group(admin_group))
+    return sa.or_(IS_FOUNDER, in_group(admin_group))
+
+
+def with_way_in(owners: Sequence[str], *, by_password: bool) -> Condition:
+    has_password = users.c.password_hash.is_not(None) if by_password else sa.false()
+    return sa.or_(users.c.method.in_(owners), has_password)
 
 
 def other_than(user_id: int) -> Condition:

@@ -43,8 +43,37 @@ def test_the_last_active_administrator_stays(site, admin, action):
     admin.get(USERS, status=200)
 
 
-def test_the_last_one_is_not_asked_to_confirm_first(site, admin):
-    assert "no active administrator" in error(post(admin, page_of(site, "root"), "demote", 400))
+def test_the_last_one_is_not_asked_to_confirm_first(site, admin, action):
+    assert "no active administrator" in error(remove(site, admin, "root", action, 400)())
+
+
+def test_others_in_the_group_that_goes_do_not_count(site, admin):
+    move_to_group(site, "root")
+    site.users.add_to_group("mira", "wardens")
+    assert "no active administrator" in error(remove(site, admin, "root", "group", 400)())
+
+
+def test_one_who_cannot_sign_in_does_not_count(site, admin, action):
+    site.users.add("noor", admin=True)
+    site.users.link("noor", "ldap")
+    step_down = partial(remove, site, admin, "root", action, confirmed="1")
+    assert "who can sign in" in error(step_down(400)())
+    site.users.set_password("noor", PASSWORD)
+    step_down(303)()
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_a_password_counts_with_db_alone_and_an_owner_while_in_use(make_site):
+    site = make_site(method="remote_user")
+    site.users.add("mira", PASSWORD, admin=True)
+    for name in ("root", "noor"):
+        site.users.add(name, admin=True)
+    site.users.link("root", "remote_user")
+    admin = site.browser()
+    admin.extra_environ["REMOTE_USER"] = "root"
+    remove(site, admin, "root", "demote", 400)()
+    site.users.link("noor", "remote_user")
+    remove(site, admin, "root", "demote", 409)()
 
 
 def test_giving_up_one_s_own_access_is_confirmed(site, admin, action):
@@ -98,3 +127,13 @@ def test_two_who_remove_each_other_at_once_do_not_both_succeed(make_site, monkey
             one for one in site.users.all() if one.is_admin and one.user_type != USER_INACTIVE
         ]
         site.users.delete(left)
+
+
+def test_adding_one_by_way_of_the_group_is_in_the_audit_log(site, admin):
+    heard = []
+    site.auth.add_listener(heard.append)
+    post(admin, f"{USERS}/new", "add", username="noor", groups="wardens\nwardens")
+    assert [(one.kind, one.username, one.detail, one.actor) for one in heard] == [
+        ("user_added", "noor", "", "root"),
+        ("groups_changed", "noor", "joined wardens", "root"),
+    ]

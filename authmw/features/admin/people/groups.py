@@ -1,6 +1,6 @@
 """`/admin/groups`."""
 
-from authmw.core import names
+from authmw.core import administrators, names
 from authmw.core.roster import Roster
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
@@ -14,6 +14,8 @@ ROUTE = "/admin/groups"
 
 class GroupList:
     def __init__(self, core: Core, roster: Roster) -> None:
+        self._context = core.context
+        self._lineup = core.lineup
         self._groups = core.groups
         self._admin_group = core.settings.admin_group
         self._roster = roster
@@ -49,6 +51,10 @@ class GroupList:
     def _delete(self, visit: Visit, name: str) -> Reply:
         place = shared.asked_for(visit, "q", "after")
         steps_down = name == self._admin_group and visit.user.user_type != USER_FOUNDER
+        if steps_down:
+            administrators.require_another(
+                self._context, self._lineup.methods, visit.user.user_id, group_goes=True
+            )
         if not visit.is_confirmed:
             question = [visit.words("CONFIRM_DELETE_GROUP", name=name)]
             if name == self._admin_group:

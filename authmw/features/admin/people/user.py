@@ -77,15 +77,15 @@ class UserPage:
         return _done(visit, notice, account)
 
     def _deactivate(self, visit: Visit, account: Account) -> Reply:
-        if _is_own(visit, account) and not visit.is_confirmed:
-            return self._warn(visit, "CONFIRM_DEACTIVATE_SELF", "DEACTIVATE")
+        if _is_own(visit, account) and not self._may_step_down(visit):
+            return visit.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE")
         reply = self._simply(self._users.deactivate, "USER_DEACTIVATED", visit, account)
         return shared.signed_out(visit) if _is_own(visit, account) else reply
 
     def _delete(self, visit: Visit, account: Account) -> Reply:
+        if _is_own(visit, account) and not self._may_step_down(visit):
+            return visit.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER")
         if not visit.is_confirmed:
-            if _is_own(visit, account):
-                return self._warn(visit, "CONFIRM_DELETE_SELF", "DELETE_USER")
             question = visit.words("CONFIRM_DELETE_USER", name=account.username)
             return visit.ask_to_confirm(question, "DELETE_USER")
         self._users.delete(self._row(account))
@@ -113,6 +113,8 @@ class UserPage:
     def _set_password(self, visit: Visit, account: Account) -> Reply:
         if _is_own(visit, account):  # the account page asks for the old one, and keeps them in
             return self.show(visit, 400, visit.words("OWN_PASSWORD_ELSEWHERE"))
+        if visit.has_lost_secrets:
+            return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
         password = shared.repeated_password(visit)
         if password is None:
             return self.show(visit, 400, visit.words("PASSWORDS_DIFFER"))
@@ -138,14 +140,15 @@ class UserPage:
     ) -> Reply:
         """Make a change that leaves the account as `after`, and may cost the visitor the panel."""
         steps_down = _is_own(visit, after) and not administrators.is_active(self._context, after)
-        if steps_down and not visit.is_confirmed:
-            return self._warn(visit, "CONFIRM_STEP_DOWN", button)
+        if steps_down and not self._may_step_down(visit):
+            return visit.ask_to_confirm("CONFIRM_STEP_DOWN", button)
         reply = self._simply(change, notice, visit, after)
         return visit.done("STEPPED_DOWN", "/account") if steps_down else reply
 
-    def _warn(self, visit: Visit, message: str, button: str) -> Reply:
-        administrators.require_another(self._context, visit.user.user_id)
-        return visit.ask_to_confirm(message, button)
+    def _may_step_down(self, visit: Visit) -> bool:
+        """Raise AccountError for the last one, who is then not asked to confirm in vain."""
+        administrators.require_another(self._context, self._core.lineup.methods, visit.user.user_id)
+        return visit.is_confirmed
 
     def _account(self, visit: Visit) -> Account:
         user_id = shared.read_id(last_segment(visit.visitor))
