@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from authmw.importers.foreign import opened
+from authmw.importers.foreign import newcomer, opened
 from authmw.model import Newcomer
 from authmw.store.foreign.django import DjangoTables
 
 
 def read(source: str) -> Iterator[Newcomer]:
     """Read the database at a URL. Raises ConfigError."""
-    with opened(source, "id") as project:
-        for person in DjangoTables(project.reader).everyone():
-            yield project.newcomer(person, person.password_hash)
+    with opened(source) as reader:
+        for person in DjangoTables(reader).everyone():
+            yield newcomer("id", person, person.password_hash)

@@ -4,8 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from authmw.core import names
-from authmw.errors import AccountError, ConfigError, Unavailable
+from authmw.errors import ConfigError, Unavailable
 from authmw.model import Newcomer
 from authmw.store.foreign.database import ForeignDatabase, Reader
 from authmw.store.foreign.people import Person
@@ -36,44 +35,28 @@ class Remark:
             log.warning("%s: %s%s.", self._text, ", ".join(self._examples), more)
 
 
-class Source:
-    def __init__(self, reader: Reader, id_column: str) -> None:
-        self.reader = reader
-        self.odd_addresses = Remark("These arrive without their malformed e-mail address")
-        self._id_column = id_column
-
-    def newcomer(self, person: Person, password_hash: str) -> Newcomer:
-        place = f"{self._id_column} {person.id}"
-        if not all(map(_is_text, (person.username, *person.groups))):
-            return Newcomer(place, problem="Its name, or that of one of its groups, is not UTF-8.")
-        return Newcomer(
-            place,
-            person.username,
-            self._address(person),
-            password_hash=password_hash,
-            groups=person.groups,
-            active=person.active,
-            admin=person.superuser,
-        )
-
-    def _address(self, person: Person) -> str:
-        """An odd address kept nobody out of the other system, so it does not here."""
-        try:
-            return names.email_address(person.email or "")
-        except AccountError:
-            self.odd_addresses.add(repr(person.username))
-            return ""
-
-
 @contextmanager
-def opened(url: str, id_column: str) -> Iterator[Source]:
+def opened(url: str) -> Iterator[Reader]:
     try:
         with ForeignDatabase(url, "SOURCE", TIMEOUT_SECONDS).reading(explain=True) as reader:
-            source = Source(reader, id_column)
-            yield source
+            yield reader
     except Unavailable as error:
         raise ConfigError(str(error)) from None
-    source.odd_addresses.report()
+
+
+def newcomer(id_column: str, person: Person, password_hash: str) -> Newcomer:
+    place = f"{id_column} {person.id}"
+    if not _is_text("".join([person.username, *person.groups])):
+        return Newcomer(place, problem="Its name, or that of one of its groups, is not UTF-8.")
+    return Newcomer(
+        place,
+        person.username,
+        person.email or "",
+        password_hash=password_hash,
+        groups=person.groups,
+        active=person.active,
+        admin=person.superuser,
+    )
 
 
 def _is_text(name: str) -> bool:

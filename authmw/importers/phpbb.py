@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 
 from authmw.errors import ConfigError
-from authmw.importers.foreign import Remark, log, opened
+from authmw.importers.foreign import Remark, log, newcomer, opened
 from authmw.model import Newcomer
 from authmw.passwords.phpbb import marked
 from authmw.store.foreign import phpbb
@@ -22,8 +22,8 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newc
         raise ConfigError(f"--table-prefix: {error}.") from None
     for_a_time = Remark("These are banned for a time, and stay inactive until you activate them")
     by_email = Remark("These stay active, as on the board, though their e-mail address is banned")
-    with opened(source, "user_id") as board:
-        tables = PhpbbTables(board.reader, prefix, "--table-prefix", time.time())
+    with opened(source) as reader:
+        tables = PhpbbTables(reader, prefix, "--table-prefix", time.time())
         _remark_on(tables)
         is_banned = _matcher(ban for ban in tables.bans if not ban.is_exclusion)
         is_excluded = _matcher(ban for ban in tables.bans if ban.is_exclusion)
@@ -33,10 +33,8 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newc
                 for_a_time.add(f"{member.username!r} (until {end:%Y-%m-%d})")
             elif member.active and is_banned(member.email) and not is_excluded(member.email):
                 by_email.add(repr(member.username))
-            stored = member.password_hash
-            yield board.newcomer(
-                member, stored and marked(stored, member.version, member.converted)
-            )
+            password_hash = marked(member.password_hash, member.version, member.converted)
+            yield newcomer("user_id", member, password_hash)
     for_a_time.report()
     by_email.report()
 

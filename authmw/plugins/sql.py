@@ -168,7 +168,7 @@ class SqlPlugin(Plugin):
 
 
 def _checkable(person: Person) -> str:
-    if isinstance(person, phpbb.Member) and person.password_hash:
+    if isinstance(person, phpbb.Member):
         return marked(person.password_hash, person.version, person.converted)
     return person.password_hash
 

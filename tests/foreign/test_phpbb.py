@@ -88,7 +88,7 @@ def test_a_3_0_board_without_ban_or_config_table(moved, source):
 
 
 def test_the_import_says_what_it_leaves_behind(board, run_import, make_site):
-    board.add(2, "mira", type=3, email="not an address")
+    board.add(2, "mira", type=3, email=b"m\xeb@example.test")
     board.add(3, "noor")
     board.add(4, "olek", email="olek@Spam.test")
     board.add(5, "pia", email="pia@spam.test")
@@ -98,7 +98,7 @@ def test_the_import_says_what_it_leaves_behind(board, run_import, make_site):
     board.ban(email="pia@*", exclude=1)
     board.ban(ip="192.0.2.*")
     said = run_import("phpbb", board.url)
-    for remark in ("address: 'mira'.", "'noor' (until 2036-07-18)", "banned: 'olek'.", "of IP"):
+    for remark in ("'noor' (until 2036-07-18)", "banned: 'olek'.", "of IP"):
         assert remark in said
     assert "'REGISTERED (8)'" in said
     site = make_site()
@@ -123,9 +123,10 @@ def test_a_short_name_is_found_among_many_like_it(board, make_site, monkeypatch)
 def test_a_name_that_is_not_utf_8_is_refused_alone(board, run_import):
     board.add(2, "mira")
     board.add(3, b"Zo\xeb", clean="zoe")
+    board.add(4, "noor", hash=b"\xeb")
     said = run_import("phpbb", board.url, "--skip-bad-rows", status=3)
     assert "Refused user_id 3: Its name" in said
-    assert "1 created" in said
+    assert "1 created, 0 unchanged, 2 refused" in said
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,7 @@ class ForeignDatabase:
     def _open_file(self) -> sqlite3.Connection:
         uri = f"{Path(str(self._file)).as_uri()}?mode=ro"
         connection = sqlite3.connect(uri, uri=True, timeout=self.timeout, check_same_thread=False)
-        connection.text_factory = text
+        connection.text_factory = _decoded
         # A read-only file still allows ATTACH and VACUUM INTO, which write to other files.
         connection.set_authorizer(_reads_only)
         return connection
@@ -177,14 +177,20 @@ class Reader:
 
 def text(value: object) -> str:
     """Read a text or binary column. Bytes that are not UTF-8 stay apart from every real letter."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, bytes | bytearray | memoryview):
-        return bytes(value).decode(errors="surrogateescape")
+        return _decoded(bytes(value))
     return "" if value is None else str(value)
 
 
 def is_true(value: object) -> bool:
     """Only a plain yes counts: true, 1, or MySQL's BIT with that value."""
     return value in (1, b"\x01")
+
+
+def _decoded(data: bytes) -> str:
+    return data.decode(errors="surrogateescape")
 
 
 def _reads_only(action: int, subject: str | None, *_: str | None) -> int:

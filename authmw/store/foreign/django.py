@@ -31,16 +31,17 @@ class DjangoTables(Tables[Person]):
         return sa.select(_USERS)
 
     def _person(self, row: Row, groups: tuple[str, ...]) -> Person:
-        stored = text(row.password)
+        id, username, password, email, is_active, is_superuser, date_joined = row
+        stored = text(password)
         return Person(
-            row.id,
-            text(row.username),
+            id,
+            text(username),
             "" if stored.startswith(_UNUSABLE) else stored,
-            email=text(row.email),
-            active=is_true(row.is_active),
-            superuser=is_true(row.is_superuser),
+            email=text(email),
+            active=is_true(is_active),
+            superuser=is_true(is_superuser),
             groups=groups,
-            created=moment(row.date_joined),
+            created=moment(date_joined),
         )
 
     def _memberships(self, first_id: int, last_id: int) -> Select:

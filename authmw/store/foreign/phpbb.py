@@ -117,19 +117,20 @@ class PhpbbTables(Tables[Member]):
         )
 
     def _person(self, row: Row, groups: tuple[str, ...]) -> Member:
-        is_founder, is_normal = row.user_type == USER_FOUNDER, row.user_type == USER_NORMAL
+        id, name, _, stored, email, user_type, registered, *converted = row
+        is_founder, is_normal = user_type == USER_FOUNDER, user_type == USER_NORMAL
         return Member(
-            row.user_id,
-            _unescaped(text(row.username)),
-            text(row.user_password),
-            email=_unescaped(text(row.user_email)),
-            active=is_founder or (is_normal and row.user_id not in self._ban_ends),
+            id,
+            _unescaped(text(name)),
+            text(stored),
+            email=_unescaped(text(email)),
+            active=is_founder or (is_normal and id not in self._ban_ends),
             superuser=is_founder,
             groups=groups,
-            created=text(row.user_regdate),
+            created=text(registered),
             version=self.version,
-            converted=self._is_3_0 and bool(row.user_pass_convert),
-            banned_until=self._ban_ends.get(row.user_id, 0) if is_normal else 0,
+            converted=any(converted),
+            banned_until=self._ban_ends.get(id, 0) if is_normal else 0,
         )
 
     def _memberships(self, first_id: int, last_id: int) -> Select:
@@ -162,4 +163,4 @@ class PhpbbTables(Tables[Member]):
 
 def _unescaped(stored: str) -> str:
     """Undo phpBB's four entities in one pass, so that a typed `&lt;` comes back as it was."""
-    return _ENTITY.sub(lambda match: _CHARACTERS[match[0]], stored)
+    return _ENTITY.sub(lambda match: _CHARACTERS[match[0]], stored) if "&" in stored else stored
