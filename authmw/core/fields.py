@@ -129,6 +129,22 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
         )
 
 
+def undeclared_field(method: str, key: str) -> Field:
+    """Stand for a value that the site gives a plugin without `Settings`. Any may be a secret."""
+    return Field(
+        key=key,
+        kind=Kind.TEXT,
+        help="",
+        choices=(),
+        default="",
+        is_required=False,
+        may_be_empty=True,
+        is_secret=False,
+        is_address=False,
+        fixed=Fixed("settings", f"{method}.{key}", "***"),
+    )
+
+
 def _shape(hint: Any, lines: bool) -> tuple[Kind, tuple[str, ...], bool]:
     """Return a type's kind of field, its choices, and whether it takes None."""
     origin, arguments = typing.get_origin(hint) or hint, typing.get_args(hint)

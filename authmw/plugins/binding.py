@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from authmw.core.accounts import Users
-from authmw.core.fields import Field, fields_of
+from authmw.core.fields import Field, fields_of, undeclared_field
 from authmw.core.hooks import CONTRACT, Hook, refuse_misnamed
 from authmw.core.method import Method, Options
 from authmw.core.plugin import Plugin
@@ -98,6 +98,8 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         own = list(fields_of(declared, given, name))
         barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
+        if _declared(code) is None:
+            own = [undeclared_field(name, key) for key in given]
         return [*(one for one in own if one.key not in barred), *common]
 
 

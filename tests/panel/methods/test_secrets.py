@@ -245,3 +245,12 @@ def test_which_names_suggest_an_address():
     fields = [(name, str, "") for name in [*named, "report", "security_question", "locale"]]
     declared = dataclasses.make_dataclass("S", [*fields, ("region", str, setting(address=True))])
     assert addresses(declared) == {*named, "region"}
+
+
+def test_a_file_without_settings_has_its_values_named_and_not_shown(site, worker, plugin_dir):
+    (plugin_dir / "auth_bare.py").write_text("def login_bare(config): pass")
+    admin = worker(bare={"pin": "open sesame"}).signed_in("root")
+    page = admin.get("/wiki/auth/admin/methods/bare")
+    assert page.html.select_one("#setting-pin[readonly]")["value"] == "***"
+    page.mustcontain(no="open sesame")
+    page.form.submit("action", value="save", status=303)
