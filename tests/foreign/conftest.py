@@ -1,10 +1,20 @@
+import os
 import time
 
 import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
+from authmw.passwords import hashing
 from tests.foreign.sources import Source
+
+
+@pytest.fixture(autouse=True)
+def _cheap_new_hashes(monkeypatch):
+    """These tests sign in hundreds of times, and none is about authmw's own hashes."""
+    cheap = hashing._current().using(memory_cost=64)
+    monkeypatch.setattr(hashing, "MEMORY_KIB", 64)
+    monkeypatch.setattr(hashing, "_current", lambda: cheap)
 
 
 @pytest.fixture
@@ -14,7 +24,9 @@ def kind():
 
 
 @pytest.fixture
-def source(kind, request, tmp_path):
+def source(kind, request, tmp_path, monkeypatch):
+    # PyMySQL would read all of the system's certificates for each connection.
+    monkeypatch.setenv("SSL_CERT_FILE", os.devnull)
     if kind == "sqlite":
         return Source(f"sqlite:///{tmp_path}/their site.db")
     return Source(request.getfixturevalue(kind).new_database())

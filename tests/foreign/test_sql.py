@@ -1,3 +1,5 @@
+import dataclasses
+import hashlib
 import re
 import shutil
 import sys
@@ -87,6 +89,21 @@ def test_rows_of_every_sort(source, make_site, own):
     assert {name: groups_of(site, name) for name in expected} == expected
     assert attempt(site, "off", "a wrong one") == 401
     assert attempt(site)["user_email"] == "mira@example.test"
+
+
+@pytest.mark.parametrize("kind", ["postgresql"])
+def test_the_manuals_expression_for_repoze_whos_hashes(source, make_site, own):
+    (column,) = re.findall(r"`('\{SHA\}'.*?)`", (ROOT / "docs/moving.md").read_text())
+    source.run("ALTER TABLE people RENAME pw TO password")
+    digest = hashlib.sha1(PASSWORD.encode()).hexdigest()
+    source.run("UPDATE people SET password = :hash", hash="{SHA}" + digest)
+    query = BY_NAME.replace("pw AS password_hash", column)
+    assert groups_of(make_site(method="sql", sql={**own, "query": query})) == ["staff"]
+
+
+def test_every_setting_is_documented():
+    documented = re.findall(r"^\| `sql\.(\w+)`", (ROOT / "docs/methods/sql.md").read_text(), re.M)
+    assert documented == [field.name for field in dataclasses.fields(sql.SqlSettings)]
 
 
 def test_an_unknown_name_costs_a_hash(site, monkeypatch):
