@@ -140,7 +140,7 @@ def describes(profile: Profile, account: Account, method: str) -> bool:
 
 def _remedies(account: Account, method: Method, external_id: str) -> str:
     link = shlex.join(["authmw", "user", "link", account.username, method.name])
-    if not method.links_by_name:
+    if not method.links_by_name or account.method == method.name:
         return f"{link} --external-id={shlex.quote(external_id)}"
     return (
         f"{link}. Or set {method.name}.link_existing = true, which never applies to administrators."

@@ -45,10 +45,15 @@ class SqlSettings:
     preset: Literal["none", "phpbb", "django"] = setting(
         "none", help="The system whose tables these are, in place of the queries."
     )
+    # As addresses, so that only someone who knows the URL can run new SQL under it.
     query: str = setting(
-        "", help="A SELECT of id, username and password_hash for the name in :username."
+        "",
+        address=True,
+        help="A SELECT of id, username and password_hash for the name in :username.",
     )
-    groups_query: str = setting("", help="A SELECT of the names of the groups of the user in :id.")
+    groups_query: str = setting(
+        "", address=True, help="A SELECT of the names of the groups of the user in :id."
+    )
     table_prefix: str = setting(
         phpbb.DEFAULT_PREFIX,
         parse=phpbb.table_prefix,

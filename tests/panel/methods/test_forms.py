@@ -193,7 +193,7 @@ def test_an_unused_methods_settings_can_be_removed(admin, stored):
 
 
 def test_built_in_help_is_translated(admin):
-    for method in ("htpasswd", "ldap", "oidc", "remote_user"):
+    for method in ("htpasswd", "ldap", "oidc", "remote_user", "sql"):
         declared = [discovery.find(method, None).Settings, Options]
         helps = [field.metadata["help"] for one in declared for field in dataclasses.fields(one)]
         for language in ("en", "de", "fr", "es"):

@@ -235,6 +235,7 @@ def addresses(declared):
 
 
 def test_which_built_in_settings_are_addresses():
+    assert addresses(discovery.find("sql", None).Settings) == {"url", "query", "groups_query"}
     ldap, oidc = (addresses(discovery.find(name, None).Settings) for name in ("ldap", "oidc"))
     assert ldap == {"url", "start_tls", "ca_file", "allow_plain_text"}
     assert oidc == {"issuer", "ca_file"}
