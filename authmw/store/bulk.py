@@ -54,14 +54,18 @@ def event_times(connection: Connection, kind: str, start_of_detail: str) -> set[
 
 def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None:
     """Create accounts and their memberships. The groups must exist."""
+    last_id = connection.scalar(sa.select(sa.func.max(users.c.user_id))) or 0
     _insert_many(connection, users, [_user_values(entry, now) for entry in entries])
     held = {entry.name_key: entry.memberships for entry in entries if entry.memberships}
     if held:
-        query = sa.select(users.c.user_id, users.c.name_key).where(users.c.name_key.in_(held))
+        # The id is written into the statement. A prepared one would keep the plan that
+        # PostgreSQL made while the table was small, and scan all of it for every batch.
+        is_new = users.c.user_id > sa.literal(last_id, literal_execute=True)
+        query = sa.select(users.c.user_id, users.c.name_key).where(is_new)
         rows = [
             {"user_id": user_id, "group_name": name, "source": source}
             for user_id, name_key in connection.execute(query)
-            for name, source in held[name_key]
+            for name, source in held.get(name_key, ())
         ]
         _insert_many(connection, memberships, rows)
 
