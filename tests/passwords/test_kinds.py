@@ -184,7 +184,7 @@ def test_a_hash_may_ask_for_only_so_much(template, last_allowed, first_refused):
         "password",
         "plain$$password",
         "{PHPBB}password",
-        "!" + CHEAP["django md5"]("password"),
+        pytest.param("!" + CHEAP["django md5"]("password"), id="locked"),
         "pbkdf2:whirlpool:10$salt$" + "0" * 128,
         "pbkdf2:sha256:١٠$salt$" + "0" * 64,
         "md5$" + "s" * 1000 + "$" + "0" * 32,

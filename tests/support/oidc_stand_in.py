@@ -13,7 +13,7 @@ from joserfc import jwk, jws
 
 from tests.support.servers import LOOPBACK
 
-ABSENT = object()
+ABSENT = ...  # unlike object(), it gives a test the same id in every worker
 """As a value, it leaves the claim or field out."""
 
 DISCOVERY = "/.well-known/openid-configuration"
