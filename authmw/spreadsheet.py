@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 
 _ROWS_IN_CHUNK = 500
@@ -41,6 +42,7 @@ def join_list(items: Iterable[str]) -> str:
     )
 
 
+@lru_cache(maxsize=1024)  # a column of lists mostly repeats a few
 def split_list(cell: str) -> tuple[str, ...]:
     """Read `a,b`, `a;b`, `a|b` or one item a line. An item in double quotes is kept whole.
 

@@ -47,16 +47,21 @@ _ADDRESS = _Kind(
 
 def canonical(name: str) -> str:
     """Return the form by which usernames are compared, or raise AccountError."""
-    visible = _INVISIBLE.sub("", _tidy(name, _USERNAME))
-    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible).casefold())
-    return _within_limits(" ".join(folded.split()), _USERNAME)
+    return _folded(_tidy(name, _USERNAME))
 
 
 def new_username(name: str) -> str:
     """Return the name as it will be shown, or raise AccountError."""
-    if canonical(name) == canonical(GUEST.username):
+    return new_username_and_key(name)[0]
+
+
+def new_username_and_key(name: str) -> tuple[str, str]:
+    """Return the name as it will be shown and its canonical form, or raise AccountError."""
+    shown = _tidy(name, _USERNAME)
+    key = _folded(shown)
+    if key == _GUEST_KEY:
         raise AccountError("{name!r} is the name of guests.", name=GUEST.username)
-    return _tidy(name, _USERNAME)
+    return shown, key
 
 
 def group_name(name: str) -> str:
@@ -97,7 +102,18 @@ def _tidy(text: object, what: _Kind) -> str:
     return tidy
 
 
+def _folded(tidy: str) -> str:
+    if tidy.isascii():  # the same result, several times sooner
+        return tidy.lower()
+    visible = _INVISIBLE.sub("", tidy)
+    folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible).casefold())
+    return _within_limits(" ".join(folded.split()), _USERNAME)
+
+
 def _within_limits(text: str, what: _Kind) -> str:
     if not 0 < len(text) <= MAX_NAME_LENGTH:
         raise AccountError(what.bad_length, length=MAX_NAME_LENGTH)
     return text
+
+
+_GUEST_KEY = canonical(GUEST.username)

@@ -48,14 +48,17 @@ class Remark(NamedTuple):
 _COLUMNS = ", ".join(Entry._fields)
 _INSERT = f"INSERT INTO entries VALUES ({', '.join('?' * len(Entry._fields))})"  # noqa: S608
 _SELECT = "SELECT * FROM entries WHERE verdict = ? ORDER BY rowid"
+# These two parse each distinct list of groups once, and not each user's.
 _GROUP_NAMES = """
-    SELECT DISTINCT json_extract(value, '$[0]') FROM entries, json_each(memberships)
-    WHERE verdict = ? ORDER BY 1
+    SELECT DISTINCT json_extract(value, '$[0]')
+    FROM (SELECT DISTINCT memberships FROM entries WHERE verdict = ?), json_each(memberships)
+    ORDER BY 1
 """
 _ADMINISTRATORS = """
-    SELECT count(*) FROM entries WHERE verdict = ? AND (
-        admin OR EXISTS (SELECT 1 FROM json_each(memberships) WHERE json_extract(value, '$[0]') = ?)
-    )
+    SELECT count(*) FROM entries WHERE verdict = :verdict AND (admin OR memberships IN (
+        SELECT memberships FROM (SELECT DISTINCT memberships FROM entries), json_each(memberships)
+        WHERE json_extract(value, '$[0]') = :group
+    ))
 """
 
 # Each row that shares a key is told of one other: the first of the last, the rest of the first.
@@ -105,12 +108,13 @@ class Staging:
         return (name for [name] in self._connection.execute(_GROUP_NAMES, [Verdict.NEW]))
 
     def count_administrators(self, admin_group: str) -> int:
-        [count] = self._connection.execute(_ADMINISTRATORS, [Verdict.NEW, admin_group]).fetchone()
+        values = {"verdict": Verdict.NEW, "group": admin_group}
+        [count] = self._connection.execute(_ADMINISTRATORS, values).fetchone()
         return int(count)
 
     def new_entries(self) -> Iterator[Entry]:
-        for *fields, memberships in self._connection.execute(_SELECT, [Verdict.NEW]):
-            yield Entry._make([*fields, _unpacked(memberships)])
+        for row in self._connection.execute(_SELECT, [Verdict.NEW]):
+            yield Entry._make((*row[:-1], _unpacked(row[-1])))
 
 
 @lru_cache(maxsize=1024)

@@ -88,6 +88,11 @@ def test_a_canonical_name_is_its_own_canonical_form(name):
     assert key is None or canonical(key) == key
 
 
+def test_ascii_folds_alike_with_and_without_other_letters_beside_it():
+    name = "".join(map(chr, range(0x20, 0x7F)))
+    assert canonical(f"{name}É") == f"{canonical(name)}é"
+
+
 def test_of_parallel_adds_of_one_name_one_succeeds(users):
     def add(name):
         with suppress(AccountError):
