@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from authmw.apachefiles import DES_HASH
 from authmw.passwords.hashing import is_hash
+from authmw.spreadsheet import from_text
 
 NULLS = ("NULL", "\\N")
 
 _LOCKS = "!*"
+_IF_PLAIN = "If the column holds passwords as people type them, name it 'plain_password'."
 _YES = "1 1.0 1,0 -1 true t yes y on wahr ja j vrai oui verdadero sí si vero verdadeiro sim waar"
 _NO = "0 0.0 0,0 false f no n off falsch nein faux non falso não nee onwaar"
 _ACTIVE = "active enabled activated aktiv actif activo"
@@ -22,6 +24,10 @@ STATUSES = dict.fromkeys(_ACTIVE.split(), True) | dict.fromkeys(_BARRED.split(),
 
 _NOTHING = re.compile(
     r"(?i:null|\(null\)|<null>|none|nil|nan|n/a|undefined)|\\N|![A-Za-z0-9]{40}|[!*-]+"
+)
+_STAND_IN = re.compile(
+    r"x+|[#?\u2022\u25cf]+|\*(LK|NP)\*|\W*(redacted|hidden|filtered|masked|disabled|locked)\W*",
+    re.IGNORECASE,
 )
 _SPOILT = re.compile(r"#(NAME\?|VALUE!|REF!|N/A|DIV/0!|NUM!|ERROR!)|[0-9]([.,][0-9]+)?E\+[0-9]{2,}")
 _HASH_SHAPE = re.compile(
@@ -57,7 +63,7 @@ def is_spoilt(cell: str) -> bool:
 
 def from_hash_column(cell: str) -> Credential:
     """A hash of an unknown kind is passed on, for the import to refuse as it does any source's."""
-    text = cell.strip()
+    text = from_text(cell.strip())
     if not text or _NOTHING.fullmatch(text):
         return Credential()
     if text[0] in _LOCKS and is_hash(text.lstrip(_LOCKS)):
@@ -82,10 +88,13 @@ def from_password_column(cell: str) -> Credential:
     text = cell.strip()
     if is_hash(text.lstrip(_LOCKS)):
         return from_hash_column(text)
+    if _STAND_IN.fullmatch(text):
+        raise Unreadable(
+            f"The password looks like a stand-in, which anyone could type. {_IF_PLAIN}"
+        )
     if not _NOTHING.fullmatch(text) and _looks_hashed(text.lstrip(_LOCKS)):
         raise Unreadable(
-            "The password looks like a hash, but of no kind that can be told for sure. If the "
-            "column holds passwords as people type them, name it 'plain_password'."
+            f"The password looks like a hash, but of no kind that can be told for sure. {_IF_PLAIN}"
         )
     return from_plain_column(cell)
 

@@ -81,6 +81,7 @@ class _Table:
         self._first_blank: dict[Column, int] = {}
         self._answers: set[tuple[Column, bool]] = set()
         self._remarked: set[Field] = set()
+        self._first_plain = self._first_hashed = 0
 
     def is_header(self, cells: list[str]) -> bool:
         """Files that were joined have a header each."""
@@ -170,8 +171,8 @@ class _Table:
             credential = _CREDENTIALS[column.field](cell)
             if any(credential) and any(found):
                 raise Unreadable("The row has both a password and a hash. Keep one.")
-            if credential.password_hash and column.field is Field.PASSWORD:
-                self._remark_once(column, line, "holds hashes, which are kept as hashes")
+            if column.field is Field.PASSWORD:
+                self._require_one_kind(column, line, credential)
             found = credential if any(credential) else found
         if self._is_padded and found.password != found.password.strip():
             raise Unreadable(
@@ -179,6 +180,20 @@ class _Table:
                 "Remove the one or the other."
             )
         return found
+
+    def _require_one_kind(self, column: Column, line: int, credential: Credential) -> None:
+        """Among hashes, a word such as `oauth` is a program's marker, which anyone could type."""
+        if credential.password:
+            self._first_plain = self._first_plain or line
+        elif credential.password_hash:
+            self._first_hashed = self._first_hashed or line
+            self._remark_once(column, line, "holds hashes, which are kept as hashes")
+        if self._first_plain and self._first_hashed:
+            raise self._text.fault(
+                f"{column.heading!r} has a hash on line {self._first_hashed}, so its text on line "
+                f"{self._first_plain} may be no password. Name the column 'password_hash', and "
+                "move any real passwords to a column 'plain_password'."
+            )
 
     def _method(self, line: int, cells: list[str]) -> str:
         method = self._value(Field.METHOD, line, cells)

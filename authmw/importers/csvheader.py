@@ -64,7 +64,8 @@ _VAGUE_NAMES = ("user", "benutzer", "utilisateur", "usuario", "account", "nickna
 _MAY_BAR = re.compile(
     r"\b(ban|lock|block|status|valid (until|to))\b|activ(e|at)|[ae]nabled|disabl|locked|lockout|"
     r"banned|suspen|delet|expir|terminat|revoked|approved|removed|frozen|closed|barred|"
-    r"account control|(can|no|allow) ?log ?[io]n|gesperrt|aktiv|actif|activo|bloque"
+    r"confirmed|verified|pending|account control|(can|no|allow) ?log ?[io]n|"
+    r"gesperrt|aktiv|actif|activo|bloque"
 )
 _BARS_NOBODY = re.compile(
     r"^ignore|password expir|\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"

@@ -133,6 +133,27 @@ def test_nor_does_a_hash_of_an_unknown_kind(one, cell):
     assert "plain_password" in user.problem or user.password_hash == cell
 
 
+@pytest.mark.parametrize("cell", ["x", "XXXXXXXX", "\u2022" * 8, "[REDACTED]", "<hidden>", "*LK*"])
+def test_nor_does_a_stand_in(one, cell):
+    user = one("password", cell)
+    assert (user.password, "stand-in" in user.problem) == ("", True)
+    assert one("plain_password", cell).password == cell
+
+
+@pytest.mark.parametrize("cells", [(HASH, "", "oauth"), ("oauth", "NULL", f"!{HASH}")])
+def test_nor_does_a_word_in_a_column_of_hashes(read, cells):
+    rows = [[f"user{number}", cell] for number, cell in enumerate(cells)]
+    with pytest.raises(ConfigError, match=r"hash on line [24].*'password_hash'") as raised:
+        read("username,password", *rows)
+    assert "oauth" not in str(raised.value)
+    assert [user.problem for user in read("username,password", *rows[:2])] == ["", ""]
+
+
+def test_a_hash_comes_back_from_the_escape_of_an_export(one):
+    hashed = "md5$a,-b$" + hashlib.md5(b"a,-bhunter2", usedforsecurity=False).hexdigest()
+    assert one("password_hash", as_text(hashed)).password_hash == hashed != as_text(hashed)
+
+
 def test_a_column_named_plain_takes_random_passwords_but_no_hash(one):
     assert one("plain_password", "a1" * 16).password == "a1" * 16
     for hashed in (HASH, f"!{HASH}"):
@@ -202,6 +223,8 @@ def test_any_column_that_bars_outweighs_active(read, heading, barred, free):
         "valid_to",
         "userAccountControl",
         "can_login",
+        "confirmed_at",
+        "is_verified",
         "Konto gesperrt",
     ],
 )
