@@ -151,7 +151,7 @@ class _Judge:
     def _beside(self, namesake: bulk.Stored, entry: Entry, password: str) -> Entry:
         hasher, same_source = self._context.hasher, namesake.created_at in self._earlier_runs
         if newcomers.is_same_person(entry, password, namesake, hasher, same_source=same_source):
-            return newcomers.unchanged(entry, namesake)
+            return newcomers.unchanged(entry, password, namesake)
         return newcomers.refused(entry, _NAME_TAKEN.format(name=namesake.account.username))
 
 

@@ -17,7 +17,7 @@ def entry_for(row: Newcomer) -> Entry:
     """Check a row by itself. A refused one keeps its name, so that a namesake is refused too."""
     username, name_key, identity_key = "", None, None
     try:
-        username, name_key = names.new_username(row.username), names.canonical(row.username)
+        username, name_key = names.new_username_and_key(row.username)
         if not names.is_method_name(row.method):
             raise AccountError("The method is not the name of one, such as db or ldap.")
         if row.external_id is not None:
@@ -53,8 +53,8 @@ def refused(entry: Entry, reason: str) -> Entry:
     return entry._replace(verdict=Verdict.REFUSED, remark=storable)
 
 
-def unchanged(entry: Entry, stored: Stored) -> Entry:
-    """Leave an account alone, and say so where its rights are not those that the row gives."""
+def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
+    """Leave an account alone, and say so where it lacks what the row gives, or has more."""
     account = stored.account
     differs = {
         "active": entry.active != account.may_sign_in,
@@ -64,6 +64,10 @@ def unchanged(entry: Entry, stored: Stored) -> Entry:
     }
     fields = ", ".join(field for field, is_different in differs.items() if is_different)
     remark = fields and f"{account.username!r} is left as it is here, and differs in: {fields}."
+    if (password or entry.password_hash) and not stored.password_hash:
+        # Such as an account that the sql method made. Its owner is locked out once that is off.
+        lack = f"{account.username!r} has no password here, and does not get the row's."
+        remark = f"{remark} {lack}".lstrip()
     return entry._replace(verdict=Verdict.UNCHANGED, remark=remark)
 
 

@@ -152,6 +152,14 @@ def test_a_second_run_is_clean_after_a_method_has_claimed_the_account(cli, make_
     assert "1 unchanged" in cli(*command).stdout
 
 
+@pytest.mark.parametrize("credential", [{"password": "old"}, {"password_hash": old_hash()}])
+def test_a_password_that_does_not_arrive_is_named(cli, credential):
+    cli("user", "add", "mira", "--email", "mira@a.test", "--no-password")
+    assert cli(*source(person("mira", email="mira@a.test"))).stderr == ""
+    result = cli(*source(person("mira", email="mira@a.test", **credential)))
+    assert "'mira' has no password here" in result.stderr
+
+
 def test_what_was_changed_here_stays_so(cli):
     command = source(person("mira", password="old", admin="yes", groups="staff"))
     cli(*command)
