@@ -1,8 +1,10 @@
+import gc
 import os
 
 import pytest
 
 from tests.support import databases
+from tests.support.economies import economise
 from tests.support.site import PASSWORD, FakeClock, Site, echo
 
 DATABASES = ("sqlite", "postgresql", "mariadb")
@@ -15,6 +17,19 @@ def pytest_addoption(parser):
     parser.addoption(
         "--database", choices=DATABASES, default="sqlite", help="what the tests' sites store in"
     )
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all that has been imported
+
+
+@pytest.fixture(autouse=True)
+def _economies(request):
+    # Not the `monkeypatch` fixture, which a test may undo.
+    with pytest.MonkeyPatch.context() as patches:
+        if request.path.parent.name not in ("passwords", "store"):
+            economise(patches)
+        yield
 
 
 @pytest.fixture(scope="session")

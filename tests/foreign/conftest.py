@@ -5,16 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
-from authmw.passwords import hashing
 from tests.foreign.sources import Source
-
-
-@pytest.fixture(autouse=True)
-def _cheap_new_hashes(monkeypatch):
-    """These tests sign in hundreds of times, and none is about authmw's own hashes."""
-    cheap = hashing._current().using(memory_cost=64)
-    monkeypatch.setattr(hashing, "MEMORY_KIB", 64)
-    monkeypatch.setattr(hashing, "_current", lambda: cheap)
 
 
 @pytest.fixture
