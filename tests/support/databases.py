@@ -1,4 +1,4 @@
-"""Real PostgreSQL and MariaDB servers, each in a temporary folder."""
+"""Real PostgreSQL, PgBouncer and MariaDB servers, each in a temporary folder."""
 
 import os
 import shutil
@@ -13,8 +13,23 @@ import sqlalchemy as sa
 
 from tests.support.servers import LOOPBACK, Server, free_port
 
-# Neither server will run as root.
+# None of them will run as root.
 _AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
+
+# Few server connections, taken in turn: whatever a client leaves on one, the next client meets.
+_PGBOUNCER_INI = """
+[databases]
+* = host={host} port={server_port} user=test
+
+[pgbouncer]
+listen_addr = {host}
+listen_port = {port}
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 4
+server_round_robin = 1
+"""
 
 
 class DatabaseServer:
@@ -33,6 +48,15 @@ class DatabaseServer:
         return str(url.set(drivername=url.get_backend_name(), database=name))
 
 
+class Pooler:
+    def __init__(self, server):
+        self.server = server
+
+    def url_for(self, database_url):
+        """Return the URL that reaches the same database through the pooler."""
+        return str(sa.make_url(database_url).set(port=self.server.port))
+
+
 @contextmanager
 def postgresql(missing):
     folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
@@ -45,6 +69,21 @@ def postgresql(missing):
         command += ["-h", LOOPBACK, "-p", port, "-k", folder]
         with _serving(command, port, url, signal.SIGINT) as server:
             yield server
+
+
+@contextmanager
+def pgbouncer(server, missing):
+    """PgBouncer in transaction mode, before every database of a PostgreSQL `server`."""
+    daemon = _program("pgbouncer", "/usr/sbin") or missing("PgBouncer")
+    with _folder() as folder:
+        port = free_port()
+        settings = folder / "pgbouncer.ini"
+        settings.write_text(
+            _PGBOUNCER_INI.format(host=LOOPBACK, port=port, server_port=server.server.port)
+        )
+        url = f"postgresql+psycopg://test@{LOOPBACK}:{port}/postgres"
+        with _serving([daemon, settings], port, url, signal.SIGQUIT) as pooler:
+            yield Pooler(pooler.server)
 
 
 @contextmanager
