@@ -1,1 +1,1 @@
-"""Measurements to run by hand. pytest collects nothing here."""
+"""What `./run bench` measures. Times are printed here, and never asserted."""

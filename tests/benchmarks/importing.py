@@ -16,6 +16,7 @@ from pathlib import Path
 
 from tests.support import databases
 
+SIZES = (100_000, 1_000_000)
 MAXRSS_IN_MIB = 2**20 if sys.platform == "darwin" else 2**10
 
 
@@ -42,9 +43,25 @@ def measure(url, *arguments):
     return f"{seconds:7.1f} s {processor:7.1f} s CPU {usage.ru_maxrss / MAXRSS_IN_MIB:5.0f} MiB"
 
 
+def compare(url, folder, size):
+    write_source(file := folder / "users.csv", size)
+    steps = {
+        "import": ("import", "csv", file),
+        "again": ("import", "csv", file),
+        "export": ("export", "--with-hashes"),
+    }
+    for name, arguments in steps.items():
+        print(f"{size:>9,} {name:<6} {measure(url, *arguments)}", flush=True)
+
+
+def run(folder, options):
+    for size in [1000] if options.quick else SIZES:
+        compare(f"sqlite:///{folder}/{size}.db", folder, size)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("users", nargs="*", type=int, default=[100_000, 1_000_000])
+    parser.add_argument("users", nargs="*", type=int, default=SIZES)
     parser.add_argument("--database", choices=["postgresql", "mariadb"], help="in place of SQLite")
     options = parser.parse_args()
     with ExitStack() as stack:
@@ -54,14 +71,7 @@ def main():
             server = stack.enter_context(start(lambda what: sys.exit(f"{what} is missing.")))
         for size in options.users:
             url = server.new_database() if server else f"sqlite:///{folder}/{size}.db"
-            write_source(file := folder / "users.csv", size)
-            steps = {
-                "import": ("import", "csv", file),
-                "again": ("import", "csv", file),
-                "export": ("export", "--with-hashes"),
-            }
-            for name, arguments in steps.items():
-                print(f"{size:>9,} {name:<6} {measure(url, *arguments)}", flush=True)
+            compare(url, folder, size)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,142 @@
+"""authmw on a full database. One user signs in for real, and their rows are copied."""
+
+import hashlib
+import logging
+import time
+from contextlib import closing, contextmanager
+from itertools import islice
+
+import itsdangerous
+import sqlalchemy as sa
+
+from authmw import AuthMiddleware, LoginResult, Plugin
+from authmw.store import schema
+from tests.benchmarks.client import PASSWORD, page, sign_in, view
+
+SECRET = "a secret that signs nothing of any value"
+BROWSER = (
+    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) "
+    "Chrome/140.0.0.0 Safari/537.36"
+)
+_FIRST_ID = 1000  # clear of ANONYMOUS and of the accounts that are added one by one
+_DRIVERS = {"postgresql": "postgresql+psycopg", "mysql": "mysql+pymysql"}
+_SIGNER = itsdangerous.Signer(
+    SECRET, salt="authmw.session", key_derivation="hmac", digest_method=hashlib.sha256
+)
+
+
+class StillClock:
+    """Keeps last-seen writes from falling due unasked, and skips a failed sign-in's padding."""
+
+    def __init__(self, now=None):
+        self.now = now or time.time()
+
+    def time(self):
+        return self.now
+
+    def sleep(self, seconds):
+        pass
+
+
+class Hashless(Plugin):
+    """Takes the one password, for where the cost of argon2 would hide everything else."""
+
+    name = "hashless"
+
+    def login(self, username, password):
+        user = self.users.find(username) if password == PASSWORD else None
+        if user is None:
+            return LoginResult.unknown_user()
+        return LoginResult.success({"user_id": user.user_id})
+
+
+def site(url, app=page, **settings):
+    return closing(AuthMiddleware(app, database_url=url, secret=SECRET, **settings))
+
+
+def name_of(user):
+    return f"user{user}"
+
+
+def token_of(session):
+    return f"{session:043}"
+
+
+def stored_token(session):
+    return hashlib.sha256(token_of(session).encode()).hexdigest()
+
+
+def cookie_of(session):
+    return f"authmw={_SIGNER.sign(token_of(session)).decode()}"
+
+
+def check_revocation(auth, url, cookie, name):
+    """Require that a session which another instance ends is refused on its very next request."""
+    view(auth, cookie, name)
+    with site(url) as other:
+        other.users.end_sessions(name)
+    view(auth, cookie, "")
+
+
+@contextmanager
+def connected(url):
+    url = sa.make_url(url)
+    url = url.set(drivername=_DRIVERS.get(url.drivername, url.drivername))
+    with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
+        yield connection
+
+
+def count_sessions(url, *conditions):
+    query = sa.select(sa.func.count()).select_from(schema.sessions).where(*conditions)
+    with connected(url) as connection:
+        return connection.scalar(query)
+
+
+def fill(url, users, sessions, groups=(), **settings):
+    """Make a database in which session number n belongs to user number n % users."""
+    logging.disable(logging.WARNING)  # that there are no users yet
+    with site(url, **settings) as auth:
+        logging.disable(logging.NOTSET)
+        auth.users.add("original", PASSWORD, groups=groups)
+        sign_in(auth, "original", HTTP_USER_AGENT=BROWSER, REMOTE_ADDR="203.0.113.100")
+
+    def user(n):
+        name = name_of(n)
+        email = f"{name}@example.test"
+        return {"user_id": _FIRST_ID + n, "username": name, "name_key": name, "user_email": email}
+
+    def owner(n):
+        return {"user_id": _FIRST_ID + n % users}
+
+    def session(n):
+        return {**owner(n), "token_hash": stored_token(n)}
+
+    with connected(url) as connection:
+        if connection.dialect.name == "sqlite":
+            connection.exec_driver_sql("PRAGMA cache_size = -500000")
+        _multiply(connection, schema.users, users, user)
+        _multiply(connection, schema.memberships, users, owner)
+        _multiply(connection, schema.sessions, sessions, session)
+        connection.commit()
+        if connection.dialect.name == "postgresql":
+            # Or autovacuum would do it in the middle of a measurement.
+            connection.execution_options(isolation_level="AUTOCOMMIT")
+            connection.exec_driver_sql("VACUUM ANALYZE")
+
+
+def _multiply(connection, table, copies, changes):
+    for original in connection.execute(table.select()).mappings().all():
+        kept = {name: value for name, value in original.items() if name != "session_id"}
+        rows = (tuple((kept | changes(n)).values()) for n in range(copies))
+        _insert(connection, f"{table.name} ({', '.join(kept)})", len(kept), rows)
+
+
+def _insert(connection, target, width, rows):
+    if connection.dialect.name == "postgresql":
+        with connection.connection.cursor().copy(f"COPY {target} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+        return
+    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * width)
+    while batch := list(islice(rows, 5000)):
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({marks})", batch)
