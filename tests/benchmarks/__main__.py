@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.benchmarks.report import skipping
 
-USUAL = ("peers",)
+USUAL = ("peers", "servers", "scale", "served", "memory", "startup")
 PARTS = (*USUAL, "importing")
 
 

@@ -54,4 +54,4 @@ def ratio(label, seconds, base, base_name, at_most=None):
 
 
 def duration(seconds):
-    return f"{seconds * 1e6:.1f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.2f} ms"
+    return f"{seconds * 1e6:,.1f} µs" if seconds < 0.002 else f"{seconds * 1e3:,.1f} ms"

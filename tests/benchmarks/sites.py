@@ -12,12 +12,14 @@ import sqlalchemy as sa
 from authmw import AuthMiddleware, LoginResult, Plugin
 from authmw.store import schema
 from tests.benchmarks.client import PASSWORD, page, sign_in, view
+from tests.benchmarks.report import check
 
 SECRET = "a secret that signs nothing of any value"
 BROWSER = (
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) "
     "Chrome/140.0.0.0 Safari/537.36"
 )
+LAST_SEEN_DUE = 600  # seconds after which a request writes last-seen, well short of expiry
 _FIRST_ID = 1000  # clear of ANONYMOUS and of the accounts that are added one by one
 _DRIVERS = {"postgresql": "postgresql+psycopg", "mysql": "mysql+pymysql"}
 _SIGNER = itsdangerous.Signer(
@@ -50,8 +52,12 @@ class Hashless(Plugin):
         return LoginResult.success({"user_id": user.user_id})
 
 
-def site(url, app=page, **settings):
-    return closing(AuthMiddleware(app, database_url=url, secret=SECRET, **settings))
+def middleware(url, app=page, **settings):
+    return AuthMiddleware(app, database_url=url, secret=SECRET, **settings)
+
+
+def site(url, **settings):
+    return closing(middleware(url, **settings))
 
 
 def name_of(user):
@@ -70,10 +76,10 @@ def cookie_of(session):
     return f"authmw={_SIGNER.sign(token_of(session)).decode()}"
 
 
-def check_revocation(auth, url, cookie, name):
+def check_revocation(auth, url, cookie, name, **settings):
     """Require that a session which another instance ends is refused on its very next request."""
     view(auth, cookie, name)
-    with site(url) as other:
+    with site(url, **settings) as other:
         other.users.end_sessions(name)
     view(auth, cookie, "")
 
@@ -90,6 +96,11 @@ def count_sessions(url, *conditions):
     query = sa.select(sa.func.count()).select_from(schema.sessions).where(*conditions)
     with connected(url) as connection:
         return connection.scalar(query)
+
+
+def check_last_seen(url, clock, expected):
+    written = count_sessions(url, schema.sessions.c.last_seen_at == clock.now)
+    check("sessions whose last-seen was written", written, expected)
 
 
 def fill(url, users, sessions, groups=(), **settings):
