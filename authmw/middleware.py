@@ -3,6 +3,7 @@
 import logging
 import shlex
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -10,7 +11,7 @@ from authmw.core.accounts import Users, has_accounts
 from authmw.core.events import Listener
 from authmw.core.proxies import Proxies
 from authmw.core.secret import missing_secret, site_secrets
-from authmw.core.sessions import Identity
+from authmw.core.sessions import NOBODY
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.features import FOLDERS, account, admin, login, verify
@@ -76,19 +77,19 @@ class AuthMiddleware:
             return self._router.answer(visitor, jar)(environ, start_response)
         need = self._core.rules.need(visitor.path)
         try:
-            identity = Identity() if need.bypass else self._core.identifier.identify(visitor, jar)
+            identity = NOBODY if need.bypass else self._core.identifier.identify(visitor, jar)
         except Unavailable as error:
             return self._responder.unavailable(visitor, error)(environ, start_response)
         user = environ["authmw.user"] = identity.user
         auth = environ["authmw.auth"] = Auth(self._responder, visitor, identity)
-        if user:
+        if identity.session:
             environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
         else:
             environ.pop("REMOTE_USER", None)
         if need.bypass:
             return self.app(environ, start_response)
         app = self.app if need.allows(user) else auth.challenge
-        return app(environ, stamped(start_response, jar.outgoing))
+        return app(environ, partial(stamped, start_response, jar.outgoing))
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):

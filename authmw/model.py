@@ -224,16 +224,18 @@ class Account(NamedTuple):
         return bool(self.active) and self.user_type in (USER_NORMAL, USER_FOUNDER)
 
     def as_user(self, admin_group: str) -> User:
-        groups = tuple(sorted({name for name, _ in self.memberships})) if self.memberships else ()
-        return User(
-            self.user_id,
-            self.username,
-            self.user_email,
-            self.user_type if self.active else USER_INACTIVE,
-            self.group_id,
-            groups,
-            self.user_type == USER_FOUNDER or admin_group in groups,
+        groups = tuple(sorted(dict(self.memberships))) if self.memberships else ()
+        user = object.__new__(User)  # a frozen dataclass's constructor takes twice as long
+        user.__dict__.update(
+            user_id=self.user_id,
+            username=self.username,
+            user_email=self.user_email,
+            user_type=self.user_type if self.active else USER_INACTIVE,
+            group_id=self.group_id,
+            groups=groups,
+            is_admin=self.user_type == USER_FOUNDER or admin_group in groups,
         )
+        return user
 
 
 class Session(NamedTuple):

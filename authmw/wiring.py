@@ -61,7 +61,7 @@ class Core:
         self.devices = Devices(context, sessions, keys)
         self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
         admission = Admission(context, sessions, keys, profiles, self.revocation)
-        self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor)
+        self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor, sessions)
         self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
         self.providers = Providers(context, lineup, sessions, admission, janitor)
         site = Site(context, lineup, self.revocation)

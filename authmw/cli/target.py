@@ -13,6 +13,7 @@ from authmw.core.events import Actor
 from authmw.errors import ConfigError
 from authmw.inifile import read_ini
 from authmw.store import migrate
+from authmw.store.database import ALL_DAY
 from authmw.wiring import Core
 
 # The site's own limits are unknown, and the defaults could hide sessions that it still honours.
@@ -67,6 +68,7 @@ class Target:
         core.audit.prunes = False  # the site may keep its log longer than these settings say
         self._opened.callback(core.close)
         self._opened.enter_context(core.context.acting(_actor()))
+        self._opened.enter_context(core.database.allowing(ALL_DAY))
         return core
 
     def _settings(self) -> dict[str, Any]:

@@ -28,8 +28,8 @@ class Need(NamedTuple):
     bypass: bool = False
 
     def allows(self, user: User) -> bool:
-        if not user:
-            return not self.login
+        if self.login and not user:
+            return False
         return not self.groups or not any(either.isdisjoint(user.groups) for either in self.groups)
 
 
@@ -58,9 +58,11 @@ class Rules:
         return cls(settings, [])
 
     def need(self, path: str) -> Need:
+        if not self._needs:
+            return _NOTHING
         if not path.startswith("/"):
             path = f"/{path}"
-        if not self._needs or not _AMBIGUOUS.search(path):
+        if not _AMBIGUOUS.search(path):
             return self._need_as_spelt(path)
         return self._need_of_readings(path, "")
 

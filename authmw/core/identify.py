@@ -10,7 +10,7 @@ from authmw.core.method import Method
 from authmw.core.ownership import outside_owner
 from authmw.core.profiles import NameTaken, Profiles, describes
 from authmw.core.remember import Keys, Reused
-from authmw.core.sessions import Identity, Inactive, Sessions, Superseded
+from authmw.core.sessions import NOBODY, Identity, Inactive, Sessions, Superseded
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.model import Account, Key, Origin, Session
 
@@ -26,6 +26,7 @@ class Identifier:
         janitor: Janitor,
     ) -> None:
         self._context = context
+        self._clock = context.settings.clock
         self._admin_group = context.settings.admin_group
         self._lineup = lineup
         self._sessions = sessions
@@ -41,10 +42,10 @@ class Identifier:
             if identity := self._resume(token, visitor, credentials):
                 return identity
         identity = self._autologin(visitor)
-        if identity is None and use_key:
-            identity = self._remembered(visitor, credentials)
+        if identity is None and use_key and (issues := credentials.key_issues()):
+            identity = self._remembered(issues, visitor, credentials)
         if identity is None:
-            return Identity()
+            return NOBODY
         credentials.give_session(identity.token)
         self._janitor.sweep()
         return identity
@@ -69,7 +70,7 @@ class Identifier:
             return None
         account, session, version = found
         method = self._lineup.at(version).get(session.method)
-        now = self._context.now()
+        now = self._clock.time()
         if not self._sessions.is_live(session, now):
             return None
         confirmed = self._confirm(account, session, method, visitor)
@@ -82,7 +83,7 @@ class Identifier:
 
     def _autologin(self, visitor: Visitor) -> Identity | None:
         for method in self._lineup.recent().values():
-            if identity := self._autologin_by(method, visitor):
+            if "autologin" in method.hooks and (identity := self._autologin_by(method, visitor)):
                 return identity
         return None
 
@@ -97,9 +98,11 @@ class Identifier:
                     )
         return None
 
-    def _remembered(self, visitor: Visitor, credentials: Credentials) -> Identity | None:
+    def _remembered(
+        self, issues: list[KeyIssue], visitor: Visitor, credentials: Credentials
+    ) -> Identity | None:
         # A browser may send an old issue beside the new one. That is no theft.
-        for issue in sorted(credentials.key_issues(), key=lambda issue: -issue.counter):
+        for issue in sorted(issues, key=lambda issue: -issue.counter):
             found = self._keys.find(issue)
             if found is None or self._keys.seconds_left(found[1]) <= 0:
                 continue

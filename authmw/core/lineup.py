@@ -36,6 +36,7 @@ class Lineup:
 
     def __init__(self, context: Context, load: Load) -> None:
         self._context = context
+        self._clock = context.settings.clock
         self._load = load
         self._read_version = context.database.prepare(saved.VERSION)
         self._lock = threading.Lock()
@@ -57,7 +58,7 @@ class Lineup:
 
     def fresh(self) -> Methods:
         self._polled_at = self._context.now()
-        return self.at(self._read_version()[0][0])
+        return self.at(self._read_version(())[0][0])
 
     def recent(self) -> Methods:
         """Return the methods for a guest's request, which seldom asks the database."""
@@ -121,7 +122,7 @@ class Lineup:
             raise ConfigError("method: set in code or an ini file, so change it there.")
 
     def _is_due(self, last: float) -> bool:
-        return not self.is_fixed and abs(self._context.now() - last) >= POLL_SECONDS
+        return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS
 
     def _announce(self, detail: str) -> None:
         self._context.report(EventKind.METHODS_CHANGED, detail=detail)

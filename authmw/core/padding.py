@@ -19,8 +19,10 @@ class Padding:
         if now - started >= seconds or now >= forget_at:
             self._slowest = (now - started, now + MEMORY_SECONDS)
 
+    def seconds(self) -> float:
+        return min(max(MIN_SECONDS, self._slowest[0]), MAX_SECONDS)
+
     def wait(self, started: float) -> None:
-        target = min(max(MIN_SECONDS, self._slowest[0]), MAX_SECONDS)
-        elapsed = max(0.0, self._clock.time() - started)
+        target, elapsed = self.seconds(), max(0.0, self._clock.time() - started)
         if elapsed < target:
             self._clock.sleep(target - elapsed)

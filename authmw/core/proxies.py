@@ -2,6 +2,7 @@
 
 import ipaddress
 from collections.abc import Mapping
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Any
 
@@ -10,8 +11,10 @@ from authmw.settings import Settings
 Address = IPv4Address | IPv6Address
 
 MAX_HOPS = 20
+MAX_PEERS = 256
 # What gunicorn and waitress report as the peer of a Unix socket.
 _UNIX_PEERS = ("", "localhost")
+_PROTO = "HTTP_X_FORWARDED_PROTO"
 
 
 class Proxies:
@@ -20,13 +23,15 @@ class Proxies:
         self._trusts_unix = "unix" in peers
         self._networks = [_network(peer) for peer in peers if peer != "unix"]
         self._always_https = settings.base_url.startswith("https:")
+        # Behind a proxy every request asks this, and reading an address is slow.
+        self._is_trusted_peer = lru_cache(MAX_PEERS)(lambda peer: self._trusts(parse_address(peer)))
 
     def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
         # Werkzeug's ProxyFix replaces the peer with any client's word, but keeps the original.
         peer = environ.get("werkzeug.proxy_fix.orig", environ).get("REMOTE_ADDR") or ""
         if peer in _UNIX_PEERS:
             return self._trusts_unix
-        return bool(self._networks) and self._trusts(parse_address(peer))
+        return bool(self._networks) and self._is_trusted_peer(peer)
 
     def client_address(self, environ: Mapping[str, Any]) -> str:
         """Return the nearest hop that is no proxy of ours; all before it is the client's word."""
@@ -40,11 +45,9 @@ class Proxies:
         return str(client or "")
 
     def is_https(self, environ: Mapping[str, Any]) -> bool:
-        return (
-            self._always_https
-            or environ.get("wsgi.url_scheme") == "https"
-            or self.forwarded(environ, "HTTP_X_FORWARDED_PROTO").lower() == "https"
-        )
+        if self._always_https or environ.get("wsgi.url_scheme") == "https":
+            return True
+        return _PROTO in environ and self.forwarded(environ, _PROTO).lower() == "https"
 
     def forwarded(self, environ: Mapping[str, Any], header: str) -> str:
         """Return what the outermost proxy put in a header, or nothing if it is not believed."""

@@ -1,6 +1,7 @@
 """Opening, keeping and ending sessions."""
 
 import logging
+import math
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ log = logging.getLogger("authmw")
 
 MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0
+TOUCH_RETRY_SECONDS = 5.0
 FRESH_SECONDS = 15 * 60
 
 
@@ -36,6 +38,9 @@ class Identity:
         if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
             return False
         return now - self.session.created_at < FRESH_SECONDS
+
+
+NOBODY = Identity()
 
 
 class Inactive(AuthError):
@@ -96,7 +101,9 @@ class Sessions:
         self._idle = context.settings.session_idle.total_seconds()
         self._lifetime = context.settings.session_lifetime.total_seconds()
         self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
+        self._touch_failed_at = -math.inf
         self._lookup = SESSIONS.lookup(context.database)
+        self.last_used_at = -math.inf  # by anyone, in this process
 
     def open(
         self,
@@ -154,7 +161,12 @@ class Sessions:
 
     def touch(self, session: Session, now: float) -> None:
         """Note that the session is in use. Failing to is no reason to fail the page."""
-        if session.cookie_returned and now - session.last_seen_at < self._touch_after:
+        self.last_used_at, unseen_for = now, now - session.last_seen_at
+        if session.cookie_returned and unseen_for < self._touch_after:
+            return
+        # While writes fail, each try would hold up a page. Only a session near its end is worth it.
+        is_failing = abs(now - self._touch_failed_at) < TOUCH_RETRY_SECONDS
+        if is_failing and session.cookie_returned and unseen_for < self._idle / 2:
             return
         database = self._context.database
         expires_at = min(now + self._idle, session.created_at + self._lifetime)
@@ -172,6 +184,7 @@ class Sessions:
                     cookie_returned=True,
                 )
         except Unavailable as error:
+            self._touch_failed_at = now
             log.warning("A session's last-seen time was not written. %s", error)
 
     def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:

@@ -10,6 +10,8 @@ from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method, guessed_name
 from authmw.core.padding import Padding
+from authmw.core.ration import Ration
+from authmw.core.sessions import Sessions
 from authmw.core.throttle import Throttle, Throttled
 from authmw.errors import AccountError
 from authmw.model import (
@@ -35,13 +37,16 @@ class SignIn:
         admission: Admission,
         throttle: Throttle,
         janitor: Janitor,
+        sessions: Sessions,
     ) -> None:
         self._context = context
         self._lineup = lineup
         self._admission = admission
         self._throttle = throttle
         self._janitor = janitor
-        self._padding = Padding(context.settings.clock)
+        clock = context.settings.clock
+        self._padding = Padding(clock)
+        self._ration = Ration(clock, self._padding.seconds, lambda: sessions.last_used_at)
 
     def methods(self) -> list[Method]:
         return [method for method in self._lineup.methods.values() if method.takes_password]
@@ -75,7 +80,11 @@ class SignIn:
             before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
         device = attempt.credentials.device()
         device_id = known_devices.known_as(device, guessed, before[guessed])
-        with self._throttle.guessing(guessed, attempt.visitor.address, device_id) as guess:
+        visitor, has_failed = attempt.visitor, False
+        if device_id is None:
+            has_failed = self._throttle.has_failed(visitor.address)
+            self._ration.check(visitor, has_failed)
+        with self._throttle.guessing(guessed, visitor.address, device_id) as guess:
             started = self._context.now()
             asked = _ask(methods, attempt)
             method, verdict = _decisive(asked)
@@ -101,6 +110,8 @@ class SignIn:
             attempt.credentials.give_device(known_devices.with_name(device, guessed, account))
         elif outcome.status in _PASSING:
             self._padding.wait(started)
+        if guess.wrong and device_id is None:
+            self._ration.charge(visitor, has_failed, started)
         return outcome
 
     def _account_for(

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+from base64 import urlsafe_b64encode
 from collections.abc import Sequence
 
 import itsdangerous
@@ -21,7 +22,7 @@ class Signer:
     """Signs for one purpose with the first secret, and accepts any of them."""
 
     def __init__(self, site_secrets: Sequence[str], purpose: str) -> None:
-        self._signers = [_signer(secret, purpose) for secret in site_secrets]
+        self._signers = [_DerivedOnce(secret, purpose) for secret in site_secrets]
 
     def signature(self, text: str) -> str:
         return self._signers[0].get_signature(text).decode()
@@ -42,12 +43,19 @@ class Signer:
         return text if self.matches(text, signature) else None
 
 
-def _signer(secret: str, purpose: str) -> itsdangerous.Signer:
-    # itsdangerous would derive the same key again for every signature.
-    key = itsdangerous.Signer(
-        secret.encode(errors="surrogateescape"),
-        salt=f"authmw.{purpose}",
-        key_derivation="hmac",
-        digest_method=hashlib.sha256,
-    ).derive_key()
-    return itsdangerous.Signer(key, key_derivation="none", digest_method=hashlib.sha256)
+class _DerivedOnce(itsdangerous.Signer):
+    """Signs as its parent does, which would derive the key and key the HMAC for each signature."""
+
+    def __init__(self, secret: str, purpose: str) -> None:
+        super().__init__(
+            secret.encode(errors="surrogateescape"),
+            salt=f"authmw.{purpose}",
+            key_derivation="hmac",
+            digest_method=hashlib.sha256,
+        )
+        self._keyed = hmac.new(self.derive_key(), digestmod=hashlib.sha256)
+
+    def get_signature(self, value: str | bytes) -> bytes:
+        mac = self._keyed.copy()
+        mac.update(value.encode() if isinstance(value, str) else value)
+        return urlsafe_b64encode(mac.digest()).rstrip(b"=")

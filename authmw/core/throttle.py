@@ -77,9 +77,10 @@ class Throttle:
 
     def wrong_guesses(self, name_key: str) -> int:
         """Return the highest of the counts that stand against a name."""
-        with self._database.reading() as connection:
-            subject = _subject("name", name_key)
-            return throttle.most_failures(connection, subject, self._context.now())
+        return self._most_failures(_subject("name", name_key))
+
+    def has_failed(self, address: str) -> bool:
+        return self._most_failures(_subject("network", _network(address))) > 0
 
     def clear_name(self, name_key: str) -> None:
         self._clear(_subject("name", name_key))
@@ -90,6 +91,10 @@ class Throttle:
             raise AccountError("{address!r} is not an IP address.", address=address)
         self._clear(_subject("network", network))
         self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
+
+    def _most_failures(self, subject: str) -> int:
+        with self._database.reading() as connection:
+            return throttle.most_failures(connection, subject, self._context.now())
 
     def _clear(self, subject: str) -> None:
         with self._database.transaction() as connection:

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from authmw.core.access import Rules
 from authmw.core.identify import Identifier
-from authmw.core.sessions import Identity
+from authmw.core.sessions import NOBODY
 from authmw.core.visitor import Visitor
 from authmw.model import User
 from authmw.web import forms
@@ -38,9 +38,7 @@ class Verify:
         paths = {path for url in sent for path in _paths_in(url)}
         need = self._rules.need_for_proxy(paths, visitor.script_name.rstrip("/"))
         # Proxies drop this answer's cookies, so a key's next issue would never reach its browser.
-        identity = (
-            Identity() if need.bypass else self._identifier.identify(visitor, jar, use_key=False)
-        )
+        identity = NOBODY if need.bypass else self._identifier.identify(visitor, jar, use_key=False)
         if need.allows(identity.user):
             return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
         target = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
@@ -54,7 +52,7 @@ class Verify:
     def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:
         """nginx takes only 401, and redirects by itself. The others pass our answer on."""
         if is_script(visitor):
-            return self._responder.challenge(visitor, Identity())
+            return self._responder.challenge(visitor, NOBODY)
         if forms.Submission(False, forms.query(visitor)).flag("redirect"):
             return Reply.redirect(302, login_url)
         return Reply.redirect(401, login_url)

@@ -1,28 +1,30 @@
-"""The connection pool: transactions, prepared reads, forks, and faults as `Unavailable`."""
+"""The connection pool: reads, transactions, forks, and faults as `Unavailable`."""
 
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
 from authmw.errors import AuthError, ConfigError, Unavailable
+from authmw.store.backends import BACKENDS, MAX_CONNECTIONS, POOL_SIZE, SILENCE_SECONDS, is_busy
+from authmw.store.breaker import Breaker
+from authmw.store.urls import parse_url
 
 Connection: TypeAlias = sa.Connection
+Rows: TypeAlias = Sequence[Sequence[Any]]
+_Reader: TypeAlias = tuple[sa.PoolProxiedConnection, Any]  # and its cursor
 
-WAIT_SECONDS = 5
-_BRIEF_WAIT_MS = 50
-_DEFAULT_DRIVERS = {
-    "postgres": "postgresql+psycopg",
-    "postgresql": "postgresql+psycopg",
-    "mysql": "mysql+pymysql",
-    "mariadb": "mariadb+pymysql",
-}
-_EXTRAS = {"postgresql": "postgresql", "mysql": "mysql", "mariadb": "mysql"}
+ALL_DAY = 86400.0
+_IMPATIENT_SECONDS = 0.05
+_STILL_LOCKED_SECONDS = 0.25
+_SLOW_SECONDS = 2.0  # a failure that took this long is not to be waited for again
 
 
 class Conflict(AuthError):
@@ -39,8 +41,17 @@ class Database:
         if self.is_sqlite and self._url.database not in (None, "", ":memory:"):
             self.file = Path(str(self._url.database)).absolute()
             self._url = self._url.set(database=str(self.file))
-        self._in_memory = self.is_sqlite and self.file is None
-        self._engine = self._create_engine()
+        self._in_memory = self.is_sqlite and self.file is None  # each connection is a new database
+        self._backend = BACKENDS[self._url.get_backend_name()](self._url, single=self._in_memory)
+        self._engine = self._backend.engine
+        self._driver_error: type[Exception] = self._engine.dialect.loaded_dbapi.Error
+        self._allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
+        self._is_locked = False
+        self._breaker = Breaker(self._probe)
+        # Kept out of the pool between requests, since a checkout costs as much as the query.
+        self._readers: list[_Reader] = []
+        self._max_readers = 0 if self._in_memory else POOL_SIZE
+        self._inherited: list[_Reader] = []
         self._pid = os.getpid()
 
     @property
@@ -54,11 +65,7 @@ class Database:
     @property
     def engine(self) -> sa.Engine:
         if self._pid != os.getpid():
-            self._pid = os.getpid()
-            # Closing a server's socket would end the parent's session too. SQLite is the reverse:
-            # while an inherited handle is open, it believes that it holds the parent's locks.
-            if not self._in_memory:
-                self._engine.dispose(close=self.is_sqlite)
+            self._leave_the_parent()
         return self._engine
 
     def create_file(self) -> None:
@@ -72,83 +79,162 @@ class Database:
                 ) from None
 
     @contextmanager
+    def allowing(self, seconds: float) -> Iterator[None]:
+        """Let each statement of a block take this long, in this thread: for work in bulk."""
+        before = self._allowance.set(seconds)
+        try:
+            yield
+        finally:
+            self._allowance.reset(before)
+
+    @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._faults(), self._connect(None if self.is_sqlite else "SELECT 1") as connection:
+        with self._connected(self._backend.ping) as connection:
             yield connection
 
     @contextmanager
     def transaction(self, *, patient: bool = True) -> Iterator[Connection]:
-        """Run a block atomically. An impatient one gives up at once on a locked SQLite file."""
-        hurry = self.is_sqlite and not patient
-        with self._faults(), self._connect(None if self.is_sqlite else "BEGIN") as connection:
+        """Run a block atomically. An impatient one gives up at once on another writer's lock."""
+        first, *rest = self._backend.begin(self._lock_seconds() if patient else _IMPATIENT_SECONDS)
+        with self._connected(first) as connection:
             try:
-                if hurry:
-                    connection.exec_driver_sql(f"PRAGMA busy_timeout = {_BRIEF_WAIT_MS}")
-                if self.is_sqlite:
-                    # A plain BEGIN fails without waiting when it later turns out to write.
-                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                for statement in rest:
+                    connection.exec_driver_sql(statement)
+                self._is_locked = False
                 yield connection
                 connection.exec_driver_sql("COMMIT")
-            except BaseException:
+            except BaseException as error:
+                if patient and is_busy(getattr(error, "orig", None)):
+                    self._is_locked = True
                 self._roll_back(connection)
                 raise
             finally:
-                if hurry and not connection.invalidated:
-                    connection.exec_driver_sql(f"PRAGMA busy_timeout = {WAIT_SECONDS * 1000}")
+                if self._backend.after_transaction and not connection.invalidated:
+                    connection.exec_driver_sql(self._backend.after_transaction)
 
-    def prepare(self, statement: sa.Select[Any]) -> "PreparedRead":
-        return PreparedRead(self, statement)
+    def prepare(self, statement: sa.Select[Any]) -> Callable[[tuple[object, ...]], Rows]:
+        """Compile a SELECT once, to run on the driver's own cursor: the per-request path."""
+        dialect = self._engine.dialect
+        compiled = statement.compile(dialect=dialect)
+        read = partial(self._read, str(compiled))
+        if dialect.positional:
+            return read
+        names = list(compiled.params)
+        return lambda values: read(dict(zip(names, values, strict=True)))
 
     def release_connections(self) -> None:
         """Close idle connections, so that a server which forks next has none to share."""
         if not self._in_memory:
-            self.engine.dispose()
+            self.close()
 
     def close(self) -> None:
-        self.engine.dispose()
+        engine = self.engine
+        self._return_readers()
+        engine.dispose()
 
-    def unavailable(self, error: Exception) -> Unavailable:
-        # Only the driver's first line: later ones may quote a row.
-        cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
-        if self._url.password:
-            cause = cause.replace(self._url.password, "***")
-        return Unavailable(f"The database at {self.address} failed: {cause}")
-
-    def _create_engine(self) -> sa.Engine:
-        options: dict[str, Any] = {"pool_size": 5, "max_overflow": 25}
-        if self._in_memory:
-            options = {"pool_size": 1, "max_overflow": 0}  # each connection would be a new database
-        if self.is_sqlite:
-            options["connect_args"] = {"timeout": WAIT_SECONDS, "check_same_thread": False}
-        elif "connect_timeout" not in self._url.query and self._url.get_driver_name() != "pg8000":
-            options["connect_args"] = {"connect_timeout": WAIT_SECONDS}
-        engine = new_engine(
-            self._url,
-            "database_url",
-            isolation_level="AUTOCOMMIT",
-            poolclass=sa.QueuePool,
-            pool_reset_on_return=None,
-            pool_timeout=WAIT_SECONDS,
-            **options,
-        )
-        if self.is_sqlite:
-            sa.event.listen(engine, "connect", _set_up_sqlite)
-        elif engine.dialect.name != "postgresql":
-            sa.event.listen(engine, "connect", _set_up_mysql)
-        return engine
-
-    def _connect(self, first_statement: str | None, *, retry: bool = True) -> Connection:
-        """Take a connection, and another if the first statement shows that it was dropped."""
-        connection = self.engine.connect()
+    def _read(self, sql: str, parameters: object, retry: bool = True) -> Rows:
+        if self._pid != os.getpid():
+            self._leave_the_parent()
+        if self._breaker.cause:
+            self._breaker.check()
+        started, readers = time.monotonic(), self._readers
         try:
-            if first_statement:
-                connection.exec_driver_sql(first_statement).close()
-        except sa.exc.DBAPIError as error:
+            reader = readers.pop()
+        except IndexError:
+            reader = self._new_reader()
+        connection, cursor = reader
+        try:
+            cursor.execute(sql, parameters)
+            rows: Rows = cursor.fetchall()
+        except BaseException as error:
+            dropped = self._discard(connection, error)
+            if not isinstance(error, self._driver_error):
+                raise
+            if dropped and retry and not _was_slow(started):
+                return self._read(sql, parameters, retry=False)
+            raise self._unavailable(error, started) from None
+        if len(readers) < self._max_readers:
+            readers.append(reader)
+        else:
             connection.close()
-            if retry and error.connection_invalidated:
-                return self._connect(first_statement, retry=False)
+        return rows
+
+    def _new_reader(self) -> _Reader:
+        started = time.monotonic()
+        try:
+            connection = self._engine.raw_connection()
+        except (self._driver_error, sa.exc.SQLAlchemyError) as error:
+            raise self._unavailable(error, started) from None
+        return connection, connection.cursor()
+
+    def _discard(self, connection: sa.PoolProxiedConnection, error: BaseException) -> bool:
+        """Be rid of a connection whose read failed. Return whether the server had dropped it."""
+        dropped = self._engine.dialect.is_disconnect(error, connection, None)  # type: ignore[arg-type]
+        if not self._in_memory:
+            connection.invalidate()  # an unread answer must never reach the next request
+        connection.close()
+        if dropped:
+            self.release_connections()  # servers usually drop them all together
+        return dropped
+
+    def _return_readers(self, most: int = MAX_CONNECTIONS) -> None:
+        with suppress(IndexError):
+            for _ in range(most):
+                self._readers.pop()[0].close()
+
+    def _leave_the_parent(self) -> None:
+        self._breaker = Breaker(self._probe)
+        # Closing a server's socket would end the parent's session too. SQLite is the reverse:
+        # while an inherited handle is open, it believes that it holds the parent's locks.
+        if not self.is_sqlite:
+            self._inherited, self._readers = self._inherited + self._readers, []
+        self._return_readers()
+        if not self._in_memory:
+            self._engine.dispose(close=self.is_sqlite)
+        self._pid = os.getpid()
+
+    def _lock_seconds(self) -> float:
+        if self.is_sqlite:
+            return _STILL_LOCKED_SECONDS if self._is_locked else self._backend.lock_seconds
+        return self._allowance.get() or self._backend.lock_seconds
+
+    @contextmanager
+    def _connected(self, first_statement: str | None) -> Iterator[Connection]:
+        engine = self.engine
+        if self._breaker.cause:
+            self._breaker.check()
+        started = time.monotonic()
+        try:
+            with self._connect(engine, first_statement) as connection:
+                try:
+                    self._limit_silence(connection, SILENCE_SECONDS + self._allowance.get())
+                    yield connection
+                finally:
+                    self._limit_silence(connection, SILENCE_SECONDS)
+        except sa.exc.IntegrityError:
+            raise Conflict("The change collided with another. Try again.") from None
+        except sa.exc.SQLAlchemyError as error:
+            raise self._unavailable(error, started) from None
+
+    def _connect(self, engine: sa.Engine, first: str | None, *, retry: bool = True) -> Connection:
+        """Take a connection, and another if the first statement shows that it was dropped."""
+        self._return_readers(1)  # so that a worker with one thread needs one connection
+        started = time.monotonic()
+        connection = engine.connect()
+        try:
+            if first:
+                connection.exec_driver_sql(first).close()
+        except sa.exc.DBAPIError as error:
+            connection.invalidate()  # it may be in a transaction
+            connection.close()
+            if retry and error.connection_invalidated and not _was_slow(started):
+                return self._connect(engine, first, retry=False)
             raise
         return connection
+
+    def _limit_silence(self, connection: Connection, seconds: float) -> None:
+        if not connection.invalidated:
+            self._backend.limit_silence(connection.connection.dbapi_connection, seconds)
 
     def _roll_back(self, connection: Connection) -> None:
         if connection.invalidated:
@@ -161,105 +247,23 @@ class Database:
         except (sa.exc.SQLAlchemyError, sqlite3.Error):
             connection.invalidate()  # never hand an open transaction to the next request
 
-    @contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _probe(self) -> None:
         try:
-            yield
-        except sa.exc.IntegrityError:
-            raise Conflict("The change collided with another. Try again.") from None
-        except sa.exc.SQLAlchemyError as error:
-            raise self.unavailable(error) from None
+            self._connect(self._engine, self._backend.ping).close()
+        except sa.exc.SQLAlchemyError:
+            raise Unavailable from None
+
+    def _unavailable(self, error: Exception, started: float) -> Unavailable:
+        # Only the driver's first line: later ones may quote a row.
+        cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
+        if self._url.password:
+            cause = cause.replace(self._url.password, "***")
+        message = f"The database at {self.address} failed: {cause}"
+        if _was_slow(started) and not self.is_sqlite:
+            self._breaker.cause = message
+            self._return_readers()  # for the probe to find out whether they still work
+        return Unavailable(message)
 
 
-class PreparedRead:
-    """A SELECT compiled once and run on the driver's own cursor: the per-request path."""
-
-    def __init__(self, database: Database, statement: sa.Select[Any]) -> None:
-        dialect = database.engine.dialect
-        compiled = statement.compile(dialect=dialect)
-        self._database = database
-        self._sql = str(compiled)
-        self._names = None if dialect.positional else list(compiled.params)
-        self._driver_error: type[Exception] = dialect.loaded_dbapi.Error
-
-    def __call__(self, *values: object) -> Sequence[Sequence[Any]]:
-        parameters = values if self._names is None else dict(zip(self._names, values, strict=True))
-        try:
-            try:
-                return self._run(parameters)
-            except _Dropped:
-                # Servers drop idle connections, usually all of them together.
-                self._database.release_connections()
-                return self._run(parameters)
-        except (_Dropped, self._driver_error, sa.exc.SQLAlchemyError) as error:
-            raise self._database.unavailable(error) from None
-
-    def _run(self, parameters: Any) -> Sequence[Sequence[Any]]:
-        engine = self._database.engine
-        connection = engine.raw_connection()
-        try:
-            cursor = connection.cursor()
-            cursor.execute(self._sql, parameters)
-            return cursor.fetchall()
-        except self._driver_error as error:
-            if not engine.dialect.is_disconnect(error, connection, None):  # type: ignore[arg-type]
-                raise
-            connection.invalidate()
-            raise _Dropped(error) from None
-        finally:
-            connection.close()
-
-
-class _Dropped(Exception):
-    pass
-
-
-def parse_url(text: str, setting: str) -> sa.URL:
-    try:
-        url = sa.make_url(text)
-    except (sa.exc.ArgumentError, ValueError):
-        url = None
-    # An unescaped @ in the password leaves its tail in the host, where messages would show it.
-    if url is None or "@" in (url.host or ""):
-        raise ConfigError(
-            f"{setting}: expected a URL such as sqlite:///auth.db or "
-            "postgresql://user:password@host/name, with any @ in the password written %40."
-        )
-    url = url.set(drivername=_DEFAULT_DRIVERS.get(url.drivername, url.drivername))
-    if url.get_backend_name() not in ("sqlite", *_EXTRAS):
-        raise ConfigError(f"{setting}: expected SQLite, PostgreSQL, MySQL or MariaDB.")
-    if url.get_backend_name() == "sqlite" and (url.host or "uri" in url.query):
-        raise ConfigError(f"{setting}: write sqlite:///relative.db or sqlite:////absolute.db.")
-    return url
-
-
-def new_engine(url: sa.URL, setting: str, **options: Any) -> sa.Engine:
-    try:
-        return sa.create_engine(url, hide_parameters=True, **options)
-    except ImportError as error:
-        extra = _EXTRAS[url.get_backend_name()]
-        raise ConfigError(
-            f"{setting}: the driver {error.name} is missing. Install authmw[{extra}]."
-        ) from None
-    except (sa.exc.ArgumentError, ValueError):
-        raise ConfigError(f"{setting}: its driver or one of its options is unknown.") from None
-
-
-def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    connection.execute("PRAGMA foreign_keys = ON")
-    # With a write-ahead log, readers never wait. Switching to it ignores the busy timeout.
-    deadline = time.monotonic() + WAIT_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL").close()
-            return
-        except sqlite3.OperationalError as error:
-            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
-
-
-def _set_up_mysql(connection: Any, _record: object) -> None:
-    # As on PostgreSQL: a read made after taking a row's lock sees what its last holder wrote.
-    with connection.cursor() as cursor:
-        cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+def _was_slow(started: float) -> bool:
+    return time.monotonic() - started >= _SLOW_SECONDS

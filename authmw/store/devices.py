@@ -1,6 +1,6 @@
 """Sessions and remember-me keys: the two things that keep a device signed in."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from itertools import groupby
 from typing import Any, Generic, TypeVar
 
@@ -29,10 +29,20 @@ class Records(Generic[R]):
             table.join(users).outerjoin(memberships, memberships.c.user_id == users.c.user_id)
         )
 
-    def lookup(self, database: Database) -> "Lookup[R]":
+    def lookup(self, database: Database) -> Callable[[str], tuple[Account, R, int] | None]:
+        """One statement from a token's hash to its account, record and the settings' version."""
         version = sa.select(saved.c.version).scalar_subquery()
         by_token = self._table.c.token_hash == sa.bindparam("token_hash", None)
-        return Lookup(database, self._joined.add_columns(version).where(by_token), self._record)
+        read = database.prepare(self._joined.add_columns(version).where(by_token))
+        record = self._record
+
+        def find(token_hash: str) -> tuple[Account, R, int] | None:
+            rows = read((token_hash,))
+            if not rows:
+                return None
+            return account_from(rows), tuple.__new__(record, rows[0][_START:-1]), rows[0][-1]
+
+        return find
 
     def insert(self, connection: Connection, record: R, user_id: int, token_hash: str) -> R:
         """Store a record under a new id, and return it with that id."""
@@ -93,20 +103,6 @@ class Records(Generic[R]):
         rows = connection.execute(self._joined.where(*conditions).order_by(self._id)).all()
         grouped = (list(own) for _, own in groupby(rows, key=lambda row: row[_START]))
         return [(account_from(own), self._record._make(own[0][_START:])) for own in grouped]
-
-
-class Lookup(Generic[R]):
-    """One statement from a token's hash to its record, account, groups and settings version."""
-
-    def __init__(self, database: Database, query: sa.Select[Any], record: type[R]) -> None:
-        self._read = database.prepare(query)
-        self._record: type[R] = record
-
-    def __call__(self, token_hash: str) -> tuple[Account, R, int] | None:
-        rows: Sequence[Sequence[Any]] = self._read(token_hash)
-        if not rows:
-            return None
-        return account_from(rows), self._record._make(rows[0][_START:-1]), rows[0][-1]
 
 
 SESSIONS = Records(sessions, Session)

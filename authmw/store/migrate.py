@@ -8,7 +8,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from authmw.errors import ConfigError, Unavailable
-from authmw.store.database import Connection, Database
+from authmw.store.database import ALL_DAY, Connection, Database
 
 REVISIONS = ("0001",)
 VERSION_TABLE = "authmw_version"
@@ -30,7 +30,12 @@ def upgrade(database: Database) -> bool:
         return False
     from alembic import command, config
 
-    with _alembic_lock, database.transaction() as connection, _exclusively(connection):
+    with (
+        _alembic_lock,
+        database.allowing(ALL_DAY),
+        database.transaction() as connection,
+        _exclusively(connection),
+    ):
         if _is_current(connection):
             return False
         setup = config.Config(attributes={"connection": connection})

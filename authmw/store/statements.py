@@ -31,7 +31,9 @@ def delete_expired(
     """Delete at most `limit` expired rows, and return how many there were."""
     [key] = table.primary_key
     expired = (table.c.expires_at <= now, *also)
-    found = connection.scalars(sa.select(key).where(*expired).limit(limit)).all()
+    # In the index's order, so that no planner scans; and past any row that a request has locked.
+    batch = sa.select(key).where(*expired).order_by(table.c.expires_at).limit(limit)
+    found = connection.scalars(batch.with_for_update(skip_locked=True)).all()
     if found:
         connection.execute(table.delete().where(key.in_(found), *expired))
     return len(found)

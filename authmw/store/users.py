@@ -28,11 +28,11 @@ IS_FOUNDER = users.c.user_type == USER_FOUNDER
 
 def account_from(rows: Sequence[Sequence[Any]]) -> Account:
     """Build an account from its rows, each of which starts with ACCOUNT_COLUMNS."""
-    first = rows[0]
-    if first[_WIDTH] is None:
-        return Account._make((*first[:_WIDTH], ()))
-    found = tuple([Membership(row[_WIDTH], row[_WIDTH + 1]) for row in rows])
-    return Account._make((*first[:_WIDTH], found))
+    first, found = rows[0], []
+    if first[_WIDTH] is not None:
+        for row in rows:
+            found.append(tuple.__new__(Membership, row[_WIDTH : _WIDTH + 2]))
+    return tuple.__new__(Account, (*first[:_WIDTH], tuple(found)))  # `_make`, at half the cost
 
 
 def by_id(connection: Connection, user_id: int) -> Account | None:

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from authmw.core.proxies import parse_address
 from authmw.core.signing import Signer, digest, new_token
@@ -13,6 +14,7 @@ from authmw.settings import Settings
 log = logging.getLogger("authmw")
 
 MAX_CANDIDATES = 8
+MAX_MOUNTS = 64
 DEVICE_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
 # Each cookie's purpose, and what that adds to `cookie_name`.
@@ -28,6 +30,7 @@ class Cookies:
         self.name = settings.cookie_name
         self.secure = settings.cookie_secure
         self.signers = {purpose: Signer(secrets, purpose) for purpose in _SUFFIXES}
+        self.stem = lru_cache(MAX_MOUNTS)(self._stem)
         self._warned = False
 
     def warn_of_plain_http(self, visitor: Visitor) -> None:
@@ -39,6 +42,13 @@ class Cookies:
             "way. Serve the site over https. If a proxy already does, set base_url or "
             "trusted_proxies."
         )
+
+    def _stem(self, script_name: str, is_https: bool) -> str:
+        name = self.name
+        if mount := script_name.strip("/"):
+            name = f"{name}_{digest(ascii(mount))[:8]}"
+        # Browsers let neither a neighbouring host nor plain http set a cookie of this name.
+        return f"__Host-{name}" if is_https and self.secure is not False else name
 
 
 class Jar:
@@ -59,8 +69,11 @@ class Jar:
         return self._read("session")
 
     def key_issues(self) -> list[KeyIssue]:
-        parts = (text.partition(":") for text in self._read("remember"))
-        return [KeyIssue(token, int(counter)) for token, _, counter in parts]
+        issues = []
+        for text in self._read("remember"):
+            token, _, counter = text.partition(":")
+            issues.append(KeyIssue(token, int(counter)))
+        return issues
 
     def device(self) -> str:
         return next(iter(self._read("device")), "")
@@ -104,30 +117,27 @@ class Jar:
         self._take(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        cookies, visitor = self._cookies, self._visitor
-        name = cookies.name
-        if mount := visitor.script_name.strip("/"):
-            name = f"{name}_{digest(ascii(mount))[:8]}"
-        # Browsers let neither a neighbouring host nor plain http set a cookie of this name.
-        if cookies.secure is not False and visitor.is_https:
-            name = f"__Host-{name}"
-        return name + _SUFFIXES[purpose]
+        visitor = self._visitor
+        return self._cookies.stem(visitor.script_name, visitor.is_https) + _SUFFIXES[purpose]
 
     def _values(self, purpose: str) -> list[str]:
-        # Split by hand: a parser that honours quotes lets a neighbour swallow or replace ours.
-        header = self._visitor.environ.get("HTTP_COOKIE")
-        if not header or self._cookies.name not in header:
+        header = self._visitor.environ.get("HTTP_COOKIE", "")
+        if self._cookies.name not in header:
             return []
-        start = f"{self._name(purpose)}="
-        pairs = [pair.strip(" \t") for pair in header.split(";") if start in pair]
-        return [pair[len(start) :] for pair in pairs if pair.startswith(start)]
+        # Split by hand: a parser that honours quotes lets a neighbour swallow or replace ours.
+        start, values = f"{self._name(purpose)}=", []
+        for pair in header.split(";"):
+            if start in pair and (pair := pair.strip(" \t")).startswith(start):
+                values.append(pair[len(start) :])
+        return values
 
     def _read(self, purpose: str) -> list[str]:
         values = self._values(purpose)
+        if not values:
+            return values
         if len(values) > 1:
             values = list(dict.fromkeys(filter(_SIGNED.fullmatch, values)))[:MAX_CANDIDATES]
-        unsign = self._cookies.signers[purpose].unsign
-        return [text for value in values if (text := unsign(value))]
+        return [*filter(None, map(self._cookies.signers[purpose].unsign, values))]
 
     def _give(self, purpose: str, text: str, seconds: float | None = None) -> None:
         self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)

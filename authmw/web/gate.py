@@ -22,6 +22,8 @@ from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Routes
 
+PANEL_SECONDS = 60  # its statements may touch every user
+
 _NOTICE_PREFIX = "DONE_"
 _SECRET = re.compile(r"\w*password|secret\..*", re.DOTALL)
 
@@ -143,7 +145,10 @@ class Gate:
         )
         if (admin or is_post) and not is_fresh:
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
-        with self._context.acting(Actor(identity.user.username, visitor.address, in_panel=admin)):
+        with (
+            self._context.acting(Actor(identity.user.username, visitor.address, in_panel=admin)),
+            self._context.database.allowing(PANEL_SECONDS if admin else 0),
+        ):
             return page(visit)
 
 

@@ -13,23 +13,30 @@ _CACHING = re.compile(
 )
 
 
-def stamped(start_response: StartResponse, cookies: Mapping[str, str]) -> StartResponse:
-    def start(status: str, headers: Headers, exc_info: Any = None) -> Callable[[bytes], object]:
-        headers = _vary_by_cookie(headers)
-        if cookies:
-            headers = _with_cookies(headers, cookies.values())
-        if exc_info is None:
-            return start_response(status, headers)
-        return start_response(status, headers, exc_info)
-
-    return start
+def stamped(
+    start_response: StartResponse,
+    cookies: Mapping[str, str],
+    status: str,
+    headers: Headers,
+    exc_info: Any = None,
+) -> Callable[[bytes], object]:
+    """With its first two arguments bound, this is the application's `start_response`."""
+    headers = _vary_by_cookie(headers)
+    if cookies:
+        headers = _with_cookies(headers, cookies.values())
+    if exc_info is None:
+        return start_response(status, headers)
+    return start_response(status, headers, exc_info)
 
 
 def _vary_by_cookie(headers: Headers) -> Headers:
     """Return a new list, since an application may send the same one to everybody."""
-    varies = [value for name, value in headers if name.lower() == "vary"]
-    if not varies:
+    for name, _ in headers:
+        if name.lower() == "vary":
+            break
+    else:
         return [*headers, ("Vary", "Cookie")]
+    varies = [value for name, value in headers if name.lower() == "vary"]
     fields = [field.strip() for value in varies for field in value.split(",") if field.strip()]
     if {"cookie", "*"}.isdisjoint(field.lower() for field in fields):
         fields.append("Cookie")

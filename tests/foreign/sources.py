@@ -7,7 +7,7 @@ import pytest
 import sqlalchemy as sa
 from werkzeug.security import generate_password_hash
 
-from authmw.store.database import parse_url
+from authmw.store.urls import parse_url
 from tests.support.site import PASSWORD
 
 on_every_database = pytest.mark.parametrize("kind", ["sqlite", "postgresql", "mariadb"])

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import sqlalchemy as sa
 
 from authmw.errors import ConfigError, Unavailable
-from authmw.store.database import new_engine, parse_url
+from authmw.store.urls import new_engine, parse_url
 
 # Not sa.Row and sa.Select, whose type parameters differ between SQLAlchemy 2.0 and 2.1.
 Row: TypeAlias = Any

@@ -1,0 +1,149 @@
+"""What differs among the three databases: connecting, beginning, and bounding each wait."""
+
+import math
+import sqlite3
+import time
+from abc import ABC, abstractmethod
+from typing import Any
+
+import sqlalchemy as sa
+
+from authmw.store.urls import new_engine
+
+POOL_SIZE = 5
+MAX_CONNECTIONS = 30
+SILENCE_SECONDS = 4  # a server that says nothing for this long is taken to hang
+
+
+class Backend(ABC):
+    lock_seconds: float = SILENCE_SECONDS - 1  # so that the server refuses before we give up on it
+    ping: str | None = "SELECT 1"
+    after_transaction: str | None = None
+
+    def __init__(self, url: sa.URL, *, single: bool = False) -> None:
+        self.driver = url.get_driver_name()
+        size, most = (1, 1) if single else (POOL_SIZE, MAX_CONNECTIONS)
+        self.engine = new_engine(
+            url,
+            "database_url",
+            connect_args={key: one for key, one in self.options().items() if key not in url.query},
+            isolation_level="AUTOCOMMIT",
+            poolclass=sa.QueuePool,
+            pool_size=size,
+            max_overflow=most - size,
+            pool_reset_on_return=None,
+            pool_timeout=SILENCE_SECONDS,
+        )
+        self.listen()
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """Return the driver's arguments. The URL's own override them."""
+
+    @abstractmethod
+    def listen(self) -> None:
+        """Have the engine set up each new connection."""
+
+    @abstractmethod
+    def begin(self, lock_seconds: float) -> list[str]:
+        """Return the statements that open a transaction which waits so long for each lock."""
+
+    @abstractmethod
+    def limit_silence(self, connection: Any, seconds: float) -> None:
+        """Set how long the driver's connection waits for a word from the server."""
+
+
+class SQLite(Backend):
+    lock_seconds = 5
+    ping = None
+    after_transaction = f"PRAGMA busy_timeout = {lock_seconds * 1000}"
+
+    def options(self) -> dict[str, Any]:
+        return {"timeout": self.lock_seconds, "check_same_thread": False}
+
+    def listen(self) -> None:
+        sa.event.listen(self.engine, "connect", self._set_up)
+
+    def begin(self, lock_seconds: float) -> list[str]:
+        # A plain BEGIN fails without waiting when it later turns out to write.
+        return [f"PRAGMA busy_timeout = {math.ceil(lock_seconds * 1000)}", "BEGIN IMMEDIATE"]
+
+    def limit_silence(self, connection: Any, seconds: float) -> None:
+        """There is no server."""
+
+    def _set_up(self, connection: sqlite3.Connection, _record: object) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        # With a write-ahead log, readers never wait. Switching to it ignores the busy timeout.
+        deadline = time.monotonic() + self.lock_seconds
+        while True:
+            try:
+                connection.execute("PRAGMA journal_mode = WAL").close()
+                return
+            except sqlite3.OperationalError as error:
+                if not is_busy(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+
+
+class PostgreSQL(Backend):
+    def options(self) -> dict[str, Any]:
+        if self.driver == "pg8000":
+            return {}
+        # Keepalives stop a firewall from forgetting a quiet connection without a word.
+        return {"connect_timeout": SILENCE_SECONDS, "keepalives_idle": 60}
+
+    def listen(self) -> None:
+        if self.driver == "psycopg":
+            from authmw.store.psycopg_connection import connect
+
+            def do_connect(_dialect: object, _record: object, args: Any, options: Any) -> Any:
+                return connect(SILENCE_SECONDS, *args, **options)
+
+            sa.event.listen(self.engine, "do_connect", do_connect)
+
+    def begin(self, lock_seconds: float) -> list[str]:
+        # SET LOCAL, since a pooler gives the next transaction another server connection. The
+        # second limit frees the locks of a machine that vanished in mid-transaction.
+        milliseconds = math.ceil(lock_seconds * 1000)
+        return [
+            f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {milliseconds};"
+            f" SET LOCAL idle_in_transaction_session_timeout = {milliseconds + 30_000}"
+        ]
+
+    def limit_silence(self, connection: Any, seconds: float) -> None:
+        if self.driver == "psycopg":
+            connection.silence_seconds = seconds
+
+
+class MySQL(Backend):
+    def options(self) -> dict[str, Any]:
+        timeouts = ("read_timeout", "write_timeout") if self.driver == "pymysql" else ()
+        return dict.fromkeys(("connect_timeout", *timeouts), SILENCE_SECONDS)
+
+    def listen(self) -> None:
+        sa.event.listen(self.engine, "connect", self._set_up)
+
+    def begin(self, lock_seconds: float) -> list[str]:
+        return [f"SET SESSION innodb_lock_wait_timeout = {math.floor(lock_seconds)}", "BEGIN"]
+
+    def limit_silence(self, connection: Any, seconds: float) -> None:
+        if self.driver == "pymysql":
+            connection._read_timeout = connection._write_timeout = seconds  # it has no setter
+
+    def _set_up(self, connection: Any, _record: object) -> None:
+        # As on PostgreSQL: a read made after taking a row's lock sees what its last holder wrote.
+        with connection.cursor() as cursor:
+            cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+
+
+BACKENDS: dict[str, type[Backend]] = {
+    "sqlite": SQLite,
+    "postgresql": PostgreSQL,
+    "mysql": MySQL,
+    "mariadb": MySQL,
+}
+
+
+def is_busy(error: object) -> bool:
+    """Tell whether SQLite gave up waiting for another writer."""
+    return str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
