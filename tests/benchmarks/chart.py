@@ -2,7 +2,7 @@
 
 from xml.sax.saxutils import escape
 
-WIDTH, TOP, ROW, BARS_START, LONGEST_BAR = 720, 68, 27, 262, 325
+WIDTH, TOP, ROW, BARS_START, LONGEST_BAR = 760, 68, 27, 295, 325
 # It brings its own background, since an image cannot know the colour of the page around it.
 STYLE = """
 text { font: 13px system-ui, sans-serif; fill: #1f2328 }
