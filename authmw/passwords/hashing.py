@@ -1,15 +1,12 @@
 """Making and checking password hashes, a few at a time."""
 
 import os
-import threading
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from authmw.errors import Unavailable
 from authmw.passwords import kinds, libraries, phpbb
+from authmw.passwords.slots import Slots
 
 # OWASP's minimum for argon2id.
 MEMORY_KIB = 19 * 1024
@@ -21,45 +18,22 @@ MAX_HASH_LENGTH = 1024
 
 
 class Hasher:
-    """Bounds the hashes that run at once, and so the memory that a burst of logins can take."""
-
     def __init__(self) -> None:
-        self._slots = threading.BoundedSemaphore(MAX_AT_ONCE)
+        self._slots = Slots(MAX_AT_ONCE)
 
     def hash(self, password: str) -> str:
-        with self._slot():
-            return str(_current().hash(_composed(password)))
+        return self._slots.run(lambda: str(_current().hash(_composed(password))), MAX_WAIT_SECONDS)
 
     def verify(self, password: str, stored: str | None) -> bool:
         """Check a password. A missing or unknown hash costs the same time and never matches."""
         known = stored if stored and is_hash(stored) else None
-        with self._slot():
-            if known and phpbb.is_marked(known):
-                return phpbb.prove(password, known) is not None
-            # Our hashes are of the composed form; another system's are of whatever was typed.
-            for form in dict.fromkeys((_composed(password), password)):
-                if known is None:
-                    _current().hash(form)
-                elif kinds.matches(form.encode(), known):
-                    return True
-        return False
+        return self._slots.run(lambda: _matches(password, known), MAX_WAIT_SECONDS)
 
     def rehash(self, password: str, stored: str) -> str:
         """Return a current hash to replace `stored`, which the password has been verified by."""
         if not phpbb.is_marked(stored):
             return self.hash(password)
-        with self._slot():
-            proof = phpbb.prove(password, stored)
-            return proof.mark + str(_current().hash(proof.secret)) if proof else stored
-
-    @contextmanager
-    def _slot(self) -> Iterator[None]:
-        if not self._slots.acquire(timeout=MAX_WAIT_SECONDS):
-            raise Unavailable("Too many passwords are being checked at once.")
-        try:
-            yield
-        finally:
-            self._slots.release()
+        return self._slots.run(lambda: _rehash_phpbb(password, stored), MAX_WAIT_SECONDS)
 
 
 def is_hash(text: str) -> bool:
@@ -73,6 +47,23 @@ def is_outdated(stored: str) -> bool:
         return True
     parsed = libraries.handler("argon2").from_string(hashed)
     return bool(parsed.memory_cost < MEMORY_KIB or parsed.rounds < PASSES)
+
+
+def _matches(password: str, known: str | None) -> bool:
+    if known and phpbb.is_marked(known):
+        return phpbb.prove(password, known) is not None
+    # Our hashes are of the composed form; another system's are of whatever was typed.
+    for form in dict.fromkeys((_composed(password), password)):
+        if known is None:
+            _current().hash(form)
+        elif kinds.matches(form.encode(), known):
+            return True
+    return False
+
+
+def _rehash_phpbb(password: str, stored: str) -> str:
+    proof = phpbb.prove(password, stored)
+    return proof.mark + str(_current().hash(proof.secret)) if proof else stored
 
 
 def _composed(password: str) -> str:

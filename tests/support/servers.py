@@ -27,6 +27,15 @@ def is_listening(port):
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
+def eventually(check, seconds=30):
+    """Return the first true answer of `check()`."""
+    deadline = time.monotonic() + seconds
+    while not (answer := check()):
+        assert time.monotonic() < deadline, f"It did not happen in {seconds} seconds."
+        time.sleep(0.02)
+    return answer
+
+
 class Server:
     """Runs a command for the length of a `with` block. Any failure in it carries the log.
 

@@ -1,0 +1,93 @@
+"""A database server that stops, restarts or drops its connections."""
+
+import pytest
+
+from tests.faults.deployment import Gunicorn, at_once
+from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
+from tests.support.servers import eventually
+
+
+@pytest.fixture(scope="module", params=["postgresql", "mariadb"])
+def store(request, new_store):
+    return new_store(request.param)
+
+
+@pytest.fixture(scope="module")
+def site(store, preload):
+    with Gunicorn(store.settings, preload=preload, threads=2) as site:
+        yield site
+
+
+@pytest.fixture
+def visitor(store, site):
+    """Someone whom every worker has served, so that each holds a connection."""
+    visitor = signed_in(*store.add_people(1), site, remember=True)
+    assert statuses(visitor, site.workers) == {200}
+    return visitor
+
+
+def connections(store):
+    """Return the server's ids for the workers' connections."""
+    name = store.engine.url.database
+    query = {
+        "postgresql": "SELECT pid FROM pg_stat_activity "
+        f"WHERE datname = '{name}' AND backend_type = 'client backend'",
+        "mysql": f"SELECT id FROM information_schema.processlist WHERE db = '{name}'",
+    }
+    return [row[0] for row in store.server.run(query[store.engine.name])]
+
+
+def assert_nobody_notices(visitor, site):
+    """Each worker meets its dead connection in another kind of request."""
+    for_a_page, for_a_sign_in, for_a_sign_out = site.workers
+    assert visitor.is_served(for_a_page)
+    second = signed_in(visitor.name, for_a_sign_in)
+    assert second.copy().sign_out(for_a_sign_out).status == 200
+    assert statuses(second, site.workers) == {401}
+    assert statuses(visitor, site.workers) == {200}
+
+
+def test_a_restart_lets_nobody_in_and_signs_nobody_out(store, site, visitor):
+    workers, signed_out = site.workers, signed_in(visitor.name, site)
+    assert signed_out.copy().sign_out(site).status == 200
+    store.server.server.stop()
+    try:
+        for worker in workers:
+            assert_turned_away(visitor.get(worker))
+            assert_turned_away(signed_out.get(worker))
+            assert_turned_away(Visitor(visitor.name).sign_in(worker))
+            assert_turned_away(visitor.sign_out(worker))
+        assert statuses(Visitor(), workers) <= {401, 503}
+        assert statuses(visitor, workers, "/health") == {200}
+    finally:
+        store.server.server.start()
+    at_once(visitor.wait_until_served, workers)
+    assert_nobody_notices(visitor, site)
+    assert statuses(signed_out, workers) == {401}
+    assert site.workers == workers
+
+
+def test_connections_that_the_server_ends_are_replaced_unnoticed(store, site, visitor):
+    end = {"postgresql": "SELECT pg_terminate_backend({})", "mysql": "KILL {}"}[store.engine.name]
+    held = connections(store)
+    assert len(held) >= len(site.workers)
+    for connection in held:
+        store.server.run(end.format(connection))
+    eventually(lambda: not {*held} & {*connections(store)})
+    assert_nobody_notices(visitor, site)
+
+
+def test_connections_that_time_out_when_idle_are_replaced_unnoticed(store, site, visitor):
+    alter = f"ALTER DATABASE {store.engine.url.database}"
+    shorten, restore = {
+        "postgresql": (f"{alter} SET idle_session_timeout = '2s'", f"{alter} RESET ALL"),
+        "mysql": ("SET GLOBAL wait_timeout = 2", "SET GLOBAL wait_timeout = DEFAULT"),
+    }[store.engine.name]
+    store.server.run(shorten)
+    try:
+        site.renew_workers()  # the limit is for new connections
+        assert statuses(visitor, site.workers) == {200}
+    finally:
+        store.server.run(restore)
+    eventually(lambda: not connections(store))
+    assert_nobody_notices(visitor, site)
