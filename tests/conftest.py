@@ -4,10 +4,13 @@ import os
 import pytest
 
 from tests.support import databases
-from tests.support.economies import economise
+from tests.support.economies import economise, emptied_database
 from tests.support.site import PASSWORD, FakeClock, Site, echo
 
 DATABASES = ("sqlite", "postgresql", "mariadb")
+# Folders. Each method's own tests would take CI past its time if --all repeated them too.
+BEHAVIOUR = ("core", "web", "panel", "doors", "methods")
+ABOUT_FILES = ("cli", "settings")  # those of their tests that depend on the database say so
 
 
 def pytest_addoption(parser):
@@ -15,8 +18,24 @@ def pytest_addoption(parser):
         "--all", action="store_true", help="fail, not skip, where a server or browser is missing"
     )
     parser.addoption(
-        "--database", choices=DATABASES, default="sqlite", help="what the tests' sites store in"
+        "--database",
+        choices=DATABASES,
+        action="append",
+        help="what the tests' sites store in; may be repeated. Without it, SQLite, "
+        "and with --all the others too for the tests of behaviour",
     )
+
+
+def pytest_generate_tests(metafunc):
+    """Run a test that has a site on each chosen database, unless it names its own."""
+    folder, chosen = metafunc.definition.path.parent.name, metafunc.config.getoption("--database")
+    if not chosen and metafunc.config.getoption("--all") and folder in BEHAVIOUR:
+        chosen = DATABASES
+    marks = metafunc.definition.iter_markers("parametrize")
+    names_its_own = any("database_kind" in mark.args[0] for mark in marks)
+    has_a_site = "database_kind" in metafunc.fixturenames
+    if chosen and has_a_site and not names_its_own and folder not in ABOUT_FILES:
+        metafunc.parametrize("database_kind", chosen)
 
 
 def pytest_collection_finish():
@@ -66,9 +85,9 @@ def mariadb(missing):
 
 
 @pytest.fixture
-def database_kind(pytestconfig):
-    """Parametrize this to run a test on several databases."""
-    return pytestconfig.getoption("--database")
+def database_kind():
+    """Parametrize this to run a test on several databases, whatever the options."""
+    return "sqlite"
 
 
 @pytest.fixture
@@ -76,7 +95,10 @@ def database_url(database_kind, request, tmp_path, monkeypatch):
     if database_kind == "sqlite":
         return f"sqlite:///{tmp_path}/auth.db"
     monkeypatch.setenv("AUTHMW_SECRET", "a secret that is for these tests alone")
-    return request.getfixturevalue(database_kind).new_database()
+    server = request.getfixturevalue(database_kind)
+    if request.path.parent.name in ("store", *ABOUT_FILES):
+        return server.new_database()
+    return emptied_database(server)
 
 
 @pytest.fixture

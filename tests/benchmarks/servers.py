@@ -10,9 +10,9 @@ import sqlalchemy as sa
 
 from tests.benchmarks import report, server_load, sites
 from tests.benchmarks.client import view, viewing
-from tests.benchmarks.relay import Relay
 from tests.benchmarks.timing import Job, race
 from tests.support import databases
+from tests.support.relay import Relay
 
 VISITOR = 0
 COOKIE, NAME = sites.cookie_of(VISITOR), sites.name_of(VISITOR)
@@ -38,14 +38,16 @@ def connect_pymysql(url):
 
 def watch(url):
     """Return the lookup's SQL, and the round trips of a request on an open connection."""
-    with Relay(url) as relay, sites.site(relay.url, clock=CLOCK) as auth:
+    url = sa.make_url(url)
+    with Relay(url.port) as relay, sites.site(str(url.set(port=relay.port)), clock=CLOCK) as auth:
         for _ in range(20):  # a driver may prepare a statement once it has seen it a few times
             view(auth, COOKIE, NAME)
-        before = len(relay.turns)
+        before = relay.round_trips
         for _ in range(WATCHED_REQUESTS):
             view(auth, COOKIE, NAME)
-        round_trips = (len(relay.turns) - before) / WATCHED_REQUESTS
-    found = re.findall(rb"SELECT [^\0]*token_hash = [^\0]*", b"\0".join(relay.turns))
+        round_trips = (relay.round_trips - before) / WATCHED_REQUESTS
+    sent = b"\0".join(turn for link in relay.links for turn in link.turns)
+    found = re.findall(rb"SELECT [^\0]*token_hash = [^\0]*", sent)
     statements = {re.sub(rf"\$1|'{TOKEN}'", "%s", sql.decode()) for sql in found}
     report.check("kinds of lookup on the wire", len(statements), 1)
     return statements.pop(), round_trips

@@ -16,12 +16,6 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def database_kind():
-    """Many of these tests are about files. test_servers.py has the other databases."""
-    return "sqlite"
-
-
-@pytest.fixture
 def clock(clock):
     """The command line goes by the real time, so a site's clock starts there."""
     clock.now = time.time()

@@ -5,12 +5,12 @@ import sqlalchemy as sa
 
 from authmw import Profile
 
+pytestmark = pytest.mark.parametrize("database_kind", ["sqlite"])  # no other driver reports them
+
 
 @pytest.fixture
-def statements(database_url):
+def statements():
     """The statements that SQLite has run. Ask for it before any site."""
-    if not database_url.startswith("sqlite"):
-        pytest.skip("only SQLite's driver reports its statements")
     run = []
 
     def trace(connection, _record):

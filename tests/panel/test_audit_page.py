@@ -1,7 +1,10 @@
+from contextlib import ExitStack
+
 import pytest
 
 from authmw import EventKind, Unavailable
 from authmw.core import audit
+from tests.core.fakes import outage
 from tests.panel.auditing import EXPORT, PAGE, charted, column, exported, record, shown
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
@@ -130,16 +133,14 @@ def test_an_export_goes_on_from_batch_to_batch(site, admin, monkeypatch):
     assert column(admin, "detail", kind="user_linked") == list("543210")
 
 
-def test_an_export_that_fails_halfway_does_not_pass_for_whole(site, admin, monkeypatch):
+def test_an_export_that_fails_halfway_does_not_pass_for_whole(
+    site, admin, monkeypatch, database_url
+):
     monkeypatch.setattr(audit, "EXPORT_BATCH", 2)
-
-    @site.auth.add_listener
-    def drop_the_table(event):
-        with site.auth._core.database.transaction() as connection:
-            connection.exec_driver_sql("DROP TABLE authmw_events")
-
-    with pytest.raises(Unavailable):
-        admin.get(EXPORT)
+    with ExitStack() as stack:
+        site.auth.add_listener(lambda _: stack.enter_context(outage(database_url, "events")))
+        with pytest.raises(Unavailable):
+            admin.get(EXPORT)
 
 
 def test_a_head_request_exports_nothing(admin):

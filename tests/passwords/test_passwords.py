@@ -11,6 +11,7 @@ from passlib import hash as schemes
 
 from authmw import AccountError, ConfigError, Unavailable
 from authmw.passwords import hashing
+from authmw.passwords.slots import Slots
 from tests.support.site import PASSWORD
 
 
@@ -177,3 +178,32 @@ with ThreadPoolExecutor(8) as pool:
 def test_a_new_workers_first_hashes_may_come_together():
     command = [sys.executable, "-c", FIRST_HASHES_IN_PARALLEL]
     assert subprocess.check_output(command, text=True, timeout=60) == "8\n"
+
+
+def test_a_servers_threads_share_a_few_for_hashing_and_the_main_one_starts_none():
+    slots = Slots(2)
+
+    def hashing_thread(_=None):
+        return slots.run(threading.current_thread, 30)
+
+    assert hashing_thread() is threading.main_thread()
+    with ThreadPoolExecutor(8, "server") as pool:
+        used = set(pool.map(hashing_thread, range(64)))
+    assert {thread.name for thread in used} <= {"authmw-hash_0", "authmw-hash_1"}
+
+
+HASH_AFTER_THE_MAIN_THREAD_ENDS = """
+import threading
+from authmw.passwords import hashing
+
+def serve(hasher=hashing.Hasher()):
+    threading.main_thread().join()
+    print(hasher.verify("x", hasher.hash("x")))
+
+threading.Thread(target=serve).start()
+"""
+
+
+def test_a_server_that_outlives_the_main_thread_still_hashes():
+    command = [sys.executable, "-c", HASH_AFTER_THE_MAIN_THREAD_ENDS]
+    assert subprocess.check_output(command, text=True, timeout=60) == "True\n"

@@ -4,12 +4,6 @@ from authmw import ConfigError
 
 
 @pytest.fixture
-def database_kind():
-    """Settings are read alike for every database, and only SQLite has a secret file."""
-    return "sqlite"
-
-
-@pytest.fixture
 def refusal(make_site):
     """Return the ConfigError with which a site refuses to start."""
 

@@ -5,7 +5,7 @@ import pytest
 
 from authmw import AuthMiddleware, Unavailable
 from tests.support.servers import free_port
-from tests.support.site import echo
+from tests.support.site import PASSWORD, echo
 
 on_servers = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
 
@@ -52,3 +52,39 @@ def test_an_unreachable_database_is_named_without_its_password(scheme):
     with pytest.raises(Unavailable, match=r"app:\*\*\*@127.0.0.1") as caught:
         AuthMiddleware(echo, database_url=url, secret="s" * 32)
     assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("database_kind", ["sqlite"])
+def test_a_failed_last_seen_write_is_not_tried_by_every_page(site, tmp_path, caplog):
+    def failed_writes():
+        assert browser.who() == "mira"
+        return caplog.text.count("last-seen time was not written")
+
+    browser = site.signed_in()
+    site.clock.advance(minutes=5)
+    with closing(sqlite3.connect(tmp_path / "auth.db")) as other:
+        other.execute("BEGIN IMMEDIATE")
+        assert [failed_writes(), failed_writes()] == [1, 1]
+        site.clock.advance(5)
+        assert failed_writes() == 2
+        site.clock.advance(minutes=30)  # past half of session_idle
+        assert [failed_writes(), failed_writes()] == [3, 4]
+
+
+class Interrupted(BaseException):
+    """As gevent's timeout, or a signal handler's exception."""
+
+
+@pytest.mark.parametrize("database_kind", ["mariadb"])
+def test_the_answer_to_an_interrupted_lookup_reaches_nobody_else(site, monkeypatch):
+    def interrupt(*_, **__):
+        raise Interrupted
+
+    site.users.add("noor", PASSWORD)
+    mira, noor = site.signed_in(), site.signed_in("noor")
+    assert mira.who() == "mira"
+    with monkeypatch.context() as patches:
+        patches.setattr("pymysql.Connection._read_query_result", interrupt)
+        with pytest.raises(Interrupted):
+            mira.who()
+    assert [noor.who(), mira.who()] == ["noor", "mira"]

@@ -5,6 +5,7 @@ the store.
 """
 
 import tempfile
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import jinja2
 
 import authmw
 from authmw.passwords import hashing
-from authmw.store import migrate
+from authmw.store import migrate, schema
 from authmw.store.database import Database
 from authmw.web import catalogues
 
@@ -20,6 +21,7 @@ _PACKAGE = Path(authmw.__file__).parent
 _compile, _read, _upgrade = jinja2.Environment.compile, catalogues.read, migrate.upgrade
 _read_once = cache(_read)
 _compiled = {}
+_FIRST_IDS = [("users", "user_id", 2), ("sessions", "session_id", 1), ("keys", "key_id", 1)]
 
 
 def economise(monkeypatch):
@@ -30,6 +32,29 @@ def economise(monkeypatch):
     monkeypatch.setattr(jinja2.Environment, "compile", _compile_once)
     monkeypatch.setattr(catalogues, "read", _read_built_in_once)
     monkeypatch.setattr(migrate, "upgrade", _copy_or_upgrade)
+
+
+def emptied_database(server):
+    """Return the URL of a database as the migrations leave it, which is one for all tests."""
+    url = _migrated_on(server)
+    with closing(Database(url)) as database, database.transaction() as connection:
+        for table in reversed(schema.metadata.sorted_tables):
+            connection.exec_driver_sql(f"DELETE FROM {table.name}")
+        connection.exec_driver_sql("INSERT INTO authmw_saved_settings VALUES (1, 0, '{}')")
+        for table, key, first in _FIRST_IDS:
+            connection.exec_driver_sql(
+                f"ALTER SEQUENCE authmw_{table}_{key}_seq RESTART {first}"
+                if url.startswith("postgresql")
+                else f"ALTER TABLE authmw_{table} AUTO_INCREMENT = {first}"
+            )
+    return url
+
+
+@cache
+def _migrated_on(server):
+    with closing(Database(url := server.new_database())) as database:
+        _upgrade(database)
+    return url
 
 
 def _compile_once(environment, *arguments):

@@ -15,8 +15,12 @@ class Link:
 
     def __init__(self, client):
         self.client = client
-        self.round_trips = 0  # how often the client has spoken first, or again after an answer
+        self.turns = []  # all that the client sent for each round trip
         self.is_lost = False
+
+    @property
+    def round_trips(self):
+        return len(self.turns)
 
 
 class Relay:
@@ -78,7 +82,9 @@ class Relay:
                         continue
                     if not (data := speaker.recv(65536)):
                         return
-                    link.round_trips += speaker is link.client and last_speaker is server
+                    if speaker is link.client:
+                        earlier = b"" if last_speaker is server else link.turns.pop()
+                        link.turns.append(earlier + data)
                     last_speaker = speaker
                     other_end[speaker].sendall(data)
 

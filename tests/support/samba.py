@@ -127,7 +127,7 @@ class _Trusting(ldap3.Tls):
 
 @pytest.fixture(scope="module")
 def samba(missing, tmp_path_factory):
-    """One domain for a whole module, so each test adds people of its own."""
+    """One domain for a whole module, in which each test adds people of its own."""
     program = shutil.which("samba") or shutil.which("samba", path="/usr/sbin")
     can_provision = shutil.which("samba-tool") and Path("/usr/share/samba/setup").is_dir()
     if not (program and can_provision and shutil.which("openssl")):

@@ -10,7 +10,12 @@ LONG_AGO = 131_000_000_000_000_000  # in 2016
 
 @pytest.fixture
 def dc(samba):  # noqa: F811
-    return samba
+    yield samba
+    with samba.admin() as admin:
+        for base in (PEOPLE, GROUPS):
+            admin.search(base, "(objectClass=*)")
+            for dn in sorted({one["dn"] for one in admin.response} - {base}, key=len, reverse=True):
+                admin.delete(dn)
 
 
 @pytest.fixture

@@ -162,7 +162,7 @@ def test_keys_that_cannot_be_used_spoil_no_others(site, provider):
 
 def test_weak_keys_and_encryption_keys_sign_nothing(site, provider):
     with pytest.warns(SecurityWarning):
-        weak = key("weak", "RSA", 1024)
+        weak = key.__wrapped__("weak", "RSA", 1024)  # a cached one would not warn
     provider.published += [
         weak.as_dict(private=False),
         key("second").as_dict(private=False, use="enc"),
