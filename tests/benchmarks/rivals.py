@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import sqlite3
 from contextlib import closing
+from functools import cache
 
 import itsdangerous
 import sqlalchemy as sa
@@ -47,19 +48,27 @@ def fill(file, users):
         database.commit()
 
 
-def floor(file):
+def floor_layer(file, inner):
     """An HMAC, a hash and an indexed join: no session that can be revoked costs less."""
-    database, key = sqlite3.connect(file), SECRET.encode()
+    connected, key = cache(lambda: sqlite3.connect(file)), SECRET.encode()  # after any fork
     query = "SELECT id, name, email FROM sessions JOIN users ON id = user_id WHERE token_hash = ?"
 
     def app(environ, start_response):
         token, signature = environ["HTTP_COOKIE"].rpartition("=")[2].encode().split(b".")
         if hmac.compare_digest(hmac.digest(key, token, "sha256").hex().encode(), signature):
-            environ["REMOTE_USER"] = database.execute(query, [_hashed(token)]).fetchone()[1]
-        return page(environ, start_response)
+            environ["REMOTE_USER"] = connected().execute(query, [_hashed(token)]).fetchone()[1]
+        return inner(environ, start_response)
 
+    return app
+
+
+def floor_cookie():
     token = token_of(VISITOR)
-    return viewing(app, f"session={token}.{hmac.digest(key, token.encode(), 'sha256').hex()}", NAME)
+    return f"session={token}.{hmac.digest(SECRET.encode(), token.encode(), 'sha256').hex()}"
+
+
+def floor(file):
+    return viewing(floor_layer(file, page), floor_cookie(), NAME)
 
 
 def plain_stack(file):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 
 from tests.benchmarks import report, rivals, sites
 from tests.benchmarks.client import sign_in
@@ -41,6 +41,14 @@ def authmw_app(url):
     return app
 
 
+def floor_app(file):
+    from flask import request
+
+    app = rivals.flask_app(lambda: request.environ["REMOTE_USER"])
+    app.wsgi_app = rivals.floor_layer(file, app.wsgi_app)
+    return app
+
+
 def gunicorn(factory, *arguments):
     port = free_port()
     app = f"{factory.__module__}:{factory.__name__}({', '.join(map(repr, arguments))})"
@@ -70,7 +78,7 @@ def run(folder, options):
     report.need("flask_login", "gunicorn")
     if not shutil.which("wrk"):
         report.missing("wrk")
-    users, rounds, seconds = (100, 1, 1) if options.quick else (10_000, 7, 2)
+    users, rounds, seconds = (100, 2, 1) if options.quick else (10_000, 41, 1)
     url, file, script = f"sqlite:///{folder}/authmw.db", f"{folder}/rivals.db", folder / "tally.lua"
     script.write_text(TALLY)
     sites.fill(url, users, users)
@@ -81,6 +89,7 @@ def run(folder, options):
         visits = {
             "unwrapped": (stack.enter_context(gunicorn(unwrapped_app)), cookie),
             "authmw": (stack.enter_context(gunicorn(authmw_app, url)), cookie),
+            "floor": (stack.enter_context(gunicorn(floor_app, file)), rivals.floor_cookie()),
             "Flask-Login": (
                 stack.enter_context(gunicorn(rivals.flask_login_app, file)),
                 rivals.flask_login_cookie(rivals.flask_login_app(file)),
@@ -93,10 +102,22 @@ def run(folder, options):
         other.users.end_sessions(rivals.NAME)
         report.check("pages served after revocation", load(*visits["authmw"], script, 1)[0], 0)
 
-    bare, ours, theirs = map(median, rates.values())
     report.heading(f"Requests a second; SQLite, {users:,} users; {rounds} rounds of {seconds} s")
-    report.figure("unwrapped", f"{bare:,.0f}")
-    report.figure("Flask-Login", f"{theirs:,.0f}", f"{theirs / bare:6.2f} × unwrapped")
-    for base, name, least in ((bare, "unwrapped", 0.8), (theirs, "Flask-Login", 1)):
-        comparison = f"{ours / base:6.2f} × {name}"
-        report.figure("authmw", f"{ours:,.0f}", comparison, f"over {least}", ours > least * base)
+    report.figure("unwrapped", f"{median(rates['unwrapped']):,.0f}")
+    compare(rates, "floor", "unwrapped")
+    compare(rates, "Flask-Login", "unwrapped")
+    compare(rates, "authmw", "unwrapped", least=0.8)
+    compare(rates, "authmw", "Flask-Login", least=1)
+
+
+def compare(rates, name, base, least=None):
+    """Ratios are taken within each round, since the machine's speed drifts."""
+    ratios = [one / other for one, other in zip(rates[name], rates[base], strict=True)]
+    low, middle, high = quantiles(ratios)
+    report.figure(
+        f"{name} (quartiles {low:.2f} to {high:.2f})",
+        f"{median(rates[name]):,.0f}",
+        f"{middle:6.2f} × {base}",
+        f"over {least}" if least else "",
+        least and middle > least,
+    )
