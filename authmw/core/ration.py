@@ -17,6 +17,7 @@ BURST = 12  # padded guesses: more than one person may make
 SHARE = 0.25  # of a worker that has one thread
 SHARE_WITH_THREADS = 0.75  # of one thread, since WSGI does not say how many there are
 IN_USE_SECONDS = 30.0
+MANY_FAILURES = 10  # more than a few people behind one address mistype
 
 
 @dataclass
@@ -29,7 +30,7 @@ class _Debt:
 
 
 class Ration:
-    """Addresses that have failed lately share one ration, so that they cannot use up the other."""
+    """Addresses with many recent `failures` share one ration, and cannot use up the other."""
 
     def __init__(
         self, clock: Clock, guess_seconds: Callable[[], float], last_used_at: Callable[[], float]
@@ -40,19 +41,22 @@ class Ration:
         self._debts = {False: _Debt(), True: _Debt()}
         self._lock = threading.Lock()
 
-    def check(self, visitor: Visitor, has_failed: bool) -> None:
+    def check(self, visitor: Visitor, failures: int) -> None:
         """Raise Throttled if the ration is spent and there are signed-in users to make room for."""
         now, share = self._clock.time(), _share(visitor)
-        excess = self._debts[has_failed].left(now, share) - BURST * self._guess_seconds()
+        excess = self._debt(failures).left(now, share) - BURST * self._guess_seconds()
         if excess > 0 and now - self._last_used_at() < IN_USE_SECONDS:
             raise Throttled("everyone", math.ceil(excess / share))
 
-    def charge(self, visitor: Visitor, has_failed: bool, started: float) -> None:
-        now, debt = self._clock.time(), self._debts[has_failed]
+    def charge(self, visitor: Visitor, failures: int, started: float) -> None:
+        now, debt = self._clock.time(), self._debt(failures)
         with self._lock:
             owed = debt.left(now, _share(visitor)) + max(0.0, now - started)
             # Capped, so that sign-ins are open again soon after a flood, however large it was.
             debt.seconds, debt.as_of = min(owed, 2 * BURST * self._guess_seconds()), now
+
+    def _debt(self, failures: int) -> _Debt:
+        return self._debts[failures >= MANY_FAILURES]
 
 
 def _share(visitor: Visitor) -> float:

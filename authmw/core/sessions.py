@@ -184,7 +184,7 @@ class Sessions:
                     cookie_returned=True,
                 )
         except Unavailable as error:
-            self._touch_failed_at = now
+            self._touch_failed_at = self._context.now()
             log.warning("A session's last-seen time was not written. %s", error)
 
     def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:

@@ -80,10 +80,10 @@ class SignIn:
             before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
         device = attempt.credentials.device()
         device_id = known_devices.known_as(device, guessed, before[guessed])
-        visitor, has_failed = attempt.visitor, False
+        visitor, failures = attempt.visitor, 0
         if device_id is None:
-            has_failed = self._throttle.has_failed(visitor.address)
-            self._ration.check(visitor, has_failed)
+            failures = self._throttle.failures_from(visitor.address)
+            self._ration.check(visitor, failures)
         with self._throttle.guessing(guessed, visitor.address, device_id) as guess:
             started = self._context.now()
             asked = _ask(methods, attempt)
@@ -111,7 +111,7 @@ class SignIn:
         elif outcome.status in _PASSING:
             self._padding.wait(started)
         if guess.wrong and device_id is None:
-            self._ration.charge(visitor, has_failed, started)
+            self._ration.charge(visitor, failures, started)
         return outcome
 
     def _account_for(

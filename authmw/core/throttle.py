@@ -79,8 +79,8 @@ class Throttle:
         """Return the highest of the counts that stand against a name."""
         return self._most_failures(_subject("name", name_key))
 
-    def has_failed(self, address: str) -> bool:
-        return self._most_failures(_subject("network", _network(address))) > 0
+    def failures_from(self, address: str) -> int:
+        return self._most_failures(_subject("network", _network(address)))
 
     def clear_name(self, name_key: str) -> None:
         self._clear(_subject("name", name_key))

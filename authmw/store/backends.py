@@ -34,7 +34,16 @@ class Backend(ABC):
             pool_reset_on_return=None,
             pool_timeout=SILENCE_SECONDS,
         )
+        sa.event.listen(self.engine, "handle_error", self._drop_if_stale)
         self.listen()
+
+    def is_stale(self, error: BaseException) -> bool:
+        """Tell whether a connection still works, but only a new one could succeed."""
+        return False
+
+    def _drop_if_stale(self, context: sa.engine.ExceptionContext) -> None:
+        if self.is_stale(context.original_exception):
+            context.is_disconnect = True
 
     @abstractmethod
     def options(self) -> dict[str, Any]:
@@ -86,6 +95,10 @@ class SQLite(Backend):
 
 
 class PostgreSQL(Backend):
+    def is_stale(self, error: BaseException) -> bool:
+        # Read-only, as the old primary is after a fail-over; or prepared before a migration.
+        return getattr(error, "sqlstate", None) in ("25006", "0A000")
+
     def options(self) -> dict[str, Any]:
         if self.driver == "pg8000":
             return {}
@@ -116,6 +129,11 @@ class PostgreSQL(Backend):
 
 
 class MySQL(Backend):
+    after_transaction = f"SET SESSION lock_wait_timeout = {Backend.lock_seconds}"
+
+    def is_stale(self, error: BaseException) -> bool:
+        return error.args[:1] in ((1290,), (1792,), (1836,))  # three ways to be read-only
+
     def options(self) -> dict[str, Any]:
         timeouts = ("read_timeout", "write_timeout") if self.driver == "pymysql" else ()
         return dict.fromkeys(("connect_timeout", *timeouts), SILENCE_SECONDS)
@@ -124,7 +142,12 @@ class MySQL(Backend):
         sa.event.listen(self.engine, "connect", self._set_up)
 
     def begin(self, lock_seconds: float) -> list[str]:
-        return [f"SET SESSION innodb_lock_wait_timeout = {math.floor(lock_seconds)}", "BEGIN"]
+        # One limit is for rows. The other is for tables, which a backup or a migration locks.
+        whole = math.floor(lock_seconds)
+        return [
+            f"SET SESSION innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}",
+            "BEGIN",
+        ]
 
     def limit_silence(self, connection: Any, seconds: float) -> None:
         if self.driver == "pymysql":
@@ -134,6 +157,7 @@ class MySQL(Backend):
         # As on PostgreSQL: a read made after taking a row's lock sees what its last holder wrote.
         with connection.cursor() as cursor:
             cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+            cursor.execute(self.after_transaction)
 
 
 BACKENDS: dict[str, type[Backend]] = {

@@ -11,14 +11,20 @@ GRACE_SECONDS = 0.25
 
 
 class Breaker:
-    """While there is a `cause`, requests are refused and one thread at a time runs `probe`."""
+    """While there is a `cause`, requests are refused and one thread at a time runs a probe."""
 
-    def __init__(self, probe: Callable[[], None]) -> None:
+    _probe: Callable[[], None]
+
+    def __init__(self) -> None:
         self.cause = ""
-        self._probe = probe
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._grace_ends = 0.0
+
+    def trip(self, cause: str, probe: Callable[[], None]) -> None:
+        """Refuse until `probe` no longer raises Unavailable."""
+        self._probe = probe
+        self.cause = cause
 
     def check(self) -> None:
         """Raise Unavailable, unless the server turns out at once to be back."""

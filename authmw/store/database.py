@@ -20,6 +20,7 @@ from authmw.store.urls import parse_url
 Connection: TypeAlias = sa.Connection
 Rows: TypeAlias = Sequence[Sequence[Any]]
 _Reader: TypeAlias = tuple[sa.PoolProxiedConnection, Any]  # and its cursor
+_Lookup: TypeAlias = tuple[str, Any]  # SQL and its parameters
 
 ALL_DAY = 86400.0
 _IMPATIENT_SECONDS = 0.05
@@ -47,7 +48,7 @@ class Database:
         self._driver_error: type[Exception] = self._engine.dialect.loaded_dbapi.Error
         self._allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
         self._is_locked = False
-        self._breaker = Breaker(self._probe)
+        self._breaker = Breaker()
         # Kept out of the pool between requests, since a checkout costs as much as the query.
         self._readers: list[_Reader] = []
         self._max_readers = 0 if self._in_memory else POOL_SIZE
@@ -152,7 +153,7 @@ class Database:
                 raise
             if dropped and retry and not _was_slow(started):
                 return self._read(sql, parameters, retry=False)
-            raise self._unavailable(error, started) from None
+            raise self._unavailable(error, started, (sql, parameters)) from None
         if len(readers) < self._max_readers:
             readers.append(reader)
         else:
@@ -170,6 +171,7 @@ class Database:
     def _discard(self, connection: sa.PoolProxiedConnection, error: BaseException) -> bool:
         """Be rid of a connection whose read failed. Return whether the server had dropped it."""
         dropped = self._engine.dialect.is_disconnect(error, connection, None)  # type: ignore[arg-type]
+        dropped = dropped or self._backend.is_stale(error)
         if not self._in_memory:
             connection.invalidate()  # an unread answer must never reach the next request
         connection.close()
@@ -183,7 +185,7 @@ class Database:
                 self._readers.pop()[0].close()
 
     def _leave_the_parent(self) -> None:
-        self._breaker = Breaker(self._probe)
+        self._breaker = Breaker()
         # Closing a server's socket would end the parent's session too. SQLite is the reverse:
         # while an inherited handle is open, it believes that it holds the parent's locks.
         if not self.is_sqlite:
@@ -214,6 +216,8 @@ class Database:
         except sa.exc.IntegrityError:
             raise Conflict("The change collided with another. Try again.") from None
         except sa.exc.SQLAlchemyError as error:
+            if getattr(error, "connection_invalidated", False):
+                self._return_readers()  # for the pool to replace them too
             raise self._unavailable(error, started) from None
 
     def _connect(self, engine: sa.Engine, first: str | None, *, retry: bool = True) -> Connection:
@@ -247,20 +251,24 @@ class Database:
         except (sa.exc.SQLAlchemyError, sqlite3.Error):
             connection.invalidate()  # never hand an open transaction to the next request
 
-    def _probe(self) -> None:
+    def _probe(self, lookup: _Lookup | None) -> None:
         try:
-            self._connect(self._engine, self._backend.ping).close()
+            with self._connect(self._engine, self._backend.ping) as connection:
+                if lookup:  # a ping would get past a locked table
+                    connection.exec_driver_sql(*lookup).close()
         except sa.exc.SQLAlchemyError:
             raise Unavailable from None
 
-    def _unavailable(self, error: Exception, started: float) -> Unavailable:
+    def _unavailable(
+        self, error: Exception, started: float, lookup: _Lookup | None = None
+    ) -> Unavailable:
         # Only the driver's first line: later ones may quote a row.
         cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
         if self._url.password:
             cause = cause.replace(self._url.password, "***")
         message = f"The database at {self.address} failed: {cause}"
         if _was_slow(started) and not self.is_sqlite:
-            self._breaker.cause = message
+            self._breaker.trip(message, partial(self._probe, lookup))
             self._return_readers()  # for the probe to find out whether they still work
         return Unavailable(message)
 

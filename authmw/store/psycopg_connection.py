@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Generator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import psycopg
 
 T = TypeVar("T")
 Steps = Generator[Any, Any, T]
+
+_CANCEL_SECONDS = 0.5
 
 
 class _Connection(psycopg.Connection[Any]):
@@ -25,12 +28,19 @@ class _Connection(psycopg.Connection[Any]):
                 since = time.monotonic()
                 while not (ready := (yield awaited)):
                     if time.monotonic() - since > self.silence_seconds:
-                        self.pgconn.finish()  # or its answer could reach the next request
+                        self._abandon()
                         raise psycopg.OperationalError("the server did not answer in time")
                 awaited = steps.send(ready)
         except StopIteration as finished:
             result: T = finished.value
             return result
+
+    def _abandon(self) -> None:
+        # A backend that waits for a lock never sees its client leave, and would keep its slot.
+        if psycopg.capabilities.has_cancel_safe():  # the older way has no time limit
+            with suppress(psycopg.Error):
+                self.cancel_safe(timeout=_CANCEL_SECONDS)
+        self.pgconn.finish()  # or its answer could reach the next request
 
 
 def connect(silence_seconds: float, *args: Any, **options: Any) -> psycopg.Connection[Any]:

@@ -56,7 +56,7 @@ def test_a_lasting_flood_gets_a_quarter_of_the_time(reader, flood, clock):
     assert judged * PADDED_SECONDS / 20 == pytest.approx(ration.SHARE, abs=0.02)
 
 
-def test_retry_after_is_enough(foo_site, reader, flood, clock):
+def test_retry_after_is_enough_once_the_flood_has_stopped(foo_site, reader, flood, clock):
     flood(40)
     stranger = foo_site.browser(NEWCOMER)
     clock.advance(int(stranger.sign_in_json(status=429).headers["Retry-After"]))
@@ -70,8 +70,9 @@ def test_a_known_browser_signs_in_during_a_flood(reader, flood):
     assert reader.who() == "mira"
 
 
-def test_an_address_that_keeps_guessing_does_not_shut_out_the_others(foo_site, reader, flood):
-    assert flood(40, address="198.51.100.1")[-1] == 429
+def test_an_address_that_keeps_guessing_does_not_shut_out_one_who_mistypes(foo_site, reader, flood):
+    assert flood(60, address="198.51.100.1")[-1] == 429
+    assert [attempt(foo_site, "mira", address=NEWCOMER) for _ in range(3)] == [401] * 3
     assert attempt(foo_site, "mira", PASSWORD, address=NEWCOMER) == 200
 
 

@@ -105,7 +105,7 @@ MALFORMED = [
     LoginResult(LOGIN_SUCCESS_CREATE_PROFILE),
     *(profile(username=name) for name in (None, "", "a\nb", "x" * 256, "anonymous", b"zoe")),
     *(profile(external_id=one) for one in ("", " ", b"1", "x" * 1025)),
-    *(profile(groups=one) for one in ("staff", 7, {"staff": False}, map(str, range(2001)))),
+    *(profile(groups=one) for one in ("staff", 7, {"staff": False})),
     *(profile(session_data=one) for one in ({1, 2}, float("nan"), "x" * 20_000)),
     *(profile(user_type=9), profile(group_id="2")),
     RuntimeError("down"),
@@ -115,7 +115,7 @@ MALFORMED = [
 def test_a_malformed_answer_or_an_exception_from_login_is_an_outage(foo_site, foo, log):
     mira = foo_site.users.add("mira")
     assert mira.user_id == 2
-    for malformed in MALFORMED:
+    for malformed in (*MALFORMED, profile(groups=map(str, range(2001)))):
         foo.answers["login"] = malformed
         log.clear()
         browser = foo_site.browser()

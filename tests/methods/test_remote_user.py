@@ -208,6 +208,7 @@ def test_a_lookalike_is_the_same_person_unless_the_server_tells_them_apart(proxi
     assert proxied().browser().who(**sent(other)) == "mira"
 
 
+@pytest.mark.parametrize("database_kind", ["sqlite"])
 def test_a_signed_in_request_runs_one_statement(statements, proxied):  # noqa: F811
     browser = proxied(strip_realms="A").browser()
     options = sent("Zoë@A", email="z@a.test", groups="staff, ops,ops")

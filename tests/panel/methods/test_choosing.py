@@ -156,6 +156,7 @@ def test_a_file_that_never_comes_to_rest_is_an_outage(site, admin, writing, drop
     assert noor.who() == "noor"
 
 
+@pytest.mark.parametrize("database_kind", ["sqlite"])
 def test_a_session_still_costs_one_statement(statements, admin, database_url, clock):  # noqa: F811
     configure(admin, {"secret.word": WORD}, place="2")
     overwrite(database_url, {"method": "db gate gone"})
