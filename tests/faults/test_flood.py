@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,11 +10,14 @@ from pathlib import Path
 
 import pytest
 
+from authmw.core import padding
+from authmw.core.ration import BURST, SHARE_WITH_THREADS
 from authmw.passwords.hashing import MAX_AT_ONCE, MEMORY_KIB
 from tests.faults.deployment import Gunicorn, at_once, new_name
 from tests.faults.visitors import Visitor, signed_in
 
 GUESSES, GUESSERS = 400, 8
+LONG_FLOOD = 2000  # enough to outweigh the objects that come and go with pooled connections
 SITES = {
     "sqlite, sync": ("sqlite", {"preload": False, "threads": 1}),
     "sqlite, threads, preload": ("sqlite", {"preload": True, "threads": 4}),
@@ -56,9 +60,9 @@ def guess(worker):
     return answer.status
 
 
-def flood(workers):
+def flood(workers, guesses=GUESSES):
     with ThreadPoolExecutor(GUESSERS) as pool:
-        return Counter(pool.map(guess, workers * (GUESSES // len(workers))))
+        return Counter(pool.map(guess, workers * (guesses // len(workers))))
 
 
 def allocated_blocks(workers):
@@ -86,14 +90,16 @@ def test_a_flood_leaves_the_workers_to_signed_in_people(deployed):
     assert returning.sign_out(site).status == 200
     workers, rows = site.workers, store.count("throttle")
     with reading(reader, workers):
+        started = time.monotonic()
         answers = flood(workers)
-        # A guess that is judged holds its worker for a quarter of a second or more.
-        assert 0 < answers[401] < GUESSES / 4
+        earned = (time.monotonic() - started) * SHARE_WITH_THREADS / padding.MIN_SECONDS
+        assert 0 < answers[401] <= len(workers) * (2 * BURST + earned)
+        assert answers[429]
         assert {returning.sign_in(worker).status for worker in workers} == {200}
         assert store.count("throttle") - rows < GUESSES
         blocks = allocated_blocks(workers)
-        flood(workers)
-    assert allocated_blocks(workers) - blocks < GUESSES  # less than one object for each
+        flood(workers, LONG_FLOOD)
+    assert allocated_blocks(workers) - blocks < LONG_FLOOD  # less than one object for each
 
 
 def test_a_burst_takes_the_memory_of_a_few_hashes(new_store, preload):
