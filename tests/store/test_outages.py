@@ -4,6 +4,8 @@ from contextlib import closing
 import pytest
 
 from authmw import AuthMiddleware, Unavailable
+from authmw.store.database import Database
+from tests.core.fakes import sql
 from tests.support.servers import free_port
 from tests.support.site import PASSWORD, echo
 
@@ -88,3 +90,31 @@ def test_the_answer_to_an_interrupted_lookup_reaches_nobody_else(site, monkeypat
         with pytest.raises(Interrupted):
             mira.who()
     assert [noor.who(), mira.who()] == ["noor", "mira"]
+
+
+@on_servers
+def test_only_work_in_bulk_may_outlast_the_limit_on_silence(site, database_kind, monkeypatch):
+    monkeypatch.setattr("authmw.store.database.SILENCE_SECONDS", 0.2)
+    database = site.auth._core.database
+    slow = "SELECT 7 FROM pg_sleep(1)" if database_kind == "postgresql" else "SELECT 7 + sleep(1)"
+    with database.allowing(30), database.reading() as connection:
+        assert connection.exec_driver_sql(slow).scalar() == 7
+    with pytest.raises(Unavailable), database.reading() as connection:
+        connection.exec_driver_sql(slow)
+
+
+@on_servers
+def test_pruning_does_not_wait_for_a_row_that_is_locked(site, database_kind, database_url):
+    def left_after_a_sign_in():
+        site.clock.advance(days=1)
+        site.signed_in("noor")
+        return sql(database_url, "SELECT COUNT(*) FROM authmw_sessions WHERE session_id <= 2")[0][0]
+
+    site.signed_in()
+    site.signed_in()
+    site.users.add("noor", PASSWORD)
+    with closing(Database(database_url)) as other, other.transaction() as connection:
+        connection.exec_driver_sql("SELECT 1 FROM authmw_sessions WHERE session_id = 1 FOR UPDATE")
+        # Told both to skip locked rows and not to wait, MariaDB fails, and the batch is put off.
+        assert left_after_a_sign_in() in ((1,) if database_kind == "postgresql" else (1, 2))
+    assert left_after_a_sign_in() == 0
