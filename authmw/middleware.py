@@ -82,7 +82,7 @@ class AuthMiddleware:
             return self._responder.unavailable(visitor, error)(environ, start_response)
         user = environ["authmw.user"] = identity.user
         auth = environ["authmw.auth"] = Auth(self._responder, visitor, identity)
-        if identity.session:
+        if user:
             environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
         else:
             environ.pop("REMOTE_USER", None)

@@ -13,7 +13,6 @@ MEMORY_KIB = 19 * 1024
 PASSES = 2
 
 MAX_AT_ONCE = min(os.cpu_count() or 1, 4)
-MAX_WAIT_SECONDS = 5.0
 MAX_HASH_LENGTH = 1024
 
 
@@ -22,18 +21,18 @@ class Hasher:
         self._slots = Slots(MAX_AT_ONCE)
 
     def hash(self, password: str) -> str:
-        return self._slots.run(lambda: str(_current().hash(_composed(password))), MAX_WAIT_SECONDS)
+        return self._slots.run(lambda: str(_current().hash(_composed(password))))
 
     def verify(self, password: str, stored: str | None) -> bool:
         """Check a password. A missing or unknown hash costs the same time and never matches."""
         known = stored if stored and is_hash(stored) else None
-        return self._slots.run(lambda: _matches(password, known), MAX_WAIT_SECONDS)
+        return self._slots.run(lambda: _matches(password, known))
 
     def rehash(self, password: str, stored: str) -> str:
         """Return a current hash to replace `stored`, which the password has been verified by."""
         if not phpbb.is_marked(stored):
             return self.hash(password)
-        return self._slots.run(lambda: _rehash_phpbb(password, stored), MAX_WAIT_SECONDS)
+        return self._slots.run(lambda: _rehash_phpbb(password, stored))
 
 
 def is_hash(text: str) -> bool:

@@ -10,6 +10,8 @@ from authmw.errors import Unavailable
 
 T = TypeVar("T")
 
+MAX_WAIT_SECONDS = 5.0
+
 
 class Slots:
     """Work is handed to the same few threads.
@@ -22,11 +24,11 @@ class Slots:
         self._count = count
         self._reset()
 
-    def run(self, work: Callable[[], T], wait_seconds: float) -> T:
+    def run(self, work: Callable[[], T]) -> T:
         if self._pid != os.getpid():
             self._reset()
         free = self._free
-        if not free.acquire(timeout=wait_seconds):
+        if not free.acquire(timeout=MAX_WAIT_SECONDS):
             raise Unavailable("Too many passwords are being checked at once.")
         try:
             return self._handed_over(work)()

@@ -133,11 +133,14 @@ class Database:
         self._return_readers()
         engine.dispose()
 
-    def _read(self, sql: str, parameters: object, retry: bool = True) -> Rows:
+    def _be_ready(self) -> None:
         if self._pid != os.getpid():
             self._leave_the_parent()
         if self._breaker.cause:
             self._breaker.check()
+
+    def _read(self, sql: str, parameters: object, retry: bool = True) -> Rows:
+        self._be_ready()
         started, readers = time.monotonic(), self._readers
         try:
             reader = readers.pop()
@@ -202,12 +205,10 @@ class Database:
 
     @contextmanager
     def _connected(self, first_statement: str | None) -> Iterator[Connection]:
-        engine = self.engine
-        if self._breaker.cause:
-            self._breaker.check()
+        self._be_ready()
         started = time.monotonic()
         try:
-            with self._connect(engine, first_statement) as connection:
+            with self._connect(first_statement) as connection:
                 try:
                     self._limit_silence(connection, SILENCE_SECONDS + self._allowance.get())
                     yield connection
@@ -220,11 +221,11 @@ class Database:
                 self._return_readers()  # for the pool to replace them too
             raise self._unavailable(error, started) from None
 
-    def _connect(self, engine: sa.Engine, first: str | None, *, retry: bool = True) -> Connection:
+    def _connect(self, first: str | None, *, retry: bool = True) -> Connection:
         """Take a connection, and another if the first statement shows that it was dropped."""
         self._return_readers(1)  # so that a worker with one thread needs one connection
         started = time.monotonic()
-        connection = engine.connect()
+        connection = self._engine.connect()
         try:
             if first:
                 connection.exec_driver_sql(first).close()
@@ -232,7 +233,7 @@ class Database:
             connection.invalidate()  # it may be in a transaction
             connection.close()
             if retry and error.connection_invalidated and not _was_slow(started):
-                return self._connect(engine, first, retry=False)
+                return self._connect(first, retry=False)
             raise
         return connection
 
@@ -253,7 +254,7 @@ class Database:
 
     def _probe(self, lookup: _Lookup | None) -> None:
         try:
-            with self._connect(self._engine, self._backend.ping) as connection:
+            with self._connect(self._backend.ping) as connection:
                 if lookup:  # a ping would get past a locked table
                     connection.exec_driver_sql(*lookup).close()
         except sa.exc.SQLAlchemyError:

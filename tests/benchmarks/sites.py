@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from authmw import AuthMiddleware, LoginResult, Plugin
 from authmw.store import schema
+from authmw.store.urls import parse_url
 from tests.benchmarks.client import PASSWORD, page, sign_in, view
 from tests.benchmarks.report import check
 
@@ -21,7 +22,6 @@ BROWSER = (
 )
 LAST_SEEN_DUE = 600  # seconds after which a request writes last-seen, well short of expiry
 _FIRST_ID = 1000  # clear of ANONYMOUS and of the accounts that are added one by one
-_DRIVERS = {"postgresql": "postgresql+psycopg", "mysql": "mysql+pymysql"}
 _SIGNER = itsdangerous.Signer(
     SECRET, salt="authmw.session", key_derivation="hmac", digest_method=hashlib.sha256
 )
@@ -86,9 +86,7 @@ def check_revocation(auth, url, cookie, name, **settings):
 
 @contextmanager
 def connected(url):
-    url = sa.make_url(url)
-    url = url.set(drivername=_DRIVERS.get(url.drivername, url.drivername))
-    with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
+    with sa.create_engine(parse_url(url, "url"), poolclass=sa.NullPool).connect() as connection:
         yield connection
 
 

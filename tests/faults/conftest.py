@@ -16,6 +16,11 @@ def new_store(request, tmp_path_factory):
     return make
 
 
+@pytest.fixture(scope="module", params=["postgresql", "mariadb"])
+def store(request, new_store):
+    return new_store(request.param)
+
+
 @pytest.fixture(scope="module", params=[False, True], ids=["no preload", "preload"])
 def preload(request):
     return request.param

@@ -5,8 +5,8 @@ import signal
 import sys
 import tempfile
 import uuid
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +14,16 @@ import sqlalchemy as sa
 
 from authmw import AuthMiddleware
 from authmw.store.urls import parse_url
+from tests.core.fakes import together
 from tests.support.servers import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD
 
 ROOT = Path(__file__).parents[2]
 SECRET = "a secret that is for these tests alone"
+
+# A worker waits about 4 seconds for a database server. These leave room for a busy machine.
+ONE_WAIT_SECONDS = 7.5
+MANY_WAITS_SECONDS = 12
 
 
 class Store:
@@ -50,6 +55,20 @@ class Store:
 
     def count(self, table):
         return self.run(f"SELECT count(*) FROM authmw_{table}")[0][0]
+
+    @contextmanager
+    def new_connections_get(self, *, postgresql, mysql):
+        """Give the server a setting, as `name = value`. A connection keeps what it began with."""
+        if self.engine.name == "postgresql":
+            alter = f"ALTER DATABASE {self.engine.url.database}"
+            change, restore = f"{alter} SET {postgresql}", f"{alter} RESET ALL"
+        else:
+            change, restore = f"SET GLOBAL {mysql}", f"SET GLOBAL {mysql.split()[0]} = DEFAULT"
+        self.server.run(change)
+        try:
+            yield
+        finally:
+            self.server.run(restore)
 
     def make_last_seen_due(self):
         """Have each session's next request write to the database."""
@@ -108,6 +127,4 @@ def new_name():
 
 def at_once(function, items):
     """Return `function(item)` for each, every one in a thread of its own."""
-    items = list(items)
-    with ThreadPoolExecutor(len(items)) as pool:
-        return list(pool.map(function, items))
+    return together([partial(function, item) for item in items])

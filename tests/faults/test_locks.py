@@ -6,16 +6,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.faults.deployment import Gunicorn, at_once
+from tests.faults.deployment import MANY_WAITS_SECONDS, Gunicorn, at_once
 from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
 from tests.support.servers import eventually
-
-MANY_WAITS_SECONDS = 12  # one wait is about 4 seconds
-
-
-@pytest.fixture(scope="module", params=["postgresql", "mariadb"])
-def store(request, new_store):
-    return new_store(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -75,17 +68,11 @@ def test_pages_are_served_while_a_backup_holds_off_writes(store, site, visitor):
 
 
 def test_connections_to_a_demoted_primary_are_replaced(store, site, visitor):
-    alter = f"ALTER DATABASE {store.engine.url.database}"
-    demote, restore = {
-        "postgresql": (f"{alter} SET default_transaction_read_only = on", f"{alter} RESET ALL"),
-        "mysql": ("SET GLOBAL tx_read_only = 1", "SET GLOBAL tx_read_only = 0"),
-    }[store.engine.name]
-    store.server.run(demote)
-    try:
-        site.renew_workers()  # a connection keeps the mode that it began with
+    with store.new_connections_get(
+        postgresql="default_transaction_read_only = on", mysql="tx_read_only = 1"
+    ):
+        site.renew_workers()
         assert statuses(visitor, site.workers) == {200}
-    finally:
-        store.server.run(restore)
     for worker in site.workers:
         assert_turned_away(Visitor(visitor.name).sign_in(worker))
         assert signed_in(visitor.name, worker).is_served(worker)

@@ -7,11 +7,6 @@ from tests.faults.visitors import Visitor, assert_turned_away, signed_in, status
 from tests.support.servers import eventually
 
 
-@pytest.fixture(scope="module", params=["postgresql", "mariadb"])
-def store(request, new_store):
-    return new_store(request.param)
-
-
 @pytest.fixture(scope="module")
 def site(store, preload):
     with Gunicorn(store.settings, preload=preload, threads=2) as site:
@@ -78,16 +73,10 @@ def test_connections_that_the_server_ends_are_replaced_unnoticed(store, site, vi
 
 
 def test_connections_that_time_out_when_idle_are_replaced_unnoticed(store, site, visitor):
-    alter = f"ALTER DATABASE {store.engine.url.database}"
-    shorten, restore = {
-        "postgresql": (f"{alter} SET idle_session_timeout = '2s'", f"{alter} RESET ALL"),
-        "mysql": ("SET GLOBAL wait_timeout = 2", "SET GLOBAL wait_timeout = DEFAULT"),
-    }[store.engine.name]
-    store.server.run(shorten)
-    try:
-        site.renew_workers()  # the limit is for new connections
+    with store.new_connections_get(
+        postgresql="idle_session_timeout = '2s'", mysql="wait_timeout = 2"
+    ):
+        site.renew_workers()
         assert statuses(visitor, site.workers) == {200}
-    finally:
-        store.server.run(restore)
     eventually(lambda: not connections(store))
     assert_nobody_notices(visitor, site)

@@ -4,18 +4,9 @@ import time
 
 import pytest
 
-from tests.faults.deployment import Gunicorn, at_once
+from tests.faults.deployment import MANY_WAITS_SECONDS, ONE_WAIT_SECONDS, Gunicorn, at_once
 from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
 from tests.support.relay import Relay
-
-# A worker waits about 4 seconds for the database. These bounds leave room for a busy machine.
-ONE_WAIT_SECONDS = 7.5
-MANY_WAITS_SECONDS = 12
-
-
-@pytest.fixture(scope="module", params=["postgresql", "mariadb"])
-def store(request, new_store):
-    return new_store(request.param)
 
 
 @pytest.fixture(scope="module")

@@ -152,7 +152,7 @@ class HeldHashes:
 def test_only_a_few_hashes_run_at_once_and_the_rest_are_turned_away(monkeypatch):
     held, hasher = HeldHashes(), hashing.Hasher()
     monkeypatch.setattr(hashing, "_current", lambda: held)
-    monkeypatch.setattr(hashing, "MAX_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr("authmw.passwords.slots.MAX_WAIT_SECONDS", 0.01)
     with ThreadPoolExecutor(hashing.MAX_AT_ONCE) as pool:
         try:
             running = [pool.submit(hasher.hash, "x") for _ in range(hashing.MAX_AT_ONCE)]
@@ -184,7 +184,7 @@ def test_a_servers_threads_share_a_few_for_hashing_and_the_main_one_starts_none(
     slots = Slots(2)
 
     def hashing_thread(_=None):
-        return slots.run(threading.current_thread, 30)
+        return slots.run(threading.current_thread)
 
     assert hashing_thread() is threading.main_thread()
     with ThreadPoolExecutor(8, "server") as pool:
