@@ -221,7 +221,7 @@ def _number(raw: Any) -> float:
     return number
 
 
-def _duration(raw: Any) -> timedelta:
+def duration(raw: Any) -> timedelta:
     if not isinstance(raw, timedelta):
         match = _DURATION.fullmatch(str(raw).strip())
         if not match:
@@ -248,6 +248,6 @@ _SCALARS: dict[Any, Callable[[Any], Any]] = {
     bool: boolean,
     int: _integer,
     float: _number,
-    timedelta: _duration,
+    timedelta: duration,
     Path: _path,
 }

@@ -4,6 +4,7 @@ import logging
 import shlex
 from collections.abc import Iterable, Mapping
 from functools import partial
+from importlib import import_module
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -11,15 +12,17 @@ from authmw.core.accounts import Users, has_accounts
 from authmw.core.events import Listener
 from authmw.core.proxies import Proxies
 from authmw.core.secret import missing_secret, site_secrets
+from authmw.core.seeds import Seeds
 from authmw.core.sessions import NOBODY
+from authmw.core.tokens import BadToken
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.features import FOLDERS, account, admin, login, verify
+from authmw.features import FOLDERS, slices_for
+from authmw.features.kit import Kit
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
 from authmw.web.cookies import Cookies, Jar
-from authmw.web.gate import Gate
 from authmw.web.handle import Auth
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
@@ -49,13 +52,16 @@ class AuthMiddleware:
             core.start()
             secrets = core.vault.site_secrets = site_secrets(core.context)
             core.method_settings.renew_secrets()
+            Seeds(core.context, core.vault).renew()
             self._warn_if_nobody_can_sign_in()
         finally:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
         self._responder = Responder(core.settings, core.lineup, pages, languages, secrets)
-        self._router = _router(core, self._responder)
+        kit = Kit(core, self._responder)
+        self._router, self._identify = _router(kit), kit.identify
+        self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"
 
     @property
     def users(self) -> Users:
@@ -67,7 +73,7 @@ class AuthMiddleware:
         return listener
 
     def close(self) -> None:
-        """Close the database connections."""
+        """Send the mail that is waiting, and close the database connections."""
         self._core.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -77,7 +83,9 @@ class AuthMiddleware:
             return self._router.answer(visitor, jar)(environ, start_response)
         need = self._core.rules.need(visitor.path)
         try:
-            identity = NOBODY if need.bypass else self._core.identifier.identify(visitor, jar)
+            identity = NOBODY if need.bypass else self._identify(visitor, jar)
+        except BadToken:
+            return self._responder.bad_token(visitor)(environ, start_response)
         except Unavailable as error:
             return self._responder.unavailable(visitor, error)(environ, start_response)
         user = environ["authmw.user"] = identity.user
@@ -89,7 +97,7 @@ class AuthMiddleware:
         if need.bypass:
             return self.app(environ, start_response)
         app = self.app if need.allows(user) else auth.challenge
-        return app(environ, partial(stamped, start_response, jar.outgoing))
+        return app(environ, partial(stamped, self._varies_by, start_response, jar.outgoing))
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):
@@ -104,15 +112,10 @@ class AuthMiddleware:
             )
 
 
-def _router(core: Core, responder: Responder) -> Router:
-    gate = Gate(core.context, responder, core.identifier)
-    routes = {
-        **login.routes(core, responder),
-        **verify.routes(responder, core.identifier),
-        **account.routes(core, gate),
-        **admin.routes(core, gate),
-    }
-    return Router(responder, core.lineup, routes)
+def _router(kit: Kit) -> Router:
+    slices = map(import_module, slices_for(kit.core.settings.features))
+    routes = {path: verbs for one in slices for path, verbs in one.routes(kit).items()}
+    return Router(kit.responder, kit.core.lineup, routes)
 
 
 def paste_filter(

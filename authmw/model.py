@@ -1,6 +1,6 @@
 """Plain types: phpBB's constants, what applications and plugins see, and what is stored."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from types import MappingProxyType
@@ -19,6 +19,9 @@ DEFAULT_GROUP_ID: Final = 2
 
 # The method that owns accounts made by hand.
 LOCAL_METHOD: Final = "db"
+# What stands as the method of a passkey's session and of an API token. No plugin has these names.
+PASSKEY: Final = "passkey"
+TOKEN: Final = "token"
 
 MAX_NAME_LENGTH: Final = 255
 MAX_METHOD_LENGTH: Final = 64
@@ -26,6 +29,7 @@ MAX_PASSWORD_BYTES: Final = 4096
 
 
 class LoginStatus(IntEnum):
+    LOGIN_CONTINUE = 1  # a second factor is due. Only the core says so
     LOGIN_SUCCESS = 3
     LOGIN_ERROR_USERNAME = 10
     LOGIN_ERROR_PASSWORD = 11
@@ -35,6 +39,7 @@ class LoginStatus(IntEnum):
     LOGIN_SUCCESS_CREATE_PROFILE = 20
 
 
+LOGIN_CONTINUE: Final = LoginStatus.LOGIN_CONTINUE
 LOGIN_SUCCESS: Final = LoginStatus.LOGIN_SUCCESS
 LOGIN_ERROR_USERNAME: Final = LoginStatus.LOGIN_ERROR_USERNAME
 LOGIN_ERROR_PASSWORD: Final = LoginStatus.LOGIN_ERROR_PASSWORD
@@ -95,12 +100,13 @@ class SessionRow(User):
 
     external_id: str | None
     session_data: Any = field(repr=False)
-    session_id: int | None  # None while a remember-me key is judged, before its session opens
+    session_id: int | None  # None for a remember-me key, for a token, and while `signing_in`
     session_method: str
     session_start: float
     session_time: float
     session_ip: str
     session_browser: str
+    signing_in: bool = False  # a session is about to be opened, so no cached yes will do
 
 
 @dataclass(frozen=True)
@@ -197,6 +203,12 @@ class Origin(StrEnum):
     REMEMBER = "remember"
 
 
+class FactorKind(StrEnum):
+    TOTP = "totp"
+    PASSKEY = "passkey"
+    RECOVERY_CODE = "recovery_code"
+
+
 # The records below are tuples because one of each is built on every signed-in request. Their
 # fields are named after the columns that fill them.
 
@@ -238,9 +250,23 @@ class Account(NamedTuple):
         return user
 
 
+class Proof(NamedTuple):
+    """What a visitor has shown. `account` is as it was when that was checked."""
+
+    account: Account
+    method: str
+    origin: Origin = Origin.LOGIN
+    data: str | None = None  # the method's session_data, as JSON
+    factor: str = ""  # the kind of second factor, if one was shown
+
+    def __repr__(self) -> str:
+        return f"Proof({self.account.username!r}, {self.method!r})"
+
+
 class Session(NamedTuple):
     session_id: int
     method: str
+    factor: str
     origin: str
     data: str | None  # the method's session_data, as JSON
     key_id: int | None
@@ -258,6 +284,7 @@ class Key(NamedTuple):
 
     key_id: int
     method: str
+    factor: str
     data: str | None
     counter: int
     counter_seen: bool
@@ -266,3 +293,45 @@ class Key(NamedTuple):
     expires_at: float
     address: str
     user_agent: str
+
+
+class Token(NamedTuple):
+    """A personal API token."""
+
+    token_id: int
+    name: str
+    method: str
+    factor: str
+    data: None
+    created_at: float
+    last_seen_at: float  # 0 until it is used
+    expires_at: float
+    address: str
+    user_agent: str
+
+
+Record = Session | Key | Token
+
+
+class Factor(NamedTuple):
+    factor_id: int
+    user_id: int
+    kind: str
+    name: str
+    lookup: str  # a hash by which it is found: of a passkey's id, or of a recovery code
+    sealed: str | None  # a secret, encrypted
+    data: str | None
+    counter: int  # the last time step that was used, or a passkey's count of signatures
+    created_at: float
+    last_used_at: float  # 0 until it is used
+
+    def __repr__(self) -> str:
+        return f"Factor({self.factor_id}, {self.kind!r})"
+
+
+# The feature that asks for each kind. Recovery codes only stand in for another factor.
+FEATURE_OF: Final[Mapping[str, str]] = {FactorKind.TOTP: "totp", FactorKind.PASSKEY: "passkeys"}
+
+
+def kinds_among(factors: Iterable[Factor]) -> set[str]:
+    return {factor.kind for factor in factors} - {FactorKind.RECOVERY_CODE}

@@ -1,6 +1,8 @@
 """The middleware's own settings."""
 
+import inspect
 import ipaddress
+import pkgutil
 import re
 import time
 from collections.abc import Mapping
@@ -11,11 +13,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from authmw.declared import boolean, known_keys, read_fields, setting
-from authmw.errors import ConfigError
+from authmw.errors import ConfigError, suggestion
 from authmw.model import Clock
 
 MIN_SECRET_LENGTH = 32
 MIN_PASSWORD_LENGTH = 8
+FEATURES = ("totp", "passkeys", "reset", "registration", "tokens")
+EVERYONE = "everyone"
 
 
 def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
@@ -46,6 +50,34 @@ def _methods(methods: tuple[Any, ...]) -> tuple[Any, ...]:
     if not methods:
         raise ValueError("name at least one method, or leave the setting out")
     return methods
+
+
+def _features(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if name not in FEATURES:
+            known = suggestion(name, FEATURES) or f" There are: {' '.join(FEATURES)}"
+            raise ValueError(f"there is no feature {name!r}.{known}".rstrip("?"))
+    return tuple(name for name in FEATURES if name in names)
+
+
+def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
+    """Taking a word such as "true" for a group's name would protect nobody."""
+    words = {str(line).lower() for line in lines}
+    if words & {EVERYONE, "*", "all", "true", "yes", "on", "1"}:
+        return (EVERYONE,)
+    if words <= {"false", "no", "off", "0"}:
+        return ()
+    return tuple(_bare(str(line)) for line in lines)
+
+
+def _mailer(mailer: Any) -> Any:
+    try:
+        found = pkgutil.resolve_name(mailer) if isinstance(mailer, str) else mailer
+    except (ImportError, AttributeError, ValueError):
+        found = None
+    if not callable(found) or inspect.iscoroutinefunction(found):
+        raise ValueError("expected an ordinary function, or package.module:function")
+    return found
 
 
 def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
@@ -147,6 +179,11 @@ class Settings:
 
     method: tuple[Any, ...] = setting((), parse=_methods)
     plugin_dir: Path | None = setting(None, parse=_folder)
+
+    features: tuple[str, ...] = setting((), parse=_features)
+    require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_who_needs_mfa)
+    mailer: Any = setting(None, parse=_mailer)
+    mail_from: str = setting("", parse=_one_line)
 
     prefix: str = setting("/auth", parse=_route_prefix)
     require_login: tuple[str, ...] = setting((), parse=_prefixes)

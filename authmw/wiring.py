@@ -9,28 +9,38 @@ from authmw.core.admission import Admission
 from authmw.core.audit import Audit
 from authmw.core.context import Context
 from authmw.core.devices import Devices
+from authmw.core.factors import Factors
 from authmw.core.groups import Groups
 from authmw.core.identify import Identifier
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.lockout import Lockout
 from authmw.core.method_settings import MethodSettings
+from authmw.core.notices import Notices
 from authmw.core.password_change import PasswordChange
+from authmw.core.post import Mailer, Post
 from authmw.core.profiles import Profiles
 from authmw.core.providers import Providers
 from authmw.core.remember import Keys
+from authmw.core.reset import Reset
 from authmw.core.revocation import Revocation
+from authmw.core.second_step import SecondStep
 from authmw.core.sessions import Sessions
 from authmw.core.signin import SignIn
 from authmw.core.site import Site
 from authmw.core.throttle import Throttle
+from authmw.core.tickets import Tickets
+from authmw.core.tokens import Tokens
 from authmw.core.tryout import Tryout
 from authmw.core.vault import Vault
+from authmw.core.vouching import Vouching
 from authmw.errors import ConfigError
+from authmw.feature_settings import take_feature_settings
 from authmw.plugins.loader import Loader
 from authmw.settings import read_settings
 from authmw.store import migrate
 from authmw.store.database import Database
+from authmw.web.letters import Writer
 
 
 class Core:
@@ -41,6 +51,7 @@ class Core:
 
     def __init__(self, flat: Mapping[str, Any]) -> None:
         self.settings, families, self.problems = read_settings(flat)
+        self.feature_settings = take_feature_settings(self.settings, families, self.problems)
         try:
             self.database = Database(self.settings.database_url)
         except ConfigError as error:
@@ -57,10 +68,22 @@ class Core:
         self.groups = Groups(context)
         self.profiles = profiles = Profiles(context, sessions)
         keys, janitor = Keys(context), Janitor(context)
+        self.tickets = tickets = Tickets(context, janitor)
+        self.vouching = vouching = Vouching(context, profiles)
         self.revocation = Revocation(context, lineup, sessions, keys)
         self.devices = Devices(context, sessions, keys)
-        self.identifier = Identifier(context, lineup, sessions, keys, profiles, janitor)
-        admission = Admission(context, sessions, keys, profiles, self.revocation)
+        self.identifier = Identifier(context, lineup, sessions, keys, profiles, vouching, janitor)
+        self.admission = admission = Admission(
+            context, sessions, keys, profiles, self.revocation, tickets
+        )
+        self.second_step = SecondStep(context, lineup, sessions, tickets, vouching, admission)
+        self.factors = Factors(context, sessions, self.second_step, admission)
+        max_lifetime = self.feature_settings.tokens.max_lifetime
+        self.tokens = Tokens(context, max_lifetime, lineup, sessions, vouching)
+        self.post = Post(context, self.throttle, self._mailer(), Writer(self.settings))
+        if self.post.mailer:
+            context.listeners.append(Notices(context, self.post).on_event)
+        self.reset = Reset(context, lineup, sessions, tickets, self.post, admission)
         self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor, sessions)
         self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
         self.providers = Providers(context, lineup, sessions, admission, janitor)
@@ -71,7 +94,7 @@ class Core:
         self.lockout = Lockout(context, lineup)
         self.tryout = Tryout(context, lineup, self.throttle)
         self.ini_file = ""  # where the settings are from, if a door knows
-        self.problems += self.loader.check()
+        self.problems += sessions.mfa_rule.problems() + self.post.problems() + self.loader.check()
 
     def start(self) -> None:
         """Raises ConfigError with every problem, or Unavailable if the database is down."""
@@ -92,8 +115,21 @@ class Core:
         return migrate.upgrade(self.database)
 
     def close(self) -> None:
+        self.post.flush()
         self.audit.flush()
         self.database.close()
+
+    def _mailer(self) -> Mailer | None:
+        mailer: Mailer | None = self.settings.mailer
+        if mailer or not self.feature_settings.smtp.host:
+            return mailer
+        from authmw.smtp import Smtp
+
+        try:
+            return Smtp(self.feature_settings.smtp)
+        except ConfigError as error:
+            self.problems += error.problems
+            return None
 
     def _lacks_file(self) -> bool:
         return self.database.file is not None and not self.database.file.exists()

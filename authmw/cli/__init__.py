@@ -2,7 +2,19 @@
 
 import click
 
-from authmw.cli import audit, check, db, demo, export, group, importing, method, session, user
+from authmw.cli import (
+    audit,
+    check,
+    db,
+    demo,
+    export,
+    group,
+    importing,
+    method,
+    session,
+    token,
+    user,
+)
 from authmw.cli.program import Program
 from authmw.cli.target import Target
 
@@ -16,6 +28,7 @@ __all__ = ["main"]
         user.user,
         group.group,
         session.session,
+        token.token,
         method.method,
         audit.audit,
         importing.import_users,

@@ -1,13 +1,12 @@
 """`authmw audit`."""
 
 import sys
-from datetime import UTC, datetime
 from typing import Any
 
 import click
 
 from authmw.cli.target import Target, pass_target
-from authmw.cli.terminal import complain, counted, json_option, listing
+from authmw.cli.terminal import complain, counted, json_option, listing, timestamp
 from authmw.core.audit_filter import Filter
 from authmw.core.events import EventKind
 from authmw.spreadsheet import csv_chunks
@@ -71,6 +70,6 @@ def list_events(
 
 def _record(row: Row) -> dict[str, Any]:
     record = row._asdict()
-    record["time"] = f"{datetime.fromtimestamp(row.time, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    record["time"] = timestamp(row.time)
     record["count"] = record.pop("occurrences")
     return record

@@ -19,6 +19,7 @@ from authmw.core.secret import missing_secret, read_secrets, secret_file
 from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.features import FOLDERS
 from authmw.model import LOCAL_METHOD
+from authmw.smtp import Smtp
 from authmw.store import migrate, saved
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
@@ -75,6 +76,7 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from _methods(spare.loader({}) if spare else (), is_fixed=True)
     yield from _rules(core, target.has_settings)
     yield from _proxies(core)
+    yield from _mail(core)
 
 
 def _secret(core: Core, has_settings: bool) -> Iterator[Finding]:
@@ -160,6 +162,7 @@ def _accounts(core: Core) -> Iterator[Finding]:
 def _groups(core: Core) -> Iterator[Finding]:
     settings, existing = core.settings, core.groups.sizes()
     named = [("require_group", name) for name in settings.require_group]
+    named += [("require_mfa", name) for name in sorted(core.sessions.mfa_rule.groups)]
     for setting, name in [*named, ("admin_group", settings.admin_group)]:
         with suppress(AccountError):  # not set, or already among the problems
             if group_name(name) not in existing:
@@ -194,3 +197,11 @@ def _proxies(core: Core) -> Iterator[Finding]:
                 f"trusted_proxies: {peer} is everyone, so any client's headers are believed.",
                 "List only your proxies, unless nothing else can reach the site.",
             )
+
+
+def _mail(core: Core) -> Iterator[Finding]:
+    if isinstance(core.post.mailer, Smtp):
+        try:
+            core.post.mailer.try_out()
+        except Unavailable as error:
+            yield Finding("problem", str(error), "Mend the smtp.* settings.")

@@ -3,6 +3,7 @@
 import secrets
 import signal
 from contextlib import ExitStack, closing, suppress
+from email.message import EmailMessage
 from socketserver import ThreadingMixIn
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,13 +13,16 @@ import click
 
 from authmw.cli.demo_site import RULES, DemoSite
 from authmw.cli.target import Target, pass_target
-from authmw.cli.terminal import say
+from authmw.cli.terminal import complain, say
+from authmw.feature_settings import is_installed
 from authmw.middleware import AuthMiddleware
+from authmw.settings import FEATURES
 from authmw.wiring import Core
 
 HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
 USERNAME = "demo"
+ADDRESS = "demo@example.org"
 
 
 class _Server(ThreadingMixIn, WSGIServer):
@@ -50,12 +54,14 @@ def demo(target: Target, port: int | None) -> None:
         server = stack.enter_context(_listen(port))
         folder = stack.enter_context(TemporaryDirectory(prefix="authmw-demo-"))
         password = secrets.token_hex(8)
-        server.set_app(stack.enter_context(closing(_site(folder, password))))
+        url = f"http://localhost:{server.server_port}"  # browsers make no passkey for an IP address
+        server.set_app(stack.enter_context(closing(_site(folder, url, password))))
         say("The demo is running. Ctrl-C stops it and removes its database.")
         say()
-        say(f"  URL:      http://{HOST}:{server.server_port}/")
+        say(f"  URL:      {url}/")
         say(f"  Username: {USERNAME}")
         say(f"  Password: {password}")
+        say(f"  E-mail:   {ADDRESS} (all mail is printed here)")
         server.serve_forever()
 
 
@@ -70,7 +76,17 @@ def _listen(port: int | None) -> _Server:
         ) from None
 
 
-def _site(folder: str, password: str) -> AuthMiddleware:
+def _print_mail(message: EmailMessage) -> None:
+    lines = [f"To: {message['To']}", f"Subject: {message['Subject']}", ""]
+    say()
+    for line in [*lines, *message.get_content().splitlines()]:
+        say(f"  | {line}")
+
+
+def _site(folder: str, url: str, password: str) -> AuthMiddleware:
+    features = list(filter(is_installed, FEATURES))
+    if lacking := [name for name in FEATURES if name not in features]:
+        complain(f"To see all features, run: pip install 'authmw[{','.join(lacking)}]'")
     settings = {
         **RULES,
         "database_url": f"sqlite:///{folder}/demo.db",
@@ -78,10 +94,14 @@ def _site(folder: str, password: str) -> AuthMiddleware:
         # Cookies ignore the port, so the usual name would sign people out of their own site.
         "cookie_name": "authmw-demo",
         "site_name": "authmw demo",
+        "base_url": url,
+        "features": features,
+        "require_mfa": "staff" if {"totp", "passkeys"} & {*features} else "",
+        "mailer": _print_mail,
     }
     # The user comes first, or the middleware would log that there is none.
     core = Core(settings)
     with closing(core.database):
         core.start()
-        core.users.add(USERNAME, password, "demo@example.org", groups=["readers"], admin=True)
+        core.users.add(USERNAME, password, ADDRESS, groups=["readers"], admin=True)
     return AuthMiddleware(DemoSite(core.settings), settings)

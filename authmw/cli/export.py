@@ -9,6 +9,7 @@ from pathlib import Path
 import click
 
 from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import complain
 from authmw.core import exporting
 from authmw.spreadsheet import csv_chunks
 
@@ -38,6 +39,11 @@ def export(target: Target, output: Path, with_hashes: bool) -> None:
         raise click.BadParameter("that is the site's database.", param_hint="--output")
     else:
         _replace(output.resolve(), chunks, mode=0o600 if with_hashes else 0o666)
+    if exporting.leaves_factors_out(core.context):
+        complain(
+            "Warning: second factors are not exported. Imported from this file, their users "
+            "would need none. To move a whole site, copy its database."
+        )
 
 
 def _replace(file: Path, chunks: Iterable[bytes], mode: int) -> None:

@@ -1,17 +1,15 @@
 """`authmw session`."""
 
-from datetime import UTC, datetime
 from typing import Any
 
 import click
 
 from authmw.cli.target import Target, pass_target
-from authmw.cli.terminal import counted, json_option, listing, say
+from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts import require_account
 from authmw.errors import AccountError
 from authmw.model import Account, Session
 
-_LARGEST_ID = 2**63 - 1
 _COLUMNS = {
     "session_id": "ID",
     "username": "USER",
@@ -42,15 +40,14 @@ def list_sessions(target: Target, name: str | None, as_json: bool) -> None:
 
 @session.command()
 @click.argument("name", required=False)
-@click.option(
-    "--id", "session_id", type=click.IntRange(1, _LARGEST_ID), metavar="N", help="End one session."
-)
+@click.option("--id", "session_id", type=id_type, metavar="N", help="End one session.")
 @click.option("--all", "everyone", is_flag=True, help="End everyone's sessions.")
 @pass_target
 def revoke(target: Target, name: str | None, session_id: int | None, everyone: bool) -> None:
     """End a user's sessions, one session, or all.
 
-    The remember-me keys that would bring them back end too.
+    The remember-me keys that would bring them back end too. With NAME or --all, so do the API
+    tokens.
     """
     if [name is not None, session_id is not None, everyone].count(True) != 1:
         raise click.UsageError("Give exactly one of NAME, --id and --all.")
@@ -75,13 +72,9 @@ def _record(account: Account, session: Session) -> dict[str, Any]:
         "method": session.method,
         "origin": session.origin,
         "remembered": session.key_id is not None,
-        "created_at": _timestamp(session.created_at),
-        "last_seen_at": _timestamp(session.last_seen_at),
-        "expires_at": _timestamp(session.expires_at),
+        "created_at": timestamp(session.created_at),
+        "last_seen_at": timestamp(session.last_seen_at),
+        "expires_at": timestamp(session.expires_at),
         "address": session.address,
         "user_agent": session.user_agent,
     }
-
-
-def _timestamp(seconds: float) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -17,7 +17,9 @@ from authmw.store.database import ALL_DAY
 from authmw.wiring import Core
 
 # The site's own limits are unknown, and the defaults could hide sessions that it still honours.
-_STORED_EXPIRY_ALONE = {"session_idle": "3650d", "session_lifetime": "3650d"}
+_STORED_EXPIRY_ALONE = dict.fromkeys(
+    ("session_idle", "session_lifetime", "tokens.max_lifetime"), "3650d"
+)
 
 
 class Target:

@@ -5,6 +5,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, TextIO
 
 import click
@@ -13,6 +14,7 @@ import click
 _URL_PASSWORD = re.compile(r"(:/+[^\s:/]*:)(?:\S*|[^@\n]*)(?=@)|([?&]\w*pass\w*=)[^\s&'\"]+")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+id_type = click.IntRange(1, 2**63 - 1)
 
 
 def is_interactive() -> bool:
@@ -42,6 +44,10 @@ def printable(text: str, stream: TextIO) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def timestamp(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def listing(

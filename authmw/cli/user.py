@@ -10,8 +10,10 @@ from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
 from authmw.core import names
 from authmw.core.accounts import all_accounts, require_account
+from authmw.core.post import deliverable
 from authmw.core.proxies import parse_address
-from authmw.errors import AccountError, suggestion
+from authmw.errors import AccountError, ConfigError, suggestion
+from authmw.wiring import Core
 
 _COLUMNS = {
     "user_id": "ID",
@@ -33,6 +35,7 @@ def user() -> None:
 @click.argument("name")
 @passwords.stdin_option
 @click.option("--no-password", is_flag=True, help="For an account that another method will own.")
+@click.option("--invite", is_flag=True, help="E-mail a link at which they choose the password.")
 @click.option("--email", default="", metavar="ADDRESS", help="The user's e-mail address.")
 @click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group; may be repeated.")
 @click.option("--admin", is_flag=True, help="Make the user an administrator.")
@@ -42,6 +45,7 @@ def add(
     name: str,
     password_stdin: bool,
     no_password: bool,
+    invite: bool,
     email: str,
     groups: tuple[str, ...],
     admin: bool,
@@ -49,18 +53,59 @@ def add(
     """Add a user."""
     if no_password and password_stdin:
         raise click.UsageError("Give --password-stdin or --no-password, not both.")
-    if not no_password:
+    if invite and (password_stdin or not email):
+        raise click.UsageError("--invite needs --email, and takes no password.")
+    has_password = not (no_password or invite)
+    if has_password:
         passwords.require_source(password_stdin)
     # Whatever else would be refused is refused before anyone types a password.
-    name, email = names.new_username(name), names.email_address(email)
+    name, email = names.new_username(name), (deliverable if invite else names.email_address)(email)
     groups = tuple(map(names.group_name, groups))
     core = target.open(create=True)
     if core.users.find(name):
         raise AccountError(f"The name {name!r} is taken.")
-    password = None if no_password else passwords.new_password(core.settings, name, email)
+    if invite:
+        _require_invitations(core)
+    password = passwords.new_password(core.settings, name, email) if has_password else None
     with noting_new_groups(core):
         added = core.users.add(name, password, email, groups, admin)
     say(f"Added {'the administrator ' if added.is_admin else ''}{added.username}.")
+    if invite:
+        _invite(core, name)
+
+
+@user.command("invite")
+@click.argument("name")
+@pass_target
+def invite_user(target: Target, name: str) -> None:
+    """E-mail a user a link at which they choose a password."""
+    core = target.open()
+    _require_invitations(core)
+    _invite(core, name)
+
+
+def _require_invitations(core: Core) -> None:
+    core.lineup.fresh()
+    if not core.reset.is_offered:
+        raise ConfigError(
+            "An invitation needs the site's settings (-c or --app), with reset among its "
+            "features and db among its methods."
+        )
+
+
+def _invite(core: Core, name: str) -> None:
+    account = require_account(core.context, name)
+    core.reset.invite(account, None)
+    say(f"Sent an invitation to {account.user_email}.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def clear_factors(target: Target, name: str) -> None:
+    """Remove a user's second factors, and end their sessions."""
+    target.open().users.clear_factors(name)
+    say(f"Cleared the second factors of {name}, and ended their sessions and API tokens.")
 
 
 @user.command("list")

@@ -23,8 +23,8 @@ from authmw.model import (
 )
 from authmw.passwords.policy import check_new
 from authmw.settings import Settings
-from authmw.store import groups, users
-from authmw.store.database import Conflict
+from authmw.store import factors, groups, users
+from authmw.store.database import Conflict, Connection
 
 _BY_HAND = ""  # the source of a membership that no method granted
 
@@ -76,6 +76,22 @@ def granting_methods(account: Account, group: str, methods: Methods) -> list[str
     return sorted({source for name, source in account.memberships if name == group} & {*methods})
 
 
+def insert_local(
+    connection: Connection, username: str, user_type: int = USER_NORMAL, **values: object
+) -> int:
+    """Store an account that `db` owns. Raises Conflict once the transaction has ended."""
+    return users.insert(
+        connection,
+        username=username,
+        name_key=names.canonical(username),
+        user_type=user_type,
+        group_id=DEFAULT_GROUP_ID,
+        method=LOCAL_METHOD,
+        external_id=None,
+        **values,
+    )
+
+
 def _deleted(username: str) -> AccountError:
     return AccountError("{name!r} has just been deleted.", name=username)
 
@@ -123,7 +139,7 @@ class Users:
         return [self._user(account) for account in all_accounts(self._context)]
 
     def set_password(self, username: str | User, password: str) -> None:
-        """Change a password, and end the user's sessions and remember-me keys."""
+        """Change a password, and end the user's sessions, remember-me keys and API tokens."""
         account = require_account(self._context, username)
         if outside_owner(account, self._lineup.fresh()):
             raise AccountError(
@@ -209,8 +225,17 @@ class Users:
         self._context.report(EventKind.THROTTLE_CLEARED, username)
 
     def end_sessions(self, username: str | User) -> None:
-        """Sign the user out everywhere, remembered devices included."""
+        """Sign the user out everywhere, remembered devices and API tokens included."""
         with self._changing(username, EventKind.SESSIONS_REVOKED) as change:
+            change.everything()
+
+    def clear_factors(self, username: str | User) -> None:
+        """Remove all second factors, for someone who has lost theirs, and sign them out."""
+        with self._changing(username, EventKind.FACTORS_CLEARED) as change:
+            held = factors.of_user(change.connection, change.account.user_id)
+            if not held:
+                raise AccountError("{name!r} has no second factor.", name=change.account.username)
+            factors.delete(change.connection, [factor.factor_id for factor in held])
             change.everything()
 
     def add_to_group(self, username: str | User, group: str) -> None:
@@ -243,17 +268,13 @@ class Users:
     ) -> Account:
         try:
             with self._context.database.transaction() as connection:
-                user_id = users.insert(
+                user_id = insert_local(
                     connection,
-                    username=username,
-                    name_key=names.canonical(username),
+                    username,
+                    USER_FOUNDER if admin else USER_NORMAL,
                     user_email=email,
-                    user_type=USER_FOUNDER if admin else USER_NORMAL,
-                    active=True,
-                    group_id=DEFAULT_GROUP_ID,
                     password_hash=hashed,
-                    method=LOCAL_METHOD,
-                    external_id=None,
+                    active=True,
                     created_at=self._context.now(),
                 )
                 groups.replace(connection, user_id, _BY_HAND, wanted)

@@ -1,8 +1,10 @@
 """What follows a method's verdict, whether it judged a password or a provider's answer."""
 
+import logging
 from dataclasses import dataclass, field
 from functools import partial
 
+from authmw.core import known_devices
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -10,11 +12,14 @@ from authmw.core.method import OUTAGE, Method
 from authmw.core.profiles import NameTaken, Profiles
 from authmw.core.remember import Keys
 from authmw.core.revocation import Revocation
-from authmw.core.sessions import Identity, Inactive, Sessions, Superseded
+from authmw.core.sessions import Identity, Inactive, SecondStepDue, Sessions, Superseded
 from authmw.core.signing import new_token
 from authmw.core.throttle import Throttled
+from authmw.core.tickets import Purpose, Tickets
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.model import (
+    FEATURE_OF,
+    LOGIN_CONTINUE,
     LOGIN_ERROR_ACTIVE,
     LOGIN_ERROR_ATTEMPTS,
     LOGIN_ERROR_PASSWORD,
@@ -22,11 +27,14 @@ from authmw.model import (
     MAX_NAME_LENGTH,
     Account,
     LoginStatus,
-    Origin,
     Profile,
+    Proof,
 )
 
+log = logging.getLogger("authmw")
+
 PLUGIN_RETRY_SECONDS = 60
+STEP_SECONDS = 10 * 60
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Outcome:
     error_msg: str = ""
     identity: Identity = field(default_factory=Identity)
     retry_after: int = PLUGIN_RETRY_SECONDS
+    factors: tuple[str, ...] = ()  # the kinds with which to continue
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class Attempt:
     username: str = ""
     password: str = field(default="", repr=False)
     remember: bool = False
+    known_as: str = ""  # the name for which the browser becomes a known device, once it is in
 
 
 class Admission:
@@ -56,12 +66,14 @@ class Admission:
         keys: Keys,
         profiles: Profiles,
         revocation: Revocation,
+        tickets: Tickets,
     ) -> None:
         self._context = context
         self._sessions = sessions
         self._keys = keys
         self._profiles = profiles
         self._revocation = revocation
+        self._tickets = tickets
 
     def account_for(self, method: Method, who: int | Profile) -> Account | Verdict:
         """Return the account that a yes stands for, or the refusal that takes its place."""
@@ -70,16 +82,17 @@ class Admission:
         except NameTaken:
             return Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
 
-    def admit(
-        self, attempt: Attempt, account: Account, method: Method, data: str | None
-    ) -> Outcome:
+    def admit(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
-            return Outcome(LOGIN_SUCCESS, "", self._open(attempt, account, method, data))
+            try:
+                return Outcome(LOGIN_SUCCESS, "", self._open(attempt, proof))
+            except SecondStepDue as due:
+                return self._ask_for_factor(attempt, proof, due.kinds)
         except Inactive:
             verdict = Verdict(LOGIN_ERROR_ACTIVE)
         except Superseded:
             verdict = Verdict(LOGIN_ERROR_PASSWORD)
-        return self.refuse(attempt, method.name, verdict)
+        return self.refuse(attempt, proof.method, verdict)
 
     def refuse(self, attempt: Attempt, method: str, verdict: Verdict) -> Outcome:
         status = verdict.status
@@ -103,22 +116,44 @@ class Admission:
             detail=detail,
         )
 
-    def _open(
-        self, attempt: Attempt, account: Account, method: Method, data: str | None
-    ) -> Identity:
+    def _open(self, attempt: Attempt, proof: Proof) -> Identity:
         visitor, credentials = attempt.visitor, attempt.credentials
         remember = attempt.remember and self._keys.lifetime > 0
         token = new_token()
-        make_key = partial(
-            self._keys.make, token=token, method=method.name, data=data, visitor=visitor
-        )
-        identity = self._sessions.open(
-            account, method.name, Origin.LOGIN, data, visitor, make_key if remember else None
-        )
+        make_key = partial(self._keys.make, token=token, proof=proof, visitor=visitor)
+        identity = self._sessions.open(proof, visitor, make_key if remember else None)
         self._revocation.replace(visitor, credentials)
         credentials.give_session(identity.token)
+        credentials.take_step()
         if remember and identity.session:
             credentials.give_key(KeyIssue(token, identity.session.key_counter), self._keys.lifetime)
         else:
             credentials.take_key()
+        if attempt.known_as:
+            device = known_devices.with_name(credentials.device(), attempt.known_as, proof.account)
+            credentials.give_device(device)
         return identity
+
+    def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
+        """Give the browser a ticket for the second step. Until then it is as it was."""
+        features = self._context.settings.features
+        offered = tuple(sorted(kind for kind in kinds if FEATURE_OF.get(kind) in features))
+        if kinds and not offered:
+            log.error(
+                "%r cannot sign in, because their second factor is not in `features`. "
+                "Put it back there, or run: authmw user clear-factors NAME",
+                proof.account.username,
+            )
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, "FACTOR_SWITCHED_OFF")
+            return self.refuse(attempt, proof.method, verdict)
+        held = {
+            "method": proof.method,
+            "origin": proof.origin,
+            "data": proof.data,
+            "remember": attempt.remember,
+            "known_as": attempt.known_as,
+        }
+        token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, held, STEP_SECONDS)
+        attempt.credentials.give_step(token, STEP_SECONDS)
+        message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
+        return Outcome(LOGIN_CONTINUE, message, factors=offered)

@@ -12,6 +12,7 @@ from authmw.errors import AccountError, AuthError
 from authmw.model import (
     ANONYMOUS,
     DEFAULT_GROUP_ID,
+    LOGIN_CONTINUE,
     LOGIN_SUCCESS,
     LOGIN_SUCCESS_CREATE_PROFILE,
     USER_FOUNDER,
@@ -30,6 +31,7 @@ MAX_MEMO_BYTES = 512
 MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
 _MAX_INTEGER = 2**31 - 1
+_STATUSES = [status for status in LoginStatus if status is not LOGIN_CONTINUE]
 _URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
 
 
@@ -53,7 +55,7 @@ class Verdict(NamedTuple):
 def read_login(answer: object) -> Verdict:
     if isinstance(answer, LoginResult):
         answer = vars(answer)
-    if not isinstance(answer, Mapping) or answer.get("status") not in tuple(LoginStatus):
+    if not isinstance(answer, Mapping) or answer.get("status") not in _STATUSES:
         raise BadAnswer("expected a LoginResult, or a dict whose 'status' is a LOGIN_* constant")
     status = LoginStatus(answer["status"])
     if status not in (LOGIN_SUCCESS, LOGIN_SUCCESS_CREATE_PROFILE):

@@ -42,11 +42,13 @@ class Context:
         finally:
             self._actor.reset(before)
 
-    def public_url(self, visitor: Visitor, route: str) -> str:
+    def public_url(self, visitor: Visitor | None, route: str) -> str:
         """Return a route's address for another site's use, or nothing without `base_url`."""
         base = self.settings.base_url
-        if base and not urlsplit(base).path:
-            base += quote(visitor.script_name.rstrip("/"), encoding="latin-1", errors="replace")
+        mount = visitor.script_name.strip("/") if visitor else ""
+        if base and mount and not urlsplit(base).path:
+            # The slash is ours. Without it, a mount of ".example.net" would name another host.
+            base += "/" + quote(mount, encoding="latin-1", errors="replace")
         return base and f"{base}{self.settings.prefix}{route}"
 
     def report(
@@ -58,7 +60,7 @@ class Context:
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
-        if kind in _NAME_AS_TYPED:
+        if username and kind in _NAME_AS_TYPED:
             username = self._account_name(username)
         address = visitor.address if visitor else self.actor.address
         event = Event(kind, self.now(), username, method, address, detail, self.actor.name)

@@ -35,6 +35,15 @@ class EventKind(StrEnum):
     AUDIT_EXPORTED = "audit_exported"
     USERS_IMPORTED = "users_imported"
     USERS_EXPORTED = "users_exported"
+    FACTOR_ADDED = "factor_added"
+    FACTOR_REMOVED = "factor_removed"
+    FACTORS_CLEARED = "factors_cleared"
+    RECOVERY_CODE_USED = "recovery_code_used"
+    TOKEN_ADDED = "token_added"
+    TOKEN_REVOKED = "token_revoked"
+    RESET_SENT = "reset_sent"
+    USER_INVITED = "user_invited"
+    EMAIL_CHANGED = "email_changed"
 
 
 _ALARMS = (EventKind.SIGN_IN_FAILED, EventKind.KEY_REUSED)
@@ -46,6 +55,7 @@ class Actor(NamedTuple):
     name: str
     address: str = ""
     in_panel: bool = False
+    language: str = ""  # of the page that they are on
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.model import USER_FOUNDER
 from authmw.spreadsheet import join_list
-from authmw.store import bulk
+from authmw.store import bulk, factors
 
 _HEADINGS = ("username", "email", "groups", "active", "admin", "method", "external_id")
 
@@ -29,6 +29,11 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
             account.external_id or "",
         )
         yield (*cells, stored.password_hash or "") if with_hashes else cells
+
+
+def leaves_factors_out(context: Context) -> bool:
+    with context.database.reading() as connection:
+        return factors.any_exist(connection)
 
 
 def _everyone(context: Context) -> Iterator[bulk.Stored]:

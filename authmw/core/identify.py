@@ -8,11 +8,12 @@ from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
 from authmw.core.ownership import outside_owner
-from authmw.core.profiles import NameTaken, Profiles, describes
+from authmw.core.profiles import NameTaken, Profiles
 from authmw.core.remember import Keys, Reused
-from authmw.core.sessions import NOBODY, Identity, Inactive, Sessions, Superseded
+from authmw.core.sessions import NOBODY, Identity, Inactive, SecondStepDue, Sessions, Superseded
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
-from authmw.model import Account, Key, Origin, Session
+from authmw.core.vouching import Vouching
+from authmw.model import Account, Key, Origin, Proof, Session
 
 
 class Identifier:
@@ -23,6 +24,7 @@ class Identifier:
         sessions: Sessions,
         keys: Keys,
         profiles: Profiles,
+        vouching: Vouching,
         janitor: Janitor,
     ) -> None:
         self._context = context
@@ -32,6 +34,8 @@ class Identifier:
         self._sessions = sessions
         self._keys = keys
         self._profiles = profiles
+        self._vouching = vouching
+        self._mfa_rule = sessions.mfa_rule
         self._janitor = janitor
 
     def identify(
@@ -44,32 +48,32 @@ class Identifier:
         identity = self._autologin(visitor)
         if identity is None and use_key and (issues := credentials.key_issues()):
             identity = self._remembered(issues, visitor, credentials)
-        if identity is None:
-            return NOBODY
+        if identity is None or identity.awaiting:
+            return identity or NOBODY
         credentials.give_session(identity.token)
         self._janitor.sweep()
         return identity
 
-    def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> bool:
+    def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
         method = self._lineup.methods.get(session.method) if session else None
         renewed = self._autologin_by(method, visitor) if method else None
-        if session and renewed:
+        if session and renewed and renewed.user:
             with (
                 suppress(Superseded),
                 self._sessions.ending(identity.user.user_id, "replaced", visitor) as ending,
             ):
                 ending.device(session.key_id, session.session_id)
             credentials.give_session(renewed.token)
-        return renewed is not None
+        return renewed or NOBODY
 
     def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
         found = self._sessions.find(token)
         if found is None:
             return None
         account, session, version = found
-        method = self._lineup.at(version).get(session.method)
+        method = self._vouching.judge_of(account, session.method, self._lineup.at(version))
         now = self._clock.time()
         if not self._sessions.is_live(session, now):
             return None
@@ -93,9 +97,11 @@ class Identifier:
         if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
             with suppress(NameTaken, Inactive, Superseded):
                 if account := self._profiles.account_for(method, claim.who):
-                    return self._sessions.open(
-                        account, method.name, Origin.AUTOLOGIN, claim.data, visitor
-                    )
+                    proof = Proof(account, method.name, Origin.AUTOLOGIN, claim.data)
+                    try:
+                        return self._sessions.open(proof, visitor)
+                    except SecondStepDue:
+                        return Identity(awaiting=proof)
         return None
 
     def _remembered(
@@ -108,9 +114,10 @@ class Identifier:
                 continue
             account, key, version = found
             methods = self._lineup.at(version)
-            confirmed = self._confirm(account, key, methods.get(key.method), visitor)
+            method = self._vouching.judge_of(account, key.method, methods)
+            confirmed = self._confirm(account, key, method, visitor)
             owner = outside_owner(account, methods)
-            if confirmed and owner and owner.name != key.method:
+            if confirmed and owner and owner is not method:
                 confirmed = self._confirm(confirmed, key, owner, visitor)
             identity = confirmed and self._redeem(confirmed, key, issue.counter, visitor)
             if identity and identity.session:
@@ -122,21 +129,17 @@ class Identifier:
     def _redeem(
         self, account: Account, key: Key, counter: int, visitor: Visitor
     ) -> Identity | None:
+        proof = Proof(account, key.method, Origin.REMEMBER, key.data, key.factor)
         try:
             return self._sessions.open(
-                account,
-                key.method,
-                Origin.REMEMBER,
-                key.data,
-                visitor,
-                lambda ending: self._keys.advance(ending, key.key_id, counter),
+                proof, visitor, lambda ending: self._keys.advance(ending, key.key_id, counter)
             )
         except Reused:
             self._context.report(
                 EventKind.KEY_REUSED, account.username, method=key.method, visitor=visitor
             )
             self._end(account, key, "its remember-me key was copied", visitor)
-        except (Inactive, Superseded):
+        except (Inactive, Superseded, SecondStepDue):
             pass
         return None
 
@@ -148,14 +151,12 @@ class Identifier:
             reason = "the account is inactive"
         elif method is None:
             reason = "its method is no longer configured"
-        else:
-            answer = method.validate(account, record, self._admin_group, visitor)
-            if answer is True:
-                return account
-            if answer is not False and describes(answer, account, method.name):
-                with suppress(Superseded):
-                    return self._profiles.refresh(account, method.name, answer)
+        elif not (confirmed := self._vouching.confirmed(account, record, method, visitor)):
             reason = f"{method.name} no longer accepts it"
+        elif self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(confirmed):
+            reason = "a second factor is required"
+        else:
+            return confirmed
         self._end(account, record, reason, visitor)
         return None
 

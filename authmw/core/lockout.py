@@ -10,7 +10,7 @@ from authmw.core.ownership import outside_owner
 from authmw.core.profiles import describes
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.model import Account, Membership, Session
+from authmw.model import PASSKEY, Account, Membership, Session
 from authmw.store import users
 
 
@@ -35,14 +35,15 @@ class Lockout:
         pending: Sequence[Method],
     ) -> Danger | None:
         """`pending` has the methods that are newly chosen or changed, under their new settings."""
-        if session.method not in chosen:
-            return Danger.DROPPED
         with self._context.database.reading() as connection:
             account = users.by_id(connection, user_id)
         if account is None:
             return Danger.REFUSED
+        judge = account.method if session.method == PASSKEY else session.method
+        if judge not in chosen:
+            return Danger.DROPPED
         changed = {method.name: method for method in pending if method.name in chosen}
-        method = changed.get(session.method)
+        method = changed.get(judge)
         if method and not self._still_admits(method, account, session, visitor):
             return Danger.REFUSED
         owner = outside_owner(account, changed)

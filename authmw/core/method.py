@@ -19,8 +19,8 @@ from authmw.model import (
     LOGIN_ERROR_EXTERNAL_AUTH,
     Account,
     Flow,
-    Key,
     Profile,
+    Record,
     Session,
     SessionRow,
 )
@@ -55,6 +55,7 @@ class Method:
     fault: str = ""  # why the plugin could not be loaded
     takes_password: bool = True
     links_by_name: bool = True
+    notices_removal: bool = True
     locale_dir: Path | None = None
 
     @classmethod
@@ -124,7 +125,7 @@ class Method:
             return None
 
     def validate(
-        self, account: Account, record: Session | Key, admin_group: str, visitor: Visitor | None
+        self, account: Account, record: Record, admin_group: str, visitor: Visitor | None
     ) -> bool | Profile:
         """Raise Unavailable if the plugin cannot tell."""
         hook = self.hooks.get("validate_session")
@@ -174,19 +175,21 @@ class Method:
             return verdict
         return verdict._replace(error_msg=redact(verdict.error_msg, [*hidden, *self.secrets]))
 
-    def _row(self, account: Account, record: Session | Key, admin_group: str) -> SessionRow:
+    def _row(self, account: Account, record: Record, admin_group: str) -> SessionRow:
         # A method sees its own id for the person and its own data, never another method's.
         data = record.data if record.method == self.name else None
+        session_id = record.session_id if isinstance(record, Session) else None
         return SessionRow(
             **vars(account.as_user(admin_group)),
             external_id=account.external_id if account.method == self.name else None,
             session_data=None if data is None else json.loads(data),
-            session_id=record.session_id if isinstance(record, Session) else None,
+            session_id=session_id or None,
             session_method=record.method,
             session_start=record.created_at,
             session_time=record.last_seen_at,
             session_ip=record.address,
             session_browser=record.user_agent,
+            signing_in=session_id == 0,
         )
 
     def _failure(self, hook: str, error: Exception, hidden: Sequence[str] = ()) -> str:

@@ -38,6 +38,11 @@ _GROUP = _Kind(
     "A group's name cannot hold control characters.",
     "A group's name needs 1 to {length} characters.",
 )
+_LABEL = _Kind(
+    "A name",
+    "A name cannot hold control characters.",
+    "A name needs 1 to {length} characters.",
+)
 _ADDRESS = _Kind(
     "An e-mail address",
     "An e-mail address cannot hold control characters.",
@@ -66,6 +71,11 @@ def new_username_and_key(name: str) -> tuple[str, str]:
 
 def group_name(name: str) -> str:
     return _tidy(name, _GROUP)
+
+
+def label(text: str) -> str:
+    """Return what someone calls their passkey or token, or raise AccountError."""
+    return _tidy(text, _LABEL)
 
 
 def email_address(address: str) -> str:

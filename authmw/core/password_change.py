@@ -1,5 +1,7 @@
 """People changing their own password."""
 
+import dataclasses
+
 from authmw.core import known_devices, names
 from authmw.core.accounts import check_new_password, require_account
 from authmw.core.admission import Admission, Attempt, Outcome
@@ -11,7 +13,7 @@ from authmw.core.ownership import outside_owner
 from authmw.core.sessions import Sessions, Superseded
 from authmw.core.throttle import Throttle, Throttled
 from authmw.errors import AccountError
-from authmw.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD, Account
+from authmw.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD, Account, Proof, Session
 from authmw.passwords.policy import is_usable
 from authmw.store import users
 
@@ -36,14 +38,14 @@ class PasswordChange:
     def is_offered(self, username: str) -> bool:
         return self._stored_hash(require_account(self._context, username)) is not None
 
-    def change(self, attempt: Attempt, new_password: str) -> Outcome:
+    def change(self, attempt: Attempt, session: Session, new_password: str) -> Outcome:
         """End all the user's sessions, and give this browser a new one. Raises AccountError.
 
         `attempt` has the old password, which is throttled as at a sign-in.
         """
         account = require_account(self._context, attempt.username)
-        stored, method = self._stored_hash(account), self._lineup.methods.get(LOCAL_METHOD)
-        if stored is None or method is None:
+        stored = self._stored_hash(account)
+        if stored is None:
             raise AccountError("This account has no password here to change.")
         name_key = names.canonical(account.username)
         check_new_password(
@@ -52,14 +54,13 @@ class PasswordChange:
         try:
             if not self._knows(attempt, account, name_key, stored):
                 return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
-            changed = self._replace(account, self._context.hasher.hash(new_password))
+            changed = self._replace(account, session, self._context.hasher.hash(new_password))
         except Throttled as error:
             return self._admission.throttled(attempt, error)
         except Superseded:
             return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
-        device = attempt.credentials.device()
-        attempt.credentials.give_device(known_devices.with_name(device, name_key, changed))
-        return self._admission.admit(attempt, changed, method, None)
+        proof = Proof(changed, LOCAL_METHOD, factor=session.factor)
+        return self._admission.admit(dataclasses.replace(attempt, known_as=name_key), proof)
 
     def _stored_hash(self, account: Account) -> str | None:
         """Return the account's hash, if that is what it signs in by."""
@@ -78,10 +79,11 @@ class PasswordChange:
             guess.wrong = not guess.right
         return guess.right
 
-    def _replace(self, account: Account, hashed: str) -> Account:
+    def _replace(self, account: Account, session: Session, hashed: str) -> Account:
         with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
             if ending.account.credentials_version != account.credentials_version:
                 raise Superseded  # an administrator's reset must not be undone by the old password
+            ending.require(session)
             ending.new_password(hashed)
         self._context.report(EventKind.PASSWORD_CHANGED, account.username)
-        return ending.account._replace(credentials_version=account.credentials_version + 1)
+        return ending.account

@@ -32,6 +32,12 @@ class Plugin(ABC):
     links_by_name: bool = True
     """False if people choose their own names. An account is then linked by external id alone."""
 
+    notices_removal: bool = True
+    """False if `validate_session` cannot tell that the source has dropped someone.
+
+    A passkey is then only ever a second factor, as it is where that hook is not written.
+    """
+
     label: str = ""
     """What its button calls a method that signs in by redirect. `<name>.label` replaces it."""
 

@@ -13,7 +13,7 @@ from authmw.core.method import Method
 from authmw.core.sessions import Sessions
 from authmw.core.signing import new_token
 from authmw.core.visitor import Credentials, Visitor
-from authmw.model import Flow
+from authmw.model import Flow, Proof
 
 
 class Providers:
@@ -79,7 +79,7 @@ class Providers:
             attempt = Attempt(visitor, credentials, "" if isinstance(who, int) else who.username)
             return self._admission.refuse(attempt, method.name, found)
         attempt = Attempt(visitor, credentials, found.username)
-        return self._admission.admit(attempt, found, method, data)
+        return self._admission.admit(attempt, Proof(found, method.name, data=data))
 
     def _flow(self, method: Method, state: str, again: bool, visitor: Visitor) -> Flow:
         return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"), again)

@@ -9,7 +9,7 @@ from authmw.core.sessions import Ending, Superseded
 from authmw.core.signing import digest
 from authmw.core.visitor import KeyIssue, Visitor
 from authmw.errors import AuthError
-from authmw.model import Account, Key
+from authmw.model import Account, Key, Proof
 from authmw.store.devices import KEYS
 
 MAX_KEYS = 50
@@ -32,17 +32,16 @@ class Keys:
     def seconds_left(self, key: Key) -> float:
         return min(key.expires_at, key.created_at + self.lifetime) - self._context.now()
 
-    def make(
-        self, ending: Ending, token: str, method: str, data: str | None, visitor: Visitor
-    ) -> Key:
+    def make(self, ending: Ending, token: str, proof: Proof, visitor: Visitor) -> Key:
         now, user_id = self._context.now(), ending.account.user_id
         held = sorted(KEYS.of_user(ending.connection, user_id), key=lambda key: key.last_seen_at)
         for key in held[: max(0, len(held) + 1 - MAX_KEYS)]:
             ending.device(key.key_id)
         draft = Key(
             key_id=0,
-            method=method,
-            data=data,
+            method=proof.method,
+            factor=proof.factor,
+            data=proof.data,
             counter=1,
             counter_seen=True,
             created_at=now,

@@ -12,7 +12,7 @@ from authmw.core.sessions import Sessions, Superseded
 from authmw.core.visitor import Credentials, Visitor
 from authmw.model import Account, Key, Session
 from authmw.store import users
-from authmw.store.devices import KEYS, SESSIONS
+from authmw.store.devices import KEYS, SESSIONS, TOKENS
 
 
 class Revocation:
@@ -57,7 +57,7 @@ class Revocation:
         return bool(found)
 
     def revoke_user(self, user_id: int) -> int:
-        """End a user's sessions and keys. Return how many sessions there were."""
+        """End a user's sessions, keys and tokens. Return how many sessions there were."""
         self._lineup.fresh()
         with suppress(Superseded):
             with self._sessions.ending(user_id, "revoked") as ending:
@@ -67,7 +67,7 @@ class Revocation:
         return 0
 
     def revoke_all(self) -> int:
-        """End everyone's sessions and keys at one stroke. Return how many sessions there were."""
+        """End everyone's sessions, keys and tokens. Return how many sessions there were."""
         listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]
         now, admin_group = self._context.now(), self._context.settings.admin_group
         with self._database.transaction() as connection:
@@ -82,6 +82,7 @@ class Revocation:
             ]
             SESSIONS.delete_all(connection)
             KEYS.delete_all(connection)
+            TOKENS.delete_all(connection)
         self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
         for method, account, session in ended:
             method.logout(account, session, admin_group, visitor=None, new_session=False)

@@ -28,6 +28,7 @@ class Status(StrEnum):
     ACTIVE = "active"
     INACTIVE = "inactive"
     ADMIN = "admin"
+    REGISTERED = "registered"  # and not active, as while it awaits approval
 
 
 class Listing(NamedTuple, Generic[T]):
@@ -92,6 +93,7 @@ class Roster:
             Status.ANY: [],
             Status.ACTIVE: [users.MAY_SIGN_IN],
             Status.INACTIVE: [~users.MAY_SIGN_IN],
+            Status.REGISTERED: [users.AWAITS_APPROVAL],
             Status.ADMIN: [users.administering(self._context.settings.admin_group)],
         }[status]
         if text:

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
+from authmw.core.mfa_rule import MfaRule
 from authmw.core.signing import digest, new_token
 from authmw.core.visitor import Visitor
 from authmw.errors import AuthError, Unavailable
-from authmw.model import GUEST, Account, Key, Origin, Session, User
-from authmw.store import devices, users
+from authmw.model import GUEST, Account, Key, Origin, Proof, Session, User, kinds_among
+from authmw.store import devices, factors, users
 from authmw.store.database import Connection
-from authmw.store.devices import KEYS, SESSIONS
+from authmw.store.devices import KEYS, SESSIONS, TOKENS
 
 log = logging.getLogger("authmw")
 
@@ -27,11 +28,12 @@ FRESH_SECONDS = 15 * 60
 
 @dataclass(slots=True)
 class Identity:
-    """Who a request is from."""
+    """Who a request is from. A user without a session has sent an API token."""
 
     user: User = GUEST
     session: Session | None = None
     token: str = field(default="", repr=False)
+    awaiting: Proof | None = None  # a guest whom `autologin` knows, but who owes a second factor
 
     def is_fresh(self, now: float) -> bool:
         """Tell whether they have proved who they are lately, as sensitive steps need."""
@@ -51,6 +53,14 @@ class Superseded(AuthError):
     """The proof was good when it was checked, but has been changed or revoked since."""
 
 
+class SecondStepDue(AuthError):
+    """`kinds` are the factors that the account has. With none, it must get one."""
+
+    def __init__(self, kinds: set[str]) -> None:
+        super().__init__("a second factor is due")
+        self.kinds = kinds
+
+
 @dataclass
 class Ending:
     """Removes an account's sessions and keys while it is locked, and notes which they were."""
@@ -59,13 +69,26 @@ class Ending:
     account: Account
     ended: list[Session] = field(default_factory=list)
 
+    def require(self, session: Session) -> None:
+        """Raise Superseded if the session that asks for a change has been ended meanwhile."""
+        held = SESSIONS.of_user(self.connection, self.account.user_id)
+        if session.session_id not in [one.session_id for one in held]:
+            raise Superseded
+
     def everything(self) -> None:
+        """End the sessions, keys, tickets and API tokens."""
+        self.all_devices()
+        tokens = TOKENS.of_user(self.connection, self.account.user_id)
+        TOKENS.delete(self.connection, [token.token_id for token in tokens])
+
+    def all_devices(self) -> None:
         self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
         keys = KEYS.of_user(self.connection, self.account.user_id)
         KEYS.delete(self.connection, [key.key_id for key in keys])
         # Stops a sign-in that is under way with what has just been withdrawn.
         version = self.account.credentials_version + 1
         users.update(self.connection, self.account.user_id, credentials_version=version)
+        self.account = self.account._replace(credentials_version=version)
 
     def new_password(self, hashed: str) -> None:
         users.update(self.connection, self.account.user_id, password_hash=hashed)
@@ -103,49 +126,61 @@ class Sessions:
         self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
         self._touch_failed_at = -math.inf
         self._lookup = SESSIONS.lookup(context.database)
+        self.mfa_rule = MfaRule(context.settings)
         self.last_used_at = -math.inf  # by anyone, in this process
 
     def open(
-        self,
-        account: Account,
-        method: str,
-        origin: Origin,
-        data: str | None,
-        visitor: Visitor,
-        with_key: Callable[[Ending], Key] | None = None,
+        self, proof: Proof, visitor: Visitor, with_key: Callable[[Ending], Key] | None = None
     ) -> Identity:
         """Open a session under a new token. Every way in ends here.
 
-        `account` is as it was when the proof was checked. `with_key` makes or advances the
-        device's remember-me key in the same transaction. Raises Inactive or Superseded.
+        `with_key` makes or advances the device's remember-me key in the same transaction.
+        Raises Inactive, Superseded or SecondStepDue.
         """
-        token, now = new_token(), self._context.now()
+        account, token = proof.account, new_token()
         with self.ending(account.user_id, "too many sessions") as ending:
             if not ending.account.may_sign_in:
                 raise Inactive
             if ending.account.credentials_version != account.credentials_version:
                 raise Superseded
-            key = with_key(ending) if with_key else None
-            self._make_room(ending, now)
-            draft = Session(
-                session_id=0,
-                method=method,
-                origin=origin,
-                data=data,
-                key_id=key.key_id if key else None,
-                key_counter=key.counter if key else 0,
-                cookie_returned=origin is Origin.LOGIN,
-                created_at=now,
-                last_seen_at=now,
-                expires_at=now + min(self._idle, self._lifetime),
-                address=visitor.address,
-                user_agent=visitor.user_agent,
-            )
+            if not proof.factor:
+                # Whatever features are on: switching one off must not open the accounts it guards.
+                kinds = kinds_among(factors.of_user(ending.connection, account.user_id))
+                if kinds or self.mfa_rule.applies(ending.account):
+                    raise SecondStepDue(kinds)
+            draft = self.draft(proof, visitor)
+            if with_key:
+                key = with_key(ending)
+                draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
+            self._make_room(ending, draft.created_at)
             session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
         self._context.report(
-            EventKind.SIGNED_IN, account.username, method=method, visitor=visitor, detail=origin
+            EventKind.SIGNED_IN,
+            account.username,
+            method=proof.method,
+            visitor=visitor,
+            detail=f"{proof.origin} {proof.factor}".rstrip(),
         )
         return Identity(ending.account.as_user(self._context.settings.admin_group), session, token)
+
+    def draft(self, proof: Proof, visitor: Visitor) -> Session:
+        """Return the session that a proof would open. It has no id."""
+        now = self._context.now()
+        return Session(
+            session_id=0,
+            method=proof.method,
+            factor=proof.factor,
+            origin=proof.origin,
+            data=proof.data,
+            key_id=None,
+            key_counter=0,
+            cookie_returned=proof.origin == Origin.LOGIN,
+            created_at=now,
+            last_seen_at=now,
+            expires_at=now + min(self._idle, self._lifetime),
+            address=visitor.address,
+            user_agent=visitor.user_agent,
+        )
 
     def find(self, token: str) -> tuple[Account, Session, int] | None:
         """Return the account, the session and the saved settings' version, in one statement."""

@@ -20,6 +20,7 @@ from authmw.model import (
     LOGIN_ERROR_USERNAME,
     Account,
     Profile,
+    Proof,
 )
 from authmw.passwords.policy import is_usable
 from authmw.store import users
@@ -78,8 +79,7 @@ class SignIn:
         guessed = guessed_name(methods, attempt.username)
         with self._context.database.reading() as connection:
             before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
-        device = attempt.credentials.device()
-        device_id = known_devices.known_as(device, guessed, before[guessed])
+        device_id = known_devices.known_as(attempt.credentials.device(), guessed, before[guessed])
         visitor, failures = attempt.visitor, 0
         if device_id is None:
             failures = self._throttle.failures_from(visitor.address)
@@ -102,13 +102,13 @@ class SignIn:
                 LOGIN_ERROR_PASSWORD in statuses or verdict.status is LOGIN_ERROR_USERNAME
             )
         if account and verdict.claim:
-            outcome = self._admission.admit(attempt, account, method, verdict.claim.data)
+            known = dataclasses.replace(attempt, known_as=guessed if guess.right else "")
+            proof = Proof(account, method.name, data=verdict.claim.data)
+            outcome = self._admission.admit(known, proof)
         else:
             outcome = self._admission.refuse(attempt, method.name, verdict)
         self._janitor.sweep()
-        if account and outcome.identity.user and guess.right:
-            attempt.credentials.give_device(known_devices.with_name(device, guessed, account))
-        elif outcome.status in _PASSING:
+        if outcome.status in _PASSING:
             self._padding.wait(started)
         if guess.wrong and device_id is None:
             self._ration.charge(visitor, failures, started)

@@ -7,7 +7,7 @@ import ipaddress
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +34,10 @@ ACCOUNT = Limit("account", 100, 60 * 60)
 DEVICE = Limit("device", 10, 15 * 60, forgiven=True)
 DEVICES_AT_ADDRESS = Limit("known devices and address", 10, 15 * 60, forgiven=True)
 ALL_DEVICES = Limit("known devices", 100, 60 * 60)
+
+SECOND_FACTOR = Limit("second factor", 10, 15 * 60, forgiven=True)
+# Six digits would give way to a patient guesser, whose count each of the owner's sign-ins resets.
+SHORT_CODES = Limit("short codes", 100, 30 * 86400)
 
 MAX_WAIT_SECONDS = 5.0
 _POLL_SECONDS = 0.05
@@ -64,33 +68,51 @@ class Throttle:
         self._context = context
         self._database = context.database
 
-    @contextmanager
-    def guessing(self, name_key: str, address: str, device_id: str | None) -> Iterator[Guess]:
+    def guessing(
+        self, name_key: str, address: str, device_id: str | None
+    ) -> AbstractContextManager[Guess]:
         """Allow one guess, or raise Throttled."""
-        buckets = _buckets(name_key, _network(address), device_id)
-        self._admit(buckets)
-        guess = Guess()
-        try:
-            yield guess
-        finally:
-            self._settle(buckets, guess)
+        return self._guessing(_buckets(name_key, network_of(address), device_id))
+
+    def guessing_code(
+        self, name_key: str, user_id: int, *, is_short: bool
+    ) -> AbstractContextManager[Guess]:
+        """Only someone who has the password gets this far, so the count is the account's."""
+        limits = (SECOND_FACTOR, SHORT_CODES) if is_short else (SECOND_FACTOR,)
+        subject = _subject("name", name_key)
+        return self._guessing([_bucket(limit, subject, str(user_id)) for limit in limits])
+
+    def count(self, counts: Mapping[Limit, str]) -> None:
+        """Count one use against each limit, by its key. Raises Throttled if any is spent."""
+        buckets = [_bucket(limit, _subject(limit.name, key)) for limit, key in counts.items()]
+        with self._guessing(buckets) as guess:
+            guess.wrong = True
 
     def wrong_guesses(self, name_key: str) -> int:
         """Return the highest of the counts that stand against a name."""
         return self._most_failures(_subject("name", name_key))
 
     def failures_from(self, address: str) -> int:
-        return self._most_failures(_subject("network", _network(address)))
+        return self._most_failures(_subject("network", network_of(address)))
 
     def clear_name(self, name_key: str) -> None:
         self._clear(_subject("name", name_key))
 
     def clear_address(self, address: str) -> None:
-        network = _network(address)
+        network = network_of(address)
         if not network:
             raise AccountError("{address!r} is not an IP address.", address=address)
         self._clear(_subject("network", network))
         self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
+
+    @contextmanager
+    def _guessing(self, buckets: Sequence[_Bucket]) -> Iterator[Guess]:
+        self._admit(buckets)
+        guess = Guess()
+        try:
+            yield guess
+        finally:
+            self._settle(buckets, guess)
 
     def _most_failures(self, subject: str) -> int:
         with self._database.reading() as connection:
@@ -157,30 +179,30 @@ class Throttle:
 def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:
     """Return the counts that a guess belongs to."""
     by_name, by_network = _subject("name", name_key), _subject("network", network)
-
-    def bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:
-        return _Bucket(digest(f"{limit.name}:{subject}:{detail}"), subject, limit)
-
     if device_id is None:
         return [
-            bucket(ACCOUNT_AND_ADDRESS, by_name, network),
-            bucket(ADDRESS, by_network),
-            bucket(ACCOUNT, by_name),
+            _bucket(ACCOUNT_AND_ADDRESS, by_name, network),
+            _bucket(ADDRESS, by_network),
+            _bucket(ACCOUNT, by_name),
         ]
     return [
-        bucket(DEVICE, by_name, device_id),
-        bucket(DEVICES_AT_ADDRESS, by_name, network),
-        bucket(ALL_DEVICES, by_name),
+        _bucket(DEVICE, by_name, device_id),
+        _bucket(DEVICES_AT_ADDRESS, by_name, network),
+        _bucket(ALL_DEVICES, by_name),
         # Counted but not enforced, so that dropping the cookie brings no further guesses.
-        bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
+        _bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
     ]
+
+
+def _bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:
+    return _Bucket(digest(f"{limit.name}:{subject}:{detail}"), subject, limit)
 
 
 def _subject(kind: str, value: str) -> str:
     return digest(f"{kind}:{value}")
 
 
-def _network(address: str) -> str:
+def network_of(address: str) -> str:
     """One IPv6 subscriber has a whole /64 to choose addresses from."""
     parsed = parse_address(address)
     if parsed is None or parsed.version == 4:

@@ -1,4 +1,4 @@
-"""Encrypting methods' secrets under the site's own."""
+"""Encrypting methods' secrets and TOTP seeds under the site's own secret."""
 
 import base64
 import json
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from authmw.core.context import Context
 from authmw.core.secret import existing_secrets
+from authmw.core.signing import Signer
 
 if TYPE_CHECKING:
     from cryptography.fernet import MultiFernet
@@ -39,8 +40,11 @@ class Vault:
         secret = None if is_current else self.open(key, token)
         return token if secret is None else self.seal(key, secret)
 
+    def signer(self, purpose: str) -> Signer:
+        return Signer(self._secrets(), purpose)
+
     def carry(self, user_id: int, key: str, secret: str) -> str:
-        """Seal what an administrator has just typed, for their form to bring back."""
+        """Seal a secret that is not saved yet, for this user's form to bring back."""
         return self._seal(_CARRIED, f"{user_id} {key}", secret)
 
     def carried(self, user_id: int, key: str, token: str) -> str | None:

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from urllib.parse import unquote
 
 from authmw.core.access import Rules
-from authmw.core.identify import Identifier
 from authmw.core.sessions import NOBODY
 from authmw.core.visitor import Visitor
+from authmw.features.kit import Kit
 from authmw.model import User
 from authmw.web import forms
+from authmw.web.bearer import Identify
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_script
@@ -21,15 +23,17 @@ _REPEATED = re.compile(r",\s*(?=/|https?://)", re.IGNORECASE)  # how servers joi
 _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
 
 
-def routes(responder: Responder, identifier: Identifier) -> Routes:
-    return {"/verify": {"GET": Verify(responder, identifier).answer}}
+def routes(kit: Kit) -> Routes:
+    # Proxies drop this answer's cookies, so a key's next issue would never reach its browser.
+    identify = kit.with_tokens(partial(kit.core.identifier.identify, use_key=False))
+    return {"/verify": {"GET": Verify(kit.responder, identify).answer}}
 
 
 class Verify:
-    def __init__(self, responder: Responder, identifier: Identifier) -> None:
+    def __init__(self, responder: Responder, identify: Identify) -> None:
         self._responder = responder
         self._urls = responder.urls
-        self._identifier = identifier
+        self._identify = identify
         self._rules = Rules.for_proxy(responder.settings)
 
     def answer(self, visitor: Visitor, jar: Jar) -> Reply:
@@ -37,8 +41,7 @@ class Verify:
         # A client can add a header that its proxy does not set, so every one is judged.
         paths = {path for url in sent for path in _paths_in(url)}
         need = self._rules.need_for_proxy(paths, visitor.script_name.rstrip("/"))
-        # Proxies drop this answer's cookies, so a key's next issue would never reach its browser.
-        identity = NOBODY if need.bypass else self._identifier.identify(visitor, jar, use_key=False)
+        identity = NOBODY if need.bypass else self._identify(visitor, jar)
         if need.allows(identity.user):
             return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
         target = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""

@@ -73,6 +73,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         secrets,
         takes_password=code.takes_password,
         links_by_name=code.links_by_name,
+        notices_removal=code.notices_removal and "validate_session" in hooks,
         locale_dir=locale_dir_of(name, code),
     )
 

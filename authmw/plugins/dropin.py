@@ -55,6 +55,7 @@ class DroppedFile:
     Settings: type | None
     takes_password: bool
     links_by_name: bool
+    notices_removal: bool
     label: str
     locale_dir: Path | None
 
@@ -93,7 +94,7 @@ def load(name: str, file: Path, clock: Clock) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    attributes = ("Settings", "takes_password", "links_by_name", "label", "locale_dir")
+    attributes = [field.name for field in dataclasses.fields(DroppedFile)[2:]]
     return DroppedFile(
         file, functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
     )

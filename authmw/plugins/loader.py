@@ -18,7 +18,8 @@ from authmw.core.site import Site
 from authmw.core.vault import Vault
 from authmw.declared import known_keys, unknown_key
 from authmw.errors import ConfigError
-from authmw.model import LOCAL_METHOD
+from authmw.feature_settings import FAMILIES
+from authmw.model import LOCAL_METHOD, PASSKEY, TOKEN
 from authmw.plugins import discovery, dropin
 from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, locale_dir_of, unused_problems
 from authmw.plugins.discovery import Code
@@ -177,13 +178,15 @@ class Loader:
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in _OWN_KEYS:
             raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
+        if name in (PASSKEY, TOKEN, *FAMILIES):
+            raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
         family = {**self._families.get(name, {}), **saved}
         return bind(name, code, family, self._users, self._site)
 
     def _check_unselected(self, name: str) -> list[str]:
         family, known = self._families[name], self.available()
         if name not in known:
-            methods = [*known, *self._fixed]
+            methods = [*known, *self._fixed, *FAMILIES]
             return [
                 unknown_key(f"{name}.{key}", [*_OWN_KEYS, *(f"{one}.{key}" for one in methods)])
                 for key in family

@@ -32,6 +32,8 @@ REST_SECONDS = 5
 # newer one from another process, which ours must not overwrite.
 REPEAT_SECONDS = 5
 
+_ANY_PASSWORD: object = object()
+
 
 def _positive(duration: timedelta) -> timedelta:
     if not timedelta(0) < duration <= timedelta(minutes=5):
@@ -119,16 +121,32 @@ class SqlPlugin(Plugin):
         return LoginResult.success(profile)
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
-        data = user_row.session_data
-        if not (user_row.external_id and isinstance(data, dict) and "fingerprint" in data):
-            return False  # opened by something else, so there is no password to compare
+        external_id, data = user_row.external_id, user_row.session_data
+        if not external_id:
+            return False
+        if user_row.session_method != self.name:  # such as a passkey, which rests on no password
+            fingerprint, clues = _ANY_PASSWORD, self._clues(user_row, external_id)
+        elif isinstance(data, dict) and "fingerprint" in data:
+            fingerprint, clues = data["fingerprint"], [(str(data.get("name")), data.get("id"))]
+        else:
+            return False  # opened by a plugin that had this name before
 
         def ask() -> Profile | None:
-            name = str(data.get("name"))
-            person = self._find(name, data.get("id"))
-            return self._profile(person, name) if person and person.active else None
+            for name, known_id in clues:
+                person = self._find(name, known_id)
+                profile = self._profile(person, name) if person and person.active else None
+                if profile and profile.external_id == external_id:
+                    return profile
+            return None
 
-        return self._rechecks.verdict(user_row.external_id, data["fingerprint"], ask)
+        return self._rechecks.verdict(external_id, fingerprint, ask, anew=user_row.signing_in)
+
+    def _clues(self, row: SessionRow, external_id: str) -> list[tuple[str, object]]:
+        """Return the names and ids by which to look for an account's person."""
+        if self._queries:  # which may take the address for a name
+            return [(name, None) for name in (row.username, row.user_email) if name]
+        known_id = external_id.partition("/")[0]
+        return [(row.username, int(known_id) if known_id.isdecimal() else None)]
 
     def _find(self, name: str, known_id: object = None) -> Person | None:
         stall, canonical = self._stall, self.site.canonical_name
@@ -197,7 +215,10 @@ class _Answer(NamedTuple):
 
     def vouches_for(self, external_id: str, fingerprint: object) -> bool:
         is_theirs = self.profile.external_id == external_id
-        return is_theirs and bool(self.profile.session_data["fingerprint"] == fingerprint)
+        return is_theirs and fingerprint in (
+            _ANY_PASSWORD,
+            self.profile.session_data["fingerprint"],
+        )
 
 
 @dataclass
@@ -222,17 +243,22 @@ class _Rechecks:
                 entry.answer = answer
 
     def verdict(
-        self, external_id: str, fingerprint: object, ask: Callable[[], Profile | None]
+        self,
+        external_id: str,
+        fingerprint: object,
+        ask: Callable[[], Profile | None],
+        *,
+        anew: bool,
     ) -> Profile | bool:
         entry = self._entry(external_id)
         with entry.asking:  # so that one person's parallel requests share a question
             kept = entry.answer
-            if kept and kept.vouches_for(external_id, fingerprint):
+            if kept and not anew and kept.vouches_for(external_id, fingerprint):
                 age = self._now() - kept.asked_at
                 if 0 <= age < self._seconds:  # a clock that is set back prolongs nothing
                     return kept.profile if age < REPEAT_SECONDS else True
             asked_at, profile = self._now(), ask()
-            if profile is None or profile.external_id != external_id:
+            if profile is None:
                 entry.answer = None
                 return False
             answer = _Answer(asked_at, profile)

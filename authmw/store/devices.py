@@ -1,4 +1,4 @@
-"""Sessions and remember-me keys: the two things that keep a device signed in."""
+"""Sessions, remember-me keys and API tokens: what a request can be signed in by."""
 
 from collections.abc import Callable, Collection, Iterable
 from itertools import groupby
@@ -6,19 +6,19 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.model import Account, Key, Session
+from authmw.model import Account, Key, Session, Token
 from authmw.store import statements
 from authmw.store.database import Connection, Database
-from authmw.store.schema import keys, memberships, saved, sessions, users
+from authmw.store.schema import keys, memberships, saved, sessions, tokens, users
 from authmw.store.users import ACCOUNT_COLUMNS, account_from, identity_key
 
-R = TypeVar("R", Session, Key)
+R = TypeVar("R", Session, Key, Token)
 
 _START = len(ACCOUNT_COLUMNS)
 
 
 class Records(Generic[R]):
-    """The queries that the two tables share."""
+    """The queries that the three tables share."""
 
     def __init__(self, table: sa.Table, record: type[R]) -> None:
         self._table = table
@@ -94,6 +94,10 @@ class Records(Generic[R]):
         unexpired = self._table.c.expires_at > now
         return connection.scalar(sa.select(sa.func.count()).where(unexpired)) or 0
 
+    def update_of_user(self, connection: Connection, user_id: int, **values: Any) -> None:
+        own = self._table.c.user_id == user_id
+        connection.execute(self._table.update().where(own).values(values))
+
     def delete_all(self, connection: Connection) -> None:
         connection.execute(self._table.delete())
 
@@ -107,6 +111,7 @@ class Records(Generic[R]):
 
 SESSIONS = Records(sessions, Session)
 KEYS = Records(keys, Key)
+TOKENS = Records(tokens, Token)
 
 
 def mark_key_seen(connection: Connection, key_id: int, counter: int) -> None:
@@ -115,9 +120,10 @@ def mark_key_seen(connection: Connection, key_id: int, counter: int) -> None:
 
 
 def prune(connection: Connection, now: float, limit: int) -> int:
-    """Delete a batch of expired rows, and return the larger of the two counts."""
+    """Delete a batch of expired rows, and return the largest of the tables' counts."""
     unused = ~sa.exists().where(sessions.c.key_id == keys.c.key_id)
     return max(
         statements.delete_expired(connection, sessions, now, limit),
         statements.delete_expired(connection, keys, now, limit, unused),
+        statements.delete_expired(connection, tokens, now, limit),
     )

@@ -38,6 +38,7 @@ def _device_columns() -> list[sa.Column[object]]:
         sa.Column("expires_at", sa.Double, nullable=False, index=True),
         sa.Column("address", sa.String(64), nullable=False),
         sa.Column("user_agent", sa.String(255), nullable=False),
+        sa.Column("factor", sa.String(16), nullable=False, server_default=""),
     ]
 
 
@@ -101,6 +102,44 @@ sessions = _table(
     sa.Column("key_counter", sa.Integer, nullable=False),
     sa.Column("cookie_returned", sa.Boolean, nullable=False),
     ids=True,
+)
+
+tokens = _table(
+    "tokens",
+    sa.Column("token_id", _ID, primary_key=True),
+    _owner(),
+    *_device_columns(),
+    sa.Column("name", sa.String(255), nullable=False),
+    ids=True,
+)
+
+factors = _table(
+    "factors",
+    sa.Column("factor_id", _ID, primary_key=True),
+    _owner(),
+    sa.Column("kind", _exact(16), nullable=False),
+    sa.Column("name", sa.String(255), nullable=False),
+    sa.Column("lookup", _exact(64), nullable=False, unique=True),
+    sa.Column("sealed", _exact(1000)),
+    sa.Column("data", sa.Text),
+    sa.Column("counter", sa.BigInteger, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("last_used_at", sa.Double, nullable=False),
+    ids=True,
+)
+
+# What works once: a second step, or an e-mailed link. A registration has no user yet.
+tickets = _table(
+    "tickets",
+    sa.Column("token_hash", _exact(64), primary_key=True),
+    sa.Column("purpose", _exact(16), nullable=False),
+    sa.Column(
+        "user_id", _ID, sa.ForeignKey("authmw_users.user_id", ondelete="CASCADE"), index=True
+    ),
+    sa.Column("credentials_version", sa.Integer, nullable=False),
+    sa.Column("data", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("expires_at", sa.Double, nullable=False, index=True),
 )
 
 throttle = _table(

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -24,6 +24,8 @@ Condition = sa.ColumnElement[bool]
 
 MAY_SIGN_IN = sa.and_(users.c.active, users.c.user_type.in_([USER_NORMAL, USER_FOUNDER]))
 IS_FOUNDER = users.c.user_type == USER_FOUNDER
+AWAITS_APPROVAL = sa.and_(users.c.self_registered, ~users.c.active)
+HAS_EMAIL = users.c.user_email != ""
 
 
 def account_from(rows: Sequence[Sequence[Any]]) -> Account:
@@ -47,6 +49,15 @@ def by_identity(connection: Connection, method: str, external_id: str) -> Accoun
     return next(
         _select(connection, users.c.identity_key == identity_key(method, external_id)), None
     )
+
+
+def by_email(connection: Connection, address: str, limit: int) -> list[Account]:
+    """Return the accounts at an address, without regard to the case of its ASCII letters."""
+    same = sa.func.lower(users.c.user_email) == sa.func.lower(address)
+    # MariaDB's collation would take an address with an accent for one without.
+    wanted = address.encode().lower()
+    found = (one for one in _select(connection, same) if one.user_email.encode().lower() == wanted)
+    return list(islice(found, limit))
 
 
 def everyone(connection: Connection) -> list[Account]:
@@ -120,10 +131,9 @@ def insert(connection: Connection, *, method: str, external_id: str | None, **va
     return statements.insert(
         connection,
         users,
-        self_registered=False,
         credentials_version=0,
         **owner_values(method, external_id),
-        **values,
+        **{"self_registered": False, **values},
     )
 
 

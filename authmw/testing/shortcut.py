@@ -23,7 +23,7 @@ from authmw.model import (
     USER_NORMAL,
     Account,
     LoginResult,
-    Origin,
+    Proof,
     User,
 )
 from authmw.store import groups as stored_groups
@@ -49,7 +49,7 @@ def login_as(
 
     The user is made if missing. `groups` and `admin`, when given, replace what the user had.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
-    one, and replaces any that the client held.
+    one, counts as having shown a second factor, and replaces any that the client held.
     """
     listed = [groups] if isinstance(groups, str) else groups
     wanted = None if listed is None else {group_name(group) for group in listed}
@@ -58,7 +58,7 @@ def login_as(
         account = _prepared_account(core, username, wanted, admin)
         method = _unquestioning_method(core.lineup)
         try:
-            identity = core.sessions.open(account, method, Origin.LOGIN, None, visitor)
+            identity = core.sessions.open(Proof(account, method, factor=_STAND_IN.name), visitor)
         except Inactive:
             raise AccountError(f"{account.username!r} is not active.") from None
         core.revocation.replace(visitor, jar)

@@ -18,7 +18,7 @@ MAX_MOUNTS = 64
 DEVICE_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
 # Each cookie's purpose, and what that adds to `cookie_name`.
-_SUFFIXES = {"session": "", "remember": "_remember", "device": "_device", "form": "_form"}
+_SUFFIXES = {"session": ""} | {one: f"_{one}" for one in ("remember", "step", "device", "form")}
 _SUFFIXES |= {f"flow{slot}": f"_flow{slot}" for slot in range(FLOW_SLOTS)}
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
@@ -54,7 +54,9 @@ class Cookies:
 class Jar:
     """One request's cookies: those that came, and the Set-Cookie values to send."""
 
-    __slots__ = ("_cookies", "_visitor", "outgoing")
+    __slots__ = ("_cookies", "_form_token", "_visitor", "outgoing")
+
+    _form_token: str  # the one that is going out
 
     def __init__(self, cookies: Cookies, visitor: Visitor) -> None:
         self._cookies = cookies
@@ -75,6 +77,9 @@ class Jar:
             issues.append(KeyIssue(token, int(counter)))
         return issues
 
+    def step_tokens(self) -> list[str]:
+        return self._read("step")
+
     def device(self) -> str:
         return next(iter(self._read("device")), "")
 
@@ -93,6 +98,9 @@ class Jar:
     def give_key(self, issue: KeyIssue, seconds: float) -> None:
         self._give("remember", f"{issue.token}:{issue.counter}", seconds)
 
+    def give_step(self, token: str, seconds: float) -> None:
+        self._give("step", token, seconds)
+
     def give_device(self, device: str) -> None:
         self._give("device", device, DEVICE_SECONDS)
 
@@ -103,15 +111,19 @@ class Jar:
         """Return the browser's form token. One is kept for all tabs, and made if there is none."""
         if held := self.form_tokens():
             return held[0]
-        token = new_token()
-        self._give("form", token)
-        return token
+        if "form" not in self.outgoing:
+            self._form_token = new_token()
+            self._give("form", self._form_token)
+        return self._form_token
 
     def take_session(self) -> None:
         self._take("session")
 
     def take_key(self) -> None:
         self._take("remember")
+
+    def take_step(self) -> None:
+        self._take("step")
 
     def take_flow(self, slot: int) -> None:
         self._take(f"flow{slot}")

@@ -23,6 +23,7 @@ _URLENCODED = "application/x-www-form-urlencoded"
 _MULTIPART = "multipart/form-data"
 _PART_HEADERS = re.compile(rb".{0,%d}?\n\r?\n" % MAX_HEADER_BYTES, re.DOTALL)
 _NOT_PLAIN_UTF8 = re.compile(rb'multipart/|charset\s*=(?!"?utf-?8)', re.IGNORECASE)
+_ID = re.compile(r"[1-9][0-9]{0,17}")  # within every database's integers
 _NO = ("", "0", "false", "no", "off")
 
 
@@ -42,6 +43,10 @@ class Submission:
         if isinstance(value, int):
             return bool(value)
         return self.text(name).lower() not in _NO
+
+
+def read_id(text: str) -> int | None:
+    return int(text) if _ID.fullmatch(text) else None
 
 
 def sends_json(visitor: Visitor) -> bool:

@@ -1,77 +1,47 @@
-"""The one way in to pages that need a signed-in user: the account page and the control panel."""
+"""The one way in to the account page, the control panel and the optional features' pages."""
 
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from urllib.parse import urlencode
 
 from authmw.core.context import Context
 from authmw.core.events import Actor
-from authmw.core.identify import Identifier
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
-from authmw.errors import AccountError
 from authmw.model import Session, User
 from authmw.web import forms
+from authmw.web.bearer import Identify
+from authmw.web.call import Call
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
-from authmw.web.languages import Words
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Routes
 
 PANEL_SECONDS = 60  # its statements may touch every user
 
-_NOTICE_PREFIX = "DONE_"
 _SECRET = re.compile(r"\w*password|secret\..*", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
-class Visit:
-    """A request that has passed the gate. Each form posts to the address of its own page."""
+class Visit(Call):
+    """A signed-in user's call. Each form posts to the address of its own page."""
 
-    responder: Responder
-    visitor: Visitor
-    jar: Jar
     identity: Identity
     session: Session
     is_fresh: bool
-    query: Submission
-    sent: Submission  # empty unless it is a POST
 
     @property
     def user(self) -> User:
         return self.identity.user
 
-    @property
-    def words(self) -> Words:
-        return self.responder.words(self.visitor)
-
-    def url(self, route: str, /, **query: object) -> str:
-        """Return the path of one of our routes. Empty values are left out of its query."""
-        given = urlencode({name: value for name, value in query.items() if value})
-        return self.responder.urls.route(self.visitor, route) + (f"?{given}" if given else "")
-
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
-        notice = _NOTICE_PREFIX + self.query.text("done")
-        shared = {
-            "user": self.user,
-            "url": self.url,
-            "route": self.visitor.path.removeprefix(self.responder.settings.prefix),
-            "csrf_token": self.responder.forgery.token(self.identity.token),
-            # Only an id of ours, so that no link can put its own words on the page.
-            "notice": self.words(notice) if notice in self.words and not self.sent.fields else "",
-        }
-        return self.responder.page(self.visitor, status, template, wide=True, **shared | values)
+        return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
-    def done(self, notice: str, route: str, /, **query: object) -> Reply:
-        """Go on to a page, which shows the message `DONE_<notice>`."""
-        return Reply.redirect(303, self.url(route, **query, done=notice))
-
-    def explain(self, error: AccountError) -> str:
-        return self.words(error.template, **error.values)
+    def _cookie_token(self) -> str:
+        return self.identity.token
 
     @property
     def is_confirmed(self) -> bool:
@@ -114,13 +84,14 @@ class Visit:
 
 Page = Callable[[Visit], Reply]
 Pages = Mapping[str, Mapping[str, Page]]
+GuestPages = Mapping[str, Mapping[str, Callable[[Call], Reply]]]
 
 
 class Gate:
-    def __init__(self, context: Context, responder: Responder, identifier: Identifier) -> None:
+    def __init__(self, context: Context, responder: Responder, identify: Identify) -> None:
         self._context = context
         self._responder = responder
-        self._identifier = identifier
+        self._identify = identify
 
     def guard(self, pages: Pages, *, admin: bool) -> Routes:
         """Administrators' pages always need a recent sign-in. Others' need one to change things."""
@@ -129,27 +100,53 @@ class Gate:
             for path, by_verb in pages.items()
         }
 
+    def for_guests(self, pages: GuestPages) -> Routes:
+        return {
+            path: {verb: partial(self._serve_anyone, page) for verb, page in by_verb.items()}
+            for path, by_verb in pages.items()
+        }
+
     def _serve(self, page: Page, admin: bool, visitor: Visitor, jar: Jar) -> Reply:
-        responder, is_post = self._responder, visitor.environ.get("REQUEST_METHOD") == "POST"
+        responder, is_post = self._responder, _is_post(visitor)
         same_origin = is_post and responder.forgery.check_headers(visitor)
-        identity = self._identifier.identify(visitor, jar)
+        identity = self._identify(visitor, jar)
         if identity.session is None or (admin and not identity.user.is_admin):
             return responder.challenge(visitor, identity)
-        sent = forms.submission(visitor) if is_post else Submission(False, {})
-        if is_post and not (same_origin or sent.is_json or responder.forgery.has_token(jar, sent)):
-            raise Refusal(403, "FORM_EXPIRED")
-        query = Submission(False, forms.query(visitor))
         session, is_fresh = identity.session, identity.is_fresh(self._context.now())
-        visit = Visit(
-            responder, visitor, jar, identity, session, is_fresh, _storable(query), _storable(sent)
-        )
+        query, sent = self._read(visitor, jar, same_origin)
+        visit = Visit(responder, visitor, jar, query, sent, identity, session, is_fresh)
         if (admin or is_post) and not is_fresh:
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
+        actor = Actor(identity.user.username, visitor.address, admin, visit.words.language)
         with (
-            self._context.acting(Actor(identity.user.username, visitor.address, in_panel=admin)),
+            self._context.acting(actor),
             self._context.database.allowing(PANEL_SECONDS if admin else 0),
         ):
             return page(visit)
+
+    def _serve_anyone(self, page: Callable[[Call], Reply], visitor: Visitor, jar: Jar) -> Reply:
+        same_origin = _is_post(visitor) and self._responder.forgery.check_headers(visitor)
+        call = Call(self._responder, visitor, jar, *self._read(visitor, jar, same_origin))
+        with self._context.acting(Actor("", visitor.address, language=call.words.language)):
+            return page(call)
+
+    def _read(self, visitor: Visitor, jar: Jar, same_origin: bool) -> tuple[Submission, Submission]:
+        """Return the query and the form. Raises Refusal."""
+        sent = Submission(False, {})
+        if _is_post(visitor):
+            sent = forms.submission(visitor)
+            if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
+                raise Refusal(403, "FORM_EXPIRED")
+        return _storable(Submission(False, forms.query(visitor))), _storable(sent)
+
+
+def fresh(page: Page) -> Page:
+    """Ask for a recent sign-in before a form is shown, and not once it has been filled in."""
+    return lambda visit: page(visit) if visit.is_fresh else visit.ask_to_reauthenticate()
+
+
+def _is_post(visitor: Visitor) -> bool:
+    return bool(visitor.environ.get("REQUEST_METHOD") == "POST")
 
 
 def _storable(sent: Submission) -> Submission:

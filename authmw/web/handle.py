@@ -6,6 +6,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
+from authmw.model import TOKEN
 from authmw.web.responder import Responder
 
 
@@ -43,9 +44,10 @@ class Auth:
 
     @property
     def method(self) -> str | None:
-        """The name of the method that opened the session."""
-        session = self._identity.session
-        return session.method if session else None
+        """The name of the method that opened the session, or `passkey`, or `token`."""
+        if session := self._identity.session:
+            return session.method
+        return TOKEN if self._identity.user else None
 
     @property
     def age(self) -> timedelta | None:

@@ -1,9 +1,13 @@
 """Telling a visitor how a check of their credentials came out."""
 
 import math
+from collections.abc import Callable
 
 from authmw.core.admission import Outcome
+from authmw.core.throttle import Throttled
+from authmw.core.visitor import Visitor
 from authmw.model import (
+    LOGIN_CONTINUE,
     LOGIN_ERROR_ACTIVE,
     LOGIN_ERROR_ATTEMPTS,
     LOGIN_ERROR_EXTERNAL_AUTH,
@@ -13,10 +17,11 @@ from authmw.model import (
 )
 from authmw.web.languages import Words
 from authmw.web.reply import Reply
-from authmw.web.responder import RETRY_SECONDS
+from authmw.web.responder import RETRY_SECONDS, Responder
 
 HTTP_STATUS = {
     LOGIN_SUCCESS: 200,
+    LOGIN_CONTINUE: 401,  # so that a script which knows of no second step does not go on
     LOGIN_ERROR_USERNAME: 401,
     LOGIN_ERROR_PASSWORD: 401,
     LOGIN_ERROR_ACTIVE: 403,
@@ -29,6 +34,30 @@ def message_of(outcome: Outcome, words: Words) -> str:
     if outcome.error_msg != LOGIN_ERROR_ATTEMPTS.name:
         return words(outcome.error_msg)
     return words("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
+
+
+def onward(responder: Responder, visitor: Visitor, outcome: Outcome, target: str) -> Reply | None:
+    """Send a browser on, to its target or the second step, unless it was refused."""
+    if outcome.status is LOGIN_CONTINUE:
+        return Reply.redirect(303, responder.urls.with_next(visitor, "/mfa", target))
+    return Reply.redirect(303, target) if outcome.status is LOGIN_SUCCESS else None
+
+
+def as_json(responder: Responder, visitor: Visitor, outcome: Outcome) -> Reply:
+    answer = {
+        "status": outcome.status.name,
+        "error_msg": outcome.error_msg,
+        "message": message_of(outcome, responder.words(visitor)),
+        "user": outcome.identity.user.as_dict(),
+    }
+    if outcome.status is LOGIN_CONTINUE:
+        answer |= {"url": responder.urls.route(visitor, "/mfa"), "factors": list(outcome.factors)}
+    return with_retry_after(Reply.json(HTTP_STATUS[outcome.status], answer), outcome)
+
+
+def too_many_messages(form: Callable[[int, str], Reply], words: Words, error: Throttled) -> Reply:
+    message = words("TOO_MANY_MESSAGES", count=math.ceil(error.retry_after / 60))
+    return form(429, message).with_header("Retry-After", error.retry_after)
 
 
 def with_retry_after(reply: Reply, outcome: Outcome) -> Reply:

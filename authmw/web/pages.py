@@ -37,6 +37,7 @@ class Pages:
         # Kept, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
         self._style = cache(self._join_styles)
+        self._script = cache(self._read_script)
 
     def problems(self) -> list[str]:
         """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
@@ -58,9 +59,19 @@ class Pages:
         return list(dict.fromkeys(problems))
 
     def render(
-        self, status: int, template: str, words: Words, *, wide: bool = False, **values: Any
+        self,
+        status: int,
+        template: str,
+        words: Words,
+        *,
+        wide: bool = False,
+        script: str = "",
+        **values: Any,
     ) -> Reply:
         style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
+        if script:
+            values["script"], allowed = self._script(script)
+            policy += allowed
         body = self._environment.get_template(template).render(values, style=style, _=words)
         return Reply(status, body, "text/html; charset=utf-8", policy)
 
@@ -99,10 +110,13 @@ class Pages:
     def _join_styles(self, names: tuple[str, ...]) -> tuple[Markup, str]:
         """The style sheet is inline, which saves a request, and allowed by its hash."""
         css = "".join(map(self._css, names))
-        checksum = base64.b64encode(hashlib.sha256(css.encode()).digest()).decode()
         # No form-action: browsers apply it to the application's own redirects after sign-in.
-        allowed = f"style-src 'self' 'sha256-{checksum}'; img-src 'self'; font-src 'self'"
+        allowed = f"style-src 'self' {_allowing(css)}; img-src 'self'; font-src 'self'"
         return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
+
+    def _read_script(self, name: str) -> tuple[Markup, str]:
+        code = self._source(BUILT_IN + name) or ""
+        return Markup(code), f"; script-src {_allowing(code)}"  # noqa: S704
 
     def _source(self, name: str) -> str | None:
         folders = self._built_in
@@ -111,3 +125,7 @@ class Pages:
         parts = jinja2.loaders.split_template_path(name.removeprefix(BUILT_IN))
         files = (folder.joinpath(*parts) for folder in folders)
         return next((read_text(file) for file in files if file.is_file()), None)
+
+
+def _allowing(inline: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(inline.encode()).digest()).decode()}'"

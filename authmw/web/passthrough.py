@@ -14,14 +14,15 @@ _CACHING = re.compile(
 
 
 def stamped(
+    varies_by: str,
     start_response: StartResponse,
     cookies: Mapping[str, str],
     status: str,
     headers: Headers,
     exc_info: Any = None,
 ) -> Callable[[bytes], object]:
-    """With its first two arguments bound, this is the application's `start_response`."""
-    headers = _vary_by_cookie(headers)
+    """With its first three arguments bound, this is the application's `start_response`."""
+    headers = _with_vary(headers, varies_by)
     if cookies:
         headers = _with_cookies(headers, cookies.values())
     if exc_info is None:
@@ -29,17 +30,17 @@ def stamped(
     return start_response(status, headers, exc_info)
 
 
-def _vary_by_cookie(headers: Headers) -> Headers:
+def _with_vary(headers: Headers, ours: str) -> Headers:
     """Return a new list, since an application may send the same one to everybody."""
     for name, _ in headers:
         if name.lower() == "vary":
             break
     else:
-        return [*headers, ("Vary", "Cookie")]
+        return [*headers, ("Vary", ours)]
     varies = [value for name, value in headers if name.lower() == "vary"]
     fields = [field.strip() for value in varies for field in value.split(",") if field.strip()]
-    if {"cookie", "*"}.isdisjoint(field.lower() for field in fields):
-        fields.append("Cookie")
+    named = {field.lower() for field in fields}
+    fields += [field for field in ours.split(", ") if named.isdisjoint({field.lower(), "*"})]
     return [*(one for one in headers if one[0].lower() != "vary"), ("Vary", ", ".join(fields))]
 
 

@@ -49,7 +49,7 @@ class Reply:
             *_ALWAYS,
             *self.headers,
         ]
-        if self.status == HTTPStatus.UNAUTHORIZED:
+        if self.status == HTTPStatus.UNAUTHORIZED and "WWW-Authenticate" not in dict(self.headers):
             # HTTP requires a challenge. This one makes no browser open its own dialog.
             headers.append(("WWW-Authenticate", 'Cookie realm="authmw"'))
         start_response(f"{self.status} {HTTPStatus(self.status).phrase}", headers)

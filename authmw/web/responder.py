@@ -67,6 +67,12 @@ class Responder:
         log.error("Answered 503. %s", error)
         return self.refuse(visitor, 503, "UNAVAILABLE").with_header("Retry-After", RETRY_SECONDS)
 
+    def bad_token(self, visitor: Visitor) -> Reply:
+        challenge = 'Bearer realm="authmw", error="invalid_token"'
+        return self.refuse_script(visitor, 401, "BAD_TOKEN").with_header(
+            "WWW-Authenticate", challenge
+        )
+
     def challenge(self, visitor: Visitor, identity: Identity) -> Reply:
         """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
         login_url = self.urls.with_next(visitor, "/login", self.urls.current(visitor))
@@ -81,7 +87,7 @@ class Responder:
 
     def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:
         """Send someone to prove again who they are, and then back to the page in hand."""
-        if not identity.user:
+        if not identity.session:  # a guest, or an API token, which never can
             return self.challenge(visitor, identity)
         if is_script(visitor):
             form_url = self.urls.reauthentication(visitor, target="")

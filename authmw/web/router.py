@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from authmw.core.lineup import Lineup
+from authmw.core.tokens import BadToken
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.web.cookies import Jar
@@ -30,6 +31,8 @@ class Router:
             reply = self._dispatch(visitor, jar)
         except Refusal as refusal:
             reply = self._responder.refuse(visitor, refusal.status, refusal.message)
+        except BadToken:
+            reply = self._responder.bad_token(visitor)
         except Unavailable as error:
             reply = self._responder.unavailable(visitor, error)
         for cookie in jar.outgoing.values():

@@ -15,6 +15,7 @@ _URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
 _SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
 # Browsers resolve these before they ask, so no page's address has one.
 _DOT_SEGMENT = re.compile(r"/(\.|%2e){1,2}(/|$)", re.IGNORECASE)
+_ON_THE_WAY = ("/login/", "/logout/", "/mfa/")
 
 
 class Urls:
@@ -38,6 +39,9 @@ class Urls:
         target = self.current(visitor) if target is None else target
         return self.with_next(visitor, "/login", target, "reauth")
 
+    def destination(self, visitor: Visitor, target: str) -> str:
+        return self.safe_next(visitor, target) or self.home(visitor)
+
     def safe_next(self, visitor: Visitor, target: str) -> str:
         """Return the target, fit for a Location header, or nothing if it may not be used."""
         if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
@@ -48,7 +52,7 @@ class Urls:
             return ""
         # Servers unescape a path, and some merge its slashes, before we see it again.
         served = posixpath.normpath(unquote(path, "latin-1")).rstrip("/") + "/"
-        loops = (unquote(self.route(visitor, one), "latin-1") for one in ("/login/", "/logout/"))
+        loops = (unquote(self.route(visitor, one), "latin-1") for one in _ON_THE_WAY)
         return "" if served.startswith(("//", *loops)) else url
 
     def current(self, visitor: Visitor) -> str:

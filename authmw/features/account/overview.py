@@ -3,6 +3,7 @@
 from authmw.core.audit import Audit
 from authmw.core.devices import Devices, device_id
 from authmw.core.password_change import PasswordChange
+from authmw.web.call import Slot
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
 
@@ -10,9 +11,12 @@ RECENT_SIGN_INS = 10
 
 
 class Overview:
-    def __init__(self, devices: Devices, audit: Audit, password_change: PasswordChange) -> None:
+    def __init__(
+        self, devices: Devices, audit: Audit, password_change: PasswordChange, slot: Slot
+    ) -> None:
         self._devices = devices
         self._audit = audit
+        self._slot = slot
         self._password_change = password_change
 
     def show(self, visit: Visit) -> Reply:
@@ -24,6 +28,7 @@ class Overview:
             devices=self._devices.of_user(user.user_id),
             current=device_id(visit.session),
             sign_ins=self._audit.sign_ins_of(user.user_id, RECENT_SIGN_INS),
+            **self._slot.values(visit),
         )
 
     def submit(self, visit: Visit) -> Reply:

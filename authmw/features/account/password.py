@@ -20,13 +20,10 @@ class PasswordPage:
 
     def submit(self, visit: Visit) -> Reply:
         self._require_password(visit)
-        old, new = visit.sent.text("old_password"), visit.sent.text("new_password")
-        if new != visit.sent.text("repeat_password"):
-            return self._form(visit, 400, visit.words("PASSWORDS_DIFFER"))
-        remembered = visit.session.key_id is not None
+        old, remembered = visit.sent.text("old_password"), visit.session.key_id is not None
         attempt = Attempt(visit.visitor, visit.jar, visit.user.username, old, remembered)
         try:
-            outcome = self._password_change.change(attempt, new)
+            outcome = self._password_change.change(attempt, visit.session, visit.new_password())
         except AccountError as error:
             return self._form(visit, 400, visit.explain(error))
         if outcome.identity.user:

@@ -1,21 +1,24 @@
 """Signing in and out, and asking who is signed in."""
 
+from authmw.features.kit import Kit
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.sign_in import SignInPage
 from authmw.features.login.sign_out import SignOutPage
 from authmw.features.login.whoami import Whoami
-from authmw.web.responder import Responder
 from authmw.web.router import Routes
-from authmw.wiring import Core
 
 
-def routes(core: Core, responder: Responder) -> Routes:
-    whoami = Whoami(responder, core.identifier)
-    choices = Choices(responder, core.sign_in, core.providers)
+def choices_of(kit: Kit) -> Choices:
+    return Choices(kit.responder, kit.core.sign_in, kit.core.providers, kit.slots.login)
+
+
+def routes(kit: Kit) -> Routes:
+    core, responder, choices = kit.core, kit.responder, choices_of(kit)
+    whoami = Whoami(responder, core.identifier, kit.identify)
     by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
-    login = SignInPage(responder, whoami, core.sign_in, choices, by_redirect)
-    logout = SignOutPage(responder, whoami, core.providers, core.revocation)
+    login = SignInPage(responder, whoami, core.sign_in, core.second_step, choices, by_redirect)
+    logout = SignOutPage(responder, whoami, core.providers, core.revocation, core.second_step)
     return {
         "/login": {"GET": login.show, "POST": login.submit},
         "/login/*": {"GET": by_redirect.begin},

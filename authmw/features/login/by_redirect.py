@@ -1,5 +1,6 @@
 """`/login/<method>`, `/callback/<method>` and `/backchannel/<method>`."""
 
+import dataclasses
 import logging
 
 from authmw.core.admission import Outcome
@@ -12,7 +13,6 @@ from authmw.features.login.whoami import Whoami
 from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.web import forms
 from authmw.web.cookies import Jar
-from authmw.web.outcomes import HTTP_STATUS, message_of, with_retry_after
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import last_segment
@@ -37,7 +37,7 @@ class ProviderRoutes:
         method = self._method(visitor, "begin")
         if is_script(visitor):  # it could not finish, and would only leave a cookie behind
             return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
-        target = self._destination(visitor, forms.query(visitor).get("next", ""))
+        target = self._urls.destination(visitor, forms.query(visitor).get("next", ""))
         return self._send_off(visitor, jar, method, target)
 
     def go_straight(self, visitor: Visitor, jar: Jar, target: str) -> Reply | None:
@@ -50,10 +50,10 @@ class ProviderRoutes:
         finished = self._providers.finish(method, forms.query(visitor), visitor, jar)
         if finished is None:
             return self._stray(visitor, jar, method)
-        outcome, target = finished[0], self._destination(visitor, finished[1])
-        if outcome.identity.user:
-            return Reply.redirect(303, target)
-        return self._tell(visitor, jar, target, outcome)
+        outcome, target = finished[0], self._urls.destination(visitor, finished[1])
+        if outcome.error_msg in _ABOUT_THE_FORM:
+            outcome = dataclasses.replace(outcome, error_msg="SIGN_IN_REFUSED")
+        return self._choices.after(visitor, jar, target, outcome)
 
     def backchannel(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "backchannel")
@@ -72,7 +72,7 @@ class ProviderRoutes:
             return Reply.redirect(302, self._providers.begin(method, target, visitor, jar))
         except Unavailable as error:
             log.error("%s", error)
-            return self._tell(visitor, jar, target, _OUTAGE)
+            return self._choices.after(visitor, jar, target, _OUTAGE)
 
     def _stray(self, visitor: Visitor, jar: Jar, method: Method) -> Reply:
         """Answer a callback that belongs to no flow, such as one reached by the Back button."""
@@ -86,18 +86,8 @@ class ProviderRoutes:
         )
         return self._choices.page(visitor, jar, home, 400, error="FLOW_EXPIRED")
 
-    def _tell(self, visitor: Visitor, jar: Jar, target: str, outcome: Outcome) -> Reply:
-        is_generic = outcome.error_msg in _ABOUT_THE_FORM
-        words = self._responder.words(visitor)
-        error = "SIGN_IN_REFUSED" if is_generic else message_of(outcome, words)
-        page = self._choices.page(visitor, jar, target, HTTP_STATUS[outcome.status], error=error)
-        return with_retry_after(page, outcome)
-
     def _method(self, visitor: Visitor, hook: str) -> Method:
         method = self._providers.with_hook(hook).get(last_segment(visitor))
         if method is None:
             raise Refusal(404, "NOT_FOUND")
         return method
-
-    def _destination(self, visitor: Visitor, target: str) -> str:
-        return self._urls.safe_next(visitor, target) or self._urls.home(visitor)

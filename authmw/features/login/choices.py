@@ -2,19 +2,25 @@
 
 from typing import Any
 
+from authmw.core.admission import Outcome
 from authmw.core.providers import Providers
 from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
+from authmw.web.call import Slot
 from authmw.web.cookies import Jar
+from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
 
 class Choices:
-    def __init__(self, responder: Responder, sign_in: SignIn, providers: Providers) -> None:
+    def __init__(
+        self, responder: Responder, sign_in: SignIn, providers: Providers, slot: Slot
+    ) -> None:
         self._responder = responder
         self._sign_in = sign_in
         self._providers = providers
+        self._slot = slot
 
     def page(
         self,
@@ -39,6 +45,7 @@ class Choices:
             for name, method in self._providers.with_hook("begin").items()
             if only in (None, name)
         ]
+        values = {"reauth": only is not None, **values}
         return responder.page(
             visitor,
             status,
@@ -49,5 +56,14 @@ class Choices:
             takes_password=takes_password,
             csrf_token=responder.forgery.token(jar.form_token()) if takes_password else "",
             may_remember=bool(responder.settings.remember_for),
-            **{"reauth": only is not None, **values},
+            **self._slot.values(visitor, jar, target, values["reauth"]),
+            **values,
         )
+
+    def after(self, visitor: Visitor, jar: Jar, target: str, outcome: Outcome) -> Reply:
+        """Send the browser on, or show the page with why not."""
+        if reply := onward(self._responder, visitor, outcome, target):
+            return reply
+        error = message_of(outcome, self._responder.words(visitor))
+        page = self.page(visitor, jar, target, HTTP_STATUS[outcome.status], error=error)
+        return with_retry_after(page, outcome)

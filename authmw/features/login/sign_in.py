@@ -5,17 +5,18 @@ import re
 from typing import Any
 
 from authmw.core.admission import Attempt, Outcome
+from authmw.core.second_step import SecondStep
 from authmw.core.sessions import Identity
 from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
-from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES
+from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY, Proof
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
-from authmw.web.outcomes import HTTP_STATUS, message_of, with_retry_after
+from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
@@ -30,6 +31,7 @@ class SignInPage:
         responder: Responder,
         whoami: Whoami,
         sign_in: SignIn,
+        second_step: SecondStep,
         choices: Choices,
         by_redirect: ProviderRoutes,
     ) -> None:
@@ -37,6 +39,7 @@ class SignInPage:
         self._urls = responder.urls
         self._whoami = whoami
         self._sign_in = sign_in
+        self._second_step = second_step
         self._choices = choices
         self._by_redirect = by_redirect
         self._warned_of_proxy = False
@@ -55,13 +58,17 @@ class SignInPage:
         if user and jar.has_new_key and "next" in asked.fields:
             # Remembered just now. A proxy's check leaves that to this page.
             return Reply.redirect(303, self._checking_cookies(visitor, target))
+        if "cancelled" in asked.fields:  # or an automatic sign-in would lead straight back
+            return self._choices.page(visitor, jar, target, 200, user=user, cancelled=True)
+        if identity and identity.awaiting:
+            return self._ask_for_factor(visitor, jar, identity.awaiting, target)
         straight = None if user else self._by_redirect.go_straight(visitor, jar, target)
         return straight or self._choices.page(visitor, jar, target, 200, user=user)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
         same_origin = self._responder.forgery.check_headers(visitor)
         sent = forms.submission(visitor)
-        if not (same_origin or sent.is_json or self._responder.forgery.has_token(jar, sent)):
+        if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
             return self._retry(visitor, jar, sent, 403, reason)
         attempt = Attempt(
@@ -74,43 +81,42 @@ class SignInPage:
             return self._retry(visitor, jar, sent, 400, "TOO_LONG")
         self._warn_of_unlisted_proxy(visitor)
         outcome = self._sign_in.with_password(attempt)
-        if outcome.identity.user and not sent.is_json:
-            if _lost_its_cookie(jar, sent):
-                # The session's cookie may be lost too, and the form come round unexplained.
-                destination = self._checking_cookies(visitor, destination)
-            return Reply.redirect(303, destination)
-        return self._tell(visitor, jar, sent, outcome)
+        if sent.is_json:
+            return as_json(self._responder, visitor, outcome)
+        if outcome.identity.user and _lost_its_cookie(jar, sent):
+            # The session's cookie may be lost too, and the form come round unexplained.
+            destination = self._checking_cookies(visitor, destination)
+        return onward(self._responder, visitor, outcome, destination) or self._tell(
+            visitor, jar, sent, outcome
+        )
 
     def _reauthenticate(self, visitor: Visitor, jar: Jar, identity: Identity, target: str) -> Reply:
         """Offer the session's own method. It is an ordinary sign-in, which replaces the session."""
-        if self._whoami.renew(visitor, jar, identity):
+        renewed = self._whoami.renew(visitor, jar, identity)
+        if renewed.user:
             return Reply.redirect(303, target)
+        if renewed.awaiting:
+            return self._ask_for_factor(visitor, jar, renewed.awaiting, target)
         session = identity.session
         return self._choices.page(
             visitor,
             jar,
             target,
             200,
-            only=session.method if session else None,
+            only=session.method if session and session.method != PASSKEY else None,
+            reauth=True,
             username=identity.user.username,
             remember=bool(session and session.key_id),
         )
 
+    def _ask_for_factor(self, visitor: Visitor, jar: Jar, proof: Proof, target: str) -> Reply:
+        outcome = self._second_step.begin(proof, visitor, jar)
+        return self._choices.after(visitor, jar, target, outcome)
+
     def _tell(self, visitor: Visitor, jar: Jar, sent: Submission, outcome: Outcome) -> Reply:
-        status, message = (
-            HTTP_STATUS[outcome.status],
-            message_of(outcome, self._responder.words(visitor)),
-        )
-        if sent.is_json:
-            answer = {
-                "status": outcome.status.name,
-                "error_msg": outcome.error_msg,
-                "message": message,
-                "user": outcome.identity.user.as_dict(),
-            }
-            reply = Reply.json(status, answer)
-        else:
-            reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
+        status, words = HTTP_STATUS[outcome.status], self._responder.words(visitor)
+        message = message_of(outcome, words)
+        reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
         return with_retry_after(reply, outcome)
 
     def _retry(
@@ -128,7 +134,7 @@ class SignInPage:
 
     def _destination(self, visitor: Visitor, sent: Submission) -> str:
         target = sent.text("next") or forms.query(visitor).get("next", "")
-        return self._urls.safe_next(visitor, target) or self._urls.home(visitor)
+        return self._urls.destination(visitor, target)
 
     def _warn_of_unlisted_proxy(self, visitor: Visitor) -> None:
         environ = visitor.environ

@@ -4,6 +4,7 @@ from typing import Any
 
 from authmw.core.providers import Providers
 from authmw.core.revocation import Revocation
+from authmw.core.second_step import SecondStep
 from authmw.core.visitor import Visitor
 from authmw.features.login.whoami import Whoami
 from authmw.model import GUEST, Origin
@@ -15,13 +16,19 @@ from authmw.web.responder import Responder
 
 class SignOutPage:
     def __init__(
-        self, responder: Responder, whoami: Whoami, providers: Providers, revocation: Revocation
+        self,
+        responder: Responder,
+        whoami: Whoami,
+        providers: Providers,
+        revocation: Revocation,
+        second_step: SecondStep,
     ) -> None:
         self._responder = responder
         self._urls = responder.urls
         self._whoami = whoami
         self._providers = providers
         self._revocation = revocation
+        self._second_step = second_step
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         identity = self._whoami.if_known(visitor, jar)
@@ -37,10 +44,11 @@ class SignOutPage:
         same_origin = self._responder.forgery.check_headers(visitor)
         sent = forms.submission(visitor)
         target = sent.text("next") or forms.query(visitor).get("next", "")
-        if not (same_origin or sent.is_json or self._responder.forgery.has_token(jar, sent)):
+        if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)
         at_source = self._revocation.sign_out(visitor, jar)
+        self._second_step.cancel(visitor, jar)
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})
         # A protected target would lead straight to a sole provider, and sign them in again.

@@ -6,6 +6,7 @@ from authmw.core.identify import Identifier
 from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
+from authmw.web.bearer import Identify
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
@@ -14,12 +15,13 @@ log = logging.getLogger("authmw")
 
 
 class Whoami:
-    def __init__(self, responder: Responder, identifier: Identifier) -> None:
+    def __init__(self, responder: Responder, identifier: Identifier, identify: Identify) -> None:
         self._responder = responder
         self._identifier = identifier
+        self._identify = identify  # which also knows API tokens
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
-        user = self._identifier.identify(visitor, jar).user
+        user = self._identify(visitor, jar).user
         if not user:
             return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
         return Reply.json(200, user.as_dict())
@@ -32,5 +34,5 @@ class Whoami:
             log.error("%s", error)
             return None
 
-    def renew(self, visitor: Visitor, jar: Jar, identity: Identity) -> bool:
+    def renew(self, visitor: Visitor, jar: Jar, identity: Identity) -> Identity:
         return self._identifier.renew(identity, visitor, jar)

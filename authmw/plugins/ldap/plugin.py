@@ -73,6 +73,10 @@ class LdapPlugin(Plugin):
         def ask() -> Profile | None:
             return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
 
+        if user_row.signing_in:
+            answer = Answer(self.site.clock.time(), ask() or False)
+            self._rechecks.note(external_id, answer)
+            return answer.verdict
         data = user_row.session_data  # may be that of a plugin which had this name before
         signed_in_at = data.get("at", 0) if isinstance(data, dict) else 0
         return self._rechecks.verdict(external_id, signed_in_at, ask)

@@ -3,6 +3,7 @@
 from authmw.core.devices import device_id
 from authmw.core.roster import Roster
 from authmw.features.admin.people import shared
+from authmw.web.forms import read_id
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
 from authmw.wiring import Core
@@ -26,7 +27,7 @@ class SessionList:
         )
 
     def submit(self, visit: Visit) -> Reply:
-        action, session_id = visit.sent.text("action"), shared.read_id(visit.sent.text("session"))
+        action, session_id = visit.sent.text("action"), read_id(visit.sent.text("session"))
         if action == "end_all":
             return self._end_all(visit)
         if action == "end" and session_id:
@@ -53,4 +54,4 @@ class SessionList:
 
 
 def _after(visit: Visit) -> int | None:
-    return shared.read_id(visit.query.text("after"))
+    return read_id(visit.query.text("after"))

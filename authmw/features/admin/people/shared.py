@@ -1,20 +1,18 @@
 """What the pages about people have in common."""
 
-import re
+import logging
 from typing import Any
 
 from authmw.core.roster import Listing
-from authmw.model import MAX_NAME_LENGTH
+from authmw.errors import Unavailable
+from authmw.model import MAX_NAME_LENGTH, Account
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
+from authmw.wiring import Core
+
+log = logging.getLogger("authmw")
 
 SUGGESTED_GROUPS = 200
-
-_ID = re.compile(r"[1-9][0-9]{0,17}")  # within every database's integers
-
-
-def read_id(text: str) -> int | None:
-    return int(text) if _ID.fullmatch(text) else None
 
 
 def asked_for(visit: Visit, *fields: str) -> dict[str, str]:
@@ -34,10 +32,14 @@ def paging(visit: Visit, listing: Listing[Any], route: str, **filters: str) -> d
     }
 
 
-def repeated_password(visit: Visit) -> str | None:
-    """Return the new password, unless its two fields differ."""
-    password = visit.sent.text("new_password")
-    return password if password == visit.sent.text("repeat_password") else None
+def invited(core: Core, visit: Visit, account: Account) -> bool:
+    """Send an invitation, and tell whether the mail server took it. Raises AccountError."""
+    try:
+        core.reset.invite(account, visit.visitor)
+    except Unavailable as error:
+        log.error("An invitation was not sent. %s", error)
+        return False
+    return True
 
 
 def signed_out(visit: Visit) -> Reply:

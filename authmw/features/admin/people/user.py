@@ -12,6 +12,7 @@ from authmw.core.roster import Roster
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
 from authmw.model import USER_FOUNDER, USER_NORMAL, Account, User
+from authmw.web.forms import read_id
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
 from authmw.web.router import last_segment
@@ -36,6 +37,9 @@ class UserPage:
             "set_password": self._set_password,
             "end_device": self._end_device,
             "end_devices": self._end_devices,
+            "clear_factors": self._clear_factors,
+            "revoke_token": self._revoke_token,
+            "invite": self._invite,
         }
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
@@ -59,6 +63,9 @@ class UserPage:
                 guessed_name(methods.values(), account.username)
             ),
             min_length=self._core.settings.password_min_length,
+            factors=self._core.factors.of_user(account.user_id),
+            tokens=[token for _, token in self._core.tokens.live(account.user_id)],
+            may_invite=self._core.reset.may_invite(account),
         )
 
     def submit(self, visit: Visit) -> Reply:
@@ -115,10 +122,7 @@ class UserPage:
             return self.show(visit, 400, visit.words("OWN_PASSWORD_ELSEWHERE"))
         if visit.has_lost_secrets:
             return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
-        password = shared.repeated_password(visit)
-        if password is None:
-            return self.show(visit, 400, visit.words("PASSWORDS_DIFFER"))
-        self._users.set_password(self._row(account), password)
+        self._users.set_password(self._row(account), visit.new_password())
         return _done(visit, "PASSWORD_SET", account)
 
     def _end_device(self, visit: Visit, account: Account) -> Reply:
@@ -134,6 +138,24 @@ class UserPage:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES")
         reply = self._simply(self._users.end_sessions, "DEVICES_ENDED", visit, account)
         return shared.signed_out(visit) if _is_own(visit, account) else reply
+
+    def _clear_factors(self, visit: Visit, account: Account) -> Reply:
+        if not visit.is_confirmed:
+            question = visit.words("CONFIRM_CLEAR_FACTORS", name=account.username)
+            return visit.ask_to_confirm(question, "CLEAR_FACTORS")
+        reply = self._simply(self._users.clear_factors, "FACTORS_CLEARED", visit, account)
+        return shared.signed_out(visit) if _is_own(visit, account) else reply
+
+    def _revoke_token(self, visit: Visit, account: Account) -> Reply:
+        token_id = read_id(visit.sent.text("token"))
+        if not (token_id and self._core.tokens.revoke(token_id, account.user_id)):
+            return self.show(visit, 404, visit.words("TOKEN_IS_GONE"))
+        return _done(visit, "TOKEN_REVOKED", account)
+
+    def _invite(self, visit: Visit, account: Account) -> Reply:
+        if shared.invited(self._core, visit, account):
+            return _done(visit, "INVITED", account)
+        return self.show(visit, 503, visit.words("INVITATION_FAILED"))
 
     def _take_away(
         self, visit: Visit, after: Account, change: Callable[[User], None], button: str, notice: str
@@ -151,7 +173,7 @@ class UserPage:
         return visit.is_confirmed
 
     def _account(self, visit: Visit) -> Account:
-        user_id = shared.read_id(last_segment(visit.visitor))
+        user_id = read_id(last_segment(visit.visitor))
         account = None if user_id is None else account_by_id(self._context, user_id)
         if account is None:
             raise Refusal(404, "NO_SUCH_USER")

@@ -1,5 +1,7 @@
 """`/admin/users`, and the pages that add a user and clear throttling."""
 
+from authmw.core.accounts import require_account
+from authmw.core.post import deliverable
 from authmw.core.roster import Roster, Status
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
@@ -14,6 +16,7 @@ MAX_GROUPS_AT_ONCE = 50
 class UserList:
     def __init__(self, core: Core, roster: Roster) -> None:
         self._admin_group = core.settings.admin_group
+        self._has_registration = "registration" in core.settings.features
         self._roster = roster
 
     def show(self, visit: Visit) -> Reply:
@@ -27,6 +30,7 @@ class UserList:
         return visit.page(
             "admin_users.html",
             total=total,
+            has_registration=self._has_registration,
             filters=filters,
             admin_group=self._admin_group,
             group_names=self._roster.group_names(shared.SUGGESTED_GROUPS),
@@ -45,25 +49,33 @@ class NewUser:
             error=error,
             typed={name: visit.sent.text(name) for name in ("username", "email", "groups")},
             admin=visit.sent.flag("admin"),
+            invite=visit.sent.flag("invite"),
+            may_invite=self._core.reset.is_offered,
             db_is_used=LOCAL_METHOD in self._core.lineup.methods,
             min_length=self._core.settings.password_min_length,
         )
 
     def submit(self, visit: Visit) -> Reply:
-        sent, password = visit.sent, shared.repeated_password(visit)
+        sent, invites = visit.sent, visit.sent.flag("invite") and self._core.reset.is_offered
         groups = [line for line in sent.text("groups").splitlines() if line.strip()]
         if visit.has_lost_secrets:
             return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
-        if password is None:
-            return self.show(visit, 400, visit.words("PASSWORDS_DIFFER"))
+        if invites and sent.text("new_password"):
+            return self.show(visit, 400, visit.words("PASSWORD_OR_INVITATION"))
         if len(groups) > MAX_GROUPS_AT_ONCE:
             return self.show(visit, 400, visit.words("TOO_MANY_GROUPS", limit=MAX_GROUPS_AT_ONCE))
         username, email, admin = sent.text("username"), sent.text("email"), sent.flag("admin")
         try:
-            user = self._core.users.add(username, password or None, email, groups, admin)
+            email = deliverable(email) if invites else email
+            user = self._core.users.add(
+                username, visit.new_password() or None, email, groups, admin
+            )
+            account = require_account(self._core.context, user)
+            is_sent = invites and shared.invited(self._core, visit, account)
         except AccountError as error:
             return self.show(visit, 400, visit.explain(error))
-        return visit.done("USER_ADDED", f"/admin/users/{user.user_id}")
+        notice = "ADDED_AND_INVITED" if is_sent else "ADDED_NOT_INVITED"
+        return visit.done(notice if invites else "USER_ADDED", f"/admin/users/{user.user_id}")
 
 
 class Unlocking:

@@ -3,6 +3,7 @@
 MySQL cannot roll back a CREATE, so each step here can be run again after an interruption.
 """
 
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -42,23 +43,25 @@ def device_columns() -> list[sa.Column[Any]]:
     ]
 
 
+def create_table(
+    metadata: sa.MetaData, name: str, *parts: sa.schema.SchemaItem, ids: bool = False
+) -> sa.Table:
+    table = sa.Table(
+        f"authmw_{name}",
+        metadata,
+        *parts,
+        sqlite_autoincrement=ids,
+        mysql_charset="utf8mb4",
+        mariadb_charset="utf8mb4",
+    )
+    table.create(op.get_bind(), checkfirst=True)
+    for index in table.indexes:
+        index.create(op.get_bind(), checkfirst=True)
+    return table
+
+
 def upgrade() -> None:
-    connection, metadata = op.get_bind(), sa.MetaData()
-
-    def create(name: str, *parts: sa.schema.SchemaItem, ids: bool = False) -> sa.Table:
-        table = sa.Table(
-            f"authmw_{name}",
-            metadata,
-            *parts,
-            sqlite_autoincrement=ids,
-            mysql_charset="utf8mb4",
-            mariadb_charset="utf8mb4",
-        )
-        table.create(connection, checkfirst=True)
-        for index in table.indexes:
-            index.create(connection, checkfirst=True)
-        return table
-
+    connection, create = op.get_bind(), partial(create_table, sa.MetaData())
     users = create(
         "users",
         required("user_id", ID, primary_key=True),

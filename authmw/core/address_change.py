@@ -1,0 +1,80 @@
+"""People changing their own e-mail address, which a link to the new one confirms."""
+
+from authmw.core import registration, tickets
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.post import Letter, Post, deliverable, is_deliverable
+from authmw.core.sessions import Sessions, Superseded
+from authmw.core.tickets import Purpose, Ticket, Tickets
+from authmw.core.visitor import Visitor
+from authmw.errors import AccountError
+from authmw.feature_settings import RegistrationSettings
+from authmw.model import LOCAL_METHOD, Account, Session
+from authmw.store import users
+
+ROUTE = "/account/email/confirm"
+LINK_SECONDS = 60 * 60
+
+
+class AddressChange:
+    def __init__(
+        self,
+        context: Context,
+        settings: RegistrationSettings,
+        sessions: Sessions,
+        links: Tickets,
+        post: Post,
+    ) -> None:
+        self._context = context
+        self._registration = settings
+        self._sessions = sessions
+        self._tickets = links
+        self._post = post
+
+    def is_offered(self, account: Account) -> bool:
+        """An outside method would put its own address back."""
+        return account.method == LOCAL_METHOD
+
+    def request(self, account: Account, typed: str, visitor: Visitor) -> None:
+        """Raises AccountError or Throttled, and neither tells whether the address is in use."""
+        address, language = deliverable(typed), self._context.actor.language
+        if address == account.user_email:
+            raise AccountError("That is your address already.")
+        if account.self_registered:
+            registration.allowed(self._registration, address)
+        url = self._context.public_url(visitor, ROUTE)
+        self._post.on_request(
+            visitor, address, lambda: self._answer(account, address, url, language)
+        )
+
+    def link(self, user_id: int, token: str) -> Ticket | None:
+        """It serves its own user alone, so whoever gets it by a slip of the pen gets nothing."""
+        ticket = self._tickets.find(Purpose.ADDRESS, token)
+        return ticket if ticket and ticket.account and ticket.account.user_id == user_id else None
+
+    def complete(self, ticket: Ticket, session: Session) -> None:
+        """Raises Superseded."""
+        if ticket.account is None:
+            raise Superseded
+        address, user_id = ticket.data["address"], ticket.account.user_id
+        with self._sessions.ending(user_id, "") as locked:
+            locked.require(session)
+            registration.claim_address(locked.connection, address, user_id)
+            tickets.spend_on(locked, ticket)
+            users.update(locked.connection, user_id, user_email=address)
+        username, before = locked.account.username, locked.account.user_email
+        self._context.report(EventKind.EMAIL_CHANGED, username, detail=f"{before} to {address}")
+        if is_deliverable(before):
+            values = {"username": username, "address": address}
+            letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)
+            self._post.later(lambda: self._post.send(letter))
+
+    def _answer(self, account: Account, address: str, url: str, language: str) -> None:
+        self._post.count_in_all("address")
+        with self._context.database.reading() as connection:
+            is_taken = registration.is_in_use(connection, address, account.user_id)
+        if is_taken:
+            self._post.send(Letter("ADDRESS_IN_USE", address, {}, language))
+            return
+        token = self._tickets.issue(Purpose.ADDRESS, account, {"address": address}, LINK_SECONDS)
+        self._post.send(Letter("NEW_ADDRESS", address, {"link": f"{url}?token={token}"}, language))

@@ -1,0 +1,133 @@
+"""Sending mail, and the limits on mail that a stranger can ask for."""
+
+import re
+from collections.abc import Callable, Mapping
+from email.message import EmailMessage
+from email.utils import formataddr, formatdate, make_msgid, parseaddr
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from authmw.core import names
+from authmw.core.context import Context
+from authmw.core.outbox import Job, Outbox
+from authmw.core.padding import MIN_SECONDS
+from authmw.core.redaction import describe
+from authmw.core.throttle import Limit, Throttle, Throttled, network_of
+from authmw.core.visitor import Visitor
+from authmw.errors import AccountError, Unavailable
+
+BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
+BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
+IN_ALL = Limit("mail of one kind", 1000, 60 * 60)
+
+# No quotes, commas, routes (% and !) or encoded words: each could send it somewhere else.
+_ATOM = r"(?:(?!=\?)[\w#$&'*+/=?^`{|}~-])+"
+_DELIVERABLE = re.compile(rf"{_ATOM}(\.{_ATOM})*@[\w-]+(\.[\w-]+)*")
+
+Mailer = Callable[[EmailMessage], object]
+
+
+class Letter(NamedTuple):
+    """Its texts are the messages `MAIL_<kind>_SUBJECT` and `MAIL_<kind>`."""
+
+    kind: str
+    to: str
+    values: Mapping[str, str]
+    language: str = ""
+
+    def __repr__(self) -> str:
+        return f"Letter({self.kind})"
+
+
+class Post:
+    """`write` returns a letter's subject and body."""
+
+    def __init__(
+        self,
+        context: Context,
+        throttle: Throttle,
+        mailer: Mailer | None,
+        write: Callable[[Letter], tuple[str, str]],
+    ) -> None:
+        self._context = context
+        self._throttle = throttle
+        self._write = write
+        self._outbox = Outbox()
+        self.mailer = mailer
+        settings = context.settings
+        host = urlsplit(settings.base_url).hostname or ""
+        name, self._address = parseaddr(settings.mail_from or f"no-reply@{host}")
+        self._name = name or settings.site_name
+
+    def problems(self) -> list[str]:
+        settings = self._context.settings
+        is_given = settings.mail_from or (self.mailer and settings.base_url)
+        if is_given and not (self._address.isascii() and is_deliverable(self._address)):
+            return ["mail_from: expected an address, as in: The wiki <wiki@example.org>"]
+        return []
+
+    def send(self, letter: Letter) -> None:
+        """Raises AccountError or Unavailable."""
+        if self.mailer is None:
+            raise Unavailable("No mail can be sent without smtp.host or mailer.")
+        message = EmailMessage()
+        subject, body = self._write(letter)
+        message["From"] = formataddr((self._name, self._address))
+        message["To"] = deliverable(letter.to)
+        message["Subject"] = " ".join(subject.split())
+        message["Date"] = formatdate(self._context.now(), usegmt=True)
+        message["Message-ID"] = make_msgid(domain=self._address.rpartition("@")[2])
+        message["Auto-Submitted"] = "auto-generated"
+        # Long lines are left whole where they can be, so that a link can be read in the source.
+        is_plain = body.isascii() and max(map(len, body.splitlines()), default=0) < 998
+        message.set_content(body, cte="7bit" if is_plain else "base64")
+        try:
+            self.mailer(message)
+        except Exception as error:
+            # A mailer's error may quote the message, and with it the link.
+            tokens = re.findall(r"token=([\w-]+)", body)
+            raise Unavailable(describe(error, tokens)) from None
+
+    def later(self, job: Job) -> None:
+        self._outbox.add(job)
+
+    def on_request(self, visitor: Visitor, address: str, job: Job) -> None:
+        """Have a job write to an address that a visitor typed. Raises Throttled.
+
+        The job alone looks the address up, so neither the answer nor its time tells if it is known.
+        """
+        self._throttle.count(
+            {BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: _inbox(address)}
+        )
+        self.later(job)
+        self._context.settings.clock.sleep(MIN_SECONDS)  # or the job's first work would show
+
+    def count_in_all(self, kind: str) -> None:
+        """Keep a flood from costing the site its good name as a sender. Raises Unavailable."""
+        try:
+            self._throttle.count({IN_ALL: kind})
+        except Throttled:
+            raise Unavailable(f"{IN_ALL.guesses} of the kind {kind} went out this hour.") from None
+
+    def flush(self) -> None:
+        self._outbox.flush()
+
+
+def is_deliverable(address: str) -> bool:
+    return bool(_DELIVERABLE.fullmatch(address))
+
+
+def deliverable(address: str) -> str:
+    """Return an address that can only be read as one mailbox, or raise AccountError."""
+    address = names.email_address(address)
+    if not address:
+        raise AccountError("Enter an e-mail address.")
+    if not is_deliverable(address):
+        raise AccountError("{address!r} is not an e-mail address.", address=address)
+    return address
+
+
+def _inbox(address: str) -> str:
+    """Return one key for the spellings that commonly reach one person."""
+    local, _, domain = address.casefold().rpartition("@")
+    return f"{local.partition('+')[0].replace('.', '')}@{domain}"

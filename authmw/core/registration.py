@@ -1,0 +1,145 @@
+"""People making their own accounts.
+
+The address is confirmed first, and the name and password are chosen at its link. So an
+unconfirmed registration holds nothing, and nobody can plant a password on another's address.
+"""
+
+import dataclasses
+
+from authmw.core import names, tickets
+from authmw.core.accounts import check_new_password, insert_local
+from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
+from authmw.core.post import Letter, Post, deliverable, is_deliverable
+from authmw.core.sessions import Superseded
+from authmw.core.tickets import Purpose, Ticket, Tickets
+from authmw.core.visitor import Visitor
+from authmw.errors import AccountError
+from authmw.feature_settings import RegistrationSettings
+from authmw.model import LOCAL_METHOD, Account, Proof
+from authmw.store import saved, users
+from authmw.store.database import Conflict, Connection
+
+ROUTE = "/register"
+LINK_SECONDS = 86400
+MAX_ATTEMPTS = 10  # each tells whether a name is taken
+MAX_ADMINISTRATORS_TOLD = 10
+
+
+class Registration:
+    def __init__(
+        self,
+        context: Context,
+        settings: RegistrationSettings,
+        lineup: Lineup,
+        links: Tickets,
+        post: Post,
+        admission: Admission,
+    ) -> None:
+        self._context = context
+        self.settings = settings
+        self._lineup = lineup
+        self._tickets = links
+        self._post = post
+        self._admission = admission
+
+    @property
+    def is_offered(self) -> bool:
+        return LOCAL_METHOD in self._lineup.methods
+
+    def request(self, typed: str, visitor: Visitor) -> None:
+        """Raises AccountError or Throttled, and neither tells whether the address is known."""
+        address, language = allowed(self.settings, deliverable(typed)), self._context.actor.language
+        url = self._context.public_url(visitor, ROUTE)
+        self._post.on_request(visitor, address, lambda: self._answer(address, url, language))
+
+    def link(self, token: str) -> Ticket | None:
+        """Looking does not spend it, so a mail scanner's visit does no harm."""
+        ticket = self._tickets.find(Purpose.REGISTRATION, token)
+        if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
+            return None
+        with self._context.database.reading() as connection:
+            return None if is_in_use(connection, ticket.data["address"]) else ticket
+
+    def complete(self, ticket: Ticket, attempt: Attempt) -> Outcome | None:
+        """Make the account and sign in. Return None if it awaits approval.
+
+        Raises AccountError or Superseded.
+        """
+        address = allowed(self.settings, ticket.data["address"])
+        username = names.new_username(attempt.username)
+        check_new_password(self._context.settings, attempt.password, username, address)
+        if not self._tickets.count_attempt(ticket, MAX_ATTEMPTS):
+            raise Superseded
+        account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
+        self._context.report(EventKind.USER_ADDED, username, detail="registered")
+        if not account.active:
+            url = self._context.public_url(attempt.visitor, f"/admin/users/{account.user_id}")
+            self._post.later(lambda: self._tell_administrators(account, url))
+            return None
+        attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
+        return self._admission.admit(attempt, Proof(account, LOCAL_METHOD))
+
+    def _create(self, ticket: Ticket, username: str, hashed: str) -> Account:
+        address = ticket.data["address"]
+        try:
+            with self._context.database.transaction() as connection:
+                claim_address(connection, address)
+                tickets.spend(connection, ticket)
+                user_id = insert_local(
+                    connection,
+                    username,
+                    user_email=address,
+                    password_hash=hashed,
+                    active=not self.settings.approval,
+                    self_registered=True,
+                    created_at=self._context.now(),
+                )
+                if account := users.by_id(connection, user_id):
+                    return account
+                raise Superseded
+        except Conflict:
+            raise AccountError("The name {name!r} is taken.", name=username) from None
+
+    def _answer(self, address: str, url: str, language: str) -> None:
+        self._post.count_in_all("registration")
+        with self._context.database.reading() as connection:
+            is_known = is_in_use(connection, address)
+        if is_known:
+            self._post.send(Letter("ADDRESS_IN_USE", address, {}, language))
+            return
+        token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
+        self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
+
+    def _tell_administrators(self, newcomer: Account, url: str) -> None:
+        administering = users.administering(self._context.settings.admin_group)
+        conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
+        with self._context.database.reading() as connection:
+            found = users.following(connection, "", MAX_ADMINISTRATORS_TOLD, *conditions)
+        # Not the name, which a stranger chose and could fill with a link of their own.
+        values = {"address": newcomer.user_email, "link": url}
+        for address in filter(is_deliverable, dict.fromkeys(one.user_email for one in found)):
+            self._post.send(Letter("APPROVAL", address, values))
+
+
+def allowed(settings: RegistrationSettings, address: str) -> str:
+    """Return the address, or raise AccountError if its domain may not register."""
+    # As bytes, since str.lower would make a k of the Kelvin sign, and so one domain of another.
+    domains = [domain.encode().lower() for domain in settings.allowed_domains]
+    if domains and address.rpartition("@")[2].encode().lower() not in domains:
+        listed = ", ".join(settings.allowed_domains)
+        raise AccountError("Use an address at {domains}.", domains=listed)
+    return address
+
+
+def is_in_use(connection: Connection, address: str, other_than: int | None = None) -> bool:
+    return any(one.user_id != other_than for one in users.by_email(connection, address, 2))
+
+
+def claim_address(connection: Connection, address: str, user_id: int | None = None) -> None:
+    """Raise Superseded if another account has it. Of two links to it, only one gets through."""
+    saved.lock(connection)
+    if is_in_use(connection, address, user_id):
+        raise Superseded

@@ -1,0 +1,126 @@
+"""Choosing a password by an e-mailed link: after forgetting it, or on an invitation."""
+
+import dataclasses
+from typing import NamedTuple
+
+from authmw.core import names, tickets
+from authmw.core.accounts import check_new_password
+from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
+from authmw.core.post import Letter, Post, deliverable
+from authmw.core.sessions import Sessions, Superseded
+from authmw.core.tickets import Purpose, Ticket, Tickets
+from authmw.core.visitor import Visitor
+from authmw.errors import AccountError
+from authmw.model import LOCAL_METHOD, Account, Proof
+from authmw.store import users
+
+ROUTE = "/reset"
+RESET_SECONDS = 60 * 60
+INVITATION_SECONDS = 3 * 86400
+MAX_ACCOUNTS_AT_ADDRESS = 5
+
+
+class Link(NamedTuple):
+    ticket: Ticket
+    account: Account
+
+
+class Reset:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        links: Tickets,
+        post: Post,
+        admission: Admission,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._tickets = links
+        self._post = post
+        self._admission = admission
+
+    @property
+    def is_offered(self) -> bool:
+        return "reset" in self._context.settings.features and LOCAL_METHOD in self._lineup.methods
+
+    def request(self, typed: str, visitor: Visitor) -> None:
+        """Raises AccountError or Throttled, and neither tells whether the address is known."""
+        address, language = deliverable(typed), self._context.actor.language
+        url = self._context.public_url(visitor, ROUTE)
+        self._post.on_request(
+            visitor, address, lambda: self._answer(address, url, language, visitor)
+        )
+
+    def may_invite(self, account: Account) -> bool:
+        return self.is_offered and self._is_local(account) and bool(account.user_email)
+
+    def invite(self, account: Account, visitor: Visitor | None) -> None:
+        """Send the link now. Raises AccountError or Unavailable."""
+        if not self.may_invite(account):
+            raise AccountError(
+                "Only an active local account with an e-mail address can be invited, while db is "
+                "in use."
+            )
+        url = self._context.public_url(visitor, ROUTE)
+        self._send_link("INVITATION", account, url, INVITATION_SECONDS)
+        self._context.report(EventKind.USER_INVITED, account.username)
+
+    def link(self, token: str) -> Link | None:
+        """Looking does not spend it, so a mail scanner's visit does no harm."""
+        ticket = self._tickets.find(Purpose.PASSWORD, token)
+        account = ticket.account if ticket else None
+        return Link(ticket, account) if ticket and account and self._fits(ticket, account) else None
+
+    def complete(self, link: Link, password: str, attempt: Attempt) -> Outcome:
+        """Set the password, and sign in as by it. Raises AccountError or Superseded."""
+        account = link.account
+        check_new_password(self._context.settings, password, account.username, account.user_email)
+        hashed = self._context.hasher.hash(password)
+        with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
+            if not self._fits(link.ticket, ending.account):
+                raise Superseded
+            tickets.spend_on(ending, link.ticket)
+            ending.new_password(hashed)
+        self._context.report(EventKind.PASSWORD_CHANGED, account.username, detail="by a link")
+        # As a known device, so that a stranger's guesses do not keep the owner out.
+        name_key = names.canonical(account.username)
+        attempt = dataclasses.replace(attempt, username=account.username, known_as=name_key)
+        return self._admission.admit(attempt, Proof(ending.account, LOCAL_METHOD))
+
+    def _answer(self, address: str, url: str, language: str, visitor: Visitor) -> None:
+        with self._context.database.reading() as connection:
+            found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
+            hashes = [users.password_hash(connection, account.user_id) for account in found]
+        for account, stored in zip(found, hashes, strict=True):
+            if not account.may_sign_in:
+                continue
+            self._post.count_in_all("reset")
+            # One without a password may be waiting to be linked to an outside method.
+            if self._is_local(account) and stored:
+                self._send_link("RESET", account, url, RESET_SECONDS, language)
+                self._context.report(EventKind.RESET_SENT, account.username, visitor=visitor)
+            else:
+                values = {"username": account.username}
+                self._post.send(Letter("NO_RESET", account.user_email, values, language))
+
+    def _send_link(
+        self, kind: str, account: Account, url: str, seconds: float, language: str = ""
+    ) -> None:
+        address = deliverable(account.user_email)
+        token = self._tickets.issue(Purpose.PASSWORD, account, {"address": address}, seconds)
+        values = {"username": account.username, "link": f"{url}?token={token}"}
+        self._post.send(Letter(kind, address, values, language))
+
+    def _fits(self, ticket: Ticket, account: Account) -> bool:
+        is_same_address = ticket.data["address"] == account.user_email
+        return self.is_offered and self._is_local(account) and is_same_address
+
+    def _is_local(self, account: Account) -> bool:
+        """Whether or not an outside owner is configured: it may come back, or have dropped them."""
+        return account.method == LOCAL_METHOD and account.may_sign_in

@@ -1,0 +1,129 @@
+"""The second step of a sign-in: from a ticket, by way of a factor, to a session."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.answers import Verdict
+from authmw.core.context import Context
+from authmw.core.lineup import Lineup
+from authmw.core.sessions import Sessions
+from authmw.core.throttle import Throttled
+from authmw.core.tickets import Purpose, Ticket, Tickets
+from authmw.core.visitor import Credentials, Visitor
+from authmw.core.vouching import Vouching
+from authmw.model import (
+    LOGIN_ERROR_ACTIVE,
+    LOGIN_ERROR_PASSWORD,
+    Account,
+    Factor,
+    Origin,
+    Proof,
+    kinds_among,
+)
+from authmw.store import factors
+
+MAX_ATTEMPTS = 5
+
+EXPIRED = Verdict(LOGIN_ERROR_PASSWORD, "STEP_EXPIRED")
+_SPENT = Verdict(LOGIN_ERROR_PASSWORD, "STEP_SPENT")
+_WITHDRAWN = Verdict(LOGIN_ERROR_ACTIVE)
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """A visitor whose method has said yes, and who has yet to show a factor."""
+
+    ticket: Ticket
+    proof: Proof
+    attempt: Attempt
+    factors: Sequence[Factor]
+
+    @property
+    def account(self) -> Account:
+        return self.proof.account
+
+    @property
+    def kinds(self) -> set[str]:
+        """With none, the visitor must enrol one."""
+        return kinds_among(self.factors)
+
+
+class SecondStep:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        tickets: Tickets,
+        vouching: Vouching,
+        admission: Admission,
+    ) -> None:
+        self._database = context.database
+        self._lineup = lineup
+        self._sessions = sessions
+        self._tickets = tickets
+        self._vouching = vouching
+        self._admission = admission
+
+    def begin(self, proof: Proof, visitor: Visitor, credentials: Credentials) -> Outcome:
+        """Ask for the factor of someone whom `autologin` knows."""
+        return self._admission.admit(Attempt(visitor, credentials, proof.account.username), proof)
+
+    def pending(self, visitor: Visitor, credentials: Credentials) -> Step | None:
+        for token in credentials.step_tokens():
+            ticket = self._tickets.find(Purpose.SECOND_STEP, token)
+            if ticket and (account := ticket.account):
+                held = ticket.data
+                proof = Proof(account, held["method"], Origin(held["origin"]), held["data"])
+                attempt = Attempt(
+                    visitor,
+                    credentials,
+                    account.username,
+                    remember=held["remember"],
+                    known_as=held["known_as"],
+                )
+                with self._database.reading() as connection:
+                    own = factors.of_user(connection, account.user_id)
+                return Step(ticket, proof, attempt, own)
+        return None
+
+    def cancel(self, visitor: Visitor, credentials: Credentials) -> None:
+        if step := self.pending(visitor, credentials):
+            self._tickets.discard(step.ticket)
+        credentials.take_step()
+
+    def answer(self, step: Step, judge: Callable[[], str | Verdict]) -> Outcome:
+        """Spend an attempt on `judge`, which returns the kind of factor shown, or a refusal."""
+        if refusal := self.withdrawn(step):
+            return refusal
+        if not self._tickets.count_attempt(step.ticket, MAX_ATTEMPTS):
+            return self._close(step, _SPENT)
+        try:
+            shown = judge()
+        except Throttled as error:
+            self._drop(step)
+            return self._admission.throttled(step.attempt, error)
+        if isinstance(shown, Verdict):
+            if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
+                return self._close(step, _SPENT)
+            return self._admission.refuse(step.attempt, step.proof.method, shown)
+        if not self._tickets.discard(step.ticket):
+            return self._close(step, EXPIRED)
+        return self._admission.admit(step.attempt, step.proof._replace(factor=shown))
+
+    def withdrawn(self, step: Step) -> Outcome | None:
+        """Return a refusal if the first step's yes no longer stands. Raises Unavailable."""
+        method, visitor = self._lineup.methods.get(step.proof.method), step.attempt.visitor
+        draft = self._sessions.draft(step.proof, visitor)
+        if method and self._vouching.confirmed(step.account, draft, method, visitor):
+            return None
+        return self._close(step, _WITHDRAWN)
+
+    def _close(self, step: Step, verdict: Verdict) -> Outcome:
+        self._drop(step)
+        return self._admission.refuse(step.attempt, step.proof.method, verdict)
+
+    def _drop(self, step: Step) -> None:
+        self._tickets.discard(step.ticket)
+        step.attempt.credentials.take_step()

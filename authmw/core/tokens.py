@@ -1,0 +1,147 @@
+"""Personal API tokens."""
+
+import logging
+from datetime import timedelta
+
+from authmw.core import names
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
+from authmw.core.sessions import TOUCH_SECONDS, Identity, Sessions, Superseded
+from authmw.core.signing import digest, new_token
+from authmw.core.visitor import Visitor
+from authmw.core.vouching import Vouching
+from authmw.errors import AccountError, AuthError, Unavailable
+from authmw.model import TOKEN, Account, Session, Token, kinds_among
+from authmw.store import factors
+from authmw.store.devices import TOKENS
+
+log = logging.getLogger("authmw")
+
+PREFIX = "authmw_"  # by which a request's token is ours, and a scanner finds one that has leaked
+MAX_TOKENS = 20
+USUAL_LIFETIME = timedelta(days=90)
+
+
+class BadToken(AuthError):
+    """A token of ours that lets nobody in."""
+
+
+class Tokens:
+    def __init__(
+        self,
+        context: Context,
+        max_lifetime: timedelta,
+        lineup: Lineup,
+        sessions: Sessions,
+        vouching: Vouching,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._vouching = vouching
+        self._lookup = TOKENS.lookup(context.database)
+        self.max_lifetime = max_lifetime
+        self.usual_lifetime = min(USUAL_LIFETIME, max_lifetime)
+
+    def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
+        """Return a new token. `by` is None for the operator. Raises AccountError."""
+        name, text, now = names.label(name), PREFIX + new_token(), self._context.now()
+        if not timedelta(0) < lifetime <= self.max_lifetime:
+            raise AccountError(
+                "A token must expire, in {days} days at most.",
+                days=f"{self.max_lifetime / timedelta(days=1):g}",
+            )
+        try:
+            with self._sessions.ending(account.user_id, "") as locked:
+                connection, account = locked.connection, locked.account
+                if by:
+                    locked.require(by)
+                held = TOKENS.of_user(connection, account.user_id)
+                factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
+                self._check_holder(account, factor, sum(map(self._is_live, held)))
+                expires_at = now + lifetime.total_seconds()
+                draft = Token(0, name, TOKEN, factor, None, now, 0, expires_at, "", "")
+                token = TOKENS.insert(connection, draft, account.user_id, digest(text))
+        except Superseded:
+            raise AccountError("The account has just changed. Try again.") from None
+        self._report(EventKind.TOKEN_ADDED, account, token)
+        return text
+
+    def live(self, user_id: int | None = None) -> list[tuple[Account, Token]]:
+        """Return one user's tokens, or everyone's, oldest first."""
+        conditions = {} if user_id is None else {"user_id": user_id}
+        with self._context.database.reading() as connection:
+            found = TOKENS.with_accounts(connection, **conditions)
+        return [
+            (account, token._replace(expires_at=self._expiry(token)))
+            for account, token in found
+            if self._is_live(token)
+        ]
+
+    def revoke(self, token_id: int, user_id: int | None = None) -> bool:
+        """Return whether there was such a token, and it was this user's if one is given."""
+        conditions = {"token_id": token_id} | ({} if user_id is None else {"user_id": user_id})
+        with self._context.database.transaction() as connection:
+            found = TOKENS.with_accounts(connection, **conditions)
+            TOKENS.delete(connection, [token.token_id for _, token in found])
+        for account, token in found:
+            self._report(EventKind.TOKEN_REVOKED, account, token)
+        return bool(found)
+
+    def identify(self, text: str, visitor: Visitor) -> Identity:
+        """Raises BadToken, or Unavailable if the database or the owner's method cannot say."""
+        found = self._lookup(digest(text)) if text.isascii() else None
+        if found is None:
+            raise self._refusal("", "it is unknown", visitor)
+        account, token, version = found
+        source = self._vouching.source_of(account, self._lineup.at(version))
+        rule = self._sessions.mfa_rule
+        if not self._is_live(token):
+            reason = "it has expired"
+        elif not account.may_sign_in:
+            reason = "the account is inactive"
+        elif source is None:
+            reason = "the account's method is not configured"
+        elif not (confirmed := self._vouching.confirmed(account, token, source, visitor)):
+            reason = f"{source.name} does not accept it"
+        elif rule.is_set and not token.factor and rule.applies(confirmed):
+            reason = "a second factor is required"
+        else:
+            self._touch(token, visitor)
+            return Identity(confirmed.as_user(self._context.settings.admin_group))
+        raise self._refusal(account.username, reason, visitor)
+
+    def _check_holder(self, account: Account, factor: str, held: int) -> None:
+        if not account.may_sign_in:
+            raise AccountError("{name!r} is inactive.", name=account.username)
+        if not factor and self._sessions.mfa_rule.applies(account):
+            raise AccountError("{name!r} must set up a second factor first.", name=account.username)
+        if held >= MAX_TOKENS:
+            raise AccountError("An account has at most {most} tokens.", most=MAX_TOKENS)
+
+    def _expiry(self, token: Token) -> float:
+        # The setting counts too, so that shortening it takes effect at once.
+        return min(token.expires_at, token.created_at + self.max_lifetime.total_seconds())
+
+    def _is_live(self, token: Token) -> bool:
+        return self._context.now() < self._expiry(token)
+
+    def _touch(self, token: Token, visitor: Visitor) -> None:
+        now = self._context.now()
+        if now - token.last_seen_at < TOUCH_SECONDS:
+            return
+        seen = {"address": visitor.address, "user_agent": visitor.user_agent}
+        try:
+            with self._context.database.transaction(patient=False) as connection:
+                TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
+        except Unavailable as error:
+            log.warning("A token's last use was not written. %s", error)
+
+    def _refusal(self, username: str, reason: str, visitor: Visitor) -> BadToken:
+        kind = EventKind.SIGN_IN_FAILED
+        self._context.report(kind, username, method=TOKEN, visitor=visitor, detail=reason)
+        return BadToken(reason)
+
+    def _report(self, kind: EventKind, account: Account, token: Token) -> None:
+        self._context.report(kind, account.username, detail=f"{token.token_id}: {token.name}")

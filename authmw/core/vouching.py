@@ -1,0 +1,49 @@
+"""Asking a method whether it still stands behind a session, key or token."""
+
+from contextlib import suppress
+
+from authmw.core.context import Context
+from authmw.core.lineup import Methods
+from authmw.core.method import Method
+from authmw.core.profiles import Profiles, describes
+from authmw.core.sessions import Superseded
+from authmw.core.visitor import Visitor
+from authmw.model import LOCAL_METHOD, PASSKEY, Account, Record
+from authmw.store import users
+
+
+class Vouching:
+    def __init__(self, context: Context, profiles: Profiles) -> None:
+        self._database = context.database
+        self._admin_group = context.settings.admin_group
+        self._has_passkeys = "passkeys" in context.settings.features
+        self._profiles = profiles
+
+    def source_of(self, account: Account, methods: Methods) -> Method | None:
+        """Return the method that answers for an account's passkeys and tokens, if any does."""
+        if account.method in methods or LOCAL_METHOD not in methods:
+            return methods.get(account.method)
+        with self._database.reading() as connection:
+            has_password = users.password_hash(connection, account.user_id) is not None
+        return methods[LOCAL_METHOD] if has_password else None
+
+    def judge_of(self, account: Account, opened_by: str, methods: Methods) -> Method | None:
+        """Return the method whose word keeps a session or key."""
+        if opened_by != PASSKEY:
+            return methods.get(opened_by)
+        source = self.source_of(account, methods) if self._has_passkeys else None
+        # Otherwise a passkey would outlive its person's removal.
+        is_watched = source and (source.name == LOCAL_METHOD or source.notices_removal)
+        return source if is_watched else None
+
+    def confirmed(
+        self, account: Account, record: Record, method: Method, visitor: Visitor
+    ) -> Account | None:
+        """Return the account, refreshed, if the method says yes. Raises Unavailable."""
+        answer = method.validate(account, record, self._admin_group, visitor)
+        if answer is True:
+            return account
+        if answer is not False and describes(answer, account, method.name):
+            with suppress(Superseded):
+                return self._profiles.refresh(account, method.name, answer)
+        return None

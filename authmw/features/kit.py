@@ -1,0 +1,29 @@
+"""What every slice is built with."""
+
+from authmw.core.accounts import account_by_id
+from authmw.model import Account
+from authmw.web.bearer import Identify, with_tokens
+from authmw.web.call import Slots
+from authmw.web.gate import Gate, Visit
+from authmw.web.reply import Refusal
+from authmw.web.responder import Responder
+from authmw.wiring import Core
+
+
+class Kit:
+    def __init__(self, core: Core, responder: Responder) -> None:
+        self.core = core
+        self.responder = responder
+        self.slots = Slots()
+        self.has_tokens = "tokens" in core.settings.features
+        self.identify = self.with_tokens(core.identifier.identify)
+        self.gate = Gate(core.context, responder, self.identify)
+
+    def with_tokens(self, by_cookies: Identify) -> Identify:
+        return with_tokens(self.core.tokens, by_cookies) if self.has_tokens else by_cookies
+
+    def account_of(self, visit: Visit) -> Account:
+        account = account_by_id(self.core.context, visit.user.user_id)
+        if account is None:
+            raise Refusal(404, "NO_SUCH_USER")
+        return account

@@ -1,0 +1,10 @@
+"""`/mfa`: the page between a method's yes and the session. Each kind of factor fills it."""
+
+from authmw.features.kit import Kit
+from authmw.features.mfa.step import StepPage
+from authmw.web.router import Routes
+
+
+def routes(kit: Kit) -> Routes:
+    step = StepPage(kit)
+    return kit.gate.for_guests({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}})

@@ -1,0 +1,68 @@
+"""Setting up a factor looks the same from the account page as in the middle of a sign-in."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from authmw.core.admission import Attempt, Outcome
+from authmw.core.factors import Holder
+from authmw.core.second_step import Step
+from authmw.features.kit import Kit
+from authmw.features.login import choices_of
+from authmw.features.mfa.step import StepPage
+from authmw.model import LOGIN_SUCCESS
+from authmw.web.call import Call
+from authmw.web.gate import Visit, fresh
+from authmw.web.reply import Reply
+from authmw.web.router import Routes
+
+
+@dataclass(frozen=True, repr=False)
+class Enrolling:
+    call: Call
+    holder: Holder
+    back_url: str
+    done_url: str
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Reply:
+        return self.call.page(template, status, wide=False, back_url=self.back_url, **values)
+
+
+Page = Callable[[Enrolling], Reply]
+
+
+def holder_of(kit: Kit, visit: Visit) -> Holder:
+    remembered = visit.session.key_id is not None
+    attempt = Attempt(visit.visitor, visit.jar, visit.user.username, remember=remembered)
+    return Holder(kit.account_of(visit), attempt, visit.session)
+
+
+def refusal(kit: Kit, call: Call, outcome: Outcome) -> Reply | None:
+    """Return the way back to the sign-in page, if a change has left the visitor outside."""
+    if outcome.status is LOGIN_SUCCESS:
+        return None
+    return choices_of(kit).after(call.visitor, call.jar, call.target, outcome)
+
+
+def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, Page]) -> Routes:
+    """Serve the same pages at `<own_page>/new` and at `<in_step>/new`."""
+
+    def signed_in(page: Page) -> Callable[[Visit], Reply]:
+        def serve(visit: Visit) -> Reply:
+            done_url = visit.url(own_page, done="FACTOR_ADDED")
+            return page(Enrolling(visit, holder_of(kit, visit), visit.url("/account"), done_url))
+
+        return fresh(serve)
+
+    def signing_in(page: Page) -> Callable[[Call], Reply]:
+        def serve(call: Call, step: Step) -> Reply:
+            if step.kinds:
+                return Reply.redirect(303, call.onward("/mfa"))
+            holder = Holder(step.account, step.attempt, step)
+            return page(Enrolling(call, holder, call.onward("/mfa"), call.target))
+
+        return StepPage(kit).pending(serve)
+
+    own = {f"{own_page}/new": {verb: signed_in(page) for verb, page in verbs.items()}}
+    step = {f"{in_step}/new": {verb: signing_in(page) for verb, page in verbs.items()}}
+    return {**kit.gate.guard(own, admin=False), **kit.gate.for_guests(step)}

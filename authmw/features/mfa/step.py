@@ -1,0 +1,58 @@
+"""Serving a visitor who holds a ticket for the second step."""
+
+from collections.abc import Callable
+
+from authmw.core.admission import Outcome
+from authmw.core.second_step import EXPIRED, Step
+from authmw.features.kit import Kit
+from authmw.features.login import choices_of
+from authmw.web.call import Call
+from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
+from authmw.web.reply import Reply
+
+
+class StepPage:
+    def __init__(self, kit: Kit) -> None:
+        self._second_step = kit.core.second_step
+        self._identifier = kit.core.identifier
+        self._slot = kit.slots.second_step
+        self._choices = choices_of(kit)
+
+    def pending(self, page: Callable[[Call, Step], Reply]) -> Callable[[Call], Reply]:
+        def serve(call: Call) -> Reply:
+            step = self._second_step.pending(call.visitor, call.jar)
+            return page(call, step) if step else self._lapsed(call)
+
+        return serve
+
+    def show(self, call: Call, step: Step, status: int = 200, error: str = "") -> Reply:
+        return call.page(
+            "mfa.html",
+            status,
+            error=error,
+            username=step.account.username,
+            must_enrol=not step.kinds,
+            cancel_url=call.onward("/mfa"),
+            **self._slot.values(call, step),
+        )
+
+    def cancel(self, call: Call) -> Reply:
+        self._second_step.cancel(call.visitor, call.jar)
+        return Reply.redirect(303, call.onward("/login", "cancelled"))
+
+    def after(self, call: Call, outcome: Outcome) -> Reply:
+        """Go on, or offer another try if the ticket still has one."""
+        if call.sent.is_json:
+            return as_json(call.responder, call.visitor, outcome)
+        if reply := onward(call.responder, call.visitor, outcome, call.target):
+            return reply
+        if step := self._second_step.pending(call.visitor, call.jar):
+            status = HTTP_STATUS[outcome.status]
+            return self.show(call, step, status, message_of(outcome, call.words))
+        return self._choices.after(call.visitor, call.jar, call.target, outcome)
+
+    def _lapsed(self, call: Call) -> Reply:
+        # The Back button, or a form sent twice, brings someone here who is in already.
+        if not call.sent.is_json and self._identifier.identify(call.visitor, call.jar).user:
+            return Reply.redirect(303, call.target)
+        return self.after(call, Outcome(EXPIRED.status, EXPIRED.error_msg))

@@ -1,0 +1,40 @@
+"""Passkeys, as a second factor and by themselves."""
+
+from authmw.core.ceremonies import Ceremonies
+from authmw.core.passkeys import Passkeys
+from authmw.features.kit import Kit
+from authmw.features.mfa.enrolling import enrolment_routes
+from authmw.features.mfa.step import StepPage
+from authmw.features.passkeys.own import OWN_PAGE, Enrolment, OwnPage
+from authmw.features.passkeys.signing_in import Alone, AsSecondFactor
+from authmw.web.gate import GuestPages, fresh
+from authmw.web.router import Routes
+
+
+def routes(kit: Kit) -> Routes:
+    core, step = kit.core, StepPage(kit)
+    passkeys = Passkeys(
+        core.context,
+        core.lineup,
+        Ceremonies(core.context, core.vault.signer("passkey"), core.tickets),
+        core.sessions,
+        core.vouching,
+        core.second_step,
+        core.factors,
+        core.admission,
+    )
+    alone, second = Alone(kit, passkeys), AsSecondFactor(passkeys, step)
+    enrolment, own = Enrolment(kit, passkeys), OwnPage(kit, passkeys)
+    kit.slots.login.fillers.append(alone.part)
+    kit.slots.second_step.fillers.append(second.part)
+    kit.slots.account.fillers.append(own.part)
+    signing_in: GuestPages = {
+        "/login/passkey": {"GET": alone.show, "POST": alone.submit},
+        "/mfa/passkey": {"GET": step.pending(step.show), "POST": step.pending(second.submit)},
+    }
+    enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
+    return {
+        **kit.gate.for_guests(signing_in),
+        **kit.gate.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
+        **enrolment_routes(kit, OWN_PAGE, "/mfa/passkey", enrolling),
+    }

@@ -1,0 +1,51 @@
+"""What works once, and for a short while."""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from authmw.store import statements
+from authmw.store.database import Connection
+from authmw.store.schema import tickets
+
+
+class Row(NamedTuple):
+    token_hash: str
+    purpose: str
+    user_id: int | None
+    credentials_version: int
+    data: str
+    attempts: int
+    expires_at: float
+
+
+def insert(connection: Connection, row: Row) -> None:
+    connection.execute(tickets.insert().values(row._asdict()))
+
+
+def find(connection: Connection, token_hash: str) -> Row | None:
+    query = sa.select(*(tickets.c[name] for name in Row._fields))
+    found = connection.execute(query.where(tickets.c.token_hash == token_hash)).first()
+    return Row._make(found) if found else None
+
+
+def count_attempt(connection: Connection, token_hash: str, most: int) -> bool:
+    has_room = (tickets.c.token_hash == token_hash, tickets.c.attempts < most)
+    change = tickets.update().where(*has_room).values(attempts=tickets.c.attempts + 1)
+    return connection.execute(change).rowcount > 0
+
+
+def delete(connection: Connection, token_hash: str) -> bool:
+    this = tickets.c.token_hash == token_hash
+    return connection.execute(tickets.delete().where(this)).rowcount > 0
+
+
+def keep_newest(connection: Connection, user_id: int, purpose: str, count: int) -> None:
+    own = (tickets.c.user_id == user_id, tickets.c.purpose == purpose)
+    query = sa.select(tickets.c.token_hash).where(*own).order_by(tickets.c.expires_at.desc())
+    if surplus := connection.scalars(query).all()[count:]:
+        connection.execute(tickets.delete().where(tickets.c.token_hash.in_(surplus)))
+
+
+def prune(connection: Connection, now: float, limit: int) -> int:
+    return statements.delete_expired(connection, tickets, now, limit)
