@@ -53,7 +53,7 @@ class Browser(webtest.TestApp):
     def sign_in(self, username="mira", password=PASSWORD, *, remember=False, status=303, next=None):
         """Fill in the form, and return the answer to it."""
         query = {} if next is None else {"next": next}
-        form = self.get(f"{self.mount}/auth/login", query).form
+        form = self.get(f"{self.mount}/auth/login", query).forms[0]
         form["username"], form["password"] = username, password
         if remember:
             form["remember"] = True
@@ -76,7 +76,7 @@ class Browser(webtest.TestApp):
         return user and user["username"]
 
     def cookie(self, purpose=""):
-        """Return `name=value` of the session's cookie, or of "remember", "device" or "form"."""
+        """Return `name=value` of the session's cookie, or of one of "remember", "step" and so on."""
         held = self._held(purpose)
         return held and f"{held.name}={held.value}"
 
@@ -88,7 +88,7 @@ class Browser(webtest.TestApp):
     def _held(self, purpose):
         for held in self.cookiejar:
             suffix = held.name.rpartition("_")[2]
-            if purpose == (suffix if suffix in ("remember", "device", "form") else ""):
+            if purpose == (suffix if suffix in ("remember", "step", "device", "form") else ""):
                 return held
         return None
 

@@ -1,0 +1,27 @@
+import pytest
+
+from tests.features.doing import BASE_URL, Inbox
+from tests.support.site import PASSWORD
+
+EVERYTHING = "totp passkeys reset registration tokens"
+
+
+@pytest.fixture
+def make_site(make_site):
+    """Build sites with every feature on. `site.inbox` has the mail that each has sent."""
+
+    def make(settings=None, /, **more):
+        inbox = Inbox()
+        usual = {"features": EVERYTHING, "base_url": BASE_URL, "mailer": inbox}
+        site = make_site({**usual, **(settings or {})}, **more)
+        site.inbox, inbox.flush = inbox, site.auth._core.post.flush
+        return site
+
+    return make
+
+
+@pytest.fixture
+def site(make_site):
+    site = make_site(require_login="/private")
+    site.users.add("mira", PASSWORD, "mira@example.test")
+    return site
