@@ -152,6 +152,7 @@ def test_validate_session_gets_the_user_joined_to_the_session(foo_site, foo, clo
         "session_time": clock.now,
         "session_ip": "192.0.2.7",
         "session_browser": "Lynx",
+        "signing_in": False,
     }
     assert row["session_id"] > 0
 

@@ -4,6 +4,9 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import Profile
+from authmw.settings import FEATURES
+from tests.features.doing import BASE_URL, bearer, make_token, set_up_app
+from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.parametrize("database_kind", ["sqlite"])  # no other driver reports them
 
@@ -66,3 +69,13 @@ def test_guests_poll_the_saved_settings_once_in_two_seconds(statements, site, cl
 def test_a_cookie_with_a_bad_signature_runs_none(statements, site):
     forged = {"Cookie": site.signed_in().cookie()[:-4] + "AAAA"}
     assert cost(statements, site.browser(), None, headers=forged) == 0
+
+
+def test_with_every_feature_on_a_session_or_a_token_still_runs_one(statements, make_site, clock):
+    settings = {"base_url": BASE_URL, "mailer": print, "require_mfa": "everyone"}
+    site = make_site(features=FEATURES, **settings)
+    site.users.add("mira", PASSWORD)
+    set_up_app(browser := site.signed_in(), clock, "/mfa/totp/new")
+    headers = bearer(make_token(browser))
+    assert cost(statements, browser, "mira") == 1
+    assert [cost(statements, site.browser(), "mira", headers=headers) for _ in range(2)][1] == 1

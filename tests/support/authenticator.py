@@ -37,7 +37,7 @@ class Authenticator:
         client = self._client_data("webauthn.create", options, client_data)
         return self._answer(client, attestationObject=encoded(attestation), transports=["usb"])
 
-    def get(self, options, *, rp_id=None, flags=None, handle=None, key=None, **client_data):
+    def get(self, options, *, rp_id=None, flags=None, handle=None, signer=None, **client_data):
         options = json.loads(options)
         data = self._data(rp_id or options["rpId"], flags)
         client = self._client_data("webauthn.get", options, client_data)
@@ -45,7 +45,7 @@ class Authenticator:
         return self._answer(
             client,
             authenticatorData=encoded(data),
-            signature=encoded((key or self.key).sign(signed, ec.ECDSA(SHA256()))),
+            signature=encoded((signer or self.key).sign(signed, ec.ECDSA(SHA256()))),
             userHandle=handle or self.handle,
         )
 

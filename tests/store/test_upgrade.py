@@ -1,0 +1,39 @@
+"""A database of the first schema, on each server."""
+
+from contextlib import closing
+
+import pytest
+from alembic import command, config
+
+from authmw.core.signing import Signer, digest, new_token
+from authmw.store import migrations
+from authmw.store.database import Database
+from tests.conftest import DATABASES
+from tests.core.fakes import sql
+
+SECRET = "a secret that is for these tests alone"
+USER = """
+    INSERT INTO authmw_users (user_id, username, name_key, user_email, user_type, active, group_id,
+        method, self_registered, credentials_version, created_at)
+    VALUES (7, 'mira', 'mira', '', 0, :yes, 2, 'db', :no, 0, 0)
+"""
+SESSION = """
+    INSERT INTO authmw_sessions (user_id, token_hash, method, created_at, last_seen_at, expires_at,
+        address, user_agent, origin, key_counter, cookie_returned)
+    VALUES (7, :hash, 'db', :now, :now, :later, '', '', 'login', 0, :yes)
+"""
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_a_session_comes_through_the_upgrade_and_has_no_factor(database_url, make_site, clock):
+    with closing(Database(database_url)) as database, database.transaction() as connection:
+        setup = config.Config(attributes={"connection": connection})
+        setup.set_main_option("script_location", next(iter(migrations.__path__)))
+        command.upgrade(setup, "0001")
+    token = new_token()
+    sql(database_url, USER, yes=True, no=False)
+    sql(database_url, SESSION, hash=digest(token), now=clock.now, later=clock.now + 60, yes=True)
+    headers = {"Cookie": f"authmw={Signer([SECRET], 'session').sign(token)}"}
+    assert make_site(secret=SECRET).browser(mount="").who(headers=headers) == "mira"
+    strict = make_site(secret=SECRET, features="totp", require_mfa="everyone")
+    assert strict.browser(mount="").who(headers=headers) is None
