@@ -91,7 +91,7 @@ class Totp:
             raise AccountError("That set-up has expired. Scan this new QR code, and try again.")
         time_step = matching_step(seed, _plain(code), self._context.now())
         if time_step is None:
-            raise AccountError("That code is not right. Check that your device's clock is.")
+            raise AccountError("That code is not right. Check your device's clock.")
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
         factor = factor._replace(sealed=self._seeds.seal(account.user_id, seed), counter=time_step)
         codes, stored = self._recovery_codes(account)
