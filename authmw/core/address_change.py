@@ -3,7 +3,7 @@
 from authmw.core import registration, tickets
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.post import Letter, Post, deliverable, is_deliverable
+from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
 from authmw.core.sessions import Sessions, Superseded
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
@@ -11,6 +11,7 @@ from authmw.errors import AccountError
 from authmw.feature_settings import RegistrationSettings
 from authmw.model import LOCAL_METHOD, Account, Session
 from authmw.store import users
+from authmw.store.tickets import keep_newest
 
 ROUTE = "/account/email/confirm"
 LINK_SECONDS = 60 * 60
@@ -37,14 +38,14 @@ class AddressChange:
 
     def request(self, account: Account, typed: str, visitor: Visitor) -> None:
         """Raises AccountError or Throttled, and neither tells whether the address is in use."""
-        address, language = deliverable(typed), self._context.actor.language
+        address = deliverable(typed)
         if address == account.user_email:
             raise AccountError("That is your address already.")
         if account.self_registered:
             registration.allowed(self._registration, address)
-        url = self._context.public_url(visitor, ROUTE)
+        url = self._post.link_to(ROUTE, visitor)
         self._post.on_request(
-            visitor, address, lambda: self._answer(account, address, url, language)
+            visitor, inbox_of(address), lambda: self._answer(account, address, url)
         )
 
     def link(self, user_id: int, token: str) -> Ticket | None:
@@ -62,6 +63,8 @@ class AddressChange:
             registration.claim_address(locked.connection, address, user_id)
             tickets.spend_on(locked, ticket)
             users.update(locked.connection, user_id, user_email=address)
+            # Or links to the old address would work again if it ever came back.
+            keep_newest(locked.connection, user_id, Purpose.PASSWORD, 0)
         username, before = locked.account.username, locked.account.user_email
         self._context.report(EventKind.EMAIL_CHANGED, username, detail=f"{before} to {address}")
         if is_deliverable(before):
@@ -69,7 +72,8 @@ class AddressChange:
             letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)
             self._post.later(lambda: self._post.send(letter))
 
-    def _answer(self, account: Account, address: str, url: str, language: str) -> None:
+    def _answer(self, account: Account, address: str, url: str) -> None:
+        language = self._context.actor.language
         self._post.count_in_all("address")
         with self._context.database.reading() as connection:
             is_taken = registration.is_in_use(connection, address, account.user_id)

@@ -1,9 +1,10 @@
 """Sending mail, and the limits on mail that a stranger can ask for."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping
 from email.message import EmailMessage
-from email.utils import formataddr, formatdate, make_msgid, parseaddr
+from email.utils import formataddr, formatdate, getaddresses, make_msgid
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -15,6 +16,8 @@ from authmw.core.redaction import describe
 from authmw.core.throttle import Limit, Throttle, Throttled, network_of
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, Unavailable
+
+log = logging.getLogger("authmw")
 
 BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
 BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
@@ -56,7 +59,8 @@ class Post:
         self.mailer = mailer
         settings = context.settings
         host = urlsplit(settings.base_url).hostname or ""
-        name, self._address = parseaddr(settings.mail_from or f"no-reply@{host}")
+        senders = getaddresses([settings.mail_from or f"no-reply@{host}"])
+        name, self._address = senders[0] if len(senders) == 1 else ("", "")
         self._name = name or settings.site_name
 
     def problems(self) -> list[str]:
@@ -81,24 +85,42 @@ class Post:
         # Long lines are left whole where they can be, so that a link can be read in the source.
         is_plain = body.isascii() and max(map(len, body.splitlines()), default=0) < 998
         message.set_content(body, cte="7bit" if is_plain else "base64")
+        # A mailer's error may quote the message, and with it the link.
+        secrets = re.findall(r"token=([\w-]+)", body)
+        if secrets and not is_plain:
+            secrets += str(message.get_payload()).split()
         try:
             self.mailer(message)
         except Exception as error:
-            # A mailer's error may quote the message, and with it the link.
-            tokens = re.findall(r"token=([\w-]+)", body)
-            raise Unavailable(describe(error, tokens)) from None
+            raise Unavailable(describe(error, secrets)) from None
+
+    def link_to(self, route: str, visitor: Visitor | None) -> str:
+        """From `base_url` alone. A stranger may be able to set SCRIPT_NAME, as by a header."""
+        url = self._context.public_url(None, route)
+        if url != self._context.public_url(visitor, route):
+            log.warning(
+                "base_url has no path, so e-mailed links leave out this request's SCRIPT_NAME. "
+                "If the site is mounted there, add the path to base_url."
+            )
+        return url
 
     def later(self, job: Job) -> None:
-        self._outbox.add(job)
+        """The job acts for whoever acts now: its events name them, and it has their language."""
+        actor = self._context.actor
 
-    def on_request(self, visitor: Visitor, address: str, job: Job) -> None:
+        def as_actor() -> None:
+            with self._context.acting(actor):
+                job()
+
+        self._outbox.add(as_actor)
+
+    def on_request(self, visitor: Visitor, recipient: str, job: Job) -> None:
         """Have a job write to an address that a visitor typed. Raises Throttled.
 
         The job alone looks the address up, so neither the answer nor its time tells if it is known.
+        `recipient` is what the messages are counted by.
         """
-        self._throttle.count(
-            {BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: _inbox(address)}
-        )
+        self._throttle.count({BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: recipient})
         self.later(job)
         self._context.settings.clock.sleep(MIN_SECONDS)  # or the job's first work would show
 
@@ -127,7 +149,7 @@ def deliverable(address: str) -> str:
     return address
 
 
-def _inbox(address: str) -> str:
+def inbox_of(address: str) -> str:
     """Return one key for the spellings that commonly reach one person."""
     local, _, domain = address.casefold().rpartition("@")
     return f"{local.partition('+')[0].replace('.', '')}@{domain}"

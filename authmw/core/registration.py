@@ -12,7 +12,7 @@ from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
-from authmw.core.post import Letter, Post, deliverable, is_deliverable
+from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
 from authmw.core.sessions import Superseded
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
@@ -51,9 +51,9 @@ class Registration:
 
     def request(self, typed: str, visitor: Visitor) -> None:
         """Raises AccountError or Throttled, and neither tells whether the address is known."""
-        address, language = allowed(self.settings, deliverable(typed)), self._context.actor.language
-        url = self._context.public_url(visitor, ROUTE)
-        self._post.on_request(visitor, address, lambda: self._answer(address, url, language))
+        address = allowed(self.settings, deliverable(typed))
+        url = self._post.link_to(ROUTE, visitor)
+        self._post.on_request(visitor, inbox_of(address), lambda: self._answer(address, url))
 
     def link(self, token: str) -> Ticket | None:
         """Looking does not spend it, so a mail scanner's visit does no harm."""
@@ -76,7 +76,7 @@ class Registration:
         account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
         self._context.report(EventKind.USER_ADDED, username, detail="registered")
         if not account.active:
-            url = self._context.public_url(attempt.visitor, f"/admin/users/{account.user_id}")
+            url = self._post.link_to(f"/admin/users/{account.user_id}", attempt.visitor)
             self._post.later(lambda: self._tell_administrators(account, url))
             return None
         attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
@@ -103,7 +103,8 @@ class Registration:
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
 
-    def _answer(self, address: str, url: str, language: str) -> None:
+    def _answer(self, address: str, url: str) -> None:
+        language = self._context.actor.language
         self._post.count_in_all("registration")
         with self._context.database.reading() as connection:
             is_known = is_in_use(connection, address)

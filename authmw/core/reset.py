@@ -9,7 +9,7 @@ from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
-from authmw.core.post import Letter, Post, deliverable
+from authmw.core.post import Letter, Post, deliverable, is_deliverable
 from authmw.core.sessions import Sessions, Superseded
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
@@ -51,14 +51,13 @@ class Reset:
 
     def request(self, typed: str, visitor: Visitor) -> None:
         """Raises AccountError or Throttled, and neither tells whether the address is known."""
-        address, language = deliverable(typed), self._context.actor.language
-        url = self._context.public_url(visitor, ROUTE)
-        self._post.on_request(
-            visitor, address, lambda: self._answer(address, url, language, visitor)
-        )
+        address, url = deliverable(typed), self._post.link_to(ROUTE, visitor)
+        # Counted just as it is looked up: whoever uses up the count has sent the owner a link.
+        recipient = f"reset {address.encode().lower().decode()}"
+        self._post.on_request(visitor, recipient, lambda: self._answer(address, url))
 
     def may_invite(self, account: Account) -> bool:
-        return self.is_offered and self._is_local(account) and bool(account.user_email)
+        return self.is_offered and self._is_local(account) and is_deliverable(account.user_email)
 
     def invite(self, account: Account, visitor: Visitor | None) -> None:
         """Send the link now. Raises AccountError or Unavailable."""
@@ -67,8 +66,11 @@ class Reset:
                 "Only an active local account with an e-mail address can be invited, while db is "
                 "in use."
             )
-        url = self._context.public_url(visitor, ROUTE)
-        self._send_link("INVITATION", account, url, INVITATION_SECONDS)
+        url = self._post.link_to(ROUTE, visitor)
+        try:
+            self._send_link("INVITATION", account, url, INVITATION_SECONDS)
+        except Superseded:
+            raise AccountError("{name!r} has just been deleted.", name=account.username) from None
         self._context.report(EventKind.USER_INVITED, account.username)
 
     def link(self, token: str) -> Link | None:
@@ -93,7 +95,8 @@ class Reset:
         attempt = dataclasses.replace(attempt, username=account.username, known_as=name_key)
         return self._admission.admit(attempt, Proof(ending.account, LOCAL_METHOD))
 
-    def _answer(self, address: str, url: str, language: str, visitor: Visitor) -> None:
+    def _answer(self, address: str, url: str) -> None:
+        language = self._context.actor.language
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
@@ -104,7 +107,7 @@ class Reset:
             # One without a password may be waiting to be linked to an outside method.
             if self._is_local(account) and stored:
                 self._send_link("RESET", account, url, RESET_SECONDS, language)
-                self._context.report(EventKind.RESET_SENT, account.username, visitor=visitor)
+                self._context.report(EventKind.RESET_SENT, account.username)
             else:
                 values = {"username": account.username}
                 self._post.send(Letter("NO_RESET", account.user_email, values, language))
@@ -112,7 +115,7 @@ class Reset:
     def _send_link(
         self, kind: str, account: Account, url: str, seconds: float, language: str = ""
     ) -> None:
-        address = deliverable(account.user_email)
+        address = account.user_email
         token = self._tickets.issue(Purpose.PASSWORD, account, {"address": address}, seconds)
         values = {"username": account.username, "link": f"{url}?token={token}"}
         self._post.send(Letter(kind, address, values, language))
