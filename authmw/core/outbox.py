@@ -1,5 +1,6 @@
 """Mail that no request waits for: one thread works through it, and ends when it is done."""
 
+import atexit
 import logging
 import os
 import threading
@@ -19,6 +20,7 @@ Job = Callable[[], object]
 class Outbox:
     def __init__(self) -> None:
         self._start_afresh()
+        self._is_flushed_at_exit = False
 
     def _start_afresh(self) -> None:
         self._lock = threading.Lock()
@@ -35,25 +37,35 @@ class Outbox:
                 return
             self._jobs.append(job)
             if self._thread is None:
-                thread = threading.Thread(target=self._work, name="authmw-mail", daemon=False)
-                thread.start()
-                self._thread = thread
+                self._start_thread()
 
     def flush(self) -> None:
         """Wait for what is under way, though not for long."""
         thread = self._thread
         if thread and self._pid == os.getpid():
             thread.join(FLUSH_SECONDS)
-            self._abandon()
+            if thread.is_alive():
+                self._abandon()
+
+    def _start_thread(self) -> None:
+        # A daemon, so that a mailer that hangs cannot keep the process from ending.
+        thread = threading.Thread(target=self._work, name="authmw-mail", daemon=True)
+        try:
+            thread.start()
+        except RuntimeError as error:
+            log.error("A message waits for the next, since no thread could send it: %s", error)
+            return
+        self._thread = thread
+        if not self._is_flushed_at_exit:
+            atexit.register(self.flush)
+            self._is_flushed_at_exit = True
 
     def _work(self) -> None:
         while job := self._next():
             try:
                 job()
-            except Exception as error:
+            except BaseException as error:  # even SystemExit, or no mail would go out again
                 log.error("A message was not sent. %s", describe(error, ()))
-                if not threading.main_thread().is_alive():
-                    self._abandon()  # a server that hangs must not keep the process from ending
 
     def _next(self) -> Job | None:
         with self._lock:
