@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import ssl
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,9 +13,11 @@ from typing import Literal, get_type_hints
 from urllib.parse import urlsplit
 
 from authmw.declared import read_fields, setting
+from authmw.errors import ConfigError
 from authmw.settings import Families, Settings, positive
 
 _LIBRARIES = {"totp": ("pyotp", "segno"), "passkeys": ("webauthn",)}
+_STANDS_IN_FOR = {"mailer": "smtp.host", "base_url": "mail_from"}
 
 
 def _host(host: str) -> str:
@@ -82,8 +85,20 @@ def take_feature_settings(
     taken = FeatureSettings(**filled)
     # A setting that was refused looks like a missing one, and is not to be reported twice.
     refused = {problem.partition(":")[0] for problem in problems}
+    refused |= {_STANDS_IN_FOR[name] for name in refused if name in _STANDS_IN_FOR}
     problems += [one for one in _unmet(settings, taken) if one.partition(":")[0] not in refused]
     return taken
+
+
+def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:
+    """Verify servers by a family's `ca_file`, or by the system's. Raises ConfigError."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
+        raise ConfigError(
+            f"{family}.ca_file: cannot read {ca_file}: {reason or error.strerror}."
+        ) from None
 
 
 def is_installed(feature: str) -> bool:
@@ -106,9 +121,10 @@ def _unmet(settings: Settings, taken: FeatureSettings) -> Iterator[str]:
             "or for http://localhost."
         )
     mailing = [name for name in on if name in ("reset", "registration")]
-    if mailing and not (taken.smtp.host or settings.mailer):
+    has_mailer = taken.smtp.host or settings.mailer
+    if mailing and not has_mailer:
         yield f"smtp.host: required by {' and '.join(mailing)}, unless you set mailer."
-    if (taken.smtp.host or settings.mailer) and not (settings.mail_from or settings.base_url):
+    if has_mailer and not (settings.mail_from or settings.base_url or public):
         yield "mail_from: required for sending mail, unless you set base_url."
 
 

@@ -1,13 +1,12 @@
 """Handing a message to an SMTP server. The server's certificate is always verified."""
 
 import smtplib
-import ssl
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
 
 from authmw.errors import ConfigError, Unavailable
-from authmw.feature_settings import SmtpSettings
+from authmw.feature_settings import SmtpSettings, tls_context
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -22,13 +21,7 @@ class Smtp:
         self._port = settings.port or _PORTS[self._security]
         if problems := list(self._conflicts()):
             raise ConfigError(*problems)
-        try:
-            self._tls = ssl.create_default_context(cafile=settings.ca_file)
-        except OSError as error:
-            reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
-            raise ConfigError(
-                f"smtp.ca_file: cannot read {settings.ca_file}: {reason or error.strerror}."
-            ) from None
+        self._tls = tls_context("smtp", settings.ca_file)
 
     def __call__(self, message: EmailMessage) -> None:
         """Raises Unavailable."""
@@ -63,8 +56,7 @@ class Smtp:
                     server.quit()
         except (OSError, ValueError) as error:
             raise Unavailable(
-                f"The mail server at {settings.host}:{self._port} failed: "
-                f"{type(error).__name__}: {error}"
+                f"The mail server at {settings.host}:{self._port} failed: {_reason(error)}"
             ) from None
 
     def _connect(self) -> smtplib.SMTP:
@@ -72,3 +64,10 @@ class Smtp:
         if self._security == "tls":
             return smtplib.SMTP_SSL(host, self._port, timeout=timeout, context=self._tls)
         return smtplib.SMTP(host, self._port, timeout=timeout)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, smtplib.SMTPAuthenticationError):
+        # Not the server's words, which may quote what it was sent.
+        return f"it refused smtp.username and smtp.password, with the code {error.smtp_code}."
+    return f"{type(error).__name__}: {error}"

@@ -1,5 +1,6 @@
 """`authmw user`."""
 
+import shlex
 import sys
 
 import click
@@ -12,7 +13,7 @@ from authmw.core import names
 from authmw.core.accounts import all_accounts, require_account
 from authmw.core.post import deliverable
 from authmw.core.proxies import parse_address
-from authmw.errors import AccountError, ConfigError, suggestion
+from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.wiring import Core
 
 _COLUMNS = {
@@ -95,7 +96,11 @@ def _require_invitations(core: Core) -> None:
 
 def _invite(core: Core, name: str) -> None:
     account = require_account(core.context, name)
-    core.reset.invite(account, None)
+    try:
+        core.reset.invite(account, None)
+    except Unavailable as error:
+        again = shlex.join(["authmw", "user", "invite", account.username])
+        raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None
     say(f"Sent an invitation to {account.user_email}.")
 
 

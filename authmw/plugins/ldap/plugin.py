@@ -2,13 +2,13 @@
 
 import dataclasses
 import logging
-import ssl
 from collections.abc import Callable, Iterator
 
 from webob import Request
 
 from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError
+from authmw.feature_settings import tls_context
 from authmw.model import LoginResult, Profile, SessionRow
 from authmw.plugins.ldap.people import People
 from authmw.plugins.ldap.rechecks import Answer, Rechecks
@@ -34,7 +34,7 @@ class LdapPlugin(Plugin):
         settings, now = self.settings, self.site.clock.time
         if problems := [*conflicts(settings, self.name), *self._bad_filters(client.is_filter)]:
             raise ConfigError(*problems)
-        tls = self._tls_context()
+        tls = tls_context(self.name, settings.ca_file)
         self._servers = Servers(
             self.name, settings.url, lambda address: client.Connection(address, settings, tls), now
         )
@@ -97,13 +97,3 @@ class LdapPlugin(Plugin):
             text = getattr(self.settings, key)
             if text and not is_filter(text):
                 yield f"{self.name}.{key}: expected one filter in brackets, as in (&(a=b)(c=d))."
-
-    def _tls_context(self) -> ssl.SSLContext:
-        file = self.settings.ca_file
-        try:
-            return ssl.create_default_context(cafile=file)
-        except OSError as error:
-            reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
-            raise ConfigError(
-                f"{self.name}.ca_file: cannot read {file}: {reason or error.strerror}."
-            ) from None
