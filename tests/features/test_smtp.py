@@ -1,0 +1,175 @@
+import socket
+import ssl
+from contextlib import ExitStack
+from email import message_from_bytes, policy
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from tests.features.doing import BASE_URL
+from tests.features.mailing import ask, command_line
+from tests.support.servers import LOOPBACK, START_SECONDS, free_port
+from tests.support.slapd import certify
+
+NOOR, SECRET = "noor@example.test", "the mail server's password"
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Session.login_data is deprecated"),
+    # The server's side of a refused handshake is closed late.
+    pytest.mark.filterwarnings("ignore:unclosed:ResourceWarning:asyncio"),
+]
+
+
+class Server:
+    def __init__(self):
+        self.port = free_port()
+        self.envelopes, self.logins = [], []
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("unknown@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        self.envelopes.append(envelope)
+        return "250 OK"
+
+    def authenticate(self, server, session, envelope, mechanism, given):
+        self.logins.append(given.login.decode())
+        if given.password.decode() == SECRET:
+            return AuthResult(success=True)
+        return AuthResult(success=False, handled=False, message=f"535 No {given.password.decode()}")
+
+
+@pytest.fixture(scope="module")
+def certificates(tmp_path_factory):
+    return certify(tmp_path_factory.mktemp("smtp"), LOOPBACK)
+
+
+@pytest.fixture(scope="module")
+def running(certificates):
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(certificates.certificate, certificates.key)
+    # aiosmtpd counts only STARTTLS as TLS. The plain one would take a password in the clear.
+    options = {
+        "starttls": {"tls_context": tls, "require_starttls": True, "auth_required": True},
+        "tls": {"ssl_context": tls, "auth_require_tls": False},
+        "none": {"auth_require_tls": False},
+    }
+    servers = {}
+    with ExitStack() as stack:
+        for security, own in options.items():
+            server = servers[security] = Server()
+            controller = Controller(
+                server,
+                LOOPBACK,
+                server.port,
+                server_hostname="localhost",
+                ready_timeout=START_SECONDS,
+                authenticator=server.authenticate,
+                **own,
+            )
+            controller.start()
+            stack.callback(controller.stop)
+        yield servers
+
+
+@pytest.fixture
+def servers(running, monkeypatch):
+    monkeypatch.setattr(socket, "getfqdn", lambda: "client.example.test")  # it would ask DNS
+    for server in running.values():
+        server.envelopes.clear()
+        server.logins.clear()
+    return running
+
+
+@pytest.fixture
+def smtp(servers, certificates):
+    def settings(kind, **changes):
+        usual = {"host": LOOPBACK, "port": servers[kind].port, "security": kind}
+        trust = {"username": "wiki", "password": SECRET, "ca_file": certificates.authority}
+        return {f"smtp.{key}": value for key, value in (usual | trust | changes).items()}
+
+    return settings
+
+
+@pytest.fixture
+def send(make_site, caplog):
+    """Have a site send one message, and return the errors that it logged."""
+
+    def through(settings, to=NOOR):
+        site = make_site({"mailer": None, **settings})
+        ask(site.browser(), "/register", to)
+        site.auth.close()
+        errors = (
+            one for one in caplog.records if one.name == "authmw" and one.levelname == "ERROR"
+        )
+        return "\n".join(record.getMessage() for record in errors)
+
+    return through
+
+
+@pytest.mark.parametrize("kind", ["starttls", "tls", "none"])
+def test_a_message_arrives(servers, smtp, send, kind):
+    assert send(smtp(kind)) == ""
+    [envelope] = servers[kind].envelopes
+    assert (envelope.mail_from, envelope.rcpt_tos) == ("no-reply@localhost", [NOOR])
+    assert f"\r\n{BASE_URL}/auth/register?token=".encode() in envelope.content
+    assert servers[kind].logins == ["wiki"]
+
+
+def test_an_address_and_a_text_beyond_ascii_arrive(servers, smtp, send):
+    assert send({**smtp("starttls"), "site_name": "Müller"}, "zoë@exämple.test") == ""
+    [envelope] = servers["starttls"].envelopes
+    assert envelope.rcpt_tos == ["zoë@exämple.test"]
+    assert "Müller" in message_from_bytes(envelope.content, policy=policy.default).get_content()
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "reason"),
+    [
+        ("starttls", {"ca_file": None}, "certificate verify failed"),
+        ("tls", {"ca_file": None}, "certificate verify failed"),
+        ("starttls", {"host": "localhost"}, "Hostname mismatch"),
+        ("tls", {"host": "localhost"}, "Hostname mismatch"),
+        ("none", {"security": None}, "STARTTLS extension not supported"),
+        ("none", {"security": "tls"}, "SSLError"),
+    ],
+)
+def test_a_server_that_cannot_prove_itself_gets_nothing(servers, smtp, send, kind, changes, reason):
+    assert reason in send(smtp(kind, **changes))
+    assert (servers[kind].logins, servers[kind].envelopes) == ([], [])
+
+
+def test_a_refused_password_is_not_logged(smtp, send):
+    errors = send(smtp("starttls", password="a mistyped password"))
+    assert "refused smtp.username and smtp.password" in errors
+    assert "mistyped" not in errors
+
+
+def test_a_refused_recipient_is_logged(smtp, send):
+    assert "No such user" in send(smtp("starttls"), "unknown@example.test")
+
+
+@pytest.mark.parametrize(("listens", "reason"), [(False, "refused"), (True, "timed out")])
+def test_a_server_that_is_down_or_silent_is_given_up(smtp, send, listens, reason):
+    with socket.socket() as held:
+        held.bind((LOOPBACK, 0))
+        if listens:
+            held.listen()
+        assert reason in send(smtp("starttls", port=held.getsockname()[1], timeout="0.2s"))
+
+
+def test_check_tries_the_server_and_sends_nothing(site, servers, smtp, tmp_path, database_url):
+    def check(status, **changes):
+        run = command_line(tmp_path, database_url, mailer=None, **smtp("starttls", **changes))
+        return run("check", status=status)
+
+    assert "problem:" not in check(0)
+    assert (servers["starttls"].logins, servers["starttls"].envelopes) == (["wiki"], [])
+    assert "certificate verify failed" in check(1, ca_file=None)
+    assert "smtp.ca_file: cannot read" in check(1, ca_file=__file__)
+    refused = check(1, password="a mistyped password")
+    assert ("Mend the smtp.* settings" in refused, "mistyped" in refused) == (True, False)
