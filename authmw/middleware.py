@@ -54,6 +54,7 @@ class AuthMiddleware:
             core.method_settings.renew_secrets()
             Seeds(core.context, core.vault).renew()
             self._warn_if_nobody_can_sign_in()
+            self._warn_of_unknown_groups()
         finally:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
@@ -110,6 +111,11 @@ class AuthMiddleware:
                 "There are no users yet. Add the first administrator with: %s",
                 'middleware.users.add("admin", password, admin=True)' if in_memory else command,
             )
+
+    def _warn_of_unknown_groups(self) -> None:
+        rule = self._core.sessions.mfa_rule
+        for line in rule.unknown(self._core.groups.sizes()) if rule.unknown(()) else ():
+            log.warning("require_mfa: there is no group %r yet, so that protects nobody.", line)
 
 
 def _router(kit: Kit) -> Router:

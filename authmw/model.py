@@ -258,6 +258,12 @@ class Proof(NamedTuple):
     origin: Origin = Origin.LOGIN
     data: str | None = None  # the method's session_data, as JSON
     factor: str = ""  # the kind of second factor, if one was shown
+    since: float | None = None  # when it was shown, if a session only takes over from another
+
+    @property
+    def owners_data(self) -> str | None:
+        """The session_data that a passkey or token inherits, by which its method can end it."""
+        return self.data if self.method in (self.account.method, PASSKEY) else None
 
     def __repr__(self) -> str:
         return f"Proof({self.account.username!r}, {self.method!r})"
@@ -302,7 +308,7 @@ class Token(NamedTuple):
     name: str
     method: str
     factor: str
-    data: None
+    data: str | None  # the session_data of the session in which it was made
     created_at: float
     last_seen_at: float  # 0 until it is used
     expires_at: float
@@ -324,6 +330,8 @@ class Factor(NamedTuple):
     counter: int  # the last time step that was used, or a passkey's count of signatures
     created_at: float
     last_used_at: float  # 0 until it is used
+    alone: bool = False  # a passkey that may sign in by itself
+    session_data: str | None = None  # of the sign-in that earned it that
 
     def __repr__(self) -> str:
         return f"Factor({self.factor_id}, {self.kind!r})"

@@ -63,7 +63,7 @@ def _features(names: tuple[str, ...]) -> tuple[str, ...]:
 def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
     """Taking a word such as "true" for a group's name would protect nobody."""
     words = {str(line).lower() for line in lines}
-    if words & {EVERYONE, "*", "all", "true", "yes", "on", "1"}:
+    if words & {EVERYONE, "everybody", "*", "all", "true", "yes", "on", "1"}:
         return (EVERYONE,)
     if words <= {"false", "no", "off", "0"}:
         return ()

@@ -69,7 +69,7 @@ class Core:
         self.profiles = profiles = Profiles(context, sessions)
         keys, janitor = Keys(context), Janitor(context)
         self.tickets = tickets = Tickets(context, janitor)
-        self.vouching = vouching = Vouching(context, profiles)
+        self.vouching = vouching = Vouching(context, profiles, sessions.mfa_rule)
         self.revocation = Revocation(context, lineup, sessions, keys)
         self.devices = Devices(context, sessions, keys)
         self.identifier = Identifier(context, lineup, sessions, keys, profiles, vouching, janitor)

@@ -162,7 +162,7 @@ def _accounts(core: Core) -> Iterator[Finding]:
 def _groups(core: Core) -> Iterator[Finding]:
     settings, existing = core.settings, core.groups.sizes()
     named = [("require_group", name) for name in settings.require_group]
-    named += [("require_mfa", name) for name in sorted(core.sessions.mfa_rule.groups)]
+    named += [("require_mfa", name) for name in core.sessions.mfa_rule.unknown(existing)]
     for setting, name in [*named, ("admin_group", settings.admin_group)]:
         with suppress(AccountError):  # not set, or already among the problems
             if group_name(name) not in existing:

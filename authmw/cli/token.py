@@ -1,5 +1,7 @@
 """`authmw token`."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Any
 
 import click
@@ -43,11 +45,12 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
         raise ConfigError("features: it lacks tokens, so the site would not take one.")
     if target.has_settings and not core.vouching.source_of(account, core.lineup.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
-    say(
-        core.tokens.add(
+    with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
+        text = core.tokens.add(
             account, name, core.tokens.usual_lifetime if lifetime is None else lifetime, None
         )
-    )
+        core.post.flush()
+    say(text)
 
 
 @token.command("list")

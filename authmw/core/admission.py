@@ -135,7 +135,7 @@ class Admission:
         return identity
 
     def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
-        """Give the browser a ticket for the second step. Until then it is as it was."""
+        """Give the browser a ticket for the second step. Until then it is a guest."""
         features = self._context.settings.features
         offered = tuple(sorted(kind for kind in kinds if FEATURE_OF.get(kind) in features))
         if kinds and not offered:
@@ -154,6 +154,10 @@ class Admission:
             "known_as": attempt.known_as,
         }
         token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, held, STEP_SECONDS)
-        attempt.credentials.give_step(token, STEP_SECONDS)
+        visitor, credentials, account = attempt.visitor, attempt.credentials, proof.account
+        self._revocation.leave_other_accounts(account.user_id, visitor, credentials)
+        credentials.give_step(token, STEP_SECONDS)
+        kind = EventKind.FACTOR_ASKED
+        self._context.report(kind, account.username, method=proof.method, visitor=visitor)
         message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
         return Outcome(LOGIN_CONTINUE, message, factors=offered)

@@ -35,6 +35,7 @@ class EventKind(StrEnum):
     AUDIT_EXPORTED = "audit_exported"
     USERS_IMPORTED = "users_imported"
     USERS_EXPORTED = "users_exported"
+    FACTOR_ASKED = "factor_asked"
     FACTOR_ADDED = "factor_added"
     FACTOR_REMOVED = "factor_removed"
     FACTORS_CLEARED = "factors_cleared"

@@ -39,7 +39,7 @@ class Holder(NamedTuple):
         by = self.by
         if isinstance(by, Step):
             return by.proof
-        return Proof(self.account, by.method, Origin(by.origin), by.data, by.factor)
+        return Proof(self.account, by.method, Origin(by.origin), by.data, by.factor, by.created_at)
 
 
 class Factors:

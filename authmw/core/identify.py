@@ -35,7 +35,6 @@ class Identifier:
         self._keys = keys
         self._profiles = profiles
         self._vouching = vouching
-        self._mfa_rule = sessions.mfa_rule
         self._janitor = janitor
 
     def identify(
@@ -147,18 +146,11 @@ class Identifier:
         self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
     ) -> Account | None:
         """Return the account, refreshed, if the session or key stands. Otherwise end it."""
-        if not account.may_sign_in:
-            reason = "the account is inactive"
-        elif method is None:
-            reason = "its method is no longer configured"
-        elif not (confirmed := self._vouching.confirmed(account, record, method, visitor)):
-            reason = f"{method.name} no longer accepts it"
-        elif self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(confirmed):
-            reason = "a second factor is required"
-        else:
-            return confirmed
-        self._end(account, record, reason, visitor)
-        return None
+        found = self._vouching.standing(account, record, method, visitor)
+        if isinstance(found, str):
+            self._end(account, record, found, visitor)
+            return None
+        return found
 
     def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
         """End the browser's keys to an account. A session opened by autologin is tied to none."""

@@ -17,6 +17,8 @@ from authmw.declared import setting
 from authmw.errors import AccountError, Unavailable
 from authmw.model import (
     LOGIN_ERROR_EXTERNAL_AUTH,
+    PASSKEY,
+    TOKEN,
     Account,
     Flow,
     Profile,
@@ -55,7 +57,7 @@ class Method:
     fault: str = ""  # why the plugin could not be loaded
     takes_password: bool = True
     links_by_name: bool = True
-    notices_removal: bool = True
+    notices_removal: bool = False
     locale_dir: Path | None = None
 
     @classmethod
@@ -177,7 +179,8 @@ class Method:
 
     def _row(self, account: Account, record: Record, admin_group: str) -> SessionRow:
         # A method sees its own id for the person and its own data, never another method's.
-        data = record.data if record.method == self.name else None
+        issuer = account.method if record.method in (PASSKEY, TOKEN) else record.method
+        data = record.data if issuer == self.name else None
         session_id = record.session_id if isinstance(record, Session) else None
         return SessionRow(
             **vars(account.as_user(admin_group)),

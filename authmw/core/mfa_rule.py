@@ -1,9 +1,8 @@
 """`require_mfa`: who may not go on without a second factor."""
 
-from contextlib import suppress
+import unicodedata
+from collections.abc import Iterable
 
-from authmw.core.names import group_name
-from authmw.errors import AccountError
 from authmw.model import Account
 from authmw.settings import EVERYONE, Settings
 
@@ -11,29 +10,39 @@ ADMINISTRATORS = "role:admin"
 
 
 class MfaRule:
+    """A slip here would let people in. So case is ignored, and each word of a line counts too."""
+
     def __init__(self, settings: Settings) -> None:
-        named = settings.require_mfa
-        self.is_set = bool(named)
-        self.groups: set[str] = set()
-        self._listed = [name for name in named if name not in (EVERYONE, ADMINISTRATORS)]
-        self._everyone = EVERYONE in named
-        self._administrators = ADMINISTRATORS in named
+        self._lines = settings.require_mfa
+        self._named = {name for line in self._lines for name in set().union(*_lists(line))}
         self._admin_group = settings.admin_group
-        for name in self._listed:
-            with suppress(AccountError):
-                self.groups.add(group_name(name))
+        self.is_set = bool(self._lines)
 
     def problems(self) -> list[str]:
-        try:
-            list(map(group_name, self._listed))
-        except AccountError as error:
-            return [f"require_mfa: {error}"]
+        words = (word for line in self._lines for word in _lists(line)[-1])
+        if any(word.startswith("role:") and word != ADMINISTRATORS for word in words):
+            return [f"require_mfa: the only role is {ADMINISTRATORS}."]
         return []
+
+    def unknown(self, groups: Iterable[str]) -> list[str]:
+        """Return the lines that name none of these groups, or name others beside them."""
+        known = {EVERYONE, ADMINISTRATORS, *map(_folded, groups)}
+        return [line for line in self._lines if not any(map(known.issuperset, _lists(line)))]
 
     def applies(self, account: Account) -> bool:
         user = account.as_user(self._admin_group)
         return (
-            self._everyone
-            or (self._administrators and user.is_admin)
-            or not self.groups.isdisjoint(user.groups)
+            EVERYONE in self._named
+            or (user.is_admin and ADMINISTRATORS in self._named)
+            or not self._named.isdisjoint(map(_folded, user.groups))
         )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
+
+
+def _lists(line: str) -> list[set[str]]:
+    """Return what it could be meant as: one name, or several parted by commas, or by spaces."""
+    parts = ([line], line.split(","), line.replace(",", " ").split())
+    return [{_folded(name) for name in names} - {""} for names in parts]

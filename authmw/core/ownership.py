@@ -4,7 +4,7 @@ from authmw.core.lineup import Methods
 from authmw.core.method import Method
 from authmw.core.sessions import Ending
 from authmw.model import LOCAL_METHOD, Account
-from authmw.store import groups, users
+from authmw.store import factors, groups, users
 
 
 def outside_owner(account: Account, methods: Methods) -> Method | None:
@@ -16,6 +16,7 @@ def hand_over(ending: Ending, method: str, external_id: str | None) -> None:
     """Change an account's owner. Nothing that the former owner granted goes along."""
     account = ending.account
     ending.everything()
+    factors.demote_passkeys(ending.connection, account.user_id)
     if account.method != method:
         groups.replace(ending.connection, account.user_id, account.method, ())
     users.update(ending.connection, account.user_id, **users.owner_values(method, external_id))

@@ -7,9 +7,10 @@ method that answers for the account. That method is asked again at every sign-in
 import dataclasses
 import json
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 from authmw.core import names
-from authmw.core.accounts import account_by_id
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.answers import Verdict
 from authmw.core.ceremonies import Ceremonies, Rejected, Shown
@@ -17,8 +18,9 @@ from authmw.core.context import Context
 from authmw.core.factors import Factors, Holder
 from authmw.core.lineup import Lineup
 from authmw.core.second_step import SecondStep, Step
-from authmw.core.sessions import Sessions
-from authmw.core.vouching import Vouching
+from authmw.core.sessions import Sessions, Superseded
+from authmw.core.visitor import Visitor
+from authmw.core.vouching import Vouching, takes_passkeys_alone
 from authmw.errors import AccountError
 from authmw.model import (
     LOGIN_ERROR_ACTIVE,
@@ -29,12 +31,11 @@ from authmw.model import (
     FactorKind,
     Proof,
 )
-from authmw.store import factors
+from authmw.store import factors, users
 from authmw.store.database import Conflict
 
 MAX_PASSKEYS = 20
 
-_ALONE_FOR = "alone_for"
 _UNKNOWN = Verdict(LOGIN_ERROR_PASSWORD, "PASSKEY_UNKNOWN")
 _NOT_ALONE = Verdict(LOGIN_ERROR_ACTIVE, "PASSKEY_NOT_ALONE")
 
@@ -67,7 +68,11 @@ class Passkeys:
 
     def works_alone(self, account: Account, passkey: Factor) -> bool:
         judge = self._vouching.judge_of(account, PASSKEY, self._lineup.methods)
-        return judge is not None and _data(passkey).get(_ALONE_FOR) == _owner(account)
+        return judge is not None and bool(passkey.alone)
+
+    @property
+    def may_sign_anyone_in(self) -> bool:
+        return any(map(takes_passkeys_alone, self._lineup.methods.values()))
 
     def options_to_add(self, account: Account, browser: str) -> str:
         held = self.of_user(account.user_id)
@@ -80,7 +85,8 @@ class Passkeys:
         passkey = self._factors.draft(account, FactorKind.PASSKEY, lookup)._replace(
             name=name,
             counter=shown.counter,
-            data=json.dumps(data | self._earned(holder.proof, shown)),
+            data=json.dumps(data),
+            **self._earned(holder.proof, shown),
         )
         try:
             return self._factors.add(holder, [passkey], _make_no_way)
@@ -110,7 +116,7 @@ class Passkeys:
                 if passkey is None:
                     return _UNKNOWN
                 shown = self._ceremonies.signed(passkey, answer, step.ticket.token_hash)
-                self._use(passkey, shown, self._earned(step.proof, shown))
+                self._use(step.account, passkey, shown, self._earned(step.proof, shown))
             except Rejected as error:
                 return Verdict(LOGIN_ERROR_PASSWORD, error.message)
             return FactorKind.PASSKEY
@@ -126,41 +132,46 @@ class Passkeys:
             lookup = self._ceremonies.lookup_of(answer)
             with self._context.database.reading() as connection:
                 passkey = factors.by_lookup(connection, lookup)
-            account = account_by_id(self._context, passkey.user_id) if passkey else None
-            if passkey is None or account is None:
+                account = users.by_id(connection, passkey.user_id) if passkey else None
+                # Again, so that any change which this misses has superseded that account.
+                passkey = factors.by_lookup(connection, lookup)
+            if passkey is None or account is None or passkey.user_id != account.user_id:
                 return self._admission.refuse(attempt, PASSKEY, _UNKNOWN)
             attempt = dataclasses.replace(attempt, username=account.username)
             shown = self._ceremonies.signed(passkey, answer, _signing_in(browser))
-            # After the account was read, so that a removal either shows here or supersedes that.
-            self._use(passkey, shown, {})
+            self._use(account, passkey, shown, {})
         except Rejected as error:
             verdict = Verdict(LOGIN_ERROR_PASSWORD, error.message)
             return self._admission.refuse(attempt, PASSKEY, verdict)
-        if not (shown.is_verified and self.works_alone(account, passkey)):
-            return self._admission.refuse(attempt, PASSKEY, _NOT_ALONE)
-        return self._admit(attempt, Proof(account, PASSKEY, factor=FactorKind.PASSKEY))
-
-    def _admit(self, attempt: Attempt, proof: Proof) -> Outcome:
-        judge = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
-        draft = self._sessions.draft(proof, attempt.visitor)
-        if judge and self._vouching.confirmed(proof.account, draft, judge, attempt.visitor):
+        proof = Proof(account, PASSKEY, data=passkey.session_data, factor=FactorKind.PASSKEY)
+        if shown.is_verified and passkey.alone and self._is_vouched_for(proof, attempt.visitor):
             return self._admission.admit(attempt, proof)
-        return self._admission.refuse(attempt, PASSKEY, Verdict(LOGIN_ERROR_ACTIVE))
+        return self._admission.refuse(attempt, PASSKEY, _NOT_ALONE)
 
-    def _earned(self, proof: Proof, shown: Shown) -> dict[str, str]:
+    def _is_vouched_for(self, proof: Proof, visitor: Visitor) -> bool:
+        judge = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
+        draft = self._sessions.draft(proof, visitor)
+        return bool(judge and self._vouching.confirmed(proof.account, draft, judge, visitor))
+
+    def _earned(self, proof: Proof, shown: Shown) -> dict[str, Any]:
         """Return the right to sign in alone, if this use earns it.
 
         Without a check of its holder now, whoever stole the key could give it a PIN of their own.
         """
-        source = self._vouching.source_of(proof.account, self._lineup.methods)
-        is_from_source = source is not None and proof.method in (source.name, PASSKEY)
-        return {_ALONE_FOR: _owner(proof.account)} if shown.is_verified and is_from_source else {}
+        judge = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
+        if shown.is_verified and judge and proof.method in (judge.name, PASSKEY):
+            return {"alone": True, "session_data": proof.owners_data}
+        return {}
 
-    def _use(self, passkey: Factor, shown: Shown, more: dict[str, str]) -> None:
-        values = {"last_used_at": self._context.now(), "data": json.dumps(_data(passkey) | more)}
-        with self._context.database.transaction() as connection:
-            if not factors.advance(connection, passkey.factor_id, shown.counter, **values):
-                raise Rejected
+    def _use(self, account: Account, passkey: Factor, shown: Shown, earned: dict[str, Any]) -> None:
+        """Raises Rejected if the passkey or the account has changed since it was read."""
+        values = {"last_used_at": self._context.now(), **earned}
+        with suppress(Superseded), self._sessions.ending(account.user_id, "") as locked:
+            connection, factor_id = locked.connection, passkey.factor_id
+            is_same = locked.account.credentials_version == account.credentials_version
+            if is_same and factors.advance(connection, factor_id, shown.counter, **values):
+                return
+        raise Rejected
 
 
 def _make_no_way(held: Sequence[Factor]) -> list[Factor]:
@@ -171,15 +182,6 @@ def _make_no_way(held: Sequence[Factor]) -> list[Factor]:
 
 def _passkeys_in(step: Step) -> list[Factor]:
     return [one for one in step.factors if one.kind == FactorKind.PASSKEY]
-
-
-def _data(passkey: Factor) -> dict[str, object]:
-    return dict(json.loads(passkey.data or "{}"))
-
-
-def _owner(account: Account) -> str:
-    """An account that is linked elsewhere may be another person's from then on."""
-    return f"{account.method}:{account.external_id or ''}"
 
 
 def _adding(account: Account, browser: str) -> str:

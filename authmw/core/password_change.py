@@ -84,6 +84,6 @@ class PasswordChange:
             if ending.account.credentials_version != account.credentials_version:
                 raise Superseded  # an administrator's reset must not be undone by the old password
             ending.require(session)
-            ending.new_password(hashed)
+            ending.new_password(hashed, knew_the_old=True)
         self._context.report(EventKind.PASSWORD_CHANGED, account.username)
         return ending.account

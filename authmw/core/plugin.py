@@ -32,10 +32,10 @@ class Plugin(ABC):
     links_by_name: bool = True
     """False if people choose their own names. An account is then linked by external id alone."""
 
-    notices_removal: bool = True
-    """False if `validate_session` cannot tell that the source has dropped someone.
+    notices_removal: bool = False
+    """True if `validate_session` asks the source whether it still knows the person.
 
-    A passkey is then only ever a second factor, as it is where that hook is not written.
+    Only then may a passkey sign them in by itself. Otherwise it is only ever a second factor.
     """
 
     label: str = ""

@@ -141,10 +141,15 @@ def describes(profile: Profile, account: Account, method: str) -> bool:
 def _remedies(account: Account, method: Method, external_id: str) -> str:
     link = shlex.join(["authmw", "user", "link", account.username, method.name])
     if not method.links_by_name or account.method == method.name:
-        return f"{link} --external-id={shlex.quote(external_id)}"
-    return (
-        f"{link}. Or set {method.name}.link_existing = true, which never applies to administrators."
-    )
+        link += f" --external-id={shlex.quote(external_id)}"
+    elif not account.self_registered:
+        link += (
+            f". Or set {method.name}.link_existing = true, which never applies to administrators."
+        )
+    if account.self_registered:
+        delete = shlex.join(["authmw", "user", "delete", account.username])
+        return f"{link}. But anyone could have registered it, so if in doubt run: {delete}"
+    return link
 
 
 def _owner(account: Account) -> tuple[str, str | None]:

@@ -27,6 +27,7 @@ _REPEATED = (
     EventKind.SIGNED_OUT,
     EventKind.SESSION_ENDED,
     EventKind.KEY_REUSED,
+    EventKind.FACTOR_ASKED,
 )
 
 

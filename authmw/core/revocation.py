@@ -42,6 +42,16 @@ class Revocation:
         """End what a browser held before it signed in anew."""
         self._end_presented(visitor, credentials, replaced=True)
 
+    def leave_other_accounts(
+        self, user_id: int, visitor: Visitor, credentials: Credentials
+    ) -> None:
+        """Make a browser a guest, unless its session is this user's."""
+        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        if not any(account.user_id == user_id for account, _, _ in held):
+            self.replace(visitor, credentials)
+            credentials.take_session()
+            credentials.take_key()
+
     def revoke(self, session_id: int) -> bool:
         """End one session, with its device's key. Return whether there was one."""
         self._lineup.fresh()
@@ -90,6 +100,8 @@ class Revocation:
 
     def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
         """End a method's sessions and keys that fit both conditions. Count the sessions."""
+        if external_id is not None and not data:
+            return self._revoke_person(method, external_id)
         fragments = [json.dumps(value) for value in data.values()]
         with self._database.reading() as connection:
             found: list[tuple[Account, Session | Key]] = [
@@ -105,6 +117,17 @@ class Revocation:
                     ending.device(record.key_id, session_id)
                     count += len(ending.ended)
         return count
+
+    def _revoke_person(self, method: str, external_id: str) -> int:
+        """Their tokens and second steps go too, since those rest on the same method's word."""
+        with self._database.reading() as connection:
+            account = users.by_identity(connection, method, external_id)
+        if account:
+            reason = f"revoked by {method}"
+            with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
+                ending.everything()
+                return len(ending.ended)
+        return 0
 
     def _end_presented(
         self, visitor: Visitor, credentials: Credentials, replaced: bool

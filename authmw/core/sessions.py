@@ -68,6 +68,7 @@ class Ending:
     connection: Connection
     account: Account
     ended: list[Session] = field(default_factory=list)
+    tokens_ended: int = 0
 
     def require(self, session: Session) -> None:
         """Raise Superseded if the session that asks for a change has been ended meanwhile."""
@@ -80,6 +81,7 @@ class Ending:
         self.all_devices()
         tokens = TOKENS.of_user(self.connection, self.account.user_id)
         TOKENS.delete(self.connection, [token.token_id for token in tokens])
+        self.tokens_ended += len(tokens)
 
     def all_devices(self) -> None:
         self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
@@ -90,7 +92,9 @@ class Ending:
         users.update(self.connection, self.account.user_id, credentials_version=version)
         self.account = self.account._replace(credentials_version=version)
 
-    def new_password(self, hashed: str) -> None:
+    def new_password(self, hashed: str, *, knew_the_old: bool = False) -> None:
+        if not knew_the_old:  # it may be meant to shut out an intruder, who has added a passkey
+            factors.demote_passkeys(self.connection, self.account.user_id)
         users.update(self.connection, self.account.user_id, password_hash=hashed)
         self.everything()
 
@@ -138,21 +142,21 @@ class Sessions:
         Raises Inactive, Superseded or SecondStepDue.
         """
         account, token = proof.account, new_token()
+        if proof.origin == Origin.AUTOLOGIN and account.may_sign_in:
+            # Looking first keeps a guest who owes a factor away from the write lock on each page.
+            with self._context.database.reading() as connection:
+                self._require_factor(connection, account, proof)
         with self.ending(account.user_id, "too many sessions") as ending:
             if not ending.account.may_sign_in:
                 raise Inactive
             if ending.account.credentials_version != account.credentials_version:
                 raise Superseded
-            if not proof.factor:
-                # Whatever features are on: switching one off must not open the accounts it guards.
-                kinds = kinds_among(factors.of_user(ending.connection, account.user_id))
-                if kinds or self.mfa_rule.applies(ending.account):
-                    raise SecondStepDue(kinds)
+            self._require_factor(ending.connection, ending.account, proof)
             draft = self.draft(proof, visitor)
             if with_key:
                 key = with_key(ending)
                 draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
-            self._make_room(ending, draft.created_at)
+            self._make_room(ending, draft.last_seen_at)
             session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
         self._context.report(
             EventKind.SIGNED_IN,
@@ -166,6 +170,7 @@ class Sessions:
     def draft(self, proof: Proof, visitor: Visitor) -> Session:
         """Return the session that a proof would open. It has no id."""
         now = self._context.now()
+        since = proof.since or now
         return Session(
             session_id=0,
             method=proof.method,
@@ -175,9 +180,9 @@ class Sessions:
             key_id=None,
             key_counter=0,
             cookie_returned=proof.origin == Origin.LOGIN,
-            created_at=now,
+            created_at=since,
             last_seen_at=now,
-            expires_at=now + min(self._idle, self._lifetime),
+            expires_at=min(now + self._idle, since + self._lifetime),
             address=visitor.address,
             user_agent=visitor.user_agent,
         )
@@ -252,6 +257,9 @@ class Sessions:
             ending = Ending(connection, account)
             yield ending
         now, admin_group = self._context.now(), self._context.settings.admin_group
+        if ending.tokens_ended:
+            detail = f"all {ending.tokens_ended}: {reason}"
+            self._context.report(EventKind.TOKEN_REVOKED, account.username, detail=detail)
         for session in ending.ended:
             if not self.is_live(session, now):
                 continue
@@ -261,6 +269,13 @@ class Sessions:
             if method := self._lineup.methods.get(session.method):
                 new_session = session.session_id == carries_on
                 method.logout(account, session, admin_group, visitor, new_session)
+
+    def _require_factor(self, connection: Connection, account: Account, proof: Proof) -> None:
+        """Whatever features are on: switching one off must not open the accounts that it guards."""
+        if not proof.factor:
+            kinds = kinds_among(factors.of_user(connection, account.user_id))
+            if kinds or self.mfa_rule.applies(account):
+                raise SecondStepDue(kinds)
 
     def _make_room(self, ending: Ending, now: float) -> None:
         held = SESSIONS.of_user(ending.connection, ending.account.user_id)

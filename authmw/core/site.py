@@ -62,7 +62,8 @@ class Site:
     ) -> int:
         """End a method's sessions and keys: one person's, those with these entries, or both.
 
-        Return how many sessions there were.
+        For a person alone, all of their sessions, keys and API tokens end. Return how many
+        sessions there were.
         """
         if external_id is None and not session_data:
             raise ValueError("end_sessions needs an external_id or session_data.")

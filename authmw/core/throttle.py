@@ -46,6 +46,7 @@ _POLL_SECONDS = 0.05
 class Throttled(AuthError):
     def __init__(self, limit: str, retry_after: int) -> None:
         super().__init__(f"too many wrong guesses by {limit}")
+        self.limit = limit
         self.retry_after = retry_after
 
 
@@ -75,12 +76,17 @@ class Throttle:
         return self._guessing(_buckets(name_key, network_of(address), device_id))
 
     def guessing_code(
-        self, name_key: str, user_id: int, *, is_short: bool
+        self, name_key: str, user_id: int, app_id: int | None
     ) -> AbstractContextManager[Guess]:
-        """Only someone who has the password gets this far, so the count is the account's."""
-        limits = (SECOND_FACTOR, SHORT_CODES) if is_short else (SECOND_FACTOR,)
+        """Only someone who has the password gets this far, so the count is the account's.
+
+        `app_id` is the factor whose short code is being guessed, if any is.
+        """
         subject = _subject("name", name_key)
-        return self._guessing([_bucket(limit, subject, str(user_id)) for limit in limits])
+        buckets = [_bucket(SECOND_FACTOR, subject, str(user_id))]
+        if app_id:
+            buckets.append(_bucket(SHORT_CODES, subject, str(app_id)))
+        return self._guessing(buckets)
 
     def count(self, counts: Mapping[Limit, str]) -> None:
         """Count one use against each limit, by its key. Raises Throttled if any is spent."""

@@ -12,7 +12,7 @@ from authmw.core.signing import digest, new_token
 from authmw.core.visitor import Visitor
 from authmw.core.vouching import Vouching
 from authmw.errors import AccountError, AuthError, Unavailable
-from authmw.model import TOKEN, Account, Session, Token, kinds_among
+from authmw.model import TOKEN, Account, Proof, Session, Token, kinds_among
 from authmw.store import factors
 from authmw.store.devices import TOKENS
 
@@ -61,7 +61,8 @@ class Tokens:
                 factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
                 self._check_holder(account, factor, sum(map(self._is_live, held)))
                 expires_at = now + lifetime.total_seconds()
-                draft = Token(0, name, TOKEN, factor, None, now, 0, expires_at, "", "")
+                data = Proof(account, by.method, data=by.data).owners_data if by else None
+                draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "")
                 token = TOKENS.insert(connection, draft, account.user_id, digest(text))
         except Superseded:
             raise AccountError("The account has just changed. Try again.") from None
@@ -95,22 +96,16 @@ class Tokens:
         if found is None:
             raise self._refusal("", "it is unknown", visitor)
         account, token, version = found
-        source = self._vouching.source_of(account, self._lineup.at(version))
-        rule = self._sessions.mfa_rule
         if not self._is_live(token):
-            reason = "it has expired"
-        elif not account.may_sign_in:
-            reason = "the account is inactive"
-        elif source is None:
-            reason = "the account's method is not configured"
-        elif not (confirmed := self._vouching.confirmed(account, token, source, visitor)):
-            reason = f"{source.name} does not accept it"
-        elif rule.is_set and not token.factor and rule.applies(confirmed):
-            reason = "a second factor is required"
-        else:
-            self._touch(token, visitor)
-            return Identity(confirmed.as_user(self._context.settings.admin_group))
-        raise self._refusal(account.username, reason, visitor)
+            raise self._refusal(account.username, "it has expired", visitor)
+        source = self._vouching.source_of(account, self._lineup.at(version))
+        standing = self._vouching.standing(account, token, source, visitor)
+        if isinstance(standing, str):
+            if source:  # for good, as a session's refusal is: the name may be given to another
+                self.revoke(token.token_id)
+            raise self._refusal(account.username, standing, visitor)
+        self._touch(token, visitor)
+        return Identity(standing.as_user(self._context.settings.admin_group))
 
     def _check_holder(self, account: Account, factor: str, held: int) -> None:
         if not account.may_sign_in:

@@ -21,10 +21,10 @@ from authmw.core.method import guessed_name
 from authmw.core.second_step import SecondStep, Step
 from authmw.core.seeds import Seeds
 from authmw.core.signing import digest, new_token
-from authmw.core.throttle import Throttle
+from authmw.core.throttle import SHORT_CODES, Throttle, Throttled
 from authmw.core.vault import Vault
 from authmw.errors import AccountError
-from authmw.model import LOGIN_ERROR_PASSWORD, Account, Factor, FactorKind
+from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD, Account, Factor, FactorKind
 from authmw.store import factors
 
 log = logging.getLogger("authmw")
@@ -38,6 +38,7 @@ _OWN_KINDS = (FactorKind.TOTP, FactorKind.RECOVERY_CODE)
 
 _WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_CODE")
 _USED = Verdict(LOGIN_ERROR_PASSWORD, "CODE_USED")
+_LOCKED = Verdict(LOGIN_ERROR_ACTIVE, "CODES_LOCKED")
 _UNREADABLE = Verdict(LOGIN_ERROR_PASSWORD, "SEED_UNREADABLE")
 
 
@@ -88,7 +89,9 @@ class Totp:
         account = holder.account
         seed = self._vault.carried(account.user_id, self._offer_key(account), carried)
         if seed is None:
-            raise AccountError("That set-up has expired. Scan this new QR code, and try again.")
+            raise AccountError(
+                "That set-up has expired or is finished. To start again, scan this QR code."
+            )
         time_step = matching_step(seed, _plain(code), self._context.now())
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
@@ -122,18 +125,24 @@ class Totp:
         return self._second_step.answer(step, lambda: self._judge(step, _plain(code)))
 
     def _judge(self, step: Step, code: str) -> str | Verdict:
-        account, is_short = step.account, bool(_DIGITS.fullmatch(code))
+        account = step.account
+        apps = (one for one in step.factors if one.kind == FactorKind.TOTP)
+        app = next(apps, None) if _DIGITS.fullmatch(code) else None
         name_key = guessed_name(self._lineup.methods.values(), account.username)
-        with self._throttle.guessing_code(name_key, account.user_id, is_short=is_short) as guess:
-            shown = self._use_code(step, code) if is_short else self._use_recovery_code(step, code)
-            guess.wrong = isinstance(shown, Verdict)
-            guess.right = not guess.wrong
+        app_id = app.factor_id if app else None
+        try:
+            with self._throttle.guessing_code(name_key, account.user_id, app_id) as guess:
+                shown = (
+                    self._use_code(step, app, code) if app else self._use_recovery_code(step, code)
+                )
+                guess.wrong, guess.right = shown is _WRONG, not isinstance(shown, Verdict)
+        except Throttled as error:
+            if error.limit != SHORT_CODES.name:
+                raise
+            return _LOCKED
         return shown
 
-    def _use_code(self, step: Step, code: str) -> str | Verdict:
-        factor = next((one for one in step.factors if one.kind == FactorKind.TOTP), None)
-        if factor is None:
-            return _WRONG
+    def _use_code(self, step: Step, factor: Factor, code: str) -> str | Verdict:
         seed, now = self._seeds.open(factor), self._context.now()
         if seed is None:
             log.error(

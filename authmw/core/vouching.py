@@ -5,6 +5,7 @@ from contextlib import suppress
 from authmw.core.context import Context
 from authmw.core.lineup import Methods
 from authmw.core.method import Method
+from authmw.core.mfa_rule import MfaRule
 from authmw.core.profiles import Profiles, describes
 from authmw.core.sessions import Superseded
 from authmw.core.visitor import Visitor
@@ -13,11 +14,12 @@ from authmw.store import users
 
 
 class Vouching:
-    def __init__(self, context: Context, profiles: Profiles) -> None:
+    def __init__(self, context: Context, profiles: Profiles, mfa_rule: MfaRule) -> None:
         self._database = context.database
         self._admin_group = context.settings.admin_group
         self._has_passkeys = "passkeys" in context.settings.features
         self._profiles = profiles
+        self._mfa_rule = mfa_rule
 
     def source_of(self, account: Account, methods: Methods) -> Method | None:
         """Return the method that answers for an account's passkeys and tokens, if any does."""
@@ -32,9 +34,22 @@ class Vouching:
         if opened_by != PASSKEY:
             return methods.get(opened_by)
         source = self.source_of(account, methods) if self._has_passkeys else None
-        # Otherwise a passkey would outlive its person's removal.
-        is_watched = source and (source.name == LOCAL_METHOD or source.notices_removal)
-        return source if is_watched else None
+        return source if source and takes_passkeys_alone(source) else None
+
+    def standing(
+        self, account: Account, record: Record, method: Method | None, visitor: Visitor
+    ) -> Account | str:
+        """Return the account, refreshed, or why the record no longer stands. Raises Unavailable."""
+        if not account.may_sign_in:
+            return "the account is inactive"
+        if method is None:
+            return "its method is no longer configured"
+        confirmed = self.confirmed(account, record, method, visitor)
+        if confirmed is None:
+            return f"{method.name} no longer accepts it"
+        if self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(confirmed):
+            return "a second factor is required"
+        return confirmed
 
     def confirmed(
         self, account: Account, record: Record, method: Method, visitor: Visitor
@@ -47,3 +62,8 @@ class Vouching:
             with suppress(Superseded):
                 return self._profiles.refresh(account, method.name, answer)
         return None
+
+
+def takes_passkeys_alone(method: Method) -> bool:
+    """With any other method, a passkey would outlive its person's removal."""
+    return method.name == LOCAL_METHOD or method.notices_removal

@@ -118,6 +118,8 @@ class HtpasswdPlugin(Plugin):
             None, help="A file in Apache's AuthGroupFile format, whose groups become authmw's."
         )
 
+    notices_removal = True
+
     def prepare(self) -> None:
         self._users = self._watch("file", partial(_Users, self.site.canonical_name))
         self._groups = self._watch("group_file", _Groups) if self.settings.group_file else None
@@ -151,8 +153,8 @@ class HtpasswdPlugin(Plugin):
             line = version.content.owning(user_row)
             if line is None or not line.hash:
                 return False
-            # A key that another method issued for this account rests on no password.
-            is_ours = user_row.session_method == self.name
+            # Another method's key, or a token from the command line, rests on no password.
+            is_ours = user_row.session_method == self.name or user_row.session_data is not None
             return not is_ours or user_row.session_data == _fingerprint(line)
 
         version = self._users.settled(unless=vouches)

@@ -77,6 +77,7 @@ class SqlPlugin(Plugin):
 
     Settings = SqlSettings
     settings: SqlSettings
+    notices_removal = True
 
     def prepare(self) -> None:
         settings = self.settings
@@ -124,7 +125,7 @@ class SqlPlugin(Plugin):
         external_id, data = user_row.external_id, user_row.session_data
         if not external_id:
             return False
-        if user_row.session_method != self.name:  # such as a passkey, which rests on no password
+        if user_row.session_method != self.name and data is None:  # it rests on no password
             fingerprint, clues = _ANY_PASSWORD, self._clues(user_row, external_id)
         elif isinstance(data, dict) and "fingerprint" in data:
             fingerprint, clues = data["fingerprint"], [(str(data.get("name")), data.get("id"))]
@@ -134,7 +135,9 @@ class SqlPlugin(Plugin):
         def ask() -> Profile | None:
             for name, known_id in clues:
                 person = self._find(name, known_id)
-                profile = self._profile(person, name) if person and person.active else None
+                # Django marks an unusable password with !, and Unix with that or *.
+                may_enter = person and person.active and person.password_hash[:1] not in "!*"
+                profile = self._profile(person, name) if person and may_enter else None
                 if profile and profile.external_id == external_id:
                     return profile
             return None

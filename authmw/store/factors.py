@@ -41,6 +41,12 @@ def update(connection: Connection, factor_id: int, **values: Any) -> None:
     connection.execute(factors.update().where(factors.c.factor_id == factor_id).values(values))
 
 
+def demote_passkeys(connection: Connection, user_id: int) -> None:
+    """Make them second factors only, until each is next used beside the account's method."""
+    own = factors.c.user_id == user_id
+    connection.execute(factors.update().where(own).values(alone=False, session_data=None))
+
+
 def advance(connection: Connection, factor_id: int, counter: int, **values: Any) -> bool:
     """Raise the counter. Of several requests with one value, only one gets true.
 

@@ -125,6 +125,8 @@ factors = _table(
     sa.Column("counter", sa.BigInteger, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("last_used_at", sa.Double, nullable=False),
+    sa.Column("alone", sa.Boolean, nullable=False),
+    sa.Column("session_data", sa.Text),
     ids=True,
 )
 

@@ -71,6 +71,14 @@ def test_a_token_meets_require_mfa_only_if_its_user_has_a_factor(site, cli, cloc
     assert who(site, cli("token", "add", "mira").stdout.strip()) == "mira"
 
 
+def test_a_mailer_that_prints_does_not_spoil_the_token(site, authmw, ini):
+    site.users.add("noor", email="noor@example.test")
+    lines = ["features = tokens", "mailer = builtins:print", "mail_from = wiki@example.test"]
+    result = authmw(*ini(*lines), "token", "add", "noor")
+    assert who(site, result.stdout.removesuffix("\n")) == "noor"
+    assert "new API token" in result.stderr
+
+
 def test_clear_factors_and_the_exports_warning(site, cli, clock, listed):
     set_up_app(site.signed_in(), clock)
     assert "second factors are not exported" in cli("export").stderr

@@ -18,6 +18,8 @@ class Directory(Plugin):
     An answer that is an exception is raised, and one that is a function is called.
     """
 
+    notices_removal = True
+
     def __init__(self, name="foo", people=("mira",), password=PASSWORD, **answers):
         self.name = name
         self.people = {person: Profile(person) for person in people}

@@ -1,9 +1,11 @@
 """What people do on the features' pages."""
 
 import re
+from datetime import timedelta
 
 import pyotp
 
+from authmw.core.accounts import require_account
 from tests.support.authenticator import Authenticator
 
 ORIGIN = "http://localhost"
@@ -117,3 +119,9 @@ def make_token(browser, name="backup", days="30"):
 
 def bearer(token):
     return {"Authorization": f"Bearer {token}"}
+
+
+def operators_token(site, username="mira"):
+    """Make a token as the command line does, in no session."""
+    core = site.auth._core
+    return core.tokens.add(require_account(core.context, username), "cron", timedelta(days=1), None)

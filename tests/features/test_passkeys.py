@@ -174,6 +174,17 @@ def test_a_key_that_gets_its_pin_later_must_first_be_used_beside_the_password(si
     use_passkey(site.browser(), key)
 
 
+def test_after_a_password_is_set_for_them_it_must_be_used_beside_that_first(site, key):
+    new = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
+    use_passkey(browser := site.browser(), key)
+    submit(browser.get(f"{AUTH}/account/password"), old_password=PASSWORD, **new)
+    use_passkey(site.browser(), key)
+    site.users.set_password("mira", PASSWORD)
+    use_passkey(site.browser(), key, status=403)
+    use_passkey(waiting(site), key, "/mfa")
+    use_passkey(site.browser(), key)
+
+
 def test_several_are_named_renamed_and_removed(site):
     here = site.signed_in()
     phone, laptop = add_passkey(here, name="<b>Phone</b>"), add_passkey(here, name="Laptop")

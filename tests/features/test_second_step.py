@@ -42,15 +42,17 @@ def waiting(site, username="mira", **options):
     [
         ("everyone", "mira noor root"),
         (True, "mira noor root"),
-        ("Field staff\nops", "mira"),
+        ("everybody", "mira noor root"),
+        ("Field crew\nops", "mira"),
         (["role:admin"], "root"),
-        ("role:admin\nField staff", "mira root"),
+        ("Role:Admin, field  CREW", "mira root"),
+        ("ops Staff role:admin", "noor root"),
         ("false", ""),
     ],
 )
 def test_require_mfa_names_who_must_enrol(make_site, rule, asked):
     site = make_site(require_mfa=rule)
-    site.users.add("mira", PASSWORD, groups=["Field staff"])
+    site.users.add("mira", PASSWORD, groups=["Field crew"])
     site.users.add("noor", PASSWORD, groups=["staff"])
     site.users.add("root", PASSWORD, admin=True)
     names = [name for name in ("mira", "noor", "root") if not site.signed_in(name).who()]
@@ -60,6 +62,65 @@ def test_require_mfa_names_who_must_enrol(make_site, rule, asked):
 def test_a_rule_that_nobody_could_meet_stops_the_start(make_site):
     with pytest.raises(ConfigError, match="require_mfa needs totp or passkeys"):
         make_site(require_mfa="staff", features="tokens")
+
+
+def test_a_slip_in_the_rule_is_reported_at_the_start(strict, make_site, caplog):
+    with pytest.raises(ConfigError, match="the only role is role:admin"):
+        make_site(require_mfa="staff role:admins")
+    caplog.clear()
+    make_site(require_mfa="Staff, role:admin\nstaff finanse")
+    assert caplog.messages == [
+        "require_mfa: there is no group 'staff finanse' yet, so that protects nobody."
+    ]
+
+
+def test_starting_to_sign_in_as_another_leaves_the_first_account(site, app):
+    site.users.add("noor", PASSWORD)
+    browser = site.signed_in("noor", remember=True)
+    copied = f"{browser.cookie()}; {browser.cookie('remember')}"
+    browser.sign_in()
+    assert (browser.who(), site.who(copied)) == (None, None)
+
+
+def test_a_right_password_without_its_factor_is_in_the_log(site, app):
+    site.auth.add_listener((events := []).append)
+    waiting(site)
+    assert [(one.kind, one.username, one.address) for one in events] == [
+        ("factor_asked", "mira", "192.0.2.1")
+    ]
+
+
+def test_a_code_sent_to_the_steps_page_does_not_cancel_it(site, app):
+    browser = site.browser()
+    url = browser.sign_in_json(status=401).json["url"]
+    assert "/totp" in browser.post_json(url, {"code": app.code()}, status=400).json["message"]
+    browser.post_json(f"{url}/totp", {"code": app.code()}, status=200)
+
+
+def test_changing_factors_does_not_make_a_sign_in_recent_again(site, clock):
+    browser = site.signed_in()
+    clock.advance(minutes=14)
+    set_up_app(browser, clock)
+    clock.advance(30)
+    assert "reauth" in browser.get(f"{AUTH}/account/totp", status=302).location
+
+
+def test_the_first_factor_warns_of_the_tokens_that_it_ends(site, clock):
+    browser = site.signed_in()
+    browser.get(f"{AUTH}/account/totp/new").mustcontain(no="revokes")
+    make_token(browser)
+    for route in ("totp", "passkeys"):
+        browser.get(f"{AUTH}/account/{route}/new").mustcontain("revokes your API tokens")
+    site.auth.add_listener((events := []).append)
+    set_up_app(browser, clock)
+    assert [one.detail for one in events if one.kind == "token_revoked"] == ["all 1: factor_added"]
+
+
+def test_a_known_guest_who_owes_a_factor_writes_nothing(make_site, monkeypatch):
+    site = make_site(method=[Directory(autologin=Profile("mira"))], require_mfa="everyone")
+    assert site.browser().who() is None
+    monkeypatch.setattr(site.auth._core.database, "transaction", None)
+    assert site.browser().who() is None
 
 
 def test_enrolling_in_the_middle_of_a_sign_in_ends_at_its_target(strict, clock):

@@ -14,6 +14,9 @@ from tests.features.doing import (
     bearer,
     error,
     make_token,
+    operators_token,
+    passkey_options,
+    submit,
     use_passkey,
 )
 from tests.foreign.sources import Source, add_people
@@ -22,7 +25,9 @@ from tests.support.oidc_stand_in import stand_in
 from tests.support.site import PASSWORD
 from tests.support.slapd import MIRA, make_slapd, slapd  # noqa: F401
 
-SHA_OF_PASSWORD = "{SHA}" + base64.b64encode(hashlib.sha1(PASSWORD.encode()).digest()).decode()
+
+def sha(password):
+    return "{SHA}" + base64.b64encode(hashlib.sha1(password.encode()).digest()).decode()
 
 
 class Owner(NamedTuple):
@@ -40,9 +45,9 @@ def owner(request, tmp_path):
         settings = {"method": "sql db", "sql": add_people(source)}
         return Owner(settings, lambda: source.run("DELETE FROM people"))
     file = tmp_path / "htpasswd"
-    file.write_text(f"mira:{SHA_OF_PASSWORD}\nnoor:{SHA_OF_PASSWORD}\n")
+    file.write_text(f"mira:{sha(PASSWORD)}\nnoor:{sha(PASSWORD)}\n")
     settings = {"method": "htpasswd db", "htpasswd.file": file}
-    return Owner(settings, lambda: file.write_text(f"noor:{SHA_OF_PASSWORD}\n"))
+    return Owner(settings, lambda: file.write_text(f"noor:{sha(PASSWORD)}\n"))
 
 
 def status_by(site, token):
@@ -57,9 +62,70 @@ def test_removal_at_the_source_shuts_out_passkeys_and_tokens(make_site, owner, c
     clock.advance(minutes=10)
     assert (browser.who().lower(), status_by(site, token)) == ("mira", 200)
     owner.remove()
-    assert "not active" in error(use_passkey(site.browser(), key, status=403))  # at once
+    assert "by itself" in error(use_passkey(site.browser(), key, status=403))  # at once
     clock.advance(minutes=10)
     assert (browser.who(), status_by(site, token)) == (None, 401)
+
+
+@pytest.mark.parametrize("kind", ["htpasswd", "sql"])
+def test_a_new_password_or_person_at_the_source_retires_what_the_old_one_made(
+    make_site, tmp_path, clock, kind
+):
+    if kind == "sql":
+        source = Source(f"sqlite:///{tmp_path}/people.db")
+        site = make_site(method="sql", sql=add_people(source))
+    else:
+        (file := tmp_path / "htpasswd").write_text(f"mira:{sha(PASSWORD)}\n")
+        site = make_site({"method": "htpasswd", "htpasswd.file": file})
+    key = add_passkey(enrolled := site.signed_in())
+    token = make_token(enrolled)
+    if kind == "sql":
+        source.run(f"UPDATE people SET pw = '{sha('another')}'")
+    else:
+        file.write_text(f"mira:{sha('another')}\n")
+    clock.advance(minutes=2)
+    use_passkey(site.browser(), key, status=403)
+    assert status_by(site, token) == 401
+    use_passkey(site.signed_in(password="another"), key, "/mfa")
+    use_passkey(site.browser(), key)
+
+
+@pytest.mark.parametrize("locked", ["!", "*", ""])
+def test_a_locked_row_refuses_the_operators_token_for_good(make_site, tmp_path, clock, locked):
+    source = Source(f"sqlite:///{tmp_path}/people.db")
+    site = make_site(method="sql", sql=add_people(source))
+    site.signed_in()
+    token = operators_token(site)
+    for stored, status in [(sha("another"), 200), (locked, 401), (sha(PASSWORD), 401)]:
+        source.run(f"UPDATE people SET pw = '{stored}'")
+        clock.advance(minutes=2)
+        assert status_by(site, token) == status
+
+
+def test_the_owner_finds_its_session_data_in_passkeys_and_tokens(make_site):
+    site = make_site(method=[foo := Directory()])
+    foo.people["mira"] = Profile("mira", session_data="own")
+    use_passkey(browser := site.browser(), add_passkey(site.signed_in()))
+    assert status_by(site, make_token(browser)) == 200
+    seen = {(row.session_method, row.session_data) for (row,) in foo.called("validate_session")}
+    assert seen == {("foo", "own"), ("passkey", "own"), ("token", "own")}
+
+
+def test_a_providers_refusal_ends_tokens_and_second_steps(make_site, clock):
+    def sign_in_as(groups):
+        url = (browser := site.browser()).get(f"{AUTH}/login/oidc").location
+        provider.claims = {"groups": groups}
+        browser.get(provider.approve(url), status="*")
+        return browser
+
+    with stand_in(clock) as provider:
+        site = make_site(method="oidc", oidc=provider.settings(allowed_groups="staff"))
+        key = add_passkey(enrolled := sign_in_as(["staff"]))
+        token, page = make_token(enrolled), sign_in_as(["staff"]).get(f"{AUTH}/mfa")
+        assert status_by(site, token) == 200
+        sign_in_as([])
+        assert status_by(site, token) == 401
+        submit(page, 401, credential=key.get(passkey_options(page))).mustcontain(no="data-passkey")
 
 
 def test_an_outage_lets_no_passkey_or_token_in_and_ends_neither(make_site):
@@ -94,8 +160,8 @@ def test_a_relinked_accounts_passkey_must_first_be_used_beside_the_new_owner(mak
     use_passkey(site.browser(), key)
 
 
-class OnlyLogin(Plugin):
-    name = "only_login"
+class Unwatchful(Plugin):
+    name = "unwatchful"
 
     def __init__(self, row):
         self.row = row
@@ -103,10 +169,13 @@ class OnlyLogin(Plugin):
     def login(self, username, password):
         return LoginResult.success(self.row)
 
+    def validate_session(self, user_row):
+        return user_row.session_ip.startswith("192.")
+
 
 @pytest.mark.parametrize("row", [Profile("mira"), {"user_id": 2}], ids=["its own", "another's"])
 def test_a_method_that_could_not_notice_a_removal_gives_second_factors_only(make_site, row):
-    site = make_site(method=[OnlyLogin(row), "db"])
+    site = make_site(method=[Unwatchful(row), "db"])
     if isinstance(row, dict):
         site.users.add("mira")
     key = add_passkey(enrolled := site.signed_in())

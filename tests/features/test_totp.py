@@ -229,14 +229,19 @@ def test_new_tickets_and_addresses_bring_no_new_guesses(site, app, clock):
     assert send_code(waiting(site), app.code()).status_int == 200
 
 
-def test_a_patient_guesser_is_stopped_but_recovery_and_unlocking_work(site, app, clock):
+@pytest.mark.parametrize("remedy", ["unlock", "new app"])
+def test_a_patient_guesser_is_stopped_but_the_owner_gets_back_in(site, app, clock, remedy):
     for _ in range(10):
         guess_ten_times(site, app)
         clock.advance(hours=1)
-    assert send_code(waiting(site), app.code()).status_int == 429
-    assert send_code(waiting(site), app.recovery_codes[0]).status_int == 200
-    assert send_code(waiting(site), app.code()).status_int == 429
-    site.users.unlock("mira")
+    browser = waiting(site)
+    assert "recovery code" in error(enter_code(browser, app.code(), 403))
+    enter_code(browser, app.recovery_codes[0])
+    assert send_code(waiting(site), app.code()).status_int == 403
+    if remedy == "unlock":
+        site.users.unlock("mira")
+    else:
+        app = set_up_app(browser, clock)
     assert send_code(waiting(site), app.code()).status_int == 200
 
 
@@ -259,7 +264,9 @@ def test_another_users_codes_do_not_work(site, app, clock):
 def test_new_recovery_codes_replace_the_old(site, clock):
     browser = site.signed_in()
     app = set_up_app(browser, clock)
-    new = recovery_codes(press(browser.get(f"{AUTH}/account/totp"), "new_codes", 200))
+    question = browser.get(f"{AUTH}/account/totp").forms[0].submit(status=409)
+    new = recovery_codes(question.form.submit(status=200))
+    question.form.submit(status=409)  # as reloading the page does
     assert send_code(waiting(site), app.recovery_codes[0]).status_int == 401
     assert send_code(waiting(site), new[0]).status_int == 200
 

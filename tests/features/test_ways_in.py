@@ -47,7 +47,8 @@ NEW_PASSWORD = "seven quiet harbour lamps"
 class Source(Tickets):
     """It knows mira by password, by a header and through its provider, until she is removed."""
 
-    name, takes_password, knows_mira = "source", True, True
+    name = "source"
+    takes_password = notices_removal = knows_mira = True
 
     def login(self, username, password):
         if self.knows_mira and (username, password) == ("mira", PASSWORD):

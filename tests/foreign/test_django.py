@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from authmw.store.foreign.people import moment
-from tests.features.doing import bearer, make_token
+from tests.features.doing import bearer, make_token, operators_token
 from tests.foreign.sources import add_people, attempt, groups_of, objection, on_every_database
 from tests.support.site import PASSWORD
 
@@ -48,14 +48,15 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     assert (mira["is_admin"], attempt(site, "root")["is_admin"]) == (False, True)
 
 
-def test_a_token_follows_its_person_through_a_new_name_and_password(project, make_site, clock):
+def test_a_token_follows_its_person_through_a_new_name(project, make_site, clock):
     own = {"url": project.url, "preset": "django"}
     site = make_site(method="sql", sql=own, features="tokens")
-    headers = bearer(make_token(site.signed_in()))
-    for change, status in [("username = 'm.o', password = '!'", 200), ("is_active = 0", 401)]:
+    made = make_token(site.signed_in()), operators_token(site)
+    for change, status in [("username = 'm.o'", 200), ("is_active = 0", 401)]:
         project.run(f"UPDATE auth_user SET {change} WHERE email = 'mira@example.test'")
         clock.advance(61)
-        site.browser().get("/wiki/auth/me", headers=headers, status=status)
+        for token in made:
+            site.browser().get("/wiki/auth/me", headers=bearer(token), status=status)
 
 
 def test_namesakes_and_a_reused_id(project, make_site, clock):

@@ -76,7 +76,7 @@ class Browser(webtest.TestApp):
         return user and user["username"]
 
     def cookie(self, purpose=""):
-        """Return `name=value` of the session's cookie, or of one of "remember", "step" and so on."""
+        """Return `name=value` of the session's cookie, or of another, such as "remember"."""
         held = self._held(purpose)
         return held and f"{held.name}={held.value}"
 

@@ -23,9 +23,11 @@ class Enrolling:
     holder: Holder
     back_url: str
     done_url: str
+    ends_tokens: bool
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
-        return self.call.page(template, status, wide=False, back_url=self.back_url, **values)
+        values |= {"wide": False, "back_url": self.back_url, "ends_tokens": self.ends_tokens}
+        return self.call.page(template, status, **values)
 
 
 Page = Callable[[Enrolling], Reply]
@@ -47,10 +49,14 @@ def refusal(kit: Kit, call: Call, outcome: Outcome) -> Reply | None:
 def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, Page]) -> Routes:
     """Serve the same pages at `<own_page>/new` and at `<in_step>/new`."""
 
+    def enrolling(call: Call, holder: Holder, back_url: str, done_url: str) -> Enrolling:
+        ends_tokens = not holder.proof.factor and bool(kit.core.tokens.live(holder.account.user_id))
+        return Enrolling(call, holder, back_url, done_url, ends_tokens)
+
     def signed_in(page: Page) -> Callable[[Visit], Reply]:
         def serve(visit: Visit) -> Reply:
             done_url = visit.url(own_page, done="FACTOR_ADDED")
-            return page(Enrolling(visit, holder_of(kit, visit), visit.url("/account"), done_url))
+            return page(enrolling(visit, holder_of(kit, visit), visit.url("/account"), done_url))
 
         return fresh(serve)
 
@@ -59,7 +65,7 @@ def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, 
             if step.kinds:
                 return Reply.redirect(303, call.onward("/mfa"))
             holder = Holder(step.account, step.attempt, step)
-            return page(Enrolling(call, holder, call.onward("/mfa"), call.target))
+            return page(enrolling(call, holder, call.onward("/mfa"), call.target))
 
         return StepPage(kit).pending(serve)
 

@@ -8,7 +8,7 @@ from authmw.features.kit import Kit
 from authmw.features.login import choices_of
 from authmw.web.call import Call
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
-from authmw.web.reply import Reply
+from authmw.web.reply import Refusal, Reply
 
 
 class StepPage:
@@ -37,6 +37,8 @@ class StepPage:
         )
 
     def cancel(self, call: Call) -> Reply:
+        if call.sent.is_json or "code" in call.sent.fields:
+            raise Refusal(400, "CODE_GOES_ELSEWHERE")
         self._second_step.cancel(call.visitor, call.jar)
         return Reply.redirect(303, call.onward("/login", "cancelled"))
 

@@ -21,7 +21,11 @@ class Alone:
         self._choices = choices_of(kit)
         self._passkeys = passkeys
 
-    def part(self, visitor: Visitor, jar: Jar, target: str, is_reauthentication: bool) -> Part:
+    def part(
+        self, visitor: Visitor, jar: Jar, target: str, is_reauthentication: bool
+    ) -> Part | None:
+        if not self._passkeys.may_sign_anyone_in:
+            return None
         given = {
             "url": self._responder.urls.with_next(visitor, "/login/passkey", target),
             "options": self._passkeys.options_to_sign_in(jar.form_token()),

@@ -97,8 +97,11 @@ class OwnPage:
         return refusal(self._kit, visit, outcome) or visit.done("FACTOR_REMOVED", "/account")
 
     def _new_codes(self, visit: Visit) -> Reply:
-        if not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
+        # Reloading the page of new codes sends the form again, and must not void them unasked.
+        held = self._kit.core.factors.of_user(visit.user.user_id, FactorKind.RECOVERY_CODE)
+        newest = str(held[-1].factor_id) if held else ""
+        if not visit.is_confirmed or visit.sent.text("newest") != newest:
+            return visit.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES", newest=newest)
         outcome, codes = self._totp.renew_recovery_codes(holder_of(self._kit, visit))
         return refusal(self._kit, visit, outcome) or _codes_page(visit, codes, visit.url(OWN_PAGE))
 

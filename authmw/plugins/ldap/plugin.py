@@ -23,6 +23,7 @@ class LdapPlugin(Plugin):
 
     Settings = LdapSettings
     settings: LdapSettings
+    notices_removal = True
 
     def prepare(self) -> None:
         try:

@@ -31,7 +31,6 @@ class OidcPlugin(Plugin):
     Settings = OidcSettings
     settings: OidcSettings
     takes_password = False
-    notices_removal = False
     links_by_name = False  # at many providers, people choose their own names
 
     def prepare(self) -> None:

@@ -51,6 +51,8 @@ def upgrade() -> None:
         required("counter", sa.BigInteger),
         required("created_at", sa.Double),
         required("last_used_at", sa.Double),
+        required("alone", sa.Boolean),
+        sa.Column("session_data", sa.Text),
         ids=True,
     )
     create_table(
