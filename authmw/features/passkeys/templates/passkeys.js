@@ -36,11 +36,9 @@
   let autofill;
   const offerAutofill = async () => {
     if (!document.querySelector("[autocomplete~=webauthn]")) return;
+    const { signal } = (autofill = new AbortController());
     if (!(await PublicKeyCredential.isConditionalMediationAvailable?.())) return;
-    autofill = new AbortController();
-    navigator.credentials
-      .get({ publicKey, mediation: "conditional", signal: autofill.signal })
-      .then(send, () => {});
+    navigator.credentials.get({ publicKey, mediation: "conditional", signal }).then(send, () => {});
   };
 
   form.addEventListener("submit", async (event) => {
@@ -55,8 +53,9 @@
       offerAutofill();
     } finally {
       button.disabled = false;
+      button.focus(); // which disabling took away
     }
   });
-  // After a refusal, a browser that fills it in unasked would go round in circles.
-  if (!document.getElementById("error")) offerAutofill();
+  // After a passkey was refused, a browser that fills it in unasked would go round in circles.
+  if (location.pathname !== new URL(form.action).pathname) offerAutofill();
 })();
