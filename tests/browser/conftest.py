@@ -2,8 +2,10 @@ import sys
 
 import pytest
 
+from tests.browser.featured import look, serve, tab  # noqa: F401
 from tests.support.chromium import chromium  # noqa: F401
 from tests.support.servers import Server, free_port
+from tests.support.slapd import make_slapd, slapd  # noqa: F401
 
 
 @pytest.fixture(scope="module")

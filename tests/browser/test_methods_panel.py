@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from tests.browser.test_in_chromium import heading, press, sign_in
 from tests.support.servers import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD, Site, echo
-from tests.support.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD, make_slapd, slapd  # noqa: F401
+from tests.support.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD
 
 APPLICATION = """
 import os
@@ -113,7 +113,7 @@ def violations(tab):
 def test_a_dropped_in_method_and_then_ldap_serve_on_both_workers(
     chromium,
     gunicorn,
-    slapd,  # noqa: F811
+    slapd,
     tmp_path,
 ):
     (server, workers), tab = gunicorn, chromium.start()

@@ -6,6 +6,7 @@ Import the `chromium` fixture in a conftest.py to use it.
 import json
 import re
 import shutil
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
@@ -78,6 +79,36 @@ class Chromium:
         own = _ERROR_STATUS.match(message.text) and message.location["url"] in self._navigations
         if message.type in ("error", "warning") and not own:
             self.complaints.append(message.text)
+
+
+class VirtualAuthenticator:
+    """Chromium's stand-in for a fingerprint reader. It answers only while it is touched.
+
+    Otherwise it would take up the sign-in page's offer of autofill at once, every time.
+    """
+
+    def __init__(self, tab):
+        self._devtools = tab.context.new_cdp_session(tab)
+        self._devtools.send("WebAuthn.enable")
+        options = {
+            "protocol": "ctap2",
+            "transport": "internal",
+            "hasResidentKey": True,
+            "hasUserVerification": True,
+            "isUserVerified": True,
+            "automaticPresenceSimulation": False,
+        }
+        self._id = self._devtools.send("WebAuthn.addVirtualAuthenticator", {"options": options})
+
+    @contextmanager
+    def touched(self, *, is_recognised=True):
+        self._set("UserVerified", isUserVerified=is_recognised)
+        self._set("AutomaticPresenceSimulation", enabled=True)
+        yield
+        self._set("AutomaticPresenceSimulation", enabled=False)
+
+    def _set(self, what, **values):
+        self._devtools.send(f"WebAuthn.set{what}", self._id | values)
 
 
 def _is_outside(url):

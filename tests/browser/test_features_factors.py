@@ -1,0 +1,206 @@
+"""Authenticator apps, recovery codes and passkeys."""
+
+import re
+import time
+
+import pyotp
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.featured import (
+    ADMIN,
+    IN_DIRECTORY,
+    LOCAL,
+    address_of,
+    come_as_a_guest,
+    expect_error,
+    expect_notice,
+    follow,
+    for_both,
+    give_password,
+    greeted,
+    open_from_account,
+    send,
+)
+from tests.browser.test_in_chromium import heading, press
+from tests.support.chromium import VirtualAuthenticator
+from tests.support.slapd import MIRA
+
+
+@pytest.fixture
+def reader(tab):
+    return VirtualAuthenticator(tab)
+
+
+def app_for_the_shown_key(tab):
+    return pyotp.TOTP(tab.locator("#key").inner_text().replace(" ", ""))
+
+
+def turn_on(tab, code):
+    return send(tab, "The code that the app shows", code, "Turn on")
+
+
+def enter(tab, code):
+    return send(tab, "Code", code, "Continue")
+
+
+def create_passkey(tab, reader, name="Laptop"):
+    with reader.touched():
+        assert send(tab, "Name", name, "Create the passkey") == 200
+
+
+def add_passkey(tab, site, reader, username):
+    give_password(tab, site, username)
+    open_from_account(tab, site, "Add a passkey")
+    create_passkey(tab, reader)
+
+
+def use_passkey(tab, reader, button):
+    with reader.touched():
+        return press(tab, button)
+
+
+@for_both
+def test_an_app_from_set_up_over_a_recovery_code_to_removal(serve, tab, look, username):
+    site = serve()
+    give_password(tab, site, username)
+    open_from_account(tab, site, "Set up an authenticator app")
+    app = app_for_the_shown_key(tab)
+    assert turn_on(tab, "12345") == 400
+    expect_error(tab, "not right")
+    look("app-set-up")
+    first_code = app.now()
+    assert turn_on(tab, first_code) == 200
+    look("recovery-codes")
+    recovery_codes = tab.locator("#codes li").all_inner_texts()
+    assert len(set(recovery_codes)) == 10
+    follow(tab, "I have saved them")
+    look("app")
+    site.inbox.read(address_of(username), "new second factor")
+
+    give_password(tab, site, username)
+    expect(tab.get_by_label("Code")).to_be_focused()
+    assert enter(tab, first_code) == 401
+    expect(tab.get_by_label("Code")).to_have_accessible_description(re.compile("used already"))
+    assert greeted(tab, site) == "guest"
+    enter(tab, app.at(time.time() + app.interval))
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+
+    give_password(tab, site, username)
+    enter(tab, recovery_codes[0])
+    assert heading(tab) == f"Hello, {username}"
+    site.inbox.read(address_of(username), "recovery code has been used")
+    give_password(tab, site, username)
+    assert enter(tab, recovery_codes[0]) == 401
+    enter(tab, recovery_codes[1])
+
+    open_from_account(tab, site, "Manage : Authenticator app")
+    expect(tab.get_by_role("main")).to_contain_text("8 recovery codes are left")
+    assert [press(tab, "Remove"), press(tab, "Remove")] == [409, 200]
+    give_password(tab, site, username)
+    assert heading(tab) == f"Hello, {username}"
+
+
+@for_both
+def test_a_passkey_from_creation_over_each_use_to_removal(serve, tab, reader, look, username):
+    site = serve()
+    add_passkey(tab, site, reader, username)
+    expect(tab.get_by_role("rowheader")).to_contain_text("Laptop Signs in by itself")
+    follow(tab, "Add a passkey")
+    with reader.touched():
+        tab.get_by_role("button", name="Create the passkey").click()
+        expect_error(tab, "already holds a passkey")
+    look("passkey-set-up")
+
+    give_password(tab, site, username)
+    assert greeted(tab, site) == "guest"
+    use_passkey(tab, reader, "Use your passkey")
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+
+    come_as_a_guest(tab, site)
+    look("sign-in")
+    tab.get_by_label("Keep me signed in").check()
+    use_passkey(tab, reader, "Sign in with a passkey")
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+
+    open_from_account(tab, site, "Manage : Passkeys")
+    tab.locator("summary").click()
+    look("passkeys")
+    send(tab, "Name", "Work laptop", "Save")
+    expect_notice(tab, "renamed")
+    tab.goto(f"{site.url}/auth/account")
+    expect(tab.get_by_role("row").filter(has_text="This device")).to_contain_text("Remembered")
+
+    with reader.touched():  # the virtual one picks itself from the browser's autofill list
+        tab.context.clear_cookies()
+        tab.goto(f"{site.url}/private", wait_until="commit")
+        expect(tab.get_by_role("heading")).to_have_text(f"Hello, {username}")
+
+    open_from_account(tab, site, "Manage : Passkeys")
+    assert [press(tab, "Remove : Work laptop"), press(tab, "Remove")] == [409, 200]
+    come_as_a_guest(tab, site)
+    assert use_passkey(tab, reader, "Sign in with a passkey") == 401
+    expect_error(tab, "not known here")
+    give_password(tab, site, username)
+    assert heading(tab) == f"Hello, {username}"
+
+
+def test_a_passkey_fails_for_a_wrong_finger_and_for_someone_who_left(serve, slapd, tab, reader):
+    site = serve()
+    add_passkey(tab, site, reader, IN_DIRECTORY)
+    come_as_a_guest(tab, site)
+    with reader.touched(is_recognised=False):
+        tab.get_by_role("button", name="Sign in with a passkey").click()
+        expect_error(tab, "No passkey was used")
+    expect(tab.get_by_role("button", name="Sign in with a passkey")).to_be_focused()
+    use_passkey(tab, reader, "Sign in with a passkey")
+    assert greeted(tab, site) == IN_DIRECTORY
+
+    slapd.delete(MIRA)
+    come_as_a_guest(tab, site)
+    assert use_passkey(tab, reader, "Sign in with a passkey") == 403
+    assert greeted(tab, site) == "guest"
+
+
+@for_both
+def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, look, username):
+    site = serve(require_mfa="staff")
+    site.users.add_to_group(LOCAL, "staff")
+    give_password(tab, site, username)
+    look("enrolment")
+    follow(tab, "Add a passkey")
+    assert greeted(tab, site) == "guest"
+    create_passkey(tab, reader)
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+
+    open_from_account(tab, site, "Set up an authenticator app")
+    turn_on(tab, app_for_the_shown_key(tab).now())
+    tab.goto(f"{site.url}/auth/account")
+    look("account")
+    give_password(tab, site, username)
+    look("second-step")
+    press(tab, "Cancel")
+    assert heading(tab) == "Sign in"
+
+    give_password(tab, site, ADMIN)
+    tab.goto(f"{site.url}/auth/admin/users")
+    follow(tab, username)
+    look("user-with-factors")
+    assert [press(tab, "Clear second factors"), press(tab, "Clear second factors")] == [409, 200]
+
+    give_password(tab, site, username)
+    follow(tab, "Set up an authenticator app")
+    assert greeted(tab, site) == "guest"
+    turn_on(tab, app_for_the_shown_key(tab).now())
+    follow(tab, "I have saved them")
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+
+
+def test_without_javascript_there_is_no_dead_button(serve, chromium):
+    site, tab = serve(), chromium.start(java_script_enabled=False)
+    come_as_a_guest(tab, site)
+    expect(tab.get_by_role("button")).to_have_text(["Sign in"])
+    give_password(tab, site, LOCAL)
+    open_from_account(tab, site, "Add a passkey")
+    expect(tab.get_by_text("Passkeys need JavaScript")).to_be_visible()
+    expect(tab.get_by_role("button")).to_have_count(0)
