@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-import ssl
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,7 +12,6 @@ from typing import Literal, get_type_hints
 from urllib.parse import urlsplit
 
 from authmw.declared import read_fields, setting
-from authmw.errors import ConfigError
 from authmw.settings import Families, Settings, positive
 
 _LIBRARIES = {"totp": ("pyotp", "segno"), "passkeys": ("webauthn",)}
@@ -88,17 +86,6 @@ def take_feature_settings(
     refused |= {_STANDS_IN_FOR[name] for name in refused if name in _STANDS_IN_FOR}
     problems += [one for one in _unmet(settings, taken) if one.partition(":")[0] not in refused]
     return taken
-
-
-def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:
-    """Verify servers by a family's `ca_file`, or by the system's. Raises ConfigError."""
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
-        raise ConfigError(
-            f"{family}.ca_file: cannot read {ca_file}: {reason or error.strerror}."
-        ) from None
 
 
 def is_installed(feature: str) -> bool:

@@ -6,7 +6,8 @@ from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
 
 from authmw.errors import ConfigError, Unavailable
-from authmw.feature_settings import SmtpSettings, tls_context
+from authmw.feature_settings import SmtpSettings
+from authmw.textfile import tls_context
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")

@@ -1,6 +1,7 @@
 """Reading the text files that people save, whatever their editor did or is still doing to them."""
 
 import codecs
+import ssl
 import stat
 import threading
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from authmw.errors import Unavailable
+from authmw.errors import ConfigError, Unavailable
 from authmw.model import Clock
 
 T = TypeVar("T")
@@ -59,6 +60,17 @@ def read_text(path: Path, *, strict: bool = True) -> str:
     """Return a small file's text, or raise ValueError with a sentence that names the file."""
     with _reading(path):
         return decode(_read_bytes(path, MAX_BYTES), strict=strict)
+
+
+def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:
+    """Verify servers by a family's `ca_file`, or by the system's. Raises ConfigError."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else None
+        raise ConfigError(
+            f"{family}.ca_file: cannot read {ca_file}: {reason or error.strerror}."
+        ) from None
 
 
 @dataclass(eq=False)

@@ -8,12 +8,12 @@ from webob import Request
 
 from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError
-from authmw.feature_settings import tls_context
 from authmw.model import LoginResult, Profile, SessionRow
 from authmw.plugins.ldap.people import People
 from authmw.plugins.ldap.rechecks import Answer, Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
+from authmw.textfile import tls_context
 
 log = logging.getLogger("authmw")
 
