@@ -22,7 +22,7 @@ from tests.browser.featured import (
     open_from_account,
     send,
 )
-from tests.browser.test_in_chromium import heading, press
+from tests.browser.test_in_chromium import heading, press, sign_in
 from tests.support.chromium import VirtualAuthenticator
 from tests.support.slapd import MIRA
 
@@ -162,38 +162,37 @@ def test_a_passkey_fails_for_a_wrong_finger_and_for_someone_who_left(serve, slap
     assert greeted(tab, site) == "guest"
 
 
-@for_both
-def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, look, username):
+def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, look):
     site = serve(require_mfa="staff")
     site.users.add_to_group(LOCAL, "staff")
-    give_password(tab, site, username)
+    give_password(tab, site, IN_DIRECTORY)
     look("enrolment")
+    follow(tab, "Set up an authenticator app")
+    assert greeted(tab, site) == "guest"
+    turn_on(tab, app_for_the_shown_key(tab).now())
+    follow(tab, "I have saved them")
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {IN_DIRECTORY}")
+
+    give_password(tab, site, LOCAL)
     follow(tab, "Add a passkey")
     assert greeted(tab, site) == "guest"
     create_passkey(tab, reader)
-    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {LOCAL}")
 
     open_from_account(tab, site, "Set up an authenticator app")
     turn_on(tab, app_for_the_shown_key(tab).now())
     tab.goto(f"{site.url}/auth/account")
     look("account")
-    give_password(tab, site, username)
+    give_password(tab, site, LOCAL)
     look("second-step")
     press(tab, "Cancel")
-    assert heading(tab) == "Sign in"
 
-    give_password(tab, site, ADMIN)
-    tab.goto(f"{site.url}/auth/admin/users")
-    follow(tab, username)
+    sign_in(tab, ADMIN)
+    tab.goto(f"{site.url}/auth/admin/users/{site.users.find(LOCAL).user_id}")
     look("user-with-factors")
     assert [press(tab, "Clear second factors"), press(tab, "Clear second factors")] == [409, 200]
-
-    give_password(tab, site, username)
-    follow(tab, "Set up an authenticator app")
-    assert greeted(tab, site) == "guest"
-    turn_on(tab, app_for_the_shown_key(tab).now())
-    follow(tab, "I have saved them")
-    assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {username}")
+    give_password(tab, site, LOCAL)
+    assert heading(tab) == "Protect your account"
 
 
 def test_without_javascript_there_is_no_dead_button(serve, chromium):

@@ -6,6 +6,8 @@ from tests.browser.served import LONG_NAME
 from tests.support.site import PASSWORD
 
 NARROW_PHONE = {"width": 320, "height": 640}
+VIOLATIONS = """async () => (await axe.run({resultTypes: ["violations"]})).violations.flatMap(
+    (rule) => rule.nodes.map((node) => `${rule.id}: ${node.html} ${node.failureSummary}`))"""
 
 
 def press(tab, label):
@@ -117,11 +119,11 @@ def every_page(tab, wiki):
 
 def assert_is_presentable(tab, name):
     backgrounds = set()
+    # Not Axe.run, which loads axe anew each time and brings back every rule that passed.
+    tab.evaluate(Axe().axe_script)
     for scheme in ("light", "dark"):
         tab.emulate_media(color_scheme=scheme)
-        found = Axe().run(tab)
-        if found.violations_count:
-            pytest.fail(f"{name}, {scheme}:\n{found.generate_report()}")
+        assert tab.evaluate(VIOLATIONS) == [], f"{name}, {scheme}"
         backgrounds.add(tab.evaluate("getComputedStyle(document.body).backgroundColor"))
     assert len(backgrounds) == 2, name
     assert tab.evaluate("document.documentElement.scrollWidth") <= tab.viewport_size["width"], name

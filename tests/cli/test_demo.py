@@ -8,7 +8,7 @@ import threading
 from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 from urllib.error import HTTPError
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urljoin
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
@@ -31,8 +31,11 @@ def start_demo(tmp_path):
         watchdog = threading.Timer(PATIENCE, process.kill)
         watchdog.start()
         stack.callback(watchdog.cancel)
-        banner = "".join(process.stdout.readline() for _ in range(5))
-        printed = {key.lower(): value for key, value in re.findall(r"(\w+): +(\S+)", banner)}
+        banner = "".join(process.stdout.readline() for _ in range(6))
+        printed = {
+            key.lower().replace("-", ""): value
+            for key, value in re.findall(r"([\w-]+): +(\S+)", banner)
+        }
         return SimpleNamespace(process=process, **printed)
 
     with ExitStack() as stack:
@@ -41,7 +44,7 @@ def start_demo(tmp_path):
 
 class Visitor:
     def __init__(self, url):
-        self._url = url.rstrip("/")
+        self._url = url
         self.cookies = HTTPCookieProcessor()
         self._opener = build_opener(ProxyHandler({}), self.cookies)
         self.page = ""
@@ -49,21 +52,22 @@ class Visitor:
     def open(self, path, fields=None):
         data = fields and urlencode(fields).encode()
         try:
-            response = self._opener.open(self._url + path, data, PATIENCE)
+            response = self._opener.open(urljoin(self._url, path), data, PATIENCE)
         except HTTPError as error:
             response = error
         with response:
-            self.page = response.read().decode()
+            self._url, self.page = response.url, response.read().decode()
             return response.status
 
     def submit(self, **fields):
         hidden = re.findall(r'name="(next|csrf_token)"[^>]* value="([^"]*)"', self.page)
-        return self.open(re.search(r'action="([^"]+)"', self.page)[1], dict(hidden) | fields)
+        action = re.search(r'action="([^"]+)"', self.page)
+        return self.open(action[1] if action else self._url, dict(hidden) | fields)
 
 
 def test_a_person_signs_in_and_out_with_what_was_printed(start_demo):
     demo = start_demo("--port", "0")
-    assert demo.url.startswith("http://127.0.0.1:")
+    assert demo.url.startswith("http://localhost:")
     visitor = Visitor(demo.url)
     assert visitor.open("/about") == 200
     assert "You are a guest" in visitor.page
@@ -74,6 +78,35 @@ def test_a_person_signs_in_and_out_with_what_was_printed(start_demo):
     assert [visitor.open(path) for path in ("/staff", "/nothing", "/")] == [403, 404, 200]
     visitor.submit()
     assert visitor.open("/auth/me") == 401
+
+
+def printed_link(demo):
+    return next(word for line in demo.process.stdout for word in line.split() if "://" in word)
+
+
+def test_links_for_reset_and_registration_are_printed_and_work(start_demo):
+    demo = start_demo("--port", "0")
+    chosen = dict.fromkeys(["new_password", "repeat_password"], "quince harbour violin moss")
+    for route, email, name in [
+        ("reset", demo.email, "demo"),
+        ("register", "n@example.org", "noor"),
+    ]:
+        visitor = Visitor(demo.url)
+        visitor.open(f"/auth/{route}")
+        visitor.submit(email=email)
+        visitor.open(printed_link(demo))
+        visitor.submit(username=name, **chosen)
+        assert f"Hello, {name}" in visitor.page
+
+
+def test_the_front_page_leads_to_each_feature(start_demo):
+    demo = start_demo("--port", "0")
+    visitor = Visitor(demo.url)
+    visitor.open("/")
+    visitor.submit(username=demo.username, password=demo.password)
+    visitor.open(re.search(r'href="([^"]+)">account page', visitor.page)[1])
+    for page in ("totp/new", "passkeys/new", "tokens", "email"):
+        assert f'href="/auth/account/{page}"' in visitor.page
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -26,6 +26,21 @@ class Authenticator:
         self.key = ec.generate_private_key(ec.SECP256R1())
         self.handle = None
 
+    def as_dict(self):
+        number = f"{self.key.private_numbers().private_value:x}"
+        return {"id": self.id.hex(), "key": number, "handle": self.handle, "count": self.count}
+
+    @classmethod
+    def from_dict(cls, origin, saved):
+        self = cls(origin)
+        self.id, self.handle, self.count = (
+            bytes.fromhex(saved["id"]),
+            saved["handle"],
+            saved["count"],
+        )
+        self.key = ec.derive_private_key(int(saved["key"], 16), ec.SECP256R1())
+        return self
+
     def create(self, options, *, rp_id=None, flags=None, **client_data):
         options = json.loads(options)
         self.handle = options["user"]["id"]

@@ -18,6 +18,7 @@ _HOSTS = (LOOPBACK, "localhost")
 _ARGUMENTS = [
     "--disable-background-networking",
     "--disable-component-update",
+    "--disable-gpu",  # emulating one takes longer than drawing without
     "--no-proxy-server",
     # Routes see neither redirects nor the browser's own requests. This rule covers those.
     "--host-resolver-rules=MAP * ~NOTFOUND, " + ", ".join(f"EXCLUDE {host}" for host in _HOSTS),
