@@ -1,8 +1,8 @@
 """Sign-in for any WSGI application."""
 
-from authmw.core.accounts import Users
 from authmw.core.events import Event, EventKind
 from authmw.core.plugin import Plugin
+from authmw.core.users import Users
 from authmw.declared import setting
 from authmw.errors import AccountError, AuthError, ConfigError, Unavailable
 from authmw.middleware import AuthMiddleware

@@ -8,13 +8,14 @@ from importlib import import_module
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from authmw.core.accounts import Users, has_accounts
+from authmw.core.accounts import has_accounts
 from authmw.core.events import Listener
+from authmw.core.identity import NOBODY
 from authmw.core.proxies import Proxies
 from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.seeds import Seeds
-from authmw.core.sessions import NOBODY
 from authmw.core.tokens import BadToken
+from authmw.core.users import Users
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.features import FOLDERS, slices_for

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from authmw.core.access import Rules
-from authmw.core.accounts import Users
 from authmw.core.admission import Admission
 from authmw.core.audit import Audit
 from authmw.core.context import Context
@@ -32,6 +31,7 @@ from authmw.core.throttle import Throttle
 from authmw.core.tickets import Tickets
 from authmw.core.tokens import Tokens
 from authmw.core.tryout import Tryout
+from authmw.core.users import Users
 from authmw.core.vault import Vault
 from authmw.core.vouching import Vouching
 from authmw.errors import ConfigError

@@ -12,7 +12,7 @@ import click
 from authmw.cli.target import Target, pass_target, require_schema, require_sound_settings, upgrade
 from authmw.cli.terminal import complain, counted, printable, say
 from authmw.core import importing
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 from authmw.wiring import Core
 
 SOME_SKIPPED = 3  # an exit status; 1 says that nothing was imported, and 2 is click's

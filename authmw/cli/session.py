@@ -8,7 +8,7 @@ from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts import require_account
 from authmw.errors import AccountError
-from authmw.model import Account, Session
+from authmw.records import Account, Session
 
 _COLUMNS = {
     "session_id": "ID",

@@ -11,7 +11,7 @@ from authmw.cli.terminal import complain, id_type, json_option, listing, say, ti
 from authmw.core.accounts import require_account
 from authmw.declared import duration
 from authmw.errors import AccountError, ConfigError
-from authmw.model import Account, Token
+from authmw.records import Account, Token
 
 _COLUMNS = {
     "token_id": "ID",

@@ -2,14 +2,16 @@
 
 from authmw.core import registration, tickets
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
 from authmw.feature_settings import RegistrationSettings
-from authmw.model import LOCAL_METHOD, Account, Session
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account, Session
 from authmw.store import users
 from authmw.store.tickets import keep_newest
 

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 from authmw.core.context import Context
 from authmw.errors import AccountError
-from authmw.model import LOCAL_METHOD, Account
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account
 from authmw.store import saved, users
 from authmw.store.database import Connection
 

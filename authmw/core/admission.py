@@ -7,29 +7,29 @@ from functools import partial
 from authmw.core import known_devices
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
+from authmw.core.identity import Identity
 from authmw.core.method import OUTAGE, Method
 from authmw.core.profiles import NameTaken, Profiles
 from authmw.core.remember import Keys
 from authmw.core.revocation import Revocation
-from authmw.core.sessions import Identity, Inactive, SecondStepDue, Sessions, Superseded
+from authmw.core.sessions import Inactive, SecondStepDue, Sessions
 from authmw.core.signing import new_token
 from authmw.core.throttle import Throttled
 from authmw.core.tickets import Purpose, Tickets
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.model import (
-    FEATURE_OF,
     LOGIN_CONTINUE,
     LOGIN_ERROR_ACTIVE,
     LOGIN_ERROR_ATTEMPTS,
     LOGIN_ERROR_PASSWORD,
     LOGIN_SUCCESS,
     MAX_NAME_LENGTH,
-    Account,
     LoginStatus,
     Profile,
-    Proof,
 )
+from authmw.records import FEATURE_OF, Account, Proof
 
 log = logging.getLogger("authmw")
 

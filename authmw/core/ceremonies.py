@@ -19,7 +19,7 @@ from authmw.core.context import Context
 from authmw.core.signing import Signer, digest, new_token
 from authmw.core.tickets import Tickets
 from authmw.errors import AuthError
-from authmw.model import Account, Factor
+from authmw.records import Account, Factor
 
 log = logging.getLogger("authmw")
 

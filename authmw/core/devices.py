@@ -5,10 +5,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.remember import Keys
-from authmw.core.sessions import Sessions, Superseded
-from authmw.model import Key, Session
+from authmw.core.sessions import Sessions
+from authmw.records import Key, Session
 from authmw.store.devices import KEYS, SESSIONS
 
 

@@ -6,20 +6,13 @@ from typing import NamedTuple
 from authmw.core import tickets
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.context import Context
+from authmw.core.ending import Ending, Superseded
 from authmw.core.events import EventKind
 from authmw.core.second_step import EXPIRED, SecondStep, Step
-from authmw.core.sessions import Ending, Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.errors import AccountError
-from authmw.model import (
-    LOGIN_SUCCESS,
-    Account,
-    Factor,
-    FactorKind,
-    Origin,
-    Proof,
-    Session,
-    kinds_among,
-)
+from authmw.model import LOGIN_SUCCESS
+from authmw.records import Account, Factor, FactorKind, Origin, Proof, Session, kinds_among
 from authmw.store import factors
 from authmw.store.devices import TOKENS
 

@@ -3,7 +3,8 @@
 from functools import lru_cache
 
 from authmw.core import names
-from authmw.model import LOCAL_METHOD, Account, Membership
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account, Membership
 
 _BY_HAND = " (by hand)"  # written only after a name that would otherwise be misread
 

@@ -3,17 +3,19 @@
 from contextlib import suppress
 
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
+from authmw.core.identity import NOBODY, Identity
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
 from authmw.core.ownership import outside_owner
 from authmw.core.profiles import NameTaken, Profiles
 from authmw.core.remember import Keys, Reused
-from authmw.core.sessions import NOBODY, Identity, Inactive, SecondStepDue, Sessions, Superseded
+from authmw.core.sessions import Inactive, SecondStepDue, Sessions
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.core.vouching import Vouching
-from authmw.model import Account, Key, Origin, Proof, Session
+from authmw.records import Account, Key, Origin, Proof, Session
 
 
 class Identifier:

@@ -10,8 +10,8 @@ from authmw.core import newcomers
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, publish
 from authmw.errors import AccountError
-from authmw.model import Newcomer
 from authmw.passwords.hashing import MAX_AT_ONCE
+from authmw.records import Newcomer
 from authmw.store import bulk, groups
 from authmw.store.database import Conflict
 from authmw.store.staging import Entry, Remark, Staging, Verdict, staging

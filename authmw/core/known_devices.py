@@ -2,7 +2,7 @@
 
 from authmw.core import names
 from authmw.core.signing import digest, new_token
-from authmw.model import Account
+from authmw.records import Account
 
 MAX_NAMES = 5
 

@@ -10,7 +10,8 @@ from authmw.core.ownership import outside_owner
 from authmw.core.profiles import describes
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.model import PASSKEY, Account, Membership, Session
+from authmw.model import PASSKEY
+from authmw.records import Account, Membership, Session
 from authmw.store import users
 
 

@@ -15,17 +15,8 @@ from authmw.core.redaction import describe, redact
 from authmw.core.visitor import Visitor
 from authmw.declared import setting
 from authmw.errors import AccountError, Unavailable
-from authmw.model import (
-    LOGIN_ERROR_EXTERNAL_AUTH,
-    PASSKEY,
-    TOKEN,
-    Account,
-    Flow,
-    Profile,
-    Record,
-    Session,
-    SessionRow,
-)
+from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH, PASSKEY, TOKEN, Flow, Profile, SessionRow
+from authmw.records import Account, Record, Session
 
 log = logging.getLogger("authmw")
 

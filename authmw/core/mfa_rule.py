@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from authmw.model import Account
+from authmw.records import Account
 from authmw.settings import EVERYONE, Settings
 
 ADMINISTRATORS = "role:admin"

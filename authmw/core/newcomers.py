@@ -5,9 +5,10 @@ No reason quotes a cell other than the name, since a slipped column may hold a p
 
 from authmw.core import grants, names
 from authmw.errors import AccountError
-from authmw.model import MAX_PASSWORD_BYTES, USER_FOUNDER, Newcomer
+from authmw.model import MAX_PASSWORD_BYTES, USER_FOUNDER
 from authmw.passwords.hashing import Hasher, is_hash, is_outdated
 from authmw.passwords.policy import is_usable
+from authmw.records import Newcomer
 from authmw.store import users
 from authmw.store.bulk import Stored
 from authmw.store.staging import Entry, Verdict

@@ -1,9 +1,10 @@
 """Every account has one owning method, and only the owner's word counts for it."""
 
+from authmw.core.ending import Ending
 from authmw.core.lineup import Methods
 from authmw.core.method import Method
-from authmw.core.sessions import Ending
-from authmw.model import LOCAL_METHOD, Account
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account
 from authmw.store import factors, groups, users
 
 

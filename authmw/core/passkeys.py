@@ -15,22 +15,16 @@ from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.answers import Verdict
 from authmw.core.ceremonies import Ceremonies, Rejected, Shown
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.factors import Factors, Holder
 from authmw.core.lineup import Lineup
 from authmw.core.second_step import SecondStep, Step
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.core.visitor import Visitor
 from authmw.core.vouching import Vouching, takes_passkeys_alone
 from authmw.errors import AccountError
-from authmw.model import (
-    LOGIN_ERROR_ACTIVE,
-    LOGIN_ERROR_PASSWORD,
-    PASSKEY,
-    Account,
-    Factor,
-    FactorKind,
-    Proof,
-)
+from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD, PASSKEY
+from authmw.records import Account, Factor, FactorKind, Proof
 from authmw.store import factors, users
 from authmw.store.database import Conflict
 

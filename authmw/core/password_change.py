@@ -7,14 +7,16 @@ from authmw.core.accounts import check_new_password, require_account
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.ownership import outside_owner
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.core.throttle import Throttle, Throttled
 from authmw.errors import AccountError
-from authmw.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD, Account, Proof, Session
+from authmw.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD
 from authmw.passwords.policy import is_usable
+from authmw.records import Account, Proof, Session
 from authmw.store import users
 
 _WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_OLD_PASSWORD")

@@ -12,8 +12,8 @@ from webob import Request
 from authmw.model import Flow, LoginResult, Profile, SessionRow
 
 if TYPE_CHECKING:
-    from authmw.core.accounts import Users
     from authmw.core.site import Site
+    from authmw.core.users import Users
 
 
 class Plugin(ABC):

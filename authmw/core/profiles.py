@@ -5,12 +5,14 @@ import shlex
 
 from authmw.core import names
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.method import Method
 from authmw.core.ownership import hand_over
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.errors import AuthError, Unavailable
-from authmw.model import USER_INACTIVE, USER_NORMAL, Account, Profile
+from authmw.model import USER_INACTIVE, USER_NORMAL, Profile
+from authmw.records import Account
 from authmw.store import groups, users
 from authmw.store.database import Conflict, Connection
 

@@ -13,7 +13,8 @@ from authmw.core.method import Method
 from authmw.core.sessions import Sessions
 from authmw.core.signing import new_token
 from authmw.core.visitor import Credentials, Visitor
-from authmw.model import Flow, Proof
+from authmw.model import Flow
+from authmw.records import Proof
 
 
 class Providers:

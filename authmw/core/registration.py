@@ -10,15 +10,16 @@ from authmw.core import names, tickets
 from authmw.core.accounts import check_new_password, insert_local
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
-from authmw.core.sessions import Superseded
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
 from authmw.feature_settings import RegistrationSettings
-from authmw.model import LOCAL_METHOD, Account, Proof
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account, Proof
 from authmw.store import saved, users
 from authmw.store.database import Conflict, Connection
 

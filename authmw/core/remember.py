@@ -5,11 +5,11 @@ two browsers hold the key, however long ago it was copied, and costs no row to r
 """
 
 from authmw.core.context import Context
-from authmw.core.sessions import Ending, Superseded
+from authmw.core.ending import Ending, Superseded
 from authmw.core.signing import digest
 from authmw.core.visitor import KeyIssue, Visitor
 from authmw.errors import AuthError
-from authmw.model import Account, Key, Proof
+from authmw.records import Account, Key, Proof
 from authmw.store.devices import KEYS
 
 MAX_KEYS = 50

@@ -7,14 +7,16 @@ from authmw.core import names, tickets
 from authmw.core.accounts import check_new_password
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.post import Letter, Post, deliverable, is_deliverable
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
-from authmw.model import LOCAL_METHOD, Account, Proof
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account, Proof
 from authmw.store import users
 
 ROUTE = "/reset"

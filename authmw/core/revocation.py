@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.remember import Keys
-from authmw.core.sessions import Sessions, Superseded
+from authmw.core.sessions import Sessions
 from authmw.core.visitor import Credentials, Visitor
-from authmw.model import Account, Key, Session
+from authmw.records import Account, Key, Session
 from authmw.store import users
 from authmw.store.devices import KEYS, SESSIONS, TOKENS
 

@@ -12,7 +12,7 @@ from authmw.core import names
 from authmw.core.context import Context
 from authmw.core.sessions import Sessions
 from authmw.errors import AccountError
-from authmw.model import Account, Session
+from authmw.records import Account, Session
 from authmw.store import groups, users
 from authmw.store.devices import SESSIONS
 from authmw.store.users import Condition

@@ -12,15 +12,8 @@ from authmw.core.throttle import Throttled
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Credentials, Visitor
 from authmw.core.vouching import Vouching
-from authmw.model import (
-    LOGIN_ERROR_ACTIVE,
-    LOGIN_ERROR_PASSWORD,
-    Account,
-    Factor,
-    Origin,
-    Proof,
-    kinds_among,
-)
+from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
+from authmw.records import Account, Factor, Origin, Proof, kinds_among
 from authmw.store import factors
 
 MAX_ATTEMPTS = 5

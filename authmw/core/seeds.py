@@ -2,7 +2,7 @@
 
 from authmw.core.context import Context
 from authmw.core.vault import Vault
-from authmw.model import Factor
+from authmw.records import Factor
 from authmw.store import factors
 
 BATCH = 200

@@ -2,55 +2,32 @@
 
 import logging
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from authmw.core.context import Context
+from authmw.core.ending import Ending, Superseded
 from authmw.core.events import EventKind
+from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
 from authmw.core.mfa_rule import MfaRule
 from authmw.core.signing import digest, new_token
 from authmw.core.visitor import Visitor
 from authmw.errors import AuthError, Unavailable
-from authmw.model import GUEST, Account, Key, Origin, Proof, Session, User, kinds_among
+from authmw.records import Account, Key, Origin, Proof, Session, kinds_among
 from authmw.store import devices, factors, users
 from authmw.store.database import Connection
-from authmw.store.devices import KEYS, SESSIONS, TOKENS
+from authmw.store.devices import SESSIONS
 
 log = logging.getLogger("authmw")
 
 MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0
 TOUCH_RETRY_SECONDS = 5.0
-FRESH_SECONDS = 15 * 60
-
-
-@dataclass(slots=True)
-class Identity:
-    """Who a request is from. A user without a session has sent an API token."""
-
-    user: User = GUEST
-    session: Session | None = None
-    token: str = field(default="", repr=False)
-    awaiting: Proof | None = None  # a guest whom `autologin` knows, but who owes a second factor
-
-    def is_fresh(self, now: float) -> bool:
-        """Tell whether they have proved who they are lately, as sensitive steps need."""
-        if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
-            return False
-        return now - self.session.created_at < FRESH_SECONDS
-
-
-NOBODY = Identity()
 
 
 class Inactive(AuthError):
     """The account may not sign in, whatever a plugin said."""
-
-
-class Superseded(AuthError):
-    """The proof was good when it was checked, but has been changed or revoked since."""
 
 
 class SecondStepDue(AuthError):
@@ -59,59 +36,6 @@ class SecondStepDue(AuthError):
     def __init__(self, kinds: set[str]) -> None:
         super().__init__("a second factor is due")
         self.kinds = kinds
-
-
-@dataclass
-class Ending:
-    """Removes an account's sessions and keys while it is locked, and notes which they were."""
-
-    connection: Connection
-    account: Account
-    ended: list[Session] = field(default_factory=list)
-    tokens_ended: int = 0
-
-    def require(self, session: Session) -> None:
-        """Raise Superseded if the session that asks for a change has been ended meanwhile."""
-        held = SESSIONS.of_user(self.connection, self.account.user_id)
-        if session.session_id not in [one.session_id for one in held]:
-            raise Superseded
-
-    def everything(self) -> None:
-        """End the sessions, keys, tickets and API tokens."""
-        self.all_devices()
-        tokens = TOKENS.of_user(self.connection, self.account.user_id)
-        TOKENS.delete(self.connection, [token.token_id for token in tokens])
-        self.tokens_ended += len(tokens)
-
-    def all_devices(self) -> None:
-        self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
-        keys = KEYS.of_user(self.connection, self.account.user_id)
-        KEYS.delete(self.connection, [key.key_id for key in keys])
-        # Stops a sign-in that is under way with what has just been withdrawn.
-        version = self.account.credentials_version + 1
-        users.update(self.connection, self.account.user_id, credentials_version=version)
-        self.account = self.account._replace(credentials_version=version)
-
-    def new_password(self, hashed: str, *, knew_the_old: bool = False) -> None:
-        if not knew_the_old:  # it may be meant to shut out an intruder, who has added a passkey
-            factors.demote_passkeys(self.connection, self.account.user_id)
-        users.update(self.connection, self.account.user_id, password_hash=hashed)
-        self.everything()
-
-    def device(self, key_id: int | None, session_id: int | None = None) -> None:
-        """End a session or key, and all that came from that key. Either would bring it back."""
-        self.sessions(
-            [
-                session
-                for session in SESSIONS.of_user(self.connection, self.account.user_id)
-                if session.session_id == session_id or (key_id and session.key_id == key_id)
-            ]
-        )
-        KEYS.delete(self.connection, [key_id] if key_id else [])
-
-    def sessions(self, sessions: Collection[Session]) -> None:
-        SESSIONS.delete(self.connection, [session.session_id for session in sessions])
-        self.ended += sessions
 
 
 def _rank(session: Session) -> tuple[bool, bool]:

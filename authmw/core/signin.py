@@ -18,11 +18,10 @@ from authmw.model import (
     LOGIN_ERROR_EXTERNAL_AUTH,
     LOGIN_ERROR_PASSWORD,
     LOGIN_ERROR_USERNAME,
-    Account,
     Profile,
-    Proof,
 )
 from authmw.passwords.policy import is_usable
+from authmw.records import Account, Proof
 from authmw.store import users
 
 _WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)

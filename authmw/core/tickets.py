@@ -6,10 +6,10 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from authmw.core.context import Context
+from authmw.core.ending import Ending, Superseded
 from authmw.core.janitor import Janitor
-from authmw.core.sessions import Ending, Superseded
 from authmw.core.signing import digest, new_token
-from authmw.model import Account
+from authmw.records import Account
 from authmw.store import tickets, users
 from authmw.store.database import Conflict, Connection
 

@@ -5,14 +5,17 @@ from datetime import timedelta
 
 from authmw.core import names
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
+from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
-from authmw.core.sessions import TOUCH_SECONDS, Identity, Sessions, Superseded
+from authmw.core.sessions import TOUCH_SECONDS, Sessions
 from authmw.core.signing import digest, new_token
 from authmw.core.visitor import Visitor
 from authmw.core.vouching import Vouching
 from authmw.errors import AccountError, AuthError, Unavailable
-from authmw.model import TOKEN, Account, Proof, Session, Token, kinds_among
+from authmw.model import TOKEN
+from authmw.records import Account, Proof, Session, Token, kinds_among
 from authmw.store import factors
 from authmw.store.devices import TOKENS
 

@@ -24,7 +24,8 @@ from authmw.core.signing import digest, new_token
 from authmw.core.throttle import SHORT_CODES, Throttle, Throttled
 from authmw.core.vault import Vault
 from authmw.errors import AccountError
-from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD, Account, Factor, FactorKind
+from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
+from authmw.records import Account, Factor, FactorKind
 from authmw.store import factors
 
 log = logging.getLogger("authmw")

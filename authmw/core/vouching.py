@@ -3,13 +3,14 @@
 from contextlib import suppress
 
 from authmw.core.context import Context
+from authmw.core.ending import Superseded
 from authmw.core.lineup import Methods
 from authmw.core.method import Method
 from authmw.core.mfa_rule import MfaRule
 from authmw.core.profiles import Profiles, describes
-from authmw.core.sessions import Superseded
 from authmw.core.visitor import Visitor
-from authmw.model import LOCAL_METHOD, PASSKEY, Account, Record
+from authmw.model import LOCAL_METHOD, PASSKEY
+from authmw.records import Account, Record
 from authmw.store import users
 
 

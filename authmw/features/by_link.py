@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import Generic, Protocol, TypeVar
 
-from authmw.core.sessions import Superseded
+from authmw.core.ending import Superseded
 from authmw.core.throttle import Throttled
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError

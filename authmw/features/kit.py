@@ -1,7 +1,7 @@
 """What every slice is built with."""
 
 from authmw.core.accounts import account_by_id
-from authmw.model import Account
+from authmw.records import Account
 from authmw.web.bearer import Identify, with_tokens
 from authmw.web.call import Slots
 from authmw.web.gate import Gate, Visit

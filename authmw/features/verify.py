@@ -6,7 +6,7 @@ from functools import partial
 from urllib.parse import unquote
 
 from authmw.core.access import Rules
-from authmw.core.sessions import NOBODY
+from authmw.core.identity import NOBODY
 from authmw.core.visitor import Visitor
 from authmw.features.kit import Kit
 from authmw.model import User

@@ -18,7 +18,8 @@ from authmw.importers.csvheader import (
     find_header,
 )
 from authmw.importers.textsource import TextSource, as_western
-from authmw.model import LOCAL_METHOD, Newcomer
+from authmw.model import LOCAL_METHOD
+from authmw.records import Newcomer
 from authmw.spreadsheet import from_text, split_list
 
 _CREDENTIALS = {

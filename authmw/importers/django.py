@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from authmw.importers.foreign import newcomer, opened
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 from authmw.store.foreign.django import DjangoTables
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from authmw.errors import ConfigError, Unavailable
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 from authmw.store.foreign.database import ForeignDatabase, Reader
 from authmw.store.foreign.people import Person
 

@@ -6,7 +6,7 @@ from contextlib import closing
 from authmw.apachefiles import MAX_BYTES, UserLine, parse_groups, user_lines
 from authmw.errors import ConfigError
 from authmw.importers.textsource import STANDARD_INPUT, TextSource
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 
 
 def read(

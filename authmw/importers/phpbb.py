@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 from authmw.errors import ConfigError
 from authmw.importers.foreign import Remark, log, newcomer, opened
-from authmw.model import Newcomer
 from authmw.passwords.phpbb import marked
+from authmw.records import Newcomer
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.phpbb import Ban, PhpbbTables
 

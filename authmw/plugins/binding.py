@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from authmw.core.accounts import Users
 from authmw.core.fields import Field, fields_of, undeclared_field
 from authmw.core.hooks import CONTRACT, Hook, refuse_misnamed
 from authmw.core.method import Method, Options
 from authmw.core.plugin import Plugin
 from authmw.core.redaction import describe
 from authmw.core.site import Site
+from authmw.core.users import Users
 from authmw.declared import fill, known_keys, read_fields, secret_values
 from authmw.errors import ConfigError
 from authmw.plugins.discovery import Code

@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any
 
 from authmw.core import document
-from authmw.core.accounts import Users
 from authmw.core.document import CHOICE, Values
 from authmw.core.fields import Field
 from authmw.core.method import Method
@@ -15,6 +14,7 @@ from authmw.core.method_settings import Offer, is_hidden
 from authmw.core.names import is_method_name
 from authmw.core.redaction import redact
 from authmw.core.site import Site
+from authmw.core.users import Users
 from authmw.core.vault import Vault
 from authmw.declared import known_keys, unknown_key
 from authmw.errors import ConfigError

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from authmw.model import DEFAULT_GROUP_ID, USER_FOUNDER, USER_NORMAL, Account
+from authmw.model import DEFAULT_GROUP_ID, USER_FOUNDER, USER_NORMAL
+from authmw.records import Account
 from authmw.store.database import Connection
 from authmw.store.schema import events, memberships, users
 from authmw.store.staging import Entry

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.model import Account, Key, Session, Token
+from authmw.records import Account, Key, Session, Token
 from authmw.store import statements
 from authmw.store.database import Connection, Database
 from authmw.store.schema import keys, memberships, saved, sessions, tokens, users

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.model import Factor
+from authmw.records import Factor
 from authmw.store import statements
 from authmw.store.database import Connection
 from authmw.store.schema import factors

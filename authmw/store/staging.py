@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from authmw.errors import Unavailable
-from authmw.model import LOCAL_METHOD, Membership
+from authmw.model import LOCAL_METHOD
+from authmw.records import Membership
 
 
 class Verdict(IntEnum):

@@ -7,7 +7,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.model import USER_FOUNDER, USER_NORMAL, Account, Membership
+from authmw.model import USER_FOUNDER, USER_NORMAL
+from authmw.records import Account, Membership
 from authmw.store import statements
 from authmw.store.database import Connection
 from authmw.store.schema import memberships, users

@@ -9,8 +9,8 @@ from typing import Any
 from unittest import SkipTest
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from authmw.core.accounts import Users
 from authmw.core.throttle import ACCOUNT_AND_ADDRESS
+from authmw.core.users import Users
 from authmw.errors import ConfigError
 from authmw.testing.trial import Browser, Trial, trial
 

@@ -17,15 +17,8 @@ from authmw.core.sessions import Inactive
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, ConfigError
 from authmw.middleware import AuthMiddleware
-from authmw.model import (
-    LOCAL_METHOD,
-    USER_FOUNDER,
-    USER_NORMAL,
-    Account,
-    LoginResult,
-    Proof,
-    User,
-)
+from authmw.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
+from authmw.records import Account, Proof
 from authmw.store import groups as stored_groups
 from authmw.store import users as stored_users
 from authmw.web.cookies import Jar

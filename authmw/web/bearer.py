@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from authmw.core.sessions import Identity
+from authmw.core.identity import Identity
 from authmw.core.tokens import PREFIX, Tokens
 from authmw.core.visitor import Visitor
 from authmw.web.cookies import Jar

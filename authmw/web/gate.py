@@ -8,9 +8,10 @@ from typing import Any
 
 from authmw.core.context import Context
 from authmw.core.events import Actor
-from authmw.core.sessions import Identity
+from authmw.core.identity import Identity
 from authmw.core.visitor import Visitor
-from authmw.model import Session, User
+from authmw.model import User
+from authmw.records import Session
 from authmw.web import forms
 from authmw.web.bearer import Identify
 from authmw.web.call import Call

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.core.sessions import Identity
+from authmw.core.identity import Identity
 from authmw.core.visitor import Visitor
 from authmw.model import TOKEN
 from authmw.web.responder import Responder

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
-from authmw.core.sessions import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.settings import Settings

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from authmw.importers import csvfile
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 from tests.cli.importing import old_hash, person, refusals, source
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD

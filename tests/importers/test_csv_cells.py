@@ -11,7 +11,7 @@ from werkzeug.security import generate_password_hash
 from authmw import ConfigError
 from authmw.importers import csvfile
 from authmw.importers.csvcells import Unreadable, from_password_column
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 from authmw.spreadsheet import as_text, join_list
 
 HASH = md5_crypt.using(salt="saltsalt").hash("hunter2")

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from authmw import ConfigError
 from authmw.importers import csvfile
-from authmw.model import Newcomer
+from authmw.records import Newcomer
 
 CLEAN = (
     "username,email,password,groups,active\n"

@@ -3,11 +3,11 @@
 from functools import partial
 
 from authmw.core.address_change import ROUTE, AddressChange
-from authmw.core.sessions import Superseded
+from authmw.core.ending import Superseded
 from authmw.core.throttle import Throttled
 from authmw.errors import AccountError
 from authmw.features.kit import Kit
-from authmw.model import Account
+from authmw.records import Account
 from authmw.web.call import Part
 from authmw.web.gate import Visit, fresh
 from authmw.web.outcomes import too_many_messages

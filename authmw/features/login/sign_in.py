@@ -5,14 +5,15 @@ import re
 from typing import Any
 
 from authmw.core.admission import Attempt, Outcome
+from authmw.core.identity import Identity
 from authmw.core.second_step import SecondStep
-from authmw.core.sessions import Identity
 from authmw.core.signin import SignIn
 from authmw.core.visitor import Visitor
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
-from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY, Proof
+from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
+from authmw.records import Proof
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission

@@ -7,7 +7,8 @@ from authmw.core.revocation import Revocation
 from authmw.core.second_step import SecondStep
 from authmw.core.visitor import Visitor
 from authmw.features.login.whoami import Whoami
-from authmw.model import GUEST, Origin
+from authmw.model import GUEST
+from authmw.records import Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply

@@ -3,7 +3,7 @@
 import logging
 
 from authmw.core.identify import Identifier
-from authmw.core.sessions import Identity
+from authmw.core.identity import Identity
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.web.bearer import Identify

@@ -7,7 +7,7 @@ from authmw.core.visitor import Visitor
 from authmw.features.kit import Kit
 from authmw.features.login import choices_of
 from authmw.features.mfa.step import StepPage
-from authmw.model import FactorKind
+from authmw.records import FactorKind
 from authmw.web.call import Call, Part
 from authmw.web.cookies import Jar
 from authmw.web.reply import Reply

@@ -6,7 +6,7 @@ from typing import Any
 
 from authmw.errors import AccountError
 from authmw.features.kit import Kit
-from authmw.model import Token
+from authmw.records import Token
 from authmw.web.call import Part
 from authmw.web.forms import read_id
 from authmw.web.gate import Visit, fresh

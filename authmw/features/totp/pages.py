@@ -13,7 +13,7 @@ from authmw.errors import AccountError
 from authmw.features.kit import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
 from authmw.features.mfa.step import StepPage
-from authmw.model import FactorKind
+from authmw.records import FactorKind
 from authmw.web.call import Call, Part
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply

@@ -5,7 +5,8 @@ from typing import Any
 
 from authmw.core.roster import Listing
 from authmw.errors import Unavailable
-from authmw.model import MAX_NAME_LENGTH, Account
+from authmw.model import MAX_NAME_LENGTH
+from authmw.records import Account
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
 from authmw.wiring import Core

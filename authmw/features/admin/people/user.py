@@ -11,7 +11,8 @@ from authmw.core.ownership import outside_owner
 from authmw.core.roster import Roster
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
-from authmw.model import USER_FOUNDER, USER_NORMAL, Account, User
+from authmw.model import USER_FOUNDER, USER_NORMAL, User
+from authmw.records import Account
 from authmw.web.forms import read_id
 from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply

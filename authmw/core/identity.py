@@ -1,0 +1,27 @@
+"""Who a request turned out to be from."""
+
+from dataclasses import dataclass, field
+
+from authmw.model import GUEST, User
+from authmw.records import Origin, Proof, Session
+
+FRESH_SECONDS = 15 * 60
+
+
+@dataclass(slots=True)
+class Identity:
+    """Who a request is from. A user without a session has sent an API token."""
+
+    user: User = GUEST
+    session: Session | None = None
+    token: str = field(default="", repr=False)
+    awaiting: Proof | None = None  # a guest whom `autologin` knows, but who owes a second factor
+
+    def is_fresh(self, now: float) -> bool:
+        """Tell whether they have proved who they are lately, as sensitive steps need."""
+        if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
+            return False
+        return now - self.session.created_at < FRESH_SECONDS
+
+
+NOBODY = Identity()
