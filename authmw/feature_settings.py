@@ -55,6 +55,11 @@ class RegistrationSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TotpSettings:
+    allow_drift: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
 class TokenSettings:
     max_lifetime: timedelta = setting(timedelta(days=365), parse=positive)
 
@@ -65,6 +70,7 @@ class FeatureSettings:
 
     smtp: SmtpSettings = field(default_factory=SmtpSettings)
     registration: RegistrationSettings = field(default_factory=RegistrationSettings)
+    totp: TotpSettings = field(default_factory=TotpSettings)
     tokens: TokenSettings = field(default_factory=TokenSettings)
 
 

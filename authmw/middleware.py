@@ -60,7 +60,7 @@ class AuthMiddleware:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
-        self._responder = Responder(core.settings, core.lineup, pages, languages, secrets)
+        self._responder = Responder(core.context, core.lineup, pages, languages, secrets)
         kit = Kit(core, self._responder)
         self._router, self._identify = _router(kit), kit.identify
         self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"

@@ -15,9 +15,11 @@ from urllib.parse import urlsplit
 from authmw.declared import boolean, known_keys, read_fields, setting
 from authmw.errors import ConfigError, suggestion
 from authmw.model import Clock
+from authmw.textfile import read_text
 
 MIN_SECRET_LENGTH = 32
 MIN_PASSWORD_LENGTH = 8
+MIN_BANNED_LENGTH = 3
 FEATURES = ("totp", "passkeys", "reset", "registration", "tokens")
 EVERYONE = "everyone"
 
@@ -147,6 +149,18 @@ def _password_length(length: int) -> int:
     return length
 
 
+def _banned_words(words: tuple[str, ...]) -> tuple[str, ...]:
+    if any(sum(map(str.isalnum, word)) < MIN_BANNED_LENGTH for word in words):
+        raise ValueError(f"each word needs {MIN_BANNED_LENGTH} letters or digits, or more")
+    return words
+
+
+def _blocklist(path: Path) -> Path:
+    if not read_text(path).strip():
+        raise ValueError(f"{path} is empty")
+    return path
+
+
 def language_tag(name: str) -> str | None:
     """Return `pt_BR` or `pt-BR` as `pt-br`, or None if it names no language."""
     tag = name.strip().lower().replace("_", "-")
@@ -202,6 +216,8 @@ class Settings:
     base_url: str = setting("", parse=_base_url)
 
     password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
+    password_banned_words: tuple[str, ...] = setting((), parse=_banned_words)
+    password_blocklist: Path | None = setting(None, parse=_blocklist)
     reveal_login_errors: bool = False
     site_name: str = setting("", parse=_one_line)
     template_dir: Path | None = setting(None, parse=_folder)

@@ -76,13 +76,15 @@ class Core:
         self.admission = admission = Admission(
             context, sessions, keys, profiles, self.revocation, tickets
         )
-        self.second_step = SecondStep(context, lineup, sessions, tickets, vouching, admission)
+        self.second_step = SecondStep(
+            context, lineup, sessions, tickets, vouching, admission, self.throttle
+        )
         self.factors = Factors(context, sessions, self.second_step, admission)
         max_lifetime = self.feature_settings.tokens.max_lifetime
         self.tokens = Tokens(context, max_lifetime, lineup, sessions, vouching)
         self.post = Post(context, self.throttle, self._mailer(), Writer(self.settings))
         if self.post.mailer:
-            context.listeners.append(Notices(context, self.post).on_event)
+            context.listeners.append(Notices(context, self.post, self.throttle).on_event)
         self.reset = Reset(context, lineup, sessions, tickets, self.post, admission)
         self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor, sessions)
         self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)

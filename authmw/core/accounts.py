@@ -51,7 +51,7 @@ def check_new_password(settings: Settings, password: str, username: str, email: 
     """Raise AccountError with the reason, if this person may not choose this password."""
     if not isinstance(password, str):
         raise AccountError("A password must be text, not {kind}.", kind=type(password).__name__)
-    check_new(password, settings.password_min_length, (username, email, settings.site_name))
+    check_new(password, settings, (username, email))
 
 
 def granting_methods(account: Account, group: str, methods: Methods) -> list[str]:

@@ -19,6 +19,7 @@ class EventKind(StrEnum):
     SIGNED_OUT = "signed_out"
     SESSION_ENDED = "session_ended"
     KEY_REUSED = "key_reused"
+    ACCESS_REFUSED = "access_refused"
     USER_ADDED = "user_added"
     USER_ACTIVATED = "user_activated"
     USER_DEACTIVATED = "user_deactivated"
@@ -36,6 +37,7 @@ class EventKind(StrEnum):
     USERS_IMPORTED = "users_imported"
     USERS_EXPORTED = "users_exported"
     FACTOR_ASKED = "factor_asked"
+    FACTOR_FAILED = "factor_failed"
     FACTOR_ADDED = "factor_added"
     FACTOR_REMOVED = "factor_removed"
     FACTORS_CLEARED = "factors_cleared"
@@ -47,7 +49,12 @@ class EventKind(StrEnum):
     EMAIL_CHANGED = "email_changed"
 
 
-_ALARMS = (EventKind.SIGN_IN_FAILED, EventKind.KEY_REUSED)
+_ALARMS = (
+    EventKind.SIGN_IN_FAILED,
+    EventKind.KEY_REUSED,
+    EventKind.ACCESS_REFUSED,
+    EventKind.FACTOR_FAILED,
+)
 
 
 class Actor(NamedTuple):

@@ -27,7 +27,9 @@ _REPEATED = (
     EventKind.SIGNED_OUT,
     EventKind.SESSION_ENDED,
     EventKind.KEY_REUSED,
+    EventKind.ACCESS_REFUSED,
     EventKind.FACTOR_ASKED,
+    EventKind.FACTOR_FAILED,
 )
 
 

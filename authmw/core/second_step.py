@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from authmw.core.admission import Admission, Attempt, Outcome
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
+from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.sessions import Sessions
-from authmw.core.throttle import Throttled
+from authmw.core.throttle import Limit, Throttle, Throttled
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Credentials, Visitor
 from authmw.core.vouching import Vouching
@@ -17,6 +18,8 @@ from authmw.records import Account, Factor, Origin, Proof, kinds_among
 from authmw.store import factors
 
 MAX_ATTEMPTS = 5
+# It refuses nobody, but raises the alarm. Counted across tickets, which a guesser can renew.
+_SLIPS = Limit("slips at the second step", 4, 86400)
 
 EXPIRED = Verdict(LOGIN_ERROR_PASSWORD, "STEP_EXPIRED")
 _SPENT = Verdict(LOGIN_ERROR_PASSWORD, "STEP_SPENT")
@@ -51,13 +54,16 @@ class SecondStep:
         tickets: Tickets,
         vouching: Vouching,
         admission: Admission,
+        throttle: Throttle,
     ) -> None:
+        self._context = context
         self._database = context.database
         self._lineup = lineup
         self._sessions = sessions
         self._tickets = tickets
         self._vouching = vouching
         self._admission = admission
+        self._throttle = throttle
 
     def begin(self, proof: Proof, visitor: Visitor, credentials: Credentials) -> Outcome:
         """Ask for the factor of someone whom `autologin` knows."""
@@ -98,6 +104,7 @@ class SecondStep:
             self._drop(step)
             return self._admission.throttled(step.attempt, error)
         if isinstance(shown, Verdict):
+            self._count_failure(step)
             if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
                 return self._close(step, _SPENT)
             return self._admission.refuse(step.attempt, step.proof.method, shown)
@@ -112,6 +119,17 @@ class SecondStep:
         if method and self._vouching.confirmed(step.account, draft, method, visitor):
             return None
         return self._close(step, _WITHDRAWN)
+
+    def _count_failure(self, step: Step) -> None:
+        try:
+            self._throttle.count({_SLIPS: str(step.account.user_id)})
+        except Throttled:
+            self._context.report(
+                EventKind.FACTOR_FAILED,
+                step.account.username,
+                method=step.proof.method,
+                visitor=step.attempt.visitor,
+            )
 
     def _close(self, step: Step, verdict: Verdict) -> Outcome:
         self._drop(step)

@@ -63,6 +63,7 @@ class Totp:
         throttle: Throttle,
         second_step: SecondStep,
         own_factors: Factors,
+        allow_drift: bool,
     ) -> None:
         self._context = context
         self._lineup = lineup
@@ -71,6 +72,7 @@ class Totp:
         self._throttle = throttle
         self._second_step = second_step
         self._factors = own_factors
+        self._drift = 1 if allow_drift else 0
 
     def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
         """Return the seed that a form has carried, or else a new one."""
@@ -93,7 +95,7 @@ class Totp:
             raise AccountError(
                 "That set-up has expired or is finished. To start again, scan this QR code."
             )
-        time_step = matching_step(seed, _plain(code), self._context.now())
+        time_step = matching_step(seed, _plain(code), self._context.now(), self._drift)
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
@@ -152,7 +154,7 @@ class Totp:
                 step.account.username,
             )
             return _UNREADABLE
-        time_step = matching_step(seed, code, now)
+        time_step = matching_step(seed, code, now, self._drift)
         if time_step is None:
             return _WRONG
         with self._context.database.transaction() as connection:
@@ -190,11 +192,11 @@ class Totp:
         return f"totp offer {account.credentials_version} {current}"
 
 
-def matching_step(seed: str, code: str, now: float) -> int | None:
+def matching_step(seed: str, code: str, now: float, drift: int) -> int | None:
     """Return the time step of a code: the present one, or a neighbour for a clock that is off."""
     present, generator = int(now // STEP_SECONDS), pyotp.HOTP(seed)
     # The latest, so that a code which two steps share cannot be used once for each.
-    for time_step in (present + 1, present, present - 1):
+    for time_step in range(present + drift, present - drift - 1, -1):
         if time_step > 0 and generator.verify(code, counter=time_step):
             return time_step
     return None

@@ -44,12 +44,11 @@ class Verify:
         identity = NOBODY if need.bypass else self._identify(visitor, jar)
         if need.allows(identity.user):
             return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
-        target = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
-        login_url = self._urls.with_next(visitor, "/login", target.decode(errors="replace"))
+        raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
+        target = raw.decode(errors="replace")
+        login_url = self._urls.with_next(visitor, "/login", target)
         if identity.user:
-            return self._responder.refuse(
-                visitor, 403, "NOT_ALLOWED", user=identity.user, switch_url=login_url
-            )
+            return self._responder.forbid(visitor, identity.user, target, login_url)
         return self._turn_away(visitor, login_url)
 
     def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:

@@ -1,10 +1,14 @@
 """What a new password must be."""
 
 import threading
+import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 
-from authmw.errors import AccountError
+from authmw.errors import AccountError, Unavailable
 from authmw.model import MAX_PASSWORD_BYTES
+from authmw.settings import Settings
+from authmw.textfile import read_text
 
 # What zxcvbn allows eight characters with no pattern in them.
 MIN_GUESSES = 10**8
@@ -24,8 +28,9 @@ def is_usable(password: str) -> bool:
         return False
 
 
-def check_new(password: str, min_length: int, context: Iterable[str]) -> None:
+def check_new(password: str, settings: Settings, context: Iterable[str]) -> None:
     """Raise AccountError unless the password will do. `context` is what a guesser would know."""
+    min_length, banned = settings.password_min_length, settings.password_banned_words
     if not is_usable(password):
         raise AccountError(
             "A password is text of at most {size} bytes, without NUL.", size=MAX_PASSWORD_BYTES
@@ -34,12 +39,33 @@ def check_new(password: str, min_length: int, context: Iterable[str]) -> None:
         raise AccountError(
             "That password is too short. Use at least {length} characters.", length=min_length
         )
-    words = [word for text in context for word in (text, *_words(text)) if word]
+    if word := next((one for one in banned if _letters(one) in _letters(password)), None):
+        raise AccountError("A password here may not contain {word!r}.", word=word)
+    known = (*context, settings.site_name, *banned)
+    words = [word for text in known for word in (text, *_words(text)) if word]
     ends = {password[:_ZXCVBN_MAX_LENGTH], password[-_ZXCVBN_MAX_LENGTH:]}
-    if all(_guesses(end, words) < MIN_GUESSES for end in ends):
+    is_guessable = all(_guesses(end, words) < MIN_GUESSES for end in ends)
+    if is_guessable or _is_listed(password, settings.password_blocklist):
         raise AccountError(
             "That password is common or easy to guess. Several unrelated words make a good one."
         )
+
+
+def _is_listed(password: str, blocklist: Path | None) -> bool:
+    """The file is read each time, so an edit needs no restart and a worker holds no copy."""
+    try:
+        listed = _folded(read_text(blocklist)).splitlines() if blocklist else []
+    except ValueError as error:
+        raise Unavailable(f"password_blocklist: {error}.") from None
+    return _folded(password).strip() in map(str.strip, listed)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, _folded(text)))
 
 
 def _words(text: str) -> list[str]:

@@ -4,11 +4,13 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from authmw.core.context import Context
+from authmw.core.events import EventKind
 from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.settings import Settings
+from authmw.model import User
 from authmw.web.forgery import Forgery
 from authmw.web.forms import sends_json
 from authmw.web.languages import Languages, Words
@@ -19,19 +21,21 @@ from authmw.web.urls import Urls
 log = logging.getLogger("authmw")
 
 RETRY_SECONDS = 5
+MAX_LOGGED_PATH = 200
 _HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
 
 
 class Responder:
     def __init__(
         self,
-        settings: Settings,
+        context: Context,
         lineup: Lineup,
         pages: Pages,
         languages: Languages,
         secrets: Sequence[str],
     ) -> None:
-        self.settings = settings
+        self._context = context
+        self.settings = settings = context.settings
         self.urls = Urls(settings.prefix)
         self.forgery = Forgery(settings.base_url, secrets)
         self._lineup = lineup
@@ -77,13 +81,16 @@ class Responder:
         """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
         login_url = self.urls.with_next(visitor, "/login", self.urls.current(visitor))
         if identity.user:
-            return self.refuse(
-                visitor, 403, "NOT_ALLOWED", user=identity.user, switch_url=login_url
-            )
+            return self.forbid(visitor, identity.user, self.urls.current(visitor), login_url)
         if is_script(visitor):
             form_url = self.urls.route(visitor, "/login")
             return self.refuse_script(visitor, 401, "LOGIN_REQUIRED", login_url=form_url)
         return Reply.redirect(302, login_url)
+
+    def forbid(self, visitor: Visitor, user: User, url: str, switch_url: str) -> Reply:
+        path = url.partition("?")[0][:MAX_LOGGED_PATH]  # a query may hold a secret
+        self._context.report(EventKind.ACCESS_REFUSED, user.username, visitor=visitor, detail=path)
+        return self.refuse(visitor, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
     def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:
         """Send someone to prove again who they are, and then back to the page in hand."""

@@ -197,7 +197,7 @@ def test_an_oidc_users_passkey_is_a_second_factor_only(make_site, clock):
         assert browser.who() == "mira"
 
 
-@pytest.mark.parametrize("name", ["passkey", "token", "smtp"])
+@pytest.mark.parametrize("name", ["passkey", "token", "smtp", "totp", "reset"])
 def test_no_method_may_take_a_name_of_ours(make_site, name):
     with pytest.raises(ConfigError, match=f"authmw uses the name {name}"):
         make_site(method=[Directory(name)])

@@ -53,8 +53,8 @@ def send_code(browser, code):
     ],
 )
 def test_rfc_6238_values(time, code):
-    assert matching_step(RFC_6238_SEED, code[-6:], time) == time // 30
-    assert matching_step(RFC_6238_SEED, code[-6:], time + 60) is None
+    assert matching_step(RFC_6238_SEED, code[-6:], time, drift=0) == time // 30
+    assert matching_step(RFC_6238_SEED, code[-6:], time + 60, drift=1) is None
 
 
 def test_a_sign_in_waits_for_the_code_and_then_goes_to_its_target(site, app):

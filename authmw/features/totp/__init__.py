@@ -12,7 +12,13 @@ from authmw.web.router import Routes
 def routes(kit: Kit) -> Routes:
     core, step = kit.core, StepPage(kit)
     totp = Totp(
-        core.context, core.lineup, core.vault, core.throttle, core.second_step, core.factors
+        core.context,
+        core.lineup,
+        core.vault,
+        core.throttle,
+        core.second_step,
+        core.factors,
+        core.feature_settings.totp.allow_drift,
     )
     form, enrolment, own = CodeForm(totp, step), Enrolment(kit, totp), OwnPage(kit, totp)
     kit.slots.second_step.fillers.append(form.part)

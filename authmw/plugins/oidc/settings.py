@@ -65,6 +65,9 @@ class OidcSettings:
     require_auth_time: bool = setting(
         True, help="When credentials are asked for again, refuse a token that does not say when."
     )
+    require_logout_type: bool = setting(
+        False, help="Refuse a logout token whose typ is not logout+jwt."
+    )
     username_claim: str = setting("preferred_username", help="The claim that names a new account.")
     email_claim: str = setting("email", help="The claim that holds the e-mail address.")
     email_verified_claim: str = setting(

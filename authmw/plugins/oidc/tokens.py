@@ -45,8 +45,9 @@ class Tokens:
             raise Refused("the token's auth_time does not show that credentials were asked for")
 
     def check_logout_token(self, token: str) -> dict[str, Any]:
+        types = ("logout+jwt",) if self._settings.require_logout_type else ("logout+jwt", "jwt")
         # Anyone can send one, so it must not be a way to make this site flood the provider.
-        claims = self._signed(token, ("jwt", "logout+jwt"), refetch_after=REST_SECONDS)
+        claims = self._signed(token, types, refetch_after=REST_SECONDS)
         self._check(claims, jti=_REQUIRED)
         events = claims.get("events")
         if not (isinstance(events, dict) and isinstance(events.get(_LOGOUT_EVENT), dict)):

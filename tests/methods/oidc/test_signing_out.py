@@ -122,3 +122,14 @@ def test_nor_a_provider_that_is_failing(site, provider):
     for _ in range(10):
         send_logout(site, provider.logout_token(), 503)
     assert provider.asked.count("/keys") == 1
+
+
+def test_a_logout_token_can_be_required_to_say_that_it_is_one(oidc_site, provider):
+    site = oidc_site(require_logout_type=True)
+    browser = sign_in(site, provider)
+    for provider.header in ({}, {"typ": "JWT"}):
+        send_logout(site, provider.logout_token(), 400)
+    assert browser.who() == "mira"
+    provider.header = {"typ": "logout+jwt"}
+    send_logout(site, provider.logout_token())
+    assert browser.who() is None
