@@ -1,0 +1,165 @@
+"""The public surface, as read from the code: a name for each thing, and its shape."""
+
+import configparser
+import dataclasses
+import inspect
+import re
+from contextlib import closing
+from importlib import import_module
+from importlib.metadata import EntryPoint
+from pathlib import Path
+
+import click
+
+import authmw
+from authmw.cli import main
+from authmw.core.fields import fields_of
+from authmw.core.method import Options
+from authmw.core.site import Site
+from authmw.feature_settings import FAMILIES
+from authmw.settings import FEATURES, Settings
+from tests.support.site import PASSWORD, Browser, echo
+
+MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.testing")
+# authmw makes these and hands them out, so their constructors are no part of the surface.
+HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
+
+
+def surface():
+    return dict([*_python(), *_settings(), *_running(), *_commands(main, "authmw"), *_packaging()])
+
+
+def broken(released, present):
+    """Return what a program that was written against `released` could no longer do."""
+    return [
+        name
+        for name, shape in released.items()
+        if name not in present or not _still_serves(shape, present[name])
+    ]
+
+
+def _still_serves(old, new):
+    """A call's parameters, or a route's verbs, may grow by optional ones at the end."""
+    if not (isinstance(old, list) and isinstance(new, list)):
+        return old == new
+    in_order = [one for one in old if not one.startswith(("*", "-"))]
+    added = [one for one in new if one not in old]
+    is_kept = new[: len(in_order)] == in_order and set(old) <= set(new)
+    return is_kept and all("=" in one or one.startswith(("*args", "**")) for one in added)
+
+
+def _python():
+    yield from _class("authmw.Plugin.site", Site)
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            thing, full = vars(module)[name], f"{module.__name__}.{name}"
+            if issubclass(type(thing), int):  # not isinstance, which a proxy would pass on
+                yield f"python {full}", int(thing)
+            elif issubclass(type(thing), type):
+                yield from _class(full, thing)
+            else:
+                is_function = type(thing).__name__ == "function"
+                yield f"python {full}", _parameters(thing) if is_function else "attribute"
+
+
+def _class(full, kind):
+    is_made_by_callers = kind.__name__ not in HANDED_OUT and inspect.isfunction(kind.__init__)
+    yield f"python {full}", _parameters(kind.__init__) if is_made_by_callers else []
+    if issubclass(kind, BaseException):
+        for base in kind.__bases__:
+            yield f"python {full} is a {base.__name__}", ""
+    for name in sorted({*vars(kind), *inspect.get_annotations(kind)}):
+        member = inspect.getattr_static(kind, name, None)
+        function = getattr(member, "__func__", member)
+        if name.startswith(("_", "test_")):
+            continue
+        if inspect.isfunction(function):
+            yield f"python {full}.{name}", _parameters(function)
+        else:
+            yield f"python {full}.{name}", str(member) if kind is authmw.EventKind else "attribute"
+
+
+def _parameters(function):
+    """As `name`, `name=default`, and `*name` for one that is given only by keyword."""
+    shapes = []
+    for one in inspect.signature(function).parameters.values():
+        name = {
+            one.VAR_POSITIONAL: "*args",
+            one.VAR_KEYWORD: "**",
+            one.KEYWORD_ONLY: f"*{one.name}",
+        }.get(one.kind, one.name)
+        shown = "MISSING" if one.default is dataclasses.MISSING else repr(one.default)
+        default = "" if one.default is one.empty else f"={shown}"
+        shapes += [] if name in ("self", "cls") else [name + default]
+    return shapes
+
+
+def _settings():
+    families = {f"{name}.": declared for name, declared in FAMILIES.items()}
+    for name, target in _entry_points("authmw.plugins").items():
+        families[f"{name}."] = EntryPoint(name, target, "").load().Settings
+    for family, declared in {"": Settings, "<method>.": Options, **families}.items():
+        secrets = [one.name for one in dataclasses.fields(declared or Options) if not one.repr]
+        for field in fields_of(declared, {}, "") if declared else ():
+            default = "time" if field.key == "clock" else field.default
+            yield f"setting {family}{field.key}", "(required)" if field.is_required else default
+        yield from ((f"setting {family}{name}_file", "") for name in secrets)
+    yield "setting <method>.plugin", ""
+    yield from ((f"feature {name}", "") for name in FEATURES)
+
+
+def _running():
+    """What only a running site shows."""
+    environ_keys = []
+
+    def app(environ, start_response):
+        environ_keys.extend(key for key in environ if key.startswith(("authmw", "REMOTE_USER")))
+        return echo(environ, start_response)
+
+    settings = {"features": FEATURES, "base_url": "http://localhost", "mailer": print}
+    with closing(authmw.AuthMiddleware(app, settings, database_url="sqlite://")) as middleware:
+        for path, verbs in sorted(middleware._router._routes.items()):
+            yield from ((f"route {verb} {path}", "") for verb in verbs)
+        middleware.users.add("mira", PASSWORD)
+        browser = Browser(middleware)
+        yield from ((f"json {key}", "") for key in browser.sign_in_json().json)
+        headers = browser.get("/wiki/auth/verify").headers
+        yield from ((f"header {name}", "") for name in headers if name.startswith("X-Remote"))
+        browser.get("/wiki/")
+        yield from ((f"environ {key}", "") for key in environ_keys)
+        for one in (middleware, authmw.ConfigError()):
+            names = (name for name in vars(one) if not name.startswith("_"))
+            yield from ((f"python authmw.{type(one).__name__}.{n}", "attribute") for n in names)
+
+
+def _commands(command, full):
+    arguments = [one for one in command.params if isinstance(one, click.Argument)]
+    yield (
+        f"command {full}",
+        [f"{n}{'' if one.required else '='}" for n, one in enumerate(arguments)],
+    )
+    for argument in arguments:
+        yield from ((f"choice {full} {one}", "") for one in getattr(argument.type, "choices", ()))
+    for option in (one for one in command.params if isinstance(one, click.Option)):
+        for spelling in option.opts:
+            kind = "flag" if option.is_flag else "value"
+            yield f"command {full} {spelling}", f"required {kind}" if option.required else kind
+    for name, inner in sorted(getattr(command, "commands", {}).items()):
+        yield from _commands(inner, f"{full} {name}")
+
+
+def _packaging():
+    for group in _setup()["options.entry_points"]:
+        yield from ((f"entry point {group} {name}", "") for name in _entry_points(group))
+    extras = set(_setup()["options.extras_require"]) - {"test", "bench", "lint"}
+    yield from ((f"extra {name}", "") for name in sorted(extras))
+
+
+def _entry_points(group):
+    return dict(re.findall(r"(\S+) = (\S+)", _setup()["options.entry_points"][group]))
+
+
+def _setup():
+    parser = configparser.ConfigParser()
+    parser.read(Path(__file__).parents[2] / "setup.cfg")
+    return parser

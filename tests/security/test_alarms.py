@@ -1,0 +1,74 @@
+"""Refusals that the log, or the account's owner, must hear of."""
+
+import pytest
+
+from tests.features.doing import AUTH, enter_code, set_up_app
+from tests.panel.auditing import exported
+from tests.support.site import PASSWORD
+
+
+@pytest.fixture
+def site(make_site):
+    site = make_site(require_group={"staff": "/staff"})
+    site.users.add("mira", PASSWORD, "mira@example.test")
+    site.users.add("root", PASSWORD, admin=True)
+    return site
+
+
+def logged(site, kind):
+    rows = exported(site.signed_in("root"), kind=kind)
+    return [(row["username"], row["address"], row["detail"]) for row in reversed(rows)]
+
+
+def test_refused_access_is_logged_without_its_query(site):
+    browser = site.signed_in()
+    browser.get("/wiki/staff/pay?key=private", status=403)
+    browser.get(f"{AUTH}/admin/users", status=403)
+    browser.get(f"{AUTH}/verify", headers={"X-Forwarded-Uri": "/wiki/staff?key=a"}, status=403)
+    browser.get("/wiki/staff/" + "a" * 3000, status=403)
+    browser.get("/wiki/about", status=200)
+    site.browser().get("/wiki/staff", status=302)
+    paths = ["/wiki/staff/pay", f"{AUTH}/admin/users", "/wiki/staff", "/wiki/staff/" + "a" * 188]
+    assert logged(site, "access_refused") == [("mira", "192.0.2.1", path) for path in paths]
+
+
+def test_a_flood_of_refusals_is_folded(site):
+    browser = site.signed_in()
+    for _ in range(40):
+        browser.get("/wiki/staff", xhr=True, status=403)
+    site.auth._core.audit.flush()
+    rows = exported(site.signed_in("root"), kind="access_refused")
+    assert sorted(int(row["count"]) for row in rows) == [1] * 10 + [30]
+
+
+def subjects(site):
+    return [(letter["To"], letter["Subject"]) for letter in site.inbox.take()]
+
+
+def test_the_owner_hears_once_an_hour_that_the_password_may_be_known(site, clock):
+    app = set_up_app(site.signed_in(), clock)
+    site.inbox.take()
+
+    def fail(times):
+        stranger = site.browser("192.0.2.9", HTTP_ACCEPT_LANGUAGE="de")
+        stranger.sign_in()
+        for _ in range(times):
+            enter_code(stranger, app.wrong_code(), 401)
+        sent = subjects(site)
+        clock.advance(minutes=20)
+        return sent
+
+    warning = [("mira@example.test", "Someone may know your password for localhost")]
+    assert [fail(times) for times in (2, 2, 1, 2, 1, 1)] == [[], [], warning, [], [], warning]
+    assert logged(site, "factor_failed") == [("mira", "192.0.2.9", "")] * 5
+
+
+def test_the_owner_hears_of_a_copied_key(site, clock):
+    browser, thief = site.signed_in(remember=True), site.browser()
+    assert thief.who(headers={"Cookie": browser.cookie("remember")}) == thief.who() == "mira"
+    clock.advance(minutes=2)
+    browser.forget()
+    assert browser.who() is None
+    assert subjects(site) == [
+        ("mira@example.test", "Your sign-in at localhost may have been copied")
+    ]

@@ -1,0 +1,106 @@
+"""The self-assessment names tests that exist, and the figures that it leans on are the code's."""
+
+import ast
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from authmw.core import remember, sessions, throttle
+from authmw.declared import known_keys
+from authmw.settings import Settings
+from tests.promises.surface import surface
+
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "security.md").read_text()
+ROWS = re.findall(r"^\| (\d+\.\d+\.\d+) \| ([123]) \| (.+?) \| (.+?) \| (.+?) \|$", PAGE, re.M)
+STATUSES = ("default", "setting", "operator", "not met", "n/a")
+# How many requirements each of these sections of ASVS 5.0.0 has.
+SECTIONS = {
+    "6.1": 3,
+    "6.2": 12,
+    "6.3": 8,
+    "6.4": 6,
+    "6.5": 8,
+    "6.6": 4,
+    "6.7": 2,
+    "6.8": 4,
+    "7.1": 3,
+    "7.2": 4,
+    "7.3": 2,
+    "7.4": 5,
+    "7.5": 3,
+    "7.6": 2,
+    "3.3": 5,
+    "10.1": 2,
+    "10.2": 3,
+    "10.5": 5,
+}
+NEIGHBOURS = 32
+
+
+def test_each_requirement_has_one_row():
+    ids = [row[0] for row in ROWS]
+    whole = {f"{section}.{n + 1}" for section, size in SECTIONS.items() for n in range(size)}
+    assert whole - set(ids) == set()
+    assert len(ids) == len(set(ids)) == len(whole) + NEIGHBOURS
+
+
+def faults_of(status, text, settings):
+    named = re.findall(r"\[(test_\w+)\]\(([^)]+)\)", text)
+    if status not in STATUSES:
+        yield "no such status"
+    if status in ("default", "setting") and not named:
+        yield "names no test"
+    if status == "setting" and settings.isdisjoint(re.findall(r"`([\w.]+)[ `]", text)):
+        yield "names no setting"
+    for name, link in named:
+        file = DOCS / link
+        body = ast.parse(file.read_text()).body if file.match("test_*.py") and file.exists() else []
+        if name not in [node.name for node in body if isinstance(node, ast.FunctionDef)]:
+            yield f"{name} does not exist"
+
+
+def test_a_row_that_says_met_names_a_test_that_exists():
+    settings = {name.split()[1] for name in surface() if name.startswith("setting ")}
+    faults = {row[0]: list(faults_of(row[3], row[4], settings)) for row in ROWS}
+    assert {key: found for key, found in faults.items() if found} == {}
+
+
+@pytest.mark.parametrize(
+    ("status", "text", "fault"),
+    [
+        ("default", "It is.", "names no test"),
+        ("default", "[test_gone](../tests/test_docs.py)", "test_gone does not exist"),
+        ("default", "[test_gone](../tests/test_gone.py)", "test_gone does not exist"),
+        ("setting", "`x` [test_links_lead_somewhere](../tests/test_docs.py)", "names no setting"),
+        ("met", "It is.", "no such status"),
+    ],
+)
+def test_an_empty_claim_is_noticed(status, text, fault):
+    assert list(faults_of(status, text, set(known_keys(Settings)))) == [fault]
+
+
+def test_the_totals_are_those_of_the_rows():
+    counts = Counter((level, status) for _, level, _, status, _ in ROWS)
+    for status in STATUSES:
+        totals = " | ".join(str(counts[level, status]) for level in "123")
+        assert re.search(rf"^\| {status} \| [^|]+ \| {totals} \|$", PAGE, re.M), (status, totals)
+
+
+def test_the_documented_limits_on_guessing_are_the_codes():
+    section = (DOCS / "sessions.md").read_text().partition("## Throttling")[2]
+    rows = re.findall(r"^\| [^|]+ \| (\d+) \| (\d+) (minutes|hour) \|$", section, re.M)
+    documented = [(int(n), int(time) * (3600 if unit == "hour" else 60)) for n, time, unit in rows]
+    limits = [throttle.ACCOUNT_AND_ADDRESS, throttle.ADDRESS, throttle.ACCOUNT]
+    limits += [throttle.DEVICE, throttle.DEVICES_AT_ADDRESS, throttle.ALL_DEVICES]
+    assert documented == [(limit.guesses, limit.seconds) for limit in limits]
+
+
+def test_the_documented_lifetimes_and_caps_are_the_codes():
+    default, text = Settings(), " ".join(PAGE.split())
+    hours = [one.total_seconds() / 3600 for one in (default.session_idle, default.session_lifetime)]
+    assert "after {:g} idle hour, and after {:g} hours".format(*hours) in text
+    assert f"for {default.remember_for.days} days" in text
+    assert f"{sessions.MAX_SESSIONS} sessions and {remember.MAX_KEYS} keys" in text

@@ -1,0 +1,87 @@
+import codecs
+
+import pytest
+from zxcvbn.frequency_lists import FREQUENCY_LISTS
+
+from authmw import AccountError, ConfigError, Unavailable
+from authmw.passwords.policy import check_new
+from authmw.settings import Settings
+from tests.core.fakes import attempt
+from tests.features.doing import AUTH, error, submit
+from tests.support.site import PASSWORD
+
+LEAKED = "Xq7vnwérk92z"
+
+
+def test_the_3000_commonest_that_are_long_enough_are_refused():
+    common = [one for one in FREQUENCY_LISTS["passwords"] if len(one) >= 8][:3000]
+    assert len(common) == 3000
+    settings = Settings()
+    for password in common:
+        with pytest.raises(AccountError, match="common"):
+            check_new(password, settings, ())
+
+
+@pytest.mark.parametrize("password", [PASSWORD, "QZVKWJXHPLMD", "730594182670415", "§~}^|{;¿)<"])
+def test_no_class_of_character_is_required(site, password):
+    site.users.add("noor", password)
+    assert attempt(site, "noor", password) == 200
+
+
+def test_a_password_does_not_expire(site, clock):
+    clock.advance(days=3650)
+    assert site.signed_in().who() == "mira"
+
+
+def test_case_and_spaces_count(site):
+    typed = (PASSWORD.upper(), f"{PASSWORD} ", f" {PASSWORD}", PASSWORD[:-1], PASSWORD)
+    assert [attempt(site, "mira", one) for one in typed] == [401, 401, 401, 401, 200]
+
+
+def test_a_new_site_has_no_accounts(make_site):
+    assert make_site().users.all() == []
+
+
+@pytest.mark.parametrize("word", ["northwind", "NORTH-wind", "North wind", "ｎorthwind"])
+def test_a_banned_word_is_refused_and_named(make_site, word):
+    site = make_site(password_banned_words="Acme, Northwind")
+    site.users.add("mira", PASSWORD)
+    page, new = site.signed_in().get(f"{AUTH}/account/password"), f"quince {word} violin moss"
+    page = submit(page, 400, old_password=PASSWORD, new_password=new, repeat_password=new)
+    assert "may not contain 'Northwind'" in error(page)
+    assert attempt(site, "mira", PASSWORD) == 200
+
+
+@pytest.mark.parametrize(
+    ("mark", "encoding", "end"),
+    [(b"", "utf-8", "\n"), (codecs.BOM_UTF8, "utf-8", " \r\n"), (b"", "utf-16", "\r")],
+)
+def test_a_listed_password_is_refused_however_the_file_was_saved(
+    make_site, tmp_path, mark, encoding, end
+):
+    (file := tmp_path / "leaked.txt").write_bytes(mark + f"{LEAKED}{end}other".encode(encoding))
+    site = make_site(password_blocklist=file)
+    for password in (LEAKED, LEAKED.upper()):
+        with pytest.raises(AccountError, match="common"):
+            site.users.add("mira", password)
+    assert site.users.add("mira", f"{LEAKED}-k4")
+    assert make_site().users.add("noor", LEAKED)
+
+
+def test_no_password_is_accepted_while_the_list_is_gone_and_old_ones_work(make_site, tmp_path):
+    (file := tmp_path / "leaked.txt").write_text("other")
+    site = make_site(password_blocklist=file)
+    site.users.add("mira", PASSWORD)
+    file.unlink()
+    with pytest.raises(Unavailable, match="password_blocklist"):
+        site.users.add("noor", PASSWORD)
+    assert attempt(site, "mira", PASSWORD) == 200
+
+
+def test_a_list_that_would_refuse_nothing_or_too_much_stops_the_start(make_site, tmp_path):
+    (tmp_path / "empty").write_text("\n")
+    for name in ("empty", "absent"):
+        with pytest.raises(ConfigError, match=f"password_blocklist: .*{name}"):
+            make_site(password_blocklist=tmp_path / name)
+    with pytest.raises(ConfigError, match="password_banned_words"):
+        make_site(password_banned_words="Acme & Co")
