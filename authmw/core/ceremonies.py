@@ -16,6 +16,7 @@ from webauthn import helpers
 from webauthn.helpers import structs
 
 from authmw.core.context import Context
+from authmw.core.passkey_data import check_authenticator_data, unattested
 from authmw.core.signing import Signer, digest, new_token
 from authmw.core.tickets import Tickets
 from authmw.errors import AuthError
@@ -92,13 +93,17 @@ class Ceremonies:
         with _rejecting():
             credential = helpers.parse_registration_credential_json(answer)
             challenge = self._own_challenge(credential.response.client_data_json, bound_to)
+            response = credential.response
+            response.attestation_object = unattested(response.attestation_object)
             made = webauthn.verify_registration_response(
                 credential=credential,
                 expected_challenge=challenge,
                 expected_rp_id=self._host,
                 expected_origin=self._origin,
             )
-        key = made.credential_public_key
+            key = made.credential_public_key
+            # The package would first try it at a sign-in, when it is the account's second factor.
+            helpers.decoded_public_key_to_cryptography(helpers.decode_credential_public_key(key))
         if len(made.credential_id) > MAX_ID_BYTES or len(key) > MAX_KEY_BYTES:
             raise Rejected
         self._spend(challenge)
@@ -106,7 +111,7 @@ class Ceremonies:
             "id": helpers.bytes_to_base64url(made.credential_id),
             "key": helpers.bytes_to_base64url(key),
             "handle": helpers.bytes_to_base64url(self._handle(account)),
-            "transports": sorted({one.value for one in credential.response.transports or ()}),
+            "transports": sorted({one.value for one in response.transports or ()}),
         }
         return _lookup(made.credential_id), data, Shown(made.sign_count, made.user_verified)
 
@@ -124,6 +129,7 @@ class Ceremonies:
             handle = credential.response.user_handle
             if handle and helpers.bytes_to_base64url(handle) != data["handle"]:
                 raise Rejected
+            check_authenticator_data(credential.response.authenticator_data)
             verified = webauthn.verify_authentication_response(
                 credential=credential,
                 expected_challenge=challenge,

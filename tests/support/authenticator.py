@@ -9,7 +9,7 @@ import cbor2
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 
-PRESENT, VERIFIED, HAS_CREDENTIAL = 0x01, 0x04, 0x40
+PRESENT, VERIFIED, HAS_CREDENTIAL, HAS_EXTENSIONS = 0x01, 0x04, 0x40, 0x80
 
 
 def encoded(data):
@@ -52,9 +52,20 @@ class Authenticator:
         client = self._client_data("webauthn.create", options, client_data)
         return self._answer(client, attestationObject=encoded(attestation), transports=["usb"])
 
-    def get(self, options, *, rp_id=None, flags=None, handle=None, signer=None, **client_data):
+    def get(
+        self,
+        options,
+        *,
+        rp_id=None,
+        flags=None,
+        handle=None,
+        signer=None,
+        extensions=b"",
+        **client_data,
+    ):
         options = json.loads(options)
-        data = self._data(rp_id or options["rpId"], flags)
+        more = HAS_EXTENSIONS if extensions else 0
+        data = self._data(rp_id or options["rpId"], flags, more) + extensions
         client = self._client_data("webauthn.get", options, client_data)
         signed = data + hashlib.sha256(client).digest()
         return self._answer(
