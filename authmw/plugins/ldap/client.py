@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import ldap3
 from ldap3.core import results
 from ldap3.core.exceptions import LDAPException, LDAPStartTLSError
-from ldap3.operation.search import parse_filter
+from ldap3.operation.search import NOT, compile_filter, parse_filter
+from ldap3.utils.asn1 import encode  # type: ignore[attr-defined]
 
 from authmw.plugins.ldap.faults import Fault, ServerFault, not_shown
 from authmw.plugins.ldap.settings import LdapSettings
@@ -50,10 +51,16 @@ class Bind(NamedTuple):
 
 def is_filter(text: str) -> bool:
     try:
-        parse_filter(text, None, False, False, None, False)  # type: ignore[no-untyped-call]
-    except (LDAPException, AttributeError):  # the latter for a bracket that closes too early
+        root = parse_filter(text, None, False, False, None, False)  # type: ignore[no-untyped-call]
+        encode(compile_filter(root.elements[0]))  # type: ignore[no-untyped-call]
+    except Exception:  # ldap3 and its encoder raise all sorts
         return False
-    return True
+    return _is_sent_whole(root)
+
+
+def _is_sent_whole(node: Any) -> bool:
+    """Of several groups after a `!`, ldap3 silently sends only the first."""
+    return (node.tag != NOT or len(node.elements) == 1) and all(map(_is_sent_whole, node.elements))
 
 
 class _VerifiedTls(ldap3.Tls):

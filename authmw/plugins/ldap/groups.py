@@ -72,6 +72,8 @@ class Groups:
 
     def _search(self, connection: Connection, person: Entry, dns: Sequence[str]) -> Iterator[str]:
         usernames = person.texts(self._settings.uid_attribute)
+        if not usernames:  # the filter would be empty, and its failure taken for the server's
+            raise Fault("uid_attribute", f"hides that attribute of {person.dn!r}")
         for start in range(0, len(dns), _MEMBERS_PER_SEARCH):
             some = dns[start : start + _MEMBERS_PER_SEARCH]
             clauses = {self._clause(dn=dn, username=name) for dn in some for name in usernames}

@@ -1,7 +1,8 @@
 import pytest
 from ldap3.operation import search
 
-from tests.methods.ldap.visiting import attempt, groups, user
+from authmw import ConfigError
+from tests.methods.ldap.visiting import attempt, groups, status, user
 from tests.support.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
 
 ADMINS = f"cn=admins,{GROUPS}"
@@ -137,3 +138,20 @@ def test_the_walk_through_groups_is_bounded(ldap_site, slapd, monkeypatch, caplo
     slapd.add_group(ADMINS, STAFF)
     assert (attempt(ldap_site()), attempt(ldap_site(nested_groups=True))) == (200, 503)
     assert "in more than 1 groups" in caplog.text
+
+
+def test_one_persons_hidden_name_is_no_outage_for_others(ldap_site, slapd, clock, caplog):
+    site = ldap_site(group_source="search", group_base_dn=GROUPS, outage_grace=0)
+    browser = site.signed_in()
+    slapd.reconfigure(f"access to dn.exact={MIRA} attrs=uid by * search")
+    clock.advance(60)
+    assert (status(browser), attempt(site, "noor")) == (503, 200)
+    assert "ldap.uid_attribute: " in caplog.text
+
+
+@pytest.mark.parametrize("text", ["(!(&(a=b))(&(c=d)))", "(&(!(a=b)(|(c=d))))", "(a=**)"])
+@pytest.mark.parametrize("key", ["user_filter", "group_filter"])
+def test_a_filter_that_would_not_be_sent_as_written_stops_the_start(make_site, key, text):
+    own = {"url": "ldap://localhost", "base_dn": PEOPLE, key: text}
+    with pytest.raises(ConfigError, match=f"ldap.{key}: expected one filter"):
+        make_site(method="ldap", ldap=own)
