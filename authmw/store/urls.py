@@ -35,12 +35,28 @@ def parse_url(text: str, setting: str) -> sa.URL:
 
 
 def new_engine(url: sa.URL, setting: str, **options: Any) -> sa.Engine:
+    extra = _EXTRAS.get(url.get_backend_name())
     try:
-        return sa.create_engine(url, hide_parameters=True, **options)
+        if url.get_dialect().is_async:
+            plain = f"{url.get_backend_name()}://"
+            raise ConfigError(f"{setting}: that driver is for asyncio. Start the URL with {plain}.")
+        engine = sa.create_engine(url, hide_parameters=True, **options)
     except ImportError as error:
-        extra = _EXTRAS[url.get_backend_name()]
-        raise ConfigError(
-            f"{setting}: the driver {error.name} is missing. Install authmw[{extra}]."
-        ) from None
-    except (sa.exc.ArgumentError, ValueError):
+        remedy = f"Install authmw[{extra}]" if extra else "Start the URL with sqlite://"
+        raise ConfigError(f"{setting}: the driver {error.name} is missing. {remedy}.") from None
+    except (sa.exc.ArgumentError, TypeError, ValueError):
         raise ConfigError(f"{setting}: its driver or one of its options is unknown.") from None
+    if extra == "mysql":
+        sa.event.listen(engine, "do_connect", _connect_to_mysql)
+    return engine
+
+
+def _connect_to_mysql(dialect: Any, _record: object, args: Any, options: Any) -> Any:
+    """Its drivers meet a bad option with built-in errors, which SQLAlchemy lets through."""
+    try:
+        return dialect.connect(*args, **options)
+    except UnicodeEncodeError:  # which would quote a letter of the password
+        reason = "the driver cannot send a letter of the user name or password"
+    except (AttributeError, OSError, TypeError, ValueError) as error:
+        reason = f"the driver cannot use an option in the URL: {error}"
+    raise dialect.loaded_dbapi.InterfaceError(reason)
