@@ -22,7 +22,9 @@ _JSON = "application/json"
 _URLENCODED = "application/x-www-form-urlencoded"
 _MULTIPART = "multipart/form-data"
 _PART_HEADERS = re.compile(rb".{0,%d}?\n\r?\n" % MAX_HEADER_BYTES, re.DOTALL)
-_NOT_PLAIN_UTF8 = re.compile(rb'multipart/|charset\s*=(?!"?utf-?8)', re.IGNORECASE)
+_NOT_PLAIN_UTF8 = re.compile(
+    rb'multipart/|charset\s*=(?!("?)utf-?8\1(;|\r?\n(?![ \t])))', re.IGNORECASE
+)
 _ID = re.compile(r"[1-9][0-9]{0,17}")  # within every database's integers
 _NO = ("", "0", "false", "no", "off")
 

@@ -1,7 +1,9 @@
 """Bad input gets a clear 4xx: never a 500, a hang or a redirect off the site."""
 
+import encodings
 import io
 import json
+import re
 from urllib.parse import quote, urlencode
 
 import pytest
@@ -113,6 +115,18 @@ def test_a_broken_or_costly_multipart_form_is_refused(wiki):
         assert refusal(post(wiki, body, MULTIPART)) == 400, body[-120:]
     for content_type in ("multipart/form-data", "multipart/form-data; boundary=\xff"):
         assert refusal(post(wiki, multipart(), content_type)) == 400
+
+
+def test_a_made_up_charset_is_not_looked_up(wiki):
+    def naming(charset):
+        return multipart(part("a", "b", f"\r\nContent-Type: text/plain; charset={charset}"))
+
+    for charset in ("utf8", "UTF-8", '"utf-8"', "utf-8; a=b"):
+        assert post(wiki, naming(charset), MULTIPART).status == 303
+    # Python remembers each name that it was asked for, for good.
+    for charset in ("utf-8-sig", "utf8 x", '"utf8;x"', 'utf8"x', "utf8\r\n x"):
+        assert refusal(post(wiki, naming(charset), MULTIPART)) == 400, charset
+    assert not [name for name in encodings._cache if re.fullmatch("utf_?8_x", name)]
 
 
 def test_a_name_has_255_characters_and_a_password_4096_bytes(wiki, directory):
