@@ -1,7 +1,6 @@
 """The `oidc.*` settings."""
 
 import re
-import ssl
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,7 +8,9 @@ from pathlib import Path
 from typing import Literal
 
 from authmw.declared import setting
+from authmw.errors import ConfigError
 from authmw.plugins.oidc.addresses import is_secure
+from authmw.textfile import tls_context
 
 DISCOVERY_PATH = "/.well-known/openid-configuration"
 
@@ -104,6 +105,6 @@ def problems(settings: OidcSettings, name: str) -> Iterator[str]:
         yield f"{name}.groups_claim: required by {name}.allowed_groups."
     if settings.ca_file:
         try:
-            ssl.create_default_context(cafile=settings.ca_file)
-        except OSError:
-            yield f"{name}.ca_file: {settings.ca_file} is not a readable file of PEM certificates."
+            tls_context(name, settings.ca_file)
+        except ConfigError as error:
+            yield from error.problems

@@ -25,6 +25,7 @@ _MALFORMED = (JoseError, ValueError, TypeError, LookupError, AttributeError, Rec
 
 class _Registry(jws.JWSRegistry):
     max_header_length = 8192  # room for a certificate chain, which is ignored
+    max_signature_length = 2731  # RSA's longest, 16,384 bits, in base64
 
 
 _REGISTRY = _Registry(algorithms=_ALGORITHMS, strict_check_header=False)

@@ -92,6 +92,13 @@ def test_other_public_key_algorithms_work(site, provider, algorithm, kind, size)
     sign_in(site, provider)
 
 
+def test_the_signature_of_a_long_rsa_key_is_not_too_long_to_be_tried(site, provider, caplog):
+    signature = "A" * 2731  # of 16,384 bits; such a key takes too long to make here
+    provider.sign = lambda claims: f"{encoded({'alg': 'RS256'})}.{encoded(claims)}.{signature}"
+    sign_in(site, provider, 401)
+    assert "fits none of the provider's keys" in caplog.text
+
+
 def test_eddsa_works_under_its_old_name(site, provider):
     provider.sign_with(key("other", "OKP", "Ed25519"), "EdDSA")
     with pytest.warns(SecurityWarning, match="EdDSA is deprecated"):
