@@ -99,9 +99,10 @@ def _site(folder: str, url: str, password: str) -> AuthMiddleware:
         "require_mfa": "staff" if {"totp", "passkeys"} & {*features} else "",
         "mailer": _print_mail,
     }
-    # The user comes first, or the middleware would log that there is none.
+    # The user and the group come first, or the middleware would log that they are missing.
     core = Core(settings)
     with closing(core.database):
         core.start()
         core.users.add(USERNAME, password, ADDRESS, groups=["readers"], admin=True)
+        core.groups.create("staff")
     return AuthMiddleware(DemoSite(core.settings), settings)
