@@ -43,7 +43,7 @@ __all__ = ["main"]
     "-c", "--config", multiple=True, metavar="INI", help="An ini file: app.ini, or app.ini#filter."
 )
 @click.option(
-    "--app", multiple=True, metavar="MODULE:ATTR", help="An application, or MODULE:FACTORY()."
+    "--app", multiple=True, metavar="MODULE[:ATTR]", help="An application, or MODULE:FACTORY()."
 )
 @click.option("--database-url", multiple=True, metavar="URL", help="A database alone.")
 @click.version_option(package_name="authmw")

@@ -1,10 +1,12 @@
 """`--app`: importing an application and finding the middleware in it."""
 
+import logging
 import pkgutil
 import re
 import sys
 import traceback
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from authmw.core.redaction import describe
@@ -14,19 +16,20 @@ from authmw.wiring import Core
 
 MAX_WRAPPERS = 200
 
-_ADDRESS = re.compile(r"(?P<name>[\w.]+:[\w.]+)(?P<call>\(\))?")
-_LINKS = ("wsgi_app", "app", "application")
+_ADDRESS = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
+_LINKS = ("wsgi_app", "app", "application", "wsgi", "server")  # the last two: Bottle and Dash
 
 
 def core_of(address: str, even_if_refused: bool) -> Core:
-    """Return the core of the middleware at `module:attr` or `module:factory()`."""
+    """Return the core of the middleware in `module`, `module:attr` or `module:factory()`."""
     match = _ADDRESS.fullmatch(address)
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
     sys.path.insert(0, str(Path.cwd()))
     try:
-        found = pkgutil.resolve_name(match["name"])
-        application = found() if match["call"] else found
+        with _without_advice():
+            found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
+            application = found() if match["call"] else found
     except AuthError as error:
         if even_if_refused and (core := _refused_core(error)):
             return core
@@ -36,10 +39,25 @@ def core_of(address: str, even_if_refused: bool) -> Core:
     middleware = _unwrap(application)
     if middleware is None:
         raise ConfigError(
-            f"--app: found no AuthMiddleware in {address}, nor through .wsgi_app, .app or "
-            ".application. Name the middleware itself, or write a factory as module:factory()."
+            f"--app: found no AuthMiddleware in {address}, nor through .{', .'.join(_LINKS)}. "
+            "Name the middleware itself, or write a factory as module:factory()."
         )
     return middleware._core
+
+
+@contextmanager
+def _without_advice() -> Iterator[None]:
+    """Start-up's warnings are for a server's log: `user add` would be told to add a user."""
+
+    def is_fault(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.WARNING
+
+    log = logging.getLogger("authmw")
+    log.addFilter(is_fault)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_fault)
 
 
 def _unwrap(application: object) -> AuthMiddleware | None:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import click
 
-from authmw.cli.target import Target, is_about, is_in_memory, missing_file, pass_target
+from authmw.cli.target import Target, command, is_about, is_in_memory, missing_file, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
 from authmw.core import administrators
 from authmw.core.accounts import has_accounts
@@ -111,7 +111,7 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
         yield Finding(
             "problem",
             f"There is no database at {database.file}.",
-            "To create it, run: authmw db upgrade"
+            f"To create it, run: {command('db upgrade')}"
             if is_named
             else "Name the site with -c, --app or --database-url, or run: authmw db upgrade",
         )
@@ -125,7 +125,7 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
             yield Finding(
                 "warning" if core.settings.auto_migrate else "problem",
                 f"authmw's tables at {database.address} are missing or out of date.",
-                "Run: authmw db upgrade",
+                f"Run: {command('db upgrade')}",
             )
     except (ConfigError, saved.Corrupt) as error:
         yield Finding("problem", str(error))
@@ -139,7 +139,7 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
 
 
 def _methods(methods: Iterable[Method], is_fixed: bool) -> Iterator[Finding]:
-    way_out = "take it out of `method`." if is_fixed else "run: authmw method reset"
+    way_out = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
         if message := method.objection():
             yield Finding(
@@ -155,7 +155,7 @@ def _accounts(core: Core) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "There is no active administrator." if has_users else "There are no users.",
-            "Run: authmw user add NAME --admin",
+            f"Run: {command('user add NAME --admin')}",
         )
 
 
@@ -170,7 +170,7 @@ def _groups(core: Core) -> Iterator[Finding]:
                     "warning",
                     f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
                     "Unless a method grants it at sign-in, mend the name, or run: "
-                    f"authmw group add-user {shlex.quote(name)} NAME",
+                    + command(f"group add-user {shlex.quote(name)} NAME"),
                 )
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import click
 
-from authmw.cli.target import Target, pass_target
+from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, json_option, listing, say
 from authmw.core import administrators
 from authmw.core.names import group_name
@@ -31,7 +31,7 @@ def noting_last_administrator(core: Core) -> Iterator[None]:
         unless = "" if core.settings.admin_group else ", unless the site has an admin_group"
         complain(
             f"Warning: no active administrator is left{unless}. "
-            "To make one, run: authmw user promote NAME"
+            f"To make one, run: {command('user promote NAME')}"
         )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from authmw.cli.target import Target, pass_target
+from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts import require_account
 from authmw.errors import AccountError
@@ -61,7 +61,7 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
     elif core.revocation.revoke(session_id):
         say(f"Ended session {session_id}.")
     else:
-        raise AccountError(f"There is no session {session_id}. See: authmw session list")
+        raise AccountError(f"There is no session {session_id}. See: {command('session list')}")
 
 
 def _record(account: Account, session: Session) -> dict[str, Any]:

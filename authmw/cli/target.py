@@ -1,8 +1,10 @@
 """The site that a command works on. Nothing is read or opened until a command asks."""
 
 import getpass
+import shlex
 import sys
 from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import click
@@ -63,6 +65,16 @@ class Target:
         core.upgrade()
         return core
 
+    def option(self) -> list[str]:
+        """Return the words that named the site, less any password."""
+        if self._ini is not None:
+            return ["-c", self._ini]
+        if self._app is not None:
+            return ["--app", self._app]
+        if (url := self._database_url) is not None:
+            return ["--database-url", url if url.startswith("sqlite:") else "URL"]
+        return []
+
     def close(self) -> None:
         self._opened.close()
 
@@ -75,13 +87,23 @@ class Target:
 
     def _settings(self) -> dict[str, Any]:
         if self._ini is not None:
-            return read_ini(self._ini)
+            settings = read_ini(self._ini)
+            # For a `mailer` or `method` in a module beside it. Last, so that it hides no package.
+            sys.path.append(folder := str(Path(self._ini).absolute().parent))
+            self._opened.callback(sys.path.remove, folder)
+            return settings
         if ":***@" in (self._database_url or ""):
             raise ConfigError("Write the database's password in place of *** in --database-url.")
         return {"database_url": self._database_url, **_STORED_EXPIRY_ALONE}
 
 
 pass_target = click.make_pass_decorator(Target)
+
+
+def command(words: str) -> str:
+    """Return a command to suggest. Without the site's option it would reach another database."""
+    target = click.get_current_context().find_object(Target)
+    return f"{shlex.join(['authmw', *(target.option() if target else ())])} {words}"
 
 
 def _actor() -> Actor:
@@ -121,12 +143,12 @@ def require_schema(core: Core) -> None:
     if missing_file(core):
         raise ConfigError(
             f"There is no database at {core.database.file}. Name the site with -c, --app or "
-            "--database-url, or create one there with: authmw db upgrade"
+            f"--database-url, or create one there with: {command('db upgrade')}"
         )
     if not migrate.is_current(core.database):
         raise ConfigError(
             f"authmw's tables at {core.database.address} are missing or out of date. "
-            "Run: authmw db upgrade"
+            f"Run: {command('db upgrade')}"
         )
 
 

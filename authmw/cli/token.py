@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from authmw.cli.target import Target, pass_target
+from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts import require_account
 from authmw.declared import duration
@@ -71,7 +71,7 @@ def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
 def revoke(target: Target, token_id: int) -> None:
     """Revoke one token, by its id in the list."""
     if not target.open().tokens.revoke(token_id):
-        raise AccountError(f"There is no token {token_id}. See: authmw token list")
+        raise AccountError(f"There is no token {token_id}. See: {command('token list')}")
     say(f"Revoked token {token_id}.")
 
 

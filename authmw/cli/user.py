@@ -7,7 +7,7 @@ import click
 
 from authmw.cli import passwords
 from authmw.cli.group import noting_last_administrator, noting_new_groups
-from authmw.cli.target import Target, pass_target
+from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
 from authmw.core import names
 from authmw.core.accounts import all_accounts, require_account
@@ -174,7 +174,8 @@ def promote(target: Target, name: str) -> None:
     core.users.promote(name)
     say(f"Made {name} an administrator.")
     if not require_account(core.context, name).may_sign_in:
-        complain(f"Warning: {name!r} is inactive. To let them in, run: authmw user activate NAME")
+        remedy = command(f"user activate {shlex.quote(name)}")
+        complain(f"Warning: {name!r} is inactive. To let them in, run: {remedy}")
 
 
 @user.command()

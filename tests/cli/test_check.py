@@ -47,7 +47,7 @@ def test_nothing_is_created_even_by_an_init_that_looks_users_up(authmw, ini, plu
 def test_a_missing_schema_is_reported_and_not_made(authmw, ini, automatic, status):
     change_database("CREATE TABLE pages (title)")
     config = ini(RULE, f"auto_migrate = {automatic}")
-    assert "Run: authmw db upgrade" in authmw(*config, "check", status=status).stdout
+    assert "Run: authmw -c app.ini db upgrade" in authmw(*config, "check", status=status).stdout
     assert "is now up to date" in authmw(*config, "db", "upgrade").stdout
 
 
@@ -86,7 +86,7 @@ def test_a_saved_method_that_objects_is_a_problem(authmw, ini, plugin, sound):
     plugin("return 'no route\\x1b[2J'")
     output = authmw(*config, "check", status=1).stdout
     assert "foo: no route\\x1b[2J" in output
-    assert "authmw method reset" in output
+    assert "authmw -c app.ini method reset" in output
 
 
 def test_a_site_that_nobody_can_administer_is_warned(authmw, ini, make_site):

@@ -6,7 +6,7 @@ from tests.support.site import PASSWORD
 @pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
 def test_a_site_on_a_server_is_looked_after_without_its_secret(cli, listed, make_site, monkeypatch):
     monkeypatch.delenv("AUTHMW_SECRET")
-    assert "authmw db upgrade" in cli("user", "list", status=1).stderr
+    assert "authmw --database-url URL db upgrade" in cli("user", "list", status=1).stderr
     cli("db", "upgrade")
     cli("user", "add", "mira", "--admin", "--group", "staff", "--password-stdin", input=PASSWORD)
     assert "Found 0 problems" in cli("check").stdout

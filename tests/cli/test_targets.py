@@ -1,6 +1,8 @@
 """Naming the site, and what may be created on the way."""
 
 import json
+import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -89,7 +91,8 @@ def test_a_misspelt_setting_creates_nothing(authmw, tmp_path, command):
 
 def test_without_auto_migrate_only_upgrade_makes_the_schema(authmw, ini, make_site):
     config = ini("auto_migrate = false")
-    assert "authmw db upgrade" in authmw(*config, "group", "add", "staff", status=1).stderr
+    refusal = authmw(*config, "group", "add", "staff", status=1).stderr
+    assert "authmw -c app.ini db upgrade" in refusal
     assert "is now up to date" in authmw(*config, "db", "upgrade").stdout
     assert "was already up to date" in authmw(*config, "db", "upgrade").stdout
     assert make_site(auto_migrate=False).browser().who() is None
@@ -99,6 +102,10 @@ def test_without_auto_migrate_only_upgrade_makes_the_schema(authmw, ini, make_si
     ("address", "code"),
     [
         ("wiki:auth", ""),
+        ("wiki", "app = auth"),
+        ("wiki.py", "application = auth"),
+        ("wiki.py:auth", ""),
+        ("wiki:app", "app = Wrapper(server=Wrapper(wsgi=auth))"),
         ("wiki:app", "import flask\napp = flask.Flask('wiki')\napp.wsgi_app = auth"),
         ("wiki:app", "app = Wrapper(wsgi_app=Wrapper(app=Wrapper(application=auth)))"),
         ("wiki:create()", "def create():\n    return Wrapper(app=auth)"),
@@ -112,7 +119,9 @@ def test_the_middleware_is_found_in_an_application(authmw, site, module, address
 @pytest.mark.parametrize(
     ("address", "code", "message"),
     [
-        ("wiki.py", "", "expected module:attribute"),
+        ("site/wiki.py", "", "expected module:attribute"),
+        ("wiki()", "", "expected module:attribute"),
+        ("wiki", "", "found no AuthMiddleware"),
         ("nowhere:app", "", "No module named 'nowhere'"),
         ("wiki:app", "", "no attribute 'app'"),
         ("wiki:ring", "ring = Wrapper()\nring.app = ring", "found no AuthMiddleware"),
@@ -124,6 +133,31 @@ def test_the_middleware_is_found_in_an_application(authmw, site, module, address
 def test_an_application_that_cannot_be_used_is_explained(authmw, module, address, code, message):
     module(code)
     assert message in authmw("--app", address, "user", "list", status=1).stderr
+
+
+def test_adding_the_first_user_is_not_told_to_add_one(authmw, module, make_site, caplog):
+    module()
+    authmw("--app", "wiki:auth", "group", "list")
+    assert "no users yet" not in caplog.text
+    make_site()
+    assert "no users yet" in caplog.text
+
+
+def test_an_ini_can_name_a_module_beside_it(authmw, site, database_url, tmp_path):
+    (folder := tmp_path / "conf").mkdir()
+    (folder / "wiki_post.py").write_text("def send(message): pass")
+    own = f"database_url = {database_url}\nmailer = wiki_post:send\nmail_from = a@example.test"
+    (folder / "app.ini").write_text(f"[filter:auth]\nuse = egg:authmw\n{own}")
+    assert usernames(authmw("-c", "conf/app.ini#auth", "user", "list", "--json")) == ["mira"]
+    del sys.modules["wiki_post"]
+
+
+@pytest.mark.parametrize("option", [["-c", "my app.ini"], ["--database-url", "sqlite:///a b.db"]])
+def test_a_suggested_command_reaches_the_same_site(authmw, option):
+    Path("my app.ini").write_text("[filter:auth]\nuse = egg:authmw\ndatabase_url = sqlite:///a.db")
+    suggested = re.search("run: authmw (.*)", authmw(*option, "check", status=1).stdout)[1]
+    authmw(*shlex.split(suggested))
+    authmw(*option, "check")
 
 
 def test_an_application_that_waits_for_an_upgrade_can_be_given_one(authmw, module):
