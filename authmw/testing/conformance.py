@@ -100,7 +100,7 @@ class PluginConformance:
 
     def test_a_local_namesake_is_not_taken_over(self) -> None:
         with self._site() as site:
-            name = (self._signed_in(site).user() or {})["username"]
+            name = _name_of(self._signed_in(site))
         with trial(self.settings) as site:
             admin = site.middleware.users.add(name, secrets.token_urlsafe(), admin=True)
             browser = Browser(site)
@@ -146,9 +146,20 @@ class PluginConformance:
                 victim.come_back("?" + urlencode({**stolen, "state": state}))
                 _expect(not victim.user(), "callback accepted another sign-in's answer, or junk")
 
+    def test_a_token_from_no_session_is_judged(self) -> None:
+        with self._site() as site:
+            script = site.script(_name_of(self._signed_in(site)))
+            script.environ.update(self.environ)
+            site.clock.skipped += self.lag.total_seconds()
+            status = script.visit("/me").status_code
+            reason = f"a token with no session_data and no session_id got {status}"
+            # A refusal is sound too: the method may be unable to tell without its data.
+            _expect(status in (200, 401), "\n".join([reason, *site.log.faults]))
+
     def test_a_removed_user_is_signed_out(self) -> None:
         with self._site() as site:
             browser, remembered = self._signed_in(site), self._signed_in(site)
+            script = site.script(_name_of(browser))
             remembered.restart()
             if self.environ:
                 browser.environ = remembered.environ = Browser(site).environ
@@ -157,6 +168,7 @@ class PluginConformance:
             site.clock.skipped += self.lag.total_seconds()
             _expect(browser.visit("/me").status_code == 401, "the session outlived its user")
             _expect(not remembered.user(), "the remember-me key outlived its user")
+            _expect(not script.user(), "a token with no session_data outlived its user")
 
     def test_an_outage_lets_nobody_in_and_signs_nobody_out(self) -> None:
         with self._site() as site:
@@ -202,6 +214,10 @@ class PluginConformance:
 
     def _begin(self, site: Trial, browser: Browser) -> str:
         return str(browser.visit(f"/login/{site.method.name}").location)
+
+
+def _name_of(browser: Browser) -> str:
+    return str((browser.user() or {})["username"])
 
 
 def _query(url: str) -> dict[str, str]:

@@ -13,6 +13,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from webob import Request, Response
 
+from authmw.core.accounts import require_account
 from authmw.middleware import AuthMiddleware
 from authmw.settings import flatten
 
@@ -49,6 +50,8 @@ class Trial:
         self._folder = folder
         own = {"database_url": f"sqlite:///{folder}/auth.db", "clock": self.clock}
         merged = flatten({"base_url": "http://localhost"}, settings, own)
+        given = merged.get("features", "")
+        merged["features"] = " ".join([*([given] if isinstance(given, str) else given), "tokens"])
         self.base_url = str(merged["base_url"]).rstrip("/")
         self.middleware = AuthMiddleware(_no_application, merged)
         self.prefix = self.middleware._core.settings.prefix
@@ -56,6 +59,14 @@ class Trial:
 
     def stored_bytes(self) -> bytes:
         return b"".join(file.read_bytes() for file in self._folder.glob("auth.db*"))
+
+    def script(self, username: str) -> "Browser":
+        """Return a client with a token such as the command line makes: from no session."""
+        core, script = self.middleware._core, Browser(self)
+        account = require_account(core.context, username)
+        token = core.tokens.add(account, "trial", core.tokens.usual_lifetime, None)
+        script.environ["HTTP_AUTHORIZATION"] = f"Bearer {token}"
+        return script
 
     def close(self) -> None:
         self.middleware.close()
