@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from authmw.declared import boolean, known_keys, read_fields, setting
 from authmw.errors import ConfigError, suggestion
 from authmw.model import Clock
-from authmw.textfile import read_text
+from authmw.textfile import read_entries
 
 MIN_SECRET_LENGTH = 32
 MIN_PASSWORD_LENGTH = 8
@@ -149,15 +149,16 @@ def _password_length(length: int) -> int:
     return length
 
 
-def _banned_words(words: tuple[str, ...]) -> tuple[str, ...]:
-    if any(sum(map(str.isalnum, word)) < MIN_BANNED_LENGTH for word in words):
-        raise ValueError(f"each word needs {MIN_BANNED_LENGTH} letters or digits, or more")
-    return words
+def _banned_words(lines: tuple[str, ...]) -> tuple[str, ...]:
+    entries = tuple(one.strip() for line in lines for one in line.split(",") if one.strip())
+    for entry in entries:
+        if sum(map(str.isalnum, entry)) < MIN_BANNED_LENGTH:
+            raise ValueError(f"{entry!r} has fewer than {MIN_BANNED_LENGTH} letters or digits")
+    return entries
 
 
 def _blocklist(path: Path) -> Path:
-    if not read_text(path).strip():
-        raise ValueError(f"{path} is empty")
+    read_entries(path)
     return path
 
 
@@ -216,7 +217,7 @@ class Settings:
     base_url: str = setting("", parse=_base_url)
 
     password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
-    password_banned_words: tuple[str, ...] = setting((), parse=_banned_words)
+    password_banned_words: tuple[str, ...] = setting((), lines=True, parse=_banned_words)
     password_blocklist: Path | None = setting(None, parse=_blocklist)
     reveal_login_errors: bool = False
     site_name: str = setting("", parse=_one_line)

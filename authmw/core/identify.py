@@ -15,6 +15,7 @@ from authmw.core.remember import Keys, Reused
 from authmw.core.sessions import Inactive, SecondStepDue, Sessions
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.core.vouching import Vouching
+from authmw.model import LOGIN_ERROR_ACTIVE
 from authmw.records import Account, Key, Origin, Proof, Session
 
 
@@ -96,14 +97,26 @@ class Identifier:
         claim = method.autologin(visitor) if "autologin" in method.hooks else None
         # The list may be two seconds old, which is too old to let someone in by.
         if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
-            with suppress(NameTaken, Inactive, Superseded):
+            with suppress(NameTaken, Superseded):
                 if account := self._profiles.account_for(method, claim.who):
                     proof = Proof(account, method.name, Origin.AUTOLOGIN, claim.data)
-                    try:
-                        return self._sessions.open(proof, visitor)
-                    except SecondStepDue:
-                        return Identity(awaiting=proof)
+                    return self._open_unasked(proof, visitor)
         return None
+
+    def _open_unasked(self, proof: Proof, visitor: Visitor) -> Identity | None:
+        try:
+            return self._sessions.open(proof, visitor)
+        except SecondStepDue:
+            return Identity(awaiting=proof)
+        except Inactive:
+            self._context.report(
+                EventKind.SIGN_IN_FAILED,
+                proof.account.username,
+                method=proof.method,
+                visitor=visitor,
+                detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin}",
+            )
+            return None
 
     def _remembered(
         self, issues: list[KeyIssue], visitor: Visitor, credentials: Credentials

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from authmw.model import GUEST, User
+from authmw.model import GUEST, TOKEN, User
 from authmw.records import Origin, Proof, Session
 
 FRESH_SECONDS = 15 * 60
@@ -16,6 +16,12 @@ class Identity:
     session: Session | None = None
     token: str = field(default="", repr=False)
     awaiting: Proof | None = None  # a guest whom `autologin` knows, but who owes a second factor
+
+    @property
+    def method(self) -> str | None:
+        if self.session:
+            return self.session.method
+        return TOKEN if self.user else None
 
     def is_fresh(self, now: float) -> bool:
         """Tell whether they have proved who they are lately, as sensitive steps need."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from enum import StrEnum
 
+from authmw.core.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
@@ -12,7 +13,6 @@ from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.model import PASSKEY
 from authmw.records import Account, Membership, Session
-from authmw.store import users
 
 
 class Danger(StrEnum):
@@ -36,8 +36,7 @@ class Lockout:
         pending: Sequence[Method],
     ) -> Danger | None:
         """`pending` has the methods that are newly chosen or changed, under their new settings."""
-        with self._context.database.reading() as connection:
-            account = users.by_id(connection, user_id)
+        account = account_by_id(self._context, user_id)
         if account is None:
             return Danger.REFUSED
         judge = account.method if session.method == PASSKEY else session.method

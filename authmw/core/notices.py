@@ -1,12 +1,11 @@
 """Telling people by mail when their way of signing in has changed, or seems to be known."""
 
-from contextlib import suppress
-
 from authmw.core.accounts import find_account
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
 from authmw.core.post import Letter, Post, is_deliverable
 from authmw.core.throttle import Limit, Throttle, Throttled
+from authmw.errors import Unavailable
 
 _CHANGES = (
     EventKind.PASSWORD_CHANGED,
@@ -46,6 +45,13 @@ class Notices:
         self._post.later(lambda: self._post.send(letter._replace(language=language)))
 
     def _warn(self, letter: Letter, user_id: int) -> None:
-        with suppress(Throttled):
-            self._throttle.count({_ONE_WARNING: f"{letter.kind} {user_id}"})
+        key = f"{letter.kind} {user_id}"
+        try:
+            self._throttle.count({_ONE_WARNING: key})
+        except Throttled:
+            return
+        try:
             self._post.send(letter)
+        except Unavailable:
+            self._throttle.forget(_ONE_WARNING, key)
+            raise

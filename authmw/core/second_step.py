@@ -22,6 +22,7 @@ MAX_ATTEMPTS = 5
 _SLIPS = Limit("slips at the second step", 4, 86400)
 
 EXPIRED = Verdict(LOGIN_ERROR_PASSWORD, "STEP_EXPIRED")
+UNREADABLE = Verdict(LOGIN_ERROR_PASSWORD, "SEED_UNREADABLE")  # the site's fault, and no guess
 _SPENT = Verdict(LOGIN_ERROR_PASSWORD, "STEP_SPENT")
 _WITHDRAWN = Verdict(LOGIN_ERROR_ACTIVE)
 
@@ -104,12 +105,15 @@ class SecondStep:
             self._drop(step)
             return self._admission.throttled(step.attempt, error)
         if isinstance(shown, Verdict):
-            self._count_failure(step)
+            if shown is not UNREADABLE:
+                self._count_failure(step)
             if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
                 return self._close(step, _SPENT)
             return self._admission.refuse(step.attempt, step.proof.method, shown)
         if not self._tickets.discard(step.ticket):
             return self._close(step, EXPIRED)
+        if step.ticket.attempts:  # so these slips were the owner's
+            self._throttle.forget(_SLIPS, _slips_key(step))
         return self._admission.admit(step.attempt, step.proof._replace(factor=shown))
 
     def withdrawn(self, step: Step) -> Outcome | None:
@@ -122,7 +126,7 @@ class SecondStep:
 
     def _count_failure(self, step: Step) -> None:
         try:
-            self._throttle.count({_SLIPS: str(step.account.user_id)})
+            self._throttle.count({_SLIPS: _slips_key(step)})
         except Throttled:
             self._context.report(
                 EventKind.FACTOR_FAILED,
@@ -138,3 +142,8 @@ class SecondStep:
     def _drop(self, step: Step) -> None:
         self._tickets.discard(step.ticket)
         step.attempt.credentials.take_step()
+
+
+def _slips_key(step: Step) -> str:
+    """A new password starts a new count."""
+    return f"{step.account.user_id} {step.account.credentials_version}"

@@ -94,6 +94,10 @@ class Throttle:
         with self._guessing(buckets) as guess:
             guess.wrong = True
 
+    def forget(self, limit: Limit, key: str) -> None:
+        """Undo all that `count` has counted."""
+        self._clear(_subject(limit.name, key))
+
     def wrong_guesses(self, name_key: str) -> int:
         """Return the highest of the counts that stand against a name."""
         return self._most_failures(_subject("name", name_key))

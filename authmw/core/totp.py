@@ -18,7 +18,7 @@ from authmw.core.events import EventKind
 from authmw.core.factors import Factors, Holder
 from authmw.core.lineup import Lineup
 from authmw.core.method import guessed_name
-from authmw.core.second_step import SecondStep, Step
+from authmw.core.second_step import UNREADABLE, SecondStep, Step
 from authmw.core.seeds import Seeds
 from authmw.core.signing import digest, new_token
 from authmw.core.throttle import SHORT_CODES, Throttle, Throttled
@@ -40,7 +40,6 @@ _OWN_KINDS = (FactorKind.TOTP, FactorKind.RECOVERY_CODE)
 _WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_CODE")
 _USED = Verdict(LOGIN_ERROR_PASSWORD, "CODE_USED")
 _LOCKED = Verdict(LOGIN_ERROR_ACTIVE, "CODES_LOCKED")
-_UNREADABLE = Verdict(LOGIN_ERROR_PASSWORD, "SEED_UNREADABLE")
 
 
 class Offer(NamedTuple):
@@ -153,7 +152,7 @@ class Totp:
                 "that back as a further line of `secret`, or run: authmw user clear-factors NAME",
                 step.account.username,
             )
-            return _UNREADABLE
+            return UNREADABLE
         time_step = matching_step(seed, code, now, self._drift)
         if time_step is None:
             return _WRONG

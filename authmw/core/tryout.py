@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from authmw.core.accounts import account_by_id
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -19,7 +20,6 @@ from authmw.model import (
     Profile,
 )
 from authmw.passwords.policy import is_usable
-from authmw.store import users
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,7 @@ class Tryout:
         return verdict
 
     def _stored_profile(self, user_id: int) -> Profile | None:
-        with self._context.database.reading() as connection:
-            account = users.by_id(connection, user_id)
+        account = account_by_id(self._context, user_id)
         if account is None:
             return None
         user = account.as_user(self._context.settings.admin_group)

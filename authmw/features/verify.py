@@ -48,7 +48,7 @@ class Verify:
         target = raw.decode(errors="replace")
         login_url = self._urls.with_next(visitor, "/login", target)
         if identity.user:
-            return self._responder.forbid(visitor, identity.user, target, login_url)
+            return self._responder.forbid(visitor, identity, target, login_url)
         return self._turn_away(visitor, login_url)
 
     def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:

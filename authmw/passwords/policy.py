@@ -3,12 +3,13 @@
 import threading
 import unicodedata
 from collections.abc import Iterable
+from itertools import accumulate
 from pathlib import Path
 
 from authmw.errors import AccountError, Unavailable
 from authmw.model import MAX_PASSWORD_BYTES
 from authmw.settings import Settings
-from authmw.textfile import read_text
+from authmw.textfile import read_entries
 
 # What zxcvbn allows eight characters with no pattern in them.
 MIN_GUESSES = 10**8
@@ -39,7 +40,7 @@ def check_new(password: str, settings: Settings, context: Iterable[str]) -> None
         raise AccountError(
             "That password is too short. Use at least {length} characters.", length=min_length
         )
-    if word := next((one for one in banned if _letters(one) in _letters(password)), None):
+    if word := next((one for one in banned if _contains(password, one)), None):
         raise AccountError("A password here may not contain {word!r}.", word=word)
     known = (*context, settings.site_name, *banned)
     words = [word for text in known for word in (text, *_words(text)) if word]
@@ -54,18 +55,27 @@ def check_new(password: str, settings: Settings, context: Iterable[str]) -> None
 def _is_listed(password: str, blocklist: Path | None) -> bool:
     """The file is read each time, so an edit needs no restart and a worker holds no copy."""
     try:
-        listed = _folded(read_text(blocklist)).splitlines() if blocklist else []
+        listed = read_entries(blocklist) if blocklist else []
     except ValueError as error:
         raise Unavailable(f"password_blocklist: {error}.") from None
-    return _folded(password).strip() in map(str.strip, listed)
+    return _folded(password).strip() in map(_folded, listed)
 
 
 def _folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
+    return unicodedata.normalize("NFKD", text).casefold()
 
 
-def _letters(text: str) -> str:
-    return "".join(filter(str.isalnum, _folded(text)))
+def _contains(password: str, banned: str) -> bool:
+    """Inside one word, or as several whole ones. "lilac meadow" does not contain "acme"."""
+    words, wanted = _bare_words(password), "".join(_bare_words(banned))
+    joined, edges = "".join(words), set(accumulate(map(len, words), initial=0))
+    return any(wanted in word for word in words) or any(
+        joined.startswith(wanted, edge) and edge + len(wanted) in edges for edge in edges
+    )
+
+
+def _bare_words(text: str) -> list[str]:
+    return _words("".join(char for char in _folded(text) if not unicodedata.combining(char)))
 
 
 def _words(text: str) -> list[str]:

@@ -20,7 +20,7 @@ from authmw.core.plugin import Plugin
 from authmw.declared import setting
 from authmw.errors import Unavailable
 from authmw.model import LoginResult, Profile, SessionRow
-from authmw.textfile import Version, WatchedFile
+from authmw.watchedfile import Version, WatchedFile
 
 T = TypeVar("T")
 Canonical = Callable[[str], str | None]

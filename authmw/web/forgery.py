@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from authmw.core.signing import Signer
 from authmw.core.visitor import Visitor
 from authmw.web.cookies import Jar
-from authmw.web.forms import Submission
+from authmw.web.forms import Submission, submission
 from authmw.web.reply import Refusal
 
 log = logging.getLogger("authmw")
@@ -48,7 +48,13 @@ class Forgery:
             )
         raise Refusal(403, "CROSS_SITE")
 
-    def has_proof(self, jar: Jar, sent: Submission) -> bool:
+    def read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
+        """Return a POST's fields, and whether they are shown to be from here. Raises Refusal."""
+        same_origin = self.check_headers(visitor)
+        sent = submission(visitor)
+        return sent, same_origin or self._has_proof(jar, sent)
+
+    def _has_proof(self, jar: Jar, sent: Submission) -> bool:
         """Tell whether a body shows where it is from. No other site's page can send JSON."""
         if sent.is_json:
             return True

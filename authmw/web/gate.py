@@ -109,12 +109,13 @@ class Gate:
 
     def _serve(self, page: Page, admin: bool, visitor: Visitor, jar: Jar) -> Reply:
         responder, is_post = self._responder, _is_post(visitor)
-        same_origin = is_post and responder.forgery.check_headers(visitor)
+        if is_post:  # before a remember-me key is spent on it, or a guest is sent to sign in
+            responder.forgery.check_headers(visitor)
         identity = self._identify(visitor, jar)
         if identity.session is None or (admin and not identity.user.is_admin):
             return responder.challenge(visitor, identity)
         session, is_fresh = identity.session, identity.is_fresh(self._context.now())
-        query, sent = self._read(visitor, jar, same_origin)
+        query, sent = self._read(visitor, jar)
         visit = Visit(responder, visitor, jar, query, sent, identity, session, is_fresh)
         if (admin or is_post) and not is_fresh:
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
@@ -126,17 +127,16 @@ class Gate:
             return page(visit)
 
     def _serve_anyone(self, page: Callable[[Call], Reply], visitor: Visitor, jar: Jar) -> Reply:
-        same_origin = _is_post(visitor) and self._responder.forgery.check_headers(visitor)
-        call = Call(self._responder, visitor, jar, *self._read(visitor, jar, same_origin))
+        call = Call(self._responder, visitor, jar, *self._read(visitor, jar))
         with self._context.acting(Actor("", visitor.address, language=call.words.language)):
             return page(call)
 
-    def _read(self, visitor: Visitor, jar: Jar, same_origin: bool) -> tuple[Submission, Submission]:
+    def _read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, Submission]:
         """Return the query and the form. Raises Refusal."""
         sent = Submission(False, {})
         if _is_post(visitor):
-            sent = forms.submission(visitor)
-            if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
+            sent, is_ours = self._responder.forgery.read(visitor, jar)
+            if not is_ours:
                 raise Refusal(403, "FORM_EXPIRED")
         return _storable(Submission(False, forms.query(visitor))), _storable(sent)
 

@@ -6,7 +6,6 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.core.identity import Identity
 from authmw.core.visitor import Visitor
-from authmw.model import TOKEN
 from authmw.web.responder import Responder
 
 
@@ -45,9 +44,7 @@ class Auth:
     @property
     def method(self) -> str | None:
         """The name of the method that opened the session, or `passkey`, or `token`."""
-        if session := self._identity.session:
-            return session.method
-        return TOKEN if self._identity.user else None
+        return self._identity.method
 
     @property
     def age(self) -> timedelta | None:

@@ -1,6 +1,7 @@
 """The answers that every route and the access rules share."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,6 @@ from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
-from authmw.model import User
 from authmw.web.forgery import Forgery
 from authmw.web.forms import sends_json
 from authmw.web.languages import Languages, Words
@@ -81,15 +81,22 @@ class Responder:
         """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
         login_url = self.urls.with_next(visitor, "/login", self.urls.current(visitor))
         if identity.user:
-            return self.forbid(visitor, identity.user, self.urls.current(visitor), login_url)
+            return self.forbid(visitor, identity, self.urls.current(visitor), login_url)
         if is_script(visitor):
             form_url = self.urls.route(visitor, "/login")
             return self.refuse_script(visitor, 401, "LOGIN_REQUIRED", login_url=form_url)
         return Reply.redirect(302, login_url)
 
-    def forbid(self, visitor: Visitor, user: User, url: str, switch_url: str) -> Reply:
-        path = url.partition("?")[0][:MAX_LOGGED_PATH]  # a query may hold a secret
-        self._context.report(EventKind.ACCESS_REFUSED, user.username, visitor=visitor, detail=path)
+    def forbid(self, visitor: Visitor, identity: Identity, url: str, switch_url: str) -> Reply:
+        user = identity.user
+        path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
+        self._context.report(
+            EventKind.ACCESS_REFUSED,
+            user.username,
+            method=identity.method or "",
+            visitor=visitor,
+            detail=path,
+        )
         return self.refuse(visitor, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
     def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:

@@ -103,7 +103,7 @@ def test_the_manuals_expression_for_repoze_whos_hashes(source, make_site, own):
 
 def test_every_setting_is_documented():
     documented = re.findall(r"^\| `sql\.(\w+)`", (ROOT / "docs/methods/sql.md").read_text(), re.M)
-    assert documented == [field.name for field in dataclasses.fields(sql.SqlSettings)]
+    assert documented == [field.name for field in dataclasses.fields(sql.SqlPlugin.Settings)]
 
 
 def test_an_unknown_name_costs_a_hash(site, monkeypatch):
@@ -152,7 +152,7 @@ def test_an_old_answer_does_not_bring_back_a_group(site, make_site, own, source,
 
 
 def test_the_cache_is_bounded(site, source, monkeypatch, questions):
-    monkeypatch.setattr(sql, "MAX_PEOPLE", 1)
+    monkeypatch.setattr(sql.rechecks, "MAX_PEOPLE", 1)
     source.insert("people", (8, "noor", cheap_hash(), "", 1))
     browser, _ = site.signed_in(), site.signed_in("noor")
     questions.clear()

@@ -14,7 +14,7 @@ import authmw
 MODULES = [
     point.module for point in distribution("authmw").entry_points.select(group="authmw.plugins")
 ]
-FILE_READERS = ("authmw.textfile", "authmw.apachefiles")
+FILE_READERS = ("authmw.textfile", "authmw.watchedfile", "authmw.apachefiles")
 # Other systems' databases, which the importers read by the same rules.
 READERS = (*FILE_READERS, "authmw.store.foreign.", "authmw.passwords.phpbb.marked")
 

@@ -7,6 +7,8 @@ from tests.support.site import Site, echo
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/held.json"))
 DIRECTORY_PASSWORD = "saved in the control panel"
+# As a Mac may type it, and another system does not.
+ACCENTED = "cre\u0300me bru\u0302le\u0301e a\u0300 la ﬁgue"
 PEOPLE = {
     "root": {"admin": True},
     "mira": {"email": "mira@example.test", "groups": ["staff"]},

@@ -16,13 +16,17 @@ from authmw.cli import main
 from authmw.core.fields import fields_of
 from authmw.core.method import Options
 from authmw.core.site import Site
+from authmw.declared import variable_for
 from authmw.feature_settings import FAMILIES
 from authmw.settings import FEATURES, Settings
+from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
 
 MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.testing")
 # authmw makes these and hands them out, so their constructors are no part of the surface.
 HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
+HANDED_OUT += ("AccountError",)
+SUBCLASSED = (authmw.Plugin, PluginConformance)
 
 
 def surface():
@@ -74,9 +78,12 @@ def _class(full, kind):
         if name.startswith(("_", "test_")):
             continue
         if inspect.isfunction(function):
-            yield f"python {full}.{name}", _parameters(function)
+            shape = _parameters(function)
+            # What users override can gain no parameter, since theirs would not take it.
+            yield f"python {full}.{name}", " ".join(shape) if kind in SUBCLASSED else shape
         else:
-            yield f"python {full}.{name}", str(member) if kind is authmw.EventKind else "attribute"
+            has_value = kind in (authmw.EventKind, *SUBCLASSED) and isinstance(member, str | int)
+            yield f"python {full}.{name}", str(member) if has_value else "attribute"
 
 
 def _parameters(function):
@@ -84,13 +91,14 @@ def _parameters(function):
     shapes = []
     for one in inspect.signature(function).parameters.values():
         name = {
+            one.POSITIONAL_ONLY: "/",
             one.VAR_POSITIONAL: "*args",
             one.VAR_KEYWORD: "**",
             one.KEYWORD_ONLY: f"*{one.name}",
         }.get(one.kind, one.name)
         shown = "MISSING" if one.default is dataclasses.MISSING else repr(one.default)
         default = "" if one.default is one.empty else f"={shown}"
-        shapes += [] if name in ("self", "cls") else [name + default]
+        shapes += [] if one.name in ("self", "cls") else [name + default]
     return shapes
 
 
@@ -103,7 +111,9 @@ def _settings():
         for field in fields_of(declared, {}, "") if declared else ():
             default = "time" if field.key == "clock" else field.default
             yield f"setting {family}{field.key}", "(required)" if field.is_required else default
-        yield from ((f"setting {family}{name}_file", "") for name in secrets)
+            yield from ((f"value {family}{field.key} {one}", "") for one in field.choices)
+        for key in (family + name for name in secrets):
+            yield f"setting {key}_file", variable_for(key)
     yield "setting <method>.plugin", ""
     yield from ((f"feature {name}", "") for name in FEATURES)
 

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import unicodedata
 from contextlib import closing
 
 import pyotp
@@ -14,7 +15,8 @@ from authmw.store.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import attempt
 from tests.features.doing import AUTH, ORIGIN, bearer, enter_code, submit, use_passkey
-from tests.promises.stored import DIRECTORY_PASSWORD, PEOPLE, RELEASES, open_site
+from tests.methods.redirecting import Tickets
+from tests.promises.stored import ACCENTED, DIRECTORY_PASSWORD, PEOPLE, RELEASES, open_site
 from tests.support.authenticator import Authenticator
 from tests.support.site import PASSWORD
 
@@ -66,7 +68,7 @@ def test_there_is_a_release():
 @pytest.mark.parametrize("database_kind", DATABASES)
 def test_all_that_was_stored_still_works(site, held, clock):
     people = {user.username: user for user in site.users.all()}
-    assert people.keys() == {*PEOPLE, "noor"}
+    assert people.keys() == {*PEOPLE, "noor", "lea"}
     assert [name for name in people if people[name].is_admin] == ["root"]
     assert (people["mira"].groups, people["noor"].groups) == (("staff",), ("ops",))
     assert people["Zoë"].user_email == "zoe@example.test"
@@ -81,6 +83,9 @@ def test_all_that_was_stored_still_works(site, held, clock):
 
     statuses = [attempt(site, name, PASSWORD) for name in ("root", "ZOË", "gone")]
     assert [*statuses, attempt(site, "noor", DIRECTORY_PASSWORD)] == [200, 200, 403, 200]
+    assert attempt(site, "lea", unicodedata.normalize("NFC", ACCENTED)) == 200
+    fields = {"username": "root", "password": PASSWORD, "csrf_token": held["form"][1]}
+    site.browser(HTTP_COOKIE=held["form"][0]).post(f"{AUTH}/login", fields, status=303)
 
     code = {"code": pyotp.TOTP(held["seed"]).at(int(clock.now))}
     site.browser().post_json(f"{AUTH}/mfa/totp", code, headers={"Cookie": held["step"]}, status=200)
@@ -93,8 +98,20 @@ def test_all_that_was_stored_still_works(site, held, clock):
     known.sign_in_json("Zoë", status=200)
 
     new = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
-    submit((by_link := site.browser()).get(held["link"]), **new)
-    assert by_link.who() == "Zoë"
+    submit((by_link := site.browser()).get(held["links"]["reset"]), **new)
+    submit((newcomer := site.browser()).get(held["links"]["register"]), username="kim", **new)
+    assert (by_link.who(), newcomer.who()) == ("Zoë", "kim")
+    by_passkey.get(held["links"]["account/email"]).form.submit(status=303)
+    assert site.users.find("mira").user_email == "moved@example.test"
 
     log = site.signed_in("root").get(f"{AUTH}/admin/audit", {"kind": "user_deactivated"})
     assert "gone" in log.html.find(class_="audit-rows").text
+
+
+def test_a_sign_in_that_had_gone_off_to_a_provider_can_finish(held, tmp_path, clock):
+    clock.now, provider, (url, cookie) = held["now"] + 60, Tickets(), held["flow"]
+    site = open_site(tmp_path, clock, method=[provider])
+    with closing(site.auth):
+        browser = site.browser()
+        browser.get(provider.approve(url, "ines"), headers={"Cookie": cookie}, status=303)
+        assert browser.who() == "ines"

@@ -66,6 +66,8 @@ def test_every_setting_of_a_family_is_explained_on_a_page(present):
 def _as_listed(name, present):
     """Return the words that one line of the page must have."""
     kind, *words = name.split()
+    if kind == "value":  # on the setting's own page
+        return set()
     if kind == "python":
         *owner, last = words[0].split(".")
         module = ".".join(owner)

@@ -1,8 +1,11 @@
 """Refusals that the log, or the account's owner, must hear of."""
 
+import logging
+
 import pytest
 
-from tests.features.doing import AUTH, enter_code, set_up_app
+from authmw import EventKind
+from tests.features.doing import AUTH, bearer, enter_code, make_token, set_up_app
 from tests.panel.auditing import exported
 from tests.support.site import PASSWORD
 
@@ -22,9 +25,9 @@ def logged(site, kind):
 
 def test_refused_access_is_logged_without_its_query(site):
     browser = site.signed_in()
-    browser.get("/wiki/staff/pay?key=private", status=403)
+    browser.get("/wiki/staff/pay;id=1?key=private", status=403)
     browser.get(f"{AUTH}/admin/users", status=403)
-    browser.get(f"{AUTH}/verify", headers={"X-Forwarded-Uri": "/wiki/staff?key=a"}, status=403)
+    browser.get(f"{AUTH}/verify", headers={"X-Forwarded-Uri": "/wiki/staff#key=a"}, status=403)
     browser.get("/wiki/staff/" + "a" * 3000, status=403)
     browser.get("/wiki/about", status=200)
     site.browser().get("/wiki/staff", status=302)
@@ -72,3 +75,66 @@ def test_the_owner_hears_of_a_copied_key(site, clock):
     assert subjects(site) == [
         ("mira@example.test", "Your sign-in at localhost may have been copied")
     ]
+
+
+def test_an_owner_who_mistypes_and_then_gets_in_raises_no_alarm(site, clock):
+    app = set_up_app(site.signed_in(), clock)
+    for _ in range(5):
+        enter_code(browser := site.signed_in(), app.wrong_code(), 401)
+        enter_code(browser, app.code())
+    assert logged(site, "factor_failed") == []
+
+
+def test_a_new_password_starts_a_new_count(site, clock):
+    app = set_up_app(site.signed_in(), clock)
+    for _ in range(2):
+        browser = site.signed_in()
+        for _ in range(3):
+            enter_code(browser, app.wrong_code(), 401)
+        site.users.set_password("mira", PASSWORD)
+    assert logged(site, "factor_failed") == []
+
+
+def test_a_lost_site_secret_is_no_guess(site, make_site, clock):
+    app = set_up_app(site.signed_in(), clock)
+    browser = make_site(secret="another secret, which opens no seed").signed_in()
+    for _ in range(5):
+        enter_code(browser, app.code(), 401)
+    assert logged(site, "factor_failed") == []
+
+
+def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hours(site, make_site):
+    def fail(message):
+        raise ConnectionError
+
+    for one in (make_site(mailer=fail), site):
+        one.auth._core.context.report(EventKind.KEY_REUSED, "mira")
+        sent = one.inbox.take()
+    assert len(sent) == 1
+
+
+def test_each_way_in_is_logged_with_its_method_and_factor(site, make_site, clock):
+    app = set_up_app(browser := site.signed_in(), clock)
+    site.browser().get("/wiki/staff", headers=bearer(make_token(browser)), status=403)
+    enter_code(browser := site.signed_in(), app.wrong_code(), 401)
+    enter_code(browser, app.code())
+    proxied = make_site(method="remote_user db")
+    assert proxied.browser(REMOTE_USER="noor").who() == "noor"
+    proxied.users.deactivate("noor")
+    assert proxied.browser(REMOTE_USER="noor").who() is None
+    rows = exported(site.signed_in("root"))
+    assert {(row["kind"], row["username"], row["method"], row["detail"]) for row in rows} >= {
+        ("signed_in", "mira", "db", "login"),
+        ("signed_in", "mira", "db", "login totp"),
+        ("sign_in_failed", "mira", "db", "LOGIN_ERROR_PASSWORD WRONG_CODE"),
+        ("access_refused", "mira", "token", "/wiki/staff"),
+        ("signed_in", "noor", "remote_user", "autologin"),
+        ("sign_in_failed", "noor", "remote_user", "LOGIN_ERROR_ACTIVE autologin"),
+    }
+
+
+def test_a_visitors_text_cannot_forge_a_line_or_a_field(site, caplog):
+    browser, forged = site.signed_in(), "/wiki/staff/\nsigned_in username='root'"
+    with caplog.at_level(logging.INFO, "authmw.events"):
+        browser.get(f"{AUTH}/verify", extra_environ={"HTTP_X_FORWARDED_URI": forged}, status=403)
+    assert caplog.messages[-1].endswith(f" detail={forged!r}")

@@ -42,14 +42,22 @@ def test_a_new_site_has_no_accounts(make_site):
     assert make_site().users.all() == []
 
 
-@pytest.mark.parametrize("word", ["northwind", "NORTH-wind", "North wind", "ｎorthwind"])
+@pytest.mark.parametrize(
+    "word", ["northwind", "NORTH-wind", "North wind", "ｎörthwind", "xnorthwinds"]
+)
 def test_a_banned_word_is_refused_and_named(make_site, word):
-    site = make_site(password_banned_words="Acme, Northwind")
+    site = make_site(password_banned_words="Acme, North Wind")
     site.users.add("mira", PASSWORD)
     page, new = site.signed_in().get(f"{AUTH}/account/password"), f"quince {word} violin moss"
     page = submit(page, 400, old_password=PASSWORD, new_password=new, repeat_password=new)
-    assert "may not contain 'Northwind'" in error(page)
+    assert "may not contain 'North Wind'" in error(page)
     assert attempt(site, "mira", PASSWORD) == 200
+
+
+@pytest.mark.parametrize("words", ["lilac meadow", "the feather", "north of wind"])
+def test_neither_a_chance_meeting_of_letters_nor_part_of_a_phrase_is_banned(make_site, words):
+    site = make_site(password_banned_words="Acme\nThe North Wind")
+    assert site.users.add("mira", f"{words} trumpet fjord")
 
 
 @pytest.mark.parametrize(
@@ -72,9 +80,10 @@ def test_no_password_is_accepted_while_the_list_is_gone_and_old_ones_work(make_s
     (file := tmp_path / "leaked.txt").write_text("other")
     site = make_site(password_blocklist=file)
     site.users.add("mira", PASSWORD)
-    file.unlink()
-    with pytest.raises(Unavailable, match="password_blocklist"):
-        site.users.add("noor", PASSWORD)
+    for spoil in (lambda: file.write_text(""), file.unlink):
+        spoil()
+        with pytest.raises(Unavailable, match="password_blocklist"):
+            site.users.add("noor", PASSWORD)
     assert attempt(site, "mira", PASSWORD) == 200
 
 
@@ -83,5 +92,5 @@ def test_a_list_that_would_refuse_nothing_or_too_much_stops_the_start(make_site,
     for name in ("empty", "absent"):
         with pytest.raises(ConfigError, match=f"password_blocklist: .*{name}"):
             make_site(password_blocklist=tmp_path / name)
-    with pytest.raises(ConfigError, match="password_banned_words"):
-        make_site(password_banned_words="Acme & Co")
+    with pytest.raises(ConfigError, match=r"password_banned_words: .*'Co'"):
+        make_site(password_banned_words="Acme, Co")

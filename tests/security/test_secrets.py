@@ -1,13 +1,14 @@
 import base64
 import hmac
 import json
+import random
 import secrets
 
 import pytest
 
 from authmw.core.answers import MAX_MEMO_BYTES
 from authmw.core.flows import MAX_TARGET_LENGTH
-from tests.features.doing import AUTH, enter_code, make_token, passkey_options, set_up_app
+from tests.features.doing import AUTH, App, enter_code, make_token, passkey_options, set_up_app
 from tests.methods.redirecting import Tickets
 from tests.support.site import PASSWORD
 
@@ -45,6 +46,12 @@ def test_recovery_codes_have_120_random_bits_and_a_seed_160(site, clock, drawn):
     assert len(codes) == 10
     assert codes <= {one for one in drawn if len(one) == 15}
     assert len(base64.b32decode(app.seed)) == 20
+
+
+def test_a_seed_comes_from_the_systems_generator(site, monkeypatch):
+    browser = site.signed_in()
+    monkeypatch.setattr(random.SystemRandom, "getrandbits", lambda *_: 1)
+    assert App(site.clock, browser.get(f"{AUTH}/account/totp/new")).seed == "B" * 32
 
 
 def test_each_challenge_is_new_and_has_256_random_bits(site, drawn):

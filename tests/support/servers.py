@@ -1,5 +1,6 @@
 """Real servers for tests: on loopback, bounded in time, and ended by their own process id."""
 
+import itertools
 import os
 import shlex
 import signal
@@ -14,11 +15,19 @@ LOOPBACK = "127.0.0.1"
 START_SECONDS = 60
 STOP_SECONDS = 10
 
+# Below the system's range for clients. Workers that start together get blocks of their own.
+_PORTS_EACH = 200
+_FIRST_PORT = 12_000 + os.getpid() % 100 * _PORTS_EACH
+_ports = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + _PORTS_EACH))
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return probe.getsockname()[1]
+    """Not one that the system picks, which it may give to a client before the server is up."""
+    for port in itertools.islice(_ports, _PORTS_EACH):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind((LOOPBACK, port))
+            return port
+    raise RuntimeError("No port is free.")
 
 
 def is_listening(port):

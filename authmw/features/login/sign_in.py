@@ -67,9 +67,8 @@ class SignInPage:
         return straight or self._choices.page(visitor, jar, target, 200, user=user)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
-        same_origin = self._responder.forgery.check_headers(visitor)
-        sent = forms.submission(visitor)
-        if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
+        sent, is_ours = self._responder.forgery.read(visitor, jar)
+        if not is_ours:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
             return self._retry(visitor, jar, sent, 403, reason)
         attempt = Attempt(

@@ -42,10 +42,9 @@ class SignOutPage:
         return self._form(visitor, jar, target, 200, user=user, automatic=automatic)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
-        same_origin = self._responder.forgery.check_headers(visitor)
-        sent = forms.submission(visitor)
+        sent, is_ours = self._responder.forgery.read(visitor, jar)
         target = sent.text("next") or forms.query(visitor).get("next", "")
-        if not (same_origin or self._responder.forgery.has_proof(jar, sent)):
+        if not is_ours:
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)
         at_source = self._revocation.sign_out(visitor, jar)
