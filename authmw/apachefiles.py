@@ -22,7 +22,7 @@ _CHAR = "[./0-9A-Za-z]"
 _ROUNDS = r"(?:rounds=(?:[1-9][0-9]{3,5}|1000000)\$)?"  # more would never match
 # Each has a fixed length, so a hash that was cut short is never taken for another.
 _MARKED_HASH = re.compile(
-    rf"\$2[aby]\$(?:0[4-9]|1[0-7])\${_CHAR}{{53}}"
+    rf"\$2[aby]\$(?:0[4-9]|1[0-7])\${_CHAR}{{21}}[.Oeu]{_CHAR}{{31}}"
     rf"|\$(?:apr1|1)\${_CHAR}{{0,8}}\${_CHAR}{{22}}"
     rf"|\$5\${_ROUNDS}{_CHAR}{{0,16}}\${_CHAR}{{43}}"
     rf"|\$6\${_ROUNDS}{_CHAR}{{0,16}}\${_CHAR}{{86}}"

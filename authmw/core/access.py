@@ -77,7 +77,17 @@ class Rules:
     def _need_of_readings(self, path: str, mount: str) -> Need:
         if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path)) > MAX_READINGS:
             return self._every_rule()
-        return _strictest(self._need_as_spelt(_below(mount, one)) for one in readings)
+        if len(readings) == 1:
+            return self._need_as_spelt(_below(mount, path))
+        spelt, read = f"{_below(mount, path)}/", [_below(mount, one) for one in readings]
+        # An application may tidy the start of a path and not the rest, and so stop at any
+        # prefix on the way to a public one.
+        on_the_way = [
+            need
+            for stem, need in self._needs
+            if not spelt.startswith(stem) and any(f"{one}/".startswith(stem) for one in read)
+        ]
+        return _strictest([*map(self._need_as_spelt, read), *on_the_way])
 
     def _every_rule(self) -> Need:
         return _strictest([Need(), *(need for _, need in self._needs)])
@@ -146,6 +156,7 @@ _STEPS: tuple[Callable[[str], str], ...] = (
     lambda path: re.sub("//+", "/", path),
     lambda path: re.sub(";[^/]*", "", path),
     lambda path: unquote(path, "latin-1"),
+    lambda path: path.replace("/./", "/"),  # wsgiref and pathlib drop these and keep ".."
     _resolve_dots,
     _mend_text,
 )

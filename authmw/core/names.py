@@ -10,11 +10,12 @@ from authmw.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
 MAX_EXTERNAL_ID_LENGTH = 1024
 
 _CONTROLS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
+_MOST_COMPOSED = 4  # characters that become one
 _JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs these two format characters
 # These draw nothing, so they must not tell two people apart.
 _INVISIBLE = re.compile(
     f"[{_JOINERS}\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\uffa0"
-    "\ufe00-\ufe0f\U000e0100-\U000e01ef]"
+    "\u2065\ufe00-\ufe0f\ufff0-\ufff8\U000e0000-\U000e0fff]"
 )
 _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
 _METHOD = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_METHOD_LENGTH - 1}}}")
@@ -104,7 +105,11 @@ def is_method_name(name: object) -> bool:
 def _tidy(text: object, what: _Kind) -> str:
     if not isinstance(text, str):
         raise AccountError(f"{what.subject} must be text, not {type(text).__name__}.")
-    tidy = _within_limits(unicodedata.normalize("NFC", " ".join(text.split())), what)
+    tidy = " ".join(text.split())
+    # Composing takes time that grows with the square of a run of accents.
+    if len(tidy) <= MAX_NAME_LENGTH * _MOST_COMPOSED:
+        tidy = unicodedata.normalize("NFC", tidy)
+    _within_limits(tidy, what)
     if not text.isprintable() and any(
         unicodedata.category(char) in _CONTROLS and char not in _JOINERS for char in text
     ):

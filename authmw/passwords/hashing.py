@@ -5,6 +5,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
+from authmw.model import MAX_PASSWORD_BYTES
 from authmw.passwords import kinds, libraries, phpbb
 from authmw.passwords.slots import Slots
 
@@ -66,7 +67,9 @@ def _rehash_phpbb(password: str, stored: str) -> str:
 
 
 def _composed(password: str) -> str:
-    return unicodedata.normalize("NFC", password)
+    composed = unicodedata.normalize("NFC", password)
+    # A few letters grow, and passlib would hash what it then refuses to check.
+    return composed if len(composed.encode()) <= MAX_PASSWORD_BYTES else password
 
 
 @cache

@@ -18,12 +18,15 @@ _BASE64 = "[A-Za-z0-9+/]"
 _CRYPT64 = "[./A-Za-z0-9]"
 _SALT = "[!-#%-~]"  # visible ASCII, except the dollar sign that ends it
 _LDAP = r"(?:\{CRYPT\})?"
+# argon2 and bcrypt raise for base 64 that does not end with a whole byte and zeros.
+_BYTES = rf"(?:{_BASE64}{{4}})*(?:{_BASE64}[AQgw]|{_BASE64}{{2}}[AEIMQUYcgkosw048])?"
+_BCRYPT_SALT = rf"{_CRYPT64}{{21}}[.Oeu]"
 
 _ARGON2 = (
     rf"(?P<hash>\$argon2(?:id|i|d)\$(?:v=1[69]\$)?m=(?P<m>{_NUMBER}),t=(?P<t>{_NUMBER}),"
-    rf"p=(?P<p>{_NUMBER})\${_BASE64}{{11,}}\${_BASE64}{{16,}})"
+    rf"p=(?P<p>{_NUMBER})\$(?={_BASE64}{{11}}){_BYTES}\$(?={_BASE64}{{16}}){_BYTES})"
 )
-_BCRYPT = rf"(?P<hash>\$2[aby]\$(?P<cost>[0-9]{{2}})\${_CRYPT64}{{53}})"
+_BCRYPT = rf"(?P<hash>\$2[aby]\$(?P<cost>[0-9]{{2}})\${_BCRYPT_SALT}{_CRYPT64}{{31}})"
 _SHA_CRYPT_SETTINGS = rf"(?:rounds=(?P<rounds>{_NUMBER})\$)?{_CRYPT64}{{0,16}}"
 
 _HEX_LENGTHS = {"md5": 32, "sha1": 40, "sha224": 56, "sha256": 64, "sha384": 96, "sha512": 128}
@@ -224,8 +227,8 @@ _KINDS = (
     *(
         _Kind(
             re.compile(
-                rf"(?P<hash>\$pbkdf2-{name}\$(?P<rounds>{_NUMBER})\${_CRYPT64}*"
-                rf"\${_CRYPT64}{{{length}}})"
+                rf"(?P<hash>\$pbkdf2-{name}\$(?P<rounds>{_NUMBER})"
+                rf"\$(?:{_CRYPT64}{{4}})*(?:{_CRYPT64}{{2,3}})?\${_CRYPT64}{{{length}}})"
             ),
             _passlib(f"pbkdf2_{name}"),
             _allows_pbkdf2,

@@ -51,9 +51,10 @@ class Urls:
         if len(url) > MAX_URL_LENGTH or _DOT_SEGMENT.search(path):
             return ""
         # Servers unescape a path, and some merge its slashes, before we see it again.
-        served = posixpath.normpath(unquote(path, "latin-1")).rstrip("/") + "/"
+        unescaped = unquote(path, "latin-1")
+        served = posixpath.normpath(unescaped).rstrip("/") + "/"
         loops = (unquote(self.route(visitor, one), "latin-1") for one in _ON_THE_WAY)
-        return "" if served.startswith(("//", *loops)) else url
+        return "" if unescaped.startswith("//") or served.startswith(tuple(loops)) else url
 
     def current(self, visitor: Visitor) -> str:
         """Return the path and query that were asked for."""
