@@ -65,6 +65,8 @@ def missing(pytestconfig):
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("AUTHMW_")]:
         monkeypatch.delenv(name)
+    # No test needs a public authority, and PyMySQL would load them all for each connection.
+    monkeypatch.setenv("SSL_CERT_FILE", os.devnull)
 
 
 @pytest.fixture

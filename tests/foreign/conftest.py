@@ -1,4 +1,3 @@
-import os
 import time
 
 import pytest
@@ -15,9 +14,7 @@ def kind():
 
 
 @pytest.fixture
-def source(kind, request, tmp_path, monkeypatch):
-    # PyMySQL would read all of the system's certificates for each connection.
-    monkeypatch.setenv("SSL_CERT_FILE", os.devnull)
+def source(kind, request, tmp_path):
     if kind == "sqlite":
         return Source(f"sqlite:///{tmp_path}/their site.db")
     return Source(request.getfixturevalue(kind).new_database())

@@ -4,15 +4,18 @@ Servers and commands in other processes get none of this, nor do the tests of ha
 the store.
 """
 
+import sys
 import tempfile
 from contextlib import closing
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import jinja2
 
 import authmw
 from authmw.passwords import hashing
+from authmw.plugins import discovery
 from authmw.store import migrate, schema
 from authmw.store.database import Database
 from authmw.web import catalogues
@@ -31,6 +34,7 @@ def economise(monkeypatch):
     monkeypatch.setattr(hashing, "PASSES", 1)
     monkeypatch.setattr(jinja2.Environment, "compile", _compile_once)
     monkeypatch.setattr(catalogues, "read", _read_built_in_once)
+    monkeypatch.setattr(discovery, "entry_points", _entry_points_once)
     monkeypatch.setattr(migrate, "upgrade", _copy_or_upgrade)
 
 
@@ -55,6 +59,15 @@ def _migrated_on(server):
     with closing(Database(url := server.new_database())) as database:
         _upgrade(database)
     return url
+
+
+def _entry_points_once(group):
+    return _entry_points_on(tuple(sys.path), group)
+
+
+@cache
+def _entry_points_on(path, group):
+    return entry_points(group=group)
 
 
 def _compile_once(environment, *arguments):
