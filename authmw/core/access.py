@@ -12,9 +12,10 @@ from authmw.errors import AccountError
 from authmw.model import User
 from authmw.settings import Settings
 
-# An ambiguous path beyond either limit would be slow to work out, so it must meet every rule.
+# An ambiguous path beyond these limits would be slow to work out, so it must meet every rule.
 MAX_READINGS = 64
 MAX_AMBIGUOUS_LENGTH = 4096
+MAX_LENGTH_OF_READINGS = 4 * MAX_AMBIGUOUS_LENGTH
 MAX_PROXY_PATHS = 8
 
 # A path with none of these reads the same to every application.
@@ -75,7 +76,8 @@ class Rules:
         return _strictest([*before, *(self.need(_below(mount, path)) for path in paths)])
 
     def _need_of_readings(self, path: str, mount: str) -> Need:
-        if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path)) > MAX_READINGS:
+        most = min(MAX_READINGS, MAX_LENGTH_OF_READINGS // (len(path) or 1))
+        if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path, most)) > most:
             return self._every_rule()
         if len(readings) == 1:
             return self._need_as_spelt(_below(mount, path))
@@ -162,10 +164,10 @@ _STEPS: tuple[Callable[[str], str], ...] = (
 )
 
 
-def _readings(path: str) -> set[str]:
+def _readings(path: str, most: int) -> set[str]:
     """Return what applications could take the path for. Each does some steps, in its own order."""
     found, waiting = {path}, [path]
-    while waiting and len(found) <= MAX_READINGS:
+    while waiting and len(found) <= most:
         spelling = waiting.pop()
         new = {step(spelling) for step in _STEPS} - found
         found |= new

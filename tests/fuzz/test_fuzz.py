@@ -6,13 +6,19 @@ from base64 import b64encode
 import pytest
 
 from authmw.apachefiles import parse_passwords
+from authmw.core.access import Rules
 from authmw.core.names import canonical, label
+from authmw.core.proxies import Proxies
+from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
 from authmw.passwords.hashing import is_hash
+from authmw.settings import Settings
+from authmw.web.urls import Urls
 from tests.fuzz.target import FOUND, as_bytes
 from tests.fuzz.targets import TARGETS
 from tests.passwords.boards import ALPHABET
-from tests.web.raw import call
+
+RULES = Rules(Settings(require_login=("/staff",), public=("/staff/open",)), [])
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -28,18 +34,23 @@ def test_what_was_found_stays_mended(file):
     TARGETS[file.parent.name].check(file.read_bytes())
 
 
-def test_a_path_that_is_only_partly_tidied_meets_the_rule(make_site):
-    site = make_site(require_login="/staff", public="/staff/open")
+def test_a_path_that_is_only_partly_tidied_meets_the_rule():
     for path in ("/./staff/../a", "//staff//open", "/ staff/ope\xffn"):
-        assert call(site, path).status == 302, path
+        assert RULES.need(path).login, path
     for path in ("/staff/open", "/staff/open//a", "/staff/open/./a;b", "/./a/../b"):
-        assert call(site, path).status == 200, path
+        assert not RULES.need(path).login, path
 
 
-def test_next_never_starts_with_two_slashes_once_unescaped(site):
+def test_a_long_path_with_many_readings_meets_every_rule():
+    assert not RULES.need("/a;b//c\\d/" + "e" * 200).login
+    assert RULES.need("/a;b//c\\d/" + "e" * 4000).login
+    assert not RULES.need("/a;b//c/" + "e" * 4000).login
+
+
+def test_next_never_starts_with_two_slashes_once_unescaped():
+    visitor = Visitor({}, Proxies(Settings()))
     for target in ("/%2f", "/%2F%2fother.test"):
-        form = site.browser().get("/wiki/auth/login", {"next": target}).form
-        assert form["next"].value == "/wiki/"
+        assert Urls("/auth").destination(visitor, target) == "/"
 
 
 def test_unassigned_characters_that_draw_nothing_do_not_tell_names_apart():
