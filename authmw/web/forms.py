@@ -143,7 +143,7 @@ def _form(body: bytes, content_type: str) -> Mapping[str, Any]:
         fields = dict(request.POST.items())
     except Exception:  # WebOb and cgi raise many kinds
         raise Refusal(400, "BAD_REQUEST") from None
-    # A file is refused now, since a route may first look at its field after it has acted.
-    if not all(isinstance(value, str) for value in fields.values()):
+    # A file or a nameless part is refused now, since a route may meet it only after it has acted.
+    if not all(isinstance(one, str) for pair in fields.items() for one in pair):
         raise Refusal(400, "BAD_REQUEST")
     return fields
