@@ -84,6 +84,7 @@ class PluginConformance:
             user = first.user()
             _expect(user and first.cookies == cookies, "validate_session ended a good session")
             _expect(user == second.user(), "two sign-ins gave different user rows")
+            self._try_a_token(site, _name_of(first))
 
     def test_parallel_sign_ins_all_succeed(self) -> None:
         with self._site() as site, ThreadPoolExecutor(_PARALLEL) as pool:
@@ -146,16 +147,6 @@ class PluginConformance:
                 victim.come_back("?" + urlencode({**stolen, "state": state}))
                 _expect(not victim.user(), "callback accepted another sign-in's answer, or junk")
 
-    def test_a_token_from_no_session_is_judged(self) -> None:
-        with self._site() as site:
-            script = site.script(_name_of(self._signed_in(site)))
-            script.environ.update(self.environ)
-            site.clock.skipped += self.lag.total_seconds()
-            status = script.visit("/me").status_code
-            reason = f"a token with no session_data and no session_id got {status}"
-            # A refusal is sound too: the method may be unable to tell without its data.
-            _expect(status in (200, 401), "\n".join([reason, *site.log.faults]))
-
     def test_a_removed_user_is_signed_out(self) -> None:
         with self._site() as site:
             browser, remembered = self._signed_in(site), self._signed_in(site)
@@ -199,6 +190,15 @@ class PluginConformance:
         reason = f"{self.username} was not signed in: the answer was {status}"
         _expect(browser.user(), "\n".join([reason, *site.log.faults]))
         return browser
+
+    def _try_a_token(self, site: Trial, username: str) -> None:
+        script = site.script(username)
+        script.environ.update(self.environ)
+        site.clock.skipped += self.lag.total_seconds()
+        status = script.visit("/me").status_code
+        reason = f"a token with no session_data and no session_id got {status}"
+        # A refusal is sound too: the method may be unable to tell without its data.
+        _expect(status in (200, 401), "\n".join([reason, *site.log.faults]))
 
     def _sign_in(self, site: Trial, browser: Browser) -> int:
         if self.environ:

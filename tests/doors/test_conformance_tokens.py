@@ -34,7 +34,7 @@ class RefusesNoData(KeepsData):
 @pytest.mark.parametrize("plugin", [NeedsData, NeedsAnId])
 def test_raising_fails(plugin):
     with pytest.raises(AssertionError, match=r"(?s)no session_id got 503.*TypeError"):
-        suite_for(plugin)().test_a_token_from_no_session_is_judged()
+        suite_for(plugin)().test_the_user_keeps_one_account_and_the_session()
 
 
 def test_waving_the_token_through_fails():
@@ -43,4 +43,4 @@ def test_waving_the_token_through_fails():
 
 
 def test_refusing_the_token_passes():
-    suite_for(RefusesNoData)().test_a_token_from_no_session_is_judged()
+    suite_for(RefusesNoData)().test_the_user_keeps_one_account_and_the_session()
