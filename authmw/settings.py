@@ -75,7 +75,9 @@ def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
 def _mailer(mailer: Any) -> Any:
     try:
         found = pkgutil.resolve_name(mailer) if isinstance(mailer, str) else mailer
-    except (ImportError, AttributeError, ValueError):
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"it cannot be imported: {error}") from None
+    except ValueError:
         found = None
     if not callable(found) or inspect.iscoroutinefunction(found):
         raise ValueError("expected an ordinary function, or package.module:function")

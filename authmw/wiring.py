@@ -123,7 +123,9 @@ class Core:
 
     def _mailer(self) -> Mailer | None:
         mailer: Mailer | None = self.settings.mailer
-        if mailer or not self.feature_settings.smtp.host:
+        # A setting that was refused would look like a missing one, and be reported again.
+        is_refused = any(problem.startswith("smtp.") for problem in self.problems)
+        if mailer or is_refused or not self.feature_settings.smtp.host:
             return mailer
         from authmw.smtp import Smtp
 

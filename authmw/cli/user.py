@@ -99,7 +99,7 @@ def _invite(core: Core, name: str) -> None:
     try:
         core.reset.invite(account, None)
     except Unavailable as error:
-        again = shlex.join(["authmw", "user", "invite", account.username])
+        again = command(f"user invite {shlex.quote(account.username)}")
         raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None
     say(f"Sent an invitation to {account.user_email}.")
 

@@ -1,6 +1,7 @@
 """Repeating what a plugin said, without the secrets that it may have quoted."""
 
 import json
+import re
 import traceback
 from collections.abc import Iterable
 from itertools import groupby
@@ -36,8 +37,9 @@ def describe(error: BaseException, secrets: Iterable[str]) -> str:
     message = redact(str(error), secrets)
     if isinstance(error, AuthError):
         return message
-    frames = traceback.extract_tb(error.__traceback__)[1:][-6:]
-    places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [one for one in frames if not re.search(r"\b(importlib|pkgutil)\b", one.filename)]
+    places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in own[-6:])
     return f"{type(error).__name__}: {message}" + (f" (at {places})" if places else "")
 
 

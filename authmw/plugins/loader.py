@@ -64,6 +64,8 @@ class Loader:
             except ConfigError as error:
                 problems += error.problems
             seen.append(name)
+        if not all(map(is_method_name, seen)):
+            return problems  # a class that could not be loaded may own any of the other families
         for name in self._families:
             if name not in seen:
                 problems += self._check_unselected(name)

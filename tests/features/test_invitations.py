@@ -131,7 +131,7 @@ def test_a_refused_command_adds_nobody(
 def test_the_command_line_says_why_nothing_was_sent(site, tmp_path, database_url):
     run = command_line(tmp_path, database_url, mailer="tests.features.mailing:refuse_mail")
     output = run("user", "add", "noor", "--invite", "--email", NOOR, status=1)
-    for words in ("Added noor.", "token=***", "run: authmw user invite noor"):
+    for words in ("Added noor.", "token=***", "run: authmw -c ", " user invite noor"):
         assert words in output
     assert "no user named" in run("user", "invite", "nobody", status=1)
     site.users.link("mira", "foo")

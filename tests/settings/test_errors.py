@@ -99,3 +99,12 @@ def test_no_repr_or_log_shows_a_secret(make_site, caplog):
     shown = repr([own, probe.settings, vars(site.auth), caplog.text])
     assert "shown" in shown
     assert OLD not in shown
+
+
+def test_a_class_that_cannot_be_imported_is_one_short_problem():
+    settings = {"method": "nowhere:RosterPlugin", "roster.file": "a", "database_url": "sqlite://"}
+    with pytest.raises(ConfigError) as raised:
+        AuthMiddleware(None, settings)
+    [problem] = raised.value.problems
+    assert "No module named 'nowhere'" in problem
+    assert "importlib" not in problem
