@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import stat
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -124,7 +125,15 @@ class Pages:
             folders = [self._own_folder, *folders]
         parts = jinja2.loaders.split_template_path(name.removeprefix(BUILT_IN))
         files = (folder.joinpath(*parts) for folder in folders)
-        return next((read_text(file) for file in files if file.is_file()), None)
+        return next((read_text(file) for file in files if _is_file(file)), None)
+
+
+def _is_file(path: Path) -> bool:
+    """From Python 3.14, `Path.is_file` would take a file that it may not look at for none."""
+    try:
+        return stat.S_ISREG(path.stat().st_mode)
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return False
 
 
 def _allowing(inline: str) -> str:
