@@ -36,7 +36,7 @@ class Database:
     """Connections stay in autocommit, so a read is one round trip; `transaction` says BEGIN."""
 
     def __init__(self, database_url: str) -> None:
-        self._url = parse_url(database_url, "database_url")
+        self._url = self._given = parse_url(database_url, "database_url")
         self.is_sqlite = self._url.get_backend_name() == "sqlite"
         self.file: Path | None = None
         if self.is_sqlite and self._url.database not in (None, "", ":memory:"):
@@ -58,8 +58,11 @@ class Database:
     @property
     def address(self) -> str:
         """The URL, with any password starred."""
-        if self.file and sa.make_url(plain := f"sqlite:///{self.file}").database == str(self.file):
-            return plain  # easier to read than SQLAlchemy's escapes
+        if self.file:
+            # The first is easier to read. SQLAlchemy 2.0 has no escape for a "?".
+            spellings = (f"sqlite:///{self.file}", str(self._url))
+            sound = (one for one in spellings if sa.make_url(one).database == str(self.file))
+            return next(sound, str(self._given))
         query = {key: "***" if "pass" in key else one for key, one in self._url.query.items()}
         return str(self._url.set(query=query))
 
