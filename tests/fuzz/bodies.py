@@ -22,7 +22,8 @@ def bodies(data):
     sent = _read(kind.decode("latin-1"), body, length.decode("latin-1"))
     if sent:
         # JSON is spared the form's token, since no other site can send that type unasked.
-        assert sent.is_json == (kind.partition(b";")[0].decode("latin-1").strip().lower() == _JSON)
+        says_json = kind.partition(b";")[0].decode("latin-1").strip().lower() == _JSON
+        assert sent.is_json == (says_json and len(kind) <= forms.MAX_HEADER_BYTES)
         assert all(isinstance(name, str) for name in sent.fields)
         for name in list(sent.fields)[:10]:
             assert isinstance(quickly(sent.text, name, refusal=Refusal), str | None)
