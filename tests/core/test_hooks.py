@@ -217,3 +217,9 @@ def test_a_class_s_hooks_get_the_request_if_they_name_it(make_site):
     site.signed_in()
     site.users.end_sessions("mira")
     assert seen == ["/wiki/auth/login", "/wiki/auth/logout", "/wiki/auth/login", None]
+
+
+def test_a_plugin_is_told_that_a_stored_password_s_account_is_inactive(foo_site, foo):
+    foo_site.users.add("tomas", PASSWORD)
+    foo_site.users.deactivate("tomas")
+    assert foo.site.check_stored_password("tomas", PASSWORD) == LoginResult.inactive()

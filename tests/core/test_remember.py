@@ -22,6 +22,22 @@ def restart(browser):
     return browser.who()
 
 
+@pytest.mark.parametrize(("lifetime", "asked"), [("30d", False), ("0", True)])
+def test_no_key_is_made_unless_it_is_asked_for_and_allowed(
+    make_site, foo, database_url, lifetime, asked
+):
+    browser = make_site(method=foo, remember_for=lifetime).browser()
+    browser.sign_in_json(remember=asked)
+    assert (browser.cookie("remember"), count(database_url, "keys")) == (None, 0)
+
+
+def test_signing_in_anew_ends_the_earlier_session_and_key(site, browser):
+    earlier = [browser.cookie(), browser.cookie("remember")]
+    browser.sign_in_json()
+    assert browser.cookie("remember") is None
+    assert [site.who(cookie) for cookie in earlier] == [None, None]
+
+
 def test_a_browser_is_remembered_only_if_it_asked(site, browser):
     assert (restart(browser), restart(site.signed_in())) == ("mira", None)
 

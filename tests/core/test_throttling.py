@@ -6,6 +6,8 @@ from functools import partial
 import pytest
 
 from authmw import LoginResult, Profile
+from authmw.core import throttle
+from authmw.store import throttle as tallies
 from tests.core.fakes import Directory, attempt, together
 from tests.support.site import PASSWORD
 
@@ -40,6 +42,37 @@ def test_parallel_guesses_at_two_sites_are_judged_ten_times(make_site):
     statuses = together([partial(attempt, site) for site in sites * 12])
     assert Counter(statuses) == {401: 10, 429: 14}
     assert sum(len(plugin.called("login")) for plugin in plugins) == 10
+
+
+def test_a_guess_holds_its_place_until_it_is_judged(foo_site, foo, monkeypatch):
+    monkeypatch.setattr(throttle, "MAX_WAIT_SECONDS", 0.01)
+    guess(foo_site, 8)
+
+    def slow_login(username, password):
+        foo.answers.clear()
+        assert guess(foo_site, 2) == [401, 429]
+        return LoginResult.wrong_password()
+
+    foo.answers["login"] = slow_login
+    assert attempt(foo_site) == 401
+    assert len(foo.called("login")) == 10
+
+
+def test_a_guess_whose_place_is_taken_after_it_has_looked_is_not_judged(foo_site, foo, monkeypatch):
+    monkeypatch.setattr(throttle, "MAX_WAIT_SECONDS", 0.01)
+    read, lock = tallies.read, tallies.lock
+    # Only under the lock does a guess see the true count.
+    monkeypatch.setattr(tallies, "read", lambda *_: {})
+    monkeypatch.setattr(tallies, "lock", lambda *given: lock(*given) | read(*given))
+    guess(foo_site, 9)
+
+    def slow_login(username, password):
+        foo.answers.clear()
+        assert attempt(foo_site) == 429
+        return LoginResult.wrong_password()
+
+    foo.answers["login"] = slow_login
+    assert attempt(foo_site) == 401
 
 
 def test_parallel_right_passwords_all_succeed(make_site):
@@ -97,6 +130,14 @@ def test_whoever_had_the_password_or_the_name_before_is_a_stranger(site, change)
     for status in [401] * 10 + [429]:
         former.sign_in_json(status=status)
     own.sign_in_json("mira", new_password)
+
+
+def test_each_known_browser_has_a_count_of_its_own(foo_site):
+    stolen, own = foo_site.signed_in(), foo_site.signed_in(address=ELSEWHERE)
+    for _ in range(10):
+        stolen.sign_in_json(password="a guess", status=401)
+    stolen.sign_in_json(status=429)
+    own.sign_in_json(status=200)
 
 
 def test_a_browser_known_for_one_name_is_a_stranger_to_another(foo_site, foo):

@@ -108,3 +108,10 @@ def test_allowed_domains_bind_those_who_registered(make_site):
     choose(site.browser().get(site.inbox.link()), username="noor")
     ask(site.signed_in("noor", NEW_PASSWORD), "/account/email", "noor@other.test", 400)
     assert link_for(site, site.signed_in(), "mira@other.test")
+
+
+def test_a_new_link_ends_the_earlier_one(site):
+    browser = site.signed_in()
+    mistyped = link_for(site, browser, "nwe@example.test")
+    meant = link_for(site, browser)
+    assert (is_lapsed(browser, mistyped), is_lapsed(browser, meant)) == (True, False)

@@ -97,3 +97,10 @@ def test_a_new_passkey_serves_only_the_browser_and_user_that_asked(site, databas
         browser.sign_in("noor")
     submit(browser.get(NEW_PASSKEY), 400, credential=made)
     assert count(database_url, "factors") == 0
+
+
+def test_recovery_codes_are_not_made_for_someone_who_has_only_a_passkey(site, database_url):
+    add_passkey(browser := site.signed_in())
+    fields = {"action": "new_codes", "confirmed": "1"}
+    browser.post(f"{AUTH}/account/totp", fields, SAME_ORIGIN, status=400)
+    assert count(database_url, "factors") == 1

@@ -6,7 +6,7 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core import outbox
+from authmw.core import outbox, post
 from authmw.core.outbox import Outbox
 from tests.core.fakes import attempt
 from tests.features.doing import AUTH, add_passkey, enter_code, make_token, press, set_up_app
@@ -257,3 +257,13 @@ os.wait()
 atexit.register(released.set)
 """)
     assert ended.stdout == "child's\nparent's\n"
+
+
+@pytest.mark.parametrize("route", ["/reset", "/account/email"])
+def test_mail_of_one_kind_has_a_limit_for_the_whole_site(site, monkeypatch, route):
+    monkeypatch.setattr(post, "IN_ALL", post.IN_ALL._replace(guesses=2))
+    site.users.add("noor", PASSWORD, "noor@example.test")
+    browser = site.signed_in()
+    for _ in range(3):
+        ask(browser, route, "noor@example.test")
+    assert len(site.inbox.take()) == 2

@@ -112,3 +112,9 @@ def test_another_user_cannot_open_the_link_to_a_new_address(site):
     site.users.add("noor", PASSWORD)
     ask(site.signed_in(), "/account/email", "new@example.test")
     assert is_lapsed(site.signed_in("noor"), site.inbox.link())
+
+
+def test_a_reset_link_sets_no_password_once_db_is_out_of_use(site, make_site):
+    fields = {"new_password": NEW_PASSWORD, "repeat_password": NEW_PASSWORD}
+    make_site(method=Directory()).browser().post_json(reset_link(site), fields, status=404)
+    assert attempt(site, password=PASSWORD) == 200

@@ -255,3 +255,8 @@ def test_a_dropped_in_file_can_redirect(make_site, tmp_path):
     browser = site.browser()
     browser.get("/wiki/auth/login").follow()
     assert browser.who() == "zoë"
+
+
+def test_a_method_has_only_the_routes_of_its_hooks(site):
+    for route in ("login", "callback"):
+        site.browser().get(f"/wiki/auth/{route}/db", status=404)

@@ -66,6 +66,11 @@ def test_a_header_that_the_client_adds_lifts_no_rule(site, real):
     assert ask(site.browser(), "/wiki/private", real, **added).status_int == 401
 
 
+def test_the_mount_is_taken_off_as_a_whole_segment(make_site):
+    guest = make_site(require_login="/wikipedia").browser()
+    assert [ask(guest, url).status_int for url in ("/wikipedia/a", "/wiki/pedia")] == [401, 200]
+
+
 def test_without_the_path_every_rule_applies(site):
     site.browser().get("/wiki/auth/verify", status=401)
     site.signed_in().get("/wiki/auth/verify", status=403)

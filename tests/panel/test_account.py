@@ -1,5 +1,6 @@
 import pytest
 
+from authmw import LoginResult
 from tests.core.fakes import Directory, attempt
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
@@ -105,6 +106,11 @@ def test_an_outside_account_has_no_password_to_change(make_site):
     own.post(CHANGE, fields, headers=SAME_ORIGIN, status=404)
 
 
+def test_a_stored_password_is_not_changed_while_db_is_out_of_use(site, make_site):
+    foo = Directory(login=LoginResult.success({"user_id": site.users.find("mira").user_id}))
+    make_site(method=foo).signed_in().get(CHANGE, status=404)
+
+
 def test_devices_are_listed_once_each_with_or_without_a_session(site, clock):
     site.signed_in(address="192.0.2.9")
     phone = site.signed_in(remember=True, address="192.0.2.7", HTTP_USER_AGENT=IPHONE)
@@ -117,12 +123,20 @@ def test_devices_are_listed_once_each_with_or_without_a_session(site, clock):
     ]
 
 
-def test_one_device_is_ended_with_its_key(site, clock):
+@pytest.mark.parametrize("remember", [True, False])
+def test_one_device_is_ended_with_any_key(site, clock, remember):
     kept = site.signed_in()
     clock.advance(1)
-    ended, own = site.signed_in(remember=True), site.signed_in()
+    ended, own = site.signed_in(remember=remember), site.signed_in()
     forms(own, "end_device")[0].submit().follow().mustcontain("has been signed out")
     assert [one.who() for one in (own, kept, ended)] == ["mira", "mira", None]
+
+
+def test_other_sessions_are_ended_whether_or_not_they_have_a_key(site):
+    own, *others = (site.signed_in(remember=remember) for remember in (False, False, True))
+    cookies = [other.cookie() for other in others]
+    forms(own, "end_others")[0].submit(status=303)
+    assert [site.who(cookie) for cookie in (own.cookie(), *cookies)] == ["mira", None, None]
 
 
 def test_all_others_are_ended(site, admin):

@@ -7,7 +7,8 @@ import pytest
 from authmw import USER_INACTIVE
 from authmw.store import users
 from tests.conftest import DATABASES
-from tests.core.fakes import together
+from tests.core.fakes import Directory, together
+from tests.core.overtaking import meanwhile
 from tests.panel.people import GROUPS, USERS, error, page_of, post
 from tests.support.site import PASSWORD
 
@@ -127,6 +128,17 @@ def test_two_who_remove_each_other_at_once_do_not_both_succeed(make_site, monkey
             one for one in site.users.all() if one.is_admin and one.user_type != USER_INACTIVE
         ]
         site.users.delete(left)
+
+
+def test_one_who_is_shut_out_under_way_cannot_remove_the_last(site, make_site):
+    foo = Directory()
+    site = make_site(method=[foo, "db"])
+    foo.answers["login"] = foo.site.check_stored_password
+    site.users.promote("mira")
+    admin = site.signed_in("root")
+    meanwhile(foo, lambda: site.users.deactivate("root"))
+    assert "no active administrator" in error(remove(site, admin, "mira", "demote", 400)())
+    assert site.users.find("mira").is_admin
 
 
 def test_adding_one_by_way_of_the_group_is_in_the_audit_log(site, admin):

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from authmw import ConfigError
 from tests.web.raw import call, seeded, wsgi_text
 
 PEOPLE = ("guest", "mira", "sam", "aud", "bo")
@@ -72,6 +73,26 @@ def test_no_spelling_gets_round_a_rule(make_wiki):
     spellings += [wsgi_text("/café"), wsgi_text("/cafe\u0301"), "/a" * 3000 + "/.."]
     for path in spellings:
         assert at(path) == {"sam", "bo"}, path[:40]
+
+
+def test_a_rule_on_the_way_to_a_public_path_holds_for_a_half_tidied_spelling(make_wiki):
+    at = admitted(make_wiki(require_group={"staff": "/staff"}, public="/staff/open"))
+    assert at("//staff/./open") == {"sam", "bo"}
+    assert at("/staff/open/./a") == at("//about") == set(PEOPLE)
+
+
+def test_a_path_with_too_many_readings_must_meet_every_rule(wiki):
+    assert admitted(wiki)("/a//b;c/./d\\e/%66/ g /h/../%2569") == {"sam", "bo"}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"require_group": {"sta\aff": "/staff"}}, {"admin_group": "site  wardens"}],
+    ids=lambda settings: next(iter(settings)),
+)
+def test_a_group_that_nobody_could_be_in_stops_the_start(make_wiki, settings):
+    with pytest.raises(ConfigError, match=next(iter(settings))):
+        make_wiki(**settings)
 
 
 def test_a_rule_holds_for_every_verb(wiki):

@@ -127,3 +127,10 @@ def test_the_application_s_own_button_signs_out_with_a_token_or_with_proof(wiki)
 
 def test_a_link_from_another_site_may_open_the_form(wiki):
     assert call(wiki, "/auth/login", HTTP_SEC_FETCH_SITE="cross-site").status == 200
+
+
+def test_another_site_s_post_does_not_spend_a_remember_me_key(wiki):
+    browser = wiki.signed_in(remember=True)
+    browser.forget()
+    refusal = browser.post("/wiki/auth/account", {}, {"Sec-Fetch-Site": "same-site"}, status=403)
+    assert "Set-Cookie" not in refusal.headers
