@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.core.fakes import sql
 from tests.support.site import PASSWORD
 from tests.web.raw import JSON, MIRA, call, post
 
@@ -129,8 +130,8 @@ def test_a_link_from_another_site_may_open_the_form(wiki):
     assert call(wiki, "/auth/login", HTTP_SEC_FETCH_SITE="cross-site").status == 200
 
 
-def test_another_site_s_post_does_not_spend_a_remember_me_key(wiki):
+def test_another_site_s_post_does_not_spend_a_remember_me_key(wiki, database_url):
     browser = wiki.signed_in(remember=True)
     browser.forget()
-    refusal = browser.post("/wiki/auth/account", {}, {"Sec-Fetch-Site": "same-site"}, status=403)
-    assert "Set-Cookie" not in refusal.headers
+    browser.post("/wiki/auth/account", {}, {"Sec-Fetch-Site": "same-site"}, status=403)
+    assert sql(database_url, "SELECT counter FROM authmw_keys") == [(1,)]
