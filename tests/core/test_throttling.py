@@ -18,6 +18,19 @@ def guess(site, times, username="mira", **options):
     return [attempt(site, username, **options) for _ in range(times)]
 
 
+def known_browser(site, number):
+    return site.signed_in(address=f"203.0.113.{number}")
+
+
+def guess_from(browser, times):
+    for _ in range(times):
+        browser.sign_in_json(password="a guess", status=401)
+
+
+def retry_after(browser):
+    return int(browser.sign_in_json(status=429).headers["Retry-After"])
+
+
 def test_after_ten_wrong_guesses_not_even_the_right_password_is_judged(foo_site, foo):
     assert guess(foo_site, 11) == [401] * 10 + [429]
     assert attempt(foo_site, "mira", PASSWORD) == 429
@@ -132,10 +145,32 @@ def test_whoever_had_the_password_or_the_name_before_is_a_stranger(site, change)
     own.sign_in_json("mira", new_password)
 
 
+def test_the_counts_of_an_address_and_of_an_account_last_their_time(foo_site):
+    for number in range(100):
+        attempt(foo_site, f"name {number}")
+        attempt(foo_site, address=f"203.0.113.{number}")
+    assert retry_after(foo_site.browser(ELSEWHERE)) == 3600
+    foo_site.users.unlock("mira")
+    assert retry_after(foo_site.browser()) == 900
+
+
+def test_a_known_browser_gains_no_guesses_by_moving_nor_by_a_twin_at_its_address(foo_site):
+    moving, twin = known_browser(foo_site, 1), known_browser(foo_site, 1)
+    guess_from(moving, 10)
+    moving.extra_environ["REMOTE_ADDR"] = ELSEWHERE
+    assert (retry_after(moving), retry_after(twin)) == (900, 900)
+
+
+def test_all_known_browsers_share_a_hundred_guesses_an_hour(foo_site):
+    *guessers, last = (known_browser(foo_site, number) for number in range(11))
+    for browser in guessers:
+        guess_from(browser, 10)
+    assert retry_after(last) == 3600
+
+
 def test_each_known_browser_has_a_count_of_its_own(foo_site):
     stolen, own = foo_site.signed_in(), foo_site.signed_in(address=ELSEWHERE)
-    for _ in range(10):
-        stolen.sign_in_json(password="a guess", status=401)
+    guess_from(stolen, 10)
     stolen.sign_in_json(status=429)
     own.sign_in_json(status=200)
 
@@ -217,6 +252,7 @@ def test_failures_are_padded_but_a_success_and_a_429_are_not(foo_site, clock):
 def test_a_quick_failure_is_padded_to_the_slowest_check_within_a_bound(
     foo_site, foo, clock, seconds, padded_to
 ):
+    foo_site.signed_in()  # a quick check, which a slower one must replace
     foo.answers["login"] = lambda *_: clock.advance(seconds) or LoginResult.wrong_password()
     attempt(foo_site)
     foo.answers.clear()

@@ -9,6 +9,7 @@ from tests.features.doing import (
     App,
     add_passkey,
     enter_code,
+    form,
     passkey_options,
     press,
     set_up_app,
@@ -104,3 +105,16 @@ def test_recovery_codes_are_not_made_for_someone_who_has_only_a_passkey(site, da
     fields = {"action": "new_codes", "confirmed": "1"}
     browser.post(f"{AUTH}/account/totp", fields, SAME_ORIGIN, status=400)
     assert count(database_url, "factors") == 1
+
+
+@pytest.mark.parametrize(("minutes", "status"), [(14, 200), (15, 400)])
+def test_a_set_up_lapses_although_its_browser_signs_in_again(
+    site, clock, database_url, minutes, status
+):
+    browser = site.signed_in()
+    page = browser.get(f"{AUTH}/account/totp/new")
+    clock.advance(minutes=minutes)
+    browser.sign_in_json()
+    fields = dict(form(page, "code").submit_fields()) | {"code": App(clock, page).code()}
+    browser.post(page.request.path, fields, SAME_ORIGIN, status=status)
+    assert count(database_url, "factors") == (11 if status == 200 else 0)

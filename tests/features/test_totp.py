@@ -223,7 +223,7 @@ def guess_ten_times(site, app, address="192.0.2.1"):
 def test_new_tickets_and_addresses_bring_no_new_guesses(site, app, clock):
     guess_ten_times(site, app)
     refused = enter_code(waiting(site, address="198.51.100.7"), app.code(), 429)
-    assert 0 < int(refused.headers["Retry-After"]) <= 900
+    assert int(refused.headers["Retry-After"]) == 900 - 30  # the right code took a time step
     assert send_code(waiting(site), app.recovery_codes[0]).status_int == 429
     clock.advance(minutes=15)
     assert send_code(waiting(site), app.code()).status_int == 200
@@ -237,10 +237,12 @@ def test_a_patient_guesser_is_stopped_but_the_owner_gets_back_in(site, app, cloc
     browser = waiting(site)
     assert "recovery code" in error(enter_code(browser, app.code(), 403))
     enter_code(browser, app.recovery_codes[0])
+    clock.advance(days=29)
     assert send_code(waiting(site), app.code()).status_int == 403
     if remedy == "unlock":
         site.users.unlock("mira")
     else:
+        enter_code(browser := waiting(site), app.recovery_codes[1])
         app = set_up_app(browser, clock)
     assert send_code(waiting(site), app.code()).status_int == 200
 

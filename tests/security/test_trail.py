@@ -66,3 +66,11 @@ def test_what_a_method_does_to_accounts(make_site):
         ("groups_changed", "mira", "staff"),
         ("user_added", "noor", ""),
     ]
+
+
+def test_an_actor_is_not_named_for_what_follows_their_request(site):
+    actors = []
+    site.signed_in().get(f"{AUTH}/account")
+    site.auth.add_listener(lambda event: actors.append(event.actor))
+    site.users.add("noor")
+    assert actors == [""]
