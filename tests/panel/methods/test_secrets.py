@@ -213,6 +213,16 @@ def test_a_fixed_secret_must_be_known_to_change_the_address(with_fixed_word, cal
     assert stored() == {"gate.url": "gate://two"}
 
 
+def test_knowing_one_of_two_fixed_secrets_is_not_enough(site, worker, drop_in, calls):
+    drop_in(
+        "gate", GATE.replace("    groups:", '    pin: str = setting("", secret=True)\n    groups:')
+    )
+    admin = worker({"gate.word": WORD, "gate.pin": "4711"}, secret=OLD).signed_in("root")
+    typed = {**ELSEWHERE, "secret.word": "a guess", "secret.pin": "4711"}
+    assert "does not match" in alert(configure(admin, typed, status=400))
+    assert set(calls()) == {"loaded"}
+
+
 def test_guesses_at_a_fixed_secret_are_limited(site, worker):
     page = page_of(worker({"gate.word": WORD}, secret=OLD).signed_in("root"))
     for _ in range(10):
