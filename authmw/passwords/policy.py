@@ -40,7 +40,7 @@ def check_new(password: str, settings: Settings, context: Iterable[str]) -> None
         raise AccountError(
             "That password is too short. Use at least {length} characters.", length=min_length
         )
-    if word := next((one for one in banned if _contains(password, one)), None):
+    if banned and (word := _banned_in(password, banned)):
         raise AccountError("A password here may not contain {word!r}.", word=word)
     known = (*context, settings.site_name, *banned)
     words = [word for text in known for word in (text, *_words(text)) if word]
@@ -65,13 +65,17 @@ def _folded(text: str) -> str:
     return unicodedata.normalize("NFKD", text).casefold()
 
 
-def _contains(password: str, banned: str) -> bool:
+def _banned_in(password: str, banned: Iterable[str]) -> str | None:
     """Inside one word, or as several whole ones. "lilac meadow" does not contain "acme"."""
-    words, wanted = _bare_words(password), "".join(_bare_words(banned))
+    words = _bare_words(password)
     joined, edges = "".join(words), set(accumulate(map(len, words), initial=0))
-    return any(wanted in word for word in words) or any(
-        joined.startswith(wanted, edge) and edge + len(wanted) in edges for edge in edges
-    )
+    for entry in banned:
+        wanted = "".join(_bare_words(entry))
+        if any(wanted in word for word in words) or any(
+            joined.startswith(wanted, edge) and edge + len(wanted) in edges for edge in edges
+        ):
+            return entry
+    return None
 
 
 def _bare_words(text: str) -> list[str]:
