@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from tests.core.fakes import Directory
 from tests.support import databases
 from tests.support.economies import economise, emptied_database
 from tests.support.site import PASSWORD, FakeClock, Site, echo
@@ -72,6 +73,11 @@ def _no_settings_from_outside(monkeypatch):
 @pytest.fixture
 def clock():
     return FakeClock()
+
+
+@pytest.fixture
+def foo():
+    return Directory()
 
 
 @pytest.fixture(scope="session")

@@ -3,13 +3,6 @@ import textwrap
 
 import pytest
 
-from tests.core.fakes import Directory
-
-
-@pytest.fixture
-def foo():
-    return Directory()
-
 
 @pytest.fixture
 def foo_site(make_site, foo):

@@ -11,11 +11,6 @@ from tests.support.site import PASSWORD, SAME_ORIGIN
 
 
 @pytest.fixture
-def foo():
-    return Directory()
-
-
-@pytest.fixture
 def site(make_site, foo):
     """mira is a local user, whose sessions foo opens and validates."""
     site = make_site(method=[foo, "db"])

@@ -20,11 +20,6 @@ from tests.support.site import SAME_ORIGIN
 
 
 @pytest.fixture
-def foo():
-    return Directory()
-
-
-@pytest.fixture
 def site(make_site, foo):
     return make_site(method=foo)
 
