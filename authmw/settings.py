@@ -20,6 +20,7 @@ from authmw.textfile import read_entries
 MIN_SECRET_LENGTH = 32
 MIN_PASSWORD_LENGTH = 8
 MIN_BANNED_LENGTH = 3
+MAX_APP_COOKIES = 16
 FEATURES = ("totp", "passkeys", "reset", "registration", "tokens")
 EVERYONE = "everyone"
 
@@ -72,9 +73,10 @@ def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
     return tuple(_bare(str(line)) for line in lines)
 
 
-def _mailer(mailer: Any) -> Any:
+def function(given: Any) -> Any:
+    """Return a function that is given as itself or by its dotted name. Raises ValueError."""
     try:
-        found = pkgutil.resolve_name(mailer) if isinstance(mailer, str) else mailer
+        found = pkgutil.resolve_name(given) if isinstance(given, str) else given
     except (ImportError, AttributeError) as error:
         raise ValueError(f"it cannot be imported: {error}") from None
     except ValueError:
@@ -82,6 +84,10 @@ def _mailer(mailer: Any) -> Any:
     if not callable(found) or inspect.iscoroutinefunction(found):
         raise ValueError("expected an ordinary function, or package.module:function")
     return found
+
+
+def _functions(given: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(function, given))
 
 
 def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
@@ -112,6 +118,15 @@ def _cookie_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII):
         raise ValueError("expected letters, digits, '_', '.' or '-'; __Host- is added for you")
     return name
+
+
+def _app_cookies(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(names) > MAX_APP_COOKIES:
+        raise ValueError(f"expected at most {MAX_APP_COOKIES} names")
+    for name in names:
+        if not re.fullmatch(r"[\w.-]{1,100}", name, re.ASCII):
+            raise ValueError(f"{name!r} is not a cookie's name; write each in full, without quotes")
+    return tuple(dict.fromkeys(names))
 
 
 def _cookie_secure(raw: Any) -> bool | None:
@@ -199,7 +214,7 @@ class Settings:
 
     features: tuple[str, ...] = setting((), parse=_features)
     require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_who_needs_mfa)
-    mailer: Any = setting(None, parse=_mailer)
+    mailer: Any = setting(None, parse=function)
     mail_from: str = setting("", parse=_one_line)
 
     prefix: str = setting("/auth", parse=_route_prefix)
@@ -209,12 +224,16 @@ class Settings:
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
     admin_group: str = setting("", parse=_bare)
 
+    before_login: Any = setting(None, parse=function)
+    listeners: tuple[Any, ...] = setting((), parse=_functions)
+
     session_idle: timedelta = setting(timedelta(hours=1), parse=positive)
     session_lifetime: timedelta = setting(timedelta(hours=24), parse=positive)
     remember_for: timedelta = timedelta(days=30)
 
     cookie_name: str = setting("authmw", parse=_cookie_name)
     cookie_secure: bool | str | None = setting(None, parse=_cookie_secure)  # None is "auto"
+    app_cookies: tuple[str, ...] = setting((), parse=_app_cookies)
     trusted_proxies: tuple[Any, ...] = setting((), parse=_proxies)
     base_url: str = setting("", parse=_base_url)
 
@@ -232,6 +251,10 @@ class Settings:
 
 
 Families = dict[str, dict[str, Any]]
+
+# A site's method may have had one of these names before it became a setting, and keeps it.
+_LATER_KEYS = ("app_cookies", "before_login", "listeners")
+RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 
 def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
@@ -255,10 +278,9 @@ def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
     """Separate the middleware's own keys from those of methods, such as `ldap.url`."""
     own: dict[str, Any] = {}
     families: Families = {}
-    own_keys = known_keys(Settings)
     for key, value in flat.items():
         family, dot, rest = key.partition(".")
-        if dot and family not in own_keys:
+        if dot and family not in RESERVED_KEYS:
             families.setdefault(family, {})[rest] = value
         else:
             own[key] = value

@@ -23,7 +23,7 @@ from authmw.model import LOCAL_METHOD, PASSKEY, TOKEN
 from authmw.plugins import discovery, dropin
 from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, locale_dir_of, unused_problems
 from authmw.plugins.discovery import Code
-from authmw.settings import Families, Settings
+from authmw.settings import RESERVED_KEYS, Families, Settings
 
 # Not read from FEATURES: a later feature must not stop a site whose method has its name.
 _RESERVED = (PASSKEY, TOKEN, "passkeys", "reset", *FAMILIES)
@@ -180,7 +180,7 @@ class Loader:
         return family.get(ALIAS_KEY, spec)
 
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
-        if name in _OWN_KEYS:
+        if name in RESERVED_KEYS:
             raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
         if name in _RESERVED:
             raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
