@@ -85,6 +85,7 @@ class Core:
         self.post = Post(context, self.throttle, self._mailer(), Writer(self.settings))
         if self.post.mailer:
             context.listeners.append(Notices(context, self.post, self.throttle).on_event)
+        context.listeners.extend(self.settings.listeners)
         self.reset = Reset(context, lineup, sessions, tickets, self.post, admission)
         self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor, sessions)
         self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
@@ -110,6 +111,10 @@ class Core:
                 "or out of date. Run: authmw db upgrade"
             )
         self.lineup.fresh()
+
+    def warnings(self) -> list[str]:
+        """Return what looks like a mistake in the settings, but is no reason not to start."""
+        return []
 
     def upgrade(self) -> bool:
         """Create or upgrade the schema. Return whether there was anything to do."""
