@@ -9,9 +9,6 @@ from tests.support.economies import economise, emptied_database
 from tests.support.site import PASSWORD, FakeClock, Site, echo
 
 DATABASES = ("sqlite", "postgresql", "mariadb")
-# Folders. Each method's own tests would take CI past its time if --all repeated them too.
-BEHAVIOUR = ("core", "web", "panel", "doors", "methods")
-ABOUT_FILES = ("cli", "settings")  # those of their tests that depend on the database say so
 
 
 def pytest_addoption(parser):
@@ -23,19 +20,20 @@ def pytest_addoption(parser):
         choices=DATABASES,
         action="append",
         help="what the tests' sites store in; may be repeated. Without it, SQLite, "
-        "and with --all the others too for the tests of behaviour",
+        "and with --all the others too for the tests marked every_database",
     )
 
 
 def pytest_generate_tests(metafunc):
     """Run a test that has a site on each chosen database, unless it names its own."""
-    folder, chosen = metafunc.definition.path.parent.name, metafunc.config.getoption("--database")
-    if not chosen and metafunc.config.getoption("--all") and folder in BEHAVIOUR:
+    marked, chosen = metafunc.definition.get_closest_marker, metafunc.config.getoption("--database")
+    # Repeating every test would take CI past its time.
+    if not chosen and metafunc.config.getoption("--all") and marked("every_database"):
         chosen = DATABASES
     marks = metafunc.definition.iter_markers("parametrize")
     names_its_own = any("database_kind" in mark.args[0] for mark in marks)
     has_a_site = "database_kind" in metafunc.fixturenames
-    if chosen and has_a_site and not names_its_own and folder not in ABOUT_FILES:
+    if chosen and has_a_site and not names_its_own and not marked("fixed_database"):
         metafunc.parametrize("database_kind", chosen)
 
 
@@ -47,7 +45,7 @@ def pytest_collection_finish():
 def _economies(request):
     # Not the `monkeypatch` fixture, which a test may undo.
     with pytest.MonkeyPatch.context() as patches:
-        if request.path.parent.name not in ("passwords", "store"):
+        if not request.node.get_closest_marker("no_economies"):
             economise(patches)
         yield
 
@@ -104,7 +102,7 @@ def database_url(database_kind, request, tmp_path, monkeypatch):
         return f"sqlite:///{tmp_path}/auth.db"
     monkeypatch.setenv("AUTHMW_SECRET", "a secret that is for these tests alone")
     server = request.getfixturevalue(database_kind)
-    if request.path.parent.name in ("store", *ABOUT_FILES):
+    if request.node.get_closest_marker("empty_database"):
         return server.new_database()
     return emptied_database(server)
 

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 WARNING = "no active administrator is left"
 
 

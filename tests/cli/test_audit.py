@@ -4,7 +4,11 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from authmw import EventKind
+
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 
 
 def test_a_command_is_recorded_with_the_system_user(site, cli, listed, monkeypatch):

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 RULE = "require_login = /"
 
 

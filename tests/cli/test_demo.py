@@ -13,6 +13,8 @@ from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 PATIENCE = 60
 
 

@@ -20,6 +20,8 @@ from authmw.store import bulk
 from tests.cli.importing import old_hash, person, source
 from tests.conftest import DATABASES
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 AWKWARD = [
     *"=+-@'\",;| \\#\uff1daZ0é",
     *("NULL", "\\N", "#N/A", "1E+10", "''", " (via ldap)", " (by hand)"),

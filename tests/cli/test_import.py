@@ -8,6 +8,8 @@ from tests.cli.importing import old_hash, person, refusals, source
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.fixture
 def names(listed):

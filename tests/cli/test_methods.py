@@ -7,6 +7,8 @@ import pytest
 
 from tests.panel.methods.forms import overwrite
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 def in_use(authmw, config):
     found = json.loads(authmw(*config, "method", "list", "--json").stdout)

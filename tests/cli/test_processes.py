@@ -13,6 +13,8 @@ import pytest
 
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 pty = pytest.importorskip("pty")
 
 PATIENCE = 60

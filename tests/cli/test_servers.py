@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
 def test_a_site_on_a_server_is_looked_after_without_its_secret(cli, listed, make_site, monkeypatch):

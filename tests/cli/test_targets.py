@@ -10,6 +10,8 @@ import pytest
 
 from authmw.cli import main
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 SITE = """
 from types import SimpleNamespace as Wrapper
 from authmw import AuthMiddleware

@@ -5,6 +5,8 @@ import pytest
 from tests.features.doing import bearer, set_up_app
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.fixture
 def site(make_site):

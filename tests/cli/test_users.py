@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 OTHER = "quiet harbour violet anchor"
 
 

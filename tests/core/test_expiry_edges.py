@@ -4,6 +4,8 @@ import pytest
 
 from authmw.core import remember
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.mark.parametrize("setting", ["session_idle", "session_lifetime"])
 @pytest.mark.parametrize("was_used", [False, True])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import count, cycle
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -15,6 +16,8 @@ from hypothesis.stateful import (
 
 from authmw.passwords.hashing import Hasher
 from tests.support.site import Browser
+
+pytestmark = pytest.mark.every_database
 
 IDLE, LIFETIME, REMEMBER_FOR, GRACE = 600, 1500, 4000, 60
 PASSWORDS = ("plum ledger orbit window", "walnut ferry quiet lantern")

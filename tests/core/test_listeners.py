@@ -1,7 +1,11 @@
 import dataclasses
 
+import pytest
+
 from authmw import Event, EventKind
 from tests.support.site import PASSWORD
+
+pytestmark = pytest.mark.every_database
 
 
 def test_a_listener_hears_typed_events_of_its_own_site_alone(site, make_site, clock):

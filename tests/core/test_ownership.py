@@ -8,6 +8,8 @@ from authmw import LOGIN_ERROR_ATTEMPTS, AccountError, ConfigError, LoginResult,
 from tests.core.fakes import Directory, answer, attempt, sql, together
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 LOCAL_PASSWORD = "walnut ferry quiet lantern"
 
 

@@ -15,6 +15,8 @@ from tests.doors.visiting import run
 from tests.methods.redirecting import BASE_URL, query_of
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
 
 

@@ -16,6 +16,8 @@ from authmw import (
 from tests.core.fakes import Directory, answer, attempt, sql, together
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 
 def test_the_contract_s_row_creates_an_account_and_its_user_id_is_ignored(foo_site, foo):
     root = foo_site.users.add("root", admin=True)

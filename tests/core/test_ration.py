@@ -8,6 +8,8 @@ from authmw.core import ration
 from tests.core.fakes import attempt
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 NEWCOMER = "203.0.113.1"
 PADDED_SECONDS = 0.25
 

@@ -9,6 +9,8 @@ from authmw.core import remember
 from tests.core.fakes import Directory, count, together
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.fixture
 def browser(site):

@@ -7,6 +7,8 @@ from authmw.core import janitor, sessions
 from tests.core.fakes import Directory, administering, attempt, count, outage, sql
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 NEW_PASSWORD = "walnut ferry quiet lantern"
 
 

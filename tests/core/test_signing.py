@@ -5,6 +5,8 @@ import pytest
 
 from authmw.core.signing import Signer
 
+pytestmark = pytest.mark.every_database
+
 SECRET = "a secret that is for these tests alone"
 
 

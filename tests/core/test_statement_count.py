@@ -8,7 +8,10 @@ from authmw.settings import FEATURES
 from tests.features.doing import BASE_URL, bearer, make_token, set_up_app
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.parametrize("database_kind", ["sqlite"])  # no other driver reports them
+pytestmark = [
+    pytest.mark.every_database,
+    pytest.mark.parametrize("database_kind", ["sqlite"]),  # no other driver reports them
+]
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ from authmw.store import throttle as tallies
 from tests.core.fakes import Directory, attempt, together
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 ELSEWHERE = "198.51.100.1"
 
 

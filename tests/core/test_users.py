@@ -13,6 +13,8 @@ from authmw.core.names import canonical
 from tests.core.fakes import attempt, outage, sql, together
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 NEW_PASSWORD = "walnut ferry quiet lantern"
 
 

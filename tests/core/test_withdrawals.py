@@ -7,6 +7,8 @@ from tests.core.fakes import Directory, administering, attempt
 from tests.core.overtaking import meanwhile
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.mark.parametrize("route", ["logout", "login"])
 def test_a_browser_that_holds_only_a_key_gives_it_up_too(foo_site, route):

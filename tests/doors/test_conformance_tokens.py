@@ -5,6 +5,8 @@ import pytest
 from authmw import Profile
 from tests.methods.test_conformance import Sound, suite_for
 
+pytestmark = pytest.mark.every_database
+
 
 class KeepsData(Sound):
     def row(self, username, password):

@@ -15,6 +15,8 @@ from authmw.testing import login_as
 from authmw.wiring import Core
 from tests.support.site import PASSWORD, echo
 
+pytestmark = pytest.mark.every_database
+
 CLIENTS = pytest.mark.parametrize("make_client", [webtest.TestApp, Client])
 
 

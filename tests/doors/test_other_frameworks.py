@@ -14,6 +14,8 @@ from webtest import TestApp
 from authmw.testing import login_as
 from tests.doors.visiting import ROOT, run
 
+pytestmark = pytest.mark.every_database
+
 MANUAL = (ROOT / "docs/frameworks.md").read_text()
 
 DJANGO_URLS = """

@@ -10,6 +10,8 @@ from authmw import AuthError, ConfigError
 from authmw.pyramid import fresh_login_required
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 PRINCIPALS = {
     "open": Everyone,
     "private": Authenticated,

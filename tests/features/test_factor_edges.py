@@ -19,6 +19,8 @@ from tests.features.doing import (
 from tests.support.authenticator import Authenticator
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 NEW_PASSKEY = f"{AUTH}/account/passkeys/new"
 
 

@@ -9,6 +9,8 @@ from tests.features.doing import AUTH, App, operators_token, set_up_app, submit
 from tests.features.mailing import NEW_PASSWORD, ask, choose, is_lapsed, reset_link
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.fixture
 def site(make_site, foo):

@@ -18,6 +18,8 @@ from tests.features.doing import (
 )
 from tests.support.site import SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.fixture
 def site(make_site, foo):

@@ -5,6 +5,8 @@ from tests.core.fakes import Directory
 from tests.methods.redirecting import BASE_URL, Tickets, query_of
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.fixture
 def tickets():

@@ -15,6 +15,8 @@ from authmw.testing import PluginConformance
 from tests.methods.redirecting import Tickets
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 CHECKS = [name for name in vars(PluginConformance) if name.startswith("test_")]
 
 

@@ -5,6 +5,8 @@ import pytest
 from tests.core.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 
 class WithDomains(Directory):
     def plain_name(self, username):

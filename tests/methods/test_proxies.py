@@ -15,6 +15,8 @@ from tests.support.proxies import EXAMPLES, Client, spellings
 from tests.support.site import PASSWORD
 from tests.test_docs import blocks
 
+pytestmark = pytest.mark.every_database
+
 CONFIGURATIONS = {"nginx": "nginx-forward-auth.conf", "caddy": "Caddyfile"}
 FACTS = ["X-Remote-User", "X-Remote-User-Id", "X-Remote-Email", "X-Remote-Groups"]
 FORGED = [(name, "forged") for fact in FACTS for name in spellings(fact)]

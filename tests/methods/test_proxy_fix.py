@@ -1,6 +1,9 @@
+import pytest
 from werkzeug.middleware.proxy_fix import ProxyFix
 
 from tests.support.site import Browser
+
+pytestmark = pytest.mark.every_database
 
 
 def test_proxy_fix_does_not_let_a_client_pass_for_the_proxy(make_site):

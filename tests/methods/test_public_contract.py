@@ -11,6 +11,8 @@ import pytest
 
 import authmw
 
+pytestmark = pytest.mark.every_database
+
 MODULES = [
     point.module for point in distribution("authmw").entry_points.select(group="authmw.plugins")
 ]

@@ -16,6 +16,8 @@ from authmw.testing import PluginConformance
 from tests.core.test_statement_count import cost, statements  # noqa: F401
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 PROXY = "192.0.2.1"
 HEADERS = {
     "header": "X-Remote-User",

@@ -13,6 +13,8 @@ from tests.support import proxies
 from tests.support.proxies import EXAMPLES, ROOT, Client, basic, spellings
 from tests.support.servers import LOOPBACK, Server, free_port
 
+pytestmark = pytest.mark.every_database
+
 INI = "remote_user.ini"
 PEOPLE = ("mira", "Mira", "zoë", "olaf")
 FORGED = [

@@ -4,6 +4,8 @@ from authmw import LoginResult
 from tests.core.fakes import Directory, attempt
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 ACCOUNT, CHANGE = "/wiki/auth/account", "/wiki/auth/account/password"
 NEW = "quince harbour velvet anchor"
 FIREFOX = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0"

@@ -8,6 +8,8 @@ from tests.core.fakes import outage
 from tests.panel.auditing import EXPORT, PAGE, charted, column, exported, record, shown
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 
 def test_it_shows_who_did_what_when_and_from_where(site, admin, clock):
     clock.advance(5)

@@ -12,6 +12,8 @@ from authmw.core.audit_filter import Filter
 from tests.panel.auditing import PAGE, audit_of, charted, exported, record, shown
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 FAILED = EventKind.SIGN_IN_FAILED
 
 

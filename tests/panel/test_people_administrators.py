@@ -12,6 +12,8 @@ from tests.core.overtaking import meanwhile
 from tests.panel.people import GROUPS, USERS, error, page_of, post
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 # By action: whether its victim is an administrator through the group.
 REMOVALS = {"deactivate": False, "delete": False, "demote": False, "leave": True, "group": True}
 

@@ -14,6 +14,8 @@ from tests.panel.people import (
 )
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 
 def test_one_of_a_user_s_devices_is_ended_and_then_all(site, admin, clock):
     phone = site.signed_in(remember=True)

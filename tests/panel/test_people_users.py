@@ -20,6 +20,8 @@ from tests.panel.people import (
 )
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 NEW_PASSWORD = "quartz meadow lantern fig"
 TWICE = {"new_password": NEW_PASSWORD, "repeat_password": NEW_PASSWORD}
 

@@ -12,6 +12,8 @@ from werkzeug.security import DEFAULT_PBKDF2_ITERATIONS, generate_password_hash
 from authmw.passwords import kinds
 from authmw.passwords.hashing import Hasher, is_hash, is_outdated
 
+pytestmark = pytest.mark.no_economies
+
 verify = Hasher().verify
 
 

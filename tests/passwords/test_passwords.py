@@ -14,6 +14,8 @@ from authmw.passwords import hashing
 from authmw.passwords.slots import Slots
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.no_economies
+
 
 def test_new_hashes_are_argon2id_at_owasps_minimum(stored):
     assert stored().startswith("$argon2id$v=19$m=19456,t=2,p=1$")

@@ -10,6 +10,8 @@ from authmw.passwords.hashing import Hasher, is_hash, is_outdated
 from authmw.passwords.phpbb import marked
 from tests.passwords.boards import argon, blowfish, md5, phpass, phpbb2, sha1, wcf2, wrapped
 
+pytestmark = pytest.mark.no_economies
+
 VECTORS = Path(__file__).parents[3] / "shared/data/phpbb/vectors_public.json"
 
 hasher = Hasher()

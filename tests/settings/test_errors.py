@@ -10,6 +10,8 @@ from authmw.settings import Settings
 from tests.settings.probe import OLD, Probe, named, printed
 from tests.support.site import echo
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 def test_every_problem_is_named_at_once_and_nothing_is_created(refusal, tmp_path):
     error = refusal(

@@ -8,6 +8,8 @@ from authmw.inifile import read_ini
 from tests.settings.probe import NEW, OLD, printed
 from tests.support.site import PASSWORD, Browser, echo
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 FILTER = "[filter:auth]\nuse = egg:authmw\ndatabase_url = sqlite:///%(here)s/auth.db\n"
 
 

@@ -11,6 +11,8 @@ import pytest
 from tests.settings.probe import NEW, OLD, Probe, named
 from tests.support.site import PASSWORD
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.fixture
 def cookie(make_site):

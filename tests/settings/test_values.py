@@ -9,6 +9,8 @@ from authmw import AuthMiddleware
 from tests.settings.probe import Probe, named, status
 from tests.support.site import PASSWORD, Browser, echo
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.fixture
 def read(make_site):

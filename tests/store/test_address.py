@@ -10,6 +10,8 @@ from authmw.store.foreign.database import ForeignDatabase
 from tests.support.servers import LOOPBACK, free_port
 from tests.support.site import echo
 
+pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
+
 
 @pytest.mark.parametrize("folder", ["a b", "café", "what?", "%41"])
 def test_the_address_in_messages_names_the_same_file(tmp_path, folder, monkeypatch):

@@ -26,7 +26,11 @@ from authmw.store import migrate, migrations, schema
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.parametrize("database_kind", DATABASES)
+pytestmark = [
+    pytest.mark.empty_database,
+    pytest.mark.no_economies,
+    pytest.mark.parametrize("database_kind", DATABASES),
+]
 
 
 def engine_of(site):

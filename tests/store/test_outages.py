@@ -9,6 +9,8 @@ from tests.core.fakes import sql
 from tests.support.servers import free_port
 from tests.support.site import PASSWORD, echo
 
+pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
+
 on_servers = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
 
 

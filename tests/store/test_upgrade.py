@@ -11,6 +11,8 @@ from authmw.store.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import sql
 
+pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
+
 SECRET = "a secret that is for these tests alone"
 USER = """
     INSERT INTO authmw_users (user_id, username, name_key, user_email, user_type, active, group_id,

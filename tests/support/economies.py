@@ -1,7 +1,7 @@
 """Work that each of the suite's many sites would repeat, done once or done cheaply.
 
-Servers and commands in other processes get none of this, nor do the tests of hashing and of
-the store.
+Servers and commands in other processes get none of this, nor do the tests marked
+`no_economies`.
 """
 
 import sys

@@ -25,6 +25,8 @@ from tests.web.raw import (
     seeded,
 )
 
+pytestmark = pytest.mark.every_database
+
 GOOD = urlencode(MIRA).encode()
 FIELDS = ["username", "password", "remember", "next", "csrf_token"]
 ROUTES = ["/auth/login", "/auth/logout"]

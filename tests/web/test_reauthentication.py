@@ -7,6 +7,8 @@ from tests.core.fakes import Directory
 from tests.methods.redirecting import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
+pytestmark = pytest.mark.every_database
+
 KEYS = "/wiki/keys?id=7"
 
 

@@ -5,6 +5,8 @@ import pytest
 from authmw import ANONYMOUS, LoginResult
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 LOGIN = "/wiki/auth/login"
 
 

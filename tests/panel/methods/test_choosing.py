@@ -25,6 +25,8 @@ from tests.panel.methods.forms import (
 )
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.every_database
+
 ANYONE = """
 from authmw import LoginResult, Profile
 def login_{0}(username, password): return LoginResult.success(Profile(username))

@@ -28,6 +28,8 @@ from tests.panel.methods.forms import (
 )
 from tests.support.site import PASSWORD, SAME_ORIGIN, Browser, echo
 
+pytestmark = pytest.mark.every_database
+
 HOSTILE = '="><script>x</script>'
 
 

@@ -8,6 +8,8 @@ from tests.panel.methods.forms import LIST, answered, choose, configure, page_of
 from tests.support.site import PASSWORD
 from tests.support.slapd import STAFF, make_slapd, slapd  # noqa: F401
 
+pytestmark = pytest.mark.every_database
+
 
 @pytest.fixture
 def noor(site, admin):

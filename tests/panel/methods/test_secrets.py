@@ -23,6 +23,8 @@ from tests.panel.methods.forms import (
 )
 from tests.support.site import PASSWORD
 
+pytestmark = pytest.mark.every_database
+
 OLD, NEW = "o" * 32, "n" * 32
 ELSEWHERE = {"set.url": "gate://two"}
 
