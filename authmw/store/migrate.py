@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -28,14 +29,22 @@ def upgrade(database: Database) -> bool:
     """Run the missing migrations, one worker at a time. Return whether there were any."""
     if is_current(database):
         return False
+    import_module("alembic")  # slow, so not while other workers wait for the lock
+    with _alembic_lock, database.allowing(ALL_DAY), database.transaction() as connection:
+        return _upgrade(connection)
+
+
+def create_if_missing(connection: Connection) -> None:
+    """Create the schema on an application's own connection. One that exists is left as it is."""
+    if not sa.inspect(connection).has_table(VERSION_TABLE):
+        with _alembic_lock:
+            _upgrade(connection)
+
+
+def _upgrade(connection: Connection) -> bool:
     from alembic import command, config
 
-    with (
-        _alembic_lock,
-        database.allowing(ALL_DAY),
-        database.transaction() as connection,
-        _exclusively(connection),
-    ):
+    with _exclusively(connection):
         if _is_current(connection):
             return False
         setup = config.Config(attributes={"connection": connection})
