@@ -1,11 +1,9 @@
 """Sign-in for any WSGI application."""
 
-from authmw.core.events import Event, EventKind
-from authmw.core.plugin import Plugin
-from authmw.core.users import Users
-from authmw.declared import setting
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from authmw.errors import AccountError, AuthError, ConfigError, Unavailable
-from authmw.middleware import AuthMiddleware
 from authmw.model import (
     ANONYMOUS,
     LOGIN_ERROR_ACTIVE,
@@ -25,7 +23,37 @@ from authmw.model import (
     SessionRow,
     User,
 )
-from authmw.web.handle import Auth
+
+# Every `import alembic` runs this file, on its way to `authmw.alembic_plugin`. These names need
+# the whole of authmw and its dependencies, so they are imported when one is first used.
+_LAZY = {
+    "Auth": "authmw.web.handle",
+    "AuthMiddleware": "authmw.middleware",
+    "Event": "authmw.core.events",
+    "EventKind": "authmw.core.events",
+    "Plugin": "authmw.core.plugin",
+    "Users": "authmw.core.users",
+    "setting": "authmw.declared",
+}
+
+if TYPE_CHECKING:
+    from authmw.core.events import Event, EventKind
+    from authmw.core.plugin import Plugin
+    from authmw.core.users import Users
+    from authmw.declared import setting
+    from authmw.middleware import AuthMiddleware
+    from authmw.web.handle import Auth
+else:
+
+    def __getattr__(name):
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals().update({one: getattr(import_module(home), one) for one, home in _LAZY.items()})
+        return globals()[name]
+
+    def __dir__():
+        return sorted({*globals(), *_LAZY})
+
 
 __all__ = [
     "ANONYMOUS",

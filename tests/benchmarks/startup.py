@@ -27,7 +27,7 @@ answer = auth({**request, "HTTP_COOKIE": cookie}, None)
 """
 PROGRAMS = {
     "importing SQLAlchemy": ("import sqlalchemy", None),
-    "importing authmw": ("import authmw", None),
+    "importing authmw": ("from authmw import AuthMiddleware", None),
     "and starting, and one request": (START, sites.name_of(0)),
 }
 
