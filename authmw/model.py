@@ -68,6 +68,8 @@ class User(Mapping[str, Any]):
     group_id: int
     groups: tuple[str, ...]
     is_admin: bool
+    # The person's id in the system that they came from: the `sql` method's, or an import's.
+    source_id: str | None = field(default=None, kw_only=True)
 
     def __bool__(self) -> bool:
         return self.user_id != ANONYMOUS
@@ -121,6 +123,7 @@ class Profile:
     user_type: int = USER_NORMAL
     user_password: str | None = field(default=None, repr=False)
     session_data: Any = field(default=None, repr=False)
+    source_id: str | None = None
 
 
 _ANONYMOUS_ROW: Final = MappingProxyType({"user_id": ANONYMOUS})

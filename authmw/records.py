@@ -20,6 +20,7 @@ class Newcomer(NamedTuple):
     admin: bool = False
     method: str = LOCAL_METHOD
     external_id: str | None = None
+    source_id: str | None = None
     problem: str = ""  # why the row is refused, if the importer knows already
 
     def __repr__(self) -> str:
@@ -60,6 +61,7 @@ class Account(NamedTuple):
     external_id: str | None  # None until the owning method has claimed the account
     self_registered: bool
     credentials_version: int
+    source_id: str | None
     memberships: tuple[Membership, ...]
 
     @property
@@ -77,6 +79,7 @@ class Account(NamedTuple):
             group_id=self.group_id,
             groups=groups,
             is_admin=self.user_type == USER_FOUNDER or admin_group in groups,
+            source_id=self.source_id,
         )
         return user
 

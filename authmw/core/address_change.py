@@ -68,7 +68,9 @@ class AddressChange:
             # Or links to the old address would work again if it ever came back.
             keep_newest(locked.connection, user_id, Purpose.PASSWORD, 0)
         username, before = locked.account.username, locked.account.user_email
-        self._context.report(EventKind.EMAIL_CHANGED, username, detail=f"{before} to {address}")
+        self._context.report(
+            EventKind.EMAIL_CHANGED, locked.account, detail=f"{before} to {address}"
+        )
         if is_deliverable(before):
             values = {"username": username, "address": address}
             letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)

@@ -158,6 +158,6 @@ class Admission:
         self._revocation.leave_other_accounts(account.user_id, visitor, credentials)
         credentials.give_step(token, STEP_SECONDS)
         kind = EventKind.FACTOR_ASKED
-        self._context.report(kind, account.username, method=proof.method, visitor=visitor)
+        self._context.report(kind, account, method=proof.method, visitor=visitor)
         message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
         return Outcome(LOGIN_CONTINUE, message, factors=offered)

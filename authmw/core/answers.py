@@ -141,6 +141,7 @@ def _profile(row: Mapping[str, Any]) -> Profile:
         group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
         user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
         user_password=_password_hash(row.get("user_password")),
+        source_id=_source_id(row.get("source_id")),
     )
 
 
@@ -158,6 +159,10 @@ def _external_id(value: object) -> str | None:
         return names.external_id(value)
     except AccountError as error:
         raise BadAnswer(str(error)) from None
+
+
+def _source_id(value: object) -> str | None:
+    return None if value is None else _unless_bad(names.source_id, value, "source_id") or None
 
 
 def _groups(value: object) -> tuple[str, ...] | None:

@@ -10,12 +10,15 @@ from authmw.core import names
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, Unavailable
+from authmw.model import User
 from authmw.passwords.hashing import Hasher
+from authmw.records import Account
 from authmw.settings import Settings
 from authmw.store import users
 from authmw.store.database import Database
 
-_NAME_AS_TYPED = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
+# People type their password into the wrong field, so these keep only the name of an account.
+_MAY_BE_A_PASSWORD = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
 
 
 @dataclass(frozen=True)
@@ -54,23 +57,26 @@ class Context:
     def report(
         self,
         kind: EventKind,
-        username: str = "",
+        who: Account | User | str = "",
         *,
         method: str = "",
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
-        if username and kind in _NAME_AS_TYPED:
-            username = self._account_name(username)
+        """`who` is the account concerned, or a name as it was typed, which may be nobody's."""
+        if not isinstance(who, str):
+            username, user_id = who.username, who.user_id
+        elif account := self._account_named(who):
+            username, user_id = account.username, account.user_id
+        else:
+            username, user_id = "" if kind in _MAY_BE_A_PASSWORD else who, None
         address = visitor.address if visitor else self.actor.address
-        event = Event(kind, self.now(), username, method, address, detail, self.actor.name)
+        event = Event(kind, self.now(), username, method, address, detail, self.actor.name, user_id)
         publish(event, self.listeners)
 
-    def _account_name(self, typed: str) -> str:
-        """Return the name of the account meant, if any. Other text may be a misplaced password."""
-        account = None
+    def _account_named(self, typed: str) -> Account | None:
         with suppress(AccountError, Unavailable):
             name_key = names.canonical(typed)
             with self.database.reading() as connection:
-                account = users.by_name(connection, name_key)
-        return account.username if account else ""
+                return users.by_name(connection, name_key)
+        return None

@@ -63,10 +63,9 @@ class Devices:
             ending.sessions(list(filter(is_meant, SESSIONS.of_user(connection, user_id))))
             keys = [key.key_id for key in KEYS.of_user(connection, user_id) if is_meant(key)]
             KEYS.delete(connection, keys)
-            username = ending.account.username
         if keys:  # a key with no live session would otherwise go unrecorded
             detail = f"remembered devices: {len(keys)}"
-            self._context.report(EventKind.SESSIONS_REVOKED, username, detail=detail)
+            self._context.report(EventKind.SESSIONS_REVOKED, ending.account, detail=detail)
 
 
 def _device(name: str, records: list[Session | Key], is_remembered: bool) -> Device:

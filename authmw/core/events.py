@@ -77,6 +77,7 @@ class Event:
     address: str = ""
     detail: str = ""
     actor: str = ""
+    user_id: int | None = None  # of the account concerned, if there is one
 
     def __str__(self) -> str:
         # `repr` quotes each value and escapes line breaks, so none can pose as another entry.

@@ -15,10 +15,11 @@ _HEADINGS = ("username", "email", "groups", "active", "admin", "method", "extern
 def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
     """Yield the headings, then each user. No connection is held while the reader dawdles."""
     context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
-    yield (*_HEADINGS, "password_hash") if with_hashes else _HEADINGS
+    # A new column goes last, since a script may count on the places of the others.
+    yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id")
     for stored in _everyone(context):
         account = stored.account
-        cells = (
+        yield (
             account.username,
             account.user_email,
             join_list(grants.as_items(account)),
@@ -27,8 +28,9 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
             _yes_or_no(account.user_type == USER_FOUNDER),
             account.method,
             account.external_id or "",
+            *([stored.password_hash or ""] if with_hashes else []),
+            account.source_id or "",
         )
-        yield (*cells, stored.password_hash or "") if with_hashes else cells
 
 
 def leaves_factors_out(context: Context) -> bool:

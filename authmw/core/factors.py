@@ -111,8 +111,7 @@ class Factors:
         TOKENS.update_of_user(ending.connection, ending.account.user_id, factor="")
 
     def _report(self, kind: EventKind, holder: Holder, detail: str) -> None:
-        username, visitor = holder.account.username, holder.attempt.visitor
-        self._context.report(kind, username, visitor=visitor, detail=detail)
+        self._context.report(kind, holder.account, visitor=holder.attempt.visitor, detail=detail)
 
 
 def _held_by(holder: Holder, ending: Ending) -> list[Factor]:

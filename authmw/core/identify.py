@@ -111,7 +111,7 @@ class Identifier:
         except Inactive:
             self._context.report(
                 EventKind.SIGN_IN_FAILED,
-                proof.account.username,
+                proof.account,
                 method=proof.method,
                 visitor=visitor,
                 detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin}",
@@ -149,9 +149,7 @@ class Identifier:
                 proof, visitor, lambda ending: self._keys.advance(ending, key.key_id, counter)
             )
         except Reused:
-            self._context.report(
-                EventKind.KEY_REUSED, account.username, method=key.method, visitor=visitor
-            )
+            self._context.report(EventKind.KEY_REUSED, account, method=key.method, visitor=visitor)
             self._end(account, key, "its remember-me key was copied", visitor)
         except (Inactive, Superseded, SecondStepDue):
             pass

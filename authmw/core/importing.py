@@ -22,6 +22,9 @@ _SHARED_NAME = "The name {name!r} collides with {rival!r} at {place}."
 _SHARED_ID = "{name!r} has the same external id as {rival!r} at {place}."
 _NAME_TAKEN = "The name {name!r} is taken here, and nothing shows that it is the same person."
 _ID_TAKEN = "The external id belongs to {name!r} here."
+# An application finds its own user by source_id, so two people must never be given the same one.
+_SHARED_SOURCE_ID = "Another row has the same id, so this user gets no source_id."
+_SOURCE_ID_TAKEN = "{name!r} has the same id here already, so this user gets no source_id."
 
 
 class Tally(NamedTuple):
@@ -90,6 +93,7 @@ def checked(
                     judge.hashing = False  # nothing will be written
         staged.refuse_shared("name_key", _SHARED_NAME)
         staged.refuse_shared("identity_key", _SHARED_ID)
+        staged.drop_shared_source_ids(_SHARED_SOURCE_ID)
         is_accepted = skip_bad_rows or Verdict.REFUSED not in staged.counts()
         yield Import(context, source, staged, may_write=is_accepted and not dry_run)
 
@@ -118,7 +122,7 @@ class _Judge:
 
     def entries(self, rows: list[Newcomer], threads: ThreadPoolExecutor) -> list[Entry]:
         entries = [newcomers.entry_for(row) for row in rows]
-        namesakes, holders = self._accounts(entries)
+        namesakes, holders, source_holders = self._accounts(entries)
 
         def judge(entry: Entry, row: Newcomer) -> Entry:
             if entry.verdict == Verdict.REFUSED:
@@ -129,6 +133,8 @@ class _Judge:
                 return newcomers.refused(entry, _ID_TAKEN.format(name=holder))
             if namesake:
                 return self._beside(namesake, entry, row.password)
+            if rival := source_holders.get(entry.source_id or ""):
+                entry = newcomers.without_source_id(entry, _SOURCE_ID_TAKEN.format(name=rival))
             if row.password and self.hashing:
                 return entry._replace(password_hash=self._context.hasher.hash(row.password))
             return entry
@@ -137,15 +143,19 @@ class _Judge:
             return list(threads.map(judge, entries, rows))
         return list(map(judge, entries, rows))
 
-    def _accounts(self, entries: list[Entry]) -> tuple[dict[str, bulk.Stored], dict[str, str]]:
+    def _accounts(
+        self, entries: list[Entry]
+    ) -> tuple[dict[str, bulk.Stored], dict[str, str], dict[str, str]]:
         if not self._has_tables:
-            return {}, {}
+            return {}, {}, {}
         name_keys = [one.name_key for one in entries if one.name_key]
         identity_keys = [one.identity_key for one in entries if one.identity_key]
+        source_ids = [one.source_id for one in entries if one.source_id]
         with self._context.database.reading() as connection:
             return (
                 bulk.by_names(connection, name_keys),
-                bulk.names_by_identity(connection, identity_keys),
+                bulk.holders(connection, "identity_key", identity_keys),
+                bulk.holders(connection, "source_id", source_ids),
             )
 
     def _beside(self, namesake: bulk.Stored, entry: Entry, password: str) -> Entry:

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from authmw.errors import AccountError
 from authmw.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
 
 MAX_EXTERNAL_ID_LENGTH = 1024
+MAX_SOURCE_ID_LENGTH = 255
 
 _CONTROLS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
 _MOST_COMPOSED = 4  # characters that become one
@@ -74,6 +76,11 @@ def group_name(name: str) -> str:
     return _tidy(name, _GROUP)
 
 
+def group_names(given: str | Iterable[str]) -> list[str]:
+    """Return each name once. A lone text is one name, and not a list of letters."""
+    return list(dict.fromkeys(map(group_name, [given] if isinstance(given, str) else given)))
+
+
 def label(text: str) -> str:
     """Return what someone calls their passkey or token, or raise AccountError."""
     return _tidy(text, _LABEL)
@@ -89,17 +96,25 @@ def email_address(address: str) -> str:
 
 
 def external_id(value: object) -> str:
-    text = str(value) if type(value) is int else value
-    # An empty id would make everyone who lacks one the same person.
-    if not isinstance(text, str) or not text.strip() or not text.isprintable():
-        raise AccountError("An external_id is printable text that is not empty.")
-    if len(text) > MAX_EXTERNAL_ID_LENGTH:
-        raise AccountError(f"An external_id has at most {MAX_EXTERNAL_ID_LENGTH} characters.")
-    return text
+    return _id(value, "An external_id", MAX_EXTERNAL_ID_LENGTH)
+
+
+def source_id(value: object) -> str:
+    return _id(value, "A source_id", MAX_SOURCE_ID_LENGTH)
 
 
 def is_method_name(name: object) -> bool:
     return isinstance(name, str) and bool(_METHOD.fullmatch(name))
+
+
+def _id(value: object, subject: str, max_length: int) -> str:
+    text = str(value) if type(value) is int else value
+    # An empty id would make everyone who lacks one the same person.
+    if not isinstance(text, str) or not text.strip() or not text.isprintable():
+        raise AccountError(f"{subject} is printable text that is not empty.")
+    if len(text) > max_length:
+        raise AccountError(f"{subject} has at most {max_length} characters.")
+    return text
 
 
 def _tidy(text: object, what: _Kind) -> str:

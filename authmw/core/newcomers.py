@@ -33,7 +33,7 @@ def entry_for(row: Newcomer) -> Entry:
         known = Entry(row.place, username=username, name_key=name_key, identity_key=identity_key)
         return refused(known, problem)
     email, remark = _email(row)
-    return Entry(
+    entry = Entry(
         place=row.place,
         remark=remark,
         username=username,
@@ -45,8 +45,19 @@ def entry_for(row: Newcomer) -> Entry:
         admin=row.admin,
         method=row.method,
         external_id=row.external_id,
+        source_id=row.source_id,
         memberships=memberships,
     )
+    try:
+        if row.source_id is not None:
+            names.source_id(row.source_id)
+    except AccountError:
+        return without_source_id(entry, "The id is malformed, so this user gets no source_id.")
+    return entry
+
+
+def without_source_id(entry: Entry, warning: str) -> Entry:
+    return entry._replace(source_id=None, remark=f"{entry.remark} {warning}".lstrip())
 
 
 def refused(entry: Entry, reason: str) -> Entry:

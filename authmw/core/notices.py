@@ -1,6 +1,6 @@
 """Telling people by mail when their way of signing in has changed, or seems to be known."""
 
-from authmw.core.accounts import find_account
+from authmw.core.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
 from authmw.core.post import Letter, Post, is_deliverable
@@ -28,10 +28,10 @@ class Notices:
         self._throttle = throttle
 
     def on_event(self, event: Event) -> None:
-        if event.kind not in (*_CHANGES, *_WARNINGS):
+        if event.kind not in (*_CHANGES, *_WARNINGS) or event.user_id is None:
             return
         # Looked up now, since whoever made the change may change the address next.
-        account = find_account(self._context, event.username)
+        account = account_by_id(self._context, event.user_id)
         if account is None or not is_deliverable(account.user_email):
             return
         if event.kind is EventKind.USER_ACTIVATED and not account.self_registered:

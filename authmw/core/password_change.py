@@ -87,5 +87,5 @@ class PasswordChange:
                 raise Superseded  # an administrator's reset must not be undone by the old password
             ending.require(session)
             ending.new_password(hashed, knew_the_old=True)
-        self._context.report(EventKind.PASSWORD_CHANGED, account.username)
+        self._context.report(EventKind.PASSWORD_CHANGED, account)
         return ending.account

@@ -1,5 +1,6 @@
 """From a method's word to an account: finding, creating, adopting and refreshing."""
 
+import dataclasses
 import logging
 import shlex
 
@@ -50,10 +51,17 @@ class Profiles:
         raise Unavailable(f"The account {who.username!r} kept changing during its sign-in.")
 
     def refresh(self, account: Account, method: str, profile: Profile) -> Account:
-        """Store the e-mail and the method's groups, if they have changed. Raises Superseded."""
+        """Store what the profile says, if it has changed. Raises Superseded."""
+        if account.method != method and profile.source_id is not None:
+            # An application finds its own user by this id, so only the owning method may set it.
+            profile = dataclasses.replace(profile, source_id=None)
         held = {name for name, source in account.memberships if source == method}
         regrouped = profile.groups is not None and set(profile.groups) != held
-        if not regrouped and profile.user_email in (None, account.user_email):
+        if (
+            not regrouped
+            and profile.user_email in (None, account.user_email)
+            and profile.source_id in (None, account.source_id)
+        ):
             return account
         with self._sessions.ending(account.user_id, "") as locked:
             if _owner(locked.account) != _owner(account):
@@ -62,9 +70,7 @@ class Profiles:
             refreshed = _reread(locked.connection, account.user_id)
         if regrouped:
             detail = ", ".join(profile.groups or ())
-            self._context.report(
-                EventKind.GROUPS_CHANGED, account.username, method=method, detail=detail
-            )
+            self._context.report(EventKind.GROUPS_CHANGED, account, method=method, detail=detail)
         return refreshed._replace(credentials_version=account.credentials_version)
 
     def _find_or_make(self, method: Method, profile: Profile) -> Account:
@@ -101,7 +107,7 @@ class Profiles:
             )
             _write(connection, user_id, method.name, profile)
             account = _reread(connection, user_id)
-        self._context.report(EventKind.USER_ADDED, account.username, method=method.name)
+        self._context.report(EventKind.USER_ADDED, account, method=method.name)
         return account
 
     def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
@@ -119,7 +125,7 @@ class Profiles:
                 raise NameTaken
             hand_over(ending, method.name, external_id)
             account = _reread(ending.connection, user_id)
-        self._context.report(EventKind.USER_LINKED, account.username, method=method.name)
+        self._context.report(EventKind.USER_LINKED, account, method=method.name)
         return account
 
     def _may_adopt(self, account: Account, method: Method) -> bool:
@@ -159,8 +165,9 @@ def _owner(account: Account) -> tuple[str, str | None]:
 
 
 def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
-    if profile.user_email is not None:
-        users.update(connection, user_id, user_email=profile.user_email)
+    values = {"user_email": profile.user_email, "source_id": profile.source_id}
+    if given := {column: value for column, value in values.items() if value is not None}:
+        users.update(connection, user_id, **given)
     if profile.groups is not None:
         groups.replace(connection, user_id, method, profile.groups)
 

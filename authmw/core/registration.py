@@ -75,7 +75,7 @@ class Registration:
         if not self._tickets.count_attempt(ticket, MAX_ATTEMPTS):
             raise Superseded
         account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
-        self._context.report(EventKind.USER_ADDED, username, detail="registered")
+        self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
             url = self._post.link_to(f"/admin/users/{account.user_id}", attempt.visitor)
             self._post.later(lambda: self._tell_administrators(account, url))

@@ -73,7 +73,7 @@ class Reset:
             self._send_link("INVITATION", account, url, INVITATION_SECONDS)
         except Superseded:
             raise AccountError("{name!r} has just been deleted.", name=account.username) from None
-        self._context.report(EventKind.USER_INVITED, account.username)
+        self._context.report(EventKind.USER_INVITED, account)
 
     def link(self, token: str) -> Link | None:
         """Looking does not spend it, so a mail scanner's visit does no harm."""
@@ -91,7 +91,7 @@ class Reset:
                 raise Superseded
             tickets.spend_on(ending, link.ticket)
             ending.new_password(hashed)
-        self._context.report(EventKind.PASSWORD_CHANGED, account.username, detail="by a link")
+        self._context.report(EventKind.PASSWORD_CHANGED, account, detail="by a link")
         # As a known device, so that a stranger's guesses do not keep the owner out.
         name_key = names.canonical(account.username)
         attempt = dataclasses.replace(attempt, username=account.username, known_as=name_key)
@@ -109,7 +109,7 @@ class Reset:
             # One without a password may be waiting to be linked to an outside method.
             if self._is_local(account) and stored:
                 self._send_link("RESET", account, url, RESET_SECONDS, language)
-                self._context.report(EventKind.RESET_SENT, account.username)
+                self._context.report(EventKind.RESET_SENT, account)
             else:
                 values = {"username": account.username}
                 self._post.send(Letter("NO_RESET", account.user_email, values, language))

@@ -64,7 +64,7 @@ class Revocation:
             if not self._sessions.is_live(session, self._context.now()):
                 # An expired session has no event of its own, but its key may have been good.
                 detail = f"session {session_id}"
-                self._context.report(EventKind.SESSIONS_REVOKED, account.username, detail=detail)
+                self._context.report(EventKind.SESSIONS_REVOKED, account, detail=detail)
         return bool(found)
 
     def revoke_user(self, user_id: int) -> int:
@@ -73,7 +73,7 @@ class Revocation:
         with suppress(Superseded):
             with self._sessions.ending(user_id, "revoked") as ending:
                 ending.everything()
-            self._context.report(EventKind.SESSIONS_REVOKED, ending.account.username)
+            self._context.report(EventKind.SESSIONS_REVOKED, ending.account)
             return len(ending.ended)
         return 0
 

@@ -130,7 +130,7 @@ class SecondStep:
         except Throttled:
             self._context.report(
                 EventKind.FACTOR_FAILED,
-                step.account.username,
+                step.account,
                 method=step.proof.method,
                 visitor=step.attempt.visitor,
             )

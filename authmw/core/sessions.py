@@ -84,7 +84,7 @@ class Sessions:
             session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
         self._context.report(
             EventKind.SIGNED_IN,
-            account.username,
+            account,
             method=proof.method,
             visitor=visitor,
             detail=f"{proof.origin} {proof.factor}".rstrip(),
@@ -183,12 +183,12 @@ class Sessions:
         now, admin_group = self._context.now(), self._context.settings.admin_group
         if ending.tokens_ended:
             detail = f"all {ending.tokens_ended}: {reason}"
-            self._context.report(EventKind.TOKEN_REVOKED, account.username, detail=detail)
+            self._context.report(EventKind.TOKEN_REVOKED, account, detail=detail)
         for session in ending.ended:
             if not self.is_live(session, now):
                 continue
             self._context.report(
-                kind, account.username, method=session.method, visitor=visitor, detail=reason
+                kind, account, method=session.method, visitor=visitor, detail=reason
             )
             if method := self._lineup.methods.get(session.method):
                 new_session = session.session_id == carries_on

@@ -100,13 +100,13 @@ class Tokens:
             raise self._refusal("", "it is unknown", visitor)
         account, token, version = found
         if not self._is_live(token):
-            raise self._refusal(account.username, "it has expired", visitor)
+            raise self._refusal(account, "it has expired", visitor)
         source = self._vouching.source_of(account, self._lineup.at(version))
         standing = self._vouching.standing(account, token, source, visitor)
         if isinstance(standing, str):
             if source:  # for good, as a session's refusal is: the name may be given to another
                 self.revoke(token.token_id)
-            raise self._refusal(account.username, standing, visitor)
+            raise self._refusal(account, standing, visitor)
         self._touch(token, visitor)
         return Identity(standing.as_user(self._context.settings.admin_group))
 
@@ -136,10 +136,10 @@ class Tokens:
         except Unavailable as error:
             log.warning("A token's last use was not written. %s", error)
 
-    def _refusal(self, username: str, reason: str, visitor: Visitor) -> BadToken:
+    def _refusal(self, who: Account | str, reason: str, visitor: Visitor) -> BadToken:
         kind = EventKind.SIGN_IN_FAILED
-        self._context.report(kind, username, method=TOKEN, visitor=visitor, detail=reason)
+        self._context.report(kind, who, method=TOKEN, visitor=visitor, detail=reason)
         return BadToken(reason)
 
     def _report(self, kind: EventKind, account: Account, token: Token) -> None:
-        self._context.report(kind, account.username, detail=f"{token.token_id}: {token.name}")
+        self._context.report(kind, account, detail=f"{token.token_id}: {token.name}")

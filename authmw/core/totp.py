@@ -169,7 +169,7 @@ class Totp:
                 return _WRONG
         self._context.report(
             EventKind.RECOVERY_CODE_USED,
-            step.account.username,
+            step.account,
             visitor=step.attempt.visitor,
             detail=f"left: {len(codes) - 1}",
         )

@@ -1,10 +1,12 @@
 """The `users` that applications, plugins, the panel and the command line share."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.core import names
 from authmw.core.accounts import (
+    account_by_id,
     all_accounts,
     check_new_password,
     find_account,
@@ -56,18 +58,22 @@ class Users:
     ) -> User:
         """Create a local account. Without a password, the `db` method never lets it in."""
         username, email = names.new_username(username), names.email_address(email)
-        wanted = [
-            names.group_name(one) for one in ([groups] if isinstance(groups, str) else groups)
-        ]
+        wanted = names.group_names(groups)
         hashed = None if password is None else self._hash(password, username, email)
         account = self._insert(username, email, hashed, wanted, admin)
-        self._context.report(EventKind.USER_ADDED, username, detail="admin" if admin else "")
-        for group in dict.fromkeys(wanted):  # one of them may be admin_group
-            self._context.report(EventKind.GROUPS_CHANGED, username, detail=f"joined {group}")
+        self._context.report(EventKind.USER_ADDED, account, detail="admin" if admin else "")
+        for group in wanted:  # one of them may be admin_group
+            self._context.report(EventKind.GROUPS_CHANGED, account, detail=f"joined {group}")
         return self._user(account)
 
     def find(self, username: str) -> User | None:
         account = find_account(self._context, username)
+        return self._user(account) if account else None
+
+    def get(self, user_id: int | None) -> User | None:
+        """Return the row of a `user_id`, such as one from a foreign key, or None."""
+        digits = re.fullmatch("[0-9]{1,18}", str(user_id))  # more would overflow the column
+        account = account_by_id(self._context, int(digits[0])) if digits else None
         return self._user(account) if account else None
 
     def all(self) -> list[User]:
@@ -104,9 +110,17 @@ class Users:
 
     def delete(self, username: str | User) -> None:
         """Remove an account. An outside method that still knows the person will make a new one."""
-        with self._taking_away(username, EventKind.USER_DELETED) as change:
-            change.everything()
-            users.delete(change.connection, change.account.user_id)
+        user = self._user(require_account(self._context, username))
+        try:
+            with self._taking_away(user, EventKind.USER_DELETED) as change:
+                change.everything()
+                users.delete(change.connection, user.user_id)
+        except Conflict:  # our own tables cascade, so the foreign key is the application's
+            raise AccountError(
+                "{name!r} cannot be deleted, because a row in another table still refers to this "
+                "user. Deactivate the user instead, or delete that row first.",
+                name=user.username,
+            ) from None
 
     def promote(self, username: str | User) -> None:
         """Make the user an administrator in their own right, whatever their groups."""
@@ -230,7 +244,7 @@ class Users:
                 yield ending
         except Superseded:
             raise just_deleted(account.username) from None
-        self._context.report(kind, account.username, detail=detail)
+        self._context.report(kind, account, detail=detail)
 
     @contextmanager
     def _taking_away(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import chain, islice
 
 from authmw.importers import csvcells
@@ -111,6 +111,7 @@ class _Table:
                 admin=bool(admin and _flag(admin, cells)),
                 method=self._method(line, cells),
                 external_id=_external_id(self._value(Field.EXTERNAL_ID, line, cells)),
+                source_id=self._source_id(line, cells),
             )
         except Unreadable as error:
             return Newcomer(place, username, problem=str(error))
@@ -202,6 +203,16 @@ class _Table:
             advice = "has capitals, and counts only if the settings spell the method that way"
             self._remark_once(self._column[Field.METHOD], line, advice)
         return method or LOCAL_METHOD
+
+    def _source_id(self, line: int, cells: list[str]) -> str | None:
+        """A damaged id is no reason to keep its user out."""
+        with suppress(Unreadable):
+            cell = self._value(Field.SOURCE_ID, line, cells)
+            if not _FLOAT.fullmatch(cell):
+                return cell or None
+        advice = "has ids that a spreadsheet has changed, and those users get no source_id"
+        self._remark_once(self._column[Field.SOURCE_ID], line, advice)
+        return None
 
     def _remark_once(self, column: Column, line: int, remark: str) -> None:
         if column.field not in self._remarked:

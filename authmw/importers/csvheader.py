@@ -27,6 +27,7 @@ class Field(StrEnum):
     ADMIN = "admin"
     METHOD = "method"
     EXTERNAL_ID = "external_id"
+    SOURCE_ID = "source_id"
     ACTIVE = "active"
     STATUS = "status"
     DISABLED = "disabled"
@@ -130,7 +131,7 @@ def find_header(lines: Sequence[str], source: TextSource) -> Header:
 
 def columns_of(header: Header, source: TextSource) -> list[Column]:
     """Return the columns to read, or raise ConfigError if the header can be taken in two ways."""
-    columns = header.known
+    columns = [*header.known, *_id_column(header)]
     if any(re.fullmatch("['\u2018\u201c].*['\u2019\u201d]", one.heading) for one in columns):
         raise source.fault('cells must be quoted with ", and no other mark.', header.line)
     first: dict[Field, Column] = {}
@@ -154,6 +155,16 @@ def columns_of(header: Header, source: TextSource) -> list[Column]:
     if spare:
         source.remark(f"columns left out: {', '.join(repr(_shown(cell)) for cell in spare)}.")
     return columns
+
+
+def _id_column(header: Header) -> list[Column]:
+    """Return the column of ids, if just one can be. A join's two `id` columns are left out."""
+    keys = [_key(cell) for cell in header.cells]
+    wanted = "sourceid" if "sourceid" in keys else "id"
+    if keys.count(wanted) != 1:
+        return []
+    position = keys.index(wanted)
+    return [Column(position, _shown(header.cells[position]), Field.SOURCE_ID)]
 
 
 def _candidates(lines: Sequence[str]) -> Iterator[Header]:

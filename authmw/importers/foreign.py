@@ -56,6 +56,7 @@ def newcomer(id_column: str, person: Person, password_hash: str) -> Newcomer:
         groups=person.groups,
         active=person.active,
         admin=person.superuser,
+        source_id=str(person.id),
     )
 
 

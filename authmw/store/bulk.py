@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -35,10 +35,12 @@ def by_names(connection: Connection, name_keys: Collection[str]) -> dict[str, St
     return {one.name_key: one for one in _select(connection, users.c.name_key.in_(name_keys))}
 
 
-def names_by_identity(connection: Connection, identity_keys: Collection[str]) -> dict[str, str]:
-    query = sa.select(users.c.identity_key, users.c.username)
-    found = connection.execute(query.where(users.c.identity_key.in_(identity_keys)))
-    return {row.identity_key: row.username for row in found}
+def holders(
+    connection: Connection, column: Literal["identity_key", "source_id"], values: Collection[str]
+) -> dict[str, str]:
+    """Return the username that goes with each of these values, if an account has it."""
+    query = sa.select(users.c[column], users.c.username).where(users.c[column].in_(values))
+    return {row[0]: row.username for row in connection.execute(query)}
 
 
 def after(connection: Connection, user_id: int) -> list[Stored]:
@@ -90,6 +92,7 @@ def _user_values(entry: Entry, now: float) -> dict[str, object]:
         "method": entry.method,
         "external_id": entry.external_id,
         "identity_key": entry.identity_key,
+        "source_id": entry.source_id,
         "self_registered": False,
         "credentials_version": 0,
         "created_at": now,

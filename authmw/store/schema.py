@@ -64,6 +64,7 @@ users = _table(
     sa.Column("self_registered", sa.Boolean, nullable=False),
     sa.Column("credentials_version", sa.Integer, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("source_id", _exact(255), index=True),
     ids=True,
 )
 

@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     admin: bool = False
     method: str = LOCAL_METHOD
     external_id: str | None = None
+    source_id: str | None = None
     memberships: tuple[Membership, ...] = ()
 
     def __repr__(self) -> str:
@@ -74,6 +75,12 @@ _SHARING = """
     JOIN entries AS other ON other.rowid = CASE own.rowid WHEN head THEN tail ELSE head END
 """
 _REFUSE = "UPDATE entries SET verdict = ?, remark = ? WHERE rowid = ?"
+_DROP_SHARED_SOURCE_IDS = """
+    UPDATE entries SET source_id = NULL, remark = ltrim(remark || ' ' || :remark)
+    WHERE verdict = :verdict AND source_id IN (
+        SELECT source_id FROM entries WHERE source_id IS NOT NULL GROUP BY 1 HAVING count(*) > 1
+    )
+"""
 
 
 class Staging:
@@ -95,6 +102,10 @@ class Staging:
             text = reason.format(name=name, rival=rival, place=place)
             run(_REFUSE, [Verdict.REFUSED, text, position])
         run("DROP TABLE sharing")
+
+    def drop_shared_source_ids(self, remark: str) -> None:
+        values = {"remark": remark, "verdict": Verdict.NEW}
+        self._connection.execute(_DROP_SHARED_SOURCE_IDS, values)
 
     def counts(self) -> dict[int, int]:
         return dict(self._connection.execute("SELECT verdict, count(*) FROM entries GROUP BY 1"))

@@ -92,7 +92,7 @@ class Responder:
         path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
         self._context.report(
             EventKind.ACCESS_REFUSED,
-            user.username,
+            user,
             method=identity.method or "",
             visitor=visitor,
             detail=path,

@@ -143,6 +143,7 @@ class SqlPlugin(Plugin):
             groups=[*groups, reserved] if reserved and person.superuser else groups,
             external_id=external_id,
             session_data=data if self._queries else {**data, "id": person.id},
+            source_id=str(id),
         )
 
 
