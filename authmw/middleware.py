@@ -23,8 +23,9 @@ from authmw.features.kit import Kit
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
+from authmw.web.app_cookies import AppCookies, Cipher
 from authmw.web.cookies import Cookies, Jar
-from authmw.web.handle import Auth
+from authmw.web.handle import Auth, put_user
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.web.passthrough import stamped
@@ -56,13 +57,17 @@ class AuthMiddleware:
             Seeds(core.context, core.vault).renew()
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
+            for warning in core.warnings():
+                log.warning("%s", warning)
         finally:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
         self._responder = Responder(core.context, core.lineup, pages, languages, secrets)
         kit = Kit(core, self._responder)
-        self._router, self._identify = _router(kit), kit.identify
+        self._router, self._identify, self._sign_out = _router(kit), kit.identify, kit.sign_out
+        names = core.settings.app_cookies
+        self._app_cookies = partial(AppCookies, names, Cipher(secrets)) if names else None
         self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"
 
     @property
@@ -81,6 +86,7 @@ class AuthMiddleware:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         visitor = Visitor(environ, self._proxies)
         jar = Jar(self._cookies, visitor)
+        app_cookies = self._app_cookies(visitor, jar) if self._app_cookies else None
         if self._router.owns(visitor.path):
             return self._router.answer(visitor, jar)(environ, start_response)
         need = self._core.rules.need(visitor.path)
@@ -90,16 +96,17 @@ class AuthMiddleware:
             return self._responder.bad_token(visitor)(environ, start_response)
         except Unavailable as error:
             return self._responder.unavailable(visitor, error)(environ, start_response)
-        user = environ["authmw.user"] = identity.user
-        auth = environ["authmw.auth"] = Auth(self._responder, visitor, identity)
-        if user:
-            environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
-        else:
-            environ.pop("REMOTE_USER", None)
-        if need.bypass:
-            return self.app(environ, start_response)
-        app = self.app if need.allows(user) else auth.challenge
-        return app(environ, partial(stamped, self._varies_by, start_response, jar.outgoing))
+        user = identity.user
+        auth = Auth(self._responder, self._sign_out, visitor, jar, identity, app_cookies)
+        environ["authmw.auth"] = auth
+        put_user(environ, user)
+        if not need.bypass:
+            start_response = partial(stamped, self._varies_by, start_response, jar.outgoing)
+        if app_cookies:
+            app_cookies.filter_request(None if need.bypass else user.user_id)
+            start_response = app_cookies.filter_response(start_response)
+        app = self.app if need.bypass or need.allows(user) else auth.challenge
+        return app(environ, start_response)
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):

@@ -6,6 +6,7 @@ from functools import partial
 
 from authmw.core import known_devices
 from authmw.core.answers import Verdict
+from authmw.core.before_login import Refused
 from authmw.core.context import Context
 from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
@@ -90,6 +91,8 @@ class Admission:
                 return self._ask_for_factor(attempt, proof, due.kinds)
         except Inactive:
             verdict = Verdict(LOGIN_ERROR_ACTIVE)
+        except Refused as refusal:
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, str(refusal))
         except Superseded:
             verdict = Verdict(LOGIN_ERROR_PASSWORD)
         return self.refuse(attempt, proof.method, verdict)
@@ -121,7 +124,9 @@ class Admission:
         remember = attempt.remember and self._keys.lifetime > 0
         token = new_token()
         make_key = partial(self._keys.make, token=token, proof=proof, visitor=visitor)
-        identity = self._sessions.open(proof, visitor, make_key if remember else None)
+        identity = self._sessions.open(
+            proof, visitor, make_key if remember else None, attempt.password
+        )
         self._revocation.replace(visitor, credentials)
         credentials.give_session(identity.token)
         credentials.take_step()

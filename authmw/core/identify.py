@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from authmw.core.before_login import Refused
 from authmw.core.context import Context
 from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
@@ -108,15 +109,18 @@ class Identifier:
             return self._sessions.open(proof, visitor)
         except SecondStepDue:
             return Identity(awaiting=proof)
-        except Inactive:
-            self._context.report(
-                EventKind.SIGN_IN_FAILED,
-                proof.account,
-                method=proof.method,
-                visitor=visitor,
-                detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin}",
-            )
+        except (Inactive, Refused) as refusal:
+            self._report(refusal, proof, visitor)
             return None
+
+    def _report(self, refusal: Inactive | Refused, proof: Proof, visitor: Visitor) -> None:
+        self._context.report(
+            EventKind.SIGN_IN_FAILED,
+            proof.account,
+            method=proof.method,
+            visitor=visitor,
+            detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip(),
+        )
 
     def _remembered(
         self, issues: list[KeyIssue], visitor: Visitor, credentials: Credentials
@@ -145,12 +149,15 @@ class Identifier:
     ) -> Identity | None:
         proof = Proof(account, key.method, Origin.REMEMBER, key.data, key.factor)
         try:
+            self._keys.refuse_reuse(key, counter)  # first, since `before_login` must not see a copy
             return self._sessions.open(
                 proof, visitor, lambda ending: self._keys.advance(ending, key.key_id, counter)
             )
         except Reused:
             self._context.report(EventKind.KEY_REUSED, account, method=key.method, visitor=visitor)
             self._end(account, key, "its remember-me key was copied", visitor)
+        except Refused as refusal:  # the key is kept, since the refusal may be for a while only
+            self._report(refusal, proof, visitor)
         except (Inactive, Superseded, SecondStepDue):
             pass
         return None

@@ -52,21 +52,26 @@ class Keys:
         )
         return KEYS.insert(ending.connection, draft, user_id, digest(token))
 
+    def refuse_reuse(self, key: Key, presented: int) -> None:
+        """Raise Reused unless the counter is current, or was replaced too lately to be a copy."""
+        is_recent = not key.counter_seen or self._context.now() - key.last_seen_at <= GRACE_SECONDS
+        if presented < (key.counter - 1 if is_recent else key.counter):
+            raise Reused
+
     def advance(self, ending: Ending, key_id: int, presented: int) -> Key:
         """Return the key with the counter to hand out. Raises Superseded or Reused."""
         held = KEYS.of_user(ending.connection, ending.account.user_id)
         key = next((key for key in held if key.key_id == key_id), None)
         if key is None:
             raise Superseded
+        self.refuse_reuse(key, presented)
         now = self._context.now()
         if presented >= key.counter:  # above it, after a database is restored from a backup
             counter = presented + 1
-        elif presented == key.counter - 1 and not key.counter_seen:
+        elif not key.counter_seen:
             counter = key.counter  # the response that carried it was lost
-        elif presented == key.counter - 1 and now - key.last_seen_at <= GRACE_SECONDS:
-            return key  # a tab that set out before the new issue arrived
         else:
-            raise Reused
+            return key  # a tab that set out before the new issue arrived
         KEYS.update(
             ending.connection, key_id, counter=counter, counter_seen=False, last_seen_at=now
         )

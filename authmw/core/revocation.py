@@ -24,12 +24,13 @@ class Revocation:
         self._sessions = sessions
         self._keys = keys
 
-    def sign_out(self, visitor: Visitor, credentials: Credentials) -> str:
+    def sign_out(self, visitor: Visitor, credentials: Credentials, token: str = "") -> str:
         """End all that a browser holds. No method is asked, so an outage cannot prevent it.
 
-        Return where the session's method sends the browser afterwards, if anywhere.
+        `token` is of a session that this very request may have opened. Return where the session's
+        method sends the browser afterwards, if anywhere.
         """
-        ended = self._end_presented(visitor, credentials, replaced=False)
+        ended = self._end_presented(visitor, credentials, replaced=False, also=token)
         credentials.take_session()
         credentials.take_key()
         admin_group = self._context.settings.admin_group
@@ -131,11 +132,12 @@ class Revocation:
         return 0
 
     def _end_presented(
-        self, visitor: Visitor, credentials: Credentials, replaced: bool
+        self, visitor: Visitor, credentials: Credentials, replaced: bool, also: str = ""
     ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""
-        found = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), also]))
+        found = filter(None, map(self._sessions.find, tokens))
         sessions = [(account, session) for account, session, _ in found]
         held: list[tuple[int, int | None, int | None]] = [
             (account.user_id, session.key_id, session.session_id) for account, session in sessions

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from authmw.core import before_login
 from authmw.core.context import Context
 from authmw.core.ending import Ending, Superseded
 from authmw.core.events import EventKind
@@ -58,24 +59,30 @@ class Sessions:
         self.last_used_at = -math.inf  # by anyone, in this process
 
     def open(
-        self, proof: Proof, visitor: Visitor, with_key: Callable[[Ending], Key] | None = None
+        self,
+        proof: Proof,
+        visitor: Visitor,
+        with_key: Callable[[Ending], Key] | None = None,
+        password: str = "",
     ) -> Identity:
         """Open a session under a new token. Every way in ends here.
 
         `with_key` makes or advances the device's remember-me key in the same transaction.
-        Raises Inactive, Superseded or SecondStepDue.
+        `password` is the one that was typed, if any. Raises Inactive, Superseded, SecondStepDue
+        or Refused.
         """
         account, token = proof.account, new_token()
-        if proof.origin == Origin.AUTOLOGIN and account.may_sign_in:
-            # Looking first keeps a guest who owes a factor away from the write lock on each page.
+        settings = self._context.settings
+        # Checked before the write lock too. A guest who owes a factor would take it on each page,
+        # and `before_login` may be slow, or write to the same database.
+        if settings.before_login or proof.origin == Origin.AUTOLOGIN:
             with self._context.database.reading() as connection:
-                self._require_factor(connection, account, proof)
+                current = self._check(connection, users.by_id(connection, account.user_id), proof)
+            if settings.before_login:
+                user = current.as_user(settings.admin_group)
+                before_login.ask(settings.before_login, user, visitor, password)
         with self.ending(account.user_id, "too many sessions") as ending:
-            if not ending.account.may_sign_in:
-                raise Inactive
-            if ending.account.credentials_version != account.credentials_version:
-                raise Superseded
-            self._require_factor(ending.connection, ending.account, proof)
+            self._check(ending.connection, ending.account, proof)
             draft = self.draft(proof, visitor)
             if with_key:
                 key = with_key(ending)
@@ -89,7 +96,7 @@ class Sessions:
             visitor=visitor,
             detail=f"{proof.origin} {proof.factor}".rstrip(),
         )
-        return Identity(ending.account.as_user(self._context.settings.admin_group), session, token)
+        return Identity(ending.account.as_user(settings.admin_group), session, token)
 
     def draft(self, proof: Proof, visitor: Visitor) -> Session:
         """Return the session that a proof would open. It has no id."""
@@ -194,12 +201,18 @@ class Sessions:
                 new_session = session.session_id == carries_on
                 method.logout(account, session, admin_group, visitor, new_session)
 
-    def _require_factor(self, connection: Connection, account: Account, proof: Proof) -> None:
-        """Whatever features are on: switching one off must not open the accounts that it guards."""
+    def _check(self, connection: Connection, account: Account | None, proof: Proof) -> Account:
+        """Return the account, as just read, if the proof is enough to sign in to it."""
+        if account and not account.may_sign_in:
+            raise Inactive
+        if account is None or account.credentials_version != proof.account.credentials_version:
+            raise Superseded
+        # Whatever features are on: switching one off must not open the accounts that it guards.
         if not proof.factor:
             kinds = kinds_among(factors.of_user(connection, account.user_id))
             if kinds or self.mfa_rule.applies(account):
                 raise SecondStepDue(kinds)
+        return account
 
     def _make_room(self, ending: Ending, now: float) -> None:
         held = SESSIONS.of_user(ending.connection, ending.account.user_id)

@@ -54,7 +54,7 @@ class Vault:
         return self.site_secrets or existing_secrets(self._context)
 
     def _seal(self, purpose: str, key: str, secret: str) -> str:
-        fernet, now = _fernet(purpose, self._secrets()), int(self._context.now())
+        fernet, now = fernet_for(purpose, self._secrets()), int(self._context.now())
         return fernet.encrypt_at_time(json.dumps([key, secret]).encode(), now).decode()
 
     def _open(
@@ -63,7 +63,7 @@ class Vault:
         from cryptography.fernet import InvalidToken
 
         if site_secrets and token.isascii():
-            fernet, now = _fernet(purpose, site_secrets), int(self._context.now())
+            fernet, now = fernet_for(purpose, site_secrets), int(self._context.now())
             with suppress(InvalidToken):
                 plain = (
                     fernet.decrypt_at_time(token, seconds, now)
@@ -75,7 +75,7 @@ class Vault:
         return None
 
 
-def _fernet(purpose: str, site_secrets: Sequence[str]) -> "MultiFernet":
+def fernet_for(purpose: str, site_secrets: Sequence[str]) -> "MultiFernet":
     from cryptography.fernet import Fernet, MultiFernet
     from cryptography.hazmat.primitives.hashes import SHA256
     from cryptography.hazmat.primitives.kdf.hkdf import HKDF

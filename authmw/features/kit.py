@@ -1,9 +1,11 @@
 """What every slice is built with."""
 
 from authmw.core.accounts import account_by_id
+from authmw.core.visitor import Visitor
 from authmw.records import Account
 from authmw.web.bearer import Identify, with_tokens
 from authmw.web.call import Slots
+from authmw.web.cookies import Jar
 from authmw.web.gate import Gate, Visit
 from authmw.web.reply import Refusal
 from authmw.web.responder import Responder
@@ -21,6 +23,12 @@ class Kit:
 
     def with_tokens(self, by_cookies: Identify) -> Identify:
         return with_tokens(self.core.tokens, by_cookies) if self.has_tokens else by_cookies
+
+    def sign_out(self, visitor: Visitor, jar: Jar, token: str) -> str:
+        """Return the address at which to sign out of the session's provider too, if any."""
+        at_provider = self.core.revocation.sign_out(visitor, jar, token)
+        self.core.second_step.cancel(visitor, jar)
+        return at_provider
 
     def account_of(self, visit: Visit) -> Account:
         account = account_by_id(self.core.context, visit.user.user_id)

@@ -46,7 +46,9 @@ class Verify:
             return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
         raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
         target = raw.decode(errors="replace")
-        login_url = self._urls.with_next(visitor, "/login", target)
+        is_get = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET") in ("GET", "HEAD")
+        way_back = target if is_get else self._responder.forgery.referring_page(visitor)
+        login_url = self._urls.with_next(visitor, "/login", way_back)
         if identity.user:
             return self._responder.forbid(visitor, identity, target, login_url)
         return self._turn_away(visitor, login_url)

@@ -1,6 +1,7 @@
 """For tests: of an application that is wrapped in AuthMiddleware, and of a plugin."""
 
 from authmw.testing.conformance import PluginConformance
+from authmw.testing.environ import environ_for
 from authmw.testing.shortcut import login_as
 
-__all__ = ["PluginConformance", "login_as"]
+__all__ = ["PluginConformance", "environ_for", "login_as"]

@@ -8,11 +8,13 @@ from typing import Any
 from unittest import mock
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from authmw.core import names
 from authmw.core.accounts import require_account
+from authmw.core.before_login import Refused
 from authmw.core.hooks import Hook
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
-from authmw.core.names import group_name
+from authmw.core.ownership import hand_over
 from authmw.core.sessions import Inactive
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, ConfigError
@@ -37,21 +39,35 @@ def login_as(
     groups: Iterable[str] | None = None,
     admin: bool | None = None,
     path: str = "/",
+    email: str | None = None,
+    method: str | None = None,
+    source_id: str | int | None = None,
 ) -> User:
     """Sign a WebTest `TestApp` or a Flask test client in, and return the user row.
 
-    The user is made if missing. `groups` and `admin`, when given, replace what the user had.
+    The user is made if missing. `groups`, `admin`, `email` and `source_id`, when given, replace
+    what the user had. `method` is the one that owns the account. For a new user it defaults to
+    `db`, or to the site's first method if `db` is not among them.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
     one, counts as having shown a second factor, and replaces any that the client held.
     """
-    listed = [groups] if isinstance(groups, str) else groups
-    wanted = None if listed is None else {group_name(group) for group in listed}
+    wanted = None if groups is None else set(names.group_names(groups))
+    columns: dict[str, str] = {}
+    if email is not None:
+        columns["user_email"] = names.email_address(email)
+    if source_id is not None:
+        columns["source_id"] = names.source_id(source_id)
+    if method is not None and not names.is_method_name(method):
+        raise AccountError("{method!r} is not the name of a method.", method=method)
 
     def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
-        account = _prepared_account(core, username, wanted, admin)
-        method = _unquestioning_method(core.lineup)
+        user = _owned_user(core, username, method)
+        account = _prepared_account(core, user, wanted, admin, columns)
+        proof = Proof(account, _unquestioning_method(core.lineup), factor=_STAND_IN.name)
         try:
-            identity = core.sessions.open(Proof(account, method, factor=_STAND_IN.name), visitor)
+            identity = core.sessions.open(proof, visitor)
+        except Refused as refusal:
+            raise AccountError(f"before_login refused {account.username!r}: {refusal}") from None
         except Inactive:
             raise AccountError(f"{account.username!r} is not active.") from None
         core.revocation.replace(visitor, jar)
@@ -109,11 +125,24 @@ def _get(client: Any, path: str, headers: dict[str, str]) -> int:
     )
 
 
+def _owned_user(core: Core, username: str, method: str | None) -> User:
+    """An outside method may not adopt a local account, so one would shut its real user out."""
+    user, methods = core.users.find(username), core.lineup.fresh()
+    if user is None:
+        user = core.users.add(username)
+        method = method or (LOCAL_METHOD if LOCAL_METHOD in methods else next(iter(methods)))
+    if method and method != require_account(core.context, user).method:
+        with core.sessions.ending(user.user_id, "linked") as ending:
+            hand_over(ending, method, None)
+    return user
+
+
 def _prepared_account(
-    core: Core, username: str, groups: set[str] | None, admin: bool | None
+    core: Core, user: User, groups: set[str] | None, admin: bool | None, columns: dict[str, str]
 ) -> Account:
-    user = core.users.find(username) or core.users.add(username)
     with core.database.transaction() as connection:
+        if columns:
+            stored_users.update(connection, user.user_id, **columns)
         if groups is not None:
             # Not through `users`, which leaves alone the groups that a method has granted.
             for group in set(user.groups) - groups:
@@ -122,8 +151,8 @@ def _prepared_account(
             user_type = USER_FOUNDER if admin else USER_NORMAL
             stored_users.update(connection, user.user_id, user_type=user_type)
     for group in groups or ():
-        core.users.add_to_group(username, group)
-    return require_account(core.context, username)
+        core.users.add_to_group(user, group)
+    return require_account(core.context, user)
 
 
 def _unquestioning_method(lineup: Lineup) -> str:

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from authmw.core.proxies import parse_address
@@ -15,11 +15,10 @@ log = logging.getLogger("authmw")
 
 MAX_CANDIDATES = 8
 MAX_MOUNTS = 64
-DEVICE_SECONDS = 400 * 86400  # browsers keep no cookie for longer
+LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
-# Each cookie's purpose, and what that adds to `cookie_name`.
-_SUFFIXES = {"session": ""} | {one: f"_{one}" for one in ("remember", "step", "device", "form")}
-_SUFFIXES |= {f"flow{slot}": f"_flow{slot}" for slot in range(FLOW_SLOTS)}
+_PURPOSES = ["session", "remember", "step", "device", "form"]
+_PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
 
@@ -29,7 +28,7 @@ class Cookies:
     def __init__(self, settings: Settings, secrets: Sequence[str]) -> None:
         self.name = settings.cookie_name
         self.secure = settings.cookie_secure
-        self.signers = {purpose: Signer(secrets, purpose) for purpose in _SUFFIXES}
+        self.signers = {purpose: Signer(secrets, purpose) for purpose in _PURPOSES}
         self.stem = lru_cache(MAX_MOUNTS)(self._stem)
         self._warned = False
 
@@ -54,7 +53,7 @@ class Cookies:
 class Jar:
     """One request's cookies: those that came, and the Set-Cookie values to send."""
 
-    __slots__ = ("_cookies", "_form_token", "_visitor", "outgoing")
+    __slots__ = ("_cookies", "_form_token", "_visitor", "on_sign_out", "outgoing")
 
     _form_token: str  # the one that is going out
 
@@ -62,6 +61,7 @@ class Jar:
         self._cookies = cookies
         self._visitor = visitor
         self.outgoing: dict[str, str] = {}
+        self.on_sign_out: Callable[[], None] | None = None
 
     @property
     def has_new_key(self) -> bool:
@@ -102,7 +102,7 @@ class Jar:
         self._give("step", token, seconds)
 
     def give_device(self, device: str) -> None:
-        self._give("device", device, DEVICE_SECONDS)
+        self._give("device", device, LONGEST_SECONDS)
 
     def give_flow(self, slot: int, text: str, seconds: float) -> None:
         self._give(f"flow{slot}", text, seconds)
@@ -116,7 +116,22 @@ class Jar:
             self._give("form", self._form_token)
         return self._form_token
 
+    def owner_record(self, app_cookie: str) -> str:
+        """Return who owns a cookie of the application's.
+
+        It has no signature, since one that a change of secret had spoilt would mean "nobody".
+        """
+        return next(iter(self._values(f"owner_{app_cookie}")), "")
+
+    def set_owner_record(self, app_cookie: str, text: str) -> None:
+        if text:
+            self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS)
+        else:
+            self._take(f"owner_{app_cookie}")
+
     def take_session(self) -> None:
+        if self.on_sign_out and ("session" in self.outgoing or self._values("session")):
+            self.on_sign_out()
         self._take("session")
 
     def take_key(self) -> None:
@@ -129,8 +144,8 @@ class Jar:
         self._take(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        visitor = self._visitor
-        return self._cookies.stem(visitor.script_name, visitor.is_https) + _SUFFIXES[purpose]
+        stem = self._cookies.stem(self._visitor.script_name, self._visitor.is_https)
+        return stem if purpose == "session" else f"{stem}_{purpose}"
 
     def _values(self, purpose: str) -> list[str]:
         header = self._visitor.environ.get("HTTP_COOKIE", "")
@@ -155,6 +170,7 @@ class Jar:
         self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)
 
     def _take(self, purpose: str) -> None:
+        self.outgoing.pop(purpose, None)
         if self._values(purpose):
             self._set(purpose, "", 0)
 

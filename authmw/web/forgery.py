@@ -1,6 +1,7 @@
 """Refusing POSTs that another site made a browser send."""
 
 import logging
+import re
 from collections.abc import Sequence
 from urllib.parse import urlsplit
 
@@ -53,6 +54,14 @@ class Forgery:
         same_origin = self.check_headers(visitor)
         sent = submission(visitor)
         return sent, same_origin or self._has_proof(jar, sent)
+
+    def referring_page(self, visitor: Visitor) -> str:
+        """Return the path and query in the Referer header, if that is a page of this site."""
+        url = re.fullmatch(
+            r"(https?://[^/?#]*)(/[^#]*)(#.*)?", visitor.environ.get("HTTP_REFERER", "")
+        )
+        origin = _origin(url[1]) if url else None
+        return url[2] if url and origin and origin in self._own_origins(visitor) else ""
 
     def _has_proof(self, jar: Jar, sent: Submission) -> bool:
         """Tell whether a body shows where it is from. No other site's page can send JSON."""

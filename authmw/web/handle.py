@@ -1,29 +1,52 @@
 """`environ["authmw.auth"]`: what an application may ask about the visitor's session."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.core.identity import Identity
+from authmw.core.identity import NOBODY, Identity
 from authmw.core.visitor import Visitor
+from authmw.model import TOKEN, User
+from authmw.web.app_cookies import AppCookies
+from authmw.web.cookies import Jar
 from authmw.web.responder import Responder
+
+SignOut = Callable[[Visitor, Jar, str], str]
+
+
+def put_user(environ: WSGIEnvironment, user: User) -> None:
+    environ["authmw.user"] = user
+    if user:
+        environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
+    else:
+        environ.pop("REMOTE_USER", None)
 
 
 class Auth:
     """Each answer is worked out when it is asked for."""
 
-    __slots__ = ("_identity", "_responder", "_visitor")
+    __slots__ = ("_app_cookies", "_identity", "_jar", "_responder", "_sign_out", "_visitor")
 
-    def __init__(self, responder: Responder, visitor: Visitor, identity: Identity) -> None:
+    def __init__(
+        self,
+        responder: Responder,
+        sign_out: SignOut,
+        visitor: Visitor,
+        jar: Jar,
+        identity: Identity,
+        app_cookies: AppCookies | None,
+    ) -> None:
         self._responder = responder
+        self._sign_out = sign_out
         self._visitor = visitor
+        self._jar = jar
         self._identity = identity
+        self._app_cookies = app_cookies
 
     def login_url(self, next: str | None = None) -> str:
         """Return the form's path. It leads on to `next`, by default the page in hand."""
-        urls = self._responder.urls
-        target = urls.current(self._visitor) if next is None else next
-        return urls.with_next(self._visitor, "/login", target)
+        target = self._responder.way_back(self._visitor) if next is None else next
+        return self._responder.urls.with_next(self._visitor, "/login", target)
 
     @property
     def logout_url(self) -> str:
@@ -56,6 +79,23 @@ class Auth:
     def is_fresh(self) -> bool:
         """Whether they proved who they are in the last 15 minutes. A remember-me key does not."""
         return self._identity.is_fresh(self._responder.settings.clock.time())
+
+    def sign_out(self) -> str | None:
+        """End the session and its remember-me key. The rest of the request is a guest's.
+
+        Return the address at which to sign out of the session's provider too, if it has one.
+        An API token is not revoked. Raises Unavailable.
+        """
+        at_provider = ""
+        if self._identity.method != TOKEN:
+            at_provider = self._sign_out(self._visitor, self._jar, self._identity.token)
+        self._identity = NOBODY
+        put_user(self._visitor.environ, NOBODY.user)
+        return at_provider or None
+
+    def _keep_app_cookie(self, name: str) -> bool:
+        """For an adapter that empties its framework's session after `sign_out`, if this is true."""
+        return bool(self._app_cookies and self._app_cookies.keep(name))
 
     def reauthenticate(
         self, environ: WSGIEnvironment, start_response: StartResponse

@@ -77,9 +77,20 @@ class Responder:
             "WWW-Authenticate", challenge
         )
 
+    def way_back(self, visitor: Visitor) -> str:
+        """Return the page to come back to after signing in.
+
+        A browser comes back by GET, which the address of an application's form may not answer.
+        Our own forms are posted to their own pages.
+        """
+        is_get = visitor.environ.get("REQUEST_METHOD", "GET") in ("GET", "HEAD")
+        if is_get or visitor.path.startswith(f"{self.settings.prefix}/"):
+            return self.urls.current(visitor)
+        return self.forgery.referring_page(visitor)
+
     def challenge(self, visitor: Visitor, identity: Identity) -> Reply:
         """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
-        login_url = self.urls.with_next(visitor, "/login", self.urls.current(visitor))
+        login_url = self.urls.with_next(visitor, "/login", self.way_back(visitor))
         if identity.user:
             return self.forbid(visitor, identity, self.urls.current(visitor), login_url)
         if is_script(visitor):
@@ -106,7 +117,7 @@ class Responder:
         if is_script(visitor):
             form_url = self.urls.reauthentication(visitor, target="")
             return self.refuse_script(visitor, 401, "REAUTH_REQUIRED", login_url=form_url)
-        return Reply.redirect(302, self.urls.reauthentication(visitor))
+        return Reply.redirect(302, self.urls.reauthentication(visitor, self.way_back(visitor)))
 
 
 def is_script(visitor: Visitor) -> bool:

@@ -18,7 +18,7 @@ def routes(kit: Kit) -> Routes:
     whoami = Whoami(responder, core.identifier, kit.identify)
     by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
     login = SignInPage(responder, whoami, core.sign_in, core.second_step, choices, by_redirect)
-    logout = SignOutPage(responder, whoami, core.providers, core.revocation, core.second_step)
+    logout = SignOutPage(responder, whoami, core.providers, kit.sign_out)
     return {
         "/login": {"GET": login.show, "POST": login.submit},
         "/login/*": {"GET": by_redirect.begin},

@@ -3,14 +3,13 @@
 from typing import Any
 
 from authmw.core.providers import Providers
-from authmw.core.revocation import Revocation
-from authmw.core.second_step import SecondStep
 from authmw.core.visitor import Visitor
 from authmw.features.login.whoami import Whoami
 from authmw.model import GUEST
 from authmw.records import Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
+from authmw.web.handle import SignOut
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
@@ -21,15 +20,13 @@ class SignOutPage:
         responder: Responder,
         whoami: Whoami,
         providers: Providers,
-        revocation: Revocation,
-        second_step: SecondStep,
+        sign_out: SignOut,
     ) -> None:
         self._responder = responder
         self._urls = responder.urls
         self._whoami = whoami
         self._providers = providers
-        self._revocation = revocation
-        self._second_step = second_step
+        self._sign_out = sign_out
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         identity = self._whoami.if_known(visitor, jar)
@@ -47,8 +44,7 @@ class SignOutPage:
         if not is_ours:
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)
-        at_source = self._revocation.sign_out(visitor, jar)
-        self._second_step.cancel(visitor, jar)
+        at_source = self._sign_out(visitor, jar, "")
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})
         # A protected target would lead straight to a sole provider, and sign them in again.

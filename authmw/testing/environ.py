@@ -1,0 +1,109 @@
+"""The environ keys of a request that does not pass through the middleware."""
+
+import dataclasses
+import time
+import zlib
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from authmw.core import names
+from authmw.core.context import Context
+from authmw.core.identity import NOBODY, Identity
+from authmw.core.lineup import Lineup
+from authmw.core.proxies import Proxies
+from authmw.core.signing import new_token
+from authmw.core.visitor import Visitor
+from authmw.features import FOLDERS
+from authmw.model import DEFAULT_GROUP_ID, GUEST, LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
+from authmw.records import Origin, Session
+from authmw.settings import Settings
+from authmw.store.database import Database
+from authmw.web.cookies import Cookies, Jar
+from authmw.web.handle import Auth, put_user
+from authmw.web.languages import Languages
+from authmw.web.pages import Pages
+from authmw.web.responder import Responder
+
+# Far above a real site's ids, so that a made-up user owns no real user's rows, and within 32 bits.
+_FIRST_MADE_UP_ID = 2**30
+
+
+def environ_for(
+    user: User | str | None = None,
+    *,
+    email: str | None = None,
+    groups: Iterable[str] | None = None,
+    admin: bool | None = None,
+    source_id: str | int | None = None,
+) -> dict[str, Any]:
+    """Return the keys that the middleware would put in the environ. No database is used.
+
+    `user` is a user row, a name for which one is made up, or None for a guest. The keywords
+    replace those values of the row.
+    """
+    changes: dict[str, Any] = {}
+    if email is not None:
+        changes["user_email"] = names.email_address(email)
+    if groups is not None:
+        changes["groups"] = tuple(sorted(names.group_names(groups)))
+    if admin is not None:
+        changes |= {"is_admin": admin, "user_type": USER_FOUNDER if admin else USER_NORMAL}
+    if source_id is not None:
+        changes["source_id"] = names.source_id(source_id)
+    row = _row(user)
+    if changes and not row:
+        raise TypeError("A guest has no e-mail address, groups or ids. Name a user as well.")
+    row = dataclasses.replace(row, **changes)
+    environ: dict[str, Any] = {}
+    put_user(environ, row)
+    visitor = Visitor(environ, Proxies(Settings()))
+    jar = Jar(Cookies(Settings(), [new_token()]), visitor)
+    identity = Identity(row, _new_session(), new_token()) if row else NOBODY
+    environ["authmw.auth"] = _DetachedAuth(
+        _responder(), lambda *_: "", visitor, jar, identity, None
+    )
+    return environ
+
+
+class _DetachedAuth(Auth):
+    """It is made before its request, so it learns the address only when it has to redirect."""
+
+    def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        self._visitor = Visitor(environ, self._visitor.proxies)
+        return super().challenge(environ, start_response)
+
+    def reauthenticate(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        self._visitor = Visitor(environ, self._visitor.proxies)
+        return super().reauthenticate(environ, start_response)
+
+
+def _row(user: object) -> User:
+    if user is None:
+        return GUEST
+    if isinstance(user, User):
+        return user
+    if not isinstance(user, str):
+        raise TypeError(
+            f"Expected authmw's user row, a username or None, not {type(user).__name__}."
+        )
+    username, name_key = names.new_username_and_key(user)
+    user_id = _FIRST_MADE_UP_ID + zlib.crc32(name_key.encode()) % _FIRST_MADE_UP_ID
+    return User(user_id, username, "", USER_NORMAL, DEFAULT_GROUP_ID, (), False)
+
+
+def _new_session() -> Session:
+    now = time.time()
+    return Session(0, LOCAL_METHOD, "", Origin.LOGIN, None, None, 0, True, now, now, now, "", "")
+
+
+@cache
+def _responder() -> Responder:
+    """One with the default settings. Its database is never opened."""
+    settings = Settings()
+    context = Context(settings, Database("sqlite://"))
+    pages, languages = Pages(settings, FOLDERS), Languages(settings, FOLDERS)
+    return Responder(context, Lineup(context, lambda _: []), pages, languages, [new_token()])
