@@ -38,7 +38,7 @@ def setting(
 ) -> Any:
     """Declare a field of a `Settings` dataclass. Without a default it is required.
 
-    A `secret` stays out of `repr` and errors, and may also come from a file or the environment.
+    A `secret` stays out of `repr` and errors, and may also come from a file.
     An `address` says where secrets are sent, or how safely, so the control panel asks for them
     again when it changes. A list with `lines` splits only on line breaks. `parse` checks or
     refines the converted value, and raises ValueError with what was expected.
@@ -56,7 +56,7 @@ def secret_values(settings: object) -> list[str]:
     """Return the texts of a filled dataclass's secret settings."""
     if not dataclasses.is_dataclass(settings):
         return []
-    values = [getattr(settings, f.name) for f in dataclasses.fields(settings) if _is_secret(f)]
+    values = [getattr(settings, f.name) for f in dataclasses.fields(settings) if is_secret(f)]
     values = [list(one.values()) if isinstance(one, Mapping) else one for one in values]
     items = [one for value in values for one in (value if isinstance(value, LISTS) else [value])]
     return [item for item in items if isinstance(item, str) and item]
@@ -64,7 +64,7 @@ def secret_values(settings: object) -> list[str]:
 
 def known_keys(declared: type) -> list[str]:
     fields = dataclasses.fields(declared)
-    return [f.name for f in fields] + [f"{f.name}_file" for f in fields if _is_secret(f)]
+    return [f.name for f in fields] + [f"{f.name}_file" for f in fields if is_secret(f)]
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
@@ -123,29 +123,28 @@ def given_value(
     return _take(dict(given), field, kind, f"{family}.")
 
 
-def variable_for(key: str) -> str:
-    return re.sub(r"\W", "_", f"AUTHMW_{key}").upper()
+def is_mapping(kind: Any) -> bool:
+    return typing.get_origin(kind) in (Mapping, dict)
 
 
-def _is_secret(field: dataclasses.Field[Any]) -> bool:
+def is_secret(field: dataclasses.Field[Any]) -> bool:
     return bool(field.metadata.get("secret"))
 
 
 def _take(rest: dict[str, Any], field: dataclasses.Field[Any], kind: Any, dotted: str) -> Any:
     """Remove and return a field's raw value, from whichever of its forms was used."""
     raw = rest.pop(field.name, None)
-    if typing.get_origin(kind) in (Mapping, dict):
+    if is_mapping(kind):
         start = f"{field.name}."
         entries = {key[len(start) :]: rest.pop(key) for key in list(rest) if key.startswith(start)}
         if raw is not None and not isinstance(raw, Mapping):
             raise ValueError(f"write one {dotted}{start}NAME setting for each entry")
         return {**(raw or {}), **entries} if entries or raw is not None else None
-    if not _is_secret(field):
+    if not is_secret(field):
         return raw
     file = rest.pop(f"{field.name}_file", None)
     if file is None:
-        variable = variable_for(dotted + field.name)
-        return (os.environ.get(variable) or None) if raw is None else raw
+        return raw
     if raw is not None:
         raise ValueError(f"give this or {dotted}{field.name}_file, not both")
     try:

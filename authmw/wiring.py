@@ -34,9 +34,11 @@ from authmw.core.tryout import Tryout
 from authmw.core.users import Users
 from authmw.core.vault import Vault
 from authmw.core.vouching import Vouching
+from authmw.environment import Environment
 from authmw.errors import ConfigError
 from authmw.feature_settings import take_feature_settings
 from authmw.plugins.loader import Loader
+from authmw.plugins.variables import with_variables
 from authmw.settings import read_settings
 from authmw.store import migrate
 from authmw.store.database import Database
@@ -47,9 +49,12 @@ class Core:
     """Building it reads the settings and loads plugins. Only `start` touches the database.
 
     `problems` lists what is wrong in the settings, so that a door can add its own first.
+    A setting comes from `flat`, or else from the environment, or else from `defaults`.
     """
 
-    def __init__(self, flat: Mapping[str, Any]) -> None:
+    def __init__(self, flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> None:
+        self.environment = environment = Environment()
+        flat = {**(defaults or {}), **with_variables(flat, environment)}
         self.settings, families, self.problems = read_settings(flat)
         self.feature_settings = take_feature_settings(self.settings, families, self.problems)
         try:
@@ -92,12 +97,13 @@ class Core:
         self.providers = Providers(context, lineup, sessions, admission, janitor)
         site = Site(context, lineup, self.revocation)
         self.vault = vault = Vault(context)
-        self.loader: Loader = Loader(self.settings, families, self.users, site, vault)
+        self.loader: Loader = Loader(self.settings, families, environment, self.users, site, vault)
         self.method_settings = MethodSettings(context, lineup, self.loader, vault, self.throttle)
         self.lockout = Lockout(context, lineup)
         self.tryout = Tryout(context, lineup, self.throttle)
         self.ini_file = ""  # where the settings are from, if a door knows
         self.problems += sessions.mfa_rule.problems() + self.post.problems() + self.loader.check()
+        self.problems = list(map(environment.explain, self.problems))
 
     def start(self) -> None:
         """Raises ConfigError with every problem, or Unavailable if the database is down."""
@@ -114,7 +120,7 @@ class Core:
 
     def warnings(self) -> list[str]:
         """Return what looks like a mistake in the settings, but is no reason not to start."""
-        return []
+        return list(self.environment.warnings())
 
     def upgrade(self) -> bool:
         """Create or upgrade the schema. Return whether there was anything to do."""

@@ -59,6 +59,8 @@ def _findings(target: Target) -> Iterator[Finding]:
     catalogues = Languages(core.settings, FOLDERS).problems()
     for problem in dict.fromkeys([*core.problems, *templates, *catalogues]):
         yield Finding("problem", problem)
+    for warning in core.warnings():
+        yield Finding("warning", warning)
     is_located = not any(is_about("database_url", problem) for problem in core.problems)
     if is_located and not any(is_about("secret", problem) for problem in core.problems):
         yield from _secret(core, target.has_settings)
@@ -66,14 +68,14 @@ def _findings(target: Target) -> Iterator[Finding]:
     yield from trouble
     if is_located and not trouble:
         methods = core.lineup.fresh()
-        yield from _methods(methods.values(), core.lineup.is_fixed)
+        yield from _methods(core, methods.values())
         if LOCAL_METHOD in methods:
             yield from _accounts(core)
         yield from _groups(core)
     elif core.lineup.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
         spare = target.stand_in() if missing_file(core) or not is_located else core
-        yield from _methods(spare.loader({}) if spare else (), is_fixed=True)
+        yield from _methods(core, spare.loader({}) if spare else ())
     yield from _rules(core, target.has_settings)
     yield from _proxies(core)
     yield from _mail(core)
@@ -138,13 +140,14 @@ def _database(core: Core, is_named: bool) -> Iterator[Finding]:
         yield Finding("problem", str(error), remedy)
 
 
-def _methods(methods: Iterable[Method], is_fixed: bool) -> Iterator[Finding]:
+def _methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
+    is_fixed = core.lineup.is_fixed
     way_out = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
         if message := method.objection():
             yield Finding(
                 "problem",
-                message,
+                core.environment.explain(message),
                 f"Mend the method or its {method.name}.* settings, or {way_out}",
             )
 
@@ -178,7 +181,7 @@ def _rules(core: Core, has_settings: bool) -> Iterator[Finding]:
     if not has_settings:
         yield Finding(
             "warning",
-            "The site's own settings were not checked.",
+            "The site's settings were not checked, except for those in environment variables.",
             "Name the site with -c or --app.",
         )
     elif not (core.settings.require_login or core.settings.require_group):

@@ -1,5 +1,6 @@
 """`authmw demo`."""
 
+import os
 import secrets
 import signal
 from contextlib import ExitStack, closing, suppress
@@ -14,6 +15,7 @@ import click
 from authmw.cli.demo_site import RULES, DemoSite
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, say
+from authmw.environment import Environment
 from authmw.feature_settings import is_installed
 from authmw.middleware import AuthMiddleware
 from authmw.settings import FEATURES
@@ -47,6 +49,8 @@ def demo(target: Target, port: int | None) -> None:
     """Serve a small protected site on this machine."""
     if target.is_named:
         raise click.UsageError("The demo has its own database. Drop -c, --app or --database-url.")
+    for variable in Environment():  # they describe the user's own site, with its methods and mail
+        del os.environ[variable]
     for stop in signal.Signals:
         if stop.name in ("SIGINT", "SIGTERM", "SIGHUP"):
             signal.signal(stop, signal.default_int_handler)

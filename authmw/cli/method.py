@@ -66,6 +66,8 @@ def reset(target: Target) -> None:
 
 def _say_what_overrides(target: Target, is_fixed: bool) -> None:
     if is_fixed:
-        complain("The site's code or ini sets `method`, so a saved choice is not used.")
+        complain(
+            "The site's code, ini or environment sets `method`, so a saved choice is not used."
+        )
     elif not target.has_settings:
         complain("If the site's code or ini sets `method`, that wins. See it with -c or --app.")

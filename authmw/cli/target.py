@@ -18,7 +18,7 @@ from authmw.store import migrate
 from authmw.store.database import ALL_DAY
 from authmw.wiring import Core
 
-# The site's own limits are unknown, and the defaults could hide sessions that it still honours.
+# Where the site's own limits are unknown, the defaults could hide sessions that it still honours.
 _STORED_EXPIRY_ALONE = dict.fromkeys(
     ("session_idle", "session_lifetime", "tokens.max_lifetime"), "3650d"
 )
@@ -53,7 +53,7 @@ class Target:
         """Return the core as the settings leave it, with its `problems`."""
         with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
             if self._app is None:
-                return self._adopt(Core(self._settings()))
+                return self._adopt(Core(self._settings(), self._defaults()))
             return self._adopt(core_of(self._app, even_if_refused))
 
     def stand_in(self) -> Core | None:
@@ -94,7 +94,10 @@ class Target:
             return settings
         if ":***@" in (self._database_url or ""):
             raise ConfigError("Write the database's password in place of *** in --database-url.")
-        return {"database_url": self._database_url, **_STORED_EXPIRY_ALONE}
+        return {"database_url": self._database_url}
+
+    def _defaults(self) -> dict[str, Any]:
+        return {} if self.has_settings else _STORED_EXPIRY_ALONE
 
 
 pass_target = click.make_pass_decorator(Target)

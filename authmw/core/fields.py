@@ -1,18 +1,17 @@
 """A method's declared settings, as texts that a form can show and take."""
 
 import dataclasses
-import os
 import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import StrEnum
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
-from authmw.declared import LISTS, given_value, variable_for
+from authmw.declared import LISTS, given_value
 
 # For plugins that declare neither. A wrong guess only hides a value or asks for a secret again.
 _SECRET_NAME = re.compile(r"(pass(word|wd|phrase)?|pwd?|secret|token|key|credential)s?$", re.I)
@@ -80,6 +79,13 @@ class Field:
         text = self.fixed.text if self.fixed and not self.is_secret else None
         return _URL_PASSWORD.sub(r"\1***@", text or "")
 
+    def fixed_by(self, variables: Sequence[str]) -> Self:
+        """Return the field with these variables, if there are any, as its value's source."""
+        if not (self.fixed and variables):
+            return self
+        fixed = Fixed("environment", ", ".join(variables), self.fixed.text)
+        return dataclasses.replace(self, fixed=fixed)
+
     def tidy(self, typed: str) -> str:
         """Return a text as it is saved."""
         if self.is_secret and self.kind is Kind.TEXT:
@@ -106,7 +112,7 @@ class Field:
 
 
 def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator[Field]:
-    """`given` is what code or an ini says of the method."""
+    """`given` is what code, an ini or the environment says of the method."""
     hints = typing.get_type_hints(declared)
     for field in dataclasses.fields(declared):
         kind, choices, is_optional = _shape(hints[field.name], field.metadata.get("lines", False))
@@ -174,8 +180,6 @@ def _fixed(
         text = _as_text(value, kind)
     if is_secret and given.get(f"{field.name}_file") is not None:
         return Fixed("file", f"{key}_file", text)
-    if is_secret and given.get(field.name) is None and variable_for(key) in os.environ:
-        return Fixed("environment", variable_for(key), text)
     return Fixed("settings", key, text)
 
 

@@ -68,7 +68,7 @@ class Lineup:
         return self.methods
 
     def saved(self) -> Values:
-        """Return the saved settings that apply. None do where code or an ini sets `method`."""
+        """Return the saved settings that apply. None do where the site sets `method`."""
         if self.is_fixed:
             return {}
         with self._context.database.reading() as connection:
@@ -119,7 +119,9 @@ class Lineup:
 
     def _refuse_if_fixed(self) -> None:
         if self.is_fixed:
-            raise ConfigError("method: set in code or an ini file, so change it there.")
+            raise ConfigError(
+                "method: set in code, an ini file or AUTHMW_METHOD, so change it there."
+            )
 
     def _is_due(self, last: float) -> bool:
         return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS

@@ -17,6 +17,7 @@ from authmw.core.redaction import describe
 from authmw.core.site import Site
 from authmw.core.users import Users
 from authmw.declared import fill, known_keys, read_fields, secret_values
+from authmw.environment import ANY_KEY, Keys
 from authmw.errors import ConfigError
 from authmw.plugins.discovery import Code
 from authmw.plugins.dropin import Config, DroppedFile
@@ -102,6 +103,14 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         if _declared(code) is None:
             own = [undeclared_field(name, key) for key in given]
         return [*(one for one in own if one.key not in barred), *common]
+
+
+def keys_of(name: str, code: Code) -> Keys:
+    """Return the keys that a method accepts. Raises ConfigError."""
+    with _contained(name, []):
+        if declared := _declared(code):
+            return Keys(plain=(ALIAS_KEY,)).plus(Options).plus(declared)
+        return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,)).plus(Options)
 
 
 def locale_dir_of(name: str, code: Code) -> Path | None:

@@ -17,11 +17,19 @@ from authmw.core.site import Site
 from authmw.core.users import Users
 from authmw.core.vault import Vault
 from authmw.declared import known_keys, unknown_key
+from authmw.environment import Environment
 from authmw.errors import ConfigError
 from authmw.feature_settings import FAMILIES
 from authmw.model import LOCAL_METHOD, PASSKEY, TOKEN
 from authmw.plugins import discovery, dropin
-from authmw.plugins.binding import ALIAS_KEY, bind, form_fields, locale_dir_of, unused_problems
+from authmw.plugins.binding import (
+    ALIAS_KEY,
+    bind,
+    form_fields,
+    keys_of,
+    locale_dir_of,
+    unused_problems,
+)
 from authmw.plugins.discovery import Code
 from authmw.settings import RESERVED_KEYS, Families, Settings
 
@@ -35,10 +43,17 @@ class Loader:
     """A method keeps its state until its own saved settings or its dropped-in file change."""
 
     def __init__(
-        self, settings: Settings, families: Families, users: Users, site: Site, vault: Vault
+        self,
+        settings: Settings,
+        families: Families,
+        environment: Environment,
+        users: Users,
+        site: Site,
+        vault: Vault,
     ) -> None:
         self._settings = settings
         self._families = families
+        self._environment = environment
         self._users = users
         self._site = site
         self._vault = vault
@@ -49,7 +64,7 @@ class Loader:
         self._running = threading.Lock()  # a file's module is in sys.modules while it runs
 
     def check(self) -> list[str]:
-        """Load the methods that code or ini selects. Return the problems in all methods' keys."""
+        """Load the methods that `method` selects. Return the problems in all methods' keys."""
         problems = self._merge_synonyms()
         seen: list[object] = []
         for spec in map(self.own_name, self._settings.method):
@@ -98,7 +113,7 @@ class Loader:
         try:
             with self._running:
                 checksum, code = self._inspect(name)
-                fields = form_fields(name, code, self._families.get(name, {}))
+                fields = self._fields(name, code)
             locale_dir = locale_dir_of(name, code)
         except ConfigError as error:
             return Offer(name, self.available().get(name, ""), " ".join(error.problems))
@@ -148,11 +163,12 @@ class Loader:
         try:
             with self._running:
                 code = self._find_saved(name)
-                fields = form_fields(name, code, self._families.get(name, {}))
+                fields = self._fields(name, code)
                 secrets = _secrets(fields, own, texts)
                 method = self._bind(name, code, _given(name, fields, texts))
         except ConfigError as error:
-            return Method.broken(name, " ".join(redact(one, secrets) for one in error.problems))
+            problems = (redact(one, secrets) for one in error.problems)
+            return Method.broken(name, " ".join(map(self._environment.explain, problems)))
         return dataclasses.replace(method, secrets=[*method.secrets, *secrets])
 
     def _inspect(self, name: str) -> tuple[str, Code]:
@@ -170,7 +186,11 @@ class Loader:
 
     def _find(self, spec: Any) -> Code:
         settings = self._settings
-        return discovery.find(self._behind_alias(spec), settings.plugin_dir, settings.clock)
+        try:
+            return discovery.find(self._behind_alias(spec), settings.plugin_dir, settings.clock)
+        except ConfigError as error:
+            alias = f"{spec}.{ALIAS_KEY}"
+            raise ConfigError(self._environment.explain(str(error), alias)) from None
 
     def _checksum(self, spec: Any) -> str:
         return dropin.checksum(self._settings.plugin_dir, self._behind_alias(spec))
@@ -179,12 +199,22 @@ class Loader:
         family = self._families.get(spec, {}) if isinstance(spec, str) else {}
         return family.get(ALIAS_KEY, spec)
 
+    def _family(self, name: str, code: Code) -> dict[str, Any]:
+        """Return a method's settings from code, an ini and the environment."""
+        keys = keys_of(name, code)
+        self._environment.declare(name, lambda: keys)  # a file may be new, or have been edited
+        return self._environment.complete(name, self._families.get(name, {}))
+
+    def _fields(self, name: str, code: Code) -> list[Field]:
+        fields = form_fields(name, code, self._family(name, code))
+        return [one.fixed_by(self._environment.behind(f"{name}.{one.key}")) for one in fields]
+
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in RESERVED_KEYS:
             raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
         if name in _RESERVED:
             raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
-        family = {**self._families.get(name, {}), **saved}
+        family = {**self._family(name, code), **saved}
         return bind(name, code, family, self._users, self._site)
 
     def _check_unselected(self, name: str) -> list[str]:
@@ -196,7 +226,8 @@ class Loader:
                 for key in family
             ]
         with suppress(ConfigError):  # one that cannot be loaded says so when it is selected
-            return unused_problems(name, self._find(name), family)
+            code = self._find(name)
+            return unused_problems(name, code, self._family(name, code))
         return []
 
 

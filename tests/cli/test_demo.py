@@ -142,3 +142,9 @@ def test_a_port_that_was_asked_for_and_is_taken_is_an_error(start_demo):
 
 def test_the_demo_refuses_a_real_database(cli):
     assert "its own database" in cli("demo", status=2).stderr
+
+
+@pytest.mark.system
+def test_the_variables_of_the_users_own_site_are_left_out(start_demo, monkeypatch):
+    monkeypatch.setenv("AUTHMW_PREFIX", "/elsewhere")
+    assert Visitor(start_demo("--port", "0").url).open("/auth/login") == 200

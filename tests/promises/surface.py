@@ -16,7 +16,7 @@ from authmw.cli import main
 from authmw.core.fields import fields_of
 from authmw.core.method import Options
 from authmw.core.site import Site
-from authmw.declared import variable_for
+from authmw.environment import variable_for
 from authmw.feature_settings import FAMILIES
 from authmw.settings import FEATURES, Settings
 from authmw.testing import PluginConformance

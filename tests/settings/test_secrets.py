@@ -64,8 +64,9 @@ def test_the_database_url_and_a_methods_secret_have_both_forms(make_site, monkey
         assert (tmp_path / f"{form}.db").exists()
 
 
-def test_other_settings_have_neither_form(make_site, refusal, monkeypatch):
-    monkeypatch.setenv("AUTHMW_PUBLIC", "/private")
+def test_other_settings_have_no_file_form(make_site, refusal, monkeypatch, tmp_path):
+    (tmp_path / "paths").write_text("/private")
+    monkeypatch.setenv("AUTHMW_PUBLIC_FILE", str(tmp_path / "paths"))
     make_site(require_login="/").browser().get("/wiki/private", status=302)
     assert named(refusal(public_file="paths")) == ["public_file"]
 

@@ -73,6 +73,7 @@ class Overview:
             is_overtaken=is_overtaken,
             is_fixed=core.lineup.is_fixed,
             ini_file=core.ini_file,
+            method_variables=core.environment.behind("method"),
             plugin_dir=core.settings.plugin_dir,
             revision=core.method_settings.revision(values),
         )

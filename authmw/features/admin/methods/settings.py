@@ -134,6 +134,7 @@ class SettingsPage:
             plugin_words=self._languages.words(visit.words.language, folders),
             is_fixed=core.lineup.is_fixed,
             ini_file=core.ini_file,
+            method_variables=core.environment.behind("method"),
             **more,
         )
 
