@@ -7,13 +7,21 @@ from tests.core.fakes import Directory
 from tests.support import databases
 from tests.support.economies import economise, emptied_database
 from tests.support.site import PASSWORD, FakeClock, Site, echo
+from tests.support.system import SystemTests
 
 DATABASES = ("sqlite", "postgresql", "mariadb")
 
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--all", action="store_true", help="fail, not skip, where a server or browser is missing"
+        "--system",
+        action="store_true",
+        help="also run the tests that need a server, a browser or another process",
+    )
+    parser.addoption(
+        "--all",
+        action="store_true",
+        help="run every test, and fail, not skip, where a server or browser is missing",
     )
     parser.addoption(
         "--database",
@@ -22,6 +30,10 @@ def pytest_addoption(parser):
         help="what the tests' sites store in; may be repeated. Without it, SQLite, "
         "and with --all the others too for the tests marked every_database",
     )
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(SystemTests(config))
 
 
 def pytest_generate_tests(metafunc):

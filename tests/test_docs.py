@@ -25,6 +25,7 @@ def blocks(page, language):
     return re.findall(rf"^```{re.escape(language)}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
+@pytest.mark.system
 def test_the_readmes_first_lines_give_a_protected_page(tmp_path):
     readme = ROOT / "README.md"
     (tmp_path / "app.py").write_text(blocks(readme, "python")[0])

@@ -14,7 +14,11 @@ from tests.cli.importing import old_hash, person, source
 from tests.cli.test_processes import AUTHMW, PATIENCE, on_a_terminal
 from tests.conftest import DATABASES
 
-pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.fixed_database,
+    pytest.mark.empty_database,
+]
 
 # The real command, which stops to be killed once it has inserted its second batch.
 PAUSING = """

@@ -13,7 +13,11 @@ import pytest
 
 from tests.support.site import PASSWORD
 
-pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.fixed_database,
+    pytest.mark.empty_database,
+]
 
 pty = pytest.importorskip("pty")
 

@@ -75,6 +75,7 @@ def test_the_method_that_redirects_works(make_site, monkeypatch):
     assert browser.who() == "mira"
 
 
+@pytest.mark.system
 def test_the_class_passes_the_conformance_example(tmp_path):
     for name in ("roster.py", "test_roster.py"):
         (tmp_path / name).write_text(source_of(name))

@@ -8,7 +8,10 @@ from tests.doors.visiting import Visit, add_user, copy_example, run
 from tests.support.servers import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.every_database,
+]
 
 SCRIPTS = Path(sys.executable).parent
 

@@ -199,6 +199,7 @@ def test_the_mark_is_worth_nothing_afterwards(site):
     assert "Set-Cookie" not in answer.headers
 
 
+@pytest.mark.system
 def test_importing_it_needs_no_test_library_and_authmw_alone_does_not_import_it():
     script = (
         "import sys, authmw; assert 'authmw.testing' not in sys.modules; import authmw.testing; "

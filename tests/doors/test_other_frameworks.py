@@ -72,6 +72,7 @@ def test_bottle(load):
         assert client.get("/").json == {"hello": "zoë"}
 
 
+@pytest.mark.system
 def test_django(tmp_path):
     run(sys.executable, "-m", "django", "startproject", "mysite", ".", cwd=tmp_path)
     additions = {re.search(r"mysite/\w+\.py", one)[0]: one for one in snippets("Django")}

@@ -14,7 +14,10 @@ from packaging.requirements import Requirement
 from tests.doors.visiting import ROOT, Visit, add_user, copy_example, run
 from tests.support.servers import Server, free_port
 
-pytestmark = pytest.mark.every_database
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.every_database,
+]
 
 PIP = ["-m", "pip", "--isolated", "--disable-pip-version-check", "--no-cache-dir"]
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]

@@ -32,6 +32,7 @@ def test_eight_workers_on_an_empty_database_make_one_schema_and_secret(new_store
         assert "Traceback" not in site.log
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("scheme", "preload"), [("postgresql", False), ("mysql", True)])
 def test_a_database_that_is_down_fails_the_start(scheme, preload):
     url = f"{scheme}://test@{LOOPBACK}:{free_port()}/site"

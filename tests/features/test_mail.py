@@ -233,6 +233,7 @@ def run_alone(script):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
 
 
+@pytest.mark.system
 def test_a_hanging_mailer_cannot_keep_a_process_from_ending():
     ended = run_alone("""
 outbox.FLUSH_SECONDS, started = 0, threading.Event()
@@ -243,6 +244,7 @@ started.wait()
     assert (ended.stdout, ended.stderr) == ("", "1 messages were not sent before the end.\n")
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
 def test_a_forked_worker_and_its_parent_each_send_their_own_mail_before_they_end():
     ended = run_alone("""

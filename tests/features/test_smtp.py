@@ -15,8 +15,8 @@ from tests.support.slapd import certify
 NOOR, SECRET = "noor@example.test", "the mail server's password"
 
 pytestmark = [
+    pytest.mark.system,
     pytest.mark.filterwarnings("ignore:Session.login_data is deprecated"),
-    # The server's side of a refused handshake is closed late.
     pytest.mark.filterwarnings("ignore:unclosed:ResourceWarning:asyncio"),
 ]
 

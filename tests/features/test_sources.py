@@ -35,7 +35,7 @@ class Owner(NamedTuple):
     remove: object
 
 
-@pytest.fixture(params=["ldap", "htpasswd", "sql"])
+@pytest.fixture(params=[pytest.param("ldap", marks=pytest.mark.system), "htpasswd", "sql"])
 def owner(request, tmp_path):
     if request.param == "ldap":
         server = request.getfixturevalue("slapd")

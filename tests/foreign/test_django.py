@@ -25,6 +25,7 @@ def preset(make_site, project, **more):
     return make_site(method="sql", sql=own, admin_group="admins")
 
 
+@pytest.mark.system
 @on_every_database
 def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     expected = {
@@ -48,6 +49,7 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     assert (mira["is_admin"], attempt(site, "root")["is_admin"]) == (False, True)
 
 
+@pytest.mark.system
 def test_a_token_follows_its_person_through_a_new_name(project, make_site, clock):
     own = {"url": project.url, "preset": "django"}
     site = make_site(method="sql", sql=own, features="tokens")
@@ -59,6 +61,7 @@ def test_a_token_follows_its_person_through_a_new_name(project, make_site, clock
             site.browser().get("/wiki/auth/me", headers=bearer(token), status=status)
 
 
+@pytest.mark.system
 def test_namesakes_and_a_reused_id(project, make_site, clock):
     site = preset(make_site, project)
     browser = site.signed_in()

@@ -225,6 +225,7 @@ def test_mistakes_that_init_names_let_nobody_in(make_site, own, key, old, new, m
     assert attempt(site) == 503
 
 
+@pytest.mark.system
 def test_the_example_under_gunicorn(tmp_path):
     shutil.copy(ROOT / "examples/methods/sql.ini", tmp_path)
     source = Source(f"sqlite:///{tmp_path}/app.db")

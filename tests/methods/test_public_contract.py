@@ -42,6 +42,7 @@ def test_a_method_uses_only_public_names(module):
     assert {name for name in used if "site._" in name or "users._" in name} == set()
 
 
+@pytest.mark.system
 def test_no_extra_is_imported_until_its_method_is_configured():
     program = (
         f"import sys, authmw, {', '.join(MODULES)};"

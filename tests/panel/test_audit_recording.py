@@ -178,6 +178,7 @@ def test_a_locked_file_delays_a_row_and_a_missing_one_is_not_made(site, tmp_path
     assert not file.exists()
 
 
+@pytest.mark.system
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_a_forked_worker_leaves_its_parents_summaries_alone(site):
     for _ in range(15):

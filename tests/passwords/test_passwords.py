@@ -177,6 +177,7 @@ with ThreadPoolExecutor(8) as pool:
 """
 
 
+@pytest.mark.system
 def test_a_new_workers_first_hashes_may_come_together():
     command = [sys.executable, "-c", FIRST_HASHES_IN_PARALLEL]
     assert subprocess.check_output(command, text=True, timeout=60) == "8\n"
@@ -206,6 +207,7 @@ threading.Thread(target=serve).start()
 """
 
 
+@pytest.mark.system
 def test_a_server_that_outlives_the_main_thread_still_hashes():
     command = [sys.executable, "-c", HASH_AFTER_THE_MAIN_THREAD_ENDS]
     assert subprocess.check_output(command, text=True, timeout=60) == "True\n"

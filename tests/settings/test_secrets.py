@@ -156,6 +156,7 @@ print(open(sys.argv[2]).read(), end="")
 """
 
 
+@pytest.mark.system
 def test_workers_that_start_together_agree_on_one_secret(database_url, file):
     command = [sys.executable, "-c", WORKER, database_url, file]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

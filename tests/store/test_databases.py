@@ -75,6 +75,7 @@ AuthMiddleware(None, database_url=sys.argv[1]).users.add(sys.argv[2])
 """
 
 
+@pytest.mark.system
 def test_workers_that_start_together_share_one_schema(database_url, make_site):
     names = ["one", "two", "three", "four"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -147,6 +148,7 @@ def test_parallel_guesses_stop_at_ten(make_site):
     assert in_parallel(sites, 24, "wrong") == [401] * 10 + [429] * 14
 
 
+@pytest.mark.system
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_a_forked_worker_has_connections_of_its_own(site):
     browser = site.signed_in()

@@ -63,6 +63,7 @@ def test_start_up_needs_no_server(make_site, allowed):
     assert make_site(method="staff", staff={**UNTRIED, **allowed}).browser().who() is None
 
 
+@pytest.mark.system
 def test_the_extra_is_named_when_it_is_missing(tmp_path):
     program = (
         "import sys; sys.modules['ldap3'] = None; import authmw\n"

@@ -72,6 +72,7 @@ def test_init_names_the_setting_under_the_methods_alias(make_site, provider):
     assert re.match(r"staff\.issuer: .* no signing key", message())
 
 
+@pytest.mark.system
 def test_a_missing_extra_is_named(tmp_path):
     command = [sys.executable, "-c", WITHOUT_THE_EXTRA]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
