@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 
 import pytest
 
@@ -49,8 +50,17 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("database_kind", chosen)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    # With PYTHONDONTWRITEBYTECODE, each worker of each run would rewrite every assert anew.
+    with pytest.MonkeyPatch.context() as patches:
+        patches.setattr(sys, "dont_write_bytecode", False)
+        return (yield)
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection walks all that has been imported
+    gc.set_threshold(20_000)  # most of a test's objects are gone before there are so many
 
 
 @pytest.fixture(autouse=True)

@@ -4,26 +4,32 @@ Servers and commands in other processes get none of this, nor do the tests marke
 `no_economies`.
 """
 
+import os
 import sys
 import tempfile
 from contextlib import closing
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import SimpleNamespace
 
 import jinja2
+import sqlalchemy as sa
 
 import authmw
-from authmw.passwords import hashing
+from authmw.passwords import hashing, policy
 from authmw.plugins import discovery
 from authmw.store import migrate, schema
+from authmw.store.backends import SQLite
 from authmw.store.database import Database
 from authmw.web import catalogues
 
 _PACKAGE = Path(authmw.__file__).parent
 _compile, _read, _upgrade = jinja2.Environment.compile, catalogues.read, migrate.upgrade
 _read_once = cache(_read)
-_compiled = {}
+_guesses, _listen, _prepare = policy._guesses, SQLite.listen, Database.prepare
+_parse = jinja2.Environment.parse
+_compiled, _parsed, _prepared = {}, {}, {}
 _FIRST_IDS = [("users", "user_id", 2), ("sessions", "session_id", 1), ("keys", "key_id", 1)]
 
 
@@ -33,9 +39,14 @@ def economise(monkeypatch):
     monkeypatch.setattr(hashing, "MEMORY_KIB", 64)
     monkeypatch.setattr(hashing, "PASSES", 1)
     monkeypatch.setattr(jinja2.Environment, "compile", _compile_once)
+    monkeypatch.setattr(jinja2.Environment, "parse", _parse_once)
     monkeypatch.setattr(catalogues, "read", _read_built_in_once)
     monkeypatch.setattr(discovery, "entry_points", _entry_points_once)
     monkeypatch.setattr(migrate, "upgrade", _copy_or_upgrade)
+    monkeypatch.setattr(policy, "_guesses", lambda text, words: _guesses_once(text, *words))
+    monkeypatch.setattr(SQLite, "listen", _listen_cheaply)
+    monkeypatch.setattr(Database, "prepare", _prepare_once)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 def emptied_database(server):
@@ -61,6 +72,46 @@ def _migrated_on(server):
     return url
 
 
+class _SharedStatements:
+    """Compiled SQL for all SQLite engines. Each key starts with an engine's own dialect object."""
+
+    def __init__(self):
+        self._statements = {}
+
+    def get(self, key):
+        return self._statements.get(key[1:])
+
+    def __setitem__(self, key, statement):
+        self._statements[key[1:]] = statement
+
+
+_statements = _SharedStatements()
+
+
+def _listen_cheaply(backend):
+    backend.engine.update_execution_options(compiled_cache=_statements)
+    _listen(backend)
+    sa.event.listen(backend.engine, "connect", _stop_syncing)
+
+
+def _prepare_once(database, statement):
+    if not database.is_sqlite:
+        return _prepare(database, statement)
+    key = statement._generate_cache_key().key
+    if key not in _prepared:
+        _prepared[key] = statement.compile(database.engine)
+    return _prepare(database, SimpleNamespace(compile=lambda dialect: _prepared[key]))
+
+
+def _stop_syncing(connection, _record):
+    connection.execute("PRAGMA synchronous = OFF")
+
+
+@cache
+def _guesses_once(password, *words):
+    return _guesses(password, list(words))
+
+
 def _entry_points_once(group):
     return _entry_points_on(tuple(sys.path), group)
 
@@ -75,6 +126,13 @@ def _compile_once(environment, *arguments):
     if key not in _compiled:
         _compiled[key] = _compile(environment, *arguments)
     return _compiled[key]
+
+
+def _parse_once(environment, *arguments):
+    key = (environment.trim_blocks, *arguments)
+    if key not in _parsed:
+        _parsed[key] = _parse(environment, *arguments)
+    return _parsed[key]
 
 
 def _read_built_in_once(file, language):

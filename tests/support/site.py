@@ -1,6 +1,8 @@
 """A site to test as its visitors would: under wsgiref.validate, mounted below the root."""
 
+import html
 import json
+import re
 from wsgiref.validate import validator
 
 import webtest
@@ -10,6 +12,9 @@ from authmw import AuthMiddleware
 MOUNT = "/wiki"
 PASSWORD = "plum ledger orbit window"
 SAME_ORIGIN = {"Sec-Fetch-Site": "same-origin"}
+
+_FORM = re.compile(r'<form method="post" action="([^"]*)">(.*?)</form>', re.DOTALL)
+_HIDDEN = re.compile(r'<input name="([^"]*)" type="hidden" value="([^"]*)">')
 
 
 class FakeClock:
@@ -48,10 +53,26 @@ class Browser(webtest.TestApp):
     def __init__(self, app, address="192.0.2.1", mount=MOUNT, **environ):
         self.mount = mount
         extra = {"SCRIPT_NAME": mount, "REMOTE_ADDR": address, **environ}
-        super().__init__(validator(app), extra_environ=extra, lint=False)
+        super().__init__(validator(app), extra_environ=extra, lint=False, parser_features="lxml")
 
     def sign_in(self, username="mira", password=PASSWORD, *, remember=False, status=303, next=None):
-        """Fill in the form, and return the answer to it."""
+        """Post what the built-in form would, and return the answer. Parsing it costs more."""
+        page = self.get(f"{self.mount}/auth/login", {} if next is None else {"next": next})
+        form = _FORM.search(page.text)
+        assert form, "The page lacks the built-in form. For another, use fill_in_sign_in."
+        typed = {"username": username, "password": password}
+        if remember:
+            typed["remember"] = "on"
+        for name in typed:
+            assert f' name="{name}"' in form[2], f"The form has no field {name}."
+        hidden = {name: html.unescape(value) for name, value in _HIDDEN.findall(form[2])}
+        options = {"status": status, "extra_environ": {"HTTP_REFERER": page.request.url}}
+        return page.goto(html.unescape(form[1]), "post", params=typed | hidden, **options)
+
+    def fill_in_sign_in(
+        self, username="mira", password=PASSWORD, *, remember=False, status=303, next=None
+    ):
+        """Like `sign_in`, but parse and submit the real form: for tests of the page itself."""
         query = {} if next is None else {"next": next}
         form = self.get(f"{self.mount}/auth/login", query).forms[0]
         form["username"], form["password"] = username, password

@@ -73,13 +73,15 @@ def test_wrong_or_empty_credentials_are_401(wiki, username, password, status, er
     assert (answer.json["status"], answer.json["error_msg"]) == (status, error_msg)
     assert answer.json["user"]["user_id"] == ANONYMOUS
     assert answer.headers["WWW-Authenticate"] == 'Cookie realm="authmw"'
-    assert alert(browser.sign_in(username, password, status=401)) == answer.json["message"]
+    assert alert(browser.fill_in_sign_in(username, password, status=401)) == answer.json["message"]
     assert browser.cookie() is None
 
 
 def test_an_unknown_name_and_a_wrong_password_get_the_same_page(site):
     browser = site.browser()
-    known, unknown = (browser.sign_in(name, "wrong", status=401) for name in ("mira", "nemo"))
+    known, unknown = (
+        browser.fill_in_sign_in(name, "wrong", status=401) for name in ("mira", "nemo")
+    )
     assert known.text.replace("mira", "nemo") == unknown.text
     assert known.headerlist == unknown.headerlist
 
@@ -87,15 +89,15 @@ def test_an_unknown_name_and_a_wrong_password_get_the_same_page(site):
 def test_reveal_login_errors_tells_them_apart(make_wiki):
     browser = make_wiki(reveal_login_errors=True).browser()
     assert browser.sign_in_json("nemo", status=401).json["status"] == "LOGIN_ERROR_USERNAME"
-    assert "no account" in alert(browser.sign_in("nemo", status=401))
-    assert "password" in alert(browser.sign_in("mira", "wrong", status=401))
+    assert "no account" in alert(browser.fill_in_sign_in("nemo", status=401))
+    assert "password" in alert(browser.fill_in_sign_in("mira", "wrong", status=401))
 
 
 def test_an_inactive_account_is_told_so_only_after_the_right_password(site):
     site.users.deactivate("mira")
     browser = site.browser()
-    assert "not active" not in browser.sign_in(password="wrong", status=401)
-    assert "not active" in alert(browser.sign_in(status=403))
+    assert "not active" not in browser.fill_in_sign_in(password="wrong", status=401)
+    assert "not active" in alert(browser.fill_in_sign_in(status=403))
     assert browser.sign_in_json(status=403).json["status"] == "LOGIN_ERROR_ACTIVE"
 
 
@@ -106,21 +108,24 @@ def test_a_throttled_visitor_is_told_how_long_to_wait(wiki, clock):
     answer = browser.sign_in_json(status=429)
     assert answer.json["status"] == "LOGIN_ERROR_ATTEMPTS"
     assert answer.headers["Retry-After"] == "900"
-    assert "in 15 minutes" in alert(browser.sign_in(status=429))
+    assert "in 15 minutes" in alert(browser.fill_in_sign_in(status=429))
     clock.advance(minutes=14)
-    assert "in a minute" in alert(browser.sign_in(status=429))
+    assert "in a minute" in alert(browser.fill_in_sign_in(status=429))
 
 
 def test_an_unreachable_source_is_503(wiki, directory):
     directory.answers["login"] = LoginResult.unavailable()
-    page, answer = wiki.browser().sign_in(status=503), wiki.browser().sign_in_json(status=503)
+    page, answer = (
+        wiki.browser().fill_in_sign_in(status=503),
+        wiki.browser().sign_in_json(status=503),
+    )
     assert answer.json["status"] == "LOGIN_ERROR_EXTERNAL_AUTH"
     assert page.headers["Retry-After"] == answer.headers["Retry-After"] == "5"
 
 
 def test_a_failed_form_keeps_all_but_the_password_and_keeps_it_as_text(wiki):
     name, target = '"><script>{{ 7 * 7 }}', "/wiki/a?b='&c=d"
-    page = wiki.browser().sign_in(name, remember=True, next=target, status=401)
+    page = wiki.browser().fill_in_sign_in(name, remember=True, next=target, status=401)
     assert (page.form["username"].value, page.form["next"].value) == (name, target)
     assert page.form["remember"].checked
     assert PASSWORD not in page.text
@@ -141,5 +146,5 @@ def test_someone_signed_in_may_go_on_or_change_account(wiki):
     page = browser.get(LOGIN, {"next": "/wiki/staff"}, status=200)
     assert "signed in as mira" in page
     assert page.html.find("a", string="Continue")["href"] == "/wiki/staff"
-    browser.sign_in("sam")
+    browser.fill_in_sign_in("sam")
     assert browser.who() == "sam"
