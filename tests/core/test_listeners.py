@@ -14,9 +14,9 @@ def test_a_listener_hears_typed_events_of_its_own_site_alone(site, make_site, cl
     site.browser().sign_in("mira", "a guess", status=401)
     make_site().signed_in()
     site.signed_in().sign_out()
-    assert heard[0] == Event(
-        EventKind.SIGN_IN_FAILED, clock.now, "mira", "db", "192.0.2.1", "LOGIN_ERROR_PASSWORD"
-    )
+    facts = ("mira", "db", "192.0.2.1", "LOGIN_ERROR_PASSWORD")
+    user_id = site.users.find("mira").user_id
+    assert heard[0] == Event(EventKind.SIGN_IN_FAILED, clock.now, *facts, user_id=user_id)
     assert [event.kind for event in heard[1:]] == ["signed_in", "signed_out"]
     assert PASSWORD not in str([dataclasses.astuple(event) for event in heard])
 

@@ -6,6 +6,7 @@ import pytest
 from passlib.hash import sha256_crypt
 
 from authmw import (
+    LOGIN_SUCCESS,
     LOGIN_SUCCESS_CREATE_PROFILE,
     USER_FOUNDER,
     USER_IGNORE,
@@ -170,3 +171,19 @@ def test_store_password_keeps_the_latest_password(make_site, foo, store_password
     local = make_site(method="db")
     assert attempt(local, "mira", PASSWORD) == 401
     assert attempt(local, "mira", "a newer one") == latest
+
+
+@pytest.mark.parametrize(("given", "stored"), [(7, "7"), ("a-1", "a-1"), ("", None), ([7], None)])
+def test_a_profiles_source_id(foo_site, foo, given, stored):
+    foo.people["mira"] = Profile("mira", source_id=given)
+    browser = foo_site.signed_in()
+    foo.answers["validate_session"] = Profile("mira")
+    assert browser.seen()["user"]["source_id"] == stored
+
+
+def test_only_the_owning_method_sets_the_source_id(foo_site, foo):
+    mira = foo_site.users.add("mira")
+    foo.answers["login"] = answer(LOGIN_SUCCESS, {"user_id": mira.user_id})
+    foo.answers["validate_session"] = Profile("mira", "new@example.test", source_id="7")
+    seen = foo_site.signed_in().seen()["user"]
+    assert (seen["user_email"], seen["source_id"]) == ("new@example.test", None)

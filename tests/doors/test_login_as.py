@@ -206,3 +206,21 @@ def test_importing_it_needs_no_test_library_and_authmw_alone_does_not_import_it(
         "print(*{'flask', 'werkzeug', 'webtest', 'pytest'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], timeout=60).strip() == b""
+
+
+def test_the_address_and_source_id_change_only_when_given(site):
+    browser = site.browser()
+    login_as(browser, "noor", email="noor@example.test", source_id=7)
+    noor = login_as(browser, "noor")
+    assert (noor.user_email, noor.source_id) == ("noor@example.test", "7")
+    assert browser.seen()["user"] == noor.as_dict()
+
+
+@pytest.mark.parametrize(
+    ("methods", "given"), [([], {}), ([], {"method": "foo"}), (["db"], {"method": "foo"})]
+)
+def test_the_real_user_of_an_outside_method_can_still_sign_in(make_site, foo, methods, given):
+    site = make_site(method=[*methods, foo])
+    mira = login_as(browser := site.browser(), "mira", **given)
+    assert (browser.who(), foo.calls) == ("mira", [])
+    assert site.signed_in().seen()["user"]["user_id"] == mira.user_id

@@ -241,3 +241,14 @@ def test_way_in(make_site, clock, way, state):
     world.become(state)
     next(visit, None)
     assert world.result() == TABLE[way][STATES.index(state)]
+
+
+@pytest.mark.parametrize("way", TABLE)
+def test_before_login_can_refuse_each_way_that_opens_a_session(make_site, clock, way):
+    world = World(make_site, clock, way in LOCAL)
+    visit = getattr(world, way)()
+    next(visit)
+    world.restart(before_login=lambda user, request: "Not now.")
+    world.become("ordinary")
+    next(visit, None)
+    assert world.result() == ("in" if way in ("session", "token", "token_with_factor") else "out")

@@ -38,12 +38,16 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     assert {name: groups_of(live, name) for name in expected} == expected
     assert (groups_of(live, "mira"), groups_of(live, "root")) == (["Rédaction"], ["admins"])
     assert attempt(live, "root")["user_type"] == 0
+    ids = {user.username: user.source_id for user in live.users.all()}
     for name in [*HASHERS, "Élodie", "Mira", "root"]:
         live.users.delete(name)
 
     assert "10 created" in run_import("django", project.url)
     site = make_site()
     assert {name: groups_of(site, name) for name in expected} == expected
+    assert {name: site.users.find(name).source_id for name in ids} == ids
+    theirs = {name: str(id) for name, id in project.run("SELECT username, id FROM auth_user")}
+    assert ids == {name: theirs[name] for name in ids}
     mira = attempt(site)
     assert (mira["groups"], mira["user_email"]) == (["Rédaction", "admins"], "mira@example.test")
     assert (mira["is_admin"], attempt(site, "root")["is_admin"]) == (False, True)

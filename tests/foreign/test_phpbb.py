@@ -173,3 +173,8 @@ def test_a_rename_keeps_the_session_and_a_ban_ends_it(board, make_site, clock):
     assert browser.who() is None
     clock.advance(600)
     assert groups_of(site, "mirabel") == []
+
+
+def test_a_member_keeps_their_id_as_source_id(moved, board):
+    board.add(54, "Mira")
+    assert attempt(moved("phpbb", board.url))["source_id"] == "54"

@@ -15,6 +15,7 @@ from authmw.passwords.hashing import Hasher
 from authmw.plugins import sql
 from authmw.store.foreign.database import ForeignDatabase
 from authmw.testing import PluginConformance
+from tests.core.fakes import sql as run_sql
 from tests.doors.visiting import ROOT, Visit
 from tests.foreign.sources import (
     BY_NAME,
@@ -239,3 +240,13 @@ def test_the_example_under_gunicorn(tmp_path):
     serve = [gunicorn, "--paste", "sql.ini", "--preload", "-w2", "--no-control-socket"]
     with Server([*serve, "-b", f"{LOOPBACK}:{port}"], port=port, cwd=tmp_path) as server:
         assert Visit(server, "/reports/").sign_in().text == "Figures"
+
+
+def test_the_row_has_the_id_from_the_table(make_site, own, database_url):
+    settings = {"method": "staff", "staff": {"plugin": "sql", **own}}
+    browser = make_site(settings).signed_in()
+    assert browser.seen()["user"]["source_id"] == "7"
+    # As an earlier release left it, under a name that no migration could know.
+    run_sql(database_url, "UPDATE authmw_users SET source_id = NULL")
+    browser.app = (restarted := make_site(settings)).browser().app
+    assert browser.seen()["user"]["source_id"] == restarted.users.find("mira").source_id == "7"

@@ -52,9 +52,9 @@ def test_every_column_and_the_escapes_of_an_export(read):
 
 def test_beside_a_username_a_name_is_left_out_with_a_remark(read, caplog):
     assert read("id,name,username,is_staff", ["1", "Mira O", "mira", "1"]) == [
-        Newcomer("line 2", "mira")
+        Newcomer("line 2", "mira", source_id="1")
     ]
-    assert "left out: 'id', 'name', 'is_staff'" in caplog.text
+    assert "left out: 'name', 'is_staff'" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -26,12 +26,16 @@ SESSION = """
 """
 
 
-@pytest.mark.parametrize("database_kind", DATABASES)
-def test_a_session_comes_through_the_upgrade_and_has_no_factor(database_url, make_site, clock):
+def upgrade_to(revision, database_url):
     with closing(Database(database_url)) as database, database.transaction() as connection:
         setup = config.Config(attributes={"connection": connection})
         setup.set_main_option("script_location", next(iter(migrations.__path__)))
-        command.upgrade(setup, "0001")
+        command.upgrade(setup, revision)
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_a_session_comes_through_the_upgrade_and_has_no_factor(database_url, make_site, clock):
+    upgrade_to("0001", database_url)
     token = new_token()
     sql(database_url, USER, yes=True, no=False)
     sql(database_url, SESSION, hash=digest(token), now=clock.now, later=clock.now + 60, yes=True)
@@ -39,3 +43,24 @@ def test_a_session_comes_through_the_upgrade_and_has_no_factor(database_url, mak
     assert make_site(secret=SECRET).browser(mount="").who(headers=headers) == "mira"
     strict = make_site(secret=SECRET, features="totp", require_mfa="everyone")
     assert strict.browser(mount="").who(headers=headers) is None
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_accounts_of_the_sql_method_get_their_source_id(database_url, make_site):
+    upgrade_to("0002", database_url)
+    accounts = {
+        "mira": ("sql", "12/mira", "12"),
+        "noor": ("sql", "13/2024-05-01T10:00:00", "13"),
+        "a/b": ("sql", "eu/14/a/b", "eu/14"),
+        "unclear": ("sql", "eu/15/2024", None),
+        "unclaimed": ("sql", None, None),
+        "ines": ("ldap", "16/ines", None),
+    }
+    for name, (method, external_id, _) in accounts.items():
+        row = USER.replace("7, 'mira', 'mira'", ":id, :name, :name").replace("'db'", ":method")
+        values = {"id": list(accounts).index(name) + 2, "name": name, "method": method}
+        sql(database_url, row, yes=True, no=False, **values)
+        update = "UPDATE authmw_users SET external_id = :external_id WHERE username = :name"
+        sql(database_url, update, external_id=external_id, name=name)
+    found = {user.username: user.source_id for user in make_site().users.all()}
+    assert found == {name: expected for name, (_, _, expected) in accounts.items()}

@@ -12,6 +12,7 @@ from tests.web.raw import wsgi_text
 pytestmark = pytest.mark.every_database
 
 FIELDS = {"user_id", "username", "user_email", "user_type", "group_id", "groups", "is_admin"}
+FIELDS |= {"source_id"}
 
 
 @pytest.fixture

@@ -1,0 +1,161 @@
+"""`before_login` and `listeners`. test_ways_in.py has the refusal on every way in."""
+
+import sys
+from types import ModuleType
+
+import pytest
+from markupsafe import Markup
+
+from authmw import AccountError, ConfigError, EventKind, Profile
+from authmw.testing import login_as
+from tests.core.fakes import Directory, attempt, count
+from tests.doors.visiting import ROOT
+from tests.features.doing import AUTH, enter_code, set_up_app, submit
+from tests.support.site import PASSWORD, SAME_ORIGIN
+from tests.test_docs import blocks
+
+NEW = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
+
+
+class Hook:
+    def __init__(self):
+        self.answer, self.asked = None, []
+
+    def __call__(self, user, request):
+        self.asked.append((user.username, request.path))
+        return self.answer(user, request) if callable(self.answer) else self.answer
+
+
+@pytest.fixture
+def hook():
+    return Hook()
+
+
+@pytest.fixture
+def site(make_site, hook):
+    site = make_site(before_login=hook)
+    site.users.add("mira", PASSWORD, "mira@example.test")
+    return site
+
+
+def test_it_is_asked_once_for_a_session_and_not_for_each_request(site, hook):
+    assert site.signed_in().who() == "mira"
+    assert hook.asked == [("mira", f"{AUTH}/login")]
+
+
+def test_its_message_is_shown_as_text_and_recorded(site, hook, database_url):
+    hook.answer, heard = Markup("Pay <b>first</b> {now}."), []
+    site.auth.add_listener(heard.append)
+    assert "Pay &lt;b&gt;first&lt;/b&gt; {now}." in site.browser().sign_in(status=403).text
+    answer = site.browser().sign_in_json(remember=True, status=403).json
+    assert (answer["status"], answer["message"]) == ("LOGIN_ERROR_ACTIVE", str(hook.answer))
+    assert count(database_url, "sessions") == count(database_url, "keys") == 0
+    assert {(one.kind, one.username) for one in heard} == {(EventKind.SIGN_IN_FAILED, "mira")}
+    assert "Pay" in heard[0].detail
+
+
+def test_a_refusal_is_no_wrong_guess(site, hook):
+    hook.answer = "Not now."
+    assert {attempt(site, password=PASSWORD) for _ in range(12)} == {403}
+
+
+def test_it_is_not_asked_until_all_credentials_are_accepted(site, hook, clock):
+    app = set_up_app(site.signed_in(), clock)
+    site.users.add("gone", PASSWORD)
+    site.users.deactivate("gone")
+    hook.asked.clear()
+    statuses = [attempt(site), attempt(site, "nobody"), attempt(site, "gone", PASSWORD)]
+    browser = site.signed_in()
+    submit(browser.get(f"{AUTH}/mfa"), 401, code="not a code")
+    assert (statuses, hook.asked) == ([401, 401, 403], [])
+    enter_code(browser, app.code())
+    assert (browser.who(), len(hook.asked)) == ("mira", 1)
+
+
+def test_it_is_not_asked_about_a_copied_remember_me_key(site, hook):
+    browser = site.signed_in(remember=True)
+    copy = browser.cookie("remember")
+    for _ in range(2):
+        site.clock.advance(hours=2)
+        assert browser.who() == "mira"
+    hook.answer, hook.asked = "Not now.", []
+    assert (site.who(copy), hook.asked) == (None, [])
+    assert browser.who() is None  # the theft was noticed all the same
+
+
+def test_a_remembered_user_is_a_guest_for_as_long_as_it_refuses(site, hook):
+    browser = site.signed_in(remember=True)
+    browser.forget()
+    hook.answer = "Not now."
+    assert [browser.who() for _ in range(3)] == [None] * 3
+    hook.answer = lambda *_: 1 / 0
+    browser.get("/wiki/about", status=503)
+    hook.answer = None
+    assert browser.who() == "mira"
+
+
+def test_autologin_gives_a_guest_or_503(make_site, hook):
+    browser = make_site(method=Directory(autologin=Profile("mira")), before_login=hook).browser()
+    hook.answer = "Not now."
+    assert (browser.who(), browser.cookies) == (None, {})
+    hook.answer = lambda *_: 1 / 0
+    browser.get("/wiki/about", status=503)
+
+
+@pytest.mark.parametrize(
+    "answer", [True, False, "", 0, lambda user, request: int(request.POST["password"])]
+)
+def test_a_fault_lets_nobody_in_and_logs_no_password(site, hook, answer, caplog):
+    hook.answer, browser = answer, site.browser()
+    assert "Retry-After" in browser.sign_in(status=503).headers
+    assert browser.who() is None
+    assert "before_login" in caplog.text
+    assert PASSWORD not in caplog.text
+
+
+@pytest.mark.every_database
+def test_it_may_change_the_account(site, hook):
+    hook.answer = lambda user, request: site.users.add_to_group(user, "seen")
+    assert site.browser().sign_in_json().json["user"]["groups"] == ["seen"]
+    hook.answer = lambda user, request: site.users.deactivate(user)
+    site.browser().sign_in(status=403)
+
+
+def test_someone_who_registers_can_be_refused(site, hook):
+    hook.answer, browser = "Not yet.", site.browser()
+    submit(browser.get(f"{AUTH}/register"), email="kim@example.test")
+    assert "Not yet." in submit(browser.get(site.inbox.link()), 403, username="kim", **NEW)
+    assert browser.who() is None
+
+
+def test_a_refusal_after_a_change_of_password_says_that_it_has_changed(site, hook):
+    browser, hook.answer = site.signed_in(), "Not now."
+    fields = {"old_password": PASSWORD, **NEW}
+    page = browser.post(f"{AUTH}/account/password", fields, SAME_ORIGIN, status=403)
+    page.mustcontain("Your password has been changed", "Not now.")
+    assert browser.who() is None
+
+
+def test_login_as_reports_a_refusal(site, hook):
+    hook.answer = "Not now."
+    with pytest.raises(AccountError, match="refused 'mira': Not now"):
+        login_as(site.browser(), "mira")
+
+
+def test_the_manuals_functions_work_by_their_names(make_site, monkeypatch, caplog):
+    page, module = ROOT / "docs/hooks.md", ModuleType("mysite.auth")
+    exec(blocks(page, "python")[0], vars(module))
+    monkeypatch.setitem(sys.modules, "mysite.auth", module)
+    site = make_site(dict(line.split(" = ") for line in blocks(page, "ini")[0].splitlines()[2:]))
+    mira = site.users.add("mira", PASSWORD)
+    assert f"User {mira.user_id} is new." in caplog.messages
+    assert "Your subscription has ended." in site.browser().sign_in(status=403)
+    site.users.add_to_group(mira, "subscribers")
+    assert site.signed_in().who() == "mira"
+
+
+@pytest.mark.parametrize("key", ["before_login", "listeners"])
+@pytest.mark.parametrize("name", ["nowhere:check", "os:sep", "asyncio:sleep", "a b:"])
+def test_a_name_that_is_no_function_stops_the_start(make_site, key, name):
+    with pytest.raises(ConfigError, match=f"{key}: "):
+        make_site({key: name})
