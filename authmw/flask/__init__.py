@@ -1,21 +1,23 @@
 """For a Flask application that is wrapped in AuthMiddleware.
 
-`current_user` is the user row, false for a guest, and `current_auth` is the handle on the
-session. Once this module is imported, templates have both too.
+`current_user` is the user row, or the application's own object if it has a `user_loader`. It is
+false for a guest. `current_auth` is the handle on the session. Once this module is imported,
+templates have both too.
 """
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
-from flask import Flask, before_render_template, current_app, request
+from flask import Flask, before_render_template, current_app
 from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 
 from authmw.core.access import Need
 from authmw.core.names import group_name
-from authmw.errors import ConfigError
-from authmw.model import User
+from authmw.flask import login_manager
+from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
+from authmw.model import GUEST, User
 from authmw.web.handle import Auth
 
 __all__ = [
@@ -24,23 +26,34 @@ __all__ = [
     "fresh_login_required",
     "group_required",
     "login_required",
+    "user_loader",
 ]
 
 _P = ParamSpec("_P")
+_Loader = TypeVar("_Loader", bound=Callable[[User], object])
 
 
-def _from_middleware(key: str) -> Any:
-    if key not in request.environ:
-        # Not a RuntimeError, which a proxy's truth test would swallow.
-        raise ConfigError(
-            "This request did not pass through AuthMiddleware. Wrap the application: "
-            "app.wsgi_app = AuthMiddleware(app.wsgi_app). In a test, use app.test_client()."
-        )
-    return request.environ[key]
+current_user = cast(User, LocalProxy(lambda: application_user() or GUEST))
+current_auth = cast(Auth, LocalProxy(auth_handle))
 
 
-current_user = cast(User, LocalProxy(lambda: _from_middleware("authmw.user")))
-current_auth = cast(Auth, LocalProxy(lambda: _from_middleware("authmw.auth")))
+def user_loader(app: Flask) -> Callable[[_Loader], _Loader]:
+    """Register a function from the user row to the application's own object for that user.
+
+    The object becomes `current_user`, both here and in Flask-Login. The function is called when it
+    is first needed, at most once a request, and never for a guest. If it returns None, or an object
+    whose `is_active` is false, the visitor is anonymous and protected views answer 403.
+    """
+    if not isinstance(app, Flask):
+        raise TypeError("Name the application, as in @user_loader(app).")
+
+    def register(loader: _Loader) -> _Loader:
+        app.before_request(login_manager.redirect_old_login_view)
+        app.extensions[LOADER] = loader
+        login_manager.take_over(app)
+        return loader
+
+    return register
 
 
 def login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturnValue]:
@@ -71,7 +84,7 @@ def _guarded(
 
     @wraps(view)
     def guarded(*args: _P.args, **kwargs: _P.kwargs) -> ResponseReturnValue:
-        if not need.allows(current_user):
+        if not need.allows(user_row()) or application_user() is None:
             return current_app.make_response(current_auth.challenge)
         if fresh and not current_auth.is_fresh:
             return current_app.make_response(current_auth.reauthenticate)

@@ -1,0 +1,56 @@
+"""Who the request in hand is from: our user row, and the application's own object for it."""
+
+from typing import Any
+
+from flask import current_app, request
+
+from authmw.errors import ConfigError
+from authmw.model import User
+from authmw.web.handle import Auth
+
+LOADER = "authmw.user_loader"  # a key of `app.extensions`
+_LOADED = "_authmw_loaded_user"  # an attribute of the request, since `g` can outlive one
+
+
+def user_row() -> User:
+    row: User = _from_middleware("authmw.user")
+    return row
+
+
+def auth_handle() -> Auth:
+    auth: Auth = _from_middleware("authmw.auth")
+    return auth
+
+
+def application_user() -> Any:
+    """Return the loader's object, or our row if there is no loader.
+
+    Return None for a guest, and for a user whom the application does not accept.
+    """
+    row, loader = user_row(), current_app.extensions.get(LOADER)
+    if not row or loader is None:
+        return row or None
+    if not hasattr(request, _LOADED):
+        # If the loader raises, the error page sees nobody and does not call it again.
+        setattr(request, _LOADED, None)
+        user = current_app.ensure_sync(loader)(row)
+        if user and _is_active(user):
+            setattr(request, _LOADED, user)
+    return getattr(request, _LOADED)
+
+
+def _is_active(user: Any) -> bool:
+    # The class is asked first, so that an AttributeError inside a property does not mean yes.
+    has_flag = hasattr(type(user), "is_active") or hasattr(user, "is_active")
+    return bool(user.is_active) if has_flag else True
+
+
+def _from_middleware(key: str) -> Any:
+    if key not in request.environ:
+        # Not a RuntimeError, which a proxy's truth test would swallow.
+        raise ConfigError(
+            "This request did not pass through AuthMiddleware. Wrap the application: "
+            "app.wsgi_app = AuthMiddleware(app.wsgi_app). In a test, use app.test_client(), or "
+            "app.test_request_context(environ_overrides=authmw.testing.environ_for(user))."
+        )
+    return request.environ[key]

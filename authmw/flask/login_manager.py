@@ -1,0 +1,159 @@
+"""Makes Flask-Login follow authmw, in each application that has a user loader.
+
+Flask-Login's public hooks cannot stop it from believing its own cookies, or `login_user()`. So
+four methods of the application's `LoginManager` are replaced.
+"""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from flask import (
+    Flask,
+    appcontext_pushed,
+    current_app,
+    g,
+    redirect,
+    request,
+    request_started,
+    request_tearing_down,
+    session,
+)
+from flask.typing import ResponseReturnValue
+
+from authmw.errors import ConfigError
+from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
+from authmw.model import GUEST
+
+log = logging.getLogger("authmw")
+
+_SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember", "_remember_seconds")
+
+
+@appcontext_pushed.connect
+def take_over(app: Flask) -> None:
+    """Runs for each new context, because Flask-Login may be set up after the loader.
+
+    A `before_request` function would miss the contexts that Flask-SocketIO makes for events.
+    """
+    manager = _manager_of(app)
+    if manager is None or vars(manager).keys() >= _REPLACEMENTS.keys():
+        return
+    if missing := [name for name in _REPLACEMENTS if not hasattr(type(manager), name)]:
+        raise ConfigError(
+            f"authmw cannot work with this Flask-Login: its LoginManager has no {missing[0]}. "
+            "Install Flask-Login 0.6.3."
+        )
+    vars(manager).update({name: partial(_call, manager, name) for name in _REPLACEMENTS})
+
+
+def redirect_old_login_view() -> ResponseReturnValue | None:
+    """Send requests for `login_view` to our form. The old view would test passwords unthrottled."""
+    manager = _manager_of(current_app)
+    if manager is None:
+        return None
+    old_views = {manager.login_view, *manager.blueprint_login_views.values()} - {None}
+    if old_views.isdisjoint([request.endpoint, request.script_root + request.path]):
+        return None
+    if user_row() and application_user() is None:
+        return current_app.make_response(auth_handle().challenge)
+    if user_row() and request.method in ("GET", "HEAD"):
+        return None  # the view may be a home page too, or know where a signed-in user goes
+    target = request.args.get("next", "")
+    if target.startswith(request.host_url):
+        target = "/" + target.removeprefix(request.host_url)
+    return redirect(auth_handle().login_url(target), 303)
+
+
+def _manager_of(app: Flask) -> Any:
+    return getattr(app, "login_manager", None) if LOADER in app.extensions else None
+
+
+def _call(manager: Any, name: str, *args: Any, **kwargs: Any) -> Any:
+    # A factory's applications share one manager, and some of them may have no loader.
+    has_loader = LOADER in current_app.extensions
+    method = _REPLACEMENTS[name] if has_loader else getattr(type(manager), name)
+    return method(manager, *args, **kwargs)
+
+
+@request_started.connect
+def _start_request(app: Flask) -> None:
+    if _manager_of(app) is not None:
+        take_over(app)  # the context may be older than the manager
+        _forget_user(app)
+        _reset_session_keys()
+
+
+@request_tearing_down.connect
+def _forget_user(app: Flask, **_: Any) -> None:
+    # Flask-Login caches the user in `g`, which lasts as long as a test keeps its context pushed.
+    if _manager_of(app) is not None:
+        g.pop("_login_user", None)
+
+
+def _reset_session_keys() -> None:
+    """Drop what Flask-Login has stored, and put our freshness where `login_fresh()` looks."""
+    # The methods of `dict` do not mark the session as modified, so no cookie is sent for this.
+    stored: Any = session._get_current_object()  # type: ignore[attr-defined]
+    plain = dict if isinstance(stored, dict) else type(stored)
+    for key in _SESSION_KEYS:
+        plain.pop(stored, key, None)
+    if request.environ.get("authmw.user") and auth_handle().is_fresh:
+        plain.update(stored, _fresh=True)
+
+
+def _load_user(manager: Any) -> None:
+    _send_signal("user_accessed")
+    _reset_session_keys()
+    g._login_user = application_user() or manager.anonymous_user()
+
+
+def _change_user(manager: Any, user: object = None) -> None:
+    """`login_user()` calls this with its user, and `logout_user()` with none."""
+    if user is None:
+        _sign_out()
+        g._login_user = manager.anonymous_user()
+        return
+    log.warning(
+        "login_user() was called in %s, and signed nobody in: only authmw does that now. "
+        "Redirect to authmw.flask.current_auth.login_url() instead.",
+        request.endpoint or "a request with no view",
+    )
+    _load_user(manager)
+
+
+def _sign_out() -> None:
+    if not user_row():
+        return
+    auth = auth_handle()
+    auth.sign_out()
+    request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
+    # The session holds the leaver's data. Once it is emptied, it can carry a flashed message.
+    if auth._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
+        for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
+            del session[key]
+
+
+def _unauthorized(_manager: Any) -> ResponseReturnValue:
+    _send_signal("user_unauthorized")
+    return current_app.make_response(auth_handle().challenge)
+
+
+def _needs_refresh(_manager: Any) -> ResponseReturnValue:
+    _send_signal("user_needs_refresh")
+    return current_app.make_response(auth_handle().reauthenticate)
+
+
+def _send_signal(name: str) -> None:
+    import flask_login
+
+    getattr(flask_login, name).send(current_app._get_current_object())  # type: ignore[attr-defined]
+
+
+_REPLACEMENTS: dict[str, Callable[..., Any]] = {
+    "_load_user": _load_user,
+    "_update_request_context_with_user": _change_user,
+    "unauthorized": _unauthorized,
+    "needs_refresh": _needs_refresh,
+}
