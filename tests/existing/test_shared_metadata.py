@@ -4,10 +4,11 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy import orm
 
-from authmw import ANONYMOUS, AuthError
+from authmw import ANONYMOUS, AccountError, AuthError
 from authmw.sqlalchemy import users_table
 from tests.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
 from tests.support.site import PASSWORD
+from tests.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.empty_database
 
@@ -47,6 +48,29 @@ def test_the_database_enforces_a_foreign_key(site, metadata, engine):
         connection.execute(insert, {"owner_id": site.users.find("mira").user_id})
     with pytest.raises(sa.exc.IntegrityError), engine.begin() as connection:
         connection.execute(insert, {"owner_id": 999})
+
+
+@everywhere
+def test_a_row_that_refers_to_a_user_keeps_them_from_being_deleted(site, metadata, engine):
+    metadata.create_all(engine)
+    owner = site.users.find("mira").user_id
+    with engine.begin() as connection:
+        connection.execute(metadata.tables["notes"].insert(), {"owner_id": owner})
+    with pytest.raises(AccountError):
+        site.users.delete("mira")
+    assert site.users.get(owner)
+
+
+@everywhere
+def test_the_manual_s_notes_are_deleted_with_their_owner(site, engine):
+    models = {}
+    exec(blocks(ROOT / "docs/existing/database.md", "python")[0], models)
+    models["Base"].metadata.create_all(engine)
+    with orm.Session(engine) as session:
+        session.add(models["Note"](owner_id=site.users.find("mira").user_id))
+        session.commit()
+        site.users.delete("mira")
+        assert session.scalars(sa.select(models["Note"])).all() == []
 
 
 @everywhere
