@@ -70,4 +70,6 @@ def _with(summary: Counted, event: Event) -> Counted:
     differing: dict[str, Any] = {
         name: "" for name in facts if getattr(first, name) != getattr(event, name)
     }
+    if first.user_id != event.user_id:
+        differing["user_id"] = None
     return Counted(dataclasses.replace(first, **differing), summary.occurrences + 1)

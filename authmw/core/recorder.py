@@ -119,10 +119,10 @@ def _store(connection: Connection, rows: Sequence[Counted]) -> None:
             events.add_to_day(connection, day, totals)
 
 
-def _stored(event: Event, occurrences: int) -> tuple[events.Row, str, str]:
+def _stored(event: Event, occurrences: int) -> tuple[events.Row, int | None, str, str]:
     facts = (event.username, event.method, event.address, event.detail, event.actor)
     row = events.Row(0, event.time, event.kind.value, *facts, occurrences)
-    return row, _key(event.username), _key(event.actor)
+    return row, event.user_id, _key(event.username), _key(event.actor)
 
 
 def _key(name: str) -> str:

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from authmw.store import statements
 from authmw.store.database import Connection
-from authmw.store.schema import event_days, events, users
+from authmw.store.schema import event_days, events
 
 
 class Row(NamedTuple):
@@ -50,29 +50,22 @@ _WIDTHS = {name: events.c[name].type.length for name in _TEXTS}  # type: ignore[
 _JOINERS = "\u200c\u200d"
 _NEWEST_FIRST = (events.c.time.desc(), events.c.event_id.desc())
 _ROWS = sa.select(*(events.c[name] for name in Row._fields)).order_by(*_NEWEST_FIRST)
-# A row that was held back must not pass to someone who has taken the name since.
-_INSERT = events.insert().values(
-    user_id=sa.select(users.c.user_id)
-    .where(users.c.name_key == sa.bindparam("holder"), users.c.created_at <= sa.bindparam("as_of"))
-    .scalar_subquery()
-)
 
 
-def insert(connection: Connection, rows: Sequence[tuple[Row, str, str]]) -> None:
-    """Add rows, each with the canonical forms of its username and actor. Ids are ignored."""
-    connection.execute(_INSERT, [_values(*one) for one in rows])
+def insert(connection: Connection, rows: Sequence[tuple[Row, int | None, str, str]]) -> None:
+    """Add rows, each with its user's id and the canonical forms of its username and actor."""
+    connection.execute(events.insert(), [_values(*one) for one in rows])
 
 
-def _values(row: Row, name_key: str, actor_key: str) -> dict[str, Any]:
+def _values(row: Row, user_id: int | None, name_key: str, actor_key: str) -> dict[str, Any]:
     return {
         **{name: _storable(getattr(row, name), width) for name, width in _WIDTHS.items()},
         "time": row.time,
         "kind": row.kind,
         "occurrences": row.occurrences,
+        "user_id": user_id,
         "name_key": name_key,
         "actor_key": actor_key,
-        "holder": name_key,
-        "as_of": row.time,
     }
 
 
