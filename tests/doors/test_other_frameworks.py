@@ -1,6 +1,5 @@
-"""The manual's Bottle, Django and Dash sections, run as they are written."""
+"""The manual's Bottle and Dash sections, run as they are written."""
 
-import json
 import re
 import sys
 from contextlib import closing
@@ -12,38 +11,11 @@ import pytest
 from webtest import TestApp
 
 from authmw.testing import login_as
-from tests.doors.visiting import ROOT, run
+from tests.doors.visiting import ROOT
 
 pytestmark = pytest.mark.every_database
 
 MANUAL = (ROOT / "docs/frameworks.md").read_text()
-
-DJANGO_URLS = """
-from django.contrib.auth.decorators import login_required
-from django.http import JsonResponse
-
-def who(request):
-    return JsonResponse([request.user.username, request.META["authmw.user"].username], safe=False)
-
-urlpatterns += [path("", login_required(who))]
-"""
-# In a process of its own, since Django's settings are global.
-DJANGO_VISIT = """
-import json
-from django.core.management import call_command
-from webtest import TestApp
-from authmw.testing import login_as
-from mysite.wsgi import application
-
-call_command("migrate", verbosity=0)
-client = TestApp(application)
-seen = [client.get("/").location]
-for name in ("zo\\u00eb", "mira"):
-    login_as(client, name)
-    seen.append(client.get("/").json)
-application.users.end_sessions("mira")
-print(json.dumps([*seen, client.get("/").location]))
-"""
 
 
 def snippets(heading):
@@ -70,18 +42,6 @@ def test_bottle(load):
         assert client.get("/").location.endswith("/auth/login?next=/")
         login_as(client, "zoë")
         assert client.get("/").json == {"hello": "zoë"}
-
-
-@pytest.mark.system
-def test_django(tmp_path):
-    run(sys.executable, "-m", "django", "startproject", "mysite", ".", cwd=tmp_path)
-    additions = {re.search(r"mysite/\w+\.py", one)[0]: one for one in snippets("Django")}
-    for name, text in {**additions, "mysite/urls.py": DJANGO_URLS}.items():
-        with (tmp_path / name).open("a", encoding="utf-8") as file:
-            file.write(text)
-    guest, *users, revoked = json.loads(run(sys.executable, "-c", DJANGO_VISIT, cwd=tmp_path))
-    assert users == [["zoë", "zoë"], ["mira", "mira"]]
-    assert guest == revoked == "/auth/login?next=/"
 
 
 class Dash:

@@ -1,0 +1,10 @@
+"""The app's configuration, which Django finds by itself."""
+
+from django.apps import AppConfig
+
+
+class AuthmwConfig(AppConfig):
+    name = "authmw.django"
+    label = "authmw_django"
+    verbose_name = "authmw"
+    default_auto_field = "django.db.models.BigAutoField"

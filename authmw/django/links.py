@@ -1,0 +1,71 @@
+"""Which Django user an account is, and whether that user is staff."""
+
+from typing import Any
+
+from django.contrib.auth.base_user import AbstractBaseUser
+from django.db import IntegrityError, router, transaction
+
+from authmw.django.models import Link
+from authmw.django.users import former_user, has_field, new_user
+from authmw.model import User
+
+__all__ = ["link_user"]
+
+_ATTEMPTS = 3
+
+
+def link_user(account: User, user: AbstractBaseUser) -> None:
+    """Make an account sign in as a Django user, in place of any link that either of them had."""
+    if not account:
+        raise ValueError("A guest cannot be linked to a Django user.")
+    with _atomic():
+        for link in {*Link.objects.filter(user=user), *Link.objects.filter(**_key(account))}:
+            _follow_administrator(link, is_admin=False)
+            link.delete()
+        Link.objects.create(user=user, **_key(account))
+
+
+def user_for(account: User) -> AbstractBaseUser:
+    """Return the account's Django user, who is adopted or created at first sight."""
+    link = _find_or_make(account)
+    _follow_administrator(link, account.is_admin)
+    return link.user
+
+
+def _find_or_make(account: User, attempts: int = _ATTEMPTS) -> Any:
+    try:
+        return Link.objects.select_related("user").get(**_key(account))
+    except Link.DoesNotExist:
+        pass
+    # Read before the transaction begins: SQLite does not wait for a lock in one that has read.
+    user = former_user(account)
+    if user is None or Link.objects.filter(user=user).exists():
+        user = new_user(account)
+    try:
+        with _atomic():
+            if user._state.adding:
+                user.save(force_insert=True)
+            return Link.objects.create(user=user, **_key(account))
+    except IntegrityError:  # a parallel request made the link first, or took the name
+        if attempts == 1:
+            raise
+    return _find_or_make(account, attempts - 1)
+
+
+def _follow_administrator(link: Link, is_admin: bool) -> None:
+    """Make an administrator staff, and undo only that when they cease to be one."""
+    user = link.user
+    if not has_field("is_staff") or (user.is_staff if is_admin else not link.granted_staff):
+        return
+    user.is_staff = link.granted_staff = is_admin
+    with _atomic():
+        link.save(update_fields=["granted_staff"])
+        user.save(update_fields=["is_staff"])
+
+
+def _key(account: User) -> dict[str, object]:
+    return {"account_id": account.user_id, "account_name": account.username}
+
+
+def _atomic() -> Any:
+    return transaction.atomic(using=router.db_for_write(Link))

@@ -1,0 +1,129 @@
+"""The Django middleware that makes `request.user` follow authmw."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.base_user import AbstractBaseUser
+from django.contrib.auth.middleware import AuthenticationMiddleware, RemoteUserMiddleware
+from django.contrib.auth.models import AnonymousUser
+from django.contrib.auth.signals import user_logged_in, user_logged_out
+from django.dispatch import receiver
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils.module_loading import import_string
+from webob import Request
+
+from authmw.django import login_pages, sessions
+from authmw.django.links import user_for
+from authmw.errors import ConfigError
+from authmw.web.handle import Auth
+
+__all__ = ["UserMiddleware"]
+
+log = logging.getLogger("authmw")
+
+
+@dataclass
+class _Visit:
+    """What authmw says of a request. Unlike `request.user`, no view changes it."""
+
+    auth: Auth
+    user: AbstractBaseUser
+    provider_logout_url: str | None = None
+
+
+class UserMiddleware:
+    """Set `request.user` from authmw's user row, and leave signing in and out to authmw."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        _check_middleware_setting()
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        async def auser() -> AbstractBaseUser:
+            return request.user
+
+        visit = request._authmw = _visit(request)
+        request.user, request.auser = visit.user, auser
+        sessions.hand_over(request, visit.user)
+        response = self.get_response(request)
+        sessions.record_owner(request, visit.user)  # again, since the view may have cleared it
+        if visit.provider_logout_url and _is_for_a_browser(response):
+            return _in_place_of(response, HttpResponseRedirect(visit.provider_logout_url))
+        if login_pages.asks_for_login(request, response):
+            return _in_place_of(response, _challenge(request, visit.auth))
+        return response
+
+    def process_view(self, request: HttpRequest, *_: object) -> HttpResponse | None:
+        """Send the visitor to authmw's form in place of Django's, which checks old passwords."""
+        if not login_pages.is_login_view(request.resolver_match):
+            return None
+        auth = request._authmw.auth
+        return HttpResponseRedirect(auth.login_url(login_pages.destination(request)))
+
+
+def _check_middleware_setting() -> None:
+    listed = [one for one in map(import_string, settings.MIDDLEWARE) if isinstance(one, type)]
+
+    def places(kind: type) -> list[int]:
+        return [place for place, one in enumerate(listed) if issubclass(one, kind)]
+
+    if places(RemoteUserMiddleware):
+        raise ConfigError(
+            "Remove RemoteUserMiddleware from MIDDLEWARE. It signs users in by name, and "
+            "authmw.django.middleware.UserMiddleware takes its place."
+        )
+    djangos = places(AuthenticationMiddleware)
+    if not djangos or any(ours < djangos[-1] for ours in places(UserMiddleware)):
+        raise ConfigError(
+            "In MIDDLEWARE, put authmw.django.middleware.UserMiddleware directly after "
+            "django.contrib.auth.middleware.AuthenticationMiddleware."
+        )
+
+
+def _visit(request: HttpRequest) -> _Visit:
+    if "authmw.user" not in request.META:
+        raise ConfigError(
+            "This request did not pass through AuthMiddleware. Serve the project from wsgi.py, "
+            "not asgi.py, and end that file with: application = AuthMiddleware(application). "
+            "In a test, call client.defaults.update(authmw.testing.environ_for(...))."
+        )
+    account = request.META["authmw.user"]
+    user = user_for(account) if account else None
+    is_active = user is not None and user.is_active
+    return _Visit(request.META["authmw.auth"], user if is_active else AnonymousUser())
+
+
+# Django's test client sends these two signals with a request that has met no middleware.
+@receiver(user_logged_in)
+def _undo_login(request: HttpRequest, **_: Any) -> None:
+    if visit := getattr(request, "_authmw", None):
+        log.warning("Django's login() signs nobody in. Send the visitor to authmw's form instead.")
+        request.user = visit.user
+        sessions.record_owner(request, visit.user)
+
+
+@receiver(user_logged_out)
+def _sign_out(request: HttpRequest, **_: Any) -> None:
+    if visit := getattr(request, "_authmw", None):
+        visit.provider_logout_url = visit.auth.sign_out() or visit.provider_logout_url
+        visit.user = AnonymousUser()
+        # logout() flushes the session as soon as it has sent this signal.
+        visit.auth._keep_app_cookie(settings.SESSION_COOKIE_NAME)
+
+
+def _is_for_a_browser(response: HttpResponse) -> bool:
+    is_page = response.status_code == 200 and "text/html" in response.get("Content-Type", "")
+    return is_page or response.status_code in (302, 303)
+
+
+def _challenge(request: HttpRequest, auth: Auth) -> HttpResponse:
+    status, headers, body = Request(request.META).call_application(auth.challenge)
+    return HttpResponse(b"".join(body), status=int(status[:3]), headers=headers)
+
+
+def _in_place_of(original: HttpResponse, response: HttpResponse) -> HttpResponse:
+    response.cookies = original.cookies
+    return response

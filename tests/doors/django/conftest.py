@@ -1,0 +1,89 @@
+"""One Django project for this process, since Django's settings are global."""
+
+import shutil
+
+import django
+import pytest
+from django.conf import settings
+from django.core.management import call_command
+from django.core.wsgi import get_wsgi_application
+from django.db import connections
+from django.test import override_settings
+from django.urls import set_script_prefix
+
+from authmw.testing import login_as
+from tests.support.site import MOUNT
+
+MIDDLEWARE = [
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "authmw.django.middleware.UserMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+]
+CONTRIB = ("admin", "auth", "contenttypes", "messages", "sessions")
+TEMPLATES = {
+    "BACKEND": "django.template.backends.django.DjangoTemplates",
+    "APP_DIRS": True,
+    "OPTIONS": {"context_processors": ["django.contrib.auth.context_processors.auth"]},
+}
+
+
+@pytest.fixture(scope="session")
+def django_database(tmp_path_factory):
+    """Return the database's file, and a copy of it that holds empty tables."""
+    file = tmp_path_factory.mktemp("django") / "db.sqlite3"
+    settings.configure(
+        ALLOWED_HOSTS=["localhost", "testserver"],
+        DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": file}},
+        DEBUG_PROPAGATE_EXCEPTIONS=True,
+        INSTALLED_APPS=[*(f"django.contrib.{name}" for name in CONTRIB), "authmw.django"],
+        LOGGING_CONFIG=None,
+        MIDDLEWARE=MIDDLEWARE,
+        PASSWORD_HASHERS=["django.contrib.auth.hashers.MD5PasswordHasher"],
+        ROOT_URLCONF="tests.doors.django.urls",
+        SECRET_KEY="a key for these tests alone",
+        STATIC_URL="/static/",
+        TEMPLATES=[TEMPLATES],
+    )
+    django.setup()
+    call_command("migrate", verbosity=0)
+    connections.close_all()
+    return file, shutil.copy(file, file.with_name("empty.sqlite3"))
+
+
+@pytest.fixture(autouse=True)
+def people(django_database):
+    """Django's users, of whom each test begins with none."""
+    from django.contrib.auth.models import User
+
+    file, empty = django_database
+    shutil.copy(empty, file)
+    yield User.objects
+    connections.close_all()
+    set_script_prefix("/")
+
+
+@pytest.fixture
+def make_project(make_site):
+    """Like `make_site`. A dict gives Django's settings, and keywords give authmw's."""
+    overrides = []
+
+    def make(django_settings=None, /, **more):
+        overrides.append(override_settings(**(django_settings or {})))
+        overrides[-1].enable()
+        return make_site(app=get_wsgi_application(), **more)
+
+    yield make
+    for override in reversed(overrides):
+        override.disable()
+
+
+@pytest.fixture
+def site(make_project):
+    return make_project()
+
+
+def visit_as(site, name, browser=None, **account):
+    browser = browser or site.browser()
+    login_as(browser, name, path=f"{MOUNT}/", **account)
+    return browser
