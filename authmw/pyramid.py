@@ -1,27 +1,45 @@
 """For a Pyramid application that is wrapped in AuthMiddleware: `config.include("authmw.pyramid")`.
 
 The principals are `Everyone`, `Authenticated`, `user:NAME`, `group:NAME` and `role:admin`.
+
+Two settings, each a function or its dotted name, bring in the application's own users.
+`authmw.user_loader(request, user)` returns what `request.identity` is to be, and
+`authmw.principals(request, identity)` returns further principals.
 """
 
+import inspect
+import logging
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from typing import Any, NoReturn
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from pyramid.authorization import ACLHelper, Authenticated, Everyone
 from pyramid.config import Configurator
 from pyramid.httpexceptions import HTTPClientError, HTTPForbidden
-from pyramid.request import Request
+from pyramid.interfaces import ISecurityPolicy, ISessionFactory
+from pyramid.path import DottedNameResolver
+from pyramid.request import Request, RequestLocalCache
 from webob import Response
 
 from authmw.errors import AuthError, ConfigError
-from authmw.model import User
+from authmw.model import GUEST, User
+from authmw.web.handle import Auth
 
 __all__ = ["fresh_login_required", "includeme"]
+
+log = logging.getLogger("authmw")
+
+_USER_LOADER, _PRINCIPALS = "authmw.user_loader", "authmw.principals"
+_ARGUMENTS = {_USER_LOADER: ("request", "user"), _PRINCIPALS: ("request", "identity")}
 
 
 def includeme(config: Configurator) -> None:
     """Set the security policy, and a forbidden view that yields to the application's own."""
-    config.set_security_policy(_SecurityPolicy())
+    policy = _SecurityPolicy()
+    config.set_security_policy(policy)
+    # Deferred, so that settings which are added after the include count too.
+    config.action(None, _read_settings, args=(config, policy))
     # A view for HTTPForbidden itself would conflict with one from another of the app's includes.
     config.add_view_predicate("authmw_forbidden", _IsForbidden)
     config.add_exception_view(_challenge, context=HTTPClientError, authmw_forbidden=True)
@@ -34,22 +52,38 @@ def fresh_login_required(
 
     def guarded(context: object, request: Request) -> Response:
         auth = _from_middleware(request, "authmw.auth")
+        if request.registry.settings.get(_USER_LOADER) and request.identity is None:
+            return _challenge(request)
         return view(context, request) if auth.is_fresh else _answer(request, auth.reauthenticate)
 
     return guarded
 
 
 class _SecurityPolicy:
-    def identity(self, request: Request) -> User | None:
+    def __init__(self) -> None:
+        self.user_loader: Callable[[Request, User], Any] | None = None
+        self.principals: Callable[[Request, Any], Iterable[str]] | None = None
+        # By request and not in the environ, which a retry shares with an aborted transaction.
+        self._identities = RequestLocalCache()
+
+    def identity(self, request: Request) -> Any:
         user: User = _from_middleware(request, "authmw.user")
-        return user or None
+        if not user or self.user_loader is None:
+            return user or None
+        loaded_for, identity = self._identities.get(request, (None, None))
+        if loaded_for is not user:
+            # Until the loader has returned, the visitor is anonymous, even to the loader.
+            self._identities.set(request, (user, None))
+            identity = self.user_loader(request, user)
+            self._identities.set(request, (user, identity))
+        return None if identity is False else identity
 
     def authenticated_userid(self, request: Request) -> int | None:
-        user = self.identity(request)
-        return user.user_id if user else None
+        user: User = _from_middleware(request, "authmw.user")
+        return None if self.identity(request) is None else user.user_id
 
     def permits(self, request: Request, context: object, permission: str) -> Any:
-        return ACLHelper().permits(context, _principals(self.identity(request)), permission)
+        return ACLHelper().permits(context, self._principals_of(request), permission)
 
     def remember(self, request: Request, userid: object, **_: Any) -> NoReturn:
         raise AuthError(
@@ -57,19 +91,70 @@ class _SecurityPolicy:
             'request.environ["authmw.auth"].login_url(), or write a sign-in method.'
         )
 
-    def forget(self, request: Request, **_: Any) -> NoReturn:
-        raise AuthError(
-            "forget() cannot end a session of authmw's. Send the visitor to "
-            'request.environ["authmw.auth"].logout_url.'
+    def forget(self, request: Request, **_: Any) -> list[tuple[str, str]]:
+        """Sign out. The middleware expires its own cookies, so no header is needed."""
+        auth: Auth = _from_middleware(request, "authmw.auth")
+        provider_url = auth.sign_out()
+        request.environ["authmw.user"] = GUEST  # a subrequest has only a copy of the environ
+        _start_a_new_session(request, auth)
+        if provider_url:
+            request.add_response_callback(lambda _, response: _divert(response, provider_url))
+        return []
+
+    def _principals_of(self, request: Request) -> list[str]:
+        identity = self.identity(request)
+        if identity is None:
+            return [Everyone]
+        user: User = _from_middleware(request, "authmw.user")
+        groups = [f"group:{name}" for name in user.groups]
+        roles = ["role:admin"] if user.is_admin else []
+        more = self.principals(request, identity) if self.principals else []
+        more = [more] if isinstance(more, str) else more
+        return [Everyone, Authenticated, f"user:{user.username}", *groups, *roles, *more]
+
+
+def _read_settings(config: Configurator, policy: _SecurityPolicy) -> None:
+    policy.user_loader = _function(config, _USER_LOADER)
+    policy.principals = _function(config, _PRINCIPALS)
+    # Only a warning, since an application may keep keys of its own under "authmw.".
+    for key in map(str, config.get_settings().keys() - _ARGUMENTS.keys()):
+        if key.startswith("authmw.") and (meant := get_close_matches(key, _ARGUMENTS, 1, 0.8)):
+            log.warning("The setting %s has no effect. Did you mean %s?", key, meant[0])
+    is_replaced = config.registry.queryUtility(ISecurityPolicy) is not policy
+    if is_replaced and (policy.user_loader or policy.principals):
+        raise ConfigError(
+            f"The application's own security policy replaces authmw's, so {_USER_LOADER} and "
+            f"{_PRINCIPALS} would have no effect. Remove its call of set_security_policy()."
         )
 
 
-def _principals(user: User | None) -> list[str]:
-    if user is None:
-        return [Everyone]
-    groups = [f"group:{name}" for name in user.groups]
-    roles = ["role:admin"] if user.is_admin else []
-    return [Everyone, Authenticated, f"user:{user.username}", *groups, *roles]
+def _function(config: Configurator, key: str) -> Any:
+    value = config.get_settings().get(key)
+    if value is None:
+        return None
+    try:
+        function = DottedNameResolver(config.root_package).maybe_resolve(value)
+        inspect.signature(function).bind(*_ARGUMENTS[key])
+    except Exception as error:  # importing a module can raise anything
+        raise ConfigError(
+            f"{key} must be a function that takes ({', '.join(_ARGUMENTS[key])}), or the dotted "
+            f"name of one, but it is {value!r}: {error}"
+        ) from error
+    return function
+
+
+def _start_a_new_session(request: Request, auth: Auth) -> None:
+    """Empty a session that `app_cookies` names, so that the view may put a farewell in it."""
+    if request.registry.queryUtility(ISessionFactory):
+        # Pyramid's own cookie sessions have this attribute. Another kind's cookie is expired.
+        name = getattr(request.session, "_cookie_name", None)
+        if name and auth._keep_app_cookie(name):
+            request.session.invalidate()
+
+
+def _divert(response: Response, provider_url: str) -> None:
+    if response.status_code in (302, 303):
+        response.location = provider_url
 
 
 def _from_middleware(request: Request, key: str) -> Any:
