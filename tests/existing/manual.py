@@ -1,0 +1,91 @@
+"""Following a page of the manual in a copy of a project, as a reader would."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from bs4 import BeautifulSoup
+
+from tests.doors.visiting import ROOT, Visit
+
+
+def code_blocks(page, heading):
+    """Return the language and text of each block between a heading and the next of its rank."""
+    marks = heading.partition(" ")[0]
+    text = (ROOT / "docs/existing" / page).read_text(encoding="utf-8")
+    section = text.split(f"\n{heading}\n")[1].partition(f"\n{marks} ")[0].partition("\n## ")[0]
+    return re.findall(r"^```(\w+)\n(.*?)^```", section, re.M | re.S)
+
+
+class Project:
+    def __init__(self, name, into):
+        self.page = f"{name}.md"
+        self.folder = shutil.copytree(Path(__file__).parent / "projects" / name, into / name)
+        environment = {
+            **os.environ,
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+            "PYTHONPATH": os.pathsep.join([str(self.folder), str(ROOT)]),
+            "PYTHONUTF8": "1",
+        }
+        self.options = {"cwd": self.folder, "env": environment}
+
+    def run(self, command, stdin=""):
+        """Return all that the command printed."""
+        done = subprocess.run(
+            shlex.split(command),
+            input=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            timeout=120,
+            **self.options,
+        )
+        assert done.returncode == 0, f"{command}\n{done.stdout}"
+        return done.stdout
+
+    def follow(self, heading):
+        """Run the section's commands, write its files, and make the changes in its diffs."""
+        for language, text in code_blocks(self.page, heading):
+            {"sh": self._run_each, "python": self._write, "diff": self._change}[language](text)
+
+    def _change(self, diff):
+        for name, hunks in re.findall(r"^--- (.*)\n((?:(?!--- ).*\n)*)", diff, re.M):
+            file = self.folder / name
+            text = "\n" + file.read_text(encoding="utf-8")
+            for hunk in hunks.split("@@\n"):
+                lines = hunk.splitlines(keepends=True)
+                old = "\n" + "".join(line[1:] for line in lines if line[0] != "+")
+                new = "\n" + "".join(line[1:] for line in lines if line[0] != "-")
+                assert text.count(old) == 1, f"{name} does not have this exactly once:{old}"
+                text = text.replace(old, new)
+            file.write_text(text[1:], encoding="utf-8")
+
+    def _run_each(self, commands):
+        for command in commands.splitlines():
+            self.run(command)
+
+    def _write(self, text):
+        name = text.partition("\n")[0].removeprefix("# ")
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+
+class Reader(Visit):
+    """A visitor to either project's pages of notes."""
+
+    @property
+    def notes(self):
+        assert self.status == 200, self.text
+        return [item.text for item in self._page("li", class_="note")]
+
+    def send(self, form_id, **typed):
+        form = self._page.find("form", id=form_id)
+        hidden = {field["name"]: field["value"] for field in form("input", type="hidden")}
+        return self.go(form["action"], {**hidden, **typed})
+
+    @property
+    def _page(self):
+        return BeautifulSoup(self.text, "html.parser")
