@@ -15,7 +15,7 @@ from tests.doors.visiting import ROOT
 
 pytestmark = pytest.mark.every_database
 
-MANUAL = (ROOT / "docs/frameworks.md").read_text()
+MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("frameworks.md", "testing.md"))
 
 
 def snippets(heading):
@@ -70,4 +70,4 @@ def test_the_manuals_test_passes_on_its_flask_application(load, monkeypatch):
     module = load("Flask")
     monkeypatch.setitem(sys.modules, "app", module)
     with closing(module.app.wsgi_app):
-        load("Testing your application").test_only_staff_read_the_reports()
+        load("Signing a test client in").test_only_staff_read_the_reports()
