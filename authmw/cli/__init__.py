@@ -15,7 +15,7 @@ from authmw.cli import (
     token,
     user,
 )
-from authmw.cli.program import Program
+from authmw.cli.program import INI_VARIABLES, Program
 from authmw.cli.target import Target
 
 __all__ = ["main"]
@@ -37,6 +37,7 @@ __all__ = ["main"]
         db.db,
         demo.demo,
     ],
+    subcommand_metavar="[NAME=VALUE]... COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
@@ -57,13 +58,18 @@ def main(
     """Look after a site's users, groups, sessions, sign-in methods and audit log.
 
     Name the site with one option, before the command. With none, the database is
-    AUTHMW_DATABASE_URL, or else authmw.db in the current folder.
+    AUTHMW_DATABASE_URL, or else authmw.db in the current folder. After -c INI, each
+    NAME=VALUE defines %(NAME)s in that file, as it does for pserve.
     """
     if len(config + app + database_url) > 1:
         raise click.UsageError("Give only one of -c, --app and --database-url, once.")
+    variables = context.meta[INI_VARIABLES]
+    if variables and not config:
+        raise click.UsageError("NAME=VALUE defines a variable in an ini file. Name one with -c.")
     context.obj = target = Target(
         ini=config[0] if config else None,
         app=app[0] if app else None,
         database_url=database_url[0] if database_url else None,
+        variables=variables,
     )
     context.call_on_close(target.close)

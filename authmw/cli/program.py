@@ -1,6 +1,7 @@
 """Running a command so that every failure ends as a message and an exit status."""
 
 import io
+import re
 import sys
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -10,6 +11,10 @@ import click
 from authmw.cli.terminal import complain
 from authmw.core.redaction import describe
 from authmw.errors import AuthError
+
+INI_VARIABLES = "authmw.ini_variables"  # a key of the context's `meta`
+
+_ASSIGNMENT = re.compile(r"([\w.-]+)=(.*)", re.DOTALL)
 
 
 class Program(click.Group):
@@ -37,6 +42,17 @@ class Program(click.Group):
             encoding = sys.getfilesystemencoding().upper()
             ctx.fail(f"An argument is not valid {encoding}. Check the terminal's encoding.")
         return rest
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Take the ini's `name=value` variables from before the command."""
+        variables = ctx.meta[INI_VARIABLES] = {}
+        while args and (match := _ASSIGNMENT.fullmatch(args[0])):
+            variables[match[1]], args = match[2], args[1:]
+        if not args:
+            ctx.fail("Missing command.")
+        return super().resolve_command(ctx, args)
 
     def _explain(self, error: click.ClickException) -> str:
         shown = io.StringIO()

@@ -3,8 +3,8 @@
 import getpass
 import shlex
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import click
@@ -13,7 +13,7 @@ from authmw.cli.application import core_of
 from authmw.cli.terminal import complain
 from authmw.core.events import Actor
 from authmw.errors import ConfigError
-from authmw.inifile import read_ini
+from authmw.inifile import locate, read_ini
 from authmw.store import migrate
 from authmw.store.database import ALL_DAY
 from authmw.wiring import Core
@@ -25,8 +25,15 @@ _STORED_EXPIRY_ALONE = dict.fromkeys(
 
 
 class Target:
-    def __init__(self, ini: str | None, app: str | None, database_url: str | None) -> None:
+    def __init__(
+        self,
+        ini: str | None,
+        app: str | None,
+        database_url: str | None,
+        variables: Mapping[str, str],
+    ) -> None:
         self._ini = ini
+        self._variables = variables
         self._app = app
         self._database_url = database_url
         self._opened = ExitStack()
@@ -66,9 +73,9 @@ class Target:
         return core
 
     def option(self) -> list[str]:
-        """Return the words that named the site, less any password."""
+        """Return the words that named the site, less any value that may hold a password."""
         if self._ini is not None:
-            return ["-c", self._ini]
+            return ["-c", self._ini, *(f"{name}=VALUE" for name in self._variables)]
         if self._app is not None:
             return ["--app", self._app]
         if (url := self._database_url) is not None:
@@ -87,9 +94,9 @@ class Target:
 
     def _settings(self) -> dict[str, Any]:
         if self._ini is not None:
-            settings = read_ini(self._ini)
+            settings = read_ini(self._ini, self._variables)
             # For a `mailer` or `method` in a module beside it. Last, so that it hides no package.
-            sys.path.append(folder := str(Path(self._ini).absolute().parent))
+            sys.path.append(folder := str(locate(self._ini)[0].absolute().parent))
             self._opened.callback(sys.path.remove, folder)
             return settings
         if ":***@" in (self._database_url or ""):

@@ -215,3 +215,36 @@ def test_a_password_in_a_url_is_never_printed(authmw, closed_port, command, url)
     result = authmw(*arguments, status=1 if command.startswith("-") else 2)
     assert result.output
     assert "hunter2" not in result.output
+
+
+INCLUDING = "[app:main]\nuse = call:nowhere:app\nfilter-with = config:base.ini#auth\n"
+
+
+@pytest.fixture
+def including():
+    Path("app.ini").write_text(INCLUDING)
+    Path("base.ini").write_text("[filter:auth]\nuse = egg:authmw\ndatabase_url = %(db)s\n")
+
+
+@pytest.mark.parametrize("address", ["app.ini", "config:app.ini", "app.ini#main", "app.ini#auth"])
+def test_an_ini_takes_variables_and_needs_no_paste_deploy(
+    authmw, site, including, database_url, monkeypatch, address
+):
+    monkeypatch.setitem(sys.modules, "paste.deploy", None)
+    result = authmw("-c", address, f"db={database_url}", "port=1", "user", "list", "--json")
+    assert usernames(result) == ["mira"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("-c app.ini user list", 1, "write db=VALUE after -c"),
+        ("-c app.ini db=hunter2", 2, "Missing command"),
+        ("db=hunter2 user list", 2, "Name one with -c"),
+        ("-c app.ini db=sqlite:///a.db pw=hunter2 user list", 1, "db=VALUE pw=VALUE db upgrade"),
+    ],
+)
+def test_a_variables_value_is_never_repeated(authmw, including, arguments, status, message):
+    output = authmw(*arguments.split(), status=status).stderr
+    assert message in output
+    assert "hunter2" not in output
