@@ -27,8 +27,7 @@ class Proxies:
         self._is_trusted_peer = lru_cache(MAX_PEERS)(lambda peer: self._trusts(parse_address(peer)))
 
     def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
-        # Werkzeug's ProxyFix replaces the peer with any client's word, but keeps the original.
-        peer = environ.get("werkzeug.proxy_fix.orig", environ).get("REMOTE_ADDR") or ""
+        peer = _socket_peer(environ)
         if peer in _UNIX_PEERS:
             return self._trusts_unix
         return bool(self._networks) and self._is_trusted_peer(peer)
@@ -44,6 +43,17 @@ class Proxies:
                     break
         return str(client or "")
 
+    def unlisted_proxy(self, environ: Mapping[str, Any]) -> str | None:
+        """Return the peer, if it forwards for others who are all taken for it."""
+        if "HTTP_X_FORWARDED_FOR" not in environ or self.trusts_peer(environ):
+            return None
+        # ProxyFix, or the server, may have put the visitor's address in the peer's place already.
+        seen = parse_address(environ.get("REMOTE_ADDR") or "")
+        hops = environ["HTTP_X_FORWARDED_FOR"].split(",")[-MAX_HOPS:]
+        if seen and seen in map(parse_address, hops):
+            return None
+        return str(parse_address(_socket_peer(environ)) or "unix")
+
     def is_https(self, environ: Mapping[str, Any]) -> bool:
         if self._always_https or environ.get("wsgi.url_scheme") == "https":
             return True
@@ -57,6 +67,11 @@ class Proxies:
 
     def _trusts(self, address: Address | None) -> bool:
         return address is not None and any(address in network for network in self._networks)
+
+
+def _socket_peer(environ: Mapping[str, Any]) -> str:
+    # Werkzeug's ProxyFix replaces the peer with any client's word, but keeps the original.
+    return environ.get("werkzeug.proxy_fix.orig", environ).get("REMOTE_ADDR") or ""
 
 
 def _network(text: str) -> IPv4Network | IPv6Network:

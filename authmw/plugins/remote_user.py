@@ -151,12 +151,14 @@ class RemoteUserPlugin(Plugin):
         if _variable(header) not in request.environ:
             return ""
         if not self.site.is_from_trusted_proxy(request):
+            # Behind ProxyFix, REMOTE_ADDR is the visitor, whom nobody should be told to trust.
+            received = request.environ.get("werkzeug.proxy_fix.orig", request.environ)
             self._warn_once(
                 "%s from %.60r was ignored, because that is not in trusted_proxies. If it came "
-                "through your proxy, list the proxy, and let nothing rewrite REMOTE_ADDR (as "
-                "waitress's trusted_proxy does).",
+                "through your proxy, list the proxy, and do not let the server rewrite "
+                "REMOTE_ADDR (as waitress's trusted_proxy does).",
                 header,
-                request.environ.get("REMOTE_ADDR") or "unix",
+                received.get("REMOTE_ADDR") or "unix",
             )
             return ""
         if _is_wsgiref(request):

@@ -137,15 +137,12 @@ class SignInPage:
         return self._urls.destination(visitor, target)
 
     def _warn_of_unlisted_proxy(self, visitor: Visitor) -> None:
-        environ = visitor.environ
-        if self._warned_of_proxy or "HTTP_X_FORWARDED_FOR" not in environ:
-            return
-        if not visitor.proxies.trusts_peer(environ):
+        if not self._warned_of_proxy and (peer := visitor.proxies.unlisted_proxy(visitor.environ)):
             self._warned_of_proxy = True
             log.warning(
                 "A sign-in came with X-Forwarded-For from %r, which is not in trusted_proxies. If "
                 "that is your proxy, list it, or all visitors share one limit on wrong guesses.",
-                visitor.address or "unix",
+                peer,
             )
 
 
