@@ -6,22 +6,23 @@ import re
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from authmw.cli.layers import LINKS, stack_of
 from authmw.core.redaction import describe
 from authmw.errors import AuthError, ConfigError
 from authmw.middleware import AuthMiddleware
 from authmw.wiring import Core
 
-MAX_WRAPPERS = 200
-
 _ADDRESS = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
-_LINKS = ("wsgi_app", "app", "application", "wsgi", "server")  # the last two: Bottle and Dash
 
 
-def core_of(address: str, even_if_refused: bool) -> Core:
-    """Return the core of the middleware in `module`, `module:attr` or `module:factory()`."""
+def load_application(address: str, even_if_refused: bool) -> tuple[Core, list[object]]:
+    """Return the middleware's core, and the layers outside it.
+
+    `address` is `module`, `module:attr` or `module:factory()`.
+    """
     match = _ADDRESS.fullmatch(address)
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
@@ -32,17 +33,17 @@ def core_of(address: str, even_if_refused: bool) -> Core:
             application = found() if match["call"] else found
     except AuthError as error:
         if even_if_refused and (core := _refused_core(error)):
-            return core
+            return core, []
         raise
     except (Exception, SystemExit) as error:
         raise ConfigError(f"--app: cannot load {address}: {describe(error, ())}") from None
-    middleware = _unwrap(application)
-    if middleware is None:
+    stack = stack_of(application)
+    if stack is None:
         raise ConfigError(
-            f"--app: found no AuthMiddleware in {address}, nor through .{', .'.join(_LINKS)}. "
+            f"--app: found no AuthMiddleware in {address}, nor through .{', .'.join(LINKS)}. "
             "Name the middleware itself, or write a factory as module:factory()."
         )
-    return middleware._core
+    return stack.middleware._core, stack.outside
 
 
 @contextmanager
@@ -58,20 +59,6 @@ def _without_advice() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_fault)
-
-
-def _unwrap(application: object) -> AuthMiddleware | None:
-    """Return the outermost middleware. The search is bounded, as wrappers may form a ring."""
-    layers = [application]
-    for layer in layers:
-        if isinstance(layer, AuthMiddleware):
-            return layer
-        for link in _LINKS:
-            with suppress(Exception):  # a proxy may raise anything outside a request
-                inner = getattr(layer, link)
-                if len(layers) < MAX_WRAPPERS and not any(inner is seen for seen in layers):
-                    layers.append(inner)
-    return None
 
 
 def _refused_core(error: AuthError) -> Core | None:

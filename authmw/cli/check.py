@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import click
 
+from authmw.cli.layers import is_instance_of, name_of
 from authmw.cli.target import Target, command, is_about, is_in_memory, missing_file, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
 from authmw.core import administrators
@@ -25,7 +26,7 @@ from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.wiring import Core
 
-Level = Literal["problem", "warning"]
+Level = Literal["problem", "warning", "note"]
 
 
 class Finding(NamedTuple):
@@ -48,7 +49,7 @@ def check(target: Target) -> None:
         if finding.remedy:
             say(f"  {finding.remedy}")
     problems, warnings = (counted(levels.count(one), one) for one in ("problem", "warning"))
-    say(f"Found {problems} and {warnings}." if levels else "All is well.")
+    say(f"Found {problems} and {warnings}." if {*levels} - {"note"} else "All is well.")
     if "problem" in levels:
         raise click.exceptions.Exit(1)
 
@@ -77,6 +78,7 @@ def _findings(target: Target) -> Iterator[Finding]:
         spare = target.stand_in() if missing_file(core) or not is_located else core
         yield from _methods(core, spare.loader({}) if spare else ())
     yield from _rules(core, target.has_settings)
+    yield from map(_outer_layer, target.outer_layers)
     yield from _proxies(core)
     yield from _mail(core)
 
@@ -190,6 +192,24 @@ def _rules(core: Core, has_settings: bool) -> Iterator[Finding]:
             "There is no access rule, so guests reach every page that does not guard itself.",
             "To protect the whole site, set: require_login = /",
         )
+
+
+def _outer_layer(layer: object) -> Finding:
+    wraps = f"{name_of(layer)} wraps outside authmw"
+    if is_instance_of(layer, "werkzeug.ProxyFix"):
+        return Finding("note", f"{wraps}, which is its right place. It serves no page of its own.")
+    if is_instance_of(layer, "engineio.WSGIApp"):
+        return Finding(
+            "problem",
+            f"{wraps}, so guests can connect to Socket.IO, whatever the access rules say.",
+            "Add AuthMiddleware after Socket.IO is set up: with Flask, below SocketIO(app) or "
+            "init_app(app). Then see that an access rule covers its path, /socket.io by default.",
+        )
+    return Finding(
+        "warning",
+        f"{wraps}, so authmw does not protect what it answers itself or passes elsewhere.",
+        "If any of that is private, add this layer first, and wrap AuthMiddleware around it.",
+    )
 
 
 def _proxies(core: Core) -> Iterator[Finding]:
