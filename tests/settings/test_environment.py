@@ -308,3 +308,10 @@ def test_a_synonym_is_not_taken_for_a_family_that_accepts_anything(make_site, ex
     export(METHOD="apache", APACHE_LOGOUT_URL="/out")
     (warning,) = core_of(make_site()).warnings()
     assert warning.endswith("Did you mean AUTHMW_REMOTE_USER_LOGOUT_URL?")
+
+
+def test_start_up_logs_the_warning_without_the_value(make_site, export, caplog):
+    export(SECERT=OLD)
+    make_site()
+    assert "AUTHMW_SECERT: no such setting. Did you mean AUTHMW_SECRET?" in caplog.text
+    assert OLD not in caplog.text
