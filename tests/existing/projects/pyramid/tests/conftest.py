@@ -1,11 +1,10 @@
 import pytest
 import webtest
+from notebook import main
+from notebook.models import Base, Note, User
 from pyramid.paster import get_appsettings
 from sqlalchemy import engine_from_config
 from sqlalchemy.orm import Session
-
-from notebook import main
-from notebook.models import Base, Note, User
 
 
 @pytest.fixture

@@ -1,8 +1,7 @@
 from alembic import context
+from notebook.models import Base
 from pyramid.paster import get_appsettings
 from sqlalchemy import engine_from_config
-
-from notebook.models import Base
 
 engine = engine_from_config(get_appsettings(context.config.config_file_name))
 with engine.connect() as connection:
