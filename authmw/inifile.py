@@ -92,17 +92,17 @@ def _reached(ini: IniFile, titles: Iterable[str], faults: list[str]) -> list[Fil
 
 
 def _near_misses(ini: IniFile) -> Iterator[str]:
-    """Say what is wrong with each line that names authmw in a way PasteDeploy would not take."""
+    """Say what is wrong with each line that may lead to authmw, but that PasteDeploy refuses."""
     for section, lines in ini.sections.items():
         for key, value in lines.items():
-            if "egg:authmw" not in value.lower() or key in ("filter-with", "pipeline"):
-                continue
-            if section not in ini.titles(_WITH_SETTINGS):
-                yield f"[{section}] names it, but only a section that starts [filter: can."
-            elif key.lower() != "use":
-                yield f"In [{section}], it needs the key use, on a line with no indent."
-            elif key != "use":
+            if key.lower() in ("use", "filter-with") and not key.islower():
                 yield f"In [{section}], write {key} in lower case."
+            elif "egg:authmw" not in value.lower() or key in ("filter-with", "pipeline"):
+                continue
+            elif section not in ini.titles(_WITH_SETTINGS):
+                yield f"[{section}] names it, but only a section that starts [filter: can."
+            elif key != "use":
+                yield f"In [{section}], it needs the key use, on a line with no indent."
             elif "\n" in value:
                 yield f"In [{section}], remove the indent from the line after use."
             elif value.lower() not in EGGS:

@@ -166,6 +166,7 @@ def test_one_of_two_is_chosen_by_its_own_name_or_its_applications(save):
 @pytest.mark.parametrize(
     ("texts", "cause"),
     [
+        ([INCLUDING.replace("use = config", "USE = config"), AUTH], "write USE in lower case"),
         ([INCLUDING], "cannot read .*base.ini"),
         ([INCLUDING, UNUSED], r"base.ini has no section \[filter:auth\]"),
         ([INCLUDING, "[filter:auth]\nuse = config:../app.ini#auth"], "use each other"),
