@@ -65,7 +65,11 @@ class AuthMiddleware:
         self._cookies = Cookies(core.settings, secrets)
         self._responder = Responder(core.context, core.lineup, pages, languages, secrets)
         kit = Kit(core, self._responder)
-        self._router, self._identify, self._sign_out = _router(kit), kit.identify, kit.sign_out
+        self._router, self._identify, self._sign_out = (
+            _router(kit),
+            kit.identify,
+            kit.sign_out_of_app,
+        )
         names = core.settings.app_cookies
         self._app_cookies = partial(AppCookies, names, Cipher(secrets)) if names else None
         self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"

@@ -109,7 +109,7 @@ class _SecurityPolicy:
         groups = [f"group:{name}" for name in user.groups]
         roles = ["role:admin"] if user.is_admin else []
         more = self.principals(request, identity) if self.principals else []
-        more = [more] if isinstance(more, str) else more
+        more = [more] if isinstance(more, str) else more or []
         return [Everyone, Authenticated, f"user:{user.username}", *groups, *roles, *more]
 
 

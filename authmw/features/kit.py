@@ -30,6 +30,14 @@ class Kit:
         self.core.second_step.cancel(visitor, jar)
         return at_provider
 
+    def sign_out_of_app(self, visitor: Visitor, jar: Jar, token: str) -> str:
+        """Return where the browser must go next, or nothing if the application may choose."""
+        onward = self.sign_out(visitor, jar, token)
+        if token and not onward and self.core.providers.sole():
+            # A protected page would lead straight to the provider, and sign them in again.
+            return self.responder.urls.route(visitor, "/logout")
+        return onward
+
     def account_of(self, visit: Visit) -> Account:
         account = account_by_id(self.core.context, visit.user.user_id)
         if account is None:

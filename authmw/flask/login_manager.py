@@ -11,6 +11,7 @@ from typing import Any
 
 from flask import (
     Flask,
+    after_this_request,
     appcontext_pushed,
     current_app,
     g,
@@ -21,6 +22,7 @@ from flask import (
     session,
 )
 from flask.typing import ResponseReturnValue
+from werkzeug import Response
 
 from authmw.errors import ConfigError
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
@@ -127,12 +129,19 @@ def _sign_out() -> None:
     if not user_row():
         return
     auth = auth_handle()
-    auth.sign_out()
+    if onward := auth.sign_out():
+        after_this_request(partial(_divert, onward))
     request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
     # The session holds the leaver's data. Once it is emptied, it can carry a flashed message.
     if auth._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
         for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
             del session[key]
+
+
+def _divert(url: str, response: Response) -> Response:
+    if response.status_code in (302, 303):
+        response.location = url
+    return response
 
 
 def _unauthorized(_manager: Any) -> ResponseReturnValue:

@@ -83,15 +83,15 @@ class Auth:
     def sign_out(self) -> str | None:
         """End the session and its remember-me key. The rest of the request is a guest's.
 
-        Return the address at which to sign out of the session's provider too, if it has one.
+        If a provider would sign them straight in again, return the address to redirect to.
         An API token is not revoked. Raises Unavailable.
         """
-        at_provider = ""
+        onward = ""
         if self._identity.method != TOKEN:
-            at_provider = self._sign_out(self._visitor, self._jar, self._identity.token)
+            onward = self._sign_out(self._visitor, self._jar, self._identity.token)
         self._identity = NOBODY
         put_user(self._visitor.environ, NOBODY.user)
-        return at_provider or None
+        return onward or None
 
     def _keep_app_cookie(self, name: str) -> bool:
         """For an adapter that empties its framework's session after `sign_out`, if this is true."""

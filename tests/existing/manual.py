@@ -2,10 +2,10 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from bs4 import BeautifulSoup
@@ -22,37 +22,43 @@ def code_blocks(page, heading):
 
 
 class Project:
-    def __init__(self, name, into):
+    """A copy of one of the projects here, or of `original` as it is by now."""
+
+    def __init__(self, name, into, original=None):
         self.page = f"{name}.md"
-        self.folder = shutil.copytree(Path(__file__).parent / "projects" / name, into / name)
+        source = original.folder if original else Path(__file__).parent / "projects" / name
+        self.folder = shutil.copytree(source, into / name)
         environment = {
-            **os.environ,
+            **{key: text for key, text in os.environ.items() if not key.startswith("AUTHMW_")},
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
             "PYTHONPATH": os.pathsep.join([str(self.folder), str(ROOT)]),
             "PYTHONUTF8": "1",
         }
         self.options = {"cwd": self.folder, "env": environment}
 
-    def run(self, command, stdin=""):
-        """Return all that the command printed."""
+    def run(self, script, stdin=""):
+        """Return all that the shell commands printed."""
         done = subprocess.run(
-            shlex.split(command),
+            ["sh", "-ec", script],
             input=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
-            timeout=120,
+            timeout=180,
             **self.options,
         )
-        assert done.returncode == 0, f"{command}\n{done.stdout}"
+        assert done.returncode == 0, f"{script}\n{done.stdout}"
         return done.stdout
 
-    def follow(self, heading):
-        """Run the section's commands, write its files, and make the changes in its diffs."""
-        for language, text in code_blocks(self.page, heading):
-            {"sh": self._run_each, "python": self._write, "diff": self._change}[language](text)
+    def follow(self, *headings, stdin=""):
+        """Run each section's commands, write its files, and make the changes in its diffs."""
+        steps = {"sh": partial(self.run, stdin=stdin), "python": self._write, "diff": self._change}
+        for heading in headings:
+            for language, text in code_blocks(self.page, heading):
+                steps[language](text)
 
     def _change(self, diff):
+        """Apply a diff without line numbers. A removed `...` stands for the rest of a function."""
         for name, hunks in re.findall(r"^--- (.*)\n((?:(?!--- ).*\n)*)", diff, re.M):
             file = self.folder / name
             text = "\n" + file.read_text(encoding="utf-8")
@@ -60,13 +66,11 @@ class Project:
                 lines = hunk.splitlines(keepends=True)
                 old = "\n" + "".join(line[1:] for line in lines if line[0] != "+")
                 new = "\n" + "".join(line[1:] for line in lines if line[0] != "-")
-                assert text.count(old) == 1, f"{name} does not have this exactly once:{old}"
-                text = text.replace(old, new)
+                pattern = re.escape(old).replace(re.escape("    ...\n"), r"(?:    .*\n)+")
+                found = re.findall(pattern, text)
+                assert len(found) == 1, f"{name} does not have this exactly once:{old}"
+                text = text.replace(found[0], new)
             file.write_text(text[1:], encoding="utf-8")
-
-    def _run_each(self, commands):
-        for command in commands.splitlines():
-            self.run(command)
 
     def _write(self, text):
         name = text.partition("\n")[0].removeprefix("# ")

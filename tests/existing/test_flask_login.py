@@ -12,6 +12,7 @@ import authmw.flask
 from authmw import AuthMiddleware, ConfigError
 from authmw.flask import user_loader
 from authmw.testing import environ_for, login_as
+from tests.core.fakes import Directory
 from tests.support.site import PASSWORD, Browser
 
 
@@ -370,3 +371,16 @@ print(app.test_client().get("/", environ_overrides=authmw.testing.environ_for("m
 def test_flask_login_need_not_be_installed():
     printed = subprocess.check_output([sys.executable, "-c", WITHOUT_FLASK_LOGIN], text=True)
     assert printed == "Mira\n"
+
+
+def test_logout_user_leads_on_to_the_providers_sign_out(make_site, app):
+    class Provider(Directory):
+        def logout_redirect(self, user_row, return_url):
+            return "https://id.example.test/logout"
+
+    app.add_url_rule(
+        "/leave", "leave", lambda: flask_login.logout_user() and flask.redirect("/who")
+    )
+    browser = make_site(app=app.wsgi_app, method=Provider()).signed_in()
+    assert browser.get("/wiki/leave").location == "https://id.example.test/logout"
+    assert browser.get("/wiki/leave").headers["Location"] == "/who"

@@ -1,27 +1,28 @@
 """A Flask project with users of its own gains authmw by the steps of docs/existing/flask.md."""
 
-import os
 import re
 import shutil
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing, contextmanager
-from pathlib import Path
 
 import pytest
 from bs4 import BeautifulSoup
 from werkzeug.security import generate_password_hash
 
-from tests.doors.visiting import ROOT, Visit
+from tests.doors.visiting import Visit
+from tests.existing.manual import Project
 from tests.existing.shared_database import OUR_TABLES
 from tests.support.servers import Server, free_port
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.system
 
-PAGE = (ROOT / "docs/existing/flask.md").read_text()
-FIRST_STEPS = ("1. Add a column", "2. Write the loader", "3. Wrap the application")
+FIRST_STEPS = (
+    "## 1. Add a column that links your users to their accounts",
+    "## 2. Write the loader",
+    "## 3. Wrap the application",
+)
 # authmw's ids start at 2, so whoever took one for a key here would find someone else's row.
 USERS = {"ada": 1, "ben": 2, "cy": 3}
 
@@ -38,23 +39,9 @@ with create_app().app_context():
 """
 
 
-class Project:
-    def __init__(self, folder):
-        self.folder = folder
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        inherited = {key: one for key, one in os.environ.items() if not key.startswith("AUTHMW_")}
-        self._options = {"cwd": folder, "env": {**inherited, "PATH": path}}
-
-    def copy(self, into):
-        return Project(shutil.copytree(self.folder, into / "project"))
-
-    def run(self, script, typed=""):
-        command = ["sh", "-ec", script]
-        done = subprocess.run(
-            command, input=typed, capture_output=True, text=True, timeout=120, **self._options
-        )
-        assert done.returncode == 0, f"{script}\n{done.stdout}\n{done.stderr}"
-        return done.stdout + done.stderr
+class Notebook(Project):
+    def __init__(self, into, original=None):
+        super().__init__("flask", into, original)
 
     def sql(self, statement, *values):
         with closing(sqlite3.connect(self.folder / "instance/notebook.db")) as database, database:
@@ -64,36 +51,8 @@ class Project:
     def served(self):
         port = free_port()
         command = [sys.executable, "-m", "flask", "--app", "notebook", "run", "--port", port]
-        with Server(command, port=port, **self._options) as server:
+        with Server(command, port=port, **self.options) as server:
             yield server
-
-    def follow(self, *headings, typed=""):
-        for heading in headings:
-            for language, code in blocks_under(heading):
-                if language == "sh":
-                    self.run(code, typed)
-                elif language == "python":
-                    (self.folder / code.splitlines()[0].removeprefix("# ")).write_text(code)
-                else:
-                    self._patch(code)
-
-    def _patch(self, diff):
-        """Apply a diff without line numbers. A removed `...` stands for the rest of a function."""
-        for name, hunks in re.findall(r"^--- (\S+)\n(.*?)(?=^--- |\Z)", diff, re.M | re.S):
-            text = (self.folder / name).read_text()
-            for hunk in hunks.split("@@\n"):
-                lines = hunk.splitlines(keepends=True)
-                old = "".join(line[1:] for line in lines if line[0] in " -")
-                new = "".join(line[1:] for line in lines if line[0] in " +")
-                pattern = re.escape(old).replace(re.escape("    ...\n"), r"(?:    .*\n)+")
-                [found] = re.findall(pattern, text)
-                text = text.replace(found, new)
-            (self.folder / name).write_text(text)
-
-
-def blocks_under(heading):
-    [section] = re.findall(rf"^##+ {re.escape(heading)}.*?(?=^##+ |\Z)", PAGE, re.M | re.S)
-    return re.findall(r"^```(\w+)\n(.*?)^```", section, re.M | re.S)
 
 
 def shown(visit):
@@ -114,7 +73,7 @@ def assert_everyone_sees_their_own_notes(server):
 
 @pytest.fixture(scope="module")
 def before(tmp_path_factory):
-    project = Project(Path(__file__).parent / "projects/flask").copy(tmp_path_factory.mktemp("old"))
+    project = Notebook(tmp_path_factory.mktemp("old"))
     project.run("python -", FIRST_MIGRATION)
     password_hash = generate_password_hash(PASSWORD)
     for name, number in USERS.items():
@@ -125,14 +84,14 @@ def before(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def wrapped(before, tmp_path_factory):
-    project = before.copy(tmp_path_factory.mktemp("wrapped"))
+    project = Notebook(tmp_path_factory.mktemp("wrapped"), before)
     project.follow(*FIRST_STEPS)
     return project
 
 
 @pytest.fixture
 def project(wrapped, tmp_path):
-    return wrapped.copy(tmp_path)
+    return Notebook(tmp_path, wrapped)
 
 
 def test_the_project_works_before(before):
@@ -153,7 +112,7 @@ def test_its_migrations_leave_our_tables(project):
 def test_after_the_steps_everyone_sees_their_own_notes(project, way, missing):
     if way == "Import them" and not shutil.which("sqlite3"):
         missing("The sqlite3 command")
-    project.follow(way, "5. Sign in from your tests")
+    project.follow(f"### {way}", "## 5. Sign in from your tests")
     project.run(
         "authmw --app 'notebook:create_app()' user add zoe --password-stdin", f"{PASSWORD}\n"
     )
@@ -227,6 +186,6 @@ def test_a_site_that_imported_without_ids_links_its_users_once(project):
     rows = project.sql("SELECT username, password_hash FROM users")
     table = "".join(f"{name},{hashed}\n" for name, hashed in [("username", "password_hash"), *rows])
     project.run("authmw --app 'notebook:create_app()' import csv -", table)
-    project.follow("If you imported your users earlier", typed="y\nn\ny\n")
+    project.follow("## If you imported your users earlier", stdin="y\nn\ny\n")
     linked = "SELECT id, a.username FROM users JOIN authmw_users a ON account_id = user_id"
     assert sorted(project.sql(linked)) == [(1, "ada"), (3, "cy")]

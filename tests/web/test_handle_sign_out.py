@@ -7,6 +7,7 @@ import pytest
 from authmw import EventKind, Profile
 from tests.core.fakes import Directory, count
 from tests.features.doing import bearer, make_token
+from tests.methods.redirecting import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
 pytestmark = pytest.mark.every_database
@@ -68,3 +69,14 @@ def test_it_does_nothing_to_a_guest_or_a_token(site):
     token = bearer(make_token(browser := site.signed_in()))
     assert browser.seen("/leave", headers=token)["user"] is None
     assert (site.browser().who(headers=token), browser.who()) == ("mira", "mira")
+
+
+def test_it_leads_away_from_a_sole_provider_that_has_no_sign_out(make_site):
+    class Provider(Tickets):
+        def logout_redirect(self, user_row, return_url):
+            return None
+
+    browser = make_site(app=app, method=(provider := Provider()), base_url=BASE_URL).browser()
+    assert browser.seen("/leave")["onward"] is None
+    browser.get(provider.approve(browser.get("/wiki/auth/login").location))
+    assert "Signed out" in browser.get(browser.seen("/leave")["onward"], status=200)
