@@ -23,6 +23,7 @@ from authmw.features.kit import Kit
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
+from authmw.store.other_migrations import migration_warnings
 from authmw.web.app_cookies import AppCookies, Cipher
 from authmw.web.cookies import Cookies, Jar
 from authmw.web.handle import Auth, put_user
@@ -57,7 +58,7 @@ class AuthMiddleware:
             Seeds(core.context, core.vault).renew()
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
-            for warning in core.warnings():
+            for warning in (*core.warnings(), *migration_warnings(core.database)):
                 log.warning("%s", warning)
         finally:
             core.database.release_connections()
@@ -65,11 +66,8 @@ class AuthMiddleware:
         self._cookies = Cookies(core.settings, secrets)
         self._responder = Responder(core.context, core.lineup, pages, languages, secrets)
         kit = Kit(core, self._responder)
-        self._router, self._identify, self._sign_out = (
-            _router(kit),
-            kit.identify,
-            kit.sign_out_of_app,
-        )
+        self._router, self._identify = _router(kit), kit.identify
+        self._sign_out = kit.sign_out_of_app
         names = core.settings.app_cookies
         self._app_cookies = partial(AppCookies, names, Cipher(secrets)) if names else None
         self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"

@@ -22,6 +22,7 @@ from authmw.features import FOLDERS
 from authmw.model import LOCAL_METHOD
 from authmw.smtp import Smtp
 from authmw.store import migrate, saved
+from authmw.store.other_migrations import migration_warnings
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.wiring import Core
@@ -73,6 +74,7 @@ def _findings(target: Target) -> Iterator[Finding]:
         if LOCAL_METHOD in methods:
             yield from _accounts(core)
         yield from _groups(core)
+        yield from (Finding("warning", text) for text in migration_warnings(core.database))
     elif core.lineup.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
         spare = target.stand_in() if missing_file(core) or not is_located else core

@@ -71,3 +71,4 @@ def test_the_manuals_test_passes_on_its_flask_application(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "app", module)
     with closing(module.app.wsgi_app):
         load("Signing a test client in").test_only_staff_read_the_reports()
+        load("Requests that skip the middleware").test_the_current_user()

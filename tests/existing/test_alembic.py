@@ -11,8 +11,10 @@ from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.migration import MigrationContext
+from click.testing import CliRunner
 from packaging.version import Version
 
+from authmw.cli import main
 from authmw.sqlalchemy import include_object
 from authmw.store.database import Database
 from authmw.store.other_migrations import migration_warnings
@@ -168,3 +170,17 @@ def test_there_is_a_warning_only_if_the_plugin_is_not_installed(warnings, alembi
     assert warnings() == []
     monkeypatch.setattr(importlib.metadata, "entry_points", lambda **_: ())
     assert len(warnings()) == 1
+
+
+def test_start_up_and_check_give_the_warning(make_site, database_url, alembic, monkeypatch, caplog):
+    def check():
+        return CliRunner().invoke(main, ["--database-url", database_url, "check"]).output
+
+    make_site()
+    alembic(upgrade)
+    make_site()
+    assert "Alembic" not in caplog.text + check()
+    monkeypatch.setattr(importlib.metadata, "version", lambda _: "1.17.2")
+    make_site()
+    assert "The table alembic_version shows" in caplog.text
+    assert "warning: The table alembic_version shows" in check()

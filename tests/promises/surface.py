@@ -1,5 +1,6 @@
 """The public surface, as read from the code: a name for each thing, and its shape."""
 
+import ast
 import configparser
 import dataclasses
 import inspect
@@ -22,7 +23,8 @@ from authmw.settings import FEATURES, Settings
 from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
 
-MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.testing")
+MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.sqlalchemy", "authmw.testing")
+DJANGO_MODULES = ("authmw.django.links", "authmw.django.middleware")
 # authmw makes these and hands them out, so their constructors are no part of the surface.
 HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
 HANDED_OUT += ("AccountError",)
@@ -30,7 +32,8 @@ SUBCLASSED = (authmw.Plugin, PluginConformance)
 
 
 def surface():
-    return dict([*_python(), *_settings(), *_running(), *_commands(main, "authmw"), *_packaging()])
+    code = [*_python(), *_django()]
+    return dict([*code, *_settings(), *_running(), *_commands(main, "authmw"), *_packaging()])
 
 
 def broken(released, present):
@@ -56,7 +59,7 @@ def _python():
     yield from _class("authmw.Plugin.site", Site)
     for module in map(import_module, MODULES):
         for name in module.__all__:
-            thing, full = vars(module)[name], f"{module.__name__}.{name}"
+            thing, full = getattr(module, name), f"{module.__name__}.{name}"
             if issubclass(type(thing), int):  # not isinstance, which a proxy would pass on
                 yield f"python {full}", int(thing)
             elif issubclass(type(thing), type):
@@ -64,6 +67,18 @@ def _python():
             else:
                 is_function = type(thing).__name__ == "function"
                 yield f"python {full}", _parameters(thing) if is_function else "attribute"
+
+
+def _django():
+    """Read as text, since these modules can be imported only in a configured project."""
+    for module in DJANGO_MODULES:
+        file = Path(authmw.__file__).parents[1] / f"{module.replace('.', '/')}.py"
+        nodes = ast.parse(file.read_text()).body
+        [public] = [one.value for one in nodes if ast.unparse(one).startswith("__all__")]
+        for node in nodes:
+            if getattr(node, "name", None) in ast.literal_eval(public):
+                arguments = node.args.args if isinstance(node, ast.FunctionDef) else []
+                yield f"python {module}.{node.name}", [one.arg for one in arguments]
 
 
 def _class(full, kind):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.promises.stored import RELEASES
-from tests.promises.surface import MODULES, broken, surface
+from tests.promises.surface import DJANGO_MODULES, MODULES, broken, surface
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -71,7 +71,7 @@ def _as_listed(name, present):
     if kind == "python":
         *owner, last = words[0].split(".")
         module = ".".join(owner)
-        return {module if module in MODULES else owner[-1], last}
+        return {module if module in MODULES + DJANGO_MODULES else owner[-1], last}
     if kind == "setting":
         family, dot, key = words[0].rpartition(".")
         is_secrets_file = key.endswith("_file") and name.removesuffix("_file") in present
