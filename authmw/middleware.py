@@ -24,7 +24,8 @@ from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
 from authmw.store.other_migrations import migration_warnings
-from authmw.web.app_cookies import AppCookies, Cipher
+from authmw.web.app_cookies import AppCookies
+from authmw.web.cookie_owners import Cipher
 from authmw.web.cookies import Cookies, Jar
 from authmw.web.handle import Auth, put_user
 from authmw.web.languages import Languages
@@ -68,8 +69,10 @@ class AuthMiddleware:
         kit = Kit(core, self._responder)
         self._router, self._identify = _router(kit), kit.identify
         self._sign_out = kit.sign_out_of_app
-        names = core.settings.app_cookies
-        self._app_cookies = partial(AppCookies, names, Cipher(secrets)) if names else None
+        self._app_cookies = None
+        if names := core.settings.app_cookies:
+            cipher = Cipher(secrets, core.settings.cookie_name)
+            self._app_cookies = partial(AppCookies, names, cipher)
         self._varies_by = "Cookie, Authorization" if kit.has_tokens else "Cookie"
 
     @property
@@ -105,7 +108,7 @@ class AuthMiddleware:
         if not need.bypass:
             start_response = partial(stamped, self._varies_by, start_response, jar.outgoing)
         if app_cookies:
-            app_cookies.filter_request(None if need.bypass else user.user_id)
+            app_cookies.filter_request(None if need.bypass else identity)
             start_response = app_cookies.filter_response(start_response)
         app = self.app if need.bypass or need.allows(user) else auth.challenge
         return app(environ, start_response)

@@ -11,6 +11,7 @@ import inspect
 import logging
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, NoReturn
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -94,11 +95,16 @@ class _SecurityPolicy:
     def forget(self, request: Request, **_: Any) -> list[tuple[str, str]]:
         """Sign out. The middleware expires its own cookies, so no header is needed."""
         auth: Auth = _from_middleware(request, "authmw.auth")
-        provider_url = auth.sign_out()
-        request.environ["authmw.user"] = GUEST  # a subrequest has only a copy of the environ
-        _start_a_new_session(request, auth)
-        if provider_url:
-            request.add_response_callback(lambda _, response: _divert(response, provider_url))
+        if request.environ["authmw.user"]:
+            _start_a_new_session(request, auth)
+        sign_out = cache(auth.sign_out)
+        if request.environ.get("tm.active"):
+            # Not until the transaction has ended, which may hold the lock of a shared SQLite file.
+            request.add_finished_callback(lambda _: sign_out())
+        else:
+            sign_out()
+        request.environ["authmw.user"] = GUEST
+        request.add_response_callback(lambda _, response: _divert(response, sign_out()))
         return []
 
     def _principals_of(self, request: Request) -> list[str]:
@@ -152,9 +158,9 @@ def _start_a_new_session(request: Request, auth: Auth) -> None:
             request.session.invalidate()
 
 
-def _divert(response: Response, provider_url: str) -> None:
-    if response.status_code in (302, 303):
-        response.location = provider_url
+def _divert(response: Response, url: str | None) -> None:
+    if url and response.status_code in (302, 303):
+        response.location = url
 
 
 def _from_middleware(request: Request, key: str) -> Any:

@@ -93,6 +93,7 @@ class Proof(NamedTuple):
     data: str | None = None  # the method's session_data, as JSON
     factor: str = ""  # the kind of second factor, if one was shown
     since: float | None = None  # when it was shown, if a session only takes over from another
+    is_allowed: bool = False  # `before_login` has been asked already
 
     @property
     def owners_data(self) -> str | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from authmw.cli.layers import LINKS, stack_of
+from authmw.cli.layers import LINKS, Stack, stack_of
 from authmw.core.redaction import describe
 from authmw.errors import AuthError, ConfigError
 from authmw.middleware import AuthMiddleware
@@ -18,8 +18,8 @@ from authmw.wiring import Core
 _ADDRESS = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
 
 
-def load_application(address: str, even_if_refused: bool) -> tuple[Core, list[object]]:
-    """Return the middleware's core, and the layers outside it.
+def load_application(address: str, even_if_refused: bool) -> tuple[Core, Stack | None]:
+    """Return the middleware's core, and where it stands among the layers.
 
     `address` is `module`, `module:attr` or `module:factory()`.
     """
@@ -33,7 +33,7 @@ def load_application(address: str, even_if_refused: bool) -> tuple[Core, list[ob
             application = found() if match["call"] else found
     except AuthError as error:
         if even_if_refused and (core := _refused_core(error)):
-            return core, []
+            return core, None
         raise
     except (Exception, SystemExit) as error:
         raise ConfigError(f"--app: cannot load {address}: {describe(error, ())}") from None
@@ -43,7 +43,7 @@ def load_application(address: str, even_if_refused: bool) -> tuple[Core, list[ob
             f"--app: found no AuthMiddleware in {address}, nor through .{', .'.join(LINKS)}. "
             "Name the middleware itself, or write a factory as module:factory()."
         )
-    return stack.middleware._core, stack.outside
+    return stack.middleware._core, stack
 
 
 @contextmanager

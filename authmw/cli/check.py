@@ -80,7 +80,9 @@ def _findings(target: Target) -> Iterator[Finding]:
         spare = target.stand_in() if missing_file(core) or not is_located else core
         yield from _methods(core, spare.loader({}) if spare else ())
     yield from _rules(core, target.has_settings)
-    yield from map(_outer_layer, target.outer_layers)
+    if target.stack:
+        yield from map(_outer_layer, target.stack.outside)
+        yield from _hidden_routes(target.stack.middleware.app, core.settings.prefix)
     yield from _proxies(core)
     yield from _mail(core)
 
@@ -212,6 +214,19 @@ def _outer_layer(layer: object) -> Finding:
         f"{wraps}, so authmw does not protect what it answers itself or passes elsewhere.",
         "If any of that is private, add this layer first, and wrap AuthMiddleware around it.",
     )
+
+
+def _hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
+    app = getattr(app, "__self__", app)  # it is usually the method `wsgi_app`
+    if is_instance_of(app, "flask.Flask"):
+        paths = {rule.rule for rule in app.url_map.iter_rules()}  # type: ignore[attr-defined]
+        if hidden := sorted(path for path in paths if f"{path}/".startswith(f"{prefix}/")):
+            yield Finding(
+                "warning",
+                f"prefix: authmw answers all of {prefix}, so these routes of the application are "
+                f"never reached: {', '.join(hidden)}",
+                "If you still need them, give authmw another, as in: prefix = /account",
+            )
 
 
 def _proxies(core: Core) -> Iterator[Finding]:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from authmw.cli.application import load_application
+from authmw.cli.layers import Stack
 from authmw.cli.terminal import complain
 from authmw.core.events import Actor
 from authmw.errors import ConfigError
@@ -37,7 +38,7 @@ class Target:
         self._app = app
         self._database_url = database_url
         self._opened = ExitStack()
-        self.outer_layers: list[object] = []  # known once an application has been loaded
+        self.stack: Stack | None = None  # known once an application has been loaded
         self.has_settings = ini is not None or app is not None
         self.is_named = self.has_settings or database_url is not None
 
@@ -62,7 +63,7 @@ class Target:
         with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
             if self._app is None:
                 return self._adopt(Core(self._settings(), self._defaults()))
-            core, self.outer_layers = load_application(self._app, even_if_refused)
+            core, self.stack = load_application(self._app, even_if_refused)
             return self._adopt(core)
 
     def stand_in(self) -> Core | None:

@@ -57,6 +57,7 @@ class Attempt:
     password: str = field(default="", repr=False)
     remember: bool = False
     known_as: str = ""  # the name for which the browser becomes a known device, once it is in
+    renews: bool = False  # the browser's session has just been ended, by its own user's change
 
 
 class Admission:
@@ -97,6 +98,17 @@ class Admission:
             verdict = Verdict(LOGIN_ERROR_PASSWORD)
         return self.refuse(attempt, proof.method, verdict)
 
+    def ask_in_advance(self, attempt: Attempt, proof: Proof) -> Outcome | None:
+        """Return `before_login`'s refusal, if any, ahead of a change that needs a new session.
+
+        Afterwards it would be too late: the change would stand, and its user be signed out.
+        """
+        try:
+            self._sessions.ask_before_login(proof.account, attempt.visitor, attempt.password)
+        except Refused as refusal:
+            return self.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE, str(refusal)))
+        return None
+
     def refuse(self, attempt: Attempt, method: str, verdict: Verdict) -> Outcome:
         status = verdict.status
         error_msg = verdict.error_msg or (
@@ -127,6 +139,10 @@ class Admission:
         identity = self._sessions.open(
             proof, visitor, make_key if remember else None, attempt.password
         )
+        if self._context.settings.app_cookies and not (
+            attempt.renews or self._revocation.is_signed_in(identity.user.user_id, credentials)
+        ):
+            credentials.take_app_cookies()
         self._revocation.replace(visitor, credentials)
         credentials.give_session(identity.token)
         credentials.take_step()

@@ -64,7 +64,9 @@ class Factors:
         """
         if isinstance(holder.by, Step) and (refusal := self._second_step.withdrawn(holder.by)):
             return refusal
-        proof, kind = holder.proof, new[0].kind
+        proof, kind = holder.proof._replace(is_allowed=True), new[0].kind
+        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+            return refusal
         try:
             with self._sessions.ending(holder.account.user_id, EventKind.FACTOR_ADDED) as ending:
                 held = _held_by(holder, ending)
@@ -87,7 +89,9 @@ class Factors:
 
     def remove(self, holder: Holder, is_meant: Callable[[Factor], bool]) -> Outcome:
         """Remove factors, and sign out the other devices, since one may be the lost factor."""
-        proof, user_id = holder.proof, holder.account.user_id
+        proof, user_id = holder.proof._replace(is_allowed=True), holder.account.user_id
+        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+            return refusal
         try:
             with self._sessions.ending(user_id, EventKind.FACTOR_REMOVED) as ending:
                 held = _held_by(holder, ending)

@@ -53,16 +53,19 @@ class PasswordChange:
         check_new_password(
             self._context.settings, new_password, account.username, account.user_email
         )
+        proof = Proof(account, LOCAL_METHOD, factor=session.factor, is_allowed=True)
         try:
             if not self._knows(attempt, account, name_key, stored):
                 return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+            if refusal := self._admission.ask_in_advance(attempt, proof):
+                return refusal
             changed = self._replace(account, session, self._context.hasher.hash(new_password))
         except Throttled as error:
             return self._admission.throttled(attempt, error)
         except Superseded:
             return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
-        proof = Proof(changed, LOCAL_METHOD, factor=session.factor)
-        return self._admission.admit(dataclasses.replace(attempt, known_as=name_key), proof)
+        attempt = dataclasses.replace(attempt, known_as=name_key, renews=True)
+        return self._admission.admit(attempt, proof._replace(account=changed))
 
     def _stored_hash(self, account: Account) -> str | None:
         """Return the account's hash, if that is what it signs in by."""

@@ -168,6 +168,8 @@ def _write(connection: Connection, user_id: int, method: str, profile: Profile) 
     values = {"user_email": profile.user_email, "source_id": profile.source_id}
     if given := {column: value for column, value in values.items() if value is not None}:
         users.update(connection, user_id, **given)
+    if profile.source_id is not None:
+        users.take_source_id(connection, user_id, method, profile.source_id)
     if profile.groups is not None:
         groups.replace(connection, user_id, method, profile.groups)
 

@@ -44,6 +44,19 @@ class Revocation:
         """End what a browser held before it signed in anew."""
         self._end_presented(visitor, credentials, replaced=True)
 
+    def is_signed_in(self, user_id: int, credentials: Credentials) -> bool:
+        """Tell whether a browser holds a live session or remember-me key of this user's."""
+        now = self._context.now()
+        sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        keys = filter(None, map(self._keys.find, credentials.key_issues()))
+        return any(
+            account.user_id == user_id and self._sessions.is_live(session, now)
+            for account, session, _ in sessions
+        ) or any(
+            account.user_id == user_id and self._keys.seconds_left(key) > 0
+            for account, key, _ in keys
+        )
+
     def leave_other_accounts(
         self, user_id: int, visitor: Visitor, credentials: Credentials
     ) -> None:

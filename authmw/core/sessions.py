@@ -78,9 +78,8 @@ class Sessions:
         if settings.before_login or proof.origin == Origin.AUTOLOGIN:
             with self._context.database.reading() as connection:
                 current = self._check(connection, users.by_id(connection, account.user_id), proof)
-            if settings.before_login:
-                user = current.as_user(settings.admin_group)
-                before_login.ask(settings.before_login, user, visitor, password)
+            if not proof.is_allowed:
+                self.ask_before_login(current, visitor, password)
         with self.ending(account.user_id, "too many sessions") as ending:
             self._check(ending.connection, ending.account, proof)
             draft = self.draft(proof, visitor)
@@ -97,6 +96,13 @@ class Sessions:
             detail=f"{proof.origin} {proof.factor}".rstrip(),
         )
         return Identity(ending.account.as_user(settings.admin_group), session, token)
+
+    def ask_before_login(self, account: Account, visitor: Visitor, password: str) -> None:
+        """Raises Refused or Unavailable."""
+        settings = self._context.settings
+        if settings.before_login:
+            user = account.as_user(settings.admin_group)
+            before_login.ask(settings.before_login, user, visitor, password)
 
     def draft(self, proof: Proof, visitor: Visitor) -> Session:
         """Return the session that a proof would open. It has no id."""

@@ -1,5 +1,6 @@
 """Which Django user an account is, and whether that user is staff."""
 
+import logging
 from typing import Any
 
 from django.contrib.auth.base_user import AbstractBaseUser
@@ -10,6 +11,8 @@ from authmw.django.users import former_user, has_field, new_user
 from authmw.model import User
 
 __all__ = ["link_user"]
+
+log = logging.getLogger("authmw")
 
 _ATTEMPTS = 3
 
@@ -38,18 +41,35 @@ def _find_or_make(account: User, attempts: int = _ATTEMPTS) -> Any:
     except Link.DoesNotExist:
         pass
     # Read before the transaction begins: SQLite does not wait for a lock in one that has read.
-    user = former_user(account)
-    if user is None or Link.objects.filter(user=user).exists():
-        user = new_user(account)
+    user: Any = former_user(account)
+    link = user and Link.objects.filter(user=user).first()
+    if link and link.account_name == account.username:
+        # The same name and source_id: the account was deleted, and made again from the same user.
+        link.account_id = account.user_id
+    else:
+        user = user if user and not link else new_user(account)
+        link = Link(user=user, **_key(account))
     try:
         with _atomic():
             if user._state.adding:
                 user.save(force_insert=True)
-            return Link.objects.create(user=user, **_key(account))
+                _warn_if_renamed(account, user)
+            link.save()
+            return link
     except IntegrityError:  # a parallel request made the link first, or took the name
         if attempts == 1:
             raise
     return _find_or_make(account, attempts - 1)
+
+
+def _warn_if_renamed(account: User, user: AbstractBaseUser) -> None:
+    if user.get_username() not in (account.username, account.user_email):
+        log.warning(
+            "The account %r gets the new Django user %r. If it is meant to be an existing user, "
+            "call authmw.django.links.link_user().",
+            account.username,
+            user.get_username(),
+        )
 
 
 def _follow_administrator(link: Link, is_admin: bool) -> None:

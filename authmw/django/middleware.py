@@ -10,6 +10,7 @@ from django.contrib.auth.base_user import AbstractBaseUser
 from django.contrib.auth.middleware import AuthenticationMiddleware, RemoteUserMiddleware
 from django.contrib.auth.models import AnonymousUser
 from django.contrib.auth.signals import user_logged_in, user_logged_out
+from django.contrib.messages import get_messages
 from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.module_loading import import_string
@@ -23,6 +24,8 @@ from authmw.web.handle import Auth
 __all__ = ["UserMiddleware"]
 
 log = logging.getLogger("authmw")
+
+_MESSAGES_COOKIE = "messages"
 
 
 @dataclass
@@ -112,6 +115,8 @@ def _sign_out(request: HttpRequest, **_: Any) -> None:
         visit.user = AnonymousUser()
         # logout() flushes the session as soon as it has sent this signal.
         visit.auth._keep_app_cookie(settings.SESSION_COOKIE_NAME)
+        if visit.auth._keep_app_cookie(_MESSAGES_COOKIE):
+            list(get_messages(request))  # reading them discards them
 
 
 def _is_for_a_browser(response: HttpResponse) -> bool:
@@ -121,6 +126,8 @@ def _is_for_a_browser(response: HttpResponse) -> bool:
 
 def _challenge(request: HttpRequest, auth: Auth) -> HttpResponse:
     status, headers, body = Request(request.META).call_application(auth.challenge)
+    if location := dict(headers).get("Location"):  # Django's test client needs this class
+        return HttpResponseRedirect(location, headers=headers)
     return HttpResponse(b"".join(body), status=int(status[:3]), headers=headers)
 
 

@@ -20,13 +20,7 @@ def former_user(account: User) -> AbstractBaseUser | None:
     except (ValueError, ValidationError):  # not the kind of key that this model has
         return None
     # The id may be from another system, such as phpBB, where it meant someone else.
-    if user is None or _same(user.get_username(), account.username):
-        return user
-    # People can often choose their own address, so that alone adopts no user with special rights.
-    if getattr(user, "is_staff", False) or getattr(user, "is_superuser", False):
-        return None
-    address = getattr(user, user.get_email_field_name(), "")
-    return user if _same(address, account.user_email) else None
+    return user if user is not None and user.get_username() == account.username else None
 
 
 def new_user(account: User) -> AbstractBaseUser:
@@ -70,10 +64,6 @@ def _first_free(name: str, values: Iterator[str]) -> str:
 
 def _is_free(name: str, value: str) -> bool:
     return not _users().filter(**{f"{name}__iexact": value}).exists()
-
-
-def _same(theirs: object, ours: str) -> bool:
-    return bool(theirs) and str(theirs).lower() == ours.lower()
 
 
 def _field(name: str) -> Any:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from flask import current_app, request
+from flask import current_app, g, request, session
 
 from authmw.errors import ConfigError
-from authmw.model import User
+from authmw.model import GUEST, User
 from authmw.web.handle import Auth
 
 LOADER = "authmw.user_loader"  # a key of `app.extensions`
@@ -19,6 +19,7 @@ def user_row() -> User:
 
 def auth_handle() -> Auth:
     auth: Auth = _from_middleware("authmw.auth")
+    auth._after_sign_out = _forget_user
     return auth
 
 
@@ -37,6 +38,16 @@ def application_user() -> Any:
         if user and _is_active(user):
             setattr(request, _LOADED, user)
     return getattr(request, _LOADED)
+
+
+def _forget_user() -> None:
+    request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
+    if LOADER in current_app.extensions:
+        g.pop("_login_user", None)  # Flask-Login's cache
+    # The session holds the leaver's data. Once it is emptied, it can carry a flashed message.
+    if auth_handle()._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
+        for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
+            del session[key]
 
 
 def _is_active(user: Any) -> bool:

@@ -23,10 +23,10 @@ from flask import (
 )
 from flask.typing import ResponseReturnValue
 from werkzeug import Response
+from werkzeug.local import LocalProxy
 
 from authmw.errors import ConfigError
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
-from authmw.model import GUEST
 
 log = logging.getLogger("authmw")
 
@@ -84,6 +84,8 @@ def _start_request(app: Flask) -> None:
     if _manager_of(app) is not None:
         take_over(app)  # the context may be older than the manager
         _forget_user(app)
+        if "_user_id" in session._get_current_object():  # type: ignore[attr-defined]
+            session.clear()  # it is from before authmw, and would pass for a guest's
         _reset_session_keys()
 
 
@@ -108,13 +110,17 @@ def _reset_session_keys() -> None:
 def _load_user(manager: Any) -> None:
     _send_signal("user_accessed")
     _reset_session_keys()
-    g._login_user = application_user() or manager.anonymous_user()
+    if "authmw.user" in request.environ:
+        g._login_user = application_user() or manager.anonymous_user()
+    else:  # Flask-Login loads the user for every template. Only one that uses it is an error
+        g._login_user = LocalProxy(user_row)
 
 
 def _change_user(manager: Any, user: object = None) -> None:
     """`login_user()` calls this with its user, and `logout_user()` with none."""
     if user is None:
-        _sign_out()
+        if user_row() and (onward := auth_handle().sign_out()):
+            after_this_request(partial(_divert, onward))
         g._login_user = manager.anonymous_user()
         return
     log.warning(
@@ -123,19 +129,6 @@ def _change_user(manager: Any, user: object = None) -> None:
         request.endpoint or "a request with no view",
     )
     _load_user(manager)
-
-
-def _sign_out() -> None:
-    if not user_row():
-        return
-    auth = auth_handle()
-    if onward := auth.sign_out():
-        after_this_request(partial(_divert, onward))
-    request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
-    # The session holds the leaver's data. Once it is emptied, it can carry a flashed message.
-    if auth._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
-        for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
-            del session[key]
 
 
 def _divert(url: str, response: Response) -> Response:

@@ -147,6 +147,14 @@ def update(connection: Connection, user_id: int, **values: Any) -> None:
     connection.execute(users.update().where(users.c.user_id == user_id).values(values))
 
 
+def take_source_id(connection: Connection, user_id: int, method: str, source_id: str) -> None:
+    """Clear it on the method's other accounts. Their source has given the id to someone new."""
+    same = (users.c.source_id == source_id, users.c.method == method, other_than(user_id))
+    # Looked up first, so that MySQL locks no range of the index when there is none.
+    for former in connection.scalars(sa.select(users.c.user_id).where(*same)).all():
+        update(connection, former, source_id=None)
+
+
 def delete(connection: Connection, user_id: int) -> None:
     connection.execute(users.delete().where(users.c.user_id == user_id))
 

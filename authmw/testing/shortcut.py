@@ -47,7 +47,7 @@ def login_as(
 
     The user is made if missing. `groups`, `admin`, `email` and `source_id`, when given, replace
     what the user had. `method` is the one that owns the account. For a new user it defaults to
-    `db`, or to the site's first method if `db` is not among them.
+    `db`, or to the first other method if the site lacks `db` or a `source_id` is given.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
     one, counts as having shown a second factor, and replaces any that the client held.
     """
@@ -61,7 +61,7 @@ def login_as(
         raise AccountError("{method!r} is not the name of a method.", method=method)
 
     def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
-        user = _owned_user(core, username, method)
+        user = _owned_user(core, username, method, is_from_outside=source_id is not None)
         account = _prepared_account(core, user, wanted, admin, columns)
         proof = Proof(account, _unquestioning_method(core.lineup), factor=_STAND_IN.name)
         try:
@@ -125,12 +125,14 @@ def _get(client: Any, path: str, headers: dict[str, str]) -> int:
     )
 
 
-def _owned_user(core: Core, username: str, method: str | None) -> User:
+def _owned_user(core: Core, username: str, method: str | None, is_from_outside: bool) -> User:
     """An outside method may not adopt a local account, so one would shut its real user out."""
     user, methods = core.users.find(username), core.lineup.fresh()
     if user is None:
         user = core.users.add(username)
-        method = method or (LOCAL_METHOD if LOCAL_METHOD in methods else next(iter(methods)))
+        if method is None and (is_from_outside or LOCAL_METHOD not in methods):
+            outside = (name for name in methods if name not in (LOCAL_METHOD, _STAND_IN.name))
+            method = next(outside, None)
     if method and method != require_account(core.context, user).method:
         with core.sessions.ending(user.user_id, "linked") as ending:
             hand_over(ending, method, None)

@@ -53,7 +53,7 @@ class Cookies:
 class Jar:
     """One request's cookies: those that came, and the Set-Cookie values to send."""
 
-    __slots__ = ("_cookies", "_form_token", "_visitor", "on_sign_out", "outgoing")
+    __slots__ = ("_cookies", "_form_token", "_visitor", "on_session_end", "outgoing")
 
     _form_token: str  # the one that is going out
 
@@ -61,7 +61,7 @@ class Jar:
         self._cookies = cookies
         self._visitor = visitor
         self.outgoing: dict[str, str] = {}
-        self.on_sign_out: Callable[[], None] | None = None
+        self.on_session_end: Callable[[], None] | None = None
 
     @property
     def has_new_key(self) -> bool:
@@ -124,15 +124,18 @@ class Jar:
         return next(iter(self._values(f"owner_{app_cookie}")), "")
 
     def set_owner_record(self, app_cookie: str, text: str) -> None:
-        if text:
-            self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS)
+        if text:  # it must come with every request that the application's cookie may come with
+            self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS, cross_site=True)
         else:
             self._take(f"owner_{app_cookie}")
 
     def take_session(self) -> None:
-        if self.on_sign_out and ("session" in self.outgoing or self._values("session")):
-            self.on_sign_out()
         self._take("session")
+        self.take_app_cookies()
+
+    def take_app_cookies(self) -> None:
+        if self.on_session_end:
+            self.on_session_end()
 
     def take_key(self) -> None:
         self._take("remember")
@@ -174,12 +177,15 @@ class Jar:
         if self._values(purpose):
             self._set(purpose, "", 0)
 
-    def _set(self, purpose: str, value: str, seconds: float | None) -> None:
-        parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", "SameSite=Lax"]
+    def _set(
+        self, purpose: str, value: str, seconds: float | None, cross_site: bool = False
+    ) -> None:
+        secure = self._cookies.secure or (self._cookies.secure is None and self._visitor.is_https)
+        same_site = "None" if cross_site and secure else "Lax"  # None needs Secure
+        parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", f"SameSite={same_site}"]
         if seconds is not None:
             parts.append(f"Max-Age={math.ceil(seconds)}")
-        secure = self._cookies.secure
-        if secure or (secure is None and self._visitor.is_https):
+        if secure:
             parts.append("Secure")
         self.outgoing[purpose] = "; ".join(parts)
 

@@ -25,7 +25,15 @@ def put_user(environ: WSGIEnvironment, user: User) -> None:
 class Auth:
     """Each answer is worked out when it is asked for."""
 
-    __slots__ = ("_app_cookies", "_identity", "_jar", "_responder", "_sign_out", "_visitor")
+    __slots__ = (
+        "_after_sign_out",
+        "_app_cookies",
+        "_identity",
+        "_jar",
+        "_responder",
+        "_sign_out",
+        "_visitor",
+    )
 
     def __init__(
         self,
@@ -42,6 +50,7 @@ class Auth:
         self._jar = jar
         self._identity = identity
         self._app_cookies = app_cookies
+        self._after_sign_out: Callable[[], None] | None = None  # for an adapter
 
     def login_url(self, next: str | None = None) -> str:
         """Return the form's path. It leads on to `next`, by default the page in hand."""
@@ -86,15 +95,17 @@ class Auth:
         If a provider would sign them straight in again, return the address to redirect to.
         An API token is not revoked. Raises Unavailable.
         """
-        onward = ""
+        onward, was_signed_in = "", bool(self._identity.user)
         if self._identity.method != TOKEN:
             onward = self._sign_out(self._visitor, self._jar, self._identity.token)
         self._identity = NOBODY
         put_user(self._visitor.environ, NOBODY.user)
+        if was_signed_in and self._after_sign_out:
+            self._after_sign_out()
         return onward or None
 
     def _keep_app_cookie(self, name: str) -> bool:
-        """For an adapter that empties its framework's session after `sign_out`, if this is true."""
+        """For an adapter that empties its framework's session at sign-out, if this is true."""
         return bool(self._app_cookies and self._app_cookies.keep(name))
 
     def reauthenticate(

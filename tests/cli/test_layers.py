@@ -106,3 +106,10 @@ def test_every_layer_in_a_module_is_named_from_the_outside_in(check):
 
 def test_a_middleware_that_an_application_only_keeps_is_not_taken_to_protect_it(check):
     assert "found no AuthMiddleware" in check("app.extensions['auth'] = protect(None)", status=1)
+
+
+def test_routes_that_the_prefix_hides_are_named(check):
+    routes = "".join(
+        f"app.add_url_rule({path!r}, {path!r})\n" for path in ("/auth/join", "/authors")
+    )
+    assert "are never reached: /auth/join\n" in check(PROTECT + routes)

@@ -7,6 +7,8 @@ import pytest
 from tests.cli.importing import person, source
 from tests.conftest import DATABASES
 
+pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
+
 
 @pytest.fixture
 def ids(listed):

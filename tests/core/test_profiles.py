@@ -187,3 +187,10 @@ def test_only_the_owning_method_sets_the_source_id(foo_site, foo):
     foo.answers["validate_session"] = Profile("mira", "new@example.test", source_id="7")
     seen = foo_site.signed_in().seen()["user"]
     assert (seen["user_email"], seen["source_id"]) == ("new@example.test", None)
+
+
+def test_a_source_id_that_is_given_to_someone_new_leaves_the_former_account(foo_site, foo):
+    for name in ("mira", "noor"):
+        foo.people[name] = Profile(name, source_id="7")
+        foo_site.signed_in(name)
+    assert [user.source_id for user in foo_site.users.all()] == [None, "7"]

@@ -217,7 +217,8 @@ def test_the_address_and_source_id_change_only_when_given(site):
 
 
 @pytest.mark.parametrize(
-    ("methods", "given"), [([], {}), ([], {"method": "foo"}), (["db"], {"method": "foo"})]
+    ("methods", "given"),
+    [([], {}), ([], {"method": "foo"}), (["db"], {"method": "foo"}), (["db"], {"source_id": 7})],
 )
 def test_the_real_user_of_an_outside_method_can_still_sign_in(make_site, foo, methods, given):
     site = make_site(method=[*methods, foo])

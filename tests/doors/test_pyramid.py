@@ -1,5 +1,7 @@
 import pytest
+import sqlalchemy as sa
 import webtest
+import zope.sqlalchemy
 from pyramid.authorization import Allow, Authenticated, Everyone
 from pyramid.config import Configurator
 from pyramid.exceptions import ConfigurationError
@@ -9,6 +11,7 @@ from pyramid.response import Response
 from pyramid.security import forget, remember
 from pyramid.session import SignedCookieSessionFactory
 from pyramid_retry import RetryableException
+from sqlalchemy.orm import Session
 
 from authmw import Auth, AuthError, ConfigError
 from authmw.pyramid import fresh_login_required
@@ -322,3 +325,27 @@ def test_forget_empties_a_session_that_belongs_to_the_user(make_own, app_cookies
     browser.get("/wiki/keep")
     browser.get("/wiki/leave")
     assert browser.seen("/read") == left
+
+
+@pytest.mark.parametrize("database_kind", ["sqlite"])
+@pytest.mark.parametrize("fails", [False, True])
+def test_forget_does_not_wait_for_the_requests_own_transaction(make_own, database_url, fails):
+    def leave(request):
+        session = Session(engine)
+        zope.sqlalchemy.register(session, "changed", request.tm)
+        session.execute(sa.text("UPDATE authmw_users SET user_email = ''"))
+        forget(request)
+        if fails:
+            raise ZeroDivisionError
+        return request.identity
+
+    engine = sa.create_engine(database_url, poolclass=sa.NullPool)
+    site = make_own({"tm.manager_hook": "pyramid_tm.explicit_manager"}, "pyramid_tm", leave=leave)
+    browser = site.signed_in()
+    cookie = browser.cookie()
+    if fails:
+        with pytest.raises(ZeroDivisionError):
+            browser.seen("/leave")
+    else:
+        assert (browser.seen("/leave"), browser.cookie()) == (None, None)
+    site.browser().get("/wiki/private", headers={"Cookie": cookie}, status=302)

@@ -384,3 +384,33 @@ def test_logout_user_leads_on_to_the_providers_sign_out(make_site, app):
     browser = make_site(app=app.wsgi_app, method=Provider()).signed_in()
     assert browser.get("/wiki/leave").location == "https://id.example.test/logout"
     assert browser.get("/wiki/leave").headers["Location"] == "/who"
+
+
+def test_a_signed_in_session_from_before_the_move_passes_to_nobody(site, app):
+    signer, browser = app.session_interface.get_signing_serializer(app), site.signed_in("noor")
+    old = signer.dumps({"_user_id": "70", "cart": "hers"})
+    headers = {"Cookie": f"{browser.cookie()}; session={old}"}
+    assert site.browser().get("/wiki/keep", headers=headers).json["cart"] is None
+
+
+@any_setup
+def test_the_handles_sign_out_also_empties_the_session_and_keeps_a_later_flash(site, app, setup):
+    @app.get("/leave")
+    def leave():
+        user = authmw.flask.current_user if setup == "no manager" else flask_login.current_user
+        before = user.name
+        authmw.flask.current_auth.sign_out()
+        flask.flash("Bye")
+        return [before, getattr(user, "name", None)]
+
+    browser = site.signed_in()
+    browser.get("/wiki/keep?cart=hers")
+    assert browser.get("/wiki/leave").json == ["Mira M.", None]
+    assert browser.get("/wiki/keep").json == {"cart": None, "flashed": ["Bye"]}
+
+
+def test_a_job_without_a_real_request_can_render_what_names_no_user(app):
+    with app.test_request_context():
+        assert flask.render_template_string("A letter") == "A letter"
+        with pytest.raises(ConfigError, match="did not pass through"):
+            flask.render_template_string("{{ current_user.is_authenticated }}")

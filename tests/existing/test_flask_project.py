@@ -155,6 +155,7 @@ app = create_app()
 new = app.wsgi_app.users.add("zoe")
 namesake = app.wsgi_app.users.add("ben")
 old = login_as(app.test_client(), "ada", source_id="1")
+former_holder_of_the_id = login_as(app.test_client(), "eve", source_id="3")
 both_have_looked = threading.Barrier(2, timeout=30)
 
 
@@ -175,6 +176,7 @@ with ThreadPoolExecutor(2) as pool:
     assert list(pool.map(load, [new, new])) == [("zoe", 0)] * 2
     assert list(pool.map(load, [old, old])) == [("ada", 1)] * 2
     assert list(pool.map(load, [namesake, namesake])) == [None] * 2
+    assert list(pool.map(load, [former_holder_of_the_id] * 2)) == [None] * 2
 """
 
 

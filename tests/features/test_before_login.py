@@ -1,8 +1,10 @@
 """`before_login` and `listeners`. test_ways_in.py has the refusal on every way in."""
 
+import re
 import sys
 from types import ModuleType
 
+import pyotp
 import pytest
 from markupsafe import Markup
 
@@ -128,12 +130,19 @@ def test_someone_who_registers_can_be_refused(site, hook):
     assert browser.who() is None
 
 
-def test_a_refusal_after_a_change_of_password_says_that_it_has_changed(site, hook):
-    browser, hook.answer = site.signed_in(), "Not now."
+@pytest.mark.parametrize(("answer", "status"), [("Not now.", 403), (lambda *_: 1 / 0, 503)])
+def test_it_is_asked_before_credentials_change(site, hook, clock, database_url, answer, status):
+    browser, hook.answer = site.signed_in(), answer
     fields = {"old_password": PASSWORD, **NEW}
-    page = browser.post(f"{AUTH}/account/password", fields, SAME_ORIGIN, status=403)
-    page.mustcontain("Your password has been changed", "Not now.")
-    assert browser.who() is None
+    browser.post(f"{AUTH}/account/password", fields, SAME_ORIGIN, status=status)
+    page = browser.get(f"{AUTH}/account/totp/new")
+    code = pyotp.TOTP(re.search(r"secret=(\w+)", page.text)[1]).at(int(clock.now))
+    submit(page, status, code=code)
+    assert (browser.who(), count(database_url, "factors")) == ("mira", 0)
+    hook.answer, hook.asked = None, []
+    browser.post(f"{AUTH}/account/password", fields, SAME_ORIGIN, status=303)
+    set_up_app(browser, clock)
+    assert len(hook.asked) == 2
 
 
 def test_login_as_reports_a_refusal(site, hook):

@@ -49,6 +49,7 @@ def test_a_session_comes_through_the_upgrade_and_has_no_factor(database_url, mak
 def test_accounts_of_the_sql_method_get_their_source_id(database_url, make_site):
     upgrade_to("0002", database_url)
     accounts = {
+        "deleted there": ("sql", "12/deleted there", None),
         "mira": ("sql", "12/mira", "12"),
         "noor": ("sql", "13/2024-05-01T10:00:00", "13"),
         "a/b": ("sql", "eu/14/a/b", "eu/14"),

@@ -6,7 +6,9 @@ from urllib.parse import parse_qs
 import pytest
 
 from authmw import ConfigError
+from authmw.testing import login_as
 from tests.core.fakes import Directory, outage
+from tests.features.doing import bearer, enter_code, make_token, set_up_app
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 SECRET = "a secret that is for these tests alone"
@@ -21,7 +23,11 @@ def app(environ, start_response):
         auth._keep_app_cookie("session")
     start_response("200 OK", headers + [("Set-Cookie", text) for text in asked.get("set", ())])
     pairs = [pair.strip(" ") for pair in environ.get("HTTP_COOKIE", "").split(";")]
-    return [json.dumps([pair for pair in pairs if pair and not pair.startswith("authmw")]).encode()]
+    return [
+        json.dumps(
+            [pair for pair in pairs if pair and "authmw" not in pair.partition("=")[0]]
+        ).encode()
+    ]
 
 
 @pytest.fixture
@@ -57,6 +63,10 @@ ENDINGS = {
     "is deactivated": lambda site, browser: site.users.deactivate("mira"),
     "closes the browser": lambda site, browser: browser.forget(),
     "is followed by another": lambda site, browser: browser.sign_in("noor"),
+    "is revoked, and signs in again": lambda site, browser: (
+        site.users.end_sessions("mira"),
+        browser.sign_in(),
+    ),
     "is followed by a namesake": lambda site, browser: (
         site.users.delete("mira"),
         site.users.add("mira", PASSWORD),
@@ -116,6 +126,74 @@ def test_a_new_session_of_the_same_user_keeps_it(site, give):
     assert received(browser) == ["session=hers"]
 
 
+@pytest.mark.parametrize("earlier", ["nothing", "a dead session"])
+def test_a_second_factor_loses_nothing(site, make_site, clock, give, earlier):
+    site = make_site(app=app, app_cookies="session", features="totp", secret=SECRET)
+    give(owner := site.signed_in())
+    codes = set_up_app(owner, clock)
+    assert received(owner) == ["session=hers"]
+
+    browser = site.signed_in("noor") if earlier == "a dead session" else site.browser()
+    site.users.end_sessions("noor")
+    give(browser, "session=basket")
+    for _ in ("signing in", "confirming who she is"):
+        browser.sign_in()
+        enter_code(browser, codes.code())
+        assert received(browser) == ["session=basket"]
+
+
+def test_a_request_that_a_renewal_has_overtaken_deletes_nothing(site, give):
+    give(browser := site.signed_in())
+    old = {"Cookie": "; ".join(map("=".join, browser.cookies.items()))}
+    browser.sign_in()
+    answer = site.browser().get("/wiki/page", headers=old, xhr=True)
+    assert (answer.json, answer.headers.getall("Set-Cookie")) == ([], [])
+
+
+def test_someone_elses_token_neither_sees_nor_replaces_it(site, make_site, give):
+    site = make_site(app=app, app_cookies="session", features="tokens", secret=SECRET)
+    give(browser := site.signed_in())
+    token = bearer(make_token(site.signed_in("noor")))
+    assert browser.get("/wiki/page", {"set": "session=his"}, token).json == []
+    assert received(browser) == ["session=hers"]
+
+
+@pytest.mark.parametrize("ending", ["signs out", "is revoked", "is followed by another"])
+def test_it_is_expired_at_paths_that_no_request_has_shown(site, ending):
+    browser = site.signed_in()
+    for page in ("/wiki/shop/x", "/wiki/blog/x"):
+        browser.get(page, {"set": "cart=hers"})
+    ENDINGS[ending](site, browser)
+    browser.get("/wiki/page", {"set": "cart=new"})
+    assert [(one.path, one.value) for one in browser.cookiejar if one.name == "cart"] == [
+        ("/wiki", "new")
+    ]
+
+
+def test_two_sites_on_one_host_leave_each_others_cookies_alone(site):
+    inner, outer = site.browser(), site.browser(mount="")
+    outer.cookiejar = inner.cookiejar
+    for browser, path in ((inner, "/wiki"), (outer, "/")):
+        browser.sign_in()
+        browser.get(f"{browser.mount}/page", {"set": f"session=at{path}; Path={path}; HttpOnly"})
+    for _ in range(2):
+        assert (received(inner), received(outer, "/page")) == (["session=at/wiki"], ["session=at/"])
+    inner.sign_out()
+    assert (received(inner), received(outer, "/page")) == ([], ["session=at/"])
+
+
+def test_on_https_the_owner_is_known_in_another_sites_post(site):
+    browser = site.browser(**{"wsgi.url_scheme": "https"})
+    login_as(browser, "mira", path="https://localhost/wiki/")
+    sent = browser.get("https://localhost/wiki/page", {"set": "session=hers; SameSite=None"})
+    cookies = sent.headers.getall("Set-Cookie")
+    assert ["SameSite=None" in cookie for cookie in cookies] == [True, True]
+    headers = {"Cookie": "; ".join(one.partition(";")[0] for one in cookies)}
+    headers["Sec-Fetch-Site"] = "cross-site"
+    answer = site.browser().post("https://localhost/wiki/page", headers=headers)
+    assert (answer.json, answer.headers.getall("Set-Cookie")) == ([], [])
+
+
 def test_an_outage_expires_nothing(site, give, database_url):
     give(browser := site.signed_in())
     with outage(database_url):
@@ -133,7 +211,7 @@ def test_an_httponly_cookie_is_useless_without_its_owners_session(site):
         f"session={value}; {noor.cookie()}",
         f"cart={value}; {browser.cookie()}",
         f"session={value[:-8]}; {browser.cookie()}",
-        f"session=authmw.\xe9; {browser.cookie()}",
+        f"session={value}\xe9; {browser.cookie()}",
     ):
         assert received(site.browser(), headers={"Cookie": header}) == []
     own = {"Cookie": f"session={value}; {browser.cookie()}"}
@@ -183,7 +261,7 @@ def test_it_is_expired_with_its_own_path_and_domain(site):
 
 def test_a_client_cannot_put_its_own_words_in_the_answer(site):
     owner = site.signed_in().cookie().partition("=")[0] + "_owner_session"
-    header = f"session=x; {owner}=7:/, Secure evil:evil test"
+    header = f"session=x; {owner}=7:evil test:/, Secure evil"
     answer = site.browser().get("/wiki/page", headers={"Cookie": header})
     assert answer.json == []
     assert "evil" not in str(answer.headerlist)

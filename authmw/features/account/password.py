@@ -3,7 +3,7 @@
 from authmw.core.admission import Attempt
 from authmw.core.password_change import PasswordChange
 from authmw.errors import AccountError
-from authmw.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_ATTEMPTS
+from authmw.model import LOGIN_ERROR_ATTEMPTS
 from authmw.web.gate import Visit
 from authmw.web.outcomes import message_of, with_retry_after
 from authmw.web.reply import Refusal, Reply
@@ -28,9 +28,6 @@ class PasswordPage:
             return self._form(visit, 400, visit.explain(error))
         if outcome.identity.user:
             return visit.done("PASSWORD_CHANGED", "/account")
-        if outcome.status is LOGIN_ERROR_ACTIVE:  # changed, but no new session could be opened
-            said = f"{visit.words('DONE_PASSWORD_CHANGED')} {message_of(outcome, visit.words)}"
-            return visit.responder.refuse(visit.visitor, 403, said)
         status = 429 if outcome.status is LOGIN_ERROR_ATTEMPTS else 403
         return with_retry_after(
             self._form(visit, status, message_of(outcome, visit.words)), outcome

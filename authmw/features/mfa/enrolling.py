@@ -35,7 +35,9 @@ Page = Callable[[Enrolling], Reply]
 
 def holder_of(kit: Kit, visit: Visit) -> Holder:
     remembered = visit.session.key_id is not None
-    attempt = Attempt(visit.visitor, visit.jar, visit.user.username, remember=remembered)
+    attempt = Attempt(
+        visit.visitor, visit.jar, visit.user.username, remember=remembered, renews=True
+    )
     return Holder(kit.account_of(visit), attempt, visit.session)
 
 

@@ -106,3 +106,12 @@ def test_a_session_from_before_authmw_stays_with_its_user(people, name, source_i
     session["basket"] = ["pear"]
     session.save()
     assert client.get("/basket").json() == kept
+
+
+@pytest.mark.parametrize(("way_out", "left"), [("/notices?leave=1&add=bye", ["bye"]), ("/who", [])])
+def test_waiting_messages_do_not_pass_to_the_next_user(make_project, way_out, left):
+    site = make_project(app_cookies="sessionid messages")
+    browser = visit_as(site, "mira")
+    browser.seen("/notices?add=private")
+    browser.seen(way_out)
+    assert visit_as(site, "noor", browser).seen("/notices") == left

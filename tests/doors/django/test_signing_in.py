@@ -1,7 +1,7 @@
 """The way to authmw's form, and the ways in that Django has of its own."""
 
 import pytest
-from django.test import Client
+from django.test import Client, SimpleTestCase
 
 from authmw import ConfigError
 from authmw.testing import environ_for
@@ -107,3 +107,9 @@ def test_a_request_that_missed_authmw_is_an_error():
 def test_middleware_that_would_replace_our_user_stops_the_start(make_project, listed, remedy):
     with pytest.raises(ConfigError, match=remedy):
         make_project({"MIDDLEWARE": listed})
+
+
+def test_djangos_own_assertion_of_a_redirect_works():
+    response = Client(**environ_for()).get("/private")
+    expected = "/auth/login?next=/private"
+    SimpleTestCase().assertRedirects(response, expected, fetch_redirect_response=False)

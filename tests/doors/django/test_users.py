@@ -34,8 +34,8 @@ def test_a_new_account_gets_one_django_user_without_a_password(site, people):
     ("name", "email", "source_id", "is_adopted"),
     [
         ("mira", "", "7", True),
-        ("MIRA", "other@example.test", "7", True),
-        ("renamed", "Mira@example.test", "7", True),
+        ("MIRA", "other@example.test", "7", False),
+        ("renamed", "Mira@example.test", "7", False),
         ("stranger", "other@example.test", "7", False),
         ("mira", "mira@example.test", None, False),
         ("mira", "mira@example.test", "8", False),
@@ -43,33 +43,21 @@ def test_a_new_account_gets_one_django_user_without_a_password(site, people):
         ("mira", "mira@example.test", "9" * 30, False),
     ],
 )
-def test_adoption_needs_the_id_and_the_name_or_address(
-    site, people, name, email, source_id, is_adopted
-):
+def test_adoption_needs_the_id_and_the_exact_name(site, people, name, email, source_id, is_adopted):
     people.create(pk=7, username="mira", email="mira@example.test")
     seen = visit_as(site, name, email=email, source_id=source_id).seen("/who")
     assert (seen["pk"] == 7) == is_adopted
 
 
-def test_two_empty_addresses_do_not_agree(site, people):
-    people.create(pk=7, username="mira")
-    assert visit_as(site, "stranger", source_id="7").seen("/who")["pk"] != 7
-
-
-@pytest.mark.parametrize("right", ["is_staff", "is_superuser"])
-def test_an_address_alone_adopts_nobody_with_special_rights(site, people, right):
-    people.create(pk=7, username="root", email="root@example.test", **{right: True})
-    stranger = visit_as(site, "stranger", email="root@example.test", source_id="7")
-    assert stranger.seen("/who")["pk"] != 7
-    assert visit_as(site, "root", source_id="7").seen("/who")["pk"] == 7
-
-
-def test_a_reused_name_inherits_nothing_even_with_the_same_source_id(site, people):
+def test_a_reused_name_inherits_nothing_but_a_second_import_does(site, people, caplog):
     people.create(pk=7, username="mira")
     people.create(username="Mira-2")
     assert visit_as(site, "mira", source_id="7").seen("/who")["pk"] == 7
     site.users.delete("mira")
-    assert visit_as(site, "mira", source_id="7").seen("/who")["name"] == "mira-3"
+    assert visit_as(site, "mira").seen("/who")["name"] == "mira-3"
+    assert "gets the new Django user 'mira-3'" in caplog.text
+    site.users.delete("mira")
+    assert visit_as(site, "mira", source_id="7").seen("/who")["pk"] == 7
 
 
 def test_a_long_name_is_cut_to_fit(site):

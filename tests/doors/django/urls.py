@@ -1,6 +1,6 @@
 """The views of the project that these tests visit."""
 
-from django.contrib import admin, auth
+from django.contrib import admin, auth, messages
 from django.contrib.auth import views
 from django.contrib.auth.decorators import login_not_required, login_required, permission_required
 from django.contrib.auth.mixins import LoginRequiredMixin
@@ -30,6 +30,15 @@ def basket(request):
     if "add" in request.GET:
         request.session["basket"] = [*request.session.get("basket", []), request.GET["add"]]
     return JsonResponse(request.session.get("basket", []), safe=False)
+
+
+def notices(request):
+    if "leave" in request.GET:
+        auth.logout(request)
+    if "add" in request.GET:
+        messages.info(request, request.GET["add"])
+        return JsonResponse([], safe=False)
+    return JsonResponse(list(map(str, messages.get_messages(request))), safe=False)
 
 
 def turn_away(request):
@@ -70,6 +79,7 @@ urlpatterns = [
     path("permitted", permission_required("auth.view_user")(who)),
     path("onward", lambda request: redirect(f"/wiki/who?next={request.path}")),
     path("turn-away", turn_away),
+    path("notices", notices),
     path("basket", basket),
     path("open/basket", basket),
     path("session-user", session_user),

@@ -38,11 +38,24 @@ def fill_in_sql_accounts(connection: sa.Connection) -> None:
         .order_by(users.c.user_id)
         .limit(BATCH)
     )
-    update = users.update().where(users.c.user_id == sa.bindparam("account"))
+    update = (
+        users.update()
+        .values(source_id=sa.bindparam("found"))
+        .where(users.c.user_id == sa.bindparam("account"))
+    )
+    # The table may have given a deleted row's id to someone new, whose account is the later one.
+    clear_earlier = (
+        users.update()
+        .values(source_id=None)
+        .where(
+            users.c.source_id == sa.bindparam("found"), users.c.user_id < sa.bindparam("account")
+        )
+    )
     last_id = 0
     while rows := connection.execute(query.where(users.c.user_id > last_id)).all():
-        values = [{"account": row[0], "source_id": id_within(*row[1:])} for row in rows]
+        values = [{"account": row[0], "found": id_within(*row[1:])} for row in rows]
         connection.execute(update, values)
+        connection.execute(clear_earlier, values)
         last_id = rows[-1].user_id
 
 

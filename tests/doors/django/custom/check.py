@@ -34,10 +34,10 @@ if __name__ == "__main__":
     mira = get_user_model().objects.create(email="mira@example.test")
     strangers = {
         seen("same address", email=mira.email),
-        seen(mira.email),
+        seen("same address and id", email=mira.email, source_id=str(mira.pk)),
         seen("no address", admin=True),
         seen("from phpBB", source_id="7"),
     }
     assert [address.partition("@")[2] for address in strangers] == ["authmw.invalid"] * 4
-    assert seen("mira", email=mira.email, source_id=str(mira.pk)) == mira.email
+    assert seen(mira.email, source_id=str(mira.pk)) == mira.email
     assert seen("noor", email="noor@example.test") == "noor@example.test"
