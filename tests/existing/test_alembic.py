@@ -172,6 +172,7 @@ def test_there_is_a_warning_only_if_the_plugin_is_not_installed(warnings, alembi
     assert len(warnings()) == 1
 
 
+@needs_plugins
 def test_start_up_and_check_give_the_warning(make_site, database_url, alembic, monkeypatch, caplog):
     def check():
         return CliRunner().invoke(main, ["--database-url", database_url, "check"]).output
