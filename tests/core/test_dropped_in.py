@@ -6,8 +6,6 @@ from authmw import ConfigError
 from tests.core.fakes import attempt
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 LOGIN = """
 def login_foo(username, password):
     return LoginResult.success(Profile(username))

@@ -9,8 +9,6 @@ from authmw import ConfigError, LoginResult, Plugin, Profile, setting
 from tests.core.fakes import Directory, administering, attempt, sql
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 LOGIN = """
 def login_foo(username, password):
     return LoginResult.success(Profile(username))

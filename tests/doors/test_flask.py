@@ -13,8 +13,6 @@ from authmw.flask import (
 )
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 TEMPLATES = {
     "who": "{{ current_user.username if current_user else 'guest' }} {{ current_auth.logout_url }}",
     "macros": "{% macro name() %}{{ current_user.username }}{% endmacro %}",

@@ -13,8 +13,6 @@ from webtest import TestApp
 from authmw.testing import login_as
 from tests.doors.visiting import ROOT
 
-pytestmark = pytest.mark.every_database
-
 MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("frameworks.md", "testing.md"))
 
 

@@ -17,8 +17,6 @@ from authmw import Auth, AuthError, ConfigError
 from authmw.pyramid import fresh_login_required
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 PRINCIPALS = {
     "open": Everyone,
     "private": Authenticated,

@@ -5,8 +5,6 @@ import pytest
 from tests.core.fakes import outage
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 HEADERS = ["X-Original-URI", "X-Forwarded-Uri", "X-Original-URL"]
 FACTS = ["X-Remote-User", "X-Remote-User-Id", "X-Remote-Email", "X-Remote-Groups"]
 

@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 from authmw import ConfigError
 from tests.web.raw import call, seeded, wsgi_text
 
-pytestmark = pytest.mark.every_database
-
 PEOPLE = ("guest", "mira", "sam", "aud", "bo")
 SIGNED_IN = set(PEOPLE[1:])
 

@@ -9,8 +9,6 @@ from authmw import ANONYMOUS, Auth, Profile, User
 from tests.support.site import PASSWORD, echo
 from tests.web.raw import wsgi_text
 
-pytestmark = pytest.mark.every_database
-
 FIELDS = {"user_id", "username", "user_email", "user_type", "group_id", "groups", "is_admin"}
 FIELDS |= {"source_id"}
 

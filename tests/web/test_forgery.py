@@ -8,8 +8,6 @@ from tests.core.fakes import sql
 from tests.support.site import PASSWORD
 from tests.web.raw import JSON, MIRA, call, post
 
-pytestmark = pytest.mark.every_database
-
 OWN, OTHER = "http://apps.test", "http://other.test"
 LOGOUT = "/wiki/auth/logout"
 

@@ -10,8 +10,6 @@ from authmw import ConfigError
 from authmw.web import catalogues
 from tests.core.fakes import attempt
 
-pytestmark = pytest.mark.every_database
-
 PACKAGE = Path(authmw.__file__).parent
 FOLDERS = sorted(PACKAGE.rglob("locale"))
 PAGE = (Path(__file__).parents[2] / "docs/languages.md").read_text()

@@ -2,14 +2,11 @@
 
 from urllib.parse import parse_qs, quote, unquote, urlencode, urljoin, urlsplit
 
-import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.support.site import PASSWORD
 from tests.web.raw import MIRA, assert_on_this_site, call, post, seeded
-
-pytestmark = pytest.mark.every_database
 
 ELSEWHERE = [
     "//other.test",

@@ -7,8 +7,6 @@ import pytest
 
 from tests.web.raw import FORM, call, environ_for
 
-pytestmark = pytest.mark.every_database
-
 TEXT = ("Content-Type", "text/plain")
 CACHING = [
     ("cache-control", "public, max-age=3600"),

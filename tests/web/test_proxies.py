@@ -4,8 +4,6 @@ import pytest
 
 from tests.web.raw import MIRA, post
 
-pytestmark = pytest.mark.every_database
-
 CLIENT = "198.51.100.7"
 
 

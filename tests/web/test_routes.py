@@ -7,8 +7,6 @@ from tests.core.fakes import outage
 from tests.support.site import SAME_ORIGIN
 from tests.web.raw import MIRA, call
 
-pytestmark = pytest.mark.every_database
-
 LOGOUT = "/wiki/auth/logout"
 ASKS_FOR_JSON = {"Accept": "application/json"}
 

@@ -8,8 +8,6 @@ import pytest
 from authmw import ConfigError, Profile
 from tests.web.raw import call
 
-pytestmark = pytest.mark.every_database
-
 LOGIN = "/wiki/auth/login"
 
 
