@@ -25,7 +25,7 @@ from webob import Response
 
 from authmw.errors import AuthError, ConfigError
 from authmw.model import GUEST, User
-from authmw.web.handle import Auth
+from authmw.web.handle import Auth, divert
 
 __all__ = ["fresh_login_required", "includeme"]
 
@@ -104,7 +104,7 @@ class _SecurityPolicy:
         else:
             sign_out()
         request.environ["authmw.user"] = GUEST
-        request.add_response_callback(lambda _, response: _divert(response, sign_out()))
+        request.add_response_callback(lambda _, response: divert(response, sign_out()))
         return []
 
     def _principals_of(self, request: Request) -> list[str]:
@@ -156,11 +156,6 @@ def _start_a_new_session(request: Request, auth: Auth) -> None:
         name = getattr(request.session, "_cookie_name", None)
         if name and auth._keep_app_cookie(name):
             request.session.invalidate()
-
-
-def _divert(response: Response, url: str | None) -> None:
-    if url and response.status_code in (302, 303):
-        response.location = url
 
 
 def _from_middleware(request: Request, key: str) -> Any:

@@ -107,6 +107,11 @@ def is_method_name(name: object) -> bool:
     return isinstance(name, str) and bool(_METHOD.fullmatch(name))
 
 
+def require_method_name(name: str) -> None:
+    if not is_method_name(name):
+        raise AccountError("{method!r} is not the name of a method.", method=name)
+
+
 def _id(value: object, subject: str, max_length: int) -> str:
     text = str(value) if type(value) is int else value
     # An empty id would make everyone who lacks one the same person.

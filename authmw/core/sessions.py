@@ -75,10 +75,11 @@ class Sessions:
         settings = self._context.settings
         # Checked before the write lock too. A guest who owes a factor would take it on each page,
         # and `before_login` may be slow, or write to the same database.
-        if settings.before_login or proof.origin == Origin.AUTOLOGIN:
+        must_ask = settings.before_login and not proof.is_allowed
+        if must_ask or proof.origin == Origin.AUTOLOGIN:
             with self._context.database.reading() as connection:
                 current = self._check(connection, users.by_id(connection, account.user_id), proof)
-            if not proof.is_allowed:
+            if must_ask:
                 self.ask_before_login(current, visitor, password)
         with self.ending(account.user_id, "too many sessions") as ending:
             self._check(ending.connection, ending.account, proof)

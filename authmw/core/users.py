@@ -148,8 +148,7 @@ class Users:
 
     def link(self, username: str | User, method: str, external_id: str | None = None) -> None:
         """Set an account aside for a method: for its user of that name, or of `external_id`."""
-        if not names.is_method_name(method):
-            raise AccountError("{method!r} is not the name of a method.", method=method)
+        names.require_method_name(method)
         if external_id is not None:
             external_id = names.external_id(external_id)
         elif (known := self._lineup.fresh().get(method)) and not known.links_by_name:

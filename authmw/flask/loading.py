@@ -19,7 +19,7 @@ def user_row() -> User:
 
 def auth_handle() -> Auth:
     auth: Auth = _from_middleware("authmw.auth")
-    auth._after_sign_out = _forget_user
+    auth._after_sign_out = _after_sign_out
     return auth
 
 
@@ -40,7 +40,7 @@ def application_user() -> Any:
     return getattr(request, _LOADED)
 
 
-def _forget_user() -> None:
+def _after_sign_out() -> None:
     request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
     if LOADER in current_app.extensions:
         g.pop("_login_user", None)  # Flask-Login's cache

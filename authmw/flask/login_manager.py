@@ -22,11 +22,11 @@ from flask import (
     session,
 )
 from flask.typing import ResponseReturnValue
-from werkzeug import Response
 from werkzeug.local import LocalProxy
 
 from authmw.errors import ConfigError
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
+from authmw.web.handle import divert
 
 log = logging.getLogger("authmw")
 
@@ -83,14 +83,14 @@ def _call(manager: Any, name: str, *args: Any, **kwargs: Any) -> Any:
 def _start_request(app: Flask) -> None:
     if _manager_of(app) is not None:
         take_over(app)  # the context may be older than the manager
-        _forget_user(app)
+        _drop_cached_user(app)
         if "_user_id" in session._get_current_object():  # type: ignore[attr-defined]
             session.clear()  # it is from before authmw, and would pass for a guest's
         _reset_session_keys()
 
 
 @request_tearing_down.connect
-def _forget_user(app: Flask, **_: Any) -> None:
+def _drop_cached_user(app: Flask, **_: Any) -> None:
     # Flask-Login caches the user in `g`, which lasts as long as a test keeps its context pushed.
     if _manager_of(app) is not None:
         g.pop("_login_user", None)
@@ -120,7 +120,7 @@ def _change_user(manager: Any, user: object = None) -> None:
     """`login_user()` calls this with its user, and `logout_user()` with none."""
     if user is None:
         if user_row() and (onward := auth_handle().sign_out()):
-            after_this_request(partial(_divert, onward))
+            after_this_request(partial(divert, url=onward))
         g._login_user = manager.anonymous_user()
         return
     log.warning(
@@ -129,12 +129,6 @@ def _change_user(manager: Any, user: object = None) -> None:
         request.endpoint or "a request with no view",
     )
     _load_user(manager)
-
-
-def _divert(url: str, response: Response) -> Response:
-    if response.status_code in (302, 303):
-        response.location = url
-    return response
 
 
 def _unauthorized(_manager: Any) -> ResponseReturnValue:

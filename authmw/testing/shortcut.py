@@ -57,8 +57,8 @@ def login_as(
         columns["user_email"] = names.email_address(email)
     if source_id is not None:
         columns["source_id"] = names.source_id(source_id)
-    if method is not None and not names.is_method_name(method):
-        raise AccountError("{method!r} is not the name of a method.", method=method)
+    if method is not None:
+        names.require_method_name(method)
 
     def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
         user = _owned_user(core, username, method, is_from_outside=source_id is not None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import timedelta
+from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.core.identity import NOBODY, Identity
@@ -20,6 +21,13 @@ def put_user(environ: WSGIEnvironment, user: User) -> None:
         environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
     else:
         environ.pop("REMOTE_USER", None)
+
+
+def divert(response: Any, url: str | None) -> Any:
+    """Point a framework's redirect at the address that `Auth.sign_out` returned, if any."""
+    if url and response.status_code in (302, 303):
+        response.location = url
+    return response
 
 
 class Auth:
