@@ -33,10 +33,12 @@ _LAZY = {
     "EventKind": "authmw.core.events",
     "Plugin": "authmw.core.plugin",
     "Users": "authmw.core.users",
+    "canonical_domain": "authmw.addresses",
     "setting": "authmw.declared",
 }
 
 if TYPE_CHECKING:
+    from authmw.addresses import canonical_domain
     from authmw.core.events import Event, EventKind
     from authmw.core.plugin import Plugin
     from authmw.core.users import Users
@@ -83,5 +85,6 @@ __all__ = [
     "Unavailable",
     "User",
     "Users",
+    "canonical_domain",
     "setting",
 ]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal, get_type_hints
 from urllib.parse import urlsplit
 
+from authmw.addresses import canonical_domain
 from authmw.declared import read_fields, setting
 from authmw.settings import Families, Settings, positive
 
@@ -32,7 +33,7 @@ def _port(port: int) -> int:
 
 def _domains(domains: tuple[str, ...]) -> tuple[str, ...]:
     # An empty list, as an unset variable leaves it, must not open the site to everyone.
-    if not domains or not all(re.fullmatch(r"[\w-]+(\.[\w-]+)*", one) for one in domains):
+    if not domains or not all(map(canonical_domain, domains)):
         raise ValueError("expected domains such as example.org, each in full and without @")
     return domains
 

@@ -31,7 +31,7 @@ from authmw.web.handle import Auth, put_user
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
 from authmw.web.passthrough import stamped
-from authmw.web.responder import Responder
+from authmw.web.responder import Responder, SessionNotEnded
 from authmw.web.router import Router
 from authmw.wiring import Core
 
@@ -52,6 +52,7 @@ class AuthMiddleware:
         self._core = core = Core(flatten(settings or {}, more))
         pages, languages = Pages(core.settings, FOLDERS), Languages(core.settings, FOLDERS)
         core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
+        core.lineup.serve()
         try:
             core.start()
             secrets = core.vault.site_secrets = site_secrets(core.context)
@@ -89,6 +90,8 @@ class AuthMiddleware:
         self._core.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if self._core.lineup.note_times:
+            self._core.lineup.note_if_due()
         visitor = Visitor(environ, self._proxies)
         jar = Jar(self._cookies, visitor)
         app_cookies = self._app_cookies(visitor, jar) if self._app_cookies else None
@@ -100,18 +103,24 @@ class AuthMiddleware:
         except BadToken:
             return self._responder.bad_token(visitor)(environ, start_response)
         except Unavailable as error:
-            return self._responder.unavailable(visitor, error)(environ, start_response)
+            return self._responder.unavailable(visitor, error, jar)(environ, start_response)
         user = identity.user
         auth = Auth(self._responder, self._sign_out, visitor, jar, identity, app_cookies)
         environ["authmw.auth"] = auth
         put_user(environ, user)
         if not need.bypass:
-            start_response = partial(stamped, self._varies_by, start_response, jar.outgoing)
+            auth._is_protected = need.login
+            start_response = partial(
+                stamped, self._varies_by, auth._cache_control, start_response, jar.outgoing
+            )
         if app_cookies:
             app_cookies.filter_request(None if need.bypass else identity)
             start_response = app_cookies.filter_response(start_response)
         app = self.app if need.bypass or need.allows(user) else auth.challenge
-        return app(environ, start_response)
+        try:
+            return app(environ, start_response)
+        except SessionNotEnded:  # a server's own error page would not drop the cookies
+            return auth._explain_sign_out(environ, start_response)
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):

@@ -25,7 +25,8 @@ from webob import Response
 
 from authmw.errors import AuthError, ConfigError
 from authmw.model import GUEST, User
-from authmw.web.handle import Auth, divert
+from authmw.web.handle import Auth, divert, mark_protected
+from authmw.web.responder import SessionNotEnded
 
 __all__ = ["fresh_login_required", "includeme"]
 
@@ -44,6 +45,7 @@ def includeme(config: Configurator) -> None:
     # A view for HTTPForbidden itself would conflict with one from another of the app's includes.
     config.add_view_predicate("authmw_forbidden", _IsForbidden)
     config.add_exception_view(_challenge, context=HTTPClientError, authmw_forbidden=True)
+    config.add_exception_view(_explain_sign_out, context=SessionNotEnded)
 
 
 def fresh_login_required(
@@ -55,6 +57,7 @@ def fresh_login_required(
         auth = _from_middleware(request, "authmw.auth")
         if request.registry.settings.get(_USER_LOADER) and request.identity is None:
             return _challenge(request)
+        mark_protected(request.environ)
         return view(context, request) if auth.is_fresh else _answer(request, auth.reauthenticate)
 
     return guarded
@@ -69,6 +72,8 @@ class _SecurityPolicy:
 
     def identity(self, request: Request) -> Any:
         user: User = _from_middleware(request, "authmw.user")
+        if user:
+            mark_protected(request.environ)
         if not user or self.user_loader is None:
             return user or None
         loaded_for, identity = self._identities.get(request, (None, None))
@@ -182,6 +187,10 @@ class _IsForbidden:
 
 def _challenge(request: Request) -> Response:
     return _answer(request, _from_middleware(request, "authmw.auth").challenge)
+
+
+def _explain_sign_out(request: Request) -> Response:
+    return _answer(request, _from_middleware(request, "authmw.auth")._explain_sign_out)
 
 
 def _answer(request: Request, app: WSGIApplication) -> Response:

@@ -35,6 +35,13 @@ class Origin(StrEnum):
     REMEMBER = "remember"
 
 
+class AccountStatus(StrEnum):
+    ACTIVE = "active"
+    INVITED = "invited"
+    AWAITING_APPROVAL = "awaiting_approval"
+    DEACTIVATED = "deactivated"
+
+
 class FactorKind(StrEnum):
     TOTP = "totp"
     PASSKEY = "passkey"
@@ -62,11 +69,21 @@ class Account(NamedTuple):
     self_registered: bool
     credentials_version: int
     source_id: str | None
+    invited: bool  # to choose a first password, which they have not done yet
+    awaits_approval: bool  # until an administrator activates or deactivates it
     memberships: tuple[Membership, ...]
 
     @property
     def may_sign_in(self) -> bool:
         return bool(self.active) and self.user_type in (USER_NORMAL, USER_FOUNDER)
+
+    @property
+    def status(self) -> AccountStatus:
+        if self.may_sign_in:
+            return AccountStatus.INVITED if self.invited else AccountStatus.ACTIVE
+        return (
+            AccountStatus.AWAITING_APPROVAL if self.awaits_approval else AccountStatus.DEACTIVATED
+        )
 
     def as_user(self, admin_group: str) -> User:
         groups = tuple(sorted(dict(self.memberships))) if self.memberships else ()

@@ -136,6 +136,16 @@ def _cookie_secure(raw: Any) -> bool | None:
         raise ValueError("expected auto, true or false, with nothing after it") from None
 
 
+def _cache_control(raw: Any) -> str:
+    text = str(raw).strip()
+    if text.lower() in ("", "off", "false", "no", "none", "0"):
+        return ""
+    directive = r"[a-z]+(-[a-z]+)+(=\d+)?|private|public|immutable"
+    if not all(re.fullmatch(directive, one.strip(" "), re.I | re.A) for one in text.split(",")):
+        raise ValueError("expected off, or a header's value such as no-store or private, no-cache")
+    return text
+
+
 def _proxies(peers: tuple[Any, ...]) -> tuple[str, ...]:
     return tuple(peer if peer == "unix" else str(ipaddress.ip_network(str(peer))) for peer in peers)
 
@@ -222,6 +232,7 @@ class Settings:
     require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
     public: tuple[str, ...] = setting((), parse=_prefixes)
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
+    cache_control: Any = setting("no-store", parse=_cache_control)  # empty is "off"
     admin_group: str = setting("", parse=_bare)
 
     before_login: Any = setting(None, parse=function)
@@ -253,7 +264,7 @@ class Settings:
 Families = dict[str, dict[str, Any]]
 
 # A site's method may have had one of these names before it became a setting, and keeps it.
-_LATER_KEYS = ("app_cookies", "before_login", "listeners")
+_LATER_KEYS = ("app_cookies", "before_login", "cache_control", "listeners")
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 

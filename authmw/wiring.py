@@ -14,6 +14,7 @@ from authmw.core.identify import Identifier
 from authmw.core.janitor import Janitor
 from authmw.core.lineup import Lineup
 from authmw.core.lockout import Lockout
+from authmw.core.losses import Losses
 from authmw.core.method_settings import MethodSettings
 from authmw.core.notices import Notices
 from authmw.core.password_change import PasswordChange
@@ -27,10 +28,12 @@ from authmw.core.second_step import SecondStep
 from authmw.core.sessions import Sessions
 from authmw.core.signin import SignIn
 from authmw.core.site import Site
+from authmw.core.submissions import Submissions
 from authmw.core.throttle import Throttle
 from authmw.core.tickets import Tickets
 from authmw.core.tokens import Tokens
 from authmw.core.tryout import Tryout
+from authmw.core.unlocking import Unlocking
 from authmw.core.users import Users
 from authmw.core.vault import Vault
 from authmw.core.vouching import Vouching
@@ -66,14 +69,18 @@ class Core:
         self.audit = Audit(context)
         context.listeners.append(self.audit.record)
         self.rules = Rules(self.settings, self.problems)
-        self.lineup = lineup = Lineup(context, lambda saved: self.loader(saved))
+        self.lineup = lineup = Lineup(
+            context, lambda saved: self.loader(saved), lambda saved: self.loader.chosen(saved)
+        )
         self.sessions = sessions = Sessions(context, lineup)
         self.throttle = Throttle(context)
+        context.listeners.append(Unlocking(context, lineup, self.throttle).on_event)
         self.users = Users(context, lineup, sessions, self.throttle)
-        self.groups = Groups(context)
+        self.groups = Groups(context, lineup)
         self.profiles = profiles = Profiles(context, sessions)
         keys, janitor = Keys(context), Janitor(context)
         self.tickets = tickets = Tickets(context, janitor)
+        self.submissions = Submissions(context, janitor)
         self.vouching = vouching = Vouching(context, profiles, sessions.mfa_rule)
         self.revocation = Revocation(context, lineup, sessions, keys)
         self.devices = Devices(context, sessions, keys)
@@ -87,6 +94,7 @@ class Core:
         self.factors = Factors(context, sessions, self.second_step, admission)
         max_lifetime = self.feature_settings.tokens.max_lifetime
         self.tokens = Tokens(context, max_lifetime, lineup, sessions, vouching)
+        self.losses = Losses(context, max_lifetime)
         self.post = Post(context, self.throttle, self._mailer(), Writer(self.settings))
         if self.post.mailer:
             context.listeners.append(Notices(context, self.post, self.throttle).on_event)

@@ -1,9 +1,12 @@
 import gc
 import os
+import sqlite3
 import sys
+from contextlib import closing, contextmanager
 
 import pytest
 
+from authmw.store.backends import BACKENDS
 from tests.core.fakes import Directory
 from tests.support import databases
 from tests.support.economies import economise, emptied_database
@@ -127,6 +130,20 @@ def database_url(database_kind, request, tmp_path, monkeypatch):
     if request.node.get_closest_marker("empty_database"):
         return server.new_database()
     return emptied_database(server)
+
+
+@pytest.fixture
+def locked(monkeypatch, tmp_path):
+    """Call it for a block in which another writer holds the SQLite database."""
+
+    @contextmanager
+    def holding_the_lock():
+        monkeypatch.setattr(BACKENDS["sqlite"], "lock_seconds", 0.01)
+        with closing(sqlite3.connect(tmp_path / "auth.db")) as other:
+            other.execute("BEGIN IMMEDIATE")
+            yield
+
+    return holding_the_lock
 
 
 @pytest.fixture

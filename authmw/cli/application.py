@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from authmw.cli.layers import LINKS, Stack, stack_of
+from authmw.core.dropped import IN_COMMAND
 from authmw.core.redaction import describe
 from authmw.errors import AuthError, ConfigError
 from authmw.middleware import AuthMiddleware
@@ -28,7 +29,7 @@ def load_application(address: str, even_if_refused: bool) -> tuple[Core, Stack |
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
     sys.path.insert(0, str(Path.cwd()))
     try:
-        with _without_advice():
+        with _without_advice(), _serving_nobody():
             found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
             application = found() if match["call"] else found
     except AuthError as error:
@@ -59,6 +60,15 @@ def _without_advice() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_fault)
+
+
+@contextmanager
+def _serving_nobody() -> Iterator[None]:
+    before = IN_COMMAND.set(True)
+    try:
+        yield
+    finally:
+        IN_COMMAND.reset(before)
 
 
 def _refused_core(error: AuthError) -> Core | None:

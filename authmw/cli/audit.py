@@ -1,16 +1,19 @@
 """`authmw audit`."""
 
 import sys
+from functools import partial
 from typing import Any
 
 import click
 
 from authmw.cli.target import Target, pass_target
-from authmw.cli.terminal import complain, counted, json_option, listing, timestamp
+from authmw.cli.terminal import complain, counted, english, json_option, listing, timestamp
 from authmw.core.audit_filter import Filter
 from authmw.core.events import EventKind
 from authmw.spreadsheet import csv_chunks
 from authmw.store.events import Row
+from authmw.web.event_details import Details
+from authmw.web.method_names import method_name
 
 DEFAULT_LIMIT = 50
 MAX_LIMIT = 100_000
@@ -56,14 +59,20 @@ def list_events(
     if as_csv and (as_json or limit):
         raise click.UsageError("--csv takes neither --json nor --limit.")
     wanted = Filter(**{name: value or "" for name, value in filters.items()})
-    log = target.open().audit
+    core = target.open()
+    log = core.audit
     if as_csv:
         sys.stdout.buffer.writelines(csv_chunks(log.export(wanted)))
         sys.stdout.buffer.flush()
         return
     limit = limit or DEFAULT_LIMIT
     rows = log.search(wanted, limit + 1)
-    listing([_record(row) for row in rows[:limit]], _COLUMNS, as_json, empty="No event matches.")
+    shown = rows[:limit]
+    if not as_json:
+        words = english(core.settings)
+        details = Details(words, partial(method_name, core.lineup.methods, words))
+        shown = [row._replace(detail=details.of(row)) for row in shown]
+    listing([_record(row) for row in shown], _COLUMNS, as_json, empty="No event matches.")
     if len(rows) > limit:
         complain(f"Showing the newest {counted(limit, 'row')}. For more, use --limit or --csv.")
 

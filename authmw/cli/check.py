@@ -14,6 +14,7 @@ from authmw.cli.target import Target, command, is_about, is_in_memory, missing_f
 from authmw.cli.terminal import counted, say, without_passwords
 from authmw.core import administrators
 from authmw.core.accounts import has_accounts
+from authmw.core.lineup import Methods
 from authmw.core.method import Method
 from authmw.core.names import group_name
 from authmw.core.secret import missing_secret, read_secrets, secret_file
@@ -73,6 +74,8 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from _methods(core, methods.values())
         if LOCAL_METHOD in methods:
             yield from _accounts(core)
+        if target.has_settings:  # without them, the site's methods and features are unknown
+            yield from _administrators(core, methods)
         yield from _groups(core)
         yield from (Finding("warning", text) for text in migration_warnings(core.database))
     elif core.lineup.is_fixed:
@@ -166,6 +169,30 @@ def _accounts(core: Core) -> Iterator[Finding]:
             "There is no active administrator." if has_users else "There are no users.",
             f"Run: {command('user add NAME --admin')}",
         )
+
+
+def _administrators(core: Core, methods: Methods) -> Iterator[Finding]:
+    context = core.context
+    if not administrators.any_active(context) or administrators.any_can_sign_in(context, methods):
+        return
+    if administrators.any_with_method(context, methods):
+        yield Finding(
+            "warning",
+            "No administrator can sign in: a second factor needs a feature that is off.",
+            f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
+        )
+    elif LOCAL_METHOD not in methods and all(_is_built_in(core, name) for name in methods):
+        yield Finding(
+            "warning",
+            "No administrator's account belongs to a working method, and a method never takes "
+            "one over, even if it knows the same name.",
+            f"Use db as well, or run: {command('user link NAME METHOD')}",
+        )
+
+
+def _is_built_in(core: Core, method: str) -> bool:
+    """A site's own method may answer with the user_id of an account that it does not own."""
+    return core.loader.offer(method).source.startswith("authmw.plugins.")
 
 
 def _groups(core: Core) -> Iterator[Finding]:

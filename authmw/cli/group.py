@@ -1,5 +1,6 @@
 """`authmw group`."""
 
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,6 +9,7 @@ import click
 from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, json_option, listing, say
 from authmw.core import administrators
+from authmw.core.groups import looks_like_a_list
 from authmw.core.names import group_name
 from authmw.errors import AccountError, suggestion
 from authmw.wiring import Core
@@ -20,6 +22,17 @@ def noting_new_groups(core: Core) -> Iterator[None]:
     yield
     for name in sorted(core.groups.sizes().keys() - before.keys()):
         complain(f"Created the group {name!r}.{suggestion(name, before)}")
+        _warn_of_a_list(name)
+
+
+def _warn_of_a_list(name: str) -> None:
+    """Only a warning, since a script may mean such a name."""
+    if looks_like_a_list(name):
+        remedy = command(f"group delete {shlex.quote(name)}")
+        complain(
+            f"Warning: {name!r} is one group, not several. "
+            f"If you meant several, give each by itself, and run: {remedy}"
+        )
 
 
 @contextmanager
@@ -62,6 +75,7 @@ def add(target: Target, name: str) -> None:
     name = group_name(name)
     if target.open(create=True).groups.create(name):
         say(f"Added the group {name}.")
+        _warn_of_a_list(name)
     else:
         say(f"The group {name} exists already.")
 
@@ -88,8 +102,8 @@ def add_user(target: Target, name: str, username: str) -> None:
     """Put a user in a group, which is created if it is new."""
     core = target.open()
     with noting_new_groups(core):
-        core.users.add_to_group(username, name)
-    say(f"Added {username} to {name}.")
+        added = core.context.has_effect(core.users.add_to_group, username, name)
+    say(f"Added {username} to {name}." if added else f"{username} is in {name} already.")
 
 
 @group.command()

@@ -4,11 +4,15 @@ from typing import Any
 
 import click
 
+from authmw.cli.losses import noting_losses
 from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts import require_account
+from authmw.core.losses import Loss
+from authmw.core.roster import Roster
 from authmw.errors import AccountError
 from authmw.records import Account, Session
+from authmw.wiring import Core
 
 _COLUMNS = {
     "session_id": "ID",
@@ -47,21 +51,35 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
     """End a user's sessions, one session, or all.
 
     The remember-me keys that would bring them back end too. With NAME or --all, so do the API
-    tokens.
+    tokens, invitations and other e-mailed links.
     """
     if [name is not None, session_id is not None, everyone].count(True) != 1:
         raise click.UsageError("Give exactly one of NAME, --id and --all.")
     core = target.open()
     if name is not None:
-        ended = core.revocation.revoke_user(require_account(core.context, name).user_id)
-        say(f"Ended {counted(ended, 'session')} of {name}, and forgot their remembered devices.")
+        _revoke_user(core, require_account(core.context, name))
     elif session_id is None:
-        ended = core.revocation.revoke_all()
-        say(f"Ended {counted(ended, 'session')}, and forgot all remembered devices.")
-    elif core.revocation.revoke(session_id):
+        with noting_losses(core, Loss.EVERYTHING, None):
+            ended = core.revocation.revoke_all()
+            say(f"Ended {counted(ended, 'session')}. No device is remembered any more.")
+    elif Roster(core.context, core.sessions).session(session_id) and core.revocation.revoke(
+        session_id
+    ):
         say(f"Ended session {session_id}.")
     else:
-        raise AccountError(f"There is no session {session_id}. See: {command('session list')}")
+        raise AccountError(
+            f"There is no session {session_id}, or it has expired. See: {command('session list')}"
+        )
+
+
+def _revoke_user(core: Core, account: Account) -> None:
+    name, devices = account.username, core.devices.of_user(account.user_id)
+    ended = counted(len(core.sessions.live(account.user_id)), "session")
+    remembered = sum(device.is_remembered for device in devices)
+    with noting_losses(core, Loss.EVERYTHING, account.user_id):
+        core.users.end_sessions(account.as_user(core.settings.admin_group))
+        forgot = f", and forgot {counted(remembered, 'remembered device')}" if remembered else ""
+        say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was signed in nowhere.")
 
 
 def _record(account: Account, session: Session) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """All output. Whatever a name or a browser's header holds, the terminal gets plain text."""
 
+import dataclasses
 import json
 import re
 import sys
@@ -9,6 +10,10 @@ from datetime import UTC, datetime
 from typing import Any, TextIO
 
 import click
+
+from authmw.features import FOLDERS
+from authmw.settings import Settings
+from authmw.web.languages import ENGLISH, Languages, Words
 
 # A URL that was typed in the wrong place comes back in a message, perhaps tidied as a path.
 _URL_PASSWORD = re.compile(r"(:/+[^\s:/]*:)(?:\S*|[^@\n]*)(?=@)|([?&]\w*pass\w*=)[^\s&'\"]+")
@@ -40,6 +45,11 @@ def printable(text: str, stream: TextIO) -> str:
     text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def english(settings: Settings) -> Words:
+    """Return the pages' messages, in the language of all else that commands say."""
+    return Languages(dataclasses.replace(settings, language=ENGLISH), FOLDERS).words()
 
 
 def counted(number: int, noun: str) -> str:

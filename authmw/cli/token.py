@@ -71,7 +71,9 @@ def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
 def revoke(target: Target, token_id: int) -> None:
     """Revoke one token, by its id in the list."""
     if not target.open().tokens.revoke(token_id):
-        raise AccountError(f"There is no token {token_id}. See: {command('token list')}")
+        raise AccountError(
+            f"There is no token {token_id}, or it has expired. See: {command('token list')}"
+        )
     say(f"Revoked token {token_id}.")
 
 

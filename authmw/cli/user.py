@@ -2,17 +2,22 @@
 
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
 from authmw.cli import passwords
 from authmw.cli.group import noting_last_administrator, noting_new_groups
+from authmw.cli.losses import noting_losses
 from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
 from authmw.core import names
 from authmw.core.accounts import all_accounts, require_account
+from authmw.core.losses import Loss
 from authmw.core.post import deliverable
 from authmw.core.proxies import parse_address
+from authmw.core.users import unlock_address
 from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.wiring import Core
 
@@ -25,6 +30,7 @@ _COLUMNS = {
     "is_admin": "ADMIN",
     "groups": "GROUPS",
 }
+_FORGOT = {True: "Forgot the wrong guesses", False: "There were no wrong guesses"}
 
 
 @click.group()
@@ -60,7 +66,7 @@ def add(
     if has_password:
         passwords.require_source(password_stdin)
     # Whatever else would be refused is refused before anyone types a password.
-    name, email = names.new_username(name), (deliverable if invite else names.email_address)(email)
+    name, email = names.new_username(name), deliverable(email) if invite or email.strip() else ""
     groups = tuple(map(names.group_name, groups))
     core = target.open(create=True)
     if core.users.find(name):
@@ -104,13 +110,26 @@ def _invite(core: Core, name: str) -> None:
     say(f"Sent an invitation to {account.user_email}.")
 
 
+@contextmanager
+def _signing_out(core: Core, name: str, at_stake: Loss, *, will_ask: bool = False) -> Iterator[str]:
+    """Note what a change destroys, and yield the end of the sentence that reports the change."""
+    user_id = require_account(core.context, name).user_id
+    with noting_losses(core, at_stake, user_id, will_ask=will_ask):
+        yield ", and ended their sessions." if core.devices.of_user(user_id) else "."
+
+
 @user.command()
 @click.argument("name")
 @pass_target
 def clear_factors(target: Target, name: str) -> None:
-    """Remove a user's second factors, and end their sessions."""
-    target.open().users.clear_factors(name)
-    say(f"Cleared the second factors of {name}, and ended their sessions and API tokens.")
+    """Remove a user's second factors, and end their sessions.
+
+    Their API tokens and e-mailed links stop working too.
+    """
+    core = target.open()
+    with _signing_out(core, name, Loss.EVERYTHING) as ending:
+        core.users.clear_factors(name)
+        say(f"Cleared the second factors of {name}{ending}")
 
 
 @user.command("list")
@@ -136,13 +155,18 @@ def list_users(target: Target, as_json: bool) -> None:
 @passwords.stdin_option
 @pass_target
 def passwd(target: Target, name: str, password_stdin: bool) -> None:
-    """Set a user's password, and end their sessions."""
+    """Set a user's password, and end their sessions.
+
+    Their API tokens and e-mailed links stop working too. A passkey signs in by itself again only
+    once it has been used as a second step.
+    """
     passwords.require_source(password_stdin)
     core = target.open()
     account = require_account(core.context, name)
-    password = passwords.new_password(core.settings, account.username, account.user_email)
-    core.users.set_password(account.as_user(core.settings.admin_group), password)
-    say(f"Changed the password of {account.username}, and ended their sessions.")
+    with _signing_out(core, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as ending:
+        password = passwords.new_password(core.settings, account.username, account.user_email)
+        core.users.set_password(account.as_user(core.settings.admin_group), password)
+        say(f"Changed the password of {account.username}{ending}")
 
 
 @user.command()
@@ -150,19 +174,23 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
 @pass_target
 def activate(target: Target, name: str) -> None:
     """Let a deactivated user sign in again."""
-    target.open().users.activate(name)
-    say(f"Activated {name}.")
+    core = target.open()
+    changed = core.context.has_effect(core.users.activate, name)
+    say(f"Activated {name}." if changed else f"{name} is active already.")
 
 
 @user.command()
 @click.argument("name")
 @pass_target
 def deactivate(target: Target, name: str) -> None:
-    """Sign a user out everywhere, and keep them out."""
+    """Sign a user out everywhere, and keep them out.
+
+    Their API tokens and e-mailed links stop working for good.
+    """
     core = target.open()
-    with noting_last_administrator(core):
-        core.users.deactivate(name)
-    say(f"Deactivated {name}, and ended their sessions.")
+    with noting_last_administrator(core), _signing_out(core, name, Loss.EVERYTHING) as ending:
+        changed = core.context.has_effect(core.users.deactivate, name)
+        say(f"Deactivated {name}{ending}" if changed else f"{name} is inactive already.")
 
 
 @user.command()
@@ -171,8 +199,8 @@ def deactivate(target: Target, name: str) -> None:
 def promote(target: Target, name: str) -> None:
     """Make a user an administrator."""
     core = target.open()
-    core.users.promote(name)
-    say(f"Made {name} an administrator.")
+    changed = core.context.has_effect(core.users.promote, name)
+    say(f"Made {name} an administrator." if changed else f"{name} is an administrator already.")
     if not require_account(core.context, name).may_sign_in:
         remedy = command(f"user activate {shlex.quote(name)}")
         complain(f"Warning: {name!r} is inactive. To let them in, run: {remedy}")
@@ -197,19 +225,20 @@ def demote(target: Target, name: str) -> None:
 @click.option("--yes", "-y", is_flag=True, help="Do not ask. A script is never asked.")
 @pass_target
 def delete(target: Target, name: str, yes: bool) -> None:
-    """Delete a user for good.
+    """Delete a user for good, with their API tokens and second factors.
 
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.
     """
     core = target.open()
     row = require_account(core.context, name).as_user(core.settings.admin_group)
-    name = row.username
-    if is_interactive() and not yes:
-        click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
-    with noting_last_administrator(core):
-        core.users.delete(row)
-    say(f"Deleted {name}.")
+    name, asks = row.username, is_interactive() and not yes
+    with noting_losses(core, Loss.DELETION, row.user_id, will_ask=asks):
+        if asks:
+            click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
+        with noting_last_administrator(core):
+            core.users.delete(row)
+        say(f"Deleted {name}.")
 
 
 @user.command()
@@ -218,11 +247,19 @@ def delete(target: Target, name: str, yes: bool) -> None:
 @click.option("--external-id", metavar="ID", help="The method's id for them, if not their name.")
 @pass_target
 def link(target: Target, name: str, method: str, external_id: str | None) -> None:
-    """Hand a user's account over to a sign-in method."""
+    """Hand a user's account over to a sign-in method.
+
+    Their sessions, API tokens and e-mailed links stop working, and they leave the groups that the
+    former method granted.
+    """
     core = target.open()
     method = core.loader.own_name(method)
-    core.users.link(name, method, external_id)
-    say(f"Linked {name} to {method}, and ended their sessions.")
+    with _signing_out(core, name, Loss.NEW_PASSWORD) as ending:
+        changed = core.context.has_effect(core.users.link, name, method, external_id)
+        done = (
+            f"Linked {name} to {method}" if changed else f"Found {name} linked to {method} already"
+        )
+        say(done + ending)
     known = [*core.loader.available(), *core.lineup.methods]
     if method not in known:
         hint = suggestion(method, known)
@@ -243,10 +280,8 @@ def unlock(target: Target, name: str | None, address: str | None) -> None:
         raise click.BadParameter(f"{address!r} is not an IP address.", param_hint="--address")
     core = target.open()
     if name is not None:
-        core.users.unlock(name)
-        say(f"Forgot the wrong guesses at {name}.")
+        say(f"{_FORGOT[core.context.has_effect(core.users.unlock, name)]} at {name}.")
         if not core.users.find(name):
             complain(f"Warning: there is no user named {name!r} yet.")
     if address is not None:
-        core.throttle.clear_address(address)
-        say(f"Forgot the wrong guesses from {address}.")
+        say(f"{_FORGOT[unlock_address(core.throttle, address)]} from {address}.")

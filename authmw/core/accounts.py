@@ -75,5 +75,10 @@ def insert_local(
     )
 
 
+def why_inactive(account: Account) -> str:
+    """Return the id of the message for someone who has shown that the account is theirs."""
+    return "AWAITS_APPROVAL" if account.awaits_approval else "ACTIVE_ERROR"
+
+
 def just_deleted(username: str) -> AccountError:
     return AccountError("{name!r} has just been deleted.", name=username)

@@ -1,10 +1,12 @@
 """People changing their own e-mail address, which a link to the new one confirms."""
 
+from authmw import addresses
 from authmw.core import registration, tickets
 from authmw.core.context import Context
 from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
+from authmw.core.reset import Reset
 from authmw.core.sessions import Sessions
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
@@ -27,12 +29,14 @@ class AddressChange:
         sessions: Sessions,
         links: Tickets,
         post: Post,
+        reset: Reset,
     ) -> None:
         self._context = context
         self._registration = settings
         self._sessions = sessions
         self._tickets = links
         self._post = post
+        self._reset = reset
 
     def is_offered(self, account: Account) -> bool:
         """An outside method would put its own address back."""
@@ -41,7 +45,7 @@ class AddressChange:
     def request(self, account: Account, typed: str, visitor: Visitor) -> None:
         """Raises AccountError or Throttled, and neither tells whether the address is in use."""
         address = deliverable(typed)
-        if address == account.user_email:
+        if addresses.for_sending(address) == addresses.for_sending(account.user_email):
             raise AccountError("That is your address already.")
         if account.self_registered:
             registration.allowed(self._registration, address)
@@ -78,11 +82,13 @@ class AddressChange:
 
     def _answer(self, account: Account, address: str, url: str) -> None:
         language = self._context.actor.language
-        self._post.count_in_all("address")
         with self._context.database.reading() as connection:
-            is_taken = registration.is_in_use(connection, address, account.user_id)
-        if is_taken:
-            self._post.send(Letter("ADDRESS_IN_USE", address, {}, language))
+            owners = registration.owners_of(connection, address, account.user_id)
+        for owner in owners:
+            self._post.count_in_all("address")
+            self._reset.remind(owner)
+        if owners:
             return
+        self._post.count_in_all("address")
         token = self._tickets.issue(Purpose.ADDRESS, account, {"address": address}, LINK_SECONDS)
         self._post.send(Letter("NEW_ADDRESS", address, {"link": f"{url}?token={token}"}, language))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from authmw.core import known_devices
+from authmw.core.accounts import why_inactive
 from authmw.core.answers import Verdict
 from authmw.core.before_login import Refused
 from authmw.core.context import Context
@@ -36,6 +37,8 @@ log = logging.getLogger("authmw")
 
 PLUGIN_RETRY_SECONDS = 60
 STEP_SECONDS = 10 * 60
+
+NAME_TAKEN = Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ class Admission:
         try:
             return self._profiles.account_for(method, who) or OUTAGE
         except NameTaken:
-            return Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
+            return NAME_TAKEN
 
     def admit(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
@@ -91,7 +94,7 @@ class Admission:
             except SecondStepDue as due:
                 return self._ask_for_factor(attempt, proof, due.kinds)
         except Inactive:
-            verdict = Verdict(LOGIN_ERROR_ACTIVE)
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, why_inactive(proof.account))
         except Refused as refusal:
             verdict = Verdict(LOGIN_ERROR_ACTIVE, str(refusal))
         except Superseded:

@@ -135,7 +135,9 @@ def _profile(row: Mapping[str, Any]) -> Profile:
     group_key = "Group_id" if "Group_id" in row else "group_id"
     return Profile(
         username,
-        user_email=None if email is None else _unless_bad(names.email_address, email, "user_email"),
+        user_email=None
+        if email is None
+        else _unless_bad(names.reported_address, email, "user_email"),
         groups=_groups(row.get("groups")),
         external_id=_external_id(row.get("external_id")),
         group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),

@@ -10,6 +10,7 @@ from authmw.core.context import Context
 from authmw.core.events import DAY_SECONDS, Event, EventKind, day_of
 from authmw.core.recorder import Recorder
 from authmw.core.retention import Retention
+from authmw.model import TOKEN
 from authmw.store import events
 from authmw.store.events import Match, Position, Row, Totals
 
@@ -48,10 +49,13 @@ class Audit:
         self._recorder.flush(patient=False)
         self._prune()
 
-    def sign_ins_of(self, user_id: int, limit: int) -> list[Event]:
-        """Return an account's latest sign-ins and failed attempts, newest first."""
+    def sign_ins_of(self, user_id: int, limit: int) -> list[Row]:
+        """Return an account's latest sign-ins and failed attempts, newest first.
+
+        Refused API tokens are left out, since one script would push out all the rest.
+        """
         with self._context.database.reading() as connection:
-            return [_event(row) for row in events.of_user(connection, user_id, _ATTEMPTS, limit)]
+            return events.of_user(connection, user_id, _ATTEMPTS, limit, but_method=TOKEN)
 
     def search(self, wanted: Filter, limit: int, before: Position | None = None) -> list[Row]:
         """Return the newest rows that match. Raises AccountError."""
@@ -89,11 +93,6 @@ class Audit:
     def _prune(self) -> None:
         if self.prunes:
             self.retention.sweep()
-
-
-def _event(row: Row) -> Event:
-    facts = (row.username, row.method, row.address, row.detail, row.actor)
-    return Event(EventKind(row.kind), row.time, *facts)
 
 
 def _cells(row: Row) -> tuple[object, ...]:

@@ -1,9 +1,10 @@
 """What every part of the core works with."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import ParamSpec
 from urllib.parse import quote, urlsplit
 
 from authmw.core import names
@@ -17,6 +18,8 @@ from authmw.settings import Settings
 from authmw.store import users
 from authmw.store.database import Database
 
+P = ParamSpec("P")
+
 # People type their password into the wrong field, so these keep only the name of an account.
 _MAY_BE_A_PASSWORD = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
 
@@ -28,6 +31,7 @@ class Context:
     hasher: Hasher = field(default_factory=Hasher)
     listeners: list[Listener] = field(default_factory=list)
     _actor: ContextVar[Actor] = field(default_factory=lambda: ContextVar("actor"))
+    _watched: ContextVar[list[Event]] = field(default_factory=lambda: ContextVar("watched"))
 
     def now(self) -> float:
         return self.settings.clock.time()
@@ -44,6 +48,16 @@ class Context:
             yield
         finally:
             self._actor.reset(before)
+
+    def has_effect(self, change: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> bool:
+        """Make a change to a user. Tell whether there was anything to do, going by its events."""
+        events: list[Event] = []
+        before = self._watched.set(events)
+        try:
+            change(*args, **kwargs)
+        finally:
+            self._watched.reset(before)
+        return any(event.username for event in events)
 
     def public_url(self, visitor: Visitor | None, route: str) -> str:
         """Return a route's address for another site's use, or nothing without `base_url`."""
@@ -72,6 +86,7 @@ class Context:
             username, user_id = "" if kind in _MAY_BE_A_PASSWORD else who, None
         address = visitor.address if visitor else self.actor.address
         event = Event(kind, self.now(), username, method, address, detail, self.actor.name, user_id)
+        self._watched.get([]).append(event)
         publish(event, self.listeners)
 
     def _account_named(self, typed: str) -> Account | None:

@@ -49,23 +49,28 @@ class Devices:
         found = [_device(name, records, name in remembered) for name, records in grouped.items()]
         return sorted(found, key=lambda device: -device.last_seen_at)
 
-    def end(self, user_id: int, chosen: str) -> None:
-        """End one of a user's devices. An id of somebody else's ends nothing."""
-        self._end(user_id, lambda record: device_id(record) == chosen)
+    def end(self, user_id: int, chosen: str) -> bool:
+        """End one of a user's devices, and return whether it was signed in as that user."""
+        return self._end(user_id, lambda record: device_id(record) == chosen)
 
-    def end_others(self, user_id: int, kept: str) -> None:
-        self._end(user_id, lambda record: device_id(record) != kept)
+    def end_others(self, user_id: int, kept: str) -> bool:
+        """Return whether any other device was signed in."""
+        return self._end(user_id, lambda record: device_id(record) != kept)
 
-    def _end(self, user_id: int, is_meant: Callable[[Session | Key], bool]) -> None:
-        keys: list[int] = []
+    def _end(self, user_id: int, is_meant: Callable[[Session | Key], bool]) -> bool:
+        sessions: list[Session] = []
+        keys: list[Key] = []
         with suppress(Superseded), self._sessions.ending(user_id, "revoked") as ending:
             connection = ending.connection
-            ending.sessions(list(filter(is_meant, SESSIONS.of_user(connection, user_id))))
-            keys = [key.key_id for key in KEYS.of_user(connection, user_id) if is_meant(key)]
-            KEYS.delete(connection, keys)
-        if keys:  # a key with no live session would otherwise go unrecorded
-            detail = f"remembered devices: {len(keys)}"
+            sessions += filter(is_meant, SESSIONS.of_user(connection, user_id))
+            keys += filter(is_meant, KEYS.of_user(connection, user_id))
+            ending.sessions(sessions)
+            KEYS.delete(connection, [key.key_id for key in keys])
+        remembered = sum(self._keys.seconds_left(key) > 0 for key in keys)
+        if remembered:  # a key with no live session would otherwise go unrecorded
+            detail = f"remembered devices: {remembered}"
             self._context.report(EventKind.SESSIONS_REVOKED, ending.account, detail=detail)
+        return remembered > 0 or any(self._sessions.is_live(one, ending.now) for one in sessions)
 
 
 def _device(name: str, records: list[Session | Key], is_remembered: bool) -> Device:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from authmw.errors import AuthError
 from authmw.records import Account, Session
-from authmw.store import factors, users
+from authmw.store import factors, tickets, users
 from authmw.store.database import Connection
 from authmw.store.devices import KEYS, SESSIONS, TOKENS
 
@@ -20,8 +20,10 @@ class Ending:
 
     connection: Connection
     account: Account
+    now: float
     ended: list[Session] = field(default_factory=list)
     tokens_ended: int = 0
+    has_effect: bool = False  # whether the change is worth an event
 
     def require(self, session: Session) -> None:
         """Raise Superseded if the session that asks for a change has been ended meanwhile."""
@@ -29,12 +31,18 @@ class Ending:
         if session.session_id not in [one.session_id for one in held]:
             raise Superseded
 
+    def holds_anything(self) -> bool:
+        """Tell whether `everything` would end something that has not expired."""
+        own = (self.connection, self.now, self.account.user_id)
+        counts = (table.count(*own) for table in (SESSIONS, KEYS, TOKENS))
+        return any(counts) or bool(tickets.count_usable(*own))
+
     def everything(self) -> None:
-        """End the sessions, keys, tickets and API tokens."""
+        """End the sessions, keys, tickets and API tokens. `Loss` has the warning of it."""
         self.all_devices()
         tokens = TOKENS.of_user(self.connection, self.account.user_id)
         TOKENS.delete(self.connection, [token.token_id for token in tokens])
-        self.tokens_ended += len(tokens)
+        self.tokens_ended += sum(token.expires_at > self.now for token in tokens)
 
     def all_devices(self) -> None:
         self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
@@ -48,7 +56,7 @@ class Ending:
     def new_password(self, hashed: str, *, knew_the_old: bool = False) -> None:
         if not knew_the_old:  # it may be meant to shut out an intruder, who has added a passkey
             factors.demote_passkeys(self.connection, self.account.user_id)
-        users.update(self.connection, self.account.user_id, password_hash=hashed)
+        users.update(self.connection, self.account.user_id, password_hash=hashed, invited=False)
         self.everything()
 
     def device(self, key_id: int | None, session_id: int | None = None) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from enum import StrEnum
@@ -13,6 +13,8 @@ from typing import Any, Literal, NamedTuple, Self
 
 from authmw.declared import LISTS, given_value
 
+ALIAS_KEY = "plugin"  # `staff.plugin = ldap` makes `staff` a second ldap method
+
 # For plugins that declare neither. A wrong guess only hides a value or asks for a secret again.
 _SECRET_NAME = re.compile(r"(pass(word|wd|phrase)?|pwd?|secret|token|key|credential)s?$", re.I)
 _ADDRESS_NAME = re.compile(
@@ -20,6 +22,7 @@ _ADDRESS_NAME = re.compile(
     r"|(?<![a-z])(uri|port|ip|dsn|scheme|http|ca|cafile|capath)s?(?![a-z])|(?<![a-z])domain$",
     re.IGNORECASE,
 )
+_UNDECLARED_KEY = re.compile(r"[A-Za-z_][A-Za-z0-9_-]{0,63}")
 _URL_PASSWORD = re.compile(r"(://[^\s/:@]*:)\S*@")
 _UNITS = {"d": 86400, "h": 3600, "m": 60}
 
@@ -72,6 +75,7 @@ class Field:
     is_secret: bool
     is_address: bool
     fixed: Fixed | None
+    is_declared: bool = True
 
     @property
     def fixed_text(self) -> str:
@@ -135,8 +139,8 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
         )
 
 
-def undeclared_field(method: str, key: str) -> Field:
-    """Stand for a value that the site gives a plugin without `Settings`. Any may be a secret."""
+def undeclared_field(key: str, fixed: Fixed | None = None) -> Field:
+    """Stand for a setting of a file without `Settings`. Any may be a secret, or an address."""
     return Field(
         key=key,
         kind=Kind.TEXT,
@@ -145,10 +149,20 @@ def undeclared_field(method: str, key: str) -> Field:
         default="",
         is_required=False,
         may_be_empty=True,
-        is_secret=False,
-        is_address=False,
-        fixed=Fixed("settings", f"{method}.{key}", "***"),
+        is_secret=not fixed,
+        is_address=True,
+        fixed=fixed,
+        is_declared=False,
     )
+
+
+def with_undeclared(fields: Sequence[Field], keys: Iterable[str]) -> list[Field]:
+    """Add a field for each key that has none, and that such a file could be given."""
+    taken = {ALIAS_KEY, *(one.key for one in fields)}
+    new = [
+        key for key in dict.fromkeys(keys) if key not in taken and _UNDECLARED_KEY.fullmatch(key)
+    ]
+    return sorted([*fields, *map(undeclared_field, new)], key=lambda one: one.is_declared)
 
 
 def _shape(hint: Any, lines: bool) -> tuple[Kind, tuple[str, ...], bool]:

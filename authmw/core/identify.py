@@ -1,6 +1,7 @@
 """Who a request is from: its session, else an autologin, else its remember-me key."""
 
 from contextlib import suppress
+from functools import partial
 
 from authmw.core.before_login import Refused
 from authmw.core.context import Context
@@ -16,7 +17,7 @@ from authmw.core.remember import Keys, Reused
 from authmw.core.sessions import Inactive, SecondStepDue, Sessions
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.core.vouching import Vouching
-from authmw.model import LOGIN_ERROR_ACTIVE
+from authmw.model import LOGIN_ERROR_ACTIVE, PASSKEY
 from authmw.records import Account, Key, Origin, Proof, Session
 
 
@@ -45,9 +46,8 @@ class Identifier:
         self, visitor: Visitor, credentials: Credentials, *, use_key: bool = True
     ) -> Identity:
         """Raises Unavailable if the database or a session's method cannot say."""
-        for token in credentials.session_tokens():
-            if identity := self._resume(token, visitor, credentials):
-                return identity
+        if identity := self.resume(credentials.session_tokens(), visitor, credentials):
+            return identity
         identity = self._autologin(visitor)
         if identity is None and use_key and (issues := credentials.key_issues()):
             identity = self._remembered(issues, visitor, credentials)
@@ -56,6 +56,15 @@ class Identifier:
         credentials.give_session(identity.token)
         self._janitor.sweep()
         return identity
+
+    def resume(
+        self, tokens: list[str], visitor: Visitor, credentials: Credentials
+    ) -> Identity | None:
+        """Return the first of these sessions that is live, and that its method validates."""
+        for token in tokens:
+            if identity := self._resume(token, visitor, credentials):
+                return identity
+        return None
 
     def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
@@ -72,11 +81,11 @@ class Identifier:
         return renewed or NOBODY
 
     def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
-        found = self._sessions.find(token)
+        found = self._lineup.look_up(partial(self._sessions.find, token))
         if found is None:
             return None
-        account, session, version = found
-        method = self._vouching.judge_of(account, session.method, self._lineup.at(version))
+        account, session, methods = found
+        method = self._vouching.judge_of(account, session.method, methods)
         now = self._clock.time()
         if not self._sessions.is_live(session, now):
             return None
@@ -127,11 +136,10 @@ class Identifier:
     ) -> Identity | None:
         # A browser may send an old issue beside the new one. That is no theft.
         for issue in sorted(issues, key=lambda issue: -issue.counter):
-            found = self._keys.find(issue)
+            found = self._lineup.look_up(partial(self._keys.find, issue))
             if found is None or self._keys.seconds_left(found[1]) <= 0:
                 continue
-            account, key, version = found
-            methods = self._lineup.at(version)
+            account, key, methods = found
             method = self._vouching.judge_of(account, key.method, methods)
             confirmed = self._confirm(account, key, method, visitor)
             owner = outside_owner(account, methods)
@@ -166,11 +174,18 @@ class Identifier:
         self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
     ) -> Account | None:
         """Return the account, refreshed, if the session or key stands. Otherwise end it."""
+        if method is None and self._may_be_in_use_elsewhere(account, record):
+            return None
         found = self._vouching.standing(account, record, method, visitor)
         if isinstance(found, str):
             self._end(account, record, found, visitor)
             return None
         return found
+
+    def _may_be_in_use_elsewhere(self, account: Account, record: Session | Key) -> bool:
+        """Another site, or a newer worker of this one, may have the method that this one lacks."""
+        name = account.method if record.method == PASSKEY else record.method
+        return not (name in self._lineup.methods or self._lineup.is_dropped(name))
 
     def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
         """End the browser's keys to an account. A session opened by autologin is tied to none."""

@@ -1,5 +1,6 @@
 """Bringing users in: every row is checked and staged, then one transaction writes them all."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -56,13 +57,14 @@ class Import:
         if not self.may_write:
             raise AccountError("This import was only checked, and cannot be written.")
         context, entries = self._context, self._staged.new_entries()
-        now = context.now()
+        now, joined = context.now(), Counter[str]()
         try:
             with context.database.transaction() as connection:
                 for name in self._staged.group_names():
                     groups.create(connection, name)
                 while batch := list(islice(entries, bulk.BATCH)):
                     bulk.insert(connection, batch, now)
+                    joined.update(name for entry in batch for name in dict(entry.memberships))
                     progress(len(batch))
         except Conflict:
             raise AccountError(
@@ -72,6 +74,8 @@ class Import:
         detail = f"{_heading(self._source)}{self.tally}"
         event = Event(EventKind.USERS_IMPORTED, now, detail=detail, actor=context.actor.name)
         publish(event, context.listeners)
+        for name, number in sorted(joined.items()):
+            context.report(EventKind.GROUPS_CHANGED, detail=f"imported {number} into {name}")
 
     def administrators(self) -> int:
         """Count the new accounts that are administrators, by their own right or by a group."""

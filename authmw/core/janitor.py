@@ -5,7 +5,7 @@ import math
 
 from authmw.core.context import Context
 from authmw.errors import Unavailable
-from authmw.store import devices, throttle, tickets
+from authmw.store import devices, submissions, throttle, tickets
 
 log = logging.getLogger("authmw")
 
@@ -24,7 +24,7 @@ class Janitor:
             return
         self._due_at = now + INTERVAL_SECONDS
         try:
-            for prune in (devices.prune, throttle.prune, tickets.prune):
+            for prune in (devices.prune, throttle.prune, tickets.prune, submissions.prune):
                 with self._context.database.transaction(patient=False) as connection:
                     if prune(connection, now, BATCH) == BATCH:
                         self._due_at = now  # there is more, and it must go faster than it comes

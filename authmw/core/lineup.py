@@ -5,22 +5,31 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from authmw.core import document
 from authmw.core.context import Context
 from authmw.core.document import CHOICE, Values
+from authmw.core.dropped import IN_COMMAND, Dropped, Ended
 from authmw.core.events import EventKind
 from authmw.core.method import Method
 from authmw.errors import ConfigError, Unavailable
 from authmw.model import LOCAL_METHOD
+from authmw.records import Account
 from authmw.store import saved
+from authmw.store.database import Connection
 
 log = logging.getLogger("authmw")
 
 POLL_SECONDS = 2.0
+# By then a rolling restart's old workers, which remove the notes of `Dropped`, have stopped.
+NOTE_AGAIN_SECONDS = 5 * 60
+
+R = TypeVar("R")
 
 Methods = Mapping[str, Method]  # in the order in which they are tried
 Load = Callable[[Values], Sequence[Method]]
+Chosen = Callable[[Values], Sequence[str]]
 
 
 class Overtaken(ConfigError):
@@ -32,12 +41,14 @@ class Lineup:
     """`load` turns saved settings into methods, and gives a broken one for any that fails.
 
     It is asked again every two seconds, without SQL, so that workers agree on an edited file.
+    `chosen` gives only their names, and runs no plugin's code.
     """
 
-    def __init__(self, context: Context, load: Load) -> None:
+    def __init__(self, context: Context, load: Load, chosen: Chosen = lambda _: ()) -> None:
         self._context = context
         self._clock = context.settings.clock
         self._load = load
+        self._chosen = chosen
         self._read_version = context.database.prepare(saved.VERSION)
         self._lock = threading.Lock()
         self._version: int | None = None
@@ -45,6 +56,34 @@ class Lineup:
         self._polled_at = self._loaded_at = -math.inf
         self.is_fixed = bool(context.settings.method)
         self.methods: Methods = {}
+        self.dropped = Dropped(context)
+        self._is_serving = False
+        self.note_times: Sequence[float] = ()  # when to note the methods that this process lacks
+
+    def serve(self) -> None:
+        """Say, before the first use, that these are a running site's methods."""
+        self._is_serving = not IN_COMMAND.get()
+
+    def look_up(
+        self, find: Callable[[], tuple[Account, R, int] | None]
+    ) -> tuple[Account, R, Methods] | None:
+        """Return a session, key or token, with its account and the methods that are to judge it."""
+        while found := find():
+            account, record, version = found
+            methods = self.at(version)
+            if version == self._version:  # otherwise it may just have ended with its method
+                return account, record, methods
+        return None
+
+    def is_dropped(self, name: str) -> bool:
+        """Tell whether this site has noted a method as missing, and no process has objected."""
+        return self.dropped.is_noted(self._values, name)
+
+    def note_if_due(self) -> None:
+        """Call it for each request. A script that only uses `users` must leave no note."""
+        if (times := self.note_times) and self._clock.time() >= times[0]:
+            self.note_times = times[1:]
+            self.dropped.note_missing(self.methods)
 
     def at(self, version: int) -> Methods:
         """Return the methods, given the version that the database has just reported."""
@@ -83,7 +122,7 @@ class Lineup:
         self.save(before, after)
 
     def with_choice(self, values: Values, names: Sequence[str]) -> Values:
-        self._refuse_if_fixed()
+        self.refuse_if_fixed()
         names = " ".join(names).split()  # as they will be read back
         if not names or len(set(names)) < len(names):
             raise ConfigError("method: name at least one method, and each only once.")
@@ -91,7 +130,7 @@ class Lineup:
 
     def save(self, before: Values, after: Values) -> None:
         """Raises Overtaken if the saved settings are no longer those that were checked."""
-        self._refuse_if_fixed()
+        self.refuse_if_fixed()
         changed = document.changed_keys(before, after)
         if not changed:
             return
@@ -99,29 +138,45 @@ class Lineup:
             values = saved.lock(connection)[1]
             if document.about_methods(values) != before:
                 raise Overtaken
-            saved.write(
-                connection, {key: values[key] for key in values if key not in before} | {**after}
-            )
+            others = {key: values[key] for key in values if key not in before}
+            self._write(connection, before, others | {**after})
         self._announce(
             ", ".join(f"{key} = {after[key]}" if key == CHOICE else key for key in changed)
         )
 
-    def reset(self) -> None:
-        """Go back to `db` as it comes. It runs no hook, so it works whatever is broken."""
+    def reset(self) -> bool:
+        """Go back to `db` as it comes, and return whether that is a change.
+
+        It runs no hook, so it works whatever is broken.
+        """
         with self._context.database.transaction() as connection:
             try:
-                values = document.replaced(saved.lock(connection)[1], LOCAL_METHOD, {})
+                before = saved.lock(connection)[1]
             except saved.Corrupt:
-                values = {}
-            values.pop(CHOICE, None)
-            saved.write(connection, values)
+                before = None
+            values = document.replaced(before or {}, LOCAL_METHOD, {})
+            after = {key: values[key] for key in values if key != CHOICE}
+            if after == before:
+                return False
+            self._write(connection, values, after)
         self._announce("reset")
+        return True
 
-    def _refuse_if_fixed(self) -> None:
+    def end_dropped(self) -> None:
+        """End now what the site would at its next request. It takes the site's own settings."""
+        with self._context.database.reading() as connection:
+            values = saved.read(connection)[1]
+        self.dropped.report(self.dropped.settle_choice(values, self._chosen(values)))
+
+    def refuse_if_fixed(self) -> None:
         if self.is_fixed:
             raise ConfigError(
                 "method: set in code, an ini file or AUTHMW_METHOD, so change it there."
             )
+
+    def _write(self, connection: Connection, before: Values, after: Values) -> None:
+        notes = self.dropped.notes_for_choice(connection, self._chosen(before), self._chosen(after))
+        saved.write(connection, {**after, **notes})
 
     def _is_due(self, last: float) -> bool:
         return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS
@@ -131,11 +186,28 @@ class Lineup:
         self._reload()
 
     def _reload(self) -> None:
+        ended: Ended = {}
         with self._lock:
-            with self._context.database.reading() as connection:
-                version, values = saved.read(connection)
+            so_far = self.methods
+            while True:
+                with self._context.database.reading() as connection:
+                    version, values = saved.read(connection)
+                # Before any thread sees the new methods, which would honour the old sessions.
+                in_use = self._chosen(values)
+                settled = self.dropped.settle(values, in_use, so_far) if self._is_serving else None
+                if settled is None:
+                    break
+                ended |= settled
             self._take(values)
             self._version = version
+        self.dropped.report(ended)  # outside the lock, since a listener may call `users`
+        # After a change, a sign-in that was under way may yet store its session.
+        has_shrunk = bool(so_far.keys() - in_use)
+        if self._is_serving and (has_shrunk or (not so_far and self.dropped.missing(in_use))):
+            now = self._clock.time()
+            self.note_times = (now, now + NOTE_AGAIN_SECONDS)
+            if self.is_fixed:  # it has named its methods, which a script seldom does
+                self.note_if_due()
 
     def _take(self, values: Values) -> None:
         methods = self._load(values)

@@ -1,11 +1,12 @@
-"""Whether a change of methods would shut out the administrator who makes it."""
+"""Whether a change of methods would shut out the administrator who makes it, or all of them."""
 
 from collections.abc import Collection, Sequence
 from enum import StrEnum
 
+from authmw.core import administrators
 from authmw.core.accounts import account_by_id
 from authmw.core.context import Context
-from authmw.core.lineup import Lineup
+from authmw.core.lineup import Lineup, Methods
 from authmw.core.method import Method
 from authmw.core.ownership import outside_owner
 from authmw.core.profiles import describes
@@ -19,6 +20,7 @@ class Danger(StrEnum):
     DROPPED = "DROPPED"  # their session's method is no longer chosen
     REFUSED = "REFUSED"  # it would end the session, or take their rights
     OWNED = "OWNED"  # their account's owner comes back, and only its word counts
+    EVERYONE = "EVERYONE"  # no administrator who has an account now could sign in
 
 
 class Lockout:
@@ -27,22 +29,39 @@ class Lockout:
         self._lineup = lineup
         self._admin_group = context.settings.admin_group
 
-    def danger(
+    def dangers(
         self,
         user_id: int,
         session: Session,
         visitor: Visitor,
         chosen: Collection[str],
         pending: Sequence[Method],
-    ) -> Danger | None:
+    ) -> list[Danger]:
         """`pending` has the methods that are newly chosen or changed, under their new settings."""
+        context, before = self._context, self._lineup.methods
+        changed = {method.name: method for method in pending if method.name in chosen}
+        after = {name: before[name] for name in chosen if name in before} | changed
+        own = self._own_danger(user_id, session, visitor, chosen, changed)
+        dangers = [own] if own else []
+        had_one = administrators.any_can_sign_in(context, before, trust_actor=True)
+        if had_one and not administrators.any_can_sign_in(context, after, trust_actor=not own):
+            dangers.append(Danger.EVERYONE)
+        return dangers
+
+    def _own_danger(
+        self,
+        user_id: int,
+        session: Session,
+        visitor: Visitor,
+        chosen: Collection[str],
+        changed: Methods,
+    ) -> Danger | None:
         account = account_by_id(self._context, user_id)
         if account is None:
             return Danger.REFUSED
         judge = account.method if session.method == PASSKEY else session.method
         if judge not in chosen:
             return Danger.DROPPED
-        changed = {method.name: method for method in pending if method.name in chosen}
         method = changed.get(judge)
         if method and not self._still_admits(method, account, session, visitor):
             return Danger.REFUSED

@@ -2,15 +2,15 @@
 
 import hmac
 import json
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, Self
 
 from authmw.core import document
 from authmw.core.context import Context
 from authmw.core.document import SEALED, Values
-from authmw.core.fields import Field
+from authmw.core.fields import Field, with_undeclared
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method
 from authmw.core.signing import digest
@@ -31,9 +31,18 @@ class Offer:
     source: str
     fault: str = ""  # why its code cannot be loaded
     fields: Sequence[Field] = ()
+    takes_any_key: bool = False  # it is a file without `Settings`
+    hooks: Collection[str] = ()
     takes_password: bool = False
     locale_dir: Path | None = None
     needs_restart: bool = False
+
+    def including(self, values: Values, keys: Iterable[str]) -> Self:
+        """If it takes any key, return it with a field for each that is saved, and for these."""
+        if not self.takes_any_key:
+            return self
+        saved_keys = (key.removesuffix(SEALED) for key in document.own(values, self.name))
+        return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
 
 
 class Shelf(Protocol):
@@ -61,7 +70,8 @@ class SecretsNeeded(AuthError):
     """Otherwise an administrator could have a secret sent to a server of their own."""
 
     def __init__(self, keys: Sequence[str], *, were_wrong: bool = False) -> None:
-        super().__init__(f"A new address needs these secrets again: {', '.join(keys)}")
+        listed = ", ".join(keys)
+        super().__init__(f"This may change a server's address, so give these again: {listed}")
         self.keys = keys
         self.were_wrong = were_wrong
 
@@ -95,6 +105,7 @@ class MethodSettings:
             return values
         if offer.fault:
             raise ConfigError(offer.fault)
+        offer = offer.including(values, edit.secrets)
         before = document.own(values, offer.name)
         after: dict[str, str] = {}
         for one in offer.fields:
@@ -167,6 +178,12 @@ class MethodSettings:
         return one.names_a_server(*texts)
 
     def _require_secrets(self, offer: Offer, after: Values, edit: Edit) -> None:
+        if any(one.fixed and not one.is_declared for one in offer.fields):
+            # Any of those may be a secret, and the form has no way to ask for them again.
+            raise ConfigError(
+                f"{offer.name}: the site's own configuration gives some of its settings, "
+                "so the others can only be changed there."
+            )
         held = [one for one in offer.fields if _holds_secret(one, after)]
         typed = {one.key: edit.secrets.get(one.key, "") for one in held}
         if missing := [

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from authmw import addresses
 from authmw.errors import AccountError
 from authmw.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
 
@@ -20,6 +21,7 @@ _INVISIBLE = re.compile(
     "\u2065\ufe00-\ufe0f\ufff0-\ufff8\U000e0000-\U000e0fff]"
 )
 _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
+_AT_IP_ADDRESS = re.compile(r"@\[(IPv6:)?[0-9a-f:.]+\]\Z", re.IGNORECASE)
 _METHOD = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_METHOD_LENGTH - 1}}}")
 
 
@@ -86,7 +88,19 @@ def label(text: str) -> str:
     return _tidy(text, _LABEL)
 
 
-def email_address(address: str) -> str:
+def email_address(typed: str) -> str:
+    """Return an address as it is stored, or nothing for a blank one. Raises AccountError."""
+    if isinstance(typed, str) and typed.strip():
+        typed = addresses.in_usual_width(_tidy(typed, _ADDRESS))
+    address = reported_address(typed)
+    has_host = addresses.domain_of(address.removesuffix(".")) or _AT_IP_ADDRESS.search(address)
+    if address and not has_host:
+        raise AccountError("{address!r} is not an e-mail address.", address=address)
+    return address
+
+
+def reported_address(address: str) -> str:
+    """Check what a method says is someone's address. Respelling it could make it another's."""
     if isinstance(address, str) and not address.strip():
         return ""
     address = _tidy(address, _ADDRESS)

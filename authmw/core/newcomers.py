@@ -3,6 +3,7 @@
 No reason quotes a cell other than the name, since a slipped column may hold a password.
 """
 
+from authmw import addresses
 from authmw.core import grants, names
 from authmw.errors import AccountError
 from authmw.model import MAX_PASSWORD_BYTES, USER_FOUNDER
@@ -98,7 +99,7 @@ def is_same_person(
     if same_source and account.external_id is not None and entry.external_id is None:
         return True  # a method has claimed it since, and may have changed its address
     if entry.email and account.user_email:
-        return entry.email.casefold() == account.user_email.casefold()
+        return addresses.key(entry.email) == addresses.key(account.user_email)
     if same_source and account.credentials_version > 0:
         return True  # its password may have been changed here since
     if password:

@@ -3,11 +3,13 @@
 import logging
 import re
 from collections.abc import Callable, Mapping
+from email import policy
 from email.message import EmailMessage
 from email.utils import formataddr, formatdate, getaddresses, make_msgid
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from authmw import addresses
 from authmw.core import names
 from authmw.core.context import Context
 from authmw.core.outbox import Job, Outbox
@@ -22,10 +24,6 @@ log = logging.getLogger("authmw")
 BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
 BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
 IN_ALL = Limit("mail of one kind", 1000, 60 * 60)
-
-# No quotes, commas, routes (% and !) or encoded words: each could send it somewhere else.
-_ATOM = r"(?:(?!=\?)[\w#$&'*+/=?^`{|}~-])+"
-_DELIVERABLE = re.compile(rf"{_ATOM}(\.{_ATOM})*@[\w-]+(\.[\w-]+)*")
 
 Mailer = Callable[[EmailMessage], object]
 
@@ -60,13 +58,14 @@ class Post:
         settings = context.settings
         host = urlsplit(settings.base_url).hostname or ""
         senders = getaddresses([settings.mail_from or f"no-reply@{host}"])
-        name, self._address = senders[0] if len(senders) == 1 else ("", "")
+        name, address = senders[0] if len(senders) == 1 else ("", "")
+        self._address = addresses.for_sending(address) or ""
         self._name = name or settings.site_name
 
     def problems(self) -> list[str]:
         settings = self._context.settings
         is_given = settings.mail_from or (self.mailer and settings.base_url)
-        if is_given and not (self._address.isascii() and is_deliverable(self._address)):
+        if is_given and not (self._address and self._address.isascii()):
             return ["mail_from: expected an address, as in: The wiki <wiki@example.org>"]
         return []
 
@@ -74,10 +73,12 @@ class Post:
         """Raises AccountError or Unavailable."""
         if self.mailer is None:
             raise Unavailable("No mail can be sent without smtp.host or mailer.")
-        message = EmailMessage()
+        recipient = _for_sending(letter.to)
+        # Without utf8, a mailer would write an encoded word in the address, which is no mailbox.
+        message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
         subject, body = self._write(letter)
         message["From"] = formataddr((self._name, self._address))
-        message["To"] = deliverable(letter.to)
+        message["To"] = recipient
         message["Subject"] = " ".join(subject.split())
         message["Date"] = formatdate(self._context.now(), usegmt=True)
         message["Message-ID"] = make_msgid(domain=self._address.rpartition("@")[2])
@@ -136,20 +137,25 @@ class Post:
 
 
 def is_deliverable(address: str) -> bool:
-    return bool(_DELIVERABLE.fullmatch(address))
+    return addresses.for_sending(address) is not None
 
 
-def deliverable(address: str) -> str:
-    """Return an address that can only be read as one mailbox, or raise AccountError."""
-    address = names.email_address(address)
+def deliverable(typed: str) -> str:
+    """Return a typed address that can only be read as one mailbox, or raise AccountError."""
+    address = names.email_address(typed)
     if not address:
         raise AccountError("Enter an e-mail address.")
-    if not is_deliverable(address):
-        raise AccountError("{address!r} is not an e-mail address.", address=address)
+    _for_sending(address)
     return address
 
 
 def inbox_of(address: str) -> str:
     """Return one key for the spellings that commonly reach one person."""
-    local, _, domain = address.casefold().rpartition("@")
+    local, _, domain = addresses.key(address).rpartition("@")
     return f"{local.partition('+')[0].replace('.', '')}@{domain}"
+
+
+def _for_sending(address: str) -> str:
+    if recipient := addresses.for_sending(address):
+        return recipient
+    raise AccountError("{address!r} is not an e-mail address.", address=address)

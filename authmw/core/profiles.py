@@ -8,11 +8,12 @@ from authmw.core import names
 from authmw.core.context import Context
 from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
+from authmw.core.groups import report_memberships
 from authmw.core.method import Method
-from authmw.core.ownership import hand_over
+from authmw.core.ownership import hand_over, may_adopt
 from authmw.core.sessions import Sessions
 from authmw.errors import AuthError, Unavailable
-from authmw.model import USER_INACTIVE, USER_NORMAL, Profile
+from authmw.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
 from authmw.records import Account
 from authmw.store import groups, users
 from authmw.store.database import Conflict, Connection
@@ -68,9 +69,7 @@ class Profiles:
                 raise Superseded  # it was linked elsewhere while the method was answering
             _write(locked.connection, account.user_id, method, profile)
             refreshed = _reread(locked.connection, account.user_id)
-        if regrouped:
-            detail = ", ".join(profile.groups or ())
-            self._context.report(EventKind.GROUPS_CHANGED, account, method=method, detail=detail)
+        report_memberships(self._context, locked.account.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
 
     def _find_or_make(self, method: Method, profile: Profile) -> Account:
@@ -107,7 +106,9 @@ class Profiles:
             )
             _write(connection, user_id, method.name, profile)
             account = _reread(connection, user_id)
-        self._context.report(EventKind.USER_ADDED, account, method=method.name)
+        detail = "admin" if account.user_type == USER_FOUNDER else ""
+        self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
+        report_memberships(self._context, (), account)
         return account
 
     def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
@@ -115,7 +116,7 @@ class Profiles:
             account = ending.account
             if _owner(account) == (method.name, external_id):
                 return account
-            if not self._may_adopt(account, method):
+            if not may_adopt(method, account, self._context.settings.admin_group):
                 log.warning(
                     "%s signed in %r, but that name is another account's, which belongs to %s. "
                     "If they are the same person, run: %s",
@@ -126,16 +127,8 @@ class Profiles:
             hand_over(ending, method.name, external_id)
             account = _reread(ending.connection, user_id)
         self._context.report(EventKind.USER_LINKED, account, method=method.name)
+        report_memberships(self._context, ending.account.memberships, account)
         return account
-
-    def _may_adopt(self, account: Account, method: Method) -> bool:
-        if not method.links_by_name:
-            return False
-        if account.method == method.name:
-            # With another id, it is somebody else who has been given a former user's name.
-            return account.external_id is None
-        is_admin = account.as_user(self._context.settings.admin_group).is_admin
-        return method.options.link_existing and not is_admin and not account.self_registered
 
 
 def describes(profile: Profile, account: Account, method: str) -> bool:

@@ -13,8 +13,10 @@ from authmw.core.method import Method
 from authmw.core.sessions import Sessions
 from authmw.core.signing import new_token
 from authmw.core.visitor import Credentials, Visitor
-from authmw.model import Flow
+from authmw.model import LOGIN_ERROR_PASSWORD, Flow
 from authmw.records import Proof
+
+EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
 
 
 class Providers:
@@ -57,17 +59,27 @@ class Providers:
     def finish(
         self, method: Method, query: Mapping[str, str], visitor: Visitor, credentials: Credentials
     ) -> tuple[Outcome, str] | None:
-        """Return the outcome and its target, or None if this browser started no such sign-in."""
-        pending = flows.take(credentials, method.name, query.get("state", ""), self._context.now())
+        """Return the outcome and its target, or None if this browser holds no such flow."""
+        now = self._context.now()
+        pending = flows.take(credentials, method.name, query.get("state", ""), now)
         if pending is None:
             return None
+        if now >= pending.started_at + flows.FLOW_SECONDS:
+            return EXPIRED, pending.target
         flow = self._flow(method, pending.state, pending.reauthenticate, visitor)
         flow.memo.update(pending.memo)
         outcome = self._conclude(
             method, method.callback(flow, query, visitor), visitor, credentials
         )
+        if outcome.identity.user:  # only the Back button can still need the target
+            flows.keep_target(credentials, pending, now, flows.FLOW_SECONDS)
         self._janitor.sweep()
         return outcome, pending.target
+
+    def target_of_stray(self, method: Method, state: str, credentials: Credentials) -> str:
+        """Return the target of a flow that is over or, for an unknown state, of the newest."""
+        past = flows.past_target(credentials, state, self._context.now())
+        return flows.newest_target(credentials, method.name) if past is None else past
 
     def _conclude(
         self, method: Method, verdict: Verdict, visitor: Visitor, credentials: Credentials

@@ -12,6 +12,7 @@ from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, day_of
 from authmw.core.folding import Budget, Counted, Folder
 from authmw.errors import AccountError, AuthError
+from authmw.model import TOKEN
 from authmw.store import events
 from authmw.store.database import Connection
 
@@ -46,7 +47,8 @@ class _Held:
 
     def admits(self, event: Event) -> bool:
         if event.kind is EventKind.SIGN_IN_FAILED:
-            return self.failures.admits(event.kind, event)
+            # A script that keeps sending a bad token must not use up the rows of people's attempts.
+            return self.failures.admits(event.method == TOKEN, event)
         if event.kind in _REPEATED:
             return self.repeats.admits((event.kind, event.username), event)
         return True

@@ -6,6 +6,7 @@ unconfirmed registration holds nothing, and nobody can plant a password on anoth
 
 import dataclasses
 
+from authmw import addresses
 from authmw.core import names, tickets
 from authmw.core.accounts import check_new_password, insert_local
 from authmw.core.admission import Admission, Attempt, Outcome
@@ -14,6 +15,7 @@ from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
+from authmw.core.reset import MAX_ACCOUNTS_AT_ADDRESS, Reset
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
@@ -38,6 +40,7 @@ class Registration:
         links: Tickets,
         post: Post,
         admission: Admission,
+        reset: Reset,
     ) -> None:
         self._context = context
         self.settings = settings
@@ -45,6 +48,7 @@ class Registration:
         self._tickets = links
         self._post = post
         self._admission = admission
+        self._reset = reset
 
     @property
     def is_offered(self) -> bool:
@@ -62,7 +66,7 @@ class Registration:
         if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
             return None
         with self._context.database.reading() as connection:
-            return None if is_in_use(connection, ticket.data["address"]) else ticket
+            return None if owners_of(connection, ticket.data["address"]) else ticket
 
     def complete(self, ticket: Ticket, attempt: Attempt) -> Outcome | None:
         """Make the account and sign in. Return None if it awaits approval.
@@ -95,6 +99,7 @@ class Registration:
                     user_email=address,
                     password_hash=hashed,
                     active=not self.settings.approval,
+                    awaits_approval=self.settings.approval,
                     self_registered=True,
                     created_at=self._context.now(),
                 )
@@ -106,12 +111,14 @@ class Registration:
 
     def _answer(self, address: str, url: str) -> None:
         language = self._context.actor.language
-        self._post.count_in_all("registration")
         with self._context.database.reading() as connection:
-            is_known = is_in_use(connection, address)
-        if is_known:
-            self._post.send(Letter("ADDRESS_IN_USE", address, {}, language))
+            owners = owners_of(connection, address)
+        for account in owners:
+            self._post.count_in_all("registration")
+            self._reset.remind(account)
+        if owners:
             return
+        self._post.count_in_all("registration")
         token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
         self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
@@ -128,20 +135,20 @@ class Registration:
 
 def allowed(settings: RegistrationSettings, address: str) -> str:
     """Return the address, or raise AccountError if its domain may not register."""
-    # As bytes, since str.lower would make a k of the Kelvin sign, and so one domain of another.
-    domains = [domain.encode().lower() for domain in settings.allowed_domains]
-    if domains and address.rpartition("@")[2].encode().lower() not in domains:
+    domains = set(map(addresses.canonical_domain, settings.allowed_domains))
+    if domains and addresses.domain_of(address) not in domains:
         listed = ", ".join(settings.allowed_domains)
         raise AccountError("Use an address at {domains}.", domains=listed)
     return address
 
 
-def is_in_use(connection: Connection, address: str, other_than: int | None = None) -> bool:
-    return any(one.user_id != other_than for one in users.by_email(connection, address, 2))
+def owners_of(connection: Connection, address: str, other_than: int | None = None) -> list[Account]:
+    found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
+    return [account for account in found if account.user_id != other_than]
 
 
 def claim_address(connection: Connection, address: str, user_id: int | None = None) -> None:
     """Raise Superseded if another account has it. Of two links to it, only one gets through."""
     saved.lock(connection)
-    if is_in_use(connection, address, user_id):
+    if owners_of(connection, address, user_id):
         raise Superseded

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
+from authmw import addresses
 from authmw.core import names, tickets
 from authmw.core.accounts import check_new_password
 from authmw.core.admission import Admission, Attempt, Outcome
@@ -16,7 +17,7 @@ from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
 from authmw.model import LOCAL_METHOD
-from authmw.records import Account, Proof
+from authmw.records import Account, AccountStatus, Proof
 from authmw.store import users
 
 ROUTE = "/reset"
@@ -55,7 +56,7 @@ class Reset:
         """Raises AccountError or Throttled, and neither tells whether the address is known."""
         address, url = deliverable(typed), self._post.link_to(ROUTE, visitor)
         # Counted just as it is looked up: whoever uses up the count has sent the owner a link.
-        recipient = f"reset {address.encode().lower().decode()}"
+        recipient = f"reset {addresses.key(address)}"
         self._post.on_request(visitor, recipient, lambda: self._answer(address, url))
 
     def may_invite(self, account: Account) -> bool:
@@ -69,6 +70,9 @@ class Reset:
                 "in use."
             )
         url = self._post.link_to(ROUTE, visitor)
+        # First, so that they can ask for a link themselves if this message never arrives.
+        with self._context.database.transaction() as connection:
+            users.mark_invited(connection, account.user_id)
         try:
             self._send_link("INVITATION", account, url, INVITATION_SECONDS)
         except Superseded:
@@ -97,22 +101,44 @@ class Reset:
         attempt = dataclasses.replace(attempt, username=account.username, known_as=name_key)
         return self._admission.admit(attempt, Proof(ending.account, LOCAL_METHOD))
 
+    def remind(self, account: Account) -> None:
+        """Tell an account's owner how to get in, after someone tried to use its address anew.
+
+        The letter goes to the stored address, since another spelling may be another mailbox.
+        """
+        if account.status is AccountStatus.INVITED and self.may_invite(account):
+            self._send_reset(account, self._post.link_to(ROUTE, None))
+        elif account.may_sign_in:
+            self._tell("ADDRESS_IN_USE", account, link=self._post.link_to("/login", None))
+        else:
+            self._tell("AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED", account)
+
     def _answer(self, address: str, url: str) -> None:
-        language = self._context.actor.language
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
         for account, stored in zip(found, hashes, strict=True):
-            if not account.may_sign_in:
+            if account.status is AccountStatus.DEACTIVATED or not is_deliverable(
+                account.user_email
+            ):
                 continue
             self._post.count_in_all("reset")
-            # One without a password may be waiting to be linked to an outside method.
-            if self._is_local(account) and stored:
-                self._send_link("RESET", account, url, RESET_SECONDS, language)
-                self._context.report(EventKind.RESET_SENT, account)
+            if account.status is AccountStatus.AWAITING_APPROVAL:
+                self._tell("AWAITS_APPROVAL", account)
+            # Any other without a password may be waiting to be linked to an outside method.
+            elif self._is_local(account) and (stored or account.invited):
+                self._send_reset(account, url)
             else:
-                values = {"username": account.username}
-                self._post.send(Letter("NO_RESET", account.user_email, values, language))
+                self._tell("NO_RESET", account)
+
+    def _tell(self, kind: str, account: Account, **values: str) -> None:
+        values["username"] = account.username
+        self._post.send(Letter(kind, account.user_email, values, self._context.actor.language))
+
+    def _send_reset(self, account: Account, url: str) -> None:
+        kind = "FIRST_PASSWORD" if account.invited else "RESET"
+        self._send_link(kind, account, url, RESET_SECONDS, self._context.actor.language)
+        self._context.report(EventKind.RESET_SENT, account)
 
     def _send_link(
         self, kind: str, account: Account, url: str, seconds: float, language: str = ""

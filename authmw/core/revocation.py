@@ -81,16 +81,6 @@ class Revocation:
                 self._context.report(EventKind.SESSIONS_REVOKED, account, detail=detail)
         return bool(found)
 
-    def revoke_user(self, user_id: int) -> int:
-        """End a user's sessions, keys and tokens. Return how many sessions there were."""
-        self._lineup.fresh()
-        with suppress(Superseded):
-            with self._sessions.ending(user_id, "revoked") as ending:
-                ending.everything()
-            self._context.report(EventKind.SESSIONS_REVOKED, ending.account)
-            return len(ending.ended)
-        return 0
-
     def revoke_all(self) -> int:
         """End everyone's sessions, keys and tokens. Return how many sessions there were."""
         listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]

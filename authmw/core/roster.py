@@ -28,7 +28,7 @@ class Status(StrEnum):
     ACTIVE = "active"
     INACTIVE = "inactive"
     ADMIN = "admin"
-    REGISTERED = "registered"  # and not active, as while it awaits approval
+    REGISTERED = "registered"  # and awaiting approval
 
 
 class Listing(NamedTuple, Generic[T]):
@@ -74,9 +74,13 @@ class Roster:
         return _listing(found, lambda one: str(one[1].session_id))
 
     def session(self, session_id: int) -> Session | None:
+        """Return a session, unless it has ended and no remember-me key could bring it back."""
         with self._database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
-        return found[0][1] if found else None
+        now = self._context.now()
+        return next(
+            (one for _, one in found if one.key_id or self._sessions.is_live(one, now)), None
+        )
 
     def _live_sessions(self, after: int | None) -> Iterator[tuple[Account, Session]]:
         now = self._context.now()

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.core import before_login
@@ -129,6 +129,11 @@ class Sessions:
         """Return the account, the session and the saved settings' version, in one statement."""
         return self._lookup(digest(token))
 
+    def owner_of(self, tokens: Iterable[str]) -> Account | None:
+        """Return whose the first live session among these is, without asking its method."""
+        found, now = filter(None, map(self.find, tokens)), self._context.now()
+        return next((account for account, session, _ in found if self.is_live(session, now)), None)
+
     def is_live(self, session: Session, now: float) -> bool:
         # The settings count too, so that shortening them takes effect at once.
         return (
@@ -192,7 +197,7 @@ class Sessions:
             account = users.lock(connection, user_id)
             if account is None:
                 raise Superseded
-            ending = Ending(connection, account)
+            ending = Ending(connection, account, self._context.now())
             yield ending
         now, admin_group = self._context.now(), self._context.settings.admin_group
         if ending.tokens_ended:

@@ -1,9 +1,10 @@
 """Signing in with a name and a password."""
 
 import dataclasses
+from typing import NamedTuple
 
 from authmw.core import known_devices, names
-from authmw.core.admission import Admission, Attempt, Outcome
+from authmw.core.admission import NAME_TAKEN, Admission, Attempt, Outcome
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
 from authmw.core.janitor import Janitor
@@ -27,6 +28,17 @@ from authmw.store import users
 _WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
 # The answers that pass to the next method. If all do, the earliest of these is reported.
 _PASSING = (LOGIN_ERROR_EXTERNAL_AUTH, *_WRONG)
+
+
+class _Answer(NamedTuple):
+    method: Method
+    verdict: Verdict
+    account: Account | None
+
+    @property
+    def passes(self) -> bool:
+        """A yes for a name that is another method's cannot be used, so the others judge too."""
+        return self.verdict is NAME_TAKEN or self.verdict.status in _PASSING
 
 
 class SignIn:
@@ -85,21 +97,15 @@ class SignIn:
             self._ration.check(visitor, failures)
         with self._throttle.guessing(guessed, visitor.address, device_id) as guess:
             started = self._context.now()
-            asked = _ask(methods, attempt)
-            method, verdict = _decisive(asked)
-            statuses = {one.status for _, one in asked}
-            if LOGIN_ERROR_EXTERNAL_AUTH not in statuses:
-                self._padding.learn(started)
-            account, verdict = self._account_for(attempt, method, verdict, before[name_key])
+            asked = self._ask(methods, attempt, before[name_key], started)
+            method, verdict, account = _decisive(asked)
             # A yes for a namesake elsewhere must not excuse a guess at this account's password.
             guess.right = (
                 account is not None
                 and account.user_id == (before[guessed] or account).user_id
                 and guessed_name([method], attempt.username) == guessed
             )
-            guess.wrong = not guess.right and (
-                LOGIN_ERROR_PASSWORD in statuses or verdict.status is LOGIN_ERROR_USERNAME
-            )
+            guess.wrong = not guess.right and _is_wrong_guess(asked)
         if account and verdict.claim:
             known = dataclasses.replace(attempt, known_as=guessed if guess.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
@@ -107,11 +113,27 @@ class SignIn:
         else:
             outcome = self._admission.refuse(attempt, method.name, verdict)
         self._janitor.sweep()
-        if outcome.status in _PASSING:
+        if outcome.status in _PASSING or verdict is NAME_TAKEN:
             self._padding.wait(started)
         if guess.wrong and device_id is None:
             self._ration.charge(visitor, failures, started)
         return outcome
+
+    def _ask(
+        self, methods: list[Method], attempt: Attempt, before: Account | None, started: float
+    ) -> list[_Answer]:
+        asked: list[_Answer] = []
+        had_outage = False
+        for method in methods:
+            verdict = method.login(attempt.username.strip(), attempt.password, attempt.visitor)
+            had_outage |= verdict.status is LOGIN_ERROR_EXTERNAL_AUTH
+            if not had_outage:
+                self._padding.learn(started)
+            account, verdict = self._account_for(attempt, method, verdict, before)
+            asked.append(_Answer(method, verdict, account))
+            if not asked[-1].passes:
+                break
+        return asked
 
     def _account_for(
         self, attempt: Attempt, method: Method, verdict: Verdict, before: Account | None
@@ -129,17 +151,14 @@ class SignIn:
         return (found, verdict) if isinstance(found, Account) else (None, found)
 
 
-def _ask(methods: list[Method], attempt: Attempt) -> list[tuple[Method, Verdict]]:
-    asked = []
-    for method in methods:
-        verdict = method.login(attempt.username.strip(), attempt.password, attempt.visitor)
-        asked.append((method, verdict))
-        if verdict.status not in _PASSING:
-            break
-    return asked
-
-
-def _decisive(asked: list[tuple[Method, Verdict]]) -> tuple[Method, Verdict]:
-    if asked[-1][1].status not in _PASSING:
+def _decisive(asked: list[_Answer]) -> _Answer:
+    if not asked[-1].passes:
         return asked[-1]
-    return min(asked, key=lambda answer: _PASSING.index(answer[1].status))
+    taken = next((one for one in asked if one.verdict is NAME_TAKEN), None)
+    return taken or min(asked, key=lambda one: _PASSING.index(one.verdict.status))
+
+
+def _is_wrong_guess(asked: list[_Answer]) -> bool:
+    """A yes that could not be used does not excuse what the other methods said."""
+    statuses = {one.verdict.status for one in asked if one.verdict is not NAME_TAKEN}
+    return LOGIN_ERROR_PASSWORD in statuses or statuses == {LOGIN_ERROR_USERNAME}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from webob import Request
 
 from authmw.core import names
+from authmw.core.accounts import why_inactive
 from authmw.core.context import Context
 from authmw.core.lineup import Lineup
 from authmw.core.ownership import outside_owner
@@ -93,7 +94,7 @@ class Site:
         if not matches or stored is None:
             return LoginResult.wrong_password()
         if not account.may_sign_in:
-            return LoginResult.inactive()
+            return LoginResult.inactive(why_inactive(account))
         if is_outdated(stored):
             self._rehash(account.user_id, stored, password)
         return LoginResult.success({"user_id": account.user_id})

@@ -6,7 +6,7 @@ A guess takes its place in the count before it is judged, so parallel ones canno
 import ipaddress
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -82,11 +82,7 @@ class Throttle:
 
         `app_id` is the factor whose short code is being guessed, if any is.
         """
-        subject = _subject("name", name_key)
-        buckets = [_bucket(SECOND_FACTOR, subject, str(user_id))]
-        if app_id:
-            buckets.append(_bucket(SHORT_CODES, subject, str(app_id)))
-        return self._guessing(buckets)
+        return self._guessing(_code_buckets(name_key, user_id, [app_id] if app_id else []))
 
     def count(self, counts: Mapping[Limit, str]) -> None:
         """Count one use against each limit, by its key. Raises Throttled if any is spent."""
@@ -100,13 +96,27 @@ class Throttle:
 
     def wrong_guesses(self, name_key: str) -> int:
         """Return the highest of the counts that stand against a name."""
-        return self._most_failures(_subject("name", name_key))
+        return max(self._most_failures(_subject(kind, name_key)) for kind in ("name", "codes"))
 
     def failures_from(self, address: str) -> int:
         return self._most_failures(_subject("network", network_of(address)))
 
     def clear_name(self, name_key: str) -> None:
         self._clear(_subject("name", name_key))
+        self._clear(_subject("codes", name_key))
+
+    def clear_passwords(
+        self, name_key: str, user_id: int, factor_ids: Iterable[int], *, is_shared: bool
+    ) -> None:
+        """Forget the wrong passwords for a name, but not the account's wrong codes.
+
+        If the name may be someone else's too, the limits that a sign-in leaves are left as well.
+        """
+        subject = _subject("name", name_key)
+        kept = _code_buckets(name_key, user_id, factor_ids)  # 0.1 stored them under this subject
+        if is_shared:
+            kept += [_bucket(ACCOUNT, subject), _bucket(ALL_DEVICES, subject)]
+        self._clear(subject, kept)
 
     def clear_address(self, address: str) -> None:
         network = network_of(address)
@@ -128,9 +138,9 @@ class Throttle:
         with self._database.reading() as connection:
             return throttle.most_failures(connection, subject, self._context.now())
 
-    def _clear(self, subject: str) -> None:
+    def _clear(self, subject: str, kept: Sequence[_Bucket] = ()) -> None:
         with self._database.transaction() as connection:
-            throttle.clear(connection, subject)
+            throttle.clear(connection, subject, [bucket.key for bucket in kept])
 
     def _admit(self, buckets: Sequence[_Bucket]) -> None:
         # Guesses under way may yet prove right, so wait for them rather than refuse.
@@ -202,6 +212,14 @@ def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket
         # Counted but not enforced, so that dropping the cookie brings no further guesses.
         _bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
     ]
+
+
+def _code_buckets(name_key: str, user_id: int, app_ids: Iterable[int]) -> list[_Bucket]:
+    by_name = _subject("name", name_key)
+    by_app = [_bucket(SHORT_CODES, by_name, str(app_id)) for app_id in app_ids]
+    buckets = [_bucket(SECOND_FACTOR, by_name, str(user_id)), *by_app]
+    # A subject of their own, since two accounts' guesses can be counted against one name.
+    return [bucket._replace(subject=_subject("codes", name_key)) for bucket in buckets]
 
 
 def _bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:

@@ -84,24 +84,25 @@ class Tokens:
         ]
 
     def revoke(self, token_id: int, user_id: int | None = None) -> bool:
-        """Return whether there was such a token, and it was this user's if one is given."""
+        """Return whether there was such a live token, and it was this user's if one is given."""
         conditions = {"token_id": token_id} | ({} if user_id is None else {"user_id": user_id})
         with self._context.database.transaction() as connection:
             found = TOKENS.with_accounts(connection, **conditions)
             TOKENS.delete(connection, [token.token_id for _, token in found])
-        for account, token in found:
+        live = [(account, token) for account, token in found if self._is_live(token)]
+        for account, token in live:
             self._report(EventKind.TOKEN_REVOKED, account, token)
-        return bool(found)
+        return bool(live)
 
     def identify(self, text: str, visitor: Visitor) -> Identity:
         """Raises BadToken, or Unavailable if the database or the owner's method cannot say."""
-        found = self._lookup(digest(text)) if text.isascii() else None
+        found = self._lineup.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
         if found is None:
             raise self._refusal("", "it is unknown", visitor)
-        account, token, version = found
+        account, token, methods = found
         if not self._is_live(token):
             raise self._refusal(account, "it has expired", visitor)
-        source = self._vouching.source_of(account, self._lineup.at(version))
+        source = self._vouching.source_of(account, methods)
         standing = self._vouching.standing(account, token, source, visitor)
         if isinstance(standing, str):
             if source:  # for good, as a session's refusal is: the name may be given to another

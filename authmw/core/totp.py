@@ -30,6 +30,8 @@ from authmw.store import factors
 
 log = logging.getLogger("authmw")
 
+OFFER_SECONDS = 3600  # since the key was last shown
+OFFER_EXPIRED = "That set-up has expired or is finished. To start again, scan this QR code."
 STEP_SECONDS = 30
 RECOVERY_CODES = 10
 MAX_CODE_LENGTH = 100
@@ -48,6 +50,7 @@ class Offer(NamedTuple):
     seed: str
     uri: str
     carried: str
+    has_replaced: bool  # an earlier seed, which had expired
 
     def __repr__(self) -> str:
         return "Offer()"
@@ -76,24 +79,24 @@ class Totp:
     def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
         """Return the seed that a form has carried, or else a new one."""
         key = self._offer_key(account)
-        seed = self._vault.carried(account.user_id, key, carried)
-        if seed is None:
-            seed = pyotp.random_base32()
-            carried = self._vault.carry(account.user_id, key, seed)
+        shown_before = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
+        is_expired = not shown_before and bool(
+            self._vault.carried(account.user_id, key, carried, 0)
+        )
+        seed = shown_before or pyotp.random_base32()
         # Apps split the label at a colon.
         name, issuer = (text.replace(":", " ") for text in (account.username, issuer))
-        return Offer(
-            seed, pyotp.TOTP(seed).provisioning_uri(name=name, issuer_name=issuer), carried
-        )
+        uri = pyotp.TOTP(seed).provisioning_uri(name=name, issuer_name=issuer)
+        return Offer(seed, uri, self._vault.carry(account.user_id, key, seed), is_expired)
 
     def enrol(self, holder: Holder, carried: str, code: str) -> tuple[Outcome, list[str]]:
         """Store the seed, and return new recovery codes. Raises AccountError."""
         account = holder.account
-        seed = self._vault.carried(account.user_id, self._offer_key(account), carried)
+        seed = self._vault.carried(
+            account.user_id, self._offer_key(account), carried, OFFER_SECONDS
+        )
         if seed is None:
-            raise AccountError(
-                "That set-up has expired or is finished. To start again, scan this QR code."
-            )
+            raise AccountError(OFFER_EXPIRED)
         time_step = matching_step(seed, _plain(code), self._context.now(), self._drift)
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
@@ -204,7 +207,8 @@ def matching_step(seed: str, code: str, now: float, drift: int) -> int | None:
 def _plain(code: str) -> str:
     """Undo what keyboards and copying do to a code."""
     text = unicodedata.normalize("NFKC", code[:MAX_CODE_LENGTH]).lower()
-    return "".join(char for char in text if char.isalnum())
+    # NFKC leaves the digits of other scripts, such as Arabic-Indic, as they are.
+    return "".join(str(unicodedata.decimal(char, char)) for char in text if char.isalnum())
 
 
 def _lookup(account: Account, code: str) -> str:

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from authmw.core import names
 from authmw.core.accounts import account_by_id
 from authmw.core.answers import Verdict
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.lineup import Lineup
 from authmw.core.method import Method, guessed_name
+from authmw.core.ownership import may_adopt
 from authmw.core.throttle import Throttle, Throttled
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
@@ -20,6 +22,8 @@ from authmw.model import (
     Profile,
 )
 from authmw.passwords.policy import is_usable
+from authmw.records import Account
+from authmw.store import users
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Tried:
     error_msg: str
     profile: Profile | None = None
     user_id: int | None = None
+    namesake: Account | None = None  # whose name it is, if the method may not use that account
 
 
 class Tryout:
@@ -52,7 +57,16 @@ class Tryout:
         shown = who and Profile(
             who.username, who.user_email, who.groups, who.external_id, who.group_id, who.user_type
         )
-        return Tried(verdict.status, verdict.error_msg, shown)
+        namesake = self._namesake(method, who) if who else None
+        return Tried(verdict.status, verdict.error_msg, shown, namesake=namesake)
+
+    def _namesake(self, method: Method, profile: Profile) -> Account | None:
+        name_key = names.canonical(profile.username)
+        with self._context.database.reading() as connection:
+            own = users.by_identity(connection, method.name, profile.external_id or name_key)
+            namesake = None if own else users.by_name(connection, name_key)
+        admin_group = self._context.settings.admin_group
+        return None if namesake and may_adopt(method, namesake, admin_group) else namesake
 
     def _judge(self, method: Method, username: str, password: str, visitor: Visitor) -> Verdict:
         if not username:

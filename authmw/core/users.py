@@ -19,9 +19,11 @@ from authmw.core.administrators import keeping_one
 from authmw.core.context import Context
 from authmw.core.ending import Ending, Superseded
 from authmw.core.events import EventKind
+from authmw.core.groups import report_memberships
 from authmw.core.lineup import Lineup
 from authmw.core.method import guessed_name
 from authmw.core.ownership import hand_over, outside_owner
+from authmw.core.proxies import parse_address
 from authmw.core.sessions import Sessions
 from authmw.core.throttle import Throttle
 from authmw.errors import AccountError
@@ -37,7 +39,8 @@ class Users:
     """Every change holds from the next request on, in all processes.
 
     In place of a username, a user's row names that very account, and never a later namesake.
-    A refused change raises AccountError, and a database fault raises Unavailable.
+    A refused change raises AccountError, and a database fault raises Unavailable. A call that finds
+    nothing to do causes no event. Changes return None, since a hook may return their result.
     """
 
     def __init__(
@@ -62,8 +65,7 @@ class Users:
         hashed = None if password is None else self._hash(password, username, email)
         account = self._insert(username, email, hashed, wanted, admin)
         self._context.report(EventKind.USER_ADDED, account, detail="admin" if admin else "")
-        for group in wanted:  # one of them may be admin_group
-            self._context.report(EventKind.GROUPS_CHANGED, account, detail=f"joined {group}")
+        report_memberships(self._context, (), account)
         return self._user(account)
 
     def find(self, username: str) -> User | None:
@@ -93,19 +95,25 @@ class Users:
         hashed = self._hash(password, account.username, account.user_email)
         with self._changing(self._user(account), EventKind.PASSWORD_CHANGED) as change:
             change.new_password(hashed)
+            change.has_effect = True
 
     def activate(self, username: str | User) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:
             # An account that a profile made as USER_IGNORE becomes an ordinary one.
             user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
             users.update(
-                change.connection, change.account.user_id, active=True, user_type=user_type
+                change.connection,
+                change.account.user_id,
+                active=True,
+                awaits_approval=False,
+                user_type=user_type,
             )
 
     def deactivate(self, username: str | User) -> None:
         """Sign the user out everywhere, and refuse them whichever method says yes."""
         with self._taking_away(username, EventKind.USER_DEACTIVATED) as change:
-            users.update(change.connection, change.account.user_id, active=False)
+            nothing_pending = {"awaits_approval": False, "invited": False}
+            users.update(change.connection, change.account.user_id, active=False, **nothing_pending)
             change.everything()
 
     def delete(self, username: str | User) -> None:
@@ -158,7 +166,7 @@ class Users:
                 method=method,
             )
         try:
-            with self._changing(username, EventKind.USER_LINKED, method) as change:
+            with self._taking_away(username, EventKind.USER_LINKED, method) as change:
                 hand_over(change, method, external_id)
         except Conflict:
             raise AccountError(
@@ -169,12 +177,16 @@ class Users:
         """Forget the wrong guesses at a name, whether or not it has an account yet."""
         if isinstance(username, User):
             username = require_account(self._context, username).username
-        self._throttle.clear_name(guessed_name(self._lineup.fresh().values(), username))
-        self._context.report(EventKind.THROTTLE_CLEARED, username)
+        name_key = guessed_name(self._lineup.fresh().values(), username)
+        had_any = self._throttle.wrong_guesses(name_key) > 0
+        self._throttle.clear_name(name_key)
+        if had_any:
+            self._context.report(EventKind.THROTTLE_CLEARED, username)
 
     def end_sessions(self, username: str | User) -> None:
         """Sign the user out everywhere, remembered devices and API tokens included."""
         with self._changing(username, EventKind.SESSIONS_REVOKED) as change:
+            change.has_effect = change.holds_anything()
             change.everything()
 
     def clear_factors(self, username: str | User) -> None:
@@ -185,17 +197,18 @@ class Users:
                 raise AccountError("{name!r} has no second factor.", name=change.account.username)
             factors.delete(change.connection, [factor.factor_id for factor in held])
             change.everything()
+            change.has_effect = True
 
     def add_to_group(self, username: str | User, group: str) -> None:
         """Add the user to a group, which is created if it is new."""
         group = names.group_name(group)
-        with self._changing(username, EventKind.GROUPS_CHANGED, f"joined {group}") as change:
+        with self._changing(username, EventKind.GROUPS_CHANGED) as change:
             held = [name for name, source in change.account.memberships if source == _BY_HAND]
             groups.replace(change.connection, change.account.user_id, _BY_HAND, [*held, group])
 
     def remove_from_group(self, username: str | User, group: str) -> None:
         group, methods = names.group_name(group), self._lineup.fresh()
-        with self._taking_away(username, EventKind.GROUPS_CHANGED, f"left {group}") as change:
+        with self._taking_away(username, EventKind.GROUPS_CHANGED) as change:
             account = change.account
             if group not in self._user(account).groups:
                 raise AccountError(
@@ -240,17 +253,23 @@ class Users:
         self._lineup.fresh()  # so that the right logout hooks run
         try:
             with self._sessions.ending(account.user_id, reason) as ending:
+                before = ending.account
                 yield ending
+                after = users.by_id(ending.connection, account.user_id)
         except Superseded:
             raise just_deleted(account.username) from None
-        self._context.report(kind, account, detail=detail)
+        ending.has_effect |= after is None or _facts(after) != _facts(before)
+        if ending.has_effect and kind is not EventKind.GROUPS_CHANGED:
+            self._context.report(kind, account, detail=detail)
+        if after:
+            report_memberships(self._context, before.memberships, after)
 
     @contextmanager
     def _taking_away(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
         """Make a change that could leave the site without an administrator."""
         with (
             self._changing(who, kind, detail) as change,
-            keeping_one(self._context, change.connection),
+            keeping_one(self._context, change.connection, self._lineup.methods),
         ):
             yield change
 
@@ -260,3 +279,16 @@ class Users:
 
     def _user(self, account: Account) -> User:
         return account.as_user(self._context.settings.admin_group)
+
+
+def unlock_address(throttle: Throttle, address: str) -> bool:
+    """Forget an address's wrong guesses, and return whether it had any. Raises AccountError."""
+    if parse_address(address) and not throttle.failures_from(address):
+        return False
+    throttle.clear_address(address)
+    return True
+
+
+def _facts(account: Account) -> Account:
+    """Return an account without what may differ though nothing about it has changed."""
+    return account._replace(credentials_version=0, memberships=tuple(sorted(account.memberships)))

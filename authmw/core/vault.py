@@ -47,8 +47,11 @@ class Vault:
         """Seal a secret that is not saved yet, for this user's form to bring back."""
         return self._seal(_CARRIED, f"{user_id} {key}", secret)
 
-    def carried(self, user_id: int, key: str, token: str) -> str | None:
-        return self._open(_CARRIED, f"{user_id} {key}", token, self._secrets(), CARRY_SECONDS)
+    def carried(
+        self, user_id: int, key: str, token: str, seconds: int = CARRY_SECONDS
+    ) -> str | None:
+        """Return the secret, if it was sealed within `seconds`. 0 is for any age."""
+        return self._open(_CARRIED, f"{user_id} {key}", token, self._secrets(), seconds)
 
     def _secrets(self) -> Sequence[str]:
         return self.site_secrets or existing_secrets(self._context)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from wsgiref.types import WSGIApplication
 
 from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser
@@ -13,13 +14,15 @@ from django.contrib.auth.signals import user_logged_in, user_logged_out
 from django.contrib.messages import get_messages
 from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils.functional import SimpleLazyObject
 from django.utils.module_loading import import_string
 from webob import Request
 
 from authmw.django import login_pages, sessions
 from authmw.django.links import user_for
 from authmw.errors import ConfigError
-from authmw.web.handle import Auth
+from authmw.web.handle import Auth, mark_protected
+from authmw.web.responder import SessionNotEnded
 
 __all__ = ["UserMiddleware"]
 
@@ -48,15 +51,22 @@ class UserMiddleware:
         async def auser() -> AbstractBaseUser:
             return request.user
 
+        def used() -> AbstractBaseUser:
+            mark_protected(request.META)
+            return user
+
         visit = request._authmw = _visit(request)
-        request.user, request.auser = visit.user, auser
+        user = visit.user
+        # Lazy, as Django's own is, so that the responses which depend on it are known.
+        request.user = SimpleLazyObject(used) if user.is_authenticated else user
+        request.auser = auser
         sessions.hand_over(request, visit.user)
         response = self.get_response(request)
         sessions.record_owner(request, visit.user)  # again, since the view may have cleared it
         if visit.provider_logout_url and _is_for_a_browser(response):
             return _in_place_of(response, HttpResponseRedirect(visit.provider_logout_url))
         if login_pages.asks_for_login(request, response):
-            return _in_place_of(response, _challenge(request, visit.auth))
+            return _in_place_of(response, _answer(request, visit.auth.challenge))
         return response
 
     def process_view(self, request: HttpRequest, *_: object) -> HttpResponse | None:
@@ -65,6 +75,12 @@ class UserMiddleware:
             return None
         auth = request._authmw.auth
         return HttpResponseRedirect(auth.login_url(login_pages.destination(request)))
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, SessionNotEnded):
+            return None
+        # The session is not flushed, since it may be in that database. It keeps its owner.
+        return _answer(request, request._authmw.auth._explain_sign_out)
 
 
 def _check_middleware_setting() -> None:
@@ -124,8 +140,8 @@ def _is_for_a_browser(response: HttpResponse) -> bool:
     return is_page or response.status_code in (302, 303)
 
 
-def _challenge(request: HttpRequest, auth: Auth) -> HttpResponse:
-    status, headers, body = Request(request.META).call_application(auth.challenge)
+def _answer(request: HttpRequest, app: WSGIApplication) -> HttpResponse:
+    status, headers, body = Request(request.META).call_application(app)
     if location := dict(headers).get("Location"):  # Django's test client needs this class
         return HttpResponseRedirect(location, headers=headers)
     return HttpResponse(b"".join(body), status=int(status[:3]), headers=headers)

@@ -1,9 +1,14 @@
-"""A guest's page that asks for an address, and goes on at the link that is sent there."""
+"""A guest's page that asks for an address, and goes on at the link that is sent there.
+
+The browser keeps the visitor's destination meanwhile, so the message does not reveal it.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
+from authmw.core import flows
+from authmw.core.admission import Outcome
 from authmw.core.ending import Superseded
 from authmw.core.throttle import Throttled
 from authmw.core.visitor import Visitor
@@ -14,6 +19,7 @@ from authmw.web.call import Call
 from authmw.web.outcomes import too_many_messages
 from authmw.web.reply import Refusal, Reply
 from authmw.web.router import Routes
+from authmw.web.unsent import discard_unsent_forms
 
 Link = TypeVar("Link")
 Link_co = TypeVar("Link_co", covariant=True)
@@ -35,6 +41,7 @@ class LinkPage(ABC, Generic[Link]):
         self._gate = kit.gate
         self._urls = kit.responder.urls
         self._choices = choices_of(kit)
+        self._now = kit.core.context.now
         self._flow = flow
         self._route = route
         self._asked = asked
@@ -53,6 +60,20 @@ class LinkPage(ABC, Generic[Link]):
     @abstractmethod
     def _complete(self, call: Call, link: Link) -> Reply:
         """Raises AccountError or Superseded."""
+
+    def _form(self, call: Call, template: str, status: int, **values: Any) -> Reply:
+        """Render the form for the address. It and its link to sign in pass the destination on."""
+        target = self._target(call)
+        values["login_url"] = self._urls.with_next(call.visitor, "/login", target)
+        values["ask_url"] = self._urls.with_next(call.visitor, self._route, target)
+        return call.page(template, status, email=call.sent.text("email"), **values)
+
+    def _go_on(self, call: Call, outcome: Outcome) -> Reply:
+        discard_unsent_forms(call.jar)  # one may say that the password has not been changed
+        return self._choices.after(call.visitor, call.jar, self._target(call), outcome)
+
+    def _target(self, call: Call) -> str:
+        return call.responder.target(call.visitor, call.jar, call.query.text("next"))
 
     def _show(self, call: Call) -> Reply:
         if not (token := self._token(call)):
@@ -73,6 +94,7 @@ class LinkPage(ABC, Generic[Link]):
             return self._asking(call, 400, call.explain(error))
         except Throttled as error:
             return too_many_messages(partial(self._asking, call), call.words, error)
+        flows.keep_destination(call.jar, self._target(call), self._now())
         return call.done(self._asked, self._route)
 
     def _choose(self, call: Call, link: Link) -> Reply:

@@ -1,15 +1,22 @@
 """What every slice is built with."""
 
+import logging
+
 from authmw.core.accounts import account_by_id
 from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
 from authmw.records import Account
 from authmw.web.bearer import Identify, with_tokens
 from authmw.web.call import Slots
 from authmw.web.cookies import Jar
 from authmw.web.gate import Gate, Visit
+from authmw.web.replay import Replay
 from authmw.web.reply import Refusal
-from authmw.web.responder import Responder
+from authmw.web.responder import Responder, SessionNotEnded
+from authmw.web.unsent import UnsentForms
 from authmw.wiring import Core
+
+log = logging.getLogger("authmw")
 
 
 class Kit:
@@ -19,15 +26,28 @@ class Kit:
         self.slots = Slots()
         self.has_tokens = "tokens" in core.settings.features
         self.identify = self.with_tokens(core.identifier.identify)
-        self.gate = Gate(core.context, responder, self.identify)
+        self.replay = Replay(responder, core.submissions, core.identifier, core.tickets)
+        unsent = UnsentForms(core.vault)
+        self.gate = Gate(core.context, responder, self.identify, self.replay, unsent)
 
     def with_tokens(self, by_cookies: Identify) -> Identify:
         return with_tokens(self.core.tokens, by_cookies) if self.has_tokens else by_cookies
 
     def sign_out(self, visitor: Visitor, jar: Jar, token: str) -> str:
-        """Return the address at which to sign out of the session's provider too, if any."""
-        at_provider = self.core.revocation.sign_out(visitor, jar, token)
-        self.core.second_step.cancel(visitor, jar)
+        """Return the address at which to sign out of the session's provider too, if any.
+
+        Raises SessionNotEnded. The browser loses its cookies either way.
+        """
+        jar.take_notes()
+        try:
+            at_provider = self.core.revocation.sign_out(visitor, jar, token)
+            self.core.second_step.cancel(visitor, jar)
+        except Unavailable as error:
+            jar.take_session()
+            jar.take_key()
+            jar.take_step()
+            log.error("A browser was signed out, but its session could not be ended. %s", error)
+            raise SessionNotEnded(str(error)) from None
         return at_provider
 
     def sign_out_of_app(self, visitor: Visitor, jar: Jar, token: str) -> str:

@@ -46,8 +46,8 @@ class Verify:
             return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
         raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
         target = raw.decode(errors="replace")
-        is_get = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET") in ("GET", "HEAD")
-        way_back = target if is_get else self._responder.forgery.referring_page(visitor)
+        verb = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
+        way_back = self._responder.way_back(visitor, target, verb)
         login_url = self._urls.with_next(visitor, "/login", way_back)
         if identity.user:
             return self._responder.forbid(visitor, identity, target, login_url)
@@ -56,7 +56,7 @@ class Verify:
     def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:
         """nginx takes only 401, and redirects by itself. The others pass our answer on."""
         if is_script(visitor):
-            return self._responder.challenge(visitor, NOBODY)
+            return self._responder.challenge(visitor, NOBODY, login_url)
         if forms.Submission(False, forms.query(visitor)).flag("redirect"):
             return Reply.redirect(302, login_url)
         return Reply.redirect(401, login_url)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from flask import current_app, g, request, session
+from flask import Response, after_this_request, current_app, g, request, session
 
 from authmw.errors import ConfigError
 from authmw.model import GUEST, User
-from authmw.web.handle import Auth
+from authmw.web.handle import Auth, mark_protected
 
 LOADER = "authmw.user_loader"  # a key of `app.extensions`
 _LOADED = "_authmw_loaded_user"  # an attribute of the request, since `g` can outlive one
@@ -29,6 +29,8 @@ def application_user() -> Any:
     Return None for a guest, and for a user whom the application does not accept.
     """
     row, loader = user_row(), current_app.extensions.get(LOADER)
+    if row:
+        mark_protected(request.environ)
     if not row or loader is None:
         return row or None
     if not hasattr(request, _LOADED):
@@ -48,6 +50,15 @@ def _after_sign_out() -> None:
     if auth_handle()._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
         for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
             del session[key]
+    if auth_handle()._not_ended:
+        after_this_request(_explain_sign_out)
+
+
+def _explain_sign_out(response: Response) -> Response:
+    """Replace the page that Flask makes of the exception. A view that caught it keeps its own."""
+    if response.status_code != 500:
+        return response
+    return current_app.make_response(auth_handle()._explain_sign_out)
 
 
 def _is_active(user: Any) -> bool:

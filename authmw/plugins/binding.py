@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from authmw.core.fields import Field, fields_of, undeclared_field
+from authmw.core.fields import ALIAS_KEY, Field, Fixed, fields_of, undeclared_field, with_undeclared
 from authmw.core.hooks import CONTRACT, Hook, refuse_misnamed
 from authmw.core.method import Method, Options
 from authmw.core.plugin import Plugin
@@ -21,8 +21,6 @@ from authmw.environment import ANY_KEY, Keys
 from authmw.errors import ConfigError
 from authmw.plugins.discovery import Code
 from authmw.plugins.dropin import Config, DroppedFile
-
-ALIAS_KEY = "plugin"  # `staff.plugin = ldap` makes `staff` a second ldap method
 
 _OPTION_KEYS = known_keys(Options)
 _LOOKS_SECRET = re.compile("pass|secret|token|key|credential", re.IGNORECASE)
@@ -100,9 +98,26 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         own = list(fields_of(declared, given, name))
         barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
-        if _declared(code) is None:
-            own = [undeclared_field(name, key) for key in given]
+        if isinstance(code, DroppedFile) and takes_any_key(code):
+            own = [
+                undeclared_field(key, Fixed("settings", f"{name}.{key}", "***")) for key in given
+            ]
+            return with_undeclared([*own, *common], code.keys_read)
         return [*(one for one in own if one.key not in barred), *common]
+
+
+def takes_any_key(code: Code) -> bool:
+    return isinstance(code, DroppedFile) and code.Settings is None
+
+
+def hooks_written(code: Code) -> list[str]:
+    if isinstance(code, DroppedFile):
+        return list(code.functions)
+    return [
+        hook
+        for hook in CONTRACT
+        if getattr(getattr(code, hook), "__func__", None) is not getattr(Plugin, hook)
+    ]
 
 
 def keys_of(name: str, code: Code) -> Keys:
@@ -136,7 +151,7 @@ def _split(family: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 def _declared(code: Code) -> type | None:
     """Return the dataclass to fill, or None for a file that takes its settings as they come."""
     if code.Settings is None:
-        return None if isinstance(code, DroppedFile) else _NoSettings
+        return None if takes_any_key(code) else _NoSettings
     if not isinstance(code.Settings, type):
         raise TypeError("its Settings must be a class")
     if "__dataclass_fields__" in vars(code.Settings):
@@ -165,12 +180,7 @@ def _supplied(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
 
 
 def _written_hooks(plugin: Plugin) -> dict[str, Hook]:
-    functions = {hook: getattr(plugin, hook) for hook in CONTRACT}
-    written = {
-        hook: Hook(hook, function, {})
-        for hook, function in functions.items()
-        if getattr(function, "__func__", None) is not getattr(Plugin, hook)
-    }
+    written = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_written(plugin)}
     own = [name for name, _ in inspect.getmembers(type(plugin), inspect.isfunction)]
     missing = [hook for hook in CONTRACT if hook not in written]
     refuse_misnamed(type(plugin).__name__, missing, [one for one in own if one not in CONTRACT])

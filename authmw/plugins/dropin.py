@@ -1,5 +1,6 @@
 """phpBB's form of a plugin: a file `auth_foo.py` with functions `login_foo`, `logout_foo`, ..."""
 
+import ast
 import dataclasses
 import hashlib
 import sys
@@ -52,6 +53,7 @@ class Config(Mapping[str, Any]):
 class DroppedFile:
     file: Path
     functions: Mapping[str, Callable[..., Any]]  # by hook
+    keys_read: tuple[str, ...]  # from `config`, as far as the source shows
     Settings: type | None
     takes_password: bool
     links_by_name: bool
@@ -78,7 +80,8 @@ def checksum(folder: Path | None, name: object) -> str:
 
 
 def load(name: str, file: Path, clock: Clock) -> DroppedFile:
-    module = _run(file, _read_at_rest(file, clock))
+    source = _read_at_rest(file, clock)
+    module = _run(file, source)
     suffix = "_" + name.replace("-", "_")
     wanted = {hook + suffix: hook for hook in CONTRACT}
     functions = {
@@ -94,10 +97,21 @@ def load(name: str, file: Path, clock: Clock) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    attributes = [field.name for field in dataclasses.fields(DroppedFile)[2:]]
-    return DroppedFile(
-        file, functions, **{one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
-    )
+    attributes = [field.name for field in dataclasses.fields(DroppedFile)[3:]]
+    given = {one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
+    return DroppedFile(file, functions, tuple(_keys_read(source)), **given)
+
+
+def _keys_read(source: bytes) -> Iterator[str]:
+    """Find `config["key"]`, `config.get("key")` and `config.key`."""
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Subscript(ast.Name("config"), ast.Constant(str(key))):
+                yield key
+            case ast.Call(ast.Attribute(ast.Name("config"), "get"), [ast.Constant(str(key)), *_]):
+                yield key
+            case ast.Attribute(ast.Name("config"), key) if not hasattr(Config, key):
+                yield key
 
 
 def _read_at_rest(file: Path, clock: Clock) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 
 from authmw.core import document
 from authmw.core.document import CHOICE, Values
-from authmw.core.fields import Field
+from authmw.core.fields import ALIAS_KEY, Field, with_undeclared
 from authmw.core.method import Method
 from authmw.core.method_settings import Offer, is_hidden
 from authmw.core.names import is_method_name
@@ -23,11 +23,12 @@ from authmw.feature_settings import FAMILIES
 from authmw.model import LOCAL_METHOD, PASSKEY, TOKEN
 from authmw.plugins import discovery, dropin
 from authmw.plugins.binding import (
-    ALIAS_KEY,
     bind,
     form_fields,
+    hooks_written,
     keys_of,
     locale_dir_of,
+    takes_any_key,
     unused_problems,
 )
 from authmw.plugins.discovery import Code
@@ -121,6 +122,8 @@ class Loader:
             name,
             _source(code),
             fields=fields,
+            takes_any_key=takes_any_key(code),
+            hooks=hooks_written(code),
             takes_password=code.takes_password,
             locale_dir=locale_dir,
             needs_restart=bool(checksum) and checksum != self._checksum(name),
@@ -164,6 +167,7 @@ class Loader:
             with self._running:
                 code = self._find_saved(name)
                 fields = self._fields(name, code)
+                fields = with_undeclared(fields, texts) if takes_any_key(code) else fields
                 secrets = _secrets(fields, own, texts)
                 method = self._bind(name, code, _given(name, fields, texts))
         except ConfigError as error:

@@ -6,13 +6,14 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from authmw.core.fields import ALIAS_KEY
 from authmw.core.names import is_method_name
 from authmw.declared import read_fields
 from authmw.environment import ANY_KEY, OWN, PREFIX, Environment, Keys, name_in
 from authmw.errors import ConfigError
 from authmw.feature_settings import FAMILIES
 from authmw.plugins import discovery
-from authmw.plugins.binding import ALIAS_KEY, keys_of
+from authmw.plugins.binding import keys_of
 from authmw.settings import RESERVED_KEYS, Settings, split_families
 
 _ALIAS = re.compile(rf"{PREFIX}(.+)_{ALIAS_KEY.upper()}")

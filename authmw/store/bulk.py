@@ -12,7 +12,7 @@ from authmw.records import Account
 from authmw.store.database import Connection
 from authmw.store.schema import events, memberships, users
 from authmw.store.staging import Entry
-from authmw.store.users import ACCOUNT_COLUMNS, Condition, account_from
+from authmw.store.users import ACCOUNT_COLUMNS, Condition, account_from, email_key
 
 BATCH = 500  # fewer than the parameters that any of the databases allows in a statement
 
@@ -85,6 +85,7 @@ def _user_values(entry: Entry, now: float) -> dict[str, object]:
         "username": entry.username,
         "name_key": entry.name_key,
         "user_email": entry.email,
+        "email_key": email_key(entry.email),
         "user_type": USER_FOUNDER if entry.admin else USER_NORMAL,
         "active": bool(entry.active),
         "group_id": DEFAULT_GROUP_ID,

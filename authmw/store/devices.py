@@ -89,10 +89,14 @@ class Records(Generic[R]):
         ids = connection.scalars(query.order_by(self._id.desc()).limit(limit)).all()
         return self._select(connection, [self._id.in_(ids)])[::-1]
 
-    def count(self, connection: Connection, now: float) -> int:
-        """Count the unexpired records."""
-        unexpired = self._table.c.expires_at > now
-        return connection.scalar(sa.select(sa.func.count()).where(unexpired)) or 0
+    def count(
+        self, connection: Connection, now: float, user_id: int | None = None, made_after: float = 0
+    ) -> int:
+        """Count the unexpired records of one user, or of all."""
+        conditions = [self._table.c.expires_at > now, self._table.c.created_at > made_after]
+        if user_id is not None:
+            conditions.append(self._table.c.user_id == user_id)
+        return connection.scalar(sa.select(sa.func.count()).where(*conditions)) or 0
 
     def update_of_user(self, connection: Connection, user_id: int, **values: Any) -> None:
         own = self._table.c.user_id == user_id

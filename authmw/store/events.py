@@ -100,8 +100,10 @@ def search(connection: Connection, match: Match, before: Position | None, limit:
     return _newest(connection, [query.where(one == match.name_key) for one in columns], limit)
 
 
-def of_user(connection: Connection, user_id: int, kinds: Sequence[str], limit: int) -> list[Row]:
-    query = _ROWS.where(events.c.user_id == user_id).limit(limit)
+def of_user(
+    connection: Connection, user_id: int, kinds: Sequence[str], limit: int, *, but_method: str
+) -> list[Row]:
+    query = _ROWS.where(events.c.user_id == user_id, events.c.method != but_method).limit(limit)
     return _newest(connection, [query.where(events.c.kind == kind) for kind in kinds], limit)
 
 

@@ -65,6 +65,9 @@ users = _table(
     sa.Column("credentials_version", sa.Integer, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("source_id", _exact(255), index=True),
+    sa.Column("email_key", _exact(255), nullable=False, server_default=""),
+    sa.Column("invited", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("awaits_approval", sa.Boolean, nullable=False, server_default=sa.false()),
     ids=True,
 )
 
@@ -142,6 +145,15 @@ tickets = _table(
     sa.Column("credentials_version", sa.Integer, nullable=False),
     sa.Column("data", sa.Text, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("expires_at", sa.Double, nullable=False, index=True),
+)
+
+# Forms that have been sent, so that the same one sent again does not act again.
+submissions = _table(
+    "submissions",
+    sa.Column("form_hash", _exact(64), primary_key=True),
+    sa.Column("sealed_reply", sa.Text),
+    sa.Column("waiters", sa.Integer, nullable=False),
     sa.Column("expires_at", sa.Double, nullable=False, index=True),
 )
 

@@ -1,6 +1,6 @@
 """Counters of wrong guesses."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -44,8 +44,9 @@ def most_failures(connection: Connection, subject: str, now: float) -> int:
     return connection.scalar(sa.select(sa.func.max(throttle.c.failures)).where(*current)) or 0
 
 
-def clear(connection: Connection, subject: str) -> None:
-    connection.execute(throttle.delete().where(throttle.c.subject == subject))
+def clear(connection: Connection, subject: str, kept: Collection[str] = ()) -> None:
+    cleared = (throttle.c.subject == subject, throttle.c.bucket.not_in(kept))
+    connection.execute(throttle.delete().where(*cleared))
 
 
 def prune(connection: Connection, now: float, limit: int) -> int:

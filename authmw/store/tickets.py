@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from authmw.store import statements
 from authmw.store.database import Connection
-from authmw.store.schema import tickets
+from authmw.store.schema import tickets, users
 
 
 class Row(NamedTuple):
@@ -27,6 +27,20 @@ def find(connection: Connection, token_hash: str) -> Row | None:
     query = sa.select(*(tickets.c[name] for name in Row._fields))
     found = connection.execute(query.where(tickets.c.token_hash == token_hash)).first()
     return Row._make(found) if found else None
+
+
+def count_usable(connection: Connection, now: float, user_id: int | None) -> dict[str, int]:
+    """Count by purpose the tickets that would still work: one user's, or all users'."""
+    query = (
+        sa.select(tickets.c.purpose, sa.func.count())
+        .join(users, users.c.user_id == tickets.c.user_id)
+        .where(tickets.c.credentials_version == users.c.credentials_version)
+        .where(tickets.c.expires_at > now)
+        .group_by(tickets.c.purpose)
+    )
+    if user_id is not None:
+        query = query.where(tickets.c.user_id == user_id)
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def count_attempt(connection: Connection, token_hash: str, most: int) -> bool:

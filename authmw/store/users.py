@@ -7,7 +7,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.model import USER_FOUNDER, USER_NORMAL
+from authmw import addresses
+from authmw.model import LOCAL_METHOD, MAX_NAME_LENGTH, USER_FOUNDER, USER_NORMAL
 from authmw.records import Account, Membership
 from authmw.store import statements
 from authmw.store.database import Connection
@@ -25,7 +26,7 @@ Condition = sa.ColumnElement[bool]
 
 MAY_SIGN_IN = sa.and_(users.c.active, users.c.user_type.in_([USER_NORMAL, USER_FOUNDER]))
 IS_FOUNDER = users.c.user_type == USER_FOUNDER
-AWAITS_APPROVAL = sa.and_(users.c.self_registered, ~users.c.active)
+AWAITS_APPROVAL = sa.and_(users.c.awaits_approval, ~users.c.active)
 HAS_EMAIL = users.c.user_email != ""
 
 
@@ -53,11 +54,15 @@ def by_identity(connection: Connection, method: str, external_id: str) -> Accoun
 
 
 def by_email(connection: Connection, address: str, limit: int) -> list[Account]:
-    """Return the accounts at an address, without regard to the case of its ASCII letters."""
-    same = sa.func.lower(users.c.user_email) == sa.func.lower(address)
+    """Return the accounts at an address, in any of its spellings."""
+    same = sa.or_(
+        users.c.email_key == email_key(address),
+        # The key is out of date if someone has changed the address with SQL of their own.
+        sa.func.lower(users.c.user_email) == sa.func.lower(address),
+    )
     # MariaDB's collation would take an address with an accent for one without.
-    wanted = address.encode().lower()
-    found = (one for one in _select(connection, same) if one.user_email.encode().lower() == wanted)
+    wanted = addresses.key(address)
+    found = (one for one in _select(connection, same) if addresses.key(one.user_email) == wanted)
     return list(islice(found, limit))
 
 
@@ -90,6 +95,7 @@ def following(
 def mentioning(in_name_key: str, in_email: str) -> Condition:
     return sa.or_(
         users.c.name_key.contains(in_name_key, autoescape=True),
+        users.c.email_key.contains(email_key(in_email), autoescape=True),
         users.c.user_email.icontains(in_email, autoescape=True),
     )
 
@@ -101,11 +107,6 @@ def in_group(name: str) -> Condition:
 
 def administering(admin_group: str) -> Condition:
     return sa.or_(IS_FOUNDER, in_group(admin_group))
-
-
-def with_way_in(owners: Sequence[str], *, by_password: bool) -> Condition:
-    has_password = users.c.password_hash.is_not(None) if by_password else sa.false()
-    return sa.or_(users.c.method.in_(owners), has_password)
 
 
 def other_than(user_id: int) -> Condition:
@@ -134,7 +135,7 @@ def insert(connection: Connection, *, method: str, external_id: str | None, **va
         users,
         credentials_version=0,
         **owner_values(method, external_id),
-        **{"self_registered": False, **values},
+        **{"self_registered": False, **_with_email_key(values)},
     )
 
 
@@ -144,7 +145,16 @@ def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
 
 
 def update(connection: Connection, user_id: int, **values: Any) -> None:
-    connection.execute(users.update().where(users.c.user_id == user_id).values(values))
+    connection.execute(
+        users.update().where(users.c.user_id == user_id).values(_with_email_key(values))
+    )
+
+
+def mark_invited(connection: Connection, user_id: int) -> None:
+    """Someone who has a password already is not waiting for one, and is left as they are."""
+    lacks_password = (users.c.method == LOCAL_METHOD, users.c.password_hash.is_(None))
+    this = users.c.user_id == user_id
+    connection.execute(users.update().where(this, *lacks_password).values(invited=True))
 
 
 def take_source_id(connection: Connection, user_id: int, method: str, source_id: str) -> None:
@@ -173,6 +183,16 @@ def replace_hash(connection: Connection, user_id: int, old: str, new: str) -> No
 
 def identity_key(method: str, external_id: str) -> str:
     return hashlib.sha256(f"{method}:{external_id}".encode()).hexdigest()
+
+
+def email_key(address: str) -> str:
+    return addresses.key(address)[:MAX_NAME_LENGTH]  # it can be longer than the address
+
+
+def _with_email_key(values: dict[str, Any]) -> dict[str, Any]:
+    if "user_email" not in values:
+        return values
+    return {**values, "email_key": email_key(values["user_email"])}
 
 
 def _select(connection: Connection, condition: Condition) -> Iterator[Account]:

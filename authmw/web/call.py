@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
+from authmw.core.signing import digest
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError
 from authmw.web.cookies import Jar
+from authmw.web.forgery import CsrfToken
 from authmw.web.forms import Submission
 from authmw.web.languages import Words
+from authmw.web.replay import stale_form
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
+NOTICE_SECONDS = 10 * 60
 _NOTICE_PREFIX = "DONE_"
 
 
@@ -23,6 +27,7 @@ class Call:
     jar: Jar
     query: Submission
     sent: Submission  # empty unless it is a POST
+    user_id: int = field(default=0, kw_only=True)  # whose account the page acts on, if anyone's
 
     @property
     def words(self) -> Words:
@@ -44,19 +49,28 @@ class Call:
         return self.responder.urls.with_next(self.visitor, route, self.target, flag)
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
-        notice = _NOTICE_PREFIX + self.query.text("done")
         shared = {
             "url": self.url,
             "route": self.visitor.path.removeprefix(self.responder.settings.prefix),
-            "csrf_token": self.responder.forgery.token(self._cookie_token()),
-            # Only an id of ours, so that no link can put its own words on the page.
-            "notice": self.words(notice) if notice in self.words and not self.sent.fields else "",
+            "csrf_token": self.responder.forgery.token(self._cookie_token(), self.user_id),
+            "notice": self._take_notice(),
         }
         return self.responder.page(self.visitor, status, template, **shared | values)
 
     def done(self, notice: str, route: str, /, **query: object) -> Reply:
         """Go on to a page, which shows the message `DONE_<notice>`."""
-        return Reply.redirect(303, self.url(route, **query, done=notice))
+        return Reply.redirect(303, self.url_with_notice(notice, route, **query))
+
+    def url_with_notice(self, notice: str, route: str, /, **query: object) -> str:
+        """The page shows the message once, and only in this browser, which gets a cookie for it."""
+        self.jar.set_note("notice", self._notice_note(notice), NOTICE_SECONDS)
+        return self.url(route, **query, done=notice)
+
+    def refuse_another_users_form(self) -> Reply | None:
+        """A tab may stay open while one person signs out and the next signs in."""
+        if not CsrfToken.of(self.sent).is_for_another(self.user_id):
+            return None
+        return stale_form(self.responder, self.visitor, 403, "HEADING_NOT_DONE", "OTHER_USERS_FORM")
 
     def explain(self, error: AccountError) -> str:
         return self.words(error.template, **error.values)
@@ -70,6 +84,16 @@ class Call:
 
     def _cookie_token(self) -> str:
         return self.jar.form_token()
+
+    def _take_notice(self) -> str:
+        notice = self.query.text("done")
+        if self.sent.fields or self.jar.note("notice") != self._notice_note(notice):
+            return ""
+        self.jar.set_note("notice", "")
+        return self.words(_NOTICE_PREFIX + notice)
+
+    def _notice_note(self, notice: str) -> str:
+        return digest(f"{self.user_id} {notice}")
 
 
 class Part(NamedTuple):

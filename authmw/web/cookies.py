@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+from itsdangerous.encoding import base64_decode, base64_encode
+
 from authmw.core.proxies import parse_address
 from authmw.core.signing import Signer, digest, new_token
 from authmw.core.visitor import FLOW_SLOTS, KeyIssue, Visitor
@@ -17,7 +19,8 @@ MAX_CANDIDATES = 8
 MAX_MOUNTS = 64
 LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
-_PURPOSES = ["session", "remember", "step", "device", "form"]
+_NOTES = ("notice", "unsent", "totp", "next", "pastflows", "lastform")
+_PURPOSES = ["session", "remember", "step", "device", "form", *_NOTES]
 _PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
@@ -68,32 +71,40 @@ class Jar:
         return "remember" in self.outgoing
 
     def session_tokens(self) -> list[str]:
-        return self._read("session")
+        return self.tokens("session")
 
     def key_issues(self) -> list[KeyIssue]:
         issues = []
-        for text in self._read("remember"):
+        for text in self.tokens("remember"):
             token, _, counter = text.partition(":")
             issues.append(KeyIssue(token, int(counter)))
         return issues
 
     def step_tokens(self) -> list[str]:
-        return self._read("step")
+        return self.tokens("step")
 
     def device(self) -> str:
-        return next(iter(self._read("device")), "")
+        return next(iter(self.tokens("device")), "")
 
     def form_tokens(self) -> list[str]:
-        return self._read("form")
+        return self.tokens("form")
 
     def flows(self) -> dict[int, str]:
-        held = {slot: self._read(f"flow{slot}") for slot in range(FLOW_SLOTS)}
+        held = {slot: self.tokens(f"flow{slot}") for slot in range(FLOW_SLOTS)}
         return {slot: texts[0] for slot, texts in held.items() if texts}
+
+    def past_flows(self) -> str:
+        return self.note("pastflows")
+
+    def destination(self) -> str:
+        """Return where the visitor was going when they asked for a link by e-mail."""
+        return base64_decode(self.note("next")).decode()
 
     def give_session(self, token: str) -> None:
         if not self._visitor.is_https:
             self._cookies.warn_of_plain_http(self._visitor)
         self._give("session", token)
+        self._take("next")
 
     def give_key(self, issue: KeyIssue, seconds: float) -> None:
         self._give("remember", f"{issue.token}:{issue.counter}", seconds)
@@ -107,6 +118,12 @@ class Jar:
     def give_flow(self, slot: int, text: str, seconds: float) -> None:
         self._give(f"flow{slot}", text, seconds)
 
+    def give_past_flows(self, text: str, seconds: float) -> None:
+        self._give("pastflows", text, seconds)
+
+    def give_destination(self, target: str, seconds: float) -> None:
+        self._give("next", base64_encode(target).decode(), seconds)
+
     def form_token(self) -> str:
         """Return the browser's form token. One is kept for all tabs, and made if there is none."""
         if held := self.form_tokens():
@@ -115,6 +132,27 @@ class Jar:
             self._form_token = new_token()
             self._give("form", self._form_token)
         return self._form_token
+
+    def tokens_after_reply(self, purpose: str) -> list[str]:
+        """Return what the browser will send for this purpose, once it has `outgoing`."""
+        if purpose not in self.outgoing:
+            return self.tokens(purpose)
+        value = self.outgoing[purpose].partition(";")[0].partition("=")[2]
+        return [*filter(None, [self._cookies.signers[purpose].unsign(value)])]
+
+    def note(self, purpose: str) -> str:
+        """Return the text that one of our pages has left for a later one."""
+        return next(iter(self.tokens(purpose)), "")
+
+    def set_note(self, purpose: str, text: str, seconds: float | None = None) -> None:
+        if text:
+            self._give(purpose, text, seconds)
+        else:
+            self._take(purpose)
+
+    def take_notes(self) -> None:
+        for purpose in _NOTES:
+            self._take(purpose)
 
     def owner_record(self, app_cookie: str) -> str:
         """Return who owns a cookie of the application's.
@@ -161,7 +199,8 @@ class Jar:
                 values.append(pair[len(start) :])
         return values
 
-    def _read(self, purpose: str) -> list[str]:
+    def tokens(self, purpose: str) -> list[str]:
+        """Return the texts that came for this purpose with a good signature."""
         values = self._values(purpose)
         if not values:
             return values

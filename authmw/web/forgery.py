@@ -2,13 +2,15 @@
 
 import logging
 import re
+import secrets
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
 from authmw.core.signing import Signer
 from authmw.core.visitor import Visitor
 from authmw.web.cookies import Jar
-from authmw.web.forms import Submission, submission
+from authmw.web.forms import Submission, read_id, submission
 from authmw.web.reply import Refusal
 
 log = logging.getLogger("authmw")
@@ -18,14 +20,34 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 Origin = tuple[str, str, int]
 
 
-class Forgery:
-    def __init__(self, base_url: str, secrets: Sequence[str]) -> None:
-        self._base = _origin(base_url)
-        self._signer = Signer(secrets, "csrf")
+class CsrfToken(NamedTuple):
+    """`<signature>.<user id>.<form id>`, as far as it has those.
 
-    def token(self, cookie_token: str) -> str:
-        """Return the `csrf_token` that goes with a session's cookie or the form cookie."""
-        return self._signer.signature(cookie_token)
+    They travel in this one field because sites' own templates have it too.
+    """
+
+    user_id: int  # whom the page was shown to, or 0 if the form is for anyone
+    form_id: str  # random, and new each time that the page is shown
+
+    @classmethod
+    def of(cls, sent: Submission) -> Self:
+        _, user_id, form_id, *_ = f"{sent.text('csrf_token')}..".split(".")
+        return cls(read_id(user_id) or 0, form_id)
+
+    def is_for_another(self, user_id: int) -> bool:
+        return self.user_id not in (0, user_id)
+
+
+class Forgery:
+    def __init__(self, base_url: str, site_secrets: Sequence[str]) -> None:
+        self._base = _origin(base_url)
+        self._signer = Signer(site_secrets, "csrf")
+
+    def token(self, cookie_token: str, user_id: int = 0, *, unique: bool = True) -> str:
+        """Return a `csrf_token` that goes with a session's cookie or the form cookie."""
+        form_id = secrets.token_urlsafe(16) if unique else ""
+        rest = f".{user_id or ''}.{form_id}".rstrip(".")
+        return self._signer.signature(cookie_token + rest) + rest
 
     def check_headers(self, visitor: Visitor) -> bool:
         """Return whether they prove the same origin. Raise Refusal if they show another."""
@@ -55,11 +77,9 @@ class Forgery:
         sent = submission(visitor)
         return sent, same_origin or self._has_proof(jar, sent)
 
-    def referring_page(self, visitor: Visitor) -> str:
-        """Return the path and query in the Referer header, if that is a page of this site."""
-        url = re.fullmatch(
-            r"(https?://[^/?#]*)(/[^#]*)(#.*)?", visitor.environ.get("HTTP_REFERER", "")
-        )
+    def own_page(self, visitor: Visitor, address: str) -> str:
+        """Return an absolute address without its origin, if that is this site's."""
+        url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
         origin = _origin(url[1]) if url else None
         return url[2] if url and origin and origin in self._own_origins(visitor) else ""
 
@@ -67,9 +87,9 @@ class Forgery:
         """Tell whether a body shows where it is from. No other site's page can send JSON."""
         if sent.is_json:
             return True
-        token = sent.text("csrf_token")
+        signature, dot, rest = sent.text("csrf_token").partition(".")
         held = jar.form_tokens() + jar.session_tokens()
-        return any(self._signer.matches(cookie_token, token) for cookie_token in held)
+        return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
 
     def _own_origins(self, visitor: Visitor) -> list[Origin | None]:
         environ = visitor.environ

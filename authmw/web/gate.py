@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,17 @@ from authmw.web import forms
 from authmw.web.bearer import Identify
 from authmw.web.call import Call
 from authmw.web.cookies import Jar
+from authmw.web.forgery import CsrfToken
 from authmw.web.forms import Submission
+from authmw.web.replay import Replay
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
-from authmw.web.router import Routes
+from authmw.web.router import Handler, Routes
+from authmw.web.unsent import UnsentForms
 
 PANEL_SECONDS = 60  # its statements may touch every user
 
-_SECRET = re.compile(r"\w*password|secret\..*", re.DOTALL)
+_SECRET = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,12 +36,15 @@ class Visit(Call):
     identity: Identity
     session: Session
     is_fresh: bool
+    is_resumed: bool = False  # a GET, for which `sent` is the form that a sign-in interrupted
 
     @property
     def user(self) -> User:
         return self.identity.user
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
+        if self.is_resumed and not values.get("error"):
+            values["error"] = self.words("FORM_NOT_SENT")
         return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
     def _cookie_token(self) -> str:
@@ -46,17 +52,29 @@ class Visit(Call):
 
     @property
     def is_confirmed(self) -> bool:
-        return self.sent.flag("confirmed")
+        return self.sent.flag("confirmed") and not self.is_cancelled
 
-    def ask_to_confirm(self, message: str, button: str, **more_fields: str) -> Reply:
-        """Offer to send the same form again, after which `is_confirmed` is true."""
-        return self._send_again(409, message, button, {**more_fields, "confirmed": "1"})
+    @property
+    def is_cancelled(self) -> bool:
+        return self.sent.flag("cancelled")
+
+    def ask_to_confirm(
+        self, message: str, button: str, losses: str = "", *, keep_form: bool = False, **more: str
+    ) -> Reply:
+        """Offer to send the same form again, after which `is_confirmed` is true.
+
+        With `keep_form`, Cancel sends it too. The page must then check `is_cancelled` before it
+        acts, and show the form as it was typed.
+        """
+        return self._send_again(
+            409, message, button, {**more, "confirmed": "1"}, losses=losses, keep_form=keep_form
+        )
 
     def ask_to_reauthenticate(self, *, keep_form: bool = False) -> Reply:
         if not keep_form or is_script(self.visitor):
             return self.responder.reauthenticate(self.visitor, self.identity)
         # The session's token is about to change, and the form cookie's is not.
-        token = self.responder.forgery.token(self.jar.form_token())
+        token = self.responder.forgery.token(self.jar.form_token(), self.user_id)
         link = self.responder.urls.reauthentication(self.visitor)
         typed = (name for name, value in self.sent.fields.items() if value)
         more = {"lost_secrets": "1"} if any(map(_SECRET.fullmatch, typed)) else {}
@@ -69,15 +87,25 @@ class Visit(Call):
         """The form was kept without them. To act on it would take them for blank fields."""
         return self.sent.flag("lost_secrets")
 
-    def _send_again(
-        self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
-    ) -> Reply:
-        kept = {
+    def ask_to_finish(self) -> Reply:
+        """Never unasked: whoever pressed the button may not be the one who gave the password."""
+        button = f"FINISH_{self.sent.text('action').upper()}"
+        button = button if button in self.words else "SEND_AGAIN"
+        subject = self.sent.text("about") or self.sent.text("name")
+        return self._send_again(200, "ACTION_NOT_DONE", button, {}, subject=subject)
+
+    @property
+    def fields_to_keep(self) -> dict[str, str]:
+        return {
             name: value
             for name, value in self.sent.fields.items()
             if isinstance(value, str) and name != "csrf_token" and not _SECRET.fullmatch(name)
         }
-        values |= {"message": message, "button": button, "fields": {**kept, **more}}
+
+    def _send_again(
+        self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
+    ) -> Reply:
+        values |= {"message": message, "button": button, "fields": {**self.fields_to_keep, **more}}
         return self.page(
             "confirm.html", status, back_url=self.responder.urls.current(self.visitor), **values
         )
@@ -89,56 +117,92 @@ GuestPages = Mapping[str, Mapping[str, Callable[[Call], Reply]]]
 
 
 class Gate:
-    def __init__(self, context: Context, responder: Responder, identify: Identify) -> None:
+    def __init__(
+        self,
+        context: Context,
+        responder: Responder,
+        identify: Identify,
+        replay: Replay,
+        unsent: UnsentForms,
+    ) -> None:
         self._context = context
         self._responder = responder
         self._identify = identify
+        self._replay = replay
+        self._unsent = unsent
 
     def guard(self, pages: Pages, *, admin: bool) -> Routes:
         """Administrators' pages always need a recent sign-in. Others' need one to change things."""
-        return {
-            path: {verb: partial(self._serve, page, admin) for verb, page in by_verb.items()}
-            for path, by_verb in pages.items()
-        }
+        return self._routes(pages, partial(self._serve, admin))
 
     def for_guests(self, pages: GuestPages) -> Routes:
+        return self._routes(pages, self._serve_anyone)
+
+    def _routes(self, pages: Pages, serve: Callable[..., Reply]) -> Routes:
+        def handler(verb: str, page: Page) -> Handler:
+            served = partial(serve, page)
+            return self._replay.once(served) if verb == "POST" else served
+
         return {
-            path: {verb: partial(self._serve_anyone, page) for verb, page in by_verb.items()}
+            path: {verb: handler(verb, page) for verb, page in by_verb.items()}
             for path, by_verb in pages.items()
         }
 
-    def _serve(self, page: Page, admin: bool, visitor: Visitor, jar: Jar) -> Reply:
+    def _serve(self, admin: bool, page: Page, visitor: Visitor, jar: Jar) -> Reply:
         responder, is_post = self._responder, _is_post(visitor)
-        if is_post:  # before a remember-me key is spent on it, or a guest is sent to sign in
-            responder.forgery.check_headers(visitor)
+        # A POST is read before a remember-me key is spent on it, or a guest is sent to sign in.
+        sent, is_ours = self._read(visitor, jar)
         identity = self._identify(visitor, jar)
         if identity.session is None or (admin and not identity.user.is_admin):
+            if is_ours and not identity.user and (user_id := CsrfToken.of(sent).user_id):
+                # Not the fields, since nothing shows that the sender was that user.
+                self._unsent.keep(visitor, jar, user_id, {})
             return responder.challenge(visitor, identity)
-        session, is_fresh = identity.session, identity.is_fresh(self._context.now())
-        query, sent = self._read(visitor, jar)
-        visit = Visit(responder, visitor, jar, query, sent, identity, session, is_fresh)
+        user, is_fresh = identity.user, identity.is_fresh(self._context.now())
+        query, sent = _checked(visitor, sent, is_ours)
+        visit = Visit(
+            responder,
+            visitor,
+            jar,
+            query,
+            sent,
+            identity,
+            identity.session,
+            is_fresh,
+            user_id=user.user_id,
+        )
+        if refusal := visit.refuse_another_users_form():
+            return refusal
         if (admin or is_post) and not is_fresh:
+            if not (admin or is_script(visitor)):
+                self._unsent.keep(visitor, jar, user.user_id, visit.fields_to_keep)
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
-        actor = Actor(identity.user.username, visitor.address, admin, visit.words.language)
+        actor = Actor(user.username, visitor.address, admin, visit.words.language)
         with (
             self._context.acting(actor),
             self._context.database.allowing(PANEL_SECONDS if admin else 0),
         ):
+            return self._show_or_resume(page, visit) if is_fresh and not is_post else page(visit)
+
+    def _show_or_resume(self, page: Page, visit: Visit) -> Reply:
+        """A page's only form comes back filled in. One of several comes back as a question."""
+        fields = self._unsent.take(visit.visitor, visit.jar, visit.user_id)
+        if fields is None:
             return page(visit)
+        visit = replace(visit, sent=Submission(False, fields))
+        if "action" in fields:
+            return visit.ask_to_finish()
+        return page(replace(visit, is_resumed=True))
 
     def _serve_anyone(self, page: Callable[[Call], Reply], visitor: Visitor, jar: Jar) -> Reply:
-        call = Call(self._responder, visitor, jar, *self._read(visitor, jar))
+        call = Call(self._responder, visitor, jar, *_checked(visitor, *self._read(visitor, jar)))
         with self._context.acting(Actor("", visitor.address, language=call.words.language)):
             return page(call)
 
-    def _read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, Submission]:
-        """Return the query and the form. Raises Refusal."""
-        sent = Submission(False, {})
+    def _read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
         if _is_post(visitor):
-            sent, is_ours = self._responder.forgery.read(visitor, jar)
-            if not is_ours:
-                raise Refusal(403, "FORM_EXPIRED")
-        return _storable(Submission(False, forms.query(visitor))), _storable(sent)
+            return self._responder.forgery.read(visitor, jar)
+        return Submission(False, {}), True
 
 
 def fresh(page: Page) -> Page:
@@ -148,6 +212,13 @@ def fresh(page: Page) -> Page:
 
 def _is_post(visitor: Visitor) -> bool:
     return bool(visitor.environ.get("REQUEST_METHOD") == "POST")
+
+
+def _checked(visitor: Visitor, sent: Submission, is_ours: bool) -> tuple[Submission, Submission]:
+    """Return the query and the form. Raises Refusal."""
+    if not is_ours:
+        raise Refusal(403, "FORM_EXPIRED")
+    return _storable(Submission(False, forms.query(visitor))), _storable(sent)
 
 
 def _storable(sent: Submission) -> Submission:

@@ -10,7 +10,7 @@ from authmw.core.visitor import Visitor
 from authmw.model import TOKEN, User
 from authmw.web.app_cookies import AppCookies
 from authmw.web.cookies import Jar
-from authmw.web.responder import Responder
+from authmw.web.responder import Responder, SessionNotEnded
 
 SignOut = Callable[[Visitor, Jar, str], str]
 
@@ -21,6 +21,12 @@ def put_user(environ: WSGIEnvironment, user: User) -> None:
         environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
     else:
         environ.pop("REMOTE_USER", None)
+
+
+def mark_protected(environ: WSGIEnvironment) -> None:
+    """For an adapter that hands the user to the application, which may check or show them."""
+    if isinstance(auth := environ.get("authmw.auth"), Auth):
+        auth._is_protected = True
 
 
 def divert(response: Any, url: str | None) -> Any:
@@ -37,7 +43,9 @@ class Auth:
         "_after_sign_out",
         "_app_cookies",
         "_identity",
+        "_is_protected",
         "_jar",
+        "_not_ended",
         "_responder",
         "_sign_out",
         "_visitor",
@@ -59,6 +67,8 @@ class Auth:
         self._identity = identity
         self._app_cookies = app_cookies
         self._after_sign_out: Callable[[], None] | None = None  # for an adapter
+        self._is_protected = False
+        self._not_ended: SessionNotEnded | None = None
 
     def login_url(self, next: str | None = None) -> str:
         """Return the form's path. It leads on to `next`, by default the page in hand."""
@@ -78,8 +88,8 @@ class Auth:
     @property
     def csrf_token(self) -> str:
         """The hidden field of that name for forms that post to authmw. Empty for a guest."""
-        token = self._identity.token
-        return token and self._responder.forgery.token(token)
+        token, user_id = self._identity.token, self._identity.user.user_id
+        return token and self._responder.forgery.token(token, user_id, unique=False)
 
     @property
     def method(self) -> str | None:
@@ -101,16 +111,32 @@ class Auth:
         """End the session and its remember-me key. The rest of the request is a guest's.
 
         If a provider would sign them straight in again, return the address to redirect to.
-        An API token is not revoked. Raises Unavailable.
+        An API token is not revoked. Raises Unavailable if the database cannot end the session.
+        The browser's cookies are dropped even then.
         """
         onward, was_signed_in = "", bool(self._identity.user)
-        if self._identity.method != TOKEN:
-            onward = self._sign_out(self._visitor, self._jar, self._identity.token)
+        if self._identity.method != TOKEN and not self._not_ended:
+            try:
+                onward = self._sign_out(self._visitor, self._jar, self._identity.token)
+            except SessionNotEnded as error:
+                self._not_ended = error
         self._identity = NOBODY
         put_user(self._visitor.environ, NOBODY.user)
         if was_signed_in and self._after_sign_out:
             self._after_sign_out()
+        if self._not_ended:
+            raise self._not_ended
         return onward or None
+
+    def _explain_sign_out(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        """A WSGI application that says what is left, after `sign_out` has raised."""
+        return self._responder.signed_out_partly(self._visitor)(environ, start_response)
+
+    def _cache_control(self) -> str:
+        """Return the header's value for a response that has none, or nothing."""
+        return self._responder.settings.cache_control if self._is_protected else ""
 
     def _keep_app_cookie(self, name: str) -> bool:
         """For an adapter that empties its framework's session at sign-out, if this is true."""

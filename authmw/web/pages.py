@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 import stat
 from collections.abc import Sequence
 from functools import cache
@@ -21,6 +22,8 @@ from authmw.web.reply import LOCKED_DOWN, Reply
 # A replacement reaches the template that it replaces under this prefix.
 BUILT_IN = "authmw/"
 _STYLES = ("style.css", "site.css")
+_SCRIPTS = ("forms.js", "destination.js")  # on every page
+_COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
 _WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", "site.css")
 
 
@@ -38,7 +41,7 @@ class Pages:
         # Kept, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
         self._style = cache(self._join_styles)
-        self._script = cache(self._read_script)
+        self._script = cache(self._join_scripts)
 
     def problems(self) -> list[str]:
         """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
@@ -70,11 +73,10 @@ class Pages:
         **values: Any,
     ) -> Reply:
         style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
-        if script:
-            values["script"], allowed = self._script(script)
-            policy += allowed
-        body = self._environment.get_template(template).render(values, style=style, _=words)
-        return Reply(status, body, "text/html; charset=utf-8", policy)
+        code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS)
+        values |= {"style": style, "script": code, "has_passkeys": bool(script), "_": words}
+        body = self._environment.get_template(template).render(values)
+        return Reply(status, body, "text/html; charset=utf-8", policy + allowed)
 
     def _read_css(self, name: str) -> str:
         css = self._source(name) or ""
@@ -115,9 +117,10 @@ class Pages:
         allowed = f"style-src 'self' {_allowing(css)}; img-src 'self'; font-src 'self'"
         return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
 
-    def _read_script(self, name: str) -> tuple[Markup, str]:
-        code = self._source(BUILT_IN + name) or ""
-        return Markup(code), f"; script-src {_allowing(code)}"  # noqa: S704
+    def _join_scripts(self, names: tuple[str, ...]) -> tuple[Markup, str]:
+        code = "".join(self._source(BUILT_IN + name) or "" for name in names)
+        code = _COMMENT_LINE.sub("", code)
+        return Markup(code), f"; script-src {_allowing(code)}; connect-src 'self'"  # noqa: S704
 
     def _source(self, name: str) -> str | None:
         folders = self._built_in

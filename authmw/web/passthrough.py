@@ -15,19 +15,26 @@ _CACHING = re.compile(
 
 def stamped(
     varies_by: str,
+    cache_control: Callable[[], str],
     start_response: StartResponse,
     cookies: Mapping[str, str],
     status: str,
     headers: Headers,
     exc_info: Any = None,
 ) -> Callable[[bytes], object]:
-    """With its first three arguments bound, this is the application's `start_response`."""
+    """With its first four arguments bound, this is the application's `start_response`."""
     headers = _with_vary(headers, varies_by)
     if cookies:
         headers = _with_cookies(headers, cookies.values())
+    elif (ours := cache_control()) and not _has_cache_control(headers):
+        headers.append(("Cache-Control", ours))
     if exc_info is None:
         return start_response(status, headers)
     return start_response(status, headers, exc_info)
+
+
+def _has_cache_control(headers: Headers) -> bool:
+    return "cache-control" in [name.lower() for name, _ in headers]
 
 
 def _with_vary(headers: Headers, ours: str) -> Headers:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from authmw.core.context import Context
@@ -11,9 +12,11 @@ from authmw.core.identity import Identity
 from authmw.core.lineup import Lineup
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
+from authmw.web.cookies import Jar
 from authmw.web.forgery import Forgery
 from authmw.web.forms import sends_json
 from authmw.web.languages import Languages, Words
+from authmw.web.method_names import method_name
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply
 from authmw.web.urls import Urls
@@ -23,6 +26,10 @@ log = logging.getLogger("authmw")
 RETRY_SECONDS = 5
 MAX_LOGGED_PATH = 200
 _HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
+
+
+class SessionNotEnded(Unavailable):
+    """A sign-out has dropped the browser's cookies, but could not tell the database."""
 
 
 class Responder:
@@ -46,16 +53,18 @@ class Responder:
         folders = tuple(one.locale_dir for one in self._lineup.methods.values() if one.locale_dir)
         return self._languages.words(visitor.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
 
+    def method_name(self, visitor: Visitor, name: str) -> str:
+        return method_name(self._lineup.methods, self.words(visitor), name)
+
     def page(self, visitor: Visitor, status: int, template: str, **values: Any) -> Reply:
-        return self._pages.render(
-            status,
-            template,
-            self.words(visitor),
-            home_url=self.urls.home(visitor),
-            login_url=self.urls.route(visitor, "/login"),
-            logout_url=self.urls.route(visitor, "/logout"),
-            **values,
-        )
+        shared: dict[str, Any] = {
+            "home_url": self.urls.home(visitor),
+            "login_url": self.urls.route(visitor, "/login"),
+            "logout_url": self.urls.route(visitor, "/logout"),
+            "follows_click": visitor.environ.get("HTTP_SEC_FETCH_SITE") != "none",
+            "method_name": partial(self.method_name, visitor),
+        }
+        return self._pages.render(status, template, self.words(visitor), **shared | values)
 
     def refuse(self, visitor: Visitor, status: int, message: str, **values: Any) -> Reply:
         if is_script(visitor):
@@ -67,9 +76,22 @@ class Responder:
         text = self.words(visitor)(message)
         return Reply.json(status, {"error_msg": message, "message": text, **more})
 
-    def unavailable(self, visitor: Visitor, error: Unavailable) -> Reply:
+    def unavailable(self, visitor: Visitor, error: Unavailable, jar: Jar | None = None) -> Reply:
+        """With `jar`, offer to sign out, since the application's own button is out of reach."""
+        if isinstance(error, SessionNotEnded):
+            return self.signed_out_partly(visitor)
         log.error("Answered 503. %s", error)
-        return self.refuse(visitor, 503, "UNAVAILABLE").with_header("Retry-After", RETRY_SECONDS)
+        may_sign_out = bool(jar and (jar.session_tokens() or jar.key_issues()))
+        reply = self.refuse(visitor, 503, "UNAVAILABLE", may_sign_out=may_sign_out)
+        return reply.with_header("Retry-After", RETRY_SECONDS)
+
+    def signed_out_partly(self, visitor: Visitor) -> Reply:
+        """It has no Retry-After. Without its cookies, the browser cannot name the session again."""
+        if is_script(visitor):
+            return self.refuse_script(visitor, 503, "SESSION_NOT_ENDED")
+        hooks = {hook for method in self._lineup.methods.values() for hook in method.hooks}
+        has_provider = not hooks.isdisjoint({"begin", "logout_redirect"})
+        return self.page(visitor, 503, "signed_out_partly.html", has_provider=has_provider)
 
     def bad_token(self, visitor: Visitor) -> Reply:
         challenge = 'Bearer realm="authmw", error="invalid_token"'
@@ -77,26 +99,52 @@ class Responder:
             "WWW-Authenticate", challenge
         )
 
-    def way_back(self, visitor: Visitor) -> str:
+    def target(self, visitor: Visitor, jar: Jar, asked: str) -> str:
+        """Return where a page of ours leads after the sign-in, given its `next`."""
+        if not asked:
+            asked = self.way_back(visitor, "") if is_htmx(visitor) else jar.destination()
+        return self.urls.destination(visitor, asked)
+
+    def way_back(self, visitor: Visitor, url: str | None = None, verb: str = "") -> str:
         """Return the page to come back to after signing in.
 
-        A browser comes back by GET, which the address of an application's form may not answer.
-        Our own forms are posted to their own pages.
+        `url` and `verb` are those of the request in hand, unless a proxy asks about another.
         """
-        is_get = visitor.environ.get("REQUEST_METHOD", "GET") in ("GET", "HEAD")
-        if is_get or visitor.path.startswith(f"{self.settings.prefix}/"):
-            return self.urls.current(visitor)
-        return self.forgery.referring_page(visitor)
+        get = visitor.environ.get
+        is_get = (verb or get("REQUEST_METHOD", "GET")) in ("GET", "HEAD")
+        is_ours = url is None and visitor.path.startswith(f"{self.settings.prefix}/")
+        url = self.urls.current(visitor) if url is None else url
+        # htmx asks for part of the page that the visitor is on, unless it follows a boosted link.
+        if (shown := get("HTTP_HX_CURRENT_URL")) and not (
+            url and is_get and get("HTTP_HX_BOOSTED")
+        ):
+            return self.forgery.own_page(visitor, shown)
+        # A browser comes back by GET, which the address of an application's form may not answer.
+        # Our own forms are posted to their own pages.
+        if is_get or is_ours:
+            return url
+        return self.forgery.own_page(visitor, get("HTTP_REFERER", "").partition("#")[0])
 
-    def challenge(self, visitor: Visitor, identity: Identity) -> Reply:
+    def login_url(self, visitor: Visitor) -> str:
+        return self.urls.with_next(visitor, "/login", self.way_back(visitor))
+
+    def challenge(self, visitor: Visitor, identity: Identity, login_url: str = "") -> Reply:
         """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
-        login_url = self.urls.with_next(visitor, "/login", self.way_back(visitor))
+        login_url = login_url or self.login_url(visitor)
         if identity.user:
             return self.forbid(visitor, identity, self.urls.current(visitor), login_url)
         if is_script(visitor):
-            form_url = self.urls.route(visitor, "/login")
-            return self.refuse_script(visitor, 401, "LOGIN_REQUIRED", login_url=form_url)
+            return self.ask_to_sign_in(
+                visitor, login_url, login_url=self.urls.route(visitor, "/login")
+            )
         return Reply.redirect(302, login_url)
+
+    def ask_to_sign_in(
+        self, visitor: Visitor, url: str, message: str = "LOGIN_REQUIRED", **more: str
+    ) -> Reply:
+        """Answer a script with 401. htmx also gets the address to send the whole window to."""
+        reply = self.refuse_script(visitor, 401, message, **more)
+        return reply.with_header("HX-Redirect", url) if is_htmx(visitor) else reply
 
     def forbid(self, visitor: Visitor, identity: Identity, url: str, switch_url: str) -> Reply:
         user = identity.user
@@ -114,10 +162,16 @@ class Responder:
         """Send someone to prove again who they are, and then back to the page in hand."""
         if not identity.session:  # a guest, or an API token, which never can
             return self.challenge(visitor, identity)
+        url = self.urls.reauthentication(visitor, self.way_back(visitor))
         if is_script(visitor):
             form_url = self.urls.reauthentication(visitor, target="")
-            return self.refuse_script(visitor, 401, "REAUTH_REQUIRED", login_url=form_url)
-        return Reply.redirect(302, self.urls.reauthentication(visitor, self.way_back(visitor)))
+            return self.ask_to_sign_in(visitor, url, "REAUTH_REQUIRED", login_url=form_url)
+        return Reply.redirect(302, url)
+
+
+def is_htmx(visitor: Visitor) -> bool:
+    get = visitor.environ.get
+    return "true" in (get("HTTP_HX_REQUEST"), get("HTTP_HX_HISTORY_RESTORE_REQUEST"))
 
 
 def is_script(visitor: Visitor) -> bool:
@@ -131,4 +185,5 @@ def is_script(visitor: Visitor) -> bool:
         or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
         or accept.startswith(("image/", "text/css", "text/event-stream"))
         or sends_json(visitor)
+        or is_htmx(visitor)
     )

@@ -51,7 +51,11 @@ class Router:
             return self._responder.refuse(visitor, 405, "WRONG_METHOD").with_header(
                 "Allow", allowed
             )
-        self._lineup.fresh()
+        try:
+            self._lineup.fresh()
+        except Unavailable:
+            if path != "/logout":  # a browser can drop its cookies without the database
+                raise
         return handler(visitor, jar)
 
 

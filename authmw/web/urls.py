@@ -15,7 +15,7 @@ _URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
 _SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
 # Browsers resolve these before they ask, so no page's address has one.
 _DOT_SEGMENT = re.compile(r"/(\.|%2e){1,2}(/|$)", re.IGNORECASE)
-_ON_THE_WAY = ("/login/", "/logout/", "/mfa/")
+_ON_THE_WAY = ("/login/", "/logout/", "/mfa/", "/callback/")
 
 
 class Urls:
@@ -32,8 +32,11 @@ class Urls:
         """Return the address of one of our routes, which will go on to `target`."""
         route, flags = self.route(visitor, path), [f"{flag}=1"] if flag else []
         safe = self.safe_next(visitor, target)
-        url = f"{route}?{'&'.join([f'next={quote(safe)}', *flags])}"
-        return url if safe and len(url) <= MAX_URL_LENGTH else "?".join([route, *flags])
+        for kept in (safe, safe.partition("#")[0]):
+            url = f"{route}?{'&'.join([f'next={quote(kept)}', *flags])}"
+            if kept and len(url) <= MAX_URL_LENGTH:
+                return url
+        return "?".join([route, *flags])
 
     def reauthentication(self, visitor: Visitor, target: str | None = None) -> str:
         target = self.current(visitor) if target is None else target

@@ -22,7 +22,7 @@ LOCAL, IN_DIRECTORY, ADMIN = "lena", "mira", "root"
 for_both = pytest.mark.parametrize("username", [LOCAL, IN_DIRECTORY], ids=["local", "ldap"])
 
 
-class _Server(ThreadingMixIn, WSGIServer):
+class ThreadingServer(ThreadingMixIn, WSGIServer):
     daemon_threads = True  # a browser's idle connection must not hold up the end
 
 
@@ -36,7 +36,7 @@ def serve(slapd, tmp_path):
 
     def start(**settings):
         inbox = stack.enter_context(smtp_server())
-        server = stack.enter_context(make_server(LOOPBACK, 0, None, _Server))
+        server = stack.enter_context(make_server(LOOPBACK, 0, None, ThreadingServer))
         url = f"http://localhost:{server.server_port}{MOUNT}"  # an IP address gets no passkey
         wiki = AuthMiddleware(
             page(greeting),

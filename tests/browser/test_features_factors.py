@@ -2,6 +2,7 @@
 
 import re
 import time
+from html import escape
 
 import pyotp
 import pytest
@@ -24,6 +25,7 @@ from tests.browser.featured import (
 )
 from tests.browser.test_in_chromium import heading, press, sign_in
 from tests.support.chromium import VirtualAuthenticator
+from tests.support.site import PASSWORD
 from tests.support.slapd import MIRA
 
 
@@ -203,3 +205,73 @@ def test_without_javascript_there_is_no_dead_button(serve, chromium):
     open_from_account(tab, site, "Add a passkey")
     expect(tab.get_by_text("Passkeys need JavaScript")).to_be_visible()
     expect(tab.get_by_role("button")).to_have_count(0)
+
+
+def test_an_old_tab_cannot_overwrite_the_passkey_that_another_has_made(serve, tab, reader):
+    site = serve()
+    give_password(tab, site, LOCAL)
+    open_from_account(tab, site, "Add a passkey")
+    before = tab.locator("form").get_attribute("data-passkey")
+    create_passkey(tab, reader)
+    [made] = reader.credentials()
+    # The virtual authenticator belongs to one tab, so that tab is given the old page's options.
+    old_page = f"{site.url}/auth/account/passkeys/new"
+    stale = re.sub('(?<=data-passkey=")[^"]*', escape(before), tab.request.get(old_page).text())
+    tab.route(old_page, lambda route: route.fulfill(body=stale, content_type="text/html"), times=1)
+    tab.goto(old_page)
+    with reader.touched():
+        tab.get_by_role("button", name="Create the passkey").click()
+        expect_error(tab, "already holds a passkey")
+    assert [one["credentialId"] for one in reader.credentials()] == [made["credentialId"]]
+
+
+def test_a_passkey_page_left_open_keeps_the_name_over_the_password_prompt(
+    serve, tab, reader, clock
+):
+    site = serve(clock=clock)
+    give_password(tab, site, LOCAL)
+    open_from_account(tab, site, "Add a passkey")
+    tab.get_by_label("Name").fill("Blue key")
+    clock.advance(minutes=16)
+    tab.get_by_role("button", name="Create the passkey").click()
+    tab.get_by_label("Password").fill(PASSWORD)
+    tab.get_by_label("Password").press("Enter")
+    expect_error(tab, "nothing has been changed yet")
+    expect(tab.get_by_label("Name")).to_have_value("Blue key")
+    assert reader.credentials() == []
+
+
+def test_the_second_click_of_a_double_click_does_not_act_on_the_next_page(serve, tab):
+    site = serve()
+    give_password(tab, site, LOCAL)
+    open_from_account(tab, site, "Set up an authenticator app")
+    turn_on(tab, app_for_the_shown_key(tab).now())
+    link = tab.get_by_role("link", name="I have saved them")
+    link.hover()
+    tab.evaluate("addEventListener('click', (event) => (window.ignored = event.defaultPrevented))")
+    tab.mouse.down(click_count=2)
+    tab.mouse.up(click_count=2)
+    assert tab.evaluate("window.ignored") is True
+    follow(tab, "I have saved them")
+    expect_notice(tab, "has been set up")
+    follow(tab, "Account")
+    tab.go_back()
+    expect(tab.get_by_role("status")).to_have_count(0)
+
+
+@pytest.mark.parametrize("device", [{"java_script_enabled": False}, {"has_touch": True}], ids=str)
+def test_nor_does_it_without_javascript_or_by_touch(serve, chromium, device):
+    site, tab = serve(), chromium.start(**device)
+    give_password(tab, site, LOCAL)
+    tab.goto(f"{site.url}/auth/account")
+    assert tab.evaluate("document.getAnimations().length") == 0
+    # Held at 400 ms after the page appeared, so that the machine's speed does not matter.
+    devtools = tab.context.new_cdp_session(tab)
+    devtools.send("Animation.enable")
+    devtools.send("Animation.setPlaybackRate", {"playbackRate": 0})
+    follow(tab, "Manage tokens")
+    box = tab.get_by_role("link", name="Sign out").bounding_box()
+    can_be_clicked = "([x, y]) => document.elementFromPoint(x, y).matches('a')"
+    for milliseconds, expected in [(400, False), (501, True)]:
+        tab.evaluate("(ms) => { document.getAnimations()[0].currentTime = ms; }", milliseconds)
+        assert tab.evaluate(can_be_clicked, [box["x"] + 5, box["y"] + 5]) is expected

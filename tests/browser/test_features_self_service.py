@@ -94,7 +94,7 @@ def test_a_registration_waits_for_its_address_and_then_for_approval(serve, tab, 
     look("registration-account")
     tab.get_by_label("Username").fill(NEWCOMER)
     choose_password(tab, "Create my account")
-    expect_notice(tab, "waits for an administrator")
+    expect_notice(tab, "is waiting for an administrator")
     assert give_password(tab, site, NEWCOMER, NEW_PASSWORD) == 403
 
     give_password(tab, site, ADMIN)

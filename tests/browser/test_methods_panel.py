@@ -10,6 +10,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.browser.test_in_chromium import heading, press, sign_in
+from tests.core.test_plugin_docs import source_of
 from tests.support.servers import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD, Site, echo
 from tests.support.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD
@@ -154,3 +155,21 @@ def test_a_dropped_in_method_and_then_ldap_serve_on_both_workers(
     assert sign_in(tab, "tomas", WORD) == 401
     tab, greetings = sign_in_on_each(chromium, server, workers, "mira", PASSWORD)
     assert greetings == dict.fromkeys(workers, "mira by ldap")
+
+
+def test_the_manuals_file_is_set_up_as_the_manual_says(chromium, gunicorn, tmp_path):
+    server, tab = gunicorn[0], chromium.start()
+    (tmp_path / "plugins" / "auth_foo.py").write_text(source_of("plugins/auth_foo.py"))
+    open_settings(tab, server, "foo")
+    tab.get_by_label("password", exact=True).fill(WORD)
+    tab.get_by_label("Use this method").select_option(label="As the only method")
+    assert press(tab, "Save") == 409
+    assert press(tab, "Cancel") == 200
+    assert "own word" not in tab.content()
+    assert violations(tab) == []
+    tab.get_by_label("Use this method").select_option(label="After db")
+    assert press(tab, "Save") == 200
+    tab.context.clear_cookies()
+    tab.goto(f"{server.url}/private")
+    sign_in(tab, "tomas", WORD)
+    assert heading(tab) == "tomas by foo"

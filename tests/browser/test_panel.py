@@ -55,6 +55,9 @@ def test_every_page_is_accessible_and_shows_markup_as_text(chromium, server, vie
         assert_is_presentable(tab, page)
         assert tab.locator("img").count() == 0
         showing += [page] if MARKUP in tab.get_by_role("main").inner_text() else []
-    assert len(showing) == 5, showing
+    assert showing == [
+        *("admin", "admin/methods/ldap"),  # among those whom a change of methods would sign out
+        *("admin/users", "admin/users/5", "admin/groups", "admin/audit", "admin/sessions"),
+    ]
     assert press(tab, "Sign everyone out") == 409
     assert_is_presentable(tab, "confirmation")

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.core.fakes import give_factor
+
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 
 WARNING = "no active administrator is left"
@@ -34,3 +36,15 @@ def test_a_change_that_does_less_than_it_seems_warns(authmw, ini, site):
     options = ini("admin_group = wardens")
     assert "is inactive" in authmw(*options, "user", "promote", "mira").stderr
     assert "still an administrator" in authmw(*options, "user", "demote", "mira").stderr
+
+
+def test_check_says_when_no_administrator_can_sign_in(authmw, ini, site, database_url):
+    def check(*settings):
+        return authmw(*ini("require_login = /", *settings), "check").stdout
+
+    site.users.promote("mira")
+    assert "All is well" in check("method = remote_user db")
+    assert "user link NAME METHOD" in check("method = remote_user")
+    give_factor(database_url, site.users.find("mira"))
+    assert "needs a feature that is off" in check()
+    assert "All is well" in check("features = totp")

@@ -174,6 +174,14 @@ def test_what_was_changed_here_stays_so(cli):
     assert cli("export", "--with-hashes").stdout == before
 
 
+def test_an_import_knows_the_spellings_of_an_address(cli):
+    cli(*source(person("ines", email="ines@bücher.test"), person("jo", email="jo@straße.test")))
+    rows = person("ines", email="Ines@xn--bcher-kva.test"), person("jo", email="jo@strasse.test")
+    result = cli(*source(*rows, person("a", email="a@example,org")), status=1)
+    assert list(refusals(result)) == ["line 3"]
+    assert "line 4: The e-mail address is malformed" in result.stderr
+
+
 def test_a_malformed_address_is_left_out_and_not_shown(cli, listed):
     result = cli(*source(person("mira", email="a slipped secret")))
     assert "Warning: line 2: The e-mail address is malformed" in result.stderr

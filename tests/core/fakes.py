@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from authmw import LoginResult, Plugin, Profile
+from authmw.records import Factor
+from authmw.store import factors
 from authmw.store.database import Database
 from authmw.wiring import Core
 from tests.support.site import PASSWORD
@@ -88,6 +90,15 @@ def sql(database_url, statement, **values):
             return [tuple(row) for row in result] if result.returns_rows else []
     finally:
         database.close()
+
+
+def give_factor(database_url, user, kind="totp"):
+    """Store a second factor, as one that was set up while its feature was on."""
+    database = Database(database_url)
+    with database.transaction() as connection:
+        lookup = f"{kind} {user.user_id}"
+        factors.insert(connection, Factor(0, user.user_id, kind, "", lookup, None, None, 0, 0, 0))
+    database.close()
 
 
 def count(database_url, table):

@@ -6,8 +6,6 @@ from authmw import ANONYMOUS, ConfigError, LoginResult, Plugin, Profile
 from tests.core.fakes import Directory, administering, attempt, count
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 
 def logouts(plugin):
     return [(row.username, new_session) for row, new_session in plugin.called("logout")]

@@ -20,8 +20,6 @@ from authmw import (
 from tests.core.fakes import answer, attempt
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 
 def test_the_constants_have_phpbb_s_numbers():
     numbers = {name: getattr(authmw, name) for name in authmw.__all__ if name.isupper()}

@@ -11,6 +11,7 @@ from authmw.flask import (
     group_required,
     login_required,
 )
+from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD
 
 TEMPLATES = {
@@ -174,3 +175,18 @@ def test_a_sensitive_view_asks_for_a_recent_sign_in(app, make_site, clock):
     assert browser.get("/wiki/keys").text == "keys"
     clock.advance(minutes=15)
     assert browser.get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys&reauth=1"
+
+
+def test_htmx_is_sent_to_sign_in(site, clock):
+    assert_is_sent_to_sign_in(site.browser().get("/wiki/notes/1", headers=HTMX, status="*"))
+    browser = site.signed_in()
+    clock.advance(minutes=16)
+    assert_is_sent_to_sign_in(browser.get("/wiki/keys", headers=HTMX, status="*"), reauth="1")
+
+
+def test_a_response_that_depends_on_the_user_is_not_stored(site):
+    browser = site.signed_in()
+    for path in ("drafts", "keys", "async", "template/who"):
+        assert browser.get(f"/wiki/{path}").headers["Cache-Control"] == "no-store"
+    assert "Cache-Control" not in browser.get("/wiki/template/macros").headers
+    assert "Cache-Control" not in site.browser().get("/wiki/template/who").headers

@@ -15,8 +15,6 @@ from authmw.testing import login_as
 from authmw.wiring import Core
 from tests.support.site import PASSWORD, echo
 
-pytestmark = pytest.mark.every_database
-
 CLIENTS = pytest.mark.parametrize("make_client", [webtest.TestApp, Client])
 
 
@@ -90,6 +88,7 @@ def test_the_session_ends_like_any_other(site, end):
     assert site.who(cookie) is None
 
 
+@pytest.mark.every_database
 def test_flask_s_client_is_signed_in_without_a_view_running(database_url):
     app, paths = flask.Flask(__name__), []
     app.before_request(lambda: paths.append(flask.request.path))

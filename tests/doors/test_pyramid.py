@@ -8,13 +8,14 @@ from pyramid.exceptions import ConfigurationError
 from pyramid.httpexceptions import HTTPBadRequest, HTTPSeeOther
 from pyramid.request import Request
 from pyramid.response import Response
-from pyramid.security import forget, remember
+from pyramid.security import NO_PERMISSION_REQUIRED, forget, remember
 from pyramid.session import SignedCookieSessionFactory
 from pyramid_retry import RetryableException
 from sqlalchemy.orm import Session
 
 from authmw import Auth, AuthError, ConfigError
 from authmw.pyramid import fresh_login_required
+from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD
 
 PRINCIPALS = {
@@ -347,3 +348,30 @@ def test_forget_does_not_wait_for_the_requests_own_transaction(make_own, databas
     else:
         assert (browser.seen("/leave"), browser.cookie()) == (None, None)
     site.browser().get("/wiki/private", headers={"Cookie": cookie}, status=302)
+
+
+def test_htmx_is_sent_to_sign_in(site):
+    assert_is_sent_to_sign_in(site.browser().get("/wiki/private", headers=HTMX, status="*"))
+
+
+def test_a_response_that_needed_a_permission_is_not_stored(make_own):
+    def unguarded(config):
+        config.add_view(lambda request: Response(), "plain", permission=NO_PERMISSION_REQUIRED)
+
+    browser = make_own({}, unguarded, quiet=lambda request: None).signed_in()
+    assert browser.get("/wiki/quiet").headers["Cache-Control"] == "no-store"
+    assert "Cache-Control" not in browser.get("/wiki/plain").headers
+
+
+def error_page(config):
+    config.add_exception_view(lambda request: Response(status=500), context=Exception)
+
+
+@pytest.mark.fixed_database
+@pytest.mark.parametrize("include", ["pyramid_tm", error_page])
+def test_forget_drops_the_cookies_while_the_database_is_locked(make_own, locked, include):
+    site = make_own({"tm.manager_hook": "pyramid_tm.explicit_manager"}, include)
+    browser = site.signed_in(remember=True)
+    with locked():
+        browser.get("/wiki/forget", status=503).mustcontain("This browser is signed out")
+    assert browser.who(path="/open") is None

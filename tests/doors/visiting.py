@@ -64,7 +64,7 @@ class Visit:
         form = BeautifulSoup(self.text, "html.parser").form
         assert form, self.text
         hidden = {field["name"]: field["value"] for field in form("input", type="hidden")}
-        return self.go(form["action"], {**hidden, **typed})
+        return self.go(form.get("action", self.path), {**hidden, **typed})
 
     def sign_in(self, username="mira", password=PASSWORD):
         return self.submit(username=username, password=password)

@@ -13,6 +13,7 @@ from authmw import AuthMiddleware, ConfigError
 from authmw.flask import user_loader
 from authmw.testing import environ_for, login_as
 from tests.core.fakes import Directory
+from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD, Browser
 
 
@@ -414,3 +415,24 @@ def test_a_job_without_a_real_request_can_render_what_names_no_user(app):
         assert flask.render_template_string("A letter") == "A letter"
         with pytest.raises(ConfigError, match="did not pass through"):
             flask.render_template_string("{{ current_user.is_authenticated }}")
+
+
+def test_htmx_is_sent_to_sign_in(site):
+    assert_is_sent_to_sign_in(site.browser().get("/wiki/notes", headers=HTMX, status="*"))
+
+
+def test_a_protected_response_is_not_stored(site):
+    browser = site.signed_in()
+    assert browser.get("/wiki/keys").headers["Cache-Control"] == "no-store"
+    assert "Cache-Control" not in browser.get("/wiki/plain").headers
+
+
+@pytest.mark.fixed_database
+@pytest.mark.parametrize("propagates", [True, False])
+def test_logout_user_drops_the_cookies_while_the_database_is_locked(site, app, locked, propagates):
+    app.testing = propagates
+    browser = site.signed_in(remember=True)
+    browser.get("/wiki/keep?cart=pears")
+    with locked():
+        browser.get("/wiki/logout", status=503).mustcontain("This browser is signed out")
+    assert (browser.get("/wiki/who").text, browser.seen("/keep")["cart"]) == ("guest", None)

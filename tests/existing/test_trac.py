@@ -51,7 +51,8 @@ class Browser(requests.Session):
     def submit(self, page, selector, **typed):
         form = BeautifulSoup(page.text, "html.parser").select_one(selector)
         hidden = {field["name"]: field["value"] for field in form("input", type="hidden")}
-        return self.post(self.url + form["action"], hidden | typed, timeout=60)
+        url = self.url + form["action"] if form.has_attr("action") else page.url
+        return self.post(url, hidden | typed, timeout=60)
 
     def sign_in(self, name, path="/login"):
         return self.submit(self.open(path), "form", username=name, password=PASSWORD)

@@ -80,14 +80,16 @@ def test_a_killed_sign_in_leaves_a_whole_account_or_none(new_store, kind, preloa
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_the_start_after_a_killed_migration_succeeds(new_store, kind, monkeypatch):
     monkeypatch.setattr(migrate, "upgrade", upgrade)  # the suite would copy a finished file
-    for write in range(1, MAX_WRITES):
+    # Only MariaDB keeps half a migration. The others roll it all back, wherever it stops.
+    step = 1 if kind == "mariadb" else 4
+    for write in range(1, MAX_WRITES, step):
         store = new_store(kind)
         if not dies_starting(store, write):
             break
         with store.users() as users:
             assert_schema_is_whole(store)
             assert users.add("mira").user_id > ANONYMOUS
-    assert MID_MIGRATION < write < MAX_WRITES - 1
+    assert MID_MIGRATION < write < MAX_WRITES - step
 
 
 def test_gunicorn_comes_up_after_a_kill_in_mid_migration(new_store, kind, preload):

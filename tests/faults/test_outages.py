@@ -3,7 +3,13 @@
 import pytest
 
 from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
+from tests.faults.visitors import (
+    Visitor,
+    assert_leaves_anyway,
+    assert_turned_away,
+    signed_in,
+    statuses,
+)
 from tests.support.servers import eventually
 
 
@@ -51,7 +57,7 @@ def test_a_restart_lets_nobody_in_and_signs_nobody_out(store, site, visitor):
             assert_turned_away(visitor.get(worker))
             assert_turned_away(signed_out.get(worker))
             assert_turned_away(Visitor(visitor.name).sign_in(worker))
-            assert_turned_away(visitor.sign_out(worker))
+            assert_leaves_anyway(visitor, worker)
         assert statuses(Visitor(), workers) <= {401, 503}
         assert statuses(visitor, workers, "/health") == {200}
     finally:

@@ -5,7 +5,13 @@ import time
 import pytest
 
 from tests.faults.deployment import MANY_WAITS_SECONDS, ONE_WAIT_SECONDS, Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
+from tests.faults.visitors import (
+    Visitor,
+    assert_leaves_anyway,
+    assert_turned_away,
+    signed_in,
+    statuses,
+)
 from tests.support.relay import Relay
 
 
@@ -57,14 +63,18 @@ def test_no_connection_is_shared_after_a_fork(relay, site, visitor):
 @pytest.mark.parametrize("ending", [Relay.resume, Relay.fail_over])
 def test_a_hang_costs_each_worker_one_wait(store, relay, site, visitor, ending):
     workers, other = site.workers, signed_in(*store.add_people(1), site)
-    first_requests = [visitor.get, Visitor(visitor.name).sign_in, visitor.sign_out]
+    first_requests = [
+        lambda worker: assert_turned_away(visitor.get(worker)),
+        lambda worker: assert_turned_away(Visitor(visitor.name).sign_in(worker)),
+        lambda worker: assert_leaves_anyway(visitor, worker),
+    ]
 
     def meet_the_hang(number):
         worker, started = workers[number], time.monotonic()
-        assert_turned_away(first_requests[number](worker))
+        first_requests[number](worker)
         assert time.monotonic() - started < ONE_WAIT_SECONDS
         for request in first_requests * 4:
-            assert_turned_away(request(worker))
+            request(worker)
             assert statuses(visitor, [worker], "/health") == {200}
             assert statuses(Visitor(), [worker]) <= {401, 503}
             assert time.monotonic() - started < MANY_WAITS_SECONDS

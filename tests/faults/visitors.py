@@ -90,3 +90,11 @@ def assert_turned_away(answer):
     assert answer.status == 503
     assert answer.headers["Retry-After"]
     assert "Set-Cookie" not in answer.headers
+
+
+def assert_leaves_anyway(visitor, at):
+    """A sign-out that cannot reach the database says so, and takes the session and key."""
+    leaver = visitor.copy()
+    answer = leaver.sign_out(at)
+    assert (answer.status, json.loads(answer.text)["error_msg"]) == (503, "SESSION_NOT_ENDED")
+    assert leaver.cookies.keys() == {"authmw_device"}

@@ -48,8 +48,9 @@ def test_an_app_s_form_works_once_beside_a_passkey_which_stays(site, clock):
     key = add_passkey(browser := site.signed_in())
     page = browser.get(f"{AUTH}/account/totp/new")
     code = App(clock, page).code()
+    other_tab = browser.get(f"{AUTH}/account/totp/new")
     submit(page, 200, code=code)
-    submit(page, 400, code=code)
+    submit(other_tab, 400, code=code)
     use_passkey(site.signed_in(), key, "/mfa")
 
 
@@ -109,7 +110,7 @@ def test_recovery_codes_are_not_made_for_someone_who_has_only_a_passkey(site, da
     assert count(database_url, "factors") == 1
 
 
-@pytest.mark.parametrize(("minutes", "status"), [(14, 200), (15, 400)])
+@pytest.mark.parametrize(("minutes", "status"), [(59, 200), (60, 400)])
 def test_a_set_up_lapses_although_its_browser_signs_in_again(
     site, clock, database_url, minutes, status
 ):

@@ -36,6 +36,7 @@ ODD_ADDRESSES = [
     "mi..ra@example.test",
     "mira\u202e@example.test",
     "mira\u2028@example.test",
+    "mira\ufe0f@example.test",
     "mira＠evil.test@example.test",
     "a" * 250 + "@example.test",
 ]

@@ -57,7 +57,7 @@ def test_a_link_holds_nothing_and_lasts_a_day(site, clock, database_url):
 
 def test_only_the_owner_of_a_taken_address_learns_that_it_is(site, database_url):
     ask(site.browser(), "/register", "MIRA@example.test")
-    assert sent(site) == [("MIRA@example.test", "You already have an account at localhost")]
+    assert sent(site) == [("mira@example.test", "You already have an account at localhost")]
     assert count(database_url, "tickets") == 0
 
 
@@ -96,9 +96,15 @@ def test_only_allowed_domains_register(make_site):
     for domain in ("evil.test", "sub.example.test", "myexample.test", "example.test.evil.test"):
         refused = ask(site.browser(), "/register", f"noor@{domain}", 400)
         assert error(refused) == "Use an address at Example.test, kiosk.test."
-    for email in ("noor@evil.test@example.test", "noor%evil.test@example.test", "a@ｋiosk.test"):
+    for email in (
+        "noor@evil.test@example.test",
+        "noor%evil.test@example.test",
+        "a@\u043aiosk.test",
+    ):
         ask(site.browser(), "/register", email, 400)
     assert sent(site) == []
+    ask(site.browser(), "/register", "a@ｋiosk.test")
+    assert [to for to, _ in sent(site)] == ["a@kiosk.test"]
     link = link_for(site, "noor@EXAMPLE.test")
     narrowed = make_site(registration={"allowed_domains": "kiosk.test"})
     assert "kiosk.test" in error(choose(narrowed.browser().get(link), 400, username="noor"))
@@ -115,8 +121,9 @@ def test_an_account_waits_for_approval(make_site):
     choose(browser.get(link_for(site)), username="noor").follow().mustcontain("approval")
     assert (browser.who(), attempt(site, "noor", NEW_PASSWORD)) == (None, 403)
     ask(browser, "/reset", NOOR)
-    [message] = site.inbox.take()
-    assert message["To"] == "root@example.test"
+    message, answer = site.inbox.take()
+    assert (message["To"], answer["To"]) == ("root@example.test", NOOR)
+    assert "token=" not in answer.get_content()
     assert f"{BASE_URL}/auth/admin/users/{site.users.find('noor').user_id}" in message.get_content()
 
     search = form(site.signed_in("root").get(f"{AUTH}/admin/users"), "status")

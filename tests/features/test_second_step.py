@@ -110,7 +110,7 @@ def test_the_first_factor_warns_of_the_tokens_that_it_ends(site, clock):
     browser.get(f"{AUTH}/account/totp/new").mustcontain(no="revokes")
     make_token(browser)
     for route in ("totp", "passkeys"):
-        browser.get(f"{AUTH}/account/{route}/new").mustcontain("revokes your API tokens")
+        browser.get(f"{AUTH}/account/{route}/new").mustcontain("revokes 1 API token.")
     site.auth.add_listener((events := []).append)
     set_up_app(browser, clock)
     assert [one.detail for one in events if one.kind == "token_revoked"] == ["all 1: factor_added"]

@@ -123,8 +123,15 @@ def test_a_message_arrives(servers, smtp, send, kind):
 def test_an_address_and_a_text_beyond_ascii_arrive(servers, smtp, send):
     assert send({**smtp("starttls"), "site_name": "Müller"}, "zoë@exämple.test") == ""
     [envelope] = servers["starttls"].envelopes
-    assert envelope.rcpt_tos == ["zoë@exämple.test"]
+    assert envelope.rcpt_tos == ["zoë@xn--exmple-cua.test"]
     assert "Müller" in message_from_bytes(envelope.content, policy=policy.default).get_content()
+
+
+def test_a_domain_beyond_ascii_needs_nothing_of_the_server(servers, smtp, send):
+    assert send(smtp("starttls"), "ines@straße.test") == ""
+    [envelope] = servers["starttls"].envelopes
+    assert (envelope.rcpt_tos, envelope.smtp_utf8) == (["ines@xn--strae-oqa.test"], False)
+    assert b"\r\nTo: ines@xn--strae-oqa.test\r\n" in envelope.content
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import base64
 import logging
 import re
+import unicodedata
 from urllib.parse import parse_qs, unquote, urlsplit
 
 import pytest
@@ -182,6 +183,18 @@ def test_a_code_may_have_spaces_or_wide_digits(site, app, spell):
     assert send_code(waiting(site), spell(app.code())).status_int == 200
 
 
+@pytest.mark.parametrize("script", ["ARABIC-INDIC", "EXTENDED ARABIC-INDIC", "DEVANAGARI"])
+def test_codes_may_be_typed_in_the_digits_of_any_script(site, clock, script):
+    zero = ord(unicodedata.lookup(f"{script} DIGIT ZERO"))
+    digits = {ord(str(value)): zero + value for value in range(10)}
+    page = site.signed_in().get(f"{AUTH}/account/totp/new")
+    app = App(clock, page)
+    codes = recovery_codes(submit(page, 200, code=app.code().translate(digits)))
+    with_digits = next(code for code in codes if code.translate(digits) != code)
+    for code in (f"\N{RIGHT-TO-LEFT MARK}{app.code()}", with_digits):
+        assert send_code(waiting(site), code.translate(digits)).status_int == 200
+
+
 @pytest.mark.parametrize(
     "code", ["", " ", "12345", "1234567", "ж" * 5000, "\0", "٠" * 6, 123456, []]
 )
@@ -268,7 +281,7 @@ def test_new_recovery_codes_replace_the_old(site, clock):
     app = set_up_app(browser, clock)
     question = browser.get(f"{AUTH}/account/totp").forms[0].submit(status=409)
     new = recovery_codes(question.form.submit(status=200))
-    question.form.submit(status=409)  # as reloading the page does
+    assert recovery_codes(question.form.submit(status=200)) == new  # as reloading the page does
     assert send_code(waiting(site), app.recovery_codes[0]).status_int == 401
     assert send_code(waiting(site), new[0]).status_int == 200
 

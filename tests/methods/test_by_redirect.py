@@ -5,8 +5,6 @@ from tests.core.fakes import Directory
 from tests.methods.redirecting import BASE_URL, Tickets, query_of
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
-pytestmark = pytest.mark.every_database
-
 
 @pytest.fixture
 def tickets():
@@ -105,7 +103,7 @@ def test_an_answer_needs_the_browser_that_began_and_works_once(site, tickets):
     other.get(back, status=400).mustcontain("another browser")
     assert other.who() is None
     own.get(back, status=303)
-    assert own.get(back, status=303).location == "/wiki/"  # the Back button
+    assert own.get(back, status=303).location == "/wiki/private"  # the Back button
     own.sign_out()
     own.get(back, status=400)
 

@@ -81,6 +81,15 @@ def test_a_guests_script_gets_401(front):
     assert (answer.status, answer.location) == (401, None)
 
 
+def test_htmx_gets_401_with_the_way_to_sign_in(front):
+    shown = ("HX-Current-URL", f"{front.url}/board#notes")
+    answer = Client(front).get("/part", ("HX-Request", "true"), shown)
+    assert (answer.status, answer.headers["HX-Redirect"]) == (
+        401,
+        "/auth/login?next=/board%23notes",
+    )
+
+
 @pytest.mark.parametrize("verb", ["POST", "PUT"])
 def test_a_body_reaches_the_application_whole_and_a_guests_does_not(front, mira, verb):
     body = "é=1&" * 40_000

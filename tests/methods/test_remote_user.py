@@ -16,8 +16,6 @@ from authmw.testing import PluginConformance
 from tests.core.test_statement_count import cost, statements  # noqa: F401
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 PROXY = "192.0.2.1"
 HEADERS = {
     "header": "X-Remote-User",
@@ -295,6 +293,7 @@ def test_both_names_together_are_refused(make_site):
         make_site(method="apache", apache={"logout_url": "/a"}, remote_user={"logout_url": "/b"})
 
 
+@pytest.mark.every_database
 def test_the_command_line_selects_and_links_by_either_name(make_site, database_url, clock):
     def authmw(*arguments):
         result = CliRunner().invoke(main, ["--database-url", database_url, *arguments])

@@ -103,7 +103,7 @@ def test_the_old_password_cannot_undo_a_reset_that_comes_meanwhile(site, monkeyp
 def test_an_outside_account_has_no_password_to_change(make_site):
     site = make_site(method=[Directory(), "db"], foo={"store_password": True})
     own = site.signed_in()
-    own.get(ACCOUNT).mustcontain("cannot be changed here", no=CHANGE)
+    own.get(ACCOUNT).mustcontain("none to change here", no=CHANGE)
     fields = {"old_password": PASSWORD, "new_password": NEW, "repeat_password": NEW}
     own.post(CHANGE, fields, headers=SAME_ORIGIN, status=404)
 
@@ -170,8 +170,8 @@ def test_recent_sign_ins_are_the_users_own(site, admin, clock):
     attempt(site, "MIRA", address="198.51.100.4")
     clock.advance(60)
     assert rows(site.signed_in(), table=1) == [
-        "Jan 15, 2027, 08:02 UTC Signed in 192.0.2.1 db",
-        "Jan 15, 2027, 08:01 UTC Failed 198.51.100.4 db",
+        "Jan 15, 2027, 08:02 UTC Signed in 192.0.2.1 Local account",
+        "Jan 15, 2027, 08:01 UTC Failed 198.51.100.4 Local account",
     ]
 
 

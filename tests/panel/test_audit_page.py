@@ -17,16 +17,30 @@ def test_it_shows_who_did_what_when_and_from_where(site, admin, clock):
     clock.advance(5)
     exported(admin, kind="signed_in")
     assert shown(admin.get(PAGE))[:3] == [
-        ["Jan 15, 2027 08:00:10", "Log exported", "by root", "192.0.2.1", "", "kind=signed_in"],
+        [
+            "Jan 15, 2027 08:00:10",
+            "Log exported",
+            "by root",
+            "192.0.2.1",
+            "",
+            "With the filters kind=signed_in",
+        ],
         [
             "Jan 15, 2027 08:00:05",
             "Sign-in failed",
             "mira",
             "198.51.100.7",
-            "db",
-            "LOGIN_ERROR_PASSWORD",
+            "Local account",
+            "Wrong password",
         ],
-        ["Jan 15, 2027 08:00:00", "Signed in", "root", "192.0.2.1", "db", "login"],
+        [
+            "Jan 15, 2027 08:00:00",
+            "Signed in",
+            "root",
+            "192.0.2.1",
+            "Local account",
+            "Ordinary sign-in",
+        ],
     ]
 
 
@@ -38,12 +52,12 @@ def test_only_administrators_read_it(site):
 
 
 def test_filters_narrow_the_page_and_the_export_alike(site, clock):
-    linked = EventKind.USER_LINKED
-    record(site, linked, "Zoë", method="ldap", address="2001:db8::1", detail="a")
+    invited = EventKind.USER_INVITED
+    record(site, invited, "Zoë", method="ldap", address="2001:db8::1", detail="a")
     clock.advance(hours=15, minutes=59, seconds=59.5)
-    record(site, linked, "zoe", actor="Zoë", detail="b")
+    record(site, invited, "zoe", actor="Zoë", detail="b")
     clock.advance(0.5)
-    record(site, linked, "Zoë", actor="Zoë", method="LDAP", detail="c")
+    record(site, invited, "Zoë", actor="Zoë", method="LDAP", detail="c")
     admin = site.signed_in("root")
     for filters, expected in [
         ({}, "cba"),
@@ -55,9 +69,9 @@ def test_filters_narrow_the_page_and_the_export_alike(site, clock):
         ({"until": "2027-01-15"}, "ba"),
         ({"since": "2027-01-16", "until": "2027-01-16", "user": "zoë"}, "c"),
     ]:
-        page = admin.get(PAGE, {"kind": linked, **filters})
+        page = admin.get(PAGE, {"kind": invited, **filters})
         assert "".join(row[-1] for row in shown(page)) == expected, filters
-        assert "".join(column(admin, "detail", kind=linked, **filters)) == expected, filters
+        assert "".join(column(admin, "detail", kind=invited, **filters)) == expected, filters
 
 
 def test_a_bad_filter_is_explained_and_kept(admin):
@@ -82,12 +96,12 @@ def test_a_bad_filter_is_explained_and_kept(admin):
 def test_paging_neither_skips_nor_repeats_while_events_arrive(site, admin, clock):
     for number in range(105):
         clock.advance(0.1 * (number % 7 == 0))
-        record(site, EventKind.USER_LINKED, "mira", detail=str(number))
-    page, seen = admin.get(PAGE, {"kind": "user_linked", "until": "2027-01-15"}), []
+        record(site, EventKind.USER_INVITED, "mira", detail=str(number))
+    page, seen = admin.get(PAGE, {"kind": "user_invited", "until": "2027-01-15"}), []
     for size in (50, 50, 5):
         assert len(shown(page)) == size
         seen += [int(row[-1]) for row in shown(page)]
-        record(site, EventKind.USER_LINKED, "mira", detail="-1")
+        record(site, EventKind.USER_INVITED, "mira", detail="-1")
         link = page.html.select_one("a[rel=next]")
         page = link and admin.get(link["href"].partition("#")[0])
     assert (seen, page) == (list(range(104, -1, -1)), None)
@@ -109,7 +123,7 @@ def test_hostile_text_stays_text(site, admin):
     site.users.add("=1+1<script>")
     record(site, EventKind.LOGIN_TRIED, actor="@x", detail="<img src=x>\r\n=2+2")
     page = admin.get(PAGE)
-    assert not page.html.select("script, img")
+    assert not page.html.select("main script, img")
     assert shown(page)[1][2] == "=1+1<script>"
     tried, added = exported(admin)[:2]
     assert (tried["actor"], tried["detail"]) == ("'@x", r"<img src=x>\r\n=2+2")
@@ -131,8 +145,8 @@ def test_the_export_is_a_download_with_the_separator_of_the_readers_language(adm
 def test_an_export_goes_on_from_batch_to_batch(site, admin, monkeypatch):
     monkeypatch.setattr(audit, "EXPORT_BATCH", 2)
     for number in range(6):
-        record(site, EventKind.USER_LINKED, detail=str(number))
-    assert column(admin, "detail", kind="user_linked") == list("543210")
+        record(site, EventKind.USER_INVITED, detail=str(number))
+    assert column(admin, "detail", kind="user_invited") == list("543210")
 
 
 def test_an_export_that_fails_halfway_does_not_pass_for_whole(
@@ -153,7 +167,7 @@ def test_a_head_request_exports_nothing(admin):
 @pytest.mark.parametrize("language", ["en", "de", "fr", "es"])
 def test_every_kind_has_a_name(admin, language):
     page = admin.get(PAGE, headers={"Accept-Language": language})
-    assert len({option.text for option in page.html.select("option")}) == len(EventKind) + 1
+    assert len({option.text for option in page.html.select("#kind option")}) == len(EventKind) + 1
     page.mustcontain(no=["EVENT_", "AUDIT_"])
 
 
@@ -178,8 +192,13 @@ def test_shortening_the_retention_needs_a_confirmation(site, admin, make_site):
     assert [row["detail"] for row in changes] == ["from 30 to 3650 days", "from 90 to 30 days"]
 
 
+def test_the_retention_takes_any_digits_and_says_when_it_stays(admin):
+    keep_for(admin, "١٢٠", 303).follow().mustcontain("has been saved")
+    keep_for(admin, "120", 303).follow().mustcontain("nothing has changed")
+
+
 def test_the_retention_is_bounded(admin):
-    for typed in ("6", "3651", "", "-9", "1e2", "٣٠", "9" * 5000):
+    for typed in ("6", "3651", "", "-9", "1e2", "30.5", "9" * 5000):
         page = keep_for(admin, typed, 400)
         page.mustcontain("from 7 to 3650")
         assert page.forms[1]["days"].value == typed

@@ -39,7 +39,12 @@ def test_a_password_typed_as_the_name_reaches_nobody(site, admin, caplog):
             site.browser("198.51.100.7").sign_in_json(typed, "mira", status=401)
     assert [event.username for event in heard] == [""] * 3
     page = admin.get(PAGE)
-    assert shown(page)[1][2:] == ["No known account", "198.51.100.7", "db", "LOGIN_ERROR_USERNAME"]
+    assert shown(page)[1][2:] == [
+        "No known account",
+        "198.51.100.7",
+        "Local account",
+        "Unknown username",
+    ]
     assert PASSWORD not in f"{heard} {caplog.text} {page.text} {exported(admin)}"
 
 

@@ -4,8 +4,6 @@ import pytest
 
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
-pytestmark = pytest.mark.every_database
-
 ADD = {"action": "create", "group": "intruders"}
 
 

@@ -7,7 +7,7 @@ import pytest
 from authmw import USER_INACTIVE
 from authmw.store import users
 from tests.conftest import DATABASES
-from tests.core.fakes import Directory, together
+from tests.core.fakes import Directory, give_factor, together
 from tests.core.overtaking import meanwhile
 from tests.panel.people import GROUPS, USERS, error, page_of, post
 from tests.support.site import PASSWORD
@@ -63,6 +63,20 @@ def test_one_who_cannot_sign_in_does_not_count(site, admin, action):
     assert "who can sign in" in error(step_down(400)())
     site.users.set_password("noor", PASSWORD)
     step_down(303)()
+
+
+def test_one_whose_factors_feature_is_off_does_not_count(site, admin, make_site, database_url):
+    give_factor(database_url, site.users.add("noor", PASSWORD, admin=True))
+    assert "who can sign in" in error(remove(site, admin, "root", "demote", 400)())
+    with_totp = make_site(features="totp")
+    remove(site, with_totp.signed_in("root"), "root", "demote", 409)()
+
+
+def test_one_who_could_not_sign_in_again_cannot_remove_the_last_who_can(site, admin, database_url):
+    give_factor(database_url, site.users.find("root"))
+    remove(site, admin, "mira", "deactivate", 303)()
+    site.users.add("noor", PASSWORD, admin=True)
+    assert "who can sign in" in error(remove(site, admin, "noor", "demote", 400)())
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)

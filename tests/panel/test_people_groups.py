@@ -23,11 +23,11 @@ def test_a_group_shows_its_size_and_leads_to_its_members(site, admin):
 
 def test_deleting_a_group_is_confirmed_and_keeps_its_members(site, admin):
     site.users.add_to_group("mira", "staff")
-    question = submit(admin.get(GROUPS), "delete", 409)
+    question, other_tab = (submit(admin.get(GROUPS), "delete", 409) for _ in range(2))
     assert site.users.find("mira").groups == ("staff",)
     assert listed(question.form.submit().follow()) == []
     assert site.users.find("mira").groups == ()
-    assert "no group 'staff'" in error(question.form.submit(status=400))
+    assert "no group 'staff'" in error(other_tab.form.submit(status=400))
 
 
 def test_groups_are_searched_and_paged(admin, database_url, clock):

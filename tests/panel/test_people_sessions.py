@@ -29,11 +29,11 @@ def test_one_of_a_user_s_devices_is_ended_and_then_all(site, admin, clock):
 
 def test_a_session_is_ended_from_the_list_with_its_key(site, admin):
     mira = site.signed_in(remember=True)
-    page = admin.get(SESSIONS)
+    page, other_tab = admin.get(SESSIONS), admin.get(SESSIONS)
     assert listed(page) == ["mira", "root"]
     assert listed(submit(page, "end").follow()) == ["root"]
     assert mira.who() is None
-    assert "ended already" in error(submit(page, "end", 404))
+    assert "ended already" in error(submit(other_tab, "end", 404))
 
 
 def test_ending_a_session_that_has_just_expired_is_an_event(site, clock, events):  # noqa: F811

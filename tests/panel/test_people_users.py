@@ -70,6 +70,8 @@ def test_pages_keep_their_filter_and_skip_nobody_when_users_go(site, admin):
 
 
 def test_an_added_user_can_sign_in(site, admin):
+    for group in ("a, b", "c"):
+        site.users.add_to_group("mira", group)
     typed = {"username": "Noor", "email": "n@example.test", "groups": "a, b\r\n\r\nc", **TWICE}
     added = submit(admin.get(f"{USERS}/new"), "add", admin=True, **typed)
     assert added.location == f"{page_of(site, 'noor')}?done=USER_ADDED"
@@ -171,7 +173,7 @@ def test_what_a_method_grants_is_changed_at_its_source(site, make_site):
     site.signed_in("noor")
     admin, path = site.signed_in("root"), page_of(site, "noor")
     page = admin.get(path)
-    assert rows(page)[0] == ["staff", "foo", "Managed in foo"]
+    assert rows(page)[0] == ["staff No other members", "foo", "Change it there: foo"]
     assert forms(page, "leave") == forms(page, "set_password") == []
     assert "through foo" in error(post(admin, path, "leave", 400, group="staff"))
     assert "through foo" in error(post(admin, path, "set_password", 400, **TWICE))
@@ -200,7 +202,7 @@ def test_throttling_is_cleared_for_a_name_with_no_account_and_for_an_address(sit
     assert "not an IP address" in error(submit(page, "address", 400, address="somewhere"))
 
 
-def test_every_change_is_an_event_though_no_session_is_live(site, admin, events):  # noqa: F811
+def test_every_change_is_an_event_though_no_session_is_live(clock, site, admin, events):  # noqa: F811
     path = page_of(site, "mira")
     changes = [
         (path, "promote", "admin_changed"),
@@ -222,6 +224,13 @@ def test_every_change_is_an_event_though_no_session_is_live(site, admin, events)
     ]
     fields = {"group": "staff", "username": "noor", "name": "x", "address": "192.0.2.9", **TWICE}
     for route, action, kind in changes:
+        if action == "unlock":
+            attempt(site, "mira")
+        if action == "end_devices":  # a remembered device, whose session has run out
+            site.signed_in(password=NEW_PASSWORD, remember=True)
+            clock.advance(days=2)
+            admin = site.signed_in("root")
+            attempt(site, "x", address="192.0.2.9")
         events.clear()
         post(admin, route, action, confirmed="1", **fields)
         assert [(one.kind, one.actor) for one in events] == [(kind, "root")], action

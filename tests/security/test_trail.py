@@ -63,7 +63,7 @@ def test_what_a_method_does_to_accounts(make_site):
         site.signed_in(name)
     assert [(one.kind, one.username, one.detail) for one in heard if one.kind != "signed_in"] == [
         ("user_linked", "mira", ""),
-        ("groups_changed", "mira", "staff"),
+        ("groups_changed", "mira", "joined staff"),
         ("user_added", "noor", ""),
     ]
 

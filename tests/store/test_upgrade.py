@@ -6,7 +6,7 @@ import pytest
 from alembic import command, config
 
 from authmw.core.signing import Signer, digest, new_token
-from authmw.store import migrations
+from authmw.store import migrations, users
 from authmw.store.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import sql
@@ -65,3 +65,53 @@ def test_accounts_of_the_sql_method_get_their_source_id(database_url, make_site)
         sql(database_url, update, external_id=external_id, name=name)
     found = {user.username: user.source_id for user in make_site().users.all()}
     assert found == {name: expected for name, (_, _, expected) in accounts.items()}
+
+
+EVENT = """
+    INSERT INTO authmw_events (time, kind, user_id, username, name_key, actor, actor_key, method,
+        address, detail, occurrences)
+    VALUES (0, :kind, :id, '', '', '', '', '', '', '', 1)
+"""
+LINK = """
+    INSERT INTO authmw_tickets (token_hash, purpose, user_id, credentials_version, data, attempts,
+        expires_at)
+    VALUES ('unsent', 'password', :id, 0, '{}', 0, 0)
+"""
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_accounts_get_their_status_and_are_found_by_any_spelling(database_url, make_site):
+    upgrade_to("0002", database_url)
+    waiting = "self_registered = true, active = false"
+    ended = f"{waiting}, credentials_version = 1"
+    accounts = {
+        "before all were signed out": ("method = 'db'", ["user_invited"], "active"),
+        "cancelled": ("method = 'db'", ["user_invited", "sessions_revoked"], "active"),
+        "withdrawn": ("method = 'db'", ["user_invited", "user_deactivated"], "active"),
+        "invited again": ("method = 'db'", ["sessions_revoked", "user_invited"], "invited"),
+        "invited": ("user_email = 'Ines@xn--bcher-kva.test'", ["user_invited"], "invited"),
+        "mail failed": ("user_email = 'ines@BÜCHER.test'", [], "invited"),
+        "accepted": ("password_hash = 'x'", ["user_invited"], "active"),
+        "linked since": ("method = 'db'", ["user_invited", "user_linked"], "active"),
+        "no password": ("user_email = 'a@example,org'", ["user_added"], "active"),
+        "waiting": (waiting, [], "awaiting_approval"),
+        "signed out": (ended, ["user_added"], "awaiting_approval"),
+        "turned down": (ended, ["user_added", "user_deactivated"], "deactivated"),
+        "long ago": (ended, [], "deactivated"),
+        "imported": ("active = false", [], "deactivated"),
+    }
+    row = USER.replace("7, 'mira', 'mira'", ":id, :name, :name")
+    for user_id, (name, (change, kinds, _)) in enumerate(accounts.items(), 2):
+        sql(database_url, row, yes=True, no=False, id=user_id, name=name)
+        sql(database_url, f"UPDATE authmw_users SET {change} WHERE user_id = {user_id}")
+        for kind in kinds:
+            sql(database_url, EVENT, kind=kind, id=user_id)
+        if name == "before all were signed out":
+            sql(database_url, EVENT, kind="sessions_revoked", id=None)
+        if name == "mail failed":
+            sql(database_url, LINK, id=user_id)
+    with make_site().auth._core.database.reading() as connection:
+        found = {one.username: one.status for one in users.everyone(connection)}
+        at_address = users.by_email(connection, "ines@bücher.test", 5)
+    assert found == {name: expected for name, (_, _, expected) in accounts.items()}
+    assert [one.username for one in at_address] == ["invited", "mail failed"]

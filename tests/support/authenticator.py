@@ -8,6 +8,7 @@ import secrets
 import cbor2
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 PRESENT, VERIFIED, HAS_CREDENTIAL, HAS_EXTENSIONS = 0x01, 0x04, 0x40, 0x80
 
@@ -29,6 +30,14 @@ class Authenticator:
     def as_dict(self):
         number = f"{self.key.private_numbers().private_value:x}"
         return {"id": self.id.hex(), "key": number, "handle": self.handle, "count": self.count}
+
+    def for_chromium(self):
+        """Return it as a credential for Chromium's virtual authenticator."""
+        key = self.key.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption())
+        handle = base64.urlsafe_b64decode(f"{self.handle}==")
+        binary = {"credentialId": self.id, "privateKey": key, "userHandle": handle}
+        plain = {"isResidentCredential": True, "rpId": "localhost", "signCount": self.count}
+        return plain | {name: base64.b64encode(data).decode() for name, data in binary.items()}
 
     @classmethod
     def from_dict(cls, origin, saved):

@@ -77,7 +77,8 @@ class Chromium:
 
     def _note_message(self, message):
         # Chromium reports a page's own 4xx or 5xx status here. Tests assert those themselves.
-        own = _ERROR_STATUS.match(message.text) and message.location["url"] in self._navigations
+        url = message.location["url"].partition("#")[0]
+        own = _ERROR_STATUS.match(message.text) and url in self._navigations
         if message.type in ("error", "warning") and not own:
             self.complaints.append(message.text)
 
@@ -88,12 +89,12 @@ class VirtualAuthenticator:
     Otherwise it would take up the sign-in page's offer of autofill at once, every time.
     """
 
-    def __init__(self, tab):
+    def __init__(self, tab, transport="internal"):
         self._devtools = tab.context.new_cdp_session(tab)
         self._devtools.send("WebAuthn.enable")
         options = {
             "protocol": "ctap2",
-            "transport": "internal",
+            "transport": transport,
             "hasResidentKey": True,
             "hasUserVerification": True,
             "isUserVerified": True,
@@ -107,6 +108,14 @@ class VirtualAuthenticator:
         self._set("AutomaticPresenceSimulation", enabled=True)
         yield
         self._set("AutomaticPresenceSimulation", enabled=False)
+
+    def credentials(self):
+        return self._devtools.send("WebAuthn.getCredentials", self._id)["credentials"]
+
+    def replace_credentials(self, credentials):
+        self._devtools.send("WebAuthn.clearCredentials", self._id)
+        for credential in credentials:
+            self._devtools.send("WebAuthn.addCredential", self._id | {"credential": credential})
 
     def _set(self, what, **values):
         self._devtools.send(f"WebAuthn.set{what}", self._id | values)

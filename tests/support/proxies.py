@@ -145,4 +145,6 @@ class Client:
         hidden = {field["name"]: field["value"] for field in form("input", type="hidden")}
         kind = ("Content-Type", "application/x-www-form-urlencoded")
         origin = ("Origin", f"http://{LOOPBACK}:{self._port}")
-        return self.send("POST", form["action"], urlencode(hidden | typed).encode(), kind, origin)
+        return self.send(
+            "POST", form.get("action", path), urlencode(hidden | typed).encode(), kind, origin
+        )

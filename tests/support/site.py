@@ -13,6 +13,17 @@ MOUNT = "/wiki"
 PASSWORD = "plum ledger orbit window"
 SAME_ORIGIN = {"Sec-Fetch-Site": "same-origin"}
 
+_COOKIE_PURPOSES = (
+    "remember",
+    "step",
+    "device",
+    "form",
+    "notice",
+    "unsent",
+    "totp",
+    "next",
+    "pastflows",
+)
 _FORM = re.compile(r'<form method="post" action="([^"]*)">(.*?)</form>', re.DOTALL)
 _HIDDEN = re.compile(r'<input name="([^"]*)" type="hidden" value="([^"]*)">')
 
@@ -109,7 +120,7 @@ class Browser(webtest.TestApp):
     def _held(self, purpose):
         for held in self.cookiejar:
             suffix = held.name.rpartition("_")[2]
-            if purpose == (suffix if suffix in ("remember", "step", "device", "form") else ""):
+            if purpose == (suffix if suffix in _COOKIE_PURPOSES else ""):
                 return held
         return None
 

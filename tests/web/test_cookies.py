@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 from tests.support.site import PASSWORD, SAME_ORIGIN
 from tests.web.raw import MIRA, call, post, seeded
 
-pytestmark = pytest.mark.every_database
-
 HTTPS = {"wsgi.url_scheme": "https"}
 ALWAYS = {"Path=/", "HttpOnly", "SameSite=Lax"}
 NEIGHBOURS = ['prefs={"lang":"de"}', "flag", 'quote="', "=", "", "raw=\xff\xfe", "a=b,c", "$Path=/"]

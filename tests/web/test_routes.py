@@ -108,7 +108,7 @@ def test_a_database_outage_is_503_as_a_page_or_as_json_and_takes_no_cookie(wiki,
         page = browser.get("/wiki/private", status=503)
         others = [
             browser.get("/wiki/auth/me", headers=ASKS_FOR_JSON, status=503),
-            browser.post_json(LOGOUT, {}, status=503),
+            browser.get("/wiki/private", headers=ASKS_FOR_JSON, status=503),
         ]
     assert "Back shortly" in page
     assert [answer.json["error_msg"] for answer in others] == ["UNAVAILABLE"] * 2

@@ -9,7 +9,7 @@ from authmw.web.router import Routes
 def routes(kit: Kit) -> Routes:
     core = kit.core
     overview = Overview(core.devices, core.audit, core.password_change, kit.slots.account)
-    password = PasswordPage(core.password_change)
+    password = PasswordPage(core.password_change, core.losses)
     pages = {
         "/account": {"GET": overview.show, "POST": overview.submit},
         "/account/password": {"GET": password.show, "POST": password.submit},

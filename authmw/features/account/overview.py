@@ -34,9 +34,9 @@ class Overview:
     def submit(self, visit: Visit) -> Reply:
         action = visit.sent.text("action")
         if action == "end_device":
-            self._devices.end(visit.user.user_id, visit.sent.text("device"))
-            return visit.done("DEVICE_ENDED", "/account")
+            ended = self._devices.end(visit.user.user_id, visit.sent.text("device"))
+            return visit.done("DEVICE_ENDED" if ended else "NO_SUCH_DEVICE", "/account")
         if action == "end_others":
-            self._devices.end_others(visit.user.user_id, device_id(visit.session))
-            return visit.done("OTHERS_ENDED", "/account")
+            ended = self._devices.end_others(visit.user.user_id, device_id(visit.session))
+            return visit.done("OTHERS_ENDED" if ended else "NO_OTHER_DEVICES", "/account")
         raise Refusal(400, "BAD_REQUEST")

@@ -1,6 +1,7 @@
 """`/account/password`."""
 
 from authmw.core.admission import Attempt
+from authmw.core.losses import Loss, Losses
 from authmw.core.password_change import PasswordChange
 from authmw.errors import AccountError
 from authmw.model import LOGIN_ERROR_ATTEMPTS
@@ -10,7 +11,8 @@ from authmw.web.reply import Refusal, Reply
 
 
 class PasswordPage:
-    def __init__(self, password_change: PasswordChange) -> None:
+    def __init__(self, password_change: PasswordChange, losses: Losses) -> None:
+        self._losses = losses
         self._password_change = password_change
 
     def show(self, visit: Visit) -> Reply:
@@ -39,4 +41,7 @@ class PasswordPage:
 
     def _form(self, visit: Visit, status: int, error: str = "") -> Reply:
         min_length = visit.responder.settings.password_min_length
-        return visit.page("password.html", status, error=error, min_length=min_length)
+        losses = self._losses.warning(visit.words, Loss.EVERYTHING, visit.user.user_id)
+        return visit.page(
+            "password.html", status, error=error, min_length=min_length, losses=losses
+        )

@@ -4,6 +4,7 @@ from functools import partial
 
 from authmw.core.address_change import ROUTE, AddressChange
 from authmw.core.ending import Superseded
+from authmw.core.losses import Loss
 from authmw.core.throttle import Throttled
 from authmw.errors import AccountError
 from authmw.features.kit import Kit
@@ -18,7 +19,8 @@ from authmw.web.router import Routes
 def routes(kit: Kit) -> Routes:
     core, settings = kit.core, kit.core.feature_settings.registration
     page = AddressPage(
-        kit, AddressChange(core.context, settings, core.sessions, core.tickets, core.post)
+        kit,
+        AddressChange(core.context, settings, core.sessions, core.tickets, core.post, core.reset),
     )
     kit.slots.account.fillers.append(page.part)
     pages = {
@@ -39,7 +41,8 @@ class AddressPage:
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
         self._account(visit)
-        return visit.page("address.html", status, error=error, email=visit.sent.text("email"))
+        email, losses = visit.sent.text("email"), self._warning(visit, Loss.ADDRESS_LINKS)
+        return visit.page("address.html", status, error=error, email=email, losses=losses)
 
     def ask(self, visit: Visit) -> Reply:
         try:
@@ -54,7 +57,8 @@ class AddressPage:
         ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
         if ticket is None:
             return self._lapsed(visit)
-        return visit.page("address_confirm.html", address=ticket.data["address"])
+        losses = self._warning(visit, Loss.PASSWORD_LINKS)
+        return visit.page("address_confirm.html", address=ticket.data["address"], losses=losses)
 
     def confirm(self, visit: Visit) -> Reply:
         ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
@@ -65,6 +69,9 @@ class AddressPage:
         except Superseded:
             return self._lapsed(visit)
         return visit.done("ADDRESS_CHANGED", "/account")
+
+    def _warning(self, visit: Visit, at_stake: Loss) -> str:
+        return self._kit.core.losses.warning(visit.words, at_stake, visit.user.user_id)
 
     def _lapsed(self, visit: Visit) -> Reply:
         return self.show(visit, 400, visit.words("ADDRESS_LINK_LAPSED"))

@@ -18,12 +18,12 @@ def routes(kit: Kit) -> Routes:
     whoami = Whoami(responder, core.identifier, kit.identify)
     by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
     login = SignInPage(responder, whoami, core.sign_in, core.second_step, choices, by_redirect)
-    logout = SignOutPage(responder, whoami, core.providers, kit.sign_out)
+    logout = SignOutPage(responder, whoami, core.providers, core.sessions, kit.sign_out)
     return {
-        "/login": {"GET": login.show, "POST": login.submit},
+        "/login": {"GET": login.show, "POST": kit.replay.once(login.submit)},
         "/login/*": {"GET": by_redirect.begin},
         "/callback/*": {"GET": by_redirect.callback},
         "/backchannel/*": {"POST": by_redirect.backchannel},
-        "/logout": {"GET": logout.show, "POST": logout.submit},
+        "/logout": {"GET": logout.show, "POST": kit.replay.once(logout.submit)},
         "/me": {"GET": whoami.show},
     }

@@ -5,12 +5,12 @@ import logging
 
 from authmw.core.admission import Outcome
 from authmw.core.method import Method
-from authmw.core.providers import Providers
+from authmw.core.providers import EXPIRED, Providers
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
-from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
+from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH, User
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.reply import Refusal, Reply
@@ -35,22 +35,33 @@ class ProviderRoutes:
 
     def begin(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "begin")
+        target = self._responder.target(visitor, jar, forms.query(visitor).get("next", ""))
         if is_script(visitor):  # it could not finish, and would only leave a cookie behind
-            return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
-        target = self._urls.destination(visitor, forms.query(visitor).get("next", ""))
+            return self._responder.ask_to_sign_in(visitor, self._begin_url(visitor, method, target))
         return self._send_off(visitor, jar, method, target)
 
     def go_straight(self, visitor: Visitor, jar: Jar, target: str) -> Reply | None:
         """Skip the sign-in page, if all that it would show is one button."""
         method = None if is_script(visitor) else self._providers.sole()
-        return self._send_off(visitor, jar, method, target) if method else None
+        if method is None:
+            return None
+        if not _is_browser(visitor):
+            return self._send_off(visitor, jar, method, target)
+        # A #fragment would be lost at the provider's form, and only a page's script can read it.
+        url, label = self._begin_url(visitor, method, target), method.options.label
+        return self._responder.page(visitor, 200, "to_provider.html", provider_url=url, label=label)
 
     def callback(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "callback")
-        finished = self._providers.finish(method, forms.query(visitor), visitor, jar)
+        query = forms.query(visitor)
+        finished = self._providers.finish(method, query, visitor, jar)
         if finished is None:
-            return self._stray(visitor, jar, method)
+            return self._stray(visitor, jar, method, query.get("state", ""))
         outcome, target = finished[0], self._urls.destination(visitor, finished[1])
+        if outcome is EXPIRED:
+            # Someone who is signed in may have meant to change account, so they are told too.
+            identity = self._whoami.if_known(visitor, jar)
+            return self._start_again(visitor, jar, target, identity.user if identity else None)
         if outcome.error_msg in _ABOUT_THE_FORM:
             outcome = dataclasses.replace(outcome, error_msg="SIGN_IN_REFUSED")
         return self._choices.after(visitor, jar, target, outcome)
@@ -74,20 +85,38 @@ class ProviderRoutes:
             log.error("%s", error)
             return self._choices.after(visitor, jar, target, _OUTAGE)
 
-    def _stray(self, visitor: Visitor, jar: Jar, method: Method) -> Reply:
+    def _stray(self, visitor: Visitor, jar: Jar, method: Method, state: str) -> Reply:
         """Answer a callback that belongs to no flow, such as one reached by the Back button."""
-        identity, home = self._whoami.if_known(visitor, jar), self._urls.home(visitor)
+        identity = self._whoami.if_known(visitor, jar)
+        target = self._urls.destination(
+            visitor, self._providers.target_of_stray(method, state, jar)
+        )
         if identity and identity.user:
-            return Reply.redirect(303, home)
+            return Reply.redirect(303, target)
         log.warning(
             "A callback for %s came from a browser with no such sign-in under way. If that always "
             "happens, see that base_url is the address at which people open the site.",
             method.name,
         )
-        return self._choices.page(visitor, jar, home, 400, error="FLOW_EXPIRED")
+        return self._start_again(visitor, jar, target)
+
+    def _start_again(
+        self, visitor: Visitor, jar: Jar, target: str, user: User | None = None
+    ) -> Reply:
+        """Wait for a click. Going straight back to the provider could loop for ever."""
+        return self._choices.page(visitor, jar, target, 400, error=EXPIRED.error_msg, user=user)
+
+    def _begin_url(self, visitor: Visitor, method: Method, target: str) -> str:
+        return self._urls.with_next(visitor, f"/login/{method.name}", target)
 
     def _method(self, visitor: Visitor, hook: str) -> Method:
         method = self._providers.with_hook(hook).get(last_segment(visitor))
         if method is None:
             raise Refusal(404, "NOT_FOUND")
         return method
+
+
+def _is_browser(visitor: Visitor) -> bool:
+    """Browsers send the first of these headers on https, and the second on plain http."""
+    get = visitor.environ.get
+    return get("HTTP_SEC_FETCH_DEST") == "document" or bool(get("HTTP_UPGRADE_INSECURE_REQUESTS"))

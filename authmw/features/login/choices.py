@@ -10,7 +10,7 @@ from authmw.web.call import Slot
 from authmw.web.cookies import Jar
 from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
-from authmw.web.responder import Responder
+from authmw.web.responder import Responder, is_htmx
 
 
 class Choices:
@@ -35,6 +35,10 @@ class Choices:
     ) -> Reply:
         """`error` is a message or its id. `only` is the method to re-authenticate with."""
         responder = self._responder
+        if is_htmx(visitor):  # it would put the form inside one of the application's pages
+            flag = "reauth" if only is not None or values.get("reauth") else ""
+            url = responder.urls.with_next(visitor, "/login", target, flag)
+            return responder.ask_to_sign_in(visitor, url, error or "LOGIN_REQUIRED")
         takes_password = any(only in (None, one.name) for one in self._sign_in.methods())
         buttons = [
             {
@@ -45,6 +49,10 @@ class Choices:
             for name, method in self._providers.with_hook("begin").items()
             if only in (None, name)
         ]
+        # With no random part, the pages for an unknown name and a wrong password are the same.
+        token = (
+            responder.forgery.token(jar.form_token(), unique=not error) if takes_password else ""
+        )
         values = {"reauth": only is not None, **values}
         return responder.page(
             visitor,
@@ -52,9 +60,10 @@ class Choices:
             "login.html",
             error=responder.words(visitor)(error),
             next=target,
+            is_own_address=visitor.path == f"{responder.settings.prefix}/login",
             providers=buttons,
             takes_password=takes_password,
-            csrf_token=responder.forgery.token(jar.form_token()) if takes_password else "",
+            csrf_token=token,
             may_remember=bool(responder.settings.remember_for),
             **self._slot.values(visitor, jar, target, values["reauth"]),
             **values,

@@ -19,7 +19,7 @@ from authmw.web.cookies import Jar
 from authmw.web.forms import Submission
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
-from authmw.web.responder import Responder
+from authmw.web.responder import Responder, is_htmx
 
 log = logging.getLogger("authmw")
 
@@ -47,7 +47,7 @@ class SignInPage:
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         asked = Submission(False, forms.query(visitor))
-        target = self._destination(visitor, asked)
+        target = self._destination(visitor, jar, asked)
         identity = self._whoami.if_known(visitor, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
@@ -74,7 +74,7 @@ class SignInPage:
         attempt = Attempt(
             visitor, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
         )
-        destination = self._destination(visitor, sent)
+        destination = self._destination(visitor, jar, sent)
         if _is_too_long(attempt):
             if sent.is_json:
                 return self._responder.refuse_script(visitor, 400, "TOO_LONG")
@@ -110,6 +110,8 @@ class SignInPage:
         )
 
     def _ask_for_factor(self, visitor: Visitor, jar: Jar, proof: Proof, target: str) -> Reply:
+        if is_htmx(visitor):  # the second step is not to be shown inside another page either
+            return self._choices.page(visitor, jar, target, 401)
         outcome = self._second_step.begin(proof, visitor, jar)
         return self._choices.after(visitor, jar, target, outcome)
 
@@ -126,15 +128,16 @@ class SignInPage:
         username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
         more |= {"error": error, "username": username, "remember": sent.flag("remember")}
         more["reauth"] = sent.flag("reauth")
-        return self._choices.page(visitor, jar, self._destination(visitor, sent), status, **more)
+        target = self._destination(visitor, jar, sent)
+        return self._choices.page(visitor, jar, target, status, **more)
 
     def _checking_cookies(self, visitor: Visitor, target: str) -> str:
         """Return a way to the target that stops, and says why, if no cookie comes back."""
         return self._urls.with_next(visitor, "/login", target, "check")
 
-    def _destination(self, visitor: Visitor, sent: Submission) -> str:
-        target = sent.text("next") or forms.query(visitor).get("next", "")
-        return self._urls.destination(visitor, target)
+    def _destination(self, visitor: Visitor, jar: Jar, sent: Submission) -> str:
+        asked = sent.text("next") or forms.query(visitor).get("next", "")
+        return self._responder.target(visitor, jar, asked)
 
     def _warn_of_unlisted_proxy(self, visitor: Visitor) -> None:
         if not self._warned_of_proxy and (peer := visitor.proxies.unlisted_proxy(visitor.environ)):

@@ -1,14 +1,18 @@
 """`/logout`."""
 
+from contextlib import suppress
 from typing import Any
 
 from authmw.core.providers import Providers
+from authmw.core.sessions import Sessions
 from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
 from authmw.features.login.whoami import Whoami
-from authmw.model import GUEST
+from authmw.model import GUEST, User
 from authmw.records import Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
+from authmw.web.forgery import CsrfToken
 from authmw.web.handle import SignOut
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
@@ -20,12 +24,14 @@ class SignOutPage:
         responder: Responder,
         whoami: Whoami,
         providers: Providers,
+        sessions: Sessions,
         sign_out: SignOut,
     ) -> None:
         self._responder = responder
         self._urls = responder.urls
         self._whoami = whoami
         self._providers = providers
+        self._sessions = sessions
         self._sign_out = sign_out
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
@@ -44,6 +50,9 @@ class SignOutPage:
         if not is_ours:
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)
+        if user := self._other_user(CsrfToken.of(sent), jar):
+            error = self._responder.words(visitor)("OTHER_USERS_FORM")
+            return self._form(visitor, jar, target, 403, error=error, user=user)
         at_source = self._sign_out(visitor, jar, "")
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})
@@ -51,12 +60,21 @@ class SignOutPage:
         onward = "" if self._providers.sole() else self._urls.safe_next(visitor, target)
         return Reply.redirect(303, at_source or onward or self._urls.route(visitor, "/logout"))
 
+    def _other_user(self, token: CsrfToken, jar: Jar) -> User | None:
+        """Return who is signed in, if the button was shown to someone else."""
+        with suppress(Unavailable):
+            account = self._sessions.owner_of(jar.session_tokens()) if token.user_id else None
+            if account and token.is_for_another(account.user_id):
+                return account.as_user(self._responder.settings.admin_group)
+        return None
+
     def _form(self, visitor: Visitor, jar: Jar, target: str, status: int, **values: Any) -> Reply:
+        user = values.get("user")
         return self._responder.page(
             visitor,
             status,
             "logout.html",
             next=self._urls.safe_next(visitor, target),
-            csrf_token=self._responder.forgery.token(jar.form_token()),
+            csrf_token=self._responder.forgery.token(jar.form_token(), user.user_id if user else 0),
             **values,
         )

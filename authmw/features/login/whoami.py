@@ -23,7 +23,7 @@ class Whoami:
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
         user = self._identify(visitor, jar).user
         if not user:
-            return self._responder.refuse_script(visitor, 401, "LOGIN_REQUIRED")
+            return self._responder.ask_to_sign_in(visitor, self._responder.login_url(visitor))
         return Reply.json(200, user.as_dict())
 
     def if_known(self, visitor: Visitor, jar: Jar) -> Identity | None:

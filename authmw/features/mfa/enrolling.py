@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from authmw.core.admission import Attempt, Outcome
@@ -22,8 +23,8 @@ class Enrolling:
     call: Call
     holder: Holder
     back_url: str
-    done_url: str
-    ends_tokens: bool
+    done_url: Callable[[], str]
+    ends_tokens: bool  # for sites' own templates; ours show the fuller `losses`
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         values |= {"wide": False, "back_url": self.back_url, "ends_tokens": self.ends_tokens}
@@ -51,13 +52,15 @@ def refusal(kit: Kit, call: Call, outcome: Outcome) -> Reply | None:
 def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, Page]) -> Routes:
     """Serve the same pages at `<own_page>/new` and at `<in_step>/new`."""
 
-    def enrolling(call: Call, holder: Holder, back_url: str, done_url: str) -> Enrolling:
+    def enrolling(
+        call: Call, holder: Holder, back_url: str, done_url: Callable[[], str]
+    ) -> Enrolling:
         ends_tokens = not holder.proof.factor and bool(kit.core.tokens.live(holder.account.user_id))
         return Enrolling(call, holder, back_url, done_url, ends_tokens)
 
     def signed_in(page: Page) -> Callable[[Visit], Reply]:
         def serve(visit: Visit) -> Reply:
-            done_url = visit.url(own_page, done="FACTOR_ADDED")
+            done_url = partial(visit.url_with_notice, "FACTOR_ADDED", own_page)
             return page(enrolling(visit, holder_of(kit, visit), visit.url("/account"), done_url))
 
         return fresh(serve)
@@ -67,7 +70,7 @@ def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, 
             if step.kinds:
                 return Reply.redirect(303, call.onward("/mfa"))
             holder = Holder(step.account, step.attempt, step)
-            return page(enrolling(call, holder, call.onward("/mfa"), call.target))
+            return page(enrolling(call, holder, call.onward("/mfa"), lambda: call.target))
 
         return StepPage(kit).pending(serve)
 

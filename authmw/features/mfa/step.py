@@ -1,6 +1,7 @@
 """Serving a visitor who holds a ticket for the second step."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from authmw.core.admission import Outcome
 from authmw.core.second_step import EXPIRED, Step
@@ -21,7 +22,10 @@ class StepPage:
     def pending(self, page: Callable[[Call, Step], Reply]) -> Callable[[Call], Reply]:
         def serve(call: Call) -> Reply:
             step = self._second_step.pending(call.visitor, call.jar)
-            return page(call, step) if step else self._lapsed(call)
+            if step is None:
+                return self._lapsed(call)
+            call = replace(call, user_id=step.account.user_id)
+            return call.refuse_another_users_form() or page(call, step)
 
         return serve
 
@@ -39,6 +43,11 @@ class StepPage:
     def cancel(self, call: Call) -> Reply:
         if call.sent.is_json or "code" in call.sent.fields:
             raise Refusal(400, "CODE_GOES_ELSEWHERE")
+        step = self._second_step.pending(call.visitor, call.jar)
+        if step and (
+            refusal := replace(call, user_id=step.account.user_id).refuse_another_users_form()
+        ):
+            return refusal
         self._second_step.cancel(call.visitor, call.jar)
         return Reply.redirect(303, call.onward("/login", "cancelled"))
 

@@ -1,11 +1,13 @@
 """Adding, renaming and removing one's own passkeys."""
 
 from authmw.core.ceremonies import Rejected
+from authmw.core.losses import Loss
 from authmw.core.passkeys import Passkeys
 from authmw.errors import AccountError
 from authmw.features.kit import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
 from authmw.features.passkeys.signing_in import SCRIPT
+from authmw.records import FactorKind
 from authmw.web.browsers import browser_name
 from authmw.web.call import Part
 from authmw.web.forms import read_id
@@ -27,6 +29,9 @@ class Enrolment:
             status,
             error=error,
             script=SCRIPT,
+            losses=self._kit.core.losses.of_new_factor(
+                call.words, FactorKind.PASSKEY, enrolling.holder.account.user_id
+            ),
             options=self._passkeys.options_to_add(enrolling.holder.account, call.jar.form_token()),
             name=call.sent.text("name") or browser_name(call.visitor.user_agent, call.words),
         )
@@ -40,7 +45,7 @@ class Enrolment:
             return self.show(enrolling, 400, call.explain(error))
         except Rejected as error:
             return self.show(enrolling, 400, call.words(error.message))
-        return refusal(self._kit, call, outcome) or Reply.redirect(303, enrolling.done_url)
+        return refusal(self._kit, call, outcome) or Reply.redirect(303, enrolling.done_url())
 
 
 class OwnPage:
@@ -73,6 +78,9 @@ class OwnPage:
 
     def _remove(self, visit: Visit, factor_id: int) -> Reply:
         if not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_REMOVE_PASSKEY", "REMOVE")
+            losses = self._kit.core.losses.warning(
+                visit.words, Loss.ALL_DEVICES, visit.user.user_id
+            )
+            return visit.ask_to_confirm("CONFIRM_REMOVE_PASSKEY", "REMOVE", losses)
         outcome = self._passkeys.remove(holder_of(self._kit, visit), factor_id)
         return refusal(self._kit, visit, outcome) or visit.done("FACTOR_REMOVED", OWN_PAGE)

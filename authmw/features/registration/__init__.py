@@ -16,7 +16,9 @@ def routes(kit: Kit) -> Routes:
     core, settings = kit.core, kit.core.feature_settings.registration
     page = RegistrationPage(
         kit,
-        Registration(core.context, settings, core.lineup, core.tickets, core.post, core.admission),
+        Registration(
+            core.context, settings, core.lineup, core.tickets, core.post, core.admission, core.reset
+        ),
     )
     kit.slots.login.fillers.append(page.part)
     return page.routes()
@@ -32,12 +34,11 @@ class RegistrationPage(LinkPage[Ticket]):
     ) -> Part | None:
         if is_reauthentication or not self._registration.is_offered:
             return None
-        return Part("register_link.html", {"url": self._urls.route(visitor, ROUTE)})
+        return Part("register_link.html", {"url": self._urls.with_next(visitor, ROUTE, target)})
 
     def _asking(self, call: Call, status: int, error: str = "") -> Reply:
         domains = ", ".join(self._registration.settings.allowed_domains)
-        email = call.sent.text("email")
-        return call.page("register.html", status, error=error, email=email, domains=domains)
+        return self._form(call, "register.html", status, error=error, domains=domains)
 
     def _choosing(self, call: Call, link: Ticket, status: int, error: str = "") -> Reply:
         return call.page(
@@ -54,4 +55,4 @@ class RegistrationPage(LinkPage[Ticket]):
         outcome = self._registration.complete(link, attempt)
         if outcome is None:
             return call.done("AWAITS_APPROVAL", ROUTE)
-        return self._choices.after(call.visitor, call.jar, call.target, outcome)
+        return self._go_on(call, outcome)

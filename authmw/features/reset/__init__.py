@@ -1,6 +1,7 @@
 """`/reset`: asking for a link, and choosing a password at it."""
 
 from authmw.core.admission import Attempt
+from authmw.core.losses import Loss
 from authmw.core.reset import ROUTE, Link
 from authmw.core.visitor import Visitor
 from authmw.features.by_link import LinkPage
@@ -21,15 +22,16 @@ class ResetPage(LinkPage[Link]):
     def __init__(self, kit: Kit) -> None:
         super().__init__(kit, kit.core.reset, ROUTE, "RESET_ASKED")
         self._reset = kit.core.reset
+        self._losses = kit.core.losses
 
     def part(
         self, visitor: Visitor, jar: Jar, target: str, is_reauthentication: bool
     ) -> Part | None:
-        url = self._urls.route(visitor, ROUTE)
+        url = self._urls.with_next(visitor, ROUTE, target)
         return Part("reset_link.html", {"url": url}) if self._reset.is_offered else None
 
     def _asking(self, call: Call, status: int, error: str = "") -> Reply:
-        return call.page("reset.html", status, error=error, email=call.sent.text("email"))
+        return self._form(call, "reset.html", status, error=error)
 
     def _choosing(self, call: Call, link: Link, status: int, error: str = "") -> Reply:
         return call.page(
@@ -37,9 +39,10 @@ class ResetPage(LinkPage[Link]):
             status,
             error=error,
             username=link.account.username,
+            losses=self._losses.warning(call.words, Loss.RESET, link.account.user_id),
             min_length=call.responder.settings.password_min_length,
         )
 
     def _complete(self, call: Call, link: Link) -> Reply:
         outcome = self._reset.complete(link, call.new_password(), Attempt(call.visitor, call.jar))
-        return self._choices.after(call.visitor, call.jar, call.target, outcome)
+        return self._go_on(call, outcome)

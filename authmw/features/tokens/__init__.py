@@ -1,6 +1,5 @@
 """`/account/tokens`: one's own API tokens."""
 
-import re
 from datetime import timedelta
 from typing import Any
 
@@ -10,6 +9,7 @@ from authmw.records import Token
 from authmw.web.call import Part
 from authmw.web.forms import read_id
 from authmw.web.gate import Visit, fresh
+from authmw.web.numbers import read_number
 from authmw.web.reply import Refusal, Reply
 from authmw.web.router import Routes
 
@@ -58,7 +58,7 @@ class TokensPage:
         core, account, typed = self._kit.core, self._kit.account_of(visit), visit.sent.text("days")
         if core.vouching.source_of(account, core.lineup.methods) is None:
             return self.show(visit, 400, error=visit.words("TOKEN_WITHOUT_METHOD"))
-        days = float(typed) if re.fullmatch(r" *[0-9]{1,5}(\.[0-9]{1,9})? *", typed) else 0
+        days = read_number(typed) or 0
         try:
             text = self._tokens.add(account, visit.sent.text("name"), days * _DAY, visit.session)
         except AccountError as error:

@@ -7,8 +7,9 @@ from urllib.parse import urlsplit
 import segno
 from markupsafe import Markup
 
+from authmw.core.losses import Loss
 from authmw.core.second_step import Step
-from authmw.core.totp import Totp
+from authmw.core.totp import OFFER_EXPIRED, Totp
 from authmw.errors import AccountError
 from authmw.features.kit import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
@@ -19,6 +20,7 @@ from authmw.web.gate import Visit
 from authmw.web.reply import Refusal, Reply
 
 OWN_PAGE = "/account/totp"
+_OFFER_COOKIE = "totp"
 
 
 class CodeForm:
@@ -48,7 +50,13 @@ class Enrolment:
         call = enrolling.call
         # It only labels the entry in the app of whoever sent it, so the Host header will do.
         issuer = self._issuer or call.visitor.environ.get("HTTP_HOST", "").partition(":")[0]
-        offer = self._totp.offer(enrolling.holder.account, issuer, call.sent.text("offer"))
+        # The key may be in the app already, so a reload or a password prompt must not change it.
+        carried = call.sent.text("offer") or call.jar.note(_OFFER_COOKIE)
+        offer = self._totp.offer(enrolling.holder.account, issuer, carried)
+        call.jar.set_note(_OFFER_COOKIE, offer.carried)
+        if offer.has_replaced:
+            error = call.words(OFFER_EXPIRED)
+        held = self._kit.core.factors.of_user(enrolling.holder.account.user_id)
         return enrolling.page(
             "totp_new.html",
             status,
@@ -57,6 +65,10 @@ class Enrolment:
             uri=offer.uri,
             key=" ".join(re.findall("....", offer.seed)),
             carried=offer.carried,
+            has_app=any(one.kind == FactorKind.TOTP for one in held),
+            losses=self._kit.core.losses.of_new_factor(
+                call.words, FactorKind.TOTP, enrolling.holder.account.user_id
+            ),
         )
 
     def submit(self, enrolling: Enrolling) -> Reply:
@@ -67,7 +79,8 @@ class Enrolment:
             )
         except AccountError as error:
             return self.show(enrolling, 400, call.explain(error))
-        return refusal(self._kit, call, outcome) or _codes_page(call, codes, enrolling.done_url)
+        call.jar.set_note(_OFFER_COOKIE, "")
+        return refusal(self._kit, call, outcome) or _codes_page(call, codes, enrolling.done_url())
 
 
 class OwnPage:
@@ -92,16 +105,16 @@ class OwnPage:
 
     def _remove(self, visit: Visit) -> Reply:
         if not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE")
+            losses = self._kit.core.losses.warning(
+                visit.words, Loss.ALL_DEVICES, visit.user.user_id
+            )
+            return visit.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
         outcome = self._totp.remove(holder_of(self._kit, visit))
         return refusal(self._kit, visit, outcome) or visit.done("FACTOR_REMOVED", "/account")
 
     def _new_codes(self, visit: Visit) -> Reply:
-        # Reloading the page of new codes sends the form again, and must not void them unasked.
-        held = self._kit.core.factors.of_user(visit.user.user_id, FactorKind.RECOVERY_CODE)
-        newest = str(held[-1].factor_id) if held else ""
-        if not visit.is_confirmed or visit.sent.text("newest") != newest:
-            return visit.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES", newest=newest)
+        if not visit.is_confirmed:
+            return visit.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
         outcome, codes = self._totp.renew_recovery_codes(holder_of(self._kit, visit))
         return refusal(self._kit, visit, outcome) or _codes_page(visit, codes, visit.url(OWN_PAGE))
 

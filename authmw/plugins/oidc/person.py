@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Self
 
+from authmw.addresses import canonical_domain
 from authmw.plugins.oidc.settings import OidcSettings
 
 Claims = Mapping[str, Any]
@@ -34,8 +35,10 @@ def objection(settings: OidcSettings, email: str, groups: Collection[str]) -> st
     """Return which rule keeps a person out, or nothing if they may enter."""
     if settings.allowed_domains and not email:
         return "allowed_domains needs a verified e-mail, and the provider sent none"
-    if settings.allowed_domains and _domain(email) not in settings.allowed_domains:
-        return f"allowed_domains does not have {_domain(email)!r}"
+    domain = email.rpartition("@")[2]
+    allowed = set(map(canonical_domain, settings.allowed_domains)) - {None}
+    if settings.allowed_domains and canonical_domain(domain) not in allowed:
+        return f"allowed_domains does not have {domain!r}"
     if settings.allowed_groups and set(settings.allowed_groups).isdisjoint(groups):
         return f"allowed_groups has none of the groups that the provider sent ({len(groups)})"
     return ""
@@ -55,11 +58,6 @@ def _verified_email(settings: OidcSettings, claims: Claims) -> str:
         return ""
     is_sound = len(email) <= _MAX_EMAIL_LENGTH and email.isprintable() and _EMAIL.fullmatch(email)
     return email if is_sound else ""
-
-
-def _domain(email: str) -> str:
-    domain = email.rpartition("@")[2]
-    return domain.lower() if domain.isascii() else domain  # the Kelvin sign would become a k
 
 
 def _claim(claims: Claims, name: str) -> Any:

@@ -1,12 +1,12 @@
 """The `oidc.*` settings."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
+from authmw.addresses import canonical_domain
 from authmw.declared import setting
 from authmw.errors import ConfigError
 from authmw.plugins.oidc.addresses import is_secure
@@ -15,7 +15,6 @@ from authmw.textfile import tls_context
 DISCOVERY_PATH = "/.well-known/openid-configuration"
 
 _MAX_ISSUER_LENGTH = 500  # with a subject, it must fit an external id
-_DOMAIN = re.compile(r"[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*")
 
 
 def _issuer(url: str) -> str:
@@ -31,9 +30,9 @@ def _issuer(url: str) -> str:
 
 
 def _domains(domains: tuple[str, ...]) -> tuple[str, ...]:
-    if not all(map(_DOMAIN.fullmatch, domains)):
-        raise ValueError("expected whole domains in ASCII, such as example.org, with no @ or *")
-    return tuple(domain.lower() for domain in domains)
+    if not all(map(canonical_domain, domains)):
+        raise ValueError("expected whole domains, such as example.org, with no @ or *")
+    return domains
 
 
 def _timeout(timeout: timedelta) -> timedelta:

@@ -6,6 +6,7 @@ from django.test import Client, SimpleTestCase
 from authmw import ConfigError
 from authmw.testing import environ_for
 from tests.doors.django.conftest import MIDDLEWARE, visit_as
+from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD
 
 SESSIONS, DJANGOS, OURS, MESSAGES = MIDDLEWARE
@@ -113,3 +114,25 @@ def test_djangos_own_assertion_of_a_redirect_works():
     response = Client(**environ_for()).get("/private")
     expected = "/auth/login?next=/private"
     SimpleTestCase().assertRedirects(response, expected, fetch_redirect_response=False)
+
+
+@pytest.mark.parametrize("path", ["private", "private-class", "admin/"])
+def test_htmx_is_sent_to_sign_in(site, path):
+    assert_is_sent_to_sign_in(site.browser().get(f"/wiki/{path}", headers=HTMX, status="*"))
+
+
+def test_a_response_that_depends_on_the_user_is_not_stored(site):
+    browser = visit_as(site, "mira")
+    for path in ("private", "private-class", "private-async"):
+        assert browser.get(f"/wiki/{path}").headers["Cache-Control"] == "no-store"
+    assert "Cache-Control" not in browser.get("/wiki/basket").headers
+    assert "Cache-Control" not in site.browser().get("/wiki/who").headers
+
+
+@pytest.mark.fixed_database
+def test_logout_drops_the_cookies_while_the_database_is_locked(make_project, locked):
+    browser = visit_as(make_project({"DEBUG_PROPAGATE_EXCEPTIONS": False}), "mira")
+    browser.get("/wiki/basket?add=pears")
+    with locked():
+        browser.get("/wiki/log-out", status=503).mustcontain("This browser is signed out")
+    assert (browser.seen("/who")["pk"], browser.seen("/basket")) == (None, [])

@@ -104,6 +104,16 @@ def test_allowed_domains(oidc_site, provider):
     sign_in(site, provider)
 
 
+@pytest.mark.parametrize("listed", ["Straße.test", "xn--strae-oqa.test"])
+def test_an_allowed_domain_has_two_spellings(oidc_site, provider, listed):
+    site = oidc_site(allowed_domains=listed)
+    for domain in ("straße.test", "XN--strae-oqa.test"):
+        provider.claims = {"email": f"mira@{domain}"}
+        assert sign_in(site, provider).who() == "mira"
+    provider.claims = {"email": "mira@strasse.test"}
+    sign_in(site, provider, 403)
+
+
 def test_both_rules_must_hold(oidc_site, provider, caplog):
     site = oidc_site(allowed_domains="example.org", allowed_groups="night shift\nstaff")
     for claims in [{}, {"groups": ["Staff", "night"]}, {"groups": "staff", "email": "a@b.test"}]:

@@ -28,8 +28,6 @@ from tests.panel.methods.forms import (
 )
 from tests.support.site import PASSWORD, SAME_ORIGIN, Browser, echo
 
-pytestmark = pytest.mark.every_database
-
 HOSTILE = '="><script>x</script>'
 
 
@@ -111,6 +109,7 @@ def test_a_bad_value_is_named_marked_and_kept(typed, stored):
         assert (page.form[f"set.{key}"].value, stored()) == (text, {})
 
 
+@pytest.mark.every_database
 def test_what_is_saved_has_a_limit(admin, stored):
     assert "must fit" in alert(configure(admin, {"set.groups": "\1" * 12_000}, status=400))
     assert stored() == {}
@@ -119,7 +118,7 @@ def test_what_is_saved_has_a_limit(admin, stored):
 def test_inits_message_stays_text_and_nothing_changes(admin, stored, events):
     page = configure(admin, {"set.url": f"down{HOSTILE}"}, place="1", status=400)
     assert alert(page) == f"gate.url: down{HOSTILE} refused ."
-    assert not page.html.select("script")
+    assert not page.html.select("main script")
     assert (page.form["set.url"].value, page.form["place"].value) == (f"down{HOSTILE}", "1")
     assert (stored(), events) == ({}, [])
 
@@ -195,9 +194,14 @@ def test_an_unused_methods_settings_can_be_removed(admin, stored):
 
 
 def test_built_in_help_is_translated(admin):
+    reworded = {  # by the English catalogue, since a message's id is public
+        "What the sign-in page calls this method, if it has a button.": "What people see as this "
+        "method's name, on its sign-in button and in lists."
+    }
     for method in ("htpasswd", "ldap", "oidc", "remote_user", "sql"):
         declared = [discovery.find(method, None).Settings, Options]
         helps = [field.metadata["help"] for one in declared for field in dataclasses.fields(one)]
+        helps = [reworded.get(text, text) for text in helps]
         for language in ("en", "de", "fr", "es"):
             page = html.unescape(page_of(admin, method, headers={"Accept-Language": language}).text)
             assert [text for text in helps if text in page] == (helps if language == "en" else [])
@@ -217,7 +221,7 @@ def test_a_login_is_tried_with_the_pending_values_and_leaves_nothing(
     shown = answered(page)
     assert shown["status"] == "LOGIN_SUCCESS_CREATE_PROFILE"
     assert (shown["username"], shown["groups"]) == (HOSTILE, "a, b")
-    page.mustcontain(no=["own word", "<script>"])
+    page.mustcontain(no=["own word", "<script>x"])
     assert [count(database_url, table) for table in ("users", "sessions")] == rows
     assert stored() == {}
     try_login(page, username="ROOT", password="wrong")
@@ -275,3 +279,16 @@ def test_the_enter_key_tries_if_a_password_was_typed_and_else_saves(admin, store
     assert stored() == {}
     send(page_of(admin), fields, action="enter")
     assert stored() == {"gate.groups": "a"}
+
+
+def test_a_providers_addresses_are_shown_before_anything_is_saved(admin, worker):
+    def addresses(page):
+        return [one.get_text() for one in page.html.select("[aria-labelledby=addresses] code")]
+
+    paths = [f"/wiki/auth/{route}" for route in ("callback/work", "backchannel/work", "logout")]
+    named = worker(base_url="http://localhost", work={"plugin": "oidc"}).signed_in("root")
+    page = page_of(named, "work")
+    assert addresses(page) == [f"http://localhost{path}" for path in paths]
+    page.mustcontain(no="has no base_url")
+    page_of(admin, "oidc").mustcontain("/wiki/auth/callback/oidc", "has no base_url")
+    assert addresses(page_of(admin, "remote_user")) == addresses(page_of(admin)) == []

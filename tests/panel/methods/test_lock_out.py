@@ -2,9 +2,19 @@
 
 import pytest
 
-from tests.core.fakes import attempt
+from tests.core.fakes import attempt, give_factor
 from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import LIST, answered, choose, configure, page_of, try_login
+from tests.panel.methods.forms import (
+    LIST,
+    WORD,
+    answered,
+    choose,
+    configure,
+    page_of,
+    send,
+    try_login,
+)
+from tests.panel.people import submit
 from tests.support.site import PASSWORD
 from tests.support.slapd import STAFF, make_slapd, slapd  # noqa: F401
 
@@ -77,3 +87,65 @@ def test_ldap_is_asked_although_it_trusts_a_young_session(site, admin, slapd):  
     configure(mira, {"set.user_filter": "(uid=noor)"}, method="ldap", status=409)
     configure(mira, {"set.group_map": f"staff = {STAFF}"}, method="ldap", status=409)
     configure(mira, {"set.user_filter": "(uid=*)"}, method="ldap")
+
+
+def cancel(question):
+    return question.form.submit("cancelled", status=200)
+
+
+def test_cancel_brings_the_form_back_with_its_secret_unseen(site, admin, stored):
+    typed = {"set.url": "gate://two", "set.store_password": True, "secret.word": WORD}
+    question = configure(admin, typed, place="alone", status=409)
+    page = cancel(question)
+    form = page.forms[0]
+    assert (form["set.url"].value, form["place"].value) == ("gate://two", "alone")
+    assert form["set.store_password"].checked
+    assert "own word" not in question.text + page.text
+    assert stored() == {}
+    send(page, place="2")
+    assert attempt(site, "noor", WORD) == 200
+
+
+def test_cancel_is_no_confirmation_for_the_next_save(admin):
+    send(cancel(configure(admin, place="alone", status=409)), status=409)
+
+
+def test_cancel_keeps_the_order_and_the_warning_of_someone_elses_change(site, admin, stored):
+    question = choose(admin, 409, db="", gate=1)
+    configure(site.signed_in("root"), place="2")
+    form = cancel(question).form
+    assert (form["place.db"].value, form["place.gate"].value) == ("", "1")
+    form.submit(status=409).mustcontain("Someone else")
+    assert stored() == {"method": "db gate"}
+
+
+def test_cancel_keeps_the_audit_logs_typed_retention(admin, stored):
+    question = submit(admin.get(f"{LIST}/audit"), "retention", 409, days="30")
+    assert cancel(question).html.find(id="days")["value"] == "30"
+    assert stored() == {}
+
+
+def test_a_method_that_knows_the_administrators_name_locks_nobody_out_before_db(site, admin):
+    configure(admin, {"secret.word": PASSWORD}, place="1")
+    assert site.signed_in("root").seen()["method"] == "db"
+    tried = try_login(page_of(admin), username="root", password=PASSWORD)
+    assert "belongs to another account" in tried.html.select_one(".tried").get_text()
+    try_login(page_of(admin), password=PASSWORD).mustcontain(no="belongs to another account")
+
+
+def test_the_question_says_when_no_administrator_would_be_left(site, admin, database_url):
+    everyone = "none of the present administrators"
+    configure(admin, place="1")
+    choose(admin, 409, db="").mustcontain(everyone, "link an administrator")
+    site.users.add("noor", admin=True)
+    site.users.link("noor", "gate")
+    choose(admin, 409, db="").mustcontain(no=everyone)
+    give_factor(database_url, site.users.find("noor"))
+    choose(admin, 409, db="").mustcontain(everyone)
+
+
+def test_dropping_the_method_of_the_only_one_who_can_sign_in_needs_one(site, admin, database_url):
+    configure(admin, place="2")
+    site.users.link(site.users.add("noor", admin=True), "gate")
+    give_factor(database_url, site.users.find("root"))
+    choose(admin, 409, gate="").mustcontain("none of the present administrators")

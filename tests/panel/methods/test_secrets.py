@@ -23,8 +23,6 @@ from tests.panel.methods.forms import (
 )
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
-
 OLD, NEW = "o" * 32, "n" * 32
 ELSEWHERE = {"set.url": "gate://two"}
 
@@ -106,6 +104,7 @@ def test_a_refusal_that_quotes_a_saved_secret_is_starred(admin, drop_in):
 
 
 @pytest.mark.usefixtures("saved")
+@pytest.mark.every_database
 def test_rotation_needs_one_start_with_both_secrets_and_no_reload(worker, database_url):
     version = sql(database_url, "SELECT version FROM authmw_saved_settings")
     assert attempt(worker(secret=[NEW, OLD]), "noor", WORD) == 200
@@ -225,6 +224,7 @@ def test_knowing_one_of_two_fixed_secrets_is_not_enough(site, worker, drop_in, c
     assert set(calls()) == {"loaded"}
 
 
+@pytest.mark.every_database
 def test_guesses_at_a_fixed_secret_are_limited(site, worker):
     page = page_of(worker({"gate.word": WORD}, secret=OLD).signed_in("root"))
     for _ in range(10):

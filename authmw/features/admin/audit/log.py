@@ -1,15 +1,19 @@
 """`/admin/audit`."""
 
-import re
 from datetime import timedelta
+from functools import partial
 
 from authmw.core import retention
 from authmw.core.audit import Audit
 from authmw.core.audit_filter import Filter
 from authmw.core.events import EventKind
+from authmw.core.lineup import Lineup
 from authmw.errors import AccountError
 from authmw.features.admin.audit import query
+from authmw.model import PASSKEY, TOKEN
+from authmw.web.event_details import Details
 from authmw.web.gate import Visit
+from authmw.web.numbers import read_number
 from authmw.web.reply import Refusal, Reply
 
 ROUTE = "/admin/audit"
@@ -17,8 +21,9 @@ PAGE_SIZE = 50
 
 
 class LogPage:
-    def __init__(self, audit: Audit) -> None:
+    def __init__(self, audit: Audit, lineup: Lineup) -> None:
         self._audit = audit
+        self._lineup = lineup
 
     def show(self, visit: Visit) -> Reply:
         self._audit.catch_up()
@@ -28,15 +33,19 @@ class LogPage:
         if visit.sent.text("action") != "retention":
             raise Refusal(400, "BAD_REQUEST")
         typed = visit.sent.text("days").strip()
-        days = int(typed) if re.fullmatch("[0-9]{1,9}", typed) else 0
+        if visit.is_cancelled:
+            return self._page(visit, typed_days=typed)
+        number, before = read_number(typed), self._audit.retention.period()
+        days = int(number) if number and number.is_integer() else 0
         try:
             self._audit.retention.change(days, may_shorten=visit.is_confirmed)
         except retention.WouldDelete:
             warning = visit.words("AUDIT_SHORTEN_WARNING", days=days)
-            return visit.ask_to_confirm(warning, "AUDIT_SHORTEN")
+            return visit.ask_to_confirm(warning, "AUDIT_SHORTEN", keep_form=True)
         except AccountError as error:
             return self._page(visit, visit.explain(error), typed)
-        return visit.done("AUDIT_RETENTION", ROUTE)
+        is_new = timedelta(days=days) != before
+        return visit.done("AUDIT_RETENTION" if is_new else "AUDIT_RETENTION_KEPT", ROUTE)
 
     def _page(self, visit: Visit, error: str = "", typed_days: str | None = None) -> Reply:
         wanted, before = query.filter_of(visit), query.position_of(visit)
@@ -53,6 +62,10 @@ class LogPage:
             400 if error else 200,
             error=error,
             kinds=[kind.value for kind in EventKind],
+            methods=dict.fromkeys(
+                filter(None, [*self._lineup.methods, PASSKEY, TOKEN, wanted.method])
+            ),
+            detail_of=Details(visit.words, partial(visit.responder.method_name, visit.visitor)).of,
             wanted=given,
             rows=rows,
             days=days,

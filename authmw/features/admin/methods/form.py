@@ -9,6 +9,8 @@ from authmw.core.method_settings import Edit, Offer, is_hidden, may_clear
 from authmw.core.vault import Vault
 from authmw.web.gate import Visit
 
+_NEW_VALUE = "new.value"  # no key of a file without `Settings` has a dot
+
 
 @dataclass(frozen=True)
 class Control:
@@ -27,6 +29,8 @@ class Control:
 class Form:
     """A plain setting is the input `set.<key>`. A secret is `secret.<key>`, which is never sent
     back: `carried.<key>` holds it sealed from one try to the next, and `clear.<key>` removes it.
+
+    A file without `Settings` also has `new_key` and `secret.new.value`, which add a setting.
     """
 
     def __init__(self, visit: Visit, offer: Offer, values: Values, vault: Vault) -> None:
@@ -36,15 +40,31 @@ class Form:
         self._visit = visit
         self._vault = vault
         self._own = document.own(values, offer.name)
-        self.edit = self._read() if "revision" in visit.sent.fields else Edit()
+        sent = visit.sent
+        self.new_key = sent.text("new_key").strip().removeprefix(f"{offer.name}.")
+        self._new_value = sent.text(f"secret.{_NEW_VALUE}")
+        # Without a name it is let go, or a value that was typed by mistake could never be removed.
+        if self.new_key and not self._new_value:
+            self._new_value = self._brought_back(_NEW_VALUE) or ""
+        secrets = (name for name in sent.fields if name.startswith(("secret.", "carried.")))
+        keys = [name.partition(".")[2] for name in secrets]
+        if self._new_value:
+            keys.append(self.new_key)
+        self._fields = offer.including(values, keys).fields
+        added = self._take_new_setting()
+        self.edit = self._read(added) if "revision" in sent.fields else Edit()
+
+    @property
+    def has_bad_new_setting(self) -> bool:
+        return bool(self.new_key or self._new_value)
+
+    def carried_new_value(self) -> str:
+        return self._new_value and self._carry(_NEW_VALUE, self._new_value)
 
     def carried(self) -> dict[str, str]:
         """Return the hidden inputs that bring back the secrets which were just typed."""
-        user_id, name = self._visit.user.user_id, self.offer.name
-        return {
-            f"carried.{key}": self._vault.carry(user_id, f"{name}.{key}", secret)
-            for key, secret in self.edit.secrets.items()
-        }
+        secrets = self.edit.secrets
+        return {f"carried.{key}": self._carry(key, secrets[key]) for key in secrets}
 
     def controls(self) -> list[Control]:
         saved, carried = document.opened(self.values, self.offer.name, self._vault), self.carried()
@@ -60,7 +80,7 @@ class Form:
             )
             if is_hidden(one, self._own)
             else Control(one, self._text(one))
-            for one in self.offer.fields
+            for one in self._fields
         ]
 
     def _text(self, one: Field) -> str:
@@ -68,21 +88,33 @@ class Form:
             return one.fixed_text
         return self.edit.texts.get(one.key, self._own.get(one.key, one.default))
 
-    def _read(self) -> Edit:
+    def _take_new_setting(self) -> dict[str, str]:
+        """Move a new name and value to a field of their own, if both will do."""
+        free = [one.key for one in self._fields if not (one.is_declared or one.fixed)]
+        if not (self.new_key in free and self._new_value):
+            return {}
+        added = {self.new_key: self._new_value}
+        self.new_key = self._new_value = ""
+        return added
+
+    def _read(self, added: dict[str, str]) -> Edit:
         sent, texts, secrets, cleared = self._visit.sent, {}, {}, []
-        for one in self.offer.fields:
+        for one in self._fields:
             if not is_hidden(one, self._own):
                 if one.kind is Kind.SWITCH:  # a browser leaves out a box that is not ticked
                     texts[one.key] = "true" if sent.flag(f"set.{one.key}") else "false"
                 elif f"set.{one.key}" in sent.fields:
                     texts[one.key] = sent.text(f"set.{one.key}")
-            elif typed := sent.text(f"secret.{one.key}"):
+            elif typed := added.get(one.key) or sent.text(f"secret.{one.key}"):
                 secrets[one.key] = typed
             elif sent.flag(f"clear.{one.key}"):
                 cleared.append(one.key)
             elif secret := self._brought_back(one.key):
                 secrets[one.key] = secret
         return Edit(texts, secrets, cleared)
+
+    def _carry(self, key: str, secret: str) -> str:
+        return self._vault.carry(self._visit.user.user_id, f"{self.offer.name}.{key}", secret)
 
     def _brought_back(self, key: str) -> str | None:
         token = self._visit.sent.text(f"carried.{key}")

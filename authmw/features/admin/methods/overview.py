@@ -7,7 +7,7 @@ from authmw.core.lineup import Overtaken
 from authmw.core.method_settings import Objection, placed
 from authmw.core.names import is_method_name
 from authmw.errors import ConfigError
-from authmw.features.admin.methods.saving import read_place, require_current, save
+from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
 from authmw.web.gate import Visit
 from authmw.web.reply import Reply
 from authmw.wiring import Core
@@ -21,6 +21,8 @@ class Overview:
         return self._page(visit, 200)
 
     def submit(self, visit: Visit) -> Reply:
+        if visit.is_cancelled:
+            return self.show(visit)
         core, before = self._core, self._core.lineup.saved()
         places = {
             name: place
@@ -50,6 +52,8 @@ class Overview:
     ) -> Reply:
         core, values = self._core, self._core.lineup.saved()
         chosen, in_force = core.loader.chosen(values), core.lineup.methods
+        # Until they have been told of someone else's change, the form keeps the mark it came with.
+        revision = "" if is_overtaken else visit.sent.text("revision")
         rows = []
         for offer in map(core.loader.offer, core.loader.names(values)):
             name = offer.name
@@ -59,7 +63,7 @@ class Overview:
                     "offer": offer,
                     "url": visit.url(f"/admin/methods/{name}") if is_method_name(name) else "",
                     "place": place,
-                    "typed_place": visit.sent.text(f"place.{name}") if error else place,
+                    "typed_place": visit.sent.text(f"place.{name}") if visit.sent.fields else place,
                     "has_saved": bool(document.own(values, name)),
                     "fault": in_force[name].fault if name in in_force else offer.fault,
                     "objection": (objections or {}).get(name, ""),
@@ -70,10 +74,11 @@ class Overview:
             status,
             error=error,
             rows=rows,
+            dropping=losses_by_method(core, visit, chosen),
             is_overtaken=is_overtaken,
             is_fixed=core.lineup.is_fixed,
             ini_file=core.ini_file,
             method_variables=core.environment.behind("method"),
             plugin_dir=core.settings.plugin_dir,
-            revision=core.method_settings.revision(values),
+            revision=revision or core.method_settings.revision(values),
         )

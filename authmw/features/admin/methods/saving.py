@@ -1,7 +1,7 @@
 """What both pages do between a checked form and a saved change."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from authmw.core.document import Values
 from authmw.core.lineup import Overtaken
@@ -23,6 +23,24 @@ def require_current(core: Core, visit: Visit, values: Values, offer: Offer | Non
         raise Overtaken
 
 
+def losses_by_method(core: Core, visit: Visit, chosen: Sequence[str]) -> dict[str, str]:
+    """Say of each method in use what it would cost to take it out of use."""
+    if core.lineup.is_fixed:
+        return {}
+    return {name: losses_without(core, visit, [name], {*chosen} - {name}) for name in chosen}
+
+
+def losses_without(core: Core, visit: Visit, dropped: Sequence[str], kept: Collection[str]) -> str:
+    holders, methods = core.lineup.dropped.holders(dropped, kept), ", ".join(dropped)
+    names = ", ".join(holders.first_names + ["…"] * (holders.people > len(holders.first_names)))
+    counts = {"DROPPING_SIGNS_OUT": holders.people, "DROPPING_REVOKES": holders.tokens}
+    return " ".join(
+        visit.words(message, count=count, method=methods, names=names)
+        for message, count in counts.items()
+        if count
+    )
+
+
 def save(
     core: Core,
     visit: Visit,
@@ -34,8 +52,14 @@ def save(
     """Raises Objection, Overtaken or ConfigError."""
     pending = core.method_settings.vetted(before, after, also_vet)
     chosen = core.loader.chosen(after)
-    danger = core.lockout.danger(visit.user.user_id, visit.session, visit.visitor, chosen, pending)
-    if danger and not visit.is_confirmed:
-        return visit.ask_to_confirm(f"LOCK_OUT_{danger}", "SAVE_ANYWAY", **carried or {})
+    user_id = visit.user.user_id
+    dangers = core.lockout.dangers(user_id, visit.session, visit.visitor, chosen, pending)
+    if dangers and not visit.is_confirmed:
+        question = "\n".join(visit.words(f"LOCK_OUT_{danger}") for danger in dangers)
+        dropped = [name for name in core.loader.chosen(before) if name not in chosen]
+        losses = losses_without(core, visit, dropped, chosen) if dropped else ""
+        return visit.ask_to_confirm(
+            question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
+        )
     core.lineup.save(before, after)
     return visit.done("METHODS_SAVED", "/admin")

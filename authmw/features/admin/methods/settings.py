@@ -7,13 +7,13 @@ from typing import Any
 
 from authmw.core import document
 from authmw.core.lineup import Overtaken
-from authmw.core.method_settings import Objection, SecretsNeeded
+from authmw.core.method_settings import Objection, Offer, SecretsNeeded
 from authmw.core.names import is_method_name
 from authmw.core.throttle import Throttled
 from authmw.errors import ConfigError
 from authmw.features import FOLDERS
 from authmw.features.admin.methods.form import Form
-from authmw.features.admin.methods.saving import read_place, require_current, save
+from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
 from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.web.gate import Visit
 from authmw.web.languages import Languages
@@ -39,10 +39,15 @@ class SettingsPage:
             return self._page(visit, form, 400, error=words("TYPE_SECRETS_AGAIN"))
         if form.expired:
             return self._ask_for(visit, form, "SECRETS_EXPIRED", form.expired)
+        if form.has_bad_new_setting:
+            return self._page(visit, form, 400, error=words("BAD_NEW_SETTING"))
+        if visit.is_cancelled or visit.sent.text("action") == "add":
+            return self._page(visit, form, 200)
         try:
             return self._act(visit, form)
         except SecretsNeeded as needed:
-            message = "SECRETS_WRONG" if needed.were_wrong else "SECRETS_NEEDED"
+            asking = "OTHER_VALUES_NEEDED" if form.offer.takes_any_key else "SECRETS_NEEDED"
+            message = "SECRETS_WRONG" if needed.were_wrong else asking
             return self._ask_for(visit, form, message, needed.keys)
         except Throttled as error:
             message = words("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60))
@@ -111,6 +116,21 @@ class SettingsPage:
     def _revision(self, form: Form) -> str:
         return self._core.method_settings.revision(form.values, form.offer)
 
+    def _addresses(self, visit: Visit, offer: Offer) -> dict[str, str]:
+        """Return what a provider must be told, by message id. Without `base_url`, only paths."""
+        routes = {
+            "callback": f"/callback/{offer.name}",
+            "backchannel": f"/backchannel/{offer.name}",
+        }
+        if "callback" in offer.hooks:
+            routes["logout_redirect"] = "/logout"
+        return {
+            f"ADDRESS_FOR_{hook.upper()}": self._core.context.public_url(visit.visitor, route)
+            or visit.url(route)
+            for hook, route in routes.items()
+            if hook in offer.hooks
+        }
+
     def _page(self, visit: Visit, form: Form, status: int, **more: Any) -> Reply:
         core, offer, sent = self._core, form.offer, visit.sent
         chosen, in_force = core.loader.chosen(form.values), core.lineup.methods.get(offer.name)
@@ -123,10 +143,15 @@ class SettingsPage:
             status,
             offer=offer,
             controls=form.controls(),
+            new_key=form.new_key,
+            carried_new_value=form.carried_new_value(),
+            addresses=self._addresses(visit, offer),
+            has_base_url=bool(core.settings.base_url),
             blamed=re.findall(rf"\b{re.escape(offer.name)}\.(\w+)", more.get("error", "")),
             fault=in_force.fault if in_force else offer.fault,
             others=[name for name in chosen if name != offer.name],
             place=sent.text("place") if "revision" in sent.fields else place,
+            dropping=" ".join(filter(None, losses_by_method(core, visit, chosen).values())),
             may_forget=not place and bool(document.own(form.values, offer.name)),
             revision=revision or self._revision(form),
             current_revision=self._revision(form),

@@ -44,6 +44,10 @@ class GroupList:
             return self.show(visit, 400, visit.explain(error))
 
     def _create(self, visit: Visit, name: str) -> Reply:
+        if visit.is_cancelled:
+            return self.show(visit)
+        if question := shared.ask_if_a_list(self._groups, visit, name, "CREATE_GROUP"):
+            return question
         if not self._groups.create(name):
             return self.show(visit, 400, visit.words("GROUP_EXISTS", name=name))
         return visit.done("GROUP_CREATED", ROUTE)

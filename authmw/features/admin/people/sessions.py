@@ -1,6 +1,7 @@
 """`/admin/sessions`."""
 
 from authmw.core.devices import device_id
+from authmw.core.losses import Loss
 from authmw.core.roster import Roster
 from authmw.features.admin.people import shared
 from authmw.web.forms import read_id
@@ -14,6 +15,7 @@ ROUTE = "/admin/sessions"
 class SessionList:
     def __init__(self, core: Core, roster: Roster) -> None:
         self._revocation = core.revocation
+        self._losses = core.losses
         self._roster = roster
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
@@ -36,7 +38,8 @@ class SessionList:
 
     def _end_all(self, visit: Visit) -> Reply:
         if not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_END_EVERYONE", "END_EVERYONE")
+            losses = self._losses.warning(visit.words, Loss.EVERYTHING, None)
+            return visit.ask_to_confirm("CONFIRM_END_EVERYONE", "END_EVERYONE", losses)
         self._revocation.revoke_all()
         return shared.signed_out(visit)
 
@@ -46,7 +49,7 @@ class SessionList:
         is_this_device = session is not None and device_id(session) == device_id(visit.session)
         if is_this_device and not visit.is_confirmed:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
-        if not self._revocation.revoke(session_id):
+        if not (session and self._revocation.revoke(session_id)):
             return self.show(visit, 404, visit.words("SESSION_IS_GONE"))
         if is_this_device:
             return shared.signed_out(visit)

@@ -3,6 +3,7 @@
 import logging
 from typing import Any
 
+from authmw.core.groups import Groups
 from authmw.core.roster import Listing
 from authmw.errors import Unavailable
 from authmw.model import MAX_NAME_LENGTH
@@ -41,6 +42,13 @@ def invited(core: Core, visit: Visit, account: Account) -> bool:
         log.error("An invitation was not sent. %s", error)
         return False
     return True
+
+
+def ask_if_a_list(groups: Groups, visit: Visit, name: str, button: str) -> Reply | None:
+    """A comma may be part of a group's name, so the administrator is asked and not refused."""
+    if visit.is_confirmed or not groups.is_likely_a_list(name):
+        return None
+    return visit.ask_to_confirm(visit.words("CONFIRM_ONE_GROUP", name=name), button, keep_form=True)
 
 
 def signed_out(visit: Visit) -> Reply:

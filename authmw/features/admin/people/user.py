@@ -6,12 +6,14 @@ from functools import partial
 from authmw.core import administrators, names
 from authmw.core.accounts import account_by_id, granting_methods
 from authmw.core.devices import device_id
+from authmw.core.losses import Loss
 from authmw.core.method import guessed_name
 from authmw.core.ownership import outside_owner
 from authmw.core.roster import Roster
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
-from authmw.model import USER_FOUNDER, USER_NORMAL, User
+from authmw.features.admin.people.linking import Linking
+from authmw.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.records import Account
 from authmw.web.forms import read_id
 from authmw.web.gate import Visit
@@ -26,10 +28,11 @@ class UserPage:
         self._context = core.context
         self._users = core.users
         self._roster = roster
+        self._linking = Linking(core, self.show)
         self._actions: dict[str, Callable[[Visit, Account], Reply]] = {
-            "activate": partial(self._simply, core.users.activate, "USER_ACTIVATED"),
-            "promote": partial(self._simply, core.users.promote, "PROMOTED"),
-            "unlock": partial(self._simply, core.users.unlock, "UNLOCKED"),
+            "activate": partial(self._simply, core.users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
+            "promote": partial(self._simply, core.users.promote, "PROMOTED", "WAS_PROMOTED"),
+            "unlock": partial(self._simply, core.users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
             "deactivate": self._deactivate,
             "delete": self._delete,
             "demote": self._demote,
@@ -41,6 +44,7 @@ class UserPage:
             "clear_factors": self._clear_factors,
             "revoke_token": self._revoke_token,
             "invite": self._invite,
+            "link": self._linking.submit,
         }
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
@@ -56,6 +60,7 @@ class UserPage:
             is_local=not outside_owner(account, methods),
             admin_group=self._core.settings.admin_group,
             memberships={name: granting_methods(account, name, methods) for name in person.groups},
+            group_sizes=self._core.groups.sizes(person.groups),
             group_names=self._roster.group_names(shared.SUGGESTED_GROUPS),
             typed_group=visit.sent.text("group") if visit.sent.text("action") == "join" else "",
             devices=self._core.devices.of_user(account.user_id),
@@ -66,6 +71,9 @@ class UserPage:
             min_length=self._core.settings.password_min_length,
             factors=self._core.factors.of_user(account.user_id),
             tokens=[token for _, token in self._core.tokens.live(account.user_id)],
+            link=self._linking.form(visit, account),
+            db_is_used=LOCAL_METHOD in methods,
+            losses=self._losses(visit, Loss.NEW_PASSWORD, account),
             may_invite=self._core.reset.may_invite(account),
         )
 
@@ -76,26 +84,39 @@ class UserPage:
         try:
             return act(visit, account)
         except AccountError as error:
-            return self.show(visit, 400, visit.explain(error))
+            return self.show(visit, 400, _explained(visit, error))
 
     def _simply(
-        self, change: Callable[[User], None], notice: str, visit: Visit, account: Account
+        self,
+        change: Callable[[User], None],
+        notice: str,
+        unchanged: str,
+        visit: Visit,
+        account: Account,
     ) -> Reply:
-        change(self._row(account))
-        return _done(visit, notice, account)
+        """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
+        changed = self._context.has_effect(change, self._row(account))
+        return _done(visit, notice if changed else unchanged, account)
 
     def _deactivate(self, visit: Visit, account: Account) -> Reply:
+        losses = self._losses(visit, Loss.EVERYTHING, account)
         if _is_own(visit, account) and not self._may_step_down(visit):
-            return visit.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE")
-        reply = self._simply(self._users.deactivate, "USER_DEACTIVATED", visit, account)
+            return visit.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE", losses)
+        if losses and not visit.is_confirmed:
+            question = visit.words("CONFIRM_DEACTIVATE", name=account.username)
+            return visit.ask_to_confirm(question, "DEACTIVATE", losses)
+        reply = self._simply(
+            self._users.deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", visit, account
+        )
         return shared.signed_out(visit) if _is_own(visit, account) else reply
 
     def _delete(self, visit: Visit, account: Account) -> Reply:
+        losses = self._losses(visit, Loss.DELETION, account)
         if _is_own(visit, account) and not self._may_step_down(visit):
-            return visit.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER")
+            return visit.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER", losses)
         if not visit.is_confirmed:
             question = visit.words("CONFIRM_DELETE_USER", name=account.username)
-            return visit.ask_to_confirm(question, "DELETE_USER")
+            return visit.ask_to_confirm(question, "DELETE_USER", losses)
         self._users.delete(self._row(account))
         if _is_own(visit, account):
             return shared.signed_out(visit)
@@ -108,9 +129,16 @@ class UserPage:
 
     def _join(self, visit: Visit, account: Account) -> Reply:
         group = visit.sent.text("group")
+        if visit.is_cancelled:
+            return self.show(visit)
+        if question := shared.ask_if_a_list(self._core.groups, visit, group, "JOIN"):
+            return question
         # A slip in the name makes a new group, which should not pass unseen.
         notice = "JOINED" if self._core.groups.exists(group) else "JOINED_NEW_GROUP"
-        return self._simply(partial(self._users.add_to_group, group=group), notice, visit, account)
+        if names.group_name(group) in self._row(account).groups:
+            notice = "JOINED_BY_HAND_TOO"
+        join = partial(self._users.add_to_group, group=group)
+        return self._simply(join, notice, "WAS_IN_GROUP", visit, account)
 
     def _leave(self, visit: Visit, account: Account) -> Reply:
         group = names.group_name(visit.sent.text("group"))
@@ -131,20 +159,31 @@ class UserPage:
         is_this_one = _is_own(visit, account) and chosen == device_id(visit.session)
         if is_this_one and not visit.is_confirmed:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
-        self._core.devices.end(account.user_id, chosen)
-        return shared.signed_out(visit) if is_this_one else _done(visit, "DEVICE_ENDED", account)
+        notice = (
+            "DEVICE_ENDED" if self._core.devices.end(account.user_id, chosen) else "NO_SUCH_DEVICE"
+        )
+        return shared.signed_out(visit) if is_this_one else _done(visit, notice, account)
 
     def _end_devices(self, visit: Visit, account: Account) -> Reply:
+        losses = self._losses(visit, Loss.EVERYTHING, account)
         if _is_own(visit, account) and not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES")
-        reply = self._simply(self._users.end_sessions, "DEVICES_ENDED", visit, account)
-        return shared.signed_out(visit) if _is_own(visit, account) else reply
+            return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES", losses)
+        if losses and not visit.is_confirmed:
+            question = visit.words("CONFIRM_END_DEVICES", name=account.username)
+            return visit.ask_to_confirm(question, "END_DEVICES", losses)
+        notice = "DEVICES_ENDED" if self._core.devices.of_user(account.user_id) else "NO_DEVICES"
+        self._users.end_sessions(self._row(account))
+        return (
+            shared.signed_out(visit) if _is_own(visit, account) else _done(visit, notice, account)
+        )
 
     def _clear_factors(self, visit: Visit, account: Account) -> Reply:
         if not visit.is_confirmed:
             question = visit.words("CONFIRM_CLEAR_FACTORS", name=account.username)
-            return visit.ask_to_confirm(question, "CLEAR_FACTORS")
-        reply = self._simply(self._users.clear_factors, "FACTORS_CLEARED", visit, account)
+            losses = self._losses(visit, Loss.EVERYTHING, account)
+            return visit.ask_to_confirm(question, "CLEAR_FACTORS", losses)
+        self._users.clear_factors(self._row(account))
+        reply = _done(visit, "FACTORS_CLEARED", account)
         return shared.signed_out(visit) if _is_own(visit, account) else reply
 
     def _revoke_token(self, visit: Visit, account: Account) -> Reply:
@@ -165,8 +204,11 @@ class UserPage:
         steps_down = _is_own(visit, after) and not administrators.is_active(self._context, after)
         if steps_down and not self._may_step_down(visit):
             return visit.ask_to_confirm("CONFIRM_STEP_DOWN", button)
-        reply = self._simply(change, notice, visit, after)
-        return visit.done("STEPPED_DOWN", "/account") if steps_down else reply
+        change(self._row(after))
+        return visit.done("STEPPED_DOWN", "/account") if steps_down else _done(visit, notice, after)
+
+    def _losses(self, visit: Visit, at_stake: Loss, account: Account) -> str:
+        return self._core.losses.warning(visit.words, at_stake, account.user_id)
 
     def _may_step_down(self, visit: Visit) -> bool:
         """Raise AccountError for the last one, who is then not asked to confirm in vain."""
@@ -182,6 +224,16 @@ class UserPage:
 
     def _row(self, account: Account) -> User:
         return account.as_user(self._core.settings.admin_group)
+
+
+def _explained(visit: Visit, error: AccountError) -> str:
+    """The command line shows the same refusals, but with the methods' internal names."""
+    plain = {
+        key: visit.responder.method_name(visit.visitor, str(value))
+        for key, value in error.values.items()
+        if key in ("method", "local")
+    }
+    return visit.words(error.template, **error.values | plain)
 
 
 def _is_own(visit: Visit, account: Account) -> bool:

@@ -1,8 +1,12 @@
 """`/admin/users`, and the pages that add a user and clear throttling."""
 
+from collections.abc import Callable
+from functools import partial
+
 from authmw.core.accounts import require_account
 from authmw.core.post import deliverable
 from authmw.core.roster import Roster, Status
+from authmw.core.users import unlock_address
 from authmw.errors import AccountError
 from authmw.features.admin.people import shared
 from authmw.model import LOCAL_METHOD
@@ -66,7 +70,11 @@ class NewUser:
             return self.show(visit, 400, visit.words("TOO_MANY_GROUPS", limit=MAX_GROUPS_AT_ONCE))
         username, email, admin = sent.text("username"), sent.text("email"), sent.flag("admin")
         try:
-            email = deliverable(email) if invites else email
+            # Refused, since a question on another page would lose the passwords just the same.
+            if listed := next(filter(self._core.groups.is_likely_a_list, groups), None):
+                raise AccountError("GROUPS_IN_ONE_LINE", name=listed.strip())
+            makes_group = not all(map(self._core.groups.exists, groups))
+            email = deliverable(email) if invites or email.strip() else ""
             user = self._core.users.add(
                 username, visit.new_password() or None, email, groups, admin
             )
@@ -74,13 +82,20 @@ class NewUser:
             is_sent = invites and shared.invited(self._core, visit, account)
         except AccountError as error:
             return self.show(visit, 400, visit.explain(error))
-        notice = "ADDED_AND_INVITED" if is_sent else "ADDED_NOT_INVITED"
-        return visit.done(notice if invites else "USER_ADDED", f"/admin/users/{user.user_id}")
+        notice = "USER_ADDED"
+        if invites:
+            notice = "ADDED_AND_INVITED" if is_sent else "ADDED_NOT_INVITED"
+        if makes_group:  # perhaps by a slip in its name
+            notice += "_NEW_GROUP"
+        return visit.done(notice, f"/admin/users/{user.user_id}")
 
 
 class Unlocking:
     def __init__(self, core: Core) -> None:
-        self._clear = {"name": core.users.unlock, "address": core.throttle.clear_address}
+        self._clear: dict[str, Callable[[str], bool]] = {
+            "name": lambda name: core.context.has_effect(core.users.unlock, name),
+            "address": partial(unlock_address, core.throttle),
+        }
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
         typed = {name: visit.sent.text(name) for name in self._clear}
@@ -91,7 +106,7 @@ class Unlocking:
         if action not in self._clear:
             raise Refusal(400, "BAD_REQUEST")
         try:
-            self._clear[action](visit.sent.text(action))
+            had_any = self._clear[action](visit.sent.text(action))
         except AccountError as error:
             return self.show(visit, 400, visit.explain(error))
-        return visit.done("UNLOCKED", "/admin/users/unlock")
+        return visit.done("UNLOCKED" if had_any else "NOTHING_TO_UNLOCK", "/admin/users/unlock")

@@ -13,12 +13,30 @@
     btoa(String.fromCharCode(...new Uint8Array(buffer)))
       .replace(/\+/g, "-").replace(/\//g, "_").replace(/=/g, "");
 
-  const publicKey = JSON.parse(form.dataset.passkey);
-  publicKey.challenge = bytes(publicKey.challenge);
-  if (publicKey.user) publicKey.user.id = bytes(publicKey.user.id);
-  for (const known of publicKey.excludeCredentials || publicKey.allowCredentials || []) {
-    known.id = bytes(known.id);
-  }
+  const optionsIn = (source) => {
+    const options = JSON.parse(source.dataset.passkey);
+    options.challenge = bytes(options.challenge);
+    if (options.user) options.user.id = bytes(options.user.id);
+    for (const known of options.excludeCredentials || options.allowCredentials || []) {
+      known.id = bytes(known.id);
+    }
+    return options;
+  };
+  const publicKey = optionsIn(form);
+
+  // An authenticator replaces its passkey for an account unless the options exclude that one.
+  // So they are fetched anew, in case a passkey was added after this page was opened.
+  const create = async () => {
+    const answer = await fetch(location.href, { redirect: "manual" });
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    const current = page.querySelector("form[data-passkey]");
+    const options = current && optionsIn(current);
+    if (options?.user?.name === publicKey.user.name) {
+      send(await navigator.credentials.create({ publicKey: options }));
+    } else {
+      form.submit(); // with no credential: the server keeps the name, and says what is wrong
+    }
+  };
 
   const send = ({ id, rawId, type, response }) => {
     const fields = { transports: response.getTransports?.() };
@@ -29,7 +47,7 @@
     if (form.elements.remember) {
       form.elements.remember.value = document.querySelector("[type=checkbox][name=remember]:checked") ? "on" : "";
     }
-    form.submit();
+    form.requestSubmit();
   };
 
   // A browser runs one request at a time, so the button must first end the one for autofill.
@@ -42,11 +60,13 @@
   };
 
   form.addEventListener("submit", async (event) => {
+    // Once there is an answer, any press sends that one, and makes no second passkey.
+    if (form.elements.credential.value) return;
     event.preventDefault();
     autofill?.abort();
     trouble.hidden = button.disabled = true;
     try {
-      send(await navigator.credentials[publicKey.user ? "create" : "get"]({ publicKey }));
+      await (publicKey.user ? create() : navigator.credentials.get({ publicKey }).then(send));
     } catch (error) {
       trouble.textContent = trouble.dataset[error.name.toLowerCase()] || trouble.dataset.trouble;
       trouble.hidden = false;

@@ -1,0 +1,21 @@
+"""Telling the operator what a command destroys besides sessions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from authmw.cli.terminal import complain, english
+from authmw.core.losses import Loss
+from authmw.wiring import Core
+
+
+@contextmanager
+def noting_losses(
+    core: Core, at_stake: Loss, user_id: int | None, *, will_ask: bool = False
+) -> Iterator[None]:
+    """Say it before a prompt, where there is one. Otherwise wait, in case the change is refused."""
+    warning = core.losses.warning(english(core.settings), at_stake, user_id)
+    if warning and will_ask:
+        complain(warning)
+    yield
+    if warning and not will_ask:
+        complain(warning)

@@ -1,0 +1,112 @@
+"""Letting one request act on a form, and keeping its reply for others that bring the same form.
+
+Each page has one row, for the last form that was sent from it. The reply is encrypted under the
+form, which is not stored, so the database and the site's secret together cannot read it.
+"""
+
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic, sleep
+from typing import TYPE_CHECKING
+
+from authmw.core.context import Context
+from authmw.core.janitor import Janitor
+from authmw.core.signing import digest
+from authmw.core.vault import fernet_for
+from authmw.errors import AuthError
+from authmw.store import submissions
+from authmw.store.database import Conflict
+from authmw.store.submissions import Row
+
+if TYPE_CHECKING:
+    from cryptography.fernet import MultiFernet
+
+CLAIM_SECONDS = 90  # after that, the process that had the form is taken to have died
+WAIT_SECONDS = 20
+MAX_WAITERS = 4  # each holds a worker or a thread
+MAX_REPLY_BYTES = 48_000  # compressed. Encrypted, that is within MySQL's TEXT
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class Form:
+    page: str  # its address and `csrf_token`
+    fields: str
+
+    @property
+    def row_key(self) -> str:
+        return digest(self.page)
+
+    @property
+    def cipher(self) -> "MultiFernet":
+        return fernet_for("form-reply", [self.page + self.fields])
+
+
+class InProgress(AuthError):
+    """Another request has the form, and has not finished."""
+
+
+class Submissions:
+    def __init__(self, context: Context, janitor: Janitor) -> None:
+        self._context = context
+        self._database = context.database
+        self._janitor = janitor
+
+    def claim(self, form: Form) -> Row | None:
+        """Return None if this request is to act on the form, or else what the first one left.
+
+        Raises InProgress or Unavailable.
+        """
+        form_hash, deadline, is_waiting = form.row_key, monotonic() + WAIT_SECONDS, False
+        while monotonic() < deadline:
+            with self._database.reading() as connection:
+                row = submissions.find(connection, form_hash)
+            if row is None:
+                with suppress(Conflict):
+                    with self._database.transaction() as connection:
+                        expires_at = self._context.now() + CLAIM_SECONDS
+                        submissions.insert(connection, form_hash, expires_at)
+                    return None
+            elif row.expires_at <= self._context.now():
+                self.forget(form, row)
+            elif row.sealed_reply is not None:
+                return row
+            elif is_waiting:
+                sleep(_POLL_SECONDS)
+            else:
+                with self._database.transaction() as connection:
+                    is_waiting = submissions.add_waiter(connection, form_hash, MAX_WAITERS)
+                    if not is_waiting and submissions.find(connection, form_hash) == row:
+                        break
+        raise InProgress
+
+    def reply_in(self, form: Form, row: Row) -> str | None:
+        """Return None if it is another form's, and "" if it was too large to keep."""
+        from cryptography.fernet import InvalidToken
+
+        try:
+            packed = form.cipher.decrypt(row.sealed_reply or "")
+        except InvalidToken:
+            return None
+        return zlib.decompress(packed).decode() if packed else ""
+
+    def finish(self, form: Form, reply: str, seconds: float) -> None:
+        """Keep the reply, and let the form not act again for this long."""
+        packed = zlib.compress(reply.encode())
+        packed = packed if len(packed) <= MAX_REPLY_BYTES else b""
+        row = Row(form.cipher.encrypt(packed).decode(), self._context.now() + seconds)
+        with self._database.transaction() as connection:
+            submissions.finish(connection, form.row_key, row)
+        self._janitor.sweep()
+
+    def release(self, form: Form, *, unless_awaited: bool = False) -> bool:
+        """Let a claimed form be sent again. Return whether it was released."""
+        unchanged = {"waiters": 0} if unless_awaited else {}
+        with self._database.transaction() as connection:
+            return submissions.delete(connection, form.row_key, **unchanged)
+
+    def forget(self, form: Form, row: Row) -> None:
+        """Let the form act again, unless another request has claimed it since the row was read."""
+        with self._database.transaction() as connection:
+            submissions.delete(connection, form.row_key, expires_at=row.expires_at)

@@ -1,0 +1,140 @@
+"""The control on a user's page that links the account to another sign-in method."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from authmw.core import administrators, names
+from authmw.core.losses import Loss
+from authmw.core.method import Method
+from authmw.core.ownership import after_hand_over
+from authmw.core.throttle import Throttled
+from authmw.errors import AccountError
+from authmw.features.admin.people import shared
+from authmw.model import LOCAL_METHOD
+from authmw.records import Account
+from authmw.store import users
+from authmw.web.gate import Visit
+from authmw.web.reply import Reply
+from authmw.wiring import Core
+
+_CARRIED = "carried.link"
+
+
+class Linking:
+    def __init__(self, core: Core, show: Callable[[Visit], Reply]) -> None:
+        self._core = core
+        self._show = show
+
+    def form(self, visit: Visit, account: Account) -> dict[str, Any]:
+        """Return what admin_link.html shows."""
+        methods, sent = self._core.lineup.methods, visit.sent
+        return {
+            # An outside owner is offered too, since the person's id there may have changed.
+            "methods": [name for name in methods if not name == account.method == LOCAL_METHOD],
+            "method": sent.text("method"),
+            "external_id": sent.text("external_id"),
+            "carried": self._carried(visit),
+        }
+
+    def submit(self, visit: Visit, account: Account) -> Reply:
+        """Raises AccountError."""
+        core, is_own = self._core, account.user_id == visit.user.user_id
+        if visit.is_cancelled:
+            return self._show(visit)
+        if visit.has_lost_secrets:
+            raise AccountError("TYPE_SECRETS_AGAIN")
+        method = core.lineup.methods.get(visit.sent.text("method"))
+        if method is None:
+            raise AccountError("LINK_CHOOSE_METHOD")
+        external_id = _typed_id(visit, method)
+        after = after_hand_over(account, method.name)
+        if is_own:
+            external_id = self._keep_a_way_in(visit, after, method, external_id)
+        if not visit.is_confirmed:
+            question = self._question(visit, account, after, external_id)
+            losses = core.losses.warning(visit.words, Loss.NEW_PASSWORD, account.user_id)
+            carried = {_CARRIED: self._carried(visit)}
+            return visit.ask_to_confirm(question, "LINK", losses, keep_form=True, **carried)
+        changed = core.context.has_effect(
+            core.users.link, account.as_user(core.settings.admin_group), method.name, external_id
+        )
+        if is_own:
+            return shared.signed_out(visit)
+        return visit.done("LINKED" if changed else "WAS_LINKED", f"/admin/users/{account.user_id}")
+
+    def _keep_a_way_in(
+        self, visit: Visit, after: Account, method: Method, external_id: str | None
+    ) -> str | None:
+        """The last administrator must show that the method lets them in. Return their id there."""
+        context, methods = self._core.context, self._core.lineup.methods
+        password = self._password(visit)
+        can_be_tried = method.takes_password and method.name != LOCAL_METHOD
+        if can_be_tried and password:
+            external_id = self._proven_id(visit, method, password, external_id)
+        is_proven = (
+            bool(can_be_tried and password) or method.name == visit.session.method == LOCAL_METHOD
+        )
+        if not administrators.is_active(context, after) or not (is_proven or can_be_tried):
+            administrators.require_another(context, methods, after.user_id)
+        elif not (is_proven or administrators.another_can_sign_in(context, methods, after.user_id)):
+            raise AccountError("LINK_NEEDS_PASSWORD", method=method.name)
+        return external_id
+
+    def _proven_id(self, visit: Visit, method: Method, password: str, typed_id: str | None) -> str:
+        try:
+            tried = self._core.tryout.login(method, visit.user.username, password, visit.visitor)
+        except Throttled as error:
+            raise AccountError("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60)) from None
+        # A method that answers with a user_id has not said whom it would know after the link.
+        if tried.profile is None or tried.user_id is not None:
+            raise AccountError("LINK_NOT_ACCEPTED", method=method.name)
+        proven = tried.profile.external_id or names.canonical(tried.profile.username)
+        if typed_id not in (None, proven):
+            raise AccountError("LINK_OTHER_ID", method=method.name, id=proven)
+        return proven
+
+    def _question(self, visit: Visit, before: Account, after: Account, known_as: str | None) -> str:
+        if after.method == LOCAL_METHOD:
+            with self._core.database.reading() as connection:
+                has_password = users.password_hash(connection, before.user_id)
+            outcome = "LINK_TO_PASSWORD" if has_password else "LINK_TO_NO_PASSWORD"
+        else:
+            outcome = "LINK_BY_ID" if known_as else "LINK_BY_NAME"
+        lost = sorted(dict(before.memberships).keys() - dict(after.memberships).keys())
+        applies = {
+            outcome: True,
+            "LINK_ADMINISTRATOR": after.as_user(self._core.settings.admin_group).is_admin,
+            "LINK_SELF_REGISTERED": before.self_registered,
+            "LINK_LOSES_GROUPS": bool(lost),
+            "LINK_SIGNS_YOU_OUT"
+            if before.user_id == visit.user.user_id
+            else "LINK_SIGNS_OUT": True,
+        }
+        method = visit.responder.method_name(visit.visitor, after.method)
+        values = {"name": before.username, "method": method, "id": known_as}
+        sentences = (message for message in applies if applies[message])
+        return " ".join(visit.words(one, **values, groups=", ".join(lost)) for one in sentences)
+
+    def _password(self, visit: Visit) -> str:
+        token, key = visit.sent.text(_CARRIED), _vault_key(visit)
+        carried = token and self._core.vault.carried(visit.user.user_id, key, token)
+        return visit.sent.text("link_password") or carried or ""
+
+    def _carried(self, visit: Visit) -> str:
+        password = self._password(visit)
+        return password and self._core.vault.carry(visit.user.user_id, _vault_key(visit), password)
+
+
+def _vault_key(visit: Visit) -> str:
+    """A password that was typed for one method is never sent to another."""
+    return f"link to {visit.sent.text('method')}"
+
+
+def _typed_id(visit: Visit, method: Method) -> str | None:
+    typed = visit.sent.text("external_id").strip()
+    if typed and method.name == LOCAL_METHOD:
+        raise AccountError("LINK_TAKES_NO_ID")
+    if not (typed or method.links_by_name):
+        raise AccountError("LINK_NEEDS_ID", method=method.name)
+    return names.external_id(typed) if typed else None

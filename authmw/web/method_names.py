@@ -1,0 +1,13 @@
+"""What a sign-in method is called on pages for people, who need not know `db` or `oidc`."""
+
+from authmw.core.lineup import Methods
+from authmw.web.languages import Words
+
+
+def method_name(methods: Methods, words: Words, name: str) -> str:
+    """Return its label, or else the message `METHOD_NAME_<name>`, or else its name."""
+    label = methods[name].options.label if name in methods else ""
+    if label and label != name:
+        return label
+    message = f"METHOD_NAME_{name}"
+    return words(message) if message in words else name

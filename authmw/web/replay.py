@@ -1,0 +1,175 @@
+"""A form that is sent twice acts once, and the second request gets the first one's reply.
+
+After a double click the browser has dropped the first reply, with the new session's cookie or the
+recovery codes that were in it. So a refusal would not do.
+"""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from http import HTTPStatus
+from time import monotonic
+from typing import Any
+
+from authmw.core.identify import Identifier
+from authmw.core.signing import new_token
+from authmw.core.submissions import Form, InProgress, Submissions
+from authmw.core.tickets import Purpose, Tickets
+from authmw.core.visitor import Visitor
+from authmw.errors import Unavailable
+from authmw.web.cookies import Jar
+from authmw.web.forgery import CsrfToken
+from authmw.web.reply import Reply
+from authmw.web.responder import Responder
+from authmw.web.router import Handler
+
+log = logging.getLogger("authmw")
+
+LOST_REPLY_SECONDS = 60
+REPLY_SECONDS = 15 * 60
+RELOAD_SECONDS = 86400  # a reply that is a page stays in its tab, where a reload sends the form
+FAILURE_SECONDS = 2
+MAX_FORMS_A_MINUTE = 600  # in each process: from all guests together, and from each session
+
+# "lastform" changes with each later form, which may have revoked what a stored page shows.
+_STATE = ("session", "step", "lastform")
+
+
+@dataclass(frozen=True, repr=False)
+class _Record:
+    reply: dict[str, Any]
+    cookies: dict[str, str]
+    time: float
+    before: list[list[str]]  # the browser's cookies in _STATE, and its form token
+    after: list[list[str]]  # those in _STATE, once it has the reply
+
+    @property
+    def is_page(self) -> bool:
+        return bool(self.reply["status"] == HTTPStatus.OK)
+
+
+class Replay:
+    def __init__(
+        self,
+        responder: Responder,
+        submissions: Submissions,
+        identifier: Identifier,
+        tickets: Tickets,
+    ) -> None:
+        self._responder = responder
+        self._clock = responder.settings.clock
+        self._submissions = submissions
+        self._identifier = identifier
+        self._tickets = tickets
+        self._minute, self._counts = 0, Counter[str]()
+
+    def once(self, handler: Handler) -> Handler:
+        """Wrap the handler of a POST."""
+        return partial(self._serve, handler)
+
+    def _serve(self, handler: Handler, visitor: Visitor, jar: Jar) -> Reply:
+        sent, _ = self._responder.forgery.read(visitor, jar)
+        if sent.is_json or not sent.text("csrf_token") or self._is_flooded(jar):
+            return handler(visitor, jar)
+        page = json.dumps([self._responder.urls.current(visitor), sent.text("csrf_token")])
+        form = Form(page, json.dumps(sent.fields, sort_keys=True))
+        try:
+            if earlier := self._earlier_reply(form, visitor, jar):
+                return earlier
+        except InProgress:
+            return self._already_sent(visitor, "FORM_IN_PROGRESS")
+        except Unavailable:  # each page has its own answer to that, and signing out must work
+            return handler(visitor, jar)
+        try:
+            reply = handler(visitor, jar)
+        except BaseException:
+            with _logging_outage():
+                self._submissions.release(form)
+            raise
+        with _logging_outage():
+            self._keep(form, CsrfToken.of(sent), reply, jar)
+        return reply
+
+    def _earlier_reply(self, form: Form, visitor: Visitor, jar: Jar) -> Reply | None:
+        """Return None once this request has claimed the form."""
+        while row := self._submissions.claim(form):
+            text = self._submissions.reply_in(form, row)
+            record = _Record(**json.loads(text)) if text else None
+            if record and self._may_repeat(record, visitor, jar):
+                jar.outgoing.update(record.cookies)
+                reply = Reply(**record.reply)
+                return replace(reply, headers=[(name, value) for name, value in reply.headers])
+            if text == "" or (record and record.is_page):
+                return self._already_sent(visitor, "FORM_ALREADY_SENT")
+            # The fields differ, or the browser has moved on, as by signing out.
+            self._submissions.forget(form, row)
+        return None
+
+    def _may_repeat(self, record: _Record, visitor: Visitor, jar: Jar) -> bool:
+        """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
+        age, held = self._clock.time() - record.time, _tokens(jar)
+        was_lost = held == record.before and age < LOST_REPLY_SECONDS
+        if not (was_lost or (held[:-1] == record.after and age <= REPLY_SECONDS)):
+            return False
+        session_tokens, step_tokens, _ = record.after
+        if "step" in record.cookies and step_tokens:
+            return self._tickets.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
+        may_hold_secrets = "session" in record.cookies or record.is_page
+        if session_tokens and may_hold_secrets:
+            return self._identifier.resume(session_tokens, visitor, jar) is not None
+        return True
+
+    def _keep(self, form: Form, token: CsrfToken, reply: Reply, jar: Jar) -> None:
+        is_done = reply.status < HTTPStatus.BAD_REQUEST
+        if reply.status == HTTPStatus.OK or (is_done and jar.tokens_after_reply("lastform")):
+            jar.set_note("lastform", new_token())
+        # An application's form has no id, so sending it again may be meant. It cannot be meant
+        # with the cookies from before a sign-in or sign-out.
+        is_unique = token.form_id or "session" in jar.outgoing or "step" in jar.outgoing
+        if is_unique and is_done:
+            seconds = RELOAD_SECONDS if reply.status == HTTPStatus.OK else LOST_REPLY_SECONDS
+        elif self._submissions.release(form, unless_awaited=True):
+            return  # a reload is then a new try, as it must be after an outage or a rate limit
+        else:
+            seconds = FAILURE_SECONDS
+        after = list(map(jar.tokens_after_reply, _STATE))
+        record = _Record(asdict(reply), jar.outgoing, self._clock.time(), _tokens(jar), after)
+        self._submissions.finish(form, json.dumps(asdict(record)), seconds)
+
+    def _is_flooded(self, jar: Jar) -> bool:
+        """Anyone can send the sign-in form, and a flood of those must not become one of writes."""
+        minute = int(monotonic() // 60)
+        if minute != self._minute:
+            self._minute, self._counts = minute, Counter()
+        sender = min(jar.session_tokens() + jar.step_tokens(), default="")
+        self._counts[sender] += 1
+        return self._counts[sender] > MAX_FORMS_A_MINUTE
+
+    def _already_sent(self, visitor: Visitor, message: str) -> Reply:
+        return stale_form(self._responder, visitor, 409, "HEADING_ALREADY_SENT", message)
+
+
+def stale_form(
+    responder: Responder, visitor: Visitor, status: int, heading: str, message: str
+) -> Reply:
+    """Say why a form was not acted on, and lead to its page as that is now."""
+    back_url = responder.urls.safe_next(visitor, responder.urls.current(visitor))
+    values = {"heading": heading, "message": message, "back_url": back_url}
+    return responder.page(visitor, status, "notice.html", **values)
+
+
+def _tokens(jar: Jar) -> list[list[str]]:
+    return [jar.tokens(purpose) for purpose in (*_STATE, "form")]
+
+
+@contextmanager
+def _logging_outage() -> Iterator[None]:
+    """The form has acted, so its reply must go out."""
+    try:
+        yield
+    except Unavailable as error:
+        log.warning("The outcome of a form was not stored. %s", error)

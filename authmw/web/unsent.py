@@ -1,0 +1,55 @@
+"""Keeping a form in an encrypted cookie while its user signs in again, to bring it back after.
+
+Several tabs may wait at once, so the cookie holds a form for each page, newest first.
+"""
+
+import json
+from collections.abc import Mapping
+
+from authmw.core.signing import digest
+from authmw.core.vault import Vault
+from authmw.core.visitor import Visitor
+from authmw.web.cookies import Jar
+
+KEPT_SECONDS = 86400
+MAX_LENGTH = 1500  # of one form, as JSON. Encrypted, that is within MAX_COOKIE_BYTES
+MAX_COOKIE_BYTES = 2400
+_COOKIE = "unsent"
+
+
+class UnsentForms:
+    def __init__(self, vault: Vault) -> None:
+        self._vault = vault
+
+    def keep(self, visitor: Visitor, jar: Jar, user_id: int, fields: Mapping[str, str]) -> None:
+        """Of a form that is too large, only the fact is kept that it was not acted on."""
+        text = json.dumps(fields)
+        text = text if len(json.dumps(text)) <= MAX_LENGTH else "{}"
+        others = [one for one, opened in self._held(visitor, jar, user_id).items() if not opened]
+        kept = [self._vault.carry(user_id, _key(visitor), text), *others]
+        while len(kept) > 1 and len(":".join(kept)) > MAX_COOKIE_BYTES:
+            kept.pop()
+        jar.set_note(_COOKIE, ":".join(kept))
+
+    def take(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str] | None:
+        """Return the fields that this user sent to this page, once."""
+        held = self._held(visitor, jar, user_id)
+        if not (text := next(filter(None, held.values()), None)):
+            return None
+        jar.set_note(_COOKIE, ":".join(one for one, opened in held.items() if not opened))
+        return dict(json.loads(text))
+
+    def _held(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str | None]:
+        """Map each sealed form to its text, if it is this user's form for this page."""
+        return {
+            one: self._vault.carried(user_id, _key(visitor), one, KEPT_SECONDS)
+            for one in filter(None, jar.note(_COOKIE).split(":"))
+        }
+
+
+def discard_unsent_forms(jar: Jar) -> None:
+    jar.set_note(_COOKIE, "")
+
+
+def _key(visitor: Visitor) -> str:
+    return f"unsent form {digest(ascii(visitor.path))}"

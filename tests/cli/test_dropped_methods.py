@@ -1,0 +1,189 @@
+"""A method that is taken out of use loses its sessions, and a fault signs nobody out."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.core.fakes import count, give_factor, sql
+from tests.panel.methods.forms import LIST, choose, page_of
+from tests.support.site import PASSWORD
+
+AT_FOO = "known to foo"
+
+
+@pytest.fixture
+def start(make_site, plugin, tmp_path):
+    """Start a process of the site, with these settings."""
+    plugin()
+    shared = {"plugin_dir": tmp_path / "plugins", "features": "tokens totp"}
+    return lambda **more: make_site(shared, **more)
+
+
+@pytest.fixture
+def site(start, authmw, ini, plugin):
+    """A site that follows the saved choice, which is `db foo`."""
+    site = start()
+    site.users.add("root", PASSWORD, admin=True)
+    authmw(*ini(plugin()), "method", "set", "db", "foo")
+    return site
+
+
+class Noor:
+    """Holds a session, a remember-me key and an API token, all by foo's word."""
+
+    def __init__(self, site, cli):
+        browser = site.signed_in("noor", AT_FOO, remember=True)
+        token = cli("token", "add", "noor", "--name", "script").stdout.strip()
+        self.held = [{"Cookie": browser.cookie(one)} for one in ("", "remember")]
+        self.held.append({"Authorization": f"Bearer {token}"})
+
+    def works(self, site, which=slice(None)):
+        replies = [
+            site.browser().get("/wiki/", headers=one, status="*") for one in self.held[which]
+        ]
+        return [reply.status_int == 200 and bool(reply.json["user"]) for reply in replies]
+
+    def is_signed_in(self, site):
+        return all(self.works(site, slice(1)))
+
+
+ALL, NONE = [True] * 3, [False] * 3
+
+
+@pytest.fixture
+def noor(site, cli):
+    return Noor(site, cli)
+
+
+@pytest.mark.every_database
+def test_the_panel_says_who_will_be_signed_out_and_ends_it_all(site, noor, database_url):
+    admin, heard = site.signed_in("root"), []
+    site.auth.add_listener(heard.append)
+    warning = "Taking foo out of use signs out 1 person: noor.", "revokes 1 API token."
+    for page in (admin.get(LIST), page_of(admin, "foo")):
+        page.mustcontain(*warning)
+    choose(admin, 409, db="").mustcontain("signs out 1 person: root.", no="noor")
+    choose(admin, foo="")
+    assert [count(database_url, table) for table in ("sessions", "keys", "tokens")] == [1, 0, 0]
+    [event] = [one for one in heard if one.kind == "sessions_revoked"]
+    assert (event.method, event.actor) == ("foo", "root")
+    admin.get(f"{LIST}/audit").mustcontain("was taken out of use. Sessions ended: 1.")
+    choose(admin, foo=2)
+    assert (noor.works(site), admin.who()) == (NONE, "root")
+
+
+def test_a_pending_second_step_ends_too(site, database_url):
+    site.signed_in("noor", AT_FOO).sign_out()
+    give_factor(database_url, site.users.find("noor"))
+    waiting, admin = site.signed_in("noor", AT_FOO), site.signed_in("root")
+    waiting.get("/wiki/auth/mfa", status=200)
+    choose(admin, foo="")
+    choose(admin, foo=2)
+    assert count(database_url, "tickets") == 0
+
+
+def test_a_passkeys_session_ends_with_the_method_of_its_account(site, noor, database_url):
+    admin = site.signed_in("root")
+    sql(database_url, "UPDATE authmw_sessions SET method = 'passkey' WHERE method = 'foo'")
+    sql(database_url, "UPDATE authmw_sessions SET key_id = NULL")
+    choose(admin, foo="")
+    assert (count(database_url, "sessions"), admin.who()) == (1, "root")
+
+
+def test_a_token_stays_if_db_takes_over_its_account(site, cli):
+    site.users.link(site.users.add("noor", PASSWORD), "foo")
+    noor, admin = Noor(site, cli), site.signed_in("root")
+    admin.get(LIST).mustcontain(no="revokes")
+    choose(admin, foo="")
+    assert noor.works(site) == [False, False, True]
+
+
+@pytest.mark.parametrize("command", [("set", "db"), ("reset",)])
+def test_a_command_with_the_sites_settings_ends_them_at_once(
+    noor, authmw, ini, plugin, database_url, command
+):
+    authmw(*ini(plugin()), "method", *command)
+    assert [count(database_url, table) for table in ("sessions", "keys", "tokens")] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("first", range(3))
+def test_after_a_command_without_them_the_site_ends_them(site, noor, cli, first):
+    cli("method", "reset")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AUTHMW_PLUGIN_DIR", "plugins")
+        cli("method", "set", "db", "foo")
+    assert noor.works(site, slice(first, first + 1)) == [False]
+
+
+def test_a_saved_choice_that_the_site_does_not_follow_signs_nobody_out(start, noor, cli):
+    fixed = start(method="db foo")
+    cli("method", "reset")
+    assert noor.is_signed_in(fixed)
+    assert noor.works(start(method="db foo")) == ALL
+
+
+@pytest.mark.every_database
+def test_a_restart_without_the_method_ends_them(start, noor):
+    start(method="db")
+    assert noor.works(start(method="db foo")) == NONE
+
+
+def test_so_it_does_if_a_command_puts_the_method_back(start, noor, authmw, ini, plugin):
+    start(method="db")
+    authmw(*ini(plugin()), "method", "set", "foo", "db")
+    assert noor.works(start()) == NONE
+
+
+def test_so_does_a_rolling_restart(start, site, noor, clock):
+    old, new = start(method="db foo"), start(method="db")
+    assert noor.is_signed_in(old)
+    clock.advance(minutes=5)
+    assert new.browser().who() is None  # a guest's request is enough
+    assert noor.works(start(method="db foo")) == NONE
+
+
+@pytest.mark.parametrize(("serves", "expected"), [(True, NONE), (False, ALL)])
+def test_without_a_method_setting_only_a_process_that_serves_ends_them(
+    start, cli, clock, serves, expected
+):
+    noor, lacking = Noor(start(method="db foo"), cli), start()
+    clock.advance(minutes=5)
+    lacking.users.end_sessions(lacking.users.add("other"))
+    if serves:
+        lacking.browser().who()
+    assert noor.works(start(method="db foo")) == expected
+
+
+def test_an_old_worker_that_lacks_a_new_method_signs_nobody_out(start, site, cli):
+    old, new = start(method="db"), start(method="db foo")
+    noor = Noor(new, cli)
+    assert noor.works(old) == NONE
+    respawned = start(method="db")
+    assert noor.is_signed_in(new)
+    assert noor.works(respawned) == NONE
+    assert noor.works(start(method="db foo")) == ALL
+
+
+def test_nor_does_a_script_with_other_settings_beside_the_site(start, site, noor):
+    start(method="db")
+    site.signed_in("root")
+    assert noor.works(start()) == ALL
+
+
+def test_nor_does_another_site_on_the_database(start, noor):
+    start(method="db", cookie_name="other")
+    assert noor.works(start()) == ALL
+
+
+def test_nor_does_a_command_that_loads_an_application(start, noor, authmw, database_url):
+    source = f"app = authmw.AuthMiddleware(None, method='db', database_url={database_url!r})"
+    Path("lacking_foo.py").write_text(f"import authmw\n{source}")
+    authmw("--app", "lacking_foo:app", "user", "list")
+    assert noor.works(start()) == ALL
+
+
+def test_nor_does_a_plugin_that_fails_to_load(start, noor, plugin):
+    Path("plugins/auth_foo.py").write_text("raise OSError")
+    assert noor.works(start()) == NONE
+    plugin()
+    assert noor.works(start()) == ALL
