@@ -52,11 +52,11 @@ class AuthMiddleware:
         self._core = core = Core(flatten(settings or {}, more))
         pages, languages = Pages(core.settings, FOLDERS), Languages(core.settings, FOLDERS)
         core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
-        core.lineup.serve()
         try:
             core.start()
             secrets = core.vault.site_secrets = site_secrets(core.context)
             core.method_settings.renew_secrets()
+            core.lineup.before_serving()
             Seeds(core.context, core.vault).renew()
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
@@ -90,13 +90,15 @@ class AuthMiddleware:
         self._core.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        if self._core.lineup.note_times:
-            self._core.lineup.note_if_due()
         visitor = Visitor(environ, self._proxies)
+        self._core.lineup.before_request(visitor.script_name)
         jar = Jar(self._cookies, visitor)
         app_cookies = self._app_cookies(visitor, jar) if self._app_cookies else None
         if self._router.owns(visitor.path):
-            return self._router.answer(visitor, jar)(environ, start_response)
+            reply = self._router.answer(visitor, jar)
+            if jar.has_new_session:
+                self._core.lineup.dropped.save_mount()
+            return reply(environ, start_response)
         need = self._core.rules.need(visitor.path)
         try:
             identity = NOBODY if need.bypass else self._identify(visitor, jar)

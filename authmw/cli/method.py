@@ -1,18 +1,20 @@
 """`authmw method`."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 import click
 
 from authmw.cli.target import Target, pass_target, require_schema
-from authmw.cli.terminal import complain, is_interactive, json_option, listing, say
+from authmw.cli.terminal import complain, english, is_interactive, json_option, listing, say
 from authmw.core import document
 from authmw.core.fields import Field, Kind
 from authmw.core.method_settings import Edit, is_hidden, may_clear
 from authmw.core.secret import existing_secrets
 from authmw.errors import ConfigError, suggestion
 from authmw.model import LOCAL_METHOD
+from authmw.store.saved import Corrupt
 from authmw.wiring import Core
 
 _COLUMNS = {"name": "NAME", "order": "ORDER", "source": "SOURCE", "problem": "PROBLEM"}
@@ -55,9 +57,9 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     """
     chosen = " ".join(names).replace(",", " ").split()
     core = target.open(create=True)
-    core.lineup.choose(chosen)
-    say(f"Saved the choice of methods: {' '.join(chosen)}")
-    _end_dropped(target, core)
+    with _ending_dropped(target, core):
+        core.lineup.choose(chosen)
+        say(f"Saved the choice of methods: {' '.join(chosen)}")
     _say_what_overrides(target, core.lineup.is_fixed)
 
 
@@ -107,9 +109,9 @@ def reset(target: Target) -> None:
     """
     core = target.open_for_repair()
     require_schema(core)
-    found = "Forgot the" if core.lineup.reset() else "There is no saved"
-    say(f"{found} choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
-    _end_dropped(target, core)
+    with _ending_dropped(target, core):
+        found = "Forgot the" if core.lineup.reset() else "There is no saved"
+        say(f"{found} choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
     _say_what_overrides(target, core.lineup.is_fixed)
 
 
@@ -162,8 +164,17 @@ def _read_secret(core: Core, key: str) -> str:
     return secret
 
 
-def _end_dropped(target: Target, core: Core) -> None:
-    """Without the site's settings, there is no telling whether it follows the saved choice."""
+@contextmanager
+def _ending_dropped(target: Target, core: Core) -> Iterator[None]:
+    """Say what a new choice of methods costs, and end it if the site is known to follow it."""
+    before: Sequence[str] = ()
+    with suppress(Corrupt):  # which `reset` is there to mend
+        before = core.loader.chosen(core.lineup.saved())
+    yield
+    after = core.loader.chosen(core.lineup.saved())
+    dropped = [name for name in before if name not in after]
+    if dropped and (warning := core.lineup.dropped.warning(english(core.settings), dropped, after)):
+        complain(warning)
     if target.has_settings and not core.problems:
         core.lineup.end_dropped()
 

@@ -7,22 +7,27 @@ site gets the method back, the method was out of use, and its sessions end befor
 
 A change of the saved choice leaves a note too, which any site that follows that choice acts on
 at once.
+
+Without `base_url`, two sites may differ only in the path at which they are mounted, and only a
+request shows that. So sites that set `method` save their path, up to two of them. While there is
+just one, a process that has had no request yet is taken to be that site.
 """
 
 import json
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
 from authmw.core.context import Context
 from authmw.core.document import Values
 from authmw.core.events import EventKind
+from authmw.core.losses import Translate
 from authmw.core.signing import digest
 from authmw.errors import Unavailable
 from authmw.store import dependents, saved
 from authmw.store.database import Connection
-from authmw.store.dependents import Holders
 
 log = logging.getLogger("authmw")
 
@@ -32,7 +37,9 @@ IN_COMMAND = ContextVar("in_command", default=False)
 NAMES_SHOWN = 10
 
 _PREFIX = "dropped:"
+_SITE_PREFIX = "site:"
 _BY_CHOICE = "choice"
+_UNSERVED = "unserved"  # the value of a note whose process has had no request, and may be a script
 
 Ended = dict[str, list[int]]  # by method: how many sessions, keys and API tokens
 
@@ -51,13 +58,35 @@ class Dropped:
         self._context = context
         settings = context.settings
         naming = [settings.base_url, settings.site_name, settings.cookie_name, settings.prefix]
-        self._site = digest(json.dumps(naming))[:16]
+        self._site = self._naming = digest(json.dumps(naming))[:16]
         self._follows_choice = not settings.method
+        self._goes_by_mount = not settings.base_url
+        self._should_save_mount = self._goes_by_mount and not self._follows_choice
 
-    def holders(self, dropped: Collection[str], kept: Collection[str]) -> Holders:
-        """Return who would lose something if these methods were taken out of use."""
+    def set_mount(self, script_name: str) -> None:
+        if self._goes_by_mount:
+            self._site = self._naming + digest(ascii(script_name.strip("/")))[:8]
+
+    def save_mount(self) -> None:
+        if not self._should_save_mount:
+            return
+        self._should_save_mount = False
+        with _logging_outage(), self._context.database.transaction() as connection:
+            values = saved.lock(connection)[1]
+            if self._site not in (sites := self._sites_in(values)) and len(sites) < 2:
+                saved.rewrite(connection, values | {_SITE_PREFIX + self._site: ""})
+
+    def warning(self, words: Translate, dropped: Sequence[str], kept: Collection[str]) -> str:
+        """Say who would lose something if these methods were taken out of use."""
         with self._context.database.reading() as connection:
-            return dependents.holders(connection, dropped, kept, self._context.now(), NAMES_SHOWN)
+            found = dependents.holders(connection, dropped, kept, self._context.now(), NAMES_SHOWN)
+        names = ", ".join(found.first_names + ["…"] * (found.people > len(found.first_names)))
+        counts = {"DROPPING_SIGNS_OUT": found.people, "DROPPING_REVOKES": found.tokens}
+        return " ".join(
+            words(message, count=count, method=", ".join(dropped), names=names)
+            for message, count in counts.items()
+            if count
+        )
 
     def is_noted(self, values: Values, method: str) -> bool:
         return _Note(self._site, method).key in values
@@ -75,15 +104,27 @@ class Dropped:
         with self._context.database.reading() as connection:
             return dependents.other_methods(connection, in_use, self._context.now())
 
-    def note_missing(self, in_use: Collection[str]) -> None:
-        try:
-            if notes := {_Note(self._site, method).key: "" for method in self.missing(in_use)}:
-                with self._context.database.transaction() as connection:
-                    values = saved.lock(connection)[1]
-                    if notes.keys() - values.keys():
-                        saved.write(connection, values | notes)
-        except Unavailable as error:
-            log.warning("The sessions of methods that are out of use were not noted. %s", error)
+    def note_missing(self, in_use: Collection[str]) -> bool:
+        """Leave a running site's notes. Return whether to look again later."""
+        with _logging_outage():
+            if not (methods := self.missing(in_use)):
+                return False
+            self.save_mount()
+            with self._context.database.transaction() as connection:
+                values = saved.lock(connection)[1]
+                notes = {_Note(self._site, method).key: "" for method in methods}
+                if values != values | notes:
+                    saved.write(connection, values | notes)
+        return True
+
+    def note_before_serving(self, methods: Collection[str]) -> None:
+        """Leave notes at start-up, if it is clear which site this is."""
+        with _logging_outage(), self._context.database.transaction() as connection:
+            values = saved.lock(connection)[1]
+            sites = self._sites_in(values) if self._goes_by_mount else [self._site]
+            notes = {_Note(site, one).key: _UNSERVED for site in sites for one in methods}
+            if len(sites) == 1 and notes.keys() - values.keys():
+                saved.write(connection, notes | values)
 
     def settle(
         self, values: Values, in_use: Collection[str], so_far: Collection[str]
@@ -93,7 +134,10 @@ class Dropped:
         `in_use` follows from `values`, and `so_far` is what this process has been running.
         """
         notes = _notes_in(values)
-        ending = [one for one in notes if self._was_dropped(one, in_use, so_far)]
+        # A second site that has shown itself since may be the one that left an _UNSERVED note.
+        is_shared = len(self._sites_in(values)) > 1
+        credible = [one for one in notes if not (is_shared and values[one.key] == _UNSERVED)]
+        ending = [one for one in credible if self._was_dropped(one, in_use, so_far)]
         disproved = [one for one in notes if one.method in in_use and one not in ending]
         return self._end(values, in_use, ending, disproved) if ending or disproved else None
 
@@ -107,6 +151,10 @@ class Dropped:
             counts = f"sessions: {sessions}, remember-me keys: {keys}, API tokens: {tokens}"
             detail = f"method taken out of use, {counts}"
             self._context.report(EventKind.SESSIONS_REVOKED, method=method, detail=detail)
+
+    def _sites_in(self, values: Values) -> list[str]:
+        start = _SITE_PREFIX + self._naming
+        return [key.removeprefix(_SITE_PREFIX) for key in values if key.startswith(start)]
 
     def _was_dropped(self, note: _Note, in_use: Collection[str], so_far: Collection[str]) -> bool:
         if note.author == _BY_CHOICE:
@@ -123,9 +171,26 @@ class Dropped:
                 return {}  # another process has been quicker
             saved.write(connection, {key: values[key] for key in values if key not in gone})
             kept = {*in_use} - methods
-            return {method: dependents.delete(connection, method, kept, now) for method in methods}
+            # Signing in again does not bring a token back, so a doubtful note leaves tokens alone.
+            certain = {one.method for one in ending if values[one.key] != _UNSERVED}
+            return {
+                one: dependents.delete(connection, one, kept, now, with_tokens=one in certain)
+                for one in methods
+            }
+
+
+def has_notes(values: Values) -> bool:
+    return bool(_notes_in(values))
 
 
 def _notes_in(values: Values) -> list[_Note]:
     parts = (key.removeprefix(_PREFIX).partition(":") for key in values if key.startswith(_PREFIX))
     return [_Note(author, method) for author, _, method in parts if method]
+
+
+@contextmanager
+def _logging_outage() -> Iterator[None]:
+    try:
+        yield
+    except Unavailable as error:
+        log.warning("Which methods this site uses was not noted. %s", error)

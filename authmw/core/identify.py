@@ -17,7 +17,7 @@ from authmw.core.remember import Keys, Reused
 from authmw.core.sessions import Inactive, SecondStepDue, Sessions
 from authmw.core.visitor import Credentials, KeyIssue, Visitor
 from authmw.core.vouching import Vouching
-from authmw.model import LOGIN_ERROR_ACTIVE, PASSKEY
+from authmw.model import LOGIN_ERROR_ACTIVE
 from authmw.records import Account, Key, Origin, Proof, Session
 
 
@@ -174,18 +174,11 @@ class Identifier:
         self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
     ) -> Account | None:
         """Return the account, refreshed, if the session or key stands. Otherwise end it."""
-        if method is None and self._may_be_in_use_elsewhere(account, record):
-            return None
         found = self._vouching.standing(account, record, method, visitor)
         if isinstance(found, str):
             self._end(account, record, found, visitor)
             return None
         return found
-
-    def _may_be_in_use_elsewhere(self, account: Account, record: Session | Key) -> bool:
-        """Another site, or a newer worker of this one, may have the method that this one lacks."""
-        name = account.method if record.method == PASSKEY else record.method
-        return not (name in self._lineup.methods or self._lineup.is_dropped(name))
 
     def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
         """End the browser's keys to an account. A session opened by autologin is tied to none."""

@@ -3,14 +3,15 @@
 import logging
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 from authmw.core import document
 from authmw.core.context import Context
 from authmw.core.document import CHOICE, Values
-from authmw.core.dropped import IN_COMMAND, Dropped, Ended
+from authmw.core.dropped import IN_COMMAND, Dropped, Ended, has_notes
 from authmw.core.events import EventKind
 from authmw.core.method import Method
 from authmw.errors import ConfigError, Unavailable
@@ -22,8 +23,8 @@ from authmw.store.database import Connection
 log = logging.getLogger("authmw")
 
 POLL_SECONDS = 2.0
-# By then a rolling restart's old workers, which remove the notes of `Dropped`, have stopped.
-NOTE_AGAIN_SECONDS = 5 * 60
+# A rolling restart's old workers remove the notes of `Dropped`, so those are left again and again.
+MAX_SECONDS_BETWEEN_NOTES = 5 * 60
 
 R = TypeVar("R")
 
@@ -57,12 +58,25 @@ class Lineup:
         self.is_fixed = bool(context.settings.method)
         self.methods: Methods = {}
         self.dropped = Dropped(context)
-        self._is_serving = False
-        self.note_times: Sequence[float] = ()  # when to note the methods that this process lacks
+        self._served: Collection[str] | None = None  # None until the first request
+        self._noting_since = self._note_at = math.inf
 
-    def serve(self) -> None:
-        """Say, before the first use, that these are a running site's methods."""
-        self._is_serving = not IN_COMMAND.get()
+    def before_serving(self) -> None:
+        """Call it once the methods are loaded, in a process that is about to serve a site."""
+        if not IN_COMMAND.get() and (missing := self.dropped.missing(self.methods)):
+            self._start_noting()
+            if self.is_fixed:  # it has named its methods, which a script seldom does
+                self.dropped.note_before_serving(missing)
+
+    def before_request(self, script_name: str) -> None:
+        """Act on the notes at the first request, and leave new ones while a method is missing."""
+        if self._served is None:
+            self._start_serving(script_name)
+        if self._note_at < math.inf and (now := self._clock.time()) >= self._note_at:
+            age = now - self._noting_since  # the gaps grow with it
+            self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
+            if not self.dropped.note_missing(self.methods) and age >= MAX_SECONDS_BETWEEN_NOTES:
+                self._note_at = math.inf
 
     def look_up(
         self, find: Callable[[], tuple[Account, R, int] | None]
@@ -74,16 +88,6 @@ class Lineup:
             if version == self._version:  # otherwise it may just have ended with its method
                 return account, record, methods
         return None
-
-    def is_dropped(self, name: str) -> bool:
-        """Tell whether this site has noted a method as missing, and no process has objected."""
-        return self.dropped.is_noted(self._values, name)
-
-    def note_if_due(self) -> None:
-        """Call it for each request. A script that only uses `users` must leave no note."""
-        if (times := self.note_times) and self._clock.time() >= times[0]:
-            self.note_times = times[1:]
-            self.dropped.note_missing(self.methods)
 
     def at(self, version: int) -> Methods:
         """Return the methods, given the version that the database has just reported."""
@@ -188,26 +192,40 @@ class Lineup:
     def _reload(self) -> None:
         ended: Ended = {}
         with self._lock:
-            so_far = self.methods
+            so_far = self._served
             while True:
                 with self._context.database.reading() as connection:
                     version, values = saved.read(connection)
                 # Before any thread sees the new methods, which would honour the old sessions.
                 in_use = self._chosen(values)
-                settled = self.dropped.settle(values, in_use, so_far) if self._is_serving else None
+                settled = None if so_far is None else self.dropped.settle(values, in_use, so_far)
                 if settled is None:
                     break
                 ended |= settled
             self._take(values)
             self._version = version
+            if so_far is not None:
+                self._served = in_use
+                # After a change, a sign-in that was under way may yet store its session.
+                if {*so_far} - {*in_use}:
+                    self._start_noting()
         self.dropped.report(ended)  # outside the lock, since a listener may call `users`
-        # After a change, a sign-in that was under way may yet store its session.
-        has_shrunk = bool(so_far.keys() - in_use)
-        if self._is_serving and (has_shrunk or (not so_far and self.dropped.missing(in_use))):
-            now = self._clock.time()
-            self.note_times = (now, now + NOTE_AGAIN_SECONDS)
-            if self.is_fixed:  # it has named its methods, which a script seldom does
-                self.note_if_due()
+
+    def _start_serving(self, script_name: str) -> None:
+        with self._lock:
+            if self._served is not None:
+                return
+            self.dropped.set_mount(script_name)
+            if has_notes(self._values):
+                self._version = None  # so that no session is honoured before a reload
+            is_noted = partial(self.dropped.is_noted, self._values)
+            self._served = [name for name in self.methods if not is_noted(name)]
+        if self._version is None:
+            with suppress(Unavailable):  # public pages do not need the database
+                self._reload()
+
+    def _start_noting(self) -> None:
+        self._noting_since = self._note_at = self._clock.time()
 
     def _take(self, values: Values) -> None:
         methods = self._load(values)

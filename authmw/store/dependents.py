@@ -52,16 +52,18 @@ def holders(
     return Holders(first_names=list(first), people=count(people), tokens=count(ids(tokens)))
 
 
-def delete(connection: Connection, method: str, kept: Collection[str], now: float) -> list[int]:
+def delete(
+    connection: Connection, method: str, kept: Collection[str], now: float, *, with_tokens: bool
+) -> list[int]:
     """Return how many sessions, keys and API tokens there were."""
     for token_hash, opened_by in _second_steps(connection, now).items():
         if opened_by == method:
             connection.execute(tickets.delete().where(tickets.c.token_hash == token_hash))
     counts = []
-    for table in (sessions, keys, tokens):
+    for table in (sessions, keys, tokens) if with_tokens else (sessions, keys):
         conditions = (_resting_on(table, [method], kept), table.c.expires_at > now)
         counts.append(connection.execute(table.delete().where(*conditions)).rowcount)
-    return counts
+    return counts if with_tokens else [*counts, 0]
 
 
 def _resting_on(table: sa.Table, dropped: Collection[str], kept: Collection[str]) -> Condition:

@@ -70,6 +70,10 @@ class Jar:
     def has_new_key(self) -> bool:
         return "remember" in self.outgoing
 
+    @property
+    def has_new_session(self) -> bool:
+        return "session" in self.outgoing and bool(self.tokens_after_reply("session"))
+
     def session_tokens(self) -> list[str]:
         return self.tokens("session")
 

@@ -47,7 +47,7 @@ class Noor:
         return all(self.works(site, slice(1)))
 
 
-ALL, NONE = [True] * 3, [False] * 3
+ALL, NONE, TOKEN_ONLY = [True] * 3, [False] * 3, [False, False, True]
 
 
 @pytest.fixture
@@ -95,14 +95,15 @@ def test_a_token_stays_if_db_takes_over_its_account(site, cli):
     noor, admin = Noor(site, cli), site.signed_in("root")
     admin.get(LIST).mustcontain(no="revokes")
     choose(admin, foo="")
-    assert noor.works(site) == [False, False, True]
+    assert noor.works(site) == TOKEN_ONLY
 
 
 @pytest.mark.parametrize("command", [("set", "db"), ("reset",)])
 def test_a_command_with_the_sites_settings_ends_them_at_once(
     noor, authmw, ini, plugin, database_url, command
 ):
-    authmw(*ini(plugin()), "method", *command)
+    said = authmw(*ini(plugin()), "method", *command).stderr
+    assert "signs out 1 person: noor. Taking foo out of use revokes 1 API token." in said
     assert [count(database_url, table) for table in ("sessions", "keys", "tokens")] == [0, 0, 0]
 
 
@@ -124,22 +125,41 @@ def test_a_saved_choice_that_the_site_does_not_follow_signs_nobody_out(start, no
 
 @pytest.mark.every_database
 def test_a_restart_without_the_method_ends_them(start, noor):
-    start(method="db")
+    start(method="db").browser().who()  # a guest's request is enough
     assert noor.works(start(method="db foo")) == NONE
 
 
+@pytest.mark.parametrize("more", [{}, {"base_url": "http://localhost/wiki"}])
+def test_a_process_that_had_no_request_may_be_a_script_so_tokens_stay(start, cli, more):
+    noor = Noor(start(method="db foo", **more), cli)
+    start(method="db", **more)
+    assert noor.works(start(method="db foo", **more)) == TOKEN_ONLY
+
+
 def test_so_it_does_if_a_command_puts_the_method_back(start, noor, authmw, ini, plugin):
-    start(method="db")
+    start(method="db").browser().who()
     authmw(*ini(plugin()), "method", "set", "foo", "db")
     assert noor.works(start()) == NONE
 
 
-def test_so_does_a_rolling_restart(start, site, noor, clock):
+@pytest.mark.parametrize(("overlap", "then"), [(0, 2), (30, 30), (1200, 300)])
+def test_so_does_a_rolling_restart_however_long_it_takes(start, noor, clock, overlap, then):
+    old, new = start(method="db foo"), start(method="db")
+    new.browser().who()
+    clock.advance(overlap)
+    new.browser().who()
+    assert noor.is_signed_in(old)
+    clock.advance(then)
+    new.browser().who()
+    assert noor.works(start(method="db foo")) == NONE
+
+
+def test_a_cookie_that_was_refused_meanwhile_stays_dead(start, noor):
     old, new = start(method="db foo"), start(method="db")
     assert noor.is_signed_in(old)
-    clock.advance(minutes=5)
-    assert new.browser().who() is None  # a guest's request is enough
-    assert noor.works(start(method="db foo")) == NONE
+    assert not noor.is_signed_in(new)
+    old.signed_in("root")
+    assert noor.works(start(method="db foo")) == TOKEN_ONLY
 
 
 @pytest.mark.parametrize(("serves", "expected"), [(True, NONE), (False, ALL)])
@@ -154,13 +174,12 @@ def test_without_a_method_setting_only_a_process_that_serves_ends_them(
     assert noor.works(start(method="db foo")) == expected
 
 
-def test_an_old_worker_that_lacks_a_new_method_signs_nobody_out(start, site, cli):
+def test_an_old_worker_that_lacks_a_new_method_ends_no_session_that_it_is_not_shown(start, cli):
     old, new = start(method="db"), start(method="db foo")
     noor = Noor(new, cli)
-    assert noor.works(old) == NONE
-    respawned = start(method="db")
+    old.browser().who()
+    start(method="db").browser().who()
     assert noor.is_signed_in(new)
-    assert noor.works(respawned) == NONE
     assert noor.works(start(method="db foo")) == ALL
 
 
@@ -173,6 +192,18 @@ def test_nor_does_a_script_with_other_settings_beside_the_site(start, site, noor
 def test_nor_does_another_site_on_the_database(start, noor):
     start(method="db", cookie_name="other")
     assert noor.works(start()) == ALL
+
+
+@pytest.mark.parametrize("shop_first", [True, False])
+def test_nor_does_a_site_that_differs_only_in_where_it_is_mounted(start, cli, shop_first):
+    noor = Noor(start(method="db foo"), cli)
+    start(method="db").browser(mount="/shop").who()
+    for _ in range(2):
+        shop, wiki = start(method="db"), start(method="db foo")
+        if shop_first:
+            shop.browser(mount="/shop").who()
+        assert noor.is_signed_in(wiki)
+    assert noor.works(wiki) == ALL
 
 
 def test_nor_does_a_command_that_loads_an_application(start, noor, authmw, database_url):

@@ -227,7 +227,7 @@ def test_where_code_sets_method_nothing_is_editable_and_nothing_saved_applies(
     fields = {"action": "save", "revision": page.form["revision"].value, "set.groups": "a"}
     page = fixed.post(page.request.path, {**fields, "place": "2"}, SAME_ORIGIN, status=400)
     assert "change it there" in alert(page)
-    assert stored() == before
+    assert {key: text for key, text in stored().items() if not key.startswith("site:")} == before
     assert "Restart" not in listed(fixed)["gate"]
     drop_in("gate", GATE + "\n")
     assert "Restart the site" in listed(fixed)["gate"]

@@ -27,18 +27,10 @@ def losses_by_method(core: Core, visit: Visit, chosen: Sequence[str]) -> dict[st
     """Say of each method in use what it would cost to take it out of use."""
     if core.lineup.is_fixed:
         return {}
-    return {name: losses_without(core, visit, [name], {*chosen} - {name}) for name in chosen}
-
-
-def losses_without(core: Core, visit: Visit, dropped: Sequence[str], kept: Collection[str]) -> str:
-    holders, methods = core.lineup.dropped.holders(dropped, kept), ", ".join(dropped)
-    names = ", ".join(holders.first_names + ["…"] * (holders.people > len(holders.first_names)))
-    counts = {"DROPPING_SIGNS_OUT": holders.people, "DROPPING_REVOKES": holders.tokens}
-    return " ".join(
-        visit.words(message, count=count, method=methods, names=names)
-        for message, count in counts.items()
-        if count
-    )
+    return {
+        name: core.lineup.dropped.warning(visit.words, [name], {*chosen} - {name})
+        for name in chosen
+    }
 
 
 def save(
@@ -57,7 +49,7 @@ def save(
     if dangers and not visit.is_confirmed:
         question = "\n".join(visit.words(f"LOCK_OUT_{danger}") for danger in dangers)
         dropped = [name for name in core.loader.chosen(before) if name not in chosen]
-        losses = losses_without(core, visit, dropped, chosen) if dropped else ""
+        losses = core.lineup.dropped.warning(visit.words, dropped, chosen) if dropped else ""
         return visit.ask_to_confirm(
             question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
         )
