@@ -29,6 +29,11 @@ class Keys:
     def find(self, issue: KeyIssue) -> tuple[Account, Key, int] | None:
         return self._lookup(digest(issue.token))
 
+    def owner_of(self, issues: list[KeyIssue]) -> Account | None:
+        """Return whose the first unexpired key among these is, without using it."""
+        found = filter(None, map(self.find, issues))
+        return next((account for account, key, _ in found if self.seconds_left(key) > 0), None)
+
     def seconds_left(self, key: Key) -> float:
         return min(key.expires_at, key.created_at + self.lifetime) - self._context.now()
 

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from authmw.core.signing import Signer
 from authmw.core.visitor import Visitor
+from authmw.settings import Settings
 from authmw.web.cookies import Jar
 from authmw.web.forms import Submission, read_id, submission
 from authmw.web.reply import Refusal
@@ -21,32 +22,33 @@ Origin = tuple[str, str, int]
 
 
 class CsrfToken(NamedTuple):
-    """`<signature>.<user id>.<form id>`, as far as it has those.
+    """`<signature>.<user id>.<form id>.<time>`, as far as it has those.
 
     They travel in this one field because sites' own templates have it too.
     """
 
     user_id: int  # whom the page was shown to, or 0 if the form is for anyone
     form_id: str  # random, and new each time that the page is shown
+    shown_at: int  # or 0
 
     @classmethod
     def of(cls, sent: Submission) -> Self:
-        _, user_id, form_id, *_ = f"{sent.text('csrf_token')}..".split(".")
-        return cls(read_id(user_id) or 0, form_id)
+        _, user_id, form_id, shown_at, *_ = f"{sent.text('csrf_token')}...".split(".")
+        return cls(read_id(user_id) or 0, form_id, read_id(shown_at) or 0)
 
     def is_for_another(self, user_id: int) -> bool:
         return self.user_id not in (0, user_id)
 
 
 class Forgery:
-    def __init__(self, base_url: str, site_secrets: Sequence[str]) -> None:
-        self._base = _origin(base_url)
+    def __init__(self, settings: Settings, site_secrets: Sequence[str]) -> None:
+        self._base, self._clock = _origin(settings.base_url), settings.clock
         self._signer = Signer(site_secrets, "csrf")
 
     def token(self, cookie_token: str, user_id: int = 0, *, unique: bool = True) -> str:
         """Return a `csrf_token` that goes with a session's cookie or the form cookie."""
-        form_id = secrets.token_urlsafe(16) if unique else ""
-        rest = f".{user_id or ''}.{form_id}".rstrip(".")
+        own = f"{secrets.token_urlsafe(16)}.{int(self._clock.time())}" if unique else ""
+        rest = f".{user_id or ''}.{own}".rstrip(".")
         return self._signer.signature(cookie_token + rest) + rest
 
     def check_headers(self, visitor: Visitor) -> bool:

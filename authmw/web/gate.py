@@ -18,7 +18,7 @@ from authmw.web.call import Call
 from authmw.web.cookies import Jar
 from authmw.web.forgery import CsrfToken
 from authmw.web.forms import Submission
-from authmw.web.replay import Replay
+from authmw.web.replay import Audience, Replay
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Handler, Routes
@@ -26,6 +26,7 @@ from authmw.web.unsent import UnsentForms
 
 PANEL_SECONDS = 60  # its statements may touch every user
 
+_OLD = "is_old_form"  # marks a kept form that may have acted once already
 _SECRET = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
 
 
@@ -44,7 +45,7 @@ class Visit(Call):
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         if self.is_resumed and not values.get("error"):
-            values["error"] = self.words("FORM_NOT_SENT")
+            values["error"] = self.words("OLD_FORM" if self.sent.flag(_OLD) else "FORM_NOT_SENT")
         return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
     def _cookie_token(self) -> str:
@@ -76,11 +77,14 @@ class Visit(Call):
         # The session's token is about to change, and the form cookie's is not.
         token = self.responder.forgery.token(self.jar.form_token(), self.user_id)
         link = self.responder.urls.reauthentication(self.visitor)
+        return self.offer_to_send_again(
+            403, "CONFIRM_IN_NEW_TAB", csrf_token=token, reauth_url=link
+        )
+
+    def offer_to_send_again(self, status: int, message: str, **values: Any) -> Reply:
         typed = (name for name, value in self.sent.fields.items() if value)
         more = {"lost_secrets": "1"} if any(map(_SECRET.fullmatch, typed)) else {}
-        return self._send_again(
-            403, "CONFIRM_IN_NEW_TAB", "SEND_AGAIN", more, csrf_token=token, reauth_url=link
-        )
+        return self._send_again(status, message, "SEND_AGAIN", more, **values)
 
     @property
     def has_lost_secrets(self) -> bool:
@@ -92,14 +96,17 @@ class Visit(Call):
         button = f"FINISH_{self.sent.text('action').upper()}"
         button = button if button in self.words else "SEND_AGAIN"
         subject = self.sent.text("about") or self.sent.text("name")
-        return self._send_again(200, "ACTION_NOT_DONE", button, {}, subject=subject)
+        message = "OLD_FORM" if self.sent.flag(_OLD) else "ACTION_NOT_DONE"
+        return self._send_again(200, message, button, {}, subject=subject)
 
     @property
     def fields_to_keep(self) -> dict[str, str]:
         return {
             name: value
             for name, value in self.sent.fields.items()
-            if isinstance(value, str) and name != "csrf_token" and not _SECRET.fullmatch(name)
+            if isinstance(value, str)
+            and name not in ("csrf_token", _OLD)
+            and not _SECRET.fullmatch(name)
         }
 
     def _send_again(
@@ -133,15 +140,16 @@ class Gate:
 
     def guard(self, pages: Pages, *, admin: bool) -> Routes:
         """Administrators' pages always need a recent sign-in. Others' need one to change things."""
-        return self._routes(pages, partial(self._serve, admin))
+        audience = Audience.ADMINISTRATORS if admin else Audience.USERS
+        return self._routes(pages, partial(self._serve, admin), audience)
 
     def for_guests(self, pages: GuestPages) -> Routes:
-        return self._routes(pages, self._serve_anyone)
+        return self._routes(pages, self._serve_anyone, Audience.ANYONE)
 
-    def _routes(self, pages: Pages, serve: Callable[..., Reply]) -> Routes:
+    def _routes(self, pages: Pages, serve: Callable[..., Reply], audience: Audience) -> Routes:
         def handler(verb: str, page: Page) -> Handler:
             served = partial(serve, page)
-            return self._replay.once(served) if verb == "POST" else served
+            return self._replay.once(served, audience) if verb == "POST" else served
 
         return {
             path: {verb: handler(verb, page) for verb, page in by_verb.items()}
@@ -152,11 +160,14 @@ class Gate:
         responder, is_post = self._responder, _is_post(visitor)
         # A POST is read before a remember-me key is spent on it, or a guest is sent to sign in.
         sent, is_ours = self._read(visitor, jar)
-        identity = self._identify(visitor, jar)
+        identity, token = self._identify(visitor, jar), CsrfToken.of(sent)
+        # A script could not answer the question, and reloads nothing.
+        is_old = self._replay.may_have_forgotten(token) and not is_script(visitor)
+        old = {_OLD: "1"} if is_old else {}
         if identity.session is None or (admin and not identity.user.is_admin):
-            if is_ours and not identity.user and (user_id := CsrfToken.of(sent).user_id):
+            if is_ours and not identity.user and token.user_id:
                 # Not the fields, since nothing shows that the sender was that user.
-                self._unsent.keep(visitor, jar, user_id, {})
+                self._unsent.keep(visitor, jar, token.user_id, old)
             return responder.challenge(visitor, identity)
         user, is_fresh = identity.user, identity.is_fresh(self._context.now())
         query, sent = _checked(visitor, sent, is_ours)
@@ -173,9 +184,13 @@ class Gate:
         )
         if refusal := visit.refuse_another_users_form():
             return refusal
-        if (admin or is_post) and not is_fresh:
+        if old and admin:
+            return visit.offer_to_send_again(409, "OLD_FORM")
+        if old or ((admin or is_post) and not is_fresh):
             if not (admin or is_script(visitor)):
-                self._unsent.keep(visitor, jar, user.user_id, visit.fields_to_keep)
+                self._unsent.keep(visitor, jar, user.user_id, visit.fields_to_keep | old)
+            if is_fresh:
+                return Reply.redirect(302, responder.urls.current(visitor))
             return visit.ask_to_reauthenticate(keep_form=admin and is_post)
         actor = Actor(user.username, visitor.address, admin, visit.words.language)
         with (

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
+from enum import Enum, auto
 from functools import partial
 from http import HTTPStatus
 from time import monotonic
@@ -31,12 +32,18 @@ log = logging.getLogger("authmw")
 
 LOST_REPLY_SECONDS = 60
 REPLY_SECONDS = 15 * 60
-RELOAD_SECONDS = 86400  # a reply that is a page stays in its tab, where a reload sends the form
+RELOAD_SECONDS = 86400  # a tab that shows a page, or got no reply, sends the form at a reload
 FAILURE_SECONDS = 2
 MAX_FORMS_A_MINUTE = 600  # in each process: from all guests together, and from each session
 
 # "lastform" changes with each later form, which may have revoked what a stored page shows.
 _STATE = ("session", "step", "lastform")
+
+
+class Audience(Enum):
+    ANYONE = auto()
+    USERS = auto()
+    ADMINISTRATORS = auto()
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +53,7 @@ class _Record:
     time: float
     before: list[list[str]]  # the browser's cookies in _STATE, and its form token
     after: list[list[str]]  # those in _STATE, once it has the reply
+    is_final: bool  # the form must not act again, even where the reply cannot be repeated
 
     @property
     def is_page(self) -> bool:
@@ -67,18 +75,22 @@ class Replay:
         self._tickets = tickets
         self._minute, self._counts = 0, Counter[str]()
 
-    def once(self, handler: Handler) -> Handler:
+    def once(self, handler: Handler, audience: Audience = Audience.ANYONE) -> Handler:
         """Wrap the handler of a POST."""
-        return partial(self._serve, handler)
+        return partial(self._serve, handler, audience)
 
-    def _serve(self, handler: Handler, visitor: Visitor, jar: Jar) -> Reply:
+    def may_have_forgotten(self, token: CsrfToken) -> bool:
+        """Tell whether a form is so old that it could have acted without leaving a row."""
+        return 0 < token.shown_at <= self._clock.time() - RELOAD_SECONDS
+
+    def _serve(self, handler: Handler, audience: Audience, visitor: Visitor, jar: Jar) -> Reply:
         sent, _ = self._responder.forgery.read(visitor, jar)
         if sent.is_json or not sent.text("csrf_token") or self._is_flooded(jar):
             return handler(visitor, jar)
         page = json.dumps([self._responder.urls.current(visitor), sent.text("csrf_token")])
         form = Form(page, json.dumps(sent.fields, sort_keys=True))
         try:
-            if earlier := self._earlier_reply(form, visitor, jar):
+            if earlier := self._earlier_reply(form, audience, visitor, jar):
                 return earlier
         except InProgress:
             return self._already_sent(visitor, "FORM_IN_PROGRESS")
@@ -91,25 +103,27 @@ class Replay:
                 self._submissions.release(form)
             raise
         with _logging_outage():
-            self._keep(form, CsrfToken.of(sent), reply, jar)
+            self._keep(form, audience, CsrfToken.of(sent), reply, jar)
         return reply
 
-    def _earlier_reply(self, form: Form, visitor: Visitor, jar: Jar) -> Reply | None:
+    def _earlier_reply(
+        self, form: Form, audience: Audience, visitor: Visitor, jar: Jar
+    ) -> Reply | None:
         """Return None once this request has claimed the form."""
         while row := self._submissions.claim(form):
             text = self._submissions.reply_in(form, row)
             record = _Record(**json.loads(text)) if text else None
-            if record and self._may_repeat(record, visitor, jar):
+            if record and self._may_repeat(record, audience, visitor, jar):
                 jar.outgoing.update(record.cookies)
                 reply = Reply(**record.reply)
                 return replace(reply, headers=[(name, value) for name, value in reply.headers])
-            if text == "" or (record and record.is_page):
+            if text == "" or (record and record.is_final):
                 return self._already_sent(visitor, "FORM_ALREADY_SENT")
             # The fields differ, or the browser has moved on, as by signing out.
             self._submissions.forget(form, row)
         return None
 
-    def _may_repeat(self, record: _Record, visitor: Visitor, jar: Jar) -> bool:
+    def _may_repeat(self, record: _Record, audience: Audience, visitor: Visitor, jar: Jar) -> bool:
         """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
         age, held = self._clock.time() - record.time, _tokens(jar)
         was_lost = held == record.before and age < LOST_REPLY_SECONDS
@@ -120,24 +134,32 @@ class Replay:
             return self._tickets.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
         may_hold_secrets = "session" in record.cookies or record.is_page
         if session_tokens and may_hold_secrets:
-            return self._identifier.resume(session_tokens, visitor, jar) is not None
+            identity = self._identifier.resume(session_tokens, visitor, jar)
+            needs_rights = record.is_page and audience is Audience.ADMINISTRATORS
+            return identity is not None and (identity.user.is_admin or not needs_rights)
         return True
 
-    def _keep(self, form: Form, token: CsrfToken, reply: Reply, jar: Jar) -> None:
+    def _keep(
+        self, form: Form, audience: Audience, token: CsrfToken, reply: Reply, jar: Jar
+    ) -> None:
         is_done = reply.status < HTTPStatus.BAD_REQUEST
         if reply.status == HTTPStatus.OK or (is_done and jar.tokens_after_reply("lastform")):
             jar.set_note("lastform", new_token())
         # An application's form has no id, so sending it again may be meant. It cannot be meant
         # with the cookies from before a sign-in or sign-out.
         is_unique = token.form_id or "session" in jar.outgoing or "step" in jar.outgoing
+        # A change is answered with 303, and a form that must wait for a sign-in with 302.
+        is_change = reply.status == HTTPStatus.SEE_OTHER and audience is not Audience.ANYONE
+        is_final = reply.status == HTTPStatus.OK or (is_change and bool(token.form_id))
         if is_unique and is_done:
-            seconds = RELOAD_SECONDS if reply.status == HTTPStatus.OK else LOST_REPLY_SECONDS
+            seconds = RELOAD_SECONDS if is_final else LOST_REPLY_SECONDS
         elif self._submissions.release(form, unless_awaited=True):
             return  # a reload is then a new try, as it must be after an outage or a rate limit
         else:
             seconds = FAILURE_SECONDS
         after = list(map(jar.tokens_after_reply, _STATE))
-        record = _Record(asdict(reply), jar.outgoing, self._clock.time(), _tokens(jar), after)
+        now = self._clock.time()
+        record = _Record(asdict(reply), jar.outgoing, now, _tokens(jar), after, is_final)
         self._submissions.finish(form, json.dumps(asdict(record)), seconds)
 
     def _is_flooded(self, jar: Jar) -> bool:

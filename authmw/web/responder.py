@@ -44,7 +44,7 @@ class Responder:
         self._context = context
         self.settings = settings = context.settings
         self.urls = Urls(settings.prefix)
-        self.forgery = Forgery(settings.base_url, secrets)
+        self.forgery = Forgery(settings, secrets)
         self._lineup = lineup
         self._pages = pages
         self._languages = languages

@@ -1,6 +1,6 @@
 """Keeping a form in an encrypted cookie while its user signs in again, to bring it back after.
 
-Several tabs may wait at once, so the cookie holds a form for each page, newest first.
+Several tabs may wait at once, so the cookie holds several forms, newest first.
 """
 
 import json
@@ -25,7 +25,8 @@ class UnsentForms:
         """Of a form that is too large, only the fact is kept that it was not acted on."""
         text = json.dumps(fields)
         text = text if len(json.dumps(text)) <= MAX_LENGTH else "{}"
-        others = [one for one, opened in self._held(visitor, jar, user_id).items() if not opened]
+        held = self._held(visitor, jar, user_id)
+        others = [one for one, opened in held.items() if not _is_replaced(opened, text)]
         kept = [self._vault.carry(user_id, _key(visitor), text), *others]
         while len(kept) > 1 and len(":".join(kept)) > MAX_COOKIE_BYTES:
             kept.pop()
@@ -36,7 +37,7 @@ class UnsentForms:
         held = self._held(visitor, jar, user_id)
         if not (text := next(filter(None, held.values()), None)):
             return None
-        jar.set_note(_COOKIE, ":".join(one for one, opened in held.items() if not opened))
+        jar.set_note(_COOKIE, ":".join(one for one, opened in held.items() if opened != text))
         return dict(json.loads(text))
 
     def _held(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str | None]:
@@ -49,6 +50,11 @@ class UnsentForms:
 
 def discard_unsent_forms(jar: Jar) -> None:
     jar.set_note(_COOKIE, "")
+
+
+def _is_replaced(earlier: str | None, text: str) -> bool:
+    """A page's only form is typed anew. Different actions, such as two revocations, all wait."""
+    return earlier is not None and (earlier == text or "action" not in json.loads(earlier))
 
 
 def _key(visitor: Visitor) -> str:

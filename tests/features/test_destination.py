@@ -219,6 +219,13 @@ def test_a_fragment_that_does_not_fit_is_dropped_before_the_rest(browser, ticket
     assert page.html.find("a", string=BUTTON)["href"].endswith("?next=/wiki/private")
 
 
+def test_a_site_whose_pages_have_no_script_still_goes_straight_there(make_site, tickets, tmp_path):
+    (tmp_path / "base.html").write_text("<main>{% block content %}{% endblock %}</main>")
+    browser = make_site(method=tickets, template_dir=tmp_path).browser()
+    away = browser.get(f"{AUTH}/login", {"next": TARGET}, {"Sec-Fetch-Dest": "document"})
+    assert browser.get(tickets.approve(away.location), status=303).location == TARGET
+
+
 @pytest.mark.parametrize(
     "headers", [{"Sec-Fetch-Dest": "document"}, {"Upgrade-Insecure-Requests": "1"}]
 )

@@ -17,6 +17,7 @@ from tests.features.doing import (
     submit,
 )
 from tests.features.mailing import choose
+from tests.panel import people
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 NEW_APP = f"{AUTH}/account/totp/new"
@@ -70,6 +71,16 @@ def test_an_application_s_sign_out_button_does_not_act_on_the_next_user(site):
     page.mustcontain("signed in as noor")
     page.form.submit(status=303)
     assert browser.who() is None
+
+
+def test_nor_on_a_next_user_who_is_only_remembered(site, clock):
+    site.users.add("noor", PASSWORD)
+    browser = site.signed_in()
+    fields = browser.get(f"{AUTH}/logout").form.submit_fields()
+    browser.sign_in("noor", remember=True)
+    clock.advance(days=2)
+    browser.post(f"{AUTH}/logout", fields, SAME_ORIGIN, status=403).mustcontain("as noor")
+    assert browser.who() == "noor"
 
 
 def test_a_second_step_s_forms_do_not_act_on_the_next_user_s_sign_in(site, clock):
@@ -147,6 +158,21 @@ def test_each_tab_s_form_comes_back(site, clock):
     give_password(prompts[0]).mustcontain("has not been done yet", "backup")
     assert give_password(prompts[1]).form["email"].value == "n@x.test"
     assert browser.cookie("unsent") is None
+
+
+def test_different_actions_on_one_page_all_come_back(site, clock):
+    browser = site.signed_in()
+    make_token(browser, "backup"), make_token(browser, "deploy")
+    tabs = [browser.get(f"{AUTH}/account/tokens") for _ in range(3)]
+    clock.advance(minutes=16)
+    for tab, name in zip(tabs, ("backup", "deploy", "deploy"), strict=True):
+        [revoke] = people.forms(tab, "revoke_token", about=name)
+        prompt = revoke.submit(status=302)
+    page = give_password(prompt)
+    for name in ("deploy", "backup"):
+        assert page.html.select_one("main .account").text == name
+        page = page.form.submit(status=303).follow()
+    page.mustcontain(no=["done yet", "backup", "deploy"])
 
 
 def test_waiting_forms_do_not_pile_up(site, clock):

@@ -9,7 +9,16 @@ import pytest
 from authmw.core import submissions
 from authmw.web import replay
 from tests.core.fakes import Directory, count, sql
-from tests.features.doing import AUTH, App, form, press, recovery_codes, set_up_app, submit
+from tests.features.doing import (
+    AUTH,
+    App,
+    enter_code,
+    form,
+    press,
+    recovery_codes,
+    set_up_app,
+    submit,
+)
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 NEW_PASSWORD = "quartz meadow lantern river"
@@ -179,6 +188,63 @@ def test_a_reload_hours_later_makes_no_second_token(site, clock, database_url):
     browser.sign_in()
     submit(page, 409, days="2", name="x").click("Continue").mustcontain("API tokens")
     assert count(database_url, "tokens") == 1
+
+
+def test_a_reload_a_day_later_asks_before_it_acts_again(site, clock, database_url):
+    browser = site.signed_in()
+    sent = Sent(site, browser, browser.get(TOKENS), days="2", name="x")
+    sent.send(200)
+    clock.advance(days=1)
+    browser.sign_in()
+    question = browser.post(sent.url, sent.fields, SAME_ORIGIN, status=302).follow(status=200)
+    question.mustcontain("more than a day old", no="has not been done")
+    assert count(database_url, "tokens") == 1
+    question.form.submit(status=200)
+    assert count(database_url, "tokens") == 2
+
+
+def test_a_reload_a_day_later_does_not_replace_recovery_codes(site, clock):
+    app = set_up_app(browser := site.signed_in(), clock)
+    confirmed = browser.get(f"{AUTH}/account/totp").forms[0].submit(status=409).form
+    codes = recovery_codes(confirmed.submit(status=200))
+    clock.advance(hours=25)
+    browser.sign_in()
+    enter_code(browser, app.code())
+    browser.post(f"{AUTH}/account/totp", confirmed.submit_fields(), SAME_ORIGIN, status=302)
+    enter_code(other := site.signed_in(), codes[0])
+    assert other.who() == "mira"
+
+
+def test_a_day_old_form_of_the_panel_asks_too(site, clock):
+    site.users.add("root", PASSWORD, admin=True)
+    browser = site.signed_in("root")
+    sent = Sent(site, browser, browser.get(f"{AUTH}/admin/users/new"), username="noor")
+    clock.advance(days=1)
+    browser.sign_in("root")
+    question = browser.post(sent.url, sent.fields, SAME_ORIGIN, status=409)
+    question.mustcontain("more than a day old")
+    assert (question.form["username"].value, site.users.find("noor")) == ("noor", None)
+
+
+def test_a_change_whose_reply_was_lost_is_never_said_to_be_undone(site, clock):
+    sent = changing_password(site)
+    sent.send(303)
+    clock.advance(hours=23)
+    sent.send(409)[0].mustcontain("was sent before")
+    clock.advance(hours=1)
+    prompt = sent.send(302)[0].follow()
+    page = submit(prompt, username="mira", password=NEW_PASSWORD).follow()
+    page.mustcontain("that still counts", no="nothing has been changed")
+
+
+def test_a_page_of_the_panel_is_not_shown_again_to_a_former_administrator(site):
+    for name in ("root", "deputy"):
+        site.users.add(name, PASSWORD, admin=True)
+    trial = site.signed_in("root").get(f"{AUTH}/admin/methods/db").forms[0]
+    trial["try_username"], trial["try_password"] = "mira", PASSWORD
+    trial.submit("action", value="try", status=200).mustcontain("mira")
+    site.users.demote("root")
+    trial.submit("action", value="try", status=409).mustcontain(no="mira")
 
 
 def test_reloading_a_refusal_tries_again(site):

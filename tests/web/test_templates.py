@@ -78,8 +78,8 @@ def test_each_page_gets_its_stated_variables(themed):
 
     assert shown("/auth/logout") == "bye"
     browser.sign_in_json()
-    assert shown("/auth/login?next=/a") == "mira True /a 67"
-    assert shown("/auth/logout?next=/a") == "mira /a 68"
+    assert shown("/auth/login?next=/a") == "mira True /a 78"
+    assert shown("/auth/logout?next=/a") == "mira /a 79"
     assert shown("/staff") == f"HEADING_403 NOT_ALLOWED mira {LOGIN}?next=/wiki/staff"
 
 

@@ -18,7 +18,7 @@ def routes(kit: Kit) -> Routes:
     whoami = Whoami(responder, core.identifier, kit.identify)
     by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
     login = SignInPage(responder, whoami, core.sign_in, core.second_step, choices, by_redirect)
-    logout = SignOutPage(responder, whoami, core.providers, core.sessions, kit.sign_out)
+    logout = SignOutPage(responder, whoami, core.providers, core.sessions, core.keys, kit.sign_out)
     return {
         "/login": {"GET": login.show, "POST": kit.replay.once(login.submit)},
         "/login/*": {"GET": by_redirect.begin},

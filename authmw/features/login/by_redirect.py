@@ -45,11 +45,15 @@ class ProviderRoutes:
         method = None if is_script(visitor) else self._providers.sole()
         if method is None:
             return None
-        if not _is_browser(visitor):
-            return self._send_off(visitor, jar, method, target)
-        # A #fragment would be lost at the provider's form, and only a page's script can read it.
-        url, label = self._begin_url(visitor, method, target), method.options.label
-        return self._responder.page(visitor, 200, "to_provider.html", provider_url=url, label=label)
+        if _is_browser(visitor):
+            # A #fragment would be lost at the provider's form, and only a script can read it.
+            url, label = self._begin_url(visitor, method, target), method.options.label
+            page = self._responder.page(
+                visitor, 200, "to_provider.html", provider_url=url, label=label
+            )
+            if "[data-follow]" in page.body:  # a site's own base.html may leave the script out
+                return page
+        return self._send_off(visitor, jar, method, target)
 
     def callback(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "callback")

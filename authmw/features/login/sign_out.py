@@ -4,12 +4,13 @@ from contextlib import suppress
 from typing import Any
 
 from authmw.core.providers import Providers
+from authmw.core.remember import Keys
 from authmw.core.sessions import Sessions
 from authmw.core.visitor import Visitor
 from authmw.errors import Unavailable
 from authmw.features.login.whoami import Whoami
 from authmw.model import GUEST, User
-from authmw.records import Origin
+from authmw.records import Account, Origin
 from authmw.web import forms
 from authmw.web.cookies import Jar
 from authmw.web.forgery import CsrfToken
@@ -25,6 +26,7 @@ class SignOutPage:
         whoami: Whoami,
         providers: Providers,
         sessions: Sessions,
+        keys: Keys,
         sign_out: SignOut,
     ) -> None:
         self._responder = responder
@@ -32,6 +34,7 @@ class SignOutPage:
         self._whoami = whoami
         self._providers = providers
         self._sessions = sessions
+        self._keys = keys
         self._sign_out = sign_out
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
@@ -63,10 +66,15 @@ class SignOutPage:
     def _other_user(self, token: CsrfToken, jar: Jar) -> User | None:
         """Return who is signed in, if the button was shown to someone else."""
         with suppress(Unavailable):
-            account = self._sessions.owner_of(jar.session_tokens()) if token.user_id else None
+            account = self._signed_in(jar) if token.user_id else None
             if account and token.is_for_another(account.user_id):
                 return account.as_user(self._responder.settings.admin_group)
         return None
+
+    def _signed_in(self, jar: Jar) -> Account | None:
+        return self._sessions.owner_of(jar.session_tokens()) or self._keys.owner_of(
+            jar.key_issues()
+        )
 
     def _form(self, visitor: Visitor, jar: Jar, target: str, status: int, **values: Any) -> Reply:
         user = values.get("user")
