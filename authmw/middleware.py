@@ -97,7 +97,7 @@ class AuthMiddleware:
         if self._router.owns(visitor.path):
             reply = self._router.answer(visitor, jar)
             if jar.has_new_session:
-                self._core.lineup.dropped.save_mount()
+                self._core.lineup.after_sign_in()
             return reply(environ, start_response)
         need = self._core.rules.need(visitor.path)
         try:
@@ -106,6 +106,8 @@ class AuthMiddleware:
             return self._responder.bad_token(visitor)(environ, start_response)
         except Unavailable as error:
             return self._responder.unavailable(visitor, error, jar)(environ, start_response)
+        if jar.has_new_session:
+            self._core.lineup.after_sign_in()
         user = identity.user
         auth = Auth(self._responder, self._sign_out, visitor, jar, identity, app_cookies)
         environ["authmw.auth"] = auth

@@ -4,6 +4,7 @@ A process that lacks a method cannot conclude that from its own settings: it may
 another site, or one half of a rolling restart. So it only leaves a note in the saved settings.
 A process that still runs the method removes the note. If the note is still there when the same
 site gets the method back, the method was out of use, and its sessions end before any is honoured.
+The note then gives way to a mark, so that workers from before that time do not leave it again.
 
 A change of the saved choice leaves a note too, which any site that follows that choice acts on
 at once.
@@ -15,7 +16,7 @@ just one, a process that has had no request yet is taken to be that site.
 
 import json
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -38,6 +39,7 @@ NAMES_SHOWN = 10
 
 _PREFIX = "dropped:"
 _SITE_PREFIX = "site:"
+_BACK_PREFIX = "back:"
 _BY_CHOICE = "choice"
 _UNSERVED = "unserved"  # the value of a note whose process has had no request, and may be a script
 
@@ -52,6 +54,11 @@ class _Note(NamedTuple):
     def key(self) -> str:
         return f"{_PREFIX}{self.author}:{self.method}"
 
+    @property
+    def back_key(self) -> str:
+        """Its value is the saved settings' version at which the method was last put back."""
+        return f"{_BACK_PREFIX}{self.author}:{self.method}"
+
 
 class Dropped:
     def __init__(self, context: Context) -> None:
@@ -60,8 +67,14 @@ class Dropped:
         naming = [settings.base_url, settings.site_name, settings.cookie_name, settings.prefix]
         self._site = self._naming = digest(json.dumps(naming))[:16]
         self._follows_choice = not settings.method
+        self._last_token: int | None = None
         self._goes_by_mount = not settings.base_url
         self._should_save_mount = self._goes_by_mount and not self._follows_choice
+
+    def spare_later_tokens(self) -> None:
+        """A method is back from start-up on, though its note waits for the first request."""
+        with self._context.database.reading() as connection:
+            self._last_token = dependents.last_token_id(connection)
 
     def set_mount(self, script_name: str) -> None:
         if self._goes_by_mount:
@@ -104,17 +117,25 @@ class Dropped:
         with self._context.database.reading() as connection:
             return dependents.other_methods(connection, in_use, self._context.now())
 
-    def note_missing(self, in_use: Collection[str]) -> bool:
+    def note_missing(self, chosen: Callable[[Values], Collection[str]], since_version: int) -> bool:
         """Leave a running site's notes. Return whether to look again later."""
         with _logging_outage():
-            if not (methods := self.missing(in_use)):
+            with self._context.database.reading() as connection:
+                version, values = saved.read(connection)
+            # By the saved choice itself, since this process may not have loaded the latest.
+            if not (methods := self.missing(chosen(values))):
                 return False
-            self.save_mount()
-            with self._context.database.transaction() as connection:
-                values = saved.lock(connection)[1]
-                notes = {_Note(self._site, method).key: "" for method in methods}
-                if values != values | notes:
-                    saved.write(connection, values | notes)
+            lacking = [
+                note
+                for note in (_Note(self._site, method) for method in methods)
+                if values.get(note.key) != "" and int(values.get(note.back_key, -1)) < since_version
+            ]
+            if lacking:
+                self.save_mount()
+                with self._context.database.transaction() as connection:
+                    current, values = saved.lock(connection)
+                    if current == version:
+                        saved.write(connection, values | {note.key: "" for note in lacking})
         return True
 
     def note_before_serving(self, methods: Collection[str]) -> None:
@@ -167,16 +188,18 @@ class Dropped:
         methods, now = {one.method for one in ending}, self._context.now()
         gone = {one.key for one in (*ending, *disproved)}
         with self._context.database.transaction() as connection:
-            if saved.lock(connection)[1] != values:
+            version, current = saved.lock(connection)
+            if current != values:
                 return {}  # another process has been quicker
-            saved.write(connection, {key: values[key] for key in values if key not in gone})
-            kept = {*in_use} - methods
+            marks = {one.back_key: str(version) for one in ending if one.author != _BY_CHOICE}
+            saved.write(connection, {key: values[key] for key in values if key not in gone} | marks)
             # Signing in again does not bring a token back, so a doubtful note leaves tokens alone.
             certain = {one.method for one in ending if values[one.key] != _UNSERVED}
-            return {
-                one: dependents.delete(connection, one, kept, now, with_tokens=one in certain)
-                for one in methods
-            }
+            kept, ended = {*in_use} - methods, {}
+            for method in methods:
+                last_token = self._last_token if method in certain else 0
+                ended[method] = dependents.delete(connection, method, kept, now, last_token)
+            return ended
 
 
 def has_notes(values: Values) -> bool:

@@ -59,14 +59,31 @@ class Lineup:
         self.methods: Methods = {}
         self.dropped = Dropped(context)
         self._served: Collection[str] | None = None  # None until the first request
-        self._noting_since = self._note_at = math.inf
+        self._noting_since = self._note_at = self._look_again_at = math.inf
+        self._noting_version = 0
 
     def before_serving(self) -> None:
         """Call it once the methods are loaded, in a process that is about to serve a site."""
-        if not IN_COMMAND.get() and (missing := self.dropped.missing(self.methods)):
+        if IN_COMMAND.get():
+            return
+        if self.is_fixed and has_notes(self._values):
+            self.dropped.spare_later_tokens()
+        if missing := self.dropped.missing(self.methods):
             self._start_noting()
             if self.is_fixed:  # it has named its methods, which a script seldom does
                 self.dropped.note_before_serving(missing)
+        else:
+            self._look_again_at = self._clock.time() + MAX_SECONDS_BETWEEN_NOTES
+            self._noting_version = self._version or 0
+
+    def after_sign_in(self) -> None:
+        """Do what may cost a few statements, once, and so is kept from ordinary requests."""
+        self.dropped.save_mount()
+        # An old worker may have opened a missing method's first session after this one started.
+        if (now := self._clock.time()) >= self._look_again_at:
+            self._look_again_at = math.inf
+            if self.dropped.note_missing(self._chosen, self._noting_version):
+                self._noting_since = self._note_at = now
 
     def before_request(self, script_name: str) -> None:
         """Act on the notes at the first request, and leave new ones while a method is missing."""
@@ -75,7 +92,8 @@ class Lineup:
         if self._note_at < math.inf and (now := self._clock.time()) >= self._note_at:
             age = now - self._noting_since  # the gaps grow with it
             self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
-            if not self.dropped.note_missing(self.methods) and age >= MAX_SECONDS_BETWEEN_NOTES:
+            is_late = age >= MAX_SECONDS_BETWEEN_NOTES
+            if not self.dropped.note_missing(self._chosen, self._noting_version) and is_late:
                 self._note_at = math.inf
 
     def look_up(
@@ -226,6 +244,7 @@ class Lineup:
 
     def _start_noting(self) -> None:
         self._noting_since = self._note_at = self._clock.time()
+        self._noting_version = self._version or 0
 
     def _take(self, values: Values) -> None:
         methods = self._load(values)

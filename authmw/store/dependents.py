@@ -52,18 +52,24 @@ def holders(
     return Holders(first_names=list(first), people=count(people), tokens=count(ids(tokens)))
 
 
+def last_token_id(connection: Connection) -> int:
+    return connection.scalar(sa.select(sa.func.max(tokens.c.token_id))) or 0
+
+
 def delete(
-    connection: Connection, method: str, kept: Collection[str], now: float, *, with_tokens: bool
+    connection: Connection, method: str, kept: Collection[str], now: float, last_token: int | None
 ) -> list[int]:
-    """Return how many sessions, keys and API tokens there were."""
+    """Return how many sessions, keys and API tokens there were. Tokens after `last_token` stay."""
     for token_hash, opened_by in _second_steps(connection, now).items():
         if opened_by == method:
             connection.execute(tickets.delete().where(tickets.c.token_hash == token_hash))
     counts = []
-    for table in (sessions, keys, tokens) if with_tokens else (sessions, keys):
-        conditions = (_resting_on(table, [method], kept), table.c.expires_at > now)
+    for table in (sessions, keys, tokens):
+        conditions = [_resting_on(table, [method], kept), table.c.expires_at > now]
+        if table is tokens and last_token is not None:
+            conditions.append(tokens.c.token_id <= last_token)
         counts.append(connection.execute(table.delete().where(*conditions)).rowcount)
-    return counts if with_tokens else [*counts, 0]
+    return counts
 
 
 def _resting_on(table: sa.Table, dropped: Collection[str], kept: Collection[str]) -> Condition:

@@ -127,7 +127,9 @@ class Replay:
         """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
         age, held = self._clock.time() - record.time, _tokens(jar)
         was_lost = held == record.before and age < LOST_REPLY_SECONDS
-        if not (was_lost or (held[:-1] == record.after and age <= REPLY_SECONDS)):
+        # A redirect leads to a notice, which would soon be untrue.
+        is_recent = age <= REPLY_SECONDS if record.is_page else age < LOST_REPLY_SECONDS
+        if not (was_lost or (held[:-1] == record.after and is_recent)):
             return False
         session_tokens, step_tokens, _ = record.after
         if "step" in record.cookies and step_tokens:

@@ -54,7 +54,9 @@ def discard_unsent_forms(jar: Jar) -> None:
 
 def _is_replaced(earlier: str | None, text: str) -> bool:
     """A page's only form is typed anew. Different actions, such as two revocations, all wait."""
-    return earlier is not None and (earlier == text or "action" not in json.loads(earlier))
+    if earlier is None:
+        return False
+    return earlier == text or any("action" not in json.loads(one) for one in (earlier, text))
 
 
 def _key(visitor: Visitor) -> str:

@@ -154,6 +154,47 @@ def test_so_does_a_rolling_restart_however_long_it_takes(start, noor, clock, ove
     assert noor.works(start(method="db foo")) == NONE
 
 
+def test_so_it_does_if_an_old_worker_opens_the_method_s_first_session(start, site, cli, clock):
+    new = start(method="db")
+    new.browser().who()
+    noor = Noor(site, cli)
+    clock.advance(minutes=5)
+    new.signed_in("root")
+    assert noor.works(start(method="db foo")) == NONE
+
+
+def test_a_worker_that_has_not_yet_seen_the_method_put_back_ends_nothing(start, site, cli, clock):
+    admin, other = site.signed_in("root"), start()
+    choose(admin, foo="")
+    other.signed_in("root")
+    choose(admin, foo=2)
+    noor = Noor(site, cli)
+    clock.advance(minutes=5)
+    other.browser().who()
+    assert noor.works(other) == ALL
+
+
+def test_a_token_made_after_the_restart_that_brings_the_method_back_stays(start, noor, cli):
+    start(method="db").browser().who()
+    back = start(method="db foo")
+    token = cli("token", "add", "noor", "--name", "new").stdout.strip()
+    assert noor.works(back) == NONE
+    assert back.browser().get("/wiki/", headers={"Authorization": f"Bearer {token}"}).json["user"]
+
+
+def test_putting_it_back_by_a_rolling_restart_ends_its_sessions_once(start, noor, cli, clock):
+    old = start(method="db")
+    old.browser().who()
+    first = start(method="db foo")
+    assert noor.works(first) == NONE
+    again = Noor(first, cli)
+    clock.advance(minutes=1)
+    old.browser().who()
+    assert again.works(start(method="db foo")) == ALL
+    start(method="db").browser().who()
+    assert again.works(start(method="db foo")) == NONE
+
+
 def test_a_cookie_that_was_refused_meanwhile_stays_dead(start, noor):
     old, new = start(method="db foo"), start(method="db")
     assert noor.is_signed_in(old)

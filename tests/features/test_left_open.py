@@ -175,6 +175,17 @@ def test_different_actions_on_one_page_all_come_back(site, clock):
     page.mustcontain(no=["done yet", "backup", "deploy"])
 
 
+def test_an_action_that_has_been_done_since_is_not_asked_about(site, clock):
+    browser = site.signed_in()
+    make_token(browser)
+    page = browser.get(f"{AUTH}/account/tokens")
+    clock.advance(minutes=16)
+    press(page, "revoke_token", 302)
+    clock.advance(hours=2)
+    page = give_password(press(page, "revoke_token", 302))
+    assert "revoked" in notice_on(press(page, "revoke_token").follow())
+
+
 def test_waiting_forms_do_not_pile_up(site, clock):
     browser = site.signed_in()
     pages = [browser.get(f"{AUTH}/account/{page}") for page in ("tokens", "email", "passkeys/new")]

@@ -19,6 +19,7 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
+from tests.panel import people
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 NEW_PASSWORD = "quartz meadow lantern river"
@@ -235,6 +236,15 @@ def test_a_change_whose_reply_was_lost_is_never_said_to_be_undone(site, clock):
     prompt = sent.send(302)[0].follow()
     page = submit(prompt, username="mira", password=NEW_PASSWORD).follow()
     page.mustcontain("that still counts", no="nothing has been changed")
+
+
+def test_a_notice_is_not_repeated_once_it_may_be_untrue(site, clock):
+    site.signed_in()
+    page = site.signed_in().get(f"{AUTH}/account")
+    [button] = people.forms(page, "end_others")
+    button.submit(status=303)
+    clock.advance(60)
+    button.submit(status=409).mustcontain("was sent before")
 
 
 def test_a_page_of_the_panel_is_not_shown_again_to_a_former_administrator(site):
