@@ -1,6 +1,8 @@
 """Faults. A wrong password is not one: it is a `LoginResult`."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -33,6 +35,15 @@ class AccountError(AuthError, ValueError):
 
 class Unavailable(AuthError):
     """The database or a sign-in method cannot answer just now."""
+
+
+@contextmanager
+def logging_outage(consequence: str) -> Iterator[None]:
+    """Log Unavailable and carry on, for a write that the request can do without."""
+    try:
+        yield
+    except Unavailable as error:
+        logging.getLogger("authmw").warning("%s %s", consequence, error)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -15,9 +15,7 @@ just one, a process that has had no request yet is taken to be that site.
 """
 
 import json
-import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Sequence
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -26,11 +24,9 @@ from authmw.core.document import Values
 from authmw.core.events import EventKind
 from authmw.core.losses import Translate
 from authmw.core.signing import digest
-from authmw.errors import Unavailable
+from authmw.errors import logging_outage
 from authmw.store import dependents, saved
 from authmw.store.database import Connection
-
-log = logging.getLogger("authmw")
 
 # True while a command imports the application, whose middleware will then serve nobody.
 IN_COMMAND = ContextVar("in_command", default=False)
@@ -42,6 +38,7 @@ _SITE_PREFIX = "site:"
 _BACK_PREFIX = "back:"
 _BY_CHOICE = "choice"
 _UNSERVED = "unserved"  # the value of a note whose process has had no request, and may be a script
+_NOT_NOTED = "Which methods this site uses was not noted."
 
 Ended = dict[str, list[int]]  # by method: how many sessions, keys and API tokens
 
@@ -84,7 +81,7 @@ class Dropped:
         if not self._should_save_mount:
             return
         self._should_save_mount = False
-        with _logging_outage(), self._context.database.transaction() as connection:
+        with logging_outage(_NOT_NOTED), self._context.database.transaction() as connection:
             values = saved.lock(connection)[1]
             if self._site not in (sites := self._sites_in(values)) and len(sites) < 2:
                 saved.rewrite(connection, values | {_SITE_PREFIX + self._site: ""})
@@ -119,7 +116,7 @@ class Dropped:
 
     def note_missing(self, chosen: Callable[[Values], Collection[str]], since_version: int) -> bool:
         """Leave a running site's notes. Return whether to look again later."""
-        with _logging_outage():
+        with logging_outage(_NOT_NOTED):
             with self._context.database.reading() as connection:
                 version, values = saved.read(connection)
             # By the saved choice itself, since this process may not have loaded the latest.
@@ -140,7 +137,7 @@ class Dropped:
 
     def note_before_serving(self, methods: Collection[str]) -> None:
         """Leave notes at start-up, if it is clear which site this is."""
-        with _logging_outage(), self._context.database.transaction() as connection:
+        with logging_outage(_NOT_NOTED), self._context.database.transaction() as connection:
             values = saved.lock(connection)[1]
             sites = self._sites_in(values) if self._goes_by_mount else [self._site]
             notes = {_Note(site, one).key: _UNSERVED for site in sites for one in methods}
@@ -209,11 +206,3 @@ def has_notes(values: Values) -> bool:
 def _notes_in(values: Values) -> list[_Note]:
     parts = (key.removeprefix(_PREFIX).partition(":") for key in values if key.startswith(_PREFIX))
     return [_Note(author, method) for author, _, method in parts if method]
-
-
-@contextmanager
-def _logging_outage() -> Iterator[None]:
-    try:
-        yield
-    except Unavailable as error:
-        log.warning("Which methods this site uses was not noted. %s", error)

@@ -1,6 +1,5 @@
 """What a plugin may ask of the site that it serves."""
 
-import logging
 from collections.abc import Mapping
 
 from webob import Request
@@ -12,12 +11,10 @@ from authmw.core.lineup import Lineup
 from authmw.core.ownership import outside_owner
 from authmw.core.proxies import Proxies
 from authmw.core.revocation import Revocation
-from authmw.errors import AccountError, Unavailable
+from authmw.errors import AccountError, logging_outage
 from authmw.model import Clock, LoginResult
 from authmw.passwords.hashing import is_outdated
 from authmw.store import users
-
-log = logging.getLogger("authmw")
 
 
 class Site:
@@ -100,9 +97,7 @@ class Site:
         return LoginResult.success({"user_id": account.user_id})
 
     def _rehash(self, user_id: int, old: str, password: str) -> None:
-        try:
+        with logging_outage("An outdated hash was left for the next sign-in."):
             new = self._context.hasher.rehash(password, old)
             with self._context.database.transaction() as connection:
                 users.replace_hash(connection, user_id, old, new)
-        except Unavailable as error:
-            log.warning("An outdated hash was left for the next sign-in. %s", error)

@@ -1,6 +1,5 @@
 """Personal API tokens."""
 
-import logging
 from datetime import timedelta
 
 from authmw.core import names
@@ -13,13 +12,11 @@ from authmw.core.sessions import TOUCH_SECONDS, Sessions
 from authmw.core.signing import digest, new_token
 from authmw.core.visitor import Visitor
 from authmw.core.vouching import Vouching
-from authmw.errors import AccountError, AuthError, Unavailable
+from authmw.errors import AccountError, AuthError, logging_outage
 from authmw.model import TOKEN
 from authmw.records import Account, Proof, Session, Token, kinds_among
 from authmw.store import factors
 from authmw.store.devices import TOKENS
-
-log = logging.getLogger("authmw")
 
 PREFIX = "authmw_"  # by which a request's token is ours, and a scanner finds one that has leaked
 MAX_TOKENS = 20
@@ -131,11 +128,11 @@ class Tokens:
         if now - token.last_seen_at < TOUCH_SECONDS:
             return
         seen = {"address": visitor.address, "user_agent": visitor.user_agent}
-        try:
-            with self._context.database.transaction(patient=False) as connection:
-                TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
-        except Unavailable as error:
-            log.warning("A token's last use was not written. %s", error)
+        with (
+            logging_outage("A token's last use was not written."),
+            self._context.database.transaction(patient=False) as connection,
+        ):
+            TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
 
     def _refusal(self, who: Account | str, reason: str, visitor: Visitor) -> BadToken:
         kind = EventKind.SIGN_IN_FAILED

@@ -5,10 +5,7 @@ recovery codes that were in it. So a refusal would not do.
 """
 
 import json
-import logging
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from enum import Enum, auto
 from functools import partial
@@ -21,14 +18,12 @@ from authmw.core.signing import new_token
 from authmw.core.submissions import Form, InProgress, Submissions
 from authmw.core.tickets import Purpose, Tickets
 from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
+from authmw.errors import Unavailable, logging_outage
 from authmw.web.cookies import Jar
 from authmw.web.forgery import CsrfToken
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 from authmw.web.router import Handler
-
-log = logging.getLogger("authmw")
 
 LOST_REPLY_SECONDS = 60
 REPLY_SECONDS = 15 * 60
@@ -38,6 +33,7 @@ MAX_FORMS_A_MINUTE = 600  # in each process: from all guests together, and from 
 
 # "lastform" changes with each later form, which may have revoked what a stored page shows.
 _STATE = ("session", "step", "lastform")
+_NOT_STORED = "The outcome of a form was not stored."
 
 
 class Audience(Enum):
@@ -99,10 +95,10 @@ class Replay:
         try:
             reply = handler(visitor, jar)
         except BaseException:
-            with _logging_outage():
+            with logging_outage(_NOT_STORED):
                 self._submissions.release(form)
             raise
-        with _logging_outage():
+        with logging_outage(_NOT_STORED):  # the form has acted, so its reply must go out
             self._keep(form, audience, CsrfToken.of(sent), reply, jar)
         return reply
 
@@ -188,12 +184,3 @@ def stale_form(
 
 def _tokens(jar: Jar) -> list[list[str]]:
     return [jar.tokens(purpose) for purpose in (*_STATE, "form")]
-
-
-@contextmanager
-def _logging_outage() -> Iterator[None]:
-    """The form has acted, so its reply must go out."""
-    try:
-        yield
-    except Unavailable as error:
-        log.warning("The outcome of a form was not stored. %s", error)
