@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.core.fakes import count, give_factor, sql
+from authmw import Profile
+from tests.core.fakes import Directory, count, give_factor, sql
 from tests.panel.methods.forms import LIST, choose, page_of
 from tests.support.site import PASSWORD
 
@@ -193,6 +194,26 @@ def test_putting_it_back_by_a_rolling_restart_ends_its_sessions_once(start, noor
     assert again.works(start(method="db foo")) == ALL
     start(method="db").browser().who()
     assert again.works(start(method="db foo")) == NONE
+
+
+def test_a_restart_ends_sessions_that_autologin_opened(make_site):
+    directory = Directory()
+    directory.answers["autologin"] = Profile("noor")
+    browser = make_site(method=[directory, "db"]).browser()
+    assert browser.who() == "noor"
+    make_site(method="db")
+    assert make_site(method=[Directory(people=("noor",)), "db"]).who(browser.cookie()) is None
+
+
+@pytest.mark.fixed_database
+def test_a_note_that_is_there_already_needs_no_write_lock(start, noor, clock, locked, caplog):
+    lacking = start(method="db")
+    lacking.browser().who()
+    clock.advance(minutes=5)
+    caplog.clear()
+    with locked():
+        assert lacking.browser().who() is None
+    assert not caplog.records
 
 
 def test_a_cookie_that_was_refused_meanwhile_stays_dead(start, noor):
