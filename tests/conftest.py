@@ -13,7 +13,9 @@ from tests.support.economies import economise, emptied_database
 from tests.support.site import PASSWORD, FakeClock, Site, echo
 from tests.support.system import SystemTests
 
-DATABASES = ("sqlite", "postgresql", "mariadb")
+DATABASES = ("sqlite", "postgresql", "mariadb", "mysql")
+# MariaDB stands in for MySQL in the other `every_database` tests. These use each kind of statement.
+ON_MYSQL = ("tests/core/test_sessions.py",)
 
 
 def pytest_addoption(parser):
@@ -32,7 +34,7 @@ def pytest_addoption(parser):
         choices=DATABASES,
         action="append",
         help="what the tests' sites store in; may be repeated. Without it, SQLite, "
-        "and with --all the others too for the tests marked every_database",
+        "and with --all the servers too for the tests marked every_database",
     )
 
 
@@ -45,7 +47,8 @@ def pytest_generate_tests(metafunc):
     marked, chosen = metafunc.definition.get_closest_marker, metafunc.config.getoption("--database")
     # Repeating every test would take CI past its time.
     if not chosen and metafunc.config.getoption("--all") and marked("every_database"):
-        chosen = DATABASES
+        on_mysql = metafunc.definition.nodeid.startswith(ON_MYSQL)
+        chosen = [kind for kind in DATABASES if kind != "mysql" or on_mysql]
     marks = metafunc.definition.iter_markers("parametrize")
     names_its_own = any("database_kind" in mark.args[0] for mark in marks)
     has_a_site = "database_kind" in metafunc.fixturenames
@@ -112,6 +115,12 @@ def postgresql(missing):
 @pytest.fixture(scope="session")
 def mariadb(missing):
     with databases.mariadb(missing) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mysql(missing):
+    with databases.mysql(missing) as server:
         yield server
 
 

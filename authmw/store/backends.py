@@ -143,7 +143,8 @@ class MySQL(Backend):
 
     def begin(self, lock_seconds: float) -> list[str]:
         # One limit is for rows. The other is for tables, which a backup or a migration locks.
-        whole = math.floor(lock_seconds)
+        least = 0 if getattr(self.engine.dialect, "is_mariadb", False) else 1  # MySQL refuses 0
+        whole = max(least, math.floor(lock_seconds))
         return [
             f"SET SESSION innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}",
             "BEGIN",

@@ -80,7 +80,7 @@ def test_a_killed_sign_in_leaves_a_whole_account_or_none(new_store, kind, preloa
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_the_start_after_a_killed_migration_succeeds(new_store, kind, monkeypatch):
     monkeypatch.setattr(migrate, "upgrade", upgrade)  # the suite would copy a finished file
-    # Only MariaDB keeps half a migration. The others roll it all back, wherever it stops.
+    # Only MariaDB and MySQL keep half a migration. The others roll it all back, wherever it stops.
     step = 1 if kind == "mariadb" else 4
     for write in range(1, MAX_WRITES, step):
         store = new_store(kind)

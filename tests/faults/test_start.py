@@ -18,6 +18,7 @@ AuthMiddleware(None, ast.literal_eval(sys.argv[1]))
 print(*sys.modules)
 """
 DRIVERS = {"sqlite": set(), "postgresql": {"psycopg"}, "mariadb": {"pymysql"}}
+DRIVERS["mysql"] = DRIVERS["mariadb"]
 ON_DEMAND = {"alembic", "psycopg", "pymysql", "ldap3", "joserfc", "requests", "flask", "pyramid"}
 
 

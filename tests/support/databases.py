@@ -1,4 +1,4 @@
-"""Real PostgreSQL, PgBouncer and MariaDB servers, each in a temporary folder."""
+"""Real PostgreSQL, PgBouncer, MariaDB and MySQL servers, each in a temporary folder."""
 
 import os
 import shutil
@@ -11,9 +11,9 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.servers import CONDA_PROGRAMS, LOOPBACK, Server, free_port
 
-# None of them will run as root.
+# Most of them refuse to run as root.
 _AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
 
 # Few server connections, taken in turn: whatever a client leaves on one, the next client meets.
@@ -37,13 +37,17 @@ class DatabaseServer:
         self.server = server
         self._admin_url = sa.make_url(admin_url)
 
+    def program(self, name):
+        """Return the path of a client program that came with this server, such as `mysqldump`."""
+        return _program(name, Path(self.server.command[0]).parent)
+
     def run(self, statement):
         return _run(self._admin_url, statement)
 
-    def new_database(self):
+    def new_database(self, options=""):
         """Return the URL of an empty database, as a user would write it."""
         name = f"test_{uuid.uuid4().hex}"
-        self.run(f"CREATE DATABASE {name}")
+        self.run(f"CREATE DATABASE {name} {options}")
         url = self._admin_url
         return str(url.set(drivername=url.get_backend_name(), database=name))
 
@@ -101,6 +105,24 @@ def mariadb(missing):
             yield server
 
 
+@contextmanager
+def mysql(missing):
+    """MySQL itself, in its strictest mode. Debian's programs of these names are MariaDB's."""
+    daemon = shutil.which("mysqld", path=CONDA_PROGRAMS) or missing("MySQL")
+    with tempfile.TemporaryDirectory(prefix="authmw-database-") as folder:
+        command = [daemon, "--no-defaults", f"--datadir={folder}/data", f"--tmpdir={folder}"]
+        command += ["--innodb-redo-log-capacity=8M", "--innodb-flush-log-at-trx-commit=0"]
+        command += ["--innodb-doublewrite=OFF", "--sync-binlog=0", "--performance-schema=OFF"]
+        command += ["--user=root"] if _AS_USER else []  # nobody else may be able to read .venv
+        _prepare([*command, "--initialize-insecure"], as_user={})
+        port = free_port()
+        url = f"mysql+pymysql://root@{LOOPBACK}:{port}/mysql"
+        command += [f"--bind-address={LOOPBACK}", f"--port={port}", f"--socket={folder}/socket"]
+        command += ["--mysqlx=OFF", "--sql-mode=TRADITIONAL"]
+        with _serving(command, port, url, signal.SIGTERM, as_user={}) as server:
+            yield server
+
+
 def _program(name, *folders):
     return shutil.which(name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"]]))
 
@@ -113,17 +135,17 @@ def _folder():
         yield Path(folder)
 
 
-def _prepare(command):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd="/", **_AS_USER)
+def _prepare(command, as_user=_AS_USER):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd="/", **as_user)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
 @contextmanager
-def _serving(command, port, url, stop_signal):
+def _serving(command, port, url, stop_signal, as_user=_AS_USER):
     def ready():
         return _run(url, "SELECT 1")
 
-    options = {"port": port, "ready": ready, "stop_signal": stop_signal, "cwd": "/", **_AS_USER}
+    options = {"port": port, "ready": ready, "stop_signal": stop_signal, "cwd": "/", **as_user}
     with Server(command, **options) as server:
         yield DatabaseServer(server, url)
 

@@ -13,7 +13,7 @@ _FIXTURES = {"missing", "new_store", "start_demo"}
 _RECORDED = {"tests/promises/v0_1/test_program.py::test_a_shell_script"}
 # These parameters pick a database's fixture only once the test runs.
 _DATABASE_PARAMETERS = ("database_kind", "kind")
-_SERVERS = ("postgresql", "mariadb")
+_SERVERS = ("postgresql", "mariadb", "mysql")
 _LAUNCHERS = (__name__, "subprocess", "multiprocessing", "concurrent", "pty")
 
 
