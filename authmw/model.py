@@ -124,6 +124,8 @@ class Profile:
     user_password: str | None = field(default=None, repr=False)
     session_data: Any = field(default=None, repr=False)
     source_id: str | None = None
+    groups_unknown: bool = False
+    """The person may be in other groups than `groups`, so `require_mfa` takes them to be."""
 
 
 _ANONYMOUS_ROW: Final = MappingProxyType({"user_id": ANONYMOUS})

@@ -71,6 +71,7 @@ class Account(NamedTuple):
     source_id: str | None
     invited: bool  # to choose a first password, which they have not done yet
     awaits_approval: bool  # until an administrator activates or deactivates it
+    groups_withheld_by: str | None  # the method that could not tell all of their groups
     memberships: tuple[Membership, ...]
 
     @property

@@ -133,12 +133,14 @@ def _profile(row: Mapping[str, Any]) -> Profile:
     email = row.get("user_email")
     # The contract's own table spells it with a capital.
     group_key = "Group_id" if "Group_id" in row else "group_id"
+    groups, groups_unknown = _groups(row.get("groups"), bool(row.get("groups_unknown")))
     return Profile(
         username,
         user_email=None
         if email is None
         else _unless_bad(names.reported_address, email, "user_email"),
-        groups=_groups(row.get("groups")),
+        groups=groups,
+        groups_unknown=groups_unknown,
         external_id=_external_id(row.get("external_id")),
         group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
         user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
@@ -167,15 +169,23 @@ def _source_id(value: object) -> str | None:
     return None if value is None else _unless_bad(names.source_id, value, "source_id") or None
 
 
-def _groups(value: object) -> tuple[str, ...] | None:
+def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, bool]:
+    """Return the groups to grant, and whether the person may be in others."""
     if value is None:
-        return None
+        return (() if are_unknown else None), are_unknown
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise BadAnswer("'groups' must be a list of names")
-    groups = {_unless_bad(names.group_name, name, "groups") for name in value} - {""}
+    given = (name for name in value if not _is_blank(name))
+    checked = {_unless_bad(names.group_name, name, "groups") for name in given}
+    groups = checked - {""}
     if len(groups) > MAX_GROUPS:
         raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
-    return tuple(sorted(groups))
+    # A name that cannot be read may be the very one that `require_mfa` is meant for.
+    return tuple(sorted(groups)), are_unknown or "" in checked
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _unless_bad(check: Callable[[str], str], value: Any, key: str) -> str:

@@ -16,6 +16,9 @@ class MfaRule:
         self._lines = settings.require_mfa
         self._named = {name for line in self._lines for name in set().union(*_lists(line))}
         self._admin_group = settings.admin_group
+        self._goes_by_groups = bool(
+            self._named - {ADMINISTRATORS} or (self._named and self._admin_group)
+        )
         self.is_set = bool(self._lines)
 
     def problems(self) -> list[str]:
@@ -33,6 +36,7 @@ class MfaRule:
         user = account.as_user(self._admin_group)
         return (
             EVERYONE in self._named
+            or (self._goes_by_groups and account.groups_withheld_by is not None)
             or (user.is_admin and ADMINISTRATORS in self._named)
             or not self._named.isdisjoint(map(_folded, user.groups))
         )

@@ -20,8 +20,10 @@ def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
     if account.method == method.name:
         # With another id, it is somebody else who has been given a former user's name.
         return account.external_id is None
-    is_admin = account.as_user(admin_group).is_admin
-    return method.options.link_existing and not is_admin and not account.self_registered
+    may_be_admin = account.as_user(admin_group).is_admin or bool(
+        admin_group and account.groups_withheld_by
+    )
+    return method.options.link_existing and not may_be_admin and not account.self_registered
 
 
 def after_hand_over(account: Account, method: str) -> Account:
@@ -39,5 +41,6 @@ def hand_over(ending: Ending, method: str, external_id: str | None) -> None:
     factors.demote_passkeys(ending.connection, account.user_id)
     if account.method != method:
         groups.replace(ending.connection, account.user_id, account.method, ())
+        users.update(ending.connection, account.user_id, groups_withheld_by=None)
     owner = users.owner_values(method, external_id)
     users.update(ending.connection, account.user_id, invited=False, **owner)

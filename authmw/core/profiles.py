@@ -15,7 +15,7 @@ from authmw.core.sessions import Sessions
 from authmw.errors import AuthError, Unavailable
 from authmw.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
 from authmw.records import Account
-from authmw.store import groups, users
+from authmw.store import deleted_names, groups, users
 from authmw.store.database import Conflict, Connection
 
 log = logging.getLogger("authmw")
@@ -60,6 +60,7 @@ class Profiles:
         regrouped = profile.groups is not None and set(profile.groups) != held
         if (
             not regrouped
+            and _groups_withheld_by(account, method, profile) == account.groups_withheld_by
             and profile.user_email in (None, account.user_email)
             and profile.source_id in (None, account.source_id)
         ):
@@ -67,7 +68,7 @@ class Profiles:
         with self._sessions.ending(account.user_id, "") as locked:
             if _owner(locked.account) != _owner(account):
                 raise Superseded  # it was linked elsewhere while the method was answering
-            _write(locked.connection, account.user_id, method, profile)
+            _write(locked.connection, locked.account, method, profile)
             refreshed = _reread(locked.connection, account.user_id)
         report_memberships(self._context, locked.account.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
@@ -104,7 +105,9 @@ class Profiles:
                 external_id=external_id,
                 created_at=self._context.now(),
             )
-            _write(connection, user_id, method.name, profile)
+            if not method.links_by_name:
+                _refuse_deleted_name(connection, method, profile.username, external_id)
+            _write(connection, _reread(connection, user_id), method.name, profile)
             account = _reread(connection, user_id)
         detail = "admin" if account.user_type == USER_FOUNDER else ""
         self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
@@ -140,10 +143,9 @@ def describes(profile: Profile, account: Account, method: str) -> bool:
 
 
 def _remedies(account: Account, method: Method, external_id: str) -> str:
-    link = shlex.join(["authmw", "user", "link", account.username, method.name])
-    if not method.links_by_name or account.method == method.name:
-        link += f" --external-id={shlex.quote(external_id)}"
-    elif not account.self_registered:
+    needs_id = not method.links_by_name or account.method == method.name
+    link = _link_command(account.username, method, external_id if needs_id else None)
+    if not needs_id and not account.self_registered:
         link += (
             f". Or set {method.name}.link_existing = true, which never applies to administrators."
         )
@@ -157,7 +159,39 @@ def _owner(account: Account) -> tuple[str, str | None]:
     return account.method, account.external_id
 
 
-def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
+def _refuse_deleted_name(
+    connection: Connection, method: Method, username: str, external_id: str
+) -> None:
+    """Where people choose their own names, a first sign-in is as good as registering."""
+    identity = users.identity_key(method.name, external_id)
+    if deleted_names.is_reserved(connection, names.canonical(username), identity):
+        log.warning(
+            "%s signed in %r, but that name is reserved, because a deleted user had it. "
+            "To give it to this person, run: %s && %s",
+            *(method.name, username),
+            shlex.join(["authmw", "user", "add", username, "--no-password"]),
+            _link_command(username, method, external_id),
+        )
+        raise NameTaken
+
+
+def _link_command(username: str, method: Method, external_id: str | None) -> str:
+    link = shlex.join(["authmw", "user", "link", username, method.name])
+    return f"{link} --external-id={shlex.quote(external_id)}" if external_id else link
+
+
+def _groups_withheld_by(account: Account, method: str, profile: Profile) -> str | None:
+    """Only the method that withheld groups can make them known, and the owner's mark is kept."""
+    before = account.groups_withheld_by
+    if profile.groups_unknown:
+        return before if before == account.method else method
+    return None if before == method and profile.groups is not None else before
+
+
+def _write(connection: Connection, account: Account, method: str, profile: Profile) -> None:
+    user_id, withheld_by = account.user_id, _groups_withheld_by(account, method, profile)
+    if withheld_by != account.groups_withheld_by:
+        users.update(connection, user_id, groups_withheld_by=withheld_by)
     values = {"user_email": profile.user_email, "source_id": profile.source_id}
     if given := {column: value for column, value in values.items() if value is not None}:
         users.update(connection, user_id, **given)

@@ -22,7 +22,7 @@ from authmw.errors import AccountError
 from authmw.feature_settings import RegistrationSettings
 from authmw.model import LOCAL_METHOD
 from authmw.records import Account, Proof
-from authmw.store import saved, users
+from authmw.store import deleted_names, saved, users
 from authmw.store.database import Conflict, Connection
 
 ROUTE = "/register"
@@ -103,6 +103,8 @@ class Registration:
                     self_registered=True,
                     created_at=self._context.now(),
                 )
+                if deleted_names.is_reserved(connection, names.canonical(username)):
+                    raise Conflict  # and so the same answer as for a name in use
                 if account := users.by_id(connection, user_id):
                     return account
                 raise Superseded

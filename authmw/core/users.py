@@ -28,9 +28,9 @@ from authmw.core.sessions import Sessions
 from authmw.core.throttle import Throttle
 from authmw.errors import AccountError
 from authmw.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
-from authmw.records import Account
-from authmw.store import factors, groups, users
-from authmw.store.database import Conflict
+from authmw.records import Account, AccountStatus
+from authmw.store import deleted_names, factors, groups, users
+from authmw.store.database import Conflict, Connection
 
 _BY_HAND = ""  # the source of a membership that no method granted
 
@@ -117,12 +117,16 @@ class Users:
             change.everything()
 
     def delete(self, username: str | User) -> None:
-        """Remove an account. An outside method that still knows the person will make a new one."""
+        """Remove an account, and keep its name from anyone who registers later.
+
+        An outside method that still knows the person will make a new account.
+        """
         user = self._user(require_account(self._context, username))
         try:
             with self._taking_away(user, EventKind.USER_DELETED) as change:
                 change.everything()
                 users.delete(change.connection, user.user_id)
+                _reserve_name(change.connection, change.account)
         except Conflict:  # our own tables cascade, so the foreign key is the application's
             raise AccountError(
                 "{name!r} cannot be deleted, because a row in another table still refers to this "
@@ -287,6 +291,13 @@ def unlock_address(throttle: Throttle, address: str) -> bool:
         return False
     throttle.clear_address(address)
     return True
+
+
+def _reserve_name(connection: Connection, account: Account) -> None:
+    if account.status is AccountStatus.AWAITING_APPROVAL:
+        return  # never signed in, so no application knows the name
+    identity = account.external_id and users.identity_key(account.method, account.external_id)
+    deleted_names.add(connection, names.canonical(account.username), identity)
 
 
 def _facts(account: Account) -> Account:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from authmw.errors import ConfigError, Unavailable
 from authmw.store.database import ALL_DAY, Connection, Database
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 VERSION_TABLE = "authmw_version"
 
 _POSTGRESQL_LOCK = int.from_bytes(b"authmw")

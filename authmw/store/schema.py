@@ -42,9 +42,13 @@ def _device_columns() -> list[sa.Column[object]]:
     ]
 
 
-def _table(name: str, *parts: sa.schema.SchemaItem, ids: bool = False) -> sa.Table:
+def _table(
+    name: str, *parts: sa.schema.SchemaItem, ids: bool = False, since: str = "0001"
+) -> sa.Table:
+    """`since` is the migration that creates the table."""
     # Without AUTOINCREMENT, SQLite gives a deleted row's id to the next one.
-    return sa.Table(f"authmw_{name}", metadata, *parts, sqlite_autoincrement=ids, **_OPTIONS)
+    options = {"sqlite_autoincrement": ids, "info": {"since": since}, **_OPTIONS}
+    return sa.Table(f"authmw_{name}", metadata, *parts, **options)
 
 
 users = _table(
@@ -68,7 +72,16 @@ users = _table(
     sa.Column("email_key", _exact(255), nullable=False, server_default=""),
     sa.Column("invited", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("awaits_approval", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("groups_withheld_by", _exact(64)),
     ids=True,
+)
+
+# Only digests, since a deleted person's name is not ours to keep.
+deleted_names = _table(
+    "deleted_names",
+    sa.Column("name_hash", _exact(64), primary_key=True),
+    sa.Column("identity_key", _exact(64)),
+    since="0006",
 )
 
 groups = _table("groups", sa.Column("name", _exact(255), primary_key=True))
@@ -115,6 +128,7 @@ tokens = _table(
     *_device_columns(),
     sa.Column("name", sa.String(255), nullable=False),
     ids=True,
+    since="0002",
 )
 
 factors = _table(
@@ -132,6 +146,7 @@ factors = _table(
     sa.Column("alone", sa.Boolean, nullable=False),
     sa.Column("session_data", sa.Text),
     ids=True,
+    since="0002",
 )
 
 # What works once: a second step, or an e-mailed link. A registration has no user yet.
@@ -146,6 +161,7 @@ tickets = _table(
     sa.Column("data", sa.Text, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("expires_at", sa.Double, nullable=False, index=True),
+    since="0002",
 )
 
 # Forms that have been sent, so that the same one sent again does not act again.
@@ -155,6 +171,7 @@ submissions = _table(
     sa.Column("sealed_reply", sa.Text),
     sa.Column("waiters", sa.Integer, nullable=False),
     sa.Column("expires_at", sa.Double, nullable=False, index=True),
+    since="0004",
 )
 
 throttle = _table(
@@ -202,4 +219,12 @@ saved = _table(
     sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("document", sa.Text, nullable=False),
+)
+
+# At most one row: the fingerprint of the secret that the site signs and encrypts with.
+secret = _table(
+    "secret",
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("fingerprint", _exact(64), nullable=False),
+    since="0006",
 )
