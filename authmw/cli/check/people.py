@@ -1,0 +1,64 @@
+"""Checks of administrators and groups."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+
+from authmw.cli.check.finding import Finding
+from authmw.cli.target import command
+from authmw.core import administrators
+from authmw.core.accounts import has_accounts
+from authmw.core.lineup import Methods
+from authmw.core.names import group_name
+from authmw.errors import AccountError, suggestion
+from authmw.model import LOCAL_METHOD
+from authmw.wiring import Core
+
+
+def check_accounts(core: Core) -> Iterator[Finding]:
+    if not administrators.any_active(core.context):
+        has_users = has_accounts(core.context)
+        yield Finding(
+            "warning",
+            "There is no active administrator." if has_users else "There are no users.",
+            f"Run: {command('user add NAME --admin')}",
+        )
+
+
+def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
+    context = core.context
+    if not administrators.any_active(context) or administrators.any_can_sign_in(context, methods):
+        return
+    if administrators.any_with_method(context, methods):
+        yield Finding(
+            "warning",
+            "No administrator can sign in: a second factor needs a feature that is off.",
+            f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
+        )
+    elif LOCAL_METHOD not in methods and all(_is_built_in(core, name) for name in methods):
+        yield Finding(
+            "warning",
+            "No administrator's account belongs to a working method, and a method never takes "
+            "one over, even if it knows the same name.",
+            f"Use db as well, or run: {command('user link NAME METHOD')}",
+        )
+
+
+def _is_built_in(core: Core, method: str) -> bool:
+    """A site's own method may answer with the user_id of an account that it does not own."""
+    return core.loader.offer(method).source.startswith("authmw.plugins.")
+
+
+def check_groups(core: Core) -> Iterator[Finding]:
+    settings, existing = core.settings, core.groups.sizes()
+    named = [("require_group", name) for name in settings.require_group]
+    named += [("require_mfa", name) for name in core.sessions.mfa_rule.unknown(existing)]
+    for setting, name in [*named, ("admin_group", settings.admin_group)]:
+        with suppress(AccountError):  # not set, or already among the problems
+            if group_name(name) not in existing:
+                yield Finding(
+                    "warning",
+                    f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
+                    "Unless a method grants it at sign-in, mend the name, or run: "
+                    + command(f"group add-user {shlex.quote(name)} NAME"),
+                )
