@@ -23,6 +23,10 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) ?([smhd]?)")
 _WORDS = re.compile(r"[a-z]{1,20}([._][a-z]{1,20})*")
 _LONGEST = timedelta(days=3650)
+_SQL_TEXT_OR_COMMENT = re.compile(r"""('[^']*'|"[^"]*")|--[^\n]*|#[^\n]*|/\*.*?\*/""", re.DOTALL)
+_SQL_AWAITS_OPERAND = re.compile(
+    r"(?:[(,|+=-]|\b(?:and|by|case|else|having|not|on|or|select|then|when|where|xor))\Z", re.I
+)
 
 LISTS = (tuple, list, set, frozenset)
 
@@ -74,6 +78,21 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     hint = suggestion(key, filter(_WORDS.fullmatch, known) if may_be_secret else known)
     shown = key[:4] + "..." if may_be_secret and not hint else key
     return f"{shown if shown.isprintable() else ascii(shown)}: no such setting.{hint}"
+
+
+def swallowed_key(value: str, keys: Iterable[str]) -> str | None:
+    """Return the setting that an ini took for more of this value, since its line is indented."""
+    name = rf"(?:{'|'.join(keys)})(?:\.[^=:\n]+?)?|[a-z_]+\.[a-z_]+"
+    # An ini also takes "key: value", which is not to be confused with "module:Class".
+    lines = re.finditer(rf"\n[ \t]*({name})[ \t]*(?:=|:[ \t/])", value)
+    return next((line[1] for line in lines if not _is_unfinished_sql(value[: line.start()])), None)
+
+
+def _is_unfinished_sql(text: str) -> bool:
+    """After WHERE, AND and their like, `u.name =` is a comparison, and no setting."""
+    code = _SQL_TEXT_OR_COMMENT.sub(lambda found: "''" if found[1] else " ", text).strip()
+    is_query = re.match(r"[(\s]*(?:select|with)\b", code, re.I)
+    return bool(is_query and _SQL_AWAITS_OPERAND.search(code))
 
 
 def read_fields(
