@@ -62,7 +62,9 @@ class Loader:
         # By name, each with a mark of what it was made from.
         self._loaded: dict[str, tuple[object, Method]] = {}
         self._inspected: dict[str, tuple[str, Code]] = {}
-        self._running = threading.Lock()  # a file's module is in sys.modules while it runs
+        # A file's module is in sys.modules while it runs. A Lock made before gevent patches would
+        # block the whole worker.
+        self._running = threading.Semaphore()
 
     def check(self) -> list[str]:
         """Load the methods that `method` selects. Return the problems in all methods' keys."""
