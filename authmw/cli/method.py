@@ -58,8 +58,9 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     chosen = " ".join(names).replace(",", " ").split()
     core = target.open(create=True)
     with _ending_dropped(target, core):
-        core.lineup.choose(chosen)
+        warnings = core.lineup.choose(chosen) or []
         say(f"Saved the choice of methods: {' '.join(chosen)}")
+    _warn(warnings)
     _say_what_overrides(target, core.lineup.is_fixed)
 
 
@@ -92,10 +93,11 @@ def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple
     texts |= {key: fields[key].default for key in cleared}
     secrets = {key: _read_secret(core, f"{name}.{key}") for key in given if given[key] is None}
     after = core.method_settings.edited(before, offer, Edit(texts, secrets, cleared))
-    core.method_settings.vetted(before, after, [name])
+    _, warnings = core.method_settings.vetted(before, after, [name])
     core.lineup.save(before, after)
     changed = document.changed_keys(before, after)
     say(f"Saved: {', '.join(changed)}" if changed else "Nothing has changed.")
+    _warn(warnings)
     _say_what_overrides(target, is_fixed=False)
 
 
@@ -177,6 +179,11 @@ def _ending_dropped(target: Target, core: Core) -> Iterator[None]:
         complain(warning)
     if target.has_settings and not core.problems:
         core.lineup.end_dropped()
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        complain(f"warning: {warning}")
 
 
 def _say_what_overrides(target: Target, is_fixed: bool) -> None:

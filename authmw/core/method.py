@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn, Self
+from typing import NamedTuple, NoReturn, Self
 
 from authmw.core import answers, names
 from authmw.core.answers import Claim, Verdict
@@ -39,6 +39,13 @@ class Options:
     label: str = setting("", help="What the sign-in page calls this method, if it has a button.")
 
 
+class InitResult(NamedTuple):
+    """What `init` told the administrator. Both are empty if all is well."""
+
+    problem: str = ""
+    warning: str = ""  # no reason to refuse the settings
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -62,20 +69,17 @@ class Method:
         return cls(name, hooks, fault=fault)
 
     def init(self) -> str:
-        """Return the message for the administrator, which is empty if all is well."""
-        try:
-            message = self.hooks["init"](None) if "init" in self.hooks else None
-            if message is True:
-                return "init returned True. It must return False when all is well, or a message."
-            return redact(str(message or ""), self.secrets)
-        except Exception as error:
-            return describe(error, self.secrets)
+        """Return the problem that `init` finds, in the plugin's own words, or nothing."""
+        return self._run_init(None).problem
+
+    def check(self, visitor: Visitor | None = None) -> InitResult:
+        """Return what `init` says, in words that name the method."""
+        if self.fault:
+            return InitResult(self.fault)
+        return InitResult(*map(self._named, self._run_init(visitor)))
 
     def objection(self) -> str:
-        """Return what `init` says, in words that name the method, or nothing."""
-        message = self.fault or self.init()
-        is_named = self.fault or message.startswith((f"{self.name}.", f"{self.name}:"))
-        return message if is_named or not message else f"{self.name}: {message}"
+        return self.check().problem
 
     def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
         return self._verdict("login", visitor, (username, password), [password])
@@ -155,6 +159,20 @@ class Method:
         except Exception as error:
             log.error("%s", self._failure("logout_redirect", error))
         return ""
+
+    def _run_init(self, visitor: Visitor | None) -> InitResult:
+        try:
+            answer = self.hooks["init"](visitor) if "init" in self.hooks else None
+            if answer is True:
+                answer = "init returned True. It must return False when all is well, or a message."
+            message = redact(str(answer or ""), self.secrets)
+        except Exception as error:
+            return InitResult(describe(error, self.secrets))
+        return InitResult(warning=message) if isinstance(answer, Warning) else InitResult(message)
+
+    def _named(self, message: str) -> str:
+        is_named = message.startswith((f"{self.name}.", f"{self.name}:"))
+        return message if is_named or not message else f"{self.name}: {message}"
 
     def _verdict(
         self, hook: str, visitor: Visitor | None, own: Sequence[object], hidden: Sequence[str]

@@ -16,6 +16,7 @@ from authmw.core.method import Method
 from authmw.core.signing import digest
 from authmw.core.throttle import Throttle
 from authmw.core.vault import Vault
+from authmw.core.visitor import Visitor
 from authmw.errors import AuthError, ConfigError
 from authmw.store import saved
 
@@ -118,10 +119,17 @@ class MethodSettings:
             raise ConfigError(f"All methods' saved settings must fit in {MAX_SAVED_BYTES:,} bytes.")
         return pending
 
-    def vetted(self, before: Values, after: Values, also: Collection[str] = ()) -> list[Method]:
-        """Run `init` of the methods that are newly chosen or changed. Raises Objection.
+    def vetted(
+        self,
+        before: Values,
+        after: Values,
+        also: Collection[str] = (),
+        visitor: Visitor | None = None,
+    ) -> tuple[list[Method], list[str]]:
+        """Run `init` of the newly chosen or changed methods. Return them, and their warnings.
 
         The others are not asked, so that one which is down cannot block a change to the rest.
+        Raises Objection.
         """
         old, new = self._shelf.chosen(before), self._shelf.chosen(after)
         changed = {
@@ -129,9 +137,10 @@ class MethodSettings:
         }
         names = [name for name in new if name not in old] + sorted({*changed, *also})
         methods = [self._shelf.trial(name, after) for name in dict.fromkeys(names)]
-        if messages := {one.name: text for one in methods if (text := one.objection())}:
-            raise Objection(messages)
-        return methods
+        results = {one.name: one.check(visitor) for one in methods}
+        if problems := {name: one.problem for name, one in results.items() if one.problem}:
+            raise Objection(problems)
+        return methods, [one.warning for one in results.values() if one.warning]
 
     def forget(self, values: Values, name: str) -> None:
         """Remove all that is saved for a method that is not in use."""

@@ -52,9 +52,10 @@ class Plugin(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Get ready at start-up, without the network. Raise ConfigError to refuse to start."""
 
-    def init(self) -> str | Literal[False] | None:
+    def init(self) -> str | Warning | Literal[False] | None:
         """Try the settings. Return nothing, or a message that says which one to mend.
 
+        If you cannot tell, return `Warning(message)`: it is shown, and the settings are saved.
         Called when an administrator selects the method and by `authmw check`, not at start-up.
         """
         return None

@@ -11,6 +11,7 @@ from authmw.core.lineup import Lineup
 from authmw.core.ownership import outside_owner
 from authmw.core.proxies import Proxies
 from authmw.core.revocation import Revocation
+from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, logging_outage
 from authmw.model import Clock, LoginResult
 from authmw.passwords.hashing import is_outdated
@@ -43,6 +44,14 @@ class Site:
     def is_from_trusted_proxy(self, request: Request) -> bool:
         """Tell whether the request's socket peer is in `trusted_proxies`."""
         return self._proxies.trusts_peer(request.environ)
+
+    def callback_url(self, method: str, request: Request | None = None) -> str:
+        """Return the address to which a provider sends people back, or nothing without `base_url`.
+
+        Where `base_url` has no path, only a request can tell where the site is mounted.
+        """
+        visitor = None if request is None else Visitor(request.environ, self._proxies)
+        return self._context.public_url(visitor, f"/callback/{method}")
 
     def canonical_name(self, username: str) -> str | None:
         """Return the form in which authmw compares a name, or None if it can be no username."""

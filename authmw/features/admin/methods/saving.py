@@ -42,7 +42,7 @@ def save(
     carried: Mapping[str, str] | None = None,
 ) -> Reply:
     """Raises Objection, Overtaken or ConfigError."""
-    pending = core.method_settings.vetted(before, after, also_vet)
+    pending, warnings = core.method_settings.vetted(before, after, also_vet, visit.visitor)
     chosen = core.loader.chosen(after)
     user_id = visit.user.user_id
     dangers = core.lockout.dangers(user_id, visit.session, visit.visitor, chosen, pending)
@@ -54,4 +54,7 @@ def save(
             question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
         )
     core.lineup.save(before, after)
+    if warnings:
+        notice = visit.words("DONE_METHODS_SAVED")
+        return visit.page("admin_method_warnings.html", notice=notice, warnings=warnings)
     return visit.done("METHODS_SAVED", "/admin")

@@ -98,8 +98,9 @@ class SettingsPage:
             raise ConfigError(method.fault)
         username, password = sent.text("try_username"), sent.text("try_password")
         tried = core.tryout.login(method, username, password, visit.visitor)
-        reason = method.objection() if tried.status is LOGIN_ERROR_EXTERNAL_AUTH else ""
-        return self._page(visit, form, 200, tried=tried, reason=reason)
+        is_out = tried.status is LOGIN_ERROR_EXTERNAL_AUTH
+        problem, warning = method.check(visit.visitor) if is_out else ("", "")
+        return self._page(visit, form, 200, tried=tried, reason=problem or warning)
 
     def _forget(self, visit: Visit, form: Form) -> Reply:
         if visit.sent.text("forgetting") != self._revision(form):
