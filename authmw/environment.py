@@ -15,6 +15,7 @@ from functools import cache
 from typing import Any, NamedTuple, Self
 
 from authmw.declared import is_mapping, is_secret
+from authmw.pasted import name_as_it_looks
 
 PREFIX = "AUTHMW_"
 OWN = ""  # the family of authmw's own settings, those of its features included
@@ -81,16 +82,22 @@ class Environment:
 
     def __init__(self) -> None:
         # Sorted, so that a secret's variable comes before that of its file form, and wins.
-        self._texts = {
+        found = {
             name: text
             for name, text in sorted(os.environ.items())
-            if text and name.upper().startswith(PREFIX)
+            # So that a name after a file's byte-order mark is reported as unknown.
+            if name_as_it_looks(name).upper().startswith(PREFIX)
         }
+        self._texts = {name: text for name, text in found.items() if text}
+        self.empty = [name for name, text in found.items() if not text]
         self._families: dict[str, Callable[[], Keys]] = {}
         self._origins: dict[str, dict[str, str]] = {}  # by family, then by dotted key
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._texts)
+
+    def text(self, variable: str) -> str:
+        return self._texts[variable]
 
     def take(self, key: str) -> str | None:
         """Return the variable for a key that must be known before its family can be declared."""

@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from authmw.declared import boolean, known_keys, read_fields, setting
 from authmw.errors import ConfigError, suggestion
 from authmw.model import Clock
+from authmw.pasted import name_as_it_looks
 from authmw.textfile import read_entries
 
 MIN_SECRET_LENGTH = 32
@@ -65,7 +66,7 @@ def _features(names: tuple[str, ...]) -> tuple[str, ...]:
 
 def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
     """Taking a word such as "true" for a group's name would protect nobody."""
-    words = {str(line).lower() for line in lines}
+    words = {name_as_it_looks(str(line)).lower() for line in lines}
     if words & {EVERYONE, "everybody", "*", "all", "true", "yes", "on", "1"}:
         return (EVERYONE,)
     if words <= {"false", "no", "off", "0"}:

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from authmw.core.names import group_name
 from authmw.errors import AccountError
 from authmw.model import User
+from authmw.pasted import paths_as_they_look
 from authmw.settings import Settings
 
 # An ambiguous path beyond these limits would be slow to work out, so it must meet every rule.
@@ -40,13 +41,17 @@ class Rules:
     def __init__(self, settings: Settings, problems: list[str]) -> None:
         self._public = set(map(_stem, settings.public))
         self._bypass = set(map(_stem, settings.bypass))
-        self._required: dict[str, set[str]] = {_stem(p): set() for p in settings.require_login}
+        rules: list[tuple[str, set[str]]] = [(path, set()) for path in settings.require_login]
         for group, prefixes in settings.require_group.items():
             try:
-                for prefix in prefixes:
-                    self._required.setdefault(_stem(prefix), set()).add(group_name(group))
+                rules += [(path, {group_name(group)}) for path in prefixes]
             except AccountError as error:
                 problems.append(f"require_group: {error}")
+        self._required = _by_stem(rules)
+        # A pasted path also protects the one that it looks like, but lets no further group in.
+        alike = _by_stem((one, group) for path, group in rules for one in paths_as_they_look(path))
+        for stem, groups in alike.items():
+            self._required[stem] = self._required.get(stem) or groups
         problems += _admin_group_problems(settings.admin_group)
         stems = sorted({*self._public, *self._bypass, *self._required}, key=len, reverse=True)
         self._needs = [(stem, self._work_out(stem)) for stem in stems]
@@ -122,6 +127,13 @@ def _admin_group_problems(name: str) -> list[str]:
     except AccountError as error:
         return [f"admin_group: {error}"]
     return []
+
+
+def _by_stem(rules: Iterable[tuple[str, set[str]]]) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = {}
+    for path, groups in rules:
+        found.setdefault(_stem(path), set()).update(groups)
+    return found
 
 
 def _stem(prefix: str) -> str:
