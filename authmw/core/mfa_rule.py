@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
+from authmw.pasted import name_as_it_looks
 from authmw.records import Account
 from authmw.settings import EVERYONE, Settings
 
@@ -43,10 +44,11 @@ class MfaRule:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
+    return unicodedata.normalize("NFC", " ".join(name_as_it_looks(name).split()).casefold())
 
 
 def _lists(line: str) -> list[set[str]]:
     """Return what it could be meant as: one name, or several parted by commas, or by spaces."""
-    parts = ([line], line.split(","), line.replace(",", " ").split())
+    looks = name_as_it_looks(line)
+    parts = ([line], looks.split(","), looks.replace(",", " ").split())
     return [{_folded(name) for name in names} - {""} for names in parts]

@@ -106,7 +106,9 @@ class RemoteUserPlugin(Plugin):
         if not (key and external_id and external_id.isprintable()):
             self._warn_once("a name that can be no username was ignored.")
             return None
-        return Profile(username, self._email(request), self._groups(request), external_id)
+        groups = self._groups(request)
+        email = self._email(request)
+        return Profile(username, email, groups, external_id, groups_unknown=groups is None)
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
         profile = None if request is None else self.autologin(request)
@@ -137,7 +139,7 @@ class RemoteUserPlugin(Plugin):
                 "process's environment. Unset it there."
             )
             return ""
-        name = self._text(request, "REMOTE_USER")
+        name = self._text(request, "REMOTE_USER") or ""
         if not name and request.environ.keys() & {"HTTP_X_REMOTE_USER", "HTTP_REMOTE_USER"}:
             self._warn_once(
                 "a request named its user in a header, but the server set no REMOTE_USER. If that "
@@ -181,14 +183,16 @@ class RemoteUserPlugin(Plugin):
         header = self.settings.email_header
         return self._single(request, header) if header else None
 
-    def _groups(self, request: Request) -> list[str]:
-        """Never None, so that groups go when their header or its setting does."""
+    def _groups(self, request: Request) -> list[str] | None:
+        """Return None if they cannot be read. Proxies omit the header for a user with none."""
         header = self.settings.groups_header
         listed = self._text(request, _variable(header)) if header else ""
+        if listed is None:
+            return None
         return [name for name in listed.split(self.settings.groups_separator) if name.strip()]
 
     def _single(self, request: Request, header: str) -> str:
-        text = self._text(request, _variable(header))
+        text = self._text(request, _variable(header)) or ""
         if "," in text:
             self._warn_once(
                 "%s was ignored, because it has a comma, as it does when it is sent twice. "
@@ -198,13 +202,13 @@ class RemoteUserPlugin(Plugin):
             return ""
         return text
 
-    def _text(self, request: Request, variable: str) -> str:
+    def _text(self, request: Request, variable: str) -> str | None:
         try:
             text: str = request.environ.get(variable, "").encode("latin-1").decode().strip(" \t")
         except UnicodeError:
             # To guess at another encoding could give two people one name.
             self._warn_once("%s was ignored, because it is not UTF-8.", variable)
-            return ""
+            return None
         return "" if text == _UNSET else text
 
     def _warn_once(self, message: str, *values: str) -> None:
