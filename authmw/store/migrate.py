@@ -1,5 +1,6 @@
 """Bringing the schema up to date. Alembic is imported only when there is work for it."""
 
+import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,10 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from authmw.errors import ConfigError, Unavailable
+from authmw.store import requirements, schema
 from authmw.store.database import ALL_DAY, Connection, Database
+
+log = logging.getLogger("authmw")
 
 REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 VERSION_TABLE = "authmw_version"
@@ -22,7 +26,7 @@ _alembic_lock = threading.Lock()  # Alembic keeps its context in module globals
 def is_current(database: Database) -> bool:
     """Tell whether the schema is this release's. One from a later release is refused."""
     with database.reading() as connection:
-        return _is_current(connection)
+        return _revision(connection) == REVISIONS[-1]
 
 
 def upgrade(database: Database) -> bool:
@@ -45,8 +49,14 @@ def _upgrade(connection: Connection) -> bool:
     from alembic import command, config
 
     with _exclusively(connection):
-        if _is_current(connection):
+        revision = _revision(connection)
+        if revision == REVISIONS[-1]:
             return False
+        if revision is None:
+            requirements.require(connection)
+            _require_no_data(connection)
+        else:
+            _drop_leftovers(connection, revision)
         setup = config.Config(attributes={"connection": connection})
         location = str(Path(__file__).with_name("migrations"))
         setup.set_main_option("script_location", location.replace("%", "%%"))
@@ -56,18 +66,56 @@ def _upgrade(connection: Connection) -> bool:
     return True
 
 
-def _is_current(connection: Connection) -> bool:
+def _drop_leftovers(connection: Connection, revision: str) -> None:
+    """Drop the tables of later migrations, which stay when an older backup is loaded over them.
+
+    Their rows belong to other accounts than the ones that have those ids now.
+    """
+    for table in reversed(_existing_tables(connection)):
+        if table.info["since"] > revision:
+            if rows := _count(connection, table):
+                log.warning(
+                    "%s was dropped and made anew. Its rows (%d) were newer than the other "
+                    "tables, as after a restore of an older backup, so they could not be trusted.",
+                    *(table.name, rows),
+                )
+            table.drop(connection)
+
+
+def _require_no_data(connection: Connection) -> None:
+    """With no version, these may be all of a site's data. They are neither trusted nor dropped."""
+    # An interrupted first migration may have left a blank user and unchanged settings.
+    only = {schema.users: schema.users.c.name_key != "", schema.saved: schema.saved.c.version > 0}
+    tables = _existing_tables(connection)
+    if held := [one.name for one in tables if _count(connection, one, only.get(one, sa.true()))]:
+        raise ConfigError(
+            f"database_url: there are rows in {', '.join(held)}, but {VERSION_TABLE} is missing "
+            "or empty, so their format is unknown. Restore a whole backup, with that table. To "
+            "start afresh, drop all of authmw's tables."
+        )
+
+
+def _existing_tables(connection: Connection) -> list[sa.Table]:
+    inspector = sa.inspect(connection)
+    return [table for table in schema.metadata.sorted_tables if inspector.has_table(table.name)]
+
+
+def _count(connection: Connection, table: sa.Table, *only: sa.ColumnElement[bool]) -> int:
+    return connection.scalar(sa.select(sa.func.count()).select_from(table).where(*only)) or 0
+
+
+def _revision(connection: Connection) -> str | None:
     if not sa.inspect(connection).has_table(VERSION_TABLE):
-        return False
-    found = connection.scalar(
+        return None
+    found: str | None = connection.scalar(
         sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE))
     )
     if found is not None and found not in REVISIONS:
         raise ConfigError(
             f"database_url: the schema ({found}) is newer than this release of authmw knows "
-            f"({REVISIONS[-1]}). Upgrade authmw."
+            f"({REVISIONS[-1]}). Upgrade authmw, or restore a backup from before the upgrade."
         )
-    return bool(found == REVISIONS[-1])
+    return found
 
 
 @contextmanager
