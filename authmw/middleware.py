@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from authmw.core import fingerprint
 from authmw.core.accounts import has_accounts
 from authmw.core.events import Listener
 from authmw.core.identity import NOBODY
@@ -23,7 +24,6 @@ from authmw.features.kit import Kit
 from authmw.inifile import restore_shadowed
 from authmw.model import LOCAL_METHOD
 from authmw.settings import flatten
-from authmw.store.other_migrations import migration_warnings
 from authmw.web.app_cookies import AppCookies
 from authmw.web.cookie_owners import Cipher
 from authmw.web.cookies import Cookies, Jar
@@ -58,9 +58,12 @@ class AuthMiddleware:
             core.method_settings.renew_secrets()
             core.lineup.before_serving()
             Seeds(core.context, core.vault).renew()
+            if not fingerprint.verify(core.database, secrets):
+                command = "authmw -c INI db accept-secret (or with --app in place of -c)"
+                log.error("%s %s", fingerprint.CHANGED, fingerprint.REMEDY.format(command=command))
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
-            for warning in (*core.warnings(), *migration_warnings(core.database)):
+            for warning in (*core.warnings(), *core.database_warnings()):
                 log.warning("%s", warning)
         finally:
             core.database.release_connections()

@@ -16,6 +16,7 @@ from authmw.core.lineup import Lineup
 from authmw.core.lockout import Lockout
 from authmw.core.losses import Losses
 from authmw.core.method_settings import MethodSettings
+from authmw.core.mistakes import mistakes
 from authmw.core.notices import Notices
 from authmw.core.password_change import PasswordChange
 from authmw.core.post import Mailer, Post
@@ -43,8 +44,9 @@ from authmw.feature_settings import take_feature_settings
 from authmw.plugins.loader import Loader
 from authmw.plugins.variables import with_variables
 from authmw.settings import read_settings
-from authmw.store import migrate
+from authmw.store import migrate, requirements
 from authmw.store.database import Database
+from authmw.store.other_migrations import migration_warnings
 from authmw.web.letters import Writer
 
 
@@ -57,7 +59,7 @@ class Core:
 
     def __init__(self, flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> None:
         self.environment = environment = Environment()
-        flat = {**(defaults or {}), **with_variables(flat, environment)}
+        self._given = flat = {**(defaults or {}), **with_variables(flat, environment)}
         self.settings, families, self.problems = read_settings(flat)
         self.feature_settings = take_feature_settings(self.settings, families, self.problems)
         try:
@@ -129,7 +131,12 @@ class Core:
 
     def warnings(self) -> list[str]:
         """Return what looks like a mistake in the settings, but is no reason not to start."""
-        return list(self.environment.warnings())
+        in_rules = mistakes(self._given, self.settings, self.environment)
+        return [*self.environment.warnings(), *in_rules]
+
+    def database_warnings(self) -> list[str]:
+        """Return the same for the database, whose schema must be current."""
+        return [*migration_warnings(self.database), *requirements.warnings(self.database)]
 
     def upgrade(self) -> bool:
         """Create or upgrade the schema. Return whether there was anything to do."""
@@ -137,6 +144,7 @@ class Core:
         return migrate.upgrade(self.database)
 
     def close(self) -> None:
+        self.audit.flush()  # first, since a supervisor may kill us while the mail is sent
         self.post.flush()
         self.audit.flush()
         self.database.close()

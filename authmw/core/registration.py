@@ -5,6 +5,7 @@ unconfirmed registration holds nothing, and nobody can plant a password on anoth
 """
 
 import dataclasses
+import logging
 
 from authmw import addresses
 from authmw.core import names, tickets
@@ -18,12 +19,14 @@ from authmw.core.post import Letter, Post, deliverable, inbox_of, is_deliverable
 from authmw.core.reset import MAX_ACCOUNTS_AT_ADDRESS, Reset
 from authmw.core.tickets import Purpose, Ticket, Tickets
 from authmw.core.visitor import Visitor
-from authmw.errors import AccountError
+from authmw.errors import AccountError, logging_outage
 from authmw.feature_settings import RegistrationSettings
 from authmw.model import LOCAL_METHOD
 from authmw.records import Account, Proof
 from authmw.store import deleted_names, saved, users
 from authmw.store.database import Conflict, Connection
+
+log = logging.getLogger("authmw")
 
 ROUTE = "/register"
 LINK_SECONDS = 86400
@@ -125,14 +128,27 @@ class Registration:
         self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
     def _tell_administrators(self, newcomer: Account, url: str) -> None:
-        administering = users.administering(self._context.settings.admin_group)
-        conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
-        with self._context.database.reading() as connection:
-            found = users.following(connection, "", MAX_ADMINISTRATORS_TOLD, *conditions)
+        recipients = approvers(self._context)
+        if not recipients:
+            log.warning(
+                "A registration awaits approval at %s, and no administrator was told, because "
+                "no active administrator has an e-mail address that mail can be sent to.",
+                url,
+            )
         # Not the name, which a stranger chose and could fill with a link of their own.
         values = {"address": newcomer.user_email, "link": url}
-        for address in filter(is_deliverable, dict.fromkeys(one.user_email for one in found)):
-            self._post.send(Letter("APPROVAL", address, values))
+        for address in recipients:
+            with logging_outage("An administrator was not told of a registration."):
+                self._post.send(Letter("APPROVAL", address, values))
+
+
+def approvers(context: Context) -> list[str]:
+    """Return the administrators' e-mail addresses that are told of a registration."""
+    administering = users.administering(context.settings.admin_group)
+    conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
+    with context.database.reading() as connection:
+        found = users.following(connection, "", MAX_ADMINISTRATORS_TOLD, *conditions)
+    return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))
 
 
 def allowed(settings: RegistrationSettings, address: str) -> str:

@@ -55,17 +55,21 @@ def read_secrets(file: Path) -> tuple[str, ...]:
         return checked_secrets(tuple(filter(None, lines)))
     except ValueError as error:
         raise ConfigError(
-            f"secret: {error}. Mend {file}, or delete it, which signs everyone out."
+            f"secret: {error}. Mend {file}, or delete it, which signs everyone out and "
+            "stops their authenticator apps from working."
         ) from None
 
 
 def _create(file: Path) -> None:
     try:
         descriptor, draft = tempfile.mkstemp(dir=file.parent, prefix=f"{file.name}.")  # mode 0600
-        with os.fdopen(descriptor, "w") as stream:
-            stream.write(f"{new_token()}\n")
-            stream.flush()
-            os.fsync(descriptor)
-        Path(draft).replace(file)
+        try:
+            with os.fdopen(descriptor, "w") as stream:
+                stream.write(f"{new_token()}\n")
+                stream.flush()
+                os.fsync(descriptor)
+            Path(draft).replace(file)
+        finally:
+            Path(draft).unlink(missing_ok=True)
     except OSError as error:
         raise ConfigError(f"secret: cannot create {file}: {error.strerror}.") from None

@@ -1,12 +1,13 @@
-"""TOTP seeds at rest. Each starts with a mark of the site secret that sealed it."""
+"""TOTP seeds at rest. Each starts with the fingerprint of the site secret that sealed it."""
 
+from authmw.core import fingerprint
 from authmw.core.context import Context
 from authmw.core.vault import Vault
 from authmw.records import Factor
 from authmw.store import factors
+from authmw.store.fingerprint import LENGTH
 
 BATCH = 200
-_MARK_LENGTH = 8
 
 
 class Seeds:
@@ -18,7 +19,7 @@ class Seeds:
         return self._mark() + self._vault.seal(_key(user_id), seed)
 
     def open(self, factor: Factor) -> str | None:
-        return self._vault.open(_key(factor.user_id), (factor.sealed or "")[_MARK_LENGTH:])
+        return self._vault.open(_key(factor.user_id), (factor.sealed or "")[LENGTH:])
 
     def renew(self) -> None:
         """Seal all under the site's first secret, so that the others can be dropped."""
@@ -36,7 +37,7 @@ class Seeds:
             last_id = batch[-1].factor_id
 
     def _mark(self) -> str:
-        return self._vault.signer("seed-mark").signature("")[:_MARK_LENGTH]
+        return fingerprint.of(self._vault.site_secrets[0])
 
 
 def _key(user_id: int) -> str:

@@ -1,9 +1,19 @@
 from functools import partial
 
+import pytest
+
 from authmw.core import post
 from tests.core.fakes import Directory, attempt, count, together
 from tests.features.doing import AUTH, BASE_URL, error, form, press, submit
-from tests.features.mailing import NEW_PASSWORD, ask, choose, is_lapsed, on_every_database, sent
+from tests.features.mailing import (
+    NEW_PASSWORD,
+    ask,
+    choose,
+    command_line,
+    is_lapsed,
+    on_every_database,
+    sent,
+)
 from tests.support.site import PASSWORD
 
 NOOR = "noor@example.test"
@@ -160,3 +170,40 @@ def test_a_flood_of_registrations_is_capped_and_spares_resets(site, monkeypatch,
     ask(site.browser(), "/reset", "mira@example.test")
     assert [to.partition("@")[0] for to, _ in sent(site)] == ["0", "1", "mira"]
     assert "2 of the kind registration went out this hour" in caplog.text
+
+
+@pytest.mark.parametrize("email", ["", "root@[192.0.2.1]"])
+def test_approvals_that_reach_no_administrator(make_site, tmp_path, database_url, caplog, email):
+    site = make_site(registration={"approval": True})
+    site.users.add("root", email=email, admin=True)
+    site.users.deactivate(site.users.add("former", email="former@example.test", admin=True))
+    settings = {"features": "registration", "registration.approval": "true"}
+    run = command_line(tmp_path, database_url, **settings)
+    assert "warning: registration.approval: no administrator will be told" in run("check")
+    choose(page_for(site), "*", username="noor")
+    assert sent(site) == []
+    assert "no administrator was told" in caplog.text
+    site.users.add("ines", email="ines@example.test", admin=True)
+    assert run("check") == "All is well.\n"
+
+
+def test_check_says_that_nobody_can_register_without_db(make_site, tmp_path, database_url):
+    make_site()
+    settings = {"method": "remote_user", "features": "registration"}
+    assert "nobody can register" in command_line(tmp_path, database_url, **settings)("check")
+
+
+def test_one_refused_message_does_not_stop_the_others(make_site):
+    site = make_site(registration={"approval": True})
+    for name in ("ines", "root"):
+        site.users.add(name, email=f"{name}@example.test", admin=True)
+    page = page_for(site)
+
+    def refuse_the_first(message):
+        if message["To"] == "ines@example.test":
+            raise OSError("no such mailbox")
+        site.inbox(message)
+
+    site.auth._core.post.mailer = refuse_the_first
+    choose(page, "*", username="noor")
+    assert [to for to, _ in sent(site)] == ["root@example.test"]

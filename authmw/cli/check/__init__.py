@@ -1,34 +1,17 @@
 """`authmw check`. It creates no database, and leaves every row as it was."""
 
-import os
-import shlex
-import stat
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
 
 import click
 
 from authmw.cli.check import people, site, storage
 from authmw.cli.check.finding import Finding
-from authmw.cli.layers import is_instance_of, name_of
-from authmw.cli.target import Target, command, is_about, is_in_memory, missing_file, pass_target
+from authmw.cli.target import Target, is_about, missing_file, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
-from authmw.core import administrators
-from authmw.core.accounts import has_accounts
-from authmw.core.lineup import Methods
-from authmw.core.method import Method
-from authmw.core.names import group_name
-from authmw.core.secret import missing_secret, read_secrets, secret_file
-from authmw.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.features import FOLDERS
 from authmw.model import LOCAL_METHOD
-from authmw.smtp import Smtp
-from authmw.store import migrate, saved
-from authmw.store.other_migrations import migration_warnings
 from authmw.web.languages import Languages
 from authmw.web.pages import Pages
-from authmw.wiring import Core
 
 
 @click.command()
@@ -59,19 +42,25 @@ def _findings(target: Target) -> Iterator[Finding]:
     for warning in core.warnings():
         yield Finding("warning", warning)
     is_located = not any(is_about("database_url", problem) for problem in core.problems)
-    if is_located and not any(is_about("secret", problem) for problem in core.problems):
+    is_secret_read = not any(is_about("secret", problem) for problem in core.problems)
+    if is_located and is_secret_read:
         yield from storage.check_secret(core, target.has_settings)
     trouble = list(storage.check_database(core, target.is_named)) if is_located else []
     yield from trouble
+    if is_located:
+        yield from storage.check_disk(core)
     if is_located and not trouble:
+        if is_secret_read:
+            yield from storage.check_fingerprint(core, target.has_settings)
         methods = core.lineup.fresh()
         yield from site.check_methods(core, methods.values())
         if LOCAL_METHOD in methods:
             yield from people.check_accounts(core)
         if target.has_settings:  # without them, the site's methods and features are unknown
             yield from people.check_administrators(core, methods)
+        yield from people.check_registration(core, methods)
         yield from people.check_groups(core)
-        yield from (Finding("warning", text) for text in migration_warnings(core.database))
+        yield from (Finding("warning", text) for text in core.database_warnings())
     elif core.lineup.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
         spare = target.stand_in() if missing_file(core) or not is_located else core

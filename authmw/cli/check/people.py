@@ -1,4 +1,4 @@
-"""Checks of administrators and groups."""
+"""Checks of administrators, registration and groups."""
 
 import shlex
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from authmw.core import administrators
 from authmw.core.accounts import has_accounts
 from authmw.core.lineup import Methods
 from authmw.core.names import group_name
+from authmw.core.registration import approvers
 from authmw.errors import AccountError, suggestion
 from authmw.model import LOCAL_METHOD
 from authmw.wiring import Core
@@ -47,6 +48,25 @@ def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
 def _is_built_in(core: Core, method: str) -> bool:
     """A site's own method may answer with the user_id of an account that it does not own."""
     return core.loader.offer(method).source.startswith("authmw.plugins.")
+
+
+def check_registration(core: Core, methods: Methods) -> Iterator[Finding]:
+    if "registration" not in core.settings.features:
+        return
+    if LOCAL_METHOD not in methods:
+        yield Finding(
+            "warning",
+            "features: registration is on, but nobody can register while the method db is off.",
+            "Use db as well, or take registration out of `features`.",
+        )
+    elif core.feature_settings.registration.approval and not approvers(core.context):
+        yield Finding(
+            "warning",
+            "registration.approval: no administrator will be told of new registrations, because "
+            "no active administrator has an e-mail address that mail can be sent to.",
+            "An administrator can add theirs on the account page. Or run: "
+            + command("user add NAME --admin --email ADDRESS"),
+        )
 
 
 def check_groups(core: Core) -> Iterator[Finding]:

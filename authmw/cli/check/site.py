@@ -15,12 +15,15 @@ def check_methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
     is_fixed = core.lineup.is_fixed
     way_out = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
-        if message := method.objection():
+        problem, warning = method.check()
+        if problem:
             yield Finding(
                 "problem",
-                core.environment.explain(message),
+                core.environment.explain(problem),
                 f"Mend the method or its {method.name}.* settings, or {way_out}",
             )
+        if warning:
+            yield Finding("warning", core.environment.explain(warning))
 
 
 def check_rules(core: Core, has_settings: bool) -> Iterator[Finding]:

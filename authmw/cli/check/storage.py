@@ -2,15 +2,21 @@
 
 import os
 import shlex
+import shutil
 import stat
 from collections.abc import Iterator
 
 from authmw.cli.check.finding import Finding
 from authmw.cli.target import command, is_in_memory, missing_file
-from authmw.core.secret import missing_secret, read_secrets, secret_file
+from authmw.cli.terminal import counted
+from authmw.core import fingerprint
+from authmw.core.secret import existing_secrets, missing_secret, read_secrets, secret_file
 from authmw.errors import ConfigError, Unavailable
-from authmw.store import migrate, saved
+from authmw.store import migrate, saved, trial_writes
 from authmw.wiring import Core
+
+_MIB = 2**20
+_LOW_DISK_MIB = 16  # SQLite's write-ahead log alone grows to 4
 
 
 def check_secret(core: Core, has_settings: bool) -> Iterator[Finding]:
@@ -29,6 +35,43 @@ def check_secret(core: Core, has_settings: bool) -> Iterator[Finding]:
             "problem",
             f"secret: {file} is open to other users.",
             f"Run: chmod 600 {shlex.quote(str(file))}",
+        )
+
+
+def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
+    secrets, file = existing_secrets(core.context), secret_file(core.database)
+    accept = command("db accept-secret")
+    if fingerprint.is_unknown(core.database, secrets):
+        if secrets:
+            yield Finding("problem", fingerprint.CHANGED, fingerprint.REMEDY.format(command=accept))
+        elif file and not file.exists():
+            yield Finding(
+                "problem" if has_settings else "warning",
+                f"secret: none is set, and {file} is missing. A start without it makes a new "
+                "secret, which signs everyone out and stops authenticator apps from working.",
+                f"Restore the secret. If it is lost, start the site and then run: {accept}",
+            )
+    elif secrets and (count := fingerprint.count_unreadable_seeds(core.database, secrets)):
+        yield Finding(
+            "warning",
+            f"secret: {counted(count, 'authenticator app')} cannot be used without an earlier "
+            "secret.",
+            "Add that secret as a second line. If it is lost, each user can sign in with a "
+            f"recovery code and set the app up again, or run: {command('user clear-factors NAME')}",
+        )
+
+
+def check_disk(core: Core) -> Iterator[Finding]:
+    """SQLite reuses the room in its own files, so a trial write can succeed on a full disk."""
+    if core.database.file is None or missing_file(core):
+        return
+    free = shutil.disk_usage(core.database.file).free
+    if free < _LOW_DISK_MIB * _MIB:
+        state = "is full" if free < _MIB else f"has only {free // _MIB} MiB free"
+        yield Finding(
+            "problem" if free < _MIB else "warning",
+            f"The disk that holds {core.database.file} {state}.",
+            "Make room on it. Nobody can sign in while the database cannot grow.",
         )
 
 
@@ -52,7 +95,9 @@ def check_database(core: Core, is_named: bool) -> Iterator[Finding]:
         return
     try:
         if migrate.is_current(database):
-            core.throttle.clear_name("")  # a write that changes nothing, since no name is empty
+            with database.allowing(0):  # the site's own time limits, not a command's
+                trial_writes.try_every_table(database)
+                trial_writes.try_background_write(database)
             with database.reading() as connection:
                 saved.read(connection)
         else:
@@ -65,8 +110,11 @@ def check_database(core: Core, is_named: bool) -> Iterator[Finding]:
         yield Finding("problem", str(error))
     except Unavailable as error:
         remedy = (
-            "See that it is a SQLite file, and that the site may write to it and to its folder."
+            "See that it is a SQLite file, that the site may write to it and to its folder, and "
+            "that the disk has room."
             if database.is_sqlite
-            else "See that the server is up, database_url is right, and its user may write."
+            else "See that the server is up and has room, and that database_url is right. Its user "
+            "needs SELECT, INSERT, UPDATE and DELETE on every authmw_ table, and the use of their "
+            "sequences."
         )
         yield Finding("problem", str(error), remedy)

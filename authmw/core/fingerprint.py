@@ -1,0 +1,55 @@
+"""Noticing that the site's secret is not the one that its database was used with."""
+
+from collections.abc import Sequence
+
+from authmw.core.signing import Signer
+from authmw.errors import logging_outage
+from authmw.store import fingerprint
+from authmw.store.database import Database
+
+CHANGED = (
+    "secret: it is not the secret that this database was used with. Cookies, authenticator apps "
+    "and saved method secrets from before the change do not work."
+)
+REMEDY = (
+    "Put the earlier secret back on the first line, and keep this one on the second. "
+    "If it is lost, or you replaced it on purpose, run: {command}"
+)
+
+
+def of(secret: str) -> str:
+    """Stored TOTP seeds start with this too, so it must never change."""
+    return Signer([secret], "seed-mark").signature("")[: fingerprint.LENGTH]
+
+
+def is_unknown(database: Database, site_secrets: Sequence[str]) -> bool:
+    """Tell whether the database was used with a secret that is none of these."""
+    with database.reading() as connection:
+        # A database from before fingerprints were recorded may still show its secret by a seed.
+        last = fingerprint.read(connection) or fingerprint.of_newest_seed(connection)
+    return last is not None and last not in map(of, site_secrets)
+
+
+def accept(database: Database, site_secrets: Sequence[str]) -> bool:
+    """Record the first secret as the site's. Return whether that is a change."""
+    current = of(site_secrets[0])
+    with database.reading() as connection:
+        if fingerprint.read(connection) == current:
+            return False
+    with database.transaction() as connection:
+        fingerprint.write(connection, current)
+    return True
+
+
+def verify(database: Database, site_secrets: Sequence[str]) -> bool:
+    """At start-up: record a first or rotated secret, or return False for an unknown one."""
+    if is_unknown(database, site_secrets):
+        return False
+    with logging_outage("The secret's fingerprint was left for the next start."):
+        accept(database, site_secrets)
+    return True
+
+
+def count_unreadable_seeds(database: Database, site_secrets: Sequence[str]) -> int:
+    with database.reading() as connection:
+        return fingerprint.count_seeds_without(connection, list(map(of, site_secrets)))

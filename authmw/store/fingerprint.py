@@ -1,0 +1,33 @@
+"""The fingerprint of the site's secret, and those that start each encrypted TOTP seed."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from authmw.store.database import Connection
+from authmw.store.schema import factors, secret
+from authmw.store.statements import insert_or_lock
+
+LENGTH = 8
+
+_OF_SEED = sa.func.substr(factors.c.sealed, 1, LENGTH)
+
+
+def read(connection: Connection) -> str | None:
+    return connection.scalar(sa.select(secret.c.fingerprint))
+
+
+def write(connection: Connection, fingerprint: str) -> None:
+    insert_or_lock(connection, secret, id=1, fingerprint=fingerprint)
+    connection.execute(secret.update().values(fingerprint=fingerprint))
+
+
+def of_newest_seed(connection: Connection) -> str | None:
+    query = sa.select(_OF_SEED).where(factors.c.sealed.is_not(None))
+    found: str | None = connection.scalar(query.order_by(factors.c.factor_id.desc()).limit(1))
+    return found
+
+
+def count_seeds_without(connection: Connection, fingerprints: Collection[str]) -> int:
+    others = (factors.c.sealed.is_not(None), _OF_SEED.not_in(fingerprints))
+    return connection.scalar(sa.select(sa.func.count()).where(*others)) or 0

@@ -1,0 +1,80 @@
+"""Real writes that leave nothing behind, for `authmw check`. Each raises Unavailable."""
+
+import secrets
+import time
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy as sa
+
+from authmw.errors import Unavailable
+from authmw.model import ANONYMOUS
+from authmw.store import schema, submissions
+from authmw.store.database import Conflict, Connection, Database
+
+_LARGE_ROW_BYTES = 45_000  # too many for a page's spare room; in base64, they fit MySQL's TEXT
+_ATTEMPTS = 10
+_PAUSE_SECONDS = 0.1
+
+
+class _RollBack(Exception):
+    pass
+
+
+def try_every_table(database: Database) -> None:
+    """Insert, read, update and delete a row of each table, and roll all of that back."""
+    tables, text = schema.metadata.sorted_tables, secrets.token_hex(8)
+    try:
+        with suppress(_RollBack), database.transaction() as connection:
+            rows = [(table, _insert_and_update(connection, table, text)) for table in tables]
+            for table, key in reversed(rows):
+                connection.execute(table.delete().filter_by(**key))
+            raise _RollBack
+    except Conflict:
+        raise Unavailable(
+            f"The database at {database.address} refused a new row as a duplicate. If its rows "
+            "were copied from another database, its id sequences may be behind them."
+        ) from None
+
+
+def try_background_write(database: Database) -> None:
+    """Commit a large row in the way of the audit log, last-seen times and cleanup.
+
+    Those wait for no lock, so on a busy site one attempt proves nothing.
+    """
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(Unavailable):
+            return _commit_and_delete(database)
+        time.sleep(_PAUSE_SECONDS)
+    return _commit_and_delete(database)
+
+
+def _commit_and_delete(database: Database) -> None:
+    key = secrets.token_hex(32)
+    # It has expired already, so that cleanup takes it if we are stopped halfway.
+    row = submissions.Row(secrets.token_urlsafe(_LARGE_ROW_BYTES), expires_at=0)
+    with database.transaction(patient=False) as connection:
+        submissions.insert(connection, key, row.expires_at)
+        submissions.finish(connection, key, row)
+    with database.transaction() as connection:
+        submissions.delete(connection, key)
+
+
+def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> dict[str, Any]:
+    """Return the new row's key."""
+    generated = table.autoincrement_column
+    # No account has the guests' id, so the trial uses up none of the ids that people see.
+    values = {
+        column.name: ANONYMOUS if column.name == "user_id" else _placeholder(column, text)
+        for column in table.c
+        if not column.nullable and (column is not generated or table is schema.users)
+    }
+    inserted = connection.execute(table.insert().values(values)).inserted_primary_key
+    key = dict(zip(table.primary_key.columns.keys(), inserted or (), strict=True))
+    connection.execute(table.select().filter_by(**key)).one()
+    connection.execute(table.update().filter_by(**key).values(values))
+    return key
+
+
+def _placeholder(column: sa.ColumnElement[Any], text: str) -> object:
+    return {str: text, bool: False}.get(column.type.python_type, -1)
