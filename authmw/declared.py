@@ -12,6 +12,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar
 
 from authmw.errors import ConfigError, suggestion
+from authmw.pasted import without_invisible
 from authmw.textfile import read_text
 
 T = TypeVar("T")
@@ -108,6 +109,8 @@ def read_fields(
             raw = _take(rest, field, hints[field.name], dotted)
             if raw is not None:
                 value = _convert(raw, hints[field.name], field.metadata.get("lines", False))
+                if family and not is_secret(field):  # a name that matches nothing may lift a rule
+                    value = without_invisible(value)
                 refine = field.metadata.get("parse")
                 values[field.name] = refine(value) if refine and value is not None else value
         except ValueError as error:
