@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -58,9 +58,7 @@ class AuthMiddleware:
             core.method_settings.renew_secrets()
             core.lineup.before_serving()
             Seeds(core.context, core.vault).renew()
-            if not fingerprint.verify(core.database, secrets):
-                command = "authmw -c INI db accept-secret (or with --app in place of -c)"
-                log.error("%s %s", fingerprint.CHANGED, fingerprint.REMEDY.format(command=command))
+            self._verify_secret(secrets)
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
             for warning in (*core.warnings(), *core.database_warnings()):
@@ -128,6 +126,16 @@ class AuthMiddleware:
             return app(environ, start_response)
         except SessionNotEnded:  # a server's own error page would not drop the cookies
             return auth._explain_sign_out(environ, start_response)
+
+    def _verify_secret(self, secrets: Sequence[str]) -> None:
+        database = self._core.database
+        if fingerprint.verify(database, secrets):
+            return
+        if self._core.settings.secret:  # which a command finds only in the site's settings
+            command = "authmw -c FILE.ini db accept-secret (or name the site with --app)"
+        else:
+            command = f"authmw --database-url {shlex.quote(database.address)} db accept-secret"
+        log.error("%s %s", fingerprint.CHANGED, fingerprint.REMEDY.format(command=command))
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):
