@@ -7,7 +7,8 @@ import threading
 from contextlib import contextmanager, suppress
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from typing import NamedTuple
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from joserfc import jwk, jws
 
@@ -19,6 +20,14 @@ ABSENT = ...  # unlike object(), it gives a test the same id in every worker
 DISCOVERY = "/.well-known/openid-configuration"
 LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
 SECRET = "the stand-in's client secret"
+
+
+class Refusals(NamedTuple):
+    """The token endpoint's (status, error, description), in the order of its checks."""
+
+    secret: tuple = (401, "invalid_client", "")
+    redirect_uri: tuple = (400, "invalid_grant", "")
+    code: tuple = (400, "invalid_grant", "")
 
 
 @cache
@@ -52,7 +61,7 @@ def serving(server):
 
 
 class StandIn:
-    """`metadata`, `claims`, `header` and `userinfo` are laid over what a sound provider sends.
+    """`metadata`, `claims`, `header`, `userinfo` and `tokens` are laid over what is usually sent.
 
     `answers` maps a path to a function that answers in its place, given the request's handler.
     """
@@ -62,6 +71,8 @@ class StandIn:
         self.key = key("first")
         self.published = [self.key.as_dict(private=False)]
         self.metadata, self.claims, self.header, self.userinfo, self.answers = {}, {}, {}, {}, {}
+        self.tokens, self.refusals = {}, Refusals()
+        self.redirect_uri = None  # the registered one, or None to take any
         self.asked, self.issued, self.token_requests = [], [], []
         self.closing = threading.Event()
         self._nonces = {}
@@ -130,12 +141,22 @@ class StandIn:
 
     def _redeem(self, handler, form):
         self.token_requests.append((handler.headers["Authorization"], form))
-        if (nonce := self._nonces.pop(form["code"], None)) is None:
-            handler.reply(400, {"error": "invalid_grant"})
+        if refusal := self._refusal(handler.headers["Authorization"], form):
+            status, error, description = refusal
+            handler.reply(status, {"error": error, "error_description": description})
             return
+        nonce = self._nonces.pop(form["code"])
         tokens = {"id_token": self.id_token(nonce), "access_token": secrets.token_urlsafe()}
         self.issued += [form["code_verifier"], *tokens.values()]
-        handler.reply(200, {**tokens, "token_type": "Bearer"})
+        handler.reply(200, {**tokens, "token_type": "Bearer", **self.tokens})
+
+    def _refusal(self, authorization, form):
+        pair = base64.b64decode((authorization or "").removeprefix("Basic ")).decode()
+        if form.get("client_secret", unquote(pair.partition(":")[2])) != SECRET:
+            return self.refusals.secret
+        if "code" in form and self.redirect_uri not in (None, form["redirect_uri"]):
+            return self.refusals.redirect_uri
+        return None if form.get("code") in self._nonces else self.refusals.code
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -21,7 +21,8 @@ class Cached(Generic[T]):
     def __init__(self, fetch: Callable[[], T], now: Now) -> None:
         self._fetch = fetch
         self._now = now
-        self._lock = threading.Lock()
+        # Not a Lock: one that was made before gevent patches would block the whole worker.
+        self._lock = threading.Semaphore()
         self._held: tuple[float, T] | None = None
         self._failure: tuple[float, str] | None = None
 

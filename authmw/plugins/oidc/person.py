@@ -1,14 +1,19 @@
 """What the provider's claims say about a person, and whether that admits them."""
 
 import json
+import logging
 import re
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple, Self
+import shlex
+from collections.abc import Collection
+from contextlib import suppress
+from typing import NamedTuple
 
 from authmw.addresses import canonical_domain
+from authmw.plugins.oidc.claims import Claims, Sent, Unreadable, find, is_true, text_of
+from authmw.plugins.oidc.groups import groups_scopes, read_groups
 from authmw.plugins.oidc.settings import OidcSettings
 
-Claims = Mapping[str, Any]
+log = logging.getLogger("authmw")
 
 _MAX_EMAIL_LENGTH = 254
 _MAX_KEPT_GROUPS_BYTES = 4000
@@ -16,32 +21,109 @@ _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
 
 
 class Person(NamedTuple):
+    """None stands for what is unknown."""
+
     names: tuple[str, ...]  # for a new account, the best first
-    email: str  # empty unless it is verified
-    groups: tuple[str, ...]
+    email: str | None  # empty unless it is verified
+    groups: tuple[str, ...] | None
 
-    @classmethod
-    def read(cls, settings: OidcSettings, id_token: Claims, userinfo: Claims) -> Self:
-        claims = {**userinfo, **id_token}
-        # Not from the merged claims: one source must not vouch for the other's address.
-        email = _verified_email(settings, id_token) or _verified_email(settings, userinfo)
+
+class PersonReader:
+    """Reads one sign-in's claims, and logs each that cannot be used."""
+
+    def __init__(self, settings: OidcSettings, method: str, sent: Sent, external_id: str) -> None:
+        self._settings = settings
+        self._method = method
+        self._sent = sent
+        self._who = shlex.quote(external_id)
+
+    def read(self) -> Person:
+        settings, sent = self._settings, self._sent
+        if sent.userinfo is None:
+            self._log(
+                "the userinfo endpoint refused the access token, so only the ID token was read. "
+                f"If it always does, as at AD FS, set {self._method}.userinfo = false"
+            )
+        email = self._email()
         is_by_email = settings.username_claim in ("email", settings.email_claim)
-        preferred = None if is_by_email else _claim(claims, settings.username_claim)
-        groups = _claim(claims, settings.groups_claim)
-        return cls(_texts([preferred, email, id_token["sub"]]), email, _texts(groups))
+        preferred = "" if is_by_email else self._text("username_claim")
+        groups = read_groups(settings, self._method, sent)
+        if groups.remark:
+            is_wanted = groups.names is None or settings.allowed_groups or groups_scopes(settings)
+            is_usual = groups.is_missing and self._is_default("groups_claim") and not is_wanted
+            self._log(groups.remark, is_usual=is_usual)
+        names = tuple(filter(None, [preferred, email, sent.id_token["sub"]]))
+        return Person(names, email, groups.names)
+
+    def _email(self) -> str | None:
+        settings, sent, method = self._settings, self._sent, self._method
+        if not settings.email_claim:
+            return ""
+        flag = settings.email_verified_claim or f"{settings.email_claim}_verified"
+        # Each on its own: one source must not vouch for the other's address.
+        for claims in sent.sources:
+            if email := _verified_email(claims, settings.email_claim, flag):
+                return email
+        if _is_address(email := self._text("email_claim")):
+            self._log(
+                f"an unverified e-mail address came, and was not used: the claim {flag!r} "
+                f"({method}.email_verified_claim) beside it is missing or not true. Have the "
+                "provider send it as true, or name the claim that vouches for addresses there. "
+                "At Entra ID that is the optional claim xms_edov"
+            )
+        elif email:
+            self._log(f"the claim {settings.email_claim!r} ({method}.email_claim) is no address")
+        return None if sent.userinfo is None and flag not in sent.id_token else ""
+
+    def _text(self, setting: str) -> str:
+        claim = getattr(self._settings, setting)
+        named, is_unreadable = f"{claim!r} ({self._method}.{setting})", False
+        for claims in self._sent.sources:
+            try:
+                if text := text_of(claims, claim):
+                    return text
+            except Unreadable:
+                is_unreadable = True
+        if is_unreadable:
+            self._log(f"the claim {named} cannot be read as one text")
+        elif claim:
+            remark = f"no claim {named} came. {self._sent.listing()}"
+            self._log(remark, is_usual=self._is_default(setting))
+        return ""
+
+    def _is_default(self, setting: str) -> bool:
+        return bool(getattr(self._settings, setting) == getattr(OidcSettings, setting))
+
+    def _log(self, remark: str, *, is_usual: bool = False) -> None:
+        level = logging.INFO if is_usual else logging.WARNING
+        log.log(level, "%s, for --external-id %s: %s.", self._method, self._who, remark)
 
 
-def objection(settings: OidcSettings, email: str, groups: Collection[str]) -> str:
-    """Return which rule keeps a person out, or nothing if they may enter."""
-    if settings.allowed_domains and not email:
-        return "allowed_domains needs a verified e-mail, and the provider sent none"
-    domain = email.rpartition("@")[2]
-    allowed = set(map(canonical_domain, settings.allowed_domains)) - {None}
-    if settings.allowed_domains and canonical_domain(domain) not in allowed:
-        return f"allowed_domains does not have {domain!r}"
-    if settings.allowed_groups and set(settings.allowed_groups).isdisjoint(groups):
-        return f"allowed_groups has none of the groups that the provider sent ({len(groups)})"
-    return ""
+class Objection(NamedTuple):
+    reason: str
+    is_certain: bool  # false if the person might be admitted, were more known
+
+
+def objection(
+    settings: OidcSettings, email: str | None, groups: Collection[str] | None
+) -> Objection | None:
+    """Return which rule keeps a person out, if any does."""
+    found = []
+    if settings.allowed_domains:
+        domain = (email or "").rpartition("@")[2]
+        allowed = set(map(canonical_domain, settings.allowed_domains)) - {None}
+        if not email:
+            reason = "allowed_domains needs a verified e-mail address, and none came"
+            found.append(Objection(reason, email is not None))
+        elif canonical_domain(domain) not in allowed:
+            found.append(Objection(f"allowed_domains does not have {domain!r}", True))
+    if settings.allowed_groups:
+        if groups is None:
+            found.append(Objection("allowed_groups admits nobody whose groups are unknown", False))
+        elif set(settings.allowed_groups).isdisjoint(groups):
+            reason = f"allowed_groups has none of the groups that the provider sent ({len(groups)})"
+            found.append(Objection(reason, True))
+    return max(found, key=lambda one: one.is_certain, default=None)
 
 
 def groups_to_keep(settings: OidcSettings, groups: tuple[str, ...]) -> tuple[str, ...]:
@@ -51,26 +133,12 @@ def groups_to_keep(settings: OidcSettings, groups: tuple[str, ...]) -> tuple[str
     return tuple(group for group in settings.allowed_groups if group in groups)[:1]
 
 
-def _verified_email(settings: OidcSettings, claims: Claims) -> str:
-    email = _claim(claims, settings.email_claim)
-    flag = _claim(claims, settings.email_verified_claim or f"{settings.email_claim}_verified")
-    if not (isinstance(email, str) and (flag is True or flag == "true")):
-        return ""
-    is_sound = len(email) <= _MAX_EMAIL_LENGTH and email.isprintable() and _EMAIL.fullmatch(email)
-    return email if is_sound else ""
+def _verified_email(claims: Claims, claim: str, flag: str) -> str:
+    with suppress(Unreadable):
+        if _is_address(email := text_of(claims, claim)) and is_true(find(claims, flag)):
+            return email
+    return ""
 
 
-def _claim(claims: Claims, name: str) -> Any:
-    """Return the claim of that name, or else at that path, such as realm_access.roles."""
-    if not name:
-        return None
-    if name in claims:
-        return claims[name]
-    first, _, rest = name.partition(".")
-    inner = claims.get(first)
-    return _claim(inner, rest) if isinstance(inner, dict) else None
-
-
-def _texts(value: object) -> tuple[str, ...]:
-    items = value if isinstance(value, list) else [value]
-    return tuple(item for item in items if isinstance(item, str) and item)
+def _is_address(text: str) -> bool:
+    return len(text) <= _MAX_EMAIL_LENGTH and text.isprintable() and bool(_EMAIL.fullmatch(text))

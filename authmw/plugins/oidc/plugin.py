@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 import logging
 import re
 import secrets
@@ -16,7 +17,9 @@ from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError, Unavailable
 from authmw.model import Flow, LoginResult, Profile, SessionRow
 from authmw.plugins.oidc.addresses import with_query
-from authmw.plugins.oidc.person import Person, groups_to_keep, objection
+from authmw.plugins.oidc.claims import Sent
+from authmw.plugins.oidc.groups import read_groups
+from authmw.plugins.oidc.person import Person, PersonReader, groups_to_keep, objection
 from authmw.plugins.oidc.refusal import Refused, error_code
 from authmw.plugins.oidc.settings import OidcSettings, problems
 
@@ -25,6 +28,7 @@ log = logging.getLogger("authmw")
 MAX_HINT_LENGTH = 6000  # an ID token must fit session_data, and then the sign-out URL
 
 _CODE = re.compile(r"[ -~]{1,4096}")
+_COGNITO_ISSUER = re.compile(r"https://([a-z]+-)?cognito-idp[.-]")
 
 
 class OidcPlugin(Plugin):
@@ -47,13 +51,12 @@ class OidcPlugin(Plugin):
         self._provider = Provider(self.settings, self.name, self.site.clock.time)
         self._tokens = Tokens(self.settings, self._provider.keys, self.site.clock.time)
 
-    def init(self) -> str | None:
+    def init(self, request: Request | None = None) -> str | Warning | None:
         try:
             self._provider.keys.get(max_age=0)
-            self._provider.try_credentials(self.site.base_url)
+            return self._provider.try_credentials(self.site.callback_url(self.name, request))
         except Unavailable as error:
             return str(error)
-        return None
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
         return LoginResult.unknown_user()
@@ -83,18 +86,18 @@ class OidcPlugin(Plugin):
     def callback(self, flow: Flow, query: Mapping[str, str], request: Request) -> LoginResult:
         try:
             code, verifier = self._code_in(query), flow.memo["verifier"]
-            id_token, access_token = self._provider.redeem(code, verifier, flow.callback_url)
-            claims = self._tokens.check_id_token(id_token, flow.memo["nonce"])
+            grant = self._provider.redeem(code, verifier, flow.callback_url)
+            claims = self._tokens.check_id_token(grant.id_token, flow.memo["nonce"])
             if "asked_at" in flow.memo:
                 self._require_credentials_since(flow.memo["asked_at"], claims)
-            userinfo = self._provider.userinfo(access_token, claims["sub"])
-            return self._judge(Person.read(self.settings, claims, userinfo), claims, id_token)
+            userinfo = self._provider.userinfo(grant.access_token, claims["sub"])
+            return self._judge(Sent(claims, userinfo, grant.scopes), grant.id_token)
         except Refused as reason:
             log.warning("%s refused a sign-in: %s.", self.name, reason)
             return LoginResult.wrong_password()
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool:
-        if not self._is_from_this_issuer(user_row):
+        if not self._is_from_this_issuer(user_row) or self._has_misread_groups(user_row):
             return False
         # Without session_data, it is another method's key to an account that this one owns.
         known = user_row.session_data or {"email": user_row.user_email, "groups": user_row.groups}
@@ -107,11 +110,12 @@ class OidcPlugin(Plugin):
         if not (self._is_from_this_issuer(user_row) and self.settings.sign_out_at_provider):
             return None
         endpoint = self._provider.metadata().end_session_endpoint
-        fields = {
-            "client_id": self.settings.client_id,
-            "id_token_hint": (user_row.session_data or {}).get("id_token", ""),
-            "post_logout_redirect_uri": return_url,
-        }
+        kept, fields = user_row.session_data or {}, {"client_id": self.settings.client_id}
+        if kept.get("is_cognito") or _COGNITO_ISSUER.match(self.settings.issuer):
+            fields["logout_uri"] = return_url  # it does not know the standard's parameters
+        else:
+            fields["id_token_hint"] = kept.get("id_token", "")
+            fields["post_logout_redirect_uri"] = return_url
         return with_query(endpoint, fields) if endpoint else None
 
     def backchannel(self, fields: Mapping[str, str], request: Request) -> bool:
@@ -150,25 +154,49 @@ class OidcPlugin(Plugin):
                 f"If it never sends one, set {self.name}.require_auth_time = false"
             )
 
-    def _judge(self, person: Person, claims: Mapping[str, Any], id_token: str) -> LoginResult:
-        external_id = self._external_id(claims["sub"])
-        if reason := objection(self.settings, person.email, person.groups):
-            who = shlex.quote(external_id)
+    def _judge(self, sent: Sent, id_token: str) -> LoginResult:
+        external_id = self._external_id(sent.id_token["sub"])
+        person = PersonReader(self.settings, self.name, sent, external_id).read()
+        if found := objection(self.settings, person.email, person.groups):
+            who, reason = shlex.quote(external_id), found.reason
             log.warning(
                 "%s did not admit --external-id %s: %s.%s.", self.name, who, self.name, reason
             )
-            self.site.end_sessions(self.name, external_id=external_id)
+            if found.is_certain:  # a fault signs nobody out
+                self.site.end_sessions(self.name, external_id=external_id)
             return LoginResult.inactive("NOT_ADMITTED")
         kept = {
-            "email": person.email,
-            "groups": groups_to_keep(self.settings, person.groups),
-            "sid": claims.get("sid", ""),
+            "email": person.email or "",
+            "groups": groups_to_keep(self.settings, person.groups or ()),
+            "groups_unknown": person.groups is None,
+            "is_cognito": "cognito:username" in sent.id_token,
+            "sid": sent.id_token.get("sid", ""),
             "id_token": id_token if self._will_need_hint(id_token) else "",
         }
-        username = self._username(person)
-        return LoginResult.success(
-            Profile(username, person.email, person.groups, external_id, session_data=kept)
+        profile = Profile(
+            self._username(person),
+            person.email,
+            person.groups,
+            external_id,
+            session_data=kept,
+            groups_unknown=person.groups is None,
         )
+        return LoginResult.success(profile)
+
+    def _has_misread_groups(self, user_row: SessionRow) -> bool:
+        """The first release took withheld groups for none, and so may have skipped MFA.
+
+        Its sessions hold the ID token, which was checked then. Its API tokens are left alone,
+        since they cannot be had again by signing in.
+        """
+        kept = user_row.session_data
+        if not (user_row.session_id and kept) or "groups_unknown" in kept or kept["groups"]:
+            return False
+        if not kept.get("id_token"):
+            return False
+        claims = json.loads(base64.urlsafe_b64decode(kept["id_token"].split(".")[1] + "=="))
+        groups = read_groups(self.settings, self.name, Sent(claims, {}, None))
+        return groups.names != () and not groups.is_missing  # userinfo may have said "none"
 
     def _will_need_hint(self, id_token: str) -> bool:
         return self.settings.sign_out_at_provider and len(id_token) <= MAX_HINT_LENGTH

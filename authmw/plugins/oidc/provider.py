@@ -3,6 +3,7 @@
 import base64
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -27,6 +28,15 @@ class Metadata(NamedTuple):
     sends_iss: bool
 
 
+class Grant(NamedTuple):
+    id_token: str
+    access_token: str
+    scopes: list[str] | None  # None if the provider does not say
+
+    def __repr__(self) -> str:
+        return f"Grant(scopes={self.scopes})"
+
+
 class Provider:
     """Every method raises Unavailable if the provider is down or misconfigured."""
 
@@ -40,45 +50,72 @@ class Provider:
     def metadata(self) -> Metadata:
         return self._metadata.get(METADATA_SECONDS)
 
-    def redeem(self, code: str, verifier: str, callback_url: str) -> tuple[str, str]:
-        """Return the ID token and the access token. Raises Refused."""
-        status, fields = self._ask_for_tokens(code, verifier, callback_url)
+    def redeem(self, code: str, verifier: str, callback_url: str) -> Grant:
+        """Raises Refused."""
+        answer = self._offer_code(code, verifier, callback_url)
+        if _refuses_client(answer):
+            raise self._client_refused(answer)
+        status, fields = answer
+        if status not in (200, 400, 403) or not fields:
+            raise Unavailable(self._unusable(self.metadata().token_endpoint, "issuer", answer))
         if status != 200:
-            raise Refused(f"the token endpoint answered with {error_code(fields.get('error'))}")
-        id_token, access_token = fields.get("id_token"), fields.get("access_token")
+            raise Refused(f"the token endpoint answered with {_error(answer)}")
+        id_token, access_token, scope = map(fields.get, ("id_token", "access_token", "scope"))
         if not (isinstance(id_token, str) and isinstance(access_token, str)):
             raise Unavailable("The token endpoint sent no ID token and access token.")
-        return id_token, access_token
+        return Grant(id_token, access_token, scope.split() if isinstance(scope, str) else None)
 
-    def try_credentials(self, callback_url: str) -> None:
-        """Offer a made-up code. A provider judges the client before it looks at that."""
-        self._ask_for_tokens(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
+    def try_credentials(self, callback_url: str) -> Warning | None:
+        """Offer a made-up code, which a provider should blame only once it accepts the client."""
+        answer = self._offer_code(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
+        if _blames_grant(answer):
+            return None
+        # authentik says invalid_client of a redirect URI that it does not know, too.
+        if _refuses_client(answer) and not self._is_accepted_without_redirect_uri():
+            raise self._client_refused(answer)
+        is_about_uri = _refuses_client(answer) or "redirect" in _description(answer)
+        advice = "It does not seem to know" if is_about_uri else "See that it knows"
+        return Warning(
+            f"{self._name}: the client's id and secret could not be confirmed, because the "
+            f"provider answered a made-up code with {_error(answer)} (status {answer.status}). "
+            f"{advice} the redirect URI {callback_url}. Sign in once to be sure."
+        )
 
-    def userinfo(self, access_token: str, subject: str) -> dict[str, Any]:
-        """Raises Refused."""
+    def userinfo(self, access_token: str, subject: str) -> dict[str, Any] | None:
+        """Return None if the endpoint is not for this token, as at AD FS. Raises Refused."""
         url = self._settings.userinfo and self.metadata().userinfo_endpoint
         if not url:
             return {}
-        claims = self._document(url, "userinfo", f"Bearer {access_token}")
+        answer = self._transport.ask(url, f"Bearer {access_token}")
+        if answer.status in (401, 403):
+            return None
+        claims = self._fields(url, "userinfo", answer)
         if claims.get("sub") != subject:
             raise Refused("userinfo is about someone other than the ID token's subject")
         return claims
 
-    def _ask_for_tokens(self, code: str, verifier: str, callback_url: str) -> Answer:
-        name, url = self._name, self.metadata().token_endpoint
+    def _offer_code(self, code: str, verifier: str, callback_url: str) -> Answer:
+        return self._ask_for_tokens(
+            "authorization_code", code=code, code_verifier=verifier, redirect_uri=callback_url
+        )
+
+    def _is_accepted_without_redirect_uri(self) -> bool:
+        with suppress(Unavailable):
+            answer = self._ask_for_tokens("refresh_token", refresh_token=secrets.token_urlsafe())
+            return _blames_grant(answer)
+        return False
+
+    def _ask_for_tokens(self, grant_type: str, **fields: str) -> Answer:
         authorization, form = self._credentials()
-        form |= {"grant_type": "authorization_code", "redirect_uri": callback_url}
-        form |= {"code": code, "code_verifier": verifier}
-        answer = self._transport.ask(url, authorization, form)
-        error = error_code(answer.fields.get("error"))
-        if answer.status == 401 or error in ("invalid_client", "unauthorized_client"):
-            raise Unavailable(
-                f"{name}.client_secret: the provider answered with {error}. Check this, "
-                f"{name}.client_id and {name}.client_auth."
-            )
-        if answer.status not in (200, 400, 403) or not answer.fields:
-            raise Unavailable(self._unusable(url, "issuer", answer))
-        return answer
+        form |= {"grant_type": grant_type, **fields}
+        return self._transport.ask(self.metadata().token_endpoint, authorization, form)
+
+    def _client_refused(self, answer: Answer) -> Unavailable:
+        name = self._name
+        return Unavailable(
+            f"{name}.client_secret: the provider answered with {_error(answer)}. Check this, "
+            f"{name}.client_id and {name}.client_auth."
+        )
 
     def _credentials(self) -> tuple[str, dict[str, str]]:
         client_id, secret = self._settings.client_id, self._settings.client_secret
@@ -89,7 +126,8 @@ class Provider:
 
     def _discover(self) -> Metadata:
         issuer = self._settings.issuer
-        found = self._document(issuer.rstrip("/") + DISCOVERY_PATH, "issuer")
+        url = issuer.rstrip("/") + DISCOVERY_PATH
+        found = self._fields(url, "issuer", self._transport.ask(url))
         if found.get("issuer") != issuer:
             raise Unavailable(
                 f"{self._name}.issuer: the provider calls itself {found.get('issuer')!a:.200}. "
@@ -115,16 +153,18 @@ class Provider:
 
     def _fetch_keys(self) -> Keys:
         url = self.metadata().jwks_uri
-        keys = read_keys(self._document(url, "issuer"))
+        answer = self._transport.ask(url)
+        if answer.status != 200:
+            raise Unavailable(self._unusable(url, "issuer", answer))
+        keys = read_keys(answer.fields)  # authentik sends {} until it is given a signing key
         if not keys:
             raise Unavailable(
                 f"{self._name}.issuer: {url} has no signing key that is accepted here: "
-                "RSA of 2048 bits or more, EC or OKP."
+                "RSA of 2048 bits or more, EC or OKP. Choose one at the provider."
             )
         return keys
 
-    def _document(self, url: str, setting: str, authorization: str = "") -> dict[str, Any]:
-        answer = self._transport.ask(url, authorization)
+    def _fields(self, url: str, setting: str, answer: Answer) -> dict[str, Any]:
         if answer.status != 200 or not answer.fields:
             raise Unavailable(self._unusable(url, setting, answer))
         return answer.fields
@@ -132,3 +172,23 @@ class Provider:
     def _unusable(self, url: str, setting: str, answer: Answer) -> str:
         what = "" if answer.fields else " and no JSON object"
         return f"{self._name}.{setting}: {url} answered with status {answer.status}{what}."
+
+
+def _refuses_client(answer: Answer) -> bool:
+    # Gitea says unauthorized_client of a wrong secret, and also of a code that it does not know.
+    if _error(answer) == "unauthorized_client" and "secret" in _description(answer):
+        return True
+    return answer.status == 401 or _error(answer) == "invalid_client"
+
+
+def _blames_grant(answer: Answer) -> bool:
+    return _error(answer) == "invalid_grant" and answer.status != 401
+
+
+def _error(answer: Answer) -> str:
+    return error_code(answer.fields.get("error"))
+
+
+def _description(answer: Answer) -> str:
+    """Never for the log, since it may quote what was sent."""
+    return str(answer.fields.get("error_description")).lower()

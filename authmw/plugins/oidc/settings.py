@@ -13,6 +13,7 @@ from authmw.plugins.oidc.addresses import is_secure
 from authmw.textfile import tls_context
 
 DISCOVERY_PATH = "/.well-known/openid-configuration"
+SEPARATORS = {"none": "", "comma": ",", "semicolon": ";", "space": " "}
 
 _MAX_ISSUER_LENGTH = 500  # with a subject, it must fit an external id
 
@@ -76,6 +77,12 @@ class OidcSettings:
     groups_claim: str = setting(
         "groups", help="The claim that lists the person's groups, or nothing to take none."
     )
+    groups_separator: Literal["none", "comma", "semicolon", "space"] = setting(
+        "none", help="What stands between the groups, if the provider joins them into one text."
+    )
+    require_groups_claim: bool = setting(
+        False, help="If the groups claim is missing, treat the person's groups as unknown."
+    )
     userinfo: bool = setting(True, help="Read claims from the userinfo endpoint too.")
     sign_out_at_provider: bool = setting(
         True, help="Send people who sign out here on to sign out at the provider."
@@ -102,6 +109,8 @@ def problems(settings: OidcSettings, name: str) -> Iterator[str]:
         yield f"{name}.email_claim: required by {name}.allowed_domains."
     if settings.allowed_groups and not settings.groups_claim:
         yield f"{name}.groups_claim: required by {name}.allowed_groups."
+    if settings.require_groups_claim and not settings.groups_claim:
+        yield f"{name}.groups_claim: required by {name}.require_groups_claim."
     if settings.ca_file:
         try:
             tls_context(name, settings.ca_file)

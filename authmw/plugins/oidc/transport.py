@@ -1,6 +1,7 @@
 """HTTP to the provider, bounded in size, in time, and in how many visitors wait for it."""
 
 import json
+import ssl
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -34,6 +35,16 @@ class Answer(NamedTuple):
 
     def __repr__(self) -> str:
         return f"Answer(status={self.status})"
+
+
+class _Adapter(HTTPAdapter):
+    """urllib3's own TLS context fails if gevent has patched ssl since it was imported."""
+
+    def build_connection_pool_key_attributes(self, *args: Any, **options: Any) -> Any:
+        host, pool = super().build_connection_pool_key_attributes(*args, **options)
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # as urllib3's, from Python 3.13
+        return host, {**pool, "ssl_context": context}
 
 
 class Transport:
@@ -98,7 +109,7 @@ class Transport:
         proxies = {} if is_loopback(url) else get_environ_proxies(url)
         # Not a Session, which would add ~/.netrc's passwords and read a redirect's whole body.
         with (
-            closing(HTTPAdapter()) as adapter,
+            closing(_Adapter()) as adapter,
             adapter.send(
                 request, stream=True, timeout=self._seconds, verify=self._verify, proxies=proxies
             ) as response,

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
-from tests.methods.oidc.visits import BASE_URL, begin, sign_in
+from tests.methods.oidc.visits import BASE_URL, begin, sign_in, warnings_in
 from tests.support.oidc_stand_in import ABSENT, stand_in
 from tests.support.site import PASSWORD
 
@@ -36,6 +36,9 @@ def test_the_account_follows_the_subject_and_keeps_its_name(site, provider):
         ({"username_claim": "email"}, {}, "mira@example.org"),
         ({"username_claim": "email"}, {"email_verified": False}, "id-1"),
         ({"username_claim": "nickname"}, {"nickname": "mo"}, "mo"),
+        ({"username_claim": "employee"}, {"employee": 4711}, "4711"),
+        ({"username_claim": "ldap.uid"}, {"ldap": {"uid": ["mo"]}}, "mo"),
+        ({"username_claim": "uid"}, {"uid": ["mo", "mira"]}, "mira@example.org"),
     ],
 )
 def test_a_new_accounts_name(oidc_site, provider, settings, claims, username):
@@ -51,6 +54,44 @@ def test_only_a_verified_email_is_stored(site, provider):
         assert user_of(sign_in(site, provider))["user_email"] == ""
 
 
+@pytest.mark.parametrize("flag", [True, "true", "True", "1"])
+def test_an_address_and_its_flag_in_other_shapes(oidc_site, provider, flag):
+    site = oidc_site(email_claim="emails", email_verified_claim="https://id.test/claims.ok")
+    provider.claims = {"emails": ["mo@example.org"], "https://id.test/claims": {"ok": flag}}
+    assert user_of(sign_in(site, provider))["user_email"] == "mo@example.org"
+
+
+@pytest.mark.parametrize(
+    ("settings", "claims", "logged"),
+    [
+        ({}, {"email_verified": False}, "an unverified e-mail address came"),
+        ({}, {"email_verified": ABSENT}, "'email_verified' (oidc.email_verified_claim)"),
+        ({}, {"email": "mira"}, "'email' (oidc.email_claim) is no address"),
+        ({}, {"email": {"work": "a@b.test"}}, "'email' (oidc.email_claim) cannot be read"),
+        ({"email_claim": "mail"}, {}, "no claim 'mail' (oidc.email_claim) came"),
+        ({"username_claim": "upn"}, {}, "no claim 'upn' (oidc.username_claim) came"),
+        ({"username_claim": "a.b"}, {"a": 7}, "'a.b' (oidc.username_claim) cannot be read"),
+        ({"groups_claim": "role"}, {"roles": ["a"], "x\ny": 1}, "'roles', 'sid', 'sub', 'x\\ny']"),
+        ({"scopes": "groups"}, {}, "no claim 'groups' (oidc.groups_claim) came"),
+        ({}, {"groups": "a,b"}, "set oidc.groups_separator"),
+    ],
+)
+def test_a_claim_that_cannot_be_used_is_logged(
+    oidc_site, provider, caplog, settings, claims, logged
+):
+    provider.claims = claims
+    sign_in(oidc_site(**settings), provider)
+    [warning] = warnings_in(caplog)
+    assert logged in warning
+    assert f"--external-id '{provider.url}#id-1'" in warning
+
+
+def test_a_usual_claim_may_be_missing_without_a_warning(site, provider, caplog):
+    provider.claims = dict.fromkeys(["preferred_username", "email", "email_verified"], ABSENT)
+    sign_in(site, provider)
+    assert warnings_in(caplog) == []
+
+
 def test_a_flag_vouches_only_for_its_own_address(oidc_site, provider):
     provider.claims = {"email_verified": ABSENT, "mail": "boss@example.org"}
     provider.userinfo = {"email": "mira@other.test", "email_verified": True}
@@ -59,22 +100,6 @@ def test_a_flag_vouches_only_for_its_own_address(oidc_site, provider):
     assert user_of(sign_in(oidc_site(email_claim="mail"), provider))["user_email"] == ""
     told = oidc_site(email_claim="mail", email_verified_claim="email_verified")
     assert user_of(sign_in(told, provider))["user_email"] == "boss@example.org"
-
-
-@pytest.mark.parametrize(
-    ("claim", "sent", "groups"),
-    [
-        ("groups", {"groups": "night shift"}, ["night shift"]),
-        ("groups", {"groups": ["a", 7, None, ["b"]]}, ["a"]),
-        ("groups", {"groups": {"a": 1}}, []),
-        ("realm_access.roles", {"realm_access": {"roles": ["a"]}}, ["a"]),
-        ("https://example.org/roles", {"https://example.org/roles": ["a"]}, ["a"]),
-        ("", {"groups": ["a"], "": ["b"]}, []),
-    ],
-)
-def test_groups(oidc_site, provider, claim, sent, groups):
-    provider.userinfo = sent
-    assert user_of(sign_in(oidc_site(groups_claim=claim), provider))["groups"] == groups
 
 
 def test_userinfo_can_be_left_alone(oidc_site, provider):

@@ -41,6 +41,7 @@ AuthMiddleware(None, method="oidc", base_url="https://wiki.test", oidc=oidc)
         ({"allowed_domains": "*.example.org"}, "allowed_domains"),
         ({"allowed_domains": "example.org", "email_claim": ""}, "email_claim"),
         ({"allowed_groups": "staff", "groups_claim": ""}, "groups_claim"),
+        ({"require_groups_claim": True, "groups_claim": ""}, "groups_claim"),
         ({"ca_file": __file__}, "ca_file"),
         ({"ca_file": "no-such-file.pem"}, "ca_file"),
         ({"timeout": "0"}, "timeout"),

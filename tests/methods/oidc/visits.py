@@ -1,6 +1,9 @@
 """What a browser, or the provider, does at a site that uses the stand-in."""
 
+import logging
+
 BASE_URL = "http://localhost/wiki"
+CALLBACK_URL = f"{BASE_URL}/auth/callback/oidc"
 
 
 def begin(browser, method="oidc"):
@@ -16,6 +19,15 @@ def sign_in(site, provider, status=303, method="oidc", **answer):
 
 def send_logout(site, token, status=200):
     site.browser().post("/wiki/auth/backchannel/oidc", {"logout_token": token}, status=status)
+
+
+def warnings_in(caplog):
+    logged = [one.getMessage() for one in caplog.records if one.levelno >= logging.WARNING]
+    return [message for message in logged if message.startswith("oidc")]
+
+
+def init_result(site):
+    return site.auth._core.lineup.methods["oidc"].check()
 
 
 def init_message(site, method="oidc"):

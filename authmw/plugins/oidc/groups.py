@@ -1,0 +1,90 @@
+"""A person's groups, and telling "none" from "unknown"."""
+
+import re
+from typing import NamedTuple
+
+from authmw.plugins.oidc.claims import Claims, Sent, Unreadable, find, is_true, names_in
+from authmw.plugins.oidc.settings import SEPARATORS, OidcSettings
+
+_GROUPS_SCOPE = re.compile("group|role", re.IGNORECASE)
+
+
+class Groups(NamedTuple):
+    names: tuple[str, ...] | None  # None if they are unknown
+    remark: str = ""  # for the log
+    is_missing: bool = False
+
+
+def read_groups(settings: OidcSettings, method: str, sent: Sent) -> Groups:
+    claim = settings.groups_claim
+    if not claim:
+        return Groups(())
+    named = f"{claim!r} ({method}.groups_claim)"
+    try:
+        for claims in sent.sources:
+            if not _is_withheld(claims, claim) and (value := find(claims, claim)) is not None:
+                names = names_in(value, SEPARATORS[settings.groups_separator])
+                if not (names == (value,) and _looks_joined(value)):
+                    return Groups(names)
+                remark = f"the claim {named} was read as one group. If it lists several"
+                return Groups(names, f"{remark}, set {method}.groups_separator")
+    except Unreadable:
+        return _unknown(
+            f"the claim {named} cannot be read as a list of names. If they are inside it, "
+            "give their path, as in realm_access.roles"
+        )
+    return _without_claim(settings, method, sent, named)
+
+
+def groups_scopes(settings: OidcSettings) -> list[str]:
+    """Return the scopes that seem to be asked for to get groups."""
+    return [scope for scope in settings.scopes if _GROUPS_SCOPE.search(scope)]
+
+
+def _without_claim(settings: OidcSettings, method: str, sent: Sent, named: str) -> Groups:
+    """Most providers omit the claim for someone with no groups, so doubt needs a reason."""
+    claim = settings.groups_claim
+    # Entra ID can be told to send groups as `roles`.
+    suspects = {claim, "groups"} if claim == "roles" else {claim}
+    if any(_is_withheld(claims, one) for claims in sent.sources for one in suspects):
+        return _unknown(
+            f"the provider withheld the claim {named}, and sent _claim_names or hasgroups, as "
+            "Entra ID does above 200 groups. Have it send only the groups that are assigned to "
+            "this application, or use app roles"
+        )
+    if sent.userinfo is None:
+        return _unknown(
+            f"the ID token has no claim {named}, and userinfo could not be read. If the provider "
+            f"puts groups only in the ID token, set {method}.userinfo = false"
+        )
+    # The visitor can take a scope out of the URL, or decline it.
+    if sent.scopes and (refused := set(groups_scopes(settings)) - set(sent.scopes)):
+        return _unknown(
+            f"no claim {named} came, and the scope {min(refused)!r} was not granted. Allow it at "
+            f"the provider, or take it out of {method}.scopes"
+        )
+    missing = f"no claim {named} came"
+    if settings.require_groups_claim:
+        reason = f"{missing}, and {method}.require_groups_claim is set. {sent.listing()}"
+        return _unknown(reason)._replace(is_missing=True)
+    return Groups((), f"{missing}, which is taken for no groups. {sent.listing()}", is_missing=True)
+
+
+def _is_withheld(claims: Claims, name: str) -> bool:
+    """OpenID Connect Core, 5.6.2: `_claim_names` lists the claims that are held elsewhere."""
+    if name == "groups" and (is_true(claims.get("hasgroups")) or "groups:src1" in claims):
+        return True
+    elsewhere = claims.get("_claim_names")
+    if isinstance(elsewhere, dict):
+        return any(f"{name}.".startswith(f"{one}.") for one in elsewhere)
+    return bool(elsewhere or claims.get("_claim_sources")) and not isinstance(
+        claims.get(name), list
+    )
+
+
+def _looks_joined(text: str) -> bool:
+    return ("," in text or ";" in text) and "=" not in text  # a distinguished name is one group
+
+
+def _unknown(reason: str) -> Groups:
+    return Groups(None, f"the groups are unknown, because {reason}")
