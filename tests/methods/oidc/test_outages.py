@@ -1,6 +1,8 @@
 import gzip
+import json
 import ssl
 import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,6 +22,16 @@ BAD_ANSWERS = {
     "compressed": (200, gzip.compress(b'{"sub": "id-1"}'), {"Content-Encoding": "gzip"}),
     "redirect": (307, {"sub": "id-1"}, {"Location": "/elsewhere"}),
 }
+# As gunicorn -k gevent --preload does: the site is built, and then gevent patches.
+PRELOADED = """
+import json, sys
+from authmw import AuthMiddleware
+site = AuthMiddleware(None, json.loads(sys.argv[1]), database_url="sqlite://")
+from gevent import monkey, spawn
+monkey.patch_all()
+calls = [spawn(site._core.lineup.methods["oidc"].init) for _ in range(2)]
+print([call.get() for call in calls])
+"""
 
 
 def attempt(site, provider):
@@ -186,6 +198,15 @@ def test_certificates_are_verified(make_site, secure, tmp_path):
     assert "mismatch" in init_message(site_with(ca_file=ca_file, issuer=misnamed))
     assert secure.asked == []
     sign_in(site_with(ca_file=ca_file), secure)
+
+
+@pytest.mark.system
+def test_gevent_may_patch_after_the_site_is_built(secure, tmp_path):
+    oidc = secure.settings(ca_file=str(tmp_path / "ca.pem"))
+    settings = json.dumps({"method": "oidc", "base_url": BASE_URL, "oidc": oidc})
+    command = [sys.executable, "-c", PRELOADED, settings]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=30)
+    assert done.stdout == "['', '']\n", done.stderr
 
 
 def test_no_password_comes_from_netrc_and_loopback_takes_no_proxy(

@@ -1,7 +1,10 @@
 """The main providers, as the stand-in imitates them."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from authmw.plugins.oidc import OidcPlugin
 from tests.methods.oidc.visits import BASE_URL, CALLBACK_URL, init_result, sign_in, warnings_in
 from tests.support.oidc_habits import HABITS
 from tests.support.oidc_stand_in import ABSENT, SECRET, query_of
@@ -40,6 +43,16 @@ def test_cognito_gets_its_own_sign_out_parameters(site, provider):
     HABITS["Cognito"].give_to(provider)
     away = sign_in(site, provider).sign_out().location
     assert query_of(away) == {"client_id": "wiki", "logout_uri": f"{BASE_URL}/auth/logout"}
+
+
+def test_cognito_is_known_by_its_issuer_for_a_session_of_the_first_release(make_site, provider):
+    issuer, plugin = "https://cognito-idp.test/pool", OidcPlugin()
+    make_site(method=plugin, base_url=BASE_URL, oidc=provider.settings(issuer=issuer))
+    metadata = SimpleNamespace(end_session_endpoint="https://id.test/logout")
+    plugin._provider = SimpleNamespace(metadata=lambda: metadata)
+    row = SimpleNamespace(external_id=f"{issuer}#1", session_data={"id_token": "a.b.c"})
+    away = plugin.logout_redirect(row, BASE_URL, None)
+    assert query_of(away) == {"client_id": "wiki", "logout_uri": BASE_URL}
 
 
 def test_authentik_does_not_know_the_redirect_uri_yet(site, provider):
