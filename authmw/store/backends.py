@@ -1,4 +1,4 @@
-"""What differs among the three databases: connecting, beginning, and bounding each wait."""
+"""What differs among the databases: connecting, beginning, and bounding each wait."""
 
 import math
 import sqlite3
@@ -8,11 +8,25 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from authmw.store.encodings import fit_parameters
 from authmw.store.urls import new_engine
 
 POOL_SIZE = 5
 MAX_CONNECTIONS = 30
 SILENCE_SECONDS = 4  # a server that says nothing for this long is taken to hang
+MYSQL_ALL_ROWS = 2**64 - 1
+
+# What authmw's statements assume, whatever the server's defaults are.
+_MYSQL_SESSION = {
+    "sql_mode": "'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'",
+    "default_storage_engine": "InnoDB",
+    "foreign_key_checks": 1,
+    "completion_type": "NO_CHAIN",  # or COMMIT would begin a transaction, or disconnect
+    "sql_auto_is_null": 0,
+    "sql_safe_updates": 0,
+    "sql_big_selects": 1,
+    "sql_select_limit": MYSQL_ALL_ROWS,
+}
 
 
 class Backend(ABC):
@@ -26,6 +40,7 @@ class Backend(ABC):
         self.engine = new_engine(
             url,
             "database_url",
+            SILENCE_SECONDS,
             connect_args={key: one for key, one in self.options().items() if key not in url.query},
             isolation_level="AUTOCOMMIT",
             poolclass=sa.QueuePool,
@@ -107,12 +122,7 @@ class PostgreSQL(Backend):
 
     def listen(self) -> None:
         if self.driver == "psycopg":
-            from authmw.store.psycopg_connection import connect
-
-            def do_connect(_dialect: object, _record: object, args: Any, options: Any) -> Any:
-                return connect(SILENCE_SECONDS, *args, **options)
-
-            sa.event.listen(self.engine, "do_connect", do_connect)
+            sa.event.listen(self.engine, "before_cursor_execute", fit_parameters, retval=True)
 
     def begin(self, lock_seconds: float) -> list[str]:
         # SET LOCAL, since a pooler gives the next transaction another server connection. The
@@ -139,7 +149,8 @@ class MySQL(Backend):
         return dict.fromkeys(("connect_timeout", *timeouts), SILENCE_SECONDS)
 
     def listen(self) -> None:
-        sa.event.listen(self.engine, "connect", self._set_up)
+        # First, since SQLAlchemy reads sql_mode to learn how to quote.
+        sa.event.listen(self.engine, "connect", self._set_up, insert=True)
 
     def begin(self, lock_seconds: float) -> list[str]:
         # One limit is for rows. The other is for tables, which a backup or a migration locks.
@@ -155,8 +166,13 @@ class MySQL(Backend):
             connection._read_timeout = connection._write_timeout = seconds  # it has no setter
 
     def _set_up(self, connection: Any, _record: object) -> None:
-        # As on PostgreSQL: a read made after taking a row's lock sees what its last holder wrote.
+        # Many URLs say charset=utf8, which in MySQL lacks emoji and other rare characters.
+        if self.driver == "pymysql" and connection.charset != "utf8mb4":
+            connection.set_character_set("utf8mb4")
+        settings = ", ".join(f"{name} = {value}" for name, value in _MYSQL_SESSION.items())
         with connection.cursor() as cursor:
+            cursor.execute(f"SET SESSION {settings}")
+            # As on PostgreSQL: a read after taking a row's lock sees what its last holder wrote.
             cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
             cursor.execute(self.after_transaction)
 

@@ -1,5 +1,6 @@
 """Database URLs as people write them, and an engine for one."""
 
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -34,7 +35,8 @@ def parse_url(text: str, setting: str) -> sa.URL:
     return url
 
 
-def new_engine(url: sa.URL, setting: str, **options: Any) -> sa.Engine:
+def new_engine(url: sa.URL, setting: str, silence_seconds: float, **options: Any) -> sa.Engine:
+    """`silence_seconds` is the read timeout for psycopg, which has no option for one."""
     extra = _EXTRAS.get(url.get_backend_name())
     try:
         if url.get_dialect().is_async:
@@ -48,7 +50,17 @@ def new_engine(url: sa.URL, setting: str, **options: Any) -> sa.Engine:
         raise ConfigError(f"{setting}: its driver or one of its options is unknown.") from None
     if extra == "mysql":
         sa.event.listen(engine, "do_connect", _connect_to_mysql)
+    elif engine.driver == "psycopg":
+        sa.event.listen(engine, "do_connect", partial(_connect_with_psycopg, silence_seconds))
     return engine
+
+
+def _connect_with_psycopg(
+    silence_seconds: float, _dialect: object, _record: object, args: Any, options: Any
+) -> Any:
+    from authmw.store.psycopg_connection import connect
+
+    return connect(silence_seconds, *args, **options)
 
 
 def _connect_to_mysql(dialect: Any, _record: object, args: Any, options: Any) -> Any:

@@ -83,7 +83,7 @@ class Worker(NamedTuple):
 class Gunicorn(Server):
     """Its own port leads to any worker. Other keywords are those of `app.build`."""
 
-    def __init__(self, settings, *, preload, workers=3, threads=1, **build_options):
+    def __init__(self, settings, *, preload, workers=3, threads=1, gevent=False, **build_options):
         self._home = tempfile.TemporaryDirectory(prefix="authmw-gunicorn-")
         self.folder = Path(self._home.name)
         self._size = workers
@@ -92,6 +92,7 @@ class Gunicorn(Server):
         command = [sys.executable, "-m", "gunicorn", "--no-control-socket"]
         command += ["--config=python:tests.faults.gunicorn_hooks", f"--bind={LOOPBACK}:{port}"]
         command += [f"--workers={workers}", f"--threads={threads}", *["--preload"] * preload]
+        command += ["--worker-class=gevent"] * gevent
         command.append(f"tests.faults.app:build({', '.join(arguments)})")
         env = {name: one for name, one in os.environ.items() if not name.startswith("AUTHMW_")}
         options = {"cwd": self.folder, "env": env | {"PYTHONPATH": str(ROOT)}}

@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 def on_starting(arbiter):
     """Import once what every worker would import. Without --preload, each still builds the site."""
+    if arbiter.cfg.worker_class_str == "gevent":
+        return  # there it matters what is imported before the patch
     for module in ("alembic.command", "authmw.middleware", "passlib.handlers.argon2", "argon2"):
         importlib.import_module(module)
     for url in ("postgresql+psycopg://", "mysql+pymysql://"):
@@ -19,7 +21,8 @@ def on_starting(arbiter):
 
 
 def post_fork(arbiter, worker):
-    worker.sockets = [*worker.sockets, socket.create_server(("127.0.0.1", 0))]
+    if arbiter.cfg.worker_class_str != "gevent":  # which takes only gunicorn's own sockets
+        worker.sockets = [*worker.sockets, socket.create_server(("127.0.0.1", 0))]
 
 
 def post_worker_init(worker):

@@ -9,7 +9,7 @@ from tests.foreign.sources import Source
 
 @pytest.fixture
 def kind():
-    """The other system's database. `on_every_database` tries all three."""
+    """The other system's database. `on_every_database` tries each."""
     return "sqlite"
 
 

@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from werkzeug.security import generate_password_hash
 
 from authmw.store.urls import parse_url
+from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
 
-on_every_database = pytest.mark.parametrize("kind", ["sqlite", "postgresql", "mariadb"])
+on_every_database = pytest.mark.parametrize("kind", DATABASES)
 
 QUERY = "SELECT id, name AS username, pw AS password_hash, email, active FROM people WHERE "
 BY_NAME = QUERY + "name = :username"

@@ -1,13 +1,24 @@
 """The connection to the other system: it cannot write, gives up in time, and tells no secret."""
 
 import socket
+import threading
+from contextlib import ExitStack
 
 import pytest
 import sqlalchemy as sa
 
 from authmw import Unavailable
 from authmw.store.foreign.database import ForeignDatabase, Stalled
-from tests.foreign.sources import QUERY, add_people, attempt, objection, on_every_database
+from tests.foreign.sources import (
+    QUERY,
+    add_people,
+    attempt,
+    cheap_hash,
+    groups_of,
+    objection,
+    on_every_database,
+)
+from tests.support.relay import Relay
 
 WRITES = [
     "DELETE FROM people WHERE name = :username RETURNING id",
@@ -23,6 +34,7 @@ ENDLESS = {
     "postgresql": "SELECT pg_sleep(30)",
     "mariadb": "SELECT id FROM people WHERE SLEEP(30)",
 }
+ENDLESS["mysql"] = ENDLESS["mariadb"]
 
 
 def ask(url, statement, timeout=5):
@@ -81,8 +93,25 @@ def test_a_drivers_complaint_does_not_repeat_what_was_typed(source, make_site, c
     assert "wrong-box" not in fault
 
 
-@pytest.mark.parametrize("kind", ["mariadb"])
-def test_a_name_beyond_the_tables_charset_is_unknown(source, make_site):
+@pytest.mark.parametrize("kind", ["postgresql"])
+def test_a_server_that_freezes_in_mid_statement_is_given_up_on(source):
+    with Relay(sa.make_url(source.url).port) as relay:
+        url = str(sa.make_url(source.url).set(port=relay.port))
+        with ExitStack() as stack:
+            reader = stack.enter_context(ForeignDatabase(url, "sql.url", 1).reading())
+            relay.hang()
+            thaw = threading.Timer(20, relay.resume)  # so that the test ends either way
+            stack.callback(thaw.cancel)
+            thaw.start()
+            with pytest.raises(Stalled):
+                reader.rows(sa.select(1))
+
+
+@pytest.mark.parametrize("kind", ["mariadb", "mysql"])
+def test_the_servers_own_habits_lose_no_group(source, kind, request, make_site):
     site = make_site(method="sql", sql=add_people(source))
-    source.run("ALTER TABLE people CONVERT TO CHARACTER SET latin1")
-    assert [attempt(site, name) for name in ("Жанна", "🌱")] == [401, 401]
+    source.insert("people", (8, name := "o'hara\\", cheap_hash(), "", 1))
+    source.insert("roles", (8, "a"), (8, "b"))
+    habits = {"sql_select_limit": 1, "sql_mode": "'ANSI,NO_BACKSLASH_ESCAPES'", "autocommit": 0}
+    with request.getfixturevalue(kind).global_settings(**habits):
+        assert groups_of(site, name) == ["a", "b"]

@@ -1,4 +1,5 @@
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -6,15 +7,17 @@ import pytest
 from authmw import AuthMiddleware, Unavailable
 from authmw.store.database import Database
 from tests.core.fakes import sql
-from tests.support.servers import free_port
+from tests.support.servers import eventually, free_port
 from tests.support.site import PASSWORD, echo
 
 pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
 
-on_servers = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
+on_servers = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb", "mysql"])
+# MySQL takes too long to start again.
+restarting = pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
 
 
-@on_servers
+@restarting
 def test_a_stopped_database_lets_nobody_in_and_signs_nobody_out(site, database_kind, request):
     server = request.getfixturevalue(database_kind).server
     browser = site.signed_in()
@@ -29,7 +32,7 @@ def test_a_stopped_database_lets_nobody_in_and_signs_nobody_out(site, database_k
     assert browser.who() == "mira"
 
 
-@on_servers
+@restarting
 @pytest.mark.parametrize("first", ["page", "sign-in", "change"])
 def test_dropped_connections_are_replaced_unnoticed(site, database_kind, request, first):
     browser = site.signed_in()
@@ -105,6 +108,20 @@ def test_only_work_in_bulk_may_outlast_the_limit_on_silence(site, database_kind,
         connection.exec_driver_sql(slow)
 
 
+@pytest.mark.parametrize("database_kind", ["postgresql"])
+def test_an_outage_ends_though_the_clock_was_put_back_during_it(site, monkeypatch):
+    monkeypatch.setattr("authmw.store.database._SLOW_SECONDS", 0)
+    browser, database = site.signed_in(), site.auth._core.database
+    with monkeypatch.context() as fast:
+        fast.setattr(time, "time", lambda real=time.time: real() + 36_000)
+        site.clock.advance(hours=10)
+        with pytest.raises(Unavailable), database.reading() as connection:
+            connection.exec_driver_sql("SELECT 1 / 0")
+        assert database._breaker.cause
+    site.clock.advance(hours=-10)
+    eventually(lambda: browser.get("/wiki/private", status="*").status_int == 200)
+
+
 @on_servers
 def test_pruning_does_not_wait_for_a_row_that_is_locked(site, database_kind, database_url):
     def left_after_a_sign_in():
@@ -118,5 +135,5 @@ def test_pruning_does_not_wait_for_a_row_that_is_locked(site, database_kind, dat
     with closing(Database(database_url)) as other, other.transaction() as connection:
         connection.exec_driver_sql("SELECT 1 FROM authmw_sessions WHERE session_id = 1 FOR UPDATE")
         # Told both to skip locked rows and not to wait, MariaDB fails, and the batch is put off.
-        assert left_after_a_sign_in() in ((1,) if database_kind == "postgresql" else (1, 2))
+        assert left_after_a_sign_in() in ((1, 2) if database_kind == "mariadb" else (1,))
     assert left_after_a_sign_in() == 0

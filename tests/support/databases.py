@@ -32,6 +32,11 @@ server_round_robin = 1
 """
 
 
+def encoded(encoding):
+    """Return the options of a PostgreSQL database in that encoding."""
+    return f"ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0"
+
+
 class DatabaseServer:
     def __init__(self, server, admin_url):
         self.server = server
@@ -43,6 +48,20 @@ class DatabaseServer:
 
     def run(self, statement):
         return _run(self._admin_url, statement)
+
+    @contextmanager
+    def global_settings(self, **settings):
+        """Give MySQL's or MariaDB's new connections these settings, each written as SQL."""
+        engine = sa.create_engine(self._admin_url, poolclass=sa.NullPool)
+        with engine.connect() as connection:
+            before = {one: connection.scalar(sa.text(f"SELECT @@global.{one}")) for one in settings}
+            try:
+                for name, value in settings.items():
+                    connection.exec_driver_sql(f"SET GLOBAL {name} = {value}")
+                yield
+            finally:
+                for name, value in before.items():
+                    connection.execute(sa.text(f"SET GLOBAL {name} = :value"), {"value": value})
 
     def new_database(self, options=""):
         """Return the URL of an empty database, as a user would write it."""

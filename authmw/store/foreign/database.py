@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import sqlalchemy as sa
 
 from authmw.errors import ConfigError, Unavailable
+from authmw.store.backends import MYSQL_ALL_ROWS
 from authmw.store.urls import new_engine, parse_url
 
 # Not sa.Row and sa.Select, whose type parameters differ between SQLAlchemy 2.0 and 2.1.
@@ -25,7 +26,9 @@ _SQLITE_READS = (
 )
 _SQLITE_PRAGMAS = ("table_info", "table_xinfo", "read_uncommitted")  # SQLAlchemy asks these
 _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
-_MYSQL_MIXED_COLLATIONS = (1267, 1270, 1271)
+# What MySQL, MariaDB and PostgreSQL say of text that a column's character set lacks.
+_CHARSET_ERRORS = (1267, 1270, 1271, 1300, 1366, 1977, 3854, 3988, "22P05")
+_INVALID_BYTES = "22021"
 
 
 class Stalled(Unavailable):
@@ -47,7 +50,10 @@ class ForeignDatabase:
             if self._url.database in (None, "", ":memory:"):
                 raise ConfigError(f"{setting}: expected a file, as in sqlite:///site.db.")
             self._file = Path(str(self._url.database)).absolute()
-        self._engine = new_engine(self._url, setting, poolclass=sa.NullPool, **self._options())
+        # One second more, so that the server gives up first and stops working on the statement.
+        self._silence_seconds = math.ceil(timeout) + 1
+        options = {"poolclass": sa.NullPool, **self._options()}
+        self._engine = new_engine(self._url, setting, self._silence_seconds, **options)
 
     @contextmanager
     def reading(self, *, explain: bool = False) -> Iterator["Reader"]:
@@ -57,9 +63,13 @@ class ForeignDatabase:
                 raise Unavailable(f"{self.setting}: there is no file {self._file}.")
             connection = self._engine.connect()
         with self.faults(self.setting, explain=explain), connection:  # closing rolls back
-            for statement in self._restraints():
-                connection.exec_driver_sql(statement)
+            self.restrain(connection)
             yield Reader(self, connection, explain)
+
+    def restrain(self, connection: sa.Connection) -> None:
+        """Begin a transaction that cannot write or run on."""
+        for statement in self._restraints():
+            connection.exec_driver_sql(statement)
 
     @contextmanager
     def faults(self, setting: str, *, explain: bool) -> Iterator[None]:
@@ -69,7 +79,13 @@ class ForeignDatabase:
         # A driver refuses an option of the URL with one of the last two.
         except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
             cause = getattr(error, "orig", None) or error
-            said = self._words(cause) if explain else f"{_code(cause)}. For more, run: authmw check"
+            named = f"{type(cause).__name__} {_code(cause) or ''}".strip()
+            said = self._words(cause) if explain else f"{named}. For more, run: authmw check"
+            if _code(cause) == _INVALID_BYTES:
+                said += (
+                    ". Some of its text is not UTF-8. Name its encoding in the URL, as in "
+                    "?client_encoding=WIN1252"
+                )
             kind = Stalled if time.monotonic() - started > self.timeout / 2 else Unavailable
             raise kind(f"{setting}: cannot read {self._place()}: {said}.") from None
 
@@ -89,8 +105,8 @@ class ForeignDatabase:
             return {"creator": self._open_file}
         seconds = math.ceil(self.timeout)
         postgresql = {"connect_timeout": seconds, "tcp_user_timeout": seconds * 1000}
-        # One second more, so that the server gives up first and stops working on the statement.
-        mysql = {"connect_timeout": seconds, "read_timeout": seconds + 1, "write_timeout": seconds}
+        mysql = dict.fromkeys(("connect_timeout", "write_timeout"), seconds)
+        mysql["read_timeout"] = self._silence_seconds
         by_driver = {
             "psycopg": postgresql,
             "psycopg2": postgresql,
@@ -122,7 +138,9 @@ class ForeignDatabase:
         limit = f"max_execution_time = {milliseconds}"
         if getattr(dialect, "is_mariadb", False):
             limit = f"max_statement_time = {milliseconds / 1000}"
-        return ["SET SESSION TRANSACTION READ ONLY", f"SET SESSION {limit}"]
+        # A server's own limit on rows would cut a list of users or groups short, without a word.
+        all_rows = f"sql_select_limit = {MYSQL_ALL_ROWS}"
+        return ["SET SESSION TRANSACTION READ ONLY", f"SET SESSION {limit}, {all_rows}"]
 
 
 class Reader:
@@ -150,9 +168,21 @@ class Reader:
                 with self._connection.execute(statement, values) as result:
                     return list(result.keys()), result.fetchmany(limit) if limit else result.all()
             except (sa.exc.StatementError, UnicodeEncodeError) as error:
-                if self._explain or not _is_beyond_charset(getattr(error, "orig", error)):
+                if self._explain or not self._is_beyond_charset(error):
                     raise
                 return None, []
+
+    def _is_beyond_charset(self, error: Any) -> bool:
+        cause = getattr(error, "orig", error)
+        if isinstance(cause, UnicodeEncodeError):
+            return True
+        if _code(cause) not in _CHARSET_ERRORS:
+            return False
+        # Columns whose collations clash give the same errors. Then ASCII fails too, and raises.
+        self._connection.rollback()
+        self._database.restrain(self._connection)
+        self._connection.exec_driver_sql(error.statement, _in_ascii(error.params)).close()
+        return True
 
     def has_table(self, name: str) -> bool:
         self._start_timer()
@@ -201,12 +231,14 @@ def _reads_only(action: int, subject: str | None, *_: str | None) -> int:
     return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
 
 
-def _code(cause: BaseException) -> str:
-    code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
+def _code(cause: BaseException) -> int | str | None:
     number = next((one for one in cause.args[:1] if isinstance(one, int)), None)
-    return f"{type(cause).__name__} {number or code or ''}".strip()
+    return number or getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
 
 
-def _is_beyond_charset(cause: BaseException) -> bool:
-    number = next(iter(cause.args), None)
-    return isinstance(cause, UnicodeEncodeError) or number in _MYSQL_MIXED_COLLATIONS
+def _in_ascii(values: Any) -> Any:
+    if isinstance(values, Mapping):
+        return {name: _in_ascii(one) for name, one in values.items()}
+    if isinstance(values, tuple):
+        return tuple(map(_in_ascii, values))
+    return values.encode("ascii", "replace").decode() if isinstance(values, str) else values
