@@ -3,10 +3,12 @@ import hashlib
 import re
 import shutil
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -150,6 +152,45 @@ def test_an_old_answer_does_not_bring_back_a_group(site, make_site, own, source,
     clock.advance(10)
     make_site(method="sql", sql=own).signed_in()
     assert browser.seen()["user"]["groups"] == []
+
+
+@pytest.mark.parametrize("hours_later", [0, 10])
+def test_an_answer_from_a_clock_that_was_fast_is_not_kept(
+    site, make_site, own, source, clock, monkeypatch, hours_later
+):
+    clock.advance(hours=10)
+    site.signed_in()
+    clock.advance(hours=-10)
+    real = time.monotonic
+    later = SimpleNamespace(monotonic=lambda: real() + hours_later * 3600)
+    monkeypatch.setattr(sql.rechecks, "time", later, raising=False)
+    clock.advance(hours=hours_later)
+    cookie = make_site(method="sql", sql=own).signed_in().cookie()
+    source.run("UPDATE people SET active = 0")
+    assert site.who(cookie) is None
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "\nu.name = :username",
+        "u.active = 1 AND -- not the others\n  u.name = :username",
+        "u.name != '--' AND (\nu.name = :username OR /* or */\nmethod = 'none')",
+        "NOT\npublic = 1 and\nu.name=:username",
+    ],
+)
+def test_a_line_of_a_query_may_look_like_a_setting(make_site, own, source, ending):
+    source.run("ALTER TABLE people ADD method TEXT")
+    source.run("ALTER TABLE people ADD public INTEGER DEFAULT 0")
+    query = QUERY.replace("people", "people u") + ending
+    assert groups_of(make_site(method="sql", sql={**own, "query": query})) == ["staff"]
+
+
+@pytest.mark.parametrize("key", ["require_login", "sql.groups_query", "smtp.host"])
+@pytest.mark.parametrize("tail", ["", " -- this and", " AND note != 'and'", " AND\nu.id = major"])
+def test_a_setting_that_is_indented_under_a_query_is_refused(make_site, own, key, tail):
+    with pytest.raises(ConfigError, match=f"sql.query: its value runs on into {key}"):
+        make_site(method="sql", sql={**own, "query": f"{BY_NAME}{tail}\n{key} = x"})
 
 
 def test_the_cache_is_bounded(site, source, monkeypatch, questions):

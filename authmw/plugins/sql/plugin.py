@@ -11,7 +11,7 @@ from authmw.core.plugin import Plugin
 from authmw.errors import ConfigError, Unavailable
 from authmw.model import LoginResult, Profile, SessionRow
 from authmw.passwords.phpbb import marked
-from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Rechecks
+from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Moment, Rechecks
 from authmw.plugins.sql.settings import SqlSettings, conflicts
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.database import ForeignDatabase, Reader, Stalled
@@ -42,7 +42,7 @@ class SqlPlugin(Plugin):
         if settings.query:
             self._queries = Queries(self.name, settings.query, settings.groups_query)
         self._rechecks = Rechecks(settings.recheck.total_seconds(), self.site.clock.time)
-        self._stall: tuple[float, str] | None = None
+        self._stall: tuple[Moment, str] | None = None
 
     def init(self) -> str | None:
         try:
@@ -60,7 +60,7 @@ class SqlPlugin(Plugin):
         return None
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
-        name, asked_at = unicodedata.normalize("NFC", username), self.site.clock.time()
+        name, asked_at = unicodedata.normalize("NFC", username), Moment.at(self.site.clock.time())
         person = self._find(name) if self.site.canonical_name(name) else None
         # Checked for an unknown name too, so that both failures cost the same.
         matches = self.site.verify_password(password, _checkable(person) if person else None)
@@ -106,7 +106,7 @@ class SqlPlugin(Plugin):
 
     def _find(self, name: str, known_id: object = None) -> Person | None:
         stall, canonical = self._stall, self.site.canonical_name
-        if stall and 0 <= self.site.clock.time() - stall[0] < REST_SECONDS:
+        if stall and stall[0].age(self.site.clock.time()) < REST_SECONDS:
             raise Unavailable(stall[1])
         try:
             with self._database.reading() as reader:
@@ -117,7 +117,7 @@ class SqlPlugin(Plugin):
                 else:
                     found = self._tables(reader).with_id(known_id)
         except Stalled as error:
-            self._stall = (self.site.clock.time(), str(error))
+            self._stall = (Moment.at(self.site.clock.time()), str(error))
             raise
         if len(found) > 1:
             log.warning("%s refused %r: several rows have that name.", self.name, found[0].username)

@@ -1,6 +1,8 @@
 """Reading a signed-in user's row again, once in each `recheck`."""
 
+import math
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,8 +18,25 @@ REPEAT_SECONDS = 5
 ANY_PASSWORD: object = object()
 
 
+class Moment(NamedTuple):
+    """A time by the site's clock, and by one that nobody sets."""
+
+    wall: float
+    steady: float
+
+    @classmethod
+    def at(cls, wall: float) -> "Moment":
+        return cls(wall, time.monotonic())
+
+    def age(self, wall: float) -> float:
+        """A clock that is set back makes nothing young, not even when it gets here again."""
+        if wall < self.wall:
+            return math.inf
+        return max(wall - self.wall, time.monotonic() - self.steady)
+
+
 class Answer(NamedTuple):
-    asked_at: float
+    asked_at: Moment
     profile: Profile
 
     def vouches_for(self, external_id: str, fingerprint: object) -> bool:
@@ -46,7 +65,7 @@ class Rechecks:
     def note(self, answer: Answer) -> None:
         entry = self._entry(str(answer.profile.external_id))
         with self._lock:
-            if not (entry.answer and answer.asked_at < entry.answer.asked_at <= self._now()):
+            if not (entry.answer and answer.asked_at.steady < entry.answer.asked_at.steady):
                 entry.answer = answer
 
     def verdict(
@@ -61,10 +80,10 @@ class Rechecks:
         with entry.asking:  # so that one person's parallel requests share a question
             kept = entry.answer
             if kept and not anew and kept.vouches_for(external_id, fingerprint):
-                age = self._now() - kept.asked_at
-                if 0 <= age < self._seconds:  # a clock that is set back prolongs nothing
+                age = kept.asked_at.age(self._now())
+                if age < self._seconds:
                     return kept.profile if age < REPEAT_SECONDS else True
-            asked_at, profile = self._now(), ask()
+            asked_at, profile = Moment.at(self._now()), ask()
             if profile is None:
                 entry.answer = None
                 return False
