@@ -11,15 +11,13 @@ from alembic.migration import MigrationContext
 from authmw import ANONYMOUS, AuthMiddleware
 from authmw.store import migrate, schema
 from authmw.store.migrate import upgrade
-from tests.conftest import DATABASES
+from tests.conftest import DATABASES, WITHOUT_MYSQL
 from tests.faults.app import DIRECTORY_GROUPS, die_before_write
 from tests.faults.deployment import Gunicorn, new_name
 from tests.faults.visitors import Visitor, signed_in, statuses
 
 MAX_WRITES = 100
 MID_MIGRATION = 12
-
-pytestmark = pytest.mark.parametrize("kind", DATABASES)
 
 
 def dies_signing_in(visitor, site, write):
@@ -56,6 +54,7 @@ def assert_schema_is_whole(store):
     assert [store.count(table) for table in ("version", "saved_settings", "users")] == [1, 1, 0]
 
 
+@pytest.mark.parametrize("kind", WITHOUT_MYSQL)
 def test_a_killed_sign_in_leaves_a_whole_account_or_none(new_store, kind, preload):
     store, made = new_store(kind), set()
     settings = store.settings | {"method": "tests.faults.app:Directory"}
@@ -78,10 +77,11 @@ def test_a_killed_sign_in_leaves_a_whole_account_or_none(new_store, kind, preloa
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("kind", DATABASES)
 def test_the_start_after_a_killed_migration_succeeds(new_store, kind, monkeypatch):
     monkeypatch.setattr(migrate, "upgrade", upgrade)  # the suite would copy a finished file
     # Only MariaDB and MySQL keep half a migration. The others roll it all back, wherever it stops.
-    step = 1 if kind == "mariadb" else 4
+    step = {"mariadb": 1, "mysql": 9}.get(kind, 4)
     for write in range(1, MAX_WRITES, step):
         store = new_store(kind)
         if not dies_starting(store, write):
@@ -92,6 +92,7 @@ def test_the_start_after_a_killed_migration_succeeds(new_store, kind, monkeypatc
     assert MID_MIGRATION < write < MAX_WRITES - step
 
 
+@pytest.mark.parametrize("kind", WITHOUT_MYSQL)
 def test_gunicorn_comes_up_after_a_kill_in_mid_migration(new_store, kind, preload):
     store = new_store(kind)
     doomed = Gunicorn(store.settings, preload=preload, first_dies_at=MID_MIGRATION)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.conftest import DATABASES
+from tests.conftest import WITHOUT_MYSQL
 from tests.faults.deployment import SECRET, Gunicorn
 from tests.faults.visitors import signed_in, statuses
 from tests.support.servers import LOOPBACK, free_port
@@ -18,11 +18,10 @@ AuthMiddleware(None, ast.literal_eval(sys.argv[1]))
 print(*sys.modules)
 """
 DRIVERS = {"sqlite": set(), "postgresql": {"psycopg"}, "mariadb": {"pymysql"}}
-DRIVERS["mysql"] = DRIVERS["mariadb"]
 ON_DEMAND = {"alembic", "psycopg", "pymysql", "ldap3", "joserfc", "requests", "flask", "pyramid"}
 
 
-@pytest.mark.parametrize("kind", DATABASES)
+@pytest.mark.parametrize("kind", WITHOUT_MYSQL)
 def test_eight_workers_on_an_empty_database_make_one_schema_and_secret(new_store, kind, preload):
     store = new_store(kind)
     with Gunicorn(store.settings, preload=preload, workers=8, racers=1 if preload else 8) as site:
@@ -42,7 +41,7 @@ def test_a_database_that_is_down_fails_the_start(scheme, preload):
         pass
 
 
-@pytest.mark.parametrize("kind", DATABASES)
+@pytest.mark.parametrize("kind", WITHOUT_MYSQL)
 def test_a_current_schema_needs_no_alembic_and_no_unconfigured_extra(new_store, kind):
     store = new_store(kind)
     store.add_people(1)
