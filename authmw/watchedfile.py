@@ -31,6 +31,10 @@ class Version(Generic[T]):
     first_seen: float
     still_for: float = 0.0  # how long it is known to have stayed the same
 
+    def seen_again(self, now: float) -> None:
+        self.first_seen = min(self.first_seen, now)  # the clock may have been set back
+        self.still_for = max(self.still_for, now - self.first_seen)
+
 
 class WatchedFile(Generic[T]):
     """A file that is parsed anew when it changes. Faults raise Unavailable, naming `setting`.
@@ -76,7 +80,7 @@ class WatchedFile(Generic[T]):
         version, now = self._version, self._clock.time()
         if version is None or version.still_for < _TICK_SECONDS or version.stamp != self._stamp():
             return None
-        version.still_for = max(version.still_for, now - version.first_seen)
+        version.seen_again(now)
         return version
 
     def _read(self) -> Version[T]:
@@ -85,7 +89,7 @@ class WatchedFile(Generic[T]):
             stamp = self._stamp()
             data = read_bytes(self._path, self._max_bytes)
             if old and (old.stamp, old.data) == (stamp, data):
-                old.still_for = max(old.still_for, started - old.first_seen)
+                old.seen_again(started)
                 return old
             seen, text = self._clock.time(), decode(data, strict=False)
             lost = _lost(old, text) if old else ""

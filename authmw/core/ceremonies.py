@@ -15,6 +15,7 @@ import webauthn
 from webauthn import helpers
 from webauthn.helpers import structs
 
+from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.core.passkey_data import check_authenticator_data, unattested
 from authmw.core.signing import Signer, digest, new_token
@@ -157,7 +158,7 @@ class Ceremonies:
         text, _, signature = client_data.challenge.decode().rpartition(".")
         if not self._signer.matches(f"{text}.{bound_to}", signature):
             raise Rejected("PASSKEY_EXPIRED")
-        if abs(self._context.now() - int(text.rpartition(":")[2])) >= CHALLENGE_SECONDS:
+        if age(int(text.rpartition(":")[2]), self._context.now()) >= CHALLENGE_SECONDS:
             raise Rejected("PASSKEY_EXPIRED")
         return client_data.challenge
 

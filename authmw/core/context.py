@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ParamSpec
 from urllib.parse import quote, urlsplit
 
 from authmw.core import names
+from authmw.core.clock import Clocks
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
 from authmw.core.visitor import Visitor
 from authmw.errors import AccountError, Unavailable
@@ -33,8 +35,12 @@ class Context:
     _actor: ContextVar[Actor] = field(default_factory=lambda: ContextVar("actor"))
     _watched: ContextVar[list[Event]] = field(default_factory=lambda: ContextVar("watched"))
 
+    @cached_property
+    def clocks(self) -> Clocks:
+        return Clocks(self.settings.clock, self.database)
+
     def now(self) -> float:
-        return self.settings.clock.time()
+        return self.clocks.now()
 
     @property
     def actor(self) -> Actor:

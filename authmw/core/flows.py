@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from itsdangerous.encoding import base64_decode, base64_encode
 
+from authmw.core.clock import dated, expiry
 from authmw.core.signing import digest
 from authmw.core.visitor import FLOW_SLOTS, Credentials
 
@@ -76,7 +77,7 @@ def take(credentials: Credentials, method: str, state: str, now: float) -> Pendi
         if flow.method == method and hmac.compare_digest(flow.state.encode(), state.encode()):
             credentials.take_flow(slot)
             keep_target(credentials, flow, now, TARGET_SECONDS)
-            return flow
+            return flow._replace(started_at=dated(flow.started_at, now))
     return None
 
 
@@ -100,7 +101,7 @@ def _make_room(credentials: Credentials, beside: list[str], now: float) -> dict[
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
     held = credentials.flows()
     dropped: list[_Past] = []
-    for slot in sorted(held, key=lambda slot: _read(held[slot]).started_at):
+    for slot in sorted(held, key=lambda slot: dated(_read(held[slot]).started_at, now)):
         if _size([*beside, *held.values()]) > MAX_FLOW_BYTES or len(held) >= FLOW_SLOTS // 2:
             credentials.take_flow(slot)
             dropped.insert(0, _as_past(_read(held.pop(slot)), now + TARGET_SECONDS))
@@ -127,7 +128,11 @@ def _add_past(credentials: Credentials, new: list[_Past], held: list[str], now: 
 
 def _past(credentials: Credentials, now: float) -> list[_Past]:
     rows = json.loads(base64_decode(credentials.past_flows()) or "[]")
-    return [one for one in map(_Past._make, rows) if now < one.until]
+    past = (
+        _Past(tag, int(expiry(until - TARGET_SECONDS, until, now)), target)
+        for tag, until, target in rows
+    )
+    return [one for one in past if now < one.until]
 
 
 def _as_past(flow: Pending, until: float) -> _Past:

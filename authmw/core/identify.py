@@ -33,7 +33,7 @@ class Identifier:
         janitor: Janitor,
     ) -> None:
         self._context = context
-        self._clock = context.settings.clock
+        self._clocks = context.clocks
         self._admin_group = context.settings.admin_group
         self._lineup = lineup
         self._sessions = sessions
@@ -48,6 +48,7 @@ class Identifier:
         """Raises Unavailable if the database or a session's method cannot say."""
         if identity := self.resume(credentials.session_tokens(), visitor, credentials):
             return identity
+        self._clocks.correct()
         identity = self._autologin(visitor)
         if identity is None and use_key and (issues := credentials.key_issues()):
             identity = self._remembered(issues, visitor, credentials)
@@ -86,7 +87,7 @@ class Identifier:
             return None
         account, session, methods = found
         method = self._vouching.judge_of(account, session.method, methods)
-        now = self._clock.time()
+        now = self._clocks.correct(session.last_seen_at)
         if not self._sessions.is_live(session, now):
             return None
         confirmed = self._confirm(account, session, method, visitor)
@@ -140,6 +141,7 @@ class Identifier:
             if found is None or self._keys.seconds_left(found[1]) <= 0:
                 continue
             account, key, methods = found
+            self._clocks.correct(key.last_seen_at)
             method = self._vouching.judge_of(account, key.method, methods)
             confirmed = self._confirm(account, key, method, visitor)
             owner = outside_owner(account, methods)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from authmw.core.clock import age
 from authmw.model import GUEST, TOKEN, User
 from authmw.records import Origin, Proof, Session
 
@@ -27,7 +28,7 @@ class Identity:
         """Tell whether they have proved who they are lately, as sensitive steps need."""
         if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
             return False
-        return now - self.session.created_at < FRESH_SECONDS
+        return age(self.session.created_at, now) < FRESH_SECONDS
 
 
 NOBODY = Identity()

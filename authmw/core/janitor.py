@@ -3,9 +3,10 @@
 import logging
 import math
 
+from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.errors import Unavailable
-from authmw.store import devices, submissions, throttle, tickets
+from authmw.store import clock, devices, submissions, throttle, tickets
 
 log = logging.getLogger("authmw")
 
@@ -16,17 +17,21 @@ BATCH = 200
 class Janitor:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._due_at = -math.inf
+        self._swept_at = -math.inf
 
     def sweep(self) -> None:
-        now = self._context.now()
-        if now < self._due_at:
+        clocks, database = self._context.clocks, self._context.database
+        now = clocks.correct()
+        if age(self._swept_at, now) < INTERVAL_SECONDS:
             return
-        self._due_at = now + INTERVAL_SECONDS
+        self._swept_at = now
         try:
+            with database.reading() as connection:
+                now, newest = clocks.earliest(connection), clock.newest(connection)
+            clocks.correct(newest)
             for prune in (devices.prune, throttle.prune, tickets.prune, submissions.prune):
-                with self._context.database.transaction(patient=False) as connection:
+                with database.transaction(patient=False) as connection:
                     if prune(connection, now, BATCH) == BATCH:
-                        self._due_at = now  # there is more, and it must go faster than it comes
+                        self._swept_at = -math.inf  # there is more, and it must not pile up
         except Unavailable as error:
             log.info("Expired rows were left for later. %s", error)

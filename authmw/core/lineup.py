@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from authmw.core import document
+from authmw.core import clock, document
 from authmw.core.context import Context
 from authmw.core.document import CHOICE, Values
 from authmw.core.dropped import IN_COMMAND, Dropped, Ended, has_notes
@@ -51,7 +51,7 @@ class Lineup:
         self._load = load
         self._chosen = chosen
         self._read_version = context.database.prepare(saved.VERSION)
-        self._lock = threading.Lock()
+        self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
         self._version: int | None = None
         self._values: Values = {}
         self._polled_at = self._loaded_at = -math.inf
@@ -80,7 +80,7 @@ class Lineup:
         """Do what may cost a few statements, once, and so is kept from ordinary requests."""
         self.dropped.save_mount()
         # An old worker may have opened a missing method's first session after this one started.
-        if (now := self._clock.time()) >= self._look_again_at:
+        if _has_come(self._look_again_at, now := self._clock.time()):
             self._look_again_at = math.inf
             if self.dropped.note_missing(self._chosen, self._noting_version):
                 self._noting_since = self._note_at = now
@@ -89,8 +89,8 @@ class Lineup:
         """Act on the notes at the first request, and leave new ones while a method is missing."""
         if self._served is None:
             self._start_serving(script_name)
-        if self._note_at < math.inf and (now := self._clock.time()) >= self._note_at:
-            age = now - self._noting_since  # the gaps grow with it
+        if self._note_at < math.inf and _has_come(self._note_at, now := self._clock.time()):
+            age = clock.age(self._noting_since, now)  # the gaps grow with it
             self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
             is_late = age >= MAX_SECONDS_BETWEEN_NOTES
             if not self.dropped.note_missing(self._chosen, self._noting_version) and is_late:
@@ -135,13 +135,18 @@ class Lineup:
         with self._context.database.reading() as connection:
             return document.about_methods(saved.read(connection)[1])
 
-    def choose(self, names: Sequence[str]) -> None:
-        """Save a choice of methods, unless one will not load or its `init` objects."""
+    def choose(self, names: Sequence[str]) -> list[str]:
+        """Save a choice of methods, unless one will not load or its `init` objects.
+
+        Return the warnings that their `init` hooks gave.
+        """
         before = self.saved()
         after = self.with_choice(before, names)
-        if problems := [text for method in self._load(after) if (text := method.objection())]:
+        results = [method.check() for method in self._load(after)]
+        if problems := [one.problem for one in results if one.problem]:
             raise ConfigError(*problems)
         self.save(before, after)
+        return [one.warning for one in results if one.warning]
 
     def with_choice(self, values: Values, names: Sequence[str]) -> Values:
         self.refuse_if_fixed()
@@ -254,3 +259,9 @@ class Lineup:
                 log.error("A saved method cannot be loaded. %s", method.fault)
         self.methods = {method.name: method for method in methods}
         self._values, self._loaded_at = values, self._context.now()
+
+
+def _has_come(due_at: float, now: float) -> bool:
+    return due_at < math.inf and now >= clock.expiry(
+        due_at - MAX_SECONDS_BETWEEN_NOTES, due_at, now
+    )

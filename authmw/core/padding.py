@@ -1,5 +1,6 @@
 """Making all failed sign-ins take equally long, whichever hash or directory judged them."""
 
+from authmw.core.clock import age
 from authmw.model import Clock
 
 MIN_SECONDS = 0.25
@@ -10,14 +11,14 @@ MEMORY_SECONDS = 3600.0
 class Padding:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._slowest = (0.0, 0.0)  # how long it took, and when that is forgotten
+        self._slowest = (0.0, 0.0)  # how long it took, and when
 
     def learn(self, started: float) -> None:
         """Note how long the methods took over a password."""
         now = self._clock.time()
-        seconds, forget_at = self._slowest
-        if now - started >= seconds or now >= forget_at:
-            self._slowest = (now - started, now + MEMORY_SECONDS)
+        seconds, noted_at = self._slowest
+        if now - started >= seconds or age(noted_at, now) >= MEMORY_SECONDS:
+            self._slowest = (now - started, now)
 
     def seconds(self) -> float:
         return min(max(MIN_SECONDS, self._slowest[0]), MAX_SECONDS)

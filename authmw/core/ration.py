@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from authmw.core.clock import age
 from authmw.core.throttle import Throttled
 from authmw.core.visitor import Visitor
 from authmw.model import Clock
@@ -45,7 +46,7 @@ class Ration:
         """Raise Throttled if the ration is spent and there are signed-in users to make room for."""
         now, share = self._clock.time(), _share(visitor)
         excess = self._debt(failures).left(now, share) - BURST * self._guess_seconds()
-        if excess > 0 and now - self._last_used_at() < IN_USE_SECONDS:
+        if excess > 0 and age(self._last_used_at(), now) < IN_USE_SECONDS:
             raise Throttled("everyone", math.ceil(excess / share))
 
     def charge(self, visitor: Visitor, failures: int, started: float) -> None:

@@ -4,6 +4,7 @@ The cookie signs the key's token together with a counter. An old counter is ther
 two browsers hold the key, however long ago it was copied, and costs no row to recognise.
 """
 
+from authmw.core.clock import age, expiry
 from authmw.core.context import Context
 from authmw.core.ending import Ending, Superseded
 from authmw.core.signing import digest
@@ -35,7 +36,8 @@ class Keys:
         return next((account for account, key, _ in found if self.seconds_left(key) > 0), None)
 
     def seconds_left(self, key: Key) -> float:
-        return min(key.expires_at, key.created_at + self.lifetime) - self._context.now()
+        now, end = self._context.now(), min(key.expires_at, key.created_at + self.lifetime)
+        return expiry(key.created_at, end, now) - now
 
     def make(self, ending: Ending, token: str, proof: Proof, visitor: Visitor) -> Key:
         now, user_id = self._context.now(), ending.account.user_id
@@ -59,7 +61,8 @@ class Keys:
 
     def refuse_reuse(self, key: Key, presented: int) -> None:
         """Raise Reused unless the counter is current, or was replaced too lately to be a copy."""
-        is_recent = not key.counter_seen or self._context.now() - key.last_seen_at <= GRACE_SECONDS
+        unused_for = age(key.last_seen_at, self._context.now())
+        is_recent = not key.counter_seen or unused_for <= GRACE_SECONDS
         if presented < (key.counter - 1 if is_recent else key.counter):
             raise Reused
 

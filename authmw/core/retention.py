@@ -66,13 +66,14 @@ class Retention:
             return
         self._swept_at = now
         try:
-            if self._prune(now - self.period().total_seconds()) == BATCH:
+            if self._prune(self.period().total_seconds()) == BATCH:
                 self._swept_at = -math.inf  # there is more, and it must go faster than it comes
         except AuthError as error:
             log.info("Old rows of the audit log were left for later. %s", error)
 
-    def _prune(self, oldest: float) -> int:
+    def _prune(self, seconds: float) -> int:
         with self._database.reading() as connection:
+            oldest = self._context.clocks.earliest(connection) - seconds
             found = [*events.older_than(connection, oldest, BATCH)]
             if room := BATCH - len(found):
                 found += events.beyond(connection, EventKind.SIGN_IN_FAILED, MAX_FAILURE_ROWS, room)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.core import before_login
+from authmw.core.clock import dated
 from authmw.core.context import Context
 from authmw.core.ending import Ending, Superseded
 from authmw.core.events import EventKind
@@ -108,7 +109,7 @@ class Sessions:
     def draft(self, proof: Proof, visitor: Visitor) -> Session:
         """Return the session that a proof would open. It has no id."""
         now = self._context.now()
-        since = proof.since or now
+        since = dated(proof.since or now, now)
         return Session(
             session_id=0,
             method=proof.method,
@@ -138,13 +139,13 @@ class Sessions:
         # The settings count too, so that shortening them takes effect at once.
         return (
             now < session.expires_at
-            and now < session.last_seen_at + self._idle
-            and now < session.created_at + self._lifetime
+            and now < dated(session.last_seen_at, now) + self._idle
+            and now < dated(session.created_at, now) + self._lifetime
         )
 
     def touch(self, session: Session, now: float) -> None:
         """Note that the session is in use. Failing to is no reason to fail the page."""
-        self.last_used_at, unseen_for = now, now - session.last_seen_at
+        self.last_used_at, unseen_for = now, now - dated(session.last_seen_at, now)
         if session.cookie_returned and unseen_for < self._touch_after:
             return
         # While writes fail, each try would hold up a page. Only a session near its end is worth it.
@@ -152,7 +153,7 @@ class Sessions:
         if is_failing and session.cookie_returned and unseen_for < self._idle / 2:
             return
         database = self._context.database
-        expires_at = min(now + self._idle, session.created_at + self._lifetime)
+        expires_at = min(now + self._idle, dated(session.created_at, now) + self._lifetime)
         try:
             if session.key_id and not session.cookie_returned:
                 # The key's next issue went out in the same response, so it has arrived too.

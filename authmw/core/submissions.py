@@ -4,12 +4,13 @@ Each page has one row, for the last form that was sent from it. The reply is enc
 form, which is not stored, so the database and the site's secret together cannot read it.
 """
 
+import time
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
-from time import monotonic, sleep
 from typing import TYPE_CHECKING
 
+from authmw.core.clock import expiry
 from authmw.core.context import Context
 from authmw.core.janitor import Janitor
 from authmw.core.signing import digest
@@ -58,8 +59,8 @@ class Submissions:
 
         Raises InProgress or Unavailable.
         """
-        form_hash, deadline, is_waiting = form.row_key, monotonic() + WAIT_SECONDS, False
-        while monotonic() < deadline:
+        form_hash, deadline, is_waiting = form.row_key, time.monotonic() + WAIT_SECONDS, False
+        while time.monotonic() < deadline:
             with self._database.reading() as connection:
                 row = submissions.find(connection, form_hash)
             if row is None:
@@ -68,12 +69,12 @@ class Submissions:
                         expires_at = self._context.now() + CLAIM_SECONDS
                         submissions.insert(connection, form_hash, expires_at)
                     return None
-            elif row.expires_at <= self._context.now():
+            elif self._is_over(row):
                 self.forget(form, row)
             elif row.sealed_reply is not None:
                 return row
             elif is_waiting:
-                sleep(_POLL_SECONDS)
+                time.sleep(_POLL_SECONDS)
             else:
                 with self._database.transaction() as connection:
                     is_waiting = submissions.add_waiter(connection, form_hash, MAX_WAITERS)
@@ -110,3 +111,8 @@ class Submissions:
         """Let the form act again, unless another request has claimed it since the row was read."""
         with self._database.transaction() as connection:
             submissions.delete(connection, form.row_key, expires_at=row.expires_at)
+
+    def _is_over(self, row: Row) -> bool:
+        now, end = self._context.now(), row.expires_at
+        # A finished form keeps its date, as its `csrf_token` does, or it could act twice.
+        return now >= (end if row.sealed_reply else expiry(end - CLAIM_SECONDS, end, now))

@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from authmw.core.clock import expiry
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.proxies import parse_address
@@ -68,6 +69,8 @@ class Throttle:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._database = context.database
+        # Machines whose clocks differ would each take the other's counts for expired.
+        self._now = context.clocks.shared
 
     def guessing(
         self, name_key: str, address: str, device_id: str | None
@@ -136,7 +139,7 @@ class Throttle:
 
     def _most_failures(self, subject: str) -> int:
         with self._database.reading() as connection:
-            return throttle.most_failures(connection, subject, self._context.now())
+            return throttle.most_failures(connection, subject, self._now(connection))
 
     def _clear(self, subject: str, kept: Sequence[_Bucket] = ()) -> None:
         with self._database.transaction() as connection:
@@ -154,12 +157,19 @@ class Throttle:
         # Looking first keeps a refused flood away from the write lock.
         with self._database.reading() as connection:
             stored = throttle.read(connection, (bucket.key for bucket in buckets))
-        if not self._has_room(self._current(buckets, stored)):
+            now = self._now(connection)
+        if moved := _redated(buckets, stored, now):
+            # Stored at once, since a count that is spent is not written again.
+            with self._database.transaction() as connection:
+                for key, tally in sorted(moved.items()):
+                    throttle.shorten(connection, key, stored[key].expires_at, tally.expires_at)
+        if not _has_room(_current(buckets, stored, now), now):
             return False
         with self._database.transaction() as connection:
             stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
-            tallies = self._current(buckets, stored)
-            if not self._has_room(tallies):
+            now = self._now(connection)
+            tallies = _current(buckets, stored, now)
+            if not _has_room(tallies, now):
                 return False
             for bucket, tally in tallies.items():
                 throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
@@ -168,32 +178,46 @@ class Throttle:
     def _settle(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
         with self._database.transaction() as connection:
             stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
-            for bucket, tally in self._current(buckets, stored).items():
+            for bucket, tally in _current(buckets, stored, self._now(connection)).items():
                 forgiven = guess.right and bucket.limit.forgiven
                 failures = 0 if forgiven else tally.failures + guess.wrong
                 settled = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
                 throttle.write(connection, bucket.key, settled)
 
-    def _current(
-        self, buckets: Sequence[_Bucket], stored: Mapping[str, Tally]
-    ) -> dict[_Bucket, Tally]:
-        now = self._context.now()
-        live = {key: tally for key, tally in stored.items() if tally.expires_at > now}
-        return {one: live.get(one.key, Tally(0, 0, now + one.limit.seconds)) for one in buckets}
 
-    def _has_room(self, tallies: Mapping[_Bucket, Tally]) -> bool:
-        spent = [
-            (tally.expires_at, bucket.limit.name)
-            for bucket, tally in tallies.items()
-            if tally.failures >= bucket.limit.guesses
-        ]
-        if spent:
-            until, limit = max(spent)
-            raise Throttled(limit, max(1, math.ceil(until - self._context.now())))
-        return all(
-            tally.failures + tally.pending < bucket.limit.guesses
-            for bucket, tally in tallies.items()
-        )
+def _current(
+    buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
+) -> dict[_Bucket, Tally]:
+    tallies = {**stored, **_redated(buckets, stored, now)}
+    live = {key: tally for key, tally in tallies.items() if tally.expires_at > now}
+    return {one: live.get(one.key, Tally(0, 0, now + one.limit.seconds)) for one in buckets}
+
+
+def _redated(
+    buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
+) -> dict[str, Tally]:
+    """Return the counts whose window starts in the future, each with its corrected end."""
+    moved = {}
+    for key, _, limit in buckets:
+        if tally := stored.get(key):
+            end = expiry(tally.expires_at - limit.seconds, tally.expires_at, now)
+            if end < tally.expires_at:
+                moved[key] = tally._replace(expires_at=end)
+    return moved
+
+
+def _has_room(tallies: Mapping[_Bucket, Tally], now: float) -> bool:
+    spent = [
+        (tally.expires_at, bucket.limit.name)
+        for bucket, tally in tallies.items()
+        if tally.failures >= bucket.limit.guesses
+    ]
+    if spent:
+        until, limit = max(spent)
+        raise Throttled(limit, max(1, math.ceil(until - now)))
+    return all(
+        tally.failures + tally.pending < bucket.limit.guesses for bucket, tally in tallies.items()
+    )
 
 
 def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:

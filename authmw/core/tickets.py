@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from authmw.core.clock import expiry
 from authmw.core.context import Context
 from authmw.core.ending import Ending, Superseded
 from authmw.core.janitor import Janitor
 from authmw.core.signing import digest, new_token
 from authmw.records import Account
 from authmw.store import tickets, users
+from authmw.store.clock import ISSUED_AT
 from authmw.store.database import Conflict, Connection
 
 MAX_TOKEN_LENGTH = 100
@@ -47,15 +49,15 @@ class Tickets:
         self, purpose: Purpose, account: Account | None, data: Mapping[str, Any], seconds: float
     ) -> str:
         """Return a new token, which may push out the account's oldest. Raises Superseded."""
-        token = new_token()
+        token, now = new_token(), self._context.now()
         row = tickets.Row(
             token_hash=digest(token),
             purpose=purpose,
             user_id=account.user_id if account else None,
             credentials_version=account.credentials_version if account else 0,
-            data=json.dumps(data),
+            data=json.dumps({**data, ISSUED_AT: now}),
             attempts=0,
-            expires_at=self._context.now() + seconds,
+            expires_at=now + seconds,
         )
         with self._database.transaction() as connection:
             if account:
@@ -73,12 +75,17 @@ class Tickets:
             return None
         with self._database.reading() as connection:
             row = tickets.find(connection, digest(token))
-            if row is None or row.purpose != purpose or row.expires_at <= self._context.now():
+            if row is None or row.purpose != purpose:
                 return None
             account = users.by_id(connection, row.user_id) if row.user_id else None
+        data = json.loads(row.data)
+        issued_at = data.pop(ISSUED_AT, 0)  # 0.1 did not record it
+        now = self._context.clocks.correct(issued_at)
+        if expiry(issued_at, row.expires_at, now) <= now:
+            return None
         if row.user_id and not (account and account.credentials_version == row.credentials_version):
             return None
-        return Ticket(row.token_hash, account, json.loads(row.data), row.attempts)
+        return Ticket(row.token_hash, account, data, row.attempts)
 
     def count_attempt(self, ticket: Ticket, most: int) -> bool:
         """Take one of a ticket's attempts, if any is left. Parallel ones cannot overshoot."""

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from authmw.core import names
+from authmw.core.clock import age, expiry
 from authmw.core.context import Context
 from authmw.core.ending import Superseded
 from authmw.core.events import EventKind
@@ -97,6 +98,7 @@ class Tokens:
         if found is None:
             raise self._refusal("", "it is unknown", visitor)
         account, token, methods = found
+        self._context.clocks.correct(max(token.created_at, token.last_seen_at))
         if not self._is_live(token):
             raise self._refusal(account, "it has expired", visitor)
         source = self._vouching.source_of(account, methods)
@@ -118,14 +120,15 @@ class Tokens:
 
     def _expiry(self, token: Token) -> float:
         # The setting counts too, so that shortening it takes effect at once.
-        return min(token.expires_at, token.created_at + self.max_lifetime.total_seconds())
+        end = min(token.expires_at, token.created_at + self.max_lifetime.total_seconds())
+        return expiry(token.created_at, end, self._context.now())
 
     def _is_live(self, token: Token) -> bool:
         return self._context.now() < self._expiry(token)
 
     def _touch(self, token: Token, visitor: Visitor) -> None:
         now = self._context.now()
-        if now - token.last_seen_at < TOUCH_SECONDS:
+        if age(token.last_seen_at, now) < TOUCH_SECONDS:
             return
         seen = {"address": visitor.address, "user_agent": visitor.user_agent}
         with (

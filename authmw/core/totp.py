@@ -13,6 +13,7 @@ import pyotp
 
 from authmw.core.admission import Outcome
 from authmw.core.answers import Verdict
+from authmw.core.clock import dated
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.factors import Factors, Holder
@@ -160,6 +161,10 @@ class Totp:
         if time_step is None:
             return _WRONG
         with self._context.database.transaction() as connection:
+            # A step that a fast clock accepted would refuse every code until its time came.
+            used_at, shared = factor.counter * STEP_SECONDS, self._context.clocks.shared(connection)
+            if dated(used_at, max(now, shared)) < used_at:
+                factors.rewind(connection, factor.factor_id, factor.counter)
             is_first = factors.advance(connection, factor.factor_id, time_step, last_used_at=now)
         return FactorKind.TOTP if is_first else _USED
 

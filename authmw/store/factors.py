@@ -57,6 +57,12 @@ def advance(connection: Connection, factor_id: int, counter: int, **values: Any)
     return connection.execute(change).rowcount > 0
 
 
+def rewind(connection: Connection, factor_id: int, counter: int) -> None:
+    """Forget the counter, unless another request has changed it."""
+    unchanged = (factors.c.factor_id == factor_id, factors.c.counter == counter)
+    connection.execute(factors.update().where(*unchanged).values(counter=0))
+
+
 def delete(connection: Connection, ids: Collection[int]) -> int:
     if not ids:
         return 0

@@ -39,6 +39,11 @@ def write(connection: Connection, bucket: str, tally: Tally) -> None:
         connection.execute(throttle.delete().where(this))
 
 
+def shorten(connection: Connection, bucket: str, expires_at: float, to: float) -> None:
+    unchanged = (throttle.c.bucket == bucket, throttle.c.expires_at == expires_at)
+    connection.execute(throttle.update().where(*unchanged).values(expires_at=to))
+
+
 def most_failures(connection: Connection, subject: str, now: float) -> int:
     current = (throttle.c.subject == subject, throttle.c.expires_at > now)
     return connection.scalar(sa.select(sa.func.max(throttle.c.failures)).where(*current)) or 0

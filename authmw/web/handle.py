@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from authmw.core import clock
 from authmw.core.identity import NOBODY, Identity
 from authmw.core.visitor import Visitor
 from authmw.model import TOKEN, User
@@ -100,7 +101,7 @@ class Auth:
     def age(self) -> timedelta | None:
         """How long ago the session was opened."""
         session, now = self._identity.session, self._responder.settings.clock.time()
-        return timedelta(seconds=max(0.0, now - session.created_at)) if session else None
+        return timedelta(seconds=clock.age(session.created_at, now)) if session else None
 
     @property
     def is_fresh(self) -> bool:

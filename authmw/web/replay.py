@@ -13,6 +13,7 @@ from http import HTTPStatus
 from time import monotonic
 from typing import Any
 
+from authmw.core import clock
 from authmw.core.identify import Identifier
 from authmw.core.signing import new_token
 from authmw.core.submissions import Form, InProgress, Submissions
@@ -77,7 +78,9 @@ class Replay:
 
     def may_have_forgotten(self, token: CsrfToken) -> bool:
         """Tell whether a form is so old that it could have acted without leaving a row."""
-        return 0 < token.shown_at <= self._clock.time() - RELOAD_SECONDS
+        return (
+            token.shown_at > 0 and clock.age(token.shown_at, self._clock.time()) >= RELOAD_SECONDS
+        )
 
     def _serve(self, handler: Handler, audience: Audience, visitor: Visitor, jar: Jar) -> Reply:
         sent, _ = self._responder.forgery.read(visitor, jar)
@@ -121,7 +124,7 @@ class Replay:
 
     def _may_repeat(self, record: _Record, audience: Audience, visitor: Visitor, jar: Jar) -> bool:
         """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
-        age, held = self._clock.time() - record.time, _tokens(jar)
+        age, held = clock.age(record.time, self._clock.time()), _tokens(jar)
         was_lost = held == record.before and age < LOST_REPLY_SECONDS
         # A redirect leads to a notice, which would soon be untrue.
         is_recent = age <= REPLY_SECONDS if record.is_page else age < LOST_REPLY_SECONDS

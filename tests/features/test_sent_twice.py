@@ -1,7 +1,9 @@
 """What the server does with a form that it has seen. tests/browser tries every form."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import pytest
@@ -301,7 +303,8 @@ def held_up(site):
 
 
 def test_a_refusal_is_shared_with_the_request_that_waited_for_it(held_up, monkeypatch):
-    monkeypatch.setattr(submissions, "sleep", lambda seconds: held_up.release())
+    waiting = SimpleNamespace(monotonic=time.monotonic, sleep=lambda seconds: held_up.release())
+    monkeypatch.setattr(submissions, "time", waiting)
     held_up.send(401)
     assert held_up.failures == ["sign_in_failed"]
 

@@ -1,5 +1,7 @@
 """The PasteDeploy filter, and the command line's reading of the same file."""
 
+import time
+
 import pytest
 from paste.deploy import loadfilter
 
@@ -49,7 +51,7 @@ def test_comments_and_continued_lines(load, ini):
 
 
 def test_secrets_go_one_to_a_line(load, make_site):
-    site = make_site(secret=OLD)
+    site = make_site(secret=OLD, clock=time)  # the same as the ini's
     site.users.add("mira", PASSWORD)
     browser = load(f"{FILTER}secret =\n    {NEW}\n    {OLD}\n")
     assert browser.who(headers={"Cookie": site.signed_in().cookie()}) == "mira"

@@ -1,0 +1,67 @@
+"""The database server's clock, and the rows that a fast clock has dated."""
+
+import json
+import time
+
+import sqlalchemy as sa
+
+from authmw.store.database import Connection
+from authmw.store.schema import events, keys, sessions, throttle, tickets, tokens
+
+ISSUED_AT = "issued_at"  # in a ticket's data
+_HOUR, _DAY = 3600, 86400
+
+
+def now(connection: Connection) -> float:
+    if connection.dialect.name == "sqlite":
+        return time.time()  # the file is on this machine
+    is_postgresql = connection.dialect.name == "postgresql"
+    clock = "extract(epoch FROM clock_timestamp())" if is_postgresql else "UNIX_TIMESTAMP()"
+    return float(connection.exec_driver_sql(f"SELECT {clock}").scalar_one())
+
+
+def newest(connection: Connection) -> float:
+    """Return the time of the audit log's latest row, which is the cheapest sign of a fast clock."""
+    return connection.scalar(sa.select(sa.func.max(events.c.time))) or 0.0
+
+
+def redate(connection: Connection, after: float, until: float, to: float) -> int:
+    """Move the times after `after` back, each with its expiry. Return how many there were.
+
+    `until` is the latest that the fast clock is known to have shown.
+    """
+    count = _redate_tickets(connection, after, to)
+    # In the order in which a sign-out locks them. The expiry counts from the first column.
+    for table, start, other in (
+        (sessions, "last_seen_at", "created_at"),
+        (keys, "created_at", "last_seen_at"),
+        (tokens, "created_at", "last_seen_at"),
+    ):
+        moved = table.c.expires_at - table.c[start] + to
+        ahead = table.update().where(table.c.expires_at > after)
+        # The expiry first, since MySQL would work it out from the new start.
+        both = ahead.where(table.c[start] > after).ordered_values(
+            ("expires_at", moved), (start, to)
+        )
+        count += connection.execute(both).rowcount
+        count += connection.execute(
+            ahead.where(table.c[other] > after).values({other: to})
+        ).rowcount
+    # A count does not record its start. Those that refuse a sign-in last an hour at most.
+    lockouts = throttle.c.expires_at.between(after + _HOUR, min(until, after + _DAY) + _HOUR)
+    return count + connection.execute(throttle.delete().where(lockouts)).rowcount
+
+
+def _redate_tickets(connection: Connection, after: float, to: float) -> int:
+    query = sa.select(tickets.c.token_hash, tickets.c.data, tickets.c.expires_at)
+    count = 0
+    for token_hash, text, expires_at in connection.execute(
+        query.where(tickets.c.expires_at > after)
+    ).all():
+        data = json.loads(text)
+        if (issued_at := data.get(ISSUED_AT, 0)) > after:
+            change = tickets.update().where(tickets.c.token_hash == token_hash)
+            text = json.dumps({**data, ISSUED_AT: to})
+            connection.execute(change.values(data=text, expires_at=expires_at - issued_at + to))
+            count += 1
+    return count
