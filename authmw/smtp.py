@@ -1,6 +1,7 @@
 """Handing a message to an SMTP server. The server's certificate is always verified."""
 
 import smtplib
+import ssl
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
@@ -22,7 +23,7 @@ class Smtp:
         self._port = settings.port or _PORTS[self._security]
         if problems := list(self._conflicts()):
             raise ConfigError(*problems)
-        self._tls = tls_context("smtp", settings.ca_file)
+        self._tls()  # so that a bad `ca_file` stops the start
 
     def __call__(self, message: EmailMessage) -> None:
         """Raises Unavailable."""
@@ -33,6 +34,10 @@ class Smtp:
         """Connect and sign in, but send nothing. Raises Unavailable."""
         with self._connected() as server:
             server.noop()
+
+    def _tls(self) -> ssl.SSLContext:
+        """Made anew each time, since gevent may have patched `ssl` after the start."""
+        return tls_context("smtp", self._settings.ca_file)
 
     def _conflicts(self) -> Iterator[str]:
         settings = self._settings
@@ -49,13 +54,13 @@ class Smtp:
         try:
             with closing(self._connect()) as server:
                 if self._security == "starttls":
-                    server.starttls(context=self._tls)  # raises if it is not offered
+                    server.starttls(context=self._tls())  # raises if it is not offered
                 if settings.username:
                     server.login(settings.username, settings.password)
                 yield server
                 with suppress(OSError):  # the message has been accepted by now
                     server.quit()
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, ConfigError) as error:
             raise Unavailable(
                 f"The mail server at {settings.host}:{self._port} failed: {_reason(error)}"
             ) from None
@@ -63,7 +68,7 @@ class Smtp:
     def _connect(self) -> smtplib.SMTP:
         host, timeout = self._settings.host, self._settings.timeout.total_seconds()
         if self._security == "tls":
-            return smtplib.SMTP_SSL(host, self._port, timeout=timeout, context=self._tls)
+            return smtplib.SMTP_SSL(host, self._port, timeout=timeout, context=self._tls())
         return smtplib.SMTP(host, self._port, timeout=timeout)
 
 

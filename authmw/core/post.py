@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Mapping
 from email import policy
 from email.message import EmailMessage
-from email.utils import formataddr, formatdate, getaddresses, make_msgid
+from email.utils import formatdate, getaddresses, make_msgid
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from authmw import addresses
-from authmw.core import names
+from authmw.core import mail_headers, names
 from authmw.core.context import Context
 from authmw.core.outbox import Job, Outbox
 from authmw.core.padding import MIN_SECONDS
@@ -60,7 +60,7 @@ class Post:
         senders = getaddresses([settings.mail_from or f"no-reply@{host}"])
         name, address = senders[0] if len(senders) == 1 else ("", "")
         self._address = addresses.for_sending(address) or ""
-        self._name = name or settings.site_name
+        self._name = mail_headers.decoded(name) or settings.site_name
 
     def problems(self) -> list[str]:
         settings = self._context.settings
@@ -77,11 +77,12 @@ class Post:
         # Without utf8, a mailer would write an encoded word in the address, which is no mailbox.
         message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
         subject, body = self._write(letter)
-        message["From"] = formataddr((self._name, self._address))
-        message["To"] = recipient
-        message["Subject"] = " ".join(subject.split())
+        message["From"] = mail_headers.sender(self._name, self._address)
+        message["To"] = mail_headers.verbatim("To", recipient)
+        message["Subject"] = mail_headers.subject(subject)
         message["Date"] = formatdate(self._context.now(), usegmt=True)
-        message["Message-ID"] = make_msgid(domain=self._address.rpartition("@")[2])
+        message_id = make_msgid(domain=self._address.rpartition("@")[2])
+        message["Message-ID"] = mail_headers.verbatim("Message-ID", message_id)
         message["Auto-Submitted"] = "auto-generated"
         # Long lines are left whole where they can be, so that a link can be read in the source.
         is_plain = body.isascii() and max(map(len, body.splitlines()), default=0) < 998
