@@ -41,12 +41,12 @@ class Audit:
             self._prune()
 
     def flush(self) -> None:
-        """Write all that this process still holds."""
-        self._recorder.flush(patient=True)
+        """Write all that this process still holds, or else log it. An exit does the same."""
+        self._recorder.close()
 
     def catch_up(self) -> None:
         """Do, for a reader's sake, what would otherwise wait for the next event."""
-        self._recorder.flush(patient=False)
+        self._recorder.flush()
         self._prune()
 
     def sign_ins_of(self, user_id: int, limit: int) -> list[Row]:

@@ -12,7 +12,7 @@ from authmw.core.redaction import describe
 log = logging.getLogger("authmw")
 
 MAX_WAITING = 500
-FLUSH_SECONDS = 30.0
+FLUSH_SECONDS = 20.0  # with the audit log's wait, within the 30 after which gunicorn kills
 
 Job = Callable[[], object]
 
@@ -36,16 +36,24 @@ class Outbox:
                 log.error("A message was not sent, since %d are waiting.", MAX_WAITING)
                 return
             self._jobs.append(job)
+            if not self._is_flushed_at_exit:
+                atexit.register(self.flush)
+                self._is_flushed_at_exit = True
             if self._thread is None:
                 self._start_thread()
 
     def flush(self) -> None:
         """Wait for what is under way, though not for long."""
-        thread = self._thread
-        if thread and self._pid == os.getpid():
+        if self._pid != os.getpid():
+            return
+        with self._lock:
+            if self._jobs and self._thread is None:
+                self._start_thread()
+            thread = self._thread
+        if thread:
             thread.join(FLUSH_SECONDS)
-            if thread.is_alive():
-                self._abandon()
+        if thread.is_alive() if thread else self._jobs:
+            self._abandon()
 
     def _start_thread(self) -> None:
         # A daemon, so that a mailer that hangs cannot keep the process from ending.
@@ -56,9 +64,6 @@ class Outbox:
             log.error("A message waits for the next, since no thread could send it: %s", error)
             return
         self._thread = thread
-        if not self._is_flushed_at_exit:
-            atexit.register(self.flush)
-            self._is_flushed_at_exit = True
 
     def _work(self) -> None:
         while job := self._next():
@@ -79,3 +84,5 @@ class Outbox:
             if self._jobs:
                 log.error("%d messages were not sent before the end.", len(self._jobs))
                 self._jobs.clear()
+            elif self._thread:
+                log.error("A message was still being sent at the end, and may be lost.")

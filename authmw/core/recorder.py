@@ -1,11 +1,15 @@
 """Writing events to the audit log, without ever failing or holding up what they tell of."""
 
+import atexit
 import logging
 import math
 import os
 import threading
+import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 
 from authmw.core import names
 from authmw.core.context import Context
@@ -22,6 +26,8 @@ FAILURES = Budget(seconds=60, by_address=10, in_all=60)
 REPEATS = Budget(seconds=600, by_address=10, in_all=30)  # for each user and kind
 MAX_WAITING = 1000
 PAUSE_SECONDS = 10.0
+FINISH_SECONDS = 3.0  # no new try starts after that, and the database limits each
+_FINISH_POLL_SECONDS = 0.1
 
 _REPEATED = (
     EventKind.SIGNED_IN,
@@ -61,52 +67,107 @@ class _Held:
             self.waiting.sort(key=lambda row: row.event.kind is EventKind.SIGN_IN_FAILED)
             del self.waiting[MAX_WAITING:]
 
+    def take(self) -> list[Counted]:
+        with self.lock:
+            rows, self.waiting = self.waiting, []
+        return rows
+
 
 class Recorder:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._database = context.database
         self._held = _Held()
+        self._finishes_at_exit = False
+        self._is_exiting = False
 
     def record(self, event: Event) -> bool:
         """Return whether anything was written."""
         held = self._own()
         with held.lock:
             rows = [*held.failures.due(event.time), *held.repeats.due(event.time)]
-            if held.admits(event):
+            if is_admitted := held.admits(event):
                 rows.append(Counted(event))
             held.keep(rows)
         # A server that is down takes seconds to say so. A locked SQLite file says so at once.
         paused = not self._database.is_sqlite and abs(event.time - held.failed_at) < PAUSE_SECONDS
-        return bool(rows) and not paused and self._write(held, patient=False)
+        is_written = bool(rows) and not paused and self._try_to_write(held)
+        if self._is_exiting:  # a message that went out after the handler had run
+            self.finish(seconds=0)
+        elif not (is_written and is_admitted):
+            self._finish_at_exit()
+        return is_written
 
-    def flush(self, *, patient: bool) -> None:
+    def flush(self) -> None:
+        """Write the summaries too, if the database takes them at once."""
+        if not self._try_to_write(held := self._with_summaries()) and held.waiting:
+            self._finish_at_exit()
+
+    def finish(self, seconds: float | None = None) -> None:
+        """Write all that is held, with a bounded wait. What cannot be written goes to the log."""
+        held = self._with_summaries()
+        deadline = time.monotonic() + (FINISH_SECONDS if seconds is None else seconds)
+        try:
+            while held.waiting and not self._lacks_file():
+                with suppress(AuthError):
+                    self._write(held)
+                if not held.waiting or time.monotonic() >= deadline:
+                    break
+                time.sleep(_FINISH_POLL_SECONDS)
+        finally:
+            for event, count in held.take():
+                when = datetime.fromtimestamp(event.time, UTC).isoformat(timespec="seconds")
+                log.error("Not written to the audit log: %s %s count=%d", when, event, count)
+
+    def close(self) -> None:
+        if self._finishes_at_exit:
+            self._finishes_at_exit = False
+            atexit.unregister(self._exit)
+        self.finish()
+
+    def _finish_at_exit(self) -> None:
+        # Not from the start, since the handler keeps the whole site in memory.
+        if not self._finishes_at_exit:
+            self._finishes_at_exit = True
+            atexit.register(self._exit)
+
+    def _exit(self) -> None:
+        self._is_exiting = True
+        self.finish()
+
+    def _with_summaries(self) -> _Held:
         held = self._own()
         with held.lock:
             held.keep([*held.failures.take(), *held.repeats.take()])
-        self._write(held, patient=patient)
+        return held
 
     def _own(self) -> _Held:
         if self._held.pid != os.getpid():
             self._held = _Held()  # the rows are the parent's to write, and its lock may be taken
         return self._held
 
-    def _write(self, held: _Held, *, patient: bool) -> bool:
-        if self._database.file and not self._database.file.exists():
-            return False  # connecting would create it
-        with held.lock:
-            rows, held.waiting = held.waiting, []
-        if not rows:
-            return False
+    def _lacks_file(self) -> bool:
+        """Connecting would create it."""
+        return self._database.file is not None and not self._database.file.exists()
+
+    def _try_to_write(self, held: _Held) -> bool:
         try:
-            with self._database.transaction(patient=patient) as connection:
-                _store(connection, rows)
+            return not self._lacks_file() and self._write(held)
         except AuthError as error:
             log.warning("The audit log could not be written, and will be tried again. %s", error)
-            with held.lock:
-                held.failed_at = self._context.now()
-                held.keep(rows)
+            held.failed_at = self._context.now()
             return False
+
+    def _write(self, held: _Held) -> bool:
+        if not (rows := held.take()):
+            return False
+        try:
+            with self._database.transaction(patient=False) as connection:
+                _store(connection, rows)
+        except BaseException:  # also the SystemExit with which a signal ends a worker
+            with held.lock:
+                held.keep(rows)
+            raise
         return True
 
 
