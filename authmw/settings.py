@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from authmw.declared import boolean, known_keys, read_fields, setting
+from authmw.declared import boolean, known_keys, read_fields, setting, swallowed_key
 from authmw.errors import ConfigError, suggestion
 from authmw.model import Clock
 from authmw.pasted import name_as_it_looks
@@ -301,12 +301,9 @@ def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
 
 def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
     """Find settings that an ini took for more of the value above. A lost rule opens the site."""
-    own_keys = "|".join(known_keys(Settings))
-    name = rf"(?:{own_keys})(?:\.[^=:\n]+?)?|[a-z_]+\.[a-z_]+"
-    # An ini also takes "key: value", which is not to be confused with "module:Class".
-    line = re.compile(rf"\n[ \t]*({name})[ \t]*(?:=|:[ \t/])")
-    found = {key: line.search(value) for key, value in flat.items() if isinstance(value, str)}
-    return {key: match[1] for key, match in found.items() if match}
+    keys = known_keys(Settings)
+    found = {key: swallowed_key(one, keys) for key, one in flat.items() if isinstance(one, str)}
+    return {key: swallowed for key, swallowed in found.items() if swallowed}
 
 
 def read_settings(flat: Mapping[str, Any]) -> tuple[Settings, Families, list[str]]:
