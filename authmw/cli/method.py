@@ -58,7 +58,7 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     chosen = " ".join(names).replace(",", " ").split()
     core = target.open(create=True)
     with _ending_dropped(target, core):
-        warnings = core.lineup.choose(chosen) or []
+        warnings = core.lineup.choose(chosen)
         say(f"Saved the choice of methods: {' '.join(chosen)}")
     _warn(warnings)
     _say_what_overrides(target, core.lineup.is_fixed)

@@ -78,9 +78,6 @@ class Method:
             return InitResult(self.fault)
         return InitResult(*map(self._named, self._run_init(visitor)))
 
-    def objection(self) -> str:
-        return self.check().problem
-
     def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
         return self._verdict("login", visitor, (username, password), [password])
 

@@ -31,6 +31,14 @@ def test_nothing_is_saved_when_an_init_objects(authmw, ini, plugin, site, init):
     assert in_use(authmw, config) == ["db"]
 
 
+def test_a_warning_from_init_is_shown_and_stops_nothing(authmw, ini, plugin, site):
+    config, shown = ini(plugin("return Warning('not tried')")), "warning: foo: not tried\n"
+    assert shown in authmw(*config, "method", "configure", "foo", "label=Foo").stderr
+    assert shown in authmw(*config, "method", "set", "db", "foo").stderr
+    assert in_use(authmw, config) == ["db", "foo"]
+    assert shown in authmw(*config, "check").stdout
+
+
 def test_a_choice_made_in_the_ini_stands(authmw, ini, plugin):
     result = authmw(*ini(plugin(), "method = db"), "method", "set", "foo", status=1)
     assert "change it there" in result.stderr
