@@ -14,7 +14,8 @@ _OF_SEED = sa.func.substr(factors.c.sealed, 1, LENGTH)
 
 
 def read(connection: Connection) -> str | None:
-    return connection.scalar(sa.select(secret.c.fingerprint))
+    found: str | None = connection.scalar(sa.select(secret.c.fingerprint))
+    return found
 
 
 def write(connection: Connection, fingerprint: str) -> None:
