@@ -1,4 +1,4 @@
-"""Statements that the three databases spell differently, or that several tables need."""
+"""Statements that the databases spell differently, or that several tables need."""
 
 from importlib import import_module
 from typing import Any
@@ -33,7 +33,15 @@ def delete_expired(
     expired = (table.c.expires_at <= now, *also)
     # In the index's order, so that no planner scans; and past any row that a request has locked.
     batch = sa.select(key).where(*expired).order_by(table.c.expires_at).limit(limit)
-    found = connection.scalars(batch.with_for_update(skip_locked=True)).all()
+    found = connection.scalars(
+        batch.with_for_update(skip_locked=_can_skip_locked(connection))
+    ).all()
     if found:
         connection.execute(table.delete().where(key.in_(found), *expired))
     return len(found)
+
+
+def _can_skip_locked(connection: Connection) -> bool:
+    dialect = connection.dialect
+    since = (10, 6) if getattr(dialect, "is_mariadb", False) else (8, 0, 1)
+    return dialect.name not in ("mysql", "mariadb") or (dialect.server_version_info or ()) >= since

@@ -71,6 +71,18 @@ def test_mysqls_defaults_do_not_matter(kind, request, open_site, caplog):
     assert [one.message for one in caplog.records if "database" in one.message] == []
 
 
+def test_a_server_too_old_for_skip_locked_is_cleaned_up(mariadb, open_site):
+    site = open_site(url := mariadb.new_database())
+    engine = site.auth._core.database.engine
+    engine.dialect.server_version_info = (10, 5, 29)
+
+    @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
+    def as_that_version(_connection, _cursor, statement, parameters, *_):
+        return statement.replace("SKIP LOCKED", "a syntax error"), parameters
+
+    assert_works(site, url, "mira")
+
+
 @pytest.mark.parametrize("options", ["", "?ssl_disabled=true"])
 def test_mysqls_own_kind_of_password(mysql, open_site, options):
     url = sa.make_url(mysql.new_database())
