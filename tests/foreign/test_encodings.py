@@ -34,7 +34,7 @@ def test_a_name_beyond_the_columns_charset_is_unknown(source, make_site, charset
         "name = :username",
         "lower(name) = lower(:username)",
         ":username IN (name, email)",
-        "name LIKE :username",
+        "locate(:username, name) = 1",  # error 3854, which MySQL 9 gives for the others too
         f"name = CONVERT(:username USING {charset})",
     ):
         site = make_site(method="sql", sql={**own, "query": QUERY + condition})
@@ -42,15 +42,23 @@ def test_a_name_beyond_the_columns_charset_is_unknown(source, make_site, charset
 
 
 @on_mysql
-@pytest.mark.parametrize("name", ["mira", "Zoë"])
+def test_a_name_beyond_the_connections_charset_is_unknown(source, make_site):
+    own = add_people(source)
+    for charset in ("latin1", "utf8"):
+        site = make_site(method="sql", sql={**own, "url": f"{source.url}?charset={charset}"})
+        assert [groups_of(site, name) for name in ("🌱", "mira")] == [401, ["staff"]]
+
+
+@on_mysql
 @pytest.mark.parametrize("key", ["query", "groups_query"])
-def test_collations_that_clash_are_not_taken_for_an_empty_answer(source, make_site, key, name):
+def test_collations_that_clash_are_not_taken_for_an_empty_answer(source, make_site, key):
     own = add_people(source)
     source.insert("people", (8, "Zoë", cheap_hash(), "", 1))
     source.run("ALTER TABLE people MODIFY name VARCHAR(80) COLLATE utf8mb4_general_ci")
     source.run("ALTER TABLE roles MODIFY role VARCHAR(80) COLLATE utf8mb4_unicode_ci")
     clash = " AND NOT EXISTS (SELECT 1 FROM people p, roles r WHERE p.name = r.role)"
-    assert attempt(make_site(method="sql", sql={**own, key: own[key] + clash}), name) == 503
+    site = make_site(method="sql", sql={**own, key: own[key] + clash})
+    assert [attempt(site, name) for name in ("mira", "Zoë")] == [503, 503]
 
 
 @pytest.mark.parametrize(
