@@ -4,8 +4,8 @@ import logging
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from time import monotonic
 
 from authmw.errors import Unavailable
 from authmw.model import Profile
@@ -22,9 +22,12 @@ PATIENCE_SECONDS = 1.0
 REPEAT_SECONDS = 5
 
 
-class Answer(NamedTuple):
+@dataclass(frozen=True)
+class Answer:
     asked_at: float
-    verdict: Profile | bool
+    verdict: Profile | bool  # True stands for a sign-in in another process
+    # If the clock was fast, `asked_at` comes round again. This clock is never set.
+    noted_at: float = field(default_factory=lambda: monotonic())
 
 
 @dataclass
@@ -58,7 +61,8 @@ class Rechecks:
             if (person.answer.asked_at if person.answer else 0) < signed_in_at <= self._now():
                 person.answer = Answer(signed_in_at, True)
             before, asking = person.answer, person.asking
-            if before and self._is_within(before.asked_at, self._recheck):
+            # But it spares no question, since its time may come from a clock that was fast.
+            if before and before.verdict is not True and self._is_newer(before, self._recheck):
                 return self._repeated(before)
             failure = person.failure
             leads = not asking and not (failure and self._is_within(failure[0], REST_SECONDS))
@@ -99,11 +103,14 @@ class Rechecks:
         return min(longest, max(0.0, person.asking_since + longest - self._now()))
 
     def _repeated(self, answer: Answer) -> Profile | bool:
-        is_new = self._is_within(answer.asked_at, REPEAT_SECONDS)
+        is_new = self._is_newer(answer, REPEAT_SECONDS)
         return answer.verdict if is_new else bool(answer.verdict)
 
     def _stands(self, answer: Answer | None) -> bool:
-        return answer is not None and self._is_within(answer.asked_at, self._grace)
+        return answer is not None and self._is_newer(answer, self._grace)
+
+    def _is_newer(self, answer: Answer, seconds: float) -> bool:
+        return self._is_within(answer.asked_at, seconds) and monotonic() - answer.noted_at < seconds
 
     def _is_within(self, moment: float, seconds: float) -> bool:
         return 0 <= self._now() - moment < seconds  # a clock that is set back prolongs nothing

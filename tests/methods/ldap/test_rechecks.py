@@ -1,5 +1,6 @@
 """How access is taken away."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -89,6 +90,41 @@ def test_a_clock_that_is_set_back_prolongs_nothing(site, slapd, clock):
     slapd.delete(MIRA)
     clock.advance(-5)
     assert status(browser) == 401
+
+
+def test_a_sign_in_under_a_fast_clock_spares_no_question_when_its_time_comes(
+    ldap_site, slapd, clock
+):
+    clock.advance(hours=10)
+    cookie = ldap_site().signed_in().cookie()
+    # The clock is put right, and ten hours later it shows that time again.
+    slapd.delete(MIRA)
+    assert ldap_site().who(cookie) is None
+
+
+def test_an_answer_under_a_fast_clock_does_not_become_fresh_again(site, slapd, clock, monkeypatch):
+    clock.advance(hours=10)
+    mira, noor = site.signed_in(), site.signed_in("noor")
+    # The clock is put right, and ten hours later it shows that time again.
+    monkeypatch.setattr("authmw.plugins.ldap.rechecks.monotonic", lambda: time.monotonic() + 36_000)
+    slapd.delete(MIRA)
+    assert status(mira) == 401
+    monkeypatch.setattr("authmw.plugins.ldap.rechecks.monotonic", lambda: time.monotonic() + 72_000)
+    slapd.stop()
+    assert status(noor) == 503
+
+
+def test_an_answer_from_the_future_gives_no_outage_grace(ldap_site, slapd, clock):
+    browser = ldap_site({"session_idle": "30d", "session_lifetime": "30d"}).signed_in()
+    clock.advance(hours=10)
+    assert status(browser) == 200
+    slapd.stop()
+    assert status(browser) == 200
+    clock.advance(hours=-10, minutes=15)
+    assert status(browser) == 503
+    slapd.start()
+    clock.advance(10)
+    assert status(browser) == 200
 
 
 def test_one_workers_old_no_does_not_end_a_newer_sign_in(ldap_site, slapd, clock):
