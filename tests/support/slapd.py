@@ -23,15 +23,21 @@ STAFF = f"cn=staff,{GROUPS}"
 UNCERTIFIED = "127.0.0.2"  # the server listens here too, but its certificate does not say so
 
 _ROOT, _ROOT_PASSWORD = f"cn=root,{SUFFIX}", "for these tests alone"
+# Other directories' attributes and object classes, so that slapd can stand in for them.
+_BORROWED_ATTRIBUTES = """
+    nsAccountLock krbPrincipalExpiration krbPasswordExpiration sAMAccountName ak-active
+    accountStatus msDS-UserAccountDisabled ds-pwp-account-disabled ds-pwp-account-expiration-time
+    loginDisabled loginExpirationTime
+"""
+_BORROWED_CLASSES = ("ipaObject", "ipaOverrideTarget")
+EXAMPLE_OID = "1.3.6.1.4.1.32473"  # set aside by RFC 5612
+_RELAX_RULES = ("1.3.6.1.4.1.4203.666.5.12", True, None)
 _CONFIG = """\
 include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/inetorgperson.schema
 include /etc/ldap/schema/nis.schema
-attributetype ( 2.16.840.1.113730.3.1.610 NAME 'nsAccountLock'
-  SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )
-attributetype ( 1.2.840.113556.1.4.221 NAME 'sAMAccountName'
-  SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )
+{schema}
 modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload memberof
@@ -39,6 +45,7 @@ moduleload ppolicy
 moduleload retcode
 {tls}
 allow bind_anon_dn
+{root_dse}
 database mdb
 suffix {suffix}
 rootdn {root}
@@ -144,9 +151,12 @@ class Slapd(Server, Editing):
         own = {"url": self.url, "base_dn": PEOPLE, "bind_dn": SERVICE}
         return {**own, "bind_password": SERVICE_PASSWORD, **more}
 
-    def reconfigure(self, *lines, tls=True):
-        """Restart with these lines in the database's section, ahead of its access rules."""
-        self._write_config("\n".join(lines), tls)
+    def reconfigure(self, *lines, tls=True, root_dse="", without=""):
+        """Restart with these lines in the database's section, ahead of its access rules.
+
+        `root_dse` ends an access rule for that entry, and `without` is an overlay to leave out.
+        """
+        self._write_config("\n".join(lines), tls, root_dse, without)
         self.restart()
 
     def binds(self, dn):
@@ -156,10 +166,10 @@ class Slapd(Server, Editing):
     def rechecks(self):
         return len(re.findall(r'SRCH .* filter="\(&\(entryUUID=', self.log))
 
-    def add_person(self, uid, dn=None, **more):
+    def add_person(self, uid, dn=None, classes=(), **more):
         attributes = {"uid": uid, "cn": uid, "sn": "Tester", "userPassword": PASSWORD, **more}
         dn = dn or f"uid={uid},{PEOPLE}"
-        return self.add(dn, "inetOrgPerson", "extensibleObject", **attributes)
+        return self.add(dn, "inetOrgPerson", "extensibleObject", *classes, **attributes)
 
     def add_group(self, dn, *members):
         return self.add(dn, "groupOfNames", member=list(members))
@@ -167,15 +177,37 @@ class Slapd(Server, Editing):
     def add_branch(self, dn):
         return self.add(dn, "organizationalUnit")
 
+    def add_policy(self, name, **rules):
+        """Add a password policy, for a person's `pwdPolicySubentry`."""
+        dn = f"cn={name},{SUFFIX}"
+        return self.add(dn, "device", "pwdPolicy", pwdAttribute="userPassword", **rules)
+
+    def force(self, dn, **attributes):
+        """Replace attributes that only the server writes, such as `pwdChangedTime`."""
+        changes = {key: [(ldap3.MODIFY_REPLACE, value)] for key, value in attributes.items()}
+        with self.admin() as admin:
+            admin.modify(dn, changes, controls=[_RELAX_RULES])
+
     def _connect(self, **options):
         server = ldap3.Server(self.url, get_info=ldap3.NONE, connect_timeout=10)
         return ldap3.Connection(server, _ROOT, _ROOT_PASSWORD, **options)
 
-    def _write_config(self, more, tls):
+    def _write_config(self, more, tls, root_dse="", without=""):
+        schema = [
+            f"attributetype ( {EXAMPLE_OID}.1.{number} NAME '{name}' SUP name )"
+            for number, name in enumerate(_BORROWED_ATTRIBUTES.split())
+        ] + [
+            f"objectclass ( {EXAMPLE_OID}.2.{number} NAME '{name}' AUXILIARY )"
+            for number, name in enumerate(_BORROWED_CLASSES)
+        ]
         files = self.certificates
         keys = f"TLSCertificateFile {files.certificate}\nTLSCertificateKeyFile {files.key}"
         names = {"suffix": SUFFIX, "root": _ROOT, "root_password": _ROOT_PASSWORD}
+        names["schema"] = "\n".join(schema)
+        rules = (root_dse, "by * read") if root_dse else ()
+        names["root_dse"] = "\n".join(f'access to dn.base="" {rule}' for rule in rules)
         text = _CONFIG.format(tls=keys if tls else "", folder=self.folder, more=more, **names)
+        text = re.sub(rf"(?m)^(moduleload|overlay) {without}\n", "", text)
         (self.folder / "slapd.conf").write_text(text)
 
 

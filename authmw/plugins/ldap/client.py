@@ -5,19 +5,26 @@ import socket
 import ssl
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import ldap3
 from ldap3.core import results
 from ldap3.core.exceptions import LDAPException, LDAPStartTLSError
 from ldap3.operation.search import NOT, compile_filter, parse_filter
-from ldap3.utils.asn1 import encode  # type: ignore[attr-defined]
+from ldap3.utils.asn1 import decode_integer, decode_sequence, encode  # type: ignore[attr-defined]
 
 from authmw.plugins.ldap.faults import Fault, ServerFault, not_shown
 from authmw.plugins.ldap.settings import LdapSettings
+from authmw.plugins.ldap.states import DS_389, OPENLDAP
 from authmw.plugins.ldap.syntax import Address, could_pass_for_empty
 
 _WHO_AM_I = "1.3.6.1.4.1.4203.1.11.3"
+_PASSWORD_POLICY = "1.3.6.1.4.1.42.2.27.8.5.1"
+_NETSCAPE_EXPIRED = "2.16.840.1.113730.3.4.4"  # an older control, which is sent unasked
+# In a password policy response: the warning that this was a grace login, and the errors
+# passwordExpired and changeAfterReset. Each is a field's tag and its value.
+_MUST_CHANGE = {(0, 0x81), (1, 0), (1, 2)}
 _AD_REASON = re.compile(r"\bdata ([0-9a-f]{3,4})\b")
 # Servers word "not with that password" in many ways, some only for locked or passwordless
 # accounts. As outages those would go uncounted, and would show who has an account.
@@ -30,7 +37,11 @@ _REFUSALS = (
     results.RESULT_UNWILLING_TO_PERFORM,
 )
 _NEEDS_TLS = (results.RESULT_STRONGER_AUTH_REQUIRED, results.RESULT_CONFIDENTIALITY_REQUIRED)
-_NOT_HERE = (results.RESULT_NO_SUCH_OBJECT, results.RESULT_REFERRAL)
+_NOT_HERE = (
+    results.RESULT_NO_SUCH_OBJECT,
+    results.RESULT_REFERRAL,
+    results.RESULT_INVALID_DN_SYNTAX,
+)
 
 
 class Entry(NamedTuple):
@@ -43,10 +54,23 @@ class Entry(NamedTuple):
     def texts(self, attribute: str) -> list[str]:
         return [value.decode(errors="replace") for value in self.values(attribute)]
 
+    @property
+    def classes(self) -> set[str]:
+        return {name.lower() for name in self.texts("objectClass")}
+
+
+_NO_ROOT_DSE = Entry("", {})
+
+
+class Found(NamedTuple):
+    entries: list[Entry]
+    referrals: list[str]  # the URLs of branches that are on other servers, and were not searched
+
 
 class Bind(NamedTuple):
     succeeded: bool
     reason: str = ""  # Active Directory's code for a refusal, such as 52e
+    password_expired: bool = False  # or must be changed, whether or not the bind succeeded
 
 
 def is_filter(text: str) -> bool:
@@ -86,6 +110,7 @@ class Connection:
     """For one thread and one task. Every method raises Fault unless it has the whole answer."""
 
     def __init__(self, address: Address, settings: LdapSettings, context: ssl.SSLContext) -> None:
+        self.address = address
         self._settings = settings
         self._needs_start_tls = settings.start_tls and not address.is_ldaps
         self._tls = _VerifiedTls(context, address.host)
@@ -138,22 +163,24 @@ class Connection:
         """Try a password. Call `bind_as_service` before searching again."""
         if not dn or could_pass_for_empty(password):
             return Bind(False)
+        controls = [(_PASSWORD_POLICY, False, None)] if self._may_have_password_policy() else None
         try:
-            result = self._bind(dn, password)
+            result = self._bind(dn, password, controls)
         except ServerFault as fault:
             # One account's bind may be slow on purpose. That must not shut everyone out.
             raise Fault(fault.setting, str(fault)) from None
+        expired = _says_expired(result.get("controls") or {})
         if result["result"] == results.RESULT_SUCCESS:
-            return Bind(not self._is_anonymous())
+            return Bind(False) if self._is_anonymous() else Bind(True, password_expired=expired)
         if result["result"] not in _REFUSALS:
             setting = "start_tls" if result["result"] in _NEEDS_TLS else "url"
             raise Fault(setting, f"could not check a password: {result['description']}")
         reason = _AD_REASON.search(result["message"] or "")
-        return Bind(False, reason[1] if reason else "")
+        return Bind(False, reason[1] if reason else "", expired)
 
     def search(
         self, base: str, query: str, attributes: Sequence[str], setting: str, sample: bool = False
-    ) -> list[Entry]:
+    ) -> Found:
         """Return all that match below `base`, which `setting` gave. A `sample` is at most one."""
         tolerated = [results.RESULT_SIZE_LIMIT_EXCEEDED] if sample else []
         options = {"search_scope": ldap3.SUBTREE, "size_limit": int(sample)}
@@ -161,9 +188,56 @@ class Connection:
 
     def read(self, dn: str, attributes: Sequence[str], setting: str) -> Entry | None:
         """Return an entry, or None if this server does not show it."""
+        return self._read(dn, "(objectClass=*)", attributes, setting)
+
+    @cached_property
+    def products(self) -> set[str]:
+        """OPENLDAP or DS_389, if the server says that it is one of them."""
+        names = self._root_dse.classes | set(map(str.lower, self._root_dse.texts("vendorName")))
+        return names & {OPENLDAP, DS_389}
+
+    def withheld(self, dn: str, attributes: Sequence[str]) -> list[str]:
+        """Of attributes that an entry came without, return those that it is not known to lack.
+
+        To OpenLDAP and 389 Directory Server, a filter on an attribute that we may not search is
+        undefined, and so is its negation. Other servers have no way to tell us.
+        """
+
+        def lacks(*names: str) -> bool:
+            query = f"(&{''.join(f'(!({name}=*))' for name in names)})"
+            return self._read(dn, query, (), "bind_dn") is not None
+
+        if not attributes or not self.products or lacks(*attributes):
+            return []
+        return [name for name in attributes if not lacks(name)]
+
+    def has_in_schema(self, dn: str, attribute: str) -> bool:
+        """OpenLDAP looks the attribute of a comparison up before it checks any access."""
+        with self._talking():
+            self._ldap.compare(dn, attribute, "0")
+        return bool(self._ldap.result["result"] != results.RESULT_UNDEFINED_ATTRIBUTE_TYPE)
+
+    @cached_property
+    def _root_dse(self) -> Entry:
+        """The server's description of itself."""
+        try:
+            entry = self.read("", ("objectClass", "vendorName", "supportedControl"), "url")
+        except ServerFault:
+            raise
+        except Fault:
+            entry = None
+        return entry or _NO_ROOT_DSE
+
+    def _may_have_password_policy(self) -> bool:
+        """Older versions of lldap hang up on the control. OpenLDAP may know it and not list it."""
+        if self._root_dse is _NO_ROOT_DSE or OPENLDAP in self.products:
+            return True
+        return _PASSWORD_POLICY in self._root_dse.texts("supportedControl")
+
+    def _read(self, dn: str, query: str, attributes: Sequence[str], setting: str) -> Entry | None:
         options = {"search_scope": ldap3.BASE}
-        found = self._search(dn, "(objectClass=*)", attributes, setting, _NOT_HERE, options)
-        return found[0] if found else None
+        entries = self._search(dn, query, attributes, setting, _NOT_HERE, options).entries
+        return entries[0] if entries else None
 
     def _search(
         self,
@@ -173,7 +247,7 @@ class Connection:
         setting: str,
         tolerated: Collection[int],
         options: Mapping[str, Any],
-    ) -> list[Entry]:
+    ) -> Found:
         with self._talking():
             # An alias could bring in an entry from outside the base.
             self._ldap.search(
@@ -188,14 +262,18 @@ class Connection:
             raise not_shown(base, setting)
         if result["result"] not in (results.RESULT_SUCCESS, *tolerated):
             raise _unfinished(result, setting)
-        return [_entry(one) for one in self._ldap.response if one["type"] == "searchResEntry"]
+        replies = self._ldap.response
+        return Found(
+            [_entry(one) for one in replies if one["type"] == "searchResEntry"],
+            [url for one in replies if one["type"] == "searchResRef" for url in one["uri"]],
+        )
 
-    def _bind(self, dn: str, password: str) -> Any:
+    def _bind(self, dn: str, password: str, controls: Any = None) -> Any:
         self._ldap.authentication = ldap3.SIMPLE if dn else ldap3.ANONYMOUS
         # As bytes, or ldap3 would rewrite some passwords and raise for others.
         self._ldap.user, self._ldap.password = dn, password.encode()
         with self._talking():
-            self._ldap.bind(read_server_info=False)
+            self._ldap.bind(read_server_info=False, controls=controls)
         return self._ldap.result
 
     def _is_anonymous(self) -> bool:
@@ -227,9 +305,18 @@ def _unfinished(result: Mapping[str, Any], setting: str) -> Fault:
     return Fault(setting, f"did not finish a search: {result['description']}")
 
 
+def _says_expired(controls: Mapping[str, Any]) -> bool:
+    value = controls.get(_PASSWORD_POLICY, {}).get("value") or b""
+    # Of a warning, only its kind matters: the tag with which it starts.
+    readers = {0: lambda data, start, stop: data[start], 1: decode_integer}
+    try:
+        responses = decode_sequence(value, 0, len(value), readers)
+        fields = {(tag, said) for *_, response in responses for _, _, tag, said in response}
+    except Exception:  # ldap3's decoder raises all sorts
+        raise Fault("url", "sent a password policy response that authmw cannot read") from None
+    return _NETSCAPE_EXPIRED in controls or not fields.isdisjoint(_MUST_CHANGE)
+
+
 def _entry(response: Mapping[str, Any]) -> Entry:
-    attributes = {name.lower(): found or () for name, found in response["raw_attributes"].items()}
-    for name in attributes:
-        if ";range=" in name:  # as Active Directory does with a long memberOf
-            raise Fault("group_source", f"sent only part of {name}")
-    return Entry(response["dn"], attributes)
+    attributes = response["raw_attributes"].items()
+    return Entry(response["dn"], {name.lower(): found for name, found in attributes if found})

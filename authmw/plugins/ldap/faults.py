@@ -18,5 +18,9 @@ class ServerFault(Fault):
     """The server is of no use for any question. Nothing that a visitor types can cause this."""
 
 
+class GroupsWithheld(Fault):
+    """The person may come in, but may be in more groups than the server shows."""
+
+
 def not_shown(dn: str, setting: str) -> Fault:
     return Fault(setting, f"has no {dn}, or hides it from the account in bind_dn")

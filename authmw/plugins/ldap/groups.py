@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from authmw.plugins.ldap.faults import Fault
+from authmw.plugins.ldap.faults import Fault, GroupsWithheld
 from authmw.plugins.ldap.settings import LdapSettings, group_filter
 from authmw.plugins.ldap.syntax import Dn, escaped
 
@@ -17,69 +17,140 @@ MEMBER_OF = "memberOf"
 MAX_GROUPS = 2000
 _MEMBERS_PER_SEARCH = 50
 _PLACEHOLDER = re.compile(r"\{(dn|username)\}")
+_MEMBER_ATTRIBUTE = re.compile(rf"\(\s*([\w.-]+)[^()]*{_PLACEHOLDER.pattern}")
+_DOMAIN_USERS = b"513"
+# Active Directory refers every search of a whole domain to these partitions, which hold no groups.
+_NO_GROUPS = re.compile(r"/(DC=(Domain|Forest)DnsZones|CN=Configuration),DC=", re.IGNORECASE)
+
+
+class Memberships(NamedTuple):
+    names: list[str]
+    withheld: GroupsWithheld | None  # why there may be more
 
 
 class Groups:
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
-        self._filter = group_filter(settings)
-        self._bases = [Dn.parse(base) for base in settings.group_base_dn]
         self._map = {
             name: {Dn.parse(text).path for text in texts}
             for name, texts in settings.group_map.items()
         }
+        primary = ("primaryGroupID", "objectSid")
+        by_source = {"member_of": (MEMBER_OF, *primary), "search": primary, "none": ()}
+        self.attributes = by_source[settings.group_source]  # what `of` needs in the entry
 
-    def names(self, connection: Connection, person: Entry) -> list[str]:
+    def of(self, connection: Connection, person: Entry) -> Memberships:
         if self._settings.group_source == "none":
-            return []
-        groups = self._all_of(connection, person)
+            return Memberships([], None)
+        lookup = _Lookup(self._settings, connection, person)
+        groups = lookup.groups()
         if self._map:
             held = {group.path for group in groups}
-            return [name for name, granting in self._map.items() if held & granting]
-        return sorted({group.cn for group in groups if group.cn})
+            names = [name for name, granting in self._map.items() if held & granting]
+        else:
+            names = sorted({group.cn for group in groups if group.cn})
+        return Memberships(names, lookup.withheld)
 
-    def _all_of(self, connection: Connection, person: Entry) -> set[Dn]:
+
+class _Lookup:
+    """Finds one person's groups once, and notes any sign that the server did not show them all."""
+
+    def __init__(self, settings: LdapSettings, connection: Connection, person: Entry) -> None:
+        self._settings = settings
+        self._connection = connection
+        self._person = person
+        self._filter = group_filter(settings)
+        self._bases = [Dn.parse(base) for base in settings.group_base_dn]
+        self.withheld: GroupsWithheld | None = None
+
+    def groups(self) -> set[Dn]:
         found: set[Dn] = set()
-        latest = self._direct(connection, person)
+        latest: Iterable[str] = [*self._direct(), *self._primary()]
         while new := {dn: text for dn, text in self._that_count(latest) if dn not in found}:
             found.update(new)
             if len(found) > MAX_GROUPS:
                 raise Fault("group_base_dn", f"has someone in more than {MAX_GROUPS} groups")
             if not self._settings.nested_groups:
                 break
-            latest = self._parents(connection, person, list(new.values()))
+            latest = self._parents(list(new.values()))
         return found
+
+    def _note(self, setting: str, reason: str) -> None:
+        self.withheld = self.withheld or GroupsWithheld(setting, reason)
 
     def _that_count(self, texts: Iterable[str]) -> Iterator[tuple[Dn, str]]:
         for text in texts:
             try:
                 dn = Dn.parse(text)
-            except ValueError:
-                continue  # what cannot be placed in the tree grants nothing
+            except ValueError:  # lldap does not escape a comma in a group's name
+                self._note("group_source", f"names a group as {text!r}, which is not a DN")
+                continue
             if not self._bases or any(map(dn.is_within, self._bases)):
                 yield dn, text
 
-    def _direct(self, connection: Connection, person: Entry) -> Iterable[str]:
-        if self._settings.group_source == "search":
-            return self._search(connection, person, [person.dn])
-        return person.texts(MEMBER_OF)
+    def _direct(self) -> Iterator[str]:
+        if self._settings.group_source == "member_of":
+            yield from self._member_of(self._person)
+            return
+        for base in self._settings.group_base_dn:
+            found = list(self._search(base, [self._person.dn]))
+            if not found and not self._shows_members(base):
+                self._note("group_base_dn", f"shows no group with members in {base}")
+            yield from found
 
-    def _parents(self, connection: Connection, person: Entry, dns: Sequence[str]) -> Iterable[str]:
-        if self._settings.group_source == "search":
-            return self._search(connection, person, dns)
-        entries = (connection.read(dn, [MEMBER_OF], "nested_groups") for dn in dns)
-        return [parent for entry in entries if entry for parent in entry.texts(MEMBER_OF)]
+    def _primary(self) -> Iterator[str]:
+        """Active Directory leaves the primary group out of both memberOf and member."""
+        for number in set(self._person.values("primaryGroupID")) - {_DOMAIN_USERS}:
+            for own_sid in self._person.values("objectSid"):
+                sid = own_sid[:-4] + int(number).to_bytes(4, "little")
+                if group := self._connection.read(f"<SID={sid.hex()}>", (), "bind_dn"):
+                    yield group.dn
+                else:
+                    self._note("bind_dn", f"hides the primary group, number {int(number)}")
 
-    def _search(self, connection: Connection, person: Entry, dns: Sequence[str]) -> Iterator[str]:
-        usernames = person.texts(self._settings.uid_attribute)
+    def _parents(self, dns: Sequence[str]) -> Iterator[str]:
+        if self._settings.group_source == "search":
+            for base in self._settings.group_base_dn:
+                yield from self._search(base, dns)
+            return
+        for dn in dns:
+            if group := self._connection.read(dn, [MEMBER_OF], "nested_groups"):
+                yield from self._member_of(group)
+            else:
+                self._note("nested_groups", f"does not show {dn!r}, nor the groups that it is in")
+
+    def _member_of(self, entry: Entry) -> list[str]:
+        for name in entry.attributes:
+            if name.startswith("memberof;range="):  # as Active Directory sends a long list
+                raise Fault("group_source", f"sent only part of {name}")
+        groups = entry.texts(MEMBER_OF)
+        if not groups and self._connection.withheld(entry.dn, [MEMBER_OF]):
+            self._note(
+                "group_source",
+                f"hides {MEMBER_OF} of {entry.dn!r}, or has no such attribute. Let the account in "
+                "bind_dn read and search it, or set this to search or none",
+            )
+        return groups
+
+    def _search(self, base: str, dns: Sequence[str]) -> Iterator[str]:
+        usernames = self._person.texts(self._settings.uid_attribute)
         if not usernames:  # the filter would be empty, and its failure taken for the server's
-            raise Fault("uid_attribute", f"hides that attribute of {person.dn!r}")
+            raise Fault("uid_attribute", f"hides that attribute of {self._person.dn!r}")
         for start in range(0, len(dns), _MEMBERS_PER_SEARCH):
             some = dns[start : start + _MEMBERS_PER_SEARCH]
             clauses = {self._clause(dn=dn, username=name) for dn in some for name in usernames}
             query = f"(|{''.join(sorted(clauses))})"
-            for base in self._settings.group_base_dn:
-                yield from (one.dn for one in connection.search(base, query, (), "group_base_dn"))
+            found = self._connection.search(base, query, (), "group_base_dn")
+            for url in found.referrals:
+                if not _NO_GROUPS.search(url):
+                    self._note("group_base_dn", f"keeps a part of {base} elsewhere, at {url!r}")
+            yield from (group.dn for group in found.entries)
 
     def _clause(self, **values: str) -> str:
         return _PLACEHOLDER.sub(lambda key: escaped(values[key[1]]), self._filter)
+
+    def _shows_members(self, base: str) -> bool:
+        """A search of groups that are closed to us succeeds, and finds nothing."""
+        names = [name for name, _ in _MEMBER_ATTRIBUTE.findall(self._filter)] or ["member"]
+        query = f"(|{''.join(f'({name}=*)' for name in names)})"
+        return bool(self._connection.search(base, query, (), "group_base_dn", sample=True).entries)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 from uuid import UUID
 
+from authmw.addresses import canonical_domain
 from authmw.model import LoginResult, Profile
-from authmw.plugins.ldap import standing
-from authmw.plugins.ldap.faults import Fault, not_shown
+from authmw.plugins.ldap.faults import Fault, GroupsWithheld, not_shown
 from authmw.plugins.ldap.groups import MEMBER_OF, Groups
 from authmw.plugins.ldap.settings import LdapSettings
+from authmw.plugins.ldap.states import COMPAT_COPY, States
 from authmw.plugins.ldap.syntax import Dn, escaped
 
 if TYPE_CHECKING:
@@ -19,46 +21,49 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("authmw")
 
+_UNIQUE_IDS = ("entryuuid", "objectguid", "nsuniqueid", "ipauniqueid")  # the server sees to it
+_ADDRESS = re.compile(r"(?=.{1,254}\Z)[^\s@:<>,\ufffd]+@(?P<domain>.+)")
+
 
 class People:
     def __init__(
         self,
+        method: str,
         settings: LdapSettings,
         canonical: Callable[[str], str | None],
         now: Callable[[], float],
     ) -> None:
+        self._method = method
         self._settings = settings
         self._canonical = canonical
-        self._now = now
+        self._states = States(settings.ignore_attributes, now)
         self._groups = Groups(settings)
         self._id_is_guid = settings.id_attribute.lower() == "objectguid"
         own = (settings.uid_attribute, settings.id_attribute, settings.email_attribute)
-        member_of = MEMBER_OF if settings.group_source == "member_of" else ""
-        self._attributes = list(filter(None, {*own, member_of, *standing.ATTRIBUTES}))
+        wanted = {*own, *self._groups.attributes, *self._states.attributes}
+        self._attributes = sorted(filter(None, wanted))
+        self._is_in_compat_tree = frozenset({(b"cn", b"compat")}) in Dn.parse(settings.base_dn).path
 
     def sign_in(self, connection: Connection, typed: str, password: str) -> LoginResult:
         found = self._named(connection, typed)
         if found is None:
             return LoginResult.unknown_user()
         entry, username = found
-        bind = connection.bind_as_person(entry.dn, password)
-        if not bind.succeeded:
-            return standing.refusal(bind)
-        # Only now is the entry judged, so that a stranger learns nothing about it.
-        if standing.is_shut(entry, self._now()):
-            return LoginResult.inactive()
+        if refusal := self._states.refusal(entry, connection.bind_as_person(entry.dn, password)):
+            return refusal
         connection.bind_as_service()
+        self._require_own_id(connection, entry)
         return LoginResult.success(self._profile(connection, entry, username))
 
     def look_up(self, connection: Connection, external_id: str, username: str) -> Profile | None:
-        """Return None for someone who is gone, shut out or filtered out."""
+        """Return None for someone who is gone, disabled or filtered out."""
         try:
             value = UUID(external_id).bytes_le if self._id_is_guid else external_id
         except ValueError:
             return None  # it dates from another id_attribute
         uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
         entries = self._matching(connection, f"({own_id}={escaped(value)})({uid}=*)")
-        if len(entries) != 1 or standing.is_shut(entries[0], self._now()):
+        if len(entries) != 1 or self._states.is_disabled(entries[0]):
             return None
         return self._profile(connection, entries[0], username)
 
@@ -81,18 +86,25 @@ class People:
         for name, groups in settings.group_map.items():
             for group in groups:
                 self._require_exactly(connection, group, f"group_map.{name}")
-        standing.is_shut(entry, self._now())
-        self._profile(connection, entry, "")
+        self._id_of(entry)
+        self._states.is_disabled(entry)
+        self._states.require_shown(connection, entry)
+        if withheld := self._groups.of(connection, entry).withheld:
+            raise withheld
+        uses_member_of = settings.group_source == "member_of"
+        if uses_member_of and not self._sample(connection, f"({MEMBER_OF}=*)"):
+            reason = f"shows nobody with {MEMBER_OF}. If it has groups, set this to search"
+            raise GroupsWithheld("group_source", reason)
 
     def _named(self, connection: Connection, typed: str) -> tuple[Entry, str] | None:
-        """Return the one entry of that name, and how it spells the name."""
+        """Return the one entry of that name, and the username of its account."""
         uid, wanted = self._settings.uid_attribute, self._canonical(typed)
         # A directory may match more loosely than authmw, ignoring accents for one. Each such
         # spelling would have a throttle of its own.
         found = {
-            entry.dn: (entry, name)
+            entry.dn: (entry, self._name_in_dn(entry) or name)
             for entry in self._matching(connection, f"({uid}={escaped(typed)})")
-            for name in entry.texts(uid)
+            for name in sorted(entry.texts(uid))
             if wanted and self._canonical(name) == wanted
         }
         if len(found) > 1:
@@ -100,9 +112,23 @@ class People:
             return None
         return next(iter(found.values()), None)
 
+    def _name_in_dn(self, entry: Entry) -> str | None:
+        """Of an entry's several names, this one is the same whichever was typed."""
+        uid = self._settings.uid_attribute
+        try:
+            first_part = Dn.parse(entry.dn).path[0]
+        except ValueError:
+            return None
+        names = filter(self._canonical, entry.texts(uid))
+        pairs = {(uid.lower().encode(), name.encode().lower()): name for name in sorted(names)}
+        return next((name for pair, name in pairs.items() if pair in first_part), None)
+
     def _matching(self, connection: Connection, clauses: str) -> list[Entry]:
         base, query = self._settings.base_dn, f"(&{clauses}{self._settings.user_filter})"
-        entries = connection.search(base, query, self._attributes, "base_dn")
+        entries = connection.search(base, query, self._attributes, "base_dn").entries
+        if not self._is_in_compat_tree:
+            # FreeIPA shows everyone a second time there, without their state or groups.
+            entries = [entry for entry in entries if COMPAT_COPY not in entry.classes]
         if not entries:
             # Some servers say "no matches" for a base that is missing or closed to us.
             self._require(connection, base, "base_dn")
@@ -110,7 +136,7 @@ class People:
 
     def _sample(self, connection: Connection, query: str) -> Entry | None:
         base = self._settings.base_dn
-        entries = connection.search(base, query, self._attributes, "base_dn", sample=True)
+        entries = connection.search(base, query, self._attributes, "base_dn", sample=True).entries
         return entries[0] if entries else None
 
     def _require(self, connection: Connection, dn: str, setting: str) -> Entry:
@@ -124,13 +150,32 @@ class People:
         if Dn.parse(spelling).path != Dn.parse(dn).path:
             raise Fault(setting, f"spells it {spelling}; write it so")
 
+    def _require_own_id(self, connection: Connection, entry: Entry) -> None:
+        """Two entries with one id would share an account."""
+        uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
+        if own_id.lower() not in _UNIQUE_IDS:
+            holders = self._matching(
+                connection, f"({own_id}={escaped(self._id_of(entry))})({uid}=*)"
+            )
+            if len(holders) > 1:
+                dns = sorted(holder.dn for holder in holders)
+                raise Fault("id_attribute", f"has the same {own_id} for {dns!r}")
+
     def _profile(self, connection: Connection, entry: Entry, username: str) -> Profile:
-        email = self._settings.email_attribute
+        self._states.require_shown(connection, entry)
+        external_id, email = self._id_of(entry), self._settings.email_attribute
+        groups, withheld = self._groups.of(connection, entry)
+        if withheld:
+            log.warning(
+                "Not all groups of %r are known, so every group in require_mfa applies. %s",
+                *(entry.dn, withheld.described(self._method, connection.address.url)),
+            )
         return Profile(
             username,
-            user_email=min(entry.texts(email), default="") if email else None,
-            external_id=self._id_of(entry),
-            groups=self._groups.names(connection, entry),
+            user_email=min(entry.texts(email), key=_address_rank, default="") if email else None,
+            external_id=external_id,
+            groups=groups,
+            groups_unknown=withheld is not None,
         )
 
     def _id_of(self, entry: Entry) -> str:
@@ -140,6 +185,14 @@ class People:
         except ValueError:
             reason = (
                 f"shows no single, readable {self._settings.id_attribute} for {entry.dn!r}. "
-                "OpenLDAP has entryUUID, and Active Directory objectGUID"
+                "OpenLDAP has entryUUID, Active Directory objectGUID, FreeIPA ipaUniqueID, "
+                "389 Directory Server nsUniqueId, and authentik uid"
             )
             raise Fault("id_attribute", reason) from None
+
+
+def _address_rank(text: str) -> tuple[bool, bool, str]:
+    """Values come in no fixed order. Whole addresses sort first, then those like a@host."""
+    match = _ADDRESS.fullmatch(text.strip()) if text.isprintable() else None
+    domain = canonical_domain(match["domain"]) if match else None
+    return domain is None, "." not in (domain or ""), text

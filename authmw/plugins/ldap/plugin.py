@@ -1,7 +1,9 @@
 """The hooks."""
 
 import dataclasses
+import functools
 import logging
+import os
 from collections.abc import Callable, Iterator
 
 from webob import Request
@@ -35,17 +37,25 @@ class LdapPlugin(Plugin):
         settings, now = self.settings, self.site.clock.time
         if problems := [*conflicts(settings, self.name), *self._bad_filters(client.is_filter)]:
             raise ConfigError(*problems)
-        tls = tls_context(self.name, settings.ca_file)
+        # One for each process: gevent patches `ssl` after a fork, and breaks an older context.
+        tls = functools.cache(lambda pid: tls_context(self.name, settings.ca_file))
+        tls(os.getpid())  # a bad ca_file stops the start
         self._servers = Servers(
-            self.name, settings.url, lambda address: client.Connection(address, settings, tls), now
+            self.name,
+            settings.url,
+            lambda address: client.Connection(address, settings, tls(os.getpid())),
+            now,
         )
-        self._people = People(settings, self.site.canonical_name, now)
+        self._people = People(self.name, settings, self.site.canonical_name, now)
         self._rechecks = Rechecks(settings, now)
         self._domains = set(map(self.site.canonical_name, settings.domains)) - {None}
         self._warn_of_open_admin_group()
 
-    def init(self) -> str | None:
-        return " ".join(self._servers.problems(self._people.try_settings)) or None
+    def init(self) -> str | Warning | None:
+        problems = list(self._servers.problems(self._people.try_settings))
+        if any(isinstance(problem, str) for problem in problems):
+            return " ".join(map(str, problems))
+        return Warning(" ".join(map(str, problems))) if problems else None
 
     def plain_name(self, username: str) -> str:
         before, _, name = username.partition("\\")

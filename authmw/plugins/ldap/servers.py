@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, TypeVar
 
 from authmw.errors import Unavailable
-from authmw.plugins.ldap.faults import Fault, ServerFault
+from authmw.plugins.ldap.faults import Fault, GroupsWithheld, ServerFault
 from authmw.plugins.ldap.syntax import Address
 
 if TYPE_CHECKING:
@@ -53,13 +53,14 @@ class Servers:
                     log.warning("%s", reasons[-1])
         raise Unavailable(" ".join(reasons))
 
-    def problems(self, question: Callable[[Connection], object]) -> Iterator[str]:
+    def problems(self, question: Callable[[Connection], object]) -> Iterator[str | Warning]:
         """Ask every server, whatever it did before, and yield what went wrong."""
         for address in self._addresses:
             try:
                 self._converse(address, question)
             except Fault as fault:
-                yield fault.described(self._method, address.url)
+                text = fault.described(self._method, address.url)
+                yield Warning(text) if isinstance(fault, GroupsWithheld) else text
 
     def _ask_one(self, address: Address, question: Callable[[Connection], T]) -> T:
         failure = None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from authmw.declared import setting
+from authmw.plugins.ldap import states
 from authmw.plugins.ldap.syntax import Address, Dn, could_pass_for_empty
 
 _Texts = tuple[str, ...]
@@ -39,6 +40,13 @@ def _attribute(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]*", name):
         raise ValueError("expected the name of one attribute")
     return name
+
+
+def _state_attributes(names: _Texts) -> _Texts:
+    known = {attribute.lower(): attribute for attribute in states.ATTRIBUTES}
+    if not all(name.lower() in known for name in names):
+        raise ValueError(f"expected some of {', '.join(states.ATTRIBUTES)}")
+    return tuple(known[name.lower()] for name in names)
 
 
 def _timeout(timeout: timedelta) -> timedelta:
@@ -101,6 +109,12 @@ class LdapSettings:
     )
     outage_grace: timedelta = setting(
         timedelta(minutes=15), help="How long an answer stands while no newer one can be had."
+    )
+    ignore_attributes: _Texts = setting(
+        (),
+        parse=_state_attributes,
+        help="Attributes of an account's state that are neither read nor required, such as "
+        "shadowExpire.",
     )
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.dirsrv import dirsrv, dirsrv_server  # noqa: F401
 from tests.support.slapd import make_slapd, slapd  # noqa: F401
 
 

@@ -1,6 +1,7 @@
 """Against a Samba domain controller."""
 
 import pytest
+from ldap3.operation import search
 
 from tests.methods.ldap.visiting import attempt, check, example, groups, status, user
 from tests.support.samba import DISABLED, DOMAIN, GROUPS, PEOPLE, SERVICE_PASSWORD, samba  # noqa: F401
@@ -79,8 +80,12 @@ def test_a_shut_account_is_signed_out_and_told_only_after_the_right_password(
     assert (attempt(site, name, "a wrong word"), attempt(site, name)) == (401, 403)
 
 
-def test_a_password_that_must_be_changed_is_explained(site, dc):
-    dc.change(dc.add_person("newcomer"), pwdLastSet=0)
+def test_a_password_that_must_be_changed_is_explained_and_ends_no_session(site, dc, clock):
+    dn = dc.add_person("newcomer")
+    browser = site.signed_in("newcomer")
+    dc.change(dn, pwdLastSet=0)
+    clock.advance(60)
+    assert browser.who() == "newcomer"
     assert attempt(site, "newcomer", "a wrong word") == 401
     site.browser().sign_in("newcomer", status=403).mustcontain("Your password has expired")
     refusal = site.browser().sign_in_json("newcomer", status=403).json
@@ -113,6 +118,38 @@ def test_groups_direct_nested_and_by_the_servers_own_rule(ad_site, dc):
         {"group_source": "search", "group_filter": in_chain},
     ):
         assert groups(ad_site(group_base_dn=GROUPS, **nesting), "kai") == ["Everyone here", "R,D"]
+
+
+@pytest.mark.parametrize("source", ["member_of", "search"])
+def test_a_group_that_is_made_the_primary_one_still_counts(make_site, dc, source):
+    dn = dc.add_person("kai")
+    finance = dc.add_group(f"CN=finance,{GROUPS}", dn)
+    with dc.admin() as admin:
+        admin.search(finance, "(objectClass=*)", attributes=["primaryGroupToken"])
+        dc.change(dn, primaryGroupID=admin.response[0]["raw_attributes"]["primaryGroupToken"])
+    site = make_site(method="ldap", ldap=dc.settings(group_source=source, group_base_dn=GROUPS))
+    assert groups(site, "kai") == ["finance"]
+
+
+def test_the_referrals_of_every_domain_withhold_no_groups(ad_site, dc, caplog):
+    dc.add_group(f"CN=IT,{GROUPS}", dc.add_person("kai"))
+    assert groups(ad_site(group_source="search", group_base_dn=DOMAIN), "kai") == ["IT"]
+    assert "Not all groups" not in caplog.text
+
+
+def test_a_global_catalog_without_the_expiry_date_is_not_taken_for_never(
+    ad_site, dc, monkeypatch, caplog
+):
+    dc.add_person("kai")
+    catalog, decode = f"{dc.url}:3269", search.raw_attributes_to_dict_fast
+    assert attempt(ad_site(url=catalog), "kai") == 200
+    # Samba's catalog has every attribute, unlike Microsoft's.
+    monkeypatch.setattr(
+        search, "raw_attributes_to_dict_fast", lambda sent: {**decode(sent), "accountExpires": []}
+    )
+    assert attempt(ad_site(url=catalog), "kai") == 503
+    assert "hides accountExpires" in caplog.text
+    assert attempt(ad_site(url=catalog, ignore_attributes="accountExpires"), "kai") == 200
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_part_of_an_attribute_is_not_taken_for_the_whole(site, monkeypatch, capl
         return {key.replace("Of", "Of;range=0-0"): one for key, one in decode(sent).items()}
 
     monkeypatch.setattr(search, "raw_attributes_to_dict_fast", ranged)
-    assert attempt(site) == 503
+    assert (attempt(site, "mira", "a wrong word"), attempt(site)) == (401, 503)
     assert "sent only part of memberof" in caplog.text
 
 

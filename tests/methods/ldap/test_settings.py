@@ -43,6 +43,7 @@ UNTRIED = {"plugin": "ldap", "url": "ldaps://directory.invalid", "base_dn": PEOP
         ({"group_map": {"admins": ""}}, "group_map"),
         ({"group_map": {"admins": f"cn=a,{PEOPLE}"}, "group_base_dn": GROUPS}, "group_map.admins"),
         ({"timeout": "0"}, "timeout"),
+        ({"ignore_attributes": "shadowExpire shadowExpires"}, "ignore_attributes"),
     ],
 )
 def test_start_up_refuses(make_site, mistake, named):

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from tests.methods.ldap.visiting import attempt, groups, user
+from tests.methods.ldap.visiting import attempt, groups, status, user
 from tests.support.servers import LOOPBACK
 from tests.support.site import PASSWORD
 from tests.support.slapd import GROUPS, MIRA, PEOPLE, SUFFIX
@@ -24,6 +24,37 @@ def test_the_entry_becomes_the_account(site):
     assert (seen["username"], seen["user_email"]) == ("mira", "mira@example.test")
     assert (seen["groups"], seen["is_admin"]) == (["staff"], False)
     assert user(site.signed_in("mira")) == seen
+
+
+def test_the_address_is_the_first_whole_one_in_any_order(site, slapd):
+    whole = ["ines@example.test", "okafor@example.test"]
+    others = ["ines", "a b@example.test", "SMTP:a@example.test", "a@b@c.test", "a@", "a@localhost"]
+    for values in (others + whole, (others + whole)[::-1]):
+        slapd.change(MIRA, mail=values)
+        assert user(site.signed_in())["user_email"] == "ines@example.test"
+    slapd.change(MIRA, mail=others)
+    assert user(site.signed_in())["user_email"] == "a@localhost"
+    slapd.change(MIRA, mail="ines")
+    assert user(site.signed_in())["user_email"] == ""
+
+
+def test_of_several_names_the_account_gets_the_one_in_the_dn(site, slapd):
+    slapd.change(MIRA, uid=["a.okafor", "Mira", "okafor"])
+    seen = [user(site.signed_in(name)) for name in ("okafor", "mira", "a.okafor")]
+    assert (seen[0]["username"], seen) == ("Mira", [seen[0]] * 3)
+
+
+def test_an_id_must_be_one_value_of_one_entry(ldap_site, slapd, clock, caplog):
+    slapd.change(MIRA, carLicense="7")
+    site = ldap_site(id_attribute="carLicense")
+    browser = site.signed_in()
+    slapd.change(f"uid=noor,{PEOPLE}", carLicense="7")
+    assert (attempt(site, "noor", "a wrong word"), attempt(site, "noor")) == (401, 503)
+    assert "has the same carLicense" in caplog.text
+    slapd.change(f"uid=noor,{PEOPLE}", carLicense=["8", "9"])
+    assert attempt(site, "noor") == 503
+    clock.advance(60)
+    assert status(browser) == 200
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import pytest
 
-from tests.methods.ldap.visiting import attempt
+from tests.methods.ldap.visiting import ROOT, attempt
 from tests.support.servers import LOOPBACK
 from tests.support.slapd import SERVICE, UNCERTIFIED, certify
 
@@ -41,3 +44,25 @@ def test_a_server_without_start_tls_gets_no_password(ldap_site, slapd, caplog):
     assert attempt(ldap_site(start_tls=True)) == 503
     assert "ldap.start_tls: " in caplog.text
     assert slapd.binds(SERVICE) == 0
+
+
+def test_tls_works_when_gevent_patches_after_a_fork(slapd, tmp_path):
+    """That is the order under `gunicorn -k gevent --preload`."""
+    settings = slapd.settings(url=slapd.ldaps_url, ca_file=str(slapd.certificates.authority))
+    program = f"""
+import os, authmw
+site = authmw.AuthMiddleware(
+    None, database_url="sqlite:///{tmp_path}/auth.db", method="ldap", ldap={settings!r}
+)
+if os.fork() == 0:
+    import gevent.monkey
+    gevent.monkey.patch_all()
+    from tests.support.site import Browser
+    print(Browser(site).sign_in_json(status="*").status_code, flush=True)
+    os._exit(0)
+os.wait()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout == "200\n", done.stderr

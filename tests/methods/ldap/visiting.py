@@ -9,10 +9,21 @@ from authmw.cli import main
 from tests.support.site import PASSWORD, Browser, echo
 
 ROOT = Path(__file__).parents[3]
+WRONG, DISABLED, EXPIRED = (
+    (401, "WRONG_CREDENTIALS"),
+    (403, "ACTIVE_ERROR"),
+    (403, "PASSWORD_EXPIRED"),
+)
 
 
 def attempt(site, username="mira", password=PASSWORD):
     return site.browser().sign_in_json(username, password, status="*").status_code
+
+
+def refusal(site, username="mira", password=PASSWORD):
+    """Return the status of a sign-in that fails, and the reason that it is given."""
+    answer = site.browser().sign_in_json(username, password, status="*")
+    return answer.status_code, answer.json.get("error_msg")
 
 
 def status(browser):
@@ -27,8 +38,11 @@ def groups(site, username="mira"):
     return user(site.signed_in(username))["groups"]
 
 
-def check(folder, settings):
-    """Return the problems that `authmw check` finds in the method, under the alias `staff`."""
+def check(folder, settings, always=False):
+    """Return the problems that `authmw check` finds in the method, under the alias `staff`.
+
+    With `always`, return its output even if it passes.
+    """
     lines = ["[filter:auth]", "use = egg:authmw", f"database_url = sqlite:///{folder}/check.db"]
     lines += ["method = staff", "staff.plugin = ldap"]
     lines += [f"staff.{key} = {value}" for key, value in settings.items()]
@@ -36,7 +50,7 @@ def check(folder, settings):
     run, site = CliRunner(catch_exceptions=False).invoke, ["-c", str(folder / "check.ini")]
     run(main, [*site, "db", "upgrade"])
     result = run(main, [*site, "check"])
-    return result.output if result.exit_code else ""
+    return result.output if result.exit_code or always else ""
 
 
 @contextmanager
@@ -48,6 +62,7 @@ def example(name, folder, server, service_password, replacements):
         text = text.replace(made_up, ours)
     (folder / name).write_text(text)
     (folder / "ldap-password").write_text(f"{service_password}\n")
-    shutil.copy(server.certificates.authority, folder / "directory-ca.pem")
+    if server:
+        shutil.copy(server.certificates.authority, folder / "directory-ca.pem")
     with closing(loadfilter(f"config:{folder / name}", name="auth")(echo)) as site:
         yield Browser(site)
