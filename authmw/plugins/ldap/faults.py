@@ -18,8 +18,8 @@ class ServerFault(Fault):
     """The server is of no use for any question. Nothing that a visitor types can cause this."""
 
 
-class GroupsWithheld(Fault):
-    """The person may come in, but may be in more groups than the server shows."""
+class Withheld(Fault):
+    """The person may come in, but the server may hide some of their groups or account states."""
 
 
 def not_shown(dn: str, setting: str) -> Fault:

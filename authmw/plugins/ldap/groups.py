@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from authmw.plugins.ldap.faults import Fault, GroupsWithheld
+from authmw.plugins.ldap.faults import Fault, Withheld
 from authmw.plugins.ldap.settings import LdapSettings, group_filter
 from authmw.plugins.ldap.syntax import Dn, escaped
 
@@ -25,7 +25,7 @@ _NO_GROUPS = re.compile(r"/(DC=(Domain|Forest)DnsZones|CN=Configuration),DC=", r
 
 class Memberships(NamedTuple):
     names: list[str]
-    withheld: GroupsWithheld | None  # why there may be more
+    withheld: Withheld | None  # why there may be more
 
 
 class Groups:
@@ -61,7 +61,7 @@ class _Lookup:
         self._person = person
         self._filter = group_filter(settings)
         self._bases = [Dn.parse(base) for base in settings.group_base_dn]
-        self.withheld: GroupsWithheld | None = None
+        self.withheld: Withheld | None = None
 
     def groups(self) -> set[Dn]:
         found: set[Dn] = set()
@@ -76,7 +76,7 @@ class _Lookup:
         return found
 
     def _note(self, setting: str, reason: str) -> None:
-        self.withheld = self.withheld or GroupsWithheld(setting, reason)
+        self.withheld = self.withheld or Withheld(setting, reason)
 
     def _that_count(self, texts: Iterable[str]) -> Iterator[tuple[Dn, str]]:
         for text in texts:

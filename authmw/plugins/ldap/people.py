@@ -10,7 +10,7 @@ from uuid import UUID
 
 from authmw.addresses import canonical_domain
 from authmw.model import LoginResult, Profile
-from authmw.plugins.ldap.faults import Fault, GroupsWithheld, not_shown
+from authmw.plugins.ldap.faults import Fault, Withheld, not_shown
 from authmw.plugins.ldap.groups import MEMBER_OF, Groups
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import COMPAT_COPY, States
@@ -38,6 +38,7 @@ class People:
         self._canonical = canonical
         self._states = States(settings.ignore_attributes, now)
         self._groups = Groups(settings)
+        self._warned: set[str] = set()
         self._id_is_guid = settings.id_attribute.lower() == "objectguid"
         own = (settings.uid_attribute, settings.id_attribute, settings.email_attribute)
         wanted = {*own, *self._groups.attributes, *self._states.attributes}
@@ -88,13 +89,16 @@ class People:
                 self._require_exactly(connection, group, f"group_map.{name}")
         self._id_of(entry)
         self._states.is_disabled(entry)
-        self._states.require_shown(connection, entry)
-        if withheld := self._groups.of(connection, entry).withheld:
+        states, groups = (
+            self._states.withheld(connection, entry),
+            self._groups.of(connection, entry),
+        )
+        if withheld := states or groups.withheld:
             raise withheld
         uses_member_of = settings.group_source == "member_of"
         if uses_member_of and not self._sample(connection, f"({MEMBER_OF}=*)"):
             reason = f"shows nobody with {MEMBER_OF}. If it has groups, set this to search"
-            raise GroupsWithheld("group_source", reason)
+            raise Withheld("group_source", reason)
 
     def _named(self, connection: Connection, typed: str) -> tuple[Entry, str] | None:
         """Return the one entry of that name, and the username of its account."""
@@ -162,7 +166,8 @@ class People:
                 raise Fault("id_attribute", f"has the same {own_id} for {dns!r}")
 
     def _profile(self, connection: Connection, entry: Entry, username: str) -> Profile:
-        self._states.require_shown(connection, entry)
+        if states := self._states.withheld(connection, entry):
+            self._warn_once(states.described(self._method, connection.address.url))
         external_id, email = self._id_of(entry), self._settings.email_attribute
         groups, withheld = self._groups.of(connection, entry)
         if withheld:
@@ -177,6 +182,11 @@ class People:
             groups=groups,
             groups_unknown=withheld is not None,
         )
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log.warning("%s", text)
 
     def _id_of(self, entry: Entry) -> str:
         try:

@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, TypeVar
 
 from authmw.errors import Unavailable
-from authmw.plugins.ldap.faults import Fault, GroupsWithheld, ServerFault
+from authmw.plugins.ldap.faults import Fault, ServerFault, Withheld
 from authmw.plugins.ldap.syntax import Address
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Servers:
                 self._converse(address, question)
             except Fault as fault:
                 text = fault.described(self._method, address.url)
-                yield Warning(text) if isinstance(fault, GroupsWithheld) else text
+                yield Warning(text) if isinstance(fault, Withheld) else text
 
     def _ask_one(self, address: Address, question: Callable[[Connection], T]) -> T:
         failure = None

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 from authmw.model import LoginResult
-from authmw.plugins.ldap.faults import Fault
+from authmw.plugins.ldap.faults import Fault, Withheld
 
 if TYPE_CHECKING:
     from authmw.plugins.ldap.client import Bind, Connection, Entry
@@ -61,6 +61,18 @@ def _has_passed_in_windows(text: str, now: float) -> bool:
     return ticks != 0 and ticks / _TICKS_PER_SECOND - _SECONDS_FROM_1601_TO_1970 <= now
 
 
+def _has_passed_in_days(text: str, now: float) -> bool:
+    return 0 < int(text) <= now / _SECONDS_PER_DAY  # tools write both -1 and 0 for never
+
+
+def _hides(attributes: Iterable[str]) -> str:
+    return (
+        f"hides {' and '.join(attributes)}, so authmw cannot see who is disabled or has expired. "
+        "Let this account read and search that, or list it in ignore_attributes if your directory "
+        "does not use it"
+    )
+
+
 class _State(NamedTuple):
     attribute: str
     applies: Callable[[str, float], bool]  # to one value, at a time; may raise ValueError
@@ -78,9 +90,7 @@ _DISABLING = (
     _State("pwdAccountLockedTime", lambda text, _: text.startswith("0000"), OPENLDAP),
     _State("pwdStartTime", lambda text, now: not _has_passed(text, now), OPENLDAP),
     _State("pwdEndTime", _has_passed, OPENLDAP),
-    _State(
-        "shadowExpire", lambda text, now: 0 <= int(text) <= now / _SECONDS_PER_DAY, "shadowaccount"
-    ),
+    _State("shadowExpire", _has_passed_in_days, "shadowaccount"),
     _State("nsAccountLock", _is_true, DS_389),
     _State("krbPrincipalExpiration", _has_passed_in_kerberos, _FREEIPA),
     _State("ak-active", lambda text, _: not _boolean(text)),  # authentik
@@ -124,8 +134,12 @@ class States:
     def is_disabled(self, entry: Entry) -> bool:
         return self._is_in(entry, self._disabling)
 
-    def require_shown(self, connection: Connection, entry: Entry) -> None:
-        """Raise Fault if the entry may be in a state that the service account is not shown."""
+    def withheld(self, connection: Connection, entry: Entry) -> Withheld | None:
+        """Tell of states that the service account is not shown, and so cannot end a session.
+
+        Most accounts have none of them, and the directory applies its own at the bind. But every
+        account in Active Directory has userAccountControl, so its absence raises Fault.
+        """
         missing = {
             state.attribute: state.expected_in
             for state in (*self._disabling, *self._expiring)
@@ -133,25 +147,19 @@ class States:
         }
         if COMPAT_COPY in entry.classes and "nsAccountLock" in missing:
             reason = "does not show in cn=compat who is disabled. Use cn=users,cn=accounts instead"
-            raise Fault("base_dn", reason)
+            return Withheld("base_dn", reason)
         # authentik has this attribute too, with a flag of its own.
         is_active_directory = entry.values("sAMAccountName") and not entry.values("ak-active")
         if is_active_directory and "userAccountControl" in missing:
-            hidden = ["userAccountControl"]
-        elif is_active_directory and connection.address.port in _GLOBAL_CATALOG_PORTS:
+            raise Fault("bind_dn", _hides(["userAccountControl"]))
+        if is_active_directory and connection.address.port in _GLOBAL_CATALOG_PORTS:
             hidden = ["accountExpires"] if "accountExpires" in missing else []
         else:
             marks = entry.classes | connection.products
             expected = [attribute for attribute, mark in missing.items() if mark in marks]
             withheld = connection.withheld(entry.dn, expected)
             hidden = [one for one in withheld if connection.has_in_schema(entry.dn, one)]
-        if hidden:
-            raise Fault(
-                "bind_dn",
-                f"hides {' and '.join(hidden)} of {entry.dn!r}, so authmw cannot tell who may sign "
-                "in. Let this account read and search that, or list it in ignore_attributes if "
-                "your directory does not use it",
-            )
+        return Withheld("bind_dn", _hides(hidden)) if hidden else None
 
     def _is_in(self, entry: Entry, states: Iterable[_State]) -> bool:
         for attribute, applies, _ in states:

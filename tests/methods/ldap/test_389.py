@@ -75,14 +75,14 @@ def test_a_password_that_must_be_changed_is_explained_and_ends_no_session(make_s
     assert list(map(status, browsers)) == [200, 200]
 
 
-def test_a_hidden_lock_is_not_taken_for_none(site, dirsrv, clock, tmp_path):
+def test_a_hidden_lock_is_reported_and_still_refuses_the_password(site, dirsrv, tmp_path, caplog):
     dn = dirsrv.add_person("mira")
-    browser = site.signed_in()
     dirsrv.change(SUFFIX, aci=readable("objectClass uid nsUniqueId memberOf"))
-    assert "hides nsAccountLock of" in check(tmp_path, dirsrv.settings())
+    assert "hides nsAccountLock, so" in check(tmp_path, dirsrv.settings(), always=True)
+    assert attempt(site) == 200
+    assert "hides nsAccountLock, so" in caplog.text
     dirsrv.change(dn, nsAccountLock="true")
-    clock.advance(minutes=15)
-    assert status(browser) == 503
+    assert attempt(site) == 401
 
 
 def test_freeipa_passwords_and_principals_expire(ipa_site, dirsrv, clock):
@@ -99,11 +99,11 @@ def test_freeipa_passwords_and_principals_expire(ipa_site, dirsrv, clock):
 
 def test_freeipa_shows_no_state_to_an_anonymous_search(ipa_site, caplog):
     site = ipa_site(bind_dn="", bind_password="", id_attribute="employeeNumber")
-    assert attempt(site, "ines") == 503
+    assert attempt(site, "ines") == 200
     assert "hides nsAccountLock and krbPrincipalExpiration and krbPasswordExpiration" in caplog.text
 
 
-def test_freeipas_compat_tree_is_passed_over_or_refused(ipa_site, clock, caplog):
+def test_freeipas_compat_tree_is_passed_over_or_reported(ipa_site, clock, caplog):
     whole = {"base_dn": SUFFIX, "id_attribute": "employeeNumber"}
     assert groups(ipa_site(**whole), "ines") == ["helpdesk", "wiki-admins"]
     browser = ipa_site(**whole).signed_in("ines")
@@ -112,9 +112,10 @@ def test_freeipas_compat_tree_is_passed_over_or_refused(ipa_site, clock, caplog)
     not_admins = f"(!(memberOf=cn=wiki-admins,cn=groups,{ACCOUNTS}))"
     assert attempt(ipa_site(**whole, user_filter=not_admins), "ines") == 401
     copies = {**whole, "base_dn": f"cn=users,{COMPAT}"}
-    assert attempt(ipa_site(**copies), "ines") == 503
-    assert "does not show in cn=compat who is disabled" in caplog.text
     assert attempt(ipa_site(**copies, ignore_attributes="nsAccountLock"), "ines") == 200
+    assert "cn=compat who is disabled" not in caplog.text
+    assert attempt(ipa_site(**copies), "ines") == 200
+    assert "does not show in cn=compat who is disabled" in caplog.text
 
 
 def test_the_freeipa_example_signs_people_in(ipa_site, dirsrv, tmp_path):

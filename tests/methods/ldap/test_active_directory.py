@@ -137,9 +137,7 @@ def test_the_referrals_of_every_domain_withhold_no_groups(ad_site, dc, caplog):
     assert "Not all groups" not in caplog.text
 
 
-def test_a_global_catalog_without_the_expiry_date_is_not_taken_for_never(
-    ad_site, dc, monkeypatch, caplog
-):
+def test_a_global_catalog_without_the_expiry_date_is_reported(ad_site, dc, monkeypatch, caplog):
     dc.add_person("kai")
     catalog, decode = f"{dc.url}:3269", search.raw_attributes_to_dict_fast
     assert attempt(ad_site(url=catalog), "kai") == 200
@@ -147,9 +145,10 @@ def test_a_global_catalog_without_the_expiry_date_is_not_taken_for_never(
     monkeypatch.setattr(
         search, "raw_attributes_to_dict_fast", lambda sent: {**decode(sent), "accountExpires": []}
     )
-    assert attempt(ad_site(url=catalog), "kai") == 503
-    assert "hides accountExpires" in caplog.text
     assert attempt(ad_site(url=catalog, ignore_attributes="accountExpires"), "kai") == 200
+    assert "hides accountExpires" not in caplog.text
+    assert attempt(ad_site(url=catalog), "kai") == 200
+    assert "hides accountExpires" in caplog.text
 
 
 @pytest.mark.parametrize(

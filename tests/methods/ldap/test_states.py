@@ -54,7 +54,8 @@ def answer_binds_with(monkeypatch, oid, value):
         ("pwdStartTime", "000001010000Z", FUTURE),
         ("pwdEndTime", "202701150305-0500", "20270115100130.5+0200"),
         ("shadowExpire", "20834", "20833"),
-        ("shadowExpire", "-1", "0"),
+        ("shadowExpire", "-1", "1"),
+        ("shadowExpire", "0", "1"),
         ("nsAccountLock", "FALSE", "True"),
         ("krbPrincipalExpiration", "19700101000000Z", PAST),
         ("krbPrincipalExpiration", "20270115080101Z", "20270115080200Z"),
@@ -211,18 +212,18 @@ def test_a_value_that_cannot_be_read_is_an_outage(
     ("attribute", "access"),
     [("pwdAccountLockedTime", "none"), ("pwdEndTime", "search"), ("shadowExpire", "none")],
 )
-def test_a_hidden_state_is_not_taken_for_enabled(
+def test_a_hidden_state_is_reported_once_and_stops_no_site_that_worked(
     ldap_site, site, slapd, clock, caplog, attribute, access
 ):
     dn = slapd.add_person("kai", classes=["shadowAccount"])
-    browser = site.signed_in("kai")
-    slapd.change(dn, **{attribute: "1" if attribute == "shadowExpire" else "000001010000Z"})
+    slapd.change(dn, **{attribute: "99999" if attribute == "shadowExpire" else FUTURE})
     slapd.reconfigure(f"access to attrs={attribute} by * {access}")
-    clock.advance(minutes=15)
-    assert refusal(site, "kai", "a wrong word") == WRONG
-    assert (status(browser), attempt(site, "kai")) == (503, 503)
-    assert f"ldap.bind_dn: {slapd.url} hides {attribute} of" in caplog.text
     assert attempt(ldap_site(ignore_attributes=attribute.lower()), "kai") == 200
+    assert "hides" not in caplog.text
+    browser = site.signed_in("kai")
+    clock.advance(minutes=15)
+    assert status(browser) == 200
+    assert caplog.text.count(f"ldap.bind_dn: {slapd.url} hides {attribute}, so") == 1
 
 
 def test_check_names_hidden_states_but_not_those_that_the_server_lacks(site, slapd, tmp_path):
@@ -230,14 +231,15 @@ def test_check_names_hidden_states_but_not_those_that_the_server_lacks(site, sla
     rules = ["access to attrs=userPassword by * auth", f"access to attrs={shown} by users read"]
     slapd.reconfigure(*rules, "access to * by * none")
     assert "hides pwdAccountLockedTime and pwdStartTime and pwdEndTime" in check(
-        tmp_path, slapd.settings()
+        tmp_path, slapd.settings(), always=True
     )
     slapd.reconfigure(*rules, "access to * by * none", without="ppolicy")
+    assert "hides" not in check(tmp_path, slapd.settings(), always=True)
     assert (check(tmp_path, slapd.settings()), attempt(site)) == ("", 200)
 
 
 def test_an_ignored_attribute_disables_nobody(make_site, shared, name):
-    shared.add_person(name, shadowExpire="0", krbPasswordExpiration=PAST)
+    shared.add_person(name, shadowExpire="1", krbPasswordExpiration=PAST)
     settings = shared.settings(ignore_attributes="shadowExpire krbPasswordExpiration")
     assert attempt(make_site(method="ldap", ldap=settings), name) == 200
 
