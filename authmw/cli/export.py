@@ -1,13 +1,11 @@
 """`authmw export`."""
 
-import os
-import secrets
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
+from authmw.cli.atomicfile import replace_file
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain
 from authmw.core import exporting
@@ -38,26 +36,13 @@ def export(target: Target, output: Path, with_hashes: bool) -> None:
     elif output.exists() and core.database.file and output.samefile(core.database.file):
         raise click.BadParameter("that is the site's database.", param_hint="--output")
     else:
-        _replace(output.resolve(), chunks, mode=0o600 if with_hashes else 0o666)
+        file = output.resolve()
+        try:
+            replace_file(file, chunks, mode=0o600 if with_hashes else 0o666)
+        except OSError as error:
+            raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
     if exporting.leaves_factors_out(core.context):
         complain(
             "Warning: second factors are not exported. Imported from this file, their users "
             "would need none. To move a whole site, copy its database."
         )
-
-
-def _replace(file: Path, chunks: Iterable[bytes], mode: int) -> None:
-    """Put a whole file in place at once, so that half an export never passes for all of it."""
-    partial = file.with_name(f".authmw-{secrets.token_hex(8)}.partial")
-    try:
-        if file.exists():
-            mode &= file.stat().st_mode  # never more open than the one it replaces
-        with open(partial, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as stream:
-            stream.writelines(chunks)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(file)
-    except OSError as error:
-        raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)

@@ -1,0 +1,59 @@
+"""Writing a file so that a command that is stopped leaves no part of it behind."""
+
+import os
+import secrets
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_OPEN_FILES = Path("/proc/self/fd")
+_STOPS = ("SIGTERM", "SIGHUP", "SIGQUIT")  # SIGINT raises KeyboardInterrupt by itself
+
+
+def replace_file(file: Path, chunks: Iterable[bytes], mode: int) -> None:
+    """Put a whole file in place at once, so that half of it never passes for all."""
+    if file.exists():
+        mode &= file.stat().st_mode  # never more open than the one it replaces
+    partial = file.with_name(f".authmw-{secrets.token_hex(8)}.partial")
+    with _removed_at_the_end(partial):
+        nameless = _open_nameless(file.parent, mode)
+        with open(
+            partial, "xb", opener=lambda path, flags: nameless or os.open(path, flags, mode)
+        ) as stream:
+            stream.writelines(chunks)
+            stream.flush()
+            os.fsync(stream.fileno())
+            if nameless:
+                # A link cannot replace a file. With a `dir_fd`, Python follows the source's link.
+                os.link(_OPEN_FILES / str(nameless), partial, src_dir_fd=nameless)
+        partial.replace(file)
+
+
+def _open_nameless(folder: Path, mode: int) -> int | None:
+    """On most of Linux's file systems, return a file that even SIGKILL does not leave behind."""
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_WRONLY, mode)
+    return None
+
+
+@contextmanager
+def _removed_at_the_end(file: Path) -> Iterator[None]:
+    def remove_and_stop(number: int, _frame: object) -> None:
+        file.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    stops = [one for one in signal.Signals if one.name in _STOPS and may_handle]
+    fatal = [one for one in stops if signal.getsignal(one) == signal.SIG_DFL]  # nohup ignores one
+    for stop in fatal:
+        signal.signal(stop, remove_and_stop)
+    try:
+        yield
+    finally:
+        file.unlink(missing_ok=True)
+        for stop in fatal:
+            signal.signal(stop, signal.SIG_DFL)

@@ -1,0 +1,95 @@
+"""An export that is stopped leaves no file of hashes."""
+
+import os
+import select
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.cli.importing import old_hash, person, source
+from tests.cli.test_processes import PATIENCE
+
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.fixed_database,
+    pytest.mark.skipif(sys.platform != "linux", reason="it needs files without names"),
+]
+
+# The real command, which waits once it has written its first batch.
+PAUSING = """
+import os, signal, sys
+from authmw.cli import main
+from authmw.store import bulk
+
+def after(connection, last_id, real=bulk.after):
+    batch = real(connection, last_id)
+    if not batch:
+        print("paused", flush=True)
+        sys.stdin.read()
+    return batch
+
+bulk.after = after
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+{setup}
+main()
+"""
+NOT_LINUX = "del os.O_TMPFILE"
+
+
+@pytest.fixture
+def exporting(cli, database_url):
+    hashed = old_hash()
+    cli(*source(*(person(f"user{number}", password_hash=hashed) for number in range(600))))
+    Path("out").mkdir()
+    Path("out/users.csv").write_text("the last export")
+
+    @contextmanager
+    def paused(setup):
+        command = ["--database-url", database_url, "export", "--with-hashes", "-o", "out/users.csv"]
+        with subprocess.Popen(
+            [sys.executable, "-c", PAUSING.format(setup=setup), *command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        ) as process:
+            try:
+                assert select.select([process.stdout], [], [], PATIENCE)[0]
+                assert process.stdout.readline() == b"paused\n"
+                yield process
+            finally:
+                process.kill()
+
+    return paused
+
+
+def left():
+    return {file.name: file.read_text() for file in Path("out").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("stop", "setup"),
+    [("SIGKILL", ""), ("SIGTERM", NOT_LINUX), ("SIGHUP", NOT_LINUX), ("SIGINT", NOT_LINUX)],
+)
+def test_a_stopped_export_leaves_only_the_last_one(exporting, stop, setup):
+    if not setup:
+        try:
+            os.close(os.open("out", os.O_TMPFILE | os.O_WRONLY))
+        except OSError:
+            pytest.skip("this file system has no files without names")
+    with exporting(setup) as process:
+        assert len(left()) == (2 if setup else 1)
+        process.send_signal(signal.Signals[stop])
+        assert process.wait(PATIENCE) == (1 if stop == "SIGINT" else -signal.Signals[stop])
+    assert left() == {"users.csv": "the last export"}
+
+
+def test_under_nohup_it_outlives_its_terminal(exporting):
+    with exporting(f"{NOT_LINUX}; signal.signal(signal.SIGHUP, signal.SIG_IGN)") as process:
+        process.send_signal(signal.SIGHUP)
+        process.stdin.close()
+        assert process.wait(PATIENCE) == 0
+    assert [len(text.splitlines()) for text in left().values()] == [601]
