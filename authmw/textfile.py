@@ -1,6 +1,7 @@
 """Reading the text files that people save, whatever their editor did to them."""
 
 import codecs
+import re
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,9 @@ from authmw.errors import ConfigError
 
 MAX_BYTES = 1024 * 1024
 UNDECODED = "\ufffd"
+STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the error handler "surrogateescape" keeps one
+
+_HEAD_BYTES = 512
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -50,11 +54,33 @@ def read_text(path: Path, *, strict: bool = True) -> str:
 
 
 def read_entries(path: Path) -> list[str]:
-    """Return the lines of a list, trimmed. Raises ValueError, also if there are none."""
-    entries = [line.strip() for line in read_text(path).splitlines() if line.strip()]
-    if not entries:
-        raise ValueError(f"{path} is empty")
-    return entries
+    """Return the lines of a list, trimmed. Raises ValueError, also if there are none.
+
+    Lists of leaked passwords hold whatever bytes people sent, so no line may spoil another.
+    """
+    with reading(path):
+        data = read_bytes(path, MAX_BYTES)
+        if marked_encoding(data) in (None, "utf-8"):
+            if b"\0" in data[:_HEAD_BYTES]:
+                raise ValueError("it is compressed, or UTF-16 without a mark; save it as UTF-8")
+            data = _as_utf8(data.replace(b"\0", b""))
+        lines = decode(data, strict=False).split("\n")
+    if entries := list(filter(None, map(str.strip, lines))):
+        return entries
+    raise ValueError(f"{path} is empty")
+
+
+def as_western(text: str) -> str:
+    """Read text as Windows-1252 if it has stray bytes, without asking whether that is likely."""
+    if not STRAY_BYTE.search(text):
+        return text
+    return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """Convert each line that is not UTF-8 from Windows-1252."""
+    lines = _plain_lines(data.decode(errors="surrogateescape").replace("\ufeff", "")).split("\n")
+    return "\n".join([line if line.isascii() else as_western(line) for line in lines]).encode()
 
 
 def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:

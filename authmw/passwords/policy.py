@@ -1,6 +1,5 @@
 """What a new password must be."""
 
-import threading
 import unicodedata
 from collections.abc import Iterable
 from itertools import accumulate
@@ -11,11 +10,10 @@ from authmw.model import MAX_PASSWORD_BYTES
 from authmw.settings import Settings
 from authmw.textfile import read_entries
 
-# What zxcvbn allows eight characters with no pattern in them.
+# What zxcvbn allows eight characters with no pattern in them. `strength` is exact up to here.
 MIN_GUESSES = 10**8
 
 _ZXCVBN_MAX_LENGTH = 72
-_zxcvbn_lock = threading.Lock()  # it keeps each call's context words in a module-level table
 
 
 def is_usable(password: str) -> bool:
@@ -58,7 +56,8 @@ def _is_listed(password: str, blocklist: Path | None) -> bool:
         listed = read_entries(blocklist) if blocklist else []
     except ValueError as error:
         raise Unavailable(f"password_blocklist: {error}.") from None
-    return _folded(password).strip() in map(_folded, listed)
+    wanted, lines = _folded(password).strip(), _folded("\n".join(listed))
+    return bool(listed) and f"\n{wanted}\n" in f"\n{lines}\n"
 
 
 def _folded(text: str) -> str:
@@ -68,13 +67,16 @@ def _folded(text: str) -> str:
 def _banned_in(password: str, banned: Iterable[str]) -> str | None:
     """Inside one word, or as several whole ones. "lilac meadow" does not contain "acme"."""
     words = _bare_words(password)
-    joined, edges = "".join(words), set(accumulate(map(len, words), initial=0))
+    joined, spaced = "".join(words), " ".join(words)
+    edges = set(accumulate(map(len, words), initial=0))
     for entry in banned:
         wanted = "".join(_bare_words(entry))
-        if any(wanted in word for word in words) or any(
-            joined.startswith(wanted, edge) and edge + len(wanted) in edges for edge in edges
-        ):
+        if wanted in spaced:
             return entry
+        start = -1
+        while (start := joined.find(wanted, start + 1)) >= 0:
+            if start in edges and start + len(wanted) in edges:
+                return entry
     return None
 
 
@@ -87,7 +89,6 @@ def _words(text: str) -> list[str]:
 
 
 def _guesses(password: str, words: list[str]) -> float:
-    from zxcvbn import zxcvbn  # its word lists are large, and most workers never need them
+    from authmw.passwords import strength  # its word lists are large, and few workers need them
 
-    with _zxcvbn_lock:
-        return float(zxcvbn(password, user_inputs=words)["guesses"])
+    return strength.guesses(password, words)

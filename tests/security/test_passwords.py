@@ -1,4 +1,5 @@
 import codecs
+import gzip
 
 import pytest
 from zxcvbn.frequency_lists import FREQUENCY_LISTS
@@ -74,6 +75,26 @@ def test_a_listed_password_is_refused_however_the_file_was_saved(
             site.users.add("mira", password)
     assert site.users.add("mira", f"{LEAKED}-k4")
     assert make_site().users.add("noor", LEAKED)
+
+
+@pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
+def test_no_line_of_a_leaked_list_spoils_another(make_site, tmp_path, mark):
+    western, broken = "Zt4\u20acmñ-Kw8\u2026q", "Vb3\x0cLm7\x1cQz9"
+    lines = [western.encode("cp1252"), b"\x81\x8f\xff", *[b"filler"] * 100, b"nu\0l"]
+    lines += [LEAKED.encode(), broken.encode(), b"cut short \xc3"]
+    (file := tmp_path / "leaked.txt").write_bytes(mark + b"\n".join(lines))
+    site = make_site(password_blocklist=file)
+    for password in (western, LEAKED, broken):
+        with pytest.raises(AccountError, match="common"):
+            site.users.add("mira", password)
+    assert site.users.add("mira", PASSWORD)
+
+
+@pytest.mark.parametrize("data", [gzip.compress(b"one\ntwo\n"), "one\ntwo\n".encode("utf-16-le")])
+def test_a_list_in_which_no_line_could_match_stops_the_start(make_site, tmp_path, data):
+    (tmp_path / "leaked").write_bytes(data)
+    with pytest.raises(ConfigError, match="compressed, or UTF-16"):
+        make_site(password_blocklist=tmp_path / "leaked")
 
 
 def test_no_password_is_accepted_while_the_list_is_gone_and_old_ones_work(make_site, tmp_path):
