@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
 
@@ -18,8 +20,24 @@ _NEEDS_ESCAPE = re.compile(f"{_START}{_FORMULA}|^{_MISREAD}")
 _ESCAPE = re.compile(f"{_START}'{_FORMULA}|^'{_MISREAD}")
 
 _LIST_SEPARATORS = ("\r\n", "|", ";", ",")  # those least likely to be part of a name come first
-_NEEDS_QUOTES = re.compile(r'[\r\n|;,"]')
+_NEEDS_QUOTES = re.compile(r'[\r\n|;,"]|^[\[{(]|^cn=', re.IGNORECASE)
 _QUOTED_ITEM = re.compile(r'(?:^|(?<=[\r\n|;,]))[ \t]*+"((?:[^"]|"")*+)"[ \t]*+(?=[\r\n|;,]|\Z)')
+_EMPTY_MARKER = re.compile(
+    r"[(<]?(null|none|nil|nan|n/a|undefined|empty)[)>]?|n\.a\.|[-\u2013\u2014]+|(set)?\(\)",
+    re.IGNORECASE,
+)
+_DISTINGUISHED_NAME = re.compile(r"cn=.*, ?(dc|ou?)=", re.IGNORECASE)
+# A name such as "[EU] Sales" starts no list.
+_BRACKETED = re.compile(r"""[\[{](?![^\[\]{}"']*[\]}].)|\(u?['"]""", re.DOTALL)
+_BRACKETED_ITEM = re.compile(
+    r"""
+    \s*+ (?: u? (?P<quote> ["'] ) (?P<quoted> (?: \\. | (?!(?P=quote)) [^\\] )*+ ) (?P=quote)
+           | (?P<bare> [^\[\]{}"',] [^\[\]{}",]*+ ) )
+    \s*+ (?: , | \Z )
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+_BACKSLASHED = re.compile(r"\\(?:x([0-9a-f]{2})|u([0-9a-f]{4})|(.))", re.DOTALL)
 
 
 def as_text(cell: str) -> str:
@@ -37,9 +55,16 @@ def from_text(cell: str) -> str:
 def join_list(items: Iterable[str]) -> str:
     """Return one cell that `split_list` reads back. Items have no outer spaces."""
     return ",".join(
-        '"' + item.replace('"', '""') + '"' if _NEEDS_QUOTES.search(item) else item
+        '"' + item.replace('"', '""') + '"'
+        if _NEEDS_QUOTES.search(item) or is_empty_marker(item)
+        else item
         for item in items
     )
+
+
+def is_empty_marker(cell: str) -> bool:
+    """Tell whether a person or a program wrote this, as in `N/A`, to say that there is nothing."""
+    return bool(_EMPTY_MARKER.fullmatch(cell))
 
 
 @lru_cache(maxsize=1024)  # a column of lists mostly repeats a few
@@ -47,14 +72,44 @@ def split_list(cell: str) -> tuple[str, ...]:
     """Read `a,b`, `a;b`, `a|b` or one item a line. An item in double quotes is kept whole.
 
     Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
+    A list in brackets is read as JSON, Python or PostgreSQL writes it, or raises ValueError.
     """
+    if is_empty_marker(whole := cell.strip()):
+        return ()
+    if _BRACKETED.match(whole):
+        return tuple(filter(None, map(str.strip, _bracketed_items(whole))))
     parts = _QUOTED_ITEM.split(cell) if '"' in cell else [cell]  # bare and quoted by turns
     bare = "".join(parts[::2]) if len(parts) > 1 else cell.strip()
     marks = next((one for one in _LIST_SEPARATORS if one[0] in bare or one[-1] in bare), ",")
+    if marks == "," and len(parts) == 1 and _DISTINGUISHED_NAME.match(whole):
+        return (whole,)
     items = []
     for number, part in enumerate(parts):
         items += [part.replace('""', '"')] if number % 2 else re.split(f"[{marks}]", part)
     return tuple(filter(None, map(str.strip, items)))
+
+
+def _bracketed_items(cell: str) -> list[str]:
+    with suppress(ValueError, RecursionError):
+        items = json.loads(cell)
+        if isinstance(items, list) and all(isinstance(item, str) for item in items):
+            return items
+    if cell[0] + cell[-1] not in ("[]", "{}", "()"):
+        raise ValueError("the list is not closed")
+    items, position, inside = [], 0, cell[1:-1].strip()
+    while position < len(inside):
+        if not (match := _BRACKETED_ITEM.match(inside, position)):
+            raise ValueError("the list holds more than names")
+        if match["quote"]:
+            items.append(_BACKSLASHED.sub(_unescaped, match["quoted"]))
+        elif not is_empty_marker(match["bare"].strip()):
+            items.append(match["bare"])
+        position = match.end()
+    return items
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return escape[3] or chr(int(escape[1] or escape[2], 16))
 
 
 def csv_chunks(rows: Iterable[Iterable[object]], separator: str = ",") -> Iterator[bytes]:

@@ -1,17 +1,28 @@
 """`authmw import`."""
 
 import logging
+import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import click
 
-from authmw.cli.target import Target, pass_target, require_schema, require_sound_settings, upgrade
+from authmw.cli.target import (
+    Target,
+    command,
+    pass_target,
+    require_schema,
+    require_sound_settings,
+    upgrade,
+)
 from authmw.cli.terminal import complain, counted, printable, say
 from authmw.core import importing
+from authmw.errors import ConfigError
+from authmw.importers.csvchoices import COMMAND
 from authmw.records import Newcomer
 from authmw.wiring import Core
 
@@ -19,7 +30,12 @@ SOME_SKIPPED = 3  # an exit status; 1 says that nothing was imported, and 2 is c
 
 _FILES = {"csv": "csvfile", "htpasswd": "htpasswd"}
 _MODULES = {**_FILES, "phpbb": "phpbb", "django": "django"}
-_TAKEN_BY = {"table_prefix": ["phpbb"], "group_file": ["htpasswd"], "encoding": [*_FILES]}
+_TAKEN_BY = {
+    "table_prefix": ["phpbb"],
+    "group_file": ["htpasswd"],
+    "encoding": [*_FILES],
+    "column": ["csv"],
+}
 _ROWS_IN_STEP = 32
 
 
@@ -31,6 +47,12 @@ _ROWS_IN_STEP = 32
 @click.option("--table-prefix", metavar="PREFIX", help="For phpbb, if it is not phpbb_.")
 @click.option("--group-file", metavar="FILE", help="For htpasswd, Apache's AuthGroupFile.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251.")
+@click.option(
+    "--column",
+    multiple=True,
+    metavar="HEADING=FIELD",
+    help="For csv, what a column means, as in 'Login allowed=active'. Repeatable.",
+)
 @pass_target
 def import_users(
     target: Target,
@@ -39,7 +61,7 @@ def import_users(
     source: str,
     dry_run: bool,
     skip_bad_rows: bool,
-    **given: str | None,
+    **given: Any,
 ) -> None:
     """Bring users in, with their passwords. No existing account is changed.
 
@@ -49,28 +71,52 @@ def import_users(
     phpbb DATABASE_URL
     django DATABASE_URL
 
+    A FIELD is username, email, password, plain_password, password_hash, groups, admin, method,
+    external_id, source_id or ignore. Those that bar a user are active, its opposite disabled,
+    status, disabled_at, expires_at and account_control. After active, disabled or admin, a colon
+    can list the values that mean yes, as in 'Stage=active:Employed,On leave'.
+
     One refused row stops the whole import, with exit status 1. With --skip-bad-rows the rest
     is imported, and the status is 3.
     """
-    options = {name: value for name, value in given.items() if value is not None}
+    options = {name: value for name, value in given.items() if value not in (None, ())}
     for name in options:
         if kind not in _TAKEN_BY[name]:
             kinds = " and ".join(_TAKEN_BY[name])
             raise click.UsageError(f"--{name.replace('_', '-')} is for {kinds} alone.")
+    again = _command_again(source, given["encoding"], dry_run, skip_bad_rows)
     core = _open(target, dry_run)
     # A URL stays out of the audit log, since it may hold a password.
     label = f"{kind} {Path(source).name!r}" if kind in _FILES else kind
-    with _showing_warnings():
+    with _showing_warnings() as advice, _suggesting(again):
         rows = import_module(f"authmw.importers.{_MODULES[kind]}").read(source, **options)
         with importing.checked(
             core.context, label, _with_bar(rows), dry_run=dry_run, skip_bad_rows=skip_bad_rows
         ) as job:
             _show_remarks(job)
+            for text in advice:
+                complain(text.replace(COMMAND, again))
             if job.may_write and job.tally.new:
                 _write(core, job)
             _summarize(job, dry_run, is_stopped=bool(job.tally.refused) and not skip_bad_rows)
     if job.tally.refused:
         raise click.exceptions.Exit(SOME_SKIPPED if skip_bad_rows else 1)
+
+
+def _command_again(source: str, encoding: str | None, dry_run: bool, skip_bad_rows: bool) -> str:
+    """Return what replaces COMMAND in a message: this command, without its --column options."""
+    words = ["import", "csv", source, *(["--encoding", encoding] if encoding else [])]
+    flags = {"--dry-run": dry_run, "--skip-bad-rows": skip_bad_rows}
+    words += [flag for flag, is_on in flags.items() if is_on]
+    return f"\n    {command(shlex.join(words))}"
+
+
+@contextmanager
+def _suggesting(again: str) -> Iterator[None]:
+    try:
+        yield
+    except ConfigError as error:
+        raise ConfigError(*(text.replace(COMMAND, again) for text in error.problems)) from None
 
 
 def _open(target: Target, dry_run: bool) -> Core:
@@ -127,18 +173,25 @@ def _summarize(job: importing.Import, dry_run: bool, is_stopped: bool) -> None:
 
 
 class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.advice: list[str] = []  # held back, or the refusals would scroll it away
+
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_advice", False):
+            self.advice.append(record.getMessage())
+            return
         if sys.stderr.isatty():
             click.echo("\r\x1b[K", nl=False, err=True)  # clears the progress bar's line
         complain(f"Warning: {record.getMessage()}")
 
 
 @contextmanager
-def _showing_warnings() -> Iterator[None]:
+def _showing_warnings() -> Iterator[list[str]]:
     """Show what an importer remarks on, such as the encoding that it guessed."""
-    log, handler = logging.getLogger("authmw.import"), _Warnings(logging.WARNING)
+    log, handler = logging.getLogger("authmw.import"), _Warnings()
     log.addHandler(handler)
     try:
-        yield
+        yield handler.advice
     finally:
         log.removeHandler(handler)

@@ -1,4 +1,4 @@
-"""What one cell of a CSV file says: a flag, a password or a hash."""
+"""What one cell of a CSV file says: a password, a hash or an address."""
 
 import re
 from typing import NamedTuple
@@ -10,17 +10,7 @@ from authmw.spreadsheet import from_text
 NULLS = ("NULL", "\\N")
 
 _LOCKS = "!*"
-_IF_PLAIN = "If the column holds passwords as people type them, name it 'plain_password'."
-_YES = "1 1.0 1,0 -1 true t yes y on wahr ja j vrai oui verdadero sí si vero verdadeiro sim waar"
-_NO = "0 0.0 0,0 false f no n off falsch nein faux non falso não nee onwaar"
-_ACTIVE = "active enabled activated aktiv actif activo"
-_BARRED = (
-    "inactive disabled deactivated locked blocked banned suspended deleted archived expired "
-    "pending inaktiv gesperrt inactif inactivo"
-)
-FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
-# No number is among these, since one system's status 0 is "fine" and another's is "blocked".
-STATUSES = dict.fromkeys(_ACTIVE.split(), True) | dict.fromkeys(_BARRED.split(), False)
+_IF_PLAIN = "If the column holds passwords as people type them, its field is plain_password."
 
 _NOTHING = re.compile(
     r"(?i:null|\(null\)|<null>|none|nil|nan|n/a|undefined)|\\N|![A-Za-z0-9]{40}|[!*-]+"
@@ -30,6 +20,8 @@ _STAND_IN = re.compile(
     re.IGNORECASE,
 )
 _SPOILT = re.compile(r"#(NAME\?|VALUE!|REF!|N/A|DIV/0!|NUM!|ERROR!)|[0-9]([.,][0-9]+)?E\+[0-9]{2,}")
+_TYPE_NAME = re.compile(r"System\.\w+\[\]|(System\.Collections|Microsoft\.ActiveDirectory)\.\S+")
+_PRIMARY_ADDRESS = re.compile(r"SMTP:(\S+?@[^\s+;,|'\"\]]+)")  # an alias has "smtp:"
 _HASH_SHAPE = re.compile(
     r"""
     [0-9a-f]{16}                          # a digest in hex, with or without a salt
@@ -61,6 +53,15 @@ def is_spoilt(cell: str) -> bool:
     return bool(_SPOILT.fullmatch(cell))
 
 
+def is_type_name(cell: str) -> bool:
+    """Tell whether PowerShell's Export-Csv has written a list's type in place of its items."""
+    return bool(_TYPE_NAME.fullmatch(cell))
+
+
+def primary_address(proxy_addresses: str) -> str:
+    return match[1] if (match := _PRIMARY_ADDRESS.search(proxy_addresses)) else ""
+
+
 def from_hash_column(cell: str) -> Credential:
     """A hash of an unknown kind is passed on, for the import to refuse as it does any source's."""
     text = from_text(cell.strip())
@@ -79,7 +80,7 @@ def from_plain_column(cell: str) -> Credential:
     if is_spoilt(cell):
         raise Unreadable("A spreadsheet has turned the password into an error or a number.")
     if is_hash(cell.strip().lstrip(_LOCKS)):
-        raise Unreadable("The plain password is a hash. Put it in a column 'password_hash'.")
+        raise Unreadable("The plain password is a hash. Its field is password_hash.")
     return Credential(password=cell)
 
 
@@ -88,7 +89,7 @@ def from_password_column(cell: str) -> Credential:
     text = cell.strip()
     if is_hash(text.lstrip(_LOCKS)):
         return from_hash_column(text)
-    if _STAND_IN.fullmatch(text):
+    if _STAND_IN.fullmatch(text) or is_type_name(text):
         raise Unreadable(
             f"The password looks like a stand-in, which anyone could type. {_IF_PLAIN}"
         )

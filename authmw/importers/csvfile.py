@@ -2,48 +2,51 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import chain, islice
 
 from authmw.importers import csvcells
-from authmw.importers.csvcells import FLAGS, NULLS, STATUSES, Credential, Unreadable
-from authmw.importers.csvheader import (
-    MAX_LINES_ABOVE,
-    STANDING,
-    Column,
-    Field,
-    Header,
-    columns_of,
-    find_header,
-)
-from authmw.importers.textsource import TextSource, as_western
+from authmw.importers.csvcells import NULLS, Credential, Unreadable
+from authmw.importers.csvchoices import Choices, Column, Field, Option
+from authmw.importers.csvcolumns import may_name
+from authmw.importers.csvheader import MAX_LINES_ABOVE, Header, find_header
+from authmw.importers.csvstanding import Standing, flag
+from authmw.importers.textsource import TextSource
 from authmw.model import LOCAL_METHOD
 from authmw.records import Newcomer
 from authmw.spreadsheet import from_text, split_list
+from authmw.textfile import as_western
 
 _CREDENTIALS = {
     Field.PASSWORD: csvcells.from_password_column,
     Field.PLAIN_PASSWORD: csvcells.from_plain_column,
     Field.PASSWORD_HASH: csvcells.from_hash_column,
 }
-_WORDS = {Field.ACTIVE: FLAGS | STATUSES, Field.STATUS: STATUSES}
 _NOTE = re.compile(r"#|//|--|```|\([0-9]+ rows?|total\b", re.IGNORECASE)
 _FLOAT = re.compile(r"[0-9]+\.0")
-_NEVER = re.compile(r"[0:. -]*")  # MySQL's zero date, or a Unix time of 0
+_NUMBER_OR_UUID = re.compile(r"[0-9.]*|[0-9a-fA-F-]{24,}|NULL|\\N")
 
 
-def read(source: str, encoding: str | None = None) -> Iterator[Newcomer]:
-    """Yield a file's users, or standard input's for `-`. ConfigError may come at any point."""
+def read(
+    source: str, encoding: str | None = None, column: Sequence[str] = ()
+) -> Iterator[Newcomer]:
+    """Yield a file's users, or standard input's for `-`. ConfigError may come at any point.
+
+    `column` has the text of each `--column`.
+    """
     text = TextSource(source, encoding)
+    choices = Choices(column)
     with closing(text.lines()) as lines:
         start = list(islice(lines, MAX_LINES_ABOVE + 1))
-        header = find_header(start, text)
-        table = _Table(header, text)
+        header = find_header(start, text, choices)
+        standing = Standing(header.layout, text, choices, time.time())
+        table = _Table(header, text, choices, standing)
         for line, cells in _rows(chain(start[header.line :], lines), header, text):
             if not table.is_header(cells):
                 yield table.newcomer(line, cells)
-        table.judge_blanks()
+        standing.judge_blanks()
 
 
 def _rows(
@@ -70,18 +73,22 @@ def _rows(
 
 
 class _Table:
-    def __init__(self, header: Header, text: TextSource) -> None:
+    def __init__(
+        self, header: Header, text: TextSource, choices: Choices, standing: Standing
+    ) -> None:
         self._header = header
         self._text = text
+        self._choices = choices
+        self._standing = standing
         self._headings = [cell.strip() for cell in header.cells]
         self._is_padded = header.is_padded
-        columns = columns_of(header, text)
-        self._standing = [one for one in columns if one.field in STANDING]
-        self._credentials = [one for one in columns if one.field in _CREDENTIALS]
-        self._column = {one.field: one for one in columns}
-        self._first_blank: dict[Column, int] = {}
-        self._answers: set[tuple[Column, bool]] = set()
-        self._remarked: set[Field] = set()
+        self._layout = layout = header.layout
+        self._columns = {field: layout.of(field) for field in Field}
+        self._credentials = layout.of(*_CREDENTIALS)
+        self._unknown = layout.unknown
+        self._other_names = [one for one in self._unknown if may_name(one.written)]
+        self._prefix = layout.format.text_prefix if layout.format else ""
+        self._generated_name = layout.format.generated_name if layout.format else ""
         self._first_plain = self._first_hashed = 0
 
     def is_header(self, cells: list[str]) -> bool:
@@ -96,19 +103,20 @@ class _Table:
             self._require_no_note(cells)
             self._require_shape(cells)
             cells += [""] * (len(self._header.cells) - len(cells))
-            username = self._value(Field.USERNAME, line, cells)
-            credential = self._credential(line, cells)
-            standing = [self._allows(column, line, cells) for column in self._standing]
-            admin = self._column.get(Field.ADMIN)
+            written = cells
+            if self._prefix:
+                cells = [cell.removeprefix(self._prefix) for cell in cells]
+            username = self._username(line, cells)
+            credential = self._credential(line, written)
             return Newcomer(
                 place,
                 username,
-                email=self._value(Field.EMAIL, line, cells),
+                email=self._email(line, cells, username),
                 password=credential.password,
                 password_hash=credential.password_hash,
-                groups=split_list(self._value(Field.GROUPS, line, cells)),
-                active=all(standing) and not credential.locked,
-                admin=bool(admin and _flag(admin, cells)),
+                groups=self._groups(line, cells),
+                active=self._standing.is_active(line, cells) and not credential.locked,
+                admin=self._is_admin(cells),
                 method=self._method(line, cells),
                 external_id=_external_id(self._value(Field.EXTERNAL_ID, line, cells)),
                 source_id=self._source_id(line, cells),
@@ -116,25 +124,12 @@ class _Table:
         except Unreadable as error:
             return Newcomer(place, username, problem=str(error))
 
-    def judge_blanks(self) -> None:
-        """In a column of only yes and blanks, as PHP and people write them, a blank may be no."""
-        for column, line in self._first_blank.items():
-            if (column, True) in self._answers and (column, False) not in self._answers:
-                raise self._text.fault(
-                    f"{column.heading!r} is empty, and as no row of that column bars anyone, "
-                    "empty may mean barred. Fill in every row.",
-                    line,
-                )
-            self._text.remark(
-                f"users with nothing under {column.heading!r}, as on line {line}, are active."
-            )
-
     def _require_no_note(self, cells: list[str]) -> None:
         """Or `#mira`, who was commented out, could sign in under that name."""
         if not _NOTE.match(cells[0].lstrip()):
             return
         # An export has no comments, and a name in it may start with anything.
-        is_export = Field.EXTERNAL_ID in self._column
+        is_export = bool(self._columns[Field.EXTERNAL_ID])
         if not any(map(str.strip, cells[1:])) or (cells[0].startswith("#") and not is_export):
             raise Unreadable("The row looks like a comment or a footer. Remove it.")
 
@@ -147,16 +142,99 @@ class _Table:
             )
         if len(cells) == 1 and re.search("[,;\t]", cells[0].strip()) and width > 1:
             raise Unreadable("The row is all in one cell. Is its separator the header's?")
-        for column in self._standing:
+        for column in self._standing.columns:
             if column.position >= len(cells):
                 raise Unreadable(f"The row ends before the column {column.heading!r}.")
 
+    def _username(self, line: int, cells: list[str]) -> str:
+        name = self._value(Field.USERNAME, line, cells)
+        if self._generated_name and re.fullmatch(self._generated_name, name):
+            return self._value(Field.EMAIL, line, cells) or name
+        if column := self._layout.doubtful_name:
+            self._require_no_better_name(column, name, line, cells)
+        return name
+
+    def _require_no_better_name(
+        self, column: Column, name: str, line: int, cells: list[str]
+    ) -> None:
+        """Under a heading such as `name` may be what a person is called, and not what they type."""
+        others = [
+            one
+            for one in self._other_names
+            if not _NUMBER_OR_UUID.fullmatch(cells[one.position].strip())
+        ]
+        if not others and len(name.split()) > 1:
+            spare = (*self._columns[Field.EMAIL], *self._unknown)
+            others = [
+                one
+                for one in spare
+                if one.position != column.position and cells[one.position].strip()
+            ]
+        if others:
+            offers = (
+                Option(f"If people sign in with {one.heading!r}", one.written, Field.USERNAME)
+                for one in (*others[:3], column)
+            )
+            raise self._text.fault(
+                f"{column.heading!r} may not hold the names that people sign in with."
+                f"{self._choices.offer(*offers)}",
+                line,
+            )
+
+    def _email(self, line: int, cells: list[str], username: str) -> str:
+        if self._columns[Field.EMAIL]:
+            return self._value(Field.EMAIL, line, cells)
+        for column in self._columns[Field.PROXY_ADDRESSES]:
+            if address := csvcells.primary_address(
+                self._text.decoded(cells[column.position], line)
+            ):
+                return address
+        is_address = "@" in username and "#EXT#" not in username  # Entra's mark of a guest
+        return username if is_address and self._layout.by_address else ""
+
+    def _groups(self, line: int, cells: list[str]) -> tuple[str, ...]:
+        found: tuple[str, ...] = ()
+        for column in self._columns[Field.GROUPS]:
+            cell = self._cell(column, line, cells)
+            try:
+                found += split_list(cell)
+            except ValueError:
+                raise Unreadable(
+                    f"The cell under {column.heading!r} has brackets, but is no list of names."
+                ) from None
+        return found
+
+    def _is_admin(self, cells: list[str]) -> bool:
+        for column in self._columns[Field.ADMIN]:
+            try:
+                if flag(column, cells[column.position]):
+                    return True
+            except Unreadable:
+                self._advise(
+                    column,
+                    {
+                        "If some values make an administrator, list them": "admin:VALUE,VALUE",
+                        "If none does": Field.IGNORE,
+                    },
+                )
+                raise
+        return False
+
+    def _advise(self, column: Column, fields: dict[str, str]) -> None:
+        offers = (Option(condition, column.written, field) for condition, field in fields.items())
+        self._text.advise(
+            f"say what the column {column.heading!r} means.{self._choices.offer(*offers)}"
+        )
+
     def _value(self, field: Field, line: int, cells: list[str]) -> str:
-        column = self._column.get(field)
-        if column is None:
-            return ""
+        for column in self._columns[field]:
+            if cell := self._cell(column, line, cells):
+                return cell
+        return ""
+
+    def _cell(self, column: Column, line: int, cells: list[str]) -> str:
         cell = self._text.decoded(cells[column.position], line).strip()
-        if not cell or (cell in NULLS and (field, cell) != (Field.USERNAME, "NULL")):
+        if not cell or (cell in NULLS and (column.field, cell) != (Field.USERNAME, "NULL")):
             return ""
         if "\ufffd" in cell:
             raise Unreadable(
@@ -164,13 +242,29 @@ class _Table:
             )
         if csvcells.is_spoilt(cell):
             raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
+        if csvcells.is_type_name(cell):
+            raise Unreadable(
+                f"PowerShell has written a list's type under {column.heading!r}. "
+                "Join its items with -join ';' before Export-Csv."
+            )
         return from_text(cell)
 
     def _credential(self, line: int, cells: list[str]) -> Credential:
         found = Credential()
         for column in self._credentials:
             cell = self._text.decoded(cells[column.position], line, is_password=True)
-            credential = _CREDENTIALS[column.field](cell)
+            try:
+                credential = _CREDENTIALS[column.field](cell)
+            except Unreadable:
+                self._advise(
+                    column,
+                    {
+                        "If it has passwords as people type them": Field.PLAIN_PASSWORD,
+                        "If it has hashes": Field.PASSWORD_HASH,
+                        "To import everyone without a password": Field.IGNORE,
+                    },
+                )
+                raise
             if any(credential) and any(found):
                 raise Unreadable("The row has both a password and a hash. Keep one.")
             if column.field is Field.PASSWORD:
@@ -189,19 +283,22 @@ class _Table:
             self._first_plain = self._first_plain or line
         elif credential.password_hash:
             self._first_hashed = self._first_hashed or line
-            self._remark_once(column, line, "holds hashes, which are kept as hashes")
+            self._text.remark_once(
+                f"{column.heading!r} holds hashes, which are kept as hashes", line
+            )
         if self._first_plain and self._first_hashed:
             raise self._text.fault(
                 f"{column.heading!r} has a hash on line {self._first_hashed}, so its text on line "
-                f"{self._first_plain} may be no password. Name the column 'password_hash', and "
-                "move any real passwords to a column 'plain_password'."
+                f"{self._first_plain} may be no password. Read the column as 'password_hash', "
+                "and move any real passwords to a column 'plain_password'."
+                + self._choices.offer(Option("To read it so", column.written, Field.PASSWORD_HASH))
             )
 
     def _method(self, line: int, cells: list[str]) -> str:
         method = self._value(Field.METHOD, line, cells)
         if method != method.lower():
             advice = "has capitals, and counts only if the settings spell the method that way"
-            self._remark_once(self._column[Field.METHOD], line, advice)
+            self._text.remark_once(f"{self._columns[Field.METHOD][0].heading!r} {advice}", line)
         return method or LOCAL_METHOD
 
     def _source_id(self, line: int, cells: list[str]) -> str | None:
@@ -211,50 +308,11 @@ class _Table:
             if not _FLOAT.fullmatch(cell):
                 return cell or None
         advice = "has ids that a spreadsheet has changed, and those users get no source_id"
-        self._remark_once(self._column[Field.SOURCE_ID], line, advice)
+        self._text.remark_once(f"{self._columns[Field.SOURCE_ID][0].heading!r} {advice}", line)
         return None
-
-    def _remark_once(self, column: Column, line: int, remark: str) -> None:
-        if column.field not in self._remarked:
-            self._remarked.add(column.field)
-            self._text.remark(f"{column.heading!r} {remark} (first on line {line}).")
-
-    def _allows(self, column: Column, line: int, cells: list[str]) -> bool:
-        cell = cells[column.position].strip()
-        if column.field is Field.DISABLED_AT:
-            return cell in NULLS or bool(_NEVER.fullmatch(cell)) or _is_no_date(column, cells)
-        if column.field is Field.DISABLED:
-            return not _flag(column, cells)
-        if not cell:
-            self._first_blank.setdefault(column, line)
-            return True
-        answer = _flag(column, cells)
-        self._answers.add((column, answer))
-        return answer
 
 
 def _external_id(cell: str) -> str | None:
     if _FLOAT.fullmatch(cell):  # what pandas makes of a column of numbers with gaps
         raise Unreadable("The external id ends in .0, as if it had been taken for a number.")
     return cell or None
-
-
-def _is_no_date(column: Column, cells: list[str]) -> bool:
-    if re.search("[0-9]", cells[column.position]):
-        return False
-    raise Unreadable(f"The cell under {column.heading!r} is neither a date nor empty.")
-
-
-def _flag(column: Column, cells: list[str]) -> bool:
-    cell = as_western(cells[column.position]).strip()
-    if column.field not in _WORDS and (not cell or cell in NULLS):
-        return False
-    answer = _WORDS.get(column.field, FLAGS).get(cell.casefold())
-    if answer is None and column.field is Field.STATUS:
-        raise Unreadable(
-            f"The cell under {column.heading!r} says neither active nor inactive. If that column "
-            f"bars nobody, rename it to 'ignore {column.heading}'."
-        )
-    if answer is None:
-        raise Unreadable(f"The cell under {column.heading!r} says neither yes nor no.")
-    return answer

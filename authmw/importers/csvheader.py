@@ -1,82 +1,23 @@
-"""Finding a CSV file's header, and what each of its columns means."""
+"""Finding a CSV file's header, and refusing one that can be taken in two ways."""
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
-from typing import NamedTuple
 
-from authmw.importers.textsource import TextSource, as_western
+from authmw.errors import suggestion
+from authmw.importers.csvchoices import STANDING, Choices, Column, Field, Option, key
+from authmw.importers.csvcolumns import SEPARATORS, VAGUE_NAMES, Layout, may_bar
+from authmw.importers.csvformats import recognise
+from authmw.importers.textsource import TextSource
+from authmw.textfile import as_western
 
 MAX_LINES_ABOVE = 50
 
-_SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
-_MAX_HEADING_LENGTH = 40
-
-
-class Field(StrEnum):
-    USERNAME = "username"
-    EMAIL = "email"
-    PASSWORD = "password"
-    PLAIN_PASSWORD = "plain_password"
-    PASSWORD_HASH = "password_hash"
-    GROUPS = "groups"
-    ADMIN = "admin"
-    METHOD = "method"
-    EXTERNAL_ID = "external_id"
-    SOURCE_ID = "source_id"
-    ACTIVE = "active"
-    STATUS = "status"
-    DISABLED = "disabled"
-    DISABLED_AT = "disabled_at"
-
-
-# A user is active only if all of these columns agree, so a file may have several.
-STANDING = (Field.ACTIVE, Field.STATUS, Field.DISABLED, Field.DISABLED_AT)
-
-_BARRED = "disabled|inactive|deactivated|locked|lockedout|blocked|banned|suspended|deleted|archived"
-_HEADINGS = {
-    Field.USERNAME: "username|login(name)?|logonname|(sam)?accountname|benutzername|"
-    "nomdutilisateur|identifiant|nombredeusuario",
-    Field.EMAIL: "e?mail(address|adresse)?|courriel|adresseemail|correo(electronico)?",
-    Field.PASSWORD: "password|passwd|pass|pwd|pw|passwort|kennwort|motdepasse|contrasena",
-    Field.PLAIN_PASSWORD: "(plain|clear)(text)?password",
-    Field.PASSWORD_HASH: "(password|passwd|pass|pwd|pw)?hash|passworddigest|"
-    "(hashed|encrypted|crypted)password",
-    Field.GROUPS: "groups?|groupnames?|roles?|gruppen?|groupes?|grupos?",
-    Field.ADMIN: "admin|administrator|superuser|administrateur|administrador",
-    Field.METHOD: "(auth|login|signin)?method",
-    Field.EXTERNAL_ID: "externalid",
-    Field.ACTIVE: "active|enabled|activated|aktiv|actif|activo",
-    Field.STATUS: "status|state|statut|estado",
-    Field.DISABLED: f"{_BARRED}|gesperrt|deaktiviert|inaktiv|desactive|inactif|bloque|"
-    "bloqueado|desactivado|inactivo",
-    Field.DISABLED_AT: f"({_BARRED})(at|on|date|since)",
-}
-_PATTERNS = {
-    field: re.compile(f"(user|account)?(is)?({headings})") for field, headings in _HEADINGS.items()
-}
-# Beside a username these are a person's full name or a number. Without one, the first is taken.
-_VAGUE_NAMES = ("user", "benutzer", "utilisateur", "usuario", "account", "nickname", "name")
-
-_MAY_BAR = re.compile(
-    r"\b(ban|lock|block|status|valid (until|to))\b|activ(e|at)|[ae]nabled|disabl|locked|lockout|"
-    r"banned|suspen|delet|expir|terminat|revoked|approved|removed|frozen|closed|barred|"
-    r"confirmed|verified|pending|account control|(can|no|allow) ?log ?[io]n|"
-    r"gesperrt|aktiv|actif|activo|bloque"
-)
-_BARS_NOBODY = re.compile(
-    r"^ignore|password expir|\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"
-)
-
-
-class Column(NamedTuple):
-    position: int
-    heading: str
-    field: Field
+_MAX_OFFERS = 5
+# No user's row has these words, unless as its password. So its other cells are safe to show.
+_PROVE_A_HEADER = (Field.PASSWORD, Field.PLAIN_PASSWORD, Field.PASSWORD_HASH, Field.GROUPS)
 
 
 @dataclass(frozen=True)
@@ -84,6 +25,7 @@ class Header:
     line: int
     separator: str
     cells: list[str]  # up to the last that has a heading
+    layout: Layout
 
     @property
     def is_padded(self) -> bool:
@@ -94,88 +36,93 @@ class Header:
         """Tell whether a space follows every separator, and so belongs to no cell."""
         return len(self.cells) > 1 and all(cell.startswith(" ") for cell in self.cells[1:])
 
-    @property
-    def known(self) -> list[Column]:
-        found = [
-            Column(position, _shown(cell), field)
-            for position, cell in enumerate(self.cells)
-            if (field := _field(cell))
-        ]
-        return found if _has_username(found) else [*self._vague_name(), *found]
 
-    def _vague_name(self) -> list[Column]:
-        keys = [_key(cell) for cell in self.cells]
-        name = next((name for name in _VAGUE_NAMES if name in keys), None)
-        return [
-            Column(position, _shown(self.cells[position]), Field.USERNAME)
-            for position, key in enumerate(keys)
-            if key == name
-        ]
-
-
-def find_header(lines: Sequence[str], source: TextSource) -> Header:
+def find_header(lines: Sequence[str], source: TextSource, choices: Choices) -> Header:
     """Return the first of these lines that has a column of usernames and is no title."""
-    candidates = list(_candidates(lines))
-    if not candidates:
-        raise source.fault(_why_no_header(lines))
-    header = candidates[0]
-    if len(header.known) == 1:  # a title, such as "User", may look like a header
+    candidates = _candidates(lines, choices)
+    header = next(candidates, None)
+    if header and header.layout.width == 1:  # a title, such as "User", may look like a header
         header = next((one for one in candidates if _outranks(one, header)), header)
-    above = [line for line in lines[: header.line - 1] if _says_something(line)]
-    if _could_be_a_user(header, above):
-        raise source.fault(_why_no_header(lines))
+    above = [line for line in lines[: header.line - 1] if _says_something(line)] if header else []
+    if header is None or _could_be_a_user(header, above):
+        raise source.fault(_why_no_header(lines, choices))
     if above:
         source.remark(f"the header is on line {header.line}. What is above it is left out.")
+    if doubt := _doubt(header, choices):
+        raise source.fault(doubt, header.line)
+    _remark_on(header.layout, source)
     return header
 
 
-def columns_of(header: Header, source: TextSource) -> list[Column]:
-    """Return the columns to read, or raise ConfigError if the header can be taken in two ways."""
-    columns = [*header.known, *_id_column(header)]
-    if any(re.fullmatch("['\u2018\u201c].*['\u2019\u201d]", one.heading) for one in columns):
-        raise source.fault('cells must be quoted with ", and no other mark.', header.line)
+def _doubt(header: Header, choices: Choices) -> str:
+    layout = header.layout
+    for heading in choices.missing(header.cells):
+        near = suggestion(heading, map(str.strip, header.cells))
+        return f"--column names {heading!r}, but the header has no such column.{near}"
+    if any(re.fullmatch("['\u2018\u201c].*['\u2019\u201d]", one.heading) for one in layout.columns):
+        return 'cells must be quoted with ", and no other mark.'
     first: dict[Field, Column] = {}
-    for column in columns:
+    for column in layout.guessed:
         other = first.setdefault(column.field, column)
         if other is not column and column.field not in STANDING:
-            raise source.fault(
-                f"the columns {other.heading!r} and {column.heading!r} both mean {column.field}. "
-                "Remove one.",
-                header.line,
+            offers = (
+                Option(f"To read {one.heading!r}", one.written, one.field)
+                for one in (other, column)
             )
-    used = {column.position for column in columns}
-    spare = [cell for at, cell in enumerate(header.cells) if at not in used and cell.strip()]
-    for cell in spare:
-        if _MAY_BAR.search(_words(cell)) and not _BARS_NOBODY.search(_words(cell)):
-            raise source.fault(
-                f"the column {_shown(cell)!r} may say who is barred. Make it a column 'active' or "
-                f"'disabled' of yes and no, or rename it to 'ignore {_shown(cell)}'.",
-                header.line,
+            return (
+                f"the columns {other.heading!r} and {column.heading!r} both mean {column.field}."
+                f"{choices.offer(*offers)}"
             )
-    if spare:
-        source.remark(f"columns left out: {', '.join(repr(_shown(cell)) for cell in spare)}.")
-    return columns
+    for column in layout.unknown:
+        if may_bar(column.written):
+            offers_text = choices.offer_standing(column.written)
+            return f"the column {column.heading!r} may say who is barred.{offers_text}"
+    return ""
 
 
-def _id_column(header: Header) -> list[Column]:
-    """Return the column of ids, if just one can be. A join's two `id` columns are left out."""
-    keys = [_key(cell) for cell in header.cells]
-    wanted = "sourceid" if "sourceid" in keys else "id"
-    if keys.count(wanted) != 1:
-        return []
-    position = keys.index(wanted)
-    return [Column(position, _shown(header.cells[position]), Field.SOURCE_ID)]
+def _remark_on(layout: Layout, source: TextSource) -> None:
+    has_status = any(one.field is not Field.MAYBE_STATUS for one in layout.of(*STANDING))
+    if layout.format and not has_status:
+        source.remark(
+            f"it looks like an export of {layout.format.name}, but no column says who is barred, "
+            "so everyone is active. To keep people out, export "
+            f"{layout.format.status_heading!r} too."
+        )
+    if name := layout.doubtful_name:
+        source.remark(f"no column is called 'username', so {name.heading!r} is taken for it.")
+    if left_out := ", ".join(repr(one.heading) for one in layout.left_out):
+        known = f" of this export of {layout.format.name}" if layout.format else ""
+        advice = "" if has_status else " If one says who is barred, name it with --column."
+        source.remark(f"columns{known} left out: {left_out}.{advice}")
 
 
-def _candidates(lines: Sequence[str]) -> Iterator[Header]:
-    separators = _SEPARATORS
+def _readings(lines: Sequence[str], choices: Choices) -> Iterator[list[Header]]:
+    """Yield the ways to read each line as a header, the likeliest first."""
+    separators = SEPARATORS
     for number, line in enumerate(lines, 1):
         if declared := _DECLARED_SEPARATOR.fullmatch(line):
             separators = declared[1]
             continue
-        readings = [Header(number, one, _cells(line, one)) for one in separators]
-        if named := [one for one in readings if _has_username(one.known)]:
-            yield max(named, key=lambda one: (len(one.known), line.count(one.separator)))
+        readings = []
+        for separator in separators:
+            cells = _cells(line, separator)
+            format = recognise(set(map(key, cells)), "".join(lines[number : number + 5]))
+            readings.append(Header(number, separator, cells, Layout(cells, choices, format)))
+        yield sorted(readings, key=lambda one: (-one.layout.width, -line.count(one.separator)))
+
+
+def _candidates(lines: Sequence[str], choices: Choices) -> Iterator[Header]:
+    for readings in _readings(lines, choices):
+        yield from [one for one in readings if _has_names(one, lines[one.line :])][:1]
+
+
+def _has_names(header: Header, below: Sequence[str]) -> bool:
+    name = header.layout.doubtful_name
+    if name is None or _is_vague(header):
+        return bool(header.layout.of(Field.USERNAME))
+    # The word "email" may be in a title or a user's row, but has addresses under it in a header.
+    rows = (_cells(line, header.separator) for line in below)
+    return any("@" in cell for row in rows for cell in row[name.position : name.position + 1])
 
 
 def _outranks(later: Header, first: Header) -> bool:
@@ -183,35 +130,46 @@ def _outranks(later: Header, first: Header) -> bool:
 
 
 def _is_vague(header: Header) -> bool:
-    names = (one.heading for one in header.known if one.field is Field.USERNAME)
-    return any(_key(name) in (*_VAGUE_NAMES, "login") for name in names)
+    names = (one.written for one in header.layout.guessed if one.field is Field.USERNAME)
+    return any(key(name) in (*VAGUE_NAMES, "login") for name in names)
 
 
 def _could_be_a_user(header: Header, above: Sequence[str]) -> bool:
     """In a file without a header, the row of someone called `user` would pass for one."""
     width = len(header.cells)
     return _is_vague(header) and (
-        len(header.known) == 1 < width
+        header.layout.width == 1 < width
         or any("@" in cell for cell in header.cells)
         or any(len(_cells(line, header.separator)) >= width for line in above)
     )
 
 
-def _why_no_header(lines: Sequence[str]) -> str:
-    first = next(filter(_says_something, lines), "").lstrip()
-    if not first:
+def _why_no_header(lines: Sequence[str], choices: Choices) -> str:
+    first = next(filter(_says_something, lines), "")
+    if not first.strip():
         return "it is empty."
-    if first.startswith(("<", "{", "[")):
+    if first.lstrip().startswith(("<", "{", "[")):
         return "it looks like HTML, XML or JSON. Save it as CSV."
-    # No line is quoted, for without a header the first one may hold a password.
+    if re.match(r"[^:,;\t]+:(\$\w+\$|\{SHA\})", first):
+        return "it looks like Apache's password file. Read it with `import htpasswd`."
+    # No other line is quoted, for without a header the first one may hold a password.
+    likeliest = next(_readings([first], choices))[0]
+    for heading in choices.missing(likeliest.cells):
+        return f"--column names {heading!r}, but found no header with that column and usernames."
+    layout = likeliest.layout
+    headings = ["HEADING"]
+    if layout.of(*_PROVE_A_HEADER) and not layout.of(Field.USERNAME):
+        headings = [one.written.strip() for one in layout.unknown[:_MAX_OFFERS]] or headings
     return (
-        "found no header with a column 'username'. Start the file with a line such as "
-        "username,email,password, separated by commas, semicolons or tabs."
+        "found no header with a column of usernames. If the file has no header, start it with a "
+        "line such as username,email,password, separated by commas, semicolons or tabs."
+    ) + choices.offer(
+        *(Option(f"If the usernames are under {one!r}", one, Field.USERNAME) for one in headings)
     )
 
 
 def _says_something(line: str) -> bool:
-    return bool(line.strip(f'{_SEPARATORS}" \n')) and not _DECLARED_SEPARATOR.fullmatch(line)
+    return bool(line.strip(f'{SEPARATORS}" \n')) and not _DECLARED_SEPARATOR.fullmatch(line)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -222,29 +180,3 @@ def _cells(line: str, separator: str) -> list[str]:
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
-
-
-def _has_username(columns: Sequence[Column]) -> bool:
-    return any(column.field is Field.USERNAME for column in columns)
-
-
-def _field(heading: str) -> Field | None:
-    # Or "user;name" would be one heading to a reader that splits at commas.
-    if any(separator in heading.strip() for separator in _SEPARATORS):
-        return None
-    key = _key(heading)
-    return next((field for field, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None)
-
-
-def _key(heading: str) -> str:
-    return _words(heading).replace(" ", "")
-
-
-def _words(heading: str) -> str:
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", heading))
-    plain = re.sub(r"\((required|optional)\)", "", plain, flags=re.IGNORECASE)
-    return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
-
-
-def _shown(heading: str) -> str:
-    return heading.strip()[:_MAX_HEADING_LENGTH]

@@ -3,7 +3,6 @@
 import codecs
 import io
 import logging
-import re
 import sys
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -11,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from authmw.errors import ConfigError
+from authmw.importers.filekinds import foreign_kind
 from authmw.importers.western import looks_western
-from authmw.textfile import marked_encoding
+from authmw.textfile import STRAY_BYTE, as_western, marked_encoding
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -22,17 +22,8 @@ log = logging.getLogger("authmw.import")
 STANDARD_INPUT = "-"
 MAX_LINE_LENGTH = 1024 * 1024
 
-_HEAD_BYTES = 512
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_HEAD_BYTES = 4096
 _ASK = "Save the file as UTF-8, or name its encoding, as in --encoding cp1250."
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive. Save the sheet as CSV UTF-8",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV UTF-8",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"SQLite format 3\0": "an SQLite database. Export its table of users as CSV",
-    b"%PDF-": "a PDF document, not plain text",
-    b"{\\rtf": "rich text. Save it as plain text",
-}
 
 
 class TextSource:
@@ -45,6 +36,7 @@ class TextSource:
         self._source = source
         self._encoding = _known(encoding) if encoding else None
         self._first_utf8 = self._first_guessed = 0
+        self._said: set[str] = set()
         self.name = "standard input" if source == STANDARD_INPUT else source
 
     def lines(self, max_length: int = MAX_LINE_LENGTH) -> Generator[str, None, None]:
@@ -67,7 +59,7 @@ class TextSource:
             return value
         if self._encoding:
             self._require_declared(value, line, self._encoding)
-        elif _STRAY_BYTE.search(value):
+        elif STRAY_BYTE.search(value):
             value = self._guessed(value, line, is_password)
         else:
             self._first_utf8 = self._first_utf8 or line
@@ -85,18 +77,28 @@ class TextSource:
     def remark(self, sentence: str) -> None:
         log.warning("%s: %s", self.name, sentence)
 
+    def remark_once(self, remark: str, line: int) -> None:
+        if remark not in self._said:
+            self._said.add(remark)
+            self.remark(f"{remark} (first on line {line}).")
+
+    def advise(self, advice: str) -> None:
+        """Say once how refused rows can be mended. The command shows it below them."""
+        if advice not in self._said:
+            self._said.add(advice)
+            log.warning("%s: %s", self.name, advice, extra={"is_advice": True})
+
     def _open(self) -> AbstractContextManager[BinaryIO]:
         if self._source == STANDARD_INPUT:
             return nullcontext(sys.stdin.buffer)
         return Path(self._source).open("rb")
 
     def _recognise(self, head: bytes) -> None:
-        for signature, kind in _NOT_TEXT.items():
-            if head.startswith(signature):
-                raise self.fault(f"it is {kind}.")
         if self._encoding in (None, "utf-16"):
-            self._encoding = _unmarked_utf16(head) or self._encoding
+            self._encoding = _unmarked_utf16(head[:512]) or self._encoding
         self._encoding = marked_encoding(head) or self._encoding
+        if kind := foreign_kind(head, self._encoding or "utf-8"):
+            raise self.fault(f"it is {kind}.")
 
     def _checked(self, text: io.TextIOWrapper, max_length: int) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: text.readline(max_length + 1), ""), 1):
@@ -108,11 +110,11 @@ class TextSource:
             yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _require_declared(self, value: str, line: int, encoding: str) -> None:
-        if _STRAY_BYTE.search(value):
+        if STRAY_BYTE.search(value):
             raise self.fault(f"it is not {encoding}. {_ASK}", line)
         data = value.encode(encoding, "replace")
         # Text in a one-byte code page is next to never valid UTF-8 by chance.
-        if len(data) == len(value) and not _STRAY_BYTE.search(_as_utf8(data)):
+        if len(data) == len(value) and not STRAY_BYTE.search(_as_utf8(data)):
             raise self.fault(
                 f"it is UTF-8, not {encoding}. Leave out --encoding, or, if the file mixes the "
                 "two, save all of it as UTF-8.",
@@ -132,13 +134,6 @@ class TextSource:
                 "If names come out wrong, give --encoding."
             )
         return guess
-
-
-def as_western(value: str) -> str:
-    """Read a value as Windows-1252 if it is not UTF-8, without asking whether that is likely."""
-    if not _STRAY_BYTE.search(value):
-        return value
-    return value.encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 class _Rejoined(io.RawIOBase):

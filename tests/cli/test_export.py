@@ -24,6 +24,7 @@ pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 
 AWKWARD = [
     *"=+-@'\",;| \\#\uff1daZ0é",
+    *("[", "]", "{", "}", "()", "None", "cn=a", "dc=b"),
     *("NULL", "\\N", "#N/A", "1E+10", "''", " (via ldap)", " (by hand)"),
 ]
 awkward = st.lists(st.sampled_from(AWKWARD), min_size=1, max_size=4).map("".join)

@@ -3,6 +3,7 @@
 import base64
 import csv
 import hashlib
+from types import SimpleNamespace
 
 import pytest
 from passlib.hash import des_crypt, md5_crypt
@@ -285,3 +286,94 @@ def test_a_short_row_is_filled_up_unless_it_has_another_separator(read):
     short, foreign = read("username,email,password", ["mira"], ["noor;;hunter2"])
     assert short == Newcomer("line 2", "mira")
     assert (foreign.username, "all in one cell" in foreign.problem) == ("", True)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "{staff,Büro 2}",
+        '{staff,"Büro 2",NULL}',
+        '["staff","B\\u00fcro 2"]',
+        '[ "staff", null, "Büro 2" ]',
+        "['staff', 'Büro 2']",
+        "[u'staff', u'B\\xfcro 2']",
+        "('staff', 'Büro 2',)",
+        "{'staff', 'Büro 2'}",
+        "[staff, Büro 2]",
+    ],
+)
+def test_groups_as_programs_write_lists(one, cell):
+    assert one("groups", cell) == Newcomer("line 2", "mira", groups=("staff", "Büro 2"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "groups"),
+    [
+        *(
+            (cell, ())
+            for cell in [
+                "[]",
+                "{}",
+                "()",
+                "set()",
+                "['']",
+                "{NULL}",
+                "N/A",
+                "None",
+                "(none)",
+                "null",
+                "NaN",
+                "-",
+                "—",
+            ]
+        ),
+        (r'{"a,b","5\" disks",O' "'Neil}", ("a,b", '5" disks', "O'Neil")),
+        ("[EU] Sales, [US] Sales", ("[EU] Sales", "[US] Sales")),
+        ("(old) staff", ("(old) staff",)),
+        ('"None","[x]"', ("None", "[x]")),
+        ("CN=Staff,OU=Groups,DC=test", ("CN=Staff,OU=Groups,DC=test",)),
+        ("CN=A,DC=test;CN=B,DC=test", ("CN=A,DC=test", "CN=B,DC=test")),
+    ],
+)
+def test_no_groups_and_names_that_only_look_like_lists(one, cell, groups):
+    assert one("groups", cell) == Newcomer("line 2", "mira", groups=groups)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "{staff",
+        '["staff","edi',
+        '{"staff": false}',
+        '[{"name": "staff"}]',
+        "['a' 'b']",
+        "{{a},{b}}",
+    ],
+)
+def test_brackets_that_hold_no_list_of_names_refuse_the_row(one, cell):
+    assert "no list of names" in one("groups", cell).problem
+
+
+def test_a_lists_type_is_neither_a_group_nor_a_password(one):
+    assert "-join" in one("groups", "System.Object[]").problem
+    assert "stand-in" in one("password", "System.Byte[]").problem
+
+
+@pytest.mark.parametrize(
+    ("cell", "active", "remark"),
+    [
+        *((cell, True, "") for cell in ("", "0", "never", "9223372036854775807", "9,22337E+18")),
+        *(
+            (cell, False, "")
+            for cell in ("2020-01-31T00:00:00Z", "1/31/2020 12:00 AM", "31.1.2020")
+        ),
+        *((cell, False, "") for cell in ("132249024000000000", "1.32249E+17", "1580428800")),
+        *((cell, True, "stay so after") for cell in ("2031-12-31", "13/06/2030", "01.12.2030")),
+        ("01/12/2030", False, "the day or the month"),
+    ],
+)
+def test_an_account_that_has_expired_is_inactive(one, caplog, monkeypatch, cell, active, remark):
+    monkeypatch.setattr(csvfile, "time", SimpleNamespace(time=lambda: 1_906_502_400))  # 2030-06-01
+    user = one("accountExpires,objectGUID", cell)
+    assert (user.active, user.problem) == (active, "")
+    assert remark in caplog.text if remark else "dates" not in caplog.text

@@ -111,11 +111,27 @@ def workbook():
     return data.getvalue()
 
 
+DUMPED = '{"model": "auth.user", "pk": 1, "fields": {"password": "hunter2", "username": "mira"}}'
 REFUSED = {
     "empty": ("\ufeff\n,,\n", "it is empty"),
     "a workbook": (workbook(), r"\.xlsx.*Save the sheet as CSV"),
     "compressed": (gzip.compress(CLEAN.encode()), "gzip"),
     "a web page": ("<table><tr><td>username", "HTML"),
+    "dumpdata": (f"[{DUMPED}]", "dumpdata.*import django"),
+    "dumpdata on one long line": (f"[{','.join([DUMPED] * 20_000)}]", "dumpdata"),
+    "dumpdata from PowerShell": (f"[\r\n{DUMPED}\r\n]".encode("utf-16"), "dumpdata"),
+    "dumpdata as lines": (DUMPED, "dumpdata"),
+    "dumpdata as YAML": ("- model: auth.user\n  pk: 1\n", "dumpdata"),
+    "dumpdata as XML": ('<?xml version="1.0"?>\n<django-objects version="1.0">', "dumpdata"),
+    "JSON": ('{\n "columns": [\n  "username",\n  "hunter2"\n ]\n}', "JSON.*as CSV"),
+    "JSON rows": ('[["id","username","password"],\n[1,"mira","hunter2"]]', "JSON.*as CSV"),
+    "XML": ("<?xml version='1.0'?>\n<users>\n<user>\n", "XML.*as CSV"),
+    "LDIF": ("# extended LDIF\n#\n\nversion: 1\n\ndn: uid=mira,dc=test\n", "LDIF.*ldap method"),
+    "SQL": ("INSERT INTO t (id, username, password) VALUES\n(1, 'mira', 'hunter2');", "SQL dump"),
+    "pg_dump": ("--\n-- PostgreSQL database dump\n--\n", "SQL dump"),
+    "mysqldump": ("-- MySQL dump 10.13\n", "SQL dump"),
+    "SQLite's dump": ("PRAGMA foreign_keys=OFF;\nBEGIN TRANSACTION;\n", "SQL dump"),
+    "htpasswd": ("mira:$apr1$hunter2$" + "a" * 22, "import htpasswd"),
     "no header": ("mira,hunter2\n", "no header"),
     "no header, and a user called user": ("user,hunter2\n", "no header"),
     "nor further down": ("mira,hunter2\nuser,password\nnoor,hunter2\n", "no header"),
