@@ -87,7 +87,9 @@ class Identifier:
             return None
         account, session, methods = found
         method = self._vouching.judge_of(account, session.method, methods)
-        now = self._clocks.correct(session.last_seen_at)
+        now = self._clocks.now()
+        if session.last_seen_at > now:
+            self._clocks.correct(session.last_seen_at)
         if not self._sessions.is_live(session, now):
             return None
         confirmed = self._confirm(account, session, method, visitor)

@@ -1,8 +1,7 @@
 """A message's headers, encoded here and written exactly so.
 
 Python decodes a header that it is given, and encodes it anew when the message is sent. In a long
-name it then leaves a comma outside both quotes and encoding, which makes two senders. It also
-encodes a long address or message id, which is then none.
+name it then leaves a comma outside both quotes and encoding, which makes two senders.
 """
 
 import re

@@ -136,16 +136,21 @@ class Sessions:
         return next((account for account, session, _ in found if self.is_live(session, now)), None)
 
     def is_live(self, session: Session, now: float) -> bool:
+        seen_at, created_at = session.last_seen_at, session.created_at
+        if seen_at > now or created_at > now:  # seldom, and each request comes this way
+            seen_at, created_at = dated(seen_at, now), dated(created_at, now)
         # The settings count too, so that shortening them takes effect at once.
         return (
             now < session.expires_at
-            and now < dated(session.last_seen_at, now) + self._idle
-            and now < dated(session.created_at, now) + self._lifetime
+            and now < seen_at + self._idle
+            and now < created_at + self._lifetime
         )
 
     def touch(self, session: Session, now: float) -> None:
         """Note that the session is in use. Failing to is no reason to fail the page."""
-        self.last_used_at, unseen_for = now, now - dated(session.last_seen_at, now)
+        self.last_used_at, unseen_for = now, now - session.last_seen_at
+        if unseen_for < 0:
+            unseen_for = now - dated(session.last_seen_at, now)
         if session.cookie_returned and unseen_for < self._touch_after:
             return
         # While writes fail, each try would hold up a page. Only a session near its end is worth it.
