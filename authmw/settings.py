@@ -99,6 +99,8 @@ def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
                 f"{path!r} is not a path prefix such as /reports, which covers all below it; "
                 "write it without wildcards, escapes, dot segments or comments"
             )
+        if re.search("[\ud800-\udfff\ufffd]", path):
+            raise ValueError(f"{path!a} holds bytes that were not UTF-8; type it anew")
     return tuple(path.rstrip("/") or "/" for path in paths)
 
 

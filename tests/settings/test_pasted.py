@@ -102,6 +102,7 @@ def test_a_pasted_require_mfa_applies(make_site, line):
         {"require_login": "/a%E2%80%8B"},
         {"require_login": "\ufeff/a"},
         {"require_login": "“/a”"},
+        {"require_login": "/a\udca0"},  # a no-break space in Windows-1252, from a variable
         {"require_login": "${PRIVATE}"},
         {"require_login\u200b": "/a"},
         {"\u200brequire_group.staff": "/a"},
