@@ -18,7 +18,6 @@ WITHOUT_MYSQL = DATABASES[:-1]  # for slow tests in which MariaDB can stand in f
 # MariaDB stands in for MySQL in the other `every_database` tests. These use each kind of statement.
 ON_MYSQL = (
     "tests/core/test_expiry_edges.py",
-    "tests/core/test_remember.py",
     "tests/core/test_sessions.py",
     "tests/core/test_user_ids.py",
     "tests/core/test_users.py",
