@@ -89,11 +89,8 @@ class People:
                 self._require_exactly(connection, group, f"group_map.{name}")
         self._id_of(entry)
         self._states.is_disabled(entry)
-        states, groups = (
-            self._states.withheld(connection, entry),
-            self._groups.of(connection, entry),
-        )
-        if withheld := states or groups.withheld:
+        states = self._states.withheld(connection, entry)
+        if withheld := states or self._groups.of(connection, entry).withheld:
             raise withheld
         uses_member_of = settings.group_source == "member_of"
         if uses_member_of and not self._sample(connection, f"({MEMBER_OF}=*)"):
