@@ -31,6 +31,10 @@ class Sent(NamedTuple):
     def sources(self) -> tuple[Claims, Claims]:
         return self.id_token, self.userinfo or {}
 
+    @property
+    def is_cognito(self) -> bool:
+        return "cognito:username" in self.id_token
+
     def listing(self) -> str:
         """Name the claims for the log, without their values."""
         return f"The claims were {sorted(set().union(*self.sources))!a:.600}"
@@ -73,10 +77,10 @@ def is_true(value: object) -> bool:
     return value is True or value in ("true", "True", "1")
 
 
-def names_in(value: Any, separator: str = "") -> tuple[str, ...]:
+def names_in(value: Any, separator: str = "", *, is_cognito: bool = False) -> tuple[str, ...]:
     """Return the names in a claim that lists some. Raises Unreadable."""
     value = _decoded(value)
-    if isinstance(value, str) and (match := _BRACKETED.fullmatch(value)):
+    if is_cognito and isinstance(value, str) and (match := _BRACKETED.fullmatch(value)):
         # Cognito passes on another provider's list as "[staff, night+shift]".
         value = [unquote_plus(part.strip()) for part in match[1].split(",")]
     elif isinstance(value, str) and value.startswith(('["', "[{", '{"')):
@@ -104,9 +108,16 @@ def _names_in_object(value: Claims) -> list[str]:
     for key in _NAME_KEYS:
         if type(value.get(key)) in (str, int):
             return [str(value[key])]
-    if not all(isinstance(one, Mapping | int | None) for one in value.values()):
-        raise Unreadable  # such as {"roles": [...]}, where the names are further in
+    if not all(map(_is_grant, value.values())):
+        raise Unreadable  # such as {"wiki": {"roles": [...]}}, where the names are further in
     return [key for key, one in value.items() if one or one == {}]
+
+
+def _is_grant(value: object) -> bool:
+    """A flag, or Zitadel's organisations that grant a role, as in {"1701": "example.org"}."""
+    if isinstance(value, Mapping):
+        return all(isinstance(one, str) for one in value.values())
+    return isinstance(value, int | None)
 
 
 def _decoded(value: Any) -> Any:

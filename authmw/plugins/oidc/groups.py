@@ -23,7 +23,10 @@ def read_groups(settings: OidcSettings, method: str, sent: Sent) -> Groups:
     try:
         for claims in sent.sources:
             if not _is_withheld(claims, claim) and (value := find(claims, claim)) is not None:
-                names = names_in(value, SEPARATORS[settings.groups_separator])
+                separator = SEPARATORS[settings.groups_separator]
+                names = names_in(value, separator, is_cognito=sent.is_cognito)
+                if not names and _is_withheld(sent.id_token, claim):
+                    break  # the ID token says that there are some
                 if not (names == (value,) and _looks_joined(value)):
                     return Groups(names)
                 remark = f"the claim {named} was read as one group. If it lists several"
@@ -64,6 +67,11 @@ def _without_claim(settings: OidcSettings, method: str, sent: Sent, named: str) 
             f"the provider, or take it out of {method}.scopes"
         )
     missing = f"no claim {named} came"
+    if sent.scopes is None and (asked := groups_scopes(settings)):
+        reason = (
+            f"{missing}, and the provider did not say whether it granted the scope {asked[0]!r}"
+        )
+        return _unknown(reason)._replace(is_missing=True)
     if settings.require_groups_claim:
         reason = f"{missing}, and {method}.require_groups_claim is set. {sent.listing()}"
         return _unknown(reason)._replace(is_missing=True)

@@ -169,7 +169,7 @@ class OidcPlugin(Plugin):
             "email": person.email or "",
             "groups": groups_to_keep(self.settings, person.groups or ()),
             "groups_unknown": person.groups is None,
-            "is_cognito": "cognito:username" in sent.id_token,
+            "is_cognito": sent.is_cognito,
             "sid": sent.id_token.get("sid", ""),
             "id_token": id_token if self._will_need_hint(id_token) else "",
         }

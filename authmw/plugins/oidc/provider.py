@@ -73,6 +73,8 @@ class Provider:
         # authentik says invalid_client of a redirect URI that it does not know, too.
         if _refuses_client(answer) and not self._is_accepted_without_redirect_uri():
             raise self._client_refused(answer)
+        if not answer.fields and answer.status not in (400, 403):  # those may be for the code
+            raise Unavailable(self._unusable(self.metadata().token_endpoint, "issuer", answer))
         is_about_uri = _refuses_client(answer) or "redirect" in _description(answer)
         advice = "It does not seem to know" if is_about_uri else "See that it knows"
         return Warning(
@@ -87,7 +89,7 @@ class Provider:
         if not url:
             return {}
         answer = self._transport.ask(url, f"Bearer {access_token}")
-        if answer.status in (401, 403):
+        if answer.status == 401:
             return None
         claims = self._fields(url, "userinfo", answer)
         if claims.get("sub") != subject:

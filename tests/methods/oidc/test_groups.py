@@ -55,11 +55,17 @@ def test_shapes(mfa_site, provider):
         ([{"id": 1, "name": "a"}, {"value": "2", "display": "b"}], BOTH),
         ({"id": 1, "name": "a"}, ["a"]),
         ('["a", "b"]', BOTH),
-        ("[a, night+shift%2C+late]", ["a", "night shift, late"]),
+        ("[admins]", ["[admins]"]),
         *((empty, []) for empty in ([], {}, "", "[]", None, ABSENT)),
     ]:
         provider.userinfo = {"groups": sent}
         assert (must_enrol(site, provider), groups_of(site)) == (False, groups), sent
+
+
+def test_cognitos_list_in_a_text(oidc_site, provider):
+    provider.claims = {"cognito:username": "mira", "groups": "[a, night+shift%2C+late]"}
+    sign_in(site := oidc_site(), provider)
+    assert groups_of(site) == ["a", "night shift, late"]
 
 
 @pytest.mark.parametrize(
@@ -103,6 +109,7 @@ def test_withheld_or_unreadable_groups_grant_nothing_and_lift_no_rule(mfa_site, 
         {"groups:src1": {}},
     ]
     unreadable = [True, 1.5, {"roles": ["staff"]}, ["staff", {"gid": "x"}], '["staff", "fin']
+    unreadable += [{"admins": {"roles": []}}, {"admins": {"member": False}}]
     for claims, logged in [
         *((one, "only the groups that are assigned to this application") for one in withheld),
         *(({"groups": one}, "cannot be read as a list of names") for one in unreadable),
@@ -122,6 +129,7 @@ def test_withheld_or_unreadable_groups_grant_nothing_and_lift_no_rule(mfa_site, 
     ("claim", "claims", "userinfo", "groups"),
     [
         ("groups", OVERAGE, {"groups": ["a"]}, ["a"]),
+        ("groups", OVERAGE, {"groups": []}, None),
         ("groups", {}, OVERAGE, None),
         ("groups", {"_claim_names": {"address": "src1"}, "_claim_sources": {"src1": {}}}, {}, []),
         ("roles", {**OVERAGE, "roles": ["a"]}, {}, ["a"]),
@@ -145,6 +153,9 @@ def test_a_missing_claim_is_unknown_if_its_scope_was_not_granted(mfa_site, provi
     provider.tokens = {"scope": "openid profile email"}
     assert must_enrol(site, provider)
     assert "the scope 'groups' was not granted" in caplog.text
+    provider.tokens = {}
+    assert must_enrol(site, provider)
+    assert "did not say whether it granted the scope 'groups'" in caplog.text
 
 
 def test_a_missing_claim_can_be_taken_as_unknown(mfa_site, provider, caplog):
@@ -155,9 +166,14 @@ def test_a_missing_claim_can_be_taken_as_unknown(mfa_site, provider, caplog):
     assert not must_enrol(site, provider)
 
 
-@pytest.mark.parametrize("status", [401, 403])
-def test_groups_may_have_been_in_a_userinfo_that_was_refused(mfa_site, provider, status):
-    refuse_userinfo(provider, status)
+def test_a_firewalls_403_at_userinfo_is_an_outage_and_names_no_account(site, provider):
+    refuse_userinfo(provider, 403)
+    sign_in(site, provider, 503)
+    assert site.users.find("mira") is None
+
+
+def test_groups_may_have_been_in_a_userinfo_that_was_refused(mfa_site, provider):
+    refuse_userinfo(provider)
     assert must_enrol(mfa_site(), provider)
     assert not must_enrol(mfa_site(userinfo=False), provider)
     provider.claims = {"groups": ["staff"]}
