@@ -69,20 +69,27 @@ def is_empty_marker(cell: str) -> bool:
 
 @lru_cache(maxsize=1024)  # a column of lists mostly repeats a few
 def split_list(cell: str) -> tuple[str, ...]:
-    """Read `a,b`, `a;b`, `a|b` or one item a line. An item in double quotes is kept whole.
+    """Read a plain list, or one in brackets as JSON, Python or PostgreSQL writes it.
 
-    Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
-    A list in brackets is read as JSON, Python or PostgreSQL writes it, or raises ValueError.
+    Raises ValueError for brackets that hold anything else.
     """
     if is_empty_marker(whole := cell.strip()):
         return ()
     if _BRACKETED.match(whole):
         return tuple(filter(None, map(str.strip, _bracketed_items(whole))))
+    return split_plain_list(cell)
+
+
+def split_plain_list(cell: str) -> tuple[str, ...]:
+    """Read `a,b`, `a;b`, `a|b` or one item a line. An item in double quotes is kept whole.
+
+    Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
+    """
     parts = _QUOTED_ITEM.split(cell) if '"' in cell else [cell]  # bare and quoted by turns
     bare = "".join(parts[::2]) if len(parts) > 1 else cell.strip()
     marks = next((one for one in _LIST_SEPARATORS if one[0] in bare or one[-1] in bare), ",")
-    if marks == "," and len(parts) == 1 and _DISTINGUISHED_NAME.match(whole):
-        return (whole,)
+    if marks == "," and len(parts) == 1 and _DISTINGUISHED_NAME.match(bare):
+        return (bare,)
     items = []
     for number, part in enumerate(parts):
         items += [part.replace('""', '"')] if number % 2 else re.split(f"[{marks}]", part)

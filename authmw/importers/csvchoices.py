@@ -37,7 +37,7 @@ class Field(StrEnum):
     IGNORE = "ignore"
     # Only a provider's format gives these.
     PROXY_ADDRESSES = "proxy_addresses"
-    MAYBE_STATUS = "maybe_status"  # any text will do, but a word such as "suspended" bars
+    MAYBE_STATUS = "maybe_status"  # any text will do, but a word such as "suspended" or "no" bars
 
 
 # A user is active only if all of these columns agree.

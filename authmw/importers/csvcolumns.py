@@ -39,7 +39,8 @@ _SECOND_CHOICES = {
     Field.SOURCE_ID: "sourceid id",
 }
 # Beside a username these are a person's full name or a number.
-VAGUE_NAMES = ("user", "benutzer", "utilisateur", "usuario", "account", "nickname", "name")
+_USER_HEADINGS = ("user", "benutzer", "utilisateur", "usuario", "account")
+VAGUE_NAMES = (*_USER_HEADINGS, "nickname", "name")
 
 _ENTRY = r"(log|sign) ?[io]n|access"
 _MAY_BAR = re.compile(
@@ -57,7 +58,7 @@ _BARS_NOBODY = re.compile(
     r"\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"
 )
 _MAY_NAME = re.compile(
-    r"(net|user|account|signin|logon|login)(id|code)|uid|handle|alias|logon|signin(name)?|"
+    r"(net|user|account|signin|logon|login)(id|code)|uid|upn|handle|alias|logon|signin(name)?|"
     r"screenname|preferredusername|kennung|benutzerkennung|anmeldename"
 )
 
@@ -75,6 +76,7 @@ class Layout:
         self.guessed: list[Column] = []
         self.columns = [*self._chosen]
         self._add_by_heading()
+        self._require_status_beside_place()
         self._add_second_choices()
         self.by_address = bool(format and format.signs_in_by_address)
         if self.by_address and Field.USERNAME not in self._chosen_fields:
@@ -83,6 +85,10 @@ class Layout:
 
     def of(self, *fields: Field) -> list[Column]:
         return [one for one in self.columns if one.field in fields]
+
+    @property
+    def has_status(self) -> bool:
+        return any(one.field is not Field.MAYBE_STATUS for one in self.of(*STANDING))
 
     @property
     def width(self) -> int:
@@ -112,14 +118,27 @@ class Layout:
                 self.guessed.append(Column(position, cell, field))
         self.columns += [*self.guessed, *by_format]
 
+    def _require_status_beside_place(self) -> None:
+        """`state` is a place only in a file that says elsewhere who is barred."""
+        if not self.has_status:
+            self.columns = [
+                one._replace(field=Field.STATUS)
+                if one.field is Field.MAYBE_STATUS and key(one.written) == "state"
+                else one
+                for one in self.columns
+            ]
+
     def _is_free(self, position: int, field: Field) -> bool:
         chosen = {one.field for one in self._chosen if one.position == position}
         is_also_address = (chosen, field) == ({Field.USERNAME}, Field.EMAIL)
         return field not in self._chosen_fields and (not chosen or is_also_address)
 
     def _add_second_choices(self) -> None:
+        # Unlike `name`, a column such as `user` is likelier to hold usernames than `login_id` is.
+        has_user = not self.format and self._first_of(_USER_HEADINGS, Field.USERNAME)
         for field, keys in _SECOND_CHOICES.items():
-            found = [] if self.of(field) else self._first_of(keys.split(), field)
+            is_settled = self.of(field) or (field is Field.USERNAME and has_user)
+            found = [] if is_settled else self._first_of(keys.split(), field)
             if len(found) == 1:  # a join's two `id` columns are left out
                 self.columns += found
 

@@ -16,7 +16,7 @@ from authmw.importers.csvstanding import Standing, flag
 from authmw.importers.textsource import TextSource
 from authmw.model import LOCAL_METHOD
 from authmw.records import Newcomer
-from authmw.spreadsheet import from_text, split_list
+from authmw.spreadsheet import from_text, split_list, split_plain_list
 from authmw.textfile import as_western
 
 _CREDENTIALS = {
@@ -24,6 +24,8 @@ _CREDENTIALS = {
     Field.PLAIN_PASSWORD: csvcells.from_plain_column,
     Field.PASSWORD_HASH: csvcells.from_hash_column,
 }
+# The header of the first release's exports, in which a group named None or [old] has no quotes.
+_FIRST_EXPORT = "username,email,groups,active,admin,method,external_id"
 _NOTE = re.compile(r"#|//|--|```|\([0-9]+ rows?|total\b", re.IGNORECASE)
 _FLOAT = re.compile(r"[0-9]+\.0")
 _NUMBER_OR_UUID = re.compile(r"[0-9.]*|[0-9a-fA-F-]{24,}|NULL|\\N")
@@ -82,6 +84,9 @@ class _Table:
         self._standing = standing
         self._headings = [cell.strip() for cell in header.cells]
         self._is_padded = header.is_padded
+        self._is_first_export = (
+            ",".join(self._headings).removesuffix(",password_hash") == _FIRST_EXPORT
+        )
         self._layout = layout = header.layout
         self._columns = {field: layout.of(field) for field in Field}
         self._credentials = layout.of(*_CREDENTIALS)
@@ -108,6 +113,9 @@ class _Table:
                 cells = [cell.removeprefix(self._prefix) for cell in cells]
             username = self._username(line, cells)
             credential = self._credential(line, written)
+            if any(credential) and self._standing.needs_new_password(cells):
+                self._text.remark_once("passwords that are temporary or expired are left out", line)
+                credential = Credential(locked=credential.locked)
             return Newcomer(
                 place,
                 username,
@@ -197,7 +205,7 @@ class _Table:
         for column in self._columns[Field.GROUPS]:
             cell = self._cell(column, line, cells)
             try:
-                found += split_list(cell)
+                found += split_plain_list(cell) if self._is_first_export else split_list(cell)
             except ValueError:
                 raise Unreadable(
                     f"The cell under {column.heading!r} has brackets, but is no list of names."

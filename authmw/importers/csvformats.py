@@ -29,7 +29,7 @@ class Format:
 
 _AUTH0 = Format(
     "Auth0",
-    "loginscount, identities0connection, emailverified userid, emailverified connection",
+    "loginscount, identities0connection, emailverified connection",
     "blocked",
     {"(email|phone)verified|blockedfor": _IGNORE},
     text_prefix="'",
@@ -49,7 +49,8 @@ _FORMATS = (
         {
             "status": Meaning(Field.STATUS, ("1", "4", "5", "7", "8")),  # 4 up await a password
             "state": Meaning(Field.STATUS, ("1",)),
-            "activated(at)?|lockeduntil|samaccountname|userprincipalname|externalid": _IGNORE,
+            "activated": _MAYBE_STATUS,
+            "activatedat|lockeduntil|samaccountname|userprincipalname|externalid": _IGNORE,
         },
     ),
     Format(
@@ -60,6 +61,7 @@ _FORMATS = (
             "emailaddress": Meaning(Field.EMAIL),
             "accountexpires|accountexpirationdate": Meaning(Field.EXPIRES_AT),
             "useraccountcontrol|msdsuseraccountcontrolcomputed": Meaning(Field.ACCOUNT_CONTROL),
+            "msdsuseraccountdisabled": Meaning(Field.DISABLED),
             "state": _MAYBE_STATUS,
             # The time stays after a lockout has ended.
             "(account)?lockouttime|protectedfromaccidentaldeletion": _IGNORE,
@@ -85,8 +87,8 @@ _FORMATS = (
         "Status",
         {
             "oktauserstatus": Meaning(Field.STATUS),
-            "transitioningtostatus|state": _MAYBE_STATUS,
-            "(user)?(activated|activationdate|statuschanged?(date)?)": _IGNORE,
+            "transitioningtostatus|state|(user)?activated": _MAYBE_STATUS,
+            "(user)?(activationdate|statuschanged?(date)?)": _IGNORE,
         },
     ),
     Format(
@@ -110,7 +112,7 @@ _FORMATS = (
         {"password(status|state)|disabledevicemaxloginattempts|.*emailverified.*": _IGNORE},
     ),
 )
-_AUTH0_ID = re.compile(r"""(^|[,;\t])"?'?auth0\|""", re.MULTILINE)
+_AUTH0_ID = re.compile(r"""(^|[,;\t])"?'?(auth0|google-oauth2|samlp|waad)\|""", re.MULTILINE)
 
 
 def recognise(keys: Collection[str], first_rows: str) -> Format | None:

@@ -81,8 +81,7 @@ def _doubt(header: Header, choices: Choices) -> str:
 
 
 def _remark_on(layout: Layout, source: TextSource) -> None:
-    has_status = any(one.field is not Field.MAYBE_STATUS for one in layout.of(*STANDING))
-    if layout.format and not has_status:
+    if layout.format and not layout.has_status:
         source.remark(
             f"it looks like an export of {layout.format.name}, but no column says who is barred, "
             "so everyone is active. To keep people out, export "
@@ -92,7 +91,7 @@ def _remark_on(layout: Layout, source: TextSource) -> None:
         source.remark(f"no column is called 'username', so {name.heading!r} is taken for it.")
     if left_out := ", ".join(repr(one.heading) for one in layout.left_out):
         known = f" of this export of {layout.format.name}" if layout.format else ""
-        advice = "" if has_status else " If one says who is barred, name it with --column."
+        advice = "" if layout.has_status else " If one says who is barred, name it with --column."
         source.remark(f"columns{known} left out: {left_out}.{advice}")
 
 

@@ -18,9 +18,9 @@ _NO = "0 0.0 0,0 false f no n off falsch nein faux non falso não nee onwaar"
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 # No number is among these, since one system's status 0 is "fine" and another's is "blocked".
-_ACTIVE = (
-    "active enabled activated aktiv actif activo approved confirmed externalprovider "
-    # Such a person has only to choose a new password.
+_ACTIVE = "active enabled activated aktiv actif activo approved confirmed externalprovider"
+# Such a person has only to choose a new password.
+_NEEDS_PASSWORD = (
     "recovery passwordreset passwordexpired passwordpending awaitingpasswordreset resetrequired "
     "forcechangepassword securityquestionsrequired"
 )
@@ -32,7 +32,7 @@ _ALSO_INACTIVE = (
     "deleted archived expired pending pendinguseraction staged provisioned unactivated "
     "unconfirmed unapproved rejected unlicensed compromised"
 )
-_STATUSES = dict.fromkeys(_ACTIVE.split(), True) | dict.fromkeys(
+_STATUSES = dict.fromkeys(f"{_ACTIVE} {_NEEDS_PASSWORD}".split(), True) | dict.fromkeys(
     f"{_BARRED} {_ALSO_INACTIVE}".split(), False
 )
 _BARRING_WORDS = frozenset(_BARRED.split())
@@ -53,9 +53,8 @@ class Standing:
         self._choices = choices
         self._now = now
         self.columns = layout.of(*STANDING)
-        is_settled = bool(self.columns or layout.format)
         self._watched = (
-            [] if is_settled else [c for c in layout.unknown if not bars_nobody(c.written)]
+            [] if layout.has_status else [c for c in layout.unknown if not bars_nobody(c.written)]
         )
         self._first_blank: dict[Column, int] = {}
         self._answers: dict[Column, dict[str, bool]] = {one: {} for one in self.columns}
@@ -79,6 +78,10 @@ class Standing:
                 self._text.advise(f"say what the column {column.heading!r} means.{offers}")
                 raise
         return all(answers)
+
+    def needs_new_password(self, cells: Sequence[str]) -> bool:
+        statuses = (_status_word(cells[column.position].strip()) for column in self.columns)
+        return any(status in _NEEDS_PASSWORD.split() for status in statuses)
 
     def judge_blanks(self) -> None:
         """In a column of only yes and blanks, as PHP and people write them, a blank may be no."""
@@ -111,7 +114,7 @@ class Standing:
                     raise Unreadable(f"The cell under {column.heading!r} is not a number.")
                 return not int(cell) & _BARRING_BITS
             case Field.MAYBE_STATUS:
-                return _status(cell) is not False
+                return _FLAGS.get(cell.casefold(), _status(cell)) is not False
         if not cell and not (column.yes and column.field is Field.ACTIVE):
             self._first_blank.setdefault(column, line)
             return True
@@ -157,7 +160,11 @@ def _plain(value: str) -> str:
 
 
 def _status(cell: str) -> bool | None:
-    return _STATUSES.get(re.sub("[ _]", "", cell.casefold()))
+    return _STATUSES.get(_status_word(cell))
+
+
+def _status_word(cell: str) -> str:
+    return re.sub("[ _]", "", cell.casefold())
 
 
 def _is_no_date(column: Column, cell: str) -> bool:

@@ -96,7 +96,11 @@ def test_a_few_of_the_columns_are_enough(read, header, row):
 @pytest.mark.parametrize(
     ("header", "row", "lacking"),
     [
-        ("displayName,userPrincipalName,onPremisesSyncEnabled,state", f"N,{NOOR},,CA", "account"),
+        (
+            "displayName,userPrincipalName,onPremisesSyncEnabled,city",
+            f"N,{NOOR},,Fresno",
+            "account",
+        ),
         ("user_id,name,email,email_verified", f"'auth0|1,'Noor,'{NOOR},true", "blocked"),
         ("name,email,email_verified,cognito:username", f"Noor,{NOOR},true,{NOOR}", "Enabled"),
     ],
@@ -131,3 +135,47 @@ def test_headings_in_capitals(read):
 def test_an_apostrophe_stays_in_a_file_that_only_has_auth0s_ids(tmp_path):
     (tmp_path / "users.csv").write_text("username,method,external_id\n't Hart,oidc,auth0|65f0\n")
     assert [one.username for one in csvfile.read(str(tmp_path / "users.csv"))] == ["'t Hart"]
+
+
+def only_user(tmp_path, header, row):
+    (tmp_path / "users.csv").write_text(f"{header}\n{row}\n", encoding="utf-8")
+    [user] = csvfile.read(str(tmp_path / "users.csv"))
+    return user
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "outcome"),
+    [
+        ("Login,Authentication Source,Status,Activated", "noor,Okta,ACTIVE,no", "inactive"),
+        ("username,status,activation_date,activated", "noor,active,,no", "inactive"),
+        ("sAMAccountName,Enabled,msDS-UserAccountDisabled", "noor,,TRUE", "inactive"),
+        ("username,userPrincipalName,state", "noor,n@corp.test,revoked", "refused"),
+        ("sAMAccountName,state", "noor,0", "refused"),
+        ("user_id,username,email_verified,password", "7,noor,false,plum ledger", "stopped"),
+        ("sAMAccountName,description", "noor,terminated", "stopped"),
+    ],
+)
+def test_a_providers_heading_in_another_file_lets_nobody_barred_in(tmp_path, header, row, outcome):
+    try:
+        user = only_user(tmp_path, header, row)
+    except ConfigError:
+        assert outcome == "stopped"
+    else:
+        assert outcome == ("refused" if user.problem else "active" if user.active else "inactive")
+
+
+@pytest.mark.parametrize("status", ["FORCE_CHANGE_PASSWORD", "password expired"])
+def test_a_temporary_password_does_not_become_permanent(tmp_path, caplog, status):
+    user = only_user(tmp_path, "username,status,password", f"noor,{status},Welcome to us")
+    assert (user.active, user.password, user.problem) == (True, "", "")
+    assert "temporary or expired are left out" in caplog.text
+
+
+def test_a_number_under_login_id_does_not_replace_the_user(tmp_path):
+    assert only_user(tmp_path, "user,login_id,email", f"noor,1017,{NOOR}").username == "noor"
+
+
+@pytest.mark.parametrize("group", ["[admins]", "None", "[unclosed"])
+def test_the_first_releases_export_keeps_its_groups(tmp_path, group):
+    header = "username,email,groups,active,admin,method,external_id,password_hash"
+    assert only_user(tmp_path, header, f"noor,,{group},yes,no,db,,").groups == (group,)

@@ -90,7 +90,9 @@ def test_no_line_of_a_leaked_list_spoils_another(make_site, tmp_path, mark):
     assert site.users.add("mira", PASSWORD)
 
 
-@pytest.mark.parametrize("data", [gzip.compress(b"one\ntwo\n"), "one\ntwo\n".encode("utf-16-le")])
+@pytest.mark.parametrize(
+    "data", [gzip.compress(b"one\ntwo\n", mtime=0), "one\ntwo\n".encode("utf-16-le")]
+)
 def test_a_list_in_which_no_line_could_match_stops_the_start(make_site, tmp_path, data):
     (tmp_path / "leaked").write_bytes(data)
     with pytest.raises(ConfigError, match="compressed, or UTF-16"):
