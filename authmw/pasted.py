@@ -67,7 +67,9 @@ def without_invisible(value: Any) -> Any:
     """Drop invisible characters from texts that are otherwise ASCII, where they spell nothing."""
     if isinstance(value, str):
         visible = _INVISIBLE.sub("", value)
-        return visible if visible.isascii() else value
+        return (
+            visible if visible.strip() and visible.isascii() else value
+        )  # empty could lift a rule
     if type(value) is dict:
         return {without_invisible(key): without_invisible(one) for key, one in value.items()}
     if type(value) in (tuple, list, set, frozenset):

@@ -21,6 +21,10 @@ _IF_EMPTY = {
     "registration.allowed_domains": "people may register at any domain",
     "registration.approval": "new accounts need no approval",
 }
+# The same for the settings of a method, whatever its name.
+_IF_EMPTY_IN_METHOD = dict.fromkeys(
+    ("user_filter", "allowed_groups", "allowed_domains"), "it keeps nobody out"
+)
 _VARIABLE = re.compile(r"\$\{[A-Za-z_][^{}]*\}")
 # The forms of other shells and templates, which may be meant as they are in a query or a password.
 _ANY_VARIABLE = re.compile(r"\$[{(]?[A-Z_]{2}|\$\{|\{\{|%\(\w+\)s|%[A-Z_]{3,}%")
@@ -42,14 +46,27 @@ def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environm
 
 def _empty(given: Mapping[str, Any], environment: Environment) -> Iterator[str]:
     hidden = set(map(variable_for, given))
-    for key, consequence in _IF_EMPTY.items():
+    in_methods = {
+        key: consequence
+        for key in given
+        if (consequence := _IF_EMPTY_IN_METHOD.get(key.partition(".")[2]))
+    }
+    for key, consequence in (in_methods | _IF_EMPTY).items():
         value = given.get(key)
         items = value if isinstance(value, LISTS) else [value]
         if all(isinstance(one, str) and not _has_words(one) for one in items):
             yield f"{key}: it is empty, so {consequence}. If that is meant, leave the setting out."
-        for variable in environment.empty:
-            if f"{variable}_".startswith(f"{variable_for(key)}_") and variable not in hidden:
-                yield f"{variable}: it is empty, so {consequence}. If that is meant, unset it."
+    for variable in sorted(set(environment.empty) - hidden):
+        if consequence := _if_empty(variable):
+            yield f"{variable}: it is empty, so {consequence}. If that is meant, unset it."
+
+
+def _if_empty(variable: str) -> str:
+    for key, consequence in _IF_EMPTY.items():
+        if f"{variable}_".startswith(f"{variable_for(key)}_"):
+            return consequence
+    endings = _IF_EMPTY_IN_METHOD.items()
+    return next((text for key, text in endings if variable.endswith(f"_{key.upper()}")), "")
 
 
 def _paths(settings: Settings) -> Iterator[str]:

@@ -20,6 +20,7 @@ from authmw.core.plugin import Plugin
 from authmw.declared import setting
 from authmw.errors import Unavailable
 from authmw.model import LoginResult, Profile, SessionRow
+from authmw.pasted import name_as_it_looks
 from authmw.watchedfile import Version, WatchedFile
 
 T = TypeVar("T")
@@ -86,8 +87,9 @@ class _Users:
 class _Groups:
     """A group file. As in Apache, a member is spelled exactly as in the password file."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, canonical: Canonical, text: str) -> None:
         self.lines = parse_groups(text)
+        self._canonical = canonical
         self.of: dict[str, set[str]] = {}
         # The name with which the file stops short of a line break, and its group.
         self.last_member = self.last_group = ""
@@ -97,6 +99,15 @@ class _Groups:
                 self.last_member, self.last_group = members.pop(), line.name
             for member in members:
                 self.of.setdefault(member, set()).add(line.name)
+        # The members as they are written, by each name that they may have been meant as.
+        self._spellings: dict[str | None, set[str]] = {}
+        for member in self.of:
+            for part in _FALSE_SEPARATOR.split(member):
+                self._spellings.setdefault(canonical(name_as_it_looks(part)), set()).add(member)
+
+    def misspell(self, name: str, users: _Users) -> bool:
+        """Tell whether a member who is no user seems to be meant as this one."""
+        return not self._spellings.get(self._canonical(name), set()) <= users.names
 
     def problems(self, users: _Users) -> Iterator[Problem]:
         for line in self.lines:
@@ -106,7 +117,7 @@ class _Groups:
                 yield line.number, line.problem
             elif line.open_ended and users.has_longer(self.last_member):
                 yield line.number, "ends in the start of a longer name; add a line break"
-            elif any(map(users.named, meant)):
+            elif any(users.named(name_as_it_looks(part)) for part in meant):
                 yield line.number, "has a user's name in another spelling, or no plain space by it"
 
 
@@ -122,7 +133,8 @@ class HtpasswdPlugin(Plugin):
 
     def prepare(self) -> None:
         self._users = self._watch("file", partial(_Users, self.site.canonical_name))
-        self._groups = self._watch("group_file", _Groups) if self.settings.group_file else None
+        groups = partial(_Groups, self.site.canonical_name)
+        self._groups = self._watch("group_file", groups) if self.settings.group_file else None
 
     def init(self) -> str | None:
         try:
@@ -182,12 +194,15 @@ class HtpasswdPlugin(Plugin):
 
     def _profile(self, line: UserLine, users: _Users, held: set[str] | None) -> Profile:
         groups: set[str] = set()
+        is_misspelt = False
         if self._groups:
             granted = partial(_granted, line.name, users)
-            groups = granted(self._groups.settled(unless=lambda version: granted(version) == held))
+            version = self._groups.settled(unless=lambda version: granted(version) == held)
+            groups, is_misspelt = granted(version), version.content.misspell(line.name, users)
         return Profile(
             line.name,
             groups=sorted(groups),
+            groups_unknown=is_misspelt,
             external_id=_external_id(line.name),
             session_data=_fingerprint(line),
         )

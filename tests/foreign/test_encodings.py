@@ -100,3 +100,14 @@ def test_bytes_of_no_stated_encoding_can_be_named(postgresql, run_import, make_s
     assert "?client_encoding=WIN1252" in run_import("phpbb", url, status=1)
     run_import("phpbb", f"{url}?client_encoding=WIN1252")
     assert attempt(make_site(), "Zoë")["username"] == "Zoë"
+
+
+def test_groups_that_cannot_be_converted_are_unknown(postgresql, make_site, caplog):
+    own = add_people(source := Source(postgresql.new_database()))
+    source.insert("people", (8, "josé", cheap_hash(), "", 1))
+    source.insert("roles", (8, "finance"), (8, "Łódź"))
+    by_name = "SELECT role FROM roles JOIN people ON person = id WHERE name = :username"
+    own |= {"url": f"{source.url}?client_encoding=WIN1252", "groups_query": by_name}
+    site = make_site(method="sql", sql=own, features="totp", require_mfa="finance")
+    assert site.browser().sign_in_json("josé", status="*").json["status"] == "LOGIN_CONTINUE"
+    assert "the groups of 'josé' are unknown" in caplog.text

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from authmw import LoginResult, Plugin, setting
+from authmw import ConfigError, LoginResult, Plugin, setting
 from authmw.inifile import read_ini
 from tests.features.mailing import command_line
 from tests.support.site import PASSWORD
@@ -182,3 +182,14 @@ def test_check_warns_too(make_site, tmp_path, database_url):
     output = run("check")
     assert "warning: require_login: it is empty" in output
     assert "warning: require_mfa: it is empty" in output
+
+
+def test_an_empty_filter_of_a_method_is_warned_of(make_site, monkeypatch):
+    directory = {"plugin": "ldap", "url": "ldap://127.0.0.1", "base_dn": "dc=test"}
+    [warning] = warnings(make_site(method="staff", staff={**directory, "user_filter": ""}))
+    assert warning.startswith("staff.user_filter: it is empty, so it keeps nobody out.")
+    with pytest.raises(ConfigError, match=r"staff\.user_filter"):
+        make_site(method="staff", staff={**directory, "user_filter": "\u200b"})
+    monkeypatch.setenv("AUTHMW_STAFF_USER_FILTER", "")
+    [warning] = warnings(make_site(method="staff", staff=directory))
+    assert warning.startswith("AUTHMW_STAFF_USER_FILTER: it is empty, so ")

@@ -141,6 +141,7 @@ class SqlPlugin(Plugin):
             person.username,
             user_email=person.email,
             groups=[*groups, reserved] if reserved and person.superuser else groups,
+            groups_unknown=person.groups_unknown,
             external_id=external_id,
             session_data=data if self._queries else {**data, "id": person.id},
             source_id=str(id),

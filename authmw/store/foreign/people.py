@@ -31,6 +31,7 @@ class Person:
     active: bool = True
     superuser: bool = False
     groups: tuple[str, ...] = ()
+    groups_unknown: bool = field(default=False, kw_only=True)
     created: str = ""  # tells the person from a later one with the same id
 
 

@@ -1,6 +1,7 @@
 """The queries that a site writes for a table of its own."""
 
 import dataclasses
+import logging
 from typing import Any
 
 import sqlalchemy as sa
@@ -8,6 +9,8 @@ import sqlalchemy as sa
 from authmw.errors import ConfigError, Unavailable, suggestion
 from authmw.store.foreign.database import Reader, is_true, text
 from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, Person, moment
+
+log = logging.getLogger("authmw")
 
 _REQUIRED = ("id", "username", "password_hash")
 _COLUMNS = (*_REQUIRED, "email", "active", "created")
@@ -35,7 +38,7 @@ class Queries:
         if len(people) != 1:
             return people
         groups = self._groups(reader, people[0].id, people[0].username)
-        return [dataclasses.replace(people[0], groups=groups)]
+        return [dataclasses.replace(people[0], groups=groups or (), groups_unknown=groups is None)]
 
     def _rows(self, reader: Reader, name: str) -> list[dict[str, Any]]:
         columns, rows = reader.ask(self._query, {"username": name}, self._setting, MAX_CANDIDATES)
@@ -60,12 +63,20 @@ class Queries:
             created=moment(row.get("created")),
         )
 
-    def _groups(self, reader: Reader, id: object, username: str) -> tuple[str, ...]:
+    def _groups(self, reader: Reader, id: object, username: str) -> tuple[str, ...] | None:
+        """Return None if they are unknown."""
         if self._groups_query is None:
             return ()
         values, setting = {"id": id, "username": username}, self._groups_setting
         columns, rows = reader.ask(self._groups_query, values, setting, _MAX_GROUP_ROWS)
-        if columns and len(columns) != 1:
+        if columns is None:
+            log.warning(
+                "%s: the groups of %r are unknown, because the name or one of the groups does not "
+                "fit the character set. Every group in require_mfa applies.",
+                *(setting, username),
+            )
+            return None
+        if len(columns) != 1:
             raise Unavailable(f"{setting}: it must return one column, with a group's name a row.")
         return tuple(sorted({text(row[0]) for row in rows} - {""}))
 

@@ -139,3 +139,15 @@ def test_the_hash_is_not_stored(site, file, htpasswd, tmp_path):
     assert "mira" in dump
     assert hashed[7:29] not in dump
     assert hashed[29:] not in dump
+
+
+@pytest.mark.parametrize("members", ["mira\u200b", "\u200bmira", "mira, noor", "Mira", "m\u0456ra"])
+def test_a_misspelt_member_gets_no_group_and_skips_no_mfa(make_site, file, group_file, members):
+    file.write_text(lines("mira", "ines"))
+    group_file.write_text(f"finance: {members}\n", encoding="utf-8")
+    files = {"file": file, "group_file": group_file}
+    site = make_site(method="htpasswd", htpasswd=files, features="totp", require_mfa="finance")
+    assert site.browser().sign_in_json("mira", status="*").json["status"] == "LOGIN_CONTINUE"
+    assert site.users.find("mira").groups == ()
+    assert signed_in(site, "ines").who() == "ines"
+    assert "in another spelling" in complaint(site)
