@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import REGCLASS
 
 from authmw.errors import Unavailable
 from authmw.model import ANONYMOUS
@@ -29,6 +30,8 @@ def try_every_table(database: Database) -> None:
             rows = [(table, _insert_and_update(connection, table, text)) for table in tables]
             for table, key in reversed(rows):
                 connection.execute(table.delete().filter_by(**key))
+            if connection.dialect.name == "postgresql":
+                _try_user_ids(connection)
             raise _RollBack
     except Conflict:
         raise Unavailable(
@@ -74,6 +77,17 @@ def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> di
     connection.execute(table.select().filter_by(**key)).one()
     connection.execute(table.update().filter_by(**key).values(values))
     return key
+
+
+def _try_user_ids(connection: Connection) -> None:
+    """Look at the sequence, since PostgreSQL does not give back an id that was drawn from it."""
+    sequence = sa.func.pg_get_serial_sequence(schema.users.name, "user_id")
+    last_drawn = sa.func.pg_sequence_last_value(sa.cast(sequence, REGCLASS))
+    highest = sa.func.max(schema.users.c.user_id)
+    if not connection.scalar(sa.select(sa.func.has_sequence_privilege(sequence, "USAGE"))):
+        raise Unavailable("No user can be added: permission denied for the sequence of user ids.")
+    if connection.scalar(sa.select(highest > sa.func.coalesce(last_drawn, 0))):
+        raise Conflict
 
 
 def _placeholder(column: sa.ColumnElement[Any], text: str) -> object:

@@ -56,6 +56,8 @@ def test_rights_that_were_granted_before_an_upgrade(authmw, ini, site, database_
     assert "permission denied for sequence" in authmw(*config, "check", status=1).stdout
     sql(database_url, f"GRANT USAGE ON ALL SEQUENCES IN SCHEMA public TO {role}")
     assert authmw(*config, "check").output == "All is well.\n"
+    sql(database_url, f"REVOKE USAGE ON SEQUENCE authmw_users_user_id_seq FROM {role}")
+    assert "the sequence of user ids" in authmw(*config, "check", status=1).stdout
     sql(database_url, f"REVOKE INSERT ON authmw_deleted_names FROM {role}")
     assert "for table authmw_deleted_names" in authmw(*config, "check", status=1).stdout
 
@@ -66,6 +68,13 @@ def test_an_id_sequence_that_is_behind_its_rows(authmw, ini, site, database_url)
         database_url,
         "SELECT setval('authmw_events_event_id_seq', max(event_id), false) FROM authmw_events",
     )
+    assert "id sequences may be behind" in authmw(*ini(RULE), "check", status=1).stdout
+
+
+@pytest.mark.parametrize("database_kind", ["postgresql"])
+@pytest.mark.parametrize("is_called", [True, False])
+def test_the_sequence_of_user_ids_too(authmw, ini, site, database_url, is_called):
+    sql(database_url, f"SELECT setval('authmw_users_user_id_seq', 1, {is_called})")
     assert "id sequences may be behind" in authmw(*ini(RULE), "check", status=1).stdout
 
 

@@ -135,7 +135,7 @@ def test_going_back_across_migrations_and_upgrading_again(operator, make_site):
     assert [user.username for user in site.users.all()] == ["mira", "root"]
 
 
-def test_a_restore_within_one_release_and_one_without_a_backup(operator, make_site, clock):
+def test_a_restore_within_one_release_and_one_without_a_whole_backup(operator, make_site, clock):
     settings = {"database_url": operator.url, "secret": SECRET}
     with closing((site := make_site(settings)).auth):
         site.users.add("mira", PASSWORD)
@@ -147,6 +147,11 @@ def test_a_restore_within_one_release_and_one_without_a_backup(operator, make_si
     operator.follow("Backing up")
     [backup] = operator.folder.glob("saved.*")
     assert backup.stat().st_mode & 0o077 == 0
+    whole = backup.read_bytes()
+    backup.write_bytes(whole[: whole.index(b"\n", len(whole) // 2)])
+    operator.follow("Restoring", status=1)
+    assert operator.contents() == before
+    backup.write_bytes(whole)
     with closing((site := make_site(settings)).auth):
         site.users.delete("mira")
     operator.follow("Restoring")
