@@ -1,6 +1,7 @@
 """The database server's clock, and the rows that a fast clock has dated."""
 
 import json
+import sys
 import time
 
 import sqlalchemy as sa
@@ -10,6 +11,8 @@ from authmw.store.schema import events, keys, sessions, throttle, tickets, token
 
 ISSUED_AT = "issued_at"  # in a ticket's data
 _HOUR, _DAY = 3600, 86400
+# Beyond this, our own clock is the likelier fault, as after a boot without a hardware clock.
+_LARGEST_ERROR = 7 * _DAY
 
 
 def now(connection: Connection) -> float:
@@ -32,13 +35,13 @@ def redate(connection: Connection, after: float, until: float, to: float) -> int
     """
     count = _redate_tickets(connection, after, to)
     # In the order in which a sign-out locks them. The expiry counts from the first column.
-    for table, start, other in (
-        (sessions, "last_seen_at", "created_at"),
-        (keys, "created_at", "last_seen_at"),
-        (tokens, "created_at", "last_seen_at"),
+    for table, start, other, most in (
+        (sessions, "last_seen_at", "created_at", sys.float_info.max),
+        (keys, "created_at", "last_seen_at", after + _LARGEST_ERROR),
+        (tokens, "created_at", "last_seen_at", after + _LARGEST_ERROR),
     ):
         moved = table.c.expires_at - table.c[start] + to
-        ahead = table.update().where(table.c.expires_at > after)
+        ahead = table.update().where(table.c.expires_at > after, table.c[start] <= most)
         # The expiry first, since MySQL would work it out from the new start.
         both = ahead.where(table.c[start] > after).ordered_values(
             ("expires_at", moved), (start, to)

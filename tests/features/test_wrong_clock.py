@@ -263,3 +263,12 @@ def test_a_machine_that_the_database_contradicts_destroys_nothing(
     assert standing(right) == {"session", "link", "lockout"}
     assert holder(right, token) == "mira"
     assert count(database_url, "events") > events
+
+
+def test_a_boot_in_the_distant_past_costs_no_key_or_token(site, clock):
+    browser = site.signed_in(remember=True)
+    token = make_token(browser)
+    clock.advance(days=-700)
+    site.browser().who()
+    clock.advance(days=700)
+    assert (holder(site, token), browser.who()) == ("mira", "mira")
