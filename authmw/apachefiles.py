@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from authmw.model import MAX_NAME_LENGTH
+from authmw.pasted import name_as_it_looks
 from authmw.textfile import UNDECODED
 
 MAX_BYTES = 32 * 1024 * 1024  # room for 100,000 users, at over 300 bytes a line
@@ -17,6 +18,8 @@ MAX_BYTES = 32 * 1024 * 1024  # room for 100,000 users, at over 300 bytes a line
 _SPACE = " \t\f\v"
 _NOT_UTF8 = "is not UTF-8; save the file as UTF-8"
 _NO_COLON = "has no colon after the name"
+# A comma or a no-break space may be part of a name, so splitting there could grant too much.
+_FALSE_SEPARATOR = re.compile(r",|[^\S ]")
 
 _CHAR = "[./0-9A-Za-z]"
 _ROUNDS = r"(?:rounds=(?:[1-9][0-9]{3,5}|1000000)\$)?"  # more would never match
@@ -89,6 +92,11 @@ def parse_groups(text: str) -> list[GroupLine]:
         for number, line, is_last in _continued_lines(text)
         if _says_something(line)
     ]
+
+
+def meant_names(member: str) -> list[str]:
+    """Return the names that a group's member may have been meant as, if it is no user's."""
+    return [name_as_it_looks(part) for part in _FALSE_SEPARATOR.split(member)]
 
 
 def _says_something(line: str) -> bool:

@@ -5,7 +5,6 @@ but the lack of one only when the file has held still and does not look cut shor
 """
 
 import hashlib
-import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -15,12 +14,11 @@ from typing import TypeVar
 
 from webob import Request
 
-from authmw.apachefiles import MAX_BYTES, UserLine, parse_groups, parse_passwords
+from authmw.apachefiles import MAX_BYTES, UserLine, meant_names, parse_groups, parse_passwords
 from authmw.core.plugin import Plugin
 from authmw.declared import setting
 from authmw.errors import Unavailable
 from authmw.model import LoginResult, Profile, SessionRow
-from authmw.pasted import name_as_it_looks
 from authmw.watchedfile import Version, WatchedFile
 
 T = TypeVar("T")
@@ -31,8 +29,6 @@ DOUBT_SECONDS = 30.0
 MAX_REPORTED = 5
 
 _BLOCK_BYTES = 1024  # programs copy, and disks fill up, in multiples of this
-# A comma or a no-break space may be part of a name, so splitting there could grant too much.
-_FALSE_SEPARATOR = re.compile(r",|[^\S ]")
 
 
 class _Users:
@@ -102,8 +98,8 @@ class _Groups:
         # The members as they are written, by each name that they may have been meant as.
         self._spellings: dict[str | None, set[str]] = {}
         for member in self.of:
-            for part in _FALSE_SEPARATOR.split(member):
-                self._spellings.setdefault(canonical(name_as_it_looks(part)), set()).add(member)
+            for name in meant_names(member):
+                self._spellings.setdefault(canonical(name), set()).add(member)
 
     def misspell(self, name: str, users: _Users) -> bool:
         """Tell whether a member who is no user seems to be meant as this one."""
@@ -112,12 +108,12 @@ class _Groups:
     def problems(self, users: _Users) -> Iterator[Problem]:
         for line in self.lines:
             strangers = (member for member in line.members if member not in users.names)
-            meant = (part for one in strangers for part in _FALSE_SEPARATOR.split(one))
+            meant = (name for one in strangers for name in meant_names(one))
             if line.problem:
                 yield line.number, line.problem
             elif line.open_ended and users.has_longer(self.last_member):
                 yield line.number, "ends in the start of a longer name; add a line break"
-            elif any(users.named(name_as_it_looks(part)) for part in meant):
+            elif any(map(users.named, meant)):
                 yield line.number, "has a user's name in another spelling, or no plain space by it"
 
 
