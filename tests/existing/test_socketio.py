@@ -19,7 +19,7 @@ pytestmark = pytest.mark.system
 SCRIPTS = Path(sys.executable).parent
 PAGE = Path(__file__).parents[2] / "docs/existing/layers.md"
 APP, POLLING_ONLY = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.M | re.S)
-SOCKET_IO = "socketio = SocketIO(app)\n"
+SOCKET_IO = 'socketio = SocketIO(app, async_mode="threading")\n'
 WRONG_ORDER = APP.replace(SOCKET_IO, "").replace("\n\n@socketio", f"{SOCKET_IO}\n\n@socketio")
 PATIENCE = 30
 
