@@ -127,22 +127,22 @@ class AuthMiddleware:
         except SessionNotEnded:  # a server's own error page would not drop the cookies
             return auth._explain_sign_out(environ, start_response)
 
+    def _command(self, words: str) -> str:
+        return f"authmw --database-url {shlex.quote(self._core.database.address)} {words}"
+
     def _verify_secret(self, secrets: Sequence[str]) -> None:
-        database = self._core.database
-        if fingerprint.verify(database, secrets):
+        if fingerprint.verify(self._core.database, secrets):
             return
         if self._core.settings.secret:  # which a command finds only in the site's settings
             command = "authmw -c FILE.ini db accept-secret (or name the site with --app)"
         else:
-            command = f"authmw --database-url {shlex.quote(database.address)} db accept-secret"
+            command = self._command("db accept-secret")
         log.error("%s %s", fingerprint.CHANGED, fingerprint.REMEDY.format(command=command))
 
     def _warn_if_nobody_can_sign_in(self) -> None:
         if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):
             database = self._core.database
-            command = (
-                f"authmw --database-url {shlex.quote(database.address)} user add admin --admin"
-            )
+            command = self._command("user add admin --admin")
             in_memory = database.is_sqlite and not database.file
             log.warning(
                 "There are no users yet. Add the first administrator with: %s",

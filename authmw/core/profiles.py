@@ -68,7 +68,10 @@ class Profiles:
         with self._sessions.ending(account.user_id, "") as locked:
             if _owner(locked.account) != _owner(account):
                 raise Superseded  # it was linked elsewhere while the method was answering
-            _write(locked.connection, locked.account, method, profile)
+            withheld_by = _groups_withheld_by(locked.account, method, profile)
+            if withheld_by != locked.account.groups_withheld_by:
+                users.update(locked.connection, account.user_id, groups_withheld_by=withheld_by)
+            _write(locked.connection, account.user_id, method, profile)
             refreshed = _reread(locked.connection, account.user_id)
         report_memberships(self._context, locked.account.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
@@ -103,11 +106,12 @@ class Profiles:
                 password_hash=profile.user_password,
                 method=method.name,
                 external_id=external_id,
+                groups_withheld_by=method.name if profile.groups_unknown else None,
                 created_at=self._context.now(),
             )
             if not method.links_by_name:
                 _refuse_deleted_name(connection, method, profile.username, external_id)
-            _write(connection, _reread(connection, user_id), method.name, profile)
+            _write(connection, user_id, method.name, profile)
             account = _reread(connection, user_id)
         detail = "admin" if account.user_type == USER_FOUNDER else ""
         self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
@@ -188,10 +192,7 @@ def _groups_withheld_by(account: Account, method: str, profile: Profile) -> str 
     return None if before == method and profile.groups is not None else before
 
 
-def _write(connection: Connection, account: Account, method: str, profile: Profile) -> None:
-    user_id, withheld_by = account.user_id, _groups_withheld_by(account, method, profile)
-    if withheld_by != account.groups_withheld_by:
-        users.update(connection, user_id, groups_withheld_by=withheld_by)
+def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
     values = {"user_email": profile.user_email, "source_id": profile.source_id}
     if given := {column: value for column, value in values.items() if value is not None}:
         users.update(connection, user_id, **given)

@@ -36,6 +36,7 @@ _STATUSES = dict.fromkeys(f"{_ACTIVE} {_NEEDS_PASSWORD}".split(), True) | dict.f
     f"{_BARRED} {_ALSO_INACTIVE}".split(), False
 )
 _BARRING_WORDS = frozenset(_BARRED.split())
+_PASSWORD_WORDS = frozenset(_NEEDS_PASSWORD.split())
 
 _NEVER = re.compile(r"[0:. -]*")  # MySQL's zero date, or a Unix time of 0
 _DATE = re.compile(r"([0-9]{1,4})[./-] ?([0-9]{1,2})[./-] ?([0-9]{1,4})\b")
@@ -81,7 +82,7 @@ class Standing:
 
     def needs_new_password(self, cells: Sequence[str]) -> bool:
         statuses = (_status_word(cells[column.position].strip()) for column in self.columns)
-        return any(status in _NEEDS_PASSWORD.split() for status in statuses)
+        return not _PASSWORD_WORDS.isdisjoint(statuses)
 
     def judge_blanks(self) -> None:
         """In a column of only yes and blanks, as PHP and people write them, a blank may be no."""

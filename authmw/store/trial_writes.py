@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import REGCLASS
 
 from authmw.errors import Unavailable
 from authmw.model import ANONYMOUS
@@ -81,6 +80,8 @@ def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> di
 
 def _try_user_ids(connection: Connection) -> None:
     """Look at the sequence, since PostgreSQL does not give back an id that was drawn from it."""
+    from sqlalchemy.dialects.postgresql import REGCLASS  # slow, and every command loads this module
+
     sequence = sa.func.pg_get_serial_sequence(schema.users.name, "user_id")
     last_drawn = sa.func.pg_sequence_last_value(sa.cast(sequence, REGCLASS))
     highest = sa.func.max(schema.users.c.user_id)
