@@ -1,10 +1,16 @@
 """What the tests of `import` and `export` share."""
 
 import csv
+import os
+import select
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from passlib.hash import ldap_salted_sha1
 
+from tests.cli.test_processes import PATIENCE
 from tests.support.site import PASSWORD
 
 
@@ -30,3 +36,20 @@ def refusals(result):
     """Return the reason given for each place."""
     lines = [line for line in result.stderr.splitlines() if line.startswith("Refused ")]
     return dict(line.removeprefix("Refused ").split(": ", 1) for line in lines)
+
+
+@contextmanager
+def paused(script, *arguments, **variables):
+    """Run a script until it prints "paused", and kill it at the end of the block."""
+    with subprocess.Popen(
+        [sys.executable, "-c", script, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**os.environ, **variables},
+    ) as process:
+        try:
+            assert select.select([process.stdout], [], [], PATIENCE)[0]
+            assert process.stdout.readline() == b"paused\n"
+            yield process
+        finally:
+            process.kill()

@@ -1,16 +1,13 @@
 """An export that is stopped leaves no file of hashes."""
 
 import os
-import select
 import signal
-import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from tests.cli.importing import old_hash, person, source
+from tests.cli.importing import old_hash, paused, person, source
 from tests.cli.test_processes import PATIENCE
 
 pytestmark = [
@@ -48,22 +45,8 @@ def exporting(cli, database_url):
     Path("out").mkdir()
     Path("out/users.csv").write_text("the last export")
 
-    @contextmanager
-    def paused(setup):
-        command = ["--database-url", database_url, "export", "--with-hashes", "-o", "out/users.csv"]
-        with subprocess.Popen(
-            [sys.executable, "-c", PAUSING.format(setup=setup), *command],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        ) as process:
-            try:
-                assert select.select([process.stdout], [], [], PATIENCE)[0]
-                assert process.stdout.readline() == b"paused\n"
-                yield process
-            finally:
-                process.kill()
-
-    return paused
+    command = ["--database-url", database_url, "export", "--with-hashes", "-o", "out/users.csv"]
+    return lambda setup: paused(PAUSING.format(setup=setup), *command)
 
 
 def left():

@@ -1,17 +1,13 @@
 """An import as a process of its own: killed, and on a terminal."""
 
-import os
-import select
 import stat
-import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from tests.cli.importing import old_hash, person, source
-from tests.cli.test_processes import AUTHMW, PATIENCE, on_a_terminal
+from tests.cli.importing import old_hash, paused, person, source
+from tests.cli.test_processes import AUTHMW, on_a_terminal
 from tests.conftest import DATABASES
 
 pytestmark = [
@@ -37,21 +33,10 @@ main()
 """
 
 
-@contextmanager
 def paused_while_writing(database_url, command):
     Path("scratch").mkdir()
-    with subprocess.Popen(
-        [sys.executable, "-c", PAUSING, "--database-url", database_url, *command],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, "SQLITE_TMPDIR": str(Path("scratch").absolute())},
-    ) as process:
-        try:
-            assert select.select([process.stdout], [], [], PATIENCE)[0]
-            assert process.stdout.readline() == b"paused\n"
-            yield process
-        finally:
-            process.kill()
+    scratch = {"SQLITE_TMPDIR": str(Path("scratch").absolute())}
+    return paused(PAUSING, "--database-url", database_url, *command, **scratch)
 
 
 def crowd(size, **more):

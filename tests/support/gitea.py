@@ -6,10 +6,10 @@ import shutil
 import subprocess
 from contextlib import contextmanager
 from html import unescape
-from urllib.parse import urljoin
 
 import requests
 
+from tests.support.oidc import follow
 from tests.support.servers import CONDA_PROGRAMS, LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
@@ -53,24 +53,15 @@ class Gitea:
 
     def approve(self, url, login="mira"):
         """Sign in and consent without a browser. Return where Gitea then redirects to."""
-        with _session() as session:
-            form = None
-            for _ in range(12):
-                if not url.startswith(f"{self.url}/"):
-                    return url
-                verb = "POST" if form else "GET"
-                answer = session.request(verb, url, data=form, allow_redirects=False, timeout=20)
-                answer.raise_for_status()
-                if answer.is_redirect:
-                    url, form = urljoin(url, answer.headers["Location"]), None
-                    continue
-                hidden = re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', answer.text)
-                form = {name: unescape(value) for name, value in hidden}
-                if "/user/login" in url:
-                    form |= {"user_name": login, "password": PASSWORD}
-                else:
-                    url, form["granted"] = f"{self.url}/login/oauth/grant", "true"
-        raise AssertionError("Gitea never sent the browser back.")
+
+        def fill_in(url, page):
+            hidden = re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', page)
+            form = {name: unescape(value) for name, value in hidden}
+            if "/user/login" in url:
+                return url, {**form, "user_name": login, "password": PASSWORD}
+            return f"{self.url}/login/oauth/grant", {**form, "granted": "true"}
+
+        return follow(self, url, fill_in)
 
 
 @contextmanager

@@ -37,6 +37,16 @@ def settings_for(provider, **more):
 
 def fill_in_forms(provider, url, login="mira"):
     """Sign in and consent without a browser. Return where the provider then redirects to."""
+
+    def fill_in(url, page):
+        prompt = re.search(r'name="prompt" value="(\w+)"', page)[1]
+        return url, {"prompt": prompt, "login": login, "password": "any"}
+
+    return follow(provider, url, fill_in)
+
+
+def follow(provider, url, fill_in):
+    """Go through a provider's pages. `fill_in(url, page)` gives each form's target and fields."""
     with requests.Session() as session:
         session.trust_env, form = False, None
         for _ in range(12):
@@ -48,6 +58,5 @@ def fill_in_forms(provider, url, login="mira"):
             if answer.is_redirect:
                 url, form = urljoin(url, answer.headers["Location"]), None
             else:
-                prompt = re.search(r'name="prompt" value="(\w+)"', answer.text)[1]
-                form = {"prompt": prompt, "login": login, "password": "any"}
+                url, form = fill_in(url, answer.text)
     raise AssertionError("The provider never sent the browser back.")
