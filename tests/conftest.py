@@ -15,19 +15,6 @@ from tests.support.system import SystemTests
 
 DATABASES = ("sqlite", "postgresql", "mariadb", "mysql")
 WITHOUT_MYSQL = DATABASES[:-1]  # for slow tests in which MariaDB can stand in for it
-# MariaDB stands in for MySQL in the other `every_database` tests. These use each kind of statement.
-ON_MYSQL = (
-    "tests/core/test_expiry_edges.py",
-    "tests/core/test_sessions.py",
-    "tests/core/test_user_ids.py",
-    "tests/core/test_users.py",
-    "tests/features/test_factor_edges.py",
-    "tests/features/test_sent_twice.py",
-    "tests/features/test_step_races.py",
-    "tests/panel/methods/test_secrets.py",
-    "tests/panel/test_audit_page.py",
-    "tests/panel/test_people_groups.py",
-)
 
 
 def pytest_addoption(parser):
@@ -59,8 +46,7 @@ def pytest_generate_tests(metafunc):
     marked, chosen = metafunc.definition.get_closest_marker, metafunc.config.getoption("--database")
     # Repeating every test would take CI past its time.
     if not chosen and metafunc.config.getoption("--all") and marked("every_database"):
-        on_mysql = metafunc.definition.nodeid.startswith(ON_MYSQL)
-        chosen = DATABASES if on_mysql else WITHOUT_MYSQL
+        chosen = DATABASES if marked("every_database").kwargs.get("mysql") else WITHOUT_MYSQL
     marks = metafunc.definition.iter_markers("parametrize")
     names_its_own = any("database_kind" in mark.args[0] for mark in marks)
     has_a_site = "database_kind" in metafunc.fixturenames

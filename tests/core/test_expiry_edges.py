@@ -4,7 +4,7 @@ import pytest
 
 from authmw.core import remember
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 
 @pytest.mark.parametrize("setting", ["session_idle", "session_lifetime"])

@@ -7,7 +7,7 @@ from authmw.core import janitor, sessions
 from tests.core.fakes import Directory, administering, attempt, count, outage, sql
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 NEW_PASSWORD = "walnut ferry quiet lantern"
 

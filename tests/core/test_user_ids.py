@@ -9,7 +9,7 @@ from tests.core.fakes import attempt, sql
 from tests.panel.people import error, page_of, submit
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from authmw.core.names import canonical
 from tests.core.fakes import attempt, outage, sql, together
 from tests.support.site import PASSWORD
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 NEW_PASSWORD = "walnut ferry quiet lantern"
 

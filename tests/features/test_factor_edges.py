@@ -19,7 +19,7 @@ from tests.features.doing import (
 from tests.support.authenticator import Authenticator
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 NEW_PASSKEY = f"{AUTH}/account/passkeys/new"
 

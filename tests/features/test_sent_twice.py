@@ -61,7 +61,7 @@ def shown_token(page):
     return page.html.find(id="token").text
 
 
-@pytest.mark.every_database
+@pytest.mark.every_database(mysql=True)
 def test_a_lost_reply_comes_again_from_any_process_with_its_cookie(site, make_site, database_url):
     sent = changing_password(site)
     first, _ = sent.send(303)
@@ -72,7 +72,7 @@ def test_a_lost_reply_comes_again_from_any_process_with_its_cookie(site, make_si
     assert count(database_url, "sessions") == 1
 
 
-@pytest.mark.every_database
+@pytest.mark.every_database(mysql=True)
 def test_forms_that_arrive_together_act_once(site, database_url):
     browser = site.signed_in()
     sent, together = (

@@ -18,7 +18,7 @@ from tests.features.doing import (
 )
 from tests.support.site import SAME_ORIGIN
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 
 @pytest.fixture

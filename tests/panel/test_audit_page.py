@@ -8,7 +8,7 @@ from tests.core.fakes import outage
 from tests.panel.auditing import EXPORT, PAGE, charted, column, exported, record, shown
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 
 def test_it_shows_who_did_what_when_and_from_where(site, admin, clock):

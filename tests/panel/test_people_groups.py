@@ -3,7 +3,7 @@ import pytest
 from tests.core.fakes import administering
 from tests.panel.people import GROUPS, error, listed, post, rows, submit, walk
 
-pytestmark = pytest.mark.every_database
+pytestmark = pytest.mark.every_database(mysql=True)
 
 
 def test_a_group_is_created_once(admin):

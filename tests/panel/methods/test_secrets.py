@@ -104,7 +104,7 @@ def test_a_refusal_that_quotes_a_saved_secret_is_starred(admin, drop_in):
 
 
 @pytest.mark.usefixtures("saved")
-@pytest.mark.every_database
+@pytest.mark.every_database(mysql=True)
 def test_rotation_needs_one_start_with_both_secrets_and_no_reload(worker, database_url):
     version = sql(database_url, "SELECT version FROM authmw_saved_settings")
     assert attempt(worker(secret=[NEW, OLD]), "noor", WORD) == 200
@@ -224,7 +224,7 @@ def test_knowing_one_of_two_fixed_secrets_is_not_enough(site, worker, drop_in, c
     assert set(calls()) == {"loaded"}
 
 
-@pytest.mark.every_database
+@pytest.mark.every_database(mysql=True)
 def test_guesses_at_a_fixed_secret_are_limited(site, worker):
     page = page_of(worker({"gate.word": WORD}, secret=OLD).signed_in("root"))
     for _ in range(10):
