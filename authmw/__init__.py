@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from authmw.errors import AccountError, AuthError, ConfigError, Unavailable
-from authmw.model import (
+from authmw.base.errors import AccountError, AuthError, ConfigError, Unavailable
+from authmw.base.model import (
     ANONYMOUS,
     LOGIN_ERROR_ACTIVE,
     LOGIN_ERROR_ATTEMPTS,
@@ -27,24 +27,24 @@ from authmw.model import (
 # Every `import alembic` runs this file, on its way to `authmw.alembic_plugin`. These names need
 # the whole of authmw and its dependencies, so they are imported when one is first used.
 _LAZY = {
-    "Auth": "authmw.web.handle",
+    "Auth": "authmw.web.auth",
     "AuthMiddleware": "authmw.middleware",
     "Event": "authmw.core.events",
     "EventKind": "authmw.core.events",
-    "Plugin": "authmw.core.plugin",
-    "Users": "authmw.core.users",
-    "canonical_domain": "authmw.addresses",
-    "setting": "authmw.declared",
+    "Plugin": "authmw.core.loading.plugin",
+    "Users": "authmw.core.accounts.users",
+    "canonical_domain": "authmw.base.emails",
+    "setting": "authmw.config.declared",
 }
 
 if TYPE_CHECKING:
-    from authmw.addresses import canonical_domain
+    from authmw.base.emails import canonical_domain
+    from authmw.config.declared import setting
+    from authmw.core.accounts.users import Users
     from authmw.core.events import Event, EventKind
-    from authmw.core.plugin import Plugin
-    from authmw.core.users import Users
-    from authmw.declared import setting
+    from authmw.core.loading.plugin import Plugin
     from authmw.middleware import AuthMiddleware
-    from authmw.web.handle import Auth
+    from authmw.web.auth import Auth
 else:
 
     def __getattr__(name):

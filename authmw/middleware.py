@@ -8,32 +8,32 @@ from importlib import import_module
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from authmw.app.build import Core
+from authmw.base.errors import Unavailable
+from authmw.base.model import LOCAL_METHOD
+from authmw.config.inifile import restore_shadowed
+from authmw.config.settings import flatten
 from authmw.core import fingerprint
-from authmw.core.accounts import has_accounts
+from authmw.core.accounts.accounts import has_accounts
+from authmw.core.accounts.users import Users
 from authmw.core.events import Listener
-from authmw.core.identity import NOBODY
+from authmw.core.login.api_tokens import BadToken
 from authmw.core.proxies import Proxies
+from authmw.core.request import Visitor
 from authmw.core.secret import missing_secret, site_secrets
-from authmw.core.seeds import Seeds
-from authmw.core.tokens import BadToken
-from authmw.core.users import Users
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
-from authmw.features import FOLDERS, slices_for
-from authmw.features.kit import Kit
-from authmw.inifile import restore_shadowed
-from authmw.model import LOCAL_METHOD
-from authmw.settings import flatten
-from authmw.web.app_cookies import AppCookies
-from authmw.web.cookie_owners import Cipher
-from authmw.web.cookies import Cookies, Jar
-from authmw.web.handle import Auth, put_user
-from authmw.web.languages import Languages
+from authmw.core.sessions.identity import NOBODY
+from authmw.features import FOLDERS, WEB, slices_for
+from authmw.features.contract import Kit
+from authmw.features.totp.storage import Seeds
+from authmw.i18n.languages import Languages
+from authmw.web.auth import Auth, put_user
+from authmw.web.cookies.app_cookies import AppCookies
+from authmw.web.cookies.jar import Cookies, Jar
+from authmw.web.cookies.owners import Cipher
 from authmw.web.pages import Pages
 from authmw.web.passthrough import stamped
 from authmw.web.responder import Responder, SessionNotEnded
 from authmw.web.router import Router
-from authmw.wiring import Core
 
 log = logging.getLogger("authmw")
 
@@ -50,7 +50,7 @@ class AuthMiddleware:
     ) -> None:
         self.app = app
         self._core = core = Core(flatten(settings or {}, more))
-        pages, languages = Pages(core.settings, FOLDERS), Languages(core.settings, FOLDERS)
+        pages, languages = Pages(core.settings, FOLDERS), Languages(core.settings, [WEB, *FOLDERS])
         core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
         try:
             core.start()

@@ -23,9 +23,9 @@ from pyramid.path import DottedNameResolver
 from pyramid.request import Request, RequestLocalCache
 from webob import Response
 
-from authmw.errors import AuthError, ConfigError
-from authmw.model import GUEST, User
-from authmw.web.handle import Auth, divert, mark_protected
+from authmw.base.errors import AuthError, ConfigError
+from authmw.base.model import GUEST, User
+from authmw.web.auth import Auth, divert, mark_protected
 from authmw.web.responder import SessionNotEnded
 
 __all__ = ["fresh_login_required", "includeme"]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import sqlalchemy as sa
 
-from authmw.errors import AuthError
+from authmw.base.errors import AuthError
 from authmw.store import migrate, schema
 
 __all__ = ["include_object", "users_table"]

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from authmw.store.backends import BACKENDS
+from authmw.store.engine.backends import BACKENDS
 from tests.core.fakes import Directory
 from tests.support import databases
 from tests.support.economies import economise, emptied_database

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from authmw import Users
-from authmw.settings import Settings
+from authmw.config.settings import Settings
 from tests.doors.visiting import Visit
 from tests.support.servers import Server, free_port
 from tests.support.site import PASSWORD

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from authmw.spreadsheet import as_text, csv_chunks
+from authmw.files.spreadsheet import as_text, csv_chunks
 
 FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "\r=1", "\xa0=1", '"=1', "\uff1d1"]
 

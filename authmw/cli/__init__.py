@@ -2,7 +2,7 @@
 
 import click
 
-from authmw.cli import (
+from authmw.cli.commands import (
     audit,
     check,
     db,
@@ -12,11 +12,11 @@ from authmw.cli import (
     importing,
     method,
     session,
-    token,
     user,
 )
 from authmw.cli.program import INI_VARIABLES, Program
 from authmw.cli.target import Target
+from authmw.features.tokens.commands import token
 
 __all__ = ["main"]
 
@@ -28,7 +28,7 @@ __all__ = ["main"]
         user.user,
         group.group,
         session.session,
-        token.token,
+        token,
         method.method,
         audit.audit,
         importing.import_users,

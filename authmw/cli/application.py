@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from authmw.app.build import Core
+from authmw.base.errors import AuthError, ConfigError
+from authmw.base.redaction import describe
 from authmw.cli.layers import LINKS, Stack, stack_of
-from authmw.core.dropped import IN_COMMAND
-from authmw.core.redaction import describe
-from authmw.errors import AuthError, ConfigError
+from authmw.core.methods.removed import IN_COMMAND
 from authmw.middleware import AuthMiddleware
-from authmw.wiring import Core
 
 _ADDRESS = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from authmw.app.build import Core
 from authmw.cli.terminal import complain, english
-from authmw.core.losses import Loss
-from authmw.wiring import Core
+from authmw.core.sessions.losses import Loss
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import sys
 
 import click
 
+from authmw.base.errors import AccountError
+from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.cli.terminal import complain, is_interactive
-from authmw.core.accounts import check_new_password
-from authmw.errors import AccountError
-from authmw.model import MAX_PASSWORD_BYTES
-from authmw.settings import Settings
+from authmw.config.settings import Settings
+from authmw.core.accounts.accounts import check_new_password
 
 _MAX_INPUT_BYTES = MAX_PASSWORD_BYTES + len("\ufeff\r\n".encode())
 

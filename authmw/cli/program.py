@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import click
 
+from authmw.base.errors import AuthError
+from authmw.base.redaction import describe
 from authmw.cli.terminal import complain
-from authmw.core.redaction import describe
-from authmw.errors import AuthError
 
 INI_VARIABLES = "authmw.ini_variables"  # a key of the context's `meta`
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import click
 
+from authmw.app.build import Core
+from authmw.base.errors import ConfigError
 from authmw.cli.application import load_application
 from authmw.cli.layers import Stack
 from authmw.cli.terminal import complain
+from authmw.config.inifile import locate, read_ini
 from authmw.core.events import Actor
-from authmw.errors import ConfigError
-from authmw.inifile import locate, read_ini
 from authmw.store import migrate
-from authmw.store.database import ALL_DAY
-from authmw.wiring import Core
+from authmw.store.engine.database import ALL_DAY
 
 # Where the site's own limits are unknown, the defaults could hide sessions that it still honours.
 _STORED_EXPIRY_ALONE = dict.fromkeys(

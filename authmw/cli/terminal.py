@@ -11,9 +11,9 @@ from typing import Any, TextIO
 
 import click
 
-from authmw.features import FOLDERS
-from authmw.settings import Settings
-from authmw.web.languages import ENGLISH, Languages, Words
+from authmw.config.settings import Settings
+from authmw.features import FOLDERS, WEB
+from authmw.i18n.languages import ENGLISH, Languages, Words
 
 # A URL that was typed in the wrong place comes back in a message, perhaps tidied as a path.
 _URL_PASSWORD = re.compile(r"(:/+[^\s:/]*:)(?:\S*|[^@\n]*)(?=@)|([?&]\w*pass\w*=)[^\s&'\"]+")
@@ -49,7 +49,7 @@ def printable(text: str, stream: TextIO) -> str:
 
 def english(settings: Settings) -> Words:
     """Return the pages' messages, in the language of all else that commands say."""
-    return Languages(dataclasses.replace(settings, language=ENGLISH), FOLDERS).words()
+    return Languages(dataclasses.replace(settings, language=ENGLISH), [WEB, *FOLDERS]).words()
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple, Self
 from urllib.parse import unquote
 
-from authmw.core.names import group_name
-from authmw.errors import AccountError
-from authmw.model import User
-from authmw.pasted import paths_as_they_look
-from authmw.settings import Settings
+from authmw.base.errors import AccountError
+from authmw.base.invisible import paths_as_they_look
+from authmw.base.model import User
+from authmw.base.names import group_name
+from authmw.config.settings import Settings
 
 # An ambiguous path beyond these limits would be slow to work out, so it must meet every rule.
 MAX_READINGS = 64

@@ -8,10 +8,10 @@ import logging
 import math
 import time
 
-from authmw.errors import logging_outage
-from authmw.model import Clock
+from authmw.base.errors import logging_outage
+from authmw.base.model import Clock
 from authmw.store import clock as stored
-from authmw.store.database import Connection, Database
+from authmw.store.engine.database import Connection, Database
 
 log = logging.getLogger("authmw")
 

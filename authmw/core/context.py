@@ -8,17 +8,17 @@ from functools import cached_property
 from typing import ParamSpec
 from urllib.parse import quote, urlsplit
 
-from authmw.core import names
+from authmw.base import names
+from authmw.base.errors import AccountError, Unavailable
+from authmw.base.model import User
+from authmw.base.records import Account
+from authmw.config.settings import Settings
 from authmw.core.clock import Clocks
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
-from authmw.core.visitor import Visitor
-from authmw.errors import AccountError, Unavailable
-from authmw.model import User
+from authmw.core.request import Visitor
 from authmw.passwords.hashing import Hasher
-from authmw.records import Account
-from authmw.settings import Settings
-from authmw.store import users
-from authmw.store.database import Database
+from authmw.store.accounts import users
+from authmw.store.engine.database import Database
 
 P = ParamSpec("P")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from authmw.core.redaction import describe
+from authmw.base.redaction import describe
 
 log = logging.getLogger("authmw.events")
 

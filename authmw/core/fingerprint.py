@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from authmw.core.signing import Signer
-from authmw.errors import logging_outage
+from authmw.base.errors import logging_outage
+from authmw.base.signing import Signer
 from authmw.store import fingerprint
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 
 CHANGED = (
     "secret: it is not the secret that this database was used with. Cookies, authenticator apps "

@@ -6,7 +6,7 @@ from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Any
 
-from authmw.settings import Settings
+from authmw.config.settings import Settings
 
 Address = IPv4Address | IPv6Address
 

@@ -5,12 +5,12 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from authmw.base.errors import ConfigError
+from authmw.base.signing import new_token
+from authmw.config.settings import checked_secrets
 from authmw.core.context import Context
-from authmw.core.signing import new_token
-from authmw.errors import ConfigError
-from authmw.settings import checked_secrets
-from authmw.store.database import Database
-from authmw.textfile import read_text
+from authmw.files.textfile import read_text
+from authmw.store.engine.database import Database
 
 
 def missing_secret(context: Context) -> list[str]:

@@ -10,14 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from authmw.base.errors import AuthError
+from authmw.base.signing import digest
+from authmw.core.cleanup import Janitor
 from authmw.core.clock import expiry
 from authmw.core.context import Context
-from authmw.core.janitor import Janitor
-from authmw.core.signing import digest
-from authmw.core.vault import fernet_for
-from authmw.errors import AuthError
+from authmw.core.encryption import fernet_for
 from authmw.store import submissions
-from authmw.store.database import Conflict
+from authmw.store.engine.database import Conflict
 from authmw.store.submissions import Row
 
 if TYPE_CHECKING:

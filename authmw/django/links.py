@@ -6,9 +6,9 @@ from typing import Any
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.db import IntegrityError, router, transaction
 
+from authmw.base.model import User
 from authmw.django.models import Link
 from authmw.django.users import former_user, has_field, new_user
-from authmw.model import User
 
 __all__ = ["link_user"]
 

@@ -18,10 +18,10 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.module_loading import import_string
 from webob import Request
 
+from authmw.base.errors import ConfigError
 from authmw.django import login_pages, sessions
 from authmw.django.links import user_for
-from authmw.errors import ConfigError
-from authmw.web.handle import Auth, mark_protected
+from authmw.web.auth import Auth, mark_protected
 from authmw.web.responder import SessionNotEnded
 
 __all__ = ["UserMiddleware"]

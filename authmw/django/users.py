@@ -8,7 +8,7 @@ from django.contrib.auth import get_user_model
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
 
-from authmw.model import User
+from authmw.base.model import User
 
 
 def former_user(account: User) -> AbstractBaseUser | None:

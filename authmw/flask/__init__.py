@@ -13,12 +13,12 @@ from flask import Flask, before_render_template, current_app
 from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 
+from authmw.base.model import GUEST, User
+from authmw.base.names import group_name
 from authmw.core.access import Need
-from authmw.core.names import group_name
 from authmw.flask import login_manager
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
-from authmw.model import GUEST, User
-from authmw.web.handle import Auth
+from authmw.web.auth import Auth
 
 __all__ = [
     "current_auth",

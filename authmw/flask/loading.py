@@ -4,9 +4,9 @@ from typing import Any
 
 from flask import Response, after_this_request, current_app, g, request, session
 
-from authmw.errors import ConfigError
-from authmw.model import GUEST, User
-from authmw.web.handle import Auth, mark_protected
+from authmw.base.errors import ConfigError
+from authmw.base.model import GUEST, User
+from authmw.web.auth import Auth, mark_protected
 
 LOADER = "authmw.user_loader"  # a key of `app.extensions`
 _LOADED = "_authmw_loaded_user"  # an attribute of the request, since `g` can outlive one

@@ -24,9 +24,9 @@ from flask import (
 from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 
-from authmw.errors import ConfigError
+from authmw.base.errors import ConfigError
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
-from authmw.web.handle import divert
+from authmw.web.auth import divert
 
 log = logging.getLogger("authmw")
 

@@ -5,7 +5,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
-from authmw.model import MAX_PASSWORD_BYTES
+from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.passwords import kinds, libraries, phpbb
 from authmw.passwords.slots import Slots
 

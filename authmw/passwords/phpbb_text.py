@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from authmw.model import MAX_PASSWORD_BYTES
+from authmw.base.model import MAX_PASSWORD_BYTES
 
 _TRIMMED = " \t\n\r\v"
 _SLASHED = str.maketrans({"'": r"\'", '"': r"\"", "\\": r"\\", "\0": r"\0"})

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from itertools import accumulate
 from pathlib import Path
 
-from authmw.errors import AccountError, Unavailable
-from authmw.model import MAX_PASSWORD_BYTES
-from authmw.settings import Settings
-from authmw.textfile import read_entries
+from authmw.base.errors import AccountError, Unavailable
+from authmw.base.model import MAX_PASSWORD_BYTES
+from authmw.config.settings import Settings
+from authmw.files.textfile import read_entries
 
 # What zxcvbn allows eight characters with no pattern in them. `strength` is exact up to here.
 MIN_GUESSES = 10**8

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 from webob import Request
 
-from authmw.core.plugin import Plugin
-from authmw.model import LoginResult
+from authmw.base.model import LoginResult
+from authmw.core.loading.plugin import Plugin
 
 
 class DbPlugin(Plugin):

@@ -14,12 +14,12 @@ from typing import TypeVar
 
 from webob import Request
 
-from authmw.apachefiles import MAX_BYTES, UserLine, meant_names, parse_groups, parse_passwords
-from authmw.core.plugin import Plugin
-from authmw.declared import setting
-from authmw.errors import Unavailable
-from authmw.model import LoginResult, Profile, SessionRow
-from authmw.watchedfile import Version, WatchedFile
+from authmw.base.errors import Unavailable
+from authmw.base.model import LoginResult, Profile, SessionRow
+from authmw.config.declared import setting
+from authmw.core.loading.plugin import Plugin
+from authmw.files.apachefiles import MAX_BYTES, UserLine, meant_names, parse_groups, parse_passwords
+from authmw.files.watchedfile import Version, WatchedFile
 
 T = TypeVar("T")
 Canonical = Callable[[str], str | None]

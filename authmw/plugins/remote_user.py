@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from webob import Request
 
-from authmw.core.plugin import Plugin
-from authmw.declared import setting
-from authmw.errors import ConfigError
-from authmw.model import LoginResult, Profile, SessionRow
+from authmw.base.errors import ConfigError
+from authmw.base.model import LoginResult, Profile, SessionRow
+from authmw.config.declared import setting
+from authmw.core.loading.plugin import Plugin
 
 log = logging.getLogger("authmw")
 

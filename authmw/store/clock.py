@@ -6,7 +6,7 @@ import time
 
 import sqlalchemy as sa
 
-from authmw.store.database import Connection
+from authmw.store.engine.database import Connection
 from authmw.store.schema import events, keys, sessions, throttle, tickets, tokens
 
 ISSUED_AT = "issued_at"  # in a ticket's data

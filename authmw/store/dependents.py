@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from authmw.model import LOCAL_METHOD, PASSKEY
-from authmw.store.database import Connection
+from authmw.base.model import LOCAL_METHOD, PASSKEY
+from authmw.store.accounts.conditions import HAS_PASSWORD, owned_by, with_local_password
+from authmw.store.accounts.users import Condition
+from authmw.store.engine.database import Connection
 from authmw.store.schema import keys, sessions, tickets, tokens, users
-from authmw.store.users import Condition
-from authmw.store.ways_in import HAS_PASSWORD, owned_by, with_local_password
 
 _SECOND_STEP = "second_step"
 

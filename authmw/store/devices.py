@@ -6,11 +6,11 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.records import Account, Key, Session, Token
+from authmw.base.records import Account, Key, Session, Token
 from authmw.store import statements
-from authmw.store.database import Connection, Database
+from authmw.store.accounts.users import ACCOUNT_COLUMNS, account_from, identity_key
+from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import keys, memberships, saved, sessions, tokens, users
-from authmw.store.users import ACCOUNT_COLUMNS, account_from, identity_key
 
 R = TypeVar("R", Session, Key, Token)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from authmw.store.database import Connection
+from authmw.store.engine.database import Connection
 from authmw.store.schema import factors, secret
 from authmw.store.statements import insert_or_lock
 

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from authmw.errors import ConfigError, Unavailable
-from authmw.store import requirements, schema
-from authmw.store.database import ALL_DAY, Connection, Database
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.store import schema
+from authmw.store.engine import requirements
+from authmw.store.engine.database import ALL_DAY, Connection, Database
 
 log = logging.getLogger("authmw")
 

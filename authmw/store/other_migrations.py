@@ -4,7 +4,7 @@ from importlib import metadata
 
 import sqlalchemy as sa
 
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from authmw.store.migrate import VERSION_TABLE
 
 _PLUGIN = "alembic.autogenerate.authmw"

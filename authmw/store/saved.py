@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import sqlalchemy as sa
 
-from authmw.errors import Unavailable
-from authmw.store.database import Connection
+from authmw.base.errors import Unavailable
+from authmw.store.engine.database import Connection
 from authmw.store.schema import saved
 
 VERSION = sa.select(saved.c.version)

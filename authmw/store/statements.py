@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.store.database import Connection
+from authmw.store.engine.database import Connection
 
 
 def insert_or_lock(connection: Connection, table: sa.Table, **values: Any) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from authmw.store import statements
-from authmw.store.database import Connection
+from authmw.store.engine.database import Connection
 from authmw.store.schema import submissions
 
 _columns = submissions.c

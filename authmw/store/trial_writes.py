@@ -7,10 +7,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.errors import Unavailable
-from authmw.model import ANONYMOUS
+from authmw.base.errors import Unavailable
+from authmw.base.model import ANONYMOUS
 from authmw.store import schema, submissions
-from authmw.store.database import Conflict, Connection, Database
+from authmw.store.engine.database import Conflict, Connection, Database
 
 _LARGE_ROW_BYTES = 45_000  # too many for a page's spare room; in base64, they fit MySQL's TEXT
 _ATTEMPTS = 10

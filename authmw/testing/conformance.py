@@ -9,9 +9,9 @@ from typing import Any
 from unittest import SkipTest
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from authmw.core.throttle import ACCOUNT_AND_ADDRESS
-from authmw.core.users import Users
-from authmw.errors import ConfigError
+from authmw.base.errors import ConfigError
+from authmw.core.accounts.users import Users
+from authmw.core.throttling.throttle import ACCOUNT_AND_ADDRESS
 from authmw.testing.trial import Browser, Trial, trial
 
 _PARALLEL = 4

@@ -8,21 +8,21 @@ from functools import cache
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.core import names
+from authmw.base import names
+from authmw.base.model import DEFAULT_GROUP_ID, GUEST, LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
+from authmw.base.records import Origin, Session
+from authmw.base.signing import new_token
+from authmw.config.settings import Settings
 from authmw.core.context import Context
-from authmw.core.identity import NOBODY, Identity
-from authmw.core.lineup import Lineup
+from authmw.core.methods.chain import Lineup
 from authmw.core.proxies import Proxies
-from authmw.core.signing import new_token
-from authmw.core.visitor import Visitor
-from authmw.features import FOLDERS
-from authmw.model import DEFAULT_GROUP_ID, GUEST, LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
-from authmw.records import Origin, Session
-from authmw.settings import Settings
-from authmw.store.database import Database
-from authmw.web.cookies import Cookies, Jar
-from authmw.web.handle import Auth, put_user
-from authmw.web.languages import Languages
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import NOBODY, Identity
+from authmw.features import FOLDERS, WEB
+from authmw.i18n.languages import Languages
+from authmw.store.engine.database import Database
+from authmw.web.auth import Auth, put_user
+from authmw.web.cookies.jar import Cookies, Jar
 from authmw.web.pages import Pages
 from authmw.web.responder import Responder
 
@@ -105,5 +105,5 @@ def _responder() -> Responder:
     """One with the default settings. Its database is never opened."""
     settings = Settings()
     context = Context(settings, Database("sqlite://"))
-    pages, languages = Pages(settings, FOLDERS), Languages(settings, FOLDERS)
+    pages, languages = Pages(settings, FOLDERS), Languages(settings, [WEB, *FOLDERS])
     return Responder(context, Lineup(context, lambda _: []), pages, languages, [new_token()])

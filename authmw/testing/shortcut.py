@@ -8,24 +8,24 @@ from typing import Any
 from unittest import mock
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.core import names
-from authmw.core.accounts import require_account
-from authmw.core.before_login import Refused
-from authmw.core.hooks import Hook
-from authmw.core.lineup import Lineup
-from authmw.core.method import Method
-from authmw.core.ownership import hand_over
-from authmw.core.sessions import Inactive
-from authmw.core.visitor import Visitor
-from authmw.errors import AccountError, ConfigError
+from authmw.app.build import Core
+from authmw.base import names
+from authmw.base.errors import AccountError, ConfigError
+from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
+from authmw.base.records import Account, Proof
+from authmw.core.accounts.accounts import require_account
+from authmw.core.accounts.ownership import hand_over
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.hooks import Hook
+from authmw.core.methods.method import Method
+from authmw.core.request import Visitor
+from authmw.core.sessions.before_login import Refused
+from authmw.core.sessions.sessions import Inactive
 from authmw.middleware import AuthMiddleware
-from authmw.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
-from authmw.records import Account, Proof
-from authmw.store import groups as stored_groups
-from authmw.store import users as stored_users
-from authmw.web.cookies import Jar
+from authmw.store.accounts import groups as stored_groups
+from authmw.store.accounts import users as stored_users
+from authmw.web.cookies.jar import Jar
 from authmw.web.reply import Reply
-from authmw.wiring import Core
 
 # It knows nobody's password and doubts no session.
 _STAND_IN = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})

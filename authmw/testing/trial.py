@@ -13,9 +13,9 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from webob import Request, Response
 
-from authmw.core.accounts import require_account
+from authmw.config.settings import flatten
+from authmw.core.accounts.accounts import require_account
 from authmw.middleware import AuthMiddleware
-from authmw.settings import flatten
 
 
 class SkippingClock:

@@ -1,6 +1,6 @@
 """A short name for a User-Agent, by which people can tell their own devices apart."""
 
-from authmw.web.languages import Words
+from authmw.i18n.languages import Words
 
 # Each claims to be those after it too, so the order matters.
 _BROWSERS = {

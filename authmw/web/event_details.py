@@ -7,8 +7,8 @@ releases, so a pattern stays here even when no code writes it any more.
 import re
 from collections.abc import Callable
 
+from authmw.i18n.languages import Words
 from authmw.store.events import Row
-from authmw.web.languages import Words
 
 # For each kind, patterns and their messages. The first that matches the whole detail wins.
 _PATTERNS = {

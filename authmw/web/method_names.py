@@ -1,7 +1,7 @@
 """What a sign-in method is called on pages for people, who need not know `db` or `oidc`."""
 
-from authmw.core.lineup import Methods
-from authmw.web.languages import Words
+from authmw.core.methods.chain import Methods
+from authmw.i18n.languages import Words
 
 
 def method_name(methods: Methods, words: Words, name: str) -> str:

@@ -3,10 +3,7 @@
 import math
 from collections.abc import Callable
 
-from authmw.core.admission import Outcome
-from authmw.core.throttle import Throttled
-from authmw.core.visitor import Visitor
-from authmw.model import (
+from authmw.base.model import (
     LOGIN_CONTINUE,
     LOGIN_ERROR_ACTIVE,
     LOGIN_ERROR_ATTEMPTS,
@@ -15,7 +12,10 @@ from authmw.model import (
     LOGIN_ERROR_USERNAME,
     LOGIN_SUCCESS,
 )
-from authmw.web.languages import Words
+from authmw.core.login.completion import Outcome
+from authmw.core.request import Visitor
+from authmw.core.throttling.throttle import Throttled
+from authmw.i18n.languages import Words
 from authmw.web.reply import Reply
 from authmw.web.responder import RETRY_SECONDS, Responder
 

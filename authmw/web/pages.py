@@ -13,10 +13,10 @@ import jinja2
 from jinja2 import nodes
 from markupsafe import Markup
 
-from authmw.settings import Settings
-from authmw.textfile import read_text
+from authmw.config.settings import Settings
+from authmw.files.textfile import read_text
+from authmw.i18n.languages import Words
 from authmw.web.browsers import browser_name
-from authmw.web.languages import Words
 from authmw.web.reply import LOCKED_DOWN, Reply
 
 # A replacement reaches the template that it replaces under this prefix.

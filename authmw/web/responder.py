@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from authmw.base.errors import Unavailable
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.identity import Identity
-from authmw.core.lineup import Lineup
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
-from authmw.web.cookies import Jar
-from authmw.web.forgery import Forgery
-from authmw.web.forms import sends_json
-from authmw.web.languages import Languages, Words
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.i18n.languages import Languages, Words
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms.csrf import Forgery
+from authmw.web.forms.parsing import sends_json
 from authmw.web.method_names import method_name
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply

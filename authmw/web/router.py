@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from authmw.core.lineup import Lineup
-from authmw.core.tokens import BadToken
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
-from authmw.web.cookies import Jar
+from authmw.base.errors import Unavailable
+from authmw.core.login.api_tokens import BadToken
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Visitor
+from authmw.web.cookies.jar import Jar
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder
 

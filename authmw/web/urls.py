@@ -4,7 +4,7 @@ import posixpath
 import re
 from urllib.parse import quote, unquote
 
-from authmw.core.visitor import Visitor
+from authmw.core.request import Visitor
 
 # Servers refuse request lines not much longer.
 MAX_URL_LENGTH = 4000

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from authmw import AuthMiddleware, LoginResult, Plugin
 from authmw.store import schema
-from authmw.store.urls import parse_url
+from authmw.store.engine.urls import parse_url
 from tests.benchmarks.client import PASSWORD, page, sign_in, view
 from tests.benchmarks.report import check
 

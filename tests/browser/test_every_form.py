@@ -19,7 +19,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 import authmw
-from authmw.core.totp import _lookup
+from authmw.features.totp.rules import _lookup
 from authmw.store import schema
 from tests.browser.slow_site import slow_site
 from tests.features import doing

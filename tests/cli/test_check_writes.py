@@ -10,8 +10,9 @@ from types import SimpleNamespace
 import pytest
 import sqlalchemy as sa
 
-from authmw.store import backends, schema
-from authmw.store.database import Database
+from authmw.store import schema
+from authmw.store.engine import backends
+from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import sql
 

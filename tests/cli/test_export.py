@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from passlib.hash import phpass
 
 from authmw import AccountError
+from authmw.files.spreadsheet import as_text, from_text, join_list, split_list
 from authmw.passwords import phpbb
-from authmw.spreadsheet import as_text, from_text, join_list, split_list
-from authmw.store import bulk
+from authmw.store.bulk import batches
 from tests.cli.importing import old_hash, person, source
 from tests.conftest import DATABASES
 
@@ -116,7 +116,7 @@ def test_an_export_imports_back_to_the_same_users(authmw, make_site, people):
 
 @pytest.mark.parametrize("database_kind", DATABASES)
 def test_every_user_is_exported_once_and_hashes_only_on_request(cli, listed):
-    hashed, names = old_hash(), [f"user{number}" for number in range(bulk.BATCH + 1)]
+    hashed, names = old_hash(), [f"user{number}" for number in range(batches.BATCH + 1)]
     cli(*source(*(person(name, password_hash=hashed, groups="b;a") for name in names)))
     headings, *rows = table(cli("export").stdout_bytes)
     assert ",".join(headings) == "username,email,groups,active,admin,method,external_id,source_id"
@@ -182,15 +182,15 @@ def test_a_file_with_hashes_is_private_and_stays_so(cli):
 
 
 def test_a_failed_export_leaves_the_last_one(cli, monkeypatch):
-    cli(*source(*(person(f"user{number}") for number in range(bulk.BATCH + 1))))
-    before, calls, after = Path("users.csv").read_bytes(), itertools.count(), bulk.after
+    cli(*source(*(person(f"user{number}") for number in range(batches.BATCH + 1))))
+    before, calls, after = Path("users.csv").read_bytes(), itertools.count(), batches.after
 
     def failing(*arguments):
         if next(calls):
             raise OSError(28, "No space left on device")
         return after(*arguments)
 
-    monkeypatch.setattr(bulk, "after", failing)
+    monkeypatch.setattr(batches, "after", failing)
     assert "No space" in cli("export", "-o", "users.csv", status=1).stderr
     assert Path("users.csv").read_bytes() == before
     assert sorted(file.name for file in Path().iterdir()) == ["auth.db", "users.csv"]

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from authmw.importers import csvfile
-from authmw.records import Newcomer
+from authmw.base.records import Newcomer
+from authmw.transfer.sources.csv import reader
 from tests.cli.importing import old_hash, person, refusals, source
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
@@ -21,7 +21,7 @@ def reading(monkeypatch):
     """Have an importer hand over rows that no CSV file could, and return the arguments."""
 
     def offer(rows):
-        monkeypatch.setattr(csvfile, "read", lambda _: iter(rows))
+        monkeypatch.setattr(reader, "read", lambda _: iter(rows))
         return "import", "csv", "users.csv"
 
     return offer

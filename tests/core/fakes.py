@@ -7,10 +7,10 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from authmw import LoginResult, Plugin, Profile
-from authmw.records import Factor
-from authmw.store import factors
-from authmw.store.database import Database
-from authmw.wiring import Core
+from authmw.app.build import Core
+from authmw.base.records import Factor
+from authmw.store.accounts import factors
+from authmw.store.engine.database import Database
 from tests.support.site import PASSWORD
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from authmw.core import remember
+from authmw.core.sessions import remember
 
 pytestmark = pytest.mark.every_database(mysql=True)
 

@@ -196,7 +196,7 @@ def test_every_history_goes_as_the_model_says(make_site, monkeypatch):
     # Hashing and rating passwords would take nearly all of the time, and have their own tests.
     monkeypatch.setattr(Hasher, "hash", lambda _, password: password)
     monkeypatch.setattr(Hasher, "verify", lambda _, password, stored: password == stored)
-    monkeypatch.setattr("authmw.core.accounts.check_new", lambda *_: None)
+    monkeypatch.setattr("authmw.core.accounts.accounts.check_new", lambda *_: None)
     durations = {"session_idle": IDLE, "session_lifetime": LIFETIME, "remember_for": REMEMBER_FOR}
     sites, numbers = [make_site(durations) for _ in range(2)], count()
     run_state_machine_as_test(

@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from authmw.core import ration
+from authmw.core.throttling import ration
 from tests.core.fakes import attempt
 from tests.support.site import PASSWORD
 

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from authmw import Profile
-from authmw.core import remember
+from authmw.core.sessions import remember
 from tests.core.fakes import Directory, count, together
 from tests.support.site import PASSWORD
 

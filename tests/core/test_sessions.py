@@ -3,7 +3,8 @@
 import pytest
 
 from authmw import ANONYMOUS, LoginResult, Profile
-from authmw.core import janitor, sessions
+from authmw.core import cleanup
+from authmw.core.sessions import sessions
 from tests.core.fakes import Directory, administering, attempt, count, outage, sql
 from tests.support.site import PASSWORD
 
@@ -104,7 +105,7 @@ def test_a_client_that_drops_cookies_pushes_no_browser_out(
 def test_expired_rows_are_pruned_in_batches_as_people_sign_in(
     foo_site, clock, database_url, monkeypatch
 ):
-    monkeypatch.setattr(janitor, "BATCH", 2)
+    monkeypatch.setattr(cleanup, "BATCH", 2)
     for number in range(3):
         foo_site.signed_in(remember=True)
         attempt(foo_site, f"nobody{number}")

@@ -3,7 +3,7 @@ import hashlib
 import itsdangerous
 import pytest
 
-from authmw.core.signing import Signer
+from authmw.base.signing import Signer
 
 pytestmark = pytest.mark.every_database
 

@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import Profile
-from authmw.settings import FEATURES
+from authmw.config.settings import FEATURES
 from tests.features.doing import BASE_URL, bearer, make_token, set_up_app
 from tests.support.site import PASSWORD
 

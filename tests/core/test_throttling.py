@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from authmw import LoginResult, Profile
-from authmw.core import throttle
+from authmw.core.throttling import throttle
 from authmw.store import throttle as tallies
 from tests.core.fakes import Directory, attempt, together
 from tests.support.site import PASSWORD

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authmw import USER_FOUNDER, USER_INACTIVE, AccountError, Profile, Unavailable
-from authmw.core.names import canonical
+from authmw.base.names import canonical
 from tests.core.fakes import attempt, outage, sql, together
 from tests.support.site import PASSWORD
 

@@ -11,8 +11,8 @@ from werkzeug.middleware.dispatcher import DispatcherMiddleware
 from werkzeug.test import Client
 
 from authmw import AccountError, AuthMiddleware, ConfigError, LoginResult, Plugin, Profile
+from authmw.app.build import Core
 from authmw.testing import login_as
-from authmw.wiring import Core
 from tests.support.site import PASSWORD, echo
 
 CLIENTS = pytest.mark.parametrize("make_client", [webtest.TestApp, Client])

@@ -1,7 +1,7 @@
 import pytest
 import sqlalchemy as sa
 
-from authmw.store.urls import parse_url
+from authmw.store.engine.urls import parse_url
 
 # The projects have tests of their own, which run in a copy of each project.
 collect_ignore = ["projects"]

@@ -16,7 +16,7 @@ from packaging.version import Version
 
 from authmw.cli import main
 from authmw.sqlalchemy import include_object
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from authmw.store.other_migrations import migration_warnings
 from tests.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
 
@@ -143,7 +143,11 @@ def test_the_entry_point_also_suits_an_alembic_that_iterates_over_it():
 def test_importing_alembic_loads_next_to_nothing_of_ours():
     code = "import sys, alembic; print(*(name for name in sys.modules if 'authmw.' in name))"
     loaded = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
-    assert set(loaded.split()) == {"authmw.alembic_plugin", "authmw.errors", "authmw.model"}
+    assert set(loaded.split()) == {
+        "authmw.alembic_plugin",
+        "authmw.base.errors",
+        "authmw.base.model",
+    }
 
 
 @pytest.fixture

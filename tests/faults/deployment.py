@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from authmw import AuthMiddleware
-from authmw.store.urls import parse_url
+from authmw.store.engine.urls import parse_url
 from tests.core.fakes import together
 from tests.support.servers import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from authmw.core import padding
-from authmw.core.ration import BURST, SHARE_WITH_THREADS
+from authmw.core.throttling import delays
+from authmw.core.throttling.ration import BURST, SHARE_WITH_THREADS
 from authmw.passwords.hashing import MAX_AT_ONCE, MEMORY_KIB
 from tests.faults.deployment import Gunicorn, at_once, new_name
 from tests.faults.visitors import Visitor, signed_in
@@ -92,7 +92,7 @@ def test_a_flood_leaves_the_workers_to_signed_in_people(deployed):
     with reading(reader, workers):
         started = time.monotonic()
         answers = flood(workers)
-        earned = (time.monotonic() - started) * SHARE_WITH_THREADS / padding.MIN_SECONDS
+        earned = (time.monotonic() - started) * SHARE_WITH_THREADS / delays.MIN_SECONDS
         assert 0 < answers[401] <= len(workers) * (2 * BURST + earned)
         assert answers[429]
         assert {returning.sign_in(worker).status for worker in workers} == {200}

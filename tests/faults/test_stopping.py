@@ -11,7 +11,8 @@ from contextlib import closing, contextmanager
 import pytest
 
 from authmw import EventKind
-from authmw.core import outbox, recorder
+from authmw.core.audit import recorder
+from authmw.core.mail import outbox
 from tests.core.fakes import count, outage
 from tests.faults.deployment import Gunicorn
 from tests.faults.visitors import Visitor, signed_in

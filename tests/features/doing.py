@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pyotp
 
-from authmw.core.accounts import require_account
+from authmw.core.accounts.accounts import require_account
 from tests.support.authenticator import Authenticator
 
 ORIGIN = "http://localhost"

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from authmw.core import throttle
-from authmw.core.accounts import require_account
-from authmw.core.signing import digest
+from authmw.base.signing import digest
+from authmw.core.accounts.accounts import require_account
+from authmw.core.throttling import throttle
 from tests.core.fakes import Directory, attempt, count, sql
 from tests.features.doing import AUTH, BASE_URL, enter_code, error, set_up_app
 from tests.features.mailing import (

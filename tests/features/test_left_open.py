@@ -2,7 +2,7 @@
 
 import pytest
 
-from authmw.core.vault import fernet_for
+from authmw.core.encryption import fernet_for
 from tests.core.fakes import count
 from tests.features.doing import (
     AUTH,

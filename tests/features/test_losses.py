@@ -155,7 +155,7 @@ def test_commands_say_the_same_in_english(site, mira, tmp_path, database_url, co
 
 
 def test_a_command_that_asks_says_it_before_the_question(mira, tmp_path, database_url, monkeypatch):
-    monkeypatch.setattr("authmw.cli.user.is_interactive", lambda: True)
+    monkeypatch.setattr("authmw.cli.commands.user.is_interactive", lambda: True)
     output = command_line(tmp_path, database_url)("user", "delete", "mira", input="n", status=1)
     assert said(output.partition("for good?")[0]) == {*EVERYTHING, FACTOR}
 

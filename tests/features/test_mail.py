@@ -6,8 +6,9 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core import outbox, post
-from authmw.core.outbox import Outbox
+from authmw.core.mail import outbox
+from authmw.core.mail import sender as post
+from authmw.core.mail.outbox import Outbox
 from tests.core.fakes import attempt
 from tests.features.doing import AUTH, add_passkey, enter_code, make_token, press, set_up_app
 from tests.features.mailing import NEW_PASSWORD, ask, choose, command_line, reset_link, sent

@@ -7,7 +7,7 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core.post import Letter
+from authmw.core.mail.sender import Letter
 from tests.features.doing import Inbox
 from tests.support.smtp import smtp_server
 

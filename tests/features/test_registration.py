@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from authmw.core import post
+from authmw.core.mail import sender
 from tests.core.fakes import Directory, attempt, count, together
 from tests.features.doing import AUTH, BASE_URL, error, form, press, submit
 from tests.features.mailing import (
@@ -164,7 +164,7 @@ def test_spellings_of_one_inbox_share_a_limit(site):
 
 
 def test_a_flood_of_registrations_is_capped_and_spares_resets(site, monkeypatch, caplog):
-    monkeypatch.setattr(post, "IN_ALL", post.IN_ALL._replace(guesses=2))
+    monkeypatch.setattr(sender, "IN_ALL", sender.IN_ALL._replace(guesses=2))
     for number in range(3):
         ask(site.browser(), "/register", f"{number}@example.test")
     ask(site.browser(), "/reset", "mira@example.test")

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import pytest
 
 from authmw.core import submissions
-from authmw.web import replay
+from authmw.web.forms import replay
 from tests.core.fakes import Directory, count, sql
 from tests.features.doing import (
     AUTH,

@@ -1,8 +1,9 @@
 import pytest
 
-from authmw import ConfigError, feature_settings
-from authmw.feature_settings import SmtpSettings
-from authmw.smtp import Smtp
+from authmw import ConfigError
+from authmw.config import feature_settings
+from authmw.config.feature_settings import SmtpSettings
+from authmw.core.mail.smtp import Smtp
 from tests.features.doing import AUTH
 from tests.support.site import PASSWORD, SAME_ORIGIN
 

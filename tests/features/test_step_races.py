@@ -3,7 +3,7 @@
 import pytest
 
 from authmw import EventKind
-from authmw.store import users
+from authmw.store.accounts import users
 from tests.core.fakes import Directory, count
 from tests.core.overtaking import meanwhile
 from tests.features.doing import (

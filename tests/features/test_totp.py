@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 import pytest
 
-from authmw.core.totp import matching_step
+from authmw.features.totp.rules import matching_step
 from tests.core.fakes import count, sql, together
 from tests.features.doing import (
     AUTH,

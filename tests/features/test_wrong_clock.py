@@ -5,11 +5,11 @@ import time
 import pytest
 
 from authmw.core import clock as rule
-from authmw.core.accounts import require_account
+from authmw.core.accounts.accounts import require_account
 from authmw.core.submissions import Form
-from authmw.core.throttle import SHORT_CODES, Throttled
+from authmw.core.throttling.throttle import SHORT_CODES, Throttled
+from authmw.files.watchedfile import WatchedFile
 from authmw.store import clock as stored
-from authmw.watchedfile import WatchedFile
 from tests.core.fakes import attempt, count, outage, sql
 from tests.features.doing import AUTH, bearer, enter_code, make_token, set_up_app, submit
 from tests.features.mailing import is_lapsed, reset_link

@@ -7,7 +7,7 @@ import pytest
 import sqlalchemy as sa
 from werkzeug.security import generate_password_hash
 
-from authmw.store.urls import parse_url
+from authmw.store.engine.urls import parse_url
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from authmw.importers import phpbb
 from authmw.store.foreign import people
+from authmw.transfer.sources import phpbb
 from tests.foreign.sources import Board, attempt, groups_of, md5, objection, on_every_database
 
 SAMPLES = Path(__file__).parents[3] / "shared/data/phpbb"

@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 from urllib.parse import parse_qs, unquote
 from wsgiref.util import shift_path_info
 
+from authmw.config.settings import Settings
 from authmw.core.access import Rules
 from authmw.core.proxies import Proxies
-from authmw.core.visitor import Visitor
-from authmw.settings import Settings
+from authmw.core.request import Visitor
 from authmw.web.urls import MAX_URL_LENGTH, Urls
 from tests.fuzz.target import Target, fields, quickly, stretched
 

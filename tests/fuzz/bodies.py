@@ -4,10 +4,10 @@ import io
 import json
 from urllib.parse import urlencode
 
+from authmw.config.settings import Settings
 from authmw.core.proxies import Proxies
-from authmw.core.visitor import Visitor
-from authmw.settings import Settings
-from authmw.web import forms
+from authmw.core.request import Visitor
+from authmw.web.forms import parsing
 from authmw.web.reply import Refusal
 from tests.fuzz.target import Target, fields, quickly, stretched
 
@@ -23,7 +23,7 @@ def bodies(data):
     if sent:
         # JSON is spared the form's token, since no other site can send that type unasked.
         says_json = kind.partition(b";")[0].decode("latin-1").strip().lower() == _JSON
-        assert sent.is_json == (says_json and len(kind) <= forms.MAX_HEADER_BYTES)
+        assert sent.is_json == (says_json and len(kind) <= parsing.MAX_HEADER_BYTES)
         assert all(isinstance(name, str) for name in sent.fields)
         for name in list(sent.fields)[:10]:
             assert isinstance(quickly(sent.text, name, refusal=Refusal), str | None)
@@ -31,7 +31,7 @@ def bodies(data):
     text = body[:200].decode(errors="ignore")
     assert _read(_FORM, urlencode({"a": text}).encode()).fields == {"a": text}
     assert _read(_JSON, json.dumps({"a": text}).encode()).fields == {"a": text}
-    query = forms.query(Visitor({"QUERY_STRING": body[:2000].decode("latin-1")}, _PROXIES))
+    query = parsing.query(Visitor({"QUERY_STRING": body[:2000].decode("latin-1")}, _PROXIES))
     "".join([*query, *query.values()]).encode()
 
 
@@ -40,9 +40,9 @@ def _read(kind, body, length=""):
         stream = io.BytesIO(body + b"the next request")
         environ = {"CONTENT_TYPE": kind, "CONTENT_LENGTH": length or str(len(body))}
         try:
-            return forms.submission(Visitor({**environ, "wsgi.input": stream}, _PROXIES))
+            return parsing.submission(Visitor({**environ, "wsgi.input": stream}, _PROXIES))
         finally:
-            assert stream.tell() <= (forms.MAX_BODY_BYTES if length else len(body))
+            assert stream.tell() <= (parsing.MAX_BODY_BYTES if length else len(body))
 
     return quickly(submission, refusal=Refusal)
 

@@ -2,9 +2,9 @@
 
 import re
 
-from authmw.apachefiles import parse_groups, parse_passwords
+from authmw.files.apachefiles import parse_groups, parse_passwords
+from authmw.files.textfile import UNDECODED, decode
 from authmw.passwords.hashing import is_hash
-from authmw.textfile import UNDECODED, decode
 from tests.fuzz.target import Target, quickly, stretched
 
 

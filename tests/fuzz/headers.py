@@ -4,11 +4,11 @@ import re
 import socket
 from ipaddress import ip_address
 
+from authmw.base.signing import Signer
+from authmw.config.settings import Settings
 from authmw.core.proxies import Proxies, parse_address
-from authmw.core.signing import Signer
-from authmw.core.visitor import KeyIssue, Visitor
-from authmw.settings import Settings
-from authmw.web.cookies import MAX_CANDIDATES, Cookies, Jar
+from authmw.core.request import KeyIssue, Visitor
+from authmw.web.cookies.jar import MAX_CANDIDATES, Cookies, Jar
 from tests.fuzz.target import Target, fields, quickly, stretched
 
 _SECRET, _TOKEN = "s" * 32, "t" * 43

@@ -5,14 +5,14 @@ from base64 import b64encode
 
 import pytest
 
-from authmw.apachefiles import parse_passwords
+from authmw.base.errors import AccountError
+from authmw.base.names import canonical, label
+from authmw.config.settings import Settings
 from authmw.core.access import Rules
-from authmw.core.names import canonical, label
 from authmw.core.proxies import Proxies
-from authmw.core.visitor import Visitor
-from authmw.errors import AccountError
+from authmw.core.request import Visitor
+from authmw.files.apachefiles import parse_passwords
 from authmw.passwords.hashing import is_hash
-from authmw.settings import Settings
 from authmw.web.urls import Urls
 from tests.fuzz.target import FOUND, as_bytes
 from tests.fuzz.targets import TARGETS

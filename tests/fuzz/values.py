@@ -4,14 +4,14 @@ import unicodedata
 from datetime import timedelta
 from fractions import Fraction
 
-from authmw.core import names
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import MAX_NAME_LENGTH
+from authmw.config.declared import duration
+from authmw.config.settings import read_settings
 from authmw.core.access import Rules
 from authmw.core.proxies import Proxies
-from authmw.declared import duration
-from authmw.errors import AccountError
-from authmw.model import MAX_NAME_LENGTH
-from authmw.settings import read_settings
-from authmw.web.forms import MAX_BODY_BYTES
+from authmw.web.forms.parsing import MAX_BODY_BYTES
 from tests.fuzz.target import Target, fields, quickly, stretched
 
 _UNITS = {"s": 1, "m": 60, "h": 60 * 60, "d": 24 * 60 * 60}

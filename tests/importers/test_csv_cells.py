@@ -10,10 +10,10 @@ from passlib.hash import des_crypt, md5_crypt
 from werkzeug.security import generate_password_hash
 
 from authmw import ConfigError
-from authmw.importers import csvfile
-from authmw.importers.csvcells import Unreadable, from_password_column
-from authmw.records import Newcomer
-from authmw.spreadsheet import as_text, join_list
+from authmw.base.records import Newcomer
+from authmw.files.spreadsheet import as_text, join_list
+from authmw.transfer.sources.csv import reader
+from authmw.transfer.sources.csv.cells import Unreadable, from_password_column
 
 HASH = md5_crypt.using(salt="saltsalt").hash("hunter2")
 DES = des_crypt.using(salt="Qx").hash("hunter2")
@@ -24,7 +24,7 @@ def read(tmp_path):
     def users(header, *rows):
         with (tmp_path / "users.csv").open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([header.split(","), *rows])
-        return list(csvfile.read(file.name))
+        return list(reader.read(file.name))
 
     return users
 
@@ -373,7 +373,7 @@ def test_a_lists_type_is_neither_a_group_nor_a_password(one):
     ],
 )
 def test_an_account_that_has_expired_is_inactive(one, caplog, monkeypatch, cell, active, remark):
-    monkeypatch.setattr(csvfile, "time", SimpleNamespace(time=lambda: 1_906_502_400))  # 2030-06-01
+    monkeypatch.setattr(reader, "time", SimpleNamespace(time=lambda: 1_906_502_400))  # 2030-06-01
     user = one("accountExpires,objectGUID", cell)
     assert (user.active, user.problem) == (active, "")
     assert remark in caplog.text if remark else "dates" not in caplog.text

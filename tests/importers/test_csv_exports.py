@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from authmw import ConfigError
-from authmw.importers import csvfile
+from authmw.transfer.sources.csv import reader
 
 EXPORTS = Path(__file__).with_name("exports")
 MIRA, NOOR, OLA, PIA, RAJ = (
@@ -45,7 +45,7 @@ PEOPLE = {
 
 
 def people(file):
-    found = list(csvfile.read(str(file)))
+    found = list(reader.read(str(file)))
     extras = [(one.problem, one.password, one.admin, one.external_id) for one in found]
     assert extras == [("", "", False, None)] * len(found)
     return [(one.username, one.email, one.active) for one in found]
@@ -117,13 +117,13 @@ def test_a_column_added_to_an_export_can_still_stop_it(read):
 
 def test_numbers_are_a_status_only_where_their_meaning_is_known(tmp_path):
     (tmp_path / "users.csv").write_text("username,status,invalid_login_attempts\nnoor,1,0\n")
-    [noor] = csvfile.read(str(tmp_path / "users.csv"))
+    [noor] = reader.read(str(tmp_path / "users.csv"))
     assert "neither active nor inactive" in noor.problem
 
 
 def test_a_damaged_number_of_onelogins_refuses_the_row(tmp_path):
     (tmp_path / "users.csv").write_text("username,status,trusted_idp_id\nnoor,#REF!,\n")
-    [noor] = csvfile.read(str(tmp_path / "users.csv"))
+    [noor] = reader.read(str(tmp_path / "users.csv"))
     assert "neither active nor inactive" in noor.problem
 
 
@@ -134,12 +134,12 @@ def test_headings_in_capitals(read):
 
 def test_an_apostrophe_stays_in_a_file_that_only_has_auth0s_ids(tmp_path):
     (tmp_path / "users.csv").write_text("username,method,external_id\n't Hart,oidc,auth0|65f0\n")
-    assert [one.username for one in csvfile.read(str(tmp_path / "users.csv"))] == ["'t Hart"]
+    assert [one.username for one in reader.read(str(tmp_path / "users.csv"))] == ["'t Hart"]
 
 
 def only_user(tmp_path, header, row):
     (tmp_path / "users.csv").write_text(f"{header}\n{row}\n", encoding="utf-8")
-    [user] = csvfile.read(str(tmp_path / "users.csv"))
+    [user] = reader.read(str(tmp_path / "users.csv"))
     return user
 
 

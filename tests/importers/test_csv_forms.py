@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authmw import ConfigError
-from authmw.importers import csvfile
-from authmw.records import Newcomer
+from authmw.base.records import Newcomer
+from authmw.transfer.sources.csv import reader
 
 CLEAN = (
     "username,email,password,groups,active\n"
@@ -31,7 +31,7 @@ def read(tmp_path):
     def users(content, **options):
         file = tmp_path / "users.csv"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return list(csvfile.read(str(file), **options))
+        return list(reader.read(str(file), **options))
 
     return users
 
@@ -94,7 +94,7 @@ def test_the_same_users_however_it_was_saved(read, way):
 
 def test_standard_input_is_read_and_left_open(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16-le"))))
-    assert placeless(csvfile.read("-")) == placeless(USERS)
+    assert placeless(reader.read("-")) == placeless(USERS)
     assert not sys.stdin.closed
 
 
@@ -160,7 +160,7 @@ def test_a_refusal_names_the_cause_and_no_password(read, way, caplog):
 def test_a_file_that_cannot_be_opened(tmp_path):
     for path, cause in ((tmp_path / "none", "No such file"), (tmp_path, "Is a directory")):
         with pytest.raises(ConfigError, match=cause):
-            next(csvfile.read(str(path)))
+            next(reader.read(str(path)))
 
 
 def test_western_names_import_with_one_remark(read, caplog):
@@ -250,7 +250,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     file.write_text("username,notes\n" + f"mira,{'x' * 4000}\n" * 1000)
     tracemalloc.start()
     try:
-        assert sum(1 for _ in csvfile.read(str(file))) == 1000
+        assert sum(1 for _ in reader.read(str(file))) == 1000
         assert tracemalloc.get_traced_memory()[1] < file.stat().st_size / 5
     finally:
         tracemalloc.stop()

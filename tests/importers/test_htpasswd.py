@@ -7,8 +7,8 @@ import pytest
 from passlib.hash import apr_md5_crypt, des_crypt
 
 from authmw import ConfigError
-from authmw.importers import htpasswd
-from authmw.records import Newcomer
+from authmw.base.records import Newcomer
+from authmw.transfer.sources import htpasswd
 
 HASH = apr_md5_crypt.using(salt="saltsalt").hash("hunter2")
 DES = des_crypt.using(salt="Qx").hash("hunter2")

@@ -1,6 +1,6 @@
 import pytest
 
-from authmw.apachefiles import parse_passwords
+from authmw.files.apachefiles import parse_passwords
 from authmw.passwords.hashing import is_hash
 from authmw.passwords.limits import MAX_BCRYPT_COST, MAX_SHA_CRYPT_ROUNDS
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.every_database
 MODULES = [
     point.module for point in distribution("authmw").entry_points.select(group="authmw.plugins")
 ]
-FILE_READERS = ("authmw.textfile", "authmw.watchedfile", "authmw.apachefiles")
+FILE_READERS = ("authmw.files.textfile", "authmw.files.watchedfile", "authmw.files.apachefiles")
 # Other systems' databases, which the importers read by the same rules.
 READERS = (*FILE_READERS, "authmw.store.foreign.", "authmw.passwords.phpbb.marked")
 

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from authmw import EventKind, Unavailable
-from authmw.core import audit
+from authmw.core.audit import log
 from tests.core.fakes import outage
 from tests.panel.auditing import EXPORT, PAGE, charted, column, exported, record, shown
 from tests.support.site import PASSWORD, SAME_ORIGIN
@@ -143,7 +143,7 @@ def test_the_export_is_a_download_with_the_separator_of_the_readers_language(adm
 
 
 def test_an_export_goes_on_from_batch_to_batch(site, admin, monkeypatch):
-    monkeypatch.setattr(audit, "EXPORT_BATCH", 2)
+    monkeypatch.setattr(log, "EXPORT_BATCH", 2)
     for number in range(6):
         record(site, EventKind.USER_INVITED, detail=str(number))
     assert column(admin, "detail", kind="user_invited") == list("543210")
@@ -152,7 +152,7 @@ def test_an_export_goes_on_from_batch_to_batch(site, admin, monkeypatch):
 def test_an_export_that_fails_halfway_does_not_pass_for_whole(
     site, admin, monkeypatch, database_url
 ):
-    monkeypatch.setattr(audit, "EXPORT_BATCH", 2)
+    monkeypatch.setattr(log, "EXPORT_BATCH", 2)
     with ExitStack() as stack:
         site.auth.add_listener(lambda _: stack.enter_context(outage(database_url, "events")))
         with pytest.raises(Unavailable):

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from authmw import EventKind
-from authmw.core import folding, recorder, retention
-from authmw.core.audit_filter import Filter
+from authmw.core.audit import folding, recorder, retention
+from authmw.core.audit.audit_filter import Filter
 from tests.panel.auditing import PAGE, audit_of, charted, exported, record, shown
 from tests.support.site import PASSWORD
 

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from authmw import USER_INACTIVE
-from authmw.store import users
+from authmw.store.accounts import users
 from tests.conftest import DATABASES
 from tests.core.fakes import Directory, give_factor, together
 from tests.core.overtaking import meanwhile

@@ -11,9 +11,9 @@ from zxcvbn.frequency_lists import FREQUENCY_LISTS
 from zxcvbn.matching import L33T_TABLE
 
 from authmw import AccountError
+from authmw.config.settings import Settings
 from authmw.passwords.policy import MIN_GUESSES, check_new
 from authmw.passwords.strength import guesses
-from authmw.settings import Settings
 
 SYMBOLS = "4@8({[<369!1|7$5+%20"
 KNOWN = ["Mira.Okafor", "Mira", "Okafor", "North Wind Traders"]

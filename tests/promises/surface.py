@@ -14,12 +14,12 @@ import click
 
 import authmw
 from authmw.cli import main
-from authmw.core.fields import fields_of
-from authmw.core.method import Options
-from authmw.core.site import Site
-from authmw.environment import variable_for
-from authmw.feature_settings import FAMILIES
-from authmw.settings import FEATURES, Settings
+from authmw.config.environment import variable_for
+from authmw.config.feature_settings import FAMILIES
+from authmw.config.settings import FEATURES, Settings
+from authmw.core.loading.fields import fields_of
+from authmw.core.loading.site import Site
+from authmw.core.methods.method import Options
 from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
 

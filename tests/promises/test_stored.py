@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from alembic import command, config
 
 from authmw.store import migrations
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import attempt
 from tests.features.doing import AUTH, ORIGIN, bearer, enter_code, submit, use_passkey

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from authmw.core import remember, sessions, throttle
-from authmw.declared import known_keys
-from authmw.settings import Settings
+from authmw.config.declared import known_keys
+from authmw.config.settings import Settings
+from authmw.core.sessions import remember, sessions
+from authmw.core.throttling import throttle
 from tests.promises.surface import surface
 
 DOCS = Path(__file__).parents[2] / "docs"

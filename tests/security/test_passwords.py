@@ -5,8 +5,8 @@ import pytest
 from zxcvbn.frequency_lists import FREQUENCY_LISTS
 
 from authmw import AccountError, ConfigError, Unavailable
+from authmw.config.settings import Settings
 from authmw.passwords.policy import check_new
-from authmw.settings import Settings
 from tests.core.fakes import attempt
 from tests.features.doing import AUTH, error, submit
 from tests.support.site import PASSWORD

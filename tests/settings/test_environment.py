@@ -6,8 +6,8 @@ from datetime import timedelta
 import pytest
 
 from authmw import LoginResult, Plugin, setting
-from authmw.environment import variable_for
-from authmw.settings import Settings
+from authmw.config.environment import variable_for
+from authmw.config.settings import Settings
 from tests.settings.probe import NEW, OLD, Probe, named, printed, status
 from tests.support.site import PASSWORD
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from authmw import AuthMiddleware, ConfigError, setting
-from authmw.settings import Settings
+from authmw.config.settings import Settings
 from tests.settings.probe import OLD, Probe, named, printed
 from tests.support.site import echo
 

@@ -6,7 +6,7 @@ import pytest
 from paste.deploy import loadfilter
 
 from authmw import ConfigError
-from authmw.inifile import read_ini
+from authmw.config.inifile import read_ini
 from tests.settings.probe import NEW, OLD, printed
 from tests.support.site import PASSWORD, Browser, echo
 

@@ -7,7 +7,7 @@ from paste.deploy import loadapp
 from pyramid.paster import get_appsettings
 
 from authmw import ConfigError, middleware
-from authmw.inifile import read_ini, restore_shadowed
+from authmw.config.inifile import read_ini, restore_shadowed
 from tests.settings.probe import OLD, printed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

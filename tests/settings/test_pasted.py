@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from authmw import ConfigError, LoginResult, Plugin, setting
-from authmw.inifile import read_ini
+from authmw.config.inifile import read_ini
 from tests.features.mailing import command_line
 from tests.support.site import PASSWORD
 

@@ -4,8 +4,8 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import AuthMiddleware
-from authmw.errors import AuthError
-from authmw.store.database import Database
+from authmw.base.errors import AuthError
+from authmw.store.engine.database import Database
 from authmw.store.foreign.database import ForeignDatabase
 from tests.support.servers import LOOPBACK, free_port
 from tests.support.site import echo

@@ -16,7 +16,7 @@ from click.testing import CliRunner
 from authmw import EventKind
 from authmw.cli import main
 from authmw.store import migrate
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import attempt, sql
 from tests.features.doing import bearer, operators_token

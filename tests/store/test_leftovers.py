@@ -6,9 +6,9 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import ConfigError
-from authmw.core.signing import digest
+from authmw.base.signing import digest
 from authmw.store import migrate, schema
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import count, give_factor, sql
 from tests.features.doing import bearer, operators_token

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from authmw import AuthMiddleware, Unavailable
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from tests.core.fakes import sql
 from tests.support.servers import eventually, free_port
 from tests.support.site import PASSWORD, echo
@@ -99,7 +99,7 @@ def test_the_answer_to_an_interrupted_lookup_reaches_nobody_else(site, monkeypat
 
 @on_servers
 def test_only_work_in_bulk_may_outlast_the_limit_on_silence(site, database_kind, monkeypatch):
-    monkeypatch.setattr("authmw.store.database.SILENCE_SECONDS", 0.2)
+    monkeypatch.setattr("authmw.store.engine.database.SILENCE_SECONDS", 0.2)
     database = site.auth._core.database
     slow = "SELECT 7 FROM pg_sleep(1)" if database_kind == "postgresql" else "SELECT 7 + sleep(1)"
     with database.allowing(30), database.reading() as connection:
@@ -110,7 +110,7 @@ def test_only_work_in_bulk_may_outlast_the_limit_on_silence(site, database_kind,
 
 @pytest.mark.parametrize("database_kind", ["postgresql"])
 def test_an_outage_ends_though_the_clock_was_put_back_during_it(site, monkeypatch):
-    monkeypatch.setattr("authmw.store.database._SLOW_SECONDS", 0)
+    monkeypatch.setattr("authmw.store.engine.database._SLOW_SECONDS", 0)
     browser, database = site.signed_in(), site.auth._core.database
     with monkeypatch.context() as fast:
         fast.setattr(time, "time", lambda real=time.time: real() + 36_000)

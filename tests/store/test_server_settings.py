@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from alembic import command, config
 
 from authmw import AccountError, ConfigError, LoginResult, Plugin, Profile
-from authmw.core.audit_filter import Filter
+from authmw.core.audit.audit_filter import Filter
 from authmw.store import migrations
-from authmw.store.database import Database
+from authmw.store.engine.database import Database
 from tests.core.fakes import attempt, sql
 from tests.features.doing import ORIGIN
 from tests.features.mailing import ask

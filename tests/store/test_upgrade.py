@@ -5,9 +5,10 @@ from contextlib import closing
 import pytest
 from alembic import command, config
 
-from authmw.core.signing import Signer, digest, new_token
-from authmw.store import migrations, users
-from authmw.store.database import Database
+from authmw.base.signing import Signer, digest, new_token
+from authmw.store import migrations
+from authmw.store.accounts import users
+from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.core.fakes import sql
 

@@ -17,12 +17,12 @@ import jinja2
 import sqlalchemy as sa
 
 import authmw
+from authmw.core.loading import discovery
+from authmw.i18n import catalogues
 from authmw.passwords import hashing, policy
-from authmw.plugins import discovery
 from authmw.store import migrate, schema
-from authmw.store.backends import SQLite
-from authmw.store.database import Database
-from authmw.web import catalogues
+from authmw.store.engine.backends import SQLite
+from authmw.store.engine.database import Database
 
 _PACKAGE = Path(authmw.__file__).parent
 _compile, _read, _upgrade = jinja2.Environment.compile, catalogues.read, migrate.upgrade

@@ -7,7 +7,7 @@ from babel.messages.mofile import write_mo
 
 import authmw
 from authmw import ConfigError
-from authmw.web import catalogues
+from authmw.i18n import catalogues
 from tests.core.fakes import attempt
 
 PACKAGE = Path(authmw.__file__).parent

@@ -2,7 +2,7 @@
 
 from authmw.features.account.overview import Overview
 from authmw.features.account.password import PasswordPage
-from authmw.features.kit import Kit
+from authmw.features.contract import Kit
 from authmw.web.router import Routes
 
 

@@ -1,10 +1,10 @@
 """`/account`."""
 
-from authmw.core.audit import Audit
-from authmw.core.devices import Devices, device_id
-from authmw.core.password_change import PasswordChange
-from authmw.web.call import Slot
-from authmw.web.gate import Visit
+from authmw.core.audit.log import Audit
+from authmw.core.sessions.devices import Devices, device_id
+from authmw.features.account.password_change import PasswordChange
+from authmw.web.guard import Visit
+from authmw.web.page_request import Slot
 from authmw.web.reply import Refusal, Reply
 
 RECENT_SIGN_INS = 10

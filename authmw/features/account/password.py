@@ -1,11 +1,11 @@
 """`/account/password`."""
 
-from authmw.core.admission import Attempt
-from authmw.core.losses import Loss, Losses
-from authmw.core.password_change import PasswordChange
-from authmw.errors import AccountError
-from authmw.model import LOGIN_ERROR_ATTEMPTS
-from authmw.web.gate import Visit
+from authmw.base.errors import AccountError
+from authmw.base.model import LOGIN_ERROR_ATTEMPTS
+from authmw.core.login.completion import Attempt
+from authmw.core.sessions.losses import Loss, Losses
+from authmw.features.account.password_change import PasswordChange
+from authmw.web.guard import Visit
 from authmw.web.outcomes import message_of, with_retry_after
 from authmw.web.reply import Refusal, Reply
 

@@ -1,7 +1,7 @@
 """The control panel."""
 
 from authmw.features.admin import audit, methods, people
-from authmw.features.kit import Kit
+from authmw.features.contract import Kit
 from authmw.web.router import Routes
 
 

@@ -1,6 +1,6 @@
 """Signing in and out, and asking who is signed in."""
 
-from authmw.features.kit import Kit
+from authmw.features.contract import Kit
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.sign_in import SignInPage

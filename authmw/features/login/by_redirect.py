@@ -3,16 +3,16 @@
 import dataclasses
 import logging
 
-from authmw.core.admission import Outcome
-from authmw.core.method import Method
-from authmw.core.providers import EXPIRED, Providers
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
+from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, User
+from authmw.core.login.completion import Outcome
+from authmw.core.login.redirect import EXPIRED, Providers
+from authmw.core.methods.method import Method
+from authmw.core.request import Visitor
 from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
-from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH, User
-from authmw.web import forms
-from authmw.web.cookies import Jar
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms import parsing
 from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import last_segment
@@ -35,7 +35,7 @@ class ProviderRoutes:
 
     def begin(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "begin")
-        target = self._responder.target(visitor, jar, forms.query(visitor).get("next", ""))
+        target = self._responder.target(visitor, jar, parsing.query(visitor).get("next", ""))
         if is_script(visitor):  # it could not finish, and would only leave a cookie behind
             return self._responder.ask_to_sign_in(visitor, self._begin_url(visitor, method, target))
         return self._send_off(visitor, jar, method, target)
@@ -57,7 +57,7 @@ class ProviderRoutes:
 
     def callback(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "callback")
-        query = forms.query(visitor)
+        query = parsing.query(visitor)
         finished = self._providers.finish(method, query, visitor, jar)
         if finished is None:
             return self._stray(visitor, jar, method, query.get("state", ""))
@@ -73,7 +73,7 @@ class ProviderRoutes:
     def backchannel(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "backchannel")
         self._responder.forgery.check_headers(visitor)
-        sent = forms.submission(visitor).fields
+        sent = parsing.submission(visitor).fields
         fields = {name: value for name, value in sent.items() if isinstance(value, str)}
         accepted = method.backchannel(fields, visitor)
         return (

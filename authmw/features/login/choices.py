@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from authmw.core.admission import Outcome
-from authmw.core.providers import Providers
-from authmw.core.signin import SignIn
-from authmw.core.visitor import Visitor
-from authmw.web.call import Slot
-from authmw.web.cookies import Jar
+from authmw.core.login.completion import Outcome
+from authmw.core.login.password import SignIn
+from authmw.core.login.redirect import Providers
+from authmw.core.request import Visitor
+from authmw.web.cookies.jar import Jar
 from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
+from authmw.web.page_request import Slot
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_htmx
 

@@ -4,19 +4,19 @@ import logging
 import re
 from typing import Any
 
-from authmw.core.admission import Attempt, Outcome
-from authmw.core.identity import Identity
-from authmw.core.second_step import SecondStep
-from authmw.core.signin import SignIn
-from authmw.core.visitor import Visitor
+from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
+from authmw.base.records import Proof
+from authmw.core.login.completion import Attempt, Outcome
+from authmw.core.login.password import SignIn
+from authmw.core.login.second_step import SecondStep
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
 from authmw.features.login.by_redirect import ProviderRoutes
 from authmw.features.login.choices import Choices
 from authmw.features.login.whoami import Whoami
-from authmw.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
-from authmw.records import Proof
-from authmw.web import forms
-from authmw.web.cookies import Jar
-from authmw.web.forms import Submission
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms import parsing
+from authmw.web.forms.parsing import Submission
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_htmx
@@ -46,7 +46,7 @@ class SignInPage:
         self._warned_of_proxy = False
 
     def show(self, visitor: Visitor, jar: Jar) -> Reply:
-        asked = Submission(False, forms.query(visitor))
+        asked = Submission(False, parsing.query(visitor))
         target = self._destination(visitor, jar, asked)
         identity = self._whoami.if_known(visitor, jar)
         user = identity.user if identity else None
@@ -136,7 +136,7 @@ class SignInPage:
         return self._urls.with_next(visitor, "/login", target, "check")
 
     def _destination(self, visitor: Visitor, jar: Jar, sent: Submission) -> str:
-        asked = sent.text("next") or forms.query(visitor).get("next", "")
+        asked = sent.text("next") or parsing.query(visitor).get("next", "")
         return self._responder.target(visitor, jar, asked)
 
     def _warn_of_unlisted_proxy(self, visitor: Visitor) -> None:

@@ -3,18 +3,18 @@
 from contextlib import suppress
 from typing import Any
 
-from authmw.core.providers import Providers
-from authmw.core.remember import Keys
-from authmw.core.sessions import Sessions
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
+from authmw.base.model import GUEST, User
+from authmw.base.records import Account, Origin
+from authmw.core.login.redirect import Providers
+from authmw.core.request import Visitor
+from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.sessions import Sessions
 from authmw.features.login.whoami import Whoami
-from authmw.model import GUEST, User
-from authmw.records import Account, Origin
-from authmw.web import forms
-from authmw.web.cookies import Jar
-from authmw.web.forgery import CsrfToken
-from authmw.web.handle import SignOut
+from authmw.web.auth import SignOut
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms import parsing
+from authmw.web.forms.csrf import CsrfToken
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
@@ -41,7 +41,7 @@ class SignOutPage:
         identity = self._whoami.if_known(visitor, jar)
         if identity and not identity.user:
             return self._responder.page(visitor, 200, "signed_out.html")
-        target = forms.query(visitor).get("next", "")
+        target = parsing.query(visitor).get("next", "")
         session = identity and identity.session
         automatic = bool(session and session.origin == Origin.AUTOLOGIN)
         user = identity and identity.user
@@ -49,7 +49,7 @@ class SignOutPage:
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
         sent, is_ours = self._responder.forgery.read(visitor, jar)
-        target = sent.text("next") or forms.query(visitor).get("next", "")
+        target = sent.text("next") or parsing.query(visitor).get("next", "")
         if not is_ours:
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)

@@ -2,12 +2,12 @@
 
 import logging
 
-from authmw.core.identify import Identifier
-from authmw.core.identity import Identity
-from authmw.core.visitor import Visitor
-from authmw.errors import Unavailable
-from authmw.web.bearer import Identify
-from authmw.web.cookies import Jar
+from authmw.base.errors import Unavailable
+from authmw.core.login.authenticator import Identifier
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.web.cookies.jar import Jar
+from authmw.web.guard import Identify
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 

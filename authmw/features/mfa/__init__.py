@@ -1,6 +1,6 @@
 """`/mfa`: the page between a method's yes and the session. Each kind of factor fills it."""
 
-from authmw.features.kit import Kit
+from authmw.features.contract import Kit
 from authmw.features.mfa.step import StepPage
 from authmw.web.router import Routes
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from authmw.core.admission import Attempt, Outcome
-from authmw.core.factors import Holder
-from authmw.core.second_step import Step
-from authmw.features.kit import Kit
+from authmw.base.model import LOGIN_SUCCESS
+from authmw.core.login.completion import Attempt, Outcome
+from authmw.core.login.factors import Holder
+from authmw.core.login.second_step import Step
+from authmw.features.contract import Kit
 from authmw.features.login import choices_of
 from authmw.features.mfa.step import StepPage
-from authmw.model import LOGIN_SUCCESS
-from authmw.web.call import Call
-from authmw.web.gate import Visit, fresh
+from authmw.web.guard import Visit, fresh
+from authmw.web.page_request import Call
 from authmw.web.reply import Reply
 from authmw.web.router import Routes
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from authmw.core.admission import Outcome
-from authmw.core.second_step import EXPIRED, Step
-from authmw.features.kit import Kit
+from authmw.core.login.completion import Outcome
+from authmw.core.login.second_step import EXPIRED, Step
+from authmw.features.contract import Kit
 from authmw.features.login import choices_of
-from authmw.web.call import Call
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
+from authmw.web.page_request import Call
 from authmw.web.reply import Refusal, Reply
 
 

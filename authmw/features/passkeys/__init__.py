@@ -1,13 +1,13 @@
 """Passkeys, as a second factor and by themselves."""
 
-from authmw.core.ceremonies import Ceremonies
-from authmw.core.passkeys import Passkeys
-from authmw.features.kit import Kit
+from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import enrolment_routes
 from authmw.features.mfa.step import StepPage
+from authmw.features.passkeys.ceremonies import Ceremonies
 from authmw.features.passkeys.own import OWN_PAGE, Enrolment, OwnPage
+from authmw.features.passkeys.rules import Passkeys
 from authmw.features.passkeys.signing_in import Alone, AsSecondFactor
-from authmw.web.gate import GuestPages, fresh
+from authmw.web.guard import GuestPages, fresh
 from authmw.web.router import Routes
 
 

@@ -1,17 +1,17 @@
 """Adding, renaming and removing one's own passkeys."""
 
-from authmw.core.ceremonies import Rejected
-from authmw.core.losses import Loss
-from authmw.core.passkeys import Passkeys
-from authmw.errors import AccountError
-from authmw.features.kit import Kit
+from authmw.base.errors import AccountError
+from authmw.base.records import FactorKind
+from authmw.core.sessions.losses import Loss
+from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
+from authmw.features.passkeys.ceremonies import Rejected
+from authmw.features.passkeys.rules import Passkeys
 from authmw.features.passkeys.signing_in import SCRIPT
-from authmw.records import FactorKind
 from authmw.web.browsers import browser_name
-from authmw.web.call import Part
-from authmw.web.forms import read_id
-from authmw.web.gate import Visit
+from authmw.web.forms.parsing import read_id
+from authmw.web.guard import Visit
+from authmw.web.page_request import Part
 from authmw.web.reply import Refusal, Reply
 
 OWN_PAGE = "/account/passkeys"

@@ -1,15 +1,15 @@
 """`/login/passkey` and `/mfa/passkey`."""
 
-from authmw.core.admission import Attempt
-from authmw.core.passkeys import Passkeys
-from authmw.core.second_step import Step
-from authmw.core.visitor import Visitor
-from authmw.features.kit import Kit
+from authmw.base.records import FactorKind
+from authmw.core.login.completion import Attempt
+from authmw.core.login.second_step import Step
+from authmw.core.request import Visitor
+from authmw.features.contract import Kit
 from authmw.features.login import choices_of
 from authmw.features.mfa.step import StepPage
-from authmw.records import FactorKind
-from authmw.web.call import Call, Part
-from authmw.web.cookies import Jar
+from authmw.features.passkeys.rules import Passkeys
+from authmw.web.cookies.jar import Jar
+from authmw.web.page_request import Call, Part
 from authmw.web.reply import Reply
 
 SCRIPT = "passkeys.js"

@@ -7,16 +7,16 @@ from urllib.parse import urlsplit
 import segno
 from markupsafe import Markup
 
-from authmw.core.losses import Loss
-from authmw.core.second_step import Step
-from authmw.core.totp import OFFER_EXPIRED, Totp
-from authmw.errors import AccountError
-from authmw.features.kit import Kit
+from authmw.base.errors import AccountError
+from authmw.base.records import FactorKind
+from authmw.core.login.second_step import Step
+from authmw.core.sessions.losses import Loss
+from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
 from authmw.features.mfa.step import StepPage
-from authmw.records import FactorKind
-from authmw.web.call import Call, Part
-from authmw.web.gate import Visit
+from authmw.features.totp.rules import OFFER_EXPIRED, Totp
+from authmw.web.guard import Visit
+from authmw.web.page_request import Call, Part
 from authmw.web.reply import Refusal, Reply
 
 OWN_PAGE = "/account/totp"

@@ -1,6 +1,6 @@
 """Why the directory gave no answer. None of these ever means that a person is gone."""
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 
 
 class Fault(Unavailable):

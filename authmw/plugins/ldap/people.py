@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 from uuid import UUID
 
-from authmw.addresses import canonical_domain
-from authmw.model import LoginResult, Profile
+from authmw.base.emails import canonical_domain
+from authmw.base.model import LoginResult, Profile
 from authmw.plugins.ldap.faults import Fault, Withheld, not_shown
 from authmw.plugins.ldap.groups import MEMBER_OF, Groups
 from authmw.plugins.ldap.settings import LdapSettings

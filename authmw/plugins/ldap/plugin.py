@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 
 from webob import Request
 
-from authmw.core.plugin import Plugin
-from authmw.errors import ConfigError
-from authmw.model import LoginResult, Profile, SessionRow
+from authmw.base.errors import ConfigError
+from authmw.base.model import LoginResult, Profile, SessionRow
+from authmw.core.loading.plugin import Plugin
+from authmw.files.textfile import tls_context
 from authmw.plugins.ldap.people import People
 from authmw.plugins.ldap.rechecks import Answer, Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
-from authmw.textfile import tls_context
 
 log = logging.getLogger("authmw")
 

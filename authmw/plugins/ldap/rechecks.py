@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import monotonic
 
-from authmw.errors import Unavailable
-from authmw.model import Profile
+from authmw.base.errors import Unavailable
+from authmw.base.model import Profile
 from authmw.plugins.ldap.servers import REST_SECONDS
 from authmw.plugins.ldap.settings import LdapSettings
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, TypeVar
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 from authmw.plugins.ldap.faults import Fault, ServerFault, Withheld
 from authmw.plugins.ldap.syntax import Address
 

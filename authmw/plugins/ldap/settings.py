@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
-from authmw.declared import setting
+from authmw.config.declared import setting
 from authmw.plugins.ldap import states
 from authmw.plugins.ldap.syntax import Address, Dn, could_pass_for_empty
 

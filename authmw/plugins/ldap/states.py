@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
-from authmw.model import LoginResult
+from authmw.base.model import LoginResult
 from authmw.plugins.ldap.faults import Fault, Withheld
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 
 T = TypeVar("T")
 Now = Callable[[], float]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import unquote_plus
 
-from authmw.errors import AuthError
+from authmw.base.errors import AuthError
 
 Claims = Mapping[str, Any]
 

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
-from authmw.addresses import canonical_domain
+from authmw.base.emails import canonical_domain
 from authmw.plugins.oidc.claims import Claims, Sent, Unreadable, find, is_true, text_of
 from authmw.plugins.oidc.groups import groups_scopes, read_groups
 from authmw.plugins.oidc.settings import OidcSettings

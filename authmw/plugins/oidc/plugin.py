@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 from webob import Request
 
-from authmw.core.plugin import Plugin
-from authmw.errors import ConfigError, Unavailable
-from authmw.model import Flow, LoginResult, Profile, SessionRow
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.model import Flow, LoginResult, Profile, SessionRow
+from authmw.core.loading.plugin import Plugin
 from authmw.plugins.oidc.addresses import with_query
 from authmw.plugins.oidc.claims import Sent
 from authmw.plugins.oidc.groups import read_groups

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 from authmw.plugins.oidc.addresses import is_loopback, is_secure
 from authmw.plugins.oidc.cache import Cached, Now
 from authmw.plugins.oidc.refusal import Refused, error_code

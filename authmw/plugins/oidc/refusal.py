@@ -2,7 +2,7 @@
 
 import re
 
-from authmw.errors import AuthError
+from authmw.base.errors import AuthError
 
 _ERROR_CODE = re.compile(r"[a-z_]{1,40}")
 

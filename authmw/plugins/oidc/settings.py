@@ -6,11 +6,11 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
-from authmw.addresses import canonical_domain
-from authmw.declared import setting
-from authmw.errors import ConfigError
+from authmw.base.emails import canonical_domain
+from authmw.base.errors import ConfigError
+from authmw.config.declared import setting
+from authmw.files.textfile import tls_context
 from authmw.plugins.oidc.addresses import is_secure
-from authmw.textfile import tls_context
 
 DISCOVERY_PATH = "/.well-known/openid-configuration"
 SEPARATORS = {"none": "", "comma": ",", "semicolon": ";", "space": " "}

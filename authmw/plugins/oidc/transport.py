@@ -13,7 +13,7 @@ import requests
 from requests.adapters import HTTPAdapter
 from requests.utils import get_environ_proxies
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 from authmw.plugins.oidc.addresses import is_loopback
 from authmw.plugins.oidc.cache import REST_SECONDS, Now, is_within
 from authmw.plugins.oidc.settings import OidcSettings

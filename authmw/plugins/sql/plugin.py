@@ -7,9 +7,9 @@ from typing import Any
 
 from webob import Request
 
-from authmw.core.plugin import Plugin
-from authmw.errors import ConfigError, Unavailable
-from authmw.model import LoginResult, Profile, SessionRow
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.model import LoginResult, Profile, SessionRow
+from authmw.core.loading.plugin import Plugin
 from authmw.passwords.phpbb import marked
 from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Moment, Rechecks
 from authmw.plugins.sql.settings import SqlSettings, conflicts

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from authmw.model import Profile
+from authmw.base.model import Profile
 
 MAX_PEOPLE = 10_000
 # A profile is repeated only until it has surely been stored. After that the account may have a

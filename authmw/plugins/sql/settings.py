@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
 
-from authmw.declared import setting
+from authmw.config.declared import setting
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.people import tidy
 

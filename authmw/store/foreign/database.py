@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
-from authmw.errors import ConfigError, Unavailable
-from authmw.store.backends import MYSQL_ALL_ROWS
-from authmw.store.urls import new_engine, parse_url
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.store.engine.backends import MYSQL_ALL_ROWS
+from authmw.store.engine.urls import new_engine, parse_url
 
 # Not sa.Row and sa.Select, whose type parameters differ between SQLAlchemy 2.0 and 2.1.
 Row: TypeAlias = Any

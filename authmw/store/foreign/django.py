@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sqlalchemy as sa
 
-from authmw.errors import Unavailable
+from authmw.base.errors import Unavailable
 from authmw.store.foreign.database import Reader, Row, Select, is_true, text
 from authmw.store.foreign.people import Person, Tables, distinct_names, moment, table
 

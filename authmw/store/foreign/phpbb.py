@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from authmw.errors import Unavailable
-from authmw.model import ANONYMOUS, USER_FOUNDER, USER_IGNORE, USER_NORMAL
+from authmw.base.errors import Unavailable
+from authmw.base.model import ANONYMOUS, USER_FOUNDER, USER_IGNORE, USER_NORMAL
 from authmw.store.foreign.database import Reader, Row, Select, text
 from authmw.store.foreign.people import Person, Tables, distinct_names, table, tidy
 

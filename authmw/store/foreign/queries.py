@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.errors import ConfigError, Unavailable, suggestion
+from authmw.base.errors import ConfigError, Unavailable, suggestion
 from authmw.store.foreign.database import Reader, is_true, text
 from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, Person, moment
 

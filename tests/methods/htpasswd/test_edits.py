@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from authmw.apachefiles import MAX_BYTES
+from authmw.files.apachefiles import MAX_BYTES
 from tests.methods.htpasswd.conftest import (
     complaint,
     groups,

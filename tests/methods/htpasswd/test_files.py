@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from authmw import ConfigError, apachefiles
+from authmw import ConfigError
+from authmw.files import apachefiles
+from authmw.files.textfile import decode
 from authmw.passwords.hashing import is_hash
-from authmw.textfile import decode
 from tests.doors.visiting import ROOT, Visit
 from tests.methods.htpasswd.conftest import complaint, groups, line, lines, signed_in
 from tests.support.servers import LOOPBACK, Server, free_port

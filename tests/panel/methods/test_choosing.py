@@ -6,8 +6,8 @@ import os
 import pytest
 
 from authmw import Unavailable
-from authmw.core.lineup import Overtaken
-from authmw.plugins.discovery import available
+from authmw.core.loading.discovery import available
+from authmw.core.methods.chain import Overtaken
 from tests.core.fakes import administering, attempt
 from tests.core.test_statement_count import cost, statements  # noqa: F401
 from tests.panel.methods.conftest import GATE

@@ -10,9 +10,9 @@ from typing import Literal
 import pytest
 
 from authmw import EventKind, LoginResult, Plugin, Profile, setting
-from authmw.core.method import Options
+from authmw.core.loading import discovery
+from authmw.core.methods.method import Options
 from authmw.middleware import paste_filter
-from authmw.plugins import discovery
 from tests.core.fakes import Directory, attempt, count
 from tests.panel.methods.conftest import GATE
 from tests.panel.methods.forms import (

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from authmw import EventKind, setting
-from authmw.core.fields import fields_of
-from authmw.plugins import discovery
+from authmw.core.loading import discovery
+from authmw.core.loading.fields import fields_of
 from tests.core.fakes import administering, attempt, sql
 from tests.panel.methods.conftest import GATE
 from tests.panel.methods.forms import (

@@ -1,9 +1,9 @@
 """The audit log's page and export."""
 
+from authmw.app.build import Core
 from authmw.features.admin.audit.export import Export
 from authmw.features.admin.audit.log import ROUTE, LogPage
-from authmw.web.gate import Pages
-from authmw.wiring import Core
+from authmw.web.guard import Pages
 
 
 def pages(core: Core) -> Pages:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.core.audit import Audit
-from authmw.errors import AccountError
+from authmw.base.errors import AccountError
+from authmw.core.audit.log import Audit
 from authmw.features.admin.audit import query
-from authmw.spreadsheet import csv_chunks
-from authmw.web.gate import Visit
+from authmw.files.spreadsheet import csv_chunks
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
 
 

@@ -3,17 +3,17 @@
 from datetime import timedelta
 from functools import partial
 
-from authmw.core import retention
-from authmw.core.audit import Audit
-from authmw.core.audit_filter import Filter
+from authmw.base.errors import AccountError
+from authmw.base.model import PASSKEY, TOKEN
+from authmw.core.audit import retention
+from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.log import Audit
 from authmw.core.events import EventKind
-from authmw.core.lineup import Lineup
-from authmw.errors import AccountError
+from authmw.core.methods.chain import Lineup
 from authmw.features.admin.audit import query
-from authmw.model import PASSKEY, TOKEN
 from authmw.web.event_details import Details
-from authmw.web.gate import Visit
-from authmw.web.numbers import read_number
+from authmw.web.forms.numbers import read_number
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
 
 ROUTE = "/admin/audit"

@@ -3,9 +3,9 @@
 import re
 from dataclasses import fields
 
-from authmw.core.audit_filter import Filter
+from authmw.core.audit.audit_filter import Filter
 from authmw.store.events import Position, Row
-from authmw.web.gate import Visit
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal
 
 _POSITION = re.compile(r"([0-9]{1,12}\.[0-9]{1,20})_([0-9]{1,18})")

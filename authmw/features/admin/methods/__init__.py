@@ -1,9 +1,9 @@
 """`/admin`: choosing, ordering and configuring the sign-in methods."""
 
+from authmw.app.build import Core
 from authmw.features.admin.methods.overview import Overview
 from authmw.features.admin.methods.settings import SettingsPage
-from authmw.web.gate import Pages
-from authmw.wiring import Core
+from authmw.web.guard import Pages
 
 
 def pages(core: Core) -> Pages:

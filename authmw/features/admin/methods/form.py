@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from authmw.core import document
-from authmw.core.document import Values
-from authmw.core.fields import Field, Kind
-from authmw.core.method_settings import Edit, Offer, is_hidden, may_clear
-from authmw.core.vault import Vault
-from authmw.web.gate import Visit
+from authmw.core.encryption import Vault
+from authmw.core.loading.fields import Field, Kind
+from authmw.core.loading.method_settings import Edit, Offer, is_hidden, may_clear
+from authmw.core.methods import saved_settings
+from authmw.core.methods.saved_settings import Values
+from authmw.web.guard import Visit
 
 _NEW_VALUE = "new.value"  # no key of a file without `Settings` has a dot
 
@@ -39,7 +39,7 @@ class Form:
         self.expired: list[str] = []
         self._visit = visit
         self._vault = vault
-        self._own = document.own(values, offer.name)
+        self._own = saved_settings.own(values, offer.name)
         sent = visit.sent
         self.new_key = sent.text("new_key").strip().removeprefix(f"{offer.name}.")
         self._new_value = sent.text(f"secret.{_NEW_VALUE}")
@@ -67,7 +67,10 @@ class Form:
         return {f"carried.{key}": self._carry(key, secrets[key]) for key in secrets}
 
     def controls(self) -> list[Control]:
-        saved, carried = document.opened(self.values, self.offer.name, self._vault), self.carried()
+        saved, carried = (
+            saved_settings.opened(self.values, self.offer.name, self._vault),
+            self.carried(),
+        )
         return [
             Control(
                 one,

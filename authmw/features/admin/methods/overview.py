@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from authmw.core import document
-from authmw.core.lineup import Overtaken
-from authmw.core.method_settings import Objection, placed
-from authmw.core.names import is_method_name
-from authmw.errors import ConfigError
+from authmw.app.build import Core
+from authmw.base.errors import ConfigError
+from authmw.base.names import is_method_name
+from authmw.core.loading.method_settings import Objection, placed
+from authmw.core.methods import saved_settings
+from authmw.core.methods.chain import Overtaken
 from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
-from authmw.web.gate import Visit
+from authmw.web.guard import Visit
 from authmw.web.reply import Reply
-from authmw.wiring import Core
 
 
 class Overview:
@@ -64,7 +64,7 @@ class Overview:
                     "url": visit.url(f"/admin/methods/{name}") if is_method_name(name) else "",
                     "place": place,
                     "typed_place": visit.sent.text(f"place.{name}") if visit.sent.fields else place,
-                    "has_saved": bool(document.own(values, name)),
+                    "has_saved": bool(saved_settings.own(values, name)),
                     "fault": in_force[name].fault if name in in_force else offer.fault,
                     "objection": (objections or {}).get(name, ""),
                 }

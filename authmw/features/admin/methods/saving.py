@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from authmw.core.document import Values
-from authmw.core.lineup import Overtaken
-from authmw.core.method_settings import Offer
-from authmw.web.gate import Visit
+from authmw.app.build import Core
+from authmw.core.loading.method_settings import Offer
+from authmw.core.methods.chain import Overtaken
+from authmw.core.methods.saved_settings import Values
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
-from authmw.wiring import Core
 
 
 def read_place(text: str) -> int | None:

@@ -5,21 +5,21 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from authmw.core import document
-from authmw.core.lineup import Overtaken
-from authmw.core.method_settings import Objection, Offer, SecretsNeeded
-from authmw.core.names import is_method_name
-from authmw.core.throttle import Throttled
-from authmw.errors import ConfigError
-from authmw.features import FOLDERS
+from authmw.app.build import Core
+from authmw.base.errors import ConfigError
+from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH
+from authmw.base.names import is_method_name
+from authmw.core.loading.method_settings import Objection, Offer, SecretsNeeded
+from authmw.core.methods import saved_settings
+from authmw.core.methods.chain import Overtaken
+from authmw.core.throttling.throttle import Throttled
+from authmw.features import FOLDERS, WEB
 from authmw.features.admin.methods.form import Form
 from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
-from authmw.model import LOGIN_ERROR_EXTERNAL_AUTH
-from authmw.web.gate import Visit
-from authmw.web.languages import Languages
+from authmw.i18n.languages import Languages
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
 from authmw.web.router import last_segment
-from authmw.wiring import Core
 
 ALONE = "alone"
 
@@ -28,7 +28,7 @@ class SettingsPage:
     def __init__(self, core: Core) -> None:
         self._core = core
         # The visit's own words lack the catalogues of a method that is not in use.
-        self._languages = Languages(core.settings, FOLDERS)
+        self._languages = Languages(core.settings, [WEB, *FOLDERS])
 
     def show(self, visit: Visit) -> Reply:
         return self._page(visit, self._form(visit), 200)
@@ -153,7 +153,7 @@ class SettingsPage:
             others=[name for name in chosen if name != offer.name],
             place=sent.text("place") if "revision" in sent.fields else place,
             dropping=" ".join(filter(None, losses_by_method(core, visit, chosen).values())),
-            may_forget=not place and bool(document.own(form.values, offer.name)),
+            may_forget=not place and bool(saved_settings.own(form.values, offer.name)),
             revision=revision or self._revision(form),
             current_revision=self._revision(form),
             try_username=sent.text("try_username"),

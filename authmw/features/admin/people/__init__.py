@@ -1,12 +1,12 @@
 """Users, groups and sessions."""
 
-from authmw.core.roster import Roster
+from authmw.app.build import Core
 from authmw.features.admin.people.groups import GroupList
+from authmw.features.admin.people.listings import Roster
 from authmw.features.admin.people.sessions import SessionList
 from authmw.features.admin.people.user import UserPage
 from authmw.features.admin.people.users import NewUser, Unlocking, UserList
-from authmw.web.gate import Pages
-from authmw.wiring import Core
+from authmw.web.guard import Pages
 
 
 def pages(core: Core) -> Pages:

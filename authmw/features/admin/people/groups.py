@@ -1,13 +1,14 @@
 """`/admin/groups`."""
 
-from authmw.core import administrators, names
-from authmw.core.roster import Roster
-from authmw.errors import AccountError
+from authmw.app.build import Core
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import USER_FOUNDER
+from authmw.core.accounts import administrators
 from authmw.features.admin.people import shared
-from authmw.model import USER_FOUNDER
-from authmw.web.gate import Visit
+from authmw.features.admin.people.listings import Roster
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
-from authmw.wiring import Core
 
 ROUTE = "/admin/groups"
 

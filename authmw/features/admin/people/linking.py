@@ -4,19 +4,20 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from authmw.core import administrators, names
-from authmw.core.losses import Loss
-from authmw.core.method import Method
-from authmw.core.ownership import after_hand_over
-from authmw.core.throttle import Throttled
-from authmw.errors import AccountError
+from authmw.app.build import Core
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import Account
+from authmw.core.accounts import administrators
+from authmw.core.accounts.ownership import after_hand_over
+from authmw.core.methods.method import Method
+from authmw.core.sessions.losses import Loss
+from authmw.core.throttling.throttle import Throttled
 from authmw.features.admin.people import shared
-from authmw.model import LOCAL_METHOD
-from authmw.records import Account
-from authmw.store import users
-from authmw.web.gate import Visit
+from authmw.store.accounts import users
+from authmw.web.guard import Visit
 from authmw.web.reply import Reply
-from authmw.wiring import Core
 
 _CARRIED = "carried.link"
 

@@ -1,13 +1,13 @@
 """`/admin/sessions`."""
 
-from authmw.core.devices import device_id
-from authmw.core.losses import Loss
-from authmw.core.roster import Roster
+from authmw.app.build import Core
+from authmw.core.sessions.devices import device_id
+from authmw.core.sessions.losses import Loss
 from authmw.features.admin.people import shared
-from authmw.web.forms import read_id
-from authmw.web.gate import Visit
+from authmw.features.admin.people.listings import Roster
+from authmw.web.forms.parsing import read_id
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
-from authmw.wiring import Core
 
 ROUTE = "/admin/sessions"
 

@@ -3,14 +3,14 @@
 import logging
 from typing import Any
 
-from authmw.core.groups import Groups
-from authmw.core.roster import Listing
-from authmw.errors import Unavailable
-from authmw.model import MAX_NAME_LENGTH
-from authmw.records import Account
-from authmw.web.gate import Visit
+from authmw.app.build import Core
+from authmw.base.errors import Unavailable
+from authmw.base.model import MAX_NAME_LENGTH
+from authmw.base.records import Account
+from authmw.core.accounts.groups import Groups
+from authmw.features.admin.people.listings import Listing
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
-from authmw.wiring import Core
 
 log = logging.getLogger("authmw")
 

@@ -3,23 +3,24 @@
 from collections.abc import Callable
 from functools import partial
 
-from authmw.core import administrators, names
-from authmw.core.accounts import account_by_id, granting_methods
-from authmw.core.devices import device_id
-from authmw.core.losses import Loss
-from authmw.core.method import guessed_name
-from authmw.core.ownership import outside_owner
-from authmw.core.roster import Roster
-from authmw.errors import AccountError
+from authmw.app.build import Core
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
+from authmw.base.records import Account
+from authmw.core.accounts import administrators
+from authmw.core.accounts.accounts import account_by_id, granting_methods
+from authmw.core.accounts.ownership import outside_owner
+from authmw.core.methods.method import guessed_name
+from authmw.core.sessions.devices import device_id
+from authmw.core.sessions.losses import Loss
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.linking import Linking
-from authmw.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
-from authmw.records import Account
-from authmw.web.forms import read_id
-from authmw.web.gate import Visit
+from authmw.features.admin.people.listings import Roster
+from authmw.web.forms.parsing import read_id
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
 from authmw.web.router import last_segment
-from authmw.wiring import Core
 
 
 class UserPage:

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 
-from authmw.core.accounts import require_account
-from authmw.core.post import deliverable
-from authmw.core.roster import Roster, Status
-from authmw.core.users import unlock_address
-from authmw.errors import AccountError
+from authmw.app.build import Core
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD
+from authmw.core.accounts.accounts import require_account
+from authmw.core.accounts.users import unlock_address
+from authmw.core.mail.sender import deliverable
 from authmw.features.admin.people import shared
-from authmw.model import LOCAL_METHOD
-from authmw.web.gate import Visit
+from authmw.features.admin.people.listings import Roster, Status
+from authmw.web.guard import Visit
 from authmw.web.reply import Refusal, Reply
-from authmw.wiring import Core
 
 MAX_GROUPS_AT_ONCE = 50
 

@@ -6,7 +6,7 @@ MySQL cannot roll back an ALTER, so each step can be run again after an interrup
 import sqlalchemy as sa
 from alembic import op
 
-from authmw import addresses
+from authmw.base import emails
 from authmw.store.migrations.versions.v0001_first_schema import exact, required
 
 revision = "0005"
@@ -49,7 +49,7 @@ def fill_in_keys(connection: sa.Connection) -> None:
     update = users.update().where(users.c.user_id == sa.bindparam("account"))
     last_id = 0
     while rows := connection.execute(query.where(users.c.user_id > last_id)).all():
-        values = [{"account": row[0], "key": addresses.key(row[1])[:LENGTH]} for row in rows]
+        values = [{"account": row[0], "key": emails.key(row[1])[:LENGTH]} for row in rows]
         connection.execute(update.values(email_key=sa.bindparam("key")), values)
         last_id = rows[-1].user_id
 

@@ -1,0 +1,1 @@
+"""Plain types and functions that depend on nothing else in authmw."""

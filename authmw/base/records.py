@@ -1,0 +1,198 @@
+"""What is stored, and what is on its way there. Applications and plugins see none of it."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Final, NamedTuple
+
+from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
+
+
+class Newcomer(NamedTuple):
+    """One user of another system, as an importer reads them. Nothing in it has been checked."""
+
+    place: str  # where a person would look for it, such as "line 7" or "user_id 12"
+    username: str = ""
+    email: str = ""
+    password: str = ""
+    password_hash: str = ""  # as `passwords` takes it
+    groups: tuple[str, ...] = ()
+    active: bool = True
+    admin: bool = False
+    method: str = LOCAL_METHOD
+    external_id: str | None = None
+    source_id: str | None = None
+    problem: str = ""  # why the row is refused, if the importer knows already
+
+    def __repr__(self) -> str:
+        return f"Newcomer({self.place!r})"
+
+
+class Origin(StrEnum):
+    """How a session came to be opened."""
+
+    LOGIN = "login"
+    AUTOLOGIN = "autologin"
+    REMEMBER = "remember"
+
+
+class AccountStatus(StrEnum):
+    ACTIVE = "active"
+    INVITED = "invited"
+    AWAITING_APPROVAL = "awaiting_approval"
+    DEACTIVATED = "deactivated"
+
+
+class FactorKind(StrEnum):
+    TOTP = "totp"
+    PASSKEY = "passkey"
+    RECOVERY_CODE = "recovery_code"
+
+
+# The records below are tuples because one of each is built on every signed-in request. Their
+# fields are named after the columns that fill them.
+
+
+class Membership(NamedTuple):
+    group_name: str
+    source: str  # the method that granted it; empty if an administrator did
+
+
+class Account(NamedTuple):
+    user_id: int
+    username: str
+    user_email: str
+    user_type: int  # never USER_INACTIVE, so that a deactivated founder comes back as one
+    active: bool
+    group_id: int
+    method: str
+    external_id: str | None  # None until the owning method has claimed the account
+    self_registered: bool
+    credentials_version: int
+    source_id: str | None
+    invited: bool  # to choose a first password, which they have not done yet
+    awaits_approval: bool  # until an administrator activates or deactivates it
+    groups_withheld_by: str | None  # the method that could not tell all of their groups
+    memberships: tuple[Membership, ...]
+
+    @property
+    def may_sign_in(self) -> bool:
+        return bool(self.active) and self.user_type in (USER_NORMAL, USER_FOUNDER)
+
+    @property
+    def status(self) -> AccountStatus:
+        if self.may_sign_in:
+            return AccountStatus.INVITED if self.invited else AccountStatus.ACTIVE
+        return (
+            AccountStatus.AWAITING_APPROVAL if self.awaits_approval else AccountStatus.DEACTIVATED
+        )
+
+    def as_user(self, admin_group: str) -> User:
+        groups = tuple(sorted(dict(self.memberships))) if self.memberships else ()
+        user = object.__new__(User)  # a frozen dataclass's constructor takes twice as long
+        user.__dict__.update(
+            user_id=self.user_id,
+            username=self.username,
+            user_email=self.user_email,
+            user_type=self.user_type if self.active else USER_INACTIVE,
+            group_id=self.group_id,
+            groups=groups,
+            is_admin=self.user_type == USER_FOUNDER or admin_group in groups,
+            source_id=self.source_id,
+        )
+        return user
+
+
+class Proof(NamedTuple):
+    """What a visitor has shown. `account` is as it was when that was checked."""
+
+    account: Account
+    method: str
+    origin: Origin = Origin.LOGIN
+    data: str | None = None  # the method's session_data, as JSON
+    factor: str = ""  # the kind of second factor, if one was shown
+    since: float | None = None  # when it was shown, if a session only takes over from another
+    is_allowed: bool = False  # `before_login` has been asked already
+
+    @property
+    def owners_data(self) -> str | None:
+        """The session_data that a passkey or token inherits, by which its method can end it."""
+        return self.data if self.method in (self.account.method, PASSKEY) else None
+
+    def __repr__(self) -> str:
+        return f"Proof({self.account.username!r}, {self.method!r})"
+
+
+class Session(NamedTuple):
+    session_id: int
+    method: str
+    factor: str
+    origin: str
+    data: str | None  # the method's session_data, as JSON
+    key_id: int | None
+    key_counter: int  # which issue of the remember-me key went out with this session
+    cookie_returned: bool
+    created_at: float
+    last_seen_at: float
+    expires_at: float
+    address: str
+    user_agent: str
+
+
+class Key(NamedTuple):
+    """One device's remember-me key."""
+
+    key_id: int
+    method: str
+    factor: str
+    data: str | None
+    counter: int
+    counter_seen: bool
+    created_at: float
+    last_seen_at: float  # when the current issue was last handed out anew
+    expires_at: float
+    address: str
+    user_agent: str
+
+
+class Token(NamedTuple):
+    """A personal API token."""
+
+    token_id: int
+    name: str
+    method: str
+    factor: str
+    data: str | None  # the session_data of the session in which it was made
+    created_at: float
+    last_seen_at: float  # 0 until it is used
+    expires_at: float
+    address: str
+    user_agent: str
+
+
+Record = Session | Key | Token
+
+
+class Factor(NamedTuple):
+    factor_id: int
+    user_id: int
+    kind: str
+    name: str
+    lookup: str  # a hash by which it is found: of a passkey's id, or of a recovery code
+    sealed: str | None  # a secret, encrypted
+    data: str | None
+    counter: int  # the last time step that was used, or a passkey's count of signatures
+    created_at: float
+    last_used_at: float  # 0 until it is used
+    alone: bool = False  # a passkey that may sign in by itself
+    session_data: str | None = None  # of the sign-in that earned it that
+
+    def __repr__(self) -> str:
+        return f"Factor({self.factor_id}, {self.kind!r})"
+
+
+# The feature that asks for each kind. Recovery codes only stand in for another factor.
+FEATURE_OF: Final[Mapping[str, str]] = {FactorKind.TOTP: "totp", FactorKind.PASSKEY: "passkeys"}
+
+
+def kinds_among(factors: Iterable[Factor]) -> set[str]:
+    return {factor.kind for factor in factors} - {FactorKind.RECOVERY_CODE}

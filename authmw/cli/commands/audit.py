@@ -1,0 +1,84 @@
+"""`authmw audit`."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import click
+
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import complain, counted, english, json_option, listing, timestamp
+from authmw.core.audit.audit_filter import Filter
+from authmw.core.events import EventKind
+from authmw.files.spreadsheet import csv_chunks
+from authmw.store.events import Row
+from authmw.web.event_details import Details
+from authmw.web.method_names import method_name
+
+DEFAULT_LIMIT = 50
+MAX_LIMIT = 100_000
+
+_KINDS = click.Choice([kind.value for kind in EventKind])
+_COLUMNS = {
+    "time": "TIME",
+    "kind": "EVENT",
+    "count": "COUNT",
+    "username": "USER",
+    "actor": "BY",
+    "address": "ADDRESS",
+    "method": "METHOD",
+    "detail": "DETAIL",
+}
+
+
+@click.group()
+def audit() -> None:
+    """Read the audit log."""
+
+
+@audit.command("list")
+@click.option("--kind", type=_KINDS, metavar="KIND", help="One kind, such as sign_in_failed.")
+@click.option("--user", metavar="NAME", help="Whom it concerns, or who did it.")
+@click.option("--address", metavar="IP", help="The visitor's address.")
+@click.option("--method", metavar="NAME", help="The sign-in method.")
+@click.option("--since", metavar="YYYY-MM-DD", help="The first day, in UTC.")
+@click.option("--until", metavar="YYYY-MM-DD", help="The last day, in UTC.")
+@click.option(
+    "--limit",
+    type=click.IntRange(1, MAX_LIMIT),
+    metavar="N",
+    help=f"How many rows to show ({DEFAULT_LIMIT}).",
+)
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Export every matching row as CSV.")
+@pass_target
+def list_events(
+    target: Target, /, limit: int | None, as_json: bool, as_csv: bool, **filters: str | None
+) -> None:
+    """List events, newest first."""
+    if as_csv and (as_json or limit):
+        raise click.UsageError("--csv takes neither --json nor --limit.")
+    wanted = Filter(**{name: value or "" for name, value in filters.items()})
+    core = target.open()
+    log = core.audit
+    if as_csv:
+        sys.stdout.buffer.writelines(csv_chunks(log.export(wanted)))
+        sys.stdout.buffer.flush()
+        return
+    limit = limit or DEFAULT_LIMIT
+    rows = log.search(wanted, limit + 1)
+    shown = rows[:limit]
+    if not as_json:
+        words = english(core.settings)
+        details = Details(words, partial(method_name, core.lineup.methods, words))
+        shown = [row._replace(detail=details.of(row)) for row in shown]
+    listing([_record(row) for row in shown], _COLUMNS, as_json, empty="No event matches.")
+    if len(rows) > limit:
+        complain(f"Showing the newest {counted(limit, 'row')}. For more, use --limit or --csv.")
+
+
+def _record(row: Row) -> dict[str, Any]:
+    record = row._asdict()
+    record["time"] = timestamp(row.time)
+    record["count"] = record.pop("occurrences")
+    return record

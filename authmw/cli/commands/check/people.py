@@ -1,0 +1,84 @@
+"""Checks of administrators, registration and groups."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+
+from authmw.app.build import Core
+from authmw.base.errors import AccountError, suggestion
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.names import group_name
+from authmw.cli.commands.check.finding import Finding
+from authmw.cli.target import command
+from authmw.core.accounts import administrators
+from authmw.core.accounts.accounts import has_accounts
+from authmw.core.methods.chain import Methods
+from authmw.features.registration.rules import approvers
+
+
+def check_accounts(core: Core) -> Iterator[Finding]:
+    if not administrators.any_active(core.context):
+        has_users = has_accounts(core.context)
+        yield Finding(
+            "warning",
+            "There is no active administrator." if has_users else "There are no users.",
+            f"Run: {command('user add NAME --admin')}",
+        )
+
+
+def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
+    context = core.context
+    if not administrators.any_active(context) or administrators.any_can_sign_in(context, methods):
+        return
+    if administrators.any_with_method(context, methods):
+        yield Finding(
+            "warning",
+            "No administrator can sign in: a second factor needs a feature that is off.",
+            f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
+        )
+    elif LOCAL_METHOD not in methods and all(_is_built_in(core, name) for name in methods):
+        yield Finding(
+            "warning",
+            "No administrator's account belongs to a working method, and a method never takes "
+            "one over, even if it knows the same name.",
+            f"Use db as well, or run: {command('user link NAME METHOD')}",
+        )
+
+
+def _is_built_in(core: Core, method: str) -> bool:
+    """A site's own method may answer with the user_id of an account that it does not own."""
+    return core.loader.offer(method).source.startswith("authmw.plugins.")
+
+
+def check_registration(core: Core, methods: Methods) -> Iterator[Finding]:
+    if "registration" not in core.settings.features:
+        return
+    if LOCAL_METHOD not in methods:
+        yield Finding(
+            "warning",
+            "features: registration is on, but nobody can register while the method db is off.",
+            "Use db as well, or take registration out of `features`.",
+        )
+    elif core.feature_settings.registration.approval and not approvers(core.context):
+        yield Finding(
+            "warning",
+            "registration.approval: no administrator will be told of new registrations, because "
+            "no active administrator has an e-mail address that mail can be sent to.",
+            "An administrator can add theirs on the account page. Or run: "
+            + command("user add NAME --admin --email ADDRESS"),
+        )
+
+
+def check_groups(core: Core) -> Iterator[Finding]:
+    settings, existing = core.settings, core.groups.sizes()
+    named = [("require_group", name) for name in settings.require_group]
+    named += [("require_mfa", name) for name in core.sessions.mfa_rule.unknown(existing)]
+    for setting, name in [*named, ("admin_group", settings.admin_group)]:
+        with suppress(AccountError):  # not set, or already among the problems
+            if group_name(name) not in existing:
+                yield Finding(
+                    "warning",
+                    f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
+                    "Unless a method grants it at sign-in, mend the name, or run: "
+                    + command(f"group add-user {shlex.quote(name)} NAME"),
+                )

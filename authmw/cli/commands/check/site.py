@@ -1,0 +1,90 @@
+"""Checks of the methods, access rules, WSGI layers, proxies and mail server."""
+
+from collections.abc import Iterable, Iterator
+
+from authmw.app.build import Core
+from authmw.base.errors import Unavailable
+from authmw.cli.commands.check.finding import Finding
+from authmw.cli.layers import is_instance_of, name_of
+from authmw.cli.target import command
+from authmw.core.mail.smtp import Smtp
+from authmw.core.methods.method import Method
+
+
+def check_methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
+    is_fixed = core.lineup.is_fixed
+    way_out = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
+    for method in methods:
+        problem, warning = method.check()
+        if problem:
+            yield Finding(
+                "problem",
+                core.environment.explain(problem),
+                f"Mend the method or its {method.name}.* settings, or {way_out}",
+            )
+        if warning:
+            yield Finding("warning", core.environment.explain(warning))
+
+
+def check_rules(core: Core, has_settings: bool) -> Iterator[Finding]:
+    if not has_settings:
+        yield Finding(
+            "warning",
+            "The site's settings were not checked, except for those in environment variables.",
+            "Name the site with -c or --app.",
+        )
+    elif not (core.settings.require_login or core.settings.require_group):
+        yield Finding(
+            "warning",
+            "There is no access rule, so guests reach every page that does not guard itself.",
+            "To protect the whole site, set: require_login = /",
+        )
+
+
+def check_outer_layer(layer: object) -> Finding:
+    wraps = f"{name_of(layer)} wraps outside authmw"
+    if is_instance_of(layer, "werkzeug.ProxyFix"):
+        return Finding("note", f"{wraps}, which is its right place. It serves no page of its own.")
+    if is_instance_of(layer, "engineio.WSGIApp"):
+        return Finding(
+            "problem",
+            f"{wraps}, so guests can connect to Socket.IO, whatever the access rules say.",
+            "Add AuthMiddleware after Socket.IO is set up: with Flask, below SocketIO(app) or "
+            "init_app(app). Then see that an access rule covers its path, /socket.io by default.",
+        )
+    return Finding(
+        "warning",
+        f"{wraps}, so authmw does not protect what it answers itself or passes elsewhere.",
+        "If any of that is private, add this layer first, and wrap AuthMiddleware around it.",
+    )
+
+
+def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
+    app = getattr(app, "__self__", app)  # it is usually the method `wsgi_app`
+    if is_instance_of(app, "flask.Flask"):
+        paths = {rule.rule for rule in app.url_map.iter_rules()}  # type: ignore[attr-defined]
+        if hidden := sorted(path for path in paths if f"{path}/".startswith(f"{prefix}/")):
+            yield Finding(
+                "warning",
+                f"prefix: authmw answers all of {prefix}, so these routes of the application are "
+                f"never reached: {', '.join(hidden)}",
+                "If you still need them, give authmw another, as in: prefix = /account",
+            )
+
+
+def check_proxies(core: Core) -> Iterator[Finding]:
+    for peer in core.settings.trusted_proxies:
+        if peer.endswith("/0"):
+            yield Finding(
+                "warning",
+                f"trusted_proxies: {peer} is everyone, so any client's headers are believed.",
+                "List only your proxies, unless nothing else can reach the site.",
+            )
+
+
+def check_mail(core: Core) -> Iterator[Finding]:
+    if isinstance(core.post.mailer, Smtp):
+        try:
+            core.post.mailer.try_out()
+        except Unavailable as error:
+            yield Finding("problem", str(error), "Mend the smtp.* settings.")

@@ -1,0 +1,120 @@
+"""Checks of the database, its disk and the secret."""
+
+import os
+import shlex
+import shutil
+import stat
+from collections.abc import Iterator
+
+from authmw.app.build import Core
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.cli.commands.check.finding import Finding
+from authmw.cli.target import command, is_in_memory, missing_file
+from authmw.cli.terminal import counted
+from authmw.core import fingerprint
+from authmw.core.secret import existing_secrets, missing_secret, read_secrets, secret_file
+from authmw.store import migrate, saved, trial_writes
+
+_MIB = 2**20
+_LOW_DISK_MIB = 16  # SQLite's write-ahead log alone grows to 4
+
+
+def check_secret(core: Core, has_settings: bool) -> Iterator[Finding]:
+    for problem in missing_secret(core.context):
+        # Without its settings, there is no telling whether the site has one.
+        yield Finding("problem" if has_settings else "warning", problem)
+    file = secret_file(core.database)
+    if core.settings.secret or file is None or not file.exists():
+        return
+    try:
+        read_secrets(file)
+    except ConfigError as error:
+        yield Finding("problem", str(error))
+    if os.name == "posix" and file.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
+        yield Finding(
+            "problem",
+            f"secret: {file} is open to other users.",
+            f"Run: chmod 600 {shlex.quote(str(file))}",
+        )
+
+
+def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
+    secrets, file = existing_secrets(core.context), secret_file(core.database)
+    accept = command("db accept-secret")
+    if fingerprint.is_unknown(core.database, secrets):
+        if secrets:
+            yield Finding("problem", fingerprint.CHANGED, fingerprint.REMEDY.format(command=accept))
+        elif file and not file.exists():
+            yield Finding(
+                "problem" if has_settings else "warning",
+                f"secret: none is set, and {file} is missing. A start without it makes a new "
+                "secret, which signs everyone out and stops authenticator apps from working.",
+                f"Restore the secret. If it is lost, start the site and then run: {accept}",
+            )
+    elif secrets and (count := fingerprint.count_unreadable_seeds(core.database, secrets)):
+        yield Finding(
+            "warning",
+            f"secret: {counted(count, 'authenticator app')} cannot be used without an earlier "
+            "secret.",
+            "Add that secret as a second line. If it is lost, each user can sign in with a "
+            f"recovery code and set the app up again, or run: {command('user clear-factors NAME')}",
+        )
+
+
+def check_disk(core: Core) -> Iterator[Finding]:
+    """SQLite reuses the room in its own files, so a trial write can succeed on a full disk."""
+    if core.database.file is None or missing_file(core):
+        return
+    free = shutil.disk_usage(core.database.file).free
+    if free < _LOW_DISK_MIB * _MIB:
+        state = "is full" if free < _MIB else f"has only {free // _MIB} MiB free"
+        yield Finding(
+            "problem" if free < _MIB else "warning",
+            f"The disk that holds {core.database.file} {state}.",
+            "Make room on it. Nobody can sign in while the database cannot grow.",
+        )
+
+
+def check_database(core: Core, is_named: bool) -> Iterator[Finding]:
+    database = core.database
+    if is_in_memory(core):
+        yield Finding(
+            "warning",
+            "database_url: the database is in memory, so each process has its own and loses it.",
+            "Use a file, such as sqlite:///auth.db.",
+        )
+        return
+    if missing_file(core):
+        yield Finding(
+            "problem",
+            f"There is no database at {database.file}.",
+            f"To create it, run: {command('db upgrade')}"
+            if is_named
+            else "Name the site with -c, --app or --database-url, or run: authmw db upgrade",
+        )
+        return
+    try:
+        if migrate.is_current(database):
+            with database.allowing(0):  # the site's own time limits, not a command's
+                trial_writes.try_every_table(database)
+                trial_writes.try_background_write(database)
+            with database.reading() as connection:
+                saved.read(connection)
+        else:
+            yield Finding(
+                "warning" if core.settings.auto_migrate else "problem",
+                f"authmw's tables at {database.address} are missing or out of date.",
+                f"Run: {command('db upgrade')}",
+            )
+    except (ConfigError, saved.Corrupt) as error:
+        yield Finding("problem", str(error))
+    except Unavailable as error:
+        remedy = (
+            "See that it is a SQLite file, that the site may write to it and to its folder, and "
+            "that the disk has room."
+            if database.is_sqlite
+            else "See that the server is up and has room, and that database_url is right. Its user "
+            "needs SELECT, INSERT, UPDATE and DELETE on every authmw_ table, and the use of their "
+            "sequences."
+        )
+        yield Finding("problem", str(error), remedy)

@@ -1,0 +1,48 @@
+"""`authmw export`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from authmw.cli.target import Target, pass_target
+from authmw.cli.terminal import complain
+from authmw.files.atomicfile import replace_file
+from authmw.files.spreadsheet import csv_chunks
+from authmw.transfer import exporting
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
+    default="-",
+    metavar="FILE",
+    help="Write this file, not standard output.",
+)
+@click.option("--with-hashes", is_flag=True, help="Add the column password_hash.")
+@pass_target
+def export(target: Target, output: Path, with_hashes: bool) -> None:
+    """Write the users as CSV, which `import csv` reads back."""
+    core = target.open()
+    chunks = csv_chunks(exporting.rows(core.context, with_hashes=with_hashes))
+    if output == Path("-"):
+        sys.stdout.buffer.writelines(chunks)
+        sys.stdout.buffer.flush()
+    elif output.exists() and not output.is_file():  # a pipe or a device
+        with output.open("wb") as stream:
+            stream.writelines(chunks)
+    elif output.exists() and core.database.file and output.samefile(core.database.file):
+        raise click.BadParameter("that is the site's database.", param_hint="--output")
+    else:
+        file = output.resolve()
+        try:
+            replace_file(file, chunks, mode=0o600 if with_hashes else 0o666)
+        except OSError as error:
+            raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
+    if exporting.leaves_factors_out(core.context):
+        complain(
+            "Warning: second factors are not exported. Imported from this file, their users "
+            "would need none. To move a whole site, copy its database."
+        )

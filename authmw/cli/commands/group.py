@@ -1,0 +1,118 @@
+"""`authmw group`."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from authmw.app.build import Core
+from authmw.base.errors import AccountError, suggestion
+from authmw.base.names import group_name
+from authmw.cli.target import Target, command, pass_target
+from authmw.cli.terminal import complain, json_option, listing, say
+from authmw.core.accounts import administrators
+from authmw.core.accounts.groups import looks_like_a_list
+
+
+@contextmanager
+def noting_new_groups(core: Core) -> Iterator[None]:
+    """Joining a group creates it, so a slip in its name would otherwise pass unseen."""
+    before = core.groups.sizes()
+    yield
+    for name in sorted(core.groups.sizes().keys() - before.keys()):
+        complain(f"Created the group {name!r}.{suggestion(name, before)}")
+        _warn_of_a_list(name)
+
+
+def _warn_of_a_list(name: str) -> None:
+    """Only a warning, since a script may mean such a name."""
+    if looks_like_a_list(name):
+        remedy = command(f"group delete {shlex.quote(name)}")
+        complain(
+            f"Warning: {name!r} is one group, not several. "
+            f"If you meant several, give each by itself, and run: {remedy}"
+        )
+
+
+@contextmanager
+def noting_last_administrator(core: Core) -> Iterator[None]:
+    """The operator may shut out the last one, whose account may have been taken over."""
+    had_one = administrators.any_active(core.context)
+    yield
+    if had_one and not administrators.any_active(core.context):
+        unless = "" if core.settings.admin_group else ", unless the site has an admin_group"
+        complain(
+            f"Warning: no active administrator is left{unless}. "
+            f"To make one, run: {command('user promote NAME')}"
+        )
+
+
+@click.group()
+def group() -> None:
+    """Add, list and delete groups, and change who is in them."""
+
+
+@group.command("list")
+@json_option
+@pass_target
+def list_groups(target: Target, as_json: bool) -> None:
+    """List the groups and their members."""
+    core = target.open()
+    members: dict[str, list[str]] = {name: [] for name in core.groups.sizes()}
+    for user in core.users.all():
+        for name in user.groups:
+            members.setdefault(name, []).append(user.username)
+    records = [{"name": name, "members": usernames} for name, usernames in members.items()]
+    listing(records, {"name": "NAME", "members": "MEMBERS"}, as_json, empty="There are no groups.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@pass_target
+def add(target: Target, name: str) -> None:
+    """Add an empty group."""
+    name = group_name(name)
+    if target.open(create=True).groups.create(name):
+        say(f"Added the group {name}.")
+        _warn_of_a_list(name)
+    else:
+        say(f"The group {name} exists already.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@pass_target
+def delete(target: Target, name: str) -> None:
+    """Delete a group. Its members keep their accounts."""
+    core, name = target.open(), group_name(name)
+    try:
+        with noting_last_administrator(core):
+            core.groups.delete(name)
+    except AccountError as error:
+        raise AccountError(f"{error}{suggestion(name, core.groups.sizes())}") from None
+    say(f"Deleted the group {name}.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@click.argument("username", metavar="NAME")
+@pass_target
+def add_user(target: Target, name: str, username: str) -> None:
+    """Put a user in a group, which is created if it is new."""
+    core = target.open()
+    with noting_new_groups(core):
+        added = core.context.has_effect(core.users.add_to_group, username, name)
+    say(f"Added {username} to {name}." if added else f"{username} is in {name} already.")
+
+
+@group.command()
+@click.argument("name", metavar="GROUP")
+@click.argument("username", metavar="NAME")
+@pass_target
+def remove_user(target: Target, name: str, username: str) -> None:
+    """Take a user out of a group."""
+    core = target.open()
+    with noting_last_administrator(core):
+        core.users.remove_from_group(username, name)
+    say(f"Removed {username} from {name}.")

@@ -1,0 +1,98 @@
+"""`authmw session`."""
+
+from typing import Any
+
+import click
+
+from authmw.app.build import Core
+from authmw.base.errors import AccountError
+from authmw.base.records import Account, Session
+from authmw.cli.losses import noting_losses
+from authmw.cli.target import Target, command, pass_target
+from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
+from authmw.core.accounts.accounts import require_account
+from authmw.core.sessions.losses import Loss
+from authmw.features.admin.people.listings import Roster
+
+_COLUMNS = {
+    "session_id": "ID",
+    "username": "USER",
+    "method": "METHOD",
+    "created_at": "OPENED",
+    "last_seen_at": "LAST SEEN",
+    "address": "ADDRESS",
+    "user_agent": "BROWSER",
+}
+
+
+@click.group()
+def session() -> None:
+    """List and end sessions."""
+
+
+@session.command("list")
+@click.argument("name", required=False)
+@json_option
+@pass_target
+def list_sessions(target: Target, name: str | None, as_json: bool) -> None:
+    """List the live sessions of one user, or of everyone."""
+    core = target.open()
+    user_id = None if name is None else require_account(core.context, name).user_id
+    records = [_record(*found) for found in core.sessions.live(user_id)]
+    listing(records, _COLUMNS, as_json, empty="There are no live sessions.")
+
+
+@session.command()
+@click.argument("name", required=False)
+@click.option("--id", "session_id", type=id_type, metavar="N", help="End one session.")
+@click.option("--all", "everyone", is_flag=True, help="End everyone's sessions.")
+@pass_target
+def revoke(target: Target, name: str | None, session_id: int | None, everyone: bool) -> None:
+    """End a user's sessions, one session, or all.
+
+    The remember-me keys that would bring them back end too. With NAME or --all, so do the API
+    tokens, invitations and other e-mailed links.
+    """
+    if [name is not None, session_id is not None, everyone].count(True) != 1:
+        raise click.UsageError("Give exactly one of NAME, --id and --all.")
+    core = target.open()
+    if name is not None:
+        _revoke_user(core, require_account(core.context, name))
+    elif session_id is None:
+        with noting_losses(core, Loss.EVERYTHING, None):
+            ended = core.revocation.revoke_all()
+            say(f"Ended {counted(ended, 'session')}. No device is remembered any more.")
+    elif Roster(core.context, core.sessions).session(session_id) and core.revocation.revoke(
+        session_id
+    ):
+        say(f"Ended session {session_id}.")
+    else:
+        raise AccountError(
+            f"There is no session {session_id}, or it has expired. See: {command('session list')}"
+        )
+
+
+def _revoke_user(core: Core, account: Account) -> None:
+    name, devices = account.username, core.devices.of_user(account.user_id)
+    ended = counted(len(core.sessions.live(account.user_id)), "session")
+    remembered = sum(device.is_remembered for device in devices)
+    with noting_losses(core, Loss.EVERYTHING, account.user_id):
+        core.users.end_sessions(account.as_user(core.settings.admin_group))
+        forgot = f", and forgot {counted(remembered, 'remembered device')}" if remembered else ""
+        say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was signed in nowhere.")
+
+
+def _record(account: Account, session: Session) -> dict[str, Any]:
+    return {
+        "session_id": session.session_id,
+        "user_id": account.user_id,
+        "username": account.username,
+        "method": session.method,
+        "origin": session.origin,
+        "remembered": session.key_id is not None,
+        "created_at": timestamp(session.created_at),
+        "last_seen_at": timestamp(session.last_seen_at),
+        "expires_at": timestamp(session.expires_at),
+        "address": session.address,
+        "user_agent": session.user_agent,
+    }

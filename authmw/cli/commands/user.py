@@ -1,0 +1,287 @@
+"""`authmw user`."""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from authmw.app.build import Core
+from authmw.base import names
+from authmw.base.errors import AccountError, ConfigError, Unavailable, suggestion
+from authmw.cli import passwords
+from authmw.cli.commands.group import noting_last_administrator, noting_new_groups
+from authmw.cli.losses import noting_losses
+from authmw.cli.target import Target, command, pass_target
+from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
+from authmw.core.accounts.accounts import all_accounts, require_account
+from authmw.core.accounts.users import unlock_address
+from authmw.core.mail.sender import deliverable
+from authmw.core.proxies import parse_address
+from authmw.core.sessions.losses import Loss
+
+_COLUMNS = {
+    "user_id": "ID",
+    "username": "NAME",
+    "user_email": "E-MAIL",
+    "method": "METHOD",
+    "active": "ACTIVE",
+    "is_admin": "ADMIN",
+    "groups": "GROUPS",
+}
+_FORGOT = {True: "Forgot the wrong guesses", False: "There were no wrong guesses"}
+
+
+@click.group()
+def user() -> None:
+    """Add, list and change users."""
+
+
+@user.command()
+@click.argument("name")
+@passwords.stdin_option
+@click.option("--no-password", is_flag=True, help="For an account that another method will own.")
+@click.option("--invite", is_flag=True, help="E-mail a link at which they choose the password.")
+@click.option("--email", default="", metavar="ADDRESS", help="The user's e-mail address.")
+@click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group; may be repeated.")
+@click.option("--admin", is_flag=True, help="Make the user an administrator.")
+@pass_target
+def add(
+    target: Target,
+    name: str,
+    password_stdin: bool,
+    no_password: bool,
+    invite: bool,
+    email: str,
+    groups: tuple[str, ...],
+    admin: bool,
+) -> None:
+    """Add a user."""
+    if no_password and password_stdin:
+        raise click.UsageError("Give --password-stdin or --no-password, not both.")
+    if invite and (password_stdin or not email):
+        raise click.UsageError("--invite needs --email, and takes no password.")
+    has_password = not (no_password or invite)
+    if has_password:
+        passwords.require_source(password_stdin)
+    # Whatever else would be refused is refused before anyone types a password.
+    name, email = names.new_username(name), deliverable(email) if invite or email.strip() else ""
+    groups = tuple(map(names.group_name, groups))
+    core = target.open(create=True)
+    if core.users.find(name):
+        raise AccountError(f"The name {name!r} is taken.")
+    if invite:
+        _require_invitations(core)
+    password = passwords.new_password(core.settings, name, email) if has_password else None
+    with noting_new_groups(core):
+        added = core.users.add(name, password, email, groups, admin)
+    say(f"Added {'the administrator ' if added.is_admin else ''}{added.username}.")
+    if invite:
+        _invite(core, name)
+
+
+@user.command("invite")
+@click.argument("name")
+@pass_target
+def invite_user(target: Target, name: str) -> None:
+    """E-mail a user a link at which they choose a password."""
+    core = target.open()
+    _require_invitations(core)
+    _invite(core, name)
+
+
+def _require_invitations(core: Core) -> None:
+    core.lineup.fresh()
+    if not core.reset.is_offered:
+        raise ConfigError(
+            "An invitation needs the site's settings (-c or --app), with reset among its "
+            "features and db among its methods."
+        )
+
+
+def _invite(core: Core, name: str) -> None:
+    account = require_account(core.context, name)
+    try:
+        core.reset.invite(account, None)
+    except Unavailable as error:
+        again = command(f"user invite {shlex.quote(account.username)}")
+        raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None
+    say(f"Sent an invitation to {account.user_email}.")
+
+
+@contextmanager
+def _signing_out(core: Core, name: str, at_stake: Loss, *, will_ask: bool = False) -> Iterator[str]:
+    """Note what a change destroys, and yield the end of the sentence that reports the change."""
+    user_id = require_account(core.context, name).user_id
+    with noting_losses(core, at_stake, user_id, will_ask=will_ask):
+        yield ", and ended their sessions." if core.devices.of_user(user_id) else "."
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def clear_factors(target: Target, name: str) -> None:
+    """Remove a user's second factors, and end their sessions.
+
+    Their API tokens and e-mailed links stop working too.
+    """
+    core = target.open()
+    with _signing_out(core, name, Loss.EVERYTHING) as ending:
+        core.users.clear_factors(name)
+        say(f"Cleared the second factors of {name}{ending}")
+
+
+@user.command("list")
+@json_option
+@pass_target
+def list_users(target: Target, as_json: bool) -> None:
+    """List the users."""
+    core = target.open()
+    records = [
+        account.as_user(core.settings.admin_group).as_dict()
+        | {
+            "active": account.may_sign_in,
+            "method": account.method,
+            "external_id": account.external_id,
+        }
+        for account in all_accounts(core.context)
+    ]
+    listing(records, _COLUMNS, as_json, empty="There are no users.")
+
+
+@user.command()
+@click.argument("name")
+@passwords.stdin_option
+@pass_target
+def passwd(target: Target, name: str, password_stdin: bool) -> None:
+    """Set a user's password, and end their sessions.
+
+    Their API tokens and e-mailed links stop working too. A passkey signs in by itself again only
+    once it has been used as a second step.
+    """
+    passwords.require_source(password_stdin)
+    core = target.open()
+    account = require_account(core.context, name)
+    with _signing_out(core, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as ending:
+        password = passwords.new_password(core.settings, account.username, account.user_email)
+        core.users.set_password(account.as_user(core.settings.admin_group), password)
+        say(f"Changed the password of {account.username}{ending}")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def activate(target: Target, name: str) -> None:
+    """Let a deactivated user sign in again."""
+    core = target.open()
+    changed = core.context.has_effect(core.users.activate, name)
+    say(f"Activated {name}." if changed else f"{name} is active already.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def deactivate(target: Target, name: str) -> None:
+    """Sign a user out everywhere, and keep them out.
+
+    Their API tokens and e-mailed links stop working for good.
+    """
+    core = target.open()
+    with noting_last_administrator(core), _signing_out(core, name, Loss.EVERYTHING) as ending:
+        changed = core.context.has_effect(core.users.deactivate, name)
+        say(f"Deactivated {name}{ending}" if changed else f"{name} is inactive already.")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def promote(target: Target, name: str) -> None:
+    """Make a user an administrator."""
+    core = target.open()
+    changed = core.context.has_effect(core.users.promote, name)
+    say(f"Made {name} an administrator." if changed else f"{name} is an administrator already.")
+    if not require_account(core.context, name).may_sign_in:
+        remedy = command(f"user activate {shlex.quote(name)}")
+        complain(f"Warning: {name!r} is inactive. To let them in, run: {remedy}")
+
+
+@user.command()
+@click.argument("name")
+@pass_target
+def demote(target: Target, name: str) -> None:
+    """Make an administrator an ordinary user."""
+    core = target.open()
+    with noting_last_administrator(core):
+        core.users.demote(name)
+    say(f"Demoted {name}.")
+    admin_group = core.settings.admin_group
+    if require_account(core.context, name).as_user(admin_group).is_admin:
+        complain(f"Warning: {name!r} is still an administrator, through the group {admin_group!r}.")
+
+
+@user.command()
+@click.argument("name")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask. A script is never asked.")
+@pass_target
+def delete(target: Target, name: str, yes: bool) -> None:
+    """Delete a user for good, with their API tokens and second factors.
+
+    An outside method that still knows the person makes a new account at their next sign-in.
+    To keep them out, deactivate them instead.
+    """
+    core = target.open()
+    row = require_account(core.context, name).as_user(core.settings.admin_group)
+    name, asks = row.username, is_interactive() and not yes
+    with noting_losses(core, Loss.DELETION, row.user_id, will_ask=asks):
+        if asks:
+            click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
+        with noting_last_administrator(core):
+            core.users.delete(row)
+        say(f"Deleted {name}.")
+
+
+@user.command()
+@click.argument("name")
+@click.argument("method")
+@click.option("--external-id", metavar="ID", help="The method's id for them, if not their name.")
+@pass_target
+def link(target: Target, name: str, method: str, external_id: str | None) -> None:
+    """Hand a user's account over to a sign-in method.
+
+    Their sessions, API tokens and e-mailed links stop working, and they leave the groups that the
+    former method granted.
+    """
+    core = target.open()
+    method = core.loader.own_name(method)
+    with _signing_out(core, name, Loss.NEW_PASSWORD) as ending:
+        changed = core.context.has_effect(core.users.link, name, method, external_id)
+        done = (
+            f"Linked {name} to {method}" if changed else f"Found {name} linked to {method} already"
+        )
+        say(done + ending)
+    known = [*core.loader.available(), *core.lineup.methods]
+    if method not in known:
+        hint = suggestion(method, known)
+        if not (hint or target.has_settings):
+            hint = " A site's own methods are known only with -c or --app."
+        complain(f"Warning: no method named {method!r} is known here.{hint}")
+
+
+@user.command()
+@click.argument("name", required=False)
+@click.option("--address", metavar="IP", help="Forget the wrong guesses from this address.")
+@pass_target
+def unlock(target: Target, name: str | None, address: str | None) -> None:
+    """Forget the wrong guesses at a name, or from an address."""
+    if name is None and address is None:
+        raise click.UsageError("Give a NAME, an --address, or both.")
+    if address is not None and parse_address(address) is None:
+        raise click.BadParameter(f"{address!r} is not an IP address.", param_hint="--address")
+    core = target.open()
+    if name is not None:
+        say(f"{_FORGOT[core.context.has_effect(core.users.unlock, name)]} at {name}.")
+        if not core.users.find(name):
+            complain(f"Warning: there is no user named {name!r} yet.")
+    if address is not None:
+        say(f"{_FORGOT[unlock_address(core.throttle, address)]} from {address}.")

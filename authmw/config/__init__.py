@@ -1,0 +1,1 @@
+"""Reads and checks settings from code, ini files and environment variables."""

@@ -1,0 +1,198 @@
+"""Reading settings from `AUTHMW_` environment variables.
+
+A variable's name has lost the dot and the case of its key, so `AUTHMW_SESSION_IDLE` could mean
+`session_idle`, or `idle` of a method named `session`. Each family of settings therefore declares
+its keys, and a variable goes to the key with the strongest claim on its name.
+"""
+
+import dataclasses
+import os
+import re
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import cache
+from typing import Any, NamedTuple, Self
+
+from authmw.base.invisible import name_as_it_looks
+from authmw.config.declared import is_mapping, is_secret
+
+PREFIX = "AUTHMW_"
+OWN = ""  # the family of authmw's own settings, those of its features included
+ANY_KEY = ""  # the stem of a family that declares no keys, and takes whatever it is given
+
+# The ranks of claims. A method's secret is first, so that no setting of ours can ever take it.
+_UNDECLARED, _DECLARED, _OURS, _SECRET = range(4)
+
+
+def variable_for(key: str) -> str:
+    return re.sub(r"\W", "_", PREFIX + key).upper()
+
+
+def name_in(part: str) -> str:
+    """Return the name that a part of a variable's name spells: STAFF is staff, Staff is Staff."""
+    return part.lower() if part.isupper() else part
+
+
+@dataclasses.dataclass(frozen=True)
+class Keys:
+    """The keys that one family of settings accepts."""
+
+    plain: tuple[str, ...] = ()
+    secrets: tuple[str, ...] = ()
+    stems: tuple[str, ...] = ()  # any name may follow these, as in `require_group.`
+
+    def plus(self, declared: type, start: str = "") -> Self:
+        """Return these keys and those of a `Settings` dataclass, each after `start`."""
+        fields, hints = dataclasses.fields(declared), typing.get_type_hints(declared)
+        mappings = [start + one.name for one in fields if is_mapping(hints[one.name])]
+        secrets = [start + one.name for one in fields if is_secret(one)]
+        secrets = [key for key in secrets if key not in mappings]
+        plain = [start + one.name for one in fields if start + one.name not in secrets]
+        return type(self)(
+            (*self.plain, *plain, *(f"{key}_file" for key in secrets)),
+            (*self.secrets, *secrets),
+            (*self.stems, *(f"{key}." for key in mappings)),
+        )
+
+    def is_given(self, key: str, given: Mapping[str, Any]) -> bool:
+        """Tell whether a setting has a value, in whichever of its forms."""
+        if stem := next((one for one in self.stems if one and key.startswith(one)), None):
+            whole = given.get(stem.removesuffix("."))
+            is_in_whole = isinstance(whole, Mapping) and key.removeprefix(stem) in whole
+            return is_in_whole or given.get(key) is not None
+        setting = key.removesuffix("_file")
+        forms = (setting, f"{setting}_file") if setting in self.secrets else (key,)
+        spelt = {variable_for(one) for one, value in given.items() if value is not None}
+        return not spelt.isdisjoint(map(variable_for, forms))
+
+
+class Claim(NamedTuple):
+    strength: tuple[int, ...]  # the rank, then the longer match, then the longer family name
+    family: str
+    key: str
+
+    @property
+    def dotted(self) -> str:
+        return _dotted(self.family, self.key)
+
+
+class Environment:
+    """The variables as they were at start-up. An empty one counts as unset."""
+
+    def __init__(self) -> None:
+        # Sorted, so that a secret's variable comes before that of its file form, and wins.
+        found = {
+            name: text
+            for name, text in sorted(os.environ.items())
+            # So that a name after a file's byte-order mark is reported as unknown.
+            if name_as_it_looks(name).upper().startswith(PREFIX)
+        }
+        self._texts = {name: text for name, text in found.items() if text}
+        self.empty = [name for name, text in found.items() if not text]
+        self._families: dict[str, Callable[[], Keys]] = {}
+        self._origins: dict[str, dict[str, str]] = {}  # by family, then by dotted key
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def text(self, variable: str) -> str:
+        return self._texts[variable]
+
+    def take(self, key: str) -> str | None:
+        """Return the variable for a key that must be known before its family can be declared."""
+        if text := self._texts.get(variable := variable_for(key)):
+            self._origins[key] = {key: variable}
+        return text
+
+    def declare(self, family: str, keys: Callable[[], Keys]) -> None:
+        """`keys` may load a plugin, so it is called only once a variable could be that family's."""
+        self._families = {**self._families, family: cache(keys)}  # other threads may be reading
+
+    def complete(self, family: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a family's settings, with the variables for those that `given` leaves out."""
+        keys, settings, origins = self._families[family](), dict(given), {}
+        for variable, text in self._texts.items():
+            for claim in self._claims_of(family, variable):
+                if claim in self._winners(variable) and not keys.is_given(claim.key, settings):
+                    settings[claim.key], origins[claim.dotted] = text, variable
+        self._origins = {**self._origins, family: origins}
+        return settings
+
+    def is_claimed(self, variable: str) -> bool:
+        """Tell whether it spells a key that some family has declared."""
+        return any(claim.strength[0] > _UNDECLARED for claim in self._claims(variable))
+
+    def behind(self, key: str) -> list[str]:
+        """Return the variables that gave a setting, its file form, or any setting below it."""
+        return [
+            variable
+            for origins in self._origins.values()
+            for given, variable in origins.items()
+            if given in (key, f"{key}_file") or given.startswith(f"{key}.")
+        ]
+
+    def explain(self, problem: str, key: str = "") -> str:
+        """Add the variables behind `key` to a problem. By default that is the problem's subject."""
+        variables = self.behind(key or problem.partition(":")[0])
+        return f"{problem} (Check {' and '.join(variables)}.)" if variables else problem
+
+    def warnings(self) -> Iterator[str]:
+        """Name each variable that does not do what its name suggests, but never its value."""
+        for variable in self._texts:
+            claims, winners = self._claims(variable), self._winners(variable)
+            plain = variable.removesuffix("_FILE")
+            if not claims:
+                yield f"{_printable(variable)}: no such setting.{self._suggestion(variable)}"
+            elif ours := [one for one in claims if one.family == OWN and one not in winners]:
+                yield (
+                    f"{variable}: it gives the secret {winners[0].dotted}, "
+                    f"so it does not set {ours[0].key}."
+                )
+            elif plain != variable and plain in self._texts and self._is_file_form(winners[0]):
+                yield f"{variable}: it is ignored, because {plain} is set too."
+
+    def _winners(self, variable: str) -> list[Claim]:
+        claims = self._claims(variable)
+        strongest = max((claim.strength for claim in claims), default=None)
+        return [claim for claim in claims if claim.strength == strongest]
+
+    def _claims(self, variable: str) -> list[Claim]:
+        return [claim for family in self._families for claim in self._claims_of(family, variable)]
+
+    def _claims_of(self, family: str, variable: str) -> Iterator[Claim]:
+        if not variable.startswith(variable_for(_dotted(family, ""))):
+            return
+        keys, rank = self._families[family](), _OURS if family == OWN else _DECLARED
+        for key in (*keys.secrets, *keys.plain):
+            if variable == variable_for(_dotted(family, key)):
+                strength = (_SECRET,) if key in keys.secrets else (rank, len(variable), len(family))
+                yield Claim(strength, family, key)
+        for stem in keys.stems:
+            if variable.startswith(start := variable_for(_dotted(family, stem))):
+                key = stem + name_in(variable.removeprefix(start))
+                yield Claim((_UNDECLARED if stem == ANY_KEY else rank, len(start)), family, key)
+
+    def _is_file_form(self, claim: Claim) -> bool:
+        return claim.key.removesuffix("_file") in self._families[claim.family]().secrets
+
+    def _suggestion(self, variable: str) -> str:
+        """Look among the families in use. The prefix is left out, or all names would look alike."""
+        known = [
+            variable_for(_dotted(family, f"{key}.name" if f"{key}." in keys.stems else key))
+            for family, declared in self._families.items()
+            if family in self._origins or variable.startswith(variable_for(f"{family}."))
+            for keys in [declared()]
+            for key in (*keys.secrets, *keys.plain)
+        ]
+        endings = [one.removeprefix(PREFIX) for one in known]
+        nearest = get_close_matches(variable.upper().removeprefix(PREFIX), endings, n=1)
+        return f" Did you mean {PREFIX}{nearest[0]}?" if nearest else ""
+
+
+def _dotted(family: str, key: str) -> str:
+    return key if family == OWN else f"{family}.{key}"
+
+
+def _printable(name: str) -> str:
+    return name if name.isprintable() else ascii(name)

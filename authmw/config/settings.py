@@ -1,0 +1,326 @@
+"""The middleware's own settings."""
+
+import inspect
+import ipaddress
+import pkgutil
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from authmw.base.errors import ConfigError, suggestion
+from authmw.base.invisible import name_as_it_looks
+from authmw.base.model import Clock
+from authmw.config.declared import boolean, known_keys, read_fields, setting, swallowed_key
+from authmw.files.textfile import read_entries
+
+MIN_SECRET_LENGTH = 32
+MIN_PASSWORD_LENGTH = 8
+MIN_BANNED_LENGTH = 3
+MAX_APP_COOKIES = 16
+FEATURES = ("totp", "passkeys", "reset", "registration", "tokens")
+EVERYONE = "everyone"
+
+
+def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
+    if any(secret.startswith(("#", ";")) for secret in secrets):
+        raise ValueError("a line starts with # or ; like a comment, but would sign; remove it")
+    if not secrets or any(len(secret) < MIN_SECRET_LENGTH for secret in secrets):
+        raise ValueError(
+            f"each secret needs {MIN_SECRET_LENGTH} characters or more; make one with "
+            "python -c 'import secrets; print(secrets.token_urlsafe())'"
+        )
+    return secrets
+
+
+def _bare(text: str) -> str:
+    """An ini keeps these in the value, which would then name another file or group."""
+    if re.search(r"""[\r\n]|\s;|\s#\s|^["'].*["']$""", text):
+        raise ValueError("expected one line, without quotes or a comment")
+    return text
+
+
+def _one_line(text: str) -> str:
+    if re.search(r"[\r\n]", text):
+        raise ValueError("expected one line; in an ini, an indented line continues the one above")
+    return text
+
+
+def _methods(methods: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not methods:
+        raise ValueError("name at least one method, or leave the setting out")
+    return methods
+
+
+def _features(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if name not in FEATURES:
+            known = suggestion(name, FEATURES) or f" There are: {' '.join(FEATURES)}"
+            raise ValueError(f"there is no feature {name!r}.{known}".rstrip("?"))
+    return tuple(name for name in FEATURES if name in names)
+
+
+def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
+    """Taking a word such as "true" for a group's name would protect nobody."""
+    words = {name_as_it_looks(str(line)).lower() for line in lines}
+    if words & {EVERYONE, "everybody", "*", "all", "true", "yes", "on", "1"}:
+        return (EVERYONE,)
+    if words <= {"false", "no", "off", "0"}:
+        return ()
+    return tuple(_bare(str(line)) for line in lines)
+
+
+def function(given: Any) -> Any:
+    """Return a function that is given as itself or by its dotted name. Raises ValueError."""
+    try:
+        found = pkgutil.resolve_name(given) if isinstance(given, str) else given
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"it cannot be imported: {error}") from None
+    except ValueError:
+        found = None
+    if not callable(found) or inspect.iscoroutinefunction(found):
+        raise ValueError("expected an ordinary function, or package.module:function")
+    return found
+
+
+def _functions(given: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(function, given))
+
+
+def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
+    for path in paths:
+        # A rule that can never match would protect nothing, and say nothing.
+        if not path.startswith("/") or re.search(r"[*?#;\\]|//|/\.\.?(/|$)|%[0-9A-Fa-f]{2}", path):
+            raise ValueError(
+                f"{path!r} is not a path prefix such as /reports, which covers all below it; "
+                "write it without wildcards, escapes, dot segments or comments"
+            )
+        if re.search("[\ud800-\udfff\ufffd]", path):
+            raise ValueError(f"{path!a} holds bytes that were not UTF-8; type it anew")
+    return tuple(path.rstrip("/") or "/" for path in paths)
+
+
+def _group_prefixes(rules: Mapping[str, tuple[str, ...]]) -> Mapping[str, tuple[str, ...]]:
+    for group, paths in rules.items():
+        if not group or not paths:
+            raise ValueError(f"require_group.{group} needs a group's name and at least one path")
+    return {group: _prefixes(paths) for group, paths in rules.items()}
+
+
+def _route_prefix(path: str) -> str:
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)+/?", path, re.ASCII):
+        raise ValueError("expected a path below the root, such as /auth")
+    return path.rstrip("/")
+
+
+def _cookie_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII):
+        raise ValueError("expected letters, digits, '_', '.' or '-'; __Host- is added for you")
+    return name
+
+
+def _app_cookies(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(names) > MAX_APP_COOKIES:
+        raise ValueError(f"expected at most {MAX_APP_COOKIES} names")
+    for name in names:
+        if not re.fullmatch(r"[\w.-]{1,100}", name, re.ASCII):
+            raise ValueError(f"{name!r} is not a cookie's name; write each in full, without quotes")
+    return tuple(dict.fromkeys(names))
+
+
+def _cookie_secure(raw: Any) -> bool | None:
+    try:
+        return None if str(raw).strip().lower() == "auto" else boolean(raw)
+    except ValueError:
+        raise ValueError("expected auto, true or false, with nothing after it") from None
+
+
+def _cache_control(raw: Any) -> str:
+    text = str(raw).strip()
+    if text.lower() in ("", "off", "false", "no", "none", "0"):
+        return ""
+    directive = r"[a-z]+(-[a-z]+)+(=\d+)?|private|public|immutable"
+    if not all(re.fullmatch(directive, one.strip(" "), re.I | re.A) for one in text.split(",")):
+        raise ValueError("expected off, or a header's value such as no-store or private, no-cache")
+    return text
+
+
+def _proxies(peers: tuple[Any, ...]) -> tuple[str, ...]:
+    return tuple(peer if peer == "unix" else str(ipaddress.ip_network(str(peer))) for peer in peers)
+
+
+def _base_url(url: str) -> str:
+    if url and not (
+        re.fullmatch(r"https?://[^\s/?#@\\]+(/[^\s?#\\]*)?", url)
+        and url.isascii()
+        and url.isprintable()
+        and urlsplit(url).hostname
+        and urlsplit(url).port != 0
+    ):
+        raise ValueError(
+            "expected an address such as https://example.org or https://example.org/app"
+        )
+    return url.rstrip("/")
+
+
+def positive(duration: timedelta) -> timedelta:
+    if not duration:
+        raise ValueError("expected a duration above zero")
+    return duration
+
+
+def _password_length(length: int) -> int:
+    if not MIN_PASSWORD_LENGTH <= length <= 64:
+        raise ValueError(f"expected a number from {MIN_PASSWORD_LENGTH} to 64")
+    return length
+
+
+def _banned_words(lines: tuple[str, ...]) -> tuple[str, ...]:
+    entries = tuple(one.strip() for line in lines for one in line.split(",") if one.strip())
+    for entry in entries:
+        if sum(map(str.isalnum, entry)) < MIN_BANNED_LENGTH:
+            raise ValueError(f"{entry!r} has fewer than {MIN_BANNED_LENGTH} letters or digits")
+    return entries
+
+
+def _blocklist(path: Path) -> Path:
+    read_entries(path)
+    return path
+
+
+def language_tag(name: str) -> str | None:
+    """Return `pt_BR` or `pt-BR` as `pt-br`, or None if it names no language."""
+    tag = name.strip().lower().replace("_", "-")
+    return tag if re.fullmatch(r"[a-z]{2,3}(-[a-z0-9]{2,8}){0,2}", tag) else None
+
+
+def _language(name: str) -> str:
+    tag = "" if name.strip().lower() in ("", "auto") else language_tag(name)
+    if tag is None:
+        raise ValueError("expected auto, or one language such as de or pt-BR")
+    return tag
+
+
+def _folder(path: Path) -> Path:
+    try:
+        if path.is_dir():
+            return path
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    raise ValueError(f"{path} is not a folder")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Every field is described in docs/settings.md."""
+
+    database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_bare)
+    auto_migrate: bool = True
+    secret: tuple[str, ...] = setting((), secret=True, parse=checked_secrets)
+
+    method: tuple[Any, ...] = setting((), parse=_methods)
+    plugin_dir: Path | None = setting(None, parse=_folder)
+
+    features: tuple[str, ...] = setting((), parse=_features)
+    require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_who_needs_mfa)
+    mailer: Any = setting(None, parse=function)
+    mail_from: str = setting("", parse=_one_line)
+
+    prefix: str = setting("/auth", parse=_route_prefix)
+    require_login: tuple[str, ...] = setting((), parse=_prefixes)
+    require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
+    public: tuple[str, ...] = setting((), parse=_prefixes)
+    bypass: tuple[str, ...] = setting((), parse=_prefixes)
+    cache_control: Any = setting("no-store", parse=_cache_control)  # empty is "off"
+    admin_group: str = setting("", parse=_bare)
+
+    before_login: Any = setting(None, parse=function)
+    listeners: tuple[Any, ...] = setting((), parse=_functions)
+
+    session_idle: timedelta = setting(timedelta(hours=1), parse=positive)
+    session_lifetime: timedelta = setting(timedelta(hours=24), parse=positive)
+    remember_for: timedelta = timedelta(days=30)
+
+    cookie_name: str = setting("authmw", parse=_cookie_name)
+    cookie_secure: bool | str | None = setting(None, parse=_cookie_secure)  # None is "auto"
+    app_cookies: tuple[str, ...] = setting((), parse=_app_cookies)
+    trusted_proxies: tuple[Any, ...] = setting((), parse=_proxies)
+    base_url: str = setting("", parse=_base_url)
+
+    password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
+    password_banned_words: tuple[str, ...] = setting((), lines=True, parse=_banned_words)
+    password_blocklist: Path | None = setting(None, parse=_blocklist)
+    reveal_login_errors: bool = False
+    site_name: str = setting("", parse=_one_line)
+    template_dir: Path | None = setting(None, parse=_folder)
+    language: str = setting("", parse=_language)  # empty is "auto"
+    locale_dir: Path | None = setting(None, parse=_folder)
+    audit_retention: timedelta | None = setting(None, parse=positive)  # None: the panel's
+
+    clock: Clock = setting(time)
+
+
+Families = dict[str, dict[str, Any]]
+
+# A site's method may have had one of these names before it became a setting, and keeps it.
+_LATER_KEYS = ("app_cookies", "before_login", "cache_control", "listeners")
+RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
+
+
+def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge settings into the ini's dotted form. Later sources win, and None means "not given"."""
+    flat: dict[str, Any] = {}
+    for source in sources:
+        if not hasattr(source, "items"):
+            raise ConfigError(f"settings: expected a mapping, not {type(source).__name__}.")
+        for key, value in source.items():
+            if isinstance(value, Mapping):
+                family = {f"{key}.{inner}": one for inner, one in value.items()}
+                # A lone None is kept, so that a group with no paths is reported and not dropped.
+                for name, one in family.items():
+                    flat[name] = flat.get(name) if one is None else one
+            elif value is not None:
+                flat[str(key)] = value
+    return flat
+
+
+def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
+    """Separate the middleware's own keys from those of methods, such as `ldap.url`."""
+    own: dict[str, Any] = {}
+    families: Families = {}
+    for key, value in flat.items():
+        family, dot, rest = key.partition(".")
+        if dot and family not in RESERVED_KEYS:
+            families.setdefault(family, {})[rest] = value
+        else:
+            own[key] = value
+    return own, families
+
+
+def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
+    """Find settings that an ini took for more of the value above. A lost rule opens the site."""
+    keys = known_keys(Settings)
+    found = {key: swallowed_key(one, keys) for key, one in flat.items() if isinstance(one, str)}
+    return {key: swallowed for key, swallowed in found.items() if swallowed}
+
+
+def read_settings(flat: Mapping[str, Any]) -> tuple[Settings, Families, list[str]]:
+    """Return the settings, the methods' raw families, and every problem found.
+
+    A bad value leaves its default in place so that the caller can look for further problems.
+    """
+    indented = _indented_keys(flat)
+    own, families = split_families({key: flat[key] for key in flat if key not in indented})
+    values, problems = read_fields(Settings, own)
+    problems += [
+        f"{key}: its value runs on into {swallowed}. Remove the indent before that line."
+        for key, swallowed in indented.items()
+    ]
+    if not all(hasattr(values.get("clock", time), name) for name in ("time", "sleep")):
+        problems.append("clock: expected an object with time() and sleep().")
+        del values["clock"]
+    return Settings(**values), families, problems

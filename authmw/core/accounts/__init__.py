@@ -1,0 +1,1 @@
+"""The rules for user accounts and groups."""

@@ -1,0 +1,46 @@
+"""Every account has one owning method, and only the owner's word counts for it."""
+
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import Account
+from authmw.core.methods.chain import Methods
+from authmw.core.methods.method import Method
+from authmw.core.sessions.transaction import Ending
+from authmw.store.accounts import factors, groups, users
+
+
+def outside_owner(account: Account, methods: Methods) -> Method | None:
+    """Return the account's owner, if that is a configured method other than `db`."""
+    return None if account.method == LOCAL_METHOD else methods.get(account.method)
+
+
+def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
+    """Tell whether a method's user gets an account by having the same name."""
+    if not method.links_by_name:
+        return False
+    if account.method == method.name:
+        # With another id, it is somebody else who has been given a former user's name.
+        return account.external_id is None
+    may_be_admin = account.as_user(admin_group).is_admin or bool(
+        admin_group and account.groups_withheld_by
+    )
+    return method.options.link_existing and not may_be_admin and not account.self_registered
+
+
+def after_hand_over(account: Account, method: str) -> Account:
+    """Return the account with the owner and groups that `hand_over` would leave it."""
+    if account.method == method:
+        return account
+    kept = tuple(one for one in account.memberships if one.source != account.method)
+    return account._replace(method=method, memberships=kept)
+
+
+def hand_over(ending: Ending, method: str, external_id: str | None) -> None:
+    """Change an account's owner. Nothing that the former owner granted goes along."""
+    account = ending.account
+    ending.everything()
+    factors.demote_passkeys(ending.connection, account.user_id)
+    if account.method != method:
+        groups.replace(ending.connection, account.user_id, account.method, ())
+        users.update(ending.connection, account.user_id, groups_withheld_by=None)
+    owner = users.owner_values(method, external_id)
+    users.update(ending.connection, account.user_id, invited=False, **owner)

@@ -1,0 +1,209 @@
+"""From a method's word to an account: finding, creating, adopting and refreshing."""
+
+import dataclasses
+import logging
+import shlex
+
+from authmw.base import names
+from authmw.base.errors import AuthError, Unavailable
+from authmw.base.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
+from authmw.base.records import Account
+from authmw.core.accounts.groups import report_memberships
+from authmw.core.accounts.ownership import hand_over, may_adopt
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.method import Method
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.store.accounts import deleted_names, groups, users
+from authmw.store.engine.database import Conflict, Connection
+
+log = logging.getLogger("authmw")
+
+_ATTEMPTS = 3
+
+
+class NameTaken(AuthError):
+    """The profile's name belongs to an account that its method may not have."""
+
+
+class Profiles:
+    def __init__(self, context: Context, sessions: Sessions) -> None:
+        self._context = context
+        self._database = context.database
+        self._sessions = sessions
+
+    def account_for(self, method: Method, who: int | Profile) -> Account | None:
+        """Return the account that a method vouches for, or None for an id that nobody has.
+
+        Raises NameTaken.
+        """
+        if isinstance(who, int):
+            with self._database.reading() as connection:
+                account = users.by_id(connection, who)
+            if account is None:
+                log.error("The method %s returned user_id %d, which nobody has.", method.name, who)
+            return account
+        for _ in range(_ATTEMPTS):
+            try:
+                return self._find_or_make(method, who)
+            except (Conflict, Superseded):
+                continue  # a parallel request made the account first, or deleted it
+        raise Unavailable(f"The account {who.username!r} kept changing during its sign-in.")
+
+    def refresh(self, account: Account, method: str, profile: Profile) -> Account:
+        """Store what the profile says, if it has changed. Raises Superseded."""
+        if account.method != method and profile.source_id is not None:
+            # An application finds its own user by this id, so only the owning method may set it.
+            profile = dataclasses.replace(profile, source_id=None)
+        held = {name for name, source in account.memberships if source == method}
+        regrouped = profile.groups is not None and set(profile.groups) != held
+        if (
+            not regrouped
+            and _groups_withheld_by(account, method, profile) == account.groups_withheld_by
+            and profile.user_email in (None, account.user_email)
+            and profile.source_id in (None, account.source_id)
+        ):
+            return account
+        with self._sessions.ending(account.user_id, "") as locked:
+            if _owner(locked.account) != _owner(account):
+                raise Superseded  # it was linked elsewhere while the method was answering
+            withheld_by = _groups_withheld_by(locked.account, method, profile)
+            if withheld_by != locked.account.groups_withheld_by:
+                users.update(locked.connection, account.user_id, groups_withheld_by=withheld_by)
+            _write(locked.connection, account.user_id, method, profile)
+            refreshed = _reread(locked.connection, account.user_id)
+        report_memberships(self._context, locked.account.memberships, refreshed)
+        return refreshed._replace(credentials_version=account.credentials_version)
+
+    def _find_or_make(self, method: Method, profile: Profile) -> Account:
+        name_key = names.canonical(profile.username)
+        external_id = profile.external_id or name_key
+        with self._database.reading() as connection:
+            # In this order, an account made between the two reads is not taken for a stranger's.
+            namesake = users.by_name(connection, name_key)
+            account = users.by_identity(connection, method.name, external_id)
+        if account is None:
+            if namesake is None:
+                return self._create(method, profile, external_id)
+            account = self._adopt(namesake.user_id, method, external_id)
+        if profile.user_password:
+            with self._database.transaction() as connection:
+                users.update(connection, account.user_id, password_hash=profile.user_password)
+        return self.refresh(account, method.name, profile)
+
+    def _create(self, method: Method, profile: Profile, external_id: str) -> Account:
+        active = profile.user_type != USER_INACTIVE
+        with self._database.transaction() as connection:
+            user_id = users.insert(
+                connection,
+                username=profile.username,
+                name_key=names.canonical(profile.username),
+                user_email="",
+                user_type=profile.user_type if active else USER_NORMAL,
+                active=active,
+                group_id=profile.group_id,
+                password_hash=profile.user_password,
+                method=method.name,
+                external_id=external_id,
+                groups_withheld_by=method.name if profile.groups_unknown else None,
+                created_at=self._context.now(),
+            )
+            if not method.links_by_name:
+                _refuse_deleted_name(connection, method, profile.username, external_id)
+            _write(connection, user_id, method.name, profile)
+            account = _reread(connection, user_id)
+        detail = "admin" if account.user_type == USER_FOUNDER else ""
+        self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
+        report_memberships(self._context, (), account)
+        return account
+
+    def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
+        with self._sessions.ending(user_id, "linked") as ending:
+            account = ending.account
+            if _owner(account) == (method.name, external_id):
+                return account
+            if not may_adopt(method, account, self._context.settings.admin_group):
+                log.warning(
+                    "%s signed in %r, but that name is another account's, which belongs to %s. "
+                    "If they are the same person, run: %s",
+                    *(method.name, account.username, account.method),
+                    _remedies(account, method, external_id),
+                )
+                raise NameTaken
+            hand_over(ending, method.name, external_id)
+            account = _reread(ending.connection, user_id)
+        self._context.report(EventKind.USER_LINKED, account, method=method.name)
+        report_memberships(self._context, ending.account.memberships, account)
+        return account
+
+
+def describes(profile: Profile, account: Account, method: str) -> bool:
+    """Tell whether a profile is of this account's person, and not of whoever came next."""
+    own_id = account.external_id if account.method == method else None
+    if profile.external_id and own_id:
+        return profile.external_id == own_id
+    return names.canonical(profile.username) in (own_id, names.canonical(account.username))
+
+
+def _remedies(account: Account, method: Method, external_id: str) -> str:
+    needs_id = not method.links_by_name or account.method == method.name
+    link = _link_command(account.username, method, external_id if needs_id else None)
+    if not needs_id and not account.self_registered:
+        link += (
+            f". Or set {method.name}.link_existing = true, which never applies to administrators."
+        )
+    if account.self_registered:
+        delete = shlex.join(["authmw", "user", "delete", account.username])
+        return f"{link}. But anyone could have registered it, so if in doubt run: {delete}"
+    return link
+
+
+def _owner(account: Account) -> tuple[str, str | None]:
+    return account.method, account.external_id
+
+
+def _refuse_deleted_name(
+    connection: Connection, method: Method, username: str, external_id: str
+) -> None:
+    """Where people choose their own names, a first sign-in is as good as registering."""
+    identity = users.identity_key(method.name, external_id)
+    if deleted_names.is_reserved(connection, names.canonical(username), identity):
+        log.warning(
+            "%s signed in %r, but that name is reserved, because a deleted user had it. "
+            "To give it to this person, run: %s && %s",
+            *(method.name, username),
+            shlex.join(["authmw", "user", "add", username, "--no-password"]),
+            _link_command(username, method, external_id),
+        )
+        raise NameTaken
+
+
+def _link_command(username: str, method: Method, external_id: str | None) -> str:
+    link = shlex.join(["authmw", "user", "link", username, method.name])
+    return f"{link} --external-id={shlex.quote(external_id)}" if external_id else link
+
+
+def _groups_withheld_by(account: Account, method: str, profile: Profile) -> str | None:
+    """Only the method that withheld groups can make them known, and the owner's mark is kept."""
+    before = account.groups_withheld_by
+    if profile.groups_unknown:
+        return before if before == account.method else method
+    return None if before == method and profile.groups is not None else before
+
+
+def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
+    values = {"user_email": profile.user_email, "source_id": profile.source_id}
+    if given := {column: value for column, value in values.items() if value is not None}:
+        users.update(connection, user_id, **given)
+    if profile.source_id is not None:
+        users.take_source_id(connection, user_id, method, profile.source_id)
+    if profile.groups is not None:
+        groups.replace(connection, user_id, method, profile.groups)
+
+
+def _reread(connection: Connection, user_id: int) -> Account:
+    account = users.by_id(connection, user_id)
+    if account is None:
+        raise Superseded
+    return account

@@ -1,0 +1,305 @@
+"""The `users` that applications, plugins, the panel and the command line share."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
+from authmw.base.records import Account, AccountStatus
+from authmw.core.accounts.accounts import (
+    account_by_id,
+    all_accounts,
+    check_new_password,
+    find_account,
+    granting_methods,
+    insert_local,
+    just_deleted,
+    require_account,
+)
+from authmw.core.accounts.administrators import keeping_one
+from authmw.core.accounts.groups import report_memberships
+from authmw.core.accounts.ownership import hand_over, outside_owner
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.method import guessed_name
+from authmw.core.proxies import parse_address
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.core.throttling.throttle import Throttle
+from authmw.store.accounts import deleted_names, factors, groups, users
+from authmw.store.engine.database import Conflict, Connection
+
+_BY_HAND = ""  # the source of a membership that no method granted
+
+
+class Users:
+    """Every change holds from the next request on, in all processes.
+
+    In place of a username, a user's row names that very account, and never a later namesake.
+    A refused change raises AccountError, and a database fault raises Unavailable. A call that finds
+    nothing to do causes no event. Changes return None, since a hook may return their result.
+    """
+
+    def __init__(
+        self, context: Context, lineup: Lineup, sessions: Sessions, throttle: Throttle
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._throttle = throttle
+
+    def add(
+        self,
+        username: str,
+        password: str | None = None,
+        email: str = "",
+        groups: Iterable[str] = (),
+        admin: bool = False,
+    ) -> User:
+        """Create a local account. Without a password, the `db` method never lets it in."""
+        username, email = names.new_username(username), names.email_address(email)
+        wanted = names.group_names(groups)
+        hashed = None if password is None else self._hash(password, username, email)
+        account = self._insert(username, email, hashed, wanted, admin)
+        self._context.report(EventKind.USER_ADDED, account, detail="admin" if admin else "")
+        report_memberships(self._context, (), account)
+        return self._user(account)
+
+    def find(self, username: str) -> User | None:
+        account = find_account(self._context, username)
+        return self._user(account) if account else None
+
+    def get(self, user_id: int | None) -> User | None:
+        """Return the row of a `user_id`, such as one from a foreign key, or None."""
+        digits = re.fullmatch("[0-9]{1,18}", str(user_id))  # more would overflow the column
+        account = account_by_id(self._context, int(digits[0])) if digits else None
+        return self._user(account) if account else None
+
+    def all(self) -> list[User]:
+        return [self._user(account) for account in all_accounts(self._context)]
+
+    def set_password(self, username: str | User, password: str) -> None:
+        """Change a password, and end the user's sessions, remember-me keys and API tokens."""
+        account = require_account(self._context, username)
+        if outside_owner(account, self._lineup.fresh()):
+            raise AccountError(
+                "{name!r} signs in through {method}, so a password here would not be used. "
+                "To make the account local, link it to {local}.",
+                name=account.username,
+                method=account.method,
+                local=LOCAL_METHOD,
+            )
+        hashed = self._hash(password, account.username, account.user_email)
+        with self._changing(self._user(account), EventKind.PASSWORD_CHANGED) as change:
+            change.new_password(hashed)
+            change.has_effect = True
+
+    def activate(self, username: str | User) -> None:
+        with self._changing(username, EventKind.USER_ACTIVATED) as change:
+            # An account that a profile made as USER_IGNORE becomes an ordinary one.
+            user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
+            users.update(
+                change.connection,
+                change.account.user_id,
+                active=True,
+                awaits_approval=False,
+                user_type=user_type,
+            )
+
+    def deactivate(self, username: str | User) -> None:
+        """Sign the user out everywhere, and refuse them whichever method says yes."""
+        with self._taking_away(username, EventKind.USER_DEACTIVATED) as change:
+            nothing_pending = {"awaits_approval": False, "invited": False}
+            users.update(change.connection, change.account.user_id, active=False, **nothing_pending)
+            change.everything()
+
+    def delete(self, username: str | User) -> None:
+        """Remove an account, and keep its name from anyone who registers later.
+
+        An outside method that still knows the person will make a new account.
+        """
+        user = self._user(require_account(self._context, username))
+        try:
+            with self._taking_away(user, EventKind.USER_DELETED) as change:
+                change.everything()
+                users.delete(change.connection, user.user_id)
+                _reserve_name(change.connection, change.account)
+        except Conflict:  # our own tables cascade, so the foreign key is the application's
+            raise AccountError(
+                "{name!r} cannot be deleted, because a row in another table still refers to this "
+                "user. Deactivate the user instead, or delete that row first.",
+                name=user.username,
+            ) from None
+
+    def promote(self, username: str | User) -> None:
+        """Make the user an administrator in their own right, whatever their groups."""
+        with self._changing(username, EventKind.ADMIN_CHANGED, "promoted") as change:
+            account = change.account
+            # USER_IGNORE kept the account out, and the new type must not let it in.
+            active = account.may_sign_in
+            users.update(change.connection, account.user_id, user_type=USER_FOUNDER, active=active)
+
+    def demote(self, username: str | User) -> None:
+        """Undo `promote`. A member of `admin_group` is an administrator until they leave it."""
+        with self._taking_away(username, EventKind.ADMIN_CHANGED, "demoted") as change:
+            account = change.account
+            if account.user_type == USER_FOUNDER:
+                users.update(change.connection, account.user_id, user_type=USER_NORMAL)
+            elif self._user(account).is_admin:
+                raise AccountError(
+                    "{name!r} is an administrator through the group {group!r}. "
+                    "Take them out of it.",
+                    name=account.username,
+                    group=self._context.settings.admin_group,
+                )
+            else:
+                raise AccountError("{name!r} is not an administrator.", name=account.username)
+
+    def link(self, username: str | User, method: str, external_id: str | None = None) -> None:
+        """Set an account aside for a method: for its user of that name, or of `external_id`."""
+        names.require_method_name(method)
+        if external_id is not None:
+            external_id = names.external_id(external_id)
+        elif (known := self._lineup.fresh().get(method)) and not known.links_by_name:
+            raise AccountError(
+                "At {method} anyone may choose any name, so give the person's external id. "
+                "The log has it once they have tried to sign in.",
+                method=method,
+            )
+        try:
+            with self._taking_away(username, EventKind.USER_LINKED, method) as change:
+                hand_over(change, method, external_id)
+        except Conflict:
+            raise AccountError(
+                "Another account already has that id at {method}.", method=method
+            ) from None
+
+    def unlock(self, username: str | User) -> None:
+        """Forget the wrong guesses at a name, whether or not it has an account yet."""
+        if isinstance(username, User):
+            username = require_account(self._context, username).username
+        name_key = guessed_name(self._lineup.fresh().values(), username)
+        had_any = self._throttle.wrong_guesses(name_key) > 0
+        self._throttle.clear_name(name_key)
+        if had_any:
+            self._context.report(EventKind.THROTTLE_CLEARED, username)
+
+    def end_sessions(self, username: str | User) -> None:
+        """Sign the user out everywhere, remembered devices and API tokens included."""
+        with self._changing(username, EventKind.SESSIONS_REVOKED) as change:
+            change.has_effect = change.holds_anything()
+            change.everything()
+
+    def clear_factors(self, username: str | User) -> None:
+        """Remove all second factors, for someone who has lost theirs, and sign them out."""
+        with self._changing(username, EventKind.FACTORS_CLEARED) as change:
+            held = factors.of_user(change.connection, change.account.user_id)
+            if not held:
+                raise AccountError("{name!r} has no second factor.", name=change.account.username)
+            factors.delete(change.connection, [factor.factor_id for factor in held])
+            change.everything()
+            change.has_effect = True
+
+    def add_to_group(self, username: str | User, group: str) -> None:
+        """Add the user to a group, which is created if it is new."""
+        group = names.group_name(group)
+        with self._changing(username, EventKind.GROUPS_CHANGED) as change:
+            held = [name for name, source in change.account.memberships if source == _BY_HAND]
+            groups.replace(change.connection, change.account.user_id, _BY_HAND, [*held, group])
+
+    def remove_from_group(self, username: str | User, group: str) -> None:
+        group, methods = names.group_name(group), self._lineup.fresh()
+        with self._taking_away(username, EventKind.GROUPS_CHANGED) as change:
+            account = change.account
+            if group not in self._user(account).groups:
+                raise AccountError(
+                    "{name!r} is not in the group {group!r}.", name=account.username, group=group
+                )
+            if granting := granting_methods(account, group, methods):
+                raise AccountError(
+                    "{name!r} is in {group!r} through {method}, "
+                    "which would add them again. Remove them there.",
+                    name=account.username,
+                    group=group,
+                    method=granting[0],
+                )
+            groups.leave(change.connection, account.user_id, group)
+
+    def _insert(
+        self, username: str, email: str, hashed: str | None, wanted: list[str], admin: bool
+    ) -> Account:
+        try:
+            with self._context.database.transaction() as connection:
+                user_id = insert_local(
+                    connection,
+                    username,
+                    USER_FOUNDER if admin else USER_NORMAL,
+                    user_email=email,
+                    password_hash=hashed,
+                    active=True,
+                    created_at=self._context.now(),
+                )
+                groups.replace(connection, user_id, _BY_HAND, wanted)
+                account = users.by_id(connection, user_id)
+        except Conflict:
+            raise AccountError("The name {name!r} is taken.", name=username) from None
+        if account is None:
+            raise just_deleted(username)
+        return account
+
+    @contextmanager
+    def _changing(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+        account = require_account(self._context, who)
+        reason = "revoked" if kind is EventKind.SESSIONS_REVOKED else kind
+        self._lineup.fresh()  # so that the right logout hooks run
+        try:
+            with self._sessions.ending(account.user_id, reason) as ending:
+                before = ending.account
+                yield ending
+                after = users.by_id(ending.connection, account.user_id)
+        except Superseded:
+            raise just_deleted(account.username) from None
+        ending.has_effect |= after is None or _facts(after) != _facts(before)
+        if ending.has_effect and kind is not EventKind.GROUPS_CHANGED:
+            self._context.report(kind, account, detail=detail)
+        if after:
+            report_memberships(self._context, before.memberships, after)
+
+    @contextmanager
+    def _taking_away(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+        """Make a change that could leave the site without an administrator."""
+        with (
+            self._changing(who, kind, detail) as change,
+            keeping_one(self._context, change.connection, self._lineup.methods),
+        ):
+            yield change
+
+    def _hash(self, password: str, username: str, email: str) -> str:
+        check_new_password(self._context.settings, password, username, email)
+        return self._context.hasher.hash(password)
+
+    def _user(self, account: Account) -> User:
+        return account.as_user(self._context.settings.admin_group)
+
+
+def unlock_address(throttle: Throttle, address: str) -> bool:
+    """Forget an address's wrong guesses, and return whether it had any. Raises AccountError."""
+    if parse_address(address) and not throttle.failures_from(address):
+        return False
+    throttle.clear_address(address)
+    return True
+
+
+def _reserve_name(connection: Connection, account: Account) -> None:
+    if account.status is AccountStatus.AWAITING_APPROVAL:
+        return  # never signed in, so no application knows the name
+    identity = account.external_id and users.identity_key(account.method, account.external_id)
+    deleted_names.add(connection, names.canonical(account.username), identity)
+
+
+def _facts(account: Account) -> Account:
+    """Return an account without what may differ though nothing about it has changed."""
+    return account._replace(credentials_version=0, memberships=tuple(sorted(account.memberships)))

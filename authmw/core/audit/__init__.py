@@ -1,0 +1,1 @@
+"""The audit log: recording events, searching them and deleting old ones."""

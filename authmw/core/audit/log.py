@@ -1,0 +1,102 @@
+"""The audit log: events, kept in the database."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import chain
+from typing import NamedTuple
+
+from authmw.base.model import TOKEN
+from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.recorder import Recorder
+from authmw.core.audit.retention import Retention
+from authmw.core.context import Context
+from authmw.core.events import DAY_SECONDS, Event, EventKind, day_of
+from authmw.store import events
+from authmw.store.events import Match, Position, Row, Totals
+
+CHART_DAYS = 30
+EXPORT_BATCH = 1000
+
+_ATTEMPTS = (EventKind.SIGNED_IN, EventKind.SIGN_IN_FAILED)
+_HEADINGS = ("time_utc", "kind", "username", "actor", "address", "method", "detail", "count")
+
+
+class Day(NamedTuple):
+    start: float
+    successes: int
+    failures: int
+
+
+class Audit:
+    """`prunes` is turned off where the site's own retention may be unknown."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._recorder = Recorder(context)
+        self.retention = Retention(context)
+        self.prunes = True
+
+    def record(self, event: Event) -> None:
+        if self._recorder.record(event):
+            self._prune()
+
+    def flush(self) -> None:
+        """Write all that this process still holds, or else log it. An exit does the same."""
+        self._recorder.close()
+
+    def catch_up(self) -> None:
+        """Do, for a reader's sake, what would otherwise wait for the next event."""
+        self._recorder.flush()
+        self._prune()
+
+    def sign_ins_of(self, user_id: int, limit: int) -> list[Row]:
+        """Return an account's latest sign-ins and failed attempts, newest first.
+
+        Refused API tokens are left out, since one script would push out all the rest.
+        """
+        with self._context.database.reading() as connection:
+            return events.of_user(connection, user_id, _ATTEMPTS, limit, but_method=TOKEN)
+
+    def search(self, wanted: Filter, limit: int, before: Position | None = None) -> list[Row]:
+        """Return the newest rows that match. Raises AccountError."""
+        return self._search(wanted.match(), limit, before)
+
+    def days(self, wanted: Filter) -> list[Day]:
+        """Return the whole site's totals for the days up to the filter's last, or up to today."""
+        now, end = self._context.now(), wanted.match().end
+        last = day_of(now if end is None else min(now, end - 1))
+        first = max(0, last - CHART_DAYS + 1)
+        with self._context.database.reading() as connection:
+            found = events.days(connection, first, last)
+        return [Day(day * DAY_SECONDS, *found.get(day, Totals())) for day in range(first, last + 1)]
+
+    def export(self, wanted: Filter) -> Iterator[tuple[object, ...]]:
+        """Return headings, then every row that matches. A bad filter or an outage raises now."""
+        match = wanted.match()
+        first = self._search(match, EXPORT_BATCH, None)
+        detail = " ".join(f"{name}={value}" for name, value in wanted.given().items())
+        self._context.report(EventKind.AUDIT_EXPORTED, detail=detail)
+        return chain([_HEADINGS], map(_cells, self._onward(match, first)))
+
+    def _onward(self, match: Match, batch: list[Row]) -> Iterator[Row]:
+        """No connection is held between batches, so a slow reader blocks nobody."""
+        yield from batch
+        while len(batch) == EXPORT_BATCH:
+            last = batch[-1]
+            batch = self._search(match, EXPORT_BATCH, Position(last.time, last.event_id))
+            yield from batch
+
+    def _search(self, match: Match, limit: int, before: Position | None) -> list[Row]:
+        with self._context.database.reading() as connection:
+            return events.search(connection, match, before, limit)
+
+    def _prune(self) -> None:
+        if self.prunes:
+            self.retention.sweep()
+
+
+def _cells(row: Row) -> tuple[object, ...]:
+    # Spreadsheets read this form as a time, and ISO's T and Z as text.
+    time = datetime.fromtimestamp(row.time, UTC).isoformat(" ", "seconds").removesuffix("+00:00")
+    facts = (row.username, row.actor, row.address, row.method, row.detail)
+    return (time, row.kind, *facts, row.occurrences)

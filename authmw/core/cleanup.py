@@ -1,0 +1,37 @@
+"""Removing expired rows, a batch at a time, whenever new ones are being made."""
+
+import logging
+import math
+
+from authmw.base.errors import Unavailable
+from authmw.core.clock import age
+from authmw.core.context import Context
+from authmw.store import clock, devices, submissions, throttle, tickets
+
+log = logging.getLogger("authmw")
+
+INTERVAL_SECONDS = 60.0
+BATCH = 200
+
+
+class Janitor:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._swept_at = -math.inf
+
+    def sweep(self) -> None:
+        clocks, database = self._context.clocks, self._context.database
+        now = clocks.correct()
+        if age(self._swept_at, now) < INTERVAL_SECONDS:
+            return
+        self._swept_at = now
+        try:
+            with database.reading() as connection:
+                now, newest = clocks.earliest(connection), clock.newest(connection)
+            clocks.correct(newest)
+            for prune in (devices.prune, throttle.prune, tickets.prune, submissions.prune):
+                with database.transaction(patient=False) as connection:
+                    if prune(connection, now, BATCH) == BATCH:
+                        self._swept_at = -math.inf  # there is more, and it must not pile up
+        except Unavailable as error:
+            log.info("Expired rows were left for later. %s", error)

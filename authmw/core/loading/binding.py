@@ -1,0 +1,205 @@
+"""Joining a plugin's code to its settings and its site."""
+
+import copy
+import dataclasses
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from authmw.base.errors import ConfigError
+from authmw.base.redaction import describe
+from authmw.config.declared import fill, known_keys, read_fields, secret_values
+from authmw.config.environment import ANY_KEY, Keys
+from authmw.core.accounts.users import Users
+from authmw.core.loading.discovery import Code
+from authmw.core.loading.dropin import Config, DroppedFile
+from authmw.core.loading.fields import (
+    ALIAS_KEY,
+    Field,
+    Fixed,
+    fields_of,
+    undeclared_field,
+    with_undeclared,
+)
+from authmw.core.loading.plugin import Plugin
+from authmw.core.loading.site import Site
+from authmw.core.methods.hooks import CONTRACT, Hook, refuse_misnamed
+from authmw.core.methods.method import Method, Options
+
+_OPTION_KEYS = known_keys(Options)
+_LOOKS_SECRET = re.compile("pass|secret|token|key|credential", re.IGNORECASE)
+_SUPPLIED = "_supplied_by_authmw"
+
+
+@dataclasses.dataclass(frozen=True)
+class _NoSettings:
+    pass
+
+
+def bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
+    """Raises ConfigError with every problem in the method's settings."""
+    with _contained(name, _secrets_in(family)):
+        return _bind(name, code, family, users, site)
+
+
+def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
+    chosen, given = _split(family)
+    options, problems = read_fields(Options, chosen, name)
+    declared = _declared(code)
+    try:
+        settings = fill(declared, given, name, also_known=_OPTION_KEYS) if declared else given
+    except ConfigError as error:
+        problems += error.problems
+    if problems:
+        raise ConfigError(*problems)
+    secrets = secret_values(settings) + _secrets_in(given)
+    if isinstance(code, DroppedFile):
+        offered = {"config": Config(settings), "users": users, "site": site}
+        hooks = {hook: Hook(hook, function, offered) for hook, function in code.functions.items()}
+    else:
+        plugin = _supplied(code, name, {"settings": settings, "users": users, "site": site})
+        hooks = _written_hooks(plugin)
+        with _contained(name, secrets):
+            plugin.prepare()
+        code = plugin
+    _check_redirect_hooks(name, hooks, site)
+    if options.get("link_existing") and not code.links_by_name:
+        raise ConfigError(
+            f"{name}.link_existing: not for this method, where anyone may choose any name. "
+            f"Link each account with: authmw user link NAME {name} --external-id ID"
+        )
+    options["label"] = options.get("label") or str(code.label or name)
+    return Method(
+        name,
+        hooks,
+        Options(**options),
+        secrets,
+        takes_password=code.takes_password,
+        links_by_name=code.links_by_name,
+        notices_removal=code.notices_removal and "validate_session" in hooks,
+        locale_dir=locale_dir_of(name, code),
+    )
+
+
+def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> None:
+    if ("begin" in hooks) != ("callback" in hooks):
+        raise ConfigError(
+            f"{name}: a method that signs in by redirect needs both begin and callback. "
+            "If the one that it has is no hook, start its name with '_'."
+        )
+    if "begin" in hooks and not site.base_url:
+        raise ConfigError(
+            f"base_url: required, because {name} signs in by redirect. Set it to the site's "
+            "public address, such as https://example.org."
+        )
+
+
+def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]:
+    """Return the settings that a form may hold: never an alias, nor a secret's `_file` form."""
+    chosen, given = _split(family)
+    with _contained(name, _secrets_in(given)):
+        declared = _declared(code) or _NoSettings
+        own = list(fields_of(declared, given, name))
+        barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
+        common = fields_of(Options, chosen, name)
+        if isinstance(code, DroppedFile) and takes_any_key(code):
+            own = [
+                undeclared_field(key, Fixed("settings", f"{name}.{key}", "***")) for key in given
+            ]
+            return with_undeclared([*own, *common], code.keys_read)
+        return [*(one for one in own if one.key not in barred), *common]
+
+
+def takes_any_key(code: Code) -> bool:
+    return isinstance(code, DroppedFile) and code.Settings is None
+
+
+def hooks_written(code: Code) -> list[str]:
+    if isinstance(code, DroppedFile):
+        return list(code.functions)
+    return [
+        hook
+        for hook in CONTRACT
+        if getattr(getattr(code, hook), "__func__", None) is not getattr(Plugin, hook)
+    ]
+
+
+def keys_of(name: str, code: Code) -> Keys:
+    """Return the keys that a method accepts. Raises ConfigError."""
+    with _contained(name, []):
+        if declared := _declared(code):
+            return Keys(plain=(ALIAS_KEY,)).plus(Options).plus(declared)
+        return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,)).plus(Options)
+
+
+def locale_dir_of(name: str, code: Code) -> Path | None:
+    with _contained(name, []):
+        return Path(code.locale_dir) if code.locale_dir else None
+
+
+def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:
+    """Check the settings of a method that is not selected. They may be incomplete, not wrong."""
+    chosen, given = _split(family)
+    problems = read_fields(Options, chosen, name)[1]
+    with _contained(name, _secrets_in(given)):
+        if declared := _declared(code):
+            problems += read_fields(declared, given, name, also_known=_OPTION_KEYS)[1]
+    return problems
+
+
+def _split(family: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    chosen = {key: value for key, value in family.items() if key in _OPTION_KEYS}
+    return chosen, {key: family[key] for key in family if key not in (*chosen, ALIAS_KEY)}
+
+
+def _declared(code: Code) -> type | None:
+    """Return the dataclass to fill, or None for a file that takes its settings as they come."""
+    if code.Settings is None:
+        return None if takes_any_key(code) else _NoSettings
+    if not isinstance(code.Settings, type):
+        raise TypeError("its Settings must be a class")
+    if "__dataclass_fields__" in vars(code.Settings):
+        return code.Settings
+    return dataclasses.dataclass(frozen=True, kw_only=True)(code.Settings)
+
+
+def _secrets_in(given: Mapping[str, Any]) -> list[str]:
+    return [one for key, one in given.items() if isinstance(one, str) and _is_secret(key, one)]
+
+
+def _is_secret(key: str, value: str) -> bool:
+    # Starring a flag such as "true" everywhere would only spoil the messages.
+    return bool(_LOOKS_SECRET.search(key)) and len(value) > 5 and not key.endswith("_file")
+
+
+def _supplied(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
+    """Set the plugin's attributes, except any name that its author has put to another use."""
+    ours = getattr(plugin, _SUPPLIED, None)
+    if ours is None:
+        ours = [attribute for attribute in offered if not hasattr(plugin, attribute)]
+    else:
+        plugin = copy.copy(plugin)  # it already serves another site
+    vars(plugin).update({key: offered[key] for key in ours}, name=name, **{_SUPPLIED: ours})
+    return plugin
+
+
+def _written_hooks(plugin: Plugin) -> dict[str, Hook]:
+    written = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_written(plugin)}
+    own = [name for name, _ in inspect.getmembers(type(plugin), inspect.isfunction)]
+    missing = [hook for hook in CONTRACT if hook not in written]
+    refuse_misnamed(type(plugin).__name__, missing, [one for one in own if one not in CONTRACT])
+    return written
+
+
+@contextmanager
+def _contained(name: str, secrets: list[str]) -> Iterator[None]:
+    """A fault in a saved method's code must break that method, not the whole site."""
+    try:
+        yield
+    except ConfigError:
+        raise
+    except Exception as error:
+        raise ConfigError(f"{name}: {describe(error, secrets)}") from None

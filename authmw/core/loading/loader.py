@@ -1,0 +1,277 @@
+"""From the `method` setting, or an administrator's saved choice, to working methods."""
+
+import dataclasses
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from authmw.base.errors import ConfigError
+from authmw.base.model import LOCAL_METHOD, PASSKEY, TOKEN
+from authmw.base.names import is_method_name
+from authmw.base.redaction import redact
+from authmw.config.declared import known_keys, unknown_key
+from authmw.config.environment import Environment
+from authmw.config.feature_settings import FAMILIES
+from authmw.config.settings import RESERVED_KEYS, Families, Settings
+from authmw.core.accounts.users import Users
+from authmw.core.encryption import Vault
+from authmw.core.loading import discovery, dropin
+from authmw.core.loading.binding import (
+    bind,
+    form_fields,
+    hooks_written,
+    keys_of,
+    locale_dir_of,
+    takes_any_key,
+    unused_problems,
+)
+from authmw.core.loading.discovery import Code
+from authmw.core.loading.fields import ALIAS_KEY, Field, with_undeclared
+from authmw.core.loading.method_settings import Offer, is_hidden
+from authmw.core.loading.site import Site
+from authmw.core.methods import saved_settings
+from authmw.core.methods.method import Method
+from authmw.core.methods.saved_settings import CHOICE, Values
+
+# Not read from FEATURES: a later feature must not stop a site whose method has its name.
+_RESERVED = (PASSKEY, TOKEN, "passkeys", "reset", *FAMILIES)
+_OWN_KEYS = known_keys(Settings)
+_SYNONYMS = {"apache": "remote_user"}  # phpBB's names for built-in methods
+
+
+class Loader:
+    """A method keeps its state until its own saved settings or its dropped-in file change."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        families: Families,
+        environment: Environment,
+        users: Users,
+        site: Site,
+        vault: Vault,
+    ) -> None:
+        self._settings = settings
+        self._families = families
+        self._environment = environment
+        self._users = users
+        self._site = site
+        self._vault = vault
+        self._fixed: dict[str, Method] = {}
+        # By name, each with a mark of what it was made from.
+        self._loaded: dict[str, tuple[object, Method]] = {}
+        self._inspected: dict[str, tuple[str, Code]] = {}
+        # A file's module is in sys.modules while it runs. A Lock made before gevent patches would
+        # block the whole worker.
+        self._running = threading.Semaphore()
+
+    def check(self) -> list[str]:
+        """Load the methods that `method` selects. Return the problems in all methods' keys."""
+        problems = self._merge_synonyms()
+        seen: list[object] = []
+        for spec in map(self.own_name, self._settings.method):
+            name = spec
+            try:
+                checksum, code = self._checksum(spec), self._find(spec)
+                name = spec if is_method_name(spec) else discovery.name_of(code)
+                if name in seen:
+                    raise ConfigError(f"method: {name} is named twice.")
+                self._fixed[name] = self._bind(name, code, {})
+                self._inspected[name] = checksum, code
+            except ConfigError as error:
+                problems += error.problems
+            seen.append(name)
+        if not all(map(is_method_name, seen)):
+            return problems  # a class that could not be loaded may own any of the other families
+        for name in self._families:
+            if name not in seen:
+                problems += self._check_unselected(name)
+        return problems
+
+    def available(self) -> dict[str, str]:
+        """Return where each method that could be selected comes from."""
+        aliases = {
+            name: _source(family[ALIAS_KEY])
+            for name, family in self._families.items()
+            if ALIAS_KEY in family
+        }
+        return discovery.available(self._settings.plugin_dir) | aliases
+
+    def __call__(self, values: Values) -> list[Method]:
+        return [self._fixed.get(name) or self._kept(name, values) for name in self.chosen(values)]
+
+    def chosen(self, values: Values) -> list[str]:
+        if self._settings.method:
+            return list(self._fixed)
+        return list(dict.fromkeys(map(self.own_name, values.get(CHOICE, LOCAL_METHOD).split())))
+
+    def names(self, values: Values) -> list[str]:
+        """Return the chosen methods in order, then all that were found or have saved settings."""
+        configured = (key.partition(".")[0] for key in values if "." in key)
+        others = sorted({*self.available(), *configured})
+        return list(dict.fromkeys([*self.chosen(values), *others]))
+
+    def offer(self, name: str) -> Offer:
+        try:
+            with self._running:
+                checksum, code = self._inspect(name)
+                fields = self._fields(name, code)
+            locale_dir = locale_dir_of(name, code)
+        except ConfigError as error:
+            return Offer(name, self.available().get(name, ""), " ".join(error.problems))
+        return Offer(
+            name,
+            _source(code),
+            fields=fields,
+            takes_any_key=takes_any_key(code),
+            hooks=hooks_written(code),
+            takes_password=code.takes_password,
+            locale_dir=locale_dir,
+            needs_restart=bool(checksum) and checksum != self._checksum(name),
+        )
+
+    def trial(self, name: str, values: Values) -> Method:
+        """Return a method under settings that may not be saved. The one in force is left alone."""
+        return self._fixed.get(name) or self._build(name, values)
+
+    def own_name(self, spec: Any) -> Any:
+        """Return the name behind a synonym, unless the site has a method of that very name."""
+        if isinstance(spec, str) and spec in _SYNONYMS and spec not in self.available():
+            return _SYNONYMS[spec]
+        return spec
+
+    def _merge_synonyms(self) -> list[str]:
+        problems = []
+        for synonym in _SYNONYMS.keys() & self._families.keys():
+            if (name := self.own_name(synonym)) != synonym:
+                family, more = self._families.setdefault(name, {}), self._families.pop(synonym)
+                problems += [
+                    f"{synonym}.{key}: give this or {name}.{key}, not both."
+                    for key in more
+                    if key in family
+                ]
+                family.update(more)
+        return problems
+
+    def _kept(self, name: str, values: Values) -> Method:
+        mark = self._checksum(name), saved_settings.opened(values, name, self._vault)
+        kept = self._loaded.get(name)
+        # A broken one is tried again: what it needs may reach this machine a moment later.
+        if kept is None or kept[0] != mark or kept[1].fault:
+            kept = self._loaded[name] = mark, self._build(name, values)
+        return kept[1]
+
+    def _build(self, name: str, values: Values) -> Method:
+        own, texts = (
+            saved_settings.own(values, name),
+            saved_settings.opened(values, name, self._vault),
+        )
+        secrets: list[str] = []
+        try:
+            with self._running:
+                code = self._find_saved(name)
+                fields = self._fields(name, code)
+                fields = with_undeclared(fields, texts) if takes_any_key(code) else fields
+                secrets = _secrets(fields, own, texts)
+                method = self._bind(name, code, _given(name, fields, texts))
+        except ConfigError as error:
+            problems = (redact(one, secrets) for one in error.problems)
+            return Method.broken(name, " ".join(map(self._environment.explain, problems)))
+        return dataclasses.replace(method, secrets=[*method.secrets, *secrets])
+
+    def _inspect(self, name: str) -> tuple[str, Code]:
+        """Return a method's code for reading its declarations. An unchanged file runs once."""
+        checksum, known = self._checksum(name), self._inspected.get(name)
+        if known is None or (known[0] != checksum and name not in self._fixed):
+            known = self._inspected[name] = checksum, self._find_saved(name)
+        return known
+
+    def _find_saved(self, name: str) -> Code:
+        # Whoever can write to the database must not get to choose what is imported.
+        if not is_method_name(name):
+            raise ConfigError(f"method: {name!r} can only be set in code or an ini file.")
+        return self._find(name)
+
+    def _find(self, spec: Any) -> Code:
+        settings = self._settings
+        try:
+            return discovery.find(self._behind_alias(spec), settings.plugin_dir, settings.clock)
+        except ConfigError as error:
+            alias = f"{spec}.{ALIAS_KEY}"
+            raise ConfigError(self._environment.explain(str(error), alias)) from None
+
+    def _checksum(self, spec: Any) -> str:
+        return dropin.checksum(self._settings.plugin_dir, self._behind_alias(spec))
+
+    def _behind_alias(self, spec: Any) -> Any:
+        family = self._families.get(spec, {}) if isinstance(spec, str) else {}
+        return family.get(ALIAS_KEY, spec)
+
+    def _family(self, name: str, code: Code) -> dict[str, Any]:
+        """Return a method's settings from code, an ini and the environment."""
+        keys = keys_of(name, code)
+        self._environment.declare(name, lambda: keys)  # a file may be new, or have been edited
+        return self._environment.complete(name, self._families.get(name, {}))
+
+    def _fields(self, name: str, code: Code) -> list[Field]:
+        fields = form_fields(name, code, self._family(name, code))
+        return [one.fixed_by(self._environment.behind(f"{name}.{one.key}")) for one in fields]
+
+    def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
+        if name in RESERVED_KEYS:
+            raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
+        if name in _RESERVED:
+            raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
+        family = {**self._family(name, code), **saved}
+        return bind(name, code, family, self._users, self._site)
+
+    def _check_unselected(self, name: str) -> list[str]:
+        family, known = self._families[name], self.available()
+        if name not in known:
+            methods = [*known, *self._fixed, *FAMILIES]
+            return [
+                unknown_key(f"{name}.{key}", [*_OWN_KEYS, *(f"{one}.{key}" for one in methods)])
+                for key in family
+            ]
+        with suppress(ConfigError):  # one that cannot be loaded says so when it is selected
+            code = self._find(name)
+            return unused_problems(name, code, self._family(name, code))
+        return []
+
+
+def _given(
+    name: str, fields: Sequence[Field], texts: Mapping[str, str | None]
+) -> dict[str, object]:
+    """Return the saved values that apply. Only what a form could have saved is taken."""
+    by_key, given = {one.key: one for one in fields}, {}
+    for key, text in texts.items():
+        if key not in by_key:
+            # Passing over it could lift a restriction that the plugin has only renamed.
+            raise ConfigError(
+                f"{name}.{key}: it is saved, but is no setting of the method's form. "
+                "Save that form in the control panel to drop it."
+            )
+        if by_key[key].fixed:
+            continue
+        if text is None:
+            raise saved_settings.unreadable(f"{name}.{key}")
+        try:
+            given[key] = by_key[key].value_of(text)
+        except ValueError as error:
+            raise ConfigError(f"{name}.{key}: {error}.") from None
+    return given
+
+
+def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | None]) -> list[str]:
+    hidden = (one for one in fields if is_hidden(one, own))
+    held = (one.fixed.text if one.fixed else texts.get(one.key) for one in hidden)
+    return [line for text in held if text for line in text.split("\n")]
+
+
+def _source(spec: object) -> str:
+    """An instance's own repr could show anything that it holds."""
+    if isinstance(spec, dropin.DroppedFile):
+        return str(spec.file)
+    kind = spec if isinstance(spec, type) else type(spec)
+    return spec if isinstance(spec, str) else f"{kind.__module__}:{kind.__qualname__}"

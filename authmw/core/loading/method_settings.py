@@ -1,0 +1,247 @@
+"""An administrator's changes to the methods' settings."""
+
+import hmac
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Protocol, Self
+
+from authmw.base.errors import AuthError, ConfigError
+from authmw.base.signing import digest
+from authmw.core.context import Context
+from authmw.core.encryption import Vault
+from authmw.core.loading.fields import Field, with_undeclared
+from authmw.core.methods import saved_settings
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.method import Method
+from authmw.core.methods.saved_settings import SEALED, Values
+from authmw.core.request import Visitor
+from authmw.core.throttling.throttle import Throttle
+from authmw.store import saved
+
+# MariaDB's TEXT holds 65,535 bytes, and other settings share them.
+MAX_SAVED_BYTES = 60_000
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A method that could be chosen, as far as its code tells without settings."""
+
+    name: str
+    source: str
+    fault: str = ""  # why its code cannot be loaded
+    fields: Sequence[Field] = ()
+    takes_any_key: bool = False  # it is a file without `Settings`
+    hooks: Collection[str] = ()
+    takes_password: bool = False
+    locale_dir: Path | None = None
+    needs_restart: bool = False
+
+    def including(self, values: Values, keys: Iterable[str]) -> Self:
+        """If it takes any key, return it with a field for each that is saved, and for these."""
+        if not self.takes_any_key:
+            return self
+        saved_keys = (key.removesuffix(SEALED) for key in saved_settings.own(values, self.name))
+        return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
+
+
+class Shelf(Protocol):
+    """Where methods come from. The loader is a floor above."""
+
+    def names(self, values: Values) -> list[str]: ...
+
+    def chosen(self, values: Values) -> list[str]: ...
+
+    def offer(self, name: str) -> Offer: ...
+
+    def trial(self, name: str, values: Values) -> Method: ...
+
+
+@dataclass(frozen=True)
+class Edit:
+    """What was typed into one method's form. A setting that it does not name stays as it is."""
+
+    texts: Mapping[str, str] = field(default_factory=dict)
+    secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
+    cleared: Collection[str] = ()
+
+
+class SecretsNeeded(AuthError):
+    """Otherwise an administrator could have a secret sent to a server of their own."""
+
+    def __init__(self, keys: Sequence[str], *, were_wrong: bool = False) -> None:
+        listed = ", ".join(keys)
+        super().__init__(f"This may change a server's address, so give these again: {listed}")
+        self.keys = keys
+        self.were_wrong = were_wrong
+
+
+class Objection(AuthError):
+    """What methods said against their pending settings, by name."""
+
+    def __init__(self, messages: Mapping[str, str]) -> None:
+        super().__init__(" ".join(messages.values()))
+        self.messages = messages
+
+
+class MethodSettings:
+    def __init__(
+        self, context: Context, lineup: Lineup, shelf: Shelf, vault: Vault, throttle: Throttle
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._shelf = shelf
+        self._vault = vault
+        self._throttle = throttle
+
+    def revision(self, values: Values, offer: Offer | None = None) -> str:
+        """Return a mark of what a form shows, by which to notice someone else's change."""
+        own = offer and (saved_settings.own(values, offer.name), [one.key for one in offer.fields])
+        return digest(json.dumps([self._shelf.chosen(values), own], sort_keys=True))
+
+    def edited(self, values: Values, offer: Offer, edit: Edit) -> Values:
+        """Return the settings after an edit. Raises SecretsNeeded, Throttled or ConfigError."""
+        if self._lineup.is_fixed:
+            return values
+        if offer.fault:
+            raise ConfigError(offer.fault)
+        offer = offer.including(values, edit.secrets)
+        before = saved_settings.own(values, offer.name)
+        after: dict[str, str] = {}
+        for one in offer.fields:
+            if not one.fixed:
+                after |= self._saved_form(offer.name, one, before, edit)
+        if any(self._moves(offer.name, one, before, after) for one in offer.fields):
+            self._require_secrets(offer, after, edit)
+        pending = saved_settings.replaced(values, offer.name, after)
+        if len(json.dumps(pending)) > MAX_SAVED_BYTES:
+            raise ConfigError(f"All methods' saved settings must fit in {MAX_SAVED_BYTES:,} bytes.")
+        return pending
+
+    def vetted(
+        self,
+        before: Values,
+        after: Values,
+        also: Collection[str] = (),
+        visitor: Visitor | None = None,
+    ) -> tuple[list[Method], list[str]]:
+        """Run `init` of the newly chosen or changed methods. Return them, and their warnings.
+
+        The others are not asked, so that one which is down cannot block a change to the rest.
+        Raises Objection.
+        """
+        old, new = self._shelf.chosen(before), self._shelf.chosen(after)
+        changed = {
+            key.partition(".")[0]
+            for key in saved_settings.changed_keys(before, after)
+            if "." in key
+        }
+        names = [name for name in new if name not in old] + sorted({*changed, *also})
+        methods = [self._shelf.trial(name, after) for name in dict.fromkeys(names)]
+        results = {one.name: one.check(visitor) for one in methods}
+        if problems := {name: one.problem for name, one in results.items() if one.problem}:
+            raise Objection(problems)
+        return methods, [one.warning for one in results.values() if one.warning]
+
+    def forget(self, values: Values, name: str) -> None:
+        """Remove all that is saved for a method that is not in use."""
+        if name in self._shelf.chosen(values):
+            raise ConfigError(f"{name}: it is in use, so it needs its settings.")
+        self._lineup.save(values, saved_settings.replaced(values, name, {}))
+
+    def renew_secrets(self) -> None:
+        """Seal saved secrets under the site's first secret, so that the others can be dropped."""
+        with self._context.database.reading() as connection:
+            values = saved.read(connection)[1]
+        if saved_settings.renewed(values, self._vault) != values:
+            with self._context.database.transaction() as connection:
+                saved.rewrite(
+                    connection, saved_settings.renewed(saved.lock(connection)[1], self._vault)
+                )
+
+    def _saved_form(self, method: str, one: Field, before: Values, edit: Edit) -> dict[str, str]:
+        """Return the entry to save for a field. Its default needs none."""
+        sealed = one.key + SEALED
+        if not is_hidden(one, before):
+            typed = edit.texts.get(one.key)
+            text = before.get(one.key, one.default) if typed is None else one.tidy(typed)
+            return {} if text == one.default else {one.key: text}
+        if (typed := edit.secrets.get(one.key)) and (secret := one.tidy(typed)):
+            return {sealed: self._vault.seal(f"{method}.{one.key}", secret)}
+        if one.key in edit.cleared and may_clear(one):
+            return {}
+        if one.key in before:  # saved before the plugin called it a secret
+            return {sealed: self._vault.seal(f"{method}.{one.key}", before[one.key])}
+        return {sealed: before[sealed]} if sealed in before else {}
+
+    def _moves(self, method: str, one: Field, before: Values, after: Values) -> bool:
+        """Tell whether a field now names another server. Emptying it counts too."""
+        if one.fixed:
+            return False
+        keys = (one.key, one.key + SEALED)
+        if all(before.get(key) == after.get(key) for key in keys):
+            return False
+        texts = [
+            self._vault.open(f"{method}.{one.key}", own[keys[1]]) or ""
+            if keys[1] in own
+            else own.get(one.key, one.default)
+            for own in (before, after)
+        ]
+        return one.names_a_server(*texts)
+
+    def _require_secrets(self, offer: Offer, after: Values, edit: Edit) -> None:
+        if any(one.fixed and not one.is_declared for one in offer.fields):
+            # Any of those may be a secret, and the form has no way to ask for them again.
+            raise ConfigError(
+                f"{offer.name}: the site's own configuration gives some of its settings, "
+                "so the others can only be changed there."
+            )
+        held = [one for one in offer.fields if _holds_secret(one, after)]
+        typed = {one.key: edit.secrets.get(one.key, "") for one in held}
+        if missing := [
+            one.key for one in held if not (typed[one.key] and one.tidy(typed[one.key]))
+        ]:
+            raise SecretsNeeded(missing)
+        if fixed := [one for one in held if one.fixed]:
+            # No username holds a line break, so this count is nobody's.
+            subject, address = f"secrets\n{offer.name}", self._context.actor.address
+            with self._throttle.guessing(subject, address, None) as guess:
+                guess.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
+            if guess.wrong:
+                raise SecretsNeeded([one.key for one in fixed], were_wrong=True)
+
+
+def is_hidden(one: Field, own: Values) -> bool:
+    """What was saved as a secret stays one, whatever the plugin has come to call it."""
+    return one.is_secret or one.key + SEALED in own
+
+
+def may_clear(one: Field) -> bool:
+    # A default would come back, and go to an address for which nobody has typed it.
+    return not (one.fixed or (one.is_secret and one.default))
+
+
+def placed(chosen: Sequence[str], places: Mapping[str, int]) -> list[str]:
+    """Order methods by the places asked for, from 1. Of two with one place, the mover gets it."""
+
+    def rank(name: str) -> tuple[int, int]:
+        was = chosen.index(name) + 1 if name in chosen else len(chosen) + len(places) + 1
+        return places[name], places[name] - was
+
+    return sorted(places, key=rank)
+
+
+def _holds_secret(one: Field, own: Values) -> bool:
+    if one.fixed:
+        return one.is_secret and one.fixed.text != ""
+    return one.key + SEALED in own or (one.is_secret and bool(one.default))
+
+
+def _matches(one: Field, typed: str) -> bool:
+    if not one.fixed or one.fixed.text is None:
+        return False
+    ours, theirs = (
+        one.tidy(text).encode(errors="surrogatepass") for text in (one.fixed.text, typed)
+    )
+    return hmac.compare_digest(ours, theirs)

@@ -1,0 +1,112 @@
+"""What a plugin may ask of the site that it serves."""
+
+from collections.abc import Mapping
+
+from webob import Request
+
+from authmw.base import names
+from authmw.base.errors import AccountError, logging_outage
+from authmw.base.model import Clock, LoginResult
+from authmw.core.accounts.accounts import why_inactive
+from authmw.core.accounts.ownership import outside_owner
+from authmw.core.context import Context
+from authmw.core.methods.chain import Lineup
+from authmw.core.proxies import Proxies
+from authmw.core.request import Visitor
+from authmw.core.sessions.revocation import Revocation
+from authmw.passwords.hashing import is_outdated
+from authmw.store.accounts import users
+
+
+class Site:
+    def __init__(self, context: Context, lineup: Lineup, revocation: Revocation) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._revocation = revocation
+        self._proxies = Proxies(context.settings)
+
+    @property
+    def clock(self) -> Clock:
+        return self._context.settings.clock
+
+    @property
+    def base_url(self) -> str:
+        return self._context.settings.base_url
+
+    @property
+    def admin_group(self) -> str:
+        return self._context.settings.admin_group
+
+    @property
+    def has_trusted_proxies(self) -> bool:
+        return bool(self._context.settings.trusted_proxies)
+
+    def is_from_trusted_proxy(self, request: Request) -> bool:
+        """Tell whether the request's socket peer is in `trusted_proxies`."""
+        return self._proxies.trusts_peer(request.environ)
+
+    def callback_url(self, method: str, request: Request | None = None) -> str:
+        """Return the address to which a provider sends people back, or nothing without `base_url`.
+
+        Where `base_url` has no path, only a request can tell where the site is mounted.
+        """
+        visitor = None if request is None else Visitor(request.environ, self._proxies)
+        return self._context.public_url(visitor, f"/callback/{method}")
+
+    def canonical_name(self, username: str) -> str | None:
+        """Return the form in which authmw compares a name, or None if it can be no username."""
+        try:
+            return names.canonical(names.new_username(username))
+        except AccountError:
+            return None
+
+    def end_sessions(
+        self,
+        method: str,
+        *,
+        external_id: str | None = None,
+        session_data: Mapping[str, str] | None = None,
+    ) -> int:
+        """End a method's sessions and keys: one person's, those with these entries, or both.
+
+        For a person alone, all of their sessions, keys and API tokens end. Return how many
+        sessions there were.
+        """
+        if external_id is None and not session_data:
+            raise ValueError("end_sessions needs an external_id or session_data.")
+        return self._revocation.revoke_matching(method, external_id, session_data or {})
+
+    def hash_password(self, password: str) -> str:
+        """Return an argon2id hash, as a profile's `user_password` wants."""
+        return self._context.hasher.hash(password)
+
+    def verify_password(self, password: str, stored_hash: str | None) -> bool:
+        """Check a password against a hash. A missing or unknown one never matches."""
+        return self._context.hasher.verify(password, stored_hash)
+
+    def check_stored_password(self, username: str, password: str) -> LoginResult:
+        """Judge a password by authmw's own table, and replace its hash if that is outdated."""
+        name_key = self.canonical_name(username)
+        if name_key is None:
+            return LoginResult.unknown_user()
+        with self._context.database.reading() as connection:
+            account = users.by_name(connection, name_key)
+            if account and outside_owner(account, self._lineup.methods):
+                account = None  # removal from a directory must not fall through to a local password
+            stored = users.password_hash(connection, account.user_id) if account else None
+        matches = self.verify_password(password, stored)
+        if account is None:
+            return LoginResult.unknown_user()
+        if not matches or stored is None:
+            return LoginResult.wrong_password()
+        if not account.may_sign_in:
+            return LoginResult.inactive(why_inactive(account))
+        if is_outdated(stored):
+            self._rehash(account.user_id, stored, password)
+        return LoginResult.success({"user_id": account.user_id})
+
+    def _rehash(self, user_id: int, old: str, password: str) -> None:
+        with logging_outage("An outdated hash was left for the next sign-in."):
+            new = self._context.hasher.rehash(password, old)
+            with self._context.database.transaction() as connection:
+                users.replace_hash(connection, user_id, old, new)

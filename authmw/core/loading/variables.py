@@ -1,0 +1,77 @@
+"""Finding a site's families of settings, so that each variable reaches the right one."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from authmw.base.errors import ConfigError
+from authmw.base.names import is_method_name
+from authmw.config.declared import read_fields
+from authmw.config.environment import ANY_KEY, OWN, PREFIX, Environment, Keys, name_in
+from authmw.config.feature_settings import FAMILIES
+from authmw.config.settings import RESERVED_KEYS, Settings, split_families
+from authmw.core.loading import discovery
+from authmw.core.loading.binding import keys_of
+from authmw.core.loading.fields import ALIAS_KEY
+
+_ALIAS = re.compile(rf"{PREFIX}(.+)_{ALIAS_KEY.upper()}")
+_FINDS_METHODS = ("method", "plugin_dir", "clock")
+
+
+def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[str, Any]:
+    """Return the settings with the variables for authmw's own keys, and for methods' aliases.
+
+    The loader adds a method's other variables when it loads that method.
+    """
+    environment.declare(OWN, _own_keys)
+    if not any(environment):
+        return dict(flat)
+    # A first reading finds the methods. The last leaves them the variables that are theirs.
+    first = environment.complete(OWN, flat)
+    settings = Settings(**read_fields(Settings, {key: first.get(key) for key in _FINDS_METHODS})[0])
+    aliases = {}
+
+    def declare(name: str, spec: object = None) -> None:
+        key = f"{name}.{ALIAS_KEY}"
+        if name in (*RESERVED_KEYS, *FAMILIES) or not is_method_name(name):
+            return
+        if flat.get(key) is None and (alias := environment.take(key)):
+            aliases[key] = alias
+        if spec := aliases.get(key) or flat.get(key) or spec:
+            environment.declare(name, partial(_method_keys, name, spec, settings))
+
+    # Names that the site has spelt out come first, since a variable cannot spell `staff-eu`.
+    for name in (*split_families(flat)[1], *filter(is_method_name, settings.method)):
+        declare(name)
+    for name, spec in _methods(settings):
+        declare(name, spec)
+    for variable in environment:
+        if (match := _ALIAS.fullmatch(variable)) and not environment.is_claimed(variable):
+            declare(name_in(match[1]))
+    return environment.complete(OWN, flat) | aliases
+
+
+def _own_keys() -> Keys:
+    keys = Keys().plus(Settings)
+    for name, declared in FAMILIES.items():
+        keys = keys.plus(declared, f"{name}.")
+    return keys
+
+
+def _methods(settings: Settings) -> Iterator[tuple[str, object]]:
+    """Yield the name and code of each method that is installed, dropped in, or given as a class."""
+    yield from ((name, name) for name in discovery.available(settings.plugin_dir))
+    for spec in settings.method:
+        if not is_method_name(spec):
+            with suppress(ConfigError):  # the loader reports it
+                code = discovery.find(spec, settings.plugin_dir, settings.clock)
+                yield discovery.name_of(code), code
+
+
+def _method_keys(name: str, spec: object, settings: Settings) -> Keys:
+    try:
+        return keys_of(name, discovery.find(spec, settings.plugin_dir, settings.clock))
+    except ConfigError:  # the loader reports it, and until then any key may be right
+        return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,))

@@ -1,0 +1,146 @@
+"""Personal API tokens."""
+
+from datetime import timedelta
+
+from authmw.base import names
+from authmw.base.errors import AccountError, AuthError, logging_outage
+from authmw.base.model import TOKEN
+from authmw.base.records import Account, Proof, Session, Token, kinds_among
+from authmw.base.signing import digest, new_token
+from authmw.core.clock import age, expiry
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.validator import Vouching
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import TOUCH_SECONDS, Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.store.accounts import factors
+from authmw.store.devices import TOKENS
+
+PREFIX = "authmw_"  # by which a request's token is ours, and a scanner finds one that has leaked
+MAX_TOKENS = 20
+USUAL_LIFETIME = timedelta(days=90)
+
+
+class BadToken(AuthError):
+    """A token of ours that lets nobody in."""
+
+
+class Tokens:
+    def __init__(
+        self,
+        context: Context,
+        max_lifetime: timedelta,
+        lineup: Lineup,
+        sessions: Sessions,
+        vouching: Vouching,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._vouching = vouching
+        self._lookup = TOKENS.lookup(context.database)
+        self.max_lifetime = max_lifetime
+        self.usual_lifetime = min(USUAL_LIFETIME, max_lifetime)
+
+    def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
+        """Return a new token. `by` is None for the operator. Raises AccountError."""
+        name, text, now = names.label(name), PREFIX + new_token(), self._context.now()
+        if not timedelta(0) < lifetime <= self.max_lifetime:
+            raise AccountError(
+                "A token must expire, in {days} days at most.",
+                days=f"{self.max_lifetime / timedelta(days=1):g}",
+            )
+        try:
+            with self._sessions.ending(account.user_id, "") as locked:
+                connection, account = locked.connection, locked.account
+                if by:
+                    locked.require(by)
+                held = TOKENS.of_user(connection, account.user_id)
+                factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
+                self._check_holder(account, factor, sum(map(self._is_live, held)))
+                expires_at = now + lifetime.total_seconds()
+                data = Proof(account, by.method, data=by.data).owners_data if by else None
+                draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "")
+                token = TOKENS.insert(connection, draft, account.user_id, digest(text))
+        except Superseded:
+            raise AccountError("The account has just changed. Try again.") from None
+        self._report(EventKind.TOKEN_ADDED, account, token)
+        return text
+
+    def live(self, user_id: int | None = None) -> list[tuple[Account, Token]]:
+        """Return one user's tokens, or everyone's, oldest first."""
+        conditions = {} if user_id is None else {"user_id": user_id}
+        with self._context.database.reading() as connection:
+            found = TOKENS.with_accounts(connection, **conditions)
+        return [
+            (account, token._replace(expires_at=self._expiry(token)))
+            for account, token in found
+            if self._is_live(token)
+        ]
+
+    def revoke(self, token_id: int, user_id: int | None = None) -> bool:
+        """Return whether there was such a live token, and it was this user's if one is given."""
+        conditions = {"token_id": token_id} | ({} if user_id is None else {"user_id": user_id})
+        with self._context.database.transaction() as connection:
+            found = TOKENS.with_accounts(connection, **conditions)
+            TOKENS.delete(connection, [token.token_id for _, token in found])
+        live = [(account, token) for account, token in found if self._is_live(token)]
+        for account, token in live:
+            self._report(EventKind.TOKEN_REVOKED, account, token)
+        return bool(live)
+
+    def identify(self, text: str, visitor: Visitor) -> Identity:
+        """Raises BadToken, or Unavailable if the database or the owner's method cannot say."""
+        found = self._lineup.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
+        if found is None:
+            raise self._refusal("", "it is unknown", visitor)
+        account, token, methods = found
+        self._context.clocks.correct(max(token.created_at, token.last_seen_at))
+        if not self._is_live(token):
+            raise self._refusal(account, "it has expired", visitor)
+        source = self._vouching.source_of(account, methods)
+        standing = self._vouching.standing(account, token, source, visitor)
+        if isinstance(standing, str):
+            if source:  # for good, as a session's refusal is: the name may be given to another
+                self.revoke(token.token_id)
+            raise self._refusal(account, standing, visitor)
+        self._touch(token, visitor)
+        return Identity(standing.as_user(self._context.settings.admin_group))
+
+    def _check_holder(self, account: Account, factor: str, held: int) -> None:
+        if not account.may_sign_in:
+            raise AccountError("{name!r} is inactive.", name=account.username)
+        if not factor and self._sessions.mfa_rule.applies(account):
+            raise AccountError("{name!r} must set up a second factor first.", name=account.username)
+        if held >= MAX_TOKENS:
+            raise AccountError("An account has at most {most} tokens.", most=MAX_TOKENS)
+
+    def _expiry(self, token: Token) -> float:
+        # The setting counts too, so that shortening it takes effect at once.
+        end = min(token.expires_at, token.created_at + self.max_lifetime.total_seconds())
+        return expiry(token.created_at, end, self._context.now())
+
+    def _is_live(self, token: Token) -> bool:
+        return self._context.now() < self._expiry(token)
+
+    def _touch(self, token: Token, visitor: Visitor) -> None:
+        now = self._context.now()
+        if age(token.last_seen_at, now) < TOUCH_SECONDS:
+            return
+        seen = {"address": visitor.address, "user_agent": visitor.user_agent}
+        with (
+            logging_outage("A token's last use was not written."),
+            self._context.database.transaction(patient=False) as connection,
+        ):
+            TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
+
+    def _refusal(self, who: Account | str, reason: str, visitor: Visitor) -> BadToken:
+        kind = EventKind.SIGN_IN_FAILED
+        self._context.report(kind, who, method=TOKEN, visitor=visitor, detail=reason)
+        return BadToken(reason)
+
+    def _report(self, kind: EventKind, account: Account, token: Token) -> None:
+        self._context.report(kind, account, detail=f"{token.token_id}: {token.name}")

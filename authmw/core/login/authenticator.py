@@ -1,0 +1,202 @@
+"""Who a request is from: its session, else an autologin, else its remember-me key."""
+
+from contextlib import suppress
+from functools import partial
+
+from authmw.base.model import LOGIN_ERROR_ACTIVE
+from authmw.base.records import Account, Key, Origin, Proof, Session
+from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.provisioning import NameTaken, Profiles
+from authmw.core.cleanup import Janitor
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.validator import Vouching
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.method import Method
+from authmw.core.request import Credentials, KeyIssue, Visitor
+from authmw.core.sessions.before_login import Refused
+from authmw.core.sessions.identity import NOBODY, Identity
+from authmw.core.sessions.remember import Keys, Reused
+from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
+from authmw.core.sessions.transaction import Superseded
+
+
+class Identifier:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        keys: Keys,
+        profiles: Profiles,
+        vouching: Vouching,
+        janitor: Janitor,
+    ) -> None:
+        self._context = context
+        self._clocks = context.clocks
+        self._admin_group = context.settings.admin_group
+        self._lineup = lineup
+        self._sessions = sessions
+        self._keys = keys
+        self._profiles = profiles
+        self._vouching = vouching
+        self._janitor = janitor
+
+    def identify(
+        self, visitor: Visitor, credentials: Credentials, *, use_key: bool = True
+    ) -> Identity:
+        """Raises Unavailable if the database or a session's method cannot say."""
+        if identity := self.resume(credentials.session_tokens(), visitor, credentials):
+            return identity
+        self._clocks.correct()
+        identity = self._autologin(visitor)
+        if identity is None and use_key and (issues := credentials.key_issues()):
+            identity = self._remembered(issues, visitor, credentials)
+        if identity is None or identity.awaiting:
+            return identity or NOBODY
+        credentials.give_session(identity.token)
+        self._janitor.sweep()
+        return identity
+
+    def resume(
+        self, tokens: list[str], visitor: Visitor, credentials: Credentials
+    ) -> Identity | None:
+        """Return the first of these sessions that is live, and that its method validates."""
+        for token in tokens:
+            if identity := self._resume(token, visitor, credentials):
+                return identity
+        return None
+
+    def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> Identity:
+        """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
+        session = identity.session
+        method = self._lineup.methods.get(session.method) if session else None
+        renewed = self._autologin_by(method, visitor) if method else None
+        if session and renewed and renewed.user:
+            with (
+                suppress(Superseded),
+                self._sessions.ending(identity.user.user_id, "replaced", visitor) as ending,
+            ):
+                ending.device(session.key_id, session.session_id)
+            credentials.give_session(renewed.token)
+        return renewed or NOBODY
+
+    def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
+        found = self._lineup.look_up(partial(self._sessions.find, token))
+        if found is None:
+            return None
+        account, session, methods = found
+        method = self._vouching.judge_of(account, session.method, methods)
+        now = self._clocks.now()
+        if session.last_seen_at > now:
+            self._clocks.correct(session.last_seen_at)
+        if not self._sessions.is_live(session, now):
+            return None
+        confirmed = self._confirm(account, session, method, visitor)
+        if confirmed is None:
+            if method:
+                self._end_keys(account, visitor, credentials)
+            return None
+        self._sessions.touch(session, now)
+        return Identity(confirmed.as_user(self._admin_group), session, token)
+
+    def _autologin(self, visitor: Visitor) -> Identity | None:
+        for method in self._lineup.recent().values():
+            if "autologin" in method.hooks and (identity := self._autologin_by(method, visitor)):
+                return identity
+        return None
+
+    def _autologin_by(self, method: Method, visitor: Visitor) -> Identity | None:
+        claim = method.autologin(visitor) if "autologin" in method.hooks else None
+        # The list may be two seconds old, which is too old to let someone in by.
+        if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
+            with suppress(NameTaken, Superseded):
+                if account := self._profiles.account_for(method, claim.who):
+                    proof = Proof(account, method.name, Origin.AUTOLOGIN, claim.data)
+                    return self._open_unasked(proof, visitor)
+        return None
+
+    def _open_unasked(self, proof: Proof, visitor: Visitor) -> Identity | None:
+        try:
+            return self._sessions.open(proof, visitor)
+        except SecondStepDue:
+            return Identity(awaiting=proof)
+        except (Inactive, Refused) as refusal:
+            self._report(refusal, proof, visitor)
+            return None
+
+    def _report(self, refusal: Inactive | Refused, proof: Proof, visitor: Visitor) -> None:
+        self._context.report(
+            EventKind.SIGN_IN_FAILED,
+            proof.account,
+            method=proof.method,
+            visitor=visitor,
+            detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip(),
+        )
+
+    def _remembered(
+        self, issues: list[KeyIssue], visitor: Visitor, credentials: Credentials
+    ) -> Identity | None:
+        # A browser may send an old issue beside the new one. That is no theft.
+        for issue in sorted(issues, key=lambda issue: -issue.counter):
+            found = self._lineup.look_up(partial(self._keys.find, issue))
+            if found is None or self._keys.seconds_left(found[1]) <= 0:
+                continue
+            account, key, methods = found
+            self._clocks.correct(key.last_seen_at)
+            method = self._vouching.judge_of(account, key.method, methods)
+            confirmed = self._confirm(account, key, method, visitor)
+            owner = outside_owner(account, methods)
+            if confirmed and owner and owner is not method:
+                confirmed = self._confirm(confirmed, key, owner, visitor)
+            identity = confirmed and self._redeem(confirmed, key, issue.counter, visitor)
+            if identity and identity.session:
+                next_issue = KeyIssue(issue.token, identity.session.key_counter)
+                credentials.give_key(next_issue, self._keys.seconds_left(key))
+                return identity
+        return None
+
+    def _redeem(
+        self, account: Account, key: Key, counter: int, visitor: Visitor
+    ) -> Identity | None:
+        proof = Proof(account, key.method, Origin.REMEMBER, key.data, key.factor)
+        try:
+            self._keys.refuse_reuse(key, counter)  # first, since `before_login` must not see a copy
+            return self._sessions.open(
+                proof, visitor, lambda ending: self._keys.advance(ending, key.key_id, counter)
+            )
+        except Reused:
+            self._context.report(EventKind.KEY_REUSED, account, method=key.method, visitor=visitor)
+            self._end(account, key, "its remember-me key was copied", visitor)
+        except Refused as refusal:  # the key is kept, since the refusal may be for a while only
+            self._report(refusal, proof, visitor)
+        except (Inactive, Superseded, SecondStepDue):
+            pass
+        return None
+
+    def _confirm(
+        self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
+    ) -> Account | None:
+        """Return the account, refreshed, if the session or key stands. Otherwise end it."""
+        found = self._vouching.standing(account, record, method, visitor)
+        if isinstance(found, str):
+            self._end(account, record, found, visitor)
+            return None
+        return found
+
+    def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
+        """End the browser's keys to an account. A session opened by autologin is tied to none."""
+        for issue in credentials.key_issues():
+            found = self._keys.find(issue)
+            if found and found[0].user_id == account.user_id:
+                self._end(account, found[1], "its browser's session was refused", visitor)
+
+    def _end(self, account: Account, record: Session | Key, reason: str, visitor: Visitor) -> None:
+        session_id = record.session_id if isinstance(record, Session) else None
+        with (
+            suppress(Superseded),
+            self._sessions.ending(
+                account.user_id, reason, visitor, carries_on=session_id
+            ) as ending,
+        ):
+            ending.device(record.key_id, session_id)

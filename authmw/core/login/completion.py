@@ -1,0 +1,187 @@
+"""What follows a method's verdict, whether it judged a password or a provider's answer."""
+
+import logging
+from dataclasses import dataclass, field
+from functools import partial
+
+from authmw.base.model import (
+    LOGIN_CONTINUE,
+    LOGIN_ERROR_ACTIVE,
+    LOGIN_ERROR_ATTEMPTS,
+    LOGIN_ERROR_PASSWORD,
+    LOGIN_SUCCESS,
+    MAX_NAME_LENGTH,
+    LoginStatus,
+    Profile,
+)
+from authmw.base.records import FEATURE_OF, Account, Proof
+from authmw.base.signing import new_token
+from authmw.core.accounts.accounts import why_inactive
+from authmw.core.accounts.provisioning import NameTaken, Profiles
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.method import OUTAGE, Method
+from authmw.core.methods.results import Verdict
+from authmw.core.request import Credentials, KeyIssue, Visitor
+from authmw.core.sessions.before_login import Refused
+from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.one_time_tokens import Purpose, Tickets
+from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.revocation import Revocation
+from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.core.throttling import known_devices
+from authmw.core.throttling.throttle import Throttled
+
+log = logging.getLogger("authmw")
+
+PLUGIN_RETRY_SECONDS = 60
+STEP_SECONDS = 10 * 60
+
+NAME_TAKEN = Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the visitor may be told."""
+
+    status: LoginStatus
+    error_msg: str = ""
+    identity: Identity = field(default_factory=Identity)
+    retry_after: int = PLUGIN_RETRY_SECONDS
+    factors: tuple[str, ...] = ()  # the kinds with which to continue
+
+
+@dataclass(frozen=True)
+class Attempt:
+    visitor: Visitor
+    credentials: Credentials
+    username: str = ""
+    password: str = field(default="", repr=False)
+    remember: bool = False
+    known_as: str = ""  # the name for which the browser becomes a known device, once it is in
+    renews: bool = False  # the browser's session has just been ended, by its own user's change
+
+
+class Admission:
+    def __init__(
+        self,
+        context: Context,
+        sessions: Sessions,
+        keys: Keys,
+        profiles: Profiles,
+        revocation: Revocation,
+        tickets: Tickets,
+    ) -> None:
+        self._context = context
+        self._sessions = sessions
+        self._keys = keys
+        self._profiles = profiles
+        self._revocation = revocation
+        self._tickets = tickets
+
+    def account_for(self, method: Method, who: int | Profile) -> Account | Verdict:
+        """Return the account that a yes stands for, or the refusal that takes its place."""
+        try:
+            return self._profiles.account_for(method, who) or OUTAGE
+        except NameTaken:
+            return NAME_TAKEN
+
+    def admit(self, attempt: Attempt, proof: Proof) -> Outcome:
+        try:
+            try:
+                return Outcome(LOGIN_SUCCESS, "", self._open(attempt, proof))
+            except SecondStepDue as due:
+                return self._ask_for_factor(attempt, proof, due.kinds)
+        except Inactive:
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, why_inactive(proof.account))
+        except Refused as refusal:
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, str(refusal))
+        except Superseded:
+            verdict = Verdict(LOGIN_ERROR_PASSWORD)
+        return self.refuse(attempt, proof.method, verdict)
+
+    def ask_in_advance(self, attempt: Attempt, proof: Proof) -> Outcome | None:
+        """Return `before_login`'s refusal, if any, ahead of a change that needs a new session.
+
+        Afterwards it would be too late: the change would stand, and its user be signed out.
+        """
+        try:
+            self._sessions.ask_before_login(proof.account, attempt.visitor, attempt.password)
+        except Refused as refusal:
+            return self.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE, str(refusal)))
+        return None
+
+    def refuse(self, attempt: Attempt, method: str, verdict: Verdict) -> Outcome:
+        status = verdict.status
+        error_msg = verdict.error_msg or (
+            "ACTIVE_ERROR" if status is LOGIN_ERROR_ACTIVE else status.name
+        )
+        self._report(attempt, method, " ".join(dict.fromkeys([status.name, error_msg])))
+        return Outcome(status, error_msg)
+
+    def throttled(self, attempt: Attempt, error: Throttled) -> Outcome:
+        status = LOGIN_ERROR_ATTEMPTS
+        self._report(attempt, "", f"{status.name} {error}")
+        return Outcome(status, status.name, retry_after=error.retry_after)
+
+    def _report(self, attempt: Attempt, method: str, detail: str) -> None:
+        self._context.report(
+            EventKind.SIGN_IN_FAILED,
+            attempt.username[:MAX_NAME_LENGTH],
+            method=method,
+            visitor=attempt.visitor,
+            detail=detail,
+        )
+
+    def _open(self, attempt: Attempt, proof: Proof) -> Identity:
+        visitor, credentials = attempt.visitor, attempt.credentials
+        remember = attempt.remember and self._keys.lifetime > 0
+        token = new_token()
+        make_key = partial(self._keys.make, token=token, proof=proof, visitor=visitor)
+        identity = self._sessions.open(
+            proof, visitor, make_key if remember else None, attempt.password
+        )
+        if self._context.settings.app_cookies and not (
+            attempt.renews or self._revocation.is_signed_in(identity.user.user_id, credentials)
+        ):
+            credentials.take_app_cookies()
+        self._revocation.replace(visitor, credentials)
+        credentials.give_session(identity.token)
+        credentials.take_step()
+        if remember and identity.session:
+            credentials.give_key(KeyIssue(token, identity.session.key_counter), self._keys.lifetime)
+        else:
+            credentials.take_key()
+        if attempt.known_as:
+            device = known_devices.with_name(credentials.device(), attempt.known_as, proof.account)
+            credentials.give_device(device)
+        return identity
+
+    def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
+        """Give the browser a ticket for the second step. Until then it is a guest."""
+        features = self._context.settings.features
+        offered = tuple(sorted(kind for kind in kinds if FEATURE_OF.get(kind) in features))
+        if kinds and not offered:
+            log.error(
+                "%r cannot sign in, because their second factor is not in `features`. "
+                "Put it back there, or run: authmw user clear-factors NAME",
+                proof.account.username,
+            )
+            verdict = Verdict(LOGIN_ERROR_ACTIVE, "FACTOR_SWITCHED_OFF")
+            return self.refuse(attempt, proof.method, verdict)
+        held = {
+            "method": proof.method,
+            "origin": proof.origin,
+            "data": proof.data,
+            "remember": attempt.remember,
+            "known_as": attempt.known_as,
+        }
+        token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, held, STEP_SECONDS)
+        visitor, credentials, account = attempt.visitor, attempt.credentials, proof.account
+        self._revocation.leave_other_accounts(account.user_id, visitor, credentials)
+        credentials.give_step(token, STEP_SECONDS)
+        kind = EventKind.FACTOR_ASKED
+        self._context.report(kind, account, method=proof.method, visitor=visitor)
+        message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
+        return Outcome(LOGIN_CONTINUE, message, factors=offered)

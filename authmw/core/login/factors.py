@@ -1,0 +1,130 @@
+"""People adding and removing their own second factors, of whichever kind."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from authmw.base.errors import AccountError
+from authmw.base.model import LOGIN_SUCCESS
+from authmw.base.records import Account, Factor, FactorKind, Origin, Proof, Session, kinds_among
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.completion import Admission, Attempt, Outcome
+from authmw.core.login.second_step import EXPIRED, SecondStep, Step
+from authmw.core.sessions import one_time_tokens
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.store.accounts import factors
+from authmw.store.devices import TOKENS
+
+
+class Holder(NamedTuple):
+    """Someone who may change an account's factors: signed in lately, or told to enrol."""
+
+    account: Account
+    attempt: Attempt
+    by: Session | Step
+
+    def __repr__(self) -> str:
+        return f"Holder({self.account.username!r})"
+
+    @property
+    def proof(self) -> Proof:
+        by = self.by
+        if isinstance(by, Step):
+            return by.proof
+        return Proof(self.account, by.method, Origin(by.origin), by.data, by.factor, by.created_at)
+
+
+class Factors:
+    def __init__(
+        self, context: Context, sessions: Sessions, second_step: SecondStep, admission: Admission
+    ) -> None:
+        self._context = context
+        self._sessions = sessions
+        self._second_step = second_step
+        self._admission = admission
+
+    def of_user(self, user_id: int, kind: str | None = None) -> list[Factor]:
+        with self._context.database.reading() as connection:
+            return [one for one in factors.of_user(connection, user_id) if kind in (None, one.kind)]
+
+    def draft(self, account: Account, kind: FactorKind, lookup: str) -> Factor:
+        return Factor(0, account.user_id, kind, "", lookup, None, None, 0, self._context.now(), 0)
+
+    def add(
+        self,
+        holder: Holder,
+        new: Sequence[Factor],
+        make_way: Callable[[Sequence[Factor]], Collection[Factor]],
+    ) -> Outcome:
+        """Store factors, and sign the holder in by the first of them.
+
+        `make_way` gets those that the account has. It returns the ones to replace, or raises
+        AccountError.
+        """
+        if isinstance(holder.by, Step) and (refusal := self._second_step.withdrawn(holder.by)):
+            return refusal
+        proof, kind = holder.proof._replace(is_allowed=True), new[0].kind
+        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+            return refusal
+        try:
+            with self._sessions.ending(holder.account.user_id, EventKind.FACTOR_ADDED) as ending:
+                held = _held_by(holder, ending)
+                replaced = make_way(held)
+                factors.delete(ending.connection, [one.factor_id for one in replaced])
+                for factor in new:
+                    factors.insert(ending.connection, factor)
+                if not kinds_among(held):
+                    ending.everything()  # all of it was got without a factor
+                elif kinds_among(replaced):
+                    ending.all_devices()
+        except Superseded:
+            return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
+        self._report(EventKind.FACTOR_ADDED, holder, kind)
+        if kinds_among(held) and not kinds_among(replaced):
+            return Outcome(LOGIN_SUCCESS)
+        return self._admission.admit(
+            holder.attempt, proof._replace(account=ending.account, factor=kind)
+        )
+
+    def remove(self, holder: Holder, is_meant: Callable[[Factor], bool]) -> Outcome:
+        """Remove factors, and sign out the other devices, since one may be the lost factor."""
+        proof, user_id = holder.proof._replace(is_allowed=True), holder.account.user_id
+        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+            return refusal
+        try:
+            with self._sessions.ending(user_id, EventKind.FACTOR_REMOVED) as ending:
+                held = _held_by(holder, ending)
+                gone = list(filter(is_meant, held))
+                if not kinds_among(gone):
+                    raise AccountError("That has been removed already.")
+                if not kinds_among(one for one in held if one not in gone):
+                    self._give_up_the_last(ending)
+                    proof = proof._replace(factor="")
+                factors.delete(ending.connection, [one.factor_id for one in gone])
+                ending.all_devices()
+        except Superseded:
+            return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
+        self._report(EventKind.FACTOR_REMOVED, holder, gone[0].kind)
+        return self._admission.admit(holder.attempt, proof._replace(account=ending.account))
+
+    def _give_up_the_last(self, ending: Ending) -> None:
+        if self._sessions.mfa_rule.applies(ending.account):
+            raise AccountError("Your account must have a second factor. Add another one first.")
+        # Or they would still pass, should the account come under `require_mfa`.
+        TOKENS.update_of_user(ending.connection, ending.account.user_id, factor="")
+
+    def _report(self, kind: EventKind, holder: Holder, detail: str) -> None:
+        self._context.report(kind, holder.account, visitor=holder.attempt.visitor, detail=detail)
+
+
+def _held_by(holder: Holder, ending: Ending) -> list[Factor]:
+    """Return the locked account's factors, if the holder may change them. Raises Superseded."""
+    if isinstance(holder.by, Step):
+        one_time_tokens.spend_on(ending, holder.by.ticket)
+    else:
+        ending.require(holder.by)
+    held = factors.of_user(ending.connection, ending.account.user_id)
+    if kinds_among(held) and not holder.proof.factor:
+        raise Superseded  # a password alone never adds to the factors that guard an account
+    return held

@@ -1,0 +1,155 @@
+"""Sign-ins that have gone off to a provider. The browser holds them, so guests cost no rows.
+
+Each has a cookie of its own, so that tabs do not overwrite each other's. There is a fixed number
+of cookie names, so that they cannot pile up even when requests do not see each other.
+
+A flow proves a sign-in once, and only for minutes. Its target is needed for longer, to start
+again with. So the cookie outlives the flow, and when the cookie is removed, the target moves to a
+list of past flows. It is not put in `state`, where the provider could read it.
+"""
+
+import hmac
+import json
+import secrets
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from itsdangerous.encoding import base64_decode, base64_encode
+
+from authmw.base.signing import digest
+from authmw.core.clock import dated, expiry
+from authmw.core.request import FLOW_SLOTS, Credentials
+
+FLOW_SECONDS = 600
+TARGET_SECONDS = 3 * 86400  # enough for a weekend
+MAX_TARGET_LENGTH = 1800
+# Servers refuse a Cookie header of about 8000 bytes.
+MAX_FLOW_BYTES = 4000
+MAX_TOTAL_BYTES = 5000  # with the past flows and the destination of a mailed link
+_MAX_PAST_BYTES = 3000
+_COOKIE_OVERHEAD = 100  # its name and signature
+
+
+class Pending(NamedTuple):
+    method: str
+    state: str
+    started_at: float
+    target: str
+    reauthenticate: bool
+    memo: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"Pending(method={self.method!r})"
+
+
+class _Past(NamedTuple):
+    tag: str
+    until: int
+    target: str
+
+
+def storable(target: str) -> str:
+    """Return as much of a target as a cookie has room for: all, all but its fragment, or none."""
+    choices = (target, target.partition("#")[0])
+    return next((one for one in choices if len(json.dumps(one)) <= MAX_TARGET_LENGTH), "")
+
+
+def keep(credentials: Credentials, flow: Pending) -> None:
+    """Give the browser a flow to hold, and drop its oldest ones to make room."""
+    text = _encode(flow._replace(target=storable(flow.target)))
+    held = _make_room(credentials, [text, *_destination(credentials)], flow.started_at)
+    # At random, because tabs that open together see the same free slots.
+    slot = secrets.choice([one for one in range(FLOW_SLOTS) if one not in held])
+    credentials.give_flow(slot, text, TARGET_SECONDS)
+
+
+def keep_destination(credentials: Credentials, target: str, now: float) -> None:
+    """Have the browser keep a target while the visitor waits for a link by e-mail."""
+    target = storable(target)
+    _make_room(credentials, [_encode(target)], now)
+    credentials.give_destination(target, TARGET_SECONDS)
+
+
+def take(credentials: Credentials, method: str, state: str, now: float) -> Pending | None:
+    """Remove and return the flow that this browser started under `state`. It may have expired."""
+    for slot, text in credentials.flows().items():
+        flow = _read(text)
+        if flow.method == method and hmac.compare_digest(flow.state.encode(), state.encode()):
+            credentials.take_flow(slot)
+            keep_target(credentials, flow, now, TARGET_SECONDS)
+            return flow._replace(started_at=dated(flow.started_at, now))
+    return None
+
+
+def keep_target(credentials: Credentials, taken: Pending, now: float, seconds: float) -> None:
+    """Set how long the browser keeps the target of a flow that this request has taken."""
+    others = [text for text in credentials.flows().values() if _read(text).state != taken.state]
+    others += _destination(credentials)
+    _add_past(credentials, [_as_past(taken, now + seconds)], others, now)
+
+
+def past_target(credentials: Credentials, state: str, now: float) -> str | None:
+    return next((one.target for one in _past(credentials, now) if one.tag == _tag(state)), None)
+
+
+def newest_target(credentials: Credentials, method: str) -> str:
+    held = [flow for flow in map(_read, credentials.flows().values()) if flow.method == method]
+    return max(held, key=lambda flow: flow.started_at).target if held else ""
+
+
+def _make_room(credentials: Credentials, beside: list[str], now: float) -> dict[int, str]:
+    """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
+    held = credentials.flows()
+    dropped: list[_Past] = []
+    for slot in sorted(held, key=lambda slot: dated(_read(held[slot]).started_at, now)):
+        if _size([*beside, *held.values()]) > MAX_FLOW_BYTES or len(held) >= FLOW_SLOTS // 2:
+            credentials.take_flow(slot)
+            dropped.insert(0, _as_past(_read(held.pop(slot)), now + TARGET_SECONDS))
+    _add_past(credentials, dropped, [*beside, *held.values()], now)
+    return held
+
+
+def _destination(credentials: Credentials) -> list[str]:
+    return [_encode(target)] if (target := credentials.destination()) else []
+
+
+def _add_past(credentials: Credentials, new: list[_Past], held: list[str], now: float) -> None:
+    """Keep the newest past flows that fit beside the cookies of those under way."""
+    room = min(_MAX_PAST_BYTES, MAX_TOTAL_BYTES - _size(held))
+    before = _past(credentials, now)
+    kept: list[_Past] = []
+    for one in [*new, *before]:
+        if _size([_encode([*kept, one])]) <= room:
+            kept.append(one)
+    if kept != before:
+        until = max((one.until for one in kept), default=now)
+        credentials.give_past_flows(_encode(kept), until - now)
+
+
+def _past(credentials: Credentials, now: float) -> list[_Past]:
+    rows = json.loads(base64_decode(credentials.past_flows()) or "[]")
+    past = (
+        _Past(tag, int(expiry(until - TARGET_SECONDS, until, now)), target)
+        for tag, until, target in rows
+    )
+    return [one for one in past if now < one.until]
+
+
+def _as_past(flow: Pending, until: float) -> _Past:
+    return _Past(_tag(flow.state), int(until), flow.target)
+
+
+def _tag(state: str) -> str:
+    return digest(state)[:8]  # it only tells one browser's tabs apart
+
+
+def _size(cookies: Iterable[str]) -> int:
+    return sum(len(text) + _COOKIE_OVERHEAD for text in cookies)
+
+
+def _encode(value: object) -> str:
+    return base64_encode(json.dumps(value, separators=(",", ":"))).decode()
+
+
+def _read(text: str) -> Pending:
+    return Pending(*json.loads(base64_decode(text)))

@@ -1,0 +1,98 @@
+"""Signing in by a redirect to a provider, and back."""
+
+from collections.abc import Mapping
+
+from authmw.base.model import LOGIN_ERROR_PASSWORD, Flow
+from authmw.base.records import Proof
+from authmw.base.signing import new_token
+from authmw.core.cleanup import Janitor
+from authmw.core.context import Context
+from authmw.core.login import flows
+from authmw.core.login.completion import Admission, Attempt, Outcome
+from authmw.core.login.flows import Pending
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.method import Method
+from authmw.core.methods.results import Verdict
+from authmw.core.request import Credentials, Visitor
+from authmw.core.sessions.sessions import Sessions
+
+EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
+
+
+class Providers:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        admission: Admission,
+        janitor: Janitor,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._admission = admission
+        self._janitor = janitor
+
+    def with_hook(self, hook: str) -> dict[str, Method]:
+        return {name: one for name, one in self._lineup.methods.items() if hook in one.hooks}
+
+    def sole(self) -> Method | None:
+        """Return the provider, if a guest has nothing else to choose."""
+        choices = [
+            method
+            for method in self._lineup.methods.values()
+            if method.takes_password or "begin" in method.hooks
+        ]
+        return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
+
+    def begin(self, method: Method, target: str, visitor: Visitor, credentials: Credentials) -> str:
+        """Return the provider's address to send the browser to. Raises Unavailable."""
+        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in held)
+        flow = self._flow(method, new_token(), again, visitor)
+        url = method.begin(flow, visitor)
+        pending = Pending(method.name, flow.state, self._context.now(), target, again, flow.memo)
+        flows.keep(credentials, pending)
+        return url
+
+    def finish(
+        self, method: Method, query: Mapping[str, str], visitor: Visitor, credentials: Credentials
+    ) -> tuple[Outcome, str] | None:
+        """Return the outcome and its target, or None if this browser holds no such flow."""
+        now = self._context.now()
+        pending = flows.take(credentials, method.name, query.get("state", ""), now)
+        if pending is None:
+            return None
+        if now >= pending.started_at + flows.FLOW_SECONDS:
+            return EXPIRED, pending.target
+        flow = self._flow(method, pending.state, pending.reauthenticate, visitor)
+        flow.memo.update(pending.memo)
+        outcome = self._conclude(
+            method, method.callback(flow, query, visitor), visitor, credentials
+        )
+        if outcome.identity.user:  # only the Back button can still need the target
+            flows.keep_target(credentials, pending, now, flows.FLOW_SECONDS)
+        self._janitor.sweep()
+        return outcome, pending.target
+
+    def target_of_stray(self, method: Method, state: str, credentials: Credentials) -> str:
+        """Return the target of a flow that is over or, for an unknown state, of the newest."""
+        past = flows.past_target(credentials, state, self._context.now())
+        return flows.newest_target(credentials, method.name) if past is None else past
+
+    def _conclude(
+        self, method: Method, verdict: Verdict, visitor: Visitor, credentials: Credentials
+    ) -> Outcome:
+        if verdict.claim is None:
+            return self._admission.refuse(Attempt(visitor, credentials), method.name, verdict)
+        who, data = verdict.claim
+        found = self._admission.account_for(method, who)
+        if isinstance(found, Verdict):
+            attempt = Attempt(visitor, credentials, "" if isinstance(who, int) else who.username)
+            return self._admission.refuse(attempt, method.name, found)
+        attempt = Attempt(visitor, credentials, found.username)
+        return self._admission.admit(attempt, Proof(found, method.name, data=data))
+
+    def _flow(self, method: Method, state: str, again: bool, visitor: Visitor) -> Flow:
+        return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"), again)

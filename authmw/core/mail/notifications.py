@@ -1,0 +1,57 @@
+"""Telling people by mail when their way of signing in has changed, or seems to be known."""
+
+from authmw.base.errors import Unavailable
+from authmw.core.accounts.accounts import account_by_id
+from authmw.core.context import Context
+from authmw.core.events import Event, EventKind
+from authmw.core.mail.sender import Letter, Post, is_deliverable
+from authmw.core.throttling.throttle import Limit, Throttle, Throttled
+
+_CHANGES = (
+    EventKind.PASSWORD_CHANGED,
+    EventKind.FACTOR_ADDED,
+    EventKind.FACTOR_REMOVED,
+    EventKind.FACTORS_CLEARED,
+    EventKind.RECOVERY_CODE_USED,
+    EventKind.TOKEN_ADDED,
+    EventKind.USER_ACTIVATED,
+)
+# An intruder causes these, and so may choose neither their number nor their language.
+_WARNINGS = (EventKind.KEY_REUSED, EventKind.FACTOR_FAILED)
+_ONE_WARNING = Limit("warnings by mail", 1, 60 * 60)
+
+
+class Notices:
+    def __init__(self, context: Context, post: Post, throttle: Throttle) -> None:
+        self._context = context
+        self._post = post
+        self._throttle = throttle
+
+    def on_event(self, event: Event) -> None:
+        if event.kind not in (*_CHANGES, *_WARNINGS) or event.user_id is None:
+            return
+        # Looked up now, since whoever made the change may change the address next.
+        account = account_by_id(self._context, event.user_id)
+        if account is None or not is_deliverable(account.user_email):
+            return
+        if event.kind is EventKind.USER_ACTIVATED and not account.self_registered:
+            return
+        letter = Letter(event.kind.name, account.user_email, {"username": account.username})
+        if event.kind in _WARNINGS:
+            self._post.later(lambda: self._warn(letter, account.user_id))
+            return
+        actor = self._context.actor
+        language = actor.language if actor.name in ("", account.username) else ""
+        self._post.later(lambda: self._post.send(letter._replace(language=language)))
+
+    def _warn(self, letter: Letter, user_id: int) -> None:
+        key = f"{letter.kind} {user_id}"
+        try:
+            self._throttle.count({_ONE_WARNING: key})
+        except Throttled:
+            return
+        try:
+            self._post.send(letter)
+        except Unavailable:
+            self._throttle.forget(_ONE_WARNING, key)
+            raise

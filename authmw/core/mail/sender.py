@@ -1,0 +1,162 @@
+"""Sending mail, and the limits on mail that a stranger can ask for."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping
+from email import policy
+from email.message import EmailMessage
+from email.utils import formatdate, getaddresses, make_msgid
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from authmw.base import emails, names
+from authmw.base.errors import AccountError, Unavailable
+from authmw.base.redaction import describe
+from authmw.core.context import Context
+from authmw.core.mail import headers
+from authmw.core.mail.outbox import Job, Outbox
+from authmw.core.request import Visitor
+from authmw.core.throttling.delays import MIN_SECONDS
+from authmw.core.throttling.throttle import Limit, Throttle, Throttled, network_of
+
+log = logging.getLogger("authmw")
+
+BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
+BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
+IN_ALL = Limit("mail of one kind", 1000, 60 * 60)
+
+Mailer = Callable[[EmailMessage], object]
+
+
+class Letter(NamedTuple):
+    """Its texts are the messages `MAIL_<kind>_SUBJECT` and `MAIL_<kind>`."""
+
+    kind: str
+    to: str
+    values: Mapping[str, str]
+    language: str = ""
+
+    def __repr__(self) -> str:
+        return f"Letter({self.kind})"
+
+
+class Post:
+    """`write` returns a letter's subject and body."""
+
+    def __init__(
+        self,
+        context: Context,
+        throttle: Throttle,
+        mailer: Mailer | None,
+        write: Callable[[Letter], tuple[str, str]],
+    ) -> None:
+        self._context = context
+        self._throttle = throttle
+        self._write = write
+        self._outbox = Outbox()
+        self.mailer = mailer
+        settings = context.settings
+        host = urlsplit(settings.base_url).hostname or ""
+        senders = getaddresses([settings.mail_from or f"no-reply@{host}"])
+        name, address = senders[0] if len(senders) == 1 else ("", "")
+        self._address = emails.for_sending(address) or ""
+        self._name = headers.decoded(name) or settings.site_name
+
+    def problems(self) -> list[str]:
+        settings = self._context.settings
+        is_given = settings.mail_from or (self.mailer and settings.base_url)
+        if is_given and not (self._address and self._address.isascii()):
+            return ["mail_from: expected an address, as in: The wiki <wiki@example.org>"]
+        return []
+
+    def send(self, letter: Letter) -> None:
+        """Raises AccountError or Unavailable."""
+        if self.mailer is None:
+            raise Unavailable("No mail can be sent without smtp.host or mailer.")
+        recipient = _for_sending(letter.to)
+        # Without utf8, a mailer would write an encoded word in the address, which is no mailbox.
+        message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
+        subject, body = self._write(letter)
+        message["From"] = headers.sender(self._name, self._address)
+        message["To"] = headers.verbatim("To", recipient)
+        message["Subject"] = headers.subject(subject)
+        message["Date"] = formatdate(self._context.now(), usegmt=True)
+        message_id = make_msgid(domain=self._address.rpartition("@")[2])
+        message["Message-ID"] = headers.verbatim("Message-ID", message_id)
+        message["Auto-Submitted"] = "auto-generated"
+        # Long lines are left whole where they can be, so that a link can be read in the source.
+        is_plain = body.isascii() and max(map(len, body.splitlines()), default=0) < 998
+        message.set_content(body, cte="7bit" if is_plain else "base64")
+        # A mailer's error may quote the message, and with it the link.
+        secrets = re.findall(r"token=([\w-]+)", body)
+        if secrets and not is_plain:
+            secrets += str(message.get_payload()).split()
+        try:
+            self.mailer(message)
+        except Exception as error:
+            raise Unavailable(describe(error, secrets)) from None
+
+    def link_to(self, route: str, visitor: Visitor | None) -> str:
+        """From `base_url` alone. A stranger may be able to set SCRIPT_NAME, as by a header."""
+        url = self._context.public_url(None, route)
+        if url != self._context.public_url(visitor, route):
+            log.warning(
+                "base_url has no path, so e-mailed links leave out this request's SCRIPT_NAME. "
+                "If the site is mounted there, add the path to base_url."
+            )
+        return url
+
+    def later(self, job: Job) -> None:
+        """The job acts for whoever acts now: its events name them, and it has their language."""
+        actor = self._context.actor
+
+        def as_actor() -> None:
+            with self._context.acting(actor):
+                job()
+
+        self._outbox.add(as_actor)
+
+    def on_request(self, visitor: Visitor, recipient: str, job: Job) -> None:
+        """Have a job write to an address that a visitor typed. Raises Throttled.
+
+        The job alone looks the address up, so neither the answer nor its time tells if it is known.
+        `recipient` is what the messages are counted by.
+        """
+        self._throttle.count({BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: recipient})
+        self.later(job)
+        self._context.settings.clock.sleep(MIN_SECONDS)  # or the job's first work would show
+
+    def count_in_all(self, kind: str) -> None:
+        """Keep a flood from costing the site its good name as a sender. Raises Unavailable."""
+        try:
+            self._throttle.count({IN_ALL: kind})
+        except Throttled:
+            raise Unavailable(f"{IN_ALL.guesses} of the kind {kind} went out this hour.") from None
+
+    def flush(self) -> None:
+        self._outbox.flush()
+
+
+def is_deliverable(address: str) -> bool:
+    return emails.for_sending(address) is not None
+
+
+def deliverable(typed: str) -> str:
+    """Return a typed address that can only be read as one mailbox, or raise AccountError."""
+    address = names.email_address(typed)
+    if not address:
+        raise AccountError("Enter an e-mail address.")
+    _for_sending(address)
+    return address
+
+
+def inbox_of(address: str) -> str:
+    """Return one key for the spellings that commonly reach one person."""
+    local, _, domain = emails.key(address).rpartition("@")
+    return f"{local.partition('+')[0].replace('.', '')}@{domain}"
+
+
+def _for_sending(address: str) -> str:
+    if recipient := emails.for_sending(address):
+        return recipient
+    raise AccountError("{address!r} is not an e-mail address.", address=address)

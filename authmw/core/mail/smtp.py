@@ -1,0 +1,79 @@
+"""Handing a message to an SMTP server. The server's certificate is always verified."""
+
+import smtplib
+import ssl
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from email.message import EmailMessage
+
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.config.feature_settings import SmtpSettings
+from authmw.files.textfile import tls_context
+
+_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class Smtp:
+    """Raises ConfigError."""
+
+    def __init__(self, settings: SmtpSettings) -> None:
+        self._settings = settings
+        self._security = settings.security or ("tls" if settings.port == 465 else "starttls")
+        self._port = settings.port or _PORTS[self._security]
+        if problems := list(self._conflicts()):
+            raise ConfigError(*problems)
+        self._tls()  # so that a bad `ca_file` stops the start
+
+    def __call__(self, message: EmailMessage) -> None:
+        """Raises Unavailable."""
+        with self._connected() as server:
+            server.send_message(message)
+
+    def try_out(self) -> None:
+        """Connect and sign in, but send nothing. Raises Unavailable."""
+        with self._connected() as server:
+            server.noop()
+
+    def _tls(self) -> ssl.SSLContext:
+        """Made anew each time, since gevent may have patched `ssl` after the start."""
+        return tls_context("smtp", self._settings.ca_file)
+
+    def _conflicts(self) -> Iterator[str]:
+        settings = self._settings
+        if bool(settings.username) != bool(settings.password):
+            yield "smtp.username: give both this and smtp.password, or neither."
+        if not f"{settings.username}{settings.password}".isascii():
+            yield "smtp.password: Python's SMTP client takes only ASCII here and in smtp.username."
+        if settings.password and self._security == "none" and settings.host not in _LOOPBACK:
+            yield "smtp.security: none would send smtp.password in the clear."
+
+    @contextmanager
+    def _connected(self) -> Iterator[smtplib.SMTP]:
+        settings = self._settings
+        try:
+            with closing(self._connect()) as server:
+                if self._security == "starttls":
+                    server.starttls(context=self._tls())  # raises if it is not offered
+                if settings.username:
+                    server.login(settings.username, settings.password)
+                yield server
+                with suppress(OSError):  # the message has been accepted by now
+                    server.quit()
+        except (OSError, ValueError, ConfigError) as error:
+            raise Unavailable(
+                f"The mail server at {settings.host}:{self._port} failed: {_reason(error)}"
+            ) from None
+
+    def _connect(self) -> smtplib.SMTP:
+        host, timeout = self._settings.host, self._settings.timeout.total_seconds()
+        if self._security == "tls":
+            return smtplib.SMTP_SSL(host, self._port, timeout=timeout, context=self._tls())
+        return smtplib.SMTP(host, self._port, timeout=timeout)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, smtplib.SMTPAuthenticationError):
+        # Not the server's words, which may quote what it was sent.
+        return f"it refused smtp.username and smtp.password, with the code {error.smtp_code}."
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,1 @@
+"""Calls the configured sign-in methods, and checks what their hooks return."""

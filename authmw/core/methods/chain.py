@@ -1,0 +1,268 @@
+"""The methods in force, kept in step with what an administrator has saved."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import Account
+from authmw.core import clock
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods import saved_settings
+from authmw.core.methods.method import Method
+from authmw.core.methods.removed import IN_COMMAND, Dropped, Ended, has_notes
+from authmw.core.methods.saved_settings import CHOICE, Values
+from authmw.store import saved
+from authmw.store.engine.database import Connection
+
+log = logging.getLogger("authmw")
+
+POLL_SECONDS = 2.0
+# A rolling restart's old workers remove the notes of `Dropped`, so those are left again and again.
+MAX_SECONDS_BETWEEN_NOTES = 5 * 60
+
+R = TypeVar("R")
+
+Methods = Mapping[str, Method]  # in the order in which they are tried
+Load = Callable[[Values], Sequence[Method]]
+Chosen = Callable[[Values], Sequence[str]]
+
+
+class Overtaken(ConfigError):
+    def __init__(self) -> None:
+        super().__init__("method: someone else has just changed the methods. Look, and try again.")
+
+
+class Lineup:
+    """`load` turns saved settings into methods, and gives a broken one for any that fails.
+
+    It is asked again every two seconds, without SQL, so that workers agree on an edited file.
+    `chosen` gives only their names, and runs no plugin's code.
+    """
+
+    def __init__(self, context: Context, load: Load, chosen: Chosen = lambda _: ()) -> None:
+        self._context = context
+        self._clock = context.settings.clock
+        self._load = load
+        self._chosen = chosen
+        self._read_version = context.database.prepare(saved.VERSION)
+        self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
+        self._version: int | None = None
+        self._values: Values = {}
+        self._polled_at = self._loaded_at = -math.inf
+        self.is_fixed = bool(context.settings.method)
+        self.methods: Methods = {}
+        self.dropped = Dropped(context)
+        self._served: Collection[str] | None = None  # None until the first request
+        self._noting_since = self._note_at = self._look_again_at = math.inf
+        self._noting_version = 0
+
+    def before_serving(self) -> None:
+        """Call it once the methods are loaded, in a process that is about to serve a site."""
+        if IN_COMMAND.get():
+            return
+        if self.is_fixed and has_notes(self._values):
+            self.dropped.spare_later_tokens()
+        if missing := self.dropped.missing(self.methods):
+            self._start_noting()
+            if self.is_fixed:  # it has named its methods, which a script seldom does
+                self.dropped.note_before_serving(missing)
+        else:
+            self._look_again_at = self._clock.time() + MAX_SECONDS_BETWEEN_NOTES
+            self._noting_version = self._version or 0
+
+    def after_sign_in(self) -> None:
+        """Do what may cost a few statements, once, and so is kept from ordinary requests."""
+        self.dropped.save_mount()
+        # An old worker may have opened a missing method's first session after this one started.
+        if _has_come(self._look_again_at, now := self._clock.time()):
+            self._look_again_at = math.inf
+            if self.dropped.note_missing(self._chosen, self._noting_version):
+                self._noting_since = self._note_at = now
+
+    def before_request(self, script_name: str) -> None:
+        """Act on the notes at the first request, and leave new ones while a method is missing."""
+        if self._served is None:
+            self._start_serving(script_name)
+        if self._note_at < math.inf and _has_come(self._note_at, now := self._clock.time()):
+            age = clock.age(self._noting_since, now)  # the gaps grow with it
+            self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
+            is_late = age >= MAX_SECONDS_BETWEEN_NOTES
+            if not self.dropped.note_missing(self._chosen, self._noting_version) and is_late:
+                self._note_at = math.inf
+
+    def look_up(
+        self, find: Callable[[], tuple[Account, R, int] | None]
+    ) -> tuple[Account, R, Methods] | None:
+        """Return a session, key or token, with its account and the methods that are to judge it."""
+        while found := find():
+            account, record, version = found
+            methods = self.at(version)
+            if version == self._version:  # otherwise it may just have ended with its method
+                return account, record, methods
+        return None
+
+    def at(self, version: int) -> Methods:
+        """Return the methods, given the version that the database has just reported."""
+        if version != self._version:
+            self._reload()
+        elif self._is_due(self._loaded_at):
+            with self._lock:
+                if self._is_due(self._loaded_at):
+                    self._take(self._values)
+        return self.methods
+
+    def fresh(self) -> Methods:
+        self._polled_at = self._context.now()
+        return self.at(self._read_version(())[0][0])
+
+    def recent(self) -> Methods:
+        """Return the methods for a guest's request, which seldom asks the database."""
+        if self._is_due(self._polled_at):
+            with suppress(Unavailable):  # public pages do not need the database
+                self.fresh()
+        return self.methods
+
+    def saved(self) -> Values:
+        """Return the saved settings that apply. None do where the site sets `method`."""
+        if self.is_fixed:
+            return {}
+        with self._context.database.reading() as connection:
+            return saved_settings.about_methods(saved.read(connection)[1])
+
+    def choose(self, names: Sequence[str]) -> list[str]:
+        """Save a choice of methods, unless one will not load or its `init` objects.
+
+        Return the warnings that their `init` hooks gave.
+        """
+        before = self.saved()
+        after = self.with_choice(before, names)
+        results = [method.check() for method in self._load(after)]
+        if problems := [one.problem for one in results if one.problem]:
+            raise ConfigError(*problems)
+        self.save(before, after)
+        return [one.warning for one in results if one.warning]
+
+    def with_choice(self, values: Values, names: Sequence[str]) -> Values:
+        self.refuse_if_fixed()
+        names = " ".join(names).split()  # as they will be read back
+        if not names or len(set(names)) < len(names):
+            raise ConfigError("method: name at least one method, and each only once.")
+        return {**values, CHOICE: " ".join(names)}
+
+    def save(self, before: Values, after: Values) -> None:
+        """Raises Overtaken if the saved settings are no longer those that were checked."""
+        self.refuse_if_fixed()
+        changed = saved_settings.changed_keys(before, after)
+        if not changed:
+            return
+        with self._context.database.transaction() as connection:
+            values = saved.lock(connection)[1]
+            if saved_settings.about_methods(values) != before:
+                raise Overtaken
+            others = {key: values[key] for key in values if key not in before}
+            self._write(connection, before, others | {**after})
+        self._announce(
+            ", ".join(f"{key} = {after[key]}" if key == CHOICE else key for key in changed)
+        )
+
+    def reset(self) -> bool:
+        """Go back to `db` as it comes, and return whether that is a change.
+
+        It runs no hook, so it works whatever is broken.
+        """
+        with self._context.database.transaction() as connection:
+            try:
+                before = saved.lock(connection)[1]
+            except saved.Corrupt:
+                before = None
+            values = saved_settings.replaced(before or {}, LOCAL_METHOD, {})
+            after = {key: values[key] for key in values if key != CHOICE}
+            if after == before:
+                return False
+            self._write(connection, values, after)
+        self._announce("reset")
+        return True
+
+    def end_dropped(self) -> None:
+        """End now what the site would at its next request. It takes the site's own settings."""
+        with self._context.database.reading() as connection:
+            values = saved.read(connection)[1]
+        self.dropped.report(self.dropped.settle_choice(values, self._chosen(values)))
+
+    def refuse_if_fixed(self) -> None:
+        if self.is_fixed:
+            raise ConfigError(
+                "method: set in code, an ini file or AUTHMW_METHOD, so change it there."
+            )
+
+    def _write(self, connection: Connection, before: Values, after: Values) -> None:
+        notes = self.dropped.notes_for_choice(connection, self._chosen(before), self._chosen(after))
+        saved.write(connection, {**after, **notes})
+
+    def _is_due(self, last: float) -> bool:
+        return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS
+
+    def _announce(self, detail: str) -> None:
+        self._context.report(EventKind.METHODS_CHANGED, detail=detail)
+        self._reload()
+
+    def _reload(self) -> None:
+        ended: Ended = {}
+        with self._lock:
+            so_far = self._served
+            while True:
+                with self._context.database.reading() as connection:
+                    version, values = saved.read(connection)
+                # Before any thread sees the new methods, which would honour the old sessions.
+                in_use = self._chosen(values)
+                settled = None if so_far is None else self.dropped.settle(values, in_use, so_far)
+                if settled is None:
+                    break
+                ended |= settled
+            self._take(values)
+            self._version = version
+            if so_far is not None:
+                self._served = in_use
+                # After a change, a sign-in that was under way may yet store its session.
+                if {*so_far} - {*in_use}:
+                    self._start_noting()
+        self.dropped.report(ended)  # outside the lock, since a listener may call `users`
+
+    def _start_serving(self, script_name: str) -> None:
+        with self._lock:
+            if self._served is not None:
+                return
+            self.dropped.set_mount(script_name)
+            if has_notes(self._values):
+                self._version = None  # so that no session is honoured before a reload
+            is_noted = partial(self.dropped.is_noted, self._values)
+            self._served = [name for name in self.methods if not is_noted(name)]
+        if self._version is None:
+            with suppress(Unavailable):  # public pages do not need the database
+                self._reload()
+
+    def _start_noting(self) -> None:
+        self._noting_since = self._note_at = self._clock.time()
+        self._noting_version = self._version or 0
+
+    def _take(self, values: Values) -> None:
+        methods = self._load(values)
+        known = {method.fault for method in self.methods.values()}
+        for method in methods:
+            if method.fault and method.fault not in known:
+                log.error("A saved method cannot be loaded. %s", method.fault)
+        self.methods = {method.name: method for method in methods}
+        self._values, self._loaded_at = values, self._context.now()
+
+
+def _has_come(due_at: float, now: float) -> bool:
+    return due_at < math.inf and now >= clock.expiry(
+        due_at - MAX_SECONDS_BETWEEN_NOTES, due_at, now
+    )

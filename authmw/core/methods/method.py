@@ -1,0 +1,220 @@
+"""One configured method: a plugin's hooks, with their faults contained."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, NoReturn, Self
+
+from authmw.base import names
+from authmw.base.errors import AccountError, Unavailable
+from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, PASSKEY, TOKEN, Flow, Profile, SessionRow
+from authmw.base.records import Account, Record, Session
+from authmw.base.redaction import describe, redact
+from authmw.config.declared import setting
+from authmw.core.methods import results
+from authmw.core.methods.hooks import Hook
+from authmw.core.methods.results import Claim, Verdict
+from authmw.core.request import Visitor
+
+log = logging.getLogger("authmw")
+
+OUTAGE = Verdict(LOGIN_ERROR_EXTERNAL_AUTH)
+_MESSAGE_ID = re.compile(r"[A-Z]+(_[A-Z0-9]+)+")
+_TOKEN = re.compile(r"(?![a-z_]+$)\S{8,}")  # not an error's name, such as access_denied
+_MAX_TOKENS = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings that every method has."""
+
+    link_existing: bool = setting(
+        False, help="Take over an account of the same name, unless it is an administrator's."
+    )
+    store_password: bool = setting(
+        False, help="Keep a hash of each password, which serves once the site is back on db."
+    )
+    label: str = setting("", help="What the sign-in page calls this method, if it has a button.")
+
+
+class InitResult(NamedTuple):
+    """What `init` told the administrator. Both are empty if all is well."""
+
+    problem: str = ""
+    warning: str = ""  # no reason to refuse the settings
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    hooks: Mapping[str, Hook]  # only those that the plugin has written
+    options: Options = field(default_factory=Options)
+    secrets: Sequence[str] = field(default=(), repr=False)
+    fault: str = ""  # why the plugin could not be loaded
+    takes_password: bool = True
+    links_by_name: bool = True
+    notices_removal: bool = False
+    locale_dir: Path | None = None
+
+    @classmethod
+    def broken(cls, name: str, fault: str) -> Self:
+        """Stand in for a saved method that will not load, so that its users keep their sessions."""
+
+        def refuse() -> NoReturn:
+            raise Unavailable(fault)
+
+        hooks = {hook: Hook(hook, refuse, {}) for hook in ("init", "login", "validate_session")}
+        return cls(name, hooks, fault=fault)
+
+    def init(self) -> str:
+        """Return the problem that `init` finds, in the plugin's own words, or nothing."""
+        return self._run_init(None).problem
+
+    def check(self, visitor: Visitor | None = None) -> InitResult:
+        """Return what `init` says, in words that name the method."""
+        if self.fault:
+            return InitResult(self.fault)
+        return InitResult(*map(self._named, self._run_init(visitor)))
+
+    def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
+        return self._verdict("login", visitor, (username, password), [password])
+
+    def plain_name(self, username: str) -> str | None:
+        """Return the canonical name that a spelling stands for, if the plugin says."""
+        try:
+            if "plain_name" in self.hooks:
+                return names.canonical(self.hooks["plain_name"](None, username.strip()))
+        except AccountError:
+            pass  # such as what is left of "@example.org"
+        except Exception as error:
+            log.error("%s", self._failure("plain_name", error))
+        return None
+
+    def begin(self, flow: Flow, visitor: Visitor) -> str:
+        """Raises Unavailable."""
+        try:
+            url = results.read_url(self.hooks["begin"](visitor, flow))
+            results.as_json(flow.memo, "memo", results.MAX_MEMO_BYTES)
+        except Exception as error:
+            raise Unavailable(self._failure("begin", error, _tokens(flow.memo))) from None
+        return url
+
+    def callback(self, flow: Flow, query: Mapping[str, str], visitor: Visitor) -> Verdict:
+        return self._verdict("callback", visitor, (flow, query), _tokens(flow.memo, query))
+
+    def backchannel(self, fields: Mapping[str, str], visitor: Visitor) -> bool:
+        """Raises Unavailable."""
+        try:
+            return self.hooks["backchannel"](visitor, fields) is True
+        except Exception as error:
+            raise Unavailable(self._failure("backchannel", error, _tokens(fields))) from None
+
+    def autologin(self, visitor: Visitor) -> Claim | None:
+        try:
+            return results.read_autologin(self.hooks["autologin"](visitor))
+        except Exception as error:
+            log.error("%s", self._failure("autologin", error))
+            return None
+
+    def validate(
+        self, account: Account, record: Record, admin_group: str, visitor: Visitor | None
+    ) -> bool | Profile:
+        """Raise Unavailable if the plugin cannot tell."""
+        hook = self.hooks.get("validate_session")
+        if hook is None:
+            return True
+        row = self._row(account, record, admin_group)
+        try:
+            return results.read_validation(hook(visitor, row), row)
+        except Exception as error:
+            raise Unavailable(self._failure("validate_session", error)) from None
+
+    def logout(
+        self,
+        account: Account,
+        session: Session,
+        admin_group: str,
+        visitor: Visitor | None,
+        new_session: bool,
+    ) -> None:
+        try:
+            if "logout" in self.hooks:
+                self.hooks["logout"](visitor, self._row(account, session, admin_group), new_session)
+        except Exception as error:
+            log.error("%s", self._failure("logout", error))
+
+    def logout_redirect(
+        self, account: Account, session: Session, admin_group: str, visitor: Visitor, back: str
+    ) -> str:
+        """Return the address at which to sign out of the method's source too, if there is one."""
+        try:
+            if hook := self.hooks.get("logout_redirect"):
+                url = hook(visitor, self._row(account, session, admin_group), back)
+                return results.read_url(url) if url else ""
+        except Exception as error:
+            log.error("%s", self._failure("logout_redirect", error))
+        return ""
+
+    def _run_init(self, visitor: Visitor | None) -> InitResult:
+        try:
+            answer = self.hooks["init"](visitor) if "init" in self.hooks else None
+            if answer is True:
+                answer = "init returned True. It must return False when all is well, or a message."
+            message = redact(str(answer or ""), self.secrets)
+        except Exception as error:
+            return InitResult(describe(error, self.secrets))
+        return InitResult(warning=message) if isinstance(answer, Warning) else InitResult(message)
+
+    def _named(self, message: str) -> str:
+        is_named = message.startswith((f"{self.name}.", f"{self.name}:"))
+        return message if is_named or not message else f"{self.name}: {message}"
+
+    def _verdict(
+        self, hook: str, visitor: Visitor | None, own: Sequence[object], hidden: Sequence[str]
+    ) -> Verdict:
+        try:
+            verdict = results.read_login(self.hooks[hook](visitor, *own))
+        except Exception as error:
+            log.error("%s", self._failure(hook, error, hidden))
+            return OUTAGE
+        if _MESSAGE_ID.fullmatch(verdict.error_msg):
+            return verdict
+        return verdict._replace(error_msg=redact(verdict.error_msg, [*hidden, *self.secrets]))
+
+    def _row(self, account: Account, record: Record, admin_group: str) -> SessionRow:
+        # A method sees its own id for the person and its own data, never another method's.
+        issuer = account.method if record.method in (PASSKEY, TOKEN) else record.method
+        data = record.data if issuer == self.name else None
+        session_id = record.session_id if isinstance(record, Session) else None
+        return SessionRow(
+            **vars(account.as_user(admin_group)),
+            external_id=account.external_id if account.method == self.name else None,
+            session_data=None if data is None else json.loads(data),
+            session_id=session_id or None,
+            session_method=record.method,
+            session_start=record.created_at,
+            session_time=record.last_seen_at,
+            session_ip=record.address,
+            session_browser=record.user_agent,
+            signing_in=session_id == 0,
+        )
+
+    def _failure(self, hook: str, error: Exception, hidden: Sequence[str] = ()) -> str:
+        cause = describe(error, [*hidden, *self.secrets])
+        return f"{hook} of the method {self.name} failed: {cause}"
+
+
+def guessed_name(methods: Iterable[Method], username: str) -> str:
+    """Return the name that wrong guesses at this spelling count against. Raises AccountError."""
+    as_typed = names.canonical(username)
+    plain = (method.plain_name(username) for method in methods)
+    return next((name for name in plain if name and name != as_typed), as_typed)
+
+
+def _tokens(*sources: Mapping[str, object]) -> list[str]:
+    """Return the values that could be a code or a token, and so must stay out of the log."""
+    texts = [one for source in sources for one in source.values() if isinstance(one, str)]
+    return [text for text in texts if _TOKEN.fullmatch(text)][:_MAX_TOKENS]

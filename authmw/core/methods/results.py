@@ -1,0 +1,207 @@
+"""Reading what hooks return. Whatever is not plainly a yes is a no, or a fault."""
+
+import dataclasses
+import json
+import logging
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from authmw.base import names
+from authmw.base.errors import AccountError, AuthError
+from authmw.base.model import (
+    ANONYMOUS,
+    DEFAULT_GROUP_ID,
+    LOGIN_CONTINUE,
+    LOGIN_SUCCESS,
+    LOGIN_SUCCESS_CREATE_PROFILE,
+    USER_FOUNDER,
+    USER_NORMAL,
+    LoginResult,
+    LoginStatus,
+    Profile,
+    SessionRow,
+)
+from authmw.passwords.hashing import is_hash
+
+log = logging.getLogger("authmw")
+
+MAX_SESSION_DATA_BYTES = 16 * 1024
+MAX_MEMO_BYTES = 512
+MAX_URL_LENGTH = 8000
+MAX_GROUPS = 2000
+_MAX_INTEGER = 2**31 - 1
+_STATUSES = [status for status in LoginStatus if status is not LOGIN_CONTINUE]
+_URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
+
+
+class BadAnswer(AuthError):
+    """A hook returned something that the contract does not allow."""
+
+
+class Claim(NamedTuple):
+    """Whom a method vouches for: an account's id, or a checked profile."""
+
+    who: int | Profile
+    data: str | None  # session_data, as JSON
+
+
+class Verdict(NamedTuple):
+    status: LoginStatus
+    error_msg: str = ""
+    claim: Claim | None = None
+
+
+def read_login(answer: object) -> Verdict:
+    if isinstance(answer, LoginResult):
+        answer = vars(answer)
+    if not isinstance(answer, Mapping) or answer.get("status") not in _STATUSES:
+        raise BadAnswer("expected a LoginResult, or a dict whose 'status' is a LOGIN_* constant")
+    status = LoginStatus(answer["status"])
+    if status not in (LOGIN_SUCCESS, LOGIN_SUCCESS_CREATE_PROFILE):
+        return Verdict(status, str(answer.get("error_msg") or ""))
+    row = _row(answer.get("user_row"))
+    if status is LOGIN_SUCCESS_CREATE_PROFILE:
+        row.pop("user_id", None)
+    claim = _claim(row)
+    if claim.who == ANONYMOUS:
+        raise BadAnswer("LOGIN_SUCCESS came with the anonymous row")
+    return Verdict(status, "", claim)
+
+
+def read_autologin(answer: object) -> Claim | None:
+    claim = _claim(_row(answer)) if answer else None
+    return claim if claim and claim.who != ANONYMOUS else None
+
+
+def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
+    if answer is True or answer is asked:
+        return True
+    if not answer:
+        return False
+    row = _row(answer)
+    if row.get("user_id") not in (None, asked.user_id):
+        return False
+    if row.get("user_id") and row.get("groups") in (asked.groups, list(asked.groups)):
+        # Our own row, handed back. Groups given by hand must not become the method's.
+        del row["groups"]
+    return True if row.keys() == {"user_id"} and row["user_id"] else _profile(row)
+
+
+def read_url(answer: object) -> str:
+    is_text = isinstance(answer, str) and answer.isascii() and answer.isprintable()
+    if not (is_text and _URL.fullmatch(url := str(answer)) and len(url) <= MAX_URL_LENGTH):
+        raise BadAnswer(
+            f"expected an escaped http(s) URL or path of up to {MAX_URL_LENGTH} characters"
+        )
+    return url
+
+
+def as_json(value: object, what: str, max_bytes: int) -> str:
+    try:
+        text = json.dumps(value, allow_nan=False, separators=(",", ":"))
+    except (TypeError, ValueError):
+        raise BadAnswer(f"{what!r} must be a JSON value") from None
+    if len(text) > max_bytes:
+        raise BadAnswer(f"{what!r} is larger than {max_bytes} bytes")
+    return text
+
+
+def _row(answer: object) -> dict[str, Any]:
+    if isinstance(answer, Profile):
+        return {field.name: getattr(answer, field.name) for field in dataclasses.fields(answer)}
+    if not isinstance(answer, Mapping):
+        raise BadAnswer(f"expected a user row or a profile, not {type(answer).__name__}")
+    return dict(answer)
+
+
+def _claim(row: Mapping[str, Any]) -> Claim:
+    who = _profile(row) if row.get("user_id") is None else _integer(row, "user_id", 0, 2**63 - 1)
+    data = row.get("session_data")
+    return Claim(
+        who, None if data is None else as_json(data, "session_data", MAX_SESSION_DATA_BYTES)
+    )
+
+
+def _profile(row: Mapping[str, Any]) -> Profile:
+    try:
+        username = names.new_username(row["username"])
+    except KeyError:
+        raise BadAnswer("a profile needs a 'username'") from None
+    except AccountError as error:
+        raise BadAnswer(str(error)) from None
+    email = row.get("user_email")
+    # The contract's own table spells it with a capital.
+    group_key = "Group_id" if "Group_id" in row else "group_id"
+    groups, groups_unknown = _groups(row.get("groups"), bool(row.get("groups_unknown")))
+    return Profile(
+        username,
+        user_email=None
+        if email is None
+        else _unless_bad(names.reported_address, email, "user_email"),
+        groups=groups,
+        groups_unknown=groups_unknown,
+        external_id=_external_id(row.get("external_id")),
+        group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
+        user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
+        user_password=_password_hash(row.get("user_password")),
+        source_id=_source_id(row.get("source_id")),
+    )
+
+
+def _integer(row: Mapping[str, Any], key: str, default: int, highest: int) -> int:
+    value = default if row.get(key) is None else row[key]
+    if not isinstance(value, int) or isinstance(value, bool) or not 0 <= value <= highest:
+        raise BadAnswer(f"{key!r} must be a whole number from 0 to {highest}")
+    return int(value)
+
+
+def _external_id(value: object) -> str | None:
+    if value is None:
+        return None
+    try:
+        return names.external_id(value)
+    except AccountError as error:
+        raise BadAnswer(str(error)) from None
+
+
+def _source_id(value: object) -> str | None:
+    return None if value is None else _unless_bad(names.source_id, value, "source_id") or None
+
+
+def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, bool]:
+    """Return the groups to grant, and whether the person may be in others."""
+    if value is None:
+        return (() if are_unknown else None), are_unknown
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise BadAnswer("'groups' must be a list of names")
+    given = (name for name in value if not _is_blank(name))
+    checked = {_unless_bad(names.group_name, name, "groups") for name in given}
+    groups = checked - {""}
+    if len(groups) > MAX_GROUPS:
+        raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
+    # A name that cannot be read may be the very one that `require_mfa` is meant for.
+    return tuple(sorted(groups)), are_unknown or "" in checked
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
+def _unless_bad(check: Callable[[str], str], value: Any, key: str) -> str:
+    """An odd address or group in somebody's directory entry should not keep them out."""
+    try:
+        return check(value)
+    except AccountError:
+        # Not quoted: a value in the wrong field may be the password.
+        log.warning("A malformed value in a profile's %s was left out.", key)
+        return ""
+
+
+def _password_hash(value: object) -> str | None:
+    if not value:
+        return None
+    if not isinstance(value, str) or not is_hash(value):
+        log.warning("A profile's user_password is no hash of a known kind, and was not stored.")
+        return None
+    return value

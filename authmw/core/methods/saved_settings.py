@@ -1,0 +1,57 @@
+"""The methods' part of the saved settings: `method`, and each `<method>.<key>`.
+
+A secret is a token of the vault, under `<method>.<key>.sealed`.
+"""
+
+from collections.abc import Mapping
+
+from authmw.base.errors import ConfigError
+from authmw.core.encryption import Vault
+
+CHOICE = "method"
+SEALED = ".sealed"
+
+Values = Mapping[str, str]
+
+
+def about_methods(values: Values) -> dict[str, str]:
+    return {key: text for key, text in values.items() if key == CHOICE or "." in key}
+
+
+def own(values: Values, method: str) -> dict[str, str]:
+    """Return what is saved for one method, by the key after its name."""
+    start = f"{method}."
+    return {key[len(start) :]: text for key, text in values.items() if key.startswith(start)}
+
+
+def replaced(values: Values, method: str, texts: Values) -> dict[str, str]:
+    others = {key: text for key, text in values.items() if not key.startswith(f"{method}.")}
+    return others | {f"{method}.{key}": text for key, text in texts.items()}
+
+
+def changed_keys(before: Values, after: Values) -> list[str]:
+    changed = (key for key in {*before, *after} if before.get(key) != after.get(key))
+    return sorted({key.removesuffix(SEALED) for key in changed})
+
+
+def opened(values: Values, method: str, vault: Vault) -> dict[str, str | None]:
+    """Return a method's saved texts, with None for each secret that will not open."""
+    texts: dict[str, str | None] = {}
+    for key, text in own(values, method).items():
+        name = key.removesuffix(SEALED)
+        texts[name] = text if name == key else vault.open(f"{method}.{name}", text)
+    return texts
+
+
+def renewed(values: Values, vault: Vault) -> dict[str, str]:
+    return {
+        key: vault.renewed(key.removesuffix(SEALED), text) if key.endswith(SEALED) else text
+        for key, text in values.items()
+    }
+
+
+def unreadable(key: str) -> ConfigError:
+    return ConfigError(
+        f"{key}: it was saved under a site secret that is not given here. Put that back as a "
+        f"further line of `secret`, or type {key} again in the control panel."
+    )

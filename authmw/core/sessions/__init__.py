@@ -1,0 +1,1 @@
+"""Creates and ends sessions, remember-me tokens and one-time tokens."""

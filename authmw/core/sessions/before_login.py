@@ -1,0 +1,33 @@
+"""Asking the site's `before_login` function whether someone may sign in."""
+
+from collections.abc import Callable
+
+from webob import Request
+
+from authmw.base.errors import AuthError, Unavailable
+from authmw.base.model import User
+from authmw.base.redaction import describe
+from authmw.core.request import Visitor
+
+
+class Refused(AuthError):
+    """`before_login` said no. The exception's text is its message for the visitor."""
+
+
+def ask(
+    function: Callable[[User, Request], object], user: User, visitor: Visitor, password: str
+) -> None:
+    """Raises Refused, or Unavailable if the function fails. `password` is kept out of the log."""
+    try:
+        answer = function(user, visitor.request)
+    except Exception as error:
+        raise Unavailable(f"before_login failed: {describe(error, [password])}") from None
+    if answer is None:
+        return
+    # True and False could each mean either thing, so neither is taken for a yes.
+    if not isinstance(answer, str) or not answer.strip():
+        raise Unavailable(
+            f"before_login returned {type(answer).__name__}. It must return None to allow the "
+            "sign-in, or a message that is not empty to refuse it."
+        )
+    raise Refused(str(answer))

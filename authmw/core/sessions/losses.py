@@ -1,0 +1,68 @@
+"""What a change will destroy besides sessions, so that people can be told beforehand."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from enum import Flag, auto
+
+from authmw.base.records import FactorKind, kinds_among
+from authmw.core.context import Context
+from authmw.core.sessions.one_time_tokens import Purpose
+from authmw.store import tickets
+from authmw.store.accounts import factors
+from authmw.store.devices import TOKENS
+
+Translate = Callable[..., str]
+
+
+class Loss(Flag):
+    """Each single loss has the message `LOSS_<name>`."""
+
+    TOKENS = auto()
+    PASSWORD_LINKS = auto()
+    ADDRESS_LINKS = auto()
+    PASSKEY_SIGN_IN = auto()
+    FACTORS = auto()
+
+    # What the methods of `Ending` with these names take away.
+    ALL_DEVICES = PASSWORD_LINKS | ADDRESS_LINKS
+    EVERYTHING = ALL_DEVICES | TOKENS
+    NEW_PASSWORD = EVERYTHING | PASSKEY_SIGN_IN  # without the old one; `hand_over` does the same
+
+    RESET = TOKENS | ADDRESS_LINKS | PASSKEY_SIGN_IN  # its own link is spent, and not lost
+    DELETION = EVERYTHING | FACTORS
+
+
+class Losses:
+    def __init__(self, context: Context, max_token_lifetime: timedelta) -> None:
+        self._context = context
+        self._token_seconds = max_token_lifetime.total_seconds()
+
+    def warning(self, words: Translate, at_stake: Loss, user_id: int | None) -> str:
+        """Return a sentence for each loss that would happen to one user, or with None to all."""
+        counts = self._counts(user_id)
+        return " ".join(
+            words(f"LOSS_{loss.name}", count=counts[loss]) for loss in at_stake if counts[loss]
+        )
+
+    def of_new_factor(self, words: Translate, kind: FactorKind, user_id: int) -> str:
+        """A first factor ends everything. A new app replaces the old, and ends all devices."""
+        with self._context.database.reading() as connection:
+            held = kinds_among(factors.of_user(connection, user_id))
+        if not held:
+            return self.warning(words, Loss.EVERYTHING, user_id)
+        replaces = kind is FactorKind.TOTP and kind in held
+        return self.warning(words, Loss.ALL_DEVICES, user_id) if replaces else ""
+
+    def _counts(self, user_id: int | None) -> dict[Loss, int]:
+        now = self._context.now()
+        with self._context.database.reading() as connection:
+            links = tickets.count_usable(connection, now, user_id)
+            tokens = TOKENS.count(connection, now, user_id, made_after=now - self._token_seconds)
+            held = [] if user_id is None else factors.of_user(connection, user_id)
+        return {
+            Loss.TOKENS: tokens,
+            Loss.PASSWORD_LINKS: links.get(Purpose.PASSWORD, 0),
+            Loss.ADDRESS_LINKS: links.get(Purpose.ADDRESS, 0),
+            Loss.PASSKEY_SIGN_IN: sum(bool(one.alone) for one in held),
+            Loss.FACTORS: sum(one.kind != FactorKind.RECOVERY_CODE for one in held),
+        }

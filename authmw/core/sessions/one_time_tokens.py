@@ -1,0 +1,124 @@
+"""Tickets: tokens that work once, for a short while, and die with the account's sessions."""
+
+import json
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from authmw.base.records import Account
+from authmw.base.signing import digest, new_token
+from authmw.core.cleanup import Janitor
+from authmw.core.clock import expiry
+from authmw.core.context import Context
+from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.store import tickets
+from authmw.store.accounts import users
+from authmw.store.clock import ISSUED_AT
+from authmw.store.engine.database import Conflict, Connection
+
+MAX_TOKEN_LENGTH = 100
+
+
+class Purpose(StrEnum):
+    SECOND_STEP = "second_step"
+    PASSWORD = "password"
+    ADDRESS = "address"
+    REGISTRATION = "registration"
+    CHALLENGE = "challenge"
+
+
+_HELD_AT_ONCE = {Purpose.SECOND_STEP: 10, Purpose.PASSWORD: 10, Purpose.ADDRESS: 1}
+
+
+class Ticket(NamedTuple):
+    token_hash: str
+    account: Account | None  # a registration has none yet
+    data: Mapping[str, Any]
+    attempts: int
+
+    def __repr__(self) -> str:
+        return "Ticket()"
+
+
+class Tickets:
+    def __init__(self, context: Context, janitor: Janitor) -> None:
+        self._context = context
+        self._database = context.database
+        self._janitor = janitor
+
+    def issue(
+        self, purpose: Purpose, account: Account | None, data: Mapping[str, Any], seconds: float
+    ) -> str:
+        """Return a new token, which may push out the account's oldest. Raises Superseded."""
+        token, now = new_token(), self._context.now()
+        row = tickets.Row(
+            token_hash=digest(token),
+            purpose=purpose,
+            user_id=account.user_id if account else None,
+            credentials_version=account.credentials_version if account else 0,
+            data=json.dumps({**data, ISSUED_AT: now}),
+            attempts=0,
+            expires_at=now + seconds,
+        )
+        with self._database.transaction() as connection:
+            if account:
+                if users.lock(connection, account.user_id) is None:
+                    raise Superseded
+                kept = _HELD_AT_ONCE[purpose] - 1
+                tickets.keep_newest(connection, account.user_id, purpose, kept)
+            tickets.insert(connection, row)
+        self._janitor.sweep()
+        return token
+
+    def find(self, purpose: Purpose, token: str) -> Ticket | None:
+        """Return a ticket that is still good, and leave it so."""
+        if not (token.isascii() and 0 < len(token) <= MAX_TOKEN_LENGTH):
+            return None
+        with self._database.reading() as connection:
+            row = tickets.find(connection, digest(token))
+            if row is None or row.purpose != purpose:
+                return None
+            account = users.by_id(connection, row.user_id) if row.user_id else None
+        data = json.loads(row.data)
+        issued_at = data.pop(ISSUED_AT, 0)  # 0.1 did not record it
+        now = self._context.clocks.correct(issued_at)
+        if expiry(issued_at, row.expires_at, now) <= now:
+            return None
+        if row.user_id and not (account and account.credentials_version == row.credentials_version):
+            return None
+        return Ticket(row.token_hash, account, data, row.attempts)
+
+    def count_attempt(self, ticket: Ticket, most: int) -> bool:
+        """Take one of a ticket's attempts, if any is left. Parallel ones cannot overshoot."""
+        with self._database.transaction() as connection:
+            return tickets.count_attempt(connection, ticket.token_hash, most)
+
+    def discard(self, ticket: Ticket) -> bool:
+        """Of several requests with one ticket, only one gets true."""
+        with self._database.transaction() as connection:
+            return tickets.delete(connection, ticket.token_hash)
+
+    def is_first_use(self, challenge: str, seconds: float) -> bool:
+        """Note a signed challenge as spent, for as long as its signature would be good."""
+        expires_at = self._context.now() + seconds
+        row = tickets.Row(digest(challenge), Purpose.CHALLENGE, None, 0, "{}", 0, expires_at)
+        try:
+            with self._database.transaction() as connection:
+                tickets.insert(connection, row)
+        except Conflict:
+            return False
+        return True
+
+
+def spend(connection: Connection, ticket: Ticket) -> None:
+    """Use a ticket up, unless the transaction fails. Raises Superseded."""
+    if not tickets.delete(connection, ticket.token_hash):
+        raise Superseded
+
+
+def spend_on(ending: Ending, ticket: Ticket) -> None:
+    """Spend it on the locked account, whose credentials must be as they were."""
+    held = ticket.account
+    if held is None or held.credentials_version != ending.account.credentials_version:
+        raise Superseded
+    spend(ending.connection, ticket)

@@ -1,0 +1,86 @@
+"""Remember-me keys: one for each device, issued anew at every use.
+
+The cookie signs the key's token together with a counter. An old counter is therefore proof that
+two browsers hold the key, however long ago it was copied, and costs no row to recognise.
+"""
+
+from authmw.base.errors import AuthError
+from authmw.base.records import Account, Key, Proof
+from authmw.base.signing import digest
+from authmw.core.clock import age, expiry
+from authmw.core.context import Context
+from authmw.core.request import KeyIssue, Visitor
+from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.store.devices import KEYS
+
+MAX_KEYS = 50
+GRACE_SECONDS = 60.0
+
+
+class Reused(AuthError):
+    """An issue came back that its browser had already replaced."""
+
+
+class Keys:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._lookup = KEYS.lookup(context.database)
+        self.lifetime = context.settings.remember_for.total_seconds()
+
+    def find(self, issue: KeyIssue) -> tuple[Account, Key, int] | None:
+        return self._lookup(digest(issue.token))
+
+    def owner_of(self, issues: list[KeyIssue]) -> Account | None:
+        """Return whose the first unexpired key among these is, without using it."""
+        found = filter(None, map(self.find, issues))
+        return next((account for account, key, _ in found if self.seconds_left(key) > 0), None)
+
+    def seconds_left(self, key: Key) -> float:
+        now, end = self._context.now(), min(key.expires_at, key.created_at + self.lifetime)
+        return expiry(key.created_at, end, now) - now
+
+    def make(self, ending: Ending, token: str, proof: Proof, visitor: Visitor) -> Key:
+        now, user_id = self._context.now(), ending.account.user_id
+        held = sorted(KEYS.of_user(ending.connection, user_id), key=lambda key: key.last_seen_at)
+        for key in held[: max(0, len(held) + 1 - MAX_KEYS)]:
+            ending.device(key.key_id)
+        draft = Key(
+            key_id=0,
+            method=proof.method,
+            factor=proof.factor,
+            data=proof.data,
+            counter=1,
+            counter_seen=True,
+            created_at=now,
+            last_seen_at=now,
+            expires_at=now + self.lifetime,
+            address=visitor.address,
+            user_agent=visitor.user_agent,
+        )
+        return KEYS.insert(ending.connection, draft, user_id, digest(token))
+
+    def refuse_reuse(self, key: Key, presented: int) -> None:
+        """Raise Reused unless the counter is current, or was replaced too lately to be a copy."""
+        unused_for = age(key.last_seen_at, self._context.now())
+        is_recent = not key.counter_seen or unused_for <= GRACE_SECONDS
+        if presented < (key.counter - 1 if is_recent else key.counter):
+            raise Reused
+
+    def advance(self, ending: Ending, key_id: int, presented: int) -> Key:
+        """Return the key with the counter to hand out. Raises Superseded or Reused."""
+        held = KEYS.of_user(ending.connection, ending.account.user_id)
+        key = next((key for key in held if key.key_id == key_id), None)
+        if key is None:
+            raise Superseded
+        self.refuse_reuse(key, presented)
+        now = self._context.now()
+        if presented >= key.counter:  # above it, after a database is restored from a backup
+            counter = presented + 1
+        elif not key.counter_seen:
+            counter = key.counter  # the response that carried it was lost
+        else:
+            return key  # a tab that set out before the new issue arrived
+        KEYS.update(
+            ending.connection, key_id, counter=counter, counter_seen=False, last_seen_at=now
+        )
+        return key._replace(counter=counter)

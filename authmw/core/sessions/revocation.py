@@ -1,0 +1,166 @@
+"""Ending sessions on purpose: by the browser that holds them, or by an administrator."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+
+from authmw.base.records import Account, Key, Session
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Credentials, Visitor
+from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.store.accounts import users
+from authmw.store.devices import KEYS, SESSIONS, TOKENS
+
+
+class Revocation:
+    def __init__(self, context: Context, lineup: Lineup, sessions: Sessions, keys: Keys) -> None:
+        self._context = context
+        self._database = context.database
+        self._lineup = lineup
+        self._sessions = sessions
+        self._keys = keys
+
+    def sign_out(self, visitor: Visitor, credentials: Credentials, token: str = "") -> str:
+        """End all that a browser holds. No method is asked, so an outage cannot prevent it.
+
+        `token` is of a session that this very request may have opened. Return where the session's
+        method sends the browser afterwards, if anywhere.
+        """
+        ended = self._end_presented(visitor, credentials, replaced=False, also=token)
+        credentials.take_session()
+        credentials.take_key()
+        admin_group = self._context.settings.admin_group
+        back = self._context.public_url(visitor, "/logout")
+        for account, session in ended:
+            if method := self._lineup.methods.get(session.method):
+                return method.logout_redirect(account, session, admin_group, visitor, back)
+        return ""
+
+    def replace(self, visitor: Visitor, credentials: Credentials) -> None:
+        """End what a browser held before it signed in anew."""
+        self._end_presented(visitor, credentials, replaced=True)
+
+    def is_signed_in(self, user_id: int, credentials: Credentials) -> bool:
+        """Tell whether a browser holds a live session or remember-me key of this user's."""
+        now = self._context.now()
+        sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        keys = filter(None, map(self._keys.find, credentials.key_issues()))
+        return any(
+            account.user_id == user_id and self._sessions.is_live(session, now)
+            for account, session, _ in sessions
+        ) or any(
+            account.user_id == user_id and self._keys.seconds_left(key) > 0
+            for account, key, _ in keys
+        )
+
+    def leave_other_accounts(
+        self, user_id: int, visitor: Visitor, credentials: Credentials
+    ) -> None:
+        """Make a browser a guest, unless its session is this user's."""
+        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        if not any(account.user_id == user_id for account, _, _ in held):
+            self.replace(visitor, credentials)
+            credentials.take_session()
+            credentials.take_key()
+
+    def revoke(self, session_id: int) -> bool:
+        """End one session, with its device's key. Return whether there was one."""
+        self._lineup.fresh()
+        with self._database.reading() as connection:
+            found = SESSIONS.with_accounts(connection, session_id=session_id)
+        for account, session in found:
+            with suppress(Superseded), self._sessions.ending(account.user_id, "revoked") as ending:
+                ending.device(session.key_id, session_id)
+            if not self._sessions.is_live(session, self._context.now()):
+                # An expired session has no event of its own, but its key may have been good.
+                detail = f"session {session_id}"
+                self._context.report(EventKind.SESSIONS_REVOKED, account, detail=detail)
+        return bool(found)
+
+    def revoke_all(self) -> int:
+        """End everyone's sessions, keys and tokens. Return how many sessions there were."""
+        listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]
+        now, admin_group = self._context.now(), self._context.settings.admin_group
+        with self._database.transaction() as connection:
+            # First, so that a sign-in under way has either stored its session or will be refused.
+            users.supersede_all(connection)
+            count = SESSIONS.count(connection, now)
+            ended = [
+                (method, account, session)
+                for method in listening
+                for account, session in SESSIONS.with_accounts(connection, method=method.name)
+                if self._sessions.is_live(session, now)
+            ]
+            SESSIONS.delete_all(connection)
+            KEYS.delete_all(connection)
+            TOKENS.delete_all(connection)
+        self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
+        for method, account, session in ended:
+            method.logout(account, session, admin_group, visitor=None, new_session=False)
+        return count
+
+    def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
+        """End a method's sessions and keys that fit both conditions. Count the sessions."""
+        if external_id is not None and not data:
+            return self._revoke_person(method, external_id)
+        fragments = [json.dumps(value) for value in data.values()]
+        with self._database.reading() as connection:
+            found: list[tuple[Account, Session | Key]] = [
+                *SESSIONS.opened_by(connection, method, external_id, fragments),
+                *KEYS.opened_by(connection, method, external_id, fragments),
+            ]
+        count = 0
+        for account, record in found:
+            if _holds(record.data, data):
+                session_id = record.session_id if isinstance(record, Session) else None
+                reason = f"revoked by {method}"
+                with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
+                    ending.device(record.key_id, session_id)
+                    count += len(ending.ended)
+        return count
+
+    def _revoke_person(self, method: str, external_id: str) -> int:
+        """Their tokens and second steps go too, since those rest on the same method's word."""
+        with self._database.reading() as connection:
+            account = users.by_identity(connection, method, external_id)
+        if account:
+            reason = f"revoked by {method}"
+            with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
+                ending.everything()
+                return len(ending.ended)
+        return 0
+
+    def _end_presented(
+        self, visitor: Visitor, credentials: Credentials, replaced: bool, also: str = ""
+    ) -> list[tuple[Account, Session]]:
+        kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
+        reason = "replaced" if replaced else ""
+        tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), also]))
+        found = filter(None, map(self._sessions.find, tokens))
+        sessions = [(account, session) for account, session, _ in found]
+        held: list[tuple[int, int | None, int | None]] = [
+            (account.user_id, session.key_id, session.session_id) for account, session in sessions
+        ]
+        for issue in credentials.key_issues():
+            if with_key := self._keys.find(issue):
+                account, key, _ = with_key
+                held.append((account.user_id, key.key_id, None))
+        for user_id, key_id, session_id in held:
+            carries_on = None if replaced else session_id
+            with (
+                suppress(Superseded),
+                self._sessions.ending(
+                    user_id, reason, visitor, carries_on=carries_on, kind=kind
+                ) as ending,
+            ):
+                ending.device(key_id, session_id)
+        return sessions
+
+
+def _holds(session_data: str | None, wanted: Mapping[str, str]) -> bool:
+    data = json.loads(session_data or "null")
+    return all(isinstance(data, dict) and data.get(key) == wanted[key] for key in wanted)

@@ -1,0 +1,240 @@
+"""Opening, keeping and ending sessions."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from authmw.base.errors import AuthError, Unavailable
+from authmw.base.records import Account, Key, Origin, Proof, Session, kinds_among
+from authmw.base.signing import digest, new_token
+from authmw.core.clock import dated
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Visitor
+from authmw.core.sessions import before_login
+from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.mfa_rule import MfaRule
+from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.store import devices
+from authmw.store.accounts import factors, users
+from authmw.store.devices import SESSIONS
+from authmw.store.engine.database import Connection
+
+log = logging.getLogger("authmw")
+
+MAX_SESSIONS = 100
+TOUCH_SECONDS = 60.0
+TOUCH_RETRY_SECONDS = 5.0
+
+
+class Inactive(AuthError):
+    """The account may not sign in, whatever a plugin said."""
+
+
+class SecondStepDue(AuthError):
+    """`kinds` are the factors that the account has. With none, it must get one."""
+
+    def __init__(self, kinds: set[str]) -> None:
+        super().__init__("a second factor is due")
+        self.kinds = kinds
+
+
+def _rank(session: Session) -> tuple[bool, bool]:
+    """Order sessions by how sure it is that their cookie has come back."""
+    # A login's is taken on trust at first, so that the page after it costs no write.
+    was_seen = session.origin != Origin.LOGIN or session.last_seen_at > session.created_at
+    return bool(session.cookie_returned), was_seen
+
+
+class Sessions:
+    def __init__(self, context: Context, lineup: Lineup) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._idle = context.settings.session_idle.total_seconds()
+        self._lifetime = context.settings.session_lifetime.total_seconds()
+        self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
+        self._touch_failed_at = -math.inf
+        self._lookup = SESSIONS.lookup(context.database)
+        self.mfa_rule = MfaRule(context.settings)
+        self.last_used_at = -math.inf  # by anyone, in this process
+
+    def open(
+        self,
+        proof: Proof,
+        visitor: Visitor,
+        with_key: Callable[[Ending], Key] | None = None,
+        password: str = "",
+    ) -> Identity:
+        """Open a session under a new token. Every way in ends here.
+
+        `with_key` makes or advances the device's remember-me key in the same transaction.
+        `password` is the one that was typed, if any. Raises Inactive, Superseded, SecondStepDue
+        or Refused.
+        """
+        account, token = proof.account, new_token()
+        settings = self._context.settings
+        # Checked before the write lock too. A guest who owes a factor would take it on each page,
+        # and `before_login` may be slow, or write to the same database.
+        must_ask = settings.before_login and not proof.is_allowed
+        if must_ask or proof.origin == Origin.AUTOLOGIN:
+            with self._context.database.reading() as connection:
+                current = self._check(connection, users.by_id(connection, account.user_id), proof)
+            if must_ask:
+                self.ask_before_login(current, visitor, password)
+        with self.ending(account.user_id, "too many sessions") as ending:
+            self._check(ending.connection, ending.account, proof)
+            draft = self.draft(proof, visitor)
+            if with_key:
+                key = with_key(ending)
+                draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
+            self._make_room(ending, draft.last_seen_at)
+            session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
+        self._context.report(
+            EventKind.SIGNED_IN,
+            account,
+            method=proof.method,
+            visitor=visitor,
+            detail=f"{proof.origin} {proof.factor}".rstrip(),
+        )
+        return Identity(ending.account.as_user(settings.admin_group), session, token)
+
+    def ask_before_login(self, account: Account, visitor: Visitor, password: str) -> None:
+        """Raises Refused or Unavailable."""
+        settings = self._context.settings
+        if settings.before_login:
+            user = account.as_user(settings.admin_group)
+            before_login.ask(settings.before_login, user, visitor, password)
+
+    def draft(self, proof: Proof, visitor: Visitor) -> Session:
+        """Return the session that a proof would open. It has no id."""
+        now = self._context.now()
+        since = dated(proof.since or now, now)
+        return Session(
+            session_id=0,
+            method=proof.method,
+            factor=proof.factor,
+            origin=proof.origin,
+            data=proof.data,
+            key_id=None,
+            key_counter=0,
+            cookie_returned=proof.origin == Origin.LOGIN,
+            created_at=since,
+            last_seen_at=now,
+            expires_at=min(now + self._idle, since + self._lifetime),
+            address=visitor.address,
+            user_agent=visitor.user_agent,
+        )
+
+    def find(self, token: str) -> tuple[Account, Session, int] | None:
+        """Return the account, the session and the saved settings' version, in one statement."""
+        return self._lookup(digest(token))
+
+    def owner_of(self, tokens: Iterable[str]) -> Account | None:
+        """Return whose the first live session among these is, without asking its method."""
+        found, now = filter(None, map(self.find, tokens)), self._context.now()
+        return next((account for account, session, _ in found if self.is_live(session, now)), None)
+
+    def is_live(self, session: Session, now: float) -> bool:
+        seen_at, created_at = session.last_seen_at, session.created_at
+        if seen_at > now or created_at > now:  # seldom, and each request comes this way
+            seen_at, created_at = dated(seen_at, now), dated(created_at, now)
+        # The settings count too, so that shortening them takes effect at once.
+        return (
+            now < session.expires_at
+            and now < seen_at + self._idle
+            and now < created_at + self._lifetime
+        )
+
+    def touch(self, session: Session, now: float) -> None:
+        """Note that the session is in use. Failing to is no reason to fail the page."""
+        self.last_used_at, unseen_for = now, now - session.last_seen_at
+        if unseen_for < 0:
+            unseen_for = now - dated(session.last_seen_at, now)
+        if session.cookie_returned and unseen_for < self._touch_after:
+            return
+        # While writes fail, each try would hold up a page. Only a session near its end is worth it.
+        is_failing = abs(now - self._touch_failed_at) < TOUCH_RETRY_SECONDS
+        if is_failing and session.cookie_returned and unseen_for < self._idle / 2:
+            return
+        database = self._context.database
+        expires_at = min(now + self._idle, dated(session.created_at, now) + self._lifetime)
+        try:
+            if session.key_id and not session.cookie_returned:
+                # The key's next issue went out in the same response, so it has arrived too.
+                with database.transaction(patient=False) as connection:
+                    devices.mark_key_seen(connection, session.key_id, session.key_counter)
+            with database.transaction(patient=False) as connection:
+                SESSIONS.update(
+                    connection,
+                    session.session_id,
+                    last_seen_at=now,
+                    expires_at=expires_at,
+                    cookie_returned=True,
+                )
+        except Unavailable as error:
+            self._touch_failed_at = self._context.now()
+            log.warning("A session's last-seen time was not written. %s", error)
+
+    def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:
+        """Return one user's sessions, or everyone's, oldest first."""
+        conditions = {} if user_id is None else {"user_id": user_id}
+        with self._context.database.reading() as connection:
+            found = SESSIONS.with_accounts(connection, **conditions)
+        now = self._context.now()
+        return [(account, session) for account, session in found if self.is_live(session, now)]
+
+    @contextmanager
+    def ending(
+        self,
+        user_id: int,
+        reason: str,
+        visitor: Visitor | None = None,
+        *,
+        carries_on: int | None = None,
+        kind: EventKind = EventKind.SESSION_ENDED,
+    ) -> Iterator[Ending]:
+        """Lock an account for a block, then tell the methods which sessions the block ended.
+
+        `carries_on` is the session whose browser goes on as a guest. Raises Superseded if the
+        account is gone.
+        """
+        with self._context.database.transaction() as connection:
+            account = users.lock(connection, user_id)
+            if account is None:
+                raise Superseded
+            ending = Ending(connection, account, self._context.now())
+            yield ending
+        now, admin_group = self._context.now(), self._context.settings.admin_group
+        if ending.tokens_ended:
+            detail = f"all {ending.tokens_ended}: {reason}"
+            self._context.report(EventKind.TOKEN_REVOKED, account, detail=detail)
+        for session in ending.ended:
+            if not self.is_live(session, now):
+                continue
+            self._context.report(
+                kind, account, method=session.method, visitor=visitor, detail=reason
+            )
+            if method := self._lineup.methods.get(session.method):
+                new_session = session.session_id == carries_on
+                method.logout(account, session, admin_group, visitor, new_session)
+
+    def _check(self, connection: Connection, account: Account | None, proof: Proof) -> Account:
+        """Return the account, as just read, if the proof is enough to sign in to it."""
+        if account and not account.may_sign_in:
+            raise Inactive
+        if account is None or account.credentials_version != proof.account.credentials_version:
+            raise Superseded
+        # Whatever features are on: switching one off must not open the accounts that it guards.
+        if not proof.factor:
+            kinds = kinds_among(factors.of_user(connection, account.user_id))
+            if kinds or self.mfa_rule.applies(account):
+                raise SecondStepDue(kinds)
+        return account
+
+    def _make_room(self, ending: Ending, now: float) -> None:
+        held = SESSIONS.of_user(ending.connection, ending.account.user_id)
+        # A client that drops cookies opens one on every request, and must not push out browsers.
+        held.sort(key=lambda one: (self.is_live(one, now), _rank(one), one.last_seen_at))
+        ending.sessions(held[: max(0, len(held) + 1 - MAX_SESSIONS)])

@@ -1,0 +1,1 @@
+"""Brute-force protection: rate limits, failure delays and load shedding."""

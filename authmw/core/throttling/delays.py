@@ -1,0 +1,29 @@
+"""Making all failed sign-ins take equally long, whichever hash or directory judged them."""
+
+from authmw.base.model import Clock
+from authmw.core.clock import age
+
+MIN_SECONDS = 0.25
+MAX_SECONDS = 2.0
+MEMORY_SECONDS = 3600.0
+
+
+class Padding:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._slowest = (0.0, 0.0)  # how long it took, and when
+
+    def learn(self, started: float) -> None:
+        """Note how long the methods took over a password."""
+        now = self._clock.time()
+        seconds, noted_at = self._slowest
+        if now - started >= seconds or age(noted_at, now) >= MEMORY_SECONDS:
+            self._slowest = (now - started, now)
+
+    def seconds(self) -> float:
+        return min(max(MIN_SECONDS, self._slowest[0]), MAX_SECONDS)
+
+    def wait(self, started: float) -> None:
+        target, elapsed = self.seconds(), max(0.0, self._clock.time() - started)
+        if elapsed < target:
+            self._clock.sleep(target - elapsed)

@@ -1,0 +1,262 @@
+"""Limits on wrong guesses, shared by all workers.
+
+A guess takes its place in the count before it is judged, so parallel ones cannot overshoot.
+"""
+
+import ipaddress
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from authmw.base.errors import AccountError, AuthError
+from authmw.base.signing import digest
+from authmw.core.clock import expiry
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.proxies import parse_address
+from authmw.store import throttle
+from authmw.store.throttle import Tally
+
+
+class Limit(NamedTuple):
+    name: str
+    guesses: float
+    seconds: int
+    forgiven: bool = False  # by the right password. Not a wide one: a guesser may own an account
+
+
+ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60, forgiven=True)
+ADDRESS = Limit("address", 100, 15 * 60)
+ACCOUNT = Limit("account", 100, 60 * 60)
+# A browser that has signed in before has limits of its own, which strangers cannot use up.
+DEVICE = Limit("device", 10, 15 * 60, forgiven=True)
+DEVICES_AT_ADDRESS = Limit("known devices and address", 10, 15 * 60, forgiven=True)
+ALL_DEVICES = Limit("known devices", 100, 60 * 60)
+
+SECOND_FACTOR = Limit("second factor", 10, 15 * 60, forgiven=True)
+# Six digits would give way to a patient guesser, whose count each of the owner's sign-ins resets.
+SHORT_CODES = Limit("short codes", 100, 30 * 86400)
+
+MAX_WAIT_SECONDS = 5.0
+_POLL_SECONDS = 0.05
+
+
+class Throttled(AuthError):
+    def __init__(self, limit: str, retry_after: int) -> None:
+        super().__init__(f"too many wrong guesses by {limit}")
+        self.limit = limit
+        self.retry_after = retry_after
+
+
+@dataclass
+class Guess:
+    """The judge sets one of these. With neither, as in an outage, the guess is not counted."""
+
+    wrong: bool = False
+    right: bool = False
+
+
+class _Bucket(NamedTuple):
+    key: str
+    subject: str  # what an administrator clears it by
+    limit: Limit
+
+
+class Throttle:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._database = context.database
+        # Machines whose clocks differ would each take the other's counts for expired.
+        self._now = context.clocks.shared
+
+    def guessing(
+        self, name_key: str, address: str, device_id: str | None
+    ) -> AbstractContextManager[Guess]:
+        """Allow one guess, or raise Throttled."""
+        return self._guessing(_buckets(name_key, network_of(address), device_id))
+
+    def guessing_code(
+        self, name_key: str, user_id: int, app_id: int | None
+    ) -> AbstractContextManager[Guess]:
+        """Only someone who has the password gets this far, so the count is the account's.
+
+        `app_id` is the factor whose short code is being guessed, if any is.
+        """
+        return self._guessing(_code_buckets(name_key, user_id, [app_id] if app_id else []))
+
+    def count(self, counts: Mapping[Limit, str]) -> None:
+        """Count one use against each limit, by its key. Raises Throttled if any is spent."""
+        buckets = [_bucket(limit, _subject(limit.name, key)) for limit, key in counts.items()]
+        with self._guessing(buckets) as guess:
+            guess.wrong = True
+
+    def forget(self, limit: Limit, key: str) -> None:
+        """Undo all that `count` has counted."""
+        self._clear(_subject(limit.name, key))
+
+    def wrong_guesses(self, name_key: str) -> int:
+        """Return the highest of the counts that stand against a name."""
+        return max(self._most_failures(_subject(kind, name_key)) for kind in ("name", "codes"))
+
+    def failures_from(self, address: str) -> int:
+        return self._most_failures(_subject("network", network_of(address)))
+
+    def clear_name(self, name_key: str) -> None:
+        self._clear(_subject("name", name_key))
+        self._clear(_subject("codes", name_key))
+
+    def clear_passwords(
+        self, name_key: str, user_id: int, factor_ids: Iterable[int], *, is_shared: bool
+    ) -> None:
+        """Forget the wrong passwords for a name, but not the account's wrong codes.
+
+        If the name may be someone else's too, the limits that a sign-in leaves are left as well.
+        """
+        subject = _subject("name", name_key)
+        kept = _code_buckets(name_key, user_id, factor_ids)  # 0.1 stored them under this subject
+        if is_shared:
+            kept += [_bucket(ACCOUNT, subject), _bucket(ALL_DEVICES, subject)]
+        self._clear(subject, kept)
+
+    def clear_address(self, address: str) -> None:
+        network = network_of(address)
+        if not network:
+            raise AccountError("{address!r} is not an IP address.", address=address)
+        self._clear(_subject("network", network))
+        self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
+
+    @contextmanager
+    def _guessing(self, buckets: Sequence[_Bucket]) -> Iterator[Guess]:
+        self._admit(buckets)
+        guess = Guess()
+        try:
+            yield guess
+        finally:
+            self._settle(buckets, guess)
+
+    def _most_failures(self, subject: str) -> int:
+        with self._database.reading() as connection:
+            return throttle.most_failures(connection, subject, self._now(connection))
+
+    def _clear(self, subject: str, kept: Sequence[_Bucket] = ()) -> None:
+        with self._database.transaction() as connection:
+            throttle.clear(connection, subject, [bucket.key for bucket in kept])
+
+    def _admit(self, buckets: Sequence[_Bucket]) -> None:
+        # Guesses under way may yet prove right, so wait for them rather than refuse.
+        deadline = time.monotonic() + MAX_WAIT_SECONDS
+        while not self._reserve(buckets):
+            if time.monotonic() > deadline:
+                raise Throttled("parallel attempts", math.ceil(MAX_WAIT_SECONDS))
+            time.sleep(_POLL_SECONDS)
+
+    def _reserve(self, buckets: Sequence[_Bucket]) -> bool:
+        # Looking first keeps a refused flood away from the write lock.
+        with self._database.reading() as connection:
+            stored = throttle.read(connection, (bucket.key for bucket in buckets))
+            now = self._now(connection)
+        if moved := _redated(buckets, stored, now):
+            # Stored at once, since a count that is spent is not written again.
+            with self._database.transaction() as connection:
+                for key, tally in sorted(moved.items()):
+                    throttle.shorten(connection, key, stored[key].expires_at, tally.expires_at)
+        if not _has_room(_current(buckets, stored, now), now):
+            return False
+        with self._database.transaction() as connection:
+            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+            now = self._now(connection)
+            tallies = _current(buckets, stored, now)
+            if not _has_room(tallies, now):
+                return False
+            for bucket, tally in tallies.items():
+                throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
+        return True
+
+    def _settle(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
+        with self._database.transaction() as connection:
+            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+            for bucket, tally in _current(buckets, stored, self._now(connection)).items():
+                forgiven = guess.right and bucket.limit.forgiven
+                failures = 0 if forgiven else tally.failures + guess.wrong
+                settled = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
+                throttle.write(connection, bucket.key, settled)
+
+
+def _current(
+    buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
+) -> dict[_Bucket, Tally]:
+    tallies = {**stored, **_redated(buckets, stored, now)}
+    live = {key: tally for key, tally in tallies.items() if tally.expires_at > now}
+    return {one: live.get(one.key, Tally(0, 0, now + one.limit.seconds)) for one in buckets}
+
+
+def _redated(
+    buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
+) -> dict[str, Tally]:
+    """Return the counts whose window starts in the future, each with its corrected end."""
+    moved = {}
+    for key, _, limit in buckets:
+        if tally := stored.get(key):
+            end = expiry(tally.expires_at - limit.seconds, tally.expires_at, now)
+            if end < tally.expires_at:
+                moved[key] = tally._replace(expires_at=end)
+    return moved
+
+
+def _has_room(tallies: Mapping[_Bucket, Tally], now: float) -> bool:
+    spent = [
+        (tally.expires_at, bucket.limit.name)
+        for bucket, tally in tallies.items()
+        if tally.failures >= bucket.limit.guesses
+    ]
+    if spent:
+        until, limit = max(spent)
+        raise Throttled(limit, max(1, math.ceil(until - now)))
+    return all(
+        tally.failures + tally.pending < bucket.limit.guesses for bucket, tally in tallies.items()
+    )
+
+
+def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:
+    """Return the counts that a guess belongs to."""
+    by_name, by_network = _subject("name", name_key), _subject("network", network)
+    if device_id is None:
+        return [
+            _bucket(ACCOUNT_AND_ADDRESS, by_name, network),
+            _bucket(ADDRESS, by_network),
+            _bucket(ACCOUNT, by_name),
+        ]
+    return [
+        _bucket(DEVICE, by_name, device_id),
+        _bucket(DEVICES_AT_ADDRESS, by_name, network),
+        _bucket(ALL_DEVICES, by_name),
+        # Counted but not enforced, so that dropping the cookie brings no further guesses.
+        _bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
+    ]
+
+
+def _code_buckets(name_key: str, user_id: int, app_ids: Iterable[int]) -> list[_Bucket]:
+    by_name = _subject("name", name_key)
+    by_app = [_bucket(SHORT_CODES, by_name, str(app_id)) for app_id in app_ids]
+    buckets = [_bucket(SECOND_FACTOR, by_name, str(user_id)), *by_app]
+    # A subject of their own, since two accounts' guesses can be counted against one name.
+    return [bucket._replace(subject=_subject("codes", name_key)) for bucket in buckets]
+
+
+def _bucket(limit: Limit, subject: str, detail: str = "") -> _Bucket:
+    return _Bucket(digest(f"{limit.name}:{subject}:{detail}"), subject, limit)
+
+
+def _subject(kind: str, value: str) -> str:
+    return digest(f"{kind}:{value}")
+
+
+def network_of(address: str) -> str:
+    """One IPv6 subscriber has a whole /64 to choose addresses from."""
+    parsed = parse_address(address)
+    if parsed is None or parsed.version == 4:
+        return str(parsed or "")
+    return str(ipaddress.ip_network((parsed, 64), strict=False))

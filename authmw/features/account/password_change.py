@@ -1,0 +1,95 @@
+"""People changing their own password."""
+
+import dataclasses
+
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD
+from authmw.base.records import Account, Proof, Session
+from authmw.core.accounts.accounts import check_new_password, require_account
+from authmw.core.accounts.ownership import outside_owner
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.completion import Admission, Attempt, Outcome
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.results import Verdict
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.core.throttling import known_devices
+from authmw.core.throttling.throttle import Throttle, Throttled
+from authmw.passwords.policy import is_usable
+from authmw.store.accounts import users
+
+_WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_OLD_PASSWORD")
+
+
+class PasswordChange:
+    def __init__(
+        self,
+        context: Context,
+        lineup: Lineup,
+        sessions: Sessions,
+        throttle: Throttle,
+        admission: Admission,
+    ) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._sessions = sessions
+        self._throttle = throttle
+        self._admission = admission
+
+    def is_offered(self, username: str) -> bool:
+        return self._stored_hash(require_account(self._context, username)) is not None
+
+    def change(self, attempt: Attempt, session: Session, new_password: str) -> Outcome:
+        """End all the user's sessions, and give this browser a new one. Raises AccountError.
+
+        `attempt` has the old password, which is throttled as at a sign-in.
+        """
+        account = require_account(self._context, attempt.username)
+        stored = self._stored_hash(account)
+        if stored is None:
+            raise AccountError("This account has no password here to change.")
+        name_key = names.canonical(account.username)
+        check_new_password(
+            self._context.settings, new_password, account.username, account.user_email
+        )
+        proof = Proof(account, LOCAL_METHOD, factor=session.factor, is_allowed=True)
+        try:
+            if not self._knows(attempt, account, name_key, stored):
+                return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+            if refusal := self._admission.ask_in_advance(attempt, proof):
+                return refusal
+            changed = self._replace(account, session, self._context.hasher.hash(new_password))
+        except Throttled as error:
+            return self._admission.throttled(attempt, error)
+        except Superseded:
+            return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+        attempt = dataclasses.replace(attempt, known_as=name_key, renews=True)
+        return self._admission.admit(attempt, proof._replace(account=changed))
+
+    def _stored_hash(self, account: Account) -> str | None:
+        """Return the account's hash, if that is what it signs in by."""
+        methods = self._lineup.methods
+        if LOCAL_METHOD not in methods or outside_owner(account, methods):
+            return None
+        with self._context.database.reading() as connection:
+            return users.password_hash(connection, account.user_id)
+
+    def _knows(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
+        if not (attempt.password and is_usable(attempt.password)):
+            return False
+        device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)
+        with self._throttle.guessing(name_key, attempt.visitor.address, device_id) as guess:
+            guess.right = self._context.hasher.verify(attempt.password, stored)
+            guess.wrong = not guess.right
+        return guess.right
+
+    def _replace(self, account: Account, session: Session, hashed: str) -> Account:
+        with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
+            if ending.account.credentials_version != account.credentials_version:
+                raise Superseded  # an administrator's reset must not be undone by the old password
+            ending.require(session)
+            ending.new_password(hashed, knew_the_old=True)
+        self._context.report(EventKind.PASSWORD_CHANGED, account)
+        return ending.account

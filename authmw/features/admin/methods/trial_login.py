@@ -1,0 +1,101 @@
+"""Asking a method about a name and password, without signing anyone in."""
+
+from dataclasses import dataclass
+
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.model import (
+    LOGIN_ERROR_ATTEMPTS,
+    LOGIN_ERROR_PASSWORD,
+    LOGIN_ERROR_USERNAME,
+    MAX_NAME_LENGTH,
+    LoginStatus,
+    Profile,
+)
+from authmw.base.records import Account
+from authmw.core.accounts.accounts import account_by_id
+from authmw.core.accounts.ownership import may_adopt
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.methods.chain import Lineup
+from authmw.core.methods.method import Method, guessed_name
+from authmw.core.methods.results import Verdict
+from authmw.core.request import Visitor
+from authmw.core.throttling.throttle import Throttle, Throttled
+from authmw.passwords.policy import is_usable
+from authmw.store.accounts import users
+
+
+@dataclass(frozen=True)
+class Tried:
+    """The profile has neither a hash nor session data."""
+
+    status: LoginStatus
+    error_msg: str
+    profile: Profile | None = None
+    user_id: int | None = None
+    namesake: Account | None = None  # whose name it is, if the method may not use that account
+
+
+class Tryout:
+    def __init__(self, context: Context, lineup: Lineup, throttle: Throttle) -> None:
+        self._context = context
+        self._lineup = lineup
+        self._throttle = throttle
+
+    def login(self, method: Method, username: str, password: str, visitor: Visitor) -> Tried:
+        """Raises Throttled, since it tells a right password from a wrong one as the form does."""
+        try:
+            verdict = self._judge(method, username.strip(), password, visitor)
+        except Throttled:
+            self._report(method, username, LOGIN_ERROR_ATTEMPTS)
+            raise
+        self._report(method, username, verdict.status)
+        who = verdict.claim.who if verdict.claim else None
+        if isinstance(who, int):
+            return Tried(verdict.status, "", self._stored_profile(who), who)
+        shown = who and Profile(
+            who.username, who.user_email, who.groups, who.external_id, who.group_id, who.user_type
+        )
+        namesake = self._namesake(method, who) if who else None
+        return Tried(verdict.status, verdict.error_msg, shown, namesake=namesake)
+
+    def _namesake(self, method: Method, profile: Profile) -> Account | None:
+        name_key = names.canonical(profile.username)
+        with self._context.database.reading() as connection:
+            own = users.by_identity(connection, method.name, profile.external_id or name_key)
+            namesake = None if own else users.by_name(connection, name_key)
+        admin_group = self._context.settings.admin_group
+        return None if namesake and may_adopt(method, namesake, admin_group) else namesake
+
+    def _judge(self, method: Method, username: str, password: str, visitor: Visitor) -> Verdict:
+        if not username:
+            return Verdict(LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
+        if not password:
+            return Verdict(LOGIN_ERROR_PASSWORD, "NO_PASSWORD_SUPPLIED")
+        if not (method.takes_password and is_usable(password)):
+            return Verdict(LOGIN_ERROR_PASSWORD, "LOGIN_ERROR_PASSWORD")
+        try:
+            guessed = guessed_name([method, *self._lineup.methods.values()], username)
+        except AccountError:
+            return Verdict(LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
+        with self._throttle.guessing(guessed, visitor.address, None) as guess:
+            verdict = method.login(username, password, visitor)
+            # Never `right`: a yes from a server of one's own choosing must not forgive guesses.
+            guess.wrong = verdict.status in (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
+        return verdict
+
+    def _stored_profile(self, user_id: int) -> Profile | None:
+        account = account_by_id(self._context, user_id)
+        if account is None:
+            return None
+        user = account.as_user(self._context.settings.admin_group)
+        return Profile(user.username, user.user_email, user.groups, user_type=user.user_type)
+
+    def _report(self, method: Method, username: str, status: LoginStatus) -> None:
+        self._context.report(
+            EventKind.LOGIN_TRIED,
+            username[:MAX_NAME_LENGTH],
+            method=method.name,
+            detail=status.name,
+        )

@@ -1,0 +1,112 @@
+"""Users, groups and sessions, a page at a time.
+
+A page starts after the last entry of the one before, so a late page costs no more than the first.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from enum import StrEnum
+from itertools import islice
+from typing import Generic, NamedTuple, TypeVar
+
+from authmw.base import names
+from authmw.base.errors import AccountError
+from authmw.base.records import Account, Session
+from authmw.core.context import Context
+from authmw.core.sessions.sessions import Sessions
+from authmw.store.accounts import groups, users
+from authmw.store.accounts.users import Condition
+from authmw.store.devices import SESSIONS
+
+PAGE_SIZE = 50
+_AND_ONE_MORE = PAGE_SIZE + 1  # which shows that there is a next page
+
+T = TypeVar("T")
+
+
+class Status(StrEnum):
+    ANY = ""
+    ACTIVE = "active"
+    INACTIVE = "inactive"
+    ADMIN = "admin"
+    REGISTERED = "registered"  # and awaiting approval
+
+
+class Listing(NamedTuple, Generic[T]):
+    entries: Sequence[T]
+    next_after: str  # empty on the last page
+
+
+class Roster:
+    def __init__(self, context: Context, sessions: Sessions) -> None:
+        self._context = context
+        self._database = context.database
+        self._sessions = sessions
+
+    def users(
+        self, text: str, group: str, status: Status, after: str
+    ) -> tuple[Listing[Account], int]:
+        """Return a page of the accounts that fit, by name, and how many fit in all."""
+        try:
+            conditions = self._conditions(text.strip(), group.strip(), status)
+        except AccountError:
+            return Listing([], ""), 0  # no name could hold that
+        with self._database.reading() as connection:
+            found = users.following(connection, after, _AND_ONE_MORE, *conditions)
+            is_all = not after and len(found) <= PAGE_SIZE
+            total = len(found) if is_all else users.count(connection, *conditions)
+        return _listing(found, lambda account: names.canonical(account.username)), total
+
+    def groups(self, text: str, after: str) -> tuple[Listing[tuple[str, int]], int]:
+        """Return a page of the groups that fit, with their sizes, and how many fit in all."""
+        with self._database.reading() as connection:
+            found = groups.following(connection, after, _AND_ONE_MORE, text.strip())
+            sizes = groups.sizes(connection, found)
+            total = groups.count(connection, text.strip())
+        return _listing([(name, sizes.get(name, 0)) for name in found], lambda one: one[0]), total
+
+    def group_names(self, limit: int) -> list[str]:
+        with self._database.reading() as connection:
+            return groups.following(connection, "", limit)
+
+    def sessions(self, after: int | None) -> Listing[tuple[Account, Session]]:
+        """Return a page of the live sessions, newest first."""
+        found = list(islice(self._live_sessions(after), _AND_ONE_MORE))
+        return _listing(found, lambda one: str(one[1].session_id))
+
+    def session(self, session_id: int) -> Session | None:
+        """Return a session, unless it has ended and no remember-me key could bring it back."""
+        with self._database.reading() as connection:
+            found = SESSIONS.with_accounts(connection, session_id=session_id)
+        now = self._context.now()
+        return next(
+            (one for _, one in found if one.key_id or self._sessions.is_live(one, now)), None
+        )
+
+    def _live_sessions(self, after: int | None) -> Iterator[tuple[Account, Session]]:
+        now = self._context.now()
+        while True:
+            with self._database.reading() as connection:
+                batch = SESSIONS.preceding(connection, after, 10 * PAGE_SIZE, now)
+            if not batch:
+                return
+            yield from (one for one in batch if self._sessions.is_live(one[1], now))
+            after = batch[-1][1].session_id
+
+    def _conditions(self, text: str, group: str, status: Status) -> list[Condition]:
+        conditions = {
+            Status.ANY: [],
+            Status.ACTIVE: [users.MAY_SIGN_IN],
+            Status.INACTIVE: [~users.MAY_SIGN_IN],
+            Status.REGISTERED: [users.AWAITS_APPROVAL],
+            Status.ADMIN: [users.administering(self._context.settings.admin_group)],
+        }[status]
+        if text:
+            conditions.append(users.mentioning(names.canonical(text), text))
+        if group:
+            conditions.append(users.in_group(names.group_name(group)))
+        return conditions
+
+
+def _listing(found: Sequence[T], position: Callable[[T], str]) -> Listing[T]:
+    entries = found[:PAGE_SIZE]
+    return Listing(entries, position(entries[-1]) if len(found) > PAGE_SIZE else "")

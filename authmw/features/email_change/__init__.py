@@ -1,0 +1,1 @@
+"""Lets users change their e-mail address."""

@@ -1,0 +1,95 @@
+"""People changing their own e-mail address, which a link to the new one confirms."""
+
+from authmw.base import emails
+from authmw.base.errors import AccountError
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import Account, Session
+from authmw.config.feature_settings import RegistrationSettings
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.mail.sender import Letter, Post, deliverable, inbox_of, is_deliverable
+from authmw.core.request import Visitor
+from authmw.core.sessions import one_time_tokens
+from authmw.core.sessions.one_time_tokens import Purpose, Ticket, Tickets
+from authmw.core.sessions.sessions import Sessions
+from authmw.core.sessions.transaction import Superseded
+from authmw.features.registration import rules
+from authmw.features.reset.rules import Reset
+from authmw.store.accounts import users
+from authmw.store.tickets import keep_newest
+
+ROUTE = "/account/email/confirm"
+LINK_SECONDS = 60 * 60
+
+
+class AddressChange:
+    def __init__(
+        self,
+        context: Context,
+        settings: RegistrationSettings,
+        sessions: Sessions,
+        links: Tickets,
+        post: Post,
+        reset: Reset,
+    ) -> None:
+        self._context = context
+        self._registration = settings
+        self._sessions = sessions
+        self._tickets = links
+        self._post = post
+        self._reset = reset
+
+    def is_offered(self, account: Account) -> bool:
+        """An outside method would put its own address back."""
+        return account.method == LOCAL_METHOD
+
+    def request(self, account: Account, typed: str, visitor: Visitor) -> None:
+        """Raises AccountError or Throttled, and neither tells whether the address is in use."""
+        address = deliverable(typed)
+        if emails.for_sending(address) == emails.for_sending(account.user_email):
+            raise AccountError("That is your address already.")
+        if account.self_registered:
+            rules.allowed(self._registration, address)
+        url = self._post.link_to(ROUTE, visitor)
+        self._post.on_request(
+            visitor, inbox_of(address), lambda: self._answer(account, address, url)
+        )
+
+    def link(self, user_id: int, token: str) -> Ticket | None:
+        """It serves its own user alone, so whoever gets it by a slip of the pen gets nothing."""
+        ticket = self._tickets.find(Purpose.ADDRESS, token)
+        return ticket if ticket and ticket.account and ticket.account.user_id == user_id else None
+
+    def complete(self, ticket: Ticket, session: Session) -> None:
+        """Raises Superseded."""
+        if ticket.account is None:
+            raise Superseded
+        address, user_id = ticket.data["address"], ticket.account.user_id
+        with self._sessions.ending(user_id, "") as locked:
+            locked.require(session)
+            rules.claim_address(locked.connection, address, user_id)
+            one_time_tokens.spend_on(locked, ticket)
+            users.update(locked.connection, user_id, user_email=address)
+            # Or links to the old address would work again if it ever came back.
+            keep_newest(locked.connection, user_id, Purpose.PASSWORD, 0)
+        username, before = locked.account.username, locked.account.user_email
+        self._context.report(
+            EventKind.EMAIL_CHANGED, locked.account, detail=f"{before} to {address}"
+        )
+        if is_deliverable(before):
+            values = {"username": username, "address": address}
+            letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)
+            self._post.later(lambda: self._post.send(letter))
+
+    def _answer(self, account: Account, address: str, url: str) -> None:
+        language = self._context.actor.language
+        with self._context.database.reading() as connection:
+            owners = rules.owners_of(connection, address, account.user_id)
+        for owner in owners:
+            self._post.count_in_all("address")
+            self._reset.remind(owner)
+        if owners:
+            return
+        self._post.count_in_all("address")
+        token = self._tickets.issue(Purpose.ADDRESS, account, {"address": address}, LINK_SECONDS)
+        self._post.send(Letter("NEW_ADDRESS", address, {"link": f"{url}?token={token}"}, language))

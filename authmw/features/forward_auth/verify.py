@@ -1,0 +1,88 @@
+"""`/verify`: a proxy asks whether to let a request through to another application."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from urllib.parse import unquote
+
+from authmw.base.model import User
+from authmw.core.access import Rules
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import NOBODY
+from authmw.features.contract import Kit
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms import parsing
+from authmw.web.guard import Identify
+from authmw.web.reply import Reply
+from authmw.web.responder import Responder, is_script
+from authmw.web.router import Routes
+
+# Traefik and Caddy send the first. An nginx configuration names one of the others.
+_HEADERS = ("HTTP_X_FORWARDED_URI", "HTTP_X_ORIGINAL_URI", "HTTP_X_ORIGINAL_URL")
+_REPEATED = re.compile(r",\s*(?=/|https?://)", re.IGNORECASE)  # how servers join two of a header
+_ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
+
+
+def routes(kit: Kit) -> Routes:
+    # Proxies drop this answer's cookies, so a key's next issue would never reach its browser.
+    identify = kit.with_tokens(partial(kit.core.identifier.identify, use_key=False))
+    return {"/verify": {"GET": Verify(kit.responder, identify).answer}}
+
+
+class Verify:
+    def __init__(self, responder: Responder, identify: Identify) -> None:
+        self._responder = responder
+        self._urls = responder.urls
+        self._identify = identify
+        self._rules = Rules.for_proxy(responder.settings)
+
+    def answer(self, visitor: Visitor, jar: Jar) -> Reply:
+        sent = [url for header in _HEADERS if (url := visitor.environ.get(header))]
+        # A client can add a header that its proxy does not set, so every one is judged.
+        paths = {path for url in sent for path in _paths_in(url)}
+        need = self._rules.need_for_proxy(paths, visitor.script_name.rstrip("/"))
+        identity = NOBODY if need.bypass else self._identify(visitor, jar)
+        if need.allows(identity.user):
+            return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
+        raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
+        target = raw.decode(errors="replace")
+        verb = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
+        way_back = self._responder.way_back(visitor, target, verb)
+        login_url = self._urls.with_next(visitor, "/login", way_back)
+        if identity.user:
+            return self._responder.forbid(visitor, identity, target, login_url)
+        return self._turn_away(visitor, login_url)
+
+    def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:
+        """nginx takes only 401, and redirects by itself. The others pass our answer on."""
+        if is_script(visitor):
+            return self._responder.challenge(visitor, NOBODY, login_url)
+        if parsing.Submission(False, parsing.query(visitor)).flag("redirect"):
+            return Reply.redirect(302, login_url)
+        return Reply.redirect(401, login_url)
+
+
+def _without_origin(url: str) -> str:
+    origin = _ORIGIN.match(url)
+    return url[origin.end() :] if origin else url
+
+
+def _paths_in(header: str) -> Iterator[str]:
+    """Yield each PATH_INFO that a server could make of it."""
+    for url in {header, *_REPEATED.split(header)}:
+        path = _without_origin(url).partition("?")[0]
+        for spelling in (path, path.partition("#")[0]):
+            decoded = unquote(spelling, "latin-1")
+            yield decoded if decoded.startswith("/") else f"/{decoded}"
+
+
+def _describe(user: User) -> list[tuple[str, str]]:
+    """All are sent for a guest too, so that a proxy which copies them overwrites a client's."""
+    groups = (name.replace("%", "%25").replace(",", "%2C") for name in user.groups)
+    facts = {
+        "X-Remote-User": user.username,
+        "X-Remote-User-Id": str(user.user_id),
+        "X-Remote-Email": user.user_email,
+        "X-Remote-Groups": ",".join(groups),
+    }
+    return [(name, text.encode().decode("latin-1") if user else "") for name, text in facts.items()]

@@ -1,0 +1,193 @@
+"""WebAuthn's two ceremonies: the options that a browser gets, and checking what it sends back.
+
+A challenge is signed and not stored, so that the sign-in page costs a guest no row.
+"""
+
+import hashlib
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import webauthn
+from webauthn import helpers
+from webauthn.helpers import structs
+
+from authmw.base.errors import AuthError
+from authmw.base.records import Account, Factor
+from authmw.base.signing import Signer, digest, new_token
+from authmw.core.clock import age
+from authmw.core.context import Context
+from authmw.core.sessions.one_time_tokens import Tickets
+from authmw.features.passkeys.passkey_data import check_authenticator_data, unattested
+
+log = logging.getLogger("authmw")
+
+CHALLENGE_SECONDS = 15 * 60
+PROMPT_SECONDS = 5 * 60
+MAX_ID_BYTES = 1023  # WebAuthn's own limit
+MAX_KEY_BYTES = 4096
+
+_VERIFICATION = structs.UserVerificationRequirement
+
+
+class Rejected(AuthError):
+    """The browser's answer proves nothing. `message` is a message id."""
+
+    def __init__(self, message: str = "PASSKEY_REJECTED") -> None:
+        super().__init__(message)
+        self.message = message
+
+
+class Shown(NamedTuple):
+    """What a good answer has proved."""
+
+    counter: int
+    is_verified: bool  # the authenticator asked for a PIN, a finger or a face
+
+
+class Ceremonies:
+    """`bound_to` names the browser and the occasion. An answer is good for no other."""
+
+    def __init__(self, context: Context, signer: Signer, tickets: Tickets) -> None:
+        self._context = context
+        self._signer = signer
+        self._tickets = tickets
+        url = urlsplit(context.settings.base_url)
+        self._host = url.hostname or ""
+        is_usual_port = url.port in (None, 443 if url.scheme == "https" else 80)
+        self._origin = f"{url.scheme}://{self._host}" + ("" if is_usual_port else f":{url.port}")
+
+    def creation_options(self, account: Account, held: Sequence[Factor], bound_to: str) -> str:
+        options = webauthn.generate_registration_options(
+            rp_id=self._host,
+            rp_name=self._context.settings.site_name or self._host,
+            user_name=account.username,
+            user_id=self._handle(account),
+            challenge=self._challenge(bound_to),
+            timeout=PROMPT_SECONDS * 1000,
+            authenticator_selection=structs.AuthenticatorSelectionCriteria(
+                resident_key=structs.ResidentKeyRequirement.PREFERRED,
+                user_verification=_VERIFICATION.PREFERRED,
+            ),
+            exclude_credentials=_descriptors(held),
+        )
+        return webauthn.options_to_json(options)
+
+    def request_options(self, held: Sequence[Factor], bound_to: str) -> str:
+        """With none `held`, the passkey is to say who it is, and must check that it is them."""
+        options = webauthn.generate_authentication_options(
+            rp_id=self._host,
+            challenge=self._challenge(bound_to),
+            timeout=PROMPT_SECONDS * 1000,
+            allow_credentials=_descriptors(held),
+            user_verification=_VERIFICATION.PREFERRED if held else _VERIFICATION.REQUIRED,
+        )
+        return webauthn.options_to_json(options)
+
+    def created(
+        self, account: Account, answer: str, bound_to: str
+    ) -> tuple[str, dict[str, Any], Shown]:
+        """Return a new passkey's lookup, and what to store of it. Raises Rejected."""
+        with _rejecting():
+            credential = helpers.parse_registration_credential_json(answer)
+            challenge = self._own_challenge(credential.response.client_data_json, bound_to)
+            response = credential.response
+            response.attestation_object = unattested(response.attestation_object)
+            made = webauthn.verify_registration_response(
+                credential=credential,
+                expected_challenge=challenge,
+                expected_rp_id=self._host,
+                expected_origin=self._origin,
+            )
+            key = made.credential_public_key
+            # The package would first try it at a sign-in, when it is the account's second factor.
+            helpers.decoded_public_key_to_cryptography(helpers.decode_credential_public_key(key))
+        if len(made.credential_id) > MAX_ID_BYTES or len(key) > MAX_KEY_BYTES:
+            raise Rejected
+        self._spend(challenge)
+        data = {
+            "id": helpers.bytes_to_base64url(made.credential_id),
+            "key": helpers.bytes_to_base64url(key),
+            "handle": helpers.bytes_to_base64url(self._handle(account)),
+            "transports": sorted({one.value for one in response.transports or ()}),
+        }
+        return _lookup(made.credential_id), data, Shown(made.sign_count, made.user_verified)
+
+    def lookup_of(self, answer: str) -> str:
+        """Return the lookup of the passkey that an answer claims to be from. Raises Rejected."""
+        with _rejecting():
+            return _lookup(helpers.parse_authentication_credential_json(answer).raw_id)
+
+    def signed(self, factor: Factor, answer: str, bound_to: str) -> Shown:
+        """Raises Rejected."""
+        data = json.loads(factor.data or "")
+        with _rejecting():
+            credential = helpers.parse_authentication_credential_json(answer)
+            challenge = self._own_challenge(credential.response.client_data_json, bound_to)
+            handle = credential.response.user_handle
+            if handle and helpers.bytes_to_base64url(handle) != data["handle"]:
+                raise Rejected
+            check_authenticator_data(credential.response.authenticator_data)
+            verified = webauthn.verify_authentication_response(
+                credential=credential,
+                expected_challenge=challenge,
+                expected_rp_id=self._host,
+                expected_origin=self._origin,
+                credential_public_key=helpers.base64url_to_bytes(data["key"]),
+                credential_current_sign_count=factor.counter,
+            )
+        self._spend(challenge)
+        return Shown(verified.new_sign_count, verified.user_verified)
+
+    def _handle(self, account: Account) -> bytes:
+        """It tells nothing of the person, and differs between two sites on one host."""
+        signature = self._signer.signature(f"handle of {account.user_id}")
+        return hashlib.sha256(signature.encode()).digest()
+
+    def _challenge(self, bound_to: str) -> bytes:
+        text = f"{new_token()}:{self._context.now():.0f}"
+        return f"{text}.{self._signer.signature(f'{text}.{bound_to}')}".encode()
+
+    def _own_challenge(self, client_data_json: bytes, bound_to: str) -> bytes:
+        client_data = helpers.parse_client_data_json(client_data_json)
+        if client_data.cross_origin:
+            raise Rejected  # asked for inside another site's frame
+        text, _, signature = client_data.challenge.decode().rpartition(".")
+        if not self._signer.matches(f"{text}.{bound_to}", signature):
+            raise Rejected("PASSKEY_EXPIRED")
+        if age(int(text.rpartition(":")[2]), self._context.now()) >= CHALLENGE_SECONDS:
+            raise Rejected("PASSKEY_EXPIRED")
+        return client_data.challenge
+
+    def _spend(self, challenge: bytes) -> None:
+        # Twice as long, for a worker whose clock is behind the one that made the challenge.
+        if not self._tickets.is_first_use(challenge.decode(), 2 * CHALLENGE_SECONDS):
+            raise Rejected("PASSKEY_EXPIRED")
+
+
+@contextmanager
+def _rejecting() -> Iterator[None]:
+    try:
+        yield
+    except Rejected:
+        raise
+    except Exception as error:  # the parsers of JSON, CBOR and keys raise many kinds
+        log.info("A passkey's answer was rejected: %s: %.200r", type(error).__name__, str(error))
+        raise Rejected from None
+
+
+def _lookup(credential_id: bytes) -> str:
+    return digest(f"passkey:{credential_id.hex()}")
+
+
+def _descriptors(held: Sequence[Factor]) -> list[structs.PublicKeyCredentialDescriptor]:
+    return [
+        structs.PublicKeyCredentialDescriptor(
+            helpers.base64url_to_bytes(data["id"]),
+            transports=list(map(structs.AuthenticatorTransport, data["transports"])),
+        )
+        for data in (json.loads(factor.data or "") for factor in held)
+    ]

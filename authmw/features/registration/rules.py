@@ -1,0 +1,173 @@
+"""People making their own accounts.
+
+The address is confirmed first, and the name and password are chosen at its link. So an
+unconfirmed registration holds nothing, and nobody can plant a password on another's address.
+"""
+
+import dataclasses
+import logging
+
+from authmw.base import emails, names
+from authmw.base.errors import AccountError, logging_outage
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import Account, Proof
+from authmw.config.feature_settings import RegistrationSettings
+from authmw.core.accounts.accounts import check_new_password, insert_local
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.completion import Admission, Attempt, Outcome
+from authmw.core.mail.sender import Letter, Post, deliverable, inbox_of, is_deliverable
+from authmw.core.methods.chain import Lineup
+from authmw.core.request import Visitor
+from authmw.core.sessions import one_time_tokens
+from authmw.core.sessions.one_time_tokens import Purpose, Ticket, Tickets
+from authmw.core.sessions.transaction import Superseded
+from authmw.features.reset.rules import MAX_ACCOUNTS_AT_ADDRESS, Reset
+from authmw.store import saved
+from authmw.store.accounts import deleted_names, users
+from authmw.store.engine.database import Conflict, Connection
+
+log = logging.getLogger("authmw")
+
+ROUTE = "/register"
+LINK_SECONDS = 86400
+MAX_ATTEMPTS = 10  # each tells whether a name is taken
+MAX_ADMINISTRATORS_TOLD = 10
+
+
+class Registration:
+    def __init__(
+        self,
+        context: Context,
+        settings: RegistrationSettings,
+        lineup: Lineup,
+        links: Tickets,
+        post: Post,
+        admission: Admission,
+        reset: Reset,
+    ) -> None:
+        self._context = context
+        self.settings = settings
+        self._lineup = lineup
+        self._tickets = links
+        self._post = post
+        self._admission = admission
+        self._reset = reset
+
+    @property
+    def is_offered(self) -> bool:
+        return LOCAL_METHOD in self._lineup.methods
+
+    def request(self, typed: str, visitor: Visitor) -> None:
+        """Raises AccountError or Throttled, and neither tells whether the address is known."""
+        address = allowed(self.settings, deliverable(typed))
+        url = self._post.link_to(ROUTE, visitor)
+        self._post.on_request(visitor, inbox_of(address), lambda: self._answer(address, url))
+
+    def link(self, token: str) -> Ticket | None:
+        """Looking does not spend it, so a mail scanner's visit does no harm."""
+        ticket = self._tickets.find(Purpose.REGISTRATION, token)
+        if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
+            return None
+        with self._context.database.reading() as connection:
+            return None if owners_of(connection, ticket.data["address"]) else ticket
+
+    def complete(self, ticket: Ticket, attempt: Attempt) -> Outcome | None:
+        """Make the account and sign in. Return None if it awaits approval.
+
+        Raises AccountError or Superseded.
+        """
+        address = allowed(self.settings, ticket.data["address"])
+        username = names.new_username(attempt.username)
+        check_new_password(self._context.settings, attempt.password, username, address)
+        if not self._tickets.count_attempt(ticket, MAX_ATTEMPTS):
+            raise Superseded
+        account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
+        self._context.report(EventKind.USER_ADDED, account, detail="registered")
+        if not account.active:
+            url = self._post.link_to(f"/admin/users/{account.user_id}", attempt.visitor)
+            self._post.later(lambda: self._tell_administrators(account, url))
+            return None
+        attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
+        return self._admission.admit(attempt, Proof(account, LOCAL_METHOD))
+
+    def _create(self, ticket: Ticket, username: str, hashed: str) -> Account:
+        address = ticket.data["address"]
+        try:
+            with self._context.database.transaction() as connection:
+                claim_address(connection, address)
+                one_time_tokens.spend(connection, ticket)
+                user_id = insert_local(
+                    connection,
+                    username,
+                    user_email=address,
+                    password_hash=hashed,
+                    active=not self.settings.approval,
+                    awaits_approval=self.settings.approval,
+                    self_registered=True,
+                    created_at=self._context.now(),
+                )
+                if deleted_names.is_reserved(connection, names.canonical(username)):
+                    raise Conflict  # and so the same answer as for a name in use
+                if account := users.by_id(connection, user_id):
+                    return account
+                raise Superseded
+        except Conflict:
+            raise AccountError("The name {name!r} is taken.", name=username) from None
+
+    def _answer(self, address: str, url: str) -> None:
+        language = self._context.actor.language
+        with self._context.database.reading() as connection:
+            owners = owners_of(connection, address)
+        for account in owners:
+            self._post.count_in_all("registration")
+            self._reset.remind(account)
+        if owners:
+            return
+        self._post.count_in_all("registration")
+        token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
+        self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
+
+    def _tell_administrators(self, newcomer: Account, url: str) -> None:
+        recipients = approvers(self._context)
+        if not recipients:
+            log.warning(
+                "A registration awaits approval at %s, and no administrator was told, because "
+                "no active administrator has an e-mail address that mail can be sent to.",
+                url,
+            )
+        # Not the name, which a stranger chose and could fill with a link of their own.
+        values = {"address": newcomer.user_email, "link": url}
+        for address in recipients:
+            with logging_outage("An administrator was not told of a registration."):
+                self._post.send(Letter("APPROVAL", address, values))
+
+
+def approvers(context: Context) -> list[str]:
+    """Return the administrators' e-mail addresses that are told of a registration."""
+    administering = users.administering(context.settings.admin_group)
+    conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
+    with context.database.reading() as connection:
+        found = users.following(connection, "", MAX_ADMINISTRATORS_TOLD, *conditions)
+    return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))
+
+
+def allowed(settings: RegistrationSettings, address: str) -> str:
+    """Return the address, or raise AccountError if its domain may not register."""
+    domains = set(map(emails.canonical_domain, settings.allowed_domains))
+    if domains and emails.domain_of(address) not in domains:
+        listed = ", ".join(settings.allowed_domains)
+        raise AccountError("Use an address at {domains}.", domains=listed)
+    return address
+
+
+def owners_of(connection: Connection, address: str, other_than: int | None = None) -> list[Account]:
+    found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
+    return [account for account in found if account.user_id != other_than]
+
+
+def claim_address(connection: Connection, address: str, user_id: int | None = None) -> None:
+    """Raise Superseded if another account has it. Of two links to it, only one gets through."""
+    saved.lock(connection)
+    if owners_of(connection, address, user_id):
+        raise Superseded

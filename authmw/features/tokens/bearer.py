@@ -1,0 +1,22 @@
+"""`Authorization: Bearer`, in front of the cookies. Only a site with API tokens has this."""
+
+from authmw.core.login.api_tokens import PREFIX, Tokens
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.web.cookies.jar import Jar
+from authmw.web.guard import Identify
+
+_HEADER = "HTTP_AUTHORIZATION"
+
+
+def with_tokens(tokens: Tokens, by_cookies: Identify) -> Identify:
+    def identify(visitor: Visitor, jar: Jar) -> Identity:
+        """Raises BadToken. A script must hear that, and not go on as whoever has a cookie."""
+        scheme, _, text = visitor.environ.get(_HEADER, "").strip().partition(" ")
+        if scheme.lower() != "bearer" or not text.lstrip().startswith(PREFIX):
+            return by_cookies(visitor, jar)
+        identity = tokens.identify(text.lstrip(), visitor)
+        del visitor.environ[_HEADER]  # the application might log it, or take it for its own
+        return identity
+
+    return identify

@@ -1,0 +1,90 @@
+"""`authmw token`."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+import click
+
+from authmw.base.errors import AccountError, ConfigError
+from authmw.base.records import Account, Token
+from authmw.cli.target import Target, command, pass_target
+from authmw.cli.terminal import complain, id_type, json_option, listing, say, timestamp
+from authmw.config.declared import duration
+from authmw.core.accounts.accounts import require_account
+
+_COLUMNS = {
+    "token_id": "ID",
+    "username": "USER",
+    "name": "NAME",
+    "expires_at": "EXPIRES",
+    "last_used_at": "LAST USED",
+    "address": "ADDRESS",
+}
+
+
+@click.group()
+def token() -> None:
+    """Add, list and revoke API tokens."""
+
+
+@token.command()
+@click.argument("username", metavar="NAME")
+@click.option("--name", default="command line", metavar="TEXT", help="What the token is for.")
+@click.option("--expires", metavar="DURATION", help="How long it works, such as 12h or 30d (90d).")
+@pass_target
+def add(target: Target, username: str, name: str, expires: str | None) -> None:
+    """Make a token for a user, and print nothing but it."""
+    try:
+        lifetime = None if expires is None else duration(expires)
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.", param_hint="--expires") from None
+    core = target.open()
+    account = require_account(core.context, username)
+    if target.has_settings and "tokens" not in core.settings.features:
+        raise ConfigError("features: it lacks tokens, so the site would not take one.")
+    if target.has_settings and not core.vouching.source_of(account, core.lineup.fresh()):
+        complain(f"Warning: it works only while the method {account.method} is in use.")
+    with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
+        text = core.tokens.add(
+            account, name, core.tokens.usual_lifetime if lifetime is None else lifetime, None
+        )
+        core.post.flush()
+    say(text)
+
+
+@token.command("list")
+@click.argument("name", required=False)
+@json_option
+@pass_target
+def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
+    """List the live tokens of one user, or of everyone."""
+    core = target.open()
+    user_id = None if name is None else require_account(core.context, name).user_id
+    records = [_record(*found) for found in core.tokens.live(user_id)]
+    listing(records, _COLUMNS, as_json, empty="There are no tokens.")
+
+
+@token.command()
+@click.argument("token_id", metavar="ID", type=id_type)
+@pass_target
+def revoke(target: Target, token_id: int) -> None:
+    """Revoke one token, by its id in the list."""
+    if not target.open().tokens.revoke(token_id):
+        raise AccountError(
+            f"There is no token {token_id}, or it has expired. See: {command('token list')}"
+        )
+    say(f"Revoked token {token_id}.")
+
+
+def _record(account: Account, token: Token) -> dict[str, Any]:
+    return {
+        "token_id": token.token_id,
+        "user_id": account.user_id,
+        "username": account.username,
+        "name": token.name,
+        "created_at": timestamp(token.created_at),
+        "expires_at": timestamp(token.expires_at),
+        "last_used_at": timestamp(token.last_seen_at) if token.last_seen_at else None,
+        "address": token.address,
+    }

@@ -1,0 +1,1 @@
+"""Reads and writes the text and CSV files that people edit."""

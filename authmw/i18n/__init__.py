@@ -1,0 +1,1 @@
+"""Translation of pages, e-mails and messages."""

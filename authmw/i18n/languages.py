@@ -1,0 +1,139 @@
+"""Choosing a visitor's language, and saying things in it."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from webob.acceptparse import AcceptLanguageValidHeader
+
+from authmw.config.settings import Settings
+from authmw.i18n import catalogues
+from authmw.i18n.catalogues import PLACEHOLDER, Message
+
+if TYPE_CHECKING:
+    from babel import Locale
+
+log = logging.getLogger("authmw")
+
+ENGLISH = "en"
+MAX_HEADER_LENGTH = 200
+_CACHED = 64
+
+Folders = tuple[Path, ...]
+
+
+class Words:
+    """The messages of one language, over English for those that it lacks."""
+
+    def __init__(self, language: str, messages: Mapping[str, Message]) -> None:
+        self.language = language
+        self._messages = messages
+
+    def __contains__(self, message_id: str) -> bool:
+        return message_id in self._messages
+
+    def __call__(self, message_id: str, /, **values: object) -> str:
+        """Return a message; `count` picks its plural form. An unknown id is itself the text."""
+        text = message_id
+        if message := self._messages.get(message_id):
+            count = values.get("count")
+            form = message.form_for(count) if isinstance(count, int) else 0
+            text = message.forms[min(form, len(message.forms) - 1)]
+        # Not str.format, which would let a catalogue read attributes, and raise for a stray brace.
+        return PLACEHOLDER.sub(
+            lambda found: (
+                (repr if found[2] else str)(values[found[1]]) if found[1] in values else found[0]
+            ),
+            text,
+        )
+
+    @property
+    def direction(self) -> str:
+        return self._locale.text_direction
+
+    def number(self, number: int) -> str:
+        from babel.numbers import format_decimal
+
+        return format_decimal(number, locale=self._locale)
+
+    def time(self, seconds: float, pattern: str = "") -> str:
+        """Return a moment in UTC: its date and time, or the parts that a CLDR skeleton names."""
+        from babel.dates import format_date, format_skeleton
+
+        moment = datetime.fromtimestamp(seconds, UTC)
+        if pattern:
+            return format_skeleton(pattern, moment, UTC, locale=self._locale)
+        return f"{format_date(moment, locale=self._locale)}, {moment:%H:%M} UTC"
+
+    @cached_property
+    def _locale(self) -> "Locale":
+        from babel import Locale, UnknownLocaleError
+
+        try:
+            return Locale.parse(self.language, sep="-")
+        except (ValueError, UnknownLocaleError):
+            return Locale(ENGLISH)
+
+
+class Languages:
+    """A site's `locale_dir` wins over its plugins' folders, and those over the built-in ones."""
+
+    def __init__(self, settings: Settings, folders: Sequence[Path]) -> None:
+        self._fixed = settings.language
+        self._built_in = tuple(one / "locale" for one in folders)
+        self._own = (settings.locale_dir,) if settings.locale_dir else ()
+        self._files = lru_cache(_CACHED)(catalogues.files_in)
+        self._words = lru_cache(_CACHED)(self._load)
+        self._choice = lru_cache(_CACHED)(self._choose)
+
+    def words(self, accept_language: str = "", plugin_folders: Folders = ()) -> Words:
+        if len(accept_language) > MAX_HEADER_LENGTH:
+            accept_language = accept_language[:MAX_HEADER_LENGTH].rpartition(",")[0]
+        folders = (*self._built_in, *plugin_folders, *self._own)
+        return self._words(self._fixed or self._choice(accept_language, folders), folders)
+
+    def problems(self) -> list[str]:
+        problems = []
+        for folder in self._own:
+            if not self._files(folder):
+                problems.append(f"locale_dir: {folder} has no catalogue, such as de.po.")
+            for language, file in sorted(self._files(folder).items()):
+                try:
+                    catalogues.read(file, language)
+                except ValueError as error:
+                    problems.append(f"locale_dir: {error}.")
+        known = self._known((*self._built_in, *self._own))
+        if self._fixed and not {*_broader(self._fixed)} & {*known}:
+            problems.append(
+                f"language: there is no catalogue for {self._fixed}. There are: {', '.join(known)}."
+            )
+        return problems
+
+    def _known(self, folders: Folders) -> list[str]:
+        return sorted({language for folder in folders for language in self._files(folder)})
+
+    def _choose(self, accept_language: str, folders: Folders) -> str:
+        try:
+            header = AcceptLanguageValidHeader(accept_language)
+        except ValueError:
+            return ENGLISH
+        return str(header.lookup(self._known(folders), default=ENGLISH))
+
+    def _load(self, language: str, folders: Folders) -> Words:
+        messages: dict[str, Message] = {}
+        for tag in dict.fromkeys([ENGLISH, *_broader(language)]):
+            for file in filter(None, (self._files(folder).get(tag) for folder in folders)):
+                try:
+                    messages |= catalogues.read(file, tag)
+                except ValueError as error:
+                    log.error("A catalogue was left out: %s", error)
+        return Words(language, messages)
+
+
+def _broader(language: str) -> list[str]:
+    """Return `pt` and `pt-br` for `pt-br`."""
+    parts = language.split("-")
+    return ["-".join(parts[:end]) for end in range(1, len(parts) + 1)]

@@ -1,0 +1,1 @@
+"""The SQL for users, groups and second factors."""

@@ -1,0 +1,34 @@
+"""Conditions on accounts: what each could sign in by."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from authmw.base.model import LOCAL_METHOD
+from authmw.base.records import FactorKind
+from authmw.store.accounts.users import Condition
+from authmw.store.schema import factors, users
+
+HAS_PASSWORD = users.c.password_hash.is_not(None)
+HAS_EXTERNAL_ID = users.c.external_id.is_not(None)
+
+
+def owned_by(methods: Collection[str]) -> Condition:
+    return users.c.method.in_(list(methods))
+
+
+def with_local_password(methods: Collection[str]) -> Condition:
+    """`db` is among the methods, and would accept the account's stored password."""
+    outside = [name for name in methods if name != LOCAL_METHOD]
+    return sa.and_(HAS_PASSWORD, ~owned_by(outside)) if LOCAL_METHOD in methods else sa.false()
+
+
+def passing_second_step(kinds: Collection[str]) -> Condition:
+    """The account has no second factor, or has one of these kinds."""
+    held = sa.exists().where(factors.c.user_id == users.c.user_id)
+    has_any = held.where(factors.c.kind != FactorKind.RECOVERY_CODE)
+    return sa.or_(~has_any, held.where(factors.c.kind.in_(list(kinds))))
+
+
+def named(name_key: str) -> Condition:
+    return users.c.name_key == name_key

@@ -1,0 +1,73 @@
+"""Second factors and recovery codes."""
+
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+
+from authmw.base.records import Factor
+from authmw.store import statements
+from authmw.store.engine.database import Connection
+from authmw.store.schema import factors
+
+_ALL = sa.select(*(factors.c[name] for name in Factor._fields)).order_by(factors.c.factor_id)
+
+
+def of_user(connection: Connection, user_id: int) -> list[Factor]:
+    return _select(connection, _ALL.where(factors.c.user_id == user_id))
+
+
+def by_lookup(connection: Connection, lookup: str) -> Factor | None:
+    return next(iter(_select(connection, _ALL.where(factors.c.lookup == lookup))), None)
+
+
+def any_exist(connection: Connection) -> bool:
+    return bool(_select(connection, _ALL.limit(1)))
+
+
+def sealed_otherwise(connection: Connection, mark: str, after: int, limit: int) -> list[Factor]:
+    """Return the next factors whose sealed secret does not start with the mark."""
+    other = ~factors.c.sealed.startswith(mark, autoescape=True)
+    return _select(connection, _ALL.where(other, factors.c.factor_id > after).limit(limit))
+
+
+def insert(connection: Connection, factor: Factor) -> None:
+    values = factor._asdict()
+    del values["factor_id"]
+    statements.insert(connection, factors, **values)
+
+
+def update(connection: Connection, factor_id: int, **values: Any) -> None:
+    connection.execute(factors.update().where(factors.c.factor_id == factor_id).values(values))
+
+
+def demote_passkeys(connection: Connection, user_id: int) -> None:
+    """Make them second factors only, until each is next used beside the account's method."""
+    own = factors.c.user_id == user_id
+    connection.execute(factors.update().where(own).values(alone=False, session_data=None))
+
+
+def advance(connection: Connection, factor_id: int, counter: int, **values: Any) -> bool:
+    """Raise the counter. Of several requests with one value, only one gets true.
+
+    A passkey that keeps no count stays at 0.
+    """
+    is_behind = (factors.c.factor_id == factor_id, factors.c.counter < max(counter, 1))
+    change = factors.update().where(*is_behind).values(counter=counter, **values)
+    return connection.execute(change).rowcount > 0
+
+
+def rewind(connection: Connection, factor_id: int, counter: int) -> None:
+    """Forget the counter, unless another request has changed it."""
+    unchanged = (factors.c.factor_id == factor_id, factors.c.counter == counter)
+    connection.execute(factors.update().where(*unchanged).values(counter=0))
+
+
+def delete(connection: Connection, ids: Collection[int]) -> int:
+    if not ids:
+        return 0
+    return connection.execute(factors.delete().where(factors.c.factor_id.in_(ids))).rowcount
+
+
+def _select(connection: Connection, query: sa.Select[Any]) -> list[Factor]:
+    return [Factor._make(row) for row in connection.execute(query)]

@@ -1,0 +1,64 @@
+"""Groups, and who is in them."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from authmw.store.engine.database import Connection
+from authmw.store.schema import groups, memberships
+from authmw.store.statements import insert_or_lock
+
+
+def create(connection: Connection, name: str) -> None:
+    insert_or_lock(connection, groups, name=name)
+
+
+def delete(connection: Connection, name: str) -> bool:
+    return connection.execute(groups.delete().where(groups.c.name == name)).rowcount > 0
+
+
+def exists(connection: Connection, name: str) -> bool:
+    return connection.scalar(sa.select(groups.c.name).where(groups.c.name == name)) is not None
+
+
+def count(connection: Connection, text: str) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(_mentioning(text))) or 0
+
+
+def following(connection: Connection, name: str, limit: int, text: str = "") -> list[str]:
+    """Return the names that come after this one and hold the text, in order."""
+    query = sa.select(groups.c.name).where(groups.c.name > name, _mentioning(text))
+    return list(connection.scalars(query.order_by(groups.c.name).limit(limit)))
+
+
+def sizes(connection: Connection, only: Iterable[str] | None = None) -> dict[str, int]:
+    """Return each group's number of members."""
+    members = sa.func.count(sa.distinct(memberships.c.user_id))
+    query = sa.select(groups.c.name, members).outerjoin(memberships).group_by(groups.c.name)
+    if only is not None:
+        query = query.where(groups.c.name.in_(only))
+    return dict(sorted((name, size) for name, size in connection.execute(query)))
+
+
+def replace(connection: Connection, user_id: int, source: str, names: Iterable[str]) -> None:
+    """Set the groups that one source gives a user, creating those that are new."""
+    own = (memberships.c.user_id == user_id, memberships.c.source == source)
+    wanted = set(names)
+    held = set(connection.scalars(sa.select(memberships.c.group_name).where(*own)))
+    for name in held - wanted:
+        connection.execute(memberships.delete().where(*own, memberships.c.group_name == name))
+    for name in sorted(wanted - held):  # one order of locking for all writers
+        create(connection, name)
+        connection.execute(
+            memberships.insert().values(user_id=user_id, group_name=name, source=source)
+        )
+
+
+def leave(connection: Connection, user_id: int, name: str) -> None:
+    """Take a user out of a group, whichever sources put them in."""
+    member = (memberships.c.user_id == user_id, memberships.c.group_name == name)
+    connection.execute(memberships.delete().where(*member))
+
+
+def _mentioning(text: str) -> sa.ColumnElement[bool]:
+    return groups.c.name.icontains(text, autoescape=True)

@@ -1,0 +1,1 @@
+"""The SQL for importing and exporting many users at once."""

@@ -1,0 +1,1 @@
+"""Database connections, and the differences between SQLite, PostgreSQL and MySQL."""

@@ -1,0 +1,1 @@
+"""Imports users from other systems, and exports them."""

@@ -1,0 +1,54 @@
+"""The users as rows that import back to the same users."""
+
+from collections.abc import Iterator, Sequence
+
+from authmw.base.model import USER_FOUNDER
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.files.spreadsheet import join_list
+from authmw.store.accounts import factors
+from authmw.store.bulk import batches
+from authmw.transfer import memberships
+
+_HEADINGS = ("username", "email", "groups", "active", "admin", "method", "external_id")
+
+
+def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
+    """Yield the headings, then each user. No connection is held while the reader dawdles."""
+    context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
+    # A new column goes last, since a script may count on the places of the others.
+    yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id")
+    for stored in _everyone(context):
+        account = stored.account
+        yield (
+            account.username,
+            account.user_email,
+            join_list(memberships.as_items(account)),
+            _yes_or_no(account.may_sign_in),
+            # Not through `admin_group`, or leaving that group would no longer demote them.
+            _yes_or_no(account.user_type == USER_FOUNDER),
+            account.method,
+            account.external_id or "",
+            *([stored.password_hash or ""] if with_hashes else []),
+            account.source_id or "",
+        )
+
+
+def leaves_factors_out(context: Context) -> bool:
+    with context.database.reading() as connection:
+        return factors.any_exist(connection)
+
+
+def _everyone(context: Context) -> Iterator[batches.Stored]:
+    last_id = 0
+    while True:
+        with context.database.reading() as connection:
+            batch = batches.after(connection, last_id)
+        if not batch:
+            return
+        yield from batch
+        last_id = batch[-1].account.user_id
+
+
+def _yes_or_no(flag: bool) -> str:
+    return "yes" if flag else "no"

@@ -1,0 +1,176 @@
+"""What each column of a header means: by `--column`, else by the format, else by its heading."""
+
+import re
+from collections.abc import Sequence
+
+from authmw.transfer.sources.csv.choices import STANDING, Choices, Column, Field, key, words
+from authmw.transfer.sources.csv.formats import Format
+
+SEPARATORS = ",;\t|"
+
+_BARRED = "disabled|inactive|deactivated|locked|lockedout|blocked|banned|suspended|deleted|archived"
+_HEADINGS = {
+    Field.USERNAME: "username|login(name)?|logonname|(sam)?accountname|benutzername|"
+    "nomdutilisateur|identifiant|nombredeusuario",
+    Field.EMAIL: "e?mail(address|adresse)?|courriel|adresseemail|correo(electronico)?",
+    Field.PASSWORD: "password|passwd|pass|pwd|pw|passwort|kennwort|motdepasse|contrasena",
+    Field.PLAIN_PASSWORD: "(plain|clear)(text)?password",
+    Field.PASSWORD_HASH: "(password|passwd|pass|pwd|pw)?hash|passworddigest|"
+    "(hashed|encrypted|crypted)password",
+    Field.GROUPS: "groups?|groupnames?|roles?|gruppen?|groupes?|grupos?",
+    Field.ADMIN: "admin|administrator|superuser|administrateur|administrador",
+    Field.METHOD: "(auth|login|signin)?method",
+    Field.EXTERNAL_ID: "externalid",
+    Field.ACTIVE: "active|enabled|activated|aktiv|actif|activo",
+    Field.STATUS: "status|state|statut|estado",
+    Field.DISABLED: f"{_BARRED}|gesperrt|deaktiviert|inaktiv|desactive|inactif|bloque|"
+    "bloqueado|desactivado|inactivo",
+    Field.DISABLED_AT: f"({_BARRED})(at|on|date|since)",
+}
+_PATTERNS = {
+    field: re.compile(f"(user|account)?(is)?({headings})") for field, headings in _HEADINGS.items()
+}
+# For a field that no column has yet, the first of these keys that the header has.
+_SECOND_CHOICES = {
+    Field.USERNAME: "loginid logonid userprincipalname upn cognitousername oktausername "
+    "profilelogin",
+    Field.EMAIL: "primaryemail primaryemailaddress profileemail companyemail",
+    Field.GROUPS: "cognitogroups",
+    Field.SOURCE_ID: "sourceid id",
+}
+# Beside a username these are a person's full name or a number.
+_USER_HEADINGS = ("user", "benutzer", "utilisateur", "usuario", "account")
+VAGUE_NAMES = (*_USER_HEADINGS, "nickname", "name")
+
+_ENTRY = r"(log|sign) ?[io]n|access"
+_MAY_BAR = re.compile(
+    r"\b(ban|lock|block|status|valid (until|to))\b|activ(e|at)|[ae]nabled|disabl|locked|lockout|"
+    r"banned|suspen|delet|expir|terminat|revoked|approved|removed|frozen|closed|barred|"
+    r"confirmed|verified|pending|account control|gesperrt|aktiv|actif|activo|bloque|"
+    rf"\b(can|may|no|has|(dis)?allow(ed)?|deny|permit(ted)?) ?(to )?({_ENTRY})$|"
+    r"(can|no|allow) ?log ?[io]n|"
+    rf"({_ENTRY}|anmeldung|zugang|connexion|acceso?) ?(is )?"
+    r"(ok$|allow|disallow|permi[st]|grant|den[iy]|forbid|prohib|restrict|erlaubt|autori[sz])|"
+    r"^(is |has )?(allowed|permitted|authori[sz]ed|denied|employed|left|retired|offboarded)$"
+)
+_BARS_NOBODY = re.compile(
+    r"^ignore|password ?(never ?)?expir|"
+    r"\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"
+)
+_MAY_NAME = re.compile(
+    r"(net|user|account|signin|logon|login)(id|code)|uid|upn|handle|alias|logon|signin(name)?|"
+    r"screenname|preferredusername|kennung|benutzerkennung|anmeldename"
+)
+
+
+class Layout:
+    """The columns to read. Of several for one field, a row's first that is not empty counts."""
+
+    def __init__(self, cells: Sequence[str], choices: Choices, format: Format | None) -> None:
+        self._cells = cells
+        # Or "user;name" would be one heading to a reader that splits at commas.
+        self._keys = ["" if set(cell.strip()) & set(SEPARATORS) else key(cell) for cell in cells]
+        self.format = format
+        self._chosen = choices.columns(cells)
+        self._chosen_fields = {one.field for one in self._chosen} - {*STANDING, Field.IGNORE}
+        self.guessed: list[Column] = []
+        self.columns = [*self._chosen]
+        self._add_by_heading()
+        self._require_status_beside_place()
+        self._add_second_choices()
+        self.by_address = bool(format and format.signs_in_by_address)
+        if self.by_address and Field.USERNAME not in self._chosen_fields:
+            self._add_addresses_as_names()
+        self.doubtful_name = None if self.of(Field.USERNAME) else self._add_doubtful_name()
+
+    def of(self, *fields: Field) -> list[Column]:
+        return [one for one in self.columns if one.field in fields]
+
+    @property
+    def has_status(self) -> bool:
+        return any(one.field is not Field.MAYBE_STATUS for one in self.of(*STANDING))
+
+    @property
+    def width(self) -> int:
+        """Count the columns whose heading says what they hold."""
+        return len({one.position for one in self.columns if one.field is not Field.SOURCE_ID})
+
+    @property
+    def unknown(self) -> list[Column]:
+        used = {one.position for one in self.columns}
+        cells = enumerate(self._cells)
+        return [
+            Column(at, cell, Field.IGNORE) for at, cell in cells if at not in used and cell.strip()
+        ]
+
+    @property
+    def left_out(self) -> list[Column]:
+        """Return the columns that are not read, other than by `--column`."""
+        return sorted({*self.unknown, *self.of(Field.IGNORE)} - {*self._chosen})
+
+    def _add_by_heading(self) -> None:
+        by_format = []
+        for position, cell in enumerate(self._cells):
+            meaning = self.format.meaning(self._keys[position]) if self.format else None
+            if meaning and self._is_free(position, meaning.field):
+                by_format.append(Column(position, cell, *meaning))
+            elif (field := _field(self._keys[position])) and self._is_free(position, field):
+                self.guessed.append(Column(position, cell, field))
+        self.columns += [*self.guessed, *by_format]
+
+    def _require_status_beside_place(self) -> None:
+        """`state` is a place only in a file that says elsewhere who is barred."""
+        if not self.has_status:
+            self.columns = [
+                one._replace(field=Field.STATUS)
+                if one.field is Field.MAYBE_STATUS and key(one.written) == "state"
+                else one
+                for one in self.columns
+            ]
+
+    def _is_free(self, position: int, field: Field) -> bool:
+        chosen = {one.field for one in self._chosen if one.position == position}
+        is_also_address = (chosen, field) == ({Field.USERNAME}, Field.EMAIL)
+        return field not in self._chosen_fields and (not chosen or is_also_address)
+
+    def _add_second_choices(self) -> None:
+        # Unlike `name`, a column such as `user` is likelier to hold usernames than `login_id` is.
+        has_user = not self.format and self._first_of(_USER_HEADINGS, Field.USERNAME)
+        for field, keys in _SECOND_CHOICES.items():
+            is_settled = self.of(field) or (field is Field.USERNAME and has_user)
+            found = [] if is_settled else self._first_of(keys.split(), field)
+            if len(found) == 1:  # a join's two `id` columns are left out
+                self.columns += found
+
+    def _add_addresses_as_names(self) -> None:
+        self.columns += [one._replace(field=Field.USERNAME) for one in self.of(Field.EMAIL)]
+
+    def _add_doubtful_name(self) -> Column | None:
+        vague = self._first_of(VAGUE_NAMES, Field.USERNAME)
+        self.guessed += vague
+        self.columns += vague
+        if not vague:
+            self._add_addresses_as_names()
+        return next(iter(self.of(Field.USERNAME)), None)
+
+    def _first_of(self, keys: Sequence[str], field: Field) -> list[Column]:
+        free = [(one.position, self._keys[one.position]) for one in self.unknown]
+        free = [(at, one) for at, one in free if one in keys]
+        first = min((one for _, one in free), key=keys.index, default=None)
+        return [Column(at, self._cells[at], field) for at, one in free if one == first]
+
+
+def may_bar(heading: str) -> bool:
+    return bool(_MAY_BAR.search(words(heading))) and not bars_nobody(heading)
+
+
+def bars_nobody(heading: str) -> bool:
+    return bool(_BARS_NOBODY.search(words(heading)))
+
+
+def may_name(heading: str) -> bool:
+    return bool(_MAY_NAME.fullmatch(key(heading)))
+
+
+def _field(key: str) -> Field | None:
+    return next((field for field, pattern in _PATTERNS.items() if pattern.fullmatch(key)), None)

@@ -1,0 +1,21 @@
+"""The users of a Django project."""
+
+import re
+from collections.abc import Iterator
+
+from authmw.base.errors import ConfigError
+from authmw.base.records import Newcomer
+from authmw.store.foreign.django import DjangoTables
+from authmw.transfer.sources.filekinds import DJANGO_DUMP
+from authmw.transfer.sources.foreign import newcomer, opened
+
+_FIXTURE = re.compile(r"[^:]*\.(jsonl?|xml|ya?ml)(\.\w+)?", re.IGNORECASE)
+
+
+def read(source: str) -> Iterator[Newcomer]:
+    """Read the database at a URL. Raises ConfigError."""
+    if _FIXTURE.fullmatch(source):
+        raise ConfigError(f"{source}: by its name, it is {DJANGO_DUMP}.")
+    with opened(source) as reader:
+        for person in DjangoTables(reader).everyone():
+            yield newcomer("id", person, person.password_hash)

@@ -1,0 +1,64 @@
+"""What the importers that read a database have in common."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.records import Newcomer
+from authmw.store.foreign.database import ForeignDatabase, Reader
+from authmw.store.foreign.people import Person
+
+log = logging.getLogger("authmw.import")
+
+TIMEOUT_SECONDS = 30
+MAX_EXAMPLES = 10
+
+
+class Remark:
+    """One warning about any number of people."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._count = 0
+        self._examples: list[str] = []
+
+    def add(self, example: str) -> None:
+        self._count += 1
+        if self._count <= MAX_EXAMPLES:
+            self._examples.append(example)
+
+    def report(self) -> None:
+        rest = self._count - len(self._examples)
+        if self._count:
+            more = f" and {rest} more" if rest else ""
+            log.warning("%s: %s%s.", self._text, ", ".join(self._examples), more)
+
+
+@contextmanager
+def opened(url: str) -> Iterator[Reader]:
+    try:
+        with ForeignDatabase(url, "SOURCE", TIMEOUT_SECONDS).reading(explain=True) as reader:
+            yield reader
+    except Unavailable as error:
+        raise ConfigError(str(error)) from None
+
+
+def newcomer(id_column: str, person: Person, password_hash: str) -> Newcomer:
+    place = f"{id_column} {person.id}"
+    if not _is_text("".join([person.username, *person.groups])):
+        return Newcomer(place, problem="Its name, or that of one of its groups, is not UTF-8.")
+    return Newcomer(
+        place,
+        person.username,
+        person.email or "",
+        password_hash=password_hash,
+        groups=person.groups,
+        active=person.active,
+        admin=person.superuser,
+        source_id=str(person.id),
+    )
+
+
+def _is_text(name: str) -> bool:
+    return name.isascii() or not any("\ud800" <= char <= "\udfff" for char in name)

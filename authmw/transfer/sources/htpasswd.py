@@ -1,0 +1,77 @@
+"""Users from Apache's password file, and their groups from its group file."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from authmw.base.errors import ConfigError
+from authmw.base.records import Newcomer
+from authmw.files.apachefiles import MAX_BYTES, UserLine, parse_groups, user_lines
+from authmw.transfer.sources.textsource import STANDARD_INPUT, TextSource
+
+
+def read(
+    source: str, group_file: str | None = None, encoding: str | None = None
+) -> Iterator[Newcomer]:
+    """Yield a file's users, or standard input's for `-`. Only the groups are held in memory."""
+    if source == group_file == STANDARD_INPUT:
+        raise ConfigError("Only one of the two files can come from standard input.")
+    groups = _Groups(TextSource(group_file, encoding)) if group_file else None
+    text = TextSource(source, encoding)
+    with closing(text.lines()) as lines:
+        for line in user_lines(lines):
+            name = text.decoded(line.name, line.number)
+            yield _newcomer(line, name, groups.of(name) if groups else ())
+    if groups:
+        groups.remark_on_strangers()
+
+
+def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> Newcomer:
+    place = f"line {line.number}"
+    if line.locked_hash is not None:
+        return Newcomer(place, name, password_hash=line.locked_hash, groups=groups, active=False)
+    if line.problem:
+        return Newcomer(place, name, problem=f"The line {line.problem}.")
+    return Newcomer(place, name, password_hash=line.hash, groups=groups)
+
+
+class _Groups:
+    """As in Apache, a member is spelled exactly as in the password file."""
+
+    def __init__(self, text: TextSource) -> None:
+        self._text = text
+        self._groups: dict[str, list[str]] = {}
+        self._unclaimed: dict[str, int] = {}  # members not yet met as users, and their lines
+        for line in parse_groups(_whole(text)):
+            if line.problem:
+                raise text.fault(f"it {line.problem}.", line.number)
+            group = text.decoded(line.name, line.number)
+            for written in line.members:
+                member = text.decoded(written, line.number)
+                self._groups.setdefault(member, []).append(group)
+                self._unclaimed.setdefault(member, line.number)
+        if not self._groups:
+            text.remark("it puts nobody in a group.")
+
+    def of(self, name: str) -> tuple[str, ...]:
+        self._unclaimed.pop(name, None)
+        return tuple(dict.fromkeys(self._groups.get(name, ())))
+
+    def remark_on_strangers(self) -> None:
+        if self._unclaimed:
+            # None is named, for if the two files were swapped these are hashes.
+            self._text.remark(
+                f"members that the password file lacks are left out: {len(self._unclaimed)}, the "
+                f"first on line {min(self._unclaimed.values())}. Case counts, and only spaces "
+                "separate names."
+            )
+
+
+def _whole(text: TextSource) -> str:
+    found, length = [], 0
+    with closing(text.lines(MAX_BYTES)) as lines:
+        for line in lines:
+            found.append(line)
+            length += len(line)
+            if length > MAX_BYTES:
+                raise text.fault(f"it is longer than {MAX_BYTES} characters.")
+    return "".join(found)

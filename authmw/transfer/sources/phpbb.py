@@ -1,0 +1,60 @@
+"""The members of a phpBB board."""
+
+import fnmatch
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+
+from authmw.base.errors import ConfigError
+from authmw.base.records import Newcomer
+from authmw.passwords.phpbb import marked
+from authmw.store.foreign import phpbb
+from authmw.store.foreign.phpbb import Ban, PhpbbTables
+from authmw.transfer.sources.foreign import Remark, log, newcomer, opened
+
+
+def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newcomer]:
+    """Read the database at a URL. Raises ConfigError."""
+    try:
+        prefix = phpbb.table_prefix(table_prefix)
+    except ValueError as error:
+        raise ConfigError(f"--table-prefix: {error}.") from None
+    for_a_time = Remark("These are banned for a time, and stay inactive until you activate them")
+    by_email = Remark("These stay active, as on the board, though their e-mail address is banned")
+    with opened(source) as reader:
+        tables = PhpbbTables(reader, prefix, "--table-prefix", time.time())
+        _remark_on(tables)
+        is_banned = _matcher(ban for ban in tables.bans if not ban.is_exclusion)
+        is_excluded = _matcher(ban for ban in tables.bans if ban.is_exclusion)
+        for member in tables.everyone():
+            if member.banned_until:
+                end = datetime.fromtimestamp(member.banned_until, UTC)
+                for_a_time.add(f"{member.username!r} (until {end:%Y-%m-%d})")
+            elif member.active and is_banned(member.email) and not is_excluded(member.email):
+                by_email.add(repr(member.username))
+            password_hash = marked(member.password_hash, member.version, member.converted)
+            yield newcomer("user_id", member, password_hash)
+    for_a_time.report()
+    by_email.report()
+
+
+def _remark_on(tables: PhpbbTables) -> None:
+    if not tables.has_ban_table:
+        log.warning("The board has no banlist table, so nobody counts as banned.")
+    if not tables.version:
+        log.warning("The board's version is not in a config table, so it counts as 3.1 or later.")
+    if any(ban.address and not ban.is_exclusion for ban in tables.bans):
+        log.warning("The board's bans of IP addresses are not carried over.")
+    for name in tables.renamed_groups():
+        log.warning("Two of the board's groups share a name, so one arrives as %r.", name)
+
+
+def _matcher(bans: Iterable[Ban]) -> Callable[[str | None], bool]:
+    patterns = {ban.email.lower() for ban in bans if ban.email}
+    # Only * is a wildcard to phpBB.
+    wild = [fnmatch.translate(re.sub(r"[?\[]", r"[\g<0>]", one)) for one in patterns if "*" in one]
+    any_wild = re.compile("|".join(wild) or "(?!)")
+    return lambda email: bool(
+        email and (email.lower() in patterns or any_wild.match(email.lower()))
+    )

@@ -1,0 +1,155 @@
+"""`environ["authmw.auth"]`: what an application may ask about the visitor's session."""
+
+from collections.abc import Callable, Iterable
+from datetime import timedelta
+from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from authmw.base.model import TOKEN, User
+from authmw.core import clock
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import NOBODY, Identity
+from authmw.web.cookies.app_cookies import AppCookies
+from authmw.web.cookies.jar import Jar
+from authmw.web.responder import Responder, SessionNotEnded
+
+SignOut = Callable[[Visitor, Jar, str], str]
+
+
+def put_user(environ: WSGIEnvironment, user: User) -> None:
+    environ["authmw.user"] = user
+    if user:
+        environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
+    else:
+        environ.pop("REMOTE_USER", None)
+
+
+def mark_protected(environ: WSGIEnvironment) -> None:
+    """For an adapter that hands the user to the application, which may check or show them."""
+    if isinstance(auth := environ.get("authmw.auth"), Auth):
+        auth._is_protected = True
+
+
+def divert(response: Any, url: str | None) -> Any:
+    """Point a framework's redirect at the address that `Auth.sign_out` returned, if any."""
+    if url and response.status_code in (302, 303):
+        response.location = url
+    return response
+
+
+class Auth:
+    """Each answer is worked out when it is asked for."""
+
+    __slots__ = (
+        "_after_sign_out",
+        "_app_cookies",
+        "_identity",
+        "_is_protected",
+        "_jar",
+        "_not_ended",
+        "_responder",
+        "_sign_out",
+        "_visitor",
+    )
+
+    def __init__(
+        self,
+        responder: Responder,
+        sign_out: SignOut,
+        visitor: Visitor,
+        jar: Jar,
+        identity: Identity,
+        app_cookies: AppCookies | None,
+    ) -> None:
+        self._responder = responder
+        self._sign_out = sign_out
+        self._visitor = visitor
+        self._jar = jar
+        self._identity = identity
+        self._app_cookies = app_cookies
+        self._after_sign_out: Callable[[], None] | None = None  # for an adapter
+        self._is_protected = False
+        self._not_ended: SessionNotEnded | None = None
+
+    def login_url(self, next: str | None = None) -> str:
+        """Return the form's path. It leads on to `next`, by default the page in hand."""
+        target = self._responder.way_back(self._visitor) if next is None else next
+        return self._responder.urls.with_next(self._visitor, "/login", target)
+
+    @property
+    def logout_url(self) -> str:
+        """Where a sign-out button posts to. A plain link to it shows such a button."""
+        return self._responder.urls.route(self._visitor, "/logout")
+
+    @property
+    def account_url(self) -> str:
+        """The user's own page, which also leads an administrator to the control panel."""
+        return self._responder.urls.route(self._visitor, "/account")
+
+    @property
+    def csrf_token(self) -> str:
+        """The hidden field of that name for forms that post to authmw. Empty for a guest."""
+        token, user_id = self._identity.token, self._identity.user.user_id
+        return token and self._responder.forgery.token(token, user_id, unique=False)
+
+    @property
+    def method(self) -> str | None:
+        """The name of the method that opened the session, or `passkey`, or `token`."""
+        return self._identity.method
+
+    @property
+    def age(self) -> timedelta | None:
+        """How long ago the session was opened."""
+        session, now = self._identity.session, self._responder.settings.clock.time()
+        return timedelta(seconds=clock.age(session.created_at, now)) if session else None
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether they proved who they are in the last 15 minutes. A remember-me key does not."""
+        return self._identity.is_fresh(self._responder.settings.clock.time())
+
+    def sign_out(self) -> str | None:
+        """End the session and its remember-me key. The rest of the request is a guest's.
+
+        If a provider would sign them straight in again, return the address to redirect to.
+        An API token is not revoked. Raises Unavailable if the database cannot end the session.
+        The browser's cookies are dropped even then.
+        """
+        onward, was_signed_in = "", bool(self._identity.user)
+        if self._identity.method != TOKEN and not self._not_ended:
+            try:
+                onward = self._sign_out(self._visitor, self._jar, self._identity.token)
+            except SessionNotEnded as error:
+                self._not_ended = error
+        self._identity = NOBODY
+        put_user(self._visitor.environ, NOBODY.user)
+        if was_signed_in and self._after_sign_out:
+            self._after_sign_out()
+        if self._not_ended:
+            raise self._not_ended
+        return onward or None
+
+    def _explain_sign_out(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        """A WSGI application that says what is left, after `sign_out` has raised."""
+        return self._responder.signed_out_partly(self._visitor)(environ, start_response)
+
+    def _cache_control(self) -> str:
+        """Return the header's value for a response that has none, or nothing."""
+        return self._responder.settings.cache_control if self._is_protected else ""
+
+    def _keep_app_cookie(self, name: str) -> bool:
+        """For an adapter that empties its framework's session at sign-out, if this is true."""
+        return bool(self._app_cookies and self._app_cookies.keep(name))
+
+    def reauthenticate(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> Iterable[bytes]:
+        """A WSGI application that sends the visitor to sign in again, and then back."""
+        reply = self._responder.reauthenticate(self._visitor, self._identity)
+        return reply(environ, start_response)
+
+    def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        """A WSGI application that sends a guest to sign in, and answers anyone else with 403."""
+        return self._responder.challenge(self._visitor, self._identity)(environ, start_response)

@@ -1,0 +1,163 @@
+"""`app_cookies`: giving the application's cookies only to the user whom they belong to.
+
+Beside each such cookie, the browser gets one of ours that names its owner. That is enough for
+people who share a browser, but a user can delete it. So an HttpOnly cookie that is set for a user
+is also encrypted, and the browser never holds a value that would pass for a guest's.
+"""
+
+import posixpath
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+from urllib.parse import quote
+from wsgiref.types import StartResponse
+
+from authmw.base.model import ANONYMOUS, TOKEN
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.web.cookies.jar import MAX_CANDIDATES, Jar
+from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
+from authmw.web.passthrough import Headers
+from authmw.web.responder import is_script
+
+MAX_COOKIE_BYTES = 4096  # of name and value. Browsers drop a longer cookie
+
+_BLANK = " \t"  # str.strip alone would also take the last byte of some UTF-8 letters
+
+
+class AppCookies:
+    """The listed cookies of one request and its response."""
+
+    def __init__(self, names: Sequence[str], cipher: Cipher, visitor: Visitor, jar: Jar) -> None:
+        self._cipher = cipher
+        self._visitor = visitor
+        self._jar = jar
+        self._user_id: int | None = None
+        self._pairs = list(_pairs(visitor.environ.get("HTTP_COOKIE", "")))
+        self._records = {name: Record.parse(jar.owner_record(name)) for name in names}
+        self._blocked: set[str] = set()  # which the application may not set in this response
+        self._kept: set[str] = set()
+        jar.on_session_end = self._expire_owned
+
+    def filter_request(self, identity: Identity | None) -> None:
+        """Take other people's cookies out of the request. `identity` is None if nobody looked."""
+        self._user_id = identity.user.user_id if identity else None
+        passed = [
+            f"{name}={value}" for name in self._records for value in self._sort(name, identity)
+        ]
+        if any(name in self._records for name, _ in self._pairs):
+            others = [pair for name, pair in self._pairs if name not in self._records]
+            self._visitor.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
+
+    def filter_response(self, start_response: StartResponse) -> StartResponse:
+        def filtered(status: str, headers: Headers, *exc_info: Any) -> Callable[[bytes], object]:
+            return start_response(status, list(self._edited(headers)), *exc_info)
+
+        return filtered
+
+    def keep(self, name: str) -> bool:
+        """Let this response set a cookie in spite of a sign-out. Return whether it is listed."""
+        self._kept.add(name)
+        return name in self._records
+
+    def _sort(self, name: str, identity: Identity | None) -> list[str]:
+        """Return the values that the application may see, and expire the rest."""
+        record, user_id = self._records[name], self._user_id or ANONYMOUS
+        sent = self._values(name)
+        opened = (
+            self._open(name, value, user_id) for value in sent if record.allows(value, user_id)
+        )
+        passed = [value for value in opened if value is not None]
+        if passed:
+            if user_id != ANONYMOUS and not record.is_of(user_id) and len(passed) == len(sent):
+                self._write(name, record._replace(owner=str(user_id)))  # theirs as a guest
+        elif sent or (record.is_of_a_user and not record.is_of(user_id)):
+            if identity is None or identity.method == TOKEN or self._lacks_lax_cookies(identity):
+                # The owner may well be signed in, and a new, empty session would replace theirs.
+                self._blocked |= {name} if sent else set()
+            elif not self._may_be_overtaken(identity):
+                self._expire(name)
+        return passed
+
+    def _open(self, name: str, value: str, user_id: int) -> str | None:
+        return self._cipher.decrypt(name, value, user_id) if is_encrypted(value) else value
+
+    def _lacks_lax_cookies(self, identity: Identity) -> bool:
+        """Browsers send our session cookie with a link from another site, and with nothing else."""
+        get = self._visitor.environ.get
+        is_link = get("REQUEST_METHOD") == "GET" and get("HTTP_SEC_FETCH_DEST") == "document"
+        return not identity.user and get("HTTP_SEC_FETCH_SITE") == "cross-site" and not is_link
+
+    def _may_be_overtaken(self, identity: Identity) -> bool:
+        """A script's request may have set out just before its session was renewed."""
+        return not identity.user and is_script(self._visitor) and bool(self._jar.session_tokens())
+
+    def _edited(self, headers: Headers) -> Iterator[tuple[str, str]]:
+        for header, text in headers:
+            name = text.partition("=")[0].strip(_BLANK) if header.lower() == "set-cookie" else ""
+            if name not in self._records:
+                yield header, text
+            elif name not in self._blocked - self._kept:
+                yield header, self._set(name, text, self._user_id) if self._user_id else text
+
+    def _set(self, name: str, text: str, user_id: int) -> str:
+        """Note who owns a cookie that the application sets, and return the header to send."""
+        pair, separator, rest = text.partition(";")
+        attributes = {key.lower(): _value(attribute) for key, attribute in _pairs(rest)}
+        path = attributes.get("path") or self._default_path()
+        self._jar.outgoing.pop(f"expire {name} {path}", None)
+        if user_id == ANONYMOUS:
+            self._write(name, Record())
+            return text
+        self._write(name, self._records[name].set_for(user_id, path, attributes.get("domain", "")))
+        if "httponly" in attributes and _value(pair).strip('"'):  # a script may read any other
+            value = self._cipher.encrypt(name, _value(pair), user_id, self._visitor.script_name)
+            pair = f"{name}={value}" if len(name + value) < MAX_COOKIE_BYTES else pair
+        return pair + separator + rest
+
+    def _expire_owned(self) -> None:
+        if self._user_id not in (None, ANONYMOUS):
+            # What the application sets in this response would still hold the user's data.
+            self._user_id, self._blocked = ANONYMOUS, set(self._records)
+        for name, record in self._records.items():
+            if record.is_of_a_user or any(map(is_encrypted, self._values(name))):
+                self._expire(name)
+
+    def _expire(self, name: str) -> None:
+        record, mount = self._records[name], _escaped(self._visitor.script_name).rstrip("/")
+        # A request does not show a cookie's Path, so without a record the usual ones are tried.
+        for path in filter(None, record.paths or ("/", mount, f"{mount}/", self._default_path())):
+            parts = [f"{name}=", f"Path={path}", "Max-Age=0"]
+            parts += [f"Domain={record.domain}"] if record.domain else []
+            parts += ["Secure"] if name.startswith(("__Host-", "__Secure-")) else []
+            self._jar.outgoing[f"expire {name} {path}"] = "; ".join(parts)
+        if sent := self._values(name):
+            self._write(name, record.expired(sent))
+        else:
+            self._write(name, Record() if record.paths else Record(NOBODY))
+
+    def _write(self, name: str, record: Record) -> None:
+        self._records[name] = record
+        self._jar.set_owner_record(name, record.as_text())
+
+    def _values(self, name: str) -> list[str]:
+        """Leave out what another site on this host has encrypted. It is theirs to expire."""
+        sent = [_value(pair) for key, pair in self._pairs if key == name][:MAX_CANDIDATES]
+        return [one for one in sent if not self._cipher.is_foreign(one, self._visitor.script_name)]
+
+    def _default_path(self) -> str:
+        """Return the Path that a browser gives a cookie that names none."""
+        return posixpath.dirname(_escaped(self._visitor.script_name + self._visitor.path)) or "/"
+
+
+def _pairs(header: str) -> Iterator[tuple[str, str]]:
+    """Yield each `name=value` between semicolons, after its name."""
+    for pair in filter(None, (one.strip(_BLANK) for one in header.split(";"))):
+        yield pair.partition("=")[0].strip(_BLANK), pair
+
+
+def _value(pair: str) -> str:
+    return pair.partition("=")[2].strip(_BLANK)
+
+
+def _escaped(path: str) -> str:
+    return quote(path, encoding="latin-1", errors="replace")

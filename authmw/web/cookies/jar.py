@@ -1,0 +1,240 @@
+"""authmw's cookies: their names, their signatures, and finding them in a messy header."""
+
+import logging
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from itsdangerous.encoding import base64_decode, base64_encode
+
+from authmw.base.signing import Signer, digest, new_token
+from authmw.config.settings import Settings
+from authmw.core.proxies import parse_address
+from authmw.core.request import FLOW_SLOTS, KeyIssue, Visitor
+
+log = logging.getLogger("authmw")
+
+MAX_CANDIDATES = 8
+MAX_MOUNTS = 64
+LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
+
+_NOTES = ("notice", "unsent", "totp", "next", "pastflows", "lastform")
+_PURPOSES = ["session", "remember", "step", "device", "form", *_NOTES]
+_PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
+_SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
+
+
+class Cookies:
+    """What all requests' jars have in common."""
+
+    def __init__(self, settings: Settings, secrets: Sequence[str]) -> None:
+        self.name = settings.cookie_name
+        self.secure = settings.cookie_secure
+        self.signers = {purpose: Signer(secrets, purpose) for purpose in _PURPOSES}
+        self.stem = lru_cache(MAX_MOUNTS)(self._stem)
+        self._warned = False
+
+    def warn_of_plain_http(self, visitor: Visitor) -> None:
+        if self._warned or self.secure is not None or _is_loopback(visitor):
+            return
+        self._warned = True
+        log.warning(
+            "Someone signed in over plain http, where passwords and cookies can be read on the "
+            "way. Serve the site over https. If a proxy already does, set base_url, or list the "
+            "proxy in trusted_proxies and have it send X-Forwarded-Proto."
+        )
+
+    def _stem(self, script_name: str, is_https: bool) -> str:
+        name = self.name
+        if mount := script_name.strip("/"):
+            name = f"{name}_{digest(ascii(mount))[:8]}"
+        # Browsers let neither a neighbouring host nor plain http set a cookie of this name.
+        return f"__Host-{name}" if is_https and self.secure is not False else name
+
+
+class Jar:
+    """One request's cookies: those that came, and the Set-Cookie values to send."""
+
+    __slots__ = ("_cookies", "_form_token", "_visitor", "on_session_end", "outgoing")
+
+    _form_token: str  # the one that is going out
+
+    def __init__(self, cookies: Cookies, visitor: Visitor) -> None:
+        self._cookies = cookies
+        self._visitor = visitor
+        self.outgoing: dict[str, str] = {}
+        self.on_session_end: Callable[[], None] | None = None
+
+    @property
+    def has_new_key(self) -> bool:
+        return "remember" in self.outgoing
+
+    @property
+    def has_new_session(self) -> bool:
+        return "session" in self.outgoing and bool(self.tokens_after_reply("session"))
+
+    def session_tokens(self) -> list[str]:
+        return self.tokens("session")
+
+    def key_issues(self) -> list[KeyIssue]:
+        issues = []
+        for text in self.tokens("remember"):
+            token, _, counter = text.partition(":")
+            issues.append(KeyIssue(token, int(counter)))
+        return issues
+
+    def step_tokens(self) -> list[str]:
+        return self.tokens("step")
+
+    def device(self) -> str:
+        return next(iter(self.tokens("device")), "")
+
+    def form_tokens(self) -> list[str]:
+        return self.tokens("form")
+
+    def flows(self) -> dict[int, str]:
+        held = {slot: self.tokens(f"flow{slot}") for slot in range(FLOW_SLOTS)}
+        return {slot: texts[0] for slot, texts in held.items() if texts}
+
+    def past_flows(self) -> str:
+        return self.note("pastflows")
+
+    def destination(self) -> str:
+        """Return where the visitor was going when they asked for a link by e-mail."""
+        return base64_decode(self.note("next")).decode()
+
+    def give_session(self, token: str) -> None:
+        if not self._visitor.is_https:
+            self._cookies.warn_of_plain_http(self._visitor)
+        self._give("session", token)
+        self._take("next")
+
+    def give_key(self, issue: KeyIssue, seconds: float) -> None:
+        self._give("remember", f"{issue.token}:{issue.counter}", seconds)
+
+    def give_step(self, token: str, seconds: float) -> None:
+        self._give("step", token, seconds)
+
+    def give_device(self, device: str) -> None:
+        self._give("device", device, LONGEST_SECONDS)
+
+    def give_flow(self, slot: int, text: str, seconds: float) -> None:
+        self._give(f"flow{slot}", text, seconds)
+
+    def give_past_flows(self, text: str, seconds: float) -> None:
+        self._give("pastflows", text, seconds)
+
+    def give_destination(self, target: str, seconds: float) -> None:
+        self._give("next", base64_encode(target).decode(), seconds)
+
+    def form_token(self) -> str:
+        """Return the browser's form token. One is kept for all tabs, and made if there is none."""
+        if held := self.form_tokens():
+            return held[0]
+        if "form" not in self.outgoing:
+            self._form_token = new_token()
+            self._give("form", self._form_token)
+        return self._form_token
+
+    def tokens_after_reply(self, purpose: str) -> list[str]:
+        """Return what the browser will send for this purpose, once it has `outgoing`."""
+        if purpose not in self.outgoing:
+            return self.tokens(purpose)
+        value = self.outgoing[purpose].partition(";")[0].partition("=")[2]
+        return [*filter(None, [self._cookies.signers[purpose].unsign(value)])]
+
+    def note(self, purpose: str) -> str:
+        """Return the text that one of our pages has left for a later one."""
+        return next(iter(self.tokens(purpose)), "")
+
+    def set_note(self, purpose: str, text: str, seconds: float | None = None) -> None:
+        if text:
+            self._give(purpose, text, seconds)
+        else:
+            self._take(purpose)
+
+    def take_notes(self) -> None:
+        for purpose in _NOTES:
+            self._take(purpose)
+
+    def owner_record(self, app_cookie: str) -> str:
+        """Return who owns a cookie of the application's.
+
+        It has no signature, since one that a change of secret had spoilt would mean "nobody".
+        """
+        return next(iter(self._values(f"owner_{app_cookie}")), "")
+
+    def set_owner_record(self, app_cookie: str, text: str) -> None:
+        if text:  # it must come with every request that the application's cookie may come with
+            self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS, cross_site=True)
+        else:
+            self._take(f"owner_{app_cookie}")
+
+    def take_session(self) -> None:
+        self._take("session")
+        self.take_app_cookies()
+
+    def take_app_cookies(self) -> None:
+        if self.on_session_end:
+            self.on_session_end()
+
+    def take_key(self) -> None:
+        self._take("remember")
+
+    def take_step(self) -> None:
+        self._take("step")
+
+    def take_flow(self, slot: int) -> None:
+        self._take(f"flow{slot}")
+
+    def _name(self, purpose: str) -> str:
+        stem = self._cookies.stem(self._visitor.script_name, self._visitor.is_https)
+        return stem if purpose == "session" else f"{stem}_{purpose}"
+
+    def _values(self, purpose: str) -> list[str]:
+        header = self._visitor.environ.get("HTTP_COOKIE", "")
+        if self._cookies.name not in header:
+            return []
+        # Split by hand: a parser that honours quotes lets a neighbour swallow or replace ours.
+        start, values = f"{self._name(purpose)}=", []
+        for pair in header.split(";"):
+            if start in pair and (pair := pair.strip(" \t")).startswith(start):
+                values.append(pair[len(start) :])
+        return values
+
+    def tokens(self, purpose: str) -> list[str]:
+        """Return the texts that came for this purpose with a good signature."""
+        values = self._values(purpose)
+        if not values:
+            return values
+        if len(values) > 1:
+            values = list(dict.fromkeys(filter(_SIGNED.fullmatch, values)))[:MAX_CANDIDATES]
+        return [*filter(None, map(self._cookies.signers[purpose].unsign, values))]
+
+    def _give(self, purpose: str, text: str, seconds: float | None = None) -> None:
+        self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)
+
+    def _take(self, purpose: str) -> None:
+        self.outgoing.pop(purpose, None)
+        if self._values(purpose):
+            self._set(purpose, "", 0)
+
+    def _set(
+        self, purpose: str, value: str, seconds: float | None, cross_site: bool = False
+    ) -> None:
+        secure = self._cookies.secure or (self._cookies.secure is None and self._visitor.is_https)
+        same_site = "None" if cross_site and secure else "Lax"  # None needs Secure
+        parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", f"SameSite={same_site}"]
+        if seconds is not None:
+            parts.append(f"Max-Age={math.ceil(seconds)}")
+        if secure:
+            parts.append("Secure")
+        self.outgoing[purpose] = "; ".join(parts)
+
+
+def _is_loopback(visitor: Visitor) -> bool:
+    host = str(visitor.environ.get("HTTP_HOST") or visitor.environ.get("SERVER_NAME", ""))
+    if address := parse_address(host):
+        return address.is_loopback
+    return f".{host.partition(':')[0].lower()}".endswith(".localhost")

@@ -1,0 +1,1 @@
+"""Form handling: parsing, CSRF protection, and forms that are sent twice or interrupted."""

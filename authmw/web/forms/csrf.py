@@ -1,0 +1,112 @@
+"""Refusing POSTs that another site made a browser send."""
+
+import logging
+import re
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+from urllib.parse import urlsplit
+
+from authmw.base.signing import Signer
+from authmw.config.settings import Settings
+from authmw.core.request import Visitor
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms.parsing import Submission, read_id, submission
+from authmw.web.reply import Refusal
+
+log = logging.getLogger("authmw")
+
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+Origin = tuple[str, str, int]
+
+
+class CsrfToken(NamedTuple):
+    """`<signature>.<user id>.<form id>.<time>`, as far as it has those.
+
+    They travel in this one field because sites' own templates have it too.
+    """
+
+    user_id: int  # whom the page was shown to, or 0 if the form is for anyone
+    form_id: str  # random, and new each time that the page is shown
+    shown_at: int  # or 0
+
+    @classmethod
+    def of(cls, sent: Submission) -> Self:
+        _, user_id, form_id, shown_at, *_ = f"{sent.text('csrf_token')}...".split(".")
+        return cls(read_id(user_id) or 0, form_id, read_id(shown_at) or 0)
+
+    def is_for_another(self, user_id: int) -> bool:
+        return self.user_id not in (0, user_id)
+
+
+class Forgery:
+    def __init__(self, settings: Settings, site_secrets: Sequence[str]) -> None:
+        self._base, self._clock = _origin(settings.base_url), settings.clock
+        self._signer = Signer(site_secrets, "csrf")
+
+    def token(self, cookie_token: str, user_id: int = 0, *, unique: bool = True) -> str:
+        """Return a `csrf_token` that goes with a session's cookie or the form cookie."""
+        own = f"{secrets.token_urlsafe(16)}.{int(self._clock.time())}" if unique else ""
+        rest = f".{user_id or ''}.{own}".rstrip(".")
+        return self._signer.signature(cookie_token + rest) + rest
+
+    def check_headers(self, visitor: Visitor) -> bool:
+        """Return whether they prove the same origin. Raise Refusal if they show another."""
+        site = visitor.environ.get("HTTP_SEC_FETCH_SITE")
+        origin = visitor.environ.get("HTTP_ORIGIN")
+        if site is not None:
+            if site in ("same-origin", "none"):  # "none" is the person's own doing, not a page's
+                return True
+            log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
+        elif origin is None:
+            return False
+        elif (sent := _origin(origin)) and sent in self._own_origins(visitor):
+            return True
+        else:
+            log.warning(
+                "Refused a POST whose Origin %.200r does not match the Host %.200r. If that is "
+                "this site's public address, have the proxy pass the Host header on, or set "
+                "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
+                origin,
+                visitor.environ.get("HTTP_HOST", ""),
+            )
+        raise Refusal(403, "CROSS_SITE")
+
+    def read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
+        """Return a POST's fields, and whether they are shown to be from here. Raises Refusal."""
+        same_origin = self.check_headers(visitor)
+        sent = submission(visitor)
+        return sent, same_origin or self._has_proof(jar, sent)
+
+    def own_page(self, visitor: Visitor, address: str) -> str:
+        """Return an absolute address without its origin, if that is this site's."""
+        url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
+        origin = _origin(url[1]) if url else None
+        return url[2] if url and origin and origin in self._own_origins(visitor) else ""
+
+    def _has_proof(self, jar: Jar, sent: Submission) -> bool:
+        """Tell whether a body shows where it is from. No other site's page can send JSON."""
+        if sent.is_json:
+            return True
+        signature, dot, rest = sent.text("csrf_token").partition(".")
+        held = jar.form_tokens() + jar.session_tokens()
+        return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
+
+    def _own_origins(self, visitor: Visitor) -> list[Origin | None]:
+        environ = visitor.environ
+        forwarded = visitor.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
+        hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
+        # A proxy may have taken https off unannounced. The reverse would be a page from plain http.
+        schemes = ("https",) if visitor.is_https else ("https", "http")
+        return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
+
+
+def _origin(url: str) -> Origin | None:
+    try:
+        parts = urlsplit(url)
+        if not parts.hostname or "@" in parts.netloc or parts.port == 0:
+            return None
+        return parts.scheme, parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
+    except (ValueError, KeyError):
+        return None

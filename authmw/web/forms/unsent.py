@@ -1,0 +1,63 @@
+"""Keeping a form in an encrypted cookie while its user signs in again, to bring it back after.
+
+Several tabs may wait at once, so the cookie holds several forms, newest first.
+"""
+
+import json
+from collections.abc import Mapping
+
+from authmw.base.signing import digest
+from authmw.core.encryption import Vault
+from authmw.core.request import Visitor
+from authmw.web.cookies.jar import Jar
+
+KEPT_SECONDS = 86400
+MAX_LENGTH = 1500  # of one form, as JSON. Encrypted, that is within MAX_COOKIE_BYTES
+MAX_COOKIE_BYTES = 2400
+_COOKIE = "unsent"
+
+
+class UnsentForms:
+    def __init__(self, vault: Vault) -> None:
+        self._vault = vault
+
+    def keep(self, visitor: Visitor, jar: Jar, user_id: int, fields: Mapping[str, str]) -> None:
+        """Of a form that is too large, only the fact is kept that it was not acted on."""
+        text = json.dumps(fields)
+        text = text if len(json.dumps(text)) <= MAX_LENGTH else "{}"
+        held = self._held(visitor, jar, user_id)
+        others = [one for one, opened in held.items() if not _is_replaced(opened, text)]
+        kept = [self._vault.carry(user_id, _key(visitor), text), *others]
+        while len(kept) > 1 and len(":".join(kept)) > MAX_COOKIE_BYTES:
+            kept.pop()
+        jar.set_note(_COOKIE, ":".join(kept))
+
+    def take(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str] | None:
+        """Return the fields that this user sent to this page, once."""
+        held = self._held(visitor, jar, user_id)
+        if not (text := next(filter(None, held.values()), None)):
+            return None
+        jar.set_note(_COOKIE, ":".join(one for one, opened in held.items() if opened != text))
+        return dict(json.loads(text))
+
+    def _held(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str | None]:
+        """Map each sealed form to its text, if it is this user's form for this page."""
+        return {
+            one: self._vault.carried(user_id, _key(visitor), one, KEPT_SECONDS)
+            for one in filter(None, jar.note(_COOKIE).split(":"))
+        }
+
+
+def discard_unsent_forms(jar: Jar) -> None:
+    jar.set_note(_COOKIE, "")
+
+
+def _is_replaced(earlier: str | None, text: str) -> bool:
+    """A page's only form is typed anew. Different actions, such as two revocations, all wait."""
+    if earlier is None:
+        return False
+    return earlier == text or any("action" not in json.loads(one) for one in (earlier, text))
+
+
+def _key(visitor: Visitor) -> str:
+    return f"unsent form {digest(ascii(visitor.path))}"

@@ -1,0 +1,244 @@
+"""The one way in to the account page, the control panel and the optional features' pages."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from authmw.base.model import User
+from authmw.base.records import Session
+from authmw.core.context import Context
+from authmw.core.events import Actor
+from authmw.core.request import Visitor
+from authmw.core.sessions.identity import Identity
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms import parsing
+from authmw.web.forms.csrf import CsrfToken
+from authmw.web.forms.parsing import Submission
+from authmw.web.forms.replay import Audience, Replay
+from authmw.web.forms.unsent import UnsentForms
+from authmw.web.page_request import Call
+from authmw.web.reply import Refusal, Reply
+from authmw.web.responder import Responder, is_script
+from authmw.web.router import Handler, Routes
+
+PANEL_SECONDS = 60  # its statements may touch every user
+
+_OLD = "is_old_form"  # marks a kept form that may have acted once already
+_SECRET = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
+
+
+@dataclass(frozen=True, repr=False)
+class Visit(Call):
+    """A signed-in user's call. Each form posts to the address of its own page."""
+
+    identity: Identity
+    session: Session
+    is_fresh: bool
+    is_resumed: bool = False  # a GET, for which `sent` is the form that a sign-in interrupted
+
+    @property
+    def user(self) -> User:
+        return self.identity.user
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Reply:
+        if self.is_resumed and not values.get("error"):
+            values["error"] = self.words("OLD_FORM" if self.sent.flag(_OLD) else "FORM_NOT_SENT")
+        return super().page(template, status, **{"user": self.user, "wide": True, **values})
+
+    def _cookie_token(self) -> str:
+        return self.identity.token
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.sent.flag("confirmed") and not self.is_cancelled
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.sent.flag("cancelled")
+
+    def ask_to_confirm(
+        self, message: str, button: str, losses: str = "", *, keep_form: bool = False, **more: str
+    ) -> Reply:
+        """Offer to send the same form again, after which `is_confirmed` is true.
+
+        With `keep_form`, Cancel sends it too. The page must then check `is_cancelled` before it
+        acts, and show the form as it was typed.
+        """
+        return self._send_again(
+            409, message, button, {**more, "confirmed": "1"}, losses=losses, keep_form=keep_form
+        )
+
+    def ask_to_reauthenticate(self, *, keep_form: bool = False) -> Reply:
+        if not keep_form or is_script(self.visitor):
+            return self.responder.reauthenticate(self.visitor, self.identity)
+        # The session's token is about to change, and the form cookie's is not.
+        token = self.responder.forgery.token(self.jar.form_token(), self.user_id)
+        link = self.responder.urls.reauthentication(self.visitor)
+        return self.offer_to_send_again(
+            403, "CONFIRM_IN_NEW_TAB", csrf_token=token, reauth_url=link
+        )
+
+    def offer_to_send_again(self, status: int, message: str, **values: Any) -> Reply:
+        typed = (name for name, value in self.sent.fields.items() if value)
+        more = {"lost_secrets": "1"} if any(map(_SECRET.fullmatch, typed)) else {}
+        return self._send_again(status, message, "SEND_AGAIN", more, **values)
+
+    @property
+    def has_lost_secrets(self) -> bool:
+        """The form was kept without them. To act on it would take them for blank fields."""
+        return self.sent.flag("lost_secrets")
+
+    def ask_to_finish(self) -> Reply:
+        """Never unasked: whoever pressed the button may not be the one who gave the password."""
+        button = f"FINISH_{self.sent.text('action').upper()}"
+        button = button if button in self.words else "SEND_AGAIN"
+        subject = self.sent.text("about") or self.sent.text("name")
+        message = "OLD_FORM" if self.sent.flag(_OLD) else "ACTION_NOT_DONE"
+        return self._send_again(200, message, button, {}, subject=subject)
+
+    @property
+    def fields_to_keep(self) -> dict[str, str]:
+        return {
+            name: value
+            for name, value in self.sent.fields.items()
+            if isinstance(value, str)
+            and name not in ("csrf_token", _OLD)
+            and not _SECRET.fullmatch(name)
+        }
+
+    def _send_again(
+        self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
+    ) -> Reply:
+        values |= {"message": message, "button": button, "fields": {**self.fields_to_keep, **more}}
+        return self.page(
+            "confirm.html", status, back_url=self.responder.urls.current(self.visitor), **values
+        )
+
+
+Identify = Callable[[Visitor, Jar], Identity]
+Page = Callable[[Visit], Reply]
+Pages = Mapping[str, Mapping[str, Page]]
+GuestPages = Mapping[str, Mapping[str, Callable[[Call], Reply]]]
+
+
+class Gate:
+    def __init__(
+        self,
+        context: Context,
+        responder: Responder,
+        identify: Identify,
+        replay: Replay,
+        unsent: UnsentForms,
+    ) -> None:
+        self._context = context
+        self._responder = responder
+        self._identify = identify
+        self._replay = replay
+        self._unsent = unsent
+
+    def guard(self, pages: Pages, *, admin: bool) -> Routes:
+        """Administrators' pages always need a recent sign-in. Others' need one to change things."""
+        audience = Audience.ADMINISTRATORS if admin else Audience.USERS
+        return self._routes(pages, partial(self._serve, admin), audience)
+
+    def for_guests(self, pages: GuestPages) -> Routes:
+        return self._routes(pages, self._serve_anyone, Audience.ANYONE)
+
+    def _routes(self, pages: Pages, serve: Callable[..., Reply], audience: Audience) -> Routes:
+        def handler(verb: str, page: Page) -> Handler:
+            served = partial(serve, page)
+            return self._replay.once(served, audience) if verb == "POST" else served
+
+        return {
+            path: {verb: handler(verb, page) for verb, page in by_verb.items()}
+            for path, by_verb in pages.items()
+        }
+
+    def _serve(self, admin: bool, page: Page, visitor: Visitor, jar: Jar) -> Reply:
+        responder, is_post = self._responder, _is_post(visitor)
+        # A POST is read before a remember-me key is spent on it, or a guest is sent to sign in.
+        sent, is_ours = self._read(visitor, jar)
+        identity, token = self._identify(visitor, jar), CsrfToken.of(sent)
+        # A script could not answer the question, and reloads nothing.
+        is_old = self._replay.may_have_forgotten(token) and not is_script(visitor)
+        old = {_OLD: "1"} if is_old else {}
+        if identity.session is None or (admin and not identity.user.is_admin):
+            if is_ours and not identity.user and token.user_id:
+                # Not the fields, since nothing shows that the sender was that user.
+                self._unsent.keep(visitor, jar, token.user_id, old)
+            return responder.challenge(visitor, identity)
+        user, is_fresh = identity.user, identity.is_fresh(self._context.now())
+        query, sent = _checked(visitor, sent, is_ours)
+        visit = Visit(
+            responder,
+            visitor,
+            jar,
+            query,
+            sent,
+            identity,
+            identity.session,
+            is_fresh,
+            user_id=user.user_id,
+        )
+        if refusal := visit.refuse_another_users_form():
+            return refusal
+        if old and admin:
+            return visit.offer_to_send_again(409, "OLD_FORM")
+        if old or ((admin or is_post) and not is_fresh):
+            if not (admin or is_script(visitor)):
+                self._unsent.keep(visitor, jar, user.user_id, visit.fields_to_keep | old)
+            if is_fresh:
+                return Reply.redirect(302, responder.urls.current(visitor))
+            return visit.ask_to_reauthenticate(keep_form=admin and is_post)
+        actor = Actor(user.username, visitor.address, admin, visit.words.language)
+        with (
+            self._context.acting(actor),
+            self._context.database.allowing(PANEL_SECONDS if admin else 0),
+        ):
+            return self._show_or_resume(page, visit) if is_fresh and not is_post else page(visit)
+
+    def _show_or_resume(self, page: Page, visit: Visit) -> Reply:
+        """A page's only form comes back filled in. One of several comes back as a question."""
+        fields = self._unsent.take(visit.visitor, visit.jar, visit.user_id)
+        if fields is None:
+            return page(visit)
+        visit = replace(visit, sent=Submission(False, fields))
+        if "action" in fields:
+            return visit.ask_to_finish()
+        return page(replace(visit, is_resumed=True))
+
+    def _serve_anyone(self, page: Callable[[Call], Reply], visitor: Visitor, jar: Jar) -> Reply:
+        call = Call(self._responder, visitor, jar, *_checked(visitor, *self._read(visitor, jar)))
+        with self._context.acting(Actor("", visitor.address, language=call.words.language)):
+            return page(call)
+
+    def _read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
+        if _is_post(visitor):
+            return self._responder.forgery.read(visitor, jar)
+        return Submission(False, {}), True
+
+
+def fresh(page: Page) -> Page:
+    """Ask for a recent sign-in before a form is shown, and not once it has been filled in."""
+    return lambda visit: page(visit) if visit.is_fresh else visit.ask_to_reauthenticate()
+
+
+def _is_post(visitor: Visitor) -> bool:
+    return bool(visitor.environ.get("REQUEST_METHOD") == "POST")
+
+
+def _checked(visitor: Visitor, sent: Submission, is_ours: bool) -> tuple[Submission, Submission]:
+    """Return the query and the form. Raises Refusal."""
+    if not is_ours:
+        raise Refusal(403, "FORM_EXPIRED")
+    return _storable(Submission(False, parsing.query(visitor))), _storable(sent)
+
+
+def _storable(sent: Submission) -> Submission:
+    """Refuse NUL and lone surrogates, which databases and encoders raise for."""
+    texts = [one for pair in sent.fields.items() for one in pair if isinstance(one, str)]
+    if any(char == "\0" or "\ud800" <= char <= "\udfff" for text in texts for char in text):
+        raise Refusal(400, "BAD_REQUEST")
+    return sent

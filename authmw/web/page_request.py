@@ -1,0 +1,126 @@
+"""A request to one of our pages, once it has been read and found to be no forgery."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from authmw.base.errors import AccountError
+from authmw.base.signing import digest
+from authmw.core.request import Visitor
+from authmw.i18n.languages import Words
+from authmw.web.cookies.jar import Jar
+from authmw.web.forms.csrf import CsrfToken
+from authmw.web.forms.parsing import Submission
+from authmw.web.forms.replay import stale_form
+from authmw.web.reply import Reply
+from authmw.web.responder import Responder
+
+NOTICE_SECONDS = 10 * 60
+_NOTICE_PREFIX = "DONE_"
+
+
+@dataclass(frozen=True, repr=False)
+class Call:
+    responder: Responder
+    visitor: Visitor
+    jar: Jar
+    query: Submission
+    sent: Submission  # empty unless it is a POST
+    user_id: int = field(default=0, kw_only=True)  # whose account the page acts on, if anyone's
+
+    @property
+    def words(self) -> Words:
+        return self.responder.words(self.visitor)
+
+    @property
+    def target(self) -> str:
+        """Where the visitor goes once they are signed in."""
+        asked = self.sent.text("next") or self.query.text("next")
+        return self.responder.urls.destination(self.visitor, asked)
+
+    def url(self, route: str, /, **query: object) -> str:
+        """Return the path of one of our routes. Empty values are left out of its query."""
+        given = urlencode({name: value for name, value in query.items() if value})
+        return self.responder.urls.route(self.visitor, route) + (f"?{given}" if given else "")
+
+    def onward(self, route: str, flag: str = "") -> str:
+        """Return the path of one of our routes, which will lead on to the same target."""
+        return self.responder.urls.with_next(self.visitor, route, self.target, flag)
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Reply:
+        shared = {
+            "url": self.url,
+            "route": self.visitor.path.removeprefix(self.responder.settings.prefix),
+            "csrf_token": self.responder.forgery.token(self._cookie_token(), self.user_id),
+            "notice": self._take_notice(),
+        }
+        return self.responder.page(self.visitor, status, template, **shared | values)
+
+    def done(self, notice: str, route: str, /, **query: object) -> Reply:
+        """Go on to a page, which shows the message `DONE_<notice>`."""
+        return Reply.redirect(303, self.url_with_notice(notice, route, **query))
+
+    def url_with_notice(self, notice: str, route: str, /, **query: object) -> str:
+        """The page shows the message once, and only in this browser, which gets a cookie for it."""
+        self.jar.set_note("notice", self._notice_note(notice), NOTICE_SECONDS)
+        return self.url(route, **query, done=notice)
+
+    def refuse_another_users_form(self) -> Reply | None:
+        """A tab may stay open while one person signs out and the next signs in."""
+        if not CsrfToken.of(self.sent).is_for_another(self.user_id):
+            return None
+        return stale_form(self.responder, self.visitor, 403, "HEADING_NOT_DONE", "OTHER_USERS_FORM")
+
+    def explain(self, error: AccountError) -> str:
+        return self.words(error.template, **error.values)
+
+    def new_password(self) -> str:
+        """Return the password that was typed twice, or raise AccountError."""
+        password = self.sent.text("new_password")
+        if password != self.sent.text("repeat_password"):
+            raise AccountError("PASSWORDS_DIFFER")
+        return password
+
+    def _cookie_token(self) -> str:
+        return self.jar.form_token()
+
+    def _take_notice(self) -> str:
+        notice = self.query.text("done")
+        if self.sent.fields or self.jar.note("notice") != self._notice_note(notice):
+            return ""
+        self.jar.set_note("notice", "")
+        return self.words(_NOTICE_PREFIX + notice)
+
+    def _notice_note(self, notice: str) -> str:
+        return digest(f"{self.user_id} {notice}")
+
+
+class Part(NamedTuple):
+    """What an optional feature adds to another's page: a template, which finds this as `part`."""
+
+    template: str
+    given: Mapping[str, Any]
+    script: str = ""
+
+
+@dataclass
+class Slot:
+    """A place on a page. Each filler gets that page's own arguments, and may return a part."""
+
+    fillers: list[Callable[..., Part | None]] = field(default_factory=list)
+
+    def values(self, *arguments: Any) -> dict[str, Any]:
+        parts = [part for fill in self.fillers if (part := fill(*arguments))]
+        return {"extras": parts, "script": _script_of(parts)}
+
+
+@dataclass(frozen=True)
+class Slots:
+    login: Slot = field(default_factory=Slot)  # (visitor, jar, target, is_reauthentication)
+    second_step: Slot = field(default_factory=Slot)  # (call, step)
+    account: Slot = field(default_factory=Slot)  # (visit)
+
+
+def _script_of(parts: Iterable[Part]) -> str:
+    return next((part.script for part in parts if part.script), "")
