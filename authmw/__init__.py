@@ -1,4 +1,4 @@
-"""Sign-in for any WSGI application."""
+"""Authentication (sign-in) middleware for any WSGI application. These are the public names."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -24,7 +24,7 @@ from authmw.base.model import (
     User,
 )
 
-# Every `import alembic` runs this file, on its way to `authmw.alembic_plugin`. These names need
+# Every `import alembic` runs this file, as it loads `authmw.alembic_plugin`. These names need
 # the whole of authmw and its dependencies, so they are imported when one is first used.
 _LAZY = {
     "Auth": "authmw.web.auth",

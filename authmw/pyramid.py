@@ -1,9 +1,8 @@
-"""For a Pyramid application that is wrapped in AuthMiddleware: `config.include("authmw.pyramid")`.
+"""A security policy for Pyramid apps wrapped in AuthMiddleware: `config.include("authmw.pyramid")`.
 
 The principals are `Everyone`, `Authenticated`, `user:NAME`, `group:NAME` and `role:admin`.
-
-Two settings, each a function or its dotted name, bring in the application's own users.
-`authmw.user_loader(request, user)` returns what `request.identity` is to be, and
+Two settings, each a function or its dotted name, connect the application's own users:
+`authmw.user_loader(request, user)` returns the value of `request.identity`, and
 `authmw.principals(request, identity)` returns further principals.
 """
 
@@ -37,7 +36,7 @@ _ARGUMENTS = {_USER_LOADER: ("request", "user"), _PRINCIPALS: ("request", "ident
 
 
 def includeme(config: Configurator) -> None:
-    """Set the security policy, and a forbidden view that yields to the application's own."""
+    """Set the security policy, and a forbidden view that the application's own overrides."""
     policy = _SecurityPolicy()
     config.set_security_policy(policy)
     # Deferred, so that settings which are added after the include count too.
@@ -58,7 +57,11 @@ def fresh_login_required(
         if request.registry.settings.get(_USER_LOADER) and request.identity is None:
             return _challenge(request)
         mark_protected(request.environ)
-        return view(context, request) if auth.is_fresh else _answer(request, auth.reauthenticate)
+        return (
+            view(context, request)
+            if auth.is_fresh
+            else _response_from(request, auth.reauthenticate)
+        )
 
     return guarded
 
@@ -67,7 +70,7 @@ class _SecurityPolicy:
     def __init__(self) -> None:
         self.user_loader: Callable[[Request, User], Any] | None = None
         self.principals: Callable[[Request, Any], Iterable[str]] | None = None
-        # By request and not in the environ, which a retry shares with an aborted transaction.
+        # Cached per request, since a retry shares the environ with the aborted transaction.
         self._identities = RequestLocalCache()
 
     def identity(self, request: Request) -> Any:
@@ -104,7 +107,7 @@ class _SecurityPolicy:
             _start_a_new_session(request, auth)
         sign_out = cache(auth.sign_out)
         if request.environ.get("tm.active"):
-            # Not until the transaction has ended, which may hold the lock of a shared SQLite file.
+            # Wait for the transaction to end, since it may hold the lock of a shared SQLite file.
             request.add_finished_callback(lambda _: sign_out())
         else:
             sign_out()
@@ -155,7 +158,7 @@ def _function(config: Configurator, key: str) -> Any:
 
 
 def _start_a_new_session(request: Request, auth: Auth) -> None:
-    """Empty a session that `app_cookies` names, so that the view may put a farewell in it."""
+    """Empty a session listed in `app_cookies`, so that the view can still flash a message."""
     if request.registry.queryUtility(ISessionFactory):
         # Pyramid's own cookie sessions have this attribute. Another kind's cookie is expired.
         name = getattr(request.session, "_cookie_name", None)
@@ -186,14 +189,14 @@ class _IsForbidden:
 
 
 def _challenge(request: Request) -> Response:
-    return _answer(request, _from_middleware(request, "authmw.auth").challenge)
+    return _response_from(request, _from_middleware(request, "authmw.auth").challenge)
 
 
 def _explain_sign_out(request: Request) -> Response:
-    return _answer(request, _from_middleware(request, "authmw.auth")._explain_sign_out)
+    return _response_from(request, _from_middleware(request, "authmw.auth")._explain_sign_out)
 
 
-def _answer(request: Request, app: WSGIApplication) -> Response:
+def _response_from(request: Request, app: WSGIApplication) -> Response:
     status, headers, body = request.call_application(app)
     return _VerbatimResponse(status=status, headerlist=headers, app_iter=body)
 

@@ -1,4 +1,4 @@
-"""Faults. A wrong password is not one: it is a `LoginResult`."""
+"""authmw's exceptions. A wrong password is not an exception: it is a `LoginResult`."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -7,11 +7,11 @@ from difflib import get_close_matches
 
 
 class AuthError(Exception):
-    """The root of authmw's exceptions. No message holds a password, token or secret."""
+    """The base class of authmw's exceptions. No message contains a password, token or secret."""
 
 
 class ConfigError(AuthError):
-    """The settings cannot be used. `problems` has one sentence for each fault."""
+    """The settings are invalid. `problems` has one message for each error."""
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -28,18 +28,18 @@ class AccountError(AuthError, ValueError):
 
     def __init__(self, template: str, /, **values: object) -> None:
         super().__init__(template.format(**values) if values else template)
-        # Kept apart, so that a page can say it in the visitor's language.
+        # Stored separately, so that a page can translate the message.
         self.template = template
         self.values = values
 
 
 class Unavailable(AuthError):
-    """The database or a sign-in method cannot answer just now."""
+    """The database or a sign-in method is temporarily unavailable."""
 
 
 @contextmanager
 def logging_outage(consequence: str) -> Iterator[None]:
-    """Log Unavailable and carry on, for a write that the request can do without."""
+    """Log and suppress Unavailable, for a write that is not essential to the request."""
     try:
         yield
     except Unavailable as error:
@@ -47,7 +47,7 @@ def logging_outage(consequence: str) -> Iterator[None]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return a sentence that names the nearest known name, or nothing if none is near."""
+    """Return a "Did you mean" sentence with the closest known name, or "" if none is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = get_close_matches(name.casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

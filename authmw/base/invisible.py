@@ -1,7 +1,4 @@
-"""Reading text as it looks. Web pages and word processors leave characters in it that do not show.
-
-A setting with one of them looks right and matches nothing.
-"""
+"""Normalizing invisible and look-alike (confusable) characters in pasted settings and names."""
 
 import re
 import unicodedata
@@ -9,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
-# Unicode's Default_Ignorable_Code_Point, the blank Braille pattern, and controls but white space.
+# Unicode's Default_Ignorable_Code_Point, the blank Braille pattern, and non-space controls.
 _INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f"
     "\u200b-\u200f\u202a-\u202e\u2060-\u206f\u2800\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufffc"
@@ -40,36 +37,35 @@ _LETTERS = str.maketrans(
     "aceijopsxyoABCEHIKMOPTXABEHIKMNOPTXYZ",
 )
 _ESCAPES = re.compile("(?:%[0-9A-Fa-f]{2})+")
-_AROUND = " \"'`"
+_SPACE_AND_QUOTES = " \"'`"
 
 
 def as_it_looks(text: str) -> str:
-    """Return what someone would type who reads the text. Spelling in other scripts is kept."""
+    """Return the text as a reader would retype it, so that it matches. Other scripts are kept."""
     if text.isascii() and text.isprintable() and "%" not in text:
         return text
-    text = _INVISIBLE.sub(_if_spelling, _ESCAPES.sub(_unescaped, text))
+    text = _INVISIBLE.sub(_keep_if_needed, _ESCAPES.sub(_unescaped, text))
     return re.sub(r"[^\W\d_]+", _in_latin, "".join(map(_in_ascii, text)))
 
 
 def name_as_it_looks(name: str) -> str:
-    """The same for a name, which also loses the quotes and spaces around it."""
-    return as_it_looks(name).strip(_AROUND)
+    """Normalize a name like `as_it_looks`, and strip the quotes and spaces around it."""
+    return as_it_looks(name).strip(_SPACE_AND_QUOTES)
 
 
 def paths_as_they_look(path: str) -> list[str]:
-    """The same for a path. It may turn out to be several, and no segment is left padded."""
-    paths = re.split(rf"[,{_AROUND}](?=/)", as_it_looks(path))
-    segments = ([part.strip(f",{_AROUND}") for part in one.split("/")] for one in paths)
+    """Normalize a path, splitting it if it holds several, and strip each segment."""
+    paths = re.split(rf"[,{_SPACE_AND_QUOTES}](?=/)", as_it_looks(path))
+    segments = ([part.strip(f",{_SPACE_AND_QUOTES}") for part in one.split("/")] for one in paths)
     return ["/" + "/".join(filter(None, parts)) for parts in segments]
 
 
 def without_invisible(value: Any) -> Any:
-    """Drop invisible characters from texts that are otherwise ASCII, where they spell nothing."""
+    """Remove invisible characters from strings that are otherwise ASCII, also in collections."""
     if isinstance(value, str):
         visible = _INVISIBLE.sub("", value)
-        return (
-            visible if visible.strip() and visible.isascii() else value
-        )  # empty could lift a rule
+        # Never reduce a value to nothing, since an empty setting could disable a rule.
+        return visible if visible.strip() and visible.isascii() else value
     if type(value) is dict:
         return {without_invisible(key): without_invisible(one) for key, one in value.items()}
     if type(value) in (tuple, list, set, frozenset):
@@ -77,8 +73,8 @@ def without_invisible(value: Any) -> Any:
     return value
 
 
-def _if_spelling(match: re.Match[str]) -> str:
-    """Keep what Persian, Indic and Mongolian words, rare Han forms and emoji are written with."""
+def _keep_if_needed(match: re.Match[str]) -> str:
+    """Keep an invisible character that Persian, Indic, Mongolian, Han or emoji text needs."""
     text, at, char = match.string, match.start(), match[0]
     before, after = text[at - 1 : at], text[at + 1 : at + 2]
     if before < _FIRST_JOINING_SCRIPT and after != _KEYCAP:

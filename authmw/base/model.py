@@ -1,4 +1,4 @@
-"""Plain types: phpBB's constants, and what applications and plugins see."""
+"""Public data types (User, SessionRow, Profile, LoginResult, Flow) and phpBB's constants."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,9 +17,9 @@ USER_FOUNDER: Final = 3
 GUEST_GROUP_ID: Final = 1
 DEFAULT_GROUP_ID: Final = 2
 
-# The method that owns accounts made by hand.
+# The sign-in method that owns local accounts.
 LOCAL_METHOD: Final = "db"
-# What stands as the method of a passkey's session and of an API token. No plugin has these names.
+# The method names recorded for a passkey session and for an API token. No plugin may use them.
 PASSKEY: Final = "passkey"
 TOKEN: Final = "token"
 
@@ -29,7 +29,7 @@ MAX_PASSWORD_BYTES: Final = 4096
 
 
 class LoginStatus(IntEnum):
-    LOGIN_CONTINUE = 1  # a second factor is due. Only the core says so
+    LOGIN_CONTINUE = 1  # a second factor is required. Plugins never return this
     LOGIN_SUCCESS = 3
     LOGIN_ERROR_USERNAME = 10
     LOGIN_ERROR_PASSWORD = 11
@@ -50,7 +50,7 @@ LOGIN_SUCCESS_CREATE_PROFILE: Final = LoginStatus.LOGIN_SUCCESS_CREATE_PROFILE
 
 
 class Clock(Protocol):
-    """The `time` module, or a stand-in for tests."""
+    """The `time` module, or a fake clock in tests."""
 
     def time(self) -> float: ...
 
@@ -68,7 +68,7 @@ class User(Mapping[str, Any]):
     group_id: int
     groups: tuple[str, ...]
     is_admin: bool
-    # The person's id in the system that they came from: the `sql` method's, or an import's.
+    # The user's id in the system that they came from, set by the `sql` method or by an import.
     source_id: str | None = field(default=None, kw_only=True)
 
     def __bool__(self) -> bool:
@@ -89,7 +89,7 @@ class User(Mapping[str, Any]):
         return hash(self.user_id)
 
     def as_dict(self) -> dict[str, Any]:
-        """Return a copy that is ready for JSON."""
+        """Return a copy that can be serialized as JSON."""
         return {**self, "groups": list(self.groups)}
 
 
@@ -102,18 +102,18 @@ class SessionRow(User):
 
     external_id: str | None
     session_data: Any = field(repr=False)
-    session_id: int | None  # None for a remember-me key, for a token, and while `signing_in`
+    session_id: int | None  # None for a remember-me or API token, and while `signing_in`
     session_method: str
     session_start: float
     session_time: float
     session_ip: str
     session_browser: str
-    signing_in: bool = False  # a session is about to be opened, so no cached yes will do
+    signing_in: bool = False  # a session is about to be opened, so do not use a cached result
 
 
 @dataclass(frozen=True)
 class Profile:
-    """What a method knows about a person. A field left at None keeps the stored value."""
+    """What a sign-in method knows about a user. A field left at None keeps the stored value."""
 
     username: str
     user_email: str | None = None
@@ -125,7 +125,7 @@ class Profile:
     session_data: Any = field(default=None, repr=False)
     source_id: str | None = None
     groups_unknown: bool = False
-    """The person may be in other groups than `groups`, so `require_mfa` takes them to be."""
+    """`groups` may be incomplete, so `require_mfa` assumes that the user is in its groups."""
 
 
 _ANONYMOUS_ROW: Final = MappingProxyType({"user_id": ANONYMOUS})
@@ -133,7 +133,7 @@ _ANONYMOUS_ROW: Final = MappingProxyType({"user_id": ANONYMOUS})
 
 @dataclass(frozen=True)
 class LoginResult:
-    """The answer of a `login` hook. A dict with the same three keys does as well."""
+    """The result of a `login` hook. A dict with the same three keys is accepted too."""
 
     status: LoginStatus
     error_msg: str = ""
@@ -143,7 +143,7 @@ class LoginResult:
 
     @classmethod
     def success(cls, user_row: Mapping[str, Any] | Profile) -> Self:
-        """Sign in the person whom a profile describes, or the account of a row's `user_id`."""
+        """Sign in the user whom a profile describes, or the account with a row's `user_id`."""
         is_profile = isinstance(user_row, Profile) or "user_id" not in user_row
         return cls(LOGIN_SUCCESS_CREATE_PROFILE if is_profile else LOGIN_SUCCESS, "", user_row)
 
@@ -157,7 +157,7 @@ class LoginResult:
 
     @classmethod
     def inactive(cls, error_msg: str = "ACTIVE_ERROR") -> Self:
-        """Refuse someone who has proved who they are. It tells them that the account exists."""
+        """Refuse a user whose credentials are correct. This reveals that the account exists."""
         return cls(LOGIN_ERROR_ACTIVE, error_msg)
 
     @classmethod
@@ -170,7 +170,7 @@ class Flow:
     """One sign-in by redirect, as `begin` and `callback` receive it."""
 
     state: str = field(repr=False)
-    """Must come back as the query parameter `state`. It ties the answer to the browser."""
+    """Must come back as the query parameter `state`. It binds the callback to the browser."""
 
     callback_url: str
 
@@ -178,4 +178,4 @@ class Flow:
     """The browser is signed in already, so the provider should ask for credentials again."""
 
     memo: dict[str, Any] = field(default_factory=dict, repr=False)
-    """What `begin` puts here, `callback` finds. It is JSON in a signed, unencrypted cookie."""
+    """Data that `begin` passes to `callback`. It is JSON in a signed, unencrypted cookie."""

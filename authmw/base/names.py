@@ -1,4 +1,4 @@
-"""What counts as a name, and when two names are the same."""
+"""Validating and normalising usernames, group names, e-mail addresses and external ids."""
 
 import re
 import unicodedata
@@ -13,9 +13,9 @@ MAX_EXTERNAL_ID_LENGTH = 1024
 MAX_SOURCE_ID_LENGTH = 255
 
 _CONTROLS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
-_MOST_COMPOSED = 4  # characters that become one
+_MOST_COMPOSED = 4  # the most characters that NFC composes into one
 _JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs these two format characters
-# These draw nothing, so they must not tell two people apart.
+# These characters are invisible, so they must not distinguish two usernames.
 _INVISIBLE = re.compile(
     f"[{_JOINERS}\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\uffa0"
     "\u2065\ufe00-\ufe0f\ufff0-\ufff8\U000e0000-\U000e0fff]"
@@ -26,7 +26,7 @@ _METHOD = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_METHOD_LENGTH - 1}}}")
 
 
 class _Kind(NamedTuple):
-    """Whole sentences, since no language lets them be built from parts."""
+    """Error messages for one kind of name, as whole sentences so that they can be translated."""
 
     subject: str
     has_controls: str
@@ -57,7 +57,7 @@ _ADDRESS = _Kind(
 
 def canonical(name: str) -> str:
     """Return the form by which usernames are compared, or raise AccountError."""
-    return _folded(_tidy(name, _USERNAME))
+    return _case_folded(_normalised(name, _USERNAME))
 
 
 def new_username(name: str) -> str:
@@ -67,31 +67,31 @@ def new_username(name: str) -> str:
 
 def new_username_and_key(name: str) -> tuple[str, str]:
     """Return the name as it will be shown and its canonical form, or raise AccountError."""
-    shown = _tidy(name, _USERNAME)
-    key = _folded(shown)
+    shown = _normalised(name, _USERNAME)
+    key = _case_folded(shown)
     if key == _GUEST_KEY:
         raise AccountError("{name!r} is the name of guests.", name=GUEST.username)
     return shown, key
 
 
 def group_name(name: str) -> str:
-    return _tidy(name, _GROUP)
+    return _normalised(name, _GROUP)
 
 
 def group_names(given: str | Iterable[str]) -> list[str]:
-    """Return each name once. A lone text is one name, and not a list of letters."""
+    """Return each name once. A single string is one name, not a sequence of characters."""
     return list(dict.fromkeys(map(group_name, [given] if isinstance(given, str) else given)))
 
 
 def label(text: str) -> str:
-    """Return what someone calls their passkey or token, or raise AccountError."""
-    return _tidy(text, _LABEL)
+    """Return the normalised name of a passkey or API token, or raise AccountError."""
+    return _normalised(text, _LABEL)
 
 
 def email_address(typed: str) -> str:
-    """Return an address as it is stored, or nothing for a blank one. Raises AccountError."""
+    """Return an e-mail address as it is stored, or "" for a blank one. Raises AccountError."""
     if isinstance(typed, str) and typed.strip():
-        typed = emails.in_usual_width(_tidy(typed, _ADDRESS))
+        typed = emails.in_usual_width(_normalised(typed, _ADDRESS))
     address = reported_address(typed)
     has_host = emails.domain_of(address.removesuffix(".")) or _AT_IP_ADDRESS.search(address)
     if address and not has_host:
@@ -100,10 +100,10 @@ def email_address(typed: str) -> str:
 
 
 def reported_address(address: str) -> str:
-    """Check what a method says is someone's address. Respelling it could make it another's."""
+    """Validate an e-mail address from a method. Rewriting it could make it someone else's."""
     if isinstance(address, str) and not address.strip():
         return ""
-    address = _tidy(address, _ADDRESS)
+    address = _normalised(address, _ADDRESS)
     if not _EMAIL.fullmatch(address):
         raise AccountError("{address!r} is not an e-mail address.", address=address)
     return address
@@ -128,7 +128,7 @@ def require_method_name(name: str) -> None:
 
 def _id(value: object, subject: str, max_length: int) -> str:
     text = str(value) if type(value) is int else value
-    # An empty id would make everyone who lacks one the same person.
+    # With an empty id, all users who lack one would share an account.
     if not isinstance(text, str) or not text.strip() or not text.isprintable():
         raise AccountError(f"{subject} is printable text that is not empty.")
     if len(text) > max_length:
@@ -136,25 +136,25 @@ def _id(value: object, subject: str, max_length: int) -> str:
     return text
 
 
-def _tidy(text: object, what: _Kind) -> str:
+def _normalised(text: object, what: _Kind) -> str:
     if not isinstance(text, str):
         raise AccountError(f"{what.subject} must be text, not {type(text).__name__}.")
-    tidy = " ".join(text.split())
+    normal = " ".join(text.split())
     # Composing takes time that grows with the square of a run of accents.
-    if len(tidy) <= MAX_NAME_LENGTH * _MOST_COMPOSED:
-        tidy = unicodedata.normalize("NFC", tidy)
-    _within_limits(tidy, what)
+    if len(normal) <= MAX_NAME_LENGTH * _MOST_COMPOSED:
+        normal = unicodedata.normalize("NFC", normal)
+    _within_limits(normal, what)
     if not text.isprintable() and any(
         unicodedata.category(char) in _CONTROLS and char not in _JOINERS for char in text
     ):
         raise AccountError(what.has_controls)
-    return tidy
+    return normal
 
 
-def _folded(tidy: str) -> str:
-    if tidy.isascii():  # the same result, several times sooner
-        return tidy.lower()
-    visible = _INVISIBLE.sub("", tidy)
+def _case_folded(normal: str) -> str:
+    if normal.isascii():  # the same result, several times faster
+        return normal.lower()
+    visible = _INVISIBLE.sub("", normal)
     folded = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", visible).casefold())
     return _within_limits(" ".join(folded.split()), _USERNAME)
 

@@ -1,4 +1,4 @@
-"""What is stored, and what is on its way there. Applications and plugins see none of it."""
+"""Internal record types: accounts, sessions, tokens, second factors and import rows."""
 
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
@@ -8,9 +8,9 @@ from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE
 
 
 class Newcomer(NamedTuple):
-    """One user of another system, as an importer reads them. Nothing in it has been checked."""
+    """One user of another system, as an importer read it. Nothing in it has been validated."""
 
-    place: str  # where a person would look for it, such as "line 7" or "user_id 12"
+    place: str  # its position in the source, such as "line 7" or "user_id 12"
     username: str = ""
     email: str = ""
     password: str = ""
@@ -28,7 +28,7 @@ class Newcomer(NamedTuple):
 
 
 class Origin(StrEnum):
-    """How a session came to be opened."""
+    """How a session was opened."""
 
     LOGIN = "login"
     AUTOLOGIN = "autologin"
@@ -61,7 +61,7 @@ class Account(NamedTuple):
     user_id: int
     username: str
     user_email: str
-    user_type: int  # never USER_INACTIVE, so that a deactivated founder comes back as one
+    user_type: int  # never USER_INACTIVE, so that a reactivated founder is still a founder
     active: bool
     group_id: int
     method: str
@@ -69,9 +69,9 @@ class Account(NamedTuple):
     self_registered: bool
     credentials_version: int
     source_id: str | None
-    invited: bool  # to choose a first password, which they have not done yet
+    invited: bool  # was invited, and has not chosen a first password yet
     awaits_approval: bool  # until an administrator activates or deactivates it
-    groups_withheld_by: str | None  # the method that could not tell all of their groups
+    groups_withheld_by: str | None  # the method that could not list all of the user's groups
     memberships: tuple[Membership, ...]
 
     @property
@@ -103,19 +103,19 @@ class Account(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """What a visitor has shown. `account` is as it was when that was checked."""
+    """A successful authentication. `account` is as it was when the credentials were checked."""
 
     account: Account
     method: str
     origin: Origin = Origin.LOGIN
     data: str | None = None  # the method's session_data, as JSON
-    factor: str = ""  # the kind of second factor, if one was shown
-    since: float | None = None  # when it was shown, if a session only takes over from another
-    is_allowed: bool = False  # `before_login` has been asked already
+    factor: str = ""  # the kind of second factor, if one was verified
+    since: float | None = None  # the original sign-in time, if this session replaces another
+    is_allowed: bool = False  # `before_login` has already allowed this sign-in
 
     @property
     def owners_data(self) -> str | None:
-        """The session_data that a passkey or token inherits, by which its method can end it."""
+        """The session_data that a passkey or API token inherits, so its method can revoke it."""
         return self.data if self.method in (self.account.method, PASSKEY) else None
 
     def __repr__(self) -> str:
@@ -129,7 +129,7 @@ class Session(NamedTuple):
     origin: str
     data: str | None  # the method's session_data, as JSON
     key_id: int | None
-    key_counter: int  # which issue of the remember-me key went out with this session
+    key_counter: int  # the counter of the remember-me token that was sent with this session
     cookie_returned: bool
     created_at: float
     last_seen_at: float
@@ -139,7 +139,7 @@ class Session(NamedTuple):
 
 
 class Key(NamedTuple):
-    """One device's remember-me key."""
+    """One device's remember-me token."""
 
     key_id: int
     method: str
@@ -148,7 +148,7 @@ class Key(NamedTuple):
     counter: int
     counter_seen: bool
     created_at: float
-    last_seen_at: float  # when the current issue was last handed out anew
+    last_seen_at: float  # when the token was last rotated
     expires_at: float
     address: str
     user_agent: str
@@ -177,20 +177,20 @@ class Factor(NamedTuple):
     user_id: int
     kind: str
     name: str
-    lookup: str  # a hash by which it is found: of a passkey's id, or of a recovery code
-    sealed: str | None  # a secret, encrypted
+    lookup: str  # the hash that it is looked up by: of a passkey's id, or of a recovery code
+    sealed: str | None  # the encrypted TOTP secret
     data: str | None
-    counter: int  # the last time step that was used, or a passkey's count of signatures
+    counter: int  # the last TOTP time step that was used, or a passkey's signature counter
     created_at: float
     last_used_at: float  # 0 until it is used
-    alone: bool = False  # a passkey that may sign in by itself
-    session_data: str | None = None  # of the sign-in that earned it that
+    alone: bool = False  # a passkey that may sign in without a password
+    session_data: str | None = None  # from the sign-in that allowed `alone`
 
     def __repr__(self) -> str:
         return f"Factor({self.factor_id}, {self.kind!r})"
 
 
-# The feature that asks for each kind. Recovery codes only stand in for another factor.
+# The feature that provides each kind. Recovery codes are only a fallback for another factor.
 FEATURE_OF: Final[Mapping[str, str]] = {FactorKind.TOTP: "totp", FactorKind.PASSKEY: "passkeys"}
 
 

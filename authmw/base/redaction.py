@@ -1,4 +1,4 @@
-"""Repeating what a plugin said, without the secrets that it may have quoted."""
+"""Redacting secrets from a plugin's messages and exceptions before they are logged or shown."""
 
 import json
 import re
@@ -14,10 +14,10 @@ MAX_LENGTH = 500
 
 
 def redact(text: str, secrets: Iterable[str]) -> str:
-    """Return one short, printable line."""
+    """Return the text as one short, printable line, with each secret replaced by ***."""
     spellings = {form for secret in secrets if secret for form in _spellings(secret)}
     shown = text[:MAX_LENGTH]
-    # All are found before any is starred: a typed password could overlap a secret and break it up.
+    # Find all before masking any: a typed password could overlap another secret and split it.
     hidden = {
         index
         for spelling in spellings

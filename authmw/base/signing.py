@@ -22,7 +22,7 @@ class Signer:
     """Signs for one purpose with the first secret, and accepts any of them."""
 
     def __init__(self, site_secrets: Sequence[str], purpose: str) -> None:
-        self._signers = [_DerivedOnce(secret, purpose) for secret in site_secrets]
+        self._signers = [_CachedKeySigner(secret, purpose) for secret in site_secrets]
 
     def signature(self, text: str) -> str:
         return self._signers[0].get_signature(text).decode()
@@ -43,8 +43,8 @@ class Signer:
         return text if self.matches(text, signature) else None
 
 
-class _DerivedOnce(itsdangerous.Signer):
-    """Signs as its parent does, which would derive the key and key the HMAC for each signature."""
+class _CachedKeySigner(itsdangerous.Signer):
+    """An itsdangerous signer that derives its key and sets up the HMAC once, not per signature."""
 
     def __init__(self, secret: str, purpose: str) -> None:
         super().__init__(

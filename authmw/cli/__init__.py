@@ -1,4 +1,4 @@
-"""The command line."""
+"""The `authmw` command line: its global options and its list of commands."""
 
 import click
 

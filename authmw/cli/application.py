@@ -16,20 +16,17 @@ from authmw.cli.layers import LINKS, Stack, stack_of
 from authmw.core.methods.removed import IN_COMMAND
 from authmw.middleware import AuthMiddleware
 
-_ADDRESS = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
+_APP_SPEC = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
 
 
-def load_application(address: str, even_if_refused: bool) -> tuple[Core, Stack | None]:
-    """Return the middleware's core, and where it stands among the layers.
-
-    `address` is `module`, `module:attr` or `module:factory()`.
-    """
-    match = _ADDRESS.fullmatch(address)
+def load_application(spec: str, even_if_refused: bool) -> tuple[Core, Stack | None]:
+    """Load `module`, `module:attr` or `module:factory()`; return its core and WSGI layers."""
+    match = _APP_SPEC.fullmatch(spec)
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
     sys.path.insert(0, str(Path.cwd()))
     try:
-        with _without_advice(), _serving_nobody():
+        with _hiding_warnings(), _in_command():
             found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
             application = found() if match["call"] else found
     except AuthError as error:
@@ -37,33 +34,33 @@ def load_application(address: str, even_if_refused: bool) -> tuple[Core, Stack |
             return core, None
         raise
     except (Exception, SystemExit) as error:
-        raise ConfigError(f"--app: cannot load {address}: {describe(error, ())}") from None
+        raise ConfigError(f"--app: cannot load {spec}: {describe(error, ())}") from None
     stack = stack_of(application)
     if stack is None:
         raise ConfigError(
-            f"--app: found no AuthMiddleware in {address}, nor through .{', .'.join(LINKS)}. "
+            f"--app: found no AuthMiddleware in {spec}, nor through .{', .'.join(LINKS)}. "
             "Name the middleware itself, or write a factory as module:factory()."
         )
     return stack.middleware._core, stack
 
 
 @contextmanager
-def _without_advice() -> Iterator[None]:
-    """Start-up's warnings are for a server's log: `user add` would be told to add a user."""
+def _hiding_warnings() -> Iterator[None]:
+    """Hide start-up's warnings, which are for servers: `user add` would be told to add a user."""
 
-    def is_fault(record: logging.LogRecord) -> bool:
+    def is_error(record: logging.LogRecord) -> bool:
         return record.levelno > logging.WARNING
 
     log = logging.getLogger("authmw")
-    log.addFilter(is_fault)
+    log.addFilter(is_error)
     try:
         yield
     finally:
-        log.removeFilter(is_fault)
+        log.removeFilter(is_error)
 
 
 @contextmanager
-def _serving_nobody() -> Iterator[None]:
+def _in_command() -> Iterator[None]:
     before = IN_COMMAND.set(True)
     try:
         yield
@@ -72,7 +69,7 @@ def _serving_nobody() -> Iterator[None]:
 
 
 def _refused_core(error: AuthError) -> Core | None:
-    """Return the core of a middleware that would not start, for the commands that mend that."""
+    """Return the core of a middleware that failed to start, for the commands that repair it."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if isinstance(middleware := frame.f_locals.get("self"), AuthMiddleware):
             return getattr(middleware, "_core", None)

@@ -1,4 +1,4 @@
-"""Finding the middleware in an application, and the layers that wrap outside it."""
+"""Finding AuthMiddleware in a WSGI application, and the WSGI layers that wrap it."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ MAX_WRAPPERS = 200
 LINKS = ("wsgi_app", "app", "application", "wsgi", "server")  # the last two: Bottle and Dash
 
 # These pass every request to the attribute in which the middleware is put.
-_HOLDERS = ("flask.Flask", "bottle.Bottle", "dash.Dash")
+_FRAMEWORK_APPS = ("flask.Flask", "bottle.Bottle", "dash.Dash")
 
 
 class Stack(NamedTuple):
@@ -42,7 +42,7 @@ def is_instance_of(layer: object, *classes: str) -> bool:
 
 
 def name_of(layer: object) -> str:
-    """Never the layer's repr, which could show anything that it holds."""
+    """Return the layer's qualified name. Its repr could reveal anything that it holds."""
     if isinstance(layer, partial):
         return name_of(layer.func)
     if inspect.isfunction(layer):  # functools.wraps gives it the name of what it wraps
@@ -52,7 +52,7 @@ def name_of(layer: object) -> str:
 
 
 def _search(root: object, inner: Callable[[object], Iterator[object]]) -> Stack | None:
-    """The search is bounded, as wrappers may form a ring."""
+    """Search breadth first for the middleware, with a limit, since wrappers may form a cycle."""
     paths = [[root]]
     for path in paths:
         if isinstance(path[-1], AuthMiddleware):
@@ -64,19 +64,19 @@ def _search(root: object, inner: Callable[[object], Iterator[object]]) -> Stack 
 
 
 def _linked(layer: object) -> Iterator[object]:
-    """Yield what a layer has under the usual names for the application within."""
+    """Yield the attributes in which a layer usually keeps the application that it wraps."""
     for link in LINKS:
         with suppress(Exception):  # a proxy may raise anything outside a request
             yield getattr(layer, link)
 
 
 def _held(layer: object) -> Iterator[object]:
-    """Yield those, and each WSGI application that a layer keeps anywhere else."""
+    """Yield the usual attributes, and each WSGI application that a layer keeps anywhere else."""
     yield from _linked(layer)
     with suppress(Exception):
         for value in _contents(layer) if _is_layer(layer) else ():
             values = value.values() if isinstance(value, dict) else [value]
-            yield from filter(_takes_requests, values)
+            yield from filter(_is_wsgi_app, values)
 
 
 def _contents(layer: object) -> list[object]:
@@ -85,14 +85,14 @@ def _contents(layer: object) -> list[object]:
     if inspect.isfunction(layer):
         return list(inspect.getclosurevars(layer)[:2])  # the enclosing function's, and the module's
     owner = layer.__self__ if inspect.ismethod(layer) else layer
-    return [] if is_instance_of(owner, *_HOLDERS) else list(vars(owner).values())
+    return [] if is_instance_of(owner, *_FRAMEWORK_APPS) else list(vars(owner).values())
 
 
 def _is_layer(one: object) -> bool:
-    return _takes_requests(one) and not is_instance_of(one, *_HOLDERS)
+    return _is_wsgi_app(one) and not is_instance_of(one, *_FRAMEWORK_APPS)
 
 
-def _takes_requests(one: object) -> bool:
+def _is_wsgi_app(one: object) -> bool:
     with suppress(Exception):
         if callable(one) and not isinstance(one, type):
             inspect.signature(one, follow_wrapped=False).bind("environ", "start_response")

@@ -1,4 +1,4 @@
-"""Telling the operator what a command destroys besides sessions."""
+"""Warning the operator of the API tokens, links and passkeys that a command invalidates."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from authmw.core.sessions.losses import Loss
 def noting_losses(
     core: Core, at_stake: Loss, user_id: int | None, *, will_ask: bool = False
 ) -> Iterator[None]:
-    """Say it before a prompt, where there is one. Otherwise wait, in case the change is refused."""
+    """Warn before the prompt if there is one. Otherwise warn only once the change has succeeded."""
     warning = core.losses.warning(english(core.settings), at_stake, user_id)
     if warning and will_ask:
         complain(warning)

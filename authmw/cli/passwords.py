@@ -1,4 +1,4 @@
-"""Getting a new password, which is never an argument: other users can read those."""
+"""Reading a new password from a prompt or stdin. Other users could read a command argument."""
 
 import sys
 
@@ -36,7 +36,7 @@ def _ask(settings: Settings, username: str, email: str) -> str:
     while True:
         password: str = click.prompt("Password", hide_input=True, err=True)
         try:
-            # The core judges it again. Asking now saves typing a weak one twice.
+            # It is validated again when it is set. Checking now saves typing a weak one twice.
             check_new_password(settings, password, username, email)
         except AccountError as error:
             complain(str(error))

@@ -1,4 +1,4 @@
-"""Running a command so that every failure ends as a message and an exit status."""
+"""The root click group, which turns every failure into a message and an exit status."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""The site that a command works on. Nothing is read or opened until a command asks."""
+"""The site that a command works on, named by -c, --app or --database-url, and opened lazily."""
 
 import getpass
 import shlex
@@ -59,24 +59,25 @@ class Target:
         return core
 
     def load(self, *, even_if_refused: bool = False) -> Core:
-        """Return the core as the settings leave it, with its `problems`."""
+        """Return the core without checking it. Errors in the settings are in its `problems`."""
         with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
             if self._app is None:
-                return self._adopt(Core(self._settings(), self._defaults()))
+                defaults = {} if self.has_settings else _STORED_EXPIRY_ALONE
+                return self._prepare(Core(self._settings(), defaults))
             core, self.stack = load_application(self._app, even_if_refused)
-            return self._adopt(core)
+            return self._prepare(core)
 
     def stand_in(self) -> Core | None:
         """Return the same site over an empty database in memory, if its settings are at hand."""
         if self._app is not None:
             return None
         settings = {**self._settings(), "database_url": "sqlite://", "database_url_file": None}
-        core = self._adopt(Core(settings))
+        core = self._prepare(Core(settings))
         core.upgrade()
         return core
 
     def option(self) -> list[str]:
-        """Return the words that named the site, less any value that may hold a password."""
+        """Return the arguments that named the site, without any value that may hold a password."""
         if self._ini is not None:
             return ["-c", self._ini, *(f"{name}=VALUE" for name in self._variables)]
         if self._app is not None:
@@ -88,7 +89,7 @@ class Target:
     def close(self) -> None:
         self._opened.close()
 
-    def _adopt(self, core: Core) -> Core:
+    def _prepare(self, core: Core) -> Core:
         core.audit.prunes = False  # the site may keep its log longer than these settings say
         self._opened.callback(core.close)
         self._opened.enter_context(core.context.acting(_actor()))
@@ -105,9 +106,6 @@ class Target:
         if ":***@" in (self._database_url or ""):
             raise ConfigError("Write the database's password in place of *** in --database-url.")
         return {"database_url": self._database_url}
-
-    def _defaults(self) -> dict[str, Any]:
-        return {} if self.has_settings else _STORED_EXPIRY_ALONE
 
 
 pass_target = click.make_pass_decorator(Target)

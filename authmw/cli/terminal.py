@@ -1,4 +1,4 @@
-"""All output. Whatever a name or a browser's header holds, the terminal gets plain text."""
+"""Terminal output: messages, tables and JSON, with control characters escaped."""
 
 import dataclasses
 import json
@@ -48,7 +48,7 @@ def printable(text: str, stream: TextIO) -> str:
 
 
 def english(settings: Settings) -> Words:
-    """Return the pages' messages, in the language of all else that commands say."""
+    """Return a translator for English, the language of all command output."""
     return Languages(dataclasses.replace(settings, language=ENGLISH), [WEB, *FOLDERS]).words()
 
 

@@ -1,4 +1,4 @@
-"""Filling a `Settings` dataclass from ini strings or Python values."""
+"""Declaring settings as dataclass fields, and parsing them from ini strings or Python values."""
 
 import dataclasses
 import math
@@ -43,9 +43,9 @@ def setting(
 ) -> Any:
     """Declare a field of a `Settings` dataclass. Without a default it is required.
 
-    A `secret` stays out of `repr` and errors, and may also come from a file.
-    An `address` says where secrets are sent, or how safely, so the control panel asks for them
-    again when it changes. A list with `lines` splits only on line breaks. `parse` checks or
+    A `secret` stays out of `repr` and errors, and may also come from a file. Set `address` if the
+    value decides where or how securely secrets are sent: when it changes, the control panel asks
+    for the secrets again. A list with `lines` splits only on line breaks. `parse` validates or
     refines the converted value, and raises ValueError with what was expected.
     """
     lines = lines or secret
@@ -58,7 +58,7 @@ def setting(
 
 
 def secret_values(settings: object) -> list[str]:
-    """Return the texts of a filled dataclass's secret settings."""
+    """Return the non-empty strings in the secret settings of a dataclass instance."""
     if not dataclasses.is_dataclass(settings):
         return []
     values = [getattr(settings, f.name) for f in dataclasses.fields(settings) if is_secret(f)]
@@ -73,16 +73,16 @@ def known_keys(declared: type) -> list[str]:
 
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
-    # An ini reads a secret that has slipped out of its indentation as a key.
+    # An ini parser reads a secret on an unindented continuation line as a key.
     may_be_secret = len(key) >= 32 and not _WORDS.fullmatch(key)
-    # A method's key is offered with the very ending that was typed, which would repeat it.
+    # A suggestion for a method's key ends with the typed text, so it would reveal the secret.
     hint = suggestion(key, filter(_WORDS.fullmatch, known) if may_be_secret else known)
     shown = key[:4] + "..." if may_be_secret and not hint else key
     return f"{shown if shown.isprintable() else ascii(shown)}: no such setting.{hint}"
 
 
 def swallowed_key(value: str, keys: Iterable[str]) -> str | None:
-    """Return the setting that an ini took for more of this value, since its line is indented."""
+    """Return the key of a setting that became part of this ini value because it was indented."""
     name = rf"(?:{'|'.join(keys)})(?:\.[^=:\n]+?)?|[a-z_]+\.[a-z_]+"
     # An ini also takes "key: value", which is not to be confused with "module:Class".
     lines = re.finditer(rf"\n[ \t]*({name})[ \t]*(?:=|:[ \t/])", value)
@@ -90,7 +90,7 @@ def swallowed_key(value: str, keys: Iterable[str]) -> str | None:
 
 
 def _is_unfinished_sql(text: str) -> bool:
-    """After WHERE, AND and their like, `u.name =` is a comparison, and no setting."""
+    """Tell whether SQL ends in WHERE, AND or the like, so that `u.name =` is not a setting."""
     code = _SQL_TEXT_OR_COMMENT.sub(lambda found: "''" if found[1] else " ", text).strip()
     is_query = re.match(r"[(\s]*(?:select|with)\b", code, re.I)
     return bool(is_query and _SQL_AWAITS_OPERAND.search(code))
@@ -99,7 +99,7 @@ def _is_unfinished_sql(text: str) -> bool:
 def read_fields(
     declared: type, given: Mapping[str, Any], family: str = "", *, also_known: Iterable[str] = ()
 ) -> tuple[dict[str, Any], list[str]]:
-    """Return the values that could be read, by field, and a sentence for each that could not."""
+    """Return the valid values by field name, and an error message for each invalid one."""
     dotted = f"{family}." if family else ""
     hints = typing.get_type_hints(declared)
     rest = dict(given)
@@ -109,7 +109,7 @@ def read_fields(
             raw = _take(rest, field, hints[field.name], dotted)
             if raw is not None:
                 value = _convert(raw, hints[field.name], field.metadata.get("lines", False))
-                if family and not is_secret(field):  # a name that matches nothing may lift a rule
+                if family and not is_secret(field):  # an unmatched name could disable a rule
                     value = without_invisible(value)
                 refine = field.metadata.get("parse")
                 values[field.name] = refine(value) if refine and value is not None else value
@@ -141,7 +141,7 @@ def fill(
 def given_value(
     given: Mapping[str, Any], field: dataclasses.Field[Any], kind: Any, family: str
 ) -> Any:
-    """Return a field's raw value, or None if nothing gives one. Raises ValueError."""
+    """Return a field's raw value, or None if it is not set. Raises ValueError."""
     return _take(dict(given), field, kind, f"{family}.")
 
 
@@ -154,7 +154,7 @@ def is_secret(field: dataclasses.Field[Any]) -> bool:
 
 
 def _take(rest: dict[str, Any], field: dataclasses.Field[Any], kind: Any, dotted: str) -> Any:
-    """Remove and return a field's raw value, from whichever of its forms was used."""
+    """Remove and return a field's raw value, given as `name`, `name.KEY` or `name_file`."""
     raw = rest.pop(field.name, None)
     if is_mapping(kind):
         start = f"{field.name}."

@@ -1,8 +1,8 @@
 """Reading settings from `AUTHMW_` environment variables.
 
-A variable's name has lost the dot and the case of its key, so `AUTHMW_SESSION_IDLE` could mean
-`session_idle`, or `idle` of a method named `session`. Each family of settings therefore declares
-its keys, and a variable goes to the key with the strongest claim on its name.
+A variable's name has no dots or case, so `AUTHMW_SESSION_IDLE` could mean `session_idle`, or
+`idle` of a method named `session`. Each family (the settings that share a prefix, such as `ldap.`)
+therefore declares its keys, and a variable sets the key that matches with the highest priority.
 """
 
 import dataclasses
@@ -19,10 +19,10 @@ from authmw.config.declared import is_mapping, is_secret
 
 PREFIX = "AUTHMW_"
 OWN = ""  # the family of authmw's own settings, those of its features included
-ANY_KEY = ""  # the stem of a family that declares no keys, and takes whatever it is given
+ANY_KEY = ""  # the key prefix of a family that declares no keys and accepts any
 
-# The ranks of claims. A method's secret is first, so that no setting of ours can ever take it.
-_UNDECLARED, _DECLARED, _OURS, _SECRET = range(4)
+# Ranks of a match. A method's secret is highest, so that no built-in setting can ever receive it.
+_UNDECLARED, _DECLARED, _BUILT_IN, _SECRET = range(4)
 
 
 def variable_for(key: str) -> str:
@@ -30,7 +30,7 @@ def variable_for(key: str) -> str:
 
 
 def name_in(part: str) -> str:
-    """Return the name that a part of a variable's name spells: STAFF is staff, Staff is Staff."""
+    """Return the name that a part of a variable's name stands for: STAFF is staff, Staff stays."""
     return part.lower() if part.isupper() else part
 
 
@@ -40,10 +40,10 @@ class Keys:
 
     plain: tuple[str, ...] = ()
     secrets: tuple[str, ...] = ()
-    stems: tuple[str, ...] = ()  # any name may follow these, as in `require_group.`
+    stems: tuple[str, ...] = ()  # key prefixes that any name may follow, such as `require_group.`
 
     def plus(self, declared: type, start: str = "") -> Self:
-        """Return these keys and those of a `Settings` dataclass, each after `start`."""
+        """Return these keys plus those of a `Settings` dataclass, prefixed with `start`."""
         fields, hints = dataclasses.fields(declared), typing.get_type_hints(declared)
         mappings = [start + one.name for one in fields if is_mapping(hints[one.name])]
         secrets = [start + one.name for one in fields if is_secret(one)]
@@ -56,7 +56,7 @@ class Keys:
         )
 
     def is_given(self, key: str, given: Mapping[str, Any]) -> bool:
-        """Tell whether a setting has a value, in whichever of its forms."""
+        """Tell whether a setting has a value: directly, in a mapping, or through `_file`."""
         if stem := next((one for one in self.stems if one and key.startswith(one)), None):
             whole = given.get(stem.removesuffix("."))
             is_in_whole = isinstance(whole, Mapping) and key.removeprefix(stem) in whole
@@ -67,8 +67,8 @@ class Keys:
         return not spelt.isdisjoint(map(variable_for, forms))
 
 
-class Claim(NamedTuple):
-    strength: tuple[int, ...]  # the rank, then the longer match, then the longer family name
+class KeyMatch(NamedTuple):
+    priority: tuple[int, ...]  # the rank, then the longer match, then the longer family name
     family: str
     key: str
 
@@ -78,10 +78,10 @@ class Claim(NamedTuple):
 
 
 class Environment:
-    """The variables as they were at start-up. An empty one counts as unset."""
+    """The environment variables as they were at start-up. An empty one counts as unset."""
 
     def __init__(self) -> None:
-        # Sorted, so that a secret's variable comes before that of its file form, and wins.
+        # Sorted, so that a secret's variable comes before its `_FILE` variable, and wins.
         found = {
             name: text
             for name, text in sorted(os.environ.items())
@@ -100,31 +100,31 @@ class Environment:
         return self._texts[variable]
 
     def take(self, key: str) -> str | None:
-        """Return the variable for a key that must be known before its family can be declared."""
+        """Return the value for a key that is needed before its family can be declared."""
         if text := self._texts.get(variable := variable_for(key)):
             self._origins[key] = {key: variable}
         return text
 
     def declare(self, family: str, keys: Callable[[], Keys]) -> None:
-        """`keys` may load a plugin, so it is called only once a variable could be that family's."""
+        """Register a family. `keys` may load a plugin, so it is called only when it is needed."""
         self._families = {**self._families, family: cache(keys)}  # other threads may be reading
 
     def complete(self, family: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return a family's settings, with the variables for those that `given` leaves out."""
         keys, settings, origins = self._families[family](), dict(given), {}
         for variable, text in self._texts.items():
-            for claim in self._claims_of(family, variable):
-                if claim in self._winners(variable) and not keys.is_given(claim.key, settings):
-                    settings[claim.key], origins[claim.dotted] = text, variable
+            for match in self._matches_in(family, variable):
+                if match in self._best_matches(variable) and not keys.is_given(match.key, settings):
+                    settings[match.key], origins[match.dotted] = text, variable
         self._origins = {**self._origins, family: origins}
         return settings
 
     def is_claimed(self, variable: str) -> bool:
-        """Tell whether it spells a key that some family has declared."""
-        return any(claim.strength[0] > _UNDECLARED for claim in self._claims(variable))
+        """Tell whether the variable matches a key that some family has declared."""
+        return any(match.priority[0] > _UNDECLARED for match in self._matches(variable))
 
     def behind(self, key: str) -> list[str]:
-        """Return the variables that gave a setting, its file form, or any setting below it."""
+        """Return the variables that set `key`, its `_file` form, or any setting below it."""
         return [
             variable
             for origins in self._origins.values()
@@ -133,51 +133,52 @@ class Environment:
         ]
 
     def explain(self, problem: str, key: str = "") -> str:
-        """Add the variables behind `key` to a problem. By default that is the problem's subject."""
+        """Add to an error message the variables that set `key`, or else the key that it names."""
         variables = self.behind(key or problem.partition(":")[0])
         return f"{problem} (Check {' and '.join(variables)}.)" if variables else problem
 
     def warnings(self) -> Iterator[str]:
         """Name each variable that does not do what its name suggests, but never its value."""
         for variable in self._texts:
-            claims, winners = self._claims(variable), self._winners(variable)
+            matches, best = self._matches(variable), self._best_matches(variable)
             plain = variable.removesuffix("_FILE")
-            if not claims:
-                yield f"{_printable(variable)}: no such setting.{self._suggestion(variable)}"
-            elif ours := [one for one in claims if one.family == OWN and one not in winners]:
+            if not matches:
+                shown = variable if variable.isprintable() else ascii(variable)
+                yield f"{shown}: no such setting.{self._suggestion(variable)}"
+            elif ours := [one for one in matches if one.family == OWN and one not in best]:
                 yield (
-                    f"{variable}: it gives the secret {winners[0].dotted}, "
+                    f"{variable}: it gives the secret {best[0].dotted}, "
                     f"so it does not set {ours[0].key}."
                 )
-            elif plain != variable and plain in self._texts and self._is_file_form(winners[0]):
+            elif plain != variable and plain in self._texts and self._is_file_form(best[0]):
                 yield f"{variable}: it is ignored, because {plain} is set too."
 
-    def _winners(self, variable: str) -> list[Claim]:
-        claims = self._claims(variable)
-        strongest = max((claim.strength for claim in claims), default=None)
-        return [claim for claim in claims if claim.strength == strongest]
+    def _best_matches(self, variable: str) -> list[KeyMatch]:
+        matches = self._matches(variable)
+        highest = max((match.priority for match in matches), default=None)
+        return [match for match in matches if match.priority == highest]
 
-    def _claims(self, variable: str) -> list[Claim]:
-        return [claim for family in self._families for claim in self._claims_of(family, variable)]
+    def _matches(self, variable: str) -> list[KeyMatch]:
+        return [match for family in self._families for match in self._matches_in(family, variable)]
 
-    def _claims_of(self, family: str, variable: str) -> Iterator[Claim]:
+    def _matches_in(self, family: str, variable: str) -> Iterator[KeyMatch]:
         if not variable.startswith(variable_for(_dotted(family, ""))):
             return
-        keys, rank = self._families[family](), _OURS if family == OWN else _DECLARED
+        keys, rank = self._families[family](), _BUILT_IN if family == OWN else _DECLARED
         for key in (*keys.secrets, *keys.plain):
             if variable == variable_for(_dotted(family, key)):
-                strength = (_SECRET,) if key in keys.secrets else (rank, len(variable), len(family))
-                yield Claim(strength, family, key)
+                priority = (_SECRET,) if key in keys.secrets else (rank, len(variable), len(family))
+                yield KeyMatch(priority, family, key)
         for stem in keys.stems:
             if variable.startswith(start := variable_for(_dotted(family, stem))):
                 key = stem + name_in(variable.removeprefix(start))
-                yield Claim((_UNDECLARED if stem == ANY_KEY else rank, len(start)), family, key)
+                yield KeyMatch((_UNDECLARED if stem == ANY_KEY else rank, len(start)), family, key)
 
-    def _is_file_form(self, claim: Claim) -> bool:
-        return claim.key.removesuffix("_file") in self._families[claim.family]().secrets
+    def _is_file_form(self, match: KeyMatch) -> bool:
+        return match.key.removesuffix("_file") in self._families[match.family]().secrets
 
     def _suggestion(self, variable: str) -> str:
-        """Look among the families in use. The prefix is left out, or all names would look alike."""
+        """Suggest a similar variable. The prefix is ignored, or all names would look alike."""
         known = [
             variable_for(_dotted(family, f"{key}.name" if f"{key}." in keys.stems else key))
             for family, declared in self._families.items()
@@ -192,7 +193,3 @@ class Environment:
 
 def _dotted(family: str, key: str) -> str:
     return key if family == OWN else f"{family}.{key}"
-
-
-def _printable(name: str) -> str:
-    return name if name.isprintable() else ascii(name)

@@ -21,16 +21,16 @@ def locate(address: str) -> tuple[Path, str]:
 
 
 def read_ini(address: str, variables: Mapping[str, str] | None = None) -> dict[str, str]:
-    """Return the settings of the filter that an address means. `variables` are as pserve's."""
+    """Return the settings of the filter at `app.ini#name`. `variables` are as for pserve."""
     path, name = locate(address)
-    ini, faults = IniFile(path, variables or {}), list[str]()
-    filters = next(filter(None, _choices(ini, name, faults)), [])
+    ini, errors = IniFile(path, variables or {}), list[str]()
+    filters = next(filter(None, _candidates_by_priority(ini, name, errors)), [])
     if not filters:
-        misses = list(_near_misses(ini))
-        if faults and not misses:
-            raise ConfigError(faults[0])
+        hints = list(_syntax_hints(ini))
+        if errors and not hints:
+            raise ConfigError(errors[0])
         missing = f"{path} has no [filter:{name or '...'}] with use = egg:authmw."
-        raise ConfigError(" ".join([missing, *misses]))
+        raise ConfigError(" ".join([missing, *hints]))
     settings = filters[0].settings()
     if any((one.name, one.settings()) != (filters[0].name, settings) for one in filters):
         names = sorted({f"{path}#{one.name}" for one in filters if one.name})
@@ -51,7 +51,7 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
     ini = IniFile(Path(defaults["__file__"]), {key: escaped(one) for key, one in defaults.items()})
     alike = [
         one.settings()
-        for one in _reached(ini, ini.titles(_ANY), [])
+        for one in _reachable_filters(ini, ini.titles(_ANY), [])
         if one.keys() - defaults.keys() <= local.keys() <= one.keys()
     ]
     candidates = [
@@ -61,7 +61,7 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
     ]
     if candidates and all(values == candidates[0] for values in candidates):
         return {**candidates[0], **local}
-    # There is no telling which section this is, nor what it has lost.
+    # The section cannot be identified, so the dropped settings cannot be restored.
     at_risk = {key for values in candidates or alike for key in values}
     if not candidates:
         at_risk |= {key for key in defaults if key.partition(".")[0] in known_keys(Settings)}
@@ -73,26 +73,26 @@ def restore_shadowed(defaults: Mapping[str, str], local: Mapping[str, str]) -> d
     return dict(local)
 
 
-def _choices(ini: IniFile, name: str, faults: list[str]) -> Iterator[list[Filter]]:
-    """Yield the filters that could be meant, the likeliest first: those that a server loads."""
+def _candidates_by_priority(ini: IniFile, name: str, errors: list[str]) -> Iterator[list[Filter]]:
+    """Yield lists of filters that could be meant, starting with those that a server loads."""
     for titles in (ini.titles(APPLICATION, "main"), ini.titles(_WITH_SETTINGS), ini.titles(_ANY)):
-        yield [one for one in _reached(ini, titles, faults) if name in ("", one.name)]
-    yield _reached(ini, ini.titles(APPLICATION, name), faults)
+        yield [one for one in _reachable_filters(ini, titles, errors) if name in ("", one.name)]
+    yield _reachable_filters(ini, ini.titles(APPLICATION, name), errors)
 
 
-def _reached(ini: IniFile, titles: Iterable[str], faults: list[str]) -> list[Filter]:
-    """A section that cannot be followed may have nothing to do with us, so its fault is noted."""
+def _reachable_filters(ini: IniFile, titles: Iterable[str], errors: list[str]) -> list[Filter]:
+    """Collect errors instead of raising them, since a broken section may not involve authmw."""
     filters = []
     for title in titles:
         try:
             filters += ini.filters_from(title)
         except ConfigError as error:
-            faults += error.problems
+            errors += error.problems
     return filters
 
 
-def _near_misses(ini: IniFile) -> Iterator[str]:
-    """Say what is wrong with each line that may lead to authmw, but that PasteDeploy refuses."""
+def _syntax_hints(ini: IniFile) -> Iterator[str]:
+    """Explain each line that seems meant to load authmw, but that PasteDeploy would reject."""
     for section, lines in ini.sections.items():
         for key, value in lines.items():
             if key.lower() in ("use", "filter-with") and not key.islower():

@@ -1,7 +1,7 @@
-"""Following an ini's sections to authmw's filters, as PasteDeploy would.
+"""Resolving the sections of a PasteDeploy ini file to find authmw's filters.
 
-PasteDeploy itself cannot be asked: it is no dependency of ours, it imports the application on the
-way, and it drops the settings that [DEFAULT] hides.
+PasteDeploy itself is not used: it is not a dependency, it would import the application, and it
+drops the settings that [DEFAULT] also has.
 """
 
 import configparser
@@ -24,7 +24,7 @@ _PROTOCOL = "paste.filter_app_factory"
 _DIRECTIVES = ("use", "next", "filter-with", "require", _PROTOCOL)
 _SCHEME = re.compile(r"[A-Za-z]+:")
 
-# Values as an ini has them, with %% for the sign. Each is expanded only once it is needed, so that
+# Raw ini values, with %% for a percent sign. Each is interpolated only when it is needed, so that
 # a command need not be given the variables that only the application uses.
 Templates = Mapping[str, str]
 
@@ -44,7 +44,7 @@ class Section:
     file: "IniFile"
     title: str
     own: Templates
-    shared: Templates  # PasteDeploy's global_conf, on the way by which this section was reached
+    shared: Templates  # PasteDeploy's global_conf, as inherited by this section
 
     @property
     def name(self) -> str:
@@ -66,13 +66,13 @@ class Section:
 
     def reference(self, key: str) -> str:
         text = self.expand(key, self.own.get(key, ""))
-        if "\n" in text:  # and so may hold a secret, which no message may repeat
+        if "\n" in text:  # the extra line may hold a secret, so no message may quote it
             raise ConfigError(f"In [{self.title}], remove the indent from the line after {key}.")
         return text
 
-    def additions(self) -> Templates:
-        """Return what its `set` lines hand on."""
-        return self.file.settled(self._prefixed("set "), self.own)
+    def global_overrides(self) -> Templates:
+        """Return the values that the section's `set` lines add to global_conf."""
+        return self.file.expand_available(self._prefixed("set "), self.own)
 
     def expand(self, key: str, raw: str) -> str:
         return self.file.expand(key, raw, self.own)
@@ -84,7 +84,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Filter:
-    """One use of authmw. Each of its sections builds on the next, by `use`."""
+    """One authmw filter. Each of its sections extends the next one through `use`."""
 
     sections: tuple[Section, ...]
 
@@ -101,7 +101,7 @@ class Filter:
 
 
 class IniFile:
-    """`inherited` is what the server's command line, or a file that includes this one, defines."""
+    """A parsed ini file. `inherited` comes from the command line or from an including file."""
 
     def __init__(self, path: Path, inherited: Templates) -> None:
         self.path = path
@@ -120,7 +120,7 @@ class IniFile:
         ]
 
     def filters_from(self, title: str) -> list[Filter]:
-        """Return each use of authmw that loading a section leads to. Raises ConfigError."""
+        """Return each authmw filter that loading a section would load. Raises ConfigError."""
         try:
             return list(self._enter(title, self._inherited, ()))
         except RecursionError:
@@ -141,7 +141,7 @@ class IniFile:
                 "write %% for the sign itself."
             ) from None
 
-    def settled(self, templates: Templates, own: Templates) -> Templates:
+    def expand_available(self, templates: Templates, own: Templates) -> Templates:
         """Expand what can be expanded, so that `%(here)s` keeps its meaning in another file."""
         result = dict(templates)
         for key, raw in templates.items():
@@ -156,7 +156,7 @@ class IniFile:
         shared: Templates,
         above: tuple[Section, ...] = (),
     ) -> Iterator[Filter]:
-        """`target` is a section's name or a URI. `above` are the sections that build on it."""
+        """Yield the filters of `target`, a section name or URI. The sections `above` extend it."""
         if target.lower() in (*EGGS, f"call:{_FACTORY}"):
             yield from [Filter(above)] if kinds is FILTER else []
         elif place := split_uri(target):
@@ -169,8 +169,8 @@ class IniFile:
 
     def _enter(self, title: str, shared: Templates, above: tuple[Section, ...]) -> Iterator[Filter]:
         kind, own = _split_title(title)[0], self.sections[title]
-        additions = Section(self, title, own, shared).additions()
-        shared = {**self.settled(self.defaults, {}), **shared, **additions}
+        global_overrides = Section(self, title, own, shared).global_overrides()
+        shared = {**self.expand_available(self.defaults, {}), **shared, **global_overrides}
         section = Section(self, title, own, shared)
         if "filter-with" in own:
             yield from self._follow(FILTER, section.reference("filter-with"), shared)
@@ -194,7 +194,7 @@ class IniFile:
         elif kind == "filter-app" and "next" in section.own:
             yield APPLICATION, section.reference("next")
         elif kind in ("composite", "composit"):
-            # Only its factory knows which values name applications, so any may.
+            # Only the composite's factory knows which values name applications, so try all.
             for key in sorted(section.keys()):
                 value = section.setting(key)
                 if split_uri(value) or self.titles(APPLICATION, value):
@@ -211,7 +211,7 @@ def _parse(path: Path) -> configparser.ConfigParser:
     parser = configparser.ConfigParser(default_section="\0")
     parser.optionxform = str  # type: ignore[assignment,method-assign]
     try:
-        # A code page does no harm in a comment, or in a setting of the application's own.
+        # Bytes that are not UTF-8 are harmless in a comment or in the application's settings.
         parser.read_string(read_text(path, strict=False), source=str(path))
     except ValueError as error:
         raise ConfigError(f"{error}.") from None

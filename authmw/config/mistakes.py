@@ -1,4 +1,4 @@
-"""Settings that are valid, but look as if they were meant to protect more than they do."""
+"""Warnings about settings that are valid, but probably protect less than was intended."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ from authmw.config.declared import LISTS
 from authmw.config.environment import Environment, variable_for
 from authmw.config.settings import Settings
 
-# What an empty value leaves open. A key also stands for those below it.
+# The consequence of leaving each setting empty. A key also covers its sub-keys.
 _IF_EMPTY = {
     "require_login": "it asks no guest to sign in",
     "require_group": "it keeps no path to a group",
@@ -26,14 +26,14 @@ _IF_EMPTY_IN_METHOD = dict.fromkeys(
     ("user_filter", "allowed_groups", "allowed_domains"), "it keeps nobody out"
 )
 _VARIABLE = re.compile(r"\$\{[A-Za-z_][^{}]*\}")
-# The forms of other shells and templates, which may be meant as they are in a query or a password.
+# Variables of other shells and templates too. A query or a password may really contain these.
 _ANY_VARIABLE = re.compile(r"\$[{(]?[A-Z_]{2}|\$\{|\{\{|%\(\w+\)s|%[A-Z_]{3,}%")
 _RULES = ("require_login", "require_group", "public", "bypass", "require_mfa", "admin_group")
 _RETYPE = "If that is not meant, type it anew."
 
 
 def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environment) -> list[str]:
-    """`given` holds the settings as they came, with the variables for authmw's own keys."""
+    """Return the warnings. `given` has the raw settings, with authmw's environment variables."""
     found = [*_empty(given, environment), *_paths(settings), *_names(settings)]
     for key, value in given.items():
         found += _in_value(key, value)
@@ -65,8 +65,8 @@ def _if_empty(variable: str) -> str:
     for key, consequence in _IF_EMPTY.items():
         if f"{variable}_".startswith(f"{variable_for(key)}_"):
             return consequence
-    endings = _IF_EMPTY_IN_METHOD.items()
-    return next((text for key, text in endings if variable.endswith(f"_{key.upper()}")), "")
+    suffixes = _IF_EMPTY_IN_METHOD.items()
+    return next((text for key, text in suffixes if variable.endswith(f"_{key.upper()}")), "")
 
 
 def _paths(settings: Settings) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _names(settings: Settings) -> Iterator[str]:
 
 
 def _in_value(key: str, value: object) -> Iterator[str]:
-    """The value may be a secret, so nothing of it is shown."""
+    """Yield warnings about a value, without quoting it, since it may be a secret."""
     is_rule, texts = key.partition(".")[0] in _RULES, _texts(value)
     pattern = _ANY_VARIABLE if is_rule else _VARIABLE
     if any(map(pattern.search, [key, *texts])):

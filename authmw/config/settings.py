@@ -1,4 +1,4 @@
-"""The middleware's own settings."""
+"""The middleware's own settings, with their defaults and validation."""
 
 import inspect
 import ipaddress
@@ -37,8 +37,8 @@ def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
     return secrets
 
 
-def _bare(text: str) -> str:
-    """An ini keeps these in the value, which would then name another file or group."""
+def _unquoted_line(text: str) -> str:
+    """Reject quotes and comments. An ini keeps them, so the value would name the wrong thing."""
     if re.search(r"""[\r\n]|\s;|\s#\s|^["'].*["']$""", text):
         raise ValueError("expected one line, without quotes or a comment")
     return text
@@ -64,14 +64,14 @@ def _features(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in FEATURES if name in names)
 
 
-def _who_needs_mfa(lines: tuple[Any, ...]) -> tuple[str, ...]:
-    """Taking a word such as "true" for a group's name would protect nobody."""
+def _mfa_groups(lines: tuple[Any, ...]) -> tuple[str, ...]:
+    """Parse `require_mfa`. "true" means everyone: as a group name it would protect nobody."""
     words = {name_as_it_looks(str(line)).lower() for line in lines}
     if words & {EVERYONE, "everybody", "*", "all", "true", "yes", "on", "1"}:
         return (EVERYONE,)
     if words <= {"false", "no", "off", "0"}:
         return ()
-    return tuple(_bare(str(line)) for line in lines)
+    return tuple(_unquoted_line(str(line)) for line in lines)
 
 
 def function(given: Any) -> Any:
@@ -93,7 +93,7 @@ def _functions(given: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
     for path in paths:
-        # A rule that can never match would protect nothing, and say nothing.
+        # A rule that can never match would silently protect nothing.
         if not path.startswith("/") or re.search(r"[*?#;\\]|//|/\.\.?(/|$)|%[0-9A-Fa-f]{2}", path):
             raise ValueError(
                 f"{path!r} is not a path prefix such as /reports, which covers all below it; "
@@ -218,7 +218,7 @@ def _folder(path: Path) -> Path:
 class Settings:
     """Every field is described in docs/settings.md."""
 
-    database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_bare)
+    database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_unquoted_line)
     auto_migrate: bool = True
     secret: tuple[str, ...] = setting((), secret=True, parse=checked_secrets)
 
@@ -226,7 +226,7 @@ class Settings:
     plugin_dir: Path | None = setting(None, parse=_folder)
 
     features: tuple[str, ...] = setting((), parse=_features)
-    require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_who_needs_mfa)
+    require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_mfa_groups)
     mailer: Any = setting(None, parse=function)
     mail_from: str = setting("", parse=_one_line)
 
@@ -236,7 +236,7 @@ class Settings:
     public: tuple[str, ...] = setting((), parse=_prefixes)
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
     cache_control: Any = setting("no-store", parse=_cache_control)  # empty is "off"
-    admin_group: str = setting("", parse=_bare)
+    admin_group: str = setting("", parse=_unquoted_line)
 
     before_login: Any = setting(None, parse=function)
     listeners: tuple[Any, ...] = setting((), parse=_functions)
@@ -259,14 +259,14 @@ class Settings:
     template_dir: Path | None = setting(None, parse=_folder)
     language: str = setting("", parse=_language)  # empty is "auto"
     locale_dir: Path | None = setting(None, parse=_folder)
-    audit_retention: timedelta | None = setting(None, parse=positive)  # None: the panel's
+    audit_retention: timedelta | None = setting(None, parse=positive)  # None: set in the panel
 
     clock: Clock = setting(time)
 
 
 Families = dict[str, dict[str, Any]]
 
-# A site's method may have had one of these names before it became a setting, and keeps it.
+# These settings were added later, so a site's method that already has such a name may keep it.
 _LATER_KEYS = ("app_cookies", "before_login", "cache_control", "listeners")
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
@@ -280,7 +280,7 @@ def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
         for key, value in source.items():
             if isinstance(value, Mapping):
                 family = {f"{key}.{inner}": one for inner, one in value.items()}
-                # A lone None is kept, so that a group with no paths is reported and not dropped.
+                # None is kept if nothing else is set, so that a group with no paths is reported.
                 for name, one in family.items():
                     flat[name] = flat.get(name) if one is None else one
             elif value is not None:
@@ -302,7 +302,7 @@ def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
 
 
 def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
-    """Find settings that an ini took for more of the value above. A lost rule opens the site."""
+    """Find indented ini settings, which join the value above. A lost rule would open the site."""
     keys = known_keys(Settings)
     found = {key: swallowed_key(one, keys) for key, one in flat.items() if isinstance(one, str)}
     return {key: swallowed for key, swallowed in found.items() if swallowed}

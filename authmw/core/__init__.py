@@ -1,1 +1,1 @@
-"""The plugin contract and every rule. Pages and the command line only call these."""
+"""The plugin contract and the authentication rules, which pages and commands call."""

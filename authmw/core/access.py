@@ -1,4 +1,4 @@
-"""Which paths need what."""
+"""Access rules: which URL paths require a sign-in or a group, and which are public."""
 
 import dataclasses
 import re
@@ -13,20 +13,20 @@ from authmw.base.model import User
 from authmw.base.names import group_name
 from authmw.config.settings import Settings
 
-# An ambiguous path beyond these limits would be slow to work out, so it must meet every rule.
-MAX_READINGS = 64
+# An ambiguous path beyond these limits is too slow to normalise, so it must meet every rule.
+MAX_VARIANTS = 64
 MAX_AMBIGUOUS_LENGTH = 4096
-MAX_LENGTH_OF_READINGS = 4 * MAX_AMBIGUOUS_LENGTH
+MAX_LENGTH_OF_VARIANTS = 4 * MAX_AMBIGUOUS_LENGTH
 MAX_PROXY_PATHS = 8
 
-# A path with none of these reads the same to every application.
+# Every application interprets a path in the same way if it has none of these.
 _AMBIGUOUS = re.compile(r"[^!-~]|[\\;%]|/[/.]")
-_PADDING = "".join(map(chr, range(0x21))) + "\x7f"
+_SPACE_AND_CONTROLS = "".join(map(chr, range(0x21))) + "\x7f"
 
 
 class Need(NamedTuple):
     login: bool = False
-    groups: frozenset[frozenset[str]] = frozenset()  # one group from each set
+    groups: frozenset[frozenset[str]] = frozenset()  # the user must be in one group from each set
     bypass: bool = False
 
     def allows(self, user: User) -> bool:
@@ -36,7 +36,7 @@ class Need(NamedTuple):
 
 
 class Rules:
-    """Judges paths as WSGI gives them: UTF-8 bytes read as latin-1."""
+    """Finds what a path requires. Paths are as WSGI gives them: UTF-8 bytes read as latin-1."""
 
     def __init__(self, settings: Settings, problems: list[str]) -> None:
         self._public = set(map(_stem, settings.public))
@@ -48,17 +48,17 @@ class Rules:
             except AccountError as error:
                 problems.append(f"require_group: {error}")
         self._required = _by_stem(rules)
-        # A pasted path also protects the one that it looks like, but lets no further group in.
+        # A path with look-alike characters protects the plain path too, but allows no extra group.
         alike = _by_stem((one, group) for path, group in rules for one in paths_as_they_look(path))
         for stem, groups in alike.items():
             self._required[stem] = self._required.get(stem) or groups
         problems += _admin_group_problems(settings.admin_group)
         stems = sorted({*self._public, *self._bypass, *self._required}, key=len, reverse=True)
-        self._needs = [(stem, self._work_out(stem)) for stem in stems]
+        self._needs = [(stem, self._combine_rules(stem)) for stem in stems]
 
     @classmethod
     def for_proxy(cls, settings: Settings) -> Self:
-        """A proxy that asks has something to protect. If no rule says what, it is everything."""
+        """Return the rules for forward auth. If none protects a path, all paths need a sign-in."""
         if not (settings.require_login or settings.require_group):
             settings = dataclasses.replace(settings, require_login=("/",))
         return cls(settings, [])
@@ -69,52 +69,52 @@ class Rules:
         if not path.startswith("/"):
             path = f"/{path}"
         if not _AMBIGUOUS.search(path):
-            return self._need_as_spelt(path)
-        return self._need_of_readings(path, "")
+            return self._literal_need(path)
+        return self._need_of_variants(path, "")
 
     def need_for_proxy(self, paths: Collection[str], mount: str) -> Need:
-        """Judge a request that a proxy asks about, which may be for any of these whole paths."""
+        """Return what a forward auth request needs. It may be for any of these full paths."""
         if not 0 < len(paths) <= MAX_PROXY_PATHS:
             return self._every_rule()
-        # The proxy may resolve the path before the mount is taken off, or the application after.
-        before = [self._need_of_readings(path, mount) for path in paths]
-        return _strictest([*before, *(self.need(_below(mount, path)) for path in paths)])
+        # The path may be normalised before its mount is removed (proxy) or after (application).
+        before = [self._need_of_variants(path, mount) for path in paths]
+        return _strictest([*before, *(self.need(_without_mount(mount, path)) for path in paths)])
 
-    def _need_of_readings(self, path: str, mount: str) -> Need:
-        most = min(MAX_READINGS, MAX_LENGTH_OF_READINGS // (len(path) or 1))
-        if len(path) > MAX_AMBIGUOUS_LENGTH or len(readings := _readings(path, most)) > most:
+    def _need_of_variants(self, path: str, mount: str) -> Need:
+        limit = min(MAX_VARIANTS, MAX_LENGTH_OF_VARIANTS // (len(path) or 1))
+        if len(path) > MAX_AMBIGUOUS_LENGTH or len(variants := _variants(path, limit)) > limit:
             return self._every_rule()
-        if len(readings) == 1:
-            return self._need_as_spelt(_below(mount, path))
-        spelt, read = f"{_below(mount, path)}/", [_below(mount, one) for one in readings]
-        # An application may tidy the start of a path and not the rest, and so stop at any
-        # prefix on the way to a public one.
-        on_the_way = [
+        if len(variants) == 1:
+            return self._literal_need(_without_mount(mount, path))
+        literal = f"{_without_mount(mount, path)}/"
+        relative = [_without_mount(mount, one) for one in variants]
+        # An application may normalise only a path's start, and stop at a parent of a public prefix.
+        parents = [
             need
             for stem, need in self._needs
-            if not spelt.startswith(stem) and any(f"{one}/".startswith(stem) for one in read)
+            if not literal.startswith(stem) and any(f"{one}/".startswith(stem) for one in relative)
         ]
-        return _strictest([*map(self._need_as_spelt, read), *on_the_way])
+        return _strictest([*map(self._literal_need, relative), *parents])
 
     def _every_rule(self) -> Need:
         return _strictest([Need(), *(need for _, need in self._needs)])
 
-    def _need_as_spelt(self, path: str) -> Need:
+    def _literal_need(self, path: str) -> Need:
         path += "/"
         for stem, need in self._needs:
             if path.startswith(stem):
                 return need
         return _NOTHING
 
-    def _work_out(self, stem: str) -> Need:
-        lifts = [len(one) for one in self._public | self._bypass if stem.startswith(one)]
-        standing = [
+    def _combine_rules(self, stem: str) -> Need:
+        exemptions = [len(one) for one in self._public | self._bypass if stem.startswith(one)]
+        applying = [
             frozenset(groups)
             for one, groups in self._required.items()
-            if stem.startswith(one) and len(one) >= max(lifts, default=0)
+            if stem.startswith(one) and len(one) >= max(exemptions, default=0)
         ]
-        bypass = stem in self._bypass and stem not in self._public and not standing
-        return Need(bool(standing), frozenset(filter(None, standing)), bypass)
+        bypass = stem in self._bypass and stem not in self._public and not applying
+        return Need(bool(applying), frozenset(filter(None, applying)), bypass)
 
 
 _NOTHING = Need()
@@ -140,7 +140,7 @@ def _stem(prefix: str) -> str:
     return unicodedata.normalize("NFC", prefix).encode().decode("latin-1").rstrip("/") + "/"
 
 
-def _below(mount: str, path: str) -> str:
+def _without_mount(mount: str, path: str) -> str:
     return path.removeprefix(mount) if f"{path}/".startswith(f"{mount}/") else path
 
 
@@ -159,29 +159,29 @@ def _resolve_dots(path: str) -> str:
     return "/" + "/".join(kept)
 
 
-def _mend_text(path: str) -> str:
+def _normalise_text(path: str) -> str:
     text = path.encode("latin-1", "ignore").decode(errors="ignore")
-    segments = (segment.strip().strip(_PADDING) for segment in text.split("/"))
+    segments = (segment.strip().strip(_SPACE_AND_CONTROLS) for segment in text.split("/"))
     return unicodedata.normalize("NFC", "/".join(segments)).encode().decode("latin-1")
 
 
-_STEPS: tuple[Callable[[str], str], ...] = (
+_NORMALISERS: tuple[Callable[[str], str], ...] = (
     lambda path: path.replace("\\", "/"),
     lambda path: re.sub("//+", "/", path),
     lambda path: re.sub(";[^/]*", "", path),
     lambda path: unquote(path, "latin-1"),
     lambda path: path.replace("/./", "/"),  # wsgiref and pathlib drop these and keep ".."
     _resolve_dots,
-    _mend_text,
+    _normalise_text,
 )
 
 
-def _readings(path: str, most: int) -> set[str]:
-    """Return what applications could take the path for. Each does some steps, in its own order."""
+def _variants(path: str, limit: int) -> set[str]:
+    """Return each path that an application could get by any normalising steps, in any order."""
     found, waiting = {path}, [path]
-    while waiting and len(found) <= most:
+    while waiting and len(found) <= limit:
         spelling = waiting.pop()
-        new = {step(spelling) for step in _STEPS} - found
+        new = {step(spelling) for step in _NORMALISERS} - found
         found |= new
         waiting += new
     return found

@@ -1,4 +1,4 @@
-"""Removing expired rows, a batch at a time, whenever new ones are being made."""
+"""Periodic cleanup: deleting expired rows in batches, whenever new rows are being created."""
 
 import logging
 import math
@@ -32,6 +32,6 @@ class Janitor:
             for prune in (devices.prune, throttle.prune, tickets.prune, submissions.prune):
                 with database.transaction(patient=False) as connection:
                     if prune(connection, now, BATCH) == BATCH:
-                        self._swept_at = -math.inf  # there is more, and it must not pile up
+                        self._swept_at = -math.inf  # more rows remain, so run again next time
         except Unavailable as error:
-            log.info("Expired rows were left for later. %s", error)
+            log.info("The cleanup of expired rows was postponed. %s", error)

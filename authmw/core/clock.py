@@ -1,7 +1,7 @@
-"""Times that lie in the future, because a clock was fast and has been set back.
+"""Handling stored times that lie in the future, because a fast clock has been set back.
 
-Nothing tells when that happened, so such a time counts as a day ago. What is short-lived then ends
-at once, and what is long-lived loses a day at most, rather than gain the clock's error.
+The true time is unknown, so such a time counts as one day ago. Short-lived records then expire at
+once, and long-lived ones lose at most a day instead of gaining the clock's error.
 """
 
 import logging
@@ -15,13 +15,13 @@ from authmw.store.engine.database import Connection, Database
 
 log = logging.getLogger("authmw")
 
-SKEW_SECONDS = 5 * 60  # by which the clocks of a site's machines may differ
+SKEW_SECONDS = 5 * 60  # the allowed difference between the clocks of a site's machines
 ASSUMED_AGE = 86400  # more than the error of a clock that was set in the wrong time zone
 RETRY_SECONDS = 60.0
 
 
 def dated(moment: float, now: float) -> float:
-    """Return the time to go by, for something that is recorded as having happened at `moment`."""
+    """Return a stored time as it is, or the time one day ago if it lies in the future."""
     return moment if moment <= now + SKEW_SECONDS else now - ASSUMED_AGE
 
 
@@ -30,25 +30,25 @@ def age(moment: float, now: float) -> float:
 
 
 def expiry(start: float, end: float, now: float) -> float:
-    """Return when something ends that is recorded as lasting from `start` to `end`."""
+    """Return `end`, moved back by as much as `start` is if that lies in the future."""
     return end - (start - dated(start, now))
 
 
 class Clocks:
-    """This process's clock, and the database server's as a second opinion.
+    """This process's clock, checked against the database server's.
 
-    A row from the future may also mean that this clock is slow, and an expired one that it is
-    fast. So rows are changed or deleted only as far as both clocks agree.
+    A row in the future may also mean that this clock is slow, and an expired row that it is fast.
+    So rows are changed or deleted only as far as both clocks agree.
     """
 
     def __init__(self, clock: Clock, database: Database) -> None:
         self._clock = clock
         self._database = database
-        self._is_real = clock is time  # otherwise the database's clock cannot contradict it
+        self._is_real = clock is time  # a custom clock is not compared with the database's
         self._last_read = -math.inf
         self._set_back_from = -math.inf  # until the rows have been corrected
         self._tried_at = -math.inf
-        self._corrected = -math.inf  # the audit log keeps its times, so its newest comes again
+        self._corrected = -math.inf  # audit times are never corrected, so the newest is seen again
 
     def now(self) -> float:
         last, now = self._last_read, self._clock.time()
@@ -67,14 +67,14 @@ class Clocks:
         return min(self.now(), self.shared(connection))
 
     def correct(self, seen: float = -math.inf) -> float:
-        """Store what `dated` says, or those rows would be good again when their time comes.
+        """Move stored future times back, or those rows would become valid again later.
 
-        `seen` is a time that was read from a row. Unless that is in the future, or the clock has
-        gone back, it costs no statement. Return the time. Do not call it inside a transaction.
+        `seen` is a time read from a row. No SQL runs unless it is in the future or the clock has
+        gone back. Return the current time. Do not call this inside a transaction.
         """
         now = self.now()
-        is_news = seen > now + SKEW_SECONDS and seen != self._corrected
-        if (is_news or self._set_back_from > now) and abs(now - self._tried_at) >= RETRY_SECONDS:
+        is_new = seen > now + SKEW_SECONDS and seen != self._corrected
+        if (is_new or self._set_back_from > now) and abs(now - self._tried_at) >= RETRY_SECONDS:
             self._tried_at = now
             with logging_outage("The times that lie in the future were not corrected."):
                 self._correct(max(seen, self._set_back_from), now)
@@ -83,12 +83,14 @@ class Clocks:
 
     def _correct(self, newest: float, now: float) -> None:
         with self._database.reading() as connection:
-            theirs, logged = stored.now(connection), stored.newest(connection)
+            database_now, logged = stored.now(connection), stored.newest(connection)
         newest = max(newest, logged)
         if self._is_real:
-            now = max(now, theirs)
-        is_known = self._is_real or abs(now - theirs) <= SKEW_SECONDS or self._set_back_from > now
-        if not is_known or dated(newest, now) == newest:
+            now = max(now, database_now)
+        is_certain = (
+            self._is_real or abs(now - database_now) <= SKEW_SECONDS or self._set_back_from > now
+        )
+        if not is_certain or dated(newest, now) == newest:
             log.warning("Stored times lie in the future. This machine's clock may be slow.")
             return
         with self._database.transaction(patient=False) as connection:

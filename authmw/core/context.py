@@ -1,4 +1,4 @@
-"""What every part of the core works with."""
+"""The context that all rules share: settings, database, hasher, clock and event reporting."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,7 +22,7 @@ from authmw.store.engine.database import Database
 
 P = ParamSpec("P")
 
-# People type their password into the wrong field, so these keep only the name of an account.
+# Users type passwords into the username field, so these events omit unknown usernames.
 _MAY_BE_A_PASSWORD = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
 
 
@@ -48,7 +48,7 @@ class Context:
 
     @contextmanager
     def acting(self, actor: Actor) -> Iterator[None]:
-        """Put a name to the events of a block, in this thread alone."""
+        """Attribute the events of a block to this actor, in the current thread only."""
         before = self._actor.set(actor)
         try:
             yield
@@ -56,7 +56,7 @@ class Context:
             self._actor.reset(before)
 
     def has_effect(self, change: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> bool:
-        """Make a change to a user. Tell whether there was anything to do, going by its events."""
+        """Run a change, and tell whether it reported any event about a user."""
         events: list[Event] = []
         before = self._watched.set(events)
         try:
@@ -66,11 +66,11 @@ class Context:
         return any(event.username for event in events)
 
     def public_url(self, visitor: Visitor | None, route: str) -> str:
-        """Return a route's address for another site's use, or nothing without `base_url`."""
+        """Return a route's absolute URL, or "" if `base_url` is not set."""
         base = self.settings.base_url
         mount = visitor.script_name.strip("/") if visitor else ""
         if base and mount and not urlsplit(base).path:
-            # The slash is ours. Without it, a mount of ".example.net" would name another host.
+            # Always add the slash, or a mount of ".example.net" would name another host.
             base += "/" + quote(mount, encoding="latin-1", errors="replace")
         return base and f"{base}{self.settings.prefix}{route}"
 
@@ -83,7 +83,7 @@ class Context:
         visitor: Visitor | None = None,
         detail: str = "",
     ) -> None:
-        """`who` is the account concerned, or a name as it was typed, which may be nobody's."""
+        """Publish an event. `who` is the account concerned, or a typed name that may not exist."""
         if not isinstance(who, str):
             username, user_id = who.username, who.user_id
         elif account := self._account_named(who):

@@ -1,4 +1,4 @@
-"""Encrypting methods' secrets and TOTP seeds under the site's own secret."""
+"""Encrypting the methods' secret settings and TOTP secrets with the site's secret (Fernet)."""
 
 import base64
 import json
@@ -13,68 +13,67 @@ from authmw.core.secret import existing_secrets
 if TYPE_CHECKING:
     from cryptography.fernet import MultiFernet
 
-CARRY_SECONDS = 15 * 60
+FORM_SECONDS = 15 * 60
 
-_SAVED, _CARRIED = "saved-secret", "carried-secret"
+_SAVED, _IN_FORM = "saved-secret", "carried-secret"
 
 
 class Vault:
-    """The first of the site's secrets seals, and any opens. A token opens only under its key.
+    """Encrypts with the first site secret and decrypts with any. A token is bound to its `label`.
 
-    The middleware sets `site_secrets`. A command looks for them only once it meets a token.
+    The middleware sets `site_secrets`. A command loads them only when it first needs them.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
         self.site_secrets: Sequence[str] = ()
 
-    def seal(self, key: str, secret: str) -> str:
-        return self._seal(_SAVED, key, secret)
+    def seal(self, label: str, secret: str) -> str:
+        return self._encrypt(_SAVED, label, secret)
 
-    def open(self, key: str, token: str) -> str | None:
-        return self._open(_SAVED, key, token, self._secrets())
+    def open(self, label: str, token: str) -> str | None:
+        return self._decrypt(_SAVED, label, token, self._secrets())
 
-    def renewed(self, key: str, token: str) -> str:
-        """Return the token under the first secret. One that will not open is left as it is."""
-        is_current = self._open(_SAVED, key, token, self._secrets()[:1]) is not None
-        secret = None if is_current else self.open(key, token)
-        return token if secret is None else self.seal(key, secret)
+    def renewed(self, label: str, token: str) -> str:
+        """Re-encrypt a token with the first site secret. One that cannot be decrypted is kept."""
+        is_current = self._decrypt(_SAVED, label, token, self._secrets()[:1]) is not None
+        secret = None if is_current else self.open(label, token)
+        return token if secret is None else self.seal(label, secret)
 
     def signer(self, purpose: str) -> Signer:
         return Signer(self._secrets(), purpose)
 
-    def carry(self, user_id: int, key: str, secret: str) -> str:
-        """Seal a secret that is not saved yet, for this user's form to bring back."""
-        return self._seal(_CARRIED, f"{user_id} {key}", secret)
+    def carry(self, user_id: int, label: str, secret: str) -> str:
+        """Encrypt an unsaved secret, so that this user's form can send it back."""
+        return self._encrypt(_IN_FORM, f"{user_id} {label}", secret)
 
     def carried(
-        self, user_id: int, key: str, token: str, seconds: int = CARRY_SECONDS
+        self, user_id: int, label: str, token: str, seconds: int = FORM_SECONDS
     ) -> str | None:
-        """Return the secret, if it was sealed within `seconds`. 0 is for any age."""
-        return self._open(_CARRIED, f"{user_id} {key}", token, self._secrets(), seconds)
+        """Decrypt a secret from a form, if it is at most `seconds` old. 0 allows any age."""
+        return self._decrypt(_IN_FORM, f"{user_id} {label}", token, self._secrets(), seconds)
 
     def _secrets(self) -> Sequence[str]:
         return self.site_secrets or existing_secrets(self._context)
 
-    def _seal(self, purpose: str, key: str, secret: str) -> str:
+    def _encrypt(self, purpose: str, label: str, secret: str) -> str:
         fernet, now = fernet_for(purpose, self._secrets()), int(self._context.now())
-        return fernet.encrypt_at_time(json.dumps([key, secret]).encode(), now).decode()
+        return fernet.encrypt_at_time(json.dumps([label, secret]).encode(), now).decode()
 
-    def _open(
-        self, purpose: str, key: str, token: str, site_secrets: Sequence[str], seconds: int = 0
+    def _decrypt(
+        self, purpose: str, label: str, token: str, site_secrets: Sequence[str], seconds: int = 0
     ) -> str | None:
         from cryptography.fernet import InvalidToken
 
         if site_secrets and token.isascii():
             fernet, now = fernet_for(purpose, site_secrets), int(self._context.now())
             with suppress(InvalidToken):
-                plain = (
-                    fernet.decrypt_at_time(token, seconds, now)
-                    if seconds
-                    else fernet.decrypt(token)
-                )
-                sealed_for, secret = json.loads(plain)
-                return str(secret) if sealed_for == key else None
+                if seconds:
+                    plain = fernet.decrypt_at_time(token, seconds, now)
+                else:
+                    plain = fernet.decrypt(token)
+                stored_label, secret = json.loads(plain)
+                return str(secret) if stored_label == label else None
         return None
 
 

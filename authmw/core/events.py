@@ -1,4 +1,4 @@
-"""What happened, to whom and from where. No event holds a password or token."""
+"""Authentication events, and publishing them to the log and listeners. None holds a secret."""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -49,7 +49,7 @@ class EventKind(StrEnum):
     EMAIL_CHANGED = "email_changed"
 
 
-_ALARMS = (
+_LOGGED_AS_WARNINGS = (
     EventKind.SIGN_IN_FAILED,
     EventKind.KEY_REUSED,
     EventKind.ACCESS_REFUSED,
@@ -58,17 +58,15 @@ _ALARMS = (
 
 
 class Actor(NamedTuple):
-    """Who is making changes."""
-
     name: str
     address: str = ""
     in_panel: bool = False
-    language: str = ""  # of the page that they are on
+    language: str = ""  # of the page that the actor is using
 
 
 @dataclass(frozen=True)
 class Event:
-    """`username` is whom it concerns. `actor` is who did it on a page of ours or by a command."""
+    """`username` is the user concerned. `actor` is who acted, on an authmw page or by command."""
 
     kind: EventKind
     time: float
@@ -95,10 +93,10 @@ def day_of(time: float) -> int:
 
 
 def publish(event: Event, listeners: Iterable[Listener]) -> None:
-    level = logging.WARNING if event.kind in _ALARMS else logging.INFO
+    level = logging.WARNING if event.kind in _LOGGED_AS_WARNINGS else logging.INFO
     log.log(level, "%s", event, extra={"event": event})
     for listener in listeners:
         try:
             listener(event)
-        except Exception as error:  # what has happened cannot be undone by refusing to hear of it
+        except Exception as error:  # the event has already happened, so the caller must not fail
             log.error("A listener failed on %s: %s", event.kind, describe(error, ()))

@@ -1,4 +1,4 @@
-"""Noticing that the site's secret is not the one that its database was used with."""
+"""Detecting a changed site secret, by a fingerprint of it that is stored in the database."""
 
 from collections.abc import Sequence
 
@@ -18,14 +18,14 @@ REMEDY = (
 
 
 def of(secret: str) -> str:
-    """Stored TOTP seeds start with this too, so it must never change."""
+    """Return a secret's fingerprint. Stored TOTP secrets start with it, so it must never change."""
     return Signer([secret], "seed-mark").signature("")[: fingerprint.LENGTH]
 
 
 def is_unknown(database: Database, site_secrets: Sequence[str]) -> bool:
     """Tell whether the database was used with a secret that is none of these."""
     with database.reading() as connection:
-        # A database from before fingerprints were recorded may still show its secret by a seed.
+        # An older database has no fingerprint of its own, but may have one in a TOTP secret.
         last = fingerprint.read(connection) or fingerprint.of_newest_seed(connection)
     return last is not None and last not in map(of, site_secrets)
 

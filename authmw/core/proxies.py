@@ -1,4 +1,4 @@
-"""Where a request really came from. Forwarded headers count only from `trusted_proxies`."""
+"""The client's IP address and scheme. X-Forwarded-* headers count only from `trusted_proxies`."""
 
 import ipaddress
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class Proxies:
         self._trusts_unix = "unix" in peers
         self._networks = [_network(peer) for peer in peers if peer != "unix"]
         self._always_https = settings.base_url.startswith("https:")
-        # Behind a proxy every request asks this, and reading an address is slow.
+        # Cached, because behind a proxy every request needs it, and parsing an IP address is slow.
         self._is_trusted_peer = lru_cache(MAX_PEERS)(lambda peer: self._trusts(parse_address(peer)))
 
     def trusts_peer(self, environ: Mapping[str, Any]) -> bool:
@@ -33,7 +33,7 @@ class Proxies:
         return bool(self._networks) and self._is_trusted_peer(peer)
 
     def client_address(self, environ: Mapping[str, Any]) -> str:
-        """Return the nearest hop that is no proxy of ours; all before it is the client's word."""
+        """Return the nearest hop that is not a trusted proxy. The client can forge earlier ones."""
         client = parse_address(environ.get("REMOTE_ADDR") or "")
         if self.trusts_peer(environ):
             for hop in reversed(environ.get("HTTP_X_FORWARDED_FOR", "").split(",")[-MAX_HOPS:]):
@@ -44,10 +44,10 @@ class Proxies:
         return str(client or "")
 
     def unlisted_proxy(self, environ: Mapping[str, Any]) -> str | None:
-        """Return the peer, if it forwards for others who are all taken for it."""
+        """Return the peer if it is an untrusted proxy, whose clients all appear to have its IP."""
         if "HTTP_X_FORWARDED_FOR" not in environ or self.trusts_peer(environ):
             return None
-        # ProxyFix, or the server, may have put the visitor's address in the peer's place already.
+        # ProxyFix, or the server, may have replaced REMOTE_ADDR with the client's IP address.
         seen = parse_address(environ.get("REMOTE_ADDR") or "")
         hops = environ["HTTP_X_FORWARDED_FOR"].split(",")[-MAX_HOPS:]
         if seen and seen in map(parse_address, hops):
@@ -60,7 +60,7 @@ class Proxies:
         return _PROTO in environ and self.forwarded(environ, _PROTO).lower() == "https"
 
     def forwarded(self, environ: Mapping[str, Any], header: str) -> str:
-        """Return what the outermost proxy put in a header, or nothing if it is not believed."""
+        """Return what the outermost proxy put in a header, or "" if the peer is not trusted."""
         if header not in environ or not self.trusts_peer(environ):
             return ""
         return str(environ[header]).partition(",")[0].strip()
@@ -70,12 +70,12 @@ class Proxies:
 
 
 def _socket_peer(environ: Mapping[str, Any]) -> str:
-    # Werkzeug's ProxyFix replaces the peer with any client's word, but keeps the original.
+    # Werkzeug's ProxyFix sets REMOTE_ADDR from a header that anyone can send, but keeps the old.
     return environ.get("werkzeug.proxy_fix.orig", environ).get("REMOTE_ADDR") or ""
 
 
 def _network(text: str) -> IPv4Network | IPv6Network:
-    """Read ::ffff:10.0.0.1, which a dual-stack server logs, as IPv4. Peers are read so too."""
+    """Parse a network. ::ffff:10.0.0.1, which dual-stack servers log, becomes IPv4, as peers do."""
     network = ipaddress.ip_network(text)
     if isinstance(network, IPv6Network) and (mapped := network.network_address.ipv4_mapped):
         return IPv4Network((mapped, network.prefixlen - 96))

@@ -1,4 +1,4 @@
-"""One request, as the core sees it."""
+"""A request as the core sees it: client IP address, scheme, user agent and signed cookies."""
 
 from typing import NamedTuple, Protocol
 from wsgiref.types import WSGIEnvironment
@@ -12,14 +12,14 @@ FLOW_SLOTS = 16
 
 
 class Visitor:
-    """Works out nothing until it is asked, since most requests need none of it."""
+    """Computes each property only on demand, since most requests need none of them."""
 
     __slots__ = ("environ", "path", "proxies", "script_name")
 
     def __init__(self, environ: WSGIEnvironment, proxies: Proxies) -> None:
         self.environ = environ
         self.proxies = proxies
-        # Kept, because applications move segments from one to the other as they route.
+        # Copied now, because applications move segments from one to the other as they route.
         self.script_name: str = environ.get("SCRIPT_NAME", "")
         self.path: str = environ.get("PATH_INFO", "")
 
@@ -43,7 +43,7 @@ class Visitor:
 
 
 class KeyIssue(NamedTuple):
-    """A remember-me key as a browser holds it. The counter goes up with each use."""
+    """The content of a remember-me cookie. The counter goes up with each use."""
 
     token: str
     counter: int
@@ -53,7 +53,7 @@ class KeyIssue(NamedTuple):
 
 
 class Credentials(Protocol):
-    """What a browser holds. Only values with a good signature come out."""
+    """Reads, sets and clears a browser's cookies. Only correctly signed values are returned."""
 
     def session_tokens(self) -> list[str]: ...
 

@@ -1,4 +1,4 @@
-"""The site's secrets: those in the settings, or one kept beside a SQLite database."""
+"""The site's secret keys: from the settings, or from a file beside the SQLite database."""
 
 import os
 import tempfile
@@ -41,7 +41,7 @@ def site_secrets(context: Context) -> tuple[str, ...]:
 
 
 def existing_secrets(context: Context) -> tuple[str, ...]:
-    """Return the site's secrets as far as they can be read, without making any."""
+    """Return the site's secrets if they can be read, without creating any."""
     file = secret_file(context.database)
     if file and not context.settings.secret:
         with suppress(ConfigError):
@@ -62,14 +62,14 @@ def read_secrets(file: Path) -> tuple[str, ...]:
 
 def _create(file: Path) -> None:
     try:
-        descriptor, draft = tempfile.mkstemp(dir=file.parent, prefix=f"{file.name}.")  # mode 0600
+        descriptor, temp = tempfile.mkstemp(dir=file.parent, prefix=f"{file.name}.")  # mode 0600
         try:
             with os.fdopen(descriptor, "w") as stream:
                 stream.write(f"{new_token()}\n")
                 stream.flush()
                 os.fsync(descriptor)
-            Path(draft).replace(file)
+            Path(temp).replace(file)
         finally:
-            Path(draft).unlink(missing_ok=True)
+            Path(temp).unlink(missing_ok=True)
     except OSError as error:
         raise ConfigError(f"secret: cannot create {file}: {error.strerror}.") from None

@@ -1,7 +1,7 @@
-"""Letting one request act on a form, and keeping its reply for others that bring the same form.
+"""Double-submit protection: only one request acts on a form, and repeats get its stored reply.
 
-Each page has one row, for the last form that was sent from it. The reply is encrypted under the
-form, which is not stored, so the database and the site's secret together cannot read it.
+Each page has one row, for the last form sent from it. The reply's encryption key comes from the
+form, which is not stored, so the database and the site's secret together cannot reveal the reply.
 """
 
 import time
@@ -23,7 +23,7 @@ from authmw.store.submissions import Row
 if TYPE_CHECKING:
     from cryptography.fernet import MultiFernet
 
-CLAIM_SECONDS = 90  # after that, the process that had the form is taken to have died
+CLAIM_SECONDS = 90  # after that, the process that claimed the form is assumed to have died
 WAIT_SECONDS = 20
 MAX_WAITERS = 4  # each holds a worker or a thread
 MAX_REPLY_BYTES = 48_000  # compressed. Encrypted, that is within MySQL's TEXT
@@ -32,7 +32,7 @@ _POLL_SECONDS = 0.05
 
 @dataclass(frozen=True, repr=False)
 class Form:
-    page: str  # its address and `csrf_token`
+    page: str  # its URL and `csrf_token`
     fields: str
 
     @property
@@ -45,7 +45,7 @@ class Form:
 
 
 class InProgress(AuthError):
-    """Another request has the form, and has not finished."""
+    """Another request is still processing the same form."""
 
 
 class Submissions:
@@ -55,7 +55,7 @@ class Submissions:
         self._janitor = janitor
 
     def claim(self, form: Form) -> Row | None:
-        """Return None if this request is to act on the form, or else what the first one left.
+        """Return None if this request is to act on the form, or else the first request's row.
 
         Raises InProgress or Unavailable.
         """
@@ -69,7 +69,7 @@ class Submissions:
                         expires_at = self._context.now() + CLAIM_SECONDS
                         submissions.insert(connection, form_hash, expires_at)
                     return None
-            elif self._is_over(row):
+            elif self._is_expired(row):
                 self.forget(form, row)
             elif row.sealed_reply is not None:
                 return row
@@ -83,7 +83,7 @@ class Submissions:
         raise InProgress
 
     def reply_in(self, form: Form, row: Row) -> str | None:
-        """Return None if it is another form's, and "" if it was too large to keep."""
+        """Decrypt the stored reply. Return None if it is another form's, "" if it was too large."""
         from cryptography.fernet import InvalidToken
 
         try:
@@ -93,7 +93,7 @@ class Submissions:
         return zlib.decompress(packed).decode() if packed else ""
 
     def finish(self, form: Form, reply: str, seconds: float) -> None:
-        """Keep the reply, and let the form not act again for this long."""
+        """Store the reply, and keep the form from being processed again for `seconds`."""
         packed = zlib.compress(reply.encode())
         packed = packed if len(packed) <= MAX_REPLY_BYTES else b""
         row = Row(form.cipher.encrypt(packed).decode(), self._context.now() + seconds)
@@ -108,11 +108,11 @@ class Submissions:
             return submissions.delete(connection, form.row_key, **unchanged)
 
     def forget(self, form: Form, row: Row) -> None:
-        """Let the form act again, unless another request has claimed it since the row was read."""
+        """Delete the row, unless another request has claimed the form since the row was read."""
         with self._database.transaction() as connection:
             submissions.delete(connection, form.row_key, expires_at=row.expires_at)
 
-    def _is_over(self, row: Row) -> bool:
+    def _is_expired(self, row: Row) -> bool:
         now, end = self._context.now(), row.expires_at
-        # A finished form keeps its date, as its `csrf_token` does, or it could act twice.
+        # A finished row, like its `csrf_token`, gets no clock correction, or it could act twice.
         return now >= (end if row.sealed_reply else expiry(end - CLAIM_SECONDS, end, now))

@@ -1,4 +1,4 @@
-"""The app's configuration, which Django finds by itself."""
+"""The Django AppConfig, which Django discovers automatically."""
 
 from django.apps import AppConfig
 

@@ -1,4 +1,4 @@
-"""Which Django user an account is, and whether that user is staff."""
+"""Linking authmw accounts to Django users, and keeping `is_staff` in step with `is_admin`."""
 
 import logging
 from typing import Any
@@ -23,15 +23,15 @@ def link_user(account: User, user: AbstractBaseUser) -> None:
         raise ValueError("A guest cannot be linked to a Django user.")
     with _atomic():
         for link in {*Link.objects.filter(user=user), *Link.objects.filter(**_key(account))}:
-            _follow_administrator(link, is_admin=False)
+            _sync_staff_flag(link, is_admin=False)
             link.delete()
         Link.objects.create(user=user, **_key(account))
 
 
 def user_for(account: User) -> AbstractBaseUser:
-    """Return the account's Django user, who is adopted or created at first sight."""
+    """Return the account's Django user. The first call links an existing user or creates one."""
     link = _find_or_make(account)
-    _follow_administrator(link, account.is_admin)
+    _sync_staff_flag(link, account.is_admin)
     return link.user
 
 
@@ -72,8 +72,8 @@ def _warn_if_renamed(account: User, user: AbstractBaseUser) -> None:
         )
 
 
-def _follow_administrator(link: Link, is_admin: bool) -> None:
-    """Make an administrator staff, and undo only that when they cease to be one."""
+def _sync_staff_flag(link: Link, is_admin: bool) -> None:
+    """Set `is_staff` for an administrator. Clear it afterwards only if authmw set it."""
     user = link.user
     if not has_field("is_staff") or (user.is_staff if is_admin else not link.granted_staff):
         return

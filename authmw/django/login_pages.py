@@ -16,7 +16,7 @@ def is_login_view(match: ResolverMatch) -> bool:
 
 
 def destination(request: HttpRequest) -> str:
-    """Return where the login view in hand would have sent the visitor afterwards."""
+    """Return the URL that the current login view would have redirected to after sign-in."""
     match = request.resolver_match
     default = f"{match.namespace}:index" if _is_admin_login(match) else settings.LOGIN_REDIRECT_URL
     return str(request.GET.get("next") or resolve_url(default))

@@ -1,4 +1,4 @@
-"""The Django middleware that makes `request.user` follow authmw."""
+"""The Django middleware that sets `request.user` from authmw's user."""
 
 import logging
 from collections.abc import Callable
@@ -32,8 +32,8 @@ _MESSAGES_COOKIE = "messages"
 
 
 @dataclass
-class _Visit:
-    """What authmw says of a request. Unlike `request.user`, no view changes it."""
+class _AuthState:
+    """authmw's user and `Auth` for a request. Unlike `request.user`, views cannot change it."""
 
     auth: Auth
     user: AbstractBaseUser
@@ -51,22 +51,22 @@ class UserMiddleware:
         async def auser() -> AbstractBaseUser:
             return request.user
 
-        def used() -> AbstractBaseUser:
+        def protected_user() -> AbstractBaseUser:
             mark_protected(request.META)
             return user
 
-        visit = request._authmw = _visit(request)
-        user = visit.user
-        # Lazy, as Django's own is, so that the responses which depend on it are known.
-        request.user = SimpleLazyObject(used) if user.is_authenticated else user
+        state = request._authmw = _auth_state(request)
+        user = state.user
+        # Lazy, like Django's own, so that only responses that use it are marked as protected.
+        request.user = SimpleLazyObject(protected_user) if user.is_authenticated else user
         request.auser = auser
-        sessions.hand_over(request, visit.user)
+        sessions.hand_over(request, state.user)
         response = self.get_response(request)
-        sessions.record_owner(request, visit.user)  # again, since the view may have cleared it
-        if visit.provider_logout_url and _is_for_a_browser(response):
-            return _in_place_of(response, HttpResponseRedirect(visit.provider_logout_url))
+        sessions.record_owner(request, state.user)  # again, since the view may have cleared it
+        if state.provider_logout_url and _is_for_a_browser(response):
+            return _in_place_of(response, HttpResponseRedirect(state.provider_logout_url))
         if login_pages.asks_for_login(request, response):
-            return _in_place_of(response, _answer(request, visit.auth.challenge))
+            return _in_place_of(response, _response_from(request, state.auth.challenge))
         return response
 
     def process_view(self, request: HttpRequest, *_: object) -> HttpResponse | None:
@@ -79,8 +79,8 @@ class UserMiddleware:
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if not isinstance(error, SessionNotEnded):
             return None
-        # The session is not flushed, since it may be in that database. It keeps its owner.
-        return _answer(request, request._authmw.auth._explain_sign_out)
+        # The session is not flushed, since it may be stored in the database that is down.
+        return _response_from(request, request._authmw.auth._explain_sign_out)
 
 
 def _check_middleware_setting() -> None:
@@ -102,7 +102,7 @@ def _check_middleware_setting() -> None:
         )
 
 
-def _visit(request: HttpRequest) -> _Visit:
+def _auth_state(request: HttpRequest) -> _AuthState:
     if "authmw.user" not in request.META:
         raise ConfigError(
             "This request did not pass through AuthMiddleware. Serve the project from wsgi.py, "
@@ -112,26 +112,26 @@ def _visit(request: HttpRequest) -> _Visit:
     account = request.META["authmw.user"]
     user = user_for(account) if account else None
     is_active = user is not None and user.is_active
-    return _Visit(request.META["authmw.auth"], user if is_active else AnonymousUser())
+    return _AuthState(request.META["authmw.auth"], user if is_active else AnonymousUser())
 
 
-# Django's test client sends these two signals with a request that has met no middleware.
+# Django's test client sends these two signals with a request that passed through no middleware.
 @receiver(user_logged_in)
 def _undo_login(request: HttpRequest, **_: Any) -> None:
-    if visit := getattr(request, "_authmw", None):
+    if state := getattr(request, "_authmw", None):
         log.warning("Django's login() signs nobody in. Send the visitor to authmw's form instead.")
-        request.user = visit.user
-        sessions.record_owner(request, visit.user)
+        request.user = state.user
+        sessions.record_owner(request, state.user)
 
 
 @receiver(user_logged_out)
 def _sign_out(request: HttpRequest, **_: Any) -> None:
-    if visit := getattr(request, "_authmw", None):
-        visit.provider_logout_url = visit.auth.sign_out() or visit.provider_logout_url
-        visit.user = AnonymousUser()
+    if state := getattr(request, "_authmw", None):
+        state.provider_logout_url = state.auth.sign_out() or state.provider_logout_url
+        state.user = AnonymousUser()
         # logout() flushes the session as soon as it has sent this signal.
-        visit.auth._keep_app_cookie(settings.SESSION_COOKIE_NAME)
-        if visit.auth._keep_app_cookie(_MESSAGES_COOKIE):
+        state.auth._keep_app_cookie(settings.SESSION_COOKIE_NAME)
+        if state.auth._keep_app_cookie(_MESSAGES_COOKIE):
             list(get_messages(request))  # reading them discards them
 
 
@@ -140,7 +140,7 @@ def _is_for_a_browser(response: HttpResponse) -> bool:
     return is_page or response.status_code in (302, 303)
 
 
-def _answer(request: HttpRequest, app: WSGIApplication) -> HttpResponse:
+def _response_from(request: HttpRequest, app: WSGIApplication) -> HttpResponse:
     status, headers, body = Request(request.META).call_application(app)
     if location := dict(headers).get("Location"):  # Django's test client needs this class
         return HttpResponseRedirect(location, headers=headers)

@@ -1,15 +1,13 @@
-"""The app's one table."""
+"""The model that links authmw accounts to Django users."""
 
 from django.conf import settings
 from django.db import models
 
 
 class Link(models.Model):
-    """Says which Django user an account of authmw's is."""
-
     user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
-    # Ids begin again if authmw's database is replaced. An account is never renamed, so the name
-    # tells it from a later account with the same id.
+    # Ids restart if authmw's database is replaced. An account is never renamed, so the name
+    # distinguishes it from a later account with the same id.
     account_id = models.BigIntegerField()
     account_name = models.CharField(max_length=255)
     # Whether authmw set the user's `is_staff`, and so may clear it.

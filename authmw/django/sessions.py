@@ -1,4 +1,4 @@
-"""Keeping Django's session to one user, which Django does only in `login()` and `logout()`.
+"""Binding Django's session to one user, which Django does only in `login()` and `logout()`.
 
 The owner is recorded under Django's own key, so sessions from before authmw have an owner too.
 """
@@ -11,7 +11,7 @@ from django.middleware.csrf import rotate_token
 
 
 def hand_over(request: HttpRequest, user: AbstractBaseUser) -> None:
-    """Leave the request with a session that is the user's own, or a guest's, or empty."""
+    """Ensure that the request's session is this user's, a guest's or empty, never another's."""
     session = request.session
     owner = session.get(SESSION_KEY)
     if not user.is_authenticated:
@@ -29,10 +29,10 @@ def hand_over(request: HttpRequest, user: AbstractBaseUser) -> None:
 
 
 def record_owner(request: HttpRequest, user: AbstractBaseUser) -> None:
-    """Note whose the session is, without causing one to be stored that holds nothing else."""
+    """Record the session's user, without causing an otherwise empty session to be saved."""
     session = request.session
     was_modified = session.modified
-    # With these two, `django.contrib.auth.get_user` would take the session for a sign-in.
+    # With these two keys, `django.contrib.auth.get_user` would treat the session as signed in.
     session.pop(BACKEND_SESSION_KEY, None)
     session.pop(HASH_SESSION_KEY, None)
     if user.is_authenticated:

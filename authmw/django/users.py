@@ -12,7 +12,7 @@ from authmw.base.model import User
 
 
 def former_user(account: User) -> AbstractBaseUser | None:
-    """Return the Django user from whom the account was made, if there is one."""
+    """Return the Django user that the account was imported or created from, if there is one."""
     if account.source_id is None:
         return None
     try:
@@ -24,11 +24,11 @@ def former_user(account: User) -> AbstractBaseUser | None:
 
 
 def new_user(account: User) -> AbstractBaseUser:
-    """Return an unsaved user who has no password, and takes nobody's name."""
+    """Return an unsaved user with an unusable password and a username that is not taken."""
     model = get_user_model()
     user, email_field = model(), model.get_email_field_name()
     if has_field(email_field):
-        setattr(user, email_field, _address(account, email_field))
+        setattr(user, email_field, _email_for(account, email_field))
     if email_field != model.USERNAME_FIELD:
         names = _names(model.normalize_username(account.username), _field(model.USERNAME_FIELD))
         setattr(user, model.USERNAME_FIELD, _first_free(model.USERNAME_FIELD, names))
@@ -46,7 +46,7 @@ def _names(wanted: str, field: Any) -> Iterator[str]:
         yield wanted[: field.max_length and field.max_length - len(suffix)] + suffix
 
 
-def _address(account: User, name: str) -> str:
+def _email_for(account: User, name: str) -> str:
     field, address = _field(name), account.user_email
     if field.max_length and len(address) > field.max_length:
         address = ""

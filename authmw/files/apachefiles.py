@@ -1,7 +1,7 @@
-"""Apache's password and group files, line by line.
+"""Parsers for Apache's htpasswd and group files.
 
-Both parsers take the text of `textfile.decode(data, strict=False)`, so that a line in a code page
-spoils no other. A `problem` completes "line 7 ...", and never quotes what may be a password.
+Both take the text of `textfile.decode(data, strict=False)`, so that a line that is not UTF-8
+affects no other. A `problem` completes "line 7 ...", and never quotes what may be a password.
 """
 
 import io
@@ -23,7 +23,7 @@ _FALSE_SEPARATOR = re.compile(r",|[^\S ]")
 
 _CHAR = "[./0-9A-Za-z]"
 _ROUNDS = r"(?:rounds=(?:[1-9][0-9]{3,5}|1000000)\$)?"  # more would never match
-# Each has a fixed length, so a hash that was cut short is never taken for another.
+# Each has a fixed length, so a truncated hash is never mistaken for a valid one.
 _MARKED_HASH = re.compile(
     rf"\$2[aby]\$(?:0[4-9]|1[0-7])\${_CHAR}{{21}}[.Oeu]{_CHAR}{{31}}"
     rf"|\$(?:apr1|1)\${_CHAR}{{0,8}}\${_CHAR}{{22}}"
@@ -51,8 +51,8 @@ class UserLine:
     name: str = field(default="", repr=False)  # exactly as written; empty if the line has none
     hash: str = field(default="", repr=False)  # as `passwords` takes it; empty if there's a problem
     problem: str = ""
-    unfinished: bool = False  # the file ends here, before the hash is whole
-    locked_hash: str | None = field(default=None, repr=False)  # what is behind a lock, if locked
+    unfinished: bool = False  # the file ends in the middle of this line's hash
+    locked_hash: str | None = field(default=None, repr=False)  # if locked, the hash after ! or *
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +61,11 @@ class GroupLine:
     name: str = ""
     members: tuple[str, ...] = ()  # those that could be read, even if there is a problem
     problem: str = ""
-    open_ended: bool = False  # the file ends with the last member, so that name may be cut short
+    open_ended: bool = False  # the file ends with the last member, so that name may be truncated
 
 
 def parse_passwords(text: str) -> list[UserLine]:
-    """Return each line that is neither blank nor a comment. A name's first line is what counts."""
+    """Parse each line that is neither blank nor a comment. Only a name's first line counts."""
     found: list[UserLine] = []
     first_lines: dict[str, int] = {}
     for user in user_lines(io.StringIO(text)):
@@ -79,27 +79,27 @@ def parse_passwords(text: str) -> list[UserLine]:
 
 
 def user_lines(lines: Iterable[str]) -> Iterator[UserLine]:
-    """Judge each line by itself. They come with their line feeds, as from a file."""
+    """Parse each line independently. The lines must keep their line feeds, as from a file."""
     for number, line in enumerate(lines, 1):
-        if _says_something(line):
+        if _is_entry(line):
             yield _user(number, line.strip(_SPACE + "\n"), is_last=not line.endswith("\n"))
 
 
 def parse_groups(text: str) -> list[GroupLine]:
-    """Return each line that is neither blank nor a comment. A group may have several."""
+    """Parse each line that is neither blank nor a comment. A group may have several lines."""
     return [
         _group(number, line, is_last)
         for number, line, is_last in _continued_lines(text)
-        if _says_something(line)
+        if _is_entry(line)
     ]
 
 
 def meant_names(member: str) -> list[str]:
-    """Return the names that a group's member may have been meant as, if it is no user's."""
+    """Return the usernames that may have been intended by a group member that matches no user."""
     return [name_as_it_looks(part) for part in _FALSE_SEPARATOR.split(member)]
 
 
-def _says_something(line: str) -> bool:
+def _is_entry(line: str) -> bool:
     return line.lstrip()[:1] not in ("", "#")
 
 
@@ -148,7 +148,7 @@ def _continued_lines(text: str) -> Iterator[tuple[int, str, bool]]:
         if line.endswith("\\") and not is_last:
             parts.append(line[:-1])
         else:
-            # A line break that a backslash undoes does not show that the name before it is whole.
+            # An escaped line break does not prove that the name before it is complete.
             yield number - len(parts), "".join([*parts, line]), is_last
             parts = []
 

@@ -1,4 +1,4 @@
-"""Writing a file so that a command that is stopped leaves no part of it behind."""
+"""Writing a file atomically, so that an interrupted command leaves no partial file."""
 
 import os
 import secrets
@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _OPEN_FILES = Path("/proc/self/fd")
-_STOPS = ("SIGTERM", "SIGHUP", "SIGQUIT")  # SIGINT raises KeyboardInterrupt by itself
+_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT")  # SIGINT raises KeyboardInterrupt by itself
 
 
 def replace_file(file: Path, chunks: Iterable[bytes], mode: int) -> None:
-    """Put a whole file in place at once, so that half of it never passes for all."""
+    """Write a temporary file and rename it, so that the file is never seen incomplete."""
     if file.exists():
         mode &= file.stat().st_mode  # never more open than the one it replaces
     partial = file.with_name(f".authmw-{secrets.token_hex(8)}.partial")
@@ -32,7 +32,7 @@ def replace_file(file: Path, chunks: Iterable[bytes], mode: int) -> None:
 
 
 def _open_nameless(folder: Path, mode: int) -> int | None:
-    """On most of Linux's file systems, return a file that even SIGKILL does not leave behind."""
+    """Open an unnamed file (O_TMPFILE) where Linux can, which even SIGKILL cannot leave behind."""
     if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
         with suppress(OSError):
             return os.open(folder, os.O_TMPFILE | os.O_WRONLY, mode)
@@ -47,7 +47,7 @@ def _removed_at_the_end(file: Path) -> Iterator[None]:
         signal.raise_signal(number)
 
     may_handle = threading.current_thread() is threading.main_thread()
-    stops = [one for one in signal.Signals if one.name in _STOPS and may_handle]
+    stops = [one for one in signal.Signals if one.name in _STOP_SIGNALS and may_handle]
     fatal = [one for one in stops if signal.getsignal(one) == signal.SIG_DFL]  # nohup ignores one
     for stop in fatal:
         signal.signal(stop, remove_and_stop)

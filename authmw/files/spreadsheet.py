@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet opens rightly, and in which it finds no formula."""
+"""Writing CSV that is safe from formula injection, and parsing cells that hold lists."""
 
 import csv
 import io
@@ -12,9 +12,9 @@ from itertools import islice
 _ROWS_IN_CHUNK = 500
 # A program that expects another separator ignores our quotes, so a cell may start after any.
 _START = r"(?:^|(?<=[,;\t\r\n]))"
-# What has apostrophes before it already gets one more, so that the escape can be undone.
+# A formula that already starts with apostrophes gets one more, so that escaping is reversible.
 _FORMULA = r"""(?='*+[ "]*+[=+\-@\uff1d\uff0b\uff0d\uff20])"""
-# Readers trim a cell, and take these for nothing, an error or a rounded number.
+# CSV readers trim a cell, and read these as a null, an error or a rounded number.
 _MISREAD = r"(?='*+(?:\s|(?:NULL|\\N|#[A-Z0/]++[?!]?|[0-9][0-9.,]*+E\+[0-9]++)\Z))"
 _NEEDS_ESCAPE = re.compile(f"{_START}{_FORMULA}|^{_MISREAD}")
 _ESCAPE = re.compile(f"{_START}'{_FORMULA}|^'{_MISREAD}")
@@ -41,7 +41,7 @@ _BACKSLASHED = re.compile(r"\\(?:x([0-9a-f]{2})|u([0-9a-f]{4})|(.))", re.DOTALL)
 
 
 def as_text(cell: str) -> str:
-    """Put an apostrophe before all that could be run as a formula, and beside outer spaces."""
+    """Escape a cell: put an apostrophe before any formula, and beside outer spaces."""
     return _NEEDS_ESCAPE.sub("'", cell) + ("'" if _ends_in_space(cell) else "")
 
 
@@ -63,7 +63,7 @@ def join_list(items: Iterable[str]) -> str:
 
 
 def is_empty_marker(cell: str) -> bool:
-    """Tell whether a person or a program wrote this, as in `N/A`, to say that there is nothing."""
+    """Tell whether the cell is a placeholder for no value, such as `N/A` or `null`."""
     return bool(_EMPTY_MARKER.fullmatch(cell))
 
 
@@ -85,7 +85,7 @@ def split_plain_list(cell: str) -> tuple[str, ...]:
 
     Only one kind of separator counts in a cell, so `Sales, north; staff` is two items.
     """
-    parts = _QUOTED_ITEM.split(cell) if '"' in cell else [cell]  # bare and quoted by turns
+    parts = _QUOTED_ITEM.split(cell) if '"' in cell else [cell]  # bare and quoted alternate
     bare = "".join(parts[::2]) if len(parts) > 1 else cell.strip()
     marks = next((one for one in _LIST_SEPARATORS if one[0] in bare or one[-1] in bare), ",")
     if marks == "," and len(parts) == 1 and _DISTINGUISHED_NAME.match(bare):

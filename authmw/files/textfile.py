@@ -1,4 +1,4 @@
-"""Reading the text files that people save, whatever their editor did to them."""
+"""Reading hand-edited files: encodings, byte-order marks, line ends, and CA certificates."""
 
 import codecs
 import re
@@ -16,7 +16,7 @@ STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as the error handler "surrogateesc
 _HEAD_BYTES = 512
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,7 +27,7 @@ _MARKS = (
 
 def marked_encoding(data: bytes) -> str | None:
     """Return the encoding that a byte-order mark declares."""
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
 def decode(data: bytes, *, strict: bool = True) -> str:
@@ -39,12 +39,12 @@ def decode(data: bytes, *, strict: bool = True) -> str:
     try:
         text = data.decode(encoding, "strict" if strict else "replace")
     except UnicodeDecodeError as error:
-        line = _plain_lines(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        line = _unix_newlines(data[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise ValueError(f"line {line} is not {encoding.upper()}; save the file as UTF-8") from None
     if "\0" in text:
         raise ValueError("it holds NUL bytes, as unmarked UTF-16 does; save the file as UTF-8")
     # Files joined with cat keep a mark each. Old DOS tools end a file with Ctrl-Z.
-    return _plain_lines(text.replace("\ufeff", "").rstrip("\x1a"))
+    return _unix_newlines(text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def read_text(path: Path, *, strict: bool = True) -> str:
@@ -54,9 +54,9 @@ def read_text(path: Path, *, strict: bool = True) -> str:
 
 
 def read_entries(path: Path) -> list[str]:
-    """Return the lines of a list, trimmed. Raises ValueError, also if there are none.
+    """Return a file's non-blank lines, stripped. Raises ValueError, also if there are none.
 
-    Lists of leaked passwords hold whatever bytes people sent, so no line may spoil another.
+    Lists of leaked passwords hold arbitrary bytes, so a badly encoded line must not affect others.
     """
     with reading(path):
         data = read_bytes(path, MAX_BYTES)
@@ -71,7 +71,7 @@ def read_entries(path: Path) -> list[str]:
 
 
 def as_western(text: str) -> str:
-    """Read text as Windows-1252 if it has stray bytes, without asking whether that is likely."""
+    """Decode text again as Windows-1252 if it has any bytes that were not valid UTF-8."""
     if not STRAY_BYTE.search(text):
         return text
     return text.encode(errors="surrogateescape").decode("cp1252", "replace")
@@ -79,12 +79,12 @@ def as_western(text: str) -> str:
 
 def _as_utf8(data: bytes) -> bytes:
     """Convert each line that is not UTF-8 from Windows-1252."""
-    lines = _plain_lines(data.decode(errors="surrogateescape").replace("\ufeff", "")).split("\n")
+    lines = _unix_newlines(data.decode(errors="surrogateescape").replace("\ufeff", "")).split("\n")
     return "\n".join([line if line.isascii() else as_western(line) for line in lines]).encode()
 
 
 def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:
-    """Verify servers by a family's `ca_file`, or by the system's. Raises ConfigError."""
+    """Return a TLS context that trusts `ca_file`, or else the system's CAs. Raises ConfigError."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:
@@ -94,7 +94,7 @@ def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:
         ) from None
 
 
-def _plain_lines(text: str) -> str:
+def _unix_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

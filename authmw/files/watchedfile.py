@@ -1,4 +1,4 @@
-"""Following a file that people edit while the site runs, without believing half of it."""
+"""Reloading a file that is edited while the site runs, without trusting a half-written version."""
 
 import stat
 import threading
@@ -16,7 +16,7 @@ T = TypeVar("T")
 STILL_SECONDS = 0.5
 MAX_WAIT_SECONDS = 2.0
 _POLL_SECONDS = 0.125
-# Longer than the coarsest file times, FAT's two seconds. Two edits within one tick look alike.
+# Longer than the coarsest file timestamps (FAT: two seconds). Edits within one tick share a time.
 _TICK_SECONDS = 2.5
 
 
@@ -26,18 +26,20 @@ class Version(Generic[T]):
 
     content: T = field(repr=False)
     data: bytes = field(repr=False)
-    lost: str = field(repr=False)  # the rest of an earlier version, if this is only its start
+    lost: str = field(
+        repr=False
+    )  # the text that was cut off, if this is a truncated earlier version
     stamp: tuple[int, ...]
     first_seen: float
     still_for: float = 0.0  # how long it is known to have stayed the same
 
-    def seen_again(self, now: float) -> None:
+    def mark_unchanged(self, now: float) -> None:
         self.first_seen = min(self.first_seen, now)  # the clock may have been set back
         self.still_for = max(self.still_for, now - self.first_seen)
 
 
 class WatchedFile(Generic[T]):
-    """A file that is parsed anew when it changes. Faults raise Unavailable, naming `setting`.
+    """A file that is parsed again when it changes. Errors raise Unavailable, naming `setting`.
 
     File times are only compared with each other, since a file server has a clock of its own.
     """
@@ -54,7 +56,7 @@ class WatchedFile(Generic[T]):
         self._version: Version[T] | None = None
 
     def current(self) -> Version[T]:
-        """Return what the file holds now, which may be half-written. Mostly costs one stat."""
+        """Return the current version, which may be half-written. Usually costs one stat call."""
         try:
             with reading(self._path):
                 return self._unchanged() or self._read()
@@ -62,7 +64,7 @@ class WatchedFile(Generic[T]):
             raise Unavailable(f"{self._setting}: {error}.") from None
 
     def settled(self, unless: Callable[[Version[T]], object] | None = None) -> Version[T]:
-        """Wait briefly for a version that has held still, or that `unless` is content with."""
+        """Wait briefly for a version that has stopped changing, or that `unless` accepts."""
         version, waited = self.current(), 0.0
         deadline = self._clock.time() + MAX_WAIT_SECONDS
         for _ in range(int(MAX_WAIT_SECONDS / _POLL_SECONDS)):
@@ -80,7 +82,7 @@ class WatchedFile(Generic[T]):
         version, now = self._version, self._clock.time()
         if version is None or version.still_for < _TICK_SECONDS or version.stamp != self._stamp():
             return None
-        version.seen_again(now)
+        version.mark_unchanged(now)
         return version
 
     def _read(self) -> Version[T]:
@@ -89,10 +91,10 @@ class WatchedFile(Generic[T]):
             stamp = self._stamp()
             data = read_bytes(self._path, self._max_bytes)
             if old and (old.stamp, old.data) == (stamp, data):
-                old.seen_again(started)
+                old.mark_unchanged(started)
                 return old
             seen, text = self._clock.time(), decode(data, strict=False)
-            lost = _lost(old, text) if old else ""
+            lost = _truncated_part(old, text) if old else ""
             self._version = Version(self._parse(text), data, lost, stamp, seen)
             return self._version
 
@@ -103,9 +105,9 @@ class WatchedFile(Generic[T]):
         return found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
-def _lost(old: Version[T], text: str) -> str:
+def _truncated_part(old: Version[T], text: str) -> str:
     earlier = decode(old.data, strict=False).rstrip(UNDECODED)
-    # A file that is growing back is still measured against what it was before it shrank.
+    # A file that is being rewritten is still compared with its content before the truncation.
     whole = earlier + old.lost if len(text) >= len(earlier) else earlier
     start = text.rstrip(UNDECODED)  # a cut may fall inside a character
     return whole[len(start) :] if whole.startswith(start) else ""

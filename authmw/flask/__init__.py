@@ -1,8 +1,7 @@
-"""For a Flask application that is wrapped in AuthMiddleware.
+"""Flask integration: `current_user`, `login_required` and other view decorators.
 
 `current_user` is the user row, or the application's own object if it has a `user_loader`. It is
-false for a guest. `current_auth` is the handle on the session. Once this module is imported,
-templates have both too.
+false for a guest. `current_auth` is the request's `Auth`. Importing this adds both to templates.
 """
 
 from collections.abc import Callable
@@ -57,7 +56,7 @@ def user_loader(app: Flask) -> Callable[[_Loader], _Loader]:
 
 
 def login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturnValue]:
-    """Send guests to sign in. Write it below `@app.route`, or the route gets the bare view."""
+    """Send guests to sign in. Write it below `@app.route`, or the route is not protected."""
     return _guarded(view, Need(login=True))
 
 
@@ -69,7 +68,7 @@ def fresh_login_required(view: Callable[_P, Any]) -> Callable[_P, ResponseReturn
 def group_required(
     *groups: str,
 ) -> Callable[[Callable[_P, Any]], Callable[_P, ResponseReturnValue]]:
-    """Admit members of any of the groups. Guests are sent to sign in, and others get 403."""
+    """Allow members of any of the groups. Guests are sent to sign in, and others get 403."""
     if not groups or not all(isinstance(group, str) for group in groups):
         raise TypeError('Name one group or more, as in @group_required("staff", "editors").')
     need = Need(login=True, groups=frozenset([frozenset(map(group_name, groups))]))
@@ -94,7 +93,7 @@ def _guarded(
 
 
 @before_render_template.connect
-def _offer_to_templates(app: Flask, **_: Any) -> None:
-    # As globals they reach imported macros, and yield to any variable of the application's.
+def _add_template_globals(app: Flask, **_: Any) -> None:
+    # Globals are visible in imported macros, and the application's own variables override them.
     app.jinja_env.globals.setdefault("current_user", current_user)
     app.jinja_env.globals.setdefault("current_auth", current_auth)

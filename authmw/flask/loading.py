@@ -1,4 +1,4 @@
-"""Who the request in hand is from: our user row, and the application's own object for it."""
+"""Loading the user of a Flask request: authmw's user row, and the application's own object."""
 
 from typing import Any
 
@@ -24,17 +24,14 @@ def auth_handle() -> Auth:
 
 
 def application_user() -> Any:
-    """Return the loader's object, or our row if there is no loader.
-
-    Return None for a guest, and for a user whom the application does not accept.
-    """
+    """Return the loader's object (the row if there is no loader); None if a guest or rejected."""
     row, loader = user_row(), current_app.extensions.get(LOADER)
     if row:
         mark_protected(request.environ)
     if not row or loader is None:
         return row or None
     if not hasattr(request, _LOADED):
-        # If the loader raises, the error page sees nobody and does not call it again.
+        # If the loader raises, the error page sees a guest and does not call it again.
         setattr(request, _LOADED, None)
         user = current_app.ensure_sync(loader)(row)
         if user and _is_active(user):
@@ -46,23 +43,23 @@ def _after_sign_out() -> None:
     request.environ["authmw.user"] = GUEST  # Flask may have been given a copy of the environ
     if LOADER in current_app.extensions:
         g.pop("_login_user", None)  # Flask-Login's cache
-    # The session holds the leaver's data. Once it is emptied, it can carry a flashed message.
+    # Clear the signed-out user's data. The emptied session can still carry a flashed message.
     if auth_handle()._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
-        for key in set(session) - {"_remember"}:  # that one has the old remember cookie deleted
+        for key in set(session) - {"_remember"}:  # it makes Flask-Login delete its old cookie
             del session[key]
     if auth_handle()._not_ended:
         after_this_request(_explain_sign_out)
 
 
 def _explain_sign_out(response: Response) -> Response:
-    """Replace the page that Flask makes of the exception. A view that caught it keeps its own."""
+    """Replace Flask's 500 page for a failed sign-out, unless the view caught the exception."""
     if response.status_code != 500:
         return response
     return current_app.make_response(auth_handle()._explain_sign_out)
 
 
 def _is_active(user: Any) -> bool:
-    # The class is asked first, so that an AttributeError inside a property does not mean yes.
+    # Check the class first, so that an AttributeError inside a property does not mean active.
     has_flag = hasattr(type(user), "is_active") or hasattr(user, "is_active")
     return bool(user.is_active) if has_flag else True
 

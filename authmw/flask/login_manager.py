@@ -1,6 +1,6 @@
-"""Makes Flask-Login follow authmw, in each application that has a user loader.
+"""Flask-Login integration: makes it use authmw's user, in applications that have a user loader.
 
-Flask-Login's public hooks cannot stop it from believing its own cookies, or `login_user()`. So
+Flask-Login's public hooks cannot stop it from trusting its own cookies or `login_user()`, so
 four methods of the application's `LoginManager` are replaced.
 """
 
@@ -35,7 +35,7 @@ _SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember", "_remember_seconds")
 
 @appcontext_pushed.connect
 def take_over(app: Flask) -> None:
-    """Runs for each new context, because Flask-Login may be set up after the loader.
+    """Patch the LoginManager. This runs for each context, since Flask-Login may be set up late.
 
     A `before_request` function would miss the contexts that Flask-SocketIO makes for events.
     """
@@ -85,7 +85,7 @@ def _start_request(app: Flask) -> None:
         take_over(app)  # the context may be older than the manager
         _drop_cached_user(app)
         if "_user_id" in session._get_current_object():  # type: ignore[attr-defined]
-            session.clear()  # it is from before authmw, and would pass for a guest's
+            session.clear()  # it predates authmw, and would be mistaken for a guest's session
         _reset_session_keys()
 
 
@@ -97,7 +97,7 @@ def _drop_cached_user(app: Flask, **_: Any) -> None:
 
 
 def _reset_session_keys() -> None:
-    """Drop what Flask-Login has stored, and put our freshness where `login_fresh()` looks."""
+    """Remove Flask-Login's session keys, and set `_fresh` for `login_fresh()` from authmw."""
     # The methods of `dict` do not mark the session as modified, so no cookie is sent for this.
     stored: Any = session._get_current_object()  # type: ignore[attr-defined]
     plain = dict if isinstance(stored, dict) else type(stored)
@@ -112,7 +112,7 @@ def _load_user(manager: Any) -> None:
     _reset_session_keys()
     if "authmw.user" in request.environ:
         g._login_user = application_user() or manager.anonymous_user()
-    else:  # Flask-Login loads the user for every template. Only one that uses it is an error
+    else:  # Flask-Login loads the user for every template, so fail only if one uses it
         g._login_user = LocalProxy(user_row)
 
 

@@ -1,4 +1,4 @@
-"""Reading gettext catalogues. Babel is imported only when the first one is needed."""
+"""Reading gettext translation catalogues. Babel is imported only when the first is needed."""
 
 import gettext
 import io

@@ -1,4 +1,4 @@
-"""Choosing a visitor's language, and saying things in it."""
+"""Choosing the language from Accept-Language, and translating messages, numbers and times."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ Folders = tuple[Path, ...]
 
 
 class Words:
-    """The messages of one language, over English for those that it lacks."""
+    """Translates messages into one language, and falls back to English."""
 
     def __init__(self, language: str, messages: Mapping[str, Message]) -> None:
         self.language = language
@@ -79,7 +79,7 @@ class Words:
 
 
 class Languages:
-    """A site's `locale_dir` wins over its plugins' folders, and those over the built-in ones."""
+    """Loads catalogues. `locale_dir` overrides plugins' folders, which override built-in ones."""
 
     def __init__(self, settings: Settings, folders: Sequence[Path]) -> None:
         self._fixed = settings.language
@@ -106,7 +106,7 @@ class Languages:
                 except ValueError as error:
                     problems.append(f"locale_dir: {error}.")
         known = self._known((*self._built_in, *self._own))
-        if self._fixed and not {*_broader(self._fixed)} & {*known}:
+        if self._fixed and not {*_with_parent_tags(self._fixed)} & {*known}:
             problems.append(
                 f"language: there is no catalogue for {self._fixed}. There are: {', '.join(known)}."
             )
@@ -124,7 +124,7 @@ class Languages:
 
     def _load(self, language: str, folders: Folders) -> Words:
         messages: dict[str, Message] = {}
-        for tag in dict.fromkeys([ENGLISH, *_broader(language)]):
+        for tag in dict.fromkeys([ENGLISH, *_with_parent_tags(language)]):
             for file in filter(None, (self._files(folder).get(tag) for folder in folders)):
                 try:
                     messages |= catalogues.read(file, tag)
@@ -133,7 +133,7 @@ class Languages:
         return Words(language, messages)
 
 
-def _broader(language: str) -> list[str]:
+def _with_parent_tags(language: str) -> list[str]:
     """Return `pt` and `pt-br` for `pt-br`."""
     parts = language.split("-")
     return ["-".join(parts[:end]) for end in range(1, len(parts) + 1)]

@@ -1,1 +1,1 @@
-"""All password hashing, and the rules for new passwords."""
+"""Password hashing, and the policy for new passwords."""

@@ -1,4 +1,4 @@
-"""Making and checking password hashes, a few at a time."""
+"""Hashing passwords with argon2id, verifying stored hashes, and upgrading outdated ones."""
 
 import os
 import unicodedata
@@ -30,7 +30,7 @@ class Hasher:
         return self._slots.run(lambda: _matches(password, known))
 
     def rehash(self, password: str, stored: str) -> str:
-        """Return a current hash to replace `stored`, which the password has been verified by."""
+        """Return an up-to-date hash to replace `stored`. The password must be verified already."""
         if not phpbb.is_marked(stored):
             return self.hash(password)
         return self._slots.run(lambda: _rehash_phpbb(password, stored))
@@ -52,7 +52,7 @@ def is_outdated(stored: str) -> bool:
 def _matches(password: str, known: str | None) -> bool:
     if known and phpbb.is_marked(known):
         return phpbb.prove(password, known) is not None
-    # Our hashes are of the composed form; another system's are of whatever was typed.
+    # authmw hashes the NFC form. Another system may have hashed the password as it was typed.
     for form in dict.fromkeys((_composed(password), password)):
         if known is None:
             _current().hash(form)
@@ -68,7 +68,7 @@ def _rehash_phpbb(password: str, stored: str) -> str:
 
 def _composed(password: str) -> str:
     composed = unicodedata.normalize("NFC", password)
-    # A few letters grow, and passlib would hash what it then refuses to check.
+    # NFC lengthens a few letters, and passlib would hash a password that is too long to verify.
     return composed if len(composed.encode()) <= MAX_PASSWORD_BYTES else password
 
 

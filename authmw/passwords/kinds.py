@@ -1,16 +1,16 @@
-"""The kinds of hash that are checked. Each has a prefix, so no plain text is taken for one."""
+"""The supported password hash formats. Each has a prefix, so plain text is never taken for one."""
 
 import hashlib
 import hmac
 import re
 from base64 import b64encode
 from collections.abc import Callable
-from typing import NamedTuple
 
 from authmw.passwords import libraries, limits
 
 Fields = re.Match[str]
 _Matches = Callable[[bytes, Fields], bool]
+_Allows = Callable[[Fields], bool]
 
 _PHPASS_COSTS = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 _NUMBER = "[1-9][0-9]{0,9}"
@@ -32,10 +32,9 @@ _SHA_CRYPT_SETTINGS = rf"(?:rounds=(?P<rounds>{_NUMBER})\$)?{_CRYPT64}{{0,16}}"
 _HEX_LENGTHS = {"md5": 32, "sha1": 40, "sha224": 56, "sha256": 64, "sha384": 96, "sha512": 128}
 
 
-class _Kind(NamedTuple):
-    pattern: re.Pattern[str]
-    matches: _Matches
-    is_allowed: Callable[[Fields], bool] = lambda _: True
+class _Kind:
+    def __init__(self, pattern: str, matches: _Matches, is_allowed: _Allows = lambda _: True):
+        self.pattern, self.matches, self.is_allowed = re.compile(pattern), matches, is_allowed
 
 
 def is_known(stored: str) -> bool:
@@ -106,7 +105,9 @@ def _pbkdf2(secret: bytes, fields: Fields) -> bytes:
 
 
 def _scrypt(secret: bytes, fields: Fields) -> bytes:
-    return libraries.scrypt(secret, fields["salt"], *map(int, fields.group("n", "r", "p")))
+    salt, (n, r, p) = fields["salt"].encode(), map(int, fields.group("n", "r", "p"))
+    room = 2 * limits.MAX_MEMORY_KIB * 1024  # OpenSSL counts its own buffers too
+    return hashlib.scrypt(secret, salt=salt, n=n, r=r, p=p, maxmem=room, dklen=64)
 
 
 def _allows_argon2(fields: Fields) -> bool:
@@ -147,98 +148,74 @@ def _has_whole_hex_digest(fields: Fields) -> bool:
 
 # The most common come first.
 _KINDS = (
-    _Kind(re.compile(rf"(?:argon2)?{_ARGON2}"), _passlib("argon2"), _allows_argon2),
-    _Kind(re.compile(rf"(?:bcrypt\$|{_LDAP}){_BCRYPT}"), _bcrypt, _allows_bcrypt),
-    # Django's. Its argon2 and plain bcrypt are the two above, behind their names.
+    _Kind(rf"(?:argon2)?{_ARGON2}", _passlib("argon2"), _allows_argon2),
+    _Kind(rf"(?:bcrypt\$|{_LDAP}){_BCRYPT}", _bcrypt, _allows_bcrypt),
+    # Django's formats. Its argon2 and plain bcrypt are the two above, with a name as prefix.
     _Kind(
-        re.compile(
-            rf"pbkdf2_(?P<name>(?P<long>sha256)|sha1)\$(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
-            rf"\$(?P<digest>(?(long){_BASE64}{{43}}|{_BASE64}{{27}})=)"
-        ),
+        rf"pbkdf2_(?P<name>(?P<long>sha256)|sha1)\$(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
+        rf"\$(?P<digest>(?(long){_BASE64}{{43}}|{_BASE64}{{27}})=)",
         _in_base64(_pbkdf2),
         _allows_pbkdf2,
     ),
     _Kind(
-        re.compile(
-            rf"scrypt\$(?P<n>{_NUMBER})\$(?P<salt>{_SALT}+)\$(?P<r>{_NUMBER})\$(?P<p>{_NUMBER})"
-            rf"\$(?P<digest>{_BASE64}{{86}}==)"
-        ),
+        rf"scrypt\$(?P<n>{_NUMBER})\$(?P<salt>{_SALT}+)\$(?P<r>{_NUMBER})\$(?P<p>{_NUMBER})"
+        rf"\$(?P<digest>{_BASE64}{{86}}==)",
         _in_base64(_scrypt),
         _allows_scrypt,
     ),
-    _Kind(re.compile(rf"bcrypt_sha256\${_BCRYPT}"), _django_bcrypt_sha256, _allows_bcrypt),
+    _Kind(rf"bcrypt_sha256\${_BCRYPT}", _django_bcrypt_sha256, _allows_bcrypt),
     _Kind(
-        re.compile(rf"(?P<name>md5|sha[0-9]+)\$(?P<salt>{_SALT}*)\$(?P<digest>[0-9a-f]+)"),
+        rf"(?P<name>md5|sha[0-9]+)\$(?P<salt>{_SALT}*)\$(?P<digest>[0-9a-f]+)",
         _salted,
         _has_whole_hex_digest,
     ),
     # Werkzeug's.
     _Kind(
-        re.compile(
-            rf"scrypt:(?P<n>{_NUMBER}):(?P<r>{_NUMBER}):(?P<p>{_NUMBER})\$(?P<salt>{_SALT}+)"
-            r"\$(?P<digest>[0-9a-f]{128})"
-        ),
+        rf"scrypt:(?P<n>{_NUMBER}):(?P<r>{_NUMBER}):(?P<p>{_NUMBER})\$(?P<salt>{_SALT}+)"
+        r"\$(?P<digest>[0-9a-f]{128})",
         _in_hex(_scrypt),
         _allows_scrypt,
     ),
     _Kind(
-        re.compile(
-            rf"pbkdf2:(?P<name>\w+):(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
-            r"\$(?P<digest>[0-9a-f]+)"
-        ),
+        rf"pbkdf2:(?P<name>\w+):(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
+        r"\$(?P<digest>[0-9a-f]+)",
         _in_hex(_pbkdf2),
         lambda fields: _allows_pbkdf2(fields) and _has_whole_hex_digest(fields),
     ),
     # phpass, crypt and Apache's.
+    _Kind(rf"(?P<hash>\$[HP]\$(?P<cost>.){_CRYPT64}{{30}})", _passlib("phpass"), _allows_phpass),
     _Kind(
-        re.compile(rf"(?P<hash>\$[HP]\$(?P<cost>.){_CRYPT64}{{30}})"),
-        _passlib("phpass"),
-        _allows_phpass,
-    ),
-    _Kind(
-        re.compile(rf"{_LDAP}(?P<hash>\$6\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{86}})"),
+        rf"{_LDAP}(?P<hash>\$6\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{86}})",
         _sha_crypt("sha512_crypt"),
         _allows_sha_crypt,
     ),
     _Kind(
-        re.compile(rf"{_LDAP}(?P<hash>\$5\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{43}})"),
+        rf"{_LDAP}(?P<hash>\$5\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{43}})",
         _sha_crypt("sha256_crypt"),
         _allows_sha_crypt,
     ),
+    _Kind(rf"{_LDAP}(?P<hash>\$1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("md5_crypt")),
+    _Kind(rf"(?P<hash>\$apr1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("apr_md5_crypt")),
+    # DES crypt has no prefix of its own, so it is accepted only with LDAP's {CRYPT} prefix.
+    _Kind(rf"\{{CRYPT\}}(?P<hash>{_CRYPT64}{{13}})", _passlib("des_crypt")),
+    _Kind(rf"(?P<hash>\{{SHA\}}{_BASE64}{{27}}=)", _passlib("ldap_sha1")),
     _Kind(
-        re.compile(rf"{_LDAP}(?P<hash>\$1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})"),
-        _passlib("md5_crypt"),
-    ),
-    _Kind(
-        re.compile(rf"(?P<hash>\$apr1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})"),
-        _passlib("apr_md5_crypt"),
-    ),
-    # DES crypt has no prefix of its own, so it counts only behind the one that LDAP gives it.
-    _Kind(re.compile(rf"\{{CRYPT\}}(?P<hash>{_CRYPT64}{{13}})"), _passlib("des_crypt")),
-    _Kind(re.compile(rf"(?P<hash>\{{SHA\}}{_BASE64}{{27}}=)"), _passlib("ldap_sha1")),
-    _Kind(
-        re.compile(
-            rf"(?P<hash>\{{SSHA\}}(?:{_BASE64}{{4}}){{7,11}}"
-            rf"(?:{_BASE64}{{4}}|{_BASE64}{{3}}=|{_BASE64}{{2}}==))"
-        ),
+        rf"(?P<hash>\{{SSHA\}}(?:{_BASE64}{{4}}){{7,11}}"
+        rf"(?:{_BASE64}{{4}}|{_BASE64}{{3}}=|{_BASE64}{{2}}==))",
         _passlib("ldap_salted_sha1"),
     ),
     # passlib's own.
     *(
         _Kind(
-            re.compile(
-                rf"(?P<hash>\$pbkdf2-{name}\$(?P<rounds>{_NUMBER})"
-                rf"\$(?:{_CRYPT64}{{4}})*(?:{_CRYPT64}{{2,3}})?\${_CRYPT64}{{{length}}})"
-            ),
+            rf"(?P<hash>\$pbkdf2-{name}\$(?P<rounds>{_NUMBER})"
+            rf"\$(?:{_CRYPT64}{{4}})*(?:{_CRYPT64}{{2,3}})?\${_CRYPT64}{{{length}}})",
             _passlib(f"pbkdf2_{name}"),
             _allows_pbkdf2,
         )
         for name, length in (("sha256", 43), ("sha512", 86))
     ),
     _Kind(
-        re.compile(
-            rf"(?P<hash>\$(?:scrypt\$ln={_NUMBER},r={_NUMBER},p={_NUMBER}|7)(?:\${_SALT}+){{2}})"
-        ),
+        rf"(?P<hash>\$(?:scrypt\$ln={_NUMBER},r={_NUMBER},p={_NUMBER}|7)(?:\${_SALT}+){{2}})",
         _passlib("scrypt"),
         _allows_passlib_scrypt,
     ),

@@ -1,12 +1,9 @@
-"""The calls into passlib, bcrypt and hashlib that several kinds of hash share."""
+"""The calls into passlib and bcrypt that several kinds of hash share."""
 
-import hashlib
 from functools import cache
 from typing import Any
 
 from passlib.registry import get_crypt_handler
-
-from authmw.passwords.limits import MAX_MEMORY_KIB
 
 BCRYPT_BYTES = 72
 
@@ -26,8 +23,3 @@ def bcrypt(secret: bytes, settings: str) -> str:
     from bcrypt import hashpw
 
     return hashpw(secret[:BCRYPT_BYTES], settings.encode()).decode()
-
-
-def scrypt(secret: bytes, salt: str, n: int, r: int, p: int) -> bytes:
-    room = 2 * MAX_MEMORY_KIB * 1024  # OpenSSL counts its own buffers too
-    return hashlib.scrypt(secret, salt=salt.encode(), n=n, r=r, p=p, maxmem=room, dklen=64)

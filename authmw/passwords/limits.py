@@ -1,4 +1,4 @@
-"""The most memory and time that a stored hash may ask for."""
+"""Upper limits on the cost parameters (memory and time) of a stored password hash."""
 
 MAX_MEMORY_KIB = 256 * 1024
 MAX_PASSES = 64

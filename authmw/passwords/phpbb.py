@@ -1,4 +1,4 @@
-"""phpBB's hashes, behind a mark that names the rules by which a password meets them."""
+"""Verifying phpBB hashes. A mark (prefix) such as `{PHPBB+bom}` names the preprocessing rules."""
 
 import re
 from dataclasses import dataclass, field
@@ -13,14 +13,14 @@ _MARK = re.compile(rf"\{{PHPBB((?:\+(?:{_RULE}))*)\}}")
 
 @dataclass(frozen=True)
 class Proof:
-    """A right password: argon2id of `secret`, behind `mark`, can take the old hash's place."""
+    """A verified password. `mark` plus the argon2id hash of `secret` can replace the old hash."""
 
     mark: str
     secret: bytes = field(repr=False)
 
 
 def marked(stored: str, version: str = "", converted: bool = False) -> str:
-    """Return a board's `user_password` as authmw keeps it. An empty one stays empty.
+    """Return a board's `user_password` with the {PHPBB} prefix. An empty one stays empty.
 
     `version` is the board's, the newest if empty. `converted` is 3.0's `user_pass_convert`.
     """
@@ -42,8 +42,7 @@ def unmarked(stored: str) -> str:
 
 def is_known(stored: str) -> bool:
     """Tell whether this is a marked hash that phpBB could check, within the limits."""
-    mark = _MARK.match(stored)
-    return mark is not None and phpbb_formats.check_for(stored[mark.end() :]) is not None
+    return is_marked(stored) and phpbb_formats.check_for(unmarked(stored)) is not None
 
 
 def prove(typed: str, stored: str) -> Proof | None:

@@ -1,4 +1,4 @@
-"""What phpBB makes of a typed password before it hashes it."""
+"""phpBB's preprocessing of a password before hashing: trimming, HTML escaping and encoding."""
 
 import html
 import re
@@ -14,12 +14,12 @@ _SLASHED = str.maketrans({"'": r"\'", '"': r"\"", "\\": r"\\", "\0": r"\0"})
 
 
 class Rule(StrEnum):
-    """Another way in which the password may have reached the hash. The values are stored."""
+    """A further way in which the password may have been preprocessed. The values are stored."""
 
     # From the board's version:
     UNCOMPOSED = "3.0"  # with U+FEFF kept, and accents as they were typed
     BOM = "bom"  # with U+FEFF kept
-    # From a rehash, for what the old hash left open:
+    # From a rehash, where the old hash left the exact form unknown:
     PHPBB2 = "phpbb2"  # unfiltered, with backslashes
     MD5 = "md5"  # as its hex MD5
     CUT = "cut"  # as its first 72 bytes
@@ -27,7 +27,7 @@ class Rule(StrEnum):
 
 @dataclass(frozen=True)
 class Forms:
-    """The bytes that one typed password may have become."""
+    """The byte strings that phpBB may have hashed for one typed password."""
 
     rules: set[Rule]
     filtered: list[bytes] = field(repr=False)
@@ -39,7 +39,7 @@ class Forms:
 
 
 def forms_of(typed: str, rules: set[Rule]) -> Forms:
-    """A password that the filter leaves empty or too long has no forms, so it fits no hash."""
+    """Return a password's forms. If filtering leaves it empty or too long, there are none."""
     newest = _filter(typed.replace("\ufeff", ""))
     if not newest:
         return Forms(rules, [], [])

@@ -1,4 +1,4 @@
-"""What a new password must be."""
+"""The password policy: length, banned words, the blocklist, and strength by zxcvbn."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -10,16 +10,16 @@ from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.config.settings import Settings
 from authmw.files.textfile import read_entries
 
-# What zxcvbn allows eight characters with no pattern in them. `strength` is exact up to here.
+# zxcvbn's estimate for eight characters with no pattern. `strength` is exact up to this number.
 MIN_GUESSES = 10**8
 
 _ZXCVBN_MAX_LENGTH = 72
 
 
 def is_usable(password: str) -> bool:
-    """Tell whether the text is whole Unicode and within the size limit.
+    """Tell whether the password is valid Unicode, within the size limit, and free of NUL.
 
-    NUL is refused because C libraries stop at it, and would check an empty password.
+    C libraries stop at a NUL, and so could check an empty password.
     """
     try:
         return len(password.encode()) <= MAX_PASSWORD_BYTES and "\0" not in password
@@ -28,7 +28,7 @@ def is_usable(password: str) -> bool:
 
 
 def check_new(password: str, settings: Settings, context: Iterable[str]) -> None:
-    """Raise AccountError unless the password will do. `context` is what a guesser would know."""
+    """Raise AccountError if the policy is not met. `context` is text that an attacker knows."""
     min_length, banned = settings.password_min_length, settings.password_banned_words
     if not is_usable(password):
         raise AccountError(
@@ -44,13 +44,13 @@ def check_new(password: str, settings: Settings, context: Iterable[str]) -> None
     words = [word for text in known for word in (text, *_words(text)) if word]
     ends = {password[:_ZXCVBN_MAX_LENGTH], password[-_ZXCVBN_MAX_LENGTH:]}
     is_guessable = all(_guesses(end, words) < MIN_GUESSES for end in ends)
-    if is_guessable or _is_listed(password, settings.password_blocklist):
+    if is_guessable or _is_blocklisted(password, settings.password_blocklist):
         raise AccountError(
             "That password is common or easy to guess. Several unrelated words make a good one."
         )
 
 
-def _is_listed(password: str, blocklist: Path | None) -> bool:
+def _is_blocklisted(password: str, blocklist: Path | None) -> bool:
     """The file is read each time, so an edit needs no restart and a worker holds no copy."""
     try:
         listed = read_entries(blocklist) if blocklist else []
@@ -65,7 +65,7 @@ def _folded(text: str) -> str:
 
 
 def _banned_in(password: str, banned: Iterable[str]) -> str | None:
-    """Inside one word, or as several whole ones. "lilac meadow" does not contain "acme"."""
+    """Find a banned word within one word or as whole words. "lilac meadow" has no "acme"."""
     words = _bare_words(password)
     joined, spaced = "".join(words), " ".join(words)
     edges = set(accumulate(map(len, words), initial=0))

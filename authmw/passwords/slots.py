@@ -1,4 +1,4 @@
-"""Bounding the hashes that run at once, and so the memory that a burst of logins can take."""
+"""Limiting concurrent password hashes, and so the memory that a burst of sign-ins can use."""
 
 import os
 import threading
@@ -14,10 +14,10 @@ MAX_WAIT_SECONDS = 5.0
 
 
 class Slots:
-    """Work is handed to the same few threads.
+    """A small, fixed pool of threads that does all hashing.
 
-    glibc keeps a hash's memory for the thread that freed it, so taking turns is not enough: in
-    time, each of a server's threads would hold that much.
+    A semaphore is not enough: glibc keeps a hash's memory for the thread that freed it, so in
+    time each of the server's threads would hold that much.
     """
 
     def __init__(self, count: int) -> None:
@@ -31,16 +31,16 @@ class Slots:
         if not free.acquire(timeout=MAX_WAIT_SECONDS):
             raise Unavailable("Too many passwords are being checked at once.")
         try:
-            return self._handed_over(work)()
+            return self._submit(work)()
         finally:
             free.release()
 
-    def _handed_over(self, work: Callable[[], T]) -> Callable[[], T]:
+    def _submit(self, work: Callable[[], T]) -> Callable[[], T]:
         if threading.current_thread() is threading.main_thread():
-            return work  # which may be about to fork, and so must start no thread
+            return work  # the main thread may be about to fork, so it must start no thread
         try:
             return self._threads.submit(work).result
-        except RuntimeError:  # no thread is to be had, as once the main one has ended
+        except RuntimeError:  # no thread can be started, as after the main thread has ended
             return work
 
     def _reset(self) -> None:

@@ -1,4 +1,4 @@
-"""How many guesses a password needs, by zxcvbn's patterns and scores, at a bounded cost.
+"""Estimating password strength in guesses, with zxcvbn's patterns and scores, in bounded time.
 
 zxcvbn splits a password into patterns, and charges 10,000 ** (n - 1) guesses for a split into n.
 Below 10 ** 8 there are at most two, so only a pattern that starts or ends the password counts.
@@ -24,7 +24,7 @@ Index = list[str]
 _MAX_DATE_LENGTH = 11
 _MAX_TURNS = 12  # a keyboard walk with more needs over 10 ** 8 guesses, and is slow to score
 _REPEATS = (re.compile(r"(.+?)\1+"), re.compile(r"(.+)\1+"))
-# A word has the same outline in every l33t spelling. 1 may be i or l, and 7 may be l or t.
+# A word's outline is the same in every l33t spelling. 1 may be i or l, and 7 may be l or t.
 _OUTLINE = str.maketrans(
     {
         char: "i" if letter in "lt" else letter
@@ -35,7 +35,7 @@ _OUTLINE = str.maketrans(
 
 
 def guesses(password: str, known_words: Sequence[str]) -> float:
-    """Return the estimate if it is below 10 ** 8, and otherwise some number that is not."""
+    """Return the estimate if it is below 10 ** 8, and otherwise any number from 10 ** 8 up."""
     known = {word.lower(): rank for rank, word in enumerate(known_words, 1)}
     return _guesses(password, (_common_words(), _index(known.items())))
 

@@ -1,1 +1,1 @@
-"""The built-in methods, one to a file, and the code that finds and loads any method."""
+"""The built-in sign-in methods: db, htpasswd, ldap, oidc, remote_user and sql."""

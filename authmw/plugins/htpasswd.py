@@ -1,7 +1,7 @@
 """The `htpasswd` method: users and groups in Apache's files, which may be edited at any moment.
 
-`htpasswd` empties the file and then copies the new text in. So a whole line is believed at once,
-but the lack of one only when the file has held still and does not look cut short.
+`htpasswd` empties the file and then copies the new text in. So a complete line is trusted at once,
+but a line counts as missing only when the file has stopped changing and does not look truncated.
 """
 
 import hashlib
@@ -25,14 +25,14 @@ T = TypeVar("T")
 Canonical = Callable[[str], str | None]
 Problem = tuple[int, str]  # a line's number, and what is wrong with it
 
-DOUBT_SECONDS = 30.0
+TRUNCATED_SECONDS = 30.0
 MAX_REPORTED = 5
 
 _BLOCK_BYTES = 1024  # programs copy, and disks fill up, in multiples of this
 
 
 class _Users:
-    """A password file. Of the names that authmw takes for the same, the first one counts."""
+    """A password file. Of several names with one canonical form, the first counts."""
 
     def __init__(self, canonical: Canonical, text: str) -> None:
         lines = parse_passwords(text)
@@ -41,7 +41,7 @@ class _Users:
         self.problems: list[Problem] = []
         self._canonical = canonical
         self._by_key: dict[str, UserLine] = {}
-        self._contested: set[str] = set()
+        self._ambiguous: set[str] = set()
         for line in lines:
             clash = self._add(line) if line.name else ""
             if problem := line.problem or clash:
@@ -51,10 +51,10 @@ class _Users:
     def named(self, typed: str) -> UserLine | None:
         key = self._canonical(typed) or ""
         line = self._by_key.get(key)
-        # Or `Mira`, if she had the same password as `mira`, would land in that account.
-        return None if line and key in self._contested and line.name != typed else line
+        # Otherwise `Mira`, if she had the same password as `mira`, would get that account.
+        return None if line and key in self._ambiguous and line.name != typed else line
 
-    def owning(self, row: SessionRow) -> UserLine | None:
+    def for_account(self, row: SessionRow) -> UserLine | None:
         if row.external_id is None:  # linked to this method, but not yet signed in through it
             return self.named(row.username)
         return self._by_id.get(row.external_id)
@@ -76,7 +76,7 @@ class _Users:
         first = self._by_key.setdefault(key, line)
         if first.name == line.name:
             return ""
-        self._contested.add(key)
+        self._ambiguous.add(key)
         return f"has a name that differs from line {first.number}'s only in case, form or spacing"
 
 
@@ -87,7 +87,7 @@ class _Groups:
         self.lines = parse_groups(text)
         self._canonical = canonical
         self.of: dict[str, set[str]] = {}
-        # The name with which the file stops short of a line break, and its group.
+        # If the file has no final line break: its last name, and that name's group.
         self.last_member = self.last_group = ""
         for line in self.lines:
             members = list(line.members)
@@ -101,14 +101,14 @@ class _Groups:
             for name in meant_names(member):
                 self._spellings.setdefault(canonical(name), set()).add(member)
 
-    def misspell(self, name: str, users: _Users) -> bool:
-        """Tell whether a member who is no user seems to be meant as this one."""
+    def misspells(self, name: str, users: _Users) -> bool:
+        """Tell whether a member who is not a user looks like a misspelling of this name."""
         return not self._spellings.get(self._canonical(name), set()) <= users.names
 
     def problems(self, users: _Users) -> Iterator[Problem]:
         for line in self.lines:
-            strangers = (member for member in line.members if member not in users.names)
-            meant = (name for one in strangers for name in meant_names(one))
+            unknown = (member for member in line.members if member not in users.names)
+            meant = (name for one in unknown for name in meant_names(one))
             if line.problem:
                 yield line.number, line.problem
             elif line.open_ended and users.has_longer(self.last_member):
@@ -145,7 +145,7 @@ class HtpasswdPlugin(Plugin):
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
         if self._groups:
-            self._groups.current()  # if it is out, say so whatever the password
+            self._groups.current()  # if it is unreadable, report an outage whatever the password
         users = self._users.settled(unless=lambda version: version.content.named(username)).content
         line = users.named(username)
         # Checked for an unknown name too, so that both failures cost about the same.
@@ -157,35 +157,35 @@ class HtpasswdPlugin(Plugin):
         return LoginResult.success(self._profile(line, users, held=None))
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
-        def vouches(version: Version[_Users]) -> bool:
-            line = version.content.owning(user_row)
+        def is_valid(version: Version[_Users]) -> bool:
+            line = version.content.for_account(user_row)
             if line is None or not line.hash:
                 return False
-            # Another method's key, or a token from the command line, rests on no password.
+            # Not tied to a password: another method's remember-me token, or a CLI-made API token.
             is_ours = user_row.session_method == self.name or user_row.session_data is not None
             return not is_ours or user_row.session_data == _fingerprint(line)
 
-        version = self._users.settled(unless=vouches)
-        line = version.content.owning(user_row)
+        version = self._users.settled(unless=is_valid)
+        line = version.content.for_account(user_row)
         if line is None:
-            self._expect_whole(version)
+            self._require_complete(version)
             return False
-        return vouches(version) and self._profile(line, version.content, set(user_row.groups))
+        return is_valid(version) and self._profile(line, version.content, set(user_row.groups))
 
     def _watch(self, key: str, parse: Callable[[str], T]) -> WatchedFile[T]:
         path = getattr(self.settings, key)
         return WatchedFile(f"{self.name}.{key}", path, parse, self.site.clock, MAX_BYTES)
 
-    def _expect_whole(self, version: Version[_Users]) -> None:
-        """Raise Unavailable if the line that is missing may be yet to come."""
+    def _require_complete(self, version: Version[_Users]) -> None:
+        """Raise Unavailable if a line may be missing only because the file is half-written."""
         if number := version.content.unfinished:
             raise Unavailable(f"{self.name}.file: it stops in the middle of line {number}.")
-        # `htpasswd -D` takes one line at a time.
-        looks_cut = len(version.data) % _BLOCK_BYTES == 0 or "\n" in version.lost.strip()
-        if looks_cut and version.still_for < DOUBT_SECONDS:
+        # `htpasswd -D` removes one line at a time.
+        looks_truncated = len(version.data) % _BLOCK_BYTES == 0 or "\n" in version.lost.strip()
+        if looks_truncated and version.still_for < TRUNCATED_SECONDS:
             raise Unavailable(
                 f"{self.name}.file: it looks half-written. It will be believed when it has "
-                f"stayed the same for {DOUBT_SECONDS:.0f} seconds."
+                f"stayed the same for {TRUNCATED_SECONDS:.0f} seconds."
             )
 
     def _profile(self, line: UserLine, users: _Users, held: set[str] | None) -> Profile:
@@ -194,7 +194,7 @@ class HtpasswdPlugin(Plugin):
         if self._groups:
             granted = partial(_granted, line.name, users)
             version = self._groups.settled(unless=lambda version: granted(version) == held)
-            groups, is_misspelt = granted(version), version.content.misspell(line.name, users)
+            groups, is_misspelt = granted(version), version.content.misspells(line.name, users)
         return Profile(
             line.name,
             groups=sorted(groups),
@@ -215,16 +215,16 @@ def _granted(name: str, users: _Users, version: Version[_Groups]) -> set[str]:
     certain = groups.of.get(name, set())
     if name != groups.last_member:
         return certain
-    # `admins: mira` may be what there is so far of `admins: mirabel`.
-    went_on = version.lost[:1].strip() and version.still_for < DOUBT_SECONDS
-    return certain if went_on or users.has_longer(name) else certain | {groups.last_group}
+    # `admins: mira` may be a half-written `admins: mirabel`.
+    was_longer = version.lost[:1].strip() and version.still_for < TRUNCATED_SECONDS
+    return certain if was_longer or users.has_longer(name) else certain | {groups.last_group}
 
 
 def _external_id(name: str) -> str:
     """Keep the exact spelling, so that `Mira` never inherits the account of `mira`."""
     if name.isprintable():
         return name
-    # No name holds a colon, so no two come out alike.
+    # No name contains a colon, so the escaped names stay unique.
     return "".join(char if char.isprintable() else f":{ord(char):x}:" for char in name)
 
 

@@ -1,4 +1,4 @@
-"""The `remote_user` method: the web server, or a proxy in front of it, says who is there."""
+"""The `remote_user` method: the username comes from REMOTE_USER or a trusted proxy's header."""
 
 import logging
 import os
@@ -18,8 +18,8 @@ _HEADER = re.compile(r"[A-Za-z0-9]+(-[A-Za-z0-9]+)*")
 _URL = re.compile(r"(?=[!-~]+$)(https?://[^/\\]|/(?![/\\])).*")
 _REALM_MARKS = frozenset("@\\")
 _UNSET = "(null)"  # what Apache writes for a variable that has no value
-# No peer has a multicast address, so only a network that takes in everybody holds one.
-_NOBODYS_ADDRESSES = ("224.0.0.1", "ff02::1")
+# No peer has a multicast address, so only a catch-all network such as 0.0.0.0/0 contains one.
+_MULTICAST_ADDRESSES = ("224.0.0.1", "ff02::1")
 
 
 def _header(name: str) -> str:
@@ -41,7 +41,7 @@ def _realms(realms: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _ascii_lower(text: str) -> str:
-    """str.lower would also make a k of the Kelvin sign, and so one realm of another."""
+    """Unlike str.lower, keep the Kelvin sign distinct from k, so that two realms never merge."""
     return text.encode().lower().decode()
 
 
@@ -84,7 +84,7 @@ class RemoteUserPlugin(Plugin):
         if self.settings.header:
             self._check_proxies()
             return
-        # Without a proxy to overwrite them, these would be the client's own word.
+        # Without a proxy to overwrite them, the client could forge these headers.
         problems = [
             f"{self.name}.{key}: only a proxy can vouch for it, so set {self.name}.header too."
             for key in ("email_header", "groups_header")
@@ -97,14 +97,14 @@ class RemoteUserPlugin(Plugin):
         return LoginResult.unknown_user()
 
     def autologin(self, request: Request) -> Profile | None:
-        sent = self._name_from_proxy(request) if self.settings.header else self._own_name(request)
+        sent = self._from_proxy(request) if self.settings.header else self._from_server(request)
         if not sent:
             return None
         username = self._without_realm(sent)
         key = self.site.canonical_name(username)
         external_id = username if self.settings.case_sensitive else key
         if not (key and external_id and external_id.isprintable()):
-            self._warn_once("a name that can be no username was ignored.")
+            self._warn_once("a name that is not a valid username was ignored.")
             return None
         groups = self._groups(request)
         email = self._email(request)
@@ -125,14 +125,14 @@ class RemoteUserPlugin(Plugin):
                 f"trusted_proxies: required, because anyone can send {self.name}.header. "
                 "Set it to your proxy's address, such as 127.0.0.1."
             )
-        probes = (Request({"REMOTE_ADDR": address}) for address in _NOBODYS_ADDRESSES)
+        probes = (Request({"REMOTE_ADDR": address}) for address in _MULTICAST_ADDRESSES)
         if any(map(self.site.is_from_trusted_proxy, probes)):
             raise ConfigError(
                 f"trusted_proxies: takes in everybody, who could then send any {self.name}.header. "
                 "List only your proxy's address or network."
             )
 
-    def _own_name(self, request: Request) -> str:
+    def _from_server(self, request: Request) -> str:
         if _is_wsgiref(request) and "REMOTE_USER" in os.environ:
             self._warn_once(
                 "REMOTE_USER was ignored, because wsgiref copies it into every request from the "
@@ -148,12 +148,12 @@ class RemoteUserPlugin(Plugin):
             )
         return name
 
-    def _name_from_proxy(self, request: Request) -> str:
+    def _from_proxy(self, request: Request) -> str:
         header = self.settings.header
         if _variable(header) not in request.environ:
             return ""
         if not self.site.is_from_trusted_proxy(request):
-            # Behind ProxyFix, REMOTE_ADDR is the visitor, whom nobody should be told to trust.
+            # Behind ProxyFix, REMOTE_ADDR is the client's. The log must not advise trusting that.
             received = request.environ.get("werkzeug.proxy_fix.orig", request.environ)
             self._warn_once(
                 "%s from %.60r was ignored, because that is not in trusted_proxies. If it came "
@@ -166,7 +166,7 @@ class RemoteUserPlugin(Plugin):
         if _is_wsgiref(request):
             self._warn_once(
                 "wsgiref reads _ in a header's name as -, so the proxy must drop such headers, or "
-                "a client can pass for anyone. gunicorn and waitress drop them themselves."
+                "a client can impersonate anyone. gunicorn and waitress drop them themselves."
             )
         return self._single(request, header)
 
@@ -206,13 +206,13 @@ class RemoteUserPlugin(Plugin):
         try:
             text: str = request.environ.get(variable, "").encode("latin-1").decode().strip(" \t")
         except UnicodeError:
-            # To guess at another encoding could give two people one name.
+            # Guessing another encoding could give two users the same name.
             self._warn_once("%s was ignored, because it is not UTF-8.", variable)
             return None
         return "" if text == _UNSET else text
 
     def _warn_once(self, message: str, *values: str) -> None:
-        """Strangers can cause these at will, and must not fill the log."""
+        """Log each message once, since any client can trigger these and could flood the log."""
         if message not in self._warned:
             self._warned.add(message)
             log.warning(f"%s: {message}", self.name, *values)

@@ -1,1 +1,1 @@
-"""All of authmw's SQL. Functions take a connection, so that the core decides what is atomic."""
+"""All of authmw's SQL. Functions take a connection, so the caller controls the transaction."""

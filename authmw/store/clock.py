@@ -1,4 +1,4 @@
-"""The database server's clock, and the rows that a fast clock has dated."""
+"""Reading the database server's clock, and correcting timestamps written by a fast clock."""
 
 import json
 import sys
@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from authmw.store.engine.database import Connection
 from authmw.store.schema import events, keys, sessions, throttle, tickets, tokens
 
-ISSUED_AT = "issued_at"  # in a ticket's data
+ISSUED_AT = "issued_at"  # in a one-time token's data
 _HOUR, _DAY = 3600, 86400
-# Beyond this, our own clock is the likelier fault, as after a boot without a hardware clock.
+# Beyond this, our own clock is more likely wrong, as after a boot without a hardware clock.
 _LARGEST_ERROR = 7 * _DAY
 
 
@@ -29,11 +29,11 @@ def newest(connection: Connection) -> float:
 
 
 def redate(connection: Connection, after: float, until: float, to: float) -> int:
-    """Move the times after `after` back, each with its expiry. Return how many there were.
+    """Move timestamps later than `after` back to `to`, with their expiries. Return the count.
 
-    `until` is the latest that the fast clock is known to have shown.
+    `until` is the latest time that the fast clock is known to have shown.
     """
-    count = _redate_tickets(connection, after, to)
+    count = _redate_one_time_tokens(connection, after, to)
     # In the order in which a sign-out locks them. The expiry counts from the first column.
     for table, start, other, most in (
         (sessions, "last_seen_at", "created_at", sys.float_info.max),
@@ -47,20 +47,18 @@ def redate(connection: Connection, after: float, until: float, to: float) -> int
             ("expires_at", moved), (start, to)
         )
         count += connection.execute(both).rowcount
-        count += connection.execute(
-            ahead.where(table.c[other] > after).values({other: to})
-        ).rowcount
-    # A count does not record its start. Those that refuse a sign-in last an hour at most.
+        other_time = ahead.where(table.c[other] > after).values({other: to})
+        count += connection.execute(other_time).rowcount
+    # A throttle counter has no start time, but one that blocks sign-in lasts an hour at most.
     lockouts = throttle.c.expires_at.between(after + _HOUR, min(until, after + _DAY) + _HOUR)
     return count + connection.execute(throttle.delete().where(lockouts)).rowcount
 
 
-def _redate_tickets(connection: Connection, after: float, to: float) -> int:
+def _redate_one_time_tokens(connection: Connection, after: float, to: float) -> int:
     query = sa.select(tickets.c.token_hash, tickets.c.data, tickets.c.expires_at)
     count = 0
-    for token_hash, text, expires_at in connection.execute(
-        query.where(tickets.c.expires_at > after)
-    ).all():
+    rows = connection.execute(query.where(tickets.c.expires_at > after)).all()
+    for token_hash, text, expires_at in rows:
         data = json.loads(text)
         if (issued_at := data.get(ISSUED_AT, 0)) > after:
             change = tickets.update().where(tickets.c.token_hash == token_hash)

@@ -1,4 +1,4 @@
-"""The sessions, keys, API tokens and second steps that rest on a method's word."""
+"""Finding and deleting the sessions and tokens that depend on a removed sign-in method."""
 
 import json
 from collections.abc import Collection
@@ -16,30 +16,30 @@ _SECOND_STEP = "second_step"
 
 
 class Holders(NamedTuple):
-    people: int  # who have a session or a remember-me key
+    people: int  # users who have a session or a remember-me token
     first_names: list[str]
     tokens: int
 
 
 def other_methods(connection: Connection, in_use: Collection[str], now: float) -> set[str]:
-    """Return the methods, other than these, on which something unexpired rests."""
+    """Return the methods, other than these, that an unexpired session or token depends on."""
     found = set(_second_steps(connection, now).values())
     for table in (sessions, keys):
         query = sa.select(table.c.method).where(table.c.expires_at > now).distinct()
         found.update(connection.scalars(query))
     for table in (sessions, keys, tokens) if PASSKEY in found else (tokens,):
         owners = sa.select(users.c.method, HAS_PASSWORD).select_from(table.join(users)).distinct()
-        conditions = (table.c.expires_at > now, _by_account(table), _unanswered(in_use))
+        conditions = (table.c.expires_at > now, _by_account(table), ~_validated_by(in_use))
         for owner, has_password in connection.execute(owners.where(*conditions)):
             found |= {owner, LOCAL_METHOD} if has_password else {owner}
     return found - {*in_use, PASSKEY}
 
 
 def holders(
-    connection: Connection, dropped: Collection[str], kept: Collection[str], now: float, most: int
+    connection: Connection, removed: Collection[str], kept: Collection[str], now: float, most: int
 ) -> Holders:
     def ids(table: sa.Table) -> sa.Select[tuple[int]]:
-        conditions = (_resting_on(table, dropped, kept), table.c.expires_at > now)
+        conditions = (_depending_on(table, removed, kept), table.c.expires_at > now)
         return sa.select(table.c.user_id).where(*conditions)
 
     def count(query: sa.Select[tuple[int]] | sa.CompoundSelect[tuple[int]]) -> int:
@@ -59,38 +59,37 @@ def last_token_id(connection: Connection) -> int:
 def delete(
     connection: Connection, method: str, kept: Collection[str], now: float, last_token: int | None
 ) -> list[int]:
-    """Return how many sessions, keys and API tokens there were. Tokens after `last_token` stay."""
+    """Count deleted sessions, remember-me and API tokens. API tokens after `last_token` stay."""
     for token_hash, opened_by in _second_steps(connection, now).items():
         if opened_by == method:
             connection.execute(tickets.delete().where(tickets.c.token_hash == token_hash))
     counts = []
     for table in (sessions, keys, tokens):
-        conditions = [_resting_on(table, [method], kept), table.c.expires_at > now]
+        conditions = [_depending_on(table, [method], kept), table.c.expires_at > now]
         if table is tokens and last_token is not None:
             conditions.append(tokens.c.token_id <= last_token)
         counts.append(connection.execute(table.delete().where(*conditions)).rowcount)
     return counts
 
 
-def _resting_on(table: sa.Table, dropped: Collection[str], kept: Collection[str]) -> Condition:
-    answered_so_far = owned_by(dropped) | with_local_password(dropped)
-    accounts = sa.select(users.c.user_id).where(answered_so_far, _unanswered(kept))
+def _depending_on(table: sa.Table, removed: Collection[str], kept: Collection[str]) -> Condition:
+    accounts = sa.select(users.c.user_id).where(_validated_by(removed), ~_validated_by(kept))
     inherited = _by_account(table) & table.c.user_id.in_(accounts)
-    return inherited if table is tokens else table.c.method.in_(list(dropped)) | inherited
+    return inherited if table is tokens else table.c.method.in_(list(removed)) | inherited
 
 
 def _by_account(table: sa.Table) -> Condition:
-    """A token or a passkey's session is judged by the account's method, whichever that is."""
+    """Match API tokens and passkey sign-ins, which the account's own method validates."""
     return sa.true() if table is tokens else table.c.method == PASSKEY
 
 
-def _unanswered(methods: Collection[str]) -> Condition:
-    """The accounts for which `Vouching.source_of` finds none of these methods."""
-    return ~(owned_by(methods) | with_local_password(methods))
+def _validated_by(methods: Collection[str]) -> Condition:
+    """Match the accounts that `SessionValidator` can validate with one of these methods."""
+    return owned_by(methods) | with_local_password(methods)
 
 
 def _second_steps(connection: Connection, now: float) -> dict[str, str]:
-    """Return the method that each one began with, by its token's hash."""
+    """Return the method that began each pending second step, by its token's hash."""
     pending = (tickets.c.purpose == _SECOND_STEP, tickets.c.expires_at > now)
     rows = connection.execute(sa.select(tickets.c.token_hash, tickets.c.data).where(*pending))
     return {token_hash: json.loads(data)["method"] for token_hash, data in rows}

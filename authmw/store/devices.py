@@ -1,4 +1,4 @@
-"""Sessions, remember-me keys and API tokens: what a request can be signed in by."""
+"""Queries on sessions, remember-me tokens and API tokens."""
 
 from collections.abc import Callable, Collection, Iterable
 from itertools import groupby
@@ -30,7 +30,7 @@ class Records(Generic[R]):
         )
 
     def lookup(self, database: Database) -> Callable[[str], tuple[Account, R, int] | None]:
-        """One statement from a token's hash to its account, record and the settings' version."""
+        """Prepare one query from a token's hash to its account, record and settings version."""
         version = sa.select(saved.c.version).scalar_subquery()
         by_token = self._table.c.token_hash == sa.bindparam("token_hash", None)
         read = database.prepare(self._joined.add_columns(version).where(by_token))
@@ -72,7 +72,7 @@ class Records(Generic[R]):
     def opened_by(
         self, connection: Connection, method: str, external_id: str | None, holding: Iterable[str]
     ) -> list[tuple[Account, R]]:
-        """Return a method's records, perhaps of one person, whose data may hold these texts."""
+        """Return a method's records, optionally of one user, whose data contains these texts."""
         conditions = [self._table.c.method == method]
         conditions += [self._table.c.data.contains(text, autoescape=True) for text in holding]
         if external_id is not None:
@@ -119,8 +119,8 @@ TOKENS = Records(tokens, Token)
 
 
 def mark_key_seen(connection: Connection, key_id: int, counter: int) -> None:
-    issue = (keys.c.key_id == key_id, keys.c.counter == counter)
-    connection.execute(keys.update().where(*issue).values(counter_seen=True))
+    current = (keys.c.key_id == key_id, keys.c.counter == counter)
+    connection.execute(keys.update().where(*current).values(counter_seen=True))
 
 
 def prune(connection: Connection, now: float, limit: int) -> int:

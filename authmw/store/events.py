@@ -1,4 +1,4 @@
-"""The audit log's rows, and each day's totals, which outlast the rows that a flood pushes out."""
+"""Queries on the audit log, and on daily totals, which remain when old rows are deleted."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -23,14 +23,14 @@ class Row(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A place in the log. Ids alone would not do, as a summary is written after its time."""
+    """A position in the log. An id is not enough, since aggregated events are written late."""
 
     time: float
     event_id: int
 
 
 class Match(NamedTuple):
-    """Conditions that must all hold. An empty one is none."""
+    """Search filters that must all match. An empty one is ignored."""
 
     kind: str = ""
     name_key: str = ""  # of the account concerned, or of the actor
@@ -70,7 +70,7 @@ def _values(row: Row, user_id: int | None, name_key: str, actor_key: str) -> dic
 
 
 def _storable(text: str, width: int) -> str:
-    """Return one visible line that fits. Drivers raise for NUL and lone surrogates."""
+    """Return one printable line that fits. Drivers raise for NUL and lone surrogates."""
     shown = "".join(
         char if char.isprintable() or char in _JOINERS else ascii(char)[1:-1]
         for char in text[: width + 1]

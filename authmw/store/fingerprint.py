@@ -1,4 +1,4 @@
-"""The fingerprint of the site's secret, and those that start each encrypted TOTP seed."""
+"""The stored fingerprint of the site's secret, which also prefixes each encrypted TOTP secret."""
 
 from collections.abc import Collection
 
@@ -10,7 +10,7 @@ from authmw.store.statements import insert_or_lock
 
 LENGTH = 8
 
-_OF_SEED = sa.func.substr(factors.c.sealed, 1, LENGTH)
+_TOTP_PREFIX = sa.func.substr(factors.c.sealed, 1, LENGTH)
 
 
 def read(connection: Connection) -> str | None:
@@ -24,11 +24,11 @@ def write(connection: Connection, fingerprint: str) -> None:
 
 
 def of_newest_seed(connection: Connection) -> str | None:
-    query = sa.select(_OF_SEED).where(factors.c.sealed.is_not(None))
+    query = sa.select(_TOTP_PREFIX).where(factors.c.sealed.is_not(None))
     found: str | None = connection.scalar(query.order_by(factors.c.factor_id.desc()).limit(1))
     return found
 
 
 def count_seeds_without(connection: Connection, fingerprints: Collection[str]) -> int:
-    others = (factors.c.sealed.is_not(None), _OF_SEED.not_in(fingerprints))
+    others = (factors.c.sealed.is_not(None), _TOTP_PREFIX.not_in(fingerprints))
     return connection.scalar(sa.select(sa.func.count()).where(*others)) or 0

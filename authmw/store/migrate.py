@@ -1,4 +1,4 @@
-"""Bringing the schema up to date. Alembic is imported only when there is work for it."""
+"""Running schema migrations. Alembic is imported only when there is one to run."""
 
 import logging
 import threading
@@ -49,7 +49,7 @@ def create_if_missing(connection: Connection) -> None:
 def _upgrade(connection: Connection) -> bool:
     from alembic import command, config
 
-    with _exclusively(connection):
+    with _migration_lock(connection):
         revision = _revision(connection)
         if revision == REVISIONS[-1]:
             return False
@@ -63,7 +63,7 @@ def _upgrade(connection: Connection) -> bool:
         setup.set_main_option("script_location", location.replace("%", "%%"))
         command.upgrade(setup, "head")
         if connection.dialect.name in ("mysql", "mariadb"):
-            connection.exec_driver_sql("COMMIT")  # before the next worker is let in
+            connection.exec_driver_sql("COMMIT")  # before the next worker gets the lock
     return True
 
 
@@ -76,7 +76,7 @@ def _drop_leftovers(connection: Connection, revision: str) -> None:
         if table.info["since"] > revision:
             if rows := _count(connection, table):
                 log.warning(
-                    "%s was dropped and made anew. Its rows (%d) were newer than the other "
+                    "%s was dropped and recreated. Its rows (%d) were newer than the other "
                     "tables, as after a restore of an older backup, so they could not be trusted.",
                     *(table.name, rows),
                 )
@@ -84,7 +84,7 @@ def _drop_leftovers(connection: Connection, revision: str) -> None:
 
 
 def _require_no_data(connection: Connection) -> None:
-    """With no version, these may be all of a site's data. They are neither trusted nor dropped."""
+    """Refuse rows with no schema version. They may be a site's only data, so keep them."""
     # An interrupted first migration may have left a blank user and unchanged settings.
     only = {schema.users: schema.users.c.name_key != "", schema.saved: schema.saved.c.version > 0}
     tables = _existing_tables(connection)
@@ -120,7 +120,7 @@ def _revision(connection: Connection) -> str | None:
 
 
 @contextmanager
-def _exclusively(connection: Connection) -> Iterator[None]:
+def _migration_lock(connection: Connection) -> Iterator[None]:
     if connection.dialect.name == "postgresql":
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRESQL_LOCK)))
     if connection.dialect.name not in ("mysql", "mariadb"):

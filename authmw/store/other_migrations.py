@@ -1,4 +1,4 @@
-"""Noticing that an application's migrations could drop our tables."""
+"""Warns when an application's own Alembic migrations could drop authmw's tables."""
 
 from importlib import metadata
 

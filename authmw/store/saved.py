@@ -1,4 +1,4 @@
-"""The settings that an administrator saved, and their version."""
+"""Queries on the settings that an administrator saved, and on their version number."""
 
 import json
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ VERSION = sa.select(saved.c.version)
 
 
 class Corrupt(Unavailable):
-    """Taking it for empty would bring `db`, and old local passwords, back to life."""
+    """Unreadable settings. Treating them as empty would re-enable `db` and old local passwords."""
 
 
 def read(connection: Connection) -> tuple[int, dict[str, str]]:
@@ -28,7 +28,7 @@ def read(connection: Connection) -> tuple[int, dict[str, str]]:
 
 
 def lock(connection: Connection) -> tuple[int, dict[str, str]]:
-    """Read it under the lock that orders administrators' changes."""
+    """Read the settings under the lock that orders administrators' changes."""
     connection.execute(VERSION.with_for_update())
     return read(connection)
 
@@ -39,5 +39,5 @@ def write(connection: Connection, values: Mapping[str, str]) -> None:
 
 
 def rewrite(connection: Connection, values: Mapping[str, str]) -> None:
-    """Store the same settings in another form, for which no worker need reload."""
+    """Store equivalent settings under the same version, so that no worker reloads."""
     connection.execute(saved.update().values(document=json.dumps(dict(values))))

@@ -1,4 +1,4 @@
-"""The tables as they are today. Times are Unix seconds, which no database shifts by a zone."""
+"""The current table definitions. Times are Unix seconds, so no time zone can shift them."""
 
 from typing import Any
 
@@ -17,14 +17,10 @@ def _exact(length: int) -> sa.String:
     return sa.String(length).with_variant(exact, "mysql", "mariadb")
 
 
-def _owner(primary_key: bool = False) -> sa.Column[int]:
+def _user_id_column(primary_key: bool = False, nullable: bool = False) -> sa.Column[int]:
+    user = sa.ForeignKey("authmw_users.user_id", ondelete="CASCADE")
     return sa.Column(
-        "user_id",
-        _ID,
-        sa.ForeignKey("authmw_users.user_id", ondelete="CASCADE"),
-        nullable=False,
-        primary_key=primary_key,
-        index=not primary_key,
+        "user_id", _ID, user, nullable=nullable, primary_key=primary_key, index=not primary_key
     )
 
 
@@ -63,7 +59,7 @@ users = _table(
     sa.Column("password_hash", sa.Text),
     sa.Column("method", _exact(64), nullable=False),
     sa.Column("external_id", sa.Text),
-    # A digest of the method and external id: of one size, and blind to no trailing space.
+    # A digest of the method and external id: its size is fixed, and trailing spaces count.
     sa.Column("identity_key", _exact(64), unique=True),
     sa.Column("self_registered", sa.Boolean, nullable=False),
     sa.Column("credentials_version", sa.Integer, nullable=False),
@@ -76,7 +72,7 @@ users = _table(
     ids=True,
 )
 
-# Only digests, since a deleted person's name is not ours to keep.
+# Only digests, so that a deleted user's name is not kept.
 deleted_names = _table(
     "deleted_names",
     sa.Column("name_hash", _exact(64), primary_key=True),
@@ -88,7 +84,7 @@ groups = _table("groups", sa.Column("name", _exact(255), primary_key=True))
 
 memberships = _table(
     "memberships",
-    _owner(primary_key=True),
+    _user_id_column(primary_key=True),
     sa.Column(
         "group_name",
         _exact(255),
@@ -102,7 +98,7 @@ memberships = _table(
 keys = _table(
     "keys",
     sa.Column("key_id", _ID, primary_key=True),
-    _owner(),
+    _user_id_column(),
     *_device_columns(),
     sa.Column("counter", sa.Integer, nullable=False),
     sa.Column("counter_seen", sa.Boolean, nullable=False),
@@ -112,7 +108,7 @@ keys = _table(
 sessions = _table(
     "sessions",
     sa.Column("session_id", _ID, primary_key=True),
-    _owner(),
+    _user_id_column(),
     *_device_columns(),
     sa.Column("origin", sa.String(16), nullable=False),
     sa.Column("key_id", _ID, sa.ForeignKey("authmw_keys.key_id", ondelete="CASCADE"), index=True),
@@ -124,7 +120,7 @@ sessions = _table(
 tokens = _table(
     "tokens",
     sa.Column("token_id", _ID, primary_key=True),
-    _owner(),
+    _user_id_column(),
     *_device_columns(),
     sa.Column("name", sa.String(255), nullable=False),
     ids=True,
@@ -134,7 +130,7 @@ tokens = _table(
 factors = _table(
     "factors",
     sa.Column("factor_id", _ID, primary_key=True),
-    _owner(),
+    _user_id_column(),
     sa.Column("kind", _exact(16), nullable=False),
     sa.Column("name", sa.String(255), nullable=False),
     sa.Column("lookup", _exact(64), nullable=False, unique=True),
@@ -149,14 +145,12 @@ factors = _table(
     since="0002",
 )
 
-# What works once: a second step, or an e-mailed link. A registration has no user yet.
+# One-time tokens, for a second step or an e-mailed link. A registration has no user yet.
 tickets = _table(
     "tickets",
     sa.Column("token_hash", _exact(64), primary_key=True),
     sa.Column("purpose", _exact(16), nullable=False),
-    sa.Column(
-        "user_id", _ID, sa.ForeignKey("authmw_users.user_id", ondelete="CASCADE"), index=True
-    ),
+    _user_id_column(nullable=True),
     sa.Column("credentials_version", sa.Integer, nullable=False),
     sa.Column("data", sa.Text, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
@@ -164,7 +158,7 @@ tickets = _table(
     since="0002",
 )
 
-# Forms that have been sent, so that the same one sent again does not act again.
+# Submitted forms, so that a duplicate submission has no second effect.
 submissions = _table(
     "submissions",
     sa.Column("form_hash", _exact(64), primary_key=True),
@@ -183,7 +177,7 @@ throttle = _table(
     sa.Column("expires_at", sa.Double, nullable=False, index=True),
 )
 
-# The audit log. It outlives accounts, so `user_id` is no foreign key.
+# The audit log. It outlives accounts, so `user_id` is not a foreign key.
 events = _table(
     "events",
     sa.Column("event_id", _ID, primary_key=True),

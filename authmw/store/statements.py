@@ -1,4 +1,4 @@
-"""Statements that the databases spell differently, or that several tables need."""
+"""SQL helpers that several tables share: insert, upsert, and deleting expired rows."""
 
 from importlib import import_module
 from typing import Any
@@ -31,11 +31,10 @@ def delete_expired(
     """Delete at most `limit` expired rows, and return how many there were."""
     [key] = table.primary_key
     expired = (table.c.expires_at <= now, *also)
-    # In the index's order, so that no planner scans; and past any row that a request has locked.
+    # In the index's order, to avoid a table scan. Rows that a request has locked are skipped.
     batch = sa.select(key).where(*expired).order_by(table.c.expires_at).limit(limit)
-    found = connection.scalars(
-        batch.with_for_update(skip_locked=_can_skip_locked(connection))
-    ).all()
+    locking = batch.with_for_update(skip_locked=_can_skip_locked(connection))
+    found = connection.scalars(locking).all()
     if found:
         connection.execute(table.delete().where(key.in_(found), *expired))
     return len(found)

@@ -1,4 +1,4 @@
-"""Forms that have been sent. A row with no reply is a form that is still being handled."""
+"""Queries on submitted forms, to detect duplicates. A row with no reply is still in progress."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Counters of wrong guesses."""
+"""Queries on the counters of failed sign-in attempts, which are used for throttling."""
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from authmw.store.schema import throttle
 
 class Tally(NamedTuple):
     failures: int
-    pending: int  # guesses that are being judged now
+    pending: int  # attempts that are being checked now
     expires_at: float
 
 
@@ -23,7 +23,7 @@ def read(connection: Connection, buckets: Iterable[str]) -> dict[str, Tally]:
 
 
 def lock(connection: Connection, subjects: dict[str, str]) -> dict[str, Tally]:
-    """Lock the buckets, given with their subjects. One that is new comes as long expired."""
+    """Lock the buckets, given with their subjects. A new bucket is returned as expired."""
     for bucket, subject in sorted(subjects.items()):
         statements.insert_or_lock(
             connection, throttle, bucket=bucket, subject=subject, **Tally(0, 0, 0)._asdict()

@@ -1,4 +1,4 @@
-"""What works once, and for a short while."""
+"""Queries on one-time tokens, which are used for MFA second steps and e-mailed links."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ def find(connection: Connection, token_hash: str) -> Row | None:
 
 
 def count_usable(connection: Connection, now: float, user_id: int | None) -> dict[str, int]:
-    """Count by purpose the tickets that would still work: one user's, or all users'."""
+    """Count by purpose the one-time tokens that are still valid: one user's, or all users'."""
     query = (
         sa.select(tickets.c.purpose, sa.func.count())
         .join(users, users.c.user_id == tickets.c.user_id)

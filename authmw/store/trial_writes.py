@@ -1,4 +1,4 @@
-"""Real writes that leave nothing behind, for `authmw check`. Each raises Unavailable."""
+"""Test writes for `authmw check`. They leave no rows behind, and raise Unavailable on failure."""
 
 import secrets
 import time
@@ -40,9 +40,9 @@ def try_every_table(database: Database) -> None:
 
 
 def try_background_write(database: Database) -> None:
-    """Commit a large row in the way of the audit log, last-seen times and cleanup.
+    """Commit a large row the way that the audit log, last-seen times and cleanup write.
 
-    Those wait for no lock, so on a busy site one attempt proves nothing.
+    Those writes do not wait for locks, so on a busy site one failure proves nothing.
     """
     for _ in range(_ATTEMPTS - 1):
         with suppress(Unavailable):
@@ -53,7 +53,7 @@ def try_background_write(database: Database) -> None:
 
 def _commit_and_delete(database: Database) -> None:
     key = secrets.token_hex(32)
-    # It has expired already, so that cleanup takes it if we are stopped halfway.
+    # It has expired already, so that cleanup deletes it if we are stopped halfway.
     row = submissions.Row(secrets.token_urlsafe(_LARGE_ROW_BYTES), expires_at=0)
     with database.transaction(patient=False) as connection:
         submissions.insert(connection, key, row.expires_at)
@@ -65,7 +65,7 @@ def _commit_and_delete(database: Database) -> None:
 def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> dict[str, Any]:
     """Return the new row's key."""
     generated = table.autoincrement_column
-    # No account has the guests' id, so the trial uses up none of the ids that people see.
+    # No account has the anonymous user's id, so this test uses up no real user id.
     values = {
         column.name: ANONYMOUS if column.name == "user_id" else _placeholder(column, text)
         for column in table.c

@@ -1,4 +1,4 @@
-"""For tests: of an application that is wrapped in AuthMiddleware, and of a plugin."""
+"""Helpers for testing a plugin, or an application that is wrapped in AuthMiddleware."""
 
 from authmw.testing.conformance import PluginConformance
 from authmw.testing.environ import environ_for

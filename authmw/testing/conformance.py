@@ -1,4 +1,4 @@
-"""What every sign-in method must do, as tests to inherit."""
+"""The conformance test suite that a sign-in plugin's own tests inherit."""
 
 import secrets
 from collections.abc import Iterator, Mapping
@@ -20,23 +20,23 @@ _PARALLEL = 4
 class PluginConformance:
     """Subclass it under a name that pytest collects, or together with `unittest.TestCase`.
 
-    Each test builds a site of its own. One that the subclass gives no means for is skipped.
+    Each test builds its own site. A test is skipped if the subclass lacks something that it needs.
     """
 
     settings: Mapping[str, Any]
     """The middleware's settings. The first `method` is the one under test."""
 
     username: str
-    """Someone whom the method lets in."""
+    """A user who can sign in with the method."""
 
     password: str = ""
-    """Theirs, if the method takes passwords."""
+    """That user's password, if the method takes passwords."""
 
     environ: Mapping[str, str] = {}
-    """What the server adds to their requests, if `autologin` recognises them by that."""
+    """The environ keys that the server adds to that user's requests, if `autologin` uses them."""
 
     bad_settings: Mapping[str, Any] = {}
-    """Settings to lay over the others, which `init` or start-up must object to by name."""
+    """Invalid overrides of `settings`. The error from `init` or start-up must name one of them."""
 
     lag: timedelta = timedelta(0)
     """How long the method may take to notice a change at its source."""
@@ -84,7 +84,7 @@ class PluginConformance:
             user = first.user()
             _expect(user and first.cookies == cookies, "validate_session ended a good session")
             _expect(user == second.user(), "two sign-ins gave different user rows")
-            self._try_a_token(site, _name_of(first))
+            self._check_api_token(site, _name_of(first))
 
     def test_parallel_sign_ins_all_succeed(self) -> None:
         with self._site() as site, ThreadPoolExecutor(_PARALLEL) as pool:
@@ -172,7 +172,7 @@ class PluginConformance:
                 status = browser.visit("/me").status_code
                 _expect(status != 401, "the outage ended a session; raise in validate_session")
             site.clock.skipped += self.lag.total_seconds()
-            site.log.faults.clear()
+            site.log.errors.clear()
             _expect(browser.user(), "the session did not come back after the outage")
             self._signed_in(site)
 
@@ -182,23 +182,23 @@ class PluginConformance:
             _needs(site.method.takes_password or not with_password, "the method takes no password")
             self.add_accounts(site.middleware.users)
             yield site
-            _expect(not site.log.faults, "\n".join(["a hook failed:", *site.log.faults]))
+            _expect(not site.log.errors, "\n".join(["a hook failed:", *site.log.errors]))
 
     def _signed_in(self, site: Trial) -> Browser:
         browser = Browser(site)
         status = self._sign_in(site, browser)
         reason = f"{self.username} was not signed in: the answer was {status}"
-        _expect(browser.user(), "\n".join([reason, *site.log.faults]))
+        _expect(browser.user(), "\n".join([reason, *site.log.errors]))
         return browser
 
-    def _try_a_token(self, site: Trial, username: str) -> None:
+    def _check_api_token(self, site: Trial, username: str) -> None:
         script = site.script(username)
         script.environ.update(self.environ)
         site.clock.skipped += self.lag.total_seconds()
         status = script.visit("/me").status_code
         reason = f"a token with no session_data and no session_id got {status}"
-        # A refusal is sound too: the method may be unable to tell without its data.
-        _expect(status in (200, 401), "\n".join([reason, *site.log.faults]))
+        # A 401 is valid too: the method may be unable to validate a token without session_data.
+        _expect(status in (200, 401), "\n".join([reason, *site.log.errors]))
 
     def _sign_in(self, site: Trial, browser: Browser) -> int:
         if self.environ:
@@ -224,8 +224,8 @@ def _query(url: str) -> dict[str, str]:
     return dict(parse_qsl(urlsplit(url).query))
 
 
-def _needs(means: object, otherwise: str) -> None:
-    if not means:
+def _needs(requirement: object, otherwise: str) -> None:
+    if not requirement:
         raise SkipTest(otherwise)
 
 

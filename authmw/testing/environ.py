@@ -1,4 +1,4 @@
-"""The environ keys of a request that does not pass through the middleware."""
+"""`environ_for`: authmw's environ keys for a test request that skips the middleware."""
 
 import dataclasses
 import time
@@ -68,7 +68,7 @@ def environ_for(
 
 
 class _DetachedAuth(Auth):
-    """It is made before its request, so it learns the address only when it has to redirect."""
+    """An `Auth` that is built before its request, and so reads the URL only when it redirects."""
 
     def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         self._visitor = Visitor(environ, self._visitor.proxies)
@@ -102,7 +102,7 @@ def _new_session() -> Session:
 
 @cache
 def _responder() -> Responder:
-    """One with the default settings. Its database is never opened."""
+    """Return a responder with the default settings. Its database is never opened."""
     settings = Settings()
     context = Context(settings, Database("sqlite://"))
     pages, languages = Pages(settings, FOLDERS), Languages(settings, [WEB, *FOLDERS])

@@ -1,4 +1,4 @@
-"""Signing a test client in without a password."""
+"""`login_as`: signing a test client in without a password."""
 
 import secrets
 import threading
@@ -27,8 +27,8 @@ from authmw.store.accounts import users as stored_users
 from authmw.web.cookies.jar import Jar
 from authmw.web.reply import Reply
 
-# It knows nobody's password and doubts no session.
-_STAND_IN = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})
+# A sign-in method that accepts no password and never invalidates a session.
+_STUB_METHOD = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})
 _patching = threading.Lock()
 
 
@@ -49,7 +49,7 @@ def login_as(
     what the user had. `method` is the one that owns the account. For a new user it defaults to
     `db`, or to the first other method if the site lacks `db` or a `source_id` is given.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
-    one, counts as having shown a second factor, and replaces any that the client held.
+    one, counts as having passed a second factor, and replaces any that the client held.
     """
     wanted = None if groups is None else set(names.group_names(groups))
     columns: dict[str, str] = {}
@@ -63,7 +63,7 @@ def login_as(
     def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
         user = _owned_user(core, username, method, is_from_outside=source_id is not None)
         account = _prepared_account(core, user, wanted, admin, columns)
-        proof = Proof(account, _unquestioning_method(core.lineup), factor=_STAND_IN.name)
+        proof = Proof(account, _method_without_validation(core.lineup), factor=_STUB_METHOD.name)
         try:
             identity = core.sessions.open(proof, visitor)
         except Refused as refusal:
@@ -79,9 +79,9 @@ def login_as(
 
 
 def _in_one_request(client: Any, path: str, act: Callable[[Core, Visitor, Jar], User]) -> User:
-    """Send a marked request, which `act` serves in place of the first middleware that it meets.
+    """Send a marked request, and run `act` in place of the first AuthMiddleware that gets it.
 
-    Only a request finds the middleware under any wrapping, and the cookie's name at its mount.
+    Only a real request finds the middleware inside any wrappers, and the right cookie name.
     """
     mark = secrets.token_urlsafe()
     outcome: Future[User] = Future()
@@ -126,12 +126,12 @@ def _get(client: Any, path: str, headers: dict[str, str]) -> int:
 
 
 def _owned_user(core: Core, username: str, method: str | None, is_from_outside: bool) -> User:
-    """An outside method may not adopt a local account, so one would shut its real user out."""
+    """Find or create the user and set its method, since a method may not adopt a local account."""
     user, methods = core.users.find(username), core.lineup.fresh()
     if user is None:
         user = core.users.add(username)
         if method is None and (is_from_outside or LOCAL_METHOD not in methods):
-            outside = (name for name in methods if name not in (LOCAL_METHOD, _STAND_IN.name))
+            outside = (name for name in methods if name not in (LOCAL_METHOD, _STUB_METHOD.name))
             method = next(outside, None)
     if method and method != require_account(core.context, user).method:
         with core.sessions.ending(user.user_id, "linked") as ending:
@@ -157,13 +157,13 @@ def _prepared_account(
     return require_account(core.context, user)
 
 
-def _unquestioning_method(lineup: Lineup) -> str:
-    """Return a method that keeps a session without asking anyone. Add one if there is none."""
+def _method_without_validation(lineup: Lineup) -> str:
+    """Return a method that has no `validate_session` hook, adding one if necessary."""
     methods = lineup.fresh()
     if LOCAL_METHOD in methods and "validate_session" not in methods[LOCAL_METHOD].hooks:
         return LOCAL_METHOD
-    if _STAND_IN.name not in methods:
+    if _STUB_METHOD.name not in methods:
         load = lineup._load
-        lineup._load = lambda saved: [*load(saved), _STAND_IN]
+        lineup._load = lambda saved: [*load(saved), _STUB_METHOD]
         lineup._reload()
-    return _STAND_IN.name
+    return _STUB_METHOD.name

@@ -1,4 +1,4 @@
-"""A throw-away site for the conformance suite, and browsers to visit it. Nothing uses a socket."""
+"""A temporary site and an in-process browser for the conformance suite. Nothing uses a socket."""
 
 import json
 import logging
@@ -19,7 +19,7 @@ from authmw.middleware import AuthMiddleware
 
 
 class SkippingClock:
-    """The real time, so that a provider's tokens are valid, plus what has been skipped."""
+    """A clock that tests can advance. It starts at the real time, so provider tokens are valid."""
 
     def __init__(self) -> None:
         self.skipped = 0.0
@@ -31,20 +31,20 @@ class SkippingClock:
         pass
 
 
-class Recorder(logging.Handler):
+class LogRecorder(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[str] = []
-        self.faults: list[str] = []
+        self.errors: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         self.lines.append(self.format(record))
         if record.name == "authmw" and record.levelno >= logging.ERROR:
-            self.faults.append(self.lines[-1])
+            self.errors.append(self.lines[-1])
 
 
 class Trial:
-    def __init__(self, folder: Path, settings: Mapping[str, Any], log: Recorder) -> None:
+    def __init__(self, folder: Path, settings: Mapping[str, Any], log: LogRecorder) -> None:
         self.log = log
         self.clock = SkippingClock()
         self._folder = folder
@@ -61,7 +61,7 @@ class Trial:
         return b"".join(file.read_bytes() for file in self._folder.glob("auth.db*"))
 
     def script(self, username: str) -> "Browser":
-        """Return a client with a token such as the command line makes: from no session."""
+        """Return a client with an API token that has no session_data, as the command line makes."""
         core, script = self.middleware._core, Browser(self)
         account = require_account(core.context, username)
         token = core.tokens.add(account, "trial", core.tokens.usual_lifetime, None)
@@ -74,7 +74,7 @@ class Trial:
 
 @contextmanager
 def trial(settings: Mapping[str, Any]) -> Iterator[Trial]:
-    root, log = logging.getLogger(), Recorder()
+    root, log = logging.getLogger(), LogRecorder()
     with ExitStack() as stack:
         stack.callback(root.setLevel, root.level)
         stack.callback(root.removeHandler, log)

@@ -1,4 +1,4 @@
-"""The users as rows that import back to the same users."""
+"""Exporting users as CSV rows that can be imported again."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,18 +14,18 @@ _HEADINGS = ("username", "email", "groups", "active", "admin", "method", "extern
 
 
 def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
-    """Yield the headings, then each user. No connection is held while the reader dawdles."""
+    """Yield the headings, then each user. No connection is held while waiting for the reader."""
     context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
-    # A new column goes last, since a script may count on the places of the others.
+    # Add new columns last, since scripts may rely on the positions of the others.
     yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id")
-    for stored in _everyone(context):
+    for stored in _all_users(context):
         account = stored.account
         yield (
             account.username,
             account.user_email,
             join_list(memberships.as_items(account)),
             _yes_or_no(account.may_sign_in),
-            # Not through `admin_group`, or leaving that group would no longer demote them.
+            # Ignores `admin_group`, or after an import, leaving that group would not demote them.
             _yes_or_no(account.user_type == USER_FOUNDER),
             account.method,
             account.external_id or "",
@@ -39,7 +39,7 @@ def leaves_factors_out(context: Context) -> bool:
         return factors.any_exist(connection)
 
 
-def _everyone(context: Context) -> Iterator[batches.Stored]:
+def _all_users(context: Context) -> Iterator[batches.Stored]:
     last_id = 0
     while True:
         with context.database.reading() as connection:

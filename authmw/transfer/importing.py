@@ -1,4 +1,4 @@
-"""Bringing users in: every row is checked and staged, then one transaction writes them all."""
+"""Importing users: every row is checked and staged, then one transaction writes them all."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -24,12 +24,12 @@ _SHARED_NAME = "The name {name!r} collides with {rival!r} at {place}."
 _SHARED_ID = "{name!r} has the same external id as {rival!r} at {place}."
 _NAME_TAKEN = "The name {name!r} is taken here, and nothing shows that it is the same person."
 _ID_TAKEN = "The external id belongs to {name!r} here."
-# An application finds its own user by source_id, so two people must never be given the same one.
+# An application finds its own user by source_id, so two accounts must never share one.
 _SHARED_SOURCE_ID = "Another row has the same id, so this user gets no source_id."
 _SOURCE_ID_TAKEN = "{name!r} has the same id here already, so this user gets no source_id."
 
 
-class Tally(NamedTuple):
+class ImportCounts(NamedTuple):
     new: int
     unchanged: int
     refused: int
@@ -39,14 +39,14 @@ class Tally(NamedTuple):
 
 
 class Import:
-    """A source that has been checked. No account that exists is ever changed."""
+    """A checked import, ready to be written. It never changes an existing account."""
 
     def __init__(self, context: Context, source: str, staged: Staging, may_write: bool) -> None:
         self._context = context
         self._source = source
         self._staged = staged
         counts = staged.counts()
-        self.tally = Tally(*(counts.get(verdict, 0) for verdict in Verdict))
+        self.tally = ImportCounts(*(counts.get(verdict, 0) for verdict in Verdict))
         self.may_write = may_write
 
     def remarks(self) -> Iterator[Remark]:
@@ -71,15 +71,15 @@ class Import:
             raise AccountError(
                 "A name or id was taken during the import, so nothing was imported. Run it again."
             ) from None
-        # The event has the accounts' own time, by which a later run knows where they came from.
-        detail = f"{_heading(self._source)}{self.tally}"
+        # The event's time equals the accounts' creation time, so a later run can tell their source.
+        detail = f"{_detail_prefix(self._source)}{self.tally}"
         event = Event(EventKind.USERS_IMPORTED, now, detail=detail, actor=context.actor.name)
         publish(event, context.listeners)
         for name, number in sorted(joined.items()):
             context.report(EventKind.GROUPS_CHANGED, detail=f"imported {number} into {name}")
 
     def administrators(self) -> int:
-        """Count the new accounts that are administrators, by their own right or by a group."""
+        """Count the new accounts that are administrators, directly or through `admin_group`."""
         return self._staged.count_administrators(self._context.settings.admin_group)
 
 
@@ -89,13 +89,13 @@ def checked(
 ) -> Iterator[Import]:
     """Read a whole source, and write nothing yet. `source` names it in the audit log."""
     with staging() as staged:
-        judge = _Judge(context, source, hashing=not dry_run)
+        checker = _RowChecker(context, source, hashing=not dry_run)
         with ThreadPoolExecutor(MAX_AT_ONCE) as threads:
             for batch in _batches(rows):
-                entries = judge.entries(batch, threads)
+                entries = checker.entries(batch, threads)
                 staged.add(entries)
                 if not skip_bad_rows and any(one.verdict == Verdict.REFUSED for one in entries):
-                    judge.hashing = False  # nothing will be written
+                    checker.hashing = False  # nothing will be written
         staged.refuse_shared("name_key", _SHARED_NAME)
         staged.refuse_shared("identity_key", _SHARED_ID)
         staged.drop_shared_source_ids(_SHARED_SOURCE_ID)
@@ -104,7 +104,7 @@ def checked(
 
 
 def has_tables(context: Context) -> bool:
-    """Tell whether the site has a database yet, without making one."""
+    """Tell whether the site's tables exist yet, without creating an SQLite file."""
     file = context.database.file
     if file is not None and not file.exists():
         return False
@@ -112,8 +112,8 @@ def has_tables(context: Context) -> bool:
         return batches.has_tables(connection)
 
 
-class _Judge:
-    """Holds rows up against the site's accounts, and hashes the plain passwords of new ones."""
+class _RowChecker:
+    """Compares rows with existing accounts, and hashes the plain passwords of new users."""
 
     def __init__(self, context: Context, source: str, *, hashing: bool) -> None:
         self._context = context
@@ -123,30 +123,30 @@ class _Judge:
         if self._has_tables:
             with context.database.reading() as connection:
                 kind = EventKind.USERS_IMPORTED
-                self._earlier_runs = batches.event_times(connection, kind, _heading(source))
+                self._earlier_runs = batches.event_times(connection, kind, _detail_prefix(source))
 
     def entries(self, rows: list[Newcomer], threads: ThreadPoolExecutor) -> list[Entry]:
         entries = [newcomers.entry_for(row) for row in rows]
-        namesakes, holders, source_holders = self._accounts(entries)
+        by_name, by_identity, by_source_id = self._accounts(entries)
 
-        def judge(entry: Entry, row: Newcomer) -> Entry:
+        def check(entry: Entry, row: Newcomer) -> Entry:
             if entry.verdict == Verdict.REFUSED:
                 return entry
-            namesake = namesakes.get(entry.name_key or "")
-            holder = holders.get(entry.identity_key or "")
-            if holder and not (namesake and namesake.account.username == holder):
-                return newcomers.refused(entry, _ID_TAKEN.format(name=holder))
-            if namesake:
-                return self._beside(namesake, entry, row.password)
-            if rival := source_holders.get(entry.source_id or ""):
-                entry = newcomers.without_source_id(entry, _SOURCE_ID_TAKEN.format(name=rival))
+            existing = by_name.get(entry.name_key or "")
+            id_owner = by_identity.get(entry.identity_key or "")
+            if id_owner and not (existing and existing.account.username == id_owner):
+                return newcomers.refused(entry, _ID_TAKEN.format(name=id_owner))
+            if existing:
+                return self._compare_with(existing, entry, row.password)
+            if other := by_source_id.get(entry.source_id or ""):
+                entry = newcomers.without_source_id(entry, _SOURCE_ID_TAKEN.format(name=other))
             if row.password and self.hashing:
                 return entry._replace(password_hash=self._context.hasher.hash(row.password))
             return entry
 
         if any(row.password for row in rows):
-            return list(threads.map(judge, entries, rows))
-        return list(map(judge, entries, rows))
+            return list(threads.map(check, entries, rows))
+        return list(map(check, entries, rows))
 
     def _accounts(
         self, entries: list[Entry]
@@ -163,11 +163,11 @@ class _Judge:
                 batches.holders(connection, "source_id", source_ids),
             )
 
-    def _beside(self, namesake: batches.Stored, entry: Entry, password: str) -> Entry:
-        hasher, same_source = self._context.hasher, namesake.created_at in self._earlier_runs
-        if newcomers.is_same_person(entry, password, namesake, hasher, same_source=same_source):
-            return newcomers.unchanged(entry, password, namesake)
-        return newcomers.refused(entry, _NAME_TAKEN.format(name=namesake.account.username))
+    def _compare_with(self, existing: batches.Stored, entry: Entry, password: str) -> Entry:
+        hasher, same_source = self._context.hasher, existing.created_at in self._earlier_runs
+        if newcomers.is_same_person(entry, password, existing, hasher, same_source=same_source):
+            return newcomers.unchanged(entry, password, existing)
+        return newcomers.refused(entry, _NAME_TAKEN.format(name=existing.account.username))
 
 
 def _batches(rows: Iterable[Newcomer]) -> Iterator[list[Newcomer]]:
@@ -182,5 +182,5 @@ def _batches(rows: Iterable[Newcomer]) -> Iterator[list[Newcomer]]:
         yield batch
 
 
-def _heading(source: str) -> str:
+def _detail_prefix(source: str) -> str:
     return f"from {source}: "

@@ -1,4 +1,4 @@
-"""Memberships as text, so that what a method granted never comes back as given by hand."""
+"""Group memberships as export text, marked so that an import knows which a method granted."""
 
 from functools import lru_cache
 
@@ -10,13 +10,13 @@ _BY_HAND = " (by hand)"  # written only after a name that would otherwise be mis
 
 
 def as_items(account: Account) -> list[str]:
-    """Return an account's groups. Those from a method that does not own it are left out."""
-    marks = _marks(account.method)
+    """Return an account's groups, except those granted by a method that does not own it."""
+    suffixes = _suffixes(account.method)
     items = []
     for name, source in sorted(account.memberships):
         if not source:
-            items.append(name + _BY_HAND if name.endswith(tuple(marks)) else name)
-        elif marks and source == account.method:
+            items.append(name + _BY_HAND if name.endswith(tuple(suffixes)) else name)
+        elif suffixes and source == account.method:
             items.append(name + _via(source))
     return items
 
@@ -24,16 +24,16 @@ def as_items(account: Account) -> list[str]:
 @lru_cache(maxsize=1024)  # most users share their groups with many others
 def from_items(items: tuple[str, ...], method: str) -> tuple[Membership, ...]:
     """Undo `as_items`, or raise AccountError for a name that no group may have."""
-    marks = _marks(method)
+    suffixes = _suffixes(method)
     found = set()
     for item in items:
-        mark = next(filter(item.endswith, marks), "")
-        found.add(Membership(names.group_name(item.removesuffix(mark)), marks.get(mark, "")))
+        suffix = next(filter(item.endswith, suffixes), "")
+        found.add(Membership(names.group_name(item.removesuffix(suffix)), suffixes.get(suffix, "")))
     return tuple(sorted(found))
 
 
-def _marks(method: str) -> dict[str, str]:
-    """Return the source that each mark stands for. A local account's groups have no marks."""
+def _suffixes(method: str) -> dict[str, str]:
+    """Return the source that each suffix stands for. A local account's groups have no suffix."""
     return {} if method == LOCAL_METHOD else {_via(method): method, _BY_HAND: ""}
 
 

@@ -1,6 +1,6 @@
-"""Judging one row of an import: whether it is sound, and whether its person is here already.
+"""Checking one import row: whether it is valid, and whether its user already has an account.
 
-No reason quotes a cell other than the name, since a slipped column may hold a password.
+No message quotes a cell other than the username, since a shifted column may hold a password.
 """
 
 from authmw.base import emails, names
@@ -16,7 +16,7 @@ from authmw.transfer import memberships as grants
 
 
 def entry_for(row: Newcomer) -> Entry:
-    """Check a row by itself. A refused one keeps its name, so that a namesake is refused too."""
+    """Validate a row. A refused row keeps its username, so that a duplicate is refused too."""
     username, name_key, identity_key = "", None, None
     try:
         username, name_key = names.new_username_and_key(row.username)
@@ -67,7 +67,7 @@ def refused(entry: Entry, reason: str) -> Entry:
 
 
 def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
-    """Leave an account alone, and say so where it lacks what the row gives, or has more."""
+    """Mark a row as already imported, with a remark on how the existing account differs."""
     account = stored.account
     differs = {
         "active": entry.active != account.may_sign_in,
@@ -78,7 +78,7 @@ def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
     fields = ", ".join(field for field, is_different in differs.items() if is_different)
     remark = fields and f"{account.username!r} is left as it is here, and differs in: {fields}."
     if (password or entry.password_hash) and not stored.password_hash:
-        # Such as an account that the sql method made. Its owner is locked out once that is off.
+        # For example an account from the sql method, whose user is locked out once that is removed.
         lack = f"{account.username!r} has no password here, and does not get the row's."
         remark = f"{remark} {lack}".lstrip()
     return entry._replace(verdict=Verdict.UNCHANGED, remark=remark)
@@ -87,26 +87,26 @@ def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
 def is_same_person(
     entry: Entry, password: str, stored: Stored, hasher: Hasher, *, same_source: bool
 ) -> bool:
-    """Tell whether a row is of its namesake's person. The strongest evidence at hand decides.
+    """Tell whether a row and the account of the same name are one user, by the best evidence.
 
-    `same_source` says that an earlier import of this source made the account.
+    `same_source` says that an earlier import of this source created the account.
     """
-    account, held = stored.account, stored.password_hash
+    account, stored_hash = stored.account, stored.password_hash
     if entry.method == account.method and entry.external_id and account.external_id:
         return entry.external_id == account.external_id
-    if held and held == entry.password_hash:
+    if stored_hash and stored_hash == entry.password_hash:
         return True
     if same_source and account.external_id is not None and entry.external_id is None:
-        return True  # a method has claimed it since, and may have changed its address
+        return True  # a method has linked it since, and may have changed its e-mail address
     if entry.email and account.user_email:
         return emails.key(entry.email) == emails.key(account.user_email)
     if same_source and account.credentials_version > 0:
         return True  # its password may have been changed here since
     if password:
-        return hasher.verify(password, held)
+        return hasher.verify(password, stored_hash)
     if entry.password_hash:
         # A sign-in replaces an old hash, and leaves nothing to compare it with.
-        is_current = held is not None and not is_outdated(held)
+        is_current = stored_hash is not None and not is_outdated(stored_hash)
         return same_source and is_current and is_outdated(entry.password_hash)
     return entry.method == account.method and not entry.email
 
@@ -123,12 +123,12 @@ def _check_credentials(row: Newcomer) -> None:
             f"A password is text of at most {MAX_PASSWORD_BYTES} bytes, without NUL."
         )
     if is_hash(row.password):
-        # As a password, it would let in whoever has seen the hash, and not its owner.
+        # As a password, it would let anyone who has seen the hash sign in, but not the user.
         raise AccountError("The password is a hash. Put it in the column password_hash.")
 
 
 def _email(row: Newcomer) -> tuple[str, str]:
-    """Return the address and a warning. A bad address is no reason to lock someone out."""
+    """Return the e-mail address and a warning. A malformed address does not refuse the row."""
     try:
         return names.email_address(row.email), ""
     except AccountError:

@@ -1,1 +1,1 @@
-"""HTTP plumbing: cookies, the forgery check, redirects and rendering."""
+"""HTTP support for the pages: routing, cookies, CSRF protection, redirects and rendering."""

@@ -1,4 +1,4 @@
-"""`environ["authmw.auth"]`: what an application may ask about the visitor's session."""
+"""`environ["authmw.auth"]`: the application's interface to the current session."""
 
 from collections.abc import Callable, Iterable
 from datetime import timedelta
@@ -25,20 +25,20 @@ def put_user(environ: WSGIEnvironment, user: User) -> None:
 
 
 def mark_protected(environ: WSGIEnvironment) -> None:
-    """For an adapter that hands the user to the application, which may check or show them."""
+    """Mark the response for `cache_control`, since an adapter gave the application the user."""
     if isinstance(auth := environ.get("authmw.auth"), Auth):
         auth._is_protected = True
 
 
 def divert(response: Any, url: str | None) -> Any:
-    """Point a framework's redirect at the address that `Auth.sign_out` returned, if any."""
+    """Point a framework's redirect at the URL that `Auth.sign_out` returned, if any."""
     if url and response.status_code in (302, 303):
         response.location = url
     return response
 
 
 class Auth:
-    """Each answer is worked out when it is asked for."""
+    """The session of the current request. Each property is computed when it is read."""
 
     __slots__ = (
         "_after_sign_out",
@@ -72,7 +72,7 @@ class Auth:
         self._not_ended: SessionNotEnded | None = None
 
     def login_url(self, next: str | None = None) -> str:
-        """Return the form's path. It leads on to `next`, by default the page in hand."""
+        """Return the sign-in page's path. It redirects to `next`, by default the current page."""
         target = self._responder.way_back(self._visitor) if next is None else next
         return self._responder.urls.with_next(self._visitor, "/login", target)
 
@@ -105,13 +105,13 @@ class Auth:
 
     @property
     def is_fresh(self) -> bool:
-        """Whether they proved who they are in the last 15 minutes. A remember-me key does not."""
+        """Whether the user authenticated in the last 15 minutes. Remember-me does not count."""
         return self._identity.is_fresh(self._responder.settings.clock.time())
 
     def sign_out(self) -> str | None:
-        """End the session and its remember-me key. The rest of the request is a guest's.
+        """End the session and its remember-me token. The rest of the request is a guest's.
 
-        If a provider would sign them straight in again, return the address to redirect to.
+        If a provider would sign them straight in again, return the URL to redirect to.
         An API token is not revoked. Raises Unavailable if the database cannot end the session.
         The browser's cookies are dropped even then.
         """
@@ -132,15 +132,15 @@ class Auth:
     def _explain_sign_out(
         self, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
-        """A WSGI application that says what is left, after `sign_out` has raised."""
+        """A WSGI application that explains the incomplete sign-out after `sign_out` has raised."""
         return self._responder.signed_out_partly(self._visitor)(environ, start_response)
 
     def _cache_control(self) -> str:
-        """Return the header's value for a response that has none, or nothing."""
+        """Return the Cache-Control value for a response that has none, or "" to add none."""
         return self._responder.settings.cache_control if self._is_protected else ""
 
     def _keep_app_cookie(self, name: str) -> bool:
-        """For an adapter that empties its framework's session at sign-out, if this is true."""
+        """Return whether `app_cookies` lists it. If so, an adapter may set it after sign-out."""
         return bool(self._app_cookies and self._app_cookies.keep(name))
 
     def reauthenticate(

@@ -1,8 +1,8 @@
-"""A short name for a User-Agent, by which people can tell their own devices apart."""
+"""A short browser name from a User-Agent header, so that users can tell their devices apart."""
 
 from authmw.i18n.languages import Words
 
-# Each claims to be those after it too, so the order matters.
+# The order matters, since a browser's User-Agent also names browsers further down.
 _BROWSERS = {
     "Edg": "Edge",
     "OPR/": "Opera",

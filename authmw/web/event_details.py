@@ -1,4 +1,4 @@
-"""An event's `detail` in the reader's language.
+"""Translating the `detail` of an audit log event for display.
 
 Details are stored as short English text, which exports and listeners get unchanged. Rows outlive
 releases, so a pattern stays here even when no code writes it any more.
@@ -10,7 +10,7 @@ from collections.abc import Callable
 from authmw.i18n.languages import Words
 from authmw.store.events import Row
 
-# For each kind, patterns and their messages. The first that matches the whole detail wins.
+# For each event kind, patterns and their message ids. The first full match wins.
 _PATTERNS = {
     "user_added": {"admin": "AS_ADMIN", "registered": "REGISTERED"},
     "user_linked": {"(?P<method>.+)": "LINKED"},
@@ -104,19 +104,19 @@ _FACTORS = {"totp": "TOTP", "passkey": "PASSKEY", "recovery_code": "RECOVERY_COD
 class Details:
     def __init__(self, words: Words, method_name: Callable[[str], str]) -> None:
         self._words = words
-        # These parts of a detail are codes themselves. The others are people's text, and stay so.
+        # These groups are codes that need translating too. Others are user input, shown as is.
         self._parts: dict[str, Callable[[str], str]] = {
             "method": method_name,
             "message": words,
-            "reason": lambda text: self._say(_REASONS, text),
-            "origin": lambda text: self._say(_PATTERNS["signed_in"], text),
-            "factor": lambda text: self._say(_FACTORS, text),
+            "reason": lambda text: self._translate(_REASONS, text),
+            "origin": lambda text: self._translate(_PATTERNS["signed_in"], text),
+            "factor": lambda text: self._translate(_FACTORS, text),
         }
 
     def of(self, row: Row) -> str:
-        return self._say(_PATTERNS.get(row.kind, {}), row.detail)
+        return self._translate(_PATTERNS.get(row.kind, {}), row.detail)
 
-    def _say(self, patterns: dict[str, str], text: str) -> str:
+    def _translate(self, patterns: dict[str, str], text: str) -> str:
         for pattern, message in patterns.items():
             if found := re.fullmatch(pattern, text):
                 parts = found.groupdict().items()

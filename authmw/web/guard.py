@@ -1,4 +1,4 @@
-"""The one way in to the account page, the control panel and the optional features' pages."""
+"""The guard for account, admin and feature pages: it checks sign-in, rights and CSRF."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -23,15 +23,15 @@ from authmw.web.reply import Refusal, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Handler, Routes
 
-PANEL_SECONDS = 60  # its statements may touch every user
+PANEL_SECONDS = 60  # the time limit for the control panel's SQL, which may touch every user
 
-_OLD = "is_old_form"  # marks a kept form that may have acted once already
-_SECRET = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
+_IS_OLD = "is_old_form"  # marks a saved form that may have been processed already
+_SECRET_FIELD = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
 class Visit(Call):
-    """A signed-in user's call. Each form posts to the address of its own page."""
+    """A signed-in user's request. Each form posts to the URL of its own page."""
 
     identity: Identity
     session: Session
@@ -44,7 +44,7 @@ class Visit(Call):
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         if self.is_resumed and not values.get("error"):
-            values["error"] = self.words("OLD_FORM" if self.sent.flag(_OLD) else "FORM_NOT_SENT")
+            values["error"] = self.words("OLD_FORM" if self.sent.flag(_IS_OLD) else "FORM_NOT_SENT")
         return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
     def _cookie_token(self) -> str:
@@ -66,9 +66,8 @@ class Visit(Call):
         With `keep_form`, Cancel sends it too. The page must then check `is_cancelled` before it
         acts, and show the form as it was typed.
         """
-        return self._send_again(
-            409, message, button, {**more, "confirmed": "1"}, losses=losses, keep_form=keep_form
-        )
+        more["confirmed"] = "1"
+        return self._send_again(409, message, button, more, losses=losses, keep_form=keep_form)
 
     def ask_to_reauthenticate(self, *, keep_form: bool = False) -> Reply:
         if not keep_form or is_script(self.visitor):
@@ -82,20 +81,20 @@ class Visit(Call):
 
     def offer_to_send_again(self, status: int, message: str, **values: Any) -> Reply:
         typed = (name for name, value in self.sent.fields.items() if value)
-        more = {"lost_secrets": "1"} if any(map(_SECRET.fullmatch, typed)) else {}
+        more = {"lost_secrets": "1"} if any(map(_SECRET_FIELD.fullmatch, typed)) else {}
         return self._send_again(status, message, "SEND_AGAIN", more, **values)
 
     @property
     def has_lost_secrets(self) -> bool:
-        """The form was kept without them. To act on it would take them for blank fields."""
+        """The form was saved without its secrets. Processing it would treat them as blank."""
         return self.sent.flag("lost_secrets")
 
     def ask_to_finish(self) -> Reply:
-        """Never unasked: whoever pressed the button may not be the one who gave the password."""
+        """Ask to confirm an interrupted action. Someone else may have started it before sign-in."""
         button = f"FINISH_{self.sent.text('action').upper()}"
         button = button if button in self.words else "SEND_AGAIN"
         subject = self.sent.text("about") or self.sent.text("name")
-        message = "OLD_FORM" if self.sent.flag(_OLD) else "ACTION_NOT_DONE"
+        message = "OLD_FORM" if self.sent.flag(_IS_OLD) else "ACTION_NOT_DONE"
         return self._send_again(200, message, button, {}, subject=subject)
 
     @property
@@ -104,17 +103,16 @@ class Visit(Call):
             name: value
             for name, value in self.sent.fields.items()
             if isinstance(value, str)
-            and name not in ("csrf_token", _OLD)
-            and not _SECRET.fullmatch(name)
+            and name not in ("csrf_token", _IS_OLD)
+            and not _SECRET_FIELD.fullmatch(name)
         }
 
     def _send_again(
         self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
     ) -> Reply:
         values |= {"message": message, "button": button, "fields": {**self.fields_to_keep, **more}}
-        return self.page(
-            "confirm.html", status, back_url=self.responder.urls.current(self.visitor), **values
-        )
+        back_url = self.responder.urls.current(self.visitor)
+        return self.page("confirm.html", status, back_url=back_url, **values)
 
 
 Identify = Callable[[Visitor, Jar], Identity]
@@ -139,7 +137,7 @@ class Gate:
         self._unsent = unsent
 
     def guard(self, pages: Pages, *, admin: bool) -> Routes:
-        """Administrators' pages always need a recent sign-in. Others' need one to change things."""
+        """Require a signed-in user. The sign-in must be recent for admin pages and for any POST."""
         audience = Audience.ADMINISTRATORS if admin else Audience.USERS
         return self._routes(pages, partial(self._serve, admin), audience)
 
@@ -158,19 +156,19 @@ class Gate:
 
     def _serve(self, admin: bool, page: Page, visitor: Visitor, jar: Jar) -> Reply:
         responder, is_post = self._responder, _is_post(visitor)
-        # A POST is read before a remember-me key is spent on it, or a guest is sent to sign in.
-        sent, is_ours = self._read(visitor, jar)
+        # Read a POST first, before a remember-me token is rotated or a guest is redirected.
+        sent, csrf_ok = self._read(visitor, jar)
         identity, token = self._identify(visitor, jar), CsrfToken.of(sent)
-        # A script could not answer the question, and reloads nothing.
+        # Scripts are exempt: they cannot answer a confirmation page, and never reload one.
         is_old = self._replay.may_have_forgotten(token) and not is_script(visitor)
-        old = {_OLD: "1"} if is_old else {}
+        old = {_IS_OLD: "1"} if is_old else {}
         if identity.session is None or (admin and not identity.user.is_admin):
-            if is_ours and not identity.user and token.user_id:
-                # Not the fields, since nothing shows that the sender was that user.
+            if csrf_ok and not identity.user and token.user_id:
+                # Do not save the fields, since nothing proves that this user sent them.
                 self._unsent.keep(visitor, jar, token.user_id, old)
             return responder.challenge(visitor, identity)
         user, is_fresh = identity.user, identity.is_fresh(self._context.now())
-        query, sent = _checked(visitor, sent, is_ours)
+        query, sent = _checked(visitor, sent, csrf_ok)
         visit = Visit(
             responder,
             visitor,
@@ -200,7 +198,7 @@ class Gate:
             return self._show_or_resume(page, visit) if is_fresh and not is_post else page(visit)
 
     def _show_or_resume(self, page: Page, visit: Visit) -> Reply:
-        """A page's only form comes back filled in. One of several comes back as a question."""
+        """Show the page, with any interrupted form refilled, or ask to confirm its `action`."""
         fields = self._unsent.take(visit.visitor, visit.jar, visit.user_id)
         if fields is None:
             return page(visit)
@@ -221,7 +219,7 @@ class Gate:
 
 
 def fresh(page: Page) -> Page:
-    """Ask for a recent sign-in before a form is shown, and not once it has been filled in."""
+    """Require a recent sign-in before a form is shown, so that nobody fills it in in vain."""
     return lambda visit: page(visit) if visit.is_fresh else visit.ask_to_reauthenticate()
 
 
@@ -229,9 +227,9 @@ def _is_post(visitor: Visitor) -> bool:
     return bool(visitor.environ.get("REQUEST_METHOD") == "POST")
 
 
-def _checked(visitor: Visitor, sent: Submission, is_ours: bool) -> tuple[Submission, Submission]:
-    """Return the query and the form. Raises Refusal."""
-    if not is_ours:
+def _checked(visitor: Visitor, sent: Submission, csrf_ok: bool) -> tuple[Submission, Submission]:
+    """Return the query and the form. Raises HttpError."""
+    if not csrf_ok:
         raise Refusal(403, "FORM_EXPIRED")
     return _storable(Submission(False, parsing.query(visitor))), _storable(sent)
 

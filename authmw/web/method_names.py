@@ -1,4 +1,4 @@
-"""What a sign-in method is called on pages for people, who need not know `db` or `oidc`."""
+"""The display name of a sign-in method, for users who do not know `db` or `oidc`."""
 
 from authmw.core.methods.chain import Methods
 from authmw.i18n.languages import Words

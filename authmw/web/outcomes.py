@@ -1,4 +1,4 @@
-"""Telling a visitor how a check of their credentials came out."""
+"""Turning the outcome of a sign-in attempt into an HTTP status, message, redirect or JSON."""
 
 import math
 from collections.abc import Callable
@@ -37,7 +37,7 @@ def message_of(outcome: Outcome, words: Words) -> str:
 
 
 def onward(responder: Responder, visitor: Visitor, outcome: Outcome, target: str) -> Reply | None:
-    """Send a browser on, to its target or the second step, unless it was refused."""
+    """Redirect to the target or to the second step. Return None if the sign-in failed."""
     if outcome.status is LOGIN_CONTINUE:
         return Reply.redirect(303, responder.urls.with_next(visitor, "/mfa", target))
     return Reply.redirect(303, target) if outcome.status is LOGIN_SUCCESS else None

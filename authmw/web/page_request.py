@@ -1,6 +1,6 @@
-"""A request to one of our pages, once it has been read and found to be no forgery."""
+"""A parsed, CSRF-checked request to one of our pages, and the sections that features add."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
@@ -35,7 +35,7 @@ class Call:
 
     @property
     def target(self) -> str:
-        """Where the visitor goes once they are signed in."""
+        """The URL to redirect to after the sign-in."""
         asked = self.sent.text("next") or self.query.text("next")
         return self.responder.urls.destination(self.visitor, asked)
 
@@ -45,7 +45,7 @@ class Call:
         return self.responder.urls.route(self.visitor, route) + (f"?{given}" if given else "")
 
     def onward(self, route: str, flag: str = "") -> str:
-        """Return the path of one of our routes, which will lead on to the same target."""
+        """Return the path of one of our routes, with the same target as its `next`."""
         return self.responder.urls.with_next(self.visitor, route, self.target, flag)
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
@@ -58,16 +58,16 @@ class Call:
         return self.responder.page(self.visitor, status, template, **shared | values)
 
     def done(self, notice: str, route: str, /, **query: object) -> Reply:
-        """Go on to a page, which shows the message `DONE_<notice>`."""
+        """Redirect to a page that shows the flash message `DONE_<notice>`."""
         return Reply.redirect(303, self.url_with_notice(notice, route, **query))
 
     def url_with_notice(self, notice: str, route: str, /, **query: object) -> str:
-        """The page shows the message once, and only in this browser, which gets a cookie for it."""
+        """Return the URL of a page that shows the message once. A cookie ties it to the browser."""
         self.jar.set_note("notice", self._notice_note(notice), NOTICE_SECONDS)
         return self.url(route, **query, done=notice)
 
     def refuse_another_users_form(self) -> Reply | None:
-        """A tab may stay open while one person signs out and the next signs in."""
+        """Refuse a form that was shown to another user, in a tab left open since they left."""
         if not CsrfToken.of(self.sent).is_for_another(self.user_id):
             return None
         return stale_form(self.responder, self.visitor, 403, "HEADING_NOT_DONE", "OTHER_USERS_FORM")
@@ -97,7 +97,7 @@ class Call:
 
 
 class Part(NamedTuple):
-    """What an optional feature adds to another's page: a template, which finds this as `part`."""
+    """A section that a feature adds to another's page. Its template receives it as `part`."""
 
     template: str
     given: Mapping[str, Any]
@@ -106,13 +106,13 @@ class Part(NamedTuple):
 
 @dataclass
 class Slot:
-    """A place on a page. Each filler gets that page's own arguments, and may return a part."""
+    """A place for sections on a page. Each filler gets the page's arguments and may return one."""
 
     fillers: list[Callable[..., Part | None]] = field(default_factory=list)
 
     def values(self, *arguments: Any) -> dict[str, Any]:
         parts = [part for fill in self.fillers if (part := fill(*arguments))]
-        return {"extras": parts, "script": _script_of(parts)}
+        return {"extras": parts, "script": next((one.script for one in parts if one.script), "")}
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,3 @@ class Slots:
     login: Slot = field(default_factory=Slot)  # (visitor, jar, target, is_reauthentication)
     second_step: Slot = field(default_factory=Slot)  # (call, step)
     account: Slot = field(default_factory=Slot)  # (visit)
-
-
-def _script_of(parts: Iterable[Part]) -> str:
-    return next((part.script for part in parts if part.script), "")

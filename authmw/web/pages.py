@@ -1,4 +1,4 @@
-"""Rendering pages. A file in `template_dir` replaces the built-in one of its name."""
+"""Rendering Jinja templates. A file in `template_dir` overrides the built-in one of its name."""
 
 import base64
 import hashlib
@@ -19,7 +19,7 @@ from authmw.i18n.languages import Words
 from authmw.web.browsers import browser_name
 from authmw.web.reply import LOCKED_DOWN, Reply
 
-# A replacement reaches the template that it replaces under this prefix.
+# An overriding template refers to the built-in one with this prefix.
 BUILT_IN = "authmw/"
 _STYLES = ("style.css", "site.css")
 _SCRIPTS = ("forms.js", "destination.js")  # on every page
@@ -38,13 +38,13 @@ class Pages:
             lstrip_blocks=True,
         )
         self._environment.globals.update(browser_name=browser_name, site_name=settings.site_name)
-        # Kept, so that what start-up has checked is what is served.
+        # Cached, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
         self._style = cache(self._join_styles)
         self._script = cache(self._join_scripts)
 
     def problems(self) -> list[str]:
-        """Compile the site's replacements, so that a slip in one stops start-up, not sign-in."""
+        """Compile the site's own templates, so that a mistake stops start-up and not a sign-in."""
         if self._own_folder is None:
             return []
         pages = [file.name for folder in self._built_in for file in folder.glob("*.html")]
@@ -111,16 +111,16 @@ class Pages:
         return None if getattr(tag, "ignore_missing", False) else name
 
     def _join_styles(self, names: tuple[str, ...]) -> tuple[Markup, str]:
-        """The style sheet is inline, which saves a request, and allowed by its hash."""
+        """Return the CSS, inlined to save a request, and the CSP that allows it by its hash."""
         css = "".join(map(self._css, names))
         # No form-action: browsers apply it to the application's own redirects after sign-in.
-        allowed = f"style-src 'self' {_allowing(css)}; img-src 'self'; font-src 'self'"
+        allowed = f"style-src 'self' {_csp_hash(css)}; img-src 'self'; font-src 'self'"
         return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
 
     def _join_scripts(self, names: tuple[str, ...]) -> tuple[Markup, str]:
         code = "".join(self._source(BUILT_IN + name) or "" for name in names)
         code = _COMMENT_LINE.sub("", code)
-        return Markup(code), f"; script-src {_allowing(code)}; connect-src 'self'"  # noqa: S704
+        return Markup(code), f"; script-src {_csp_hash(code)}; connect-src 'self'"  # noqa: S704
 
     def _source(self, name: str) -> str | None:
         folders = self._built_in
@@ -132,12 +132,12 @@ class Pages:
 
 
 def _is_file(path: Path) -> bool:
-    """From Python 3.14, `Path.is_file` would take a file that it may not look at for none."""
+    """Raise on a permission error, for which `Path.is_file` returns False from Python 3.14."""
     try:
         return stat.S_ISREG(path.stat().st_mode)
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return False
 
 
-def _allowing(inline: str) -> str:
+def _csp_hash(inline: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(inline.encode()).digest()).decode()}'"

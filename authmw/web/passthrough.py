@@ -1,4 +1,4 @@
-"""The only changes made to the application's responses: our cookies, and what caches must know."""
+"""Adding our cookies and cache headers to the application's responses. Nothing else changes."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -26,19 +26,15 @@ def stamped(
     headers = _with_vary(headers, varies_by)
     if cookies:
         headers = _with_cookies(headers, cookies.values())
-    elif (ours := cache_control()) and not _has_cache_control(headers):
+    elif (ours := cache_control()) and "cache-control" not in [one[0].lower() for one in headers]:
         headers.append(("Cache-Control", ours))
     if exc_info is None:
         return start_response(status, headers)
     return start_response(status, headers, exc_info)
 
 
-def _has_cache_control(headers: Headers) -> bool:
-    return "cache-control" in [name.lower() for name, _ in headers]
-
-
 def _with_vary(headers: Headers, ours: str) -> Headers:
-    """Return a new list, since an application may send the same one to everybody."""
+    """Add to Vary in a new list, since an application may reuse its list for every response."""
     for name, _ in headers:
         if name.lower() == "vary":
             break

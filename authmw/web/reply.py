@@ -1,4 +1,4 @@
-"""authmw's own responses."""
+"""authmw's own HTTP responses, with their security headers, and its HTTP error."""
 
 import json
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 
 @dataclass(repr=False)
 class Reply:
-    """A WSGI application. WebOb's Response would build Location from the Host header."""
+    """A response, as a WSGI application. WebOb's would build Location from the Host header."""
 
     status: int
     body: str
@@ -57,7 +57,7 @@ class Reply:
 
 
 class Refusal(Exception):
-    """A request to one of our routes that will not be served. `message` is a message id."""
+    """An HTTP error from one of our routes. `message` is a message id."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(status, message)

@@ -1,4 +1,4 @@
-"""The answers that every route and the access rules share."""
+"""Responses that routes and access rules share: pages, errors, challenges and redirects."""
 
 import logging
 import re
@@ -29,7 +29,7 @@ _HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
 
 
 class SessionNotEnded(Unavailable):
-    """A sign-out has dropped the browser's cookies, but could not tell the database."""
+    """A sign-out deleted the browser's cookies, but could not end the session in the database."""
 
 
 class Responder:
@@ -77,7 +77,7 @@ class Responder:
         return Reply.json(status, {"error_msg": message, "message": text, **more})
 
     def unavailable(self, visitor: Visitor, error: Unavailable, jar: Jar | None = None) -> Reply:
-        """With `jar`, offer to sign out, since the application's own button is out of reach."""
+        """Answer 503. With `jar`, offer to sign out, as the application's button is unreachable."""
         if isinstance(error, SessionNotEnded):
             return self.signed_out_partly(visitor)
         log.error("Answered 503. %s", error)
@@ -86,7 +86,7 @@ class Responder:
         return reply.with_header("Retry-After", RETRY_SECONDS)
 
     def signed_out_partly(self, visitor: Visitor) -> Reply:
-        """It has no Retry-After. Without its cookies, the browser cannot name the session again."""
+        """Answer 503 without Retry-After: the cookies are gone, so a retry cannot end anything."""
         if is_script(visitor):
             return self.refuse_script(visitor, 503, "SESSION_NOT_ENDED")
         hooks = {hook for method in self._lineup.methods.values() for hook in method.hooks}
@@ -94,10 +94,8 @@ class Responder:
         return self.page(visitor, 503, "signed_out_partly.html", has_provider=has_provider)
 
     def bad_token(self, visitor: Visitor) -> Reply:
-        challenge = 'Bearer realm="authmw", error="invalid_token"'
-        return self.refuse_script(visitor, 401, "BAD_TOKEN").with_header(
-            "WWW-Authenticate", challenge
-        )
+        reply = self.refuse_script(visitor, 401, "BAD_TOKEN")
+        return reply.with_header("WWW-Authenticate", 'Bearer realm="authmw", error="invalid_token"')
 
     def target(self, visitor: Visitor, jar: Jar, asked: str) -> str:
         """Return where a page of ours leads after the sign-in, given its `next`."""
@@ -108,18 +106,17 @@ class Responder:
     def way_back(self, visitor: Visitor, url: str | None = None, verb: str = "") -> str:
         """Return the page to come back to after signing in.
 
-        `url` and `verb` are those of the request in hand, unless a proxy asks about another.
+        `url` and `verb` are those of the current request, unless a proxy asks about another.
         """
         get = visitor.environ.get
         is_get = (verb or get("REQUEST_METHOD", "GET")) in ("GET", "HEAD")
         is_ours = url is None and visitor.path.startswith(f"{self.settings.prefix}/")
         url = self.urls.current(visitor) if url is None else url
         # htmx asks for part of the page that the visitor is on, unless it follows a boosted link.
-        if (shown := get("HTTP_HX_CURRENT_URL")) and not (
-            url and is_get and get("HTTP_HX_BOOSTED")
-        ):
+        shown = get("HTTP_HX_CURRENT_URL")
+        if shown and not (url and is_get and get("HTTP_HX_BOOSTED")):
             return self.forgery.own_page(visitor, shown)
-        # A browser comes back by GET, which the address of an application's form may not answer.
+        # A browser comes back by GET, which the URL of an application's form may not answer.
         # Our own forms are posted to their own pages.
         if is_get or is_ours:
             return url
@@ -129,20 +126,19 @@ class Responder:
         return self.urls.with_next(visitor, "/login", self.way_back(visitor))
 
     def challenge(self, visitor: Visitor, identity: Identity, login_url: str = "") -> Reply:
-        """Send a guest to sign in. Someone signed in gets 403, since sending them would loop."""
+        """Redirect a guest to sign in. A signed-in user gets 403, since a redirect would loop."""
         login_url = login_url or self.login_url(visitor)
         if identity.user:
             return self.forbid(visitor, identity, self.urls.current(visitor), login_url)
         if is_script(visitor):
-            return self.ask_to_sign_in(
-                visitor, login_url, login_url=self.urls.route(visitor, "/login")
-            )
+            form_url = self.urls.route(visitor, "/login")
+            return self.ask_to_sign_in(visitor, login_url, login_url=form_url)
         return Reply.redirect(302, login_url)
 
     def ask_to_sign_in(
         self, visitor: Visitor, url: str, message: str = "LOGIN_REQUIRED", **more: str
     ) -> Reply:
-        """Answer a script with 401. htmx also gets the address to send the whole window to."""
+        """Answer a script with 401. htmx also gets the URL to redirect the whole window to."""
         reply = self.refuse_script(visitor, 401, message, **more)
         return reply.with_header("HX-Redirect", url) if is_htmx(visitor) else reply
 
@@ -159,8 +155,8 @@ class Responder:
         return self.refuse(visitor, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
     def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:
-        """Send someone to prove again who they are, and then back to the page in hand."""
-        if not identity.session:  # a guest, or an API token, which never can
+        """Redirect the user to re-authenticate, and then back to the current page."""
+        if not identity.session:  # a guest, or an API token, which cannot re-authenticate
             return self.challenge(visitor, identity)
         url = self.urls.reauthentication(visitor, self.way_back(visitor))
         if is_script(visitor):
@@ -175,7 +171,7 @@ def is_htmx(visitor: Visitor) -> bool:
 
 
 def is_script(visitor: Visitor) -> bool:
-    """Tell whether nobody would see a page. With no telling headers, assume that someone would."""
+    """Tell whether the client wants no HTML page. If no header shows that, assume a browser."""
     environ = visitor.environ
     accept = environ.get("HTTP_ACCEPT", "").lower()
     return (

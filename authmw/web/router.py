@@ -1,4 +1,4 @@
-"""Serving the paths under `prefix`."""
+"""Routing the requests under `prefix` to their handlers, and turning errors into responses."""
 
 from collections.abc import Callable, Mapping
 
@@ -48,9 +48,8 @@ class Router:
         handler = handlers.get("GET" if verb == "HEAD" else verb)
         if handler is None:
             allowed = ", ".join([*handlers, "HEAD"] if "GET" in handlers else handlers)
-            return self._responder.refuse(visitor, 405, "WRONG_METHOD").with_header(
-                "Allow", allowed
-            )
+            reply = self._responder.refuse(visitor, 405, "WRONG_METHOD")
+            return reply.with_header("Allow", allowed)
         try:
             self._lineup.fresh()
         except Unavailable:
@@ -60,5 +59,5 @@ class Router:
 
 
 def last_segment(visitor: Visitor) -> str:
-    """Return what a route's * stands for."""
+    """Return the path segment that a route's * matched."""
     return visitor.path.removesuffix("/").rpartition("/")[2]

@@ -1,4 +1,4 @@
-"""Where redirects go: only ever to a path on this site."""
+"""Building URLs and validating `next`. To prevent open redirects, only local paths are used."""
 
 import posixpath
 import re
@@ -13,9 +13,9 @@ _PATH_SAFE = "/:@!$&'()*+,;=~"
 _URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
 # Browsers drop tabs and line breaks, and read a backslash in a path as a slash.
 _SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
-# Browsers resolve these before they ask, so no page's address has one.
+# Browsers resolve these before they send a request, so no real page's URL has one.
 _DOT_SEGMENT = re.compile(r"/(\.|%2e){1,2}(/|$)", re.IGNORECASE)
-_ON_THE_WAY = ("/login/", "/logout/", "/mfa/", "/callback/")
+_SIGN_IN_ROUTES = ("/login/", "/logout/", "/mfa/", "/callback/")
 
 
 class Urls:
@@ -29,7 +29,7 @@ class Urls:
         return f"{_mount(visitor)}{self.prefix}{path}"
 
     def with_next(self, visitor: Visitor, path: str, target: str, flag: str = "") -> str:
-        """Return the address of one of our routes, which will go on to `target`."""
+        """Return the URL of one of our routes, with `target` as its `next`."""
         route, flags = self.route(visitor, path), [f"{flag}=1"] if flag else []
         safe = self.safe_next(visitor, target)
         for kept in (safe, safe.partition("#")[0]):
@@ -56,7 +56,7 @@ class Urls:
         # Servers unescape a path, and some merge its slashes, before we see it again.
         unescaped = unquote(path, "latin-1")
         served = posixpath.normpath(unescaped).rstrip("/") + "/"
-        loops = (unquote(self.route(visitor, one), "latin-1") for one in _ON_THE_WAY)
+        loops = (unquote(self.route(visitor, one), "latin-1") for one in _SIGN_IN_ROUTES)
         return "" if unescaped.startswith("//") or served.startswith(tuple(loops)) else url
 
     def current(self, visitor: Visitor) -> str:

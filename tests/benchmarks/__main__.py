@@ -48,7 +48,7 @@ def run_here(part, options):
 
 
 def run_apart(part, options):
-    """Give a part a process of its own, so that it inherits no heap and no imports."""
+    """Run a benchmark in its own process, so that it inherits no heap and no imports."""
     command = [sys.executable, "-m", "tests.benchmarks", part]
     if options.quick:
         command.append("--quick")

@@ -1,4 +1,4 @@
-"""The peers part as a bar chart."""
+"""Draw the results of the `peers` benchmark as a bar chart."""
 
 from xml.sax.saxutils import escape
 

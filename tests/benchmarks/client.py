@@ -30,7 +30,7 @@ _GET = {
 
 
 def page(environ, start_response):
-    """The least that an application can do: name its visitor."""
+    """A minimal application, which answers with the username."""
     start_response("200 OK", [("Content-Type", "text/plain")])
     return [environ.get("REMOTE_USER", "").encode("latin-1")]
 
@@ -55,7 +55,7 @@ def view(app, cookie, name):
 
 
 def viewing(app, cookie, name, bare=page):
-    """Return the job of what a layer adds to one visitor's request."""
+    """Return a job that measures what a layer adds to one user's request."""
     return Job(partial(view, app, cookie, name), partial(view, bare, cookie, ""))
 
 

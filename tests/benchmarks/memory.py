@@ -1,6 +1,6 @@
-"""Whether a worker grows when no two requests are alike.
+"""Memory benchmark: whether a worker grows when no two requests are alike.
 
-Its clock stands still, so nothing that it remembers can expire: only a bound keeps it flat.
+The clock is frozen, so no cache entry can expire: only a size limit keeps memory flat.
 """
 
 import gc
@@ -29,7 +29,7 @@ def fill(url, users, sessions, clock):
 
 
 def new_visitor(n):
-    """IPv4 and IPv6 by turns, from the ranges that are never routed to a person."""
+    """Return IPv4 and IPv6 addresses in turn, from ranges that no real client has."""
     address = 0xF000_0000 + n if n % 2 else (0x2001_0DB8 << 96) + (n << 64)
     return {
         "REMOTE_ADDR": str(ipaddress.ip_address(address)),

@@ -1,4 +1,4 @@
-"""Printing figures beside their targets, and refusing to print those of a wrong answer."""
+"""Print figures beside their targets, and refuse to print those of a wrong response."""
 
 from contextlib import contextmanager
 from importlib import import_module
@@ -9,7 +9,7 @@ class Missing(Exception):
 
 
 class Wrong(Exception):
-    """What was measured is not what was meant."""
+    """The response that was measured is not the expected one."""
 
 
 def missing(what):

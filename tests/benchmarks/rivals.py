@@ -99,7 +99,7 @@ class _RowProvider:
 
 
 def repoze_who(file):
-    """Its ticket holds the name, so there is no session to look up, or to revoke."""
+    """repoze.who's cookie holds the username, so there is no session to look up or revoke."""
     from repoze.who import classifiers, middleware
     from repoze.who.plugins.auth_tkt import AuthTktCookiePlugin
 
@@ -142,7 +142,7 @@ def flask_login_app(file):
 
 
 def flask_login_cookie(app):
-    # From the address and browser that will use it, or Flask-Login would rewrite it every time.
+    # From the IP address and browser that will use it, or Flask-Login would rewrite it every time.
     return cookie_in(send(app, PATH_INFO="/in")[1], "session")
 
 

@@ -1,4 +1,4 @@
-"""Whether a request costs more on a great database, and what writing and pruning cost.
+"""Whether a request costs more on a large database, and what writing and pruning cost.
 
 Each request is for a session drawn at random. PostgreSQL has its default memory, and fsync off.
 """

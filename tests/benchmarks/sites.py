@@ -28,7 +28,7 @@ _SIGNER = itsdangerous.Signer(
 
 
 class StillClock:
-    """Keeps last-seen writes from falling due unasked, and skips a failed sign-in's padding."""
+    """A frozen clock, so that no last-seen write falls due and the failure delay is skipped."""
 
     def __init__(self, now=None):
         self.now = now or time.time()
@@ -41,7 +41,7 @@ class StillClock:
 
 
 class Hashless(Plugin):
-    """Takes the one password, for where the cost of argon2 would hide everything else."""
+    """Accepts one fixed password, for benchmarks where argon2 would hide every other cost."""
 
     name = "hashless"
 
@@ -103,7 +103,7 @@ def check_last_seen(url, clock, expected):
 
 def fill(url, users, sessions, groups=(), **settings):
     """Make a database in which session number n belongs to user number n % users."""
-    logging.disable(logging.WARNING)  # that there are no users yet
+    logging.disable(logging.WARNING)  # the warning that there are no users yet
     with site(url, **settings) as auth:
         logging.disable(logging.NOTSET)
         auth.users.add("original", PASSWORD, groups=groups)

@@ -1,4 +1,4 @@
-"""The benchmark's machinery still fits the product. No time is judged here."""
+"""The benchmark code still works with the product. No timing is asserted here."""
 
 from importlib import import_module
 from xml.etree import ElementTree
@@ -16,14 +16,14 @@ def test_every_part_loads_without_the_bench_extra():
     assert all(callable(import_module(f"tests.benchmarks.{part}").run) for part in PARTS)
 
 
-def test_authmws_contestants_are_raced_and_drawn(tmp_path):
+def test_authmws_benchmark_jobs_are_timed_and_charted(tmp_path):
     with peers.authmw_jobs(tmp_path, users=100) as jobs:
         costs = race(jobs, rounds=1, calls=2)
     drawn = ElementTree.fromstring(chart.draw(costs, "authmw", jobs, 100))
     assert set(peers.TARGETS) <= set(jobs) <= set(drawn.itertext())
 
 
-def test_copied_sessions_are_real_and_a_wrong_answer_stops_the_race(tmp_path):
+def test_copied_sessions_are_valid_and_a_wrong_response_stops_the_benchmark(tmp_path):
     sites.fill(url := f"sqlite:///{tmp_path}/auth.db", users=3, sessions=5, groups=["staff"])
     with sites.site(url, require_group={"staff": "/"}) as auth:
         race({"right": viewing(auth, sites.cookie_of(4), "user1")}, rounds=1, calls=1)

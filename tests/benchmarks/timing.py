@@ -1,4 +1,4 @@
-"""Timing in interleaved rounds, so that a slow spell of the machine falls on everyone."""
+"""Timing in interleaved rounds, so that a slow spell of the machine falls on every job."""
 
 import time
 from collections.abc import Callable

@@ -71,7 +71,7 @@ def tab(chromium):
 
 @pytest.fixture
 def look(request, tab):
-    """Call it on each page. Pages are alike for both users, and axe is slow, so one will do."""
+    """Check a page. Pages are alike for both users, and axe is slow, so one user is enough."""
     is_repeat = "username" in request.fixturenames and request.getfixturevalue("username") != LOCAL
 
     def look(name):
@@ -107,7 +107,7 @@ def send(tab, label, text, button):
 
 
 def greeted(tab, site):
-    """Return whom the application sees, leaving the tab where it is."""
+    """Return the user that the application sees, without navigating the tab."""
     return tab.request.get(f"{site.url}/").text().partition("Hello, ")[2].removesuffix("</h1>")
 
 

@@ -1,4 +1,4 @@
-"""What only a browser shows: the #fragment, which it never sends, and its Back button."""
+"""The redirect after sign-in, in a real browser: the URL's #fragment and the Back button."""
 
 from html import escape
 from types import SimpleNamespace
@@ -59,7 +59,7 @@ def assert_has_arrived(tab, site):
     assert tab.url == site.url + PLACE
 
 
-def test_the_fragment_survives_each_way_in(serve, tab, clock):
+def test_the_url_fragment_survives_each_sign_in_method(serve, tab, clock):
     site = serve(method="db tickets", features="totp passkeys reset")
     set_out(tab, site)
     follow(tab, "Sign in with Example ID")
@@ -95,12 +95,12 @@ def test_the_fragment_survives_each_way_in(serve, tab, clock):
     tab.goto(f"{site.url}/auth/account/passkeys/new")
     with authenticator.touched():
         press(tab, "Create the passkey")
-    with authenticator.touched():  # it picks itself from the browser's autofill list
+    with authenticator.touched():  # the passkey is picked from the browser's autofill list
         set_out(tab, site, wait_until="commit")
         assert_has_arrived(tab, site)
 
 
-def test_it_survives_a_sole_provider_which_never_sees_it(serve, tab):
+def test_the_url_fragment_survives_a_sole_provider_which_never_sees_it(serve, tab):
     site = serve(method="tickets")
     set_out(tab, site)
     tab.get_by_role("link", name="Approve").wait_for()
@@ -109,7 +109,7 @@ def test_it_survives_a_sole_provider_which_never_sees_it(serve, tab):
     assert_has_arrived(tab, site)
 
 
-def test_without_javascript(serve, chromium):
+def test_the_redirect_after_sign_in_without_javascript(serve, chromium):
     site, tab = serve(), chromium.start(java_script_enabled=False)
     set_out(tab, site)
     sign_in(tab, password="not the password")

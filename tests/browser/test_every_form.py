@@ -1,7 +1,8 @@
 """Every form, pressed twice on a slow connection and then reloaded, ends as one press does.
 
-The forms are found by following links, buttons and mailed links, so a new one is covered unasked.
-If it needs a value that `TYPED` lacks, or a state that `starting_places` lacks, the test says so.
+The forms are found by following links, buttons and mailed links, so a new one is covered
+automatically. If it needs a value that `TYPED` lacks, or a state that `starting_places` lacks, the
+test says so.
 """
 
 import base64

@@ -34,7 +34,7 @@ def reader(tab):
     return VirtualAuthenticator(tab)
 
 
-def app_for_the_shown_key(tab):
+def app_for_the_shown_secret(tab):
     return pyotp.TOTP(tab.locator("#key").inner_text().replace(" ", ""))
 
 
@@ -63,11 +63,11 @@ def use_passkey(tab, reader, button):
 
 
 @for_both
-def test_an_app_from_set_up_over_a_recovery_code_to_removal(serve, tab, look, username):
+def test_totp_from_set_up_through_a_recovery_code_to_removal(serve, tab, look, username):
     site = serve()
     give_password(tab, site, username)
     open_from_account(tab, site, "Set up an authenticator app")
-    app = app_for_the_shown_key(tab)
+    app = app_for_the_shown_secret(tab)
     assert turn_on(tab, "12345") == 400
     expect_error(tab, "not right")
     look("app-set-up")
@@ -104,7 +104,7 @@ def test_an_app_from_set_up_over_a_recovery_code_to_removal(serve, tab, look, us
 
 
 @for_both
-def test_a_passkey_from_creation_over_each_use_to_removal(serve, tab, reader, look, username):
+def test_a_passkey_from_creation_through_each_use_to_removal(serve, tab, reader, look, username):
     site = serve()
     add_passkey(tab, site, reader, username)
     expect(tab.get_by_role("rowheader")).to_contain_text("Laptop Signs in by itself")
@@ -133,7 +133,7 @@ def test_a_passkey_from_creation_over_each_use_to_removal(serve, tab, reader, lo
     tab.goto(f"{site.url}/auth/account")
     expect(tab.get_by_role("row").filter(has_text="This device")).to_contain_text("Remembered")
 
-    with reader.touched():  # the virtual one picks itself from the browser's autofill list
+    with reader.touched():  # it is picked from the browser's autofill list
         tab.context.clear_cookies()
         tab.goto(f"{site.url}/private", wait_until="commit")
         expect(tab.get_by_role("heading")).to_have_text(f"Hello, {username}")
@@ -147,7 +147,9 @@ def test_a_passkey_from_creation_over_each_use_to_removal(serve, tab, reader, lo
     assert heading(tab) == f"Hello, {username}"
 
 
-def test_a_passkey_fails_for_a_wrong_finger_and_for_someone_who_left(serve, slapd, tab, reader):
+def test_a_passkey_fails_without_user_verification_and_for_a_removed_user(
+    serve, slapd, tab, reader
+):
     site = serve()
     add_passkey(tab, site, reader, IN_DIRECTORY)
     come_as_a_guest(tab, site)
@@ -171,7 +173,7 @@ def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, lo
     look("enrolment")
     follow(tab, "Set up an authenticator app")
     assert greeted(tab, site) == "guest"
-    turn_on(tab, app_for_the_shown_key(tab).now())
+    turn_on(tab, app_for_the_shown_secret(tab).now())
     follow(tab, "I have saved them")
     assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {IN_DIRECTORY}")
 
@@ -182,7 +184,7 @@ def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, lo
     assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {LOCAL}")
 
     open_from_account(tab, site, "Set up an authenticator app")
-    turn_on(tab, app_for_the_shown_key(tab).now())
+    turn_on(tab, app_for_the_shown_secret(tab).now())
     tab.goto(f"{site.url}/auth/account")
     look("account")
     give_password(tab, site, LOCAL)
@@ -245,7 +247,7 @@ def test_the_second_click_of_a_double_click_does_not_act_on_the_next_page(serve,
     site = serve()
     give_password(tab, site, LOCAL)
     open_from_account(tab, site, "Set up an authenticator app")
-    turn_on(tab, app_for_the_shown_key(tab).now())
+    turn_on(tab, app_for_the_shown_secret(tab).now())
     link = tab.get_by_role("link", name="I have saved them")
     link.hover()
     tab.evaluate("addEventListener('click', (event) => (window.ignored = event.defaultPrevented))")
@@ -260,7 +262,7 @@ def test_the_second_click_of_a_double_click_does_not_act_on_the_next_page(serve,
 
 
 @pytest.mark.parametrize("device", [{"java_script_enabled": False}, {"has_touch": True}], ids=str)
-def test_nor_does_it_without_javascript_or_by_touch(serve, chromium, device):
+def test_nor_does_a_double_click_act_twice_without_javascript_or_by_touch(serve, chromium, device):
     site, tab = serve(), chromium.start(**device)
     give_password(tab, site, LOCAL)
     tab.goto(f"{site.url}/auth/account")

@@ -23,7 +23,7 @@ from tests.browser.featured import (
 from tests.browser.test_in_chromium import heading, press
 
 NEW_PASSWORD = "quince harbour violin moss"
-NEWCOMER = "nadia"
+NEW_USER = "nadia"
 
 
 def ask_for_link(tab, address):
@@ -70,42 +70,42 @@ def test_an_invited_user_chooses_their_own_password(serve, tab, look):
     site = serve()
     give_password(tab, site, ADMIN)
     tab.goto(f"{site.url}/auth/admin/users/new")
-    tab.get_by_label("Username").fill(NEWCOMER)
-    tab.locator("#email").fill(address_of(NEWCOMER))
+    tab.get_by_label("Username").fill(NEW_USER)
+    tab.locator("#email").fill(address_of(NEW_USER))
     tab.get_by_label("Send an invitation").check()
     look("invitation")
     press(tab, "Add a user")
     expect_notice(tab, "invited")
 
     tab.context.clear_cookies()
-    tab.goto(site.inbox.link(address_of(NEWCOMER), "Your account"))
+    tab.goto(site.inbox.link(address_of(NEW_USER), "Your account"))
     choose_password(tab, "Save and sign in")
-    assert heading(tab) == f"Hello, {NEWCOMER}"
+    assert heading(tab) == f"Hello, {NEW_USER}"
 
 
-def test_a_registration_waits_for_its_address_and_then_for_approval(serve, tab, look):
+def test_a_registration_waits_for_email_confirmation_and_then_for_approval(serve, tab, look):
     site = serve(registration={"approval": True, "allowed_domains": "example.test"})
     come_as_a_guest(tab, site)
     follow(tab, "Create an account")
     assert ask_for_link(tab, "nadia@elsewhere.test") == 400
     look("registration")
-    ask_for_link(tab, address_of(NEWCOMER))
-    tab.goto(site.inbox.link(address_of(NEWCOMER), "Create your account"))
+    ask_for_link(tab, address_of(NEW_USER))
+    tab.goto(site.inbox.link(address_of(NEW_USER), "Create your account"))
     look("registration-account")
-    tab.get_by_label("Username").fill(NEWCOMER)
+    tab.get_by_label("Username").fill(NEW_USER)
     choose_password(tab, "Create my account")
     expect_notice(tab, "is waiting for an administrator")
-    assert give_password(tab, site, NEWCOMER, NEW_PASSWORD) == 403
+    assert give_password(tab, site, NEW_USER, NEW_PASSWORD) == 403
 
     give_password(tab, site, ADMIN)
     tab.goto(site.inbox.link(address_of(ADMIN), "awaits approval"))
     press(tab, "Activate")
-    site.inbox.read(address_of(NEWCOMER), "is active")
-    give_password(tab, site, NEWCOMER, NEW_PASSWORD)
-    assert heading(tab) == f"Hello, {NEWCOMER}"
+    site.inbox.read(address_of(NEW_USER), "is active")
+    give_password(tab, site, NEW_USER, NEW_PASSWORD)
+    assert heading(tab) == f"Hello, {NEW_USER}"
 
 
-def test_a_local_user_changes_their_address_and_a_directory_user_cannot(serve, tab, look):
+def test_a_local_user_changes_their_email_address_and_a_directory_user_cannot(serve, tab, look):
     site, new_address = serve(), "lena@new.example.test"
     give_password(tab, site, LOCAL)
     open_from_account(tab, site, "Change e-mail address")
@@ -124,7 +124,7 @@ def test_a_local_user_changes_their_address_and_a_directory_user_cannot(serve, t
 
 
 @for_both
-def test_a_token_is_shown_once_and_works_until_it_is_revoked(serve, tab, look, username):
+def test_an_api_token_is_shown_once_and_works_until_it_is_revoked(serve, tab, look, username):
     site = serve()
     give_password(tab, site, username)
     open_from_account(tab, site, "Manage tokens")

@@ -14,7 +14,7 @@ def shop(pytestconfig, tmp_path):
         yield server.url
 
 
-def test_a_basket_follows_its_owner_and_nobody_else(chromium, shop):
+def test_the_flask_session_follows_its_user_and_nobody_else(chromium, shop):
     tab = chromium.start()
     tab.goto(f"{shop}/shop/open")
     press(tab, "Add")

@@ -119,7 +119,7 @@ def every_page(tab, wiki):
 
 def assert_is_presentable(tab, name):
     backgrounds = set()
-    # Not Axe.run, which loads axe anew each time and brings back every rule that passed.
+    # Not Axe.run, which loads axe again each time and brings back every rule that passed.
     tab.evaluate(Axe().axe_script)
     for scheme in ("light", "dark"):
         tab.emulate_media(color_scheme=scheme)

@@ -83,7 +83,7 @@ def sign_in_on_each(chromium, server, workers, username, password):
     """Pause each worker so that the other must serve. Return the tab, and each one's greeting."""
     greetings = {}
     for worker in workers:
-        tab = chromium.start()  # anew, or a connection to the paused worker could still be open
+        tab = chromium.start()  # again, or a connection to the paused worker could still be open
         tab.context.clear_cookies()
         with paused(worker):
             tab.goto(f"{server.url}/private")
@@ -111,7 +111,7 @@ def violations(tab):
     return [one["id"] for one in Axe().run(tab).response["violations"]]
 
 
-def test_a_dropped_in_method_and_then_ldap_serve_on_both_workers(
+def test_a_drop_in_method_and_then_ldap_serve_on_both_workers(
     chromium,
     gunicorn,
     slapd,

@@ -17,7 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def clock(clock):
-    """The command line goes by the real time, so a site's clock starts there."""
+    """The command line uses the real time, so the site's clock starts there."""
     clock.now = time.time()
     return clock
 
@@ -61,7 +61,7 @@ def ini(tmp_path, database_url):
 
 @pytest.fixture
 def plugin(tmp_path):
-    """Drop in the method `foo`, with a given init, and return the setting that finds it."""
+    """Write the drop-in plugin `foo` with a given init, and return the setting that finds it."""
 
     def write(init="return False"):
         (tmp_path / "plugins").mkdir(exist_ok=True)

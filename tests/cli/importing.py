@@ -33,7 +33,7 @@ def person(username, **more):
 
 
 def refusals(result):
-    """Return the reason given for each place."""
+    """Return the reason given for each refused row."""
     lines = [line for line in result.stderr.splitlines() if line.startswith("Refused ")]
     return dict(line.removeprefix("Refused ").split(": ", 1) for line in lines)
 

@@ -30,7 +30,7 @@ def test_emptying_the_administrators_group_warns(authmw, ini, site, command):
     assert site.users.find("mira").groups == ()
 
 
-def test_a_change_that_does_less_than_it_seems_warns(authmw, ini, site):
+def test_a_change_that_has_less_effect_than_it_seems_gives_a_warning(authmw, ini, site):
     site.users.add_to_group("mira", "wardens")
     site.users.deactivate("mira")
     options = ini("admin_group = wardens")

@@ -43,7 +43,7 @@ def test_a_command_never_prunes(make_site, clock, cli, listed):
     assert kinds == ["audit_exported", "user_deactivated", "user_added"]
 
 
-def test_a_cut_listing_says_so(site, cli):
+def test_a_truncated_listing_says_so(site, cli):
     site.users.add("noor")
     result = cli("audit", "list", "--limit", "1")
     assert "noor" in result.stdout
@@ -76,7 +76,7 @@ def test_a_missing_or_empty_database_is_left_as_it_is(cli, tmp_path):
         assert connection.execute("SELECT name FROM sqlite_master").fetchall() == []
 
 
-def test_every_kind_is_documented_and_no_other():
+def test_every_event_kind_is_documented_and_no_other():
     page = (Path(__file__).parents[2] / "docs/audit.md").read_text()
     table = page.partition("## Kinds of event")[2].partition("\n## ")[0]
     assert re.findall(r"^\| `(\w+)` \|", table, re.M) == list(EventKind)

@@ -10,7 +10,7 @@ RULE = "require_login = /"
 
 
 @pytest.fixture
-def sound(make_site):
+def valid_site(make_site):
     site = make_site()
     site.users.add("mira", groups=["staff"], admin=True)
     return site
@@ -21,12 +21,12 @@ def change_database(statement):
         database.execute(statement)
 
 
-def test_a_sound_site_has_no_findings(authmw, ini, sound):
+def test_a_correctly_configured_site_has_no_findings(authmw, ini, valid_site):
     config = ini("require_group.staff = /staff", "admin_group = staff")
     assert authmw(*config, "check").output == "All is well.\n"
 
 
-def test_every_problem_is_reported_at_once(authmw, ini, plugin, sound):
+def test_every_problem_is_reported_at_once(authmw, ini, plugin, valid_site):
     Path("pages").mkdir()
     Path("pages/login.html").write_text("{% if %}")
     settings = ["requir_login = /", "session_idle = soon", "secret = short", "template_dir = pages"]
@@ -53,13 +53,13 @@ def test_a_missing_schema_is_reported_and_not_made(authmw, ini, automatic, statu
     assert "is now up to date" in authmw(*config, "db", "upgrade").stdout
 
 
-def test_a_newer_schema_is_a_problem(authmw, ini, sound):
+def test_a_newer_schema_is_a_problem(authmw, ini, valid_site):
     change_database("UPDATE authmw_version SET version_num = '9999'")
     assert "Upgrade authmw" in authmw(*ini(RULE), "check", status=1).stdout
 
 
-def test_a_database_that_can_be_read_but_not_written_is_a_problem(authmw, ini, sound):
-    sound.auth.close()
+def test_a_database_that_can_be_read_but_not_written_is_a_problem(authmw, ini, valid_site):
+    valid_site.auth.close()
     with Path("auth.db").open("r+b") as file:
         file.seek(18)  # the format's write version; SQLite opens a later one read-only, for anyone
         file.write(b"\x03")
@@ -73,7 +73,7 @@ def test_a_server_that_is_down_and_a_missing_secret_are_both_reported(authmw, in
     assert "See that the server is up" in output
 
 
-def test_a_short_or_open_secret_file_is_a_problem(authmw, ini, sound):
+def test_a_short_or_readable_secret_file_is_a_problem(authmw, ini, valid_site):
     Path("auth.db.secret").write_text("tiny-secret")
     Path("auth.db.secret").chmod(0o644)
     output = authmw(*ini(RULE), "check", status=1).stdout
@@ -82,7 +82,7 @@ def test_a_short_or_open_secret_file_is_a_problem(authmw, ini, sound):
     assert "tiny-secret" not in output
 
 
-def test_a_saved_method_that_objects_is_a_problem(authmw, ini, plugin, sound):
+def test_a_saved_method_whose_init_fails_is_a_problem(authmw, ini, plugin, valid_site):
     config = ini(RULE, plugin())
     authmw(*config, "method", "set", "foo")
     plugin("return 'no route\\x1b[2J'")
@@ -105,22 +105,22 @@ def test_a_site_without_db_needs_no_local_users(authmw, ini, plugin, make_site):
 
 
 @pytest.mark.parametrize("setting", ["require_group.staf = /staff", "admin_group = staf"])
-def test_a_group_that_does_not_exist_is_warned_of(authmw, ini, sound, setting):
+def test_a_group_that_does_not_exist_is_warned_of(authmw, ini, valid_site, setting):
     output = authmw(*ini(RULE, setting), "check").stdout
     assert "there is no group 'staf'. Did you mean 'staff'?" in output
 
 
-def test_a_site_without_rules_is_warned(authmw, ini, sound):
+def test_a_site_without_rules_is_warned(authmw, ini, valid_site):
     assert "warning: There is no access rule" in authmw(*ini(), "check").stdout
 
 
-def test_a_database_alone_says_nothing_about_the_rules(cli, sound):
+def test_a_database_alone_says_nothing_about_the_rules(cli, valid_site):
     output = cli("check").stdout
     assert "settings were not checked" in output
     assert "access rule" not in output
 
 
-def test_trusting_every_address_is_a_warning(authmw, ini, sound):
+def test_trusting_every_ip_address_is_a_warning(authmw, ini, valid_site):
     output = authmw(*ini(RULE, "trusted_proxies = 10.0.0.0/8 ::/0"), "check").stdout
     assert "::/0 is everyone" in output
     assert output.endswith("Found 0 problems and 1 warning.\n")

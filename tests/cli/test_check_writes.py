@@ -33,7 +33,7 @@ def all_rows(database_url):
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
-def test_the_trial_leaves_no_row_and_uses_no_user_id(authmw, ini, site, database_url):
+def test_the_write_check_leaves_no_row_and_uses_no_user_id(authmw, ini, site, database_url):
     before = all_rows(database_url)
     assert authmw(*ini(RULE), "check").output == "All is well.\n"
     assert all_rows(database_url) == before
@@ -74,13 +74,13 @@ def test_an_id_sequence_that_is_behind_its_rows(authmw, ini, site, database_url)
 
 @pytest.mark.parametrize("database_kind", ["postgresql"])
 @pytest.mark.parametrize("is_called", [True, False])
-def test_the_sequence_of_user_ids_too(authmw, ini, site, database_url, is_called):
+def test_a_user_id_sequence_that_is_behind_its_rows(authmw, ini, site, database_url, is_called):
     sql(database_url, f"SELECT setval('authmw_users_user_id_seq', 1, {is_called})")
     assert "id sequences may be behind" in authmw(*ini(RULE), "check", status=1).stdout
 
 
 @pytest.mark.parametrize("database_kind", ["mysql"])
-def test_a_server_that_refuses_only_the_writes_that_do_not_wait(authmw, ini, site, monkeypatch):
+def test_a_server_that_refuses_only_nowait_writes(authmw, ini, site, monkeypatch):
     def begin(backend, lock_seconds):
         return [f"SET SESSION innodb_lock_wait_timeout = {int(lock_seconds)}", "BEGIN"]
 

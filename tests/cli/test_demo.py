@@ -123,7 +123,7 @@ def test_stopping_removes_the_database_despite_an_idle_connection(start_demo, tm
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_taken_default_port_gives_way_and_each_demo_has_its_own_password(start_demo):
+def test_a_taken_default_port_is_replaced_and_each_demo_has_its_own_password(start_demo):
     with ExitStack() as stack:
         with suppress(OSError):  # then it is taken already
             stack.enter_context(socket.create_server(("127.0.0.1", 8000)))

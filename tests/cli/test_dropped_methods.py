@@ -1,4 +1,4 @@
-"""A method that is taken out of use loses its sessions, and a fault signs nobody out."""
+"""Removing a sign-in method ends its sessions, but a failure to load one signs nobody out."""
 
 from pathlib import Path
 
@@ -30,7 +30,7 @@ def site(start, authmw, ini, plugin):
 
 
 class Noor:
-    """Holds a session, a remember-me key and an API token, all by foo's word."""
+    """A user with a session, a remember-me token and an API token, all validated by foo."""
 
     def __init__(self, site, cli):
         browser = site.signed_in("noor", AT_FOO, remember=True)
@@ -100,7 +100,7 @@ def test_a_token_stays_if_db_takes_over_its_account(site, cli):
 
 
 @pytest.mark.parametrize("command", [("set", "db"), ("reset",)])
-def test_a_command_with_the_sites_settings_ends_them_at_once(
+def test_a_command_with_the_sites_settings_ends_the_sessions_at_once(
     noor, authmw, ini, plugin, database_url, command
 ):
     said = authmw(*ini(plugin()), "method", *command).stderr
@@ -109,7 +109,9 @@ def test_a_command_with_the_sites_settings_ends_them_at_once(
 
 
 @pytest.mark.parametrize("first", range(3))
-def test_after_a_command_without_them_the_site_ends_them(site, noor, cli, first):
+def test_after_a_command_without_the_sites_settings_the_site_ends_the_sessions(
+    site, noor, cli, first
+):
     cli("method", "reset")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AUTHMW_PLUGIN_DIR", "plugins")
@@ -125,7 +127,7 @@ def test_a_saved_choice_that_the_site_does_not_follow_signs_nobody_out(start, no
 
 
 @pytest.mark.every_database
-def test_a_restart_without_the_method_ends_them(start, noor):
+def test_a_restart_without_the_method_ends_its_sessions(start, noor):
     start(method="db").browser().who()  # a guest's request is enough
     assert noor.works(start(method="db foo")) == NONE
 
@@ -137,14 +139,16 @@ def test_a_process_that_had_no_request_may_be_a_script_so_tokens_stay(start, cli
     assert noor.works(start(method="db foo", **more)) == TOKEN_ONLY
 
 
-def test_so_it_does_if_a_command_puts_the_method_back(start, noor, authmw, ini, plugin):
+def test_api_tokens_end_too_if_a_command_puts_the_method_back(start, noor, authmw, ini, plugin):
     start(method="db").browser().who()
     authmw(*ini(plugin()), "method", "set", "foo", "db")
     assert noor.works(start()) == NONE
 
 
 @pytest.mark.parametrize(("overlap", "then"), [(0, 2), (30, 30), (1200, 300)])
-def test_so_does_a_rolling_restart_however_long_it_takes(start, noor, clock, overlap, then):
+def test_a_rolling_restart_ends_api_tokens_too_however_long_it_takes(
+    start, noor, clock, overlap, then
+):
     old, new = start(method="db foo"), start(method="db")
     new.browser().who()
     clock.advance(overlap)
@@ -155,7 +159,9 @@ def test_so_does_a_rolling_restart_however_long_it_takes(start, noor, clock, ove
     assert noor.works(start(method="db foo")) == NONE
 
 
-def test_so_it_does_if_an_old_worker_opens_the_method_s_first_session(start, site, cli, clock):
+def test_api_tokens_end_too_if_an_old_worker_opens_the_methods_first_session(
+    start, site, cli, clock
+):
     new = start(method="db")
     new.browser().who()
     noor = Noor(site, cli)
@@ -206,7 +212,7 @@ def test_a_restart_ends_sessions_that_autologin_opened(make_site):
 
 
 @pytest.mark.fixed_database
-def test_a_note_that_is_there_already_needs_no_write_lock(start, noor, clock, locked, caplog):
+def test_a_removal_that_is_already_recorded_needs_no_write_lock(start, noor, clock, locked, caplog):
     lacking = start(method="db")
     lacking.browser().who()
     clock.advance(minutes=5)
@@ -216,7 +222,7 @@ def test_a_note_that_is_there_already_needs_no_write_lock(start, noor, clock, lo
     assert not caplog.records
 
 
-def test_a_cookie_that_was_refused_meanwhile_stays_dead(start, noor):
+def test_a_cookie_that_was_refused_meanwhile_stays_invalid(start, noor):
     old, new = start(method="db foo"), start(method="db")
     assert noor.is_signed_in(old)
     assert not noor.is_signed_in(new)
@@ -225,7 +231,7 @@ def test_a_cookie_that_was_refused_meanwhile_stays_dead(start, noor):
 
 
 @pytest.mark.parametrize(("serves", "expected"), [(True, NONE), (False, ALL)])
-def test_without_a_method_setting_only_a_process_that_serves_ends_them(
+def test_without_a_method_setting_only_a_process_that_serves_ends_the_sessions(
     start, cli, clock, serves, expected
 ):
     noor, lacking = Noor(start(method="db foo"), cli), start()
@@ -245,19 +251,19 @@ def test_an_old_worker_that_lacks_a_new_method_ends_no_session_that_it_is_not_sh
     assert noor.works(start(method="db foo")) == ALL
 
 
-def test_nor_does_a_script_with_other_settings_beside_the_site(start, site, noor):
+def test_a_script_with_other_settings_beside_the_site_ends_no_session(start, site, noor):
     start(method="db")
     site.signed_in("root")
     assert noor.works(start()) == ALL
 
 
-def test_nor_does_another_site_on_the_database(start, noor):
+def test_another_site_on_the_database_ends_no_session(start, noor):
     start(method="db", cookie_name="other")
     assert noor.works(start()) == ALL
 
 
 @pytest.mark.parametrize("shop_first", [True, False])
-def test_nor_does_a_site_that_differs_only_in_where_it_is_mounted(start, cli, shop_first):
+def test_a_site_that_differs_only_in_where_it_is_mounted_ends_no_session(start, cli, shop_first):
     noor = Noor(start(method="db foo"), cli)
     start(method="db").browser(mount="/shop").who()
     for _ in range(2):
@@ -268,14 +274,14 @@ def test_nor_does_a_site_that_differs_only_in_where_it_is_mounted(start, cli, sh
     assert noor.works(wiki) == ALL
 
 
-def test_nor_does_a_command_that_loads_an_application(start, noor, authmw, database_url):
+def test_a_command_that_loads_an_application_ends_no_session(start, noor, authmw, database_url):
     source = f"app = authmw.AuthMiddleware(None, method='db', database_url={database_url!r})"
     Path("lacking_foo.py").write_text(f"import authmw\n{source}")
     authmw("--app", "lacking_foo:app", "user", "list")
     assert noor.works(start()) == ALL
 
 
-def test_nor_does_a_plugin_that_fails_to_load(start, noor, plugin):
+def test_a_plugin_that_fails_to_load_ends_no_session(start, noor, plugin):
     Path("plugins/auth_foo.py").write_text("raise OSError")
     assert noor.works(start()) == NONE
     plugin()

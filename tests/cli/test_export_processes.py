@@ -70,7 +70,7 @@ def test_a_stopped_export_leaves_only_the_last_one(exporting, stop, setup):
     assert left() == {"users.csv": "the last export"}
 
 
-def test_under_nohup_it_outlives_its_terminal(exporting):
+def test_under_nohup_an_export_outlives_its_terminal(exporting):
     with exporting(f"{NOT_LINUX}; signal.signal(signal.SIGHUP, signal.SIG_IGN)") as process:
         process.send_signal(signal.SIGHUP)
         process.stdin.close()

@@ -28,7 +28,7 @@ def reading(monkeypatch):
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
-def test_users_arrive_and_a_second_run_after_their_sign_in_is_clean(cli, listed, make_site):
+def test_users_are_imported_and_a_second_run_after_their_sign_in_is_clean(cli, listed, make_site):
     command = source(
         person("mira", password_hash=old_hash(), groups="staff;Staff", active="yes", admin="yes"),
         person("alice", password="short", email="alice@example.test", active="yes"),
@@ -117,7 +117,7 @@ def test_all_who_share_a_name_or_id_are_refused(cli, names):
         ("", {}, True),
     ],
 )
-def test_a_namesake_is_the_same_person_only_on_evidence(cli, email_here, row, is_same):
+def test_an_existing_username_is_the_same_user_only_on_evidence(cli, email_here, row, is_same):
     cli("user", "add", "mira", "--email", email_here, "--password-stdin", input=PASSWORD)
     before = cli("export", "--with-hashes").stdout
     result = cli(*source(person("Mira", **row)), status=0 if is_same else 1)
@@ -133,7 +133,7 @@ def test_a_namesake_from_another_source_is_refused_before_and_after_a_sign_in(cl
     cli(*source(other, name="other.csv"), status=1)
 
 
-def test_external_ids_decide_whatever_the_address(cli):
+def test_external_ids_decide_whatever_the_email_address(cli):
     mira = person("mira", method="ldap", external_id="7", email="mira@a.test")
     cli(*source(mira))
     cli(*source(mira | {"email": "mira@b.test"}))
@@ -155,14 +155,14 @@ def test_a_second_run_is_clean_after_a_method_has_claimed_the_account(cli, make_
 
 
 @pytest.mark.parametrize("credential", [{"password": "old"}, {"password_hash": old_hash()}])
-def test_a_password_that_does_not_arrive_is_named(cli, credential):
+def test_a_password_that_is_not_imported_is_named(cli, credential):
     cli("user", "add", "mira", "--email", "mira@a.test", "--no-password")
     assert cli(*source(person("mira", email="mira@a.test"))).stderr == ""
     result = cli(*source(person("mira", email="mira@a.test", **credential)))
     assert "'mira' has no password here" in result.stderr
 
 
-def test_what_was_changed_here_stays_so(cli):
+def test_an_import_does_not_overwrite_local_changes(cli):
     command = source(person("mira", password="old", admin="yes", groups="staff"))
     cli(*command)
     cli("user", "passwd", "mira", "--password-stdin", input=PASSWORD)
@@ -174,7 +174,7 @@ def test_what_was_changed_here_stays_so(cli):
     assert cli("export", "--with-hashes").stdout == before
 
 
-def test_an_import_knows_the_spellings_of_an_address(cli):
+def test_an_import_knows_the_spellings_of_an_email_address(cli):
     cli(*source(person("ines", email="ines@bücher.test"), person("jo", email="jo@straße.test")))
     rows = person("ines", email="Ines@xn--bcher-kva.test"), person("jo", email="jo@strasse.test")
     result = cli(*source(*rows, person("a", email="a@example,org")), status=1)
@@ -182,7 +182,7 @@ def test_an_import_knows_the_spellings_of_an_address(cli):
     assert "line 4: The e-mail address is malformed" in result.stderr
 
 
-def test_a_malformed_address_is_left_out_and_not_shown(cli, listed):
+def test_a_malformed_email_address_is_left_out_and_not_shown(cli, listed):
     result = cli(*source(person("mira", email="a slipped secret")))
     assert "Warning: line 2: The e-mail address is malformed" in result.stderr
     assert "slipped" not in result.output
@@ -207,7 +207,7 @@ def test_a_malformed_address_is_left_out_and_not_shown(cli, listed):
         ({"problem": "a\x1b[2J\nRefused b: \udcff"}, r"a\x1b[2J\nRefused b: \udcff"),
     ],
 )
-def test_a_refusal_has_a_place_and_a_reason_and_no_secret(cli, reading, fields, reason):
+def test_a_refusal_has_a_location_and_a_reason_and_no_secret(cli, reading, fields, reason):
     result = cli(*reading([Newcomer("user_id 7", **{"username": "mira", **fields})]), status=1)
     [(place, said)] = refusals(result).items()
     assert (place, reason in said) == ("user_id 7", True)

@@ -60,7 +60,7 @@ def users(listed):
         ("active", "yes", "", "empty means barred"),
     ],
 )
-def test_a_refusal_gives_a_command_that_keeps_the_barred_out(
+def test_a_refusal_gives_a_command_that_keeps_disabled_users_disabled(
     run, paste, users, heading, free, barred, condition
 ):
     paste(run(f"username,{heading}\nmira,{free}\nnoor,{barred}\n", status=1), condition)
@@ -90,7 +90,7 @@ def test_values_can_be_listed(run, users):
     assert [name for name, is_admin in users("is_admin").items() if is_admin] == ["mira"]
 
 
-def test_a_chosen_column_displaces_a_guessed_one_unless_that_bars(run, users):
+def test_a_chosen_column_replaces_a_detected_one_unless_that_one_disables_users(run, users):
     text = "username,Mail,OK,disabled\n7,mira@example.org,y,n\n8,noor@example.org,y,y\n"
     assert "left out: 'username'" in run(text, "mail=username", "OK=active").stderr
     assert users() == {"mira@example.org": True, "noor@example.org": False}
@@ -138,12 +138,12 @@ def test_a_display_name_is_no_username_unless_chosen(run, paste, users, text, co
         ("Email,it@example.org\nusername,email\nnkhan,noor@example.org\n", "nkhan"),
     ],
 )
-def test_a_username_that_is_not_in_doubt(run, users, text, name):
+def test_an_unambiguous_username_column(run, users, text, name):
     run(text)
     assert list(users()) == [name]
 
 
-def test_random_passwords_and_hashes_among_words(run, paste, make_site):
+def test_random_passwords_and_hashes_mixed_with_plain_text(run, paste, make_site):
     paste(run(f"username,password\nmira,{'a1' * 16}\n", status=1), "as people type")
     result = run(f"username,password\nnoor,{old_hash()}\nola,oauth\n", status=1)
     assert "Refused line 3" in paste(result, "read it so", 1).stderr

@@ -104,7 +104,7 @@ def test_every_layer_in_a_module_is_named_from_the_outside_in(check):
     assert output.index("ProxyFix") < output.index("timing") < output.index("Private")
 
 
-def test_a_middleware_that_an_application_only_keeps_is_not_taken_to_protect_it(check):
+def test_a_middleware_that_an_application_only_holds_is_not_taken_to_protect_it(check):
     assert "found no AuthMiddleware" in check("app.extensions['auth'] = protect(None)", status=1)
 
 

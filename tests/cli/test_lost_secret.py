@@ -20,7 +20,7 @@ FILE = Path("auth.db.secret")
 
 @pytest.fixture
 def start(make_site, caplog):
-    """Start a site, and return whether it complained of its secret."""
+    """Start a site, and return whether it warned about its secret."""
 
     def start(*secrets):
         caplog.clear()
@@ -81,7 +81,9 @@ def test_a_rotation_that_skips_a_step_is_reported(start):
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
-def test_after_accepting_only_the_broken_apps_are_reported(authmw, config, start, clock):
+def test_after_the_new_secret_is_accepted_only_broken_totp_secrets_are_reported(
+    authmw, config, start, clock
+):
     start(OLD)
     set_up_app(start.site.signed_in(), clock)
     assert "is accepted" in authmw(*config(NEW), "db", "accept-secret").stdout
@@ -93,7 +95,9 @@ def test_after_accepting_only_the_broken_apps_are_reported(authmw, config, start
     assert authmw(*config(NEW), "check").output == "All is well.\n"
 
 
-def test_a_secret_lost_during_the_upgrade_is_known_by_the_seeds(start, clock, database_url):
+def test_a_secret_lost_during_the_upgrade_is_detected_by_the_totp_secrets(
+    start, clock, database_url
+):
     start(OLD)
     set_up_app(start.site.signed_in(), clock)
     sql(database_url, "DELETE FROM authmw_secret")

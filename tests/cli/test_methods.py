@@ -25,7 +25,7 @@ def test_a_chosen_method_serves_a_running_site(authmw, ini, plugin, make_site):
 
 
 @pytest.mark.parametrize("init", ["return 'no route'", "raise OSError('no route')"])
-def test_nothing_is_saved_when_an_init_objects(authmw, ini, plugin, site, init):
+def test_nothing_is_saved_when_an_init_reports_a_problem(authmw, ini, plugin, site, init):
     config = ini(plugin(init))
     assert "no route" in authmw(*config, "method", "set", "db", "foo", status=1).stderr
     assert in_use(authmw, config) == ["db"]
@@ -39,7 +39,7 @@ def test_a_warning_from_init_is_shown_and_stops_nothing(authmw, ini, plugin, sit
     assert shown in authmw(*config, "check").stdout
 
 
-def test_a_choice_made_in_the_ini_stands(authmw, ini, plugin):
+def test_a_method_set_in_the_ini_cannot_be_changed_by_a_command(authmw, ini, plugin):
     result = authmw(*ini(plugin(), "method = db"), "method", "set", "foo", status=1)
     assert "change it there" in result.stderr
 

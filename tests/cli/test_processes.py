@@ -100,7 +100,7 @@ def test_a_taken_name_is_refused_before_the_prompt(command, site):
 @pytest.mark.parametrize(
     ("options", "answer", "status"), [([], "", 1), ([], "y", 0), (["--yes"], None, 0)]
 )
-def test_a_person_is_asked_before_a_deletion(command, site, options, answer, status):
+def test_a_deletion_asks_for_confirmation(command, site, options, answer, status):
     with on_a_terminal([*command, "user", "delete", "mira", *options]) as terminal:
         if answer is not None:
             terminal.answer("Delete mira for good? [y/N]", answer)

@@ -6,7 +6,7 @@ pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 
 
 @pytest.mark.parametrize("database_kind", ["postgresql", "mariadb"])
-def test_a_site_on_a_server_is_looked_after_without_its_secret(cli, listed, make_site, monkeypatch):
+def test_a_site_on_a_server_is_administered_without_its_secret(cli, listed, make_site, monkeypatch):
     monkeypatch.delenv("AUTHMW_SECRET")
     assert "authmw --database-url URL db upgrade" in cli("user", "list", status=1).stderr
     cli("db", "upgrade")

@@ -69,7 +69,7 @@ def test_sessions_of_a_site_with_long_limits_are_listed_from_its_database_alone(
 
 
 @pytest.mark.parametrize("options", [[], ["--json"]])
-def test_a_browser_cannot_write_to_the_terminal(cli, site, options):
+def test_a_user_agent_cannot_send_escape_codes_to_the_terminal(cli, site, options):
     site.signed_in(HTTP_USER_AGENT="Lynx\x1b[2J\x07\x7f" + "\x9b\u202e".encode().decode("latin-1"))
     output = cli("session", "list", *options).stdout
     assert "Lynx" in output

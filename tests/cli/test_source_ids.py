@@ -40,7 +40,7 @@ def test_a_damaged_id_is_left_out_with_a_warning(cli, ids, cell):
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
-def test_two_people_never_get_the_same_one(cli, ids, database_kind):
+def test_two_users_never_get_the_same_source_id(cli, ids, database_kind):
     first = source(person("mira", id="1"), person("noor", id="2"), person("ines", id="2"))
     assert cli(*first).stderr.count("Another row has the same id") == 2
     assert "source_id" not in cli(*first).stderr
@@ -50,7 +50,7 @@ def test_two_people_never_get_the_same_one(cli, ids, database_kind):
 
 
 @pytest.mark.parametrize("options", [[], ["--with-hashes"]])
-def test_an_export_keeps_it(cli, ids, options):
+def test_an_export_keeps_the_source_id(cli, ids, options):
     cli(*source(person("mira", id="-7"), person("noor")))
     cli("export", "-o", "export.csv", *options)
     for name in ids():

@@ -1,4 +1,4 @@
-"""Naming the site, and what may be created on the way."""
+"""How a command is told which site to use, and what it may create."""
 
 import json
 import re
@@ -65,11 +65,11 @@ def test_the_environment_names_the_database(authmw, site, database_url, monkeypa
 
 
 @pytest.mark.parametrize("second", ["-c", "--app", "--database-url"])
-def test_two_sites_are_one_too_many(authmw, second):
+def test_naming_two_sites_is_an_error(authmw, second):
     assert "only one" in authmw("-c", "a.ini", second, "b", "user", "list", status=2).stderr
 
 
-def test_an_option_after_the_command_is_sent_to_its_place(authmw):
+def test_a_global_option_after_the_command_is_told_where_it_belongs(authmw):
     assert "Write -c before the command" in authmw("check", "-c", "app.ini", status=2).stderr
 
 

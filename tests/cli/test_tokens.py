@@ -36,7 +36,7 @@ def test_add_prints_only_a_token_that_works_until_it_is_revoked(site, cli, liste
 
 
 @pytest.mark.parametrize(("option", "hours"), [([], 90 * 24), (["--expires", "12h"], 12)])
-def test_it_expires(site, cli, clock, option, hours):
+def test_an_api_token_expires(site, cli, clock, option, hours):
     token = cli("token", "add", "mira", *option).stdout.strip()
     clock.advance(hours=hours, minutes=-5)
     assert who(site, token) == "mira"
@@ -73,7 +73,7 @@ def test_a_token_meets_require_mfa_only_if_its_user_has_a_factor(site, cli, cloc
     assert who(site, cli("token", "add", "mira").stdout.strip()) == "mira"
 
 
-def test_a_mailer_that_prints_does_not_spoil_the_token(site, authmw, ini):
+def test_a_mailer_that_prints_does_not_corrupt_the_token(site, authmw, ini):
     site.users.add("noor", email="noor@example.test")
     lines = ["features = tokens", "mailer = builtins:print", "mail_from = wiki@example.test"]
     result = authmw(*ini(*lines), "token", "add", "noor")

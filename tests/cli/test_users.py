@@ -16,7 +16,7 @@ def test_an_added_user_signs_in_with_all_that_was_given(cli, site):
 
 
 @pytest.mark.parametrize("form", ["{}", "{}\n", "{}\r\n", "\ufeff{}\r\n"])
-def test_stdin_loses_its_mark_and_line_ending_but_keeps_its_spaces(cli, site, form):
+def test_stdin_loses_its_byte_order_mark_and_line_ending_but_keeps_its_spaces(cli, site, form):
     password = f"  {OTHER} ж "
     cli("user", "add", "noor", "--password-stdin", input=form.format(password).encode())
     assert site.signed_in("noor", password).who() == "noor"
@@ -70,7 +70,7 @@ def test_a_new_password_replaces_the_old_one_and_ends_sessions(cli, site):
     assert site.signed_in("mira", OTHER).who() == "mira"
 
 
-def test_a_deactivated_user_is_out_until_activated(cli, site, listed):
+def test_a_deactivated_user_cannot_sign_in_until_activated(cli, site, listed):
     browser = site.signed_in()
     cli("user", "deactivate", "mira")
     assert browser.who() is None
@@ -109,7 +109,7 @@ def test_unlocking_a_name_lets_its_owner_try_again(cli, site):
     browser.sign_in_json(status=200)
 
 
-def test_unlocking_an_address_lets_it_try_again(cli, make_site, plugin):
+def test_unlocking_an_ip_address_lets_it_try_again(cli, make_site, plugin):
     plugin()
     browser = make_site(plugin_dir="plugins", method="foo").browser("192.0.2.9")
     for number in range(100):
@@ -124,7 +124,7 @@ def test_the_json_listing_has_these_fields_and_no_others(site, listed):
     assert listed("user", "list") == [row | {"active": True, "method": "db", "external_id": None}]
 
 
-def test_the_table_lines_up_wide_letters(cli, site):
+def test_the_table_lines_up_wide_characters(cli, site):
     site.users.add("山田太郎", groups=["a", "b"], admin=True)
     assert cli("user", "list").stdout.splitlines() == [
         "ID  NAME      E-MAIL             METHOD  ACTIVE  ADMIN  GROUPS",
@@ -154,7 +154,7 @@ def test_deleting_a_group_takes_its_access_away(cli, site, listed):
     assert listed("group", "list") == []
 
 
-def test_a_group_made_in_passing_is_pointed_out(cli, site):
+def test_a_group_that_is_created_implicitly_is_pointed_out(cli, site):
     cli("group", "add", "staff")
     result = cli("group", "add-user", "Staff", "mira")
     assert result.stderr == "Created the group 'Staff'. Did you mean 'staff'?\n"

@@ -23,14 +23,14 @@ def test_check_sees_a_rule_from_the_environment(authmw, ini, site, monkeypatch):
     assert "no access rule" not in output
 
 
-def test_check_names_the_variable_that_a_method_objects_to(cli, site, monkeypatch):
+def test_check_names_the_variable_that_a_method_rejects(cli, site, monkeypatch):
     monkeypatch.setenv("AUTHMW_METHOD", "htpasswd")
     monkeypatch.setenv("AUTHMW_HTPASSWD_FILE", "gone")
     assert "Check AUTHMW_HTPASSWD_FILE." in cli("check", status=1).stdout
 
 
 @pytest.mark.parametrize(("idle", "live"), [("", 1), ("5m", 0)])
-def test_a_variable_wins_over_the_stand_in_limits(
+def test_a_variable_wins_over_the_fallback_session_limits(
     listed, make_site, clock, monkeypatch, idle, live
 ):
     clock.advance(hours=-2)
@@ -48,7 +48,7 @@ def test_an_option_wins_over_the_file_form(authmw, cli, site, database_url, tmp_
     assert f"no database at {tmp_path}/other.db" in authmw("user", "list", status=1).stderr
 
 
-def test_the_stand_in_database_does_not_clash_with_the_file_form(
+def test_the_fallback_database_does_not_clash_with_the_file_form(
     authmw, plugin, tmp_path, monkeypatch
 ):
     plugin("return f'{len(users.all())} users'")

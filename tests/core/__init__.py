@@ -1,1 +1,1 @@
-"""The rules of the core, and the plugin contract."""
+"""Tests of sessions, accounts and throttling, and of the plugin contract."""

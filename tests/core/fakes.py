@@ -1,4 +1,4 @@
-"""Plugins that do as a test tells them, and ways to look behind a site."""
+"""Fake plugins that a test controls, and helpers that inspect a site's internals."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -117,7 +117,7 @@ def outage(database_url, table="users"):
 
 @contextmanager
 def administering(database_url, clock, **settings):
-    """Open the core as the command line does."""
+    """Open the site for administration, as the command line does."""
     core = Core({"database_url": database_url, "clock": clock, **settings})
     try:
         core.start()

@@ -1,4 +1,4 @@
-"""Races without threads."""
+"""Simulate race conditions without threads."""
 
 
 def meanwhile(directory, act):

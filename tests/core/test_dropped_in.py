@@ -1,4 +1,4 @@
-"""phpBB's form of a plugin: a file of functions."""
+"""Drop-in plugins in phpBB's style: an auth_foo.py file of functions."""
 
 import pytest
 
@@ -21,7 +21,7 @@ def serve(make_site, drop_in, plugin_dir):
     return make
 
 
-def test_a_file_written_to_the_contract_signs_people_in(serve):
+def test_a_file_written_to_the_contract_signs_users_in(serve):
     site = serve(
         f"""
         def my_service_accepts(url, username, password):

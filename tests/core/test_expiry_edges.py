@@ -1,4 +1,4 @@
-"""What has run out stays so, whatever the settings become, and an old key is never good again."""
+"""Expiry edge cases: no setting revives an expired session or an old remember-me token."""
 
 import pytest
 
@@ -18,13 +18,15 @@ def test_a_lengthened_setting_revives_no_session(make_site, foo, clock, setting,
     assert make_site(method=foo).who(browser.cookie()) is None
 
 
-def test_a_longer_remember_for_revives_no_key(make_site, foo, clock):
+def test_a_longer_remember_for_revives_no_remember_me_token(make_site, foo, clock):
     key = make_site(method=foo, remember_for="1d").signed_in(remember=True).cookie("remember")
     clock.advance(days=1)
     assert make_site(method=foo).who(key) is None
 
 
-def test_a_key_two_issues_old_has_no_grace_while_the_newest_is_on_its_way(foo_site):
+def test_a_remember_me_token_two_generations_old_has_no_grace_while_the_newest_is_in_transit(
+    foo_site,
+):
     browser = foo_site.signed_in(remember=True)
     oldest = browser.cookie("remember")
     for _ in range(2):
@@ -33,7 +35,7 @@ def test_a_key_two_issues_old_has_no_grace_while_the_newest_is_on_its_way(foo_si
     assert (foo_site.who(oldest), browser.who()) == (None, None)
 
 
-def test_a_key_s_minute_of_grace_counts_from_its_use(foo_site, clock):
+def test_a_remember_me_token_s_minute_of_grace_counts_from_its_use(foo_site, clock):
     browser = foo_site.signed_in(remember=True)
     previous = browser.cookie("remember")
     clock.advance(days=2)
@@ -42,7 +44,7 @@ def test_a_key_s_minute_of_grace_counts_from_its_use(foo_site, clock):
     assert foo_site.who(previous) == "mira"
 
 
-def test_at_the_cap_the_key_used_longest_ago_goes(foo_site, clock, monkeypatch):
+def test_at_the_cap_the_remember_me_token_used_longest_ago_goes(foo_site, clock, monkeypatch):
     monkeypatch.setattr(remember, "MAX_KEYS", 2)
     used, abandoned = (foo_site.signed_in(remember=True) for _ in range(2))
     clock.advance(days=2)

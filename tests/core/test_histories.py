@@ -1,4 +1,4 @@
-"""Random histories of two people and three browsers, against a simple model."""
+"""Random sequences of actions by two users in three browsers, checked against a simple model."""
 
 from dataclasses import dataclass, field
 from itertools import count, cycle
@@ -55,7 +55,7 @@ class Session:
 
 @dataclass
 class Held:
-    """What the model says that a browser's cookies stand for."""
+    """The sessions and tokens that the model expects a browser's cookies to hold."""
 
     session: Session | None = None
     key: Key | None = None
@@ -86,7 +86,7 @@ class Model:
 
     def visit(self, held):
         now, session, key = self.clock.now, held.session, held.key
-        if session and self._stands(session):
+        if session and self._is_valid(session):
             session.used = now
             if session.key and session.key.issue == session.issue:
                 session.key.issue_seen = True
@@ -103,7 +103,7 @@ class Model:
         self._open(held, key.person)
         return key.person.name
 
-    def _stands(self, session):
+    def _is_valid(self, session):
         ended = session.ended or (session.key and session.key.ended)
         return not ended and self.clock.now < min(session.used + IDLE, session.made + LIFETIME)
 

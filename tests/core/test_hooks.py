@@ -40,7 +40,7 @@ def test_init_runs_when_the_method_is_selected_and_never_for_a_visitor(
     ("objection", "shown"),
     [("Set foo.url first.", "Set foo.url"), (OSError("no route"), "no route"), (True, "True")],
 )
-def test_nothing_is_saved_when_init_objects(site, database_url, clock, objection, shown):
+def test_nothing_is_saved_when_init_reports_a_problem(site, database_url, clock, objection, shown):
     settings = {"foo.plugin": Directory(init=objection)}
     with (
         administering(database_url, clock, **settings) as core,
@@ -100,7 +100,7 @@ def test_autologin_may_return_a_whole_user_row(foo_site, foo):
     assert (seen["user"]["username"], seen["method"]) == ("tomas", "foo")
 
 
-def test_autologin_cannot_let_in_a_deactivated_user(foo_site, foo):
+def test_autologin_cannot_sign_in_a_deactivated_user(foo_site, foo):
     foo.answers["autologin"] = foo_site.users.add("tomas")
     foo_site.users.deactivate("tomas")
     assert foo_site.browser().who() is None
@@ -117,7 +117,7 @@ def test_autologins_are_asked_in_order_until_one_knows_the_visitor(make_site):
     assert [len(method.calls) for method in methods] == [1, 1, 1, 0]
 
 
-def test_autologin_comes_before_the_remember_me_key(foo_site, foo):
+def test_autologin_comes_before_the_remember_me_token(foo_site, foo):
     browser = foo_site.signed_in(remember=True)
     browser.forget()
     foo.answers["autologin"] = Profile("tomas")
@@ -167,7 +167,7 @@ def test_a_failed_validation_ends_the_session_for_good(foo_site, foo, no):
     assert logouts(foo) == [("mira", True)]
 
 
-def test_after_a_failed_validation_autologin_may_bring_the_next_person(foo_site, foo):
+def test_after_a_failed_validation_autologin_may_sign_in_the_next_user(foo_site, foo):
     browser = foo_site.signed_in()
     foo.answers.update(validate_session=False, autologin=Profile("tomas"))
     assert browser.who() == "tomas"

@@ -8,7 +8,7 @@ from tests.support.site import PASSWORD
 pytestmark = pytest.mark.every_database
 
 
-def test_a_listener_hears_typed_events_of_its_own_site_alone(site, make_site, clock):
+def test_a_listener_receives_typed_events_of_its_own_site_alone(site, make_site, clock):
     heard = []
     site.auth.add_listener(heard.append)
     site.browser().sign_in("mira", "a guess", status=401)

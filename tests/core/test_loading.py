@@ -52,7 +52,7 @@ def test_an_entry_point_names_its_method_and_the_others_are_not_imported(make_si
 
 
 @pytest.mark.usefixtures("installed")
-def test_a_dropped_in_file_wins_over_an_entry_point(make_site, drop_in, plugin_dir):
+def test_a_drop_in_file_wins_over_an_entry_point(make_site, drop_in, plugin_dir):
     drop_in("foo", LOGIN)
     site = make_site(method="foo", plugin_dir=plugin_dir, foo={"word": PASSWORD})
     assert attempt(site, "mira", "any word") == 200
@@ -136,7 +136,7 @@ def test_a_saved_choice_holds_on_another_site_s_next_request(
     assert attempt(two, "tomas") == 200
 
 
-def test_a_saved_choice_reaches_guests_within_two_seconds_and_a_dropped_one_at_once(
+def test_a_saved_choice_reaches_guests_within_two_seconds_and_a_removed_one_at_once(
     make_site, drop_in, plugin_dir, choose, clock
 ):
     site = make_site(plugin_dir=plugin_dir)
@@ -171,7 +171,7 @@ def test_an_unusable_choice_is_not_saved(site, choose, names):
 @pytest.mark.parametrize(
     "damage", ["def (", "raise SystemExit", "Settings = 3", "class Settings:\n  url: 'Missing'"]
 )
-def test_a_broken_saved_method_is_an_outage_until_it_is_mended(
+def test_a_broken_saved_method_is_an_outage_until_it_is_fixed(
     make_site, drop_in, plugin_dir, choose, clock, log, damage
 ):
     drop_in("foo", LOGIN)

@@ -1,4 +1,4 @@
-"""A method says yes to a name that is another method's account."""
+"""One method accepts a username whose account belongs to another method."""
 
 import pytest
 from passlib.hash import apr_md5_crypt
@@ -27,7 +27,9 @@ def test_a_local_administrator_who_is_in_the_htpasswd_file_too_signs_in(make_sit
     assert [(one.kind, one.method) for one in heard] == [("signed_in", "db")]
 
 
-def test_the_owner_judges_with_its_own_profile_and_nothing_of_the_other_is_stored(make_site, foo):
+def test_the_owning_method_validates_with_its_own_profile_and_nothing_of_the_other_is_stored(
+    make_site, foo
+):
     bar = Directory("bar")
     make_site(method=bar).signed_in()
     foo.people["mira"] = Profile("mira", "other@example.test", ["staff"])
@@ -56,14 +58,14 @@ def test_if_no_later_method_accepts_the_answer_is_403(make_site, foo, later, mes
 
 
 @pytest.mark.parametrize("later", ["db", Directory("bar", login=LoginResult.unknown_user())])
-def test_a_method_that_always_says_yes_gives_no_free_guesses(make_site, clock, later):
+def test_a_method_that_accepts_any_password_allows_no_extra_attempts(make_site, clock, later):
     site = make_site(method=[Directory(login=LoginResult.success(Profile("mira"))), later])
     site.users.add("mira", OTHER_PASSWORD)
     assert [attempt(site) for _ in range(11)] == [403] * 10 + [429]
     assert clock.slept[:10] == [0.25] * 10
 
 
-def test_the_right_local_password_forgives_earlier_slips(make_site, foo):
+def test_the_right_local_password_resets_the_failed_attempts(make_site, foo):
     site = make_site(method=[foo, "db"])
     site.users.add("mira", PASSWORD)
     for _ in range(2):

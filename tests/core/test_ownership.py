@@ -1,4 +1,4 @@
-"""Whose an account is, and several methods on one site."""
+"""Which method owns an account, on a site with several sign-in methods."""
 
 from functools import partial
 
@@ -145,7 +145,7 @@ def test_methods_are_tried_in_order(make_site, first, second, status, second_is_
     assert bool(methods[1].called("login")) == second_is_asked
 
 
-def test_a_local_administrator_gets_in_while_the_directory_is_down(both, foo):
+def test_a_local_administrator_signs_in_while_the_directory_is_down(both, foo):
     foo.answers["login"] = OSError("down")
     assert both.signed_in(password=LOCAL_PASSWORD).seen()["method"] == "db"
 

@@ -41,7 +41,7 @@ def example(tmp_path, monkeypatch):
     sys.modules.pop("roster", None)
 
 
-def test_the_dropped_in_file_works(example, make_site, database_url, clock):
+def test_the_drop_in_file_works(example, make_site, database_url, clock):
     settings = example("plugins/auth_foo.py")
     site = make_site(settings)
     assert (attempt(site, "mira", "жук"), site.signed_in().who()) == (401, "mira")

@@ -65,7 +65,7 @@ def test_first_requests_that_arrive_together_make_one_account_and_all_succeed(ma
     assert account.groups == ("ops", "staff")
 
 
-def test_a_later_login_refreshes_the_address_and_the_method_s_own_groups(foo_site, foo):
+def test_a_later_login_refreshes_the_email_address_and_the_method_s_own_groups(foo_site, foo):
     foo.people["mira"] = Profile("mira", "old@example.test", ["staff", "ops"])
     foo_site.signed_in()
     foo_site.users.add_to_group("mira", "editors")
@@ -118,7 +118,7 @@ def test_validation_fails_when_the_name_has_passed_to_someone_else(foo_site, foo
 
 
 @pytest.mark.parametrize("user_type", [USER_INACTIVE, USER_IGNORE])
-def test_a_profile_of_a_barred_type_waits_for_an_administrator(foo_site, foo, user_type):
+def test_a_profile_of_a_disabled_type_waits_for_an_administrator(foo_site, foo, user_type):
     foo.people["mira"] = Profile("mira", user_type=user_type)
     assert attempt(foo_site, "mira", PASSWORD) == 403
     assert foo_site.users.find("mira").user_type == user_type
@@ -126,13 +126,15 @@ def test_a_profile_of_a_barred_type_waits_for_an_administrator(foo_site, foo, us
     assert foo_site.signed_in().seen()["user"]["user_type"] == USER_NORMAL
 
 
-def test_an_odd_address_or_group_is_left_out_and_keeps_nobody_out(foo_site, foo):
+def test_an_invalid_email_address_or_group_is_left_out_and_blocks_no_sign_in(foo_site, foo):
     foo.people["mira"] = Profile("mira", "none", ["ops", "a\nb", "", None])
     user = foo_site.signed_in().seen()["user"]
     assert (user["user_email"], user["groups"]) == ("", ["ops"])
 
 
-def test_session_data_stays_with_its_session_and_key_and_from_the_application(foo_site, foo):
+def test_session_data_stays_with_its_session_and_remember_me_token_and_is_hidden_from_the_app(
+    foo_site, foo
+):
     browsers = []
     for ticket in ("first", "second"):
         foo.people["mira"] = Profile("mira", session_data={"ticket": [ticket, "ж"]})

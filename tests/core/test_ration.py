@@ -1,4 +1,4 @@
-"""The share of a worker's time that wrong guesses from ever-new addresses may take."""
+"""Load shedding: the share of a worker's time that failed sign-ins from new IP addresses get."""
 
 from itertools import count
 
@@ -10,8 +10,8 @@ from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database
 
-NEWCOMER = "203.0.113.1"
-PADDED_SECONDS = 0.25
+NEW_IP_ADDRESS = "203.0.113.1"
+DELAY_SECONDS = 0.25
 
 
 @pytest.fixture
@@ -40,27 +40,29 @@ def flood(foo_site):
     return guess
 
 
-def test_after_a_burst_guesses_are_refused_unjudged_and_unpadded(reader, flood, foo, clock):
+def test_after_a_burst_attempts_are_refused_without_a_password_check_or_failure_delay(
+    reader, flood, foo, clock
+):
     started, statuses = clock.now, flood(40)
-    judged = statuses.count(401)
-    assert statuses == [401] * judged + [429] * (40 - judged)
-    assert ration.BURST <= judged < 2 * ration.BURST
-    assert len(foo.called("login")) == 1 + judged
-    assert clock.now - started == judged * PADDED_SECONDS
+    checked = statuses.count(401)
+    assert statuses == [401] * checked + [429] * (40 - checked)
+    assert ration.BURST <= checked < 2 * ration.BURST
+    assert len(foo.called("login")) == 1 + checked
+    assert clock.now - started == checked * DELAY_SECONDS
 
 
 def test_a_lasting_flood_gets_a_quarter_of_the_time(reader, flood, clock):
     flood(40)
-    started, judged = clock.now, 0
+    started, checked = clock.now, 0
     while clock.now - started < 20:
-        judged += flood(1) == [401]
+        checked += flood(1) == [401]
         clock.advance(0.125)
-    assert judged * PADDED_SECONDS / 20 == pytest.approx(ration.SHARE, abs=0.02)
+    assert checked * DELAY_SECONDS / 20 == pytest.approx(ration.SHARE, abs=0.02)
 
 
 def test_retry_after_is_enough_once_the_flood_has_stopped(foo_site, reader, flood, clock):
     flood(40)
-    stranger = foo_site.browser(NEWCOMER)
+    stranger = foo_site.browser(NEW_IP_ADDRESS)
     clock.advance(int(stranger.sign_in_json(status=429).headers["Retry-After"]))
     stranger.sign_in_json()
 
@@ -72,12 +74,14 @@ def test_a_known_browser_signs_in_during_a_flood(reader, flood):
     assert reader.who() == "mira"
 
 
-def test_an_address_that_keeps_guessing_does_not_shut_out_one_who_mistypes(foo_site, reader, flood):
+def test_an_ip_address_that_keeps_guessing_does_not_lock_out_a_user_who_mistypes(
+    foo_site, reader, flood
+):
     assert flood(60, address="198.51.100.1")[-1] == 429
-    assert [attempt(foo_site, "mira", address=NEWCOMER) for _ in range(3)] == [401] * 3
-    assert attempt(foo_site, "mira", PASSWORD, address=NEWCOMER) == 200
+    assert [attempt(foo_site, "mira", address=NEW_IP_ADDRESS) for _ in range(3)] == [401] * 3
+    assert attempt(foo_site, "mira", PASSWORD, address=NEW_IP_ADDRESS) == 200
 
 
-def test_nothing_is_refused_with_nobody_to_make_room_for(reader, flood, clock):
+def test_no_load_is_shed_while_there_is_no_other_user_to_serve(reader, flood, clock):
     clock.advance(ration.IN_USE_SECONDS)
     assert set(flood(40)) == {401}

@@ -1,4 +1,4 @@
-"""Remember-me keys."""
+"""Remember-me tokens: rotation, reuse detection, expiry and revocation."""
 
 from functools import partial
 
@@ -18,14 +18,14 @@ def browser(site):
 
 
 def restart(browser):
-    """Close and reopen a browser, load two pages, and return whom it is then taken for."""
+    """Close and reopen a browser, load two pages, and return the user it is signed in as."""
     browser.forget()
     browser.who()
     return browser.who()
 
 
 @pytest.mark.parametrize(("lifetime", "asked"), [("30d", False), ("0", True)])
-def test_no_key_is_made_unless_it_is_asked_for_and_allowed(
+def test_no_remember_me_token_is_made_unless_it_is_asked_for_and_allowed(
     make_site, foo, database_url, lifetime, asked
 ):
     browser = make_site(method=foo, remember_for=lifetime).browser()
@@ -33,7 +33,7 @@ def test_no_key_is_made_unless_it_is_asked_for_and_allowed(
     assert (browser.cookie("remember"), count(database_url, "keys")) == (None, 0)
 
 
-def test_signing_in_anew_ends_the_earlier_session_and_key(site, browser):
+def test_signing_in_again_ends_the_earlier_session_and_remember_me_token(site, browser):
     earlier = [browser.cookie(), browser.cookie("remember")]
     browser.sign_in_json()
     assert browser.cookie("remember") is None
@@ -44,14 +44,14 @@ def test_a_browser_is_remembered_only_if_it_asked(site, browser):
     assert (restart(browser), restart(site.signed_in())) == ("mira", None)
 
 
-def test_the_key_opens_a_new_session_when_the_old_one_has_expired(browser, clock):
+def test_the_remember_me_token_opens_a_new_session_when_the_old_one_has_expired(browser, clock):
     before = browser.cookie()
     clock.advance(days=2)
     assert browser.who() == "mira"
     assert browser.cookie() != before
 
 
-def test_the_key_rotates_on_use_and_only_then(browser, clock):
+def test_the_remember_me_token_rotates_on_use_and_only_then(browser, clock):
     keys = set()
     for _ in range(3):
         keys.add(browser.cookie("remember"))
@@ -62,19 +62,21 @@ def test_the_key_rotates_on_use_and_only_then(browser, clock):
     assert len(keys) == 3
 
 
-def test_six_parallel_requests_with_one_key_are_all_signed_in(site, make_site, browser, clock, log):
+def test_six_parallel_requests_with_one_remember_me_token_are_all_signed_in(
+    site, make_site, browser, clock, log
+):
     sites, key = [site, make_site()] * 3, browser.cookie("remember")
     tabs = [one.browser() for one in sites]
     assert together([partial(tab.who, headers={"Cookie": key}) for tab in tabs]) == ["mira"] * 6
     assert [tab.who() for tab in tabs] == ["mira"] * 6
-    # Whichever response the browser stored last, it holds the same key.
+    # Whichever response the browser stored last, it holds the same token.
     assert len({tab.cookie("remember") for tab in tabs}) == 1
     clock.advance(days=1)
     assert restart(tabs[0]) == "mira"
     assert "key_reused" not in log.text
 
 
-def test_a_key_goes_on_working_while_the_responses_with_its_successor_are_lost(
+def test_a_remember_me_token_still_works_while_responses_with_its_successor_are_lost(
     site, browser, clock, log
 ):
     for _ in range(3):
@@ -85,7 +87,7 @@ def test_a_key_goes_on_working_while_the_responses_with_its_successor_are_lost(
 
 
 @pytest.mark.parametrize(("seconds", "who"), [(60, "mira"), (61, None)])
-def test_the_previous_key_works_for_a_minute_once_its_successor_is_seen(
+def test_the_previous_remember_me_token_works_for_a_minute_once_its_successor_is_seen(
     site, browser, clock, seconds, who
 ):
     previous = browser.cookie("remember")
@@ -94,7 +96,9 @@ def test_the_previous_key_works_for_a_minute_once_its_successor_is_seen(
     assert site.who(previous) == browser.who() == who
 
 
-def test_real_reuse_ends_that_device_s_key_and_sessions_and_no_other(site, browser, clock, log):
+def test_real_reuse_ends_that_device_s_remember_me_token_and_sessions_and_no_other(
+    site, browser, clock, log
+):
     laptop, thief = site.signed_in(remember=True), site.browser()
     assert thief.who(headers={"Cookie": browser.cookie("remember")}) == thief.who() == "mira"
     clock.advance(minutes=2)
@@ -105,32 +109,32 @@ def test_real_reuse_ends_that_device_s_key_and_sessions_and_no_other(site, brows
     assert log.text.count("key_reused") == 1
 
 
-def test_a_key_two_issues_old_has_no_grace(site, browser):
+def test_a_remember_me_token_two_generations_old_has_no_grace(site, browser):
     oldest = browser.cookie("remember")
     restart(browser), restart(browser)
     assert (site.who(oldest), browser.who()) == (None, None)
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_an_old_issue_sent_beside_the_new_one_is_no_theft(site, browser, clock, order):
+def test_an_old_remember_me_token_sent_beside_the_new_one_is_no_theft(site, browser, clock, order):
     old = browser.cookie("remember")
     restart(browser)
     clock.advance(minutes=5)
     assert site.who("; ".join([old, browser.cookie("remember")][::order])) == "mira"
 
 
-def test_a_key_with_an_edited_counter_is_a_guest_s_and_ends_nothing(site, browser):
+def test_a_remember_me_token_with_an_edited_counter_is_a_guest_s_and_ends_nothing(site, browser):
     assert site.who(browser.cookie("remember").replace(":1.", ":2.")) is None
     assert restart(browser) == "mira"
 
 
-def test_a_key_saved_before_sign_out_is_a_guest_s(site, browser):
+def test_a_remember_me_token_saved_before_sign_out_is_a_guest_s(site, browser):
     saved = browser.cookie("remember")
     browser.sign_out()
     assert (site.who(saved), browser.cookie("remember")) == (None, None)
 
 
-def test_signing_in_as_someone_else_ends_the_browser_s_key(site, browser):
+def test_signing_in_as_someone_else_ends_the_browser_s_remember_me_token(site, browser):
     site.users.add("tomas", PASSWORD)
     saved = browser.cookie("remember")
     browser.sign_in("tomas")
@@ -144,14 +148,14 @@ def test_use_does_not_carry_a_key_beyond_remember_for(browser, clock):
     assert restart(browser) is None
 
 
-def test_remember_for_0_gives_no_key_and_honours_none(make_site, browser):
+def test_remember_for_0_gives_no_remember_me_token_and_honours_none(make_site, browser):
     forgetful = make_site(remember_for=0)
     fresh = forgetful.browser()
     fresh.sign_in_json(remember=True)
     assert (fresh.cookie("remember"), forgetful.who(browser.cookie("remember"))) == (None, None)
 
 
-def test_keys_for_each_user_are_capped(foo_site, clock, database_url, monkeypatch):
+def test_remember_me_tokens_for_each_user_are_capped(foo_site, clock, database_url, monkeypatch):
     monkeypatch.setattr(remember, "MAX_KEYS", 2)
     browsers = []
     for _ in range(3):
@@ -162,7 +166,7 @@ def test_keys_for_each_user_are_capped(foo_site, clock, database_url, monkeypatc
 
 
 @pytest.mark.parametrize("restarted", [False, True])
-def test_a_failed_validation_ends_that_device_s_key(foo_site, foo, restarted):
+def test_a_failed_validation_ends_that_device_s_remember_me_token(foo_site, foo, restarted):
     browser, laptop = foo_site.signed_in(remember=True), foo_site.signed_in(remember=True)
     if restarted:
         browser.forget()
@@ -172,7 +176,9 @@ def test_a_failed_validation_ends_that_device_s_key(foo_site, foo, restarted):
     assert (browser.who(), restart(laptop)) == (None, "mira")
 
 
-def test_a_failed_validation_ends_the_key_even_if_autologin_opened_the_session(foo_site, foo):
+def test_a_failed_validation_ends_the_remember_me_token_even_if_autologin_opened_the_session(
+    foo_site, foo
+):
     browser = foo_site.signed_in(remember=True)
     foo.answers["autologin"] = Profile("mira", session_data="revoked later")
     assert restart(browser) == "mira"
@@ -181,7 +187,7 @@ def test_a_failed_validation_ends_the_key_even_if_autologin_opened_the_session(f
 
 
 @pytest.mark.parametrize(("owner_agrees", "who"), [(True, "mira"), (False, None)])
-def test_a_key_from_a_stored_password_must_pass_the_owner_s_validation(
+def test_a_remember_me_token_from_a_stored_password_must_pass_the_owner_s_validation(
     make_site, foo, owner_agrees, who
 ):
     make_site(method=foo, foo={"store_password": True}).signed_in()

@@ -1,4 +1,4 @@
-"""How long a session lasts, and what ends it."""
+"""Session lifetime, idle timeout and revocation."""
 
 import pytest
 
@@ -84,20 +84,20 @@ def test_at_the_cap_the_session_used_longest_ago_goes(foo_site, clock, monkeypat
     assert [browser.who() for browser in browsers] == ["mira", None, "mira", "mira"]
 
 
-@pytest.mark.parametrize("way_in", ["login", "autologin"])
-def test_a_client_that_drops_cookies_pushes_no_browser_out(
-    foo_site, foo, clock, database_url, monkeypatch, way_in
+@pytest.mark.parametrize("hook", ["login", "autologin"])
+def test_a_client_that_discards_cookies_evicts_no_browser_session(
+    foo_site, foo, clock, database_url, monkeypatch, hook
 ):
     monkeypatch.setattr(sessions, "MAX_SESSIONS", 3)
     browser = foo_site.signed_in()
     clock.advance(minutes=2)
     browser.who()
-    foo.answers[way_in] = {"login": LoginResult.success, "autologin": dict}[way_in](
+    foo.answers[hook] = {"login": LoginResult.success, "autologin": dict}[hook](
         {"username": "mira"}
     )
     for _ in range(6):
         clock.advance(1)
-        attempt(foo_site) if way_in == "login" else foo_site.browser().who()
+        attempt(foo_site) if hook == "login" else foo_site.browser().who()
     foo.answers.clear()
     assert (count(database_url, "sessions"), browser.who()) == (3, "mira")
 
@@ -133,7 +133,9 @@ def test_a_change_on_one_site_ends_the_user_s_sessions_and_keys_on_another(site,
     assert (mira.who(), tomas.who()) == (None, "tomas")
 
 
-def test_an_administrator_can_end_one_session_with_its_key_or_all(site, database_url, clock):
+def test_an_administrator_can_end_one_session_with_its_remember_me_token_or_all(
+    site, database_url, clock
+):
     first, second = site.signed_in(remember=True), site.signed_in(remember=True)
     with administering(database_url, clock) as core:
         (_, session), _ = core.sessions.live()
@@ -144,7 +146,7 @@ def test_an_administrator_can_end_one_session_with_its_key_or_all(site, database
     assert second.who() is None
 
 
-def test_a_sign_in_that_a_password_change_overtakes_opens_no_session(make_site, foo):
+def test_a_sign_in_that_races_with_a_password_change_opens_no_session(make_site, foo):
     def overtaken(username, password):
         verdict = foo.site.check_stored_password(username, password)
         site.users.set_password("mira", NEW_PASSWORD)

@@ -1,4 +1,4 @@
-"""What a request costs in SQL. The session's lookup goes round SQLAlchemy, so ask the driver."""
+"""What a request costs in SQL. The session's lookup bypasses SQLAlchemy, so ask the driver."""
 
 import pytest
 import sqlalchemy as sa
@@ -56,7 +56,7 @@ def test_a_remembered_browser_is_back_to_one_statement_on_its_third_request(stat
     assert [cost(statements, browser, "mira") for _ in range(3)][-1] == 1
 
 
-def test_a_guest_runs_none_when_the_method_is_set_in_code(statements, foo_site, clock):
+def test_a_guest_runs_no_statement_when_the_method_is_set_in_code(statements, foo_site, clock):
     clock.advance(hours=1)
     assert cost(statements, foo_site.browser(), None) == 0
 

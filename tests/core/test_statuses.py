@@ -1,4 +1,4 @@
-"""What a plugin's answers come to, including the malformed ones and the exceptions."""
+"""How a plugin's results are handled, including malformed results and exceptions."""
 
 from urllib.parse import quote_plus
 
@@ -184,7 +184,7 @@ def test_a_password_put_in_the_wrong_field_of_a_profile_is_not_logged(foo_site, 
 
 
 @pytest.mark.parametrize("password", [PASSWORD, "the service refused the key t"])
-def test_a_secret_setting_that_a_plugin_quotes_is_starred(
+def test_a_secret_setting_that_a_plugin_quotes_is_masked(
     make_site, drop_in, plugin_dir, log, password
 ):
     drop_in(

@@ -53,7 +53,7 @@ def test_events_have_the_id_of_the_account_concerned(site):
 
 
 @pytest.mark.parametrize("options", ["", "ON DELETE RESTRICT", "DEFERRABLE INITIALLY DEFERRED"])
-def test_a_user_to_whom_a_row_refers_is_not_deleted(site, database_url, options):
+def test_a_user_that_a_foreign_key_refers_to_is_not_deleted(site, database_url, options):
     browser, heard = site.signed_in(), []
     site.auth.add_listener(heard.append)
     if database_url.startswith("mysql"):  # which cannot defer a check
@@ -66,7 +66,7 @@ def test_a_user_to_whom_a_row_refers_is_not_deleted(site, database_url, options)
     assert heard[-1].kind is EventKind.USER_DELETED
 
 
-def test_the_panel_says_why(site, database_url):
+def test_the_panel_says_why_the_user_cannot_be_deleted(site, database_url):
     site.users.add("root", PASSWORD, admin=True)
     question = submit(site.signed_in("root").get(page_of(site, "mira")), "delete", 409)
     with a_row_that_refers_to(site.users.find("mira"), database_url):

@@ -55,7 +55,7 @@ def test_case_form_and_spacing_do_not_tell_names_apart(make_site, written, typed
         site.users.add(typed)
 
 
-def test_accents_and_other_letters_do(users):
+def test_accents_and_other_letters_tell_names_apart(users):
     names = ["alice", "ALÍCE", "al ice", "al_ce", "al%", "🦊", "🐺"]
     for name in names:
         users.add(name)
@@ -90,7 +90,7 @@ def test_a_canonical_name_is_its_own_canonical_form(name):
     assert key is None or canonical(key) == key
 
 
-def test_ascii_folds_alike_with_and_without_other_letters_beside_it():
+def test_ascii_is_normalised_alike_with_and_without_other_characters_beside_it():
     name = "".join(map(chr, range(0x20, 0x7F)))
     assert canonical(f"{name}É") == f"{canonical(name)}é"
 
@@ -190,7 +190,7 @@ def test_a_refused_link_ends_no_session(site, target):
     assert browser.who() == "mira"
 
 
-def test_a_database_fault_is_unavailable_and_not_a_missing_user(users, database_url):
+def test_a_database_error_is_unavailable_and_not_a_missing_user(users, database_url):
     with outage(database_url), pytest.raises(Unavailable):
         users.find("mira")
 

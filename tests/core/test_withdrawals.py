@@ -1,4 +1,4 @@
-"""Ways of taking a session or a right away, and what must not outlast them."""
+"""Revocation of sessions, remember-me tokens and permissions, including races."""
 
 import pytest
 
@@ -11,14 +11,14 @@ pytestmark = pytest.mark.every_database
 
 
 @pytest.mark.parametrize("route", ["logout", "login"])
-def test_a_browser_that_holds_only_a_key_gives_it_up_too(foo_site, route):
+def test_a_browser_that_holds_only_a_remember_me_token_has_it_revoked_too(foo_site, route):
     key = foo_site.signed_in(remember=True).cookie("remember")
     fields = {"username": "mira", "password": PASSWORD}
     foo_site.browser().post_json(f"/wiki/auth/{route}", fields, headers={"Cookie": key})
     assert foo_site.who(key) is None
 
 
-def test_signing_out_ends_the_earlier_sessions_that_came_with_its_key(foo_site):
+def test_signing_out_ends_the_earlier_sessions_that_came_with_its_remember_me_token(foo_site):
     browser = foo_site.signed_in(remember=True)
     earlier = browser.cookie()
     browser.forget()
@@ -26,7 +26,9 @@ def test_signing_out_ends_the_earlier_sessions_that_came_with_its_key(foo_site):
     assert foo_site.who(earlier) is None
 
 
-def test_an_administrator_ends_a_session_that_has_no_key(foo_site, database_url, clock):
+def test_an_administrator_ends_a_session_that_has_no_remember_me_token(
+    foo_site, database_url, clock
+):
     first, second = foo_site.signed_in(), foo_site.signed_in()
     with administering(database_url, clock) as core:
         (_, session), _ = core.sessions.live()
@@ -34,31 +36,33 @@ def test_an_administrator_ends_a_session_that_has_no_key(foo_site, database_url,
     assert (first.who(), second.who()) == (None, "mira")
 
 
-def test_a_key_is_refused_by_a_worker_that_had_not_heard_of_its_method_s_removal(
+def test_a_remember_me_token_is_refused_by_a_worker_unaware_of_its_methods_removal(
     site, database_url, clock, drop_in, plugin_dir
 ):
     drop_in("bar", "def login_bar(username, password): ...")
     key = site.signed_in(remember=True).cookie("remember")
-    site.who("")  # it has just looked, and will not again for a guest
+    site.who("")  # it has just polled, and will not again for a guest
     with administering(database_url, clock, plugin_dir=plugin_dir) as core:
         core.lineup.choose(["bar"])
     assert site.who(key) is None
 
 
-def test_a_key_that_is_revoked_while_it_is_validated_opens_no_session(foo_site, foo):
+def test_a_remember_me_token_that_is_revoked_while_it_is_validated_opens_no_session(foo_site, foo):
     browser, _ = (foo_site.signed_in(remember=True) for _ in range(2))
     key = browser.cookie("remember")
     meanwhile(foo, browser.sign_out)
     assert foo_site.who(key) is None
 
 
-def test_a_key_whose_account_is_deleted_while_it_is_validated_opens_no_session(foo_site, foo):
+def test_a_remember_me_token_whose_account_is_deleted_while_it_is_validated_opens_no_session(
+    foo_site, foo
+):
     key = foo_site.signed_in(remember=True).cookie("remember")
     meanwhile(foo, lambda: foo_site.users.delete("mira"))
     assert foo_site.who(key) is None
 
 
-def test_a_method_ends_the_keys_with_its_data_although_their_sessions_are_gone(
+def test_a_method_ends_remember_me_tokens_by_their_data_after_their_sessions_are_gone(
     foo_site, foo, clock
 ):
     browsers = []
@@ -78,13 +82,13 @@ def test_a_row_handed_back_with_fewer_groups_takes_the_others_away(foo_site, foo
     assert browser.seen()["user"]["groups"] == ["audit"]
 
 
-def test_a_row_with_no_user_id_in_it_is_no_yes(foo_site, foo):
+def test_a_row_with_no_user_id_does_not_validate_a_session(foo_site, foo):
     browser = foo_site.signed_in()
     foo.answers["validate_session"] = {"user_id": None}
     browser.get("/wiki/about", status=503)
 
 
-def test_another_method_s_person_with_the_same_id_does_not_keep_a_session(foo_site, make_site, foo):
+def test_another_method_s_user_with_the_same_id_does_not_keep_a_session(foo_site, make_site, foo):
     foo.people["mira"] = Profile("mira", external_id="7")
     user_id = foo_site.signed_in().seen()["user"]["user_id"]
     bar = Directory("bar", login=LoginResult.success({"user_id": user_id}))
@@ -104,14 +108,16 @@ def test_demoting_an_administrator_by_group_is_refused_rather_than_left_undone(m
 
 
 @pytest.mark.parametrize(("user_id", "user_type"), [(2.5, None), (None, -1)])
-def test_a_row_with_an_odd_number_lets_nobody_in(foo_site, foo, user_id, user_type):
+def test_a_row_with_an_invalid_number_grants_no_access(foo_site, foo, user_id, user_type):
     assert foo_site.users.add("tomas").user_id == 2
     row = {"user_id": user_id, "username": "mira", "user_type": user_type}
     foo.answers["login"] = LoginResult.success(row)
     assert attempt(foo_site) == 503
 
 
-def test_an_owner_is_not_shown_the_session_data_of_another_method_s_key(make_site):
+def test_an_owning_method_is_not_shown_the_session_data_of_another_methods_remember_me_token(
+    make_site,
+):
     owner, other = Directory(), Directory("bar")
     user_id = make_site(method=owner).signed_in().seen()["user"]["user_id"]
     other.answers["login"] = LoginResult.success({"user_id": user_id, "session_data": "bar's"})

@@ -34,15 +34,15 @@ class RefusesNoData(KeepsData):
 
 
 @pytest.mark.parametrize("plugin", [NeedsData, NeedsAnId])
-def test_raising_fails(plugin):
+def test_a_method_that_raises_for_an_api_token_fails(plugin):
     with pytest.raises(AssertionError, match=r"(?s)no session_id got 503.*TypeError"):
         suite_for(plugin)().test_the_user_keeps_one_account_and_the_session()
 
 
-def test_waving_the_token_through_fails():
+def test_a_method_that_accepts_an_api_token_unchecked_fails():
     with pytest.raises(AssertionError, match="token with no session_data outlived"):
         suite_for(TrustsNoData)().test_a_removed_user_is_signed_out()
 
 
-def test_refusing_the_token_passes():
+def test_a_method_that_refuses_an_api_token_passes():
     suite_for(RefusesNoData)().test_the_user_keeps_one_account_and_the_session()

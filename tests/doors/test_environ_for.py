@@ -15,7 +15,7 @@ def app():
     return app
 
 
-def test_it_gives_what_the_middleware_does(site):
+def test_environ_for_gives_what_the_middleware_does(site):
     browser, row = site.signed_in(), site.users.find("mira")
     made = webtest.TestApp(echo, extra_environ=environ_for(row)).get("/").json
     real = browser.seen()
@@ -55,6 +55,6 @@ def test_signing_out_makes_a_guest_of_the_request(app):
 
 
 @pytest.mark.parametrize(("user", "more"), [(7, {}), (object(), {}), (None, {"admin": True})])
-def test_a_slip_is_an_error(user, more):
+def test_a_mistake_is_an_error(user, more):
     with pytest.raises(TypeError):
         environ_for(user, **more)

@@ -162,7 +162,7 @@ def test_a_blank_group_and_a_group_for_login_required_are_refused():
 
 
 @pytest.mark.parametrize("path", ["/who", "/template/who", "/notes/7", "/reports", "/async"])
-def test_without_the_middleware_nobody_gets_in_and_the_error_says_why(app, path):
+def test_without_the_middleware_access_is_denied_and_the_error_says_why(app, path):
     with pytest.raises(ConfigError, match=r"app\.wsgi_app = AuthMiddleware"):
         app.test_client().get(path, environ_base={"REMOTE_USER": "mira"})
 

@@ -19,7 +19,7 @@ CLIENTS = pytest.mark.parametrize("make_client", [webtest.TestApp, Client])
 
 
 class Directory(Plugin):
-    """Takes the one password, grants a group, and can never confirm a session."""
+    """Accepts one fixed password, grants a group, and can never validate a session."""
 
     def login(self, username, password):
         if password != PASSWORD:
@@ -111,7 +111,7 @@ def test_flask_s_client_is_signed_in_without_a_view_running(database_url):
         ({"base_url": "https://wiki.test"}, "/"),
     ],
 )
-def test_it_works_on_a_site_for_https(make_site, make_client, settings, url):
+def test_login_as_works_on_a_site_for_https(make_site, make_client, settings, url):
     client = make_client(make_site(settings).auth)
     login_as(client, "mira", path=url)
     assert name_at(client, url) == "mira"
@@ -136,7 +136,7 @@ def test_path_picks_one_of_several_mounts(make_site, make_client, mount):
     assert [name_at(client, "/a/"), name_at(client, "/b/")] == [None, "mira"]
 
 
-def test_it_works_through_a_paste_pipeline(tmp_path, database_url):
+def test_login_as_works_through_a_paste_pipeline(tmp_path, database_url):
     ini = tmp_path / "app.ini"
     ini.write_text(
         "[pipeline:main]\npipeline = prefix auth site\n"
@@ -186,7 +186,7 @@ def test_a_refusal_reaches_the_test_and_leaves_the_client_as_it_was(site):
     assert AuthMiddleware.__call__ is ordinary
 
 
-def test_the_mark_is_worth_nothing_afterwards(site):
+def test_the_test_header_cannot_be_replayed(site):
     marks = []
 
     def recording(environ, start_response):
@@ -207,7 +207,7 @@ def test_importing_it_needs_no_test_library_and_authmw_alone_does_not_import_it(
     assert subprocess.check_output([sys.executable, "-c", script], timeout=60).strip() == b""
 
 
-def test_the_address_and_source_id_change_only_when_given(site):
+def test_the_email_address_and_source_id_change_only_when_given(site):
     browser = site.browser()
     login_as(browser, "noor", email="noor@example.test", source_id=7)
     noor = login_as(browser, "noor")

@@ -125,7 +125,7 @@ def test_remember_says_what_to_do_instead(site):
         site.browser().get("/wiki/remember")
 
 
-def test_without_the_middleware_nobody_gets_in_and_the_error_says_why():
+def test_without_the_middleware_access_is_denied_and_the_error_says_why():
     with pytest.raises(ConfigError, match="egg:authmw"):
         webtest.TestApp(make_app(), {"REMOTE_USER": "mira"}).get("/private")
 
@@ -237,7 +237,7 @@ def test_each_attempt_and_subrequest_loads_once_and_in_the_transaction(make_own)
     assert loaded == [[0, "/flaky"], [1, "/flaky"], [1, "/identity"]]
 
 
-def test_a_blank_subrequest_is_nobody_s(make_own):
+def test_a_blank_subrequest_has_no_user(make_own):
     def outer(request):
         return request.invoke_subrequest(Request.blank("/identity")).json
 
@@ -246,7 +246,7 @@ def test_a_blank_subrequest_is_nobody_s(make_own):
         browser.get("/wiki/outer")
 
 
-def test_a_loader_that_fails_lets_nobody_in_and_is_not_asked_again(make_own):
+def test_a_loader_that_fails_grants_no_access_and_is_not_asked_again(make_own):
     calls = []
 
     def load(request, user):

@@ -42,7 +42,7 @@ def add_user(scripts, folder, *arguments, options=()):
 
 
 class Visit:
-    """Keeps cookies, follows redirects, and holds the page that it has arrived at."""
+    """An HTTP client that keeps cookies, follows redirects and holds the current page."""
 
     def __init__(self, server, path):
         self._opener = build_opener(ProxyHandler({}), HTTPCookieProcessor())

@@ -69,7 +69,7 @@ def test_the_manuals_steps(project):
         check_the_admin(server)
         with accounts(project) as auth:
             assert auth.users.find("sam").user_id == 3  # which is mira's key in Django
-            check_newcomers(server, auth.users)
+            check_new_users(server, auth.users)
             check_the_first_superuser(project, server, auth.users)
     assert "Ran 3 tests" in project.run("python manage.py test")
 
@@ -90,7 +90,7 @@ def check_the_admin(server):
     assert root.go("/admin/").path == "/auth/login?next=/admin/"
 
 
-def check_newcomers(server, users):
+def check_new_users(server, users):
     users.delete("zoë")
     for name in ("noor", "zoë"):
         users.add(name, PASSWORD)

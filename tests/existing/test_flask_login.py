@@ -36,7 +36,7 @@ class Loader:
 
 
 def old_manager():
-    """One that would take any of Flask-Login's own credentials for an intruder's."""
+    """A LoginManager that would sign in an intruder by any of Flask-Login's own credentials."""
     manager = flask_login.LoginManager()
     manager.login_view = "login"
     manager.user_loader(lambda _: Member(1, "Intruder"))
@@ -140,13 +140,13 @@ def test_a_guest_stays_the_false_row(app):
         assert authmw.flask.current_user.user_id == authmw.ANONYMOUS
 
 
-def test_groups_are_judged_by_our_row(site):
+def test_groups_are_checked_by_our_row(site):
     site.signed_in("mira").get("/wiki/staff", status=403)
     site.signed_in("noor").get("/wiki/staff", status=200)
 
 
 @pytest.mark.parametrize("answer", [None, False, Member(71, "Noor N.", is_active=False)])
-def test_someone_whom_the_application_bars_is_anonymous_and_gets_403(site, loader, answer):
+def test_someone_whom_the_application_disables_is_anonymous_and_gets_403(site, loader, answer):
     loader.members["noor"] = answer
     browser = site.signed_in("noor")
     assert browser.get("/wiki/who").text == "guest"
@@ -156,7 +156,7 @@ def test_someone_whom_the_application_bars_is_anonymous_and_gets_403(site, loade
     assert len(loader.calls) == 1 + len(paths)
 
 
-def test_a_broken_is_active_lets_nobody_in(site, loader):
+def test_a_broken_is_active_grants_no_access(site, loader):
     class Broken:
         is_active = property(lambda self: self.misspelt)
 
@@ -203,7 +203,7 @@ def test_a_guest_s_script_gets_401_and_the_signal_is_sent(app, site):
 
 
 @either_order
-def test_freshness_is_ours(site, clock):
+def test_authmw_decides_whether_a_sign_in_is_fresh(site, clock):
     assert site.browser().get("/wiki/keys").location == "/wiki/auth/login?next=/wiki/keys"
     browser = site.signed_in()
     browser.get("/wiki/keep?cart=pears")  # saves the session while the sign-in is fresh
@@ -260,7 +260,7 @@ def test_logout_user_keeps_a_session_that_is_not_listed_or_is_a_guest_s(app, sit
 
 @pytest.fixture
 def old_credentials():
-    """The headers with which the application, as it was, takes a request for the intruder's."""
+    """Return the headers that signed the intruder in before the application used authmw."""
     before = new_app()
     old_manager().init_app(before)
     browser = Browser(before.wsgi_app)
@@ -279,13 +279,13 @@ def test_old_cookies_and_loaders_sign_nobody_in(site, old_credentials):
 
 
 @either_order
-def test_nor_do_they_in_a_context_that_runs_no_view(app, old_credentials):
+def test_old_cookies_sign_nobody_in_within_a_context_that_runs_no_view(app, old_credentials):
     for headers in old_credentials:
         with app.test_request_context(headers=headers, environ_overrides=environ_for()):
             assert not flask_login.current_user.is_authenticated
 
 
-def test_without_the_middleware_flask_login_lets_nobody_in(app, old_credentials):
+def test_without_the_middleware_flask_login_grants_no_access(app, old_credentials):
     with pytest.raises(ConfigError, match="did not pass through"):
         Browser(app.wsgi_app).get("/wiki/notes", headers=old_credentials[0])
 
@@ -387,7 +387,7 @@ def test_logout_user_leads_on_to_the_providers_sign_out(make_site, app):
     assert browser.get("/wiki/leave").headers["Location"] == "/who"
 
 
-def test_a_signed_in_session_from_before_the_move_passes_to_nobody(site, app):
+def test_a_signed_in_session_from_before_the_migration_passes_to_nobody(site, app):
     signer, browser = app.session_interface.get_signing_serializer(app), site.signed_in("noor")
     old = signer.dumps({"_user_id": "70", "cart": "hers"})
     headers = {"Cookie": f"{browser.cookie()}; session={old}"}

@@ -23,7 +23,8 @@ FIRST_STEPS = (
     "## 2. Write the loader",
     "## 3. Wrap the application",
 )
-# authmw's ids start at 2, so whoever took one for a key here would find someone else's row.
+# authmw's ids start at 2, so code that used one as a primary key here would find someone else's
+# row.
 USERS = {"ada": 1, "ben": 2, "cy": 3}
 
 
@@ -56,7 +57,7 @@ class Notebook(Project):
 
 
 def shown(visit):
-    """Return the name and the notes that the page in hand shows."""
+    """Return the name and the notes that the current page shows."""
     page = BeautifulSoup(visit.text, "html.parser")
     assert visit.status == 200, visit.text
     return page.find(id="name").text, [note.text for note in page("li")]

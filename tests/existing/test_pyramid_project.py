@@ -41,7 +41,7 @@ def test_the_manuals_steps(tmp_path):
         database_url = f"sqlite:///{project.folder}/notebook.sqlite"
         with closing(AuthMiddleware(echo, database_url=database_url)) as auth:
             assert auth.users.find("edith").user_id == 2  # which is mira's key in the project
-            check_newcomers(server, auth.users)
+            check_new_users(server, auth.users)
     assert "4 passed" in project.run("pytest tests")
     check_the_migration(project)
     check_pshell(project)
@@ -56,7 +56,7 @@ def check_the_site(server):
     assert "/login" in reader.go("/notes").path
 
 
-def check_newcomers(server, users):
+def check_new_users(server, users):
     users.delete("zoë")
     for name in ("noor", "zoë"):
         users.add(name, PASSWORD)

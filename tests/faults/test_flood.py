@@ -1,4 +1,4 @@
-"""A flood of sign-ins, each with a new name and from a new address, so that no limit knows it."""
+"""A flood of sign-ins, each with a new username and IP address, so that no throttle applies."""
 
 import re
 import threading
@@ -36,7 +36,7 @@ def deployed(request, new_store):
 
 @contextmanager
 def reading(visitor, workers):
-    """Have somebody read pages from each worker throughout a block. All must be served."""
+    """Have a signed-in user read pages from each worker throughout a block. All must be served."""
     done = threading.Event()
 
     def read(worker):
@@ -73,7 +73,7 @@ def peak_kib(worker):
     return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1])
 
 
-def test_a_rush_of_right_passwords_is_not_rationed(deployed):
+def test_a_rush_of_right_passwords_causes_no_load_shedding(deployed):
     store, site = deployed
     names, workers = store.add_people(4), site.workers
 
@@ -84,7 +84,7 @@ def test_a_rush_of_right_passwords_is_not_rationed(deployed):
         assert at_once(sign_in_often, names) == [{200}] * len(names)
 
 
-def test_a_flood_leaves_the_workers_to_signed_in_people(deployed):
+def test_a_flood_leaves_the_workers_to_signed_in_users(deployed):
     store, site = deployed
     reader, returning = (signed_in(name, site) for name in store.add_people(2))
     assert returning.sign_out(site).status == 200

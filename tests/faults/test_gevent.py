@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_turned_away, signed_in
+from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in
 from tests.support.relay import Relay
 from tests.support.servers import eventually
 
@@ -39,7 +39,7 @@ def test_other_requests_are_served_while_some_wait_for_a_stalled_server(deployed
             assert Visitor().get(site, "/health").status == 200
             assert not all(one.done() for one in waiting)
             for one in waiting:
-                assert_turned_away(one.result())
+                assert_told_to_retry(one.result())
         finally:
             relay.resume()
     visitor.wait_until_served(site)

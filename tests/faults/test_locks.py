@@ -1,4 +1,4 @@
-"""A server that answers, but not as wanted: tables locked or altered, and writes refused."""
+"""A database server that answers, but with tables locked or altered, or writes refused."""
 
 import re
 import time
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.faults.deployment import MANY_WAITS_SECONDS, Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
+from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in, statuses
 from tests.support.servers import eventually
 
 
@@ -44,7 +44,7 @@ def test_a_locked_table_costs_one_wait_and_leaves_no_connection_behind(store, si
     def meet_the_lock(worker):
         started = time.monotonic()
         for _ in range(8):
-            assert_turned_away(visitor.get(worker))
+            assert_told_to_retry(visitor.get(worker))
             assert time.monotonic() - started < MANY_WAITS_SECONDS
 
     with holding(store, postgresql="LOCK authmw_users", mysql="LOCK TABLE authmw_users WRITE"):
@@ -63,7 +63,7 @@ def test_pages_are_served_while_a_backup_holds_off_writes(store, site, visitor):
     with holding(store, **locks):
         for _ in range(4):
             assert statuses(visitor, site.workers) == {200}
-    # The server refused, and no worker had to wait for its own limit on silence.
+    # The server refused, and no worker had to wait for its own read timeout.
     assert re.search(r"(?i)last-seen time was not written.*lock (wait )?timeout", site.log[logged:])
 
 
@@ -74,7 +74,7 @@ def test_connections_to_a_demoted_primary_are_replaced(store, site, visitor):
         site.renew_workers()
         assert statuses(visitor, site.workers) == {200}
     for worker in site.workers:
-        assert_turned_away(Visitor(visitor.name).sign_in(worker))
+        assert_told_to_retry(Visitor(visitor.name).sign_in(worker))
         assert signed_in(visitor.name, worker).is_served(worker)
 
 

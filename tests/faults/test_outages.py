@@ -6,7 +6,7 @@ from tests.faults.deployment import Gunicorn, at_once
 from tests.faults.visitors import (
     Visitor,
     assert_leaves_anyway,
-    assert_turned_away,
+    assert_told_to_retry,
     signed_in,
     statuses,
 )
@@ -21,7 +21,7 @@ def site(store, preload):
 
 @pytest.fixture
 def visitor(store, site):
-    """Someone whom every worker has served, so that each holds a connection."""
+    """A user whom every worker has served, so that each holds a connection."""
     visitor = signed_in(*store.add_people(1), site, remember=True)
     assert statuses(visitor, site.workers) == {200}
     return visitor
@@ -48,15 +48,15 @@ def assert_nobody_notices(visitor, site):
     assert statuses(visitor, site.workers) == {200}
 
 
-def test_a_restart_lets_nobody_in_and_signs_nobody_out(store, site, visitor):
+def test_a_restart_grants_no_access_and_signs_nobody_out(store, site, visitor):
     workers, signed_out = site.workers, signed_in(visitor.name, site)
     assert signed_out.copy().sign_out(site).status == 200
     store.server.server.stop()
     try:
         for worker in workers:
-            assert_turned_away(visitor.get(worker))
-            assert_turned_away(signed_out.get(worker))
-            assert_turned_away(Visitor(visitor.name).sign_in(worker))
+            assert_told_to_retry(visitor.get(worker))
+            assert_told_to_retry(signed_out.get(worker))
+            assert_told_to_retry(Visitor(visitor.name).sign_in(worker))
             assert_leaves_anyway(visitor, worker)
         assert statuses(Visitor(), workers) <= {401, 503}
         assert statuses(visitor, workers, "/health") == {200}

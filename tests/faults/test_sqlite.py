@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_turned_away, signed_in, statuses
+from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in, statuses
 
 MANY_WAITS_SECONDS = 15  # a write waits 5 seconds for the lock
 
@@ -73,7 +73,7 @@ def test_pages_are_served_while_another_writer_holds_the_lock(store, site, visit
         started = time.monotonic()
         for _ in range(6):
             assert visitor.is_served(worker)
-            assert_turned_away(Visitor(visitor.name).sign_in(worker))
+            assert_told_to_retry(Visitor(visitor.name).sign_in(worker))
             assert time.monotonic() - started < MANY_WAITS_SECONDS
 
     store.make_last_seen_due()
@@ -101,7 +101,7 @@ def test_pages_are_served_while_the_disk_is_full(store, site, visitor, have_serv
     with disk_full(workers):
         for worker in workers:
             assert visitor.is_served(worker)
-            assert_turned_away(Visitor(visitor.name).sign_in(worker))
+            assert_told_to_retry(Visitor(visitor.name).sign_in(worker))
             assert visitor.is_served(worker)
     assert last_seen(store) == before
     assert_all_write_again(visitor, workers)
@@ -114,7 +114,7 @@ def test_a_file_that_nobody_has_open_waits_for_room_on_the_disk(site, visitor):
     workers = site.workers
     with disk_full(workers):
         for worker in workers:
-            assert_turned_away(visitor.get(worker))
+            assert_told_to_retry(visitor.get(worker))
     assert_all_write_again(visitor, workers)
 
 

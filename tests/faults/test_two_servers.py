@@ -39,7 +39,7 @@ def cluster(request, new_store, missing):
         yield Cluster(store, servers)
 
 
-def test_under_mixed_load_nothing_fails_and_nobody_is_taken_for_another(cluster):
+def test_under_mixed_load_nothing_fails_and_no_users_are_mixed_up(cluster):
     workers = cluster.workers
     names = cluster.store.add_people(BROWSERS // 2) * 2  # so that browsers contend for accounts
 
@@ -89,7 +89,7 @@ def test_an_administrators_revocation_holds_at_once_in_every_worker(cluster, act
     assert statuses(spared, cluster.workers) == {200}
 
 
-def test_names_that_mariadb_would_collate_alike_are_two_people(cluster):
+def test_names_that_mariadb_would_collate_alike_are_two_users(cluster):
     passwords = {"alice": "plum ledger orbit one", "ALÍCE ": "plum ledger orbit two"}
     with cluster.store.users() as users:
         for name, password in passwords.items():

@@ -1,4 +1,4 @@
-"""What passes between the workers and a database server, and what happens when nothing does."""
+"""Network traffic between the workers and a database server: round trips, forks and hangs."""
 
 import time
 
@@ -8,7 +8,7 @@ from tests.faults.deployment import MANY_WAITS_SECONDS, ONE_WAIT_SECONDS, Gunico
 from tests.faults.visitors import (
     Visitor,
     assert_leaves_anyway,
-    assert_turned_away,
+    assert_told_to_retry,
     signed_in,
     statuses,
 )
@@ -64,8 +64,8 @@ def test_no_connection_is_shared_after_a_fork(relay, site, visitor):
 def test_a_hang_costs_each_worker_one_wait(store, relay, site, visitor, ending):
     workers, other = site.workers, signed_in(*store.add_people(1), site)
     first_requests = [
-        lambda worker: assert_turned_away(visitor.get(worker)),
-        lambda worker: assert_turned_away(Visitor(visitor.name).sign_in(worker)),
+        lambda worker: assert_told_to_retry(visitor.get(worker)),
+        lambda worker: assert_told_to_retry(Visitor(visitor.name).sign_in(worker)),
         lambda worker: assert_leaves_anyway(visitor, worker),
     ]
 
@@ -84,7 +84,7 @@ def test_a_hang_costs_each_worker_one_wait(store, relay, site, visitor, ending):
         at_once(meet_the_hang, range(len(workers)))
     finally:
         ending(relay)
-    # Somebody else comes first, whom the late answer about `visitor` must not be taken for.
+    # Another user comes first, who must not get the late answer about `visitor`.
     at_once(other.wait_until_served, workers)
     for worker in workers:
         assert visitor.is_served(worker)

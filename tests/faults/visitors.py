@@ -26,7 +26,7 @@ class Answer(NamedTuple):
 
 
 class Visitor:
-    """One cookie jar, at an address of its own. `at` is a Gunicorn or a Worker."""
+    """One cookie jar, at its own IP address. `at` is a Gunicorn or a Worker."""
 
     def __init__(self, name="", cookies=()):
         self.name = name
@@ -85,15 +85,15 @@ def statuses(visitor, workers, path="/private"):
     return {answer.status for answer in answers}
 
 
-def assert_turned_away(answer):
-    """The visitor is asked to come back, and neither gains a cookie nor loses one."""
+def assert_told_to_retry(answer):
+    """Assert that the client is told to retry later, and neither gains nor loses a cookie."""
     assert answer.status == 503
     assert answer.headers["Retry-After"]
     assert "Set-Cookie" not in answer.headers
 
 
 def assert_leaves_anyway(visitor, at):
-    """A sign-out that cannot reach the database says so, and takes the session and key."""
+    """Assert that a sign-out without the database says so, and still deletes both cookies."""
     leaver = visitor.copy()
     answer = leaver.sign_out(at)
     assert (answer.status, json.loads(answer.text)["error_msg"]) == (503, "SESSION_NOT_ENDED")

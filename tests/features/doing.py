@@ -1,4 +1,4 @@
-"""What people do on the features' pages."""
+"""Helpers that act as a user on the pages of the optional features."""
 
 import re
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""What people do with e-mailed links, and what administrators do on the command line."""
+"""Helpers that follow e-mailed links and run administrators' commands."""
 
 import pytest
 from click.testing import CliRunner
@@ -23,7 +23,7 @@ def choose(page, status=303, password=NEW_PASSWORD, **more):
     return submit(page, status, new_password=password, repeat_password=password, **more)
 
 
-def is_lapsed(browser, link):
+def is_expired(browser, link):
     page = browser.get(link, status="*")
     return page.status_int == 400 and "That link has expired" in page
 

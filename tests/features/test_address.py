@@ -4,7 +4,7 @@ import pytest
 
 from tests.core.fakes import Directory, together
 from tests.features.doing import AUTH, error, submit
-from tests.features.mailing import NEW_PASSWORD, ask, choose, is_lapsed, on_every_database, sent
+from tests.features.mailing import NEW_PASSWORD, ask, choose, is_expired, on_every_database, sent
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 OLD, NEW = "mira@example.test", "new@example.test"
@@ -30,7 +30,7 @@ def test_the_new_address_confirms_and_the_old_one_is_told(site):
     assert browser.seen()["user"]["user_email"] == NEW
     [message] = site.inbox.take()
     assert (message["To"], f"is now {NEW}" in message.get_content()) == (OLD, True)
-    assert is_lapsed(browser, link)
+    assert is_expired(browser, link)
 
 
 def test_a_link_serves_its_own_user_alone(site):
@@ -64,14 +64,14 @@ def test_both_steps_need_a_recent_sign_in(site, clock):
         lambda site: site.users.add("noor", PASSWORD, NEW.upper()),
     ],
 )
-def test_a_link_lapses(site, change):
+def test_a_confirmation_link_expires(site, change):
     link = link_for(site, site.signed_in())
     change(site)
     assert "has expired" in error(site.signed_in().post(link, headers=SAME_ORIGIN, status=400))
     assert address_of(site) == OLD
 
 
-def test_an_address_in_use_gets_no_link(site):
+def test_an_email_address_in_use_gets_no_link(site):
     site.users.add("noor", PASSWORD, NEW)
     browser = site.signed_in()
     assert "already" in error(ask(browser, "/account/email", OLD, 400))
@@ -81,7 +81,7 @@ def test_an_address_in_use_gets_no_link(site):
 
 
 @on_every_database
-def test_of_several_claims_to_an_address_one_wins(site):
+def test_of_several_claims_to_an_email_address_one_wins(site):
     site.users.add("noor", PASSWORD)
     browsers = [site.signed_in(name) for name in ("mira", "noor")]
     pages = [browser.get(link_for(site, browser)) for browser in browsers]
@@ -92,7 +92,7 @@ def test_of_several_claims_to_an_address_one_wins(site):
     assert [user.user_email for user in site.users.all()].count(NEW) == 1
 
 
-def test_an_outside_account_has_no_address_of_its_own(make_site):
+def test_an_external_account_cannot_change_its_email_address(make_site):
     site = make_site(method=[Directory(), "db"])
     browser = site.signed_in()
     browser.get(f"{AUTH}/account").mustcontain(no="/account/email")
@@ -101,7 +101,7 @@ def test_an_outside_account_has_no_address_of_its_own(make_site):
     assert sent(site) == []
 
 
-def test_allowed_domains_bind_those_who_registered(make_site):
+def test_allowed_domains_apply_to_self_registered_users(make_site):
     site = make_site(registration={"allowed_domains": "example.test"})
     site.users.add("mira", PASSWORD, OLD)
     ask(site.browser(), "/register", "noor@example.test")
@@ -114,4 +114,4 @@ def test_a_new_link_ends_the_earlier_one(site):
     browser = site.signed_in()
     mistyped = link_for(site, browser, "nwe@example.test")
     meant = link_for(site, browser)
-    assert (is_lapsed(browser, mistyped), is_lapsed(browser, meant)) == (True, False)
+    assert (is_expired(browser, mistyped), is_expired(browser, meant)) == (True, False)

@@ -66,7 +66,7 @@ def test_no_spelling_registers_a_second_account(site):
     ask(site.browser(), "/register", INES, 429)
 
 
-def test_a_change_of_address_knows_the_spellings(site):
+def test_a_change_of_email_address_knows_the_spellings(site):
     site.users.add("ines", PASSWORD, INES)
     assert "already" in error(ask(site.signed_in("ines"), "/account/email", IN_ASCII, 400))
     ask(site.signed_in(), "/account/email", IN_ASCII)
@@ -167,7 +167,7 @@ def test_a_stored_account_with_a_mistyped_address_still_works(site, database_url
 
 
 @pytest.mark.parametrize("odd", ["a@example,org", "ｍira@example.test"])
-def test_an_outside_methods_address_is_kept_as_it_is(make_site, odd):
+def test_an_external_methods_email_address_is_kept_as_it_is(make_site, odd):
     directory = Directory()
     directory.people["mira"] = {"username": "mira", "user_email": odd}
     site = make_site(method=[directory])

@@ -1,4 +1,7 @@
-"""`before_login` and `listeners`. test_ways_in.py has the refusal on every way in."""
+"""The `before_login` and `listeners` settings.
+
+test_ways_in.py tests a refusal by `before_login` for every sign-in method.
+"""
 
 import re
 import sys
@@ -40,12 +43,12 @@ def site(make_site, hook):
     return site
 
 
-def test_it_is_asked_once_for_a_session_and_not_for_each_request(site, hook):
+def test_before_login_is_called_once_for_a_session_and_not_for_each_request(site, hook):
     assert site.signed_in().who() == "mira"
     assert hook.asked == [("mira", f"{AUTH}/login")]
 
 
-def test_its_message_is_shown_as_text_and_recorded(site, hook, database_url):
+def test_before_logins_message_is_shown_as_text_and_recorded(site, hook, database_url):
     hook.answer, heard = Markup("Pay <b>first</b> {now}."), []
     site.auth.add_listener(heard.append)
     assert "Pay &lt;b&gt;first&lt;/b&gt; {now}." in site.browser().sign_in(status=403).text
@@ -56,12 +59,12 @@ def test_its_message_is_shown_as_text_and_recorded(site, hook, database_url):
     assert "Pay" in heard[0].detail
 
 
-def test_a_refusal_is_no_wrong_guess(site, hook):
+def test_a_refusal_does_not_count_as_a_failed_attempt(site, hook):
     hook.answer = "Not now."
     assert {attempt(site, password=PASSWORD) for _ in range(12)} == {403}
 
 
-def test_it_is_not_asked_until_all_credentials_are_accepted(site, hook, clock):
+def test_before_login_is_not_called_until_all_credentials_are_accepted(site, hook, clock):
     app = set_up_app(site.signed_in(), clock)
     site.users.add("gone", PASSWORD)
     site.users.deactivate("gone")
@@ -74,7 +77,7 @@ def test_it_is_not_asked_until_all_credentials_are_accepted(site, hook, clock):
     assert (browser.who(), len(hook.asked)) == ("mira", 1)
 
 
-def test_it_is_not_asked_about_a_copied_remember_me_key(site, hook):
+def test_before_login_is_not_called_for_a_copied_remember_me_token(site, hook):
     browser = site.signed_in(remember=True)
     copy = browser.cookie("remember")
     for _ in range(2):
@@ -85,7 +88,7 @@ def test_it_is_not_asked_about_a_copied_remember_me_key(site, hook):
     assert browser.who() is None  # the theft was noticed all the same
 
 
-def test_a_remembered_user_is_a_guest_for_as_long_as_it_refuses(site, hook):
+def test_a_remembered_user_is_a_guest_for_as_long_as_before_login_refuses(site, hook):
     browser = site.signed_in(remember=True)
     browser.forget()
     hook.answer = "Not now."
@@ -107,7 +110,7 @@ def test_autologin_gives_a_guest_or_503(make_site, hook):
 @pytest.mark.parametrize(
     "answer", [True, False, "", 0, lambda user, request: int(request.POST["password"])]
 )
-def test_a_fault_lets_nobody_in_and_logs_no_password(site, hook, answer, caplog):
+def test_an_error_grants_no_access_and_logs_no_password(site, hook, answer, caplog):
     hook.answer, browser = answer, site.browser()
     assert "Retry-After" in browser.sign_in(status=503).headers
     assert browser.who() is None
@@ -116,7 +119,7 @@ def test_a_fault_lets_nobody_in_and_logs_no_password(site, hook, answer, caplog)
 
 
 @pytest.mark.every_database
-def test_it_may_change_the_account(site, hook):
+def test_before_login_may_change_the_account(site, hook):
     hook.answer = lambda user, request: site.users.add_to_group(user, "seen")
     assert site.browser().sign_in_json().json["user"]["groups"] == ["seen"]
     hook.answer = lambda user, request: site.users.deactivate(user)
@@ -131,7 +134,9 @@ def test_someone_who_registers_can_be_refused(site, hook):
 
 
 @pytest.mark.parametrize(("answer", "status"), [("Not now.", 403), (lambda *_: 1 / 0, 503)])
-def test_it_is_asked_before_credentials_change(site, hook, clock, database_url, answer, status):
+def test_before_login_is_called_before_credentials_change(
+    site, hook, clock, database_url, answer, status
+):
     browser, hook.answer = site.signed_in(), answer
     fields = {"old_password": PASSWORD, **NEW}
     browser.post(f"{AUTH}/account/password", fields, SAME_ORIGIN, status=status)

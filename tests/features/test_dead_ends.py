@@ -1,4 +1,4 @@
-"""People who are locked out, invited or awaiting approval are each given a way on."""
+"""Users who are locked out, invited or awaiting approval are each told how to go on."""
 
 import re
 
@@ -42,7 +42,7 @@ def status_of(site, username="noor"):
     return require_account(site.auth._core.context, username).status
 
 
-def only_letter(site):
+def only_mail(site):
     [message] = site.inbox.take()
     return message.get_content()
 
@@ -82,7 +82,7 @@ def test_any_new_password_ends_a_lockout(site, tmp_path, database_url, way):
 
 
 @pytest.mark.parametrize("way", ["invitation", "registration", "added"])
-def test_so_does_a_first_password(site, way):
+def test_a_first_password_ends_a_lockout(site, way):
     if way == "invitation":
         add_and_invite(administrator(site))
     lock_out(site, "noor")
@@ -131,7 +131,7 @@ def test_the_hourly_limit_stays_if_a_namesake_could_be_the_target(
     assert (browser.who(), attempt(site, "noor", NEW_PASSWORD)) == ("noor", status)
 
 
-def test_a_reset_does_not_unlock_the_name_that_a_spelling_stands_for(make_site):
+def test_a_reset_does_not_unlock_another_account_whose_name_it_is_a_spelling_of(make_site):
     directory = Directory()
     directory.plain_name = lambda username: username.removesuffix("@corp")
     site = make_site(method=[directory, "db"])
@@ -155,7 +155,7 @@ def test_a_reset_leaves_the_limits_on_a_namesakes_codes(make_site, clock, monkey
 
 @pytest.mark.parametrize("route", ["/reset", "/register"])
 @pytest.mark.parametrize("fate", ["open", "expired", "cancelled", "never sent"])
-def test_an_invited_person_can_ask_for_a_new_link(site, make_site, clock, route, fate):
+def test_an_invited_user_can_ask_for_a_new_link(site, make_site, clock, route, fate):
     add_and_invite(administrator(make_site(mailer=refuse_mail) if fate == "never sent" else site))
     site.inbox.take()
     if fate == "expired":
@@ -165,7 +165,7 @@ def test_an_invited_person_can_ask_for_a_new_link(site, make_site, clock, route,
     assert status_of(site) == "invited"
     browser = site.browser()
     ask(browser, route, NOOR)
-    letter = only_letter(site)
+    letter = only_mail(site)
     assert "the username noor" in letter
     choose(browser.get(re.search(r"/wiki/auth/reset\?token=\S+", letter)[0]))
     assert (browser.who(), status_of(site)) == ("noor", "active")
@@ -177,7 +177,7 @@ def test_an_invitation_does_not_outlast_a_link_to_another_method(site, database_
     site.users.link("noor", "foo")
     site.users.link("noor", "db")
     ask(site.browser(), "/reset", NOOR)
-    assert "cannot reset it" in only_letter(site)
+    assert "cannot reset it" in only_mail(site)
     assert status_of(site) == "active"
 
 
@@ -188,7 +188,7 @@ def test_a_deactivated_invitee_gets_no_link(site):
     ask(site.browser(), "/reset", NOOR)
     assert (sent(site), status_of(site)) == ([], "deactivated")
     ask(site.browser(), "/register", NOOR)
-    assert "token=" not in only_letter(site)
+    assert "token=" not in only_mail(site)
 
 
 def test_activating_does_not_bring_a_withdrawn_invitation_back(site):
@@ -197,7 +197,7 @@ def test_activating_does_not_bring_a_withdrawn_invitation_back(site):
     site.users.deactivate("noor")
     site.users.activate("noor")
     ask(site.browser(), "/reset", NOOR)
-    assert ("token=" in only_letter(site), status_of(site)) == (False, "active")
+    assert ("token=" in only_mail(site), status_of(site)) == (False, "active")
 
 
 @on_every_database
@@ -215,7 +215,7 @@ def test_someone_awaiting_approval_is_told_so_everywhere(make_site, database_url
     assert "approval" not in site.browser().sign_in("noor", PASSWORD, status=401)
     for route in ("/reset", "/register"):
         assert "approval" not in ask(site.browser(), route, NOOR).follow()
-        assert f"noor at localhost is {WAITS}" in only_letter(site)
+        assert f"noor at localhost is {WAITS}" in only_mail(site)
     assert count(database_url, "tickets") == 0
 
 
@@ -231,18 +231,18 @@ def test_a_deactivated_account_is_not_said_to_await_approval(make_site, was_appr
     assert status_of(site) == "deactivated"
     assert "is not active" in error(site.browser().sign_in("noor", NEW_PASSWORD, status=403))
     ask(site.browser(), "/register", NOOR)
-    assert "noor at localhost is not active" in only_letter(site)
+    assert "noor at localhost is not active" in only_mail(site)
     waiting = administrator(site).get(f"{AUTH}/admin/users?status=registered")
     assert not waiting.html.select("tbody th")
 
 
 @pytest.mark.parametrize("features", ["registration", "registration reset"])
 @pytest.mark.parametrize("route", ["/register", "/account/email"])
-def test_the_owner_of_an_address_is_given_the_username_and_a_link(make_site, features, route):
+def test_the_owner_of_an_email_address_is_given_the_username_and_a_link(make_site, features, route):
     site = make_site(features=features)
     site.users.add("mira", PASSWORD)
     site.users.add("n.haddad", PASSWORD, NOOR)
     ask(site.signed_in(), route, NOOR)
-    letter = only_letter(site)
+    letter = only_mail(site)
     assert "n.haddad" in letter
     assert re.findall(r"http\S+", letter) == [f"{BASE_URL}/auth/login"]

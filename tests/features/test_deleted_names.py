@@ -1,4 +1,4 @@
-"""An application that goes by REMOTE_USER would take a name's next owner for its last."""
+"""Reuse of deleted usernames: an application that trusts REMOTE_USER would confuse the users."""
 
 import shlex
 from functools import partial
@@ -76,7 +76,7 @@ def test_a_name_is_not_free_for_a_moment_during_the_deletion(site):
 
 @pytest.fixture
 def provider():
-    """A method at which people choose their own names."""
+    """A method at which users choose their own names."""
     provider = Directory()
     provider.links_by_name = False
     provider.people["mira"] = Profile("mira", external_id="the first")

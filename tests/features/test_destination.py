@@ -1,4 +1,4 @@
-"""The page that a guest asked for is where they end, whichever way they go."""
+"""After signing in, by any method, a guest is redirected to the page that they asked for."""
 
 import re
 import time
@@ -30,7 +30,7 @@ def give_password(page, status=303, password=PASSWORD):
     ("link", "email", "more"),
     [(FORGOT, "mira@example.test", {}), (CREATE, "noor@example.test", {"username": "noor"})],
 )
-def test_a_mailed_link_leads_there_without_naming_it(site, link, email, more):
+def test_a_mailed_link_leads_to_the_target_without_naming_it(site, link, email, more):
     ask_for_link(browser := site.browser(), link, email)
     mailed = site.inbox.link()
     assert list(query_of(mailed)) == ["token"]
@@ -44,7 +44,7 @@ def test_the_link_leads_home_in_another_browser(site):
 
 
 @pytest.mark.parametrize("link", [FORGOT, CREATE])
-def test_back_to_sign_in_leads_there_at_each_step(site, link):
+def test_back_to_sign_in_leads_to_the_target_at_each_step(site, link):
     asking = sign_in_page(site.browser()).click(link)
     for page in (
         asking,
@@ -54,7 +54,7 @@ def test_back_to_sign_in_leads_there_at_each_step(site, link):
         assert page.click("Back to sign-in").forms[0]["next"].value == TARGET
 
 
-def test_a_second_link_after_a_lapsed_one_leads_there(site, clock):
+def test_a_second_link_after_an_expired_one_leads_to_the_target(site, clock):
     ask_for_link(browser := site.browser())
     first = site.inbox.link()
     clock.advance(hours=12)
@@ -62,7 +62,7 @@ def test_a_second_link_after_a_lapsed_one_leads_there(site, clock):
     assert choose(browser.get(site.inbox.link())).location == TARGET
 
 
-def test_the_second_step_after_a_reset_leads_there_even_if_cancelled(site, clock):
+def test_the_second_step_after_a_reset_leads_to_the_target_even_if_cancelled(site, clock):
     app = set_up_app(site.signed_in(), clock)
     site.inbox.take()
     ask_for_link(browser := site.browser())
@@ -71,14 +71,14 @@ def test_the_second_step_after_a_reset_leads_there_even_if_cancelled(site, clock
     assert submit(give_password(again).follow(), code=app.code()).location == TARGET
 
 
-def test_a_plain_link_to_sign_in_leads_there_once(site):
-    ask_for_link(browser := site.browser(), CREATE)  # the address has an account already
+def test_a_plain_link_to_sign_in_leads_to_the_target_once(site):
+    ask_for_link(browser := site.browser(), CREATE)  # the e-mail address has an account already
     assert sign_in_page(browser, "/wiki/other").forms[0]["next"].value == "/wiki/other"
     assert browser.sign_in().location == TARGET
     assert browser.sign_in().location == "/wiki/"
 
 
-def test_signing_out_forgets_it(site):
+def test_signing_out_forgets_the_target(site):
     ask_for_link(browser := site.signed_in())
     browser.sign_out()
     assert choose(browser.get(site.inbox.link())).location == "/wiki/"
@@ -91,7 +91,7 @@ def test_a_target_that_cannot_be_kept_leads_home(site, target):
     assert choose(browser.get(reset_link(site))).location == "/wiki/"
 
 
-def test_signing_in_as_someone_else_leads_there(make_site):
+def test_signing_in_as_someone_else_leads_to_the_target(make_site):
     site = make_site(require_group={"staff": "/staff"})
     site.users.add("noor", PASSWORD)
     site.users.add("mira", PASSWORD, groups=["staff"])
@@ -126,7 +126,7 @@ def wait(browser, clock, seconds):
 
 
 @pytest.mark.parametrize("minutes", [11, 16 * 60, 64 * 60])
-def test_a_late_callback_proves_nothing_but_keeps_the_target(browser, tickets, clock, minutes):
+def test_a_late_callback_signs_nobody_in_but_keeps_the_target(browser, tickets, clock, minutes):
     away = sign_in_page(browser).location
     assert "private" not in away
     wait(browser, clock, 60 * minutes)
@@ -138,7 +138,7 @@ def test_a_late_callback_proves_nothing_but_keeps_the_target(browser, tickets, c
 @pytest.mark.parametrize(
     ("fault", "status"), [("late", 400), ("no state", 400), ("refused", 401), ("outage", 503)]
 )
-def test_a_refused_callback_keeps_it_however_often_it_is_reloaded(
+def test_a_refused_callback_keeps_the_target_however_often_it_is_reloaded(
     browser, tickets, clock, fault, status
 ):
     back = tickets.approve(sign_in_page(browser).location)
@@ -154,7 +154,7 @@ def test_a_refused_callback_keeps_it_however_often_it_is_reloaded(
     assert {start_again(page, tickets) for page in (first, *reloaded)} == {TARGET}
 
 
-def test_each_of_many_tabs_keeps_its_own(browser, tickets, clock):
+def test_each_of_many_tabs_keeps_its_own_target(browser, tickets, clock):
     targets, tabs = [f"/wiki/private/{number}" for number in range(24)], []
     for target in targets:
         clock.advance(1)
@@ -178,7 +178,9 @@ def test_kept_targets_do_not_pile_up(browser, tickets, clock, length):
 
 
 @pytest.mark.parametrize("length", [300, 1700])
-def test_nor_do_they_beside_a_mailed_links_destination(make_site, tickets, clock, length):
+def test_kept_targets_do_not_pile_up_beside_a_mailed_links_destination(
+    make_site, tickets, clock, length
+):
     browser, target = make_site(method=["db", tickets]).browser(), "/wiki/" + "a" * length
     for number in range(20):
         clock.advance(1)

@@ -1,4 +1,4 @@
-"""What a factor, or the form that adds one, must not be good for."""
+"""Edge cases of second factors: what a factor, or the form that adds one, must not allow."""
 
 import pytest
 
@@ -29,7 +29,7 @@ def test_adding_a_factor_does_not_remember_a_browser_that_did_not_ask(site):
     assert (browser.who(), browser.cookie("remember")) == ("mira", None)
 
 
-def test_starting_to_sign_in_as_another_gives_up_a_key_that_has_no_session(site):
+def test_starting_to_sign_in_as_another_ends_a_remember_me_token_that_has_no_session(site):
     add_passkey(site.signed_in())
     site.users.add("noor", PASSWORD)
     key = site.signed_in("noor", remember=True).cookie("remember")
@@ -44,7 +44,7 @@ def test_a_code_is_no_second_step_for_someone_who_has_only_a_passkey(site):
     assert told["error_msg"] == "WRONG_CODE"
 
 
-def test_an_app_s_form_works_once_beside_a_passkey_which_stays(site, clock):
+def test_the_totp_form_works_once_beside_a_passkey_which_stays(site, clock):
     key = add_passkey(browser := site.signed_in())
     page = browser.get(f"{AUTH}/account/totp/new")
     code = App(clock, page).code()
@@ -54,7 +54,7 @@ def test_an_app_s_form_works_once_beside_a_passkey_which_stays(site, clock):
     use_passkey(site.signed_in(), key, "/mfa")
 
 
-def test_a_code_that_was_used_already_counts_as_no_guess_and_forgives_none(site, clock):
+def test_a_reused_code_neither_counts_as_a_failed_attempt_nor_resets_the_count(site, clock):
     app = set_up_app(site.signed_in(), clock)
     wrong, used = app.wrong_code(), app.code_at(0)
     for codes in ([wrong] * 5, [wrong] * 4 + [used], [wrong]):
@@ -70,7 +70,7 @@ def test_a_copy_of_a_passkey_from_before_it_was_added_is_refused(site):
     use_passkey(site.browser(), key, status=401)
 
 
-def test_a_passkey_s_answer_stays_spent_while_old_tickets_are_pruned(site, clock):
+def test_a_passkey_response_cannot_be_replayed_while_old_one_time_tokens_are_pruned(site, clock):
     key = add_passkey(site.signed_in(), counts=False)
     page = site.browser().get(f"{AUTH}/login")
     answer = key.get(passkey_options(page))
@@ -111,7 +111,7 @@ def test_recovery_codes_are_not_made_for_someone_who_has_only_a_passkey(site, da
 
 
 @pytest.mark.parametrize(("minutes", "status"), [(59, 200), (60, 400)])
-def test_a_set_up_lapses_although_its_browser_signs_in_again(
+def test_a_totp_set_up_expires_although_its_browser_signs_in_again(
     site, clock, database_url, minutes, status
 ):
     browser = site.signed_in()

@@ -9,7 +9,7 @@ from tests.features.mailing import (
     NEW_PASSWORD,
     choose,
     command_line,
-    is_lapsed,
+    is_expired,
     refuse_mail,
     sent,
 )
@@ -47,10 +47,10 @@ def test_an_administrator_invites_in_place_of_choosing_a_password(site, clock):
     press(page, "invite").follow().mustcontain("has been sent")
     second, browser = site.inbox.link(), site.browser()
     clock.advance(-60, days=3)
-    assert is_lapsed(browser, first)
+    assert is_expired(browser, first)
     choose(browser.get(second))
     assert (browser.who(), attempt(site, "noor", NEW_PASSWORD)) == ("noor", 200)
-    assert is_lapsed(browser, second)
+    assert is_expired(browser, second)
 
 
 def test_a_refused_invitation_adds_nobody(site):
@@ -65,7 +65,7 @@ def test_a_refused_invitation_adds_nobody(site):
     assert (site.users.find("noor"), sent(site)) == (None, [])
 
 
-def test_only_an_active_local_account_with_an_address_is_invited(make_site, database_url):
+def test_only_an_active_local_account_with_an_email_address_is_invited(make_site, database_url):
     site = make_site(method=["db", Directory()])
     root = administrator(site)
     addresses = {"none": "", "odd": "a,b@example.test", "off": NOOR, "foo": NOOR, "bar": NOOR}

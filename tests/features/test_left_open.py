@@ -1,4 +1,4 @@
-"""Pages that stay open while time passes or the browser changes hands, and stale notices."""
+"""Pages that stay open while time passes or the user changes, and stale flash messages."""
 
 import pytest
 
@@ -29,7 +29,7 @@ def give_password(redirect, username="mira"):
     return submit(redirect.follow(), username=username, password=PASSWORD).follow(status=200)
 
 
-def key_on(page):
+def totp_secret_on(page):
     return page.html.find(id="key").text
 
 
@@ -73,7 +73,7 @@ def test_an_application_s_sign_out_button_does_not_act_on_the_next_user(site):
     assert browser.who() is None
 
 
-def test_nor_on_a_next_user_who_is_only_remembered(site, clock):
+def test_no_form_acts_on_a_next_user_who_has_only_a_remember_me_token(site, clock):
     site.users.add("noor", PASSWORD)
     browser = site.signed_in()
     fields = browser.get(f"{AUTH}/logout").form.submit_fields()
@@ -210,7 +210,7 @@ def test_the_password_prompt_can_be_cancelled(site, clock):
     assert prompt.click("Cancel", href="^/wiki/$").json["user"]
 
 
-def test_a_reset_at_the_prompt_is_not_followed_by_word_that_nothing_changed(site, clock):
+def test_a_reset_at_the_prompt_is_not_followed_by_a_message_that_nothing_changed(site, clock):
     browser = site.signed_in()
     page = browser.get(f"{AUTH}/account/password")
     clock.advance(minutes=16)
@@ -221,14 +221,14 @@ def test_a_reset_at_the_prompt_is_not_followed_by_word_that_nothing_changed(site
     after.mustcontain(no="nothing has been changed")
 
 
-def test_the_set_up_page_says_that_an_app_is_on_already(site, clock):
+def test_the_set_up_page_says_that_totp_is_on_already(site, clock):
     browser = site.signed_in()
     browser.get(NEW_APP).mustcontain(no="already set up")
     set_up_app(browser, clock)
     browser.get(NEW_APP).mustcontain("already set up")
 
 
-def test_a_form_too_large_for_a_cookie_is_still_said_to_be_undone(site, clock):
+def test_a_form_too_large_for_a_cookie_is_still_reported_as_not_applied(site, clock):
     page = site.signed_in().get(f"{AUTH}/account/email")
     clock.advance(minutes=16)
     redirect = submit(page, 302, email="ж" * 3000)
@@ -244,7 +244,7 @@ def test_an_interrupted_action_is_not_offered_to_another_user(site, clock):
     give_password(press(page, "end_others", 302), "noor").mustcontain("noor", no="done yet")
 
 
-def test_a_form_whose_session_has_ended_is_said_to_be_undone(site):
+def test_a_form_whose_session_has_ended_is_reported_as_not_applied(site):
     site.users.add("root", PASSWORD, admin=True)
     browser = site.signed_in("root")
     page = browser.get(f"{AUTH}/admin/users/new")
@@ -253,21 +253,21 @@ def test_a_form_whose_session_has_ended_is_said_to_be_undone(site):
     assert "nothing has been changed yet" in error(page)
 
 
-def test_an_app_s_key_outlasts_a_reload_and_a_password_prompt(site, clock):
+def test_a_pending_totp_secret_outlasts_a_reload_and_a_password_prompt(site, clock):
     browser = site.signed_in()
     page = browser.get(NEW_APP)
     app = App(clock, page)
-    assert key_on(browser.get(NEW_APP)) == key_on(page)
+    assert totp_secret_on(browser.get(NEW_APP)) == totp_secret_on(page)
     clock.advance(minutes=16)
     after_reload = give_password(browser.get(NEW_APP, status=302))
     clock.advance(minutes=50)
     after_code = give_password(submit(after_reload, 302, code=app.code()))
-    assert key_on(after_reload) == key_on(after_code) == key_on(page)
+    assert totp_secret_on(after_reload) == totp_secret_on(after_code) == totp_secret_on(page)
     assert len(recovery_codes(submit(after_code, 200, code=app.code()))) == 10
-    assert key_on(browser.get(NEW_APP)) != key_on(page)
+    assert totp_secret_on(browser.get(NEW_APP)) != totp_secret_on(page)
 
 
-def test_an_app_s_key_outlasts_an_expired_second_step(make_site, clock):
+def test_a_pending_totp_secret_outlasts_an_expired_second_step(make_site, clock):
     site = make_site(require_mfa="*")
     site.users.add("mira", PASSWORD)
     browser = site.signed_in()
@@ -275,29 +275,29 @@ def test_an_app_s_key_outlasts_an_expired_second_step(make_site, clock):
     clock.advance(minutes=20)
     submit(page, 401, code=App(clock, page).code())
     browser.sign_in()
-    assert key_on(browser.get(f"{AUTH}/mfa/totp/new")) == key_on(page)
+    assert totp_secret_on(browser.get(f"{AUTH}/mfa/totp/new")) == totp_secret_on(page)
 
 
-def test_an_app_s_key_is_for_one_user_in_one_browser_until_they_sign_out(site):
+def test_a_pending_totp_secret_is_for_one_user_in_one_browser_until_they_sign_out(site):
     site.users.add("noor", PASSWORD)
     browser = site.signed_in()
-    keys = [key_on(browser.get(NEW_APP)), key_on(site.signed_in().get(NEW_APP))]
+    keys = [totp_secret_on(browser.get(NEW_APP)), totp_secret_on(site.signed_in().get(NEW_APP))]
     browser.sign_out()
     for name in ("mira", "noor"):
         browser.sign_in(name)
-        keys.append(key_on(browser.get(NEW_APP)))
+        keys.append(totp_secret_on(browser.get(NEW_APP)))
     assert len(set(keys)) == 4
 
 
-def test_a_key_that_has_expired_is_said_to_have(site, clock):
+def test_an_expired_totp_set_up_is_reported(site, clock):
     page = site.signed_in().get(NEW_APP)
     clock.advance(hours=2)
     later = give_password(submit(page, 302, code=App(clock, page).code()))
-    assert key_on(later) != key_on(page)
+    assert totp_secret_on(later) != totp_secret_on(page)
     assert "set-up has expired" in error(later)
 
 
-def test_a_notice_is_shown_once_and_only_to_whoever_did_the_thing(site):
+def test_a_flash_message_is_shown_once_and_only_to_the_user_who_acted(site):
     site.users.add("noor", PASSWORD)
     site.signed_in()
     browser = site.signed_in()

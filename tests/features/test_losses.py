@@ -31,7 +31,7 @@ def warned(page):
 
 
 class Holder:
-    """Mira, with one of everything that can be lost."""
+    """Mira, with every kind of credential that can be lost."""
 
     def __init__(self, site):
         self.site, self.browser = site, site.signed_in()
@@ -60,7 +60,7 @@ class Holder:
 
 @pytest.fixture
 def clock(clock):
-    """The command line goes by the real time, so a site's clock starts there."""
+    """The command line uses the real time, so the site's clock starts there."""
     clock.now = time.time()
     return clock
 
@@ -103,13 +103,13 @@ def test_a_reset_by_mail(site, mira):
     assert warned(page) == mira.lost() - {LINK} == {TOKENS, ADDRESS, PASSKEY}
 
 
-def test_a_new_address(mira):
+def test_a_new_email_address(mira):
     assert warned(mira.browser.get(f"{AUTH}/account/email")) == {ADDRESS}
     (page := mira.browser.get(mira.address_link)).form.submit(status=303)
     assert warned(page) == mira.lost() - {ADDRESS} == {LINK}
 
 
-def test_a_further_factor_costs_nothing_but_replacing_or_removing_one_does(mira, clock):
+def test_a_further_factor_revokes_nothing_but_replacing_or_removing_one_does(mira, clock):
     for kind in ("totp", "passkeys"):
         assert warned(mira.browser.get(f"{AUTH}/account/{kind}/new")) == set()
     set_up_app(mira.browser, clock)

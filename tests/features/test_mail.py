@@ -48,7 +48,7 @@ def as_received(message):
 
 
 @pytest.mark.parametrize("route", ["/reset", "/register", "/account/email"])
-def test_an_address_that_could_lead_elsewhere_is_refused(site, route):
+def test_an_email_address_that_could_reach_another_recipient_is_refused(site, route):
     browser = site.signed_in()
     for address in ODD_ADDRESSES:
         answer = browser.post_json(AUTH + route, {"email": address}, status="*")
@@ -146,7 +146,7 @@ def test_mail_is_in_the_users_language_and_never_the_administrators(make_site, l
     assert [subject.split()[0] for _, subject in sent(site)] == ["Your"] * 2
 
 
-def test_the_command_line_tells_them_too(site, database_url, locale_dir):
+def test_the_command_line_notifies_users_too(site, database_url, locale_dir):
     run = command_line(locale_dir, database_url, language="fr", locale_dir=locale_dir)
     output = run("user", "passwd", "mira", "--password-stdin", input=NEW_PASSWORD)
     assert f"To {MIRA}: fr\n" in output
@@ -243,7 +243,7 @@ box.add(lambda: (started.set(), threading.Event().wait()))
 box.add(lambda: print("never"))
 started.wait()
 """)
-    assert (ended.stdout, ended.stderr) == ("", "1 messages were not sent before the end.\n")
+    assert (ended.stdout, ended.stderr) == ("", "1 messages were not sent before shutdown.\n")
 
 
 @pytest.mark.system

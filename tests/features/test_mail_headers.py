@@ -1,4 +1,4 @@
-"""Any `site_name` arrives as it is, and as one sender."""
+"""Mail headers: any `site_name` arrives unchanged, and as one sender."""
 
 import copy
 import pickle

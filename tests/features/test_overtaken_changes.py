@@ -1,4 +1,4 @@
-"""A change of credentials whose session, or link, ends while the request is under way."""
+"""Races: a session or link ends while its request to change credentials is in progress."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from authmw import AccountError
 from tests.core.fakes import Directory, attempt, count, sql
 from tests.core.overtaking import meanwhile
 from tests.features.doing import AUTH, App, operators_token, set_up_app, submit
-from tests.features.mailing import NEW_PASSWORD, ask, choose, is_lapsed, reset_link
+from tests.features.mailing import NEW_PASSWORD, ask, choose, is_expired, reset_link
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database
@@ -34,21 +34,27 @@ def end_during_next_request(site, foo, browser):
     return lambda: meanwhile(foo, sign_out)
 
 
-def test_it_makes_no_token(browser, end_during_next_request, database_url):
+def test_a_request_whose_session_ends_makes_no_api_token(
+    browser, end_during_next_request, database_url
+):
     page = browser.get(f"{AUTH}/account/tokens")
     end_during_next_request()
     submit(page, 400, days="30", name="late")
     assert count(database_url, "tokens") == 0
 
 
-def test_it_adds_no_factor(browser, end_during_next_request, clock, database_url):
+def test_a_request_whose_session_ends_adds_no_factor(
+    browser, end_during_next_request, clock, database_url
+):
     page = browser.get(f"{AUTH}/account/totp/new")
     end_during_next_request()
     submit(page, 401, code=App(clock, page).code())
     assert (browser.who(), count(database_url, "factors")) == (None, 0)
 
 
-def test_it_removes_no_factor(browser, end_during_next_request, clock, database_url):
+def test_a_request_whose_session_ends_removes_no_factor(
+    browser, end_during_next_request, clock, database_url
+):
     set_up_app(browser, clock)
     end_during_next_request()
     fields = {"action": "remove", "confirmed": "1"}
@@ -56,14 +62,16 @@ def test_it_removes_no_factor(browser, end_during_next_request, clock, database_
     assert (browser.who(), count(database_url, "factors")) == (None, 11)
 
 
-def test_it_changes_no_password(site, browser, end_during_next_request):
+def test_a_request_whose_session_ends_changes_no_password(site, browser, end_during_next_request):
     page = browser.get(f"{AUTH}/account/password")
     end_during_next_request()
     choose(page, 403, old_password=PASSWORD)
     assert (browser.who(), attempt(site, password=PASSWORD)) == (None, 200)
 
 
-def test_it_changes_no_address(site, browser, end_during_next_request):
+def test_a_request_whose_session_ends_changes_no_email_address(
+    site, browser, end_during_next_request
+):
     ask(browser, "/account/email", "new@example.test")
     page = browser.get(site.inbox.link())
     end_during_next_request()
@@ -80,13 +88,13 @@ def test_a_session_that_has_shown_no_factor_cannot_remove_one(browser, clock, da
 
 
 @pytest.mark.parametrize("change", ["user_email = 'new@example.test'", "active = FALSE"])
-def test_a_reset_link_lapses_with_a_change_behind_our_back(site, database_url, change):
+def test_a_reset_link_is_invalidated_by_a_direct_database_change(site, database_url, change):
     link = reset_link(site)
     sql(database_url, f"UPDATE authmw_users SET {change}")
-    assert is_lapsed(site.browser(), link)
+    assert is_expired(site.browser(), link)
 
 
-def test_a_reset_that_a_new_address_overtakes_sets_no_password(site, database_url, monkeypatch):
+def test_a_reset_that_races_with_an_email_change_sets_no_password(site, database_url, monkeypatch):
     page, hasher = site.browser().get(reset_link(site)), site.auth._core.context.hasher
     hashed = hasher.hash(NEW_PASSWORD)
 
@@ -108,7 +116,7 @@ def test_an_inactive_account_gets_no_token_to_use_later(site):
 def test_another_user_cannot_open_the_link_to_a_new_address(site):
     site.users.add("noor", PASSWORD)
     ask(site.signed_in(), "/account/email", "new@example.test")
-    assert is_lapsed(site.signed_in("noor"), site.inbox.link())
+    assert is_expired(site.signed_in("noor"), site.inbox.link())
 
 
 def test_a_reset_link_sets_no_password_once_db_is_out_of_use(site, make_site):

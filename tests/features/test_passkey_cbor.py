@@ -1,4 +1,4 @@
-"""The binary parts of a passkey's answer, which are read before any signature is checked."""
+"""The CBOR in a passkey response, which is parsed before any signature is checked."""
 
 import json
 
@@ -14,7 +14,7 @@ FLAGS_AT, KEY_AT = 32, 87
 
 
 def doubling(levels):
-    """Six bytes a level, and each doubles the size of what they stand for."""
+    """Return CBOR of six bytes a level, where each level doubles the decoded size."""
     value = []
     for _ in range(levels):
         value = [value, value]
@@ -55,7 +55,7 @@ def test_costly_cbor_is_refused_even_if_it_is_signed(site, kind):
 
 
 def test_cbor_that_the_library_would_lose_its_place_in_is_refused(site):
-    # Written anew the float is 6 bytes longer, so extensions are sought inside the byte string.
+    # Re-encoded, the float is 6 bytes longer, so extensions are sought inside the byte string.
     short_float, hidden = bytes.fromhex("09 f93c00"), cbor2.dumps(bytes(4) + doubling(8))
 
     def change(data):
@@ -71,7 +71,7 @@ def test_ordinary_extensions_are_accepted(site):
 
 
 @pytest.mark.parametrize("head", [b"\xb9\x00\x03", b"\xbf"])
-def test_the_wrapping_may_be_written_at_length(site, head):
+def test_the_outer_map_may_use_a_long_encoding(site, head):
     end = b"\xff" * (head == b"\xbf")
     register(site, 303, lambda made: head + cbor2.dumps(made)[1:] + end)
 

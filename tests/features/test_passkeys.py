@@ -27,7 +27,7 @@ TWISTS = {
     "a made-up challenge": {"challenge": encoded(b"made:1800000000.up")},
     "the other ceremony": {"type": "payment.get"},
 }
-FORGERIES = {
+TAMPERINGS = {
     **TWISTS,
     "another key": {"signer": ec.generate_private_key(ec.SECP256R1())},
     "another's handle": {"handle": encoded(b"somebody else")},
@@ -71,7 +71,7 @@ def test_the_sign_in_page_costs_no_row(site, database_url):
     assert count(database_url, "tickets") == 0
 
 
-def test_a_passkeys_session_can_confirm_itself_by_either_way(site, key, clock):
+def test_a_passkeys_session_can_reauthenticate_either_way(site, key, clock):
     use_passkey(browser := site.browser(), key)
     clock.advance(minutes=16)
     page = browser.get(f"{AUTH}/account/passkeys", status=302).follow()
@@ -85,15 +85,15 @@ def test_switching_passkeys_off_ends_their_sessions(site, key, make_site):
 
 
 @pytest.mark.parametrize("route", ["/login", "/mfa"])
-@pytest.mark.parametrize("forgery", FORGERIES)
-def test_a_twisted_answer_is_refused(site, key, route, forgery):
+@pytest.mark.parametrize("tampering", TAMPERINGS)
+def test_a_tampered_passkey_response_is_refused(site, key, route, tampering):
     browser = waiting(site) if route == "/mfa" else site.browser()
-    assert "Try again" in error(use_passkey(browser, key, route, 401, **FORGERIES[forgery]))
+    assert "Try again" in error(use_passkey(browser, key, route, 401, **TAMPERINGS[tampering]))
     assert browser.who() is None
 
 
 @pytest.mark.parametrize("twist", TWISTS)
-def test_a_twisted_new_passkey_is_not_stored(site, twist, database_url):
+def test_a_tampered_new_passkey_is_not_stored(site, twist, database_url):
     page = site.signed_in().get(f"{AUTH}/account/passkeys/new")
     made = Authenticator(ORIGIN).create(passkey_options(page), **TWISTS[twist])
     assert "Try again" in error(submit(page, 400, credential=made))
@@ -101,7 +101,7 @@ def test_a_twisted_new_passkey_is_not_stored(site, twist, database_url):
 
 
 @pytest.mark.parametrize("rubbish", RUBBISH, ids=lambda text: text[:12])
-def test_rubbish_gets_a_message(site, rubbish):
+def test_a_malformed_response_gets_a_message(site, rubbish):
     add_passkey(owner := site.signed_in())
     for browser, route, status in [
         (owner, "/account/passkeys/new", 400),
@@ -126,7 +126,7 @@ def test_an_answer_works_once_even_in_parallel_and_without_a_counter(site):
     use_passkey(browser, key)
 
 
-def test_an_answer_serves_only_its_own_browser_and_occasion(site, key):
+def test_a_response_serves_only_its_own_browser_and_purpose(site, key):
     first, second = waiting(site), waiting(site)
     for made_at, sent_by, sent_at in [
         ("/login", second, "/login"),
@@ -146,7 +146,7 @@ def test_a_challenge_expires(site, key, clock, seconds, status):
     submit(page, status, credential=key.get(passkey_options(page)))
 
 
-def test_a_copied_key_whose_count_is_behind_is_refused(site, key):
+def test_a_copied_passkey_whose_counter_is_behind_is_refused(site, key):
     use_passkey(site.browser(), key)
     key.count -= 1
     use_passkey(site.browser(), key, status=401)
@@ -161,11 +161,11 @@ def test_another_users_passkey_is_no_second_step(site, key):
     assert browser.who() is None
 
 
-def test_signing_in_alone_needs_the_holder_checked_now(site, key):
+def test_passwordless_sign_in_needs_user_verification(site, key):
     assert "by itself" in error(use_passkey(site.browser(), key, status=403, flags=PRESENT))
 
 
-def test_a_key_that_gets_its_pin_later_must_first_be_used_beside_the_password(site):
+def test_a_passkey_that_gets_its_pin_later_must_first_be_used_beside_the_password(site):
     key = add_passkey(site.signed_in(), verifies=False)
     use_passkey(waiting(site), key, "/mfa")
     key.verifies = True
@@ -174,7 +174,7 @@ def test_a_key_that_gets_its_pin_later_must_first_be_used_beside_the_password(si
     use_passkey(site.browser(), key)
 
 
-def test_after_a_password_is_set_for_them_it_must_be_used_beside_that_first(site, key):
+def test_after_an_administrator_sets_the_password_a_passkey_must_first_be_used_beside_it(site, key):
     new = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
     use_passkey(browser := site.browser(), key)
     submit(browser.get(f"{AUTH}/account/password"), old_password=PASSWORD, **new)
@@ -221,7 +221,7 @@ def test_a_passkey_cannot_be_claimed_a_second_time(site, key):
     assert (browser.who(), noor.who()) == ("mira", "noor")
 
 
-def test_an_account_has_at_most_twenty(site):
+def test_an_account_has_at_most_twenty_passkeys(site):
     browser = site.signed_in()
     for _ in range(20):
         add_passkey(browser)
@@ -240,7 +240,9 @@ def test_an_account_has_at_most_twenty(site):
         ("https://wiki.example.test:8443", "https://wiki.example.test:8443"),
     ],
 )
-def test_the_site_is_base_urls_whatever_the_host_header(make_site, base_url, origin):
+def test_the_relying_party_comes_from_base_url_whatever_the_host_header(
+    make_site, base_url, origin
+):
     site = make_site(base_url=base_url, cookie_secure=False)
     site.users.add("mira", PASSWORD)
     page, key = site.signed_in().get(f"{AUTH}/account/passkeys/new"), Authenticator(origin)

@@ -10,7 +10,7 @@ from tests.features.mailing import (
     ask,
     choose,
     command_line,
-    is_lapsed,
+    is_expired,
     on_every_database,
     sent,
 )
@@ -28,7 +28,7 @@ def page_for(site, email=NOOR):
     return site.browser().get(link_for(site, email))
 
 
-def test_there_is_no_account_until_the_address_is_confirmed(site):
+def test_there_is_no_account_until_the_email_address_is_confirmed(site):
     browser = site.browser()
     asking = browser.get(f"{AUTH}/login").click("Create an account")
     submit(asking, email=NOOR).follow().mustcontain("A message is on its way")
@@ -41,7 +41,7 @@ def test_there_is_no_account_until_the_address_is_confirmed(site):
     assert (user["username"], user["user_email"], user["is_admin"]) == ("Noor", NOOR, False)
     assert attempt(site, "noor", NEW_PASSWORD) == 200
     site.users.delete("noor")
-    assert is_lapsed(browser, link)
+    assert is_expired(browser, link)
 
 
 def test_the_form_cannot_choose_anything_else(site):
@@ -53,25 +53,25 @@ def test_the_form_cannot_choose_anything_else(site):
     assert (user.user_email, user.is_admin, list(user.groups)) == (NOOR, False, [])
 
 
-def test_a_link_holds_nothing_and_lasts_a_day(site, clock, database_url):
+def test_a_link_reserves_nothing_and_lasts_a_day(site, clock, database_url):
     first = link_for(site)
     clock.advance(86399)
-    assert not is_lapsed(site.browser(), first)
+    assert not is_expired(site.browser(), first)
     clock.advance(60)
-    assert is_lapsed(site.browser(), first)
+    assert is_expired(site.browser(), first)
     second, third = link_for(site), link_for(site)
     assert count(database_url, "tickets") == 2
     choose(site.browser().get(second), username="noor")
-    assert is_lapsed(site.browser(), third)
+    assert is_expired(site.browser(), third)
 
 
-def test_only_the_owner_of_a_taken_address_learns_that_it_is(site, database_url):
+def test_only_the_owner_of_a_taken_email_address_learns_that_it_is_taken(site, database_url):
     ask(site.browser(), "/register", "MIRA@example.test")
     assert sent(site) == [("mira@example.test", "You already have an account at localhost")]
     assert count(database_url, "tickets") == 0
 
 
-def test_a_bad_name_or_password_can_be_mended(site):
+def test_a_bad_name_or_password_can_be_corrected(site):
     page = page_for(site)
     for name, reason in [(" MIRA", "is taken"), ("anonymous", "of guests"), ("", "1 to 255")]:
         assert reason in error(choose(page, 400, username=name))
@@ -80,7 +80,7 @@ def test_a_bad_name_or_password_can_be_mended(site):
     choose(page, username="noor")
 
 
-def test_a_link_cannot_list_the_names(site):
+def test_a_link_cannot_enumerate_usernames(site):
     page = page_for(site)
     for _ in range(10):
         assert "is taken" in error(choose(page, 400, username="mira"))
@@ -145,7 +145,7 @@ def test_an_account_waits_for_approval(make_site):
     assert attempt(site, "noor", NEW_PASSWORD) == 200
 
 
-def test_a_newcomer_must_enrol_where_everyone_must(make_site):
+def test_a_new_user_must_enrol_where_everyone_must(make_site):
     page = page_for(make_site(require_mfa="everyone"))
     assert choose(page, username="noor").location.startswith(f"{AUTH}/mfa")
     assert page.test_app.who() is None

@@ -20,7 +20,7 @@ from tests.features.mailing import (
     NEW_PASSWORD,
     ask,
     choose,
-    is_lapsed,
+    is_expired,
     on_every_database,
     reset_link,
     sent,
@@ -30,7 +30,7 @@ from tests.support.site import PASSWORD, SAME_ORIGIN
 MIRA = "mira@example.test"
 
 
-def test_a_link_sets_the_password_signs_in_and_ends_all_else(site):
+def test_a_link_sets_the_password_signs_in_and_ends_all_other_sessions(site):
     before = site.signed_in(remember=True)
     token = make_token(before)
     browser = site.browser()
@@ -42,8 +42,8 @@ def test_a_link_sets_the_password_signs_in_and_ends_all_else(site):
     assert (browser.who(), before.who()) == ("mira", None)
     site.browser().get("/wiki/about", headers=bearer(token), status=401)
     assert (attempt(site, password=PASSWORD), attempt(site, password=NEW_PASSWORD)) == (401, 200)
-    assert is_lapsed(browser, link)
-    assert is_lapsed(browser, other)
+    assert is_expired(browser, link)
+    assert is_expired(browser, other)
     assert sent(site) == [(MIRA, "Your password for localhost has been changed")]
 
 
@@ -71,15 +71,15 @@ def test_a_link_survives_a_scanner_and_bad_passwords_for_an_hour(site, clock):
     fields = {"new_password": NEW_PASSWORD, "repeat_password": NEW_PASSWORD}
     scanner.post(link, fields, headers={"Sec-Fetch-Site": "cross-site"}, status=403)
     clock.advance(3599)
-    assert not is_lapsed(scanner, link)
+    assert not is_expired(scanner, link)
     clock.advance(1)
     assert "has expired" in error(choose(page, 400))
     assert (scanner.who(), attempt(site, password=PASSWORD)) == (None, 200)
 
 
 @pytest.mark.parametrize("token", ["x", "%C3%A9", "x" * 5000], ids=["short", "accented", "long"])
-def test_a_made_up_link_has_lapsed(site, token):
-    assert is_lapsed(site.browser(), f"{AUTH}/reset?token={token}")
+def test_a_made_up_link_is_shown_as_expired(site, token):
+    assert is_expired(site.browser(), f"{AUTH}/reset?token={token}")
 
 
 @on_every_database
@@ -133,7 +133,7 @@ def test_a_link_serves_one_purpose(site):
         ask(browser, *request)
         token = site.inbox.link().partition("=")[2]
         for route in asked:
-            assert is_lapsed(browser, f"{AUTH}{route}?token={token}") == (route != own)
+            assert is_expired(browser, f"{AUTH}{route}?token={token}") == (route != own)
 
 
 @pytest.mark.parametrize("route", ["/reset", "/register", "/account/email"])
@@ -170,7 +170,7 @@ def test_no_mail_goes_to_an_unknown_address_or_an_inactive_account(site):
 
 
 @pytest.mark.parametrize("email", [MIRA, "nobody@example.test"])
-def test_an_address_is_written_to_five_times_an_hour(site, clock, email):
+def test_an_email_address_gets_at_most_five_messages_an_hour(site, clock, email):
     for number in range(5):
         ask(site.browser(f"192.0.2.{number}"), "/reset", email)
     refused = ask(site.browser("192.0.2.9"), "/reset", email.upper(), 429)
@@ -184,7 +184,7 @@ def test_an_address_is_written_to_five_times_an_hour(site, clock, email):
 @pytest.mark.parametrize(
     ("route", "email"), [("/reset", "m.ira+x@example.test"), ("/register", MIRA)]
 )
-def test_requests_that_bring_the_owner_no_link_do_not_use_up_theirs(site, route, email):
+def test_requests_that_bring_the_owner_no_link_do_not_use_up_their_limit(site, route, email):
     for _ in range(5):
         ask(site.browser("192.0.2.66"), route, email)
     assert reset_link(site)
@@ -199,7 +199,7 @@ def test_a_network_asks_ten_times_in_a_quarter_of_an_hour(site):
 
 
 @pytest.mark.parametrize("is_configured", [True, False])
-def test_an_outside_account_never_gets_a_local_password(make_site, database_url, is_configured):
+def test_an_external_account_never_gets_a_local_password(make_site, database_url, is_configured):
     site = make_site(method=[Directory(), "db"] if is_configured else "db")
     site.users.add("mira", PASSWORD, MIRA)
     site.users.link("mira", "foo")
@@ -232,21 +232,21 @@ def test_a_link_does_not_get_round_a_second_factor(site, clock):
     assert browser.who() == "mira"
 
 
-def test_nor_round_one_that_is_switched_off(site, make_site, clock):
+def test_a_link_does_not_bypass_a_second_factor_that_is_switched_off(site, make_site, clock):
     set_up_app(site.signed_in(), clock)
     browser = make_site(features="reset").browser()
     choose(browser.get(reset_link(site)), 403)
     assert browser.who() is None
 
 
-def test_nor_round_the_duty_to_have_one(site, make_site):
+def test_a_link_does_not_bypass_required_mfa_enrolment(site, make_site):
     browser = make_site(require_mfa="everyone").browser()
     assert choose(browser.get(reset_link(site))).location.startswith(f"{AUTH}/mfa")
     assert browser.who() is None
 
 
 @on_every_database
-def test_an_address_matches_in_any_case_but_not_by_its_look(site):
+def test_an_email_address_matches_in_any_case_but_not_by_lookalike_characters(site):
     site.users.add("kai", PASSWORD, "Kai@example.test")
     site.users.add("zoë", PASSWORD, "zoë@example.test")
     for alike in (

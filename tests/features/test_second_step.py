@@ -64,7 +64,7 @@ def test_a_rule_that_nobody_could_meet_stops_the_start(make_site):
         make_site(require_mfa="staff", features="tokens")
 
 
-def test_a_slip_in_the_rule_is_reported_at_the_start(strict, make_site, caplog):
+def test_a_mistake_in_the_rule_is_reported_at_the_start(strict, make_site, caplog):
     with pytest.raises(ConfigError, match="the only role is role:admin"):
         make_site(require_mfa="staff role:admins")
     caplog.clear()
@@ -116,7 +116,7 @@ def test_the_first_factor_warns_of_the_tokens_that_it_ends(site, clock):
     assert [one.detail for one in events if one.kind == "token_revoked"] == ["all 1: factor_added"]
 
 
-def test_a_known_guest_who_owes_a_factor_writes_nothing(make_site, monkeypatch):
+def test_a_known_guest_who_still_needs_a_second_factor_writes_nothing(make_site, monkeypatch):
     site = make_site(method=[Directory(autologin=Profile("mira"))], require_mfa="everyone")
     assert site.browser().who() is None
     monkeypatch.setattr(site.auth._core.database, "transaction", None)
@@ -146,7 +146,7 @@ def test_a_password_alone_cannot_add_to_the_factors(site, app, route, database_u
     assert (browser.who(), count(database_url, "factors")) == (None, 11)
 
 
-def test_an_enrolment_form_dies_once_the_owner_has_enrolled(strict, clock, database_url):
+def test_an_enrolment_form_is_invalid_once_the_owner_has_enrolled(strict, clock, database_url):
     thief = waiting(strict)
     page = thief.get(f"{AUTH}/mfa/totp/new")
     add_passkey(waiting(strict), "/mfa/passkey/new")
@@ -197,7 +197,7 @@ def test_what_outlives_the_last_factor_no_longer_counts_as_having_one(make_site,
     assert browser.who() is None
 
 
-def test_a_ticket_expires_after_ten_minutes(site, app, clock):
+def test_a_second_step_token_expires_after_ten_minutes(site, app, clock):
     early, late = (waiting(site).get(f"{AUTH}/mfa") for _ in range(2))
     clock.advance(minutes=9, seconds=59)
     submit(early, code=app.code_at(0))
@@ -205,7 +205,7 @@ def test_a_ticket_expires_after_ten_minutes(site, app, clock):
     assert "expired" in error(submit(late, 401, code=app.code_at(30)))
 
 
-def test_a_ticket_works_once_and_is_no_session(site, app):
+def test_a_second_step_token_works_once_and_is_no_session(site, app):
     browser = waiting(site)
     ticket = browser.cookie("step")
     assert site.who(ticket.replace("_step=", "=")) is None
@@ -227,7 +227,7 @@ def test_a_ticket_works_once_and_is_no_session(site, app):
     ],
     ids=["new password", "revoked", "deleted", "signed out", "cancelled", "ten newer ones"],
 )
-def test_a_ticket_is_ended_on_the_server(site, app, end):
+def test_a_second_step_token_is_ended_on_the_server(site, app, end):
     browser = waiting(site)
     headers = {"Cookie": browser.cookie("step")}
     end(site, browser)
@@ -237,7 +237,7 @@ def test_a_ticket_is_ended_on_the_server(site, app, end):
     assert told.json["error_msg"] == "STEP_EXPIRED"
 
 
-def test_expired_tickets_are_pruned(site, app, clock, database_url):
+def test_expired_second_step_tokens_are_pruned(site, app, clock, database_url):
     waiting(site), waiting(site)
     clock.advance(minutes=11)
     waiting(site)
@@ -257,7 +257,7 @@ def test_the_step_leads_only_to_a_page_of_the_site(site, app, target):
     assert waiting(site).post(f"{AUTH}/mfa/totp", fields, SAME_ORIGIN).location == "/wiki/"
 
 
-def test_an_outage_at_the_step_costs_neither_the_ticket_nor_the_code(make_site, clock):
+def test_an_outage_at_the_step_costs_neither_the_second_step_token_nor_the_code(make_site, clock):
     site = make_site(method=[foo := Directory()])
     app = set_up_app(site.signed_in(), clock)
     browser = waiting(site)
@@ -279,7 +279,7 @@ def test_session_data_comes_through_the_step(make_site, clock):
     assert foo.called("validate_session")[-1][0].session_data == {"sid": "é"}
 
 
-def test_a_plugin_cannot_claim_the_cores_own_status(make_site):
+def test_a_plugin_cannot_claim_an_internal_status(make_site):
     site = make_site(method=[Directory(login=answer(1, {"username": "mira"}))])
     site.browser().sign_in_json(status=503)
 
@@ -294,7 +294,7 @@ def test_confirming_it_is_you_needs_the_factor_too(site, app, clock):
     submit(step, code=app.code()).follow(status=200).mustcontain("Authenticator app")
 
 
-def test_changing_the_password_keeps_this_device_in(site, app):
+def test_changing_the_password_keeps_this_device_signed_in(site, app):
     enter_code(browser := waiting(site), app.code())
     new = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
     submit(browser.get(f"{AUTH}/account/password"), old_password=PASSWORD, **new)

@@ -1,4 +1,4 @@
-"""What the server does with a form that it has seen. tests/browser tries every form."""
+"""Forms that are submitted twice, on the server's side. tests/browser tries every form."""
 
 import threading
 import time
@@ -142,7 +142,9 @@ def test_a_cancelled_second_step_is_not_given_again(site, clock):
 
 
 @pytest.mark.parametrize("then", ["signs out", "is signed out", "hands over", "waits"])
-def test_recovery_codes_are_not_shown_again_after_their_owner(site, clock, database_url, then):
+def test_recovery_codes_are_not_shown_again_once_their_owner_is_signed_out(
+    site, clock, database_url, then
+):
     site.users.add("noor", PASSWORD)
     browser = site.signed_in()
     page = browser.get(f"{AUTH}/account/totp/new")
@@ -167,7 +169,7 @@ def test_a_token_is_not_shown_again_once_it_has_been_revoked(site):
     submit(page, 409, days="1", name="x").mustcontain(no=shown_token(shown))
 
 
-def test_nor_are_recovery_codes_that_another_tab_has_replaced(site, clock):
+def test_recovery_codes_that_another_tab_has_replaced_are_not_shown_again(site, clock):
     set_up_app(browser := site.signed_in(), clock)
     tabs = [browser.get(f"{AUTH}/account/totp").forms[0].submit(status=409) for _ in range(2)]
     old, new = (recovery_codes(tab.form.submit(status=200)) for tab in tabs)
@@ -175,7 +177,7 @@ def test_nor_are_recovery_codes_that_another_tab_has_replaced(site, clock):
     assert recovery_codes(tabs[1].form.submit(status=200)) == new
 
 
-def test_nor_is_a_page_shown_again_once_the_method_rejects_the_session(make_site):
+def test_a_page_is_not_shown_again_once_the_method_rejects_the_session(make_site):
     site = make_site(method=[directory := Directory()])
     page = site.signed_in().get(TOKENS)
     token = shown_token(submit(page, 200, days="1", name="x"))
@@ -229,7 +231,7 @@ def test_a_day_old_form_of_the_panel_asks_too(site, clock):
     assert (question.form["username"].value, site.users.find("noor")) == ("noor", None)
 
 
-def test_a_change_whose_reply_was_lost_is_never_said_to_be_undone(site, clock):
+def test_a_change_whose_reply_was_lost_is_never_reported_as_not_applied(site, clock):
     sent = changing_password(site)
     sent.send(303)
     clock.advance(hours=23)
@@ -284,7 +286,7 @@ def test_an_application_s_own_form_may_be_sent_again_on_purpose(site, database_u
 
 @pytest.fixture
 def held_up(site):
-    """A wrong password whose request stays in the middle of its work until `release` is called."""
+    """A sign-in with a wrong password, whose request blocks until `release` is called."""
     sent, arrived, released = signing_in(site, "wrong"), threading.Event(), threading.Event()
     sent.failures = []
 

@@ -1,4 +1,4 @@
-"""Passkeys and tokens answer to the method that owns the account."""
+"""Passkeys and API tokens are validated by the method that owns the account."""
 
 import base64
 import hashlib
@@ -54,7 +54,7 @@ def status_by(site, token):
     return site.browser().get(f"{AUTH}/me", headers=bearer(token), status="*").status_int
 
 
-def test_removal_at_the_source_shuts_out_passkeys_and_tokens(make_site, owner, clock):
+def test_removal_at_the_source_disables_passkeys_and_tokens(make_site, owner, clock):
     site = make_site(owner.settings)
     key = add_passkey(enrolled := site.signed_in())
     token = make_token(enrolled)
@@ -68,7 +68,7 @@ def test_removal_at_the_source_shuts_out_passkeys_and_tokens(make_site, owner, c
 
 
 @pytest.mark.parametrize("kind", ["htpasswd", "sql"])
-def test_a_new_password_or_person_at_the_source_retires_what_the_old_one_made(
+def test_a_new_password_or_user_at_the_source_revokes_earlier_passkeys_and_tokens(
     make_site, tmp_path, clock, kind
 ):
     if kind == "sql":
@@ -128,7 +128,7 @@ def test_a_providers_refusal_ends_tokens_and_second_steps(make_site, clock):
         submit(page, 401, credential=key.get(passkey_options(page))).mustcontain(no="data-passkey")
 
 
-def test_an_outage_lets_no_passkey_or_token_in_and_ends_neither(make_site):
+def test_an_outage_refuses_passkeys_and_tokens_but_revokes_neither(make_site):
     site = make_site(method=[foo := Directory()])
     key = add_passkey(enrolled := site.signed_in())
     token = make_token(enrolled)
@@ -141,7 +141,9 @@ def test_an_outage_lets_no_passkey_or_token_in_and_ends_neither(make_site):
 
 
 @pytest.mark.parametrize("has_password", [False, True])
-def test_once_the_owner_is_gone_they_last_only_beside_a_stored_password(make_site, has_password):
+def test_once_the_owning_method_is_gone_passkeys_and_tokens_last_only_beside_a_stored_password(
+    make_site, has_password
+):
     site = make_site(method=[Directory()], foo={"store_password": has_password})
     key = add_passkey(enrolled := site.signed_in())
     token, local = make_token(enrolled), make_site(method="db")
@@ -198,6 +200,6 @@ def test_an_oidc_users_passkey_is_a_second_factor_only(make_site, clock):
 
 
 @pytest.mark.parametrize("name", ["passkey", "token", "smtp", "totp", "reset"])
-def test_no_method_may_take_a_name_of_ours(make_site, name):
+def test_no_method_may_take_a_reserved_name(make_site, name):
     with pytest.raises(ConfigError, match=f"authmw uses the name {name}"):
         make_site(method=[Directory(name)])

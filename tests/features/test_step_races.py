@@ -1,4 +1,4 @@
-"""A second step that something overtakes: a cancellation, a removal, or its own twin."""
+"""Races of the second step with a cancellation, a removal, or a duplicate request."""
 
 import pytest
 
@@ -37,7 +37,7 @@ def waiting(site):
     return browser
 
 
-def test_one_ticket_with_two_good_codes_at_once_opens_one_session(site, clock):
+def test_one_second_step_token_with_two_good_codes_at_once_opens_one_session(site, clock):
     app = set_up_app(site.signed_in(), clock)
     browser, twin = waiting(site), site.browser()
     ticket = {"Cookie": browser.cookie("step")}
@@ -75,7 +75,7 @@ def test_someone_removed_at_the_source_cannot_finish_enrolling(strict, foo, cloc
 
 
 @pytest.mark.parametrize("how", ["cancelled", "revoked"])
-def test_an_enrolment_whose_ticket_ends_under_way_stores_nothing(
+def test_an_enrolment_whose_second_step_token_ends_meanwhile_stores_nothing(
     strict, foo, clock, database_url, how
 ):
     browser = waiting(strict)
@@ -108,7 +108,7 @@ def test_a_passkey_that_is_demoted_just_as_it_is_read_does_not_sign_in_alone(sit
     use_passkey(site.browser(), key, status=403)
 
 
-def test_a_copied_passkey_whose_count_falls_behind_under_way_is_refused(site, foo):
+def test_a_copied_passkey_whose_counter_falls_behind_meanwhile_is_refused(site, foo):
     key, browser = add_passkey(site.signed_in()), waiting(site)
     page = browser.get(f"{AUTH}/mfa")
     earlier = key.get(passkey_options(page))

@@ -30,7 +30,7 @@ def test_access_rules_hold_for_a_token(site, token, make_site):
     assert status_by(make_site(require_group={"staff": "/staff"}), token, "/wiki/staff") == 403
 
 
-def test_it_is_shown_once_and_stored_nowhere(site, database_url, caplog):
+def test_a_token_is_shown_once_and_stored_nowhere(site, database_url, caplog):
     caplog.set_level(logging.DEBUG)
     token = make_token(browser := site.signed_in())
     assert (status_by(site, token), status_by(site, token[:-1])) == (200, 401)
@@ -41,14 +41,14 @@ def test_it_is_shown_once_and_stored_nowhere(site, database_url, caplog):
 
 
 @pytest.mark.parametrize("route", ["/account", "/account/tokens", "/account/password", "/admin"])
-def test_it_cannot_reach_the_account_page_or_the_panel(site, token, route):
+def test_a_token_cannot_reach_the_account_page_or_the_panel(site, token, route):
     site.users.promote("mira")
     for browser in (site.browser(), site.signed_in()):
         browser.get(AUTH + route, headers=bearer(token), status=403)
         browser.post_json(AUTH + route, {"action": "add"}, headers=bearer(token), status=403)
 
 
-def test_it_is_never_a_recent_sign_in(site, token, make_site):
+def test_a_token_is_never_a_recent_sign_in(site, token, make_site):
     def sensitive(environ, start_response):
         assert not environ["authmw.auth"].is_fresh
         return environ["authmw.auth"].reauthenticate(environ, start_response)
@@ -58,7 +58,7 @@ def test_it_is_never_a_recent_sign_in(site, token, make_site):
 
 @pytest.mark.parametrize("text", ["authmw_", "authmw_" + "a" * 43, "authmw_\xe9\xff", "authmw_ x"])
 @pytest.mark.parametrize("path", ["/wiki/about", f"{AUTH}/me"])
-def test_a_bad_one_of_ours_gets_401_and_never_the_cookies_user(site, text, path):
+def test_an_invalid_authmw_token_gets_401_and_never_the_cookies_user(site, text, path):
     answer = site.signed_in().get(path, headers=bearer(text), status=401)
     assert answer.headers.getall("WWW-Authenticate") == [
         'Bearer realm="authmw", error="invalid_token"'
@@ -110,7 +110,9 @@ def test_caches_learn_that_the_header_matters(make_site, features, own, sent):
     assert make_site(app=app, features=features).browser().get("/wiki/").headers["Vary"] == sent
 
 
-def test_it_expires_and_a_shorter_limit_holds_at_once(site, token, make_site, clock, database_url):
+def test_a_token_expires_and_a_shorter_limit_holds_at_once(
+    site, token, make_site, clock, database_url
+):
     clock.advance(days=7)
     assert status_by(make_site(tokens={"max_lifetime": "7d"}), token) == 401
     clock.advance(-1, days=23)
@@ -135,7 +137,7 @@ def test_the_last_use_is_shown_and_written_once_a_minute(site, token, clock):
     assert shown_after_use("198.51.100.2").endswith("08:01 UTC 198.51.100.2")
 
 
-def test_its_owner_or_an_administrator_revokes_it_and_nobody_else(site):
+def test_its_owner_or_an_administrator_revokes_a_token_and_nobody_else(site):
     mira = site.signed_in()
     first, second = make_token(mira), make_token(mira)
     site.users.add("root", PASSWORD, admin=True)
@@ -166,13 +168,13 @@ def test_what_ends_all_sessions_ends_tokens(site, token, end):
     assert status_by(site, token) == 401
 
 
-def test_signing_out_does_not(site):
+def test_signing_out_does_not_end_tokens(site):
     token = make_token(browser := site.signed_in())
     browser.sign_out()
     assert status_by(site, token) == 200
 
 
-def test_an_account_made_inactive_behind_our_back_is_refused(site, token, database_url):
+def test_an_account_made_inactive_directly_in_the_database_is_refused(site, token, database_url):
     sql(database_url, "UPDATE authmw_users SET active = :no", no=False)
     assert status_by(site, token) == 401
 
@@ -191,20 +193,20 @@ def test_a_database_outage_is_503(site, token, database_url):
         *(("a", days) for days in ("0", "366", "-1", "nan", "1e3", "")),
     ],
 )
-def test_bad_input_makes_none(site, name, days, database_url):
+def test_bad_input_makes_no_token(site, name, days, database_url):
     page = submit(site.signed_in().get(f"{AUTH}/account/tokens"), 400, days=days, name=name)
     assert ("A name" if days == "30" else "365 days at most") in error(page)
     assert count(database_url, "tokens") == 0
 
 
-def test_making_one_needs_a_recent_sign_in(site, clock, database_url):
+def test_making_a_token_needs_a_recent_sign_in(site, clock, database_url):
     page = site.signed_in().get(f"{AUTH}/account/tokens")
     clock.advance(minutes=15)
     assert "reauth" in submit(page, 302, days="1", name="late").location
     assert count(database_url, "tokens") == 0
 
 
-def test_an_account_has_at_most_twenty(site):
+def test_an_account_has_at_most_twenty_tokens(site):
     browser = site.signed_in()
     assert len({make_token(browser) for _ in range(20)}) == 20
     assert "at most 20" in error(

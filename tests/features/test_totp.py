@@ -22,7 +22,7 @@ from tests.features.doing import (
 )
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
-RFC_6238_SEED = base64.b32encode(b"12345678901234567890").decode()
+RFC_6238_SECRET = base64.b32encode(b"12345678901234567890").decode()
 OLD, NEW = "an old secret, of enough length for it", "a new secret, of enough length for it"
 
 
@@ -54,8 +54,8 @@ def send_code(browser, code):
     ],
 )
 def test_rfc_6238_values(time, code):
-    assert matching_step(RFC_6238_SEED, code[-6:], time, drift=0) == time // 30
-    assert matching_step(RFC_6238_SEED, code[-6:], time + 60, drift=1) is None
+    assert matching_step(RFC_6238_SECRET, code[-6:], time, drift=0) == time // 30
+    assert matching_step(RFC_6238_SECRET, code[-6:], time + 60, drift=1) is None
 
 
 def test_a_sign_in_waits_for_the_code_and_then_goes_to_its_target(site, app):
@@ -123,7 +123,7 @@ def test_setting_up_needs_a_recent_sign_in(site, clock):
     assert site.signed_in().who() == "mira"
 
 
-def test_the_first_factor_ends_all_that_was_got_without_one(site, clock):
+def test_the_first_factor_ends_sessions_and_tokens_obtained_without_one(site, clock):
     here, there = site.signed_in(remember=True), site.signed_in(remember=True)
     token, copied = make_token(here), f"{here.cookie()}; {here.cookie('remember')}"
     set_up_app(here, clock)
@@ -198,7 +198,7 @@ def test_codes_may_be_typed_in_the_digits_of_any_script(site, clock, script):
 @pytest.mark.parametrize(
     "code", ["", " ", "12345", "1234567", "ж" * 5000, "\0", "٠" * 6, 123456, []]
 )
-def test_an_odd_code_gets_a_message(site, app, code):
+def test_an_invalid_code_gets_a_message(site, app, code):
     browser = waiting(site)
     answer = send_code(browser, code)
     assert answer.status_int in (400, 401)
@@ -206,7 +206,7 @@ def test_an_odd_code_gets_a_message(site, app, code):
     assert browser.who() is None
 
 
-def test_a_ticket_has_five_tries(site, app):
+def test_a_second_step_token_has_five_tries(site, app):
     browser = waiting(site)
     ticket = {"Cookie": browser.cookie("step")}
     told = [send_code(browser, app.wrong_code()).json["error_msg"] for _ in range(5)]
@@ -218,7 +218,7 @@ def test_a_ticket_has_five_tries(site, app):
 
 
 @pytest.mark.parametrize("database_kind", ["sqlite", "postgresql", "mariadb"])
-def test_parallel_guesses_do_not_overshoot_the_ticket(site, app, database_url):
+def test_parallel_attempts_do_not_exceed_the_second_step_tokens_limit(site, app, database_url):
     ticket, fields = {"Cookie": waiting(site).cookie("step")}, {"code": app.wrong_code()}
     together(
         [lambda: site.browser().post_json(f"{AUTH}/mfa/totp", fields, headers=ticket, status=401)]
@@ -233,7 +233,7 @@ def guess_ten_times(site, app, address="192.0.2.1"):
         assert [send_code(browser, app.wrong_code()).status_int for _ in range(5)] == [401] * 5
 
 
-def test_new_tickets_and_addresses_bring_no_new_guesses(site, app, clock):
+def test_new_second_step_tokens_and_ip_addresses_bring_no_new_attempts(site, app, clock):
     guess_ten_times(site, app)
     refused = enter_code(waiting(site, address="198.51.100.7"), app.code(), 429)
     assert int(refused.headers["Retry-After"]) == 900 - 30  # the right code took a time step
@@ -243,7 +243,7 @@ def test_new_tickets_and_addresses_bring_no_new_guesses(site, app, clock):
 
 
 @pytest.mark.parametrize("remedy", ["unlock", "new app"])
-def test_a_patient_guesser_is_stopped_but_the_owner_gets_back_in(site, app, clock, remedy):
+def test_slow_brute_force_is_stopped_but_the_owner_can_sign_in_again(site, app, clock, remedy):
     for _ in range(10):
         guess_ten_times(site, app)
         clock.advance(hours=1)
@@ -312,7 +312,7 @@ def test_removing_the_app_leaves_the_password_and_ends_other_devices(site, app, 
     assert "has been removed" in site.inbox.take()[-1]["Subject"]
 
 
-def test_seeds_follow_a_new_site_secret(make_site, clock):
+def test_totp_secrets_follow_a_new_site_secret(make_site, clock):
     site = make_site(secret=OLD)
     site.users.add("mira", PASSWORD)
     app = set_up_app(site.signed_in(), clock)
@@ -320,7 +320,9 @@ def test_seeds_follow_a_new_site_secret(make_site, clock):
     assert send_code(waiting(make_site(secret=NEW)), app.code()).status_int == 200
 
 
-def test_a_lost_site_secret_keeps_the_account_shut_but_for_recovery(make_site, clock, caplog):
+def test_a_lost_site_secret_keeps_the_account_locked_except_for_recovery_codes(
+    make_site, clock, caplog
+):
     site = make_site(secret=OLD)
     site.users.add("mira", PASSWORD)
     app = set_up_app(site.signed_in(), clock)
@@ -330,7 +332,9 @@ def test_a_lost_site_secret_keeps_the_account_shut_but_for_recovery(make_site, c
     assert send_code(browser, app.recovery_codes[0]).status_int == 200
 
 
-def test_a_seed_copied_to_another_account_does_not_open(site, app, clock, database_url):
+def test_a_totp_secret_copied_to_another_account_cannot_be_decrypted(
+    site, app, clock, database_url
+):
     site.users.add("noor", PASSWORD)
     noors = set_up_app(site.signed_in("noor"), clock)
     seeds = "SELECT sealed FROM authmw_factors WHERE kind = 'totp' ORDER BY user_id"

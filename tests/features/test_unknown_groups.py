@@ -30,13 +30,13 @@ def needs_a_factor(site):
         ({"require_mfa": None, "admin_group": "admins"}, False),
     ],
 )
-def test_every_rule_that_goes_by_groups_applies(make_site, foo, settings, is_needed):
+def test_every_rule_that_depends_on_groups_applies(make_site, foo, settings, is_needed):
     foo.people["mira"] = UNKNOWN
     assert needs_a_factor(make_site(**settings)) == is_needed
 
 
 @pytest.mark.every_database
-def test_they_stay_unknown_until_the_method_gives_them(make_site, foo):
+def test_groups_stay_unknown_until_the_method_gives_them(make_site, foo):
     site, needed = make_site(), []
     for profile in [Profile("mira"), UNKNOWN, Profile("mira"), Profile("mira", groups=[])]:
         foo.people["mira"] = profile
@@ -56,7 +56,7 @@ def test_earlier_groups_are_not_kept_and_the_known_part_is_granted(make_site, fo
     assert browser.seen()["user"]["groups"] == ["by hand", "staff"]
 
 
-def test_sessions_keys_and_tokens_without_a_factor_end(make_site, foo):
+def test_sessions_remember_me_tokens_and_api_tokens_without_a_factor_end(make_site, foo):
     site = make_site()
     browser, token = site.signed_in(remember=True), operators_token(site)
     assert site.browser().who(headers=bearer(token)) == "mira"

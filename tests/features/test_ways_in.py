@@ -1,6 +1,7 @@
-"""Every way in against every state of the account.
+"""Every sign-in method against every state of the account.
 
-A visitor gets what their way needs while all is well. Then the state comes about, and they try.
+A client gets the credentials for its method while the account is normal. Then the account's state
+changes, and the client tries to sign in.
 """
 
 import pytest
@@ -45,7 +46,7 @@ NEW_PASSWORD = "seven quiet harbour lamps"
 
 
 class Source(Tickets):
-    """It knows mira by password, by a header and through its provider, until she is removed."""
+    """A method that knows mira by password, header and provider, until she is removed."""
 
     name = "source"
     takes_password = notices_removal = knows_mira = True
@@ -78,7 +79,7 @@ class ById(Plugin):
 
 
 class World:
-    """Each way is a generator, which yields once it is ready, and then tries `self.browser`."""
+    """Each sign-in method is a generator that yields once ready, and then tries `self.browser`."""
 
     def __init__(self, make_site, clock, is_local):
         self.make_site, self.clock, self.is_local = make_site, clock, is_local
@@ -244,7 +245,7 @@ def test_way_in(make_site, clock, way, state):
 
 
 @pytest.mark.parametrize("way", TABLE)
-def test_before_login_can_refuse_each_way_that_opens_a_session(make_site, clock, way):
+def test_before_login_can_refuse_each_sign_in_method_that_opens_a_session(make_site, clock, way):
     world = World(make_site, clock, way in LOCAL)
     visit = getattr(world, way)()
     next(visit)

@@ -1,4 +1,4 @@
-"""A clock that was ten hours fast is put right, and machines whose clocks differ."""
+"""Clock errors: a clock that was ten hours fast is corrected, or machines' clocks differ."""
 
 import time
 
@@ -12,7 +12,7 @@ from authmw.files.watchedfile import WatchedFile
 from authmw.store import clock as stored
 from tests.core.fakes import attempt, count, outage, sql
 from tests.features.doing import AUTH, bearer, enter_code, make_token, set_up_app, submit
-from tests.features.mailing import is_lapsed, reset_link
+from tests.features.mailing import is_expired, reset_link
 from tests.methods.redirecting import Tickets
 from tests.support.site import PASSWORD, FakeClock
 
@@ -22,7 +22,7 @@ ERROR = 10 * HOUR
 
 @pytest.fixture
 def site(site, clock):
-    """Its clock has gone wrong."""
+    """A site whose clock is wrong."""
     clock.advance(ERROR)
     return site
 
@@ -43,48 +43,54 @@ def lock_out(site):
 
 
 def short_lived(site):
-    """Return a function that tells which of a session, a link and a lockout still stand."""
+    """Return a function that tells which of a session, a link and a lockout are still valid."""
     cookie, link = site.signed_in().cookie(), reset_link(site)
     lock_out(site)
 
-    def standing(at):
+    def still_valid(at):
         found = {
             "session": at.who(cookie),
-            "link": not is_lapsed(at.browser(), link),
+            "link": not is_expired(at.browser(), link),
             "lockout": attempt(at, password=PASSWORD) == 429,
         }
-        return {name for name, stands in found.items() if stands}
+        return {name for name, is_valid in found.items() if is_valid}
 
-    assert standing(site) == {"session", "link", "lockout"}
-    return standing
+    assert still_valid(site) == {"session", "link", "lockout"}
+    return still_valid
 
 
 @pytest.mark.parametrize("hours_later", [0, 2, 9])
 @pytest.mark.parametrize("is_restarted", [False, True])
-def test_what_is_short_lived_has_ended(site, make_site, clock, hours_later, is_restarted):
-    standing = short_lived(site)
+def test_short_lived_state_ends_when_the_clock_is_corrected(
+    site, make_site, clock, hours_later, is_restarted
+):
+    still_valid = short_lived(site)
     clock.advance(-ERROR, hours=hours_later)
-    assert standing(make_site() if is_restarted else site) == set()
+    assert still_valid(make_site() if is_restarted else site) == set()
 
 
 @pytest.mark.parametrize("noticed_by", ["a guest", "a failed sign-in"])
-def test_nothing_comes_back_when_its_time_comes(site, make_site, clock, noticed_by):
-    standing = short_lived(site)
+def test_ended_state_does_not_come_back_when_the_clock_catches_up(
+    site, make_site, clock, noticed_by
+):
+    still_valid = short_lived(site)
     clock.advance(-ERROR)
     site.browser().who() if noticed_by == "a guest" else attempt(site, "noor")
     clock.advance(ERROR)
-    assert standing(make_site()) == set()
+    assert still_valid(make_site()) == set()
 
 
 @pytest.mark.every_database
-def test_nor_after_a_restart_with_the_right_time(make_site, clock, caplog):
+def test_ended_state_does_not_come_back_after_a_restart_with_the_right_time(
+    make_site, clock, caplog
+):
     clock.now = time.time() + ERROR
     site = make_site()
     site.users.add("mira", PASSWORD, "mira@example.test")
-    standing = short_lived(site)
+    still_valid = short_lived(site)
     attempt(make_site(clock=time), "noor")
     assert "A clock has been fast" in caplog.text
-    assert standing(make_site()) == set()
+    assert still_valid(make_site()) == set()
 
 
 def test_a_correction_that_fails_is_tried_again(site, make_site, clock, database_url, caplog):
@@ -101,7 +107,7 @@ def test_a_correction_that_fails_is_tried_again(site, make_site, clock, database
 
 @pytest.mark.parametrize("hours_later", [0, 5])
 @pytest.mark.every_database
-def test_a_key_and_a_token_go_on_working_but_gain_nothing(site, clock, hours_later):
+def test_remember_me_and_api_tokens_still_work_but_last_no_longer(site, clock, hours_later):
     browser = site.signed_in(remember=True)
     token = make_token(browser, days="30")
     clock.advance(-ERROR)
@@ -111,7 +117,7 @@ def test_a_key_and_a_token_go_on_working_but_gain_nothing(site, clock, hours_lat
         assert (browser.who(), holder(site, token)) == (who, who)
 
 
-def test_an_older_key_and_token_lose_nothing(make_site, clock, database_url):
+def test_older_remember_me_and_api_tokens_keep_their_lifetime(make_site, clock, database_url):
     site = make_site()
     site.users.add("mira", PASSWORD)
     browser = site.signed_in(remember=True)
@@ -139,15 +145,15 @@ def test_a_long_session_is_not_recent_and_keeps_to_its_lifetime(make_site, clock
 
 
 @pytest.mark.every_database
-def test_an_invitation_goes_on_working_but_gains_nothing(site, clock):
+def test_an_invitation_still_works_but_lasts_no_longer(site, clock):
     site.users.add("noor", None, "noor@example.test")
     core = site.auth._core
     core.reset.invite(require_account(core.context, "noor"), None)
     link = site.inbox.link()
     clock.advance(-ERROR)
-    assert not is_lapsed(site.browser(), link)
+    assert not is_expired(site.browser(), link)
     clock.advance(days=3)
-    assert is_lapsed(site.browser(), link)
+    assert is_expired(site.browser(), link)
 
 
 def test_a_second_step_ends_and_the_next_code_works_once(site, clock):
@@ -164,7 +170,7 @@ def test_a_second_step_ends_and_the_next_code_works_once(site, clock):
 
 
 @pytest.mark.every_database
-def test_a_month_s_count_of_wrong_codes_is_kept_and_gains_nothing(site, clock):
+def test_a_month_s_count_of_wrong_codes_is_kept_and_lasts_no_longer(site, clock):
     throttle, spent = site.auth._core.throttle, {SHORT_CODES._replace(guesses=1): "mira"}
     throttle.count(spent)
     clock.advance(-ERROR)
@@ -209,7 +215,7 @@ def test_cleanup_goes_on(site, clock, database_url):
     assert count(database_url, "sessions") == 1
 
 
-def test_a_watched_file_goes_on_settling(clock, tmp_path):
+def test_a_watched_files_unchanged_time_keeps_counting(clock, tmp_path):
     (path := tmp_path / "users").write_text("mira")
     file = WatchedFile("file", path, str, clock, 100)
     for step in (0, -ERROR, 60):
@@ -220,8 +226,8 @@ def test_a_watched_file_goes_on_settling(clock, tmp_path):
 
 def test_a_small_difference_between_machines_does_no_harm(site, make_site, clock, caplog):
     site.users.add("root", PASSWORD, admin=True)
-    standing, behind = short_lived(site), make_site(clock=clock_at(clock.now - 240))
-    assert standing(behind) == standing(site) == {"session", "link", "lockout"}
+    still_valid, behind = short_lived(site), make_site(clock=clock_at(clock.now - 240))
+    assert still_valid(behind) == still_valid(site) == {"session", "link", "lockout"}
     cookie = site.signed_in("root").cookie()
     behind.browser().get(f"{AUTH}/admin/users", headers={"Cookie": cookie}, status=200)
     assert "future" not in caplog.text
@@ -236,7 +242,7 @@ def test_a_slow_machine_changes_nothing_of_the_others(site, make_site, clock, ca
     slow.signed_in()
     assert "This machine's clock may be slow" in caplog.text
     assert (browser.who(), holder(site, token)) == ("mira", "mira")
-    assert not is_lapsed(site.browser(), link)
+    assert not is_expired(site.browser(), link)
 
 
 @pytest.mark.every_database
@@ -256,16 +262,16 @@ def test_a_machine_that_the_database_contradicts_destroys_nothing(
     right = make_site(clock=clock)
     right.users.add("mira", PASSWORD, "mira@example.test")
     token = make_token(right.signed_in())
-    standing, events = short_lived(right), count(database_url, "events")
+    still_valid, events = short_lived(right), count(database_url, "events")
     wrong = make_site(clock=time)
-    assert "lockout" in standing(wrong)
+    assert "lockout" in still_valid(wrong)
     wrong.signed_in(address="192.0.2.9")
-    assert standing(right) == {"session", "link", "lockout"}
+    assert still_valid(right) == {"session", "link", "lockout"}
     assert holder(right, token) == "mira"
     assert count(database_url, "events") > events
 
 
-def test_a_boot_in_the_distant_past_costs_no_key_or_token(site, clock):
+def test_a_boot_in_the_distant_past_ends_no_remember_me_or_api_token(site, clock):
     browser = site.signed_in(remember=True)
     token = make_token(browser)
     clock.advance(days=-700)

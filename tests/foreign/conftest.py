@@ -22,7 +22,7 @@ def source(kind, request, tmp_path):
 
 @pytest.fixture
 def clock(clock):
-    """An import judges bans by the real time, so a site's clock starts there."""
+    """An import checks bans against the real time, so the site's clock starts there."""
     clock.now = time.time()
     return clock
 

@@ -1,4 +1,4 @@
-"""Other systems' databases, and signing in to a site that goes by one."""
+"""Other systems' databases, and signing in to a site that authenticates against one."""
 
 import hashlib
 import itertools

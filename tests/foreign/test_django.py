@@ -54,7 +54,7 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
 
 
 @pytest.mark.system
-def test_a_token_follows_its_person_through_a_new_name(project, make_site, clock):
+def test_a_token_follows_its_user_through_a_rename(project, make_site, clock):
     own = {"url": project.url, "preset": "django"}
     site = make_site(method="sql", sql=own, features="tokens")
     made = make_token(site.signed_in()), operators_token(site)

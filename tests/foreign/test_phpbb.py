@@ -23,7 +23,7 @@ def preset(make_site, board, admin_group=None, **more):
     return make_site(method="sql", sql=own, admin_group=admin_group)
 
 
-def test_the_sample_boards_get_phpbbs_verdicts(moved, tmp_path):
+def test_the_sample_boards_get_phpbbs_results(moved, tmp_path):
     if not SAMPLES.is_dir():
         pytest.skip("the sample board is kept outside the repository")
     with closing(sqlite3.connect(tmp_path / "board.db")) as connection:
@@ -156,7 +156,7 @@ def test_a_founder_is_an_administrator_only_while_a_founder(board, make_site, cl
     assert not browser.seen()["user"]["is_admin"]
 
 
-def test_an_admin_group_that_anyone_can_join_is_objected_to(board, make_site):
+def test_an_admin_group_that_anyone_can_join_is_reported(board, make_site):
     board.insert("groups", (8, 4, "Helpers"))
     assert "any member of the board can join" in objection(preset(make_site, board, "Helpers"))
 

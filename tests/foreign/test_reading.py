@@ -43,7 +43,7 @@ def ask(url, statement, timeout=5):
 
 
 @on_every_database
-def test_no_statement_writes_or_runs_on(source, kind):
+def test_no_statement_writes_or_runs_without_a_time_limit(source, kind):
     add_people(source)
     for statement in WRITES:
         with pytest.raises(
@@ -108,7 +108,7 @@ def test_a_server_that_freezes_in_mid_statement_is_given_up_on(source):
 
 
 @pytest.mark.parametrize("kind", ["mariadb", "mysql"])
-def test_the_servers_own_habits_lose_no_group(source, kind, request, make_site):
+def test_the_servers_global_settings_lose_no_group(source, kind, request, make_site):
     site = make_site(method="sql", sql=add_people(source))
     source.insert("people", (8, name := "o'hara\\", cheap_hash(), "", 1))
     source.insert("roles", (8, "a"), (8, "b"))

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -83,7 +82,7 @@ def test_rows_of_every_sort(source, make_site, own):
     source.insert("people", (20, "plain", PASSWORD, "", 1), (21, "none", None, "", 1))
     expected = {
         **dict.fromkeys(["off", "null", "odd"], 403),
-        # MariaDB finds mira for míra, which would be a new allowance of guesses.
+        # MariaDB finds mira for míra, which would be a new allowance of attempts.
         **dict.fromkeys(["twin", "plain", "none", "míra"], 401),
         "MIRA": ["staff"],
         "mirá": [],
@@ -117,7 +116,7 @@ def test_an_unknown_name_costs_a_hash(site, monkeypatch):
 
 
 @pytest.mark.parametrize("change", ["active = 0", "pw = 'other'", "name = 'mirabel'", "id = 8"])
-def test_a_change_ends_sessions_and_keys_within_recheck(site, source, clock, change):
+def test_a_change_ends_sessions_and_remember_me_tokens_within_recheck(site, source, clock, change):
     browser, closed = site.signed_in(), site.signed_in(remember=True)
     closed.forget()
     source.run(f"UPDATE people SET {change}")
@@ -134,7 +133,7 @@ def test_a_new_password_outlives_another_workers_old_answer(site, make_site, own
     assert (site.who(new), old.who(), site.who(new)) == ("mira", None, "mira")
 
 
-def test_one_question_serves_all_of_a_users_requests(site, source, clock, questions):
+def test_one_query_serves_all_of_a_users_requests(site, source, clock, questions):
     cookies = [site.signed_in().cookie() for _ in range(2)]
     source.run("UPDATE roles SET role = 'editors'")
     clock.advance(60)
@@ -161,9 +160,8 @@ def test_an_answer_from_a_clock_that_was_fast_is_not_kept(
     clock.advance(hours=10)
     site.signed_in()
     clock.advance(hours=-10)
-    real = time.monotonic
-    later = SimpleNamespace(monotonic=lambda: real() + hours_later * 3600)
-    monkeypatch.setattr(sql.rechecks, "time", later, raising=False)
+    ahead = hours_later * 3600
+    monkeypatch.setattr("authmw.plugins.recheck_cache.monotonic", lambda: time.monotonic() + ahead)
     clock.advance(hours=hours_later)
     cookie = make_site(method="sql", sql=own).signed_in().cookie()
     source.run("UPDATE people SET active = 0")
@@ -194,14 +192,14 @@ def test_a_setting_that_is_indented_under_a_query_is_refused(make_site, own, key
 
 
 def test_the_cache_is_bounded(site, source, monkeypatch, questions):
-    monkeypatch.setattr(sql.rechecks, "MAX_PEOPLE", 1)
+    monkeypatch.setattr("authmw.plugins.recheck_cache.MAX_USERS", 1)
     source.insert("people", (8, "noor", cheap_hash(), "", 1))
     browser, _ = site.signed_in(), site.signed_in("noor")
     questions.clear()
     assert (browser.who(), len(questions)) == ("mira", 1)
 
 
-def test_a_reused_id_is_another_person(site, source):
+def test_a_reused_id_is_another_user(site, source):
     mira = attempt(site)
     source.run("UPDATE people SET name = 'noor'")
     noor = attempt(site, "noor")
@@ -260,7 +258,7 @@ def test_settings_that_stop_the_start(make_site, change, message):
         ("url", "their", "no", "there is no file"),
     ],
 )
-def test_mistakes_that_init_names_let_nobody_in(make_site, own, key, old, new, message):
+def test_mistakes_that_init_names_grant_no_access(make_site, own, key, old, new, message):
     site = make_site(method="sql", sql={**own, key: own[key].replace(old, new)})
     assert objection(site).startswith(f"sql.{key}: ")
     assert message in objection(site)

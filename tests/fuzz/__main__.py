@@ -1,7 +1,7 @@
 """Fuzz authmw's parsers with atheris, one after the other.
 
-An input that breaks a promise is saved in tests/fuzz/found/<target>/, where it fails the tests
-until the fault is mended. Give it a name that says what it shows, and commit it with the fix.
+An input that breaks an invariant is saved in tests/fuzz/found/<target>/, where it fails the tests
+until the bug is fixed. Give it a name that says what it shows, and commit it with the fix.
 """
 
 import argparse

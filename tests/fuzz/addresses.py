@@ -1,4 +1,4 @@
-"""Where a redirect leads, and which rule a path meets."""
+"""Fuzz targets for redirect URLs and for matching paths against access rules."""
 
 import posixpath
 import re
@@ -50,7 +50,7 @@ def next_(data):
         assert re.fullmatch("[!-~]+", location)
         assert len(location) <= MAX_URL_LENGTH
         assert browser_path(location) is not None
-    # It is judged again at each step of the sign-in.
+    # It is checked again at each step of the sign-in.
     assert parse_qs(to_form.partition("?")[2]).get("next", [safe]) == [safe]
     assert _URLS.safe_next(visitor, safe) == safe
     if safe:

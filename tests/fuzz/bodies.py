@@ -1,4 +1,4 @@
-"""What is posted to authmw's own routes."""
+"""Fuzz targets for the request bodies that are posted to authmw's own routes."""
 
 import io
 import json
@@ -21,7 +21,7 @@ def bodies(data):
     kind, body, length = fields(stretched(data, 20_000), 3)
     sent = _read(kind.decode("latin-1"), body, length.decode("latin-1"))
     if sent:
-        # JSON is spared the form's token, since no other site can send that type unasked.
+        # JSON needs no CSRF token, since no other site can send that type without a preflight.
         says_json = kind.partition(b";")[0].decode("latin-1").strip().lower() == _JSON
         assert sent.is_json == (says_json and len(kind) <= parsing.MAX_HEADER_BYTES)
         assert all(isinstance(name, str) for name in sent.fields)

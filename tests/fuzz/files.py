@@ -1,4 +1,4 @@
-"""Apache's password and group files."""
+"""Fuzz targets for Apache's password and group files."""
 
 import re
 

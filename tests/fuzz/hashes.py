@@ -1,4 +1,4 @@
-"""Stored hashes, and the passwords that meet them."""
+"""Fuzz targets for stored password hashes and their verification."""
 
 import html
 import re

@@ -1,4 +1,4 @@
-"""The Cookie header, and the headers that proxies add."""
+"""Fuzz targets for the Cookie header and the headers that proxies add."""
 
 import re
 import socket
@@ -81,7 +81,7 @@ def forwarded(data):
         assert client == str(address or "")
         assert not _PROXIES.is_https(environ)
         assert not _PROXIES.forwarded(environ, "HTTP_X_FORWARDED_HOST")
-    # Nothing that a client wrote outweighs what our proxies added, even if that is no address.
+    # Nothing that a client wrote outweighs what our proxies added, even if that is no IP address.
     for added, right in ((_CLIENT, _CLIENT), (f"{_CLIENT}, fd00::2", _CLIENT), ("-", "10.0.0.1")):
         assert _PROXIES.client_address(_environ("10.0.0.1", f"{claims}, {added}")) == right
 

@@ -1,4 +1,4 @@
-"""The fuzz targets on their seeds and on what they have found, which needs no fuzzer."""
+"""Run the fuzz targets on their seed corpus and on past findings, which needs no fuzzer."""
 
 import unicodedata
 from base64 import b64encode
@@ -22,7 +22,7 @@ RULES = Rules(Settings(require_login=("/staff",), public=("/staff/open",)), [])
 
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_the_seeds_keep_every_promise(name):
+def test_the_seed_corpus_passes_every_target(name):
     for seed in TARGETS[name].seeds:
         TARGETS[name].check(as_bytes(seed))
 
@@ -30,11 +30,11 @@ def test_the_seeds_keep_every_promise(name):
 @pytest.mark.parametrize(
     "file", sorted(FOUND.glob("*/*")), ids=lambda file: f"{file.parent.name}/{file.name}"
 )
-def test_what_was_found_stays_mended(file):
+def test_past_findings_stay_fixed(file):
     TARGETS[file.parent.name].check(file.read_bytes())
 
 
-def test_a_path_that_is_only_partly_tidied_meets_the_rule():
+def test_a_path_that_is_only_partly_normalised_meets_the_rule():
     for path in ("/./staff/../a", "//staff//open", "/ staff/ope\xffn"):
         assert RULES.need(path).login, path
     for path in ("/staff/open", "/staff/open//a", "/staff/open/./a;b", "/./a/../b"):

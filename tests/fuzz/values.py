@@ -1,4 +1,4 @@
-"""Settings and usernames."""
+"""Fuzz targets for settings and usernames."""
 
 import unicodedata
 from datetime import timedelta

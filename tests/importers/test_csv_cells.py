@@ -1,4 +1,4 @@
-"""What a CSV file's columns mean: above all, no hash becomes a password and nobody is unbarred."""
+"""How CSV columns are read: no hash becomes a password, and no disabled user is enabled."""
 
 import base64
 import csv
@@ -128,21 +128,21 @@ def test_no_digest_becomes_a_password():
         "whirl$salt$Zr7Vb2LwK8eHn3JdYs5GfA6uXo4",
     ],
 )
-def test_nor_does_a_hash_of_an_unknown_kind(one, cell):
+def test_a_hash_of_an_unknown_kind_does_not_become_a_password(one, cell):
     user = one("password", cell)
     assert user.password == ""
     assert "plain_password" in user.problem or user.password_hash == cell
 
 
 @pytest.mark.parametrize("cell", ["x", "XXXXXXXX", "\u2022" * 8, "[REDACTED]", "<hidden>", "*LK*"])
-def test_nor_does_a_stand_in(one, cell):
+def test_a_placeholder_does_not_become_a_password(one, cell):
     user = one("password", cell)
     assert (user.password, "stand-in" in user.problem) == ("", True)
     assert one("plain_password", cell).password == cell
 
 
 @pytest.mark.parametrize("cells", [(HASH, "", "oauth"), ("oauth", "NULL", f"!{HASH}")])
-def test_nor_does_a_word_in_a_column_of_hashes(read, cells):
+def test_plain_text_in_a_column_of_hashes_does_not_become_a_password(read, cells):
     rows = [[f"user{number}", cell] for number, cell in enumerate(cells)]
     with pytest.raises(ConfigError, match=r"hash on line [24].*'password_hash'") as raised:
         read("username,password", *rows)
@@ -207,7 +207,7 @@ def test_flags_as_programs_and_languages_write_them(one):
         ("deleted_at", "2024-05-01 10:00", "0000-00-00 00:00:00"),
     ],
 )
-def test_any_column_that_bars_outweighs_active(read, heading, barred, free):
+def test_any_column_that_disables_overrides_active(read, heading, barred, free):
     rows = ["a", "1", barred], ["b", "1", free], ["c", "0", free]
     found = read(f"username,active,{heading}", *rows)
     assert [(one.active, one.problem) for one in found] == [(False, ""), (True, ""), (False, "")]
@@ -229,13 +229,13 @@ def test_any_column_that_bars_outweighs_active(read, heading, barred, free):
         "Konto gesperrt",
     ],
 )
-def test_a_column_that_may_bar_is_not_left_out_unasked(one, heading):
+def test_a_column_that_may_disable_users_is_not_silently_ignored(one, heading):
     with pytest.raises(ConfigError, match=f"'{heading}' may say who is barred"):
         one(heading, "1")
     assert one(f"ignore {heading}", "1").active
 
 
-def test_columns_that_only_sound_like_it(read):
+def test_columns_that_only_sound_like_a_status_are_ignored(read):
     assert read("username,last_active,mfa_enabled,bank", ["mira", "0", "0", "0"])[0].active
 
 
@@ -276,7 +276,7 @@ def test_a_method_in_capitals_is_remarked_on(one, caplog):
     assert "'method' has capitals" in caplog.text
 
 
-def test_a_comment_or_a_footer_is_nobody(read):
+def test_a_comment_or_a_footer_is_no_user(read):
     rows = ["#mira", "hunter2"], ["(2 rows)"], ["Total: 2", ""], ["```"]
     assert ["comment" in one.problem for one in read("username,password", *rows)] == [True] * 4
     assert read("username,external_id", ["#1 fan", "7"])[0].problem == ""

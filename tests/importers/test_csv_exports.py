@@ -61,7 +61,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("provider", PEOPLE)
-def test_each_person_has_their_name_address_and_status(provider, caplog):
+def test_each_user_has_their_name_email_address_and_status(provider, caplog):
     assert people(EXPORTS / f"{provider}.csv") == PEOPLE[provider]
     assert "everyone is active" not in caplog.text
 
@@ -155,7 +155,9 @@ def only_user(tmp_path, header, row):
         ("sAMAccountName,description", "noor,terminated", "stopped"),
     ],
 )
-def test_a_providers_heading_in_another_file_lets_nobody_barred_in(tmp_path, header, row, outcome):
+def test_a_providers_heading_in_another_file_enables_no_disabled_user(
+    tmp_path, header, row, outcome
+):
     try:
         user = only_user(tmp_path, header, row)
     except ConfigError:

@@ -99,7 +99,7 @@ def test_standard_input_is_read_and_left_open(monkeypatch):
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-def test_a_place_is_the_line_that_an_editor_shows(read, end):
+def test_a_location_is_the_line_that_an_editor_shows(read, end):
     text = 'Staff\n\nusername,notes\nmira,"one\n\nthree\u2028\x0c"\n\nnoor,\n'
     assert [user.place for user in read(text.replace("\n", end))] == ["line 4", "line 8"]
 
@@ -202,7 +202,7 @@ def test_a_code_page_in_a_spare_column_does_not_matter(read):
     assert read("username,full name\nivan,Иван\n".encode("cp1251"))[0].username == "ivan"
 
 
-def test_the_option_covers_passwords_and_yields_to_a_mark(read):
+def test_the_encoding_option_covers_passwords_and_yields_to_a_byte_order_mark(read):
     for saved in ("cp1252", "utf-8-sig", "utf-16"):
         content = "username,password\nmira,prix€é".encode(saved)
         assert read(content, encoding="Windows-1252")[0].password == "prix€é"

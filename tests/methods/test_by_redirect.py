@@ -46,12 +46,12 @@ def test_the_button_leads_through_the_provider_to_the_page_asked_for(site, ticke
     assert flow_cookies(browser) == []
 
 
-def test_the_callback_address_takes_the_mount_if_base_url_has_no_path(make_site, tickets):
+def test_the_callback_url_takes_the_mount_if_base_url_has_no_path(make_site, tickets):
     browser = make_site(method=tickets, base_url="http://apps.test").browser(HTTP_HOST="evil.test")
     assert query_of(begin(browser))["back"] == "http://apps.test/wiki/auth/callback/tickets"
 
 
-def test_a_sole_provider_is_gone_to_straight_but_not_after_a_refusal(sole):
+def test_a_sole_provider_is_redirected_to_at_once_but_not_after_a_refusal(sole):
     browser = sole.browser()
     away = browser.get("/wiki/private").follow(status=302).location
     state = query_of(away)["state"]
@@ -218,7 +218,7 @@ def test_the_backchannel_refuses_bad_requests(site, tickets):
     assert browser.who() == "mira"
 
 
-def test_ending_a_persons_sessions_ends_their_keys_too(make_site):
+def test_ending_a_users_sessions_ends_their_remember_me_tokens_too(make_site):
     foo = Directory()
     browser = make_site(method=foo).signed_in(remember=True)
     assert foo.site.end_sessions("other", external_id="mira") == 0
@@ -243,7 +243,7 @@ def test_start_up_asks_for_base_url_and_for_both_hooks(make_site, tickets):
         make_site(method=[tickets, Half()])
 
 
-def test_a_dropped_in_file_can_redirect(make_site, tmp_path):
+def test_a_drop_in_file_can_redirect(make_site, tmp_path):
     (tmp_path / "auth_foo.py").write_text(
         "from authmw import LoginResult\n"
         "takes_password = False\n"

@@ -1,4 +1,4 @@
-"""The suite passes sound methods, and each of its tests catches the fault that it is for."""
+"""The conformance suite passes correct methods, and each of its tests catches its own defect."""
 
 import dataclasses
 import logging
@@ -100,7 +100,7 @@ def tickets_suite(plugin_class):
     return Suite
 
 
-def test_sound_methods_pass_and_every_check_applies_to_one():
+def test_correct_methods_pass_and_every_check_applies_to_one():
     assert {*passed(suite_for(Sound)), *passed(tickets_suite(Tickets))} == {*CHECKS}
 
 

@@ -1,4 +1,4 @@
-"""Spellings that a method takes for one name share that name's limit on wrong guesses."""
+"""Spellings that a method takes for one username share that name's limit on failed attempts."""
 
 import pytest
 
@@ -21,7 +21,7 @@ def site(make_site):
     return make_site(method=[WithDomains(), "db"])
 
 
-def test_all_spellings_share_ten_guesses_and_one_unlock(site):
+def test_all_spellings_share_ten_attempts_and_one_unlock(site):
     assert [attempt(site, f"Mira@{number}") for number in range(11)] == [401] * 10 + [429]
     assert attempt(site, "mira", PASSWORD) == 429
     site.users.unlock("mira@any")
@@ -34,12 +34,12 @@ def test_a_browser_is_known_under_every_spelling(site):
     own.sign_in_json("mira")
 
 
-def test_a_local_account_of_such_a_spelling_buys_no_more_guesses(site):
+def test_a_local_account_of_such_a_spelling_gives_no_more_attempts(site):
     site.users.add("mira@corp", "a local word of its own")
     statuses = [attempt(site) for _ in range(9)]
     statuses += [attempt(site, "mira@corp", "a local word of its own"), attempt(site)]
     assert statuses == [401] * 9 + [200, 429]
 
 
-def test_a_spelling_with_nothing_left_is_an_unknown_name(site):
+def test_a_spelling_that_reduces_to_an_empty_name_is_unknown(site):
     assert attempt(site, "@corp", PASSWORD) == 401

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.every_database
 
 CONFIGURATIONS = {"nginx": "nginx-forward-auth.conf", "caddy": "Caddyfile"}
 FACTS = ["X-Remote-User", "X-Remote-User-Id", "X-Remote-Email", "X-Remote-Groups"]
-FORGED = [(name, "forged") for fact in FACTS for name in spellings(fact)]
+SPOOFED = [(name, "forged") for fact in FACTS for name in spellings(fact)]
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_a_guests_script_gets_401(front):
     assert (answer.status, answer.location) == (401, None)
 
 
-def test_htmx_gets_401_with_the_way_to_sign_in(front):
+def test_htmx_gets_401_with_the_sign_in_url(front):
     shown = ("HX-Current-URL", f"{front.url}/board#notes")
     answer = Client(front).get("/part", ("HX-Request", "true"), shown)
     assert (answer.status, answer.headers["HX-Redirect"]) == (
@@ -98,13 +98,13 @@ def test_a_body_reaches_the_application_whole_and_a_guests_does_not(front, mira,
     assert Client(front).send(verb, "/edit", b"a=1").status == 302
 
 
-def test_the_users_headers_arrive_and_forged_ones_do_not(stack, front, mira):
+def test_the_users_headers_arrive_and_spoofed_ones_do_not(stack, front, mira):
     zoe_id, mira_id = (str(stack.users.find(name).user_id) for name in ("Zoë Okafor", "mira"))
-    told = facts(signed_in(front, "Zoë Okafor").get("/staff", *FORGED))
+    told = facts(signed_in(front, "Zoë Okafor").get("/staff", *SPOOFED))
     assert told == ["Zoë Okafor", zoe_id, "zoe@example.test", "a%2Cb,staff"]
-    assert facts(mira.get("/", *FORGED)) == ["mira", mira_id, "", ""]
-    assert facts(Client(front).get("/about", *FORGED)) == [""] * 4
-    assert Client(front).get("/", *FORGED).status == 302
+    assert facts(mira.get("/", *SPOOFED)) == ["mira", mira_id, "", ""]
+    assert facts(Client(front).get("/about", *SPOOFED)) == [""] * 4
+    assert Client(front).get("/", *SPOOFED).status == 302
 
 
 def test_a_client_cannot_have_its_headers_dropped(mira):
@@ -128,7 +128,7 @@ def test_no_spelling_of_a_path_gets_round_a_rule(front, mira, path):
     assert [mira.get(path).status, Client(front).get(path).status] == [403, 302]
 
 
-def test_a_fragment_mark_is_judged_as_the_application_will_get_it(stack):
+def test_a_fragment_mark_is_checked_as_the_application_will_get_it(stack):
     by_nginx, by_caddy = (signed_in(one).get("/staff#/../about") for one in stack.fronts.values())
     assert by_nginx.status == 403  # passed on as it is, and a server may cut the path there
     assert by_caddy.seen["PATH_INFO"] == "/staff#/../about"  # escaped, and so not below /staff
@@ -143,7 +143,7 @@ def test_a_fragment_mark_is_judged_as_the_application_will_get_it(stack):
     ],
     ids=["another path", "hop by hop", "gunicorn's own"],
 )
-def test_a_client_cannot_change_what_is_judged(front, mira, headers):
+def test_a_client_cannot_change_which_path_is_checked(front, mira, headers):
     assert mira.get("/staff", *headers).status == 403
     assert Client(front).get("/staff", *headers).location == "/auth/login?next=/staff"
 
@@ -156,7 +156,7 @@ def test_many_groups_fit(stack, front):
 
 def test_a_remembered_browser_comes_back_without_typing(front):
     client = signed_in(front, remember="on")
-    for _ in range(3):  # the key changes each time, and each new one must reach the browser
+    for _ in range(3):  # the token changes each time, and each new one must reach the browser
         del client.cookies["authmw"]
         key, url = client.cookies["authmw_remember"], "/page?a=1"
         for _ in range(3):
@@ -178,7 +178,7 @@ def test_access_ends_on_the_next_request(stack, front):
     assert staying.get("/").status == 302
 
 
-def test_authmw_out_of_order_lets_nobody_in_and_signs_nobody_out(stack):
+def test_authmw_being_down_grants_no_access_and_signs_nobody_out(stack):
     users = [signed_in(front) for front in stack.fronts.values()]
     clients = [*users, *map(Client, stack.fronts.values())]
 

@@ -41,12 +41,12 @@ def test_behind_proxy_fix_a_sign_in_needs_no_advice(sign_in_behind):
     assert sign_in_behind() == ""
 
 
-def test_nor_where_the_server_has_put_the_visitors_address_in(sign_in_behind):
+def test_nor_where_the_server_has_put_the_visitors_ip_address_in(sign_in_behind):
     assert sign_in_behind({"x_for": 0}, peer=CLIENT) == ""
 
 
 @pytest.mark.parametrize("hops", [0, 2])
-def test_where_proxy_fix_leaves_the_address_the_proxy_is_named(sign_in_behind, hops):
+def test_where_proxy_fix_leaves_the_ip_address_the_proxy_is_named(sign_in_behind, hops):
     assert f"from {PROXY!r}, which is not in trusted_proxies" in sign_in_behind({"x_for": hops})
     assert sign_in_behind({"x_for": hops}, trusted_proxies=PROXY) == ""
 

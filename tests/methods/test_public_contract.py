@@ -1,4 +1,4 @@
-"""The built-in methods have no more to work with than a third party's."""
+"""The built-in methods use only the public API that a third party's plugin has."""
 
 import ast
 import subprocess
@@ -16,6 +16,8 @@ pytestmark = pytest.mark.every_database
 MODULES = [
     point.module for point in distribution("authmw").entry_points.select(group="authmw.plugins")
 ]
+# Helpers that several methods share. They are held to the public API too.
+HELPERS = ("authmw.plugins.backoff", "authmw.plugins.recheck_cache")
 FILE_READERS = ("authmw.files.textfile", "authmw.files.watchedfile", "authmw.files.apachefiles")
 # Other systems' databases, which the importers read by the same rules.
 READERS = (*FILE_READERS, "authmw.store.foreign.", "authmw.passwords.phpbb.marked")
@@ -27,7 +29,7 @@ def nodes_of(module):
     return [node for one in files for node in ast.walk(ast.parse(one.read_bytes()))]
 
 
-@pytest.mark.parametrize("module", MODULES)
+@pytest.mark.parametrize("module", [*MODULES, *HELPERS])
 def test_a_method_uses_only_public_names(module):
     nodes = nodes_of(module)
     imported = {
@@ -37,7 +39,7 @@ def test_a_method_uses_only_public_names(module):
         for name in node.names
         if name.name not in authmw.__all__
     }
-    assert {name for name in imported if not name.startswith((module, *READERS))} == set()
+    assert {name for name in imported if not name.startswith((module, *HELPERS, *READERS))} == set()
     used = {ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute)}
     assert {name for name in used if "site._" in name or "users._" in name} == set()
 

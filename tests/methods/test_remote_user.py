@@ -26,7 +26,7 @@ HEADERS = {
 
 class Conformance(PluginConformance):
     username = "mira"
-    # It takes no password, does not redirect, and has no source that could be out.
+    # It takes no password, does not redirect, and has no source that could have an outage.
     test_wrong_credentials_are_refused = None
     test_another_spelling_makes_no_second_account = None
     test_the_password_is_neither_logged_nor_stored = None
@@ -201,7 +201,7 @@ def test_no_realm_is_stripped_unasked(proxied):
 
 
 @pytest.mark.parametrize("other", ["Mira", "ｍira", "mi\u200dra"])
-def test_a_lookalike_is_the_same_person_unless_the_server_tells_them_apart(proxied, other):
+def test_a_lookalike_is_the_same_user_unless_the_server_tells_them_apart(proxied, other):
     site = proxied(case_sensitive=True)
     browser = site.browser()
     assert [browser.who(**sent(name)) for name in ("mira", other)] == ["mira", None]

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.every_database
 
 INI = "remote_user.ini"
 PEOPLE = ("mira", "Mira", "zoë", "olaf")
-FORGED = [
+SPOOFED = [
     *((name, "mira") for name in spellings("X-Remote-User")),
     *((name, "forged@example.test") for name in spellings("X-Remote-Email")),
     *((name, "staff") for name in spellings("X-Remote-Groups")),
@@ -97,7 +97,7 @@ def test_a_namesake_in_another_case_is_not_let_into_the_account(front):
 
 def test_a_clients_header_does_not_get_through(front):
     client = Client(front)
-    for header in FORGED:
+    for header in SPOOFED:
         assert "HTTP_X_REMOTE_" not in Client(front).get("/about", header).text, header
         user = client.get("/", basic("olaf"), header).seen["user"]
         told = (user["username"], user["user_email"], user["groups"])
@@ -108,7 +108,7 @@ def test_a_name_whose_password_was_not_checked_is_nobody(front):
     assert Client(front).get("/about", basic("mira", "wrong")).who is None
 
 
-def test_a_client_cannot_move_the_mount_or_its_own_address(front):
+def test_a_client_cannot_move_the_mount_or_its_own_ip_address(front):
     assert Client(front).get("/staff/x", basic("olaf"), ("SCRIPT_NAME", "/staff")).status == 403
     forged = [(name, "192.0.2.9") for name in spellings("X-Forwarded-For")]
     seen = Client(front, ELSEWHERE).get("/", basic("olaf"), *forged).seen
@@ -116,7 +116,7 @@ def test_a_client_cannot_move_the_mount_or_its_own_address(front):
 
 
 @pytest.mark.parametrize("name", ["gunicorn", "waitress", "wsgiref"])
-def test_a_server_believes_one_header_from_a_listed_peer(servers, name):
+def test_a_server_trusts_one_header_from_a_listed_peer(servers, name):
     def who(*headers, source=LOOPBACK):
         return Client(servers[name], source).get("/about", *headers).who
 
@@ -129,13 +129,13 @@ def test_a_server_believes_one_header_from_a_listed_peer(servers, name):
 
 @pytest.mark.parametrize("name", ["gunicorn", "waitress"])
 def test_these_servers_drop_the_underscore_spelling(servers, name):
-    client, forged = Client(servers[name]), [one for one in FORGED if "_" in one[0]]
+    client, forged = Client(servers[name]), [one for one in SPOOFED if "_" in one[0]]
     assert client.get("/about", *forged).who is None
     user = client.get("/", ("X-Remote-User", "olaf"), *forged).seen["user"]
     assert (user["username"], user["user_email"], user["groups"]) == ("olaf", "", [])
 
 
-def test_wsgiref_does_not_and_the_log_says_so(servers):
+def test_wsgiref_keeps_the_underscore_spelling_and_the_log_says_so(servers):
     client = Client(servers["wsgiref"])
     assert client.get("/about", ("X_Remote_User", "mira")).who == "mira"
     assert client.get("/about", ("X_Remote_User", "mira"), ("X-Remote-User", "olaf")).who is None

@@ -14,7 +14,7 @@ def ask(browser, url, header="X-Original-URI", query="", **headers):
 
 
 @pytest.mark.parametrize("header", HEADERS)
-def test_the_rules_judge_the_original_path(site, header):
+def test_the_rules_apply_to_the_original_path(site, header):
     guest, mira = site.browser(), site.signed_in()
     paths = ["/wiki/about", "/wiki/private", "/wiki/staff/x?a=/about", "https://a.test/wiki/staff"]
     assert [ask(guest, path, header).status_int for path in paths] == [200, 401, 401, 401]
@@ -32,7 +32,7 @@ def test_the_user_is_in_the_headers_and_a_guests_are_empty(site):
     assert [told[name] for name in FACTS] == [""] * 4
 
 
-def test_a_guest_is_shown_the_way_in_and_back(site):
+def test_a_guest_gets_the_sign_in_url_with_a_redirect_back(site):
     browser, url = site.browser(), "/wiki/private/a%20b?x=%C3%A9&y=1"
     for_nginx, passed_on = ask(browser, url), ask(browser, url, query="?redirect=1")
     assert (for_nginx.status_int, passed_on.status_int) == (401, 302)
@@ -83,7 +83,7 @@ def test_without_a_requirement_all_but_public_paths_need_a_sign_in(make_site):
     assert [ask(guest, url).status_int for url in ("/", "/about", "/static/a")] == [401, 200, 200]
 
 
-def test_the_way_back_never_leaves_the_site(site):
+def test_the_redirect_back_never_leaves_the_site(site):
     assert ask(site.browser(), "//other.test/../private").location == "/wiki/auth/login"
 
 

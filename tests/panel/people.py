@@ -1,4 +1,4 @@
-"""Using the pages about people as a browser would."""
+"""Helpers that use the panel's user, group and session pages as a browser would."""
 
 import pytest
 

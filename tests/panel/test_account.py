@@ -78,7 +78,7 @@ def test_a_refusal_is_in_the_visitors_language(site):
     change(own, new="xq7", status=400).mustcontain("mindestens 8 Zeichen.</p>", "zu kurz")
 
 
-def test_guesses_at_the_old_password_share_the_sign_in_limit(site):
+def test_attempts_at_the_old_password_share_the_sign_in_limit(site):
     own = site.signed_in()
     for _ in range(10):
         change(own, "a guess", status=403)
@@ -100,7 +100,7 @@ def test_the_old_password_cannot_undo_a_reset_that_comes_meanwhile(site, monkeyp
     assert attempt(site, "mira", NEW) == 401
 
 
-def test_an_outside_account_has_no_password_to_change(make_site):
+def test_an_external_account_has_no_password_to_change(make_site):
     site = make_site(method=[Directory(), "db"], foo={"store_password": True})
     own = site.signed_in()
     own.get(ACCOUNT).mustcontain("none to change here", no=CHANGE)
@@ -134,7 +134,7 @@ def test_one_device_is_ended_with_any_key(site, clock, remember):
     assert [one.who() for one in (own, kept, ended)] == ["mira", "mira", None]
 
 
-def test_other_sessions_are_ended_whether_or_not_they_have_a_key(site):
+def test_other_sessions_are_ended_whether_or_not_they_have_a_remember_me_token(site):
     own, *others = (site.signed_in(remember=remember) for remember in (False, False, True))
     cookies = [other.cookie() for other in others]
     forms(own, "end_others")[0].submit(status=303)
@@ -175,6 +175,6 @@ def test_recent_sign_ins_are_the_users_own(site, admin, clock):
     ]
 
 
-def test_a_link_cannot_put_words_on_the_page(site):
+def test_a_link_cannot_inject_text_into_the_page(site):
     page = site.signed_in().get(ACCOUNT, {"done": "Call 555-0100"})
     page.mustcontain(no=["555-0100", 'class="notice"'])

@@ -48,7 +48,7 @@ def test_a_password_typed_as_the_name_reaches_nobody(site, admin, caplog):
     assert PASSWORD not in f"{heard} {caplog.text} {page.text} {exported(admin)}"
 
 
-def test_a_tried_login_names_only_an_account(site):
+def test_a_trial_login_names_only_an_account(site):
     for typed in (PASSWORD, "MIRA"):
         site.auth._core.context.report(EventKind.LOGIN_TRIED, typed)
     assert [row.username for row in stored(site, kind="login_tried")] == ["mira", ""]
@@ -72,7 +72,7 @@ def test_an_account_never_sees_a_former_holders_attempts(site, clock):
     assert audit_of(site).sign_ins_of(user_id, 1) == found[:1]
 
 
-def test_cheap_refusals_are_folded_while_listeners_hear_each(site, admin, clock):
+def test_cheap_refusals_are_aggregated_while_listeners_receive_each(site, admin, clock):
     heard, browser = [], site.browser("198.51.100.7")
     site.auth.add_listener(heard.append)
     for _ in range(40):
@@ -89,7 +89,7 @@ def test_cheap_refusals_are_folded_while_listeners_hear_each(site, admin, clock)
     assert shown(page)[1][1:3] == ["Sign-in failed \u00d730", "Several or unknown"]
 
 
-def test_a_flood_from_many_addresses_and_threads_is_bounded_and_counted(site, admin):
+def test_a_flood_from_many_ip_addresses_and_threads_is_bounded_and_counted(site, admin):
     def fail(number):
         record(site, FAILED, "mira", address=f"2001:db8::{number:x}", detail=str(number))
 
@@ -102,7 +102,7 @@ def test_a_flood_from_many_addresses_and_threads_is_bounded_and_counted(site, ad
     assert (rest.username, rest.address, rest.detail) == ("mira", "", "")
 
 
-def test_a_client_without_cookies_is_folded_but_hides_no_other_address(make_site):
+def test_a_client_without_cookies_is_aggregated_but_hides_no_other_ip_address(make_site):
     site = make_site(method="remote_user")
     for _ in range(25):
         assert site.browser(REMOTE_USER="noor").who() == "noor"
@@ -119,13 +119,13 @@ def test_what_is_held_for_many_users_is_written_before_it_grows(site, monkeypatc
     assert sum(counts(site, "session_ended")) == 15
 
 
-def test_administrative_changes_are_never_folded(site):
+def test_administrative_changes_are_never_aggregated(site):
     for number in range(35):
         site.users.add_to_group("mira", f"group {number}")
     assert counts(site, "groups_changed") == [1] * 35
 
 
-def test_the_oldest_failures_give_way_and_nothing_else(site, admin, clock, monkeypatch):
+def test_the_oldest_failures_are_discarded_and_nothing_else(site, admin, clock, monkeypatch):
     monkeypatch.setattr(retention, "MAX_FAILURE_ROWS", 3)
     for number in range(8):
         clock.advance(61)
@@ -154,7 +154,9 @@ def test_a_saved_retention_that_cannot_be_read_deletes_nothing(site, clock):
     assert len(stored(site)) == 3
 
 
-def test_a_fault_stops_no_sign_in_and_failures_are_lost_first(site, clock, caplog, monkeypatch):
+def test_a_database_error_stops_no_sign_in_and_failed_attempts_are_discarded_first(
+    site, clock, caplog, monkeypatch
+):
     monkeypatch.setattr(recorder, "MAX_WAITING", 3)
     execute(site, "ALTER TABLE authmw_events RENAME TO authmw_away")
     for _ in range(4):

@@ -1,4 +1,4 @@
-"""Several groups typed as one name, and a new group made by a slip."""
+"""Several groups typed as one name, and a new group made by a typing error."""
 
 import pytest
 

@@ -14,7 +14,7 @@ from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database
 
-# By action: whether its victim is an administrator through the group.
+# By action: whether the affected user is an administrator through the group.
 REMOVALS = {"deactivate": False, "delete": False, "demote": False, "leave": True, "group": True}
 
 
@@ -46,7 +46,7 @@ def test_the_last_active_administrator_stays(site, admin, action):
     admin.get(USERS, status=200)
 
 
-def test_the_last_one_is_not_asked_to_confirm_first(site, admin, action):
+def test_the_last_administrator_is_not_asked_to_confirm_first(site, admin, action):
     assert "no active administrator" in error(remove(site, admin, "root", action, 400)())
 
 
@@ -102,13 +102,13 @@ def test_giving_up_one_s_own_access_is_confirmed(site, admin, action):
 
 
 @pytest.mark.parametrize("change", ["demote", "leave"])
-def test_giving_up_one_of_two_ways_in_needs_no_confirmation(site, admin, change):
+def test_giving_up_one_of_two_sources_of_admin_rights_needs_no_confirmation(site, admin, change):
     site.users.add_to_group("root", "wardens")
     remove(site, admin, "root", change, 303)()
     admin.get(USERS, status=200)
 
 
-def test_the_application_may_shut_out_the_last_one(site, admin):
+def test_the_application_may_lock_out_the_last_administrator(site, admin):
     site.users.deactivate("root")
     assert admin.who() is None
 
@@ -146,7 +146,7 @@ def test_two_who_remove_each_other_at_once_do_not_both_succeed(make_site, monkey
         site.users.delete(left)
 
 
-def test_one_who_is_shut_out_under_way_cannot_remove_the_last(site, make_site):
+def test_an_administrator_who_is_locked_out_meanwhile_cannot_remove_the_last(site, make_site):
     foo = Directory()
     site = make_site(method=[foo, "db"])
     foo.answers["login"] = foo.site.check_stored_password
@@ -157,7 +157,7 @@ def test_one_who_is_shut_out_under_way_cannot_remove_the_last(site, make_site):
     assert site.users.find("mira").is_admin
 
 
-def test_adding_one_by_way_of_the_group_is_in_the_audit_log(site, admin):
+def test_adding_an_administrator_by_way_of_the_group_is_in_the_audit_log(site, admin):
     heard = []
     site.auth.add_listener(heard.append)
     post(admin, f"{USERS}/new", "add", username="noor", groups="wardens\nwardens")

@@ -70,7 +70,7 @@ def test_a_site_with_db_alone_offers_no_link(site, make_site):
     assert not forms(admin.get(page_of(site, "mira")), "link")
 
 
-def test_the_last_administrator_must_show_that_the_method_lets_them_in(site, admin, foo):
+def test_the_last_administrator_must_show_that_the_method_accepts_them(site, admin, foo):
     foo.people["root"] = Profile("root", external_id="17")
     for message, method, typed in [
         ("Type your password at foo", "foo", {}),
@@ -88,12 +88,12 @@ def test_the_last_administrator_must_show_that_the_method_lets_them_in(site, adm
     assert site.signed_in("root", AT_FOO).seen()["user"]["is_admin"]
 
 
-def test_a_yes_for_the_local_account_is_no_proof(site, admin, foo):
+def test_a_success_for_the_local_account_is_no_proof(site, admin, foo):
     foo.answers["login"] = LoginResult.success({"user_id": site.users.find("root").user_id})
     link(site, admin, "root", "foo", 400, link_password=PASSWORD)
 
 
-def test_guesses_at_ones_password_there_are_limited(site, admin):
+def test_password_attempts_on_the_link_form_are_limited(site, admin):
     for _ in range(11):
         page = post(admin, page_of(site, "root"), "link", 400, method="foo", link_password="no")
     assert "Too many" in error(page)

@@ -27,7 +27,7 @@ def test_one_of_a_user_s_devices_is_ended_and_then_all(site, admin, clock):
     assert (laptop.who(), admin.who()) == (None, "root")
 
 
-def test_a_session_is_ended_from_the_list_with_its_key(site, admin):
+def test_a_session_is_ended_from_the_list_with_its_remember_me_token(site, admin):
     mira = site.signed_in(remember=True)
     page, other_tab = admin.get(SESSIONS), admin.get(SESSIONS)
     assert listed(page) == ["mira", "root"]

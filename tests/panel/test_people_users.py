@@ -26,7 +26,7 @@ NEW_PASSWORD = "quartz meadow lantern fig"
 TWICE = {"new_password": NEW_PASSWORD, "repeat_password": NEW_PASSWORD}
 
 
-def test_a_search_matches_part_of_a_name_or_address_and_has_no_wildcards(site, admin):
+def test_a_search_matches_part_of_a_name_or_email_address_and_has_no_wildcards(site, admin):
     site.users.add("Zoë Straße", email="Z.S@Corp.test")
     site.users.add("100%_a/b\\c")
     expected = {
@@ -134,7 +134,7 @@ def test_demotion_does_not_hide_that_a_group_keeps_someone_an_administrator(site
     assert "through the group 'wardens'" in error(post(admin, path, "demote", 400))
 
 
-def test_promotion_does_not_let_in_an_account_that_was_kept_out(make_site):
+def test_promotion_does_not_activate_an_inactive_account(make_site):
     foo = Directory()
     foo.people["mira"] = Profile("mira", user_type=USER_IGNORE)
     site = make_site(method=foo)
@@ -188,7 +188,7 @@ def test_throttling_is_cleared_for_a_user(site, admin):
     assert attempt(site, "mira", PASSWORD) == 200
 
 
-def test_throttling_is_cleared_for_a_name_with_no_account_and_for_an_address(site, make_site):
+def test_throttling_is_cleared_for_a_name_with_no_account_and_for_an_ip_address(site, make_site):
     admin = site.signed_in("root")
     other = make_site(method=Directory(people=["noor"]))
     page, address = admin.get(f"{USERS}/unlock"), "2001:db8::1"

@@ -1,4 +1,4 @@
-"""Pages for people show names and sentences, and the audit log says which groups changed."""
+"""The panel's pages show names and sentences, and the audit log says which groups changed."""
 
 import re
 
@@ -103,7 +103,7 @@ def test_a_script_with_an_expired_token_stays_out_of_recent_sign_ins(site, make_
     assert len(column(site.signed_in("root"), "kind", method="token")) == 11
 
 
-def test_a_summary_row_says_for_how_many_attempts_it_stands(site):
+def test_a_summary_row_says_how_many_attempts_it_covers(site):
     for _ in range(13):
         site.browser().sign_in_json(password="a guess", status="*")
     audit_of(site).flush()

@@ -69,7 +69,7 @@ CHEAP = {
 
 @pytest.mark.parametrize("kind", CHEAP)
 @pytest.mark.parametrize("password", [" a&b <пароль> 🔑 caf\xe9", "cafe\u0301 noir"])
-def test_a_hash_takes_its_password_and_no_other(kind, password):
+def test_a_hash_accepts_its_password_and_no_other(kind, password):
     hashed = CHEAP[kind](password)
     assert is_hash(hashed)
     assert is_outdated(hashed)
@@ -194,13 +194,13 @@ def test_a_hash_may_ask_for_only_so_much(template, last_allowed, first_refused):
     ],
     ids=lambda text: ascii(text[:24]),
 )
-def test_an_unknown_kind_is_no_hash_and_takes_no_password(text):
+def test_an_unknown_kind_is_no_hash_and_accepts_no_password(text):
     assert not is_hash(text)
     assert not any(kinds.matches(typed.encode(), text) for typed in ("password", text))
 
 
 @pytest.mark.parametrize("kind", [name for name in CHEAP if not name.startswith("ssha")])
-def test_a_hash_that_is_cut_short_or_padded_takes_no_password(kind):
+def test_a_hash_that_is_cut_short_or_padded_accepts_no_password(kind):
     hashed = CHEAP[kind]("plum")
     damaged = [hashed[:length] for length in range(len(hashed))] + [hashed + "\n", " " + hashed]
     assert not any(kinds.matches(b"plum", text) for text in damaged)

@@ -48,7 +48,7 @@ OLD_HASHERS = {
 
 
 @pytest.mark.parametrize("kind", OLD_HASHERS)
-def test_an_outdated_hash_is_replaced_by_a_sign_in_but_not_by_a_guess(site, stored, kind):
+def test_an_outdated_hash_is_replaced_by_a_sign_in_but_not_by_a_failed_attempt(site, stored, kind):
     elsewhere = site.signed_in()
     old = stored(OLD_HASHERS[kind].hash("старый пароль"))
     site.browser().sign_in_json(password="новый пароль", status=401)
@@ -139,7 +139,7 @@ def test_eight_random_characters_will_do_unless_the_site_asks_for_more(make_site
 
 
 class HeldHashes:
-    """Stands in for argon2, and keeps each hash running until it is released."""
+    """Replaces argon2, and keeps each hash running until it is released."""
 
     def __init__(self):
         self.started = threading.Semaphore(0)
@@ -151,7 +151,7 @@ class HeldHashes:
         return "done"
 
 
-def test_only_a_few_hashes_run_at_once_and_the_rest_are_turned_away(monkeypatch):
+def test_only_a_few_hashes_run_at_once_and_the_rest_are_refused(monkeypatch):
     held, hasher = HeldHashes(), hashing.Hasher()
     monkeypatch.setattr(hashing, "_current", lambda: held)
     monkeypatch.setattr("authmw.passwords.slots.MAX_WAIT_SECONDS", 0.01)

@@ -92,7 +92,7 @@ def test_the_filter(typed, hashed_text):
 
 @pytest.mark.parametrize("typed", ["", "  \t", "\ufeff"], ids=ascii)
 @pytest.mark.parametrize("version", ["", "3.0.14"])
-def test_a_password_that_the_filter_leaves_empty_never_fits(typed, version):
+def test_a_password_that_the_filter_leaves_empty_never_matches(typed, version):
     for secret in (b"", typed.encode()):
         hashes = [make(secret) for make in FORMATS.values()] + ["$CP$" + phpbb2(secret)]
         assert not any(verify(typed, marked(hashed, version)) for hashed in hashes)
@@ -221,7 +221,7 @@ LONG_ESCAPED = b"r&amp;b " * 9
     ],
     ids=lambda text: ascii(text[:10]),
 )
-def test_the_real_password_outlives_a_sign_in_by_another_text(hashed, real, other):
+def test_the_real_password_still_works_after_a_sign_in_with_an_equivalent_one(hashed, real, other):
     old = marked(hashed)
     assert verify(other, old)
     new = hasher.rehash(other, old)
@@ -278,7 +278,7 @@ def test_the_rules_come_with_a_profile_and_survive_the_rehash(make_site):
     site.browser().sign_in("noor", "salt&amp;vinegar", status=401)
 
 
-def test_a_sign_in_rehashes_once_and_a_guess_never(site, stored):
+def test_a_sign_in_rehashes_once_and_a_failed_attempt_never(site, stored):
     old = stored(marked(phpass(b"salt&amp;vinegar")))
     site.browser().sign_in(password="salt", status=401)
     assert stored() == old

@@ -62,7 +62,7 @@ def test_a_long_name_in_l33t_is_still_found():
     assert guesses(typed, [name]) < MIN_GUESSES < guesses(typed, [])
 
 
-def test_a_line_feed_after_digits_is_no_fault():
+def test_a_line_feed_after_digits_is_no_error():
     assert guesses("19911\nqzvkwjxhplmd", []) > MIN_GUESSES
 
 

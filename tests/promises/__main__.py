@@ -43,7 +43,7 @@ def record(folder):
 
 
 def live_in(site):
-    """Use every kind of thing that is stored, and return what the people are left holding."""
+    """Use every kind of stored thing, and return the credentials that the users then hold."""
     for name, more in PEOPLE.items():
         site.users.add(name, PASSWORD, **more)
     site.users.deactivate("gone")

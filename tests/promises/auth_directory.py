@@ -1,4 +1,4 @@
-"""An outside method, with a secret that the panel saves and with data in its sessions."""
+"""An external method, with a secret that the panel saves and with data in its sessions."""
 
 from authmw import LoginResult, Profile, setting
 

@@ -1,4 +1,4 @@
-"""What a release stored opens whole: its database, its secret file, and what browsers hold."""
+"""What a release stored still works: its database, its secret file and its cookies."""
 
 import json
 import sqlite3

@@ -1,4 +1,4 @@
-"""Refusals that the log, or the account's owner, must hear of."""
+"""Refusals that must be logged, or notified to the account's owner."""
 
 import logging
 
@@ -35,7 +35,7 @@ def test_refused_access_is_logged_without_its_query(site):
     assert logged(site, "access_refused") == [("mira", "192.0.2.1", path) for path in paths]
 
 
-def test_a_flood_of_refusals_is_folded(site):
+def test_a_flood_of_refusals_is_aggregated(site):
     browser = site.signed_in()
     for _ in range(40):
         browser.get("/wiki/staff", xhr=True, status=403)
@@ -77,7 +77,7 @@ def test_the_owner_hears_of_a_copied_key(site, clock):
     ]
 
 
-def test_an_owner_who_mistypes_and_then_gets_in_raises_no_alarm(site, clock):
+def test_an_owner_who_mistypes_and_then_signs_in_raises_no_alarm(site, clock):
     app = set_up_app(site.signed_in(), clock)
     for _ in range(5):
         enter_code(browser := site.signed_in(), app.wrong_code(), 401)
@@ -95,7 +95,7 @@ def test_a_new_password_starts_a_new_count(site, clock):
     assert logged(site, "factor_failed") == []
 
 
-def test_a_lost_site_secret_is_no_guess(site, make_site, clock):
+def test_a_lost_site_secret_does_not_count_as_a_failed_attempt(site, make_site, clock):
     app = set_up_app(site.signed_in(), clock)
     browser = make_site(secret="another secret, which opens no seed").signed_in()
     for _ in range(5):
@@ -103,7 +103,7 @@ def test_a_lost_site_secret_is_no_guess(site, make_site, clock):
     assert logged(site, "factor_failed") == []
 
 
-def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hours(site, make_site):
+def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hourly_limit(site, make_site):
     def fail(message):
         raise ConnectionError
 

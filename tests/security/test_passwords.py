@@ -56,7 +56,7 @@ def test_a_banned_word_is_refused_and_named(make_site, word):
 
 
 @pytest.mark.parametrize("words", ["lilac meadow", "the feather", "north of wind"])
-def test_neither_a_chance_meeting_of_letters_nor_part_of_a_phrase_is_banned(make_site, words):
+def test_a_banned_word_does_not_match_by_chance_or_as_part_of_a_banned_phrase(make_site, words):
     site = make_site(password_banned_words="Acme\nThe North Wind")
     assert site.users.add("mira", f"{words} trumpet fjord")
 
@@ -78,7 +78,7 @@ def test_a_listed_password_is_refused_however_the_file_was_saved(
 
 
 @pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
-def test_no_line_of_a_leaked_list_spoils_another(make_site, tmp_path, mark):
+def test_no_line_of_a_leaked_list_affects_another(make_site, tmp_path, mark):
     western, broken = "Zt4\u20acmñ-Kw8\u2026q", "Vb3\x0cLm7\x1cQz9"
     lines = [western.encode("cp1252"), b"\x81\x8f\xff", *[b"filler"] * 100, b"nu\0l"]
     lines += [LEAKED.encode(), broken.encode(), b"cut short \xc3"]

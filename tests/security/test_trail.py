@@ -16,7 +16,7 @@ def heard(site):
     return events
 
 
-def test_a_throttled_guess(site, heard):
+def test_a_throttled_attempt(site, heard):
     assert [attempt(site) for _ in range(11)][-1] == 429
     assert heard[-1][:2] == ("sign_in_failed", "mira")
     assert heard[-1][2].startswith("LOGIN_ERROR_ATTEMPTS")
@@ -41,7 +41,7 @@ def test_a_remembered_device_that_is_ended_while_it_has_no_session(site, heard, 
     assert heard[-1] == ("sessions_revoked", "mira", "remembered devices: 1")
 
 
-def test_a_new_address(site, heard):
+def test_a_new_email_address(site, heard):
     ask(browser := site.signed_in(), "/account/email", "new@example.test")
     browser.get(site.inbox.link()).form.submit(status=303)
     assert ("email_changed", "mira", "mira@example.test to new@example.test") in heard
@@ -68,7 +68,7 @@ def test_what_a_method_does_to_accounts(make_site):
     ]
 
 
-def test_an_actor_is_not_named_for_what_follows_their_request(site):
+def test_an_actor_is_not_named_in_events_after_their_request(site):
     actors = []
     site.signed_in().get(f"{AUTH}/account")
     site.auth.add_listener(lambda event: actors.append(event.actor))

@@ -60,7 +60,7 @@ def with_secret(method, key):
     return type("Own", (Plugin,), members)()
 
 
-def test_a_variable_closes_the_site(make_site, export):
+def test_a_variable_can_require_sign_in_for_the_site(make_site, export):
     export(REQUIRE_LOGIN="/", PUBLIC="/about /news")
     site = make_site()
     assert [status(site, path) for path in ("/", "/about", "/news")] == [302, 200, 200]
@@ -222,7 +222,9 @@ def test_a_methods_secret_keeps_a_variable_that_spells_our_key(make_site, monkey
     assert warning.startswith(f"{variable}: it gives the secret {method}.{key}, so it does not set")
 
 
-def test_so_does_the_secret_of_a_method_that_the_panel_may_select(make_site, export, drop_in):
+def test_a_selectable_methods_secret_keeps_a_variable_that_spells_our_key(
+    make_site, export, drop_in
+):
     drop_in("cookie", "name: str = setting('', secret=True)", "secure: str = 'its own'")
     export(COOKIE_NAME=OLD, COOKIE_SECURE="true")
     core = core_of(site := make_site())
@@ -272,7 +274,7 @@ def test_an_error_in_code_names_no_variable(refusal, export):
     assert "AUTHMW" not in str(refusal(session_idle="soon"))
 
 
-def test_a_saved_methods_fault_names_the_variable(make_site, export, drop_in):
+def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
     drop_in("foo", "tries: int = 1")
     export(FOO_TRIES="many")
     lineup = core_of(make_site()).lineup

@@ -67,7 +67,7 @@ def test_a_missing_extra_is_named(refusal, monkeypatch, extra, driver):
     assert OLD not in printed(error)
 
 
-SLIPS = {
+MISTAKES = {
     "one of two is short": {"secret": f"{OLD}\nshort"},
     "bytes": {"secret": OLD.encode()},
     "a misspelt key": {"secert": OLD},
@@ -87,9 +87,9 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize("slip", SLIPS)
-def test_no_error_shows_a_secret(refusal, slip):
-    assert OLD[4:] not in printed(refusal(SLIPS[slip], method=Probe()))
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_no_error_shows_a_secret(refusal, mistake):
+    assert OLD[4:] not in printed(refusal(MISTAKES[mistake], method=Probe()))
 
 
 def test_no_repr_or_log_shows_a_secret(make_site, caplog):

@@ -75,7 +75,7 @@ def test_a_default_does_not_hide_the_filters_own_setting(load, ini):
     assert read_ini(str(ini))["require_login"] == "/"
 
 
-def test_nor_does_a_variable_from_the_servers_command_line(load):
+def test_a_variable_from_the_servers_command_line_does_not_hide_the_filters_setting(load):
     load(f"{FILTER}require_login = /\n", require_login="/else").get("/wiki/", status=302)
 
 
@@ -108,7 +108,7 @@ def test_a_filter_may_build_on_another(load, ini):
         ("method = db\n db.link_existing = true", "runs on into db.link_existing"),
     ],
 )
-def test_a_slip_of_ini_syntax_is_named(load, lines, message):
+def test_a_mistake_of_ini_syntax_is_named(load, lines, message):
     with pytest.raises(ConfigError, match=message):
         load(f"{FILTER}{lines}\n")
 

@@ -177,7 +177,7 @@ def test_one_of_two_is_chosen_by_its_own_name_or_its_applications(save):
         ([f"{INCLUDING}set db = %(gone)s", f"{AUTH}public = %(db)s"], "needs the variable gone"),
     ],
 )
-def test_a_fault_is_named_without_a_secret(save, texts, cause):
+def test_an_error_is_named_without_a_secret(save, texts, cause):
     with pytest.raises(ConfigError, match=cause) as raised:
         read_ini(save(*texts))
     assert OLD not in printed(raised.value)

@@ -1,4 +1,4 @@
-"""Settings that look right, and would protect nothing."""
+"""Pasted settings with invisible characters, and empty ones, which would protect nothing."""
 
 from urllib.parse import quote
 
@@ -59,7 +59,7 @@ def test_the_warning_names_the_character(make_site, source, tmp_path, monkeypatc
     assert "require_group.staff: '/staff\\u200b' holds U+200B ZERO WIDTH SPACE" in caplog.text
 
 
-def test_it_opens_nothing(make_site):
+def test_an_invisible_character_opens_no_path(make_site):
     groups = {"staff": "/staff", "guests": "/staff\u200b"}
     site = make_site(require_login="/", require_group=groups, public="/a\u200b", bypass="/b\xad")
     site.users.add("mira", PASSWORD, groups=["guests"])
@@ -113,11 +113,11 @@ def test_a_pasted_require_mfa_applies(make_site, line):
     ],
     ids=ascii,
 )
-def test_others_stop_the_start(refusal, settings):
+def test_invisible_characters_in_other_settings_stop_the_start(refusal, settings):
     assert str(refusal(settings)).isprintable()
 
 
-def test_a_methods_setting_loses_what_does_not_show_but_its_secret_does_not(make_site):
+def test_a_methods_setting_loses_invisible_characters_but_its_secret_does_not(make_site):
     class Claims(Plugin):
         name = "claims"
 
@@ -148,13 +148,13 @@ def test_an_empty_rule_is_logged_at_the_start(make_site, caplog, key, value):
 @pytest.mark.parametrize(
     "name", ["REQUIRE_LOGIN", "REQUIRE_GROUP_STAFF", "REQUIRE_MFA", "REGISTRATION_ALLOWED_DOMAINS"]
 )
-def test_so_is_an_empty_variable(make_site, monkeypatch, name):
+def test_an_empty_variable_is_logged_at_the_start(make_site, monkeypatch, name):
     monkeypatch.setenv(f"AUTHMW_{name}", "")
     [warning] = warnings(make_site())
     assert warning.startswith(f"AUTHMW_{name}: it is empty, so ")
 
 
-def test_so_is_a_variable_after_a_byte_order_mark(make_site, monkeypatch):
+def test_a_variable_after_a_byte_order_mark_is_logged_at_the_start(make_site, monkeypatch):
     monkeypatch.setenv("\ufeffAUTHMW_REQUIRE_LOGIN", "/")
     [warning] = warnings(make_site())
     assert "Did you mean AUTHMW_REQUIRE_LOGIN?" in warning
@@ -170,7 +170,7 @@ def test_so_is_a_variable_after_a_byte_order_mark(make_site, monkeypatch):
         ("secret", "${THE_SECRET_THAT_WAS_NOT_PUT_IN_ITS_PLACE}"),
     ],
 )
-def test_so_is_a_variable_that_was_not_expanded(make_site, key, value):
+def test_a_variable_that_was_not_expanded_is_logged_at_the_start(make_site, key, value):
     [warning] = warnings(make_site({key: value}, features="totp"))
     assert warning.startswith(f"{key}: it seems to hold a variable")
     assert value not in warning

@@ -95,7 +95,7 @@ def test_a_secret_file_is_read_however_it_was_saved(make_site, cookie, file, way
     assert make_site().who(cookie) == "mira"
 
 
-SPOILT = {
+CORRUPTED = {
     "empty": (b"\n", "empty|32 characters"),
     "cut short": (OLD[:20].encode(), "32 characters"),
     "a comment": (f"# rotated\n{OLD}".encode(), "like a comment"),
@@ -107,9 +107,9 @@ SPOILT = {
 }
 
 
-@pytest.mark.parametrize("way", SPOILT)
-def test_a_spoilt_secret_file_stops_the_site_and_is_kept(refusal, file, way):
-    content, cause = SPOILT[way]
+@pytest.mark.parametrize("way", CORRUPTED)
+def test_a_corrupted_secret_file_stops_the_site_and_is_kept(refusal, file, way):
+    content, cause = CORRUPTED[way]
     file.write_bytes(content)
     for error in (refusal(secret_file=file), refusal()):
         assert named(error) == ["secret"]
@@ -118,7 +118,7 @@ def test_a_spoilt_secret_file_stops_the_site_and_is_kept(refusal, file, way):
     assert file.read_bytes() == content
 
 
-def test_a_missing_secret_file_is_not_made_up_for(refusal, monkeypatch, tmp_path):
+def test_a_missing_secret_file_is_not_replaced_by_a_new_one(refusal, monkeypatch, tmp_path):
     monkeypatch.setenv("AUTHMW_SECRET", OLD)
     error = refusal(secret_file=tmp_path / "run" / "secret")
     assert str(error) == f"secret: secret_file: found no such file under {tmp_path}."

@@ -14,7 +14,7 @@ pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
 
 
 @pytest.mark.parametrize("folder", ["a b", "café", "what?", "%41"])
-def test_the_address_in_messages_names_the_same_file(tmp_path, folder, monkeypatch):
+def test_the_database_url_in_messages_names_the_same_file(tmp_path, folder, monkeypatch):
     file = tmp_path / folder / "auth.db"
     file.parent.mkdir()
     monkeypatch.chdir(file.parent)

@@ -143,7 +143,7 @@ def test_parallel_first_sign_ins_make_one_account(make_site):
     assert [user.groups for user in sites[0].users.all()] == [("a", "b")]
 
 
-def test_parallel_guesses_stop_at_ten(make_site):
+def test_parallel_attempts_stop_at_ten(make_site):
     sites = [make_site(method=[Anyone()]) for _ in range(2)]
     assert in_parallel(sites, 24, "wrong") == [401] * 10 + [429] * 14
 

@@ -41,7 +41,7 @@ def test_a_leftover_token_or_factor_is_not_a_later_users(database_url, make_site
     site = make_site(features="tokens")
     site.browser().get("/wiki/about", headers=bearer(token), status=401)
     assert (count(database_url, "tokens"), count(database_url, "factors")) == (0, 0)
-    assert "authmw_tokens was dropped and made anew. Its rows (1)" in caplog.text
+    assert "authmw_tokens was dropped and recreated. Its rows (1)" in caplog.text
     assert "authmw_tickets" not in caplog.text
     assert digest(token) not in caplog.text
     assert site.browser().who(headers=bearer(operators_token(site, "root"))) == "root"

@@ -175,7 +175,7 @@ def test_what_the_encoding_lacks_is_refused_and_never_altered(postgresql, open_s
     assert (site.users.find("Łucja"), list(site.users.all())) == (None, [])
 
 
-def test_an_address_whose_domain_the_encoding_lacks_is_migrated(postgresql, open_site):
+def test_an_email_address_whose_domain_the_encoding_lacks_is_migrated(postgresql, open_site):
     url = first_release(postgresql, "LATIN1")
     sql(
         url,

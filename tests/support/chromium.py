@@ -84,7 +84,7 @@ class Chromium:
 
 
 class VirtualAuthenticator:
-    """Chromium's stand-in for a fingerprint reader. It answers only while it is touched.
+    """Chromium's virtual fingerprint reader. It answers only while it is touched.
 
     Otherwise it would take up the sign-in page's offer of autofill at once, every time.
     """

@@ -1,4 +1,4 @@
-"""Write pins for the lowest versions that setup.cfg admits: python -m tests.support.floors FILE"""
+"""Write pins for the lowest versions that setup.cfg allows: python -m tests.support.floors FILE"""
 
 import sys
 from configparser import ConfigParser

@@ -1,4 +1,4 @@
-"""How the stand-in imitates providers that cannot be run here.
+"""How the fake provider imitates providers that cannot be run here.
 
 Each entry is Mira, who is in the group staff, as that provider is known to describe her. None is a
 recording. `settings` are those that docs/methods/oidc.md gives for it.

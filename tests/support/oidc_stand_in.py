@@ -1,4 +1,4 @@
-"""An OpenID provider on loopback that says whatever a test tells it to."""
+"""A fake OpenID provider on loopback that answers whatever a test tells it to."""
 
 import base64
 import json

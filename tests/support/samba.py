@@ -52,7 +52,7 @@ path = {folder}/sysvol/corp.test/scripts
 
 
 def _spare_address():
-    """Samba's ports are fixed, so find a loopback address that has them free, if any has."""
+    """Samba's ports are fixed, so find a loopback IP address that has them free, if any has."""
     for number in range(1, 20):
         address = f"127.38.{os.getpid() % 250}.{number}"
         try:

@@ -23,7 +23,7 @@ STAFF = f"cn=staff,{GROUPS}"
 UNCERTIFIED = "127.0.0.2"  # the server listens here too, but its certificate does not say so
 
 _ROOT, _ROOT_PASSWORD = f"cn=root,{SUFFIX}", "for these tests alone"
-# Other directories' attributes and object classes, so that slapd can stand in for them.
+# Other directories' attributes and object classes, so that slapd can imitate them.
 _BORROWED_ATTRIBUTES = """
     nsAccountLock krbPrincipalExpiration krbPasswordExpiration sAMAccountName ak-active
     accountStatus msDS-UserAccountDisabled ds-pwp-account-disabled ds-pwp-account-expiration-time

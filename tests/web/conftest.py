@@ -6,7 +6,7 @@ from tests.core.fakes import Directory
 
 @pytest.fixture
 def directory():
-    """Knows mira, who is in no group, and three people who are."""
+    """Knows mira, who is in no group, and three users who are."""
     directory = Directory()
     for name, groups in {"sam": ["staff"], "aud": ["audit"], "bo": ["staff", "audit"]}.items():
         directory.people[name] = Profile(name, groups=groups)

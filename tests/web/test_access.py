@@ -1,4 +1,4 @@
-"""The access rules, and what those who do not meet them are told."""
+"""Access rules, and the responses to requests that do not meet them."""
 
 import posixpath
 
@@ -13,7 +13,7 @@ PEOPLE = ("guest", "mira", "sam", "aud", "bo")
 SIGNED_IN = set(PEOPLE[1:])
 
 
-def admitted(site):
+def allowed_users(site):
     """Return a function that tells who reaches the application at a path."""
     cookies = {name: site.signed_in(name).cookie() for name in SIGNED_IN}
     return lambda path: {
@@ -30,7 +30,7 @@ def test_prefixes_match_whole_segments_and_keep_their_case(wiki):
 
 def test_requirements_add_up_and_groups_on_one_prefix_are_alternatives(make_wiki):
     groups = {"staff": "/staff /either", "audit": "/staff/books /either"}
-    at = admitted(make_wiki(require_login="/ /staff/a", require_group=groups))
+    at = allowed_users(make_wiki(require_login="/ /staff/a", require_group=groups))
     assert at("/") == SIGNED_IN
     assert at("/staff") == at("/staff/a") == {"sam", "bo"}
     assert at("/staff/books/1") == {"bo"}
@@ -40,14 +40,14 @@ def test_requirements_add_up_and_groups_on_one_prefix_are_alternatives(make_wiki
 @pytest.mark.parametrize("lift", ["public", "bypass"])
 def test_a_longer_prefix_lifts_requirements_and_a_tie_does_not(make_wiki, lift):
     rules = {"require_login": "/ /staff/open/own /tie", "require_group": {"staff": "/staff"}}
-    at = admitted(make_wiki(**rules, **{lift: "/about /staff/open /tie"}))
+    at = allowed_users(make_wiki(**rules, **{lift: "/about /staff/open /tie"}))
     assert at("/about/us") == at("/staff/open") == set(PEOPLE)
     assert at("/staff/open/own") == at("/tie") == at("/about-us") == SIGNED_IN
 
 
 def test_an_administrator_needs_the_group_like_anyone_else(make_wiki):
     site = make_wiki(admin_group="audit", require_group={"staff": "/staff"})
-    assert admitted(site)("/staff") == {"sam", "bo"}
+    assert allowed_users(site)("/staff") == {"sam", "bo"}
 
 
 def test_everyone_is_a_guest_on_a_bypassed_path_but_never_under_the_prefix(make_wiki):
@@ -58,7 +58,7 @@ def test_everyone_is_a_guest_on_a_bypassed_path_but_never_under_the_prefix(make_
 
 def test_no_spelling_gets_round_a_rule(make_wiki):
     groups = {"staff": "/staff /café"}
-    at = admitted(make_wiki(require_group=groups, public="/about", bypass="/static"))
+    at = allowed_users(make_wiki(require_group=groups, public="/about", bypass="/static"))
     spellings = [
         "//staff",
         "/./staff",
@@ -75,14 +75,14 @@ def test_no_spelling_gets_round_a_rule(make_wiki):
         assert at(path) == {"sam", "bo"}, path[:40]
 
 
-def test_a_rule_on_the_way_to_a_public_path_holds_for_a_half_tidied_spelling(make_wiki):
-    at = admitted(make_wiki(require_group={"staff": "/staff"}, public="/staff/open"))
+def test_a_rule_on_the_way_to_a_public_path_holds_for_a_half_normalised_spelling(make_wiki):
+    at = allowed_users(make_wiki(require_group={"staff": "/staff"}, public="/staff/open"))
     assert at("//staff/./open") == {"sam", "bo"}
     assert at("/staff/open/./a") == at("//about") == set(PEOPLE)
 
 
 def test_a_path_with_too_many_readings_must_meet_every_rule(wiki):
-    assert admitted(wiki)("/a//b;c/./d\\e/%66/ g /h/../%2569") == {"sam", "bo"}
+    assert allowed_users(wiki)("/a//b;c/./d\\e/%66/ g /h/../%2569") == {"sam", "bo"}
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_guest_s_navigation_is_redirected_and_a_script_gets_401(wiki):
         assert "Set-Cookie" not in answer.headers
 
 
-def test_someone_without_the_group_gets_403_and_a_way_on_but_no_loop(wiki):
+def test_someone_without_the_group_gets_403_and_a_link_onward_but_no_loop(wiki):
     browser = wiki.browser()
     page = browser.sign_in(next="/wiki/staff/").follow(status=403)
     assert "signed in as mira" in page
@@ -129,7 +129,7 @@ def test_someone_without_the_group_gets_403_and_a_way_on_but_no_loop(wiki):
     assert browser.get("/wiki/staff/", xhr=True, status=403).json["error_msg"] == "NOT_ALLOWED"
 
 
-def test_a_refusal_still_delivers_the_renewed_remember_me_key(wiki):
+def test_a_refusal_still_delivers_the_renewed_remember_me_token(wiki):
     browser = wiki.signed_in(remember=True)
     key = browser.cookie("remember")
     browser.forget()
@@ -143,7 +143,7 @@ segments = st.sampled_from(["staff", "static", "about", "a", "..", "..", "..;x",
 paths = st.lists(st.tuples(separators, segments).map("".join), max_size=5).map("".join)
 
 
-def test_a_path_that_is_protected_as_sent_or_when_tidied_is_never_served(make_wiki):
+def test_a_path_that_is_protected_as_sent_or_when_normalised_is_never_served(make_wiki):
     site = make_wiki(require_login="/staff /static/staff", public="/staff/about", bypass="/static")
 
     def is_protected(path):

@@ -77,7 +77,7 @@ ENDINGS = {
 
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize("since", ["her sign-in", "she was a guest"])
-def test_a_users_cookie_ends_with_her_session(site, give, ending, since):
+def test_a_users_cookie_ends_with_their_session(site, give, ending, since):
     browser = site.browser()
     if since == "she was a guest":
         give(browser)
@@ -93,13 +93,13 @@ def test_a_users_cookie_ends_with_her_session(site, give, ending, since):
     assert sorted(received(browser)) == ["session=new", "theme=dark"]
 
 
-def test_signing_out_expires_it_at_once(site, give):
+def test_signing_out_expires_the_cookie_at_once(site, give):
     give(browser := site.signed_in())
     browser.sign_out()
     assert held(browser) == {}
 
 
-def test_it_is_expired_on_the_way_to_the_sign_in_form(site, give):
+def test_the_cookie_is_expired_on_the_way_to_the_sign_in_form(site, give):
     give(browser := site.signed_in())
     site.users.end_sessions("mira")
     browser.get("/wiki/private", status=302)
@@ -114,7 +114,7 @@ def test_a_guest_gets_nothing_of_ours_and_loses_nothing_by_signing_out(site, giv
     assert received(browser) == ["session=hers"]
 
 
-def test_a_new_session_of_the_same_user_keeps_it(site, give):
+def test_a_new_session_of_the_same_user_keeps_the_cookie(site, give):
     give(browser := site.signed_in(remember=True))
     site.clock.advance(hours=2)
     assert received(browser) == ["session=hers"]
@@ -142,7 +142,7 @@ def test_a_second_factor_loses_nothing(site, make_site, clock, give, earlier):
         assert received(browser) == ["session=basket"]
 
 
-def test_a_request_that_a_renewal_has_overtaken_deletes_nothing(site, give):
+def test_a_request_that_races_with_a_session_renewal_deletes_nothing(site, give):
     give(browser := site.signed_in())
     old = {"Cookie": "; ".join(map("=".join, browser.cookies.items()))}
     browser.sign_in()
@@ -150,7 +150,7 @@ def test_a_request_that_a_renewal_has_overtaken_deletes_nothing(site, give):
     assert (answer.json, answer.headers.getall("Set-Cookie")) == ([], [])
 
 
-def test_someone_elses_token_neither_sees_nor_replaces_it(site, make_site, give):
+def test_someone_elses_token_neither_sees_nor_replaces_the_cookie(site, make_site, give):
     site = make_site(app=app, app_cookies="session", features="tokens", secret=SECRET)
     give(browser := site.signed_in())
     token = bearer(make_token(site.signed_in("noor")))
@@ -159,7 +159,7 @@ def test_someone_elses_token_neither_sees_nor_replaces_it(site, make_site, give)
 
 
 @pytest.mark.parametrize("ending", ["signs out", "is revoked", "is followed by another"])
-def test_it_is_expired_at_paths_that_no_request_has_shown(site, ending):
+def test_the_cookie_is_expired_at_paths_that_no_request_has_shown(site, ending):
     browser = site.signed_in()
     for page in ("/wiki/shop/x", "/wiki/blog/x"):
         browser.get(page, {"set": "cart=hers"})
@@ -248,7 +248,7 @@ def test_a_cookie_that_a_script_sets_afterwards_is_received(site):
     assert received(site.browser(), headers={"Cookie": f"{ours}; cart=hers"}) == []
 
 
-def test_it_is_expired_with_its_own_path_and_domain(site):
+def test_the_cookie_is_expired_with_its_own_path_and_domain(site):
     browser = site.signed_in()
     text = "session=hers; Domain=.example.test; Path=/wiki/; HttpOnly"
     sent = browser.get("/wiki/page", {"set": text}).headers.getall("Set-Cookie")
@@ -259,7 +259,7 @@ def test_it_is_expired_with_its_own_path_and_domain(site):
     )
 
 
-def test_a_client_cannot_put_its_own_words_in_the_answer(site):
+def test_a_client_cannot_inject_text_into_the_response(site):
     owner = site.signed_in().cookie().partition("=")[0] + "_owner_session"
     header = f"session=x; {owner}=7:evil test:/, Secure evil"
     answer = site.browser().get("/wiki/page", headers={"Cookie": header})
@@ -267,7 +267,7 @@ def test_a_client_cannot_put_its_own_words_in_the_answer(site):
     assert "evil" not in str(answer.headerlist)
 
 
-def test_the_response_that_expires_it_may_set_a_new_one(site, give):
+def test_the_response_that_expires_the_cookie_may_set_a_new_one(site, give):
     give(browser := site.signed_in())
     browser.sign_in("noor")
     answer = give(browser, "session=his")
@@ -285,7 +285,7 @@ def test_what_is_set_after_signing_out_is_dropped_unless_it_has_been_emptied(sit
     assert received(browser) == ["session=goodbye"]
 
 
-def test_a_bypassed_path_neither_sees_nor_replaces_it(site, give):
+def test_a_bypassed_path_neither_sees_nor_replaces_the_cookie(site, give):
     give(browser := site.signed_in())
     answer = browser.get("/wiki/static", {"set": "session=empty; Path=/"})
     assert (answer.json, answer.headers.getall("Set-Cookie")) == ([], [])
@@ -294,7 +294,7 @@ def test_a_bypassed_path_neither_sees_nor_replaces_it(site, give):
     assert received(guest, "/wiki/static") == ["session=anyones"]
 
 
-def test_another_sites_post_neither_sees_nor_replaces_it(site):
+def test_another_sites_post_neither_sees_nor_replaces_the_cookie(site):
     browser = site.signed_in()
     browser.get("/wiki/page", {"set": "session=hers; Path=/; HttpOnly"})
     headers = {"Cookie": f"session={browser.cookies['session']}", "Sec-Fetch-Site": "cross-site"}

@@ -142,7 +142,7 @@ def test_a_name_has_255_characters_and_a_password_4096_bytes(wiki, directory):
     browser.sign_in(name, password)
 
 
-def test_a_right_password_of_any_letters_works_however_it_is_sent(site):
+def test_a_right_password_of_any_characters_works_however_it_is_sent(site):
     fields = {"username": "zoë", "password": "жёлтый 🔑 a+b&c=%41;"}
     site.users.add(*fields.values())
     parts = multipart(*(part(*field) for field in fields.items()))

@@ -32,7 +32,7 @@ def test_only_a_protected_response_without_the_header_gains_it(make_wiki, path, 
     ("value", "expected"),
     [("private, max-age=0", ["private, max-age=0"]), ("off", []), ("", []), (False, [])],
 )
-def test_the_setting_changes_it(make_wiki, value, expected):
+def test_the_setting_changes_the_header(make_wiki, value, expected):
     browser = make_wiki(app=app, require_login="/", cache_control=value).signed_in()
     assert browser.get("/wiki/").headers.getall("Cache-Control") == expected
 

@@ -1,4 +1,4 @@
-"""The cookies that go out, and finding them in what comes back."""
+"""The cookies that authmw sets, and how it parses the Cookie header."""
 
 import re
 
@@ -97,7 +97,7 @@ def test_a_guest_gets_a_cookie_only_with_the_form_and_only_once(wiki):
     assert "Set-Cookie" not in browser.get("/wiki/auth/login").headers
 
 
-def test_a_messy_neighbour_does_not_hide_ours(wiki):
+def test_a_malformed_neighbouring_cookie_does_not_hide_ours(wiki):
     good = wiki.signed_in().cookie()
     for neighbour in NEIGHBOURS:
         for header in (f"{neighbour}; {good}", f"{good};{neighbour}", f'{neighbour};\t{good} ;x"'):
@@ -133,7 +133,7 @@ def test_one_cookie_s_value_is_no_good_as_another_s(wiki):
     assert [who(wiki, cookie) for cookie in swapped] == [None] * 12
 
 
-def test_an_older_secret_verifies_until_it_is_dropped(make_wiki):
+def test_an_older_secret_verifies_until_it_is_removed(make_wiki):
     old, new = "o" * 32, "n" * 32
     cookie = make_wiki(secret=old).signed_in().cookie()
     both, only_new = make_wiki(secret=[new, old]), make_wiki(secret=new)
@@ -142,7 +142,7 @@ def test_an_older_secret_verifies_until_it_is_dropped(make_wiki):
 
 
 @pytest.mark.parametrize("headers", [{}, SAME_ORIGIN], ids=["no proof", "same origin"])
-def test_a_browser_that_keeps_no_cookies_is_told_so_rather_than_sent_round(wiki, headers):
+def test_a_browser_that_keeps_no_cookies_is_told_so_rather_than_redirected_in_a_loop(wiki, headers):
     browser = wiki.browser()
     form = browser.get("/wiki/private").follow().form
     form["username"], form["password"] = "mira", PASSWORD
@@ -164,7 +164,7 @@ def test_a_browser_that_lost_only_the_form_s_cookie_goes_on(wiki):
     assert checked.headers["Location"] == "/wiki/private"
 
 
-def test_any_neighbours_leave_ours_standing_and_sign_nobody_in_alone(wiki):
+def test_other_cookies_leave_ours_valid_and_sign_nobody_in_alone(wiki):
     good = wiki.signed_in().cookie()
     name = good.partition("=")[0]
     cookie = header_text | st.sampled_from(NEIGHBOURS) | header_text.map(f"{name}={{}}".format)

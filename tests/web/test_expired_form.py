@@ -37,7 +37,7 @@ def test_only_a_page_of_this_site_is_gone_back_to(site, referer, target):
     assert after_signing_in(browser, redirect) == target
 
 
-def test_a_link_still_leads_to_its_own_address(site):
+def test_a_link_still_leads_to_its_own_url(site):
     browser, headers = site.browser(), HOST | {"Referer": f"http://wiki.test{PAGE}"}
     assert (
         after_signing_in(browser, browser.get("/wiki/private", headers=headers)) == "/wiki/private"

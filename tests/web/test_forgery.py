@@ -1,4 +1,4 @@
-"""Which POSTs are taken for the visitor's own."""
+"""CSRF protection: which POST requests are accepted as the user's own."""
 
 import json
 
@@ -13,7 +13,7 @@ LOGOUT = "/wiki/auth/logout"
 
 
 def statuses(site, origin=None, fetch_site=None, **more):
-    """Return the answers to a sign-in by form, without a token, and to one by JSON."""
+    """Return the responses to a sign-in by form without a CSRF token, and to one by JSON."""
     sent = {"HTTP_HOST": "apps.test", "HTTP_ORIGIN": origin, "HTTP_SEC_FETCH_SITE": fetch_site}
     form = post(site, MIRA, **sent | more)
     return form.status, post(site, json.dumps(MIRA).encode(), JSON, **sent | more).status
@@ -29,7 +29,7 @@ def test_sec_fetch_site_decides_whatever_the_origin(wiki, directory):
     assert statuses(wiki, OTHER, "same-origin") == statuses(wiki, None, "none") == TAKEN
 
 
-def test_without_it_the_origin_must_match_the_host(wiki):
+def test_without_sec_fetch_site_the_origin_must_match_the_host(wiki):
     for origin in (OWN, "http://APPS.test:80", "https://apps.test"):
         assert statuses(wiki, origin) == TAKEN, origin
     assert statuses(wiki, "http://[::1]:8000", HTTP_HOST="[::1]:8000") == TAKEN
@@ -72,7 +72,7 @@ def test_a_refused_header_stays_on_one_short_line_of_the_log(wiki, caplog):
     assert all("\n" not in line and len(line) < 700 for line in caplog.messages)
 
 
-def test_with_neither_header_a_form_needs_a_token_and_json_does_not(wiki):
+def test_with_neither_header_a_form_needs_a_csrf_token_and_json_does_not(wiki):
     assert statuses(wiki) == (403, 200)
 
 
@@ -82,7 +82,7 @@ def test_json_needs_its_content_type(wiki):
         assert post(wiki, body, content_type, HTTP_SEC_FETCH_SITE=None).status == 415
 
 
-def test_a_token_is_good_only_in_the_browser_that_got_it(wiki):
+def test_a_csrf_token_is_good_only_in_the_browser_that_got_it(wiki):
     browser = wiki.browser()
     form = browser.get("/wiki/auth/login").form
     own, other = form["csrf_token"].value, wiki.browser().get("/wiki/auth/login").form["csrf_token"]
@@ -96,7 +96,7 @@ def test_a_token_is_good_only_in_the_browser_that_got_it(wiki):
     page.form.submit(status=303)
 
 
-def test_a_good_token_does_not_excuse_another_origin(wiki):
+def test_a_good_csrf_token_does_not_excuse_another_origin(wiki):
     browser = wiki.signed_in()
     form = browser.get(LOGOUT).form
     for headers in ({"Origin": OTHER}, {"Sec-Fetch-Site": "same-site"}):
@@ -114,7 +114,7 @@ def test_a_form_in_an_older_tab_still_works(wiki):
     assert browser.who() == "mira"
 
 
-def test_the_application_s_own_button_signs_out_with_a_token_or_with_proof(wiki):
+def test_the_application_s_own_button_signs_out_with_a_csrf_token_or_a_matching_origin(wiki):
     browser, other = wiki.signed_in(), wiki.signed_in()
     browser.forget("form")
     token = browser.seen()["csrf_token"]
@@ -130,7 +130,7 @@ def test_a_link_from_another_site_may_open_the_form(wiki):
     assert call(wiki, "/auth/login", HTTP_SEC_FETCH_SITE="cross-site").status == 200
 
 
-def test_another_site_s_post_does_not_spend_a_remember_me_key(wiki, database_url):
+def test_another_site_s_post_does_not_rotate_a_remember_me_token(wiki, database_url):
     browser = wiki.signed_in(remember=True)
     browser.forget()
     browser.post("/wiki/auth/account", {}, {"Sec-Fetch-Site": "same-site"}, status=403)

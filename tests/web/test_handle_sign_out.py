@@ -1,4 +1,4 @@
-"""An application signs its visitor out by the handle."""
+"""Signing out from the application's code, through the handle."""
 
 import json
 
@@ -28,7 +28,7 @@ def site(make_site):
     return site
 
 
-def test_it_ends_the_session_and_key_of_this_browser_alone(site):
+def test_sign_out_ends_the_session_and_remember_me_token_of_this_browser_alone(site):
     browser, elsewhere, heard = site.signed_in(remember=True), site.signed_in(), []
     copies = [browser.cookie(), browser.cookie("remember")]
     site.auth.add_listener(heard.append)
@@ -40,14 +40,14 @@ def test_it_ends_the_session_and_key_of_this_browser_alone(site):
     assert [event.kind for event in heard] == [EventKind.SIGNED_OUT]
 
 
-def test_it_ends_a_session_that_remember_me_has_just_opened(site):
+def test_sign_out_ends_a_session_that_remember_me_has_just_opened(site):
     browser = site.signed_in(remember=True)
     browser.forget()
     browser.seen("/leave")
     assert (browser.cookie(), browser.cookie("remember"), browser.who()) == (None, None, None)
 
 
-def test_it_ends_a_session_that_autologin_has_just_opened(make_site, database_url):
+def test_sign_out_ends_a_session_that_autologin_has_just_opened(make_site, database_url):
     method = Directory(autologin=Profile("mira"))
     browser = make_site(app=app, method=method).browser()
     browser.seen("/leave")
@@ -55,7 +55,7 @@ def test_it_ends_a_session_that_autologin_has_just_opened(make_site, database_ur
     assert len(method.called("logout")) == 1
 
 
-def test_it_returns_the_providers_own_sign_out(make_site):
+def test_sign_out_returns_the_providers_sign_out_url(make_site):
     class Provider(Directory):
         def logout_redirect(self, user_row, return_url):
             return "https://id.example.test/logout"
@@ -64,14 +64,14 @@ def test_it_returns_the_providers_own_sign_out(make_site):
     assert browser.seen("/leave")["onward"] == "https://id.example.test/logout"
 
 
-def test_it_does_nothing_to_a_guest_or_a_token(site):
+def test_sign_out_does_nothing_to_a_guest_or_a_token(site):
     assert "Set-Cookie" not in site.browser().get("/wiki/leave").headers
     token = bearer(make_token(browser := site.signed_in()))
     assert browser.seen("/leave", headers=token)["user"] is None
     assert (site.browser().who(headers=token), browser.who()) == ("mira", "mira")
 
 
-def test_it_leads_away_from_a_sole_provider_that_has_no_sign_out(make_site):
+def test_sign_out_leads_away_from_a_sole_provider_that_has_no_sign_out(make_site):
     class Provider(Tickets):
         def logout_redirect(self, user_row, return_url):
             return None

@@ -30,13 +30,13 @@ def test_a_guest_is_sent_to_sign_in_and_back_to_the_page_shown(wiki, path):
 
 @pytest.mark.parametrize("headers", [HTMX, BOOSTED])
 @pytest.mark.parametrize("path", ["private", "auth/account", "auth/login"])
-def test_so_is_a_form(wiki, path, headers):
+def test_a_guests_form_post_is_sent_to_sign_in_too(wiki, path, headers):
     answer = wiki.browser().post(f"/wiki/{path}", headers=headers | SAME_ORIGIN, status="*")
     assert_is_sent_to_sign_in(answer)
 
 
 @pytest.mark.parametrize("path", ["reauthenticate", "auth/account/password", "auth/login?reauth=1"])
-def test_an_old_session_is_sent_to_confirm(make_site, site, clock, path):
+def test_an_old_session_is_sent_to_reauthenticate(make_site, site, clock, path):
     browser = make_site(app=app).signed_in()
     clock.advance(minutes=16)
     assert_is_sent_to_sign_in(browser.get(f"/wiki/{path}", headers=HTMX, status="*"), reauth="1")
@@ -77,7 +77,7 @@ def test_a_proxy_gets_the_same_answer(wiki, query, headers, back):
     assert_is_sent_to_sign_in(answer, back)
 
 
-def test_a_provider_is_gone_to_by_the_window(make_site):
+def test_a_provider_is_opened_in_the_whole_window(make_site):
     browser = make_site(method=Tickets(), base_url=BASE_URL).browser()
     assert_is_sent_to_sign_in(browser.get("/wiki/auth/login", headers=HTMX, status="*"))
     url = browser.get("/wiki/auth/login/tickets", headers=HTMX, status=401).headers["HX-Redirect"]

@@ -110,7 +110,7 @@ def test_a_catalogue_that_cannot_be_read_stops_the_start(make_site, tmp_path, na
         make_site(locale_dir=tmp_path / "locale")
 
 
-def test_a_plugin_brings_messages_and_the_site_has_the_last_word(make_site, tmp_path):
+def test_a_plugin_brings_messages_and_the_site_overrides_them(make_site, tmp_path):
     texts = {"locale/en.po": "Closed", "locale/de.po": "Zu", "own/de.po": "Geschlossen"}
     for name, text in texts.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
@@ -144,7 +144,7 @@ def test_every_id_in_a_template_has_a_message():
     assert set(calls) - messages("en").keys() == set()
 
 
-def test_an_id_that_is_english_text_still_stands_in_the_code():
+def test_an_id_that_is_english_text_is_still_used_in_the_code():
     sources = "".join(map(Path.read_text, PACKAGE.rglob("*.py")))
     joined = re.sub(r'"\s*\n\s*"', "", sources).replace("\\\\", "\\")
     texts = messages("de").keys() - messages("en").keys()

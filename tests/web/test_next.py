@@ -1,4 +1,4 @@
-"""Where signing in and out lead."""
+"""The `next` parameter: where signing in and out redirect to."""
 
 from urllib.parse import parse_qs, quote, unquote, urlencode, urljoin, urlsplit
 

@@ -59,7 +59,7 @@ def test_the_body_of_a_post_is_left_for_the_application(make_wiki):
         assert call(site, REQUEST_METHOD="POST", HTTP_COOKIE=cookie, **sent).body == body
 
 
-def test_our_limits_and_forgery_check_do_not_apply_to_the_application(wiki):
+def test_our_limits_and_csrf_check_do_not_apply_to_the_application(wiki):
     headers = {"Sec-Fetch-Site": "cross-site", "Content-Type": "image/png"}
     assert wiki.signed_in().post("/wiki/private", b"x" * 100_000, headers).json["user"]
 

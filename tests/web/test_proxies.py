@@ -1,4 +1,4 @@
-"""Whose forwarded headers are believed."""
+"""Trusted proxies: whose forwarded headers are used."""
 
 import pytest
 
@@ -9,7 +9,7 @@ CLIENT = "198.51.100.7"
 
 @pytest.fixture
 def address_of(directory):
-    """Sign in, and return the address that the session is recorded with."""
+    """Sign in, and return the IP address that the session is recorded with."""
 
     def address_of(site, peer, forwarded_for):
         browser = site.browser()
@@ -49,7 +49,7 @@ def test_a_proxy_may_be_listed_as_a_dual_stack_server_logs_it(make_wiki, address
     assert address_of(site, "::ffff:10.0.0.2", CLIENT) == "10.0.0.2"
 
 
-def test_unix_stands_for_a_socket_and_not_for_loopback(make_wiki, address_of):
+def test_unix_means_a_socket_and_not_for_loopback(make_wiki, address_of):
     site = make_wiki(trusted_proxies="unix")
     assert [address_of(site, peer, CLIENT) for peer in ("", "localhost", None)] == [CLIENT] * 3
     assert address_of(site, "127.0.0.1", CLIENT) == "127.0.0.1"
@@ -61,7 +61,7 @@ def test_nobody_is_trusted_at_first_and_the_log_says_so_once(wiki, address_of, c
 
 
 @pytest.mark.parametrize(("peer", "last"), [("10.0.0.1", 401), ("192.0.2.1", 429)])
-def test_only_a_proxy_s_word_gives_a_visitor_their_own_guesses(make_wiki, peer, last):
+def test_only_a_trusted_proxys_header_gives_a_client_its_own_attempt_limit(make_wiki, peer, last):
     site, wrong = make_wiki(trusted_proxies="10.0.0.1"), {**MIRA, "password": "wrong"}
     answers = [
         post(site, wrong, REMOTE_ADDR=peer, HTTP_X_FORWARDED_FOR=f"198.51.100.{number}")
@@ -70,7 +70,7 @@ def test_only_a_proxy_s_word_gives_a_visitor_their_own_guesses(make_wiki, peer, 
     assert [answer.status for answer in answers] == [401] * 10 + [last]
 
 
-def test_only_a_proxy_s_word_shows_https(make_wiki):
+def test_only_a_trusted_proxys_header_shows_https(make_wiki):
     site = make_wiki(trusted_proxies="10.0.0.1")
 
     def is_secure(peer, proto, **more):

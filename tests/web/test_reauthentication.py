@@ -14,8 +14,8 @@ KEYS = "/wiki/keys?id=7"
 
 def app(environ, start_response):
     auth = environ["authmw.auth"]
-    is_barred = environ["PATH_INFO"] == "/keys" and not auth.is_fresh
-    return (auth.reauthenticate if is_barred else echo)(environ, start_response)
+    must_reauthenticate = environ["PATH_INFO"] == "/keys" and not auth.is_fresh
+    return (auth.reauthenticate if must_reauthenticate else echo)(environ, start_response)
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def assert_holds_nothing(browser):
     assert [browser.cookies.get("cart"), browser.cookie("remember"), browser.who()] == [None] * 3
 
 
-def test_the_page_drops_the_cookies_and_says_what_is_left(site, browser, trouble, caplog):
+def test_the_page_deletes_the_cookies_and_says_what_is_left(site, browser, trouble, caplog):
     copy = browser.cookie()
     with trouble():
         page = browser.get(LOGOUT).form.submit(status=503)
@@ -59,7 +59,7 @@ def test_the_page_drops_the_cookies_and_says_what_is_left(site, browser, trouble
     assert "its session could not be ended" in caplog.text
 
 
-def test_so_does_json(browser, trouble):
+def test_a_json_sign_out_deletes_the_cookies_and_says_what_is_left(browser, trouble):
     with trouble():
         answer = browser.post_json(LOGOUT, {}, status=503)
     assert answer.json["error_msg"] == "SESSION_NOT_ENDED"
@@ -94,7 +94,7 @@ def test_an_application_that_lets_the_error_through_gets_the_page(browser, locke
     assert_holds_nothing(browser)
 
 
-def test_one_that_catches_it_goes_on_with_a_guest(browser, locked):
+def test_an_application_that_catches_it_goes_on_with_a_guest(browser, locked):
     with locked():
         assert browser.seen("/leave-carefully")["user"] is None
     assert_holds_nothing(browser)

@@ -118,12 +118,12 @@ def test_the_folder_s_other_files_and_absent_optional_ones_are_no_problem(themed
         (b"caf\xe9", "login.html: line 1 is not UTF-8"),
     ],
 )
-def test_a_slip_in_a_template_stops_start_up(themed, source, told):
+def test_a_mistake_in_a_template_stops_start_up(themed, source, told):
     with pytest.raises(ConfigError, match=f"template_dir: .*{told}"):
         themed({"login.html": source, "broken.html": "{% endif %}"})
 
 
-def test_every_slip_is_named_once(themed):
+def test_every_mistake_is_named_once(themed):
     with pytest.raises(ConfigError) as raised:
         themed({"base.html": "{% if %}", "site.css": "</STYLE><script>"})
     assert str(raised.value).count("base.html, line 1") == 1

@@ -1,4 +1,4 @@
-"""`authmw audit`."""
+"""`authmw audit`: listing and exporting the audit log."""
 
 import sys
 from functools import partial
@@ -60,13 +60,12 @@ def list_events(
         raise click.UsageError("--csv takes neither --json nor --limit.")
     wanted = Filter(**{name: value or "" for name, value in filters.items()})
     core = target.open()
-    log = core.audit
     if as_csv:
-        sys.stdout.buffer.writelines(csv_chunks(log.export(wanted)))
+        sys.stdout.buffer.writelines(csv_chunks(core.audit.export(wanted)))
         sys.stdout.buffer.flush()
         return
     limit = limit or DEFAULT_LIMIT
-    rows = log.search(wanted, limit + 1)
+    rows = core.audit.search(wanted, limit + 1)
     shown = rows[:limit]
     if not as_json:
         words = english(core.settings)

@@ -1,4 +1,4 @@
-"""`authmw db`."""
+"""`authmw db`: migrating the schema, and accepting a changed secret."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`authmw export`."""
+"""`authmw export`: writing the users as CSV."""
 
 import sys
 from pathlib import Path

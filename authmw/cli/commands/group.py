@@ -1,4 +1,4 @@
-"""`authmw group`."""
+"""`authmw group`: managing groups and their members."""
 
 import shlex
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from authmw.core.accounts.groups import looks_like_a_list
 
 @contextmanager
 def noting_new_groups(core: Core) -> Iterator[None]:
-    """Joining a group creates it, so a slip in its name would otherwise pass unseen."""
+    """Report new groups. Joining one creates it, so a typing error could go unnoticed."""
     before = core.groups.sizes()
     yield
     for name in sorted(core.groups.sizes().keys() - before.keys()):
@@ -26,7 +26,7 @@ def noting_new_groups(core: Core) -> Iterator[None]:
 
 
 def _warn_of_a_list(name: str) -> None:
-    """Only a warning, since a script may mean such a name."""
+    """Warn of a group name that looks like a list. It is allowed, since a script may mean it."""
     if looks_like_a_list(name):
         remedy = command(f"group delete {shlex.quote(name)}")
         complain(
@@ -37,7 +37,7 @@ def _warn_of_a_list(name: str) -> None:
 
 @contextmanager
 def noting_last_administrator(core: Core) -> Iterator[None]:
-    """The operator may shut out the last one, whose account may have been taken over."""
+    """Warn if no administrator is left. That is allowed, as the last one may be compromised."""
     had_one = administrators.any_active(core.context)
     yield
     if had_one and not administrators.any_active(core.context):

@@ -1,4 +1,4 @@
-"""`authmw import`."""
+"""`authmw import`: importing users from CSV, htpasswd, phpBB or Django."""
 
 import logging
 import shlex
@@ -30,13 +30,13 @@ SOME_SKIPPED = 3  # an exit status; 1 says that nothing was imported, and 2 is c
 
 _FILES = {"csv": "csv.reader", "htpasswd": "htpasswd"}
 _MODULES = {**_FILES, "phpbb": "phpbb", "django": "django"}
-_TAKEN_BY = {
+_KINDS_BY_OPTION = {
     "table_prefix": ["phpbb"],
     "group_file": ["htpasswd"],
     "encoding": [*_FILES],
     "column": ["csv"],
 }
-_ROWS_IN_STEP = 32
+_ROWS_PER_UPDATE = 32
 
 
 @click.command("import")
@@ -81,8 +81,8 @@ def import_users(
     """
     options = {name: value for name, value in given.items() if value not in (None, ())}
     for name in options:
-        if kind not in _TAKEN_BY[name]:
-            kinds = " and ".join(_TAKEN_BY[name])
+        if kind not in _KINDS_BY_OPTION[name]:
+            kinds = " and ".join(_KINDS_BY_OPTION[name])
             raise click.UsageError(f"--{name.replace('_', '-')} is for {kinds} alone.")
     again = _command_again(source, given["encoding"], dry_run, skip_bad_rows)
     core = _open(target, dry_run)
@@ -145,7 +145,7 @@ def _with_bar(rows: Iterable[Newcomer]) -> Iterator[Newcomer]:
         rows,
         label="Checking",
         show_pos=True,
-        update_min_steps=_ROWS_IN_STEP,
+        update_min_steps=_ROWS_PER_UPDATE,
         file=sys.stderr,
         hidden=not sys.stderr.isatty(),
     ) as bar:
@@ -188,7 +188,7 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def _showing_warnings() -> Iterator[list[str]]:
-    """Show what an importer remarks on, such as the encoding that it guessed."""
+    """Show an importer's warnings, such as the encoding that it guessed."""
     log, handler = logging.getLogger("authmw.import"), _Warnings()
     log.addHandler(handler)
     try:

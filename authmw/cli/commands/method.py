@@ -1,4 +1,4 @@
-"""`authmw method`."""
+"""`authmw method`: listing, choosing and configuring the sign-in methods."""
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,7 +57,7 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     """
     chosen = " ".join(names).replace(",", " ").split()
     core = target.open(create=True)
-    with _ending_dropped(target, core):
+    with _revoking_removed_methods(target, core):
         warnings = core.lineup.choose(chosen)
         say(f"Saved the choice of methods: {' '.join(chosen)}")
     _warn(warnings)
@@ -111,7 +111,7 @@ def reset(target: Target) -> None:
     """
     core = target.open_for_repair()
     require_schema(core)
-    with _ending_dropped(target, core):
+    with _revoking_removed_methods(target, core):
         found = "Forgot the" if core.lineup.reset() else "There is no saved"
         say(f"{found} choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
     _say_what_overrides(target, core.lineup.is_fixed)
@@ -136,7 +136,7 @@ def _check_keys(
 
 
 def _problem(field: Field, is_secret: bool, text: str | None) -> str:
-    if is_secret:  # a fixed one may be given too, to confirm a new address
+    if is_secret:  # a fixed one may be given too, to confirm a new server address
         return "" if text is None else "it is a secret, so give its key alone, to be asked for it."
     if field.fixed:
         return "it is set in code, an ini file or the environment, so change it there."
@@ -148,7 +148,7 @@ def _problem(field: Field, is_secret: bool, text: str | None) -> str:
 
 
 def _read_secret(core: Core, key: str) -> str:
-    """It is never an argument, since other users can read those."""
+    """Read a secret from a prompt or stdin. Other users could read a command argument."""
     if core.problems or not existing_secrets(core.context):
         raise ConfigError(
             f"secret: the site's secret is needed to encrypt {key}. Name the site with -c or "
@@ -167,10 +167,10 @@ def _read_secret(core: Core, key: str) -> str:
 
 
 @contextmanager
-def _ending_dropped(target: Target, core: Core) -> Iterator[None]:
-    """Say what a new choice of methods costs, and end it if the site is known to follow it."""
+def _revoking_removed_methods(target: Target, core: Core) -> Iterator[None]:
+    """Warn of what removed methods lose, and revoke it if the site's settings are known."""
     before: Sequence[str] = ()
-    with suppress(Corrupt):  # which `reset` is there to mend
+    with suppress(Corrupt):  # which `reset` is there to repair
         before = core.loader.chosen(core.lineup.saved())
     yield
     after = core.loader.chosen(core.lineup.saved())

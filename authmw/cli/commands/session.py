@@ -1,4 +1,4 @@
-"""`authmw session`."""
+"""`authmw session`: listing and revoking sessions."""
 
 from typing import Any
 

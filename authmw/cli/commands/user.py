@@ -1,4 +1,4 @@
-"""`authmw user`."""
+"""`authmw user`: managing user accounts."""
 
 import shlex
 import sys
@@ -112,7 +112,7 @@ def _invite(core: Core, name: str) -> None:
 
 @contextmanager
 def _signing_out(core: Core, name: str, at_stake: Loss, *, will_ask: bool = False) -> Iterator[str]:
-    """Note what a change destroys, and yield the end of the sentence that reports the change."""
+    """Warn of what a change revokes, and yield the end of the sentence that reports it."""
     user_id = require_account(core.context, name).user_id
     with noting_losses(core, at_stake, user_id, will_ask=will_ask):
         yield ", and ended their sessions." if core.devices.of_user(user_id) else "."
@@ -127,9 +127,9 @@ def clear_factors(target: Target, name: str) -> None:
     Their API tokens and e-mailed links stop working too.
     """
     core = target.open()
-    with _signing_out(core, name, Loss.EVERYTHING) as ending:
+    with _signing_out(core, name, Loss.EVERYTHING) as suffix:
         core.users.clear_factors(name)
-        say(f"Cleared the second factors of {name}{ending}")
+        say(f"Cleared the second factors of {name}{suffix}")
 
 
 @user.command("list")
@@ -163,10 +163,10 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
     passwords.require_source(password_stdin)
     core = target.open()
     account = require_account(core.context, name)
-    with _signing_out(core, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as ending:
+    with _signing_out(core, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as suffix:
         password = passwords.new_password(core.settings, account.username, account.user_email)
         core.users.set_password(account.as_user(core.settings.admin_group), password)
-        say(f"Changed the password of {account.username}{ending}")
+        say(f"Changed the password of {account.username}{suffix}")
 
 
 @user.command()
@@ -188,9 +188,9 @@ def deactivate(target: Target, name: str) -> None:
     Their API tokens and e-mailed links stop working for good.
     """
     core = target.open()
-    with noting_last_administrator(core), _signing_out(core, name, Loss.EVERYTHING) as ending:
+    with noting_last_administrator(core), _signing_out(core, name, Loss.EVERYTHING) as suffix:
         changed = core.context.has_effect(core.users.deactivate, name)
-        say(f"Deactivated {name}{ending}" if changed else f"{name} is inactive already.")
+        say(f"Deactivated {name}{suffix}" if changed else f"{name} is inactive already.")
 
 
 @user.command()
@@ -254,12 +254,10 @@ def link(target: Target, name: str, method: str, external_id: str | None) -> Non
     """
     core = target.open()
     method = core.loader.own_name(method)
-    with _signing_out(core, name, Loss.NEW_PASSWORD) as ending:
+    with _signing_out(core, name, Loss.NEW_PASSWORD) as suffix:
         changed = core.context.has_effect(core.users.link, name, method, external_id)
-        done = (
-            f"Linked {name} to {method}" if changed else f"Found {name} linked to {method} already"
-        )
-        say(done + ending)
+        unchanged = f"Found {name} linked to {method} already{suffix}"
+        say(f"Linked {name} to {method}{suffix}" if changed else unchanged)
     known = [*core.loader.available(), *core.lineup.methods]
     if method not in known:
         hint = suggestion(method, known)

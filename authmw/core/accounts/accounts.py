@@ -1,4 +1,4 @@
-"""Finding accounts, and the steps that every way of making or changing one shares."""
+"""Account lookups, and helpers shared by everything that creates or changes an account."""
 
 from authmw.base import names
 from authmw.base.errors import AccountError
@@ -27,7 +27,7 @@ def account_by_id(context: Context, user_id: int) -> Account | None:
 
 
 def require_account(context: Context, who: str | User) -> Account:
-    """Return whoever has a name now, or the very account of a row."""
+    """Return the account with this username, or with this User's id. Raises AccountError."""
     if isinstance(who, User):
         if account := account_by_id(context, who.user_id):
             return account
@@ -48,21 +48,21 @@ def has_accounts(context: Context) -> bool:
 
 
 def check_new_password(settings: Settings, password: str, username: str, email: str) -> None:
-    """Raise AccountError with the reason, if this person may not choose this password."""
+    """Raise AccountError with the reason if the password policy rejects this password."""
     if not isinstance(password, str):
         raise AccountError("A password must be text, not {kind}.", kind=type(password).__name__)
     check_new(password, settings, (username, email))
 
 
 def granting_methods(account: Account, group: str, methods: Methods) -> list[str]:
-    """Return the methods in use that put someone in a group, and would put them back."""
+    """Return the configured methods that grant the user this group, and would grant it again."""
     return sorted({source for name, source in account.memberships if name == group} & {*methods})
 
 
 def insert_local(
     connection: Connection, username: str, user_type: int = USER_NORMAL, **values: object
 ) -> int:
-    """Store an account that `db` owns. Raises Conflict once the transaction has ended."""
+    """Insert an account of the `db` method. A duplicate raises Conflict as the transaction ends."""
     return users.insert(
         connection,
         username=username,
@@ -76,7 +76,7 @@ def insert_local(
 
 
 def why_inactive(account: Account) -> str:
-    """Return the id of the message for someone who has shown that the account is theirs."""
+    """Return the message id that tells an authenticated user why their account is inactive."""
     return "AWAITS_APPROVAL" if account.awaits_approval else "ACTIVE_ERROR"
 
 

@@ -1,6 +1,6 @@
-"""The control panel never removes the last administrator who can sign in.
+"""Checks that stop the control panel from removing the last administrator who can sign in.
 
-The command line and `.users` may, since they are how a stolen account is shut out.
+The command line and `.users` are exempt, because they are used to disable a stolen account.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ def any_active(context: Context) -> bool:
 
 
 def any_with_method(context: Context, methods: Methods) -> bool:
-    """Tell whether one of them could get past the first step of a sign-in."""
+    """Tell whether any administrator could pass the first step of a sign-in."""
     return _any(context, _with_method(methods))
 
 
@@ -48,23 +48,23 @@ def another_can_sign_in(
 def require_another(
     context: Context, methods: Methods, user_id: int, *, group_goes: bool = False
 ) -> None:
-    """Refuse to let someone step down, unless another administrator can sign in."""
+    """Raise AccountError unless an administrator other than this user can sign in."""
     if not another_can_sign_in(context, methods, user_id, group_goes=group_goes):
         raise AccountError(_LAST_ONE)
 
 
 @contextmanager
 def keeping_one(context: Context, connection: Connection, methods: Methods) -> Iterator[None]:
-    """Raise AccountError, which rolls the transaction back, if a block leaves none.
+    """Raise AccountError, and so roll back, if the block removes the last administrator.
 
-    Enter it with no lock held but an account's, so that all writers lock in one order.
+    Enter it with no lock held but an account's, so that all writers lock in the same order.
     """
     if not context.actor.in_panel:
         yield
         return
-    saved.lock(connection)  # or two who remove each other would each see the other remain
+    saved.lock(connection)  # or two administrators could remove each other at the same time
     active, able = _active(context), _can_sign_in(context, methods, trust_actor=True)
-    # Where none can sign in as it is, that must not block every change to ordinary users.
+    # If no administrator can sign in anyway, changes to ordinary users must still be possible.
     kept = active & able if users.any_exist(connection, active, able) else active
     yield
     if not users.any_exist(connection, kept):
@@ -81,7 +81,7 @@ def _active(context: Context) -> Condition:
 
 
 def _can_sign_in(context: Context, methods: Methods, trust_actor: bool = False) -> Condition:
-    """The actor has shown that some method lets them in, perhaps one that owns no accounts."""
+    """`trust_actor` counts the current user, whose sign-in method may own no accounts."""
     first_step = _with_method(methods)
     if trust_actor:
         first_step |= ways_in.named(names.canonical(context.actor.name))
@@ -90,7 +90,7 @@ def _can_sign_in(context: Context, methods: Methods, trust_actor: bool = False) 
 
 
 def _with_method(methods: Methods) -> Condition:
-    """An outside method is not asked whether it still knows the person."""
+    """Match users with a working method. External ones are not asked if the user still exists."""
     working = [one for one in methods.values() if one.name != LOCAL_METHOD and not one.fault]
     by_name = ways_in.owned_by([one.name for one in working if one.links_by_name])
     by_id = ways_in.owned_by([one.name for one in working]) & ways_in.HAS_EXTERNAL_ID

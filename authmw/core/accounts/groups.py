@@ -1,4 +1,4 @@
-"""Groups themselves. Membership is changed through `Users`."""
+"""Creating, listing and deleting groups. Memberships are changed through `Users`."""
 
 import re
 from collections.abc import Iterable
@@ -36,7 +36,7 @@ class Groups:
         return looks_like_a_list(names.group_name(name)) and not self.exists(name)
 
     def create(self, name: str) -> bool:
-        """Return whether the group is new."""
+        """Create a group, and return False if it exists already."""
         name = names.group_name(name)
         with self._database.transaction() as connection:
             if groups.exists(connection, name):

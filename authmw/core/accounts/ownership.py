@@ -1,4 +1,4 @@
-"""Every account has one owning method, and only the owner's word counts for it."""
+"""Account ownership: each account belongs to one sign-in method, which alone authenticates it."""
 
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
@@ -14,11 +14,11 @@ def outside_owner(account: Account, methods: Methods) -> Method | None:
 
 
 def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
-    """Tell whether a method's user gets an account by having the same name."""
+    """Tell whether a method's user may be linked to an existing account of the same name."""
     if not method.links_by_name:
         return False
     if account.method == method.name:
-        # With another id, it is somebody else who has been given a former user's name.
+        # If the external id differs, this is somebody else who was given a former user's name.
         return account.external_id is None
     may_be_admin = account.as_user(admin_group).is_admin or bool(
         admin_group and account.groups_withheld_by
@@ -27,7 +27,7 @@ def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
 
 
 def after_hand_over(account: Account, method: str) -> Account:
-    """Return the account with the owner and groups that `hand_over` would leave it."""
+    """Return the account as `transfer_ownership` would leave it, without storing anything."""
     if account.method == method:
         return account
     kept = tuple(one for one in account.memberships if one.source != account.method)
@@ -35,7 +35,7 @@ def after_hand_over(account: Account, method: str) -> Account:
 
 
 def hand_over(ending: Ending, method: str, external_id: str | None) -> None:
-    """Change an account's owner. Nothing that the former owner granted goes along."""
+    """Give an account to another method, and revoke all that the former owner granted."""
     account = ending.account
     ending.everything()
     factors.demote_passkeys(ending.connection, account.user_id)

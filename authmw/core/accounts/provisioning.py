@@ -1,4 +1,4 @@
-"""From a method's word to an account: finding, creating, adopting and refreshing."""
+"""Provisioning: finding, creating, linking and updating the account for a method's profile."""
 
 import dataclasses
 import logging
@@ -24,7 +24,7 @@ _ATTEMPTS = 3
 
 
 class NameTaken(AuthError):
-    """The profile's name belongs to an account that its method may not have."""
+    """The profile's username belongs to an account that its method may not be linked to."""
 
 
 class Profiles:
@@ -34,32 +34,29 @@ class Profiles:
         self._sessions = sessions
 
     def account_for(self, method: Method, who: int | Profile) -> Account | None:
-        """Return the account that a method vouches for, or None for an id that nobody has.
-
-        Raises NameTaken.
-        """
+        """Return the authenticated account, or None for an unknown user id. Raises NameTaken."""
         if isinstance(who, int):
             with self._database.reading() as connection:
                 account = users.by_id(connection, who)
             if account is None:
-                log.error("The method %s returned user_id %d, which nobody has.", method.name, who)
+                log.error("The method %s returned the unknown user_id %d.", method.name, who)
             return account
         for _ in range(_ATTEMPTS):
             try:
-                return self._find_or_make(method, who)
+                return self._find_or_create(method, who)
             except (Conflict, Superseded):
                 continue  # a parallel request made the account first, or deleted it
         raise Unavailable(f"The account {who.username!r} kept changing during its sign-in.")
 
     def refresh(self, account: Account, method: str, profile: Profile) -> Account:
-        """Store what the profile says, if it has changed. Raises Superseded."""
+        """Store the profile's values, if they have changed. Raises StaleCredentials."""
         if account.method != method and profile.source_id is not None:
             # An application finds its own user by this id, so only the owning method may set it.
             profile = dataclasses.replace(profile, source_id=None)
-        held = {name for name, source in account.memberships if source == method}
-        regrouped = profile.groups is not None and set(profile.groups) != held
+        current = {name for name, source in account.memberships if source == method}
+        groups_differ = profile.groups is not None and set(profile.groups) != current
         if (
-            not regrouped
+            not groups_differ
             and _groups_withheld_by(account, method, profile) == account.groups_withheld_by
             and profile.user_email in (None, account.user_email)
             and profile.source_id in (None, account.source_id)
@@ -67,26 +64,26 @@ class Profiles:
             return account
         with self._sessions.ending(account.user_id, "") as locked:
             if _owner(locked.account) != _owner(account):
-                raise Superseded  # it was linked elsewhere while the method was answering
+                raise Superseded  # it was linked to another owner during the method's call
             withheld_by = _groups_withheld_by(locked.account, method, profile)
             if withheld_by != locked.account.groups_withheld_by:
                 users.update(locked.connection, account.user_id, groups_withheld_by=withheld_by)
-            _write(locked.connection, account.user_id, method, profile)
+            _store_profile(locked.connection, account.user_id, method, profile)
             refreshed = _reread(locked.connection, account.user_id)
         report_memberships(self._context, locked.account.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
 
-    def _find_or_make(self, method: Method, profile: Profile) -> Account:
+    def _find_or_create(self, method: Method, profile: Profile) -> Account:
         name_key = names.canonical(profile.username)
         external_id = profile.external_id or name_key
         with self._database.reading() as connection:
-            # In this order, an account made between the two reads is not taken for a stranger's.
-            namesake = users.by_name(connection, name_key)
+            # In this order, an account created between the reads is not taken for someone else's.
+            same_name = users.by_name(connection, name_key)
             account = users.by_identity(connection, method.name, external_id)
         if account is None:
-            if namesake is None:
+            if same_name is None:
                 return self._create(method, profile, external_id)
-            account = self._adopt(namesake.user_id, method, external_id)
+            account = self._adopt(same_name.user_id, method, external_id)
         if profile.user_password:
             with self._database.transaction() as connection:
                 users.update(connection, account.user_id, password_hash=profile.user_password)
@@ -111,7 +108,7 @@ class Profiles:
             )
             if not method.links_by_name:
                 _refuse_deleted_name(connection, method, profile.username, external_id)
-            _write(connection, user_id, method.name, profile)
+            _store_profile(connection, user_id, method.name, profile)
             account = _reread(connection, user_id)
         detail = "admin" if account.user_type == USER_FOUNDER else ""
         self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
@@ -128,7 +125,7 @@ class Profiles:
                     "%s signed in %r, but that name is another account's, which belongs to %s. "
                     "If they are the same person, run: %s",
                     *(method.name, account.username, account.method),
-                    _remedies(account, method, external_id),
+                    _suggested_commands(account, method, external_id),
                 )
                 raise NameTaken
             hand_over(ending, method.name, external_id)
@@ -139,14 +136,14 @@ class Profiles:
 
 
 def describes(profile: Profile, account: Account, method: str) -> bool:
-    """Tell whether a profile is of this account's person, and not of whoever came next."""
+    """Tell whether a profile is this account's user, and not a later holder of the same name."""
     own_id = account.external_id if account.method == method else None
     if profile.external_id and own_id:
         return profile.external_id == own_id
     return names.canonical(profile.username) in (own_id, names.canonical(account.username))
 
 
-def _remedies(account: Account, method: Method, external_id: str) -> str:
+def _suggested_commands(account: Account, method: Method, external_id: str) -> str:
     needs_id = not method.links_by_name or account.method == method.name
     link = _link_command(account.username, method, external_id if needs_id else None)
     if not needs_id and not account.self_registered:
@@ -166,7 +163,7 @@ def _owner(account: Account) -> tuple[str, str | None]:
 def _refuse_deleted_name(
     connection: Connection, method: Method, username: str, external_id: str
 ) -> None:
-    """Where people choose their own names, a first sign-in is as good as registering."""
+    """Where users choose their own names, a first sign-in follows the rule for registration."""
     identity = users.identity_key(method.name, external_id)
     if deleted_names.is_reserved(connection, names.canonical(username), identity):
         log.warning(
@@ -185,14 +182,14 @@ def _link_command(username: str, method: Method, external_id: str | None) -> str
 
 
 def _groups_withheld_by(account: Account, method: str, profile: Profile) -> str | None:
-    """Only the method that withheld groups can make them known, and the owner's mark is kept."""
+    """Return the method that withheld groups. Only it can clear that, and the owner's is kept."""
     before = account.groups_withheld_by
     if profile.groups_unknown:
         return before if before == account.method else method
     return None if before == method and profile.groups is not None else before
 
 
-def _write(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
+def _store_profile(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
     values = {"user_email": profile.user_email, "source_id": profile.source_id}
     if given := {column: value for column, value in values.items() if value is not None}:
         users.update(connection, user_id, **given)

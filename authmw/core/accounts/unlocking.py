@@ -1,4 +1,4 @@
-"""Ending a lockout when an account gets a new password. The guesses were at the old one."""
+"""Clearing failed sign-in attempts when an account gets a new password, which ends its lockout."""
 
 from authmw.base import names
 from authmw.base.model import LOCAL_METHOD
@@ -27,8 +27,8 @@ class Unlocking:
         methods = self._lineup.methods
         if account is None or not has_password or outside_owner(account, methods):
             return
-        # Guesses are counted by name, and another method may know someone else by that name.
-        # Whoever guesses at that person must gain nothing by changing their own password.
+        # Attempts are counted by username, and another method may have a different user of that
+        # name. An attacker must not reset that user's limits by changing their own password.
         is_shared = any(one.takes_password for one in methods.values() if one.name != LOCAL_METHOD)
         name_key = names.canonical(account.username)
         self._throttle.clear_passwords(name_key, account.user_id, factor_ids, is_shared=is_shared)

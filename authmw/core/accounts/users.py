@@ -1,4 +1,4 @@
-"""The `users` that applications, plugins, the panel and the command line share."""
+"""`Users`, the user management API for applications, plugins, the admin panel and commands."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -32,15 +32,15 @@ from authmw.core.throttling.throttle import Throttle
 from authmw.store.accounts import deleted_names, factors, groups, users
 from authmw.store.engine.database import Conflict, Connection
 
-_BY_HAND = ""  # the source of a membership that no method granted
+_MANUAL = ""  # the source of a membership that no method granted
 
 
 class Users:
-    """Every change holds from the next request on, in all processes.
+    """Every change takes effect from the next request on, in all processes.
 
-    In place of a username, a user's row names that very account, and never a later namesake.
-    A refused change raises AccountError, and a database fault raises Unavailable. A call that finds
-    nothing to do causes no event. Changes return None, since a hook may return their result.
+    A user's row in place of a username means that account, never a later one of the same name.
+    A refused change raises AccountError, and a database failure Unavailable. A call that changes
+    nothing causes no event. Changes return None, since a hook may return their result.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Users:
         groups: Iterable[str] = (),
         admin: bool = False,
     ) -> User:
-        """Create a local account. Without a password, the `db` method never lets it in."""
+        """Create a local account. Without a password, it cannot sign in by the `db` method."""
         username, email = names.new_username(username), names.email_address(email)
         wanted = names.group_names(groups)
         hashed = None if password is None else self._hash(password, username, email)
@@ -82,7 +82,7 @@ class Users:
         return [self._user(account) for account in all_accounts(self._context)]
 
     def set_password(self, username: str | User, password: str) -> None:
-        """Change a password, and end the user's sessions, remember-me keys and API tokens."""
+        """Change a password, and end the user's sessions, remember-me tokens and API tokens."""
         account = require_account(self._context, username)
         if outside_owner(account, self._lineup.fresh()):
             raise AccountError(
@@ -101,29 +101,24 @@ class Users:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:
             # An account that a profile made as USER_IGNORE becomes an ordinary one.
             user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
-            users.update(
-                change.connection,
-                change.account.user_id,
-                active=True,
-                awaits_approval=False,
-                user_type=user_type,
-            )
+            values = {"active": True, "awaits_approval": False, "user_type": user_type}
+            users.update(change.connection, change.account.user_id, **values)
 
     def deactivate(self, username: str | User) -> None:
-        """Sign the user out everywhere, and refuse them whichever method says yes."""
-        with self._taking_away(username, EventKind.USER_DEACTIVATED) as change:
+        """Sign the user out everywhere, and refuse their sign-ins by every method."""
+        with self._restricting(username, EventKind.USER_DEACTIVATED) as change:
             nothing_pending = {"awaits_approval": False, "invited": False}
             users.update(change.connection, change.account.user_id, active=False, **nothing_pending)
             change.everything()
 
     def delete(self, username: str | User) -> None:
-        """Remove an account, and keep its name from anyone who registers later.
+        """Delete an account, and reserve its username against later registration.
 
-        An outside method that still knows the person will make a new account.
+        An outside method that still has the user will create a new account.
         """
         user = self._user(require_account(self._context, username))
         try:
-            with self._taking_away(user, EventKind.USER_DELETED) as change:
+            with self._restricting(user, EventKind.USER_DELETED) as change:
                 change.everything()
                 users.delete(change.connection, user.user_id)
                 _reserve_name(change.connection, change.account)
@@ -138,13 +133,13 @@ class Users:
         """Make the user an administrator in their own right, whatever their groups."""
         with self._changing(username, EventKind.ADMIN_CHANGED, "promoted") as change:
             account = change.account
-            # USER_IGNORE kept the account out, and the new type must not let it in.
+            # An account that USER_IGNORE disabled must stay disabled under its new type.
             active = account.may_sign_in
             users.update(change.connection, account.user_id, user_type=USER_FOUNDER, active=active)
 
     def demote(self, username: str | User) -> None:
         """Undo `promote`. A member of `admin_group` is an administrator until they leave it."""
-        with self._taking_away(username, EventKind.ADMIN_CHANGED, "demoted") as change:
+        with self._restricting(username, EventKind.ADMIN_CHANGED, "demoted") as change:
             account = change.account
             if account.user_type == USER_FOUNDER:
                 users.update(change.connection, account.user_id, user_type=USER_NORMAL)
@@ -159,7 +154,7 @@ class Users:
                 raise AccountError("{name!r} is not an administrator.", name=account.username)
 
     def link(self, username: str | User, method: str, external_id: str | None = None) -> None:
-        """Set an account aside for a method: for its user of that name, or of `external_id`."""
+        """Link an account to a method's user of the same name, or to the one with `external_id`."""
         names.require_method_name(method)
         if external_id is not None:
             external_id = names.external_id(external_id)
@@ -170,7 +165,7 @@ class Users:
                 method=method,
             )
         try:
-            with self._taking_away(username, EventKind.USER_LINKED, method) as change:
+            with self._restricting(username, EventKind.USER_LINKED, method) as change:
                 hand_over(change, method, external_id)
         except Conflict:
             raise AccountError(
@@ -178,7 +173,7 @@ class Users:
             ) from None
 
     def unlock(self, username: str | User) -> None:
-        """Forget the wrong guesses at a name, whether or not it has an account yet."""
+        """Clear a username's failed sign-in attempts, whether or not it has an account yet."""
         if isinstance(username, User):
             username = require_account(self._context, username).username
         name_key = guessed_name(self._lineup.fresh().values(), username)
@@ -196,10 +191,10 @@ class Users:
     def clear_factors(self, username: str | User) -> None:
         """Remove all second factors, for someone who has lost theirs, and sign them out."""
         with self._changing(username, EventKind.FACTORS_CLEARED) as change:
-            held = factors.of_user(change.connection, change.account.user_id)
-            if not held:
+            existing = factors.of_user(change.connection, change.account.user_id)
+            if not existing:
                 raise AccountError("{name!r} has no second factor.", name=change.account.username)
-            factors.delete(change.connection, [factor.factor_id for factor in held])
+            factors.delete(change.connection, [factor.factor_id for factor in existing])
             change.everything()
             change.has_effect = True
 
@@ -207,12 +202,12 @@ class Users:
         """Add the user to a group, which is created if it is new."""
         group = names.group_name(group)
         with self._changing(username, EventKind.GROUPS_CHANGED) as change:
-            held = [name for name, source in change.account.memberships if source == _BY_HAND]
-            groups.replace(change.connection, change.account.user_id, _BY_HAND, [*held, group])
+            existing = [name for name, source in change.account.memberships if source == _MANUAL]
+            groups.replace(change.connection, change.account.user_id, _MANUAL, [*existing, group])
 
     def remove_from_group(self, username: str | User, group: str) -> None:
         group, methods = names.group_name(group), self._lineup.fresh()
-        with self._taking_away(username, EventKind.GROUPS_CHANGED) as change:
+        with self._restricting(username, EventKind.GROUPS_CHANGED) as change:
             account = change.account
             if group not in self._user(account).groups:
                 raise AccountError(
@@ -242,7 +237,7 @@ class Users:
                     active=True,
                     created_at=self._context.now(),
                 )
-                groups.replace(connection, user_id, _BY_HAND, wanted)
+                groups.replace(connection, user_id, _MANUAL, wanted)
                 account = users.by_id(connection, user_id)
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
@@ -262,14 +257,14 @@ class Users:
                 after = users.by_id(ending.connection, account.user_id)
         except Superseded:
             raise just_deleted(account.username) from None
-        ending.has_effect |= after is None or _facts(after) != _facts(before)
+        ending.has_effect |= after is None or _comparable(after) != _comparable(before)
         if ending.has_effect and kind is not EventKind.GROUPS_CHANGED:
             self._context.report(kind, account, detail=detail)
         if after:
             report_memberships(self._context, before.memberships, after)
 
     @contextmanager
-    def _taking_away(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+    def _restricting(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
         """Make a change that could leave the site without an administrator."""
         with (
             self._changing(who, kind, detail) as change,
@@ -286,7 +281,7 @@ class Users:
 
 
 def unlock_address(throttle: Throttle, address: str) -> bool:
-    """Forget an address's wrong guesses, and return whether it had any. Raises AccountError."""
+    """Clear an IP address's failed attempts, and return whether it had any. Raises AccountError."""
     if parse_address(address) and not throttle.failures_from(address):
         return False
     throttle.clear_address(address)
@@ -300,6 +295,6 @@ def _reserve_name(connection: Connection, account: Account) -> None:
     deleted_names.add(connection, names.canonical(account.username), identity)
 
 
-def _facts(account: Account) -> Account:
-    """Return an account without what may differ though nothing about it has changed."""
+def _comparable(account: Account) -> Account:
+    """Return an account in a form that compares equal unless its data has changed."""
     return account._replace(credentials_version=0, memberships=tuple(sorted(account.memberships)))

@@ -1,4 +1,4 @@
-"""What to look for in the audit log, as typed on its page or on the command line."""
+"""The audit log's search filter, as typed in the control panel or on the command line."""
 
 import re
 from contextlib import suppress
@@ -16,7 +16,7 @@ _DATE = re.compile(r"(19[7-9][0-9]|2[0-9]{3})-[0-9]{2}-[0-9]{2}")
 
 @dataclass(frozen=True)
 class Filter:
-    """`user` is whom an event concerns or who did it. Dates are in UTC, and both are included."""
+    """`user` matches an event's subject or its actor. Dates are in UTC, and inclusive."""
 
     kind: str = ""
     user: str = ""
@@ -29,7 +29,7 @@ class Filter:
         return {name: value for name, value in asdict(self).items() if value}
 
     def match(self) -> Match:
-        """Raises AccountError."""
+        """Validate the filter and return it as query conditions. Raises AccountError."""
         if self.kind and self.kind not in list(EventKind):
             raise AccountError("There is no such kind of event.")
         if self.method and not names.is_method_name(self.method):

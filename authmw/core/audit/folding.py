@@ -1,4 +1,4 @@
-"""Counting a flood of like events in memory, so that it costs a few rows and not one each."""
+"""Aggregating a flood of similar audit events in memory, so that it writes only a few rows."""
 
 import dataclasses
 from collections import Counter
@@ -28,7 +28,7 @@ class Counted(NamedTuple):
 
 
 class Folder:
-    """Not thread-safe: its owner holds a lock."""
+    """Not thread-safe: the caller must hold a lock."""
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
@@ -45,30 +45,30 @@ class Folder:
         summaries = self._summaries.setdefault(group, {})
         has_room = event.address in summaries or len(summaries) < MAX_SUMMARIES_IN_GROUP
         key = event.address if has_room else _ANY_ADDRESS
-        summaries[key] = _with(summaries[key], event) if key in summaries else Counted(event)
+        summaries[key] = _merged(summaries[key], event) if key in summaries else Counted(event)
         return False
 
     def due(self, now: float) -> list[Counted]:
-        """Start afresh if the period is over or memory is full, and return the summaries."""
+        """If the period is over or memory is full, reset the counts and return the summaries."""
         period = now // self._budget.seconds
-        held = sum(map(len, self._summaries.values()))
-        if period == self._period and len(self._written) < MAX_GROUPS and held < MAX_SUMMARIES:
+        buffered = sum(map(len, self._summaries.values()))
+        if period == self._period and len(self._written) < MAX_GROUPS and buffered < MAX_SUMMARIES:
             return []
         self._period, self._written = period, {}
         return self.take()
 
     def take(self) -> list[Counted]:
-        """Return the summaries so far. What is spent of the budget stays spent."""
+        """Remove and return the summaries so far, without resetting the counts."""
         taken, self._summaries = self._summaries, {}
         return [summary for group in taken.values() for summary in group.values()]
 
 
-def _with(summary: Counted, event: Event) -> Counted:
-    """A summary has its first event's time, and the facts on which all of its events agree."""
+def _merged(summary: Counted, event: Event) -> Counted:
+    """Add an event to a summary, which keeps the first time and the fields that all share."""
     first = summary.event
-    facts = ("username", "method", "address", "detail", "actor")
+    fields = ("username", "method", "address", "detail", "actor")
     differing: dict[str, Any] = {
-        name: "" for name in facts if getattr(first, name) != getattr(event, name)
+        name: "" for name in fields if getattr(first, name) != getattr(event, name)
     }
     if first.user_id != event.user_id:
         differing["user_id"] = None

@@ -1,4 +1,4 @@
-"""The audit log: events, kept in the database."""
+"""The audit log: recording, searching and exporting the events stored in the database."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -28,7 +28,7 @@ class Day(NamedTuple):
 
 
 class Audit:
-    """`prunes` is turned off where the site's own retention may be unknown."""
+    """Set `prunes` to False in a process that may not know the site's `audit_retention`."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -41,11 +41,11 @@ class Audit:
             self._prune()
 
     def flush(self) -> None:
-        """Write all that this process still holds, or else log it. An exit does the same."""
+        """Write all buffered events, or log them if that fails. This also happens at exit."""
         self._recorder.close()
 
     def catch_up(self) -> None:
-        """Do, for a reader's sake, what would otherwise wait for the next event."""
+        """Write buffered events and prune old ones, so that a reader sees an up-to-date log."""
         self._recorder.flush()
         self._prune()
 
@@ -76,10 +76,10 @@ class Audit:
         first = self._search(match, EXPORT_BATCH, None)
         detail = " ".join(f"{name}={value}" for name, value in wanted.given().items())
         self._context.report(EventKind.AUDIT_EXPORTED, detail=detail)
-        return chain([_HEADINGS], map(_cells, self._onward(match, first)))
+        return chain([_HEADINGS], map(_cells, self._rows_from(match, first)))
 
-    def _onward(self, match: Match, batch: list[Row]) -> Iterator[Row]:
-        """No connection is held between batches, so a slow reader blocks nobody."""
+    def _rows_from(self, match: Match, batch: list[Row]) -> Iterator[Row]:
+        """Yield all rows. No connection is held between batches, so a slow reader blocks nobody."""
         yield from batch
         while len(batch) == EXPORT_BATCH:
             last = batch[-1]
@@ -98,5 +98,5 @@ class Audit:
 def _cells(row: Row) -> tuple[object, ...]:
     # Spreadsheets read this form as a time, and ISO's T and Z as text.
     time = datetime.fromtimestamp(row.time, UTC).isoformat(" ", "seconds").removesuffix("+00:00")
-    facts = (row.username, row.actor, row.address, row.method, row.detail)
-    return (time, row.kind, *facts, row.occurrences)
+    details = (row.username, row.actor, row.address, row.method, row.detail)
+    return (time, row.kind, *details, row.occurrences)

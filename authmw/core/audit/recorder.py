@@ -1,4 +1,4 @@
-"""Writing events to the audit log, without ever failing or holding up what they tell of."""
+"""Writing events to the audit log, without ever failing or delaying the action that is logged."""
 
 import atexit
 import logging
@@ -40,8 +40,8 @@ _REPEATED = (
 )
 
 
-class _Held:
-    """What one process has yet to write."""
+class _Buffer:
+    """The audit rows and aggregated events that one process has not written yet."""
 
     def __init__(self) -> None:
         self.pid = os.getpid()
@@ -51,16 +51,16 @@ class _Held:
         self.waiting: list[Counted] = []
         self.failed_at = -math.inf
 
-    def admits(self, event: Event) -> bool:
+    def accepts(self, event: Event) -> bool:
         if event.kind is EventKind.SIGN_IN_FAILED:
-            # A script that keeps sending a bad token must not use up the rows of people's attempts.
+            # Counted apart, so that a script with a bad API token cannot hide failed sign-ins.
             return self.failures.admits(event.method == TOKEN, event)
         if event.kind in _REPEATED:
             return self.repeats.admits((event.kind, event.username), event)
         return True
 
-    def keep(self, rows: Sequence[Counted]) -> None:
-        """Queue rows. When there are too many, failures give way first."""
+    def add(self, rows: Sequence[Counted]) -> None:
+        """Queue rows. If there are too many, failed sign-ins are discarded first."""
         self.waiting += rows
         if len(self.waiting) > MAX_WAITING:
             log.error("The audit log has lost %d rows.", len(self.waiting) - MAX_WAITING)
@@ -77,45 +77,45 @@ class Recorder:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._database = context.database
-        self._held = _Held()
+        self._buffer = _Buffer()
         self._finishes_at_exit = False
         self._is_exiting = False
 
     def record(self, event: Event) -> bool:
         """Return whether anything was written."""
-        held = self._own()
-        with held.lock:
-            rows = [*held.failures.due(event.time), *held.repeats.due(event.time)]
-            if is_admitted := held.admits(event):
+        buffer = self._own_buffer()
+        with buffer.lock:
+            rows = [*buffer.failures.due(event.time), *buffer.repeats.due(event.time)]
+            if is_accepted := buffer.accepts(event):
                 rows.append(Counted(event))
-            held.keep(rows)
-        # A server that is down takes seconds to say so. A locked SQLite file says so at once.
-        paused = not self._database.is_sqlite and abs(event.time - held.failed_at) < PAUSE_SECONDS
-        is_written = bool(rows) and not paused and self._try_to_write(held)
-        if self._is_exiting:  # a message that went out after the handler had run
+            buffer.add(rows)
+        # Pause after a failure: a database server takes seconds to time out, but SQLite does not.
+        paused = not self._database.is_sqlite and abs(event.time - buffer.failed_at) < PAUSE_SECONDS
+        is_written = bool(rows) and not paused and self._try_to_write(buffer)
+        if self._is_exiting:  # an e-mail that was sent after the exit handler had run
             self.finish(seconds=0)
-        elif not (is_written and is_admitted):
+        elif not (is_written and is_accepted):
             self._finish_at_exit()
         return is_written
 
     def flush(self) -> None:
-        """Write the summaries too, if the database takes them at once."""
-        if not self._try_to_write(held := self._with_summaries()) and held.waiting:
+        """Write the queued rows and aggregated events, if the database is available at once."""
+        if not self._try_to_write(buffer := self._with_summaries()) and buffer.waiting:
             self._finish_at_exit()
 
     def finish(self, seconds: float | None = None) -> None:
-        """Write all that is held, with a bounded wait. What cannot be written goes to the log."""
-        held = self._with_summaries()
+        """Write all buffered rows, with a bounded wait. Those that cannot be written are logged."""
+        buffer = self._with_summaries()
         deadline = time.monotonic() + (FINISH_SECONDS if seconds is None else seconds)
         try:
-            while held.waiting and not self._lacks_file():
+            while buffer.waiting and not self._lacks_file():
                 with suppress(AuthError):
-                    self._write(held)
-                if not held.waiting or time.monotonic() >= deadline:
+                    self._write(buffer)
+                if not buffer.waiting or time.monotonic() >= deadline:
                     break
                 time.sleep(_FINISH_POLL_SECONDS)
         finally:
-            for event, count in held.take():
+            for event, count in buffer.take():
                 when = datetime.fromtimestamp(event.time, UTC).isoformat(timespec="seconds")
                 log.error("Not written to the audit log: %s %s count=%d", when, event, count)
 
@@ -126,7 +126,7 @@ class Recorder:
         self.finish()
 
     def _finish_at_exit(self) -> None:
-        # Not from the start, since the handler keeps the whole site in memory.
+        # Registered only when needed, since the handler keeps the whole site in memory.
         if not self._finishes_at_exit:
             self._finishes_at_exit = True
             atexit.register(self._exit)
@@ -135,44 +135,44 @@ class Recorder:
         self._is_exiting = True
         self.finish()
 
-    def _with_summaries(self) -> _Held:
-        held = self._own()
-        with held.lock:
-            held.keep([*held.failures.take(), *held.repeats.take()])
-        return held
+    def _with_summaries(self) -> _Buffer:
+        buffer = self._own_buffer()
+        with buffer.lock:
+            buffer.add([*buffer.failures.take(), *buffer.repeats.take()])
+        return buffer
 
-    def _own(self) -> _Held:
-        if self._held.pid != os.getpid():
-            self._held = _Held()  # the rows are the parent's to write, and its lock may be taken
-        return self._held
+    def _own_buffer(self) -> _Buffer:
+        if self._buffer.pid != os.getpid():
+            self._buffer = _Buffer()  # forked: the parent writes its rows, and may hold the lock
+        return self._buffer
 
     def _lacks_file(self) -> bool:
-        """Connecting would create it."""
+        """Tell whether the SQLite file is missing. Connecting would create it."""
         return self._database.file is not None and not self._database.file.exists()
 
-    def _try_to_write(self, held: _Held) -> bool:
+    def _try_to_write(self, buffer: _Buffer) -> bool:
         try:
-            return not self._lacks_file() and self._write(held)
+            return not self._lacks_file() and self._write(buffer)
         except AuthError as error:
             log.warning("The audit log could not be written, and will be tried again. %s", error)
-            held.failed_at = self._context.now()
+            buffer.failed_at = self._context.now()
             return False
 
-    def _write(self, held: _Held) -> bool:
-        if not (rows := held.take()):
+    def _write(self, buffer: _Buffer) -> bool:
+        if not (rows := buffer.take()):
             return False
         try:
             with self._database.transaction(patient=False) as connection:
                 _store(connection, rows)
         except BaseException:  # also the SystemExit with which a signal ends a worker
-            with held.lock:
-                held.keep(rows)
+            with buffer.lock:
+                buffer.add(rows)
             raise
         return True
 
 
 def _store(connection: Connection, rows: Sequence[Counted]) -> None:
-    events.insert(connection, [_stored(*row) for row in rows])
+    events.insert(connection, [_to_row(*row) for row in rows])
     sums: Counter[tuple[int, EventKind]] = Counter()
     for event, occurrences in rows:
         sums[day_of(event.time), event.kind] += occurrences
@@ -182,13 +182,13 @@ def _store(connection: Connection, rows: Sequence[Counted]) -> None:
             events.add_to_day(connection, day, totals)
 
 
-def _stored(event: Event, occurrences: int) -> tuple[events.Row, int | None, str, str]:
-    facts = (event.username, event.method, event.address, event.detail, event.actor)
-    row = events.Row(0, event.time, event.kind.value, *facts, occurrences)
-    return row, event.user_id, _key(event.username), _key(event.actor)
+def _to_row(event: Event, occurrences: int) -> tuple[events.Row, int | None, str, str]:
+    columns = (event.username, event.method, event.address, event.detail, event.actor)
+    row = events.Row(0, event.time, event.kind.value, *columns, occurrences)
+    return row, event.user_id, _name_key(event.username), _name_key(event.actor)
 
 
-def _key(name: str) -> str:
+def _name_key(name: str) -> str:
     try:
         return names.canonical(name)
     except AccountError:

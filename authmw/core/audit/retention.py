@@ -1,4 +1,4 @@
-"""How long the audit log keeps its rows, and removing the rest a batch at a time."""
+"""Audit log retention: how long rows are kept, and deleting older ones in batches."""
 
 import logging
 import math
@@ -15,7 +15,7 @@ log = logging.getLogger("authmw")
 
 SAVED_KEY = "audit_retention"
 DEFAULT_DAYS = 90
-MIN_DAYS = 7  # so that whoever takes over an administrator's session cannot erase the traces
+MIN_DAYS = 7  # so that an attacker with an administrator's session cannot erase their traces
 MAX_DAYS = 3650
 MAX_FAILURE_ROWS = 50_000
 INTERVAL_SECONDS = 60.0
@@ -30,7 +30,7 @@ class Retention:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._database = context.database
-        self._swept_at = -math.inf
+        self._pruned_at = -math.inf
         self.is_fixed = context.settings.audit_retention is not None
 
     def period(self) -> timedelta:
@@ -57,19 +57,19 @@ class Retention:
             if days < before and not may_shorten:
                 raise WouldDelete
             saved.write(connection, {**values, SAVED_KEY: f"{days}d"})
-        self._swept_at = -math.inf
+        self._pruned_at = -math.inf
         self._context.report(EventKind.RETENTION_CHANGED, detail=f"from {before} to {days} days")
 
     def sweep(self) -> None:
         now = self._context.now()
-        if abs(now - self._swept_at) < INTERVAL_SECONDS:
+        if abs(now - self._pruned_at) < INTERVAL_SECONDS:
             return
-        self._swept_at = now
+        self._pruned_at = now
         try:
             if self._prune(self.period().total_seconds()) == BATCH:
-                self._swept_at = -math.inf  # there is more, and it must go faster than it comes
+                self._pruned_at = -math.inf  # more rows remain, and deletion must outpace insertion
         except AuthError as error:
-            log.info("Old rows of the audit log were left for later. %s", error)
+            log.info("Deleting old rows of the audit log was postponed. %s", error)
 
     def _prune(self, seconds: float) -> int:
         with self._database.reading() as connection:
@@ -86,4 +86,4 @@ class Retention:
 
 def _days_in(values: Mapping[str, str]) -> int:
     days = re.fullmatch(r"([1-9][0-9]{0,3})d", values.get(SAVED_KEY, f"{DEFAULT_DAYS}d"))
-    return int(days[1]) if days else MAX_DAYS  # what cannot be read must not delete anything
+    return int(days[1]) if days else MAX_DAYS  # an unreadable value must not delete anything

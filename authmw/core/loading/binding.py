@@ -1,4 +1,4 @@
-"""Joining a plugin's code to its settings and its site."""
+"""Builds a `Method` from a plugin: checks its settings, and collects its hooks."""
 
 import copy
 import dataclasses
@@ -41,7 +41,7 @@ class _NoSettings:
 
 def bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: Site) -> Method:
     """Raises ConfigError with every problem in the method's settings."""
-    with _contained(name, _secrets_in(family)):
+    with _as_config_error(name, _secrets_in(family)):
         return _bind(name, code, family, users, site)
 
 
@@ -60,9 +60,9 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         offered = {"config": Config(settings), "users": users, "site": site}
         hooks = {hook: Hook(hook, function, offered) for hook, function in code.functions.items()}
     else:
-        plugin = _supplied(code, name, {"settings": settings, "users": users, "site": site})
-        hooks = _written_hooks(plugin)
-        with _contained(name, secrets):
+        plugin = _with_attributes(code, name, {"settings": settings, "users": users, "site": site})
+        hooks = _collect_hooks(plugin)
+        with _as_config_error(name, secrets):
             plugin.prepare()
         code = plugin
     _check_redirect_hooks(name, hooks, site)
@@ -100,17 +100,17 @@ def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> N
 def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]:
     """Return the settings that a form may hold: never an alias, nor a secret's `_file` form."""
     chosen, given = _split(family)
-    with _contained(name, _secrets_in(given)):
+    with _as_config_error(name, _secrets_in(given)):
         declared = _declared(code) or _NoSettings
         own = list(fields_of(declared, given, name))
-        barred = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
+        excluded = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
         if isinstance(code, DroppedFile) and takes_any_key(code):
             own = [
                 undeclared_field(key, Fixed("settings", f"{name}.{key}", "***")) for key in given
             ]
             return with_undeclared([*own, *common], code.keys_read)
-        return [*(one for one in own if one.key not in barred), *common]
+        return [*(one for one in own if one.key not in excluded), *common]
 
 
 def takes_any_key(code: Code) -> bool:
@@ -129,22 +129,22 @@ def hooks_written(code: Code) -> list[str]:
 
 def keys_of(name: str, code: Code) -> Keys:
     """Return the keys that a method accepts. Raises ConfigError."""
-    with _contained(name, []):
+    with _as_config_error(name, []):
         if declared := _declared(code):
             return Keys(plain=(ALIAS_KEY,)).plus(Options).plus(declared)
         return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,)).plus(Options)
 
 
 def locale_dir_of(name: str, code: Code) -> Path | None:
-    with _contained(name, []):
+    with _as_config_error(name, []):
         return Path(code.locale_dir) if code.locale_dir else None
 
 
 def unused_problems(name: str, code: Code, family: Mapping[str, Any]) -> list[str]:
-    """Check the settings of a method that is not selected. They may be incomplete, not wrong."""
+    """Check the settings of a method that is not selected. Missing ones are allowed."""
     chosen, given = _split(family)
     problems = read_fields(Options, chosen, name)[1]
-    with _contained(name, _secrets_in(given)):
+    with _as_config_error(name, _secrets_in(given)):
         if declared := _declared(code):
             problems += read_fields(declared, given, name, also_known=_OPTION_KEYS)[1]
     return problems
@@ -156,7 +156,7 @@ def _split(family: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _declared(code: Code) -> type | None:
-    """Return the dataclass to fill, or None for a file that takes its settings as they come."""
+    """Return the dataclass to fill, or None for a drop-in plugin that declares no settings."""
     if code.Settings is None:
         return None if takes_any_key(code) else _NoSettings
     if not isinstance(code.Settings, type):
@@ -171,32 +171,32 @@ def _secrets_in(given: Mapping[str, Any]) -> list[str]:
 
 
 def _is_secret(key: str, value: str) -> bool:
-    # Starring a flag such as "true" everywhere would only spoil the messages.
+    # Redacting a short value such as "true" everywhere would make messages unreadable.
     return bool(_LOOKS_SECRET.search(key)) and len(value) > 5 and not key.endswith("_file")
 
 
-def _supplied(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
+def _with_attributes(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> Plugin:
     """Set the plugin's attributes, except any name that its author has put to another use."""
     ours = getattr(plugin, _SUPPLIED, None)
     if ours is None:
         ours = [attribute for attribute in offered if not hasattr(plugin, attribute)]
     else:
-        plugin = copy.copy(plugin)  # it already serves another site
+        plugin = copy.copy(plugin)  # another site already uses this instance
     vars(plugin).update({key: offered[key] for key in ours}, name=name, **{_SUPPLIED: ours})
     return plugin
 
 
-def _written_hooks(plugin: Plugin) -> dict[str, Hook]:
-    written = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_written(plugin)}
+def _collect_hooks(plugin: Plugin) -> dict[str, Hook]:
+    defined = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_written(plugin)}
     own = [name for name, _ in inspect.getmembers(type(plugin), inspect.isfunction)]
-    missing = [hook for hook in CONTRACT if hook not in written]
+    missing = [hook for hook in CONTRACT if hook not in defined]
     refuse_misnamed(type(plugin).__name__, missing, [one for one in own if one not in CONTRACT])
-    return written
+    return defined
 
 
 @contextmanager
-def _contained(name: str, secrets: list[str]) -> Iterator[None]:
-    """A fault in a saved method's code must break that method, not the whole site."""
+def _as_config_error(name: str, secrets: list[str]) -> Iterator[None]:
+    """Turn a plugin's exception into ConfigError, so that it breaks one method, not the site."""
     try:
         yield
     except ConfigError:

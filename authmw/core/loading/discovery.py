@@ -1,4 +1,4 @@
-"""Finding a method's code: a dropped-in file, an entry point, `module:Class` or an instance."""
+"""Plugin discovery: by drop-in file, entry point, `module:Class`, class or instance."""
 
 import inspect
 import pkgutil
@@ -23,14 +23,14 @@ Code = Plugin | DroppedFile
 
 
 def available(plugin_dir: Path | None) -> dict[str, str]:
-    """Return where each known name comes from. A site's own file wins over a package."""
+    """Return each plugin's source, by name. A drop-in file overrides an entry point."""
     points = entry_points(group=ENTRY_POINTS)
     installed = {point.name: f"{point.module}:{point.attr or ''}" for point in points}
     return installed | {name: str(file) for name, file in dropin.files_in(plugin_dir).items()}
 
 
 def find(spec: object, plugin_dir: Path | None, clock: Clock = time) -> Code:
-    """Return the code that one entry of `method` stands for. Raises ConfigError."""
+    """Return the plugin for one entry of the `method` setting. Raises ConfigError."""
     if isinstance(spec, Plugin):
         return spec
     if isinstance(spec, type):

@@ -1,4 +1,4 @@
-"""phpBB's form of a plugin: a file `auth_foo.py` with functions `login_foo`, `logout_foo`, ..."""
+"""Drop-in plugins, as in phpBB: a file `auth_foo.py` with `login_foo`, `logout_foo` and so on."""
 
 import ast
 import dataclasses
@@ -70,7 +70,7 @@ def files_in(folder: Path | None) -> dict[str, Path]:
 
 
 def checksum(folder: Path | None, name: object) -> str:
-    """Return a mark of a method's file as it is now, or nothing if it has none."""
+    """Return the SHA-256 of a method's drop-in file, or an empty string if it has none."""
     try:
         if folder and is_method_name(name):
             return hashlib.sha256((folder / f"{_PREFIX}{name}.py").read_bytes()).hexdigest()
@@ -80,7 +80,7 @@ def checksum(folder: Path | None, name: object) -> str:
 
 
 def load(name: str, file: Path, clock: Clock) -> DroppedFile:
-    source = _read_at_rest(file, clock)
+    source = _read_when_stable(file, clock)
     module = _run(file, source)
     suffix = "_" + name.replace("-", "_")
     wanted = {hook + suffix: hook for hook in CONTRACT}
@@ -114,8 +114,8 @@ def _keys_read(source: bytes) -> Iterator[str]:
                 yield key
 
 
-def _read_at_rest(file: Path, clock: Clock) -> bytes:
-    """Wait for a writer to finish. Half a file may well run, and admit or sign out anyone."""
+def _read_when_stable(file: Path, clock: Clock) -> bytes:
+    """Wait for a writer to finish. A half-written file may run, and sign anyone in or out."""
     source = file.read_bytes()
     for _ in range(_MAX_WAITS):
         if abs(clock.time() - file.stat().st_mtime) >= QUIET_SECONDS:

@@ -1,4 +1,4 @@
-"""A method's declared settings, as texts that a form can show and take."""
+"""A method's declared settings as form fields, and converting their values to and from text."""
 
 import dataclasses
 import re
@@ -15,7 +15,7 @@ from authmw.config.declared import LISTS, given_value
 
 ALIAS_KEY = "plugin"  # `staff.plugin = ldap` makes `staff` a second ldap method
 
-# For plugins that declare neither. A wrong guess only hides a value or asks for a secret again.
+# For plugins that mark neither. A false match only hides a value or asks for a secret again.
 _SECRET_NAME = re.compile(r"(pass(word|wd|phrase)?|pwd?|secret|token|key|credential)s?$", re.I)
 _ADDRESS_NAME = re.compile(
     r"url|host|server|issuer|endpoint|addr|proxy|tls|ssl|cert|verify|secure|plain|clear_?text"
@@ -53,7 +53,7 @@ _KINDS = {
 
 
 class Fixed(NamedTuple):
-    """A value that the site gives, and the panel therefore cannot."""
+    """A value set in code, a file or the environment, which the control panel cannot change."""
 
     source: Literal["settings", "file", "environment"]
     place: str  # the setting's or the variable's name
@@ -79,7 +79,7 @@ class Field:
 
     @property
     def fixed_text(self) -> str:
-        """What may be shown of a fixed value."""
+        """The fixed value for display, without secrets or passwords in URLs."""
         text = self.fixed.text if self.fixed and not self.is_secret else None
         return _URL_PASSWORD.sub(r"\1***@", text or "")
 
@@ -91,7 +91,7 @@ class Field:
         return dataclasses.replace(self, fixed=fixed)
 
     def tidy(self, typed: str) -> str:
-        """Return a text as it is saved."""
+        """Return typed text in the normalised form in which it is saved."""
         if self.is_secret and self.kind is Kind.TEXT:
             return typed
         if self.kind is Kind.WORDS:
@@ -116,7 +116,7 @@ class Field:
 
 
 def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator[Field]:
-    """`given` is what code, an ini or the environment says of the method."""
+    """Yield a field for each setting. `given` has the values from code, ini or environment."""
     hints = typing.get_type_hints(declared)
     for field in dataclasses.fields(declared):
         kind, choices, is_optional = _shape(hints[field.name], field.metadata.get("lines", False))
@@ -140,7 +140,7 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
 
 
 def undeclared_field(key: str, fixed: Fixed | None = None) -> Field:
-    """Stand for a setting of a file without `Settings`. Any may be a secret, or an address."""
+    """Return a field for a drop-in plugin without `Settings`. It may be a secret or a server."""
     return Field(
         key=key,
         kind=Kind.TEXT,
@@ -157,7 +157,7 @@ def undeclared_field(key: str, fixed: Fixed | None = None) -> Field:
 
 
 def with_undeclared(fields: Sequence[Field], keys: Iterable[str]) -> list[Field]:
-    """Add a field for each key that has none, and that such a file could be given."""
+    """Add a field for each key that has none, and is a valid setting name for a drop-in plugin."""
     taken = {ALIAS_KEY, *(one.key for one in fields)}
     new = [
         key for key in dict.fromkeys(keys) if key not in taken and _UNDECLARED_KEY.fullmatch(key)

@@ -1,4 +1,4 @@
-"""From the `method` setting, or an administrator's saved choice, to working methods."""
+"""Loads the sign-in methods that the `method` setting, or the admin panel, selects."""
 
 import dataclasses
 import threading
@@ -41,7 +41,7 @@ _SYNONYMS = {"apache": "remote_user"}  # phpBB's names for built-in methods
 
 
 class Loader:
-    """A method keeps its state until its own saved settings or its dropped-in file change."""
+    """Caches each method, with its state, until its saved settings or drop-in file change."""
 
     def __init__(
         self,
@@ -59,12 +59,12 @@ class Loader:
         self._site = site
         self._vault = vault
         self._fixed: dict[str, Method] = {}
-        # By name, each with a mark of what it was made from.
+        # By name, each with the checksum (and saved settings) that it was built from.
         self._loaded: dict[str, tuple[object, Method]] = {}
         self._inspected: dict[str, tuple[str, Code]] = {}
         # A file's module is in sys.modules while it runs. A Lock made before gevent patches would
         # block the whole worker.
-        self._running = threading.Semaphore()
+        self._loading_lock = threading.Semaphore()
 
     def check(self) -> list[str]:
         """Load the methods that `method` selects. Return the problems in all methods' keys."""
@@ -83,7 +83,7 @@ class Loader:
                 problems += error.problems
             seen.append(name)
         if not all(map(is_method_name, seen)):
-            return problems  # a class that could not be loaded may own any of the other families
+            return problems  # a class that could not be loaded may own any of the other settings
         for name in self._families:
             if name not in seen:
                 problems += self._check_unselected(name)
@@ -99,7 +99,7 @@ class Loader:
         return discovery.available(self._settings.plugin_dir) | aliases
 
     def __call__(self, values: Values) -> list[Method]:
-        return [self._fixed.get(name) or self._kept(name, values) for name in self.chosen(values)]
+        return [self._fixed.get(name) or self._cached(name, values) for name in self.chosen(values)]
 
     def chosen(self, values: Values) -> list[str]:
         if self._settings.method:
@@ -114,7 +114,7 @@ class Loader:
 
     def offer(self, name: str) -> Offer:
         try:
-            with self._running:
+            with self._loading_lock:
                 checksum, code = self._inspect(name)
                 fields = self._fields(name, code)
             locale_dir = locale_dir_of(name, code)
@@ -132,7 +132,7 @@ class Loader:
         )
 
     def trial(self, name: str, values: Values) -> Method:
-        """Return a method under settings that may not be saved. The one in force is left alone."""
+        """Build a method from settings that may be unsaved, without affecting the one in use."""
         return self._fixed.get(name) or self._build(name, values)
 
     def own_name(self, spec: Any) -> Any:
@@ -154,13 +154,13 @@ class Loader:
                 family.update(more)
         return problems
 
-    def _kept(self, name: str, values: Values) -> Method:
-        mark = self._checksum(name), saved_settings.opened(values, name, self._vault)
-        kept = self._loaded.get(name)
-        # A broken one is tried again: what it needs may reach this machine a moment later.
-        if kept is None or kept[0] != mark or kept[1].fault:
-            kept = self._loaded[name] = mark, self._build(name, values)
-        return kept[1]
+    def _cached(self, name: str, values: Values) -> Method:
+        version = self._checksum(name), saved_settings.opened(values, name, self._vault)
+        cached = self._loaded.get(name)
+        # A broken method is rebuilt: a file or package that it needs may be deployed soon after.
+        if cached is None or cached[0] != version or cached[1].fault:
+            cached = self._loaded[name] = version, self._build(name, values)
+        return cached[1]
 
     def _build(self, name: str, values: Values) -> Method:
         own, texts = (
@@ -169,12 +169,12 @@ class Loader:
         )
         secrets: list[str] = []
         try:
-            with self._running:
+            with self._loading_lock:
                 code = self._find_saved(name)
                 fields = self._fields(name, code)
                 fields = with_undeclared(fields, texts) if takes_any_key(code) else fields
                 secrets = _secrets(fields, own, texts)
-                method = self._bind(name, code, _given(name, fields, texts))
+                method = self._bind(name, code, _saved_values(name, fields, texts))
         except ConfigError as error:
             problems = (redact(one, secrets) for one in error.problems)
             return Method.broken(name, " ".join(map(self._environment.explain, problems)))
@@ -196,15 +196,15 @@ class Loader:
     def _find(self, spec: Any) -> Code:
         settings = self._settings
         try:
-            return discovery.find(self._behind_alias(spec), settings.plugin_dir, settings.clock)
+            return discovery.find(self._resolve_alias(spec), settings.plugin_dir, settings.clock)
         except ConfigError as error:
             alias = f"{spec}.{ALIAS_KEY}"
             raise ConfigError(self._environment.explain(str(error), alias)) from None
 
     def _checksum(self, spec: Any) -> str:
-        return dropin.checksum(self._settings.plugin_dir, self._behind_alias(spec))
+        return dropin.checksum(self._settings.plugin_dir, self._resolve_alias(spec))
 
-    def _behind_alias(self, spec: Any) -> Any:
+    def _resolve_alias(self, spec: Any) -> Any:
         family = self._families.get(spec, {}) if isinstance(spec, str) else {}
         return family.get(ALIAS_KEY, spec)
 
@@ -240,14 +240,14 @@ class Loader:
         return []
 
 
-def _given(
+def _saved_values(
     name: str, fields: Sequence[Field], texts: Mapping[str, str | None]
 ) -> dict[str, object]:
     """Return the saved values that apply. Only what a form could have saved is taken."""
     by_key, given = {one.key: one for one in fields}, {}
     for key, text in texts.items():
         if key not in by_key:
-            # Passing over it could lift a restriction that the plugin has only renamed.
+            # Ignoring it could lift a restriction that the plugin has only renamed.
             raise ConfigError(
                 f"{name}.{key}: it is saved, but is no setting of the method's form. "
                 "Save that form in the control panel to drop it."
@@ -270,7 +270,7 @@ def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | Non
 
 
 def _source(spec: object) -> str:
-    """An instance's own repr could show anything that it holds."""
+    """Return a plugin's path or import path. An instance's repr could reveal secrets."""
     if isinstance(spec, dropin.DroppedFile):
         return str(spec.file)
     kind = spec if isinstance(spec, type) else type(spec)

@@ -1,4 +1,4 @@
-"""An administrator's changes to the methods' settings."""
+"""Validating and saving an administrator's changes to the methods' settings."""
 
 import hmac
 import json
@@ -26,20 +26,20 @@ MAX_SAVED_BYTES = 60_000
 
 @dataclass(frozen=True)
 class Offer:
-    """A method that could be chosen, as far as its code tells without settings."""
+    """An installed method, described from its code alone, without its settings."""
 
     name: str
     source: str
     fault: str = ""  # why its code cannot be loaded
     fields: Sequence[Field] = ()
-    takes_any_key: bool = False  # it is a file without `Settings`
+    takes_any_key: bool = False  # a drop-in plugin without `Settings`
     hooks: Collection[str] = ()
     takes_password: bool = False
     locale_dir: Path | None = None
     needs_restart: bool = False
 
     def including(self, values: Values, keys: Iterable[str]) -> Self:
-        """If it takes any key, return it with a field for each that is saved, and for these."""
+        """Return a copy with fields for the saved keys and `keys`, if the method takes any key."""
         if not self.takes_any_key:
             return self
         saved_keys = (key.removesuffix(SEALED) for key in saved_settings.own(values, self.name))
@@ -47,7 +47,7 @@ class Offer:
 
 
 class Shelf(Protocol):
-    """Where methods come from. The loader is a floor above."""
+    """The interface of the plugin loader, which is in a higher layer."""
 
     def names(self, values: Values) -> list[str]: ...
 
@@ -68,7 +68,7 @@ class Edit:
 
 
 class SecretsNeeded(AuthError):
-    """Otherwise an administrator could have a secret sent to a server of their own."""
+    """Secrets must be retyped, or an administrator could send them to a server of their own."""
 
     def __init__(self, keys: Sequence[str], *, were_wrong: bool = False) -> None:
         listed = ", ".join(keys)
@@ -78,7 +78,7 @@ class SecretsNeeded(AuthError):
 
 
 class Objection(AuthError):
-    """What methods said against their pending settings, by name."""
+    """The problems that `init` hooks found in the new settings, by method name."""
 
     def __init__(self, messages: Mapping[str, str]) -> None:
         super().__init__(" ".join(messages.values()))
@@ -96,7 +96,7 @@ class MethodSettings:
         self._throttle = throttle
 
     def revision(self, values: Values, offer: Offer | None = None) -> str:
-        """Return a mark of what a form shows, by which to notice someone else's change."""
+        """Return a hash of what a form shows, to detect a concurrent change by someone else."""
         own = offer and (saved_settings.own(values, offer.name), [one.key for one in offer.fields])
         return digest(json.dumps([self._shelf.chosen(values), own], sort_keys=True))
 
@@ -111,8 +111,8 @@ class MethodSettings:
         after: dict[str, str] = {}
         for one in offer.fields:
             if not one.fixed:
-                after |= self._saved_form(offer.name, one, before, edit)
-        if any(self._moves(offer.name, one, before, after) for one in offer.fields):
+                after |= self._entry_to_save(offer.name, one, before, edit)
+        if any(self._changes_server(offer.name, one, before, after) for one in offer.fields):
             self._require_secrets(offer, after, edit)
         pending = saved_settings.replaced(values, offer.name, after)
         if len(json.dumps(pending)) > MAX_SAVED_BYTES:
@@ -128,8 +128,7 @@ class MethodSettings:
     ) -> tuple[list[Method], list[str]]:
         """Run `init` of the newly chosen or changed methods. Return them, and their warnings.
 
-        The others are not asked, so that one which is down cannot block a change to the rest.
-        Raises Objection.
+        The others are skipped, so that an outage of one cannot block a change. Raises InitFailed.
         """
         old, new = self._shelf.chosen(before), self._shelf.chosen(after)
         changed = {
@@ -151,7 +150,7 @@ class MethodSettings:
         self._lineup.save(values, saved_settings.replaced(values, name, {}))
 
     def renew_secrets(self) -> None:
-        """Seal saved secrets under the site's first secret, so that the others can be dropped."""
+        """Encrypt saved secrets with the first site secret, so that older ones can be removed."""
         with self._context.database.reading() as connection:
             values = saved.read(connection)[1]
         if saved_settings.renewed(values, self._vault) != values:
@@ -160,22 +159,22 @@ class MethodSettings:
                     connection, saved_settings.renewed(saved.lock(connection)[1], self._vault)
                 )
 
-    def _saved_form(self, method: str, one: Field, before: Values, edit: Edit) -> dict[str, str]:
-        """Return the entry to save for a field. Its default needs none."""
-        sealed = one.key + SEALED
+    def _entry_to_save(self, method: str, one: Field, before: Values, edit: Edit) -> dict[str, str]:
+        """Return the entry to save for a field, or nothing if it has its default value."""
+        encrypted = one.key + SEALED
         if not is_hidden(one, before):
             typed = edit.texts.get(one.key)
             text = before.get(one.key, one.default) if typed is None else one.tidy(typed)
             return {} if text == one.default else {one.key: text}
         if (typed := edit.secrets.get(one.key)) and (secret := one.tidy(typed)):
-            return {sealed: self._vault.seal(f"{method}.{one.key}", secret)}
+            return {encrypted: self._vault.seal(f"{method}.{one.key}", secret)}
         if one.key in edit.cleared and may_clear(one):
             return {}
-        if one.key in before:  # saved before the plugin called it a secret
-            return {sealed: self._vault.seal(f"{method}.{one.key}", before[one.key])}
-        return {sealed: before[sealed]} if sealed in before else {}
+        if one.key in before:  # saved before the plugin declared it a secret
+            return {encrypted: self._vault.seal(f"{method}.{one.key}", before[one.key])}
+        return {encrypted: before[encrypted]} if encrypted in before else {}
 
-    def _moves(self, method: str, one: Field, before: Values, after: Values) -> bool:
+    def _changes_server(self, method: str, one: Field, before: Values, after: Values) -> bool:
         """Tell whether a field now names another server. Emptying it counts too."""
         if one.fixed:
             return False
@@ -197,14 +196,13 @@ class MethodSettings:
                 f"{offer.name}: the site's own configuration gives some of its settings, "
                 "so the others can only be changed there."
             )
-        held = [one for one in offer.fields if _holds_secret(one, after)]
-        typed = {one.key: edit.secrets.get(one.key, "") for one in held}
-        if missing := [
-            one.key for one in held if not (typed[one.key] and one.tidy(typed[one.key]))
-        ]:
+        required = [one for one in offer.fields if _holds_secret(one, after)]
+        typed = {one.key: edit.secrets.get(one.key, "") for one in required}
+        missing = [one.key for one in required if not (typed[one.key] and one.tidy(typed[one.key]))]
+        if missing:
             raise SecretsNeeded(missing)
-        if fixed := [one for one in held if one.fixed]:
-            # No username holds a line break, so this count is nobody's.
+        if fixed := [one for one in required if one.fixed]:
+            # No username contains a line break, so this throttle key cannot be a user's.
             subject, address = f"secrets\n{offer.name}", self._context.actor.address
             with self._throttle.guessing(subject, address, None) as guess:
                 guess.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
@@ -213,17 +211,17 @@ class MethodSettings:
 
 
 def is_hidden(one: Field, own: Values) -> bool:
-    """What was saved as a secret stays one, whatever the plugin has come to call it."""
+    """Tell whether a field is secret. One that was saved encrypted stays secret in any case."""
     return one.is_secret or one.key + SEALED in own
 
 
 def may_clear(one: Field) -> bool:
-    # A default would come back, and go to an address for which nobody has typed it.
+    # Clearing would restore the default secret, and send it to a server without anyone typing it.
     return not (one.fixed or (one.is_secret and one.default))
 
 
 def placed(chosen: Sequence[str], places: Mapping[str, int]) -> list[str]:
-    """Order methods by the places asked for, from 1. Of two with one place, the mover gets it."""
+    """Order methods by requested position, from 1. In a tie, the one that moved gets the place."""
 
     def rank(name: str) -> tuple[int, int]:
         was = chosen.index(name) + 1 if name in chosen else len(chosen) + len(places) + 1

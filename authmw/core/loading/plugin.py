@@ -1,4 +1,4 @@
-"""The plugin contract."""
+"""`Plugin`, the base class of sign-in methods (authentication backends), and its hooks."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Plugin(ABC):
     """A sign-in method. Only `login` must be written, and any hook may leave out `request`.
 
-    One instance serves all threads, so it keeps nothing about the request in hand. The
+    One instance serves all threads, so it must keep no state about the current request. The
     middleware sets `name`, `settings`, `users` and `site` before it calls any hook.
     """
 
@@ -27,19 +27,19 @@ class Plugin(ABC):
     """A dataclass of the `<name>.*` settings. `settings` is an instance of it."""
 
     takes_password: bool = True
-    """If false, `login` is never called, and the form is not shown on this method's account."""
+    """If false, `login` is never called, and this method does not need the password form."""
 
     links_by_name: bool = True
-    """False if people choose their own names. An account is then linked by external id alone."""
+    """False if users choose their own names. An account is then linked by external id alone."""
 
     notices_removal: bool = False
-    """True if `validate_session` asks the source whether it still knows the person.
+    """True if `validate_session` checks that the user still exists in the method's source.
 
-    Only then may a passkey sign them in by itself. Otherwise it is only ever a second factor.
+    Only then may a passkey sign them in by itself. Otherwise it is only a second factor.
     """
 
     label: str = ""
-    """What its button calls a method that signs in by redirect. `<name>.label` replaces it."""
+    """The name on the button of a method that signs in by redirect. `<name>.label` overrides it."""
 
     locale_dir: Path | None = None
     """A folder of gettext catalogues, for this plugin's own message ids and help texts."""
@@ -53,7 +53,7 @@ class Plugin(ABC):
         """Get ready at start-up, without the network. Raise ConfigError to refuse to start."""
 
     def init(self) -> str | Warning | Literal[False] | None:
-        """Try the settings. Return nothing, or a message that says which one to mend.
+        """Test the settings. Return nothing, or a message that says which one to correct.
 
         If you cannot tell, return `Warning(message)`: it is shown, and the settings are saved.
         Called when an administrator selects the method and by `authmw check`, not at start-up.
@@ -64,7 +64,7 @@ class Plugin(ABC):
     def login(
         self, username: str, password: str, request: Request | None
     ) -> LoginResult | Mapping[str, Any]:
-        """Judge a name and password, neither of which is empty. Raising means "out of order"."""
+        """Check a username and password, neither of which is empty. Raise to report an outage."""
 
     def autologin(self, request: Request) -> Profile | Mapping[str, Any] | None:
         """Recognise a visitor who has no session. Return a profile, a user row or nothing."""
@@ -73,9 +73,9 @@ class Plugin(ABC):
     def validate_session(
         self, user_row: SessionRow, request: Request | None
     ) -> bool | Profile | Mapping[str, Any]:
-        """Say, on every request, whether a session that this method opened still stands.
+        """Say, on every request, whether a session that this method opened is still valid.
 
-        False ends it. A profile is true, and refreshes the account. If you cannot tell, raise:
+        False ends it. A profile counts as true, and updates the account. If you cannot tell, raise:
         the visitor gets 503 and keeps the session.
         """
         return True
@@ -83,26 +83,26 @@ class Plugin(ABC):
     def logout(  # noqa: B027
         self, user_row: SessionRow, new_session: bool, request: Request | None
     ) -> None:
-        """Learn that a session of this method has been ended. Plain expiry is not reported.
+        """Called after a session of this method has been ended, but not when one simply expires.
 
-        `new_session` is true when the browser carries on as a guest, and false when the session
+        `new_session` is true when the browser continues as a guest, and false when the session
         was revoked or replaced.
         """
 
-    # The rest go beyond phpBB's five hooks. Each is called only if it has been written.
+    # The hooks below are not among phpBB's five. Each is called only if a plugin overrides it.
 
     def plain_name(self, username: str) -> str:
-        """Return the one name that several spellings stand for, so that they share one throttle."""
+        """Normalise a username, so that all its spellings share one limit on failed attempts."""
         return username
 
     def begin(self, flow: Flow, request: Request) -> str:
-        """Return the provider's URL to send the browser to. Raising means "out of order"."""
+        """Return the provider's URL to send the browser to. Raise to report an outage."""
         raise NotImplementedError
 
     def callback(
         self, flow: Flow, query: Mapping[str, str], request: Request
     ) -> LoginResult | Mapping[str, Any]:
-        """Judge the provider's answer. `state` has been checked; all else is a stranger's word."""
+        """Verify the provider's response. `state` has been checked; all else is untrusted input."""
         raise NotImplementedError
 
     def logout_redirect(
@@ -115,5 +115,5 @@ class Plugin(ABC):
         return None
 
     def backchannel(self, fields: Mapping[str, str], request: Request) -> bool:
-        """Act on a POST to `/backchannel/<name>`, which anyone can send. Say if it was valid."""
+        """Handle a POST to `/backchannel/<name>`, which anyone can send. Say if it was valid."""
         return False

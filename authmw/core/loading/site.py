@@ -1,4 +1,4 @@
-"""What a plugin may ask of the site that it serves."""
+"""`Site`, the plugins' API for reading site settings, checking passwords and ending sessions."""
 
 from collections.abc import Mapping
 
@@ -46,7 +46,7 @@ class Site:
         return self._proxies.trusts_peer(request.environ)
 
     def callback_url(self, method: str, request: Request | None = None) -> str:
-        """Return the address to which a provider sends people back, or nothing without `base_url`.
+        """Return the URL to which a provider sends users back, or "" without `base_url`.
 
         Where `base_url` has no path, only a request can tell where the site is mounted.
         """
@@ -54,7 +54,7 @@ class Site:
         return self._context.public_url(visitor, f"/callback/{method}")
 
     def canonical_name(self, username: str) -> str | None:
-        """Return the form in which authmw compares a name, or None if it can be no username."""
+        """Return the form in which authmw compares a username, or None if it is not valid."""
         try:
             return names.canonical(names.new_username(username))
         except AccountError:
@@ -67,17 +67,17 @@ class Site:
         external_id: str | None = None,
         session_data: Mapping[str, str] | None = None,
     ) -> int:
-        """End a method's sessions and keys: one person's, those with these entries, or both.
+        """End a method's sessions and remember-me tokens by user, by session data, or by both.
 
-        For a person alone, all of their sessions, keys and API tokens end. Return how many
-        sessions there were.
+        With `external_id` alone, all the user's sessions, remember-me tokens and API tokens end.
+        Return the number of sessions.
         """
         if external_id is None and not session_data:
             raise ValueError("end_sessions needs an external_id or session_data.")
         return self._revocation.revoke_matching(method, external_id, session_data or {})
 
     def hash_password(self, password: str) -> str:
-        """Return an argon2id hash, as a profile's `user_password` wants."""
+        """Return an argon2id hash, suitable for a profile's `user_password`."""
         return self._context.hasher.hash(password)
 
     def verify_password(self, password: str, stored_hash: str | None) -> bool:
@@ -85,7 +85,7 @@ class Site:
         return self._context.hasher.verify(password, stored_hash)
 
     def check_stored_password(self, username: str, password: str) -> LoginResult:
-        """Judge a password by authmw's own table, and replace its hash if that is outdated."""
+        """Check a password against authmw's own table, and replace its hash if that is outdated."""
         name_key = self.canonical_name(username)
         if name_key is None:
             return LoginResult.unknown_user()

@@ -1,4 +1,4 @@
-"""Finding a site's families of settings, so that each variable reaches the right one."""
+"""Assigns `AUTHMW_*` environment variables to authmw's own settings or to a method's."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -28,7 +28,7 @@ def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[st
     environment.declare(OWN, _own_keys)
     if not any(environment):
         return dict(flat)
-    # A first reading finds the methods. The last leaves them the variables that are theirs.
+    # The first pass only finds the methods, so that the second can leave their variables to them.
     first = environment.complete(OWN, flat)
     settings = Settings(**read_fields(Settings, {key: first.get(key) for key in _FINDS_METHODS})[0])
     aliases = {}
@@ -42,7 +42,7 @@ def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[st
         if spec := aliases.get(key) or flat.get(key) or spec:
             environment.declare(name, partial(_method_keys, name, spec, settings))
 
-    # Names that the site has spelt out come first, since a variable cannot spell `staff-eu`.
+    # Names written in the settings come first, since a variable cannot spell `staff-eu`.
     for name in (*split_families(flat)[1], *filter(is_method_name, settings.method)):
         declare(name)
     for name, spec in _methods(settings):
@@ -61,7 +61,7 @@ def _own_keys() -> Keys:
 
 
 def _methods(settings: Settings) -> Iterator[tuple[str, object]]:
-    """Yield the name and code of each method that is installed, dropped in, or given as a class."""
+    """Yield the name and code of each method: installed, drop-in, or given as a class."""
     yield from ((name, name) for name in discovery.available(settings.plugin_dir))
     for spec in settings.method:
         if not is_method_name(spec):

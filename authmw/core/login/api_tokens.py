@@ -1,4 +1,4 @@
-"""Personal API tokens."""
+"""Personal API tokens: creating, listing, revoking and authenticating them."""
 
 from datetime import timedelta
 
@@ -19,13 +19,13 @@ from authmw.core.sessions.transaction import Superseded
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS
 
-PREFIX = "authmw_"  # by which a request's token is ours, and a scanner finds one that has leaked
+PREFIX = "authmw_"  # identifies authmw's tokens, in requests and for secret scanners
 MAX_TOKENS = 20
-USUAL_LIFETIME = timedelta(days=90)
+DEFAULT_LIFETIME = timedelta(days=90)
 
 
 class BadToken(AuthError):
-    """A token of ours that lets nobody in."""
+    """An API token with authmw's prefix that is unknown, expired or no longer valid."""
 
 
 class Tokens:
@@ -43,10 +43,10 @@ class Tokens:
         self._vouching = vouching
         self._lookup = TOKENS.lookup(context.database)
         self.max_lifetime = max_lifetime
-        self.usual_lifetime = min(USUAL_LIFETIME, max_lifetime)
+        self.usual_lifetime = min(DEFAULT_LIFETIME, max_lifetime)
 
     def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
-        """Return a new token. `by` is None for the operator. Raises AccountError."""
+        """Return a new token. `by` is the user's session, if any. Raises AccountError."""
         name, text, now = names.label(name), PREFIX + new_token(), self._context.now()
         if not timedelta(0) < lifetime <= self.max_lifetime:
             raise AccountError(
@@ -58,9 +58,9 @@ class Tokens:
                 connection, account = locked.connection, locked.account
                 if by:
                     locked.require(by)
-                held = TOKENS.of_user(connection, account.user_id)
+                existing = TOKENS.of_user(connection, account.user_id)
                 factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
-                self._check_holder(account, factor, sum(map(self._is_live, held)))
+                self._check_may_add(account, factor, sum(map(self._is_live, existing)))
                 expires_at = now + lifetime.total_seconds()
                 data = Proof(account, by.method, data=by.data).owners_data if by else None
                 draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "")
@@ -93,7 +93,7 @@ class Tokens:
         return bool(live)
 
     def identify(self, text: str, visitor: Visitor) -> Identity:
-        """Raises BadToken, or Unavailable if the database or the owner's method cannot say."""
+        """Raises BadToken, or Unavailable if the database or the account's method is down."""
         found = self._lineup.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
         if found is None:
             raise self._refusal("", "it is unknown", visitor)
@@ -102,20 +102,20 @@ class Tokens:
         if not self._is_live(token):
             raise self._refusal(account, "it has expired", visitor)
         source = self._vouching.source_of(account, methods)
-        standing = self._vouching.standing(account, token, source, visitor)
-        if isinstance(standing, str):
-            if source:  # for good, as a session's refusal is: the name may be given to another
+        result = self._vouching.standing(account, token, source, visitor)
+        if isinstance(result, str):
+            if source:  # revoke it for good, like a session: the username may be reassigned
                 self.revoke(token.token_id)
-            raise self._refusal(account, standing, visitor)
+            raise self._refusal(account, result, visitor)
         self._touch(token, visitor)
-        return Identity(standing.as_user(self._context.settings.admin_group))
+        return Identity(result.as_user(self._context.settings.admin_group))
 
-    def _check_holder(self, account: Account, factor: str, held: int) -> None:
+    def _check_may_add(self, account: Account, factor: str, existing: int) -> None:
         if not account.may_sign_in:
             raise AccountError("{name!r} is inactive.", name=account.username)
         if not factor and self._sessions.mfa_rule.applies(account):
             raise AccountError("{name!r} must set up a second factor first.", name=account.username)
-        if held >= MAX_TOKENS:
+        if existing >= MAX_TOKENS:
             raise AccountError("An account has at most {most} tokens.", most=MAX_TOKENS)
 
     def _expiry(self, token: Token) -> float:

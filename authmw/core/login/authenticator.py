@@ -1,4 +1,4 @@
-"""Who a request is from: its session, else an autologin, else its remember-me key."""
+"""Authenticating a request: by its session, else by autologin, else by its remember-me token."""
 
 from contextlib import suppress
 from functools import partial
@@ -27,7 +27,7 @@ class Identifier:
         context: Context,
         lineup: Lineup,
         sessions: Sessions,
-        keys: Keys,
+        remember_tokens: Keys,
         profiles: Profiles,
         vouching: Vouching,
         janitor: Janitor,
@@ -37,7 +37,7 @@ class Identifier:
         self._admin_group = context.settings.admin_group
         self._lineup = lineup
         self._sessions = sessions
-        self._keys = keys
+        self._remember = remember_tokens
         self._profiles = profiles
         self._vouching = vouching
         self._janitor = janitor
@@ -45,13 +45,13 @@ class Identifier:
     def identify(
         self, visitor: Visitor, credentials: Credentials, *, use_key: bool = True
     ) -> Identity:
-        """Raises Unavailable if the database or a session's method cannot say."""
+        """Return the request's user. Raises Unavailable if the database or a method is down."""
         if identity := self.resume(credentials.session_tokens(), visitor, credentials):
             return identity
         self._clocks.correct()
         identity = self._autologin(visitor)
-        if identity is None and use_key and (issues := credentials.key_issues()):
-            identity = self._remembered(issues, visitor, credentials)
+        if identity is None and use_key and (cookies := credentials.key_issues()):
+            identity = self._by_remember_token(cookies, visitor, credentials)
         if identity is None or identity.awaiting:
             return identity or NOBODY
         credentials.give_session(identity.token)
@@ -73,10 +73,8 @@ class Identifier:
         method = self._lineup.methods.get(session.method) if session else None
         renewed = self._autologin_by(method, visitor) if method else None
         if session and renewed and renewed.user:
-            with (
-                suppress(Superseded),
-                self._sessions.ending(identity.user.user_id, "replaced", visitor) as ending,
-            ):
+            locked = self._sessions.ending(identity.user.user_id, "replaced", visitor)
+            with suppress(Superseded), locked as ending:
                 ending.device(session.key_id, session.session_id)
             credentials.give_session(renewed.token)
         return renewed or NOBODY
@@ -92,13 +90,13 @@ class Identifier:
             self._clocks.correct(session.last_seen_at)
         if not self._sessions.is_live(session, now):
             return None
-        confirmed = self._confirm(account, session, method, visitor)
-        if confirmed is None:
+        validated = self._validate(account, session, method, visitor)
+        if validated is None:
             if method:
-                self._end_keys(account, visitor, credentials)
+                self._end_tokens(account, visitor, credentials)
             return None
         self._sessions.touch(session, now)
-        return Identity(confirmed.as_user(self._admin_group), session, token)
+        return Identity(validated.as_user(self._admin_group), session, token)
 
     def _autologin(self, visitor: Visitor) -> Identity | None:
         for method in self._lineup.recent().values():
@@ -108,15 +106,15 @@ class Identifier:
 
     def _autologin_by(self, method: Method, visitor: Visitor) -> Identity | None:
         claim = method.autologin(visitor) if "autologin" in method.hooks else None
-        # The list may be two seconds old, which is too old to let someone in by.
+        # The cached methods may be two seconds old, which is too stale for a sign-in.
         if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
             with suppress(NameTaken, Superseded):
                 if account := self._profiles.account_for(method, claim.who):
                     proof = Proof(account, method.name, Origin.AUTOLOGIN, claim.data)
-                    return self._open_unasked(proof, visitor)
+                    return self._open_by_autologin(proof, visitor)
         return None
 
-    def _open_unasked(self, proof: Proof, visitor: Visitor) -> Identity | None:
+    def _open_by_autologin(self, proof: Proof, visitor: Visitor) -> Identity | None:
         try:
             return self._sessions.open(proof, visitor)
         except SecondStepDue:
@@ -134,69 +132,67 @@ class Identifier:
             detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip(),
         )
 
-    def _remembered(
-        self, issues: list[KeyIssue], visitor: Visitor, credentials: Credentials
+    def _by_remember_token(
+        self, cookies: list[KeyIssue], visitor: Visitor, credentials: Credentials
     ) -> Identity | None:
-        # A browser may send an old issue beside the new one. That is no theft.
-        for issue in sorted(issues, key=lambda issue: -issue.counter):
-            found = self._lineup.look_up(partial(self._keys.find, issue))
-            if found is None or self._keys.seconds_left(found[1]) <= 0:
+        # A browser may send an old cookie together with the new one. That is not theft.
+        for cookie in sorted(cookies, key=lambda cookie: -cookie.counter):
+            found = self._lineup.look_up(partial(self._remember.find, cookie))
+            if found is None or self._remember.seconds_left(found[1]) <= 0:
                 continue
-            account, key, methods = found
-            self._clocks.correct(key.last_seen_at)
-            method = self._vouching.judge_of(account, key.method, methods)
-            confirmed = self._confirm(account, key, method, visitor)
+            account, token, methods = found
+            self._clocks.correct(token.last_seen_at)
+            method = self._vouching.judge_of(account, token.method, methods)
+            validated = self._validate(account, token, method, visitor)
             owner = outside_owner(account, methods)
-            if confirmed and owner and owner is not method:
-                confirmed = self._confirm(confirmed, key, owner, visitor)
-            identity = confirmed and self._redeem(confirmed, key, issue.counter, visitor)
+            if validated and owner and owner is not method:
+                validated = self._validate(validated, token, owner, visitor)
+            identity = validated and self._redeem(validated, token, cookie.counter, visitor)
             if identity and identity.session:
-                next_issue = KeyIssue(issue.token, identity.session.key_counter)
-                credentials.give_key(next_issue, self._keys.seconds_left(key))
+                next_cookie = KeyIssue(cookie.token, identity.session.key_counter)
+                credentials.give_key(next_cookie, self._remember.seconds_left(token))
                 return identity
         return None
 
     def _redeem(
-        self, account: Account, key: Key, counter: int, visitor: Visitor
+        self, account: Account, token: Key, counter: int, visitor: Visitor
     ) -> Identity | None:
-        proof = Proof(account, key.method, Origin.REMEMBER, key.data, key.factor)
+        proof = Proof(account, token.method, Origin.REMEMBER, token.data, token.factor)
         try:
-            self._keys.refuse_reuse(key, counter)  # first, since `before_login` must not see a copy
+            self._remember.refuse_reuse(token, counter)  # `before_login` must not see a copy
             return self._sessions.open(
-                proof, visitor, lambda ending: self._keys.advance(ending, key.key_id, counter)
+                proof, visitor, lambda ending: self._remember.advance(ending, token.key_id, counter)
             )
         except Reused:
-            self._context.report(EventKind.KEY_REUSED, account, method=key.method, visitor=visitor)
-            self._end(account, key, "its remember-me key was copied", visitor)
-        except Refused as refusal:  # the key is kept, since the refusal may be for a while only
+            self._context.report(
+                EventKind.KEY_REUSED, account, method=token.method, visitor=visitor
+            )
+            self._end(account, token, "its remember-me key was copied", visitor)
+        except Refused as refusal:  # the token is kept, since the refusal may be temporary
             self._report(refusal, proof, visitor)
         except (Inactive, Superseded, SecondStepDue):
             pass
         return None
 
-    def _confirm(
+    def _validate(
         self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
     ) -> Account | None:
-        """Return the account, refreshed, if the session or key stands. Otherwise end it."""
+        """Return the refreshed account if the session or token is still valid. Otherwise end it."""
         found = self._vouching.standing(account, record, method, visitor)
         if isinstance(found, str):
             self._end(account, record, found, visitor)
             return None
         return found
 
-    def _end_keys(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
-        """End the browser's keys to an account. A session opened by autologin is tied to none."""
-        for issue in credentials.key_issues():
-            found = self._keys.find(issue)
+    def _end_tokens(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
+        """Revoke the browser's remember-me tokens, since an autologin session is tied to none."""
+        for cookie in credentials.key_issues():
+            found = self._remember.find(cookie)
             if found and found[0].user_id == account.user_id:
                 self._end(account, found[1], "its browser's session was refused", visitor)
 
     def _end(self, account: Account, record: Session | Key, reason: str, visitor: Visitor) -> None:
         session_id = record.session_id if isinstance(record, Session) else None
-        with (
-            suppress(Superseded),
-            self._sessions.ending(
-                account.user_id, reason, visitor, carries_on=session_id
-            ) as ending,
-        ):
+        locked = self._sessions.ending(account.user_id, reason, visitor, carries_on=session_id)
+        with suppress(Superseded), locked as ending:
             ending.device(record.key_id, session_id)

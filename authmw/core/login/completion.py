@@ -1,4 +1,4 @@
-"""What follows a method's verdict, whether it judged a password or a provider's answer."""
+"""Completing a sign-in after a method's result: open a session, ask for MFA, or refuse."""
 
 import logging
 from dataclasses import dataclass, field
@@ -43,13 +43,13 @@ NAME_TAKEN = Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What the visitor may be told."""
+    """The result of a sign-in attempt, as far as the client may be told."""
 
     status: LoginStatus
     error_msg: str = ""
     identity: Identity = field(default_factory=Identity)
     retry_after: int = PLUGIN_RETRY_SECONDS
-    factors: tuple[str, ...] = ()  # the kinds with which to continue
+    factors: tuple[str, ...] = ()  # the kinds of second factor that the user can continue with
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Attempt:
     username: str = ""
     password: str = field(default="", repr=False)
     remember: bool = False
-    known_as: str = ""  # the name for which the browser becomes a known device, once it is in
-    renews: bool = False  # the browser's session has just been ended, by its own user's change
+    known_as: str = ""  # on success, the browser becomes a known device for this username
+    renews: bool = False  # replaces a session that the user's own change has just ended
 
 
 class Admission:
@@ -68,20 +68,20 @@ class Admission:
         self,
         context: Context,
         sessions: Sessions,
-        keys: Keys,
+        remember_tokens: Keys,
         profiles: Profiles,
         revocation: Revocation,
         tickets: Tickets,
     ) -> None:
         self._context = context
         self._sessions = sessions
-        self._keys = keys
+        self._remember = remember_tokens
         self._profiles = profiles
         self._revocation = revocation
         self._tickets = tickets
 
     def account_for(self, method: Method, who: int | Profile) -> Account | Verdict:
-        """Return the account that a yes stands for, or the refusal that takes its place."""
+        """Return the account of a user whom the method authenticated, or else a refusal."""
         try:
             return self._profiles.account_for(method, who) or OUTAGE
         except NameTaken:
@@ -90,7 +90,7 @@ class Admission:
     def admit(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
             try:
-                return Outcome(LOGIN_SUCCESS, "", self._open(attempt, proof))
+                return Outcome(LOGIN_SUCCESS, "", self._open_session(attempt, proof))
             except SecondStepDue as due:
                 return self._ask_for_factor(attempt, proof, due.kinds)
         except Inactive:
@@ -102,10 +102,7 @@ class Admission:
         return self.refuse(attempt, proof.method, verdict)
 
     def ask_in_advance(self, attempt: Attempt, proof: Proof) -> Outcome | None:
-        """Return `before_login`'s refusal, if any, ahead of a change that needs a new session.
-
-        Afterwards it would be too late: the change would stand, and its user be signed out.
-        """
+        """Ask `before_login` before a change: a later refusal would only sign the user out."""
         try:
             self._sessions.ask_before_login(proof.account, attempt.visitor, attempt.password)
         except Refused as refusal:
@@ -134,13 +131,13 @@ class Admission:
             detail=detail,
         )
 
-    def _open(self, attempt: Attempt, proof: Proof) -> Identity:
+    def _open_session(self, attempt: Attempt, proof: Proof) -> Identity:
         visitor, credentials = attempt.visitor, attempt.credentials
-        remember = attempt.remember and self._keys.lifetime > 0
+        remember = attempt.remember and self._remember.lifetime > 0
         token = new_token()
-        make_key = partial(self._keys.make, token=token, proof=proof, visitor=visitor)
+        make_token = partial(self._remember.make, token=token, proof=proof, visitor=visitor)
         identity = self._sessions.open(
-            proof, visitor, make_key if remember else None, attempt.password
+            proof, visitor, make_token if remember else None, attempt.password
         )
         if self._context.settings.app_cookies and not (
             attempt.renews or self._revocation.is_signed_in(identity.user.user_id, credentials)
@@ -150,7 +147,8 @@ class Admission:
         credentials.give_session(identity.token)
         credentials.take_step()
         if remember and identity.session:
-            credentials.give_key(KeyIssue(token, identity.session.key_counter), self._keys.lifetime)
+            cookie = KeyIssue(token, identity.session.key_counter)
+            credentials.give_key(cookie, self._remember.lifetime)
         else:
             credentials.take_key()
         if attempt.known_as:
@@ -159,7 +157,7 @@ class Admission:
         return identity
 
     def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
-        """Give the browser a ticket for the second step. Until then it is a guest."""
+        """Give the browser a second-step token. The user stays a guest until that step is done."""
         features = self._context.settings.features
         offered = tuple(sorted(kind for kind in kinds if FEATURE_OF.get(kind) in features))
         if kinds and not offered:
@@ -170,14 +168,14 @@ class Admission:
             )
             verdict = Verdict(LOGIN_ERROR_ACTIVE, "FACTOR_SWITCHED_OFF")
             return self.refuse(attempt, proof.method, verdict)
-        held = {
+        state = {
             "method": proof.method,
             "origin": proof.origin,
             "data": proof.data,
             "remember": attempt.remember,
             "known_as": attempt.known_as,
         }
-        token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, held, STEP_SECONDS)
+        token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, state, STEP_SECONDS)
         visitor, credentials, account = attempt.visitor, attempt.credentials, proof.account
         self._revocation.leave_other_accounts(account.user_id, visitor, credentials)
         credentials.give_step(token, STEP_SECONDS)

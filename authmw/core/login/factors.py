@@ -1,4 +1,4 @@
-"""People adding and removing their own second factors, of whichever kind."""
+"""Users adding and removing their own second factors (MFA), of any kind."""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from authmw.store.devices import TOKENS
 
 
 class Holder(NamedTuple):
-    """Someone who may change an account's factors: signed in lately, or told to enrol."""
+    """A user who may change their factors: recently signed in, or required to enrol at sign-in."""
 
     account: Account
     attempt: Attempt
@@ -55,12 +55,11 @@ class Factors:
         self,
         holder: Holder,
         new: Sequence[Factor],
-        make_way: Callable[[Sequence[Factor]], Collection[Factor]],
+        to_replace: Callable[[Sequence[Factor]], Collection[Factor]],
     ) -> Outcome:
-        """Store factors, and sign the holder in by the first of them.
+        """Store new factors, and sign the user in with the first of them.
 
-        `make_way` gets those that the account has. It returns the ones to replace, or raises
-        AccountError.
+        `to_replace` gets the existing factors, and returns those to delete or raises AccountError.
         """
         if isinstance(holder.by, Step) and (refusal := self._second_step.withdrawn(holder.by)):
             return refusal
@@ -69,62 +68,62 @@ class Factors:
             return refusal
         try:
             with self._sessions.ending(holder.account.user_id, EventKind.FACTOR_ADDED) as ending:
-                held = _held_by(holder, ending)
-                replaced = make_way(held)
+                existing = _authorised_factors(holder, ending)
+                replaced = to_replace(existing)
                 factors.delete(ending.connection, [one.factor_id for one in replaced])
                 for factor in new:
                     factors.insert(ending.connection, factor)
-                if not kinds_among(held):
-                    ending.everything()  # all of it was got without a factor
+                if not kinds_among(existing):
+                    ending.everything()  # all were obtained without a second factor
                 elif kinds_among(replaced):
                     ending.all_devices()
         except Superseded:
             return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
         self._report(EventKind.FACTOR_ADDED, holder, kind)
-        if kinds_among(held) and not kinds_among(replaced):
+        if kinds_among(existing) and not kinds_among(replaced):
             return Outcome(LOGIN_SUCCESS)
         return self._admission.admit(
             holder.attempt, proof._replace(account=ending.account, factor=kind)
         )
 
-    def remove(self, holder: Holder, is_meant: Callable[[Factor], bool]) -> Outcome:
+    def remove(self, holder: Holder, matches: Callable[[Factor], bool]) -> Outcome:
         """Remove factors, and sign out the other devices, since one may be the lost factor."""
         proof, user_id = holder.proof._replace(is_allowed=True), holder.account.user_id
         if refusal := self._admission.ask_in_advance(holder.attempt, proof):
             return refusal
         try:
             with self._sessions.ending(user_id, EventKind.FACTOR_REMOVED) as ending:
-                held = _held_by(holder, ending)
-                gone = list(filter(is_meant, held))
-                if not kinds_among(gone):
+                existing = _authorised_factors(holder, ending)
+                removed = list(filter(matches, existing))
+                if not kinds_among(removed):
                     raise AccountError("That has been removed already.")
-                if not kinds_among(one for one in held if one not in gone):
-                    self._give_up_the_last(ending)
+                if not kinds_among(one for one in existing if one not in removed):
+                    self._before_removing_last(ending)
                     proof = proof._replace(factor="")
-                factors.delete(ending.connection, [one.factor_id for one in gone])
+                factors.delete(ending.connection, [one.factor_id for one in removed])
                 ending.all_devices()
         except Superseded:
             return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
-        self._report(EventKind.FACTOR_REMOVED, holder, gone[0].kind)
+        self._report(EventKind.FACTOR_REMOVED, holder, removed[0].kind)
         return self._admission.admit(holder.attempt, proof._replace(account=ending.account))
 
-    def _give_up_the_last(self, ending: Ending) -> None:
+    def _before_removing_last(self, ending: Ending) -> None:
         if self._sessions.mfa_rule.applies(ending.account):
             raise AccountError("Your account must have a second factor. Add another one first.")
-        # Or they would still pass, should the account come under `require_mfa`.
+        # Otherwise these API tokens would satisfy `require_mfa` if it applied later.
         TOKENS.update_of_user(ending.connection, ending.account.user_id, factor="")
 
     def _report(self, kind: EventKind, holder: Holder, detail: str) -> None:
         self._context.report(kind, holder.account, visitor=holder.attempt.visitor, detail=detail)
 
 
-def _held_by(holder: Holder, ending: Ending) -> list[Factor]:
-    """Return the locked account's factors, if the holder may change them. Raises Superseded."""
+def _authorised_factors(holder: Holder, ending: Ending) -> list[Factor]:
+    """Return the locked account's factors for a change. Raises StaleCredentials if not allowed."""
     if isinstance(holder.by, Step):
         one_time_tokens.spend_on(ending, holder.by.ticket)
     else:
         ending.require(holder.by)
-    held = factors.of_user(ending.connection, ending.account.user_id)
-    if kinds_among(held) and not holder.proof.factor:
-        raise Superseded  # a password alone never adds to the factors that guard an account
-    return held
+    existing = factors.of_user(ending.connection, ending.account.user_id)
+    if kinds_among(existing) and not holder.proof.factor:
+        raise Superseded  # a password alone must never change an account's existing factors
+    return existing

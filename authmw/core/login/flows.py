@@ -1,11 +1,11 @@
-"""Sign-ins that have gone off to a provider. The browser holds them, so guests cost no rows.
+"""Redirect sign-ins in progress (flows), kept in cookies so that guests create no database rows.
 
-Each has a cookie of its own, so that tabs do not overwrite each other's. There is a fixed number
-of cookie names, so that they cannot pile up even when requests do not see each other.
+Each flow has its own cookie, so that tabs do not overwrite each other's. The number of cookie names
+is fixed, so that even concurrent requests cannot pile them up.
 
-A flow proves a sign-in once, and only for minutes. Its target is needed for longer, to start
-again with. So the cookie outlives the flow, and when the cookie is removed, the target moves to a
-list of past flows. It is not put in `state`, where the provider could read it.
+A flow is valid once, for minutes. Its target (the URL to return to) is needed for longer, to retry
+the sign-in. So the cookie outlives the flow, and when it is removed, the target moves to a list of
+past flows. The target is not put in `state`, where the provider could read it.
 """
 
 import hmac
@@ -55,16 +55,16 @@ def storable(target: str) -> str:
 
 
 def keep(credentials: Credentials, flow: Pending) -> None:
-    """Give the browser a flow to hold, and drop its oldest ones to make room."""
+    """Store a flow in a cookie, and remove the oldest flows if room is needed."""
     text = _encode(flow._replace(target=storable(flow.target)))
-    held = _make_room(credentials, [text, *_destination(credentials)], flow.started_at)
+    active = _make_room(credentials, [text, *_destination(credentials)], flow.started_at)
     # At random, because tabs that open together see the same free slots.
-    slot = secrets.choice([one for one in range(FLOW_SLOTS) if one not in held])
+    slot = secrets.choice([one for one in range(FLOW_SLOTS) if one not in active])
     credentials.give_flow(slot, text, TARGET_SECONDS)
 
 
 def keep_destination(credentials: Credentials, target: str, now: float) -> None:
-    """Have the browser keep a target while the visitor waits for a link by e-mail."""
+    """Store the target in a cookie while the user waits for a link by e-mail."""
     target = storable(target)
     _make_room(credentials, [_encode(target)], now)
     credentials.give_destination(target, TARGET_SECONDS)
@@ -93,29 +93,29 @@ def past_target(credentials: Credentials, state: str, now: float) -> str | None:
 
 
 def newest_target(credentials: Credentials, method: str) -> str:
-    held = [flow for flow in map(_read, credentials.flows().values()) if flow.method == method]
-    return max(held, key=lambda flow: flow.started_at).target if held else ""
+    active = [flow for flow in map(_read, credentials.flows().values()) if flow.method == method]
+    return max(active, key=lambda flow: flow.started_at).target if active else ""
 
 
 def _make_room(credentials: Credentials, beside: list[str], now: float) -> dict[int, str]:
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
-    held = credentials.flows()
+    active = credentials.flows()
     dropped: list[_Past] = []
-    for slot in sorted(held, key=lambda slot: dated(_read(held[slot]).started_at, now)):
-        if _size([*beside, *held.values()]) > MAX_FLOW_BYTES or len(held) >= FLOW_SLOTS // 2:
+    for slot in sorted(active, key=lambda slot: dated(_read(active[slot]).started_at, now)):
+        if _size([*beside, *active.values()]) > MAX_FLOW_BYTES or len(active) >= FLOW_SLOTS // 2:
             credentials.take_flow(slot)
-            dropped.insert(0, _as_past(_read(held.pop(slot)), now + TARGET_SECONDS))
-    _add_past(credentials, dropped, [*beside, *held.values()], now)
-    return held
+            dropped.insert(0, _as_past(_read(active.pop(slot)), now + TARGET_SECONDS))
+    _add_past(credentials, dropped, [*beside, *active.values()], now)
+    return active
 
 
 def _destination(credentials: Credentials) -> list[str]:
     return [_encode(target)] if (target := credentials.destination()) else []
 
 
-def _add_past(credentials: Credentials, new: list[_Past], held: list[str], now: float) -> None:
-    """Keep the newest past flows that fit beside the cookies of those under way."""
-    room = min(_MAX_PAST_BYTES, MAX_TOTAL_BYTES - _size(held))
+def _add_past(credentials: Credentials, new: list[_Past], active: list[str], now: float) -> None:
+    """Keep the newest past flows that fit beside the cookies of the flows in progress."""
+    room = min(_MAX_PAST_BYTES, MAX_TOTAL_BYTES - _size(active))
     before = _past(credentials, now)
     kept: list[_Past] = []
     for one in [*new, *before]:

@@ -1,4 +1,4 @@
-"""Signing in with a name and a password."""
+"""Password login: throttling an attempt, and trying each configured method in turn."""
 
 import dataclasses
 from typing import NamedTuple
@@ -27,19 +27,19 @@ from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
 
 _WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
-# The answers that pass to the next method. If all do, the earliest of these is reported.
-_PASSING = (LOGIN_ERROR_EXTERNAL_AUTH, *_WRONG)
+# After these statuses the next method is tried. If all fail, the earliest listed is reported.
+_TRY_NEXT = (LOGIN_ERROR_EXTERNAL_AUTH, *_WRONG)
 
 
-class _Answer(NamedTuple):
+class _MethodResult(NamedTuple):
     method: Method
     verdict: Verdict
     account: Account | None
 
     @property
-    def passes(self) -> bool:
-        """A yes for a name that is another method's cannot be used, so the others judge too."""
-        return self.verdict is NAME_TAKEN or self.verdict.status in _PASSING
+    def falls_through(self) -> bool:
+        """Whether to try the next method, as also after a success for another method's username."""
+        return self.verdict is NAME_TAKEN or self.verdict.status in _TRY_NEXT
 
 
 class SignIn:
@@ -70,12 +70,12 @@ class SignIn:
             return Outcome(LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
         if not attempt.password:
             return Outcome(LOGIN_ERROR_PASSWORD, "NO_PASSWORD_SUPPLIED")
-        outcome = self._try(attempt, self.methods())
+        outcome = self._login(attempt, self.methods())
         if outcome.status in _WRONG and not self._context.settings.reveal_login_errors:
             return Outcome(LOGIN_ERROR_PASSWORD, "WRONG_CREDENTIALS")
         return outcome
 
-    def _try(self, attempt: Attempt, methods: list[Method]) -> Outcome:
+    def _login(self, attempt: Attempt, methods: list[Method]) -> Outcome:
         try:
             name_key = names.canonical(attempt.username)
         except AccountError:
@@ -83,47 +83,47 @@ class SignIn:
         if not methods or not is_usable(attempt.password):
             return self._admission.refuse(attempt, "", Verdict(LOGIN_ERROR_PASSWORD))
         try:
-            return self._judge(attempt, methods, name_key)
+            return self._authenticate(attempt, methods, name_key)
         except Throttled as error:
             return self._admission.throttled(attempt, error)
 
-    def _judge(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
-        guessed = guessed_name(methods, attempt.username)
+    def _authenticate(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
+        rate_key = guessed_name(methods, attempt.username)
         with self._context.database.reading() as connection:
-            before = {key: users.by_name(connection, key) for key in {name_key, guessed}}
-        device_id = known_devices.known_as(attempt.credentials.device(), guessed, before[guessed])
+            before = {key: users.by_name(connection, key) for key in {name_key, rate_key}}
+        device_id = known_devices.known_as(attempt.credentials.device(), rate_key, before[rate_key])
         visitor, failures = attempt.visitor, 0
         if device_id is None:
             failures = self._throttle.failures_from(visitor.address)
             self._ration.check(visitor, failures)
-        with self._throttle.guessing(guessed, visitor.address, device_id) as guess:
+        with self._throttle.guessing(rate_key, visitor.address, device_id) as guess:
             started = self._context.now()
-            asked = self._ask(methods, attempt, before[name_key], started)
-            method, verdict, account = _decisive(asked)
-            # A yes for a namesake elsewhere must not excuse a guess at this account's password.
+            results = self._call_methods(methods, attempt, before[name_key], started)
+            method, verdict, account = _decisive(results)
+            # A success for another user of the same name must not reset this account's limit.
             guess.right = (
                 account is not None
-                and account.user_id == (before[guessed] or account).user_id
-                and guessed_name([method], attempt.username) == guessed
+                and account.user_id == (before[rate_key] or account).user_id
+                and guessed_name([method], attempt.username) == rate_key
             )
-            guess.wrong = not guess.right and _is_wrong_guess(asked)
+            guess.wrong = not guess.right and _is_failed_attempt(results)
         if account and verdict.claim:
-            known = dataclasses.replace(attempt, known_as=guessed if guess.right else "")
+            known = dataclasses.replace(attempt, known_as=rate_key if guess.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
             outcome = self._admission.admit(known, proof)
         else:
             outcome = self._admission.refuse(attempt, method.name, verdict)
         self._janitor.sweep()
-        if outcome.status in _PASSING or verdict is NAME_TAKEN:
+        if outcome.status in _TRY_NEXT or verdict is NAME_TAKEN:
             self._padding.wait(started)
         if guess.wrong and device_id is None:
             self._ration.charge(visitor, failures, started)
         return outcome
 
-    def _ask(
+    def _call_methods(
         self, methods: list[Method], attempt: Attempt, before: Account | None, started: float
-    ) -> list[_Answer]:
-        asked: list[_Answer] = []
+    ) -> list[_MethodResult]:
+        results: list[_MethodResult] = []
         had_outage = False
         for method in methods:
             verdict = method.login(attempt.username.strip(), attempt.password, attempt.visitor)
@@ -131,10 +131,10 @@ class SignIn:
             if not had_outage:
                 self._padding.learn(started)
             account, verdict = self._account_for(attempt, method, verdict, before)
-            asked.append(_Answer(method, verdict, account))
-            if not asked[-1].passes:
+            results.append(_MethodResult(method, verdict, account))
+            if not results[-1].falls_through:
                 break
-        return asked
+        return results
 
     def _account_for(
         self, attempt: Attempt, method: Method, verdict: Verdict, before: Account | None
@@ -143,23 +143,22 @@ class SignIn:
             return None, verdict
         who = verdict.claim.who
         if before and before.user_id == who:
-            return before, verdict  # as it was before the check, in case its password has changed
+            return before, verdict  # as read before the check, in case the password has changed
         if isinstance(who, Profile) and method.options.store_password:
-            who = dataclasses.replace(
-                who, user_password=self._context.hasher.hash(attempt.password)
-            )
+            hashed = self._context.hasher.hash(attempt.password)
+            who = dataclasses.replace(who, user_password=hashed)
         found = self._admission.account_for(method, who)
         return (found, verdict) if isinstance(found, Account) else (None, found)
 
 
-def _decisive(asked: list[_Answer]) -> _Answer:
-    if not asked[-1].passes:
-        return asked[-1]
-    taken = next((one for one in asked if one.verdict is NAME_TAKEN), None)
-    return taken or min(asked, key=lambda one: _PASSING.index(one.verdict.status))
+def _decisive(results: list[_MethodResult]) -> _MethodResult:
+    if not results[-1].falls_through:
+        return results[-1]
+    taken = next((one for one in results if one.verdict is NAME_TAKEN), None)
+    return taken or min(results, key=lambda one: _TRY_NEXT.index(one.verdict.status))
 
 
-def _is_wrong_guess(asked: list[_Answer]) -> bool:
-    """A yes that could not be used does not excuse what the other methods said."""
-    statuses = {one.verdict.status for one in asked if one.verdict is not NAME_TAKEN}
+def _is_failed_attempt(results: list[_MethodResult]) -> bool:
+    """An unusable success does not cancel the failures that other methods reported."""
+    statuses = {one.verdict.status for one in results if one.verdict is not NAME_TAKEN}
     return LOGIN_ERROR_PASSWORD in statuses or statuses == {LOGIN_ERROR_USERNAME}

@@ -1,4 +1,4 @@
-"""Signing in by a redirect to a provider, and back."""
+"""Signing in by redirect to an identity provider, as with OpenID Connect."""
 
 from collections.abc import Mapping
 
@@ -38,18 +38,15 @@ class Providers:
         return {name: one for name, one in self._lineup.methods.items() if hook in one.hooks}
 
     def sole(self) -> Method | None:
-        """Return the provider, if a guest has nothing else to choose."""
-        choices = [
-            method
-            for method in self._lineup.methods.values()
-            if method.takes_password or "begin" in method.hooks
-        ]
+        """Return the identity provider, if it is the only way for a guest to sign in."""
+        methods = self._lineup.methods.values()
+        choices = [one for one in methods if one.takes_password or "begin" in one.hooks]
         return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
 
     def begin(self, method: Method, target: str, visitor: Visitor, credentials: Credentials) -> str:
-        """Return the provider's address to send the browser to. Raises Unavailable."""
-        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in held)
+        """Return the provider's URL to send the browser to. Raises Unavailable."""
+        found = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in found)
         flow = self._flow(method, new_token(), again, visitor)
         url = method.begin(flow, visitor)
         pending = Pending(method.name, flow.state, self._context.now(), target, again, flow.memo)
@@ -59,7 +56,7 @@ class Providers:
     def finish(
         self, method: Method, query: Mapping[str, str], visitor: Visitor, credentials: Credentials
     ) -> tuple[Outcome, str] | None:
-        """Return the outcome and its target, or None if this browser holds no such flow."""
+        """Return the outcome and the URL to go on to, or None if this browser has no such flow."""
         now = self._context.now()
         pending = flows.take(credentials, method.name, query.get("state", ""), now)
         if pending is None:
@@ -68,20 +65,19 @@ class Providers:
             return EXPIRED, pending.target
         flow = self._flow(method, pending.state, pending.reauthenticate, visitor)
         flow.memo.update(pending.memo)
-        outcome = self._conclude(
-            method, method.callback(flow, query, visitor), visitor, credentials
-        )
+        verdict = method.callback(flow, query, visitor)
+        outcome = self._complete(method, verdict, visitor, credentials)
         if outcome.identity.user:  # only the Back button can still need the target
             flows.keep_target(credentials, pending, now, flows.FLOW_SECONDS)
         self._janitor.sweep()
         return outcome, pending.target
 
     def target_of_stray(self, method: Method, state: str, credentials: Credentials) -> str:
-        """Return the target of a flow that is over or, for an unknown state, of the newest."""
+        """Return the target URL of a finished flow or, for an unknown state, of the newest flow."""
         past = flows.past_target(credentials, state, self._context.now())
         return flows.newest_target(credentials, method.name) if past is None else past
 
-    def _conclude(
+    def _complete(
         self, method: Method, verdict: Verdict, visitor: Visitor, credentials: Credentials
     ) -> Outcome:
         if verdict.claim is None:

@@ -1,4 +1,4 @@
-"""The second step of a sign-in: from a ticket, by way of a factor, to a session."""
+"""The second step of a sign-in (MFA): verifying a second factor, then opening the session."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,18 +18,18 @@ from authmw.core.throttling.throttle import Limit, Throttle, Throttled
 from authmw.store.accounts import factors
 
 MAX_ATTEMPTS = 5
-# It refuses nobody, but raises the alarm. Counted across tickets, which a guesser can renew.
-_SLIPS = Limit("slips at the second step", 4, 86400)
+# Blocks nobody, but triggers an alert. Counted across tokens, since an attacker can get new ones.
+_FAILURES = Limit("slips at the second step", 4, 86400)
 
 EXPIRED = Verdict(LOGIN_ERROR_PASSWORD, "STEP_EXPIRED")
-UNREADABLE = Verdict(LOGIN_ERROR_PASSWORD, "SEED_UNREADABLE")  # the site's fault, and no guess
-_SPENT = Verdict(LOGIN_ERROR_PASSWORD, "STEP_SPENT")
-_WITHDRAWN = Verdict(LOGIN_ERROR_ACTIVE)
+UNREADABLE = Verdict(LOGIN_ERROR_PASSWORD, "SEED_UNREADABLE")  # the site's error, so not counted
+_NO_ATTEMPTS_LEFT = Verdict(LOGIN_ERROR_PASSWORD, "STEP_SPENT")
+_NO_LONGER_VALID = Verdict(LOGIN_ERROR_ACTIVE)
 
 
 @dataclass(frozen=True, repr=False)
 class Step:
-    """A visitor whose method has said yes, and who has yet to show a factor."""
+    """A pending sign-in: the method has accepted the user, who must still give a second factor."""
 
     ticket: Ticket
     proof: Proof
@@ -42,7 +42,7 @@ class Step:
 
     @property
     def kinds(self) -> set[str]:
-        """With none, the visitor must enrol one."""
+        """The kinds of factor that the account has. If it has none, the user must enrol one."""
         return kinds_among(self.factors)
 
 
@@ -67,25 +67,25 @@ class SecondStep:
         self._throttle = throttle
 
     def begin(self, proof: Proof, visitor: Visitor, credentials: Credentials) -> Outcome:
-        """Ask for the factor of someone whom `autologin` knows."""
+        """Ask for the second factor of a user whom `autologin` has recognised."""
         return self._admission.admit(Attempt(visitor, credentials, proof.account.username), proof)
 
     def pending(self, visitor: Visitor, credentials: Credentials) -> Step | None:
         for token in credentials.step_tokens():
             ticket = self._tickets.find(Purpose.SECOND_STEP, token)
             if ticket and (account := ticket.account):
-                held = ticket.data
-                proof = Proof(account, held["method"], Origin(held["origin"]), held["data"])
+                stored = ticket.data
+                proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
                 attempt = Attempt(
                     visitor,
                     credentials,
                     account.username,
-                    remember=held["remember"],
-                    known_as=held["known_as"],
+                    remember=stored["remember"],
+                    known_as=stored["known_as"],
                 )
                 with self._database.reading() as connection:
-                    own = factors.of_user(connection, account.user_id)
-                return Step(ticket, proof, attempt, own)
+                    enrolled = factors.of_user(connection, account.user_id)
+                return Step(ticket, proof, attempt, enrolled)
         return None
 
     def cancel(self, visitor: Visitor, credentials: Credentials) -> None:
@@ -93,57 +93,53 @@ class SecondStep:
             self._tickets.discard(step.ticket)
         credentials.take_step()
 
-    def answer(self, step: Step, judge: Callable[[], str | Verdict]) -> Outcome:
-        """Spend an attempt on `judge`, which returns the kind of factor shown, or a refusal."""
+    def answer(self, step: Step, verify: Callable[[], str | Verdict]) -> Outcome:
+        """Count an attempt and call `verify`, which returns the kind of factor or a refusal."""
         if refusal := self.withdrawn(step):
             return refusal
         if not self._tickets.count_attempt(step.ticket, MAX_ATTEMPTS):
-            return self._close(step, _SPENT)
+            return self._abort(step, _NO_ATTEMPTS_LEFT)
         try:
-            shown = judge()
+            result = verify()
         except Throttled as error:
-            self._drop(step)
+            self._discard(step)
             return self._admission.throttled(step.attempt, error)
-        if isinstance(shown, Verdict):
-            if shown is not UNREADABLE:
+        if isinstance(result, Verdict):
+            if result is not UNREADABLE:
                 self._count_failure(step)
             if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
-                return self._close(step, _SPENT)
-            return self._admission.refuse(step.attempt, step.proof.method, shown)
+                return self._abort(step, _NO_ATTEMPTS_LEFT)
+            return self._admission.refuse(step.attempt, step.proof.method, result)
         if not self._tickets.discard(step.ticket):
-            return self._close(step, EXPIRED)
-        if step.ticket.attempts:  # so these slips were the owner's
-            self._throttle.forget(_SLIPS, _slips_key(step))
-        return self._admission.admit(step.attempt, step.proof._replace(factor=shown))
+            return self._abort(step, EXPIRED)
+        if step.ticket.attempts:  # so the earlier failures were the user's own mistakes
+            self._throttle.forget(_FAILURES, _failures_key(step))
+        return self._admission.admit(step.attempt, step.proof._replace(factor=result))
 
     def withdrawn(self, step: Step) -> Outcome | None:
-        """Return a refusal if the first step's yes no longer stands. Raises Unavailable."""
+        """Return a refusal if the method no longer accepts the user. Raises Unavailable."""
         method, visitor = self._lineup.methods.get(step.proof.method), step.attempt.visitor
         draft = self._sessions.draft(step.proof, visitor)
         if method and self._vouching.confirmed(step.account, draft, method, visitor):
             return None
-        return self._close(step, _WITHDRAWN)
+        return self._abort(step, _NO_LONGER_VALID)
 
     def _count_failure(self, step: Step) -> None:
         try:
-            self._throttle.count({_SLIPS: _slips_key(step)})
+            self._throttle.count({_FAILURES: _failures_key(step)})
         except Throttled:
-            self._context.report(
-                EventKind.FACTOR_FAILED,
-                step.account,
-                method=step.proof.method,
-                visitor=step.attempt.visitor,
-            )
+            kind, visitor = EventKind.FACTOR_FAILED, step.attempt.visitor
+            self._context.report(kind, step.account, method=step.proof.method, visitor=visitor)
 
-    def _close(self, step: Step, verdict: Verdict) -> Outcome:
-        self._drop(step)
+    def _abort(self, step: Step, verdict: Verdict) -> Outcome:
+        self._discard(step)
         return self._admission.refuse(step.attempt, step.proof.method, verdict)
 
-    def _drop(self, step: Step) -> None:
+    def _discard(self, step: Step) -> None:
         self._tickets.discard(step.ticket)
         step.attempt.credentials.take_step()
 
 
-def _slips_key(step: Step) -> str:
+def _failures_key(step: Step) -> str:
     """A new password starts a new count."""
     return f"{step.account.user_id} {step.account.credentials_version}"

@@ -1,4 +1,4 @@
-"""Asking a method whether it still stands behind a session, key or token."""
+"""Session validation: asking a method if a session, remember-me token or API token is valid."""
 
 from contextlib import suppress
 
@@ -23,7 +23,7 @@ class Vouching:
         self._mfa_rule = mfa_rule
 
     def source_of(self, account: Account, methods: Methods) -> Method | None:
-        """Return the method that answers for an account's passkeys and tokens, if any does."""
+        """Return the method, if any, that validates an account's passkeys and API tokens."""
         if account.method in methods or LOCAL_METHOD not in methods:
             return methods.get(account.method)
         with self._database.reading() as connection:
@@ -31,7 +31,7 @@ class Vouching:
         return methods[LOCAL_METHOD] if has_password else None
 
     def judge_of(self, account: Account, opened_by: str, methods: Methods) -> Method | None:
-        """Return the method whose word keeps a session or key."""
+        """Return the method that validates a session or remember-me token."""
         if opened_by != PASSKEY:
             return methods.get(opened_by)
         source = self.source_of(account, methods) if self._has_passkeys else None
@@ -40,22 +40,22 @@ class Vouching:
     def standing(
         self, account: Account, record: Record, method: Method | None, visitor: Visitor
     ) -> Account | str:
-        """Return the account, refreshed, or why the record no longer stands. Raises Unavailable."""
+        """Return the updated account, or why the record is no longer valid. Raises Unavailable."""
         if not account.may_sign_in:
             return "the account is inactive"
         if method is None:
             return "its method is no longer configured"
-        confirmed = self.confirmed(account, record, method, visitor)
-        if confirmed is None:
+        updated = self.confirmed(account, record, method, visitor)
+        if updated is None:
             return f"{method.name} no longer accepts it"
-        if self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(confirmed):
+        if self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(updated):
             return "a second factor is required"
-        return confirmed
+        return updated
 
     def confirmed(
         self, account: Account, record: Record, method: Method, visitor: Visitor
     ) -> Account | None:
-        """Return the account, refreshed, if the method says yes. Raises Unavailable."""
+        """Return the updated account, if the method accepts the record. Raises Unavailable."""
         answer = method.validate(account, record, self._admin_group, visitor)
         if answer is True:
             return account
@@ -66,5 +66,5 @@ class Vouching:
 
 
 def takes_passkeys_alone(method: Method) -> bool:
-    """With any other method, a passkey would outlive its person's removal."""
+    """With any other method, a passkey would still work after its user had been removed."""
     return method.name == LOCAL_METHOD or method.notices_removal

@@ -1,6 +1,6 @@
-"""A message's headers, encoded here and written exactly so.
+"""Encoding the From and Subject headers of an e-mail, so that they are sent exactly as encoded.
 
-Python decodes a header that it is given, and encodes it anew when the message is sent. In a long
+Python decodes a header that it is given, and encodes it again when the message is sent. In a long
 name it then leaves a comma outside both quotes and encoding, which makes two senders.
 """
 
@@ -16,11 +16,11 @@ _MAX_PLAIN_LENGTH = 400  # with each character quoted, still within a line's lim
 # More than RFC 2047's 75 characters a word, as `email.utils.formataddr` also writes. Some readers,
 # Python among them, put a space where a name is split into two words.
 _NAME_PART_LENGTH = 150
-_UNFIT = re.compile("[\\s\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
+_SPACE_OR_CONTROL = re.compile("[\\s\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
 
 
 class _Verbatim(BaseHeader):
-    """Reads as any header does, for a mailer that takes the message apart."""
+    """A header that is written unchanged, but that a custom mailer can read like any other."""
 
     lines: tuple[str, ...]
 
@@ -55,14 +55,14 @@ def subject(text: str) -> BaseHeader:
 
 
 def decoded(name: str) -> str:
-    """Return a name that someone has written as encoded words, or else the name as it is."""
+    """Decode any RFC 2047 encoded words in a name."""
     return str(_REGISTRY("Subject", name))
 
 
 def _one_line(text: str) -> str:
-    return _UNFIT.sub(" ", text).strip()
+    return _SPACE_OR_CONTROL.sub(" ", text).strip()
 
 
 def _is_plain(text: str) -> bool:
-    """A reader would decode what follows "=?", even inside quotes."""
+    """Tell whether text needs no encoding. Mail clients decode "=?" even inside quotes."""
     return text.isascii() and "=?" not in text and len(text) <= _MAX_PLAIN_LENGTH

@@ -1,4 +1,4 @@
-"""Telling people by mail when their way of signing in has changed, or seems to be known."""
+"""Security notifications: e-mailing users when their credentials change or seem to be stolen."""
 
 from authmw.base.errors import Unavailable
 from authmw.core.accounts.accounts import account_by_id
@@ -16,7 +16,7 @@ _CHANGES = (
     EventKind.TOKEN_ADDED,
     EventKind.USER_ACTIVATED,
 )
-# An intruder causes these, and so may choose neither their number nor their language.
+# An attacker can trigger these, so they are rate-limited and ignore the request's language.
 _WARNINGS = (EventKind.KEY_REUSED, EventKind.FACTOR_FAILED)
 _ONE_WARNING = Limit("warnings by mail", 1, 60 * 60)
 
@@ -30,7 +30,7 @@ class Notices:
     def on_event(self, event: Event) -> None:
         if event.kind not in (*_CHANGES, *_WARNINGS) or event.user_id is None:
             return
-        # Looked up now, since whoever made the change may change the address next.
+        # Looked up now, since whoever made the change may change the e-mail address next.
         account = account_by_id(self._context, event.user_id)
         if account is None or not is_deliverable(account.user_email):
             return

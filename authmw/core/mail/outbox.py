@@ -1,4 +1,4 @@
-"""Mail that no request waits for: one thread works through it, and ends when it is done."""
+"""A queue that sends e-mail in a background thread, which exits when the queue is empty."""
 
 import atexit
 import logging
@@ -12,17 +12,17 @@ from authmw.base.redaction import describe
 log = logging.getLogger("authmw")
 
 MAX_WAITING = 500
-FLUSH_SECONDS = 20.0  # with the audit log's wait, within the 30 after which gunicorn kills
+FLUSH_SECONDS = 20.0  # plus the audit log's wait, this stays within gunicorn's 30 seconds
 
 Job = Callable[[], object]
 
 
 class Outbox:
     def __init__(self) -> None:
-        self._start_afresh()
+        self._reset()
         self._is_flushed_at_exit = False
 
-    def _start_afresh(self) -> None:
+    def _reset(self) -> None:
         self._lock = threading.Lock()
         self._jobs: deque[Job] = deque()
         self._thread: threading.Thread | None = None
@@ -30,7 +30,7 @@ class Outbox:
 
     def add(self, job: Job) -> None:
         if self._pid != os.getpid():
-            self._start_afresh()  # the jobs are the parent's, and its lock may be taken
+            self._reset()  # after a fork: the jobs are the parent's, and its lock may be held
         with self._lock:
             if len(self._jobs) >= MAX_WAITING:
                 log.error("A message was not sent, since %d are waiting.", MAX_WAITING)
@@ -43,7 +43,7 @@ class Outbox:
                 self._start_thread()
 
     def flush(self) -> None:
-        """Wait for what is under way, though not for long."""
+        """Wait up to FLUSH_SECONDS for the queued messages, and log any that remain unsent."""
         if self._pid != os.getpid():
             return
         with self._lock:
@@ -61,7 +61,7 @@ class Outbox:
         try:
             thread.start()
         except RuntimeError as error:
-            log.error("A message waits for the next, since no thread could send it: %s", error)
+            log.error("A message stays queued, since the mail thread could not start: %s", error)
             return
         self._thread = thread
 
@@ -82,7 +82,7 @@ class Outbox:
     def _abandon(self) -> None:
         with self._lock:
             if self._jobs:
-                log.error("%d messages were not sent before the end.", len(self._jobs))
+                log.error("%d messages were not sent before shutdown.", len(self._jobs))
                 self._jobs.clear()
             elif self._thread:
-                log.error("A message was still being sent at the end, and may be lost.")
+                log.error("A message was still being sent at shutdown, and may be lost.")

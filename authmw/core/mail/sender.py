@@ -1,4 +1,4 @@
-"""Sending mail, and the limits on mail that a stranger can ask for."""
+"""Sending e-mail, and the rate limits on e-mail that anonymous visitors can request."""
 
 import logging
 import re
@@ -29,7 +29,7 @@ Mailer = Callable[[EmailMessage], object]
 
 
 class Letter(NamedTuple):
-    """Its texts are the messages `MAIL_<kind>_SUBJECT` and `MAIL_<kind>`."""
+    """One e-mail. Its subject and body have the ids `MAIL_<kind>_SUBJECT` and `MAIL_<kind>`."""
 
     kind: str
     to: str
@@ -41,7 +41,7 @@ class Letter(NamedTuple):
 
 
 class Post:
-    """`write` returns a letter's subject and body."""
+    """Builds and sends e-mail. `write` returns a message's subject and body."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Post:
         if self.mailer is None:
             raise Unavailable("No mail can be sent without smtp.host or mailer.")
         recipient = _for_sending(letter.to)
-        # Without utf8, a mailer would write an encoded word in the address, which is no mailbox.
+        # Without utf8, a non-ASCII recipient would become an encoded word, which is undeliverable.
         message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
         subject, body = self._write(letter)
         message["From"] = headers.sender(self._name, self._address)
@@ -84,7 +84,7 @@ class Post:
         message_id = make_msgid(domain=self._address.rpartition("@")[2])
         message["Message-ID"] = headers.verbatim("Message-ID", message_id)
         message["Auto-Submitted"] = "auto-generated"
-        # Long lines are left whole where they can be, so that a link can be read in the source.
+        # Avoid encoding or wrapping where possible, so that a link is readable in the raw message.
         is_plain = body.isascii() and max(map(len, body.splitlines()), default=0) < 998
         message.set_content(body, cte="7bit" if is_plain else "base64")
         # A mailer's error may quote the message, and with it the link.
@@ -97,7 +97,7 @@ class Post:
             raise Unavailable(describe(error, secrets)) from None
 
     def link_to(self, route: str, visitor: Visitor | None) -> str:
-        """From `base_url` alone. A stranger may be able to set SCRIPT_NAME, as by a header."""
+        """Build a link from `base_url` alone, since an attacker may control SCRIPT_NAME."""
         url = self._context.public_url(None, route)
         if url != self._context.public_url(visitor, route):
             log.warning(
@@ -107,7 +107,7 @@ class Post:
         return url
 
     def later(self, job: Job) -> None:
-        """The job acts for whoever acts now: its events name them, and it has their language."""
+        """Queue a job. It runs as the current actor, whose name and language it uses."""
         actor = self._context.actor
 
         def as_actor() -> None:
@@ -117,17 +117,17 @@ class Post:
         self._outbox.add(as_actor)
 
     def on_request(self, visitor: Visitor, recipient: str, job: Job) -> None:
-        """Have a job write to an address that a visitor typed. Raises Throttled.
+        """Queue a job that mails an e-mail address that a visitor typed. Raises Throttled.
 
-        The job alone looks the address up, so neither the answer nor its time tells if it is known.
-        `recipient` is what the messages are counted by.
+        Only the job looks the address up, so neither the response nor its timing reveals whether it
+        has an account. `recipient` is the key of the limit per recipient.
         """
         self._throttle.count({BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: recipient})
         self.later(job)
-        self._context.settings.clock.sleep(MIN_SECONDS)  # or the job's first work would show
+        self._context.settings.clock.sleep(MIN_SECONDS)  # hides the job's effect on the timing
 
     def count_in_all(self, kind: str) -> None:
-        """Keep a flood from costing the site its good name as a sender. Raises Unavailable."""
+        """Apply the site-wide limit, which protects the sender's reputation. Raises Unavailable."""
         try:
             self._throttle.count({IN_ALL: kind})
         except Throttled:
@@ -142,7 +142,7 @@ def is_deliverable(address: str) -> bool:
 
 
 def deliverable(typed: str) -> str:
-    """Return a typed address that can only be read as one mailbox, or raise AccountError."""
+    """Return the e-mail address if it names exactly one mailbox, or raise AccountError."""
     address = names.email_address(typed)
     if not address:
         raise AccountError("Enter an e-mail address.")
@@ -151,7 +151,7 @@ def deliverable(typed: str) -> str:
 
 
 def inbox_of(address: str) -> str:
-    """Return one key for the spellings that commonly reach one person."""
+    """Return one key for the variants of an e-mail address (dots, +tags) that share an inbox."""
     local, _, domain = emails.key(address).rpartition("@")
     return f"{local.partition('+')[0].replace('.', '')}@{domain}"
 

@@ -1,4 +1,4 @@
-"""Handing a message to an SMTP server. The server's certificate is always verified."""
+"""Sending e-mail through an SMTP server. The server's TLS certificate is always verified."""
 
 import smtplib
 import ssl
@@ -15,7 +15,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class Smtp:
-    """Raises ConfigError."""
+    """A mailer that uses the `smtp.` settings. The constructor raises ConfigError."""
 
     def __init__(self, settings: SmtpSettings) -> None:
         self._settings = settings
@@ -23,10 +23,10 @@ class Smtp:
         self._port = settings.port or _PORTS[self._security]
         if problems := list(self._conflicts()):
             raise ConfigError(*problems)
-        self._tls()  # so that a bad `ca_file` stops the start
+        self._tls()  # so that a bad `ca_file` fails at start-up
 
     def __call__(self, message: EmailMessage) -> None:
-        """Raises Unavailable."""
+        """Send a message, or raise Unavailable."""
         with self._connected() as server:
             server.send_message(message)
 
@@ -36,7 +36,7 @@ class Smtp:
             server.noop()
 
     def _tls(self) -> ssl.SSLContext:
-        """Made anew each time, since gevent may have patched `ssl` after the start."""
+        """Build a new context each time, since gevent may patch `ssl` after start-up."""
         return tls_context("smtp", self._settings.ca_file)
 
     def _conflicts(self) -> Iterator[str]:
@@ -74,6 +74,6 @@ class Smtp:
 
 def _reason(error: Exception) -> str:
     if isinstance(error, smtplib.SMTPAuthenticationError):
-        # Not the server's words, which may quote what it was sent.
+        # The server's reply is left out, since it may quote the credentials.
         return f"it refused smtp.username and smtp.password, with the code {error.smtp_code}."
     return f"{type(error).__name__}: {error}"

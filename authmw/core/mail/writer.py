@@ -1,4 +1,4 @@
-"""Putting a letter into words."""
+"""Rendering the subject and body of an e-mail in the recipient's language."""
 
 from pathlib import Path
 from urllib.parse import urlsplit

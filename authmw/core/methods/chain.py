@@ -1,4 +1,4 @@
-"""The methods in force, kept in step with what an administrator has saved."""
+"""The method chain: the configured sign-in methods, reloaded when the saved settings change."""
 
 import logging
 import math
@@ -24,7 +24,7 @@ from authmw.store.engine.database import Connection
 log = logging.getLogger("authmw")
 
 POLL_SECONDS = 2.0
-# A rolling restart's old workers remove the notes of `Dropped`, so those are left again and again.
+# In a rolling restart, old workers delete the notes of `RemovedMethods`, so they are rewritten.
 MAX_SECONDS_BETWEEN_NOTES = 5 * 60
 
 R = TypeVar("R")
@@ -40,10 +40,10 @@ class Overtaken(ConfigError):
 
 
 class Lineup:
-    """`load` turns saved settings into methods, and gives a broken one for any that fails.
+    """`load` builds methods from saved settings, with a placeholder for any that fails to load.
 
-    It is asked again every two seconds, without SQL, so that workers agree on an edited file.
-    `chosen` gives only their names, and runs no plugin's code.
+    It is called again every two seconds, without SQL, so that all workers see an edited plugin
+    file. `chosen` returns only the methods' names, and runs no plugin code.
     """
 
     def __init__(self, context: Context, load: Load, chosen: Chosen = lambda _: ()) -> None:
@@ -60,38 +60,38 @@ class Lineup:
         self.methods: Methods = {}
         self.dropped = Dropped(context)
         self._served: Collection[str] | None = None  # None until the first request
-        self._noting_since = self._note_at = self._look_again_at = math.inf
+        self._noting_since = self._note_at = self._recheck_at = math.inf
         self._noting_version = 0
 
     def before_serving(self) -> None:
-        """Call it once the methods are loaded, in a process that is about to serve a site."""
+        """Check for removed methods. Call it after loading, in a process that will serve a site."""
         if IN_COMMAND.get():
             return
         if self.is_fixed and has_notes(self._values):
             self.dropped.spare_later_tokens()
         if missing := self.dropped.missing(self.methods):
             self._start_noting()
-            if self.is_fixed:  # it has named its methods, which a script seldom does
+            if self.is_fixed:  # a script seldom sets `method`, so this is probably the site
                 self.dropped.note_before_serving(missing)
         else:
-            self._look_again_at = self._clock.time() + MAX_SECONDS_BETWEEN_NOTES
+            self._recheck_at = self._clock.time() + MAX_SECONDS_BETWEEN_NOTES
             self._noting_version = self._version or 0
 
     def after_sign_in(self) -> None:
-        """Do what may cost a few statements, once, and so is kept from ordinary requests."""
+        """Do the one-off checks for removed methods whose SQL would slow ordinary requests."""
         self.dropped.save_mount()
         # An old worker may have opened a missing method's first session after this one started.
-        if _has_come(self._look_again_at, now := self._clock.time()):
-            self._look_again_at = math.inf
+        if _is_reached(self._recheck_at, now := self._clock.time()):
+            self._recheck_at = math.inf
             if self.dropped.note_missing(self._chosen, self._noting_version):
                 self._noting_since = self._note_at = now
 
     def before_request(self, script_name: str) -> None:
-        """Act on the notes at the first request, and leave new ones while a method is missing."""
+        """Act on removed methods' notes at the first request, and write new notes when due."""
         if self._served is None:
             self._start_serving(script_name)
-        if self._note_at < math.inf and _has_come(self._note_at, now := self._clock.time()):
-            age = clock.age(self._noting_since, now)  # the gaps grow with it
+        if self._note_at < math.inf and _is_reached(self._note_at, now := self._clock.time()):
+            age = clock.age(self._noting_since, now)  # the interval grows with the age
             self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
             is_late = age >= MAX_SECONDS_BETWEEN_NOTES
             if not self.dropped.note_missing(self._chosen, self._noting_version) and is_late:
@@ -100,11 +100,11 @@ class Lineup:
     def look_up(
         self, find: Callable[[], tuple[Account, R, int] | None]
     ) -> tuple[Account, R, Methods] | None:
-        """Return a session, key or token, with its account and the methods that are to judge it."""
+        """Return a session or token, with its account and the methods that must validate it."""
         while found := find():
             account, record, version = found
             methods = self.at(version)
-            if version == self._version:  # otherwise it may just have ended with its method
+            if version == self._version:  # otherwise it may just have been revoked with its method
                 return account, record, methods
         return None
 
@@ -115,7 +115,7 @@ class Lineup:
         elif self._is_due(self._loaded_at):
             with self._lock:
                 if self._is_due(self._loaded_at):
-                    self._take(self._values)
+                    self._load_methods(self._values)
         return self.methods
 
     def fresh(self) -> Methods:
@@ -123,7 +123,7 @@ class Lineup:
         return self.at(self._read_version(())[0][0])
 
     def recent(self) -> Methods:
-        """Return the methods for a guest's request, which seldom asks the database."""
+        """Return the methods for a guest's request, with at most one query in two seconds."""
         if self._is_due(self._polled_at):
             with suppress(Unavailable):  # public pages do not need the database
                 self.fresh()
@@ -137,10 +137,7 @@ class Lineup:
             return saved_settings.about_methods(saved.read(connection)[1])
 
     def choose(self, names: Sequence[str]) -> list[str]:
-        """Save a choice of methods, unless one will not load or its `init` objects.
-
-        Return the warnings that their `init` hooks gave.
-        """
+        """Save the methods and return `init`'s warnings. Raises ConfigError if any is unusable."""
         before = self.saved()
         after = self.with_choice(before, names)
         results = [method.check() for method in self._load(after)]
@@ -157,7 +154,7 @@ class Lineup:
         return {**values, CHOICE: " ".join(names)}
 
     def save(self, before: Values, after: Values) -> None:
-        """Raises Overtaken if the saved settings are no longer those that were checked."""
+        """Save `after`. Raises ConcurrentChange if the saved settings are no longer `before`."""
         self.refuse_if_fixed()
         changed = saved_settings.changed_keys(before, after)
         if not changed:
@@ -168,15 +165,12 @@ class Lineup:
                 raise Overtaken
             others = {key: values[key] for key in values if key not in before}
             self._write(connection, before, others | {**after})
-        self._announce(
+        self._report_and_reload(
             ", ".join(f"{key} = {after[key]}" if key == CHOICE else key for key in changed)
         )
 
     def reset(self) -> bool:
-        """Go back to `db` as it comes, and return whether that is a change.
-
-        It runs no hook, so it works whatever is broken.
-        """
+        """Restore `db`'s defaults; False if unchanged. Runs no hook, so none can block it."""
         with self._context.database.transaction() as connection:
             try:
                 before = saved.lock(connection)[1]
@@ -187,11 +181,11 @@ class Lineup:
             if after == before:
                 return False
             self._write(connection, values, after)
-        self._announce("reset")
+        self._report_and_reload("reset")
         return True
 
     def end_dropped(self) -> None:
-        """End now what the site would at its next request. It takes the site's own settings."""
+        """Revoke removed methods' sessions and tokens now. Needs the site's own settings."""
         with self._context.database.reading() as connection:
             values = saved.read(connection)[1]
         self.dropped.report(self.dropped.settle_choice(values, self._chosen(values)))
@@ -209,7 +203,7 @@ class Lineup:
     def _is_due(self, last: float) -> bool:
         return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS
 
-    def _announce(self, detail: str) -> None:
+    def _report_and_reload(self, detail: str) -> None:
         self._context.report(EventKind.METHODS_CHANGED, detail=detail)
         self._reload()
 
@@ -220,13 +214,13 @@ class Lineup:
             while True:
                 with self._context.database.reading() as connection:
                     version, values = saved.read(connection)
-                # Before any thread sees the new methods, which would honour the old sessions.
+                # Revoke before any thread sees the new methods, which would accept old sessions.
                 in_use = self._chosen(values)
                 settled = None if so_far is None else self.dropped.settle(values, in_use, so_far)
                 if settled is None:
                     break
                 ended |= settled
-            self._take(values)
+            self._load_methods(values)
             self._version = version
             if so_far is not None:
                 self._served = in_use
@@ -241,7 +235,7 @@ class Lineup:
                 return
             self.dropped.set_mount(script_name)
             if has_notes(self._values):
-                self._version = None  # so that no session is honoured before a reload
+                self._version = None  # so that no session is accepted before a reload
             is_noted = partial(self.dropped.is_noted, self._values)
             self._served = [name for name in self.methods if not is_noted(name)]
         if self._version is None:
@@ -252,7 +246,7 @@ class Lineup:
         self._noting_since = self._note_at = self._clock.time()
         self._noting_version = self._version or 0
 
-    def _take(self, values: Values) -> None:
+    def _load_methods(self, values: Values) -> None:
         methods = self._load(values)
         known = {method.fault for method in self.methods.values()}
         for method in methods:
@@ -262,7 +256,6 @@ class Lineup:
         self._values, self._loaded_at = values, self._context.now()
 
 
-def _has_come(due_at: float, now: float) -> bool:
-    return due_at < math.inf and now >= clock.expiry(
-        due_at - MAX_SECONDS_BETWEEN_NOTES, due_at, now
-    )
+def _is_reached(due_at: float, now: float) -> bool:
+    start = due_at - MAX_SECONDS_BETWEEN_NOTES
+    return due_at < math.inf and now >= clock.expiry(start, due_at, now)

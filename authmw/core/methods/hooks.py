@@ -1,4 +1,4 @@
-"""Calling a hook with the arguments that it names."""
+"""Calling a plugin's hook with the arguments that its signature asks for."""
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
@@ -26,10 +26,7 @@ CONTRACT: Mapping[str, tuple[str, ...]] = {
 def refuse_misnamed(
     owner: str, missing: Iterable[str], functions: Iterable[str], suffix: str = ""
 ) -> None:
-    """Raise ConfigError for a function that was surely meant to be one of the missing hooks.
-
-    Passing over a hook for a slip in its name could keep sessions that should end.
-    """
+    """Raise ConfigError for a misspelt hook. Ignoring it could keep sessions that should end."""
     public = [name for name in functions if not name.startswith("_")]
     for hook in missing:
         for name in public:
@@ -42,9 +39,9 @@ def refuse_misnamed(
 
 
 class Hook:
-    """The contract's parameters go by name, or in order if the author has renamed them.
+    """Passes arguments by name, or by position if the plugin has renamed the parameters.
 
-    A signature that cannot be served is refused at start-up, not at somebody's sign-in.
+    An unsupported signature is rejected at start-up, instead of failing during a sign-in.
     """
 
     def __init__(self, hook: str, function: Callable[..., Any], offered: Mapping[str, Any]) -> None:

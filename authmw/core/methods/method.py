@@ -1,4 +1,4 @@
-"""One configured method: a plugin's hooks, with their faults contained."""
+"""One configured sign-in method: calls its plugin's hooks, and handles their errors."""
 
 import json
 import logging
@@ -41,7 +41,7 @@ class Options:
 
 
 class InitResult(NamedTuple):
-    """What `init` told the administrator. Both are empty if all is well."""
+    """The `init` hook's message for the administrator. Both fields are empty if all is well."""
 
     problem: str = ""
     warning: str = ""  # no reason to refuse the settings
@@ -50,7 +50,7 @@ class InitResult(NamedTuple):
 @dataclass(frozen=True)
 class Method:
     name: str
-    hooks: Mapping[str, Hook]  # only those that the plugin has written
+    hooks: Mapping[str, Hook]  # only those that the plugin implements
     options: Options = field(default_factory=Options)
     secrets: Sequence[str] = field(default=(), repr=False)
     fault: str = ""  # why the plugin could not be loaded
@@ -61,7 +61,7 @@ class Method:
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:
-        """Stand in for a saved method that will not load, so that its users keep their sessions."""
+        """Return a placeholder for a method that cannot load, so its users keep their sessions."""
 
         def refuse() -> NoReturn:
             raise Unavailable(fault)
@@ -70,20 +70,20 @@ class Method:
         return cls(name, hooks, fault=fault)
 
     def init(self) -> str:
-        """Return the problem that `init` finds, in the plugin's own words, or nothing."""
+        """Return the problem that the `init` hook reports, or ""."""
         return self._run_init(None).problem
 
     def check(self, visitor: Visitor | None = None) -> InitResult:
-        """Return what `init` says, in words that name the method."""
+        """Run the `init` hook, and return its messages prefixed with the method's name."""
         if self.fault:
             return InitResult(self.fault)
-        return InitResult(*map(self._named, self._run_init(visitor)))
+        return InitResult(*map(self._with_name_prefix, self._run_init(visitor)))
 
     def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
         return self._verdict("login", visitor, (username, password), [password])
 
     def plain_name(self, username: str) -> str | None:
-        """Return the canonical name that a spelling stands for, if the plugin says."""
+        """Return the canonical username for this spelling, if the plugin has the hook for that."""
         try:
             if "plain_name" in self.hooks:
                 return names.canonical(self.hooks["plain_name"](None, username.strip()))
@@ -94,23 +94,23 @@ class Method:
         return None
 
     def begin(self, flow: Flow, visitor: Visitor) -> str:
-        """Raises Unavailable."""
+        """Return the provider's URL at which a redirect sign-in starts. Raises Unavailable."""
         try:
             url = results.read_url(self.hooks["begin"](visitor, flow))
             results.as_json(flow.memo, "memo", results.MAX_MEMO_BYTES)
         except Exception as error:
-            raise Unavailable(self._failure("begin", error, _tokens(flow.memo))) from None
+            raise Unavailable(self._failure("begin", error, _tokens_in(flow.memo))) from None
         return url
 
     def callback(self, flow: Flow, query: Mapping[str, str], visitor: Visitor) -> Verdict:
-        return self._verdict("callback", visitor, (flow, query), _tokens(flow.memo, query))
+        return self._verdict("callback", visitor, (flow, query), _tokens_in(flow.memo, query))
 
     def backchannel(self, fields: Mapping[str, str], visitor: Visitor) -> bool:
-        """Raises Unavailable."""
+        """Return whether the plugin accepts a back-channel request. Raises Unavailable."""
         try:
             return self.hooks["backchannel"](visitor, fields) is True
         except Exception as error:
-            raise Unavailable(self._failure("backchannel", error, _tokens(fields))) from None
+            raise Unavailable(self._failure("backchannel", error, _tokens_in(fields))) from None
 
     def autologin(self, visitor: Visitor) -> Claim | None:
         try:
@@ -122,7 +122,7 @@ class Method:
     def validate(
         self, account: Account, record: Record, admin_group: str, visitor: Visitor | None
     ) -> bool | Profile:
-        """Raise Unavailable if the plugin cannot tell."""
+        """Run the `validate_session` hook. Raises Unavailable if the hook fails."""
         hook = self.hooks.get("validate_session")
         if hook is None:
             return True
@@ -149,7 +149,7 @@ class Method:
     def logout_redirect(
         self, account: Account, session: Session, admin_group: str, visitor: Visitor, back: str
     ) -> str:
-        """Return the address at which to sign out of the method's source too, if there is one."""
+        """Return the URL at which to sign out of the provider too, or ""."""
         try:
             if hook := self.hooks.get("logout_redirect"):
                 url = hook(visitor, self._row(account, session, admin_group), back)
@@ -168,7 +168,7 @@ class Method:
             return InitResult(describe(error, self.secrets))
         return InitResult(warning=message) if isinstance(answer, Warning) else InitResult(message)
 
-    def _named(self, message: str) -> str:
+    def _with_name_prefix(self, message: str) -> str:
         is_named = message.startswith((f"{self.name}.", f"{self.name}:"))
         return message if is_named or not message else f"{self.name}: {message}"
 
@@ -185,7 +185,7 @@ class Method:
         return verdict._replace(error_msg=redact(verdict.error_msg, [*hidden, *self.secrets]))
 
     def _row(self, account: Account, record: Record, admin_group: str) -> SessionRow:
-        # A method sees its own id for the person and its own data, never another method's.
+        # A method sees only its own external id and session data, never another method's.
         issuer = account.method if record.method in (PASSKEY, TOKEN) else record.method
         data = record.data if issuer == self.name else None
         session_id = record.session_id if isinstance(record, Session) else None
@@ -208,13 +208,13 @@ class Method:
 
 
 def guessed_name(methods: Iterable[Method], username: str) -> str:
-    """Return the name that wrong guesses at this spelling count against. Raises AccountError."""
+    """Return the username that failed sign-ins are throttled under. Raises AccountError."""
     as_typed = names.canonical(username)
     plain = (method.plain_name(username) for method in methods)
     return next((name for name in plain if name and name != as_typed), as_typed)
 
 
-def _tokens(*sources: Mapping[str, object]) -> list[str]:
+def _tokens_in(*sources: Mapping[str, object]) -> list[str]:
     """Return the values that could be a code or a token, and so must stay out of the log."""
     texts = [one for source in sources for one in source.values() if isinstance(one, str)]
     return [text for text in texts if _TOKEN.fullmatch(text)][:_MAX_TOKENS]

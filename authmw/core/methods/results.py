@@ -1,4 +1,4 @@
-"""Reading what hooks return. Whatever is not plainly a yes is a no, or a fault."""
+"""Validating what plugin hooks return. Anything but a clear success is a refusal or an error."""
 
 import dataclasses
 import json
@@ -36,11 +36,11 @@ _URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
 
 
 class BadAnswer(AuthError):
-    """A hook returned something that the contract does not allow."""
+    """A hook returned a value that the plugin contract does not allow."""
 
 
 class Claim(NamedTuple):
-    """Whom a method vouches for: an account's id, or a checked profile."""
+    """The user whom a method has authenticated: an account's id, or a validated profile."""
 
     who: int | Profile
     data: str | None  # session_data, as JSON
@@ -83,7 +83,7 @@ def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
     if row.get("user_id") not in (None, asked.user_id):
         return False
     if row.get("user_id") and row.get("groups") in (asked.groups, list(asked.groups)):
-        # Our own row, handed back. Groups given by hand must not become the method's.
+        # The hook returned our row. Groups assigned by hand must not become the method's.
         del row["groups"]
     return True if row.keys() == {"user_id"} and row["user_id"] else _profile(row)
 
@@ -124,24 +124,21 @@ def _claim(row: Mapping[str, Any]) -> Claim:
 
 
 def _profile(row: Mapping[str, Any]) -> Profile:
-    try:
-        username = names.new_username(row["username"])
-    except KeyError:
-        raise BadAnswer("a profile needs a 'username'") from None
-    except AccountError as error:
-        raise BadAnswer(str(error)) from None
-    email = row.get("user_email")
-    # The contract's own table spells it with a capital.
+    if "username" not in row:
+        raise BadAnswer("a profile needs a 'username'")
+    username = _valid(names.new_username, row["username"])
+    email, external_id = row.get("user_email"), row.get("external_id")
+    # phpBB's plugin documentation spells it with a capital.
     group_key = "Group_id" if "Group_id" in row else "group_id"
     groups, groups_unknown = _groups(row.get("groups"), bool(row.get("groups_unknown")))
+    if email is not None:
+        email = _valid_or_empty(names.reported_address, email, "user_email")
     return Profile(
         username,
-        user_email=None
-        if email is None
-        else _unless_bad(names.reported_address, email, "user_email"),
+        user_email=email,
         groups=groups,
         groups_unknown=groups_unknown,
-        external_id=_external_id(row.get("external_id")),
+        external_id=None if external_id is None else _valid(names.external_id, external_id),
         group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
         user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
         user_password=_password_hash(row.get("user_password")),
@@ -156,31 +153,29 @@ def _integer(row: Mapping[str, Any], key: str, default: int, highest: int) -> in
     return int(value)
 
 
-def _external_id(value: object) -> str | None:
-    if value is None:
-        return None
+def _valid(check: Callable[[str], str], value: Any) -> str:
     try:
-        return names.external_id(value)
+        return check(value)
     except AccountError as error:
         raise BadAnswer(str(error)) from None
 
 
 def _source_id(value: object) -> str | None:
-    return None if value is None else _unless_bad(names.source_id, value, "source_id") or None
+    return None if value is None else _valid_or_empty(names.source_id, value, "source_id") or None
 
 
 def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, bool]:
-    """Return the groups to grant, and whether the person may be in others."""
+    """Return the groups to grant, and whether the user may be in further, unknown groups."""
     if value is None:
         return (() if are_unknown else None), are_unknown
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise BadAnswer("'groups' must be a list of names")
     given = (name for name in value if not _is_blank(name))
-    checked = {_unless_bad(names.group_name, name, "groups") for name in given}
+    checked = {_valid_or_empty(names.group_name, name, "groups") for name in given}
     groups = checked - {""}
     if len(groups) > MAX_GROUPS:
         raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
-    # A name that cannot be read may be the very one that `require_mfa` is meant for.
+    # A malformed name may be the very group that `require_mfa` names.
     return tuple(sorted(groups)), are_unknown or "" in checked
 
 
@@ -188,12 +183,12 @@ def _is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
-def _unless_bad(check: Callable[[str], str], value: Any, key: str) -> str:
-    """An odd address or group in somebody's directory entry should not keep them out."""
+def _valid_or_empty(check: Callable[[str], str], value: Any, key: str) -> str:
+    """Return the checked value, or "": a malformed e-mail address or group blocks no sign-in."""
     try:
         return check(value)
     except AccountError:
-        # Not quoted: a value in the wrong field may be the password.
+        # The value is not logged, since a value in the wrong field may be the password.
         log.warning("A malformed value in a profile's %s was left out.", key)
         return ""
 
@@ -202,6 +197,6 @@ def _password_hash(value: object) -> str | None:
     if not value:
         return None
     if not isinstance(value, str) or not is_hash(value):
-        log.warning("A profile's user_password is no hash of a known kind, and was not stored.")
+        log.warning("A profile's user_password is not a supported hash, and was not stored.")
         return None
     return value

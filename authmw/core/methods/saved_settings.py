@@ -1,6 +1,6 @@
-"""The methods' part of the saved settings: `method`, and each `<method>.<key>`.
+"""Helpers for the methods' saved settings: `method`, and each `<method>.<key>`.
 
-A secret is a token of the vault, under `<method>.<key>.sealed`.
+A secret setting is stored encrypted, under `<method>.<key>.sealed`.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ def about_methods(values: Values) -> dict[str, str]:
 
 
 def own(values: Values, method: str) -> dict[str, str]:
-    """Return what is saved for one method, by the key after its name."""
+    """Return one method's saved settings, without the `<method>.` prefix in the keys."""
     start = f"{method}."
     return {key[len(start) :]: text for key, text in values.items() if key.startswith(start)}
 
@@ -35,7 +35,7 @@ def changed_keys(before: Values, after: Values) -> list[str]:
 
 
 def opened(values: Values, method: str, vault: Vault) -> dict[str, str | None]:
-    """Return a method's saved texts, with None for each secret that will not open."""
+    """Return a method's settings, decrypted, with None for a secret that cannot be decrypted."""
     texts: dict[str, str | None] = {}
     for key, text in own(values, method).items():
         name = key.removesuffix(SEALED)

@@ -1,4 +1,4 @@
-"""Asking the site's `before_login` function whether someone may sign in."""
+"""Calling the site's `before_login` function, which may refuse a sign-in."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from authmw.core.request import Visitor
 
 
 class Refused(AuthError):
-    """`before_login` said no. The exception's text is its message for the visitor."""
+    """`before_login` refused the sign-in. The exception's text is the message for the user."""
 
 
 def ask(
@@ -24,7 +24,7 @@ def ask(
         raise Unavailable(f"before_login failed: {describe(error, [password])}") from None
     if answer is None:
         return
-    # True and False could each mean either thing, so neither is taken for a yes.
+    # True and False could each mean "allow" or "refuse", so both are errors.
     if not isinstance(answer, str) or not answer.strip():
         raise Unavailable(
             f"before_login returned {type(answer).__name__}. It must return None to allow the "

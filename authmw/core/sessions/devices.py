@@ -1,4 +1,4 @@
-"""A user's devices: each session, or remember-me key with the sessions that came from it."""
+"""Listing and signing out devices. A device is a session, or a remember-me token's sessions."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,17 +30,16 @@ def device_id(record: Session | Key) -> str:
 
 
 class Devices:
-    def __init__(self, context: Context, sessions: Sessions, keys: Keys) -> None:
+    def __init__(self, context: Context, sessions: Sessions, remember_tokens: Keys) -> None:
         self._context = context
-        self._database = context.database
         self._sessions = sessions
-        self._keys = keys
+        self._remember = remember_tokens
 
     def of_user(self, user_id: int) -> list[Device]:
         """Return the devices that could make a request as this user, the most recent first."""
-        with self._database.reading() as connection:
-            keys = KEYS.of_user(connection, user_id)
-        live: list[Session | Key] = [key for key in keys if self._keys.seconds_left(key) > 0]
+        with self._context.database.reading() as connection:
+            tokens = KEYS.of_user(connection, user_id)
+        live: list[Session | Key] = [one for one in tokens if self._remember.seconds_left(one) > 0]
         remembered = set(map(device_id, live))
         live += [session for _, session in self._sessions.live(user_id)]
         grouped: dict[str, list[Session | Key]] = {}
@@ -50,24 +49,24 @@ class Devices:
         return sorted(found, key=lambda device: -device.last_seen_at)
 
     def end(self, user_id: int, chosen: str) -> bool:
-        """End one of a user's devices, and return whether it was signed in as that user."""
+        """Sign out one of a user's devices, and return whether it was signed in as that user."""
         return self._end(user_id, lambda record: device_id(record) == chosen)
 
     def end_others(self, user_id: int, kept: str) -> bool:
-        """Return whether any other device was signed in."""
+        """Sign out all devices but `kept`, and return whether any of them was signed in."""
         return self._end(user_id, lambda record: device_id(record) != kept)
 
-    def _end(self, user_id: int, is_meant: Callable[[Session | Key], bool]) -> bool:
+    def _end(self, user_id: int, matches: Callable[[Session | Key], bool]) -> bool:
         sessions: list[Session] = []
-        keys: list[Key] = []
+        tokens: list[Key] = []
         with suppress(Superseded), self._sessions.ending(user_id, "revoked") as ending:
             connection = ending.connection
-            sessions += filter(is_meant, SESSIONS.of_user(connection, user_id))
-            keys += filter(is_meant, KEYS.of_user(connection, user_id))
+            sessions += filter(matches, SESSIONS.of_user(connection, user_id))
+            tokens += filter(matches, KEYS.of_user(connection, user_id))
             ending.sessions(sessions)
-            KEYS.delete(connection, [key.key_id for key in keys])
-        remembered = sum(self._keys.seconds_left(key) > 0 for key in keys)
-        if remembered:  # a key with no live session would otherwise go unrecorded
+            KEYS.delete(connection, [token.key_id for token in tokens])
+        remembered = sum(self._remember.seconds_left(token) > 0 for token in tokens)
+        if remembered:  # a token with no live session would otherwise leave no event
             detail = f"remembered devices: {remembered}"
             self._context.report(EventKind.SESSIONS_REVOKED, ending.account, detail=detail)
         return remembered > 0 or any(self._sessions.is_live(one, ending.now) for one in sessions)

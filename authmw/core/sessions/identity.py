@@ -1,4 +1,4 @@
-"""Who a request turned out to be from."""
+"""The result of authenticating a request: its user and session."""
 
 from dataclasses import dataclass, field
 
@@ -11,12 +11,12 @@ FRESH_SECONDS = 15 * 60
 
 @dataclass(slots=True)
 class Identity:
-    """Who a request is from. A user without a session has sent an API token."""
+    """Who a request is from. A user without a session was authenticated by an API token."""
 
     user: User = GUEST
     session: Session | None = None
     token: str = field(default="", repr=False)
-    awaiting: Proof | None = None  # a guest whom `autologin` knows, but who owes a second factor
+    awaiting: Proof | None = None  # `autologin` succeeded, but the second factor is still due
 
     @property
     def method(self) -> str | None:
@@ -25,7 +25,7 @@ class Identity:
         return TOKEN if self.user else None
 
     def is_fresh(self, now: float) -> bool:
-        """Tell whether they have proved who they are lately, as sensitive steps need."""
+        """Tell whether the user authenticated recently enough for a sensitive action."""
         if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
             return False
         return age(self.session.created_at, now) < FRESH_SECONDS

@@ -1,4 +1,4 @@
-"""What a change will destroy besides sessions, so that people can be told beforehand."""
+"""Warnings of what a change will revoke besides sessions: API tokens, links and factors."""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -23,12 +23,12 @@ class Loss(Flag):
     PASSKEY_SIGN_IN = auto()
     FACTORS = auto()
 
-    # What the methods of `Ending` with these names take away.
+    # What `AccountTransaction`'s end_all_devices, revoke_all and set_password revoke.
     ALL_DEVICES = PASSWORD_LINKS | ADDRESS_LINKS
     EVERYTHING = ALL_DEVICES | TOKENS
-    NEW_PASSWORD = EVERYTHING | PASSKEY_SIGN_IN  # without the old one; `hand_over` does the same
+    NEW_PASSWORD = EVERYTHING | PASSKEY_SIGN_IN  # by someone without the old one, or by `hand_over`
 
-    RESET = TOKENS | ADDRESS_LINKS | PASSKEY_SIGN_IN  # its own link is spent, and not lost
+    RESET = TOKENS | ADDRESS_LINKS | PASSKEY_SIGN_IN  # the reset link is used, not lost
     DELETION = EVERYTHING | FACTORS
 
 
@@ -38,19 +38,19 @@ class Losses:
         self._token_seconds = max_token_lifetime.total_seconds()
 
     def warning(self, words: Translate, at_stake: Loss, user_id: int | None) -> str:
-        """Return a sentence for each loss that would happen to one user, or with None to all."""
+        """Return a sentence for each thing that the user would lose. None means all users."""
         counts = self._counts(user_id)
         return " ".join(
             words(f"LOSS_{loss.name}", count=counts[loss]) for loss in at_stake if counts[loss]
         )
 
     def of_new_factor(self, words: Translate, kind: FactorKind, user_id: int) -> str:
-        """A first factor ends everything. A new app replaces the old, and ends all devices."""
+        """Warn that a first factor revokes everything, or that a new TOTP app ends all devices."""
         with self._context.database.reading() as connection:
-            held = kinds_among(factors.of_user(connection, user_id))
-        if not held:
+            enrolled = kinds_among(factors.of_user(connection, user_id))
+        if not enrolled:
             return self.warning(words, Loss.EVERYTHING, user_id)
-        replaces = kind is FactorKind.TOTP and kind in held
+        replaces = kind is FactorKind.TOTP and kind in enrolled
         return self.warning(words, Loss.ALL_DEVICES, user_id) if replaces else ""
 
     def _counts(self, user_id: int | None) -> dict[Loss, int]:
@@ -58,11 +58,11 @@ class Losses:
         with self._context.database.reading() as connection:
             links = tickets.count_usable(connection, now, user_id)
             tokens = TOKENS.count(connection, now, user_id, made_after=now - self._token_seconds)
-            held = [] if user_id is None else factors.of_user(connection, user_id)
+            enrolled = [] if user_id is None else factors.of_user(connection, user_id)
         return {
             Loss.TOKENS: tokens,
             Loss.PASSWORD_LINKS: links.get(Purpose.PASSWORD, 0),
             Loss.ADDRESS_LINKS: links.get(Purpose.ADDRESS, 0),
-            Loss.PASSKEY_SIGN_IN: sum(bool(one.alone) for one in held),
-            Loss.FACTORS: sum(one.kind != FactorKind.RECOVERY_CODE for one in held),
+            Loss.PASSKEY_SIGN_IN: sum(bool(one.alone) for one in enrolled),
+            Loss.FACTORS: sum(one.kind != FactorKind.RECOVERY_CODE for one in enrolled),
         }

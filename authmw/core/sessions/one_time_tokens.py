@@ -1,4 +1,4 @@
-"""Tickets: tokens that work once, for a short while, and die with the account's sessions."""
+"""One-time tokens for links and second steps. They expire, and end when credentials change."""
 
 import json
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ class Purpose(StrEnum):
     CHALLENGE = "challenge"
 
 
-_HELD_AT_ONCE = {Purpose.SECOND_STEP: 10, Purpose.PASSWORD: 10, Purpose.ADDRESS: 1}
+_MAX_PER_ACCOUNT = {Purpose.SECOND_STEP: 10, Purpose.PASSWORD: 10, Purpose.ADDRESS: 1}
 
 
 class Ticket(NamedTuple):
@@ -49,7 +49,7 @@ class Tickets:
     def issue(
         self, purpose: Purpose, account: Account | None, data: Mapping[str, Any], seconds: float
     ) -> str:
-        """Return a new token, which may push out the account's oldest. Raises Superseded."""
+        """Return a new token, which may evict the account's oldest. Raises StaleCredentials."""
         token, now = new_token(), self._context.now()
         row = tickets.Row(
             token_hash=digest(token),
@@ -64,14 +64,14 @@ class Tickets:
             if account:
                 if users.lock(connection, account.user_id) is None:
                     raise Superseded
-                kept = _HELD_AT_ONCE[purpose] - 1
+                kept = _MAX_PER_ACCOUNT[purpose] - 1
                 tickets.keep_newest(connection, account.user_id, purpose, kept)
             tickets.insert(connection, row)
         self._janitor.sweep()
         return token
 
     def find(self, purpose: Purpose, token: str) -> Ticket | None:
-        """Return a ticket that is still good, and leave it so."""
+        """Return a token if it is still valid, without consuming it."""
         if not (token.isascii() and 0 < len(token) <= MAX_TOKEN_LENGTH):
             return None
         with self._database.reading() as connection:
@@ -89,17 +89,17 @@ class Tickets:
         return Ticket(row.token_hash, account, data, row.attempts)
 
     def count_attempt(self, ticket: Ticket, most: int) -> bool:
-        """Take one of a ticket's attempts, if any is left. Parallel ones cannot overshoot."""
+        """Count an attempt, and return whether one was left. Safe against parallel requests."""
         with self._database.transaction() as connection:
             return tickets.count_attempt(connection, ticket.token_hash, most)
 
     def discard(self, ticket: Ticket) -> bool:
-        """Of several requests with one ticket, only one gets true."""
+        """Delete a token. Of several parallel requests with the same token, only one gets True."""
         with self._database.transaction() as connection:
             return tickets.delete(connection, ticket.token_hash)
 
     def is_first_use(self, challenge: str, seconds: float) -> bool:
-        """Note a signed challenge as spent, for as long as its signature would be good."""
+        """Record a signed challenge as used, for as long as its signature is valid."""
         expires_at = self._context.now() + seconds
         row = tickets.Row(digest(challenge), Purpose.CHALLENGE, None, 0, "{}", 0, expires_at)
         try:
@@ -111,14 +111,14 @@ class Tickets:
 
 
 def spend(connection: Connection, ticket: Ticket) -> None:
-    """Use a ticket up, unless the transaction fails. Raises Superseded."""
+    """Consume a token as part of the caller's transaction. Raises StaleCredentials."""
     if not tickets.delete(connection, ticket.token_hash):
         raise Superseded
 
 
 def spend_on(ending: Ending, ticket: Ticket) -> None:
-    """Spend it on the locked account, whose credentials must be as they were."""
-    held = ticket.account
-    if held is None or held.credentials_version != ending.account.credentials_version:
+    """Consume a token, if the locked account's credentials are unchanged since it was read."""
+    account = ticket.account
+    if account is None or account.credentials_version != ending.account.credentials_version:
         raise Superseded
     spend(ending.connection, ticket)

@@ -1,7 +1,7 @@
-"""Remember-me keys: one for each device, issued anew at every use.
+"""Remember-me tokens: one per device, with a counter that goes up at every use.
 
-The cookie signs the key's token together with a counter. An old counter is therefore proof that
-two browsers hold the key, however long ago it was copied, and costs no row to recognise.
+The cookie signs the token together with the counter. An old counter therefore proves that two
+browsers have the token, however long ago it was copied, and old values need not be stored.
 """
 
 from authmw.base.errors import AuthError
@@ -18,7 +18,7 @@ GRACE_SECONDS = 60.0
 
 
 class Reused(AuthError):
-    """An issue came back that its browser had already replaced."""
+    """A remember-me cookie came with an outdated counter, so it has been copied."""
 
 
 class Keys:
@@ -27,12 +27,12 @@ class Keys:
         self._lookup = KEYS.lookup(context.database)
         self.lifetime = context.settings.remember_for.total_seconds()
 
-    def find(self, issue: KeyIssue) -> tuple[Account, Key, int] | None:
-        return self._lookup(digest(issue.token))
+    def find(self, cookie: KeyIssue) -> tuple[Account, Key, int] | None:
+        return self._lookup(digest(cookie.token))
 
-    def owner_of(self, issues: list[KeyIssue]) -> Account | None:
-        """Return whose the first unexpired key among these is, without using it."""
-        found = filter(None, map(self.find, issues))
+    def owner_of(self, cookies: list[KeyIssue]) -> Account | None:
+        """Return the account of the first unexpired token, without advancing its counter."""
+        found = filter(None, map(self.find, cookies))
         return next((account for account, key, _ in found if self.seconds_left(key) > 0), None)
 
     def seconds_left(self, key: Key) -> float:
@@ -41,8 +41,8 @@ class Keys:
 
     def make(self, ending: Ending, token: str, proof: Proof, visitor: Visitor) -> Key:
         now, user_id = self._context.now(), ending.account.user_id
-        held = sorted(KEYS.of_user(ending.connection, user_id), key=lambda key: key.last_seen_at)
-        for key in held[: max(0, len(held) + 1 - MAX_KEYS)]:
+        stored = sorted(KEYS.of_user(ending.connection, user_id), key=lambda key: key.last_seen_at)
+        for key in stored[: max(0, len(stored) + 1 - MAX_KEYS)]:
             ending.device(key.key_id)
         draft = Key(
             key_id=0,
@@ -60,26 +60,26 @@ class Keys:
         return KEYS.insert(ending.connection, draft, user_id, digest(token))
 
     def refuse_reuse(self, key: Key, presented: int) -> None:
-        """Raise Reused unless the counter is current, or was replaced too lately to be a copy."""
+        """Raise Reused unless the counter is current, or was replaced too recently to be a copy."""
         unused_for = age(key.last_seen_at, self._context.now())
         is_recent = not key.counter_seen or unused_for <= GRACE_SECONDS
         if presented < (key.counter - 1 if is_recent else key.counter):
             raise Reused
 
     def advance(self, ending: Ending, key_id: int, presented: int) -> Key:
-        """Return the key with the counter to hand out. Raises Superseded or Reused."""
-        held = KEYS.of_user(ending.connection, ending.account.user_id)
-        key = next((key for key in held if key.key_id == key_id), None)
+        """Return the token with its counter to send. Raises StaleCredentials or Reused."""
+        stored = KEYS.of_user(ending.connection, ending.account.user_id)
+        key = next((key for key in stored if key.key_id == key_id), None)
         if key is None:
             raise Superseded
         self.refuse_reuse(key, presented)
         now = self._context.now()
-        if presented >= key.counter:  # above it, after a database is restored from a backup
+        if presented >= key.counter:  # it is greater after a database is restored from a backup
             counter = presented + 1
         elif not key.counter_seen:
             counter = key.counter  # the response that carried it was lost
         else:
-            return key  # a tab that set out before the new issue arrived
+            return key  # a parallel request, sent before the new cookie arrived
         KEYS.update(
             ending.connection, key_id, counter=counter, counter_seen=False, last_seen_at=now
         )

@@ -1,4 +1,4 @@
-"""Ending sessions on purpose: by the browser that holds them, or by an administrator."""
+"""Signing out, and revoking sessions, remember-me tokens and API tokens."""
 
 import json
 from collections.abc import Mapping
@@ -25,27 +25,27 @@ class Revocation:
         self._keys = keys
 
     def sign_out(self, visitor: Visitor, credentials: Credentials, token: str = "") -> str:
-        """End all that a browser holds. No method is asked, so an outage cannot prevent it.
+        """End a browser's sessions and remember-me tokens, even during a method's outage.
 
-        `token` is of a session that this very request may have opened. Return where the session's
-        method sends the browser afterwards, if anywhere.
+        `token` belongs to a session that this same request may have opened. Return the method's
+        logout redirect URL, if it has one.
         """
         ended = self._end_presented(visitor, credentials, replaced=False, also=token)
         credentials.take_session()
         credentials.take_key()
         admin_group = self._context.settings.admin_group
-        back = self._context.public_url(visitor, "/logout")
+        return_url = self._context.public_url(visitor, "/logout")
         for account, session in ended:
             if method := self._lineup.methods.get(session.method):
-                return method.logout_redirect(account, session, admin_group, visitor, back)
+                return method.logout_redirect(account, session, admin_group, visitor, return_url)
         return ""
 
     def replace(self, visitor: Visitor, credentials: Credentials) -> None:
-        """End what a browser held before it signed in anew."""
+        """End the sessions and remember-me tokens that a browser had before its new sign-in."""
         self._end_presented(visitor, credentials, replaced=True)
 
     def is_signed_in(self, user_id: int, credentials: Credentials) -> bool:
-        """Tell whether a browser holds a live session or remember-me key of this user's."""
+        """Tell whether a browser has a valid session or remember-me token of this user."""
         now = self._context.now()
         sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
         keys = filter(None, map(self._keys.find, credentials.key_issues()))
@@ -60,15 +60,15 @@ class Revocation:
     def leave_other_accounts(
         self, user_id: int, visitor: Visitor, credentials: Credentials
     ) -> None:
-        """Make a browser a guest, unless its session is this user's."""
-        held = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        if not any(account.user_id == user_id for account, _, _ in held):
+        """Sign a browser out, unless its session is this user's."""
+        presented = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        if not any(account.user_id == user_id for account, _, _ in presented):
             self.replace(visitor, credentials)
             credentials.take_session()
             credentials.take_key()
 
     def revoke(self, session_id: int) -> bool:
-        """End one session, with its device's key. Return whether there was one."""
+        """End one session, with its device's remember-me token. Return whether it existed."""
         self._lineup.fresh()
         with self._database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
@@ -76,13 +76,13 @@ class Revocation:
             with suppress(Superseded), self._sessions.ending(account.user_id, "revoked") as ending:
                 ending.device(session.key_id, session_id)
             if not self._sessions.is_live(session, self._context.now()):
-                # An expired session has no event of its own, but its key may have been good.
+                # An expired session causes no event, but its remember-me token may have been valid.
                 detail = f"session {session_id}"
                 self._context.report(EventKind.SESSIONS_REVOKED, account, detail=detail)
         return bool(found)
 
     def revoke_all(self) -> int:
-        """End everyone's sessions, keys and tokens. Return how many sessions there were."""
+        """End all sessions, remember-me tokens and API tokens. Return the number of sessions."""
         listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]
         now, admin_group = self._context.now(), self._context.settings.admin_group
         with self._database.transaction() as connection:
@@ -104,9 +104,9 @@ class Revocation:
         return count
 
     def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
-        """End a method's sessions and keys that fit both conditions. Count the sessions."""
+        """End a method's sessions and remember-me tokens that match both. Count the sessions."""
         if external_id is not None and not data:
-            return self._revoke_person(method, external_id)
+            return self._revoke_user(method, external_id)
         fragments = [json.dumps(value) for value in data.values()]
         with self._database.reading() as connection:
             found: list[tuple[Account, Session | Key]] = [
@@ -115,7 +115,7 @@ class Revocation:
             ]
         count = 0
         for account, record in found:
-            if _holds(record.data, data):
+            if _contains(record.data, data):
                 session_id = record.session_id if isinstance(record, Session) else None
                 reason = f"revoked by {method}"
                 with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
@@ -123,8 +123,8 @@ class Revocation:
                     count += len(ending.ended)
         return count
 
-    def _revoke_person(self, method: str, external_id: str) -> int:
-        """Their tokens and second steps go too, since those rest on the same method's word."""
+    def _revoke_user(self, method: str, external_id: str) -> int:
+        """Also end the user's API tokens and second steps, which depend on the same method."""
         with self._database.reading() as connection:
             account = users.by_identity(connection, method, external_id)
         if account:
@@ -142,14 +142,12 @@ class Revocation:
         tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), also]))
         found = filter(None, map(self._sessions.find, tokens))
         sessions = [(account, session) for account, session, _ in found]
-        held: list[tuple[int, int | None, int | None]] = [
+        presented: list[tuple[int, int | None, int | None]] = [
             (account.user_id, session.key_id, session.session_id) for account, session in sessions
         ]
-        for issue in credentials.key_issues():
-            if with_key := self._keys.find(issue):
-                account, key, _ = with_key
-                held.append((account.user_id, key.key_id, None))
-        for user_id, key_id, session_id in held:
+        keys = filter(None, map(self._keys.find, credentials.key_issues()))
+        presented += [(account.user_id, key.key_id, None) for account, key, _ in keys]
+        for user_id, key_id, session_id in presented:
             carries_on = None if replaced else session_id
             with (
                 suppress(Superseded),
@@ -161,6 +159,6 @@ class Revocation:
         return sessions
 
 
-def _holds(session_data: str | None, wanted: Mapping[str, str]) -> bool:
+def _contains(session_data: str | None, wanted: Mapping[str, str]) -> bool:
     data = json.loads(session_data or "null")
     return all(isinstance(data, dict) and data.get(key) == wanted[key] for key in wanted)

@@ -1,4 +1,4 @@
-"""Opening, keeping and ending sessions."""
+"""Opening, finding, extending and ending sessions."""
 
 import logging
 import math
@@ -34,7 +34,7 @@ class Inactive(AuthError):
 
 
 class SecondStepDue(AuthError):
-    """`kinds` are the factors that the account has. With none, it must get one."""
+    """A second factor is required. `kinds` are the account's; with none, it must enrol one."""
 
     def __init__(self, kinds: set[str]) -> None:
         super().__init__("a second factor is due")
@@ -42,8 +42,8 @@ class SecondStepDue(AuthError):
 
 
 def _rank(session: Session) -> tuple[bool, bool]:
-    """Order sessions by how sure it is that their cookie has come back."""
-    # A login's is taken on trust at first, so that the page after it costs no write.
+    """Order sessions by how certain it is that the client keeps their cookie."""
+    # After a login, `cookie_returned` is assumed, so that the next page needs no write.
     was_seen = session.origin != Origin.LOGIN or session.last_seen_at > session.created_at
     return bool(session.cookie_returned), was_seen
 
@@ -67,16 +67,15 @@ class Sessions:
         with_key: Callable[[Ending], Key] | None = None,
         password: str = "",
     ) -> Identity:
-        """Open a session under a new token. Every way in ends here.
+        """Open a session with a new token. Every way of signing in ends here.
 
-        `with_key` makes or advances the device's remember-me key in the same transaction.
-        `password` is the one that was typed, if any. Raises Inactive, Superseded, SecondStepDue
-        or Refused.
+        `with_key` creates or advances the remember-me token in the same transaction. `password` is
+        the typed one, if any. Raises Inactive, StaleCredentials, SecondStepDue or Refused.
         """
         account, token = proof.account, new_token()
         settings = self._context.settings
-        # Checked before the write lock too. A guest who owes a factor would take it on each page,
-        # and `before_login` may be slow, or write to the same database.
+        # Also checked before the write lock. An autologin that lacks a second factor would take the
+        # lock on every page, and `before_login` may be slow, or write to the same database.
         must_ask = settings.before_login and not proof.is_allowed
         if must_ask or proof.origin == Origin.AUTOLOGIN:
             with self._context.database.reading() as connection:
@@ -89,7 +88,7 @@ class Sessions:
             if with_key:
                 key = with_key(ending)
                 draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
-            self._make_room(ending, draft.last_seen_at)
+            self._evict_excess(ending, draft.last_seen_at)
             session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
         self._context.report(
             EventKind.SIGNED_IN,
@@ -132,13 +131,13 @@ class Sessions:
         return self._lookup(digest(token))
 
     def owner_of(self, tokens: Iterable[str]) -> Account | None:
-        """Return whose the first live session among these is, without asking its method."""
+        """Return the account of the first live session among these, without asking its method."""
         found, now = filter(None, map(self.find, tokens)), self._context.now()
         return next((account for account, session, _ in found if self.is_live(session, now)), None)
 
     def is_live(self, session: Session, now: float) -> bool:
         seen_at, created_at = session.last_seen_at, session.created_at
-        if seen_at > now or created_at > now:  # seldom, and each request comes this way
+        if seen_at > now or created_at > now:  # rare, so the usual request skips these calls
             seen_at, created_at = dated(seen_at, now), dated(created_at, now)
         # The settings count too, so that shortening them takes effect at once.
         return (
@@ -148,13 +147,13 @@ class Sessions:
         )
 
     def touch(self, session: Session, now: float) -> None:
-        """Note that the session is in use. Failing to is no reason to fail the page."""
+        """Update the session's last-seen time. A failed write does not fail the request."""
         self.last_used_at, unseen_for = now, now - session.last_seen_at
         if unseen_for < 0:
             unseen_for = now - dated(session.last_seen_at, now)
         if session.cookie_returned and unseen_for < self._touch_after:
             return
-        # While writes fail, each try would hold up a page. Only a session near its end is worth it.
+        # While writes fail, each try would delay a page, so try only for a session near expiry.
         is_failing = abs(now - self._touch_failed_at) < TOUCH_RETRY_SECONDS
         if is_failing and session.cookie_returned and unseen_for < self._idle / 2:
             return
@@ -162,7 +161,7 @@ class Sessions:
         expires_at = min(now + self._idle, dated(session.created_at, now) + self._lifetime)
         try:
             if session.key_id and not session.cookie_returned:
-                # The key's next issue went out in the same response, so it has arrived too.
+                # The new remember-me cookie was in the same response, so it has arrived too.
                 with database.transaction(patient=False) as connection:
                     devices.mark_key_seen(connection, session.key_id, session.key_counter)
             with database.transaction(patient=False) as connection:
@@ -195,10 +194,10 @@ class Sessions:
         carries_on: int | None = None,
         kind: EventKind = EventKind.SESSION_ENDED,
     ) -> Iterator[Ending]:
-        """Lock an account for a block, then tell the methods which sessions the block ended.
+        """Lock an account in a transaction. Afterwards, report ended sessions and call `logout`.
 
-        `carries_on` is the session whose browser goes on as a guest. Raises Superseded if the
-        account is gone.
+        `carries_on` is the id of the session whose browser continues as a guest. Raises
+        StaleCredentials if the account has been deleted.
         """
         with self._context.database.transaction() as connection:
             account = users.lock(connection, user_id)
@@ -226,15 +225,15 @@ class Sessions:
             raise Inactive
         if account is None or account.credentials_version != proof.account.credentials_version:
             raise Superseded
-        # Whatever features are on: switching one off must not open the accounts that it guards.
+        # Checked even if the feature is off: that must not remove an account's second factor.
         if not proof.factor:
             kinds = kinds_among(factors.of_user(connection, account.user_id))
             if kinds or self.mfa_rule.applies(account):
                 raise SecondStepDue(kinds)
         return account
 
-    def _make_room(self, ending: Ending, now: float) -> None:
-        held = SESSIONS.of_user(ending.connection, ending.account.user_id)
-        # A client that drops cookies opens one on every request, and must not push out browsers.
-        held.sort(key=lambda one: (self.is_live(one, now), _rank(one), one.last_seen_at))
-        ending.sessions(held[: max(0, len(held) + 1 - MAX_SESSIONS)])
+    def _evict_excess(self, ending: Ending, now: float) -> None:
+        stored = SESSIONS.of_user(ending.connection, ending.account.user_id)
+        # A client without cookies opens a session on every request, and must not evict browsers.
+        stored.sort(key=lambda one: (self.is_live(one, now), _rank(one), one.last_seen_at))
+        ending.sessions(stored[: max(0, len(stored) + 1 - MAX_SESSIONS)])

@@ -1,4 +1,4 @@
-"""Taking away what an account holds, under its lock."""
+"""A transaction on one locked account, in which its sessions and tokens can be revoked."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -12,34 +12,34 @@ from authmw.store.engine.database import Connection
 
 
 class Superseded(AuthError):
-    """The proof was good when it was checked, but has been changed or revoked since."""
+    """The credentials were valid when checked, but have been changed or revoked since."""
 
 
 @dataclass
 class Ending:
-    """Removes an account's sessions and keys while it is locked, and notes which they were."""
+    """Revokes a locked account's sessions and tokens, and records which were revoked."""
 
     connection: Connection
     account: Account
     now: float
     ended: list[Session] = field(default_factory=list)
     tokens_ended: int = 0
-    has_effect: bool = False  # whether the change is worth an event
+    has_effect: bool = False  # whether the change should be reported as an event
 
     def require(self, session: Session) -> None:
-        """Raise Superseded if the session that asks for a change has been ended meanwhile."""
-        held = SESSIONS.of_user(self.connection, self.account.user_id)
-        if session.session_id not in [one.session_id for one in held]:
+        """Raise StaleCredentials if the session that requests the change has ended meanwhile."""
+        current = SESSIONS.of_user(self.connection, self.account.user_id)
+        if session.session_id not in [one.session_id for one in current]:
             raise Superseded
 
     def holds_anything(self) -> bool:
-        """Tell whether `everything` would end something that has not expired."""
+        """Tell whether the account has any session or token that has not expired."""
         own = (self.connection, self.now, self.account.user_id)
         counts = (table.count(*own) for table in (SESSIONS, KEYS, TOKENS))
         return any(counts) or bool(tickets.count_usable(*own))
 
     def everything(self) -> None:
-        """End the sessions, keys, tickets and API tokens. `Loss` has the warning of it."""
+        """Revoke all sessions and remember-me, one-time and API tokens. `Loss` warns of this."""
         self.all_devices()
         tokens = TOKENS.of_user(self.connection, self.account.user_id)
         TOKENS.delete(self.connection, [token.token_id for token in tokens])
@@ -47,21 +47,21 @@ class Ending:
 
     def all_devices(self) -> None:
         self.sessions(SESSIONS.of_user(self.connection, self.account.user_id))
-        keys = KEYS.of_user(self.connection, self.account.user_id)
-        KEYS.delete(self.connection, [key.key_id for key in keys])
-        # Stops a sign-in that is under way with what has just been withdrawn.
+        tokens = KEYS.of_user(self.connection, self.account.user_id)
+        KEYS.delete(self.connection, [token.key_id for token in tokens])
+        # The new version stops any sign-in that is in progress with the old credentials.
         version = self.account.credentials_version + 1
         users.update(self.connection, self.account.user_id, credentials_version=version)
         self.account = self.account._replace(credentials_version=version)
 
     def new_password(self, hashed: str, *, knew_the_old: bool = False) -> None:
-        if not knew_the_old:  # it may be meant to shut out an intruder, who has added a passkey
+        if not knew_the_old:  # the change may be to lock out an intruder who added a passkey
             factors.demote_passkeys(self.connection, self.account.user_id)
         users.update(self.connection, self.account.user_id, password_hash=hashed, invited=False)
         self.everything()
 
     def device(self, key_id: int | None, session_id: int | None = None) -> None:
-        """End a session or key, and all that came from that key. Either would bring it back."""
+        """End a session, its remember-me token and that token's sessions, so none lives on."""
         self.sessions(
             [
                 session

@@ -1,23 +1,23 @@
-"""Making all failed sign-ins take equally long, whichever hash or directory judged them."""
+"""Delaying failed sign-ins to one duration, so that timing does not reveal which users exist."""
 
 from authmw.base.model import Clock
 from authmw.core.clock import age
 
 MIN_SECONDS = 0.25
 MAX_SECONDS = 2.0
-MEMORY_SECONDS = 3600.0
+WINDOW_SECONDS = 3600.0
 
 
 class Padding:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._slowest = (0.0, 0.0)  # how long it took, and when
+        self._slowest = (0.0, 0.0)  # duration and time of the slowest recent password check
 
     def learn(self, started: float) -> None:
-        """Note how long the methods took over a password."""
+        """Record how long the methods took to check a password."""
         now = self._clock.time()
         seconds, noted_at = self._slowest
-        if now - started >= seconds or age(noted_at, now) >= MEMORY_SECONDS:
+        if now - started >= seconds or age(noted_at, now) >= WINDOW_SECONDS:
             self._slowest = (now - started, now)
 
     def seconds(self) -> float:

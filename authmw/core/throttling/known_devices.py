@@ -1,4 +1,4 @@
-"""The device cookie's text: a random id, then a tag for each name that has signed in there."""
+"""The known-device cookie: a random id, then a hash for each username that signed in with it."""
 
 from authmw.base import names
 from authmw.base.records import Account
@@ -20,7 +20,7 @@ def with_name(device: str, name_key: str, account: Account) -> str:
 
 
 def _tag(device_id: str, name_key: str, account: Account | None) -> str:
-    # Whoever once knew the password, or had the name, is a stranger once that has changed.
+    # A change of password or of the name's owner makes the device unknown again.
     if account and names.canonical(account.username) == name_key:
         name_key += f"\n{account.user_id}:{account.credentials_version}"
     return digest(f"{device_id}:{name_key}")[:32]

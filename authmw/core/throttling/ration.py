@@ -1,7 +1,7 @@
-"""Keeping a flood of wrong guesses from taking the whole of a worker's time.
+"""Load shedding: capping the share of a worker's time that failed sign-ins may take.
 
-Each is padded, and holds a worker or a thread meanwhile. The limits by name and address do not
-help against guesses from ever-new addresses.
+Each failure is delayed, and occupies a worker or a thread meanwhile. The limits per username and
+IP address do not help against an attacker who keeps changing IP address.
 """
 
 import math
@@ -14,15 +14,15 @@ from authmw.core.clock import age
 from authmw.core.request import Visitor
 from authmw.core.throttling.throttle import Throttled
 
-BURST = 12  # padded guesses: more than one person may make
+BURST = 12  # delayed failures: more than one user is allowed
 SHARE = 0.25  # of a worker that has one thread
 SHARE_WITH_THREADS = 0.75  # of one thread, since WSGI does not say how many there are
 IN_USE_SECONDS = 30.0
-MANY_FAILURES = 10  # more than a few people behind one address mistype
+MANY_FAILURES = 10  # more than a few users behind one IP address cause by mistyping
 
 
 @dataclass
-class _Debt:
+class _TimeSpent:
     seconds: float = 0.0
     as_of: float = 0.0
 
@@ -31,33 +31,33 @@ class _Debt:
 
 
 class Ration:
-    """Addresses with many recent `failures` share one ration, and cannot use up the other."""
+    """IP addresses with many recent `failures` share one time budget, and all others a second."""
 
     def __init__(
-        self, clock: Clock, guess_seconds: Callable[[], float], last_used_at: Callable[[], float]
+        self, clock: Clock, delay_seconds: Callable[[], float], last_used_at: Callable[[], float]
     ) -> None:
         self._clock = clock
-        self._guess_seconds = guess_seconds
+        self._delay_seconds = delay_seconds
         self._last_used_at = last_used_at
-        self._debts = {False: _Debt(), True: _Debt()}
+        self._spent = {False: _TimeSpent(), True: _TimeSpent()}
         self._lock = threading.Lock()
 
     def check(self, visitor: Visitor, failures: int) -> None:
-        """Raise Throttled if the ration is spent and there are signed-in users to make room for."""
+        """Raise Throttled if the budget is spent and signed-in users need this worker."""
         now, share = self._clock.time(), _share(visitor)
-        excess = self._debt(failures).left(now, share) - BURST * self._guess_seconds()
+        excess = self._spent_for(failures).left(now, share) - BURST * self._delay_seconds()
         if excess > 0 and age(self._last_used_at(), now) < IN_USE_SECONDS:
             raise Throttled("everyone", math.ceil(excess / share))
 
     def charge(self, visitor: Visitor, failures: int, started: float) -> None:
-        now, debt = self._clock.time(), self._debt(failures)
+        now, spent = self._clock.time(), self._spent_for(failures)
         with self._lock:
-            owed = debt.left(now, _share(visitor)) + max(0.0, now - started)
-            # Capped, so that sign-ins are open again soon after a flood, however large it was.
-            debt.seconds, debt.as_of = min(owed, 2 * BURST * self._guess_seconds()), now
+            total = spent.left(now, _share(visitor)) + max(0.0, now - started)
+            # Capped, so that sign-in works again soon after a flood, however large it was.
+            spent.seconds, spent.as_of = min(total, 2 * BURST * self._delay_seconds()), now
 
-    def _debt(self, failures: int) -> _Debt:
-        return self._debts[failures >= MANY_FAILURES]
+    def _spent_for(self, failures: int) -> _TimeSpent:
+        return self._spent[failures >= MANY_FAILURES]
 
 
 def _share(visitor: Visitor) -> float:

@@ -1,6 +1,6 @@
-"""Limits on wrong guesses, shared by all workers.
+"""Rate limits on failed sign-in attempts (brute-force protection), shared by all workers.
 
-A guess takes its place in the count before it is judged, so parallel ones cannot overshoot.
+An attempt is counted as pending before it is checked, so parallel ones cannot exceed a limit.
 """
 
 import ipaddress
@@ -25,19 +25,19 @@ class Limit(NamedTuple):
     name: str
     guesses: float
     seconds: int
-    forgiven: bool = False  # by the right password. Not a wide one: a guesser may own an account
+    resettable: bool = False  # by a success. Not a broad limit: an attacker may own an account
 
 
-ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60, forgiven=True)
+ACCOUNT_AND_ADDRESS = Limit("account and address", 10, 15 * 60, resettable=True)
 ADDRESS = Limit("address", 100, 15 * 60)
 ACCOUNT = Limit("account", 100, 60 * 60)
 # A browser that has signed in before has limits of its own, which strangers cannot use up.
-DEVICE = Limit("device", 10, 15 * 60, forgiven=True)
-DEVICES_AT_ADDRESS = Limit("known devices and address", 10, 15 * 60, forgiven=True)
+DEVICE = Limit("device", 10, 15 * 60, resettable=True)
+DEVICES_AT_ADDRESS = Limit("known devices and address", 10, 15 * 60, resettable=True)
 ALL_DEVICES = Limit("known devices", 100, 60 * 60)
 
-SECOND_FACTOR = Limit("second factor", 10, 15 * 60, forgiven=True)
-# Six digits would give way to a patient guesser, whose count each of the owner's sign-ins resets.
+SECOND_FACTOR = Limit("second factor", 10, 15 * 60, resettable=True)
+# A long-term limit: each of the user's sign-ins resets the one above, and six digits are few.
 SHORT_CODES = Limit("short codes", 100, 30 * 86400)
 
 MAX_WAIT_SECONDS = 5.0
@@ -53,7 +53,7 @@ class Throttled(AuthError):
 
 @dataclass
 class Guess:
-    """The judge sets one of these. With neither, as in an outage, the guess is not counted."""
+    """The caller sets one of these. With neither, as in an outage, the attempt is not counted."""
 
     wrong: bool = False
     right: bool = False
@@ -61,7 +61,7 @@ class Guess:
 
 class _Bucket(NamedTuple):
     key: str
-    subject: str  # what an administrator clears it by
+    subject: str  # the key by which an administrator clears it
     limit: Limit
 
 
@@ -69,28 +69,28 @@ class Throttle:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._database = context.database
-        # Machines whose clocks differ would each take the other's counts for expired.
+        # With local clocks that differ, machines would treat each other's counts as expired.
         self._now = context.clocks.shared
 
     def guessing(
         self, name_key: str, address: str, device_id: str | None
     ) -> AbstractContextManager[Guess]:
-        """Allow one guess, or raise Throttled."""
-        return self._guessing(_buckets(name_key, network_of(address), device_id))
+        """Allow one password attempt, or raise Throttled."""
+        return self._attempt(_buckets(name_key, network_of(address), device_id))
 
     def guessing_code(
         self, name_key: str, user_id: int, app_id: int | None
     ) -> AbstractContextManager[Guess]:
-        """Only someone who has the password gets this far, so the count is the account's.
+        """Allow one attempt at an MFA code. The password came first, so the count is per account.
 
-        `app_id` is the factor whose short code is being guessed, if any is.
+        `app_id` is the id of the TOTP factor, if the code is a six-digit one.
         """
-        return self._guessing(_code_buckets(name_key, user_id, [app_id] if app_id else []))
+        return self._attempt(_code_buckets(name_key, user_id, [app_id] if app_id else []))
 
     def count(self, counts: Mapping[Limit, str]) -> None:
-        """Count one use against each limit, by its key. Raises Throttled if any is spent."""
+        """Count one use against each limit, by its key. Raises Throttled if any is exhausted."""
         buckets = [_bucket(limit, _subject(limit.name, key)) for limit, key in counts.items()]
-        with self._guessing(buckets) as guess:
+        with self._attempt(buckets) as guess:
             guess.wrong = True
 
     def forget(self, limit: Limit, key: str) -> None:
@@ -98,7 +98,7 @@ class Throttle:
         self._clear(_subject(limit.name, key))
 
     def wrong_guesses(self, name_key: str) -> int:
-        """Return the highest of the counts that stand against a name."""
+        """Return the highest of a username's counts of failed attempts."""
         return max(self._most_failures(_subject(kind, name_key)) for kind in ("name", "codes"))
 
     def failures_from(self, address: str) -> int:
@@ -111,9 +111,9 @@ class Throttle:
     def clear_passwords(
         self, name_key: str, user_id: int, factor_ids: Iterable[int], *, is_shared: bool
     ) -> None:
-        """Forget the wrong passwords for a name, but not the account's wrong codes.
+        """Clear a username's failed password attempts, but not the account's failed codes.
 
-        If the name may be someone else's too, the limits that a sign-in leaves are left as well.
+        If the name may be another user's too, keep the limits that a sign-in would not reset.
         """
         subject = _subject("name", name_key)
         kept = _code_buckets(name_key, user_id, factor_ids)  # 0.1 stored them under this subject
@@ -129,13 +129,13 @@ class Throttle:
         self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
 
     @contextmanager
-    def _guessing(self, buckets: Sequence[_Bucket]) -> Iterator[Guess]:
-        self._admit(buckets)
+    def _attempt(self, buckets: Sequence[_Bucket]) -> Iterator[Guess]:
+        self._wait_and_reserve(buckets)
         guess = Guess()
         try:
             yield guess
         finally:
-            self._settle(buckets, guess)
+            self._record_result(buckets, guess)
 
     def _most_failures(self, subject: str) -> int:
         with self._database.reading() as connection:
@@ -145,8 +145,8 @@ class Throttle:
         with self._database.transaction() as connection:
             throttle.clear(connection, subject, [bucket.key for bucket in kept])
 
-    def _admit(self, buckets: Sequence[_Bucket]) -> None:
-        # Guesses under way may yet prove right, so wait for them rather than refuse.
+    def _wait_and_reserve(self, buckets: Sequence[_Bucket]) -> None:
+        # Pending attempts may still succeed, so wait for them rather than refuse.
         deadline = time.monotonic() + MAX_WAIT_SECONDS
         while not self._reserve(buckets):
             if time.monotonic() > deadline:
@@ -154,14 +154,14 @@ class Throttle:
             time.sleep(_POLL_SECONDS)
 
     def _reserve(self, buckets: Sequence[_Bucket]) -> bool:
-        # Looking first keeps a refused flood away from the write lock.
+        # Read first, so that a flood of refused attempts never takes the write lock.
         with self._database.reading() as connection:
             stored = throttle.read(connection, (bucket.key for bucket in buckets))
             now = self._now(connection)
-        if moved := _redated(buckets, stored, now):
-            # Stored at once, since a count that is spent is not written again.
+        if corrected := _clock_corrected(buckets, stored, now):
+            # Stored at once, since an exhausted count is not written again.
             with self._database.transaction() as connection:
-                for key, tally in sorted(moved.items()):
+                for key, tally in sorted(corrected.items()):
                     throttle.shorten(connection, key, stored[key].expires_at, tally.expires_at)
         if not _has_room(_current(buckets, stored, now), now):
             return False
@@ -175,45 +175,45 @@ class Throttle:
                 throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
         return True
 
-    def _settle(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
+    def _record_result(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
         with self._database.transaction() as connection:
             stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
             for bucket, tally in _current(buckets, stored, self._now(connection)).items():
-                forgiven = guess.right and bucket.limit.forgiven
-                failures = 0 if forgiven else tally.failures + guess.wrong
-                settled = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
-                throttle.write(connection, bucket.key, settled)
+                is_reset = guess.right and bucket.limit.resettable
+                failures = 0 if is_reset else tally.failures + guess.wrong
+                updated = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
+                throttle.write(connection, bucket.key, updated)
 
 
 def _current(
     buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
 ) -> dict[_Bucket, Tally]:
-    tallies = {**stored, **_redated(buckets, stored, now)}
+    tallies = {**stored, **_clock_corrected(buckets, stored, now)}
     live = {key: tally for key, tally in tallies.items() if tally.expires_at > now}
     return {one: live.get(one.key, Tally(0, 0, now + one.limit.seconds)) for one in buckets}
 
 
-def _redated(
+def _clock_corrected(
     buckets: Sequence[_Bucket], stored: Mapping[str, Tally], now: float
 ) -> dict[str, Tally]:
     """Return the counts whose window starts in the future, each with its corrected end."""
-    moved = {}
+    corrected = {}
     for key, _, limit in buckets:
         if tally := stored.get(key):
             end = expiry(tally.expires_at - limit.seconds, tally.expires_at, now)
             if end < tally.expires_at:
-                moved[key] = tally._replace(expires_at=end)
-    return moved
+                corrected[key] = tally._replace(expires_at=end)
+    return corrected
 
 
 def _has_room(tallies: Mapping[_Bucket, Tally], now: float) -> bool:
-    spent = [
+    exhausted = [
         (tally.expires_at, bucket.limit.name)
         for bucket, tally in tallies.items()
         if tally.failures >= bucket.limit.guesses
     ]
-    if spent:
-        until, limit = max(spent)
+    if exhausted:
+        until, limit = max(exhausted)
         raise Throttled(limit, max(1, math.ceil(until - now)))
     return all(
         tally.failures + tally.pending < bucket.limit.guesses for bucket, tally in tallies.items()
@@ -221,7 +221,7 @@ def _has_room(tallies: Mapping[_Bucket, Tally], now: float) -> bool:
 
 
 def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket]:
-    """Return the counts that a guess belongs to."""
+    """Return the counters that a password attempt counts against."""
     by_name, by_network = _subject("name", name_key), _subject("network", network)
     if device_id is None:
         return [
@@ -233,8 +233,8 @@ def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket
         _bucket(DEVICE, by_name, device_id),
         _bucket(DEVICES_AT_ADDRESS, by_name, network),
         _bucket(ALL_DEVICES, by_name),
-        # Counted but not enforced, so that dropping the cookie brings no further guesses.
-        _bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, forgiven=False), by_name, network),
+        # Counted but not enforced, so that deleting the device cookie gives no extra attempts.
+        _bucket(ACCOUNT_AND_ADDRESS._replace(guesses=math.inf, resettable=False), by_name, network),
     ]
 
 
@@ -242,7 +242,7 @@ def _code_buckets(name_key: str, user_id: int, app_ids: Iterable[int]) -> list[_
     by_name = _subject("name", name_key)
     by_app = [_bucket(SHORT_CODES, by_name, str(app_id)) for app_id in app_ids]
     buckets = [_bucket(SECOND_FACTOR, by_name, str(user_id)), *by_app]
-    # A subject of their own, since two accounts' guesses can be counted against one name.
+    # Codes have their own subject, since two accounts' attempts can count against one name.
     return [bucket._replace(subject=_subject("codes", name_key)) for bucket in buckets]
 
 
@@ -255,7 +255,7 @@ def _subject(kind: str, value: str) -> str:
 
 
 def network_of(address: str) -> str:
-    """One IPv6 subscriber has a whole /64 to choose addresses from."""
+    """Return an IPv4 address, or the /64 of an IPv6 address, since one subscriber has all of it."""
     parsed = parse_address(address)
     if parsed is None or parsed.version == 4:
         return str(parsed or "")

@@ -1,4 +1,4 @@
-"""The page where people look after their own account."""
+"""The account pages, where users manage their own devices and password."""
 
 from authmw.features.account.overview import Overview
 from authmw.features.account.password import PasswordPage

@@ -1,4 +1,4 @@
-"""`/account`."""
+"""`/account`: the user's devices and recent sign-ins, and signing devices out."""
 
 from authmw.core.audit.log import Audit
 from authmw.core.sessions.devices import Devices, device_id

@@ -1,4 +1,4 @@
-"""`/account/password`."""
+"""`/account/password`: changing one's own password."""
 
 from authmw.base.errors import AccountError
 from authmw.base.model import LOGIN_ERROR_ATTEMPTS
@@ -17,7 +17,7 @@ class PasswordPage:
 
     def show(self, visit: Visit) -> Reply:
         self._require_password(visit)
-        # Now, and not once the passwords have been typed.
+        # Re-authenticate now, and not after the passwords have been typed.
         return self._form(visit, 200) if visit.is_fresh else visit.ask_to_reauthenticate()
 
     def submit(self, visit: Visit) -> Reply:
@@ -31,9 +31,8 @@ class PasswordPage:
         if outcome.identity.user:
             return visit.done("PASSWORD_CHANGED", "/account")
         status = 429 if outcome.status is LOGIN_ERROR_ATTEMPTS else 403
-        return with_retry_after(
-            self._form(visit, status, message_of(outcome, visit.words)), outcome
-        )
+        page = self._form(visit, status, message_of(outcome, visit.words))
+        return with_retry_after(page, outcome)
 
     def _require_password(self, visit: Visit) -> None:
         if not self._password_change.is_offered(visit.user.username):

@@ -1,4 +1,4 @@
-"""People changing their own password."""
+"""Password change by a signed-in user."""
 
 import dataclasses
 
@@ -44,19 +44,18 @@ class PasswordChange:
     def change(self, attempt: Attempt, session: Session, new_password: str) -> Outcome:
         """End all the user's sessions, and give this browser a new one. Raises AccountError.
 
-        `attempt` has the old password, which is throttled as at a sign-in.
+        `attempt` has the old password, which is throttled like a sign-in attempt.
         """
         account = require_account(self._context, attempt.username)
         stored = self._stored_hash(account)
         if stored is None:
             raise AccountError("This account has no password here to change.")
         name_key = names.canonical(account.username)
-        check_new_password(
-            self._context.settings, new_password, account.username, account.user_email
-        )
+        settings = self._context.settings
+        check_new_password(settings, new_password, account.username, account.user_email)
         proof = Proof(account, LOCAL_METHOD, factor=session.factor, is_allowed=True)
         try:
-            if not self._knows(attempt, account, name_key, stored):
+            if not self._verify_old(attempt, account, name_key, stored):
                 return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
             if refusal := self._admission.ask_in_advance(attempt, proof):
                 return refusal
@@ -69,14 +68,14 @@ class PasswordChange:
         return self._admission.admit(attempt, proof._replace(account=changed))
 
     def _stored_hash(self, account: Account) -> str | None:
-        """Return the account's hash, if that is what it signs in by."""
+        """Return the account's password hash, if it signs in with a local password."""
         methods = self._lineup.methods
         if LOCAL_METHOD not in methods or outside_owner(account, methods):
             return None
         with self._context.database.reading() as connection:
             return users.password_hash(connection, account.user_id)
 
-    def _knows(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
+    def _verify_old(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
         if not (attempt.password and is_usable(attempt.password)):
             return False
         device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)

@@ -1,4 +1,4 @@
-"""The control panel."""
+"""The control panel: the admin pages for sign-in methods, users and the audit log."""
 
 from authmw.features.admin import audit, methods, people
 from authmw.features.contract import Kit

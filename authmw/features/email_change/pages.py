@@ -1,4 +1,4 @@
-"""`/account/email`: changing one's own address."""
+"""`/account/email`: changing one's own e-mail address, confirmed by an e-mailed link."""
 
 from functools import partial
 
@@ -56,24 +56,24 @@ class AddressPage:
     def show_link(self, visit: Visit) -> Reply:
         ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
         if ticket is None:
-            return self._lapsed(visit)
+            return self._link_expired(visit)
         losses = self._warning(visit, Loss.PASSWORD_LINKS)
         return visit.page("address_confirm.html", address=ticket.data["address"], losses=losses)
 
     def confirm(self, visit: Visit) -> Reply:
         ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
         if ticket is None:
-            return self._lapsed(visit)
+            return self._link_expired(visit)
         try:
             self._change.complete(ticket, visit.session)
         except Superseded:
-            return self._lapsed(visit)
+            return self._link_expired(visit)
         return visit.done("ADDRESS_CHANGED", "/account")
 
     def _warning(self, visit: Visit, at_stake: Loss) -> str:
         return self._kit.core.losses.warning(visit.words, at_stake, visit.user.user_id)
 
-    def _lapsed(self, visit: Visit) -> Reply:
+    def _link_expired(self, visit: Visit) -> Reply:
         return self.show(visit, 400, visit.words("ADDRESS_LINK_LAPSED"))
 
     def _account(self, visit: Visit) -> Account:

@@ -1,4 +1,4 @@
-"""People changing their own e-mail address, which a link to the new one confirms."""
+"""Users changing their own e-mail address, confirmed by a link sent to the new address."""
 
 from authmw.base import emails
 from authmw.base.errors import AccountError
@@ -40,11 +40,11 @@ class AddressChange:
         self._reset = reset
 
     def is_offered(self, account: Account) -> bool:
-        """An outside method would put its own address back."""
+        """Tell whether the account is local. An external method would overwrite the change."""
         return account.method == LOCAL_METHOD
 
     def request(self, account: Account, typed: str, visitor: Visitor) -> None:
-        """Raises AccountError or Throttled, and neither tells whether the address is in use."""
+        """Send the link. Raises AccountError or Throttled, but never reveals a taken address."""
         address = deliverable(typed)
         if emails.for_sending(address) == emails.for_sending(account.user_email):
             raise AccountError("That is your address already.")
@@ -52,16 +52,16 @@ class AddressChange:
             rules.allowed(self._registration, address)
         url = self._post.link_to(ROUTE, visitor)
         self._post.on_request(
-            visitor, inbox_of(address), lambda: self._answer(account, address, url)
+            visitor, inbox_of(address), lambda: self._send_link_or_reminder(account, address, url)
         )
 
     def link(self, user_id: int, token: str) -> Ticket | None:
-        """It serves its own user alone, so whoever gets it by a slip of the pen gets nothing."""
+        """Return the link's token only to its own user, so a mistyped recipient cannot use it."""
         ticket = self._tickets.find(Purpose.ADDRESS, token)
         return ticket if ticket and ticket.account and ticket.account.user_id == user_id else None
 
     def complete(self, ticket: Ticket, session: Session) -> None:
-        """Raises Superseded."""
+        """Store the new e-mail address and notify the old one. Raises StaleCredentials."""
         if ticket.account is None:
             raise Superseded
         address, user_id = ticket.data["address"], ticket.account.user_id
@@ -70,7 +70,7 @@ class AddressChange:
             rules.claim_address(locked.connection, address, user_id)
             one_time_tokens.spend_on(locked, ticket)
             users.update(locked.connection, user_id, user_email=address)
-            # Or links to the old address would work again if it ever came back.
+            # Otherwise reset links sent to the old address would work if it were set again.
             keep_newest(locked.connection, user_id, Purpose.PASSWORD, 0)
         username, before = locked.account.username, locked.account.user_email
         self._context.report(
@@ -81,7 +81,7 @@ class AddressChange:
             letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)
             self._post.later(lambda: self._post.send(letter))
 
-    def _answer(self, account: Account, address: str, url: str) -> None:
+    def _send_link_or_reminder(self, account: Account, address: str, url: str) -> None:
         language = self._context.actor.language
         with self._context.database.reading() as connection:
             owners = rules.owners_of(connection, address, account.user_id)

@@ -1,4 +1,4 @@
-"""`/verify`: a proxy asks whether to let a request through to another application."""
+"""`/verify`: forward authentication, by which a reverse proxy protects another application."""
 
 import re
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
 
 
 def routes(kit: Kit) -> Routes:
-    # Proxies drop this answer's cookies, so a key's next issue would never reach its browser.
+    # Proxies drop this response's cookies, so a rotated remember-me token would be lost.
     identify = kit.with_tokens(partial(kit.core.identifier.identify, use_key=False))
     return {"/verify": {"GET": Verify(kit.responder, identify).answer}}
 
@@ -38,12 +38,12 @@ class Verify:
 
     def answer(self, visitor: Visitor, jar: Jar) -> Reply:
         sent = [url for header in _HEADERS if (url := visitor.environ.get(header))]
-        # A client can add a header that its proxy does not set, so every one is judged.
+        # A client can add a header that its proxy does not set, so every one is checked.
         paths = {path for url in sent for path in _paths_in(url)}
         need = self._rules.need_for_proxy(paths, visitor.script_name.rstrip("/"))
         identity = NOBODY if need.bypass else self._identify(visitor, jar)
         if need.allows(identity.user):
-            return Reply(200, "", "text/plain; charset=utf-8", headers=_describe(identity.user))
+            return Reply(200, "", "text/plain; charset=utf-8", headers=_user_headers(identity.user))
         raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
         target = raw.decode(errors="replace")
         verb = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
@@ -51,10 +51,10 @@ class Verify:
         login_url = self._urls.with_next(visitor, "/login", way_back)
         if identity.user:
             return self._responder.forbid(visitor, identity, target, login_url)
-        return self._turn_away(visitor, login_url)
+        return self._challenge_guest(visitor, login_url)
 
-    def _turn_away(self, visitor: Visitor, login_url: str) -> Reply:
-        """nginx takes only 401, and redirects by itself. The others pass our answer on."""
+    def _challenge_guest(self, visitor: Visitor, login_url: str) -> Reply:
+        """Answer a guest. nginx needs 401 and redirects by itself; others relay our response."""
         if is_script(visitor):
             return self._responder.challenge(visitor, NOBODY, login_url)
         if parsing.Submission(False, parsing.query(visitor)).flag("redirect"):
@@ -68,7 +68,7 @@ def _without_origin(url: str) -> str:
 
 
 def _paths_in(header: str) -> Iterator[str]:
-    """Yield each PATH_INFO that a server could make of it."""
+    """Yield each PATH_INFO that a server could derive from the header's URL."""
     for url in {header, *_REPEATED.split(header)}:
         path = _without_origin(url).partition("?")[0]
         for spelling in (path, path.partition("#")[0]):
@@ -76,8 +76,8 @@ def _paths_in(header: str) -> Iterator[str]:
             yield decoded if decoded.startswith("/") else f"/{decoded}"
 
 
-def _describe(user: User) -> list[tuple[str, str]]:
-    """All are sent for a guest too, so that a proxy which copies them overwrites a client's."""
+def _user_headers(user: User) -> list[tuple[str, str]]:
+    """Return the X-Remote-* headers. A guest's are sent empty, to overwrite any from the client."""
     groups = (name.replace("%", "%25").replace(",", "%2C") for name in user.groups)
     facts = {
         "X-Remote-User": user.username,

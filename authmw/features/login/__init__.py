@@ -1,4 +1,4 @@
-"""Signing in and out, and asking who is signed in."""
+"""The routes for signing in and out (login and logout), and `/me`."""
 
 from authmw.features.contract import Kit
 from authmw.features.login.by_redirect import ProviderRoutes

@@ -1,4 +1,4 @@
-"""`/login/<method>`, `/callback/<method>` and `/backchannel/<method>`."""
+"""Sign-in by redirect to an identity provider: its start, callback and back-channel logout."""
 
 import dataclasses
 import logging
@@ -20,7 +20,7 @@ from authmw.web.router import last_segment
 log = logging.getLogger("authmw")
 
 _OUTAGE = Outcome(LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_EXTERNAL_AUTH.name)
-_ABOUT_THE_FORM = ("LOGIN_ERROR_USERNAME", "LOGIN_ERROR_PASSWORD")
+_PASSWORD_FORM_ERRORS = ("LOGIN_ERROR_USERNAME", "LOGIN_ERROR_PASSWORD")
 
 
 class ProviderRoutes:
@@ -38,7 +38,7 @@ class ProviderRoutes:
         target = self._responder.target(visitor, jar, parsing.query(visitor).get("next", ""))
         if is_script(visitor):  # it could not finish, and would only leave a cookie behind
             return self._responder.ask_to_sign_in(visitor, self._begin_url(visitor, method, target))
-        return self._send_off(visitor, jar, method, target)
+        return self._to_provider(visitor, jar, method, target)
 
     def go_straight(self, visitor: Visitor, jar: Jar, target: str) -> Reply | None:
         """Skip the sign-in page, if all that it would show is one button."""
@@ -53,20 +53,20 @@ class ProviderRoutes:
             )
             if "[data-follow]" in page.body:  # a site's own base.html may leave the script out
                 return page
-        return self._send_off(visitor, jar, method, target)
+        return self._to_provider(visitor, jar, method, target)
 
     def callback(self, visitor: Visitor, jar: Jar) -> Reply:
         method = self._method(visitor, "callback")
         query = parsing.query(visitor)
         finished = self._providers.finish(method, query, visitor, jar)
         if finished is None:
-            return self._stray(visitor, jar, method, query.get("state", ""))
+            return self._unmatched_callback(visitor, jar, method, query.get("state", ""))
         outcome, target = finished[0], self._urls.destination(visitor, finished[1])
         if outcome is EXPIRED:
             # Someone who is signed in may have meant to change account, so they are told too.
             identity = self._whoami.if_known(visitor, jar)
             return self._start_again(visitor, jar, target, identity.user if identity else None)
-        if outcome.error_msg in _ABOUT_THE_FORM:
+        if outcome.error_msg in _PASSWORD_FORM_ERRORS:
             outcome = dataclasses.replace(outcome, error_msg="SIGN_IN_REFUSED")
         return self._choices.after(visitor, jar, target, outcome)
 
@@ -75,31 +75,27 @@ class ProviderRoutes:
         self._responder.forgery.check_headers(visitor)
         sent = parsing.submission(visitor).fields
         fields = {name: value for name, value in sent.items() if isinstance(value, str)}
-        accepted = method.backchannel(fields, visitor)
-        return (
-            Reply.json(200, {})
-            if accepted
-            else self._responder.refuse_script(visitor, 400, "NOT_ACCEPTED")
-        )
+        if method.backchannel(fields, visitor):
+            return Reply.json(200, {})
+        return self._responder.refuse_script(visitor, 400, "NOT_ACCEPTED")
 
-    def _send_off(self, visitor: Visitor, jar: Jar, method: Method, target: str) -> Reply:
+    def _to_provider(self, visitor: Visitor, jar: Jar, method: Method, target: str) -> Reply:
         try:
             return Reply.redirect(302, self._providers.begin(method, target, visitor, jar))
         except Unavailable as error:
             log.error("%s", error)
             return self._choices.after(visitor, jar, target, _OUTAGE)
 
-    def _stray(self, visitor: Visitor, jar: Jar, method: Method, state: str) -> Reply:
+    def _unmatched_callback(self, visitor: Visitor, jar: Jar, method: Method, state: str) -> Reply:
         """Answer a callback that belongs to no flow, such as one reached by the Back button."""
         identity = self._whoami.if_known(visitor, jar)
-        target = self._urls.destination(
-            visitor, self._providers.target_of_stray(method, state, jar)
-        )
+        asked = self._providers.target_of_stray(method, state, jar)
+        target = self._urls.destination(visitor, asked)
         if identity and identity.user:
             return Reply.redirect(303, target)
         log.warning(
             "A callback for %s came from a browser with no such sign-in under way. If that always "
-            "happens, see that base_url is the address at which people open the site.",
+            "happens, see that base_url is the URL at which users open the site.",
             method.name,
         )
         return self._start_again(visitor, jar, target)
@@ -107,7 +103,7 @@ class ProviderRoutes:
     def _start_again(
         self, visitor: Visitor, jar: Jar, target: str, user: User | None = None
     ) -> Reply:
-        """Wait for a click. Going straight back to the provider could loop for ever."""
+        """Show the sign-in page, since redirecting to the provider again could loop for ever."""
         return self._choices.page(visitor, jar, target, 400, error=EXPIRED.error_msg, user=user)
 
     def _begin_url(self, visitor: Visitor, method: Method, target: str) -> str:

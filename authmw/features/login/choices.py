@@ -49,7 +49,7 @@ class Choices:
             for name, method in self._providers.with_hook("begin").items()
             if only in (None, name)
         ]
-        # With no random part, the pages for an unknown name and a wrong password are the same.
+        # Omit the random part, so that an unknown name and a wrong password get identical pages.
         token = (
             responder.forgery.token(jar.form_token(), unique=not error) if takes_password else ""
         )
@@ -70,7 +70,7 @@ class Choices:
         )
 
     def after(self, visitor: Visitor, jar: Jar, target: str, outcome: Outcome) -> Reply:
-        """Send the browser on, or show the page with why not."""
+        """Redirect after a successful sign-in, or show the sign-in page with the error."""
         if reply := onward(self._responder, visitor, outcome, target):
             return reply
         error = message_of(outcome, self._responder.words(visitor))

@@ -1,6 +1,6 @@
-"""A guest's page that asks for an address, and goes on at the link that is sent there.
+"""The base of the reset and registration pages: ask for an e-mail address, then follow a link.
 
-The browser keeps the visitor's destination meanwhile, so the message does not reveal it.
+A cookie keeps the `next` URL meanwhile, so that the e-mail does not reveal it.
 """
 
 from abc import ABC, abstractmethod
@@ -35,7 +35,7 @@ class Flow(Protocol[Link_co]):
 
 
 class LinkPage(ABC, Generic[Link]):
-    """`asked` is the notice that says a message is on its way."""
+    """`asked` is the id of the notice which says that an e-mail has been sent."""
 
     def __init__(self, kit: Kit, flow: Flow[Link], route: str, asked: str) -> None:
         self._gate = kit.gate
@@ -51,18 +51,18 @@ class LinkPage(ABC, Generic[Link]):
 
     @abstractmethod
     def _asking(self, call: Call, status: int, error: str = "") -> Reply:
-        """The form for the address."""
+        """Render the form that asks for the e-mail address."""
 
     @abstractmethod
     def _choosing(self, call: Call, link: Link, status: int, error: str = "") -> Reply:
-        """The form at the link."""
+        """Render the form that the e-mailed link opens."""
 
     @abstractmethod
     def _complete(self, call: Call, link: Link) -> Reply:
-        """Raises AccountError or Superseded."""
+        """Process the form that the link opened. Raises AccountError or StaleCredentials."""
 
     def _form(self, call: Call, template: str, status: int, **values: Any) -> Reply:
-        """Render the form for the address. It and its link to sign in pass the destination on."""
+        """Render the e-mail address form. It and its sign-in link both keep the `next` URL."""
         target = self._target(call)
         values["login_url"] = self._urls.with_next(call.visitor, "/login", target)
         values["ask_url"] = self._urls.with_next(call.visitor, self._route, target)
@@ -79,15 +79,15 @@ class LinkPage(ABC, Generic[Link]):
         if not (token := self._token(call)):
             return self._asking(call, 200)
         link = self._flow.link(token)
-        return self._lapsed(call) if link is None else self._choosing(call, link, 200)
+        return self._link_expired(call) if link is None else self._choosing(call, link, 200)
 
     def _submit(self, call: Call) -> Reply:
         if not (token := self._token(call)):
-            return self._ask(call)
+            return self._request_link(call)
         link = self._flow.link(token)
-        return self._lapsed(call) if link is None else self._choose(call, link)
+        return self._link_expired(call) if link is None else self._submit_link_form(call, link)
 
-    def _ask(self, call: Call) -> Reply:
+    def _request_link(self, call: Call) -> Reply:
         try:
             self._flow.request(call.sent.text("email"), call.visitor)
         except AccountError as error:
@@ -97,18 +97,18 @@ class LinkPage(ABC, Generic[Link]):
         flows.keep_destination(call.jar, self._target(call), self._now())
         return call.done(self._asked, self._route)
 
-    def _choose(self, call: Call, link: Link) -> Reply:
+    def _submit_link_form(self, call: Call, link: Link) -> Reply:
         try:
             return self._complete(call, link)
         except AccountError as error:
             return self._choosing(call, link, 400, call.explain(error))
         except Superseded:
-            return self._lapsed(call)
+            return self._link_expired(call)
 
     def _token(self, call: Call) -> str:
         if not self._flow.is_offered:
             raise Refusal(404, "NOT_FOUND")
         return call.query.text("token")
 
-    def _lapsed(self, call: Call) -> Reply:
+    def _link_expired(self, call: Call) -> Reply:
         return self._asking(call, 400, call.words("LINK_LAPSED"))

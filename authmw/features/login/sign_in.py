@@ -1,4 +1,4 @@
-"""`/login`."""
+"""`/login`: the sign-in page, password sign-in and re-authentication."""
 
 import logging
 import re
@@ -6,7 +6,7 @@ from typing import Any
 
 from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
 from authmw.base.records import Proof
-from authmw.core.login.completion import Attempt, Outcome
+from authmw.core.login.completion import Attempt
 from authmw.core.login.password import SignIn
 from authmw.core.login.second_step import SecondStep
 from authmw.core.request import Visitor
@@ -57,18 +57,18 @@ class SignInPage:
         if "reauth" in asked.fields and identity and user:
             return self._reauthenticate(visitor, jar, identity, target)
         if user and jar.has_new_key and "next" in asked.fields:
-            # Remembered just now. A proxy's check leaves that to this page.
+            # A remember-me token has just signed them in, which `/verify` leaves to this page.
             return Reply.redirect(303, self._checking_cookies(visitor, target))
         if "cancelled" in asked.fields:  # or an automatic sign-in would lead straight back
             return self._choices.page(visitor, jar, target, 200, user=user, cancelled=True)
         if identity and identity.awaiting:
             return self._ask_for_factor(visitor, jar, identity.awaiting, target)
-        straight = None if user else self._by_redirect.go_straight(visitor, jar, target)
-        return straight or self._choices.page(visitor, jar, target, 200, user=user)
+        to_provider = None if user else self._by_redirect.go_straight(visitor, jar, target)
+        return to_provider or self._choices.page(visitor, jar, target, 200, user=user)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
-        sent, is_ours = self._responder.forgery.read(visitor, jar)
-        if not is_ours:
+        sent, csrf_ok = self._responder.forgery.read(visitor, jar)
+        if not csrf_ok:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
             return self._retry(visitor, jar, sent, 403, reason)
         attempt = Attempt(
@@ -84,11 +84,14 @@ class SignInPage:
         if sent.is_json:
             return as_json(self._responder, visitor, outcome)
         if outcome.identity.user and _lost_its_cookie(jar, sent):
-            # The session's cookie may be lost too, and the form come round unexplained.
+            # The session cookie may be lost too, and the form would reappear unexplained.
             destination = self._checking_cookies(visitor, destination)
-        return onward(self._responder, visitor, outcome, destination) or self._tell(
-            visitor, jar, sent, outcome
-        )
+        if reply := onward(self._responder, visitor, outcome, destination):
+            return reply
+        status = HTTP_STATUS[outcome.status]
+        message = message_of(outcome, self._responder.words(visitor))
+        reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
+        return with_retry_after(reply, outcome)
 
     def _reauthenticate(self, visitor: Visitor, jar: Jar, identity: Identity, target: str) -> Reply:
         """Offer the session's own method. It is an ordinary sign-in, which replaces the session."""
@@ -115,12 +118,6 @@ class SignInPage:
         outcome = self._second_step.begin(proof, visitor, jar)
         return self._choices.after(visitor, jar, target, outcome)
 
-    def _tell(self, visitor: Visitor, jar: Jar, sent: Submission, outcome: Outcome) -> Reply:
-        status, words = HTTP_STATUS[outcome.status], self._responder.words(visitor)
-        message = message_of(outcome, words)
-        reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
-        return with_retry_after(reply, outcome)
-
     def _retry(
         self, visitor: Visitor, jar: Jar, sent: Submission, status: int, error: str, **more: Any
     ) -> Reply:
@@ -132,7 +129,7 @@ class SignInPage:
         return self._choices.page(visitor, jar, target, status, **more)
 
     def _checking_cookies(self, visitor: Visitor, target: str) -> str:
-        """Return a way to the target that stops, and says why, if no cookie comes back."""
+        """Return a URL that redirects to the target, or explains that no cookie came back."""
         return self._urls.with_next(visitor, "/login", target, "check")
 
     def _destination(self, visitor: Visitor, jar: Jar, sent: Submission) -> str:
@@ -144,7 +141,7 @@ class SignInPage:
             self._warned_of_proxy = True
             log.warning(
                 "A sign-in came with X-Forwarded-For from %r, which is not in trusted_proxies. If "
-                "that is your proxy, list it, or all visitors share one limit on wrong guesses.",
+                "that is your proxy, list it, or all visitors share one limit on failed sign-ins.",
                 peer,
             )
 

@@ -1,11 +1,11 @@
-"""`/logout`."""
+"""`/logout`: the sign-out page and its form."""
 
 from contextlib import suppress
 from typing import Any
 
 from authmw.base.errors import Unavailable
 from authmw.base.model import GUEST, User
-from authmw.base.records import Account, Origin
+from authmw.base.records import Origin
 from authmw.core.login.redirect import Providers
 from authmw.core.request import Visitor
 from authmw.core.sessions.remember import Keys
@@ -48,33 +48,31 @@ class SignOutPage:
         return self._form(visitor, jar, target, 200, user=user, automatic=automatic)
 
     def submit(self, visitor: Visitor, jar: Jar) -> Reply:
-        sent, is_ours = self._responder.forgery.read(visitor, jar)
+        sent, csrf_ok = self._responder.forgery.read(visitor, jar)
         target = sent.text("next") or parsing.query(visitor).get("next", "")
-        if not is_ours:
+        if not csrf_ok:
             error = self._responder.words(visitor)("FORM_EXPIRED")
             return self._form(visitor, jar, target, 403, error=error)
         if user := self._other_user(CsrfToken.of(sent), jar):
             error = self._responder.words(visitor)("OTHER_USERS_FORM")
             return self._form(visitor, jar, target, 403, error=error, user=user)
-        at_source = self._sign_out(visitor, jar, "")
+        provider_url = self._sign_out(visitor, jar, "")
         if sent.is_json:
-            return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": at_source or None})
+            return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": provider_url or None})
         # A protected target would lead straight to a sole provider, and sign them in again.
         onward = "" if self._providers.sole() else self._urls.safe_next(visitor, target)
-        return Reply.redirect(303, at_source or onward or self._urls.route(visitor, "/logout"))
+        return Reply.redirect(303, provider_url or onward or self._urls.route(visitor, "/logout"))
 
     def _other_user(self, token: CsrfToken, jar: Jar) -> User | None:
         """Return who is signed in, if the button was shown to someone else."""
+        if not token.user_id:
+            return None
         with suppress(Unavailable):
-            account = self._signed_in(jar) if token.user_id else None
+            account = self._sessions.owner_of(jar.session_tokens())
+            account = account or self._keys.owner_of(jar.key_issues())
             if account and token.is_for_another(account.user_id):
                 return account.as_user(self._responder.settings.admin_group)
         return None
-
-    def _signed_in(self, jar: Jar) -> Account | None:
-        return self._sessions.owner_of(jar.session_tokens()) or self._keys.owner_of(
-            jar.key_issues()
-        )
 
     def _form(self, visitor: Visitor, jar: Jar, target: str, status: int, **values: Any) -> Reply:
         user = values.get("user")

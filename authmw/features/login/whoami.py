@@ -1,4 +1,4 @@
-"""`/me`, and the same question as the other two pages ask it."""
+"""`/me`, which returns the current user, and the same look-up for `/login` and `/logout`."""
 
 import logging
 
@@ -27,7 +27,7 @@ class Whoami:
         return Reply.json(200, user.as_dict())
 
     def if_known(self, visitor: Visitor, jar: Jar) -> Identity | None:
-        """Return None in an outage, which must not keep anyone from signing out or in anew."""
+        """Return None in an outage, which must not keep anyone from signing out or in again."""
         try:
             return self._identifier.identify(visitor, jar)
         except Unavailable as error:

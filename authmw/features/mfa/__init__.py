@@ -1,4 +1,4 @@
-"""`/mfa`: the page between a method's yes and the session. Each kind of factor fills it."""
+"""`/mfa`: the second step of a sign-in (two-factor authentication). Each factor adds a section."""
 
 from authmw.features.contract import Kit
 from authmw.features.mfa.step import StepPage

@@ -1,4 +1,4 @@
-"""Setting up a factor looks the same from the account page as in the middle of a sign-in."""
+"""Enrolling a second factor, with the same pages from the account page and during a sign-in."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def holder_of(kit: Kit, visit: Visit) -> Holder:
 
 
 def refusal(kit: Kit, call: Call, outcome: Outcome) -> Reply | None:
-    """Return the way back to the sign-in page, if a change has left the visitor outside."""
+    """Return the sign-in page or the second step, if a change has left the user signed out."""
     if outcome.status is LOGIN_SUCCESS:
         return None
     return choices_of(kit).after(call.visitor, call.jar, call.target, outcome)

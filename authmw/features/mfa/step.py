@@ -1,4 +1,4 @@
-"""Serving a visitor who holds a ticket for the second step."""
+"""The page that asks for a second factor, for a browser that holds a second-step token."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,7 @@ class StepPage:
         def serve(call: Call) -> Reply:
             step = self._second_step.pending(call.visitor, call.jar)
             if step is None:
-                return self._lapsed(call)
+                return self._step_expired(call)
             call = replace(call, user_id=step.account.user_id)
             return call.refuse_another_users_form() or page(call, step)
 
@@ -43,16 +43,15 @@ class StepPage:
     def cancel(self, call: Call) -> Reply:
         if call.sent.is_json or "code" in call.sent.fields:
             raise Refusal(400, "CODE_GOES_ELSEWHERE")
-        step = self._second_step.pending(call.visitor, call.jar)
-        if step and (
-            refusal := replace(call, user_id=step.account.user_id).refuse_another_users_form()
-        ):
-            return refusal
+        if step := self._second_step.pending(call.visitor, call.jar):
+            own_call = replace(call, user_id=step.account.user_id)
+            if refusal := own_call.refuse_another_users_form():
+                return refusal
         self._second_step.cancel(call.visitor, call.jar)
         return Reply.redirect(303, call.onward("/login", "cancelled"))
 
     def after(self, call: Call, outcome: Outcome) -> Reply:
-        """Go on, or offer another try if the ticket still has one."""
+        """Redirect on success, or offer another attempt if the second-step token has one left."""
         if call.sent.is_json:
             return as_json(call.responder, call.visitor, outcome)
         if reply := onward(call.responder, call.visitor, outcome, call.target):
@@ -62,8 +61,8 @@ class StepPage:
             return self.show(call, step, status, message_of(outcome, call.words))
         return self._choices.after(call.visitor, call.jar, call.target, outcome)
 
-    def _lapsed(self, call: Call) -> Reply:
-        # The Back button, or a form sent twice, brings someone here who is in already.
+    def _step_expired(self, call: Call) -> Reply:
+        # The Back button, or a form sent twice, brings someone here who is signed in already.
         if not call.sent.is_json and self._identifier.identify(call.visitor, call.jar).user:
             return Reply.redirect(303, call.target)
         return self.after(call, Outcome(EXPIRED.status, EXPIRED.error_msg))

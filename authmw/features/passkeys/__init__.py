@@ -1,4 +1,4 @@
-"""Passkeys, as a second factor and by themselves."""
+"""Passkeys (WebAuthn), as a second factor and for passwordless sign-in."""
 
 from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import enrolment_routes

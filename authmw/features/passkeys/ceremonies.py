@@ -1,6 +1,6 @@
-"""WebAuthn's two ceremonies: the options that a browser gets, and checking what it sends back.
+"""WebAuthn registration and authentication: options for the browser, and verifying its response.
 
-A challenge is signed and not stored, so that the sign-in page costs a guest no row.
+Challenges are signed instead of stored, so that showing the sign-in page writes no row.
 """
 
 import hashlib
@@ -34,7 +34,7 @@ _VERIFICATION = structs.UserVerificationRequirement
 
 
 class Rejected(AuthError):
-    """The browser's answer proves nothing. `message` is a message id."""
+    """The browser's response failed verification. `message` is a message id."""
 
     def __init__(self, message: str = "PASSKEY_REJECTED") -> None:
         super().__init__(message)
@@ -42,14 +42,12 @@ class Rejected(AuthError):
 
 
 class Shown(NamedTuple):
-    """What a good answer has proved."""
-
     counter: int
-    is_verified: bool  # the authenticator asked for a PIN, a finger or a face
+    is_verified: bool  # the authenticator verified the user by PIN or biometrics
 
 
 class Ceremonies:
-    """`bound_to` names the browser and the occasion. An answer is good for no other."""
+    """`bound_to` ties a challenge to one browser and purpose. It is valid for no other."""
 
     def __init__(self, context: Context, signer: Signer, tickets: Tickets) -> None:
         self._context = context
@@ -60,73 +58,73 @@ class Ceremonies:
         is_usual_port = url.port in (None, 443 if url.scheme == "https" else 80)
         self._origin = f"{url.scheme}://{self._host}" + ("" if is_usual_port else f":{url.port}")
 
-    def creation_options(self, account: Account, held: Sequence[Factor], bound_to: str) -> str:
+    def creation_options(self, account: Account, passkeys: Sequence[Factor], bound_to: str) -> str:
         options = webauthn.generate_registration_options(
             rp_id=self._host,
             rp_name=self._context.settings.site_name or self._host,
             user_name=account.username,
-            user_id=self._handle(account),
+            user_id=self._user_handle(account),
             challenge=self._challenge(bound_to),
             timeout=PROMPT_SECONDS * 1000,
             authenticator_selection=structs.AuthenticatorSelectionCriteria(
                 resident_key=structs.ResidentKeyRequirement.PREFERRED,
                 user_verification=_VERIFICATION.PREFERRED,
             ),
-            exclude_credentials=_descriptors(held),
+            exclude_credentials=_descriptors(passkeys),
         )
         return webauthn.options_to_json(options)
 
-    def request_options(self, held: Sequence[Factor], bound_to: str) -> str:
-        """With none `held`, the passkey is to say who it is, and must check that it is them."""
+    def request_options(self, passkeys: Sequence[Factor], bound_to: str) -> str:
+        """With no `registered` passkeys, ask for a discoverable one, with user verification."""
         options = webauthn.generate_authentication_options(
             rp_id=self._host,
             challenge=self._challenge(bound_to),
             timeout=PROMPT_SECONDS * 1000,
-            allow_credentials=_descriptors(held),
-            user_verification=_VERIFICATION.PREFERRED if held else _VERIFICATION.REQUIRED,
+            allow_credentials=_descriptors(passkeys),
+            user_verification=_VERIFICATION.PREFERRED if passkeys else _VERIFICATION.REQUIRED,
         )
         return webauthn.options_to_json(options)
 
     def created(
         self, account: Account, answer: str, bound_to: str
     ) -> tuple[str, dict[str, Any], Shown]:
-        """Return a new passkey's lookup, and what to store of it. Raises Rejected."""
+        """Verify a new passkey. Return its lookup hash and the data to store. Raises Rejected."""
         with _rejecting():
             credential = helpers.parse_registration_credential_json(answer)
-            challenge = self._own_challenge(credential.response.client_data_json, bound_to)
+            challenge = self._verified_challenge(credential.response.client_data_json, bound_to)
             response = credential.response
             response.attestation_object = unattested(response.attestation_object)
-            made = webauthn.verify_registration_response(
+            result = webauthn.verify_registration_response(
                 credential=credential,
                 expected_challenge=challenge,
                 expected_rp_id=self._host,
                 expected_origin=self._origin,
             )
-            key = made.credential_public_key
-            # The package would first try it at a sign-in, when it is the account's second factor.
+            key = result.credential_public_key
+            # Reject an unusable public key now, before the account depends on it as a factor.
             helpers.decoded_public_key_to_cryptography(helpers.decode_credential_public_key(key))
-        if len(made.credential_id) > MAX_ID_BYTES or len(key) > MAX_KEY_BYTES:
+        if len(result.credential_id) > MAX_ID_BYTES or len(key) > MAX_KEY_BYTES:
             raise Rejected
-        self._spend(challenge)
+        self._mark_used(challenge)
         data = {
-            "id": helpers.bytes_to_base64url(made.credential_id),
+            "id": helpers.bytes_to_base64url(result.credential_id),
             "key": helpers.bytes_to_base64url(key),
-            "handle": helpers.bytes_to_base64url(self._handle(account)),
+            "handle": helpers.bytes_to_base64url(self._user_handle(account)),
             "transports": sorted({one.value for one in response.transports or ()}),
         }
-        return _lookup(made.credential_id), data, Shown(made.sign_count, made.user_verified)
+        return _lookup(result.credential_id), data, Shown(result.sign_count, result.user_verified)
 
     def lookup_of(self, answer: str) -> str:
-        """Return the lookup of the passkey that an answer claims to be from. Raises Rejected."""
+        """Return the lookup hash of the passkey that a response names. Raises Rejected."""
         with _rejecting():
             return _lookup(helpers.parse_authentication_credential_json(answer).raw_id)
 
     def signed(self, factor: Factor, answer: str, bound_to: str) -> Shown:
-        """Raises Rejected."""
+        """Verify an authentication response against a stored passkey. Raises Rejected."""
         data = json.loads(factor.data or "")
         with _rejecting():
             credential = helpers.parse_authentication_credential_json(answer)
-            challenge = self._own_challenge(credential.response.client_data_json, bound_to)
+            challenge = self._verified_challenge(credential.response.client_data_json, bound_to)
             handle = credential.response.user_handle
             if handle and helpers.bytes_to_base64url(handle) != data["handle"]:
                 raise Rejected
@@ -139,11 +137,11 @@ class Ceremonies:
                 credential_public_key=helpers.base64url_to_bytes(data["key"]),
                 credential_current_sign_count=factor.counter,
             )
-        self._spend(challenge)
+        self._mark_used(challenge)
         return Shown(verified.new_sign_count, verified.user_verified)
 
-    def _handle(self, account: Account) -> bytes:
-        """It tells nothing of the person, and differs between two sites on one host."""
+    def _user_handle(self, account: Account) -> bytes:
+        """Return a user handle that reveals nothing, and differs between sites on one host."""
         signature = self._signer.signature(f"handle of {account.user_id}")
         return hashlib.sha256(signature.encode()).digest()
 
@@ -151,10 +149,10 @@ class Ceremonies:
         text = f"{new_token()}:{self._context.now():.0f}"
         return f"{text}.{self._signer.signature(f'{text}.{bound_to}')}".encode()
 
-    def _own_challenge(self, client_data_json: bytes, bound_to: str) -> bytes:
+    def _verified_challenge(self, client_data_json: bytes, bound_to: str) -> bytes:
         client_data = helpers.parse_client_data_json(client_data_json)
         if client_data.cross_origin:
-            raise Rejected  # asked for inside another site's frame
+            raise Rejected  # requested inside another site's frame
         text, _, signature = client_data.challenge.decode().rpartition(".")
         if not self._signer.matches(f"{text}.{bound_to}", signature):
             raise Rejected("PASSKEY_EXPIRED")
@@ -162,7 +160,7 @@ class Ceremonies:
             raise Rejected("PASSKEY_EXPIRED")
         return client_data.challenge
 
-    def _spend(self, challenge: bytes) -> None:
+    def _mark_used(self, challenge: bytes) -> None:
         # Twice as long, for a worker whose clock is behind the one that made the challenge.
         if not self._tickets.is_first_use(challenge.decode(), 2 * CHALLENGE_SECONDS):
             raise Rejected("PASSKEY_EXPIRED")
@@ -175,7 +173,7 @@ def _rejecting() -> Iterator[None]:
     except Rejected:
         raise
     except Exception as error:  # the parsers of JSON, CBOR and keys raise many kinds
-        log.info("A passkey's answer was rejected: %s: %.200r", type(error).__name__, str(error))
+        log.info("A passkey response was rejected: %s: %.200r", type(error).__name__, str(error))
         raise Rejected from None
 
 
@@ -183,11 +181,11 @@ def _lookup(credential_id: bytes) -> str:
     return digest(f"passkey:{credential_id.hex()}")
 
 
-def _descriptors(held: Sequence[Factor]) -> list[structs.PublicKeyCredentialDescriptor]:
+def _descriptors(passkeys: Sequence[Factor]) -> list[structs.PublicKeyCredentialDescriptor]:
     return [
         structs.PublicKeyCredentialDescriptor(
             helpers.base64url_to_bytes(data["id"]),
             transports=list(map(structs.AuthenticatorTransport, data["transports"])),
         )
-        for data in (json.loads(factor.data or "") for factor in held)
+        for data in (json.loads(factor.data or "") for factor in passkeys)
     ]

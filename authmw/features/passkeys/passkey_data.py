@@ -1,7 +1,7 @@
-"""Keeping costly CBOR from the webauthn package, which decodes it before it checks a signature.
+"""Checking a passkey's CBOR data before the webauthn package decodes it (denial of service).
 
-It follows tags and then encodes the result anew, so 300 bytes of shared values can stand for
-terabytes. WebAuthn allows no tags. A refusal is an exception of any kind.
+The package decodes before it checks a signature. It follows tags and re-encodes the result, so 300
+bytes of shared values can become terabytes. WebAuthn allows no tags. Any exception means rejection.
 """
 
 from webauthn.helpers import encode_cbor, parse_cbor
@@ -9,7 +9,7 @@ from webauthn.helpers import encode_cbor, parse_cbor
 MAX_ITEMS = 200
 
 _BYTES, _TEXT, _TAG, _FLOAT = 2, 3, 6, 7  # CBOR's major types
-_SIZES = {24: 1, 25: 2, 26: 4, 27: 8}  # of a number that does not fit its item's first byte
+_SIZES = {24: 1, 25: 2, 26: 4, 27: 8}  # bytes of a number that does not fit in the first byte
 _FLAGS_AT, _FIXED_END, _ID_AT = 32, 37, 55
 _HAS_CREDENTIAL = 0x40
 
@@ -18,12 +18,12 @@ def check_authenticator_data(data: bytes) -> None:
     start = _FIXED_END
     if int.from_bytes(data[_FLAGS_AT : _FLAGS_AT + 1]) & _HAS_CREDENTIAL:
         start = _ID_AT + int.from_bytes(data[_ID_AT - 2 : _ID_AT])
-    # The package finds the extensions by the key's new length, which must be the one it came with.
+    # The package finds the extensions by the re-encoded key's length, so that must not change.
     _check(data[start:], shortest=True)
 
 
 def unattested(attestation_object: bytes) -> bytes:
-    """Drop the maker's certificates, as a browser may. None are asked for or trusted."""
+    """Remove the attestation, as a browser may. None is requested or trusted."""
     _check(attestation_object, shortest=False)
     data = parse_cbor(attestation_object)["authData"]
     if not isinstance(data, bytes):
@@ -45,7 +45,7 @@ def _check(cbor: bytes, *, shortest: bool) -> None:
             is_shortest = kind != _FLOAT and number >= max(24, 16**size)
         else:
             is_shortest = number < 24
-            number = number if is_shortest else 0  # an open length: its pieces follow as items
+            number = number if is_shortest else 0  # indefinite length: the chunks follow as items
         if kind == _TAG or (shortest and not is_shortest):
             raise ValueError("the CBOR has a tag, or is not in its shortest form")
         if kind in (_BYTES, _TEXT):

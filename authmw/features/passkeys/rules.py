@@ -1,7 +1,7 @@
-"""Passkeys: as a second factor, and as a sign-in by themselves.
+"""Passkeys (WebAuthn), as a second factor and for passwordless sign-in.
 
-One signs in alone only if it has checked its holder, and has been used beside the word of the
-method that answers for the account. That method is asked again at every sign-in.
+A passkey signs in alone only if it verifies the user (PIN or biometrics), and was once used after a
+sign-in by the account's own method. That method validates the account again at every sign-in.
 """
 
 import dataclasses
@@ -35,7 +35,7 @@ _NOT_ALONE = Verdict(LOGIN_ERROR_ACTIVE, "PASSKEY_NOT_ALONE")
 
 
 class Passkeys:
-    """`browser` is a token that only the visitor's browser holds."""
+    """`browser` is a random token that ties a challenge to one browser."""
 
     def __init__(
         self,
@@ -61,29 +61,30 @@ class Passkeys:
         return self._factors.of_user(user_id, FactorKind.PASSKEY)
 
     def works_alone(self, account: Account, passkey: Factor) -> bool:
-        judge = self._vouching.judge_of(account, PASSKEY, self._lineup.methods)
-        return judge is not None and bool(passkey.alone)
+        method = self._vouching.judge_of(account, PASSKEY, self._lineup.methods)
+        return method is not None and bool(passkey.alone)
 
     @property
     def may_sign_anyone_in(self) -> bool:
         return any(map(takes_passkeys_alone, self._lineup.methods.values()))
 
     def options_to_add(self, account: Account, browser: str) -> str:
-        held = self.of_user(account.user_id)
-        return self._ceremonies.creation_options(account, held, _adding(account, browser))
+        existing = self.of_user(account.user_id)
+        return self._ceremonies.creation_options(account, existing, _add_scope(account, browser))
 
     def add(self, holder: Holder, name: str, answer: str, browser: str) -> Outcome:
         """Raises AccountError or Rejected."""
         account, name = holder.account, names.label(name)
-        lookup, data, shown = self._ceremonies.created(account, answer, _adding(account, browser))
+        bound_to = _add_scope(account, browser)
+        lookup, data, result = self._ceremonies.created(account, answer, bound_to)
         passkey = self._factors.draft(account, FactorKind.PASSKEY, lookup)._replace(
             name=name,
-            counter=shown.counter,
+            counter=result.counter,
             data=json.dumps(data),
-            **self._earned(holder.proof, shown),
+            **self._passwordless_values(holder.proof, result),
         )
         try:
-            return self._factors.add(holder, [passkey], _make_no_way)
+            return self._factors.add(holder, [passkey], _check_limit)
         except Conflict:
             raise AccountError("That passkey has been added already.") from None
 
@@ -96,80 +97,81 @@ class Passkeys:
 
     def remove(self, holder: Holder, factor_id: int) -> Outcome:
         """Raises AccountError."""
-        meant = (factor_id, FactorKind.PASSKEY)
-        return self._factors.remove(holder, lambda one: (one.factor_id, one.kind) == meant)
+        wanted = (factor_id, FactorKind.PASSKEY)
+        return self._factors.remove(holder, lambda one: (one.factor_id, one.kind) == wanted)
 
     def options_for_step(self, step: Step) -> str:
         return self._ceremonies.request_options(_passkeys_in(step), step.ticket.token_hash)
 
     def answer(self, step: Step, answer: str) -> Outcome:
-        def judge() -> str | Verdict:
+        def verify() -> str | Verdict:
             try:
                 lookup = self._ceremonies.lookup_of(answer)
                 passkey = next((one for one in _passkeys_in(step) if one.lookup == lookup), None)
                 if passkey is None:
                     return _UNKNOWN
-                shown = self._ceremonies.signed(passkey, answer, step.ticket.token_hash)
-                self._use(step.account, passkey, shown, self._earned(step.proof, shown))
+                result = self._ceremonies.signed(passkey, answer, step.ticket.token_hash)
+                values = self._passwordless_values(step.proof, result)
+                self._use(step.account, passkey, result, values)
             except Rejected as error:
                 return Verdict(LOGIN_ERROR_PASSWORD, error.message)
             return FactorKind.PASSKEY
 
-        return self._second_step.answer(step, judge)
+        return self._second_step.answer(step, verify)
 
     def options_to_sign_in(self, browser: str) -> str:
-        return self._ceremonies.request_options((), _signing_in(browser))
+        return self._ceremonies.request_options((), _login_scope(browser))
 
     def sign_in(self, attempt: Attempt, answer: str, browser: str) -> Outcome:
-        """Raises Unavailable if the account's method cannot say."""
+        """Raises Unavailable if the account's method cannot be reached."""
         try:
             lookup = self._ceremonies.lookup_of(answer)
             with self._context.database.reading() as connection:
                 passkey = factors.by_lookup(connection, lookup)
                 account = users.by_id(connection, passkey.user_id) if passkey else None
-                # Again, so that any change which this misses has superseded that account.
+                # Read again: any later change makes the credentials in `account` stale.
                 passkey = factors.by_lookup(connection, lookup)
             if passkey is None or account is None or passkey.user_id != account.user_id:
                 return self._admission.refuse(attempt, PASSKEY, _UNKNOWN)
             attempt = dataclasses.replace(attempt, username=account.username)
-            shown = self._ceremonies.signed(passkey, answer, _signing_in(browser))
-            self._use(account, passkey, shown, {})
+            result = self._ceremonies.signed(passkey, answer, _login_scope(browser))
+            self._use(account, passkey, result, {})
         except Rejected as error:
             verdict = Verdict(LOGIN_ERROR_PASSWORD, error.message)
             return self._admission.refuse(attempt, PASSKEY, verdict)
         proof = Proof(account, PASSKEY, data=passkey.session_data, factor=FactorKind.PASSKEY)
-        if shown.is_verified and passkey.alone and self._is_vouched_for(proof, attempt.visitor):
+        if result.is_verified and passkey.alone and self._is_accepted(proof, attempt.visitor):
             return self._admission.admit(attempt, proof)
         return self._admission.refuse(attempt, PASSKEY, _NOT_ALONE)
 
-    def _is_vouched_for(self, proof: Proof, visitor: Visitor) -> bool:
-        judge = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
+    def _is_accepted(self, proof: Proof, visitor: Visitor) -> bool:
+        method = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
         draft = self._sessions.draft(proof, visitor)
-        return bool(judge and self._vouching.confirmed(proof.account, draft, judge, visitor))
+        return bool(method and self._vouching.confirmed(proof.account, draft, method, visitor))
 
-    def _earned(self, proof: Proof, shown: Shown) -> dict[str, Any]:
-        """Return the right to sign in alone, if this use earns it.
+    def _passwordless_values(self, proof: Proof, result: Shown) -> dict[str, Any]:
+        """Return the column values that allow passwordless sign-in, if this use qualifies.
 
-        Without a check of its holder now, whoever stole the key could give it a PIN of their own.
+        User verification is needed now, or a thief could set their own PIN on a stolen key.
         """
-        judge = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
-        if shown.is_verified and judge and proof.method in (judge.name, PASSKEY):
+        method = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
+        if result.is_verified and method and proof.method in (method.name, PASSKEY):
             return {"alone": True, "session_data": proof.owners_data}
         return {}
 
-    def _use(self, account: Account, passkey: Factor, shown: Shown, earned: dict[str, Any]) -> None:
+    def _use(self, account: Account, passkey: Factor, result: Shown, extra: dict[str, Any]) -> None:
         """Raises Rejected if the passkey or the account has changed since it was read."""
-        values = {"last_used_at": self._context.now(), **earned}
+        values = {"last_used_at": self._context.now(), **extra}
         with suppress(Superseded), self._sessions.ending(account.user_id, "") as locked:
             connection, factor_id = locked.connection, passkey.factor_id
             is_same = locked.account.credentials_version == account.credentials_version
-            if is_same and factors.advance(connection, factor_id, shown.counter, **values):
+            if is_same and factors.advance(connection, factor_id, result.counter, **values):
                 return
         raise Rejected
 
 
-def _make_no_way(held: Sequence[Factor]) -> list[Factor]:
-    if sum(one.kind == FactorKind.PASSKEY for one in held) >= MAX_PASSKEYS:
+def _check_limit(existing: Sequence[Factor]) -> list[Factor]:
+    if sum(one.kind == FactorKind.PASSKEY for one in existing) >= MAX_PASSKEYS:
         raise AccountError("An account has at most {most} passkeys.", most=MAX_PASSKEYS)
     return []
 
@@ -178,9 +180,9 @@ def _passkeys_in(step: Step) -> list[Factor]:
     return [one for one in step.factors if one.kind == FactorKind.PASSKEY]
 
 
-def _adding(account: Account, browser: str) -> str:
+def _add_scope(account: Account, browser: str) -> str:
     return f"adding for {account.user_id} in {browser}"
 
 
-def _signing_in(browser: str) -> str:
+def _login_scope(browser: str) -> str:
     return f"signing in in {browser}"

@@ -1,4 +1,4 @@
-"""`/login/passkey` and `/mfa/passkey`."""
+"""Signing in with a passkey: alone at `/login/passkey`, or as second factor at `/mfa/passkey`."""
 
 from authmw.base.records import FactorKind
 from authmw.core.login.completion import Attempt

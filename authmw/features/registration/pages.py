@@ -1,4 +1,4 @@
-"""`/register`: giving an address, and choosing a name and password at its link."""
+"""`/register`: self-registration. An e-mailed link leads to choosing a name and password."""
 
 from authmw.core.login.completion import Attempt
 from authmw.core.request import Visitor

@@ -1,7 +1,7 @@
-"""People making their own accounts.
+"""Self-registration (sign-up) of local accounts.
 
-The address is confirmed first, and the name and password are chosen at its link. So an
-unconfirmed registration holds nothing, and nobody can plant a password on another's address.
+The e-mail address is confirmed first, and the username and password are chosen at its link. So an
+unconfirmed registration reserves nothing, and nobody can set a password for another's address.
 """
 
 import dataclasses
@@ -31,8 +31,8 @@ log = logging.getLogger("authmw")
 
 ROUTE = "/register"
 LINK_SECONDS = 86400
-MAX_ATTEMPTS = 10  # each tells whether a name is taken
-MAX_ADMINISTRATORS_TOLD = 10
+MAX_ATTEMPTS = 10  # per link, since each attempt reveals whether a username is taken
+MAX_APPROVERS = 10
 
 
 class Registration:
@@ -59,13 +59,13 @@ class Registration:
         return LOCAL_METHOD in self._lineup.methods
 
     def request(self, typed: str, visitor: Visitor) -> None:
-        """Raises AccountError or Throttled, and neither tells whether the address is known."""
+        """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
         address = allowed(self.settings, deliverable(typed))
         url = self._post.link_to(ROUTE, visitor)
-        self._post.on_request(visitor, inbox_of(address), lambda: self._answer(address, url))
+        self._post.on_request(visitor, inbox_of(address), lambda: self._send_mail(address, url))
 
     def link(self, token: str) -> Ticket | None:
-        """Looking does not spend it, so a mail scanner's visit does no harm."""
+        """Look up a link's token without invalidating it, so that mail scanners do no harm."""
         ticket = self._tickets.find(Purpose.REGISTRATION, token)
         if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
             return None
@@ -73,9 +73,9 @@ class Registration:
             return None if owners_of(connection, ticket.data["address"]) else ticket
 
     def complete(self, ticket: Ticket, attempt: Attempt) -> Outcome | None:
-        """Make the account and sign in. Return None if it awaits approval.
+        """Create the account and sign in. Return None if it awaits approval.
 
-        Raises AccountError or Superseded.
+        Raises AccountError or StaleCredentials.
         """
         address = allowed(self.settings, ticket.data["address"])
         username = names.new_username(attempt.username)
@@ -86,7 +86,7 @@ class Registration:
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
             url = self._post.link_to(f"/admin/users/{account.user_id}", attempt.visitor)
-            self._post.later(lambda: self._tell_administrators(account, url))
+            self._post.later(lambda: self._notify_administrators(account, url))
             return None
         attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
         return self._admission.admit(attempt, Proof(account, LOCAL_METHOD))
@@ -108,14 +108,14 @@ class Registration:
                     created_at=self._context.now(),
                 )
                 if deleted_names.is_reserved(connection, names.canonical(username)):
-                    raise Conflict  # and so the same answer as for a name in use
+                    raise Conflict  # gives the same error as a name in use
                 if account := users.by_id(connection, user_id):
                     return account
                 raise Superseded
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
 
-    def _answer(self, address: str, url: str) -> None:
+    def _send_mail(self, address: str, url: str) -> None:
         language = self._context.actor.language
         with self._context.database.reading() as connection:
             owners = owners_of(connection, address)
@@ -128,7 +128,7 @@ class Registration:
         token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
         self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
-    def _tell_administrators(self, newcomer: Account, url: str) -> None:
+    def _notify_administrators(self, account: Account, url: str) -> None:
         recipients = approvers(self._context)
         if not recipients:
             log.warning(
@@ -136,24 +136,24 @@ class Registration:
                 "no active administrator has an e-mail address that mail can be sent to.",
                 url,
             )
-        # Not the name, which a stranger chose and could fill with a link of their own.
-        values = {"address": newcomer.user_email, "link": url}
+        # Leave out the username: a stranger chose it, and could have put a link in it.
+        values = {"address": account.user_email, "link": url}
         for address in recipients:
             with logging_outage("An administrator was not told of a registration."):
                 self._post.send(Letter("APPROVAL", address, values))
 
 
 def approvers(context: Context) -> list[str]:
-    """Return the administrators' e-mail addresses that are told of a registration."""
+    """Return the e-mail addresses of the administrators who are notified of a registration."""
     administering = users.administering(context.settings.admin_group)
     conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
     with context.database.reading() as connection:
-        found = users.following(connection, "", MAX_ADMINISTRATORS_TOLD, *conditions)
+        found = users.following(connection, "", MAX_APPROVERS, *conditions)
     return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))
 
 
 def allowed(settings: RegistrationSettings, address: str) -> str:
-    """Return the address, or raise AccountError if its domain may not register."""
+    """Return the e-mail address, or raise AccountError if its domain may not register."""
     domains = set(map(emails.canonical_domain, settings.allowed_domains))
     if domains and emails.domain_of(address) not in domains:
         listed = ", ".join(settings.allowed_domains)
@@ -167,7 +167,7 @@ def owners_of(connection: Connection, address: str, other_than: int | None = Non
 
 
 def claim_address(connection: Connection, address: str, user_id: int | None = None) -> None:
-    """Raise Superseded if another account has it. Of two links to it, only one gets through."""
+    """Raise StaleCredentials if another account has the e-mail address. Locks against races."""
     saved.lock(connection)
     if owners_of(connection, address, user_id):
         raise Superseded

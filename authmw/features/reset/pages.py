@@ -1,4 +1,4 @@
-"""`/reset`: asking for a link, and choosing a password at it."""
+"""`/reset`: password reset by an e-mailed link."""
 
 from authmw.core.login.completion import Attempt
 from authmw.core.request import Visitor

@@ -1,4 +1,4 @@
-"""Choosing a password by an e-mailed link: after forgetting it, or on an invitation."""
+"""Password reset and invitations: setting a password through an e-mailed link."""
 
 import dataclasses
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from authmw.base import emails, names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, AccountStatus, Proof
-from authmw.core.accounts.accounts import check_new_password
+from authmw.core.accounts.accounts import check_new_password, just_deleted
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Admission, Attempt, Outcome
@@ -53,11 +53,11 @@ class Reset:
         return "reset" in self._context.settings.features and LOCAL_METHOD in self._lineup.methods
 
     def request(self, typed: str, visitor: Visitor) -> None:
-        """Raises AccountError or Throttled, and neither tells whether the address is known."""
+        """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
         address, url = deliverable(typed), self._post.link_to(ROUTE, visitor)
-        # Counted just as it is looked up: whoever uses up the count has sent the owner a link.
+        # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
         recipient = f"reset {emails.key(address)}"
-        self._post.on_request(visitor, recipient, lambda: self._answer(address, url))
+        self._post.on_request(visitor, recipient, lambda: self._send_mail(address, url))
 
     def may_invite(self, account: Account) -> bool:
         return self.is_offered and self._is_local(account) and is_deliverable(account.user_email)
@@ -70,68 +70,68 @@ class Reset:
                 "in use."
             )
         url = self._post.link_to(ROUTE, visitor)
-        # First, so that they can ask for a link themselves if this message never arrives.
+        # Marked first, so that the user can request a link if this message never arrives.
         with self._context.database.transaction() as connection:
             users.mark_invited(connection, account.user_id)
         try:
             self._send_link("INVITATION", account, url, INVITATION_SECONDS)
         except Superseded:
-            raise AccountError("{name!r} has just been deleted.", name=account.username) from None
+            raise just_deleted(account.username) from None
         self._context.report(EventKind.USER_INVITED, account)
 
     def link(self, token: str) -> Link | None:
-        """Looking does not spend it, so a mail scanner's visit does no harm."""
+        """Look up a link's token without invalidating it, so that mail scanners do no harm."""
         ticket = self._tickets.find(Purpose.PASSWORD, token)
-        account = ticket.account if ticket else None
-        return Link(ticket, account) if ticket and account and self._fits(ticket, account) else None
+        if ticket and ticket.account and self._is_valid_for(ticket, ticket.account):
+            return Link(ticket, ticket.account)
+        return None
 
     def complete(self, link: Link, password: str, attempt: Attempt) -> Outcome:
-        """Set the password, and sign in as by it. Raises AccountError or Superseded."""
+        """Set the password, and sign in with it. Raises AccountError or StaleCredentials."""
         account = link.account
         check_new_password(self._context.settings, password, account.username, account.user_email)
         hashed = self._context.hasher.hash(password)
         with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
-            if not self._fits(link.ticket, ending.account):
+            if not self._is_valid_for(link.ticket, ending.account):
                 raise Superseded
             one_time_tokens.spend_on(ending, link.ticket)
             ending.new_password(hashed)
         self._context.report(EventKind.PASSWORD_CHANGED, account, detail="by a link")
-        # As a known device, so that a stranger's guesses do not keep the owner out.
+        # Sign in as a known device, so that an attacker's failures do not lock the owner out.
         name_key = names.canonical(account.username)
         attempt = dataclasses.replace(attempt, username=account.username, known_as=name_key)
         return self._admission.admit(attempt, Proof(ending.account, LOCAL_METHOD))
 
     def remind(self, account: Account) -> None:
-        """Tell an account's owner how to get in, after someone tried to use its address anew.
+        """Tell a user how to sign in, after someone tried to reuse their e-mail address.
 
-        The letter goes to the stored address, since another spelling may be another mailbox.
+        The message goes to the stored address, since another spelling may be another mailbox.
         """
         if account.status is AccountStatus.INVITED and self.may_invite(account):
             self._send_reset(account, self._post.link_to(ROUTE, None))
         elif account.may_sign_in:
-            self._tell("ADDRESS_IN_USE", account, link=self._post.link_to("/login", None))
+            self._notify("ADDRESS_IN_USE", account, link=self._post.link_to("/login", None))
         else:
-            self._tell("AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED", account)
+            self._notify("AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED", account)
 
-    def _answer(self, address: str, url: str) -> None:
+    def _send_mail(self, address: str, url: str) -> None:
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
         for account, stored in zip(found, hashes, strict=True):
-            if account.status is AccountStatus.DEACTIVATED or not is_deliverable(
-                account.user_email
-            ):
+            is_deactivated = account.status is AccountStatus.DEACTIVATED
+            if is_deactivated or not is_deliverable(account.user_email):
                 continue
             self._post.count_in_all("reset")
             if account.status is AccountStatus.AWAITING_APPROVAL:
-                self._tell("AWAITS_APPROVAL", account)
-            # Any other without a password may be waiting to be linked to an outside method.
+                self._notify("AWAITS_APPROVAL", account)
+            # Any other account without a password may be waiting to be linked to an outside method.
             elif self._is_local(account) and (stored or account.invited):
                 self._send_reset(account, url)
             else:
-                self._tell("NO_RESET", account)
+                self._notify("NO_RESET", account)
 
-    def _tell(self, kind: str, account: Account, **values: str) -> None:
+    def _notify(self, kind: str, account: Account, **values: str) -> None:
         values["username"] = account.username
         self._post.send(Letter(kind, account.user_email, values, self._context.actor.language))
 
@@ -148,10 +148,10 @@ class Reset:
         values = {"username": account.username, "link": f"{url}?token={token}"}
         self._post.send(Letter(kind, address, values, language))
 
-    def _fits(self, ticket: Ticket, account: Account) -> bool:
+    def _is_valid_for(self, ticket: Ticket, account: Account) -> bool:
         is_same_address = ticket.data["address"] == account.user_email
         return self.is_offered and self._is_local(account) and is_same_address
 
     def _is_local(self, account: Account) -> bool:
-        """Whether or not an outside owner is configured: it may come back, or have dropped them."""
+        """An outside owner counts even if unconfigured: it may return or have removed the user."""
         return account.method == LOCAL_METHOD and account.may_sign_in

@@ -1,4 +1,4 @@
-"""`Authorization: Bearer`, in front of the cookies. Only a site with API tokens has this."""
+"""Authenticating a request by an API token in `Authorization: Bearer`, before its cookies."""
 
 from authmw.core.login.api_tokens import PREFIX, Tokens
 from authmw.core.request import Visitor
@@ -11,7 +11,7 @@ _HEADER = "HTTP_AUTHORIZATION"
 
 def with_tokens(tokens: Tokens, by_cookies: Identify) -> Identify:
     def identify(visitor: Visitor, jar: Jar) -> Identity:
-        """Raises BadToken. A script must hear that, and not go on as whoever has a cookie."""
+        """Raises BadToken, so that a script with a bad token never falls back to a cookie."""
         scheme, _, text = visitor.environ.get(_HEADER, "").strip().partition(" ")
         if scheme.lower() != "bearer" or not text.lstrip().startswith(PREFIX):
             return by_cookies(visitor, jar)

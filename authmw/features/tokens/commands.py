@@ -1,4 +1,4 @@
-"""`authmw token`."""
+"""`authmw token`: creating, listing and revoking API tokens."""
 
 import sys
 from contextlib import redirect_stdout
@@ -46,9 +46,8 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
     if target.has_settings and not core.vouching.source_of(account, core.lineup.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
-        text = core.tokens.add(
-            account, name, core.tokens.usual_lifetime if lifetime is None else lifetime, None
-        )
+        lifetime = core.tokens.usual_lifetime if lifetime is None else lifetime
+        text = core.tokens.add(account, name, lifetime, None)
         core.post.flush()
     say(text)
 

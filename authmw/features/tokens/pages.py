@@ -1,4 +1,4 @@
-"""`/account/tokens`: one's own API tokens."""
+"""`/account/tokens`: creating, listing and revoking one's own API tokens."""
 
 from datetime import timedelta
 from typing import Any

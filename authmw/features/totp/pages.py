@@ -1,4 +1,4 @@
-"""Entering a code, setting up the app, and looking after it."""
+"""The TOTP pages: entering a code, enrolling or removing an app, and new recovery codes."""
 
 import re
 from typing import Any
@@ -47,16 +47,16 @@ class Enrolment:
         self._issuer = settings.site_name or urlsplit(settings.base_url).hostname
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
-        call = enrolling.call
-        # It only labels the entry in the app of whoever sent it, so the Host header will do.
+        call, account = enrolling.call, enrolling.holder.account
+        # The issuer is only a label in the requester's own app, so the Host header is safe here.
         issuer = self._issuer or call.visitor.environ.get("HTTP_HOST", "").partition(":")[0]
-        # The key may be in the app already, so a reload or a password prompt must not change it.
+        # The TOTP secret may be in the app already, so a reload or sign-in must not change it.
         carried = call.sent.text("offer") or call.jar.note(_OFFER_COOKIE)
-        offer = self._totp.offer(enrolling.holder.account, issuer, carried)
+        offer = self._totp.offer(account, issuer, carried)
         call.jar.set_note(_OFFER_COOKIE, offer.carried)
         if offer.has_replaced:
             error = call.words(OFFER_EXPIRED)
-        held = self._kit.core.factors.of_user(enrolling.holder.account.user_id)
+        held = self._kit.core.factors.of_user(account.user_id)
         return enrolling.page(
             "totp_new.html",
             status,
@@ -67,7 +67,7 @@ class Enrolment:
             carried=offer.carried,
             has_app=any(one.kind == FactorKind.TOTP for one in held),
             losses=self._kit.core.losses.of_new_factor(
-                call.words, FactorKind.TOTP, enrolling.holder.account.user_id
+                call.words, FactorKind.TOTP, account.user_id
             ),
         )
 
@@ -131,7 +131,7 @@ def _codes_page(call: Call, codes: list[str], onward_url: str) -> Reply:
 
 
 def _qr_code(uri: str) -> Markup:
-    """Return it as SVG, dark on white in any theme, or nothing if a long name will not fit."""
+    """Return the QR code as SVG, dark on white in any theme, or nothing if the URI is too long."""
     try:
         code = segno.make(uri, micro=False)
     except segno.DataOverflowError:

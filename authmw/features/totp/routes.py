@@ -1,4 +1,4 @@
-"""Codes from an authenticator app, as a second factor."""
+"""TOTP: codes from an authenticator app, as a second factor."""
 
 from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import enrolment_routes

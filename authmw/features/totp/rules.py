@@ -1,4 +1,4 @@
-"""Codes from an authenticator app (RFC 6238), and the recovery codes that stand in for them."""
+"""TOTP codes from an authenticator app (RFC 6238), and recovery codes."""
 
 import base64
 import hmac
@@ -31,12 +31,12 @@ from authmw.store.accounts import factors
 
 log = logging.getLogger("authmw")
 
-OFFER_SECONDS = 3600  # since the key was last shown
+OFFER_SECONDS = 3600  # since the TOTP secret was last shown
 OFFER_EXPIRED = "That set-up has expired or is finished. To start again, scan this QR code."
 STEP_SECONDS = 30
 RECOVERY_CODES = 10
 MAX_CODE_LENGTH = 100
-_RECOVERY_BYTES = 15  # too many to search for, so a fast hash will do
+_RECOVERY_BYTES = 15  # too much entropy for brute force, so a fast hash is enough
 _DIGITS = re.compile("[0-9]{6}")
 _OWN_KINDS = (FactorKind.TOTP, FactorKind.RECOVERY_CODE)
 
@@ -46,12 +46,12 @@ _LOCKED = Verdict(LOGIN_ERROR_ACTIVE, "CODES_LOCKED")
 
 
 class Offer(NamedTuple):
-    """A seed that is not stored until a code confirms it. The form brings `carried` back."""
+    """A TOTP secret that is not stored until a code confirms it."""
 
     seed: str
     uri: str
-    carried: str
-    has_replaced: bool  # an earlier seed, which had expired
+    carried: str  # the secret, encrypted for the form to send back
+    has_replaced: bool  # whether it replaces an earlier secret that had expired
 
     def __repr__(self) -> str:
         return "Offer()"
@@ -78,44 +78,41 @@ class Totp:
         self._drift = 1 if allow_drift else 0
 
     def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
-        """Return the seed that a form has carried, or else a new one."""
-        key = self._offer_key(account)
-        shown_before = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
-        is_expired = not shown_before and bool(
-            self._vault.carried(account.user_id, key, carried, 0)
-        )
-        seed = shown_before or pyotp.random_base32()
+        """Return the TOTP secret that came back encrypted in a form, or else a new one."""
+        key = self._offer_label(account)
+        shown = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
+        is_expired = not shown and bool(self._vault.carried(account.user_id, key, carried, 0))
+        seed = shown or pyotp.random_base32()
         # Apps split the label at a colon.
         name, issuer = (text.replace(":", " ") for text in (account.username, issuer))
         uri = pyotp.TOTP(seed).provisioning_uri(name=name, issuer_name=issuer)
         return Offer(seed, uri, self._vault.carry(account.user_id, key, seed), is_expired)
 
     def enrol(self, holder: Holder, carried: str, code: str) -> tuple[Outcome, list[str]]:
-        """Store the seed, and return new recovery codes. Raises AccountError."""
+        """Store the TOTP secret, and return new recovery codes. Raises AccountError."""
         account = holder.account
-        seed = self._vault.carried(
-            account.user_id, self._offer_key(account), carried, OFFER_SECONDS
-        )
+        key = self._offer_label(account)
+        seed = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
         if seed is None:
             raise AccountError(OFFER_EXPIRED)
-        time_step = matching_step(seed, _plain(code), self._context.now(), self._drift)
+        time_step = matching_step(seed, _normalised(code), self._context.now(), self._drift)
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
         factor = factor._replace(sealed=self._seeds.seal(account.user_id, seed), counter=time_step)
         codes, stored = self._recovery_codes(account)
         outcome = self._factors.add(
-            holder, [factor, *stored], lambda held: [one for one in held if one.kind in _OWN_KINDS]
+            holder, [factor, *stored], lambda old: [one for one in old if one.kind in _OWN_KINDS]
         )
         return outcome, codes
 
     def renew_recovery_codes(self, holder: Holder) -> tuple[Outcome, list[str]]:
         """Raises AccountError."""
 
-        def old_codes(held: Sequence[Factor]) -> list[Factor]:
-            if not any(one.kind == FactorKind.TOTP for one in held):
+        def old_codes(existing: Sequence[Factor]) -> list[Factor]:
+            if not any(one.kind == FactorKind.TOTP for one in existing):
                 raise AccountError("Set up an authenticator app first.")
-            return [one for one in held if one.kind == FactorKind.RECOVERY_CODE]
+            return [one for one in existing if one.kind == FactorKind.RECOVERY_CODE]
 
         codes, stored = self._recovery_codes(holder.account)
         return self._factors.add(holder, stored, old_codes), codes
@@ -125,12 +122,12 @@ class Totp:
         return self._factors.remove(holder, lambda factor: factor.kind in _OWN_KINDS)
 
     def answer(self, step: Step, code: str) -> Outcome:
-        """Take a code from the app, or a recovery code."""
+        """Verify a code from the authenticator app, or a recovery code."""
         if not code.strip():
             return Outcome(LOGIN_ERROR_PASSWORD, "NO_CODE_SUPPLIED")
-        return self._second_step.answer(step, lambda: self._judge(step, _plain(code)))
+        return self._second_step.answer(step, lambda: self._verify(step, _normalised(code)))
 
-    def _judge(self, step: Step, code: str) -> str | Verdict:
+    def _verify(self, step: Step, code: str) -> str | Verdict:
         account = step.account
         apps = (one for one in step.factors if one.kind == FactorKind.TOTP)
         app = next(apps, None) if _DIGITS.fullmatch(code) else None
@@ -138,21 +135,19 @@ class Totp:
         app_id = app.factor_id if app else None
         try:
             with self._throttle.guessing_code(name_key, account.user_id, app_id) as guess:
-                shown = (
-                    self._use_code(step, app, code) if app else self._use_recovery_code(step, code)
-                )
-                guess.wrong, guess.right = shown is _WRONG, not isinstance(shown, Verdict)
+                result = self._use_code(step, app, code) if app else self._use_recovery(step, code)
+                guess.wrong, guess.right = result is _WRONG, not isinstance(result, Verdict)
         except Throttled as error:
             if error.limit != SHORT_CODES.name:
                 raise
             return _LOCKED
-        return shown
+        return result
 
     def _use_code(self, step: Step, factor: Factor, code: str) -> str | Verdict:
         seed, now = self._seeds.open(factor), self._context.now()
         if seed is None:
             log.error(
-                "The TOTP seed of %r was sealed under a site secret that is not given here. Put "
+                "The TOTP secret of %r was encrypted with a site secret that is missing. Put "
                 "that back as a further line of `secret`, or run: authmw user clear-factors NAME",
                 step.account.username,
             )
@@ -161,14 +156,14 @@ class Totp:
         if time_step is None:
             return _WRONG
         with self._context.database.transaction() as connection:
-            # A step that a fast clock accepted would refuse every code until its time came.
+            # A time step stored while the clock ran fast would block all codes until that time.
             used_at, shared = factor.counter * STEP_SECONDS, self._context.clocks.shared(connection)
             if dated(used_at, max(now, shared)) < used_at:
                 factors.rewind(connection, factor.factor_id, factor.counter)
             is_first = factors.advance(connection, factor.factor_id, time_step, last_used_at=now)
         return FactorKind.TOTP if is_first else _USED
 
-    def _use_recovery_code(self, step: Step, code: str) -> str | Verdict:
+    def _use_recovery(self, step: Step, code: str) -> str | Verdict:
         wanted = _lookup(step.account, code)
         codes = [one for one in step.factors if one.kind == FactorKind.RECOVERY_CODE]
         found = [one.factor_id for one in codes if hmac.compare_digest(one.lookup, wanted)]
@@ -184,7 +179,7 @@ class Totp:
         return FactorKind.RECOVERY_CODE
 
     def _recovery_codes(self, account: Account) -> tuple[list[str], list[Factor]]:
-        """Return them as they are shown, and as they are stored."""
+        """Return new recovery codes, both as they are shown and as they are stored."""
         codes = [
             base64.b32encode(secrets.token_bytes(_RECOVERY_BYTES)).decode().lower()
             for _ in range(RECOVERY_CODES)
@@ -193,29 +188,29 @@ class Totp:
         stored = [self._factors.draft(account, kind, _lookup(account, code)) for code in codes]
         return ["-".join(re.findall("....", code)) for code in codes], stored
 
-    def _offer_key(self, account: Account) -> str:
-        """An offer dies with any change of credentials, so a form cannot be sent twice."""
+    def _offer_label(self, account: Account) -> str:
+        """The label changes with the credentials, so that a set-up form cannot be used twice."""
         current = [one.factor_id for one in self._factors.of_user(account.user_id, FactorKind.TOTP)]
         return f"totp offer {account.credentials_version} {current}"
 
 
 def matching_step(seed: str, code: str, now: float, drift: int) -> int | None:
-    """Return the time step of a code: the present one, or a neighbour for a clock that is off."""
+    """Return a code's time step: the current one, or an adjacent one to allow for clock drift."""
     present, generator = int(now // STEP_SECONDS), pyotp.HOTP(seed)
-    # The latest, so that a code which two steps share cannot be used once for each.
+    # Latest first, so that a code which two steps share cannot be used once for each.
     for time_step in range(present + drift, present - drift - 1, -1):
         if time_step > 0 and generator.verify(code, counter=time_step):
             return time_step
     return None
 
 
-def _plain(code: str) -> str:
-    """Undo what keyboards and copying do to a code."""
+def _normalised(code: str) -> str:
+    """Normalise a typed or pasted code: case, separators and Unicode digits."""
     text = unicodedata.normalize("NFKC", code[:MAX_CODE_LENGTH]).lower()
     # NFKC leaves the digits of other scripts, such as Arabic-Indic, as they are.
     return "".join(str(unicodedata.decimal(char, char)) for char in text if char.isalnum())
 
 
 def _lookup(account: Account, code: str) -> str:
-    # Base32 has no 0 or 1, so these can only be misread letters.
+    # Base32 has no 0 or 1, so these can only be a misread "o" or "l".
     return digest(f"recovery code:{account.user_id}:{code.translate(str.maketrans('01', 'ol'))}")

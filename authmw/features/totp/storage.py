@@ -1,4 +1,4 @@
-"""TOTP seeds at rest. Each starts with the fingerprint of the site secret that sealed it."""
+"""Encrypting stored TOTP secrets. Each starts with the fingerprint of the site secret used."""
 
 from authmw.base.records import Factor
 from authmw.core import fingerprint
@@ -15,30 +15,30 @@ class Seeds:
         self._database = context.database
         self._vault = vault
 
-    def seal(self, user_id: int, seed: str) -> str:
-        return self._mark() + self._vault.seal(_key(user_id), seed)
+    def seal(self, user_id: int, secret: str) -> str:
+        return self._fingerprint() + self._vault.seal(_label(user_id), secret)
 
     def open(self, factor: Factor) -> str | None:
-        return self._vault.open(_key(factor.user_id), (factor.sealed or "")[LENGTH:])
+        return self._vault.open(_label(factor.user_id), (factor.sealed or "")[LENGTH:])
 
     def renew(self) -> None:
-        """Seal all under the site's first secret, so that the others can be dropped."""
+        """Re-encrypt all with the first site secret, so that the older ones can be removed."""
         last_id = 0
         while len(self._vault.site_secrets) > 1:
             with self._database.reading() as connection:
-                batch = factors.sealed_otherwise(connection, self._mark(), last_id, BATCH)
+                batch = factors.sealed_otherwise(connection, self._fingerprint(), last_id, BATCH)
             if not batch:
                 return
-            seeds = [(one, seed) for one in batch if (seed := self.open(one))]
-            sealed = {one.factor_id: self.seal(one.user_id, seed) for one, seed in seeds}
+            decrypted = [(one, secret) for one in batch if (secret := self.open(one))]
+            encrypted = {one.factor_id: self.seal(one.user_id, secret) for one, secret in decrypted}
             with self._database.transaction() as connection:
-                for factor_id, text in sealed.items():
+                for factor_id, text in encrypted.items():
                     factors.update(connection, factor_id, sealed=text)
             last_id = batch[-1].factor_id
 
-    def _mark(self) -> str:
+    def _fingerprint(self) -> str:
         return fingerprint.of(self._vault.site_secrets[0])
 
 
-def _key(user_id: int) -> str:
+def _label(user_id: int) -> str:
     return f"totp seed of {user_id}"

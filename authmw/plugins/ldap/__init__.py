@@ -1,4 +1,4 @@
-"""Sign-in with an LDAP directory or Active Directory."""
+"""The `ldap` method: sign-in against an LDAP directory or Active Directory."""
 
 from authmw.plugins.ldap.plugin import LdapPlugin
 

@@ -1,4 +1,4 @@
-"""All that touches ldap3: one connection to one server, with the library's defaults made safe."""
+"""A connection to one LDAP server, with safe options. Only this module imports ldap3."""
 
 import re
 import socket
@@ -21,13 +21,13 @@ from authmw.plugins.ldap.syntax import Address, could_pass_for_empty
 
 _WHO_AM_I = "1.3.6.1.4.1.4203.1.11.3"
 _PASSWORD_POLICY = "1.3.6.1.4.1.42.2.27.8.5.1"
-_NETSCAPE_EXPIRED = "2.16.840.1.113730.3.4.4"  # an older control, which is sent unasked
+_NETSCAPE_EXPIRED = "2.16.840.1.113730.3.4.4"  # an older control, sent unrequested
 # In a password policy response: the warning that this was a grace login, and the errors
 # passwordExpired and changeAfterReset. Each is a field's tag and its value.
 _MUST_CHANGE = {(0, 0x81), (1, 0), (1, 2)}
 _AD_REASON = re.compile(r"\bdata ([0-9a-f]{3,4})\b")
-# Servers word "not with that password" in many ways, some only for locked or passwordless
-# accounts. As outages those would go uncounted, and would show who has an account.
+# Servers reject a password with many codes, some only for locked or passwordless accounts. If
+# those counted as outages, they would escape throttling and reveal which accounts exist.
 _REFUSALS = (
     results.RESULT_CONSTRAINT_VIOLATION,
     results.RESULT_NO_SUCH_OBJECT,
@@ -77,7 +77,7 @@ def is_filter(text: str) -> bool:
     try:
         root = parse_filter(text, None, False, False, None, False)  # type: ignore[no-untyped-call]
         encode(compile_filter(root.elements[0]))  # type: ignore[no-untyped-call]
-    except Exception:  # ldap3 and its encoder raise all sorts
+    except Exception:  # ldap3 and its encoder raise many types
         return False
     return _is_sent_whole(root)
 
@@ -88,13 +88,13 @@ def _is_sent_whole(node: Any) -> bool:
 
 
 class _VerifiedTls(ldap3.Tls):
-    """Leaves the checks to `ssl`. ldap3's own are off by default, and use a withdrawn matcher."""
+    """Verifies with `ssl`. ldap3's checks are off by default, and use removed `match_hostname`."""
 
     def __init__(self, context: ssl.SSLContext, host: str) -> None:
         super().__init__(validate=ssl.CERT_REQUIRED)
         self._context = context
         self._host = host
-        self.distrust = ""  # kept here because ldap3 flattens the error
+        self.tls_error = ""  # kept here because ldap3 flattens the error
 
     def wrap_socket(self, connection: Any, do_handshake: bool = False) -> None:
         try:
@@ -102,12 +102,12 @@ class _VerifiedTls(ldap3.Tls):
                 connection.socket, server_hostname=self._host
             )
         except ssl.SSLCertVerificationError as error:
-            self.distrust = error.verify_message.rstrip(".")
+            self.tls_error = error.verify_message.rstrip(".")
             raise
 
 
 class Connection:
-    """For one thread and one task. Every method raises Fault unless it has the whole answer."""
+    """For one thread and one task. Every method raises LdapError unless the answer is complete."""
 
     def __init__(self, address: Address, settings: LdapSettings, context: ssl.SSLContext) -> None:
         self.address = address
@@ -135,9 +135,9 @@ class Connection:
         )
 
     def open(self) -> None:
-        with self._talking():
+        with self._translating_errors():
             self._ldap.open(read_server_info=False)
-            # Or the first request after a TLS handshake waits for a delayed acknowledgement.
+            # Otherwise the first request after a TLS handshake waits for a delayed acknowledgement.
             self._ldap.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._needs_start_tls and not self._ldap.start_tls(read_server_info=False):
                 raise LDAPStartTLSError("it was not started")
@@ -159,16 +159,16 @@ class Connection:
             setting = "start_tls" if code in _NEEDS_TLS else "bind_dn"
             raise ServerFault(setting, f"refused the service account: {result['description']}")
 
-    def bind_as_person(self, dn: str, password: str) -> Bind:
+    def bind_as_user(self, dn: str, password: str) -> Bind:
         """Try a password. Call `bind_as_service` before searching again."""
         if not dn or could_pass_for_empty(password):
             return Bind(False)
         controls = [(_PASSWORD_POLICY, False, None)] if self._may_have_password_policy() else None
         try:
             result = self._bind(dn, password, controls)
-        except ServerFault as fault:
-            # One account's bind may be slow on purpose. That must not shut everyone out.
-            raise Fault(fault.setting, str(fault)) from None
+        except ServerFault as error:
+            # One account's bind may be slow on purpose. That must not mark the server as down.
+            raise Fault(error.setting, str(error)) from None
         expired = _says_expired(result.get("controls") or {})
         if result["result"] == results.RESULT_SUCCESS:
             return Bind(False) if self._is_anonymous() else Bind(True, password_expired=expired)
@@ -181,7 +181,7 @@ class Connection:
     def search(
         self, base: str, query: str, attributes: Sequence[str], setting: str, sample: bool = False
     ) -> Found:
-        """Return all that match below `base`, which `setting` gave. A `sample` is at most one."""
+        """Return all that match below `base`, which `setting` gave. With `sample`, at most one."""
         tolerated = [results.RESULT_SIZE_LIMIT_EXCEEDED] if sample else []
         options = {"search_scope": ldap3.SUBTREE, "size_limit": int(sample)}
         return self._search(base, query, attributes, setting, tolerated, options)
@@ -213,7 +213,7 @@ class Connection:
 
     def has_in_schema(self, dn: str, attribute: str) -> bool:
         """OpenLDAP looks the attribute of a comparison up before it checks any access."""
-        with self._talking():
+        with self._translating_errors():
             self._ldap.compare(dn, attribute, "0")
         return bool(self._ldap.result["result"] != results.RESULT_UNDEFINED_ATTRIBUTE_TYPE)
 
@@ -248,7 +248,7 @@ class Connection:
         tolerated: Collection[int],
         options: Mapping[str, Any],
     ) -> Found:
-        with self._talking():
+        with self._translating_errors():
             # An alias could bring in an entry from outside the base.
             self._ldap.search(
                 base,
@@ -261,7 +261,7 @@ class Connection:
         if result["result"] in _NOT_HERE and result["result"] not in tolerated:
             raise not_shown(base, setting)
         if result["result"] not in (results.RESULT_SUCCESS, *tolerated):
-            raise _unfinished(result, setting)
+            raise _search_error(result, setting)
         replies = self._ldap.response
         return Found(
             [_entry(one) for one in replies if one["type"] == "searchResEntry"],
@@ -272,32 +272,32 @@ class Connection:
         self._ldap.authentication = ldap3.SIMPLE if dn else ldap3.ANONYMOUS
         # As bytes, or ldap3 would rewrite some passwords and raise for others.
         self._ldap.user, self._ldap.password = dn, password.encode()
-        with self._talking():
+        with self._translating_errors():
             self._ldap.bind(read_server_info=False, controls=controls)
         return self._ldap.result
 
     def _is_anonymous(self) -> bool:
-        """Ask whom the bind made us (RFC 4532). Not every server can say."""
-        with self._talking():
+        """Check the bind with "Who am I?" (RFC 4532). Not every server supports it."""
+        with self._translating_errors():
             self._ldap.extended(_WHO_AM_I)
         result = self._ldap.result
         return result["result"] == results.RESULT_SUCCESS and not result.get("responseValue")
 
     @contextmanager
-    def _talking(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # ldap3's decoder raises all sorts for what is not LDAP
-            if distrust := self._tls.distrust:
-                setting = "url" if "mismatch" in distrust else "ca_file"
-                raise ServerFault(setting, f"has an unacceptable certificate: {distrust}") from None
+        except Exception as error:  # ldap3's decoder raises many types for data that is not LDAP
+            if reason := self._tls.tls_error:
+                setting = "url" if "mismatch" in reason else "ca_file"
+                raise ServerFault(setting, f"has an unacceptable certificate: {reason}") from None
             cause = self._ldap.last_error or type(error).__name__
             if isinstance(error, LDAPStartTLSError):
                 raise ServerFault("start_tls", f"did not start TLS: {cause}") from None
             raise ServerFault("url", f"does not answer: {cause}") from None
 
 
-def _unfinished(result: Mapping[str, Any], setting: str) -> Fault:
+def _search_error(result: Mapping[str, Any], setting: str) -> Fault:
     if result["result"] in _NEEDS_TLS:
         setting = "start_tls"
     elif result["result"] in (results.RESULT_OPERATIONS_ERROR, *_REFUSALS):
@@ -312,7 +312,7 @@ def _says_expired(controls: Mapping[str, Any]) -> bool:
     try:
         responses = decode_sequence(value, 0, len(value), readers)
         fields = {(tag, said) for *_, response in responses for _, _, tag, said in response}
-    except Exception:  # ldap3's decoder raises all sorts
+    except Exception:  # ldap3's decoder raises many types
         raise Fault("url", "sent a password policy response that authmw cannot read") from None
     return _NETSCAPE_EXPIRED in controls or not fields.isdisjoint(_MUST_CHANGE)
 

@@ -1,10 +1,10 @@
-"""Why the directory gave no answer. None of these ever means that a person is gone."""
+"""The errors of LDAP queries. None of them ever means that a user has been removed."""
 
 from authmw.base.errors import Unavailable
 
 
 class Fault(Unavailable):
-    """One question went unanswered. `setting` is the key that is most likely to need mending."""
+    """One query failed. `setting` is the setting that is most likely to be wrong."""
 
     def __init__(self, setting: str, reason: str) -> None:
         super().__init__(reason)
@@ -15,11 +15,11 @@ class Fault(Unavailable):
 
 
 class ServerFault(Fault):
-    """The server is of no use for any question. Nothing that a visitor types can cause this."""
+    """The server cannot answer any query. No user input can cause this."""
 
 
 class Withheld(Fault):
-    """The person may come in, but the server may hide some of their groups or account states."""
+    """The user may sign in, but the server may hide some of their groups or account states."""
 
 
 def not_shown(dn: str, setting: str) -> Fault:

@@ -1,4 +1,4 @@
-"""From a person's directory groups to authmw's."""
+"""Finds a user's LDAP groups, nested ones too, and maps them to authmw's groups."""
 
 from __future__ import annotations
 
@@ -39,10 +39,10 @@ class Groups:
         by_source = {"member_of": (MEMBER_OF, *primary), "search": primary, "none": ()}
         self.attributes = by_source[settings.group_source]  # what `of` needs in the entry
 
-    def of(self, connection: Connection, person: Entry) -> Memberships:
+    def of(self, connection: Connection, user: Entry) -> Memberships:
         if self._settings.group_source == "none":
             return Memberships([], None)
-        lookup = _Lookup(self._settings, connection, person)
+        lookup = _Lookup(self._settings, connection, user)
         groups = lookup.groups()
         if self._map:
             held = {group.path for group in groups}
@@ -53,12 +53,12 @@ class Groups:
 
 
 class _Lookup:
-    """Finds one person's groups once, and notes any sign that the server did not show them all."""
+    """Finds one user's groups once, and notes any sign that the server did not show them all."""
 
-    def __init__(self, settings: LdapSettings, connection: Connection, person: Entry) -> None:
+    def __init__(self, settings: LdapSettings, connection: Connection, user: Entry) -> None:
         self._settings = settings
         self._connection = connection
-        self._person = person
+        self._user = user
         self._filter = group_filter(settings)
         self._bases = [Dn.parse(base) for base in settings.group_base_dn]
         self.withheld: Withheld | None = None
@@ -66,7 +66,7 @@ class _Lookup:
     def groups(self) -> set[Dn]:
         found: set[Dn] = set()
         latest: Iterable[str] = [*self._direct(), *self._primary()]
-        while new := {dn: text for dn, text in self._that_count(latest) if dn not in found}:
+        while new := {dn: text for dn, text in self._within_bases(latest) if dn not in found}:
             found.update(new)
             if len(found) > MAX_GROUPS:
                 raise Fault("group_base_dn", f"has someone in more than {MAX_GROUPS} groups")
@@ -78,7 +78,7 @@ class _Lookup:
     def _note(self, setting: str, reason: str) -> None:
         self.withheld = self.withheld or Withheld(setting, reason)
 
-    def _that_count(self, texts: Iterable[str]) -> Iterator[tuple[Dn, str]]:
+    def _within_bases(self, texts: Iterable[str]) -> Iterator[tuple[Dn, str]]:
         for text in texts:
             try:
                 dn = Dn.parse(text)
@@ -90,18 +90,18 @@ class _Lookup:
 
     def _direct(self) -> Iterator[str]:
         if self._settings.group_source == "member_of":
-            yield from self._member_of(self._person)
+            yield from self._member_of(self._user)
             return
         for base in self._settings.group_base_dn:
-            found = list(self._search(base, [self._person.dn]))
+            found = list(self._search(base, [self._user.dn]))
             if not found and not self._shows_members(base):
                 self._note("group_base_dn", f"shows no group with members in {base}")
             yield from found
 
     def _primary(self) -> Iterator[str]:
         """Active Directory leaves the primary group out of both memberOf and member."""
-        for number in set(self._person.values("primaryGroupID")) - {_DOMAIN_USERS}:
-            for own_sid in self._person.values("objectSid"):
+        for number in set(self._user.values("primaryGroupID")) - {_DOMAIN_USERS}:
+            for own_sid in self._user.values("objectSid"):
                 sid = own_sid[:-4] + int(number).to_bytes(4, "little")
                 if group := self._connection.read(f"<SID={sid.hex()}>", (), "bind_dn"):
                     yield group.dn
@@ -133,9 +133,9 @@ class _Lookup:
         return groups
 
     def _search(self, base: str, dns: Sequence[str]) -> Iterator[str]:
-        usernames = self._person.texts(self._settings.uid_attribute)
+        usernames = self._user.texts(self._settings.uid_attribute)
         if not usernames:  # the filter would be empty, and its failure taken for the server's
-            raise Fault("uid_attribute", f"hides that attribute of {self._person.dn!r}")
+            raise Fault("uid_attribute", f"hides that attribute of {self._user.dn!r}")
         for start in range(0, len(dns), _MEMBERS_PER_SEARCH):
             some = dns[start : start + _MEMBERS_PER_SEARCH]
             clauses = {self._clause(dn=dn, username=name) for dn in some for name in usernames}
@@ -150,7 +150,7 @@ class _Lookup:
         return _PLACEHOLDER.sub(lambda key: escaped(values[key[1]]), self._filter)
 
     def _shows_members(self, base: str) -> bool:
-        """A search of groups that are closed to us succeeds, and finds nothing."""
+        """Tell whether any members are visible. A search of unreadable groups just finds none."""
         names = [name for name, _ in _MEMBER_ATTRIBUTE.findall(self._filter)] or ["member"]
         query = f"(|{''.join(f'({name}=*)' for name in names)})"
         return bool(self._connection.search(base, query, (), "group_base_dn", sample=True).entries)

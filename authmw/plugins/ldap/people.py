@@ -1,4 +1,4 @@
-"""What is asked of the directory about a person. Every method may raise Fault."""
+"""LDAP queries about users: sign-in, lookup and a settings check. All may raise LdapError."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("authmw")
 
-_UNIQUE_IDS = ("entryuuid", "objectguid", "nsuniqueid", "ipauniqueid")  # the server sees to it
-_ADDRESS = re.compile(r"(?=.{1,254}\Z)[^\s@:<>,\ufffd]+@(?P<domain>.+)")
+_UNIQUE_IDS = ("entryuuid", "objectguid", "nsuniqueid", "ipauniqueid")  # unique by design
+_EMAIL = re.compile(r"(?=.{1,254}\Z)[^\s@:<>,\ufffd]+@(?P<domain>.+)")
 
 
 class People:
@@ -50,10 +50,10 @@ class People:
         if found is None:
             return LoginResult.unknown_user()
         entry, username = found
-        if refusal := self._states.refusal(entry, connection.bind_as_person(entry.dn, password)):
+        if refusal := self._states.refusal(entry, connection.bind_as_user(entry.dn, password)):
             return refusal
         connection.bind_as_service()
-        self._require_own_id(connection, entry)
+        self._require_unique_id(connection, entry)
         return LoginResult.success(self._profile(connection, entry, username))
 
     def look_up(self, connection: Connection, external_id: str, username: str) -> Profile | None:
@@ -74,10 +74,10 @@ class People:
         named = f"({settings.uid_attribute}=*)"
         if not self._sample(connection, named):
             raise Fault("uid_attribute", f"shows nobody with {settings.uid_attribute} in base_dn")
-        let_in = named + settings.user_filter
+        allowed = named + settings.user_filter
         # In Active Directory, groups have such a name too.
-        entry = self._sample(connection, f"(&{let_in}(objectClass=person))")
-        entry = entry or self._sample(connection, f"(&{let_in})")
+        entry = self._sample(connection, f"(&{allowed}(objectClass=person))")
+        entry = entry or self._sample(connection, f"(&{allowed})")
         if entry is None:
             raise Fault("user_filter", "shows nobody in base_dn who matches it")
         if not entry.values(settings.uid_attribute):
@@ -101,7 +101,7 @@ class People:
         """Return the one entry of that name, and the username of its account."""
         uid, wanted = self._settings.uid_attribute, self._canonical(typed)
         # A directory may match more loosely than authmw, ignoring accents for one. Each such
-        # spelling would have a throttle of its own.
+        # spelling would be throttled separately.
         found = {
             entry.dn: (entry, self._name_in_dn(entry) or name)
             for entry in self._matching(connection, f"({uid}={escaped(typed)})")
@@ -114,7 +114,7 @@ class People:
         return next(iter(found.values()), None)
 
     def _name_in_dn(self, entry: Entry) -> str | None:
-        """Of an entry's several names, this one is the same whichever was typed."""
+        """Return the username in the DN, which is the same whichever of several was typed."""
         uid = self._settings.uid_attribute
         try:
             first_part = Dn.parse(entry.dn).path[0]
@@ -131,7 +131,7 @@ class People:
             # FreeIPA shows everyone a second time there, without their state or groups.
             entries = [entry for entry in entries if COMPAT_COPY not in entry.classes]
         if not entries:
-            # Some servers say "no matches" for a base that is missing or closed to us.
+            # Some servers say "no matches" for a base that is missing or not readable.
             self._require(connection, base, "base_dn")
         return entries
 
@@ -151,8 +151,8 @@ class People:
         if Dn.parse(spelling).path != Dn.parse(dn).path:
             raise Fault(setting, f"spells it {spelling}; write it so")
 
-    def _require_own_id(self, connection: Connection, entry: Entry) -> None:
-        """Two entries with one id would share an account."""
+    def _require_unique_id(self, connection: Connection, entry: Entry) -> None:
+        """Refuse an id that two entries have, since they would share an account."""
         uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
         if own_id.lower() not in _UNIQUE_IDS:
             holders = self._matching(
@@ -174,7 +174,7 @@ class People:
             )
         return Profile(
             username,
-            user_email=min(entry.texts(email), key=_address_rank, default="") if email else None,
+            user_email=min(entry.texts(email), key=_email_rank, default="") if email else None,
             external_id=external_id,
             groups=groups,
             groups_unknown=withheld is not None,
@@ -198,8 +198,8 @@ class People:
             raise Fault("id_attribute", reason) from None
 
 
-def _address_rank(text: str) -> tuple[bool, bool, str]:
-    """Values come in no fixed order. Whole addresses sort first, then those like a@host."""
-    match = _ADDRESS.fullmatch(text.strip()) if text.isprintable() else None
+def _email_rank(text: str) -> tuple[bool, bool, str]:
+    """Sort full e-mail addresses first, then those like a@host. LDAP values have no order."""
+    match = _EMAIL.fullmatch(text.strip()) if text.isprintable() else None
     domain = canonical_domain(match["domain"]) if match else None
     return domain is None, "." not in (domain or ""), text

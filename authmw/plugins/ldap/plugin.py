@@ -1,4 +1,4 @@
-"""The hooks."""
+"""The hooks of the `ldap` method."""
 
 import dataclasses
 import functools
@@ -13,7 +13,7 @@ from authmw.base.model import LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.files.textfile import tls_context
 from authmw.plugins.ldap.people import People
-from authmw.plugins.ldap.rechecks import Answer, Rechecks
+from authmw.plugins.ldap.rechecks import Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
 
@@ -21,7 +21,7 @@ log = logging.getLogger("authmw")
 
 
 class LdapPlugin(Plugin):
-    """Finds a person's entry with a service account, then binds as it with their password."""
+    """Finds a user's entry with a service account, then binds as it with the user's password."""
 
     Settings = LdapSettings
     settings: LdapSettings
@@ -72,30 +72,30 @@ class LdapPlugin(Plugin):
         profile = result.user_row
         if not isinstance(profile, Profile) or profile.external_id is None:
             return result
-        self._rechecks.note(profile.external_id, Answer(asked_at, profile))
-        # Not the session's own start, which a remember-me key renews without the directory.
+        self._rechecks.store(profile.external_id, asked_at, profile)
+        # Not the session's own start, which a remember-me token renews without an LDAP query.
         return LoginResult.success(dataclasses.replace(profile, session_data={"at": asked_at}))
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
         external_id, username = user_row.external_id, user_row.username
         if external_id is None:
-            return False  # set aside for this method, but tied to no entry before a first sign-in
+            return False  # linked to this method, but to no entry until the first sign-in
 
         def ask() -> Profile | None:
             return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
 
         if user_row.signing_in:
-            answer = Answer(self.site.clock.time(), ask() or False)
-            self._rechecks.note(external_id, answer)
-            return answer.verdict
+            asked_at, result = self.site.clock.time(), ask() or False
+            self._rechecks.store(external_id, asked_at, result)
+            return result
         data = user_row.session_data  # may be that of a plugin which had this name before
         signed_in_at = data.get("at", 0) if isinstance(data, dict) else 0
-        return self._rechecks.verdict(external_id, signed_in_at, ask)
+        return self._rechecks.validate(external_id, signed_in_at, ask)
 
     def _warn_of_open_admin_group(self) -> None:
         settings, group = self.settings, self.site.admin_group
-        is_confined = settings.group_base_dn or settings.group_map
-        if group and settings.group_source != "none" and not is_confined:
+        is_restricted = settings.group_base_dn or settings.group_map
+        if group and settings.group_source != "none" and not is_restricted:
             log.warning(
                 "admin_group: whoever can create a group called %r anywhere in the directory can "
                 "become an administrator. Set %s.group_base_dn to the branch that holds your "

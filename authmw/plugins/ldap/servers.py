@@ -1,14 +1,14 @@
-"""Fail-over between servers, and not waiting again and again for one that is down."""
+"""Fail-over between LDAP servers, with a back-off for a server that is down."""
 
 from __future__ import annotations
 
 import logging
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, TypeVar
 
 from authmw.base.errors import Unavailable
+from authmw.plugins.backoff import Backoff
 from authmw.plugins.ldap.faults import Fault, ServerFault, Withheld
 from authmw.plugins.ldap.syntax import Address
 
@@ -19,8 +19,7 @@ log = logging.getLogger("authmw")
 
 T = TypeVar("T")
 
-REST_SECONDS = 10  # a server that has failed is not tried for this long,
-LAST_CHOICE_SECONDS = 300  # and for this long only if no other answers
+LAST_CHOICE_SECONDS = 300  # for this long after a failure, a server is tried last
 
 
 class Servers:
@@ -32,66 +31,50 @@ class Servers:
         now: Callable[[], float],
     ) -> None:
         self._method = method
-        self._addresses = [Address.parse(url) for url in urls]
         self._connection_to = connection_to
-        self._now = now
-        self._lock = threading.Lock()
-        self._failures: dict[Address, tuple[float, str]] = {}  # when, and why
+        self._backoffs = {Address.parse(url): Backoff(now) for url in urls}
 
-    def ask(self, question: Callable[[Connection], T]) -> T:
-        """Return the first whole answer, or raise Unavailable."""
+    def ask(self, query: Callable[[Connection], T]) -> T:
+        """Return the first complete answer, or raise Unavailable."""
         reasons = []
-        for address in sorted(self._addresses, key=self._failed_lately):
-            if reason := self._reason_to_skip(address):
+        for address in sorted(self._backoffs, key=self._failed_recently):
+            if reason := self._backoffs[address].reason_to_skip():
                 reasons.append(reason)
                 continue
             try:
-                return self._ask_one(address, question)
-            except Fault as fault:
-                reasons.append(fault.described(self._method, address.url))
-                if len(self._addresses) > 1:  # if another answers, nobody else would say so
+                return self._ask_one(address, query)
+            except Fault as error:
+                reasons.append(error.described(self._method, address.url))
+                if len(self._backoffs) > 1:  # if another answers, nothing else would log this
                     log.warning("%s", reasons[-1])
         raise Unavailable(" ".join(reasons))
 
-    def problems(self, question: Callable[[Connection], object]) -> Iterator[str | Warning]:
-        """Ask every server, whatever it did before, and yield what went wrong."""
-        for address in self._addresses:
+    def problems(self, query: Callable[[Connection], object]) -> Iterator[str | Warning]:
+        """Query every server, even one that failed recently, and yield the errors."""
+        for address in self._backoffs:
             try:
-                self._converse(address, question)
-            except Fault as fault:
-                text = fault.described(self._method, address.url)
-                yield Warning(text) if isinstance(fault, Withheld) else text
+                self._run(address, query)
+            except Fault as error:
+                text = error.described(self._method, address.url)
+                yield Warning(text) if isinstance(error, Withheld) else text
 
-    def _ask_one(self, address: Address, question: Callable[[Connection], T]) -> T:
-        failure = None
+    def _ask_one(self, address: Address, query: Callable[[Connection], T]) -> T:
+        reason = ""
         try:
-            return self._converse(address, question)
-        except ServerFault as fault:
-            failure = (self._now(), fault.described(self._method, address.url))
+            return self._run(address, query)
+        except ServerFault as error:
+            reason = error.described(self._method, address.url)
             raise
         finally:
-            with self._lock:
-                if failure:
-                    self._failures[address] = failure
-                else:
-                    self._failures.pop(address, None)
+            if reason:
+                self._backoffs[address].record_failure(reason)
+            else:
+                self._backoffs[address].reset()
 
-    def _converse(self, address: Address, question: Callable[[Connection], T]) -> T:
+    def _run(self, address: Address, query: Callable[[Connection], T]) -> T:
         with closing(self._connection_to(address)) as connection:
             connection.open()
-            return question(connection)
+            return query(connection)
 
-    def _failed_lately(self, address: Address) -> bool:
-        failure = self._failures.get(address)
-        return failure is not None and 0 <= self._now() - failure[0] < LAST_CHOICE_SECONDS
-
-    def _reason_to_skip(self, address: Address) -> str:
-        with self._lock:
-            if address not in self._failures:
-                return ""
-            failed_at, reason = self._failures[address]
-            if 0 <= self._now() - failed_at < REST_SECONDS:
-                return reason
-            # This thread finds out whether it is back. The others keep away meanwhile.
-            self._failures[address] = (self._now(), reason)
-            return ""
+    def _failed_recently(self, address: Address) -> bool:
+        return self._backoffs[address].failed_within(LAST_CHOICE_SECONDS)

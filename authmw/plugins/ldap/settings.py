@@ -1,4 +1,4 @@
-"""The method's settings, and what is wrong with them without asking a server."""
+"""The `ldap.*` settings, and the checks on them that need no server."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -119,9 +119,9 @@ class LdapSettings:
 
 
 def group_filter(settings: LdapSettings) -> str:
-    """People can often edit their own addresses, and so could add one that is another's uid."""
-    is_by_address = settings.uid_attribute.lower() in ("mail", settings.email_attribute.lower())
-    if is_by_address and settings.group_filter == _ANY_MEMBER:
+    """Omit memberUid for sign-in by e-mail: a user could add another's uid as their `mail`."""
+    is_by_email = settings.uid_attribute.lower() in ("mail", settings.email_attribute.lower())
+    if is_by_email and settings.group_filter == _ANY_MEMBER:
         return f"(|{_BY_DN})"
     return settings.group_filter
 

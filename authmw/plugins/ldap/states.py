@@ -1,4 +1,4 @@
-"""How directories say that an account is disabled, or that its password must be changed."""
+"""Account states in LDAP directories: disabled, expired, or with a password to be changed."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SECONDS_PER_DAY = 86_400
 
 # Active Directory gives these reasons only for the right password. 775, locked out, is not
 # among them, since it is given for any.
-_BARRED = ("530", "531", "533", "701")  # at this hour, from this host, disabled, expired
+_NOT_ALLOWED = ("530", "531", "533", "701")  # at this hour, from this host, disabled, expired
 _MUST_CHANGE_PASSWORD = ("532", "773")
 
 
@@ -80,13 +80,13 @@ class _State(NamedTuple):
     expected_in: str = ""
 
 
-# These refuse a sign-in, and end sessions, remember-me keys, API tokens and passkey sign-ins.
+# These refuse a sign-in, and end sessions, remember-me tokens, API tokens and passkey sign-ins.
 _DISABLING = (
     _State("userAccountControl", lambda text, _: int(text) & (_DISABLED | _NORMAL) != _NORMAL),
     _State("accountExpires", _has_passed_in_windows),
     _State("msDS-UserAccountDisabled", _is_true),  # AD LDS
-    # The year 0 marks a lock by an administrator. Any other time is a lockout after wrong
-    # guesses, with which a stranger must not be able to end someone's sessions.
+    # The year 0 marks a lock by an administrator. Any other time is a lockout after failed
+    # attempts, which an attacker must not be able to use to end a user's sessions.
     _State("pwdAccountLockedTime", lambda text, _: text.startswith("0000"), OPENLDAP),
     _State("pwdStartTime", lambda text, now: not _has_passed(text, now), OPENLDAP),
     _State("pwdEndTime", _has_passed, OPENLDAP),
@@ -100,7 +100,7 @@ _DISABLING = (
     _State("loginDisabled", _is_true),  # eDirectory
     _State("loginExpirationTime", _has_passed),
 )
-# These refuse only the password. A server may accept the bind without a word about them.
+# These refuse only the password. A server may accept the bind without reporting them.
 _EXPIRING = (
     _State("pwdReset", _is_true),
     _State("krbPasswordExpiration", _has_passed_in_kerberos, _FREEIPA),
@@ -109,7 +109,7 @@ ATTRIBUTES = tuple(state.attribute for state in (*_DISABLING, *_EXPIRING))
 
 
 class States:
-    """Every method raises Fault for a value that cannot be read."""
+    """Every method raises LdapError for a value that cannot be read."""
 
     def __init__(self, ignored: Collection[str], now: Callable[[], float]) -> None:
         self._disabling = [state for state in _DISABLING if state.attribute not in ignored]
@@ -123,9 +123,9 @@ class States:
         # FreeIPA says that a password has expired before it has looked at the one typed.
         is_freeipa = not entry.classes.isdisjoint((_FREEIPA, COMPAT_COPY))
         is_right = bind.succeeded or (bind.password_expired and not is_freeipa)
-        if not is_right and bind.reason not in (*_BARRED, *_MUST_CHANGE_PASSWORD):
+        if not is_right and bind.reason not in (*_NOT_ALLOWED, *_MUST_CHANGE_PASSWORD):
             return LoginResult.wrong_password()
-        if bind.reason in _BARRED or self.is_disabled(entry):
+        if bind.reason in _NOT_ALLOWED or self.is_disabled(entry):
             return LoginResult.inactive()
         if not bind.succeeded or bind.password_expired or self._is_in(entry, self._expiring):
             return LoginResult.inactive("PASSWORD_EXPIRED")
@@ -135,10 +135,10 @@ class States:
         return self._is_in(entry, self._disabling)
 
     def withheld(self, connection: Connection, entry: Entry) -> Withheld | None:
-        """Tell of states that the service account is not shown, and so cannot end a session.
+        """Report states that are hidden from the service account, and so cannot end a session.
 
         Most accounts have none of them, and the directory applies its own at the bind. But every
-        account in Active Directory has userAccountControl, so its absence raises Fault.
+        account in Active Directory has userAccountControl, so its absence raises LdapError.
         """
         missing = {
             state.attribute: state.expected_in
@@ -165,7 +165,7 @@ class States:
         for attribute, applies, _ in states:
             try:
                 if any(applies(text.strip(), self._now()) for text in entry.texts(attribute)):
-                    log.info("The directory's %s keeps %r out.", attribute, entry.dn)
+                    log.info("The directory's %s blocks sign-in for %r.", attribute, entry.dn)
                     return True
             except (ValueError, OverflowError):
                 reason = f"has a value in {attribute} of {entry.dn!r} that authmw cannot read"

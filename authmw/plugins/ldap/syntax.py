@@ -1,4 +1,4 @@
-"""LDAP's notations: addresses, distinguished names, filter values and passwords."""
+"""LDAP syntax: server URLs, distinguished names (DNs), filter escaping and empty passwords."""
 
 import ipaddress
 import re
@@ -44,8 +44,8 @@ class Address(NamedTuple):
 class Dn(NamedTuple):
     """A distinguished name, in a form to compare."""
 
-    # Only ASCII is folded. Directories disagree about other letters, and to take two branches
-    # for one would let the owner of either speak for both.
+    # Only ASCII case is ignored. Directories disagree about other letters, and treating two
+    # branches as one would let the owner of either grant the groups of both.
     path: tuple[frozenset[tuple[bytes, bytes]], ...]
     cn: str  # of the entry itself, as written; empty if it is named by another attribute
 

@@ -1,4 +1,4 @@
-"""Sign-in at an OpenID Connect provider."""
+"""The `oidc` method: sign-in at an OpenID Connect provider."""
 
 from authmw.plugins.oidc.plugin import OidcPlugin
 

@@ -1,4 +1,4 @@
-"""Which URLs may be trusted with a secret, and adding to them."""
+"""URL helpers: which URLs a secret may be sent to, and adding query parameters."""
 
 import ipaddress
 import re

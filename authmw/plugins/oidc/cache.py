@@ -1,20 +1,14 @@
-"""One document of the provider's, fetched by one thread at a time."""
+"""A cache for one of the provider's documents (metadata or keys). One thread fetches at a time."""
 
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from authmw.base.errors import Unavailable
+from authmw.plugins.backoff import Backoff, is_within
 
 T = TypeVar("T")
 Now = Callable[[], float]
-
-REST_SECONDS = 10
-"""How long the provider is left alone after a failure."""
-
-
-def is_within(seconds: float, since: float, now: float) -> bool:
-    return 0 <= now - since < seconds  # a clock that was set back must not stretch the time
 
 
 class Cached(Generic[T]):
@@ -24,16 +18,16 @@ class Cached(Generic[T]):
         # Not a Lock: one that was made before gevent patches would block the whole worker.
         self._lock = threading.Semaphore()
         self._held: tuple[float, T] | None = None
-        self._failure: tuple[float, str] | None = None
+        self._backoff = Backoff(now)
 
     def get(self, max_age: float) -> T:
         """Return a copy that is younger than `max_age` seconds. Raises Unavailable."""
-        held, failure = self._held, self._failure
+        held, failure = self._held, self._backoff.reason
         if held and is_within(max_age, held[0], self._now()):
             return held[1]
-        # Nobody queues behind a second try: it is likely to be as slow as the first.
-        if not self._lock.acquire(blocking=failure is None):
-            raise Unavailable(failure and failure[1])
+        # Do not wait for another thread's retry: it is likely to be as slow as the failed fetch.
+        if not self._lock.acquire(blocking=not failure):
+            raise Unavailable(failure)
         try:
             if self._held and self._held is not held and max_age:
                 return self._held[1]  # fetched while this thread waited
@@ -42,12 +36,13 @@ class Cached(Generic[T]):
             self._lock.release()
 
     def _refresh(self) -> T:
-        if self._failure and is_within(REST_SECONDS, self._failure[0], self._now()):
-            raise Unavailable(self._failure[1])
+        if self._backoff.failed_within():
+            raise Unavailable(self._backoff.reason)
         try:
             value = self._fetch()
         except Unavailable as error:
-            self._failure = (self._now(), str(error))
+            self._backoff.record_failure(str(error))
             raise
-        self._held, self._failure = (self._now(), value), None
+        self._held = (self._now(), value)
+        self._backoff.reset()
         return value

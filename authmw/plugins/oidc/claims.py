@@ -1,4 +1,4 @@
-"""Finding a claim by its name, and reading the shapes that providers give it."""
+"""Finds a claim by name or path, and parses the formats that providers use for it."""
 
 import json
 import re
@@ -21,7 +21,7 @@ class Unreadable(AuthError):
 
 
 class Sent(NamedTuple):
-    """All that the provider said about a person at one sign-in."""
+    """The claims and scopes that the provider sent at one sign-in."""
 
     id_token: Claims
     userinfo: Claims | None  # None if the endpoint refused the access token
@@ -84,7 +84,7 @@ def names_in(value: Any, separator: str = "", *, is_cognito: bool = False) -> tu
         # Cognito passes on another provider's list as "[staff, night+shift]".
         value = [unquote_plus(part.strip()) for part in match[1].split(",")]
     elif isinstance(value, str) and value.startswith(('["', "[{", '{"')):
-        raise Unreadable  # JSON that was cut short
+        raise Unreadable  # truncated JSON
     names = list(_names(value))
     if separator:
         names = [part.strip() for name in names for part in name.split(separator)]

@@ -1,4 +1,4 @@
-"""A person's groups, and telling "none" from "unknown"."""
+"""Reads a user's groups from the claims, and distinguishes "no groups" from "unknown groups"."""
 
 import re
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def groups_scopes(settings: OidcSettings) -> list[str]:
 
 
 def _without_claim(settings: OidcSettings, method: str, sent: Sent, named: str) -> Groups:
-    """Most providers omit the claim for someone with no groups, so doubt needs a reason."""
+    """Read a missing claim as no groups, as most providers mean it, unless there is doubt."""
     claim = settings.groups_claim
     # Entra ID can be told to send groups as `roles`.
     suspects = {claim, "groups"} if claim == "roles" else {claim}
@@ -60,7 +60,7 @@ def _without_claim(settings: OidcSettings, method: str, sent: Sent, named: str) 
             f"the ID token has no claim {named}, and userinfo could not be read. If the provider "
             f"puts groups only in the ID token, set {method}.userinfo = false"
         )
-    # The visitor can take a scope out of the URL, or decline it.
+    # The user can remove a scope from the URL, or decline it.
     if sent.scopes and (refused := set(groups_scopes(settings)) - set(sent.scopes)):
         return _unknown(
             f"no claim {named} came, and the scope {min(refused)!r} was not granted. Allow it at "

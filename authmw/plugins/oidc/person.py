@@ -1,4 +1,4 @@
-"""What the provider's claims say about a person, and whether that admits them."""
+"""Reads a user from the claims, and applies `allowed_domains` and `allowed_groups`."""
 
 import json
 import logging
@@ -21,7 +21,7 @@ _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
 
 
 class Person(NamedTuple):
-    """None stands for what is unknown."""
+    """A field is None if its value is unknown."""
 
     names: tuple[str, ...]  # for a new account, the best first
     email: str | None  # empty unless it is verified
@@ -60,19 +60,19 @@ class PersonReader:
         if not settings.email_claim:
             return ""
         flag = settings.email_verified_claim or f"{settings.email_claim}_verified"
-        # Each on its own: one source must not vouch for the other's address.
+        # Separately: one source's verified flag must not apply to the other's e-mail address.
         for claims in sent.sources:
             if email := _verified_email(claims, settings.email_claim, flag):
                 return email
-        if _is_address(email := self._text("email_claim")):
+        if _is_email(email := self._text("email_claim")):
             self._log(
                 f"an unverified e-mail address came, and was not used: the claim {flag!r} "
                 f"({method}.email_verified_claim) beside it is missing or not true. Have the "
-                "provider send it as true, or name the claim that vouches for addresses there. "
+                "provider send it as true, or name the claim that marks it as verified there. "
                 "At Entra ID that is the optional claim xms_edov"
             )
         elif email:
-            self._log(f"the claim {settings.email_claim!r} ({method}.email_claim) is no address")
+            self._log(f"the claim {settings.email_claim!r} ({method}.email_claim) is malformed")
         return None if sent.userinfo is None and flag not in sent.id_token else ""
 
     def _text(self, setting: str) -> str:
@@ -101,13 +101,13 @@ class PersonReader:
 
 class Objection(NamedTuple):
     reason: str
-    is_certain: bool  # false if the person might be admitted, were more known
+    is_certain: bool  # false if the denial is only for lack of information
 
 
 def objection(
     settings: OidcSettings, email: str | None, groups: Collection[str] | None
 ) -> Objection | None:
-    """Return which rule keeps a person out, if any does."""
+    """Return the rule that denies the user access, if any does."""
     found = []
     if settings.allowed_domains:
         domain = (email or "").rpartition("@")[2]
@@ -119,7 +119,7 @@ def objection(
             found.append(Objection(f"allowed_domains does not have {domain!r}", True))
     if settings.allowed_groups:
         if groups is None:
-            found.append(Objection("allowed_groups admits nobody whose groups are unknown", False))
+            found.append(Objection("allowed_groups denies users with unknown groups", False))
         elif set(settings.allowed_groups).isdisjoint(groups):
             reason = f"allowed_groups has none of the groups that the provider sent ({len(groups)})"
             found.append(Objection(reason, True))
@@ -127,7 +127,7 @@ def objection(
 
 
 def groups_to_keep(settings: OidcSettings, groups: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the groups for a session to hold: all, or if they are many, one that admits."""
+    """Return the groups for a session to hold: all, or if too many, one in allowed_groups."""
     if len(json.dumps(groups)) <= _MAX_KEPT_GROUPS_BYTES:
         return groups
     return tuple(group for group in settings.allowed_groups if group in groups)[:1]
@@ -135,10 +135,10 @@ def groups_to_keep(settings: OidcSettings, groups: tuple[str, ...]) -> tuple[str
 
 def _verified_email(claims: Claims, claim: str, flag: str) -> str:
     with suppress(Unreadable):
-        if _is_address(email := text_of(claims, claim)) and is_true(find(claims, flag)):
+        if _is_email(email := text_of(claims, claim)) and is_true(find(claims, flag)):
             return email
     return ""
 
 
-def _is_address(text: str) -> bool:
+def _is_email(text: str) -> bool:
     return len(text) <= _MAX_EMAIL_LENGTH and text.isprintable() and bool(_EMAIL.fullmatch(text))

@@ -1,4 +1,4 @@
-"""The hooks: the code flow with PKCE, who may enter, and signing out."""
+"""The hooks of the `oidc` method: the authorization code flow with PKCE, and logout."""
 
 import base64
 import hashlib
@@ -35,7 +35,7 @@ class OidcPlugin(Plugin):
     Settings = OidcSettings
     settings: OidcSettings
     takes_password = False
-    links_by_name = False  # at many providers, people choose their own names
+    links_by_name = False  # at many providers, users choose their own names
 
     def prepare(self) -> None:
         if found := list(problems(self.settings, self.name)):
@@ -79,7 +79,7 @@ class OidcPlugin(Plugin):
         if flow.reauthenticate:
             fields["prompt"] = "login"  # alone, since not every provider takes a list
         if "login" in fields["prompt"].split():
-            # The visitor can take both out of the URL, so `callback` checks that they were obeyed.
+            # The user can remove both from the URL, so `callback` checks that they were obeyed.
             fields["max_age"], flow.memo["asked_at"] = "0", self.site.clock.time()
         return with_query(self._provider.metadata().authorization_endpoint, fields)
 
@@ -91,7 +91,7 @@ class OidcPlugin(Plugin):
             if "asked_at" in flow.memo:
                 self._require_credentials_since(flow.memo["asked_at"], claims)
             userinfo = self._provider.userinfo(grant.access_token, claims["sub"])
-            return self._judge(Sent(claims, userinfo, grant.scopes), grant.id_token)
+            return self._login_result(Sent(claims, userinfo, grant.scopes), grant.id_token)
         except Refused as reason:
             log.warning("%s refused a sign-in: %s.", self.name, reason)
             return LoginResult.wrong_password()
@@ -99,22 +99,22 @@ class OidcPlugin(Plugin):
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool:
         if not self._is_from_this_issuer(user_row) or self._has_misread_groups(user_row):
             return False
-        # Without session_data, it is another method's key to an account that this one owns.
+        # Without session_data, it is another method's credential for an account of this method.
         known = user_row.session_data or {"email": user_row.user_email, "groups": user_row.groups}
         return not objection(self.settings, known["email"], known["groups"])
 
     def logout_redirect(
         self, user_row: SessionRow, return_url: str, request: Request
     ) -> str | None:
-        # One provider's token is not for the eyes of the provider that has replaced it.
+        # A former provider's ID token must not be sent to the provider that has replaced it.
         if not (self._is_from_this_issuer(user_row) and self.settings.sign_out_at_provider):
             return None
         endpoint = self._provider.metadata().end_session_endpoint
-        kept, fields = user_row.session_data or {}, {"client_id": self.settings.client_id}
-        if kept.get("is_cognito") or _COGNITO_ISSUER.match(self.settings.issuer):
+        data, fields = user_row.session_data or {}, {"client_id": self.settings.client_id}
+        if data.get("is_cognito") or _COGNITO_ISSUER.match(self.settings.issuer):
             fields["logout_uri"] = return_url  # it does not know the standard's parameters
         else:
-            fields["id_token_hint"] = kept.get("id_token", "")
+            fields["id_token_hint"] = data.get("id_token", "")
             fields["post_logout_redirect_uri"] = return_url
         return with_query(endpoint, fields) if endpoint else None
 
@@ -124,11 +124,11 @@ class OidcPlugin(Plugin):
         except Refused as reason:
             log.warning("%s refused a back-channel logout: %s.", self.name, reason)
             return False
-        person = self._external_id(claims["sub"]) if "sub" in claims else None
+        user = self._external_id(claims["sub"]) if "sub" in claims else None
         session = {"sid": claims["sid"]} if "sid" in claims else None
-        self.site.end_sessions(self.name, external_id=person, session_data=session)
-        if person and session:  # a session whose ID token had no sid may be the one that is meant
-            self.site.end_sessions(self.name, external_id=person, session_data={"sid": ""})
+        self.site.end_sessions(self.name, external_id=user, session_data=session)
+        if user and session:  # a session whose ID token had no sid may be the one that is meant
+            self.site.end_sessions(self.name, external_id=user, session_data={"sid": ""})
         return True
 
     def _code_in(self, query: Mapping[str, str]) -> str:
@@ -154,55 +154,55 @@ class OidcPlugin(Plugin):
                 f"If it never sends one, set {self.name}.require_auth_time = false"
             )
 
-    def _judge(self, sent: Sent, id_token: str) -> LoginResult:
+    def _login_result(self, sent: Sent, id_token: str) -> LoginResult:
         external_id = self._external_id(sent.id_token["sub"])
-        person = PersonReader(self.settings, self.name, sent, external_id).read()
-        if found := objection(self.settings, person.email, person.groups):
+        user = PersonReader(self.settings, self.name, sent, external_id).read()
+        if found := objection(self.settings, user.email, user.groups):
             who, reason = shlex.quote(external_id), found.reason
             log.warning(
-                "%s did not admit --external-id %s: %s.%s.", self.name, who, self.name, reason
+                "%s denied access to --external-id %s: %s.%s.", self.name, who, self.name, reason
             )
-            if found.is_certain:  # a fault signs nobody out
+            if found.is_certain:  # missing information signs nobody out
                 self.site.end_sessions(self.name, external_id=external_id)
             return LoginResult.inactive("NOT_ADMITTED")
-        kept = {
-            "email": person.email or "",
-            "groups": groups_to_keep(self.settings, person.groups or ()),
-            "groups_unknown": person.groups is None,
+        data = {
+            "email": user.email or "",
+            "groups": groups_to_keep(self.settings, user.groups or ()),
+            "groups_unknown": user.groups is None,
             "is_cognito": sent.is_cognito,
             "sid": sent.id_token.get("sid", ""),
             "id_token": id_token if self._will_need_hint(id_token) else "",
         }
         profile = Profile(
-            self._username(person),
-            person.email,
-            person.groups,
+            self._username(user),
+            user.email,
+            user.groups,
             external_id,
-            session_data=kept,
-            groups_unknown=person.groups is None,
+            session_data=data,
+            groups_unknown=user.groups is None,
         )
         return LoginResult.success(profile)
 
     def _has_misread_groups(self, user_row: SessionRow) -> bool:
-        """The first release took withheld groups for none, and so may have skipped MFA.
+        """Detect a first-release session that read withheld groups as none, and may lack MFA.
 
-        Its sessions hold the ID token, which was checked then. Its API tokens are left alone,
-        since they cannot be had again by signing in.
+        Such a session holds the ID token, which was verified then. API tokens are left alone,
+        since signing in again does not restore them.
         """
-        kept = user_row.session_data
-        if not (user_row.session_id and kept) or "groups_unknown" in kept or kept["groups"]:
+        data = user_row.session_data
+        if not (user_row.session_id and data) or "groups_unknown" in data or data["groups"]:
             return False
-        if not kept.get("id_token"):
+        if not data.get("id_token"):
             return False
-        claims = json.loads(base64.urlsafe_b64decode(kept["id_token"].split(".")[1] + "=="))
+        claims = json.loads(base64.urlsafe_b64decode(data["id_token"].split(".")[1] + "=="))
         groups = read_groups(self.settings, self.name, Sent(claims, {}, None))
         return groups.names != () and not groups.is_missing  # userinfo may have said "none"
 
     def _will_need_hint(self, id_token: str) -> bool:
         return self.settings.sign_out_at_provider and len(id_token) <= MAX_HINT_LENGTH
 
-    def _username(self, person: Person) -> str:
-        for name in person.names:
+    def _username(self, user: Person) -> str:
+        for name in user.names:
             if self.site.canonical_name(name):
                 return name
         raise Refused("no claim holds a usable username")

@@ -1,4 +1,4 @@
-"""The provider's endpoints: discovery, keys, token and userinfo."""
+"""The client for an OpenID provider's endpoints: discovery, JWKS, token and userinfo."""
 
 import base64
 import secrets
@@ -15,7 +15,7 @@ from authmw.plugins.oidc.settings import DISCOVERY_PATH, OidcSettings
 from authmw.plugins.oidc.signatures import Keys, read_keys
 from authmw.plugins.oidc.transport import Answer, Transport
 
-# Short, so that visitors get this site's 503 and are not sent on to a provider that is down.
+# Short, so that users get this site's 503 and are not sent on to a provider that is down.
 METADATA_SECONDS = 60
 
 
@@ -52,7 +52,7 @@ class Provider:
 
     def redeem(self, code: str, verifier: str, callback_url: str) -> Grant:
         """Raises Refused."""
-        answer = self._offer_code(code, verifier, callback_url)
+        answer = self._send_code(code, verifier, callback_url)
         if _refuses_client(answer):
             raise self._client_refused(answer)
         status, fields = answer
@@ -66,9 +66,9 @@ class Provider:
         return Grant(id_token, access_token, scope.split() if isinstance(scope, str) else None)
 
     def try_credentials(self, callback_url: str) -> Warning | None:
-        """Offer a made-up code, which a provider should blame only once it accepts the client."""
-        answer = self._offer_code(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
-        if _blames_grant(answer):
+        """Send a made-up code. A provider should answer invalid_grant only to a valid client."""
+        answer = self._send_code(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
+        if _is_invalid_grant(answer):
             return None
         # authentik says invalid_client of a redirect URI that it does not know, too.
         if _refuses_client(answer) and not self._is_accepted_without_redirect_uri():
@@ -84,7 +84,7 @@ class Provider:
         )
 
     def userinfo(self, access_token: str, subject: str) -> dict[str, Any] | None:
-        """Return None if the endpoint is not for this token, as at AD FS. Raises Refused."""
+        """Return None if the endpoint refuses the token, as at AD FS. Raises Refused."""
         url = self._settings.userinfo and self.metadata().userinfo_endpoint
         if not url:
             return {}
@@ -96,7 +96,7 @@ class Provider:
             raise Refused("userinfo is about someone other than the ID token's subject")
         return claims
 
-    def _offer_code(self, code: str, verifier: str, callback_url: str) -> Answer:
+    def _send_code(self, code: str, verifier: str, callback_url: str) -> Answer:
         return self._ask_for_tokens(
             "authorization_code", code=code, code_verifier=verifier, redirect_uri=callback_url
         )
@@ -104,7 +104,7 @@ class Provider:
     def _is_accepted_without_redirect_uri(self) -> bool:
         with suppress(Unavailable):
             answer = self._ask_for_tokens("refresh_token", refresh_token=secrets.token_urlsafe())
-            return _blames_grant(answer)
+            return _is_invalid_grant(answer)
         return False
 
     def _ask_for_tokens(self, grant_type: str, **fields: str) -> Answer:
@@ -183,7 +183,7 @@ def _refuses_client(answer: Answer) -> bool:
     return answer.status == 401 or _error(answer) == "invalid_client"
 
 
-def _blames_grant(answer: Answer) -> bool:
+def _is_invalid_grant(answer: Answer) -> bool:
     return _error(answer) == "invalid_grant" and answer.status != 401
 
 

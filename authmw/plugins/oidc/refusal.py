@@ -1,4 +1,4 @@
-"""An answer or token that is not accepted."""
+"""The error for a provider's response or token that is rejected."""
 
 import re
 
@@ -12,5 +12,5 @@ class Refused(AuthError):
 
 
 def error_code(value: object) -> str:
-    """Return an OAuth error's name, if that is all that it is."""
+    """Return an OAuth error code if it is well formed, and so safe to log."""
     return value if isinstance(value, str) and _ERROR_CODE.fullmatch(value) else "an error"

@@ -1,4 +1,4 @@
-"""The provider's public keys, and telling whether one of them signed a token."""
+"""The provider's public keys (JWKS), and JWT signature verification."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -32,7 +32,7 @@ _REGISTRY = _Registry(algorithms=_ALGORITHMS, strict_check_header=False)
 
 
 def read_keys(document: Mapping[str, Any]) -> Keys:
-    """Return a JWK set's signing keys. One that cannot be used does not spoil the others."""
+    """Return a JWK set's signing keys. Unusable keys are skipped."""
     entries, keys = document.get("keys"), []
     for entry in entries if isinstance(entries, list) else ():
         with suppress(*_MALFORMED):
@@ -42,7 +42,7 @@ def read_keys(document: Mapping[str, Any]) -> Keys:
 
 
 def header_of(token: str) -> dict[str, Any]:
-    """Return the header, which nobody vouches for yet. Raises Refused."""
+    """Return the token's header, unverified. Raises Refused."""
     try:
         header = dict(jws.extract_compact(token.encode(), registry=_REGISTRY).headers())
     except _MALFORMED:

@@ -6,13 +6,14 @@ from typing import Any
 from joserfc.errors import ClaimError
 from joserfc.jwt import ClaimsOption, JWTClaimsRegistry
 
-from authmw.plugins.oidc.cache import REST_SECONDS, Cached, Now
+from authmw.plugins.backoff import BACKOFF_SECONDS
+from authmw.plugins.oidc.cache import Cached, Now
 from authmw.plugins.oidc.refusal import Refused
 from authmw.plugins.oidc.settings import OidcSettings
 from authmw.plugins.oidc.signatures import Keys, header_of, signed_claims
 
 CLOCK_LEEWAY_SECONDS = 60
-KEYS_SECONDS = 600  # how long a key that the provider has withdrawn may still serve
+KEYS_SECONDS = 600  # how long a key that the provider has withdrawn is still accepted
 LOGOUT_TOKEN_SECONDS = 300
 
 _MAX_ID_LENGTH = 255
@@ -21,7 +22,7 @@ _REQUIRED: ClaimsOption = {"essential": True}
 
 
 class Tokens:
-    """A check raises Refused or Unavailable. That of a whole token returns its claims."""
+    """Each check raises Refused or Unavailable. The checks of a token return its claims."""
 
     def __init__(self, settings: OidcSettings, keys: Cached[Keys], now: Now) -> None:
         self._settings = settings
@@ -29,7 +30,7 @@ class Tokens:
         self._now = now
 
     def check_id_token(self, token: str, nonce: str) -> dict[str, Any]:
-        # It came from the provider itself, so an unknown key is always worth a new look.
+        # It came from the provider itself, so an unknown key always refetches the keys.
         claims = self._signed(token, ("jwt",), refetch_after=0)
         self._check(claims, sub=_REQUIRED, exp=_REQUIRED)
         if claims.get("nonce") != nonce:
@@ -47,7 +48,7 @@ class Tokens:
     def check_logout_token(self, token: str) -> dict[str, Any]:
         types = ("logout+jwt",) if self._settings.require_logout_type else ("logout+jwt", "jwt")
         # Anyone can send one, so it must not be a way to make this site flood the provider.
-        claims = self._signed(token, types, refetch_after=REST_SECONDS)
+        claims = self._signed(token, types, refetch_after=BACKOFF_SECONDS)
         self._check(claims, jti=_REQUIRED)
         events = claims.get("events")
         if not (isinstance(events, dict) and isinstance(events.get(_LOGOUT_EVENT), dict)):

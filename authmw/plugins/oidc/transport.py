@@ -1,4 +1,4 @@
-"""HTTP to the provider, bounded in size, in time, and in how many visitors wait for it."""
+"""HTTP requests to the provider, with limits on size, time and concurrency."""
 
 import json
 import ssl
@@ -14,8 +14,9 @@ from requests.adapters import HTTPAdapter
 from requests.utils import get_environ_proxies
 
 from authmw.base.errors import Unavailable
+from authmw.plugins.backoff import Backoff
 from authmw.plugins.oidc.addresses import is_loopback
-from authmw.plugins.oidc.cache import REST_SECONDS, Now, is_within
+from authmw.plugins.oidc.cache import Now
 from authmw.plugins.oidc.settings import OidcSettings
 
 MAX_ANSWER_BYTES = 512 * 1024
@@ -50,12 +51,10 @@ class _Adapter(HTTPAdapter):
 class Transport:
     def __init__(self, settings: OidcSettings, name: str, now: Now) -> None:
         self._name = name
-        self._now = now
         self._seconds = settings.timeout.total_seconds()
         self._verify = str(settings.ca_file) if settings.ca_file else True
         self._open_calls = threading.BoundedSemaphore(MAX_OPEN_CALLS)
-        self._lock = threading.Lock()
-        self._silent_at: float | None = None
+        self._backoff = Backoff(now)  # only after a timeout
 
     def ask(
         self, url: str, authorization: str = "", form: Mapping[str, str] | None = None
@@ -63,28 +62,20 @@ class Transport:
         """GET the URL, or POST the form to it. Raises Unavailable."""
         headers = _HEADERS | ({"Authorization": authorization} if authorization else {})
         request = requests.Request("POST" if form else "GET", url, headers, data=form)
-        self._refuse_while_silent()
+        if reason := self._backoff.reason_to_skip():
+            raise Unavailable(reason)
         try:
             answer = self._start(request).result(self._seconds)
         except Unavailable:
             raise
         except Exception as error:
             raise Unavailable(self._explain(url, error)) from None
-        self._silent_at = None
+        self._backoff.reset()
         return answer
-
-    def _refuse_while_silent(self) -> None:
-        """After a timeout, let one visitor try now and then, and the others fail at once."""
-        with self._lock:
-            if (silent_at := self._silent_at) is None:
-                return
-            if is_within(REST_SECONDS, silent_at, self._now()):
-                raise Unavailable(f"{self._name}.issuer: the provider has stopped answering.")
-            self._silent_at = self._now()
 
     def _start(self, request: requests.Request) -> Future[Answer]:
         # A socket's timeout covers neither the DNS look-up nor an answer that comes byte by byte.
-        # So the call runs in a thread, which the visitor can walk away from.
+        # So the call runs in a thread, which the request can stop waiting for.
         outcome: Future[Answer] = Future()
 
         def run() -> None:
@@ -124,11 +115,11 @@ class Transport:
             return Answer(response.status_code, _json_object(body))
 
     def _explain(self, url: str, error: Exception) -> str:
-        """Name the setting to mend. The error's own text may quote a header, and so a token."""
+        """Name the setting to check. The error's own text may quote a header with a token."""
         name, causes = self._name, list(_causes(error))
         cause = next((one for one in reversed(causes) if isinstance(one, OSError)), error)
         if isinstance(error, TimeoutError) or isinstance(cause, TimeoutError):
-            self._silent_at = self._now()
+            self._backoff.record_failure(f"{name}.issuer: the provider has stopped answering.")
             return f"{name}.issuer: {url} did not answer within {name}.timeout."
         if reason := getattr(cause, "verify_message", None):
             return f"{name}.ca_file: the certificate of {url} is not trusted: {reason}."

@@ -1,4 +1,4 @@
-"""Signing in against a table that the application already has."""
+"""The `sql` method: sign-in against a user table that the application already has."""
 
 from authmw.plugins.sql.plugin import SqlPlugin
 

@@ -11,7 +11,8 @@ from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.passwords.phpbb import marked
-from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Moment, Rechecks
+from authmw.plugins.recheck_cache import Timestamp
+from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Rechecks
 from authmw.plugins.sql.settings import SqlSettings, conflicts
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.database import ForeignDatabase, Reader, Stalled
@@ -22,11 +23,11 @@ from authmw.store.foreign.queries import Queries
 log = logging.getLogger("authmw")
 
 # After a timeout, requests fail at once for this long, so that they do not all wait in turn.
-REST_SECONDS = 5
+BACKOFF_SECONDS = 5
 
 
 class SqlPlugin(Plugin):
-    """Reads a person's row, and checks the password against its hash. It never writes there."""
+    """Reads a user's row, and checks the password against its hash. It never writes."""
 
     Settings = SqlSettings
     settings: SqlSettings
@@ -42,7 +43,7 @@ class SqlPlugin(Plugin):
         if settings.query:
             self._queries = Queries(self.name, settings.query, settings.groups_query)
         self._rechecks = Rechecks(settings.recheck.total_seconds(), self.site.clock.time)
-        self._stall: tuple[Moment, str] | None = None
+        self._stall: tuple[Timestamp, str] | None = None
 
     def init(self) -> str | None:
         try:
@@ -60,10 +61,11 @@ class SqlPlugin(Plugin):
         return None
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
-        name, asked_at = unicodedata.normalize("NFC", username), Moment.at(self.site.clock.time())
+        name = unicodedata.normalize("NFC", username)
+        asked_at = Timestamp.at(self.site.clock.time())
         person = self._find(name) if self.site.canonical_name(name) else None
         # Checked for an unknown name too, so that both failures cost the same.
-        matches = self.site.verify_password(password, _checkable(person) if person else None)
+        matches = self.site.verify_password(password, _password_hash(person) if person else None)
         if person is None:
             return LoginResult.unknown_user()
         if not matches:
@@ -71,42 +73,42 @@ class SqlPlugin(Plugin):
         if not person.active:
             return LoginResult.inactive()
         profile = self._profile(person, name)
-        self._rechecks.note(Answer(asked_at, profile))
+        self._rechecks.store(Answer(asked_at, profile))
         return LoginResult.success(profile)
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
         external_id, data = user_row.external_id, user_row.session_data
         if not external_id:
             return False
-        if user_row.session_method != self.name and data is None:  # it rests on no password
-            fingerprint, clues = ANY_PASSWORD, self._clues(user_row, external_id)
+        if user_row.session_method != self.name and data is None:  # not tied to a password
+            fingerprint, lookups = ANY_PASSWORD, self._lookup_keys(user_row, external_id)
         elif isinstance(data, dict) and "fingerprint" in data:
-            fingerprint, clues = data["fingerprint"], [(str(data.get("name")), data.get("id"))]
+            fingerprint, lookups = data["fingerprint"], [(str(data.get("name")), data.get("id"))]
         else:
             return False  # opened by a plugin that had this name before
 
         def ask() -> Profile | None:
-            for name, known_id in clues:
+            for name, known_id in lookups:
                 person = self._find(name, known_id)
                 # Django marks an unusable password with !, and Unix with that or *.
-                may_enter = person and person.active and person.password_hash[:1] not in "!*"
-                profile = self._profile(person, name) if person and may_enter else None
+                is_usable = person and person.active and person.password_hash[:1] not in "!*"
+                profile = self._profile(person, name) if person and is_usable else None
                 if profile and profile.external_id == external_id:
                     return profile
             return None
 
-        return self._rechecks.verdict(external_id, fingerprint, ask, anew=user_row.signing_in)
+        return self._rechecks.validate(external_id, fingerprint, ask, fresh=user_row.signing_in)
 
-    def _clues(self, row: SessionRow, external_id: str) -> list[tuple[str, object]]:
-        """Return the names and ids by which to look for an account's person."""
-        if self._queries:  # which may take the address for a name
+    def _lookup_keys(self, row: SessionRow, external_id: str) -> list[tuple[str, object]]:
+        """Return the names and ids by which to look for an account's row."""
+        if self._queries:  # they may accept the e-mail address as a username
             return [(name, None) for name in (row.username, row.user_email) if name]
         known_id = external_id.partition("/")[0]
         return [(row.username, int(known_id) if known_id.isdecimal() else None)]
 
     def _find(self, name: str, known_id: object = None) -> Person | None:
         stall, canonical = self._stall, self.site.canonical_name
-        if stall and stall[0].age(self.site.clock.time()) < REST_SECONDS:
+        if stall and stall[0].age(self.site.clock.time()) < BACKOFF_SECONDS:
             raise Unavailable(stall[1])
         try:
             with self._database.reading() as reader:
@@ -117,7 +119,7 @@ class SqlPlugin(Plugin):
                 else:
                     found = self._tables(reader).with_id(known_id)
         except Stalled as error:
-            self._stall = (Moment.at(self.site.clock.time()), str(error))
+            self._stall = (Timestamp.at(self.site.clock.time()), str(error))
             raise
         if len(found) > 1:
             log.warning("%s refused %r: several rows have that name.", self.name, found[0].username)
@@ -130,7 +132,7 @@ class SqlPlugin(Plugin):
         return phpbb.PhpbbTables(reader, prefix, f"{self.name}.table_prefix", now)
 
     def _profile(self, person: Person, typed_name: str) -> Profile:
-        # An id alone would hand a deleted user's account to whoever is given that id next.
+        # An id alone would give a deleted user's account to whoever is given that id next.
         id = person.id.hex() if isinstance(person.id, bytes) else person.id
         external_id = f"{id}/{person.created or self.site.canonical_name(person.username)}"
         secret = f"{external_id}\n{person.password_hash}".encode(errors="surrogateescape")
@@ -148,7 +150,7 @@ class SqlPlugin(Plugin):
         )
 
 
-def _checkable(person: Person) -> str:
+def _password_hash(person: Person) -> str:
     if isinstance(person, phpbb.Member):
         return marked(person.password_hash, person.version, person.converted)
     return person.password_hash

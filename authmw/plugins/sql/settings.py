@@ -22,7 +22,7 @@ class SqlSettings:
     preset: Literal["none", "phpbb", "django"] = setting(
         "none", help="The system whose tables these are, in place of the queries."
     )
-    # As addresses, so that only someone who knows the URL can run new SQL under it.
+    # With address=True, changing a query needs the secret URL again, so only its holder runs SQL.
     query: str = setting(
         "",
         address=True,

@@ -1,4 +1,4 @@
-"""Conditions on accounts: what each could sign in by."""
+"""SQL conditions that select accounts by how they can sign in."""
 
 from collections.abc import Collection
 
@@ -18,13 +18,13 @@ def owned_by(methods: Collection[str]) -> Condition:
 
 
 def with_local_password(methods: Collection[str]) -> Condition:
-    """`db` is among the methods, and would accept the account's stored password."""
+    """Match accounts whose stored password `db` would accept, if it is among the methods."""
     outside = [name for name in methods if name != LOCAL_METHOD]
     return sa.and_(HAS_PASSWORD, ~owned_by(outside)) if LOCAL_METHOD in methods else sa.false()
 
 
 def passing_second_step(kinds: Collection[str]) -> Condition:
-    """The account has no second factor, or has one of these kinds."""
+    """Match accounts that have no second factor, or have one of these kinds."""
     held = sa.exists().where(factors.c.user_id == users.c.user_id)
     has_any = held.where(factors.c.kind != FactorKind.RECOVERY_CODE)
     return sa.or_(~has_any, held.where(factors.c.kind.in_(list(kinds))))

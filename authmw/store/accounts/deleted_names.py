@@ -1,4 +1,4 @@
-"""The names of deleted users. An application may still hold data and rights under them."""
+"""Reserved usernames of deleted users. An application may still hold their data and rights."""
 
 import hashlib
 
@@ -16,9 +16,9 @@ def add(connection: Connection, name_key: str, identity_key: str | None) -> None
 
 
 def is_reserved(connection: Connection, name_key: str, identity_key: str | None = None) -> bool:
-    """Tell whether a deleted user had the name, and was not the person with this identity.
+    """Tell whether a deleted user had the name, and had an identity other than this one.
 
-    Ask after inserting the new account. That insert waits for a deletion that is under way.
+    Call this after inserting the new account. That insert waits for a deletion that is under way.
     """
     query = sa.select(deleted_names.c.identity_key)
     row = connection.execute(query.where(deleted_names.c.name_hash == _hash(name_key))).first()

@@ -1,4 +1,4 @@
-"""Second factors and recovery codes."""
+"""Queries on second factors (TOTP, passkeys) and recovery codes."""
 
 from collections.abc import Collection
 from typing import Any
@@ -26,7 +26,7 @@ def any_exist(connection: Connection) -> bool:
 
 
 def sealed_otherwise(connection: Connection, mark: str, after: int, limit: int) -> list[Factor]:
-    """Return the next factors whose sealed secret does not start with the mark."""
+    """Return the next factors whose encrypted secret does not start with `mark`."""
     other = ~factors.c.sealed.startswith(mark, autoescape=True)
     return _select(connection, _ALL.where(other, factors.c.factor_id > after).limit(limit))
 
@@ -42,15 +42,15 @@ def update(connection: Connection, factor_id: int, **values: Any) -> None:
 
 
 def demote_passkeys(connection: Connection, user_id: int) -> None:
-    """Make them second factors only, until each is next used beside the account's method."""
+    """Make passkeys second factors only, until each is next used with the account's method."""
     own = factors.c.user_id == user_id
     connection.execute(factors.update().where(own).values(alone=False, session_data=None))
 
 
 def advance(connection: Connection, factor_id: int, counter: int, **values: Any) -> bool:
-    """Raise the counter. Of several requests with one value, only one gets true.
+    """Raise the counter. Of several requests with the same value, only one gets True.
 
-    A passkey that keeps no count stays at 0.
+    A passkey without a signature counter stays at 0.
     """
     is_behind = (factors.c.factor_id == factor_id, factors.c.counter < max(counter, 1))
     change = factors.update().where(*is_behind).values(counter=counter, **values)
@@ -58,7 +58,7 @@ def advance(connection: Connection, factor_id: int, counter: int, **values: Any)
 
 
 def rewind(connection: Connection, factor_id: int, counter: int) -> None:
-    """Forget the counter, unless another request has changed it."""
+    """Reset the counter to 0, unless another request has changed it."""
     unchanged = (factors.c.factor_id == factor_id, factors.c.counter == counter)
     connection.execute(factors.update().where(*unchanged).values(counter=0))
 

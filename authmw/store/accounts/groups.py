@@ -1,4 +1,4 @@
-"""Groups, and who is in them."""
+"""Queries on groups and group memberships."""
 
 from collections.abc import Iterable
 

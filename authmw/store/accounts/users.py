@@ -1,4 +1,4 @@
-"""Accounts."""
+"""Queries on the users table: finding, listing, locking and changing accounts."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -48,19 +48,18 @@ def by_name(connection: Connection, name_key: str) -> Account | None:
 
 
 def by_identity(connection: Connection, method: str, external_id: str) -> Account | None:
-    return next(
-        _select(connection, users.c.identity_key == identity_key(method, external_id)), None
-    )
+    key = identity_key(method, external_id)
+    return next(_select(connection, users.c.identity_key == key), None)
 
 
 def by_email(connection: Connection, address: str, limit: int) -> list[Account]:
-    """Return the accounts at an address, in any of its spellings."""
+    """Return the accounts with this e-mail address, in any equivalent spelling."""
     same = sa.or_(
         users.c.email_key == email_key(address),
-        # The key is out of date if someone has changed the address with SQL of their own.
+        # The key is out of date if the e-mail address was changed directly in SQL.
         sa.func.lower(users.c.user_email) == sa.func.lower(address),
     )
-    # MariaDB's collation would take an address with an accent for one without.
+    # MariaDB's collation ignores accents, so compare again here.
     wanted = emails.key(address)
     found = (one for one in _select(connection, same) if emails.key(one.user_email) == wanted)
     return list(islice(found, limit))
@@ -114,16 +113,15 @@ def other_than(user_id: int) -> Condition:
 
 
 def lock(connection: Connection, user_id: int) -> Account | None:
-    """Take the lock that orders all changes to an account, its sessions and its keys."""
-    connection.execute(
-        sa.select(users.c.user_id).where(users.c.user_id == user_id).with_for_update()
-    )
+    """Lock the row. This orders all changes to the account, its sessions and its tokens."""
+    row = sa.select(users.c.user_id).where(users.c.user_id == user_id)
+    connection.execute(row.with_for_update())
     return by_id(connection, user_id)
 
 
 def supersede_all(connection: Connection) -> None:
-    """Lock every account, and raise its credentials' version."""
-    # Two such updates could meet the rows in different orders, so they queue at the first.
+    """Lock every account, and increment its `credentials_version`."""
+    # Two such updates could lock rows in different orders, so both lock the first row first.
     first = sa.select(users.c.user_id).order_by(users.c.user_id).limit(1)
     connection.execute(first.with_for_update())
     connection.execute(users.update().values(credentials_version=users.c.credentials_version + 1))
@@ -151,14 +149,14 @@ def update(connection: Connection, user_id: int, **values: Any) -> None:
 
 
 def mark_invited(connection: Connection, user_id: int) -> None:
-    """Someone who has a password already is not waiting for one, and is left as they are."""
+    """Mark a local account as invited, unless it already has a password."""
     lacks_password = (users.c.method == LOCAL_METHOD, users.c.password_hash.is_(None))
     this = users.c.user_id == user_id
     connection.execute(users.update().where(this, *lacks_password).values(invited=True))
 
 
 def take_source_id(connection: Connection, user_id: int, method: str, source_id: str) -> None:
-    """Clear it on the method's other accounts. Their source has given the id to someone new."""
+    """Clear this source id on the method's other accounts, since the source has reused it."""
     same = (users.c.source_id == source_id, users.c.method == method, other_than(user_id))
     # Looked up first, so that MySQL locks no range of the index when there is none.
     for former in connection.scalars(sa.select(users.c.user_id).where(*same)).all():

@@ -1,4 +1,4 @@
-"""Accounts by the batch, for an import or an export."""
+"""Reading and inserting accounts in batches, for import and export."""
 
 from collections.abc import Collection, Sequence
 from itertools import groupby

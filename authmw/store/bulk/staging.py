@@ -1,4 +1,4 @@
-"""Where an import's rows wait, so that it needs little memory and no lock on the site."""
+"""A temporary SQLite file for import rows, so an import needs little memory and no site lock."""
 
 import json
 import sqlite3
@@ -20,7 +20,7 @@ class Verdict(IntEnum):
 
 
 class Entry(NamedTuple):
-    """One row of a source, checked. It has no field for a plain password."""
+    """One validated import row. It has no field for a plain password."""
 
     place: str
     verdict: int = Verdict.NEW
@@ -63,7 +63,7 @@ _ADMINISTRATORS = """
     ))
 """
 
-# Each row that shares a key is told of one other: the first of the last, the rest of the first.
+# Pairs each duplicate with a row to name in its error: the first with the last, others the first.
 _SHARING = """
     CREATE TABLE sharing AS
     SELECT own.rowid AS position, own.username, other.username AS rival, other.place

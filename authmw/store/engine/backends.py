@@ -1,4 +1,4 @@
-"""What differs among the databases: connecting, beginning, and bounding each wait."""
+"""Connection options, transactions and timeouts for SQLite, PostgreSQL, MySQL and MariaDB."""
 
 import math
 import sqlite3
@@ -70,11 +70,11 @@ class Backend(ABC):
 
     @abstractmethod
     def begin(self, lock_seconds: float) -> list[str]:
-        """Return the statements that open a transaction which waits so long for each lock."""
+        """Return the statements that open a transaction with this lock timeout."""
 
     @abstractmethod
     def limit_silence(self, connection: Any, seconds: float) -> None:
-        """Set how long the driver's connection waits for a word from the server."""
+        """Set how long the driver's connection waits for a reply from the server."""
 
 
 class SQLite(Backend):
@@ -117,7 +117,7 @@ class PostgreSQL(Backend):
     def options(self) -> dict[str, Any]:
         if self.driver == "pg8000":
             return {}
-        # Keepalives stop a firewall from forgetting a quiet connection without a word.
+        # Keepalives stop a firewall from silently dropping an idle connection.
         return {"connect_timeout": SILENCE_SECONDS, "keepalives_idle": 60}
 
     def listen(self) -> None:

@@ -1,4 +1,4 @@
-"""Sparing requests the wait for a server that is known to hang."""
+"""A circuit breaker, so that requests do not wait for a database server that is known to hang."""
 
 import threading
 import time
@@ -22,12 +22,12 @@ class Breaker:
         self._grace_ends = 0.0
 
     def trip(self, cause: str, probe: Callable[[], None]) -> None:
-        """Refuse until `probe` no longer raises Unavailable."""
+        """Refuse requests until `probe` no longer raises Unavailable."""
         self._probe = probe
         self.cause = cause
 
     def check(self) -> None:
-        """Raise Unavailable, unless the server turns out at once to be back."""
+        """Raise Unavailable, unless a probe quickly finds that the server has recovered."""
         with self._lock:
             if self._thread is None or not self._thread.is_alive():
                 self._grace_ends = time.monotonic() + GRACE_SECONDS

@@ -1,4 +1,4 @@
-"""The connection pool: reads, transactions, forks, and faults as `Unavailable`."""
+"""The connection pool, with reads, transactions and fork safety. Outages raise `Unavailable`."""
 
 import os
 import sqlite3
@@ -29,9 +29,9 @@ _Reader: TypeAlias = tuple[sa.PoolProxiedConnection, Any]  # and its cursor
 _Lookup: TypeAlias = tuple[str, Any]  # SQL and its parameters
 
 ALL_DAY = 86400.0
-_IMPATIENT_SECONDS = 0.05
+_NO_WAIT_SECONDS = 0.05
 _STILL_LOCKED_SECONDS = 0.25
-_SLOW_SECONDS = 2.0  # a failure that took this long is not to be waited for again
+_SLOW_SECONDS = 2.0  # a failure this slow is not retried, and trips the circuit breaker
 
 
 class Conflict(AuthError):
@@ -39,7 +39,7 @@ class Conflict(AuthError):
 
 
 class Database:
-    """Connections stay in autocommit, so a read is one round trip; `transaction` says BEGIN."""
+    """Connections stay in autocommit, so a read is one round trip; `transaction` sends BEGIN."""
 
     def __init__(self, database_url: str) -> None:
         self._url = self._given = parse_url(database_url, "database_url")
@@ -63,19 +63,19 @@ class Database:
 
     @property
     def address(self) -> str:
-        """The URL, with any password starred."""
+        """The URL, with any password masked."""
         if self.file:
             # The first is easier to read. SQLAlchemy 2.0 has no escape for a "?".
             spellings = (f"sqlite:///{self.file}", str(self._url))
-            sound = (one for one in spellings if sa.make_url(one).database == str(self.file))
-            return next(sound, str(self._given))
+            valid = (one for one in spellings if sa.make_url(one).database == str(self.file))
+            return next(valid, str(self._given))
         query = {key: "***" if "pass" in key else one for key, one in self._url.query.items()}
         return str(self._url.set(query=query))
 
     @property
     def engine(self) -> sa.Engine:
         if self._pid != os.getpid():
-            self._leave_the_parent()
+            self._reset_after_fork()
         return self._engine
 
     def create_file(self) -> None:
@@ -104,8 +104,8 @@ class Database:
 
     @contextmanager
     def transaction(self, *, patient: bool = True) -> Iterator[Connection]:
-        """Run a block atomically. An impatient one gives up at once on another writer's lock."""
-        first, *rest = self._backend.begin(self._lock_seconds() if patient else _IMPATIENT_SECONDS)
+        """Run a block atomically. With `patient=False`, fail at once on another writer's lock."""
+        first, *rest = self._backend.begin(self._lock_seconds() if patient else _NO_WAIT_SECONDS)
         with self._connected(first) as connection:
             try:
                 for statement in rest:
@@ -142,14 +142,14 @@ class Database:
         self._return_readers()
         engine.dispose()
 
-    def _be_ready(self) -> None:
+    def _check_ready(self) -> None:
         if self._pid != os.getpid():
-            self._leave_the_parent()
+            self._reset_after_fork()
         if self._breaker.cause:
             self._breaker.check()
 
     def _read(self, sql: str, parameters: object, retry: bool = True) -> Rows:
-        self._be_ready()
+        self._check_ready()
         started, readers = time.monotonic(), self._readers
         try:
             reader = readers.pop()
@@ -181,7 +181,7 @@ class Database:
         return connection, connection.cursor()
 
     def _discard(self, connection: sa.PoolProxiedConnection, error: BaseException) -> bool:
-        """Be rid of a connection whose read failed. Return whether the server had dropped it."""
+        """Discard a connection whose read failed. Return whether the server had dropped it."""
         dropped = self._engine.dialect.is_disconnect(error, connection, None)  # type: ignore[arg-type]
         dropped = dropped or self._backend.is_stale(error)
         if not self._in_memory:
@@ -196,7 +196,7 @@ class Database:
             for _ in range(most):
                 self._readers.pop()[0].close()
 
-    def _leave_the_parent(self) -> None:
+    def _reset_after_fork(self) -> None:
         self._breaker = Breaker()
         # Closing a server's socket would end the parent's session too. SQLite is the reverse:
         # while an inherited handle is open, it believes that it holds the parent's locks.
@@ -214,7 +214,7 @@ class Database:
 
     @contextmanager
     def _connected(self, first_statement: str | None) -> Iterator[Connection]:
-        self._be_ready()
+        self._check_ready()
         started = time.monotonic()
         try:
             with self._connect(first_statement) as connection:

@@ -1,6 +1,6 @@
-"""Keeping a site running whose tables were made in a PostgreSQL database that is not UTF8.
+"""Support for existing sites whose PostgreSQL database has an encoding other than UTF8.
 
-Text that the encoding lacks is equal to nothing stored, and is refused when it is to be stored.
+Text that the encoding cannot represent matches nothing in a query, and is refused in a write.
 """
 
 import re
@@ -11,13 +11,13 @@ from authmw.store import schema
 
 _WRITE = re.compile(r"(?:INSERT INTO|UPDATE) (\w+)")
 _COMPARED = re.compile(r"_\d+")  # how SQLAlchemy ends the name of a parameter in a condition
-# The second is the name in migration 0005.
+# Migration 0005 calls the parameter `key`.
 _EMAIL_KEY = re.compile(r"(?:email_)?key(?:_\d+)*")
 _LABELS = ("authmw_tokens.name", "authmw_factors.name")
 
 
 class Unstorable(AccountError, Unavailable):
-    """A form or a command shows it as a refusal. Elsewhere it is logged, as an outage is."""
+    """The encoding lacks a character. Forms and commands show this; elsewhere it is logged."""
 
 
 def fit_parameters(
@@ -42,12 +42,12 @@ def _counts_bytes(info: Any) -> bool:
 def _fitted(value: object, table: str, name: str, encoding: str) -> object:
     if not isinstance(value, str) or value.isascii():
         return value
-    if _EMAIL_KEY.fullmatch(name):  # it spells out a domain that the address has as xn--
-        return _within(value, encoding, "backslashreplace", "authmw_users", "email_key")
+    if _EMAIL_KEY.fullmatch(name):  # it has the Unicode form of an xn-- domain
+        return _truncated(value, encoding, "backslashreplace", "authmw_users", "email_key")
     is_written = bool(table) and not _COMPARED.search(name)
     is_label = table == "authmw_events" or name == "user_agent" or f"{table}.{name}" in _LABELS
-    if is_written and is_label:  # nothing depends on its letters, but much on its row
-        return _within(value, encoding, "replace", table, name)
+    if is_written and is_label:  # the row matters, but the label's exact text does not
+        return _truncated(value, encoding, "replace", table, name)
     try:
         value.encode(encoding)
     except UnicodeEncodeError as error:
@@ -60,7 +60,7 @@ def _fitted(value: object, table: str, name: str, encoding: str) -> object:
     return value
 
 
-def _within(text: str, encoding: str, errors: str, table: str, column: str) -> str:
-    """Cut by bytes, which is how SQL_ASCII measures a column."""
+def _truncated(text: str, encoding: str, errors: str, table: str, column: str) -> str:
+    """Truncate by bytes, which is how SQL_ASCII measures a column."""
     length = schema.metadata.tables[table].c[column].type.length  # type: ignore[attr-defined]
     return text.encode(encoding, errors)[:length].decode(encoding, "ignore")

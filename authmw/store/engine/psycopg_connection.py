@@ -1,4 +1,4 @@
-"""psycopg connections that give up on a silent server, and are safe behind a pooler."""
+"""psycopg connections with a read timeout, which also work with gevent and connection poolers."""
 
 import selectors
 import sys
@@ -22,7 +22,7 @@ _READ_AS_UTF8 = ("UTF8", "SQL_ASCII", "EUC_TW")
 
 
 class _Connection(psycopg.Connection[Any]):
-    """libpq has no read timeout, and a frozen server cannot keep a statement timeout."""
+    """libpq has no read timeout, and a frozen server cannot enforce a statement timeout."""
 
     silence_seconds: float
 
@@ -61,13 +61,13 @@ def connect(silence_seconds: float, *args: Any, **options: Any) -> psycopg.Conne
         server_pid = connection.execute("SELECT pg_backend_pid()").fetchone()
         encoding = connection.info.parameter_status("server_encoding") or "UTF8"
         if encoding not in _READ_AS_UTF8 and "client_encoding" not in options:
-            # Text that it lacks then fails here, and not on the server in mid-transaction.
+            # Unencodable text then fails here, and not on the server in mid-transaction.
             connection.execute(sql.SQL("SET client_encoding = {}").format(encoding))
         connection.autocommit = False
     except BaseException:
         connection.close()
         raise
-    # A pooler greets with a process id of its own making. Behind one, a prepared statement's name
+    # A connection pooler reports a made-up process id. Behind one, a prepared statement's name
     # could be missing at the next request, or stand for another worker's statement.
     if server_pid != (connection.info.backend_pid,):
         connection.prepare_threshold = None
@@ -86,7 +86,7 @@ def _would_block_gevent() -> bool:
 
 
 def _blocking(call: Callable[[], T]) -> T:
-    """Make a call whose way of waiting cannot be chosen, in a real thread if gevent needs that."""
+    """Make a blocking call, in a real thread if it would otherwise block gevent."""
     if not _would_block_gevent():
         return call()
 
@@ -104,5 +104,5 @@ def _blocking(call: Callable[[], T]) -> T:
 
 @cache
 def _threads(hub: Any) -> Any:
-    """Not the hub's own pool, in which the application's DNS look-ups would wait behind ours."""
+    """Return a separate pool. In the hub's, the application's DNS look-ups would wait for us."""
     return hub.threadpool_class(_MAX_THREADS, hub=hub)

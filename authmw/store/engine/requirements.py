@@ -1,6 +1,6 @@
-"""Settings of a server that no connection can override, and that authmw cannot fully work with.
+"""Checks for database server settings that authmw cannot work with and cannot override.
 
-They stop a new site. A site that has its tables already is only warned, so that it still opens.
+A problem stops a new site. A site that already has its tables is only warned, so it still starts.
 """
 
 from collections.abc import Iterator

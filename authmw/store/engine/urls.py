@@ -1,4 +1,4 @@
-"""Database URLs as people write them, and an engine for one."""
+"""Parsing database URLs, and creating an SQLAlchemy engine for one."""
 
 from functools import partial
 from typing import Any
@@ -64,7 +64,7 @@ def _connect_with_psycopg(
 
 
 def _connect_to_mysql(dialect: Any, _record: object, args: Any, options: Any) -> Any:
-    """Its drivers meet a bad option with built-in errors, which SQLAlchemy lets through."""
+    """MySQL drivers raise built-in errors for a bad option, and SQLAlchemy does not wrap those."""
     try:
         return dialect.connect(*args, **options)
     except UnicodeEncodeError:  # which would quote a letter of the password

@@ -1,1 +1,1 @@
-"""Reading the users of other systems, for the importers and the `sql` method alike."""
+"""Reading users from other systems' databases, for the importers and the `sql` method."""

@@ -1,4 +1,4 @@
-"""Somebody else's database, opened so that no statement can change it."""
+"""Read-only access to another system's database, with a timeout on each statement."""
 
 import math
 import sqlite3
@@ -26,7 +26,7 @@ _SQLITE_READS = (
 )
 _SQLITE_PRAGMAS = ("table_info", "table_xinfo", "read_uncommitted")  # SQLAlchemy asks these
 _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
-# What MySQL, MariaDB and PostgreSQL say of text that a column's character set lacks.
+# The error codes of MySQL, MariaDB and PostgreSQL for text outside a column's character set.
 _CHARSET_ERRORS = (1267, 1270, 1271, 1300, 1366, 1977, 3854, 3988, "22P05")
 _INVALID_BYTES = "22021"
 
@@ -57,22 +57,23 @@ class ForeignDatabase:
 
     @contextmanager
     def reading(self, *, explain: bool = False) -> Iterator["Reader"]:
-        """Raises Unavailable. A driver may quote a bound value, so its words need `explain`."""
-        with self.faults(self.setting, explain=True):
+        """Raises Unavailable. Only `explain` shows the driver's error, which may quote a value."""
+        with self.reporting_errors(self.setting, explain=True):
             if self._file and not self._file.is_file():
                 raise Unavailable(f"{self.setting}: there is no file {self._file}.")
             connection = self._engine.connect()
-        with self.faults(self.setting, explain=explain), connection:  # closing rolls back
-            self.restrain(connection)
+        # Closing the connection rolls back.
+        with self.reporting_errors(self.setting, explain=explain), connection:
+            self.begin_read_only(connection)
             yield Reader(self, connection, explain)
 
-    def restrain(self, connection: sa.Connection) -> None:
-        """Begin a transaction that cannot write or run on."""
-        for statement in self._restraints():
+    def begin_read_only(self, connection: sa.Connection) -> None:
+        """Begin a read-only transaction with a statement timeout."""
+        for statement in self._read_only_statements():
             connection.exec_driver_sql(statement)
 
     @contextmanager
-    def faults(self, setting: str, *, explain: bool) -> Iterator[None]:
+    def reporting_errors(self, setting: str, *, explain: bool) -> Iterator[None]:
         started = time.monotonic()
         try:
             yield
@@ -80,20 +81,18 @@ class ForeignDatabase:
         except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
             cause = getattr(error, "orig", None) or error
             named = f"{type(cause).__name__} {_code(cause) or ''}".strip()
-            said = self._words(cause) if explain else f"{named}. For more, run: authmw check"
+            reason = self._redacted(cause) if explain else f"{named}. For more, run: authmw check"
             if _code(cause) == _INVALID_BYTES:
-                said += (
+                reason += (
                     ". Some of its text is not UTF-8. Name its encoding in the URL, as in "
                     "?client_encoding=WIN1252"
                 )
             kind = Stalled if time.monotonic() - started > self.timeout / 2 else Unavailable
-            raise kind(f"{setting}: cannot read {self._place()}: {said}.") from None
+            url = self._url
+            place = self._file or f"the database {url.database} at {url.host or 'its socket'}"
+            raise kind(f"{setting}: cannot read {place}: {reason}.") from None
 
-    def _place(self) -> str:
-        url = self._url
-        return str(self._file or f"the database {url.database} at {url.host or 'its socket'}")
-
-    def _words(self, cause: BaseException) -> str:
+    def _redacted(self, cause: BaseException) -> str:
         text = str(cause)
         in_query = [values for key, values in self._url.normalized_query.items() if "pass" in key]
         for password in filter(None, [self._url.password, *(one[0] for one in in_query)]):
@@ -125,12 +124,12 @@ class ForeignDatabase:
         connection.set_authorizer(_reads_only)
         return connection
 
-    def _restraints(self) -> list[str]:
+    def _read_only_statements(self) -> list[str]:
         if self._file:
             return []
         dialect, milliseconds = self._engine.dialect, math.ceil(self.timeout * 1000)
         if dialect.name == "postgresql":
-            # For the connection's one transaction. A pooler would pass a session's on to others.
+            # Per transaction, since a pooler would pass session settings on to other clients.
             return [
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
                 f"SET LOCAL statement_timeout = {milliseconds}",
@@ -138,7 +137,7 @@ class ForeignDatabase:
         limit = f"max_execution_time = {milliseconds}"
         if getattr(dialect, "is_mariadb", False):
             limit = f"max_statement_time = {milliseconds / 1000}"
-        # A server's own limit on rows would cut a list of users or groups short, without a word.
+        # A server's own limit on rows would silently truncate a list of users or groups.
         all_rows = f"sql_select_limit = {MYSQL_ALL_ROWS}"
         return ["SET SESSION TRANSACTION READ ONLY", f"SET SESSION {limit}, {all_rows}"]
 
@@ -161,9 +160,9 @@ class Reader:
         setting: str,
         limit: int | None = None,
     ) -> tuple[list[str] | None, Sequence[Row]]:
-        """Return the columns' names and the rows; or no names, for text that no row could hold."""
+        """Return column names and rows. The names are None if text is outside the charset."""
         self._start_timer()
-        with self._database.faults(setting, explain=self._explain):
+        with self._database.reporting_errors(setting, explain=self._explain):
             try:
                 with self._connection.execute(statement, values) as result:
                     return list(result.keys()), result.fetchmany(limit) if limit else result.all()
@@ -180,7 +179,7 @@ class Reader:
             return False
         # Columns whose collations clash give the same errors. Then ASCII fails too, and raises.
         self._connection.rollback()
-        self._database.restrain(self._connection)
+        self._database.begin_read_only(self._connection)
         self._connection.exec_driver_sql(error.statement, _in_ascii(error.params)).close()
         return True
 
@@ -206,7 +205,7 @@ class Reader:
 
 
 def text(value: object) -> str:
-    """Read a text or binary column. Bytes that are not UTF-8 stay apart from every real letter."""
+    """Read a text or binary column. Invalid UTF-8 becomes surrogates, which match no letter."""
     if isinstance(value, str):
         return value
     if isinstance(value, bytes | bytearray | memoryview):
@@ -215,7 +214,7 @@ def text(value: object) -> str:
 
 
 def is_true(value: object) -> bool:
-    """Only a plain yes counts: true, 1, or MySQL's BIT with that value."""
+    """Accept only true, 1, or MySQL's BIT with that value."""
     return value in (1, b"\x01")
 
 

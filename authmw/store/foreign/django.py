@@ -1,4 +1,4 @@
-"""The tables of django.contrib.auth, with its own user model."""
+"""Reading users and groups from the tables of django.contrib.auth's default user model."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""A person in another system's tables, and what the readers of those tables have in common."""
+"""A user in another system's database, and the base class for reading that system's tables."""
 
 import re
 import unicodedata
@@ -32,14 +32,14 @@ class Person:
     superuser: bool = False
     groups: tuple[str, ...] = ()
     groups_unknown: bool = field(default=False, kw_only=True)
-    created: str = ""  # tells the person from a later one with the same id
+    created: str = ""  # tells the user from a later one with the same id
 
 
 P = TypeVar("P", bound=Person)
 
 
 class Tables(ABC, Generic[P]):
-    """A known system's tables, for as long as one connection lasts."""
+    """Reads a known system's user tables. An instance lasts as long as one connection."""
 
     id_column: sa.ColumnClause[Any]
     name_column: sa.ColumnClause[Any]
@@ -65,21 +65,21 @@ class Tables(ABC, Generic[P]):
         return self._people(self.id_column == id)
 
     def named(self, name: str, canonical: Canonical) -> list[P]:
-        """Return whoever is spelled exactly so, or else all whose name authmw takes for this."""
+        """Return the users with exactly this name, or else those with the same canonical name."""
         exact = self._people(self.name_column == self._as_stored(name))
         if exact := [person for person in exact if person.username == name]:
             return exact
         key = canonical(name) or name
         alike = sa.or_(*map(self._might_be, {name, name.lower(), key}))
         query = sa.select(self.id_column, self.name_column).where(alike)
-        # The others hold the name's letters and more, so the shortest are the likeliest.
+        # False matches have the name's letters and more, so the shortest names are the likeliest.
         query = query.order_by(sa.func.length(self.name_column)).limit(MAX_CANDIDATES)
         rows = self._reader.rows(query)
         ids = [id for id, stored in rows if canonical(self._as_typed(text(stored))) == key]
         return self._people(self.id_column.in_(ids)) if ids else []
 
     def _might_be(self, name: str) -> Condition:
-        """Narrow the search, since databases agree on the case of ASCII letters alone."""
+        """Match candidates loosely, since databases agree only on the case of ASCII letters."""
         outline = re.sub("[^A-Za-z0-9]+", "%", name).lower()
         folded = sa.func.lower(sa.cast(self._folded_name(), sa.String))
         stored = sa.cast(self.name_column, sa.String)
@@ -130,7 +130,7 @@ def tidy(name: str) -> str:
 
 
 def distinct_names(groups: Iterable[tuple[int, str]]) -> dict[int, str]:
-    """Let the first group keep a name. Merging would give its rights to the namesake's members."""
+    """Rename later groups of the same name. Merging would give them the first group's rights."""
     wanted = {id: tidy(name) for id, name in groups if name.strip()}
     reserved, given = set(wanted.values()), dict[str, int]()
     for id, name in wanted.items():
@@ -142,7 +142,7 @@ def distinct_names(groups: Iterable[tuple[int, str]]) -> dict[int, str]:
 
 
 def moment(value: object) -> str:
-    """Spell a time alike on every database, in whole seconds, as edit forms keep no more."""
+    """Format a time alike on every database, in whole seconds, as edit forms keep no more."""
     if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?$", value):
         return f"{value[:10]}T{value[11:19]}"
     if isinstance(value, datetime):

@@ -1,4 +1,4 @@
-"""The tables of phpBB 3.0 to 3.3."""
+"""Reading users, groups and bans from the tables of phpBB 3.0 to 3.3."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -38,7 +38,7 @@ class Ban(NamedTuple):
 
 
 def table_prefix(prefix: str) -> str:
-    """Raises ValueError."""
+    """Return the prefix, or raise ValueError if it is invalid."""
     if not re.fullmatch("[A-Za-z0-9_]{0,50}", prefix):
         raise ValueError("expected up to 50 letters, digits and underscores, such as phpbb_")
     return prefix
@@ -70,23 +70,22 @@ class PhpbbTables(Tables[Member]):
 
     @cached_property
     def bans(self) -> list[Ban]:
-        """Those that have not run out."""
+        """The bans that have not expired."""
         if not self.has_ban_table:
             return []
         bans = self._table("banlist", "ban_userid ban_email ban_ip ban_end ban_exclude")
         current = sa.or_(
             bans.c.ban_end == 0, bans.c.ban_end >= sa.literal(int(self._now), sa.BIGINT)
         )
+        rows = self._reader.rows(sa.select(bans).where(current))
         return [
             Ban(user_id, _unescaped(text(email)), text(address), end, bool(exclude))
-            for user_id, email, address, end, exclude in self._reader.rows(
-                sa.select(bans).where(current)
-            )
+            for user_id, email, address, end, exclude in rows
         ]
 
     @cached_property
     def group_names(self) -> Mapping[int, str]:
-        # The board's own groups come first: anyone who manages groups can make a namesake.
+        # Built-in groups come first: anyone who manages groups can create one of the same name.
         groups = sorted(self._groups, key=lambda row: (row.group_type != _GROUP_SPECIAL, row[0]))
         return distinct_names((row.group_id, _unescaped(text(row.group_name))) for row in groups)
 
@@ -104,7 +103,7 @@ class PhpbbTables(Tables[Member]):
 
     @cached_property
     def _ban_ends(self) -> dict[int, int]:
-        """By user. At sign-in phpBB looks at no ban or exclusion of an e-mail address."""
+        """When each user's ban ends. At sign-in, phpBB ignores e-mail bans and exclusions."""
         by_user = [ban for ban in self.bans if ban.user_id and not ban.email]
         excluded = {ban.user_id for ban in by_user if ban.is_exclusion}
         longest_last = sorted(by_user, key=lambda ban: (not ban.end, ban.end))

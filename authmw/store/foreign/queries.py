@@ -1,4 +1,4 @@
-"""The queries that a site writes for a table of its own."""
+"""Runs the custom user and group queries that a site configures for the `sql` method."""
 
 import dataclasses
 import logging
@@ -26,12 +26,12 @@ class Queries:
             self._groups_query = _statement(groups_query, self._groups_setting, ("id", "username"))
 
     def try_out(self, reader: Reader) -> None:
-        """Run both for nobody, which shows their columns. Raises Unavailable."""
+        """Run both queries with a dummy username, to check their columns. Raises Unavailable."""
         self._rows(reader, "nobody")
         self._groups(reader, None, "nobody")
 
     def named(self, reader: Reader, name: str, canonical: Canonical) -> list[Person]:
-        """Leave out what a loose collation adds: those spellings have throttles of their own."""
+        """Find users by name. Skip loose collation matches, which are throttled separately."""
         key = canonical(name)
         rows = [row for row in self._rows(reader, name) if canonical(text(row["username"])) == key]
         people = [self._person(row) for row in rows]
@@ -64,7 +64,7 @@ class Queries:
         )
 
     def _groups(self, reader: Reader, id: object, username: str) -> tuple[str, ...] | None:
-        """Return None if they are unknown."""
+        """Return the user's groups, or None if they are unknown."""
         if self._groups_query is None:
             return ()
         values, setting = {"id": id, "username": username}, self._groups_setting
@@ -102,7 +102,7 @@ def _problem_with(columns: list[str]) -> str:
             f"it returns {', '.join(columns)}, but no {' or '.join(missing)}. "
             f"Name the columns with AS, as in: SELECT my_column AS {missing[0]}"
         )
-    # Passing over an `is_active` would let in everyone whom it bars.
+    # Ignoring a column such as `is_active` would let disabled users sign in.
     if unknown := [name for name in columns if name not in _COLUMNS]:
         hint = suggestion(unknown[0], _COLUMNS)
         return f"its column {unknown[0]} is none of {', '.join(_COLUMNS)}.{hint}"

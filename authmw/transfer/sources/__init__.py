@@ -1,1 +1,1 @@
-"""One file for each source of users."""
+"""Readers of the sources that users are imported from: CSV, htpasswd, Django and phpBB."""

@@ -1,4 +1,4 @@
-"""The users of a Django project."""
+"""Imports users from a Django project's database."""
 
 import re
 from collections.abc import Iterator

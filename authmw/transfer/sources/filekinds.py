@@ -1,4 +1,4 @@
-"""Telling, from its first bytes, a file that no import reads, and what to do with it."""
+"""Detects file types that cannot be imported, by their first bytes, and says what to do."""
 
 import re
 

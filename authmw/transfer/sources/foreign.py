@@ -1,4 +1,4 @@
-"""What the importers that read a database have in common."""
+"""Helpers shared by the importers that read a database (Django and phpBB)."""
 
 import logging
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ MAX_EXAMPLES = 10
 
 
 class Remark:
-    """One warning about any number of people."""
+    """One warning about any number of users, with a few examples."""
 
     def __init__(self, text: str) -> None:
         self._text = text

@@ -1,4 +1,4 @@
-"""Users from Apache's password file, and their groups from its group file."""
+"""Imports users from an Apache htpasswd file, and their groups from an Apache group file."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -22,7 +22,7 @@ def read(
             name = text.decoded(line.name, line.number)
             yield _newcomer(line, name, groups.of(name) if groups else ())
     if groups:
-        groups.remark_on_strangers()
+        groups.warn_of_unknown_members()
 
 
 def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> Newcomer:
@@ -35,38 +35,38 @@ def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> Newcomer:
 
 
 class _Groups:
-    """As in Apache, a member is spelled exactly as in the password file."""
+    """The group file. As in Apache, a member must be spelled exactly as in the password file."""
 
     def __init__(self, text: TextSource) -> None:
         self._text = text
         self._groups: dict[str, list[str]] = {}
-        self._unclaimed: dict[str, int] = {}  # members not yet met as users, and their lines
-        for line in parse_groups(_whole(text)):
+        self._unmatched: dict[str, int] = {}  # members not yet met as users, and their lines
+        for line in parse_groups(_read_all(text)):
             if line.problem:
                 raise text.fault(f"it {line.problem}.", line.number)
             group = text.decoded(line.name, line.number)
             for written in line.members:
                 member = text.decoded(written, line.number)
                 self._groups.setdefault(member, []).append(group)
-                self._unclaimed.setdefault(member, line.number)
+                self._unmatched.setdefault(member, line.number)
         if not self._groups:
             text.remark("it puts nobody in a group.")
 
     def of(self, name: str) -> tuple[str, ...]:
-        self._unclaimed.pop(name, None)
+        self._unmatched.pop(name, None)
         return tuple(dict.fromkeys(self._groups.get(name, ())))
 
-    def remark_on_strangers(self) -> None:
-        if self._unclaimed:
-            # None is named, for if the two files were swapped these are hashes.
+    def warn_of_unknown_members(self) -> None:
+        if self._unmatched:
+            # No names are shown, since they would be hashes if the two files were swapped.
             self._text.remark(
-                f"members that the password file lacks are left out: {len(self._unclaimed)}, the "
-                f"first on line {min(self._unclaimed.values())}. Case counts, and only spaces "
+                f"members that the password file lacks are left out: {len(self._unmatched)}, the "
+                f"first on line {min(self._unmatched.values())}. Case counts, and only spaces "
                 "separate names."
             )
 
 
-def _whole(text: TextSource) -> str:
+def _read_all(text: TextSource) -> str:
     found, length = [], 0
     with closing(text.lines(MAX_BYTES)) as lines:
         for line in lines:

@@ -1,4 +1,4 @@
-"""The members of a phpBB board."""
+"""Imports users from a phpBB board's database."""
 
 import fnmatch
 import re
@@ -24,7 +24,7 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newc
     by_email = Remark("These stay active, as on the board, though their e-mail address is banned")
     with opened(source) as reader:
         tables = PhpbbTables(reader, prefix, "--table-prefix", time.time())
-        _remark_on(tables)
+        _warn_about(tables)
         is_banned = _matcher(ban for ban in tables.bans if not ban.is_exclusion)
         is_excluded = _matcher(ban for ban in tables.bans if ban.is_exclusion)
         for member in tables.everyone():
@@ -39,7 +39,7 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newc
     by_email.report()
 
 
-def _remark_on(tables: PhpbbTables) -> None:
+def _warn_about(tables: PhpbbTables) -> None:
     if not tables.has_ban_table:
         log.warning("The board has no banlist table, so nobody counts as banned.")
     if not tables.version:

@@ -1,4 +1,4 @@
-"""A text file or standard input, read once, in whatever encoding it was saved."""
+"""Reads an import's text file or standard input in one pass, and detects its encoding."""
 
 import codecs
 import io
@@ -27,7 +27,7 @@ _ASK = "Save the file as UTF-8, or name its encoding, as in --encoding cp1250."
 
 
 class TextSource:
-    """Bytes that are not UTF-8 stay in `lines()` as surrogates, until `decoded()` judges them.
+    """Bytes that are not UTF-8 stay in `lines()` as surrogates, until `decoded()` checks them.
 
     So a code page matters only in the values that are used, and not in a comment or a spare column.
     """
@@ -36,7 +36,7 @@ class TextSource:
         self._source = source
         self._encoding = _known(encoding) if encoding else None
         self._first_utf8 = self._first_guessed = 0
-        self._said: set[str] = set()
+        self._logged: set[str] = set()
         self.name = "standard input" if source == STANDARD_INPUT else source
 
     def lines(self, max_length: int = MAX_LINE_LENGTH) -> Generator[str, None, None]:
@@ -54,7 +54,7 @@ class TextSource:
             raise self.fault(f"it is cut short, or is not {self._encoding}. {_ASK}") from None
 
     def decoded(self, value: str, line: int, *, is_password: bool = False) -> str:
-        """Return a piece of a line as it was meant, or raise ConfigError if that is in doubt."""
+        """Return a value decoded, or raise ConfigError if its encoding is uncertain."""
         if value.isascii():
             return value
         if self._encoding:
@@ -78,14 +78,14 @@ class TextSource:
         log.warning("%s: %s", self.name, sentence)
 
     def remark_once(self, remark: str, line: int) -> None:
-        if remark not in self._said:
-            self._said.add(remark)
+        if remark not in self._logged:
+            self._logged.add(remark)
             self.remark(f"{remark} (first on line {line}).")
 
     def advise(self, advice: str) -> None:
-        """Say once how refused rows can be mended. The command shows it below them."""
-        if advice not in self._said:
-            self._said.add(advice)
+        """Log once how to fix refused rows. The command shows this below them."""
+        if advice not in self._logged:
+            self._logged.add(advice)
             log.warning("%s: %s", self.name, advice, extra={"is_advice": True})
 
     def _open(self) -> AbstractContextManager[BinaryIO]:
@@ -106,15 +106,15 @@ class TextSource:
                 raise self.fault(f"it is longer than {max_length} characters.", number)
             if "\0" in line:
                 raise self.fault(f"it holds NUL bytes, so is damaged or not text. {_ASK}", number)
-            # Files joined with cat keep a mark each. Old DOS tools end a file with Ctrl-Z.
+            # Files joined with cat keep a BOM each. Old DOS tools end a file with Ctrl-Z.
             yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _require_declared(self, value: str, line: int, encoding: str) -> None:
         if STRAY_BYTE.search(value):
             raise self.fault(f"it is not {encoding}. {_ASK}", line)
         data = value.encode(encoding, "replace")
-        # Text in a one-byte code page is next to never valid UTF-8 by chance.
-        if len(data) == len(value) and not STRAY_BYTE.search(_as_utf8(data)):
+        # Text in a one-byte code page is almost never valid UTF-8 by chance.
+        if len(data) == len(value) and not STRAY_BYTE.search(data.decode(errors="surrogateescape")):
             raise self.fault(
                 f"it is UTF-8, not {encoding}. Leave out --encoding, or, if the file mixes the "
                 "two, save all of it as UTF-8.",
@@ -170,7 +170,3 @@ def _unmarked_utf16(head: bytes) -> str | None:
     if max(before, after) <= max(len(head) // 8, 4 * min(before, after)):
         return None
     return "utf-16-be" if before > after else "utf-16-le"
-
-
-def _as_utf8(data: bytes) -> str:
-    return data.decode(errors="surrogateescape")

@@ -1,4 +1,4 @@
-"""Telling Windows-1252 from the code pages that use the same bytes for other letters.
+"""Tells Windows-1252 text from other code pages that use the same bytes for other letters.
 
 Names are too short for a statistical detector. So this asks of each letter whether it stands where
 a Western language would put it: Søren does, and Dvoøák, which was Dvořák, does not.
@@ -7,7 +7,7 @@ a Western language would put it: Søren does, and Dvoøák, which was Dvořák, 
 import re
 
 _CONSONANT = "[b-df-hj-np-tv-zç]"
-_IN_ITS_PLACE = re.compile(
+_WESTERN_LETTER = re.compile(
     rf"""
     [àáâäåéíîóôöúüß]                         # the same in Central Europe, or all but unused there
     | ç (?= [aeiouãõ] | \b )                 # not Latvian ē
@@ -31,4 +31,4 @@ _OTHER_ALPHABET = re.compile(
 
 def looks_western(text: str) -> bool:
     text = text.strip()
-    return not _OTHER_ALPHABET.search(text) and _IN_ITS_PLACE.sub("", text).isascii()
+    return not _OTHER_ALPHABET.search(text) and _WESTERN_LETTER.sub("", text).isascii()

@@ -1,8 +1,8 @@
-"""`app_cookies`: giving the application's cookies only to the user whom they belong to.
+"""The `app_cookies` setting: the application receives a cookie only from the user who owns it.
 
-Beside each such cookie, the browser gets one of ours that names its owner. That is enough for
-people who share a browser, but a user can delete it. So an HttpOnly cookie that is set for a user
-is also encrypted, and the browser never holds a value that would pass for a guest's.
+An extra cookie records the owner of each listed cookie. That protects users who share a browser,
+but a user can delete it. So an HttpOnly cookie that is set for a user is also encrypted, and the
+browser never holds a value that would be accepted as a guest's.
 """
 
 import posixpath
@@ -25,7 +25,7 @@ _BLANK = " \t"  # str.strip alone would also take the last byte of some UTF-8 le
 
 
 class AppCookies:
-    """The listed cookies of one request and its response."""
+    """Filters the cookies named in `app_cookies`, for one request and its response."""
 
     def __init__(self, names: Sequence[str], cipher: Cipher, visitor: Visitor, jar: Jar) -> None:
         self._cipher = cipher
@@ -39,10 +39,10 @@ class AppCookies:
         jar.on_session_end = self._expire_owned
 
     def filter_request(self, identity: Identity | None) -> None:
-        """Take other people's cookies out of the request. `identity` is None if nobody looked."""
+        """Remove other users' cookies from the request. `identity` is None on a bypassed path."""
         self._user_id = identity.user.user_id if identity else None
         passed = [
-            f"{name}={value}" for name in self._records for value in self._sort(name, identity)
+            f"{name}={value}" for name in self._records for value in self._filter(name, identity)
         ]
         if any(name in self._records for name, _ in self._pairs):
             others = [pair for name, pair in self._pairs if name not in self._records]
@@ -50,7 +50,7 @@ class AppCookies:
 
     def filter_response(self, start_response: StartResponse) -> StartResponse:
         def filtered(status: str, headers: Headers, *exc_info: Any) -> Callable[[bytes], object]:
-            return start_response(status, list(self._edited(headers)), *exc_info)
+            return start_response(status, list(self._filtered_headers(headers)), *exc_info)
 
         return filtered
 
@@ -59,39 +59,39 @@ class AppCookies:
         self._kept.add(name)
         return name in self._records
 
-    def _sort(self, name: str, identity: Identity | None) -> list[str]:
+    def _filter(self, name: str, identity: Identity | None) -> list[str]:
         """Return the values that the application may see, and expire the rest."""
         record, user_id = self._records[name], self._user_id or ANONYMOUS
         sent = self._values(name)
-        opened = (
-            self._open(name, value, user_id) for value in sent if record.allows(value, user_id)
+        decrypted = (
+            self._decrypted(name, value, user_id) for value in sent if record.allows(value, user_id)
         )
-        passed = [value for value in opened if value is not None]
+        passed = [value for value in decrypted if value is not None]
         if passed:
             if user_id != ANONYMOUS and not record.is_of(user_id) and len(passed) == len(sent):
-                self._write(name, record._replace(owner=str(user_id)))  # theirs as a guest
+                self._write(name, record._replace(owner=str(user_id)))  # had it as a guest
         elif sent or (record.is_of_a_user and not record.is_of(user_id)):
             if identity is None or identity.method == TOKEN or self._lacks_lax_cookies(identity):
-                # The owner may well be signed in, and a new, empty session would replace theirs.
+                # The owner may be signed in, and a new, empty session would replace theirs.
                 self._blocked |= {name} if sent else set()
-            elif not self._may_be_overtaken(identity):
+            elif not self._may_predate_renewal(identity):
                 self._expire(name)
         return passed
 
-    def _open(self, name: str, value: str, user_id: int) -> str | None:
+    def _decrypted(self, name: str, value: str, user_id: int) -> str | None:
         return self._cipher.decrypt(name, value, user_id) if is_encrypted(value) else value
 
     def _lacks_lax_cookies(self, identity: Identity) -> bool:
-        """Browsers send our session cookie with a link from another site, and with nothing else."""
+        """Browsers omit our SameSite=Lax cookies from cross-site requests, except for links."""
         get = self._visitor.environ.get
         is_link = get("REQUEST_METHOD") == "GET" and get("HTTP_SEC_FETCH_DEST") == "document"
         return not identity.user and get("HTTP_SEC_FETCH_SITE") == "cross-site" and not is_link
 
-    def _may_be_overtaken(self, identity: Identity) -> bool:
-        """A script's request may have set out just before its session was renewed."""
+    def _may_predate_renewal(self, identity: Identity) -> bool:
+        """A script's request may have been sent just before its session was renewed."""
         return not identity.user and is_script(self._visitor) and bool(self._jar.session_tokens())
 
-    def _edited(self, headers: Headers) -> Iterator[tuple[str, str]]:
+    def _filtered_headers(self, headers: Headers) -> Iterator[tuple[str, str]]:
         for header, text in headers:
             name = text.partition("=")[0].strip(_BLANK) if header.lower() == "set-cookie" else ""
             if name not in self._records:
@@ -100,7 +100,7 @@ class AppCookies:
                 yield header, self._set(name, text, self._user_id) if self._user_id else text
 
     def _set(self, name: str, text: str, user_id: int) -> str:
-        """Note who owns a cookie that the application sets, and return the header to send."""
+        """Record who owns a cookie that the application sets, and return the header to send."""
         pair, separator, rest = text.partition(";")
         attributes = {key.lower(): _value(attribute) for key, attribute in _pairs(rest)}
         path = attributes.get("path") or self._default_path()
@@ -140,7 +140,7 @@ class AppCookies:
         self._jar.set_owner_record(name, record.as_text())
 
     def _values(self, name: str) -> list[str]:
-        """Leave out what another site on this host has encrypted. It is theirs to expire."""
+        """Return a cookie's values, except those that another site on this host encrypted."""
         sent = [_value(pair) for key, pair in self._pairs if key == name][:MAX_CANDIDATES]
         return [one for one in sent if not self._cipher.is_foreign(one, self._visitor.script_name)]
 
@@ -150,7 +150,7 @@ class AppCookies:
 
 
 def _pairs(header: str) -> Iterator[tuple[str, str]]:
-    """Yield each `name=value` between semicolons, after its name."""
+    """Yield `(name, "name=value")` for each pair between semicolons."""
     for pair in filter(None, (one.strip(_BLANK) for one in header.split(";"))):
         yield pair.partition("=")[0].strip(_BLANK), pair
 

@@ -1,4 +1,4 @@
-"""authmw's cookies: their names, their signatures, and finding them in a messy header."""
+"""authmw's own cookies: naming, signing and setting them, and parsing the Cookie header."""
 
 import logging
 import math
@@ -26,13 +26,13 @@ _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
 
 class Cookies:
-    """What all requests' jars have in common."""
+    """The cookie settings and signers that all requests share."""
 
     def __init__(self, settings: Settings, secrets: Sequence[str]) -> None:
         self.name = settings.cookie_name
         self.secure = settings.cookie_secure
         self.signers = {purpose: Signer(secrets, purpose) for purpose in _PURPOSES}
-        self.stem = lru_cache(MAX_MOUNTS)(self._stem)
+        self.base_name = lru_cache(MAX_MOUNTS)(self._base_name)
         self._warned = False
 
     def warn_of_plain_http(self, visitor: Visitor) -> None:
@@ -45,20 +45,20 @@ class Cookies:
             "proxy in trusted_proxies and have it send X-Forwarded-Proto."
         )
 
-    def _stem(self, script_name: str, is_https: bool) -> str:
+    def _base_name(self, script_name: str, is_https: bool) -> str:
         name = self.name
         if mount := script_name.strip("/"):
             name = f"{name}_{digest(ascii(mount))[:8]}"
-        # Browsers let neither a neighbouring host nor plain http set a cookie of this name.
+        # Browsers let neither a sibling subdomain nor plain http set a `__Host-` cookie.
         return f"__Host-{name}" if is_https and self.secure is not False else name
 
 
 class Jar:
-    """One request's cookies: those that came, and the Set-Cookie values to send."""
+    """One request's cookies: those received, and the Set-Cookie values to send."""
 
     __slots__ = ("_cookies", "_form_token", "_visitor", "on_session_end", "outgoing")
 
-    _form_token: str  # the one that is going out
+    _form_token: str  # set when this response issues a new one
 
     def __init__(self, cookies: Cookies, visitor: Visitor) -> None:
         self._cookies = cookies
@@ -78,17 +78,14 @@ class Jar:
         return self.tokens("session")
 
     def key_issues(self) -> list[KeyIssue]:
-        issues = []
-        for text in self.tokens("remember"):
-            token, _, counter = text.partition(":")
-            issues.append(KeyIssue(token, int(counter)))
-        return issues
+        parts = (text.partition(":") for text in self.tokens("remember"))
+        return [KeyIssue(token, int(counter)) for token, _, counter in parts]
 
     def step_tokens(self) -> list[str]:
         return self.tokens("step")
 
     def device(self) -> str:
-        return next(iter(self.tokens("device")), "")
+        return self.note("device")
 
     def form_tokens(self) -> list[str]:
         return self.tokens("form")
@@ -107,34 +104,34 @@ class Jar:
     def give_session(self, token: str) -> None:
         if not self._visitor.is_https:
             self._cookies.warn_of_plain_http(self._visitor)
-        self._give("session", token)
-        self._take("next")
+        self._set_signed("session", token)
+        self._delete("next")
 
     def give_key(self, issue: KeyIssue, seconds: float) -> None:
-        self._give("remember", f"{issue.token}:{issue.counter}", seconds)
+        self._set_signed("remember", f"{issue.token}:{issue.counter}", seconds)
 
     def give_step(self, token: str, seconds: float) -> None:
-        self._give("step", token, seconds)
+        self._set_signed("step", token, seconds)
 
     def give_device(self, device: str) -> None:
-        self._give("device", device, LONGEST_SECONDS)
+        self._set_signed("device", device, LONGEST_SECONDS)
 
     def give_flow(self, slot: int, text: str, seconds: float) -> None:
-        self._give(f"flow{slot}", text, seconds)
+        self._set_signed(f"flow{slot}", text, seconds)
 
     def give_past_flows(self, text: str, seconds: float) -> None:
-        self._give("pastflows", text, seconds)
+        self._set_signed("pastflows", text, seconds)
 
     def give_destination(self, target: str, seconds: float) -> None:
-        self._give("next", base64_encode(target).decode(), seconds)
+        self._set_signed("next", base64_encode(target).decode(), seconds)
 
     def form_token(self) -> str:
-        """Return the browser's form token. One is kept for all tabs, and made if there is none."""
+        """Return the token of the CSRF cookie, which all tabs share. Issue one if there is none."""
         if held := self.form_tokens():
             return held[0]
         if "form" not in self.outgoing:
             self._form_token = new_token()
-            self._give("form", self._form_token)
+            self._set_signed("form", self._form_token)
         return self._form_token
 
     def tokens_after_reply(self, purpose: str) -> list[str]:
@@ -145,23 +142,23 @@ class Jar:
         return [*filter(None, [self._cookies.signers[purpose].unsign(value)])]
 
     def note(self, purpose: str) -> str:
-        """Return the text that one of our pages has left for a later one."""
+        """Return the text that an earlier page stored in a signed cookie with `set_note`."""
         return next(iter(self.tokens(purpose)), "")
 
     def set_note(self, purpose: str, text: str, seconds: float | None = None) -> None:
         if text:
-            self._give(purpose, text, seconds)
+            self._set_signed(purpose, text, seconds)
         else:
-            self._take(purpose)
+            self._delete(purpose)
 
     def take_notes(self) -> None:
         for purpose in _NOTES:
-            self._take(purpose)
+            self._delete(purpose)
 
     def owner_record(self, app_cookie: str) -> str:
-        """Return who owns a cookie of the application's.
+        """Return the owner record of an application's cookie.
 
-        It has no signature, since one that a change of secret had spoilt would mean "nobody".
+        It is unsigned, because a change of secret would invalidate it, which would mean "no owner".
         """
         return next(iter(self._values(f"owner_{app_cookie}")), "")
 
@@ -169,10 +166,10 @@ class Jar:
         if text:  # it must come with every request that the application's cookie may come with
             self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS, cross_site=True)
         else:
-            self._take(f"owner_{app_cookie}")
+            self._delete(f"owner_{app_cookie}")
 
     def take_session(self) -> None:
-        self._take("session")
+        self._delete("session")
         self.take_app_cookies()
 
     def take_app_cookies(self) -> None:
@@ -180,23 +177,23 @@ class Jar:
             self.on_session_end()
 
     def take_key(self) -> None:
-        self._take("remember")
+        self._delete("remember")
 
     def take_step(self) -> None:
-        self._take("step")
+        self._delete("step")
 
     def take_flow(self, slot: int) -> None:
-        self._take(f"flow{slot}")
+        self._delete(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        stem = self._cookies.stem(self._visitor.script_name, self._visitor.is_https)
-        return stem if purpose == "session" else f"{stem}_{purpose}"
+        base_name = self._cookies.base_name(self._visitor.script_name, self._visitor.is_https)
+        return base_name if purpose == "session" else f"{base_name}_{purpose}"
 
     def _values(self, purpose: str) -> list[str]:
         header = self._visitor.environ.get("HTTP_COOKIE", "")
         if self._cookies.name not in header:
             return []
-        # Split by hand: a parser that honours quotes lets a neighbour swallow or replace ours.
+        # Split by hand: a parser that honours quotes lets another cookie hide or replace ours.
         start, values = f"{self._name(purpose)}=", []
         for pair in header.split(";"):
             if start in pair and (pair := pair.strip(" \t")).startswith(start):
@@ -204,7 +201,7 @@ class Jar:
         return values
 
     def tokens(self, purpose: str) -> list[str]:
-        """Return the texts that came for this purpose with a good signature."""
+        """Return the received values of this purpose's cookie that have a valid signature."""
         values = self._values(purpose)
         if not values:
             return values
@@ -212,10 +209,10 @@ class Jar:
             values = list(dict.fromkeys(filter(_SIGNED.fullmatch, values)))[:MAX_CANDIDATES]
         return [*filter(None, map(self._cookies.signers[purpose].unsign, values))]
 
-    def _give(self, purpose: str, text: str, seconds: float | None = None) -> None:
+    def _set_signed(self, purpose: str, text: str, seconds: float | None = None) -> None:
         self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)
 
-    def _take(self, purpose: str) -> None:
+    def _delete(self, purpose: str) -> None:
         self.outgoing.pop(purpose, None)
         if self._values(purpose):
             self._set(purpose, "", 0)

@@ -1,4 +1,4 @@
-"""The two ways in which an application's cookie is tied to a user: a record, and encryption."""
+"""Tying an application's cookie to a user, by an owner record and by encryption."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -11,13 +11,13 @@ from authmw.core.encryption import fernet_for
 MAX_PATHS = 8
 NOBODY = "0"  # the owner of a cookie whose session has ended, until a request shows its value
 
-_ENCRYPTED = "authmw."
+_ENCRYPTED_PREFIX = "authmw."
 _PATH = re.compile(r"/[\w/.%~-]{0,200}", re.ASCII)
 _WORD = re.compile(r"[\w.-]{0,200}", re.ASCII)
 
 
 class Record(NamedTuple):
-    """What a cookie of ours says about one of the application's. An empty one means a guest's."""
+    """The owner of an application's cookie, stored in a cookie of ours. Empty means a guest."""
 
     # A user's id. Once the cookie has been expired, the hashes of its last values instead, so that
     # they stay withheld from the application even if the browser keeps them.
@@ -28,7 +28,7 @@ class Record(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Record":
         owner, domain, *paths = [*text.split(":"), ""]
-        return _checked(owner, domain, paths)
+        return _sanitized(owner, domain, paths)
 
     def as_text(self) -> str:
         return self.owner and ":".join([self.owner, self.domain, *self.paths])
@@ -44,14 +44,14 @@ class Record(NamedTuple):
         return self.is_of(user_id) if self.owner.isdecimal() else _hash(value) not in self.owner
 
     def set_for(self, user_id: int, path: str, domain: str) -> "Record":
-        return _checked(str(user_id), domain, [path, *self.paths])
+        return _sanitized(str(user_id), domain, [path, *self.paths])
 
     def expired(self, values: Iterable[str]) -> "Record":
         return self._replace(owner=".".join(_hash(one) for one in values if not is_encrypted(one)))
 
 
 class Cipher:
-    """Encrypts a value so that it opens only under the same name, for the same user."""
+    """Encrypts a cookie's value so that it decrypts only for the same cookie name and user."""
 
     def __init__(self, secrets: Sequence[str], cookie_name: str) -> None:
         from cryptography.fernet import InvalidToken
@@ -76,17 +76,17 @@ class Cipher:
         return is_encrypted(value) and not value.startswith(self._prefix(mount))
 
     def _prefix(self, mount: str) -> str:
-        """Sites on one host differ in these two, and may receive each other's cookies."""
+        """Identify the site by cookie name and mount path, since sites on a host share cookies."""
         site = ascii((self._cookie_name, mount.strip("/")))
-        return f"{_ENCRYPTED}{digest(site)[:8]}."
+        return f"{_ENCRYPTED_PREFIX}{digest(site)[:8]}."
 
 
 def is_encrypted(value: str) -> bool:
-    return value.startswith(_ENCRYPTED)
+    return value.startswith(_ENCRYPTED_PREFIX)
 
 
-def _checked(owner: str, domain: str, paths: Iterable[str]) -> Record:
-    """All of it goes into a header again, so odd text is left out."""
+def _sanitized(owner: str, domain: str, paths: Iterable[str]) -> Record:
+    """Build a record without unsafe characters, since it is written back into a header."""
     return Record(
         owner if _WORD.fullmatch(owner) else NOBODY,
         domain if _WORD.fullmatch(domain) else "",

@@ -1,4 +1,4 @@
-"""Refusing POSTs that another site made a browser send."""
+"""CSRF protection, by the Sec-Fetch-Site and Origin headers or else by a signed token."""
 
 import logging
 import re
@@ -22,9 +22,9 @@ Origin = tuple[str, str, int]
 
 
 class CsrfToken(NamedTuple):
-    """`<signature>.<user id>.<form id>.<time>`, as far as it has those.
+    """The `csrf_token` field: `<signature>.<user id>.<form id>.<time>`. Later parts are optional.
 
-    They travel in this one field because sites' own templates have it too.
+    All are packed into this one field because sites' own templates already include it.
     """
 
     user_id: int  # whom the page was shown to, or 0 if the form is for anyone
@@ -46,17 +46,17 @@ class Forgery:
         self._signer = Signer(site_secrets, "csrf")
 
     def token(self, cookie_token: str, user_id: int = 0, *, unique: bool = True) -> str:
-        """Return a `csrf_token` that goes with a session's cookie or the form cookie."""
+        """Return a `csrf_token` that is bound to the session cookie or the form cookie."""
         own = f"{secrets.token_urlsafe(16)}.{int(self._clock.time())}" if unique else ""
         rest = f".{user_id or ''}.{own}".rstrip(".")
         return self._signer.signature(cookie_token + rest) + rest
 
     def check_headers(self, visitor: Visitor) -> bool:
-        """Return whether they prove the same origin. Raise Refusal if they show another."""
+        """Return whether the headers prove the same origin. Raise HttpError if cross-origin."""
         site = visitor.environ.get("HTTP_SEC_FETCH_SITE")
         origin = visitor.environ.get("HTTP_ORIGIN")
         if site is not None:
-            if site in ("same-origin", "none"):  # "none" is the person's own doing, not a page's
+            if site in ("same-origin", "none"):  # "none": the user started it, not a page
                 return True
             log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
         elif origin is None:
@@ -66,7 +66,7 @@ class Forgery:
         else:
             log.warning(
                 "Refused a POST whose Origin %.200r does not match the Host %.200r. If that is "
-                "this site's public address, have the proxy pass the Host header on, or set "
+                "this site's public URL, have the proxy pass the Host header on, or set "
                 "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
                 origin,
                 visitor.environ.get("HTTP_HOST", ""),
@@ -74,19 +74,19 @@ class Forgery:
         raise Refusal(403, "CROSS_SITE")
 
     def read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
-        """Return a POST's fields, and whether they are shown to be from here. Raises Refusal."""
+        """Return a POST's fields, and whether it passed the CSRF check. Raises HttpError."""
         same_origin = self.check_headers(visitor)
         sent = submission(visitor)
-        return sent, same_origin or self._has_proof(jar, sent)
+        return sent, same_origin or self._is_body_trusted(jar, sent)
 
     def own_page(self, visitor: Visitor, address: str) -> str:
-        """Return an absolute address without its origin, if that is this site's."""
+        """Return the path and query of an absolute URL on this site, or "" for any other."""
         url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
         origin = _origin(url[1]) if url else None
         return url[2] if url and origin and origin in self._own_origins(visitor) else ""
 
-    def _has_proof(self, jar: Jar, sent: Submission) -> bool:
-        """Tell whether a body shows where it is from. No other site's page can send JSON."""
+    def _is_body_trusted(self, jar: Jar, sent: Submission) -> bool:
+        """Tell whether the body has a valid CSRF token or is JSON, which other sites can't send."""
         if sent.is_json:
             return True
         signature, dot, rest = sent.text("csrf_token").partition(".")
@@ -97,7 +97,7 @@ class Forgery:
         environ = visitor.environ
         forwarded = visitor.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
         hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
-        # A proxy may have taken https off unannounced. The reverse would be a page from plain http.
+        # A proxy may end TLS without saying so. An https request never trusts an http origin.
         schemes = ("https",) if visitor.is_https else ("https", "http")
         return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
 

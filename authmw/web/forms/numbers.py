@@ -1,4 +1,4 @@
-"""Numbers as people's keyboards make them, in the decimal digits of any script."""
+"""Parsing a number that a user typed, in the decimal digits of any writing system."""
 
 import re
 

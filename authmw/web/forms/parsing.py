@@ -1,4 +1,4 @@
-"""Reading what was sent to one of our routes, within limits."""
+"""Parsing query strings and request bodies (forms, multipart and JSON), with size limits."""
 
 import io
 import json
@@ -26,7 +26,7 @@ _NOT_PLAIN_UTF8 = re.compile(
     rb'multipart/|charset\s*=(?!("?)utf-?8\1(;|\r?\n(?![ \t])))', re.IGNORECASE
 )
 _ID = re.compile(r"[1-9][0-9]{0,17}")  # within every database's integers
-_NO = ("", "0", "false", "no", "off")
+_FALSE_VALUES = ("", "0", "false", "no", "off")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Submission:
         value = self.fields.get(name)
         if isinstance(value, int):
             return bool(value)
-        return self.text(name).lower() not in _NO
+        return self.text(name).lower() not in _FALSE_VALUES
 
 
 def read_id(text: str) -> int | None:
@@ -62,7 +62,7 @@ def query(visitor: Visitor) -> dict[str, str]:
 
 
 def submission(visitor: Visitor) -> Submission:
-    """Raises Refusal."""
+    """Parse the request body. Raises HttpError."""
     kind, parameters = _content_type(visitor)
     body = _body(visitor)
     if not body:  # of any type, since wsgiref's server calls a missing one text/plain
@@ -122,7 +122,7 @@ def _json(body: bytes) -> Mapping[str, Any]:
 
 
 def _multipart(body: bytes, boundary: str) -> Mapping[str, Any]:
-    """Let WebOb see only short headers and plain UTF-8 parts. It would run any codec named."""
+    """Give WebOb only short headers and UTF-8 parts, since it would run any codec that is named."""
     if not re.fullmatch(r"[\w'()+,./:=? -]+", boundary, re.ASCII):
         raise Refusal(400, "BAD_REQUEST")
     *pieces, end = body.split(f"--{boundary}".encode())
@@ -143,7 +143,7 @@ def _form(body: bytes, content_type: str) -> Mapping[str, Any]:
         fields = dict(request.POST.items())
     except Exception:  # WebOb and cgi raise many kinds
         raise Refusal(400, "BAD_REQUEST") from None
-    # A file or a nameless part is refused now, since a route may meet it only after it has acted.
+    # Refuse a file or a nameless part now, since a route might read it only after it has acted.
     if not all(isinstance(one, str) for pair in fields.items() for one in pair):
         raise Refusal(400, "BAD_REQUEST")
     return fields

@@ -1,7 +1,7 @@
-"""A form that is sent twice acts once, and the second request gets the first one's reply.
+"""Double-submit handling: a form sent twice is processed once, and both get the same reply.
 
-After a double click the browser has dropped the first reply, with the new session's cookie or the
-recovery codes that were in it. So a refusal would not do.
+Refusing the second request would not do. After a double click the browser has discarded the first
+reply, which may have held the new session cookie or the recovery codes.
 """
 
 import json
@@ -33,7 +33,7 @@ FAILURE_SECONDS = 2
 MAX_FORMS_A_MINUTE = 600  # in each process: from all guests together, and from each session
 
 # "lastform" changes with each later form, which may have revoked what a stored page shows.
-_STATE = ("session", "step", "lastform")
+_STATE_COOKIES = ("session", "step", "lastform")
 _NOT_STORED = "The outcome of a form was not stored."
 
 
@@ -48,9 +48,9 @@ class _Record:
     reply: dict[str, Any]
     cookies: dict[str, str]
     time: float
-    before: list[list[str]]  # the browser's cookies in _STATE, and its form token
-    after: list[list[str]]  # those in _STATE, once it has the reply
-    is_final: bool  # the form must not act again, even where the reply cannot be repeated
+    before: list[list[str]]  # the browser's _STATE_COOKIES, and its form token
+    after: list[list[str]]  # its _STATE_COOKIES, once it has the reply
+    is_final: bool  # never process the form again, even if the reply cannot be repeated
 
     @property
     def is_page(self) -> bool:
@@ -77,10 +77,9 @@ class Replay:
         return partial(self._serve, handler, audience)
 
     def may_have_forgotten(self, token: CsrfToken) -> bool:
-        """Tell whether a form is so old that it could have acted without leaving a row."""
-        return (
-            token.shown_at > 0 and clock.age(token.shown_at, self._clock.time()) >= RELOAD_SECONDS
-        )
+        """Tell whether a form is so old that the record of an earlier submission may be gone."""
+        shown_at = token.shown_at
+        return shown_at > 0 and clock.age(shown_at, self._clock.time()) >= RELOAD_SECONDS
 
     def _serve(self, handler: Handler, audience: Audience, visitor: Visitor, jar: Jar) -> Reply:
         sent, _ = self._responder.forgery.read(visitor, jar)
@@ -93,7 +92,7 @@ class Replay:
                 return earlier
         except InProgress:
             return self._already_sent(visitor, "FORM_IN_PROGRESS")
-        except Unavailable:  # each page has its own answer to that, and signing out must work
+        except Unavailable:  # each page handles an outage itself, and signing out must work
             return handler(visitor, jar)
         try:
             reply = handler(visitor, jar)
@@ -101,14 +100,14 @@ class Replay:
             with logging_outage(_NOT_STORED):
                 self._submissions.release(form)
             raise
-        with logging_outage(_NOT_STORED):  # the form has acted, so its reply must go out
-            self._keep(form, audience, CsrfToken.of(sent), reply, jar)
+        with logging_outage(_NOT_STORED):  # the form was processed, so its reply must be sent
+            self._store(form, audience, CsrfToken.of(sent), reply, jar)
         return reply
 
     def _earlier_reply(
         self, form: Form, audience: Audience, visitor: Visitor, jar: Jar
     ) -> Reply | None:
-        """Return None once this request has claimed the form."""
+        """Return the reply for a repeated form, or None once this request has claimed the form."""
         while row := self._submissions.claim(form):
             text = self._submissions.reply_in(form, row)
             record = _Record(**json.loads(text)) if text else None
@@ -118,7 +117,7 @@ class Replay:
                 return replace(reply, headers=[(name, value) for name, value in reply.headers])
             if text == "" or (record and record.is_final):
                 return self._already_sent(visitor, "FORM_ALREADY_SENT")
-            # The fields differ, or the browser has moved on, as by signing out.
+            # The fields differ, or the browser's cookies have changed, as after a sign-out.
             self._submissions.forget(form, row)
         return None
 
@@ -140,31 +139,31 @@ class Replay:
             return identity is not None and (identity.user.is_admin or not needs_rights)
         return True
 
-    def _keep(
+    def _store(
         self, form: Form, audience: Audience, token: CsrfToken, reply: Reply, jar: Jar
     ) -> None:
-        is_done = reply.status < HTTPStatus.BAD_REQUEST
-        if reply.status == HTTPStatus.OK or (is_done and jar.tokens_after_reply("lastform")):
+        succeeded = reply.status < HTTPStatus.BAD_REQUEST
+        if reply.status == HTTPStatus.OK or (succeeded and jar.tokens_after_reply("lastform")):
             jar.set_note("lastform", new_token())
-        # An application's form has no id, so sending it again may be meant. It cannot be meant
+        # An application's form has no id, so a repeat may be intended, unless it comes
         # with the cookies from before a sign-in or sign-out.
         is_unique = token.form_id or "session" in jar.outgoing or "step" in jar.outgoing
         # A change is answered with 303, and a form that must wait for a sign-in with 302.
         is_change = reply.status == HTTPStatus.SEE_OTHER and audience is not Audience.ANYONE
         is_final = reply.status == HTTPStatus.OK or (is_change and bool(token.form_id))
-        if is_unique and is_done:
+        if is_unique and succeeded:
             seconds = RELOAD_SECONDS if is_final else LOST_REPLY_SECONDS
         elif self._submissions.release(form, unless_awaited=True):
             return  # a reload is then a new try, as it must be after an outage or a rate limit
         else:
             seconds = FAILURE_SECONDS
-        after = list(map(jar.tokens_after_reply, _STATE))
+        after = list(map(jar.tokens_after_reply, _STATE_COOKIES))
         now = self._clock.time()
         record = _Record(asdict(reply), jar.outgoing, now, _tokens(jar), after, is_final)
         self._submissions.finish(form, json.dumps(asdict(record)), seconds)
 
     def _is_flooded(self, jar: Jar) -> bool:
-        """Anyone can send the sign-in form, and a flood of those must not become one of writes."""
+        """Rate-limit the recording of forms, so that a flood of sign-ins is not one of writes."""
         minute = int(monotonic() // 60)
         if minute != self._minute:
             self._minute, self._counts = minute, Counter()
@@ -179,11 +178,11 @@ class Replay:
 def stale_form(
     responder: Responder, visitor: Visitor, status: int, heading: str, message: str
 ) -> Reply:
-    """Say why a form was not acted on, and lead to its page as that is now."""
+    """Explain why a form was not processed, with a link to reload its page."""
     back_url = responder.urls.safe_next(visitor, responder.urls.current(visitor))
     values = {"heading": heading, "message": message, "back_url": back_url}
     return responder.page(visitor, status, "notice.html", **values)
 
 
 def _tokens(jar: Jar) -> list[list[str]]:
-    return [jar.tokens(purpose) for purpose in (*_STATE, "form")]
+    return [jar.tokens(purpose) for purpose in (*_STATE_COOKIES, "form")]

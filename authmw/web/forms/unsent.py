@@ -1,4 +1,4 @@
-"""Keeping a form in an encrypted cookie while its user signs in again, to bring it back after.
+"""Saving an interrupted form in an encrypted cookie while its user signs in again.
 
 Several tabs may wait at once, so the cookie holds several forms, newest first.
 """
@@ -22,26 +22,26 @@ class UnsentForms:
         self._vault = vault
 
     def keep(self, visitor: Visitor, jar: Jar, user_id: int, fields: Mapping[str, str]) -> None:
-        """Of a form that is too large, only the fact is kept that it was not acted on."""
+        """Save a form. One that is too large is saved empty, to show that it was not processed."""
         text = json.dumps(fields)
         text = text if len(json.dumps(text)) <= MAX_LENGTH else "{}"
-        held = self._held(visitor, jar, user_id)
-        others = [one for one, opened in held.items() if not _is_replaced(opened, text)]
+        held = self._saved_forms(visitor, jar, user_id)
+        others = [one for one, decrypted in held.items() if not _is_replaced(decrypted, text)]
         kept = [self._vault.carry(user_id, _key(visitor), text), *others]
         while len(kept) > 1 and len(":".join(kept)) > MAX_COOKIE_BYTES:
             kept.pop()
         jar.set_note(_COOKIE, ":".join(kept))
 
     def take(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str] | None:
-        """Return the fields that this user sent to this page, once."""
-        held = self._held(visitor, jar, user_id)
+        """Remove and return the fields that this user sent to this page."""
+        held = self._saved_forms(visitor, jar, user_id)
         if not (text := next(filter(None, held.values()), None)):
             return None
-        jar.set_note(_COOKIE, ":".join(one for one, opened in held.items() if opened != text))
+        jar.set_note(_COOKIE, ":".join(one for one, decrypted in held.items() if decrypted != text))
         return dict(json.loads(text))
 
-    def _held(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str | None]:
-        """Map each sealed form to its text, if it is this user's form for this page."""
+    def _saved_forms(self, visitor: Visitor, jar: Jar, user_id: int) -> dict[str, str | None]:
+        """Map each encrypted form to its text, if it is this user's form for this page."""
         return {
             one: self._vault.carried(user_id, _key(visitor), one, KEPT_SECONDS)
             for one in filter(None, jar.note(_COOKIE).split(":"))
@@ -53,7 +53,7 @@ def discard_unsent_forms(jar: Jar) -> None:
 
 
 def _is_replaced(earlier: str | None, text: str) -> bool:
-    """A page's only form is typed anew. Different actions, such as two revocations, all wait."""
+    """A form replaces an earlier one, unless they are different actions, like two revocations."""
     if earlier is None:
         return False
     return earlier == text or any("action" not in json.loads(one) for one in (earlier, text))

@@ -1,6 +1,6 @@
-// Makes a double click count once. Without this script the server recognises the second send.
+// Makes a double click count once. Without this script the server recognises the second POST.
 (() => {
-  // Someone who presses again after this long may have stopped the first send.
+  // Someone who presses again after this long may have cancelled the first request.
   const RETRY_MILLISECONDS = 3000;
   const sentAt = new WeakMap();
 

@@ -1,4 +1,4 @@
-"""Signing out, and whose Django's session is."""
+"""Signing out under Django, and which user Django's own session belongs to."""
 
 import pytest
 from django.test import Client
@@ -23,7 +23,7 @@ def sign_out_by(browser, page):
 
 
 @pytest.mark.parametrize("page", ["log-out", "log-out-async", "log-out-view", "admin/logout/"])
-def test_each_of_djangos_ways_out_ends_our_session(site, page):
+def test_each_of_djangos_ways_to_sign_out_ends_our_session(site, page):
     browser = visit_as(site, "mira", admin=True)
     cookie = browser.cookie()
     sign_out_by(browser, page)
@@ -79,7 +79,7 @@ def test_a_guests_session_carries_on_under_a_new_key_and_becomes_the_users(any_e
     assert visit_as(any_engine, "noor", browser).seen("/basket") == []
 
 
-def test_the_csrf_token_changes_when_the_session_changes_hands(make_project):
+def test_the_csrf_token_changes_when_the_user_changes(make_project):
     site = make_project({"MIDDLEWARE": ["django.middleware.csrf.CsrfViewMiddleware", *MIDDLEWARE]})
     browser = visit_as(site, "mira", admin=True)
     browser.get("/wiki/admin/")

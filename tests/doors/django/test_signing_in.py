@@ -1,4 +1,4 @@
-"""The way to authmw's form, and the ways in that Django has of its own."""
+"""The redirect to authmw's sign-in form, and Django's own ways of signing in."""
 
 import pytest
 from django.test import Client, SimpleTestCase
@@ -57,7 +57,7 @@ def test_an_expired_post_leads_back_to_the_page_that_held_the_form(site):
 
 
 @pytest.mark.parametrize("page", ["admin/", "admin/auth/user/", "permitted"])
-def test_a_user_without_the_right_gets_403(site, page):
+def test_a_user_without_the_permission_gets_403(site, page):
     visit_as(site, "mira").get(f"/wiki/{page}", status=403)
 
 

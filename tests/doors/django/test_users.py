@@ -1,4 +1,4 @@
-"""Which Django user an account is."""
+"""How an authmw account is mapped to a Django user."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor

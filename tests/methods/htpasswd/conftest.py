@@ -25,7 +25,7 @@ def signed_in(site, name="mira", **more):
 
 
 def complaint(site):
-    """What the first method's `init` says."""
+    """Return the message from the first method's `init`."""
     return next(iter(site.auth._core.lineup.methods.values())).init()
 
 
@@ -46,7 +46,7 @@ def empty_database(tmp_path_factory):
 
 @pytest.fixture
 def database_url(database_url, empty_database, tmp_path):
-    """Making the tables anew would take most of each test's time."""
+    """Making the tables again would take most of each test's time."""
     shutil.copytree(empty_database, tmp_path, dirs_exist_ok=True)
     return database_url
 

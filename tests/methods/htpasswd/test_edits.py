@@ -36,7 +36,9 @@ def let_rest(browser, clock):
 @pytest.mark.parametrize("name", ["mira", "olek"])
 @pytest.mark.parametrize("edit", [("-D",), ("-B", "a new password")], ids=["removed", "changed"])
 @pytest.mark.parametrize("fresh", [False, True])
-def test_htpasswd_ends_sessions_and_keys_at_once(site, worker, file, htpasswd, name, edit, fresh):
+def test_htpasswd_ends_sessions_and_remember_me_tokens_at_once(
+    site, worker, file, htpasswd, name, edit, fresh
+):
     file.write_text(line("pia") + lines("noor", "mira", "olek"))
     browser, closed = signed_in(site, name, remember=True), signed_in(site, name, remember=True)
     closed.forget()
@@ -113,7 +115,7 @@ def test_a_new_worker_serves_a_good_session_without_waiting(grouped, worker, gro
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_cut_at_any_byte_signs_nobody_out(site, file, meanwhile, encoding):
+def test_a_file_truncated_at_any_byte_signs_nobody_out(site, file, meanwhile, encoding):
     whole = ("# staff\n" + lines("noor", "zoë")).encode(encoding)
     file.write_bytes(whole)
     browser = signed_in(site, "zoë")
@@ -146,7 +148,7 @@ def test_a_stalled_copy_is_an_outage_until_it_has_lasted(site, worker, file, clo
     assert patient.who() == "mira"
 
 
-def test_a_file_that_lost_its_last_lines_is_doubted_as_it_grows_back(site, file):
+def test_a_file_that_lost_its_last_lines_is_not_trusted_as_it_grows_back(site, file):
     file.write_text(lines("a", "b", "noor", "mira", "olek"))
     browser = signed_in(site)
     for kept in (["a"], ["a", "b"], ["a", "b", "noor"]):
@@ -157,7 +159,7 @@ def test_a_file_that_lost_its_last_lines_is_doubted_as_it_grows_back(site, file)
 
 
 @pytest.mark.parametrize("kept", [2, 5, 20, len(line("mira")) - 2])
-def test_a_file_that_stops_inside_a_line_is_never_believed(site, worker, file, clock, kept, caplog):
+def test_a_file_that_stops_inside_a_line_is_never_trusted(site, worker, file, clock, kept, caplog):
     browser, earlier, whole = signed_in(site), signed_in(site, "noor"), file.read_text()
     file.write_text(line("noor") + line("mira")[:kept])
     fresh = worker()
@@ -214,7 +216,7 @@ def test_groups_follow_the_file_and_leave_those_given_by_hand(grouped, group_fil
     assert groups(at(site, browser)) == ["by hand"]
 
 
-def test_a_group_file_cut_at_any_byte_changes_nothing(grouped, group_file, meanwhile):
+def test_a_group_file_truncated_at_any_byte_changes_nothing(grouped, group_file, meanwhile):
     whole = b'admins: mirabel "mira okafor"\nstaff: noor mira\n'
     group_file.write_bytes(whole)
     browser = signed_in(grouped)
@@ -225,7 +227,7 @@ def test_a_group_file_cut_at_any_byte_changes_nothing(grouped, group_file, meanw
 
 
 @pytest.mark.parametrize("kept", ["admins: mira", 'admins: "mira', "admins: mira\\\n"])
-def test_a_group_file_that_stays_cut_grants_nothing(worker, file, group_file, clock, kept):
+def test_a_group_file_that_stays_truncated_grants_nothing(worker, file, group_file, clock, kept):
     file.write_text(lines("mira", "mirabel"))
     group_file.write_text(kept)
     site = worker(group_file=group_file)
@@ -235,7 +237,7 @@ def test_a_group_file_that_stays_cut_grants_nothing(worker, file, group_file, cl
     assert complaint(site).startswith("htpasswd.group_file: line 1 ")
 
 
-def test_the_start_of_a_former_members_name_is_doubted(grouped, group_file):
+def test_a_truncated_name_that_matches_a_former_member_is_not_trusted(grouped, group_file):
     group_file.write_text("admins: mirabel\n")
     browser = signed_in(grouped)
     group_file.write_text("admins: mira")

@@ -36,7 +36,7 @@ def test_files_are_read_however_they_were_saved(grouped, file, group_file, saved
     assert complaint(grouped) == ""
 
 
-def test_a_name_in_a_code_page_is_not_guessed_and_spoils_no_other(grouped, file, group_file):
+def test_a_name_in_a_code_page_is_not_guessed_and_affects_no_other(grouped, file, group_file):
     file.write_bytes(lines("zoë", "mira").encode("cp1252"))
     group_file.write_bytes("staff: zoë mira\nbüro: mira\n".encode("cp1252"))
     for name in ("zoë", "zo\ufffd", "zo"):
@@ -75,7 +75,7 @@ def test_further_fields_are_ignored(site, file):
 
 @settings(derandomize=True, database=None, max_examples=25, deadline=None)
 @given(st.from_regex(apachefiles._MARKED_HASH, fullmatch=True))
-def test_no_part_of_a_hash_is_taken_for_one(hashed):
+def test_a_truncated_hash_is_not_taken_for_a_whole_one(hashed):
     cut = [f"mira:{hashed[:length]}" for length in range(len(hashed))]
     assert all(apachefiles.parse_passwords(text)[0].unfinished for text in cut)
     assert apachefiles.parse_passwords(f"mira:{hashed}")[0].hash == hashed
@@ -115,13 +115,13 @@ def test_init_gives_a_bad_lines_number_but_not_its_text(site, file, text, proble
     "text",
     ["admins mira", ": mira", "a: noor, olek", "a: noor,mira", "a: MIRA", "a: noor\u00a0mira"],
 )
-def test_init_reports_a_group_line_that_misses_its_aim(grouped, group_file, text):
+def test_init_reports_a_group_line_that_has_no_effect(grouped, group_file, text):
     group_file.write_text(f"staff: mira someone-who-left\n{text}\n")
     assert complaint(grouped).startswith("htpasswd.group_file: line 2 has ")
     assert groups(signed_in(grouped)) == ["staff"]
 
 
-def test_init_keeps_its_report_short_and_objects_to_an_empty_file(site, file):
+def test_init_keeps_its_report_short_and_rejects_an_empty_file(site, file):
     file.write_text("x\n" * 1000)
     assert complaint(site).endswith("; and 995 more.")
     file.write_text("# nobody yet\n")

@@ -115,7 +115,7 @@ def test_a_member_in_another_case_is_someone_else(grouped, group_file):
     assert groups(signed_in(grouped, "Mira")) == ["staff"]
 
 
-def test_two_files_under_two_names_keep_their_people_apart(make_site, file, tmp_path):
+def test_two_files_under_two_names_keep_their_users_apart(make_site, file, tmp_path):
     other = tmp_path / "guests"
     other.write_text(line("pia") + line("mira", "another") + "broken\n")
     site = make_site(

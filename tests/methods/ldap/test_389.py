@@ -118,7 +118,7 @@ def test_freeipas_compat_tree_is_passed_over_or_reported(ipa_site, clock, caplog
     assert "does not show in cn=compat who is disabled" in caplog.text
 
 
-def test_the_freeipa_example_signs_people_in(ipa_site, dirsrv, tmp_path):
+def test_the_freeipa_example_signs_users_in(ipa_site, dirsrv, tmp_path):
     ours = {
         "ldaps://ipa1.example.org ldaps://ipa2.example.org": dirsrv.url,
         "ldap.ca_file = %(here)s/directory-ca.pem": "",

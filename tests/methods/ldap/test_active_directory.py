@@ -40,7 +40,7 @@ def test_three_forms_of_a_name_reach_one_account_past_the_referrals(site, dc):
     assert attempt(site, "other\\mira") == attempt(site, "mira", "a wrong word") == 401
 
 
-def test_people_can_sign_in_by_principal_name(ad_site, dc):
+def test_users_can_sign_in_by_principal_name(ad_site, dc):
     dc.add_person("lena", userPrincipalName="lena.berg@corp.test")
     site = ad_site(uid_attribute="userPrincipalName", domains="")
     assert site.signed_in("Lena.Berg@corp.test").who() == "lena.berg@corp.test"
@@ -69,7 +69,7 @@ def test_the_account_follows_the_guid_until_the_entry_is_deleted(site, dc, clock
     ("name", "change"),
     [("disabled", {"userAccountControl": DISABLED}), ("expired", {"accountExpires": LONG_AGO})],
 )
-def test_a_shut_account_is_signed_out_and_told_only_after_the_right_password(
+def test_a_disabled_account_is_signed_out_and_told_only_after_the_right_password(
     site, dc, clock, name, change
 ):
     dn = dc.add_person(name)
@@ -101,7 +101,7 @@ def test_a_lock_out_tells_nothing_and_ends_no_session(site, dc, clock):
     assert browser.who() == "guessed"
 
 
-def test_a_computer_is_no_person(site, dc):
+def test_a_computer_account_cannot_sign_in(site, dc):
     dc.add_person("kiosk$", kind="computer", userAccountControl=0x1000)
     assert attempt(site, "kiosk$") == 403
 
@@ -165,7 +165,7 @@ def test_check_names_the_setting(dc, tmp_path, mistake, named):
     assert f"staff.{named}: " in check(tmp_path, dc.settings(**mistake))
 
 
-def test_the_example_signs_people_in(dc, tmp_path):
+def test_the_example_signs_users_in(dc, tmp_path):
     dc.add_group(f"CN=Wiki Admins,{GROUPS}", dc.add_group(f"CN=IT,{GROUPS}", dc.add_person("ines")))
     ours = {
         "ldaps://dc1.corp.example.org ldaps://dc2.corp.example.org": dc.url,

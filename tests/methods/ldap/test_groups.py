@@ -11,7 +11,7 @@ either_source = pytest.mark.parametrize("source", ["member_of", "search"])
 
 
 @either_source
-def test_nested_groups_count_when_asked_for_even_in_a_ring(ldap_site, slapd, source):
+def test_nested_groups_count_when_asked_for_even_in_a_cycle(ldap_site, slapd, source):
     everyone = slapd.add_group(f"cn=everyone,{GROUPS}", slapd.add_group(f"cn=ring,{GROUPS}", STAFF))
     slapd.change(STAFF, member=[MIRA, everyone])
     own = {"group_source": source, "group_base_dn": GROUPS}
@@ -19,7 +19,7 @@ def test_nested_groups_count_when_asked_for_even_in_a_ring(ldap_site, slapd, sou
     assert groups(ldap_site(**own, nested_groups=True)) == ["everyone", "ring", "staff"]
 
 
-def test_a_wide_nest_is_searched_to_its_end(ldap_site, slapd):
+def test_widely_nested_groups_are_all_searched(ldap_site, slapd):
     for number in range(55):
         slapd.add_group(f"cn=up{number},{GROUPS}", slapd.add_group(f"cn={number},{GROUPS}", MIRA))
     site = ldap_site(group_source="search", group_base_dn=GROUPS, nested_groups=True)
@@ -36,7 +36,7 @@ def test_a_search_finds_posix_and_unique_members(ldap_site, slapd):
 
 
 @pytest.mark.parametrize("email_attribute", ["mail", ""])
-def test_an_address_that_is_anothers_uid_gives_no_group(ldap_site, slapd, email_attribute):
+def test_an_email_address_that_is_anothers_uid_gives_no_group(ldap_site, slapd, email_attribute):
     slapd.add(ADMINS, "posixGroup", gidNumber=7, memberUid="noor")
     slapd.change(MIRA, mail=["mira@example.test", "noor"])
     own = {"group_source": "search", "group_base_dn": GROUPS, "email_attribute": email_attribute}
@@ -140,7 +140,7 @@ def test_the_walk_through_groups_is_bounded(ldap_site, slapd, monkeypatch, caplo
     assert "in more than 1 groups" in caplog.text
 
 
-def test_one_persons_hidden_name_is_no_outage_for_others(ldap_site, slapd, clock, caplog):
+def test_one_users_hidden_name_is_no_outage_for_others(ldap_site, slapd, clock, caplog):
     site = ldap_site(group_source="search", group_base_dn=GROUPS, outage_grace=0)
     browser = site.signed_in()
     slapd.reconfigure(f"access to dn.exact={MIRA} attrs=uid by * search")

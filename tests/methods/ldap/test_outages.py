@@ -1,4 +1,4 @@
-"""A directory that is stopped, hung or misconfigured lets nobody in and signs nobody out."""
+"""A directory that is stopped, hung or misconfigured grants no access and signs nobody out."""
 
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +12,7 @@ from tests.support.site import PASSWORD
 from tests.support.slapd import MIRA, PEOPLE, SERVICE, SERVICE_PASSWORD, SUFFIX
 
 stopped_or_hung = pytest.mark.parametrize(
-    ("fail", "mend"), [("stop", "start"), ("pause", "resume")]
+    ("fail", "recover"), [("stop", "start"), ("pause", "resume")]
 )
 
 
@@ -31,7 +31,7 @@ def connections(monkeypatch):
 
 @stopped_or_hung
 def test_sign_ins_get_503_wait_once_and_are_not_counted(
-    ldap_site, slapd, clock, connections, caplog, fail, mend
+    ldap_site, slapd, clock, connections, caplog, fail, recover
 ):
     site = ldap_site({"method": "ldap db"}, timeout="1s")
     site.users.add("root", PASSWORD, admin=True)
@@ -40,14 +40,14 @@ def test_sign_ins_get_503_wait_once_and_are_not_counted(
     assert attempt(site, "root") == 200
     assert connections.count(slapd.port) == 1
     assert f"ldap.url: {slapd.url} does not answer" in caplog.text
-    getattr(slapd, mend)()
+    getattr(slapd, recover)()
     clock.advance(10)
     assert attempt(site) == 200
 
 
 @stopped_or_hung
 def test_the_last_answer_stands_for_the_grace_and_then_it_is_503(
-    ldap_site, slapd, clock, connections, fail, mend
+    ldap_site, slapd, clock, connections, fail, recover
 ):
     site = ldap_site(timeout="1s")
     browsers = [site.signed_in(), site.signed_in("noor")]
@@ -58,7 +58,7 @@ def test_the_last_answer_stands_for_the_grace_and_then_it_is_503(
     clock.advance(1)
     assert [status(one) for one in browsers * 3] == [503] * 6
     assert connections.count(slapd.port) == 1
-    getattr(slapd, mend)()
+    getattr(slapd, recover)()
     clock.advance(10)
     assert [one.who() for one in browsers] == ["mira", "noor"]
 
@@ -70,7 +70,9 @@ def test_a_hung_handshake_times_out(ldap_site, slapd, scheme):
     assert attempt(ldap_site(**own, timeout="0.2s")) == 503
 
 
-def test_a_new_process_goes_by_the_sign_in_and_a_key_does_not_renew_that(ldap_site, slapd, clock):
+def test_a_new_process_counts_the_grace_from_sign_in_and_remember_me_does_not_renew_it(
+    ldap_site, slapd, clock
+):
     browser = ldap_site().signed_in(remember=True)
     slapd.stop()
     clock.advance(minutes=14)
@@ -121,7 +123,7 @@ def test_a_server_that_does_not_speak_ldap_is_an_outage(ldap_site):
 
 @stopped_or_hung
 def test_a_second_server_takes_over_and_later_hands_back(
-    ldap_site, slapd, make_slapd, clock, connections, fail, mend
+    ldap_site, slapd, make_slapd, clock, connections, fail, recover
 ):
     with make_slapd() as second:
         site = ldap_site(url=f"{slapd.url} {second.url}", timeout="1s", outage_grace=0)
@@ -133,7 +135,7 @@ def test_a_second_server_takes_over_and_later_hands_back(
             clock.advance(60)
             assert (browser.who(), attempt(site)) == ("mira", 200)
         assert (connections.count(slapd.port), second.binds(MIRA)) == (1, 3)
-        getattr(slapd, mend)()
+        getattr(slapd, recover)()
         clock.advance(minutes=5)
         assert (attempt(site), second.binds(MIRA)) == (200, 3)
 
@@ -153,7 +155,9 @@ MISHAPS = {
 
 
 @pytest.mark.parametrize("mishap", MISHAPS)
-def test_a_directory_that_will_not_say_has_not_said_gone(site, slapd, clock, caplog, mishap):
+def test_a_directory_that_withholds_an_entry_is_an_outage_and_not_a_removal(
+    site, slapd, clock, caplog, mishap
+):
     browser = site.signed_in()
     MISHAPS[mishap](slapd)
     clock.advance(60)
@@ -164,7 +168,7 @@ def test_a_directory_that_will_not_say_has_not_said_gone(site, slapd, clock, cap
     assert SERVICE_PASSWORD not in caplog.text
 
 
-def test_a_mended_base_brings_the_sessions_back(site, slapd, clock):
+def test_a_fixed_base_brings_the_sessions_back(site, slapd, clock):
     browser = site.signed_in()
     slapd.rename(PEOPLE, "ou=humans")
     clock.advance(minutes=15)

@@ -1,4 +1,4 @@
-"""How access is taken away."""
+"""Periodic rechecks against the directory, which end the sessions of removed users."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +23,9 @@ REMOVALS = {
 
 
 @pytest.mark.parametrize("removal", REMOVALS)
-def test_removal_ends_sessions_and_keys_after_recheck(ldap_site, slapd, clock, removal):
+def test_removal_ends_sessions_and_remember_me_tokens_after_recheck(
+    ldap_site, slapd, clock, removal
+):
     site = ldap_site(user_filter=f"(memberOf={STAFF})")
     browser, remembered = site.signed_in(), site.signed_in(remember=True)
     remembered.forget()
@@ -50,7 +52,7 @@ def test_a_session_from_the_plugin_that_had_the_name_before_ends(make_site, slap
     assert after.who(cookie) is None
 
 
-def test_a_lock_out_after_wrong_guesses_ends_no_session(site, slapd, clock):
+def test_a_lock_out_after_failed_attempts_ends_no_session(site, slapd, clock):
     browser = site.signed_in()
     slapd.change(MIRA, pwdAccountLockedTime="20270115080000Z")
     clock.advance(60)
@@ -67,7 +69,7 @@ def test_changes_take_effect_on_the_request_that_finds_them(site, slapd, clock):
     assert (seen["groups"], seen["user_email"]) == (["alumni"], "okafor@example.test")
 
 
-def test_the_directory_is_asked_once_for_all_of_a_persons_requests(site, slapd, clock):
+def test_the_directory_is_asked_once_for_all_of_a_users_requests(site, slapd, clock):
     browsers = [site.signed_in() for _ in range(4)]
     assert ([one.who() for one in browsers], slapd.rechecks()) == (["mira"] * 4, 0)
     slapd.delete(STAFF)
@@ -92,12 +94,12 @@ def test_a_clock_that_is_set_back_prolongs_nothing(site, slapd, clock):
     assert status(browser) == 401
 
 
-def test_a_sign_in_under_a_fast_clock_spares_no_question_when_its_time_comes(
+def test_a_sign_in_under_a_fast_clock_skips_no_recheck_when_the_clock_catches_up(
     ldap_site, slapd, clock
 ):
     clock.advance(hours=10)
     cookie = ldap_site().signed_in().cookie()
-    # The clock is put right, and ten hours later it shows that time again.
+    # The clock is corrected, and ten hours later it shows that time again.
     slapd.delete(MIRA)
     assert ldap_site().who(cookie) is None
 
@@ -105,11 +107,11 @@ def test_a_sign_in_under_a_fast_clock_spares_no_question_when_its_time_comes(
 def test_an_answer_under_a_fast_clock_does_not_become_fresh_again(site, slapd, clock, monkeypatch):
     clock.advance(hours=10)
     mira, noor = site.signed_in(), site.signed_in("noor")
-    # The clock is put right, and ten hours later it shows that time again.
-    monkeypatch.setattr("authmw.plugins.ldap.rechecks.monotonic", lambda: time.monotonic() + 36_000)
+    # The clock is corrected, and ten hours later it shows that time again.
+    monkeypatch.setattr("authmw.plugins.recheck_cache.monotonic", lambda: time.monotonic() + 36_000)
     slapd.delete(MIRA)
     assert status(mira) == 401
-    monkeypatch.setattr("authmw.plugins.ldap.rechecks.monotonic", lambda: time.monotonic() + 72_000)
+    monkeypatch.setattr("authmw.plugins.recheck_cache.monotonic", lambda: time.monotonic() + 72_000)
     slapd.stop()
     assert status(noor) == 503
 
@@ -127,7 +129,7 @@ def test_an_answer_from_the_future_gives_no_outage_grace(ldap_site, slapd, clock
     assert status(browser) == 200
 
 
-def test_one_workers_old_no_does_not_end_a_newer_sign_in(ldap_site, slapd, clock):
+def test_one_workers_old_rejection_does_not_end_a_newer_sign_in(ldap_site, slapd, clock):
     first, second = ldap_site(), ldap_site()
     old = first.signed_in()
     slapd.change(MIRA, nsAccountLock="true")
@@ -147,8 +149,8 @@ def test_one_workers_old_groups_do_not_overwrite_newer_ones(ldap_site, slapd, cl
     assert user(browser)["groups"] == []
 
 
-def test_only_so_many_people_are_remembered(site, slapd, clock, monkeypatch):
-    monkeypatch.setattr("authmw.plugins.ldap.rechecks.MAX_PEOPLE", 1)
+def test_the_cache_of_users_is_bounded(site, slapd, clock, monkeypatch):
+    monkeypatch.setattr("authmw.plugins.recheck_cache.MAX_USERS", 1)
     mira, noor = site.signed_in(), site.signed_in("noor")
     clock.advance(60)
     assert [one.who() for one in (mira, mira, noor, mira)] == ["mira", "mira", "noor", "mira"]

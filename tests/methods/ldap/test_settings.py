@@ -115,7 +115,7 @@ def test_a_directory_larger_than_its_size_limit_works(site, slapd, tmp_path):
     )
 
 
-def test_the_example_signs_people_in(slapd, tmp_path):
+def test_the_example_signs_users_in(slapd, tmp_path):
     slapd.add_group(f"cn=admins,{GROUPS}", MIRA)
     slapd.change(STAFF, member=MIRA)
     ours = {"ldap://directory.example.org": slapd.url}

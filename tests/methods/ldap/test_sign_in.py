@@ -26,7 +26,7 @@ def test_the_entry_becomes_the_account(site):
     assert user(site.signed_in("mira")) == seen
 
 
-def test_the_address_is_the_first_whole_one_in_any_order(site, slapd):
+def test_the_email_address_is_the_first_whole_one_in_any_order(site, slapd):
     whole = ["ines@example.test", "okafor@example.test"]
     others = ["ines", "a b@example.test", "SMTP:a@example.test", "a@b@c.test", "a@", "a@localhost"]
     for values in (others + whole, (others + whole)[::-1]):
@@ -68,7 +68,7 @@ def test_what_may_pass_for_no_password_is_refused_before_any_bind(site, slapd, p
     assert (attempt(site), slapd.binds(MIRA)) == (200, 1)
 
 
-def test_a_bind_that_succeeds_as_nobody_is_refused(site, slapd, monkeypatch):
+def test_a_bind_that_succeeds_anonymously_is_refused(site, slapd, monkeypatch):
     def lose_on_the_way(password):
         return password.replace(b"a wrong word", b"")
 
@@ -78,14 +78,14 @@ def test_a_bind_that_succeeds_as_nobody_is_refused(site, slapd, monkeypatch):
 
 
 @pytest.mark.parametrize("code", [19, 48, 53])
-def test_other_wordings_of_no_count_as_wrong_guesses(site, slapd, code):
+def test_other_result_codes_for_a_rejected_bind_count_as_failed_attempts(site, slapd, code):
     add_odd_person(slapd, code)
     assert [attempt(site, "kai") for _ in range(11)] == [401] * 10 + [429]
     assert slapd.log.count(f"tag=97 err={code} ") == 10
 
 
 @pytest.mark.parametrize("trouble", [{"code": 51}, {"code": 49, "errSleepTime": 2}])
-def test_trouble_with_one_persons_bind_is_an_outage_for_them_alone(ldap_site, slapd, trouble):
+def test_trouble_with_one_users_bind_is_an_outage_for_them_alone(ldap_site, slapd, trouble):
     add_odd_person(slapd, **trouble)
     site = ldap_site(timeout="1s")
     assert (attempt(site, "kai"), attempt(site)) == (503, 200)
@@ -156,7 +156,7 @@ def test_a_renamed_entry_keeps_its_account_and_a_successor_does_not_get_it(site,
     assert attempt(site) == 403
 
 
-def test_a_shut_account_is_told_so_only_after_the_right_password(site, slapd):
+def test_a_disabled_account_is_told_so_only_after_the_right_password(site, slapd):
     slapd.change(MIRA, nsAccountLock="TRUE")
     assert (attempt(site, "mira", "a wrong word"), attempt(site)) == (401, 403)
 
@@ -190,7 +190,7 @@ def test_all_forms_of_a_name_share_one_throttle(ldap_site):
     assert {attempt(site, name) for name in forms} == {429}
 
 
-def test_people_can_sign_in_by_e_mail_address(ldap_site):
+def test_users_can_sign_in_by_e_mail_address(ldap_site):
     site = ldap_site(uid_attribute="mail", email_attribute="")
     seen = user(site.signed_in("Mira@example.test"))
     assert (seen["username"], seen["user_email"]) == ("mira@example.test", "")
@@ -204,7 +204,7 @@ def test_the_search_can_be_anonymous(ldap_site, slapd):
     assert attempt(site, "mira", "a wrong word") == 401
 
 
-def test_two_directories_keep_their_own_people(make_site, make_slapd, slapd, clock):
+def test_two_directories_keep_their_own_users(make_site, make_slapd, slapd, clock):
     with make_slapd() as second:
         second.add_person("kai")
         second.change(MIRA, userPassword="another person's word")

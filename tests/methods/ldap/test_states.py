@@ -82,7 +82,9 @@ def test_a_disabled_account_is_signed_out_and_told_only_after_the_right_password
     assert refusal(shared_site, name) == DISABLED
 
 
-def test_a_date_that_passes_closes_every_way_in(make_site, shared, clock, name, dn):
+def test_an_expiry_date_that_passes_blocks_every_way_of_signing_in(
+    make_site, shared, clock, name, dn
+):
     shared.change(dn, krbPrincipalExpiration="20270115081000Z")
     site = make_site(
         method="ldap", ldap=shared.settings(), features="tokens passkeys", base_url=BASE_URL
@@ -136,7 +138,7 @@ def test_a_reset_is_noticed_without_the_right_to_read_it(site, slapd):
     assert (refusal(site), attempt(site, "noor")) == (EXPIRED, 200)
 
 
-def test_a_lockout_after_wrong_guesses_tells_nothing_and_ends_no_session(
+def test_a_lockout_after_failed_attempts_tells_nothing_and_ends_no_session(
     shared_site, shared, clock, name, dn
 ):
     browser = shared_site.signed_in(name)
@@ -147,7 +149,7 @@ def test_a_lockout_after_wrong_guesses_tells_nothing_and_ends_no_session(
     assert status(browser) == 200
 
 
-def test_freeipa_calls_any_password_expired_so_a_guesser_is_not_told(
+def test_freeipa_calls_any_password_expired_so_a_wrong_password_is_not_told(
     shared_site, shared, name, monkeypatch
 ):
     shared.add_person(name, classes=["ipaObject"], krbPasswordExpiration=PAST)

@@ -17,8 +17,8 @@ def strict_site(ldap_site):
     return lambda **more: ldap_site({"features": "totp", "require_mfa": "finance"}, **more)
 
 
-def is_let_in(site, username="mira"):
-    """Tell whether the password is enough, or the person is sent on to a second factor."""
+def password_is_enough(site, username="mira"):
+    """Tell whether the password is enough, or the user is sent on to a second factor."""
     return status(site.signed_in(username)) == 200
 
 
@@ -52,7 +52,7 @@ def test_withheld_groups_call_for_a_second_factor(
     assert status(browser) == 200
     withhold(slapd)
     clock.advance(60)
-    assert (status(browser), is_let_in(site)) == (401, False)
+    assert (status(browser), password_is_enough(site)) == (401, False)
     assert f"Not all groups of {MIRA!r} are known" in caplog.text
     assert user(ldap_site(**settings).signed_in())["groups"] == shown
 
@@ -62,7 +62,11 @@ def test_being_in_no_group_is_known(strict_site, slapd, settings):
     slapd.add_person("kai")
     slapd.add_group(FINANCE, MIRA)
     site = strict_site(**settings, **NESTED)
-    assert (is_let_in(site, "kai"), is_let_in(site, "noor"), is_let_in(site)) == (True, True, False)
+    assert (
+        password_is_enough(site, "kai"),
+        password_is_enough(site, "noor"),
+        password_is_enough(site),
+    ) == (True, True, False)
 
 
 def test_a_group_whose_dn_is_not_escaped_is_unknown(strict_site, monkeypatch, caplog):
@@ -75,7 +79,7 @@ def test_a_group_whose_dn_is_not_escaped_is_unknown(strict_site, monkeypatch, ca
         )
 
     monkeypatch.setattr(search, "raw_attributes_to_dict_fast", as_lldap_writes_it)
-    assert not is_let_in(strict_site())
+    assert not password_is_enough(strict_site())
     assert "which is not a DN" in caplog.text
 
 
@@ -86,4 +90,7 @@ def test_a_directory_without_member_of_is_warned_of(strict_site, slapd, tmp_path
     assert check(tmp_path, slapd.settings()) == ""
     slapd.reconfigure(without="memberof")
     slapd.add_group(FINANCE, MIRA)
-    assert (is_let_in(strict_site()), is_let_in(strict_site(group_source="none"))) == (False, True)
+    assert (
+        password_is_enough(strict_site()),
+        password_is_enough(strict_site(group_source="none")),
+    ) == (False, True)

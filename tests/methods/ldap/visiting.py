@@ -21,7 +21,7 @@ def attempt(site, username="mira", password=PASSWORD):
 
 
 def refusal(site, username="mira", password=PASSWORD):
-    """Return the status of a sign-in that fails, and the reason that it is given."""
+    """Return the status of a sign-in that fails, and the reason that is shown."""
     answer = site.browser().sign_in_json(username, password, status="*")
     return answer.status_code, answer.json.get("error_msg")
 

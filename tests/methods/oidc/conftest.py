@@ -9,7 +9,7 @@ from tests.support.oidc_stand_in import SECRET, stand_in
 
 @pytest.fixture
 def provider(clock, caplog):
-    """The stand-in. Whatever a test does with it, no code, token or secret may reach the log."""
+    """The fake provider. Whatever a test does, no code, token or secret may reach the log."""
     caplog.set_level(logging.DEBUG)
     with stand_in(clock) as provider:
         yield provider
@@ -19,7 +19,7 @@ def provider(clock, caplog):
 
 @pytest.fixture
 def deep_json():
-    """Hold the collector: a finalizer that it ran at the recursion limit would fail the test."""
+    """Pause the GC: a finalizer that it ran at the recursion limit would fail the test."""
     gc.disable()
     yield
     gc.enable()

@@ -1,4 +1,4 @@
-"""A signed-in browser must give the provider its credentials again."""
+"""Reauthentication: a signed-in browser must give the provider its credentials again."""
 
 import pytest
 
@@ -14,7 +14,7 @@ def is_renewed(browser, provider, status):
 
 
 @pytest.mark.parametrize("prompt", ["", "none", "select_account"])
-def test_only_a_signed_in_browser_is_sent_to_be_asked(oidc_site, provider, prompt):
+def test_only_a_signed_in_browser_is_sent_to_reauthenticate(oidc_site, provider, prompt):
     site = oidc_site(prompt=prompt)
     as_guest = query_of(begin(site.browser()))
     assert (as_guest.get("prompt", ""), as_guest.get("max_age")) == (prompt, None)
@@ -34,7 +34,7 @@ def test_auth_time_must_fall_within_the_sign_in(
     assert is_renewed(browser, provider, status) == (status == 303)
 
 
-def test_it_counts_from_when_the_browser_was_sent_off(site, provider, clock):
+def test_auth_time_counts_from_when_the_browser_was_sent_off(site, provider, clock):
     browser = sign_in(site, provider)
     url, provider.claims["auth_time"] = begin(browser), clock.time()
     clock.advance(minutes=9)

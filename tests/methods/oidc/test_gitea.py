@@ -20,11 +20,11 @@ def provider(missing, tmp_path_factory):
 
 @pytest.fixture
 def clock(clock):
-    clock.time = time.time  # Gitea's tokens go by the real one
+    clock.time = time.time  # Gitea's tokens go by the real clock
     return clock
 
 
-def test_it_is_set_up_in_the_panel_and_signs_people_in(make_site, provider):
+def test_gitea_is_set_up_in_the_panel_and_signs_users_in(make_site, provider):
     site = make_site(base_url="http://localhost")  # only a request tells of the mount
     site.users.add("root", PASSWORD, admin=True)
     admin = site.signed_in("root")

@@ -40,7 +40,7 @@ def refuse_userinfo(provider, status=401):
     provider.answers["/userinfo"] = lambda handler: handler.reply(status, b"")
 
 
-def test_shapes(mfa_site, provider):
+def test_shapes_of_the_groups_claim(mfa_site, provider):
     site = mfa_site()
     for sent, groups in [
         ("night shift", ["night shift"]),
@@ -81,7 +81,7 @@ def test_cognitos_list_in_a_text(oidc_site, provider):
         ("custom:app.roles", {"custom:app": '{"roles": ["a", "b"]}'}),
     ],
 )
-def test_names(oidc_site, provider, claim, sent):
+def test_names_of_the_groups_claim(oidc_site, provider, claim, sent):
     provider.claims = {"realm_access": {"other": []}}  # it must not hide userinfo's
     provider.userinfo = sent
     sign_in(site := oidc_site(groups_claim=claim), provider)
@@ -180,20 +180,20 @@ def test_groups_may_have_been_in_a_userinfo_that_was_refused(mfa_site, provider)
     assert not must_enrol(mfa_site(), provider)
 
 
-def test_unknown_groups_admit_nobody_and_sign_nobody_out(oidc_site, provider, caplog):
+def test_unknown_groups_grant_no_access_and_sign_nobody_out(oidc_site, provider, caplog):
     site = oidc_site(allowed_groups="staff", allowed_domains="example.org")
     provider.claims = {"groups": ["staff"]}
     earlier = sign_in(site, provider)
     provider.claims = OVERAGE
     sign_in(site, provider, 403)
-    assert "oidc.allowed_groups admits nobody whose groups are unknown" in caplog.text
+    assert "oidc.allowed_groups denies users with unknown groups" in caplog.text
     assert earlier.who() == "mira"
     provider.claims = {**OVERAGE, "email": "mira@other.test"}
     sign_in(site, provider, 403)
     assert earlier.who() is None
 
 
-def test_nor_does_an_unknown_address(oidc_site, site, provider):
+def test_an_unknown_email_address_grants_no_access_and_signs_nobody_out(oidc_site, site, provider):
     provider.claims = {"email": ABSENT, "email_verified": ABSENT}
     provider.userinfo = {"email": "mira@example.org", "email_verified": True}
     earlier = sign_in(strict := oidc_site(allowed_domains="example.org"), provider)

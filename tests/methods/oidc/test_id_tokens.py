@@ -50,7 +50,7 @@ def test_the_secret_is_sent_one_way_only(oidc_site, provider):
     ],
     ids=str,
 )
-def test_sound_claims_are_accepted(site, provider, claims):
+def test_valid_claims_are_accepted(site, provider, claims):
     provider.claims = claims
     assert sign_in(site, provider).who() == "mira"
 
@@ -151,7 +151,7 @@ def test_another_key_under_a_known_id_is_refused(site, provider):
     sign_in(site, provider, 401)
 
 
-def test_a_new_key_serves_at_once_and_a_withdrawn_one_lapses(site, provider, clock):
+def test_a_new_key_serves_at_once_and_a_withdrawn_one_expires(site, provider, clock):
     sign_in(site, provider)
     sign_in(site, provider)
     assert provider.asked.count("/keys") == 1
@@ -162,7 +162,7 @@ def test_a_new_key_serves_at_once_and_a_withdrawn_one_lapses(site, provider, clo
     sign_in(site, provider, 401)
 
 
-def test_keys_that_cannot_be_used_spoil_no_others(site, provider):
+def test_keys_that_cannot_be_used_affect_no_others(site, provider):
     provider.published[:0] = [None, 7, {}, {"kty": "new"}, {"kty": "EC"}, {"kty": "RSA", "n": 1}]
     sign_in(site, provider)
 
@@ -209,6 +209,6 @@ def test_iss_is_required_from_a_provider_that_promises_it(site, provider):
 
 
 @pytest.mark.parametrize("subject", ["id-2", "ID-1", None, ABSENT])
-def test_userinfo_must_be_about_the_same_person(site, provider, subject):
+def test_userinfo_must_be_about_the_same_user(site, provider, subject):
     provider.userinfo = {"sub": subject, "name": "Mira"}
     sign_in(site, provider, 401)

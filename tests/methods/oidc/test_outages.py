@@ -62,7 +62,7 @@ def test_an_answer_is_bounded_in_size(site, provider, caplog):
 
 
 @pytest.mark.parametrize("tokens", [{"access_token": "a"}, {"id_token": 7, "access_token": "a"}])
-def test_an_answer_without_an_id_token_lets_nobody_in(site, provider, tokens):
+def test_an_answer_without_an_id_token_grants_no_access(site, provider, tokens):
     provider.answers["/token"] = lambda handler: handler.reply(200, tokens)
     sign_in(site, provider, 503)
 
@@ -79,7 +79,7 @@ def test_an_access_token_cannot_add_a_header_or_reach_the_log(site, provider, ca
 
 
 @pytest.mark.parametrize("start", [b"HTTP/1.0 200 OK\r\nX-Slow: ", b"HTTP/1.0 200 OK\r\n\r\n"])
-def test_an_answer_that_drips_is_given_up_on(oidc_site, provider, caplog, start):
+def test_a_response_that_arrives_too_slowly_times_out(oidc_site, provider, caplog, start):
     def drip(handler):
         handler.wfile.write(start)
         for _ in range(400):
@@ -152,7 +152,7 @@ def test_signing_out_works_during_an_outage(site, provider, clock):
     browser.sign_out().follow().mustcontain("You are signed out")
 
 
-def test_a_made_up_code_shuts_nobody_else_out(site, provider):
+def test_a_made_up_code_locks_nobody_else_out(site, provider):
     sign_in(site, provider, 401, code="made-up")
     provider.answers["/token"] = lambda handler: None  # as a firewall that dislikes it might
     sign_in(site, provider, 503, code="made-up")
@@ -176,7 +176,7 @@ def test_an_endpoint_must_be_a_plain_https_address(site, provider, clock):
 
 @pytest.fixture
 def secure(tmp_path, clock, missing):
-    """The stand-in on https, with a certificate that is its own authority."""
+    """The fake provider on https, with a certificate that is its own authority."""
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
     command += " -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out ca.pem"
     try:

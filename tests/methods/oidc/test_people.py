@@ -55,7 +55,7 @@ def test_only_a_verified_email_is_stored(site, provider):
 
 
 @pytest.mark.parametrize("flag", [True, "true", "True", "1"])
-def test_an_address_and_its_flag_in_other_shapes(oidc_site, provider, flag):
+def test_an_email_address_and_its_verified_flag_in_other_shapes(oidc_site, provider, flag):
     site = oidc_site(email_claim="emails", email_verified_claim="https://id.test/claims.ok")
     provider.claims = {"emails": ["mo@example.org"], "https://id.test/claims": {"ok": flag}}
     assert user_of(sign_in(site, provider))["user_email"] == "mo@example.org"
@@ -66,7 +66,7 @@ def test_an_address_and_its_flag_in_other_shapes(oidc_site, provider, flag):
     [
         ({}, {"email_verified": False}, "an unverified e-mail address came"),
         ({}, {"email_verified": ABSENT}, "'email_verified' (oidc.email_verified_claim)"),
-        ({}, {"email": "mira"}, "'email' (oidc.email_claim) is no address"),
+        ({}, {"email": "mira"}, "'email' (oidc.email_claim) is malformed"),
         ({}, {"email": {"work": "a@b.test"}}, "'email' (oidc.email_claim) cannot be read"),
         ({"email_claim": "mail"}, {}, "no claim 'mail' (oidc.email_claim) came"),
         ({"username_claim": "upn"}, {}, "no claim 'upn' (oidc.username_claim) came"),
@@ -92,7 +92,7 @@ def test_a_usual_claim_may_be_missing_without_a_warning(site, provider, caplog):
     assert warnings_in(caplog) == []
 
 
-def test_a_flag_vouches_only_for_its_own_address(oidc_site, provider):
+def test_the_verified_flag_applies_only_to_its_own_email_address(oidc_site, provider):
     provider.claims = {"email_verified": ABSENT, "mail": "boss@example.org"}
     provider.userinfo = {"email": "mira@other.test", "email_verified": True}
     assert user_of(sign_in(oidc_site(), provider))["user_email"] == "mira@other.test"
@@ -149,7 +149,7 @@ def test_both_rules_must_hold(oidc_site, provider, caplog):
     sign_in(site, provider)
 
 
-def test_a_refusal_ends_the_persons_other_sessions(oidc_site, provider):
+def test_a_refusal_ends_the_users_other_sessions(oidc_site, provider):
     site = oidc_site(allowed_groups="staff")
     provider.claims = {"groups": ["staff"]}
     earlier = sign_in(site, provider)
@@ -167,7 +167,7 @@ def test_a_refusal_ends_the_persons_other_sessions(oidc_site, provider):
         ({"allowed_groups": "by hand"}, None),
     ],
 )
-def test_changed_settings_judge_open_sessions(oidc_site, site, provider, changed, who):
+def test_changed_settings_apply_to_open_sessions(oidc_site, site, provider, changed, who):
     provider.claims = {"groups": ["staff"]}
     cookie = sign_in(site, provider).cookie()
     site.users.add_to_group("mira", "by hand")
@@ -217,7 +217,7 @@ def test_a_local_account_is_reached_only_by_the_logged_command(
     assert user_of(sign_in(site, provider))["user_id"] == local.user_id
 
 
-def test_a_remembered_device_of_an_owned_account_is_judged_by_the_rules(make_site, provider):
+def test_a_remembered_device_of_an_owned_account_is_checked_against_the_rules(make_site, provider):
     def site_with(domain):
         oidc = provider.settings(allowed_domains=domain)
         return make_site(method="oidc db", base_url=BASE_URL, oidc=oidc)

@@ -1,4 +1,4 @@
-"""The main providers, as the stand-in imitates them."""
+"""The main providers, as the fake provider imitates them."""
 
 from types import SimpleNamespace
 
@@ -23,7 +23,9 @@ def test_the_manuals_settings_work(oidc_site, provider, caplog, name):
 
 
 @pytest.mark.parametrize(("name", "flag"), [("Entra ID", ABSENT), ("authentik", False)])
-def test_an_unverified_address_is_refused_and_explained(oidc_site, provider, caplog, name, flag):
+def test_an_unverified_email_address_is_refused_and_explained(
+    oidc_site, provider, caplog, name, flag
+):
     HABITS[name].give_to(provider)
     provider.claims["email_verified"] = flag
     sign_in(oidc_site(allowed_domains="example.org"), provider, 403)

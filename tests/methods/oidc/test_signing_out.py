@@ -18,7 +18,7 @@ def test_signing_out_goes_on_to_the_provider(site, provider):
 
 
 @pytest.mark.parametrize("length", [4500, 20_000])
-def test_a_long_id_token_is_no_hint(site, provider, length):
+def test_a_long_id_token_is_not_sent_as_id_token_hint(site, provider, length):
     provider.claims = {"padding": "x" * length}
     away = sign_in(site, provider).sign_out().location
     assert query_of(away).keys() == {"client_id", "post_logout_redirect_uri"}
@@ -117,7 +117,7 @@ def test_unknown_keys_cannot_make_the_site_flood_the_provider(site, provider, cl
     assert browser.who() is None
 
 
-def test_nor_a_provider_that_is_failing(site, provider):
+def test_unknown_keys_cannot_make_the_site_flood_a_failing_provider(site, provider):
     provider.answers["/keys"] = lambda handler: handler.reply(500, b"")
     for _ in range(10):
         send_logout(site, provider.logout_token(), 503)

@@ -1,4 +1,4 @@
-"""What becomes of the verifier and the provider's tokens."""
+"""How the PKCE verifier and the provider's tokens are stored."""
 
 import hashlib
 from base64 import urlsafe_b64encode

@@ -1,4 +1,4 @@
-"""What a browser, or the provider, does at a site that uses the stand-in."""
+"""What a browser, or the provider, does at a site that uses the fake provider."""
 
 import logging
 

@@ -6,7 +6,7 @@ import pytest
 from tests.core.fakes import sql
 from tests.support.site import PASSWORD
 
-# It stands for a client of some server, and writes down what it would have sent where.
+# It imitates a client of some server, and records what it would have sent where.
 GATE = """
 from pathlib import Path
 from authmw import LoginResult, Profile, setting
@@ -60,7 +60,7 @@ def drop_in(plugin_dir):
 
 @pytest.fixture
 def calls(plugin_dir):
-    """Return what the gate has noted since the last call."""
+    """Return what the test plugin `gate` has recorded since the last call."""
 
     def take():
         noted = (plugin_dir / "calls").read_text().splitlines()

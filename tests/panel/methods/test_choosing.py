@@ -80,7 +80,7 @@ def test_a_refused_choice_shows_the_message_and_what_was_chosen(admin, stored):
     assert stored() == {}
 
 
-def test_a_method_that_is_down_blocks_no_other_change_and_can_be_dropped(
+def test_a_method_that_is_down_blocks_no_other_change_and_can_be_removed(
     admin, database_url, stored, drop_in
 ):
     drop_in("a", ANYONE.format("a"))
@@ -124,7 +124,7 @@ def test_workers_take_up_an_edited_file_within_two_seconds(site, admin, worker, 
 
 @pytest.fixture
 def writing(plugin_dir, clock, monkeypatch):
-    """Write the gate's file in steps: one now, and one during each wait."""
+    """Write the plugin's file in steps: one now, and one during each wait."""
 
     def start(steps):
         def write_next(seconds=0):
@@ -140,14 +140,14 @@ def writing(plugin_dir, clock, monkeypatch):
 
 
 @pytest.mark.parametrize("cut", ["def validate_session", "    return name in", " in config.admits"])
-def test_half_a_file_neither_admits_nor_signs_out(site, admin, writing, cut):
+def test_a_half_written_file_signs_nobody_in_or_out(site, admin, writing, cut):
     configure(admin, place="2")
     noor, stranger = (site.signed_in(name, "open sesame") for name in ("noor", "tomas"))
     writing(iter([GATE[: GATE.index(cut)]]))
     assert (noor.who(), stranger.who()) == ("noor", None)
 
 
-def test_a_file_that_never_comes_to_rest_is_an_outage(site, admin, writing, drop_in, clock):
+def test_a_file_that_keeps_changing_is_an_outage(site, admin, writing, drop_in, clock):
     configure(admin, place="2")
     noor = site.signed_in("noor", "open sesame")
     writing(f"{GATE}# {number}" for number in itertools.count())
@@ -204,7 +204,7 @@ def test_reset_forgets_the_choice_and_db_alone(site, database_url, clock, stored
 
 
 @pytest.mark.parametrize("document", ["{", "[]", '{"method": 3}'])
-def test_a_corrupt_document_is_an_outage_that_names_its_remedy(
+def test_a_corrupt_settings_document_is_an_outage_that_names_its_remedy(
     site, worker, database_url, document
 ):
     overwrite(database_url, document)
@@ -238,7 +238,7 @@ def test_only_a_method_that_was_found_has_a_page(admin):
         page_of(admin, name, status=404)
 
 
-def test_a_place_that_the_form_does_not_offer_is_refused(admin, stored):
+def test_a_position_that_the_form_does_not_offer_is_refused(admin, stored):
     fields = {"action": "save", "revision": page_of(admin).form["revision"].value}
     for place in ("0", "-1", "1.5", "9" * 5000, "١", ["1"]):
         admin.post_json(LIST, {"place.db": place}, status=400)

@@ -213,7 +213,7 @@ def test_a_plugin_translates_its_help_before_it_is_in_use(admin, drop_in, tmp_pa
     page_of(admin, headers={"Accept-Language": "de"}).mustcontain("Wo das Tor ist.")
 
 
-def test_a_login_is_tried_with_the_pending_values_and_leaves_nothing(
+def test_a_trial_login_uses_the_pending_values_and_stores_nothing(
     admin, events, stored, database_url
 ):
     rows = [count(database_url, table) for table in ("users", "sessions")]
@@ -263,7 +263,7 @@ def test_a_trial_during_an_outage_says_what_init_says(admin):
     assert shown["init"].startswith("gate.url: gate://down refused")
 
 
-def test_trials_share_the_throttle_and_a_right_one_forgives_nothing(site, admin):
+def test_trial_logins_share_the_throttle_and_a_success_resets_nothing(site, admin):
     page = page_of(admin)
     for _ in range(9):
         assert attempt(site, "noor") == 401
@@ -281,7 +281,7 @@ def test_the_enter_key_tries_if_a_password_was_typed_and_else_saves(admin, store
     assert stored() == {"gate.groups": "a"}
 
 
-def test_a_providers_addresses_are_shown_before_anything_is_saved(admin, worker):
+def test_a_providers_urls_are_shown_before_anything_is_saved(admin, worker):
     def addresses(page):
         return [one.get_text() for one in page.html.select("[aria-labelledby=addresses] code")]
 

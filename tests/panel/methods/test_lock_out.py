@@ -1,4 +1,4 @@
-"""Changes that would shut out the administrator who makes them."""
+"""Changes that would lock out the administrator who makes them."""
 
 import pytest
 
@@ -23,12 +23,12 @@ pytestmark = pytest.mark.every_database
 
 @pytest.fixture
 def noor(site, admin):
-    """An administrator by a group that the gate grants."""
+    """An administrator through a group that the test plugin `gate` grants."""
     configure(admin, {"set.groups": "wardens", "set.store_password": True}, place="2")
     return site.signed_in("noor", "open sesame")
 
 
-def test_dropping_ones_own_method_needs_a_confirmation(admin, stored):
+def test_removing_ones_own_method_needs_a_confirmation(admin, stored):
     asked = choose(admin, 409, db="", gate=1)
     asked.mustcontain("removes the method that you signed in with", "authmw method reset")
     assert stored() == {}
@@ -37,7 +37,7 @@ def test_dropping_ones_own_method_needs_a_confirmation(admin, stored):
 
 
 @pytest.mark.parametrize("change", [{"set.admits": "tomas"}, {"set.groups": "staff"}])
-def test_settings_that_would_end_ones_session_or_rights_need_one(noor, stored, change):
+def test_settings_that_would_end_ones_session_or_rights_need_a_confirmation(noor, stored, change):
     before = stored()
     asked = configure(noor, change, status=409)
     asked.mustcontain("does not confirm you as an administrator")
@@ -46,14 +46,14 @@ def test_settings_that_would_end_ones_session_or_rights_need_one(noor, stored, c
     assert noor.get(LIST, status="*").status_int in (302, 403)
 
 
-def test_a_method_that_could_not_tell_needs_one(noor, drop_in):
+def test_a_method_that_cannot_validate_the_session_needs_a_confirmation(noor, drop_in):
     drop_in(
         "gate", GATE.replace("    name = user", "    assert not config.groups[1:]\n    name = user")
     )
     configure(noor, {"set.groups": "wardens staff"}, status=409)
 
 
-def test_harmless_changes_need_none(site, noor):
+def test_harmless_changes_need_no_confirmation(site, noor):
     configure(noor, {"set.groups": "wardens staff"})
     site.users.add_to_group("noor", "wardens")
     choose(noor, db="")
@@ -67,7 +67,7 @@ def test_a_method_that_needs_its_session_data_raises_no_false_alarm(site, admin,
     configure(site.signed_in("noor", "open sesame"), {"set.groups": "wardens staff"})
 
 
-def test_bringing_back_the_owner_of_ones_account_needs_one(site, admin, noor):
+def test_bringing_back_the_method_that_owns_ones_account_needs_a_confirmation(site, admin, noor):
     choose(admin, gate="")
     by_stored_password = site.signed_in("noor", "open sesame")
     assert by_stored_password.seen()["method"] == "db"
@@ -144,7 +144,9 @@ def test_the_question_says_when_no_administrator_would_be_left(site, admin, data
     choose(admin, 409, db="").mustcontain(everyone)
 
 
-def test_dropping_the_method_of_the_only_one_who_can_sign_in_needs_one(site, admin, database_url):
+def test_removing_the_method_of_the_only_administrator_who_can_sign_in_needs_a_confirmation(
+    site, admin, database_url
+):
     configure(admin, place="2")
     site.users.link(site.users.add("noor", admin=True), "gate")
     give_factor(database_url, site.users.find("root"))

@@ -1,4 +1,4 @@
-"""Secrets: at rest, on their way through a form, and when an address changes."""
+"""Secret settings: at rest, on their way through a form, and when a server address changes."""
 
 import dataclasses
 import json
@@ -97,7 +97,7 @@ def test_a_secret_stays_hidden_when_its_plugin_stops_calling_it_one(admin, drop_
 
 
 @pytest.mark.usefixtures("saved")
-def test_a_refusal_that_quotes_a_saved_secret_is_starred(admin, drop_in):
+def test_a_refusal_that_quotes_a_saved_secret_is_masked(admin, drop_in):
     check = "    def __post_init__(self): raise ValueError(f'bad {self.word}')\n\ndef _note"
     drop_in("gate", GATE.replace("\ndef _note", check))
     assert alert(configure(admin, status=400)) == "gate: bad ***"
@@ -113,7 +113,7 @@ def test_rotation_needs_one_start_with_both_secrets_and_no_reload(worker, databa
 
 
 @pytest.mark.usefixtures("saved")
-def test_a_secret_that_will_not_open_is_an_outage_that_the_panel_mends(worker, caplog):
+def test_a_secret_that_cannot_be_decrypted_is_an_outage_that_the_panel_can_fix(worker, caplog):
     site = worker(secret=NEW)
     assert attempt(site, "noor", "open sesame") == 503
     assert "type gate.word again in the control panel" in caplog.text
@@ -126,13 +126,15 @@ def test_a_secret_that_will_not_open_is_an_outage_that_the_panel_mends(worker, c
 
 
 @pytest.mark.usefixtures("saved")
-def test_a_token_opens_under_its_own_key_alone(admin, database_url, stored):
+def test_an_encrypted_secret_decrypts_only_under_its_own_setting_name(admin, database_url, stored):
     overwrite(database_url, {"method": "db", "db.label.sealed": stored()["gate.word.sealed"]})
     admin.get(LIST, status=503)
 
 
 @pytest.mark.usefixtures("saved")
-def test_a_command_opens_saved_secrets_with_the_sites_own(database_url, clock, plugin_dir, calls):
+def test_a_command_decrypts_saved_secrets_with_the_site_secret(
+    database_url, clock, plugin_dir, calls
+):
     with administering(database_url, clock, plugin_dir=plugin_dir, secret=OLD) as core:
         core.lineup.choose(["gate"])
     assert f"sent {WORD} to gate://one" in calls()
@@ -151,7 +153,7 @@ def test_a_typed_secret_survives_a_refusal_a_trial_and_a_confirmation(site, admi
 
 
 @pytest.mark.usefixtures("saved")
-def test_a_carried_secret_is_good_for_one_person_one_key_and_a_while(
+def test_a_secret_carried_in_a_form_is_valid_for_one_user_one_setting_and_a_limited_time(
     site, admin, clock, drop_in, stored
 ):
     def refuses(browser, token, method="gate"):
@@ -173,7 +175,7 @@ def test_a_carried_secret_is_good_for_one_person_one_key_and_a_while(
 
 @pytest.mark.usefixtures("saved")
 @pytest.mark.parametrize("url", ["gate://two", ""])
-def test_a_saved_secret_goes_to_no_new_address(admin, calls, stored, url):
+def test_a_saved_secret_goes_to_no_new_server_address(admin, calls, stored, url):
     before = stored()
     saving = configure(admin, {"set.url": url}, status=400)
     trying = try_login(page_of(admin), {"set.url": url}, status=400)
@@ -184,13 +186,13 @@ def test_a_saved_secret_goes_to_no_new_address(admin, calls, stored, url):
 
 
 @pytest.mark.usefixtures("saved")
-def test_an_address_may_change_if_the_secret_is_cleared(admin, calls):
+def test_a_server_address_may_change_if_the_secret_is_cleared(admin, calls):
     configure(admin, {**ELSEWHERE, "clear.word": True})
     assert "sent  to gate://two" in calls()
 
 
 @pytest.mark.usefixtures("saved")
-def test_any_value_that_is_a_url_counts_as_an_address(admin):
+def test_any_value_that_is_a_url_counts_as_a_server_address(admin):
     configure(admin, {"set.groups": "x://y"}, status=400)
     configure(admin, {"set.groups": "x://y", "secret.word": WORD})
     configure(admin, {"set.groups": "z"}, status=400)
@@ -205,7 +207,7 @@ def with_fixed_word(request, site, worker, tmp_path, monkeypatch):
     return worker(given.get(request.param), secret=OLD).signed_in("root")
 
 
-def test_a_fixed_secret_must_be_known_to_change_the_address(with_fixed_word, calls, stored):
+def test_a_fixed_secret_must_be_known_to_change_the_server_address(with_fixed_word, calls, stored):
     page = configure(with_fixed_word, ELSEWHERE, status=400)
     page = try_login(page, {"secret.word": "a guess"}, status=400)
     assert "does not match" in alert(page)
@@ -232,7 +234,7 @@ def test_guesses_at_a_fixed_secret_are_limited(site, worker):
     send(page, {**ELSEWHERE, "secret.word": WORD}, status=429)
 
 
-def test_a_secrets_default_goes_to_no_new_address(admin, drop_in, calls):
+def test_a_secrets_default_goes_to_no_new_server_address(admin, drop_in, calls):
     drop_in("gate", GATE.replace('setting("", secret', 'setting("built in", secret'))
     configure(admin, ELSEWHERE, status=400).mustcontain(no="built in")
     configure(admin, {**ELSEWHERE, "secret.word": WORD})
@@ -246,14 +248,14 @@ def addresses(declared):
     return {field.key for field in fields_of(declared, {}, "x") if field.is_address}
 
 
-def test_which_built_in_settings_are_addresses():
+def test_which_built_in_settings_are_server_addresses():
     assert addresses(discovery.find("sql", None).Settings) == {"url", "query", "groups_query"}
     ldap, oidc = (addresses(discovery.find(name, None).Settings) for name in ("ldap", "oidc"))
     assert ldap == {"url", "start_tls", "ca_file", "allow_plain_text"}
     assert oidc == {"issuer", "ca_file"}
 
 
-def test_which_names_suggest_an_address():
+def test_which_names_suggest_a_server_address():
     named = ["api_url", "uri", "hostname", "smtp_port", "verify", "use_ssl", "cacert", "insecure"]
     fields = [(name, str, "") for name in [*named, "report", "security_question", "locale"]]
     declared = dataclasses.make_dataclass("S", [*fields, ("region", str, setting(address=True))])

@@ -1,4 +1,4 @@
-"""Configuring a dropped-in file that has no `Settings`."""
+"""Configuring a drop-in plugin that has no `Settings`."""
 
 import pytest
 
@@ -81,18 +81,20 @@ def test_a_bad_name_is_refused_and_the_value_is_kept_unseen(admin, drop_in, stor
     assert sorted(stored()) == ["bare.pin.sealed", "method"]
 
 
-def test_a_new_address_needs_the_other_values_again(admin, loop):
+def test_a_new_server_address_needs_the_other_values_again(admin, loop):
     page = configure(admin, {"secret.url": "loop://two"}, method="loop", status=400)
     assert "type this again too: loop.pin" in alert(page)
     send(page, {"secret.pin": "739"})
 
 
-def test_so_does_a_setting_that_does_not_look_like_an_address(admin, loop):
+def test_a_setting_that_does_not_look_like_a_server_address_needs_the_other_values_again_too(
+    admin, loop
+):
     page = add(page_of(admin, "loop"), "backend", "mine.test", status=400)
     assert "loop.pin" in alert(page)
 
 
-def test_the_sites_own_values_go_to_no_address_from_the_panel(site, worker, drop_in, stored):
+def test_the_sites_own_values_go_to_no_server_address_from_the_panel(site, worker, drop_in, stored):
     drop_in("loop", LOOP)
     page = page_of(worker(loop={"pin": "739"}).signed_in("root"), "loop")
     for key, value in [("url", "loop://mine"), ("backend", "mine.test")]:

@@ -1,4 +1,4 @@
-"""`authmw check`. It creates no database, and leaves every row as it was."""
+"""`authmw check`: finding configuration problems. It creates no database and changes no row."""
 
 from collections.abc import Iterator
 
@@ -45,11 +45,11 @@ def _findings(target: Target) -> Iterator[Finding]:
     is_secret_read = not any(is_about("secret", problem) for problem in core.problems)
     if is_located and is_secret_read:
         yield from storage.check_secret(core, target.has_settings)
-    trouble = list(storage.check_database(core, target.is_named)) if is_located else []
-    yield from trouble
+    database_findings = list(storage.check_database(core, target.is_named)) if is_located else []
+    yield from database_findings
     if is_located:
         yield from storage.check_disk(core)
-    if is_located and not trouble:
+    if is_located and not database_findings:
         if is_secret_read:
             yield from storage.check_fingerprint(core, target.has_settings)
         methods = core.lineup.fresh()
@@ -63,8 +63,8 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from (Finding("warning", text) for text in core.database_warnings())
     elif core.lineup.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
-        spare = target.stand_in() if missing_file(core) or not is_located else core
-        yield from site.check_methods(core, spare.loader({}) if spare else ())
+        in_memory = target.stand_in() if missing_file(core) or not is_located else core
+        yield from site.check_methods(core, in_memory.loader({}) if in_memory else ())
     yield from site.check_rules(core, target.has_settings)
     if target.stack:
         yield from map(site.check_outer_layer, target.stack.outside)

@@ -1,4 +1,4 @@
-"""One thing that `authmw check` has to say."""
+"""A problem, warning or note that `authmw check` reports."""
 
 from typing import Literal, NamedTuple
 
@@ -8,4 +8,4 @@ Level = Literal["problem", "warning", "note"]
 class Finding(NamedTuple):
     level: Level
     text: str
-    remedy: str = ""  # empty where the text has it
+    remedy: str = ""  # empty if `text` includes the remedy

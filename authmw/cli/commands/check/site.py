@@ -13,14 +13,14 @@ from authmw.core.methods.method import Method
 
 def check_methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
     is_fixed = core.lineup.is_fixed
-    way_out = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
+    alternative = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
         problem, warning = method.check()
         if problem:
             yield Finding(
                 "problem",
                 core.environment.explain(problem),
-                f"Mend the method or its {method.name}.* settings, or {way_out}",
+                f"Mend the method or its {method.name}.* settings, or {alternative}",
             )
         if warning:
             yield Finding("warning", core.environment.explain(warning))

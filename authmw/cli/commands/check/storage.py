@@ -62,7 +62,7 @@ def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
 
 
 def check_disk(core: Core) -> Iterator[Finding]:
-    """SQLite reuses the room in its own files, so a trial write can succeed on a full disk."""
+    """Check the free space. SQLite reuses its pages, so a trial write can pass on a full disk."""
     if core.database.file is None or missing_file(core):
         return
     free = shutil.disk_usage(core.database.file).free

@@ -1,4 +1,4 @@
-"""`authmw demo`."""
+"""`authmw demo`: serving a sample site on localhost, with a temporary database."""
 
 import os
 import secrets
@@ -34,7 +34,7 @@ class _Server(ThreadingMixIn, WSGIServer):
 
 class _QuietHandler(WSGIRequestHandler):
     def log_message(self, format: str, *args: Any) -> None:
-        """Keep the password from scrolling away."""
+        """Log no requests, so that the printed password does not scroll away."""
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""The audit log's page and export."""
+"""The control panel's audit log page and its CSV export."""
 
 from authmw.app.build import Core
 from authmw.features.admin.audit.export import Export

@@ -1,4 +1,4 @@
-"""`/admin/audit/export`."""
+"""`/admin/audit/export`: downloading the audit log as CSV."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -13,7 +13,7 @@ from authmw.web.reply import Refusal, Reply
 
 
 class Download(Reply):
-    """A file of unknown length. A fault halfway reaches the server, which breaks off the answer."""
+    """A streamed file. An error halfway reaches the WSGI server, which aborts the response."""
 
     def __init__(self, chunks: Iterable[bytes]) -> None:
         super().__init__(200, "", "text/csv; charset=utf-8")

@@ -1,4 +1,4 @@
-"""`/admin/audit`."""
+"""`/admin/audit`: searching the audit log, and setting its retention period."""
 
 from datetime import timedelta
 from functools import partial

@@ -1,4 +1,4 @@
-"""What the page's address asks for."""
+"""Reading the audit log's filter and paging position from the query string."""
 
 import re
 from dataclasses import fields

@@ -1,4 +1,4 @@
-"""Whether a change of methods would shut out the administrator who makes it, or all of them."""
+"""Checking whether a change of methods would lock out the acting administrator, or all of them."""
 
 from collections.abc import Collection, Sequence
 from enum import StrEnum
@@ -16,11 +16,11 @@ from authmw.core.methods.method import Method
 from authmw.core.request import Visitor
 
 
-class Danger(StrEnum):
-    DROPPED = "DROPPED"  # their session's method is no longer chosen
-    REFUSED = "REFUSED"  # it would end the session, or take their rights
-    OWNED = "OWNED"  # their account's owner comes back, and only its word counts
-    EVERYONE = "EVERYONE"  # no administrator who has an account now could sign in
+class LockoutRisk(StrEnum):
+    DROPPED = "DROPPED"  # the method of their session is removed
+    REFUSED = "REFUSED"  # the new settings would end their session or admin rights
+    OWNED = "OWNED"  # the method that owns their account is added, and alone decides on it
+    EVERYONE = "EVERYONE"  # no existing administrator could sign in
 
 
 class Lockout:
@@ -36,49 +36,49 @@ class Lockout:
         visitor: Visitor,
         chosen: Collection[str],
         pending: Sequence[Method],
-    ) -> list[Danger]:
-        """`pending` has the methods that are newly chosen or changed, under their new settings."""
+    ) -> list[LockoutRisk]:
+        """Return the risks. `pending` has the new or changed methods, under their new settings."""
         context, before = self._context, self._lineup.methods
         changed = {method.name: method for method in pending if method.name in chosen}
         after = {name: before[name] for name in chosen if name in before} | changed
-        own = self._own_danger(user_id, session, visitor, chosen, changed)
+        own = self._own_risk(user_id, session, visitor, chosen, changed)
         dangers = [own] if own else []
         had_one = administrators.any_can_sign_in(context, before, trust_actor=True)
         if had_one and not administrators.any_can_sign_in(context, after, trust_actor=not own):
-            dangers.append(Danger.EVERYONE)
+            dangers.append(LockoutRisk.EVERYONE)
         return dangers
 
-    def _own_danger(
+    def _own_risk(
         self,
         user_id: int,
         session: Session,
         visitor: Visitor,
         chosen: Collection[str],
         changed: Methods,
-    ) -> Danger | None:
+    ) -> LockoutRisk | None:
         account = account_by_id(self._context, user_id)
         if account is None:
-            return Danger.REFUSED
-        judge = account.method if session.method == PASSKEY else session.method
-        if judge not in chosen:
-            return Danger.DROPPED
-        method = changed.get(judge)
-        if method and not self._still_admits(method, account, session, visitor):
-            return Danger.REFUSED
+            return LockoutRisk.REFUSED
+        validator = account.method if session.method == PASSKEY else session.method
+        if validator not in chosen:
+            return LockoutRisk.DROPPED
+        method = changed.get(validator)
+        if method and not self._still_accepts(method, account, session, visitor):
+            return LockoutRisk.REFUSED
         owner = outside_owner(account, changed)
-        return Danger.OWNED if owner and owner.name not in self._lineup.methods else None
+        return LockoutRisk.OWNED if owner and owner.name not in self._lineup.methods else None
 
-    def _still_admits(
+    def _still_accepts(
         self, method: Method, account: Account, session: Session, visitor: Visitor
     ) -> bool:
-        # A method may trust a young session without asking its source, as ldap does. So ask first
-        # as for another method's key, unless the method in force says no to that as well.
+        # A method may trust a recent session without asking its server, as ldap does. So first
+        # validate without the session's data, unless that fails under the current settings too.
         bare = session._replace(method="", data=None)
-        in_force = self._lineup.methods.get(method.name, method)
+        current = self._lineup.methods.get(method.name, method)
         if (
             account.method == method.name
             and not self._keeps_admin(method, account, bare, visitor)
-            and self._keeps_admin(in_force, account, bare, visitor)
+            and self._keeps_admin(current, account, bare, visitor)
         ):
             return False
         return self._keeps_admin(method, account, session, visitor)
@@ -87,14 +87,14 @@ class Lockout:
         self, method: Method, account: Account, session: Session, visitor: Visitor
     ) -> bool:
         try:
-            answer = method.validate(account, session, self._admin_group, visitor)
+            result = method.validate(account, session, self._admin_group, visitor)
         except Unavailable:
             return False
-        if isinstance(answer, bool):
-            return answer
-        if answer.groups is not None:
+        if isinstance(result, bool):
+            return result
+        if result.groups is not None:
             kept = [one for one in account.memberships if one.source != method.name]
-            granted = [Membership(group, method.name) for group in answer.groups]
+            granted = [Membership(group, method.name) for group in result.groups]
             account = account._replace(memberships=(*kept, *granted))
         is_admin = account.as_user(self._admin_group).is_admin
-        return is_admin and describes(answer, account, method.name)
+        return is_admin and describes(result, account, method.name)

@@ -1,4 +1,4 @@
-"""One method's form: reading what was typed, and laying it out again."""
+"""The settings form of one sign-in method: parsing what was submitted, and showing it again."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ class Control:
 
 class Form:
     """A plain setting is the input `set.<key>`. A secret is `secret.<key>`, which is never sent
-    back: `carried.<key>` holds it sealed from one try to the next, and `clear.<key>` removes it.
+    back: `carried.<key>` holds it encrypted between submissions, and `clear.<key>` removes it.
 
     A file without `Settings` also has `new_key` and `secret.new.value`, which add a setting.
     """
@@ -43,9 +43,9 @@ class Form:
         sent = visit.sent
         self.new_key = sent.text("new_key").strip().removeprefix(f"{offer.name}.")
         self._new_value = sent.text(f"secret.{_NEW_VALUE}")
-        # Without a name it is let go, or a value that was typed by mistake could never be removed.
+        # Discard a value that has no name, or one typed by mistake could never be removed.
         if self.new_key and not self._new_value:
-            self._new_value = self._brought_back(_NEW_VALUE) or ""
+            self._new_value = self._decrypt_carried(_NEW_VALUE) or ""
         secrets = (name for name in sent.fields if name.startswith(("secret.", "carried.")))
         keys = [name.partition(".")[2] for name in secrets]
         if self._new_value:
@@ -59,12 +59,12 @@ class Form:
         return bool(self.new_key or self._new_value)
 
     def carried_new_value(self) -> str:
-        return self._new_value and self._carry(_NEW_VALUE, self._new_value)
+        return self._new_value and self._encrypt_carried(_NEW_VALUE, self._new_value)
 
     def carried(self) -> dict[str, str]:
-        """Return the hidden inputs that bring back the secrets which were just typed."""
+        """Return the hidden inputs that carry the newly typed secrets to the next submission."""
         secrets = self.edit.secrets
-        return {f"carried.{key}": self._carry(key, secrets[key]) for key in secrets}
+        return {f"carried.{key}": self._encrypt_carried(key, secrets[key]) for key in secrets}
 
     def controls(self) -> list[Control]:
         saved, carried = (
@@ -92,7 +92,7 @@ class Form:
         return self.edit.texts.get(one.key, self._own.get(one.key, one.default))
 
     def _take_new_setting(self) -> dict[str, str]:
-        """Move a new name and value to a field of their own, if both will do."""
+        """Move a new name and value to a field of their own, if both are valid."""
         free = [one.key for one in self._fields if not (one.is_declared or one.fixed)]
         if not (self.new_key in free and self._new_value):
             return {}
@@ -112,18 +112,18 @@ class Form:
                 secrets[one.key] = typed
             elif sent.flag(f"clear.{one.key}"):
                 cleared.append(one.key)
-            elif secret := self._brought_back(one.key):
+            elif secret := self._decrypt_carried(one.key):
                 secrets[one.key] = secret
         return Edit(texts, secrets, cleared)
 
-    def _carry(self, key: str, secret: str) -> str:
+    def _encrypt_carried(self, key: str, secret: str) -> str:
         return self._vault.carry(self._visit.user.user_id, f"{self.offer.name}.{key}", secret)
 
-    def _brought_back(self, key: str) -> str | None:
+    def _decrypt_carried(self, key: str) -> str | None:
         token = self._visit.sent.text(f"carried.{key}")
         if not token:
             return None
         secret = self._vault.carried(self._visit.user.user_id, f"{self.offer.name}.{key}", token)
         if secret is None:
-            self.expired.append(key)  # to go on would quietly keep the old secret instead
+            self.expired.append(key)  # otherwise the old secret would silently be kept
         return secret

@@ -1,4 +1,4 @@
-"""`/admin`: every method that was found, and the order of those in use."""
+"""`/admin`: the list of available sign-in methods, and the order of those in use."""
 
 from collections.abc import Mapping
 
@@ -51,8 +51,8 @@ class Overview:
         is_overtaken: bool = False,
     ) -> Reply:
         core, values = self._core, self._core.lineup.saved()
-        chosen, in_force = core.loader.chosen(values), core.lineup.methods
-        # Until they have been told of someone else's change, the form keeps the mark it came with.
+        chosen, in_use = core.loader.chosen(values), core.lineup.methods
+        # Keep the submitted revision until the administrator has been told of a conflict.
         revision = "" if is_overtaken else visit.sent.text("revision")
         rows = []
         for offer in map(core.loader.offer, core.loader.names(values)):
@@ -65,7 +65,7 @@ class Overview:
                     "place": place,
                     "typed_place": visit.sent.text(f"place.{name}") if visit.sent.fields else place,
                     "has_saved": bool(saved_settings.own(values, name)),
-                    "fault": in_force[name].fault if name in in_force else offer.fault,
+                    "fault": in_use[name].fault if name in in_use else offer.fault,
                     "objection": (objections or {}).get(name, ""),
                 }
             )

@@ -1,4 +1,4 @@
-"""What both pages do between a checked form and a saved change."""
+"""Saving changes to the sign-in methods, with checks for edit conflicts and admin lockout."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -24,7 +24,7 @@ def require_current(core: Core, visit: Visit, values: Values, offer: Offer | Non
 
 
 def losses_by_method(core: Core, visit: Visit, chosen: Sequence[str]) -> dict[str, str]:
-    """Say of each method in use what it would cost to take it out of use."""
+    """Return, for each method in use, a warning of what removing it would revoke."""
     if core.lineup.is_fixed:
         return {}
     return {
@@ -38,11 +38,11 @@ def save(
     visit: Visit,
     before: Values,
     after: Values,
-    also_vet: Collection[str] = (),
+    also_check: Collection[str] = (),
     carried: Mapping[str, str] | None = None,
 ) -> Reply:
     """Raises Objection, Overtaken or ConfigError."""
-    pending, warnings = core.method_settings.vetted(before, after, also_vet, visit.visitor)
+    pending, warnings = core.method_settings.vetted(before, after, also_check, visit.visitor)
     chosen = core.loader.chosen(after)
     user_id = visit.user.user_id
     dangers = core.lockout.dangers(user_id, visit.session, visit.visitor, chosen, pending)

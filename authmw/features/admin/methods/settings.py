@@ -27,7 +27,7 @@ ALONE = "alone"
 class SettingsPage:
     def __init__(self, core: Core) -> None:
         self._core = core
-        # The visit's own words lack the catalogues of a method that is not in use.
+        # The request's translator lacks the catalogues of a method that is not in use.
         self._languages = Languages(core.settings, [WEB, *FOLDERS])
 
     def show(self, visit: Visit) -> Reply:
@@ -87,8 +87,8 @@ class SettingsPage:
         if wanted != chosen:
             after = core.lineup.with_choice(after, wanted)
         # A method that is down can still be taken out of use.
-        is_leaving = name in chosen and name not in wanted
-        return save(core, visit, before, after, () if is_leaving else [name], form.carried())
+        is_removed = name in chosen and name not in wanted
+        return save(core, visit, before, after, () if is_removed else [name], form.carried())
 
     def _try(self, visit: Visit, form: Form) -> Reply:
         core, sent = self._core, visit.sent
@@ -98,8 +98,8 @@ class SettingsPage:
             raise ConfigError(method.fault)
         username, password = sent.text("try_username"), sent.text("try_password")
         tried = core.tryout.login(method, username, password, visit.visitor)
-        is_out = tried.status is LOGIN_ERROR_EXTERNAL_AUTH
-        problem, warning = method.check(visit.visitor) if is_out else ("", "")
+        is_outage = tried.status is LOGIN_ERROR_EXTERNAL_AUTH
+        problem, warning = method.check(visit.visitor) if is_outage else ("", "")
         return self._page(visit, form, 200, tried=tried, reason=problem or warning)
 
     def _forget(self, visit: Visit, form: Form) -> Reply:
@@ -117,8 +117,8 @@ class SettingsPage:
     def _revision(self, form: Form) -> str:
         return self._core.method_settings.revision(form.values, form.offer)
 
-    def _addresses(self, visit: Visit, offer: Offer) -> dict[str, str]:
-        """Return what a provider must be told, by message id. Without `base_url`, only paths."""
+    def _provider_urls(self, visit: Visit, offer: Offer) -> dict[str, str]:
+        """Return the URLs to register at a provider, by message id; paths without `base_url`."""
         routes = {
             "callback": f"/callback/{offer.name}",
             "backchannel": f"/backchannel/{offer.name}",
@@ -134,10 +134,10 @@ class SettingsPage:
 
     def _page(self, visit: Visit, form: Form, status: int, **more: Any) -> Reply:
         core, offer, sent = self._core, form.offer, visit.sent
-        chosen, in_force = core.loader.chosen(form.values), core.lineup.methods.get(offer.name)
+        chosen, in_use = core.loader.chosen(form.values), core.lineup.methods.get(offer.name)
         place = str(chosen.index(offer.name) + 1) if offer.name in chosen else ""
         folders = (offer.locale_dir,) if offer.locale_dir else ()
-        # Until they have been told of someone else's change, the form keeps the mark it came with.
+        # Keep the submitted revision until the administrator has been told of a conflict.
         revision = "" if more.get("is_overtaken") else sent.text("revision")
         return visit.page(
             "admin_method.html",
@@ -146,10 +146,10 @@ class SettingsPage:
             controls=form.controls(),
             new_key=form.new_key,
             carried_new_value=form.carried_new_value(),
-            addresses=self._addresses(visit, offer),
+            addresses=self._provider_urls(visit, offer),
             has_base_url=bool(core.settings.base_url),
             blamed=re.findall(rf"\b{re.escape(offer.name)}\.(\w+)", more.get("error", "")),
-            fault=in_force.fault if in_force else offer.fault,
+            fault=in_use.fault if in_use else offer.fault,
             others=[name for name in chosen if name != offer.name],
             place=sent.text("place") if "revision" in sent.fields else place,
             dropping=" ".join(filter(None, losses_by_method(core, visit, chosen).values())),

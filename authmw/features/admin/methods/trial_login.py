@@ -1,4 +1,4 @@
-"""Asking a method about a name and password, without signing anyone in."""
+"""Trial login: testing a username and password against one method, without signing anyone in."""
 
 from dataclasses import dataclass
 
@@ -27,14 +27,14 @@ from authmw.store.accounts import users
 
 
 @dataclass(frozen=True)
-class Tried:
-    """The profile has neither a hash nor session data."""
+class TrialResult:
+    """The result of a trial login. Its profile has neither a password hash nor session data."""
 
     status: LoginStatus
     error_msg: str
     profile: Profile | None = None
     user_id: int | None = None
-    namesake: Account | None = None  # whose name it is, if the method may not use that account
+    namesake: Account | None = None  # the account of that name, if the method may not use it
 
 
 class Tryout:
@@ -43,24 +43,24 @@ class Tryout:
         self._lineup = lineup
         self._throttle = throttle
 
-    def login(self, method: Method, username: str, password: str, visitor: Visitor) -> Tried:
-        """Raises Throttled, since it tells a right password from a wrong one as the form does."""
+    def login(self, method: Method, username: str, password: str, visitor: Visitor) -> TrialResult:
+        """Raises Throttled, because a trial could be used to guess passwords like the real form."""
         try:
-            verdict = self._judge(method, username.strip(), password, visitor)
+            verdict = self._verify(method, username.strip(), password, visitor)
         except Throttled:
             self._report(method, username, LOGIN_ERROR_ATTEMPTS)
             raise
         self._report(method, username, verdict.status)
         who = verdict.claim.who if verdict.claim else None
         if isinstance(who, int):
-            return Tried(verdict.status, "", self._stored_profile(who), who)
+            return TrialResult(verdict.status, "", self._stored_profile(who), who)
         shown = who and Profile(
             who.username, who.user_email, who.groups, who.external_id, who.group_id, who.user_type
         )
-        namesake = self._namesake(method, who) if who else None
-        return Tried(verdict.status, verdict.error_msg, shown, namesake=namesake)
+        namesake = self._name_conflict(method, who) if who else None
+        return TrialResult(verdict.status, verdict.error_msg, shown, namesake=namesake)
 
-    def _namesake(self, method: Method, profile: Profile) -> Account | None:
+    def _name_conflict(self, method: Method, profile: Profile) -> Account | None:
         name_key = names.canonical(profile.username)
         with self._context.database.reading() as connection:
             own = users.by_identity(connection, method.name, profile.external_id or name_key)
@@ -68,7 +68,7 @@ class Tryout:
         admin_group = self._context.settings.admin_group
         return None if namesake and may_adopt(method, namesake, admin_group) else namesake
 
-    def _judge(self, method: Method, username: str, password: str, visitor: Visitor) -> Verdict:
+    def _verify(self, method: Method, username: str, password: str, visitor: Visitor) -> Verdict:
         if not username:
             return Verdict(LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
         if not password:
@@ -76,12 +76,12 @@ class Tryout:
         if not (method.takes_password and is_usable(password)):
             return Verdict(LOGIN_ERROR_PASSWORD, "LOGIN_ERROR_PASSWORD")
         try:
-            guessed = guessed_name([method, *self._lineup.methods.values()], username)
+            rate_key = guessed_name([method, *self._lineup.methods.values()], username)
         except AccountError:
             return Verdict(LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
-        with self._throttle.guessing(guessed, visitor.address, None) as guess:
+        with self._throttle.guessing(rate_key, visitor.address, None) as guess:
             verdict = method.login(username, password, visitor)
-            # Never `right`: a yes from a server of one's own choosing must not forgive guesses.
+            # Never `right`: a server that the administrator chose must not reset the limits.
             guess.wrong = verdict.status in (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
         return verdict
 
@@ -93,9 +93,5 @@ class Tryout:
         return Profile(user.username, user.user_email, user.groups, user_type=user.user_type)
 
     def _report(self, method: Method, username: str, status: LoginStatus) -> None:
-        self._context.report(
-            EventKind.LOGIN_TRIED,
-            username[:MAX_NAME_LENGTH],
-            method=method.name,
-            detail=status.name,
-        )
+        name = username[:MAX_NAME_LENGTH]
+        self._context.report(EventKind.LOGIN_TRIED, name, method=method.name, detail=status.name)

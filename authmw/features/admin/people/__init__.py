@@ -1,4 +1,4 @@
-"""Users, groups and sessions."""
+"""The control panel's pages for users, groups and sessions."""
 
 from authmw.app.build import Core
 from authmw.features.admin.people.groups import GroupList

@@ -1,4 +1,4 @@
-"""`/admin/groups`."""
+"""`/admin/groups`: listing, creating and deleting groups."""
 
 from authmw.app.build import Core
 from authmw.base import names

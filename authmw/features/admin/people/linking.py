@@ -1,4 +1,4 @@
-"""The control on a user's page that links the account to another sign-in method."""
+"""The form on a user's admin page that links the account to another sign-in method."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class Linking:
         """Return what admin_link.html shows."""
         methods, sent = self._core.lineup.methods, visit.sent
         return {
-            # An outside owner is offered too, since the person's id there may have changed.
+            # The current external method is offered too, as the user's id there may have changed.
             "methods": [name for name in methods if not name == account.method == LOCAL_METHOD],
             "method": sent.text("method"),
             "external_id": sent.text("external_id"),
@@ -51,7 +51,7 @@ class Linking:
         external_id = _typed_id(visit, method)
         after = after_hand_over(account, method.name)
         if is_own:
-            external_id = self._keep_a_way_in(visit, after, method, external_id)
+            external_id = self._prevent_admin_lockout(visit, after, method, external_id)
         if not visit.is_confirmed:
             question = self._question(visit, account, after, external_id)
             losses = core.losses.warning(visit.words, Loss.NEW_PASSWORD, account.user_id)
@@ -64,18 +64,17 @@ class Linking:
             return shared.signed_out(visit)
         return visit.done("LINKED" if changed else "WAS_LINKED", f"/admin/users/{account.user_id}")
 
-    def _keep_a_way_in(
+    def _prevent_admin_lockout(
         self, visit: Visit, after: Account, method: Method, external_id: str | None
     ) -> str | None:
-        """The last administrator must show that the method lets them in. Return their id there."""
+        """Make the last administrator prove that the method accepts them. Return their id there."""
         context, methods = self._core.context, self._core.lineup.methods
         password = self._password(visit)
         can_be_tried = method.takes_password and method.name != LOCAL_METHOD
-        if can_be_tried and password:
+        was_tried = bool(can_be_tried and password)
+        if was_tried:
             external_id = self._proven_id(visit, method, password, external_id)
-        is_proven = (
-            bool(can_be_tried and password) or method.name == visit.session.method == LOCAL_METHOD
-        )
+        is_proven = was_tried or method.name == visit.session.method == LOCAL_METHOD
         if not administrators.is_active(context, after) or not (is_proven or can_be_tried):
             administrators.require_another(context, methods, after.user_id)
         elif not (is_proven or administrators.another_can_sign_in(context, methods, after.user_id)):
@@ -87,7 +86,7 @@ class Linking:
             tried = self._core.tryout.login(method, visit.user.username, password, visit.visitor)
         except Throttled as error:
             raise AccountError("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60)) from None
-        # A method that answers with a user_id has not said whom it would know after the link.
+        # A result with a user_id does not show which external id the link would need.
         if tried.profile is None or tried.user_id is not None:
             raise AccountError("LINK_NOT_ACCEPTED", method=method.name)
         proven = tried.profile.external_id or names.canonical(tried.profile.username)
@@ -118,17 +117,17 @@ class Linking:
         return " ".join(visit.words(one, **values, groups=", ".join(lost)) for one in sentences)
 
     def _password(self, visit: Visit) -> str:
-        token, key = visit.sent.text(_CARRIED), _vault_key(visit)
+        token, key = visit.sent.text(_CARRIED), _label(visit)
         carried = token and self._core.vault.carried(visit.user.user_id, key, token)
         return visit.sent.text("link_password") or carried or ""
 
     def _carried(self, visit: Visit) -> str:
         password = self._password(visit)
-        return password and self._core.vault.carry(visit.user.user_id, _vault_key(visit), password)
+        return password and self._core.vault.carry(visit.user.user_id, _label(visit), password)
 
 
-def _vault_key(visit: Visit) -> str:
-    """A password that was typed for one method is never sent to another."""
+def _label(visit: Visit) -> str:
+    """Bind the encrypted password to one method, so that it is never sent to another."""
     return f"link to {visit.sent.text('method')}"
 
 

@@ -1,7 +1,4 @@
-"""Users, groups and sessions, a page at a time.
-
-A page starts after the last entry of the one before, so a late page costs no more than the first.
-"""
+"""Paginated listings of users, groups and sessions. Keyset pagination keeps late pages cheap."""
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
@@ -18,7 +15,7 @@ from authmw.store.accounts.users import Condition
 from authmw.store.devices import SESSIONS
 
 PAGE_SIZE = 50
-_AND_ONE_MORE = PAGE_SIZE + 1  # which shows that there is a next page
+_FETCH_SIZE = PAGE_SIZE + 1  # the extra row shows that there is a next page
 
 T = TypeVar("T")
 
@@ -45,21 +42,21 @@ class Roster:
     def users(
         self, text: str, group: str, status: Status, after: str
     ) -> tuple[Listing[Account], int]:
-        """Return a page of the accounts that fit, by name, and how many fit in all."""
+        """Return a page of the matching accounts, by name, and the total number of matches."""
         try:
             conditions = self._conditions(text.strip(), group.strip(), status)
         except AccountError:
-            return Listing([], ""), 0  # no name could hold that
+            return Listing([], ""), 0  # the search text is not valid in any name
         with self._database.reading() as connection:
-            found = users.following(connection, after, _AND_ONE_MORE, *conditions)
+            found = users.following(connection, after, _FETCH_SIZE, *conditions)
             is_all = not after and len(found) <= PAGE_SIZE
             total = len(found) if is_all else users.count(connection, *conditions)
         return _listing(found, lambda account: names.canonical(account.username)), total
 
     def groups(self, text: str, after: str) -> tuple[Listing[tuple[str, int]], int]:
-        """Return a page of the groups that fit, with their sizes, and how many fit in all."""
+        """Return a page of the matching groups, with their sizes, and the total number."""
         with self._database.reading() as connection:
-            found = groups.following(connection, after, _AND_ONE_MORE, text.strip())
+            found = groups.following(connection, after, _FETCH_SIZE, text.strip())
             sizes = groups.sizes(connection, found)
             total = groups.count(connection, text.strip())
         return _listing([(name, sizes.get(name, 0)) for name in found], lambda one: one[0]), total
@@ -70,11 +67,11 @@ class Roster:
 
     def sessions(self, after: int | None) -> Listing[tuple[Account, Session]]:
         """Return a page of the live sessions, newest first."""
-        found = list(islice(self._live_sessions(after), _AND_ONE_MORE))
+        found = list(islice(self._live_sessions(after), _FETCH_SIZE))
         return _listing(found, lambda one: str(one[1].session_id))
 
     def session(self, session_id: int) -> Session | None:
-        """Return a session, unless it has ended and no remember-me key could bring it back."""
+        """Return a session, unless it has expired and no remember-me token could renew it."""
         with self._database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
         now = self._context.now()

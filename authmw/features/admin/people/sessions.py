@@ -1,4 +1,4 @@
-"""`/admin/sessions`."""
+"""`/admin/sessions`: listing and ending the sessions of all users."""
 
 from authmw.app.build import Core
 from authmw.core.sessions.devices import device_id
@@ -45,7 +45,7 @@ class SessionList:
 
     def _end(self, visit: Visit, session_id: int) -> Reply:
         after, session = _after(visit), self._roster.session(session_id)
-        # All sessions of one remember-me key end together.
+        # All sessions of one remember-me token end together.
         is_this_device = session is not None and device_id(session) == device_id(visit.session)
         if is_this_device and not visit.is_confirmed:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")

@@ -1,4 +1,4 @@
-"""What the pages about people have in common."""
+"""Helpers for the admin pages of users, groups and sessions: search, paging and invitations."""
 
 import logging
 from typing import Any
@@ -45,7 +45,7 @@ def invited(core: Core, visit: Visit, account: Account) -> bool:
 
 
 def ask_if_a_list(groups: Groups, visit: Visit, name: str, button: str) -> Reply | None:
-    """A comma may be part of a group's name, so the administrator is asked and not refused."""
+    """Ask to confirm a group name that looks like a list. It is not refused: commas are valid."""
     if visit.is_confirmed or not groups.is_likely_a_list(name):
         return None
     return visit.ask_to_confirm(visit.words("CONFIRM_ONE_GROUP", name=name), button, keep_form=True)

@@ -1,4 +1,4 @@
-"""`/admin/users/<id>`. Every change is made to the row, so none can reach a later namesake."""
+"""`/admin/users/<id>`: managing one user. Changes go by id, since a name may be reused."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,9 +31,9 @@ class UserPage:
         self._roster = roster
         self._linking = Linking(core, self.show)
         self._actions: dict[str, Callable[[Visit, Account], Reply]] = {
-            "activate": partial(self._simply, core.users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
-            "promote": partial(self._simply, core.users.promote, "PROMOTED", "WAS_PROMOTED"),
-            "unlock": partial(self._simply, core.users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
+            "activate": partial(self._apply, core.users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
+            "promote": partial(self._apply, core.users.promote, "PROMOTED", "WAS_PROMOTED"),
+            "unlock": partial(self._apply, core.users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
             "deactivate": self._deactivate,
             "delete": self._delete,
             "demote": self._demote,
@@ -50,7 +50,7 @@ class UserPage:
 
     def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
         account, methods = self._account(visit), self._core.lineup.methods
-        person = self._row(account)
+        person = self._as_user(account)
         return visit.page(
             "admin_user.html",
             status,
@@ -87,7 +87,7 @@ class UserPage:
         except AccountError as error:
             return self.show(visit, 400, _explained(visit, error))
 
-    def _simply(
+    def _apply(
         self,
         change: Callable[[User], None],
         notice: str,
@@ -96,7 +96,7 @@ class UserPage:
         account: Account,
     ) -> Reply:
         """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
-        changed = self._context.has_effect(change, self._row(account))
+        changed = self._context.has_effect(change, self._as_user(account))
         return _done(visit, notice if changed else unchanged, account)
 
     def _deactivate(self, visit: Visit, account: Account) -> Reply:
@@ -106,7 +106,7 @@ class UserPage:
         if losses and not visit.is_confirmed:
             question = visit.words("CONFIRM_DEACTIVATE", name=account.username)
             return visit.ask_to_confirm(question, "DEACTIVATE", losses)
-        reply = self._simply(
+        reply = self._apply(
             self._users.deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", visit, account
         )
         return shared.signed_out(visit) if _is_own(visit, account) else reply
@@ -118,15 +118,15 @@ class UserPage:
         if not visit.is_confirmed:
             question = visit.words("CONFIRM_DELETE_USER", name=account.username)
             return visit.ask_to_confirm(question, "DELETE_USER", losses)
-        self._users.delete(self._row(account))
+        self._users.delete(self._as_user(account))
         if _is_own(visit, account):
             return shared.signed_out(visit)
         return visit.done("USER_DELETED", "/admin/users")
 
     def _demote(self, visit: Visit, account: Account) -> Reply:
         after = account._replace(user_type=USER_NORMAL)
-        notice = "DEMOTED_BUT_IN_GROUP" if self._row(after).is_admin else "DEMOTED"
-        return self._take_away(visit, after, self._users.demote, "DEMOTE", notice)
+        notice = "DEMOTED_BUT_IN_GROUP" if self._as_user(after).is_admin else "DEMOTED"
+        return self._restrict(visit, after, self._users.demote, "DEMOTE", notice)
 
     def _join(self, visit: Visit, account: Account) -> Reply:
         group = visit.sent.text("group")
@@ -134,25 +134,25 @@ class UserPage:
             return self.show(visit)
         if question := shared.ask_if_a_list(self._core.groups, visit, group, "JOIN"):
             return question
-        # A slip in the name makes a new group, which should not pass unseen.
+        # A typing error in the name creates a new group, so the notice says when one is new.
         notice = "JOINED" if self._core.groups.exists(group) else "JOINED_NEW_GROUP"
-        if names.group_name(group) in self._row(account).groups:
+        if names.group_name(group) in self._as_user(account).groups:
             notice = "JOINED_BY_HAND_TOO"
         join = partial(self._users.add_to_group, group=group)
-        return self._simply(join, notice, "WAS_IN_GROUP", visit, account)
+        return self._apply(join, notice, "WAS_IN_GROUP", visit, account)
 
     def _leave(self, visit: Visit, account: Account) -> Reply:
         group = names.group_name(visit.sent.text("group"))
         kept = tuple(one for one in account.memberships if one.group_name != group)
         leave = partial(self._users.remove_from_group, group=group)
-        return self._take_away(visit, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
+        return self._restrict(visit, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
 
     def _set_password(self, visit: Visit, account: Account) -> Reply:
-        if _is_own(visit, account):  # the account page asks for the old one, and keeps them in
+        if _is_own(visit, account):  # the account page asks for the old one, and keeps the session
             return self.show(visit, 400, visit.words("OWN_PASSWORD_ELSEWHERE"))
         if visit.has_lost_secrets:
             return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
-        self._users.set_password(self._row(account), visit.new_password())
+        self._users.set_password(self._as_user(account), visit.new_password())
         return _done(visit, "PASSWORD_SET", account)
 
     def _end_device(self, visit: Visit, account: Account) -> Reply:
@@ -160,30 +160,27 @@ class UserPage:
         is_this_one = _is_own(visit, account) and chosen == device_id(visit.session)
         if is_this_one and not visit.is_confirmed:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
-        notice = (
-            "DEVICE_ENDED" if self._core.devices.end(account.user_id, chosen) else "NO_SUCH_DEVICE"
-        )
+        ended = self._core.devices.end(account.user_id, chosen)
+        notice = "DEVICE_ENDED" if ended else "NO_SUCH_DEVICE"
         return shared.signed_out(visit) if is_this_one else _done(visit, notice, account)
 
     def _end_devices(self, visit: Visit, account: Account) -> Reply:
-        losses = self._losses(visit, Loss.EVERYTHING, account)
-        if _is_own(visit, account) and not visit.is_confirmed:
+        losses, is_own = self._losses(visit, Loss.EVERYTHING, account), _is_own(visit, account)
+        if is_own and not visit.is_confirmed:
             return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES", losses)
         if losses and not visit.is_confirmed:
             question = visit.words("CONFIRM_END_DEVICES", name=account.username)
             return visit.ask_to_confirm(question, "END_DEVICES", losses)
         notice = "DEVICES_ENDED" if self._core.devices.of_user(account.user_id) else "NO_DEVICES"
-        self._users.end_sessions(self._row(account))
-        return (
-            shared.signed_out(visit) if _is_own(visit, account) else _done(visit, notice, account)
-        )
+        self._users.end_sessions(self._as_user(account))
+        return shared.signed_out(visit) if is_own else _done(visit, notice, account)
 
     def _clear_factors(self, visit: Visit, account: Account) -> Reply:
         if not visit.is_confirmed:
             question = visit.words("CONFIRM_CLEAR_FACTORS", name=account.username)
             losses = self._losses(visit, Loss.EVERYTHING, account)
             return visit.ask_to_confirm(question, "CLEAR_FACTORS", losses)
-        self._users.clear_factors(self._row(account))
+        self._users.clear_factors(self._as_user(account))
         reply = _done(visit, "FACTORS_CLEARED", account)
         return shared.signed_out(visit) if _is_own(visit, account) else reply
 
@@ -198,21 +195,21 @@ class UserPage:
             return _done(visit, "INVITED", account)
         return self.show(visit, 503, visit.words("INVITATION_FAILED"))
 
-    def _take_away(
+    def _restrict(
         self, visit: Visit, after: Account, change: Callable[[User], None], button: str, notice: str
     ) -> Reply:
-        """Make a change that leaves the account as `after`, and may cost the visitor the panel."""
+        """Make a change that results in `after`. Ask first if it ends one's own admin rights."""
         steps_down = _is_own(visit, after) and not administrators.is_active(self._context, after)
         if steps_down and not self._may_step_down(visit):
             return visit.ask_to_confirm("CONFIRM_STEP_DOWN", button)
-        change(self._row(after))
+        change(self._as_user(after))
         return visit.done("STEPPED_DOWN", "/account") if steps_down else _done(visit, notice, after)
 
     def _losses(self, visit: Visit, at_stake: Loss, account: Account) -> str:
         return self._core.losses.warning(visit.words, at_stake, account.user_id)
 
     def _may_step_down(self, visit: Visit) -> bool:
-        """Raise AccountError for the last one, who is then not asked to confirm in vain."""
+        """Return whether it is confirmed. For the last administrator, raise AccountError first."""
         administrators.require_another(self._context, self._core.lineup.methods, visit.user.user_id)
         return visit.is_confirmed
 
@@ -223,12 +220,12 @@ class UserPage:
             raise Refusal(404, "NO_SUCH_USER")
         return account
 
-    def _row(self, account: Account) -> User:
+    def _as_user(self, account: Account) -> User:
         return account.as_user(self._core.settings.admin_group)
 
 
 def _explained(visit: Visit, error: AccountError) -> str:
-    """The command line shows the same refusals, but with the methods' internal names."""
+    """Translate an error, with the methods' display names. Commands show their internal names."""
     plain = {
         key: visit.responder.method_name(visit.visitor, str(value))
         for key, value in error.values.items()

@@ -1,4 +1,4 @@
-"""`/admin/users`, and the pages that add a user and clear throttling."""
+"""`/admin/users`: the list of users, and the pages that add a user and clear throttling."""
 
 from collections.abc import Callable
 from functools import partial
@@ -85,7 +85,7 @@ class NewUser:
         notice = "USER_ADDED"
         if invites:
             notice = "ADDED_AND_INVITED" if is_sent else "ADDED_NOT_INVITED"
-        if makes_group:  # perhaps by a slip in its name
+        if makes_group:  # perhaps by a typing error in its name
             notice += "_NEW_GROUP"
         return visit.done(notice, f"/admin/users/{user.user_id}")
 

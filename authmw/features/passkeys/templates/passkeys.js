@@ -25,7 +25,7 @@
   const publicKey = optionsIn(form);
 
   // An authenticator replaces its passkey for an account unless the options exclude that one.
-  // So they are fetched anew, in case a passkey was added after this page was opened.
+  // So they are fetched again, in case a passkey was added after this page was opened.
   const create = async () => {
     const answer = await fetch(location.href, { redirect: "manual" });
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
@@ -76,6 +76,6 @@
       button.focus(); // which disabling took away
     }
   });
-  // After a passkey was refused, a browser that fills it in unasked would go round in circles.
+  // After a passkey was refused, a browser that fills it in automatically would loop for ever.
   if (location.pathname !== new URL(form.action).pathname) offerAutofill();
 })();

@@ -1,4 +1,4 @@
-"""Each account's id in the system that it came from.
+"""Add `source_id`, each account's id in the system that it came from.
 
 MySQL cannot roll back an ALTER, so each step can be run again after an interruption.
 """
@@ -31,7 +31,7 @@ def upgrade() -> None:
 
 
 def fill_in_sql_accounts(connection: sa.Connection) -> None:
-    """Any that this leaves out get their id from the method, at their next request."""
+    """Accounts that this misses get their source id from the method at their next request."""
     query = (
         sa.select(users.c.user_id, users.c.external_id, users.c.name_key)
         .where(users.c.method == "sql", users.c.external_id.is_not(None))
@@ -60,7 +60,7 @@ def fill_in_sql_accounts(connection: sa.Connection) -> None:
 
 
 def id_within(external_id: str, name_key: str) -> str | None:
-    """It is `<id>/<name>` or `<id>/<time of creation>`, and any part may hold a slash itself."""
+    """Take the id from `<id>/<name>` or `<id>/<creation time>`. Any part may contain a slash."""
     ending = f"/{name_key}"
     if external_id.endswith(ending):
         found = external_id.removesuffix(ending)

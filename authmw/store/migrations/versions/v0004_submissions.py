@@ -1,4 +1,4 @@
-"""Forms that have been sent, and their replies."""
+"""Add the table of submitted forms and their replies, to detect duplicate submissions."""
 
 import sqlalchemy as sa
 

@@ -1,4 +1,4 @@
-"""The form in which each address is compared, and who is invited or awaits approval.
+"""Add `email_key` (the normalised e-mail address), `invited` and `awaits_approval` to users.
 
 MySQL cannot roll back an ALTER, so each step can be run again after an interruption.
 """
@@ -55,7 +55,7 @@ def fill_in_keys(connection: sa.Connection) -> None:
 
 
 def mark_invited(connection: sa.Connection) -> None:
-    """Go by the audit log, or by the link itself, which is stored even if its mail fails.
+    """Find invitations by the audit log, or by the link token, which exists even if mail failed.
 
     An account with neither may have been given no password on purpose, and is left alone. So is
     one whose invitation was cancelled, which used to be final.
@@ -77,7 +77,7 @@ def mark_invited(connection: sa.Connection) -> None:
 
 
 def mark_awaiting_approval(connection: sa.Connection) -> None:
-    """Deactivating raises the version. So does signing everyone out, which the log tells apart."""
+    """Deactivation and signing everyone out both raise the version; the log tells them apart."""
     is_undecided = sa.or_(
         users.c.credentials_version == 0,
         latest("user_added") > latest("user_activated", "user_deactivated"),

@@ -1,4 +1,4 @@
-"""Deleted users' names, the secret's fingerprint, and whose groups are unknown.
+"""Add deleted users' names, the secret's fingerprint, and a mark for users with unknown groups.
 
 MySQL cannot roll back a CREATE or an ALTER, so each step can be run again after an interruption.
 """

@@ -1,4 +1,4 @@
-"""What one cell of a CSV file says: a password, a hash or an address."""
+"""Parsing single CSV cells: passwords, password hashes and e-mail addresses."""
 
 import re
 from typing import NamedTuple
@@ -12,14 +12,16 @@ NULLS = ("NULL", "\\N")
 _LOCKS = "!*"
 _IF_PLAIN = "If the column holds passwords as people type them, its field is plain_password."
 
-_NOTHING = re.compile(
+_NO_PASSWORD = re.compile(
     r"(?i:null|\(null\)|<null>|none|nil|nan|n/a|undefined)|\\N|![A-Za-z0-9]{40}|[!*-]+"
 )
-_STAND_IN = re.compile(
+_PLACEHOLDER = re.compile(
     r"x+|[#?\u2022\u25cf]+|\*(LK|NP)\*|\W*(redacted|hidden|filtered|masked|disabled|locked)\W*",
     re.IGNORECASE,
 )
-_SPOILT = re.compile(r"#(NAME\?|VALUE!|REF!|N/A|DIV/0!|NUM!|ERROR!)|[0-9]([.,][0-9]+)?E\+[0-9]{2,}")
+_MANGLED = re.compile(
+    r"#(NAME\?|VALUE!|REF!|N/A|DIV/0!|NUM!|ERROR!)|[0-9]([.,][0-9]+)?E\+[0-9]{2,}"
+)
 _TYPE_NAME = re.compile(r"System\.\w+\[\]|(System\.Collections|Microsoft\.ActiveDirectory)\.\S+")
 _PRIMARY_ADDRESS = re.compile(r"SMTP:(\S+?@[^\s+;,|'\"\]]+)")  # an alias has "smtp:"
 _HASH_SHAPE = re.compile(
@@ -50,7 +52,7 @@ class Credential(NamedTuple):
 
 def is_spoilt(cell: str) -> bool:
     """Tell whether a spreadsheet has put an error or a rounded number in place of the text."""
-    return bool(_SPOILT.fullmatch(cell))
+    return bool(_MANGLED.fullmatch(cell))
 
 
 def is_type_name(cell: str) -> bool:
@@ -63,9 +65,9 @@ def primary_address(proxy_addresses: str) -> str:
 
 
 def from_hash_column(cell: str) -> Credential:
-    """A hash of an unknown kind is passed on, for the import to refuse as it does any source's."""
+    """Read a hash. One of an unknown kind is passed on, and the import refuses it later."""
     text = from_text(cell.strip())
-    if not text or _NOTHING.fullmatch(text):
+    if not text or _NO_PASSWORD.fullmatch(text):
         return Credential()
     if text[0] in _LOCKS and is_hash(text.lstrip(_LOCKS)):
         return Credential(password_hash=text.lstrip(_LOCKS), locked=True)
@@ -73,7 +75,7 @@ def from_hash_column(cell: str) -> Credential:
 
 
 def from_plain_column(cell: str) -> Credential:
-    if not cell.strip() or _NOTHING.fullmatch(cell.strip()):
+    if not cell.strip() or _NO_PASSWORD.fullmatch(cell.strip()):
         return Credential()
     if "\n" in cell:
         raise Unreadable("The password runs over several lines. Is a quote missing?")
@@ -85,15 +87,15 @@ def from_plain_column(cell: str) -> Credential:
 
 
 def from_password_column(cell: str) -> Credential:
-    """Many tables call their hashes `password`. Taken as one, a leaked hash would sign in."""
+    """A `password` column often holds hashes. Read as a password, a leaked hash would sign in."""
     text = cell.strip()
     if is_hash(text.lstrip(_LOCKS)):
         return from_hash_column(text)
-    if _STAND_IN.fullmatch(text) or is_type_name(text):
+    if _PLACEHOLDER.fullmatch(text) or is_type_name(text):
         raise Unreadable(
             f"The password looks like a stand-in, which anyone could type. {_IF_PLAIN}"
         )
-    if not _NOTHING.fullmatch(text) and _looks_hashed(text.lstrip(_LOCKS)):
+    if not _NO_PASSWORD.fullmatch(text) and _looks_hashed(text.lstrip(_LOCKS)):
         raise Unreadable(
             f"The password looks like a hash, but of no kind that can be told for sure. {_IF_PLAIN}"
         )
@@ -110,5 +112,5 @@ def _looks_des(text: str) -> bool:
 
 
 def _is_random(run: str) -> bool:
-    """Little is left of a passphrase without its words, and most of a digest in base 64."""
+    """Tell a base64 digest from a passphrase, of which little is left without its words."""
     return len(_WORD.sub("", run)) > len(run) // 5

@@ -1,4 +1,4 @@
-"""What a column can mean, and `--column HEADING=FIELD`, by which a person says so."""
+"""The fields that a CSV column can map to, and the `--column HEADING=FIELD` option."""
 
 import re
 import shlex
@@ -37,7 +37,7 @@ class Field(StrEnum):
     IGNORE = "ignore"
     # Only a provider's format gives these.
     PROXY_ADDRESSES = "proxy_addresses"
-    MAYBE_STATUS = "maybe_status"  # any text will do, but a word such as "suspended" or "no" bars
+    MAYBE_STATUS = "maybe_status"  # any text; only words such as "suspended" or "no" disable
 
 
 # A user is active only if all of these columns agree.
@@ -50,11 +50,8 @@ STANDING = (
     Field.ACCOUNT_CONTROL,
     Field.MAYBE_STATUS,
 )
-_CHOOSABLE = {
-    field.value: field
-    for field in Field
-    if field not in (Field.PROXY_ADDRESSES, Field.MAYBE_STATUS)
-}
+_FORMAT_ONLY = (Field.PROXY_ADDRESSES, Field.MAYBE_STATUS)
+_CHOOSABLE = {field.value: field for field in Field if field not in _FORMAT_ONLY}
 _FLAGS = (Field.ACTIVE, Field.DISABLED, Field.ADMIN)
 
 
@@ -75,7 +72,7 @@ class Column(NamedTuple):
 
 
 class Option(NamedTuple):
-    """A choice to suggest."""
+    """A `--column` option to suggest in a message."""
 
     condition: str
     heading: str

@@ -1,4 +1,4 @@
-"""What each column of a header means: by `--column`, else by the format, else by its heading."""
+"""Maps CSV columns to fields: by `--column`, else by the export format, else by the heading."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,9 @@ from authmw.transfer.sources.csv.formats import Format
 
 SEPARATORS = ",;\t|"
 
-_BARRED = "disabled|inactive|deactivated|locked|lockedout|blocked|banned|suspended|deleted|archived"
+_BLOCKED = (
+    "disabled|inactive|deactivated|locked|lockedout|blocked|banned|suspended|deleted|archived"
+)
 _HEADINGS = {
     Field.USERNAME: "username|login(name)?|logonname|(sam)?accountname|benutzername|"
     "nomdutilisateur|identifiant|nombredeusuario",
@@ -23,9 +25,9 @@ _HEADINGS = {
     Field.EXTERNAL_ID: "externalid",
     Field.ACTIVE: "active|enabled|activated|aktiv|actif|activo",
     Field.STATUS: "status|state|statut|estado",
-    Field.DISABLED: f"{_BARRED}|gesperrt|deaktiviert|inaktiv|desactive|inactif|bloque|"
+    Field.DISABLED: f"{_BLOCKED}|gesperrt|deaktiviert|inaktiv|desactive|inactif|bloque|"
     "bloqueado|desactivado|inactivo",
-    Field.DISABLED_AT: f"({_BARRED})(at|on|date|since)",
+    Field.DISABLED_AT: f"({_BLOCKED})(at|on|date|since)",
 }
 _PATTERNS = {
     field: re.compile(f"(user|account)?(is)?({headings})") for field, headings in _HEADINGS.items()
@@ -42,18 +44,18 @@ _SECOND_CHOICES = {
 _USER_HEADINGS = ("user", "benutzer", "utilisateur", "usuario", "account")
 VAGUE_NAMES = (*_USER_HEADINGS, "nickname", "name")
 
-_ENTRY = r"(log|sign) ?[io]n|access"
-_MAY_BAR = re.compile(
+_SIGN_IN = r"(log|sign) ?[io]n|access"
+_MAY_DISABLE = re.compile(
     r"\b(ban|lock|block|status|valid (until|to))\b|activ(e|at)|[ae]nabled|disabl|locked|lockout|"
     r"banned|suspen|delet|expir|terminat|revoked|approved|removed|frozen|closed|barred|"
     r"confirmed|verified|pending|account control|gesperrt|aktiv|actif|activo|bloque|"
-    rf"\b(can|may|no|has|(dis)?allow(ed)?|deny|permit(ted)?) ?(to )?({_ENTRY})$|"
+    rf"\b(can|may|no|has|(dis)?allow(ed)?|deny|permit(ted)?) ?(to )?({_SIGN_IN})$|"
     r"(can|no|allow) ?log ?[io]n|"
-    rf"({_ENTRY}|anmeldung|zugang|connexion|acceso?) ?(is )?"
+    rf"({_SIGN_IN}|anmeldung|zugang|connexion|acceso?) ?(is )?"
     r"(ok$|allow|disallow|permi[st]|grant|den[iy]|forbid|prohib|restrict|erlaubt|autori[sz])|"
     r"^(is |has )?(allowed|permitted|authori[sz]ed|denied|employed|left|retired|offboarded)$"
 )
-_BARS_NOBODY = re.compile(
+_DISABLES_NOBODY = re.compile(
     r"^ignore|password ?(never ?)?expir|"
     r"\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"
 )
@@ -64,7 +66,7 @@ _MAY_NAME = re.compile(
 
 
 class Layout:
-    """The columns to read. Of several for one field, a row's first that is not empty counts."""
+    """The columns to read. If several map to one field, a row's first non-empty one is used."""
 
     def __init__(self, cells: Sequence[str], choices: Choices, format: Format | None) -> None:
         self._cells = cells
@@ -76,7 +78,7 @@ class Layout:
         self.guessed: list[Column] = []
         self.columns = [*self._chosen]
         self._add_by_heading()
-        self._require_status_beside_place()
+        self._read_state_as_status()
         self._add_second_choices()
         self.by_address = bool(format and format.signs_in_by_address)
         if self.by_address and Field.USERNAME not in self._chosen_fields:
@@ -118,8 +120,8 @@ class Layout:
                 self.guessed.append(Column(position, cell, field))
         self.columns += [*self.guessed, *by_format]
 
-    def _require_status_beside_place(self) -> None:
-        """`state` is a place only in a file that says elsewhere who is barred."""
+    def _read_state_as_status(self) -> None:
+        """Read `state` as the account status, not a region, unless another column has that."""
         if not self.has_status:
             self.columns = [
                 one._replace(field=Field.STATUS)
@@ -161,11 +163,11 @@ class Layout:
 
 
 def may_bar(heading: str) -> bool:
-    return bool(_MAY_BAR.search(words(heading))) and not bars_nobody(heading)
+    return bool(_MAY_DISABLE.search(words(heading))) and not bars_nobody(heading)
 
 
 def bars_nobody(heading: str) -> bool:
-    return bool(_BARS_NOBODY.search(words(heading)))
+    return bool(_DISABLES_NOBODY.search(words(heading)))
 
 
 def may_name(heading: str) -> bool:

@@ -1,6 +1,6 @@
-"""The user exports of identity providers, where their headings alone would mislead.
+"""Recognises identity providers' CSV exports, whose headings alone would be misread.
 
-People choose which columns to export, so a format is told by a few of them, and needs no others.
+Administrators choose which columns to export, so a few headings are enough to identify a format.
 """
 
 import re
@@ -17,9 +17,9 @@ _MAYBE_STATUS = Meaning(Field.MAYBE_STATUS)
 class Format:
     name: str
     marks: str  # sets of headings' keys, with commas between them. One whole set must be there.
-    status_heading: str  # what to export, to know who is barred
+    status_heading: str  # the column that says who is disabled
     meanings: Mapping[str, Meaning] = field(default_factory=dict)  # by a pattern of keys
-    signs_in_by_address: bool = True  # so the name and the address can stand in for each other
+    signs_in_by_address: bool = True  # username and e-mail address can replace each other
     generated_name: str = ""  # a pattern of usernames that nobody types
     text_prefix: str = ""
 
@@ -34,7 +34,7 @@ _AUTH0 = Format(
     {"(email|phone)verified|blockedfor": _IGNORE},
     text_prefix="'",
 )
-# Where a file has the marks of two, the first is taken.
+# If a file matches two formats, the first is used.
 _FORMATS = (
     Format(
         "Google Workspace",
@@ -47,7 +47,7 @@ _FORMATS = (
         "invalidloginattempts state status, directoryid state status, trustedidpid, manageradid",
         "status",
         {
-            "status": Meaning(Field.STATUS, ("1", "4", "5", "7", "8")),  # 4 up await a password
+            "status": Meaning(Field.STATUS, ("1", "4", "5", "7", "8")),  # 4+ await a password
             "state": Meaning(Field.STATUS, ("1",)),
             "activated": _MAYBE_STATUS,
             "activatedat|lockeduntil|samaccountname|userprincipalname|externalid": _IGNORE,

@@ -1,4 +1,4 @@
-"""Finding a CSV file's header, and refusing one that can be taken in two ways."""
+"""Finds a CSV file's header row, and refuses one that is ambiguous."""
 
 import csv
 import re
@@ -16,7 +16,7 @@ MAX_LINES_ABOVE = 50
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
 _MAX_OFFERS = 5
-# No user's row has these words, unless as its password. So its other cells are safe to show.
+# A user's row has these words only as its password, so a row's other cells are then safe to show.
 _PROVE_A_HEADER = (Field.PASSWORD, Field.PLAIN_PASSWORD, Field.PASSWORD_HASH, Field.GROUPS)
 
 
@@ -38,23 +38,23 @@ class Header:
 
 
 def find_header(lines: Sequence[str], source: TextSource, choices: Choices) -> Header:
-    """Return the first of these lines that has a column of usernames and is no title."""
+    """Return the first of these lines that has a column of usernames and is not a title."""
     candidates = _candidates(lines, choices)
     header = next(candidates, None)
     if header and header.layout.width == 1:  # a title, such as "User", may look like a header
         header = next((one for one in candidates if _outranks(one, header)), header)
-    above = [line for line in lines[: header.line - 1] if _says_something(line)] if header else []
+    above = [line for line in lines[: header.line - 1] if _has_content(line)] if header else []
     if header is None or _could_be_a_user(header, above):
         raise source.fault(_why_no_header(lines, choices))
     if above:
         source.remark(f"the header is on line {header.line}. What is above it is left out.")
-    if doubt := _doubt(header, choices):
-        raise source.fault(doubt, header.line)
-    _remark_on(header.layout, source)
+    if problem := _header_problem(header, choices):
+        raise source.fault(problem, header.line)
+    _warn_about(header.layout, source)
     return header
 
 
-def _doubt(header: Header, choices: Choices) -> str:
+def _header_problem(header: Header, choices: Choices) -> str:
     layout = header.layout
     for heading in choices.missing(header.cells):
         near = suggestion(heading, map(str.strip, header.cells))
@@ -80,7 +80,7 @@ def _doubt(header: Header, choices: Choices) -> str:
     return ""
 
 
-def _remark_on(layout: Layout, source: TextSource) -> None:
+def _warn_about(layout: Layout, source: TextSource) -> None:
     if layout.format and not layout.has_status:
         source.remark(
             f"it looks like an export of {layout.format.name}, but no column says who is barred, "
@@ -119,7 +119,7 @@ def _has_names(header: Header, below: Sequence[str]) -> bool:
     name = header.layout.doubtful_name
     if name is None or _is_vague(header):
         return bool(header.layout.of(Field.USERNAME))
-    # The word "email" may be in a title or a user's row, but has addresses under it in a header.
+    # The word "email" may be in a title or a user's row, but a header has e-mail addresses below.
     rows = (_cells(line, header.separator) for line in below)
     return any("@" in cell for row in rows for cell in row[name.position : name.position + 1])
 
@@ -144,7 +144,7 @@ def _could_be_a_user(header: Header, above: Sequence[str]) -> bool:
 
 
 def _why_no_header(lines: Sequence[str], choices: Choices) -> str:
-    first = next(filter(_says_something, lines), "")
+    first = next(filter(_has_content, lines), "")
     if not first.strip():
         return "it is empty."
     if first.lstrip().startswith(("<", "{", "[")):
@@ -167,7 +167,7 @@ def _why_no_header(lines: Sequence[str], choices: Choices) -> str:
     )
 
 
-def _says_something(line: str) -> bool:
+def _has_content(line: str) -> bool:
     return bool(line.strip(f'{SEPARATORS}" \n')) and not _DECLARED_SEPARATOR.fullmatch(line)
 
 

@@ -1,4 +1,4 @@
-"""Users from a CSV file, as a spreadsheet, a database or `authmw export` writes it."""
+"""Imports users from a CSV file, as a spreadsheet, a database or `authmw export` writes it."""
 
 import csv
 import re
@@ -24,9 +24,18 @@ _CREDENTIALS = {
     Field.PLAIN_PASSWORD: csvcells.from_plain_column,
     Field.PASSWORD_HASH: csvcells.from_hash_column,
 }
+_ADMIN_ADVICE = {
+    "If some values make an administrator, list them": "admin:VALUE,VALUE",
+    "If none does": Field.IGNORE,
+}
+_PASSWORD_ADVICE: dict[str, str] = {
+    "If it has passwords as people type them": Field.PLAIN_PASSWORD,
+    "If it has hashes": Field.PASSWORD_HASH,
+    "To import everyone without a password": Field.IGNORE,
+}
 # The header of the first release's exports, in which a group named None or [old] has no quotes.
 _FIRST_EXPORT = "username,email,groups,active,admin,method,external_id"
-_NOTE = re.compile(r"#|//|--|```|\([0-9]+ rows?|total\b", re.IGNORECASE)
+_COMMENT_OR_FOOTER = re.compile(r"#|//|--|```|\([0-9]+ rows?|total\b", re.IGNORECASE)
 _FLOAT = re.compile(r"[0-9]+\.0")
 _NUMBER_OR_UUID = re.compile(r"[0-9.]*|[0-9a-fA-F-]{24,}|NULL|\\N")
 
@@ -97,7 +106,7 @@ class _Table:
         self._first_plain = self._first_hashed = 0
 
     def is_header(self, cells: list[str]) -> bool:
-        """Files that were joined have a header each."""
+        """Tell whether a row repeats the header, as it does in concatenated files."""
         if as_western(cells[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
             return False
         return [as_western(cell).strip() for cell in cells[: len(self._headings)]] == self._headings
@@ -105,7 +114,7 @@ class _Table:
     def newcomer(self, line: int, cells: list[str]) -> Newcomer:
         place, username = f"line {line}", ""
         try:
-            self._require_no_note(cells)
+            self._require_no_comment(cells)
             self._require_shape(cells)
             cells += [""] * (len(self._header.cells) - len(cells))
             written = cells
@@ -132,9 +141,9 @@ class _Table:
         except Unreadable as error:
             return Newcomer(place, username, problem=str(error))
 
-    def _require_no_note(self, cells: list[str]) -> None:
-        """Or `#mira`, who was commented out, could sign in under that name."""
-        if not _NOTE.match(cells[0].lstrip()):
+    def _require_no_comment(self, cells: list[str]) -> None:
+        """Refuse comments and footers, or a commented-out `#mira` could sign in by that name."""
+        if not _COMMENT_OR_FOOTER.match(cells[0].lstrip()):
             return
         # An export has no comments, and a name in it may start with anything.
         is_export = bool(self._columns[Field.EXTERNAL_ID])
@@ -165,7 +174,7 @@ class _Table:
     def _require_no_better_name(
         self, column: Column, name: str, line: int, cells: list[str]
     ) -> None:
-        """Under a heading such as `name` may be what a person is called, and not what they type."""
+        """Refuse to guess if a column such as `name` may hold full names and not usernames."""
         others = [
             one
             for one in self._other_names
@@ -193,9 +202,8 @@ class _Table:
         if self._columns[Field.EMAIL]:
             return self._value(Field.EMAIL, line, cells)
         for column in self._columns[Field.PROXY_ADDRESSES]:
-            if address := csvcells.primary_address(
-                self._text.decoded(cells[column.position], line)
-            ):
+            cell = self._text.decoded(cells[column.position], line)
+            if address := csvcells.primary_address(cell):
                 return address
         is_address = "@" in username and "#EXT#" not in username  # Entra's mark of a guest
         return username if is_address and self._layout.by_address else ""
@@ -218,13 +226,7 @@ class _Table:
                 if flag(column, cells[column.position]):
                     return True
             except Unreadable:
-                self._advise(
-                    column,
-                    {
-                        "If some values make an administrator, list them": "admin:VALUE,VALUE",
-                        "If none does": Field.IGNORE,
-                    },
-                )
+                self._advise(column, _ADMIN_ADVICE)
                 raise
         return False
 
@@ -264,14 +266,7 @@ class _Table:
             try:
                 credential = _CREDENTIALS[column.field](cell)
             except Unreadable:
-                self._advise(
-                    column,
-                    {
-                        "If it has passwords as people type them": Field.PLAIN_PASSWORD,
-                        "If it has hashes": Field.PASSWORD_HASH,
-                        "To import everyone without a password": Field.IGNORE,
-                    },
-                )
+                self._advise(column, _PASSWORD_ADVICE)
                 raise
             if any(credential) and any(found):
                 raise Unreadable("The row has both a password and a hash. Keep one.")
@@ -286,7 +281,7 @@ class _Table:
         return found
 
     def _require_one_kind(self, column: Column, line: int, credential: Credential) -> None:
-        """Among hashes, a word such as `oauth` is a program's marker, which anyone could type."""
+        """Refuse plain text among hashes: a marker such as `oauth` would become a password."""
         if credential.password:
             self._first_plain = self._first_plain or line
         elif credential.password_hash:
@@ -310,7 +305,7 @@ class _Table:
         return method or LOCAL_METHOD
 
     def _source_id(self, line: int, cells: list[str]) -> str | None:
-        """A damaged id is no reason to keep its user out."""
+        """Return the source id. A corrupted one is left out, and the user is still imported."""
         with suppress(Unreadable):
             cell = self._value(Field.SOURCE_ID, line, cells)
             if not _FLOAT.fullmatch(cell):

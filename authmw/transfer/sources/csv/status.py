@@ -1,4 +1,4 @@
-"""Whether a row's user is active. Nobody who may be barred becomes active in silence."""
+"""Decides if a CSV row's user is active. A possibly disabled user is never silently activated."""
 
 import math
 import re
@@ -19,12 +19,12 @@ _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 # No number is among these, since one system's status 0 is "fine" and another's is "blocked".
 _ACTIVE = "active enabled activated aktiv actif activo approved confirmed externalprovider"
-# Such a person has only to choose a new password.
+# Such a user has only to choose a new password.
 _NEEDS_PASSWORD = (
     "recovery passwordreset passwordexpired passwordpending awaitingpasswordreset resetrequired "
     "forcechangepassword securityquestionsrequired"
 )
-_BARRED = (
+_DISABLED = (
     "inactive disabled deactivated locked lockedout blocked banned suspended deprovisioned "
     "terminated inaktiv gesperrt inactif inactivo"
 )
@@ -33,17 +33,16 @@ _ALSO_INACTIVE = (
     "unconfirmed unapproved rejected unlicensed compromised"
 )
 _STATUSES = dict.fromkeys(f"{_ACTIVE} {_NEEDS_PASSWORD}".split(), True) | dict.fromkeys(
-    f"{_BARRED} {_ALSO_INACTIVE}".split(), False
+    f"{_DISABLED} {_ALSO_INACTIVE}".split(), False
 )
-_BARRING_WORDS = frozenset(_BARRED.split())
+_DISABLED_WORDS = frozenset(_DISABLED.split())
 _PASSWORD_WORDS = frozenset(_NEEDS_PASSWORD.split())
 
 _NEVER = re.compile(r"[0:. -]*")  # MySQL's zero date, or a Unix time of 0
 _DATE = re.compile(r"([0-9]{1,4})[./-] ?([0-9]{1,2})[./-] ?([0-9]{1,4})\b")
-_BARRING_BITS = 0x2 | 0x10  # Active Directory's ACCOUNTDISABLE and LOCKOUT
-_WINDOWS_TIME = re.compile(
-    r"[0-9]{18,19}(\.0)?|[0-9]([.,][0-9]+)?[Ee]\+?1[78]"
-)  # or as Excel rounds it
+_DISABLED_BITS = 0x2 | 0x10  # Active Directory's ACCOUNTDISABLE and LOCKOUT
+# A Windows FILETIME, in full or as Excel rounds it.
+_WINDOWS_TIME = re.compile(r"[0-9]{18,19}(\.0)?|[0-9]([.,][0-9]+)?[Ee]\+?1[78]")
 _WINDOWS_NEVER = 9e18
 _WINDOWS_EPOCH = datetime(1601, 1, 1, tzinfo=UTC).timestamp()
 
@@ -62,7 +61,7 @@ class Standing:
 
     def is_active(self, line: int, cells: Sequence[str]) -> bool:
         for column in self._watched:
-            if cells[column.position].strip().casefold() in _BARRING_WORDS:
+            if cells[column.position].strip().casefold() in _DISABLED_WORDS:
                 raise self._text.fault(
                     f"the column {column.heading!r} may say who is barred, by a word in this row."
                     f"{self._choices.offer_standing(column.written)}",
@@ -70,10 +69,9 @@ class Standing:
                 )
         answers = []
         for column in self.columns:
+            cell = as_western(cells[column.position]).strip()
             try:
-                answers.append(
-                    self._allows(column, line, as_western(cells[column.position]).strip())
-                )
+                answers.append(self._allows(column, line, cell))
             except Unreadable:
                 offers = self._choices.offer_standing(column.written)
                 self._text.advise(f"say what the column {column.heading!r} means.{offers}")
@@ -85,10 +83,10 @@ class Standing:
         return not _PASSWORD_WORDS.isdisjoint(statuses)
 
     def judge_blanks(self) -> None:
-        """In a column of only yes and blanks, as PHP and people write them, a blank may be no."""
+        """Refuse a column of only yes and blanks. From PHP or by hand, a blank may mean no."""
         for column, line in self._first_blank.items():
             if (answers := self._answers[column]) and all(answers.values()):
-                yes = f"active:{','.join(answers)}"  # known words, and so no password
+                yes = f"active:{','.join(answers)}"  # known words, so no password is shown
                 raise self._text.fault(
                     f"{column.heading!r} is empty, and as no row of that column bars anyone, "
                     "empty may mean barred. Fill in every row."
@@ -113,7 +111,7 @@ class Standing:
             case Field.ACCOUNT_CONTROL:
                 if not re.fullmatch("[0-9]{1,10}", cell):
                     raise Unreadable(f"The cell under {column.heading!r} is not a number.")
-                return not int(cell) & _BARRING_BITS
+                return not int(cell) & _DISABLED_BITS
             case Field.MAYBE_STATUS:
                 return _FLAGS.get(cell.casefold(), _status(cell)) is not False
         if not cell and not (column.yes and column.field is Field.ACTIVE):
