@@ -106,8 +106,8 @@ class RemoteUserPlugin(Plugin):
         if not (key and external_id and external_id.isprintable()):
             self._warn_once("a name that is not a valid username was ignored.")
             return None
-        groups = self._groups(request)
-        email = self._email(request)
+        groups, email_header = self._groups(request), self.settings.email_header
+        email = self._single(request, email_header) if email_header else None
         return Profile(username, email, groups, external_id, groups_unknown=groups is None)
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
@@ -178,10 +178,6 @@ class RemoteUserPlugin(Plugin):
                 key = self.site.canonical_name(user)
                 return user if key and _REALM_MARKS.isdisjoint(key) else name
         return name
-
-    def _email(self, request: Request) -> str | None:
-        header = self.settings.email_header
-        return self._single(request, header) if header else None
 
     def _groups(self, request: Request) -> list[str] | None:
         """Return None if they cannot be read. Proxies omit the header for a user with none."""

@@ -62,8 +62,7 @@ class People:
             value = UUID(external_id).bytes_le if self._id_is_guid else external_id
         except ValueError:
             return None  # it dates from another id_attribute
-        uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
-        entries = self._matching(connection, f"({own_id}={escaped(value)})({uid}=*)")
+        entries = self._with_id(connection, value)
         if len(entries) != 1 or self._states.is_disabled(entries[0]):
             return None
         return self._profile(connection, entries[0], username)
@@ -124,6 +123,10 @@ class People:
         pairs = {(uid.lower().encode(), name.encode().lower()): name for name in sorted(names)}
         return next((name for pair, name in pairs.items() if pair in first_part), None)
 
+    def _with_id(self, connection: Connection, value: str | bytes) -> list[Entry]:
+        uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
+        return self._matching(connection, f"({own_id}={escaped(value)})({uid}=*)")
+
     def _matching(self, connection: Connection, clauses: str) -> list[Entry]:
         base, query = self._settings.base_dn, f"(&{clauses}{self._settings.user_filter})"
         entries = connection.search(base, query, self._attributes, "base_dn").entries
@@ -153,11 +156,9 @@ class People:
 
     def _require_unique_id(self, connection: Connection, entry: Entry) -> None:
         """Refuse an id that two entries have, since they would share an account."""
-        uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
+        own_id = self._settings.id_attribute
         if own_id.lower() not in _UNIQUE_IDS:
-            holders = self._matching(
-                connection, f"({own_id}={escaped(self._id_of(entry))})({uid}=*)"
-            )
+            holders = self._with_id(connection, self._id_of(entry))
             if len(holders) > 1:
                 dns = sorted(holder.dn for holder in holders)
                 raise Fault("id_attribute", f"has the same {own_id} for {dns!r}")

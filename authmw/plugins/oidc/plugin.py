@@ -165,13 +165,14 @@ class OidcPlugin(Plugin):
             if found.is_certain:  # missing information signs nobody out
                 self.site.end_sessions(self.name, external_id=external_id)
             return LoginResult.inactive("NOT_ADMITTED")
+        keeps_hint = self.settings.sign_out_at_provider and len(id_token) <= MAX_HINT_LENGTH
         data = {
             "email": user.email or "",
             "groups": groups_to_keep(self.settings, user.groups or ()),
             "groups_unknown": user.groups is None,
             "is_cognito": sent.is_cognito,
             "sid": sent.id_token.get("sid", ""),
-            "id_token": id_token if self._will_need_hint(id_token) else "",
+            "id_token": id_token if keeps_hint else "",
         }
         profile = Profile(
             self._username(user),
@@ -197,9 +198,6 @@ class OidcPlugin(Plugin):
         claims = json.loads(base64.urlsafe_b64decode(data["id_token"].split(".")[1] + "=="))
         groups = read_groups(self.settings, self.name, Sent(claims, {}, None))
         return groups.names != () and not groups.is_missing  # userinfo may have said "none"
-
-    def _will_need_hint(self, id_token: str) -> bool:
-        return self.settings.sign_out_at_provider and len(id_token) <= MAX_HINT_LENGTH
 
     def _username(self, user: Person) -> str:
         for name in user.names:
