@@ -19,19 +19,19 @@ from authmw.core.accounts.users import Users
 from authmw.core.events import Listener
 from authmw.core.login.api_tokens import BadToken
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.sessions.identity import NOBODY
 from authmw.features import FOLDERS, WEB, slices_for
 from authmw.features.contract import Kit
-from authmw.features.totp.storage import Seeds
+from authmw.features.totp.storage import TotpSecrets
 from authmw.i18n.languages import Languages
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.jar import Cookies, Jar
 from authmw.web.cookies.owners import Cipher
 from authmw.web.pages import Pages
-from authmw.web.passthrough import stamped
+from authmw.web.passthrough import start_with_headers
 from authmw.web.responder import Responder, SessionNotEnded
 from authmw.web.router import Router
 
@@ -54,10 +54,10 @@ class AuthMiddleware:
         core.problems += missing_secret(core.context) + pages.problems() + languages.problems()
         try:
             core.start()
-            secrets = core.vault.site_secrets = site_secrets(core.context)
+            secrets = core.encryptor.site_secrets = site_secrets(core.context)
             core.method_settings.renew_secrets()
-            core.lineup.before_serving()
-            Seeds(core.context, core.vault).renew()
+            core.chain.before_serving()
+            TotpSecrets(core.context, core.encryptor).reencrypt()
             self._verify_secret(secrets)
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
@@ -67,7 +67,7 @@ class AuthMiddleware:
             core.database.release_connections()
         self._proxies = Proxies(core.settings)
         self._cookies = Cookies(core.settings, secrets)
-        self._responder = Responder(core.context, core.lineup, pages, languages, secrets)
+        self._responder = Responder(core.context, core.chain, pages, languages, secrets)
         kit = Kit(core, self._responder)
         self._router, self._identify = _router(kit), kit.identify
         self._sign_out = kit.sign_out_of_app
@@ -91,32 +91,36 @@ class AuthMiddleware:
         self._core.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        visitor = Visitor(environ, self._proxies)
-        self._core.lineup.before_request(visitor.script_name)
-        jar = Jar(self._cookies, visitor)
-        app_cookies = self._app_cookies(visitor, jar) if self._app_cookies else None
-        if self._router.owns(visitor.path):
-            reply = self._router.answer(visitor, jar)
+        request = RequestInfo(environ, self._proxies)
+        self._core.chain.before_request(request.script_name)
+        jar = Jar(self._cookies, request)
+        app_cookies = self._app_cookies(request, jar) if self._app_cookies else None
+        if self._router.owns(request.path):
+            reply = self._router.answer(request, jar)
             if jar.has_new_session:
-                self._core.lineup.after_sign_in()
+                self._core.chain.after_sign_in()
             return reply(environ, start_response)
-        need = self._core.rules.need(visitor.path)
+        need = self._core.rules.need(request.path)
         try:
-            identity = NOBODY if need.bypass else self._identify(visitor, jar)
+            identity = NOBODY if need.bypass else self._identify(request, jar)
         except BadToken:
-            return self._responder.bad_token(visitor)(environ, start_response)
+            return self._responder.bad_token(request)(environ, start_response)
         except Unavailable as error:
-            return self._responder.unavailable(visitor, error, jar)(environ, start_response)
+            return self._responder.unavailable(request, error, jar)(environ, start_response)
         if jar.has_new_session:
-            self._core.lineup.after_sign_in()
+            self._core.chain.after_sign_in()
         user = identity.user
-        auth = Auth(self._responder, self._sign_out, visitor, jar, identity, app_cookies)
+        auth = Auth(self._responder, self._sign_out, request, jar, identity, app_cookies)
         environ["authmw.auth"] = auth
         put_user(environ, user)
         if not need.bypass:
             auth._is_protected = need.login
             start_response = partial(
-                stamped, self._varies_by, auth._cache_control, start_response, jar.outgoing
+                start_with_headers,
+                self._varies_by,
+                auth._cache_control,
+                start_response,
+                jar.outgoing,
             )
         if app_cookies:
             app_cookies.filter_request(None if need.bypass else identity)
@@ -140,7 +144,7 @@ class AuthMiddleware:
         log.error("%s %s", fingerprint.CHANGED, fingerprint.REMEDY.format(command=command))
 
     def _warn_if_nobody_can_sign_in(self) -> None:
-        if LOCAL_METHOD in self._core.lineup.methods and not has_accounts(self._core.context):
+        if LOCAL_METHOD in self._core.chain.methods and not has_accounts(self._core.context):
             database = self._core.database
             command = self._command("user add admin --admin")
             in_memory = database.is_sqlite and not database.file
@@ -158,7 +162,7 @@ class AuthMiddleware:
 def _router(kit: Kit) -> Router:
     slices = map(import_module, slices_for(kit.core.settings.features))
     routes = {path: verbs for one in slices for path, verbs in one.routes(kit).items()}
-    return Router(kit.responder, kit.core.lineup, routes)
+    return Router(kit.responder, kit.core.chain, routes)
 
 
 def paste_filter(

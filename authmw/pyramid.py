@@ -24,7 +24,7 @@ from webob import Response
 
 from authmw.base.errors import AuthError, ConfigError
 from authmw.base.model import GUEST, User
-from authmw.web.auth import Auth, divert, mark_protected
+from authmw.web.auth import Auth, mark_protected, redirect_sign_out
 from authmw.web.responder import SessionNotEnded
 
 __all__ = ["fresh_login_required", "includeme"]
@@ -112,7 +112,7 @@ class _SecurityPolicy:
         else:
             sign_out()
         request.environ["authmw.user"] = GUEST
-        request.add_response_callback(lambda _, response: divert(response, sign_out()))
+        request.add_response_callback(lambda _, response: redirect_sign_out(response, sign_out()))
         return []
 
     def _principals_of(self, request: Request) -> list[str]:

@@ -10,33 +10,33 @@ from authmw.config.mistakes import mistakes
 from authmw.config.settings import read_settings
 from authmw.core.access import Rules
 from authmw.core.accounts.groups import Groups
-from authmw.core.accounts.provisioning import Profiles
-from authmw.core.accounts.unlocking import Unlocking
+from authmw.core.accounts.provisioning import Provisioning
+from authmw.core.accounts.unlocking import LockoutReset
 from authmw.core.accounts.users import Users
 from authmw.core.audit.log import Audit
-from authmw.core.cleanup import Janitor
+from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 from authmw.core.loading.loader import Loader
 from authmw.core.loading.method_settings import MethodSettings
 from authmw.core.loading.site import Site
 from authmw.core.loading.variables import with_variables
 from authmw.core.login.api_tokens import Tokens
-from authmw.core.login.authenticator import Identifier
-from authmw.core.login.completion import Admission
+from authmw.core.login.authenticator import RequestAuthenticator
+from authmw.core.login.completion import LoginCompletion
 from authmw.core.login.factors import Factors
-from authmw.core.login.password import SignIn
-from authmw.core.login.redirect import Providers
+from authmw.core.login.password import PasswordLogin
+from authmw.core.login.redirect import RedirectLogin
 from authmw.core.login.second_step import SecondStep
-from authmw.core.login.validator import Vouching
-from authmw.core.mail.notifications import Notices
-from authmw.core.mail.sender import Mailer, Post
-from authmw.core.mail.writer import Writer
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.validator import SessionValidator
+from authmw.core.mail.notifications import Notifications
+from authmw.core.mail.sender import Mailer, MailSender
+from authmw.core.mail.writer import MailRenderer
+from authmw.core.methods.chain import MethodChain
 from authmw.core.sessions.devices import Devices
 from authmw.core.sessions.losses import Losses
-from authmw.core.sessions.one_time_tokens import Tickets
-from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.one_time_tokens import OneTimeTokens
+from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.revocation import Revocation
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.submissions import Submissions
@@ -57,8 +57,8 @@ class Core:
 
     def __init__(self, flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) -> None:
         from authmw.features.account.password_change import PasswordChange
-        from authmw.features.admin.methods.access_check import Lockout
-        from authmw.features.admin.methods.trial_login import Tryout
+        from authmw.features.admin.methods.access_check import AdminAccessCheck
+        from authmw.features.admin.methods.trial_login import TrialLogin
 
         self.environment = environment = Environment()
         self._given = flat = {**(defaults or {}), **with_variables(flat, environment)}
@@ -73,49 +73,53 @@ class Core:
         self.audit = Audit(context)
         context.listeners.append(self.audit.record)
         self.rules = Rules(self.settings, self.problems)
-        self.lineup = lineup = Lineup(
+        self.chain = chain = MethodChain(
             context, lambda saved: self.loader(saved), lambda saved: self.loader.chosen(saved)
         )
-        self.sessions = sessions = Sessions(context, lineup)
+        self.sessions = sessions = Sessions(context, chain)
         self.throttle = Throttle(context)
-        context.listeners.append(Unlocking(context, lineup, self.throttle).on_event)
-        self.users = Users(context, lineup, sessions, self.throttle)
-        self.groups = Groups(context, lineup)
-        self.profiles = profiles = Profiles(context, sessions)
-        self.keys = keys = Keys(context)
-        janitor = Janitor(context)
-        self.tickets = tickets = Tickets(context, janitor)
-        self.submissions = Submissions(context, janitor)
-        self.vouching = vouching = Vouching(context, profiles, sessions.mfa_rule)
-        self.revocation = Revocation(context, lineup, sessions, keys)
+        context.listeners.append(LockoutReset(context, chain, self.throttle).on_event)
+        self.users = Users(context, chain, sessions, self.throttle)
+        self.groups = Groups(context, chain)
+        self.provisioning = provisioning = Provisioning(context, sessions)
+        self.keys = keys = RememberTokens(context)
+        cleanup = Cleanup(context)
+        self.tickets = tickets = OneTimeTokens(context, cleanup)
+        self.submissions = Submissions(context, cleanup)
+        self.validator = validator = SessionValidator(context, provisioning, sessions.mfa_rule)
+        self.revocation = Revocation(context, chain, sessions, keys)
         self.devices = Devices(context, sessions, keys)
-        self.identifier = Identifier(context, lineup, sessions, keys, profiles, vouching, janitor)
-        self.admission = admission = Admission(
-            context, sessions, keys, profiles, self.revocation, tickets
+        self.authenticator = RequestAuthenticator(
+            context, chain, sessions, keys, provisioning, validator, cleanup
+        )
+        self.completion = completion = LoginCompletion(
+            context, sessions, keys, provisioning, self.revocation, tickets
         )
         self.second_step = SecondStep(
-            context, lineup, sessions, tickets, vouching, admission, self.throttle
+            context, chain, sessions, tickets, validator, completion, self.throttle
         )
-        self.factors = Factors(context, sessions, self.second_step, admission)
+        self.factors = Factors(context, sessions, self.second_step, completion)
         max_lifetime = self.feature_settings.tokens.max_lifetime
-        self.tokens = Tokens(context, max_lifetime, lineup, sessions, vouching)
+        self.tokens = Tokens(context, max_lifetime, chain, sessions, validator)
         self.losses = Losses(context, max_lifetime)
-        self.post = Post(context, self.throttle, self._mailer(), Writer(self.settings))
-        if self.post.mailer:
-            context.listeners.append(Notices(context, self.post, self.throttle).on_event)
+        self.mail = MailSender(context, self.throttle, self._mailer(), MailRenderer(self.settings))
+        if self.mail.mailer:
+            context.listeners.append(Notifications(context, self.mail, self.throttle).on_event)
         context.listeners.extend(self.settings.listeners)
-        self.reset = Reset(context, lineup, sessions, tickets, self.post, admission)
-        self.sign_in = SignIn(context, lineup, admission, self.throttle, janitor, sessions)
-        self.password_change = PasswordChange(context, lineup, sessions, self.throttle, admission)
-        self.providers = Providers(context, lineup, sessions, admission, janitor)
-        site = Site(context, lineup, self.revocation)
-        self.vault = vault = Vault(context)
-        self.loader: Loader = Loader(self.settings, families, environment, self.users, site, vault)
-        self.method_settings = MethodSettings(context, lineup, self.loader, vault, self.throttle)
-        self.lockout = Lockout(context, lineup)
-        self.tryout = Tryout(context, lineup, self.throttle)
+        self.reset = Reset(context, chain, sessions, tickets, self.mail, completion)
+        self.sign_in = PasswordLogin(context, chain, completion, self.throttle, cleanup, sessions)
+        self.password_change = PasswordChange(context, chain, sessions, self.throttle, completion)
+        self.providers = RedirectLogin(context, chain, sessions, completion, cleanup)
+        site = Site(context, chain, self.revocation)
+        self.encryptor = encryptor = Encryptor(context)
+        self.loader: Loader = Loader(
+            self.settings, families, environment, self.users, site, encryptor
+        )
+        self.method_settings = MethodSettings(context, chain, self.loader, encryptor, self.throttle)
+        self.access_check = AdminAccessCheck(context, chain)
+        self.trial_login = TrialLogin(context, chain, self.throttle)
         self.ini_file = ""  # where the settings are from, if a door knows
-        self.problems += sessions.mfa_rule.problems() + self.post.problems() + self.loader.check()
+        self.problems += sessions.mfa_rule.problems() + self.mail.problems() + self.loader.check()
         self.problems = list(map(environment.explain, self.problems))
 
     def start(self) -> None:
@@ -129,7 +133,7 @@ class Core:
                 f"auto_migrate: it is off, and the schema at {self.database.address} is missing "
                 "or out of date. Run: authmw db upgrade"
             )
-        self.lineup.fresh()
+        self.chain.fresh()
 
     def warnings(self) -> list[str]:
         """Return what looks like a mistake in the settings, but is no reason not to start."""
@@ -147,7 +151,7 @@ class Core:
 
     def close(self) -> None:
         self.audit.flush()  # first, since a supervisor may kill us while the mail is sent
-        self.post.flush()
+        self.mail.flush()
         self.audit.flush()
         self.database.close()
 

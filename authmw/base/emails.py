@@ -30,7 +30,7 @@ _ATOM = r"(?:(?!=\?)[\w#$&'*+/=?^`{|}~\x80-\U0010ffff-])+"
 _LOCAL_PART = re.compile(rf"{_ATOM}(\.{_ATOM})*")
 
 
-def in_usual_width(text: str) -> str:
+def normalize_width(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_NORMAL_WIDTH))
 
 
@@ -72,7 +72,7 @@ def key(address: str) -> str:
     """
     if address.isascii() and _PUNYCODE_PREFIX not in address.lower():  # fast path, same result
         return address.lower()
-    local, at, domain = in_usual_width(address).rpartition("@")
+    local, at, domain = normalize_width(address).rpartition("@")
     encoded = canonical_domain(domain)
     domain = ".".join(map(_decoded, encoded.split("."))) if encoded else domain.lower()
     return unicodedata.normalize("NFC", local.lower().replace("ς", "σ")) + at + domain

@@ -91,7 +91,7 @@ def label(text: str) -> str:
 def email_address(typed: str) -> str:
     """Return an e-mail address as it is stored, or "" for a blank one. Raises AccountError."""
     if isinstance(typed, str) and typed.strip():
-        typed = emails.in_usual_width(_normalised(typed, _ADDRESS))
+        typed = emails.normalize_width(_normalised(typed, _ADDRESS))
     address = reported_address(typed)
     has_host = emails.domain_of(address.removesuffix(".")) or _AT_IP_ADDRESS.search(address)
     if address and not has_host:

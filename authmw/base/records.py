@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
 
 
-class Newcomer(NamedTuple):
+class ImportRow(NamedTuple):
     """One user of another system, as an importer read it. Nothing in it has been validated."""
 
     place: str  # its position in the source, such as "line 7" or "user_id 12"
@@ -24,7 +24,7 @@ class Newcomer(NamedTuple):
     problem: str = ""  # why the row is refused, if the importer knows already
 
     def __repr__(self) -> str:
-        return f"Newcomer({self.place!r})"
+        return f"ImportRow({self.place!r})"
 
 
 class Origin(StrEnum):
@@ -114,7 +114,7 @@ class Proof(NamedTuple):
     is_allowed: bool = False  # `before_login` has already allowed this sign-in
 
     @property
-    def owners_data(self) -> str | None:
+    def inherited_data(self) -> str | None:
         """The session_data that a passkey or API token inherits, so its method can revoke it."""
         return self.data if self.method in (self.account.method, PASSKEY) else None
 
@@ -138,7 +138,7 @@ class Session(NamedTuple):
     user_agent: str
 
 
-class Key(NamedTuple):
+class RememberToken(NamedTuple):
     """One device's remember-me token."""
 
     key_id: int
@@ -169,7 +169,7 @@ class Token(NamedTuple):
     user_agent: str
 
 
-Record = Session | Key | Token
+Record = Session | RememberToken | Token
 
 
 class Factor(NamedTuple):

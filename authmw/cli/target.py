@@ -46,7 +46,7 @@ class Target:
         """Return a core that is ready for use. Only `create` makes or upgrades a database."""
         core = self.load()
         _require_storage(core)
-        require_sound_settings(core)
+        require_valid_settings(core)
         if create and core.settings.auto_migrate:
             upgrade(core)
         require_schema(core)
@@ -67,7 +67,7 @@ class Target:
             core, self.stack = load_application(self._app, even_if_refused)
             return self._prepare(core)
 
-    def stand_in(self) -> Core | None:
+    def in_memory_copy(self) -> Core | None:
         """Return the same site over an empty database in memory, if its settings are at hand."""
         if self._app is not None:
             return None
@@ -144,7 +144,7 @@ def upgrade(core: Core) -> bool:
     return changed
 
 
-def require_sound_settings(core: Core) -> None:
+def require_valid_settings(core: Core) -> None:
     # No command signs a cookie, so whoever runs one need not be able to read the secret.
     if problems := [one for one in core.problems if not is_about("secret", one)]:
         raise ConfigError(*problems)

@@ -13,7 +13,7 @@ import click
 
 from authmw.config.settings import Settings
 from authmw.features import FOLDERS, WEB
-from authmw.i18n.languages import ENGLISH, Languages, Words
+from authmw.i18n.languages import ENGLISH, Languages, Translator
 
 # A URL that was typed in the wrong place comes back in a message, perhaps tidied as a path.
 _URL_PASSWORD = re.compile(r"(:/+[^\s:/]*:)(?:\S*|[^@\n]*)(?=@)|([?&]\w*pass\w*=)[^\s&'\"]+")
@@ -47,9 +47,9 @@ def printable(text: str, stream: TextIO) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def english(settings: Settings) -> Words:
+def english(settings: Settings) -> Translator:
     """Return a translator for English, the language of all command output."""
-    return Languages(dataclasses.replace(settings, language=ENGLISH), [WEB, *FOLDERS]).words()
+    return Languages(dataclasses.replace(settings, language=ENGLISH), [WEB, *FOLDERS]).translator()
 
 
 def counted(number: int, noun: str) -> str:

@@ -35,7 +35,7 @@ def name_in(part: str) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class Keys:
+class SettingKeys:
     """The keys that one family of settings accepts."""
 
     plain: tuple[str, ...] = ()
@@ -90,7 +90,7 @@ class Environment:
         }
         self._texts = {name: text for name, text in found.items() if text}
         self.empty = [name for name, text in found.items() if not text]
-        self._families: dict[str, Callable[[], Keys]] = {}
+        self._families: dict[str, Callable[[], SettingKeys]] = {}
         self._origins: dict[str, dict[str, str]] = {}  # by family, then by dotted key
 
     def __iter__(self) -> Iterator[str]:
@@ -105,7 +105,7 @@ class Environment:
             self._origins[key] = {key: variable}
         return text
 
-    def declare(self, family: str, keys: Callable[[], Keys]) -> None:
+    def declare(self, family: str, keys: Callable[[], SettingKeys]) -> None:
         """Register a family. `keys` may load a plugin, so it is called only when it is needed."""
         self._families = {**self._families, family: cache(keys)}  # other threads may be reading
 
@@ -119,11 +119,11 @@ class Environment:
         self._origins = {**self._origins, family: origins}
         return settings
 
-    def is_claimed(self, variable: str) -> bool:
+    def matches_declared_key(self, variable: str) -> bool:
         """Tell whether the variable matches a key that some family has declared."""
         return any(match.priority[0] > _UNDECLARED for match in self._matches(variable))
 
-    def behind(self, key: str) -> list[str]:
+    def variables_for(self, key: str) -> list[str]:
         """Return the variables that set `key`, its `_file` form, or any setting below it."""
         return [
             variable
@@ -134,7 +134,7 @@ class Environment:
 
     def explain(self, problem: str, key: str = "") -> str:
         """Add to an error message the variables that set `key`, or else the key that it names."""
-        variables = self.behind(key or problem.partition(":")[0])
+        variables = self.variables_for(key or problem.partition(":")[0])
         return f"{problem} (Check {' and '.join(variables)}.)" if variables else problem
 
     def warnings(self) -> Iterator[str]:

@@ -37,7 +37,7 @@ def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environm
     found = [*_empty(given, environment), *_paths(settings), *_names(settings)]
     for key, value in given.items():
         found += _in_value(key, value)
-    used = {variable for key in given for variable in environment.behind(key)}
+    used = {variable for key in given for variable in environment.variables_for(key)}
     for variable in environment:
         if variable not in used:
             found += _in_value(variable, environment.text(variable))

@@ -14,12 +14,12 @@ INTERVAL_SECONDS = 60.0
 BATCH = 200
 
 
-class Janitor:
+class Cleanup:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._swept_at = -math.inf
 
-    def sweep(self) -> None:
+    def delete_expired(self) -> None:
         clocks, database = self._context.clocks, self._context.database
         now = clocks.correct()
         if age(self._swept_at, now) < INTERVAL_SECONDS:

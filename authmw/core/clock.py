@@ -20,18 +20,18 @@ ASSUMED_AGE = 86400  # more than the error of a clock that was set in the wrong 
 RETRY_SECONDS = 60.0
 
 
-def dated(moment: float, now: float) -> float:
+def effective_time(moment: float, now: float) -> float:
     """Return a stored time as it is, or the time one day ago if it lies in the future."""
     return moment if moment <= now + SKEW_SECONDS else now - ASSUMED_AGE
 
 
 def age(moment: float, now: float) -> float:
-    return max(0.0, now - dated(moment, now))
+    return max(0.0, now - effective_time(moment, now))
 
 
 def expiry(start: float, end: float, now: float) -> float:
     """Return `end`, moved back by as much as `start` is if that lies in the future."""
-    return end - (start - dated(start, now))
+    return end - (start - effective_time(start, now))
 
 
 class Clocks:
@@ -90,11 +90,13 @@ class Clocks:
         is_certain = (
             self._is_real or abs(now - database_now) <= SKEW_SECONDS or self._set_back_from > now
         )
-        if not is_certain or dated(newest, now) == newest:
+        if not is_certain or effective_time(newest, now) == newest:
             log.warning("Stored times lie in the future. This machine's clock may be slow.")
             return
         with self._database.transaction(patient=False) as connection:
-            count = stored.redate(connection, now + SKEW_SECONDS, newest, dated(newest, now))
+            count = stored.redate(
+                connection, now + SKEW_SECONDS, newest, effective_time(newest, now)
+            )
         self._corrected = logged
         if count:
             log.warning(

@@ -15,7 +15,7 @@ from authmw.base.records import Account
 from authmw.config.settings import Settings
 from authmw.core.clock import Clocks
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.passwords.hashing import Hasher
 from authmw.store.accounts import users
 from authmw.store.engine.database import Database
@@ -65,10 +65,10 @@ class Context:
             self._watched.reset(before)
         return any(event.username for event in events)
 
-    def public_url(self, visitor: Visitor | None, route: str) -> str:
+    def public_url(self, request: RequestInfo | None, route: str) -> str:
         """Return a route's absolute URL, or "" if `base_url` is not set."""
         base = self.settings.base_url
-        mount = visitor.script_name.strip("/") if visitor else ""
+        mount = request.script_name.strip("/") if request else ""
         if base and mount and not urlsplit(base).path:
             # Always add the slash, or a mount of ".example.net" would name another host.
             base += "/" + quote(mount, encoding="latin-1", errors="replace")
@@ -80,7 +80,7 @@ class Context:
         who: Account | User | str = "",
         *,
         method: str = "",
-        visitor: Visitor | None = None,
+        request: RequestInfo | None = None,
         detail: str = "",
     ) -> None:
         """Publish an event. `who` is the account concerned, or a typed name that may not exist."""
@@ -90,7 +90,7 @@ class Context:
             username, user_id = account.username, account.user_id
         else:
             username, user_id = "" if kind in _MAY_BE_A_PASSWORD else who, None
-        address = visitor.address if visitor else self.actor.address
+        address = request.address if request else self.actor.address
         event = Event(kind, self.now(), username, method, address, detail, self.actor.name, user_id)
         self._watched.get([]).append(event)
         publish(event, self.listeners)

@@ -18,7 +18,7 @@ FORM_SECONDS = 15 * 60
 _SAVED, _IN_FORM = "saved-secret", "carried-secret"
 
 
-class Vault:
+class Encryptor:
     """Encrypts with the first site secret and decrypts with any. A token is bound to its `label`.
 
     The middleware sets `site_secrets`. A command loads them only when it first needs them.
@@ -28,17 +28,17 @@ class Vault:
         self._context = context
         self.site_secrets: Sequence[str] = ()
 
-    def seal(self, label: str, secret: str) -> str:
+    def encrypt(self, label: str, secret: str) -> str:
         return self._encrypt(_SAVED, label, secret)
 
-    def open(self, label: str, token: str) -> str | None:
+    def decrypt(self, label: str, token: str) -> str | None:
         return self._decrypt(_SAVED, label, token, self._secrets())
 
     def renewed(self, label: str, token: str) -> str:
         """Re-encrypt a token with the first site secret. One that cannot be decrypted is kept."""
         is_current = self._decrypt(_SAVED, label, token, self._secrets()[:1]) is not None
-        secret = None if is_current else self.open(label, token)
-        return token if secret is None else self.seal(label, secret)
+        secret = None if is_current else self.decrypt(label, token)
+        return token if secret is None else self.encrypt(label, secret)
 
     def signer(self, purpose: str) -> Signer:
         return Signer(self._secrets(), purpose)

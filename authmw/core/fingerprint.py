@@ -26,7 +26,7 @@ def is_unknown(database: Database, site_secrets: Sequence[str]) -> bool:
     """Tell whether the database was used with a secret that is none of these."""
     with database.reading() as connection:
         # An older database has no fingerprint of its own, but may have one in a TOTP secret.
-        last = fingerprint.read(connection) or fingerprint.of_newest_seed(connection)
+        last = fingerprint.read(connection) or fingerprint.of_newest_totp_secret(connection)
     return last is not None and last not in map(of, site_secrets)
 
 
@@ -50,6 +50,6 @@ def verify(database: Database, site_secrets: Sequence[str]) -> bool:
     return True
 
 
-def count_unreadable_seeds(database: Database, site_secrets: Sequence[str]) -> int:
+def count_unreadable_totp_secrets(database: Database, site_secrets: Sequence[str]) -> int:
     with database.reading() as connection:
-        return fingerprint.count_seeds_without(connection, list(map(of, site_secrets)))
+        return fingerprint.count_totp_secrets_without(connection, list(map(of, site_secrets)))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from authmw.base.errors import AuthError
 from authmw.base.signing import digest
-from authmw.core.cleanup import Janitor
+from authmw.core.cleanup import Cleanup
 from authmw.core.clock import expiry
 from authmw.core.context import Context
 from authmw.core.encryption import fernet_for
@@ -49,10 +49,10 @@ class InProgress(AuthError):
 
 
 class Submissions:
-    def __init__(self, context: Context, janitor: Janitor) -> None:
+    def __init__(self, context: Context, cleanup: Cleanup) -> None:
         self._context = context
         self._database = context.database
-        self._janitor = janitor
+        self._cleanup = cleanup
 
     def claim(self, form: Form) -> Row | None:
         """Return None if this request is to act on the form, or else the first request's row.
@@ -99,7 +99,7 @@ class Submissions:
         row = Row(form.cipher.encrypt(packed).decode(), self._context.now() + seconds)
         with self._database.transaction() as connection:
             submissions.finish(connection, form.row_key, row)
-        self._janitor.sweep()
+        self._cleanup.delete_expired()
 
     def release(self, form: Form, *, unless_awaited: bool = False) -> bool:
         """Let a claimed form be sent again. Return whether it was released."""

@@ -60,7 +60,7 @@ class UserMiddleware:
         # Lazy, like Django's own, so that only responses that use it are marked as protected.
         request.user = SimpleLazyObject(protected_user) if user.is_authenticated else user
         request.auser = auser
-        sessions.hand_over(request, state.user)
+        sessions.bind_to_user(request, state.user)
         response = self.get_response(request)
         sessions.record_owner(request, state.user)  # again, since the view may have cleared it
         if state.provider_logout_url and _is_for_a_browser(response):

@@ -10,7 +10,7 @@ from django.http import HttpRequest
 from django.middleware.csrf import rotate_token
 
 
-def hand_over(request: HttpRequest, user: AbstractBaseUser) -> None:
+def bind_to_user(request: HttpRequest, user: AbstractBaseUser) -> None:
     """Ensure that the request's session is this user's, a guest's or empty, never another's."""
     session = request.session
     owner = session.get(SESSION_KEY)

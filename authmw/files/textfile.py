@@ -70,7 +70,7 @@ def read_entries(path: Path) -> list[str]:
     raise ValueError(f"{path} is empty")
 
 
-def as_western(text: str) -> str:
+def as_cp1252(text: str) -> str:
     """Decode text again as Windows-1252 if it has any bytes that were not valid UTF-8."""
     if not STRAY_BYTE.search(text):
         return text
@@ -80,7 +80,7 @@ def as_western(text: str) -> str:
 def _as_utf8(data: bytes) -> bytes:
     """Convert each line that is not UTF-8 from Windows-1252."""
     lines = _unix_newlines(data.decode(errors="surrogateescape").replace("\ufeff", "")).split("\n")
-    return "\n".join([line if line.isascii() else as_western(line) for line in lines]).encode()
+    return "\n".join([line if line.isascii() else as_cp1252(line) for line in lines]).encode()
 
 
 def tls_context(family: str, ca_file: Path | None) -> ssl.SSLContext:

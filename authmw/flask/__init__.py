@@ -49,7 +49,7 @@ def user_loader(app: Flask) -> Callable[[_Loader], _Loader]:
     def register(loader: _Loader) -> _Loader:
         app.before_request(login_manager.redirect_old_login_view)
         app.extensions[LOADER] = loader
-        login_manager.take_over(app)
+        login_manager.patch_login_manager(app)
         return loader
 
     return register

@@ -26,7 +26,7 @@ from werkzeug.local import LocalProxy
 
 from authmw.base.errors import ConfigError
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
-from authmw.web.auth import divert
+from authmw.web.auth import redirect_sign_out
 
 log = logging.getLogger("authmw")
 
@@ -34,7 +34,7 @@ _SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember", "_remember_seconds")
 
 
 @appcontext_pushed.connect
-def take_over(app: Flask) -> None:
+def patch_login_manager(app: Flask) -> None:
     """Patch the LoginManager. This runs for each context, since Flask-Login may be set up late.
 
     A `before_request` function would miss the contexts that Flask-SocketIO makes for events.
@@ -82,7 +82,7 @@ def _call(manager: Any, name: str, *args: Any, **kwargs: Any) -> Any:
 @request_started.connect
 def _start_request(app: Flask) -> None:
     if _manager_of(app) is not None:
-        take_over(app)  # the context may be older than the manager
+        patch_login_manager(app)  # the context may be older than the manager
         _drop_cached_user(app)
         if "_user_id" in session._get_current_object():  # type: ignore[attr-defined]
             session.clear()  # it predates authmw, and would be mistaken for a guest's session
@@ -120,7 +120,7 @@ def _change_user(manager: Any, user: object = None) -> None:
     """`login_user()` calls this with its user, and `logout_user()` with none."""
     if user is None:
         if user_row() and (onward := auth_handle().sign_out()):
-            after_this_request(partial(divert, url=onward))
+            after_this_request(partial(redirect_sign_out, url=onward))
         g._login_user = manager.anonymous_user()
         return
     log.warning(

@@ -25,7 +25,7 @@ _CACHED = 64
 Folders = tuple[Path, ...]
 
 
-class Words:
+class Translator:
     """Translates messages into one language, and falls back to English."""
 
     def __init__(self, language: str, messages: Mapping[str, Message]) -> None:
@@ -86,14 +86,14 @@ class Languages:
         self._built_in = tuple(one / "locale" for one in folders)
         self._own = (settings.locale_dir,) if settings.locale_dir else ()
         self._files = lru_cache(_CACHED)(catalogues.files_in)
-        self._words = lru_cache(_CACHED)(self._load)
+        self._translator = lru_cache(_CACHED)(self._load)
         self._choice = lru_cache(_CACHED)(self._choose)
 
-    def words(self, accept_language: str = "", plugin_folders: Folders = ()) -> Words:
+    def translator(self, accept_language: str = "", plugin_folders: Folders = ()) -> Translator:
         if len(accept_language) > MAX_HEADER_LENGTH:
             accept_language = accept_language[:MAX_HEADER_LENGTH].rpartition(",")[0]
         folders = (*self._built_in, *plugin_folders, *self._own)
-        return self._words(self._fixed or self._choice(accept_language, folders), folders)
+        return self._translator(self._fixed or self._choice(accept_language, folders), folders)
 
     def problems(self) -> list[str]:
         problems = []
@@ -122,7 +122,7 @@ class Languages:
             return ENGLISH
         return str(header.lookup(self._known(folders), default=ENGLISH))
 
-    def _load(self, language: str, folders: Folders) -> Words:
+    def _load(self, language: str, folders: Folders) -> Translator:
         messages: dict[str, Message] = {}
         for tag in dict.fromkeys([ENGLISH, *_with_parent_tags(language)]):
             for file in filter(None, (self._files(folder).get(tag) for folder in folders)):
@@ -130,7 +130,7 @@ class Languages:
                     messages |= catalogues.read(file, tag)
                 except ValueError as error:
                     log.error("A catalogue was left out: %s", error)
-        return Words(language, messages)
+        return Translator(language, messages)
 
 
 def _with_parent_tags(language: str) -> list[str]:

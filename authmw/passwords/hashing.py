@@ -7,7 +7,7 @@ from typing import Any
 
 from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.passwords import kinds, libraries, phpbb
-from authmw.passwords.slots import Slots
+from authmw.passwords.slots import HashingPool
 
 # OWASP's minimum for argon2id.
 MEMORY_KIB = 19 * 1024
@@ -19,21 +19,21 @@ MAX_HASH_LENGTH = 1024
 
 class Hasher:
     def __init__(self) -> None:
-        self._slots = Slots(MAX_AT_ONCE)
+        self._pool = HashingPool(MAX_AT_ONCE)
 
     def hash(self, password: str) -> str:
-        return self._slots.run(lambda: str(_current().hash(_composed(password))))
+        return self._pool.run(lambda: str(_current().hash(_composed(password))))
 
     def verify(self, password: str, stored: str | None) -> bool:
         """Check a password. A missing or unknown hash costs the same time and never matches."""
         known = stored if stored and is_hash(stored) else None
-        return self._slots.run(lambda: _matches(password, known))
+        return self._pool.run(lambda: _matches(password, known))
 
     def rehash(self, password: str, stored: str) -> str:
         """Return an up-to-date hash to replace `stored`. The password must be verified already."""
         if not phpbb.is_marked(stored):
             return self.hash(password)
-        return self._slots.run(lambda: _rehash_phpbb(password, stored))
+        return self._pool.run(lambda: _rehash_phpbb(password, stored))
 
 
 def is_hash(text: str) -> bool:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 MAX_WAIT_SECONDS = 5.0
 
 
-class Slots:
+class HashingPool:
     """A small, fixed pool of threads that does all hashing.
 
     A semaphore is not enough: glibc keeps a hash's memory for the thread that freed it, so in

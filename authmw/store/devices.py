@@ -6,13 +6,13 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.base.records import Account, Key, Session, Token
+from authmw.base.records import Account, RememberToken, Session, Token
 from authmw.store import statements
 from authmw.store.accounts.users import ACCOUNT_COLUMNS, account_from, identity_key
 from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import keys, memberships, saved, sessions, tokens, users
 
-R = TypeVar("R", Session, Key, Token)
+R = TypeVar("R", Session, RememberToken, Token)
 
 _START = len(ACCOUNT_COLUMNS)
 
@@ -114,11 +114,11 @@ class Records(Generic[R]):
 
 
 SESSIONS = Records(sessions, Session)
-KEYS = Records(keys, Key)
+KEYS = Records(keys, RememberToken)
 TOKENS = Records(tokens, Token)
 
 
-def mark_key_seen(connection: Connection, key_id: int, counter: int) -> None:
+def mark_remember_token_seen(connection: Connection, key_id: int, counter: int) -> None:
     current = (keys.c.key_id == key_id, keys.c.counter == counter)
     connection.execute(keys.update().where(*current).values(counter_seen=True))
 

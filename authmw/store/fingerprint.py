@@ -23,12 +23,12 @@ def write(connection: Connection, fingerprint: str) -> None:
     connection.execute(secret.update().values(fingerprint=fingerprint))
 
 
-def of_newest_seed(connection: Connection) -> str | None:
+def of_newest_totp_secret(connection: Connection) -> str | None:
     query = sa.select(_TOTP_PREFIX).where(factors.c.sealed.is_not(None))
     found: str | None = connection.scalar(query.order_by(factors.c.factor_id.desc()).limit(1))
     return found
 
 
-def count_seeds_without(connection: Connection, fingerprints: Collection[str]) -> int:
+def count_totp_secrets_without(connection: Connection, fingerprints: Collection[str]) -> int:
     others = (factors.c.sealed.is_not(None), _TOTP_PREFIX.not_in(fingerprints))
     return connection.scalar(sa.select(sa.func.count()).where(*others)) or 0

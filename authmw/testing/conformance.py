@@ -144,7 +144,7 @@ class PluginConformance:
             for stolen in (answer, {}, dict.fromkeys(answer, "junk")):
                 victim = Browser(site)
                 state = _query(self.at_provider(self._begin(site, victim)))["state"]
-                victim.come_back("?" + urlencode({**stolen, "state": state}))
+                victim.follow_callback("?" + urlencode({**stolen, "state": state}))
                 _expect(not victim.user(), "callback accepted another sign-in's answer, or junk")
 
     def test_a_removed_user_is_signed_out(self) -> None:
@@ -210,7 +210,7 @@ class PluginConformance:
         begun = browser.visit(f"/login/{site.method.name}")
         if begun.location is None:
             return begun.status_code
-        return browser.come_back(self.at_provider(begun.location)).status_code
+        return browser.follow_callback(self.at_provider(begun.location)).status_code
 
     def _begin(self, site: Trial, browser: Browser) -> str:
         return str(browser.visit(f"/login/{site.method.name}").location)

@@ -14,9 +14,9 @@ from authmw.base.records import Origin, Session
 from authmw.base.signing import new_token
 from authmw.config.settings import Settings
 from authmw.core.context import Context
-from authmw.core.methods.chain import Lineup
+from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import NOBODY, Identity
 from authmw.features import FOLDERS, WEB
 from authmw.i18n.languages import Languages
@@ -58,11 +58,11 @@ def environ_for(
     row = dataclasses.replace(row, **changes)
     environ: dict[str, Any] = {}
     put_user(environ, row)
-    visitor = Visitor(environ, Proxies(Settings()))
-    jar = Jar(Cookies(Settings(), [new_token()]), visitor)
+    request = RequestInfo(environ, Proxies(Settings()))
+    jar = Jar(Cookies(Settings(), [new_token()]), request)
     identity = Identity(row, _new_session(), new_token()) if row else NOBODY
     environ["authmw.auth"] = _DetachedAuth(
-        _responder(), lambda *_: "", visitor, jar, identity, None
+        _responder(), lambda *_: "", request, jar, identity, None
     )
     return environ
 
@@ -71,13 +71,13 @@ class _DetachedAuth(Auth):
     """An `Auth` that is built before its request, and so reads the URL only when it redirects."""
 
     def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        self._visitor = Visitor(environ, self._visitor.proxies)
+        self._request = RequestInfo(environ, self._request.proxies)
         return super().challenge(environ, start_response)
 
     def reauthenticate(
         self, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
-        self._visitor = Visitor(environ, self._visitor.proxies)
+        self._request = RequestInfo(environ, self._request.proxies)
         return super().reauthenticate(environ, start_response)
 
 
@@ -106,4 +106,4 @@ def _responder() -> Responder:
     settings = Settings()
     context = Context(settings, Database("sqlite://"))
     pages, languages = Pages(settings, FOLDERS), Languages(settings, [WEB, *FOLDERS])
-    return Responder(context, Lineup(context, lambda _: []), pages, languages, [new_token()])
+    return Responder(context, MethodChain(context, lambda _: []), pages, languages, [new_token()])

@@ -14,11 +14,11 @@ from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import require_account
-from authmw.core.accounts.ownership import hand_over
-from authmw.core.methods.chain import Lineup
+from authmw.core.accounts.ownership import transfer_ownership
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.method import Method
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.sessions import Inactive
 from authmw.middleware import AuthMiddleware
@@ -60,25 +60,25 @@ def login_as(
     if method is not None:
         names.require_method_name(method)
 
-    def sign_in(core: Core, visitor: Visitor, jar: Jar) -> User:
+    def sign_in(core: Core, request: RequestInfo, jar: Jar) -> User:
         user = _owned_user(core, username, method, is_from_outside=source_id is not None)
         account = _prepared_account(core, user, wanted, admin, columns)
-        proof = Proof(account, _method_without_validation(core.lineup), factor=_STUB_METHOD.name)
+        proof = Proof(account, _method_without_validation(core.chain), factor=_STUB_METHOD.name)
         try:
-            identity = core.sessions.open(proof, visitor)
+            identity = core.sessions.open(proof, request)
         except Refused as refusal:
             raise AccountError(f"before_login refused {account.username!r}: {refusal}") from None
         except Inactive:
             raise AccountError(f"{account.username!r} is not active.") from None
-        core.revocation.replace(visitor, jar)
-        jar.take_key()
-        jar.give_session(identity.token)
+        core.revocation.replace(request, jar)
+        jar.clear_remember()
+        jar.set_session(identity.token)
         return identity.user
 
     return _in_one_request(client, path, sign_in)
 
 
-def _in_one_request(client: Any, path: str, act: Callable[[Core, Visitor, Jar], User]) -> User:
+def _in_one_request(client: Any, path: str, act: Callable[[Core, RequestInfo, Jar], User]) -> User:
     """Send a marked request, and run `act` in place of the first AuthMiddleware that gets it.
 
     Only a real request finds the middleware inside any wrappers, and the right cookie name.
@@ -91,10 +91,10 @@ def _in_one_request(client: Any, path: str, act: Callable[[Core, Visitor, Jar], 
     ) -> Iterable[bytes]:
         if environ.get("HTTP_X_AUTHMW_TEST") != mark:
             return ordinary(self, environ, start_response)
-        visitor = Visitor(environ, self._proxies)
-        jar = Jar(self._cookies, visitor)
+        request = RequestInfo(environ, self._proxies)
+        jar = Jar(self._cookies, request)
         try:
-            outcome.set_result(act(self._core, visitor, jar))
+            outcome.set_result(act(self._core, request, jar))
         except Exception as error:  # raised outside, where no wrapper can turn it into a 500
             outcome.set_exception(error)
         reply = Reply(200, "", "text/plain")
@@ -127,15 +127,15 @@ def _get(client: Any, path: str, headers: dict[str, str]) -> int:
 
 def _owned_user(core: Core, username: str, method: str | None, is_from_outside: bool) -> User:
     """Find or create the user and set its method, since a method may not adopt a local account."""
-    user, methods = core.users.find(username), core.lineup.fresh()
+    user, methods = core.users.find(username), core.chain.fresh()
     if user is None:
         user = core.users.add(username)
         if method is None and (is_from_outside or LOCAL_METHOD not in methods):
             outside = (name for name in methods if name not in (LOCAL_METHOD, _STUB_METHOD.name))
             method = next(outside, None)
     if method and method != require_account(core.context, user).method:
-        with core.sessions.ending(user.user_id, "linked") as ending:
-            hand_over(ending, method, None)
+        with core.sessions.account_transaction(user.user_id, "linked") as transaction:
+            transfer_ownership(transaction, method, None)
     return user
 
 
@@ -157,13 +157,13 @@ def _prepared_account(
     return require_account(core.context, user)
 
 
-def _method_without_validation(lineup: Lineup) -> str:
+def _method_without_validation(chain: MethodChain) -> str:
     """Return a method that has no `validate_session` hook, adding one if necessary."""
-    methods = lineup.fresh()
+    methods = chain.fresh()
     if LOCAL_METHOD in methods and "validate_session" not in methods[LOCAL_METHOD].hooks:
         return LOCAL_METHOD
     if _STUB_METHOD.name not in methods:
-        load = lineup._load
-        lineup._load = lambda saved: [*load(saved), _STUB_METHOD]
-        lineup._reload()
+        load = chain._load
+        chain._load = lambda saved: [*load(saved), _STUB_METHOD]
+        chain._reload()
     return _STUB_METHOD.name

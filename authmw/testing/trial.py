@@ -55,7 +55,7 @@ class Trial:
         self.base_url = str(merged["base_url"]).rstrip("/")
         self.middleware = AuthMiddleware(_no_application, merged)
         self.prefix = self.middleware._core.settings.prefix
-        self.method = next(iter(self.middleware._core.lineup.methods.values()))
+        self.method = next(iter(self.middleware._core.chain.methods.values()))
 
     def stored_bytes(self) -> bytes:
         return b"".join(file.read_bytes() for file in self._folder.glob("auth.db*"))
@@ -64,7 +64,7 @@ class Trial:
         """Return a client with an API token that has no session_data, as the command line makes."""
         core, script = self.middleware._core, Browser(self)
         account = require_account(core.context, username)
-        token = core.tokens.add(account, "trial", core.tokens.usual_lifetime, None)
+        token = core.tokens.add(account, "trial", core.tokens.default_lifetime, None)
         script.environ["HTTP_AUTHORIZATION"] = f"Bearer {token}"
         return script
 
@@ -105,7 +105,7 @@ class Browser:
             self.cookies[name] = value
         return response
 
-    def come_back(self, url: str) -> Response:
+    def follow_callback(self, url: str) -> Response:
         return self.visit(f"/callback/{self._site.method.name}?{urlsplit(url).query}")
 
     def user(self) -> dict[str, Any] | None:

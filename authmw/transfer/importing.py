@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from authmw.base.errors import AccountError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, publish
 from authmw.passwords.hashing import MAX_AT_ONCE
@@ -85,7 +85,7 @@ class Import:
 
 @contextmanager
 def checked(
-    context: Context, source: str, rows: Iterable[Newcomer], *, dry_run: bool, skip_bad_rows: bool
+    context: Context, source: str, rows: Iterable[ImportRow], *, dry_run: bool, skip_bad_rows: bool
 ) -> Iterator[Import]:
     """Read a whole source, and write nothing yet. `source` names it in the audit log."""
     with staging() as staged:
@@ -125,11 +125,11 @@ class _RowChecker:
                 kind = EventKind.USERS_IMPORTED
                 self._earlier_runs = batches.event_times(connection, kind, _detail_prefix(source))
 
-    def entries(self, rows: list[Newcomer], threads: ThreadPoolExecutor) -> list[Entry]:
+    def entries(self, rows: list[ImportRow], threads: ThreadPoolExecutor) -> list[Entry]:
         entries = [newcomers.entry_for(row) for row in rows]
         by_name, by_identity, by_source_id = self._accounts(entries)
 
-        def check(entry: Entry, row: Newcomer) -> Entry:
+        def check(entry: Entry, row: ImportRow) -> Entry:
             if entry.verdict == Verdict.REFUSED:
                 return entry
             existing = by_name.get(entry.name_key or "")
@@ -170,7 +170,7 @@ class _RowChecker:
         return newcomers.refused(entry, _NAME_TAKEN.format(name=existing.account.username))
 
 
-def _batches(rows: Iterable[Newcomer]) -> Iterator[list[Newcomer]]:
+def _batches(rows: Iterable[ImportRow]) -> Iterator[list[ImportRow]]:
     batch, passwords = [], 0
     for row in rows:
         batch.append(row)

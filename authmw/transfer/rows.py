@@ -6,7 +6,7 @@ No message quotes a cell other than the username, since a shifted column may hol
 from authmw.base import emails, names
 from authmw.base.errors import AccountError
 from authmw.base.model import MAX_PASSWORD_BYTES, USER_FOUNDER
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.passwords.hashing import Hasher, is_hash, is_outdated
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
@@ -15,7 +15,7 @@ from authmw.store.bulk.staging import Entry, Verdict
 from authmw.transfer import memberships as grants
 
 
-def entry_for(row: Newcomer) -> Entry:
+def entry_for(row: ImportRow) -> Entry:
     """Validate a row. A refused row keeps its username, so that a duplicate is refused too."""
     username, name_key, identity_key = "", None, None
     try:
@@ -111,7 +111,7 @@ def is_same_person(
     return entry.method == account.method and not entry.email
 
 
-def _check_credentials(row: Newcomer) -> None:
+def _check_credentials(row: ImportRow) -> None:
     if row.password and row.password_hash:
         raise AccountError("It has both a password and a password_hash. Keep one.")
     if row.password_hash and not is_hash(row.password_hash):
@@ -127,7 +127,7 @@ def _check_credentials(row: Newcomer) -> None:
         raise AccountError("The password is a hash. Put it in the column password_hash.")
 
 
-def _email(row: Newcomer) -> tuple[str, str]:
+def _email(row: ImportRow) -> tuple[str, str]:
     """Return the e-mail address and a warning. A malformed address does not refuse the row."""
     try:
         return names.email_address(row.email), ""

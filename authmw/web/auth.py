@@ -7,13 +7,13 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.model import TOKEN, User
 from authmw.core import clock
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import NOBODY, Identity
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.jar import Jar
 from authmw.web.responder import Responder, SessionNotEnded
 
-SignOut = Callable[[Visitor, Jar, str], str]
+SignOut = Callable[[RequestInfo, Jar, str], str]
 
 
 def put_user(environ: WSGIEnvironment, user: User) -> None:
@@ -30,7 +30,7 @@ def mark_protected(environ: WSGIEnvironment) -> None:
         auth._is_protected = True
 
 
-def divert(response: Any, url: str | None) -> Any:
+def redirect_sign_out(response: Any, url: str | None) -> Any:
     """Point a framework's redirect at the URL that `Auth.sign_out` returned, if any."""
     if url and response.status_code in (302, 303):
         response.location = url
@@ -47,23 +47,23 @@ class Auth:
         "_is_protected",
         "_jar",
         "_not_ended",
+        "_request",
         "_responder",
         "_sign_out",
-        "_visitor",
     )
 
     def __init__(
         self,
         responder: Responder,
         sign_out: SignOut,
-        visitor: Visitor,
+        request: RequestInfo,
         jar: Jar,
         identity: Identity,
         app_cookies: AppCookies | None,
     ) -> None:
         self._responder = responder
         self._sign_out = sign_out
-        self._visitor = visitor
+        self._request = request
         self._jar = jar
         self._identity = identity
         self._app_cookies = app_cookies
@@ -73,24 +73,24 @@ class Auth:
 
     def login_url(self, next: str | None = None) -> str:
         """Return the sign-in page's path. It redirects to `next`, by default the current page."""
-        target = self._responder.way_back(self._visitor) if next is None else next
-        return self._responder.urls.with_next(self._visitor, "/login", target)
+        target = self._responder.return_url(self._request) if next is None else next
+        return self._responder.urls.with_next(self._request, "/login", target)
 
     @property
     def logout_url(self) -> str:
         """Where a sign-out button posts to. A plain link to it shows such a button."""
-        return self._responder.urls.route(self._visitor, "/logout")
+        return self._responder.urls.route(self._request, "/logout")
 
     @property
     def account_url(self) -> str:
         """The user's own page, which also leads an administrator to the control panel."""
-        return self._responder.urls.route(self._visitor, "/account")
+        return self._responder.urls.route(self._request, "/account")
 
     @property
     def csrf_token(self) -> str:
         """The hidden field of that name for forms that post to authmw. Empty for a guest."""
         token, user_id = self._identity.token, self._identity.user.user_id
-        return token and self._responder.forgery.token(token, user_id, unique=False)
+        return token and self._responder.csrf.token(token, user_id, unique=False)
 
     @property
     def method(self) -> str | None:
@@ -118,11 +118,11 @@ class Auth:
         onward, was_signed_in = "", bool(self._identity.user)
         if self._identity.method != TOKEN and not self._not_ended:
             try:
-                onward = self._sign_out(self._visitor, self._jar, self._identity.token)
+                onward = self._sign_out(self._request, self._jar, self._identity.token)
             except SessionNotEnded as error:
                 self._not_ended = error
         self._identity = NOBODY
-        put_user(self._visitor.environ, NOBODY.user)
+        put_user(self._request.environ, NOBODY.user)
         if was_signed_in and self._after_sign_out:
             self._after_sign_out()
         if self._not_ended:
@@ -133,7 +133,7 @@ class Auth:
         self, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
         """A WSGI application that explains the incomplete sign-out after `sign_out` has raised."""
-        return self._responder.signed_out_partly(self._visitor)(environ, start_response)
+        return self._responder.signed_out_partly(self._request)(environ, start_response)
 
     def _cache_control(self) -> str:
         """Return the Cache-Control value for a response that has none, or "" to add none."""
@@ -147,9 +147,9 @@ class Auth:
         self, environ: WSGIEnvironment, start_response: StartResponse
     ) -> Iterable[bytes]:
         """A WSGI application that sends the visitor to sign in again, and then back."""
-        reply = self._responder.reauthenticate(self._visitor, self._identity)
+        reply = self._responder.reauthenticate(self._request, self._identity)
         return reply(environ, start_response)
 
     def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         """A WSGI application that sends a guest to sign in, and answers anyone else with 403."""
-        return self._responder.challenge(self._visitor, self._identity)(environ, start_response)
+        return self._responder.challenge(self._request, self._identity)(environ, start_response)

@@ -7,7 +7,7 @@ releases, so a pattern stays here even when no code writes it any more.
 import re
 from collections.abc import Callable
 
-from authmw.i18n.languages import Words
+from authmw.i18n.languages import Translator
 from authmw.store.events import Row
 
 # For each event kind, patterns and their message ids. The first full match wins.
@@ -102,12 +102,12 @@ _FACTORS = {"totp": "TOTP", "passkey": "PASSKEY", "recovery_code": "RECOVERY_COD
 
 
 class Details:
-    def __init__(self, words: Words, method_name: Callable[[str], str]) -> None:
-        self._words = words
+    def __init__(self, translator: Translator, method_name: Callable[[str], str]) -> None:
+        self._translator = translator
         # These groups are codes that need translating too. Others are user input, shown as is.
         self._parts: dict[str, Callable[[str], str]] = {
             "method": method_name,
-            "message": words,
+            "message": translator,
             "reason": lambda text: self._translate(_REASONS, text),
             "origin": lambda text: self._translate(_PATTERNS["signed_in"], text),
             "factor": lambda text: self._translate(_FACTORS, text),
@@ -121,5 +121,5 @@ class Details:
             if found := re.fullmatch(pattern, text):
                 parts = found.groupdict().items()
                 values = {name: self._parts.get(name, str)(part) for name, part in parts}
-                return self._words(f"DETAIL_{message}", **values)
+                return self._translator(f"DETAIL_{message}", **values)
         return text

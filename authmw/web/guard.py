@@ -10,7 +10,7 @@ from authmw.base.model import User
 from authmw.base.records import Session
 from authmw.core.context import Context
 from authmw.core.events import Actor
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing
@@ -18,8 +18,8 @@ from authmw.web.forms.csrf import CsrfToken
 from authmw.web.forms.parsing import Submission
 from authmw.web.forms.replay import Audience, Replay
 from authmw.web.forms.unsent import UnsentForms
-from authmw.web.page_request import Call
-from authmw.web.reply import Refusal, Reply
+from authmw.web.page_request import PageRequest
+from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Handler, Routes
 
@@ -30,7 +30,7 @@ _SECRET_FIELD = re.compile(r"\w*password|secret\..*|code|credential", re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
-class Visit(Call):
+class UserRequest(PageRequest):
     """A signed-in user's request. Each form posts to the URL of its own page."""
 
     identity: Identity
@@ -44,7 +44,9 @@ class Visit(Call):
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         if self.is_resumed and not values.get("error"):
-            values["error"] = self.words("OLD_FORM" if self.sent.flag(_IS_OLD) else "FORM_NOT_SENT")
+            values["error"] = self.translator(
+                "OLD_FORM" if self.sent.flag(_IS_OLD) else "FORM_NOT_SENT"
+            )
         return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
     def _cookie_token(self) -> str:
@@ -70,11 +72,11 @@ class Visit(Call):
         return self._send_again(409, message, button, more, losses=losses, keep_form=keep_form)
 
     def ask_to_reauthenticate(self, *, keep_form: bool = False) -> Reply:
-        if not keep_form or is_script(self.visitor):
-            return self.responder.reauthenticate(self.visitor, self.identity)
+        if not keep_form or is_script(self.info):
+            return self.responder.reauthenticate(self.info, self.identity)
         # The session's token is about to change, and the form cookie's is not.
-        token = self.responder.forgery.token(self.jar.form_token(), self.user_id)
-        link = self.responder.urls.reauthentication(self.visitor)
+        token = self.responder.csrf.token(self.jar.form_token(), self.user_id)
+        link = self.responder.urls.reauthentication(self.info)
         return self.offer_to_send_again(
             403, "CONFIRM_IN_NEW_TAB", csrf_token=token, reauth_url=link
         )
@@ -92,7 +94,7 @@ class Visit(Call):
     def ask_to_finish(self) -> Reply:
         """Ask to confirm an interrupted action. Someone else may have started it before sign-in."""
         button = f"FINISH_{self.sent.text('action').upper()}"
-        button = button if button in self.words else "SEND_AGAIN"
+        button = button if button in self.translator else "SEND_AGAIN"
         subject = self.sent.text("about") or self.sent.text("name")
         message = "OLD_FORM" if self.sent.flag(_IS_OLD) else "ACTION_NOT_DONE"
         return self._send_again(200, message, button, {}, subject=subject)
@@ -111,17 +113,17 @@ class Visit(Call):
         self, status: int, message: str, button: str, more: Mapping[str, str], **values: Any
     ) -> Reply:
         values |= {"message": message, "button": button, "fields": {**self.fields_to_keep, **more}}
-        back_url = self.responder.urls.current(self.visitor)
+        back_url = self.responder.urls.current(self.info)
         return self.page("confirm.html", status, back_url=back_url, **values)
 
 
-Identify = Callable[[Visitor, Jar], Identity]
-Page = Callable[[Visit], Reply]
+Identify = Callable[[RequestInfo, Jar], Identity]
+Page = Callable[[UserRequest], Reply]
 Pages = Mapping[str, Mapping[str, Page]]
-GuestPages = Mapping[str, Mapping[str, Callable[[Call], Reply]]]
+GuestPages = Mapping[str, Mapping[str, Callable[[PageRequest], Reply]]]
 
 
-class Gate:
+class Guard:
     def __init__(
         self,
         context: Context,
@@ -154,24 +156,24 @@ class Gate:
             for path, by_verb in pages.items()
         }
 
-    def _serve(self, admin: bool, page: Page, visitor: Visitor, jar: Jar) -> Reply:
-        responder, is_post = self._responder, _is_post(visitor)
+    def _serve(self, admin: bool, page: Page, info: RequestInfo, jar: Jar) -> Reply:
+        responder, is_post = self._responder, _is_post(info)
         # Read a POST first, before a remember-me token is rotated or a guest is redirected.
-        sent, csrf_ok = self._read(visitor, jar)
-        identity, token = self._identify(visitor, jar), CsrfToken.of(sent)
+        sent, csrf_ok = self._read(info, jar)
+        identity, token = self._identify(info, jar), CsrfToken.of(sent)
         # Scripts are exempt: they cannot answer a confirmation page, and never reload one.
-        is_old = self._replay.may_have_forgotten(token) and not is_script(visitor)
+        is_old = self._replay.may_have_forgotten(token) and not is_script(info)
         old = {_IS_OLD: "1"} if is_old else {}
         if identity.session is None or (admin and not identity.user.is_admin):
             if csrf_ok and not identity.user and token.user_id:
                 # Do not save the fields, since nothing proves that this user sent them.
-                self._unsent.keep(visitor, jar, token.user_id, old)
-            return responder.challenge(visitor, identity)
+                self._unsent.keep(info, jar, token.user_id, old)
+            return responder.challenge(info, identity)
         user, is_fresh = identity.user, identity.is_fresh(self._context.now())
-        query, sent = _checked(visitor, sent, csrf_ok)
-        visit = Visit(
+        query, sent = _checked(info, sent, csrf_ok)
+        request = UserRequest(
             responder,
-            visitor,
+            info,
             jar,
             query,
             sent,
@@ -180,63 +182,67 @@ class Gate:
             is_fresh,
             user_id=user.user_id,
         )
-        if refusal := visit.refuse_another_users_form():
+        if refusal := request.refuse_another_users_form():
             return refusal
         if old and admin:
-            return visit.offer_to_send_again(409, "OLD_FORM")
+            return request.offer_to_send_again(409, "OLD_FORM")
         if old or ((admin or is_post) and not is_fresh):
-            if not (admin or is_script(visitor)):
-                self._unsent.keep(visitor, jar, user.user_id, visit.fields_to_keep | old)
+            if not (admin or is_script(info)):
+                self._unsent.keep(info, jar, user.user_id, request.fields_to_keep | old)
             if is_fresh:
-                return Reply.redirect(302, responder.urls.current(visitor))
-            return visit.ask_to_reauthenticate(keep_form=admin and is_post)
-        actor = Actor(user.username, visitor.address, admin, visit.words.language)
+                return Reply.redirect(302, responder.urls.current(info))
+            return request.ask_to_reauthenticate(keep_form=admin and is_post)
+        actor = Actor(user.username, info.address, admin, request.translator.language)
         with (
             self._context.acting(actor),
             self._context.database.allowing(PANEL_SECONDS if admin else 0),
         ):
-            return self._show_or_resume(page, visit) if is_fresh and not is_post else page(visit)
+            return (
+                self._show_or_resume(page, request) if is_fresh and not is_post else page(request)
+            )
 
-    def _show_or_resume(self, page: Page, visit: Visit) -> Reply:
+    def _show_or_resume(self, page: Page, request: UserRequest) -> Reply:
         """Show the page, with any interrupted form refilled, or ask to confirm its `action`."""
-        fields = self._unsent.take(visit.visitor, visit.jar, visit.user_id)
+        fields = self._unsent.take(request.info, request.jar, request.user_id)
         if fields is None:
-            return page(visit)
-        visit = replace(visit, sent=Submission(False, fields))
+            return page(request)
+        request = replace(request, sent=Submission(False, fields))
         if "action" in fields:
-            return visit.ask_to_finish()
-        return page(replace(visit, is_resumed=True))
+            return request.ask_to_finish()
+        return page(replace(request, is_resumed=True))
 
-    def _serve_anyone(self, page: Callable[[Call], Reply], visitor: Visitor, jar: Jar) -> Reply:
-        call = Call(self._responder, visitor, jar, *_checked(visitor, *self._read(visitor, jar)))
-        with self._context.acting(Actor("", visitor.address, language=call.words.language)):
-            return page(call)
+    def _serve_anyone(
+        self, page: Callable[[PageRequest], Reply], info: RequestInfo, jar: Jar
+    ) -> Reply:
+        request = PageRequest(self._responder, info, jar, *_checked(info, *self._read(info, jar)))
+        with self._context.acting(Actor("", info.address, language=request.translator.language)):
+            return page(request)
 
-    def _read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
-        if _is_post(visitor):
-            return self._responder.forgery.read(visitor, jar)
+    def _read(self, info: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
+        if _is_post(info):
+            return self._responder.csrf.read(info, jar)
         return Submission(False, {}), True
 
 
 def fresh(page: Page) -> Page:
     """Require a recent sign-in before a form is shown, so that nobody fills it in in vain."""
-    return lambda visit: page(visit) if visit.is_fresh else visit.ask_to_reauthenticate()
+    return lambda request: page(request) if request.is_fresh else request.ask_to_reauthenticate()
 
 
-def _is_post(visitor: Visitor) -> bool:
-    return bool(visitor.environ.get("REQUEST_METHOD") == "POST")
+def _is_post(info: RequestInfo) -> bool:
+    return bool(info.environ.get("REQUEST_METHOD") == "POST")
 
 
-def _checked(visitor: Visitor, sent: Submission, csrf_ok: bool) -> tuple[Submission, Submission]:
+def _checked(info: RequestInfo, sent: Submission, csrf_ok: bool) -> tuple[Submission, Submission]:
     """Return the query and the form. Raises HttpError."""
     if not csrf_ok:
-        raise Refusal(403, "FORM_EXPIRED")
-    return _storable(Submission(False, parsing.query(visitor))), _storable(sent)
+        raise HttpError(403, "FORM_EXPIRED")
+    return _storable(Submission(False, parsing.query(info))), _storable(sent)
 
 
 def _storable(sent: Submission) -> Submission:
     """Refuse NUL and lone surrogates, which databases and encoders raise for."""
     texts = [one for pair in sent.fields.items() for one in pair if isinstance(one, str)]
     if any(char == "\0" or "\ud800" <= char <= "\udfff" for text in texts for char in text):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     return sent

@@ -13,9 +13,9 @@ from authmw.base.model import (
     LOGIN_SUCCESS,
 )
 from authmw.core.login.completion import Outcome
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttled
-from authmw.i18n.languages import Words
+from authmw.i18n.languages import Translator
 from authmw.web.reply import Reply
 from authmw.web.responder import RETRY_SECONDS, Responder
 
@@ -30,33 +30,37 @@ HTTP_STATUS = {
 }
 
 
-def message_of(outcome: Outcome, words: Words) -> str:
+def message_of(outcome: Outcome, translator: Translator) -> str:
     if outcome.error_msg != LOGIN_ERROR_ATTEMPTS.name:
-        return words(outcome.error_msg)
-    return words("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
+        return translator(outcome.error_msg)
+    return translator("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
 
 
-def onward(responder: Responder, visitor: Visitor, outcome: Outcome, target: str) -> Reply | None:
+def onward(
+    responder: Responder, request: RequestInfo, outcome: Outcome, target: str
+) -> Reply | None:
     """Redirect to the target or to the second step. Return None if the sign-in failed."""
     if outcome.status is LOGIN_CONTINUE:
-        return Reply.redirect(303, responder.urls.with_next(visitor, "/mfa", target))
+        return Reply.redirect(303, responder.urls.with_next(request, "/mfa", target))
     return Reply.redirect(303, target) if outcome.status is LOGIN_SUCCESS else None
 
 
-def as_json(responder: Responder, visitor: Visitor, outcome: Outcome) -> Reply:
+def as_json(responder: Responder, request: RequestInfo, outcome: Outcome) -> Reply:
     answer = {
         "status": outcome.status.name,
         "error_msg": outcome.error_msg,
-        "message": message_of(outcome, responder.words(visitor)),
+        "message": message_of(outcome, responder.translator(request)),
         "user": outcome.identity.user.as_dict(),
     }
     if outcome.status is LOGIN_CONTINUE:
-        answer |= {"url": responder.urls.route(visitor, "/mfa"), "factors": list(outcome.factors)}
+        answer |= {"url": responder.urls.route(request, "/mfa"), "factors": list(outcome.factors)}
     return with_retry_after(Reply.json(HTTP_STATUS[outcome.status], answer), outcome)
 
 
-def too_many_messages(form: Callable[[int, str], Reply], words: Words, error: Throttled) -> Reply:
-    message = words("TOO_MANY_MESSAGES", count=math.ceil(error.retry_after / 60))
+def too_many_messages(
+    form: Callable[[int, str], Reply], translator: Translator, error: Throttled
+) -> Reply:
+    message = translator("TOO_MANY_MESSAGES", count=math.ceil(error.retry_after / 60))
     return form(429, message).with_header("Retry-After", error.retry_after)
 
 

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 from authmw.base.errors import AccountError
 from authmw.base.signing import digest
-from authmw.core.request import Visitor
-from authmw.i18n.languages import Words
+from authmw.core.request import RequestInfo
+from authmw.i18n.languages import Translator
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import CsrfToken
 from authmw.web.forms.parsing import Submission
@@ -21,41 +21,41 @@ _NOTICE_PREFIX = "DONE_"
 
 
 @dataclass(frozen=True, repr=False)
-class Call:
+class PageRequest:
     responder: Responder
-    visitor: Visitor
+    info: RequestInfo
     jar: Jar
     query: Submission
     sent: Submission  # empty unless it is a POST
     user_id: int = field(default=0, kw_only=True)  # whose account the page acts on, if anyone's
 
     @property
-    def words(self) -> Words:
-        return self.responder.words(self.visitor)
+    def translator(self) -> Translator:
+        return self.responder.translator(self.info)
 
     @property
     def target(self) -> str:
         """The URL to redirect to after the sign-in."""
         asked = self.sent.text("next") or self.query.text("next")
-        return self.responder.urls.destination(self.visitor, asked)
+        return self.responder.urls.destination(self.info, asked)
 
     def url(self, route: str, /, **query: object) -> str:
         """Return the path of one of our routes. Empty values are left out of its query."""
         given = urlencode({name: value for name, value in query.items() if value})
-        return self.responder.urls.route(self.visitor, route) + (f"?{given}" if given else "")
+        return self.responder.urls.route(self.info, route) + (f"?{given}" if given else "")
 
     def onward(self, route: str, flag: str = "") -> str:
         """Return the path of one of our routes, with the same target as its `next`."""
-        return self.responder.urls.with_next(self.visitor, route, self.target, flag)
+        return self.responder.urls.with_next(self.info, route, self.target, flag)
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         shared = {
             "url": self.url,
-            "route": self.visitor.path.removeprefix(self.responder.settings.prefix),
-            "csrf_token": self.responder.forgery.token(self._cookie_token(), self.user_id),
+            "route": self.info.path.removeprefix(self.responder.settings.prefix),
+            "csrf_token": self.responder.csrf.token(self._cookie_token(), self.user_id),
             "notice": self._take_notice(),
         }
-        return self.responder.page(self.visitor, status, template, **shared | values)
+        return self.responder.page(self.info, status, template, **shared | values)
 
     def done(self, notice: str, route: str, /, **query: object) -> Reply:
         """Redirect to a page that shows the flash message `DONE_<notice>`."""
@@ -70,10 +70,10 @@ class Call:
         """Refuse a form that was shown to another user, in a tab left open since they left."""
         if not CsrfToken.of(self.sent).is_for_another(self.user_id):
             return None
-        return stale_form(self.responder, self.visitor, 403, "HEADING_NOT_DONE", "OTHER_USERS_FORM")
+        return stale_form(self.responder, self.info, 403, "HEADING_NOT_DONE", "OTHER_USERS_FORM")
 
     def explain(self, error: AccountError) -> str:
-        return self.words(error.template, **error.values)
+        return self.translator(error.template, **error.values)
 
     def new_password(self) -> str:
         """Return the password that was typed twice, or raise AccountError."""
@@ -90,13 +90,13 @@ class Call:
         if self.sent.fields or self.jar.note("notice") != self._notice_note(notice):
             return ""
         self.jar.set_note("notice", "")
-        return self.words(_NOTICE_PREFIX + notice)
+        return self.translator(_NOTICE_PREFIX + notice)
 
     def _notice_note(self, notice: str) -> str:
         return digest(f"{self.user_id} {notice}")
 
 
-class Part(NamedTuple):
+class Section(NamedTuple):
     """A section that a feature adds to another's page. Its template receives it as `part`."""
 
     template: str
@@ -108,7 +108,7 @@ class Part(NamedTuple):
 class Slot:
     """A place for sections on a page. Each filler gets the page's arguments and may return one."""
 
-    fillers: list[Callable[..., Part | None]] = field(default_factory=list)
+    fillers: list[Callable[..., Section | None]] = field(default_factory=list)
 
     def values(self, *arguments: Any) -> dict[str, Any]:
         parts = [part for fill in self.fillers if (part := fill(*arguments))]

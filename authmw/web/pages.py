@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from authmw.config.settings import Settings
 from authmw.files.textfile import read_text
-from authmw.i18n.languages import Words
+from authmw.i18n.languages import Translator
 from authmw.web.browsers import browser_name
 from authmw.web.reply import LOCKED_DOWN, Reply
 
@@ -66,7 +66,7 @@ class Pages:
         self,
         status: int,
         template: str,
-        words: Words,
+        translator: Translator,
         *,
         wide: bool = False,
         script: str = "",
@@ -74,7 +74,7 @@ class Pages:
     ) -> Reply:
         style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
         code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS)
-        values |= {"style": style, "script": code, "has_passkeys": bool(script), "_": words}
+        values |= {"style": style, "script": code, "has_passkeys": bool(script), "_": translator}
         body = self._environment.get_template(template).render(values)
         return Reply(status, body, "text/html; charset=utf-8", policy + allowed)
 

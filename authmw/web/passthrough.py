@@ -13,7 +13,7 @@ _CACHING = re.compile(
 )
 
 
-def stamped(
+def start_with_headers(
     varies_by: str,
     cache_control: Callable[[], str],
     start_response: StartResponse,

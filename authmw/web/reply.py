@@ -56,7 +56,7 @@ class Reply:
         return [] if environ.get("REQUEST_METHOD") == "HEAD" else [body]
 
 
-class Refusal(Exception):
+class HttpError(Exception):
     """An HTTP error from one of our routes. `message` is a message id."""
 
     def __init__(self, status: int, message: str) -> None:

@@ -9,12 +9,12 @@ from typing import Any
 from authmw.base.errors import Unavailable
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Visitor
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
-from authmw.i18n.languages import Languages, Words
+from authmw.i18n.languages import Languages, Translator
 from authmw.web.cookies.jar import Jar
-from authmw.web.forms.csrf import Forgery
+from authmw.web.forms.csrf import Csrf
 from authmw.web.forms.parsing import sends_json
 from authmw.web.method_names import method_name
 from authmw.web.pages import Pages
@@ -36,7 +36,7 @@ class Responder:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         pages: Pages,
         languages: Languages,
         secrets: Sequence[str],
@@ -44,135 +44,137 @@ class Responder:
         self._context = context
         self.settings = settings = context.settings
         self.urls = Urls(settings.prefix)
-        self.forgery = Forgery(settings, secrets)
-        self._lineup = lineup
+        self.csrf = Csrf(settings, secrets)
+        self._chain = chain
         self._pages = pages
         self._languages = languages
 
-    def words(self, visitor: Visitor) -> Words:
-        folders = tuple(one.locale_dir for one in self._lineup.methods.values() if one.locale_dir)
-        return self._languages.words(visitor.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
+    def translator(self, request: RequestInfo) -> Translator:
+        folders = tuple(one.locale_dir for one in self._chain.methods.values() if one.locale_dir)
+        return self._languages.translator(request.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
 
-    def method_name(self, visitor: Visitor, name: str) -> str:
-        return method_name(self._lineup.methods, self.words(visitor), name)
+    def method_name(self, request: RequestInfo, name: str) -> str:
+        return method_name(self._chain.methods, self.translator(request), name)
 
-    def page(self, visitor: Visitor, status: int, template: str, **values: Any) -> Reply:
+    def page(self, request: RequestInfo, status: int, template: str, **values: Any) -> Reply:
         shared: dict[str, Any] = {
-            "home_url": self.urls.home(visitor),
-            "login_url": self.urls.route(visitor, "/login"),
-            "logout_url": self.urls.route(visitor, "/logout"),
-            "follows_click": visitor.environ.get("HTTP_SEC_FETCH_SITE") != "none",
-            "method_name": partial(self.method_name, visitor),
+            "home_url": self.urls.home(request),
+            "login_url": self.urls.route(request, "/login"),
+            "logout_url": self.urls.route(request, "/logout"),
+            "follows_click": request.environ.get("HTTP_SEC_FETCH_SITE") != "none",
+            "method_name": partial(self.method_name, request),
         }
-        return self._pages.render(status, template, self.words(visitor), **shared | values)
+        return self._pages.render(status, template, self.translator(request), **shared | values)
 
-    def refuse(self, visitor: Visitor, status: int, message: str, **values: Any) -> Reply:
-        if is_script(visitor):
-            return self.refuse_script(visitor, status, message)
+    def refuse(self, request: RequestInfo, status: int, message: str, **values: Any) -> Reply:
+        if is_script(request):
+            return self.refuse_script(request, status, message)
         heading = _HEADINGS.get(status, "HEADING_REFUSED")
-        return self.page(visitor, status, "notice.html", heading=heading, message=message, **values)
+        return self.page(request, status, "notice.html", heading=heading, message=message, **values)
 
-    def refuse_script(self, visitor: Visitor, status: int, message: str, **more: str) -> Reply:
-        text = self.words(visitor)(message)
+    def refuse_script(self, request: RequestInfo, status: int, message: str, **more: str) -> Reply:
+        text = self.translator(request)(message)
         return Reply.json(status, {"error_msg": message, "message": text, **more})
 
-    def unavailable(self, visitor: Visitor, error: Unavailable, jar: Jar | None = None) -> Reply:
+    def unavailable(
+        self, request: RequestInfo, error: Unavailable, jar: Jar | None = None
+    ) -> Reply:
         """Answer 503. With `jar`, offer to sign out, as the application's button is unreachable."""
         if isinstance(error, SessionNotEnded):
-            return self.signed_out_partly(visitor)
+            return self.signed_out_partly(request)
         log.error("Answered 503. %s", error)
-        may_sign_out = bool(jar and (jar.session_tokens() or jar.key_issues()))
-        reply = self.refuse(visitor, 503, "UNAVAILABLE", may_sign_out=may_sign_out)
+        may_sign_out = bool(jar and (jar.session_tokens() or jar.remember_cookies()))
+        reply = self.refuse(request, 503, "UNAVAILABLE", may_sign_out=may_sign_out)
         return reply.with_header("Retry-After", RETRY_SECONDS)
 
-    def signed_out_partly(self, visitor: Visitor) -> Reply:
+    def signed_out_partly(self, request: RequestInfo) -> Reply:
         """Answer 503 without Retry-After: the cookies are gone, so a retry cannot end anything."""
-        if is_script(visitor):
-            return self.refuse_script(visitor, 503, "SESSION_NOT_ENDED")
-        hooks = {hook for method in self._lineup.methods.values() for hook in method.hooks}
+        if is_script(request):
+            return self.refuse_script(request, 503, "SESSION_NOT_ENDED")
+        hooks = {hook for method in self._chain.methods.values() for hook in method.hooks}
         has_provider = not hooks.isdisjoint({"begin", "logout_redirect"})
-        return self.page(visitor, 503, "signed_out_partly.html", has_provider=has_provider)
+        return self.page(request, 503, "signed_out_partly.html", has_provider=has_provider)
 
-    def bad_token(self, visitor: Visitor) -> Reply:
-        reply = self.refuse_script(visitor, 401, "BAD_TOKEN")
+    def bad_token(self, request: RequestInfo) -> Reply:
+        reply = self.refuse_script(request, 401, "BAD_TOKEN")
         return reply.with_header("WWW-Authenticate", 'Bearer realm="authmw", error="invalid_token"')
 
-    def target(self, visitor: Visitor, jar: Jar, asked: str) -> str:
+    def target(self, request: RequestInfo, jar: Jar, asked: str) -> str:
         """Return where a page of ours leads after the sign-in, given its `next`."""
         if not asked:
-            asked = self.way_back(visitor, "") if is_htmx(visitor) else jar.destination()
-        return self.urls.destination(visitor, asked)
+            asked = self.return_url(request, "") if is_htmx(request) else jar.destination()
+        return self.urls.destination(request, asked)
 
-    def way_back(self, visitor: Visitor, url: str | None = None, verb: str = "") -> str:
+    def return_url(self, request: RequestInfo, url: str | None = None, verb: str = "") -> str:
         """Return the page to come back to after signing in.
 
         `url` and `verb` are those of the current request, unless a proxy asks about another.
         """
-        get = visitor.environ.get
+        get = request.environ.get
         is_get = (verb or get("REQUEST_METHOD", "GET")) in ("GET", "HEAD")
-        is_ours = url is None and visitor.path.startswith(f"{self.settings.prefix}/")
-        url = self.urls.current(visitor) if url is None else url
+        is_ours = url is None and request.path.startswith(f"{self.settings.prefix}/")
+        url = self.urls.current(request) if url is None else url
         # htmx asks for part of the page that the visitor is on, unless it follows a boosted link.
         shown = get("HTTP_HX_CURRENT_URL")
         if shown and not (url and is_get and get("HTTP_HX_BOOSTED")):
-            return self.forgery.own_page(visitor, shown)
+            return self.csrf.own_page(request, shown)
         # A browser comes back by GET, which the URL of an application's form may not answer.
         # Our own forms are posted to their own pages.
         if is_get or is_ours:
             return url
-        return self.forgery.own_page(visitor, get("HTTP_REFERER", "").partition("#")[0])
+        return self.csrf.own_page(request, get("HTTP_REFERER", "").partition("#")[0])
 
-    def login_url(self, visitor: Visitor) -> str:
-        return self.urls.with_next(visitor, "/login", self.way_back(visitor))
+    def login_url(self, request: RequestInfo) -> str:
+        return self.urls.with_next(request, "/login", self.return_url(request))
 
-    def challenge(self, visitor: Visitor, identity: Identity, login_url: str = "") -> Reply:
+    def challenge(self, request: RequestInfo, identity: Identity, login_url: str = "") -> Reply:
         """Redirect a guest to sign in. A signed-in user gets 403, since a redirect would loop."""
-        login_url = login_url or self.login_url(visitor)
+        login_url = login_url or self.login_url(request)
         if identity.user:
-            return self.forbid(visitor, identity, self.urls.current(visitor), login_url)
-        if is_script(visitor):
-            form_url = self.urls.route(visitor, "/login")
-            return self.ask_to_sign_in(visitor, login_url, login_url=form_url)
+            return self.forbid(request, identity, self.urls.current(request), login_url)
+        if is_script(request):
+            form_url = self.urls.route(request, "/login")
+            return self.ask_to_sign_in(request, login_url, login_url=form_url)
         return Reply.redirect(302, login_url)
 
     def ask_to_sign_in(
-        self, visitor: Visitor, url: str, message: str = "LOGIN_REQUIRED", **more: str
+        self, request: RequestInfo, url: str, message: str = "LOGIN_REQUIRED", **more: str
     ) -> Reply:
         """Answer a script with 401. htmx also gets the URL to redirect the whole window to."""
-        reply = self.refuse_script(visitor, 401, message, **more)
-        return reply.with_header("HX-Redirect", url) if is_htmx(visitor) else reply
+        reply = self.refuse_script(request, 401, message, **more)
+        return reply.with_header("HX-Redirect", url) if is_htmx(request) else reply
 
-    def forbid(self, visitor: Visitor, identity: Identity, url: str, switch_url: str) -> Reply:
+    def forbid(self, request: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
         user = identity.user
         path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
         self._context.report(
             EventKind.ACCESS_REFUSED,
             user,
             method=identity.method or "",
-            visitor=visitor,
+            request=request,
             detail=path,
         )
-        return self.refuse(visitor, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
+        return self.refuse(request, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
-    def reauthenticate(self, visitor: Visitor, identity: Identity) -> Reply:
+    def reauthenticate(self, request: RequestInfo, identity: Identity) -> Reply:
         """Redirect the user to re-authenticate, and then back to the current page."""
         if not identity.session:  # a guest, or an API token, which cannot re-authenticate
-            return self.challenge(visitor, identity)
-        url = self.urls.reauthentication(visitor, self.way_back(visitor))
-        if is_script(visitor):
-            form_url = self.urls.reauthentication(visitor, target="")
-            return self.ask_to_sign_in(visitor, url, "REAUTH_REQUIRED", login_url=form_url)
+            return self.challenge(request, identity)
+        url = self.urls.reauthentication(request, self.return_url(request))
+        if is_script(request):
+            form_url = self.urls.reauthentication(request, target="")
+            return self.ask_to_sign_in(request, url, "REAUTH_REQUIRED", login_url=form_url)
         return Reply.redirect(302, url)
 
 
-def is_htmx(visitor: Visitor) -> bool:
-    get = visitor.environ.get
+def is_htmx(request: RequestInfo) -> bool:
+    get = request.environ.get
     return "true" in (get("HTTP_HX_REQUEST"), get("HTTP_HX_HISTORY_RESTORE_REQUEST"))
 
 
-def is_script(visitor: Visitor) -> bool:
+def is_script(request: RequestInfo) -> bool:
     """Tell whether the client wants no HTML page. If no header shows that, assume a browser."""
-    environ = visitor.environ
+    environ = request.environ
     accept = environ.get("HTTP_ACCEPT", "").lower()
     return (
         ("json" in accept and "text/html" not in accept)
@@ -180,6 +182,6 @@ def is_script(visitor: Visitor) -> bool:
         or environ.get("HTTP_X_REQUESTED_WITH", "").lower() == "xmlhttprequest"
         or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
         or accept.startswith(("image/", "text/css", "text/event-stream"))
-        or sends_json(visitor)
-        or is_htmx(visitor)
+        or sends_json(request)
+        or is_htmx(request)
     )

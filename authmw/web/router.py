@@ -4,21 +4,21 @@ from collections.abc import Callable, Mapping
 
 from authmw.base.errors import Unavailable
 from authmw.core.login.api_tokens import BadToken
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Visitor
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import RequestInfo
 from authmw.web.cookies.jar import Jar
-from authmw.web.reply import Refusal, Reply
+from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder
 
-Handler = Callable[[Visitor, Jar], Reply]
+Handler = Callable[[RequestInfo, Jar], Reply]
 # By path below the prefix, whose last segment may be *, then by HTTP method.
 Routes = Mapping[str, Mapping[str, Handler]]
 
 
 class Router:
-    def __init__(self, responder: Responder, lineup: Lineup, routes: Routes) -> None:
+    def __init__(self, responder: Responder, chain: MethodChain, routes: Routes) -> None:
         self._responder = responder
-        self._lineup = lineup
+        self._chain = chain
         self._routes = routes
         self._prefix = responder.settings.prefix
         self._below = f"{self._prefix}/"
@@ -26,38 +26,38 @@ class Router:
     def owns(self, path: str) -> bool:
         return path.startswith(self._below) or path == self._prefix
 
-    def answer(self, visitor: Visitor, jar: Jar) -> Reply:
+    def answer(self, request: RequestInfo, jar: Jar) -> Reply:
         try:
-            reply = self._dispatch(visitor, jar)
-        except Refusal as refusal:
-            reply = self._responder.refuse(visitor, refusal.status, refusal.message)
+            reply = self._dispatch(request, jar)
+        except HttpError as refusal:
+            reply = self._responder.refuse(request, refusal.status, refusal.message)
         except BadToken:
-            reply = self._responder.bad_token(visitor)
+            reply = self._responder.bad_token(request)
         except Unavailable as error:
-            reply = self._responder.unavailable(visitor, error)
+            reply = self._responder.unavailable(request, error)
         for cookie in jar.outgoing.values():
             reply.with_header("Set-Cookie", cookie)
         return reply
 
-    def _dispatch(self, visitor: Visitor, jar: Jar) -> Reply:
-        path = visitor.path.removeprefix(self._prefix).removesuffix("/")
+    def _dispatch(self, request: RequestInfo, jar: Jar) -> Reply:
+        path = request.path.removeprefix(self._prefix).removesuffix("/")
         handlers = self._routes.get(path) or self._routes.get(f"{path.rpartition('/')[0]}/*")
         if handlers is None:
-            raise Refusal(404, "NOT_FOUND")
-        verb = visitor.environ.get("REQUEST_METHOD", "GET")
+            raise HttpError(404, "NOT_FOUND")
+        verb = request.environ.get("REQUEST_METHOD", "GET")
         handler = handlers.get("GET" if verb == "HEAD" else verb)
         if handler is None:
             allowed = ", ".join([*handlers, "HEAD"] if "GET" in handlers else handlers)
-            reply = self._responder.refuse(visitor, 405, "WRONG_METHOD")
+            reply = self._responder.refuse(request, 405, "WRONG_METHOD")
             return reply.with_header("Allow", allowed)
         try:
-            self._lineup.fresh()
+            self._chain.fresh()
         except Unavailable:
             if path != "/logout":  # a browser can drop its cookies without the database
                 raise
-        return handler(visitor, jar)
+        return handler(request, jar)
 
 
-def last_segment(visitor: Visitor) -> str:
+def last_segment(request: RequestInfo) -> str:
     """Return the path segment that a route's * matched."""
-    return visitor.path.removesuffix("/").rpartition("/")[2]
+    return request.path.removesuffix("/").rpartition("/")[2]

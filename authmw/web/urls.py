@@ -4,7 +4,7 @@ import posixpath
 import re
 from urllib.parse import quote, unquote
 
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 
 # Servers refuse request lines not much longer.
 MAX_URL_LENGTH = 4000
@@ -22,30 +22,30 @@ class Urls:
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
 
-    def home(self, visitor: Visitor) -> str:
-        return f"{_mount(visitor)}/"
+    def home(self, request: RequestInfo) -> str:
+        return f"{_mount(request)}/"
 
-    def route(self, visitor: Visitor, path: str) -> str:
-        return f"{_mount(visitor)}{self.prefix}{path}"
+    def route(self, request: RequestInfo, path: str) -> str:
+        return f"{_mount(request)}{self.prefix}{path}"
 
-    def with_next(self, visitor: Visitor, path: str, target: str, flag: str = "") -> str:
+    def with_next(self, request: RequestInfo, path: str, target: str, flag: str = "") -> str:
         """Return the URL of one of our routes, with `target` as its `next`."""
-        route, flags = self.route(visitor, path), [f"{flag}=1"] if flag else []
-        safe = self.safe_next(visitor, target)
+        route, flags = self.route(request, path), [f"{flag}=1"] if flag else []
+        safe = self.safe_next(request, target)
         for kept in (safe, safe.partition("#")[0]):
             url = f"{route}?{'&'.join([f'next={quote(kept)}', *flags])}"
             if kept and len(url) <= MAX_URL_LENGTH:
                 return url
         return "?".join([route, *flags])
 
-    def reauthentication(self, visitor: Visitor, target: str | None = None) -> str:
-        target = self.current(visitor) if target is None else target
-        return self.with_next(visitor, "/login", target, "reauth")
+    def reauthentication(self, request: RequestInfo, target: str | None = None) -> str:
+        target = self.current(request) if target is None else target
+        return self.with_next(request, "/login", target, "reauth")
 
-    def destination(self, visitor: Visitor, target: str) -> str:
-        return self.safe_next(visitor, target) or self.home(visitor)
+    def destination(self, request: RequestInfo, target: str) -> str:
+        return self.safe_next(request, target) or self.home(request)
 
-    def safe_next(self, visitor: Visitor, target: str) -> str:
+    def safe_next(self, request: RequestInfo, target: str) -> str:
         """Return the target, fit for a Location header, or nothing if it may not be used."""
         if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
             return ""
@@ -56,24 +56,24 @@ class Urls:
         # Servers unescape a path, and some merge its slashes, before we see it again.
         unescaped = unquote(path, "latin-1")
         served = posixpath.normpath(unescaped).rstrip("/") + "/"
-        loops = (unquote(self.route(visitor, one), "latin-1") for one in _SIGN_IN_ROUTES)
+        loops = (unquote(self.route(request, one), "latin-1") for one in _SIGN_IN_ROUTES)
         return "" if unescaped.startswith("//") or served.startswith(tuple(loops)) else url
 
-    def current(self, visitor: Visitor) -> str:
+    def current(self, request: RequestInfo) -> str:
         """Return the path and query that were asked for."""
-        environ = visitor.environ
+        environ = request.environ
         # PATH_INFO does not show what was escaped, but some servers keep the original.
         sent = (environ.get("RAW_URI") or environ.get("REQUEST_URI") or "").partition("?")[0]
-        if sent and unquote(sent, "latin-1") == visitor.script_name + visitor.path:
+        if sent and unquote(sent, "latin-1") == request.script_name + request.path:
             path = _escaped(sent, _URL_SAFE)
         else:
-            path = _mount(visitor) + _escaped(visitor.path, _PATH_SAFE)
+            path = _mount(request) + _escaped(request.path, _PATH_SAFE)
         query = _escaped(environ.get("QUERY_STRING", ""), _URL_SAFE)
         return (path or "/") + (f"?{query}" if query else "")
 
 
-def _mount(visitor: Visitor) -> str:
-    inner = visitor.script_name.strip("/")
+def _mount(request: RequestInfo) -> str:
+    inner = request.script_name.strip("/")
     return f"/{_escaped(inner, _PATH_SAFE)}" if inner else ""
 
 

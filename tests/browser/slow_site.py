@@ -56,7 +56,7 @@ class SlowSite:
 
     def mail(self):
         """Return the bodies of the messages sent since the state was last restored."""
-        self.auth._core.post.flush()
+        self.auth._core.mail.flush()
         return [message.get_content() for message in self._messages]
 
     def _connected(self):

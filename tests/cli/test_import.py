@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.transfer.sources.csv import reader
 from tests.cli.importing import old_hash, person, refusals, source
 from tests.conftest import DATABASES
@@ -208,7 +208,7 @@ def test_a_malformed_email_address_is_left_out_and_not_shown(cli, listed):
     ],
 )
 def test_a_refusal_has_a_location_and_a_reason_and_no_secret(cli, reading, fields, reason):
-    result = cli(*reading([Newcomer("user_id 7", **{"username": "mira", **fields})]), status=1)
+    result = cli(*reading([ImportRow("user_id 7", **{"username": "mira", **fields})]), status=1)
     [(place, said)] = refusals(result).items()
     assert (place, reason in said) == ("user_id 7", True)
     assert [text for text in ("hush", "{SSHA}", "\x1b") if text in result.output] == []
@@ -220,7 +220,7 @@ def test_a_name_taken_meanwhile_undoes_the_whole_import(cli, listed, make_site, 
 
     def rows():
         for number in range(1100):
-            yield Newcomer(f"line {number}", f"user{number}", groups=("staff",))
+            yield ImportRow(f"line {number}", f"user{number}", groups=("staff",))
         site.users.add("user900")  # which also shows that reading the source locks nothing
 
     assert "Run it again" in cli(*reading(rows()), status=1).stderr

@@ -30,7 +30,7 @@ def test_init_runs_when_the_method_is_selected_and_never_for_a_visitor(
     make_site, foo, database_url, clock
 ):
     with administering(database_url, clock, **{"foo.plugin": foo}) as core:
-        core.lineup.choose(["foo"])
+        core.chain.choose(["foo"])
     assert foo.calls == [("init", ())]
     make_site(foo={"plugin": foo}).signed_in().sign_out()
     assert len(foo.called("init")) == 1
@@ -46,7 +46,7 @@ def test_nothing_is_saved_when_init_reports_a_problem(site, database_url, clock,
         administering(database_url, clock, **settings) as core,
         pytest.raises(ConfigError, match=shown),
     ):
-        core.lineup.choose(["foo"])
+        core.chain.choose(["foo"])
     assert site.signed_in().seen()["method"] == "db"
 
 

@@ -119,7 +119,7 @@ def test_a_method_that_cannot_work_stops_the_start(make_site, settings, message)
 def choose(database_url, clock, plugin_dir):
     def save(*names):
         with administering(database_url, clock, plugin_dir=plugin_dir) as core:
-            core.lineup.choose(names)
+            core.chain.choose(names)
 
     return save
 
@@ -158,7 +158,7 @@ def test_a_method_set_in_code_wins_over_the_saved_one(
         administering(database_url, clock, method="db") as core,
         pytest.raises(ConfigError, match="set in code"),
     ):
-        core.lineup.choose(["db"])
+        core.chain.choose(["db"])
 
 
 @pytest.mark.parametrize("names", [[], [""], ["db", "db"], ["db db"], ["nope"], ["json:loads"]])

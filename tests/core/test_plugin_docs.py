@@ -47,7 +47,7 @@ def test_the_drop_in_file_works(example, make_site, database_url, clock):
     assert (attempt(site, "mira", "жук"), site.signed_in().who()) == (401, "mira")
     del settings["foo.password"]
     with administering(database_url, clock, **settings) as core:
-        assert core.lineup.methods["foo"].init() == "Set foo.password."
+        assert core.chain.methods["foo"].init() == "Set foo.password."
 
 
 def test_the_class_works(example, make_site, tmp_path):

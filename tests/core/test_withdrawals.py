@@ -43,7 +43,7 @@ def test_a_remember_me_token_is_refused_by_a_worker_unaware_of_its_methods_remov
     key = site.signed_in(remember=True).cookie("remember")
     site.who("")  # it has just polled, and will not again for a guest
     with administering(database_url, clock, plugin_dir=plugin_dir) as core:
-        core.lineup.choose(["bar"])
+        core.chain.choose(["bar"])
     assert site.who(key) is None
 
 

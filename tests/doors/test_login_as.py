@@ -161,7 +161,7 @@ def test_a_method_that_would_ask_a_network_is_not_asked(make_site, database_url,
 
     other_process = Core({"database_url": database_url})
     other_process.start()
-    other_process.lineup.reset()  # every worker reloads its methods
+    other_process.chain.reset()  # every worker reloads its methods
     other_process.database.close()
     assert browser.who() == "mira"
 

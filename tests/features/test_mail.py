@@ -265,7 +265,7 @@ atexit.register(released.set)
 
 @pytest.mark.parametrize("route", ["/reset", "/account/email"])
 def test_mail_of_one_kind_has_a_limit_for_the_whole_site(site, monkeypatch, route):
-    monkeypatch.setattr(post, "IN_ALL", post.IN_ALL._replace(guesses=2))
+    monkeypatch.setattr(post, "SITE_WIDE", post.SITE_WIDE._replace(guesses=2))
     site.users.add("noor", PASSWORD, "noor@example.test")
     browser = site.signed_in()
     for _ in range(3):

@@ -7,7 +7,7 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core.mail.sender import Letter
+from authmw.core.mail.sender import Mail
 from tests.features.doing import Inbox
 from tests.support.smtp import smtp_server
 
@@ -30,7 +30,7 @@ def names(count):
 
 
 def send(site, to=MIRA):
-    site.auth._core.post.send(Letter("REGISTRATION", to, {"link": "https://example.test/"}))
+    site.auth._core.mail.send(Mail("REGISTRATION", to, {"link": "https://example.test/"}))
 
 
 def assert_is_from(message, name):
@@ -52,7 +52,7 @@ def rename(make_site):
 
     def start(**settings):
         site = make_site(**settings)
-        post = site.auth._core.post
+        post = site.auth._core.mail
 
         def named(name):
             post._name = post._write._site = name

@@ -164,7 +164,7 @@ def test_spellings_of_one_inbox_share_a_limit(site):
 
 
 def test_a_flood_of_registrations_is_capped_and_spares_resets(site, monkeypatch, caplog):
-    monkeypatch.setattr(sender, "IN_ALL", sender.IN_ALL._replace(guesses=2))
+    monkeypatch.setattr(sender, "SITE_WIDE", sender.SITE_WIDE._replace(guesses=2))
     for number in range(3):
         ask(site.browser(), "/register", f"{number}@example.test")
     ask(site.browser(), "/reset", "mira@example.test")
@@ -204,6 +204,6 @@ def test_one_refused_message_does_not_stop_the_others(make_site):
             raise OSError("no such mailbox")
         site.inbox(message)
 
-    site.auth._core.post.mailer = refuse_the_first
+    site.auth._core.mail.mailer = refuse_the_first
     choose(page, "*", username="noor")
     assert [to for to, _ in sent(site)] == ["root@example.test"]

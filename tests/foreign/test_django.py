@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from authmw.store.foreign.people import moment
+from authmw.store.foreign.people import timestamp_text
 from tests.features.doing import bearer, make_token, operators_token
 from tests.foreign.sources import add_people, attempt, groups_of, objection, on_every_database
 from tests.support.site import PASSWORD
@@ -90,4 +90,4 @@ def test_a_time_reads_alike_from_every_database():
     time = datetime(2020, 1, 2, 3, 4, 5, 678, UTC)
     elsewhere = time.astimezone(timezone(timedelta(hours=2)))
     forms = [time, elsewhere, time.replace(tzinfo=None), "2020-01-02 03:04:05.000678"]
-    assert set(map(moment, forms)) == {"2020-01-02T03:04:05"}
+    assert set(map(timestamp_text, forms)) == {"2020-01-02T03:04:05"}

@@ -10,7 +10,7 @@ from wsgiref.util import shift_path_info
 from authmw.config.settings import Settings
 from authmw.core.access import Rules
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.web.urls import MAX_URL_LENGTH, Urls
 from tests.fuzz.target import Target, fields, quickly, stretched
 
@@ -43,7 +43,7 @@ def next_(data):
         "PATH_INFO": unquote(path.decode("latin-1"), "latin-1"),
         "QUERY_STRING": query.decode("latin-1"),
     }
-    visitor = Visitor(environ, _PROXIES)
+    visitor = RequestInfo(environ, _PROXIES)
     safe = quickly(_URLS.safe_next, visitor, target)
     to_form = _URLS.with_next(visitor, "/login", target)
     for location in (_URLS.destination(visitor, target), to_form, _URLS.reauthentication(visitor)):

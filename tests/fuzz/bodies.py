@@ -6,9 +6,9 @@ from urllib.parse import urlencode
 
 from authmw.config.settings import Settings
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.web.forms import parsing
-from authmw.web.reply import Refusal
+from authmw.web.reply import HttpError
 from tests.fuzz.target import Target, fields, quickly, stretched
 
 _PROXIES = Proxies(Settings())
@@ -26,12 +26,12 @@ def bodies(data):
         assert sent.is_json == (says_json and len(kind) <= parsing.MAX_HEADER_BYTES)
         assert all(isinstance(name, str) for name in sent.fields)
         for name in list(sent.fields)[:10]:
-            assert isinstance(quickly(sent.text, name, refusal=Refusal), str | None)
+            assert isinstance(quickly(sent.text, name, refusal=HttpError), str | None)
             assert sent.is_json or isinstance(sent.fields[name], str)
     text = body[:200].decode(errors="ignore")
     assert _read(_FORM, urlencode({"a": text}).encode()).fields == {"a": text}
     assert _read(_JSON, json.dumps({"a": text}).encode()).fields == {"a": text}
-    query = parsing.query(Visitor({"QUERY_STRING": body[:2000].decode("latin-1")}, _PROXIES))
+    query = parsing.query(RequestInfo({"QUERY_STRING": body[:2000].decode("latin-1")}, _PROXIES))
     "".join([*query, *query.values()]).encode()
 
 
@@ -40,11 +40,11 @@ def _read(kind, body, length=""):
         stream = io.BytesIO(body + b"the next request")
         environ = {"CONTENT_TYPE": kind, "CONTENT_LENGTH": length or str(len(body))}
         try:
-            return parsing.submission(Visitor({**environ, "wsgi.input": stream}, _PROXIES))
+            return parsing.submission(RequestInfo({**environ, "wsgi.input": stream}, _PROXIES))
         finally:
             assert stream.tell() <= (parsing.MAX_BODY_BYTES if length else len(body))
 
-    return quickly(submission, refusal=Refusal)
+    return quickly(submission, refusal=HttpError)
 
 
 BODIES = Target(

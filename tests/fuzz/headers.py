@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
 from authmw.core.proxies import Proxies, parse_address
-from authmw.core.request import KeyIssue, Visitor
+from authmw.core.request import RememberCookie, RequestInfo
 from authmw.web.cookies.jar import MAX_CANDIDATES, Cookies, Jar
 from tests.fuzz.target import Target, fields, quickly, stretched
 
@@ -34,8 +34,8 @@ def cookies(data):
         jar, pairs = _jar(header, scheme), {pair.strip(" \t") for pair in header.split(";")}
         assert quickly(jar.session_tokens) in ([], [_TOKEN])
         assert not jar.session_tokens() or f"{name}={_GOOD}" in pairs
-        assert jar.key_issues() in ([], [KeyIssue(_TOKEN, 7)])
-        assert not jar.key_issues() or f"{name}_remember={_KEY}" in pairs
+        assert jar.remember_cookies() in ([], [RememberCookie(_TOKEN, 7)])
+        assert not jar.remember_cookies() or f"{name}_remember={_KEY}" in pairs
         assert not any([jar.step_tokens(), jar.device(), jar.form_tokens()])
     before, _, after = header.partition("||")
     rivals = set(re.findall(r"authmw=[^;]{87,}", before))
@@ -44,7 +44,9 @@ def cookies(data):
 
 
 def _jar(header, scheme):
-    return Jar(_COOKIES, Visitor({"HTTP_COOKIE": header, "wsgi.url_scheme": scheme}, _NO_PROXIES))
+    return Jar(
+        _COOKIES, RequestInfo({"HTTP_COOKIE": header, "wsgi.url_scheme": scheme}, _NO_PROXIES)
+    )
 
 
 COOKIES = Target(

@@ -10,7 +10,7 @@ from authmw.base.names import canonical, label
 from authmw.config.settings import Settings
 from authmw.core.access import Rules
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.files.apachefiles import parse_passwords
 from authmw.passwords.hashing import is_hash
 from authmw.web.urls import Urls
@@ -48,7 +48,7 @@ def test_a_long_path_with_many_readings_meets_every_rule():
 
 
 def test_next_never_starts_with_two_slashes_once_unescaped():
-    visitor = Visitor({}, Proxies(Settings()))
+    visitor = RequestInfo({}, Proxies(Settings()))
     for target in ("/%2f", "/%2F%2fother.test"):
         assert Urls("/auth").destination(visitor, target) == "/"
 

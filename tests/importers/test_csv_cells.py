@@ -10,7 +10,7 @@ from passlib.hash import des_crypt, md5_crypt
 from werkzeug.security import generate_password_hash
 
 from authmw import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.files.spreadsheet import as_text, join_list
 from authmw.transfer.sources.csv import reader
 from authmw.transfer.sources.csv.cells import Unreadable, from_password_column
@@ -37,8 +37,8 @@ def one(read):
 
 def test_only_the_name_is_needed(read):
     assert read("username", ["mira"], ["Okafor, Noor"]) == [
-        Newcomer("line 2", "mira"),
-        Newcomer("line 3", "Okafor, Noor"),
+        ImportRow("line 2", "mira"),
+        ImportRow("line 3", "Okafor, Noor"),
     ]
 
 
@@ -47,13 +47,13 @@ def test_every_column_and_the_escapes_of_an_export(read):
     cells = ["=mira", "+m@example.org", HASH, join_list(groups), "false", "true", "ldap", "-7"]
     header = "username,email,password_hash,groups,active,admin,method,external_id"
     assert read(header, map(as_text, cells)) == [
-        Newcomer("line 2", "=mira", "+m@example.org", "", HASH, groups, False, True, "ldap", "-7")
+        ImportRow("line 2", "=mira", "+m@example.org", "", HASH, groups, False, True, "ldap", "-7")
     ]
 
 
 def test_beside_a_username_a_name_is_left_out_with_a_remark(read, caplog):
     assert read("id,name,username,is_staff", ["1", "Mira O", "mira", "1"]) == [
-        Newcomer("line 2", "mira", source_id="1")
+        ImportRow("line 2", "mira", source_id="1")
     ]
     assert "left out: 'name', 'is_staff'" in caplog.text
 
@@ -74,18 +74,18 @@ def test_beside_a_username_a_name_is_left_out_with_a_remark(read, caplog):
     ],
 )
 def test_a_plain_password_is_kept_exactly(one, password):
-    assert one("password", password) == Newcomer("line 2", "mira", password=password)
+    assert one("password", password) == ImportRow("line 2", "mira", password=password)
 
 
 def test_spaces_that_may_be_padding_refuse_the_row(read):
     padded, exact = read("username ,password ", ["mira ", "hunter2 "], ["noor ", "hunter2"])
     assert "padding" in padded.problem
-    assert exact == Newcomer("line 3", "noor", password="hunter2")
+    assert exact == ImportRow("line 3", "noor", password="hunter2")
 
 
 def test_a_known_hash_under_password_stays_a_hash(one, caplog):
     for hashed in (HASH, generate_password_hash("hunter2", "pbkdf2:sha256:1")):
-        assert one("password", f" {hashed}") == Newcomer("line 2", "mira", password_hash=hashed)
+        assert one("password", f" {hashed}") == ImportRow("line 2", "mira", password_hash=hashed)
     assert "'password' holds hashes" in caplog.text
 
 
@@ -162,15 +162,15 @@ def test_a_column_named_plain_takes_random_passwords_but_no_hash(one):
 
 
 def test_a_hash_column_never_gives_a_password(one):
-    assert one("password_hash", "hunter2") == Newcomer("line 2", "mira", password_hash="hunter2")
+    assert one("password_hash", "hunter2") == ImportRow("line 2", "mira", password_hash="hunter2")
     assert one("password_hash", DES).password_hash == "{CRYPT}" + DES
 
 
 @pytest.mark.parametrize("heading", ["password", "password_hash"])
 def test_no_password_and_a_locked_one(one, heading):
     for nothing in ("", " ", "NULL", "\\N", "None", "n/a", "!", "********", "!" + "aZ09" * 10):
-        assert one(heading, nothing) == Newcomer("line 2", "mira")
-    assert one(heading, f"!{HASH}") == Newcomer("line 2", "mira", password_hash=HASH, active=False)
+        assert one(heading, nothing) == ImportRow("line 2", "mira")
+    assert one(heading, f"!{HASH}") == ImportRow("line 2", "mira", password_hash=HASH, active=False)
 
 
 def test_a_row_has_a_password_or_a_hash(read):
@@ -183,7 +183,7 @@ def test_a_row_has_a_password_or_a_hash(read):
 def test_a_dumps_nulls_are_empty(read):
     header = "username,email,groups,admin,method,external_id,deleted_at"
     for null in ("NULL", "\\N"):
-        assert read(header, ["Null", *[null] * 6]) == [Newcomer("line 2", "Null")]
+        assert read(header, ["Null", *[null] * 6]) == [ImportRow("line 2", "Null")]
 
 
 def test_flags_as_programs_and_languages_write_them(one):
@@ -192,9 +192,9 @@ def test_flags_as_programs_and_languages_write_them(one):
         ("0 False f NO faux nein", False),
     ):
         for word in words.split():
-            assert one("active", word) == Newcomer("line 2", "mira", active=meaning)
-            assert one("is_superuser", word) == Newcomer("line 2", "mira", admin=meaning)
-            assert one("disabled", word) == Newcomer("line 2", "mira", active=not meaning)
+            assert one("active", word) == ImportRow("line 2", "mira", active=meaning)
+            assert one("is_superuser", word) == ImportRow("line 2", "mira", admin=meaning)
+            assert one("disabled", word) == ImportRow("line 2", "mira", active=not meaning)
 
 
 @pytest.mark.parametrize(
@@ -284,7 +284,7 @@ def test_a_comment_or_a_footer_is_no_user(read):
 
 def test_a_short_row_is_filled_up_unless_it_has_another_separator(read):
     short, foreign = read("username,email,password", ["mira"], ["noor;;hunter2"])
-    assert short == Newcomer("line 2", "mira")
+    assert short == ImportRow("line 2", "mira")
     assert (foreign.username, "all in one cell" in foreign.problem) == ("", True)
 
 
@@ -303,7 +303,7 @@ def test_a_short_row_is_filled_up_unless_it_has_another_separator(read):
     ],
 )
 def test_groups_as_programs_write_lists(one, cell):
-    assert one("groups", cell) == Newcomer("line 2", "mira", groups=("staff", "Büro 2"))
+    assert one("groups", cell) == ImportRow("line 2", "mira", groups=("staff", "Büro 2"))
 
 
 @pytest.mark.parametrize(
@@ -336,7 +336,7 @@ def test_groups_as_programs_write_lists(one, cell):
     ],
 )
 def test_no_groups_and_names_that_only_look_like_lists(one, cell, groups):
-    assert one("groups", cell) == Newcomer("line 2", "mira", groups=groups)
+    assert one("groups", cell) == ImportRow("line 2", "mira", groups=groups)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from authmw import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.transfer.sources.csv import reader
 
 CLEAN = (
@@ -21,8 +21,8 @@ CLEAN = (
     "José Müller,,s3cret-enough,,no\n"
 )
 USERS = [
-    Newcomer("", "zoë", "zoe@example.org", "two words", groups=("staff", "Büro")),
-    Newcomer("", "José Müller", password="s3cret-enough", active=False),
+    ImportRow("", "zoë", "zoe@example.org", "two words", groups=("staff", "Büro")),
+    ImportRow("", "José Müller", password="s3cret-enough", active=False),
 ]
 
 

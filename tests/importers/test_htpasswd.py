@@ -7,7 +7,7 @@ import pytest
 from passlib.hash import apr_md5_crypt, des_crypt
 
 from authmw import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.transfer.sources import htpasswd
 
 HASH = apr_md5_crypt.using(salt="saltsalt").hash("hunter2")
@@ -15,10 +15,10 @@ DES = des_crypt.using(salt="Qx").hash("hunter2")
 PASSWORDS = f"# Büro\nzoë:{HASH}\n\nJosé Müller:{DES}:a comment\nnoor:!{HASH}\nola:*\n"
 GROUPS = 'staff: zoë "José Müller"\nBüro: zoë \\\n  noor\nstaff: zoë\n'
 USERS = [
-    Newcomer("line 2", "zoë", password_hash=HASH, groups=("staff", "Büro")),
-    Newcomer("line 4", "José Müller", password_hash="{CRYPT}" + DES, groups=("staff",)),
-    Newcomer("line 5", "noor", password_hash=HASH, groups=("Büro",), active=False),
-    Newcomer("line 6", "ola", active=False),
+    ImportRow("line 2", "zoë", password_hash=HASH, groups=("staff", "Büro")),
+    ImportRow("line 4", "José Müller", password_hash="{CRYPT}" + DES, groups=("staff",)),
+    ImportRow("line 5", "noor", password_hash=HASH, groups=("Büro",), active=False),
+    ImportRow("line 6", "ola", active=False),
 ]
 
 

@@ -206,7 +206,7 @@ def test_the_retention_is_bounded(admin):
 
 
 def test_saving_the_retention_keeps_the_saved_methods(site, admin):
-    site.auth._core.lineup.choose(["db"])
+    site.auth._core.chain.choose(["db"])
     keep_for(admin, "100", 303)
     with site.auth._core.database.reading() as connection:
         assert (

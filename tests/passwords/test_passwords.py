@@ -11,7 +11,7 @@ from passlib import hash as schemes
 
 from authmw import AccountError, ConfigError, Unavailable
 from authmw.passwords import hashing
-from authmw.passwords.slots import Slots
+from authmw.passwords.slots import HashingPool
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.no_economies
@@ -184,7 +184,7 @@ def test_a_new_workers_first_hashes_may_come_together():
 
 
 def test_a_servers_threads_share_a_few_for_hashing_and_the_main_one_starts_none():
-    slots = Slots(2)
+    slots = HashingPool(2)
 
     def hashing_thread(_=None):
         return slots.run(threading.current_thread)

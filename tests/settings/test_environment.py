@@ -50,7 +50,7 @@ def core_of(site):
 
 
 def told(site, name):
-    return eval(core_of(site).lineup.fresh()[name].hooks["init"](None))
+    return eval(core_of(site).chain.fresh()[name].hooks["init"](None))
 
 
 def with_secret(method, key):
@@ -88,8 +88,8 @@ def test_features_and_built_in_methods_are_set_by_family(make_site, export):
     core = core_of(make_site())
     assert core.feature_settings.smtp.host == "mail.example.test"
     assert not core.feature_settings.totp.allow_drift
-    assert list(core.lineup.methods) == ["ldap", "db"]
-    assert core.lineup.methods["ldap"].options.link_existing
+    assert list(core.chain.methods) == ["ldap", "db"]
+    assert core.chain.methods["ldap"].options.link_existing
     assert core.warnings() == []
 
 
@@ -190,14 +190,14 @@ def test_a_file_without_settings_gets_what_no_other_family_declares(make_site, e
     assert told(site, "session") == {"room": "attic", "apiKey": "code"}
     assert told(site, "session_eu") == {"room": "hall"}
     assert core_of(site).settings.session_idle == timedelta(minutes=5)
-    assert core_of(site).lineup.methods["session"].options.label == "Sessions"
+    assert core_of(site).chain.methods["session"].options.label == "Sessions"
 
 
 def test_a_file_that_arrives_later_gets_its_variables(make_site, export, drop_in):
     export(FOO_WORD="sesame", FOO_ROOM="attic")
     site = make_site()
     drop_in("foo", "word: str = setting('', secret=True)", "room: str = ''")
-    core_of(site).lineup.save({}, {"method": "foo"})
+    core_of(site).chain.save({}, {"method": "foo"})
     assert told(site, "foo") == {"word": "sesame", "room": "attic"}
 
 
@@ -229,7 +229,7 @@ def test_a_selectable_methods_secret_keeps_a_variable_that_spells_our_key(
     export(COOKIE_NAME=OLD, COOKIE_SECURE="true")
     core = core_of(site := make_site())
     assert (core.settings.cookie_name, core.settings.cookie_secure) == ("authmw", True)
-    core.lineup.save({}, {"method": "cookie"})
+    core.chain.save({}, {"method": "cookie"})
     assert told(site, "cookie") == {"name": OLD, "secure": "its own"}
 
 
@@ -277,9 +277,9 @@ def test_an_error_in_code_names_no_variable(refusal, export):
 def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
     drop_in("foo", "tries: int = 1")
     export(FOO_TRIES="many")
-    lineup = core_of(make_site()).lineup
-    lineup.save({}, {"method": "foo"})
-    assert lineup.methods["foo"].fault.endswith("a whole number. (Check AUTHMW_FOO_TRIES.)")
+    chain = core_of(make_site()).chain
+    chain.save({}, {"method": "foo"})
+    assert chain.methods["foo"].fault.endswith("a whole number. (Check AUTHMW_FOO_TRIES.)")
 
 
 @pytest.mark.parametrize(

@@ -187,5 +187,5 @@ def test_an_email_address_whose_domain_the_encoding_lacks_is_migrated(postgresql
     settings = {"base_url": ORIGIN, "mail_from": "site@example.test"}
     site = open_site(url, features="reset", mailer=mail.append, **settings)
     ask(site.browser(), "/reset", "mira@łódź.test")
-    site.auth._core.post.flush()
+    site.auth._core.mail.flush()
     assert [str(one["To"]) for one in mail] == ["mira@xn--d-uga0v4h.test"]

@@ -68,8 +68,8 @@ def list_events(
     rows = core.audit.search(wanted, limit + 1)
     shown = rows[:limit]
     if not as_json:
-        words = english(core.settings)
-        details = Details(words, partial(method_name, core.lineup.methods, words))
+        translator = english(core.settings)
+        details = Details(translator, partial(method_name, core.chain.methods, translator))
         shown = [row._replace(detail=details.of(row)) for row in shown]
     listing([_record(row) for row in shown], _COLUMNS, as_json, empty="No event matches.")
     if len(rows) > limit:

@@ -3,7 +3,7 @@
 import click
 
 from authmw.base.errors import ConfigError
-from authmw.cli.target import Target, pass_target, require_sound_settings, upgrade
+from authmw.cli.target import Target, pass_target, require_valid_settings, upgrade
 from authmw.cli.terminal import say
 from authmw.core import fingerprint
 from authmw.core.secret import existing_secrets
@@ -19,7 +19,7 @@ def db() -> None:
 def upgrade_schema(target: Target) -> None:
     """Create authmw's tables, or bring them up to date."""
     core = target.open_for_repair()
-    require_sound_settings(core)
+    require_valid_settings(core)
     state = "is now" if upgrade(core) else "was already"
     say(f"The schema at {core.database.address} {state} up to date.")
 

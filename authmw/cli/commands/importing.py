@@ -13,13 +13,13 @@ import click
 
 from authmw.app.build import Core
 from authmw.base.errors import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.cli.target import (
     Target,
     command,
     pass_target,
     require_schema,
-    require_sound_settings,
+    require_valid_settings,
     upgrade,
 )
 from authmw.cli.terminal import complain, counted, printable, say
@@ -122,7 +122,7 @@ def _suggesting(again: str) -> Iterator[None]:
 def _open(target: Target, dry_run: bool) -> Core:
     """Return the core. A database that is missing is made only once there are users for it."""
     core = target.open_for_repair()
-    require_sound_settings(core)
+    require_valid_settings(core)
     if not core.settings.auto_migrate or importing.has_tables(core.context):
         if core.settings.auto_migrate and not dry_run:
             upgrade(core)
@@ -140,7 +140,7 @@ def _write(core: Core, job: importing.Import) -> None:
         job.write(bar.update)
 
 
-def _with_bar(rows: Iterable[Newcomer]) -> Iterator[Newcomer]:
+def _with_bar(rows: Iterable[ImportRow]) -> Iterator[ImportRow]:
     with click.progressbar(
         rows,
         label="Checking",

@@ -31,7 +31,7 @@ def method() -> None:
 def list_methods(target: Target, as_json: bool) -> None:
     """List the methods in use, in order, then the other known ones."""
     core = target.open()
-    in_use, sources = core.lineup.fresh(), core.loader.available()
+    in_use, sources = core.chain.fresh(), core.loader.available()
     order = {name: place for place, name in enumerate(in_use, 1)}
     records = [
         {
@@ -43,7 +43,7 @@ def list_methods(target: Target, as_json: bool) -> None:
         for name in [*in_use, *sorted(sources.keys() - in_use.keys())]
     ]
     listing(records, _COLUMNS, as_json, empty="There are no methods.")
-    _say_what_overrides(target, core.lineup.is_fixed)
+    _say_what_overrides(target, core.chain.is_fixed)
 
 
 @method.command("set")
@@ -58,10 +58,10 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     chosen = " ".join(names).replace(",", " ").split()
     core = target.open(create=True)
     with _revoking_removed_methods(target, core):
-        warnings = core.lineup.choose(chosen)
+        warnings = core.chain.choose(chosen)
         say(f"Saved the choice of methods: {' '.join(chosen)}")
     _warn(warnings)
-    _say_what_overrides(target, core.lineup.is_fixed)
+    _say_what_overrides(target, core.chain.is_fixed)
 
 
 @method.command()
@@ -79,8 +79,8 @@ def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple
     if not (settings or clear):
         raise click.UsageError("Give a setting, or --clear.")
     core = target.open(create=True)
-    core.lineup.refuse_if_fixed()
-    name, before = core.loader.own_name(name), core.lineup.saved()
+    core.chain.refuse_if_fixed()
+    name, before = core.loader.real_name(name), core.chain.saved()
     parts = (one.removeprefix(f"{name}.").partition("=") for one in settings)
     given = {key: value if equals else None for key, equals, value in parts}
     cleared = [key.removeprefix(f"{name}.") for key in clear]
@@ -93,8 +93,8 @@ def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple
     texts |= {key: fields[key].default for key in cleared}
     secrets = {key: _read_secret(core, f"{name}.{key}") for key in given if given[key] is None}
     after = core.method_settings.edited(before, offer, Edit(texts, secrets, cleared))
-    _, warnings = core.method_settings.vetted(before, after, [name])
-    core.lineup.save(before, after)
+    _, warnings = core.method_settings.check_changed(before, after, [name])
+    core.chain.save(before, after)
     changed = saved_settings.changed_keys(before, after)
     say(f"Saved: {', '.join(changed)}" if changed else "Nothing has changed.")
     _warn(warnings)
@@ -112,9 +112,9 @@ def reset(target: Target) -> None:
     core = target.open_for_repair()
     require_schema(core)
     with _revoking_removed_methods(target, core):
-        found = "Forgot the" if core.lineup.reset() else "There is no saved"
+        found = "Forgot the" if core.chain.reset() else "There is no saved"
         say(f"{found} choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
-    _say_what_overrides(target, core.lineup.is_fixed)
+    _say_what_overrides(target, core.chain.is_fixed)
 
 
 def _check_keys(
@@ -171,14 +171,14 @@ def _revoking_removed_methods(target: Target, core: Core) -> Iterator[None]:
     """Warn of what removed methods lose, and revoke it if the site's settings are known."""
     before: Sequence[str] = ()
     with suppress(Corrupt):  # which `reset` is there to repair
-        before = core.loader.chosen(core.lineup.saved())
+        before = core.loader.chosen(core.chain.saved())
     yield
-    after = core.loader.chosen(core.lineup.saved())
+    after = core.loader.chosen(core.chain.saved())
     dropped = [name for name in before if name not in after]
-    if dropped and (warning := core.lineup.dropped.warning(english(core.settings), dropped, after)):
+    if dropped and (warning := core.chain.removed.warning(english(core.settings), dropped, after)):
         complain(warning)
     if target.has_settings and not core.problems:
-        core.lineup.end_dropped()
+        core.chain.revoke_removed()
 
 
 def _warn(warnings: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts.accounts import require_account
 from authmw.core.sessions.losses import Loss
-from authmw.features.admin.people.listings import Roster
+from authmw.features.admin.people.listings import Listings
 
 _COLUMNS = {
     "session_id": "ID",
@@ -62,7 +62,7 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
         with noting_losses(core, Loss.EVERYTHING, None):
             ended = core.revocation.revoke_all()
             say(f"Ended {counted(ended, 'session')}. No device is remembered any more.")
-    elif Roster(core.context, core.sessions).session(session_id) and core.revocation.revoke(
+    elif Listings(core.context, core.sessions).session(session_id) and core.revocation.revoke(
         session_id
     ):
         say(f"Ended session {session_id}.")

@@ -92,7 +92,7 @@ def invite_user(target: Target, name: str) -> None:
 
 
 def _require_invitations(core: Core) -> None:
-    core.lineup.fresh()
+    core.chain.fresh()
     if not core.reset.is_offered:
         raise ConfigError(
             "An invitation needs the site's settings (-c or --app), with reset among its "
@@ -253,12 +253,12 @@ def link(target: Target, name: str, method: str, external_id: str | None) -> Non
     former method granted.
     """
     core = target.open()
-    method = core.loader.own_name(method)
+    method = core.loader.real_name(method)
     with _signing_out(core, name, Loss.NEW_PASSWORD) as suffix:
         changed = core.context.has_effect(core.users.link, name, method, external_id)
         unchanged = f"Found {name} linked to {method} already{suffix}"
         say(f"Linked {name} to {method}{suffix}" if changed else unchanged)
-    known = [*core.loader.available(), *core.lineup.methods]
+    known = [*core.loader.available(), *core.chain.methods]
     if method not in known:
         hint = suggestion(method, known)
         if not (hint or target.has_settings):

@@ -39,22 +39,22 @@ def any_can_sign_in(context: Context, methods: Methods, *, trust_actor: bool = F
 
 
 def another_can_sign_in(
-    context: Context, methods: Methods, user_id: int, *, group_goes: bool = False
+    context: Context, methods: Methods, user_id: int, *, group_is_deleted: bool = False
 ) -> bool:
-    founders = [users.IS_FOUNDER] if group_goes else []
+    founders = [users.IS_FOUNDER] if group_is_deleted else []
     return _any(context, _can_sign_in(context, methods), users.other_than(user_id), *founders)
 
 
 def require_another(
-    context: Context, methods: Methods, user_id: int, *, group_goes: bool = False
+    context: Context, methods: Methods, user_id: int, *, group_is_deleted: bool = False
 ) -> None:
     """Raise AccountError unless an administrator other than this user can sign in."""
-    if not another_can_sign_in(context, methods, user_id, group_goes=group_goes):
+    if not another_can_sign_in(context, methods, user_id, group_is_deleted=group_is_deleted):
         raise AccountError(_LAST_ONE)
 
 
 @contextmanager
-def keeping_one(context: Context, connection: Connection, methods: Methods) -> Iterator[None]:
+def keeping_one_admin(context: Context, connection: Connection, methods: Methods) -> Iterator[None]:
     """Raise AccountError, and so roll back, if the block removes the last administrator.
 
     Enter it with no lock held but an account's, so that all writers lock in the same order.

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.records import Account, Membership
-from authmw.core.accounts.administrators import keeping_one
+from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
+from authmw.core.methods.chain import MethodChain
 from authmw.store.accounts import groups
 
 _SEPARATOR = re.compile("[,;\u060c\u061b\u3001\uff0c\uff1b]")  # the Arabic and CJK ones too
@@ -17,9 +17,9 @@ _LDAP_DN = re.compile(r"[\w.-]+=(\\.|[^\\,;])+(, ?[\w.-]+=(\\.|[^\\,;])+)*")
 
 
 class Groups:
-    def __init__(self, context: Context, lineup: Lineup) -> None:
+    def __init__(self, context: Context, chain: MethodChain) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._database = context.database
 
     def sizes(self, only: Iterable[str] | None = None) -> dict[str, int]:
@@ -49,7 +49,7 @@ class Groups:
         name = names.group_name(name)
         with (
             self._database.transaction() as connection,
-            keeping_one(self._context, connection, self._lineup.methods),
+            keeping_one_admin(self._context, connection, self._chain.methods),
         ):
             if not groups.delete(connection, name):
                 raise AccountError("There is no group {name!r}.", name=name)

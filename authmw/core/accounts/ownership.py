@@ -4,7 +4,7 @@ from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
 from authmw.core.methods.chain import Methods
 from authmw.core.methods.method import Method
-from authmw.core.sessions.transaction import Ending
+from authmw.core.sessions.transaction import AccountTransaction
 from authmw.store.accounts import factors, groups, users
 
 
@@ -26,7 +26,7 @@ def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
     return method.options.link_existing and not may_be_admin and not account.self_registered
 
 
-def after_hand_over(account: Account, method: str) -> Account:
+def after_transfer(account: Account, method: str) -> Account:
     """Return the account as `transfer_ownership` would leave it, without storing anything."""
     if account.method == method:
         return account
@@ -34,13 +34,15 @@ def after_hand_over(account: Account, method: str) -> Account:
     return account._replace(method=method, memberships=kept)
 
 
-def hand_over(ending: Ending, method: str, external_id: str | None) -> None:
+def transfer_ownership(
+    transaction: AccountTransaction, method: str, external_id: str | None
+) -> None:
     """Give an account to another method, and revoke all that the former owner granted."""
-    account = ending.account
-    ending.everything()
-    factors.demote_passkeys(ending.connection, account.user_id)
+    account = transaction.account
+    transaction.revoke_all()
+    factors.demote_passkeys(transaction.connection, account.user_id)
     if account.method != method:
-        groups.replace(ending.connection, account.user_id, account.method, ())
-        users.update(ending.connection, account.user_id, groups_withheld_by=None)
+        groups.replace(transaction.connection, account.user_id, account.method, ())
+        users.update(transaction.connection, account.user_id, groups_withheld_by=None)
     owner = users.owner_values(method, external_id)
-    users.update(ending.connection, account.user_id, invited=False, **owner)
+    users.update(transaction.connection, account.user_id, invited=False, **owner)

@@ -9,12 +9,12 @@ from authmw.base.errors import AuthError, Unavailable
 from authmw.base.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
 from authmw.base.records import Account
 from authmw.core.accounts.groups import report_memberships
-from authmw.core.accounts.ownership import hand_over, may_adopt
+from authmw.core.accounts.ownership import may_adopt, transfer_ownership
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.method import Method
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import deleted_names, groups, users
 from authmw.store.engine.database import Conflict, Connection
 
@@ -27,7 +27,7 @@ class NameTaken(AuthError):
     """The profile's username belongs to an account that its method may not be linked to."""
 
 
-class Profiles:
+class Provisioning:
     def __init__(self, context: Context, sessions: Sessions) -> None:
         self._context = context
         self._database = context.database
@@ -44,7 +44,7 @@ class Profiles:
         for _ in range(_ATTEMPTS):
             try:
                 return self._find_or_create(method, who)
-            except (Conflict, Superseded):
+            except (Conflict, StaleCredentials):
                 continue  # a parallel request made the account first, or deleted it
         raise Unavailable(f"The account {who.username!r} kept changing during its sign-in.")
 
@@ -62,9 +62,9 @@ class Profiles:
             and profile.source_id in (None, account.source_id)
         ):
             return account
-        with self._sessions.ending(account.user_id, "") as locked:
+        with self._sessions.account_transaction(account.user_id, "") as locked:
             if _owner(locked.account) != _owner(account):
-                raise Superseded  # it was linked to another owner during the method's call
+                raise StaleCredentials  # it was linked to another owner during the method's call
             withheld_by = _groups_withheld_by(locked.account, method, profile)
             if withheld_by != locked.account.groups_withheld_by:
                 users.update(locked.connection, account.user_id, groups_withheld_by=withheld_by)
@@ -116,8 +116,8 @@ class Profiles:
         return account
 
     def _adopt(self, user_id: int, method: Method, external_id: str) -> Account:
-        with self._sessions.ending(user_id, "linked") as ending:
-            account = ending.account
+        with self._sessions.account_transaction(user_id, "linked") as transaction:
+            account = transaction.account
             if _owner(account) == (method.name, external_id):
                 return account
             if not may_adopt(method, account, self._context.settings.admin_group):
@@ -128,14 +128,14 @@ class Profiles:
                     _suggested_commands(account, method, external_id),
                 )
                 raise NameTaken
-            hand_over(ending, method.name, external_id)
-            account = _reread(ending.connection, user_id)
+            transfer_ownership(transaction, method.name, external_id)
+            account = _reread(transaction.connection, user_id)
         self._context.report(EventKind.USER_LINKED, account, method=method.name)
-        report_memberships(self._context, ending.account.memberships, account)
+        report_memberships(self._context, transaction.account.memberships, account)
         return account
 
 
-def describes(profile: Profile, account: Account, method: str) -> bool:
+def is_same_user(profile: Profile, account: Account, method: str) -> bool:
     """Tell whether a profile is this account's user, and not a later holder of the same name."""
     own_id = account.external_id if account.method == method else None
     if profile.external_id and own_id:
@@ -202,5 +202,5 @@ def _store_profile(connection: Connection, user_id: int, method: str, profile: P
 def _reread(connection: Connection, user_id: int) -> Account:
     account = users.by_id(connection, user_id)
     if account is None:
-        raise Superseded
+        raise StaleCredentials
     return account

@@ -5,15 +5,15 @@ from authmw.base.model import LOCAL_METHOD
 from authmw.core.accounts.ownership import outside_owner
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
-from authmw.core.methods.chain import Lineup
+from authmw.core.methods.chain import MethodChain
 from authmw.core.throttling.throttle import Throttle
 from authmw.store.accounts import factors, users
 
 
-class Unlocking:
-    def __init__(self, context: Context, lineup: Lineup, throttle: Throttle) -> None:
+class LockoutReset:
+    def __init__(self, context: Context, chain: MethodChain, throttle: Throttle) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._throttle = throttle
 
     def on_event(self, event: Event) -> None:
@@ -24,7 +24,7 @@ class Unlocking:
             account = users.by_id(connection, event.user_id)
             has_password = users.password_hash(connection, event.user_id) is not None
             factor_ids = [one.factor_id for one in factors.of_user(connection, event.user_id)]
-        methods = self._lineup.methods
+        methods = self._chain.methods
         if account is None or not has_password or outside_owner(account, methods):
             return
         # Attempts are counted by username, and another method may have a different user of that

@@ -18,16 +18,16 @@ from authmw.core.accounts.accounts import (
     just_deleted,
     require_account,
 )
-from authmw.core.accounts.administrators import keeping_one
+from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
-from authmw.core.accounts.ownership import hand_over, outside_owner
+from authmw.core.accounts.ownership import outside_owner, transfer_ownership
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
-from authmw.core.methods.method import guessed_name
+from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.method import throttled_name
 from authmw.core.proxies import parse_address
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.core.throttling.throttle import Throttle
 from authmw.store.accounts import deleted_names, factors, groups, users
 from authmw.store.engine.database import Conflict, Connection
@@ -44,10 +44,10 @@ class Users:
     """
 
     def __init__(
-        self, context: Context, lineup: Lineup, sessions: Sessions, throttle: Throttle
+        self, context: Context, chain: MethodChain, sessions: Sessions, throttle: Throttle
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
         self._throttle = throttle
 
@@ -84,7 +84,7 @@ class Users:
     def set_password(self, username: str | User, password: str) -> None:
         """Change a password, and end the user's sessions, remember-me tokens and API tokens."""
         account = require_account(self._context, username)
-        if outside_owner(account, self._lineup.fresh()):
+        if outside_owner(account, self._chain.fresh()):
             raise AccountError(
                 "{name!r} signs in through {method}, so a password here would not be used. "
                 "To make the account local, link it to {local}.",
@@ -94,7 +94,7 @@ class Users:
             )
         hashed = self._hash(password, account.username, account.user_email)
         with self._changing(self._user(account), EventKind.PASSWORD_CHANGED) as change:
-            change.new_password(hashed)
+            change.set_password(hashed)
             change.has_effect = True
 
     def activate(self, username: str | User) -> None:
@@ -109,7 +109,7 @@ class Users:
         with self._restricting(username, EventKind.USER_DEACTIVATED) as change:
             nothing_pending = {"awaits_approval": False, "invited": False}
             users.update(change.connection, change.account.user_id, active=False, **nothing_pending)
-            change.everything()
+            change.revoke_all()
 
     def delete(self, username: str | User) -> None:
         """Delete an account, and reserve its username against later registration.
@@ -119,7 +119,7 @@ class Users:
         user = self._user(require_account(self._context, username))
         try:
             with self._restricting(user, EventKind.USER_DELETED) as change:
-                change.everything()
+                change.revoke_all()
                 users.delete(change.connection, user.user_id)
                 _reserve_name(change.connection, change.account)
         except Conflict:  # our own tables cascade, so the foreign key is the application's
@@ -158,7 +158,7 @@ class Users:
         names.require_method_name(method)
         if external_id is not None:
             external_id = names.external_id(external_id)
-        elif (known := self._lineup.fresh().get(method)) and not known.links_by_name:
+        elif (known := self._chain.fresh().get(method)) and not known.links_by_name:
             raise AccountError(
                 "At {method} anyone may choose any name, so give the person's external id. "
                 "The log has it once they have tried to sign in.",
@@ -166,7 +166,7 @@ class Users:
             )
         try:
             with self._restricting(username, EventKind.USER_LINKED, method) as change:
-                hand_over(change, method, external_id)
+                transfer_ownership(change, method, external_id)
         except Conflict:
             raise AccountError(
                 "Another account already has that id at {method}.", method=method
@@ -176,8 +176,8 @@ class Users:
         """Clear a username's failed sign-in attempts, whether or not it has an account yet."""
         if isinstance(username, User):
             username = require_account(self._context, username).username
-        name_key = guessed_name(self._lineup.fresh().values(), username)
-        had_any = self._throttle.wrong_guesses(name_key) > 0
+        name_key = throttled_name(self._chain.fresh().values(), username)
+        had_any = self._throttle.failed_attempts(name_key) > 0
         self._throttle.clear_name(name_key)
         if had_any:
             self._context.report(EventKind.THROTTLE_CLEARED, username)
@@ -185,8 +185,8 @@ class Users:
     def end_sessions(self, username: str | User) -> None:
         """Sign the user out everywhere, remembered devices and API tokens included."""
         with self._changing(username, EventKind.SESSIONS_REVOKED) as change:
-            change.has_effect = change.holds_anything()
-            change.everything()
+            change.has_effect = change.has_live_credentials()
+            change.revoke_all()
 
     def clear_factors(self, username: str | User) -> None:
         """Remove all second factors, for someone who has lost theirs, and sign them out."""
@@ -195,7 +195,7 @@ class Users:
             if not existing:
                 raise AccountError("{name!r} has no second factor.", name=change.account.username)
             factors.delete(change.connection, [factor.factor_id for factor in existing])
-            change.everything()
+            change.revoke_all()
             change.has_effect = True
 
     def add_to_group(self, username: str | User, group: str) -> None:
@@ -206,7 +206,7 @@ class Users:
             groups.replace(change.connection, change.account.user_id, _MANUAL, [*existing, group])
 
     def remove_from_group(self, username: str | User, group: str) -> None:
-        group, methods = names.group_name(group), self._lineup.fresh()
+        group, methods = names.group_name(group), self._chain.fresh()
         with self._restricting(username, EventKind.GROUPS_CHANGED) as change:
             account = change.account
             if group not in self._user(account).groups:
@@ -246,29 +246,33 @@ class Users:
         return account
 
     @contextmanager
-    def _changing(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+    def _changing(
+        self, who: str | User, kind: EventKind, detail: str = ""
+    ) -> Iterator[AccountTransaction]:
         account = require_account(self._context, who)
         reason = "revoked" if kind is EventKind.SESSIONS_REVOKED else kind
-        self._lineup.fresh()  # so that the right logout hooks run
+        self._chain.fresh()  # so that the right logout hooks run
         try:
-            with self._sessions.ending(account.user_id, reason) as ending:
-                before = ending.account
-                yield ending
-                after = users.by_id(ending.connection, account.user_id)
-        except Superseded:
+            with self._sessions.account_transaction(account.user_id, reason) as transaction:
+                before = transaction.account
+                yield transaction
+                after = users.by_id(transaction.connection, account.user_id)
+        except StaleCredentials:
             raise just_deleted(account.username) from None
-        ending.has_effect |= after is None or _comparable(after) != _comparable(before)
-        if ending.has_effect and kind is not EventKind.GROUPS_CHANGED:
+        transaction.has_effect |= after is None or _comparable(after) != _comparable(before)
+        if transaction.has_effect and kind is not EventKind.GROUPS_CHANGED:
             self._context.report(kind, account, detail=detail)
         if after:
             report_memberships(self._context, before.memberships, after)
 
     @contextmanager
-    def _restricting(self, who: str | User, kind: EventKind, detail: str = "") -> Iterator[Ending]:
+    def _restricting(
+        self, who: str | User, kind: EventKind, detail: str = ""
+    ) -> Iterator[AccountTransaction]:
         """Make a change that could leave the site without an administrator."""
         with (
             self._changing(who, kind, detail) as change,
-            keeping_one(self._context, change.connection, self._lineup.methods),
+            keeping_one_admin(self._context, change.connection, self._chain.methods),
         ):
             yield change
 

@@ -14,7 +14,7 @@ MAX_SUMMARIES_IN_GROUP = 20
 _ANY_ADDRESS = None
 
 
-class Budget(NamedTuple):
+class RowLimit(NamedTuple):
     """How many events of a group get a row of their own in a period."""
 
     seconds: int  # divides a day, so that no summary spans midnight
@@ -22,21 +22,21 @@ class Budget(NamedTuple):
     in_all: int
 
 
-class Counted(NamedTuple):
+class CountedEvent(NamedTuple):
     event: Event
     occurrences: int = 1
 
 
-class Folder:
+class EventAggregator:
     """Not thread-safe: the caller must hold a lock."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: RowLimit) -> None:
         self._budget = budget
         self._period = 0.0
         self._written: dict[Hashable, Counter[str]] = {}
-        self._summaries: dict[Hashable, dict[str | None, Counted]] = {}
+        self._summaries: dict[Hashable, dict[str | None, CountedEvent]] = {}
 
-    def admits(self, group: Hashable, event: Event) -> bool:
+    def gets_own_row(self, group: Hashable, event: Event) -> bool:
         """Tell whether the event gets a row. If not, it has been added to a summary."""
         written, budget = self._written.setdefault(group, Counter()), self._budget
         if written[event.address] < budget.by_address and written.total() < budget.in_all:
@@ -45,10 +45,10 @@ class Folder:
         summaries = self._summaries.setdefault(group, {})
         has_room = event.address in summaries or len(summaries) < MAX_SUMMARIES_IN_GROUP
         key = event.address if has_room else _ANY_ADDRESS
-        summaries[key] = _merged(summaries[key], event) if key in summaries else Counted(event)
+        summaries[key] = _merged(summaries[key], event) if key in summaries else CountedEvent(event)
         return False
 
-    def due(self, now: float) -> list[Counted]:
+    def due(self, now: float) -> list[CountedEvent]:
         """If the period is over or memory is full, reset the counts and return the summaries."""
         period = now // self._budget.seconds
         buffered = sum(map(len, self._summaries.values()))
@@ -57,13 +57,13 @@ class Folder:
         self._period, self._written = period, {}
         return self.take()
 
-    def take(self) -> list[Counted]:
+    def take(self) -> list[CountedEvent]:
         """Remove and return the summaries so far, without resetting the counts."""
         taken, self._summaries = self._summaries, {}
         return [summary for group in taken.values() for summary in group.values()]
 
 
-def _merged(summary: Counted, event: Event) -> Counted:
+def _merged(summary: CountedEvent, event: Event) -> CountedEvent:
     """Add an event to a summary, which keeps the first time and the fields that all share."""
     first = summary.event
     fields = ("username", "method", "address", "detail", "actor")
@@ -72,4 +72,4 @@ def _merged(summary: Counted, event: Event) -> Counted:
     }
     if first.user_id != event.user_id:
         differing["user_id"] = None
-    return Counted(dataclasses.replace(first, **differing), summary.occurrences + 1)
+    return CountedEvent(dataclasses.replace(first, **differing), summary.occurrences + 1)

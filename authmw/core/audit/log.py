@@ -92,7 +92,7 @@ class Audit:
 
     def _prune(self) -> None:
         if self.prunes:
-            self.retention.sweep()
+            self.retention.delete_expired()
 
 
 def _cells(row: Row) -> tuple[object, ...]:

@@ -14,7 +14,7 @@ from datetime import UTC, datetime
 from authmw.base import names
 from authmw.base.errors import AccountError, AuthError
 from authmw.base.model import TOKEN
-from authmw.core.audit.folding import Budget, Counted, Folder
+from authmw.core.audit.folding import CountedEvent, EventAggregator, RowLimit
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, day_of
 from authmw.store import events
@@ -22,8 +22,8 @@ from authmw.store.engine.database import Connection
 
 log = logging.getLogger("authmw")
 
-FAILURES = Budget(seconds=60, by_address=10, in_all=60)
-REPEATS = Budget(seconds=600, by_address=10, in_all=30)  # for each user and kind
+FAILURES = RowLimit(seconds=60, by_address=10, in_all=60)
+REPEATS = RowLimit(seconds=600, by_address=10, in_all=30)  # for each user and kind
 MAX_WAITING = 1000
 PAUSE_SECONDS = 10.0
 FINISH_SECONDS = 3.0  # no new try starts after that, and the database limits each
@@ -46,20 +46,20 @@ class _Buffer:
     def __init__(self) -> None:
         self.pid = os.getpid()
         self.lock = threading.Lock()
-        self.failures = Folder(FAILURES)
-        self.repeats = Folder(REPEATS)
-        self.waiting: list[Counted] = []
+        self.failures = EventAggregator(FAILURES)
+        self.repeats = EventAggregator(REPEATS)
+        self.waiting: list[CountedEvent] = []
         self.failed_at = -math.inf
 
     def accepts(self, event: Event) -> bool:
         if event.kind is EventKind.SIGN_IN_FAILED:
             # Counted apart, so that a script with a bad API token cannot hide failed sign-ins.
-            return self.failures.admits(event.method == TOKEN, event)
+            return self.failures.gets_own_row(event.method == TOKEN, event)
         if event.kind in _REPEATED:
-            return self.repeats.admits((event.kind, event.username), event)
+            return self.repeats.gets_own_row((event.kind, event.username), event)
         return True
 
-    def add(self, rows: Sequence[Counted]) -> None:
+    def add(self, rows: Sequence[CountedEvent]) -> None:
         """Queue rows. If there are too many, failed sign-ins are discarded first."""
         self.waiting += rows
         if len(self.waiting) > MAX_WAITING:
@@ -67,7 +67,7 @@ class _Buffer:
             self.waiting.sort(key=lambda row: row.event.kind is EventKind.SIGN_IN_FAILED)
             del self.waiting[MAX_WAITING:]
 
-    def take(self) -> list[Counted]:
+    def take(self) -> list[CountedEvent]:
         with self.lock:
             rows, self.waiting = self.waiting, []
         return rows
@@ -87,7 +87,7 @@ class Recorder:
         with buffer.lock:
             rows = [*buffer.failures.due(event.time), *buffer.repeats.due(event.time)]
             if is_accepted := buffer.accepts(event):
-                rows.append(Counted(event))
+                rows.append(CountedEvent(event))
             buffer.add(rows)
         # Pause after a failure: a database server takes seconds to time out, but SQLite does not.
         paused = not self._database.is_sqlite and abs(event.time - buffer.failed_at) < PAUSE_SECONDS
@@ -171,7 +171,7 @@ class Recorder:
         return True
 
 
-def _store(connection: Connection, rows: Sequence[Counted]) -> None:
+def _store(connection: Connection, rows: Sequence[CountedEvent]) -> None:
     events.insert(connection, [_to_row(*row) for row in rows])
     sums: Counter[tuple[int, EventKind]] = Counter()
     for event, occurrences in rows:

@@ -60,7 +60,7 @@ class Retention:
         self._pruned_at = -math.inf
         self._context.report(EventKind.RETENTION_CHANGED, detail=f"from {before} to {days} days")
 
-    def sweep(self) -> None:
+    def delete_expired(self) -> None:
         now = self._context.now()
         if abs(now - self._pruned_at) < INTERVAL_SECONDS:
             return

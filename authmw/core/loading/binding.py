@@ -12,10 +12,10 @@ from typing import Any
 from authmw.base.errors import ConfigError
 from authmw.base.redaction import describe
 from authmw.config.declared import fill, known_keys, read_fields, secret_values
-from authmw.config.environment import ANY_KEY, Keys
+from authmw.config.environment import ANY_KEY, SettingKeys
 from authmw.core.accounts.users import Users
 from authmw.core.loading.discovery import Code
-from authmw.core.loading.dropin import Config, DroppedFile
+from authmw.core.loading.dropin import Config, DropInPlugin
 from authmw.core.loading.fields import (
     ALIAS_KEY,
     Field,
@@ -56,7 +56,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
     if problems:
         raise ConfigError(*problems)
     secrets = secret_values(settings) + _secrets_in(given)
-    if isinstance(code, DroppedFile):
+    if isinstance(code, DropInPlugin):
         offered = {"config": Config(settings), "users": users, "site": site}
         hooks = {hook: Hook(hook, function, offered) for hook, function in code.functions.items()}
     else:
@@ -105,7 +105,7 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         own = list(fields_of(declared, given, name))
         excluded = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
-        if isinstance(code, DroppedFile) and takes_any_key(code):
+        if isinstance(code, DropInPlugin) and takes_any_key(code):
             own = [
                 undeclared_field(key, Fixed("settings", f"{name}.{key}", "***")) for key in given
             ]
@@ -114,11 +114,11 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
 
 
 def takes_any_key(code: Code) -> bool:
-    return isinstance(code, DroppedFile) and code.Settings is None
+    return isinstance(code, DropInPlugin) and code.Settings is None
 
 
-def hooks_written(code: Code) -> list[str]:
-    if isinstance(code, DroppedFile):
+def hooks_defined(code: Code) -> list[str]:
+    if isinstance(code, DropInPlugin):
         return list(code.functions)
     return [
         hook
@@ -127,12 +127,12 @@ def hooks_written(code: Code) -> list[str]:
     ]
 
 
-def keys_of(name: str, code: Code) -> Keys:
+def keys_of(name: str, code: Code) -> SettingKeys:
     """Return the keys that a method accepts. Raises ConfigError."""
     with _as_config_error(name, []):
         if declared := _declared(code):
-            return Keys(plain=(ALIAS_KEY,)).plus(Options).plus(declared)
-        return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,)).plus(Options)
+            return SettingKeys(plain=(ALIAS_KEY,)).plus(Options).plus(declared)
+        return SettingKeys(plain=(ALIAS_KEY,), stems=(ANY_KEY,)).plus(Options)
 
 
 def locale_dir_of(name: str, code: Code) -> Path | None:
@@ -187,7 +187,7 @@ def _with_attributes(plugin: Plugin, name: str, offered: Mapping[str, Any]) -> P
 
 
 def _collect_hooks(plugin: Plugin) -> dict[str, Hook]:
-    defined = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_written(plugin)}
+    defined = {hook: Hook(hook, getattr(plugin, hook), {}) for hook in hooks_defined(plugin)}
     own = [name for name, _ in inspect.getmembers(type(plugin), inspect.isfunction)]
     missing = [hook for hook in CONTRACT if hook not in defined]
     refuse_misnamed(type(plugin).__name__, missing, [one for one in own if one not in CONTRACT])

@@ -14,12 +14,12 @@ from authmw.base.model import Clock
 from authmw.base.names import is_method_name
 from authmw.base.redaction import describe
 from authmw.core.loading import dropin
-from authmw.core.loading.dropin import DroppedFile
+from authmw.core.loading.dropin import DropInPlugin
 from authmw.core.loading.plugin import Plugin
 
 ENTRY_POINTS = "authmw.plugins"
 
-Code = Plugin | DroppedFile
+Code = Plugin | DropInPlugin
 
 
 def available(plugin_dir: Path | None) -> dict[str, str]:

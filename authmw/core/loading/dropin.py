@@ -50,7 +50,7 @@ class Config(Mapping[str, Any]):
 
 
 @dataclasses.dataclass(frozen=True)
-class DroppedFile:
+class DropInPlugin:
     file: Path
     functions: Mapping[str, Callable[..., Any]]  # by hook
     keys_read: tuple[str, ...]  # from `config`, as far as the source shows
@@ -79,7 +79,7 @@ def checksum(folder: Path | None, name: object) -> str:
     return ""
 
 
-def load(name: str, file: Path, clock: Clock) -> DroppedFile:
+def load(name: str, file: Path, clock: Clock) -> DropInPlugin:
     source = _read_when_stable(file, clock)
     module = _run(file, source)
     suffix = "_" + name.replace("-", "_")
@@ -97,9 +97,9 @@ def load(name: str, file: Path, clock: Clock) -> DroppedFile:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    attributes = [field.name for field in dataclasses.fields(DroppedFile)[3:]]
+    attributes = [field.name for field in dataclasses.fields(DropInPlugin)[3:]]
     given = {one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
-    return DroppedFile(file, functions, tuple(_keys_read(source)), **given)
+    return DropInPlugin(file, functions, tuple(_keys_read(source)), **given)
 
 
 def _keys_read(source: bytes) -> Iterator[str]:

@@ -15,12 +15,12 @@ from authmw.config.environment import Environment
 from authmw.config.feature_settings import FAMILIES
 from authmw.config.settings import RESERVED_KEYS, Families, Settings
 from authmw.core.accounts.users import Users
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 from authmw.core.loading import discovery, dropin
 from authmw.core.loading.binding import (
     bind,
     form_fields,
-    hooks_written,
+    hooks_defined,
     keys_of,
     locale_dir_of,
     takes_any_key,
@@ -28,7 +28,7 @@ from authmw.core.loading.binding import (
 )
 from authmw.core.loading.discovery import Code
 from authmw.core.loading.fields import ALIAS_KEY, Field, with_undeclared
-from authmw.core.loading.method_settings import Offer, is_hidden
+from authmw.core.loading.method_settings import AvailableMethod, is_hidden
 from authmw.core.loading.site import Site
 from authmw.core.methods import saved_settings
 from authmw.core.methods.method import Method
@@ -50,14 +50,14 @@ class Loader:
         environment: Environment,
         users: Users,
         site: Site,
-        vault: Vault,
+        encryptor: Encryptor,
     ) -> None:
         self._settings = settings
         self._families = families
         self._environment = environment
         self._users = users
         self._site = site
-        self._vault = vault
+        self._encryptor = encryptor
         self._fixed: dict[str, Method] = {}
         # By name, each with the checksum (and saved settings) that it was built from.
         self._loaded: dict[str, tuple[object, Method]] = {}
@@ -70,7 +70,7 @@ class Loader:
         """Load the methods that `method` selects. Return the problems in all methods' keys."""
         problems = self._merge_synonyms()
         seen: list[object] = []
-        for spec in map(self.own_name, self._settings.method):
+        for spec in map(self.real_name, self._settings.method):
             name = spec
             try:
                 checksum, code = self._checksum(spec), self._find(spec)
@@ -104,7 +104,7 @@ class Loader:
     def chosen(self, values: Values) -> list[str]:
         if self._settings.method:
             return list(self._fixed)
-        return list(dict.fromkeys(map(self.own_name, values.get(CHOICE, LOCAL_METHOD).split())))
+        return list(dict.fromkeys(map(self.real_name, values.get(CHOICE, LOCAL_METHOD).split())))
 
     def names(self, values: Values) -> list[str]:
         """Return the chosen methods in order, then all that were found or have saved settings."""
@@ -112,20 +112,20 @@ class Loader:
         others = sorted({*self.available(), *configured})
         return list(dict.fromkeys([*self.chosen(values), *others]))
 
-    def offer(self, name: str) -> Offer:
+    def offer(self, name: str) -> AvailableMethod:
         try:
             with self._loading_lock:
                 checksum, code = self._inspect(name)
                 fields = self._fields(name, code)
             locale_dir = locale_dir_of(name, code)
         except ConfigError as error:
-            return Offer(name, self.available().get(name, ""), " ".join(error.problems))
-        return Offer(
+            return AvailableMethod(name, self.available().get(name, ""), " ".join(error.problems))
+        return AvailableMethod(
             name,
             _source(code),
             fields=fields,
             takes_any_key=takes_any_key(code),
-            hooks=hooks_written(code),
+            hooks=hooks_defined(code),
             takes_password=code.takes_password,
             locale_dir=locale_dir,
             needs_restart=bool(checksum) and checksum != self._checksum(name),
@@ -135,7 +135,7 @@ class Loader:
         """Build a method from settings that may be unsaved, without affecting the one in use."""
         return self._fixed.get(name) or self._build(name, values)
 
-    def own_name(self, spec: Any) -> Any:
+    def real_name(self, spec: Any) -> Any:
         """Return the name behind a synonym, unless the site has a method of that very name."""
         if isinstance(spec, str) and spec in _SYNONYMS and spec not in self.available():
             return _SYNONYMS[spec]
@@ -144,7 +144,7 @@ class Loader:
     def _merge_synonyms(self) -> list[str]:
         problems = []
         for synonym in _SYNONYMS.keys() & self._families.keys():
-            if (name := self.own_name(synonym)) != synonym:
+            if (name := self.real_name(synonym)) != synonym:
                 family, more = self._families.setdefault(name, {}), self._families.pop(synonym)
                 problems += [
                     f"{synonym}.{key}: give this or {name}.{key}, not both."
@@ -155,7 +155,7 @@ class Loader:
         return problems
 
     def _cached(self, name: str, values: Values) -> Method:
-        version = self._checksum(name), saved_settings.opened(values, name, self._vault)
+        version = self._checksum(name), saved_settings.decrypted(values, name, self._encryptor)
         cached = self._loaded.get(name)
         # A broken method is rebuilt: a file or package that it needs may be deployed soon after.
         if cached is None or cached[0] != version or cached[1].fault:
@@ -165,7 +165,7 @@ class Loader:
     def _build(self, name: str, values: Values) -> Method:
         own, texts = (
             saved_settings.own(values, name),
-            saved_settings.opened(values, name, self._vault),
+            saved_settings.decrypted(values, name, self._encryptor),
         )
         secrets: list[str] = []
         try:
@@ -216,7 +216,9 @@ class Loader:
 
     def _fields(self, name: str, code: Code) -> list[Field]:
         fields = form_fields(name, code, self._family(name, code))
-        return [one.fixed_by(self._environment.behind(f"{name}.{one.key}")) for one in fields]
+        return [
+            one.fixed_by(self._environment.variables_for(f"{name}.{one.key}")) for one in fields
+        ]
 
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in RESERVED_KEYS:
@@ -271,7 +273,7 @@ def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | Non
 
 def _source(spec: object) -> str:
     """Return a plugin's path or import path. An instance's repr could reveal secrets."""
-    if isinstance(spec, dropin.DroppedFile):
+    if isinstance(spec, dropin.DropInPlugin):
         return str(spec.file)
     kind = spec if isinstance(spec, type) else type(spec)
     return spec if isinstance(spec, str) else f"{kind.__module__}:{kind.__qualname__}"

@@ -10,13 +10,13 @@ from typing import Protocol, Self
 from authmw.base.errors import AuthError, ConfigError
 from authmw.base.signing import digest
 from authmw.core.context import Context
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 from authmw.core.loading.fields import Field, with_undeclared
 from authmw.core.methods import saved_settings
-from authmw.core.methods.chain import Lineup
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
-from authmw.core.methods.saved_settings import SEALED, Values
-from authmw.core.request import Visitor
+from authmw.core.methods.saved_settings import ENCRYPTED, Values
+from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttle
 from authmw.store import saved
 
@@ -25,7 +25,7 @@ MAX_SAVED_BYTES = 60_000
 
 
 @dataclass(frozen=True)
-class Offer:
+class AvailableMethod:
     """An installed method, described from its code alone, without its settings."""
 
     name: str
@@ -42,7 +42,7 @@ class Offer:
         """Return a copy with fields for the saved keys and `keys`, if the method takes any key."""
         if not self.takes_any_key:
             return self
-        saved_keys = (key.removesuffix(SEALED) for key in saved_settings.own(values, self.name))
+        saved_keys = (key.removesuffix(ENCRYPTED) for key in saved_settings.own(values, self.name))
         return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
 
 
@@ -53,7 +53,7 @@ class Shelf(Protocol):
 
     def chosen(self, values: Values) -> list[str]: ...
 
-    def offer(self, name: str) -> Offer: ...
+    def offer(self, name: str) -> AvailableMethod: ...
 
     def trial(self, name: str, values: Values) -> Method: ...
 
@@ -77,7 +77,7 @@ class SecretsNeeded(AuthError):
         self.were_wrong = were_wrong
 
 
-class Objection(AuthError):
+class InitFailed(AuthError):
     """The problems that `init` hooks found in the new settings, by method name."""
 
     def __init__(self, messages: Mapping[str, str]) -> None:
@@ -87,22 +87,27 @@ class Objection(AuthError):
 
 class MethodSettings:
     def __init__(
-        self, context: Context, lineup: Lineup, shelf: Shelf, vault: Vault, throttle: Throttle
+        self,
+        context: Context,
+        chain: MethodChain,
+        shelf: Shelf,
+        encryptor: Encryptor,
+        throttle: Throttle,
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._shelf = shelf
-        self._vault = vault
+        self._encryptor = encryptor
         self._throttle = throttle
 
-    def revision(self, values: Values, offer: Offer | None = None) -> str:
+    def revision(self, values: Values, offer: AvailableMethod | None = None) -> str:
         """Return a hash of what a form shows, to detect a concurrent change by someone else."""
         own = offer and (saved_settings.own(values, offer.name), [one.key for one in offer.fields])
         return digest(json.dumps([self._shelf.chosen(values), own], sort_keys=True))
 
-    def edited(self, values: Values, offer: Offer, edit: Edit) -> Values:
+    def edited(self, values: Values, offer: AvailableMethod, edit: Edit) -> Values:
         """Return the settings after an edit. Raises SecretsNeeded, Throttled or ConfigError."""
-        if self._lineup.is_fixed:
+        if self._chain.is_fixed:
             return values
         if offer.fault:
             raise ConfigError(offer.fault)
@@ -119,12 +124,12 @@ class MethodSettings:
             raise ConfigError(f"All methods' saved settings must fit in {MAX_SAVED_BYTES:,} bytes.")
         return pending
 
-    def vetted(
+    def check_changed(
         self,
         before: Values,
         after: Values,
         also: Collection[str] = (),
-        visitor: Visitor | None = None,
+        request: RequestInfo | None = None,
     ) -> tuple[list[Method], list[str]]:
         """Run `init` of the newly chosen or changed methods. Return them, and their warnings.
 
@@ -138,58 +143,59 @@ class MethodSettings:
         }
         names = [name for name in new if name not in old] + sorted({*changed, *also})
         methods = [self._shelf.trial(name, after) for name in dict.fromkeys(names)]
-        results = {one.name: one.check(visitor) for one in methods}
+        results = {one.name: one.check(request) for one in methods}
         if problems := {name: one.problem for name, one in results.items() if one.problem}:
-            raise Objection(problems)
+            raise InitFailed(problems)
         return methods, [one.warning for one in results.values() if one.warning]
 
     def forget(self, values: Values, name: str) -> None:
         """Remove all that is saved for a method that is not in use."""
         if name in self._shelf.chosen(values):
             raise ConfigError(f"{name}: it is in use, so it needs its settings.")
-        self._lineup.save(values, saved_settings.replaced(values, name, {}))
+        self._chain.save(values, saved_settings.replaced(values, name, {}))
 
     def renew_secrets(self) -> None:
         """Encrypt saved secrets with the first site secret, so that older ones can be removed."""
         with self._context.database.reading() as connection:
             values = saved.read(connection)[1]
-        if saved_settings.renewed(values, self._vault) != values:
+        if saved_settings.reencrypted(values, self._encryptor) != values:
             with self._context.database.transaction() as connection:
                 saved.rewrite(
-                    connection, saved_settings.renewed(saved.lock(connection)[1], self._vault)
+                    connection,
+                    saved_settings.reencrypted(saved.lock(connection)[1], self._encryptor),
                 )
 
     def _entry_to_save(self, method: str, one: Field, before: Values, edit: Edit) -> dict[str, str]:
         """Return the entry to save for a field, or nothing if it has its default value."""
-        encrypted = one.key + SEALED
+        encrypted = one.key + ENCRYPTED
         if not is_hidden(one, before):
             typed = edit.texts.get(one.key)
             text = before.get(one.key, one.default) if typed is None else one.tidy(typed)
             return {} if text == one.default else {one.key: text}
         if (typed := edit.secrets.get(one.key)) and (secret := one.tidy(typed)):
-            return {encrypted: self._vault.seal(f"{method}.{one.key}", secret)}
+            return {encrypted: self._encryptor.encrypt(f"{method}.{one.key}", secret)}
         if one.key in edit.cleared and may_clear(one):
             return {}
         if one.key in before:  # saved before the plugin declared it a secret
-            return {encrypted: self._vault.seal(f"{method}.{one.key}", before[one.key])}
+            return {encrypted: self._encryptor.encrypt(f"{method}.{one.key}", before[one.key])}
         return {encrypted: before[encrypted]} if encrypted in before else {}
 
     def _changes_server(self, method: str, one: Field, before: Values, after: Values) -> bool:
         """Tell whether a field now names another server. Emptying it counts too."""
         if one.fixed:
             return False
-        keys = (one.key, one.key + SEALED)
+        keys = (one.key, one.key + ENCRYPTED)
         if all(before.get(key) == after.get(key) for key in keys):
             return False
         texts = [
-            self._vault.open(f"{method}.{one.key}", own[keys[1]]) or ""
+            self._encryptor.decrypt(f"{method}.{one.key}", own[keys[1]]) or ""
             if keys[1] in own
             else own.get(one.key, one.default)
             for own in (before, after)
         ]
         return one.names_a_server(*texts)
 
-    def _require_secrets(self, offer: Offer, after: Values, edit: Edit) -> None:
+    def _require_secrets(self, offer: AvailableMethod, after: Values, edit: Edit) -> None:
         if any(one.fixed and not one.is_declared for one in offer.fields):
             # Any of those may be a secret, and the form has no way to ask for them again.
             raise ConfigError(
@@ -204,7 +210,7 @@ class MethodSettings:
         if fixed := [one for one in required if one.fixed]:
             # No username contains a line break, so this throttle key cannot be a user's.
             subject, address = f"secrets\n{offer.name}", self._context.actor.address
-            with self._throttle.guessing(subject, address, None) as guess:
+            with self._throttle.attempt(subject, address, None) as guess:
                 guess.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
             if guess.wrong:
                 raise SecretsNeeded([one.key for one in fixed], were_wrong=True)
@@ -212,7 +218,7 @@ class MethodSettings:
 
 def is_hidden(one: Field, own: Values) -> bool:
     """Tell whether a field is secret. One that was saved encrypted stays secret in any case."""
-    return one.is_secret or one.key + SEALED in own
+    return one.is_secret or one.key + ENCRYPTED in own
 
 
 def may_clear(one: Field) -> bool:
@@ -220,7 +226,7 @@ def may_clear(one: Field) -> bool:
     return not (one.fixed or (one.is_secret and one.default))
 
 
-def placed(chosen: Sequence[str], places: Mapping[str, int]) -> list[str]:
+def in_requested_order(chosen: Sequence[str], places: Mapping[str, int]) -> list[str]:
     """Order methods by requested position, from 1. In a tie, the one that moved gets the place."""
 
     def rank(name: str) -> tuple[int, int]:
@@ -233,7 +239,7 @@ def placed(chosen: Sequence[str], places: Mapping[str, int]) -> list[str]:
 def _holds_secret(one: Field, own: Values) -> bool:
     if one.fixed:
         return one.is_secret and one.fixed.text != ""
-    return one.key + SEALED in own or (one.is_secret and bool(one.default))
+    return one.key + ENCRYPTED in own or (one.is_secret and bool(one.default))
 
 
 def _matches(one: Field, typed: str) -> bool:

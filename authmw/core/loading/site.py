@@ -10,18 +10,18 @@ from authmw.base.model import Clock, LoginResult
 from authmw.core.accounts.accounts import why_inactive
 from authmw.core.accounts.ownership import outside_owner
 from authmw.core.context import Context
-from authmw.core.methods.chain import Lineup
+from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.revocation import Revocation
 from authmw.passwords.hashing import is_outdated
 from authmw.store.accounts import users
 
 
 class Site:
-    def __init__(self, context: Context, lineup: Lineup, revocation: Revocation) -> None:
+    def __init__(self, context: Context, chain: MethodChain, revocation: Revocation) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._revocation = revocation
         self._proxies = Proxies(context.settings)
 
@@ -50,8 +50,8 @@ class Site:
 
         Where `base_url` has no path, only a request can tell where the site is mounted.
         """
-        visitor = None if request is None else Visitor(request.environ, self._proxies)
-        return self._context.public_url(visitor, f"/callback/{method}")
+        info = None if request is None else RequestInfo(request.environ, self._proxies)
+        return self._context.public_url(info, f"/callback/{method}")
 
     def canonical_name(self, username: str) -> str | None:
         """Return the form in which authmw compares a username, or None if it is not valid."""
@@ -91,7 +91,7 @@ class Site:
             return LoginResult.unknown_user()
         with self._context.database.reading() as connection:
             account = users.by_name(connection, name_key)
-            if account and outside_owner(account, self._lineup.methods):
+            if account and outside_owner(account, self._chain.methods):
                 account = None  # removal from a directory must not fall through to a local password
             stored = users.password_hash(connection, account.user_id) if account else None
         matches = self.verify_password(password, stored)

@@ -9,7 +9,7 @@ from typing import Any
 from authmw.base.errors import ConfigError
 from authmw.base.names import is_method_name
 from authmw.config.declared import read_fields
-from authmw.config.environment import ANY_KEY, OWN, PREFIX, Environment, Keys, name_in
+from authmw.config.environment import ANY_KEY, OWN, PREFIX, Environment, SettingKeys, name_in
 from authmw.config.feature_settings import FAMILIES
 from authmw.config.settings import RESERVED_KEYS, Settings, split_families
 from authmw.core.loading import discovery
@@ -48,13 +48,13 @@ def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[st
     for name, spec in _methods(settings):
         declare(name, spec)
     for variable in environment:
-        if (match := _ALIAS.fullmatch(variable)) and not environment.is_claimed(variable):
+        if (match := _ALIAS.fullmatch(variable)) and not environment.matches_declared_key(variable):
             declare(name_in(match[1]))
     return environment.complete(OWN, flat) | aliases
 
 
-def _own_keys() -> Keys:
-    keys = Keys().plus(Settings)
+def _own_keys() -> SettingKeys:
+    keys = SettingKeys().plus(Settings)
     for name, declared in FAMILIES.items():
         keys = keys.plus(declared, f"{name}.")
     return keys
@@ -70,8 +70,8 @@ def _methods(settings: Settings) -> Iterator[tuple[str, object]]:
                 yield discovery.name_of(code), code
 
 
-def _method_keys(name: str, spec: object, settings: Settings) -> Keys:
+def _method_keys(name: str, spec: object, settings: Settings) -> SettingKeys:
     try:
         return keys_of(name, discovery.find(spec, settings.plugin_dir, settings.clock))
     except ConfigError:  # the loader reports it, and until then any key may be right
-        return Keys(plain=(ALIAS_KEY,), stems=(ANY_KEY,))
+        return SettingKeys(plain=(ALIAS_KEY,), stems=(ANY_KEY,))

@@ -10,12 +10,12 @@ from authmw.base.signing import digest, new_token
 from authmw.core.clock import age, expiry
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.validator import Vouching
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Visitor
+from authmw.core.login.validator import SessionValidator
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
 from authmw.core.sessions.sessions import TOUCH_SECONDS, Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS
 
@@ -33,17 +33,17 @@ class Tokens:
         self,
         context: Context,
         max_lifetime: timedelta,
-        lineup: Lineup,
+        chain: MethodChain,
         sessions: Sessions,
-        vouching: Vouching,
+        validator: SessionValidator,
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
-        self._vouching = vouching
+        self._validator = validator
         self._lookup = TOKENS.lookup(context.database)
         self.max_lifetime = max_lifetime
-        self.usual_lifetime = min(DEFAULT_LIFETIME, max_lifetime)
+        self.default_lifetime = min(DEFAULT_LIFETIME, max_lifetime)
 
     def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
         """Return a new token. `by` is the user's session, if any. Raises AccountError."""
@@ -54,18 +54,18 @@ class Tokens:
                 days=f"{self.max_lifetime / timedelta(days=1):g}",
             )
         try:
-            with self._sessions.ending(account.user_id, "") as locked:
+            with self._sessions.account_transaction(account.user_id, "") as locked:
                 connection, account = locked.connection, locked.account
                 if by:
-                    locked.require(by)
+                    locked.require_session(by)
                 existing = TOKENS.of_user(connection, account.user_id)
                 factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
                 self._check_may_add(account, factor, sum(map(self._is_live, existing)))
                 expires_at = now + lifetime.total_seconds()
-                data = Proof(account, by.method, data=by.data).owners_data if by else None
+                data = Proof(account, by.method, data=by.data).inherited_data if by else None
                 draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "")
                 token = TOKENS.insert(connection, draft, account.user_id, digest(text))
-        except Superseded:
+        except StaleCredentials:
             raise AccountError("The account has just changed. Try again.") from None
         self._report(EventKind.TOKEN_ADDED, account, token)
         return text
@@ -92,22 +92,22 @@ class Tokens:
             self._report(EventKind.TOKEN_REVOKED, account, token)
         return bool(live)
 
-    def identify(self, text: str, visitor: Visitor) -> Identity:
+    def identify(self, text: str, request: RequestInfo) -> Identity:
         """Raises BadToken, or Unavailable if the database or the account's method is down."""
-        found = self._lineup.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
+        found = self._chain.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
         if found is None:
-            raise self._refusal("", "it is unknown", visitor)
+            raise self._refusal("", "it is unknown", request)
         account, token, methods = found
         self._context.clocks.correct(max(token.created_at, token.last_seen_at))
         if not self._is_live(token):
-            raise self._refusal(account, "it has expired", visitor)
-        source = self._vouching.source_of(account, methods)
-        result = self._vouching.standing(account, token, source, visitor)
+            raise self._refusal(account, "it has expired", request)
+        source = self._validator.account_method(account, methods)
+        result = self._validator.validate(account, token, source, request)
         if isinstance(result, str):
             if source:  # revoke it for good, like a session: the username may be reassigned
                 self.revoke(token.token_id)
-            raise self._refusal(account, result, visitor)
-        self._touch(token, visitor)
+            raise self._refusal(account, result, request)
+        self._touch(token, request)
         return Identity(result.as_user(self._context.settings.admin_group))
 
     def _check_may_add(self, account: Account, factor: str, existing: int) -> None:
@@ -126,20 +126,20 @@ class Tokens:
     def _is_live(self, token: Token) -> bool:
         return self._context.now() < self._expiry(token)
 
-    def _touch(self, token: Token, visitor: Visitor) -> None:
+    def _touch(self, token: Token, request: RequestInfo) -> None:
         now = self._context.now()
         if age(token.last_seen_at, now) < TOUCH_SECONDS:
             return
-        seen = {"address": visitor.address, "user_agent": visitor.user_agent}
+        seen = {"address": request.address, "user_agent": request.user_agent}
         with (
             logging_outage("A token's last use was not written."),
             self._context.database.transaction(patient=False) as connection,
         ):
             TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
 
-    def _refusal(self, who: Account | str, reason: str, visitor: Visitor) -> BadToken:
+    def _refusal(self, who: Account | str, reason: str, request: RequestInfo) -> BadToken:
         kind = EventKind.SIGN_IN_FAILED
-        self._context.report(kind, who, method=TOKEN, visitor=visitor, detail=reason)
+        self._context.report(kind, who, method=TOKEN, request=request, detail=reason)
         return BadToken(reason)
 
     def _report(self, kind: EventKind, account: Account, token: Token) -> None:

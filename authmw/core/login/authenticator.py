@@ -4,195 +4,207 @@ from contextlib import suppress
 from functools import partial
 
 from authmw.base.model import LOGIN_ERROR_ACTIVE
-from authmw.base.records import Account, Key, Origin, Proof, Session
+from authmw.base.records import Account, Origin, Proof, RememberToken, Session
 from authmw.core.accounts.ownership import outside_owner
-from authmw.core.accounts.provisioning import NameTaken, Profiles
-from authmw.core.cleanup import Janitor
+from authmw.core.accounts.provisioning import NameTaken, Provisioning
+from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.validator import Vouching
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.validator import SessionValidator
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
-from authmw.core.request import Credentials, KeyIssue, Visitor
+from authmw.core.request import Credentials, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.identity import NOBODY, Identity
-from authmw.core.sessions.remember import Keys, Reused
+from authmw.core.sessions.remember import RememberTokens, Reused
 from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 
 
-class Identifier:
+class RequestAuthenticator:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         sessions: Sessions,
-        remember_tokens: Keys,
-        profiles: Profiles,
-        vouching: Vouching,
-        janitor: Janitor,
+        remember_tokens: RememberTokens,
+        provisioning: Provisioning,
+        validator: SessionValidator,
+        cleanup: Cleanup,
     ) -> None:
         self._context = context
         self._clocks = context.clocks
         self._admin_group = context.settings.admin_group
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
         self._remember = remember_tokens
-        self._profiles = profiles
-        self._vouching = vouching
-        self._janitor = janitor
+        self._provisioning = provisioning
+        self._validator = validator
+        self._cleanup = cleanup
 
     def identify(
-        self, visitor: Visitor, credentials: Credentials, *, use_key: bool = True
+        self, request: RequestInfo, credentials: Credentials, *, use_remember_token: bool = True
     ) -> Identity:
         """Return the request's user. Raises Unavailable if the database or a method is down."""
-        if identity := self.resume(credentials.session_tokens(), visitor, credentials):
+        if identity := self.resume(credentials.session_tokens(), request, credentials):
             return identity
         self._clocks.correct()
-        identity = self._autologin(visitor)
-        if identity is None and use_key and (cookies := credentials.key_issues()):
-            identity = self._by_remember_token(cookies, visitor, credentials)
+        identity = self._autologin(request)
+        if identity is None and use_remember_token and (cookies := credentials.remember_cookies()):
+            identity = self._by_remember_token(cookies, request, credentials)
         if identity is None or identity.awaiting:
             return identity or NOBODY
-        credentials.give_session(identity.token)
-        self._janitor.sweep()
+        credentials.set_session(identity.token)
+        self._cleanup.delete_expired()
         return identity
 
     def resume(
-        self, tokens: list[str], visitor: Visitor, credentials: Credentials
+        self, tokens: list[str], request: RequestInfo, credentials: Credentials
     ) -> Identity | None:
         """Return the first of these sessions that is live, and that its method validates."""
         for token in tokens:
-            if identity := self._resume(token, visitor, credentials):
+            if identity := self._resume(token, request, credentials):
                 return identity
         return None
 
-    def renew(self, identity: Identity, visitor: Visitor, credentials: Credentials) -> Identity:
+    def renew(self, identity: Identity, request: RequestInfo, credentials: Credentials) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
-        method = self._lineup.methods.get(session.method) if session else None
-        renewed = self._autologin_by(method, visitor) if method else None
+        method = self._chain.methods.get(session.method) if session else None
+        renewed = self._autologin_by(method, request) if method else None
         if session and renewed and renewed.user:
-            locked = self._sessions.ending(identity.user.user_id, "replaced", visitor)
-            with suppress(Superseded), locked as ending:
-                ending.device(session.key_id, session.session_id)
-            credentials.give_session(renewed.token)
+            locked = self._sessions.account_transaction(identity.user.user_id, "replaced", request)
+            with suppress(StaleCredentials), locked as transaction:
+                transaction.end_device(session.key_id, session.session_id)
+            credentials.set_session(renewed.token)
         return renewed or NOBODY
 
-    def _resume(self, token: str, visitor: Visitor, credentials: Credentials) -> Identity | None:
-        found = self._lineup.look_up(partial(self._sessions.find, token))
+    def _resume(
+        self, token: str, request: RequestInfo, credentials: Credentials
+    ) -> Identity | None:
+        found = self._chain.look_up(partial(self._sessions.find, token))
         if found is None:
             return None
         account, session, methods = found
-        method = self._vouching.judge_of(account, session.method, methods)
+        method = self._validator.session_method(account, session.method, methods)
         now = self._clocks.now()
         if session.last_seen_at > now:
             self._clocks.correct(session.last_seen_at)
         if not self._sessions.is_live(session, now):
             return None
-        validated = self._validate(account, session, method, visitor)
+        validated = self._validate(account, session, method, request)
         if validated is None:
             if method:
-                self._end_tokens(account, visitor, credentials)
+                self._end_tokens(account, request, credentials)
             return None
         self._sessions.touch(session, now)
         return Identity(validated.as_user(self._admin_group), session, token)
 
-    def _autologin(self, visitor: Visitor) -> Identity | None:
-        for method in self._lineup.recent().values():
-            if "autologin" in method.hooks and (identity := self._autologin_by(method, visitor)):
+    def _autologin(self, request: RequestInfo) -> Identity | None:
+        for method in self._chain.recent().values():
+            if "autologin" in method.hooks and (identity := self._autologin_by(method, request)):
                 return identity
         return None
 
-    def _autologin_by(self, method: Method, visitor: Visitor) -> Identity | None:
-        claim = method.autologin(visitor) if "autologin" in method.hooks else None
+    def _autologin_by(self, method: Method, request: RequestInfo) -> Identity | None:
+        claim = method.autologin(request) if "autologin" in method.hooks else None
         # The cached methods may be two seconds old, which is too stale for a sign-in.
-        if claim and (self._lineup.is_fixed or self._lineup.fresh().get(method.name) is method):
-            with suppress(NameTaken, Superseded):
-                if account := self._profiles.account_for(method, claim.who):
+        if claim and (self._chain.is_fixed or self._chain.fresh().get(method.name) is method):
+            with suppress(NameTaken, StaleCredentials):
+                if account := self._provisioning.account_for(method, claim.who):
                     proof = Proof(account, method.name, Origin.AUTOLOGIN, claim.data)
-                    return self._open_by_autologin(proof, visitor)
+                    return self._open_by_autologin(proof, request)
         return None
 
-    def _open_by_autologin(self, proof: Proof, visitor: Visitor) -> Identity | None:
+    def _open_by_autologin(self, proof: Proof, request: RequestInfo) -> Identity | None:
         try:
-            return self._sessions.open(proof, visitor)
+            return self._sessions.open(proof, request)
         except SecondStepDue:
             return Identity(awaiting=proof)
         except (Inactive, Refused) as refusal:
-            self._report(refusal, proof, visitor)
+            self._report(refusal, proof, request)
             return None
 
-    def _report(self, refusal: Inactive | Refused, proof: Proof, visitor: Visitor) -> None:
+    def _report(self, refusal: Inactive | Refused, proof: Proof, request: RequestInfo) -> None:
         self._context.report(
             EventKind.SIGN_IN_FAILED,
             proof.account,
             method=proof.method,
-            visitor=visitor,
+            request=request,
             detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip(),
         )
 
     def _by_remember_token(
-        self, cookies: list[KeyIssue], visitor: Visitor, credentials: Credentials
+        self, cookies: list[RememberCookie], request: RequestInfo, credentials: Credentials
     ) -> Identity | None:
         # A browser may send an old cookie together with the new one. That is not theft.
         for cookie in sorted(cookies, key=lambda cookie: -cookie.counter):
-            found = self._lineup.look_up(partial(self._remember.find, cookie))
+            found = self._chain.look_up(partial(self._remember.find, cookie))
             if found is None or self._remember.seconds_left(found[1]) <= 0:
                 continue
             account, token, methods = found
             self._clocks.correct(token.last_seen_at)
-            method = self._vouching.judge_of(account, token.method, methods)
-            validated = self._validate(account, token, method, visitor)
+            method = self._validator.session_method(account, token.method, methods)
+            validated = self._validate(account, token, method, request)
             owner = outside_owner(account, methods)
             if validated and owner and owner is not method:
-                validated = self._validate(validated, token, owner, visitor)
-            identity = validated and self._redeem(validated, token, cookie.counter, visitor)
+                validated = self._validate(validated, token, owner, request)
+            identity = validated and self._redeem(validated, token, cookie.counter, request)
             if identity and identity.session:
-                next_cookie = KeyIssue(cookie.token, identity.session.key_counter)
-                credentials.give_key(next_cookie, self._remember.seconds_left(token))
+                next_cookie = RememberCookie(cookie.token, identity.session.key_counter)
+                credentials.set_remember(next_cookie, self._remember.seconds_left(token))
                 return identity
         return None
 
     def _redeem(
-        self, account: Account, token: Key, counter: int, visitor: Visitor
+        self, account: Account, token: RememberToken, counter: int, request: RequestInfo
     ) -> Identity | None:
         proof = Proof(account, token.method, Origin.REMEMBER, token.data, token.factor)
         try:
             self._remember.refuse_reuse(token, counter)  # `before_login` must not see a copy
             return self._sessions.open(
-                proof, visitor, lambda ending: self._remember.advance(ending, token.key_id, counter)
+                proof,
+                request,
+                lambda transaction: self._remember.advance(transaction, token.key_id, counter),
             )
         except Reused:
             self._context.report(
-                EventKind.KEY_REUSED, account, method=token.method, visitor=visitor
+                EventKind.KEY_REUSED, account, method=token.method, request=request
             )
-            self._end(account, token, "its remember-me key was copied", visitor)
+            self._end(account, token, "its remember-me key was copied", request)
         except Refused as refusal:  # the token is kept, since the refusal may be temporary
-            self._report(refusal, proof, visitor)
-        except (Inactive, Superseded, SecondStepDue):
+            self._report(refusal, proof, request)
+        except (Inactive, StaleCredentials, SecondStepDue):
             pass
         return None
 
     def _validate(
-        self, account: Account, record: Session | Key, method: Method | None, visitor: Visitor
+        self,
+        account: Account,
+        record: Session | RememberToken,
+        method: Method | None,
+        request: RequestInfo,
     ) -> Account | None:
         """Return the refreshed account if the session or token is still valid. Otherwise end it."""
-        found = self._vouching.standing(account, record, method, visitor)
+        found = self._validator.validate(account, record, method, request)
         if isinstance(found, str):
-            self._end(account, record, found, visitor)
+            self._end(account, record, found, request)
             return None
         return found
 
-    def _end_tokens(self, account: Account, visitor: Visitor, credentials: Credentials) -> None:
+    def _end_tokens(self, account: Account, request: RequestInfo, credentials: Credentials) -> None:
         """Revoke the browser's remember-me tokens, since an autologin session is tied to none."""
-        for cookie in credentials.key_issues():
+        for cookie in credentials.remember_cookies():
             found = self._remember.find(cookie)
             if found and found[0].user_id == account.user_id:
-                self._end(account, found[1], "its browser's session was refused", visitor)
+                self._end(account, found[1], "its browser's session was refused", request)
 
-    def _end(self, account: Account, record: Session | Key, reason: str, visitor: Visitor) -> None:
+    def _end(
+        self, account: Account, record: Session | RememberToken, reason: str, request: RequestInfo
+    ) -> None:
         session_id = record.session_id if isinstance(record, Session) else None
-        locked = self._sessions.ending(account.user_id, reason, visitor, carries_on=session_id)
-        with suppress(Superseded), locked as ending:
-            ending.device(record.key_id, session_id)
+        locked = self._sessions.account_transaction(
+            account.user_id, reason, request, carries_on=session_id
+        )
+        with suppress(StaleCredentials), locked as transaction:
+            transaction.end_device(record.key_id, session_id)

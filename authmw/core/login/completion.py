@@ -17,19 +17,19 @@ from authmw.base.model import (
 from authmw.base.records import FEATURE_OF, Account, Proof
 from authmw.base.signing import new_token
 from authmw.core.accounts.accounts import why_inactive
-from authmw.core.accounts.provisioning import NameTaken, Profiles
+from authmw.core.accounts.provisioning import NameTaken, Provisioning
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.method import OUTAGE, Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, KeyIssue, Visitor
+from authmw.core.request import Credentials, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.identity import Identity
-from authmw.core.sessions.one_time_tokens import Purpose, Tickets
-from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
+from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.revocation import Revocation
 from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling import known_devices
 from authmw.core.throttling.throttle import Throttled
 
@@ -54,7 +54,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Attempt:
-    visitor: Visitor
+    request: RequestInfo
     credentials: Credentials
     username: str = ""
     password: str = field(default="", repr=False)
@@ -63,31 +63,31 @@ class Attempt:
     renews: bool = False  # replaces a session that the user's own change has just ended
 
 
-class Admission:
+class LoginCompletion:
     def __init__(
         self,
         context: Context,
         sessions: Sessions,
-        remember_tokens: Keys,
-        profiles: Profiles,
+        remember_tokens: RememberTokens,
+        provisioning: Provisioning,
         revocation: Revocation,
-        tickets: Tickets,
+        tickets: OneTimeTokens,
     ) -> None:
         self._context = context
         self._sessions = sessions
         self._remember = remember_tokens
-        self._profiles = profiles
+        self._provisioning = provisioning
         self._revocation = revocation
         self._tickets = tickets
 
     def account_for(self, method: Method, who: int | Profile) -> Account | Verdict:
         """Return the account of a user whom the method authenticated, or else a refusal."""
         try:
-            return self._profiles.account_for(method, who) or OUTAGE
+            return self._provisioning.account_for(method, who) or OUTAGE
         except NameTaken:
             return NAME_TAKEN
 
-    def admit(self, attempt: Attempt, proof: Proof) -> Outcome:
+    def complete(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
             try:
                 return Outcome(LOGIN_SUCCESS, "", self._open_session(attempt, proof))
@@ -97,14 +97,14 @@ class Admission:
             verdict = Verdict(LOGIN_ERROR_ACTIVE, why_inactive(proof.account))
         except Refused as refusal:
             verdict = Verdict(LOGIN_ERROR_ACTIVE, str(refusal))
-        except Superseded:
+        except StaleCredentials:
             verdict = Verdict(LOGIN_ERROR_PASSWORD)
         return self.refuse(attempt, proof.method, verdict)
 
-    def ask_in_advance(self, attempt: Attempt, proof: Proof) -> Outcome | None:
+    def check_before_login(self, attempt: Attempt, proof: Proof) -> Outcome | None:
         """Ask `before_login` before a change: a later refusal would only sign the user out."""
         try:
-            self._sessions.ask_before_login(proof.account, attempt.visitor, attempt.password)
+            self._sessions.ask_before_login(proof.account, attempt.request, attempt.password)
         except Refused as refusal:
             return self.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE, str(refusal)))
         return None
@@ -127,33 +127,33 @@ class Admission:
             EventKind.SIGN_IN_FAILED,
             attempt.username[:MAX_NAME_LENGTH],
             method=method,
-            visitor=attempt.visitor,
+            request=attempt.request,
             detail=detail,
         )
 
     def _open_session(self, attempt: Attempt, proof: Proof) -> Identity:
-        visitor, credentials = attempt.visitor, attempt.credentials
+        request, credentials = attempt.request, attempt.credentials
         remember = attempt.remember and self._remember.lifetime > 0
         token = new_token()
-        make_token = partial(self._remember.make, token=token, proof=proof, visitor=visitor)
+        make_token = partial(self._remember.make, token=token, proof=proof, request=request)
         identity = self._sessions.open(
-            proof, visitor, make_token if remember else None, attempt.password
+            proof, request, make_token if remember else None, attempt.password
         )
         if self._context.settings.app_cookies and not (
             attempt.renews or self._revocation.is_signed_in(identity.user.user_id, credentials)
         ):
-            credentials.take_app_cookies()
-        self._revocation.replace(visitor, credentials)
-        credentials.give_session(identity.token)
-        credentials.take_step()
+            credentials.clear_app_cookies()
+        self._revocation.replace(request, credentials)
+        credentials.set_session(identity.token)
+        credentials.clear_step()
         if remember and identity.session:
-            cookie = KeyIssue(token, identity.session.key_counter)
-            credentials.give_key(cookie, self._remember.lifetime)
+            cookie = RememberCookie(token, identity.session.key_counter)
+            credentials.set_remember(cookie, self._remember.lifetime)
         else:
-            credentials.take_key()
+            credentials.clear_remember()
         if attempt.known_as:
             device = known_devices.with_name(credentials.device(), attempt.known_as, proof.account)
-            credentials.give_device(device)
+            credentials.set_device(device)
         return identity
 
     def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
@@ -176,10 +176,10 @@ class Admission:
             "known_as": attempt.known_as,
         }
         token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, state, STEP_SECONDS)
-        visitor, credentials, account = attempt.visitor, attempt.credentials, proof.account
-        self._revocation.leave_other_accounts(account.user_id, visitor, credentials)
-        credentials.give_step(token, STEP_SECONDS)
+        request, credentials, account = attempt.request, attempt.credentials, proof.account
+        self._revocation.leave_other_accounts(account.user_id, request, credentials)
+        credentials.set_step(token, STEP_SECONDS)
         kind = EventKind.FACTOR_ASKED
-        self._context.report(kind, account, method=proof.method, visitor=visitor)
+        self._context.report(kind, account, method=proof.method, request=request)
         message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
         return Outcome(LOGIN_CONTINUE, message, factors=offered)

@@ -8,16 +8,16 @@ from authmw.base.model import LOGIN_SUCCESS
 from authmw.base.records import Account, Factor, FactorKind, Origin, Proof, Session, kinds_among
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.completion import Admission, Attempt, Outcome
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.login.second_step import EXPIRED, SecondStep, Step
 from authmw.core.sessions import one_time_tokens
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS
 
 
-class Holder(NamedTuple):
+class FactorOwner(NamedTuple):
     """A user who may change their factors: recently signed in, or required to enrol at sign-in."""
 
     account: Account
@@ -25,7 +25,7 @@ class Holder(NamedTuple):
     by: Session | Step
 
     def __repr__(self) -> str:
-        return f"Holder({self.account.username!r})"
+        return f"FactorOwner({self.account.username!r})"
 
     @property
     def proof(self) -> Proof:
@@ -37,12 +37,16 @@ class Holder(NamedTuple):
 
 class Factors:
     def __init__(
-        self, context: Context, sessions: Sessions, second_step: SecondStep, admission: Admission
+        self,
+        context: Context,
+        sessions: Sessions,
+        second_step: SecondStep,
+        completion: LoginCompletion,
     ) -> None:
         self._context = context
         self._sessions = sessions
         self._second_step = second_step
-        self._admission = admission
+        self._completion = completion
 
     def of_user(self, user_id: int, kind: str | None = None) -> list[Factor]:
         with self._context.database.reading() as connection:
@@ -53,7 +57,7 @@ class Factors:
 
     def add(
         self,
-        holder: Holder,
+        holder: FactorOwner,
         new: Sequence[Factor],
         to_replace: Callable[[Sequence[Factor]], Collection[Factor]],
     ) -> Outcome:
@@ -61,69 +65,75 @@ class Factors:
 
         `to_replace` gets the existing factors, and returns those to delete or raises AccountError.
         """
-        if isinstance(holder.by, Step) and (refusal := self._second_step.withdrawn(holder.by)):
+        if isinstance(holder.by, Step) and (refusal := self._second_step.revalidate(holder.by)):
             return refusal
         proof, kind = holder.proof._replace(is_allowed=True), new[0].kind
-        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+        if refusal := self._completion.check_before_login(holder.attempt, proof):
             return refusal
         try:
-            with self._sessions.ending(holder.account.user_id, EventKind.FACTOR_ADDED) as ending:
-                existing = _authorised_factors(holder, ending)
+            with self._sessions.account_transaction(
+                holder.account.user_id, EventKind.FACTOR_ADDED
+            ) as transaction:
+                existing = _authorised_factors(holder, transaction)
                 replaced = to_replace(existing)
-                factors.delete(ending.connection, [one.factor_id for one in replaced])
+                factors.delete(transaction.connection, [one.factor_id for one in replaced])
                 for factor in new:
-                    factors.insert(ending.connection, factor)
+                    factors.insert(transaction.connection, factor)
                 if not kinds_among(existing):
-                    ending.everything()  # all were obtained without a second factor
+                    transaction.revoke_all()  # all were obtained without a second factor
                 elif kinds_among(replaced):
-                    ending.all_devices()
-        except Superseded:
-            return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
+                    transaction.end_all_devices()
+        except StaleCredentials:
+            return self._completion.refuse(holder.attempt, proof.method, EXPIRED)
         self._report(EventKind.FACTOR_ADDED, holder, kind)
         if kinds_among(existing) and not kinds_among(replaced):
             return Outcome(LOGIN_SUCCESS)
-        return self._admission.admit(
-            holder.attempt, proof._replace(account=ending.account, factor=kind)
+        return self._completion.complete(
+            holder.attempt, proof._replace(account=transaction.account, factor=kind)
         )
 
-    def remove(self, holder: Holder, matches: Callable[[Factor], bool]) -> Outcome:
+    def remove(self, holder: FactorOwner, matches: Callable[[Factor], bool]) -> Outcome:
         """Remove factors, and sign out the other devices, since one may be the lost factor."""
         proof, user_id = holder.proof._replace(is_allowed=True), holder.account.user_id
-        if refusal := self._admission.ask_in_advance(holder.attempt, proof):
+        if refusal := self._completion.check_before_login(holder.attempt, proof):
             return refusal
         try:
-            with self._sessions.ending(user_id, EventKind.FACTOR_REMOVED) as ending:
-                existing = _authorised_factors(holder, ending)
+            with self._sessions.account_transaction(
+                user_id, EventKind.FACTOR_REMOVED
+            ) as transaction:
+                existing = _authorised_factors(holder, transaction)
                 removed = list(filter(matches, existing))
                 if not kinds_among(removed):
                     raise AccountError("That has been removed already.")
                 if not kinds_among(one for one in existing if one not in removed):
-                    self._before_removing_last(ending)
+                    self._before_removing_last(transaction)
                     proof = proof._replace(factor="")
-                factors.delete(ending.connection, [one.factor_id for one in removed])
-                ending.all_devices()
-        except Superseded:
-            return self._admission.refuse(holder.attempt, proof.method, EXPIRED)
+                factors.delete(transaction.connection, [one.factor_id for one in removed])
+                transaction.end_all_devices()
+        except StaleCredentials:
+            return self._completion.refuse(holder.attempt, proof.method, EXPIRED)
         self._report(EventKind.FACTOR_REMOVED, holder, removed[0].kind)
-        return self._admission.admit(holder.attempt, proof._replace(account=ending.account))
+        return self._completion.complete(
+            holder.attempt, proof._replace(account=transaction.account)
+        )
 
-    def _before_removing_last(self, ending: Ending) -> None:
-        if self._sessions.mfa_rule.applies(ending.account):
+    def _before_removing_last(self, transaction: AccountTransaction) -> None:
+        if self._sessions.mfa_rule.applies(transaction.account):
             raise AccountError("Your account must have a second factor. Add another one first.")
         # Otherwise these API tokens would satisfy `require_mfa` if it applied later.
-        TOKENS.update_of_user(ending.connection, ending.account.user_id, factor="")
+        TOKENS.update_of_user(transaction.connection, transaction.account.user_id, factor="")
 
-    def _report(self, kind: EventKind, holder: Holder, detail: str) -> None:
-        self._context.report(kind, holder.account, visitor=holder.attempt.visitor, detail=detail)
+    def _report(self, kind: EventKind, holder: FactorOwner, detail: str) -> None:
+        self._context.report(kind, holder.account, request=holder.attempt.request, detail=detail)
 
 
-def _authorised_factors(holder: Holder, ending: Ending) -> list[Factor]:
+def _authorised_factors(holder: FactorOwner, transaction: AccountTransaction) -> list[Factor]:
     """Return the locked account's factors for a change. Raises StaleCredentials if not allowed."""
     if isinstance(holder.by, Step):
-        one_time_tokens.spend_on(ending, holder.by.ticket)
+        one_time_tokens.consume_for(transaction, holder.by.ticket)
     else:
-        ending.require(holder.by)
-    existing = factors.of_user(ending.connection, ending.account.user_id)
+        transaction.require_session(holder.by)
+    existing = factors.of_user(transaction.connection, transaction.account.user_id)
     if kinds_among(existing) and not holder.proof.factor:
-        raise Superseded  # a password alone must never change an account's existing factors
+        raise StaleCredentials  # a password alone must never change an account's existing factors
     return existing

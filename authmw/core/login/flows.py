@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from itsdangerous.encoding import base64_decode, base64_encode
 
 from authmw.base.signing import digest
-from authmw.core.clock import dated, expiry
+from authmw.core.clock import effective_time, expiry
 from authmw.core.request import FLOW_SLOTS, Credentials
 
 FLOW_SECONDS = 600
@@ -30,7 +30,7 @@ _MAX_PAST_BYTES = 3000
 _COOKIE_OVERHEAD = 100  # its name and signature
 
 
-class Pending(NamedTuple):
+class PendingLogin(NamedTuple):
     method: str
     state: str
     started_at: float
@@ -39,7 +39,7 @@ class Pending(NamedTuple):
     memo: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"Pending(method={self.method!r})"
+        return f"PendingLogin(method={self.method!r})"
 
 
 class _Past(NamedTuple):
@@ -54,34 +54,34 @@ def storable(target: str) -> str:
     return next((one for one in choices if len(json.dumps(one)) <= MAX_TARGET_LENGTH), "")
 
 
-def keep(credentials: Credentials, flow: Pending) -> None:
+def keep(credentials: Credentials, flow: PendingLogin) -> None:
     """Store a flow in a cookie, and remove the oldest flows if room is needed."""
     text = _encode(flow._replace(target=storable(flow.target)))
     active = _make_room(credentials, [text, *_destination(credentials)], flow.started_at)
     # At random, because tabs that open together see the same free slots.
     slot = secrets.choice([one for one in range(FLOW_SLOTS) if one not in active])
-    credentials.give_flow(slot, text, TARGET_SECONDS)
+    credentials.set_flow(slot, text, TARGET_SECONDS)
 
 
 def keep_destination(credentials: Credentials, target: str, now: float) -> None:
     """Store the target in a cookie while the user waits for a link by e-mail."""
     target = storable(target)
     _make_room(credentials, [_encode(target)], now)
-    credentials.give_destination(target, TARGET_SECONDS)
+    credentials.set_destination(target, TARGET_SECONDS)
 
 
-def take(credentials: Credentials, method: str, state: str, now: float) -> Pending | None:
+def take(credentials: Credentials, method: str, state: str, now: float) -> PendingLogin | None:
     """Remove and return the flow that this browser started under `state`. It may have expired."""
     for slot, text in credentials.flows().items():
         flow = _read(text)
         if flow.method == method and hmac.compare_digest(flow.state.encode(), state.encode()):
-            credentials.take_flow(slot)
+            credentials.clear_flow(slot)
             keep_target(credentials, flow, now, TARGET_SECONDS)
-            return flow._replace(started_at=dated(flow.started_at, now))
+            return flow._replace(started_at=effective_time(flow.started_at, now))
     return None
 
 
-def keep_target(credentials: Credentials, taken: Pending, now: float, seconds: float) -> None:
+def keep_target(credentials: Credentials, taken: PendingLogin, now: float, seconds: float) -> None:
     """Set how long the browser keeps the target of a flow that this request has taken."""
     others = [text for text in credentials.flows().values() if _read(text).state != taken.state]
     others += _destination(credentials)
@@ -101,9 +101,11 @@ def _make_room(credentials: Credentials, beside: list[str], now: float) -> dict[
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
     active = credentials.flows()
     dropped: list[_Past] = []
-    for slot in sorted(active, key=lambda slot: dated(_read(active[slot]).started_at, now)):
+    for slot in sorted(
+        active, key=lambda slot: effective_time(_read(active[slot]).started_at, now)
+    ):
         if _size([*beside, *active.values()]) > MAX_FLOW_BYTES or len(active) >= FLOW_SLOTS // 2:
-            credentials.take_flow(slot)
+            credentials.clear_flow(slot)
             dropped.insert(0, _as_past(_read(active.pop(slot)), now + TARGET_SECONDS))
     _add_past(credentials, dropped, [*beside, *active.values()], now)
     return active
@@ -123,7 +125,7 @@ def _add_past(credentials: Credentials, new: list[_Past], active: list[str], now
             kept.append(one)
     if kept != before:
         until = max((one.until for one in kept), default=now)
-        credentials.give_past_flows(_encode(kept), until - now)
+        credentials.set_past_flows(_encode(kept), until - now)
 
 
 def _past(credentials: Credentials, now: float) -> list[_Past]:
@@ -135,7 +137,7 @@ def _past(credentials: Credentials, now: float) -> list[_Past]:
     return [one for one in past if now < one.until]
 
 
-def _as_past(flow: Pending, until: float) -> _Past:
+def _as_past(flow: PendingLogin, until: float) -> _Past:
     return _Past(_tag(flow.state), int(until), flow.target)
 
 
@@ -151,5 +153,5 @@ def _encode(value: object) -> str:
     return base64_encode(json.dumps(value, separators=(",", ":"))).decode()
 
 
-def _read(text: str) -> Pending:
-    return Pending(*json.loads(base64_decode(text)))
+def _read(text: str) -> PendingLogin:
+    return PendingLogin(*json.loads(base64_decode(text)))

@@ -12,16 +12,16 @@ from authmw.base.model import (
     Profile,
 )
 from authmw.base.records import Account, Proof
-from authmw.core.cleanup import Janitor
+from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
-from authmw.core.login.completion import NAME_TAKEN, Admission, Attempt, Outcome
-from authmw.core.methods.chain import Lineup
-from authmw.core.methods.method import Method, guessed_name
+from authmw.core.login.completion import NAME_TAKEN, Attempt, LoginCompletion, Outcome
+from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.method import Method, throttled_name
 from authmw.core.methods.results import Verdict
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling import known_devices
-from authmw.core.throttling.delays import Padding
-from authmw.core.throttling.ration import Ration
+from authmw.core.throttling.delays import FailureDelay
+from authmw.core.throttling.ration import LoadShedder
 from authmw.core.throttling.throttle import Throttle, Throttled
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
@@ -42,27 +42,29 @@ class _MethodResult(NamedTuple):
         return self.verdict is NAME_TAKEN or self.verdict.status in _TRY_NEXT
 
 
-class SignIn:
+class PasswordLogin:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
-        admission: Admission,
+        chain: MethodChain,
+        completion: LoginCompletion,
         throttle: Throttle,
-        janitor: Janitor,
+        cleanup: Cleanup,
         sessions: Sessions,
     ) -> None:
         self._context = context
-        self._lineup = lineup
-        self._admission = admission
+        self._chain = chain
+        self._completion = completion
         self._throttle = throttle
-        self._janitor = janitor
+        self._cleanup = cleanup
         clock = context.settings.clock
-        self._padding = Padding(clock)
-        self._ration = Ration(clock, self._padding.seconds, lambda: sessions.last_used_at)
+        self._failure_delay = FailureDelay(clock)
+        self._load_shedder = LoadShedder(
+            clock, self._failure_delay.seconds, lambda: sessions.last_used_at
+        )
 
     def methods(self) -> list[Method]:
-        return [method for method in self._lineup.methods.values() if method.takes_password]
+        return [method for method in self._chain.methods.values() if method.takes_password]
 
     def with_password(self, attempt: Attempt) -> Outcome:
         """Raises Unavailable if the database fails."""
@@ -79,24 +81,24 @@ class SignIn:
         try:
             name_key = names.canonical(attempt.username)
         except AccountError:
-            return self._admission.refuse(attempt, "", Verdict(LOGIN_ERROR_USERNAME))
+            return self._completion.refuse(attempt, "", Verdict(LOGIN_ERROR_USERNAME))
         if not methods or not is_usable(attempt.password):
-            return self._admission.refuse(attempt, "", Verdict(LOGIN_ERROR_PASSWORD))
+            return self._completion.refuse(attempt, "", Verdict(LOGIN_ERROR_PASSWORD))
         try:
             return self._authenticate(attempt, methods, name_key)
         except Throttled as error:
-            return self._admission.throttled(attempt, error)
+            return self._completion.throttled(attempt, error)
 
     def _authenticate(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
-        rate_key = guessed_name(methods, attempt.username)
+        rate_key = throttled_name(methods, attempt.username)
         with self._context.database.reading() as connection:
             before = {key: users.by_name(connection, key) for key in {name_key, rate_key}}
         device_id = known_devices.known_as(attempt.credentials.device(), rate_key, before[rate_key])
-        visitor, failures = attempt.visitor, 0
+        request, failures = attempt.request, 0
         if device_id is None:
-            failures = self._throttle.failures_from(visitor.address)
-            self._ration.check(visitor, failures)
-        with self._throttle.guessing(rate_key, visitor.address, device_id) as guess:
+            failures = self._throttle.failures_from(request.address)
+            self._load_shedder.check(request, failures)
+        with self._throttle.attempt(rate_key, request.address, device_id) as guess:
             started = self._context.now()
             results = self._call_methods(methods, attempt, before[name_key], started)
             method, verdict, account = _decisive(results)
@@ -104,20 +106,20 @@ class SignIn:
             guess.right = (
                 account is not None
                 and account.user_id == (before[rate_key] or account).user_id
-                and guessed_name([method], attempt.username) == rate_key
+                and throttled_name([method], attempt.username) == rate_key
             )
             guess.wrong = not guess.right and _is_failed_attempt(results)
         if account and verdict.claim:
             known = dataclasses.replace(attempt, known_as=rate_key if guess.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
-            outcome = self._admission.admit(known, proof)
+            outcome = self._completion.complete(known, proof)
         else:
-            outcome = self._admission.refuse(attempt, method.name, verdict)
-        self._janitor.sweep()
+            outcome = self._completion.refuse(attempt, method.name, verdict)
+        self._cleanup.delete_expired()
         if outcome.status in _TRY_NEXT or verdict is NAME_TAKEN:
-            self._padding.wait(started)
+            self._failure_delay.wait(started)
         if guess.wrong and device_id is None:
-            self._ration.charge(visitor, failures, started)
+            self._load_shedder.charge(request, failures, started)
         return outcome
 
     def _call_methods(
@@ -126,10 +128,10 @@ class SignIn:
         results: list[_MethodResult] = []
         had_outage = False
         for method in methods:
-            verdict = method.login(attempt.username.strip(), attempt.password, attempt.visitor)
+            verdict = method.login(attempt.username.strip(), attempt.password, attempt.request)
             had_outage |= verdict.status is LOGIN_ERROR_EXTERNAL_AUTH
             if not had_outage:
-                self._padding.learn(started)
+                self._failure_delay.record_duration(started)
             account, verdict = self._account_for(attempt, method, verdict, before)
             results.append(_MethodResult(method, verdict, account))
             if not results[-1].falls_through:
@@ -147,7 +149,7 @@ class SignIn:
         if isinstance(who, Profile) and method.options.store_password:
             hashed = self._context.hasher.hash(attempt.password)
             who = dataclasses.replace(who, user_password=hashed)
-        found = self._admission.account_for(method, who)
+        found = self._completion.account_for(method, who)
         return (found, verdict) if isinstance(found, Account) else (None, found)
 
 

@@ -5,56 +5,64 @@ from collections.abc import Mapping
 from authmw.base.model import LOGIN_ERROR_PASSWORD, Flow
 from authmw.base.records import Proof
 from authmw.base.signing import new_token
-from authmw.core.cleanup import Janitor
+from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
 from authmw.core.login import flows
-from authmw.core.login.completion import Admission, Attempt, Outcome
-from authmw.core.login.flows import Pending
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.login.flows import PendingLogin
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, Visitor
+from authmw.core.request import Credentials, RequestInfo
 from authmw.core.sessions.sessions import Sessions
 
 EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
 
 
-class Providers:
+class RedirectLogin:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         sessions: Sessions,
-        admission: Admission,
-        janitor: Janitor,
+        completion: LoginCompletion,
+        cleanup: Cleanup,
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
-        self._admission = admission
-        self._janitor = janitor
+        self._completion = completion
+        self._cleanup = cleanup
 
     def with_hook(self, hook: str) -> dict[str, Method]:
-        return {name: one for name, one in self._lineup.methods.items() if hook in one.hooks}
+        return {name: one for name, one in self._chain.methods.items() if hook in one.hooks}
 
-    def sole(self) -> Method | None:
+    def only_provider(self) -> Method | None:
         """Return the identity provider, if it is the only way for a guest to sign in."""
-        methods = self._lineup.methods.values()
+        methods = self._chain.methods.values()
         choices = [one for one in methods if one.takes_password or "begin" in one.hooks]
         return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
 
-    def begin(self, method: Method, target: str, visitor: Visitor, credentials: Credentials) -> str:
+    def begin(
+        self, method: Method, target: str, request: RequestInfo, credentials: Credentials
+    ) -> str:
         """Return the provider's URL to send the browser to. Raises Unavailable."""
         found = filter(None, map(self._sessions.find, credentials.session_tokens()))
         again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in found)
-        flow = self._flow(method, new_token(), again, visitor)
-        url = method.begin(flow, visitor)
-        pending = Pending(method.name, flow.state, self._context.now(), target, again, flow.memo)
+        flow = self._flow(method, new_token(), again, request)
+        url = method.begin(flow, request)
+        pending = PendingLogin(
+            method.name, flow.state, self._context.now(), target, again, flow.memo
+        )
         flows.keep(credentials, pending)
         return url
 
     def finish(
-        self, method: Method, query: Mapping[str, str], visitor: Visitor, credentials: Credentials
+        self,
+        method: Method,
+        query: Mapping[str, str],
+        request: RequestInfo,
+        credentials: Credentials,
     ) -> tuple[Outcome, str] | None:
         """Return the outcome and the URL to go on to, or None if this browser has no such flow."""
         now = self._context.now()
@@ -63,32 +71,32 @@ class Providers:
             return None
         if now >= pending.started_at + flows.FLOW_SECONDS:
             return EXPIRED, pending.target
-        flow = self._flow(method, pending.state, pending.reauthenticate, visitor)
+        flow = self._flow(method, pending.state, pending.reauthenticate, request)
         flow.memo.update(pending.memo)
-        verdict = method.callback(flow, query, visitor)
-        outcome = self._complete(method, verdict, visitor, credentials)
+        verdict = method.callback(flow, query, request)
+        outcome = self._complete(method, verdict, request, credentials)
         if outcome.identity.user:  # only the Back button can still need the target
             flows.keep_target(credentials, pending, now, flows.FLOW_SECONDS)
-        self._janitor.sweep()
+        self._cleanup.delete_expired()
         return outcome, pending.target
 
-    def target_of_stray(self, method: Method, state: str, credentials: Credentials) -> str:
+    def fallback_target(self, method: Method, state: str, credentials: Credentials) -> str:
         """Return the target URL of a finished flow or, for an unknown state, of the newest flow."""
         past = flows.past_target(credentials, state, self._context.now())
         return flows.newest_target(credentials, method.name) if past is None else past
 
     def _complete(
-        self, method: Method, verdict: Verdict, visitor: Visitor, credentials: Credentials
+        self, method: Method, verdict: Verdict, request: RequestInfo, credentials: Credentials
     ) -> Outcome:
         if verdict.claim is None:
-            return self._admission.refuse(Attempt(visitor, credentials), method.name, verdict)
+            return self._completion.refuse(Attempt(request, credentials), method.name, verdict)
         who, data = verdict.claim
-        found = self._admission.account_for(method, who)
+        found = self._completion.account_for(method, who)
         if isinstance(found, Verdict):
-            attempt = Attempt(visitor, credentials, "" if isinstance(who, int) else who.username)
-            return self._admission.refuse(attempt, method.name, found)
-        attempt = Attempt(visitor, credentials, found.username)
-        return self._admission.admit(attempt, Proof(found, method.name, data=data))
+            attempt = Attempt(request, credentials, "" if isinstance(who, int) else who.username)
+            return self._completion.refuse(attempt, method.name, found)
+        attempt = Attempt(request, credentials, found.username)
+        return self._completion.complete(attempt, Proof(found, method.name, data=data))
 
-    def _flow(self, method: Method, state: str, again: bool, visitor: Visitor) -> Flow:
-        return Flow(state, self._context.public_url(visitor, f"/callback/{method.name}"), again)
+    def _flow(self, method: Method, state: str, again: bool, request: RequestInfo) -> Flow:
+        return Flow(state, self._context.public_url(request, f"/callback/{method.name}"), again)

@@ -7,12 +7,12 @@ from authmw.base.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
 from authmw.base.records import Account, Factor, Origin, Proof, kinds_among
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.completion import Admission, Attempt, Outcome
-from authmw.core.login.validator import Vouching
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.login.validator import SessionValidator
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, Visitor
-from authmw.core.sessions.one_time_tokens import Purpose, Ticket, Tickets
+from authmw.core.request import Credentials, RequestInfo
+from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled
 from authmw.store.accounts import factors
@@ -31,7 +31,7 @@ _NO_LONGER_VALID = Verdict(LOGIN_ERROR_ACTIVE)
 class Step:
     """A pending sign-in: the method has accepted the user, who must still give a second factor."""
 
-    ticket: Ticket
+    ticket: OneTimeToken
     proof: Proof
     attempt: Attempt
     factors: Sequence[Factor]
@@ -50,34 +50,36 @@ class SecondStep:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         sessions: Sessions,
-        tickets: Tickets,
-        vouching: Vouching,
-        admission: Admission,
+        tickets: OneTimeTokens,
+        validator: SessionValidator,
+        completion: LoginCompletion,
         throttle: Throttle,
     ) -> None:
         self._context = context
         self._database = context.database
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
         self._tickets = tickets
-        self._vouching = vouching
-        self._admission = admission
+        self._validator = validator
+        self._completion = completion
         self._throttle = throttle
 
-    def begin(self, proof: Proof, visitor: Visitor, credentials: Credentials) -> Outcome:
+    def begin(self, proof: Proof, request: RequestInfo, credentials: Credentials) -> Outcome:
         """Ask for the second factor of a user whom `autologin` has recognised."""
-        return self._admission.admit(Attempt(visitor, credentials, proof.account.username), proof)
+        return self._completion.complete(
+            Attempt(request, credentials, proof.account.username), proof
+        )
 
-    def pending(self, visitor: Visitor, credentials: Credentials) -> Step | None:
+    def pending(self, request: RequestInfo, credentials: Credentials) -> Step | None:
         for token in credentials.step_tokens():
             ticket = self._tickets.find(Purpose.SECOND_STEP, token)
             if ticket and (account := ticket.account):
                 stored = ticket.data
                 proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
                 attempt = Attempt(
-                    visitor,
+                    request,
                     credentials,
                     account.username,
                     remember=stored["remember"],
@@ -88,14 +90,14 @@ class SecondStep:
                 return Step(ticket, proof, attempt, enrolled)
         return None
 
-    def cancel(self, visitor: Visitor, credentials: Credentials) -> None:
-        if step := self.pending(visitor, credentials):
+    def cancel(self, request: RequestInfo, credentials: Credentials) -> None:
+        if step := self.pending(request, credentials):
             self._tickets.discard(step.ticket)
-        credentials.take_step()
+        credentials.clear_step()
 
     def answer(self, step: Step, verify: Callable[[], str | Verdict]) -> Outcome:
         """Count an attempt and call `verify`, which returns the kind of factor or a refusal."""
-        if refusal := self.withdrawn(step):
+        if refusal := self.revalidate(step):
             return refusal
         if not self._tickets.count_attempt(step.ticket, MAX_ATTEMPTS):
             return self._abort(step, _NO_ATTEMPTS_LEFT)
@@ -103,24 +105,24 @@ class SecondStep:
             result = verify()
         except Throttled as error:
             self._discard(step)
-            return self._admission.throttled(step.attempt, error)
+            return self._completion.throttled(step.attempt, error)
         if isinstance(result, Verdict):
             if result is not UNREADABLE:
                 self._count_failure(step)
             if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
                 return self._abort(step, _NO_ATTEMPTS_LEFT)
-            return self._admission.refuse(step.attempt, step.proof.method, result)
+            return self._completion.refuse(step.attempt, step.proof.method, result)
         if not self._tickets.discard(step.ticket):
             return self._abort(step, EXPIRED)
         if step.ticket.attempts:  # so the earlier failures were the user's own mistakes
             self._throttle.forget(_FAILURES, _failures_key(step))
-        return self._admission.admit(step.attempt, step.proof._replace(factor=result))
+        return self._completion.complete(step.attempt, step.proof._replace(factor=result))
 
-    def withdrawn(self, step: Step) -> Outcome | None:
+    def revalidate(self, step: Step) -> Outcome | None:
         """Return a refusal if the method no longer accepts the user. Raises Unavailable."""
-        method, visitor = self._lineup.methods.get(step.proof.method), step.attempt.visitor
-        draft = self._sessions.draft(step.proof, visitor)
-        if method and self._vouching.confirmed(step.account, draft, method, visitor):
+        method, request = self._chain.methods.get(step.proof.method), step.attempt.request
+        draft = self._sessions.draft(step.proof, request)
+        if method and self._validator.ask_method(step.account, draft, method, request):
             return None
         return self._abort(step, _NO_LONGER_VALID)
 
@@ -128,16 +130,16 @@ class SecondStep:
         try:
             self._throttle.count({_FAILURES: _failures_key(step)})
         except Throttled:
-            kind, visitor = EventKind.FACTOR_FAILED, step.attempt.visitor
-            self._context.report(kind, step.account, method=step.proof.method, visitor=visitor)
+            kind, request = EventKind.FACTOR_FAILED, step.attempt.request
+            self._context.report(kind, step.account, method=step.proof.method, request=request)
 
     def _abort(self, step: Step, verdict: Verdict) -> Outcome:
         self._discard(step)
-        return self._admission.refuse(step.attempt, step.proof.method, verdict)
+        return self._completion.refuse(step.attempt, step.proof.method, verdict)
 
     def _discard(self, step: Step) -> None:
         self._tickets.discard(step.ticket)
-        step.attempt.credentials.take_step()
+        step.attempt.credentials.clear_step()
 
 
 def _failures_key(step: Step) -> str:

@@ -4,7 +4,7 @@ from authmw.base.errors import Unavailable
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
-from authmw.core.mail.sender import Letter, Post, is_deliverable
+from authmw.core.mail.sender import Mail, MailSender, is_deliverable
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled
 
 _CHANGES = (
@@ -21,10 +21,10 @@ _WARNINGS = (EventKind.KEY_REUSED, EventKind.FACTOR_FAILED)
 _ONE_WARNING = Limit("warnings by mail", 1, 60 * 60)
 
 
-class Notices:
-    def __init__(self, context: Context, post: Post, throttle: Throttle) -> None:
+class Notifications:
+    def __init__(self, context: Context, mail: MailSender, throttle: Throttle) -> None:
         self._context = context
-        self._post = post
+        self._mail = mail
         self._throttle = throttle
 
     def on_event(self, event: Event) -> None:
@@ -36,22 +36,22 @@ class Notices:
             return
         if event.kind is EventKind.USER_ACTIVATED and not account.self_registered:
             return
-        letter = Letter(event.kind.name, account.user_email, {"username": account.username})
+        message = Mail(event.kind.name, account.user_email, {"username": account.username})
         if event.kind in _WARNINGS:
-            self._post.later(lambda: self._warn(letter, account.user_id))
+            self._mail.send_later(lambda: self._warn(message, account.user_id))
             return
         actor = self._context.actor
         language = actor.language if actor.name in ("", account.username) else ""
-        self._post.later(lambda: self._post.send(letter._replace(language=language)))
+        self._mail.send_later(lambda: self._mail.send(message._replace(language=language)))
 
-    def _warn(self, letter: Letter, user_id: int) -> None:
-        key = f"{letter.kind} {user_id}"
+    def _warn(self, message: Mail, user_id: int) -> None:
+        key = f"{message.kind} {user_id}"
         try:
             self._throttle.count({_ONE_WARNING: key})
         except Throttled:
             return
         try:
-            self._post.send(letter)
+            self._mail.send(message)
         except Unavailable:
             self._throttle.forget(_ONE_WARNING, key)
             raise

@@ -15,7 +15,7 @@ from authmw.base.redaction import describe
 from authmw.core.context import Context
 from authmw.core.mail import headers
 from authmw.core.mail.outbox import Job, Outbox
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled, network_of
 
@@ -23,12 +23,12 @@ log = logging.getLogger("authmw")
 
 BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
 BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
-IN_ALL = Limit("mail of one kind", 1000, 60 * 60)
+SITE_WIDE = Limit("mail of one kind", 1000, 60 * 60)
 
 Mailer = Callable[[EmailMessage], object]
 
 
-class Letter(NamedTuple):
+class Mail(NamedTuple):
     """One e-mail. Its subject and body have the ids `MAIL_<kind>_SUBJECT` and `MAIL_<kind>`."""
 
     kind: str
@@ -37,10 +37,10 @@ class Letter(NamedTuple):
     language: str = ""
 
     def __repr__(self) -> str:
-        return f"Letter({self.kind})"
+        return f"Mail({self.kind})"
 
 
-class Post:
+class MailSender:
     """Builds and sends e-mail. `write` returns a message's subject and body."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Post:
         context: Context,
         throttle: Throttle,
         mailer: Mailer | None,
-        write: Callable[[Letter], tuple[str, str]],
+        write: Callable[[Mail], tuple[str, str]],
     ) -> None:
         self._context = context
         self._throttle = throttle
@@ -69,14 +69,14 @@ class Post:
             return ["mail_from: expected an address, as in: The wiki <wiki@example.org>"]
         return []
 
-    def send(self, letter: Letter) -> None:
+    def send(self, mail: Mail) -> None:
         """Raises AccountError or Unavailable."""
         if self.mailer is None:
             raise Unavailable("No mail can be sent without smtp.host or mailer.")
-        recipient = _for_sending(letter.to)
+        recipient = _for_sending(mail.to)
         # Without utf8, a non-ASCII recipient would become an encoded word, which is undeliverable.
         message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
-        subject, body = self._write(letter)
+        subject, body = self._write(mail)
         message["From"] = headers.sender(self._name, self._address)
         message["To"] = headers.verbatim("To", recipient)
         message["Subject"] = headers.subject(subject)
@@ -96,17 +96,17 @@ class Post:
         except Exception as error:
             raise Unavailable(describe(error, secrets)) from None
 
-    def link_to(self, route: str, visitor: Visitor | None) -> str:
+    def link_to(self, route: str, request: RequestInfo | None) -> str:
         """Build a link from `base_url` alone, since an attacker may control SCRIPT_NAME."""
         url = self._context.public_url(None, route)
-        if url != self._context.public_url(visitor, route):
+        if url != self._context.public_url(request, route):
             log.warning(
                 "base_url has no path, so e-mailed links leave out this request's SCRIPT_NAME. "
                 "If the site is mounted there, add the path to base_url."
             )
         return url
 
-    def later(self, job: Job) -> None:
+    def send_later(self, job: Job) -> None:
         """Queue a job. It runs as the current actor, whose name and language it uses."""
         actor = self._context.actor
 
@@ -116,22 +116,24 @@ class Post:
 
         self._outbox.add(as_actor)
 
-    def on_request(self, visitor: Visitor, recipient: str, job: Job) -> None:
+    def send_on_request(self, request: RequestInfo, recipient: str, job: Job) -> None:
         """Queue a job that mails an e-mail address that a visitor typed. Raises Throttled.
 
         Only the job looks the address up, so neither the response nor its timing reveals whether it
         has an account. `recipient` is the key of the limit per recipient.
         """
-        self._throttle.count({BY_NETWORK: network_of(visitor.address), BY_RECIPIENT: recipient})
-        self.later(job)
+        self._throttle.count({BY_NETWORK: network_of(request.address), BY_RECIPIENT: recipient})
+        self.send_later(job)
         self._context.settings.clock.sleep(MIN_SECONDS)  # hides the job's effect on the timing
 
-    def count_in_all(self, kind: str) -> None:
+    def count_site_wide(self, kind: str) -> None:
         """Apply the site-wide limit, which protects the sender's reputation. Raises Unavailable."""
         try:
-            self._throttle.count({IN_ALL: kind})
+            self._throttle.count({SITE_WIDE: kind})
         except Throttled:
-            raise Unavailable(f"{IN_ALL.guesses} of the kind {kind} went out this hour.") from None
+            raise Unavailable(
+                f"{SITE_WIDE.guesses} of the kind {kind} went out this hour."
+            ) from None
 
     def flush(self) -> None:
         self._outbox.flush()

@@ -30,7 +30,7 @@ class Smtp:
         with self._connected() as server:
             server.send_message(message)
 
-    def try_out(self) -> None:
+    def check_connection(self) -> None:
         """Connect and sign in, but send nothing. Raises Unavailable."""
         with self._connected() as server:
             server.noop()

@@ -16,7 +16,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods import saved_settings
 from authmw.core.methods.method import Method
-from authmw.core.methods.removed import IN_COMMAND, Dropped, Ended, has_notes
+from authmw.core.methods.removed import IN_COMMAND, RemovedMethods, RevokedCounts, has_notes
 from authmw.core.methods.saved_settings import CHOICE, Values
 from authmw.store import saved
 from authmw.store.engine.database import Connection
@@ -34,12 +34,12 @@ Load = Callable[[Values], Sequence[Method]]
 Chosen = Callable[[Values], Sequence[str]]
 
 
-class Overtaken(ConfigError):
+class ConcurrentChange(ConfigError):
     def __init__(self) -> None:
         super().__init__("method: someone else has just changed the methods. Look, and try again.")
 
 
-class Lineup:
+class MethodChain:
     """`load` builds methods from saved settings, with a placeholder for any that fails to load.
 
     It is called again every two seconds, without SQL, so that all workers see an edited plugin
@@ -58,7 +58,7 @@ class Lineup:
         self._polled_at = self._loaded_at = -math.inf
         self.is_fixed = bool(context.settings.method)
         self.methods: Methods = {}
-        self.dropped = Dropped(context)
+        self.removed = RemovedMethods(context)
         self._served: Collection[str] | None = None  # None until the first request
         self._noting_since = self._note_at = self._recheck_at = math.inf
         self._noting_version = 0
@@ -68,22 +68,22 @@ class Lineup:
         if IN_COMMAND.get():
             return
         if self.is_fixed and has_notes(self._values):
-            self.dropped.spare_later_tokens()
-        if missing := self.dropped.missing(self.methods):
+            self.removed.spare_later_tokens()
+        if missing := self.removed.missing(self.methods):
             self._start_noting()
             if self.is_fixed:  # a script seldom sets `method`, so this is probably the site
-                self.dropped.note_before_serving(missing)
+                self.removed.note_before_serving(missing)
         else:
             self._recheck_at = self._clock.time() + MAX_SECONDS_BETWEEN_NOTES
             self._noting_version = self._version or 0
 
     def after_sign_in(self) -> None:
         """Do the one-off checks for removed methods whose SQL would slow ordinary requests."""
-        self.dropped.save_mount()
+        self.removed.save_mount()
         # An old worker may have opened a missing method's first session after this one started.
         if _is_reached(self._recheck_at, now := self._clock.time()):
             self._recheck_at = math.inf
-            if self.dropped.note_missing(self._chosen, self._noting_version):
+            if self.removed.note_missing(self._chosen, self._noting_version):
                 self._noting_since = self._note_at = now
 
     def before_request(self, script_name: str) -> None:
@@ -94,7 +94,7 @@ class Lineup:
             age = clock.age(self._noting_since, now)  # the interval grows with the age
             self._note_at = now + min(max(age, POLL_SECONDS), MAX_SECONDS_BETWEEN_NOTES)
             is_late = age >= MAX_SECONDS_BETWEEN_NOTES
-            if not self.dropped.note_missing(self._chosen, self._noting_version) and is_late:
+            if not self.removed.note_missing(self._chosen, self._noting_version) and is_late:
                 self._note_at = math.inf
 
     def look_up(
@@ -162,7 +162,7 @@ class Lineup:
         with self._context.database.transaction() as connection:
             values = saved.lock(connection)[1]
             if saved_settings.about_methods(values) != before:
-                raise Overtaken
+                raise ConcurrentChange
             others = {key: values[key] for key in values if key not in before}
             self._write(connection, before, others | {**after})
         self._report_and_reload(
@@ -184,11 +184,11 @@ class Lineup:
         self._report_and_reload("reset")
         return True
 
-    def end_dropped(self) -> None:
+    def revoke_removed(self) -> None:
         """Revoke removed methods' sessions and tokens now. Needs the site's own settings."""
         with self._context.database.reading() as connection:
             values = saved.read(connection)[1]
-        self.dropped.report(self.dropped.settle_choice(values, self._chosen(values)))
+        self.removed.report(self.removed.apply_choice_notes(values, self._chosen(values)))
 
     def refuse_if_fixed(self) -> None:
         if self.is_fixed:
@@ -197,7 +197,7 @@ class Lineup:
             )
 
     def _write(self, connection: Connection, before: Values, after: Values) -> None:
-        notes = self.dropped.notes_for_choice(connection, self._chosen(before), self._chosen(after))
+        notes = self.removed.notes_for_choice(connection, self._chosen(before), self._chosen(after))
         saved.write(connection, {**after, **notes})
 
     def _is_due(self, last: float) -> bool:
@@ -208,7 +208,7 @@ class Lineup:
         self._reload()
 
     def _reload(self) -> None:
-        ended: Ended = {}
+        ended: RevokedCounts = {}
         with self._lock:
             so_far = self._served
             while True:
@@ -216,7 +216,9 @@ class Lineup:
                     version, values = saved.read(connection)
                 # Revoke before any thread sees the new methods, which would accept old sessions.
                 in_use = self._chosen(values)
-                settled = None if so_far is None else self.dropped.settle(values, in_use, so_far)
+                settled = (
+                    None if so_far is None else self.removed.apply_notes(values, in_use, so_far)
+                )
                 if settled is None:
                     break
                 ended |= settled
@@ -227,16 +229,16 @@ class Lineup:
                 # After a change, a sign-in that was under way may yet store its session.
                 if {*so_far} - {*in_use}:
                     self._start_noting()
-        self.dropped.report(ended)  # outside the lock, since a listener may call `users`
+        self.removed.report(ended)  # outside the lock, since a listener may call `users`
 
     def _start_serving(self, script_name: str) -> None:
         with self._lock:
             if self._served is not None:
                 return
-            self.dropped.set_mount(script_name)
+            self.removed.set_mount(script_name)
             if has_notes(self._values):
                 self._version = None  # so that no session is accepted before a reload
-            is_noted = partial(self.dropped.is_noted, self._values)
+            is_noted = partial(self.removed.is_noted, self._values)
             self._served = [name for name in self.methods if not is_noted(name)]
         if self._version is None:
             with suppress(Unavailable):  # public pages do not need the database

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from authmw.base.errors import ConfigError, suggestion
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 
 # Each hook's own parameters.
 CONTRACT: Mapping[str, tuple[str, ...]] = {
@@ -76,10 +76,10 @@ class Hook:
                 )
         self._wants_request = "request" in (*self._positional, *self._keywords.values())
 
-    def __call__(self, visitor: Visitor | None, *own: Any) -> Any:
+    def __call__(self, request: RequestInfo | None, *own: Any) -> Any:
         values = dict(zip(self._own, own, strict=True), **self._offered)
         if self._wants_request:
-            values["request"] = visitor.request if visitor else None
+            values["request"] = request.webob if request else None
         return self._function(
             *[values[source] for source in self._positional],
             **{name: values[source] for name, source in self._keywords.items()},

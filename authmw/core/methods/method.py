@@ -17,7 +17,7 @@ from authmw.config.declared import setting
 from authmw.core.methods import results
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.results import Claim, Verdict
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 
 log = logging.getLogger("authmw")
 
@@ -73,14 +73,14 @@ class Method:
         """Return the problem that the `init` hook reports, or ""."""
         return self._run_init(None).problem
 
-    def check(self, visitor: Visitor | None = None) -> InitResult:
+    def check(self, request: RequestInfo | None = None) -> InitResult:
         """Run the `init` hook, and return its messages prefixed with the method's name."""
         if self.fault:
             return InitResult(self.fault)
-        return InitResult(*map(self._with_name_prefix, self._run_init(visitor)))
+        return InitResult(*map(self._with_name_prefix, self._run_init(request)))
 
-    def login(self, username: str, password: str, visitor: Visitor | None) -> Verdict:
-        return self._verdict("login", visitor, (username, password), [password])
+    def login(self, username: str, password: str, request: RequestInfo | None) -> Verdict:
+        return self._verdict("login", request, (username, password), [password])
 
     def plain_name(self, username: str) -> str | None:
         """Return the canonical username for this spelling, if the plugin has the hook for that."""
@@ -93,34 +93,34 @@ class Method:
             log.error("%s", self._failure("plain_name", error))
         return None
 
-    def begin(self, flow: Flow, visitor: Visitor) -> str:
+    def begin(self, flow: Flow, request: RequestInfo) -> str:
         """Return the provider's URL at which a redirect sign-in starts. Raises Unavailable."""
         try:
-            url = results.read_url(self.hooks["begin"](visitor, flow))
+            url = results.read_url(self.hooks["begin"](request, flow))
             results.as_json(flow.memo, "memo", results.MAX_MEMO_BYTES)
         except Exception as error:
             raise Unavailable(self._failure("begin", error, _tokens_in(flow.memo))) from None
         return url
 
-    def callback(self, flow: Flow, query: Mapping[str, str], visitor: Visitor) -> Verdict:
-        return self._verdict("callback", visitor, (flow, query), _tokens_in(flow.memo, query))
+    def callback(self, flow: Flow, query: Mapping[str, str], request: RequestInfo) -> Verdict:
+        return self._verdict("callback", request, (flow, query), _tokens_in(flow.memo, query))
 
-    def backchannel(self, fields: Mapping[str, str], visitor: Visitor) -> bool:
+    def backchannel(self, fields: Mapping[str, str], request: RequestInfo) -> bool:
         """Return whether the plugin accepts a back-channel request. Raises Unavailable."""
         try:
-            return self.hooks["backchannel"](visitor, fields) is True
+            return self.hooks["backchannel"](request, fields) is True
         except Exception as error:
             raise Unavailable(self._failure("backchannel", error, _tokens_in(fields))) from None
 
-    def autologin(self, visitor: Visitor) -> Claim | None:
+    def autologin(self, request: RequestInfo) -> Claim | None:
         try:
-            return results.read_autologin(self.hooks["autologin"](visitor))
+            return results.read_autologin(self.hooks["autologin"](request))
         except Exception as error:
             log.error("%s", self._failure("autologin", error))
             return None
 
     def validate(
-        self, account: Account, record: Record, admin_group: str, visitor: Visitor | None
+        self, account: Account, record: Record, admin_group: str, request: RequestInfo | None
     ) -> bool | Profile:
         """Run the `validate_session` hook. Raises Unavailable if the hook fails."""
         hook = self.hooks.get("validate_session")
@@ -128,7 +128,7 @@ class Method:
             return True
         row = self._row(account, record, admin_group)
         try:
-            return results.read_validation(hook(visitor, row), row)
+            return results.read_validation(hook(request, row), row)
         except Exception as error:
             raise Unavailable(self._failure("validate_session", error)) from None
 
@@ -137,30 +137,30 @@ class Method:
         account: Account,
         session: Session,
         admin_group: str,
-        visitor: Visitor | None,
+        request: RequestInfo | None,
         new_session: bool,
     ) -> None:
         try:
             if "logout" in self.hooks:
-                self.hooks["logout"](visitor, self._row(account, session, admin_group), new_session)
+                self.hooks["logout"](request, self._row(account, session, admin_group), new_session)
         except Exception as error:
             log.error("%s", self._failure("logout", error))
 
     def logout_redirect(
-        self, account: Account, session: Session, admin_group: str, visitor: Visitor, back: str
+        self, account: Account, session: Session, admin_group: str, request: RequestInfo, back: str
     ) -> str:
         """Return the URL at which to sign out of the provider too, or ""."""
         try:
             if hook := self.hooks.get("logout_redirect"):
-                url = hook(visitor, self._row(account, session, admin_group), back)
+                url = hook(request, self._row(account, session, admin_group), back)
                 return results.read_url(url) if url else ""
         except Exception as error:
             log.error("%s", self._failure("logout_redirect", error))
         return ""
 
-    def _run_init(self, visitor: Visitor | None) -> InitResult:
+    def _run_init(self, request: RequestInfo | None) -> InitResult:
         try:
-            answer = self.hooks["init"](visitor) if "init" in self.hooks else None
+            answer = self.hooks["init"](request) if "init" in self.hooks else None
             if answer is True:
                 answer = "init returned True. It must return False when all is well, or a message."
             message = redact(str(answer or ""), self.secrets)
@@ -173,10 +173,10 @@ class Method:
         return message if is_named or not message else f"{self.name}: {message}"
 
     def _verdict(
-        self, hook: str, visitor: Visitor | None, own: Sequence[object], hidden: Sequence[str]
+        self, hook: str, request: RequestInfo | None, own: Sequence[object], hidden: Sequence[str]
     ) -> Verdict:
         try:
-            verdict = results.read_login(self.hooks[hook](visitor, *own))
+            verdict = results.read_login(self.hooks[hook](request, *own))
         except Exception as error:
             log.error("%s", self._failure(hook, error, hidden))
             return OUTAGE
@@ -207,7 +207,7 @@ class Method:
         return f"{hook} of the method {self.name} failed: {cause}"
 
 
-def guessed_name(methods: Iterable[Method], username: str) -> str:
+def throttled_name(methods: Iterable[Method], username: str) -> str:
     """Return the username that failed sign-ins are throttled under. Raises AccountError."""
     as_typed = names.canonical(username)
     plain = (method.plain_name(username) for method in methods)

@@ -23,7 +23,7 @@ from authmw.base.signing import digest
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.saved_settings import Values
-from authmw.core.sessions.losses import Translate
+from authmw.i18n.languages import Translator
 from authmw.store import dependents, saved
 from authmw.store.engine.database import Connection
 
@@ -39,7 +39,9 @@ _BY_CHOICE = "choice"
 _UNSERVED = "unserved"  # marks a note from a process with no request yet, perhaps a script
 _NOT_RECORDED = "Could not record which sign-in methods this site uses."
 
-Ended = dict[str, list[int]]  # by method: numbers of sessions, remember-me tokens and API tokens
+RevokedCounts = dict[
+    str, list[int]
+]  # by method: numbers of sessions, remember-me tokens and API tokens
 
 
 class _Note(NamedTuple):
@@ -56,7 +58,7 @@ class _Note(NamedTuple):
         return f"{_BACK_PREFIX}{self.author}:{self.method}"
 
 
-class Dropped:
+class RemovedMethods:
     def __init__(self, context: Context) -> None:
         self._context = context
         settings = context.settings
@@ -85,14 +87,14 @@ class Dropped:
             if self._site not in (sites := self._sites_in(values)) and len(sites) < 2:
                 saved.rewrite(connection, values | {_SITE_PREFIX + self._site: ""})
 
-    def warning(self, words: Translate, removed: Sequence[str], kept: Collection[str]) -> str:
+    def warning(self, translator: Translator, removed: Sequence[str], kept: Collection[str]) -> str:
         """Return a warning of who would be signed out or lose tokens by removing these methods."""
         with self._context.database.reading() as connection:
             found = dependents.holders(connection, removed, kept, self._context.now(), NAMES_SHOWN)
         names = ", ".join(found.first_names + ["…"] * (found.people > len(found.first_names)))
         counts = {"DROPPING_SIGNS_OUT": found.people, "DROPPING_REVOKES": found.tokens}
         return " ".join(
-            words(message, count=count, method=", ".join(removed), names=names)
+            translator(message, count=count, method=", ".join(removed), names=names)
             for message, count in counts.items()
             if count
         )
@@ -143,9 +145,9 @@ class Dropped:
             if len(sites) == 1 and notes.keys() - values.keys():
                 saved.write(connection, notes | values)
 
-    def settle(
+    def apply_notes(
         self, values: Values, in_use: Collection[str], so_far: Collection[str]
-    ) -> Ended | None:
+    ) -> RevokedCounts | None:
         """Revoke by the due notes and delete the disproved ones. Return None if there are neither.
 
         `in_use` are the methods under `values`, and `so_far` those that this process has run.
@@ -158,12 +160,12 @@ class Dropped:
         disproved = [one for one in notes if one.method in in_use and one not in due]
         return self._revoke(values, in_use, due, disproved) if due or disproved else None
 
-    def settle_choice(self, values: Values, in_use: Collection[str]) -> Ended:
+    def apply_choice_notes(self, values: Values, in_use: Collection[str]) -> RevokedCounts:
         """Act only on the saved `method`'s notes, since a command cannot know what is running."""
         due = [one for one in _notes_in(values) if one.author == _BY_CHOICE]
         return self._revoke(values, in_use, due, []) if due and self._follows_choice else {}
 
-    def report(self, ended: Ended) -> None:
+    def report(self, ended: RevokedCounts) -> None:
         for method, (sessions, keys, tokens) in ended.items():
             counts = f"sessions: {sessions}, remember-me keys: {keys}, API tokens: {tokens}"
             detail = f"method taken out of use, {counts}"
@@ -180,7 +182,7 @@ class Dropped:
 
     def _revoke(
         self, values: Values, in_use: Collection[str], due: list[_Note], disproved: list[_Note]
-    ) -> Ended:
+    ) -> RevokedCounts:
         methods, now = {one.method for one in due}, self._context.now()
         gone = {one.key for one in (*due, *disproved)}
         with self._context.database.transaction() as connection:

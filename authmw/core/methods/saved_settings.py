@@ -6,10 +6,10 @@ A secret setting is stored encrypted, under `<method>.<key>.sealed`.
 from collections.abc import Mapping
 
 from authmw.base.errors import ConfigError
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 
 CHOICE = "method"
-SEALED = ".sealed"
+ENCRYPTED = ".sealed"
 
 Values = Mapping[str, str]
 
@@ -31,21 +31,23 @@ def replaced(values: Values, method: str, texts: Values) -> dict[str, str]:
 
 def changed_keys(before: Values, after: Values) -> list[str]:
     changed = (key for key in {*before, *after} if before.get(key) != after.get(key))
-    return sorted({key.removesuffix(SEALED) for key in changed})
+    return sorted({key.removesuffix(ENCRYPTED) for key in changed})
 
 
-def opened(values: Values, method: str, vault: Vault) -> dict[str, str | None]:
+def decrypted(values: Values, method: str, encryptor: Encryptor) -> dict[str, str | None]:
     """Return a method's settings, decrypted, with None for a secret that cannot be decrypted."""
     texts: dict[str, str | None] = {}
     for key, text in own(values, method).items():
-        name = key.removesuffix(SEALED)
-        texts[name] = text if name == key else vault.open(f"{method}.{name}", text)
+        name = key.removesuffix(ENCRYPTED)
+        texts[name] = text if name == key else encryptor.decrypt(f"{method}.{name}", text)
     return texts
 
 
-def renewed(values: Values, vault: Vault) -> dict[str, str]:
+def reencrypted(values: Values, encryptor: Encryptor) -> dict[str, str]:
     return {
-        key: vault.renewed(key.removesuffix(SEALED), text) if key.endswith(SEALED) else text
+        key: encryptor.renewed(key.removesuffix(ENCRYPTED), text)
+        if key.endswith(ENCRYPTED)
+        else text
         for key, text in values.items()
     }
 

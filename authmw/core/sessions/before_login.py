@@ -7,7 +7,7 @@ from webob import Request
 from authmw.base.errors import AuthError, Unavailable
 from authmw.base.model import User
 from authmw.base.redaction import describe
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 
 
 class Refused(AuthError):
@@ -15,11 +15,11 @@ class Refused(AuthError):
 
 
 def ask(
-    function: Callable[[User, Request], object], user: User, visitor: Visitor, password: str
+    function: Callable[[User, Request], object], user: User, request: RequestInfo, password: str
 ) -> None:
     """Raises Refused, or Unavailable if the function fails. `password` is kept out of the log."""
     try:
-        answer = function(user, visitor.request)
+        answer = function(user, request.webob)
     except Exception as error:
         raise Unavailable(f"before_login failed: {describe(error, [password])}") from None
     if answer is None:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from authmw.base.records import Key, Session
+from authmw.base.records import RememberToken, Session
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.sessions.remember import Keys
+from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.devices import KEYS, SESSIONS
 
 
@@ -23,14 +23,16 @@ class Device(NamedTuple):
     is_remembered: bool
 
 
-def device_id(record: Session | Key) -> str:
+def device_id(record: Session | RememberToken) -> str:
     if isinstance(record, Session) and not record.key_id:
         return f"session-{record.session_id}"
     return f"key-{record.key_id}"
 
 
 class Devices:
-    def __init__(self, context: Context, sessions: Sessions, remember_tokens: Keys) -> None:
+    def __init__(
+        self, context: Context, sessions: Sessions, remember_tokens: RememberTokens
+    ) -> None:
         self._context = context
         self._sessions = sessions
         self._remember = remember_tokens
@@ -39,10 +41,12 @@ class Devices:
         """Return the devices that could make a request as this user, the most recent first."""
         with self._context.database.reading() as connection:
             tokens = KEYS.of_user(connection, user_id)
-        live: list[Session | Key] = [one for one in tokens if self._remember.seconds_left(one) > 0]
+        live: list[Session | RememberToken] = [
+            one for one in tokens if self._remember.seconds_left(one) > 0
+        ]
         remembered = set(map(device_id, live))
         live += [session for _, session in self._sessions.live(user_id)]
-        grouped: dict[str, list[Session | Key]] = {}
+        grouped: dict[str, list[Session | RememberToken]] = {}
         for record in live:
             grouped.setdefault(device_id(record), []).append(record)
         found = [_device(name, records, name in remembered) for name, records in grouped.items()]
@@ -56,23 +60,28 @@ class Devices:
         """Sign out all devices but `kept`, and return whether any of them was signed in."""
         return self._end(user_id, lambda record: device_id(record) != kept)
 
-    def _end(self, user_id: int, matches: Callable[[Session | Key], bool]) -> bool:
+    def _end(self, user_id: int, matches: Callable[[Session | RememberToken], bool]) -> bool:
         sessions: list[Session] = []
-        tokens: list[Key] = []
-        with suppress(Superseded), self._sessions.ending(user_id, "revoked") as ending:
-            connection = ending.connection
+        tokens: list[RememberToken] = []
+        with (
+            suppress(StaleCredentials),
+            self._sessions.account_transaction(user_id, "revoked") as transaction,
+        ):
+            connection = transaction.connection
             sessions += filter(matches, SESSIONS.of_user(connection, user_id))
             tokens += filter(matches, KEYS.of_user(connection, user_id))
-            ending.sessions(sessions)
+            transaction.end_sessions(sessions)
             KEYS.delete(connection, [token.key_id for token in tokens])
         remembered = sum(self._remember.seconds_left(token) > 0 for token in tokens)
         if remembered:  # a token with no live session would otherwise leave no event
             detail = f"remembered devices: {remembered}"
-            self._context.report(EventKind.SESSIONS_REVOKED, ending.account, detail=detail)
-        return remembered > 0 or any(self._sessions.is_live(one, ending.now) for one in sessions)
+            self._context.report(EventKind.SESSIONS_REVOKED, transaction.account, detail=detail)
+        return remembered > 0 or any(
+            self._sessions.is_live(one, transaction.now) for one in sessions
+        )
 
 
-def _device(name: str, records: list[Session | Key], is_remembered: bool) -> Device:
+def _device(name: str, records: list[Session | RememberToken], is_remembered: bool) -> Device:
     latest = max(reversed(records), key=lambda record: record.last_seen_at)
     since = min(record.created_at for record in records)
     return Device(

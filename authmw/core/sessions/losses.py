@@ -1,17 +1,15 @@
 """Warnings of what a change will revoke besides sessions: API tokens, links and factors."""
 
-from collections.abc import Callable
 from datetime import timedelta
 from enum import Flag, auto
 
 from authmw.base.records import FactorKind, kinds_among
 from authmw.core.context import Context
 from authmw.core.sessions.one_time_tokens import Purpose
+from authmw.i18n.languages import Translator
 from authmw.store import tickets
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS
-
-Translate = Callable[..., str]
 
 
 class Loss(Flag):
@@ -26,7 +24,7 @@ class Loss(Flag):
     # What `AccountTransaction`'s end_all_devices, revoke_all and set_password revoke.
     ALL_DEVICES = PASSWORD_LINKS | ADDRESS_LINKS
     EVERYTHING = ALL_DEVICES | TOKENS
-    NEW_PASSWORD = EVERYTHING | PASSKEY_SIGN_IN  # by someone without the old one, or by `hand_over`
+    NEW_PASSWORD = EVERYTHING | PASSKEY_SIGN_IN  # by someone without the old one, or by linking
 
     RESET = TOKENS | ADDRESS_LINKS | PASSKEY_SIGN_IN  # the reset link is used, not lost
     DELETION = EVERYTHING | FACTORS
@@ -37,21 +35,21 @@ class Losses:
         self._context = context
         self._token_seconds = max_token_lifetime.total_seconds()
 
-    def warning(self, words: Translate, at_stake: Loss, user_id: int | None) -> str:
+    def warning(self, translator: Translator, at_stake: Loss, user_id: int | None) -> str:
         """Return a sentence for each thing that the user would lose. None means all users."""
         counts = self._counts(user_id)
         return " ".join(
-            words(f"LOSS_{loss.name}", count=counts[loss]) for loss in at_stake if counts[loss]
+            translator(f"LOSS_{loss.name}", count=counts[loss]) for loss in at_stake if counts[loss]
         )
 
-    def of_new_factor(self, words: Translate, kind: FactorKind, user_id: int) -> str:
+    def of_new_factor(self, translator: Translator, kind: FactorKind, user_id: int) -> str:
         """Warn that a first factor revokes everything, or that a new TOTP app ends all devices."""
         with self._context.database.reading() as connection:
             enrolled = kinds_among(factors.of_user(connection, user_id))
         if not enrolled:
-            return self.warning(words, Loss.EVERYTHING, user_id)
+            return self.warning(translator, Loss.EVERYTHING, user_id)
         replaces = kind is FactorKind.TOTP and kind in enrolled
-        return self.warning(words, Loss.ALL_DEVICES, user_id) if replaces else ""
+        return self.warning(translator, Loss.ALL_DEVICES, user_id) if replaces else ""
 
     def _counts(self, user_id: int | None) -> dict[Loss, int]:
         now = self._context.now()

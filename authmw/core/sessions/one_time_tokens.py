@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from authmw.base.records import Account
 from authmw.base.signing import digest, new_token
-from authmw.core.cleanup import Janitor
+from authmw.core.cleanup import Cleanup
 from authmw.core.clock import expiry
 from authmw.core.context import Context
-from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.store import tickets
 from authmw.store.accounts import users
 from authmw.store.clock import ISSUED_AT
@@ -30,21 +30,21 @@ class Purpose(StrEnum):
 _MAX_PER_ACCOUNT = {Purpose.SECOND_STEP: 10, Purpose.PASSWORD: 10, Purpose.ADDRESS: 1}
 
 
-class Ticket(NamedTuple):
+class OneTimeToken(NamedTuple):
     token_hash: str
     account: Account | None  # a registration has none yet
     data: Mapping[str, Any]
     attempts: int
 
     def __repr__(self) -> str:
-        return "Ticket()"
+        return "OneTimeToken()"
 
 
-class Tickets:
-    def __init__(self, context: Context, janitor: Janitor) -> None:
+class OneTimeTokens:
+    def __init__(self, context: Context, cleanup: Cleanup) -> None:
         self._context = context
         self._database = context.database
-        self._janitor = janitor
+        self._cleanup = cleanup
 
     def issue(
         self, purpose: Purpose, account: Account | None, data: Mapping[str, Any], seconds: float
@@ -63,14 +63,14 @@ class Tickets:
         with self._database.transaction() as connection:
             if account:
                 if users.lock(connection, account.user_id) is None:
-                    raise Superseded
+                    raise StaleCredentials
                 kept = _MAX_PER_ACCOUNT[purpose] - 1
                 tickets.keep_newest(connection, account.user_id, purpose, kept)
             tickets.insert(connection, row)
-        self._janitor.sweep()
+        self._cleanup.delete_expired()
         return token
 
-    def find(self, purpose: Purpose, token: str) -> Ticket | None:
+    def find(self, purpose: Purpose, token: str) -> OneTimeToken | None:
         """Return a token if it is still valid, without consuming it."""
         if not (token.isascii() and 0 < len(token) <= MAX_TOKEN_LENGTH):
             return None
@@ -86,14 +86,14 @@ class Tickets:
             return None
         if row.user_id and not (account and account.credentials_version == row.credentials_version):
             return None
-        return Ticket(row.token_hash, account, data, row.attempts)
+        return OneTimeToken(row.token_hash, account, data, row.attempts)
 
-    def count_attempt(self, ticket: Ticket, most: int) -> bool:
+    def count_attempt(self, ticket: OneTimeToken, most: int) -> bool:
         """Count an attempt, and return whether one was left. Safe against parallel requests."""
         with self._database.transaction() as connection:
             return tickets.count_attempt(connection, ticket.token_hash, most)
 
-    def discard(self, ticket: Ticket) -> bool:
+    def discard(self, ticket: OneTimeToken) -> bool:
         """Delete a token. Of several parallel requests with the same token, only one gets True."""
         with self._database.transaction() as connection:
             return tickets.delete(connection, ticket.token_hash)
@@ -110,15 +110,15 @@ class Tickets:
         return True
 
 
-def spend(connection: Connection, ticket: Ticket) -> None:
+def consume(connection: Connection, ticket: OneTimeToken) -> None:
     """Consume a token as part of the caller's transaction. Raises StaleCredentials."""
     if not tickets.delete(connection, ticket.token_hash):
-        raise Superseded
+        raise StaleCredentials
 
 
-def spend_on(ending: Ending, ticket: Ticket) -> None:
+def consume_for(transaction: AccountTransaction, ticket: OneTimeToken) -> None:
     """Consume a token, if the locked account's credentials are unchanged since it was read."""
     account = ticket.account
-    if account is None or account.credentials_version != ending.account.credentials_version:
-        raise Superseded
-    spend(ending.connection, ticket)
+    if account is None or account.credentials_version != transaction.account.credentials_version:
+        raise StaleCredentials
+    consume(transaction.connection, ticket)

@@ -4,51 +4,53 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 
-from authmw.base.records import Account, Key, Session
+from authmw.base.records import Account, RememberToken, Session
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Credentials, Visitor
-from authmw.core.sessions.remember import Keys
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import Credentials, RequestInfo
+from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import users
 from authmw.store.devices import KEYS, SESSIONS, TOKENS
 
 
 class Revocation:
-    def __init__(self, context: Context, lineup: Lineup, sessions: Sessions, keys: Keys) -> None:
+    def __init__(
+        self, context: Context, chain: MethodChain, sessions: Sessions, keys: RememberTokens
+    ) -> None:
         self._context = context
         self._database = context.database
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
         self._keys = keys
 
-    def sign_out(self, visitor: Visitor, credentials: Credentials, token: str = "") -> str:
+    def sign_out(self, request: RequestInfo, credentials: Credentials, token: str = "") -> str:
         """End a browser's sessions and remember-me tokens, even during a method's outage.
 
         `token` belongs to a session that this same request may have opened. Return the method's
         logout redirect URL, if it has one.
         """
-        ended = self._end_presented(visitor, credentials, replaced=False, also=token)
-        credentials.take_session()
-        credentials.take_key()
+        ended = self._end_presented(request, credentials, replaced=False, also=token)
+        credentials.clear_session()
+        credentials.clear_remember()
         admin_group = self._context.settings.admin_group
-        return_url = self._context.public_url(visitor, "/logout")
+        return_url = self._context.public_url(request, "/logout")
         for account, session in ended:
-            if method := self._lineup.methods.get(session.method):
-                return method.logout_redirect(account, session, admin_group, visitor, return_url)
+            if method := self._chain.methods.get(session.method):
+                return method.logout_redirect(account, session, admin_group, request, return_url)
         return ""
 
-    def replace(self, visitor: Visitor, credentials: Credentials) -> None:
+    def replace(self, request: RequestInfo, credentials: Credentials) -> None:
         """End the sessions and remember-me tokens that a browser had before its new sign-in."""
-        self._end_presented(visitor, credentials, replaced=True)
+        self._end_presented(request, credentials, replaced=True)
 
     def is_signed_in(self, user_id: int, credentials: Credentials) -> bool:
         """Tell whether a browser has a valid session or remember-me token of this user."""
         now = self._context.now()
         sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        keys = filter(None, map(self._keys.find, credentials.key_issues()))
+        keys = filter(None, map(self._keys.find, credentials.remember_cookies()))
         return any(
             account.user_id == user_id and self._sessions.is_live(session, now)
             for account, session, _ in sessions
@@ -58,23 +60,26 @@ class Revocation:
         )
 
     def leave_other_accounts(
-        self, user_id: int, visitor: Visitor, credentials: Credentials
+        self, user_id: int, request: RequestInfo, credentials: Credentials
     ) -> None:
         """Sign a browser out, unless its session is this user's."""
         presented = filter(None, map(self._sessions.find, credentials.session_tokens()))
         if not any(account.user_id == user_id for account, _, _ in presented):
-            self.replace(visitor, credentials)
-            credentials.take_session()
-            credentials.take_key()
+            self.replace(request, credentials)
+            credentials.clear_session()
+            credentials.clear_remember()
 
     def revoke(self, session_id: int) -> bool:
         """End one session, with its device's remember-me token. Return whether it existed."""
-        self._lineup.fresh()
+        self._chain.fresh()
         with self._database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
         for account, session in found:
-            with suppress(Superseded), self._sessions.ending(account.user_id, "revoked") as ending:
-                ending.device(session.key_id, session_id)
+            with (
+                suppress(StaleCredentials),
+                self._sessions.account_transaction(account.user_id, "revoked") as transaction,
+            ):
+                transaction.end_device(session.key_id, session_id)
             if not self._sessions.is_live(session, self._context.now()):
                 # An expired session causes no event, but its remember-me token may have been valid.
                 detail = f"session {session_id}"
@@ -83,11 +88,11 @@ class Revocation:
 
     def revoke_all(self) -> int:
         """End all sessions, remember-me tokens and API tokens. Return the number of sessions."""
-        listening = [one for one in self._lineup.fresh().values() if "logout" in one.hooks]
+        listening = [one for one in self._chain.fresh().values() if "logout" in one.hooks]
         now, admin_group = self._context.now(), self._context.settings.admin_group
         with self._database.transaction() as connection:
             # First, so that a sign-in under way has either stored its session or will be refused.
-            users.supersede_all(connection)
+            users.invalidate_all_credentials(connection)
             count = SESSIONS.count(connection, now)
             ended = [
                 (method, account, session)
@@ -100,7 +105,7 @@ class Revocation:
             TOKENS.delete_all(connection)
         self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
         for method, account, session in ended:
-            method.logout(account, session, admin_group, visitor=None, new_session=False)
+            method.logout(account, session, admin_group, request=None, new_session=False)
         return count
 
     def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
@@ -109,7 +114,7 @@ class Revocation:
             return self._revoke_user(method, external_id)
         fragments = [json.dumps(value) for value in data.values()]
         with self._database.reading() as connection:
-            found: list[tuple[Account, Session | Key]] = [
+            found: list[tuple[Account, Session | RememberToken]] = [
                 *SESSIONS.opened_by(connection, method, external_id, fragments),
                 *KEYS.opened_by(connection, method, external_id, fragments),
             ]
@@ -118,9 +123,12 @@ class Revocation:
             if _contains(record.data, data):
                 session_id = record.session_id if isinstance(record, Session) else None
                 reason = f"revoked by {method}"
-                with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
-                    ending.device(record.key_id, session_id)
-                    count += len(ending.ended)
+                with (
+                    suppress(StaleCredentials),
+                    self._sessions.account_transaction(account.user_id, reason) as transaction,
+                ):
+                    transaction.end_device(record.key_id, session_id)
+                    count += len(transaction.ended)
         return count
 
     def _revoke_user(self, method: str, external_id: str) -> int:
@@ -129,13 +137,16 @@ class Revocation:
             account = users.by_identity(connection, method, external_id)
         if account:
             reason = f"revoked by {method}"
-            with suppress(Superseded), self._sessions.ending(account.user_id, reason) as ending:
-                ending.everything()
-                return len(ending.ended)
+            with (
+                suppress(StaleCredentials),
+                self._sessions.account_transaction(account.user_id, reason) as transaction,
+            ):
+                transaction.revoke_all()
+                return len(transaction.ended)
         return 0
 
     def _end_presented(
-        self, visitor: Visitor, credentials: Credentials, replaced: bool, also: str = ""
+        self, request: RequestInfo, credentials: Credentials, replaced: bool, also: str = ""
     ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""
@@ -145,17 +156,17 @@ class Revocation:
         presented: list[tuple[int, int | None, int | None]] = [
             (account.user_id, session.key_id, session.session_id) for account, session in sessions
         ]
-        keys = filter(None, map(self._keys.find, credentials.key_issues()))
+        keys = filter(None, map(self._keys.find, credentials.remember_cookies()))
         presented += [(account.user_id, key.key_id, None) for account, key, _ in keys]
         for user_id, key_id, session_id in presented:
             carries_on = None if replaced else session_id
             with (
-                suppress(Superseded),
-                self._sessions.ending(
-                    user_id, reason, visitor, carries_on=carries_on, kind=kind
-                ) as ending,
+                suppress(StaleCredentials),
+                self._sessions.account_transaction(
+                    user_id, reason, request, carries_on=carries_on, kind=kind
+                ) as transaction,
             ):
-                ending.device(key_id, session_id)
+                transaction.end_device(key_id, session_id)
         return sessions
 
 

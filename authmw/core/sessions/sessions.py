@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.base.errors import AuthError, Unavailable
-from authmw.base.records import Account, Key, Origin, Proof, Session, kinds_among
+from authmw.base.records import Account, Origin, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
-from authmw.core.clock import dated
+from authmw.core.clock import effective_time
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Visitor
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import RequestInfo
 from authmw.core.sessions import before_login
 from authmw.core.sessions.identity import Identity
 from authmw.core.sessions.mfa_rule import MfaRule
-from authmw.core.sessions.transaction import Ending, Superseded
+from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.store import devices
 from authmw.store.accounts import factors, users
 from authmw.store.devices import SESSIONS
@@ -49,9 +49,9 @@ def _rank(session: Session) -> tuple[bool, bool]:
 
 
 class Sessions:
-    def __init__(self, context: Context, lineup: Lineup) -> None:
+    def __init__(self, context: Context, chain: MethodChain) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._idle = context.settings.session_idle.total_seconds()
         self._lifetime = context.settings.session_lifetime.total_seconds()
         self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
@@ -63,8 +63,8 @@ class Sessions:
     def open(
         self,
         proof: Proof,
-        visitor: Visitor,
-        with_key: Callable[[Ending], Key] | None = None,
+        request: RequestInfo,
+        with_key: Callable[[AccountTransaction], RememberToken] | None = None,
         password: str = "",
     ) -> Identity:
         """Open a session with a new token. Every way of signing in ends here.
@@ -81,35 +81,35 @@ class Sessions:
             with self._context.database.reading() as connection:
                 current = self._check(connection, users.by_id(connection, account.user_id), proof)
             if must_ask:
-                self.ask_before_login(current, visitor, password)
-        with self.ending(account.user_id, "too many sessions") as ending:
-            self._check(ending.connection, ending.account, proof)
-            draft = self.draft(proof, visitor)
+                self.ask_before_login(current, request, password)
+        with self.account_transaction(account.user_id, "too many sessions") as transaction:
+            self._check(transaction.connection, transaction.account, proof)
+            draft = self.draft(proof, request)
             if with_key:
-                key = with_key(ending)
+                key = with_key(transaction)
                 draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
-            self._evict_excess(ending, draft.last_seen_at)
-            session = SESSIONS.insert(ending.connection, draft, account.user_id, digest(token))
+            self._evict_excess(transaction, draft.last_seen_at)
+            session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
         self._context.report(
             EventKind.SIGNED_IN,
             account,
             method=proof.method,
-            visitor=visitor,
+            request=request,
             detail=f"{proof.origin} {proof.factor}".rstrip(),
         )
-        return Identity(ending.account.as_user(settings.admin_group), session, token)
+        return Identity(transaction.account.as_user(settings.admin_group), session, token)
 
-    def ask_before_login(self, account: Account, visitor: Visitor, password: str) -> None:
+    def ask_before_login(self, account: Account, request: RequestInfo, password: str) -> None:
         """Raises Refused or Unavailable."""
         settings = self._context.settings
         if settings.before_login:
             user = account.as_user(settings.admin_group)
-            before_login.ask(settings.before_login, user, visitor, password)
+            before_login.ask(settings.before_login, user, request, password)
 
-    def draft(self, proof: Proof, visitor: Visitor) -> Session:
+    def draft(self, proof: Proof, request: RequestInfo) -> Session:
         """Return the session that a proof would open. It has no id."""
         now = self._context.now()
-        since = dated(proof.since or now, now)
+        since = effective_time(proof.since or now, now)
         return Session(
             session_id=0,
             method=proof.method,
@@ -122,8 +122,8 @@ class Sessions:
             created_at=since,
             last_seen_at=now,
             expires_at=min(now + self._idle, since + self._lifetime),
-            address=visitor.address,
-            user_agent=visitor.user_agent,
+            address=request.address,
+            user_agent=request.user_agent,
         )
 
     def find(self, token: str) -> tuple[Account, Session, int] | None:
@@ -138,7 +138,7 @@ class Sessions:
     def is_live(self, session: Session, now: float) -> bool:
         seen_at, created_at = session.last_seen_at, session.created_at
         if seen_at > now or created_at > now:  # rare, so the usual request skips these calls
-            seen_at, created_at = dated(seen_at, now), dated(created_at, now)
+            seen_at, created_at = effective_time(seen_at, now), effective_time(created_at, now)
         # The settings count too, so that shortening them takes effect at once.
         return (
             now < session.expires_at
@@ -150,7 +150,7 @@ class Sessions:
         """Update the session's last-seen time. A failed write does not fail the request."""
         self.last_used_at, unseen_for = now, now - session.last_seen_at
         if unseen_for < 0:
-            unseen_for = now - dated(session.last_seen_at, now)
+            unseen_for = now - effective_time(session.last_seen_at, now)
         if session.cookie_returned and unseen_for < self._touch_after:
             return
         # While writes fail, each try would delay a page, so try only for a session near expiry.
@@ -158,12 +158,14 @@ class Sessions:
         if is_failing and session.cookie_returned and unseen_for < self._idle / 2:
             return
         database = self._context.database
-        expires_at = min(now + self._idle, dated(session.created_at, now) + self._lifetime)
+        expires_at = min(now + self._idle, effective_time(session.created_at, now) + self._lifetime)
         try:
             if session.key_id and not session.cookie_returned:
                 # The new remember-me cookie was in the same response, so it has arrived too.
                 with database.transaction(patient=False) as connection:
-                    devices.mark_key_seen(connection, session.key_id, session.key_counter)
+                    devices.mark_remember_token_seen(
+                        connection, session.key_id, session.key_counter
+                    )
             with database.transaction(patient=False) as connection:
                 SESSIONS.update(
                     connection,
@@ -185,15 +187,15 @@ class Sessions:
         return [(account, session) for account, session in found if self.is_live(session, now)]
 
     @contextmanager
-    def ending(
+    def account_transaction(
         self,
         user_id: int,
         reason: str,
-        visitor: Visitor | None = None,
+        request: RequestInfo | None = None,
         *,
         carries_on: int | None = None,
         kind: EventKind = EventKind.SESSION_ENDED,
-    ) -> Iterator[Ending]:
+    ) -> Iterator[AccountTransaction]:
         """Lock an account in a transaction. Afterwards, report ended sessions and call `logout`.
 
         `carries_on` is the id of the session whose browser continues as a guest. Raises
@@ -202,29 +204,29 @@ class Sessions:
         with self._context.database.transaction() as connection:
             account = users.lock(connection, user_id)
             if account is None:
-                raise Superseded
-            ending = Ending(connection, account, self._context.now())
-            yield ending
+                raise StaleCredentials
+            transaction = AccountTransaction(connection, account, self._context.now())
+            yield transaction
         now, admin_group = self._context.now(), self._context.settings.admin_group
-        if ending.tokens_ended:
-            detail = f"all {ending.tokens_ended}: {reason}"
+        if transaction.tokens_ended:
+            detail = f"all {transaction.tokens_ended}: {reason}"
             self._context.report(EventKind.TOKEN_REVOKED, account, detail=detail)
-        for session in ending.ended:
+        for session in transaction.ended:
             if not self.is_live(session, now):
                 continue
             self._context.report(
-                kind, account, method=session.method, visitor=visitor, detail=reason
+                kind, account, method=session.method, request=request, detail=reason
             )
-            if method := self._lineup.methods.get(session.method):
+            if method := self._chain.methods.get(session.method):
                 new_session = session.session_id == carries_on
-                method.logout(account, session, admin_group, visitor, new_session)
+                method.logout(account, session, admin_group, request, new_session)
 
     def _check(self, connection: Connection, account: Account | None, proof: Proof) -> Account:
         """Return the account, as just read, if the proof is enough to sign in to it."""
         if account and not account.may_sign_in:
             raise Inactive
         if account is None or account.credentials_version != proof.account.credentials_version:
-            raise Superseded
+            raise StaleCredentials
         # Checked even if the feature is off: that must not remove an account's second factor.
         if not proof.factor:
             kinds = kinds_among(factors.of_user(connection, account.user_id))
@@ -232,8 +234,8 @@ class Sessions:
                 raise SecondStepDue(kinds)
         return account
 
-    def _evict_excess(self, ending: Ending, now: float) -> None:
-        stored = SESSIONS.of_user(ending.connection, ending.account.user_id)
+    def _evict_excess(self, transaction: AccountTransaction, now: float) -> None:
+        stored = SESSIONS.of_user(transaction.connection, transaction.account.user_id)
         # A client without cookies opens a session on every request, and must not evict browsers.
         stored.sort(key=lambda one: (self.is_live(one, now), _rank(one), one.last_seen_at))
-        ending.sessions(stored[: max(0, len(stored) + 1 - MAX_SESSIONS)])
+        transaction.end_sessions(stored[: max(0, len(stored) + 1 - MAX_SESSIONS)])

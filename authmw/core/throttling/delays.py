@@ -8,12 +8,12 @@ MAX_SECONDS = 2.0
 WINDOW_SECONDS = 3600.0
 
 
-class Padding:
+class FailureDelay:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._slowest = (0.0, 0.0)  # duration and time of the slowest recent password check
 
-    def learn(self, started: float) -> None:
+    def record_duration(self, started: float) -> None:
         """Record how long the methods took to check a password."""
         now = self._clock.time()
         seconds, noted_at = self._slowest

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from authmw.base.model import Clock
 from authmw.core.clock import age
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttled
 
 BURST = 12  # delayed failures: more than one user is allowed
@@ -30,7 +30,7 @@ class _TimeSpent:
         return max(0.0, self.seconds - abs(now - self.as_of) * share)
 
 
-class Ration:
+class LoadShedder:
     """IP addresses with many recent `failures` share one time budget, and all others a second."""
 
     def __init__(
@@ -42,17 +42,17 @@ class Ration:
         self._spent = {False: _TimeSpent(), True: _TimeSpent()}
         self._lock = threading.Lock()
 
-    def check(self, visitor: Visitor, failures: int) -> None:
+    def check(self, request: RequestInfo, failures: int) -> None:
         """Raise Throttled if the budget is spent and signed-in users need this worker."""
-        now, share = self._clock.time(), _share(visitor)
+        now, share = self._clock.time(), _share(request)
         excess = self._spent_for(failures).left(now, share) - BURST * self._delay_seconds()
         if excess > 0 and age(self._last_used_at(), now) < IN_USE_SECONDS:
             raise Throttled("everyone", math.ceil(excess / share))
 
-    def charge(self, visitor: Visitor, failures: int, started: float) -> None:
+    def charge(self, request: RequestInfo, failures: int, started: float) -> None:
         now, spent = self._clock.time(), self._spent_for(failures)
         with self._lock:
-            total = spent.left(now, _share(visitor)) + max(0.0, now - started)
+            total = spent.left(now, _share(request)) + max(0.0, now - started)
             # Capped, so that sign-in works again soon after a flood, however large it was.
             spent.seconds, spent.as_of = min(total, 2 * BURST * self._delay_seconds()), now
 
@@ -60,5 +60,5 @@ class Ration:
         return self._spent[failures >= MANY_FAILURES]
 
 
-def _share(visitor: Visitor) -> float:
-    return SHARE_WITH_THREADS if visitor.environ.get("wsgi.multithread") else SHARE
+def _share(request: RequestInfo) -> float:
+    return SHARE_WITH_THREADS if request.environ.get("wsgi.multithread") else SHARE

@@ -72,13 +72,13 @@ class Throttle:
         # With local clocks that differ, machines would treat each other's counts as expired.
         self._now = context.clocks.shared
 
-    def guessing(
+    def attempt(
         self, name_key: str, address: str, device_id: str | None
     ) -> AbstractContextManager[Guess]:
         """Allow one password attempt, or raise Throttled."""
         return self._attempt(_buckets(name_key, network_of(address), device_id))
 
-    def guessing_code(
+    def code_attempt(
         self, name_key: str, user_id: int, app_id: int | None
     ) -> AbstractContextManager[Guess]:
         """Allow one attempt at an MFA code. The password came first, so the count is per account.
@@ -97,7 +97,7 @@ class Throttle:
         """Undo all that `count` has counted."""
         self._clear(_subject(limit.name, key))
 
-    def wrong_guesses(self, name_key: str) -> int:
+    def failed_attempts(self, name_key: str) -> int:
         """Return the highest of a username's counts of failed attempts."""
         return max(self._most_failures(_subject(kind, name_key)) for kind in ("name", "codes"))
 

@@ -14,4 +14,4 @@ def routes(kit: Kit) -> Routes:
         "/account": {"GET": overview.show, "POST": overview.submit},
         "/account/password": {"GET": password.show, "POST": password.submit},
     }
-    return kit.gate.guard(pages, admin=False)
+    return kit.guard.guard(pages, admin=False)

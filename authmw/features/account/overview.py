@@ -3,9 +3,9 @@
 from authmw.core.audit.log import Audit
 from authmw.core.sessions.devices import Devices, device_id
 from authmw.features.account.password_change import PasswordChange
-from authmw.web.guard import Visit
+from authmw.web.guard import UserRequest
 from authmw.web.page_request import Slot
-from authmw.web.reply import Refusal, Reply
+from authmw.web.reply import HttpError, Reply
 
 RECENT_SIGN_INS = 10
 
@@ -19,24 +19,24 @@ class Overview:
         self._slot = slot
         self._password_change = password_change
 
-    def show(self, visit: Visit) -> Reply:
-        user = visit.user
-        return visit.page(
+    def show(self, request: UserRequest) -> Reply:
+        user = request.user
+        return request.page(
             "account.html",
-            method=visit.session.method,
+            method=request.session.method,
             has_password=self._password_change.is_offered(user.username),
             devices=self._devices.of_user(user.user_id),
-            current=device_id(visit.session),
+            current=device_id(request.session),
             sign_ins=self._audit.sign_ins_of(user.user_id, RECENT_SIGN_INS),
-            **self._slot.values(visit),
+            **self._slot.values(request),
         )
 
-    def submit(self, visit: Visit) -> Reply:
-        action = visit.sent.text("action")
+    def submit(self, request: UserRequest) -> Reply:
+        action = request.sent.text("action")
         if action == "end_device":
-            ended = self._devices.end(visit.user.user_id, visit.sent.text("device"))
-            return visit.done("DEVICE_ENDED" if ended else "NO_SUCH_DEVICE", "/account")
+            ended = self._devices.end(request.user.user_id, request.sent.text("device"))
+            return request.done("DEVICE_ENDED" if ended else "NO_SUCH_DEVICE", "/account")
         if action == "end_others":
-            ended = self._devices.end_others(visit.user.user_id, device_id(visit.session))
-            return visit.done("OTHERS_ENDED" if ended else "NO_OTHER_DEVICES", "/account")
-        raise Refusal(400, "BAD_REQUEST")
+            ended = self._devices.end_others(request.user.user_id, device_id(request.session))
+            return request.done("OTHERS_ENDED" if ended else "NO_OTHER_DEVICES", "/account")
+        raise HttpError(400, "BAD_REQUEST")

@@ -5,9 +5,9 @@ from authmw.base.model import LOGIN_ERROR_ATTEMPTS
 from authmw.core.login.completion import Attempt
 from authmw.core.sessions.losses import Loss, Losses
 from authmw.features.account.password_change import PasswordChange
-from authmw.web.guard import Visit
+from authmw.web.guard import UserRequest
 from authmw.web.outcomes import message_of, with_retry_after
-from authmw.web.reply import Refusal, Reply
+from authmw.web.reply import HttpError, Reply
 
 
 class PasswordPage:
@@ -15,32 +15,32 @@ class PasswordPage:
         self._losses = losses
         self._password_change = password_change
 
-    def show(self, visit: Visit) -> Reply:
-        self._require_password(visit)
+    def show(self, request: UserRequest) -> Reply:
+        self._require_password(request)
         # Re-authenticate now, and not after the passwords have been typed.
-        return self._form(visit, 200) if visit.is_fresh else visit.ask_to_reauthenticate()
+        return self._form(request, 200) if request.is_fresh else request.ask_to_reauthenticate()
 
-    def submit(self, visit: Visit) -> Reply:
-        self._require_password(visit)
-        old, remembered = visit.sent.text("old_password"), visit.session.key_id is not None
-        attempt = Attempt(visit.visitor, visit.jar, visit.user.username, old, remembered)
+    def submit(self, request: UserRequest) -> Reply:
+        self._require_password(request)
+        old, remembered = request.sent.text("old_password"), request.session.key_id is not None
+        attempt = Attempt(request.info, request.jar, request.user.username, old, remembered)
         try:
-            outcome = self._password_change.change(attempt, visit.session, visit.new_password())
+            outcome = self._password_change.change(attempt, request.session, request.new_password())
         except AccountError as error:
-            return self._form(visit, 400, visit.explain(error))
+            return self._form(request, 400, request.explain(error))
         if outcome.identity.user:
-            return visit.done("PASSWORD_CHANGED", "/account")
+            return request.done("PASSWORD_CHANGED", "/account")
         status = 429 if outcome.status is LOGIN_ERROR_ATTEMPTS else 403
-        page = self._form(visit, status, message_of(outcome, visit.words))
+        page = self._form(request, status, message_of(outcome, request.translator))
         return with_retry_after(page, outcome)
 
-    def _require_password(self, visit: Visit) -> None:
-        if not self._password_change.is_offered(visit.user.username):
-            raise Refusal(404, "NO_PASSWORD_HERE")
+    def _require_password(self, request: UserRequest) -> None:
+        if not self._password_change.is_offered(request.user.username):
+            raise HttpError(404, "NO_PASSWORD_HERE")
 
-    def _form(self, visit: Visit, status: int, error: str = "") -> Reply:
-        min_length = visit.responder.settings.password_min_length
-        losses = self._losses.warning(visit.words, Loss.EVERYTHING, visit.user.user_id)
-        return visit.page(
+    def _form(self, request: UserRequest, status: int, error: str = "") -> Reply:
+        min_length = request.responder.settings.password_min_length
+        losses = self._losses.warning(request.translator, Loss.EVERYTHING, request.user.user_id)
+        return request.page(
             "password.html", status, error=error, min_length=min_length, losses=losses
         )

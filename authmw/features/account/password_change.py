@@ -10,11 +10,11 @@ from authmw.core.accounts.accounts import check_new_password, require_account
 from authmw.core.accounts.ownership import outside_owner
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.completion import Admission, Attempt, Outcome
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.results import Verdict
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling import known_devices
 from authmw.core.throttling.throttle import Throttle, Throttled
 from authmw.passwords.policy import is_usable
@@ -27,16 +27,16 @@ class PasswordChange:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         sessions: Sessions,
         throttle: Throttle,
-        admission: Admission,
+        completion: LoginCompletion,
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._sessions = sessions
         self._throttle = throttle
-        self._admission = admission
+        self._completion = completion
 
     def is_offered(self, username: str) -> bool:
         return self._stored_hash(require_account(self._context, username)) is not None
@@ -56,20 +56,20 @@ class PasswordChange:
         proof = Proof(account, LOCAL_METHOD, factor=session.factor, is_allowed=True)
         try:
             if not self._verify_old(attempt, account, name_key, stored):
-                return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
-            if refusal := self._admission.ask_in_advance(attempt, proof):
+                return self._completion.refuse(attempt, LOCAL_METHOD, _WRONG)
+            if refusal := self._completion.check_before_login(attempt, proof):
                 return refusal
             changed = self._replace(account, session, self._context.hasher.hash(new_password))
         except Throttled as error:
-            return self._admission.throttled(attempt, error)
-        except Superseded:
-            return self._admission.refuse(attempt, LOCAL_METHOD, _WRONG)
+            return self._completion.throttled(attempt, error)
+        except StaleCredentials:
+            return self._completion.refuse(attempt, LOCAL_METHOD, _WRONG)
         attempt = dataclasses.replace(attempt, known_as=name_key, renews=True)
-        return self._admission.admit(attempt, proof._replace(account=changed))
+        return self._completion.complete(attempt, proof._replace(account=changed))
 
     def _stored_hash(self, account: Account) -> str | None:
         """Return the account's password hash, if it signs in with a local password."""
-        methods = self._lineup.methods
+        methods = self._chain.methods
         if LOCAL_METHOD not in methods or outside_owner(account, methods):
             return None
         with self._context.database.reading() as connection:
@@ -79,16 +79,18 @@ class PasswordChange:
         if not (attempt.password and is_usable(attempt.password)):
             return False
         device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)
-        with self._throttle.guessing(name_key, attempt.visitor.address, device_id) as guess:
+        with self._throttle.attempt(name_key, attempt.request.address, device_id) as guess:
             guess.right = self._context.hasher.verify(attempt.password, stored)
             guess.wrong = not guess.right
         return guess.right
 
     def _replace(self, account: Account, session: Session, hashed: str) -> Account:
-        with self._sessions.ending(account.user_id, EventKind.PASSWORD_CHANGED) as ending:
-            if ending.account.credentials_version != account.credentials_version:
-                raise Superseded  # an administrator's reset must not be undone by the old password
-            ending.require(session)
-            ending.new_password(hashed, knew_the_old=True)
+        with self._sessions.account_transaction(
+            account.user_id, EventKind.PASSWORD_CHANGED
+        ) as transaction:
+            if transaction.account.credentials_version != account.credentials_version:
+                raise StaleCredentials  # an administrator's reset must not be undone by the old password
+            transaction.require_session(session)
+            transaction.set_password(hashed, knew_old_password=True)
         self._context.report(EventKind.PASSWORD_CHANGED, account)
-        return ending.account
+        return transaction.account

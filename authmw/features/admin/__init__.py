@@ -8,4 +8,4 @@ from authmw.web.router import Routes
 def routes(kit: Kit) -> Routes:
     core = kit.core
     pages = {**methods.pages(core), **people.pages(core), **audit.pages(core)}
-    return kit.gate.guard(pages, admin=True)
+    return kit.guard.guard(pages, admin=True)

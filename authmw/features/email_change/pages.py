@@ -5,14 +5,14 @@ from functools import partial
 from authmw.base.errors import AccountError
 from authmw.base.records import Account
 from authmw.core.sessions.losses import Loss
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
 from authmw.features.contract import Kit
 from authmw.features.email_change.rules import ROUTE, AddressChange
-from authmw.web.guard import Visit, fresh
+from authmw.web.guard import UserRequest, fresh
 from authmw.web.outcomes import too_many_messages
-from authmw.web.page_request import Part
-from authmw.web.reply import Refusal, Reply
+from authmw.web.page_request import Section
+from authmw.web.reply import HttpError, Reply
 from authmw.web.router import Routes
 
 
@@ -20,14 +20,14 @@ def routes(kit: Kit) -> Routes:
     core, settings = kit.core, kit.core.feature_settings.registration
     page = AddressPage(
         kit,
-        AddressChange(core.context, settings, core.sessions, core.tickets, core.post, core.reset),
+        AddressChange(core.context, settings, core.sessions, core.tickets, core.mail, core.reset),
     )
     kit.slots.account.fillers.append(page.part)
     pages = {
         "/account/email": {"GET": fresh(page.show), "POST": page.ask},
         ROUTE: {"GET": fresh(page.show_link), "POST": page.confirm},
     }
-    return kit.gate.guard(pages, admin=False)
+    return kit.guard.guard(pages, admin=False)
 
 
 class AddressPage:
@@ -35,49 +35,49 @@ class AddressPage:
         self._kit = kit
         self._change = change
 
-    def part(self, visit: Visit) -> Part | None:
-        is_offered = self._change.is_offered(self._kit.account_of(visit))
-        return Part("address_summary.html", {}) if is_offered else None
+    def part(self, request: UserRequest) -> Section | None:
+        is_offered = self._change.is_offered(self._kit.account_of(request))
+        return Section("address_summary.html", {}) if is_offered else None
 
-    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
-        self._account(visit)
-        email, losses = visit.sent.text("email"), self._warning(visit, Loss.ADDRESS_LINKS)
-        return visit.page("address.html", status, error=error, email=email, losses=losses)
+    def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
+        self._account(request)
+        email, losses = request.sent.text("email"), self._warning(request, Loss.ADDRESS_LINKS)
+        return request.page("address.html", status, error=error, email=email, losses=losses)
 
-    def ask(self, visit: Visit) -> Reply:
+    def ask(self, request: UserRequest) -> Reply:
         try:
-            self._change.request(self._account(visit), visit.sent.text("email"), visit.visitor)
+            self._change.request(self._account(request), request.sent.text("email"), request.info)
         except AccountError as error:
-            return self.show(visit, 400, visit.explain(error))
+            return self.show(request, 400, request.explain(error))
         except Throttled as error:
-            return too_many_messages(partial(self.show, visit), visit.words, error)
-        return visit.done("ADDRESS_ASKED", "/account")
+            return too_many_messages(partial(self.show, request), request.translator, error)
+        return request.done("ADDRESS_ASKED", "/account")
 
-    def show_link(self, visit: Visit) -> Reply:
-        ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
+    def show_link(self, request: UserRequest) -> Reply:
+        ticket = self._change.link(request.user.user_id, request.query.text("token"))
         if ticket is None:
-            return self._link_expired(visit)
-        losses = self._warning(visit, Loss.PASSWORD_LINKS)
-        return visit.page("address_confirm.html", address=ticket.data["address"], losses=losses)
+            return self._link_expired(request)
+        losses = self._warning(request, Loss.PASSWORD_LINKS)
+        return request.page("address_confirm.html", address=ticket.data["address"], losses=losses)
 
-    def confirm(self, visit: Visit) -> Reply:
-        ticket = self._change.link(visit.user.user_id, visit.query.text("token"))
+    def confirm(self, request: UserRequest) -> Reply:
+        ticket = self._change.link(request.user.user_id, request.query.text("token"))
         if ticket is None:
-            return self._link_expired(visit)
+            return self._link_expired(request)
         try:
-            self._change.complete(ticket, visit.session)
-        except Superseded:
-            return self._link_expired(visit)
-        return visit.done("ADDRESS_CHANGED", "/account")
+            self._change.complete(ticket, request.session)
+        except StaleCredentials:
+            return self._link_expired(request)
+        return request.done("ADDRESS_CHANGED", "/account")
 
-    def _warning(self, visit: Visit, at_stake: Loss) -> str:
-        return self._kit.core.losses.warning(visit.words, at_stake, visit.user.user_id)
+    def _warning(self, request: UserRequest, at_stake: Loss) -> str:
+        return self._kit.core.losses.warning(request.translator, at_stake, request.user.user_id)
 
-    def _link_expired(self, visit: Visit) -> Reply:
-        return self.show(visit, 400, visit.words("ADDRESS_LINK_LAPSED"))
+    def _link_expired(self, request: UserRequest) -> Reply:
+        return self.show(request, 400, request.translator("ADDRESS_LINK_LAPSED"))
 
-    def _account(self, visit: Visit) -> Account:
-        account = self._kit.account_of(visit)
+    def _account(self, request: UserRequest) -> Account:
+        account = self._kit.account_of(request)
         if not self._change.is_offered(account):
-            raise Refusal(404, "ADDRESS_NOT_HERE")
+            raise HttpError(404, "ADDRESS_NOT_HERE")
         return account

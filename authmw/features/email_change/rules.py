@@ -7,12 +7,12 @@ from authmw.base.records import Account, Session
 from authmw.config.feature_settings import RegistrationSettings
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.mail.sender import Letter, Post, deliverable, inbox_of, is_deliverable
-from authmw.core.request import Visitor
+from authmw.core.mail.sender import Mail, MailSender, deliverable, inbox_of, is_deliverable
+from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
-from authmw.core.sessions.one_time_tokens import Purpose, Ticket, Tickets
+from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.features.registration import rules
 from authmw.features.reset.rules import Reset
 from authmw.store.accounts import users
@@ -28,47 +28,47 @@ class AddressChange:
         context: Context,
         settings: RegistrationSettings,
         sessions: Sessions,
-        links: Tickets,
-        post: Post,
+        links: OneTimeTokens,
+        mail: MailSender,
         reset: Reset,
     ) -> None:
         self._context = context
         self._registration = settings
         self._sessions = sessions
         self._tickets = links
-        self._post = post
+        self._mail = mail
         self._reset = reset
 
     def is_offered(self, account: Account) -> bool:
         """Tell whether the account is local. An external method would overwrite the change."""
         return account.method == LOCAL_METHOD
 
-    def request(self, account: Account, typed: str, visitor: Visitor) -> None:
+    def request(self, account: Account, typed: str, request: RequestInfo) -> None:
         """Send the link. Raises AccountError or Throttled, but never reveals a taken address."""
         address = deliverable(typed)
         if emails.for_sending(address) == emails.for_sending(account.user_email):
             raise AccountError("That is your address already.")
         if account.self_registered:
             rules.allowed(self._registration, address)
-        url = self._post.link_to(ROUTE, visitor)
-        self._post.on_request(
-            visitor, inbox_of(address), lambda: self._send_link_or_reminder(account, address, url)
+        url = self._mail.link_to(ROUTE, request)
+        self._mail.send_on_request(
+            request, inbox_of(address), lambda: self._send_link_or_reminder(account, address, url)
         )
 
-    def link(self, user_id: int, token: str) -> Ticket | None:
+    def link(self, user_id: int, token: str) -> OneTimeToken | None:
         """Return the link's token only to its own user, so a mistyped recipient cannot use it."""
         ticket = self._tickets.find(Purpose.ADDRESS, token)
         return ticket if ticket and ticket.account and ticket.account.user_id == user_id else None
 
-    def complete(self, ticket: Ticket, session: Session) -> None:
+    def complete(self, ticket: OneTimeToken, session: Session) -> None:
         """Store the new e-mail address and notify the old one. Raises StaleCredentials."""
         if ticket.account is None:
-            raise Superseded
+            raise StaleCredentials
         address, user_id = ticket.data["address"], ticket.account.user_id
-        with self._sessions.ending(user_id, "") as locked:
-            locked.require(session)
+        with self._sessions.account_transaction(user_id, "") as locked:
+            locked.require_session(session)
             rules.claim_address(locked.connection, address, user_id)
-            one_time_tokens.spend_on(locked, ticket)
+            one_time_tokens.consume_for(locked, ticket)
             users.update(locked.connection, user_id, user_email=address)
             # Otherwise reset links sent to the old address would work if it were set again.
             keep_newest(locked.connection, user_id, Purpose.PASSWORD, 0)
@@ -78,18 +78,18 @@ class AddressChange:
         )
         if is_deliverable(before):
             values = {"username": username, "address": address}
-            letter = Letter("EMAIL_CHANGED", before, values, self._context.actor.language)
-            self._post.later(lambda: self._post.send(letter))
+            message = Mail("EMAIL_CHANGED", before, values, self._context.actor.language)
+            self._mail.send_later(lambda: self._mail.send(message))
 
     def _send_link_or_reminder(self, account: Account, address: str, url: str) -> None:
         language = self._context.actor.language
         with self._context.database.reading() as connection:
             owners = rules.owners_of(connection, address, account.user_id)
         for owner in owners:
-            self._post.count_in_all("address")
+            self._mail.count_site_wide("address")
             self._reset.remind(owner)
         if owners:
             return
-        self._post.count_in_all("address")
+        self._mail.count_site_wide("address")
         token = self._tickets.issue(Purpose.ADDRESS, account, {"address": address}, LINK_SECONDS)
-        self._post.send(Letter("NEW_ADDRESS", address, {"link": f"{url}?token={token}"}, language))
+        self._mail.send(Mail("NEW_ADDRESS", address, {"link": f"{url}?token={token}"}, language))

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from authmw.base.model import User
 from authmw.core.access import Rules
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import NOBODY
 from authmw.features.contract import Kit
 from authmw.web.cookies.jar import Jar
@@ -25,7 +25,7 @@ _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
 
 def routes(kit: Kit) -> Routes:
     # Proxies drop this response's cookies, so a rotated remember-me token would be lost.
-    identify = kit.with_tokens(partial(kit.core.identifier.identify, use_key=False))
+    identify = kit.with_tokens(partial(kit.core.authenticator.identify, use_remember_token=False))
     return {"/verify": {"GET": Verify(kit.responder, identify).answer}}
 
 
@@ -36,28 +36,28 @@ class Verify:
         self._identify = identify
         self._rules = Rules.for_proxy(responder.settings)
 
-    def answer(self, visitor: Visitor, jar: Jar) -> Reply:
-        sent = [url for header in _HEADERS if (url := visitor.environ.get(header))]
+    def answer(self, request: RequestInfo, jar: Jar) -> Reply:
+        sent = [url for header in _HEADERS if (url := request.environ.get(header))]
         # A client can add a header that its proxy does not set, so every one is checked.
         paths = {path for url in sent for path in _paths_in(url)}
-        need = self._rules.need_for_proxy(paths, visitor.script_name.rstrip("/"))
-        identity = NOBODY if need.bypass else self._identify(visitor, jar)
+        need = self._rules.need_for_proxy(paths, request.script_name.rstrip("/"))
+        identity = NOBODY if need.bypass else self._identify(request, jar)
         if need.allows(identity.user):
             return Reply(200, "", "text/plain; charset=utf-8", headers=_user_headers(identity.user))
         raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
         target = raw.decode(errors="replace")
-        verb = visitor.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
-        way_back = self._responder.way_back(visitor, target, verb)
-        login_url = self._urls.with_next(visitor, "/login", way_back)
+        verb = request.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
+        return_url = self._responder.return_url(request, target, verb)
+        login_url = self._urls.with_next(request, "/login", return_url)
         if identity.user:
-            return self._responder.forbid(visitor, identity, target, login_url)
-        return self._challenge_guest(visitor, login_url)
+            return self._responder.forbid(request, identity, target, login_url)
+        return self._challenge_guest(request, login_url)
 
-    def _challenge_guest(self, visitor: Visitor, login_url: str) -> Reply:
+    def _challenge_guest(self, request: RequestInfo, login_url: str) -> Reply:
         """Answer a guest. nginx needs 401 and redirects by itself; others relay our response."""
-        if is_script(visitor):
-            return self._responder.challenge(visitor, NOBODY, login_url)
-        if parsing.Submission(False, parsing.query(visitor)).flag("redirect"):
+        if is_script(request):
+            return self._responder.challenge(request, NOBODY, login_url)
+        if parsing.Submission(False, parsing.query(request)).flag("redirect"):
             return Reply.redirect(302, login_url)
         return Reply.redirect(401, login_url)
 

@@ -2,22 +2,22 @@
 
 from authmw.features.contract import Kit
 from authmw.features.login.by_redirect import ProviderRoutes
-from authmw.features.login.choices import Choices
+from authmw.features.login.choices import LoginForm
 from authmw.features.login.sign_in import SignInPage
 from authmw.features.login.sign_out import SignOutPage
 from authmw.features.login.whoami import Whoami
 from authmw.web.router import Routes
 
 
-def choices_of(kit: Kit) -> Choices:
-    return Choices(kit.responder, kit.core.sign_in, kit.core.providers, kit.slots.login)
+def login_form_of(kit: Kit) -> LoginForm:
+    return LoginForm(kit.responder, kit.core.sign_in, kit.core.providers, kit.slots.login)
 
 
 def routes(kit: Kit) -> Routes:
-    core, responder, choices = kit.core, kit.responder, choices_of(kit)
-    whoami = Whoami(responder, core.identifier, kit.identify)
-    by_redirect = ProviderRoutes(responder, whoami, core.providers, choices)
-    login = SignInPage(responder, whoami, core.sign_in, core.second_step, choices, by_redirect)
+    core, responder, login_form = kit.core, kit.responder, login_form_of(kit)
+    whoami = Whoami(responder, core.authenticator, kit.identify)
+    by_redirect = ProviderRoutes(responder, whoami, core.providers, login_form)
+    login = SignInPage(responder, whoami, core.sign_in, core.second_step, login_form, by_redirect)
     logout = SignOutPage(responder, whoami, core.providers, core.sessions, core.keys, kit.sign_out)
     return {
         "/login": {"GET": login.show, "POST": kit.replay.once(login.submit)},

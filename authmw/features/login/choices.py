@@ -3,9 +3,9 @@
 from typing import Any
 
 from authmw.core.login.completion import Outcome
-from authmw.core.login.password import SignIn
-from authmw.core.login.redirect import Providers
-from authmw.core.request import Visitor
+from authmw.core.login.password import PasswordLogin
+from authmw.core.login.redirect import RedirectLogin
+from authmw.core.request import RequestInfo
 from authmw.web.cookies.jar import Jar
 from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
 from authmw.web.page_request import Slot
@@ -13,9 +13,9 @@ from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_htmx
 
 
-class Choices:
+class LoginForm:
     def __init__(
-        self, responder: Responder, sign_in: SignIn, providers: Providers, slot: Slot
+        self, responder: Responder, sign_in: PasswordLogin, providers: RedirectLogin, slot: Slot
     ) -> None:
         self._responder = responder
         self._sign_in = sign_in
@@ -24,7 +24,7 @@ class Choices:
 
     def page(
         self,
-        visitor: Visitor,
+        request: RequestInfo,
         jar: Jar,
         target: str,
         status: int,
@@ -35,44 +35,42 @@ class Choices:
     ) -> Reply:
         """`error` is a message or its id. `only` is the method to re-authenticate with."""
         responder = self._responder
-        if is_htmx(visitor):  # it would put the form inside one of the application's pages
+        if is_htmx(request):  # it would put the form inside one of the application's pages
             flag = "reauth" if only is not None or values.get("reauth") else ""
-            url = responder.urls.with_next(visitor, "/login", target, flag)
-            return responder.ask_to_sign_in(visitor, url, error or "LOGIN_REQUIRED")
+            url = responder.urls.with_next(request, "/login", target, flag)
+            return responder.ask_to_sign_in(request, url, error or "LOGIN_REQUIRED")
         takes_password = any(only in (None, one.name) for one in self._sign_in.methods())
         buttons = [
             {
                 "name": name,
                 "label": method.options.label,
-                "url": responder.urls.with_next(visitor, f"/login/{name}", target),
+                "url": responder.urls.with_next(request, f"/login/{name}", target),
             }
             for name, method in self._providers.with_hook("begin").items()
             if only in (None, name)
         ]
         # Omit the random part, so that an unknown name and a wrong password get identical pages.
-        token = (
-            responder.forgery.token(jar.form_token(), unique=not error) if takes_password else ""
-        )
+        token = responder.csrf.token(jar.form_token(), unique=not error) if takes_password else ""
         values = {"reauth": only is not None, **values}
         return responder.page(
-            visitor,
+            request,
             status,
             "login.html",
-            error=responder.words(visitor)(error),
+            error=responder.translator(request)(error),
             next=target,
-            is_own_address=visitor.path == f"{responder.settings.prefix}/login",
+            is_own_address=request.path == f"{responder.settings.prefix}/login",
             providers=buttons,
             takes_password=takes_password,
             csrf_token=token,
             may_remember=bool(responder.settings.remember_for),
-            **self._slot.values(visitor, jar, target, values["reauth"]),
+            **self._slot.values(request, jar, target, values["reauth"]),
             **values,
         )
 
-    def after(self, visitor: Visitor, jar: Jar, target: str, outcome: Outcome) -> Reply:
+    def after(self, request: RequestInfo, jar: Jar, target: str, outcome: Outcome) -> Reply:
         """Redirect after a successful sign-in, or show the sign-in page with the error."""
-        if reply := onward(self._responder, visitor, outcome, target):
+        if reply := onward(self._responder, request, outcome, target):
             return reply
-        error = message_of(outcome, self._responder.words(visitor))
-        page = self.page(visitor, jar, target, HTTP_STATUS[outcome.status], error=error)
+        error = message_of(outcome, self._responder.translator(request))
+        page = self.page(request, jar, target, HTTP_STATUS[outcome.status], error=error)
         return with_retry_after(page, outcome)

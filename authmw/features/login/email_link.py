@@ -10,15 +10,15 @@ from typing import Any, Generic, Protocol, TypeVar
 from authmw.base.errors import AccountError
 from authmw.core.login import flows
 from authmw.core.login.completion import Outcome
-from authmw.core.request import Visitor
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
 from authmw.features.contract import Kit
-from authmw.features.login import choices_of
+from authmw.features.login import login_form_of
 from authmw.web.forms.unsent import discard_unsent_forms
 from authmw.web.outcomes import too_many_messages
-from authmw.web.page_request import Call
-from authmw.web.reply import Refusal, Reply
+from authmw.web.page_request import PageRequest
+from authmw.web.reply import HttpError, Reply
 from authmw.web.router import Routes
 
 Link = TypeVar("Link")
@@ -29,7 +29,7 @@ class Flow(Protocol[Link_co]):
     @property
     def is_offered(self) -> bool: ...
 
-    def request(self, typed: str, visitor: Visitor) -> None: ...
+    def request(self, typed: str, request: RequestInfo) -> None: ...
 
     def link(self, token: str) -> Link_co | None: ...
 
@@ -38,77 +38,79 @@ class LinkPage(ABC, Generic[Link]):
     """`asked` is the id of the notice which says that an e-mail has been sent."""
 
     def __init__(self, kit: Kit, flow: Flow[Link], route: str, asked: str) -> None:
-        self._gate = kit.gate
+        self._guard = kit.guard
         self._urls = kit.responder.urls
-        self._choices = choices_of(kit)
+        self._login_form = login_form_of(kit)
         self._now = kit.core.context.now
         self._flow = flow
         self._route = route
         self._asked = asked
 
     def routes(self) -> Routes:
-        return self._gate.for_guests({self._route: {"GET": self._show, "POST": self._submit}})
+        return self._guard.for_guests({self._route: {"GET": self._show, "POST": self._submit}})
 
     @abstractmethod
-    def _asking(self, call: Call, status: int, error: str = "") -> Reply:
+    def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:
         """Render the form that asks for the e-mail address."""
 
     @abstractmethod
-    def _choosing(self, call: Call, link: Link, status: int, error: str = "") -> Reply:
+    def _choosing(self, request: PageRequest, link: Link, status: int, error: str = "") -> Reply:
         """Render the form that the e-mailed link opens."""
 
     @abstractmethod
-    def _complete(self, call: Call, link: Link) -> Reply:
+    def _complete(self, request: PageRequest, link: Link) -> Reply:
         """Process the form that the link opened. Raises AccountError or StaleCredentials."""
 
-    def _form(self, call: Call, template: str, status: int, **values: Any) -> Reply:
+    def _form(self, request: PageRequest, template: str, status: int, **values: Any) -> Reply:
         """Render the e-mail address form. It and its sign-in link both keep the `next` URL."""
-        target = self._target(call)
-        values["login_url"] = self._urls.with_next(call.visitor, "/login", target)
-        values["ask_url"] = self._urls.with_next(call.visitor, self._route, target)
-        return call.page(template, status, email=call.sent.text("email"), **values)
+        target = self._target(request)
+        values["login_url"] = self._urls.with_next(request.info, "/login", target)
+        values["ask_url"] = self._urls.with_next(request.info, self._route, target)
+        return request.page(template, status, email=request.sent.text("email"), **values)
 
-    def _go_on(self, call: Call, outcome: Outcome) -> Reply:
-        discard_unsent_forms(call.jar)  # one may say that the password has not been changed
-        return self._choices.after(call.visitor, call.jar, self._target(call), outcome)
+    def _go_on(self, request: PageRequest, outcome: Outcome) -> Reply:
+        discard_unsent_forms(request.jar)  # one may say that the password has not been changed
+        return self._login_form.after(request.info, request.jar, self._target(request), outcome)
 
-    def _target(self, call: Call) -> str:
-        return call.responder.target(call.visitor, call.jar, call.query.text("next"))
+    def _target(self, request: PageRequest) -> str:
+        return request.responder.target(request.info, request.jar, request.query.text("next"))
 
-    def _show(self, call: Call) -> Reply:
-        if not (token := self._token(call)):
-            return self._asking(call, 200)
+    def _show(self, request: PageRequest) -> Reply:
+        if not (token := self._token(request)):
+            return self._asking(request, 200)
         link = self._flow.link(token)
-        return self._link_expired(call) if link is None else self._choosing(call, link, 200)
+        return self._link_expired(request) if link is None else self._choosing(request, link, 200)
 
-    def _submit(self, call: Call) -> Reply:
-        if not (token := self._token(call)):
-            return self._request_link(call)
+    def _submit(self, request: PageRequest) -> Reply:
+        if not (token := self._token(request)):
+            return self._request_link(request)
         link = self._flow.link(token)
-        return self._link_expired(call) if link is None else self._submit_link_form(call, link)
+        return (
+            self._link_expired(request) if link is None else self._submit_link_form(request, link)
+        )
 
-    def _request_link(self, call: Call) -> Reply:
+    def _request_link(self, request: PageRequest) -> Reply:
         try:
-            self._flow.request(call.sent.text("email"), call.visitor)
+            self._flow.request(request.sent.text("email"), request.info)
         except AccountError as error:
-            return self._asking(call, 400, call.explain(error))
+            return self._asking(request, 400, request.explain(error))
         except Throttled as error:
-            return too_many_messages(partial(self._asking, call), call.words, error)
-        flows.keep_destination(call.jar, self._target(call), self._now())
-        return call.done(self._asked, self._route)
+            return too_many_messages(partial(self._asking, request), request.translator, error)
+        flows.keep_destination(request.jar, self._target(request), self._now())
+        return request.done(self._asked, self._route)
 
-    def _submit_link_form(self, call: Call, link: Link) -> Reply:
+    def _submit_link_form(self, request: PageRequest, link: Link) -> Reply:
         try:
-            return self._complete(call, link)
+            return self._complete(request, link)
         except AccountError as error:
-            return self._choosing(call, link, 400, call.explain(error))
-        except Superseded:
-            return self._link_expired(call)
+            return self._choosing(request, link, 400, request.explain(error))
+        except StaleCredentials:
+            return self._link_expired(request)
 
-    def _token(self, call: Call) -> str:
+    def _token(self, request: PageRequest) -> str:
         if not self._flow.is_offered:
-            raise Refusal(404, "NOT_FOUND")
-        return call.query.text("token")
+            raise HttpError(404, "NOT_FOUND")
+        return request.query.text("token")
 
-    def _link_expired(self, call: Call) -> Reply:
-        return self._asking(call, 400, call.words("LINK_LAPSED"))
+    def _link_expired(self, request: PageRequest) -> Reply:
+        return self._asking(request, 400, request.translator("LINK_LAPSED"))

@@ -7,12 +7,12 @@ from typing import Any
 from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
 from authmw.base.records import Proof
 from authmw.core.login.completion import Attempt
-from authmw.core.login.password import SignIn
+from authmw.core.login.password import PasswordLogin
 from authmw.core.login.second_step import SecondStep
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
 from authmw.features.login.by_redirect import ProviderRoutes
-from authmw.features.login.choices import Choices
+from authmw.features.login.choices import LoginForm
 from authmw.features.login.whoami import Whoami
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing
@@ -31,9 +31,9 @@ class SignInPage:
         self,
         responder: Responder,
         whoami: Whoami,
-        sign_in: SignIn,
+        sign_in: PasswordLogin,
         second_step: SecondStep,
-        choices: Choices,
+        login_form: LoginForm,
         by_redirect: ProviderRoutes,
     ) -> None:
         self._responder = responder
@@ -41,68 +41,70 @@ class SignInPage:
         self._whoami = whoami
         self._sign_in = sign_in
         self._second_step = second_step
-        self._choices = choices
+        self._login_form = login_form
         self._by_redirect = by_redirect
         self._warned_of_proxy = False
 
-    def show(self, visitor: Visitor, jar: Jar) -> Reply:
-        asked = Submission(False, parsing.query(visitor))
-        target = self._destination(visitor, jar, asked)
-        identity = self._whoami.if_known(visitor, jar)
+    def show(self, request: RequestInfo, jar: Jar) -> Reply:
+        asked = Submission(False, parsing.query(request))
+        target = self._destination(request, jar, asked)
+        identity = self._whoami.try_identify(request, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
             return Reply.redirect(303, target)
         if "check" in asked.fields and not jar.session_tokens():
-            return self._choices.page(visitor, jar, target, 200, error="NO_COOKIE")
+            return self._login_form.page(request, jar, target, 200, error="NO_COOKIE")
         if "reauth" in asked.fields and identity and user:
-            return self._reauthenticate(visitor, jar, identity, target)
-        if user and jar.has_new_key and "next" in asked.fields:
+            return self._reauthenticate(request, jar, identity, target)
+        if user and jar.has_new_remember_token and "next" in asked.fields:
             # A remember-me token has just signed them in, which `/verify` leaves to this page.
-            return Reply.redirect(303, self._checking_cookies(visitor, target))
+            return Reply.redirect(303, self._checking_cookies(request, target))
         if "cancelled" in asked.fields:  # or an automatic sign-in would lead straight back
-            return self._choices.page(visitor, jar, target, 200, user=user, cancelled=True)
+            return self._login_form.page(request, jar, target, 200, user=user, cancelled=True)
         if identity and identity.awaiting:
-            return self._ask_for_factor(visitor, jar, identity.awaiting, target)
-        to_provider = None if user else self._by_redirect.go_straight(visitor, jar, target)
-        return to_provider or self._choices.page(visitor, jar, target, 200, user=user)
+            return self._ask_for_factor(request, jar, identity.awaiting, target)
+        to_provider = None if user else self._by_redirect.redirect_if_sole(request, jar, target)
+        return to_provider or self._login_form.page(request, jar, target, 200, user=user)
 
-    def submit(self, visitor: Visitor, jar: Jar) -> Reply:
-        sent, csrf_ok = self._responder.forgery.read(visitor, jar)
+    def submit(self, request: RequestInfo, jar: Jar) -> Reply:
+        sent, csrf_ok = self._responder.csrf.read(request, jar)
         if not csrf_ok:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
-            return self._retry(visitor, jar, sent, 403, reason)
+            return self._retry(request, jar, sent, 403, reason)
         attempt = Attempt(
-            visitor, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
+            request, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
         )
-        destination = self._destination(visitor, jar, sent)
+        destination = self._destination(request, jar, sent)
         if _is_too_long(attempt):
             if sent.is_json:
-                return self._responder.refuse_script(visitor, 400, "TOO_LONG")
-            return self._retry(visitor, jar, sent, 400, "TOO_LONG")
-        self._warn_of_unlisted_proxy(visitor)
+                return self._responder.refuse_script(request, 400, "TOO_LONG")
+            return self._retry(request, jar, sent, 400, "TOO_LONG")
+        self._warn_of_unlisted_proxy(request)
         outcome = self._sign_in.with_password(attempt)
         if sent.is_json:
-            return as_json(self._responder, visitor, outcome)
+            return as_json(self._responder, request, outcome)
         if outcome.identity.user and _lost_its_cookie(jar, sent):
             # The session cookie may be lost too, and the form would reappear unexplained.
-            destination = self._checking_cookies(visitor, destination)
-        if reply := onward(self._responder, visitor, outcome, destination):
+            destination = self._checking_cookies(request, destination)
+        if reply := onward(self._responder, request, outcome, destination):
             return reply
         status = HTTP_STATUS[outcome.status]
-        message = message_of(outcome, self._responder.words(visitor))
-        reply = self._retry(visitor, jar, sent, status, message, invalid=status == 401)
+        message = message_of(outcome, self._responder.translator(request))
+        reply = self._retry(request, jar, sent, status, message, invalid=status == 401)
         return with_retry_after(reply, outcome)
 
-    def _reauthenticate(self, visitor: Visitor, jar: Jar, identity: Identity, target: str) -> Reply:
+    def _reauthenticate(
+        self, request: RequestInfo, jar: Jar, identity: Identity, target: str
+    ) -> Reply:
         """Offer the session's own method. It is an ordinary sign-in, which replaces the session."""
-        renewed = self._whoami.renew(visitor, jar, identity)
+        renewed = self._whoami.renew(request, jar, identity)
         if renewed.user:
             return Reply.redirect(303, target)
         if renewed.awaiting:
-            return self._ask_for_factor(visitor, jar, renewed.awaiting, target)
+            return self._ask_for_factor(request, jar, renewed.awaiting, target)
         session = identity.session
-        return self._choices.page(
-            visitor,
+        return self._login_form.page(
+            request,
             jar,
             target,
             200,
@@ -112,32 +114,32 @@ class SignInPage:
             remember=bool(session and session.key_id),
         )
 
-    def _ask_for_factor(self, visitor: Visitor, jar: Jar, proof: Proof, target: str) -> Reply:
-        if is_htmx(visitor):  # the second step is not to be shown inside another page either
-            return self._choices.page(visitor, jar, target, 401)
-        outcome = self._second_step.begin(proof, visitor, jar)
-        return self._choices.after(visitor, jar, target, outcome)
+    def _ask_for_factor(self, request: RequestInfo, jar: Jar, proof: Proof, target: str) -> Reply:
+        if is_htmx(request):  # the second step is not to be shown inside another page either
+            return self._login_form.page(request, jar, target, 401)
+        outcome = self._second_step.begin(proof, request, jar)
+        return self._login_form.after(request, jar, target, outcome)
 
     def _retry(
-        self, visitor: Visitor, jar: Jar, sent: Submission, status: int, error: str, **more: Any
+        self, request: RequestInfo, jar: Jar, sent: Submission, status: int, error: str, **more: Any
     ) -> Reply:
         """Show the form again, with all that was typed but the password."""
         username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
         more |= {"error": error, "username": username, "remember": sent.flag("remember")}
         more["reauth"] = sent.flag("reauth")
-        target = self._destination(visitor, jar, sent)
-        return self._choices.page(visitor, jar, target, status, **more)
+        target = self._destination(request, jar, sent)
+        return self._login_form.page(request, jar, target, status, **more)
 
-    def _checking_cookies(self, visitor: Visitor, target: str) -> str:
+    def _checking_cookies(self, request: RequestInfo, target: str) -> str:
         """Return a URL that redirects to the target, or explains that no cookie came back."""
-        return self._urls.with_next(visitor, "/login", target, "check")
+        return self._urls.with_next(request, "/login", target, "check")
 
-    def _destination(self, visitor: Visitor, jar: Jar, sent: Submission) -> str:
-        asked = sent.text("next") or parsing.query(visitor).get("next", "")
-        return self._responder.target(visitor, jar, asked)
+    def _destination(self, request: RequestInfo, jar: Jar, sent: Submission) -> str:
+        asked = sent.text("next") or parsing.query(request).get("next", "")
+        return self._responder.target(request, jar, asked)
 
-    def _warn_of_unlisted_proxy(self, visitor: Visitor) -> None:
-        if not self._warned_of_proxy and (peer := visitor.proxies.unlisted_proxy(visitor.environ)):
+    def _warn_of_unlisted_proxy(self, request: RequestInfo) -> None:
+        if not self._warned_of_proxy and (peer := request.proxies.unlisted_proxy(request.environ)):
             self._warned_of_proxy = True
             log.warning(
                 "A sign-in came with X-Forwarded-For from %r, which is not in trusted_proxies. If "

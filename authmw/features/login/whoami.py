@@ -3,8 +3,8 @@
 import logging
 
 from authmw.base.errors import Unavailable
-from authmw.core.login.authenticator import Identifier
-from authmw.core.request import Visitor
+from authmw.core.login.authenticator import RequestAuthenticator
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
 from authmw.web.cookies.jar import Jar
 from authmw.web.guard import Identify
@@ -15,24 +15,26 @@ log = logging.getLogger("authmw")
 
 
 class Whoami:
-    def __init__(self, responder: Responder, identifier: Identifier, identify: Identify) -> None:
+    def __init__(
+        self, responder: Responder, authenticator: RequestAuthenticator, identify: Identify
+    ) -> None:
         self._responder = responder
-        self._identifier = identifier
+        self._authenticator = authenticator
         self._identify = identify  # which also knows API tokens
 
-    def show(self, visitor: Visitor, jar: Jar) -> Reply:
-        user = self._identify(visitor, jar).user
+    def show(self, request: RequestInfo, jar: Jar) -> Reply:
+        user = self._identify(request, jar).user
         if not user:
-            return self._responder.ask_to_sign_in(visitor, self._responder.login_url(visitor))
+            return self._responder.ask_to_sign_in(request, self._responder.login_url(request))
         return Reply.json(200, user.as_dict())
 
-    def if_known(self, visitor: Visitor, jar: Jar) -> Identity | None:
+    def try_identify(self, request: RequestInfo, jar: Jar) -> Identity | None:
         """Return None in an outage, which must not keep anyone from signing out or in again."""
         try:
-            return self._identifier.identify(visitor, jar)
+            return self._authenticator.identify(request, jar)
         except Unavailable as error:
             log.error("%s", error)
             return None
 
-    def renew(self, visitor: Visitor, jar: Jar, identity: Identity) -> Identity:
-        return self._identifier.renew(identity, visitor, jar)
+    def renew(self, request: RequestInfo, jar: Jar, identity: Identity) -> Identity:
+        return self._authenticator.renew(identity, request, jar)

@@ -7,4 +7,4 @@ from authmw.web.router import Routes
 
 def routes(kit: Kit) -> Routes:
     step = StepPage(kit)
-    return kit.gate.for_guests({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}})
+    return kit.guard.for_guests({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}})

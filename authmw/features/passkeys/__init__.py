@@ -6,7 +6,7 @@ from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.ceremonies import Ceremonies
 from authmw.features.passkeys.own import OWN_PAGE, Enrolment, OwnPage
 from authmw.features.passkeys.rules import Passkeys
-from authmw.features.passkeys.signing_in import Alone, AsSecondFactor
+from authmw.features.passkeys.signing_in import AsSecondFactor, Passwordless
 from authmw.web.guard import GuestPages, fresh
 from authmw.web.router import Routes
 
@@ -15,15 +15,15 @@ def routes(kit: Kit) -> Routes:
     core, step = kit.core, StepPage(kit)
     passkeys = Passkeys(
         core.context,
-        core.lineup,
-        Ceremonies(core.context, core.vault.signer("passkey"), core.tickets),
+        core.chain,
+        Ceremonies(core.context, core.encryptor.signer("passkey"), core.tickets),
         core.sessions,
-        core.vouching,
+        core.validator,
         core.second_step,
         core.factors,
-        core.admission,
+        core.completion,
     )
-    alone, second = Alone(kit, passkeys), AsSecondFactor(passkeys, step)
+    alone, second = Passwordless(kit, passkeys), AsSecondFactor(passkeys, step)
     enrolment, own = Enrolment(kit, passkeys), OwnPage(kit, passkeys)
     kit.slots.login.fillers.append(alone.part)
     kit.slots.second_step.fillers.append(second.part)
@@ -34,7 +34,7 @@ def routes(kit: Kit) -> Routes:
     }
     enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
     return {
-        **kit.gate.for_guests(signing_in),
-        **kit.gate.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
+        **kit.guard.for_guests(signing_in),
+        **kit.guard.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
         **enrolment_routes(kit, OWN_PAGE, "/mfa/passkey", enrolling),
     }

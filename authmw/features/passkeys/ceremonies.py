@@ -20,7 +20,7 @@ from authmw.base.records import Account, Factor
 from authmw.base.signing import Signer, digest, new_token
 from authmw.core.clock import age
 from authmw.core.context import Context
-from authmw.core.sessions.one_time_tokens import Tickets
+from authmw.core.sessions.one_time_tokens import OneTimeTokens
 from authmw.features.passkeys.passkey_data import check_authenticator_data, unattested
 
 log = logging.getLogger("authmw")
@@ -41,7 +41,7 @@ class Rejected(AuthError):
         self.message = message
 
 
-class Shown(NamedTuple):
+class VerifiedResponse(NamedTuple):
     counter: int
     is_verified: bool  # the authenticator verified the user by PIN or biometrics
 
@@ -49,7 +49,7 @@ class Shown(NamedTuple):
 class Ceremonies:
     """`bound_to` ties a challenge to one browser and purpose. It is valid for no other."""
 
-    def __init__(self, context: Context, signer: Signer, tickets: Tickets) -> None:
+    def __init__(self, context: Context, signer: Signer, tickets: OneTimeTokens) -> None:
         self._context = context
         self._signer = signer
         self._tickets = tickets
@@ -85,9 +85,9 @@ class Ceremonies:
         )
         return webauthn.options_to_json(options)
 
-    def created(
+    def verify_registration(
         self, account: Account, answer: str, bound_to: str
-    ) -> tuple[str, dict[str, Any], Shown]:
+    ) -> tuple[str, dict[str, Any], VerifiedResponse]:
         """Verify a new passkey. Return its lookup hash and the data to store. Raises Rejected."""
         with _rejecting():
             credential = helpers.parse_registration_credential_json(answer)
@@ -112,14 +112,18 @@ class Ceremonies:
             "handle": helpers.bytes_to_base64url(self._user_handle(account)),
             "transports": sorted({one.value for one in response.transports or ()}),
         }
-        return _lookup(result.credential_id), data, Shown(result.sign_count, result.user_verified)
+        return (
+            _lookup(result.credential_id),
+            data,
+            VerifiedResponse(result.sign_count, result.user_verified),
+        )
 
     def lookup_of(self, answer: str) -> str:
         """Return the lookup hash of the passkey that a response names. Raises Rejected."""
         with _rejecting():
             return _lookup(helpers.parse_authentication_credential_json(answer).raw_id)
 
-    def signed(self, factor: Factor, answer: str, bound_to: str) -> Shown:
+    def verify_authentication(self, factor: Factor, answer: str, bound_to: str) -> VerifiedResponse:
         """Verify an authentication response against a stored passkey. Raises Rejected."""
         data = json.loads(factor.data or "")
         with _rejecting():
@@ -138,7 +142,7 @@ class Ceremonies:
                 credential_current_sign_count=factor.counter,
             )
         self._mark_used(challenge)
-        return Shown(verified.new_sign_count, verified.user_verified)
+        return VerifiedResponse(verified.new_sign_count, verified.user_verified)
 
     def _user_handle(self, account: Account) -> bytes:
         """Return a user handle that reveals nothing, and differs between sites on one host."""

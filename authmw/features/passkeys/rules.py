@@ -15,16 +15,16 @@ from authmw.base.errors import AccountError
 from authmw.base.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD, PASSKEY
 from authmw.base.records import Account, Factor, FactorKind, Proof
 from authmw.core.context import Context
-from authmw.core.login.completion import Admission, Attempt, Outcome
-from authmw.core.login.factors import Factors, Holder
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.login.factors import FactorOwner, Factors
 from authmw.core.login.second_step import SecondStep, Step
-from authmw.core.login.validator import Vouching, takes_passkeys_alone
-from authmw.core.methods.chain import Lineup
+from authmw.core.login.validator import SessionValidator, allows_passwordless
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Sessions
-from authmw.core.sessions.transaction import Superseded
-from authmw.features.passkeys.ceremonies import Ceremonies, Rejected, Shown
+from authmw.core.sessions.transaction import StaleCredentials
+from authmw.features.passkeys.ceremonies import Ceremonies, Rejected, VerifiedResponse
 from authmw.store.accounts import factors, users
 from authmw.store.engine.database import Conflict
 
@@ -40,43 +40,43 @@ class Passkeys:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
+        chain: MethodChain,
         ceremonies: Ceremonies,
         sessions: Sessions,
-        vouching: Vouching,
+        validator: SessionValidator,
         second_step: SecondStep,
         own_factors: Factors,
-        admission: Admission,
+        completion: LoginCompletion,
     ) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._ceremonies = ceremonies
         self._sessions = sessions
-        self._vouching = vouching
+        self._validator = validator
         self._second_step = second_step
         self._factors = own_factors
-        self._admission = admission
+        self._completion = completion
 
     def of_user(self, user_id: int) -> list[Factor]:
         return self._factors.of_user(user_id, FactorKind.PASSKEY)
 
     def works_alone(self, account: Account, passkey: Factor) -> bool:
-        method = self._vouching.judge_of(account, PASSKEY, self._lineup.methods)
+        method = self._validator.session_method(account, PASSKEY, self._chain.methods)
         return method is not None and bool(passkey.alone)
 
     @property
     def may_sign_anyone_in(self) -> bool:
-        return any(map(takes_passkeys_alone, self._lineup.methods.values()))
+        return any(map(allows_passwordless, self._chain.methods.values()))
 
     def options_to_add(self, account: Account, browser: str) -> str:
         existing = self.of_user(account.user_id)
         return self._ceremonies.creation_options(account, existing, _add_scope(account, browser))
 
-    def add(self, holder: Holder, name: str, answer: str, browser: str) -> Outcome:
+    def add(self, holder: FactorOwner, name: str, answer: str, browser: str) -> Outcome:
         """Raises AccountError or Rejected."""
         account, name = holder.account, names.label(name)
         bound_to = _add_scope(account, browser)
-        lookup, data, result = self._ceremonies.created(account, answer, bound_to)
+        lookup, data, result = self._ceremonies.verify_registration(account, answer, bound_to)
         passkey = self._factors.draft(account, FactorKind.PASSKEY, lookup)._replace(
             name=name,
             counter=result.counter,
@@ -95,7 +95,7 @@ class Passkeys:
         with self._context.database.transaction() as connection:
             factors.update(connection, factor_id, name=names.label(name))
 
-    def remove(self, holder: Holder, factor_id: int) -> Outcome:
+    def remove(self, holder: FactorOwner, factor_id: int) -> Outcome:
         """Raises AccountError."""
         wanted = (factor_id, FactorKind.PASSKEY)
         return self._factors.remove(holder, lambda one: (one.factor_id, one.kind) == wanted)
@@ -110,7 +110,9 @@ class Passkeys:
                 passkey = next((one for one in _passkeys_in(step) if one.lookup == lookup), None)
                 if passkey is None:
                     return _UNKNOWN
-                result = self._ceremonies.signed(passkey, answer, step.ticket.token_hash)
+                result = self._ceremonies.verify_authentication(
+                    passkey, answer, step.ticket.token_hash
+                )
                 values = self._passwordless_values(step.proof, result)
                 self._use(step.account, passkey, result, values)
             except Rejected as error:
@@ -132,37 +134,42 @@ class Passkeys:
                 # Read again: any later change makes the credentials in `account` stale.
                 passkey = factors.by_lookup(connection, lookup)
             if passkey is None or account is None or passkey.user_id != account.user_id:
-                return self._admission.refuse(attempt, PASSKEY, _UNKNOWN)
+                return self._completion.refuse(attempt, PASSKEY, _UNKNOWN)
             attempt = dataclasses.replace(attempt, username=account.username)
-            result = self._ceremonies.signed(passkey, answer, _login_scope(browser))
+            result = self._ceremonies.verify_authentication(passkey, answer, _login_scope(browser))
             self._use(account, passkey, result, {})
         except Rejected as error:
             verdict = Verdict(LOGIN_ERROR_PASSWORD, error.message)
-            return self._admission.refuse(attempt, PASSKEY, verdict)
+            return self._completion.refuse(attempt, PASSKEY, verdict)
         proof = Proof(account, PASSKEY, data=passkey.session_data, factor=FactorKind.PASSKEY)
-        if result.is_verified and passkey.alone and self._is_accepted(proof, attempt.visitor):
-            return self._admission.admit(attempt, proof)
-        return self._admission.refuse(attempt, PASSKEY, _NOT_ALONE)
+        if result.is_verified and passkey.alone and self._is_accepted(proof, attempt.request):
+            return self._completion.complete(attempt, proof)
+        return self._completion.refuse(attempt, PASSKEY, _NOT_ALONE)
 
-    def _is_accepted(self, proof: Proof, visitor: Visitor) -> bool:
-        method = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
-        draft = self._sessions.draft(proof, visitor)
-        return bool(method and self._vouching.confirmed(proof.account, draft, method, visitor))
+    def _is_accepted(self, proof: Proof, request: RequestInfo) -> bool:
+        method = self._validator.session_method(proof.account, PASSKEY, self._chain.methods)
+        draft = self._sessions.draft(proof, request)
+        return bool(method and self._validator.ask_method(proof.account, draft, method, request))
 
-    def _passwordless_values(self, proof: Proof, result: Shown) -> dict[str, Any]:
+    def _passwordless_values(self, proof: Proof, result: VerifiedResponse) -> dict[str, Any]:
         """Return the column values that allow passwordless sign-in, if this use qualifies.
 
         User verification is needed now, or a thief could set their own PIN on a stolen key.
         """
-        method = self._vouching.judge_of(proof.account, PASSKEY, self._lineup.methods)
+        method = self._validator.session_method(proof.account, PASSKEY, self._chain.methods)
         if result.is_verified and method and proof.method in (method.name, PASSKEY):
-            return {"alone": True, "session_data": proof.owners_data}
+            return {"alone": True, "session_data": proof.inherited_data}
         return {}
 
-    def _use(self, account: Account, passkey: Factor, result: Shown, extra: dict[str, Any]) -> None:
+    def _use(
+        self, account: Account, passkey: Factor, result: VerifiedResponse, extra: dict[str, Any]
+    ) -> None:
         """Raises Rejected if the passkey or the account has changed since it was read."""
         values = {"last_used_at": self._context.now(), **extra}
-        with suppress(Superseded), self._sessions.ending(account.user_id, "") as locked:
+        with (
+            suppress(StaleCredentials),
+            self._sessions.account_transaction(account.user_id, "") as locked,
+        ):
             connection, factor_id = locked.connection, passkey.factor_id
             is_same = locked.account.credentials_version == account.credentials_version
             if is_same and factors.advance(connection, factor_id, result.counter, **values):

@@ -3,44 +3,44 @@
 from authmw.base.records import FactorKind
 from authmw.core.login.completion import Attempt
 from authmw.core.login.second_step import Step
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.features.contract import Kit
-from authmw.features.login import choices_of
+from authmw.features.login import login_form_of
 from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.rules import Passkeys
 from authmw.web.cookies.jar import Jar
-from authmw.web.page_request import Call, Part
+from authmw.web.page_request import PageRequest, Section
 from authmw.web.reply import Reply
 
 SCRIPT = "passkeys.js"
 
 
-class Alone:
+class Passwordless:
     def __init__(self, kit: Kit, passkeys: Passkeys) -> None:
         self._responder = kit.responder
-        self._choices = choices_of(kit)
+        self._login_form = login_form_of(kit)
         self._passkeys = passkeys
 
     def part(
-        self, visitor: Visitor, jar: Jar, target: str, is_reauthentication: bool
-    ) -> Part | None:
+        self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
+    ) -> Section | None:
         if not self._passkeys.may_sign_anyone_in:
             return None
         given = {
-            "url": self._responder.urls.with_next(visitor, "/login/passkey", target),
+            "url": self._responder.urls.with_next(request, "/login/passkey", target),
             "options": self._passkeys.options_to_sign_in(jar.form_token()),
-            "csrf_token": self._responder.forgery.token(jar.form_token()),
+            "csrf_token": self._responder.csrf.token(jar.form_token()),
         }
-        return Part("passkey_alone.html", given, SCRIPT)
+        return Section("passkey_alone.html", given, SCRIPT)
 
-    def show(self, call: Call) -> Reply:
-        return Reply.redirect(303, call.onward("/login"))
+    def show(self, request: PageRequest) -> Reply:
+        return Reply.redirect(303, request.onward("/login"))
 
-    def submit(self, call: Call) -> Reply:
-        attempt = Attempt(call.visitor, call.jar, remember=call.sent.flag("remember"))
-        answer = call.sent.text("credential")
-        outcome = self._passkeys.sign_in(attempt, answer, call.jar.form_token())
-        return self._choices.after(call.visitor, call.jar, call.target, outcome)
+    def submit(self, request: PageRequest) -> Reply:
+        attempt = Attempt(request.info, request.jar, remember=request.sent.flag("remember"))
+        answer = request.sent.text("credential")
+        outcome = self._passkeys.sign_in(attempt, answer, request.jar.form_token())
+        return self._login_form.after(request.info, request.jar, request.target, outcome)
 
 
 class AsSecondFactor:
@@ -48,18 +48,18 @@ class AsSecondFactor:
         self._passkeys = passkeys
         self._step_page = step_page
 
-    def part(self, call: Call, step: Step) -> Part | None:
+    def part(self, request: PageRequest, step: Step) -> Section | None:
         if not step.kinds:
-            return Part("passkey_offer.html", {"url": call.onward("/mfa/passkey/new")})
+            return Section("passkey_offer.html", {"url": request.onward("/mfa/passkey/new")})
         if FactorKind.PASSKEY not in step.kinds:
             return None
         given = {
-            "url": call.onward("/mfa/passkey"),
+            "url": request.onward("/mfa/passkey"),
             "options": self._passkeys.options_for_step(step),
             "is_only": len(step.kinds) == 1,
         }
-        return Part("passkey_step.html", given, SCRIPT)
+        return Section("passkey_step.html", given, SCRIPT)
 
-    def submit(self, call: Call, step: Step) -> Reply:
-        outcome = self._passkeys.answer(step, call.sent.text("credential"))
-        return self._step_page.after(call, outcome)
+    def submit(self, request: PageRequest, step: Step) -> Reply:
+        outcome = self._passkeys.answer(step, request.sent.text("credential"))
+        return self._step_page.after(request, outcome)

@@ -15,13 +15,13 @@ from authmw.config.feature_settings import RegistrationSettings
 from authmw.core.accounts.accounts import check_new_password, insert_local
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.login.completion import Admission, Attempt, Outcome
-from authmw.core.mail.sender import Letter, Post, deliverable, inbox_of, is_deliverable
-from authmw.core.methods.chain import Lineup
-from authmw.core.request import Visitor
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.mail.sender import Mail, MailSender, deliverable, inbox_of, is_deliverable
+from authmw.core.methods.chain import MethodChain
+from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
-from authmw.core.sessions.one_time_tokens import Purpose, Ticket, Tickets
-from authmw.core.sessions.transaction import Superseded
+from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.features.reset.rules import MAX_ACCOUNTS_AT_ADDRESS, Reset
 from authmw.store import saved
 from authmw.store.accounts import deleted_names, users
@@ -40,31 +40,33 @@ class Registration:
         self,
         context: Context,
         settings: RegistrationSettings,
-        lineup: Lineup,
-        links: Tickets,
-        post: Post,
-        admission: Admission,
+        chain: MethodChain,
+        links: OneTimeTokens,
+        mail: MailSender,
+        completion: LoginCompletion,
         reset: Reset,
     ) -> None:
         self._context = context
         self.settings = settings
-        self._lineup = lineup
+        self._chain = chain
         self._tickets = links
-        self._post = post
-        self._admission = admission
+        self._mail = mail
+        self._completion = completion
         self._reset = reset
 
     @property
     def is_offered(self) -> bool:
-        return LOCAL_METHOD in self._lineup.methods
+        return LOCAL_METHOD in self._chain.methods
 
-    def request(self, typed: str, visitor: Visitor) -> None:
+    def request(self, typed: str, request: RequestInfo) -> None:
         """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
         address = allowed(self.settings, deliverable(typed))
-        url = self._post.link_to(ROUTE, visitor)
-        self._post.on_request(visitor, inbox_of(address), lambda: self._send_mail(address, url))
+        url = self._mail.link_to(ROUTE, request)
+        self._mail.send_on_request(
+            request, inbox_of(address), lambda: self._send_mail(address, url)
+        )
 
-    def link(self, token: str) -> Ticket | None:
+    def link(self, token: str) -> OneTimeToken | None:
         """Look up a link's token without invalidating it, so that mail scanners do no harm."""
         ticket = self._tickets.find(Purpose.REGISTRATION, token)
         if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
@@ -72,7 +74,7 @@ class Registration:
         with self._context.database.reading() as connection:
             return None if owners_of(connection, ticket.data["address"]) else ticket
 
-    def complete(self, ticket: Ticket, attempt: Attempt) -> Outcome | None:
+    def complete(self, ticket: OneTimeToken, attempt: Attempt) -> Outcome | None:
         """Create the account and sign in. Return None if it awaits approval.
 
         Raises AccountError or StaleCredentials.
@@ -81,22 +83,22 @@ class Registration:
         username = names.new_username(attempt.username)
         check_new_password(self._context.settings, attempt.password, username, address)
         if not self._tickets.count_attempt(ticket, MAX_ATTEMPTS):
-            raise Superseded
+            raise StaleCredentials
         account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
-            url = self._post.link_to(f"/admin/users/{account.user_id}", attempt.visitor)
-            self._post.later(lambda: self._notify_administrators(account, url))
+            url = self._mail.link_to(f"/admin/users/{account.user_id}", attempt.request)
+            self._mail.send_later(lambda: self._notify_administrators(account, url))
             return None
         attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
-        return self._admission.admit(attempt, Proof(account, LOCAL_METHOD))
+        return self._completion.complete(attempt, Proof(account, LOCAL_METHOD))
 
-    def _create(self, ticket: Ticket, username: str, hashed: str) -> Account:
+    def _create(self, ticket: OneTimeToken, username: str, hashed: str) -> Account:
         address = ticket.data["address"]
         try:
             with self._context.database.transaction() as connection:
                 claim_address(connection, address)
-                one_time_tokens.spend(connection, ticket)
+                one_time_tokens.consume(connection, ticket)
                 user_id = insert_local(
                     connection,
                     username,
@@ -111,7 +113,7 @@ class Registration:
                     raise Conflict  # gives the same error as a name in use
                 if account := users.by_id(connection, user_id):
                     return account
-                raise Superseded
+                raise StaleCredentials
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
 
@@ -120,13 +122,13 @@ class Registration:
         with self._context.database.reading() as connection:
             owners = owners_of(connection, address)
         for account in owners:
-            self._post.count_in_all("registration")
+            self._mail.count_site_wide("registration")
             self._reset.remind(account)
         if owners:
             return
-        self._post.count_in_all("registration")
+        self._mail.count_site_wide("registration")
         token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
-        self._post.send(Letter("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
+        self._mail.send(Mail("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
     def _notify_administrators(self, account: Account, url: str) -> None:
         recipients = approvers(self._context)
@@ -140,7 +142,7 @@ class Registration:
         values = {"address": account.user_email, "link": url}
         for address in recipients:
             with logging_outage("An administrator was not told of a registration."):
-                self._post.send(Letter("APPROVAL", address, values))
+                self._mail.send(Mail("APPROVAL", address, values))
 
 
 def approvers(context: Context) -> list[str]:
@@ -170,4 +172,4 @@ def claim_address(connection: Connection, address: str, user_id: int | None = No
     """Raise StaleCredentials if another account has the e-mail address. Locks against races."""
     saved.lock(connection)
     if owners_of(connection, address, user_id):
-        raise Superseded
+        raise StaleCredentials

@@ -1,13 +1,13 @@
 """`/reset`: password reset by an e-mailed link."""
 
 from authmw.core.login.completion import Attempt
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.losses import Loss
 from authmw.features.contract import Kit
 from authmw.features.login.email_link import LinkPage
 from authmw.features.reset.rules import ROUTE, Link
 from authmw.web.cookies.jar import Jar
-from authmw.web.page_request import Call, Part
+from authmw.web.page_request import PageRequest, Section
 from authmw.web.reply import Reply
 from authmw.web.router import Routes
 
@@ -25,24 +25,26 @@ class ResetPage(LinkPage[Link]):
         self._losses = kit.core.losses
 
     def part(
-        self, visitor: Visitor, jar: Jar, target: str, is_reauthentication: bool
-    ) -> Part | None:
-        url = self._urls.with_next(visitor, ROUTE, target)
-        return Part("reset_link.html", {"url": url}) if self._reset.is_offered else None
+        self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
+    ) -> Section | None:
+        url = self._urls.with_next(request, ROUTE, target)
+        return Section("reset_link.html", {"url": url}) if self._reset.is_offered else None
 
-    def _asking(self, call: Call, status: int, error: str = "") -> Reply:
-        return self._form(call, "reset.html", status, error=error)
+    def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:
+        return self._form(request, "reset.html", status, error=error)
 
-    def _choosing(self, call: Call, link: Link, status: int, error: str = "") -> Reply:
-        return call.page(
+    def _choosing(self, request: PageRequest, link: Link, status: int, error: str = "") -> Reply:
+        return request.page(
             "reset_password.html",
             status,
             error=error,
             username=link.account.username,
-            losses=self._losses.warning(call.words, Loss.RESET, link.account.user_id),
-            min_length=call.responder.settings.password_min_length,
+            losses=self._losses.warning(request.translator, Loss.RESET, link.account.user_id),
+            min_length=request.responder.settings.password_min_length,
         )
 
-    def _complete(self, call: Call, link: Link) -> Reply:
-        outcome = self._reset.complete(link, call.new_password(), Attempt(call.visitor, call.jar))
-        return self._go_on(call, outcome)
+    def _complete(self, request: PageRequest, link: Link) -> Reply:
+        outcome = self._reset.complete(
+            link, request.new_password(), Attempt(request.info, request.jar)
+        )
+        return self._go_on(request, outcome)

@@ -43,12 +43,12 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
     account = require_account(core.context, username)
     if target.has_settings and "tokens" not in core.settings.features:
         raise ConfigError("features: it lacks tokens, so the site would not take one.")
-    if target.has_settings and not core.vouching.source_of(account, core.lineup.fresh()):
+    if target.has_settings and not core.validator.account_method(account, core.chain.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
-        lifetime = core.tokens.usual_lifetime if lifetime is None else lifetime
+        lifetime = core.tokens.default_lifetime if lifetime is None else lifetime
         text = core.tokens.add(account, name, lifetime, None)
-        core.post.flush()
+        core.mail.flush()
     say(text)
 
 

@@ -15,9 +15,9 @@ from authmw.features.contract import Kit
 from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
 from authmw.features.mfa.step import StepPage
 from authmw.features.totp.rules import OFFER_EXPIRED, Totp
-from authmw.web.guard import Visit
-from authmw.web.page_request import Call, Part
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.page_request import PageRequest, Section
+from authmw.web.reply import HttpError, Reply
 
 OWN_PAGE = "/account/totp"
 _OFFER_COOKIE = "totp"
@@ -28,15 +28,15 @@ class CodeForm:
         self._totp = totp
         self._step_page = step_page
 
-    def part(self, call: Call, step: Step) -> Part | None:
+    def part(self, request: PageRequest, step: Step) -> Section | None:
         if not step.kinds:
-            return Part("totp_offer.html", {"url": call.onward("/mfa/totp/new")})
+            return Section("totp_offer.html", {"url": request.onward("/mfa/totp/new")})
         if FactorKind.TOTP in step.kinds:
-            return Part("totp_code.html", {"url": call.onward("/mfa/totp")})
+            return Section("totp_code.html", {"url": request.onward("/mfa/totp")})
         return None
 
-    def submit(self, call: Call, step: Step) -> Reply:
-        return self._step_page.after(call, self._totp.answer(step, call.sent.text("code")))
+    def submit(self, request: PageRequest, step: Step) -> Reply:
+        return self._step_page.after(request, self._totp.answer(step, request.sent.text("code")))
 
 
 class Enrolment:
@@ -47,15 +47,15 @@ class Enrolment:
         self._issuer = settings.site_name or urlsplit(settings.base_url).hostname
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
-        call, account = enrolling.call, enrolling.holder.account
+        request, account = enrolling.request, enrolling.holder.account
         # The issuer is only a label in the requester's own app, so the Host header is safe here.
-        issuer = self._issuer or call.visitor.environ.get("HTTP_HOST", "").partition(":")[0]
+        issuer = self._issuer or request.info.environ.get("HTTP_HOST", "").partition(":")[0]
         # The TOTP secret may be in the app already, so a reload or sign-in must not change it.
-        carried = call.sent.text("offer") or call.jar.note(_OFFER_COOKIE)
+        carried = request.sent.text("offer") or request.jar.note(_OFFER_COOKIE)
         offer = self._totp.offer(account, issuer, carried)
-        call.jar.set_note(_OFFER_COOKIE, offer.carried)
+        request.jar.set_note(_OFFER_COOKIE, offer.carried)
         if offer.has_replaced:
-            error = call.words(OFFER_EXPIRED)
+            error = request.translator(OFFER_EXPIRED)
         held = self._kit.core.factors.of_user(account.user_id)
         return enrolling.page(
             "totp_new.html",
@@ -67,20 +67,22 @@ class Enrolment:
             carried=offer.carried,
             has_app=any(one.kind == FactorKind.TOTP for one in held),
             losses=self._kit.core.losses.of_new_factor(
-                call.words, FactorKind.TOTP, account.user_id
+                request.translator, FactorKind.TOTP, account.user_id
             ),
         )
 
     def submit(self, enrolling: Enrolling) -> Reply:
-        call = enrolling.call
+        request = enrolling.request
         try:
             outcome, codes = self._totp.enrol(
-                enrolling.holder, call.sent.text("offer"), call.sent.text("code")
+                enrolling.holder, request.sent.text("offer"), request.sent.text("code")
             )
         except AccountError as error:
-            return self.show(enrolling, 400, call.explain(error))
-        call.jar.set_note(_OFFER_COOKIE, "")
-        return refusal(self._kit, call, outcome) or _codes_page(call, codes, enrolling.done_url())
+            return self.show(enrolling, 400, request.explain(error))
+        request.jar.set_note(_OFFER_COOKIE, "")
+        return refusal(self._kit, request, outcome) or _codes_page(
+            request, codes, enrolling.done_url()
+        )
 
 
 class OwnPage:
@@ -88,46 +90,50 @@ class OwnPage:
         self._kit = kit
         self._totp = totp
 
-    def part(self, visit: Visit) -> Part:
-        return Part("totp_summary.html", self._state(visit))
+    def part(self, request: UserRequest) -> Section:
+        return Section("totp_summary.html", self._state(request))
 
-    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
-        return visit.page("totp.html", status, error=error, **self._state(visit))
+    def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
+        return request.page("totp.html", status, error=error, **self._state(request))
 
-    def submit(self, visit: Visit) -> Reply:
-        act = {"remove": self._remove, "new_codes": self._new_codes}.get(visit.sent.text("action"))
+    def submit(self, request: UserRequest) -> Reply:
+        act = {"remove": self._remove, "new_codes": self._new_codes}.get(
+            request.sent.text("action")
+        )
         if act is None:
-            raise Refusal(400, "BAD_REQUEST")
+            raise HttpError(400, "BAD_REQUEST")
         try:
-            return act(visit)
+            return act(request)
         except AccountError as error:
-            return self.show(visit, 400, visit.explain(error))
+            return self.show(request, 400, request.explain(error))
 
-    def _remove(self, visit: Visit) -> Reply:
-        if not visit.is_confirmed:
+    def _remove(self, request: UserRequest) -> Reply:
+        if not request.is_confirmed:
             losses = self._kit.core.losses.warning(
-                visit.words, Loss.ALL_DEVICES, visit.user.user_id
+                request.translator, Loss.ALL_DEVICES, request.user.user_id
             )
-            return visit.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
-        outcome = self._totp.remove(holder_of(self._kit, visit))
-        return refusal(self._kit, visit, outcome) or visit.done("FACTOR_REMOVED", "/account")
+            return request.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
+        outcome = self._totp.remove(holder_of(self._kit, request))
+        return refusal(self._kit, request, outcome) or request.done("FACTOR_REMOVED", "/account")
 
-    def _new_codes(self, visit: Visit) -> Reply:
-        if not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
-        outcome, codes = self._totp.renew_recovery_codes(holder_of(self._kit, visit))
-        return refusal(self._kit, visit, outcome) or _codes_page(visit, codes, visit.url(OWN_PAGE))
+    def _new_codes(self, request: UserRequest) -> Reply:
+        if not request.is_confirmed:
+            return request.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
+        outcome, codes = self._totp.renew_recovery_codes(holder_of(self._kit, request))
+        return refusal(self._kit, request, outcome) or _codes_page(
+            request, codes, request.url(OWN_PAGE)
+        )
 
-    def _state(self, visit: Visit) -> dict[str, Any]:
-        held = self._kit.core.factors.of_user(visit.user.user_id)
+    def _state(self, request: UserRequest) -> dict[str, Any]:
+        held = self._kit.core.factors.of_user(request.user.user_id)
         return {
             "app": next((one for one in held if one.kind == FactorKind.TOTP), None),
             "codes_left": sum(one.kind == FactorKind.RECOVERY_CODE for one in held),
         }
 
 
-def _codes_page(call: Call, codes: list[str], onward_url: str) -> Reply:
-    return call.page("totp_codes.html", wide=False, codes=codes, onward_url=onward_url)
+def _codes_page(request: PageRequest, codes: list[str], onward_url: str) -> Reply:
+    return request.page("totp_codes.html", wide=False, codes=codes, onward_url=onward_url)
 
 
 def _qr_code(uri: str) -> Markup:

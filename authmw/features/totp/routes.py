@@ -13,8 +13,8 @@ def routes(kit: Kit) -> Routes:
     core, step = kit.core, StepPage(kit)
     totp = Totp(
         core.context,
-        core.lineup,
-        core.vault,
+        core.chain,
+        core.encryptor,
         core.throttle,
         core.second_step,
         core.factors,
@@ -25,9 +25,9 @@ def routes(kit: Kit) -> Routes:
     kit.slots.account.fillers.append(own.part)
     enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
     return {
-        **kit.gate.for_guests(
+        **kit.guard.for_guests(
             {"/mfa/totp": {"GET": step.pending(step.show), "POST": step.pending(form.submit)}}
         ),
-        **kit.gate.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
+        **kit.guard.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
         **enrolment_routes(kit, OWN_PAGE, "/mfa/totp", enrolling),
     }

@@ -15,18 +15,18 @@ from authmw.base.errors import AccountError
 from authmw.base.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
 from authmw.base.records import Account, Factor, FactorKind
 from authmw.base.signing import digest, new_token
-from authmw.core.clock import dated
+from authmw.core.clock import effective_time
 from authmw.core.context import Context
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Outcome
-from authmw.core.login.factors import Factors, Holder
+from authmw.core.login.factors import FactorOwner, Factors
 from authmw.core.login.second_step import UNREADABLE, SecondStep, Step
-from authmw.core.methods.chain import Lineup
-from authmw.core.methods.method import guessed_name
+from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.method import throttled_name
 from authmw.core.methods.results import Verdict
 from authmw.core.throttling.throttle import SHORT_CODES, Throttle, Throttled
-from authmw.features.totp.storage import Seeds
+from authmw.features.totp.storage import TotpSecrets
 from authmw.store.accounts import factors
 
 log = logging.getLogger("authmw")
@@ -61,17 +61,17 @@ class Totp:
     def __init__(
         self,
         context: Context,
-        lineup: Lineup,
-        vault: Vault,
+        chain: MethodChain,
+        encryptor: Encryptor,
         throttle: Throttle,
         second_step: SecondStep,
         own_factors: Factors,
         allow_drift: bool,
     ) -> None:
         self._context = context
-        self._lineup = lineup
-        self._vault = vault
-        self._seeds = Seeds(context, vault)
+        self._chain = chain
+        self._encryptor = encryptor
+        self._seeds = TotpSecrets(context, encryptor)
         self._throttle = throttle
         self._second_step = second_step
         self._factors = own_factors
@@ -80,33 +80,35 @@ class Totp:
     def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
         """Return the TOTP secret that came back encrypted in a form, or else a new one."""
         key = self._offer_label(account)
-        shown = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
-        is_expired = not shown and bool(self._vault.carried(account.user_id, key, carried, 0))
+        shown = self._encryptor.carried(account.user_id, key, carried, OFFER_SECONDS)
+        is_expired = not shown and bool(self._encryptor.carried(account.user_id, key, carried, 0))
         seed = shown or pyotp.random_base32()
         # Apps split the label at a colon.
         name, issuer = (text.replace(":", " ") for text in (account.username, issuer))
         uri = pyotp.TOTP(seed).provisioning_uri(name=name, issuer_name=issuer)
-        return Offer(seed, uri, self._vault.carry(account.user_id, key, seed), is_expired)
+        return Offer(seed, uri, self._encryptor.carry(account.user_id, key, seed), is_expired)
 
-    def enrol(self, holder: Holder, carried: str, code: str) -> tuple[Outcome, list[str]]:
+    def enrol(self, holder: FactorOwner, carried: str, code: str) -> tuple[Outcome, list[str]]:
         """Store the TOTP secret, and return new recovery codes. Raises AccountError."""
         account = holder.account
         key = self._offer_label(account)
-        seed = self._vault.carried(account.user_id, key, carried, OFFER_SECONDS)
+        seed = self._encryptor.carried(account.user_id, key, carried, OFFER_SECONDS)
         if seed is None:
             raise AccountError(OFFER_EXPIRED)
         time_step = matching_step(seed, _normalised(code), self._context.now(), self._drift)
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
-        factor = factor._replace(sealed=self._seeds.seal(account.user_id, seed), counter=time_step)
+        factor = factor._replace(
+            sealed=self._seeds.encrypt(account.user_id, seed), counter=time_step
+        )
         codes, stored = self._recovery_codes(account)
         outcome = self._factors.add(
             holder, [factor, *stored], lambda old: [one for one in old if one.kind in _OWN_KINDS]
         )
         return outcome, codes
 
-    def renew_recovery_codes(self, holder: Holder) -> tuple[Outcome, list[str]]:
+    def renew_recovery_codes(self, holder: FactorOwner) -> tuple[Outcome, list[str]]:
         """Raises AccountError."""
 
         def old_codes(existing: Sequence[Factor]) -> list[Factor]:
@@ -117,7 +119,7 @@ class Totp:
         codes, stored = self._recovery_codes(holder.account)
         return self._factors.add(holder, stored, old_codes), codes
 
-    def remove(self, holder: Holder) -> Outcome:
+    def remove(self, holder: FactorOwner) -> Outcome:
         """Raises AccountError."""
         return self._factors.remove(holder, lambda factor: factor.kind in _OWN_KINDS)
 
@@ -131,10 +133,10 @@ class Totp:
         account = step.account
         apps = (one for one in step.factors if one.kind == FactorKind.TOTP)
         app = next(apps, None) if _DIGITS.fullmatch(code) else None
-        name_key = guessed_name(self._lineup.methods.values(), account.username)
+        name_key = throttled_name(self._chain.methods.values(), account.username)
         app_id = app.factor_id if app else None
         try:
-            with self._throttle.guessing_code(name_key, account.user_id, app_id) as guess:
+            with self._throttle.code_attempt(name_key, account.user_id, app_id) as guess:
                 result = self._use_code(step, app, code) if app else self._use_recovery(step, code)
                 guess.wrong, guess.right = result is _WRONG, not isinstance(result, Verdict)
         except Throttled as error:
@@ -144,7 +146,7 @@ class Totp:
         return result
 
     def _use_code(self, step: Step, factor: Factor, code: str) -> str | Verdict:
-        seed, now = self._seeds.open(factor), self._context.now()
+        seed, now = self._seeds.decrypt(factor), self._context.now()
         if seed is None:
             log.error(
                 "The TOTP secret of %r was encrypted with a site secret that is missing. Put "
@@ -158,7 +160,7 @@ class Totp:
         with self._context.database.transaction() as connection:
             # A time step stored while the clock ran fast would block all codes until that time.
             used_at, shared = factor.counter * STEP_SECONDS, self._context.clocks.shared(connection)
-            if dated(used_at, max(now, shared)) < used_at:
+            if effective_time(used_at, max(now, shared)) < used_at:
                 factors.rewind(connection, factor.factor_id, factor.counter)
             is_first = factors.advance(connection, factor.factor_id, time_step, last_used_at=now)
         return FactorKind.TOTP if is_first else _USED
@@ -173,7 +175,7 @@ class Totp:
         self._context.report(
             EventKind.RECOVERY_CODE_USED,
             step.account,
-            visitor=step.attempt.visitor,
+            request=step.attempt.request,
             detail=f"left: {len(codes) - 1}",
         )
         return FactorKind.RECOVERY_CODE

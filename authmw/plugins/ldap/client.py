@@ -14,7 +14,7 @@ from ldap3.core.exceptions import LDAPException, LDAPStartTLSError
 from ldap3.operation.search import NOT, compile_filter, parse_filter
 from ldap3.utils.asn1 import decode_integer, decode_sequence, encode  # type: ignore[attr-defined]
 
-from authmw.plugins.ldap.faults import Fault, ServerFault, not_shown
+from authmw.plugins.ldap.faults import LdapError, ServerError, not_shown
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import DS_389, OPENLDAP
 from authmw.plugins.ldap.syntax import Address, could_pass_for_empty
@@ -154,10 +154,10 @@ class Connection:
         result = self._bind(self._settings.bind_dn, self._settings.bind_password)
         code = result["result"]
         if code == results.RESULT_INVALID_CREDENTIALS:
-            raise ServerFault("bind_password", "does not accept it for that bind_dn")
+            raise ServerError("bind_password", "does not accept it for that bind_dn")
         if code != results.RESULT_SUCCESS:
             setting = "start_tls" if code in _NEEDS_TLS else "bind_dn"
-            raise ServerFault(setting, f"refused the service account: {result['description']}")
+            raise ServerError(setting, f"refused the service account: {result['description']}")
 
     def bind_as_user(self, dn: str, password: str) -> Bind:
         """Try a password. Call `bind_as_service` before searching again."""
@@ -166,15 +166,15 @@ class Connection:
         controls = [(_PASSWORD_POLICY, False, None)] if self._may_have_password_policy() else None
         try:
             result = self._bind(dn, password, controls)
-        except ServerFault as error:
+        except ServerError as error:
             # One account's bind may be slow on purpose. That must not mark the server as down.
-            raise Fault(error.setting, str(error)) from None
+            raise LdapError(error.setting, str(error)) from None
         expired = _says_expired(result.get("controls") or {})
         if result["result"] == results.RESULT_SUCCESS:
             return Bind(False) if self._is_anonymous() else Bind(True, password_expired=expired)
         if result["result"] not in _REFUSALS:
             setting = "start_tls" if result["result"] in _NEEDS_TLS else "url"
-            raise Fault(setting, f"could not check a password: {result['description']}")
+            raise LdapError(setting, f"could not check a password: {result['description']}")
         reason = _AD_REASON.search(result["message"] or "")
         return Bind(False, reason[1] if reason else "", expired)
 
@@ -222,9 +222,9 @@ class Connection:
         """The server's description of itself."""
         try:
             entry = self.read("", ("objectClass", "vendorName", "supportedControl"), "url")
-        except ServerFault:
+        except ServerError:
             raise
-        except Fault:
+        except LdapError:
             entry = None
         return entry or _NO_ROOT_DSE
 
@@ -290,19 +290,19 @@ class Connection:
         except Exception as error:  # ldap3's decoder raises many types for data that is not LDAP
             if reason := self._tls.tls_error:
                 setting = "url" if "mismatch" in reason else "ca_file"
-                raise ServerFault(setting, f"has an unacceptable certificate: {reason}") from None
+                raise ServerError(setting, f"has an unacceptable certificate: {reason}") from None
             cause = self._ldap.last_error or type(error).__name__
             if isinstance(error, LDAPStartTLSError):
-                raise ServerFault("start_tls", f"did not start TLS: {cause}") from None
-            raise ServerFault("url", f"does not answer: {cause}") from None
+                raise ServerError("start_tls", f"did not start TLS: {cause}") from None
+            raise ServerError("url", f"does not answer: {cause}") from None
 
 
-def _search_error(result: Mapping[str, Any], setting: str) -> Fault:
+def _search_error(result: Mapping[str, Any], setting: str) -> LdapError:
     if result["result"] in _NEEDS_TLS:
         setting = "start_tls"
     elif result["result"] in (results.RESULT_OPERATIONS_ERROR, *_REFUSALS):
         setting = "bind_dn"  # the first is Active Directory's answer to an anonymous search
-    return Fault(setting, f"did not finish a search: {result['description']}")
+    return LdapError(setting, f"did not finish a search: {result['description']}")
 
 
 def _says_expired(controls: Mapping[str, Any]) -> bool:
@@ -313,7 +313,7 @@ def _says_expired(controls: Mapping[str, Any]) -> bool:
         responses = decode_sequence(value, 0, len(value), readers)
         fields = {(tag, said) for *_, response in responses for _, _, tag, said in response}
     except Exception:  # ldap3's decoder raises many types
-        raise Fault("url", "sent a password policy response that authmw cannot read") from None
+        raise LdapError("url", "sent a password policy response that authmw cannot read") from None
     return _NETSCAPE_EXPIRED in controls or not fields.isdisjoint(_MUST_CHANGE)
 
 

@@ -3,7 +3,7 @@
 from authmw.base.errors import Unavailable
 
 
-class Fault(Unavailable):
+class LdapError(Unavailable):
     """One query failed. `setting` is the setting that is most likely to be wrong."""
 
     def __init__(self, setting: str, reason: str) -> None:
@@ -14,13 +14,13 @@ class Fault(Unavailable):
         return f"{method}.{self.setting}: {url} {self}."
 
 
-class ServerFault(Fault):
+class ServerError(LdapError):
     """The server cannot answer any query. No user input can cause this."""
 
 
-class Withheld(Fault):
+class Withheld(LdapError):
     """The user may sign in, but the server may hide some of their groups or account states."""
 
 
-def not_shown(dn: str, setting: str) -> Fault:
-    return Fault(setting, f"has no {dn}, or hides it from the account in bind_dn")
+def not_shown(dn: str, setting: str) -> LdapError:
+    return LdapError(setting, f"has no {dn}, or hides it from the account in bind_dn")

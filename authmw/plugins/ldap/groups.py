@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from authmw.plugins.ldap.faults import Fault, Withheld
+from authmw.plugins.ldap.faults import LdapError, Withheld
 from authmw.plugins.ldap.settings import LdapSettings, group_filter
 from authmw.plugins.ldap.syntax import Dn, escaped
 
@@ -69,7 +69,7 @@ class _Lookup:
         while new := {dn: text for dn, text in self._within_bases(latest) if dn not in found}:
             found.update(new)
             if len(found) > MAX_GROUPS:
-                raise Fault("group_base_dn", f"has someone in more than {MAX_GROUPS} groups")
+                raise LdapError("group_base_dn", f"has someone in more than {MAX_GROUPS} groups")
             if not self._settings.nested_groups:
                 break
             latest = self._parents(list(new.values()))
@@ -122,7 +122,7 @@ class _Lookup:
     def _member_of(self, entry: Entry) -> list[str]:
         for name in entry.attributes:
             if name.startswith("memberof;range="):  # as Active Directory sends a long list
-                raise Fault("group_source", f"sent only part of {name}")
+                raise LdapError("group_source", f"sent only part of {name}")
         groups = entry.texts(MEMBER_OF)
         if not groups and self._connection.withheld(entry.dn, [MEMBER_OF]):
             self._note(
@@ -135,7 +135,7 @@ class _Lookup:
     def _search(self, base: str, dns: Sequence[str]) -> Iterator[str]:
         usernames = self._user.texts(self._settings.uid_attribute)
         if not usernames:  # the filter would be empty, and its failure taken for the server's
-            raise Fault("uid_attribute", f"hides that attribute of {self._user.dn!r}")
+            raise LdapError("uid_attribute", f"hides that attribute of {self._user.dn!r}")
         for start in range(0, len(dns), _MEMBERS_PER_SEARCH):
             some = dns[start : start + _MEMBERS_PER_SEARCH]
             clauses = {self._clause(dn=dn, username=name) for dn in some for name in usernames}

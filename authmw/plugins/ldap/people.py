@@ -10,7 +10,7 @@ from uuid import UUID
 
 from authmw.base.emails import canonical_domain
 from authmw.base.model import LoginResult, Profile
-from authmw.plugins.ldap.faults import Fault, Withheld, not_shown
+from authmw.plugins.ldap.faults import LdapError, Withheld, not_shown
 from authmw.plugins.ldap.groups import MEMBER_OF, Groups
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import COMPAT_COPY, States
@@ -25,7 +25,7 @@ _UNIQUE_IDS = ("entryuuid", "objectguid", "nsuniqueid", "ipauniqueid")  # unique
 _EMAIL = re.compile(r"(?=.{1,254}\Z)[^\s@:<>,\ufffd]+@(?P<domain>.+)")
 
 
-class People:
+class Directory:
     def __init__(
         self,
         method: str,
@@ -72,15 +72,19 @@ class People:
         self._require(connection, settings.base_dn, "base_dn")
         named = f"({settings.uid_attribute}=*)"
         if not self._sample(connection, named):
-            raise Fault("uid_attribute", f"shows nobody with {settings.uid_attribute} in base_dn")
+            raise LdapError(
+                "uid_attribute", f"shows nobody with {settings.uid_attribute} in base_dn"
+            )
         allowed = named + settings.user_filter
         # In Active Directory, groups have such a name too.
         entry = self._sample(connection, f"(&{allowed}(objectClass=person))")
         entry = entry or self._sample(connection, f"(&{allowed})")
         if entry is None:
-            raise Fault("user_filter", "shows nobody in base_dn who matches it")
+            raise LdapError("user_filter", "shows nobody in base_dn who matches it")
         if not entry.values(settings.uid_attribute):
-            raise Fault("uid_attribute", "hides that attribute, or returns it under another name")
+            raise LdapError(
+                "uid_attribute", "hides that attribute, or returns it under another name"
+            )
         for base in settings.group_base_dn:
             self._require_exactly(connection, base, "group_base_dn")
         for name, groups in settings.group_map.items():
@@ -152,7 +156,7 @@ class People:
     def _require_exactly(self, connection: Connection, dn: str, setting: str) -> None:
         spelling = self._require(connection, dn, setting).dn
         if Dn.parse(spelling).path != Dn.parse(dn).path:
-            raise Fault(setting, f"spells it {spelling}; write it so")
+            raise LdapError(setting, f"spells it {spelling}; write it so")
 
     def _require_unique_id(self, connection: Connection, entry: Entry) -> None:
         """Refuse an id that two entries have, since they would share an account."""
@@ -161,7 +165,7 @@ class People:
             holders = self._with_id(connection, self._id_of(entry))
             if len(holders) > 1:
                 dns = sorted(holder.dn for holder in holders)
-                raise Fault("id_attribute", f"has the same {own_id} for {dns!r}")
+                raise LdapError("id_attribute", f"has the same {own_id} for {dns!r}")
 
     def _profile(self, connection: Connection, entry: Entry, username: str) -> Profile:
         if states := self._states.withheld(connection, entry):
@@ -196,7 +200,7 @@ class People:
                 "OpenLDAP has entryUUID, Active Directory objectGUID, FreeIPA ipaUniqueID, "
                 "389 Directory Server nsUniqueId, and authentik uid"
             )
-            raise Fault("id_attribute", reason) from None
+            raise LdapError("id_attribute", reason) from None
 
 
 def _email_rank(text: str) -> tuple[bool, bool, str]:

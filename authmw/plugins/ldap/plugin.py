@@ -12,7 +12,7 @@ from authmw.base.errors import ConfigError
 from authmw.base.model import LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.files.textfile import tls_context
-from authmw.plugins.ldap.people import People
+from authmw.plugins.ldap.people import Directory
 from authmw.plugins.ldap.rechecks import Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
@@ -46,7 +46,7 @@ class LdapPlugin(Plugin):
             lambda address: client.Connection(address, settings, tls(os.getpid())),
             now,
         )
-        self._people = People(self.name, settings, self.site.canonical_name, now)
+        self._people = Directory(self.name, settings, self.site.canonical_name, now)
         self._rechecks = Rechecks(settings, now)
         self._domains = set(map(self.site.canonical_name, settings.domains)) - {None}
         self._warn_of_open_admin_group()

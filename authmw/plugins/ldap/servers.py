@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from authmw.base.errors import Unavailable
 from authmw.plugins.backoff import Backoff
-from authmw.plugins.ldap.faults import Fault, ServerFault, Withheld
+from authmw.plugins.ldap.faults import LdapError, ServerError, Withheld
 from authmw.plugins.ldap.syntax import Address
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Servers:
                 continue
             try:
                 return self._ask_one(address, query)
-            except Fault as error:
+            except LdapError as error:
                 reasons.append(error.described(self._method, address.url))
                 if len(self._backoffs) > 1:  # if another answers, nothing else would log this
                     log.warning("%s", reasons[-1])
@@ -54,7 +54,7 @@ class Servers:
         for address in self._backoffs:
             try:
                 self._run(address, query)
-            except Fault as error:
+            except LdapError as error:
                 text = error.described(self._method, address.url)
                 yield Warning(text) if isinstance(error, Withheld) else text
 
@@ -62,7 +62,7 @@ class Servers:
         reason = ""
         try:
             return self._run(address, query)
-        except ServerFault as error:
+        except ServerError as error:
             reason = error.described(self._method, address.url)
             raise
         finally:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 from authmw.base.model import LoginResult
-from authmw.plugins.ldap.faults import Fault, Withheld
+from authmw.plugins.ldap.faults import LdapError, Withheld
 
 if TYPE_CHECKING:
     from authmw.plugins.ldap.client import Bind, Connection, Entry
@@ -151,7 +151,7 @@ class States:
         # authentik has this attribute too, with a flag of its own.
         is_active_directory = entry.values("sAMAccountName") and not entry.values("ak-active")
         if is_active_directory and "userAccountControl" in missing:
-            raise Fault("bind_dn", _hides(["userAccountControl"]))
+            raise LdapError("bind_dn", _hides(["userAccountControl"]))
         if is_active_directory and connection.address.port in _GLOBAL_CATALOG_PORTS:
             hidden = ["accountExpires"] if "accountExpires" in missing else []
         else:
@@ -169,5 +169,5 @@ class States:
                     return True
             except (ValueError, OverflowError):
                 reason = f"has a value in {attribute} of {entry.dn!r} that authmw cannot read"
-                raise Fault("ignore_attributes", reason) from None
+                raise LdapError("ignore_attributes", reason) from None
         return False

@@ -20,7 +20,7 @@ class Unreadable(AuthError):
     """A claim was sent, in a shape that cannot be read."""
 
 
-class Sent(NamedTuple):
+class Received(NamedTuple):
     """The claims and scopes that the provider sent at one sign-in."""
 
     id_token: Claims

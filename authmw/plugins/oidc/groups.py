@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from authmw.plugins.oidc.claims import Claims, Sent, Unreadable, find, is_true, names_in
+from authmw.plugins.oidc.claims import Claims, Received, Unreadable, find, is_true, names_in
 from authmw.plugins.oidc.settings import SEPARATORS, OidcSettings
 
 _GROUPS_SCOPE = re.compile("group|role", re.IGNORECASE)
@@ -15,7 +15,7 @@ class Groups(NamedTuple):
     is_missing: bool = False
 
 
-def read_groups(settings: OidcSettings, method: str, sent: Sent) -> Groups:
+def read_groups(settings: OidcSettings, method: str, sent: Received) -> Groups:
     claim = settings.groups_claim
     if not claim:
         return Groups(())
@@ -44,7 +44,7 @@ def groups_scopes(settings: OidcSettings) -> list[str]:
     return [scope for scope in settings.scopes if _GROUPS_SCOPE.search(scope)]
 
 
-def _without_claim(settings: OidcSettings, method: str, sent: Sent, named: str) -> Groups:
+def _without_claim(settings: OidcSettings, method: str, sent: Received, named: str) -> Groups:
     """Read a missing claim as no groups, as most providers mean it, unless there is doubt."""
     claim = settings.groups_claim
     # Entra ID can be told to send groups as `roles`.

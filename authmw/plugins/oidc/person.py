@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from authmw.base.emails import canonical_domain
-from authmw.plugins.oidc.claims import Claims, Sent, Unreadable, find, is_true, text_of
+from authmw.plugins.oidc.claims import Claims, Received, Unreadable, find, is_true, text_of
 from authmw.plugins.oidc.groups import groups_scopes, read_groups
 from authmw.plugins.oidc.settings import OidcSettings
 
@@ -20,7 +20,7 @@ _MAX_KEPT_GROUPS_BYTES = 4000
 _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
 
 
-class Person(NamedTuple):
+class OidcUser(NamedTuple):
     """A field is None if its value is unknown."""
 
     names: tuple[str, ...]  # for a new account, the best first
@@ -28,16 +28,18 @@ class Person(NamedTuple):
     groups: tuple[str, ...] | None
 
 
-class PersonReader:
+class UserReader:
     """Reads one sign-in's claims, and logs each that cannot be used."""
 
-    def __init__(self, settings: OidcSettings, method: str, sent: Sent, external_id: str) -> None:
+    def __init__(
+        self, settings: OidcSettings, method: str, sent: Received, external_id: str
+    ) -> None:
         self._settings = settings
         self._method = method
         self._sent = sent
         self._who = shlex.quote(external_id)
 
-    def read(self) -> Person:
+    def read(self) -> OidcUser:
         settings, sent = self._settings, self._sent
         if sent.userinfo is None:
             self._log(
@@ -53,7 +55,7 @@ class PersonReader:
             is_usual = groups.is_missing and self._is_default("groups_claim") and not is_wanted
             self._log(groups.remark, is_usual=is_usual)
         names = tuple(filter(None, [preferred, email, sent.id_token["sub"]]))
-        return Person(names, email, groups.names)
+        return OidcUser(names, email, groups.names)
 
     def _email(self) -> str | None:
         settings, sent, method = self._settings, self._sent, self._method
@@ -99,14 +101,14 @@ class PersonReader:
         log.log(level, "%s, for --external-id %s: %s.", self._method, self._who, remark)
 
 
-class Objection(NamedTuple):
+class Denial(NamedTuple):
     reason: str
     is_certain: bool  # false if the denial is only for lack of information
 
 
-def objection(
+def denial(
     settings: OidcSettings, email: str | None, groups: Collection[str] | None
-) -> Objection | None:
+) -> Denial | None:
     """Return the rule that denies the user access, if any does."""
     found = []
     if settings.allowed_domains:
@@ -114,15 +116,15 @@ def objection(
         allowed = set(map(canonical_domain, settings.allowed_domains)) - {None}
         if not email:
             reason = "allowed_domains needs a verified e-mail address, and none came"
-            found.append(Objection(reason, email is not None))
+            found.append(Denial(reason, email is not None))
         elif canonical_domain(domain) not in allowed:
-            found.append(Objection(f"allowed_domains does not have {domain!r}", True))
+            found.append(Denial(f"allowed_domains does not have {domain!r}", True))
     if settings.allowed_groups:
         if groups is None:
-            found.append(Objection("allowed_groups denies users with unknown groups", False))
+            found.append(Denial("allowed_groups denies users with unknown groups", False))
         elif set(settings.allowed_groups).isdisjoint(groups):
             reason = f"allowed_groups has none of the groups that the provider sent ({len(groups)})"
-            found.append(Objection(reason, True))
+            found.append(Denial(reason, True))
     return max(found, key=lambda one: one.is_certain, default=None)
 
 

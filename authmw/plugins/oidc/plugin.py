@@ -17,9 +17,9 @@ from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import Flow, LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.plugins.oidc.addresses import with_query
-from authmw.plugins.oidc.claims import Sent
+from authmw.plugins.oidc.claims import Received
 from authmw.plugins.oidc.groups import read_groups
-from authmw.plugins.oidc.person import Person, PersonReader, groups_to_keep, objection
+from authmw.plugins.oidc.person import OidcUser, UserReader, denial, groups_to_keep
 from authmw.plugins.oidc.refusal import Refused, error_code
 from authmw.plugins.oidc.settings import OidcSettings, problems
 
@@ -91,7 +91,7 @@ class OidcPlugin(Plugin):
             if "asked_at" in flow.memo:
                 self._require_credentials_since(flow.memo["asked_at"], claims)
             userinfo = self._provider.userinfo(grant.access_token, claims["sub"])
-            return self._login_result(Sent(claims, userinfo, grant.scopes), grant.id_token)
+            return self._login_result(Received(claims, userinfo, grant.scopes), grant.id_token)
         except Refused as reason:
             log.warning("%s refused a sign-in: %s.", self.name, reason)
             return LoginResult.wrong_password()
@@ -101,7 +101,7 @@ class OidcPlugin(Plugin):
             return False
         # Without session_data, it is another method's credential for an account of this method.
         known = user_row.session_data or {"email": user_row.user_email, "groups": user_row.groups}
-        return not objection(self.settings, known["email"], known["groups"])
+        return not denial(self.settings, known["email"], known["groups"])
 
     def logout_redirect(
         self, user_row: SessionRow, return_url: str, request: Request
@@ -154,10 +154,10 @@ class OidcPlugin(Plugin):
                 f"If it never sends one, set {self.name}.require_auth_time = false"
             )
 
-    def _login_result(self, sent: Sent, id_token: str) -> LoginResult:
+    def _login_result(self, sent: Received, id_token: str) -> LoginResult:
         external_id = self._external_id(sent.id_token["sub"])
-        user = PersonReader(self.settings, self.name, sent, external_id).read()
-        if found := objection(self.settings, user.email, user.groups):
+        user = UserReader(self.settings, self.name, sent, external_id).read()
+        if found := denial(self.settings, user.email, user.groups):
             who, reason = shlex.quote(external_id), found.reason
             log.warning(
                 "%s denied access to --external-id %s: %s.%s.", self.name, who, self.name, reason
@@ -196,10 +196,10 @@ class OidcPlugin(Plugin):
         if not data.get("id_token"):
             return False
         claims = json.loads(base64.urlsafe_b64decode(data["id_token"].split(".")[1] + "=="))
-        groups = read_groups(self.settings, self.name, Sent(claims, {}, None))
+        groups = read_groups(self.settings, self.name, Received(claims, {}, None))
         return groups.names != () and not groups.is_missing  # userinfo may have said "none"
 
-    def _username(self, user: Person) -> str:
+    def _username(self, user: OidcUser) -> str:
         for name in user.names:
             if self.site.canonical_name(name):
                 return name

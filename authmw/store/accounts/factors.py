@@ -25,7 +25,9 @@ def any_exist(connection: Connection) -> bool:
     return bool(_select(connection, _ALL.limit(1)))
 
 
-def sealed_otherwise(connection: Connection, mark: str, after: int, limit: int) -> list[Factor]:
+def encrypted_with_other_key(
+    connection: Connection, mark: str, after: int, limit: int
+) -> list[Factor]:
     """Return the next factors whose encrypted secret does not start with `mark`."""
     other = ~factors.c.sealed.startswith(mark, autoescape=True)
     return _select(connection, _ALL.where(other, factors.c.factor_id > after).limit(limit))

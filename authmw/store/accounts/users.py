@@ -119,7 +119,7 @@ def lock(connection: Connection, user_id: int) -> Account | None:
     return by_id(connection, user_id)
 
 
-def supersede_all(connection: Connection) -> None:
+def invalidate_all_credentials(connection: Connection) -> None:
     """Lock every account, and increment its `credentials_version`."""
     # Two such updates could lock rows in different orders, so both lock the first row first.
     first = sa.select(users.c.user_id).order_by(users.c.user_id).limit(1)

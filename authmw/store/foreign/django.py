@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import Unavailable
 from authmw.store.foreign.database import Reader, Row, Select, is_true, text
-from authmw.store.foreign.people import Person, Tables, distinct_names, moment, table
+from authmw.store.foreign.people import Person, Tables, distinct_names, table, timestamp_text
 
 _USERS = table("auth_user", "id username password email is_active is_superuser date_joined")
 _GROUPS = table("auth_group", "id name")
@@ -41,7 +41,7 @@ class DjangoTables(Tables[Person]):
             active=is_true(is_active),
             superuser=is_true(is_superuser),
             groups=groups,
-            created=moment(date_joined),
+            created=timestamp_text(date_joined),
         )
 
     def _memberships(self, first_id: int, last_id: int) -> Select:

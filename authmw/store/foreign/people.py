@@ -141,7 +141,7 @@ def distinct_names(groups: Iterable[tuple[int, str]]) -> dict[int, str]:
     return {id: name for name, id in given.items()}
 
 
-def moment(value: object) -> str:
+def timestamp_text(value: object) -> str:
     """Format a time alike on every database, in whole seconds, as edit forms keep no more."""
     if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?$", value):
         return f"{value[:10]}T{value[11:19]}"

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import ConfigError, Unavailable, suggestion
 from authmw.store.foreign.database import Reader, is_true, text
-from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, Person, moment
+from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, Person, timestamp_text
 
 log = logging.getLogger("authmw")
 
@@ -60,7 +60,7 @@ class Queries:
             text(row["password_hash"]).rstrip(" "),  # a CHAR column pads it
             email=text(row["email"]) if "email" in row else None,
             active=is_true(row.get("active", True)),
-            created=moment(row.get("created")),
+            created=timestamp_text(row.get("created")),
         )
 
     def _groups(self, reader: Reader, id: object, username: str) -> tuple[str, ...] | None:

@@ -4,18 +4,18 @@ import re
 from collections.abc import Iterator
 
 from authmw.base.errors import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.store.foreign.django import DjangoTables
 from authmw.transfer.sources.filekinds import DJANGO_DUMP
-from authmw.transfer.sources.foreign import newcomer, opened
+from authmw.transfer.sources.foreign import import_row, opened
 
 _FIXTURE = re.compile(r"[^:]*\.(jsonl?|xml|ya?ml)(\.\w+)?", re.IGNORECASE)
 
 
-def read(source: str) -> Iterator[Newcomer]:
+def read(source: str) -> Iterator[ImportRow]:
     """Read the database at a URL. Raises ConfigError."""
     if _FIXTURE.fullmatch(source):
         raise ConfigError(f"{source}: by its name, it is {DJANGO_DUMP}.")
     with opened(source) as reader:
         for person in DjangoTables(reader).everyone():
-            yield newcomer("id", person, person.password_hash)
+            yield import_row("id", person, person.password_hash)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.store.foreign.database import ForeignDatabase, Reader
 from authmw.store.foreign.people import Person
 
@@ -44,11 +44,11 @@ def opened(url: str) -> Iterator[Reader]:
         raise ConfigError(str(error)) from None
 
 
-def newcomer(id_column: str, person: Person, password_hash: str) -> Newcomer:
+def import_row(id_column: str, person: Person, password_hash: str) -> ImportRow:
     place = f"{id_column} {person.id}"
     if not _is_text("".join([person.username, *person.groups])):
-        return Newcomer(place, problem="Its name, or that of one of its groups, is not UTF-8.")
-    return Newcomer(
+        return ImportRow(place, problem="Its name, or that of one of its groups, is not UTF-8.")
+    return ImportRow(
         place,
         person.username,
         person.email or "",

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from authmw.base.errors import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.files.apachefiles import MAX_BYTES, UserLine, parse_groups, user_lines
 from authmw.transfer.sources.textsource import STANDARD_INPUT, TextSource
 
 
 def read(
     source: str, group_file: str | None = None, encoding: str | None = None
-) -> Iterator[Newcomer]:
+) -> Iterator[ImportRow]:
     """Yield a file's users, or standard input's for `-`. Only the groups are held in memory."""
     if source == group_file == STANDARD_INPUT:
         raise ConfigError("Only one of the two files can come from standard input.")
@@ -25,13 +25,13 @@ def read(
         groups.warn_of_unknown_members()
 
 
-def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> Newcomer:
+def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> ImportRow:
     place = f"line {line.number}"
     if line.locked_hash is not None:
-        return Newcomer(place, name, password_hash=line.locked_hash, groups=groups, active=False)
+        return ImportRow(place, name, password_hash=line.locked_hash, groups=groups, active=False)
     if line.problem:
-        return Newcomer(place, name, problem=f"The line {line.problem}.")
-    return Newcomer(place, name, password_hash=line.hash, groups=groups)
+        return ImportRow(place, name, problem=f"The line {line.problem}.")
+    return ImportRow(place, name, password_hash=line.hash, groups=groups)
 
 
 class _Groups:
@@ -43,7 +43,7 @@ class _Groups:
         self._unmatched: dict[str, int] = {}  # members not yet met as users, and their lines
         for line in parse_groups(_read_all(text)):
             if line.problem:
-                raise text.fault(f"it {line.problem}.", line.number)
+                raise text.error(f"it {line.problem}.", line.number)
             group = text.decoded(line.name, line.number)
             for written in line.members:
                 member = text.decoded(written, line.number)
@@ -73,5 +73,5 @@ def _read_all(text: TextSource) -> str:
             found.append(line)
             length += len(line)
             if length > MAX_BYTES:
-                raise text.fault(f"it is longer than {MAX_BYTES} characters.")
+                raise text.error(f"it is longer than {MAX_BYTES} characters.")
     return "".join(found)

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 
 from authmw.base.errors import ConfigError
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.passwords.phpbb import marked
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.phpbb import Ban, PhpbbTables
-from authmw.transfer.sources.foreign import Remark, log, newcomer, opened
+from authmw.transfer.sources.foreign import Remark, import_row, log, opened
 
 
-def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newcomer]:
+def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[ImportRow]:
     """Read the database at a URL. Raises ConfigError."""
     try:
         prefix = phpbb.table_prefix(table_prefix)
@@ -34,7 +34,7 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Newc
             elif member.active and is_banned(member.email) and not is_excluded(member.email):
                 by_email.add(repr(member.username))
             password_hash = marked(member.password_hash, member.version, member.converted)
-            yield newcomer("user_id", member, password_hash)
+            yield import_row("user_id", member, password_hash)
     for_a_time.report()
     by_email.report()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from authmw.base.errors import ConfigError
-from authmw.files.textfile import STRAY_BYTE, as_western, marked_encoding
+from authmw.files.textfile import STRAY_BYTE, as_cp1252, marked_encoding
 from authmw.transfer.sources.filekinds import foreign_kind
 from authmw.transfer.sources.western import looks_western
 
@@ -51,7 +51,7 @@ class TextSource:
         except OSError as error:
             raise ConfigError(f"Cannot read {self.name}: {error.strerror}.") from None
         except UnicodeError:
-            raise self.fault(f"it is cut short, or is not {self._encoding}. {_ASK}") from None
+            raise self.error(f"it is cut short, or is not {self._encoding}. {_ASK}") from None
 
     def decoded(self, value: str, line: int, *, is_password: bool = False) -> str:
         """Return a value decoded, or raise ConfigError if its encoding is uncertain."""
@@ -64,14 +64,14 @@ class TextSource:
         else:
             self._first_utf8 = self._first_utf8 or line
         if self._first_utf8 and self._first_guessed:
-            raise self.fault(
+            raise self.error(
                 f"it mixes encodings: line {self._first_utf8} has UTF-8, and line "
                 f"{self._first_guessed} has text that is not. Save all of it as UTF-8, or import "
                 "each part by itself, with --encoding."
             )
         return value
 
-    def fault(self, sentence: str, line: int | None = None) -> ConfigError:
+    def error(self, sentence: str, line: int | None = None) -> ConfigError:
         return ConfigError(f"{self.name}{f', line {line}' if line else ''}: {sentence}")
 
     def remark(self, sentence: str) -> None:
@@ -98,24 +98,24 @@ class TextSource:
             self._encoding = _unmarked_utf16(head[:512]) or self._encoding
         self._encoding = marked_encoding(head) or self._encoding
         if kind := foreign_kind(head, self._encoding or "utf-8"):
-            raise self.fault(f"it is {kind}.")
+            raise self.error(f"it is {kind}.")
 
     def _checked(self, text: io.TextIOWrapper, max_length: int) -> Iterator[str]:
         for number, line in enumerate(iter(lambda: text.readline(max_length + 1), ""), 1):
             if len(line) > max_length:
-                raise self.fault(f"it is longer than {max_length} characters.", number)
+                raise self.error(f"it is longer than {max_length} characters.", number)
             if "\0" in line:
-                raise self.fault(f"it holds NUL bytes, so is damaged or not text. {_ASK}", number)
+                raise self.error(f"it holds NUL bytes, so is damaged or not text. {_ASK}", number)
             # Files joined with cat keep a BOM each. Old DOS tools end a file with Ctrl-Z.
             yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _require_declared(self, value: str, line: int, encoding: str) -> None:
         if STRAY_BYTE.search(value):
-            raise self.fault(f"it is not {encoding}. {_ASK}", line)
+            raise self.error(f"it is not {encoding}. {_ASK}", line)
         data = value.encode(encoding, "replace")
         # Text in a one-byte code page is almost never valid UTF-8 by chance.
         if len(data) == len(value) and not STRAY_BYTE.search(data.decode(errors="surrogateescape")):
-            raise self.fault(
+            raise self.error(
                 f"it is UTF-8, not {encoding}. Leave out --encoding, or, if the file mixes the "
                 "two, save all of it as UTF-8.",
                 line,
@@ -123,10 +123,10 @@ class TextSource:
 
     def _guessed(self, value: str, line: int, is_password: bool) -> str:
         if is_password:  # nobody would see a wrong guess, and its owner could not sign in
-            raise self.fault(f"the password is not UTF-8, and is never guessed at. {_ASK}", line)
-        guess = as_western(value)
+            raise self.error(f"the password is not UTF-8, and is never guessed at. {_ASK}", line)
+        guess = as_cp1252(value)
         if not looks_western(guess):
-            raise self.fault(f"it is not UTF-8, and may not be Windows-1252 either. {_ASK}", line)
+            raise self.error(f"it is not UTF-8, and may not be Windows-1252 either. {_ASK}", line)
         if not self._first_guessed:
             self._first_guessed = line
             self.remark(

@@ -12,7 +12,7 @@ from urllib.parse import quote
 from wsgiref.types import StartResponse
 
 from authmw.base.model import ANONYMOUS, TOKEN
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
 from authmw.web.cookies.jar import MAX_CANDIDATES, Jar
 from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
@@ -27,12 +27,14 @@ _BLANK = " \t"  # str.strip alone would also take the last byte of some UTF-8 le
 class AppCookies:
     """Filters the cookies named in `app_cookies`, for one request and its response."""
 
-    def __init__(self, names: Sequence[str], cipher: Cipher, visitor: Visitor, jar: Jar) -> None:
+    def __init__(
+        self, names: Sequence[str], cipher: Cipher, request: RequestInfo, jar: Jar
+    ) -> None:
         self._cipher = cipher
-        self._visitor = visitor
+        self._request = request
         self._jar = jar
         self._user_id: int | None = None
-        self._pairs = list(_pairs(visitor.environ.get("HTTP_COOKIE", "")))
+        self._pairs = list(_pairs(request.environ.get("HTTP_COOKIE", "")))
         self._records = {name: Record.parse(jar.owner_record(name)) for name in names}
         self._blocked: set[str] = set()  # which the application may not set in this response
         self._kept: set[str] = set()
@@ -46,7 +48,7 @@ class AppCookies:
         ]
         if any(name in self._records for name, _ in self._pairs):
             others = [pair for name, pair in self._pairs if name not in self._records]
-            self._visitor.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
+            self._request.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
 
     def filter_response(self, start_response: StartResponse) -> StartResponse:
         def filtered(status: str, headers: Headers, *exc_info: Any) -> Callable[[bytes], object]:
@@ -83,13 +85,13 @@ class AppCookies:
 
     def _lacks_lax_cookies(self, identity: Identity) -> bool:
         """Browsers omit our SameSite=Lax cookies from cross-site requests, except for links."""
-        get = self._visitor.environ.get
+        get = self._request.environ.get
         is_link = get("REQUEST_METHOD") == "GET" and get("HTTP_SEC_FETCH_DEST") == "document"
         return not identity.user and get("HTTP_SEC_FETCH_SITE") == "cross-site" and not is_link
 
     def _may_predate_renewal(self, identity: Identity) -> bool:
         """A script's request may have been sent just before its session was renewed."""
-        return not identity.user and is_script(self._visitor) and bool(self._jar.session_tokens())
+        return not identity.user and is_script(self._request) and bool(self._jar.session_tokens())
 
     def _filtered_headers(self, headers: Headers) -> Iterator[tuple[str, str]]:
         for header, text in headers:
@@ -110,7 +112,7 @@ class AppCookies:
             return text
         self._write(name, self._records[name].set_for(user_id, path, attributes.get("domain", "")))
         if "httponly" in attributes and _value(pair).strip('"'):  # a script may read any other
-            value = self._cipher.encrypt(name, _value(pair), user_id, self._visitor.script_name)
+            value = self._cipher.encrypt(name, _value(pair), user_id, self._request.script_name)
             pair = f"{name}={value}" if len(name + value) < MAX_COOKIE_BYTES else pair
         return pair + separator + rest
 
@@ -123,7 +125,7 @@ class AppCookies:
                 self._expire(name)
 
     def _expire(self, name: str) -> None:
-        record, mount = self._records[name], _escaped(self._visitor.script_name).rstrip("/")
+        record, mount = self._records[name], _escaped(self._request.script_name).rstrip("/")
         # A request does not show a cookie's Path, so without a record the usual ones are tried.
         for path in filter(None, record.paths or ("/", mount, f"{mount}/", self._default_path())):
             parts = [f"{name}=", f"Path={path}", "Max-Age=0"]
@@ -142,11 +144,11 @@ class AppCookies:
     def _values(self, name: str) -> list[str]:
         """Return a cookie's values, except those that another site on this host encrypted."""
         sent = [_value(pair) for key, pair in self._pairs if key == name][:MAX_CANDIDATES]
-        return [one for one in sent if not self._cipher.is_foreign(one, self._visitor.script_name)]
+        return [one for one in sent if not self._cipher.is_foreign(one, self._request.script_name)]
 
     def _default_path(self) -> str:
         """Return the Path that a browser gives a cookie that names none."""
-        return posixpath.dirname(_escaped(self._visitor.script_name + self._visitor.path)) or "/"
+        return posixpath.dirname(_escaped(self._request.script_name + self._request.path)) or "/"
 
 
 def _pairs(header: str) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ from itsdangerous.encoding import base64_decode, base64_encode
 from authmw.base.signing import Signer, digest, new_token
 from authmw.config.settings import Settings
 from authmw.core.proxies import parse_address
-from authmw.core.request import FLOW_SLOTS, KeyIssue, Visitor
+from authmw.core.request import FLOW_SLOTS, RememberCookie, RequestInfo
 
 log = logging.getLogger("authmw")
 
@@ -35,8 +35,8 @@ class Cookies:
         self.base_name = lru_cache(MAX_MOUNTS)(self._base_name)
         self._warned = False
 
-    def warn_of_plain_http(self, visitor: Visitor) -> None:
-        if self._warned or self.secure is not None or _is_loopback(visitor):
+    def warn_of_plain_http(self, request: RequestInfo) -> None:
+        if self._warned or self.secure is not None or _is_loopback(request):
             return
         self._warned = True
         log.warning(
@@ -56,18 +56,18 @@ class Cookies:
 class Jar:
     """One request's cookies: those received, and the Set-Cookie values to send."""
 
-    __slots__ = ("_cookies", "_form_token", "_visitor", "on_session_end", "outgoing")
+    __slots__ = ("_cookies", "_form_token", "_request", "on_session_end", "outgoing")
 
     _form_token: str  # set when this response issues a new one
 
-    def __init__(self, cookies: Cookies, visitor: Visitor) -> None:
+    def __init__(self, cookies: Cookies, request: RequestInfo) -> None:
         self._cookies = cookies
-        self._visitor = visitor
+        self._request = request
         self.outgoing: dict[str, str] = {}
         self.on_session_end: Callable[[], None] | None = None
 
     @property
-    def has_new_key(self) -> bool:
+    def has_new_remember_token(self) -> bool:
         return "remember" in self.outgoing
 
     @property
@@ -77,9 +77,9 @@ class Jar:
     def session_tokens(self) -> list[str]:
         return self.tokens("session")
 
-    def key_issues(self) -> list[KeyIssue]:
+    def remember_cookies(self) -> list[RememberCookie]:
         parts = (text.partition(":") for text in self.tokens("remember"))
-        return [KeyIssue(token, int(counter)) for token, _, counter in parts]
+        return [RememberCookie(token, int(counter)) for token, _, counter in parts]
 
     def step_tokens(self) -> list[str]:
         return self.tokens("step")
@@ -101,28 +101,28 @@ class Jar:
         """Return where the visitor was going when they asked for a link by e-mail."""
         return base64_decode(self.note("next")).decode()
 
-    def give_session(self, token: str) -> None:
-        if not self._visitor.is_https:
-            self._cookies.warn_of_plain_http(self._visitor)
+    def set_session(self, token: str) -> None:
+        if not self._request.is_https:
+            self._cookies.warn_of_plain_http(self._request)
         self._set_signed("session", token)
         self._delete("next")
 
-    def give_key(self, issue: KeyIssue, seconds: float) -> None:
+    def set_remember(self, issue: RememberCookie, seconds: float) -> None:
         self._set_signed("remember", f"{issue.token}:{issue.counter}", seconds)
 
-    def give_step(self, token: str, seconds: float) -> None:
+    def set_step(self, token: str, seconds: float) -> None:
         self._set_signed("step", token, seconds)
 
-    def give_device(self, device: str) -> None:
+    def set_device(self, device: str) -> None:
         self._set_signed("device", device, LONGEST_SECONDS)
 
-    def give_flow(self, slot: int, text: str, seconds: float) -> None:
+    def set_flow(self, slot: int, text: str, seconds: float) -> None:
         self._set_signed(f"flow{slot}", text, seconds)
 
-    def give_past_flows(self, text: str, seconds: float) -> None:
+    def set_past_flows(self, text: str, seconds: float) -> None:
         self._set_signed("pastflows", text, seconds)
 
-    def give_destination(self, target: str, seconds: float) -> None:
+    def set_destination(self, target: str, seconds: float) -> None:
         self._set_signed("next", base64_encode(target).decode(), seconds)
 
     def form_token(self) -> str:
@@ -151,7 +151,7 @@ class Jar:
         else:
             self._delete(purpose)
 
-    def take_notes(self) -> None:
+    def clear_notes(self) -> None:
         for purpose in _NOTES:
             self._delete(purpose)
 
@@ -168,29 +168,29 @@ class Jar:
         else:
             self._delete(f"owner_{app_cookie}")
 
-    def take_session(self) -> None:
+    def clear_session(self) -> None:
         self._delete("session")
-        self.take_app_cookies()
+        self.clear_app_cookies()
 
-    def take_app_cookies(self) -> None:
+    def clear_app_cookies(self) -> None:
         if self.on_session_end:
             self.on_session_end()
 
-    def take_key(self) -> None:
+    def clear_remember(self) -> None:
         self._delete("remember")
 
-    def take_step(self) -> None:
+    def clear_step(self) -> None:
         self._delete("step")
 
-    def take_flow(self, slot: int) -> None:
+    def clear_flow(self, slot: int) -> None:
         self._delete(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        base_name = self._cookies.base_name(self._visitor.script_name, self._visitor.is_https)
+        base_name = self._cookies.base_name(self._request.script_name, self._request.is_https)
         return base_name if purpose == "session" else f"{base_name}_{purpose}"
 
     def _values(self, purpose: str) -> list[str]:
-        header = self._visitor.environ.get("HTTP_COOKIE", "")
+        header = self._request.environ.get("HTTP_COOKIE", "")
         if self._cookies.name not in header:
             return []
         # Split by hand: a parser that honours quotes lets another cookie hide or replace ours.
@@ -220,7 +220,7 @@ class Jar:
     def _set(
         self, purpose: str, value: str, seconds: float | None, cross_site: bool = False
     ) -> None:
-        secure = self._cookies.secure or (self._cookies.secure is None and self._visitor.is_https)
+        secure = self._cookies.secure or (self._cookies.secure is None and self._request.is_https)
         same_site = "None" if cross_site and secure else "Lax"  # None needs Secure
         parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", f"SameSite={same_site}"]
         if seconds is not None:
@@ -230,8 +230,8 @@ class Jar:
         self.outgoing[purpose] = "; ".join(parts)
 
 
-def _is_loopback(visitor: Visitor) -> bool:
-    host = str(visitor.environ.get("HTTP_HOST") or visitor.environ.get("SERVER_NAME", ""))
+def _is_loopback(request: RequestInfo) -> bool:
+    host = str(request.environ.get("HTTP_HOST") or request.environ.get("SERVER_NAME", ""))
     if address := parse_address(host):
         return address.is_loopback
     return f".{host.partition(':')[0].lower()}".endswith(".localhost")

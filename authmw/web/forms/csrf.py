@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.parsing import Submission, read_id, submission
-from authmw.web.reply import Refusal
+from authmw.web.reply import HttpError
 
 log = logging.getLogger("authmw")
 
@@ -40,7 +40,7 @@ class CsrfToken(NamedTuple):
         return self.user_id not in (0, user_id)
 
 
-class Forgery:
+class Csrf:
     def __init__(self, settings: Settings, site_secrets: Sequence[str]) -> None:
         self._base, self._clock = _origin(settings.base_url), settings.clock
         self._signer = Signer(site_secrets, "csrf")
@@ -51,17 +51,17 @@ class Forgery:
         rest = f".{user_id or ''}.{own}".rstrip(".")
         return self._signer.signature(cookie_token + rest) + rest
 
-    def check_headers(self, visitor: Visitor) -> bool:
+    def check_headers(self, request: RequestInfo) -> bool:
         """Return whether the headers prove the same origin. Raise HttpError if cross-origin."""
-        site = visitor.environ.get("HTTP_SEC_FETCH_SITE")
-        origin = visitor.environ.get("HTTP_ORIGIN")
+        site = request.environ.get("HTTP_SEC_FETCH_SITE")
+        origin = request.environ.get("HTTP_ORIGIN")
         if site is not None:
             if site in ("same-origin", "none"):  # "none": the user started it, not a page
                 return True
             log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
         elif origin is None:
             return False
-        elif (sent := _origin(origin)) and sent in self._own_origins(visitor):
+        elif (sent := _origin(origin)) and sent in self._own_origins(request):
             return True
         else:
             log.warning(
@@ -69,21 +69,21 @@ class Forgery:
                 "this site's public URL, have the proxy pass the Host header on, or set "
                 "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
                 origin,
-                visitor.environ.get("HTTP_HOST", ""),
+                request.environ.get("HTTP_HOST", ""),
             )
-        raise Refusal(403, "CROSS_SITE")
+        raise HttpError(403, "CROSS_SITE")
 
-    def read(self, visitor: Visitor, jar: Jar) -> tuple[Submission, bool]:
+    def read(self, request: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
         """Return a POST's fields, and whether it passed the CSRF check. Raises HttpError."""
-        same_origin = self.check_headers(visitor)
-        sent = submission(visitor)
+        same_origin = self.check_headers(request)
+        sent = submission(request)
         return sent, same_origin or self._is_body_trusted(jar, sent)
 
-    def own_page(self, visitor: Visitor, address: str) -> str:
+    def own_page(self, request: RequestInfo, address: str) -> str:
         """Return the path and query of an absolute URL on this site, or "" for any other."""
         url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
         origin = _origin(url[1]) if url else None
-        return url[2] if url and origin and origin in self._own_origins(visitor) else ""
+        return url[2] if url and origin and origin in self._own_origins(request) else ""
 
     def _is_body_trusted(self, jar: Jar, sent: Submission) -> bool:
         """Tell whether the body has a valid CSRF token or is JSON, which other sites can't send."""
@@ -93,12 +93,12 @@ class Forgery:
         held = jar.form_tokens() + jar.session_tokens()
         return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
 
-    def _own_origins(self, visitor: Visitor) -> list[Origin | None]:
-        environ = visitor.environ
-        forwarded = visitor.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
+    def _own_origins(self, request: RequestInfo) -> list[Origin | None]:
+        environ = request.environ
+        forwarded = request.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
         hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
         # A proxy may end TLS without saying so. An https request never trusts an http origin.
-        schemes = ("https",) if visitor.is_https else ("https", "http")
+        schemes = ("https",) if request.is_https else ("https", "http")
         return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
 
 

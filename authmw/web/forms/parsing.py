@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl
 
 from webob import Request
 
-from authmw.core.request import Visitor
-from authmw.web.reply import Refusal
+from authmw.core.request import RequestInfo
+from authmw.web.reply import HttpError
 
 MAX_BODY_BYTES = 64 * 1024
 # WebOb's parser takes time that grows with the square of a header's length.
@@ -37,7 +37,7 @@ class Submission:
     def text(self, name: str) -> str:
         value = self.fields.get(name)
         if value is not None and not isinstance(value, str):
-            raise Refusal(400, "BAD_REQUEST")
+            raise HttpError(400, "BAD_REQUEST")
         return value or ""
 
     def flag(self, name: str) -> bool:
@@ -51,27 +51,27 @@ def read_id(text: str) -> int | None:
     return int(text) if _ID.fullmatch(text) else None
 
 
-def sends_json(visitor: Visitor) -> bool:
-    return _content_type(visitor)[0] == _JSON
+def sends_json(request: RequestInfo) -> bool:
+    return _content_type(request)[0] == _JSON
 
 
-def query(visitor: Visitor) -> dict[str, str]:
+def query(request: RequestInfo) -> dict[str, str]:
     """Return the query's fields. WebOb would raise for one bad byte in any of them."""
-    sent = visitor.environ.get("QUERY_STRING", "").encode("latin-1", "replace")
+    sent = request.environ.get("QUERY_STRING", "").encode("latin-1", "replace")
     return dict(parse_qsl(sent.decode(errors="replace")))
 
 
-def submission(visitor: Visitor) -> Submission:
+def submission(request: RequestInfo) -> Submission:
     """Parse the request body. Raises HttpError."""
-    kind, parameters = _content_type(visitor)
-    body = _body(visitor)
+    kind, parameters = _content_type(request)
+    body = _body(request)
     if not body:  # of any type, since wsgiref's server calls a missing one text/plain
         return Submission(kind == _JSON, {})
     charset = parameters.get("charset", "").lower()
     if kind not in (_JSON, _URLENCODED, _MULTIPART) or charset not in ("", "utf-8", "utf8"):
-        raise Refusal(415, "UNSUPPORTED_BODY")
+        raise HttpError(415, "UNSUPPORTED_BODY")
     # Hooks that ask for the request may want to read the body too.
-    visitor.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
+    request.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
     if kind == _JSON:
         return Submission(True, _json(body))
     if kind == _MULTIPART:
@@ -79,8 +79,8 @@ def submission(visitor: Visitor) -> Submission:
     return Submission(False, _form(body, kind))
 
 
-def _content_type(visitor: Visitor) -> tuple[str, dict[str, str]]:
-    header = visitor.environ.get("CONTENT_TYPE", "")
+def _content_type(request: RequestInfo) -> tuple[str, dict[str, str]]:
+    header = request.environ.get("CONTENT_TYPE", "")
     if len(header) > MAX_HEADER_BYTES:
         return "", {}
     kind, *parameters = header.split(";")
@@ -88,17 +88,17 @@ def _content_type(visitor: Visitor) -> tuple[str, dict[str, str]]:
     return kind.strip().lower(), {name.strip().lower(): one.strip(' "') for name, _, one in pairs}
 
 
-def _body(visitor: Visitor) -> bytes:
-    environ = visitor.environ
+def _body(request: RequestInfo) -> bytes:
+    environ = request.environ
     stated = environ.get("CONTENT_LENGTH", "").strip()
     if not stated:
         if "HTTP_TRANSFER_ENCODING" in environ:
-            raise Refusal(411, "LENGTH_REQUIRED")
+            raise HttpError(411, "LENGTH_REQUIRED")
         return b""
     if not (stated.isascii() and stated.isdigit()):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     if len(stated) > 20 or int(stated) > MAX_BODY_BYTES:
-        raise Refusal(413, "BODY_TOO_LARGE")
+        raise HttpError(413, "BODY_TOO_LARGE")
     body = b""
     while missing := int(stated) - len(body):
         try:
@@ -106,7 +106,7 @@ def _body(visitor: Visitor) -> bytes:
         except OSError:
             chunk = b""
         if not chunk:
-            raise Refusal(400, "BAD_REQUEST")
+            raise HttpError(400, "BAD_REQUEST")
         body += chunk
     return body
 
@@ -117,14 +117,14 @@ def _json(body: bytes) -> Mapping[str, Any]:
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, dict):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     return value
 
 
 def _multipart(body: bytes, boundary: str) -> Mapping[str, Any]:
     """Give WebOb only short headers and UTF-8 parts, since it would run any codec that is named."""
     if not re.fullmatch(r"[\w'()+,./:=? -]+", boundary, re.ASCII):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     *pieces, end = body.split(f"--{boundary}".encode())
     headers = [_PART_HEADERS.match(part) for part in pieces[1:]]
     if (
@@ -132,7 +132,7 @@ def _multipart(body: bytes, boundary: str) -> Mapping[str, Any]:
         or len(headers) > MAX_PARTS
         or not all(one and not _NOT_PLAIN_UTF8.search(one[0]) for one in headers)
     ):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     return _form(body, f'{_MULTIPART}; boundary="{boundary}"')
 
 
@@ -142,8 +142,8 @@ def _form(body: bytes, content_type: str) -> Mapping[str, Any]:
     try:
         fields = dict(request.POST.items())
     except Exception:  # WebOb and cgi raise many kinds
-        raise Refusal(400, "BAD_REQUEST") from None
+        raise HttpError(400, "BAD_REQUEST") from None
     # Refuse a file or a nameless part now, since a route might read it only after it has acted.
     if not all(isinstance(one, str) for pair in fields.items() for one in pair):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     return fields

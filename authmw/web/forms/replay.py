@@ -16,9 +16,9 @@ from typing import Any
 from authmw.base.errors import Unavailable, logging_outage
 from authmw.base.signing import new_token
 from authmw.core import clock
-from authmw.core.login.authenticator import Identifier
-from authmw.core.request import Visitor
-from authmw.core.sessions.one_time_tokens import Purpose, Tickets
+from authmw.core.login.authenticator import RequestAuthenticator
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
 from authmw.core.submissions import Form, InProgress, Submissions
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import CsrfToken
@@ -62,13 +62,13 @@ class Replay:
         self,
         responder: Responder,
         submissions: Submissions,
-        identifier: Identifier,
-        tickets: Tickets,
+        authenticator: RequestAuthenticator,
+        tickets: OneTimeTokens,
     ) -> None:
         self._responder = responder
         self._clock = responder.settings.clock
         self._submissions = submissions
-        self._identifier = identifier
+        self._authenticator = authenticator
         self._tickets = tickets
         self._minute, self._counts = 0, Counter[str]()
 
@@ -81,21 +81,21 @@ class Replay:
         shown_at = token.shown_at
         return shown_at > 0 and clock.age(shown_at, self._clock.time()) >= RELOAD_SECONDS
 
-    def _serve(self, handler: Handler, audience: Audience, visitor: Visitor, jar: Jar) -> Reply:
-        sent, _ = self._responder.forgery.read(visitor, jar)
+    def _serve(self, handler: Handler, audience: Audience, request: RequestInfo, jar: Jar) -> Reply:
+        sent, _ = self._responder.csrf.read(request, jar)
         if sent.is_json or not sent.text("csrf_token") or self._is_flooded(jar):
-            return handler(visitor, jar)
-        page = json.dumps([self._responder.urls.current(visitor), sent.text("csrf_token")])
+            return handler(request, jar)
+        page = json.dumps([self._responder.urls.current(request), sent.text("csrf_token")])
         form = Form(page, json.dumps(sent.fields, sort_keys=True))
         try:
-            if earlier := self._earlier_reply(form, audience, visitor, jar):
+            if earlier := self._earlier_reply(form, audience, request, jar):
                 return earlier
         except InProgress:
-            return self._already_sent(visitor, "FORM_IN_PROGRESS")
+            return self._already_sent(request, "FORM_IN_PROGRESS")
         except Unavailable:  # each page handles an outage itself, and signing out must work
-            return handler(visitor, jar)
+            return handler(request, jar)
         try:
-            reply = handler(visitor, jar)
+            reply = handler(request, jar)
         except BaseException:
             with logging_outage(_NOT_STORED):
                 self._submissions.release(form)
@@ -105,23 +105,25 @@ class Replay:
         return reply
 
     def _earlier_reply(
-        self, form: Form, audience: Audience, visitor: Visitor, jar: Jar
+        self, form: Form, audience: Audience, request: RequestInfo, jar: Jar
     ) -> Reply | None:
         """Return the reply for a repeated form, or None once this request has claimed the form."""
         while row := self._submissions.claim(form):
             text = self._submissions.reply_in(form, row)
             record = _Record(**json.loads(text)) if text else None
-            if record and self._may_repeat(record, audience, visitor, jar):
+            if record and self._may_repeat(record, audience, request, jar):
                 jar.outgoing.update(record.cookies)
                 reply = Reply(**record.reply)
                 return replace(reply, headers=[(name, value) for name, value in reply.headers])
             if text == "" or (record and record.is_final):
-                return self._already_sent(visitor, "FORM_ALREADY_SENT")
+                return self._already_sent(request, "FORM_ALREADY_SENT")
             # The fields differ, or the browser's cookies have changed, as after a sign-out.
             self._submissions.forget(form, row)
         return None
 
-    def _may_repeat(self, record: _Record, audience: Audience, visitor: Visitor, jar: Jar) -> bool:
+    def _may_repeat(
+        self, record: _Record, audience: Audience, request: RequestInfo, jar: Jar
+    ) -> bool:
         """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
         age, held = clock.age(record.time, self._clock.time()), _tokens(jar)
         was_lost = held == record.before and age < LOST_REPLY_SECONDS
@@ -134,7 +136,7 @@ class Replay:
             return self._tickets.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
         may_hold_secrets = "session" in record.cookies or record.is_page
         if session_tokens and may_hold_secrets:
-            identity = self._identifier.resume(session_tokens, visitor, jar)
+            identity = self._authenticator.resume(session_tokens, request, jar)
             needs_rights = record.is_page and audience is Audience.ADMINISTRATORS
             return identity is not None and (identity.user.is_admin or not needs_rights)
         return True
@@ -171,17 +173,17 @@ class Replay:
         self._counts[sender] += 1
         return self._counts[sender] > MAX_FORMS_A_MINUTE
 
-    def _already_sent(self, visitor: Visitor, message: str) -> Reply:
-        return stale_form(self._responder, visitor, 409, "HEADING_ALREADY_SENT", message)
+    def _already_sent(self, request: RequestInfo, message: str) -> Reply:
+        return stale_form(self._responder, request, 409, "HEADING_ALREADY_SENT", message)
 
 
 def stale_form(
-    responder: Responder, visitor: Visitor, status: int, heading: str, message: str
+    responder: Responder, request: RequestInfo, status: int, heading: str, message: str
 ) -> Reply:
     """Explain why a form was not processed, with a link to reload its page."""
-    back_url = responder.urls.safe_next(visitor, responder.urls.current(visitor))
+    back_url = responder.urls.safe_next(request, responder.urls.current(request))
     values = {"heading": heading, "message": message, "back_url": back_url}
-    return responder.page(visitor, status, "notice.html", **values)
+    return responder.page(request, status, "notice.html", **values)
 
 
 def _tokens(jar: Jar) -> list[list[str]]:

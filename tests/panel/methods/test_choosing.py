@@ -7,7 +7,7 @@ import pytest
 
 from authmw import Unavailable
 from authmw.core.loading.discovery import available
-from authmw.core.methods.chain import Overtaken
+from authmw.core.methods.chain import ConcurrentChange
 from tests.core.fakes import administering, attempt
 from tests.core.test_statement_count import cost, statements  # noqa: F401
 from tests.panel.methods.conftest import GATE
@@ -180,10 +180,10 @@ def test_the_second_of_two_administrators_is_told_and_may_save_again(site, admin
 
 def test_a_change_made_while_init_runs_is_not_overwritten(site, database_url, clock, stored):
     with administering(database_url, clock) as core:
-        before = core.lineup.saved()
+        before = core.chain.saved()
         overwrite(database_url, {"db.label": "theirs"})
-        with pytest.raises(Overtaken):
-            core.lineup.save(before, {"db.label": "mine"})
+        with pytest.raises(ConcurrentChange):
+            core.chain.save(before, {"db.label": "mine"})
     assert stored() == {"db.label": "theirs"}
 
 
@@ -198,7 +198,7 @@ def test_reset_forgets_the_choice_and_db_alone(site, database_url, clock, stored
     kept = {"audit_retention": "7d", "gate.word.sealed": "lost"}
     overwrite(database_url, {**kept, "method": "gate", "db.link_existing": "ture"})
     with administering(database_url, clock) as core:
-        core.lineup.reset()
+        core.chain.reset()
     assert stored() == kept
     assert site.signed_in("root").who() == "root"
 
@@ -211,7 +211,7 @@ def test_a_corrupt_settings_document_is_an_outage_that_names_its_remedy(
     assert attempt(site, "root", PASSWORD) == 503
     with pytest.raises(Unavailable, match="authmw method reset"):
         worker()
-    site.auth._core.lineup.reset()
+    site.auth._core.chain.reset()
     assert attempt(site, "root", PASSWORD) == 200
 
 

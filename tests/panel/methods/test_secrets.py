@@ -136,7 +136,7 @@ def test_a_command_decrypts_saved_secrets_with_the_site_secret(
     database_url, clock, plugin_dir, calls
 ):
     with administering(database_url, clock, plugin_dir=plugin_dir, secret=OLD) as core:
-        core.lineup.choose(["gate"])
+        core.chain.choose(["gate"])
     assert f"sent {WORD} to gate://one" in calls()
 
 

@@ -52,7 +52,7 @@ def _findings(target: Target) -> Iterator[Finding]:
     if is_located and not database_findings:
         if is_secret_read:
             yield from storage.check_fingerprint(core, target.has_settings)
-        methods = core.lineup.fresh()
+        methods = core.chain.fresh()
         yield from site.check_methods(core, methods.values())
         if LOCAL_METHOD in methods:
             yield from people.check_accounts(core)
@@ -61,9 +61,9 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from people.check_registration(core, methods)
         yield from people.check_groups(core)
         yield from (Finding("warning", text) for text in core.database_warnings())
-    elif core.lineup.is_fixed:
+    elif core.chain.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
-        in_memory = target.stand_in() if missing_file(core) or not is_located else core
+        in_memory = target.in_memory_copy() if missing_file(core) or not is_located else core
         yield from site.check_methods(core, in_memory.loader({}) if in_memory else ())
     yield from site.check_rules(core, target.has_settings)
     if target.stack:

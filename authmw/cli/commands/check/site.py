@@ -12,7 +12,7 @@ from authmw.core.methods.method import Method
 
 
 def check_methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
-    is_fixed = core.lineup.is_fixed
+    is_fixed = core.chain.is_fixed
     alternative = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
         problem, warning = method.check()
@@ -83,8 +83,8 @@ def check_proxies(core: Core) -> Iterator[Finding]:
 
 
 def check_mail(core: Core) -> Iterator[Finding]:
-    if isinstance(core.post.mailer, Smtp):
+    if isinstance(core.mail.mailer, Smtp):
         try:
-            core.post.mailer.try_out()
+            core.mail.mailer.check_connection()
         except Unavailable as error:
             yield Finding("problem", str(error), "Mend the smtp.* settings.")

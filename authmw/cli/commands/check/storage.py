@@ -51,7 +51,7 @@ def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
                 "secret, which signs everyone out and stops authenticator apps from working.",
                 f"Restore the secret. If it is lost, start the site and then run: {accept}",
             )
-    elif secrets and (count := fingerprint.count_unreadable_seeds(core.database, secrets)):
+    elif secrets and (count := fingerprint.count_unreadable_totp_secrets(core.database, secrets)):
         yield Finding(
             "warning",
             f"secret: {counted(count, 'authenticator app')} cannot be used without an earlier "

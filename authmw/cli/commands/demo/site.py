@@ -18,7 +18,7 @@ _TEMPLATES = {"/": "home.html", "/about": "about.html", "/staff": "staff.html"}
 class DemoSite:
     def __init__(self, settings: Settings) -> None:
         self._pages = Pages(settings, [Path(__file__).parent])
-        self._english = Languages(settings, [WEB]).words()
+        self._english = Languages(settings, [WEB]).translator()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         user, template = environ["authmw.user"], _TEMPLATES.get(environ["PATH_INFO"])

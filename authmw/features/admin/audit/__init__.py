@@ -7,7 +7,7 @@ from authmw.web.guard import Pages
 
 
 def pages(core: Core) -> Pages:
-    log, export = LogPage(core.audit, core.lineup), Export(core.audit)
+    log, export = LogPage(core.audit, core.chain), Export(core.audit)
     return {
         ROUTE: {"GET": log.show, "POST": log.submit},
         f"{ROUTE}/export": {"GET": export.send},

@@ -8,8 +8,8 @@ from authmw.base.errors import AccountError
 from authmw.core.audit.log import Audit
 from authmw.features.admin.audit import query
 from authmw.files.spreadsheet import csv_chunks
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 
 
 class Download(Reply):
@@ -32,12 +32,12 @@ class Export:
     def __init__(self, audit: Audit) -> None:
         self._audit = audit
 
-    def send(self, visit: Visit) -> Reply:
-        if visit.visitor.environ.get("REQUEST_METHOD") == "HEAD":
+    def send(self, request: UserRequest) -> Reply:
+        if request.info.environ.get("REQUEST_METHOD") == "HEAD":
             return Download([])
         self._audit.catch_up()
         try:
-            rows = self._audit.export(query.filter_of(visit))
+            rows = self._audit.export(query.filter_of(request))
         except AccountError as error:
-            raise Refusal(400, visit.explain(error)) from None
-        return Download(csv_chunks(rows, ";" if visit.query.text("separator") == ";" else ","))
+            raise HttpError(400, request.explain(error)) from None
+        return Download(csv_chunks(rows, ";" if request.query.text("separator") == ";" else ","))

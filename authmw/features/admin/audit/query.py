@@ -5,21 +5,21 @@ from dataclasses import fields
 
 from authmw.core.audit.audit_filter import Filter
 from authmw.store.events import Position, Row
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError
 
 _POSITION = re.compile(r"([0-9]{1,12}\.[0-9]{1,20})_([0-9]{1,18})")
 
 
-def filter_of(visit: Visit) -> Filter:
-    return Filter(**{one.name: visit.query.text(one.name).strip() for one in fields(Filter)})
+def filter_of(request: UserRequest) -> Filter:
+    return Filter(**{one.name: request.query.text(one.name).strip() for one in fields(Filter)})
 
 
-def position_of(visit: Visit) -> Position | None:
-    if not (text := visit.query.text("before")):
+def position_of(request: UserRequest) -> Position | None:
+    if not (text := request.query.text("before")):
         return None
     if not (found := _POSITION.fullmatch(text)):
-        raise Refusal(404, "NOT_FOUND")
+        raise HttpError(404, "NOT_FOUND")
     return Position(float(found[1]), int(found[2]))
 
 

@@ -9,11 +9,11 @@ from authmw.base.records import Account, Membership, Session
 from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.accounts.ownership import outside_owner
-from authmw.core.accounts.provisioning import describes
+from authmw.core.accounts.provisioning import is_same_user
 from authmw.core.context import Context
-from authmw.core.methods.chain import Lineup, Methods
+from authmw.core.methods.chain import MethodChain, Methods
 from authmw.core.methods.method import Method
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 
 
 class LockoutRisk(StrEnum):
@@ -23,25 +23,25 @@ class LockoutRisk(StrEnum):
     EVERYONE = "EVERYONE"  # no existing administrator could sign in
 
 
-class Lockout:
-    def __init__(self, context: Context, lineup: Lineup) -> None:
+class AdminAccessCheck:
+    def __init__(self, context: Context, chain: MethodChain) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._admin_group = context.settings.admin_group
 
     def dangers(
         self,
         user_id: int,
         session: Session,
-        visitor: Visitor,
+        request: RequestInfo,
         chosen: Collection[str],
         pending: Sequence[Method],
     ) -> list[LockoutRisk]:
         """Return the risks. `pending` has the new or changed methods, under their new settings."""
-        context, before = self._context, self._lineup.methods
+        context, before = self._context, self._chain.methods
         changed = {method.name: method for method in pending if method.name in chosen}
         after = {name: before[name] for name in chosen if name in before} | changed
-        own = self._own_risk(user_id, session, visitor, chosen, changed)
+        own = self._own_risk(user_id, session, request, chosen, changed)
         dangers = [own] if own else []
         had_one = administrators.any_can_sign_in(context, before, trust_actor=True)
         if had_one and not administrators.any_can_sign_in(context, after, trust_actor=not own):
@@ -52,7 +52,7 @@ class Lockout:
         self,
         user_id: int,
         session: Session,
-        visitor: Visitor,
+        request: RequestInfo,
         chosen: Collection[str],
         changed: Methods,
     ) -> LockoutRisk | None:
@@ -63,31 +63,31 @@ class Lockout:
         if validator not in chosen:
             return LockoutRisk.DROPPED
         method = changed.get(validator)
-        if method and not self._still_accepts(method, account, session, visitor):
+        if method and not self._still_accepts(method, account, session, request):
             return LockoutRisk.REFUSED
         owner = outside_owner(account, changed)
-        return LockoutRisk.OWNED if owner and owner.name not in self._lineup.methods else None
+        return LockoutRisk.OWNED if owner and owner.name not in self._chain.methods else None
 
     def _still_accepts(
-        self, method: Method, account: Account, session: Session, visitor: Visitor
+        self, method: Method, account: Account, session: Session, request: RequestInfo
     ) -> bool:
         # A method may trust a recent session without asking its server, as ldap does. So first
         # validate without the session's data, unless that fails under the current settings too.
         bare = session._replace(method="", data=None)
-        current = self._lineup.methods.get(method.name, method)
+        current = self._chain.methods.get(method.name, method)
         if (
             account.method == method.name
-            and not self._keeps_admin(method, account, bare, visitor)
-            and self._keeps_admin(current, account, bare, visitor)
+            and not self._keeps_admin(method, account, bare, request)
+            and self._keeps_admin(current, account, bare, request)
         ):
             return False
-        return self._keeps_admin(method, account, session, visitor)
+        return self._keeps_admin(method, account, session, request)
 
     def _keeps_admin(
-        self, method: Method, account: Account, session: Session, visitor: Visitor
+        self, method: Method, account: Account, session: Session, request: RequestInfo
     ) -> bool:
         try:
-            result = method.validate(account, session, self._admin_group, visitor)
+            result = method.validate(account, session, self._admin_group, request)
         except Unavailable:
             return False
         if isinstance(result, bool):
@@ -97,4 +97,4 @@ class Lockout:
             granted = [Membership(group, method.name) for group in result.groups]
             account = account._replace(memberships=(*kept, *granted))
         is_admin = account.as_user(self._admin_group).is_admin
-        return is_admin and describes(result, account, method.name)
+        return is_admin and is_same_user(result, account, method.name)

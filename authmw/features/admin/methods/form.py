@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from authmw.core.encryption import Vault
+from authmw.core.encryption import Encryptor
 from authmw.core.loading.fields import Field, Kind
-from authmw.core.loading.method_settings import Edit, Offer, is_hidden, may_clear
+from authmw.core.loading.method_settings import AvailableMethod, Edit, is_hidden, may_clear
 from authmw.core.methods import saved_settings
 from authmw.core.methods.saved_settings import Values
-from authmw.web.guard import Visit
+from authmw.web.guard import UserRequest
 
 _NEW_VALUE = "new.value"  # no key of a file without `Settings` has a dot
 
@@ -33,14 +33,16 @@ class Form:
     A file without `Settings` also has `new_key` and `secret.new.value`, which add a setting.
     """
 
-    def __init__(self, visit: Visit, offer: Offer, values: Values, vault: Vault) -> None:
+    def __init__(
+        self, request: UserRequest, offer: AvailableMethod, values: Values, encryptor: Encryptor
+    ) -> None:
         self.offer = offer
         self.values = values
         self.expired: list[str] = []
-        self._visit = visit
-        self._vault = vault
+        self._request = request
+        self._encryptor = encryptor
         self._own = saved_settings.own(values, offer.name)
-        sent = visit.sent
+        sent = request.sent
         self.new_key = sent.text("new_key").strip().removeprefix(f"{offer.name}.")
         self._new_value = sent.text(f"secret.{_NEW_VALUE}")
         # Discard a value that has no name, or one typed by mistake could never be removed.
@@ -68,7 +70,7 @@ class Form:
 
     def controls(self) -> list[Control]:
         saved, carried = (
-            saved_settings.opened(self.values, self.offer.name, self._vault),
+            saved_settings.decrypted(self.values, self.offer.name, self._encryptor),
             self.carried(),
         )
         return [
@@ -101,7 +103,7 @@ class Form:
         return added
 
     def _read(self, added: dict[str, str]) -> Edit:
-        sent, texts, secrets, cleared = self._visit.sent, {}, {}, []
+        sent, texts, secrets, cleared = self._request.sent, {}, {}, []
         for one in self._fields:
             if not is_hidden(one, self._own):
                 if one.kind is Kind.SWITCH:  # a browser leaves out a box that is not ticked
@@ -117,13 +119,15 @@ class Form:
         return Edit(texts, secrets, cleared)
 
     def _encrypt_carried(self, key: str, secret: str) -> str:
-        return self._vault.carry(self._visit.user.user_id, f"{self.offer.name}.{key}", secret)
+        return self._encryptor.carry(self._request.user.user_id, f"{self.offer.name}.{key}", secret)
 
     def _decrypt_carried(self, key: str) -> str | None:
-        token = self._visit.sent.text(f"carried.{key}")
+        token = self._request.sent.text(f"carried.{key}")
         if not token:
             return None
-        secret = self._vault.carried(self._visit.user.user_id, f"{self.offer.name}.{key}", token)
+        secret = self._encryptor.carried(
+            self._request.user.user_id, f"{self.offer.name}.{key}", token
+        )
         if secret is None:
             self.expired.append(key)  # otherwise the old secret would silently be kept
         return secret

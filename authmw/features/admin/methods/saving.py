@@ -4,57 +4,59 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from authmw.app.build import Core
-from authmw.core.loading.method_settings import Offer
-from authmw.core.methods.chain import Overtaken
+from authmw.core.loading.method_settings import AvailableMethod
+from authmw.core.methods.chain import ConcurrentChange
 from authmw.core.methods.saved_settings import Values
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 
 
 def read_place(text: str) -> int | None:
     """Return a place in the order, or None for "not in use"."""
     if text and not re.fullmatch(r"[1-9][0-9]{0,3}", text):
-        raise Refusal(400, "BAD_REQUEST")
+        raise HttpError(400, "BAD_REQUEST")
     return int(text) if text else None
 
 
-def require_current(core: Core, visit: Visit, values: Values, offer: Offer | None = None) -> None:
-    if visit.sent.text("revision") != core.method_settings.revision(values, offer):
-        raise Overtaken
+def require_current(
+    core: Core, request: UserRequest, values: Values, offer: AvailableMethod | None = None
+) -> None:
+    if request.sent.text("revision") != core.method_settings.revision(values, offer):
+        raise ConcurrentChange
 
 
-def losses_by_method(core: Core, visit: Visit, chosen: Sequence[str]) -> dict[str, str]:
+def losses_by_method(core: Core, request: UserRequest, chosen: Sequence[str]) -> dict[str, str]:
     """Return, for each method in use, a warning of what removing it would revoke."""
-    if core.lineup.is_fixed:
+    if core.chain.is_fixed:
         return {}
     return {
-        name: core.lineup.dropped.warning(visit.words, [name], {*chosen} - {name})
+        name: core.chain.removed.warning(request.translator, [name], {*chosen} - {name})
         for name in chosen
     }
 
 
 def save(
     core: Core,
-    visit: Visit,
+    request: UserRequest,
     before: Values,
     after: Values,
     also_check: Collection[str] = (),
     carried: Mapping[str, str] | None = None,
 ) -> Reply:
     """Raises Objection, Overtaken or ConfigError."""
-    pending, warnings = core.method_settings.vetted(before, after, also_check, visit.visitor)
+    pending, warnings = core.method_settings.check_changed(before, after, also_check, request.info)
     chosen = core.loader.chosen(after)
-    user_id = visit.user.user_id
-    dangers = core.lockout.dangers(user_id, visit.session, visit.visitor, chosen, pending)
-    if dangers and not visit.is_confirmed:
-        question = "\n".join(visit.words(f"LOCK_OUT_{danger}") for danger in dangers)
+    user_id = request.user.user_id
+    dangers = core.access_check.dangers(user_id, request.session, request.info, chosen, pending)
+    if dangers and not request.is_confirmed:
+        question = "\n".join(request.translator(f"LOCK_OUT_{danger}") for danger in dangers)
         dropped = [name for name in core.loader.chosen(before) if name not in chosen]
-        losses = core.lineup.dropped.warning(visit.words, dropped, chosen) if dropped else ""
-        return visit.ask_to_confirm(
+        losses = core.chain.removed.warning(request.translator, dropped, chosen) if dropped else ""
+        return request.ask_to_confirm(
             question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
         )
-    core.lineup.save(before, after)
+    core.chain.save(before, after)
     if warnings:
-        notice = visit.words("DONE_METHODS_SAVED")
-        return visit.page("admin_method_warnings.html", notice=notice, warnings=warnings)
-    return visit.done("METHODS_SAVED", "/admin")
+        notice = request.translator("DONE_METHODS_SAVED")
+        return request.page("admin_method_warnings.html", notice=notice, warnings=warnings)
+    return request.done("METHODS_SAVED", "/admin")

@@ -9,16 +9,16 @@ from authmw.app.build import Core
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.base.names import is_method_name
-from authmw.core.loading.method_settings import Objection, Offer, SecretsNeeded
+from authmw.core.loading.method_settings import AvailableMethod, InitFailed, SecretsNeeded
 from authmw.core.methods import saved_settings
-from authmw.core.methods.chain import Overtaken
+from authmw.core.methods.chain import ConcurrentChange
 from authmw.core.throttling.throttle import Throttled
 from authmw.features import FOLDERS, WEB
 from authmw.features.admin.methods.form import Form
 from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
 from authmw.i18n.languages import Languages
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 from authmw.web.router import last_segment
 
 ALONE = "alone"
@@ -30,94 +30,98 @@ class SettingsPage:
         # The request's translator lacks the catalogues of a method that is not in use.
         self._languages = Languages(core.settings, [WEB, *FOLDERS])
 
-    def show(self, visit: Visit) -> Reply:
-        return self._page(visit, self._form(visit), 200)
+    def show(self, request: UserRequest) -> Reply:
+        return self._page(request, self._form(request), 200)
 
-    def submit(self, visit: Visit) -> Reply:
-        form, words = self._form(visit), visit.words
-        if visit.has_lost_secrets:
-            return self._page(visit, form, 400, error=words("TYPE_SECRETS_AGAIN"))
+    def submit(self, request: UserRequest) -> Reply:
+        form, translator = self._form(request), request.translator
+        if request.has_lost_secrets:
+            return self._page(request, form, 400, error=translator("TYPE_SECRETS_AGAIN"))
         if form.expired:
-            return self._ask_for(visit, form, "SECRETS_EXPIRED", form.expired)
+            return self._ask_for(request, form, "SECRETS_EXPIRED", form.expired)
         if form.has_bad_new_setting:
-            return self._page(visit, form, 400, error=words("BAD_NEW_SETTING"))
-        if visit.is_cancelled or visit.sent.text("action") == "add":
-            return self._page(visit, form, 200)
+            return self._page(request, form, 400, error=translator("BAD_NEW_SETTING"))
+        if request.is_cancelled or request.sent.text("action") == "add":
+            return self._page(request, form, 200)
         try:
-            return self._act(visit, form)
+            return self._act(request, form)
         except SecretsNeeded as needed:
             asking = "OTHER_VALUES_NEEDED" if form.offer.takes_any_key else "SECRETS_NEEDED"
             message = "SECRETS_WRONG" if needed.were_wrong else asking
-            return self._ask_for(visit, form, message, needed.keys)
+            return self._ask_for(request, form, message, needed.keys)
         except Throttled as error:
-            message = words("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60))
-            page = self._page(visit, form, 429, error=message)
+            message = translator("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60))
+            page = self._page(request, form, 429, error=message)
             return page.with_header("Retry-After", error.retry_after)
-        except Overtaken:
-            return self._page(visit, form, 409, error=words("METHODS_OVERTAKEN"), is_overtaken=True)
-        except (Objection, ConfigError) as error:
-            return self._page(visit, form, 400, error=str(error))
+        except ConcurrentChange:
+            return self._page(
+                request, form, 409, error=translator("METHODS_OVERTAKEN"), is_overtaken=True
+            )
+        except (InitFailed, ConfigError) as error:
+            return self._page(request, form, 400, error=str(error))
 
-    def _form(self, visit: Visit) -> Form:
-        core, name, values = self._core, last_segment(visit.visitor), self._core.lineup.saved()
+    def _form(self, request: UserRequest) -> Form:
+        core, name, values = self._core, last_segment(request.info), self._core.chain.saved()
         if not (is_method_name(name) and name in core.loader.names(values)):
-            raise Refusal(404, "NOT_FOUND")
-        return Form(visit, core.loader.offer(name), values, core.vault)
+            raise HttpError(404, "NOT_FOUND")
+        return Form(request, core.loader.offer(name), values, core.encryptor)
 
-    def _act(self, visit: Visit, form: Form) -> Reply:
-        action = visit.sent.text("action")
+    def _act(self, request: UserRequest, form: Form) -> Reply:
+        action = request.sent.text("action")
         if action == "enter":  # the Enter key cannot tell which field it was pressed in
-            action = "try" if visit.sent.text("try_password") else "save"
+            action = "try" if request.sent.text("try_password") else "save"
         if action == "try":
-            return self._try(visit, form)
+            return self._try(request, form)
         if action == "save":
-            return self._save(visit, form)
+            return self._save(request, form)
         if action == "forget":
-            return self._forget(visit, form)
-        raise Refusal(400, "BAD_REQUEST")
+            return self._forget(request, form)
+        raise HttpError(400, "BAD_REQUEST")
 
-    def _save(self, visit: Visit, form: Form) -> Reply:
+    def _save(self, request: UserRequest, form: Form) -> Reply:
         core, before, name = self._core, form.values, form.offer.name
-        require_current(core, visit, before, form.offer)
+        require_current(core, request, before, form.offer)
         chosen = core.loader.chosen(before)
-        wanted = _with_place(chosen, name, visit.sent.text("place"))
+        wanted = _with_place(chosen, name, request.sent.text("place"))
         if not wanted:
-            return self._page(visit, form, 400, error=visit.words("CHOOSE_A_METHOD"))
+            return self._page(request, form, 400, error=request.translator("CHOOSE_A_METHOD"))
         after = core.method_settings.edited(before, form.offer, form.edit)
         if wanted != chosen:
-            after = core.lineup.with_choice(after, wanted)
+            after = core.chain.with_choice(after, wanted)
         # A method that is down can still be taken out of use.
         is_removed = name in chosen and name not in wanted
-        return save(core, visit, before, after, () if is_removed else [name], form.carried())
+        return save(core, request, before, after, () if is_removed else [name], form.carried())
 
-    def _try(self, visit: Visit, form: Form) -> Reply:
-        core, sent = self._core, visit.sent
+    def _try(self, request: UserRequest, form: Form) -> Reply:
+        core, sent = self._core, request.sent
         pending = core.method_settings.edited(form.values, form.offer, form.edit)
         method = core.loader.trial(form.offer.name, pending)
         if method.fault:
             raise ConfigError(method.fault)
         username, password = sent.text("try_username"), sent.text("try_password")
-        tried = core.tryout.login(method, username, password, visit.visitor)
+        tried = core.trial_login.login(method, username, password, request.info)
         is_outage = tried.status is LOGIN_ERROR_EXTERNAL_AUTH
-        problem, warning = method.check(visit.visitor) if is_outage else ("", "")
-        return self._page(visit, form, 200, tried=tried, reason=problem or warning)
+        problem, warning = method.check(request.info) if is_outage else ("", "")
+        return self._page(request, form, 200, tried=tried, reason=problem or warning)
 
-    def _forget(self, visit: Visit, form: Form) -> Reply:
-        if visit.sent.text("forgetting") != self._revision(form):
-            raise Overtaken
-        if not visit.is_confirmed:
-            return visit.ask_to_confirm("FORGET_SETTINGS_TEXT", "FORGET_SETTINGS")
+    def _forget(self, request: UserRequest, form: Form) -> Reply:
+        if request.sent.text("forgetting") != self._revision(form):
+            raise ConcurrentChange
+        if not request.is_confirmed:
+            return request.ask_to_confirm("FORGET_SETTINGS_TEXT", "FORGET_SETTINGS")
         self._core.method_settings.forget(form.values, form.offer.name)
-        return visit.done("METHOD_FORGOTTEN", "/admin")
+        return request.done("METHOD_FORGOTTEN", "/admin")
 
-    def _ask_for(self, visit: Visit, form: Form, message: str, keys: Sequence[str]) -> Reply:
+    def _ask_for(
+        self, request: UserRequest, form: Form, message: str, keys: Sequence[str]
+    ) -> Reply:
         names = ", ".join(f"{form.offer.name}.{key}" for key in keys)
-        return self._page(visit, form, 400, error=visit.words(message, keys=names))
+        return self._page(request, form, 400, error=request.translator(message, keys=names))
 
     def _revision(self, form: Form) -> str:
         return self._core.method_settings.revision(form.values, form.offer)
 
-    def _provider_urls(self, visit: Visit, offer: Offer) -> dict[str, str]:
+    def _provider_urls(self, request: UserRequest, offer: AvailableMethod) -> dict[str, str]:
         """Return the URLs to register at a provider, by message id; paths without `base_url`."""
         routes = {
             "callback": f"/callback/{offer.name}",
@@ -126,41 +130,41 @@ class SettingsPage:
         if "callback" in offer.hooks:
             routes["logout_redirect"] = "/logout"
         return {
-            f"ADDRESS_FOR_{hook.upper()}": self._core.context.public_url(visit.visitor, route)
-            or visit.url(route)
+            f"ADDRESS_FOR_{hook.upper()}": self._core.context.public_url(request.info, route)
+            or request.url(route)
             for hook, route in routes.items()
             if hook in offer.hooks
         }
 
-    def _page(self, visit: Visit, form: Form, status: int, **more: Any) -> Reply:
-        core, offer, sent = self._core, form.offer, visit.sent
-        chosen, in_use = core.loader.chosen(form.values), core.lineup.methods.get(offer.name)
+    def _page(self, request: UserRequest, form: Form, status: int, **more: Any) -> Reply:
+        core, offer, sent = self._core, form.offer, request.sent
+        chosen, in_use = core.loader.chosen(form.values), core.chain.methods.get(offer.name)
         place = str(chosen.index(offer.name) + 1) if offer.name in chosen else ""
         folders = (offer.locale_dir,) if offer.locale_dir else ()
         # Keep the submitted revision until the administrator has been told of a conflict.
         revision = "" if more.get("is_overtaken") else sent.text("revision")
-        return visit.page(
+        return request.page(
             "admin_method.html",
             status,
             offer=offer,
             controls=form.controls(),
             new_key=form.new_key,
             carried_new_value=form.carried_new_value(),
-            addresses=self._provider_urls(visit, offer),
+            addresses=self._provider_urls(request, offer),
             has_base_url=bool(core.settings.base_url),
             blamed=re.findall(rf"\b{re.escape(offer.name)}\.(\w+)", more.get("error", "")),
             fault=in_use.fault if in_use else offer.fault,
             others=[name for name in chosen if name != offer.name],
             place=sent.text("place") if "revision" in sent.fields else place,
-            dropping=" ".join(filter(None, losses_by_method(core, visit, chosen).values())),
+            dropping=" ".join(filter(None, losses_by_method(core, request, chosen).values())),
             may_forget=not place and bool(saved_settings.own(form.values, offer.name)),
             revision=revision or self._revision(form),
             current_revision=self._revision(form),
             try_username=sent.text("try_username"),
-            plugin_words=self._languages.words(visit.words.language, folders),
-            is_fixed=core.lineup.is_fixed,
+            plugin_words=self._languages.translator(request.translator.language, folders),
+            is_fixed=core.chain.is_fixed,
             ini_file=core.ini_file,
-            method_variables=core.environment.behind("method"),
+            method_variables=core.environment.variables_for("method"),
             **more,
         )
 

@@ -17,10 +17,10 @@ from authmw.core.accounts.accounts import account_by_id
 from authmw.core.accounts.ownership import may_adopt
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import Lineup
-from authmw.core.methods.method import Method, guessed_name
+from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.method import Method, throttled_name
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Visitor
+from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttle, Throttled
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
@@ -37,16 +37,18 @@ class TrialResult:
     namesake: Account | None = None  # the account of that name, if the method may not use it
 
 
-class Tryout:
-    def __init__(self, context: Context, lineup: Lineup, throttle: Throttle) -> None:
+class TrialLogin:
+    def __init__(self, context: Context, chain: MethodChain, throttle: Throttle) -> None:
         self._context = context
-        self._lineup = lineup
+        self._chain = chain
         self._throttle = throttle
 
-    def login(self, method: Method, username: str, password: str, visitor: Visitor) -> TrialResult:
+    def login(
+        self, method: Method, username: str, password: str, request: RequestInfo
+    ) -> TrialResult:
         """Raises Throttled, because a trial could be used to guess passwords like the real form."""
         try:
-            verdict = self._verify(method, username.strip(), password, visitor)
+            verdict = self._verify(method, username.strip(), password, request)
         except Throttled:
             self._report(method, username, LOGIN_ERROR_ATTEMPTS)
             raise
@@ -68,7 +70,9 @@ class Tryout:
         admin_group = self._context.settings.admin_group
         return None if namesake and may_adopt(method, namesake, admin_group) else namesake
 
-    def _verify(self, method: Method, username: str, password: str, visitor: Visitor) -> Verdict:
+    def _verify(
+        self, method: Method, username: str, password: str, request: RequestInfo
+    ) -> Verdict:
         if not username:
             return Verdict(LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
         if not password:
@@ -76,11 +80,11 @@ class Tryout:
         if not (method.takes_password and is_usable(password)):
             return Verdict(LOGIN_ERROR_PASSWORD, "LOGIN_ERROR_PASSWORD")
         try:
-            rate_key = guessed_name([method, *self._lineup.methods.values()], username)
+            rate_key = throttled_name([method, *self._chain.methods.values()], username)
         except AccountError:
             return Verdict(LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
-        with self._throttle.guessing(rate_key, visitor.address, None) as guess:
-            verdict = method.login(username, password, visitor)
+        with self._throttle.attempt(rate_key, request.address, None) as guess:
+            verdict = method.login(username, password, request)
             # Never `right`: a server that the administrator chose must not reset the limits.
             guess.wrong = verdict.status in (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
         return verdict

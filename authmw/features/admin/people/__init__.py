@@ -2,7 +2,7 @@
 
 from authmw.app.build import Core
 from authmw.features.admin.people.groups import GroupList
-from authmw.features.admin.people.listings import Roster
+from authmw.features.admin.people.listings import Listings
 from authmw.features.admin.people.sessions import SessionList
 from authmw.features.admin.people.user import UserPage
 from authmw.features.admin.people.users import NewUser, Unlocking, UserList
@@ -10,11 +10,11 @@ from authmw.web.guard import Pages
 
 
 def pages(core: Core) -> Pages:
-    roster = Roster(core.context, core.sessions)
-    new, unlocking, user = NewUser(core), Unlocking(core), UserPage(core, roster)
-    groups, sessions = GroupList(core, roster), SessionList(core, roster)
+    listings = Listings(core.context, core.sessions)
+    new, unlocking, user = NewUser(core), Unlocking(core), UserPage(core, listings)
+    groups, sessions = GroupList(core, listings), SessionList(core, listings)
     return {
-        "/admin/users": {"GET": UserList(core, roster).show},
+        "/admin/users": {"GET": UserList(core, listings).show},
         "/admin/users/new": {"GET": new.show, "POST": new.submit},
         "/admin/users/unlock": {"GET": unlocking.show, "POST": unlocking.submit},
         "/admin/users/*": {"GET": user.show, "POST": user.submit},

@@ -6,68 +6,70 @@ from authmw.base.errors import AccountError
 from authmw.base.model import USER_FOUNDER
 from authmw.core.accounts import administrators
 from authmw.features.admin.people import shared
-from authmw.features.admin.people.listings import Roster
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.features.admin.people.listings import Listings
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 
 ROUTE = "/admin/groups"
 
 
 class GroupList:
-    def __init__(self, core: Core, roster: Roster) -> None:
+    def __init__(self, core: Core, listings: Listings) -> None:
         self._context = core.context
-        self._lineup = core.lineup
+        self._chain = core.chain
         self._groups = core.groups
         self._admin_group = core.settings.admin_group
-        self._roster = roster
+        self._listings = listings
 
-    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
-        asked = shared.asked_for(visit, "q", "after")
-        listing, total = self._roster.groups(asked["q"], asked["after"])
-        return visit.page(
+    def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
+        asked = shared.query_fields(request, "q", "after")
+        listing, total = self._listings.groups(asked["q"], asked["after"])
+        return request.page(
             "admin_groups.html",
             status,
             error=error,
             total=total,
             q=asked["q"],
             admin_group=self._admin_group,
-            typed_group=visit.sent.text("group") if visit.sent.text("action") == "create" else "",
-            **shared.paging(visit, listing, ROUTE, q=asked["q"]),
+            typed_group=request.sent.text("group")
+            if request.sent.text("action") == "create"
+            else "",
+            **shared.paging(request, listing, ROUTE, q=asked["q"]),
         )
 
-    def submit(self, visit: Visit) -> Reply:
-        act = {"create": self._create, "delete": self._delete}.get(visit.sent.text("action"))
+    def submit(self, request: UserRequest) -> Reply:
+        act = {"create": self._create, "delete": self._delete}.get(request.sent.text("action"))
         if act is None:
-            raise Refusal(400, "BAD_REQUEST")
+            raise HttpError(400, "BAD_REQUEST")
         try:
-            return act(visit, names.group_name(visit.sent.text("group")))
+            return act(request, names.group_name(request.sent.text("group")))
         except AccountError as error:
-            return self.show(visit, 400, visit.explain(error))
+            return self.show(request, 400, request.explain(error))
 
-    def _create(self, visit: Visit, name: str) -> Reply:
-        if visit.is_cancelled:
-            return self.show(visit)
-        if question := shared.ask_if_a_list(self._groups, visit, name, "CREATE_GROUP"):
+    def _create(self, request: UserRequest, name: str) -> Reply:
+        if request.is_cancelled:
+            return self.show(request)
+        if question := shared.ask_if_a_list(self._groups, request, name, "CREATE_GROUP"):
             return question
         if not self._groups.create(name):
-            return self.show(visit, 400, visit.words("GROUP_EXISTS", name=name))
-        return visit.done("GROUP_CREATED", ROUTE)
+            return self.show(request, 400, request.translator("GROUP_EXISTS", name=name))
+        return request.done("GROUP_CREATED", ROUTE)
 
-    def _delete(self, visit: Visit, name: str) -> Reply:
-        place = shared.asked_for(visit, "q", "after")
-        steps_down = name == self._admin_group and visit.user.user_type != USER_FOUNDER
+    def _delete(self, request: UserRequest, name: str) -> Reply:
+        place = shared.query_fields(request, "q", "after")
+        steps_down = name == self._admin_group and request.user.user_type != USER_FOUNDER
         if steps_down:
             administrators.require_another(
-                self._context, self._lineup.methods, visit.user.user_id, group_goes=True
+                self._context, self._chain.methods, request.user.user_id, group_is_deleted=True
             )
-        if not visit.is_confirmed:
-            question = [visit.words("CONFIRM_DELETE_GROUP", name=name)]
+        if not request.is_confirmed:
+            question = [request.translator("CONFIRM_DELETE_GROUP", name=name)]
             if name == self._admin_group:
-                question.append(visit.words("CONFIRM_DELETE_ADMIN_GROUP"))
+                question.append(request.translator("CONFIRM_DELETE_ADMIN_GROUP"))
             if steps_down:
-                question.append(visit.words("CONFIRM_STEP_DOWN"))
-            return visit.ask_to_confirm(" ".join(question), "DELETE_GROUP")
+                question.append(request.translator("CONFIRM_STEP_DOWN"))
+            return request.ask_to_confirm(" ".join(question), "DELETE_GROUP")
         self._groups.delete(name)
         if steps_down:
-            return visit.done("STEPPED_DOWN", "/account")
-        return visit.done("GROUP_DELETED", ROUTE, **place)
+            return request.done("STEPPED_DOWN", "/account")
+        return request.done("GROUP_DELETED", ROUTE, **place)

@@ -10,80 +10,86 @@ from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
 from authmw.core.accounts import administrators
-from authmw.core.accounts.ownership import after_hand_over
+from authmw.core.accounts.ownership import after_transfer
 from authmw.core.methods.method import Method
 from authmw.core.sessions.losses import Loss
 from authmw.core.throttling.throttle import Throttled
 from authmw.features.admin.people import shared
 from authmw.store.accounts import users
-from authmw.web.guard import Visit
+from authmw.web.guard import UserRequest
 from authmw.web.reply import Reply
 
 _CARRIED = "carried.link"
 
 
 class Linking:
-    def __init__(self, core: Core, show: Callable[[Visit], Reply]) -> None:
+    def __init__(self, core: Core, show: Callable[[UserRequest], Reply]) -> None:
         self._core = core
         self._show = show
 
-    def form(self, visit: Visit, account: Account) -> dict[str, Any]:
+    def form(self, request: UserRequest, account: Account) -> dict[str, Any]:
         """Return what admin_link.html shows."""
-        methods, sent = self._core.lineup.methods, visit.sent
+        methods, sent = self._core.chain.methods, request.sent
         return {
             # The current external method is offered too, as the user's id there may have changed.
             "methods": [name for name in methods if not name == account.method == LOCAL_METHOD],
             "method": sent.text("method"),
             "external_id": sent.text("external_id"),
-            "carried": self._carried(visit),
+            "carried": self._carried(request),
         }
 
-    def submit(self, visit: Visit, account: Account) -> Reply:
+    def submit(self, request: UserRequest, account: Account) -> Reply:
         """Raises AccountError."""
-        core, is_own = self._core, account.user_id == visit.user.user_id
-        if visit.is_cancelled:
-            return self._show(visit)
-        if visit.has_lost_secrets:
+        core, is_own = self._core, account.user_id == request.user.user_id
+        if request.is_cancelled:
+            return self._show(request)
+        if request.has_lost_secrets:
             raise AccountError("TYPE_SECRETS_AGAIN")
-        method = core.lineup.methods.get(visit.sent.text("method"))
+        method = core.chain.methods.get(request.sent.text("method"))
         if method is None:
             raise AccountError("LINK_CHOOSE_METHOD")
-        external_id = _typed_id(visit, method)
-        after = after_hand_over(account, method.name)
+        external_id = _typed_id(request, method)
+        after = after_transfer(account, method.name)
         if is_own:
-            external_id = self._prevent_admin_lockout(visit, after, method, external_id)
-        if not visit.is_confirmed:
-            question = self._question(visit, account, after, external_id)
-            losses = core.losses.warning(visit.words, Loss.NEW_PASSWORD, account.user_id)
-            carried = {_CARRIED: self._carried(visit)}
-            return visit.ask_to_confirm(question, "LINK", losses, keep_form=True, **carried)
+            external_id = self._prevent_admin_lockout(request, after, method, external_id)
+        if not request.is_confirmed:
+            question = self._question(request, account, after, external_id)
+            losses = core.losses.warning(request.translator, Loss.NEW_PASSWORD, account.user_id)
+            carried = {_CARRIED: self._carried(request)}
+            return request.ask_to_confirm(question, "LINK", losses, keep_form=True, **carried)
         changed = core.context.has_effect(
             core.users.link, account.as_user(core.settings.admin_group), method.name, external_id
         )
         if is_own:
-            return shared.signed_out(visit)
-        return visit.done("LINKED" if changed else "WAS_LINKED", f"/admin/users/{account.user_id}")
+            return shared.signed_out(request)
+        return request.done(
+            "LINKED" if changed else "WAS_LINKED", f"/admin/users/{account.user_id}"
+        )
 
     def _prevent_admin_lockout(
-        self, visit: Visit, after: Account, method: Method, external_id: str | None
+        self, request: UserRequest, after: Account, method: Method, external_id: str | None
     ) -> str | None:
         """Make the last administrator prove that the method accepts them. Return their id there."""
-        context, methods = self._core.context, self._core.lineup.methods
-        password = self._password(visit)
+        context, methods = self._core.context, self._core.chain.methods
+        password = self._password(request)
         can_be_tried = method.takes_password and method.name != LOCAL_METHOD
         was_tried = bool(can_be_tried and password)
         if was_tried:
-            external_id = self._proven_id(visit, method, password, external_id)
-        is_proven = was_tried or method.name == visit.session.method == LOCAL_METHOD
+            external_id = self._proven_id(request, method, password, external_id)
+        is_proven = was_tried or method.name == request.session.method == LOCAL_METHOD
         if not administrators.is_active(context, after) or not (is_proven or can_be_tried):
             administrators.require_another(context, methods, after.user_id)
         elif not (is_proven or administrators.another_can_sign_in(context, methods, after.user_id)):
             raise AccountError("LINK_NEEDS_PASSWORD", method=method.name)
         return external_id
 
-    def _proven_id(self, visit: Visit, method: Method, password: str, typed_id: str | None) -> str:
+    def _proven_id(
+        self, request: UserRequest, method: Method, password: str, typed_id: str | None
+    ) -> str:
         try:
-            tried = self._core.tryout.login(method, visit.user.username, password, visit.visitor)
+            tried = self._core.trial_login.login(
+                method, request.user.username, password, request.info
+            )
         except Throttled as error:
             raise AccountError("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60)) from None
         # A result with a user_id does not show which external id the link would need.
@@ -94,7 +100,9 @@ class Linking:
             raise AccountError("LINK_OTHER_ID", method=method.name, id=proven)
         return proven
 
-    def _question(self, visit: Visit, before: Account, after: Account, known_as: str | None) -> str:
+    def _question(
+        self, request: UserRequest, before: Account, after: Account, known_as: str | None
+    ) -> str:
         if after.method == LOCAL_METHOD:
             with self._core.database.reading() as connection:
                 has_password = users.password_hash(connection, before.user_id)
@@ -108,31 +116,35 @@ class Linking:
             "LINK_SELF_REGISTERED": before.self_registered,
             "LINK_LOSES_GROUPS": bool(lost),
             "LINK_SIGNS_YOU_OUT"
-            if before.user_id == visit.user.user_id
+            if before.user_id == request.user.user_id
             else "LINK_SIGNS_OUT": True,
         }
-        method = visit.responder.method_name(visit.visitor, after.method)
+        method = request.responder.method_name(request.info, after.method)
         values = {"name": before.username, "method": method, "id": known_as}
         sentences = (message for message in applies if applies[message])
-        return " ".join(visit.words(one, **values, groups=", ".join(lost)) for one in sentences)
+        return " ".join(
+            request.translator(one, **values, groups=", ".join(lost)) for one in sentences
+        )
 
-    def _password(self, visit: Visit) -> str:
-        token, key = visit.sent.text(_CARRIED), _label(visit)
-        carried = token and self._core.vault.carried(visit.user.user_id, key, token)
-        return visit.sent.text("link_password") or carried or ""
+    def _password(self, request: UserRequest) -> str:
+        token, key = request.sent.text(_CARRIED), _label(request)
+        carried = token and self._core.encryptor.carried(request.user.user_id, key, token)
+        return request.sent.text("link_password") or carried or ""
 
-    def _carried(self, visit: Visit) -> str:
-        password = self._password(visit)
-        return password and self._core.vault.carry(visit.user.user_id, _label(visit), password)
+    def _carried(self, request: UserRequest) -> str:
+        password = self._password(request)
+        return password and self._core.encryptor.carry(
+            request.user.user_id, _label(request), password
+        )
 
 
-def _label(visit: Visit) -> str:
+def _label(request: UserRequest) -> str:
     """Bind the encrypted password to one method, so that it is never sent to another."""
-    return f"link to {visit.sent.text('method')}"
+    return f"link to {request.sent.text('method')}"
 
 
-def _typed_id(visit: Visit, method: Method) -> str | None:
-    typed = visit.sent.text("external_id").strip()
+def _typed_id(request: UserRequest, method: Method) -> str | None:
+    typed = request.sent.text("external_id").strip()
     if typed and method.name == LOCAL_METHOD:
         raise AccountError("LINK_TAKES_NO_ID")
     if not (typed or method.links_by_name):

@@ -33,7 +33,7 @@ class Listing(NamedTuple, Generic[T]):
     next_after: str  # empty on the last page
 
 
-class Roster:
+class Listings:
     def __init__(self, context: Context, sessions: Sessions) -> None:
         self._context = context
         self._database = context.database

@@ -9,47 +9,51 @@ from authmw.base.model import MAX_NAME_LENGTH
 from authmw.base.records import Account
 from authmw.core.accounts.groups import Groups
 from authmw.features.admin.people.listings import Listing
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 
 log = logging.getLogger("authmw")
 
 SUGGESTED_GROUPS = 200
 
 
-def asked_for(visit: Visit, *fields: str) -> dict[str, str]:
+def query_fields(request: UserRequest, *fields: str) -> dict[str, str]:
     """Return fields of the query, none of which can be longer than a name."""
-    asked = {name: visit.query.text(name) for name in fields}
+    asked = {name: request.query.text(name) for name in fields}
     if any(len(text) > MAX_NAME_LENGTH for text in asked.values()):
-        raise Refusal(400, "SEARCH_TOO_LONG")
+        raise HttpError(400, "SEARCH_TOO_LONG")
     return asked
 
 
-def paging(visit: Visit, listing: Listing[Any], route: str, **filters: str) -> dict[str, Any]:
+def paging(
+    request: UserRequest, listing: Listing[Any], route: str, **filters: str
+) -> dict[str, Any]:
     """Return what a template needs to show a listing and its pager."""
     return {
         "entries": listing.entries,
-        "first_url": visit.query.text("after") and visit.url(route, **filters),
-        "next_url": listing.next_after and visit.url(route, **filters, after=listing.next_after),
+        "first_url": request.query.text("after") and request.url(route, **filters),
+        "next_url": listing.next_after and request.url(route, **filters, after=listing.next_after),
     }
 
 
-def invited(core: Core, visit: Visit, account: Account) -> bool:
+def send_invitation(core: Core, request: UserRequest, account: Account) -> bool:
     """Send an invitation, and tell whether the mail server took it. Raises AccountError."""
     try:
-        core.reset.invite(account, visit.visitor)
+        core.reset.invite(account, request.info)
     except Unavailable as error:
         log.error("An invitation was not sent. %s", error)
         return False
     return True
 
 
-def ask_if_a_list(groups: Groups, visit: Visit, name: str, button: str) -> Reply | None:
+def ask_if_a_list(groups: Groups, request: UserRequest, name: str, button: str) -> Reply | None:
     """Ask to confirm a group name that looks like a list. It is not refused: commas are valid."""
-    if visit.is_confirmed or not groups.is_likely_a_list(name):
+    if request.is_confirmed or not groups.is_likely_a_list(name):
         return None
-    return visit.ask_to_confirm(visit.words("CONFIRM_ONE_GROUP", name=name), button, keep_form=True)
+    return request.ask_to_confirm(
+        request.translator("CONFIRM_ONE_GROUP", name=name), button, keep_form=True
+    )
 
 
-def signed_out(visit: Visit) -> Reply:
-    return Reply.redirect(303, visit.url("/login"))
+def signed_out(request: UserRequest) -> Reply:
+    return Reply.redirect(303, request.url("/login"))

@@ -11,26 +11,26 @@ from authmw.base.records import Account
 from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import account_by_id, granting_methods
 from authmw.core.accounts.ownership import outside_owner
-from authmw.core.methods.method import guessed_name
+from authmw.core.methods.method import throttled_name
 from authmw.core.sessions.devices import device_id
 from authmw.core.sessions.losses import Loss
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.linking import Linking
-from authmw.features.admin.people.listings import Roster
+from authmw.features.admin.people.listings import Listings
 from authmw.web.forms.parsing import read_id
-from authmw.web.guard import Visit
-from authmw.web.reply import Refusal, Reply
+from authmw.web.guard import UserRequest
+from authmw.web.reply import HttpError, Reply
 from authmw.web.router import last_segment
 
 
 class UserPage:
-    def __init__(self, core: Core, roster: Roster) -> None:
+    def __init__(self, core: Core, listings: Listings) -> None:
         self._core = core
         self._context = core.context
         self._users = core.users
-        self._roster = roster
+        self._listings = listings
         self._linking = Linking(core, self.show)
-        self._actions: dict[str, Callable[[Visit, Account], Reply]] = {
+        self._actions: dict[str, Callable[[UserRequest, Account], Reply]] = {
             "activate": partial(self._apply, core.users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
             "promote": partial(self._apply, core.users.promote, "PROMOTED", "WAS_PROMOTED"),
             "unlock": partial(self._apply, core.users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
@@ -48,10 +48,10 @@ class UserPage:
             "link": self._linking.submit,
         }
 
-    def show(self, visit: Visit, status: int = 200, error: str = "") -> Reply:
-        account, methods = self._account(visit), self._core.lineup.methods
+    def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
+        account, methods = self._account(request), self._core.chain.methods
         person = self._as_user(account)
-        return visit.page(
+        return request.page(
             "admin_user.html",
             status,
             error=error,
@@ -62,181 +62,194 @@ class UserPage:
             admin_group=self._core.settings.admin_group,
             memberships={name: granting_methods(account, name, methods) for name in person.groups},
             group_sizes=self._core.groups.sizes(person.groups),
-            group_names=self._roster.group_names(shared.SUGGESTED_GROUPS),
-            typed_group=visit.sent.text("group") if visit.sent.text("action") == "join" else "",
+            group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
+            typed_group=request.sent.text("group") if request.sent.text("action") == "join" else "",
             devices=self._core.devices.of_user(account.user_id),
-            current=device_id(visit.session),
-            wrong_guesses=self._core.throttle.wrong_guesses(
-                guessed_name(methods.values(), account.username)
+            current=device_id(request.session),
+            wrong_guesses=self._core.throttle.failed_attempts(
+                throttled_name(methods.values(), account.username)
             ),
             min_length=self._core.settings.password_min_length,
             factors=self._core.factors.of_user(account.user_id),
             tokens=[token for _, token in self._core.tokens.live(account.user_id)],
-            link=self._linking.form(visit, account),
+            link=self._linking.form(request, account),
             db_is_used=LOCAL_METHOD in methods,
-            losses=self._losses(visit, Loss.NEW_PASSWORD, account),
+            losses=self._losses(request, Loss.NEW_PASSWORD, account),
             may_invite=self._core.reset.may_invite(account),
         )
 
-    def submit(self, visit: Visit) -> Reply:
-        account, act = self._account(visit), self._actions.get(visit.sent.text("action"))
+    def submit(self, request: UserRequest) -> Reply:
+        account, act = self._account(request), self._actions.get(request.sent.text("action"))
         if act is None:
-            raise Refusal(400, "BAD_REQUEST")
+            raise HttpError(400, "BAD_REQUEST")
         try:
-            return act(visit, account)
+            return act(request, account)
         except AccountError as error:
-            return self.show(visit, 400, _explained(visit, error))
+            return self.show(request, 400, _explained(request, error))
 
     def _apply(
         self,
         change: Callable[[User], None],
         notice: str,
         unchanged: str,
-        visit: Visit,
+        request: UserRequest,
         account: Account,
     ) -> Reply:
         """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
         changed = self._context.has_effect(change, self._as_user(account))
-        return _done(visit, notice if changed else unchanged, account)
+        return _done(request, notice if changed else unchanged, account)
 
-    def _deactivate(self, visit: Visit, account: Account) -> Reply:
-        losses = self._losses(visit, Loss.EVERYTHING, account)
-        if _is_own(visit, account) and not self._may_step_down(visit):
-            return visit.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE", losses)
-        if losses and not visit.is_confirmed:
-            question = visit.words("CONFIRM_DEACTIVATE", name=account.username)
-            return visit.ask_to_confirm(question, "DEACTIVATE", losses)
+    def _deactivate(self, request: UserRequest, account: Account) -> Reply:
+        losses = self._losses(request, Loss.EVERYTHING, account)
+        if _is_own(request, account) and not self._may_step_down(request):
+            return request.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE", losses)
+        if losses and not request.is_confirmed:
+            question = request.translator("CONFIRM_DEACTIVATE", name=account.username)
+            return request.ask_to_confirm(question, "DEACTIVATE", losses)
         reply = self._apply(
-            self._users.deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", visit, account
+            self._users.deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", request, account
         )
-        return shared.signed_out(visit) if _is_own(visit, account) else reply
+        return shared.signed_out(request) if _is_own(request, account) else reply
 
-    def _delete(self, visit: Visit, account: Account) -> Reply:
-        losses = self._losses(visit, Loss.DELETION, account)
-        if _is_own(visit, account) and not self._may_step_down(visit):
-            return visit.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER", losses)
-        if not visit.is_confirmed:
-            question = visit.words("CONFIRM_DELETE_USER", name=account.username)
-            return visit.ask_to_confirm(question, "DELETE_USER", losses)
+    def _delete(self, request: UserRequest, account: Account) -> Reply:
+        losses = self._losses(request, Loss.DELETION, account)
+        if _is_own(request, account) and not self._may_step_down(request):
+            return request.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER", losses)
+        if not request.is_confirmed:
+            question = request.translator("CONFIRM_DELETE_USER", name=account.username)
+            return request.ask_to_confirm(question, "DELETE_USER", losses)
         self._users.delete(self._as_user(account))
-        if _is_own(visit, account):
-            return shared.signed_out(visit)
-        return visit.done("USER_DELETED", "/admin/users")
+        if _is_own(request, account):
+            return shared.signed_out(request)
+        return request.done("USER_DELETED", "/admin/users")
 
-    def _demote(self, visit: Visit, account: Account) -> Reply:
+    def _demote(self, request: UserRequest, account: Account) -> Reply:
         after = account._replace(user_type=USER_NORMAL)
         notice = "DEMOTED_BUT_IN_GROUP" if self._as_user(after).is_admin else "DEMOTED"
-        return self._restrict(visit, after, self._users.demote, "DEMOTE", notice)
+        return self._restrict(request, after, self._users.demote, "DEMOTE", notice)
 
-    def _join(self, visit: Visit, account: Account) -> Reply:
-        group = visit.sent.text("group")
-        if visit.is_cancelled:
-            return self.show(visit)
-        if question := shared.ask_if_a_list(self._core.groups, visit, group, "JOIN"):
+    def _join(self, request: UserRequest, account: Account) -> Reply:
+        group = request.sent.text("group")
+        if request.is_cancelled:
+            return self.show(request)
+        if question := shared.ask_if_a_list(self._core.groups, request, group, "JOIN"):
             return question
         # A typing error in the name creates a new group, so the notice says when one is new.
         notice = "JOINED" if self._core.groups.exists(group) else "JOINED_NEW_GROUP"
         if names.group_name(group) in self._as_user(account).groups:
             notice = "JOINED_BY_HAND_TOO"
         join = partial(self._users.add_to_group, group=group)
-        return self._apply(join, notice, "WAS_IN_GROUP", visit, account)
+        return self._apply(join, notice, "WAS_IN_GROUP", request, account)
 
-    def _leave(self, visit: Visit, account: Account) -> Reply:
-        group = names.group_name(visit.sent.text("group"))
+    def _leave(self, request: UserRequest, account: Account) -> Reply:
+        group = names.group_name(request.sent.text("group"))
         kept = tuple(one for one in account.memberships if one.group_name != group)
         leave = partial(self._users.remove_from_group, group=group)
-        return self._restrict(visit, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
+        return self._restrict(request, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
 
-    def _set_password(self, visit: Visit, account: Account) -> Reply:
-        if _is_own(visit, account):  # the account page asks for the old one, and keeps the session
-            return self.show(visit, 400, visit.words("OWN_PASSWORD_ELSEWHERE"))
-        if visit.has_lost_secrets:
-            return self.show(visit, 400, visit.words("TYPE_SECRETS_AGAIN"))
-        self._users.set_password(self._as_user(account), visit.new_password())
-        return _done(visit, "PASSWORD_SET", account)
+    def _set_password(self, request: UserRequest, account: Account) -> Reply:
+        if _is_own(
+            request, account
+        ):  # the account page asks for the old one, and keeps the session
+            return self.show(request, 400, request.translator("OWN_PASSWORD_ELSEWHERE"))
+        if request.has_lost_secrets:
+            return self.show(request, 400, request.translator("TYPE_SECRETS_AGAIN"))
+        self._users.set_password(self._as_user(account), request.new_password())
+        return _done(request, "PASSWORD_SET", account)
 
-    def _end_device(self, visit: Visit, account: Account) -> Reply:
-        chosen = visit.sent.text("device")
-        is_this_one = _is_own(visit, account) and chosen == device_id(visit.session)
-        if is_this_one and not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
+    def _end_device(self, request: UserRequest, account: Account) -> Reply:
+        chosen = request.sent.text("device")
+        is_this_one = _is_own(request, account) and chosen == device_id(request.session)
+        if is_this_one and not request.is_confirmed:
+            return request.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
         ended = self._core.devices.end(account.user_id, chosen)
         notice = "DEVICE_ENDED" if ended else "NO_SUCH_DEVICE"
-        return shared.signed_out(visit) if is_this_one else _done(visit, notice, account)
+        return shared.signed_out(request) if is_this_one else _done(request, notice, account)
 
-    def _end_devices(self, visit: Visit, account: Account) -> Reply:
-        losses, is_own = self._losses(visit, Loss.EVERYTHING, account), _is_own(visit, account)
-        if is_own and not visit.is_confirmed:
-            return visit.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES", losses)
-        if losses and not visit.is_confirmed:
-            question = visit.words("CONFIRM_END_DEVICES", name=account.username)
-            return visit.ask_to_confirm(question, "END_DEVICES", losses)
+    def _end_devices(self, request: UserRequest, account: Account) -> Reply:
+        losses, is_own = self._losses(request, Loss.EVERYTHING, account), _is_own(request, account)
+        if is_own and not request.is_confirmed:
+            return request.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES", losses)
+        if losses and not request.is_confirmed:
+            question = request.translator("CONFIRM_END_DEVICES", name=account.username)
+            return request.ask_to_confirm(question, "END_DEVICES", losses)
         notice = "DEVICES_ENDED" if self._core.devices.of_user(account.user_id) else "NO_DEVICES"
         self._users.end_sessions(self._as_user(account))
-        return shared.signed_out(visit) if is_own else _done(visit, notice, account)
+        return shared.signed_out(request) if is_own else _done(request, notice, account)
 
-    def _clear_factors(self, visit: Visit, account: Account) -> Reply:
-        if not visit.is_confirmed:
-            question = visit.words("CONFIRM_CLEAR_FACTORS", name=account.username)
-            losses = self._losses(visit, Loss.EVERYTHING, account)
-            return visit.ask_to_confirm(question, "CLEAR_FACTORS", losses)
+    def _clear_factors(self, request: UserRequest, account: Account) -> Reply:
+        if not request.is_confirmed:
+            question = request.translator("CONFIRM_CLEAR_FACTORS", name=account.username)
+            losses = self._losses(request, Loss.EVERYTHING, account)
+            return request.ask_to_confirm(question, "CLEAR_FACTORS", losses)
         self._users.clear_factors(self._as_user(account))
-        reply = _done(visit, "FACTORS_CLEARED", account)
-        return shared.signed_out(visit) if _is_own(visit, account) else reply
+        reply = _done(request, "FACTORS_CLEARED", account)
+        return shared.signed_out(request) if _is_own(request, account) else reply
 
-    def _revoke_token(self, visit: Visit, account: Account) -> Reply:
-        token_id = read_id(visit.sent.text("token"))
+    def _revoke_token(self, request: UserRequest, account: Account) -> Reply:
+        token_id = read_id(request.sent.text("token"))
         if not (token_id and self._core.tokens.revoke(token_id, account.user_id)):
-            return self.show(visit, 404, visit.words("TOKEN_IS_GONE"))
-        return _done(visit, "TOKEN_REVOKED", account)
+            return self.show(request, 404, request.translator("TOKEN_IS_GONE"))
+        return _done(request, "TOKEN_REVOKED", account)
 
-    def _invite(self, visit: Visit, account: Account) -> Reply:
-        if shared.invited(self._core, visit, account):
-            return _done(visit, "INVITED", account)
-        return self.show(visit, 503, visit.words("INVITATION_FAILED"))
+    def _invite(self, request: UserRequest, account: Account) -> Reply:
+        if shared.send_invitation(self._core, request, account):
+            return _done(request, "INVITED", account)
+        return self.show(request, 503, request.translator("INVITATION_FAILED"))
 
     def _restrict(
-        self, visit: Visit, after: Account, change: Callable[[User], None], button: str, notice: str
+        self,
+        request: UserRequest,
+        after: Account,
+        change: Callable[[User], None],
+        button: str,
+        notice: str,
     ) -> Reply:
         """Make a change that results in `after`. Ask first if it ends one's own admin rights."""
-        steps_down = _is_own(visit, after) and not administrators.is_active(self._context, after)
-        if steps_down and not self._may_step_down(visit):
-            return visit.ask_to_confirm("CONFIRM_STEP_DOWN", button)
+        steps_down = _is_own(request, after) and not administrators.is_active(self._context, after)
+        if steps_down and not self._may_step_down(request):
+            return request.ask_to_confirm("CONFIRM_STEP_DOWN", button)
         change(self._as_user(after))
-        return visit.done("STEPPED_DOWN", "/account") if steps_down else _done(visit, notice, after)
+        return (
+            request.done("STEPPED_DOWN", "/account")
+            if steps_down
+            else _done(request, notice, after)
+        )
 
-    def _losses(self, visit: Visit, at_stake: Loss, account: Account) -> str:
-        return self._core.losses.warning(visit.words, at_stake, account.user_id)
+    def _losses(self, request: UserRequest, at_stake: Loss, account: Account) -> str:
+        return self._core.losses.warning(request.translator, at_stake, account.user_id)
 
-    def _may_step_down(self, visit: Visit) -> bool:
+    def _may_step_down(self, request: UserRequest) -> bool:
         """Return whether it is confirmed. For the last administrator, raise AccountError first."""
-        administrators.require_another(self._context, self._core.lineup.methods, visit.user.user_id)
-        return visit.is_confirmed
+        administrators.require_another(
+            self._context, self._core.chain.methods, request.user.user_id
+        )
+        return request.is_confirmed
 
-    def _account(self, visit: Visit) -> Account:
-        user_id = read_id(last_segment(visit.visitor))
+    def _account(self, request: UserRequest) -> Account:
+        user_id = read_id(last_segment(request.info))
         account = None if user_id is None else account_by_id(self._context, user_id)
         if account is None:
-            raise Refusal(404, "NO_SUCH_USER")
+            raise HttpError(404, "NO_SUCH_USER")
         return account
 
     def _as_user(self, account: Account) -> User:
         return account.as_user(self._core.settings.admin_group)
 
 
-def _explained(visit: Visit, error: AccountError) -> str:
+def _explained(request: UserRequest, error: AccountError) -> str:
     """Translate an error, with the methods' display names. Commands show their internal names."""
     plain = {
-        key: visit.responder.method_name(visit.visitor, str(value))
+        key: request.responder.method_name(request.info, str(value))
         for key, value in error.values.items()
         if key in ("method", "local")
     }
-    return visit.words(error.template, **error.values | plain)
+    return request.translator(error.template, **error.values | plain)
 
 
-def _is_own(visit: Visit, account: Account) -> bool:
-    return account.user_id == visit.user.user_id
+def _is_own(request: UserRequest, account: Account) -> bool:
+    return account.user_id == request.user.user_id
 
 
-def _done(visit: Visit, notice: str, account: Account) -> Reply:
-    return visit.done(notice, f"/admin/users/{account.user_id}")
+def _done(request: UserRequest, notice: str, account: Account) -> Reply:
+    return request.done(notice, f"/admin/users/{account.user_id}")

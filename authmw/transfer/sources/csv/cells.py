@@ -50,7 +50,7 @@ class Credential(NamedTuple):
     locked: bool = False
 
 
-def is_spoilt(cell: str) -> bool:
+def is_mangled(cell: str) -> bool:
     """Tell whether a spreadsheet has put an error or a rounded number in place of the text."""
     return bool(_MANGLED.fullmatch(cell))
 
@@ -79,7 +79,7 @@ def from_plain_column(cell: str) -> Credential:
         return Credential()
     if "\n" in cell:
         raise Unreadable("The password runs over several lines. Is a quote missing?")
-    if is_spoilt(cell):
+    if is_mangled(cell):
         raise Unreadable("A spreadsheet has turned the password into an error or a number.")
     if is_hash(cell.strip().lstrip(_LOCKS)):
         raise Unreadable("The plain password is a hash. Its field is password_hash.")

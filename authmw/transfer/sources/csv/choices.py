@@ -41,7 +41,7 @@ class Field(StrEnum):
 
 
 # A user is active only if all of these columns agree.
-STANDING = (
+STATUS_FIELDS = (
     Field.ACTIVE,
     Field.DISABLED,
     Field.STATUS,
@@ -105,7 +105,7 @@ class Choices:
             lines.append(f"\n  {condition}:{COMMAND} {' '.join(added)}")
         return "".join(lines)
 
-    def offer_standing(self, heading: str) -> str:
+    def offer_status(self, heading: str) -> str:
         return self.offer(
             Option("If yes or 1 means that the user may sign in", heading, Field.ACTIVE),
             Option("If yes or 1 means that the user is barred", heading, Field.DISABLED),

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from authmw.transfer.sources.csv.choices import STANDING, Choices, Column, Field, key, words
+from authmw.transfer.sources.csv.choices import STATUS_FIELDS, Choices, Column, Field, key, words
 from authmw.transfer.sources.csv.formats import Format
 
 SEPARATORS = ",;\t|"
@@ -74,7 +74,7 @@ class Layout:
         self._keys = ["" if set(cell.strip()) & set(SEPARATORS) else key(cell) for cell in cells]
         self.format = format
         self._chosen = choices.columns(cells)
-        self._chosen_fields = {one.field for one in self._chosen} - {*STANDING, Field.IGNORE}
+        self._chosen_fields = {one.field for one in self._chosen} - {*STATUS_FIELDS, Field.IGNORE}
         self.guessed: list[Column] = []
         self.columns = [*self._chosen]
         self._add_by_heading()
@@ -90,7 +90,7 @@ class Layout:
 
     @property
     def has_status(self) -> bool:
-        return any(one.field is not Field.MAYBE_STATUS for one in self.of(*STANDING))
+        return any(one.field is not Field.MAYBE_STATUS for one in self.of(*STATUS_FIELDS))
 
     @property
     def width(self) -> int:
@@ -162,11 +162,11 @@ class Layout:
         return [Column(at, self._cells[at], field) for at, one in free if one == first]
 
 
-def may_bar(heading: str) -> bool:
-    return bool(_MAY_DISABLE.search(words(heading))) and not bars_nobody(heading)
+def may_disable(heading: str) -> bool:
+    return bool(_MAY_DISABLE.search(words(heading))) and not disables_nobody(heading)
 
 
-def bars_nobody(heading: str) -> bool:
+def disables_nobody(heading: str) -> bool:
     return bool(_DISABLES_NOBODY.search(words(heading)))
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from authmw.base.errors import suggestion
-from authmw.files.textfile import as_western
-from authmw.transfer.sources.csv.choices import STANDING, Choices, Column, Field, Option, key
-from authmw.transfer.sources.csv.columns import SEPARATORS, VAGUE_NAMES, Layout, may_bar
+from authmw.files.textfile import as_cp1252
+from authmw.transfer.sources.csv.choices import STATUS_FIELDS, Choices, Column, Field, Option, key
+from authmw.transfer.sources.csv.columns import SEPARATORS, VAGUE_NAMES, Layout, may_disable
 from authmw.transfer.sources.csv.formats import recognise
 from authmw.transfer.sources.textsource import TextSource
 
@@ -45,11 +45,11 @@ def find_header(lines: Sequence[str], source: TextSource, choices: Choices) -> H
         header = next((one for one in candidates if _outranks(one, header)), header)
     above = [line for line in lines[: header.line - 1] if _has_content(line)] if header else []
     if header is None or _could_be_a_user(header, above):
-        raise source.fault(_why_no_header(lines, choices))
+        raise source.error(_why_no_header(lines, choices))
     if above:
         source.remark(f"the header is on line {header.line}. What is above it is left out.")
     if problem := _header_problem(header, choices):
-        raise source.fault(problem, header.line)
+        raise source.error(problem, header.line)
     _warn_about(header.layout, source)
     return header
 
@@ -64,7 +64,7 @@ def _header_problem(header: Header, choices: Choices) -> str:
     first: dict[Field, Column] = {}
     for column in layout.guessed:
         other = first.setdefault(column.field, column)
-        if other is not column and column.field not in STANDING:
+        if other is not column and column.field not in STATUS_FIELDS:
             offers = (
                 Option(f"To read {one.heading!r}", one.written, one.field)
                 for one in (other, column)
@@ -74,8 +74,8 @@ def _header_problem(header: Header, choices: Choices) -> str:
                 f"{choices.offer(*offers)}"
             )
     for column in layout.unknown:
-        if may_bar(column.written):
-            offers_text = choices.offer_standing(column.written)
+        if may_disable(column.written):
+            offers_text = choices.offer_status(column.written)
             return f"the column {column.heading!r} may say who is barred.{offers_text}"
     return ""
 
@@ -173,7 +173,7 @@ def _has_content(line: str) -> bool:
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        cells = next(csv.reader([as_western(line).rstrip("\n")], delimiter=separator), [])
+        cells = next(csv.reader([as_cp1252(line).rstrip("\n")], delimiter=separator), [])
     except csv.Error:
         return []
     while cells and not cells[-1].strip():

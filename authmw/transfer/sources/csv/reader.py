@@ -8,15 +8,15 @@ from contextlib import closing, suppress
 from itertools import chain, islice
 
 from authmw.base.model import LOCAL_METHOD
-from authmw.base.records import Newcomer
+from authmw.base.records import ImportRow
 from authmw.files.spreadsheet import from_text, split_list, split_plain_list
-from authmw.files.textfile import as_western
+from authmw.files.textfile import as_cp1252
 from authmw.transfer.sources.csv import cells as csvcells
 from authmw.transfer.sources.csv.cells import NULLS, Credential, Unreadable
 from authmw.transfer.sources.csv.choices import Choices, Column, Field, Option
 from authmw.transfer.sources.csv.columns import may_name
 from authmw.transfer.sources.csv.header import MAX_LINES_ABOVE, Header, find_header
-from authmw.transfer.sources.csv.status import Standing, flag
+from authmw.transfer.sources.csv.status import StatusColumns, flag
 from authmw.transfer.sources.textsource import TextSource
 
 _CREDENTIALS = {
@@ -42,7 +42,7 @@ _NUMBER_OR_UUID = re.compile(r"[0-9.]*|[0-9a-fA-F-]{24,}|NULL|\\N")
 
 def read(
     source: str, encoding: str | None = None, column: Sequence[str] = ()
-) -> Iterator[Newcomer]:
+) -> Iterator[ImportRow]:
     """Yield a file's users, or standard input's for `-`. ConfigError may come at any point.
 
     `column` has the text of each `--column`.
@@ -52,12 +52,12 @@ def read(
     with closing(text.lines()) as lines:
         start = list(islice(lines, MAX_LINES_ABOVE + 1))
         header = find_header(start, text, choices)
-        standing = Standing(header.layout, text, choices, time.time())
-        table = _Table(header, text, choices, standing)
+        status = StatusColumns(header.layout, text, choices, time.time())
+        table = _Table(header, text, choices, status)
         for line, cells in _rows(chain(start[header.line :], lines), header, text):
             if not table.is_header(cells):
-                yield table.newcomer(line, cells)
-        standing.judge_blanks()
+                yield table.import_row(line, cells)
+        status.check_blanks()
 
 
 def _rows(
@@ -76,7 +76,7 @@ def _rows(
     except csv.Error as error:
         # There is no telling where the next row starts, so no later one can be trusted.
         cause = "text follows a closing quote" if "expected after" in str(error) else ""
-        raise text.fault(
+        raise text.error(
             f"a quote is never closed, or {cause or 'a cell is too long'}. Put a cell that holds "
             'a quote between quotes, and double its own: "a""b".',
             line,
@@ -85,12 +85,12 @@ def _rows(
 
 class _Table:
     def __init__(
-        self, header: Header, text: TextSource, choices: Choices, standing: Standing
+        self, header: Header, text: TextSource, choices: Choices, status: StatusColumns
     ) -> None:
         self._header = header
         self._text = text
         self._choices = choices
-        self._standing = standing
+        self._status = status
         self._headings = [cell.strip() for cell in header.cells]
         self._is_padded = header.is_padded
         self._is_first_export = (
@@ -107,11 +107,11 @@ class _Table:
 
     def is_header(self, cells: list[str]) -> bool:
         """Tell whether a row repeats the header, as it does in concatenated files."""
-        if as_western(cells[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
+        if as_cp1252(cells[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
             return False
-        return [as_western(cell).strip() for cell in cells[: len(self._headings)]] == self._headings
+        return [as_cp1252(cell).strip() for cell in cells[: len(self._headings)]] == self._headings
 
-    def newcomer(self, line: int, cells: list[str]) -> Newcomer:
+    def import_row(self, line: int, cells: list[str]) -> ImportRow:
         place, username = f"line {line}", ""
         try:
             self._require_no_comment(cells)
@@ -122,24 +122,24 @@ class _Table:
                 cells = [cell.removeprefix(self._prefix) for cell in cells]
             username = self._username(line, cells)
             credential = self._credential(line, written)
-            if any(credential) and self._standing.needs_new_password(cells):
+            if any(credential) and self._status.needs_new_password(cells):
                 self._text.remark_once("passwords that are temporary or expired are left out", line)
                 credential = Credential(locked=credential.locked)
-            return Newcomer(
+            return ImportRow(
                 place,
                 username,
                 email=self._email(line, cells, username),
                 password=credential.password,
                 password_hash=credential.password_hash,
                 groups=self._groups(line, cells),
-                active=self._standing.is_active(line, cells) and not credential.locked,
+                active=self._status.is_active(line, cells) and not credential.locked,
                 admin=self._is_admin(cells),
                 method=self._method(line, cells),
                 external_id=_external_id(self._value(Field.EXTERNAL_ID, line, cells)),
                 source_id=self._source_id(line, cells),
             )
         except Unreadable as error:
-            return Newcomer(place, username, problem=str(error))
+            return ImportRow(place, username, problem=str(error))
 
     def _require_no_comment(self, cells: list[str]) -> None:
         """Refuse comments and footers, or a commented-out `#mira` could sign in by that name."""
@@ -159,7 +159,7 @@ class _Table:
             )
         if len(cells) == 1 and re.search("[,;\t]", cells[0].strip()) and width > 1:
             raise Unreadable("The row is all in one cell. Is its separator the header's?")
-        for column in self._standing.columns:
+        for column in self._status.columns:
             if column.position >= len(cells):
                 raise Unreadable(f"The row ends before the column {column.heading!r}.")
 
@@ -192,7 +192,7 @@ class _Table:
                 Option(f"If people sign in with {one.heading!r}", one.written, Field.USERNAME)
                 for one in (*others[:3], column)
             )
-            raise self._text.fault(
+            raise self._text.error(
                 f"{column.heading!r} may not hold the names that people sign in with."
                 f"{self._choices.offer(*offers)}",
                 line,
@@ -250,7 +250,7 @@ class _Table:
             raise Unreadable(
                 f"A letter under {column.heading!r} was lost in an earlier conversion."
             )
-        if csvcells.is_spoilt(cell):
+        if csvcells.is_mangled(cell):
             raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
         if csvcells.is_type_name(cell):
             raise Unreadable(
@@ -290,7 +290,7 @@ class _Table:
                 f"{column.heading!r} holds hashes, which are kept as hashes", line
             )
         if self._first_plain and self._first_hashed:
-            raise self._text.fault(
+            raise self._text.error(
                 f"{column.heading!r} has a hash on line {self._first_hashed}, so its text on line "
                 f"{self._first_plain} may be no password. Read the column as 'password_hash', "
                 "and move any real passwords to a column 'plain_password'."

@@ -7,10 +7,10 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from authmw.files.spreadsheet import is_empty_marker
-from authmw.files.textfile import as_western
+from authmw.files.textfile import as_cp1252
 from authmw.transfer.sources.csv.cells import NULLS, Unreadable
-from authmw.transfer.sources.csv.choices import STANDING, Choices, Column, Field, Option
-from authmw.transfer.sources.csv.columns import Layout, bars_nobody
+from authmw.transfer.sources.csv.choices import STATUS_FIELDS, Choices, Column, Field, Option
+from authmw.transfer.sources.csv.columns import Layout, disables_nobody
 from authmw.transfer.sources.textsource import TextSource
 
 _YES = "1 1.0 1,0 -1 true t yes y on wahr ja j vrai oui verdadero sí si vero verdadeiro sim waar"
@@ -47,14 +47,16 @@ _WINDOWS_NEVER = 9e18
 _WINDOWS_EPOCH = datetime(1601, 1, 1, tzinfo=UTC).timestamp()
 
 
-class Standing:
+class StatusColumns:
     def __init__(self, layout: Layout, text: TextSource, choices: Choices, now: float) -> None:
         self._text = text
         self._choices = choices
         self._now = now
-        self.columns = layout.of(*STANDING)
+        self.columns = layout.of(*STATUS_FIELDS)
         self._watched = (
-            [] if layout.has_status else [c for c in layout.unknown if not bars_nobody(c.written)]
+            []
+            if layout.has_status
+            else [c for c in layout.unknown if not disables_nobody(c.written)]
         )
         self._first_blank: dict[Column, int] = {}
         self._answers: dict[Column, dict[str, bool]] = {one: {} for one in self.columns}
@@ -62,18 +64,18 @@ class Standing:
     def is_active(self, line: int, cells: Sequence[str]) -> bool:
         for column in self._watched:
             if cells[column.position].strip().casefold() in _DISABLED_WORDS:
-                raise self._text.fault(
+                raise self._text.error(
                     f"the column {column.heading!r} may say who is barred, by a word in this row."
-                    f"{self._choices.offer_standing(column.written)}",
+                    f"{self._choices.offer_status(column.written)}",
                     line,
                 )
         answers = []
         for column in self.columns:
-            cell = as_western(cells[column.position]).strip()
+            cell = as_cp1252(cells[column.position]).strip()
             try:
                 answers.append(self._allows(column, line, cell))
             except Unreadable:
-                offers = self._choices.offer_standing(column.written)
+                offers = self._choices.offer_status(column.written)
                 self._text.advise(f"say what the column {column.heading!r} means.{offers}")
                 raise
         return all(answers)
@@ -82,12 +84,12 @@ class Standing:
         statuses = (_status_word(cells[column.position].strip()) for column in self.columns)
         return not _PASSWORD_WORDS.isdisjoint(statuses)
 
-    def judge_blanks(self) -> None:
+    def check_blanks(self) -> None:
         """Refuse a column of only yes and blanks. From PHP or by hand, a blank may mean no."""
         for column, line in self._first_blank.items():
             if (answers := self._answers[column]) and all(answers.values()):
                 yes = f"active:{','.join(answers)}"  # known words, so no password is shown
-                raise self._text.fault(
+                raise self._text.error(
                     f"{column.heading!r} is empty, and as no row of that column bars anyone, "
                     "empty may mean barred. Fill in every row."
                     + self._choices.offer(
@@ -139,7 +141,7 @@ class Standing:
 
 
 def flag(column: Column, cell: str) -> bool:
-    cell = as_western(cell).strip()
+    cell = as_cp1252(cell).strip()
     if column.yes and (column.field is not Field.STATUS or re.fullmatch("[0-9]", _plain(cell))):
         return _plain(cell) in map(_plain, column.yes)
     words = "active nor inactive" if column.field is Field.STATUS else "yes nor no"
