@@ -7,7 +7,7 @@ from typing import Any
 
 from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.passwords import kinds, libraries, phpbb
-from authmw.passwords.slots import HashingPool
+from authmw.passwords.pool import HashingPool
 
 # OWASP's minimum for argon2id.
 MEMORY_KIB = 19 * 1024

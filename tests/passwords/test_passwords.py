@@ -11,7 +11,7 @@ from passlib import hash as schemes
 
 from authmw import AccountError, ConfigError, Unavailable
 from authmw.passwords import hashing
-from authmw.passwords.slots import HashingPool
+from authmw.passwords.pool import HashingPool
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.no_economies
@@ -154,7 +154,7 @@ class HeldHashes:
 def test_only_a_few_hashes_run_at_once_and_the_rest_are_refused(monkeypatch):
     held, hasher = HeldHashes(), hashing.Hasher()
     monkeypatch.setattr(hashing, "_current", lambda: held)
-    monkeypatch.setattr("authmw.passwords.slots.MAX_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr("authmw.passwords.pool.MAX_WAIT_SECONDS", 0.01)
     with ThreadPoolExecutor(hashing.MAX_AT_ONCE) as pool:
         try:
             running = [pool.submit(hasher.hash, "x") for _ in range(hashing.MAX_AT_ONCE)]

@@ -1,8 +1,8 @@
 """The routes for signing in and out (login and logout), and `/me`."""
 
 from authmw.features.contract import Kit
-from authmw.features.login.by_redirect import ProviderRoutes
-from authmw.features.login.choices import LoginForm
+from authmw.features.login.form import LoginForm
+from authmw.features.login.redirect import ProviderRoutes
 from authmw.features.login.sign_in import SignInPage
 from authmw.features.login.sign_out import SignOutPage
 from authmw.features.login.whoami import Whoami

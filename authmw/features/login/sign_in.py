@@ -11,8 +11,8 @@ from authmw.core.login.password import PasswordLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.identity import Identity
-from authmw.features.login.by_redirect import ProviderRoutes
-from authmw.features.login.choices import LoginForm
+from authmw.features.login.form import LoginForm
+from authmw.features.login.redirect import ProviderRoutes
 from authmw.features.login.whoami import Whoami
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing

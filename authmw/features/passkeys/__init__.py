@@ -1,12 +1,12 @@
 """Passkeys (WebAuthn), as a second factor and for passwordless sign-in."""
 
 from authmw.features.contract import Kit
-from authmw.features.mfa.enrolling import enrolment_routes
+from authmw.features.mfa.enrolment import enrolment_routes
 from authmw.features.mfa.step import StepPage
+from authmw.features.passkeys.account import OWN_PAGE, Enrolment, OwnPage
 from authmw.features.passkeys.ceremonies import Ceremonies
-from authmw.features.passkeys.own import OWN_PAGE, Enrolment, OwnPage
+from authmw.features.passkeys.login import AsSecondFactor, Passwordless
 from authmw.features.passkeys.rules import Passkeys
-from authmw.features.passkeys.signing_in import AsSecondFactor, Passwordless
 from authmw.web.guard import GuestPages, fresh
 from authmw.web.router import Routes
 

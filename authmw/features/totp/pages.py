@@ -12,7 +12,7 @@ from authmw.base.records import FactorKind
 from authmw.core.login.second_step import Step
 from authmw.core.sessions.losses import Loss
 from authmw.features.contract import Kit
-from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
+from authmw.features.mfa.enrolment import Enrolling, holder_of, refusal
 from authmw.features.mfa.step import StepPage
 from authmw.features.totp.rules import OFFER_EXPIRED, Totp
 from authmw.web.guard import UserRequest

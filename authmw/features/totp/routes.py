@@ -1,7 +1,7 @@
 """TOTP: codes from an authenticator app, as a second factor."""
 
 from authmw.features.contract import Kit
-from authmw.features.mfa.enrolling import enrolment_routes
+from authmw.features.mfa.enrolment import enrolment_routes
 from authmw.features.mfa.step import StepPage
 from authmw.features.totp.pages import OWN_PAGE, CodeForm, Enrolment, OwnPage
 from authmw.features.totp.rules import Totp

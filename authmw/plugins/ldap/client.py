@@ -14,7 +14,7 @@ from ldap3.core.exceptions import LDAPException, LDAPStartTLSError
 from ldap3.operation.search import NOT, compile_filter, parse_filter
 from ldap3.utils.asn1 import decode_integer, decode_sequence, encode  # type: ignore[attr-defined]
 
-from authmw.plugins.ldap.faults import LdapError, ServerError, not_shown
+from authmw.plugins.ldap.errors import LdapError, ServerError, not_shown
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import DS_389, OPENLDAP
 from authmw.plugins.ldap.syntax import Address, could_pass_for_empty

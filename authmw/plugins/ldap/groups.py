@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from authmw.plugins.ldap.faults import LdapError, Withheld
+from authmw.plugins.ldap.errors import LdapError, Withheld
 from authmw.plugins.ldap.settings import LdapSettings, group_filter
 from authmw.plugins.ldap.syntax import Dn, escaped
 

@@ -12,7 +12,7 @@ from authmw.base.errors import ConfigError
 from authmw.base.model import LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.files.textfile import tls_context
-from authmw.plugins.ldap.people import Directory
+from authmw.plugins.ldap.directory import Directory
 from authmw.plugins.ldap.rechecks import Rechecks
 from authmw.plugins.ldap.servers import Servers
 from authmw.plugins.ldap.settings import LdapSettings, conflicts

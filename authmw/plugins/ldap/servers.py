@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from authmw.base.errors import Unavailable
 from authmw.plugins.backoff import Backoff
-from authmw.plugins.ldap.faults import LdapError, ServerError, Withheld
+from authmw.plugins.ldap.errors import LdapError, ServerError, Withheld
 from authmw.plugins.ldap.syntax import Address
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 from authmw.base.model import LoginResult
-from authmw.plugins.ldap.faults import LdapError, Withheld
+from authmw.plugins.ldap.errors import LdapError, Withheld
 
 if TYPE_CHECKING:
     from authmw.plugins.ldap.client import Bind, Connection, Entry

@@ -16,12 +16,12 @@ from webob import Request
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import Flow, LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
-from authmw.plugins.oidc.addresses import with_query
 from authmw.plugins.oidc.claims import Received
+from authmw.plugins.oidc.errors import Refused, error_code
 from authmw.plugins.oidc.groups import read_groups
-from authmw.plugins.oidc.person import OidcUser, UserReader, denial, groups_to_keep
-from authmw.plugins.oidc.refusal import Refused, error_code
 from authmw.plugins.oidc.settings import OidcSettings, problems
+from authmw.plugins.oidc.urls import with_query
+from authmw.plugins.oidc.user import OidcUser, UserReader, denial, groups_to_keep
 
 log = logging.getLogger("authmw")
 

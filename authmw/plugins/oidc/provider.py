@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from authmw.base.errors import Unavailable
-from authmw.plugins.oidc.addresses import is_loopback, is_secure
 from authmw.plugins.oidc.cache import Cached, Now
-from authmw.plugins.oidc.refusal import Refused, error_code
+from authmw.plugins.oidc.errors import Refused, error_code
 from authmw.plugins.oidc.settings import DISCOVERY_PATH, OidcSettings
 from authmw.plugins.oidc.signatures import Keys, read_keys
 from authmw.plugins.oidc.transport import Answer, Transport
+from authmw.plugins.oidc.urls import is_loopback, is_secure
 
 # Short, so that users get this site's 503 and are not sent on to a provider that is down.
 METADATA_SECONDS = 60

@@ -10,7 +10,7 @@ from authmw.base.emails import canonical_domain
 from authmw.base.errors import ConfigError
 from authmw.config.declared import setting
 from authmw.files.textfile import tls_context
-from authmw.plugins.oidc.addresses import is_secure
+from authmw.plugins.oidc.urls import is_secure
 
 DISCOVERY_PATH = "/.well-known/openid-configuration"
 SEPARATORS = {"none": "", "comma": ",", "semicolon": ";", "space": " "}

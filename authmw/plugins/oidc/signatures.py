@@ -7,7 +7,7 @@ from typing import Any
 from joserfc import jwk, jws, jwt
 from joserfc.errors import JoseError
 
-from authmw.plugins.oidc.refusal import Refused
+from authmw.plugins.oidc.errors import Refused
 
 Keys = tuple[jwk.Key, ...]
 

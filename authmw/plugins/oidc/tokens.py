@@ -8,7 +8,7 @@ from joserfc.jwt import ClaimsOption, JWTClaimsRegistry
 
 from authmw.plugins.backoff import BACKOFF_SECONDS
 from authmw.plugins.oidc.cache import Cached, Now
-from authmw.plugins.oidc.refusal import Refused
+from authmw.plugins.oidc.errors import Refused
 from authmw.plugins.oidc.settings import OidcSettings
 from authmw.plugins.oidc.signatures import Keys, header_of, signed_claims
 

@@ -15,9 +15,9 @@ from requests.utils import get_environ_proxies
 
 from authmw.base.errors import Unavailable
 from authmw.plugins.backoff import Backoff
-from authmw.plugins.oidc.addresses import is_loopback
 from authmw.plugins.oidc.cache import Now
 from authmw.plugins.oidc.settings import OidcSettings
+from authmw.plugins.oidc.urls import is_loopback
 
 MAX_ANSWER_BYTES = 512 * 1024
 MAX_OPEN_CALLS = 32

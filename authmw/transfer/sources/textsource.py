@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from authmw.base.errors import ConfigError
 from authmw.files.textfile import STRAY_BYTE, as_cp1252, marked_encoding
+from authmw.transfer.sources.cp1252 import looks_western
 from authmw.transfer.sources.filekinds import foreign_kind
-from authmw.transfer.sources.western import looks_western
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

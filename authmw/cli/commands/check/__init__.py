@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import click
 
 from authmw.base.model import LOCAL_METHOD
-from authmw.cli.commands.check import people, site, storage
+from authmw.cli.commands.check import accounts, site, storage
 from authmw.cli.commands.check.finding import Finding
 from authmw.cli.target import Target, is_about, missing_file, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
@@ -55,11 +55,11 @@ def _findings(target: Target) -> Iterator[Finding]:
         methods = core.chain.fresh()
         yield from site.check_methods(core, methods.values())
         if LOCAL_METHOD in methods:
-            yield from people.check_accounts(core)
+            yield from accounts.check_accounts(core)
         if target.has_settings:  # without them, the site's methods and features are unknown
-            yield from people.check_administrators(core, methods)
-        yield from people.check_registration(core, methods)
-        yield from people.check_groups(core)
+            yield from accounts.check_administrators(core, methods)
+        yield from accounts.check_registration(core, methods)
+        yield from accounts.check_groups(core)
         yield from (Finding("warning", text) for text in core.database_warnings())
     elif core.chain.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.

@@ -9,7 +9,7 @@ from authmw.core.login.completion import Outcome
 from authmw.core.login.redirect import EXPIRED, RedirectLogin
 from authmw.core.methods.method import Method
 from authmw.core.request import RequestInfo
-from authmw.features.login.choices import LoginForm
+from authmw.features.login.form import LoginForm
 from authmw.features.login.whoami import Whoami
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing

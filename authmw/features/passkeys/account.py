@@ -4,10 +4,10 @@ from authmw.base.errors import AccountError
 from authmw.base.records import FactorKind
 from authmw.core.sessions.losses import Loss
 from authmw.features.contract import Kit
-from authmw.features.mfa.enrolling import Enrolling, holder_of, refusal
+from authmw.features.mfa.enrolment import Enrolling, holder_of, refusal
 from authmw.features.passkeys.ceremonies import Rejected
+from authmw.features.passkeys.login import SCRIPT
 from authmw.features.passkeys.rules import Passkeys
-from authmw.features.passkeys.signing_in import SCRIPT
 from authmw.web.browsers import browser_name
 from authmw.web.forms.parsing import read_id
 from authmw.web.guard import UserRequest

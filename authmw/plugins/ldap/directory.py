@@ -10,7 +10,7 @@ from uuid import UUID
 
 from authmw.base.emails import canonical_domain
 from authmw.base.model import LoginResult, Profile
-from authmw.plugins.ldap.faults import LdapError, Withheld, not_shown
+from authmw.plugins.ldap.errors import LdapError, Withheld, not_shown
 from authmw.plugins.ldap.groups import MEMBER_OF, Groups
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import COMPAT_COPY, States
