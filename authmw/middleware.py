@@ -21,7 +21,7 @@ from authmw.core.login.api_tokens import BadToken
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.core.secret import missing_secret, site_secrets
-from authmw.core.sessions.identity import NOBODY
+from authmw.core.sessions.sessions import NOBODY
 from authmw.features import FOLDERS, WEB, slices_for
 from authmw.features.contract import Kit
 from authmw.features.totp.storage import TotpSecrets

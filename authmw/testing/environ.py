@@ -17,7 +17,7 @@ from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import NOBODY, Identity
+from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.features import FOLDERS, WEB
 from authmw.i18n.languages import Languages
 from authmw.store.engine.database import Database

@@ -13,8 +13,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
 from authmw.base.records import Account, Proof
-from authmw.core.accounts.accounts import require_account
-from authmw.core.accounts.ownership import transfer_ownership
+from authmw.core.accounts.accounts import require_account, transfer_ownership
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.method import Method

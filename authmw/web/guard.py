@@ -11,7 +11,7 @@ from authmw.base.records import Session
 from authmw.core.context import Context
 from authmw.core.events import Actor
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken

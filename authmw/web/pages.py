@@ -16,7 +16,6 @@ from markupsafe import Markup
 from authmw.config.settings import Settings
 from authmw.files.textfile import read_text
 from authmw.i18n.languages import Translator
-from authmw.web.browsers import browser_name
 from authmw.web.reply import LOCKED_DOWN, Reply
 
 # An overriding template refers to the built-in one with this prefix.
@@ -25,6 +24,28 @@ _STYLES = ("style.css", "site.css")
 _SCRIPTS = ("forms.js", "destination.js")  # on every page
 _COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
 _WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", "site.css")
+
+# The order matters, since a browser's User-Agent also names browsers further down.
+_BROWSERS = {
+    "Edg": "Edge",
+    "OPR/": "Opera",
+    "SamsungBrowser/": "Samsung Internet",
+    "Firefox/": "Firefox",
+    "FxiOS/": "Firefox",
+    "CriOS/": "Chrome",
+    "Chrome/": "Chrome",
+    "Safari/": "Safari",
+}
+_SYSTEMS = {
+    "iPhone": "iPhone",
+    "iPad": "iPad",
+    "Android": "Android",
+    "CrOS": "ChromeOS",
+    "Windows": "Windows",
+    "Macintosh": "macOS",
+    "Linux": "Linux",
+}
+_MAX_LENGTH = 60
 
 
 class Pages:
@@ -141,3 +162,16 @@ def _is_file(path: Path) -> bool:
 
 def _csp_hash(inline: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(inline.encode()).digest()).decode()}'"
+
+
+def browser_name(user_agent: str, translator: Translator) -> str:
+    browser, system = (
+        next((name for mark, name in names.items() if mark in user_agent), "")
+        for names in (_BROWSERS, _SYSTEMS)
+    )
+    if browser and system:
+        return translator("BROWSER_ON_SYSTEM", browser=browser, system=system)
+    shown = user_agent.strip()
+    if len(shown) > _MAX_LENGTH:
+        return f"{shown[:_MAX_LENGTH]}…"
+    return shown or translator("UNKNOWN_BROWSER")

@@ -11,7 +11,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.i18n.languages import Languages, Translator
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import Csrf

@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from authmw.core.throttling import ration
+from authmw.core.throttling import delays
 from tests.core.fakes import attempt
 from tests.support.site import PASSWORD
 
@@ -46,7 +46,7 @@ def test_after_a_burst_attempts_are_refused_without_a_password_check_or_failure_
     started, statuses = clock.now, flood(40)
     checked = statuses.count(401)
     assert statuses == [401] * checked + [429] * (40 - checked)
-    assert ration.BURST <= checked < 2 * ration.BURST
+    assert delays.BURST <= checked < 2 * delays.BURST
     assert len(foo.called("login")) == 1 + checked
     assert clock.now - started == checked * DELAY_SECONDS
 
@@ -57,7 +57,7 @@ def test_a_lasting_flood_gets_a_quarter_of_the_time(reader, flood, clock):
     while clock.now - started < 20:
         checked += flood(1) == [401]
         clock.advance(0.125)
-    assert checked * DELAY_SECONDS / 20 == pytest.approx(ration.SHARE, abs=0.02)
+    assert checked * DELAY_SECONDS / 20 == pytest.approx(delays.SHARE, abs=0.02)
 
 
 def test_retry_after_is_enough_once_the_flood_has_stopped(foo_site, reader, flood, clock):
@@ -83,5 +83,5 @@ def test_an_ip_address_that_keeps_guessing_does_not_lock_out_a_user_who_mistypes
 
 
 def test_no_load_is_shed_while_there_is_no_other_user_to_serve(reader, flood, clock):
-    clock.advance(ration.IN_USE_SECONDS)
+    clock.advance(delays.IN_USE_SECONDS)
     assert set(flood(40)) == {401}

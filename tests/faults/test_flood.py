@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from authmw.core.throttling import delays
-from authmw.core.throttling.ration import BURST, SHARE_WITH_THREADS
+from authmw.core.throttling.delays import BURST, SHARE_WITH_THREADS
 from authmw.passwords.hashing import MAX_AT_ONCE, MEMORY_KIB
 from tests.faults.deployment import Gunicorn, at_once, new_name
 from tests.faults.visitors import Visitor, signed_in

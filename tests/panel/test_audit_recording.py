@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from authmw import EventKind
-from authmw.core.audit import folding, recorder, retention
-from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit import recorder, retention
+from authmw.core.audit.log import Filter
 from tests.panel.auditing import PAGE, audit_of, charted, exported, record, shown
 from tests.support.site import PASSWORD
 
@@ -113,7 +113,7 @@ def test_a_client_without_cookies_is_aggregated_but_hides_no_other_ip_address(ma
 
 
 def test_what_is_held_for_many_users_is_written_before_it_grows(site, monkeypatch):
-    monkeypatch.setattr(folding, "MAX_GROUPS", 3)
+    monkeypatch.setattr(recorder, "MAX_GROUPS", 3)
     for name in ["a"] * 12 + ["b", "c", "d"]:
         record(site, EventKind.SESSION_ENDED, name)
     assert sum(counts(site, "session_ended")) == 15

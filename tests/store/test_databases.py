@@ -21,7 +21,7 @@ from authmw import (
     Plugin,
     Profile,
 )
-from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.log import Filter
 from authmw.store import migrate, migrations, schema
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD

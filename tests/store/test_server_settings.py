@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from alembic import command, config
 
 from authmw import AccountError, ConfigError, LoginResult, Plugin, Profile
-from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.log import Filter
 from authmw.store import migrations
 from authmw.store.engine.database import Database
 from tests.core.fakes import attempt, sql

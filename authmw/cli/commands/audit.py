@@ -8,7 +8,7 @@ import click
 
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, counted, english, json_option, listing, timestamp
-from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.log import Filter
 from authmw.core.events import EventKind
 from authmw.files.spreadsheet import csv_chunks
 from authmw.store.events import Row

@@ -8,8 +8,8 @@ from authmw.base import names
 from authmw.base.errors import AuthError, Unavailable
 from authmw.base.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
 from authmw.base.records import Account
+from authmw.core.accounts.accounts import may_adopt, transfer_ownership
 from authmw.core.accounts.groups import report_memberships
-from authmw.core.accounts.ownership import may_adopt, transfer_ownership
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.method import Method

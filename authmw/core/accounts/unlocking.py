@@ -2,7 +2,7 @@
 
 from authmw.base import names
 from authmw.base.model import LOCAL_METHOD
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import outside_owner
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
 from authmw.core.methods.chain import MethodChain

@@ -16,11 +16,12 @@ from authmw.core.accounts.accounts import (
     granting_methods,
     insert_local,
     just_deleted,
+    outside_owner,
     require_account,
+    transfer_ownership,
 )
 from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
-from authmw.core.accounts.ownership import outside_owner, transfer_ownership
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain

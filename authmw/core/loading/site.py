@@ -7,8 +7,7 @@ from webob import Request
 from authmw.base import names
 from authmw.base.errors import AccountError, logging_outage
 from authmw.base.model import Clock, LoginResult
-from authmw.core.accounts.accounts import why_inactive
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import outside_owner, why_inactive
 from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies

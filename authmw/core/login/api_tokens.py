@@ -13,8 +13,7 @@ from authmw.core.events import EventKind
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
-from authmw.core.sessions.sessions import TOUCH_SECONDS, Sessions
+from authmw.core.sessions.sessions import TOUCH_SECONDS, Identity, Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS

@@ -5,7 +5,7 @@ from functools import partial
 
 from authmw.base.model import LOGIN_ERROR_ACTIVE
 from authmw.base.records import Account, Origin, Proof, RememberToken, Session
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import outside_owner
 from authmw.core.accounts.provisioning import NameTaken, Provisioning
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
@@ -15,9 +15,8 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
 from authmw.core.request import Credentials, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
-from authmw.core.sessions.identity import NOBODY, Identity
 from authmw.core.sessions.remember import RememberTokens, Reused
-from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
+from authmw.core.sessions.sessions import NOBODY, Identity, Inactive, SecondStepDue, Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 
 

@@ -24,11 +24,10 @@ from authmw.core.methods.method import OUTAGE, Method
 from authmw.core.methods.results import Verdict
 from authmw.core.request import Credentials, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
-from authmw.core.sessions.identity import Identity
 from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.revocation import Revocation
-from authmw.core.sessions.sessions import Inactive, SecondStepDue, Sessions
+from authmw.core.sessions.sessions import Identity, Inactive, SecondStepDue, Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling import known_devices
 from authmw.core.throttling.throttle import Throttled

@@ -20,8 +20,7 @@ from authmw.core.methods.method import Method, throttled_name
 from authmw.core.methods.results import Verdict
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling import known_devices
-from authmw.core.throttling.delays import FailureDelay
-from authmw.core.throttling.ration import LoadShedder
+from authmw.core.throttling.delays import FailureDelay, LoadShedder
 from authmw.core.throttling.throttle import Throttle, Throttled
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users

@@ -4,17 +4,18 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, Unavailable
+from authmw.base.model import GUEST, TOKEN, User
 from authmw.base.records import Account, Origin, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
-from authmw.core.clock import effective_time
+from authmw.core.clock import age, effective_time
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import before_login
-from authmw.core.sessions.identity import Identity
 from authmw.core.sessions.mfa_rule import MfaRule
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.store import devices
@@ -27,6 +28,32 @@ log = logging.getLogger("authmw")
 MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0
 TOUCH_RETRY_SECONDS = 5.0
+FRESH_SECONDS = 15 * 60
+
+
+@dataclass(slots=True)
+class Identity:
+    """Who a request is from. A user without a session was authenticated by an API token."""
+
+    user: User = GUEST
+    session: Session | None = None
+    token: str = field(default="", repr=False)
+    awaiting: Proof | None = None  # `autologin` succeeded, but the second factor is still due
+
+    @property
+    def method(self) -> str | None:
+        if self.session:
+            return self.session.method
+        return TOKEN if self.user else None
+
+    def is_fresh(self, now: float) -> bool:
+        """Tell whether the user authenticated recently enough for a sensitive action."""
+        if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
+            return False
+        return age(self.session.created_at, now) < FRESH_SECONDS
+
+
+NOBODY = Identity()
 
 
 class Inactive(AuthError):

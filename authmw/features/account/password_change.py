@@ -6,8 +6,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD, LOGIN_ERROR_PASSWORD
 from authmw.base.records import Account, Proof, Session
-from authmw.core.accounts.accounts import check_new_password, require_account
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import check_new_password, outside_owner, require_account
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
@@ -89,7 +88,7 @@ class PasswordChange:
             account.user_id, EventKind.PASSWORD_CHANGED
         ) as transaction:
             if transaction.account.credentials_version != account.credentials_version:
-                raise StaleCredentials  # an administrator's reset must not be undone by the old password
+                raise StaleCredentials  # or the old password could undo an administrator's reset
             transaction.require_session(session)
             transaction.set_password(hashed, knew_old_password=True)
         self._context.report(EventKind.PASSWORD_CHANGED, account)

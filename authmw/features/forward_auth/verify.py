@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from authmw.base.model import User
 from authmw.core.access import Rules
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import NOBODY
+from authmw.core.sessions.sessions import NOBODY
 from authmw.features.contract import Kit
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing

@@ -10,7 +10,7 @@ from authmw.core.login.completion import Attempt
 from authmw.core.login.password import PasswordLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.features.login.form import LoginForm
 from authmw.features.login.redirect import ProviderRoutes
 from authmw.features.login.whoami import Whoami

@@ -5,7 +5,7 @@ import logging
 from authmw.base.errors import Unavailable
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import Jar
 from authmw.web.guard import Identify
 from authmw.web.reply import Reply

@@ -8,10 +8,10 @@ from authmw.features.mfa.enrolment import Enrolling, holder_of, refusal
 from authmw.features.passkeys.ceremonies import Rejected
 from authmw.features.passkeys.login import SCRIPT
 from authmw.features.passkeys.rules import Passkeys
-from authmw.web.browsers import browser_name
 from authmw.web.forms.parsing import read_id
 from authmw.web.guard import UserRequest
 from authmw.web.page_request import Section
+from authmw.web.pages import browser_name
 from authmw.web.reply import HttpError, Reply
 
 OWN_PAGE = "/account/passkeys"

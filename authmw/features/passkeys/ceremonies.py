@@ -1,6 +1,9 @@
 """WebAuthn registration and authentication: options for the browser, and verifying its response.
 
 Challenges are signed instead of stored, so that showing the sign-in page writes no row.
+
+CBOR is checked before the webauthn package sees it. The package decodes before it checks a
+signature, and follows tags, so 300 bytes can become terabytes. WebAuthn allows no tags.
 """
 
 import hashlib
@@ -13,7 +16,7 @@ from urllib.parse import urlsplit
 
 import webauthn
 from webauthn import helpers
-from webauthn.helpers import structs
+from webauthn.helpers import encode_cbor, parse_cbor, structs
 
 from authmw.base.errors import AuthError
 from authmw.base.records import Account, Factor
@@ -21,7 +24,6 @@ from authmw.base.signing import Signer, digest, new_token
 from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.core.sessions.one_time_tokens import OneTimeTokens
-from authmw.features.passkeys.passkey_data import check_authenticator_data, unattested
 
 log = logging.getLogger("authmw")
 
@@ -31,6 +33,13 @@ MAX_ID_BYTES = 1023  # WebAuthn's own limit
 MAX_KEY_BYTES = 4096
 
 _VERIFICATION = structs.UserVerificationRequirement
+
+MAX_ITEMS = 200
+
+_BYTES, _TEXT, _TAG, _FLOAT = 2, 3, 6, 7  # CBOR's major types
+_SIZES = {24: 1, 25: 2, 26: 4, 27: 8}  # bytes of a number that does not fit in the first byte
+_FLAGS_AT, _FIXED_END, _ID_AT = 32, 37, 55
+_HAS_CREDENTIAL = 0x40
 
 
 class Rejected(AuthError):
@@ -193,3 +202,42 @@ def _descriptors(passkeys: Sequence[Factor]) -> list[structs.PublicKeyCredential
         )
         for data in (json.loads(factor.data or "") for factor in passkeys)
     ]
+
+
+def check_authenticator_data(data: bytes) -> None:
+    start = _FIXED_END
+    if int.from_bytes(data[_FLAGS_AT : _FLAGS_AT + 1]) & _HAS_CREDENTIAL:
+        start = _ID_AT + int.from_bytes(data[_ID_AT - 2 : _ID_AT])
+    # The package finds the extensions by the re-encoded key's length, so that must not change.
+    _check(data[start:], shortest=True)
+
+
+def unattested(attestation_object: bytes) -> bytes:
+    """Remove the attestation, as a browser may. None is requested or trusted."""
+    _check(attestation_object, shortest=False)
+    data = parse_cbor(attestation_object)["authData"]
+    if not isinstance(data, bytes):
+        raise ValueError("authData is not a byte string")
+    check_authenticator_data(data)
+    return encode_cbor({"fmt": "none", "attStmt": {}, "authData": data})
+
+
+def _check(cbor: bytes, *, shortest: bool) -> None:
+    position = 0
+    for _ in range(MAX_ITEMS):
+        if position >= len(cbor):
+            return
+        kind, number = divmod(cbor[position], 32)
+        position += 1
+        if size := _SIZES.get(number):
+            number = int.from_bytes(cbor[position : position + size])
+            position += size
+            is_shortest = kind != _FLOAT and number >= max(24, 16**size)
+        else:
+            is_shortest = number < 24
+            number = number if is_shortest else 0  # indefinite length: the chunks follow as items
+        if kind == _TAG or (shortest and not is_shortest):
+            raise ValueError("the CBOR has a tag, or is not in its shortest form")
+        if kind in (_BYTES, _TEXT):
+            position += number
+    raise ValueError("the CBOR has too many items")

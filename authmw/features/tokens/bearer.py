@@ -2,7 +2,7 @@
 
 from authmw.core.login.api_tokens import PREFIX, Tokens
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import Jar
 from authmw.web.guard import Identify
 

@@ -13,7 +13,7 @@ from wsgiref.types import StartResponse
 
 from authmw.base.model import ANONYMOUS, TOKEN
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.identity import Identity
+from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import MAX_CANDIDATES, Jar
 from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
 from authmw.web.passthrough import Headers

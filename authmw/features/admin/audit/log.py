@@ -6,8 +6,7 @@ from functools import partial
 from authmw.base.errors import AccountError
 from authmw.base.model import PASSKEY, TOKEN
 from authmw.core.audit import retention
-from authmw.core.audit.audit_filter import Filter
-from authmw.core.audit.log import Audit
+from authmw.core.audit.log import Audit, Filter
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.audit import query

@@ -3,7 +3,7 @@
 import re
 from dataclasses import fields
 
-from authmw.core.audit.audit_filter import Filter
+from authmw.core.audit.log import Filter
 from authmw.store.events import Position, Row
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError

@@ -7,8 +7,7 @@ from authmw.base.errors import Unavailable
 from authmw.base.model import PASSKEY
 from authmw.base.records import Account, Membership, Session
 from authmw.core.accounts import administrators
-from authmw.core.accounts.accounts import account_by_id
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import account_by_id, outside_owner
 from authmw.core.accounts.provisioning import is_same_user
 from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain, Methods

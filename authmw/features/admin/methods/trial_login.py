@@ -13,8 +13,7 @@ from authmw.base.model import (
     Profile,
 )
 from authmw.base.records import Account
-from authmw.core.accounts.accounts import account_by_id
-from authmw.core.accounts.ownership import may_adopt
+from authmw.core.accounts.accounts import account_by_id, may_adopt
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain

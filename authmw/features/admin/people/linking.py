@@ -10,7 +10,7 @@ from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
 from authmw.core.accounts import administrators
-from authmw.core.accounts.ownership import after_transfer
+from authmw.core.accounts.accounts import after_transfer
 from authmw.core.methods.method import Method
 from authmw.core.sessions.losses import Loss
 from authmw.core.throttling.throttle import Throttled

@@ -9,8 +9,7 @@ from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account
 from authmw.core.accounts import administrators
-from authmw.core.accounts.accounts import account_by_id, granting_methods
-from authmw.core.accounts.ownership import outside_owner
+from authmw.core.accounts.accounts import account_by_id, granting_methods, outside_owner
 from authmw.core.methods.method import throttled_name
 from authmw.core.sessions.devices import device_id
 from authmw.core.sessions.losses import Loss
