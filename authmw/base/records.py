@@ -1,8 +1,8 @@
 """Internal record types: accounts, sessions, tokens, second factors and import rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import StrEnum
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
 
@@ -188,10 +188,6 @@ class Factor(NamedTuple):
 
     def __repr__(self) -> str:
         return f"Factor({self.factor_id}, {self.kind!r})"
-
-
-# The feature that provides each kind. Recovery codes are only a fallback for another factor.
-FEATURE_OF: Final[Mapping[str, str]] = {FactorKind.TOTP: "totp", FactorKind.PASSKEY: "passkeys"}
 
 
 def kinds_among(factors: Iterable[Factor]) -> set[str]:

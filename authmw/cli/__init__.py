@@ -16,7 +16,6 @@ from authmw.cli.commands import (
 )
 from authmw.cli.program import INI_VARIABLES, Program
 from authmw.cli.target import Target
-from authmw.features.tokens.commands import token
 
 __all__ = ["main"]
 
@@ -28,7 +27,6 @@ __all__ = ["main"]
         user.user,
         group.group,
         session.session,
-        token,
         method.method,
         audit.audit,
         importing.import_users,

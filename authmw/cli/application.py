@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from authmw.app.build import Core
+from authmw.app.runtime import Runtime
 from authmw.base.errors import AuthError, ConfigError
 from authmw.base.redaction import describe
 from authmw.cli.layers import LINKS, Stack, stack_of
@@ -19,8 +19,8 @@ from authmw.middleware import AuthMiddleware
 _APP_SPEC = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
 
 
-def load_application(spec: str, even_if_refused: bool) -> tuple[Core, Stack | None]:
-    """Load `module`, `module:attr` or `module:factory()`; return its core and WSGI layers."""
+def load_application(spec: str, even_if_refused: bool) -> tuple[Runtime, Stack | None]:
+    """Load `module`, `module:attr` or `module:factory()`; return its runtime and WSGI layers."""
     match = _APP_SPEC.fullmatch(spec)
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
@@ -30,8 +30,8 @@ def load_application(spec: str, even_if_refused: bool) -> tuple[Core, Stack | No
             found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
             application = found() if match["call"] else found
     except AuthError as error:
-        if even_if_refused and (core := _refused_core(error)):
-            return core, None
+        if even_if_refused and (runtime := _refused_runtime(error)):
+            return runtime, None
         raise
     except (Exception, SystemExit) as error:
         raise ConfigError(f"--app: cannot load {spec}: {describe(error, ())}") from None
@@ -41,7 +41,7 @@ def load_application(spec: str, even_if_refused: bool) -> tuple[Core, Stack | No
             f"--app: found no AuthMiddleware in {spec}, nor through .{', .'.join(LINKS)}. "
             "Name the middleware itself, or write a factory as module:factory()."
         )
-    return stack.middleware._core, stack
+    return stack.middleware._runtime, stack
 
 
 @contextmanager
@@ -68,9 +68,9 @@ def _in_command() -> Iterator[None]:
         IN_COMMAND.reset(before)
 
 
-def _refused_core(error: AuthError) -> Core | None:
-    """Return the core of a middleware that failed to start, for the commands that repair it."""
+def _refused_runtime(error: AuthError) -> Runtime | None:
+    """Return the runtime of a middleware that failed to start, for the commands that repair it."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if isinstance(middleware := frame.f_locals.get("self"), AuthMiddleware):
-            return getattr(middleware, "_core", None)
+            return getattr(middleware, "_runtime", None)
     return None

@@ -1,6 +1,7 @@
 """The root click group, which turns every failure into a message and an exit status."""
 
 import io
+import pkgutil
 import re
 import sys
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
+from authmw.app import discovery
 from authmw.base.errors import AuthError
 from authmw.base.redaction import describe
 from authmw.cli.terminal import complain
@@ -53,6 +55,25 @@ class Program(click.Group):
         if not args:
             ctx.fail("Missing command.")
         return super().resolve_command(ctx, args)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        self._add_feature_commands()
+        return super().list_commands(ctx)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands:
+            self._add_feature_commands()
+        return super().get_command(ctx, cmd_name)
+
+    def _add_feature_commands(self) -> None:
+        """The site is not known yet, so every installed feature's commands are offered."""
+        for name in (*discovery.built_in(), *discovery.outside_names()):
+            try:
+                feature = discovery.built_in().get(name) or discovery.load(name)
+                for command in map(pkgutil.resolve_name, feature.commands):
+                    self.commands.setdefault(command.name, command)
+            except Exception as error:  # another package's fault must not block the rest
+                complain(f"Warning: {name}'s commands are left out. {describe(error, ())}")
 
     def _explain(self, error: click.ClickException) -> str:
         shown = io.StringIO()

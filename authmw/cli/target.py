@@ -9,15 +9,17 @@ from typing import Any
 
 import click
 
-from authmw.app.build import Core
+from authmw.app.build import build
+from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError
 from authmw.cli.application import load_application
 from authmw.cli.layers import Stack
 from authmw.cli.terminal import complain
 from authmw.config.inifile import locate, read_ini
 from authmw.core.events import Actor
+from authmw.features.services import Services
 from authmw.store import migrate
-from authmw.store.engine.database import ALL_DAY
+from authmw.store.engine.database import ALL_DAY, Database
 
 # Where the site's own limits are unknown, the defaults could hide sessions that it still honours.
 _STORED_EXPIRY_ALONE = dict.fromkeys(
@@ -26,6 +28,8 @@ _STORED_EXPIRY_ALONE = dict.fromkeys(
 
 
 class Target:
+    _runtime: Runtime  # set by `load`
+
     def __init__(
         self,
         ini: str | None,
@@ -42,39 +46,53 @@ class Target:
         self.has_settings = ini is not None or app is not None
         self.is_named = self.has_settings or database_url is not None
 
-    def open(self, *, create: bool = False) -> Core:
-        """Return a core that is ready for use. Only `create` makes or upgrades a database."""
-        core = self.load()
-        _require_storage(core)
-        require_valid_settings(core)
-        if create and core.settings.auto_migrate:
-            upgrade(core)
-        require_schema(core)
-        return core
+    def open(self, *, create: bool = False) -> Services:
+        """Return the site, ready for use. Only `create` makes or upgrades a database."""
+        site = self._located(self.load())
+        self.require_valid_settings()
+        if create and site.settings.auto_migrate:
+            self.upgrade()
+        require_schema(site.database)
+        return site
 
-    def open_for_repair(self) -> Core:
-        """Return a core whose database is known, whatever else is wrong in the settings."""
-        core = self.load(even_if_refused=True)
-        _require_storage(core)
-        return core
+    def open_for_repair(self) -> Services:
+        """Return a site whose database is known, whatever else is wrong in the settings."""
+        return self._located(self.load(even_if_refused=True))
 
-    def load(self, *, even_if_refused: bool = False) -> Core:
-        """Return the core without checking it. Errors in the settings are in its `problems`."""
+    def load(self, *, even_if_refused: bool = False) -> Runtime:
+        """Load the site without checking it. Errors in the settings are in `problems`."""
         with redirect_stdout(sys.stderr):  # a site's own prints must not spoil a listing
             if self._app is None:
                 defaults = {} if self.has_settings else _STORED_EXPIRY_ALONE
-                return self._prepare(Core(self._settings(), defaults))
-            core, self.stack = load_application(self._app, even_if_refused)
-            return self._prepare(core)
+                self._runtime = build(self._settings(), defaults)
+            else:
+                self._runtime, self.stack = load_application(self._app, even_if_refused)
+            return self._prepare(self._runtime)
 
-    def in_memory_copy(self) -> Core | None:
+    @property
+    def problems(self) -> list[str]:
+        return self._runtime.problems
+
+    def require_valid_settings(self) -> None:
+        # No command signs a cookie, so whoever runs one need not be able to read the secret.
+        if problems := [one for one in self.problems if not is_about("secret", one)]:
+            raise ConfigError(*problems)
+
+    def upgrade(self) -> bool:
+        database = self._runtime.services.database
+        is_new, changed = database.is_missing, self._runtime.upgrade()
+        if is_new:
+            complain(f"Created a new database at {database.file}")
+        return changed
+
+    def in_memory_copy(self) -> Services | None:
         """Return the same site over an empty database in memory, if its settings are at hand."""
         if self._app is not None:
             return None
         settings = {**self._settings(), "database_url": "sqlite://", "database_url_file": None}
-        core = self._prepare(Core(settings))
-        core.upgrade()
-        return core
+        runtime = self._prepare(build(settings))
+        runtime.upgrade()
+        return runtime.services
 
     def option(self) -> list[str]:
         """Return the arguments that named the site, without any value that may hold a password."""
@@ -89,12 +107,23 @@ class Target:
     def close(self) -> None:
         self._opened.close()
 
-    def _prepare(self, core: Core) -> Core:
-        core.audit.prunes = False  # the site may keep its log longer than these settings say
-        self._opened.callback(core.close)
-        self._opened.enter_context(core.context.acting(_actor()))
-        self._opened.enter_context(core.database.allowing(ALL_DAY))
-        return core
+    def _located(self, runtime: Runtime) -> Services:
+        if any(is_about("database_url", problem) for problem in runtime.problems):
+            raise ConfigError(*runtime.problems)
+        if runtime.services.database.is_in_memory:
+            raise ConfigError(
+                "database_url: a database in memory belongs to one process, so no command can "
+                "reach the site's. Use a file, such as sqlite:///auth.db."
+            )
+        return runtime.services
+
+    def _prepare(self, runtime: Runtime) -> Runtime:
+        site = runtime.services
+        site.audit.prunes = False  # the site may keep its log longer than these settings say
+        self._opened.callback(runtime.close)
+        self._opened.enter_context(site.context.acting(_actor()))
+        self._opened.enter_context(site.database.allowing(ALL_DAY))
+        return runtime
 
     def _settings(self) -> dict[str, Any]:
         if self._ini is not None:
@@ -128,46 +157,14 @@ def is_about(setting: str, problem: str) -> bool:
     return problem.startswith(f"{setting}:")
 
 
-def missing_file(core: Core) -> bool:
-    return core.database.file is not None and not core.database.file.exists()
-
-
-def is_in_memory(core: Core) -> bool:
-    return core.database.is_sqlite and core.database.file is None
-
-
-def upgrade(core: Core) -> bool:
-    is_new = missing_file(core)
-    changed = core.upgrade()
-    if is_new:
-        complain(f"Created a new database at {core.database.file}")
-    return changed
-
-
-def require_valid_settings(core: Core) -> None:
-    # No command signs a cookie, so whoever runs one need not be able to read the secret.
-    if problems := [one for one in core.problems if not is_about("secret", one)]:
-        raise ConfigError(*problems)
-
-
-def require_schema(core: Core) -> None:
-    if missing_file(core):
+def require_schema(database: Database) -> None:
+    if database.is_missing:
         raise ConfigError(
-            f"There is no database at {core.database.file}. Name the site with -c, --app or "
+            f"There is no database at {database.file}. Name the site with -c, --app or "
             f"--database-url, or create one there with: {command('db upgrade')}"
         )
-    if not migrate.is_current(core.database):
+    if not migrate.is_current(database):
         raise ConfigError(
-            f"authmw's tables at {core.database.address} are missing or out of date. "
+            f"authmw's tables at {database.address} are missing or out of date. "
             f"Run: {command('db upgrade')}"
-        )
-
-
-def _require_storage(core: Core) -> None:
-    if any(is_about("database_url", problem) for problem in core.problems):
-        raise ConfigError(*core.problems)
-    if is_in_memory(core):
-        raise ConfigError(
-            "database_url: a database in memory belongs to one process, so no command can "
-            "reach the site's. Use a file, such as sqlite:///auth.db."
         )

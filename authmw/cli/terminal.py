@@ -11,8 +11,8 @@ from typing import Any, TextIO
 
 import click
 
+from authmw.app.discovery import folders
 from authmw.config.settings import Settings
-from authmw.features import FOLDERS, WEB
 from authmw.i18n.languages import ENGLISH, Languages, Translator
 
 # A URL that was typed in the wrong place comes back in a message, perhaps tidied as a path.
@@ -49,7 +49,7 @@ def printable(text: str, stream: TextIO) -> str:
 
 def english(settings: Settings) -> Translator:
     """Return a translator for English, the language of all command output."""
-    return Languages(dataclasses.replace(settings, language=ENGLISH), [WEB, *FOLDERS]).translator()
+    return Languages(dataclasses.replace(settings, language=ENGLISH), folders()).translator()
 
 
 def counted(number: int, noun: str) -> str:

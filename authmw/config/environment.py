@@ -90,6 +90,7 @@ class Environment:
         }
         self._texts = {name: text for name, text in found.items() if text}
         self.empty = [name for name, text in found.items() if not text]
+        self.ini_file = ""  # where the other settings are from, if that is known
         self._families: dict[str, Callable[[], SettingKeys]] = {}
         self._origins: dict[str, dict[str, str]] = {}  # by family, then by dotted key
 

@@ -6,13 +6,14 @@ import pkgutil
 import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from authmw.base.errors import ConfigError, suggestion
+from authmw.base.errors import ConfigError
 from authmw.base.invisible import name_as_it_looks
 from authmw.base.model import Clock
 from authmw.config.declared import boolean, known_keys, read_fields, setting, swallowed_key
@@ -22,7 +23,6 @@ MIN_SECRET_LENGTH = 32
 MIN_PASSWORD_LENGTH = 8
 MIN_BANNED_LENGTH = 3
 MAX_APP_COOKIES = 16
-FEATURES = ("totp", "passkeys", "reset", "registration", "tokens")
 EVERYONE = "everyone"
 
 
@@ -54,14 +54,6 @@ def _methods(methods: tuple[Any, ...]) -> tuple[Any, ...]:
     if not methods:
         raise ValueError("name at least one method, or leave the setting out")
     return methods
-
-
-def _features(names: tuple[str, ...]) -> tuple[str, ...]:
-    for name in names:
-        if name not in FEATURES:
-            known = suggestion(name, FEATURES) or f" There are: {' '.join(FEATURES)}"
-            raise ValueError(f"there is no feature {name!r}.{known}".rstrip("?"))
-    return tuple(name for name in FEATURES if name in names)
 
 
 def _mfa_groups(lines: tuple[Any, ...]) -> tuple[str, ...]:
@@ -167,6 +159,12 @@ def _base_url(url: str) -> str:
     return url.rstrip("/")
 
 
+def is_ip_address(host: str) -> bool:
+    with suppress(ValueError):
+        return bool(ipaddress.ip_address(host))
+    return False
+
+
 def positive(duration: timedelta) -> timedelta:
     if not duration:
         raise ValueError("expected a duration above zero")
@@ -225,7 +223,7 @@ class Settings:
     method: tuple[Any, ...] = setting((), parse=_methods)
     plugin_dir: Path | None = setting(None, parse=_folder)
 
-    features: tuple[str, ...] = setting((), parse=_features)
+    features: tuple[str, ...] = ()
     require_mfa: tuple[Any, ...] = setting((), lines=True, parse=_mfa_groups)
     mailer: Any = setting(None, parse=function)
     mail_from: str = setting("", parse=_one_line)

@@ -2,22 +2,27 @@
 
 import logging
 import math
+from collections.abc import Callable
 
 from authmw.base.errors import Unavailable
 from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.store import clock, devices, submissions, throttle, tickets
+from authmw.store.engine.database import Connection
 
 log = logging.getLogger("authmw")
 
 INTERVAL_SECONDS = 60.0
 BATCH = 200
 
+Step = Callable[[Connection, float, int], int]  # given the time and a limit; returns rows deleted
+
 
 class Cleanup:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._swept_at = -math.inf
+        self.steps: list[Step] = [devices.prune, throttle.prune, tickets.prune, submissions.prune]
 
     def delete_expired(self) -> None:
         clocks, database = self._context.clocks, self._context.database
@@ -29,7 +34,7 @@ class Cleanup:
             with database.reading() as connection:
                 now, newest = clocks.earliest(connection), clock.newest(connection)
             clocks.correct(newest)
-            for prune in (devices.prune, throttle.prune, tickets.prune, submissions.prune):
+            for prune in self.steps:
                 with database.transaction(patient=False) as connection:
                     if prune(connection, now, BATCH) == BATCH:
                         self._swept_at = -math.inf  # more rows remain, so run again next time

@@ -15,6 +15,7 @@ from authmw.base.records import Account
 from authmw.config.settings import Settings
 from authmw.core.clock import Clocks
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
+from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.passwords.hashing import Hasher
 from authmw.store.accounts import users
@@ -30,6 +31,7 @@ _MAY_BE_A_PASSWORD = (EventKind.SIGN_IN_FAILED, EventKind.LOGIN_TRIED)
 class Context:
     settings: Settings
     database: Database
+    factor_kinds: tuple[str, ...] = ()  # the second factors whose feature is on
     hasher: Hasher = field(default_factory=Hasher)
     listeners: list[Listener] = field(default_factory=list)
     _actor: ContextVar[Actor] = field(default_factory=lambda: ContextVar("actor"))
@@ -38,6 +40,10 @@ class Context:
     @cached_property
     def clocks(self) -> Clocks:
         return Clocks(self.settings.clock, self.database)
+
+    @cached_property
+    def proxies(self) -> Proxies:
+        return Proxies(self.settings)
 
     def now(self) -> float:
         return self.clocks.now()

@@ -1,65 +1,47 @@
-"""What every slice is built with."""
+"""`Feature`, the declaration of something that people can do: its pages, settings and commands."""
 
-import logging
+from collections.abc import Iterable
+from pathlib import Path
+from typing import ClassVar, Generic, TypeVar
 
-from authmw.app.build import Core
-from authmw.base.errors import Unavailable
-from authmw.base.records import Account
-from authmw.core.accounts.accounts import account_by_id
-from authmw.core.request import RequestInfo
-from authmw.features.tokens.bearer import with_tokens
-from authmw.web.cookies.jar import Jar
-from authmw.web.forms.replay import Replay
-from authmw.web.forms.unsent import UnsentForms
-from authmw.web.guard import Guard, Identify, UserRequest
-from authmw.web.page_request import Slots
-from authmw.web.reply import HttpError
-from authmw.web.responder import Responder, SessionNotEnded
+from authmw.features.services import Services
+from authmw.store.engine.database import Connection
+from authmw.web.registry import Registry
 
-log = logging.getLogger("authmw")
+S = TypeVar("S")
 
 
-class Kit:
-    def __init__(self, core: Core, responder: Responder) -> None:
-        self.core = core
-        self.responder = responder
-        self.slots = Slots()
-        self.has_tokens = "tokens" in core.settings.features
-        self.identify = self.with_tokens(core.authenticator.identify)
-        self.replay = Replay(responder, core.submissions, core.authenticator, core.tickets)
-        unsent = UnsentForms(core.encryptor)
-        self.guard = Guard(core.context, responder, self.identify, self.replay, unsent)
+class Feature(Generic[S]):
+    """A built-in feature is built even while it is off, so `register` imports its other modules.
 
-    def with_tokens(self, by_cookies: Identify) -> Identify:
-        return with_tokens(self.core.tokens, by_cookies) if self.has_tokens else by_cookies
+    `S` is its `Settings` dataclass, or None.
+    """
 
-    def sign_out(self, request: RequestInfo, jar: Jar, token: str) -> str:
-        """Return the address at which to sign out of the session's provider too, if any.
+    name: ClassVar[str]
+    Settings: ClassVar[type | None] = None  # declares the settings `<name>.*`
+    requires: ClassVar[tuple[str, ...]] = ()  # features that are switched on with it
+    libraries: ClassVar[tuple[str, ...]] = ()  # modules that its extra installs
+    needs_base_url: ClassVar[bool] = False
+    needs_mail: ClassVar[bool] = False
+    factor_kinds: ClassVar[tuple[str, ...]] = ()  # the second factors that it can check
+    folder: ClassVar[Path | None] = None  # has `templates` and `locale`
+    commands: ClassVar[tuple[str, ...]] = ()  # click commands, each as "module:name"
 
-        Raises SessionNotEnded. The browser loses its cookies either way.
-        """
-        jar.clear_notes()
-        try:
-            at_provider = self.core.revocation.sign_out(request, jar, token)
-            self.core.second_step.cancel(request, jar)
-        except Unavailable as error:
-            jar.clear_session()
-            jar.clear_remember()
-            jar.clear_step()
-            log.error("A browser was signed out, but its session could not be ended. %s", error)
-            raise SessionNotEnded(str(error)) from None
-        return at_provider
+    def __init__(self, services: Services, settings: S) -> None:
+        """The database is not open yet."""
+        self.services = services
+        self.settings = settings
 
-    def sign_out_of_app(self, request: RequestInfo, jar: Jar, token: str) -> str:
-        """Return where the browser must go next, or nothing if the application may choose."""
-        onward = self.sign_out(request, jar, token)
-        if token and not onward and self.core.providers.only_provider():
-            # A protected page would lead straight to the provider, and sign them in again.
-            return self.responder.urls.route(request, "/logout")
-        return onward
+    def problems(self) -> Iterable[str]:
+        """Return the mistakes in the settings, which stop start-up. Called only while it is on."""
+        return ()
 
-    def account_of(self, request: UserRequest) -> Account:
-        account = account_by_id(self.core.context, request.user.user_id)
-        if account is None:
-            raise HttpError(404, "NO_SUCH_USER")
-        return account
+    def on_start(self) -> None:
+        """Called at start-up, once the database and the secrets are ready."""
+
+    def register(self, web: Registry) -> None:
+        """Add its routes and page sections. Called after `on_start`, and only while it is on."""
+
+    def clean_up(self, connection: Connection, now: float, limit: int) -> int:
+        """Delete up to `limit` of its own expired rows, and return how many."""
+        return 0

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from authmw.app.discovery import folders
 from authmw.base import names
 from authmw.base.model import DEFAULT_GROUP_ID, GUEST, LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Origin, Session
@@ -18,7 +19,6 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
-from authmw.features import FOLDERS, WEB
 from authmw.i18n.languages import Languages
 from authmw.store.engine.database import Database
 from authmw.web.auth import Auth, put_user
@@ -105,5 +105,5 @@ def _responder() -> Responder:
     """Return a responder with the default settings. Its database is never opened."""
     settings = Settings()
     context = Context(settings, Database("sqlite://"))
-    pages, languages = Pages(settings, FOLDERS), Languages(settings, [WEB, *FOLDERS])
+    pages, languages = Pages(settings, folders()), Languages(settings, folders())
     return Responder(context, MethodChain(context, lambda _: []), pages, languages, [new_token()])

@@ -8,7 +8,6 @@ from typing import Any
 from unittest import mock
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.app.build import Core
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
@@ -20,6 +19,7 @@ from authmw.core.methods.method import Method
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.sessions import Inactive
+from authmw.features.services import Services
 from authmw.middleware import AuthMiddleware
 from authmw.store.accounts import groups as stored_groups
 from authmw.store.accounts import users as stored_users
@@ -59,17 +59,17 @@ def login_as(
     if method is not None:
         names.require_method_name(method)
 
-    def sign_in(core: Core, request: RequestInfo, jar: Jar) -> User:
-        user = _owned_user(core, username, method, is_from_outside=source_id is not None)
-        account = _prepared_account(core, user, wanted, admin, columns)
-        proof = Proof(account, _method_without_validation(core.chain), factor=_STUB_METHOD.name)
+    def sign_in(site: Services, request: RequestInfo, jar: Jar) -> User:
+        user = _owned_user(site, username, method, is_from_outside=source_id is not None)
+        account = _prepared_account(site, user, wanted, admin, columns)
+        proof = Proof(account, _method_without_validation(site.chain), factor=_STUB_METHOD.name)
         try:
-            identity = core.sessions.open(proof, request)
+            identity = site.sessions.open(proof, request)
         except Refused as refusal:
             raise AccountError(f"before_login refused {account.username!r}: {refusal}") from None
         except Inactive:
             raise AccountError(f"{account.username!r} is not active.") from None
-        core.revocation.replace(request, jar)
+        site.revocation.replace(request, jar)
         jar.clear_remember()
         jar.set_session(identity.token)
         return identity.user
@@ -77,7 +77,9 @@ def login_as(
     return _in_one_request(client, path, sign_in)
 
 
-def _in_one_request(client: Any, path: str, act: Callable[[Core, RequestInfo, Jar], User]) -> User:
+def _in_one_request(
+    client: Any, path: str, act: Callable[[Services, RequestInfo, Jar], User]
+) -> User:
     """Send a marked request, and run `act` in place of the first AuthMiddleware that gets it.
 
     Only a real request finds the middleware inside any wrappers, and the right cookie name.
@@ -90,10 +92,10 @@ def _in_one_request(client: Any, path: str, act: Callable[[Core, RequestInfo, Ja
     ) -> Iterable[bytes]:
         if environ.get("HTTP_X_AUTHMW_TEST") != mark:
             return ordinary(self, environ, start_response)
-        request = RequestInfo(environ, self._proxies)
-        jar = Jar(self._cookies, request)
+        request = RequestInfo(environ, self._pipeline.proxies)
+        jar = Jar(self._pipeline.cookies, request)
         try:
-            outcome.set_result(act(self._core, request, jar))
+            outcome.set_result(act(self._services, request, jar))
         except Exception as error:  # raised outside, where no wrapper can turn it into a 500
             outcome.set_exception(error)
         reply = Reply(200, "", "text/plain")
@@ -124,24 +126,24 @@ def _get(client: Any, path: str, headers: dict[str, str]) -> int:
     )
 
 
-def _owned_user(core: Core, username: str, method: str | None, is_from_outside: bool) -> User:
+def _owned_user(site: Services, username: str, method: str | None, is_from_outside: bool) -> User:
     """Find or create the user and set its method, since a method may not adopt a local account."""
-    user, methods = core.users.find(username), core.chain.fresh()
+    user, methods = site.users.find(username), site.chain.fresh()
     if user is None:
-        user = core.users.add(username)
+        user = site.users.add(username)
         if method is None and (is_from_outside or LOCAL_METHOD not in methods):
             outside = (name for name in methods if name not in (LOCAL_METHOD, _STUB_METHOD.name))
             method = next(outside, None)
-    if method and method != require_account(core.context, user).method:
-        with core.sessions.account_transaction(user.user_id, "linked") as transaction:
+    if method and method != require_account(site.context, user).method:
+        with site.sessions.account_transaction(user.user_id, "linked") as transaction:
             transfer_ownership(transaction, method, None)
     return user
 
 
 def _prepared_account(
-    core: Core, user: User, groups: set[str] | None, admin: bool | None, columns: dict[str, str]
+    site: Services, user: User, groups: set[str] | None, admin: bool | None, columns: dict[str, str]
 ) -> Account:
-    with core.database.transaction() as connection:
+    with site.database.transaction() as connection:
         if columns:
             stored_users.update(connection, user.user_id, **columns)
         if groups is not None:
@@ -152,8 +154,8 @@ def _prepared_account(
             user_type = USER_FOUNDER if admin else USER_NORMAL
             stored_users.update(connection, user.user_id, user_type=user_type)
     for group in groups or ():
-        core.users.add_to_group(user, group)
-    return require_account(core.context, user)
+        site.users.add_to_group(user, group)
+    return require_account(site.context, user)
 
 
 def _method_without_validation(chain: MethodChain) -> str:

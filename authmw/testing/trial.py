@@ -54,17 +54,17 @@ class Trial:
         merged["features"] = " ".join([*([given] if isinstance(given, str) else given), "tokens"])
         self.base_url = str(merged["base_url"]).rstrip("/")
         self.middleware = AuthMiddleware(_no_application, merged)
-        self.prefix = self.middleware._core.settings.prefix
-        self.method = next(iter(self.middleware._core.chain.methods.values()))
+        self.prefix = self.middleware._services.settings.prefix
+        self.method = next(iter(self.middleware._services.chain.methods.values()))
 
     def stored_bytes(self) -> bytes:
         return b"".join(file.read_bytes() for file in self._folder.glob("auth.db*"))
 
     def script(self, username: str) -> "Browser":
         """Return a client with an API token that has no session_data, as the command line makes."""
-        core, script = self.middleware._core, Browser(self)
-        account = require_account(core.context, username)
-        token = core.tokens.add(account, "trial", core.tokens.default_lifetime, None)
+        site, script = self.middleware._services, Browser(self)
+        account = require_account(site.context, username)
+        token = site.api_tokens.add(account, "trial", site.api_tokens.default_lifetime, None)
         script.environ["HTTP_AUTHORIZATION"] = f"Bearer {token}"
         return script
 

@@ -4,15 +4,18 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
+from authmw.base.errors import ConfigError
 from authmw.base.model import User
-from authmw.base.records import Session
+from authmw.base.records import Account, Session
+from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.events import Actor
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import Jar
+from authmw.web.credentials import Identify
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken
 from authmw.web.forms.parsing import Submission
@@ -21,7 +24,7 @@ from authmw.web.forms.unsent import UnsentForms
 from authmw.web.page_request import PageRequest
 from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder, is_script
-from authmw.web.router import Handler, Routes
+from authmw.web.router import Handler
 
 PANEL_SECONDS = 60  # the time limit for the control panel's SQL, which may touch every user
 
@@ -36,11 +39,18 @@ class UserRequest(PageRequest):
     identity: Identity
     session: Session
     is_fresh: bool
+    _find_account: Callable[[int], Account | None]
     is_resumed: bool = False  # a GET, for which `sent` is the form that a sign-in interrupted
 
     @property
     def user(self) -> User:
         return self.identity.user
+
+    def account(self) -> Account:
+        """Read the user's account from the database."""
+        if account := self._find_account(self.user.user_id):
+            return account
+        raise HttpError(404, "NO_SUCH_USER")
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         if self.is_resumed and not values.get("error"):
@@ -117,52 +127,40 @@ class UserRequest(PageRequest):
         return self.page("confirm.html", status, back_url=back_url, **values)
 
 
-Identify = Callable[[RequestInfo, Jar], Identity]
+# All three check for CSRF. "guest" is open to anyone, and its pages get a PageRequest. The others
+# get a UserRequest, and the sign-in must be recent for any POST and for all "admin" pages.
+Access = Literal["guest", "user", "admin"]
 Page = Callable[[UserRequest], Reply]
-Pages = Mapping[str, Mapping[str, Page]]
-GuestPages = Mapping[str, Mapping[str, Callable[[PageRequest], Reply]]]
+
+_AUDIENCES = {"guest": Audience.ANYONE, "user": Audience.USERS, "admin": Audience.ADMINISTRATORS}
 
 
+@dataclass(eq=False, repr=False)
 class Guard:
-    def __init__(
-        self,
-        context: Context,
-        responder: Responder,
-        identify: Identify,
-        replay: Replay,
-        unsent: UnsentForms,
-    ) -> None:
-        self._context = context
-        self._responder = responder
-        self._identify = identify
-        self._replay = replay
-        self._unsent = unsent
+    _context: Context
+    _responder: Responder
+    identify: Identify
+    replay: Replay
+    _unsent: UnsentForms
 
-    def guard(self, pages: Pages, *, admin: bool) -> Routes:
-        """Require a signed-in user. The sign-in must be recent for admin pages and for any POST."""
-        audience = Audience.ADMINISTRATORS if admin else Audience.USERS
-        return self._routes(pages, partial(self._serve, admin), audience)
-
-    def for_guests(self, pages: GuestPages) -> Routes:
-        return self._routes(pages, self._serve_anyone, Audience.ANYONE)
-
-    def _routes(self, pages: Pages, serve: Callable[..., Reply], audience: Audience) -> Routes:
-        def handler(verb: str, page: Page) -> Handler:
-            served = partial(serve, page)
-            return self._replay.once(served, audience) if verb == "POST" else served
-
-        return {
-            path: {verb: handler(verb, page) for verb, page in by_verb.items()}
-            for path, by_verb in pages.items()
-        }
+    def protect(self, pages: Mapping[str, Page], access: Access) -> dict[str, Handler]:
+        """Return the handlers for one route's pages, by HTTP method."""
+        if others := sorted(pages.keys() - {"GET", "POST"}):  # they would get no CSRF check
+            raise ConfigError(f"features: a guarded route takes GET and POST, not {others[0]}.")
+        audience = _AUDIENCES[access]
+        serve = self._serve_anyone if access == "guest" else partial(self._serve, access == "admin")
+        handlers: dict[str, Handler] = {verb: partial(serve, page) for verb, page in pages.items()}
+        if "POST" in handlers:
+            handlers["POST"] = self.replay.once(handlers["POST"], audience)
+        return handlers
 
     def _serve(self, admin: bool, page: Page, info: RequestInfo, jar: Jar) -> Reply:
         responder, is_post = self._responder, _is_post(info)
         # Read a POST first, before a remember-me token is rotated or a guest is redirected.
         sent, csrf_ok = self._read(info, jar)
-        identity, token = self._identify(info, jar), CsrfToken.of(sent)
+        identity, token = self.identify(info, jar), CsrfToken.of(sent)
         # Scripts are exempt: they cannot answer a confirmation page, and never reload one.
-        is_old = self._replay.may_have_forgotten(token) and not is_script(info)
+        is_old = self.replay.may_have_forgotten(token) and not is_script(info)
         old = {_IS_OLD: "1"} if is_old else {}
         if identity.session is None or (admin and not identity.user.is_admin):
             if csrf_ok and not identity.user and token.user_id:
@@ -180,6 +178,7 @@ class Guard:
             identity,
             identity.session,
             is_fresh,
+            partial(account_by_id, self._context),
             user_id=user.user_id,
         )
         if refusal := request.refuse_another_users_form():
@@ -211,9 +210,7 @@ class Guard:
             return request.ask_to_finish()
         return page(replace(request, is_resumed=True))
 
-    def _serve_anyone(
-        self, page: Callable[[PageRequest], Reply], info: RequestInfo, jar: Jar
-    ) -> Reply:
+    def _serve_anyone(self, page: Callable[..., Reply], info: RequestInfo, jar: Jar) -> Reply:
         request = PageRequest(self._responder, info, jar, *_checked(info, *self._read(info, jar)))
         with self._context.acting(Actor("", info.address, language=request.translator.language)):
             return page(request)

@@ -113,10 +113,3 @@ class Slot:
     def values(self, *arguments: Any) -> dict[str, Any]:
         parts = [part for fill in self.fillers if (part := fill(*arguments))]
         return {"extras": parts, "script": next((one.script for one in parts if one.script), "")}
-
-
-@dataclass(frozen=True)
-class Slots:
-    login: Slot = field(default_factory=Slot)  # (visitor, jar, target, is_reauthentication)
-    second_step: Slot = field(default_factory=Slot)  # (call, step)
-    account: Slot = field(default_factory=Slot)  # (visit)

@@ -18,6 +18,7 @@ from authmw.files.textfile import read_text
 from authmw.i18n.languages import Translator
 from authmw.web.reply import LOCKED_DOWN, Reply
 
+FOLDER = Path(__file__).parent  # it has the templates and messages that all pages share
 # An overriding template refers to the built-in one with this prefix.
 BUILT_IN = "authmw/"
 _STYLES = ("style.css", "site.css")
@@ -49,9 +50,9 @@ _MAX_LENGTH = 60
 
 
 class Pages:
-    def __init__(self, settings: Settings, feature_folders: Sequence[Path]) -> None:
+    def __init__(self, settings: Settings, folders: Sequence[Path]) -> None:
         self._own_folder = settings.template_dir
-        self._built_in = [one / "templates" for one in (Path(__file__).parent, *feature_folders)]
+        self._built_in = [one / "templates" for one in folders]
         self._environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(self._source),
             autoescape=True,

@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
-from wsgiref.types import StartResponse
 
-Headers = list[tuple[str, str]]
+from authmw.web.reply import Headers
 
 # Any of these could let a shared cache keep one visitor's cookie and hand it to the next.
 _CACHING = re.compile(
@@ -13,24 +11,15 @@ _CACHING = re.compile(
 )
 
 
-def start_with_headers(
-    varies_by: str,
-    cache_control: Callable[[], str],
-    start_response: StartResponse,
-    cookies: Mapping[str, str],
-    status: str,
-    headers: Headers,
-    exc_info: Any = None,
-) -> Callable[[bytes], object]:
-    """With its first four arguments bound, this is the application's `start_response`."""
+def with_our_headers(
+    varies_by: str, cache_control: Callable[[], str], cookies: Mapping[str, str], headers: Headers
+) -> Headers:
     headers = _with_vary(headers, varies_by)
     if cookies:
-        headers = _with_cookies(headers, cookies.values())
-    elif (ours := cache_control()) and "cache-control" not in [one[0].lower() for one in headers]:
+        return _with_cookies(headers, cookies.values())
+    if (ours := cache_control()) and "cache-control" not in [one[0].lower() for one in headers]:
         headers.append(("Cache-Control", ours))
-    if exc_info is None:
-        return start_response(status, headers)
-    return start_response(status, headers, exc_info)
+    return headers
 
 
 def _with_vary(headers: Headers, ours: str) -> Headers:

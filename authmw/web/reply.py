@@ -1,7 +1,7 @@
 """authmw's own HTTP responses, with their security headers, and its HTTP error."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any, Self
@@ -17,6 +17,9 @@ _ALWAYS = (
 )
 LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 
+Headers = list[tuple[str, str]]
+EditHeaders = Callable[[Headers], Headers]
+
 
 @dataclass(repr=False)
 class Reply:
@@ -26,7 +29,8 @@ class Reply:
     body: str
     content_type: str
     policy: str = LOCKED_DOWN
-    headers: list[tuple[str, str]] = field(default_factory=list)
+    headers: Headers = field(default_factory=list)
+    edit_headers: EditHeaders | None = None
 
     @classmethod
     def json(cls, status: int, value: Any) -> Self:
@@ -40,7 +44,8 @@ class Reply:
         self.headers.append((name, str(value)))
         return self
 
-    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+    def parts(self) -> tuple[Headers, Iterable[bytes]]:
+        """Return all the headers to send, and the body."""
         body = self.body.encode(errors="replace")
         headers = [
             ("Content-Type", self.content_type),
@@ -52,8 +57,12 @@ class Reply:
         if self.status == HTTPStatus.UNAUTHORIZED and "WWW-Authenticate" not in dict(self.headers):
             # HTTP requires a challenge. This one makes no browser open its own dialog.
             headers.append(("WWW-Authenticate", 'Cookie realm="authmw"'))
+        return self.edit_headers(headers) if self.edit_headers else headers, [body]
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        headers, body = self.parts()
         start_response(f"{self.status} {HTTPStatus(self.status).phrase}", headers)
-        return [] if environ.get("REQUEST_METHOD") == "HEAD" else [body]
+        return [] if environ.get("REQUEST_METHOD") == "HEAD" else body
 
 
 class HttpError(Exception):

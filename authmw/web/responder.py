@@ -45,13 +45,14 @@ class Responder:
         self.settings = settings = context.settings
         self.urls = Urls(settings.prefix)
         self.csrf = Csrf(settings, secrets)
+        self.panel_tabs: list[tuple[str, str]] = []  # each path, and its label's message id
         self._chain = chain
         self._pages = pages
-        self._languages = languages
+        self.languages = languages
 
     def translator(self, request: RequestInfo) -> Translator:
         folders = tuple(one.locale_dir for one in self._chain.methods.values() if one.locale_dir)
-        return self._languages.translator(request.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
+        return self.languages.translator(request.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
 
     def method_name(self, request: RequestInfo, name: str) -> str:
         return method_name(self._chain.methods, self.translator(request), name)
@@ -62,6 +63,7 @@ class Responder:
             "login_url": self.urls.route(request, "/login"),
             "logout_url": self.urls.route(request, "/logout"),
             "follows_click": request.environ.get("HTTP_SEC_FETCH_SITE") != "none",
+            "panel_tabs": self.panel_tabs,
             "method_name": partial(self.method_name, request),
         }
         return self._pages.render(status, template, self.translator(request), **shared | values)

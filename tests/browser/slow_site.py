@@ -50,13 +50,13 @@ class SlowSite:
         self._start()
 
     def query(self, sql):
-        self.auth._core.audit.flush()
+        self.auth._services.audit.flush()
         with self._connected() as database:
             return database.execute(sql).fetchall()
 
     def mail(self):
         """Return the bodies of the messages sent since the state was last restored."""
-        self.auth._core.mail.flush()
+        self.auth._services.mail.flush()
         return [message.get_content() for message in self._messages]
 
     def _connected(self):

@@ -39,7 +39,7 @@ def serve(make_site):
         site = make_site(usual, app=page(greeting), tickets={"plugin": provider}, **settings)
         if not site.users.find("mira"):
             site.users.add("mira", PASSWORD, "mira@example.test")
-        inbox.flush = site.auth._core.mail.flush
+        inbox.flush = site.auth._services.mail.flush
         server.set_app(DispatcherMiddleware(page(approve), {MOUNT: site.auth}))
         return SimpleNamespace(url=url, inbox=inbox, signed_in=site.signed_in)
 

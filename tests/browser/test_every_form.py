@@ -301,6 +301,8 @@ def test_every_form_acts_once_when_pressed_twice_and_reloaded(chromium, tmp_path
                     assert visitor.double_click(place, number, javascript=False) == (page, effects)
                 assert_a_reload_changes_nothing(visitor, page, effects)
         assert {button: why for button, why in refused.items() if button not in tried} == {}
-        routes = {route for route, verbs in site.auth._router._routes.items() if "POST" in verbs}
+        routes = {
+            route for route, verbs in site.auth._pipeline._router._routes.items() if "POST" in verbs
+        }
         assert routes - {button.route for button in tried} == {"/backchannel/*"}
         assert actions_in_templates() - {button.action for button in tried} == set()

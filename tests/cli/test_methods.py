@@ -67,7 +67,7 @@ def test_reset_works_when_what_was_saved_cannot_be_read(cli, site):
 
 
 def test_a_lost_secret_is_found_by_check_and_does_not_stop_reset(cli, site, database_url):
-    sealed = site.auth._core.encryptor.encrypt("ldap.bind_password", "the service's word")
+    sealed = site.auth._services.encryptor.encrypt("ldap.bind_password", "the service's word")
     overwrite(database_url, {"method": "ldap", "ldap.bind_password.sealed": sealed})
     assert "ldap.url: required" in cli("check", status=1).stdout
     Path("auth.db.secret").unlink()

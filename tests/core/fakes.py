@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 
 from authmw import LoginResult, Plugin, Profile
-from authmw.app.build import Core
+from authmw.app.build import build
 from authmw.base.records import Factor
 from authmw.store.accounts import factors
 from authmw.store.engine.database import Database
@@ -118,9 +118,9 @@ def outage(database_url, table="users"):
 @contextmanager
 def administering(database_url, clock, **settings):
     """Open the site for administration, as the command line does."""
-    core = Core({"database_url": database_url, "clock": clock, **settings})
+    runtime = build({"database_url": database_url, "clock": clock, **settings})
     try:
-        core.start()
-        yield core
+        runtime.start()
+        yield runtime.services
     finally:
-        core.database.close()
+        runtime.services.database.close()

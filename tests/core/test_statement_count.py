@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import Profile
-from authmw.config.settings import FEATURES
+from authmw.app.discovery import OPTIONAL
 from tests.features.doing import BASE_URL, bearer, make_token, set_up_app
 from tests.support.site import PASSWORD
 
@@ -76,7 +76,7 @@ def test_a_cookie_with_a_bad_signature_runs_none(statements, site):
 
 def test_with_every_feature_on_a_session_or_a_token_still_runs_one(statements, make_site, clock):
     settings = {"base_url": BASE_URL, "mailer": print, "require_mfa": "everyone"}
-    site = make_site(features=FEATURES, **settings)
+    site = make_site(features=OPTIONAL, **settings)
     site.users.add("mira", PASSWORD)
     set_up_app(browser := site.signed_in(), clock, "/mfa/totp/new")
     headers = bearer(make_token(browser))

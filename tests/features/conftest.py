@@ -14,7 +14,7 @@ def make_site(make_site):
         inbox = Inbox()
         usual = {"features": EVERYTHING, "base_url": BASE_URL, "mailer": inbox}
         site = make_site({**usual, **(settings or {})}, **more)
-        site.inbox, inbox.flush = inbox, site.auth._core.mail.flush
+        site.inbox, inbox.flush = inbox, site.auth._services.mail.flush
         return site
 
     return make

@@ -39,7 +39,7 @@ def register(site, username="noor", email=NOOR):
 
 
 def status_of(site, username="noor"):
-    return require_account(site.auth._core.context, username).status
+    return require_account(site.auth._services.context, username).status
 
 
 def only_mail(site):
@@ -202,7 +202,7 @@ def test_activating_does_not_bring_a_withdrawn_invitation_back(site):
 
 @on_every_database
 def test_inviting_someone_who_has_a_password_leaves_them_active(site):
-    core = site.auth._core
+    core = site.auth._services
     core.reset.invite(require_account(core.context, "mira"), None)
     assert status_of(site, "mira") == "active"
 

@@ -146,7 +146,9 @@ def test_a_typed_form_comes_back_filled_in_but_for_its_passwords(site, clock):
     redirect = submit(password, 302, old_password=PASSWORD, **new)
     token = browser.cookie("unsent").partition("=")[2].rpartition(".")[0]
     kept = (
-        fernet_for("carried-secret", site.auth._core.encryptor.site_secrets).decrypt(token).decode()
+        fernet_for("carried-secret", site.auth._services.encryptor.site_secrets)
+        .decrypt(token)
+        .decode()
     )
     assert ("mira" in kept, PASSWORD in kept, NEW_PASSWORD in kept) == (True, False, False)
     assert "nothing has been changed yet" in error(give_password(redirect))

@@ -44,7 +44,11 @@ class Holder:
 
     def lost(self):
         """Return what has in fact stopped working."""
-        core, guest, user = self.site.auth._core, self.site.browser(), self.site.users.find("mira")
+        core, guest, user = (
+            self.site.auth._services,
+            self.site.browser(),
+            self.site.users.find("mira"),
+        )
         held = core.factors.of_user(user.user_id) if user else []
         token = self.address_link.partition("token=")[2]
         works = {

@@ -30,7 +30,7 @@ def names(count):
 
 
 def send(site, to=MIRA):
-    site.auth._core.mail.send(Mail("REGISTRATION", to, {"link": "https://example.test/"}))
+    site.auth._services.mail.send(Mail("REGISTRATION", to, {"link": "https://example.test/"}))
 
 
 def assert_is_from(message, name):
@@ -52,7 +52,7 @@ def rename(make_site):
 
     def start(**settings):
         site = make_site(**settings)
-        post = site.auth._core.mail
+        post = site.auth._services.mail
 
         def named(name):
             post._name = post._write._site = name

@@ -95,7 +95,7 @@ def test_a_reset_link_is_invalidated_by_a_direct_database_change(site, database_
 
 
 def test_a_reset_that_races_with_an_email_change_sets_no_password(site, database_url, monkeypatch):
-    page, hasher = site.browser().get(reset_link(site)), site.auth._core.context.hasher
+    page, hasher = site.browser().get(reset_link(site)), site.auth._services.context.hasher
     hashed = hasher.hash(NEW_PASSWORD)
 
     def slow_hash(password):

@@ -204,6 +204,6 @@ def test_one_refused_message_does_not_stop_the_others(make_site):
             raise OSError("no such mailbox")
         site.inbox(message)
 
-    site.auth._core.mail.mailer = refuse_the_first
+    site.auth._services.mail.mailer = refuse_the_first
     choose(page, "*", username="noor")
     assert [to for to, _ in sent(site)] == ["root@example.test"]

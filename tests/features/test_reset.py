@@ -155,7 +155,7 @@ def test_an_unknown_address_gets_the_same_answer_after_the_same_work(site, clock
         return seen
 
     observed("first@example.test")
-    sa.event.listen(site.auth._core.database.engine, "before_cursor_execute", note)
+    sa.event.listen(site.auth._services.database.engine, "before_cursor_execute", note)
     known = observed(MIRA)
     assert known == observed("nobody@example.test")
     assert known[2]

@@ -119,7 +119,7 @@ def test_the_first_factor_warns_of_the_tokens_that_it_ends(site, clock):
 def test_a_known_guest_who_still_needs_a_second_factor_writes_nothing(make_site, monkeypatch):
     site = make_site(method=[Directory(autologin=Profile("mira"))], require_mfa="everyone")
     assert site.browser().who() is None
-    monkeypatch.setattr(site.auth._core.database, "transaction", None)
+    monkeypatch.setattr(site.auth._services.database, "transaction", None)
     assert site.browser().who() is None
 
 

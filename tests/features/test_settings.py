@@ -1,9 +1,9 @@
 import pytest
 
 from authmw import ConfigError
-from authmw.config import feature_settings
-from authmw.config.feature_settings import SmtpSettings
+from authmw.app import discovery
 from authmw.core.mail.smtp import Smtp
+from authmw.core.mail.smtp_settings import SmtpSettings
 from tests.features.doing import AUTH
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
@@ -73,7 +73,7 @@ def test_a_bad_setting_stops_the_start_and_is_named_once(make_site, settings, st
 
 
 def test_a_missing_extra_is_named(make_site, monkeypatch):
-    monkeypatch.setattr(feature_settings, "find_spec", lambda name: name != "segno")
+    monkeypatch.setattr(discovery, "find_spec", lambda name: name != "segno")
     with pytest.raises(ConfigError, match=r"pip install 'authmw\[totp\]'"):
         make_site()
 
@@ -95,8 +95,8 @@ def test_mail_is_encrypted_unless_the_settings_say_none(given, security, port):
 
 def test_the_smtp_password_may_come_from_the_environment_and_is_never_shown(make_site, monkeypatch):
     monkeypatch.setenv("AUTHMW_SMTP_PASSWORD", SECRET)
-    settings = make_site(smtp(username="wiki")).auth._core.feature_settings
-    assert settings.smtp.password == SECRET
+    settings = make_site(smtp(username="wiki")).auth._services.feature_settings
+    assert settings["smtp"].password == SECRET
     assert SECRET not in repr(settings)
 
 

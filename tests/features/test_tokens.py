@@ -159,7 +159,7 @@ def test_its_owner_or_an_administrator_revokes_a_token_and_nobody_else(site):
         lambda site: (site.users.delete("mira"), site.users.add("mira")),
         lambda site: site.users.end_sessions("mira"),
         lambda site: site.users.link("mira", "db"),
-        lambda site: site.auth._core.revocation.revoke_all(),
+        lambda site: site.auth._services.revocation.revoke_all(),
     ],
     ids=["new password", "deactivated", "deleted", "revoked", "linked", "everyone revoked"],
 )

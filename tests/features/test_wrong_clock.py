@@ -147,7 +147,7 @@ def test_a_long_session_is_not_recent_and_keeps_to_its_lifetime(make_site, clock
 @pytest.mark.every_database
 def test_an_invitation_still_works_but_lasts_no_longer(site, clock):
     site.users.add("noor", None, "noor@example.test")
-    core = site.auth._core
+    core = site.auth._services
     core.reset.invite(require_account(core.context, "noor"), None)
     link = site.inbox.link()
     clock.advance(-ERROR)
@@ -171,7 +171,7 @@ def test_a_second_step_ends_and_the_next_code_works_once(site, clock):
 
 @pytest.mark.every_database
 def test_a_month_s_count_of_wrong_codes_is_kept_and_lasts_no_longer(site, clock):
-    throttle, spent = site.auth._core.throttle, {SHORT_CODES._replace(guesses=1): "mira"}
+    throttle, spent = site.auth._services.throttle, {SHORT_CODES._replace(guesses=1): "mira"}
     throttle.count(spent)
     clock.advance(-ERROR)
     with pytest.raises(Throttled):
@@ -200,7 +200,7 @@ def test_a_stored_reply_is_not_shown_again_nor_its_form_acted_on(make_site, cloc
 
 
 def test_a_form_whose_worker_died_can_be_sent_again(site, clock):
-    submissions, form = site.auth._core.submissions, Form("page", "fields")
+    submissions, form = site.auth._runtime.submissions, Form("page", "fields")
     assert submissions.claim(form) is None
     clock.advance(-ERROR, minutes=2)
     assert submissions.claim(form) is None
@@ -248,7 +248,7 @@ def test_a_slow_machine_changes_nothing_of_the_others(site, make_site, clock, ca
 @pytest.mark.every_database
 def test_the_database_tells_the_time(site):
     before = time.time()
-    with site.auth._core.database.reading() as connection:
+    with site.auth._services.database.reading() as connection:
         assert before - 1 <= stored.now(connection) <= time.time() + 1
 
 

@@ -109,4 +109,4 @@ def groups_of(site, username="mira", password=PASSWORD):
 
 
 def objection(site):
-    return site.auth._core.chain.fresh()["sql"].init()
+    return site.auth._services.chain.fresh()["sql"].init()

@@ -31,7 +31,7 @@ def charted(page):
 
 
 def audit_of(site):
-    return site.auth._core.audit
+    return site.auth._services.audit
 
 
 def record(site, kind, username="", **facts):

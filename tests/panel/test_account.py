@@ -87,7 +87,7 @@ def test_attempts_at_the_old_password_share_the_sign_in_limit(site):
 
 
 def test_the_old_password_cannot_undo_a_reset_that_comes_meanwhile(site, monkeypatch):
-    own, hasher = site.signed_in(), site.auth._core.context.hasher
+    own, hasher = site.signed_in(), site.auth._services.context.hasher
 
     def verify_then_reset(*arguments):
         monkeypatch.undo()

@@ -206,9 +206,9 @@ def test_the_retention_is_bounded(admin):
 
 
 def test_saving_the_retention_keeps_the_saved_methods(site, admin):
-    site.auth._core.chain.choose(["db"])
+    site.auth._services.chain.choose(["db"])
     keep_for(admin, "100", 303)
-    with site.auth._core.database.reading() as connection:
+    with site.auth._services.database.reading() as connection:
         assert (
             '"method"'
             in connection.exec_driver_sql("SELECT document FROM authmw_saved_settings").scalar()

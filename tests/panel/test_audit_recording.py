@@ -27,7 +27,7 @@ def counts(site, kind):
 
 
 def execute(site, statement):
-    with site.auth._core.database.transaction() as connection:
+    with site.auth._services.database.transaction() as connection:
         connection.exec_driver_sql(statement)
 
 
@@ -50,7 +50,7 @@ def test_a_password_typed_as_the_name_reaches_nobody(site, admin, caplog):
 
 def test_a_trial_login_names_only_an_account(site):
     for typed in (PASSWORD, "MIRA"):
-        site.auth._core.context.report(EventKind.LOGIN_TRIED, typed)
+        site.auth._services.context.report(EventKind.LOGIN_TRIED, typed)
     assert [row.username for row in stored(site, kind="login_tried")] == ["mira", ""]
 
 

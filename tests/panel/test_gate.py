@@ -10,7 +10,7 @@ ADD = {"action": "create", "group": "intruders"}
 def routes(site, below):
     found = [
         (verb, "/wiki/auth" + path.replace("*", one))
-        for path, handlers in site.auth._router._routes.items()
+        for path, handlers in site.auth._pipeline._router._routes.items()
         if path.startswith(below)
         for verb in handlers
         for one in (("2", "db") if "*" in path else ("",))

@@ -8,7 +8,7 @@ DN = r"cn=Smith\, Jo,ou=groups, dc=example,dc=org"
 
 
 def groups(site):
-    return list(site.auth._core.groups.sizes())
+    return list(site.auth._services.groups.sizes())
 
 
 @pytest.mark.parametrize("typed", ["staff, finance", "staff;finance", "員工、財務", "a=b, finance"])

@@ -5,7 +5,7 @@ import sqlalchemy as sa
 @pytest.fixture
 def stored(site):
     """Read mira's hash, or put another in its place."""
-    engine = sa.create_engine(site.auth._core.database.engine.url)
+    engine = sa.create_engine(site.auth._services.database.engine.url)
 
     def access(new=None):
         with engine.begin() as connection:

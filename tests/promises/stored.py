@@ -27,5 +27,5 @@ def open_site(home, clock, **more):
         "mailer": inbox,
     }
     site = Site(echo, clock, settings | more)
-    site.inbox, inbox.flush = inbox, site.auth._core.mail.flush
+    site.inbox, inbox.flush = inbox, site.auth._services.mail.flush
     return site

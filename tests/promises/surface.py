@@ -13,12 +13,13 @@ from pathlib import Path
 import click
 
 import authmw
+from authmw.app import discovery
 from authmw.cli import main
 from authmw.config.environment import variable_for
-from authmw.config.feature_settings import FAMILIES
-from authmw.config.settings import FEATURES, Settings
+from authmw.config.settings import Settings
 from authmw.core.loading.fields import fields_of
 from authmw.core.loading.site import Site
+from authmw.core.mail.smtp_settings import SmtpSettings
 from authmw.core.methods.method import Options
 from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
@@ -118,7 +119,8 @@ def _parameters(function):
 
 
 def _settings():
-    families = {f"{name}.": declared for name, declared in FAMILIES.items()}
+    families = {f"{one.name}.": one.Settings for one in discovery.with_built_in() if one.Settings}
+    families["smtp."] = SmtpSettings
     for name, target in _entry_points("authmw.plugins").items():
         families[f"{name}."] = EntryPoint(name, target, "").load().Settings
     for family, declared in {"": Settings, "<method>.": Options, **families}.items():
@@ -130,7 +132,7 @@ def _settings():
         for key in (family + name for name in secrets):
             yield f"setting {key}_file", variable_for(key)
     yield "setting <method>.plugin", ""
-    yield from ((f"feature {name}", "") for name in FEATURES)
+    yield from ((f"feature {name}", "") for name in discovery.OPTIONAL)
 
 
 def _running():
@@ -141,9 +143,9 @@ def _running():
         environ_keys.extend(key for key in environ if key.startswith(("authmw", "REMOTE_USER")))
         return echo(environ, start_response)
 
-    settings = {"features": FEATURES, "base_url": "http://localhost", "mailer": print}
+    settings = {"features": discovery.OPTIONAL, "base_url": "http://localhost", "mailer": print}
     with closing(authmw.AuthMiddleware(app, settings, database_url="sqlite://")) as middleware:
-        for path, verbs in sorted(middleware._router._routes.items()):
+        for path, verbs in sorted(middleware._pipeline._router._routes.items()):
             yield from ((f"route {verb} {path}", "") for verb in verbs)
         middleware.users.add("mira", PASSWORD)
         browser = Browser(middleware)
@@ -169,8 +171,8 @@ def _commands(command, full):
         for spelling in option.opts:
             kind = "flag" if option.is_flag else "value"
             yield f"command {full} {spelling}", f"required {kind}" if option.required else kind
-    for name, inner in sorted(getattr(command, "commands", {}).items()):
-        yield from _commands(inner, f"{full} {name}")
+    for name in command.list_commands(None) if isinstance(command, click.Group) else ():
+        yield from _commands(command.get_command(None, name), f"{full} {name}")
 
 
 def _packaging():

@@ -39,7 +39,7 @@ def test_a_flood_of_refusals_is_aggregated(site):
     browser = site.signed_in()
     for _ in range(40):
         browser.get("/wiki/staff", xhr=True, status=403)
-    site.auth._core.audit.flush()
+    site.auth._services.audit.flush()
     rows = exported(site.signed_in("root"), kind="access_refused")
     assert sorted(int(row["count"]) for row in rows) == [1] * 10 + [30]
 
@@ -108,7 +108,7 @@ def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hourly_limit(site,
         raise ConnectionError
 
     for one in (make_site(mailer=fail), site):
-        one.auth._core.context.report(EventKind.KEY_REUSED, "mira")
+        one.auth._services.context.report(EventKind.KEY_REUSED, "mira")
         sent = one.inbox.take()
     assert len(sent) == 1
 

@@ -22,7 +22,7 @@ def admin(site, clock):
 @pytest.fixture
 def paths(site):
     stands_for = {"/admin/users/*": site.users.find("mira").user_id, "/admin/methods/*": "ldap"}
-    routes = site.auth._router._routes
+    routes = site.auth._pipeline._router._routes
     return [AUTH + path.replace("*", str(stands_for.get(path, "db"))) for path in routes]
 
 

@@ -46,7 +46,7 @@ def drop_in(tmp_path, export):
 
 
 def core_of(site):
-    return site.auth._core
+    return site.auth._services
 
 
 def told(site, name):

@@ -31,7 +31,7 @@ SPELLING = [
 
 
 def warnings(site):
-    return site.auth._core.warnings()
+    return site.auth._runtime.config.warnings()
 
 
 def status(browser, path):
@@ -133,7 +133,7 @@ def test_a_methods_setting_loses_invisible_characters_but_its_secret_does_not(ma
 
     seen, given = [], {"groups": ["staff\u200b", SPELLING[0]], "key": "a\u200b"}
     site = make_site(method=Claims, claims=given)
-    site.auth._core.chain.methods["claims"].check()
+    site.auth._services.chain.methods["claims"].check()
     assert seen[-1] == (("staff", SPELLING[0]), "a\u200b")
     assert [one.partition(":")[0] for one in warnings(site)] == ["claims.groups"]
 

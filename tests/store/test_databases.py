@@ -34,7 +34,7 @@ pytestmark = [
 
 
 def engine_of(site):
-    return site.auth._core.database.engine
+    return site.auth._services.database.engine
 
 
 def test_the_migrations_make_the_schema_that_the_code_describes(site):
@@ -167,7 +167,7 @@ def test_a_forked_worker_has_connections_of_its_own(site):
 
 
 def test_the_audit_log_stores_any_text(site):
-    audit = site.auth._core.audit
+    audit = site.auth._services.audit
     for text, kept in [("a\0\ud800\n🙂%s", r"a\x00\ud800\n🙂%s"), ("🙂" * 5000, "🙂" * 63)]:
         site.clock.advance(0.1)
         audit.record(Event(EventKind.LOGIN_TRIED, site.clock.now, *[text] * 5))

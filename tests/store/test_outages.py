@@ -100,7 +100,7 @@ def test_the_answer_to_an_interrupted_lookup_reaches_nobody_else(site, monkeypat
 @on_servers
 def test_only_bulk_work_may_outlast_the_read_timeout(site, database_kind, monkeypatch):
     monkeypatch.setattr("authmw.store.engine.database.SILENCE_SECONDS", 0.2)
-    database = site.auth._core.database
+    database = site.auth._services.database
     slow = "SELECT 7 FROM pg_sleep(1)" if database_kind == "postgresql" else "SELECT 7 + sleep(1)"
     with database.allowing(30), database.reading() as connection:
         assert connection.exec_driver_sql(slow).scalar() == 7
@@ -111,7 +111,7 @@ def test_only_bulk_work_may_outlast_the_read_timeout(site, database_kind, monkey
 @pytest.mark.parametrize("database_kind", ["postgresql"])
 def test_an_outage_ends_though_the_clock_was_put_back_during_it(site, monkeypatch):
     monkeypatch.setattr("authmw.store.engine.database._SLOW_SECONDS", 0)
-    browser, database = site.signed_in(), site.auth._core.database
+    browser, database = site.signed_in(), site.auth._services.database
     with monkeypatch.context() as fast:
         fast.setattr(time, "time", lambda real=time.time: real() + 36_000)
         site.clock.advance(hours=10)

@@ -42,7 +42,7 @@ def open_site(make_site):
 
 
 def audited(site, kind):
-    rows = site.auth._core.audit.search(Filter(), 100)
+    rows = site.auth._services.audit.search(Filter(), 100)
     return [row.username for row in reversed(rows) if row.kind == kind]
 
 
@@ -73,7 +73,7 @@ def test_mysqls_defaults_do_not_matter(kind, request, open_site, caplog):
 
 def test_a_server_too_old_for_skip_locked_is_cleaned_up(mariadb, open_site):
     site = open_site(url := mariadb.new_database())
-    engine = site.auth._core.database.engine
+    engine = site.auth._services.database.engine
     engine.dialect.server_version_info = (10, 5, 29)
 
     @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
@@ -187,5 +187,5 @@ def test_an_email_address_whose_domain_the_encoding_lacks_is_migrated(postgresql
     settings = {"base_url": ORIGIN, "mail_from": "site@example.test"}
     site = open_site(url, features="reset", mailer=mail.append, **settings)
     ask(site.browser(), "/reset", "mira@łódź.test")
-    site.auth._core.mail.flush()
+    site.auth._services.mail.flush()
     assert [str(one["To"]) for one in mail] == ["mira@xn--d-uga0v4h.test"]

@@ -111,7 +111,7 @@ def test_accounts_get_their_status_and_are_found_by_any_spelling(database_url, m
             sql(database_url, EVENT, kind="sessions_revoked", id=None)
         if name == "mail failed":
             sql(database_url, LINK, id=user_id)
-    with make_site().auth._core.database.reading() as connection:
+    with make_site().auth._services.database.reading() as connection:
         found = {one.username: one.status for one in users.everyone(connection)}
         at_address = users.by_email(connection, "ines@bücher.test", 5)
     assert found == {name: expected for name, (_, _, expected) in accounts.items()}

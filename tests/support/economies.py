@@ -17,6 +17,7 @@ import jinja2
 import sqlalchemy as sa
 
 import authmw
+from authmw.app import discovery as feature_discovery
 from authmw.core.loading import discovery
 from authmw.i18n import catalogues
 from authmw.passwords import hashing, policy
@@ -42,6 +43,7 @@ def economise(monkeypatch):
     monkeypatch.setattr(jinja2.Environment, "parse", _parse_once)
     monkeypatch.setattr(catalogues, "read", _read_built_in_once)
     monkeypatch.setattr(discovery, "entry_points", _entry_points_once)
+    monkeypatch.setattr(feature_discovery, "entry_points", _entry_points_once)
     monkeypatch.setattr(migrate, "upgrade", _copy_or_upgrade)
     monkeypatch.setattr(policy, "_guesses", lambda text, words: _guesses_once(text, *words))
     monkeypatch.setattr(SQLite, "listen", _listen_cheaply)

@@ -59,17 +59,17 @@ def list_events(
     if as_csv and (as_json or limit):
         raise click.UsageError("--csv takes neither --json nor --limit.")
     wanted = Filter(**{name: value or "" for name, value in filters.items()})
-    core = target.open()
+    site = target.open()
     if as_csv:
-        sys.stdout.buffer.writelines(csv_chunks(core.audit.export(wanted)))
+        sys.stdout.buffer.writelines(csv_chunks(site.audit.export(wanted)))
         sys.stdout.buffer.flush()
         return
     limit = limit or DEFAULT_LIMIT
-    rows = core.audit.search(wanted, limit + 1)
+    rows = site.audit.search(wanted, limit + 1)
     shown = rows[:limit]
     if not as_json:
-        translator = english(core.settings)
-        details = Details(translator, partial(method_name, core.chain.methods, translator))
+        translator = english(site.settings)
+        details = Details(translator, partial(method_name, site.chain.methods, translator))
         shown = [row._replace(detail=details.of(row)) for row in shown]
     listing([_record(row) for row in shown], _COLUMNS, as_json, empty="No event matches.")
     if len(rows) > limit:

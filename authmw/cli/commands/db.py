@@ -3,7 +3,7 @@
 import click
 
 from authmw.base.errors import ConfigError
-from authmw.cli.target import Target, pass_target, require_valid_settings, upgrade
+from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import say
 from authmw.core import fingerprint
 from authmw.core.secret import existing_secrets
@@ -18,10 +18,10 @@ def db() -> None:
 @pass_target
 def upgrade_schema(target: Target) -> None:
     """Create authmw's tables, or bring them up to date."""
-    core = target.open_for_repair()
-    require_valid_settings(core)
-    state = "is now" if upgrade(core) else "was already"
-    say(f"The schema at {core.database.address} {state} up to date.")
+    site = target.open_for_repair()
+    target.require_valid_settings()
+    state = "is now" if target.upgrade() else "was already"
+    say(f"The schema at {site.database.address} {state} up to date.")
 
 
 @db.command("accept-secret")
@@ -32,10 +32,10 @@ def accept_secret(target: Target) -> None:
     Start-up and `check` then stop reporting the change. What was encrypted with the earlier secret
     is kept, and works again if that secret is added as a second line.
     """
-    core = target.open()
-    secrets = existing_secrets(core.context)
-    if core.problems or not secrets:
+    site = target.open()
+    secrets = existing_secrets(site.context)
+    if target.problems or not secrets:
         unknown = "secret: none was found. Name the site with -c or --app, and start it once first."
-        raise ConfigError(*core.problems or [unknown])
-    is_new = fingerprint.accept(core.database, secrets)
+        raise ConfigError(*target.problems or [unknown])
+    is_new = fingerprint.accept(site.database, secrets)
     say("The secret is accepted." if is_new else "This secret was accepted already.")

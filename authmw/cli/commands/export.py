@@ -25,15 +25,15 @@ from authmw.transfer import exporting
 @pass_target
 def export(target: Target, output: Path, with_hashes: bool) -> None:
     """Write the users as CSV, which `import csv` reads back."""
-    core = target.open()
-    chunks = csv_chunks(exporting.rows(core.context, with_hashes=with_hashes))
+    site = target.open()
+    chunks = csv_chunks(exporting.rows(site.context, with_hashes=with_hashes))
     if output == Path("-"):
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.buffer.flush()
     elif output.exists() and not output.is_file():  # a pipe or a device
         with output.open("wb") as stream:
             stream.writelines(chunks)
-    elif output.exists() and core.database.file and output.samefile(core.database.file):
+    elif output.exists() and site.database.file and output.samefile(site.database.file):
         raise click.BadParameter("that is the site's database.", param_hint="--output")
     else:
         file = output.resolve()
@@ -41,7 +41,7 @@ def export(target: Target, output: Path, with_hashes: bool) -> None:
             replace_file(file, chunks, mode=0o600 if with_hashes else 0o666)
         except OSError as error:
             raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
-    if exporting.leaves_factors_out(core.context):
+    if exporting.leaves_factors_out(site.context):
         complain(
             "Warning: second factors are not exported. Imported from this file, their users "
             "would need none. To move a whole site, copy its database."

@@ -6,21 +6,21 @@ from contextlib import contextmanager
 
 import click
 
-from authmw.app.build import Core
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.names import group_name
 from authmw.cli.target import Target, command, pass_target
 from authmw.cli.terminal import complain, json_option, listing, say
 from authmw.core.accounts import administrators
 from authmw.core.accounts.groups import looks_like_a_list
+from authmw.features.services import Services
 
 
 @contextmanager
-def noting_new_groups(core: Core) -> Iterator[None]:
+def noting_new_groups(site: Services) -> Iterator[None]:
     """Report new groups. Joining one creates it, so a typing error could go unnoticed."""
-    before = core.groups.sizes()
+    before = site.groups.sizes()
     yield
-    for name in sorted(core.groups.sizes().keys() - before.keys()):
+    for name in sorted(site.groups.sizes().keys() - before.keys()):
         complain(f"Created the group {name!r}.{suggestion(name, before)}")
         _warn_of_a_list(name)
 
@@ -36,12 +36,12 @@ def _warn_of_a_list(name: str) -> None:
 
 
 @contextmanager
-def noting_last_administrator(core: Core) -> Iterator[None]:
+def noting_last_administrator(site: Services) -> Iterator[None]:
     """Warn if no administrator is left. That is allowed, as the last one may be compromised."""
-    had_one = administrators.any_active(core.context)
+    had_one = administrators.any_active(site.context)
     yield
-    if had_one and not administrators.any_active(core.context):
-        unless = "" if core.settings.admin_group else ", unless the site has an admin_group"
+    if had_one and not administrators.any_active(site.context):
+        unless = "" if site.settings.admin_group else ", unless the site has an admin_group"
         complain(
             f"Warning: no active administrator is left{unless}. "
             f"To make one, run: {command('user promote NAME')}"
@@ -58,9 +58,9 @@ def group() -> None:
 @pass_target
 def list_groups(target: Target, as_json: bool) -> None:
     """List the groups and their members."""
-    core = target.open()
-    members: dict[str, list[str]] = {name: [] for name in core.groups.sizes()}
-    for user in core.users.all():
+    site = target.open()
+    members: dict[str, list[str]] = {name: [] for name in site.groups.sizes()}
+    for user in site.users.all():
         for name in user.groups:
             members.setdefault(name, []).append(user.username)
     records = [{"name": name, "members": usernames} for name, usernames in members.items()]
@@ -85,12 +85,12 @@ def add(target: Target, name: str) -> None:
 @pass_target
 def delete(target: Target, name: str) -> None:
     """Delete a group. Its members keep their accounts."""
-    core, name = target.open(), group_name(name)
+    site, name = target.open(), group_name(name)
     try:
-        with noting_last_administrator(core):
-            core.groups.delete(name)
+        with noting_last_administrator(site):
+            site.groups.delete(name)
     except AccountError as error:
-        raise AccountError(f"{error}{suggestion(name, core.groups.sizes())}") from None
+        raise AccountError(f"{error}{suggestion(name, site.groups.sizes())}") from None
     say(f"Deleted the group {name}.")
 
 
@@ -100,9 +100,9 @@ def delete(target: Target, name: str) -> None:
 @pass_target
 def add_user(target: Target, name: str, username: str) -> None:
     """Put a user in a group, which is created if it is new."""
-    core = target.open()
-    with noting_new_groups(core):
-        added = core.context.has_effect(core.users.add_to_group, username, name)
+    site = target.open()
+    with noting_new_groups(site):
+        added = site.context.has_effect(site.users.add_to_group, username, name)
     say(f"Added {username} to {name}." if added else f"{username} is in {name} already.")
 
 
@@ -112,7 +112,7 @@ def add_user(target: Target, name: str, username: str) -> None:
 @pass_target
 def remove_user(target: Target, name: str, username: str) -> None:
     """Take a user out of a group."""
-    core = target.open()
-    with noting_last_administrator(core):
-        core.users.remove_from_group(username, name)
+    site = target.open()
+    with noting_last_administrator(site):
+        site.users.remove_from_group(username, name)
     say(f"Removed {username} from {name}.")

@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 
-from authmw.app.build import Core
 from authmw.base.errors import ConfigError
 from authmw.base.records import ImportRow
 from authmw.cli.target import (
@@ -19,10 +18,9 @@ from authmw.cli.target import (
     command,
     pass_target,
     require_schema,
-    require_valid_settings,
-    upgrade,
 )
 from authmw.cli.terminal import complain, counted, printable, say
+from authmw.features.services import Services
 from authmw.transfer import importing
 from authmw.transfer.sources.csv.choices import COMMAND
 
@@ -85,19 +83,21 @@ def import_users(
             kinds = " and ".join(_KINDS_BY_OPTION[name])
             raise click.UsageError(f"--{name.replace('_', '-')} is for {kinds} alone.")
     again = _command_again(source, given["encoding"], dry_run, skip_bad_rows)
-    core = _open(target, dry_run)
+    site = _open(target, dry_run)
     # A URL stays out of the audit log, since it may hold a password.
     label = f"{kind} {Path(source).name!r}" if kind in _FILES else kind
     with _showing_warnings() as advice, _suggesting(again):
         rows = import_module(f"authmw.transfer.sources.{_MODULES[kind]}").read(source, **options)
         with importing.checked(
-            core.context, label, _with_bar(rows), dry_run=dry_run, skip_bad_rows=skip_bad_rows
+            site.context, label, _with_bar(rows), dry_run=dry_run, skip_bad_rows=skip_bad_rows
         ) as job:
             _show_remarks(job)
             for text in advice:
                 complain(text.replace(COMMAND, again))
             if job.may_write and job.tally.new:
-                _write(core, job)
+                if site.settings.auto_migrate:
+                    target.upgrade()
+                _write(job)
             _summarize(job, dry_run, is_stopped=bool(job.tally.refused) and not skip_bad_rows)
     if job.tally.refused:
         raise click.exceptions.Exit(SOME_SKIPPED if skip_bad_rows else 1)
@@ -119,20 +119,18 @@ def _suggesting(again: str) -> Iterator[None]:
         raise ConfigError(*(text.replace(COMMAND, again) for text in error.problems)) from None
 
 
-def _open(target: Target, dry_run: bool) -> Core:
-    """Return the core. A database that is missing is made only once there are users for it."""
-    core = target.open_for_repair()
-    require_valid_settings(core)
-    if not core.settings.auto_migrate or importing.has_tables(core.context):
-        if core.settings.auto_migrate and not dry_run:
-            upgrade(core)
-        require_schema(core)
-    return core
+def _open(target: Target, dry_run: bool) -> Services:
+    """Return the site. A database that is missing is made only once there are users for it."""
+    site = target.open_for_repair()
+    target.require_valid_settings()
+    if not site.settings.auto_migrate or importing.has_tables(site.context):
+        if site.settings.auto_migrate and not dry_run:
+            target.upgrade()
+        require_schema(site.database)
+    return site
 
 
-def _write(core: Core, job: importing.Import) -> None:
-    if core.settings.auto_migrate:
-        upgrade(core)
+def _write(job: importing.Import) -> None:
     hidden = not sys.stderr.isatty()
     with click.progressbar(
         length=job.tally.new, label="Writing", show_pos=True, file=sys.stderr, hidden=hidden

@@ -6,15 +6,16 @@ from contextlib import contextmanager, suppress
 
 import click
 
-from authmw.app.build import Core
 from authmw.base.errors import ConfigError, suggestion
 from authmw.base.model import LOCAL_METHOD
 from authmw.cli.target import Target, pass_target, require_schema
 from authmw.cli.terminal import complain, english, is_interactive, json_option, listing, say
 from authmw.core.loading.fields import Field, Kind
-from authmw.core.loading.method_settings import Edit, is_hidden, may_clear
+from authmw.core.loading.loader import is_hidden
+from authmw.core.loading.method_settings import Edit, may_clear
 from authmw.core.methods import saved_settings
 from authmw.core.secret import existing_secrets
+from authmw.features.services import Services
 from authmw.store.saved import Corrupt
 
 _COLUMNS = {"name": "NAME", "order": "ORDER", "source": "SOURCE", "problem": "PROBLEM"}
@@ -30,8 +31,8 @@ def method() -> None:
 @pass_target
 def list_methods(target: Target, as_json: bool) -> None:
     """List the methods in use, in order, then the other known ones."""
-    core = target.open()
-    in_use, sources = core.chain.fresh(), core.loader.available()
+    site = target.open()
+    in_use, sources = site.chain.fresh(), site.loader.available()
     order = {name: place for place, name in enumerate(in_use, 1)}
     records = [
         {
@@ -43,7 +44,7 @@ def list_methods(target: Target, as_json: bool) -> None:
         for name in [*in_use, *sorted(sources.keys() - in_use.keys())]
     ]
     listing(records, _COLUMNS, as_json, empty="There are no methods.")
-    _say_what_overrides(target, core.chain.is_fixed)
+    _say_what_overrides(target, site.chain.is_fixed)
 
 
 @method.command("set")
@@ -56,12 +57,12 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
     loses its sessions, remember-me keys and API tokens.
     """
     chosen = " ".join(names).replace(",", " ").split()
-    core = target.open(create=True)
-    with _revoking_removed_methods(target, core):
-        warnings = core.chain.choose(chosen)
+    site = target.open(create=True)
+    with _revoking_removed_methods(target, site):
+        warnings = site.chain.choose(chosen)
         say(f"Saved the choice of methods: {' '.join(chosen)}")
     _warn(warnings)
-    _say_what_overrides(target, core.chain.is_fixed)
+    _say_what_overrides(target, site.chain.is_fixed)
 
 
 @method.command()
@@ -78,23 +79,24 @@ def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple
     """
     if not (settings or clear):
         raise click.UsageError("Give a setting, or --clear.")
-    core = target.open(create=True)
-    core.chain.refuse_if_fixed()
-    name, before = core.loader.real_name(name), core.chain.saved()
+    site = target.open(create=True)
+    site.chain.refuse_if_fixed()
+    name, before = site.loader.real_name(name), site.chain.saved()
     parts = (one.removeprefix(f"{name}.").partition("=") for one in settings)
     given = {key: value if equals else None for key, equals, value in parts}
     cleared = [key.removeprefix(f"{name}.") for key in clear]
-    offer = core.loader.offer(name).including(before, given)
+    offer = site.loader.offer(name).including(before, given)
     if offer.fault:
         raise ConfigError(offer.fault)
     fields = {one.key: one for one in offer.fields}
     _check_keys(name, fields, saved_settings.own(before, name), given, cleared)
     texts = {key: text for key, text in given.items() if text is not None}
     texts |= {key: fields[key].default for key in cleared}
-    secrets = {key: _read_secret(core, f"{name}.{key}") for key in given if given[key] is None}
-    after = core.method_settings.edited(before, offer, Edit(texts, secrets, cleared))
-    _, warnings = core.method_settings.check_changed(before, after, [name])
-    core.chain.save(before, after)
+    asked = [key for key in given if given[key] is None]
+    secrets = {key: _read_secret(target, site, f"{name}.{key}") for key in asked}
+    after = site.method_settings.edited(before, offer, Edit(texts, secrets, cleared))
+    _, warnings = site.method_settings.check_changed(before, after, [name])
+    site.chain.save(before, after)
     changed = saved_settings.changed_keys(before, after)
     say(f"Saved: {', '.join(changed)}" if changed else "Nothing has changed.")
     _warn(warnings)
@@ -109,12 +111,12 @@ def reset(target: Target) -> None:
     The saved choice and db's saved settings are forgotten. Other methods keep their settings,
     but lose their sessions, remember-me keys and API tokens.
     """
-    core = target.open_for_repair()
-    require_schema(core)
-    with _revoking_removed_methods(target, core):
-        found = "Forgot the" if core.chain.reset() else "There is no saved"
-        say(f"{found} choice of methods in {core.database.address}. The default is {LOCAL_METHOD}.")
-    _say_what_overrides(target, core.chain.is_fixed)
+    site = target.open_for_repair()
+    require_schema(site.database)
+    with _revoking_removed_methods(target, site):
+        found = "Forgot the" if site.chain.reset() else "There is no saved"
+        say(f"{found} choice of methods in {site.database.address}. The default is {LOCAL_METHOD}.")
+    _say_what_overrides(target, site.chain.is_fixed)
 
 
 def _check_keys(
@@ -147,9 +149,9 @@ def _problem(field: Field, is_secret: bool, text: str | None) -> str:
     return f"expected one of: {', '.join(choices)}." if choices and text not in choices else ""
 
 
-def _read_secret(core: Core, key: str) -> str:
+def _read_secret(target: Target, site: Services, key: str) -> str:
     """Read a secret from a prompt or stdin. Other users could read a command argument."""
-    if core.problems or not existing_secrets(core.context):
+    if target.problems or not existing_secrets(site.context):
         raise ConfigError(
             f"secret: the site's secret is needed to encrypt {key}. Name the site with -c or "
             "--app. If it keeps its secret beside a SQLite database, start it once."
@@ -167,18 +169,18 @@ def _read_secret(core: Core, key: str) -> str:
 
 
 @contextmanager
-def _revoking_removed_methods(target: Target, core: Core) -> Iterator[None]:
+def _revoking_removed_methods(target: Target, site: Services) -> Iterator[None]:
     """Warn of what removed methods lose, and revoke it if the site's settings are known."""
     before: Sequence[str] = ()
     with suppress(Corrupt):  # which `reset` is there to repair
-        before = core.loader.chosen(core.chain.saved())
+        before = site.loader.chosen(site.chain.saved())
     yield
-    after = core.loader.chosen(core.chain.saved())
+    after = site.loader.chosen(site.chain.saved())
     dropped = [name for name in before if name not in after]
-    if dropped and (warning := core.chain.removed.warning(english(core.settings), dropped, after)):
+    if dropped and (warning := site.chain.removed.warning(english(site.settings), dropped, after)):
         complain(warning)
-    if target.has_settings and not core.problems:
-        core.chain.revoke_removed()
+    if target.has_settings and not target.problems:
+        site.chain.revoke_removed()
 
 
 def _warn(warnings: Sequence[str]) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from authmw.app.build import Core
 from authmw.base.errors import AccountError
 from authmw.base.records import Account, Session
 from authmw.cli.losses import noting_losses
@@ -13,6 +12,7 @@ from authmw.cli.terminal import counted, id_type, json_option, listing, say, tim
 from authmw.core.accounts.accounts import require_account
 from authmw.core.sessions.losses import Loss
 from authmw.features.admin.people.listings import Listings
+from authmw.features.services import Services
 
 _COLUMNS = {
     "session_id": "ID",
@@ -36,9 +36,9 @@ def session() -> None:
 @pass_target
 def list_sessions(target: Target, name: str | None, as_json: bool) -> None:
     """List the live sessions of one user, or of everyone."""
-    core = target.open()
-    user_id = None if name is None else require_account(core.context, name).user_id
-    records = [_record(*found) for found in core.sessions.live(user_id)]
+    site = target.open()
+    user_id = None if name is None else require_account(site.context, name).user_id
+    records = [_record(*found) for found in site.sessions.live(user_id)]
     listing(records, _COLUMNS, as_json, empty="There are no live sessions.")
 
 
@@ -55,14 +55,14 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
     """
     if [name is not None, session_id is not None, everyone].count(True) != 1:
         raise click.UsageError("Give exactly one of NAME, --id and --all.")
-    core = target.open()
+    site = target.open()
     if name is not None:
-        _revoke_user(core, require_account(core.context, name))
+        _revoke_user(site, require_account(site.context, name))
     elif session_id is None:
-        with noting_losses(core, Loss.EVERYTHING, None):
-            ended = core.revocation.revoke_all()
+        with noting_losses(site, Loss.EVERYTHING, None):
+            ended = site.revocation.revoke_all()
             say(f"Ended {counted(ended, 'session')}. No device is remembered any more.")
-    elif Listings(core.context, core.sessions).session(session_id) and core.revocation.revoke(
+    elif Listings(site.context, site.sessions).session(session_id) and site.revocation.revoke(
         session_id
     ):
         say(f"Ended session {session_id}.")
@@ -72,12 +72,12 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
         )
 
 
-def _revoke_user(core: Core, account: Account) -> None:
-    name, devices = account.username, core.devices.of_user(account.user_id)
-    ended = counted(len(core.sessions.live(account.user_id)), "session")
+def _revoke_user(site: Services, account: Account) -> None:
+    name, devices = account.username, site.devices.of_user(account.user_id)
+    ended = counted(len(site.sessions.live(account.user_id)), "session")
     remembered = sum(device.is_remembered for device in devices)
-    with noting_losses(core, Loss.EVERYTHING, account.user_id):
-        core.users.end_sessions(account.as_user(core.settings.admin_group))
+    with noting_losses(site, Loss.EVERYTHING, account.user_id):
+        site.users.end_sessions(account.as_user(site.settings.admin_group))
         forgot = f", and forgot {counted(remembered, 'remembered device')}" if remembered else ""
         say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was signed in nowhere.")
 

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 
 import click
 
-from authmw.app.build import Core
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.cli import passwords
@@ -20,6 +19,7 @@ from authmw.core.accounts.users import unlock_address
 from authmw.core.mail.sender import deliverable
 from authmw.core.proxies import parse_address
 from authmw.core.sessions.losses import Loss
+from authmw.features.services import Services
 
 _COLUMNS = {
     "user_id": "ID",
@@ -68,17 +68,17 @@ def add(
     # Whatever else would be refused is refused before anyone types a password.
     name, email = names.new_username(name), deliverable(email) if invite or email.strip() else ""
     groups = tuple(map(names.group_name, groups))
-    core = target.open(create=True)
-    if core.users.find(name):
+    site = target.open(create=True)
+    if site.users.find(name):
         raise AccountError(f"The name {name!r} is taken.")
     if invite:
-        _require_invitations(core)
-    password = passwords.new_password(core.settings, name, email) if has_password else None
-    with noting_new_groups(core):
-        added = core.users.add(name, password, email, groups, admin)
+        _require_invitations(site)
+    password = passwords.new_password(site.settings, name, email) if has_password else None
+    with noting_new_groups(site):
+        added = site.users.add(name, password, email, groups, admin)
     say(f"Added {'the administrator ' if added.is_admin else ''}{added.username}.")
     if invite:
-        _invite(core, name)
+        _invite(site, name)
 
 
 @user.command("invite")
@@ -86,24 +86,24 @@ def add(
 @pass_target
 def invite_user(target: Target, name: str) -> None:
     """E-mail a user a link at which they choose a password."""
-    core = target.open()
-    _require_invitations(core)
-    _invite(core, name)
+    site = target.open()
+    _require_invitations(site)
+    _invite(site, name)
 
 
-def _require_invitations(core: Core) -> None:
-    core.chain.fresh()
-    if not core.reset.is_offered:
+def _require_invitations(site: Services) -> None:
+    site.chain.fresh()
+    if not site.account_mail.is_reset_offered:
         raise ConfigError(
             "An invitation needs the site's settings (-c or --app), with reset among its "
             "features and db among its methods."
         )
 
 
-def _invite(core: Core, name: str) -> None:
-    account = require_account(core.context, name)
+def _invite(site: Services, name: str) -> None:
+    account = require_account(site.context, name)
     try:
-        core.reset.invite(account, None)
+        site.account_mail.invite(account, None)
     except Unavailable as error:
         again = command(f"user invite {shlex.quote(account.username)}")
         raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None
@@ -111,11 +111,13 @@ def _invite(core: Core, name: str) -> None:
 
 
 @contextmanager
-def _signing_out(core: Core, name: str, at_stake: Loss, *, will_ask: bool = False) -> Iterator[str]:
+def _signing_out(
+    site: Services, name: str, at_stake: Loss, *, will_ask: bool = False
+) -> Iterator[str]:
     """Warn of what a change revokes, and yield the end of the sentence that reports it."""
-    user_id = require_account(core.context, name).user_id
-    with noting_losses(core, at_stake, user_id, will_ask=will_ask):
-        yield ", and ended their sessions." if core.devices.of_user(user_id) else "."
+    user_id = require_account(site.context, name).user_id
+    with noting_losses(site, at_stake, user_id, will_ask=will_ask):
+        yield ", and ended their sessions." if site.devices.of_user(user_id) else "."
 
 
 @user.command()
@@ -126,9 +128,9 @@ def clear_factors(target: Target, name: str) -> None:
 
     Their API tokens and e-mailed links stop working too.
     """
-    core = target.open()
-    with _signing_out(core, name, Loss.EVERYTHING) as suffix:
-        core.users.clear_factors(name)
+    site = target.open()
+    with _signing_out(site, name, Loss.EVERYTHING) as suffix:
+        site.users.clear_factors(name)
         say(f"Cleared the second factors of {name}{suffix}")
 
 
@@ -137,15 +139,15 @@ def clear_factors(target: Target, name: str) -> None:
 @pass_target
 def list_users(target: Target, as_json: bool) -> None:
     """List the users."""
-    core = target.open()
+    site = target.open()
     records = [
-        account.as_user(core.settings.admin_group).as_dict()
+        account.as_user(site.settings.admin_group).as_dict()
         | {
             "active": account.may_sign_in,
             "method": account.method,
             "external_id": account.external_id,
         }
-        for account in all_accounts(core.context)
+        for account in all_accounts(site.context)
     ]
     listing(records, _COLUMNS, as_json, empty="There are no users.")
 
@@ -161,11 +163,11 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
     once it has been used as a second step.
     """
     passwords.require_source(password_stdin)
-    core = target.open()
-    account = require_account(core.context, name)
-    with _signing_out(core, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as suffix:
-        password = passwords.new_password(core.settings, account.username, account.user_email)
-        core.users.set_password(account.as_user(core.settings.admin_group), password)
+    site = target.open()
+    account = require_account(site.context, name)
+    with _signing_out(site, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as suffix:
+        password = passwords.new_password(site.settings, account.username, account.user_email)
+        site.users.set_password(account.as_user(site.settings.admin_group), password)
         say(f"Changed the password of {account.username}{suffix}")
 
 
@@ -174,8 +176,8 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
 @pass_target
 def activate(target: Target, name: str) -> None:
     """Let a deactivated user sign in again."""
-    core = target.open()
-    changed = core.context.has_effect(core.users.activate, name)
+    site = target.open()
+    changed = site.context.has_effect(site.users.activate, name)
     say(f"Activated {name}." if changed else f"{name} is active already.")
 
 
@@ -187,9 +189,9 @@ def deactivate(target: Target, name: str) -> None:
 
     Their API tokens and e-mailed links stop working for good.
     """
-    core = target.open()
-    with noting_last_administrator(core), _signing_out(core, name, Loss.EVERYTHING) as suffix:
-        changed = core.context.has_effect(core.users.deactivate, name)
+    site = target.open()
+    with noting_last_administrator(site), _signing_out(site, name, Loss.EVERYTHING) as suffix:
+        changed = site.context.has_effect(site.users.deactivate, name)
         say(f"Deactivated {name}{suffix}" if changed else f"{name} is inactive already.")
 
 
@@ -198,10 +200,10 @@ def deactivate(target: Target, name: str) -> None:
 @pass_target
 def promote(target: Target, name: str) -> None:
     """Make a user an administrator."""
-    core = target.open()
-    changed = core.context.has_effect(core.users.promote, name)
+    site = target.open()
+    changed = site.context.has_effect(site.users.promote, name)
     say(f"Made {name} an administrator." if changed else f"{name} is an administrator already.")
-    if not require_account(core.context, name).may_sign_in:
+    if not require_account(site.context, name).may_sign_in:
         remedy = command(f"user activate {shlex.quote(name)}")
         complain(f"Warning: {name!r} is inactive. To let them in, run: {remedy}")
 
@@ -211,12 +213,12 @@ def promote(target: Target, name: str) -> None:
 @pass_target
 def demote(target: Target, name: str) -> None:
     """Make an administrator an ordinary user."""
-    core = target.open()
-    with noting_last_administrator(core):
-        core.users.demote(name)
+    site = target.open()
+    with noting_last_administrator(site):
+        site.users.demote(name)
     say(f"Demoted {name}.")
-    admin_group = core.settings.admin_group
-    if require_account(core.context, name).as_user(admin_group).is_admin:
+    admin_group = site.settings.admin_group
+    if require_account(site.context, name).as_user(admin_group).is_admin:
         complain(f"Warning: {name!r} is still an administrator, through the group {admin_group!r}.")
 
 
@@ -230,14 +232,14 @@ def delete(target: Target, name: str, yes: bool) -> None:
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.
     """
-    core = target.open()
-    row = require_account(core.context, name).as_user(core.settings.admin_group)
+    site = target.open()
+    row = require_account(site.context, name).as_user(site.settings.admin_group)
     name, asks = row.username, is_interactive() and not yes
-    with noting_losses(core, Loss.DELETION, row.user_id, will_ask=asks):
+    with noting_losses(site, Loss.DELETION, row.user_id, will_ask=asks):
         if asks:
             click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
-        with noting_last_administrator(core):
-            core.users.delete(row)
+        with noting_last_administrator(site):
+            site.users.delete(row)
         say(f"Deleted {name}.")
 
 
@@ -252,13 +254,13 @@ def link(target: Target, name: str, method: str, external_id: str | None) -> Non
     Their sessions, API tokens and e-mailed links stop working, and they leave the groups that the
     former method granted.
     """
-    core = target.open()
-    method = core.loader.real_name(method)
-    with _signing_out(core, name, Loss.NEW_PASSWORD) as suffix:
-        changed = core.context.has_effect(core.users.link, name, method, external_id)
+    site = target.open()
+    method = site.loader.real_name(method)
+    with _signing_out(site, name, Loss.NEW_PASSWORD) as suffix:
+        changed = site.context.has_effect(site.users.link, name, method, external_id)
         unchanged = f"Found {name} linked to {method} already{suffix}"
         say(f"Linked {name} to {method}{suffix}" if changed else unchanged)
-    known = [*core.loader.available(), *core.chain.methods]
+    known = [*site.loader.available(), *site.chain.methods]
     if method not in known:
         hint = suggestion(method, known)
         if not (hint or target.has_settings):
@@ -276,10 +278,10 @@ def unlock(target: Target, name: str | None, address: str | None) -> None:
         raise click.UsageError("Give a NAME, an --address, or both.")
     if address is not None and parse_address(address) is None:
         raise click.BadParameter(f"{address!r} is not an IP address.", param_hint="--address")
-    core = target.open()
+    site = target.open()
     if name is not None:
-        say(f"{_FORGOT[core.context.has_effect(core.users.unlock, name)]} at {name}.")
-        if not core.users.find(name):
+        say(f"{_FORGOT[site.context.has_effect(site.users.unlock, name)]} at {name}.")
+        if not site.users.find(name):
             complain(f"Warning: there is no user named {name!r} yet.")
     if address is not None:
-        say(f"{_FORGOT[unlock_address(core.throttle, address)]} from {address}.")
+        say(f"{_FORGOT[unlock_address(site.throttle, address)]} from {address}.")

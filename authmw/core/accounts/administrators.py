@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
-from authmw.base.records import FEATURE_OF, Account
+from authmw.base.records import Account
 from authmw.core.context import Context
 from authmw.core.methods.chain import Methods
 from authmw.store import saved
@@ -85,8 +85,7 @@ def _can_sign_in(context: Context, methods: Methods, trust_actor: bool = False) 
     first_step = _with_method(methods)
     if trust_actor:
         first_step |= ways_in.named(names.canonical(context.actor.name))
-    kinds = [kind for kind, feature in FEATURE_OF.items() if feature in context.settings.features]
-    return first_step & ways_in.passing_second_step(kinds)
+    return first_step & ways_in.passing_second_step(context.factor_kinds)
 
 
 def _with_method(methods: Methods) -> Condition:

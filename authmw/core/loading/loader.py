@@ -1,10 +1,11 @@
 """Loads the sign-in methods that the `method` setting, or the admin panel, selects."""
 
-import dataclasses
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
 
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD, PASSKEY, TOKEN
@@ -12,7 +13,6 @@ from authmw.base.names import is_method_name
 from authmw.base.redaction import redact
 from authmw.config.declared import known_keys, unknown_key
 from authmw.config.environment import Environment
-from authmw.config.feature_settings import FAMILIES
 from authmw.config.settings import RESERVED_KEYS, Families, Settings
 from authmw.core.accounts.users import Users
 from authmw.core.encryption import Encryptor
@@ -28,16 +28,37 @@ from authmw.core.loading.binding import (
 )
 from authmw.core.loading.discovery import Code
 from authmw.core.loading.fields import ALIAS_KEY, Field, with_undeclared
-from authmw.core.loading.method_settings import AvailableMethod, is_hidden
 from authmw.core.loading.site import Site
 from authmw.core.methods import saved_settings
 from authmw.core.methods.method import Method
-from authmw.core.methods.saved_settings import CHOICE, Values
+from authmw.core.methods.saved_settings import CHOICE, ENCRYPTED, Values
 
-# Not read from FEATURES: a later feature must not stop a site whose method has its name.
-_RESERVED = (PASSKEY, TOKEN, "passkeys", "reset", *FAMILIES)
+# Reserved even while their feature is off, as in the first release.
+_RESERVED = (PASSKEY, TOKEN, "passkeys", "reset")
 _OWN_KEYS = known_keys(Settings)
 _SYNONYMS = {"apache": "remote_user"}  # phpBB's names for built-in methods
+
+
+@dataclass(frozen=True)
+class AvailableMethod:
+    """An installed method, described from its code alone, without its settings."""
+
+    name: str
+    source: str
+    fault: str = ""  # why its code cannot be loaded
+    fields: Sequence[Field] = ()
+    takes_any_key: bool = False  # a drop-in plugin without `Settings`
+    hooks: Collection[str] = ()
+    takes_password: bool = False
+    locale_dir: Path | None = None
+    needs_restart: bool = False
+
+    def including(self, values: Values, keys: Iterable[str]) -> Self:
+        """Return a copy with fields for the saved keys and `keys`, if the method takes any key."""
+        if not self.takes_any_key:
+            return self
+        saved_keys = (key.removesuffix(ENCRYPTED) for key in saved_settings.own(values, self.name))
+        return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
 
 
 class Loader:
@@ -47,6 +68,7 @@ class Loader:
         self,
         settings: Settings,
         families: Families,
+        own_families: Collection[str],
         environment: Environment,
         users: Users,
         site: Site,
@@ -54,6 +76,7 @@ class Loader:
     ) -> None:
         self._settings = settings
         self._families = families
+        self._own_families = own_families
         self._environment = environment
         self._users = users
         self._site = site
@@ -178,7 +201,7 @@ class Loader:
         except ConfigError as error:
             problems = (redact(one, secrets) for one in error.problems)
             return Method.broken(name, " ".join(map(self._environment.explain, problems)))
-        return dataclasses.replace(method, secrets=[*method.secrets, *secrets])
+        return replace(method, secrets=[*method.secrets, *secrets])
 
     def _inspect(self, name: str) -> tuple[str, Code]:
         """Return a method's code for reading its declarations. An unchanged file runs once."""
@@ -223,7 +246,7 @@ class Loader:
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in RESERVED_KEYS:
             raise ConfigError(f"method: {name} is the name of a setting. Give the method another.")
-        if name in _RESERVED:
+        if name in (*_RESERVED, *self._own_families, *self._settings.features):
             raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
         family = {**self._family(name, code), **saved}
         return bind(name, code, family, self._users, self._site)
@@ -231,7 +254,7 @@ class Loader:
     def _check_unselected(self, name: str) -> list[str]:
         family, known = self._families[name], self.available()
         if name not in known:
-            methods = [*known, *self._fixed, *FAMILIES]
+            methods = [*known, *self._fixed, *self._own_families]
             return [
                 unknown_key(f"{name}.{key}", [*_OWN_KEYS, *(f"{one}.{key}" for one in methods)])
                 for key in family
@@ -240,6 +263,11 @@ class Loader:
             code = self._find(name)
             return unused_problems(name, code, self._family(name, code))
         return []
+
+
+def is_hidden(one: Field, own: Values) -> bool:
+    """Tell whether a field is secret. One that was saved encrypted stays secret in any case."""
+    return one.is_secret or one.key + ENCRYPTED in own
 
 
 def _saved_values(

@@ -2,16 +2,15 @@
 
 import hmac
 import json
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Protocol, Self
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, ConfigError
 from authmw.base.signing import digest
 from authmw.core.context import Context
 from authmw.core.encryption import Encryptor
-from authmw.core.loading.fields import Field, with_undeclared
+from authmw.core.loading.fields import Field
+from authmw.core.loading.loader import AvailableMethod, Loader, is_hidden
 from authmw.core.methods import saved_settings
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
@@ -22,40 +21,6 @@ from authmw.store import saved
 
 # MariaDB's TEXT holds 65,535 bytes, and other settings share them.
 MAX_SAVED_BYTES = 60_000
-
-
-@dataclass(frozen=True)
-class AvailableMethod:
-    """An installed method, described from its code alone, without its settings."""
-
-    name: str
-    source: str
-    fault: str = ""  # why its code cannot be loaded
-    fields: Sequence[Field] = ()
-    takes_any_key: bool = False  # a drop-in plugin without `Settings`
-    hooks: Collection[str] = ()
-    takes_password: bool = False
-    locale_dir: Path | None = None
-    needs_restart: bool = False
-
-    def including(self, values: Values, keys: Iterable[str]) -> Self:
-        """Return a copy with fields for the saved keys and `keys`, if the method takes any key."""
-        if not self.takes_any_key:
-            return self
-        saved_keys = (key.removesuffix(ENCRYPTED) for key in saved_settings.own(values, self.name))
-        return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
-
-
-class Shelf(Protocol):
-    """The interface of the plugin loader, which is in a higher layer."""
-
-    def names(self, values: Values) -> list[str]: ...
-
-    def chosen(self, values: Values) -> list[str]: ...
-
-    def offer(self, name: str) -> AvailableMethod: ...
-
-    def trial(self, name: str, values: Values) -> Method: ...
 
 
 @dataclass(frozen=True)
@@ -85,25 +50,18 @@ class InitFailed(AuthError):
         self.messages = messages
 
 
+@dataclass(eq=False, repr=False)
 class MethodSettings:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        shelf: Shelf,
-        encryptor: Encryptor,
-        throttle: Throttle,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._shelf = shelf
-        self._encryptor = encryptor
-        self._throttle = throttle
+    _context: Context
+    _chain: MethodChain
+    _loader: Loader
+    _encryptor: Encryptor
+    _throttle: Throttle
 
     def revision(self, values: Values, offer: AvailableMethod | None = None) -> str:
         """Return a hash of what a form shows, to detect a concurrent change by someone else."""
         own = offer and (saved_settings.own(values, offer.name), [one.key for one in offer.fields])
-        return digest(json.dumps([self._shelf.chosen(values), own], sort_keys=True))
+        return digest(json.dumps([self._loader.chosen(values), own], sort_keys=True))
 
     def edited(self, values: Values, offer: AvailableMethod, edit: Edit) -> Values:
         """Return the settings after an edit. Raises SecretsNeeded, Throttled or ConfigError."""
@@ -135,14 +93,14 @@ class MethodSettings:
 
         The others are skipped, so that an outage of one cannot block a change. Raises InitFailed.
         """
-        old, new = self._shelf.chosen(before), self._shelf.chosen(after)
+        old, new = self._loader.chosen(before), self._loader.chosen(after)
         changed = {
             key.partition(".")[0]
             for key in saved_settings.changed_keys(before, after)
             if "." in key
         }
         names = [name for name in new if name not in old] + sorted({*changed, *also})
-        methods = [self._shelf.trial(name, after) for name in dict.fromkeys(names)]
+        methods = [self._loader.trial(name, after) for name in dict.fromkeys(names)]
         results = {one.name: one.check(request) for one in methods}
         if problems := {name: one.problem for name, one in results.items() if one.problem}:
             raise InitFailed(problems)
@@ -150,7 +108,7 @@ class MethodSettings:
 
     def forget(self, values: Values, name: str) -> None:
         """Remove all that is saved for a method that is not in use."""
-        if name in self._shelf.chosen(values):
+        if name in self._loader.chosen(values):
             raise ConfigError(f"{name}: it is in use, so it needs its settings.")
         self._chain.save(values, saved_settings.replaced(values, name, {}))
 
@@ -214,11 +172,6 @@ class MethodSettings:
                 guess.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
             if guess.wrong:
                 raise SecretsNeeded([one.key for one in fixed], were_wrong=True)
-
-
-def is_hidden(one: Field, own: Values) -> bool:
-    """Tell whether a field is secret. One that was saved encrypted stays secret in any case."""
-    return one.is_secret or one.key + ENCRYPTED in own
 
 
 def may_clear(one: Field) -> bool:

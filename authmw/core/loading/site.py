@@ -10,7 +10,6 @@ from authmw.base.model import Clock, LoginResult
 from authmw.core.accounts.accounts import outside_owner, why_inactive
 from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain
-from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.revocation import Revocation
 from authmw.passwords.hashing import is_outdated
@@ -22,7 +21,6 @@ class Site:
         self._context = context
         self._chain = chain
         self._revocation = revocation
-        self._proxies = Proxies(context.settings)
 
     @property
     def clock(self) -> Clock:
@@ -42,14 +40,14 @@ class Site:
 
     def is_from_trusted_proxy(self, request: Request) -> bool:
         """Tell whether the request's socket peer is in `trusted_proxies`."""
-        return self._proxies.trusts_peer(request.environ)
+        return self._context.proxies.trusts_peer(request.environ)
 
     def callback_url(self, method: str, request: Request | None = None) -> str:
         """Return the URL to which a provider sends users back, or "" without `base_url`.
 
         Where `base_url` has no path, only a request can tell where the site is mounted.
         """
-        info = None if request is None else RequestInfo(request.environ, self._proxies)
+        info = None if request is None else RequestInfo(request.environ, self._context.proxies)
         return self._context.public_url(info, f"/callback/{method}")
 
     def canonical_name(self, username: str) -> str | None:

@@ -10,7 +10,6 @@ from authmw.base.errors import ConfigError
 from authmw.base.names import is_method_name
 from authmw.config.declared import read_fields
 from authmw.config.environment import ANY_KEY, OWN, PREFIX, Environment, SettingKeys, name_in
-from authmw.config.feature_settings import FAMILIES
 from authmw.config.settings import RESERVED_KEYS, Settings, split_families
 from authmw.core.loading import discovery
 from authmw.core.loading.binding import keys_of
@@ -20,12 +19,21 @@ _ALIAS = re.compile(rf"{PREFIX}(.+)_{ALIAS_KEY.upper()}")
 _FINDS_METHODS = ("method", "plugin_dir", "clock")
 
 
-def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[str, Any]:
+def named_features(flat: Mapping[str, Any], environment: Environment) -> tuple[str, ...]:
+    """Return `features` ahead of the other settings, since it decides which of those exist."""
+    environment.declare(OWN, partial(_own_keys, {}))
+    given = {"features": environment.complete(OWN, flat).get("features")}
+    return Settings(**read_fields(Settings, given)[0]).features
+
+
+def with_variables(
+    flat: Mapping[str, Any], environment: Environment, own_families: Mapping[str, type]
+) -> dict[str, Any]:
     """Return the settings with the variables for authmw's own keys, and for methods' aliases.
 
     The loader adds a method's other variables when it loads that method.
     """
-    environment.declare(OWN, _own_keys)
+    environment.declare(OWN, partial(_own_keys, own_families))
     if not any(environment):
         return dict(flat)
     # The first pass only finds the methods, so that the second can leave their variables to them.
@@ -35,7 +43,7 @@ def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[st
 
     def declare(name: str, spec: object = None) -> None:
         key = f"{name}.{ALIAS_KEY}"
-        if name in (*RESERVED_KEYS, *FAMILIES) or not is_method_name(name):
+        if name in (*RESERVED_KEYS, *own_families) or not is_method_name(name):
             return
         if flat.get(key) is None and (alias := environment.take(key)):
             aliases[key] = alias
@@ -53,9 +61,9 @@ def with_variables(flat: Mapping[str, Any], environment: Environment) -> dict[st
     return environment.complete(OWN, flat) | aliases
 
 
-def _own_keys() -> SettingKeys:
+def _own_keys(families: Mapping[str, type]) -> SettingKeys:
     keys = SettingKeys().plus(Settings)
-    for name, declared in FAMILIES.items():
+    for name, declared in families.items():
         keys = keys.plus(declared, f"{name}.")
     return keys
 

@@ -1,5 +1,6 @@
 """Personal API tokens: creating, listing, revoking and authenticating them."""
 
+from dataclasses import dataclass
 from datetime import timedelta
 
 from authmw.base import names
@@ -7,6 +8,8 @@ from authmw.base.errors import AccountError, AuthError, logging_outage
 from authmw.base.model import TOKEN
 from authmw.base.records import Account, Proof, Session, Token, kinds_among
 from authmw.base.signing import digest, new_token
+from authmw.config.declared import setting
+from authmw.config.settings import positive
 from authmw.core.clock import age, expiry
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -21,6 +24,11 @@ from authmw.store.devices import TOKENS
 PREFIX = "authmw_"  # identifies authmw's tokens, in requests and for secret scanners
 MAX_TOKENS = 20
 DEFAULT_LIFETIME = timedelta(days=90)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TokenSettings:
+    max_lifetime: timedelta = setting(timedelta(days=365), parse=positive)
 
 
 class BadToken(AuthError):

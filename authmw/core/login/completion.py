@@ -14,7 +14,7 @@ from authmw.base.model import (
     LoginStatus,
     Profile,
 )
-from authmw.base.records import FEATURE_OF, Account, Proof
+from authmw.base.records import Account, Proof
 from authmw.base.signing import new_token
 from authmw.core.accounts.accounts import why_inactive
 from authmw.core.accounts.provisioning import NameTaken, Provisioning
@@ -157,8 +157,7 @@ class LoginCompletion:
 
     def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
         """Give the browser a second-step token. The user stays a guest until that step is done."""
-        features = self._context.settings.features
-        offered = tuple(sorted(kind for kind in kinds if FEATURE_OF.get(kind) in features))
+        offered = tuple(sorted(kinds.intersection(self._context.factor_kinds)))
         if kinds and not offered:
             log.error(
                 "%r cannot sign in, because their second factor is not in `features`. "

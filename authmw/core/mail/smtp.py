@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
 
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.config.feature_settings import SmtpSettings
+from authmw.core.mail.smtp_settings import SmtpSettings
 from authmw.files.textfile import tls_context
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}

@@ -1,17 +1,28 @@
 """The account pages, where users manage their own devices and password."""
 
-from authmw.features.account.overview import Overview
-from authmw.features.account.password import PasswordPage
-from authmw.features.contract import Kit
-from authmw.web.router import Routes
+from pathlib import Path
+
+from authmw.features.contract import Feature
+from authmw.web.registry import Registry
 
 
-def routes(kit: Kit) -> Routes:
-    core = kit.core
-    overview = Overview(core.devices, core.audit, core.password_change, kit.slots.account)
-    password = PasswordPage(core.password_change, core.losses)
-    pages = {
-        "/account": {"GET": overview.show, "POST": overview.submit},
-        "/account/password": {"GET": password.show, "POST": password.submit},
-    }
-    return kit.guard.guard(pages, admin=False)
+class AccountFeature(Feature[None]):
+    name = "account"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.account.overview import Overview
+        from authmw.features.account.password import PasswordPage
+        from authmw.features.account.password_change import PasswordChange
+
+        site = self.services
+        change = PasswordChange(
+            site.context, site.chain, site.sessions, site.throttle, site.completion
+        )
+        overview = Overview(site.devices, site.audit, change, web.slots["account"])
+        password = PasswordPage(change, site.losses)
+        routes = {
+            "/account": {"GET": overview.show, "POST": overview.submit},
+            "/account/password": {"GET": password.show, "POST": password.submit},
+        }
+        web.routes(routes, access="user")

@@ -1,5 +1,7 @@
 """`/account`: the user's devices and recent sign-ins, and signing devices out."""
 
+from dataclasses import dataclass
+
 from authmw.core.audit.log import Audit
 from authmw.core.sessions.devices import Devices, device_id
 from authmw.features.account.password_change import PasswordChange
@@ -10,14 +12,12 @@ from authmw.web.reply import HttpError, Reply
 RECENT_SIGN_INS = 10
 
 
+@dataclass(eq=False, repr=False)
 class Overview:
-    def __init__(
-        self, devices: Devices, audit: Audit, password_change: PasswordChange, slot: Slot
-    ) -> None:
-        self._devices = devices
-        self._audit = audit
-        self._slot = slot
-        self._password_change = password_change
+    _devices: Devices
+    _audit: Audit
+    _password_change: PasswordChange
+    _slot: Slot
 
     def show(self, request: UserRequest) -> Reply:
         user = request.user

@@ -1,6 +1,6 @@
 """Password change by a signed-in user."""
 
-import dataclasses
+from dataclasses import dataclass, replace
 
 from authmw.base import names
 from authmw.base.errors import AccountError
@@ -22,20 +22,13 @@ from authmw.store.accounts import users
 _WRONG = Verdict(LOGIN_ERROR_PASSWORD, "WRONG_OLD_PASSWORD")
 
 
+@dataclass(eq=False, repr=False)
 class PasswordChange:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        sessions: Sessions,
-        throttle: Throttle,
-        completion: LoginCompletion,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._sessions = sessions
-        self._throttle = throttle
-        self._completion = completion
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _throttle: Throttle
+    _completion: LoginCompletion
 
     def is_offered(self, username: str) -> bool:
         return self._stored_hash(require_account(self._context, username)) is not None
@@ -63,7 +56,7 @@ class PasswordChange:
             return self._completion.throttled(attempt, error)
         except StaleCredentials:
             return self._completion.refuse(attempt, LOCAL_METHOD, _WRONG)
-        attempt = dataclasses.replace(attempt, known_as=name_key, renews=True)
+        attempt = replace(attempt, known_as=name_key, renews=True)
         return self._completion.complete(attempt, proof._replace(account=changed))
 
     def _stored_hash(self, account: Account) -> str | None:

@@ -1,1 +1,29 @@
-"""Lets users change their e-mail address."""
+"""Users change their own e-mail address. It comes with `reset` and `registration`."""
+
+from pathlib import Path
+
+from authmw.features.contract import Feature
+from authmw.web.guard import fresh
+from authmw.web.registry import Registry
+
+
+class EmailChangeFeature(Feature[None]):
+    name = "email_change"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.email_change.pages import AddressPage
+        from authmw.features.email_change.rules import ROUTE, AddressChange
+
+        site = self.services
+        domains = site.feature_settings["registration"].allowed_domains
+        change = AddressChange(
+            site.context, domains, site.sessions, site.one_time_tokens, site.mail, site.account_mail
+        )
+        page = AddressPage(change, site.losses)
+        web.section("account", page.section)
+        routes = {
+            "/account/email": {"GET": fresh(page.show), "POST": page.ask},
+            ROUTE: {"GET": fresh(page.show_link), "POST": page.confirm},
+        }
+        web.routes(routes, access="user")

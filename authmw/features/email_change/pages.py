@@ -4,39 +4,23 @@ from functools import partial
 
 from authmw.base.errors import AccountError
 from authmw.base.records import Account
-from authmw.core.sessions.losses import Loss
+from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
-from authmw.features.contract import Kit
-from authmw.features.email_change.rules import ROUTE, AddressChange
-from authmw.web.guard import UserRequest, fresh
+from authmw.features.email_change.rules import AddressChange
+from authmw.web.guard import UserRequest
 from authmw.web.outcomes import too_many_messages
 from authmw.web.page_request import Section
 from authmw.web.reply import HttpError, Reply
-from authmw.web.router import Routes
-
-
-def routes(kit: Kit) -> Routes:
-    core, settings = kit.core, kit.core.feature_settings.registration
-    page = AddressPage(
-        kit,
-        AddressChange(core.context, settings, core.sessions, core.tickets, core.mail, core.reset),
-    )
-    kit.slots.account.fillers.append(page.part)
-    pages = {
-        "/account/email": {"GET": fresh(page.show), "POST": page.ask},
-        ROUTE: {"GET": fresh(page.show_link), "POST": page.confirm},
-    }
-    return kit.guard.guard(pages, admin=False)
 
 
 class AddressPage:
-    def __init__(self, kit: Kit, change: AddressChange) -> None:
-        self._kit = kit
+    def __init__(self, change: AddressChange, losses: Losses) -> None:
         self._change = change
+        self._losses = losses
 
-    def part(self, request: UserRequest) -> Section | None:
-        is_offered = self._change.is_offered(self._kit.account_of(request))
+    def section(self, request: UserRequest) -> Section | None:
+        is_offered = self._change.is_offered(request.account())
         return Section("address_summary.html", {}) if is_offered else None
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
@@ -71,13 +55,13 @@ class AddressPage:
         return request.done("ADDRESS_CHANGED", "/account")
 
     def _warning(self, request: UserRequest, at_stake: Loss) -> str:
-        return self._kit.core.losses.warning(request.translator, at_stake, request.user.user_id)
+        return self._losses.warning(request.translator, at_stake, request.user.user_id)
 
     def _link_expired(self, request: UserRequest) -> Reply:
         return self.show(request, 400, request.translator("ADDRESS_LINK_LAPSED"))
 
     def _account(self, request: UserRequest) -> Account:
-        account = self._kit.account_of(request)
+        account = request.account()
         if not self._change.is_offered(account):
             raise HttpError(404, "ADDRESS_NOT_HERE")
         return account

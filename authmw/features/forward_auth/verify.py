@@ -1,32 +1,23 @@
-"""`/verify`: forward authentication, by which a reverse proxy protects another application."""
+"""`/verify`: telling a reverse proxy whether to let a request through, and whose it is."""
 
 import re
 from collections.abc import Iterator
-from functools import partial
 from urllib.parse import unquote
 
 from authmw.base.model import User
 from authmw.core.access import Rules
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
-from authmw.features.contract import Kit
 from authmw.web.cookies.jar import Jar
+from authmw.web.credentials import Identify
 from authmw.web.forms import parsing
-from authmw.web.guard import Identify
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_script
-from authmw.web.router import Routes
 
 # Traefik and Caddy send the first. An nginx configuration names one of the others.
 _HEADERS = ("HTTP_X_FORWARDED_URI", "HTTP_X_ORIGINAL_URI", "HTTP_X_ORIGINAL_URL")
 _REPEATED = re.compile(r",\s*(?=/|https?://)", re.IGNORECASE)  # how servers join two of a header
 _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
-
-
-def routes(kit: Kit) -> Routes:
-    # Proxies drop this response's cookies, so a rotated remember-me token would be lost.
-    identify = kit.with_tokens(partial(kit.core.authenticator.identify, use_remember_token=False))
-    return {"/verify": {"GET": Verify(kit.responder, identify).answer}}
 
 
 class Verify:

@@ -1,29 +1,50 @@
 """The routes for signing in and out (login and logout), and `/me`."""
 
-from authmw.features.contract import Kit
+from pathlib import Path
+
+from authmw.features.contract import Feature
 from authmw.features.login.form import LoginForm
-from authmw.features.login.redirect import ProviderRoutes
-from authmw.features.login.sign_in import SignInPage
-from authmw.features.login.sign_out import SignOutPage
-from authmw.features.login.whoami import Whoami
+from authmw.features.services import Services
+from authmw.web.logout import Logout
+from authmw.web.registry import Registry
 from authmw.web.router import Routes
 
 
-def login_form_of(kit: Kit) -> LoginForm:
-    return LoginForm(kit.responder, kit.core.sign_in, kit.core.providers, kit.slots.login)
+class LoginFeature(Feature[None]):
+    name = "login"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.login.redirect import ProviderRoutes
+        from authmw.features.login.sign_in import SignInPage
+        from authmw.features.login.sign_out import SignOutPage
+        from authmw.features.login.whoami import Whoami
+
+        site, responder, form = self.services, web.responder, login_form(self.services, web)
+        whoami = Whoami(responder, site.authenticator, web.guard.identify)
+        redirects = ProviderRoutes(responder, whoami, site.redirect_login, form)
+        login = SignInPage(
+            responder, whoami, site.password_login, site.second_step, form, redirects
+        )
+        logout = SignOutPage(
+            responder,
+            whoami,
+            site.redirect_login,
+            site.sessions,
+            site.remember_tokens,
+            Logout(site.revocation, site.second_step, site.redirect_login, responder.urls),
+        )
+        once = web.guard.replay.once
+        routes: Routes = {
+            "/login": {"GET": login.show, "POST": once(login.submit)},
+            "/login/*": {"GET": redirects.begin},
+            "/callback/*": {"GET": redirects.callback},
+            "/backchannel/*": {"POST": redirects.backchannel},
+            "/logout": {"GET": logout.show, "POST": once(logout.submit)},
+            "/me": {"GET": whoami.show},
+        }
+        web.routes(routes, access="raw")
 
 
-def routes(kit: Kit) -> Routes:
-    core, responder, login_form = kit.core, kit.responder, login_form_of(kit)
-    whoami = Whoami(responder, core.authenticator, kit.identify)
-    by_redirect = ProviderRoutes(responder, whoami, core.providers, login_form)
-    login = SignInPage(responder, whoami, core.sign_in, core.second_step, login_form, by_redirect)
-    logout = SignOutPage(responder, whoami, core.providers, core.sessions, core.keys, kit.sign_out)
-    return {
-        "/login": {"GET": login.show, "POST": kit.replay.once(login.submit)},
-        "/login/*": {"GET": by_redirect.begin},
-        "/callback/*": {"GET": by_redirect.callback},
-        "/backchannel/*": {"POST": by_redirect.backchannel},
-        "/logout": {"GET": logout.show, "POST": kit.replay.once(logout.submit)},
-        "/me": {"GET": whoami.show},
-    }
+def login_form(site: Services, web: Registry) -> LoginForm:
+    return LoginForm(web.responder, site.password_login, site.redirect_login, web.slots["login"])

@@ -8,18 +8,18 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from authmw.base.errors import AccountError
+from authmw.core.context import Context
 from authmw.core.login import flows
 from authmw.core.login.completion import Outcome
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
-from authmw.features.contract import Kit
-from authmw.features.login import login_form_of
+from authmw.features.login.form import LoginForm
 from authmw.web.forms.unsent import discard_unsent_forms
 from authmw.web.outcomes import too_many_messages
 from authmw.web.page_request import PageRequest
 from authmw.web.reply import HttpError, Reply
-from authmw.web.router import Routes
+from authmw.web.urls import Urls
 
 Link = TypeVar("Link")
 Link_co = TypeVar("Link_co", covariant=True)
@@ -37,17 +37,15 @@ class Flow(Protocol[Link_co]):
 class LinkPage(ABC, Generic[Link]):
     """`asked` is the id of the notice which says that an e-mail has been sent."""
 
-    def __init__(self, kit: Kit, flow: Flow[Link], route: str, asked: str) -> None:
-        self._guard = kit.guard
-        self._urls = kit.responder.urls
-        self._login_form = login_form_of(kit)
-        self._now = kit.core.context.now
+    def __init__(
+        self, context: Context, login_form: LoginForm, flow: Flow[Link], route: str, asked: str
+    ) -> None:
+        self._now = context.now
+        self._login_form = login_form
+        self._urls = Urls(context.settings.prefix)
         self._flow = flow
         self._route = route
         self._asked = asked
-
-    def routes(self) -> Routes:
-        return self._guard.for_guests({self._route: {"GET": self._show, "POST": self._submit}})
 
     @abstractmethod
     def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:
@@ -75,13 +73,13 @@ class LinkPage(ABC, Generic[Link]):
     def _target(self, request: PageRequest) -> str:
         return request.responder.target(request.info, request.jar, request.query.text("next"))
 
-    def _show(self, request: PageRequest) -> Reply:
+    def show(self, request: PageRequest) -> Reply:
         if not (token := self._token(request)):
             return self._asking(request, 200)
         link = self._flow.link(token)
         return self._link_expired(request) if link is None else self._choosing(request, link, 200)
 
-    def _submit(self, request: PageRequest) -> Reply:
+    def submit(self, request: PageRequest) -> Reply:
         if not (token := self._token(request)):
             return self._request_link(request)
         link = self._flow.link(token)

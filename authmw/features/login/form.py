@@ -1,5 +1,6 @@
 """The sign-in page: a button for each provider, and the form if any method takes a password."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from authmw.core.login.completion import Outcome
@@ -13,14 +14,12 @@ from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_htmx
 
 
+@dataclass(eq=False, repr=False)
 class LoginForm:
-    def __init__(
-        self, responder: Responder, sign_in: PasswordLogin, providers: RedirectLogin, slot: Slot
-    ) -> None:
-        self._responder = responder
-        self._sign_in = sign_in
-        self._providers = providers
-        self._slot = slot
+    _responder: Responder
+    _password_login: PasswordLogin
+    _redirect_login: RedirectLogin
+    _slot: Slot
 
     def page(
         self,
@@ -39,14 +38,14 @@ class LoginForm:
             flag = "reauth" if only is not None or values.get("reauth") else ""
             url = responder.urls.with_next(request, "/login", target, flag)
             return responder.ask_to_sign_in(request, url, error or "LOGIN_REQUIRED")
-        takes_password = any(only in (None, one.name) for one in self._sign_in.methods())
+        takes_password = any(only in (None, one.name) for one in self._password_login.methods())
         buttons = [
             {
                 "name": name,
                 "label": method.options.label,
                 "url": responder.urls.with_next(request, f"/login/{name}", target),
             }
-            for name, method in self._providers.with_hook("begin").items()
+            for name, method in self._redirect_login.with_hook("begin").items()
             if only in (None, name)
         ]
         # Omit the random part, so that an unknown name and a wrong password get identical pages.

@@ -1,7 +1,7 @@
 """Sign-in by redirect to an identity provider: its start, callback and back-channel logout."""
 
-import dataclasses
 import logging
+from dataclasses import dataclass, replace
 
 from authmw.base.errors import Unavailable
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, User
@@ -23,15 +23,12 @@ _OUTAGE = Outcome(LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_EXTERNAL_AUTH.name)
 _PASSWORD_FORM_ERRORS = ("LOGIN_ERROR_USERNAME", "LOGIN_ERROR_PASSWORD")
 
 
+@dataclass(eq=False, repr=False)
 class ProviderRoutes:
-    def __init__(
-        self, responder: Responder, whoami: Whoami, providers: RedirectLogin, login_form: LoginForm
-    ) -> None:
-        self._responder = responder
-        self._urls = responder.urls
-        self._whoami = whoami
-        self._providers = providers
-        self._login_form = login_form
+    _responder: Responder
+    _whoami: Whoami
+    _redirect_login: RedirectLogin
+    _login_form: LoginForm
 
     def begin(self, request: RequestInfo, jar: Jar) -> Reply:
         method = self._method(request, "begin")
@@ -42,7 +39,7 @@ class ProviderRoutes:
 
     def redirect_if_sole(self, request: RequestInfo, jar: Jar, target: str) -> Reply | None:
         """Skip the sign-in page, if all that it would show is one button."""
-        method = None if is_script(request) else self._providers.only_provider()
+        method = None if is_script(request) else self._redirect_login.only_provider()
         if method is None:
             return None
         if _is_browser(request):
@@ -58,16 +55,16 @@ class ProviderRoutes:
     def callback(self, request: RequestInfo, jar: Jar) -> Reply:
         method = self._method(request, "callback")
         query = parsing.query(request)
-        finished = self._providers.finish(method, query, request, jar)
+        finished = self._redirect_login.finish(method, query, request, jar)
         if finished is None:
             return self._unmatched_callback(request, jar, method, query.get("state", ""))
-        outcome, target = finished[0], self._urls.destination(request, finished[1])
+        outcome, target = finished[0], self._responder.urls.destination(request, finished[1])
         if outcome is EXPIRED:
             # Someone who is signed in may have meant to change account, so they are told too.
             identity = self._whoami.try_identify(request, jar)
             return self._start_again(request, jar, target, identity.user if identity else None)
         if outcome.error_msg in _PASSWORD_FORM_ERRORS:
-            outcome = dataclasses.replace(outcome, error_msg="SIGN_IN_REFUSED")
+            outcome = replace(outcome, error_msg="SIGN_IN_REFUSED")
         return self._login_form.after(request, jar, target, outcome)
 
     def backchannel(self, request: RequestInfo, jar: Jar) -> Reply:
@@ -81,7 +78,7 @@ class ProviderRoutes:
 
     def _to_provider(self, request: RequestInfo, jar: Jar, method: Method, target: str) -> Reply:
         try:
-            return Reply.redirect(302, self._providers.begin(method, target, request, jar))
+            return Reply.redirect(302, self._redirect_login.begin(method, target, request, jar))
         except Unavailable as error:
             log.error("%s", error)
             return self._login_form.after(request, jar, target, _OUTAGE)
@@ -91,8 +88,8 @@ class ProviderRoutes:
     ) -> Reply:
         """Answer a callback that belongs to no flow, such as one reached by the Back button."""
         identity = self._whoami.try_identify(request, jar)
-        asked = self._providers.fallback_target(method, state, jar)
-        target = self._urls.destination(request, asked)
+        asked = self._redirect_login.fallback_target(method, state, jar)
+        target = self._responder.urls.destination(request, asked)
         if identity and identity.user:
             return Reply.redirect(303, target)
         log.warning(
@@ -109,10 +106,10 @@ class ProviderRoutes:
         return self._login_form.page(request, jar, target, 400, error=EXPIRED.error_msg, user=user)
 
     def _begin_url(self, request: RequestInfo, method: Method, target: str) -> str:
-        return self._urls.with_next(request, f"/login/{method.name}", target)
+        return self._responder.urls.with_next(request, f"/login/{method.name}", target)
 
     def _method(self, request: RequestInfo, hook: str) -> Method:
-        method = self._providers.with_hook(hook).get(last_segment(request))
+        method = self._redirect_login.with_hook(hook).get(last_segment(request))
         if method is None:
             raise HttpError(404, "NOT_FOUND")
         return method

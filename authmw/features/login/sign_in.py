@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import dataclass
 from typing import Any
 
 from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
@@ -26,24 +27,15 @@ log = logging.getLogger("authmw")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
+@dataclass(eq=False, repr=False)
 class SignInPage:
-    def __init__(
-        self,
-        responder: Responder,
-        whoami: Whoami,
-        sign_in: PasswordLogin,
-        second_step: SecondStep,
-        login_form: LoginForm,
-        by_redirect: ProviderRoutes,
-    ) -> None:
-        self._responder = responder
-        self._urls = responder.urls
-        self._whoami = whoami
-        self._sign_in = sign_in
-        self._second_step = second_step
-        self._login_form = login_form
-        self._by_redirect = by_redirect
-        self._warned_of_proxy = False
+    _responder: Responder
+    _whoami: Whoami
+    _password_login: PasswordLogin
+    _second_step: SecondStep
+    _login_form: LoginForm
+    _by_redirect: ProviderRoutes
+    _warned_of_proxy: bool = False
 
     def show(self, request: RequestInfo, jar: Jar) -> Reply:
         asked = Submission(False, parsing.query(request))
@@ -80,7 +72,7 @@ class SignInPage:
                 return self._responder.refuse_script(request, 400, "TOO_LONG")
             return self._retry(request, jar, sent, 400, "TOO_LONG")
         self._warn_of_unlisted_proxy(request)
-        outcome = self._sign_in.with_password(attempt)
+        outcome = self._password_login.with_password(attempt)
         if sent.is_json:
             return as_json(self._responder, request, outcome)
         if outcome.identity.user and _lost_its_cookie(jar, sent):
@@ -132,7 +124,7 @@ class SignInPage:
 
     def _checking_cookies(self, request: RequestInfo, target: str) -> str:
         """Return a URL that redirects to the target, or explains that no cookie came back."""
-        return self._urls.with_next(request, "/login", target, "check")
+        return self._responder.urls.with_next(request, "/login", target, "check")
 
     def _destination(self, request: RequestInfo, jar: Jar, sent: Submission) -> str:
         asked = sent.text("next") or parsing.query(request).get("next", "")

@@ -1,6 +1,7 @@
 """`/logout`: the sign-out page and its form."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from authmw.base.errors import Unavailable
@@ -11,31 +12,22 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.features.login.whoami import Whoami
-from authmw.web.auth import SignOut
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken
+from authmw.web.logout import Logout
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
 
+@dataclass(eq=False, repr=False)
 class SignOutPage:
-    def __init__(
-        self,
-        responder: Responder,
-        whoami: Whoami,
-        providers: RedirectLogin,
-        sessions: Sessions,
-        keys: RememberTokens,
-        sign_out: SignOut,
-    ) -> None:
-        self._responder = responder
-        self._urls = responder.urls
-        self._whoami = whoami
-        self._providers = providers
-        self._sessions = sessions
-        self._keys = keys
-        self._sign_out = sign_out
+    _responder: Responder
+    _whoami: Whoami
+    _redirect_login: RedirectLogin
+    _sessions: Sessions
+    _remember_tokens: RememberTokens
+    _logout: Logout
 
     def show(self, request: RequestInfo, jar: Jar) -> Reply:
         identity = self._whoami.try_identify(request, jar)
@@ -56,12 +48,13 @@ class SignOutPage:
         if user := self._other_user(CsrfToken.of(sent), jar):
             error = self._responder.translator(request)("OTHER_USERS_FORM")
             return self._form(request, jar, target, 403, error=error, user=user)
-        provider_url = self._sign_out(request, jar, "")
+        provider_url = self._logout.sign_out(request, jar, "")
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": provider_url or None})
         # A protected target would lead straight to a sole provider, and sign them in again.
-        onward = "" if self._providers.only_provider() else self._urls.safe_next(request, target)
-        return Reply.redirect(303, provider_url or onward or self._urls.route(request, "/logout"))
+        urls = self._responder.urls
+        onward = "" if self._redirect_login.only_provider() else urls.safe_next(request, target)
+        return Reply.redirect(303, provider_url or onward or urls.route(request, "/logout"))
 
     def _other_user(self, token: CsrfToken, jar: Jar) -> User | None:
         """Return who is signed in, if the button was shown to someone else."""
@@ -69,7 +62,7 @@ class SignOutPage:
             return None
         with suppress(Unavailable):
             account = self._sessions.owner_of(jar.session_tokens())
-            account = account or self._keys.owner_of(jar.remember_cookies())
+            account = account or self._remember_tokens.owner_of(jar.remember_cookies())
             if account and token.is_for_another(account.user_id):
                 return account.as_user(self._responder.settings.admin_group)
         return None
@@ -82,7 +75,7 @@ class SignOutPage:
             request,
             status,
             "logout.html",
-            next=self._urls.safe_next(request, target),
+            next=self._responder.urls.safe_next(request, target),
             csrf_token=self._responder.csrf.token(jar.form_token(), user.user_id if user else 0),
             **values,
         )

@@ -1,10 +1,27 @@
 """`/mfa`: the second step of a sign-in (two-factor authentication). Each factor adds a section."""
 
-from authmw.features.contract import Kit
-from authmw.features.mfa.step import StepPage
-from authmw.web.router import Routes
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from authmw.features.contract import Feature
+from authmw.features.login import login_form
+from authmw.features.services import Services
+from authmw.web.registry import Registry
+
+if TYPE_CHECKING:
+    from authmw.features.mfa.step import StepPage
 
 
-def routes(kit: Kit) -> Routes:
-    step = StepPage(kit)
-    return kit.guard.for_guests({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}})
+class MfaFeature(Feature[None]):
+    name = "mfa"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        step = step_page(self.services, web)
+        web.routes({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}}, access="guest")
+
+
+def step_page(site: Services, web: Registry) -> "StepPage":
+    from authmw.features.mfa.step import StepPage
+
+    return StepPage(site.second_step, site.authenticator, login_form(site, web), web.slots["mfa"])

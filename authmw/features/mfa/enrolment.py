@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from authmw.base.model import LOGIN_SUCCESS
-from authmw.core.login.completion import Attempt, Outcome
+from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.completion import Attempt
 from authmw.core.login.factors import FactorOwner
 from authmw.core.login.second_step import Step
-from authmw.features.contract import Kit
-from authmw.features.login import login_form_of
 from authmw.features.mfa.step import StepPage
 from authmw.web.guard import UserRequest, fresh
 from authmw.web.page_request import PageRequest
+from authmw.web.registry import Registry
 from authmw.web.reply import Reply
-from authmw.web.router import Routes
 
 
 @dataclass(frozen=True, repr=False)
 class Enrolling:
     request: PageRequest
-    holder: FactorOwner
+    owner: FactorOwner
     back_url: str
     done_url: Callable[[], str]
     ends_tokens: bool  # for sites' own templates; ours show the fuller `losses`
@@ -34,36 +32,34 @@ class Enrolling:
 Page = Callable[[Enrolling], Reply]
 
 
-def holder_of(kit: Kit, request: UserRequest) -> FactorOwner:
+def owner_of(request: UserRequest) -> FactorOwner:
     remembered = request.session.key_id is not None
     attempt = Attempt(
         request.info, request.jar, request.user.username, remember=remembered, renews=True
     )
-    return FactorOwner(kit.account_of(request), attempt, request.session)
+    return FactorOwner(request.account(), attempt, request.session)
 
 
-def refusal(kit: Kit, request: PageRequest, outcome: Outcome) -> Reply | None:
-    """Return the sign-in page or the second step, if a change has left the user signed out."""
-    if outcome.status is LOGIN_SUCCESS:
-        return None
-    return login_form_of(kit).after(request.info, request.jar, request.target, outcome)
-
-
-def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, Page]) -> Routes:
+def add_enrolment(
+    web: Registry,
+    step_page: StepPage,
+    tokens: Tokens,
+    own_page: str,
+    in_step: str,
+    verbs: Mapping[str, Page],
+) -> None:
     """Serve the same pages at `<own_page>/new` and at `<in_step>/new`."""
 
     def enrolling(
-        request: PageRequest, holder: FactorOwner, back_url: str, done_url: Callable[[], str]
+        request: PageRequest, owner: FactorOwner, back_url: str, done_url: Callable[[], str]
     ) -> Enrolling:
-        ends_tokens = not holder.proof.factor and bool(kit.core.tokens.live(holder.account.user_id))
-        return Enrolling(request, holder, back_url, done_url, ends_tokens)
+        ends_tokens = not owner.proof.factor and bool(tokens.live(owner.account.user_id))
+        return Enrolling(request, owner, back_url, done_url, ends_tokens)
 
     def signed_in(page: Page) -> Callable[[UserRequest], Reply]:
         def serve(request: UserRequest) -> Reply:
             done_url = partial(request.url_with_notice, "FACTOR_ADDED", own_page)
-            return page(
-                enrolling(request, holder_of(kit, request), request.url("/account"), done_url)
-            )
+            return page(enrolling(request, owner_of(request), request.url("/account"), done_url))
 
         return fresh(serve)
 
@@ -71,11 +67,12 @@ def enrolment_routes(kit: Kit, own_page: str, in_step: str, verbs: Mapping[str, 
         def serve(request: PageRequest, step: Step) -> Reply:
             if step.kinds:
                 return Reply.redirect(303, request.onward("/mfa"))
-            holder = FactorOwner(step.account, step.attempt, step)
-            return page(enrolling(request, holder, request.onward("/mfa"), lambda: request.target))
+            owner = FactorOwner(step.account, step.attempt, step)
+            return page(enrolling(request, owner, request.onward("/mfa"), lambda: request.target))
 
-        return StepPage(kit).pending(serve)
+        return step_page.pending(serve)
 
     own = {f"{own_page}/new": {verb: signed_in(page) for verb, page in verbs.items()}}
     step = {f"{in_step}/new": {verb: signing_in(page) for verb, page in verbs.items()}}
-    return {**kit.guard.guard(own, admin=False), **kit.guard.for_guests(step)}
+    web.routes(own, access="user")
+    web.routes(step, access="guest")

@@ -1,23 +1,24 @@
 """The page that asks for a second factor, for a browser that holds a second-step token."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from authmw.base.model import LOGIN_SUCCESS
+from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.login.completion import Outcome
-from authmw.core.login.second_step import EXPIRED, Step
-from authmw.features.contract import Kit
-from authmw.features.login import login_form_of
+from authmw.core.login.second_step import EXPIRED, SecondStep, Step
+from authmw.features.login.form import LoginForm
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
-from authmw.web.page_request import PageRequest
+from authmw.web.page_request import PageRequest, Slot
 from authmw.web.reply import HttpError, Reply
 
 
+@dataclass(eq=False, repr=False)
 class StepPage:
-    def __init__(self, kit: Kit) -> None:
-        self._second_step = kit.core.second_step
-        self._authenticator = kit.core.authenticator
-        self._slot = kit.slots.second_step
-        self._login_form = login_form_of(kit)
+    _second_step: SecondStep
+    _authenticator: RequestAuthenticator
+    _login_form: LoginForm
+    _slot: Slot
 
     def pending(self, page: Callable[[PageRequest, Step], Reply]) -> Callable[[PageRequest], Reply]:
         def serve(request: PageRequest) -> Reply:
@@ -44,8 +45,8 @@ class StepPage:
         if request.sent.is_json or "code" in request.sent.fields:
             raise HttpError(400, "CODE_GOES_ELSEWHERE")
         if step := self._second_step.pending(request.info, request.jar):
-            own_call = replace(request, user_id=step.account.user_id)
-            if refusal := own_call.refuse_another_users_form():
+            own_request = replace(request, user_id=step.account.user_id)
+            if refusal := own_request.refuse_another_users_form():
                 return refusal
         self._second_step.cancel(request.info, request.jar)
         return Reply.redirect(303, request.onward("/login", "cancelled"))
@@ -59,6 +60,12 @@ class StepPage:
         if step := self._second_step.pending(request.info, request.jar):
             status = HTTP_STATUS[outcome.status]
             return self.show(request, step, status, message_of(outcome, request.translator))
+        return self._login_form.after(request.info, request.jar, request.target, outcome)
+
+    def if_signed_out(self, request: PageRequest, outcome: Outcome) -> Reply | None:
+        """Return the sign-in page or the second step, if a change has left the user signed out."""
+        if outcome.status is LOGIN_SUCCESS:
+            return None
         return self._login_form.after(request.info, request.jar, request.target, outcome)
 
     def _step_expired(self, request: PageRequest) -> Reply:

@@ -1,40 +1,63 @@
 """Passkeys (WebAuthn), as a second factor and for passwordless sign-in."""
 
-from authmw.features.contract import Kit
-from authmw.features.mfa.enrolment import enrolment_routes
-from authmw.features.mfa.step import StepPage
-from authmw.features.passkeys.account import OWN_PAGE, Enrolment, OwnPage
-from authmw.features.passkeys.ceremonies import Ceremonies
-from authmw.features.passkeys.login import AsSecondFactor, Passwordless
-from authmw.features.passkeys.rules import Passkeys
-from authmw.web.guard import GuestPages, fresh
-from authmw.web.router import Routes
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from authmw.base.records import FactorKind
+from authmw.config.settings import is_ip_address
+from authmw.features.contract import Feature
+from authmw.features.login import login_form
+from authmw.features.mfa import step_page
+from authmw.web.guard import fresh
+from authmw.web.registry import Registry
 
 
-def routes(kit: Kit) -> Routes:
-    core, step = kit.core, StepPage(kit)
-    passkeys = Passkeys(
-        core.context,
-        core.chain,
-        Ceremonies(core.context, core.encryptor.signer("passkey"), core.tickets),
-        core.sessions,
-        core.validator,
-        core.second_step,
-        core.factors,
-        core.completion,
-    )
-    alone, second = Passwordless(kit, passkeys), AsSecondFactor(passkeys, step)
-    enrolment, own = Enrolment(kit, passkeys), OwnPage(kit, passkeys)
-    kit.slots.login.fillers.append(alone.part)
-    kit.slots.second_step.fillers.append(second.part)
-    kit.slots.account.fillers.append(own.part)
-    signing_in: GuestPages = {
-        "/login/passkey": {"GET": alone.show, "POST": alone.submit},
-        "/mfa/passkey": {"GET": step.pending(step.show), "POST": step.pending(second.submit)},
-    }
-    enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
-    return {
-        **kit.guard.for_guests(signing_in),
-        **kit.guard.guard({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, admin=False),
-        **enrolment_routes(kit, OWN_PAGE, "/mfa/passkey", enrolling),
-    }
+class PasskeysFeature(Feature[None]):
+    name = "passkeys"
+    requires = ("mfa",)
+    libraries = ("webauthn",)
+    needs_base_url = True
+    factor_kinds = (FactorKind.PASSKEY,)
+    folder = Path(__file__).parent
+
+    def problems(self) -> Iterator[str]:
+        url = urlsplit(self.services.settings.base_url)
+        host = url.hostname or ""
+        is_secure = url.scheme == "https" or f".{host}".endswith(".localhost")
+        if host and (is_ip_address(host) or not is_secure):
+            yield (
+                "base_url: browsers make passkeys only for an https address with a host name, "
+                "or for http://localhost."
+            )
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.mfa.enrolment import add_enrolment
+        from authmw.features.passkeys.account import OWN_PAGE, Enrolment, OwnPage
+        from authmw.features.passkeys.ceremonies import Ceremonies
+        from authmw.features.passkeys.login import AsSecondFactor, Passwordless
+        from authmw.features.passkeys.rules import Passkeys
+
+        site, step = self.services, step_page(self.services, web)
+        passkeys = Passkeys(
+            site.context,
+            site.chain,
+            Ceremonies(site.context, site.encryptor.signer("passkey"), site.one_time_tokens),
+            site.sessions,
+            site.validator,
+            site.second_step,
+            site.factors,
+            site.completion,
+        )
+        alone = Passwordless(passkeys, web.responder, login_form(site, web))
+        second, own = AsSecondFactor(passkeys, step), OwnPage(passkeys, step, site.losses)
+        web.section("login", alone.section)
+        web.section("mfa", second.section)
+        web.section("account", own.section)
+        answering = {"GET": step.pending(step.show), "POST": step.pending(second.submit)}
+        web.routes({"/login/passkey": {"GET": alone.show, "POST": alone.submit}}, access="guest")
+        web.routes({"/mfa/passkey": answering}, access="guest")
+        web.routes({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, access="user")
+        enrolment = Enrolment(passkeys, step, site.losses)
+        enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
+        add_enrolment(web, step, site.api_tokens, OWN_PAGE, "/mfa/passkey", enrolling)

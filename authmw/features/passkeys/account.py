@@ -1,10 +1,12 @@
 """Adding, renaming and removing one's own passkeys."""
 
+from dataclasses import dataclass
+
 from authmw.base.errors import AccountError
 from authmw.base.records import FactorKind
-from authmw.core.sessions.losses import Loss
-from authmw.features.contract import Kit
-from authmw.features.mfa.enrolment import Enrolling, holder_of, refusal
+from authmw.core.sessions.losses import Loss, Losses
+from authmw.features.mfa.enrolment import Enrolling, owner_of
+from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.ceremonies import Rejected
 from authmw.features.passkeys.login import SCRIPT
 from authmw.features.passkeys.rules import Passkeys
@@ -17,10 +19,11 @@ from authmw.web.reply import HttpError, Reply
 OWN_PAGE = "/account/passkeys"
 
 
+@dataclass(eq=False, repr=False)
 class Enrolment:
-    def __init__(self, kit: Kit, passkeys: Passkeys) -> None:
-        self._kit = kit
-        self._passkeys = passkeys
+    _passkeys: Passkeys
+    _step_page: StepPage
+    _losses: Losses
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
         request = enrolling.request
@@ -29,11 +32,11 @@ class Enrolment:
             status,
             error=error,
             script=SCRIPT,
-            losses=self._kit.core.losses.of_new_factor(
-                request.translator, FactorKind.PASSKEY, enrolling.holder.account.user_id
+            losses=self._losses.of_new_factor(
+                request.translator, FactorKind.PASSKEY, enrolling.owner.account.user_id
             ),
             options=self._passkeys.options_to_add(
-                enrolling.holder.account, request.jar.form_token()
+                enrolling.owner.account, request.jar.form_token()
             ),
             name=request.sent.text("name")
             or browser_name(request.info.user_agent, request.translator),
@@ -43,26 +46,28 @@ class Enrolment:
         request = enrolling.request
         name, answer = request.sent.text("name"), request.sent.text("credential")
         try:
-            outcome = self._passkeys.add(enrolling.holder, name, answer, request.jar.form_token())
+            outcome = self._passkeys.add(enrolling.owner, name, answer, request.jar.form_token())
         except AccountError as error:
             return self.show(enrolling, 400, request.explain(error))
         except Rejected as error:
             return self.show(enrolling, 400, request.translator(error.message))
-        return refusal(self._kit, request, outcome) or Reply.redirect(303, enrolling.done_url())
+        signed_out = self._step_page.if_signed_out(request, outcome)
+        return signed_out or Reply.redirect(303, enrolling.done_url())
 
 
+@dataclass(eq=False, repr=False)
 class OwnPage:
-    def __init__(self, kit: Kit, passkeys: Passkeys) -> None:
-        self._kit = kit
-        self._passkeys = passkeys
+    _passkeys: Passkeys
+    _step_page: StepPage
+    _losses: Losses
 
-    def part(self, request: UserRequest) -> Section:
+    def section(self, request: UserRequest) -> Section:
         return Section(
             "passkey_summary.html", {"held": self._passkeys.of_user(request.user.user_id)}
         )
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
-        account = self._kit.account_of(request)
+        account = request.account()
         held = self._passkeys.of_user(account.user_id)
         rows = [(one, self._passkeys.works_alone(account, one)) for one in held]
         return request.page("passkeys.html", status, error=error, rows=rows)
@@ -83,9 +88,10 @@ class OwnPage:
 
     def _remove(self, request: UserRequest, factor_id: int) -> Reply:
         if not request.is_confirmed:
-            losses = self._kit.core.losses.warning(
+            losses = self._losses.warning(
                 request.translator, Loss.ALL_DEVICES, request.user.user_id
             )
             return request.ask_to_confirm("CONFIRM_REMOVE_PASSKEY", "REMOVE", losses)
-        outcome = self._passkeys.remove(holder_of(self._kit, request), factor_id)
-        return refusal(self._kit, request, outcome) or request.done("FACTOR_REMOVED", OWN_PAGE)
+        outcome = self._passkeys.remove(owner_of(request), factor_id)
+        signed_out = self._step_page.if_signed_out(request, outcome)
+        return signed_out or request.done("FACTOR_REMOVED", OWN_PAGE)

@@ -1,27 +1,29 @@
 """Signing in with a passkey: alone at `/login/passkey`, or as second factor at `/mfa/passkey`."""
 
+from dataclasses import dataclass
+
 from authmw.base.records import FactorKind
 from authmw.core.login.completion import Attempt
 from authmw.core.login.second_step import Step
 from authmw.core.request import RequestInfo
-from authmw.features.contract import Kit
-from authmw.features.login import login_form_of
+from authmw.features.login.form import LoginForm
 from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.rules import Passkeys
 from authmw.web.cookies.jar import Jar
 from authmw.web.page_request import PageRequest, Section
 from authmw.web.reply import Reply
+from authmw.web.responder import Responder
 
 SCRIPT = "passkeys.js"
 
 
+@dataclass(eq=False, repr=False)
 class Passwordless:
-    def __init__(self, kit: Kit, passkeys: Passkeys) -> None:
-        self._responder = kit.responder
-        self._login_form = login_form_of(kit)
-        self._passkeys = passkeys
+    _passkeys: Passkeys
+    _responder: Responder
+    _login_form: LoginForm
 
-    def part(
+    def section(
         self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
         if not self._passkeys.may_sign_anyone_in:
@@ -48,7 +50,7 @@ class AsSecondFactor:
         self._passkeys = passkeys
         self._step_page = step_page
 
-    def part(self, request: PageRequest, step: Step) -> Section | None:
+    def section(self, request: PageRequest, step: Step) -> Section | None:
         if not step.kinds:
             return Section("passkey_offer.html", {"url": request.onward("/mfa/passkey/new")})
         if FactorKind.PASSKEY not in step.kinds:

@@ -4,10 +4,10 @@ A passkey signs in alone only if it verifies the user (PIN or biometrics), and w
 sign-in by the account's own method. That method validates the account again at every sign-in.
 """
 
-import dataclasses
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from authmw.base import names
@@ -34,28 +34,18 @@ _UNKNOWN = Verdict(LOGIN_ERROR_PASSWORD, "PASSKEY_UNKNOWN")
 _NOT_ALONE = Verdict(LOGIN_ERROR_ACTIVE, "PASSKEY_NOT_ALONE")
 
 
+@dataclass(eq=False, repr=False)
 class Passkeys:
     """`browser` is a random token that ties a challenge to one browser."""
 
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        ceremonies: Ceremonies,
-        sessions: Sessions,
-        validator: SessionValidator,
-        second_step: SecondStep,
-        own_factors: Factors,
-        completion: LoginCompletion,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._ceremonies = ceremonies
-        self._sessions = sessions
-        self._validator = validator
-        self._second_step = second_step
-        self._factors = own_factors
-        self._completion = completion
+    _context: Context
+    _chain: MethodChain
+    _ceremonies: Ceremonies
+    _sessions: Sessions
+    _validator: SessionValidator
+    _second_step: SecondStep
+    _factors: Factors
+    _completion: LoginCompletion
 
     def of_user(self, user_id: int) -> list[Factor]:
         return self._factors.of_user(user_id, FactorKind.PASSKEY)
@@ -135,7 +125,7 @@ class Passkeys:
                 passkey = factors.by_lookup(connection, lookup)
             if passkey is None or account is None or passkey.user_id != account.user_id:
                 return self._completion.refuse(attempt, PASSKEY, _UNKNOWN)
-            attempt = dataclasses.replace(attempt, username=account.username)
+            attempt = replace(attempt, username=account.username)
             result = self._ceremonies.verify_authentication(passkey, answer, _login_scope(browser))
             self._use(account, passkey, result, {})
         except Rejected as error:

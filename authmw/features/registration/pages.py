@@ -1,35 +1,23 @@
 """`/register`: self-registration. An e-mailed link leads to choosing a name and password."""
 
+from authmw.core.context import Context
 from authmw.core.login.completion import Attempt
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.one_time_tokens import OneTimeToken
-from authmw.features.contract import Kit
 from authmw.features.login.email_link import LinkPage
+from authmw.features.login.form import LoginForm
 from authmw.features.registration.rules import ROUTE, Registration
 from authmw.web.cookies.jar import Jar
 from authmw.web.page_request import PageRequest, Section
 from authmw.web.reply import Reply
-from authmw.web.router import Routes
-
-
-def routes(kit: Kit) -> Routes:
-    core, settings = kit.core, kit.core.feature_settings.registration
-    page = RegistrationPage(
-        kit,
-        Registration(
-            core.context, settings, core.chain, core.tickets, core.mail, core.completion, core.reset
-        ),
-    )
-    kit.slots.login.fillers.append(page.part)
-    return page.routes()
 
 
 class RegistrationPage(LinkPage[OneTimeToken]):
-    def __init__(self, kit: Kit, registration: Registration) -> None:
-        super().__init__(kit, registration, ROUTE, "REGISTRATION_ASKED")
+    def __init__(self, context: Context, form: LoginForm, registration: Registration) -> None:
+        super().__init__(context, form, registration, ROUTE, "REGISTRATION_ASKED")
         self._registration = registration
 
-    def part(
+    def section(
         self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
         if is_reauthentication or not self._registration.is_offered:

@@ -4,28 +4,28 @@ The e-mail address is confirmed first, and the username and password are chosen 
 unconfirmed registration reserves nothing, and nobody can set a password for another's address.
 """
 
-import dataclasses
 import logging
+from dataclasses import dataclass, replace
 
-from authmw.base import emails, names
+from authmw.base import names
 from authmw.base.errors import AccountError, logging_outage
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Proof
-from authmw.config.feature_settings import RegistrationSettings
 from authmw.core.accounts.accounts import check_new_password, insert_local
+from authmw.core.accounts.addresses import allowed, claim_address, owners_of
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.mail.account_mail import AccountMail
 from authmw.core.mail.sender import Mail, MailSender, deliverable, inbox_of, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
 from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.transaction import StaleCredentials
-from authmw.features.reset.rules import MAX_ACCOUNTS_AT_ADDRESS, Reset
-from authmw.store import saved
+from authmw.features.registration import RegistrationSettings
 from authmw.store.accounts import deleted_names, users
-from authmw.store.engine.database import Conflict, Connection
+from authmw.store.engine.database import Conflict
 
 log = logging.getLogger("authmw")
 
@@ -35,24 +35,15 @@ MAX_ATTEMPTS = 10  # per link, since each attempt reveals whether a username is 
 MAX_APPROVERS = 10
 
 
+@dataclass(eq=False, repr=False)
 class Registration:
-    def __init__(
-        self,
-        context: Context,
-        settings: RegistrationSettings,
-        chain: MethodChain,
-        links: OneTimeTokens,
-        mail: MailSender,
-        completion: LoginCompletion,
-        reset: Reset,
-    ) -> None:
-        self._context = context
-        self.settings = settings
-        self._chain = chain
-        self._tickets = links
-        self._mail = mail
-        self._completion = completion
-        self._reset = reset
+    _context: Context
+    settings: RegistrationSettings
+    _chain: MethodChain
+    _links: OneTimeTokens
+    _mail: MailSender
+    _account_mail: AccountMail
+    _completion: LoginCompletion
 
     @property
     def is_offered(self) -> bool:
@@ -60,7 +51,7 @@ class Registration:
 
     def request(self, typed: str, request: RequestInfo) -> None:
         """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
-        address = allowed(self.settings, deliverable(typed))
+        address = allowed(self.settings.allowed_domains, deliverable(typed))
         url = self._mail.link_to(ROUTE, request)
         self._mail.send_on_request(
             request, inbox_of(address), lambda: self._send_mail(address, url)
@@ -68,7 +59,7 @@ class Registration:
 
     def link(self, token: str) -> OneTimeToken | None:
         """Look up a link's token without invalidating it, so that mail scanners do no harm."""
-        ticket = self._tickets.find(Purpose.REGISTRATION, token)
+        ticket = self._links.find(Purpose.REGISTRATION, token)
         if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
             return None
         with self._context.database.reading() as connection:
@@ -79,10 +70,10 @@ class Registration:
 
         Raises AccountError or StaleCredentials.
         """
-        address = allowed(self.settings, ticket.data["address"])
+        address = allowed(self.settings.allowed_domains, ticket.data["address"])
         username = names.new_username(attempt.username)
         check_new_password(self._context.settings, attempt.password, username, address)
-        if not self._tickets.count_attempt(ticket, MAX_ATTEMPTS):
+        if not self._links.count_attempt(ticket, MAX_ATTEMPTS):
             raise StaleCredentials
         account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
@@ -90,7 +81,7 @@ class Registration:
             url = self._mail.link_to(f"/admin/users/{account.user_id}", attempt.request)
             self._mail.send_later(lambda: self._notify_administrators(account, url))
             return None
-        attempt = dataclasses.replace(attempt, known_as=names.canonical(username))
+        attempt = replace(attempt, known_as=names.canonical(username))
         return self._completion.complete(attempt, Proof(account, LOCAL_METHOD))
 
     def _create(self, ticket: OneTimeToken, username: str, hashed: str) -> Account:
@@ -123,11 +114,11 @@ class Registration:
             owners = owners_of(connection, address)
         for account in owners:
             self._mail.count_site_wide("registration")
-            self._reset.remind(account)
+            self._account_mail.remind(account)
         if owners:
             return
         self._mail.count_site_wide("registration")
-        token = self._tickets.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
+        token = self._links.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
         self._mail.send(Mail("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
     def _notify_administrators(self, account: Account, url: str) -> None:
@@ -152,24 +143,3 @@ def approvers(context: Context) -> list[str]:
     with context.database.reading() as connection:
         found = users.following(connection, "", MAX_APPROVERS, *conditions)
     return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))
-
-
-def allowed(settings: RegistrationSettings, address: str) -> str:
-    """Return the e-mail address, or raise AccountError if its domain may not register."""
-    domains = set(map(emails.canonical_domain, settings.allowed_domains))
-    if domains and emails.domain_of(address) not in domains:
-        listed = ", ".join(settings.allowed_domains)
-        raise AccountError("Use an address at {domains}.", domains=listed)
-    return address
-
-
-def owners_of(connection: Connection, address: str, other_than: int | None = None) -> list[Account]:
-    found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
-    return [account for account in found if account.user_id != other_than]
-
-
-def claim_address(connection: Connection, address: str, user_id: int | None = None) -> None:
-    """Raise StaleCredentials if another account has the e-mail address. Locks against races."""
-    saved.lock(connection)
-    if owners_of(connection, address, user_id):
-        raise StaleCredentials

@@ -1,33 +1,28 @@
 """`/reset`: password reset by an e-mailed link."""
 
+from authmw.core.context import Context
 from authmw.core.login.completion import Attempt
+from authmw.core.mail.account_mail import RESET_ROUTE
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.losses import Loss
-from authmw.features.contract import Kit
+from authmw.core.sessions.losses import Loss, Losses
 from authmw.features.login.email_link import LinkPage
-from authmw.features.reset.rules import ROUTE, Link
+from authmw.features.login.form import LoginForm
+from authmw.features.reset.rules import Link, Reset
 from authmw.web.cookies.jar import Jar
 from authmw.web.page_request import PageRequest, Section
 from authmw.web.reply import Reply
-from authmw.web.router import Routes
-
-
-def routes(kit: Kit) -> Routes:
-    page = ResetPage(kit)
-    kit.slots.login.fillers.append(page.part)
-    return page.routes()
 
 
 class ResetPage(LinkPage[Link]):
-    def __init__(self, kit: Kit) -> None:
-        super().__init__(kit, kit.core.reset, ROUTE, "RESET_ASKED")
-        self._reset = kit.core.reset
-        self._losses = kit.core.losses
+    def __init__(self, context: Context, form: LoginForm, reset: Reset, losses: Losses) -> None:
+        super().__init__(context, form, reset, RESET_ROUTE, "RESET_ASKED")
+        self._reset = reset
+        self._losses = losses
 
-    def part(
+    def section(
         self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
-        url = self._urls.with_next(request, ROUTE, target)
+        url = self._urls.with_next(request, RESET_ROUTE, target)
         return Section("reset_link.html", {"url": url}) if self._reset.is_offered else None
 
     def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:

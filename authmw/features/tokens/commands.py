@@ -39,16 +39,16 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
         lifetime = None if expires is None else duration(expires)
     except ValueError as error:
         raise click.BadParameter(f"{error}.", param_hint="--expires") from None
-    core = target.open()
-    account = require_account(core.context, username)
-    if target.has_settings and "tokens" not in core.settings.features:
+    site = target.open()
+    account = require_account(site.context, username)
+    if target.has_settings and "tokens" not in site.settings.features:
         raise ConfigError("features: it lacks tokens, so the site would not take one.")
-    if target.has_settings and not core.validator.account_method(account, core.chain.fresh()):
+    if target.has_settings and not site.validator.account_method(account, site.chain.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
-        lifetime = core.tokens.default_lifetime if lifetime is None else lifetime
-        text = core.tokens.add(account, name, lifetime, None)
-        core.mail.flush()
+        lifetime = site.api_tokens.default_lifetime if lifetime is None else lifetime
+        text = site.api_tokens.add(account, name, lifetime, None)
+        site.mail.flush()
     say(text)
 
 
@@ -58,9 +58,9 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
 @pass_target
 def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
     """List the live tokens of one user, or of everyone."""
-    core = target.open()
-    user_id = None if name is None else require_account(core.context, name).user_id
-    records = [_record(*found) for found in core.tokens.live(user_id)]
+    site = target.open()
+    user_id = None if name is None else require_account(site.context, name).user_id
+    records = [_record(*found) for found in site.api_tokens.live(user_id)]
     listing(records, _COLUMNS, as_json, empty="There are no tokens.")
 
 
@@ -69,7 +69,7 @@ def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
 @pass_target
 def revoke(target: Target, token_id: int) -> None:
     """Revoke one token, by its id in the list."""
-    if not target.open().tokens.revoke(token_id):
+    if not target.open().api_tokens.revoke(token_id):
         raise AccountError(
             f"There is no token {token_id}, or it has expired. See: {command('token list')}"
         )

@@ -1,35 +1,32 @@
 """`/account/tokens`: creating, listing and revoking one's own API tokens."""
 
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
 from authmw.base.errors import AccountError
 from authmw.base.records import Token
-from authmw.features.contract import Kit
+from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.validator import SessionValidator
+from authmw.core.methods.chain import MethodChain
 from authmw.web.forms.numbers import read_number
 from authmw.web.forms.parsing import read_id
-from authmw.web.guard import UserRequest, fresh
+from authmw.web.guard import UserRequest
 from authmw.web.page_request import Section
 from authmw.web.reply import HttpError, Reply
-from authmw.web.router import Routes
 
 ROUTE = "/account/tokens"
 
 _DAY = timedelta(days=1)
 
 
-def routes(kit: Kit) -> Routes:
-    page = TokensPage(kit)
-    kit.slots.account.fillers.append(page.part)
-    return kit.guard.guard({ROUTE: {"GET": fresh(page.show), "POST": page.submit}}, admin=False)
-
-
+@dataclass(eq=False, repr=False)
 class TokensPage:
-    def __init__(self, kit: Kit) -> None:
-        self._kit = kit
-        self._tokens = kit.core.tokens
+    _tokens: Tokens
+    _validator: SessionValidator
+    _chain: MethodChain
 
-    def part(self, request: UserRequest) -> Section:
+    def section(self, request: UserRequest) -> Section:
         return Section("tokens_summary.html", {"held": self._held(request)})
 
     def show(self, request: UserRequest, status: int = 200, **values: Any) -> Reply:
@@ -55,14 +52,10 @@ class TokensPage:
         return request.done("TOKEN_REVOKED", ROUTE)
 
     def _add(self, request: UserRequest) -> Reply:
-        core, account, typed = (
-            self._kit.core,
-            self._kit.account_of(request),
-            request.sent.text("days"),
-        )
-        if core.validator.account_method(account, core.chain.methods) is None:
+        account = request.account()
+        if self._validator.account_method(account, self._chain.methods) is None:
             return self.show(request, 400, error=request.translator("TOKEN_WITHOUT_METHOD"))
-        days = read_number(typed) or 0
+        days = read_number(request.sent.text("days")) or 0
         try:
             text = self._tokens.add(
                 account, request.sent.text("name"), days * _DAY, request.session

@@ -1,6 +1,7 @@
 """The TOTP pages: entering a code, enrolling or removing an app, and new recovery codes."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -10,9 +11,8 @@ from markupsafe import Markup
 from authmw.base.errors import AccountError
 from authmw.base.records import FactorKind
 from authmw.core.login.second_step import Step
-from authmw.core.sessions.losses import Loss
-from authmw.features.contract import Kit
-from authmw.features.mfa.enrolment import Enrolling, holder_of, refusal
+from authmw.core.sessions.losses import Loss, Losses
+from authmw.features.mfa.enrolment import Enrolling, owner_of
 from authmw.features.mfa.step import StepPage
 from authmw.features.totp.rules import OFFER_EXPIRED, Totp
 from authmw.web.guard import UserRequest
@@ -28,7 +28,7 @@ class CodeForm:
         self._totp = totp
         self._step_page = step_page
 
-    def part(self, request: PageRequest, step: Step) -> Section | None:
+    def section(self, request: PageRequest, step: Step) -> Section | None:
         if not step.kinds:
             return Section("totp_offer.html", {"url": request.onward("/mfa/totp/new")})
         if FactorKind.TOTP in step.kinds:
@@ -39,24 +39,25 @@ class CodeForm:
         return self._step_page.after(request, self._totp.answer(step, request.sent.text("code")))
 
 
+@dataclass(eq=False, repr=False)
 class Enrolment:
-    def __init__(self, kit: Kit, totp: Totp) -> None:
-        self._kit = kit
-        self._totp = totp
-        settings = kit.core.settings
-        self._issuer = settings.site_name or urlsplit(settings.base_url).hostname
+    _totp: Totp
+    _step_page: StepPage
+    _losses: Losses
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
-        request, account = enrolling.request, enrolling.holder.account
+        request, account = enrolling.request, enrolling.owner.account
+        settings = request.responder.settings
+        issuer = settings.site_name or urlsplit(settings.base_url).hostname
         # The issuer is only a label in the requester's own app, so the Host header is safe here.
-        issuer = self._issuer or request.info.environ.get("HTTP_HOST", "").partition(":")[0]
+        issuer = issuer or request.info.environ.get("HTTP_HOST", "").partition(":")[0]
         # The TOTP secret may be in the app already, so a reload or sign-in must not change it.
         carried = request.sent.text("offer") or request.jar.note(_OFFER_COOKIE)
         offer = self._totp.offer(account, issuer, carried)
         request.jar.set_note(_OFFER_COOKIE, offer.carried)
         if offer.has_replaced:
             error = request.translator(OFFER_EXPIRED)
-        held = self._kit.core.factors.of_user(account.user_id)
+        held = self._totp.factors_of(account.user_id)
         return enrolling.page(
             "totp_new.html",
             status,
@@ -66,31 +67,29 @@ class Enrolment:
             key=" ".join(re.findall("....", offer.seed)),
             carried=offer.carried,
             has_app=any(one.kind == FactorKind.TOTP for one in held),
-            losses=self._kit.core.losses.of_new_factor(
-                request.translator, FactorKind.TOTP, account.user_id
-            ),
+            losses=self._losses.of_new_factor(request.translator, FactorKind.TOTP, account.user_id),
         )
 
     def submit(self, enrolling: Enrolling) -> Reply:
         request = enrolling.request
         try:
             outcome, codes = self._totp.enrol(
-                enrolling.holder, request.sent.text("offer"), request.sent.text("code")
+                enrolling.owner, request.sent.text("offer"), request.sent.text("code")
             )
         except AccountError as error:
             return self.show(enrolling, 400, request.explain(error))
         request.jar.set_note(_OFFER_COOKIE, "")
-        return refusal(self._kit, request, outcome) or _codes_page(
-            request, codes, enrolling.done_url()
-        )
+        signed_out = self._step_page.if_signed_out(request, outcome)
+        return signed_out or _codes_page(request, codes, enrolling.done_url())
 
 
+@dataclass(eq=False, repr=False)
 class OwnPage:
-    def __init__(self, kit: Kit, totp: Totp) -> None:
-        self._kit = kit
-        self._totp = totp
+    _totp: Totp
+    _step_page: StepPage
+    _losses: Losses
 
-    def part(self, request: UserRequest) -> Section:
+    def section(self, request: UserRequest) -> Section:
         return Section("totp_summary.html", self._state(request))
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
@@ -109,23 +108,23 @@ class OwnPage:
 
     def _remove(self, request: UserRequest) -> Reply:
         if not request.is_confirmed:
-            losses = self._kit.core.losses.warning(
+            losses = self._losses.warning(
                 request.translator, Loss.ALL_DEVICES, request.user.user_id
             )
             return request.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
-        outcome = self._totp.remove(holder_of(self._kit, request))
-        return refusal(self._kit, request, outcome) or request.done("FACTOR_REMOVED", "/account")
+        outcome = self._totp.remove(owner_of(request))
+        signed_out = self._step_page.if_signed_out(request, outcome)
+        return signed_out or request.done("FACTOR_REMOVED", "/account")
 
     def _new_codes(self, request: UserRequest) -> Reply:
         if not request.is_confirmed:
             return request.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
-        outcome, codes = self._totp.renew_recovery_codes(holder_of(self._kit, request))
-        return refusal(self._kit, request, outcome) or _codes_page(
-            request, codes, request.url(OWN_PAGE)
-        )
+        outcome, codes = self._totp.renew_recovery_codes(owner_of(request))
+        signed_out = self._step_page.if_signed_out(request, outcome)
+        return signed_out or _codes_page(request, codes, request.url(OWN_PAGE))
 
     def _state(self, request: UserRequest) -> dict[str, Any]:
-        held = self._kit.core.factors.of_user(request.user.user_id)
+        held = self._totp.factors_of(request.user.user_id)
         return {
             "app": next((one for one in held if one.kind == FactorKind.TOTP), None),
             "codes_left": sum(one.kind == FactorKind.RECOVERY_CODE for one in held),

@@ -77,6 +77,9 @@ class Totp:
         self._factors = own_factors
         self._drift = 1 if allow_drift else 0
 
+    def factors_of(self, user_id: int) -> list[Factor]:
+        return self._factors.of_user(user_id)
+
     def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
         """Return the TOTP secret that came back encrypted in a form, or else a new one."""
         key = self._offer_label(account)

@@ -78,6 +78,15 @@ class Database:
             self._reset_after_fork()
         return self._engine
 
+    @property
+    def is_missing(self) -> bool:
+        """Tell whether it is a SQLite file that does not exist yet."""
+        return self.file is not None and not self.file.exists()
+
+    @property
+    def is_in_memory(self) -> bool:
+        return self.is_sqlite and self.file is None
+
     def create_file(self) -> None:
         """Make a missing SQLite file, for its owner alone, since it will hold password hashes."""
         if self.file and not self.file.exists():

@@ -6,17 +6,15 @@ browser never holds a value that would be accepted as a guest's.
 """
 
 import posixpath
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 from urllib.parse import quote
-from wsgiref.types import StartResponse
 
 from authmw.base.model import ANONYMOUS, TOKEN
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.web.cookies.jar import MAX_CANDIDATES, Jar
 from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
-from authmw.web.passthrough import Headers
+from authmw.web.reply import EditHeaders, Headers
 from authmw.web.responder import is_script
 
 MAX_COOKIE_BYTES = 4096  # of name and value. Browsers drop a longer cookie
@@ -50,11 +48,10 @@ class AppCookies:
             others = [pair for name, pair in self._pairs if name not in self._records]
             self._request.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
 
-    def filter_response(self, start_response: StartResponse) -> StartResponse:
-        def filtered(status: str, headers: Headers, *exc_info: Any) -> Callable[[bytes], object]:
-            return start_response(status, list(self._filtered_headers(headers)), *exc_info)
-
-        return filtered
+    def filter_response(self, then: EditHeaders | None, headers: Headers) -> Headers:
+        """Filter the response's cookies. It may add some of ours, so `then` must come after."""
+        filtered = list(self._filtered_headers(headers))
+        return then(filtered) if then else filtered
 
     def keep(self, name: str) -> bool:
         """Let this response set a cookie in spite of a sign-out. Return whether it is listed."""

@@ -26,7 +26,7 @@ def signed_in(site, name="mira", **more):
 
 def complaint(site):
     """Return the message from the first method's `init`."""
-    return next(iter(site.auth._core.chain.methods.values())).init()
+    return next(iter(site.auth._services.chain.methods.values())).init()
 
 
 def groups(browser):

@@ -29,7 +29,7 @@ from authmw import AuthMiddleware
 site = AuthMiddleware(None, json.loads(sys.argv[1]), database_url="sqlite://")
 from gevent import monkey, spawn
 monkey.patch_all()
-calls = [spawn(site._core.lineup.methods["oidc"].init) for _ in range(2)]
+calls = [spawn(site._services.chain.methods["oidc"].init) for _ in range(2)]
 print([call.get() for call in calls])
 """
 

@@ -109,5 +109,5 @@ def test_a_clock_that_was_ten_hours_fast_leaves_nothing_in_the_caches(site, prov
 @pytest.mark.parametrize("status", [404, 502])
 def test_a_token_endpoint_that_is_not_there_is_a_problem(site, provider, status):
     provider.answers["/token"] = lambda handler: handler.reply(status, b"<h1>No</h1>")
-    problem, _ = site.auth._core.chain.methods["oidc"].check()
+    problem, _ = site.auth._services.chain.methods["oidc"].check()
     assert f"answered with status {status} and no JSON object" in problem

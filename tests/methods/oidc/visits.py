@@ -27,8 +27,8 @@ def warnings_in(caplog):
 
 
 def init_result(site):
-    return site.auth._core.chain.methods["oidc"].check()
+    return site.auth._services.chain.methods["oidc"].check()
 
 
 def init_message(site, method="oidc"):
-    return site.auth._core.chain.methods[method].init()
+    return site.auth._services.chain.methods[method].init()

@@ -211,7 +211,7 @@ def test_a_corrupt_settings_document_is_an_outage_that_names_its_remedy(
     assert attempt(site, "root", PASSWORD) == 503
     with pytest.raises(Unavailable, match="authmw method reset"):
         worker()
-    site.auth._core.chain.reset()
+    site.auth._services.chain.reset()
     assert attempt(site, "root", PASSWORD) == 200
 
 

@@ -250,7 +250,7 @@ def test_a_trial_shows_the_exact_status(admin):
 
 def test_a_trial_shows_no_hash_and_no_session_data(site, worker):
     foo = Directory(people=[])
-    hashed = site.auth._core.context.hasher.hash(PASSWORD)
+    hashed = site.auth._services.context.hasher.hash(PASSWORD)
     foo.people["noor"] = Profile("noor", user_password=hashed, session_data="a token")
     browser = worker({"foo.plugin": foo}).signed_in("root")
     page = try_login(page_of(browser, "foo"), password=PASSWORD)

@@ -5,13 +5,10 @@ from collections.abc import Iterator
 import click
 
 from authmw.base.model import LOCAL_METHOD
-from authmw.cli.commands.check import accounts, site, storage
+from authmw.cli.commands.check import accounts, settings, storage
 from authmw.cli.commands.check.finding import Finding
-from authmw.cli.target import Target, is_about, missing_file, pass_target
+from authmw.cli.target import Target, is_about, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
-from authmw.features import FOLDERS, WEB
-from authmw.i18n.languages import Languages
-from authmw.web.pages import Pages
 
 
 @click.command()
@@ -34,40 +31,40 @@ def check(target: Target) -> None:
 
 
 def _findings(target: Target) -> Iterator[Finding]:
-    core = target.load(even_if_refused=True)
-    templates = Pages(core.settings, FOLDERS).problems()
-    catalogues = Languages(core.settings, [WEB, *FOLDERS]).problems()
-    for problem in dict.fromkeys([*core.problems, *templates, *catalogues]):
+    runtime = target.load(even_if_refused=True)
+    site = runtime.services
+    for problem in dict.fromkeys([*runtime.problems, *runtime.page_problems()]):
         yield Finding("problem", problem)
-    for warning in core.warnings():
+    for warning in runtime.config.warnings():
         yield Finding("warning", warning)
-    is_located = not any(is_about("database_url", problem) for problem in core.problems)
-    is_secret_read = not any(is_about("secret", problem) for problem in core.problems)
+    is_located = not any(is_about("database_url", problem) for problem in runtime.problems)
+    is_secret_read = not any(is_about("secret", problem) for problem in runtime.problems)
     if is_located and is_secret_read:
-        yield from storage.check_secret(core, target.has_settings)
-    database_findings = list(storage.check_database(core, target.is_named)) if is_located else []
+        yield from storage.check_secret(site, target.has_settings)
+    database_findings = list(storage.check_database(site, target.is_named)) if is_located else []
     yield from database_findings
     if is_located:
-        yield from storage.check_disk(core)
+        yield from storage.check_disk(site)
     if is_located and not database_findings:
         if is_secret_read:
-            yield from storage.check_fingerprint(core, target.has_settings)
-        methods = core.chain.fresh()
-        yield from site.check_methods(core, methods.values())
+            yield from storage.check_fingerprint(site, target.has_settings)
+        methods = site.chain.fresh()
+        yield from settings.check_methods(site, methods.values())
         if LOCAL_METHOD in methods:
-            yield from accounts.check_accounts(core)
+            yield from accounts.check_accounts(site)
         if target.has_settings:  # without them, the site's methods and features are unknown
-            yield from accounts.check_administrators(core, methods)
-        yield from accounts.check_registration(core, methods)
-        yield from accounts.check_groups(core)
-        yield from (Finding("warning", text) for text in core.database_warnings())
-    elif core.chain.is_fixed:
+            yield from accounts.check_administrators(site, methods)
+        yield from accounts.check_registration(site, methods)
+        yield from accounts.check_groups(site)
+        yield from (Finding("warning", text) for text in runtime.database_warnings())
+    elif site.chain.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
-        in_memory = target.in_memory_copy() if missing_file(core) or not is_located else core
-        yield from site.check_methods(core, in_memory.loader({}) if in_memory else ())
-    yield from site.check_rules(core, target.has_settings)
+        is_missing = site.database.is_missing or not is_located
+        in_memory = target.in_memory_copy() if is_missing else site
+        yield from settings.check_methods(site, in_memory.loader({}) if in_memory else ())
+    yield from settings.check_rules(site, target.has_settings)
     if target.stack:
-        yield from map(site.check_outer_layer, target.stack.outside)
-        yield from site.check_hidden_routes(target.stack.middleware.app, core.settings.prefix)
-    yield from site.check_proxies(core)
-    yield from site.check_mail(core)
+        yield from map(settings.check_outer_layer, target.stack.outside)
+        yield from settings.check_hidden_routes(target.stack.middleware.app, site.settings.prefix)
+    yield from settings.check_proxies(site)
+    yield from settings.check_mail(site)

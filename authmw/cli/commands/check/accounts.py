@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 
-from authmw.app.build import Core
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.names import group_name
@@ -14,11 +13,12 @@ from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import has_accounts
 from authmw.core.methods.chain import Methods
 from authmw.features.registration.rules import approvers
+from authmw.features.services import Services
 
 
-def check_accounts(core: Core) -> Iterator[Finding]:
-    if not administrators.any_active(core.context):
-        has_users = has_accounts(core.context)
+def check_accounts(site: Services) -> Iterator[Finding]:
+    if not administrators.any_active(site.context):
+        has_users = has_accounts(site.context)
         yield Finding(
             "warning",
             "There is no active administrator." if has_users else "There are no users.",
@@ -26,8 +26,8 @@ def check_accounts(core: Core) -> Iterator[Finding]:
         )
 
 
-def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
-    context = core.context
+def check_administrators(site: Services, methods: Methods) -> Iterator[Finding]:
+    context = site.context
     if not administrators.any_active(context) or administrators.any_can_sign_in(context, methods):
         return
     if administrators.any_with_method(context, methods):
@@ -36,7 +36,7 @@ def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
             "No administrator can sign in: a second factor needs a feature that is off.",
             f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
         )
-    elif LOCAL_METHOD not in methods and all(_is_built_in(core, name) for name in methods):
+    elif LOCAL_METHOD not in methods and all(_is_built_in(site, name) for name in methods):
         yield Finding(
             "warning",
             "No administrator's account belongs to a working method, and a method never takes "
@@ -45,13 +45,13 @@ def check_administrators(core: Core, methods: Methods) -> Iterator[Finding]:
         )
 
 
-def _is_built_in(core: Core, method: str) -> bool:
+def _is_built_in(site: Services, method: str) -> bool:
     """A site's own method may answer with the user_id of an account that it does not own."""
-    return core.loader.offer(method).source.startswith("authmw.plugins.")
+    return site.loader.offer(method).source.startswith("authmw.plugins.")
 
 
-def check_registration(core: Core, methods: Methods) -> Iterator[Finding]:
-    if "registration" not in core.settings.features:
+def check_registration(site: Services, methods: Methods) -> Iterator[Finding]:
+    if "registration" not in site.settings.features:
         return
     if LOCAL_METHOD not in methods:
         yield Finding(
@@ -59,7 +59,7 @@ def check_registration(core: Core, methods: Methods) -> Iterator[Finding]:
             "features: registration is on, but nobody can register while the method db is off.",
             "Use db as well, or take registration out of `features`.",
         )
-    elif core.feature_settings.registration.approval and not approvers(core.context):
+    elif site.feature_settings["registration"].approval and not approvers(site.context):
         yield Finding(
             "warning",
             "registration.approval: no administrator will be told of new registrations, because "
@@ -69,10 +69,10 @@ def check_registration(core: Core, methods: Methods) -> Iterator[Finding]:
         )
 
 
-def check_groups(core: Core) -> Iterator[Finding]:
-    settings, existing = core.settings, core.groups.sizes()
+def check_groups(site: Services) -> Iterator[Finding]:
+    settings, existing = site.settings, site.groups.sizes()
     named = [("require_group", name) for name in settings.require_group]
-    named += [("require_mfa", name) for name in core.sessions.mfa_rule.unknown(existing)]
+    named += [("require_mfa", name) for name in site.sessions.mfa_rule.unknown(existing)]
     for setting, name in [*named, ("admin_group", settings.admin_group)]:
         with suppress(AccountError):  # not set, or already among the problems
             if group_name(name) not in existing:

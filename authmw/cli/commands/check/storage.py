@@ -6,25 +6,25 @@ import shutil
 import stat
 from collections.abc import Iterator
 
-from authmw.app.build import Core
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.cli.commands.check.finding import Finding
-from authmw.cli.target import command, is_in_memory, missing_file
+from authmw.cli.target import command
 from authmw.cli.terminal import counted
 from authmw.core import fingerprint
 from authmw.core.secret import existing_secrets, missing_secret, read_secrets, secret_file
+from authmw.features.services import Services
 from authmw.store import migrate, saved, trial_writes
 
 _MIB = 2**20
 _LOW_DISK_MIB = 16  # SQLite's write-ahead log alone grows to 4
 
 
-def check_secret(core: Core, has_settings: bool) -> Iterator[Finding]:
-    for problem in missing_secret(core.context):
+def check_secret(site: Services, has_settings: bool) -> Iterator[Finding]:
+    for problem in missing_secret(site.context):
         # Without its settings, there is no telling whether the site has one.
         yield Finding("problem" if has_settings else "warning", problem)
-    file = secret_file(core.database)
-    if core.settings.secret or file is None or not file.exists():
+    file = secret_file(site.database)
+    if site.settings.secret or file is None or not file.exists():
         return
     try:
         read_secrets(file)
@@ -38,10 +38,10 @@ def check_secret(core: Core, has_settings: bool) -> Iterator[Finding]:
         )
 
 
-def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
-    secrets, file = existing_secrets(core.context), secret_file(core.database)
+def check_fingerprint(site: Services, has_settings: bool) -> Iterator[Finding]:
+    secrets, file = existing_secrets(site.context), secret_file(site.database)
     accept = command("db accept-secret")
-    if fingerprint.is_unknown(core.database, secrets):
+    if fingerprint.is_unknown(site.database, secrets):
         if secrets:
             yield Finding("problem", fingerprint.CHANGED, fingerprint.REMEDY.format(command=accept))
         elif file and not file.exists():
@@ -51,7 +51,7 @@ def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
                 "secret, which signs everyone out and stops authenticator apps from working.",
                 f"Restore the secret. If it is lost, start the site and then run: {accept}",
             )
-    elif secrets and (count := fingerprint.count_unreadable_totp_secrets(core.database, secrets)):
+    elif secrets and (count := fingerprint.count_unreadable_totp_secrets(site.database, secrets)):
         yield Finding(
             "warning",
             f"secret: {counted(count, 'authenticator app')} cannot be used without an earlier "
@@ -61,30 +61,30 @@ def check_fingerprint(core: Core, has_settings: bool) -> Iterator[Finding]:
         )
 
 
-def check_disk(core: Core) -> Iterator[Finding]:
+def check_disk(site: Services) -> Iterator[Finding]:
     """Check the free space. SQLite reuses its pages, so a trial write can pass on a full disk."""
-    if core.database.file is None or missing_file(core):
+    if site.database.file is None or site.database.is_missing:
         return
-    free = shutil.disk_usage(core.database.file).free
+    free = shutil.disk_usage(site.database.file).free
     if free < _LOW_DISK_MIB * _MIB:
         state = "is full" if free < _MIB else f"has only {free // _MIB} MiB free"
         yield Finding(
             "problem" if free < _MIB else "warning",
-            f"The disk that holds {core.database.file} {state}.",
+            f"The disk that holds {site.database.file} {state}.",
             "Make room on it. Nobody can sign in while the database cannot grow.",
         )
 
 
-def check_database(core: Core, is_named: bool) -> Iterator[Finding]:
-    database = core.database
-    if is_in_memory(core):
+def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
+    database = site.database
+    if database.is_in_memory:
         yield Finding(
             "warning",
             "database_url: the database is in memory, so each process has its own and loses it.",
             "Use a file, such as sqlite:///auth.db.",
         )
         return
-    if missing_file(core):
+    if site.database.is_missing:
         yield Finding(
             "problem",
             f"There is no database at {database.file}.",
@@ -102,7 +102,7 @@ def check_database(core: Core, is_named: bool) -> Iterator[Finding]:
                 saved.read(connection)
         else:
             yield Finding(
-                "warning" if core.settings.auto_migrate else "problem",
+                "warning" if site.settings.auto_migrate else "problem",
                 f"authmw's tables at {database.address} are missing or out of date.",
                 f"Run: {command('db upgrade')}",
             )

@@ -12,13 +12,12 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
 import click
 
-from authmw.app.build import Core
+from authmw.app import discovery
+from authmw.app.build import build
 from authmw.cli.commands.demo.site import RULES, DemoSite
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, say
 from authmw.config.environment import Environment
-from authmw.config.feature_settings import is_installed
-from authmw.config.settings import FEATURES
 from authmw.middleware import AuthMiddleware
 
 HOST = "127.0.0.1"
@@ -88,8 +87,8 @@ def _print_mail(message: EmailMessage) -> None:
 
 
 def _site(folder: str, url: str, password: str) -> AuthMiddleware:
-    features = list(filter(is_installed, FEATURES))
-    if lacking := [name for name in FEATURES if name not in features]:
+    features = [one for one in discovery.OPTIONAL if discovery.has_libraries(discovery.load(one))]
+    if lacking := [name for name in discovery.OPTIONAL if name not in features]:
         complain(f"To see all features, run: pip install 'authmw[{','.join(lacking)}]'")
     settings = {
         **RULES,
@@ -104,9 +103,10 @@ def _site(folder: str, url: str, password: str) -> AuthMiddleware:
         "mailer": _print_mail,
     }
     # The user and the group come first, or the middleware would log that they are missing.
-    core = Core(settings)
-    with closing(core.database):
-        core.start()
-        core.users.add(USERNAME, password, ADDRESS, groups=["readers"], admin=True)
-        core.groups.create("staff")
-    return AuthMiddleware(DemoSite(core.settings), settings)
+    runtime = build(settings)
+    site = runtime.services
+    with closing(site.database):
+        runtime.start()
+        site.users.add(USERNAME, password, ADDRESS, groups=["readers"], admin=True)
+        site.groups.create("staff")
+    return AuthMiddleware(DemoSite(site.settings), settings)

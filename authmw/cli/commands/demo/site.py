@@ -6,9 +6,8 @@ from pathlib import Path
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.config.settings import Settings
-from authmw.features import WEB
 from authmw.i18n.languages import Languages
-from authmw.web.pages import Pages
+from authmw.web.pages import FOLDER, Pages
 
 RULES = {"require_login": "/", "public": "/about /favicon.ico", "require_group.staff": "/staff"}
 
@@ -17,8 +16,8 @@ _TEMPLATES = {"/": "home.html", "/about": "about.html", "/staff": "staff.html"}
 
 class DemoSite:
     def __init__(self, settings: Settings) -> None:
-        self._pages = Pages(settings, [Path(__file__).parent])
-        self._english = Languages(settings, [WEB]).translator()
+        self._pages = Pages(settings, [FOLDER, Path(__file__).parent])
+        self._english = Languages(settings, [FOLDER]).translator()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         user, template = environ["authmw.user"], _TEMPLATES.get(environ["PATH_INFO"])

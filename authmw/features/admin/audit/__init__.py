@@ -1,14 +1,20 @@
 """The control panel's audit log page and its CSV export."""
 
-from authmw.app.build import Core
-from authmw.features.admin.audit.export import Export
-from authmw.features.admin.audit.log import ROUTE, LogPage
-from authmw.web.guard import Pages
+from pathlib import Path
+
+from authmw.features.contract import Feature
+from authmw.web.registry import Registry
 
 
-def pages(core: Core) -> Pages:
-    log, export = LogPage(core.audit, core.chain), Export(core.audit)
-    return {
-        ROUTE: {"GET": log.show, "POST": log.submit},
-        f"{ROUTE}/export": {"GET": export.send},
-    }
+class AuditFeature(Feature[None]):
+    name = "admin_audit"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.admin.audit.export import Export
+        from authmw.features.admin.audit.log import ROUTE, LogPage
+
+        log, export = LogPage(self.services.audit, self.services.chain), Export(self.services.audit)
+        web.routes({ROUTE: {"GET": log.show, "POST": log.submit}}, access="admin")
+        web.routes({f"{ROUTE}/export": {"GET": export.send}}, access="admin")
+        web.panel_tab(ROUTE, "AUDIT_LOG")

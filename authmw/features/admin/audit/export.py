@@ -1,15 +1,13 @@
 """`/admin/audit/export`: downloading the audit log as CSV."""
 
 from collections.abc import Iterable
-from typing import Any
-from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.errors import AccountError
 from authmw.core.audit.log import Audit
 from authmw.features.admin.audit import query
 from authmw.files.spreadsheet import csv_chunks
 from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web.reply import Headers, HttpError, Reply
 
 
 class Download(Reply):
@@ -20,12 +18,8 @@ class Download(Reply):
         self.with_header("Content-Disposition", 'attachment; filename="audit-log.csv"')
         self._chunks = chunks
 
-    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        def start(status: str, headers: list[tuple[str, str]], exc_info: Any = None) -> Any:
-            return start_response(status, [one for one in headers if one[0] != "Content-Length"])
-
-        super().__call__(environ, start)
-        return self._chunks
+    def parts(self) -> tuple[Headers, Iterable[bytes]]:
+        return [one for one in super().parts()[0] if one[0] != "Content-Length"], self._chunks
 
 
 class Export:

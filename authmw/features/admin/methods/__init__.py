@@ -1,14 +1,31 @@
 """`/admin`: choosing, ordering and configuring the sign-in methods."""
 
-from authmw.app.build import Core
-from authmw.features.admin.methods.overview import Overview
-from authmw.features.admin.methods.settings import SettingsPage
-from authmw.web.guard import Pages
+from pathlib import Path
+
+from authmw.features.contract import Feature
+from authmw.web.registry import Registry
 
 
-def pages(core: Core) -> Pages:
-    overview, settings = Overview(core), SettingsPage(core)
-    return {
-        "/admin": {"GET": overview.show, "POST": overview.submit},
-        "/admin/methods/*": {"GET": settings.show, "POST": settings.submit},
-    }
+class MethodsFeature(Feature[None]):
+    name = "admin_methods"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.admin.methods.access_check import AdminAccessCheck
+        from authmw.features.admin.methods.overview import Overview
+        from authmw.features.admin.methods.saving import MethodSaver
+        from authmw.features.admin.methods.settings import SettingsPage
+        from authmw.features.admin.methods.trial_login import TrialLogin
+
+        site = self.services
+        methods = site.chain, site.loader, site.method_settings
+        saver = MethodSaver(*methods, AdminAccessCheck(site.context, site.chain), site.environment)
+        trial = TrialLogin(site.context, site.chain, site.throttle)
+        overview = Overview(*methods, saver)
+        settings = SettingsPage(*methods, saver, trial, site.encryptor, site.context)
+        routes = {
+            "/admin": {"GET": overview.show, "POST": overview.submit},
+            "/admin/methods/*": {"GET": settings.show, "POST": settings.submit},
+        }
+        web.routes(routes, access="admin")
+        web.panel_tab("/admin", "METHODS")

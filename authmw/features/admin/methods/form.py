@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from authmw.core.encryption import Encryptor
 from authmw.core.loading.fields import Field, Kind
-from authmw.core.loading.method_settings import AvailableMethod, Edit, is_hidden, may_clear
+from authmw.core.loading.loader import AvailableMethod, is_hidden
+from authmw.core.loading.method_settings import Edit, may_clear
 from authmw.core.methods import saved_settings
 from authmw.core.methods.saved_settings import Values
 from authmw.web.guard import UserRequest

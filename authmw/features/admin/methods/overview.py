@@ -1,21 +1,25 @@
 """`/admin`: the list of available sign-in methods, and the order of those in use."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
-from authmw.app.build import Core
 from authmw.base.errors import ConfigError
 from authmw.base.names import is_method_name
-from authmw.core.loading.method_settings import InitFailed, in_requested_order
+from authmw.core.loading.loader import Loader
+from authmw.core.loading.method_settings import InitFailed, MethodSettings, in_requested_order
 from authmw.core.methods import saved_settings
-from authmw.core.methods.chain import ConcurrentChange
-from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
+from authmw.core.methods.chain import ConcurrentChange, MethodChain
+from authmw.features.admin.methods.saving import MethodSaver, read_place
 from authmw.web.guard import UserRequest
 from authmw.web.reply import Reply
 
 
+@dataclass(eq=False, repr=False)
 class Overview:
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    _chain: MethodChain
+    _loader: Loader
+    _method_settings: MethodSettings
+    _saver: MethodSaver
 
     def show(self, request: UserRequest) -> Reply:
         return self._page(request, 200)
@@ -23,20 +27,20 @@ class Overview:
     def submit(self, request: UserRequest) -> Reply:
         if request.is_cancelled:
             return self.show(request)
-        core, before = self._core, self._core.chain.saved()
+        before = self._chain.saved()
         places = {
             name: place
-            for name in core.loader.names(before)
+            for name in self._loader.names(before)
             if (place := read_place(request.sent.text(f"place.{name}")))
         }
-        if not (places or core.chain.is_fixed):
+        if not (places or self._chain.is_fixed):
             return self._page(request, 400, request.translator("CHOOSE_A_METHOD"))
         try:
-            require_current(core, request, before)
-            after = core.chain.with_choice(
-                before, in_requested_order(core.loader.chosen(before), places)
+            self._saver.require_current(request, before)
+            after = self._chain.with_choice(
+                before, in_requested_order(self._loader.chosen(before), places)
             )
-            return save(core, request, before, after)
+            return self._saver.save(request, before, after)
         except ConcurrentChange:
             return self._page(
                 request, 409, request.translator("METHODS_OVERTAKEN"), is_overtaken=True
@@ -56,12 +60,12 @@ class Overview:
         objections: Mapping[str, str] | None = None,
         is_overtaken: bool = False,
     ) -> Reply:
-        core, values = self._core, self._core.chain.saved()
-        chosen, in_use = core.loader.chosen(values), core.chain.methods
+        values = self._chain.saved()
+        chosen, in_use = self._loader.chosen(values), self._chain.methods
         # Keep the submitted revision until the administrator has been told of a conflict.
         revision = "" if is_overtaken else request.sent.text("revision")
         rows = []
-        for offer in map(core.loader.offer, core.loader.names(values)):
+        for offer in map(self._loader.offer, self._loader.names(values)):
             name = offer.name
             place = str(chosen.index(name) + 1) if name in chosen else ""
             rows.append(
@@ -82,11 +86,9 @@ class Overview:
             status,
             error=error,
             rows=rows,
-            dropping=losses_by_method(core, request, chosen),
+            dropping=self._saver.losses_by_method(request, chosen),
             is_overtaken=is_overtaken,
-            is_fixed=core.chain.is_fixed,
-            ini_file=core.ini_file,
-            method_variables=core.environment.variables_for("method"),
-            plugin_dir=core.settings.plugin_dir,
-            revision=revision or core.method_settings.revision(values),
+            **self._saver.fixed_by(),
+            plugin_dir=request.responder.settings.plugin_dir,
+            revision=revision or self._method_settings.revision(values),
         )

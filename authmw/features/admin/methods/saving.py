@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from authmw.app.build import Core
-from authmw.core.loading.method_settings import AvailableMethod
-from authmw.core.methods.chain import ConcurrentChange
+from authmw.config.environment import Environment
+from authmw.core.loading.loader import AvailableMethod, Loader
+from authmw.core.loading.method_settings import MethodSettings
+from authmw.core.methods.chain import ConcurrentChange, MethodChain
 from authmw.core.methods.saved_settings import Values
+from authmw.features.admin.methods.access_check import AdminAccessCheck
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError, Reply
 
@@ -18,45 +22,65 @@ def read_place(text: str) -> int | None:
     return int(text) if text else None
 
 
-def require_current(
-    core: Core, request: UserRequest, values: Values, offer: AvailableMethod | None = None
-) -> None:
-    if request.sent.text("revision") != core.method_settings.revision(values, offer):
-        raise ConcurrentChange
+@dataclass(eq=False, repr=False)
+class MethodSaver:
+    _chain: MethodChain
+    _loader: Loader
+    _method_settings: MethodSettings
+    _access_check: AdminAccessCheck
+    _environment: Environment
 
+    def require_current(
+        self, request: UserRequest, values: Values, offer: AvailableMethod | None = None
+    ) -> None:
+        if request.sent.text("revision") != self._method_settings.revision(values, offer):
+            raise ConcurrentChange
 
-def losses_by_method(core: Core, request: UserRequest, chosen: Sequence[str]) -> dict[str, str]:
-    """Return, for each method in use, a warning of what removing it would revoke."""
-    if core.chain.is_fixed:
-        return {}
-    return {
-        name: core.chain.removed.warning(request.translator, [name], {*chosen} - {name})
-        for name in chosen
-    }
+    def losses_by_method(self, request: UserRequest, chosen: Sequence[str]) -> dict[str, str]:
+        """Return, for each method in use, a warning of what removing it would revoke."""
+        if self._chain.is_fixed:
+            return {}
+        return {
+            name: self._chain.removed.warning(request.translator, [name], {*chosen} - {name})
+            for name in chosen
+        }
 
-
-def save(
-    core: Core,
-    request: UserRequest,
-    before: Values,
-    after: Values,
-    also_check: Collection[str] = (),
-    carried: Mapping[str, str] | None = None,
-) -> Reply:
-    """Raises Objection, Overtaken or ConfigError."""
-    pending, warnings = core.method_settings.check_changed(before, after, also_check, request.info)
-    chosen = core.loader.chosen(after)
-    user_id = request.user.user_id
-    dangers = core.access_check.dangers(user_id, request.session, request.info, chosen, pending)
-    if dangers and not request.is_confirmed:
-        question = "\n".join(request.translator(f"LOCK_OUT_{danger}") for danger in dangers)
-        dropped = [name for name in core.loader.chosen(before) if name not in chosen]
-        losses = core.chain.removed.warning(request.translator, dropped, chosen) if dropped else ""
-        return request.ask_to_confirm(
-            question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
+    def save(
+        self,
+        request: UserRequest,
+        before: Values,
+        after: Values,
+        also_check: Collection[str] = (),
+        carried: Mapping[str, str] | None = None,
+    ) -> Reply:
+        """Raises InitFailed, ConcurrentChange or ConfigError."""
+        pending, warnings = self._method_settings.check_changed(
+            before, after, also_check, request.info
         )
-    core.chain.save(before, after)
-    if warnings:
-        notice = request.translator("DONE_METHODS_SAVED")
-        return request.page("admin_method_warnings.html", notice=notice, warnings=warnings)
-    return request.done("METHODS_SAVED", "/admin")
+        chosen = self._loader.chosen(after)
+        user_id = request.user.user_id
+        dangers = self._access_check.dangers(
+            user_id, request.session, request.info, chosen, pending
+        )
+        if dangers and not request.is_confirmed:
+            question = "\n".join(request.translator(f"LOCK_OUT_{danger}") for danger in dangers)
+            dropped = [name for name in self._loader.chosen(before) if name not in chosen]
+            losses = (
+                self._chain.removed.warning(request.translator, dropped, chosen) if dropped else ""
+            )
+            return request.ask_to_confirm(
+                question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
+            )
+        self._chain.save(before, after)
+        if warnings:
+            notice = request.translator("DONE_METHODS_SAVED")
+            return request.page("admin_method_warnings.html", notice=notice, warnings=warnings)
+        return request.done("METHODS_SAVED", "/admin")
+
+    def fixed_by(self) -> dict[str, Any]:
+        """Return what a page needs to say where the choice is made, if it cannot be saved here."""
+        return {
+            "is_fixed": self._chain.is_fixed,
+            "ini_file": self._environment.ini_file,
+            "method_variables": self._environment.variables_for("method"),
+        }

@@ -3,20 +3,22 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from authmw.app.build import Core
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH
 from authmw.base.names import is_method_name
-from authmw.core.loading.method_settings import AvailableMethod, InitFailed, SecretsNeeded
+from authmw.core.context import Context
+from authmw.core.encryption import Encryptor
+from authmw.core.loading.loader import AvailableMethod, Loader
+from authmw.core.loading.method_settings import InitFailed, MethodSettings, SecretsNeeded
 from authmw.core.methods import saved_settings
-from authmw.core.methods.chain import ConcurrentChange
+from authmw.core.methods.chain import ConcurrentChange, MethodChain
 from authmw.core.throttling.throttle import Throttled
-from authmw.features import FOLDERS, WEB
 from authmw.features.admin.methods.form import Form
-from authmw.features.admin.methods.saving import losses_by_method, read_place, require_current, save
-from authmw.i18n.languages import Languages
+from authmw.features.admin.methods.saving import MethodSaver, read_place
+from authmw.features.admin.methods.trial_login import TrialLogin
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError, Reply
 from authmw.web.router import last_segment
@@ -24,11 +26,15 @@ from authmw.web.router import last_segment
 ALONE = "alone"
 
 
+@dataclass(eq=False, repr=False)
 class SettingsPage:
-    def __init__(self, core: Core) -> None:
-        self._core = core
-        # The request's translator lacks the catalogues of a method that is not in use.
-        self._languages = Languages(core.settings, [WEB, *FOLDERS])
+    _chain: MethodChain
+    _loader: Loader
+    _method_settings: MethodSettings
+    _saver: MethodSaver
+    _trial_login: TrialLogin
+    _encryptor: Encryptor
+    _context: Context
 
     def show(self, request: UserRequest) -> Reply:
         return self._page(request, self._form(request), 200)
@@ -61,10 +67,10 @@ class SettingsPage:
             return self._page(request, form, 400, error=str(error))
 
     def _form(self, request: UserRequest) -> Form:
-        core, name, values = self._core, last_segment(request.info), self._core.chain.saved()
-        if not (is_method_name(name) and name in core.loader.names(values)):
+        name, values = last_segment(request.info), self._chain.saved()
+        if not (is_method_name(name) and name in self._loader.names(values)):
             raise HttpError(404, "NOT_FOUND")
-        return Form(request, core.loader.offer(name), values, core.encryptor)
+        return Form(request, self._loader.offer(name), values, self._encryptor)
 
     def _act(self, request: UserRequest, form: Form) -> Reply:
         action = request.sent.text("action")
@@ -79,27 +85,29 @@ class SettingsPage:
         raise HttpError(400, "BAD_REQUEST")
 
     def _save(self, request: UserRequest, form: Form) -> Reply:
-        core, before, name = self._core, form.values, form.offer.name
-        require_current(core, request, before, form.offer)
-        chosen = core.loader.chosen(before)
+        before, name = form.values, form.offer.name
+        self._saver.require_current(request, before, form.offer)
+        chosen = self._loader.chosen(before)
         wanted = _with_place(chosen, name, request.sent.text("place"))
         if not wanted:
             return self._page(request, form, 400, error=request.translator("CHOOSE_A_METHOD"))
-        after = core.method_settings.edited(before, form.offer, form.edit)
+        after = self._method_settings.edited(before, form.offer, form.edit)
         if wanted != chosen:
-            after = core.chain.with_choice(after, wanted)
+            after = self._chain.with_choice(after, wanted)
         # A method that is down can still be taken out of use.
         is_removed = name in chosen and name not in wanted
-        return save(core, request, before, after, () if is_removed else [name], form.carried())
+        return self._saver.save(
+            request, before, after, () if is_removed else [name], form.carried()
+        )
 
     def _try(self, request: UserRequest, form: Form) -> Reply:
-        core, sent = self._core, request.sent
-        pending = core.method_settings.edited(form.values, form.offer, form.edit)
-        method = core.loader.trial(form.offer.name, pending)
+        sent = request.sent
+        pending = self._method_settings.edited(form.values, form.offer, form.edit)
+        method = self._loader.trial(form.offer.name, pending)
         if method.fault:
             raise ConfigError(method.fault)
         username, password = sent.text("try_username"), sent.text("try_password")
-        tried = core.trial_login.login(method, username, password, request.info)
+        tried = self._trial_login.login(method, username, password, request.info)
         is_outage = tried.status is LOGIN_ERROR_EXTERNAL_AUTH
         problem, warning = method.check(request.info) if is_outage else ("", "")
         return self._page(request, form, 200, tried=tried, reason=problem or warning)
@@ -109,7 +117,7 @@ class SettingsPage:
             raise ConcurrentChange
         if not request.is_confirmed:
             return request.ask_to_confirm("FORGET_SETTINGS_TEXT", "FORGET_SETTINGS")
-        self._core.method_settings.forget(form.values, form.offer.name)
+        self._method_settings.forget(form.values, form.offer.name)
         return request.done("METHOD_FORGOTTEN", "/admin")
 
     def _ask_for(
@@ -119,7 +127,7 @@ class SettingsPage:
         return self._page(request, form, 400, error=request.translator(message, keys=names))
 
     def _revision(self, form: Form) -> str:
-        return self._core.method_settings.revision(form.values, form.offer)
+        return self._method_settings.revision(form.values, form.offer)
 
     def _provider_urls(self, request: UserRequest, offer: AvailableMethod) -> dict[str, str]:
         """Return the URLs to register at a provider, by message id; paths without `base_url`."""
@@ -130,17 +138,19 @@ class SettingsPage:
         if "callback" in offer.hooks:
             routes["logout_redirect"] = "/logout"
         return {
-            f"ADDRESS_FOR_{hook.upper()}": self._core.context.public_url(request.info, route)
+            f"ADDRESS_FOR_{hook.upper()}": self._context.public_url(request.info, route)
             or request.url(route)
             for hook, route in routes.items()
             if hook in offer.hooks
         }
 
     def _page(self, request: UserRequest, form: Form, status: int, **more: Any) -> Reply:
-        core, offer, sent = self._core, form.offer, request.sent
-        chosen, in_use = core.loader.chosen(form.values), core.chain.methods.get(offer.name)
+        offer, sent = form.offer, request.sent
+        chosen, in_use = self._loader.chosen(form.values), self._chain.methods.get(offer.name)
         place = str(chosen.index(offer.name) + 1) if offer.name in chosen else ""
+        # The request's translator lacks the catalogues of a method that is not in use.
         folders = (offer.locale_dir,) if offer.locale_dir else ()
+        language = request.translator.language
         # Keep the submitted revision until the administrator has been told of a conflict.
         revision = "" if more.get("is_overtaken") else sent.text("revision")
         return request.page(
@@ -151,20 +161,18 @@ class SettingsPage:
             new_key=form.new_key,
             carried_new_value=form.carried_new_value(),
             addresses=self._provider_urls(request, offer),
-            has_base_url=bool(core.settings.base_url),
+            has_base_url=bool(request.responder.settings.base_url),
             blamed=re.findall(rf"\b{re.escape(offer.name)}\.(\w+)", more.get("error", "")),
             fault=in_use.fault if in_use else offer.fault,
             others=[name for name in chosen if name != offer.name],
             place=sent.text("place") if "revision" in sent.fields else place,
-            dropping=" ".join(filter(None, losses_by_method(core, request, chosen).values())),
+            dropping=" ".join(filter(None, self._saver.losses_by_method(request, chosen).values())),
             may_forget=not place and bool(saved_settings.own(form.values, offer.name)),
             revision=revision or self._revision(form),
             current_revision=self._revision(form),
             try_username=sent.text("try_username"),
-            plugin_words=self._languages.translator(request.translator.language, folders),
-            is_fixed=core.chain.is_fixed,
-            ini_file=core.ini_file,
-            method_variables=core.environment.variables_for("method"),
+            plugin_words=request.responder.languages.translator(language, folders),
+            **self._saver.fixed_by(),
             **more,
         )
 

@@ -1,23 +1,56 @@
 """The control panel's pages for users, groups and sessions."""
 
-from authmw.app.build import Core
-from authmw.features.admin.people.groups import GroupList
-from authmw.features.admin.people.listings import Listings
-from authmw.features.admin.people.sessions import SessionList
-from authmw.features.admin.people.user import UserPage
-from authmw.features.admin.people.users import NewUser, Unlocking, UserList
-from authmw.web.guard import Pages
+from pathlib import Path
+
+from authmw.features.contract import Feature
+from authmw.web.registry import Registry
 
 
-def pages(core: Core) -> Pages:
-    listings = Listings(core.context, core.sessions)
-    new, unlocking, user = NewUser(core), Unlocking(core), UserPage(core, listings)
-    groups, sessions = GroupList(core, listings), SessionList(core, listings)
-    return {
-        "/admin/users": {"GET": UserList(core, listings).show},
-        "/admin/users/new": {"GET": new.show, "POST": new.submit},
-        "/admin/users/unlock": {"GET": unlocking.show, "POST": unlocking.submit},
-        "/admin/users/*": {"GET": user.show, "POST": user.submit},
-        "/admin/groups": {"GET": groups.show, "POST": groups.submit},
-        "/admin/sessions": {"GET": sessions.show, "POST": sessions.submit},
-    }
+class PeopleFeature(Feature[None]):
+    name = "admin_people"
+    folder = Path(__file__).parent
+
+    def register(self, web: Registry) -> None:
+        from authmw.features.admin.methods.trial_login import TrialLogin
+        from authmw.features.admin.people.groups import GroupList
+        from authmw.features.admin.people.linking import Linking
+        from authmw.features.admin.people.listings import Listings
+        from authmw.features.admin.people.sessions import SessionList
+        from authmw.features.admin.people.user import UserPage
+        from authmw.features.admin.people.users import NewUser, Unlocking, UserList
+
+        site, context, chain = self.services, self.services.context, self.services.chain
+        listings, trial = (
+            Listings(context, site.sessions),
+            TrialLogin(context, chain, site.throttle),
+        )
+        user = UserPage(
+            context,
+            chain,
+            site.users,
+            site.groups,
+            site.devices,
+            site.throttle,
+            site.factors,
+            site.api_tokens,
+            site.losses,
+            site.account_mail,
+            listings,
+            Linking(context, chain, site.users, site.losses, site.encryptor, trial),
+            web.slots["admin_user"],
+        )
+        new = NewUser(context, chain, site.users, site.groups, site.account_mail)
+        unlocking = Unlocking(context, site.users, site.throttle)
+        groups = GroupList(context, chain, site.groups, listings)
+        sessions = SessionList(site.revocation, site.losses, listings)
+        routes = {
+            "/admin/users/new": {"GET": new.show, "POST": new.submit},
+            "/admin/users/unlock": {"GET": unlocking.show, "POST": unlocking.submit},
+            "/admin/users/*": {"GET": user.show, "POST": user.submit},
+            "/admin/groups": {"GET": groups.show, "POST": groups.submit},
+            "/admin/sessions": {"GET": sessions.show, "POST": sessions.submit},
+        }
+        web.routes({"/admin/users": {"GET": UserList(listings).show}, **routes}, access="admin")
+        web.panel_tab("/admin/users", "USERS")
+        web.panel_tab("/admin/groups", "GROUPS")
+        web.panel_tab("/admin/sessions", "SESSIONS")

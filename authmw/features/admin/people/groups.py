@@ -1,10 +1,14 @@
 """`/admin/groups`: listing, creating and deleting groups."""
 
-from authmw.app.build import Core
+from dataclasses import dataclass
+
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import USER_FOUNDER
 from authmw.core.accounts import administrators
+from authmw.core.accounts.groups import Groups
+from authmw.core.context import Context
+from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings
 from authmw.web.guard import UserRequest
@@ -13,13 +17,12 @@ from authmw.web.reply import HttpError, Reply
 ROUTE = "/admin/groups"
 
 
+@dataclass(eq=False, repr=False)
 class GroupList:
-    def __init__(self, core: Core, listings: Listings) -> None:
-        self._context = core.context
-        self._chain = core.chain
-        self._groups = core.groups
-        self._admin_group = core.settings.admin_group
-        self._listings = listings
+    _context: Context
+    _chain: MethodChain
+    _groups: Groups
+    _listings: Listings
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
         asked = shared.query_fields(request, "q", "after")
@@ -30,7 +33,7 @@ class GroupList:
             error=error,
             total=total,
             q=asked["q"],
-            admin_group=self._admin_group,
+            admin_group=self._context.settings.admin_group,
             typed_group=request.sent.text("group")
             if request.sent.text("action") == "create"
             else "",
@@ -57,14 +60,15 @@ class GroupList:
 
     def _delete(self, request: UserRequest, name: str) -> Reply:
         place = shared.query_fields(request, "q", "after")
-        steps_down = name == self._admin_group and request.user.user_type != USER_FOUNDER
+        is_admin_group = name == self._context.settings.admin_group
+        steps_down = is_admin_group and request.user.user_type != USER_FOUNDER
         if steps_down:
             administrators.require_another(
                 self._context, self._chain.methods, request.user.user_id, group_is_deleted=True
             )
         if not request.is_confirmed:
             question = [request.translator("CONFIRM_DELETE_GROUP", name=name)]
-            if name == self._admin_group:
+            if is_admin_group:
                 question.append(request.translator("CONFIRM_DELETE_ADMIN_GROUP"))
             if steps_down:
                 question.append(request.translator("CONFIRM_STEP_DOWN"))

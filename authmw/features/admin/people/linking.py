@@ -1,19 +1,23 @@
 """The form on a user's admin page that links the account to another sign-in method."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from authmw.app.build import Core
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
 from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import after_transfer
+from authmw.core.accounts.users import Users
+from authmw.core.context import Context
+from authmw.core.encryption import Encryptor
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
-from authmw.core.sessions.losses import Loss
+from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.throttling.throttle import Throttled
+from authmw.features.admin.methods.trial_login import TrialLogin
 from authmw.features.admin.people import shared
 from authmw.store.accounts import users
 from authmw.web.guard import UserRequest
@@ -22,14 +26,18 @@ from authmw.web.reply import Reply
 _CARRIED = "carried.link"
 
 
+@dataclass(eq=False, repr=False)
 class Linking:
-    def __init__(self, core: Core, show: Callable[[UserRequest], Reply]) -> None:
-        self._core = core
-        self._show = show
+    _context: Context
+    _chain: MethodChain
+    _users: Users
+    _losses: Losses
+    _encryptor: Encryptor
+    _trial_login: TrialLogin
 
     def form(self, request: UserRequest, account: Account) -> dict[str, Any]:
         """Return what admin_link.html shows."""
-        methods, sent = self._core.chain.methods, request.sent
+        methods, sent = self._chain.methods, request.sent
         return {
             # The current external method is offered too, as the user's id there may have changed.
             "methods": [name for name in methods if not name == account.method == LOCAL_METHOD],
@@ -40,12 +48,10 @@ class Linking:
 
     def submit(self, request: UserRequest, account: Account) -> Reply:
         """Raises AccountError."""
-        core, is_own = self._core, account.user_id == request.user.user_id
-        if request.is_cancelled:
-            return self._show(request)
+        is_own = account.user_id == request.user.user_id
         if request.has_lost_secrets:
             raise AccountError("TYPE_SECRETS_AGAIN")
-        method = core.chain.methods.get(request.sent.text("method"))
+        method = self._chain.methods.get(request.sent.text("method"))
         if method is None:
             raise AccountError("LINK_CHOOSE_METHOD")
         external_id = _typed_id(request, method)
@@ -54,12 +60,11 @@ class Linking:
             external_id = self._prevent_admin_lockout(request, after, method, external_id)
         if not request.is_confirmed:
             question = self._question(request, account, after, external_id)
-            losses = core.losses.warning(request.translator, Loss.NEW_PASSWORD, account.user_id)
+            losses = self._losses.warning(request.translator, Loss.NEW_PASSWORD, account.user_id)
             carried = {_CARRIED: self._carried(request)}
             return request.ask_to_confirm(question, "LINK", losses, keep_form=True, **carried)
-        changed = core.context.has_effect(
-            core.users.link, account.as_user(core.settings.admin_group), method.name, external_id
-        )
+        user = account.as_user(self._context.settings.admin_group)
+        changed = self._context.has_effect(self._users.link, user, method.name, external_id)
         if is_own:
             return shared.signed_out(request)
         return request.done(
@@ -70,7 +75,7 @@ class Linking:
         self, request: UserRequest, after: Account, method: Method, external_id: str | None
     ) -> str | None:
         """Make the last administrator prove that the method accepts them. Return their id there."""
-        context, methods = self._core.context, self._core.chain.methods
+        context, methods = self._context, self._chain.methods
         password = self._password(request)
         can_be_tried = method.takes_password and method.name != LOCAL_METHOD
         was_tried = bool(can_be_tried and password)
@@ -87,9 +92,7 @@ class Linking:
         self, request: UserRequest, method: Method, password: str, typed_id: str | None
     ) -> str:
         try:
-            tried = self._core.trial_login.login(
-                method, request.user.username, password, request.info
-            )
+            tried = self._trial_login.login(method, request.user.username, password, request.info)
         except Throttled as error:
             raise AccountError("TRY_IN_MINUTES", count=math.ceil(error.retry_after / 60)) from None
         # A result with a user_id does not show which external id the link would need.
@@ -104,7 +107,7 @@ class Linking:
         self, request: UserRequest, before: Account, after: Account, known_as: str | None
     ) -> str:
         if after.method == LOCAL_METHOD:
-            with self._core.database.reading() as connection:
+            with self._context.database.reading() as connection:
                 has_password = users.password_hash(connection, before.user_id)
             outcome = "LINK_TO_PASSWORD" if has_password else "LINK_TO_NO_PASSWORD"
         else:
@@ -112,7 +115,7 @@ class Linking:
         lost = sorted(dict(before.memberships).keys() - dict(after.memberships).keys())
         applies = {
             outcome: True,
-            "LINK_ADMINISTRATOR": after.as_user(self._core.settings.admin_group).is_admin,
+            "LINK_ADMINISTRATOR": after.as_user(self._context.settings.admin_group).is_admin,
             "LINK_SELF_REGISTERED": before.self_registered,
             "LINK_LOSES_GROUPS": bool(lost),
             "LINK_SIGNS_YOU_OUT"
@@ -128,14 +131,12 @@ class Linking:
 
     def _password(self, request: UserRequest) -> str:
         token, key = request.sent.text(_CARRIED), _label(request)
-        carried = token and self._core.encryptor.carried(request.user.user_id, key, token)
+        carried = token and self._encryptor.carried(request.user.user_id, key, token)
         return request.sent.text("link_password") or carried or ""
 
     def _carried(self, request: UserRequest) -> str:
         password = self._password(request)
-        return password and self._core.encryptor.carry(
-            request.user.user_id, _label(request), password
-        )
+        return password and self._encryptor.carry(request.user.user_id, _label(request), password)
 
 
 def _label(request: UserRequest) -> str:

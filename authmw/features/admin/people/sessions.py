@@ -1,8 +1,8 @@
 """`/admin/sessions`: listing and ending the sessions of all users."""
 
-from authmw.app.build import Core
 from authmw.core.sessions.devices import device_id
-from authmw.core.sessions.losses import Loss
+from authmw.core.sessions.losses import Loss, Losses
+from authmw.core.sessions.revocation import Revocation
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings
 from authmw.web.forms.parsing import read_id
@@ -13,9 +13,9 @@ ROUTE = "/admin/sessions"
 
 
 class SessionList:
-    def __init__(self, core: Core, listings: Listings) -> None:
-        self._revocation = core.revocation
-        self._losses = core.losses
+    def __init__(self, revocation: Revocation, losses: Losses, listings: Listings) -> None:
+        self._revocation = revocation
+        self._losses = losses
         self._listings = listings
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:

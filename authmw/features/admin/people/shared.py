@@ -3,11 +3,11 @@
 import logging
 from typing import Any
 
-from authmw.app.build import Core
 from authmw.base.errors import Unavailable
 from authmw.base.model import MAX_NAME_LENGTH
 from authmw.base.records import Account
 from authmw.core.accounts.groups import Groups
+from authmw.core.mail.account_mail import AccountMail
 from authmw.features.admin.people.listings import Listing
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError, Reply
@@ -36,10 +36,10 @@ def paging(
     }
 
 
-def send_invitation(core: Core, request: UserRequest, account: Account) -> bool:
+def send_invitation(mail: AccountMail, request: UserRequest, account: Account) -> bool:
     """Send an invitation, and tell whether the mail server took it. Raises AccountError."""
     try:
-        core.reset.invite(account, request.info)
+        mail.invite(account, request.info)
     except Unavailable as error:
         log.error("An invitation was not sent. %s", error)
         return False

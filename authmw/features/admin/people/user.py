@@ -1,38 +1,58 @@
 """`/admin/users/<id>`: managing one user. Changes go by id, since a name may be reused."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
-from authmw.app.build import Core
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account
 from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import account_by_id, granting_methods, outside_owner
+from authmw.core.accounts.groups import Groups
+from authmw.core.accounts.users import Users
+from authmw.core.context import Context
+from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.factors import Factors
+from authmw.core.mail.account_mail import AccountMail
+from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import throttled_name
-from authmw.core.sessions.devices import device_id
-from authmw.core.sessions.losses import Loss
+from authmw.core.sessions.devices import Devices, device_id
+from authmw.core.sessions.losses import Loss, Losses
+from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.linking import Linking
 from authmw.features.admin.people.listings import Listings
 from authmw.web.forms.parsing import read_id
 from authmw.web.guard import UserRequest
+from authmw.web.page_request import Slot
 from authmw.web.reply import HttpError, Reply
 from authmw.web.router import last_segment
 
 
+@dataclass(eq=False, repr=False)
 class UserPage:
-    def __init__(self, core: Core, listings: Listings) -> None:
-        self._core = core
-        self._context = core.context
-        self._users = core.users
-        self._listings = listings
-        self._linking = Linking(core, self.show)
+    _context: Context
+    _chain: MethodChain
+    _users: Users
+    _groups: Groups
+    _devices: Devices
+    _throttle: Throttle
+    _factors: Factors
+    _tokens: Tokens
+    _losses: Losses
+    _account_mail: AccountMail
+    _listings: Listings
+    _linking: Linking
+    _slot: Slot
+
+    def __post_init__(self) -> None:
+        users = self._users
         self._actions: dict[str, Callable[[UserRequest, Account], Reply]] = {
-            "activate": partial(self._apply, core.users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
-            "promote": partial(self._apply, core.users.promote, "PROMOTED", "WAS_PROMOTED"),
-            "unlock": partial(self._apply, core.users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
+            "activate": partial(self._apply, users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
+            "promote": partial(self._apply, users.promote, "PROMOTED", "WAS_PROMOTED"),
+            "unlock": partial(self._apply, users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
             "deactivate": self._deactivate,
             "delete": self._delete,
             "demote": self._demote,
@@ -44,11 +64,11 @@ class UserPage:
             "clear_factors": self._clear_factors,
             "revoke_token": self._revoke_token,
             "invite": self._invite,
-            "link": self._linking.submit,
+            "link": self._link,
         }
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
-        account, methods = self._account(request), self._core.chain.methods
+        account, methods = self._account(request), self._chain.methods
         person = self._as_user(account)
         return request.page(
             "admin_user.html",
@@ -58,23 +78,24 @@ class UserPage:
             person=person,
             is_founder=account.user_type == USER_FOUNDER,
             is_local=not outside_owner(account, methods),
-            admin_group=self._core.settings.admin_group,
+            admin_group=self._context.settings.admin_group,
             memberships={name: granting_methods(account, name, methods) for name in person.groups},
-            group_sizes=self._core.groups.sizes(person.groups),
+            group_sizes=self._groups.sizes(person.groups),
             group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
             typed_group=request.sent.text("group") if request.sent.text("action") == "join" else "",
-            devices=self._core.devices.of_user(account.user_id),
+            devices=self._devices.of_user(account.user_id),
             current=device_id(request.session),
-            wrong_guesses=self._core.throttle.failed_attempts(
+            wrong_guesses=self._throttle.failed_attempts(
                 throttled_name(methods.values(), account.username)
             ),
-            min_length=self._core.settings.password_min_length,
-            factors=self._core.factors.of_user(account.user_id),
-            tokens=[token for _, token in self._core.tokens.live(account.user_id)],
+            min_length=self._context.settings.password_min_length,
+            factors=self._factors.of_user(account.user_id),
+            tokens=[token for _, token in self._tokens.live(account.user_id)],
             link=self._linking.form(request, account),
             db_is_used=LOCAL_METHOD in methods,
-            losses=self._losses(request, Loss.NEW_PASSWORD, account),
-            may_invite=self._core.reset.may_invite(account),
+            losses=self._warning(request, Loss.NEW_PASSWORD, account),
+            may_invite=self._account_mail.may_invite(account),
+            **self._slot.values(request, account),
         )
 
     def submit(self, request: UserRequest) -> Reply:
@@ -99,7 +120,7 @@ class UserPage:
         return _done(request, notice if changed else unchanged, account)
 
     def _deactivate(self, request: UserRequest, account: Account) -> Reply:
-        losses = self._losses(request, Loss.EVERYTHING, account)
+        losses = self._warning(request, Loss.EVERYTHING, account)
         if _is_own(request, account) and not self._may_step_down(request):
             return request.ask_to_confirm("CONFIRM_DEACTIVATE_SELF", "DEACTIVATE", losses)
         if losses and not request.is_confirmed:
@@ -111,7 +132,7 @@ class UserPage:
         return shared.signed_out(request) if _is_own(request, account) else reply
 
     def _delete(self, request: UserRequest, account: Account) -> Reply:
-        losses = self._losses(request, Loss.DELETION, account)
+        losses = self._warning(request, Loss.DELETION, account)
         if _is_own(request, account) and not self._may_step_down(request):
             return request.ask_to_confirm("CONFIRM_DELETE_SELF", "DELETE_USER", losses)
         if not request.is_confirmed:
@@ -131,10 +152,10 @@ class UserPage:
         group = request.sent.text("group")
         if request.is_cancelled:
             return self.show(request)
-        if question := shared.ask_if_a_list(self._core.groups, request, group, "JOIN"):
+        if question := shared.ask_if_a_list(self._groups, request, group, "JOIN"):
             return question
         # A typing error in the name creates a new group, so the notice says when one is new.
-        notice = "JOINED" if self._core.groups.exists(group) else "JOINED_NEW_GROUP"
+        notice = "JOINED" if self._groups.exists(group) else "JOINED_NEW_GROUP"
         if names.group_name(group) in self._as_user(account).groups:
             notice = "JOINED_BY_HAND_TOO"
         join = partial(self._users.add_to_group, group=group)
@@ -147,9 +168,8 @@ class UserPage:
         return self._restrict(request, account._replace(memberships=kept), leave, "LEAVE", "LEFT")
 
     def _set_password(self, request: UserRequest, account: Account) -> Reply:
-        if _is_own(
-            request, account
-        ):  # the account page asks for the old one, and keeps the session
+        # The account page asks for the old password, and keeps the session.
+        if _is_own(request, account):
             return self.show(request, 400, request.translator("OWN_PASSWORD_ELSEWHERE"))
         if request.has_lost_secrets:
             return self.show(request, 400, request.translator("TYPE_SECRETS_AGAIN"))
@@ -161,25 +181,25 @@ class UserPage:
         is_this_one = _is_own(request, account) and chosen == device_id(request.session)
         if is_this_one and not request.is_confirmed:
             return request.ask_to_confirm("CONFIRM_END_OWN", "SIGN_OUT")
-        ended = self._core.devices.end(account.user_id, chosen)
+        ended = self._devices.end(account.user_id, chosen)
         notice = "DEVICE_ENDED" if ended else "NO_SUCH_DEVICE"
         return shared.signed_out(request) if is_this_one else _done(request, notice, account)
 
     def _end_devices(self, request: UserRequest, account: Account) -> Reply:
-        losses, is_own = self._losses(request, Loss.EVERYTHING, account), _is_own(request, account)
+        losses, is_own = self._warning(request, Loss.EVERYTHING, account), _is_own(request, account)
         if is_own and not request.is_confirmed:
             return request.ask_to_confirm("CONFIRM_END_OWN", "END_DEVICES", losses)
         if losses and not request.is_confirmed:
             question = request.translator("CONFIRM_END_DEVICES", name=account.username)
             return request.ask_to_confirm(question, "END_DEVICES", losses)
-        notice = "DEVICES_ENDED" if self._core.devices.of_user(account.user_id) else "NO_DEVICES"
+        notice = "DEVICES_ENDED" if self._devices.of_user(account.user_id) else "NO_DEVICES"
         self._users.end_sessions(self._as_user(account))
         return shared.signed_out(request) if is_own else _done(request, notice, account)
 
     def _clear_factors(self, request: UserRequest, account: Account) -> Reply:
         if not request.is_confirmed:
             question = request.translator("CONFIRM_CLEAR_FACTORS", name=account.username)
-            losses = self._losses(request, Loss.EVERYTHING, account)
+            losses = self._warning(request, Loss.EVERYTHING, account)
             return request.ask_to_confirm(question, "CLEAR_FACTORS", losses)
         self._users.clear_factors(self._as_user(account))
         reply = _done(request, "FACTORS_CLEARED", account)
@@ -187,14 +207,19 @@ class UserPage:
 
     def _revoke_token(self, request: UserRequest, account: Account) -> Reply:
         token_id = read_id(request.sent.text("token"))
-        if not (token_id and self._core.tokens.revoke(token_id, account.user_id)):
+        if not (token_id and self._tokens.revoke(token_id, account.user_id)):
             return self.show(request, 404, request.translator("TOKEN_IS_GONE"))
         return _done(request, "TOKEN_REVOKED", account)
 
     def _invite(self, request: UserRequest, account: Account) -> Reply:
-        if shared.send_invitation(self._core, request, account):
+        if shared.send_invitation(self._account_mail, request, account):
             return _done(request, "INVITED", account)
         return self.show(request, 503, request.translator("INVITATION_FAILED"))
+
+    def _link(self, request: UserRequest, account: Account) -> Reply:
+        return (
+            self.show(request) if request.is_cancelled else self._linking.submit(request, account)
+        )
 
     def _restrict(
         self,
@@ -215,14 +240,12 @@ class UserPage:
             else _done(request, notice, after)
         )
 
-    def _losses(self, request: UserRequest, at_stake: Loss, account: Account) -> str:
-        return self._core.losses.warning(request.translator, at_stake, account.user_id)
+    def _warning(self, request: UserRequest, at_stake: Loss, account: Account) -> str:
+        return self._losses.warning(request.translator, at_stake, account.user_id)
 
     def _may_step_down(self, request: UserRequest) -> bool:
         """Return whether it is confirmed. For the last administrator, raise AccountError first."""
-        administrators.require_another(
-            self._context, self._core.chain.methods, request.user.user_id
-        )
+        administrators.require_another(self._context, self._chain.methods, request.user.user_id)
         return request.is_confirmed
 
     def _account(self, request: UserRequest) -> Account:
@@ -233,7 +256,7 @@ class UserPage:
         return account
 
     def _as_user(self, account: Account) -> User:
-        return account.as_user(self._core.settings.admin_group)
+        return account.as_user(self._context.settings.admin_group)
 
 
 def _explained(request: UserRequest, error: AccountError) -> str:

@@ -1,14 +1,19 @@
 """`/admin/users`: the list of users, and the pages that add a user and clear throttling."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
-from authmw.app.build import Core
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.core.accounts.accounts import require_account
-from authmw.core.accounts.users import unlock_address
+from authmw.core.accounts.groups import Groups
+from authmw.core.accounts.users import Users, unlock_address
+from authmw.core.context import Context
+from authmw.core.mail.account_mail import AccountMail
 from authmw.core.mail.sender import deliverable
+from authmw.core.methods.chain import MethodChain
+from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings, Status
 from authmw.web.guard import UserRequest
@@ -18,9 +23,7 @@ MAX_GROUPS_AT_ONCE = 50
 
 
 class UserList:
-    def __init__(self, core: Core, listings: Listings) -> None:
-        self._admin_group = core.settings.admin_group
-        self._has_registration = "registration" in core.settings.features
+    def __init__(self, listings: Listings) -> None:
         self._listings = listings
 
     def show(self, request: UserRequest) -> Reply:
@@ -34,17 +37,21 @@ class UserList:
         return request.page(
             "admin_users.html",
             total=total,
-            has_registration=self._has_registration,
+            has_registration="registration" in request.responder.settings.features,
             filters=filters,
-            admin_group=self._admin_group,
+            admin_group=request.responder.settings.admin_group,
             group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
             **shared.paging(request, listing, "/admin/users", **filters),
         )
 
 
+@dataclass(eq=False, repr=False)
 class NewUser:
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    _context: Context
+    _chain: MethodChain
+    _users: Users
+    _groups: Groups
+    _account_mail: AccountMail
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
         return request.page(
@@ -54,13 +61,16 @@ class NewUser:
             typed={name: request.sent.text(name) for name in ("username", "email", "groups")},
             admin=request.sent.flag("admin"),
             invite=request.sent.flag("invite"),
-            may_invite=self._core.reset.is_offered,
-            db_is_used=LOCAL_METHOD in self._core.chain.methods,
-            min_length=self._core.settings.password_min_length,
+            may_invite=self._account_mail.is_reset_offered,
+            db_is_used=LOCAL_METHOD in self._chain.methods,
+            min_length=self._context.settings.password_min_length,
         )
 
     def submit(self, request: UserRequest) -> Reply:
-        sent, invites = request.sent, request.sent.flag("invite") and self._core.reset.is_offered
+        sent, invites = (
+            request.sent,
+            request.sent.flag("invite") and self._account_mail.is_reset_offered,
+        )
         groups = [line for line in sent.text("groups").splitlines() if line.strip()]
         if request.has_lost_secrets:
             return self.show(request, 400, request.translator("TYPE_SECRETS_AGAIN"))
@@ -73,15 +83,13 @@ class NewUser:
         username, email, admin = sent.text("username"), sent.text("email"), sent.flag("admin")
         try:
             # Refused, since a question on another page would lose the passwords just the same.
-            if listed := next(filter(self._core.groups.is_likely_a_list, groups), None):
+            if listed := next(filter(self._groups.is_likely_a_list, groups), None):
                 raise AccountError("GROUPS_IN_ONE_LINE", name=listed.strip())
-            makes_group = not all(map(self._core.groups.exists, groups))
+            makes_group = not all(map(self._groups.exists, groups))
             email = deliverable(email) if invites or email.strip() else ""
-            user = self._core.users.add(
-                username, request.new_password() or None, email, groups, admin
-            )
-            account = require_account(self._core.context, user)
-            is_sent = invites and shared.send_invitation(self._core, request, account)
+            user = self._users.add(username, request.new_password() or None, email, groups, admin)
+            account = require_account(self._context, user)
+            is_sent = invites and shared.send_invitation(self._account_mail, request, account)
         except AccountError as error:
             return self.show(request, 400, request.explain(error))
         notice = "USER_ADDED"
@@ -93,10 +101,10 @@ class NewUser:
 
 
 class Unlocking:
-    def __init__(self, core: Core) -> None:
+    def __init__(self, context: Context, users: Users, throttle: Throttle) -> None:
         self._clear: dict[str, Callable[[str], bool]] = {
-            "name": lambda name: core.context.has_effect(core.users.unlock, name),
-            "address": partial(unlock_address, core.throttle),
+            "name": lambda name: context.has_effect(users.unlock, name),
+            "address": partial(unlock_address, throttle),
         }
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:

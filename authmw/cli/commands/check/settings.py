@@ -2,38 +2,38 @@
 
 from collections.abc import Iterable, Iterator
 
-from authmw.app.build import Core
 from authmw.base.errors import Unavailable
 from authmw.cli.commands.check.finding import Finding
 from authmw.cli.layers import is_instance_of, name_of
 from authmw.cli.target import command
 from authmw.core.mail.smtp import Smtp
 from authmw.core.methods.method import Method
+from authmw.features.services import Services
 
 
-def check_methods(core: Core, methods: Iterable[Method]) -> Iterator[Finding]:
-    is_fixed = core.chain.is_fixed
+def check_methods(site: Services, methods: Iterable[Method]) -> Iterator[Finding]:
+    is_fixed = site.chain.is_fixed
     alternative = "take it out of `method`." if is_fixed else f"run: {command('method reset')}"
     for method in methods:
         problem, warning = method.check()
         if problem:
             yield Finding(
                 "problem",
-                core.environment.explain(problem),
+                site.environment.explain(problem),
                 f"Mend the method or its {method.name}.* settings, or {alternative}",
             )
         if warning:
-            yield Finding("warning", core.environment.explain(warning))
+            yield Finding("warning", site.environment.explain(warning))
 
 
-def check_rules(core: Core, has_settings: bool) -> Iterator[Finding]:
+def check_rules(site: Services, has_settings: bool) -> Iterator[Finding]:
     if not has_settings:
         yield Finding(
             "warning",
             "The site's settings were not checked, except for those in environment variables.",
             "Name the site with -c or --app.",
         )
-    elif not (core.settings.require_login or core.settings.require_group):
+    elif not (site.settings.require_login or site.settings.require_group):
         yield Finding(
             "warning",
             "There is no access rule, so guests reach every page that does not guard itself.",
@@ -72,8 +72,8 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
             )
 
 
-def check_proxies(core: Core) -> Iterator[Finding]:
-    for peer in core.settings.trusted_proxies:
+def check_proxies(site: Services) -> Iterator[Finding]:
+    for peer in site.settings.trusted_proxies:
         if peer.endswith("/0"):
             yield Finding(
                 "warning",
@@ -82,9 +82,9 @@ def check_proxies(core: Core) -> Iterator[Finding]:
             )
 
 
-def check_mail(core: Core) -> Iterator[Finding]:
-    if isinstance(core.mail.mailer, Smtp):
+def check_mail(site: Services) -> Iterator[Finding]:
+    if isinstance(site.mail.mailer, Smtp):
         try:
-            core.mail.mailer.check_connection()
+            site.mail.mailer.check_connection()
         except Unavailable as error:
             yield Finding("problem", str(error), "Mend the smtp.* settings.")

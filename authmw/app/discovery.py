@@ -1,0 +1,92 @@
+"""Finding features: the built-in ones, and others through the entry point group."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from authmw.base.errors import ConfigError, suggestion
+from authmw.base.redaction import describe
+from authmw.features.account import AccountFeature
+from authmw.features.admin.audit import AuditFeature
+from authmw.features.admin.methods import MethodsFeature
+from authmw.features.admin.people import PeopleFeature
+from authmw.features.contract import Feature
+from authmw.features.email_change import EmailChangeFeature
+from authmw.features.forward_auth import ForwardAuthFeature
+from authmw.features.login import LoginFeature
+from authmw.features.mfa import MfaFeature
+from authmw.web import pages
+
+ENTRY_POINTS = "authmw.features"
+
+Declaration = type[Feature[Any]]
+
+# These three lists give the order of sections and tabs on a page. Other packages' come last.
+_ALWAYS_ON: list[Declaration] = [
+    *(LoginFeature, ForwardAuthFeature, AccountFeature),
+    *(MethodsFeature, PeopleFeature, AuditFeature),
+]
+_ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
+OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens")
+
+_UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}
+
+
+@cache
+def built_in() -> dict[str, Declaration]:
+    """Return authmw's own features, by name. No other package can replace one."""
+    points = entry_points(group=ENTRY_POINTS)
+    ours = {one.name: one for one in points if one.module.startswith("authmw.features.")}
+    if not ours.keys() >= {*OPTIONAL}:
+        raise ConfigError("authmw's package metadata is missing or out of date. Reinstall authmw.")
+    return _UNNAMED | {name: ours[name].load() for name in OPTIONAL}
+
+
+def outside_names() -> list[str]:
+    return sorted(entry_points(group=ENTRY_POINTS).names - built_in().keys())
+
+
+def load(name: str) -> Declaration:
+    """Return a feature that the `features` setting may name. Raises ConfigError."""
+    if name in OPTIONAL:
+        return built_in()[name]
+    if name not in (outside := outside_names()):
+        known = [*OPTIONAL, *outside]
+        hint = suggestion(name, known).rstrip("?") or f" There are: {' '.join(known)}"
+        raise ConfigError(f"features: there is no feature {name!r}.{hint}.")
+    try:
+        found = entry_points(group=ENTRY_POINTS)[name].load()
+    except (Exception, SystemExit) as error:
+        raise ConfigError(f"features: {name} cannot be loaded: {describe(error, ())}") from None
+    if isinstance(found, type) and issubclass(found, Feature) and vars(found).get("name") == name:
+        return found
+    raise ConfigError(f"features: {name} must be a subclass of Feature, with name = {name!r}.")
+
+
+def switched_on(named: Sequence[str]) -> list[Declaration]:
+    """Return the named features, those that are always on, and all that they require."""
+    on = [*_ALWAYS_ON, *map(load, dict.fromkeys(named))]
+    for feature in on:  # the list grows meanwhile
+        required = (_UNNAMED.get(name) or load(name) for name in feature.requires)
+        on += [one for one in required if one not in on]
+    return [one for one in with_built_in(on) if one in on]
+
+
+def with_built_in(features: Iterable[Declaration] = ()) -> list[Declaration]:
+    return list(dict.fromkeys([*built_in().values(), *features]))
+
+
+def names_in_setting(features: Iterable[Declaration]) -> tuple[str, ...]:
+    return tuple(one.name for one in features if one.name not in _UNNAMED)
+
+
+def folders(features: Iterable[Declaration] = ()) -> list[Path]:
+    """Return the folders of templates and messages: the built-in ones, then these features'."""
+    return [pages.FOLDER, *(one.folder for one in with_built_in(features) if one.folder)]
+
+
+def has_libraries(feature: Declaration) -> bool:
+    return all(map(find_spec, feature.libraries))

@@ -1,0 +1,116 @@
+"""The whole decision about a request: serve one of our pages, refuse it, or let it through."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+from wsgiref.types import WSGIEnvironment
+
+from authmw.app.runtime import Runtime
+from authmw.base.errors import Unavailable
+from authmw.base.model import User
+from authmw.core.login.api_tokens import BadToken
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.sessions import NOBODY
+from authmw.web.auth import Auth, put_user
+from authmw.web.cookies.app_cookies import AppCookies
+from authmw.web.cookies.jar import Cookies, Jar
+from authmw.web.cookies.owners import Cipher
+from authmw.web.credentials import CredentialReader, with_credentials
+from authmw.web.forms.replay import Replay
+from authmw.web.forms.unsent import UnsentForms
+from authmw.web.guard import Guard
+from authmw.web.logout import Logout
+from authmw.web.passthrough import with_our_headers
+from authmw.web.registry import Registry
+from authmw.web.reply import EditHeaders, Reply
+from authmw.web.responder import Responder
+from authmw.web.router import Router
+
+
+class Proceed(NamedTuple):
+    """Call the application, and pass its response's headers through `edit_headers`, if any."""
+
+    user: User
+    auth: Auth
+    edit_headers: EditHeaders | None
+
+
+class Pipeline:
+    """Give a request to `serve` if `owns` its path, and otherwise to `check`."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        """The runtime must have started serving. Raises ConfigError if two features clash."""
+        site, secrets = runtime.services, runtime.services.encryptor.site_secrets
+        web = _registry(runtime, secrets)
+        self._chain, self._rules, self._responder = site.chain, runtime.rules, web.responder
+        self._router = Router(web.responder, site.chain, web.handlers)
+        self._identify = web.guard.identify if web.readers else site.authenticator.identify
+        self._varies_by = "Cookie, Authorization" if web.readers else "Cookie"
+        logout = Logout(site.revocation, site.second_step, site.redirect_login, web.responder.urls)
+        self._sign_out = logout.sign_out_of_app
+        self._app_cookies = None
+        if names := site.settings.app_cookies:
+            cipher = Cipher(secrets, site.settings.cookie_name)
+            self._app_cookies = partial(AppCookies, names, cipher)
+        self.proxies, self.cookies = site.context.proxies, Cookies(site.settings, secrets)
+        self.owns = self._router.owns
+
+    def serve(self, environ: WSGIEnvironment) -> Reply:
+        """Answer a request for one of our routes. This may read a body, hash and sleep."""
+        request, jar, _ = self._begin(environ)
+        reply = self._router.answer(request, jar)
+        if jar.has_new_session:
+            self._chain.after_sign_in()
+        return reply
+
+    def check(self, environ: WSGIEnvironment) -> Reply | Proceed:
+        """Put the user in the environ, and decide whether the application gets the request."""
+        request, jar, app_cookies = self._begin(environ)
+        need = self._rules.need(request.path)
+        try:
+            identity = NOBODY if need.bypass else self._identify(request, jar)
+        except BadToken:
+            return self._responder.bad_token(request)
+        except Unavailable as error:
+            return self._responder.unavailable(request, error, jar)
+        if jar.has_new_session:
+            self._chain.after_sign_in()
+        user = identity.user
+        auth = Auth(self._responder, self._sign_out, request, jar, identity, app_cookies)
+        environ["authmw.auth"] = auth
+        put_user(environ, user)
+        edit_headers = None
+        if not need.bypass:
+            auth._is_protected = need.login
+            edit_headers = partial(
+                with_our_headers, self._varies_by, auth._cache_control, jar.outgoing
+            )
+        if app_cookies:
+            app_cookies.filter_request(None if need.bypass else identity)
+            edit_headers = partial(app_cookies.filter_response, edit_headers)
+        if need.bypass or need.allows(user):
+            return Proceed(user, auth, edit_headers)
+        reply = self._responder.challenge(request, identity)
+        reply.edit_headers = edit_headers
+        return reply
+
+    def _begin(self, environ: WSGIEnvironment) -> tuple[RequestInfo, Jar, AppCookies | None]:
+        request = RequestInfo(environ, self.proxies)
+        self._chain.before_request(request.script_name)
+        jar = Jar(self.cookies, request)
+        return request, jar, self._app_cookies(request, jar) if self._app_cookies else None
+
+
+def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:
+    """Return a registry that the features which are on have filled."""
+    site = runtime.services
+    responder = Responder(site.context, site.chain, runtime.pages, runtime.languages, secrets)
+    readers: dict[str, CredentialReader] = {}
+    identify = with_credentials(readers, site.authenticator.identify)
+    replay = Replay(responder, runtime.submissions, site.authenticator, site.one_time_tokens)
+    guard = Guard(site.context, responder, identify, replay, UnsentForms(site.encryptor))
+    web = Registry(responder, guard, readers)
+    for feature in runtime.features:
+        if type(feature) in runtime.config.features:
+            feature.register(web)
+    return web

@@ -1,0 +1,28 @@
+"""Authenticating a request by its `Authorization` header, before its cookies are looked at."""
+
+from collections.abc import Callable, Mapping
+
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.sessions import Identity
+from authmw.web.cookies.jar import Jar
+
+_HEADER = "HTTP_AUTHORIZATION"
+
+Identify = Callable[[RequestInfo, Jar], Identity]
+# It gets the text after the scheme, and returns None if that is meant for the application.
+# For a wrong one it raises BadToken, so that a script never falls back to a cookie.
+CredentialReader = Callable[[str, RequestInfo], Identity | None]
+
+
+def with_credentials(readers: Mapping[str, CredentialReader], by_cookies: Identify) -> Identify:
+    """`readers` has the reader for each scheme, such as "bearer"."""
+
+    def identify(request: RequestInfo, jar: Jar) -> Identity:
+        scheme, _, text = request.environ.get(_HEADER, "").strip().partition(" ")
+        read = readers.get(scheme.lower())
+        if read is None or (identity := read(text.lstrip(), request)) is None:
+            return by_cookies(request, jar)
+        del request.environ[_HEADER]  # the application might log it, or take it for its own
+        return identity
+
+    return identify

@@ -1,0 +1,58 @@
+"""The registry in which features enter their routes, page sections, tabs and credentials."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, get_args
+
+from authmw.base.errors import ConfigError
+from authmw.web.credentials import CredentialReader
+from authmw.web.guard import Access, Guard
+from authmw.web.page_request import Section, Slot
+from authmw.web.reply import Reply
+from authmw.web.responder import Responder
+from authmw.web.router import Handler
+
+# A section's function gets the arguments below, and returns a Section or None.
+PageName = Literal[
+    "login",  # RequestInfo, Jar, the URL to go to next, and whether it is a re-authentication
+    "mfa",  # PageRequest, Step
+    "account",  # UserRequest
+    "admin_user",  # UserRequest, and the Account that is shown
+]
+
+
+class Registry:
+    def __init__(
+        self, responder: Responder, guard: Guard, readers: dict[str, CredentialReader]
+    ) -> None:
+        self.responder = responder
+        self.guard = guard
+        self.readers = readers
+        self.handlers: dict[str, Mapping[str, Handler]] = {}
+        self.slots = {page: Slot() for page in get_args(PageName)}
+
+    def routes(
+        self,
+        routes: Mapping[str, Mapping[str, Callable[..., Reply]]],
+        *,
+        access: Access | Literal["raw"],
+    ) -> None:
+        """Add pages, by path below `prefix` and then by HTTP method.
+
+        A "raw" one gets the RequestInfo and the Jar, and must do all checks itself, CSRF included.
+        """
+        for path, pages in routes.items():
+            if path in self.handlers:
+                raise ConfigError(f"features: two of them have the route {path}.")
+            self.handlers[path] = pages if access == "raw" else self.guard.protect(pages, access)
+
+    def section(self, page: PageName, render: Callable[..., Section | None]) -> None:
+        self.slots[page].fillers.append(render)
+
+    def panel_tab(self, path: str, label: str) -> None:
+        """Add a link to the administrators' navigation. `label` is a message id."""
+        self.responder.panel_tabs.append((path, label))
+
+    def credential(self, scheme: str, read: CredentialReader) -> None:
+        if scheme.lower() in self.readers:
+            raise ConfigError(f"features: two of them read the Authorization scheme {scheme}.")
+        self.readers[scheme.lower()] = read
