@@ -52,7 +52,8 @@ def test_a_command_that_adds_nothing_does_not_create_a_database(authmw, tmp_path
 
 
 def test_help_needs_no_site(authmw, tmp_path):
-    for name, command in main.commands.items():
+    for name in main.list_commands(None):
+        command = main.get_command(None, name)
         for words in [[name], *([name, inner] for inner in getattr(command, "commands", ()))]:
             assert "Usage: authmw" in authmw("--app", "nowhere:app", *words, "--help").stdout
             authmw(*words, "--help")

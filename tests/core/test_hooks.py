@@ -29,8 +29,8 @@ def test_no_hook_runs_at_start_up(foo_site, foo):
 def test_init_runs_when_the_method_is_selected_and_never_for_a_visitor(
     make_site, foo, database_url, clock
 ):
-    with administering(database_url, clock, **{"foo.plugin": foo}) as core:
-        core.chain.choose(["foo"])
+    with administering(database_url, clock, **{"foo.plugin": foo}) as services:
+        services.chain.choose(["foo"])
     assert foo.calls == [("init", ())]
     make_site(foo={"plugin": foo}).signed_in().sign_out()
     assert len(foo.called("init")) == 1
@@ -43,10 +43,10 @@ def test_init_runs_when_the_method_is_selected_and_never_for_a_visitor(
 def test_nothing_is_saved_when_init_reports_a_problem(site, database_url, clock, objection, shown):
     settings = {"foo.plugin": Directory(init=objection)}
     with (
-        administering(database_url, clock, **settings) as core,
+        administering(database_url, clock, **settings) as services,
         pytest.raises(ConfigError, match=shown),
     ):
-        core.chain.choose(["foo"])
+        services.chain.choose(["foo"])
     assert site.signed_in().seen()["method"] == "db"
 
 

@@ -118,8 +118,8 @@ def test_a_method_that_cannot_work_stops_the_start(make_site, settings, message)
 @pytest.fixture
 def choose(database_url, clock, plugin_dir):
     def save(*names):
-        with administering(database_url, clock, plugin_dir=plugin_dir) as core:
-            core.chain.choose(names)
+        with administering(database_url, clock, plugin_dir=plugin_dir) as services:
+            services.chain.choose(names)
 
     return save
 
@@ -155,10 +155,10 @@ def test_a_method_set_in_code_wins_over_the_saved_one(
     choose("foo")
     assert attempt(make_site(method="db", plugin_dir=plugin_dir)) == 401
     with (
-        administering(database_url, clock, method="db") as core,
+        administering(database_url, clock, method="db") as services,
         pytest.raises(ConfigError, match="set in code"),
     ):
-        core.chain.choose(["db"])
+        services.chain.choose(["db"])
 
 
 @pytest.mark.parametrize("names", [[], [""], ["db", "db"], ["db db"], ["nope"], ["json:loads"]])

@@ -46,8 +46,8 @@ def test_the_drop_in_file_works(example, make_site, database_url, clock):
     site = make_site(settings)
     assert (attempt(site, "mira", "жук"), site.signed_in().who()) == (401, "mira")
     del settings["foo.password"]
-    with administering(database_url, clock, **settings) as core:
-        assert core.chain.methods["foo"].init() == "Set foo.password."
+    with administering(database_url, clock, **settings) as services:
+        assert services.chain.methods["foo"].init() == "Set foo.password."
 
 
 def test_the_class_works(example, make_site, tmp_path):

@@ -137,12 +137,12 @@ def test_an_administrator_can_end_one_session_with_its_remember_me_token_or_all(
     site, database_url, clock
 ):
     first, second = site.signed_in(remember=True), site.signed_in(remember=True)
-    with administering(database_url, clock) as core:
-        (_, session), _ = core.sessions.live()
-        assert core.revocation.revoke(session.session_id)
-        assert not core.revocation.revoke(session.session_id)
+    with administering(database_url, clock) as services:
+        (_, session), _ = services.sessions.live()
+        assert services.revocation.revoke(session.session_id)
+        assert not services.revocation.revoke(session.session_id)
         assert (first.who(), second.who()) == (None, "mira")
-        assert core.revocation.revoke_all() == 1
+        assert services.revocation.revoke_all() == 1
     assert second.who() is None
 
 

@@ -30,9 +30,9 @@ def test_an_administrator_ends_a_session_that_has_no_remember_me_token(
     foo_site, database_url, clock
 ):
     first, second = foo_site.signed_in(), foo_site.signed_in()
-    with administering(database_url, clock) as core:
-        (_, session), _ = core.sessions.live()
-        core.revocation.revoke(session.session_id)
+    with administering(database_url, clock) as services:
+        (_, session), _ = services.sessions.live()
+        services.revocation.revoke(session.session_id)
     assert (first.who(), second.who()) == (None, "mira")
 
 
@@ -42,8 +42,8 @@ def test_a_remember_me_token_is_refused_by_a_worker_unaware_of_its_methods_remov
     drop_in("bar", "def login_bar(username, password): ...")
     key = site.signed_in(remember=True).cookie("remember")
     site.who("")  # it has just polled, and will not again for a guest
-    with administering(database_url, clock, plugin_dir=plugin_dir) as core:
-        core.chain.choose(["bar"])
+    with administering(database_url, clock, plugin_dir=plugin_dir) as services:
+        services.chain.choose(["bar"])
     assert site.who(key) is None
 
 

@@ -11,7 +11,7 @@ from werkzeug.middleware.dispatcher import DispatcherMiddleware
 from werkzeug.test import Client
 
 from authmw import AccountError, AuthMiddleware, ConfigError, LoginResult, Plugin, Profile
-from authmw.app.build import Core
+from authmw.app.build import build
 from authmw.testing import login_as
 from tests.support.site import PASSWORD, echo
 
@@ -159,10 +159,10 @@ def test_a_method_that_would_ask_a_network_is_not_asked(make_site, database_url,
     assert login_as(browser, "mira", groups=["staff"]).groups == ("staff",)
     assert browser.who() == "mira"
 
-    other_process = Core({"database_url": database_url})
+    other_process = build({"database_url": database_url})
     other_process.start()
-    other_process.chain.reset()  # every worker reloads its methods
-    other_process.database.close()
+    other_process.services.chain.reset()  # every worker reloads its methods
+    other_process.services.database.close()
     assert browser.who() == "mira"
 
     refusal = site.browser().sign_in_json(password="a guess", status=401)

@@ -123,5 +123,7 @@ def bearer(token):
 
 def operators_token(site, username="mira"):
     """Make a token as the command line does, in no session."""
-    core = site.auth._services
-    return core.tokens.add(require_account(core.context, username), "cron", timedelta(days=1), None)
+    services = site.auth._services
+    return services.api_tokens.add(
+        require_account(services.context, username), "cron", timedelta(days=1), None
+    )

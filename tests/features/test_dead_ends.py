@@ -202,8 +202,8 @@ def test_activating_does_not_bring_a_withdrawn_invitation_back(site):
 
 @on_every_database
 def test_inviting_someone_who_has_a_password_leaves_them_active(site):
-    core = site.auth._services
-    core.reset.invite(require_account(core.context, "mira"), None)
+    services = site.auth._services
+    services.account_mail.invite(require_account(services.context, "mira"), None)
     assert status_of(site, "mira") == "active"
 
 

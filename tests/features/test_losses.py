@@ -44,18 +44,18 @@ class Holder:
 
     def lost(self):
         """Return what has in fact stopped working."""
-        core, guest, user = (
+        services, guest, user = (
             self.site.auth._services,
             self.site.browser(),
             self.site.users.find("mira"),
         )
-        held = core.factors.of_user(user.user_id) if user else []
+        held = services.factors.of_user(user.user_id) if user else []
         token = self.address_link.partition("token=")[2]
         works = {
             TOKENS: guest.get("/wiki/", headers=bearer(self.tokens[0]), status="*").status_int
             == 200,
             LINK: guest.get(self.link, status="*").status_int == 200,
-            ADDRESS: core.tickets.find("address", token),
+            ADDRESS: services.one_time_tokens.find("address", token),
             PASSKEY: all(one.alone for one in held if one.kind == "passkey"),
             FACTOR: user,
         }

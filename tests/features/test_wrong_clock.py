@@ -147,8 +147,8 @@ def test_a_long_session_is_not_recent_and_keeps_to_its_lifetime(make_site, clock
 @pytest.mark.every_database
 def test_an_invitation_still_works_but_lasts_no_longer(site, clock):
     site.users.add("noor", None, "noor@example.test")
-    core = site.auth._services
-    core.reset.invite(require_account(core.context, "noor"), None)
+    services = site.auth._services
+    services.account_mail.invite(require_account(services.context, "noor"), None)
     link = site.inbox.link()
     clock.advance(-ERROR)
     assert not is_expired(site.browser(), link)

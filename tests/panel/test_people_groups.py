@@ -32,9 +32,9 @@ def test_deleting_a_group_is_confirmed_and_keeps_its_members(site, admin):
 
 def test_groups_are_searched_and_paged(admin, database_url, clock):
     names = [f"Team {number:02}" for number in range(60)]
-    with administering(database_url, clock) as core:
+    with administering(database_url, clock) as services:
         for name in ["staff", "zoo", *names]:
-            core.groups.create(name)
+            services.groups.create(name)
     page = admin.get(GROUPS, {"q": "team"})
     assert "60 groups" in page
     assert [[row[0] for row in one] for one in walk(page)] == [names[:50], names[50:]]

@@ -111,6 +111,6 @@ def test_signing_everyone_out_is_all_or_nothing(site, admin, database_url):
 def test_signing_everyone_out_twice_at_once_counts_each_session_once(site, database_url, clock):
     site.signed_in("mira", remember=True)
     site.signed_in("root")
-    with administering(database_url, clock) as core:
-        assert sorted(together([core.revocation.revoke_all] * 2)) == [0, 2]
+    with administering(database_url, clock) as services:
+        assert sorted(together([services.revocation.revoke_all] * 2)) == [0, 2]
     assert count(database_url, "sessions") == count(database_url, "keys") == 0

@@ -45,12 +45,16 @@ def drop_in(tmp_path, export):
     return write
 
 
-def core_of(site):
+def services_of(site):
     return site.auth._services
 
 
+def warnings_of(site):
+    return site.auth._runtime.config.warnings()
+
+
 def told(site, name):
-    return eval(core_of(site).chain.fresh()[name].hooks["init"](None))
+    return eval(services_of(site).chain.fresh()[name].hooks["init"](None))
 
 
 def with_secret(method, key):
@@ -64,7 +68,7 @@ def test_a_variable_can_require_sign_in_for_the_site(make_site, export):
     export(REQUIRE_LOGIN="/", PUBLIC="/about /news")
     site = make_site()
     assert [status(site, path) for path in ("/", "/about", "/news")] == [302, 200, 200]
-    assert core_of(site).warnings() == []
+    assert warnings_of(site) == []
 
 
 @pytest.mark.parametrize("key", [one.name for one in dataclasses.fields(Settings)])
@@ -78,19 +82,19 @@ def test_code_wins_and_an_empty_variable_is_unset(make_site, export):
     export(REQUIRE_LOGIN="/", SESSION_IDLE="", METHOD="", BYPASS="/private", MISSPELT="")
     site = make_site(require_login="/private", bypass=[])
     assert [status(site, path) for path in ("/", "/private")] == [200, 302]
-    assert core_of(site).warnings() == []
+    assert warnings_of(site) == []
 
 
 def test_features_and_built_in_methods_are_set_by_family(make_site, export):
     export(SMTP_HOST="mail.example.test", MAIL_FROM="wiki@example.test", TOTP_ALLOW_DRIFT="no")
     export(METHOD="ldap db", LDAP_URL="ldaps://a.example.test", LDAP_BASE_DN="dc=example")
     export(LDAP_LINK_EXISTING="true")
-    core = core_of(make_site())
-    assert core.feature_settings.smtp.host == "mail.example.test"
-    assert not core.feature_settings.totp.allow_drift
-    assert list(core.chain.methods) == ["ldap", "db"]
-    assert core.chain.methods["ldap"].options.link_existing
-    assert core.warnings() == []
+    services = services_of(site := make_site())
+    assert services.feature_settings["smtp"].host == "mail.example.test"
+    assert not services.feature_settings["totp"].allow_drift
+    assert list(services.chain.methods) == ["ldap", "db"]
+    assert services.chain.methods["ldap"].options.link_existing
+    assert warnings_of(site) == []
 
 
 def test_a_class_takes_the_variables_that_code_leaves_out(make_site, export):
@@ -107,7 +111,7 @@ def test_a_secrets_file_can_be_named_by_a_variable(make_site, export, tmp_path):
 
     def token(**given):
         site = make_site(method=(probe := Probe()), probe=given)
-        return probe.settings.token, core_of(site).warnings()
+        return probe.settings.token, warnings_of(site)
 
     assert token() == ("from the file", [])
     assert token(token="from code") == ("from code", [])
@@ -177,8 +181,8 @@ def test_an_alias_can_be_made_by_variables_alone(make_site, export, drop_in, nam
     export(METHOD=f"{name} foo", **{f"{start}_PLUGIN": "foo", f"{start}_ROOM": "attic"})
     site = make_site()
     assert (told(site, name), told(site, "foo")) == ({"room": "attic"}, {"room": ""})
-    assert {one for one in core_of(site).loader.available() if "taff" in one} == {name}
-    assert core_of(site).warnings() == []
+    assert {one for one in services_of(site).loader.available() if "taff" in one} == {name}
+    assert warnings_of(site) == []
 
 
 def test_a_file_without_settings_gets_what_no_other_family_declares(make_site, export, drop_in):
@@ -189,15 +193,15 @@ def test_a_file_without_settings_gets_what_no_other_family_declares(make_site, e
     site = make_site(session={"apiKey": "code"})
     assert told(site, "session") == {"room": "attic", "apiKey": "code"}
     assert told(site, "session_eu") == {"room": "hall"}
-    assert core_of(site).settings.session_idle == timedelta(minutes=5)
-    assert core_of(site).chain.methods["session"].options.label == "Sessions"
+    assert services_of(site).settings.session_idle == timedelta(minutes=5)
+    assert services_of(site).chain.methods["session"].options.label == "Sessions"
 
 
 def test_a_file_that_arrives_later_gets_its_variables(make_site, export, drop_in):
     export(FOO_WORD="sesame", FOO_ROOM="attic")
     site = make_site()
     drop_in("foo", "word: str = setting('', secret=True)", "room: str = ''")
-    core_of(site).chain.save({}, {"method": "foo"})
+    services_of(site).chain.save({}, {"method": "foo"})
     assert told(site, "foo") == {"word": "sesame", "room": "attic"}
 
 
@@ -215,10 +219,10 @@ def test_a_file_that_arrives_later_gets_its_variables(make_site, export, drop_in
 )
 def test_a_methods_secret_keeps_a_variable_that_spells_our_key(make_site, monkeypatch, method, key):
     monkeypatch.setenv(variable := variable_for(f"{method}.{key}"), OLD)
-    core = core_of(make_site(method=(plugin := with_secret(method, key))))
+    services = services_of(site := make_site(method=(plugin := with_secret(method, key))))
     assert getattr(plugin.settings, key) == OLD
-    assert OLD not in repr((core.settings, core.feature_settings))
-    (warning,) = core.warnings()
+    assert OLD not in repr((services.settings, services.feature_settings))
+    (warning,) = warnings_of(site)
     assert warning.startswith(f"{variable}: it gives the secret {method}.{key}, so it does not set")
 
 
@@ -227,16 +231,16 @@ def test_a_selectable_methods_secret_keeps_a_variable_that_spells_our_key(
 ):
     drop_in("cookie", "name: str = setting('', secret=True)", "secure: str = 'its own'")
     export(COOKIE_NAME=OLD, COOKIE_SECURE="true")
-    core = core_of(site := make_site())
-    assert (core.settings.cookie_name, core.settings.cookie_secure) == ("authmw", True)
-    core.chain.save({}, {"method": "cookie"})
+    services = services_of(site := make_site())
+    assert (services.settings.cookie_name, services.settings.cookie_secure) == ("authmw", True)
+    services.chain.save({}, {"method": "cookie"})
     assert told(site, "cookie") == {"name": OLD, "secure": "its own"}
 
 
 def test_two_secrets_of_one_spelling_share_it(make_site, export, database_url):
     export(DATABASE_URL=database_url)
     site = make_site(database_url=None, method=(plugin := with_secret("database", "url")))
-    assert plugin.settings.url == core_of(site).settings.database_url == database_url
+    assert plugin.settings.url == services_of(site).settings.database_url == database_url
 
 
 def test_a_key_that_ends_in_plugin_makes_no_alias(make_site, export, drop_in):
@@ -244,7 +248,7 @@ def test_a_key_that_ends_in_plugin_makes_no_alias(make_site, export, drop_in):
     export(METHOD="foo", FOO_AUTH_PLUGIN=OLD)
     site = make_site()
     assert told(site, "foo") == {"auth_plugin": OLD}
-    assert "foo_auth" not in core_of(site).loader.available()
+    assert "foo_auth" not in services_of(site).loader.available()
 
 
 @pytest.mark.parametrize(
@@ -277,7 +281,7 @@ def test_an_error_in_code_names_no_variable(refusal, export):
 def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
     drop_in("foo", "tries: int = 1")
     export(FOO_TRIES="many")
-    chain = core_of(make_site()).chain
+    chain = services_of(site := make_site()).chain
     chain.save({}, {"method": "foo"})
     assert chain.methods["foo"].fault.endswith("a whole number. (Check AUTHMW_FOO_TRIES.)")
 
@@ -297,18 +301,18 @@ def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
 def test_an_unknown_variable_is_a_warning(make_site, monkeypatch, name, meant):
     monkeypatch.setenv(name, OLD)
     hint = f" Did you mean {meant}?" if meant else ""
-    assert core_of(make_site()).warnings() == [f"{name}: no such setting.{hint}"]
+    assert warnings_of(site := make_site()) == [f"{name}: no such setting.{hint}"]
 
 
 def test_a_method_that_could_be_selected_has_no_unknown_variables(make_site, export, drop_in):
     drop_in("foo")
     export(FOO_ROOM="attic", OIDC_CLIENT_SECRET=OLD, STAFF_PLUGIN="ldap", STAFF_BASE_DN="dc=a")
-    assert core_of(make_site()).warnings() == []
+    assert warnings_of(site := make_site()) == []
 
 
 def test_a_synonym_is_not_taken_for_a_family_that_accepts_anything(make_site, export):
     export(METHOD="apache", APACHE_LOGOUT_URL="/out")
-    (warning,) = core_of(make_site()).warnings()
+    (warning,) = warnings_of(site := make_site())
     assert warning.endswith("Did you mean AUTHMW_REMOTE_USER_LOGOUT_URL?")
 
 

@@ -179,11 +179,11 @@ def test_the_second_of_two_administrators_is_told_and_may_save_again(site, admin
 
 
 def test_a_change_made_while_init_runs_is_not_overwritten(site, database_url, clock, stored):
-    with administering(database_url, clock) as core:
-        before = core.chain.saved()
+    with administering(database_url, clock) as services:
+        before = services.chain.saved()
         overwrite(database_url, {"db.label": "theirs"})
         with pytest.raises(ConcurrentChange):
-            core.chain.save(before, {"db.label": "mine"})
+            services.chain.save(before, {"db.label": "mine"})
     assert stored() == {"db.label": "theirs"}
 
 
@@ -197,8 +197,8 @@ def test_other_saved_settings_are_neither_lost_nor_a_conflict(admin, database_ur
 def test_reset_forgets_the_choice_and_db_alone(site, database_url, clock, stored):
     kept = {"audit_retention": "7d", "gate.word.sealed": "lost"}
     overwrite(database_url, {**kept, "method": "gate", "db.link_existing": "ture"})
-    with administering(database_url, clock) as core:
-        core.chain.reset()
+    with administering(database_url, clock) as services:
+        services.chain.reset()
     assert stored() == kept
     assert site.signed_in("root").who() == "root"
 

@@ -135,8 +135,8 @@ def test_an_encrypted_secret_decrypts_only_under_its_own_setting_name(admin, dat
 def test_a_command_decrypts_saved_secrets_with_the_site_secret(
     database_url, clock, plugin_dir, calls
 ):
-    with administering(database_url, clock, plugin_dir=plugin_dir, secret=OLD) as core:
-        core.chain.choose(["gate"])
+    with administering(database_url, clock, plugin_dir=plugin_dir, secret=OLD) as services:
+        services.chain.choose(["gate"])
     assert f"sent {WORD} to gate://one" in calls()
 
 
