@@ -281,7 +281,7 @@ def test_an_error_in_code_names_no_variable(refusal, export):
 def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
     drop_in("foo", "tries: int = 1")
     export(FOO_TRIES="many")
-    chain = services_of(site := make_site()).chain
+    chain = services_of(make_site()).chain
     chain.save({}, {"method": "foo"})
     assert chain.methods["foo"].fault.endswith("a whole number. (Check AUTHMW_FOO_TRIES.)")
 
@@ -301,18 +301,18 @@ def test_a_saved_methods_error_names_the_variable(make_site, export, drop_in):
 def test_an_unknown_variable_is_a_warning(make_site, monkeypatch, name, meant):
     monkeypatch.setenv(name, OLD)
     hint = f" Did you mean {meant}?" if meant else ""
-    assert warnings_of(site := make_site()) == [f"{name}: no such setting.{hint}"]
+    assert warnings_of(make_site()) == [f"{name}: no such setting.{hint}"]
 
 
 def test_a_method_that_could_be_selected_has_no_unknown_variables(make_site, export, drop_in):
     drop_in("foo")
     export(FOO_ROOM="attic", OIDC_CLIENT_SECRET=OLD, STAFF_PLUGIN="ldap", STAFF_BASE_DN="dc=a")
-    assert warnings_of(site := make_site()) == []
+    assert warnings_of(make_site()) == []
 
 
 def test_a_synonym_is_not_taken_for_a_family_that_accepts_anything(make_site, export):
     export(METHOD="apache", APACHE_LOGOUT_URL="/out")
-    (warning,) = warnings_of(site := make_site())
+    (warning,) = warnings_of(make_site())
     assert warning.endswith("Did you mean AUTHMW_REMOTE_USER_LOGOUT_URL?")
 
 
