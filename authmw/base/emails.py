@@ -8,9 +8,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from authmw.base.invisible import JOINERS
+
 _MAX_DOMAIN_LENGTH = 253
 _PUNYCODE_PREFIX = "xn--"
-_JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs them
 # The punctuation that RFC 5892 allows in a domain, such as the Catalan middle dot.
 _PUNCTUATION = "\u00b7\u0375\u05f3\u05f4\u30fb"
 # What East Asian keyboards type: full-width and half-width forms, and the ideographic full stop.
@@ -80,7 +81,7 @@ def key(address: str) -> str:
 
 def _has_allowed_characters(text: str) -> bool:
     """Tell whether each non-ASCII character is a visible letter, mark or digit, or joins them."""
-    others = (char for char in text if not char.isascii() and char not in _JOINERS + _PUNCTUATION)
+    others = (char for char in text if not char.isascii() and char not in JOINERS + _PUNCTUATION)
     is_letters = all(unicodedata.category(char)[0] in "LMN" for char in others)
     return is_letters and not _INVISIBLE.search(text)
 

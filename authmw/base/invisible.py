@@ -6,13 +6,14 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
+JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs these two format characters
+
 # Unicode's Default_Ignorable_Code_Point, the blank Braille pattern, and non-space controls.
 _INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f"
     "\u200b-\u200f\u202a-\u202e\u2060-\u206f\u2800\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufffc"
     "\U0001bca0-\U0001bca3\U0001d173-\U0001d17a\U000e0000-\U000e0fff]"
 )
-_JOINERS = "\u200c\u200d"
 _SELECTORS = re.compile("[\u180b-\u180f\ufe00-\ufe0f\U000e0020-\U000e01ef]")  # and emoji tags
 _FIRST_JOINING_SCRIPT = "\u0600"  # Latin, Greek, Cyrillic and Hebrew come before it
 _VIRAMA = 9  # a combining class
@@ -81,7 +82,7 @@ def _keep_if_needed(match: re.Match[str]) -> str:
         return ""
     # A joiner at the end of a word joins nothing, except after a virama, as in Malayalam.
     joins = not after.isascii() or unicodedata.combining(before or " ") == _VIRAMA
-    return char if _SELECTORS.match(char) or (char in _JOINERS and joins) else ""
+    return char if _SELECTORS.match(char) or (char in JOINERS and joins) else ""
 
 
 def _unescaped(match: re.Match[str]) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from authmw.base import emails
 from authmw.base.errors import AccountError
+from authmw.base.invisible import JOINERS
 from authmw.base.model import GUEST, MAX_METHOD_LENGTH, MAX_NAME_LENGTH
 
 MAX_EXTERNAL_ID_LENGTH = 1024
@@ -14,10 +15,9 @@ MAX_SOURCE_ID_LENGTH = 255
 
 _CONTROLS = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
 _MOST_COMPOSED = 4  # the most characters that NFC composes into one
-_JOINERS = "\u200c\u200d"  # Persian and Indic spelling needs these two format characters
 # These characters are invisible, so they must not distinguish two usernames.
 _INVISIBLE = re.compile(
-    f"[{_JOINERS}\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\uffa0"
+    f"[{JOINERS}\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\uffa0"
     "\u2065\ufe00-\ufe0f\ufff0-\ufff8\U000e0000-\U000e0fff]"
 )
 _EMAIL = re.compile(r"[^\s@]+@[^\s@]+")
@@ -145,7 +145,7 @@ def _normalised(text: object, what: _Kind) -> str:
         normal = unicodedata.normalize("NFC", normal)
     _within_limits(normal, what)
     if not text.isprintable() and any(
-        unicodedata.category(char) in _CONTROLS and char not in _JOINERS for char in text
+        unicodedata.category(char) in _CONTROLS and char not in JOINERS for char in text
     ):
         raise AccountError(what.has_controls)
     return normal
