@@ -184,11 +184,14 @@ class Connection:
         """Return all that match below `base`, which `setting` gave. With `sample`, at most one."""
         tolerated = [results.RESULT_SIZE_LIMIT_EXCEEDED] if sample else []
         options = {"search_scope": ldap3.SUBTREE, "size_limit": int(sample)}
-        return self._search(base, query, attributes, setting, tolerated, options)
+        return self._search(base, query, attributes, setting, tolerated, **options)
 
-    def read(self, dn: str, attributes: Sequence[str], setting: str) -> Entry | None:
-        """Return an entry, or None if this server does not show it."""
-        return self._read(dn, "(objectClass=*)", attributes, setting)
+    def read(
+        self, dn: str, attributes: Sequence[str], setting: str, query: str = "(objectClass=*)"
+    ) -> Entry | None:
+        """Return an entry, or None if this server does not show it or it does not match."""
+        found = self._search(dn, query, attributes, setting, _NOT_HERE, search_scope=ldap3.BASE)
+        return found.entries[0] if found.entries else None
 
     @cached_property
     def products(self) -> set[str]:
@@ -205,7 +208,7 @@ class Connection:
 
         def lacks(*names: str) -> bool:
             query = f"(&{''.join(f'(!({name}=*))' for name in names)})"
-            return self._read(dn, query, (), "bind_dn") is not None
+            return self.read(dn, (), "bind_dn", query) is not None
 
         if not attributes or not self.products or lacks(*attributes):
             return []
@@ -234,11 +237,6 @@ class Connection:
             return True
         return _PASSWORD_POLICY in self._root_dse.texts("supportedControl")
 
-    def _read(self, dn: str, query: str, attributes: Sequence[str], setting: str) -> Entry | None:
-        options = {"search_scope": ldap3.BASE}
-        entries = self._search(dn, query, attributes, setting, _NOT_HERE, options).entries
-        return entries[0] if entries else None
-
     def _search(
         self,
         base: str,
@@ -246,7 +244,7 @@ class Connection:
         attributes: Sequence[str],
         setting: str,
         tolerated: Collection[int],
-        options: Mapping[str, Any],
+        **options: Any,
     ) -> Found:
         with self._translating_errors():
             # An alias could bring in an entry from outside the base.

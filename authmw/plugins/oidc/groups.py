@@ -60,21 +60,19 @@ def _without_claim(settings: OidcSettings, method: str, sent: Received, named: s
             f"the ID token has no claim {named}, and userinfo could not be read. If the provider "
             f"puts groups only in the ID token, set {method}.userinfo = false"
         )
+    missing = f"no claim {named} came"
     # The user can remove a scope from the URL, or decline it.
     if sent.scopes and (refused := set(groups_scopes(settings)) - set(sent.scopes)):
         return _unknown(
-            f"no claim {named} came, and the scope {min(refused)!r} was not granted. Allow it at "
+            f"{missing}, and the scope {min(refused)!r} was not granted. Allow it at "
             f"the provider, or take it out of {method}.scopes"
         )
-    missing = f"no claim {named} came"
     if sent.scopes is None and (asked := groups_scopes(settings)):
-        reason = (
-            f"{missing}, and the provider did not say whether it granted the scope {asked[0]!r}"
-        )
-        return _unknown(reason)._replace(is_missing=True)
+        reason = f"the provider did not say whether it granted the scope {asked[0]!r}"
+        return _unknown(f"{missing}, and {reason}", is_missing=True)
     if settings.require_groups_claim:
-        reason = f"{missing}, and {method}.require_groups_claim is set. {sent.listing()}"
-        return _unknown(reason)._replace(is_missing=True)
+        reason = f"{method}.require_groups_claim is set. {sent.listing()}"
+        return _unknown(f"{missing}, and {reason}", is_missing=True)
     return Groups((), f"{missing}, which is taken for no groups. {sent.listing()}", is_missing=True)
 
 
@@ -85,14 +83,13 @@ def _is_withheld(claims: Claims, name: str) -> bool:
     elsewhere = claims.get("_claim_names")
     if isinstance(elsewhere, dict):
         return any(f"{name}.".startswith(f"{one}.") for one in elsewhere)
-    return bool(elsewhere or claims.get("_claim_sources")) and not isinstance(
-        claims.get(name), list
-    )
+    has_remote_claims = bool(elsewhere or claims.get("_claim_sources"))
+    return has_remote_claims and not isinstance(claims.get(name), list)
 
 
 def _looks_joined(text: str) -> bool:
     return ("," in text or ";" in text) and "=" not in text  # a distinguished name is one group
 
 
-def _unknown(reason: str) -> Groups:
-    return Groups(None, f"the groups are unknown, because {reason}")
+def _unknown(reason: str, *, is_missing: bool = False) -> Groups:
+    return Groups(None, f"the groups are unknown, because {reason}", is_missing)

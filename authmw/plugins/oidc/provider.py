@@ -57,7 +57,7 @@ class Provider:
             raise self._client_refused(answer)
         status, fields = answer
         if status not in (200, 400, 403) or not fields:
-            raise Unavailable(self._unusable(self.metadata().token_endpoint, "issuer", answer))
+            raise self._unusable(self.metadata().token_endpoint, "issuer", answer)
         if status != 200:
             raise Refused(f"the token endpoint answered with {_error(answer)}")
         id_token, access_token, scope = map(fields.get, ("id_token", "access_token", "scope"))
@@ -74,7 +74,7 @@ class Provider:
         if _refuses_client(answer) and not self._is_accepted_without_redirect_uri():
             raise self._client_refused(answer)
         if not answer.fields and answer.status not in (400, 403):  # those may be for the code
-            raise Unavailable(self._unusable(self.metadata().token_endpoint, "issuer", answer))
+            raise self._unusable(self.metadata().token_endpoint, "issuer", answer)
         is_about_uri = _refuses_client(answer) or "redirect" in _description(answer)
         advice = "It does not seem to know" if is_about_uri else "See that it knows"
         return Warning(
@@ -157,7 +157,7 @@ class Provider:
         url = self.metadata().jwks_uri
         answer = self._transport.ask(url)
         if answer.status != 200:
-            raise Unavailable(self._unusable(url, "issuer", answer))
+            raise self._unusable(url, "issuer", answer)
         keys = read_keys(answer.fields)  # authentik sends {} until it is given a signing key
         if not keys:
             raise Unavailable(
@@ -168,12 +168,12 @@ class Provider:
 
     def _fields(self, url: str, setting: str, answer: Answer) -> dict[str, Any]:
         if answer.status != 200 or not answer.fields:
-            raise Unavailable(self._unusable(url, setting, answer))
+            raise self._unusable(url, setting, answer)
         return answer.fields
 
-    def _unusable(self, url: str, setting: str, answer: Answer) -> str:
-        what = "" if answer.fields else " and no JSON object"
-        return f"{self._name}.{setting}: {url} answered with status {answer.status}{what}."
+    def _unusable(self, url: str, setting: str, answer: Answer) -> Unavailable:
+        status = f"status {answer.status}{'' if answer.fields else ' and no JSON object'}"
+        return Unavailable(f"{self._name}.{setting}: {url} answered with {status}.")
 
 
 def _refuses_client(answer: Answer) -> bool:

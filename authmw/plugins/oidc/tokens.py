@@ -1,6 +1,5 @@
 """The checks on ID tokens (OpenID Connect Core, 3.1.3.7) and on logout tokens."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from joserfc.errors import ClaimError
@@ -88,13 +87,10 @@ class Tokens:
             raise Refused(f"the token's {error.claim} is missing or wrong{hint}") from None
         if claims.get("azp", client_id) != client_id:
             raise Refused("the token's azp is another client")
-        _check_ids(claims)
+        for name in claims.keys() & {"sub", "sid"}:
+            _check_id(name, claims[name])
 
 
-def _check_ids(claims: Mapping[str, Any]) -> None:
-    for name in claims.keys() & {"sub", "sid"}:
-        value = claims[name]
-        if not (
-            isinstance(value, str) and value.isprintable() and 0 < len(value) <= _MAX_ID_LENGTH
-        ):
-            raise Refused(f"the token's {name} is not 1 to {_MAX_ID_LENGTH} printable characters")
+def _check_id(name: str, value: object) -> None:
+    if not (isinstance(value, str) and value.isprintable() and 0 < len(value) <= _MAX_ID_LENGTH):
+        raise Refused(f"the token's {name} is not 1 to {_MAX_ID_LENGTH} printable characters")
