@@ -26,9 +26,7 @@ class Version(Generic[T]):
 
     content: T = field(repr=False)
     data: bytes = field(repr=False)
-    lost: str = field(
-        repr=False
-    )  # the text that was cut off, if this is a truncated earlier version
+    lost: str = field(repr=False)  # what was cut off, if this is an earlier version truncated
     stamp: tuple[int, ...]
     first_seen: float
     still_for: float = 0.0  # how long it is known to have stayed the same

@@ -72,8 +72,7 @@ def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
     differs = {
         "active": entry.active != account.may_sign_in,
         "admin": entry.admin != (account.user_type == USER_FOUNDER),
-        "groups": not {name for name, _ in entry.memberships}
-        <= {name for name, _ in account.memberships},
+        "groups": not dict(entry.memberships).keys() <= dict(account.memberships).keys(),
     }
     fields = ", ".join(field for field, is_different in differs.items() if is_different)
     remark = fields and f"{account.username!r} is left as it is here, and differs in: {fields}."

@@ -79,7 +79,7 @@ class PhpbbTables(Tables[Member]):
         )
         rows = self._reader.rows(sa.select(bans).where(current))
         return [
-            Ban(user_id, _unescaped(text(email)), text(address), end, bool(exclude))
+            Ban(user_id, _unescaped(email), text(address), end, bool(exclude))
             for user_id, email, address, end, exclude in rows
         ]
 
@@ -87,10 +87,10 @@ class PhpbbTables(Tables[Member]):
     def group_names(self) -> Mapping[int, str]:
         # Built-in groups come first: anyone who manages groups can create one of the same name.
         groups = sorted(self._groups, key=lambda row: (row.group_type != _GROUP_SPECIAL, row[0]))
-        return distinct_names((row.group_id, _unescaped(text(row.group_name))) for row in groups)
+        return distinct_names((row.group_id, _unescaped(row.group_name)) for row in groups)
 
     def renamed_groups(self) -> list[str]:
-        own = {tidy(_unescaped(text(row.group_name))) for row in self._groups}
+        own = {tidy(_unescaped(row.group_name)) for row in self._groups}
         return [name for name in self.group_names.values() if name not in own]
 
     def groups_free_to_join(self) -> set[str]:
@@ -120,9 +120,9 @@ class PhpbbTables(Tables[Member]):
         is_founder, is_normal = user_type == USER_FOUNDER, user_type == USER_NORMAL
         return Member(
             id,
-            _unescaped(text(name)),
+            _unescaped(name),
             text(stored),
-            email=_unescaped(text(email)),
+            email=_unescaped(email),
             active=is_founder or (is_normal and id not in self._ban_ends),
             superuser=is_founder,
             groups=groups,
@@ -160,6 +160,7 @@ class PhpbbTables(Tables[Member]):
         return f"{prefix_setting}: the database has no table {self._prefix}users. {hint}"
 
 
-def _unescaped(stored: str) -> str:
+def _unescaped(value: object) -> str:
     """Undo phpBB's four entities in one pass, so that a typed `&lt;` comes back as it was."""
+    stored = text(value)
     return _ENTITY.sub(lambda match: _CHARACTERS[match[0]], stored) if "&" in stored else stored

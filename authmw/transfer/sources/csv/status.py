@@ -53,11 +53,8 @@ class StatusColumns:
         self._choices = choices
         self._now = now
         self.columns = layout.of(*STATUS_FIELDS)
-        self._watched = (
-            []
-            if layout.has_status
-            else [c for c in layout.unknown if not disables_nobody(c.written)]
-        )
+        unknown = [] if layout.has_status else layout.unknown
+        self._watched = [one for one in unknown if not disables_nobody(one.written)]
         self._first_blank: dict[Column, int] = {}
         self._answers: dict[Column, dict[str, bool]] = {one: {} for one in self.columns}
 
