@@ -25,7 +25,7 @@ _AT_IP_ADDRESS = re.compile(r"@\[(IPv6:)?[0-9a-f:.]+\]\Z", re.IGNORECASE)
 _METHOD = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{MAX_METHOD_LENGTH - 1}}}")
 
 
-class _Kind(NamedTuple):
+class _Messages(NamedTuple):
     """Error messages for one kind of name, as whole sentences so that they can be translated."""
 
     subject: str
@@ -33,22 +33,22 @@ class _Kind(NamedTuple):
     bad_length: str
 
 
-_USERNAME = _Kind(
+_USERNAME = _Messages(
     "A username",
     "A username cannot hold control characters.",
     "A username needs 1 to {length} characters.",
 )
-_GROUP = _Kind(
+_GROUP = _Messages(
     "A group's name",
     "A group's name cannot hold control characters.",
     "A group's name needs 1 to {length} characters.",
 )
-_LABEL = _Kind(
+_LABEL = _Messages(
     "A name",
     "A name cannot hold control characters.",
     "A name needs 1 to {length} characters.",
 )
-_ADDRESS = _Kind(
+_EMAIL_ADDRESS = _Messages(
     "An e-mail address",
     "An e-mail address cannot hold control characters.",
     "An e-mail address needs 1 to {length} characters.",
@@ -91,7 +91,7 @@ def label(text: str) -> str:
 def email_address(typed: str) -> str:
     """Return an e-mail address as it is stored, or "" for a blank one. Raises AccountError."""
     if isinstance(typed, str) and typed.strip():
-        typed = emails.normalize_width(_normalised(typed, _ADDRESS))
+        typed = emails.normalize_width(_normalised(typed, _EMAIL_ADDRESS))
     address = reported_address(typed)
     has_host = emails.domain_of(address.removesuffix(".")) or _AT_IP_ADDRESS.search(address)
     if address and not has_host:
@@ -103,7 +103,7 @@ def reported_address(address: str) -> str:
     """Validate an e-mail address from a method. Rewriting it could make it someone else's."""
     if isinstance(address, str) and not address.strip():
         return ""
-    address = _normalised(address, _ADDRESS)
+    address = _normalised(address, _EMAIL_ADDRESS)
     if not _EMAIL.fullmatch(address):
         raise AccountError("{address!r} is not an e-mail address.", address=address)
     return address
@@ -136,18 +136,18 @@ def _id(value: object, subject: str, max_length: int) -> str:
     return text
 
 
-def _normalised(text: object, what: _Kind) -> str:
+def _normalised(text: object, messages: _Messages) -> str:
     if not isinstance(text, str):
-        raise AccountError(f"{what.subject} must be text, not {type(text).__name__}.")
+        raise AccountError(f"{messages.subject} must be text, not {type(text).__name__}.")
     normal = " ".join(text.split())
     # Composing takes time that grows with the square of a run of accents.
     if len(normal) <= MAX_NAME_LENGTH * _MOST_COMPOSED:
         normal = unicodedata.normalize("NFC", normal)
-    _within_limits(normal, what)
+    _within_limits(normal, messages)
     if not text.isprintable() and any(
         unicodedata.category(char) in _CONTROLS and char not in JOINERS for char in text
     ):
-        raise AccountError(what.has_controls)
+        raise AccountError(messages.has_controls)
     return normal
 
 
@@ -159,9 +159,9 @@ def _case_folded(normal: str) -> str:
     return _within_limits(" ".join(folded.split()), _USERNAME)
 
 
-def _within_limits(text: str, what: _Kind) -> str:
+def _within_limits(text: str, messages: _Messages) -> str:
     if not 0 < len(text) <= MAX_NAME_LENGTH:
-        raise AccountError(what.bad_length, length=MAX_NAME_LENGTH)
+        raise AccountError(messages.bad_length, length=MAX_NAME_LENGTH)
     return text
 
 

@@ -1,4 +1,4 @@
-"""Random tokens, their stored form, and signatures."""
+"""Random tokens, their SHA-256 digests for storage, and HMAC signatures."""
 
 import hashlib
 import hmac

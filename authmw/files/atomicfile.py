@@ -17,21 +17,21 @@ def replace_file(file: Path, chunks: Iterable[bytes], mode: int) -> None:
     if file.exists():
         mode &= file.stat().st_mode  # never more open than the one it replaces
     partial = file.with_name(f".authmw-{secrets.token_hex(8)}.partial")
-    with _removed_at_the_end(partial):
-        nameless = _open_nameless(file.parent, mode)
+    with _removed_on_exit(partial):
+        unnamed = _open_unnamed(file.parent, mode)
         with open(
-            partial, "xb", opener=lambda path, flags: nameless or os.open(path, flags, mode)
+            partial, "xb", opener=lambda path, flags: unnamed or os.open(path, flags, mode)
         ) as stream:
             stream.writelines(chunks)
             stream.flush()
             os.fsync(stream.fileno())
-            if nameless:
+            if unnamed:
                 # A link cannot replace a file. With a `dir_fd`, Python follows the source's link.
-                os.link(_OPEN_FILES / str(nameless), partial, src_dir_fd=nameless)
+                os.link(_OPEN_FILES / str(unnamed), partial, src_dir_fd=unnamed)
         partial.replace(file)
 
 
-def _open_nameless(folder: Path, mode: int) -> int | None:
+def _open_unnamed(folder: Path, mode: int) -> int | None:
     """Open an unnamed file (O_TMPFILE) where Linux can, which even SIGKILL cannot leave behind."""
     if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
         with suppress(OSError):
@@ -40,7 +40,7 @@ def _open_nameless(folder: Path, mode: int) -> int | None:
 
 
 @contextmanager
-def _removed_at_the_end(file: Path) -> Iterator[None]:
+def _removed_on_exit(file: Path) -> Iterator[None]:
     def remove_and_stop(number: int, _frame: object) -> None:
         file.unlink(missing_ok=True)
         signal.signal(number, signal.SIG_DFL)

@@ -13,7 +13,7 @@ from authmw.files.textfile import UNDECODED, decode, read_bytes, reading
 
 T = TypeVar("T")
 
-STILL_SECONDS = 0.5
+SETTLE_SECONDS = 0.5
 MAX_WAIT_SECONDS = 2.0
 _POLL_SECONDS = 0.125
 # Longer than the coarsest file timestamps (FAT: two seconds). Edits within one tick share a time.
@@ -26,7 +26,7 @@ class Version(Generic[T]):
 
     content: T = field(repr=False)
     data: bytes = field(repr=False)
-    lost: str = field(repr=False)  # what was cut off, if this is an earlier version truncated
+    cut_off: str = field(repr=False)  # the missing end, if an earlier version was truncated
     stamp: tuple[int, ...]
     first_seen: float
     still_for: float = 0.0  # how long it is known to have stayed the same
@@ -66,7 +66,7 @@ class WatchedFile(Generic[T]):
         version, waited = self.current(), 0.0
         deadline = self._clock.time() + MAX_WAIT_SECONDS
         for _ in range(int(MAX_WAIT_SECONDS / _POLL_SECONDS)):
-            if version.still_for >= STILL_SECONDS or (unless and unless(version)):
+            if version.still_for >= SETTLE_SECONDS or (unless and unless(version)):
                 return version
             if waited == 0 and self._clock.time() > deadline:
                 break  # a large file's versions take long to parse
@@ -92,8 +92,8 @@ class WatchedFile(Generic[T]):
                 old.mark_unchanged(started)
                 return old
             seen, text = self._clock.time(), decode(data, strict=False)
-            lost = _truncated_part(old, text) if old else ""
-            self._version = Version(self._parse(text), data, lost, stamp, seen)
+            cut_off = _truncated_part(old, text) if old else ""
+            self._version = Version(self._parse(text), data, cut_off, stamp, seen)
             return self._version
 
     def _stamp(self) -> tuple[int, ...]:
@@ -106,6 +106,6 @@ class WatchedFile(Generic[T]):
 def _truncated_part(old: Version[T], text: str) -> str:
     earlier = decode(old.data, strict=False).rstrip(UNDECODED)
     # A file that is being rewritten is still compared with its content before the truncation.
-    whole = earlier + old.lost if len(text) >= len(earlier) else earlier
+    whole = earlier + old.cut_off if len(text) >= len(earlier) else earlier
     start = text.rstrip(UNDECODED)  # a cut may fall inside a character
     return whole[len(start) :] if whole.startswith(start) else ""

@@ -32,7 +32,7 @@ _SHA_CRYPT_SETTINGS = rf"(?:rounds=(?P<rounds>{_NUMBER})\$)?{_CRYPT64}{{0,16}}"
 _HEX_LENGTHS = {"md5": 32, "sha1": 40, "sha224": 56, "sha256": 64, "sha384": 96, "sha512": 128}
 
 
-class _Kind:
+class _Format:
     def __init__(self, pattern: str, matches: _Matches, is_allowed: _Allows = lambda _: True):
         self.pattern, self.matches, self.is_allowed = re.compile(pattern), matches, is_allowed
 
@@ -54,8 +54,8 @@ def matches(secret: bytes, stored: str) -> bool:
         return False
 
 
-def _parse(stored: str) -> tuple[_Kind, Fields] | None:
-    for kind in _KINDS:
+def _parse(stored: str) -> tuple[_Format, Fields] | None:
+    for kind in _FORMATS:
         if fields := kind.pattern.fullmatch(stored):
             return (kind, fields) if kind.is_allowed(fields) else None
     return None
@@ -147,66 +147,66 @@ def _has_whole_hex_digest(fields: Fields) -> bool:
 
 
 # The most common come first.
-_KINDS = (
-    _Kind(rf"(?:argon2)?{_ARGON2}", _passlib("argon2"), _allows_argon2),
-    _Kind(rf"(?:bcrypt\$|{_LDAP}){_BCRYPT}", _bcrypt, _allows_bcrypt),
+_FORMATS = (
+    _Format(rf"(?:argon2)?{_ARGON2}", _passlib("argon2"), _allows_argon2),
+    _Format(rf"(?:bcrypt\$|{_LDAP}){_BCRYPT}", _bcrypt, _allows_bcrypt),
     # Django's formats. Its argon2 and plain bcrypt are the two above, with a name as prefix.
-    _Kind(
+    _Format(
         rf"pbkdf2_(?P<name>(?P<long>sha256)|sha1)\$(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
         rf"\$(?P<digest>(?(long){_BASE64}{{43}}|{_BASE64}{{27}})=)",
         _in_base64(_pbkdf2),
         _allows_pbkdf2,
     ),
-    _Kind(
+    _Format(
         rf"scrypt\$(?P<n>{_NUMBER})\$(?P<salt>{_SALT}+)\$(?P<r>{_NUMBER})\$(?P<p>{_NUMBER})"
         rf"\$(?P<digest>{_BASE64}{{86}}==)",
         _in_base64(_scrypt),
         _allows_scrypt,
     ),
-    _Kind(rf"bcrypt_sha256\${_BCRYPT}", _django_bcrypt_sha256, _allows_bcrypt),
-    _Kind(
+    _Format(rf"bcrypt_sha256\${_BCRYPT}", _django_bcrypt_sha256, _allows_bcrypt),
+    _Format(
         rf"(?P<name>md5|sha[0-9]+)\$(?P<salt>{_SALT}*)\$(?P<digest>[0-9a-f]+)",
         _salted,
         _has_whole_hex_digest,
     ),
     # Werkzeug's.
-    _Kind(
+    _Format(
         rf"scrypt:(?P<n>{_NUMBER}):(?P<r>{_NUMBER}):(?P<p>{_NUMBER})\$(?P<salt>{_SALT}+)"
         r"\$(?P<digest>[0-9a-f]{128})",
         _in_hex(_scrypt),
         _allows_scrypt,
     ),
-    _Kind(
+    _Format(
         rf"pbkdf2:(?P<name>\w+):(?P<rounds>{_NUMBER})\$(?P<salt>{_SALT}+)"
         r"\$(?P<digest>[0-9a-f]+)",
         _in_hex(_pbkdf2),
         lambda fields: _allows_pbkdf2(fields) and _has_whole_hex_digest(fields),
     ),
     # phpass, crypt and Apache's.
-    _Kind(rf"(?P<hash>\$[HP]\$(?P<cost>.){_CRYPT64}{{30}})", _passlib("phpass"), _allows_phpass),
-    _Kind(
+    _Format(rf"(?P<hash>\$[HP]\$(?P<cost>.){_CRYPT64}{{30}})", _passlib("phpass"), _allows_phpass),
+    _Format(
         rf"{_LDAP}(?P<hash>\$6\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{86}})",
         _sha_crypt("sha512_crypt"),
         _allows_sha_crypt,
     ),
-    _Kind(
+    _Format(
         rf"{_LDAP}(?P<hash>\$5\${_SHA_CRYPT_SETTINGS}\${_CRYPT64}{{43}})",
         _sha_crypt("sha256_crypt"),
         _allows_sha_crypt,
     ),
-    _Kind(rf"{_LDAP}(?P<hash>\$1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("md5_crypt")),
-    _Kind(rf"(?P<hash>\$apr1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("apr_md5_crypt")),
+    _Format(rf"{_LDAP}(?P<hash>\$1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("md5_crypt")),
+    _Format(rf"(?P<hash>\$apr1\${_CRYPT64}{{0,8}}\${_CRYPT64}{{22}})", _passlib("apr_md5_crypt")),
     # DES crypt has no prefix of its own, so it is accepted only with LDAP's {CRYPT} prefix.
-    _Kind(rf"\{{CRYPT\}}(?P<hash>{_CRYPT64}{{13}})", _passlib("des_crypt")),
-    _Kind(rf"(?P<hash>\{{SHA\}}{_BASE64}{{27}}=)", _passlib("ldap_sha1")),
-    _Kind(
+    _Format(rf"\{{CRYPT\}}(?P<hash>{_CRYPT64}{{13}})", _passlib("des_crypt")),
+    _Format(rf"(?P<hash>\{{SHA\}}{_BASE64}{{27}}=)", _passlib("ldap_sha1")),
+    _Format(
         rf"(?P<hash>\{{SSHA\}}(?:{_BASE64}{{4}}){{7,11}}"
         rf"(?:{_BASE64}{{4}}|{_BASE64}{{3}}=|{_BASE64}{{2}}==))",
         _passlib("ldap_salted_sha1"),
     ),
     # passlib's own.
     *(
-        _Kind(
+        _Format(
             rf"(?P<hash>\$pbkdf2-{name}\$(?P<rounds>{_NUMBER})"
             rf"\$(?:{_CRYPT64}{{4}})*(?:{_CRYPT64}{{2,3}})?\${_CRYPT64}{{{length}}})",
             _passlib(f"pbkdf2_{name}"),
@@ -214,7 +214,7 @@ _KINDS = (
         )
         for name, length in (("sha256", 43), ("sha512", 86))
     ),
-    _Kind(
+    _Format(
         rf"(?P<hash>\$(?:scrypt\$ln={_NUMBER},r={_NUMBER},p={_NUMBER}|7)(?:\${_SALT}+){{2}})",
         _passlib("scrypt"),
         _allows_passlib_scrypt,

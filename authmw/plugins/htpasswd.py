@@ -154,7 +154,7 @@ class HtpasswdPlugin(Plugin):
             return LoginResult.unknown_user()
         if not matches:
             return LoginResult.wrong_password()
-        return LoginResult.success(self._profile(line, users, held=None))
+        return LoginResult.success(self._profile(line, users, stored=None))
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
         def is_valid(version: Version[_Users]) -> bool:
@@ -181,19 +181,19 @@ class HtpasswdPlugin(Plugin):
         if number := version.content.unfinished:
             raise Unavailable(f"{self.name}.file: it stops in the middle of line {number}.")
         # `htpasswd -D` removes one line at a time.
-        looks_truncated = len(version.data) % _BLOCK_BYTES == 0 or "\n" in version.lost.strip()
+        looks_truncated = len(version.data) % _BLOCK_BYTES == 0 or "\n" in version.cut_off.strip()
         if looks_truncated and version.still_for < TRUNCATED_SECONDS:
             raise Unavailable(
                 f"{self.name}.file: it looks half-written. It will be believed when it has "
                 f"stayed the same for {TRUNCATED_SECONDS:.0f} seconds."
             )
 
-    def _profile(self, line: UserLine, users: _Users, held: set[str] | None) -> Profile:
+    def _profile(self, line: UserLine, users: _Users, stored: set[str] | None) -> Profile:
         groups: set[str] = set()
         is_misspelt = False
         if self._groups:
             granted = partial(_granted, line.name, users)
-            version = self._groups.settled(unless=lambda version: granted(version) == held)
+            version = self._groups.settled(unless=lambda version: granted(version) == stored)
             groups, is_misspelt = granted(version), version.content.misspells(line.name, users)
         return Profile(
             line.name,
@@ -216,7 +216,7 @@ def _granted(name: str, users: _Users, version: Version[_Groups]) -> set[str]:
     if name != groups.last_member:
         return certain
     # `admins: mira` may be a half-written `admins: mirabel`.
-    was_longer = version.lost[:1].strip() and version.still_for < TRUNCATED_SECONDS
+    was_longer = version.cut_off[:1].strip() and version.still_for < TRUNCATED_SECONDS
     return certain if was_longer or users.has_longer(name) else certain | {groups.last_group}
 
 

@@ -39,7 +39,7 @@ def leaves_factors_out(context: Context) -> bool:
         return factors.any_exist(connection)
 
 
-def _all_users(context: Context) -> Iterator[batches.Stored]:
+def _all_users(context: Context) -> Iterator[batches.StoredAccount]:
     last_id = 0
     while True:
         with context.database.reading() as connection:

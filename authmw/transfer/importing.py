@@ -16,12 +16,12 @@ from authmw.store.accounts import groups
 from authmw.store.bulk import batches
 from authmw.store.bulk.staging import Entry, Remark, Staging, Verdict, staging
 from authmw.store.engine.database import Conflict
-from authmw.transfer import rows as newcomers
+from authmw.transfer.rows import entry_for, is_same_person, refused, unchanged, without_source_id
 
 _PASSWORDS_IN_BATCH = 32  # hashing is slow, and a progress bar should keep moving
 
-_SHARED_NAME = "The name {name!r} collides with {rival!r} at {place}."
-_SHARED_ID = "{name!r} has the same external id as {rival!r} at {place}."
+_SHARED_NAME = "The name {name!r} collides with {other!r} at {place}."
+_SHARED_ID = "{name!r} has the same external id as {other!r} at {place}."
 _NAME_TAKEN = "The name {name!r} is taken here, and nothing shows that it is the same person."
 _ID_TAKEN = "The external id belongs to {name!r} here."
 # An application finds its own user by source_id, so two accounts must never share one.
@@ -126,7 +126,7 @@ class _RowChecker:
                 self._earlier_runs = batches.event_times(connection, kind, _detail_prefix(source))
 
     def entries(self, rows: list[ImportRow], threads: ThreadPoolExecutor) -> list[Entry]:
-        entries = [newcomers.entry_for(row) for row in rows]
+        entries = [entry_for(row) for row in rows]
         by_name, by_identity, by_source_id = self._accounts(entries)
 
         def check(entry: Entry, row: ImportRow) -> Entry:
@@ -135,11 +135,11 @@ class _RowChecker:
             existing = by_name.get(entry.name_key or "")
             id_owner = by_identity.get(entry.identity_key or "")
             if id_owner and not (existing and existing.account.username == id_owner):
-                return newcomers.refused(entry, _ID_TAKEN.format(name=id_owner))
+                return refused(entry, _ID_TAKEN.format(name=id_owner))
             if existing:
                 return self._compare_with(existing, entry, row.password)
             if other := by_source_id.get(entry.source_id or ""):
-                entry = newcomers.without_source_id(entry, _SOURCE_ID_TAKEN.format(name=other))
+                entry = without_source_id(entry, _SOURCE_ID_TAKEN.format(name=other))
             if row.password and self.hashing:
                 return entry._replace(password_hash=self._context.hasher.hash(row.password))
             return entry
@@ -150,7 +150,7 @@ class _RowChecker:
 
     def _accounts(
         self, entries: list[Entry]
-    ) -> tuple[dict[str, batches.Stored], dict[str, str], dict[str, str]]:
+    ) -> tuple[dict[str, batches.StoredAccount], dict[str, str], dict[str, str]]:
         if not self._has_tables:
             return {}, {}, {}
         name_keys = [one.name_key for one in entries if one.name_key]
@@ -159,15 +159,15 @@ class _RowChecker:
         with self._context.database.reading() as connection:
             return (
                 batches.by_names(connection, name_keys),
-                batches.holders(connection, "identity_key", identity_keys),
-                batches.holders(connection, "source_id", source_ids),
+                batches.usernames_by(connection, "identity_key", identity_keys),
+                batches.usernames_by(connection, "source_id", source_ids),
             )
 
-    def _compare_with(self, existing: batches.Stored, entry: Entry, password: str) -> Entry:
+    def _compare_with(self, existing: batches.StoredAccount, entry: Entry, password: str) -> Entry:
         hasher, same_source = self._context.hasher, existing.created_at in self._earlier_runs
-        if newcomers.is_same_person(entry, password, existing, hasher, same_source=same_source):
-            return newcomers.unchanged(entry, password, existing)
-        return newcomers.refused(entry, _NAME_TAKEN.format(name=existing.account.username))
+        if is_same_person(entry, password, existing, hasher, same_source=same_source):
+            return unchanged(entry, password, existing)
+        return refused(entry, _NAME_TAKEN.format(name=existing.account.username))
 
 
 def _batches(rows: Iterable[ImportRow]) -> Iterator[list[ImportRow]]:

@@ -1,4 +1,4 @@
-"""Group memberships as export text, marked so that an import knows which a method granted."""
+"""Writing and parsing exported group memberships. A suffix names the method that granted one."""
 
 from functools import lru_cache
 
@@ -6,7 +6,7 @@ from authmw.base import names
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Membership
 
-_BY_HAND = " (by hand)"  # written only after a name that would otherwise be misread
+_MANUAL_SUFFIX = " (by hand)"  # written only after a name that would otherwise be misread
 
 
 def as_items(account: Account) -> list[str]:
@@ -15,7 +15,7 @@ def as_items(account: Account) -> list[str]:
     items = []
     for name, source in sorted(account.memberships):
         if not source:
-            items.append(name + _BY_HAND if name.endswith(tuple(suffixes)) else name)
+            items.append(name + _MANUAL_SUFFIX if name.endswith(tuple(suffixes)) else name)
         elif suffixes and source == account.method:
             items.append(name + _via(source))
     return items
@@ -34,7 +34,7 @@ def from_items(items: tuple[str, ...], method: str) -> tuple[Membership, ...]:
 
 def _suffixes(method: str) -> dict[str, str]:
     """Return the source that each suffix stands for. A local account's groups have no suffix."""
-    return {} if method == LOCAL_METHOD else {_via(method): method, _BY_HAND: ""}
+    return {} if method == LOCAL_METHOD else {_via(method): method, _MANUAL_SUFFIX: ""}
 
 
 def _via(method: str) -> str:

@@ -10,9 +10,9 @@ from authmw.base.records import ImportRow
 from authmw.passwords.hashing import Hasher, is_hash, is_outdated
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
-from authmw.store.bulk.batches import Stored
+from authmw.store.bulk.batches import StoredAccount
 from authmw.store.bulk.staging import Entry, Verdict
-from authmw.transfer import memberships as grants
+from authmw.transfer import memberships
 
 
 def entry_for(row: ImportRow) -> Entry:
@@ -25,14 +25,14 @@ def entry_for(row: ImportRow) -> Entry:
         if row.external_id is not None:
             identity_key = users.identity_key(row.method, names.external_id(row.external_id))
         _check_credentials(row)
-        memberships = grants.from_items(row.groups, row.method)
+        groups = memberships.from_items(row.groups, row.method)
     except AccountError as error:
         problem = row.problem or str(error)
     else:
         problem = row.problem
     if problem:
-        known = Entry(row.place, username=username, name_key=name_key, identity_key=identity_key)
-        return refused(known, problem)
+        keys = Entry(row.place, username=username, name_key=name_key, identity_key=identity_key)
+        return refused(keys, problem)
     email, remark = _email(row)
     entry = Entry(
         place=row.place,
@@ -47,7 +47,7 @@ def entry_for(row: ImportRow) -> Entry:
         method=row.method,
         external_id=row.external_id,
         source_id=row.source_id,
-        memberships=memberships,
+        memberships=groups,
     )
     try:
         if row.source_id is not None:
@@ -66,7 +66,7 @@ def refused(entry: Entry, reason: str) -> Entry:
     return entry._replace(verdict=Verdict.REFUSED, remark=storable)
 
 
-def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
+def unchanged(entry: Entry, password: str, stored: StoredAccount) -> Entry:
     """Mark a row as already imported, with a remark on how the existing account differs."""
     account = stored.account
     differs = {
@@ -78,13 +78,13 @@ def unchanged(entry: Entry, password: str, stored: Stored) -> Entry:
     remark = fields and f"{account.username!r} is left as it is here, and differs in: {fields}."
     if (password or entry.password_hash) and not stored.password_hash:
         # For example an account from the sql method, whose user is locked out once that is removed.
-        lack = f"{account.username!r} has no password here, and does not get the row's."
-        remark = f"{remark} {lack}".lstrip()
+        no_password = f"{account.username!r} has no password here, and does not get the row's."
+        remark = f"{remark} {no_password}".lstrip()
     return entry._replace(verdict=Verdict.UNCHANGED, remark=remark)
 
 
 def is_same_person(
-    entry: Entry, password: str, stored: Stored, hasher: Hasher, *, same_source: bool
+    entry: Entry, password: str, stored: StoredAccount, hasher: Hasher, *, same_source: bool
 ) -> bool:
     """Tell whether a row and the account of the same name are one user, by the best evidence.
 

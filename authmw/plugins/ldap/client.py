@@ -14,10 +14,10 @@ from ldap3.core.exceptions import LDAPException, LDAPStartTLSError
 from ldap3.operation.search import NOT, compile_filter, parse_filter
 from ldap3.utils.asn1 import decode_integer, decode_sequence, encode  # type: ignore[attr-defined]
 
-from authmw.plugins.ldap.errors import LdapError, ServerError, not_shown
+from authmw.plugins.ldap.errors import LdapError, ServerError, entry_not_found
 from authmw.plugins.ldap.settings import LdapSettings
 from authmw.plugins.ldap.states import DS_389, OPENLDAP
-from authmw.plugins.ldap.syntax import Address, could_pass_for_empty
+from authmw.plugins.ldap.syntax import Address, is_effectively_empty
 
 _WHO_AM_I = "1.3.6.1.4.1.4203.1.11.3"
 _PASSWORD_POLICY = "1.3.6.1.4.1.42.2.27.8.5.1"
@@ -37,7 +37,7 @@ _REFUSALS = (
     results.RESULT_UNWILLING_TO_PERFORM,
 )
 _NEEDS_TLS = (results.RESULT_STRONGER_AUTH_REQUIRED, results.RESULT_CONFIDENTIALITY_REQUIRED)
-_NOT_HERE = (
+_NOT_FOUND = (
     results.RESULT_NO_SUCH_OBJECT,
     results.RESULT_REFERRAL,
     results.RESULT_INVALID_DN_SYNTAX,
@@ -62,12 +62,12 @@ class Entry(NamedTuple):
 _NO_ROOT_DSE = Entry("", {})
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     entries: list[Entry]
     referrals: list[str]  # the URLs of branches that are on other servers, and were not searched
 
 
-class Bind(NamedTuple):
+class BindResult(NamedTuple):
     succeeded: bool
     reason: str = ""  # Active Directory's code for a refusal, such as 52e
     password_expired: bool = False  # or must be changed, whether or not the bind succeeded
@@ -159,10 +159,10 @@ class Connection:
             setting = "start_tls" if code in _NEEDS_TLS else "bind_dn"
             raise ServerError(setting, f"refused the service account: {result['description']}")
 
-    def bind_as_user(self, dn: str, password: str) -> Bind:
+    def bind_as_user(self, dn: str, password: str) -> BindResult:
         """Try a password. Call `bind_as_service` before searching again."""
-        if not dn or could_pass_for_empty(password):
-            return Bind(False)
+        if not dn or is_effectively_empty(password):
+            return BindResult(False)
         controls = [(_PASSWORD_POLICY, False, None)] if self._may_have_password_policy() else None
         try:
             result = self._bind(dn, password, controls)
@@ -171,16 +171,18 @@ class Connection:
             raise LdapError(error.setting, str(error)) from None
         expired = _says_expired(result.get("controls") or {})
         if result["result"] == results.RESULT_SUCCESS:
-            return Bind(False) if self._is_anonymous() else Bind(True, password_expired=expired)
+            if self._is_anonymous():
+                return BindResult(False)
+            return BindResult(True, password_expired=expired)
         if result["result"] not in _REFUSALS:
             setting = "start_tls" if result["result"] in _NEEDS_TLS else "url"
             raise LdapError(setting, f"could not check a password: {result['description']}")
         reason = _AD_REASON.search(result["message"] or "")
-        return Bind(False, reason[1] if reason else "", expired)
+        return BindResult(False, reason[1] if reason else "", expired)
 
     def search(
         self, base: str, query: str, attributes: Sequence[str], setting: str, sample: bool = False
-    ) -> Found:
+    ) -> SearchResult:
         """Return all that match below `base`, which `setting` gave. With `sample`, at most one."""
         tolerated = [results.RESULT_SIZE_LIMIT_EXCEEDED] if sample else []
         options = {"search_scope": ldap3.SUBTREE, "size_limit": int(sample)}
@@ -190,7 +192,7 @@ class Connection:
         self, dn: str, attributes: Sequence[str], setting: str, query: str = "(objectClass=*)"
     ) -> Entry | None:
         """Return an entry, or None if this server does not show it or it does not match."""
-        found = self._search(dn, query, attributes, setting, _NOT_HERE, search_scope=ldap3.BASE)
+        found = self._search(dn, query, attributes, setting, _NOT_FOUND, search_scope=ldap3.BASE)
         return found.entries[0] if found.entries else None
 
     @cached_property
@@ -245,7 +247,7 @@ class Connection:
         setting: str,
         tolerated: Collection[int],
         **options: Any,
-    ) -> Found:
+    ) -> SearchResult:
         with self._translating_errors():
             # An alias could bring in an entry from outside the base.
             self._ldap.search(
@@ -256,12 +258,12 @@ class Connection:
                 **options,
             )
         result = self._ldap.result
-        if result["result"] in _NOT_HERE and result["result"] not in tolerated:
-            raise not_shown(base, setting)
+        if result["result"] in _NOT_FOUND and result["result"] not in tolerated:
+            raise entry_not_found(base, setting)
         if result["result"] not in (results.RESULT_SUCCESS, *tolerated):
             raise _search_error(result, setting)
         replies = self._ldap.response
-        return Found(
+        return SearchResult(
             [_entry(one) for one in replies if one["type"] == "searchResEntry"],
             [url for one in replies if one["type"] == "searchResRef" for url in one["uri"]],
         )

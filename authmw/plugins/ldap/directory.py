@@ -10,10 +10,10 @@ from uuid import UUID
 
 from authmw.base.emails import canonical_domain
 from authmw.base.model import LoginResult, Profile
-from authmw.plugins.ldap.errors import LdapError, Withheld, not_shown
-from authmw.plugins.ldap.groups import MEMBER_OF, Groups
+from authmw.plugins.ldap.errors import LdapError, Withheld, entry_not_found
+from authmw.plugins.ldap.groups import MEMBER_OF, GroupMapper
 from authmw.plugins.ldap.settings import LdapSettings
-from authmw.plugins.ldap.states import COMPAT_COPY, States
+from authmw.plugins.ldap.states import COMPAT_COPY, AccountStates
 from authmw.plugins.ldap.syntax import Dn, escaped
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ class Directory:
         self._method = method
         self._settings = settings
         self._canonical = canonical
-        self._states = States(settings.ignore_attributes, now)
-        self._groups = Groups(settings)
+        self._states = AccountStates(settings.ignore_attributes, now)
+        self._groups = GroupMapper(settings)
         self._warned: set[str] = set()
         self._id_is_guid = settings.id_attribute.lower() == "objectguid"
         own = (settings.uid_attribute, settings.id_attribute, settings.email_attribute)
@@ -46,7 +46,7 @@ class Directory:
         self._is_in_compat_tree = frozenset({(b"cn", b"compat")}) in Dn.parse(settings.base_dn).path
 
     def sign_in(self, connection: Connection, typed: str, password: str) -> LoginResult:
-        found = self._named(connection, typed)
+        found = self._find_by_name(connection, typed)
         if found is None:
             return LoginResult.unknown_user()
         entry, username = found
@@ -56,18 +56,18 @@ class Directory:
         self._require_unique_id(connection, entry)
         return LoginResult.success(self._profile(connection, entry, username))
 
-    def look_up(self, connection: Connection, external_id: str, username: str) -> Profile | None:
+    def find(self, connection: Connection, external_id: str, username: str) -> Profile | None:
         """Return None for someone who is gone, disabled or filtered out."""
         try:
             value = UUID(external_id).bytes_le if self._id_is_guid else external_id
         except ValueError:
             return None  # it dates from another id_attribute
-        entries = self._with_id(connection, value)
+        entries = self._find_by_id(connection, value)
         if len(entries) != 1 or self._states.is_disabled(entries[0]):
             return None
         return self._profile(connection, entries[0], username)
 
-    def try_settings(self, connection: Connection) -> None:
+    def check_settings(self, connection: Connection) -> None:
         settings = self._settings
         self._require(connection, settings.base_dn, "base_dn")
         named = f"({settings.uid_attribute}=*)"
@@ -100,7 +100,7 @@ class Directory:
             reason = f"shows nobody with {MEMBER_OF}. If it has groups, set this to search"
             raise Withheld("group_source", reason)
 
-    def _named(self, connection: Connection, typed: str) -> tuple[Entry, str] | None:
+    def _find_by_name(self, connection: Connection, typed: str) -> tuple[Entry, str] | None:
         """Return the one entry of that name, and the username of its account."""
         uid, wanted = self._settings.uid_attribute, self._canonical(typed)
         # A directory may match more loosely than authmw, ignoring accents for one. Each such
@@ -127,9 +127,9 @@ class Directory:
         pairs = {(uid.lower().encode(), name.encode().lower()): name for name in sorted(names)}
         return next((name for pair, name in pairs.items() if pair in first_part), None)
 
-    def _with_id(self, connection: Connection, value: str | bytes) -> list[Entry]:
-        uid, own_id = self._settings.uid_attribute, self._settings.id_attribute
-        return self._matching(connection, f"({own_id}={escaped(value)})({uid}=*)")
+    def _find_by_id(self, connection: Connection, value: str | bytes) -> list[Entry]:
+        uid, id_attribute = self._settings.uid_attribute, self._settings.id_attribute
+        return self._matching(connection, f"({id_attribute}={escaped(value)})({uid}=*)")
 
     def _matching(self, connection: Connection, clauses: str) -> list[Entry]:
         base, query = self._settings.base_dn, f"(&{clauses}{self._settings.user_filter})"
@@ -150,7 +150,7 @@ class Directory:
     def _require(self, connection: Connection, dn: str, setting: str) -> Entry:
         entry = connection.read(dn, (), setting)
         if entry is None:
-            raise not_shown(dn, setting)
+            raise entry_not_found(dn, setting)
         return entry
 
     def _require_exactly(self, connection: Connection, dn: str, setting: str) -> None:
@@ -160,22 +160,22 @@ class Directory:
 
     def _require_unique_id(self, connection: Connection, entry: Entry) -> None:
         """Refuse an id that two entries have, since they would share an account."""
-        own_id = self._settings.id_attribute
-        if own_id.lower() not in _UNIQUE_IDS:
-            holders = self._with_id(connection, self._id_of(entry))
-            if len(holders) > 1:
-                dns = sorted(holder.dn for holder in holders)
-                raise LdapError("id_attribute", f"has the same {own_id} for {dns!r}")
+        id_attribute = self._settings.id_attribute
+        if id_attribute.lower() not in _UNIQUE_IDS:
+            entries = self._find_by_id(connection, self._id_of(entry))
+            if len(entries) > 1:
+                dns = sorted(one.dn for one in entries)
+                raise LdapError("id_attribute", f"has the same {id_attribute} for {dns!r}")
 
     def _profile(self, connection: Connection, entry: Entry, username: str) -> Profile:
         if states := self._states.withheld(connection, entry):
-            self._warn_once(states.described(self._method, connection.address.url))
+            self._warn_once(states.describe(self._method, connection.address.url))
         external_id, email = self._id_of(entry), self._settings.email_attribute
         groups, withheld = self._groups.of(connection, entry)
         if withheld:
             log.warning(
                 "Not all groups of %r are known, so every group in require_mfa applies. %s",
-                *(entry.dn, withheld.described(self._method, connection.address.url)),
+                *(entry.dn, withheld.describe(self._method, connection.address.url)),
             )
         return Profile(
             username,

@@ -1,4 +1,4 @@
-"""The errors of LDAP queries. None of them ever means that a user has been removed."""
+"""Exceptions for failed LDAP queries. None of them means that a user has been removed."""
 
 from authmw.base.errors import Unavailable
 
@@ -10,7 +10,7 @@ class LdapError(Unavailable):
         super().__init__(reason)
         self.setting = setting
 
-    def described(self, method: str, url: str) -> str:
+    def describe(self, method: str, url: str) -> str:
         return f"{method}.{self.setting}: {url} {self}."
 
 
@@ -22,5 +22,5 @@ class Withheld(LdapError):
     """The user may sign in, but the server may hide some of their groups or account states."""
 
 
-def not_shown(dn: str, setting: str) -> LdapError:
+def entry_not_found(dn: str, setting: str) -> LdapError:
     return LdapError(setting, f"has no {dn}, or hides it from the account in bind_dn")

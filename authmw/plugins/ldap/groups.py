@@ -28,7 +28,7 @@ class Memberships(NamedTuple):
     withheld: Withheld | None  # why there may be more
 
 
-class Groups:
+class GroupMapper:
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
         self._map = {
@@ -45,8 +45,8 @@ class Groups:
         lookup = _Lookup(self._settings, connection, user)
         groups = lookup.groups()
         if self._map:
-            held = {group.path for group in groups}
-            names = [name for name, granting in self._map.items() if held & granting]
+            paths = {group.path for group in groups}
+            names = [name for name, granting in self._map.items() if paths & granting]
         else:
             names = sorted({group.cn for group in groups if group.cn})
         return Memberships(names, lookup.withheld)

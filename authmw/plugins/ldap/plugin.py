@@ -1,4 +1,4 @@
-"""The hooks of the `ldap` method."""
+"""The `ldap` plugin class: search and bind to sign in, and periodic session validation."""
 
 import dataclasses
 import functools
@@ -14,7 +14,7 @@ from authmw.core.loading.plugin import Plugin
 from authmw.files.textfile import tls_context
 from authmw.plugins.ldap.directory import Directory
 from authmw.plugins.ldap.rechecks import Rechecks
-from authmw.plugins.ldap.servers import Servers
+from authmw.plugins.ldap.servers import ServerPool
 from authmw.plugins.ldap.settings import LdapSettings, conflicts
 
 log = logging.getLogger("authmw")
@@ -40,19 +40,19 @@ class LdapPlugin(Plugin):
         # One for each process: gevent patches `ssl` after a fork, and breaks an older context.
         tls = functools.cache(lambda pid: tls_context(self.name, settings.ca_file))
         tls(os.getpid())  # a bad ca_file stops the start
-        self._servers = Servers(
+        self._servers = ServerPool(
             self.name,
             settings.url,
             lambda address: client.Connection(address, settings, tls(os.getpid())),
             now,
         )
-        self._people = Directory(self.name, settings, self.site.canonical_name, now)
+        self._directory = Directory(self.name, settings, self.site.canonical_name, now)
         self._rechecks = Rechecks(settings, now)
         self._domains = set(map(self.site.canonical_name, settings.domains)) - {None}
         self._warn_of_open_admin_group()
 
     def init(self) -> str | Warning | None:
-        problems = list(self._servers.problems(self._people.try_settings))
+        problems = list(self._servers.problems(self._directory.check_settings))
         if any(isinstance(problem, str) for problem in problems):
             return " ".join(map(str, problems))
         return Warning(" ".join(map(str, problems))) if problems else None
@@ -67,30 +67,30 @@ class LdapPlugin(Plugin):
         return username
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
-        name, asked_at = self.plain_name(username), self.site.clock.time()
-        result = self._servers.ask(lambda server: self._people.sign_in(server, name, password))
+        name, queried_at = self.plain_name(username), self.site.clock.time()
+        result = self._servers.run(lambda server: self._directory.sign_in(server, name, password))
         profile = result.user_row
         if not isinstance(profile, Profile) or profile.external_id is None:
             return result
-        self._rechecks.store(profile.external_id, asked_at, profile)
+        self._rechecks.store(profile.external_id, queried_at, profile)
         # Not the session's own start, which a remember-me token renews without an LDAP query.
-        return LoginResult.success(dataclasses.replace(profile, session_data={"at": asked_at}))
+        return LoginResult.success(dataclasses.replace(profile, session_data={"at": queried_at}))
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
         external_id, username = user_row.external_id, user_row.username
         if external_id is None:
             return False  # linked to this method, but to no entry until the first sign-in
 
-        def ask() -> Profile | None:
-            return self._servers.ask(lambda one: self._people.look_up(one, external_id, username))
+        def fetch() -> Profile | None:
+            return self._servers.run(lambda one: self._directory.find(one, external_id, username))
 
         if user_row.signing_in:
-            asked_at, result = self.site.clock.time(), ask() or False
-            self._rechecks.store(external_id, asked_at, result)
+            queried_at, result = self.site.clock.time(), fetch() or False
+            self._rechecks.store(external_id, queried_at, result)
             return result
         data = user_row.session_data  # may be that of a plugin which had this name before
         signed_in_at = data.get("at", 0) if isinstance(data, dict) else 0
-        return self._rechecks.validate(external_id, signed_in_at, ask)
+        return self._rechecks.validate(external_id, signed_in_at, fetch)
 
     def _warn_of_open_admin_group(self) -> None:
         settings, group = self.settings, self.site.admin_group

@@ -19,10 +19,10 @@ log = logging.getLogger("authmw")
 
 T = TypeVar("T")
 
-LAST_CHOICE_SECONDS = 300  # for this long after a failure, a server is tried last
+LAST_RESORT_SECONDS = 300  # for this long after a failure, a server is tried last
 
 
-class Servers:
+class ServerPool:
     def __init__(
         self,
         method: str,
@@ -34,7 +34,7 @@ class Servers:
         self._connection_to = connection_to
         self._backoffs = {Address.parse(url): Backoff(now) for url in urls}
 
-    def ask(self, query: Callable[[Connection], T]) -> T:
+    def run(self, query: Callable[[Connection], T]) -> T:
         """Return the first complete answer, or raise Unavailable."""
         reasons = []
         for address in sorted(self._backoffs, key=self._failed_recently):
@@ -42,9 +42,9 @@ class Servers:
                 reasons.append(reason)
                 continue
             try:
-                return self._ask_one(address, query)
+                return self._run_with_backoff(address, query)
             except LdapError as error:
-                reasons.append(error.described(self._method, address.url))
+                reasons.append(error.describe(self._method, address.url))
                 if len(self._backoffs) > 1:  # if another answers, nothing else would log this
                     log.warning("%s", reasons[-1])
         raise Unavailable(" ".join(reasons))
@@ -53,17 +53,17 @@ class Servers:
         """Query every server, even one that failed recently, and yield the errors."""
         for address in self._backoffs:
             try:
-                self._run(address, query)
+                self._run_on(address, query)
             except LdapError as error:
-                text = error.described(self._method, address.url)
+                text = error.describe(self._method, address.url)
                 yield Warning(text) if isinstance(error, Withheld) else text
 
-    def _ask_one(self, address: Address, query: Callable[[Connection], T]) -> T:
+    def _run_with_backoff(self, address: Address, query: Callable[[Connection], T]) -> T:
         reason = ""
         try:
-            return self._run(address, query)
+            return self._run_on(address, query)
         except ServerError as error:
-            reason = error.described(self._method, address.url)
+            reason = error.describe(self._method, address.url)
             raise
         finally:
             if reason:
@@ -71,10 +71,10 @@ class Servers:
             else:
                 self._backoffs[address].reset()
 
-    def _run(self, address: Address, query: Callable[[Connection], T]) -> T:
+    def _run_on(self, address: Address, query: Callable[[Connection], T]) -> T:
         with closing(self._connection_to(address)) as connection:
             connection.open()
             return query(connection)
 
     def _failed_recently(self, address: Address) -> bool:
-        return self._backoffs[address].failed_within(LAST_CHOICE_SECONDS)
+        return self._backoffs[address].failed_within(LAST_RESORT_SECONDS)

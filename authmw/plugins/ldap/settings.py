@@ -9,7 +9,7 @@ from typing import Literal
 
 from authmw.config.declared import setting
 from authmw.plugins.ldap import states
-from authmw.plugins.ldap.syntax import Address, Dn, could_pass_for_empty
+from authmw.plugins.ldap.syntax import Address, Dn, is_effectively_empty
 
 _Texts = tuple[str, ...]
 
@@ -135,7 +135,7 @@ def conflicts(settings: LdapSettings, name: str) -> Iterator[str]:
                 f"{name}.url: {address.url} would carry passwords unencrypted. Use ldaps://, "
                 f"or set {name}.start_tls = true, or else {name}.allow_plain_text = true."
             )
-    if settings.bind_dn and could_pass_for_empty(settings.bind_password):
+    if settings.bind_dn and is_effectively_empty(settings.bind_password):
         yield f"{name}.bind_password: required with {name}.bind_dn."
     if settings.bind_password and not settings.bind_dn:
         yield f"{name}.bind_dn: required with {name}.bind_password."

@@ -11,7 +11,7 @@ from authmw.base.model import LoginResult
 from authmw.plugins.ldap.errors import LdapError, Withheld
 
 if TYPE_CHECKING:
-    from authmw.plugins.ldap.client import Bind, Connection, Entry
+    from authmw.plugins.ldap.client import BindResult, Connection, Entry
 
 log = logging.getLogger("authmw")
 
@@ -108,7 +108,7 @@ _EXPIRING = (
 ATTRIBUTES = tuple(state.attribute for state in (*_DISABLING, *_EXPIRING))
 
 
-class States:
+class AccountStates:
     """Every method raises LdapError for a value that cannot be read."""
 
     def __init__(self, ignored: Collection[str], now: Callable[[], float]) -> None:
@@ -118,7 +118,7 @@ class States:
         read = (state.attribute for state in (*self._disabling, *self._expiring))
         self.attributes = ("objectClass", "sAMAccountName", *read)
 
-    def refusal(self, entry: Entry, bind: Bind) -> LoginResult | None:
+    def refusal(self, entry: Entry, bind: BindResult) -> LoginResult | None:
         """Return why a sign-in fails. Only someone with the right password learns a state."""
         # FreeIPA says that a password has expired before it has looked at the one typed.
         is_freeipa = not entry.classes.isdisjoint((_FREEIPA, COMPAT_COPY))

@@ -79,7 +79,7 @@ def escaped(value: str | bytes) -> str:
     return _UNSAFE.sub(lambda match: b"\\%02x" % match[0][0], data).decode()
 
 
-def could_pass_for_empty(password: str) -> bool:
+def is_effectively_empty(password: str) -> bool:
     """Tell whether a server might see no password here, and so let the bind succeed unchecked.
 
     It may stop reading at a NUL, trim, or drop what RFC 4013 and RFC 4518 map to nothing.

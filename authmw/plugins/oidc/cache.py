@@ -17,20 +17,20 @@ class Cached(Generic[T]):
         self._now = now
         # Not a Lock: one that was made before gevent patches would block the whole worker.
         self._lock = threading.Semaphore()
-        self._held: tuple[float, T] | None = None
+        self._cached: tuple[float, T] | None = None
         self._backoff = Backoff(now)
 
     def get(self, max_age: float) -> T:
         """Return a copy that is younger than `max_age` seconds. Raises Unavailable."""
-        held, failure = self._held, self._backoff.reason
-        if held and is_within(max_age, held[0], self._now()):
-            return held[1]
+        cached, failure = self._cached, self._backoff.reason
+        if cached and is_within(max_age, cached[0], self._now()):
+            return cached[1]
         # Do not wait for another thread's retry: it is likely to be as slow as the failed fetch.
         if not self._lock.acquire(blocking=not failure):
             raise Unavailable(failure)
         try:
-            if self._held and self._held is not held and max_age:
-                return self._held[1]  # fetched while this thread waited
+            if self._cached and self._cached is not cached and max_age:
+                return self._cached[1]  # fetched while this thread waited
             return self._refresh()
         finally:
             self._lock.release()
@@ -43,6 +43,6 @@ class Cached(Generic[T]):
         except Unavailable as error:
             self._backoff.record_failure(str(error))
             raise
-        self._held = (self._now(), value)
+        self._cached = (self._now(), value)
         self._backoff.reset()
         return value

@@ -16,7 +16,7 @@ _NAME_KEYS = ("name", "displayName", "display", "value", "id")
 _BRACKETED = re.compile(r"\[([^\[\]\"{]*)\]")
 
 
-class Unreadable(AuthError):
+class MalformedClaim(AuthError):
     """A claim was sent, in a shape that cannot be read."""
 
 
@@ -41,7 +41,7 @@ class Received(NamedTuple):
 
 
 def find(value: Any, name: str) -> Any:
-    """Return the claim of that name or at that path, or None. Raises Unreadable.
+    """Return the claim of that name or at that path, or None. Raises MalformedClaim.
 
     The parts of a path may hold dots themselves, as URLs and client ids do.
     """
@@ -49,10 +49,10 @@ def find(value: Any, name: str) -> Any:
     if isinstance(value, list):
         found = [one for item in value if (one := find(item, name)) is not None]
         if value and not found:
-            raise Unreadable
+            raise MalformedClaim
         return found
     if not isinstance(value, Mapping):
-        raise Unreadable
+        raise MalformedClaim
     if name in value:
         return value[name]
     for key in sorted((key for key in value if name.startswith(f"{key}.")), key=len, reverse=True):
@@ -62,13 +62,13 @@ def find(value: Any, name: str) -> Any:
 
 
 def text_of(claims: Claims, name: str) -> str:
-    """Return a claim that has a single value, or nothing if it is missing. Raises Unreadable."""
+    """Return a claim that has a single value, or nothing if it is missing. Raises MalformedClaim."""
     value = find(claims, name) if name else None
     if name not in _STANDARD_TEXT_CLAIMS:  # a directory's attribute may be a list, or a number
         value = value[0] if isinstance(value, list) and len(value) == 1 else value
         value = str(value) if type(value) is int else value
     if not isinstance(value, str | None):
-        raise Unreadable
+        raise MalformedClaim
     return value or ""
 
 
@@ -78,13 +78,13 @@ def is_true(value: object) -> bool:
 
 
 def names_in(value: Any, separator: str = "", *, is_cognito: bool = False) -> tuple[str, ...]:
-    """Return the names in a claim that lists some. Raises Unreadable."""
+    """Return the names in a claim that lists some. Raises MalformedClaim."""
     value = _decoded(value)
     if is_cognito and isinstance(value, str) and (match := _BRACKETED.fullmatch(value)):
         # Cognito passes on another provider's list as "[staff, night+shift]".
         value = [unquote_plus(part.strip()) for part in match[1].split(",")]
     elif isinstance(value, str) and value.startswith(('["', "[{", '{"')):
-        raise Unreadable  # truncated JSON
+        raise MalformedClaim  # truncated JSON
     names = list(_names(value))
     if separator:
         names = [part.strip() for name in names for part in name.split(separator)]
@@ -100,7 +100,7 @@ def _names(value: Any) -> Iterator[str]:
     elif type(value) in (str, int):
         yield str(value)
     elif value is not None:
-        raise Unreadable
+        raise MalformedClaim
 
 
 def _names_in_object(value: Claims) -> list[str]:
@@ -109,7 +109,7 @@ def _names_in_object(value: Claims) -> list[str]:
         if type(value.get(key)) in (str, int):
             return [str(value[key])]
     if not all(map(_is_grant, value.values())):
-        raise Unreadable  # such as {"wiki": {"roles": [...]}}, where the names are further in
+        raise MalformedClaim  # such as {"wiki": {"roles": [...]}}, where the names are further in
     return [key for key, one in value.items() if one or one == {}]
 
 

@@ -1,4 +1,4 @@
-"""The error for a provider's response or token that is rejected."""
+"""The exception for a rejected token or provider response, and OAuth error codes for the log."""
 
 import re
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from authmw.plugins.oidc.claims import Claims, Received, Unreadable, find, is_true, names_in
+from authmw.plugins.oidc.claims import Claims, MalformedClaim, Received, find, is_true, names_in
 from authmw.plugins.oidc.settings import SEPARATORS, OidcSettings
 
 _GROUPS_SCOPE = re.compile("group|role", re.IGNORECASE)
@@ -11,7 +11,7 @@ _GROUPS_SCOPE = re.compile("group|role", re.IGNORECASE)
 
 class Groups(NamedTuple):
     names: tuple[str, ...] | None  # None if they are unknown
-    remark: str = ""  # for the log
+    message: str = ""  # for the log
     is_missing: bool = False
 
 
@@ -29,9 +29,9 @@ def read_groups(settings: OidcSettings, method: str, sent: Received) -> Groups:
                     break  # the ID token says that there are some
                 if not (names == (value,) and _looks_joined(value)):
                     return Groups(names)
-                remark = f"the claim {named} was read as one group. If it lists several"
-                return Groups(names, f"{remark}, set {method}.groups_separator")
-    except Unreadable:
+                message = f"the claim {named} was read as one group. If it lists several"
+                return Groups(names, f"{message}, set {method}.groups_separator")
+    except MalformedClaim:
         return _unknown(
             f"the claim {named} cannot be read as a list of names. If they are inside it, "
             "give their path, as in realm_access.roles"

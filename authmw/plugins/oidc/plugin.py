@@ -42,19 +42,19 @@ class OidcPlugin(Plugin):
             raise ConfigError(*found)
         try:
             from authmw.plugins.oidc.provider import Provider
-            from authmw.plugins.oidc.tokens import Tokens
+            from authmw.plugins.oidc.tokens import TokenValidator
         except ImportError as error:
             raise ConfigError(
                 f"{self.name}: {error.name} is not installed. Run: pip install 'authmw[oidc]'"
             ) from None
         self.label = urlsplit(self.settings.issuer).hostname or ""
         self._provider = Provider(self.settings, self.name, self.site.clock.time)
-        self._tokens = Tokens(self.settings, self._provider.keys, self.site.clock.time)
+        self._validator = TokenValidator(self.settings, self._provider.keys, self.site.clock.time)
 
     def init(self, request: Request | None = None) -> str | Warning | None:
         try:
             self._provider.keys.get(max_age=0)
-            return self._provider.try_credentials(self.site.callback_url(self.name, request))
+            return self._provider.check_credentials(self.site.callback_url(self.name, request))
         except Unavailable as error:
             return str(error)
 
@@ -86,12 +86,12 @@ class OidcPlugin(Plugin):
     def callback(self, flow: Flow, query: Mapping[str, str], request: Request) -> LoginResult:
         try:
             code, verifier = self._code_in(query), flow.memo["verifier"]
-            grant = self._provider.redeem(code, verifier, flow.callback_url)
-            claims = self._tokens.check_id_token(grant.id_token, flow.memo["nonce"])
+            tokens = self._provider.exchange_code(code, verifier, flow.callback_url)
+            claims = self._validator.check_id_token(tokens.id_token, flow.memo["nonce"])
             if "asked_at" in flow.memo:
                 self._require_credentials_since(flow.memo["asked_at"], claims)
-            userinfo = self._provider.userinfo(grant.access_token, claims["sub"])
-            return self._login_result(Received(claims, userinfo, grant.scopes), grant.id_token)
+            userinfo = self._provider.userinfo(tokens.access_token, claims["sub"])
+            return self._login_result(Received(claims, userinfo, tokens.scopes), tokens.id_token)
         except Refused as reason:
             log.warning("%s refused a sign-in: %s.", self.name, reason)
             return LoginResult.wrong_password()
@@ -120,7 +120,7 @@ class OidcPlugin(Plugin):
 
     def backchannel(self, fields: Mapping[str, str], request: Request) -> bool:
         try:
-            claims = self._tokens.check_logout_token(fields.get("logout_token", ""))
+            claims = self._validator.check_logout_token(fields.get("logout_token", ""))
         except Refused as reason:
             log.warning("%s refused a back-channel logout: %s.", self.name, reason)
             return False
@@ -147,7 +147,7 @@ class OidcPlugin(Plugin):
 
     def _require_credentials_since(self, asked_at: float, claims: Mapping[str, Any]) -> None:
         if "auth_time" in claims:
-            self._tokens.check_auth_time(claims["auth_time"], asked_at)
+            self._validator.check_auth_time(claims["auth_time"], asked_at)
         elif self.settings.require_auth_time:
             raise Refused(
                 "the token has no auth_time to show that the provider asked for credentials. "

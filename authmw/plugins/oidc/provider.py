@@ -12,7 +12,7 @@ from authmw.plugins.oidc.cache import Cached, Now
 from authmw.plugins.oidc.errors import Refused, error_code
 from authmw.plugins.oidc.settings import DISCOVERY_PATH, OidcSettings
 from authmw.plugins.oidc.signatures import Keys, read_keys
-from authmw.plugins.oidc.transport import Answer, Transport
+from authmw.plugins.oidc.transport import Response, Transport
 from authmw.plugins.oidc.urls import is_loopback, is_secure
 
 # Short, so that users get this site's 503 and are not sent on to a provider that is down.
@@ -28,13 +28,13 @@ class Metadata(NamedTuple):
     sends_iss: bool
 
 
-class Grant(NamedTuple):
+class TokenResponse(NamedTuple):
     id_token: str
     access_token: str
     scopes: list[str] | None  # None if the provider does not say
 
     def __repr__(self) -> str:
-        return f"Grant(scopes={self.scopes})"
+        return f"TokenResponse(scopes={self.scopes})"
 
 
 class Provider:
@@ -50,36 +50,37 @@ class Provider:
     def metadata(self) -> Metadata:
         return self._metadata.get(METADATA_SECONDS)
 
-    def redeem(self, code: str, verifier: str, callback_url: str) -> Grant:
+    def exchange_code(self, code: str, verifier: str, callback_url: str) -> TokenResponse:
         """Raises Refused."""
-        answer = self._send_code(code, verifier, callback_url)
-        if _refuses_client(answer):
-            raise self._client_refused(answer)
-        status, fields = answer
+        response = self._send_code(code, verifier, callback_url)
+        if _refuses_client(response):
+            raise self._client_refused(response)
+        status, fields = response
         if status not in (200, 400, 403) or not fields:
-            raise self._unusable(self.metadata().token_endpoint, "issuer", answer)
+            raise self._unusable(self.metadata().token_endpoint, "issuer", response)
         if status != 200:
-            raise Refused(f"the token endpoint answered with {_error(answer)}")
+            raise Refused(f"the token endpoint answered with {_error(response)}")
         id_token, access_token, scope = map(fields.get, ("id_token", "access_token", "scope"))
         if not (isinstance(id_token, str) and isinstance(access_token, str)):
             raise Unavailable("The token endpoint sent no ID token and access token.")
-        return Grant(id_token, access_token, scope.split() if isinstance(scope, str) else None)
+        scopes = scope.split() if isinstance(scope, str) else None
+        return TokenResponse(id_token, access_token, scopes)
 
-    def try_credentials(self, callback_url: str) -> Warning | None:
+    def check_credentials(self, callback_url: str) -> Warning | None:
         """Send a made-up code. A provider should answer invalid_grant only to a valid client."""
-        answer = self._send_code(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
-        if _is_invalid_grant(answer):
+        response = self._send_code(secrets.token_urlsafe(), secrets.token_urlsafe(), callback_url)
+        if _is_invalid_grant(response):
             return None
         # authentik says invalid_client of a redirect URI that it does not know, too.
-        if _refuses_client(answer) and not self._is_accepted_without_redirect_uri():
-            raise self._client_refused(answer)
-        if not answer.fields and answer.status not in (400, 403):  # those may be for the code
-            raise self._unusable(self.metadata().token_endpoint, "issuer", answer)
-        is_about_uri = _refuses_client(answer) or "redirect" in _description(answer)
+        if _refuses_client(response) and not self._is_accepted_without_redirect_uri():
+            raise self._client_refused(response)
+        if not response.fields and response.status not in (400, 403):  # those may be for the code
+            raise self._unusable(self.metadata().token_endpoint, "issuer", response)
+        is_about_uri = _refuses_client(response) or "redirect" in _description(response)
         advice = "It does not seem to know" if is_about_uri else "See that it knows"
         return Warning(
             f"{self._name}: the client's id and secret could not be confirmed, because the "
-            f"provider answered a made-up code with {_error(answer)} (status {answer.status}). "
+            f"provider answered a made-up code with {_error(response)} (status {response.status}). "
             f"{advice} the redirect URI {callback_url}. Sign in once to be sure."
         )
 
@@ -88,34 +89,34 @@ class Provider:
         url = self._settings.userinfo and self.metadata().userinfo_endpoint
         if not url:
             return {}
-        answer = self._transport.ask(url, f"Bearer {access_token}")
-        if answer.status == 401:
+        response = self._transport.fetch(url, f"Bearer {access_token}")
+        if response.status == 401:
             return None
-        claims = self._fields(url, "userinfo", answer)
+        claims = self._fields(url, "userinfo", response)
         if claims.get("sub") != subject:
             raise Refused("userinfo is about someone other than the ID token's subject")
         return claims
 
-    def _send_code(self, code: str, verifier: str, callback_url: str) -> Answer:
-        return self._ask_for_tokens(
+    def _send_code(self, code: str, verifier: str, callback_url: str) -> Response:
+        return self._request_tokens(
             "authorization_code", code=code, code_verifier=verifier, redirect_uri=callback_url
         )
 
     def _is_accepted_without_redirect_uri(self) -> bool:
         with suppress(Unavailable):
-            answer = self._ask_for_tokens("refresh_token", refresh_token=secrets.token_urlsafe())
-            return _is_invalid_grant(answer)
+            response = self._request_tokens("refresh_token", refresh_token=secrets.token_urlsafe())
+            return _is_invalid_grant(response)
         return False
 
-    def _ask_for_tokens(self, grant_type: str, **fields: str) -> Answer:
+    def _request_tokens(self, grant_type: str, **fields: str) -> Response:
         authorization, form = self._credentials()
         form |= {"grant_type": grant_type, **fields}
-        return self._transport.ask(self.metadata().token_endpoint, authorization, form)
+        return self._transport.fetch(self.metadata().token_endpoint, authorization, form)
 
-    def _client_refused(self, answer: Answer) -> Unavailable:
+    def _client_refused(self, response: Response) -> Unavailable:
         name = self._name
         return Unavailable(
-            f"{name}.client_secret: the provider answered with {_error(answer)}. Check this, "
+            f"{name}.client_secret: the provider answered with {_error(response)}. Check this, "
             f"{name}.client_id and {name}.client_auth."
         )
 
@@ -129,7 +130,7 @@ class Provider:
     def _discover(self) -> Metadata:
         issuer = self._settings.issuer
         url = issuer.rstrip("/") + DISCOVERY_PATH
-        found = self._fields(url, "issuer", self._transport.ask(url))
+        found = self._fields(url, "issuer", self._transport.fetch(url))
         if found.get("issuer") != issuer:
             raise Unavailable(
                 f"{self._name}.issuer: the provider calls itself {found.get('issuer')!a:.200}. "
@@ -155,10 +156,10 @@ class Provider:
 
     def _fetch_keys(self) -> Keys:
         url = self.metadata().jwks_uri
-        answer = self._transport.ask(url)
-        if answer.status != 200:
-            raise self._unusable(url, "issuer", answer)
-        keys = read_keys(answer.fields)  # authentik sends {} until it is given a signing key
+        response = self._transport.fetch(url)
+        if response.status != 200:
+            raise self._unusable(url, "issuer", response)
+        keys = read_keys(response.fields)  # authentik sends {} until it is given a signing key
         if not keys:
             raise Unavailable(
                 f"{self._name}.issuer: {url} has no signing key that is accepted here: "
@@ -166,31 +167,31 @@ class Provider:
             )
         return keys
 
-    def _fields(self, url: str, setting: str, answer: Answer) -> dict[str, Any]:
-        if answer.status != 200 or not answer.fields:
-            raise self._unusable(url, setting, answer)
-        return answer.fields
+    def _fields(self, url: str, setting: str, response: Response) -> dict[str, Any]:
+        if response.status != 200 or not response.fields:
+            raise self._unusable(url, setting, response)
+        return response.fields
 
-    def _unusable(self, url: str, setting: str, answer: Answer) -> Unavailable:
-        status = f"status {answer.status}{'' if answer.fields else ' and no JSON object'}"
+    def _unusable(self, url: str, setting: str, response: Response) -> Unavailable:
+        status = f"status {response.status}{'' if response.fields else ' and no JSON object'}"
         return Unavailable(f"{self._name}.{setting}: {url} answered with {status}.")
 
 
-def _refuses_client(answer: Answer) -> bool:
+def _refuses_client(response: Response) -> bool:
     # Gitea says unauthorized_client of a wrong secret, and also of a code that it does not know.
-    if _error(answer) == "unauthorized_client" and "secret" in _description(answer):
+    if _error(response) == "unauthorized_client" and "secret" in _description(response):
         return True
-    return answer.status == 401 or _error(answer) == "invalid_client"
+    return response.status == 401 or _error(response) == "invalid_client"
 
 
-def _is_invalid_grant(answer: Answer) -> bool:
-    return _error(answer) == "invalid_grant" and answer.status != 401
+def _is_invalid_grant(response: Response) -> bool:
+    return _error(response) == "invalid_grant" and response.status != 401
 
 
-def _error(answer: Answer) -> str:
-    return error_code(answer.fields.get("error"))
+def _error(response: Response) -> str:
+    return error_code(response.fields.get("error"))
 
 
-def _description(answer: Answer) -> str:
+def _description(response: Response) -> str:
     """Never for the log, since it may quote what was sent."""
-    return str(answer.fields.get("error_description")).lower()
+    return str(response.fields.get("error_description")).lower()

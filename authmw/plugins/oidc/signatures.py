@@ -52,7 +52,7 @@ def header_of(token: str) -> dict[str, Any]:
     return header
 
 
-def signed_claims(token: str, key_id: object, keys: Keys) -> dict[str, Any] | None:
+def verify_signature(token: str, key_id: object, keys: Keys) -> dict[str, Any] | None:
     """Return the claims, if one of these keys signed them."""
     for key in keys:
         if key_id is None or key.kid in (key_id, None):

@@ -1,4 +1,4 @@
-"""The checks on ID tokens (OpenID Connect Core, 3.1.3.7) and on logout tokens."""
+"""Validates ID tokens (OpenID Connect Core, 3.1.3.7) and back-channel logout tokens."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from authmw.plugins.backoff import BACKOFF_SECONDS
 from authmw.plugins.oidc.cache import Cached, Now
 from authmw.plugins.oidc.errors import Refused
 from authmw.plugins.oidc.settings import OidcSettings
-from authmw.plugins.oidc.signatures import Keys, header_of, signed_claims
+from authmw.plugins.oidc.signatures import Keys, header_of, verify_signature
 
 CLOCK_LEEWAY_SECONDS = 60
 KEYS_SECONDS = 600  # how long a key that the provider has withdrawn is still accepted
@@ -20,7 +20,7 @@ _LOGOUT_EVENT = "http://schemas.openid.net/event/backchannel-logout"
 _REQUIRED: ClaimsOption = {"essential": True}
 
 
-class Tokens:
+class TokenValidator:
     """Each check raises Refused or Unavailable. The checks of a token return its claims."""
 
     def __init__(self, settings: OidcSettings, keys: Cached[Keys], now: Now) -> None:
@@ -30,7 +30,7 @@ class Tokens:
 
     def check_id_token(self, token: str, nonce: str) -> dict[str, Any]:
         # It came from the provider itself, so an unknown key always refetches the keys.
-        claims = self._signed(token, ("jwt",), refetch_after=0)
+        claims = self._verify(token, ("jwt",), refetch_after=0)
         self._check(claims, sub=_REQUIRED, exp=_REQUIRED)
         if claims.get("nonce") != nonce:
             raise Refused("the token's nonce is not this sign-in's")
@@ -47,7 +47,7 @@ class Tokens:
     def check_logout_token(self, token: str) -> dict[str, Any]:
         types = ("logout+jwt",) if self._settings.require_logout_type else ("logout+jwt", "jwt")
         # Anyone can send one, so it must not be a way to make this site flood the provider.
-        claims = self._signed(token, types, refetch_after=BACKOFF_SECONDS)
+        claims = self._verify(token, types, refetch_after=BACKOFF_SECONDS)
         self._check(claims, jti=_REQUIRED)
         events = claims.get("events")
         if not (isinstance(events, dict) and isinstance(events.get(_LOGOUT_EVENT), dict)):
@@ -60,12 +60,12 @@ class Tokens:
             raise Refused("the token's iat is too long ago")
         return claims
 
-    def _signed(self, token: str, types: tuple[str, ...], refetch_after: float) -> dict[str, Any]:
+    def _verify(self, token: str, types: tuple[str, ...], refetch_after: float) -> dict[str, Any]:
         header = header_of(token)
         if str(header.get("typ", "jwt")).lower().removeprefix("application/") not in types:
             raise Refused("the token's typ is that of another kind of token")
         for max_age in (KEYS_SECONDS, refetch_after):
-            claims = signed_claims(token, header.get("kid"), self._keys.get(max_age))
+            claims = verify_signature(token, header.get("kid"), self._keys.get(max_age))
             if claims is not None:
                 return claims
         raise Refused("the token's signature fits none of the provider's keys")

@@ -19,7 +19,7 @@ from authmw.plugins.oidc.cache import Now
 from authmw.plugins.oidc.settings import OidcSettings
 from authmw.plugins.oidc.urls import is_loopback
 
-MAX_ANSWER_BYTES = 512 * 1024
+MAX_RESPONSE_BYTES = 512 * 1024
 MAX_OPEN_CALLS = 32
 
 _HEADERS = {
@@ -30,12 +30,12 @@ _HEADERS = {
 }
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
     status: int
     fields: dict[str, Any]  # empty unless the body is a JSON object
 
     def __repr__(self) -> str:
-        return f"Answer(status={self.status})"
+        return f"Response(status={self.status})"
 
 
 class _Adapter(HTTPAdapter):
@@ -56,27 +56,27 @@ class Transport:
         self._open_calls = threading.BoundedSemaphore(MAX_OPEN_CALLS)
         self._backoff = Backoff(now)  # only after a timeout
 
-    def ask(
+    def fetch(
         self, url: str, authorization: str = "", form: Mapping[str, str] | None = None
-    ) -> Answer:
+    ) -> Response:
         """GET the URL, or POST the form to it. Raises Unavailable."""
         headers = _HEADERS | ({"Authorization": authorization} if authorization else {})
         request = requests.Request("POST" if form else "GET", url, headers, data=form)
         if reason := self._backoff.reason_to_skip():
             raise Unavailable(reason)
         try:
-            answer = self._start(request).result(self._seconds)
+            response = self._start(request).result(self._seconds)
         except Unavailable:
             raise
         except Exception as error:
             raise Unavailable(self._explain(url, error)) from None
         self._backoff.reset()
-        return answer
+        return response
 
-    def _start(self, request: requests.Request) -> Future[Answer]:
-        # A socket's timeout covers neither the DNS look-up nor an answer that comes byte by byte.
+    def _start(self, request: requests.Request) -> Future[Response]:
+        # A socket's timeout covers neither the DNS look-up nor a response that comes byte by byte.
         # So the call runs in a thread, which the request can stop waiting for.
-        outcome: Future[Answer] = Future()
+        outcome: Future[Response] = Future()
 
         def run() -> None:
             try:
@@ -87,7 +87,7 @@ class Transport:
         threading.Thread(target=run, name=f"authmw-{self._name}", daemon=True).start()
         return outcome
 
-    def _exchange(self, request: requests.Request) -> Answer:
+    def _exchange(self, request: requests.Request) -> Response:
         if not self._open_calls.acquire(blocking=False):
             raise Unavailable(f"{MAX_OPEN_CALLS} calls to the provider are already waiting.")
         try:
@@ -95,7 +95,7 @@ class Transport:
         finally:
             self._open_calls.release()
 
-    def _send(self, request: requests.PreparedRequest, url: str) -> Answer:
+    def _send(self, request: requests.PreparedRequest, url: str) -> Response:
         deadline = time.monotonic() + self._seconds
         proxies = {} if is_loopback(url) else get_environ_proxies(url)
         # Not a Session, which would add ~/.netrc's passwords and read a redirect's whole body.
@@ -103,16 +103,16 @@ class Transport:
             closing(_Adapter()) as adapter,
             adapter.send(
                 request, stream=True, timeout=self._seconds, verify=self._verify, proxies=proxies
-            ) as response,
+            ) as stream,
         ):
             body = bytearray()
-            while chunk := response.raw.read1(64 * 1024, decode_content=False):
+            while chunk := stream.raw.read1(64 * 1024, decode_content=False):
                 body += chunk
-                if len(body) > MAX_ANSWER_BYTES:
-                    raise Unavailable(f"{url} sent more than {MAX_ANSWER_BYTES // 1024} KiB.")
+                if len(body) > MAX_RESPONSE_BYTES:
+                    raise Unavailable(f"{url} sent more than {MAX_RESPONSE_BYTES // 1024} KiB.")
                 if time.monotonic() > deadline:
                     raise TimeoutError
-            return Answer(response.status_code, _json_object(body))
+            return Response(stream.status_code, _json_object(body))
 
     def _explain(self, url: str, error: Exception) -> str:
         """Name the setting to check. The error's own text may quote a header with a token."""

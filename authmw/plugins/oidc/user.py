@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from authmw.base.emails import canonical_domain
-from authmw.plugins.oidc.claims import Claims, Received, Unreadable, find, is_true, text_of
+from authmw.plugins.oidc.claims import Claims, MalformedClaim, Received, find, is_true, text_of
 from authmw.plugins.oidc.groups import groups_scopes, read_groups
 from authmw.plugins.oidc.settings import OidcSettings
 
@@ -50,10 +50,10 @@ class UserReader:
         is_by_email = settings.username_claim in ("email", settings.email_claim)
         preferred = "" if is_by_email else self._text("username_claim")
         groups = read_groups(settings, self._method, sent)
-        if groups.remark:
+        if groups.message:
             is_wanted = groups.names is None or settings.allowed_groups or groups_scopes(settings)
             is_usual = groups.is_missing and self._is_default("groups_claim") and not is_wanted
-            self._log(groups.remark, is_usual=is_usual)
+            self._log(groups.message, is_usual=is_usual)
         names = tuple(filter(None, [preferred, email, sent.id_token["sub"]]))
         return OidcUser(names, email, groups.names)
 
@@ -79,26 +79,26 @@ class UserReader:
 
     def _text(self, setting: str) -> str:
         claim = getattr(self._settings, setting)
-        named, is_unreadable = f"{claim!r} ({self._method}.{setting})", False
+        named, is_malformed = f"{claim!r} ({self._method}.{setting})", False
         for claims in self._sent.sources:
             try:
                 if text := text_of(claims, claim):
                     return text
-            except Unreadable:
-                is_unreadable = True
-        if is_unreadable:
+            except MalformedClaim:
+                is_malformed = True
+        if is_malformed:
             self._log(f"the claim {named} cannot be read as one text")
         elif claim:
-            remark = f"no claim {named} came. {self._sent.listing()}"
-            self._log(remark, is_usual=self._is_default(setting))
+            message = f"no claim {named} came. {self._sent.listing()}"
+            self._log(message, is_usual=self._is_default(setting))
         return ""
 
     def _is_default(self, setting: str) -> bool:
         return bool(getattr(self._settings, setting) == getattr(OidcSettings, setting))
 
-    def _log(self, remark: str, *, is_usual: bool = False) -> None:
+    def _log(self, message: str, *, is_usual: bool = False) -> None:
         level = logging.INFO if is_usual else logging.WARNING
-        log.log(level, "%s, for --external-id %s: %s.", self._method, self._who, remark)
+        log.log(level, "%s, for --external-id %s: %s.", self._method, self._who, message)
 
 
 class Denial(NamedTuple):
@@ -136,7 +136,7 @@ def groups_to_keep(settings: OidcSettings, groups: tuple[str, ...]) -> tuple[str
 
 
 def _verified_email(claims: Claims, claim: str, flag: str) -> str:
-    with suppress(Unreadable):
+    with suppress(MalformedClaim):
         if _is_email(email := text_of(claims, claim)) and is_true(find(claims, flag)):
             return email
     return ""

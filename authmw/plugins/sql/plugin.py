@@ -1,4 +1,4 @@
-"""The hooks of the `sql` method."""
+"""The `sql` plugin class: password sign-in and session validation against another database."""
 
 import hashlib
 import logging
@@ -12,12 +12,12 @@ from authmw.base.model import LoginResult, Profile, SessionRow
 from authmw.core.loading.plugin import Plugin
 from authmw.passwords.phpbb import marked
 from authmw.plugins.recheck_cache import Timestamp
-from authmw.plugins.sql.rechecks import ANY_PASSWORD, Answer, Rechecks
+from authmw.plugins.sql.rechecks import ANY_PASSWORD, CachedProfile, Rechecks
 from authmw.plugins.sql.settings import SqlSettings, conflicts
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.database import ForeignDatabase, Reader, Stalled
 from authmw.store.foreign.django import DjangoTables
-from authmw.store.foreign.people import Person, Tables
+from authmw.store.foreign.people import ForeignUser, Tables
 from authmw.store.foreign.queries import Queries
 
 log = logging.getLogger("authmw")
@@ -49,12 +49,12 @@ class SqlPlugin(Plugin):
         try:
             with self._database.reading(explain=True) as reader:
                 if self._queries:
-                    self._queries.try_out(reader)
+                    self._queries.check(reader)
                     return None
                 tables = self._tables(reader)
-                next(tables.everyone(), None)
+                next(tables.all_users(), None)
                 group = self.site.admin_group
-                if group != self.settings.superuser_group and group in tables.groups_free_to_join():
+                if group != self.settings.superuser_group and group in tables.open_groups():
                     return f"admin_group: any member of the board can join {group!r}. Close it."
         except Unavailable as error:
             return str(error)
@@ -62,18 +62,18 @@ class SqlPlugin(Plugin):
 
     def login(self, username: str, password: str, request: Request | None) -> LoginResult:
         name = unicodedata.normalize("NFC", username)
-        asked_at = Timestamp.at(self.site.clock.time())
-        person = self._find(name) if self.site.canonical_name(name) else None
+        queried_at = Timestamp.at(self.site.clock.time())
+        user = self._find(name) if self.site.canonical_name(name) else None
         # Checked for an unknown name too, so that both failures cost the same.
-        matches = self.site.verify_password(password, _password_hash(person) if person else None)
-        if person is None:
+        matches = self.site.verify_password(password, _password_hash(user) if user else None)
+        if user is None:
             return LoginResult.unknown_user()
         if not matches:
             return LoginResult.wrong_password()
-        if not person.active:
+        if not user.active:
             return LoginResult.inactive()
-        profile = self._profile(person, name)
-        self._rechecks.store(Answer(asked_at, profile))
+        profile = self._profile(user, name)
+        self._rechecks.store(CachedProfile(queried_at, profile))
         return LoginResult.success(profile)
 
     def validate_session(self, user_row: SessionRow, request: Request | None) -> bool | Profile:
@@ -87,17 +87,17 @@ class SqlPlugin(Plugin):
         else:
             return False  # opened by a plugin that had this name before
 
-        def ask() -> Profile | None:
+        def load() -> Profile | None:
             for name, known_id in lookups:
-                person = self._find(name, known_id)
+                user = self._find(name, known_id)
                 # Django marks an unusable password with !, and Unix with that or *.
-                is_usable = person and person.active and person.password_hash[:1] not in "!*"
-                profile = self._profile(person, name) if person and is_usable else None
+                is_usable = user and user.active and user.password_hash[:1] not in "!*"
+                profile = self._profile(user, name) if user and is_usable else None
                 if profile and profile.external_id == external_id:
                     return profile
             return None
 
-        return self._rechecks.validate(external_id, fingerprint, ask, fresh=user_row.signing_in)
+        return self._rechecks.validate(external_id, fingerprint, load, fresh=user_row.signing_in)
 
     def _lookup_keys(self, row: SessionRow, external_id: str) -> list[tuple[str, object]]:
         """Return the names and ids by which to look for an account's row."""
@@ -106,18 +106,18 @@ class SqlPlugin(Plugin):
         known_id = external_id.partition("/")[0]
         return [(row.username, int(known_id) if known_id.isdecimal() else None)]
 
-    def _find(self, name: str, known_id: object = None) -> Person | None:
+    def _find(self, name: str, known_id: object = None) -> ForeignUser | None:
         stall, canonical = self._stall, self.site.canonical_name
         if stall and stall[0].age(self.site.clock.time()) < BACKOFF_SECONDS:
             raise Unavailable(stall[1])
         try:
             with self._database.reading() as reader:
                 if self._queries:
-                    found = self._queries.named(reader, name, canonical)
+                    found = self._queries.find_by_name(reader, name, canonical)
                 elif known_id is None:
-                    found = self._tables(reader).named(name, canonical)
+                    found = self._tables(reader).find_by_name(name, canonical)
                 else:
-                    found = self._tables(reader).with_id(known_id)
+                    found = self._tables(reader).find_by_id(known_id)
         except Stalled as error:
             self._stall = (Timestamp.at(self.site.clock.time()), str(error))
             raise
@@ -131,26 +131,26 @@ class SqlPlugin(Plugin):
         prefix, now = self.settings.table_prefix, self.site.clock.time()
         return phpbb.PhpbbTables(reader, prefix, f"{self.name}.table_prefix", now)
 
-    def _profile(self, person: Person, typed_name: str) -> Profile:
+    def _profile(self, user: ForeignUser, typed_name: str) -> Profile:
         # An id alone would give a deleted user's account to whoever is given that id next.
-        id = person.id.hex() if isinstance(person.id, bytes) else person.id
-        external_id = f"{id}/{person.created or self.site.canonical_name(person.username)}"
-        secret = f"{external_id}\n{person.password_hash}".encode(errors="surrogateescape")
+        id = user.id.hex() if isinstance(user.id, bytes) else user.id
+        external_id = f"{id}/{user.created or self.site.canonical_name(user.username)}"
+        secret = f"{external_id}\n{user.password_hash}".encode(errors="surrogateescape")
         data = {"fingerprint": hashlib.sha256(secret).hexdigest(), "name": typed_name}
         reserved = self.settings.superuser_group
-        groups = [name for name in person.groups if name != reserved]
+        groups = [name for name in user.groups if name != reserved]
         return Profile(
-            person.username,
-            user_email=person.email,
-            groups=[*groups, reserved] if reserved and person.superuser else groups,
-            groups_unknown=person.groups_unknown,
+            user.username,
+            user_email=user.email,
+            groups=[*groups, reserved] if reserved and user.superuser else groups,
+            groups_unknown=user.groups_unknown,
             external_id=external_id,
-            session_data=data if self._queries else {**data, "id": person.id},
+            session_data=data if self._queries else {**data, "id": user.id},
             source_id=str(id),
         )
 
 
-def _password_hash(person: Person) -> str:
-    if isinstance(person, phpbb.Member):
-        return marked(person.password_hash, person.version, person.converted)
-    return person.password_hash
+def _password_hash(user: ForeignUser) -> str:
+    if isinstance(user, phpbb.PhpbbUser):
+        return marked(user.password_hash, user.version, user.converted)
+    return user.password_hash

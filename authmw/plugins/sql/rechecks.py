@@ -11,8 +11,8 @@ from authmw.plugins.recheck_cache import REPEAT_SECONDS, Timestamp, UserCache
 ANY_PASSWORD: object = object()
 
 
-class Answer(NamedTuple):
-    asked_at: Timestamp
+class CachedProfile(NamedTuple):
+    queried_at: Timestamp
     profile: Profile
 
     def matches(self, external_id: str, fingerprint: object) -> bool:
@@ -22,12 +22,12 @@ class Answer(NamedTuple):
 
 @dataclass
 class _Entry:
-    answer: Answer | None = None
+    cached: CachedProfile | None = None
     querying: threading.Lock = field(default_factory=threading.Lock)
 
 
 class Rechecks:
-    """A cached answer can only confirm a session, never end one. An outage has no grace period."""
+    """A cached profile can only confirm a session, never end one. An outage has no grace period."""
 
     def __init__(self, seconds: float, now: Callable[[], float]) -> None:
         self._seconds = seconds
@@ -35,26 +35,26 @@ class Rechecks:
         self._lock = threading.Lock()  # never held during a query
         self._cache = UserCache(_Entry)
 
-    def store(self, answer: Answer) -> None:
-        entry = self._cache.entry(str(answer.profile.external_id))
+    def store(self, new: CachedProfile) -> None:
+        entry = self._cache.entry(str(new.profile.external_id))
         with self._lock:
-            if not (entry.answer and answer.asked_at.monotonic < entry.answer.asked_at.monotonic):
-                entry.answer = answer
+            if not (entry.cached and new.queried_at.monotonic < entry.cached.queried_at.monotonic):
+                entry.cached = new
 
     def validate(
-        self, external_id: str, fingerprint: object, ask: Callable[[], Profile | None], fresh: bool
+        self, external_id: str, fingerprint: object, load: Callable[[], Profile | None], fresh: bool
     ) -> Profile | bool:
         entry = self._cache.entry(external_id)
         with entry.querying:  # so that one user's parallel requests share a query
-            cached = entry.answer
+            cached = entry.cached
             if cached and not fresh and cached.matches(external_id, fingerprint):
-                age = cached.asked_at.age(self._now())
+                age = cached.queried_at.age(self._now())
                 if age < self._seconds:
                     return cached.profile if age < REPEAT_SECONDS else True
-            asked_at, profile = Timestamp.at(self._now()), ask()
+            queried_at, profile = Timestamp.at(self._now()), load()
             if profile is None:
-                entry.answer = None
+                entry.cached = None
                 return False
-            answer = Answer(asked_at, profile)
-            self.store(answer)
-            return profile if answer.matches(external_id, fingerprint) else False
+            new = CachedProfile(queried_at, profile)
+            self.store(new)
+            return profile if new.matches(external_id, fingerprint) else False

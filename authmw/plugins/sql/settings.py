@@ -10,7 +10,7 @@ from authmw.store.foreign import phpbb
 from authmw.store.foreign.people import tidy
 
 
-def _positive(duration: timedelta) -> timedelta:
+def _timeout(duration: timedelta) -> timedelta:
     if not timedelta(0) < duration <= timedelta(minutes=5):
         raise ValueError("expected a duration above 0, up to 5m")
     return duration
@@ -22,7 +22,7 @@ class SqlSettings:
     preset: Literal["none", "phpbb", "django"] = setting(
         "none", help="The system whose tables these are, in place of the queries."
     )
-    # With address=True, changing a query needs the secret URL again, so only its holder runs SQL.
+    # With address=True, a new query needs the secret URL again, without which nobody can run SQL.
     query: str = setting(
         "",
         address=True,
@@ -43,7 +43,7 @@ class SqlSettings:
         timedelta(seconds=60), help="How often a signed-in user's row is read again."
     )
     timeout: timedelta = setting(
-        timedelta(seconds=5), parse=_positive, help="How long to wait for the database's answer."
+        timedelta(seconds=5), parse=_timeout, help="How long to wait for the database's answer."
     )
 
 

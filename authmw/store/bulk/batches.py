@@ -17,25 +17,25 @@ from authmw.store.schema import events, memberships, users
 BATCH = 500  # fewer than the parameters that any of the databases allows in a statement
 
 
-class Stored(NamedTuple):
+class StoredAccount(NamedTuple):
     account: Account
     name_key: str
     password_hash: str | None
     created_at: float
 
     def __repr__(self) -> str:
-        return f"Stored({self.account.username!r})"
+        return f"StoredAccount({self.account.username!r})"
 
 
 def has_tables(connection: Connection) -> bool:
     return sa.inspect(connection).has_table(users.name)
 
 
-def by_names(connection: Connection, name_keys: Collection[str]) -> dict[str, Stored]:
+def by_names(connection: Connection, name_keys: Collection[str]) -> dict[str, StoredAccount]:
     return {one.name_key: one for one in _select(connection, users.c.name_key.in_(name_keys))}
 
 
-def holders(
+def usernames_by(
     connection: Connection, column: Literal["identity_key", "source_id"], values: Collection[str]
 ) -> dict[str, str]:
     """Return the username that goes with each of these values, if an account has it."""
@@ -43,24 +43,24 @@ def holders(
     return {row[0]: row.username for row in connection.execute(query)}
 
 
-def after(connection: Connection, user_id: int) -> list[Stored]:
+def after(connection: Connection, user_id: int) -> list[StoredAccount]:
     """Return the next batch of accounts, in the order of their ids."""
     query = sa.select(users.c.user_id).where(users.c.user_id > user_id)
     batch = query.order_by(users.c.user_id).limit(BATCH).subquery()
     return _select(connection, users.c.user_id.in_(sa.select(batch)))
 
 
-def event_times(connection: Connection, kind: str, start_of_detail: str) -> set[float]:
+def event_times(connection: Connection, kind: str, detail_prefix: str) -> set[float]:
     query = sa.select(events.c.time, events.c.detail).where(events.c.kind == kind)
-    return {row.time for row in connection.execute(query) if row.detail.startswith(start_of_detail)}
+    return {row.time for row in connection.execute(query) if row.detail.startswith(detail_prefix)}
 
 
 def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None:
     """Create accounts and their memberships. The groups must exist."""
     last_id = connection.scalar(sa.select(sa.func.max(users.c.user_id))) or 0
     _insert_many(connection, users, [_user_values(entry, now) for entry in entries])
-    held = {entry.name_key: entry.memberships for entry in entries if entry.memberships}
-    if held:
+    by_name_key = {entry.name_key: entry.memberships for entry in entries if entry.memberships}
+    if by_name_key:
         # The id is written into the statement. A prepared one would keep the plan that
         # PostgreSQL made while the table was small, and scan all of it for every batch.
         is_new = users.c.user_id > sa.literal(last_id, literal_execute=True)
@@ -68,7 +68,7 @@ def insert(connection: Connection, entries: Sequence[Entry], now: float) -> None
         rows = [
             {"user_id": user_id, "group_name": name, "source": source}
             for user_id, name_key in connection.execute(query)
-            for name, source in held.get(name_key, ())
+            for name, source in by_name_key.get(name_key, ())
         ]
         _insert_many(connection, memberships, rows)
 
@@ -100,9 +100,9 @@ def _user_values(entry: Entry, now: float) -> dict[str, object]:
     }
 
 
-def _select(connection: Connection, condition: Condition) -> list[Stored]:
-    more = [users.c[name] for name in Stored._fields[1:]]
-    query = sa.select(*ACCOUNT_COLUMNS, *more).select_from(users.outerjoin(memberships))
+def _select(connection: Connection, condition: Condition) -> list[StoredAccount]:
+    extra = [users.c[name] for name in StoredAccount._fields[1:]]
+    query = sa.select(*ACCOUNT_COLUMNS, *extra).select_from(users.outerjoin(memberships))
     rows = connection.execute(query.where(condition).order_by(users.c.user_id)).all()
-    each = (list(own) for _, own in groupby(rows, key=lambda row: row[0]))
-    return [Stored(account_from(own), *own[0][-len(more) :]) for own in each]
+    per_user = (list(own) for _, own in groupby(rows, key=lambda row: row[0]))
+    return [StoredAccount(account_from(own), *own[0][-len(extra) :]) for own in per_user]

@@ -1,4 +1,4 @@
-"""A temporary SQLite file for import rows, so an import needs little memory and no site lock."""
+"""Stages import rows in a temporary SQLite file, to save memory and avoid locking the database."""
 
 import json
 import sqlite3
@@ -66,7 +66,7 @@ _ADMINISTRATORS = """
 # Pairs each duplicate with a row to name in its error: the first with the last, others the first.
 _SHARING = """
     CREATE TABLE sharing AS
-    SELECT own.rowid AS position, own.username, other.username AS rival, other.place
+    SELECT own.rowid AS position, own.username, other.username AS other_name, other.place
     FROM (
         SELECT {key} AS shared, min(rowid) AS head, max(rowid) AS tail FROM entries
         WHERE {key} IS NOT NULL GROUP BY {key} HAVING count(*) > 1
@@ -94,12 +94,12 @@ class Staging:
         self._connection.executemany(_INSERT, rows)
 
     def refuse_shared(self, key: Literal["name_key", "identity_key"], reason: str) -> None:
-        """Refuse all entries that share a key. `reason` may hold {name}, {rival} and {place}."""
+        """Refuse all entries that share a key. `reason` may hold {name}, {other} and {place}."""
         run = self._connection.execute
         run(f"CREATE INDEX by_{key} ON entries ({key}) WHERE {key} IS NOT NULL")
         run(_SHARING.format(key=key, refused=Verdict.REFUSED))
-        for position, name, rival, place in run("SELECT * FROM sharing"):
-            text = reason.format(name=name, rival=rival, place=place)
+        for position, name, other, place in run("SELECT * FROM sharing"):
+            text = reason.format(name=name, other=other, place=place)
             run(_REFUSE, [Verdict.REFUSED, text, position])
         run("DROP TABLE sharing")
 

@@ -80,8 +80,8 @@ class ForeignDatabase:
         # A driver refuses an option of the URL with one of the last two.
         except (sa.exc.SQLAlchemyError, TypeError, ValueError) as error:
             cause = getattr(error, "orig", None) or error
-            named = f"{type(cause).__name__} {_code(cause) or ''}".strip()
-            reason = self._redacted(cause) if explain else f"{named}. For more, run: authmw check"
+            summary = f"{type(cause).__name__} {_code(cause) or ''}".strip()
+            reason = self._redacted(cause) if explain else f"{summary}. For more, run: authmw check"
             if _code(cause) == _INVALID_BYTES:
                 reason += (
                     ". Some of its text is not UTF-8. Name its encoding in the URL, as in "
@@ -167,11 +167,11 @@ class Reader:
                 with self._connection.execute(statement, values) as result:
                     return list(result.keys()), result.fetchmany(limit) if limit else result.all()
             except (sa.exc.StatementError, UnicodeEncodeError) as error:
-                if self._explain or not self._is_beyond_charset(error):
+                if self._explain or not self._is_charset_error(error):
                     raise
                 return None, []
 
-    def _is_beyond_charset(self, error: Any) -> bool:
+    def _is_charset_error(self, error: Any) -> bool:
         cause = getattr(error, "orig", error)
         if isinstance(cause, UnicodeEncodeError):
             return True

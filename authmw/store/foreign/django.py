@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import Unavailable
 from authmw.store.foreign.database import Reader, Row, Select, is_true, text
-from authmw.store.foreign.people import Person, Tables, distinct_names, table, timestamp_text
+from authmw.store.foreign.people import ForeignUser, Tables, distinct_names, table, timestamp_text
 
 _USERS = table("auth_user", "id username password email is_active is_superuser date_joined")
 _GROUPS = table("auth_group", "id name")
@@ -15,7 +15,7 @@ _MEMBERS = table("auth_user_groups", "user_id group_id")
 _UNUSABLE = "!"
 
 
-class DjangoTables(Tables[Person]):
+class DjangoTables(Tables[ForeignUser]):
     id_column = _USERS.c.id
     name_column = _USERS.c.username
 
@@ -30,10 +30,10 @@ class DjangoTables(Tables[Person]):
     def _select(self) -> Select:
         return sa.select(_USERS)
 
-    def _person(self, row: Row, groups: tuple[str, ...]) -> Person:
+    def _to_user(self, row: Row, groups: tuple[str, ...]) -> ForeignUser:
         id, username, password, email, is_active, is_superuser, date_joined = row
         stored = text(password)
-        return Person(
+        return ForeignUser(
             id,
             text(username),
             "" if stored.startswith(_UNUSABLE) else stored,

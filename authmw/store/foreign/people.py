@@ -23,7 +23,7 @@ Condition: TypeAlias = sa.ColumnElement[bool]
 
 
 @dataclass(frozen=True)
-class Person:
+class ForeignUser:
     id: Any
     username: str
     password_hash: str = field(repr=False)  # as that system stores it; empty for none
@@ -35,10 +35,10 @@ class Person:
     created: str = ""  # tells the user from a later one with the same id
 
 
-P = TypeVar("P", bound=Person)
+U = TypeVar("U", bound=ForeignUser)
 
 
-class Tables(ABC, Generic[P]):
+class Tables(ABC, Generic[U]):
     """Reads a known system's user tables. An instance lasts as long as one connection."""
 
     id_column: sa.ColumnClause[Any]
@@ -51,54 +51,54 @@ class Tables(ABC, Generic[P]):
     @abstractmethod
     def group_names(self) -> Mapping[int, str]: ...
 
-    def groups_free_to_join(self) -> set[str]:
+    def open_groups(self) -> set[str]:
         return set()
 
-    def everyone(self) -> Iterator[P]:
+    def all_users(self) -> Iterator[U]:
         """Read in batches, so that neither side holds the whole table or a long lock."""
-        batch = self._people(sa.true())
+        batch = self._load_users(sa.true())
         while batch:
             yield from batch
-            batch = self._people(self.id_column > batch[-1].id)
+            batch = self._load_users(self.id_column > batch[-1].id)
 
-    def with_id(self, id: object) -> list[P]:
-        return self._people(self.id_column == id)
+    def find_by_id(self, id: object) -> list[U]:
+        return self._load_users(self.id_column == id)
 
-    def named(self, name: str, canonical: Canonical) -> list[P]:
+    def find_by_name(self, name: str, canonical: Canonical) -> list[U]:
         """Return the users with exactly this name, or else those with the same canonical name."""
-        exact = self._people(self.name_column == self._as_stored(name))
-        if exact := [person for person in exact if person.username == name]:
+        exact = self._load_users(self.name_column == self._as_stored(name))
+        if exact := [user for user in exact if user.username == name]:
             return exact
         key = canonical(name) or name
-        alike = sa.or_(*map(self._might_be, {name, name.lower(), key}))
+        alike = sa.or_(*map(self._loosely_matches, {name, name.lower(), key}))
         query = sa.select(self.id_column, self.name_column).where(alike)
         # False matches have the name's letters and more, so the shortest names are the likeliest.
         query = query.order_by(sa.func.length(self.name_column)).limit(MAX_CANDIDATES)
         rows = self._reader.rows(query)
         ids = [id for id, stored in rows if canonical(self._as_typed(text(stored))) == key]
-        return self._people(self.id_column.in_(ids)) if ids else []
+        return self._load_users(self.id_column.in_(ids)) if ids else []
 
-    def _might_be(self, name: str) -> Condition:
+    def _loosely_matches(self, name: str) -> Condition:
         """Match candidates loosely, since databases agree only on the case of ASCII letters."""
-        outline = re.sub("[^A-Za-z0-9]+", "%", name).lower()
+        pattern = re.sub("[^A-Za-z0-9]+", "%", name).lower()
         folded = sa.func.lower(sa.cast(self._folded_name(), sa.String))
         stored = sa.cast(self.name_column, sa.String)
-        conditions: list[Condition] = [folded.like(outline)]
+        conditions: list[Condition] = [folded.like(pattern)]
         for char in list(dict.fromkeys(re.findall("[^A-Za-z0-9 ]", name)))[:_MAX_LETTERS_SOUGHT]:
             cases = map(self._as_stored, {char, char.lower(), char.upper(), char.upper().lower()})
             conditions.append(sa.or_(*(stored.contains(one, autoescape=True) for one in cases)))
         return sa.and_(*conditions)
 
-    def _people(self, condition: Condition) -> list[P]:
+    def _load_users(self, condition: Condition) -> list[U]:
         query = self._select().where(condition).order_by(self.id_column).limit(BATCH)
         rows = self._reader.rows(query)
         if not rows:
             return []
-        names, held = self.group_names, defaultdict(set)
+        names, groups_of = self.group_names, defaultdict(set)
         for user_id, group_id in self._reader.rows(self._memberships(rows[0][0], rows[-1][0])):
             if group_id in names:
-                held[user_id].add(names[group_id])
-        return [self._person(row, tuple(sorted(held[row[0]]))) for row in rows]
+                groups_of[user_id].add(names[group_id])
+        return [self._to_user(row, tuple(sorted(groups_of[row[0]]))) for row in rows]
 
     def _folded_name(self) -> sa.ColumnClause[Any]:
         return self.name_column
@@ -111,10 +111,10 @@ class Tables(ABC, Generic[P]):
 
     @abstractmethod
     def _select(self) -> Select:
-        """Select what `_person` reads, with the id first."""
+        """Select what `_to_user` reads, with the id first."""
 
     @abstractmethod
-    def _person(self, row: Row, groups: tuple[str, ...]) -> P: ...
+    def _to_user(self, row: Row, groups: tuple[str, ...]) -> U: ...
 
     @abstractmethod
     def _memberships(self, first_id: int, last_id: int) -> Select:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from authmw.base.errors import Unavailable
 from authmw.base.model import ANONYMOUS, USER_FOUNDER, USER_IGNORE, USER_NORMAL
 from authmw.store.foreign.database import Reader, Row, Select, text
-from authmw.store.foreign.people import Person, Tables, distinct_names, table, tidy
+from authmw.store.foreign.people import ForeignUser, Tables, distinct_names, table, tidy
 
 DEFAULT_PREFIX = "phpbb_"
 
@@ -23,7 +23,7 @@ _USER_COLUMNS = "user_id username username_clean user_password user_email user_t
 
 
 @dataclass(frozen=True)
-class Member(Person):
+class PhpbbUser(ForeignUser):
     version: str = ""  # the board's, on which the rules for passwords depend
     converted: bool = False  # 3.0's mark on a hash from phpBB 2
     banned_until: int = 0  # for a ban that will end
@@ -44,14 +44,14 @@ def table_prefix(prefix: str) -> str:
     return prefix
 
 
-class PhpbbTables(Tables[Member]):
+class PhpbbTables(Tables[PhpbbUser]):
     def __init__(self, reader: Reader, prefix: str, prefix_setting: str, now: float) -> None:
         super().__init__(reader)
         # phpBB does not quote its tables' names.
         self._prefix = prefix.lower() if reader.folds_table_names else prefix
         self._now = now
         if not self._has("users"):
-            raise Unavailable(self._no_board(prefix_setting))
+            raise Unavailable(self._missing_table_error(prefix_setting))
         self.has_ban_table = self._has("banlist")
         if not self.has_ban_table and self._has("bans"):
             raise Unavailable(f"{reader.setting}: this is phpBB 4. Only 3.0 to 3.3 can be read.")
@@ -93,7 +93,7 @@ class PhpbbTables(Tables[Member]):
         own = {tidy(_unescaped(row.group_name)) for row in self._groups}
         return [name for name in self.group_names.values() if name not in own]
 
-    def groups_free_to_join(self) -> set[str]:
+    def open_groups(self) -> set[str]:
         free = {row.group_id for row in self._groups if row.group_type == _GROUP_FREE}
         return {name for id, name in self.group_names.items() if id in free}
 
@@ -115,10 +115,10 @@ class PhpbbTables(Tables[Member]):
             users.user_id != ANONYMOUS, users.user_type != USER_IGNORE
         )
 
-    def _person(self, row: Row, groups: tuple[str, ...]) -> Member:
+    def _to_user(self, row: Row, groups: tuple[str, ...]) -> PhpbbUser:
         id, name, _, stored, email, user_type, registered, *converted = row
         is_founder, is_normal = user_type == USER_FOUNDER, user_type == USER_NORMAL
-        return Member(
+        return PhpbbUser(
             id,
             _unescaped(name),
             text(stored),
@@ -153,7 +153,7 @@ class PhpbbTables(Tables[Member]):
     def _has(self, name: str) -> bool:
         return self._reader.has_table(self._prefix + name)
 
-    def _no_board(self, prefix_setting: str) -> str:
+    def _missing_table_error(self, prefix_setting: str) -> str:
         names = self._reader.table_names()
         found = [name.removesuffix("user_group") for name in names if name.endswith("user_group")]
         hint = f"Did you mean {found[0]!r}?" if found else "Is this the board's database?"

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import ConfigError, Unavailable, suggestion
 from authmw.store.foreign.database import Reader, is_true, text
-from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, Person, timestamp_text
+from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, ForeignUser, timestamp_text
 
 log = logging.getLogger("authmw")
 
@@ -25,20 +25,20 @@ class Queries:
         if groups_query:
             self._groups_query = _statement(groups_query, self._groups_setting, ("id", "username"))
 
-    def try_out(self, reader: Reader) -> None:
+    def check(self, reader: Reader) -> None:
         """Run both queries with a dummy username, to check their columns. Raises Unavailable."""
         self._rows(reader, "nobody")
         self._groups(reader, None, "nobody")
 
-    def named(self, reader: Reader, name: str, canonical: Canonical) -> list[Person]:
+    def find_by_name(self, reader: Reader, name: str, canonical: Canonical) -> list[ForeignUser]:
         """Find users by name. Skip loose collation matches, which are throttled separately."""
         key = canonical(name)
         rows = [row for row in self._rows(reader, name) if canonical(text(row["username"])) == key]
-        people = [self._person(row) for row in rows]
-        if len(people) != 1:
-            return people
-        groups = self._groups(reader, people[0].id, people[0].username)
-        return [dataclasses.replace(people[0], groups=groups or (), groups_unknown=groups is None)]
+        users = [self._to_user(row) for row in rows]
+        if len(users) != 1:
+            return users
+        groups = self._groups(reader, users[0].id, users[0].username)
+        return [dataclasses.replace(users[0], groups=groups or (), groups_unknown=groups is None)]
 
     def _rows(self, reader: Reader, name: str) -> list[dict[str, Any]]:
         columns, rows = reader.ask(self._query, {"username": name}, self._setting, MAX_CANDIDATES)
@@ -51,10 +51,10 @@ class Queries:
             return []  # a second row of that name could be among the rest
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
-    def _person(self, row: dict[str, Any]) -> Person:
+    def _to_user(self, row: dict[str, Any]) -> ForeignUser:
         if not text(row["id"]).strip():
             raise Unavailable(f"{self._setting}: it returned a row without an id.")
-        return Person(
+        return ForeignUser(
             row["id"],
             text(row["username"]),
             text(row["password_hash"]).rstrip(" "),  # a CHAR column pads it

@@ -1,4 +1,4 @@
-"""Tells Windows-1252 text from other code pages that use the same bytes for other letters.
+"""Distinguishes Windows-1252 from other code pages that use the same bytes for other letters.
 
 Names are too short for a statistical detector. So this asks of each letter whether it stands where
 a Western language would put it: Søren does, and Dvoøák, which was Dvořák, does not.

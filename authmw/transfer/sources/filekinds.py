@@ -42,7 +42,7 @@ _TEXT = {
 }
 
 
-def foreign_kind(head: bytes, encoding: str) -> str | None:
+def unsupported_format(head: bytes, encoding: str) -> str | None:
     """Return the end of a sentence that starts "it is", or None for what may be readable."""
     text = head.decode(encoding, "replace").lstrip("\ufeff").lstrip().replace("\r\n", "\n")
     kinds = (

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.records import ImportRow
 from authmw.store.foreign.database import ForeignDatabase, Reader
-from authmw.store.foreign.people import Person
+from authmw.store.foreign.people import ForeignUser
 
 log = logging.getLogger("authmw.import")
 
@@ -15,7 +15,7 @@ TIMEOUT_SECONDS = 30
 MAX_EXAMPLES = 10
 
 
-class Remark:
+class Summary:
     """One warning about any number of users, with a few examples."""
 
     def __init__(self, text: str) -> None:
@@ -36,7 +36,7 @@ class Remark:
 
 
 @contextmanager
-def opened(url: str) -> Iterator[Reader]:
+def open_database(url: str) -> Iterator[Reader]:
     try:
         with ForeignDatabase(url, "SOURCE", TIMEOUT_SECONDS).reading(explain=True) as reader:
             yield reader
@@ -44,19 +44,19 @@ def opened(url: str) -> Iterator[Reader]:
         raise ConfigError(str(error)) from None
 
 
-def import_row(id_column: str, person: Person, password_hash: str) -> ImportRow:
-    place = f"{id_column} {person.id}"
-    if not _is_text("".join([person.username, *person.groups])):
+def import_row(id_column: str, user: ForeignUser, password_hash: str) -> ImportRow:
+    place = f"{id_column} {user.id}"
+    if not _is_text("".join([user.username, *user.groups])):
         return ImportRow(place, problem="Its name, or that of one of its groups, is not UTF-8.")
     return ImportRow(
         place,
-        person.username,
-        person.email or "",
+        user.username,
+        user.email or "",
         password_hash=password_hash,
-        groups=person.groups,
-        active=person.active,
-        admin=person.superuser,
-        source_id=str(person.id),
+        groups=user.groups,
+        active=user.active,
+        admin=user.superuser,
+        source_id=str(user.id),
     )
 
 

@@ -20,12 +20,12 @@ def read(
     with closing(text.lines()) as lines:
         for line in user_lines(lines):
             name = text.decoded(line.name, line.number)
-            yield _newcomer(line, name, groups.of(name) if groups else ())
+            yield _import_row(line, name, groups.of(name) if groups else ())
     if groups:
         groups.warn_of_unknown_members()
 
 
-def _newcomer(line: UserLine, name: str, groups: tuple[str, ...]) -> ImportRow:
+def _import_row(line: UserLine, name: str, groups: tuple[str, ...]) -> ImportRow:
     place = f"line {line.number}"
     if line.locked_hash is not None:
         return ImportRow(place, name, password_hash=line.locked_hash, groups=groups, active=False)
@@ -50,7 +50,7 @@ class _Groups:
                 self._groups.setdefault(member, []).append(group)
                 self._unmatched.setdefault(member, line.number)
         if not self._groups:
-            text.remark("it puts nobody in a group.")
+            text.warn("it puts nobody in a group.")
 
     def of(self, name: str) -> tuple[str, ...]:
         self._unmatched.pop(name, None)
@@ -59,7 +59,7 @@ class _Groups:
     def warn_of_unknown_members(self) -> None:
         if self._unmatched:
             # No names are shown, since they would be hashes if the two files were swapped.
-            self._text.remark(
+            self._text.warn(
                 f"members that the password file lacks are left out: {len(self._unmatched)}, the "
                 f"first on line {min(self._unmatched.values())}. Case counts, and only spaces "
                 "separate names."

@@ -11,7 +11,7 @@ from authmw.base.records import ImportRow
 from authmw.passwords.phpbb import marked
 from authmw.store.foreign import phpbb
 from authmw.store.foreign.phpbb import Ban, PhpbbTables
-from authmw.transfer.sources.foreign import Remark, import_row, log, opened
+from authmw.transfer.sources.foreign import Summary, import_row, log, open_database
 
 
 def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[ImportRow]:
@@ -20,23 +20,25 @@ def read(source: str, table_prefix: str = phpbb.DEFAULT_PREFIX) -> Iterator[Impo
         prefix = phpbb.table_prefix(table_prefix)
     except ValueError as error:
         raise ConfigError(f"--table-prefix: {error}.") from None
-    for_a_time = Remark("These are banned for a time, and stay inactive until you activate them")
-    by_email = Remark("These stay active, as on the board, though their e-mail address is banned")
-    with opened(source) as reader:
+    timed_bans = Summary("These are banned for a time, and stay inactive until you activate them")
+    email_bans = Summary(
+        "These stay active, as on the board, though their e-mail address is banned"
+    )
+    with open_database(source) as reader:
         tables = PhpbbTables(reader, prefix, "--table-prefix", time.time())
         _warn_about(tables)
         is_banned = _matcher(ban for ban in tables.bans if not ban.is_exclusion)
         is_excluded = _matcher(ban for ban in tables.bans if ban.is_exclusion)
-        for member in tables.everyone():
-            if member.banned_until:
-                end = datetime.fromtimestamp(member.banned_until, UTC)
-                for_a_time.add(f"{member.username!r} (until {end:%Y-%m-%d})")
-            elif member.active and is_banned(member.email) and not is_excluded(member.email):
-                by_email.add(repr(member.username))
-            password_hash = marked(member.password_hash, member.version, member.converted)
-            yield import_row("user_id", member, password_hash)
-    for_a_time.report()
-    by_email.report()
+        for user in tables.all_users():
+            if user.banned_until:
+                end = datetime.fromtimestamp(user.banned_until, UTC)
+                timed_bans.add(f"{user.username!r} (until {end:%Y-%m-%d})")
+            elif user.active and is_banned(user.email) and not is_excluded(user.email):
+                email_bans.add(repr(user.username))
+            password_hash = marked(user.password_hash, user.version, user.converted)
+            yield import_row("user_id", user, password_hash)
+    timed_bans.report()
+    email_bans.report()
 
 
 def _warn_about(tables: PhpbbTables) -> None:

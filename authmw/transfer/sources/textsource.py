@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from authmw.base.errors import ConfigError
 from authmw.files.textfile import STRAY_BYTE, as_cp1252, marked_encoding
 from authmw.transfer.sources.cp1252 import looks_western
-from authmw.transfer.sources.filekinds import foreign_kind
+from authmw.transfer.sources.filekinds import unsupported_format
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -23,7 +23,7 @@ STANDARD_INPUT = "-"
 MAX_LINE_LENGTH = 1024 * 1024
 
 _HEAD_BYTES = 4096
-_ASK = "Save the file as UTF-8, or name its encoding, as in --encoding cp1250."
+_HINT = "Save the file as UTF-8, or name its encoding, as in --encoding cp1250."
 
 
 class TextSource:
@@ -34,7 +34,7 @@ class TextSource:
 
     def __init__(self, source: str, encoding: str | None = None) -> None:
         self._source = source
-        self._encoding = _known(encoding) if encoding else None
+        self._encoding = _codec_name(encoding) if encoding else None
         self._first_utf8 = self._first_guessed = 0
         self._logged: set[str] = set()
         self.name = "standard input" if source == STANDARD_INPUT else source
@@ -44,14 +44,14 @@ class TextSource:
         try:
             with self._open() as file:
                 head = file.read(_HEAD_BYTES)
-                self._recognise(head)
-                whole = io.BufferedReader(_Rejoined(head, file))
+                self._detect_format(head)
+                whole = io.BufferedReader(_PrefixedStream(head, file))
                 with io.TextIOWrapper(whole, self._encoding or "utf-8", "surrogateescape") as text:
                     yield from self._checked(text, max_length)
         except OSError as error:
             raise ConfigError(f"Cannot read {self.name}: {error.strerror}.") from None
         except UnicodeError:
-            raise self.error(f"it is cut short, or is not {self._encoding}. {_ASK}") from None
+            raise self.error(f"it is cut short, or is not {self._encoding}. {_HINT}") from None
 
     def decoded(self, value: str, line: int, *, is_password: bool = False) -> str:
         """Return a value decoded, or raise ConfigError if its encoding is uncertain."""
@@ -74,13 +74,13 @@ class TextSource:
     def error(self, sentence: str, line: int | None = None) -> ConfigError:
         return ConfigError(f"{self.name}{f', line {line}' if line else ''}: {sentence}")
 
-    def remark(self, sentence: str) -> None:
+    def warn(self, sentence: str) -> None:
         log.warning("%s: %s", self.name, sentence)
 
-    def remark_once(self, remark: str, line: int) -> None:
-        if remark not in self._logged:
-            self._logged.add(remark)
-            self.remark(f"{remark} (first on line {line}).")
+    def warn_once(self, warning: str, line: int) -> None:
+        if warning not in self._logged:
+            self._logged.add(warning)
+            self.warn(f"{warning} (first on line {line}).")
 
     def advise(self, advice: str) -> None:
         """Log once how to fix refused rows. The command shows this below them."""
@@ -93,11 +93,11 @@ class TextSource:
             return nullcontext(sys.stdin.buffer)
         return Path(self._source).open("rb")
 
-    def _recognise(self, head: bytes) -> None:
+    def _detect_format(self, head: bytes) -> None:
         if self._encoding in (None, "utf-16"):
             self._encoding = _unmarked_utf16(head[:512]) or self._encoding
         self._encoding = marked_encoding(head) or self._encoding
-        if kind := foreign_kind(head, self._encoding or "utf-8"):
+        if kind := unsupported_format(head, self._encoding or "utf-8"):
             raise self.error(f"it is {kind}.")
 
     def _checked(self, text: io.TextIOWrapper, max_length: int) -> Iterator[str]:
@@ -105,13 +105,13 @@ class TextSource:
             if len(line) > max_length:
                 raise self.error(f"it is longer than {max_length} characters.", number)
             if "\0" in line:
-                raise self.error(f"it holds NUL bytes, so is damaged or not text. {_ASK}", number)
+                raise self.error(f"it holds NUL bytes, so is damaged or not text. {_HINT}", number)
             # Files joined with cat keep a BOM each. Old DOS tools end a file with Ctrl-Z.
             yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _require_declared(self, value: str, line: int, encoding: str) -> None:
         if STRAY_BYTE.search(value):
-            raise self.error(f"it is not {encoding}. {_ASK}", line)
+            raise self.error(f"it is not {encoding}. {_HINT}", line)
         data = value.encode(encoding, "replace")
         # Text in a one-byte code page is almost never valid UTF-8 by chance.
         if len(data) == len(value) and not STRAY_BYTE.search(data.decode(errors="surrogateescape")):
@@ -123,20 +123,20 @@ class TextSource:
 
     def _guessed(self, value: str, line: int, is_password: bool) -> str:
         if is_password:  # nobody would see a wrong guess, and its owner could not sign in
-            raise self.error(f"the password is not UTF-8, and is never guessed at. {_ASK}", line)
+            raise self.error(f"the password is not UTF-8, and is never guessed at. {_HINT}", line)
         guess = as_cp1252(value)
         if not looks_western(guess):
-            raise self.error(f"it is not UTF-8, and may not be Windows-1252 either. {_ASK}", line)
+            raise self.error(f"it is not UTF-8, and may not be Windows-1252 either. {_HINT}", line)
         if not self._first_guessed:
             self._first_guessed = line
-            self.remark(
+            self.warn(
                 f"line {line} is not UTF-8, so the file is read as Windows-1252. "
                 "If names come out wrong, give --encoding."
             )
         return guess
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream with its first bytes put back, since a pipe cannot be rewound."""
 
     def __init__(self, head: bytes, rest: BinaryIO) -> None:
@@ -153,7 +153,7 @@ class _Rejoined(io.RawIOBase):
         return len(data)
 
 
-def _known(encoding: str) -> str:
+def _codec_name(encoding: str) -> str:
     try:
         "a".encode(encoding)  # the lookup alone would also take base64 and its like
         return codecs.lookup(encoding).name

@@ -60,7 +60,7 @@ def is_type_name(cell: str) -> bool:
     return bool(_TYPE_NAME.fullmatch(cell))
 
 
-def primary_address(proxy_addresses: str) -> str:
+def primary_email(proxy_addresses: str) -> str:
     return match[1] if (match := _PRIMARY_ADDRESS.search(proxy_addresses)) else ""
 
 

@@ -95,7 +95,7 @@ class Choices:
     def missing(self, cells: Sequence[str]) -> list[str]:
         return [heading for _, heading, _ in self._given if not _positions(heading, cells)]
 
-    def offer(self, *options: Option) -> str:
+    def suggest(self, *options: Option) -> str:
         """Return the end of a message: each condition, and the command to run if it holds."""
         lines = []
         for condition, heading, field in options:
@@ -105,8 +105,8 @@ class Choices:
             lines.append(f"\n  {condition}:{COMMAND} {' '.join(added)}")
         return "".join(lines)
 
-    def offer_status(self, heading: str) -> str:
-        return self.offer(
+    def suggest_status(self, heading: str) -> str:
+        return self.suggest(
             Option("If yes or 1 means that the user may sign in", heading, Field.ACTIVE),
             Option("If yes or 1 means that the user is barred", heading, Field.DISABLED),
             Option("If it has words such as active and suspended", heading, Field.STATUS),

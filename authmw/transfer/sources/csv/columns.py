@@ -33,7 +33,7 @@ _PATTERNS = {
     field: re.compile(f"(user|account)?(is)?({headings})") for field, headings in _HEADINGS.items()
 }
 # For a field that no column has yet, the first of these keys that the header has.
-_SECOND_CHOICES = {
+_FALLBACK_HEADINGS = {
     Field.USERNAME: "loginid logonid userprincipalname upn cognitousername oktausername "
     "profilelogin",
     Field.EMAIL: "primaryemail primaryemailaddress profileemail companyemail",
@@ -42,7 +42,7 @@ _SECOND_CHOICES = {
 }
 # Beside a username these are a person's full name or a number.
 _USER_HEADINGS = ("user", "benutzer", "utilisateur", "usuario", "account")
-VAGUE_NAMES = (*_USER_HEADINGS, "nickname", "name")
+VAGUE_HEADINGS = (*_USER_HEADINGS, "nickname", "name")
 
 _SIGN_IN = r"(log|sign) ?[io]n|access"
 _MAY_DISABLE = re.compile(
@@ -59,7 +59,7 @@ _DISABLES_NOBODY = re.compile(
     r"^ignore|password ?(never ?)?expir|"
     r"\b(last|mfa|2 ?fa|t?otp|factor|marital|newsletter|token|key)\b"
 )
-_MAY_NAME = re.compile(
+_MAY_HOLD_USERNAMES = re.compile(
     r"(net|user|account|signin|logon|login)(id|code)|uid|upn|handle|alias|logon|signin(name)?|"
     r"screenname|preferredusername|kennung|benutzerkennung|anmeldename"
 )
@@ -75,15 +75,15 @@ class Layout:
         self.format = format
         self._chosen = choices.columns(cells)
         self._chosen_fields = {one.field for one in self._chosen} - {*STATUS_FIELDS, Field.IGNORE}
-        self.guessed: list[Column] = []
+        self.inferred: list[Column] = []
         self.columns = [*self._chosen]
         self._add_by_heading()
         self._read_state_as_status()
-        self._add_second_choices()
-        self.by_address = bool(format and format.signs_in_by_address)
-        if self.by_address and Field.USERNAME not in self._chosen_fields:
-            self._add_addresses_as_names()
-        self.doubtful_name = None if self.of(Field.USERNAME) else self._add_doubtful_name()
+        self._add_fallbacks()
+        self.signs_in_by_email = bool(format and format.signs_in_by_email)
+        if self.signs_in_by_email and Field.USERNAME not in self._chosen_fields:
+            self._add_emails_as_usernames()
+        self.fallback_username = None if self.of(Field.USERNAME) else self._add_fallback_username()
 
     def of(self, *fields: Field) -> list[Column]:
         return [one for one in self.columns if one.field in fields]
@@ -106,7 +106,7 @@ class Layout:
         ]
 
     @property
-    def left_out(self) -> list[Column]:
+    def ignored(self) -> list[Column]:
         """Return the columns that are not read, other than by `--column`."""
         return sorted({*self.unknown, *self.of(Field.IGNORE)} - {*self._chosen})
 
@@ -117,8 +117,8 @@ class Layout:
             if meaning and self._is_free(position, meaning.field):
                 by_format.append(Column(position, cell, *meaning))
             elif (field := _field(self._keys[position])) and self._is_free(position, field):
-                self.guessed.append(Column(position, cell, field))
-        self.columns += [*self.guessed, *by_format]
+                self.inferred.append(Column(position, cell, field))
+        self.columns += [*self.inferred, *by_format]
 
     def _read_state_as_status(self) -> None:
         """Read `state` as the account status, not a region, unless another column has that."""
@@ -132,27 +132,27 @@ class Layout:
 
     def _is_free(self, position: int, field: Field) -> bool:
         chosen = {one.field for one in self._chosen if one.position == position}
-        is_also_address = (chosen, field) == ({Field.USERNAME}, Field.EMAIL)
-        return field not in self._chosen_fields and (not chosen or is_also_address)
+        is_also_email = (chosen, field) == ({Field.USERNAME}, Field.EMAIL)
+        return field not in self._chosen_fields and (not chosen or is_also_email)
 
-    def _add_second_choices(self) -> None:
+    def _add_fallbacks(self) -> None:
         # Unlike `name`, a column such as `user` is likelier to hold usernames than `login_id` is.
         has_user = not self.format and self._first_of(_USER_HEADINGS, Field.USERNAME)
-        for field, keys in _SECOND_CHOICES.items():
+        for field, keys in _FALLBACK_HEADINGS.items():
             is_settled = self.of(field) or (field is Field.USERNAME and has_user)
             found = [] if is_settled else self._first_of(keys.split(), field)
             if len(found) == 1:  # a join's two `id` columns are left out
                 self.columns += found
 
-    def _add_addresses_as_names(self) -> None:
+    def _add_emails_as_usernames(self) -> None:
         self.columns += [one._replace(field=Field.USERNAME) for one in self.of(Field.EMAIL)]
 
-    def _add_doubtful_name(self) -> Column | None:
-        vague = self._first_of(VAGUE_NAMES, Field.USERNAME)
-        self.guessed += vague
+    def _add_fallback_username(self) -> Column | None:
+        vague = self._first_of(VAGUE_HEADINGS, Field.USERNAME)
+        self.inferred += vague
         self.columns += vague
         if not vague:
-            self._add_addresses_as_names()
+            self._add_emails_as_usernames()
         return next(iter(self.of(Field.USERNAME)), None)
 
     def _first_of(self, keys: Sequence[str], field: Field) -> list[Column]:
@@ -170,8 +170,8 @@ def disables_nobody(heading: str) -> bool:
     return bool(_DISABLES_NOBODY.search(words(heading)))
 
 
-def may_name(heading: str) -> bool:
-    return bool(_MAY_NAME.fullmatch(key(heading)))
+def may_hold_usernames(heading: str) -> bool:
+    return bool(_MAY_HOLD_USERNAMES.fullmatch(key(heading)))
 
 
 def _field(key: str) -> Field | None:

@@ -16,10 +16,10 @@ _MAYBE_STATUS = Meaning(Field.MAYBE_STATUS)
 @dataclass(frozen=True)
 class Format:
     name: str
-    marks: str  # sets of headings' keys, with commas between them. One whole set must be there.
+    signatures: str  # comma-separated sets of headings' keys. One whole set must be there.
     status_heading: str  # the column that says who is disabled
     meanings: Mapping[str, Meaning] = field(default_factory=dict)  # by a pattern of keys
-    signs_in_by_address: bool = True  # username and e-mail address can replace each other
+    signs_in_by_email: bool = True  # username and e-mail address can replace each other
     generated_name: str = ""  # a pattern of usernames that nobody types
     text_prefix: str = ""
 
@@ -67,7 +67,7 @@ _FORMATS = (
             "(account)?lockouttime|protectedfromaccidentaldeletion": _IGNORE,
             "ms(ds|exch|rtcsip|ts).*|.*passwordexpiry.*": _IGNORE,
         },
-        signs_in_by_address=False,
+        signs_in_by_email=False,
     ),
     Format(
         "Microsoft Entra ID or Microsoft 365",
@@ -117,7 +117,7 @@ _AUTH0_ID = re.compile(r"""(^|[,;\t])"?'?(auth0|google-oauth2|samlp|waad)\|""", 
 
 def recognise(keys: Collection[str], first_rows: str) -> Format | None:
     for one in _FORMATS:
-        if any(set(marks.split()) <= set(keys) for marks in one.marks.split(",")):
+        if any(set(signature.split()) <= set(keys) for signature in one.signatures.split(",")):
             return one
     # A site that signs in through Auth0 has such ids in its own tables too, under other headings.
     has_user_id = "userid" in keys and "externalid" not in keys

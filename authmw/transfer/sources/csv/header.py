@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from authmw.base.errors import suggestion
 from authmw.files.textfile import as_cp1252
 from authmw.transfer.sources.csv.choices import STATUS_FIELDS, Choices, Column, Field, Option, key
-from authmw.transfer.sources.csv.columns import SEPARATORS, VAGUE_NAMES, Layout, may_disable
+from authmw.transfer.sources.csv.columns import SEPARATORS, VAGUE_HEADINGS, Layout, may_disable
 from authmw.transfer.sources.csv.formats import recognise
 from authmw.transfer.sources.textsource import TextSource
 
 MAX_LINES_ABOVE = 50
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*\n?', re.IGNORECASE)
-_MAX_OFFERS = 5
+_MAX_SUGGESTIONS = 5
 # A user's row has these words only as its password, so a row's other cells are then safe to show.
 _PROVE_A_HEADER = (Field.PASSWORD, Field.PLAIN_PASSWORD, Field.PASSWORD_HASH, Field.GROUPS)
 
@@ -47,7 +47,7 @@ def find_header(lines: Sequence[str], source: TextSource, choices: Choices) -> H
     if header is None or _could_be_a_user(header, above):
         raise source.error(_why_no_header(lines, choices))
     if above:
-        source.remark(f"the header is on line {header.line}. What is above it is left out.")
+        source.warn(f"the header is on line {header.line}. What is above it is left out.")
     if problem := _header_problem(header, choices):
         raise source.error(problem, header.line)
     _warn_about(header.layout, source)
@@ -62,61 +62,61 @@ def _header_problem(header: Header, choices: Choices) -> str:
     if any(re.fullmatch("['\u2018\u201c].*['\u2019\u201d]", one.heading) for one in layout.columns):
         return 'cells must be quoted with ", and no other mark.'
     first: dict[Field, Column] = {}
-    for column in layout.guessed:
+    for column in layout.inferred:
         other = first.setdefault(column.field, column)
         if other is not column and column.field not in STATUS_FIELDS:
-            offers = (
+            options = (
                 Option(f"To read {one.heading!r}", one.written, one.field)
                 for one in (other, column)
             )
             return (
                 f"the columns {other.heading!r} and {column.heading!r} both mean {column.field}."
-                f"{choices.offer(*offers)}"
+                f"{choices.suggest(*options)}"
             )
     for column in layout.unknown:
         if may_disable(column.written):
-            offers_text = choices.offer_status(column.written)
-            return f"the column {column.heading!r} may say who is barred.{offers_text}"
+            advice = choices.suggest_status(column.written)
+            return f"the column {column.heading!r} may say who is barred.{advice}"
     return ""
 
 
 def _warn_about(layout: Layout, source: TextSource) -> None:
     if layout.format and not layout.has_status:
-        source.remark(
+        source.warn(
             f"it looks like an export of {layout.format.name}, but no column says who is barred, "
             "so everyone is active. To keep people out, export "
             f"{layout.format.status_heading!r} too."
         )
-    if name := layout.doubtful_name:
-        source.remark(f"no column is called 'username', so {name.heading!r} is taken for it.")
-    if left_out := ", ".join(repr(one.heading) for one in layout.left_out):
+    if name := layout.fallback_username:
+        source.warn(f"no column is called 'username', so {name.heading!r} is taken for it.")
+    if ignored := ", ".join(repr(one.heading) for one in layout.ignored):
         known = f" of this export of {layout.format.name}" if layout.format else ""
         advice = "" if layout.has_status else " If one says who is barred, name it with --column."
-        source.remark(f"columns{known} left out: {left_out}.{advice}")
+        source.warn(f"columns{known} left out: {ignored}.{advice}")
 
 
-def _readings(lines: Sequence[str], choices: Choices) -> Iterator[list[Header]]:
+def _interpretations(lines: Sequence[str], choices: Choices) -> Iterator[list[Header]]:
     """Yield the ways to read each line as a header, the likeliest first."""
     separators = SEPARATORS
     for number, line in enumerate(lines, 1):
         if declared := _DECLARED_SEPARATOR.fullmatch(line):
             separators = declared[1]
             continue
-        readings = []
+        headers = []
         for separator in separators:
             cells = _cells(line, separator)
             format = recognise(set(map(key, cells)), "".join(lines[number : number + 5]))
-            readings.append(Header(number, separator, cells, Layout(cells, choices, format)))
-        yield sorted(readings, key=lambda one: (-one.layout.width, -line.count(one.separator)))
+            headers.append(Header(number, separator, cells, Layout(cells, choices, format)))
+        yield sorted(headers, key=lambda one: (-one.layout.width, -line.count(one.separator)))
 
 
 def _candidates(lines: Sequence[str], choices: Choices) -> Iterator[Header]:
-    for readings in _readings(lines, choices):
-        yield from [one for one in readings if _has_names(one, lines[one.line :])][:1]
+    for headers in _interpretations(lines, choices):
+        yield from [one for one in headers if _has_names(one, lines[one.line :])][:1]
 
 
 def _has_names(header: Header, below: Sequence[str]) -> bool:
-    name = header.layout.doubtful_name
+    name = header.layout.fallback_username
     if name is None or _is_vague(header):
         return bool(header.layout.of(Field.USERNAME))
     # The word "email" may be in a title or a user's row, but a header has e-mail addresses below.
@@ -129,8 +129,8 @@ def _outranks(later: Header, first: Header) -> bool:
 
 
 def _is_vague(header: Header) -> bool:
-    names = (one.written for one in header.layout.guessed if one.field is Field.USERNAME)
-    return any(key(name) in (*VAGUE_NAMES, "login") for name in names)
+    names = (one.written for one in header.layout.inferred if one.field is Field.USERNAME)
+    return any(key(name) in (*VAGUE_HEADINGS, "login") for name in names)
 
 
 def _could_be_a_user(header: Header, above: Sequence[str]) -> bool:
@@ -152,17 +152,17 @@ def _why_no_header(lines: Sequence[str], choices: Choices) -> str:
     if re.match(r"[^:,;\t]+:(\$\w+\$|\{SHA\})", first):
         return "it looks like Apache's password file. Read it with `import htpasswd`."
     # No other line is quoted, for without a header the first one may hold a password.
-    likeliest = next(_readings([first], choices))[0]
+    likeliest = next(_interpretations([first], choices))[0]
     for heading in choices.missing(likeliest.cells):
         return f"--column names {heading!r}, but found no header with that column and usernames."
     layout = likeliest.layout
     headings = ["HEADING"]
     if layout.of(*_PROVE_A_HEADER) and not layout.of(Field.USERNAME):
-        headings = [one.written.strip() for one in layout.unknown[:_MAX_OFFERS]] or headings
+        headings = [one.written.strip() for one in layout.unknown[:_MAX_SUGGESTIONS]] or headings
     return (
         "found no header with a column of usernames. If the file has no header, start it with a "
         "line such as username,email,password, separated by commas, semicolons or tabs."
-    ) + choices.offer(
+    ) + choices.suggest(
         *(Option(f"If the usernames are under {one!r}", one, Field.USERNAME) for one in headings)
     )
 

@@ -11,18 +11,18 @@ from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import ImportRow
 from authmw.files.spreadsheet import from_text, split_list, split_plain_list
 from authmw.files.textfile import as_cp1252
-from authmw.transfer.sources.csv import cells as csvcells
+from authmw.transfer.sources.csv import cells
 from authmw.transfer.sources.csv.cells import NULLS, Credential, Unreadable
 from authmw.transfer.sources.csv.choices import Choices, Column, Field, Option
-from authmw.transfer.sources.csv.columns import may_name
+from authmw.transfer.sources.csv.columns import may_hold_usernames
 from authmw.transfer.sources.csv.header import MAX_LINES_ABOVE, Header, find_header
 from authmw.transfer.sources.csv.status import StatusColumns, flag
 from authmw.transfer.sources.textsource import TextSource
 
 _CREDENTIALS = {
-    Field.PASSWORD: csvcells.from_password_column,
-    Field.PLAIN_PASSWORD: csvcells.from_plain_column,
-    Field.PASSWORD_HASH: csvcells.from_hash_column,
+    Field.PASSWORD: cells.from_password_column,
+    Field.PLAIN_PASSWORD: cells.from_plain_column,
+    Field.PASSWORD_HASH: cells.from_hash_column,
 }
 _ADMIN_ADVICE = {
     "If some values make an administrator, list them": "admin:VALUE,VALUE",
@@ -54,9 +54,9 @@ def read(
         header = find_header(start, text, choices)
         status = StatusColumns(header.layout, text, choices, time.time())
         table = _Table(header, text, choices, status)
-        for line, cells in _rows(chain(start[header.line :], lines), header, text):
-            if not table.is_header(cells):
-                yield table.import_row(line, cells)
+        for line, row in _rows(chain(start[header.line :], lines), header, text):
+            if not table.is_header(row):
+                yield table.import_row(line, row)
         status.check_blanks()
 
 
@@ -69,9 +69,9 @@ def _rows(
     )
     line = header.line + 1
     try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield line, cells
+        for row in reader:
+            if any(map(str.strip, row)):
+                yield line, row
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         # There is no telling where the next row starts, so no later one can be trusted.
@@ -100,118 +100,116 @@ class _Table:
         self._columns = {field: layout.of(field) for field in Field}
         self._credentials = layout.of(*_CREDENTIALS)
         self._unknown = layout.unknown
-        self._other_names = [one for one in self._unknown if may_name(one.written)]
+        self._other_names = [one for one in self._unknown if may_hold_usernames(one.written)]
         self._prefix = layout.format.text_prefix if layout.format else ""
         self._generated_name = layout.format.generated_name if layout.format else ""
         self._first_plain = self._first_hashed = 0
 
-    def is_header(self, cells: list[str]) -> bool:
+    def is_header(self, row: list[str]) -> bool:
         """Tell whether a row repeats the header, as it does in concatenated files."""
-        if as_cp1252(cells[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
+        if as_cp1252(row[0]).strip() != self._headings[0]:  # settles nearly every row cheaply
             return False
-        return [as_cp1252(cell).strip() for cell in cells[: len(self._headings)]] == self._headings
+        return [as_cp1252(cell).strip() for cell in row[: len(self._headings)]] == self._headings
 
-    def import_row(self, line: int, cells: list[str]) -> ImportRow:
+    def import_row(self, line: int, row: list[str]) -> ImportRow:
         place, username = f"line {line}", ""
         try:
-            self._require_no_comment(cells)
-            self._require_shape(cells)
-            cells += [""] * (len(self._header.cells) - len(cells))
-            written = cells
+            self._require_no_comment(row)
+            self._require_shape(row)
+            row += [""] * (len(self._header.cells) - len(row))
+            written = row
             if self._prefix:
-                cells = [cell.removeprefix(self._prefix) for cell in cells]
-            username = self._username(line, cells)
+                row = [cell.removeprefix(self._prefix) for cell in row]
+            username = self._username(line, row)
             credential = self._credential(line, written)
-            if any(credential) and self._status.needs_new_password(cells):
-                self._text.remark_once("passwords that are temporary or expired are left out", line)
+            if any(credential) and self._status.needs_new_password(row):
+                self._text.warn_once("passwords that are temporary or expired are left out", line)
                 credential = Credential(locked=credential.locked)
             return ImportRow(
                 place,
                 username,
-                email=self._email(line, cells, username),
+                email=self._email(line, row, username),
                 password=credential.password,
                 password_hash=credential.password_hash,
-                groups=self._groups(line, cells),
-                active=self._status.is_active(line, cells) and not credential.locked,
-                admin=self._is_admin(cells),
-                method=self._method(line, cells),
-                external_id=_external_id(self._value(Field.EXTERNAL_ID, line, cells)),
-                source_id=self._source_id(line, cells),
+                groups=self._groups(line, row),
+                active=self._status.is_active(line, row) and not credential.locked,
+                admin=self._is_admin(row),
+                method=self._method(line, row),
+                external_id=_external_id(self._value(Field.EXTERNAL_ID, line, row)),
+                source_id=self._source_id(line, row),
             )
         except Unreadable as error:
             return ImportRow(place, username, problem=str(error))
 
-    def _require_no_comment(self, cells: list[str]) -> None:
+    def _require_no_comment(self, row: list[str]) -> None:
         """Refuse comments and footers, or a commented-out `#mira` could sign in by that name."""
-        if not _COMMENT_OR_FOOTER.match(cells[0].lstrip()):
+        if not _COMMENT_OR_FOOTER.match(row[0].lstrip()):
             return
         # An export has no comments, and a name in it may start with anything.
         is_export = bool(self._columns[Field.EXTERNAL_ID])
-        if not any(map(str.strip, cells[1:])) or (cells[0].startswith("#") and not is_export):
+        if not any(map(str.strip, row[1:])) or (row[0].startswith("#") and not is_export):
             raise Unreadable("The row looks like a comment or a footer. Remove it.")
 
-    def _require_shape(self, cells: list[str]) -> None:
+    def _require_shape(self, row: list[str]) -> None:
         width = len(self._header.cells)
-        if any(map(str.strip, cells[width:])):
+        if any(map(str.strip, row[width:])):
             raise Unreadable(
                 f"The row has more cells than the header's {width}. "
                 f"Put quotes round a cell that holds {self._header.separator!r}."
             )
-        if len(cells) == 1 and re.search("[,;\t]", cells[0].strip()) and width > 1:
+        if len(row) == 1 and re.search("[,;\t]", row[0].strip()) and width > 1:
             raise Unreadable("The row is all in one cell. Is its separator the header's?")
         for column in self._status.columns:
-            if column.position >= len(cells):
+            if column.position >= len(row):
                 raise Unreadable(f"The row ends before the column {column.heading!r}.")
 
-    def _username(self, line: int, cells: list[str]) -> str:
-        name = self._value(Field.USERNAME, line, cells)
+    def _username(self, line: int, row: list[str]) -> str:
+        name = self._value(Field.USERNAME, line, row)
         if self._generated_name and re.fullmatch(self._generated_name, name):
-            return self._value(Field.EMAIL, line, cells) or name
-        if column := self._layout.doubtful_name:
-            self._require_no_better_name(column, name, line, cells)
+            return self._value(Field.EMAIL, line, row) or name
+        if column := self._layout.fallback_username:
+            self._require_no_better_name(column, name, line, row)
         return name
 
-    def _require_no_better_name(
-        self, column: Column, name: str, line: int, cells: list[str]
-    ) -> None:
+    def _require_no_better_name(self, column: Column, name: str, line: int, row: list[str]) -> None:
         """Refuse to guess if a column such as `name` may hold full names and not usernames."""
         others = [
             one
             for one in self._other_names
-            if not _NUMBER_OR_UUID.fullmatch(cells[one.position].strip())
+            if not _NUMBER_OR_UUID.fullmatch(row[one.position].strip())
         ]
         if not others and len(name.split()) > 1:
             spare = (*self._columns[Field.EMAIL], *self._unknown)
             others = [
                 one
                 for one in spare
-                if one.position != column.position and cells[one.position].strip()
+                if one.position != column.position and row[one.position].strip()
             ]
         if others:
-            offers = (
+            options = (
                 Option(f"If people sign in with {one.heading!r}", one.written, Field.USERNAME)
                 for one in (*others[:3], column)
             )
             raise self._text.error(
                 f"{column.heading!r} may not hold the names that people sign in with."
-                f"{self._choices.offer(*offers)}",
+                f"{self._choices.suggest(*options)}",
                 line,
             )
 
-    def _email(self, line: int, cells: list[str], username: str) -> str:
+    def _email(self, line: int, row: list[str], username: str) -> str:
         if self._columns[Field.EMAIL]:
-            return self._value(Field.EMAIL, line, cells)
+            return self._value(Field.EMAIL, line, row)
         for column in self._columns[Field.PROXY_ADDRESSES]:
-            cell = self._text.decoded(cells[column.position], line)
-            if address := csvcells.primary_address(cell):
+            cell = self._text.decoded(row[column.position], line)
+            if address := cells.primary_email(cell):
                 return address
-        is_address = "@" in username and "#EXT#" not in username  # Entra's mark of a guest
-        return username if is_address and self._layout.by_address else ""
+        is_email = "@" in username and "#EXT#" not in username  # Entra's mark of a guest
+        return username if is_email and self._layout.signs_in_by_email else ""
 
-    def _groups(self, line: int, cells: list[str]) -> tuple[str, ...]:
+    def _groups(self, line: int, row: list[str]) -> tuple[str, ...]:
         found: tuple[str, ...] = ()
         for column in self._columns[Field.GROUPS]:
-            cell = self._cell(column, line, cells)
+            cell = self._cell(column, line, row)
             try:
                 found += split_plain_list(cell) if self._is_first_export else split_list(cell)
             except ValueError:
@@ -220,10 +218,10 @@ class _Table:
                 ) from None
         return found
 
-    def _is_admin(self, cells: list[str]) -> bool:
+    def _is_admin(self, row: list[str]) -> bool:
         for column in self._columns[Field.ADMIN]:
             try:
-                if flag(column, cells[column.position]):
+                if flag(column, row[column.position]):
                     return True
             except Unreadable:
                 self._advise(column, _ADMIN_ADVICE)
@@ -231,38 +229,38 @@ class _Table:
         return False
 
     def _advise(self, column: Column, fields: dict[str, str]) -> None:
-        offers = (Option(condition, column.written, field) for condition, field in fields.items())
+        options = (Option(condition, column.written, field) for condition, field in fields.items())
         self._text.advise(
-            f"say what the column {column.heading!r} means.{self._choices.offer(*offers)}"
+            f"say what the column {column.heading!r} means.{self._choices.suggest(*options)}"
         )
 
-    def _value(self, field: Field, line: int, cells: list[str]) -> str:
+    def _value(self, field: Field, line: int, row: list[str]) -> str:
         for column in self._columns[field]:
-            if cell := self._cell(column, line, cells):
+            if cell := self._cell(column, line, row):
                 return cell
         return ""
 
-    def _cell(self, column: Column, line: int, cells: list[str]) -> str:
-        cell = self._text.decoded(cells[column.position], line).strip()
+    def _cell(self, column: Column, line: int, row: list[str]) -> str:
+        cell = self._text.decoded(row[column.position], line).strip()
         if not cell or (cell in NULLS and (column.field, cell) != (Field.USERNAME, "NULL")):
             return ""
         if "\ufffd" in cell:
             raise Unreadable(
                 f"A letter under {column.heading!r} was lost in an earlier conversion."
             )
-        if csvcells.is_mangled(cell):
+        if cells.is_mangled(cell):
             raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
-        if csvcells.is_type_name(cell):
+        if cells.is_type_name(cell):
             raise Unreadable(
                 f"PowerShell has written a list's type under {column.heading!r}. "
                 "Join its items with -join ';' before Export-Csv."
             )
         return from_text(cell)
 
-    def _credential(self, line: int, cells: list[str]) -> Credential:
+    def _credential(self, line: int, row: list[str]) -> Credential:
         found = Credential()
         for column in self._credentials:
-            cell = self._text.decoded(cells[column.position], line, is_password=True)
+            cell = self._text.decoded(row[column.position], line, is_password=True)
             try:
                 credential = _CREDENTIALS[column.field](cell)
             except Unreadable:
@@ -286,32 +284,31 @@ class _Table:
             self._first_plain = self._first_plain or line
         elif credential.password_hash:
             self._first_hashed = self._first_hashed or line
-            self._text.remark_once(
-                f"{column.heading!r} holds hashes, which are kept as hashes", line
-            )
+            self._text.warn_once(f"{column.heading!r} holds hashes, which are kept as hashes", line)
         if self._first_plain and self._first_hashed:
+            option = Option("To read it so", column.written, Field.PASSWORD_HASH)
             raise self._text.error(
                 f"{column.heading!r} has a hash on line {self._first_hashed}, so its text on line "
                 f"{self._first_plain} may be no password. Read the column as 'password_hash', "
                 "and move any real passwords to a column 'plain_password'."
-                + self._choices.offer(Option("To read it so", column.written, Field.PASSWORD_HASH))
+                + self._choices.suggest(option)
             )
 
-    def _method(self, line: int, cells: list[str]) -> str:
-        method = self._value(Field.METHOD, line, cells)
+    def _method(self, line: int, row: list[str]) -> str:
+        method = self._value(Field.METHOD, line, row)
         if method != method.lower():
             advice = "has capitals, and counts only if the settings spell the method that way"
-            self._text.remark_once(f"{self._columns[Field.METHOD][0].heading!r} {advice}", line)
+            self._text.warn_once(f"{self._columns[Field.METHOD][0].heading!r} {advice}", line)
         return method or LOCAL_METHOD
 
-    def _source_id(self, line: int, cells: list[str]) -> str | None:
+    def _source_id(self, line: int, row: list[str]) -> str | None:
         """Return the source id. A corrupted one is left out, and the user is still imported."""
         with suppress(Unreadable):
-            cell = self._value(Field.SOURCE_ID, line, cells)
+            cell = self._value(Field.SOURCE_ID, line, row)
             if not _FLOAT.fullmatch(cell):
                 return cell or None
         advice = "has ids that a spreadsheet has changed, and those users get no source_id"
-        self._text.remark_once(f"{self._columns[Field.SOURCE_ID][0].heading!r} {advice}", line)
+        self._text.warn_once(f"{self._columns[Field.SOURCE_ID][0].heading!r} {advice}", line)
         return None
 
 

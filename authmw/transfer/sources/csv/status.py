@@ -54,48 +54,48 @@ class StatusColumns:
         self._now = now
         self.columns = layout.of(*STATUS_FIELDS)
         unknown = [] if layout.has_status else layout.unknown
-        self._watched = [one for one in unknown if not disables_nobody(one.written)]
+        self._unmapped = [one for one in unknown if not disables_nobody(one.written)]
         self._first_blank: dict[Column, int] = {}
-        self._answers: dict[Column, dict[str, bool]] = {one: {} for one in self.columns}
+        self._values_seen: dict[Column, dict[str, bool]] = {one: {} for one in self.columns}
 
-    def is_active(self, line: int, cells: Sequence[str]) -> bool:
-        for column in self._watched:
-            if cells[column.position].strip().casefold() in _DISABLED_WORDS:
+    def is_active(self, line: int, row: Sequence[str]) -> bool:
+        for column in self._unmapped:
+            if row[column.position].strip().casefold() in _DISABLED_WORDS:
                 raise self._text.error(
                     f"the column {column.heading!r} may say who is barred, by a word in this row."
-                    f"{self._choices.offer_status(column.written)}",
+                    f"{self._choices.suggest_status(column.written)}",
                     line,
                 )
         answers = []
         for column in self.columns:
-            cell = as_cp1252(cells[column.position]).strip()
+            cell = as_cp1252(row[column.position]).strip()
             try:
                 answers.append(self._allows(column, line, cell))
             except Unreadable:
-                offers = self._choices.offer_status(column.written)
-                self._text.advise(f"say what the column {column.heading!r} means.{offers}")
+                options = self._choices.suggest_status(column.written)
+                self._text.advise(f"say what the column {column.heading!r} means.{options}")
                 raise
         return all(answers)
 
-    def needs_new_password(self, cells: Sequence[str]) -> bool:
-        statuses = (_status_word(cells[column.position].strip()) for column in self.columns)
+    def needs_new_password(self, row: Sequence[str]) -> bool:
+        statuses = (_status_word(row[column.position].strip()) for column in self.columns)
         return not _PASSWORD_WORDS.isdisjoint(statuses)
 
     def check_blanks(self) -> None:
         """Refuse a column of only yes and blanks. From PHP or by hand, a blank may mean no."""
         for column, line in self._first_blank.items():
-            if (answers := self._answers[column]) and all(answers.values()):
+            if (answers := self._values_seen[column]) and all(answers.values()):
                 yes = f"active:{','.join(answers)}"  # known words, so no password is shown
                 raise self._text.error(
                     f"{column.heading!r} is empty, and as no row of that column bars anyone, "
                     "empty may mean barred. Fill in every row."
-                    + self._choices.offer(
+                    + self._choices.suggest(
                         Option("If empty means barred", column.written, yes),
                         Option("If nobody is barred", column.written, Field.IGNORE),
                     ),
                     line,
                 )
-            self._text.remark(
+            self._text.warn(
                 f"users with nothing under {column.heading!r}, as on line {line}, are active."
             )
 
@@ -118,7 +118,7 @@ class StatusColumns:
             return True
         answer = flag(column, cell)
         if column.field is Field.STATUS or not column.yes:
-            self._answers[column][_plain(cell)] = answer
+            self._values_seen[column][_plain(cell)] = answer
         return answer
 
     def _is_unexpired(self, column: Column, line: int, cell: str) -> bool:
@@ -129,11 +129,11 @@ class StatusColumns:
         if not to_come:
             raise Unreadable(f"The cell under {column.heading!r} is no date such as 2031-12-31.")
         if to_come == {True}:
-            remark = "has dates to come. Those users are active, and stay so after that date"
-            self._text.remark_once(f"{column.heading!r} {remark}", line)
+            warning = "has dates to come. Those users are active, and stay so after that date"
+            self._text.warn_once(f"{column.heading!r} {warning}", line)
         elif to_come == {True, False}:
-            remark = "has dates that are past or not, as the day or the month comes first"
-            self._text.remark_once(f"{column.heading!r} {remark}. Those users are inactive", line)
+            warning = "has dates that are past or not, as the day or the month comes first"
+            self._text.warn_once(f"{column.heading!r} {warning}. Those users are inactive", line)
         return all(to_come)
 
 
