@@ -62,7 +62,7 @@ def find(value: Any, name: str) -> Any:
 
 
 def text_of(claims: Claims, name: str) -> str:
-    """Return a claim that has a single value, or nothing if it is missing. Raises MalformedClaim."""
+    """Return a single-valued claim, or "" if it is missing. Raises MalformedClaim."""
     value = find(claims, name) if name else None
     if name not in _STANDARD_TEXT_CLAIMS:  # a directory's attribute may be a list, or a number
         value = value[0] if isinstance(value, list) and len(value) == 1 else value
