@@ -1,6 +1,7 @@
 """Authenticating a request: by its session, else by autologin, else by its remember-me token."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 from authmw.base.model import LOGIN_ERROR_ACTIVE
@@ -20,26 +21,19 @@ from authmw.core.sessions.sessions import NOBODY, Identity, Inactive, SecondStep
 from authmw.core.sessions.transaction import StaleCredentials
 
 
+@dataclass(eq=False, repr=False)
 class RequestAuthenticator:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        sessions: Sessions,
-        remember_tokens: RememberTokens,
-        provisioning: Provisioning,
-        validator: SessionValidator,
-        cleanup: Cleanup,
-    ) -> None:
-        self._context = context
-        self._clocks = context.clocks
-        self._admin_group = context.settings.admin_group
-        self._chain = chain
-        self._sessions = sessions
-        self._remember = remember_tokens
-        self._provisioning = provisioning
-        self._validator = validator
-        self._cleanup = cleanup
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _remember: RememberTokens
+    _provisioning: Provisioning
+    _validator: SessionValidator
+    _cleanup: Cleanup
+
+    def __post_init__(self) -> None:
+        self._clocks = self._context.clocks
+        self._admin_group = self._context.settings.admin_group
 
     def identify(
         self, request: RequestInfo, credentials: Credentials, *, use_remember_token: bool = True

@@ -1,6 +1,7 @@
 """Signing in by redirect to an identity provider, as with OpenID Connect."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from authmw.base.model import LOGIN_ERROR_PASSWORD, Flow
 from authmw.base.records import Proof
@@ -19,20 +20,13 @@ from authmw.core.sessions.sessions import Sessions
 EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
 
 
+@dataclass(eq=False, repr=False)
 class RedirectLogin:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        sessions: Sessions,
-        completion: LoginCompletion,
-        cleanup: Cleanup,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._sessions = sessions
-        self._completion = completion
-        self._cleanup = cleanup
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _completion: LoginCompletion
+    _cleanup: Cleanup
 
     def with_hook(self, hook: str) -> dict[str, Method]:
         return {name: one for name, one in self._chain.methods.items() if hook in one.hooks}

@@ -46,25 +46,15 @@ class Step:
         return kinds_among(self.factors)
 
 
+@dataclass(eq=False, repr=False)
 class SecondStep:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        sessions: Sessions,
-        tickets: OneTimeTokens,
-        validator: SessionValidator,
-        completion: LoginCompletion,
-        throttle: Throttle,
-    ) -> None:
-        self._context = context
-        self._database = context.database
-        self._chain = chain
-        self._sessions = sessions
-        self._tickets = tickets
-        self._validator = validator
-        self._completion = completion
-        self._throttle = throttle
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _one_time_tokens: OneTimeTokens
+    _validator: SessionValidator
+    _completion: LoginCompletion
+    _throttle: Throttle
 
     def begin(self, proof: Proof, request: RequestInfo, credentials: Credentials) -> Outcome:
         """Ask for the second factor of a user whom `autologin` has recognised."""
@@ -74,7 +64,7 @@ class SecondStep:
 
     def pending(self, request: RequestInfo, credentials: Credentials) -> Step | None:
         for token in credentials.step_tokens():
-            ticket = self._tickets.find(Purpose.SECOND_STEP, token)
+            ticket = self._one_time_tokens.find(Purpose.SECOND_STEP, token)
             if ticket and (account := ticket.account):
                 stored = ticket.data
                 proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
@@ -85,21 +75,21 @@ class SecondStep:
                     remember=stored["remember"],
                     known_as=stored["known_as"],
                 )
-                with self._database.reading() as connection:
+                with self._context.database.reading() as connection:
                     enrolled = factors.of_user(connection, account.user_id)
                 return Step(ticket, proof, attempt, enrolled)
         return None
 
     def cancel(self, request: RequestInfo, credentials: Credentials) -> None:
         if step := self.pending(request, credentials):
-            self._tickets.discard(step.ticket)
+            self._one_time_tokens.discard(step.ticket)
         credentials.clear_step()
 
     def answer(self, step: Step, verify: Callable[[], str | Verdict]) -> Outcome:
         """Count an attempt and call `verify`, which returns the kind of factor or a refusal."""
         if refusal := self.revalidate(step):
             return refusal
-        if not self._tickets.count_attempt(step.ticket, MAX_ATTEMPTS):
+        if not self._one_time_tokens.count_attempt(step.ticket, MAX_ATTEMPTS):
             return self._abort(step, _NO_ATTEMPTS_LEFT)
         try:
             result = verify()
@@ -112,7 +102,7 @@ class SecondStep:
             if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
                 return self._abort(step, _NO_ATTEMPTS_LEFT)
             return self._completion.refuse(step.attempt, step.proof.method, result)
-        if not self._tickets.discard(step.ticket):
+        if not self._one_time_tokens.discard(step.ticket):
             return self._abort(step, EXPIRED)
         if step.ticket.attempts:  # so the earlier failures were the user's own mistakes
             self._throttle.forget(_FAILURES, _failures_key(step))
@@ -138,7 +128,7 @@ class SecondStep:
         return self._completion.refuse(step.attempt, step.proof.method, verdict)
 
     def _discard(self, step: Step) -> None:
-        self._tickets.discard(step.ticket)
+        self._one_time_tokens.discard(step.ticket)
         step.attempt.credentials.clear_step()
 
 
