@@ -66,9 +66,7 @@ class RequestAuthenticator:
         method = self._chain.methods.get(session.method) if session else None
         renewed = self._autologin_by(method, request) if method else None
         if session and renewed and renewed.user:
-            locked = self._sessions.account_transaction(identity.user.user_id, "replaced", request)
-            with suppress(StaleCredentials), locked as transaction:
-                transaction.end_device(session.key_id, session.session_id)
+            self._sessions.end_device(identity.user.user_id, session, "replaced", request)
             credentials.set_session(renewed.token)
         return renewed or NOBODY
 
@@ -195,9 +193,4 @@ class RequestAuthenticator:
     def _end(
         self, account: Account, record: Session | RememberToken, reason: str, request: RequestInfo
     ) -> None:
-        session_id = record.session_id if isinstance(record, Session) else None
-        locked = self._sessions.account_transaction(
-            account.user_id, reason, request, carries_on=session_id
-        )
-        with suppress(StaleCredentials), locked as transaction:
-            transaction.end_device(record.key_id, session_id)
+        self._sessions.end_device(account.user_id, record, reason, request, becomes_guest=True)

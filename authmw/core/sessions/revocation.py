@@ -75,11 +75,7 @@ class Revocation:
         with self._database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
         for account, session in found:
-            with (
-                suppress(StaleCredentials),
-                self._sessions.account_transaction(account.user_id, "revoked") as transaction,
-            ):
-                transaction.end_device(session.key_id, session_id)
+            self._sessions.end_device(account.user_id, session, "revoked")
             if not self._sessions.is_live(session, self._context.now()):
                 # An expired session causes no event, but its remember-me token may have been valid.
                 detail = f"session {session_id}"
@@ -118,18 +114,11 @@ class Revocation:
                 *SESSIONS.opened_by(connection, method, external_id, fragments),
                 *KEYS.opened_by(connection, method, external_id, fragments),
             ]
-        count = 0
-        for account, record in found:
-            if _contains(record.data, data):
-                session_id = record.session_id if isinstance(record, Session) else None
-                reason = f"revoked by {method}"
-                with (
-                    suppress(StaleCredentials),
-                    self._sessions.account_transaction(account.user_id, reason) as transaction,
-                ):
-                    transaction.end_device(record.key_id, session_id)
-                    count += len(transaction.ended)
-        return count
+        return sum(
+            self._sessions.end_device(account.user_id, record, f"revoked by {method}")
+            for account, record in found
+            if _contains(record.data, data)
+        )
 
     def _revoke_user(self, method: str, external_id: str) -> int:
         """Also end the user's API tokens and second steps, which depend on the same method."""
@@ -153,20 +142,13 @@ class Revocation:
         tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), also]))
         found = filter(None, map(self._sessions.find, tokens))
         sessions = [(account, session) for account, session, _ in found]
-        presented: list[tuple[int, int | None, int | None]] = [
-            (account.user_id, session.key_id, session.session_id) for account, session in sessions
-        ]
-        keys = filter(None, map(self._keys.find, credentials.remember_cookies()))
-        presented += [(account.user_id, key.key_id, None) for account, key, _ in keys]
-        for user_id, key_id, session_id in presented:
-            carries_on = None if replaced else session_id
-            with (
-                suppress(StaleCredentials),
-                self._sessions.account_transaction(
-                    user_id, reason, request, carries_on=carries_on, kind=kind
-                ) as transaction,
-            ):
-                transaction.end_device(key_id, session_id)
+        remembered = filter(None, map(self._keys.find, credentials.remember_cookies()))
+        presented: list[tuple[Account, Session | RememberToken]] = [*sessions]
+        presented += [(account, token) for account, token, _ in remembered]
+        for account, record in presented:
+            self._sessions.end_device(
+                account.user_id, record, reason, request, becomes_guest=not replaced, kind=kind
+            )
         return sessions
 
 

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, Unavailable
@@ -212,6 +212,27 @@ class Sessions:
             found = SESSIONS.with_accounts(connection, **conditions)
         now = self._context.now()
         return [(account, session) for account, session in found if self.is_live(session, now)]
+
+    def end_device(
+        self,
+        user_id: int,
+        record: Session | RememberToken,
+        reason: str,
+        request: RequestInfo | None = None,
+        *,
+        becomes_guest: bool = False,
+        kind: EventKind = EventKind.SESSION_ENDED,
+    ) -> int:
+        """Sign out the device that has this session or token. Return how many sessions ended."""
+        session_id = record.session_id if isinstance(record, Session) else None
+        carries_on = session_id if becomes_guest else None
+        locked = self.account_transaction(
+            user_id, reason, request, carries_on=carries_on, kind=kind
+        )
+        with suppress(StaleCredentials), locked as transaction:
+            transaction.end_device(record.key_id, session_id)
+            return len(transaction.ended)
+        return 0
 
     @contextmanager
     def account_transaction(
