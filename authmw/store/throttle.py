@@ -49,7 +49,7 @@ def most_failures(connection: Connection, subject: str, now: float) -> int:
     return connection.scalar(sa.select(sa.func.max(throttle.c.failures)).where(*current)) or 0
 
 
-def clear(connection: Connection, subject: str, kept: Collection[str] = ()) -> None:
+def clear(connection: Connection, subject: str, kept: Collection[str]) -> None:
     cleared = (throttle.c.subject == subject, throttle.c.bucket.not_in(kept))
     connection.execute(throttle.delete().where(*cleared))
 

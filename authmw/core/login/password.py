@@ -1,6 +1,6 @@
 """Password login: throttling an attempt, and trying each configured method in turn."""
 
-import dataclasses
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from authmw.base import names
@@ -41,25 +41,20 @@ class _MethodResult(NamedTuple):
         return self.verdict is NAME_TAKEN or self.verdict.status in _TRY_NEXT
 
 
+@dataclass(eq=False, repr=False)
 class PasswordLogin:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        completion: LoginCompletion,
-        throttle: Throttle,
-        cleanup: Cleanup,
-        sessions: Sessions,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._completion = completion
-        self._throttle = throttle
-        self._cleanup = cleanup
-        clock = context.settings.clock
+    _context: Context
+    _chain: MethodChain
+    _completion: LoginCompletion
+    _throttle: Throttle
+    _cleanup: Cleanup
+    _sessions: Sessions
+
+    def __post_init__(self) -> None:
+        clock = self._context.settings.clock
         self._failure_delay = FailureDelay(clock)
         self._load_shedder = LoadShedder(
-            clock, self._failure_delay.seconds, lambda: sessions.last_used_at
+            clock, self._failure_delay.seconds, lambda: self._sessions.last_used_at
         )
 
     def methods(self) -> list[Method]:
@@ -109,7 +104,7 @@ class PasswordLogin:
             )
             guess.wrong = not guess.right and _is_failed_attempt(results)
         if account and verdict.claim:
-            known = dataclasses.replace(attempt, known_as=rate_key if guess.right else "")
+            known = replace(attempt, known_as=rate_key if guess.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
             outcome = self._completion.complete(known, proof)
         else:
@@ -147,7 +142,7 @@ class PasswordLogin:
             return before, verdict  # as read before the check, in case the password has changed
         if isinstance(who, Profile) and method.options.store_password:
             hashed = self._context.hasher.hash(attempt.password)
-            who = dataclasses.replace(who, user_password=hashed)
+            who = replace(who, user_password=hashed)
         found = self._completion.account_for(method, who)
         return (found, verdict) if isinstance(found, Account) else (None, found)
 

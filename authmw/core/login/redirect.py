@@ -41,8 +41,7 @@ class RedirectLogin:
         self, method: Method, target: str, request: RequestInfo, credentials: Credentials
     ) -> str:
         """Return the provider's URL to send the browser to. Raises Unavailable."""
-        found = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        again = any(self._sessions.is_live(session, self._context.now()) for _, session, _ in found)
+        again = self._sessions.owner_of(credentials.session_tokens()) is not None
         flow = self._flow(method, new_token(), again, request)
         url = method.begin(flow, request)
         pending = PendingLogin(

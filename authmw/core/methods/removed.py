@@ -39,9 +39,8 @@ _BY_CHOICE = "choice"
 _UNSERVED = "unserved"  # marks a note from a process with no request yet, perhaps a script
 _NOT_RECORDED = "Could not record which sign-in methods this site uses."
 
-RevokedCounts = dict[
-    str, list[int]
-]  # by method: numbers of sessions, remember-me tokens and API tokens
+# By method: the numbers of sessions, remember-me tokens and API tokens.
+RevokedCounts = dict[str, list[int]]
 
 
 class _Note(NamedTuple):

@@ -18,7 +18,6 @@ class Device(NamedTuple):
     method: str
     address: str
     user_agent: str
-    signed_in_at: float
     last_seen_at: float
     is_remembered: bool
 
@@ -83,13 +82,6 @@ class Devices:
 
 def _device(name: str, records: list[Session | RememberToken], is_remembered: bool) -> Device:
     latest = max(reversed(records), key=lambda record: record.last_seen_at)
-    since = min(record.created_at for record in records)
     return Device(
-        name,
-        latest.method,
-        latest.address,
-        latest.user_agent,
-        since,
-        latest.last_seen_at,
-        is_remembered,
+        name, latest.method, latest.address, latest.user_agent, latest.last_seen_at, is_remembered
     )

@@ -1,6 +1,5 @@
 """Queries on the users table: finding, listing, locking and changing accounts."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 from typing import Any
@@ -10,6 +9,7 @@ import sqlalchemy as sa
 from authmw.base import emails
 from authmw.base.model import LOCAL_METHOD, MAX_NAME_LENGTH, USER_FOUNDER, USER_NORMAL
 from authmw.base.records import Account, Membership
+from authmw.base.signing import digest
 from authmw.store import statements
 from authmw.store.engine.database import Connection
 from authmw.store.schema import memberships, users
@@ -180,7 +180,7 @@ def replace_hash(connection: Connection, user_id: int, old: str, new: str) -> No
 
 
 def identity_key(method: str, external_id: str) -> str:
-    return hashlib.sha256(f"{method}:{external_id}".encode()).hexdigest()
+    return digest(f"{method}:{external_id}")
 
 
 def email_key(address: str) -> str:
