@@ -35,13 +35,13 @@ def redate(connection: Connection, after: float, until: float, to: float) -> int
     """
     count = _redate_one_time_tokens(connection, after, to)
     # In the order in which a sign-out locks them. The expiry counts from the first column.
-    for table, start, other, most in (
+    for table, start, other, latest in (
         (sessions, "last_seen_at", "created_at", sys.float_info.max),
         (keys, "created_at", "last_seen_at", after + _LARGEST_ERROR),
         (tokens, "created_at", "last_seen_at", after + _LARGEST_ERROR),
     ):
         moved = table.c.expires_at - table.c[start] + to
-        ahead = table.update().where(table.c.expires_at > after, table.c[start] <= most)
+        ahead = table.update().where(table.c.expires_at > after, table.c[start] <= latest)
         # The expiry first, since MySQL would work it out from the new start.
         both = ahead.where(table.c[start] > after).ordered_values(
             ("expires_at", moved), (start, to)

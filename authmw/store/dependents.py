@@ -15,9 +15,9 @@ from authmw.store.schema import keys, sessions, tickets, tokens, users
 _SECOND_STEP = "second_step"
 
 
-class Holders(NamedTuple):
-    people: int  # users who have a session or a remember-me token
-    first_names: list[str]
+class Affected(NamedTuple):
+    users: int  # those who have a session or a remember-me token
+    usernames: list[str]  # of the first few
     tokens: int
 
 
@@ -35,9 +35,9 @@ def other_methods(connection: Connection, in_use: Collection[str], now: float) -
     return found - {*in_use, PASSKEY}
 
 
-def holders(
-    connection: Connection, removed: Collection[str], kept: Collection[str], now: float, most: int
-) -> Holders:
+def affected(
+    connection: Connection, removed: Collection[str], kept: Collection[str], now: float, limit: int
+) -> Affected:
     def ids(table: sa.Table) -> sa.Select[tuple[int]]:
         conditions = (_depending_on(table, removed, kept), table.c.expires_at > now)
         return sa.select(table.c.user_id).where(*conditions)
@@ -45,11 +45,11 @@ def holders(
     def count(query: sa.Select[tuple[int]] | sa.CompoundSelect[tuple[int]]) -> int:
         return connection.scalar(sa.select(sa.func.count()).select_from(query.subquery())) or 0
 
-    people = sa.union(ids(sessions), ids(keys))
-    found = people.subquery()
+    user_ids = sa.union(ids(sessions), ids(keys))
+    found = user_ids.subquery()
     names = sa.select(users.c.username).join(found, found.c.user_id == users.c.user_id)
-    first = connection.scalars(names.order_by(users.c.name_key).limit(most))
-    return Holders(first_names=list(first), people=count(people), tokens=count(ids(tokens)))
+    first = connection.scalars(names.order_by(users.c.name_key).limit(limit))
+    return Affected(usernames=list(first), users=count(user_ids), tokens=count(ids(tokens)))
 
 
 def last_token_id(connection: Connection) -> int:
@@ -59,7 +59,7 @@ def last_token_id(connection: Connection) -> int:
 def delete(
     connection: Connection, method: str, kept: Collection[str], now: float, last_token: int | None
 ) -> list[int]:
-    """Count deleted sessions, remember-me and API tokens. API tokens after `last_token` stay."""
+    """Delete and count a method's sessions and tokens. API tokens after `last_token` stay."""
     for token_hash, opened_by in _second_steps(connection, now).items():
         if opened_by == method:
             connection.execute(tickets.delete().where(tickets.c.token_hash == token_hash))

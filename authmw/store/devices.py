@@ -70,11 +70,11 @@ class Records(Generic[R]):
         return self._select(connection, conditions)
 
     def opened_by(
-        self, connection: Connection, method: str, external_id: str | None, holding: Iterable[str]
+        self, connection: Connection, method: str, external_id: str | None, fragments: Iterable[str]
     ) -> list[tuple[Account, R]]:
         """Return a method's records, optionally of one user, whose data contains these texts."""
         conditions = [self._table.c.method == method]
-        conditions += [self._table.c.data.contains(text, autoescape=True) for text in holding]
+        conditions += [self._table.c.data.contains(text, autoescape=True) for text in fragments]
         if external_id is not None:
             conditions.append(users.c.identity_key == identity_key(method, external_id))
         return self._select(connection, conditions)
@@ -90,10 +90,14 @@ class Records(Generic[R]):
         return self._select(connection, [self._id.in_(ids)])[::-1]
 
     def count(
-        self, connection: Connection, now: float, user_id: int | None = None, made_after: float = 0
+        self,
+        connection: Connection,
+        now: float,
+        user_id: int | None = None,
+        created_after: float = 0,
     ) -> int:
         """Count the unexpired records of one user, or of all."""
-        conditions = [self._table.c.expires_at > now, self._table.c.created_at > made_after]
+        conditions = [self._table.c.expires_at > now, self._table.c.created_at > created_after]
         if user_id is not None:
             conditions.append(self._table.c.user_id == user_id)
         return connection.scalar(sa.select(sa.func.count()).where(*conditions)) or 0
@@ -114,7 +118,7 @@ class Records(Generic[R]):
 
 
 SESSIONS = Records(sessions, Session)
-KEYS = Records(keys, RememberToken)
+REMEMBER_TOKENS = Records(keys, RememberToken)
 TOKENS = Records(tokens, Token)
 
 

@@ -101,9 +101,9 @@ def search(connection: Connection, match: Match, before: Position | None, limit:
 
 
 def of_user(
-    connection: Connection, user_id: int, kinds: Sequence[str], limit: int, *, but_method: str
+    connection: Connection, user_id: int, kinds: Sequence[str], limit: int, *, except_method: str
 ) -> list[Row]:
-    query = _ROWS.where(events.c.user_id == user_id, events.c.method != but_method).limit(limit)
+    query = _ROWS.where(events.c.user_id == user_id, events.c.method != except_method).limit(limit)
     return _newest(connection, [query.where(events.c.kind == kind) for kind in kinds], limit)
 
 

@@ -27,8 +27,8 @@ def find(connection: Connection, form_hash: str) -> Row | None:
     return Row._make(found) if found else None
 
 
-def add_waiter(connection: Connection, form_hash: str, most: int) -> bool:
-    has_room = (_columns.form_hash == form_hash, _columns.waiters < most)
+def add_waiter(connection: Connection, form_hash: str, limit: int) -> bool:
+    has_room = (_columns.form_hash == form_hash, _columns.waiters < limit)
     change = submissions.update().where(*has_room).values(waiters=_columns.waiters + 1)
     return connection.execute(change).rowcount > 0
 

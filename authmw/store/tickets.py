@@ -43,8 +43,8 @@ def count_usable(connection: Connection, now: float, user_id: int | None) -> dic
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def count_attempt(connection: Connection, token_hash: str, most: int) -> bool:
-    has_room = (tickets.c.token_hash == token_hash, tickets.c.attempts < most)
+def count_attempt(connection: Connection, token_hash: str, limit: int) -> bool:
+    has_room = (tickets.c.token_hash == token_hash, tickets.c.attempts < limit)
     change = tickets.update().where(*has_room).values(attempts=tickets.c.attempts + 1)
     return connection.execute(change).rowcount > 0
 

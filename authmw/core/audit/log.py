@@ -107,7 +107,7 @@ class Audit:
         Refused API tokens are left out, since one script would push out all the rest.
         """
         with self._context.database.reading() as connection:
-            return events.of_user(connection, user_id, _ATTEMPTS, limit, but_method=TOKEN)
+            return events.of_user(connection, user_id, _ATTEMPTS, limit, except_method=TOKEN)
 
     def search(self, wanted: Filter, limit: int, before: Position | None = None) -> list[Row]:
         """Return the newest rows that match. Raises AccountError."""

@@ -35,8 +35,8 @@ class RowLimit(NamedTuple):
     """How many events of a group get a row of their own in a period."""
 
     seconds: int  # divides a day, so that no summary spans midnight
-    by_address: int
-    in_all: int
+    per_address: int
+    overall: int
 
 
 class CountedEvent(NamedTuple):
@@ -56,7 +56,7 @@ class EventAggregator:
     def gets_own_row(self, group: Hashable, event: Event) -> bool:
         """Tell whether the event gets a row. If not, it has been added to a summary."""
         written, limit = self._written.setdefault(group, Counter()), self._limit
-        if written[event.address] < limit.by_address and written.total() < limit.in_all:
+        if written[event.address] < limit.per_address and written.total() < limit.overall:
             written[event.address] += 1
             return True
         summaries = self._summaries.setdefault(group, {})
@@ -94,8 +94,8 @@ def _merged(summary: CountedEvent, event: Event) -> CountedEvent:
 
 log = logging.getLogger("authmw")
 
-FAILURES = RowLimit(seconds=60, by_address=10, in_all=60)
-REPEATS = RowLimit(seconds=600, by_address=10, in_all=30)  # for each user and kind
+FAILURES = RowLimit(seconds=60, per_address=10, overall=60)
+REPEATS = RowLimit(seconds=600, per_address=10, overall=30)  # for each user and kind
 MAX_WAITING = 1000
 PAUSE_SECONDS = 10.0
 FINISH_SECONDS = 3.0  # no new try starts after that, and the database limits each

@@ -1,6 +1,7 @@
 """Users adding and removing their own second factors (MFA), of any kind."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from authmw.base.errors import AccountError
@@ -35,18 +36,12 @@ class FactorOwner(NamedTuple):
         return Proof(self.account, by.method, Origin(by.origin), by.data, by.factor, by.created_at)
 
 
+@dataclass(eq=False, repr=False)
 class Factors:
-    def __init__(
-        self,
-        context: Context,
-        sessions: Sessions,
-        second_step: SecondStep,
-        completion: LoginCompletion,
-    ) -> None:
-        self._context = context
-        self._sessions = sessions
-        self._second_step = second_step
-        self._completion = completion
+    _context: Context
+    _sessions: Sessions
+    _second_step: SecondStep
+    _completion: LoginCompletion
 
     def of_user(self, user_id: int, kind: str | None = None) -> list[Factor]:
         with self._context.database.reading() as connection:
@@ -57,7 +52,7 @@ class Factors:
 
     def add(
         self,
-        holder: FactorOwner,
+        owner: FactorOwner,
         new: Sequence[Factor],
         to_replace: Callable[[Sequence[Factor]], Collection[Factor]],
     ) -> Outcome:
@@ -65,16 +60,16 @@ class Factors:
 
         `to_replace` gets the existing factors, and returns those to delete or raises AccountError.
         """
-        if isinstance(holder.by, Step) and (refusal := self._second_step.revalidate(holder.by)):
+        if isinstance(owner.by, Step) and (refusal := self._second_step.revalidate(owner.by)):
             return refusal
-        proof, kind = holder.proof._replace(is_allowed=True), new[0].kind
-        if refusal := self._completion.check_before_login(holder.attempt, proof):
+        proof, kind = owner.proof._replace(is_allowed=True), new[0].kind
+        if refusal := self._completion.check_before_login(owner.attempt, proof):
             return refusal
         try:
             with self._sessions.account_transaction(
-                holder.account.user_id, EventKind.FACTOR_ADDED
+                owner.account.user_id, EventKind.FACTOR_ADDED
             ) as transaction:
-                existing = _authorised_factors(holder, transaction)
+                existing = _authorised_factors(owner, transaction)
                 replaced = to_replace(existing)
                 factors.delete(transaction.connection, [one.factor_id for one in replaced])
                 for factor in new:
@@ -84,24 +79,24 @@ class Factors:
                 elif kinds_among(replaced):
                     transaction.end_all_devices()
         except StaleCredentials:
-            return self._completion.refuse(holder.attempt, proof.method, EXPIRED)
-        self._report(EventKind.FACTOR_ADDED, holder, kind)
+            return self._completion.refuse(owner.attempt, proof.method, EXPIRED)
+        self._report(EventKind.FACTOR_ADDED, owner, kind)
         if kinds_among(existing) and not kinds_among(replaced):
             return Outcome(LOGIN_SUCCESS)
         return self._completion.complete(
-            holder.attempt, proof._replace(account=transaction.account, factor=kind)
+            owner.attempt, proof._replace(account=transaction.account, factor=kind)
         )
 
-    def remove(self, holder: FactorOwner, matches: Callable[[Factor], bool]) -> Outcome:
+    def remove(self, owner: FactorOwner, matches: Callable[[Factor], bool]) -> Outcome:
         """Remove factors, and sign out the other devices, since one may be the lost factor."""
-        proof, user_id = holder.proof._replace(is_allowed=True), holder.account.user_id
-        if refusal := self._completion.check_before_login(holder.attempt, proof):
+        proof, user_id = owner.proof._replace(is_allowed=True), owner.account.user_id
+        if refusal := self._completion.check_before_login(owner.attempt, proof):
             return refusal
         try:
             with self._sessions.account_transaction(
                 user_id, EventKind.FACTOR_REMOVED
             ) as transaction:
-                existing = _authorised_factors(holder, transaction)
+                existing = _authorised_factors(owner, transaction)
                 removed = list(filter(matches, existing))
                 if not kinds_among(removed):
                     raise AccountError("That has been removed already.")
@@ -111,11 +106,9 @@ class Factors:
                 factors.delete(transaction.connection, [one.factor_id for one in removed])
                 transaction.end_all_devices()
         except StaleCredentials:
-            return self._completion.refuse(holder.attempt, proof.method, EXPIRED)
-        self._report(EventKind.FACTOR_REMOVED, holder, removed[0].kind)
-        return self._completion.complete(
-            holder.attempt, proof._replace(account=transaction.account)
-        )
+            return self._completion.refuse(owner.attempt, proof.method, EXPIRED)
+        self._report(EventKind.FACTOR_REMOVED, owner, removed[0].kind)
+        return self._completion.complete(owner.attempt, proof._replace(account=transaction.account))
 
     def _before_removing_last(self, transaction: AccountTransaction) -> None:
         if self._sessions.mfa_rule.applies(transaction.account):
@@ -123,17 +116,17 @@ class Factors:
         # Otherwise these API tokens would satisfy `require_mfa` if it applied later.
         TOKENS.update_of_user(transaction.connection, transaction.account.user_id, factor="")
 
-    def _report(self, kind: EventKind, holder: FactorOwner, detail: str) -> None:
-        self._context.report(kind, holder.account, request=holder.attempt.request, detail=detail)
+    def _report(self, kind: EventKind, owner: FactorOwner, detail: str) -> None:
+        self._context.report(kind, owner.account, request=owner.attempt.request, detail=detail)
 
 
-def _authorised_factors(holder: FactorOwner, transaction: AccountTransaction) -> list[Factor]:
+def _authorised_factors(owner: FactorOwner, transaction: AccountTransaction) -> list[Factor]:
     """Return the locked account's factors for a change. Raises StaleCredentials if not allowed."""
-    if isinstance(holder.by, Step):
-        one_time_tokens.consume_for(transaction, holder.by.ticket)
+    if isinstance(owner.by, Step):
+        one_time_tokens.consume_for(transaction, owner.by.ticket)
     else:
-        transaction.require_session(holder.by)
+        transaction.require_session(owner.by)
     existing = factors.of_user(transaction.connection, transaction.account.user_id)
-    if kinds_among(existing) and not holder.proof.factor:
+    if kinds_among(existing) and not owner.proof.factor:
         raise StaleCredentials  # a password alone must never change an account's existing factors
     return existing

@@ -97,17 +97,17 @@ def newest_target(credentials: Credentials, method: str) -> str:
     return max(active, key=lambda flow: flow.started_at).target if active else ""
 
 
-def _make_room(credentials: Credentials, beside: list[str], now: float) -> dict[int, str]:
+def _make_room(credentials: Credentials, others: list[str], now: float) -> dict[int, str]:
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
     active = credentials.flows()
-    dropped: list[_Past] = []
+    evicted: list[_Past] = []
     for slot in sorted(
         active, key=lambda slot: effective_time(_read(active[slot]).started_at, now)
     ):
-        if _size([*beside, *active.values()]) > MAX_FLOW_BYTES or len(active) >= FLOW_SLOTS // 2:
+        if _size([*others, *active.values()]) > MAX_FLOW_BYTES or len(active) >= FLOW_SLOTS // 2:
             credentials.clear_flow(slot)
-            dropped.insert(0, _as_past(_read(active.pop(slot)), now + TARGET_SECONDS))
-    _add_past(credentials, dropped, [*beside, *active.values()], now)
+            evicted.insert(0, _as_past(_read(active.pop(slot)), now + TARGET_SECONDS))
+    _add_past(credentials, evicted, [*others, *active.values()], now)
     return active
 
 

@@ -92,19 +92,19 @@ class PasswordLogin:
         if device_id is None:
             failures = self._throttle.failures_from(request.address)
             self._load_shedder.check(request, failures)
-        with self._throttle.attempt(rate_key, request.address, device_id) as guess:
+        with self._throttle.attempt(rate_key, request.address, device_id) as result:
             started = self._context.now()
-            results = self._call_methods(methods, attempt, before[name_key], started)
-            method, verdict, account = _decisive(results)
+            tried = self._call_methods(methods, attempt, before[name_key], started)
+            method, verdict, account = _decisive(tried)
             # A success for another user of the same name must not reset this account's limit.
-            guess.right = (
+            result.right = (
                 account is not None
                 and account.user_id == (before[rate_key] or account).user_id
                 and throttled_name([method], attempt.username) == rate_key
             )
-            guess.wrong = not guess.right and _is_failed_attempt(results)
+            result.wrong = not result.right and _is_failed_attempt(tried)
         if account and verdict.claim:
-            known = replace(attempt, known_as=rate_key if guess.right else "")
+            known = replace(attempt, known_as=rate_key if result.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
             outcome = self._completion.complete(known, proof)
         else:
@@ -112,7 +112,7 @@ class PasswordLogin:
         self._cleanup.delete_expired()
         if outcome.status in _TRY_NEXT or verdict is NAME_TAKEN:
             self._failure_delay.wait(started)
-        if guess.wrong and device_id is None:
+        if result.wrong and device_id is None:
             self._load_shedder.charge(request, failures, started)
         return outcome
 

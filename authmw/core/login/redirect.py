@@ -41,11 +41,11 @@ class RedirectLogin:
         self, method: Method, target: str, request: RequestInfo, credentials: Credentials
     ) -> str:
         """Return the provider's URL to send the browser to. Raises Unavailable."""
-        again = self._sessions.owner_of(credentials.session_tokens()) is not None
-        flow = self._flow(method, new_token(), again, request)
+        reauthenticate = self._sessions.owner_of(credentials.session_tokens()) is not None
+        flow = self._flow(method, new_token(), reauthenticate, request)
         url = method.begin(flow, request)
         pending = PendingLogin(
-            method.name, flow.state, self._context.now(), target, again, flow.memo
+            method.name, flow.state, self._context.now(), target, reauthenticate, flow.memo
         )
         flows.keep(credentials, pending)
         return url
@@ -91,5 +91,6 @@ class RedirectLogin:
         attempt = Attempt(request, credentials, found.username)
         return self._completion.complete(attempt, Proof(found, method.name, data=data))
 
-    def _flow(self, method: Method, state: str, again: bool, request: RequestInfo) -> Flow:
-        return Flow(state, self._context.public_url(request, f"/callback/{method.name}"), again)
+    def _flow(self, method: Method, state: str, reauthenticate: bool, request: RequestInfo) -> Flow:
+        callback_url = self._context.public_url(request, f"/callback/{method.name}")
+        return Flow(state, callback_url, reauthenticate)

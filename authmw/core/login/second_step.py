@@ -64,9 +64,9 @@ class SecondStep:
 
     def pending(self, request: RequestInfo, credentials: Credentials) -> Step | None:
         for token in credentials.step_tokens():
-            ticket = self._one_time_tokens.find(Purpose.SECOND_STEP, token)
-            if ticket and (account := ticket.account):
-                stored = ticket.data
+            found = self._one_time_tokens.find(Purpose.SECOND_STEP, token)
+            if found and (account := found.account):
+                stored = found.data
                 proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
                 attempt = Attempt(
                     request,
@@ -77,7 +77,7 @@ class SecondStep:
                 )
                 with self._context.database.reading() as connection:
                     enrolled = factors.of_user(connection, account.user_id)
-                return Step(ticket, proof, attempt, enrolled)
+                return Step(found, proof, attempt, enrolled)
         return None
 
     def cancel(self, request: RequestInfo, credentials: Credentials) -> None:

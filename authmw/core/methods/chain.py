@@ -210,24 +210,24 @@ class MethodChain:
     def _reload(self) -> None:
         ended: RevokedCounts = {}
         with self._lock:
-            so_far = self._served
+            served = self._served
             while True:
                 with self._context.database.reading() as connection:
                     version, values = saved.read(connection)
                 # Revoke before any thread sees the new methods, which would accept old sessions.
                 in_use = self._chosen(values)
-                settled = (
-                    None if so_far is None else self.removed.apply_notes(values, in_use, so_far)
+                revoked = (
+                    None if served is None else self.removed.apply_notes(values, in_use, served)
                 )
-                if settled is None:
+                if revoked is None:
                     break
-                ended |= settled
+                ended |= revoked
             self._load_methods(values)
             self._version = version
-            if so_far is not None:
+            if served is not None:
                 self._served = in_use
                 # After a change, a sign-in that was under way may yet store its session.
-                if {*so_far} - {*in_use}:
+                if {*served} - {*in_use}:
                     self._start_noting()
         self.removed.report(ended)  # outside the lock, since a listener may call `users`
 

@@ -41,18 +41,19 @@ def refuse_misnamed(
 class Hook:
     """Passes arguments by name, or by position if the plugin has renamed the parameters.
 
+    `extras` are further values that a hook may ask for by name, such as `config`.
     An unsupported signature is rejected at start-up, instead of failing during a sign-in.
     """
 
-    def __init__(self, hook: str, function: Callable[..., Any], offered: Mapping[str, Any]) -> None:
+    def __init__(self, hook: str, function: Callable[..., Any], extras: Mapping[str, Any]) -> None:
         self._function = function
-        self._offered = offered
+        self._extras = extras
         self._own = CONTRACT[hook]
         label = getattr(function, "__qualname__", hook)
         if not callable(function) or inspect.iscoroutinefunction(function):
             raise ConfigError(f"{label} must be an ordinary function.")
         parameters = inspect.signature(function).parameters.values()
-        known = (*self._own, "request", *offered)
+        known = (*self._own, "request", *extras)
         unclaimed = [own for own in self._own if own not in {one.name for one in parameters}]
         self._positional: list[str] = []
         self._keywords: dict[str, str] = {}
@@ -76,8 +77,8 @@ class Hook:
                 )
         self._wants_request = "request" in (*self._positional, *self._keywords.values())
 
-    def __call__(self, request: RequestInfo | None, *own: Any) -> Any:
-        values = dict(zip(self._own, own, strict=True), **self._offered)
+    def __call__(self, request: RequestInfo | None, *arguments: Any) -> Any:
+        values = dict(zip(self._own, arguments, strict=True), **self._extras)
         if self._wants_request:
             values["request"] = request.webob if request else None
         return self._function(

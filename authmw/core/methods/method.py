@@ -173,10 +173,10 @@ class Method:
         return message if is_named or not message else f"{self.name}: {message}"
 
     def _verdict(
-        self, hook: str, request: RequestInfo | None, own: Sequence[object], hidden: Sequence[str]
+        self, hook: str, request: RequestInfo | None, args: Sequence[object], hidden: Sequence[str]
     ) -> Verdict:
         try:
-            verdict = results.read_login(self.hooks[hook](request, *own))
+            verdict = results.read_login(self.hooks[hook](request, *args))
         except Exception as error:
             log.error("%s", self._failure(hook, error, hidden))
             return OUTAGE

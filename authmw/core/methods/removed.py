@@ -89,9 +89,9 @@ class RemovedMethods:
     def warning(self, translator: Translator, removed: Sequence[str], kept: Collection[str]) -> str:
         """Return a warning of who would be signed out or lose tokens by removing these methods."""
         with self._context.database.reading() as connection:
-            found = dependents.holders(connection, removed, kept, self._context.now(), NAMES_SHOWN)
-        names = ", ".join(found.first_names + ["…"] * (found.people > len(found.first_names)))
-        counts = {"DROPPING_SIGNS_OUT": found.people, "DROPPING_REVOKES": found.tokens}
+            found = dependents.affected(connection, removed, kept, self._context.now(), NAMES_SHOWN)
+        names = ", ".join(found.usernames + ["…"] * (found.users > len(found.usernames)))
+        counts = {"DROPPING_SIGNS_OUT": found.users, "DROPPING_REVOKES": found.tokens}
         return " ".join(
             translator(message, count=count, method=", ".join(removed), names=names)
             for message, count in counts.items()
@@ -145,17 +145,17 @@ class RemovedMethods:
                 saved.write(connection, notes | values)
 
     def apply_notes(
-        self, values: Values, in_use: Collection[str], so_far: Collection[str]
+        self, values: Values, in_use: Collection[str], served: Collection[str]
     ) -> RevokedCounts | None:
         """Revoke by the due notes and delete the disproved ones. Return None if there are neither.
 
-        `in_use` are the methods under `values`, and `so_far` those that this process has run.
+        `in_use` are the methods under `values`, and `served` those that this process has run.
         """
         notes = _notes_in(values)
         # An _UNSERVED note may be from a second site that has saved its mount path since.
         is_shared = len(self._sites_in(values)) > 1
         credible = [one for one in notes if not (is_shared and values[one.key] == _UNSERVED)]
-        due = [one for one in credible if self._was_removed(one, in_use, so_far)]
+        due = [one for one in credible if self._was_removed(one, in_use, served)]
         disproved = [one for one in notes if one.method in in_use and one not in due]
         return self._revoke(values, in_use, due, disproved) if due or disproved else None
 
@@ -165,8 +165,8 @@ class RemovedMethods:
         return self._revoke(values, in_use, due, []) if due and self._follows_choice else {}
 
     def report(self, ended: RevokedCounts) -> None:
-        for method, (sessions, keys, tokens) in ended.items():
-            counts = f"sessions: {sessions}, remember-me keys: {keys}, API tokens: {tokens}"
+        for method, (sessions, remembered, tokens) in ended.items():
+            counts = f"sessions: {sessions}, remember-me keys: {remembered}, API tokens: {tokens}"
             detail = f"method taken out of use, {counts}"
             self._context.report(EventKind.SESSIONS_REVOKED, method=method, detail=detail)
 
@@ -174,10 +174,10 @@ class RemovedMethods:
         start = _SITE_PREFIX + self._settings_id
         return [key.removeprefix(_SITE_PREFIX) for key in values if key.startswith(start)]
 
-    def _was_removed(self, note: _Note, in_use: Collection[str], so_far: Collection[str]) -> bool:
+    def _was_removed(self, note: _Note, in_use: Collection[str], served: Collection[str]) -> bool:
         if note.author == _BY_CHOICE:
             return self._follows_choice
-        return note.author == self._site and note.method in in_use and note.method not in so_far
+        return note.author == self._site and note.method in in_use and note.method not in served
 
     def _revoke(
         self, values: Values, in_use: Collection[str], due: list[_Note], disproved: list[_Note]

@@ -10,7 +10,7 @@ from authmw.core.events import EventKind
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
-from authmw.store.devices import KEYS, SESSIONS
+from authmw.store.devices import REMEMBER_TOKENS, SESSIONS
 
 
 class Device(NamedTuple):
@@ -39,7 +39,7 @@ class Devices:
     def of_user(self, user_id: int) -> list[Device]:
         """Return the devices that could make a request as this user, the most recent first."""
         with self._context.database.reading() as connection:
-            tokens = KEYS.of_user(connection, user_id)
+            tokens = REMEMBER_TOKENS.of_user(connection, user_id)
         live: list[Session | RememberToken] = [
             one for one in tokens if self._remember.seconds_left(one) > 0
         ]
@@ -68,9 +68,9 @@ class Devices:
         ):
             connection = transaction.connection
             sessions += filter(matches, SESSIONS.of_user(connection, user_id))
-            tokens += filter(matches, KEYS.of_user(connection, user_id))
+            tokens += filter(matches, REMEMBER_TOKENS.of_user(connection, user_id))
             transaction.end_sessions(sessions)
-            KEYS.delete(connection, [token.key_id for token in tokens])
+            REMEMBER_TOKENS.delete(connection, [token.key_id for token in tokens])
         remembered = sum(self._remember.seconds_left(token) > 0 for token in tokens)
         if remembered:  # a token with no live session would otherwise leave no event
             detail = f"remembered devices: {remembered}"

@@ -88,15 +88,15 @@ class OneTimeTokens:
             return None
         return OneTimeToken(row.token_hash, account, data, row.attempts)
 
-    def count_attempt(self, ticket: OneTimeToken, most: int) -> bool:
+    def count_attempt(self, token: OneTimeToken, limit: int) -> bool:
         """Count an attempt, and return whether one was left. Safe against parallel requests."""
         with self._database.transaction() as connection:
-            return tickets.count_attempt(connection, ticket.token_hash, most)
+            return tickets.count_attempt(connection, token.token_hash, limit)
 
-    def discard(self, ticket: OneTimeToken) -> bool:
+    def discard(self, token: OneTimeToken) -> bool:
         """Delete a token. Of several parallel requests with the same token, only one gets True."""
         with self._database.transaction() as connection:
-            return tickets.delete(connection, ticket.token_hash)
+            return tickets.delete(connection, token.token_hash)
 
     def is_first_use(self, challenge: str, seconds: float) -> bool:
         """Record a signed challenge as used, for as long as its signature is valid."""
@@ -110,15 +110,15 @@ class OneTimeTokens:
         return True
 
 
-def consume(connection: Connection, ticket: OneTimeToken) -> None:
+def consume(connection: Connection, token: OneTimeToken) -> None:
     """Consume a token as part of the caller's transaction. Raises StaleCredentials."""
-    if not tickets.delete(connection, ticket.token_hash):
+    if not tickets.delete(connection, token.token_hash):
         raise StaleCredentials
 
 
-def consume_for(transaction: AccountTransaction, ticket: OneTimeToken) -> None:
+def consume_for(transaction: AccountTransaction, token: OneTimeToken) -> None:
     """Consume a token, if the locked account's credentials are unchanged since it was read."""
-    account = ticket.account
+    account = token.account
     if account is None or account.credentials_version != transaction.account.credentials_version:
         raise StaleCredentials
-    consume(transaction.connection, ticket)
+    consume(transaction.connection, token)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 
 from authmw.base.records import Account, RememberToken, Session
 from authmw.core.context import Context
@@ -13,18 +14,15 @@ from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import users
-from authmw.store.devices import KEYS, SESSIONS, TOKENS
+from authmw.store.devices import REMEMBER_TOKENS, SESSIONS, TOKENS
 
 
+@dataclass(eq=False, repr=False)
 class Revocation:
-    def __init__(
-        self, context: Context, chain: MethodChain, sessions: Sessions, keys: RememberTokens
-    ) -> None:
-        self._context = context
-        self._database = context.database
-        self._chain = chain
-        self._sessions = sessions
-        self._keys = keys
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _remember: RememberTokens
 
     def sign_out(self, request: RequestInfo, credentials: Credentials, token: str = "") -> str:
         """End a browser's sessions and remember-me tokens, even during a method's outage.
@@ -32,7 +30,7 @@ class Revocation:
         `token` belongs to a session that this same request may have opened. Return the method's
         logout redirect URL, if it has one.
         """
-        ended = self._end_presented(request, credentials, replaced=False, also=token)
+        ended = self._end_presented(request, credentials, replaced=False, extra_token=token)
         credentials.clear_session()
         credentials.clear_remember()
         admin_group = self._context.settings.admin_group
@@ -50,13 +48,13 @@ class Revocation:
         """Tell whether a browser has a valid session or remember-me token of this user."""
         now = self._context.now()
         sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        keys = filter(None, map(self._keys.find, credentials.remember_cookies()))
+        remembered = filter(None, map(self._remember.find, credentials.remember_cookies()))
         return any(
             account.user_id == user_id and self._sessions.is_live(session, now)
             for account, session, _ in sessions
         ) or any(
-            account.user_id == user_id and self._keys.seconds_left(key) > 0
-            for account, key, _ in keys
+            account.user_id == user_id and self._remember.seconds_left(token) > 0
+            for account, token, _ in remembered
         )
 
     def leave_other_accounts(
@@ -72,7 +70,7 @@ class Revocation:
     def revoke(self, session_id: int) -> bool:
         """End one session, with its device's remember-me token. Return whether it existed."""
         self._chain.fresh()
-        with self._database.reading() as connection:
+        with self._context.database.reading() as connection:
             found = SESSIONS.with_accounts(connection, session_id=session_id)
         for account, session in found:
             self._sessions.end_device(account.user_id, session, "revoked")
@@ -84,20 +82,20 @@ class Revocation:
 
     def revoke_all(self) -> int:
         """End all sessions, remember-me tokens and API tokens. Return the number of sessions."""
-        listening = [one for one in self._chain.fresh().values() if "logout" in one.hooks]
+        with_logout_hook = [one for one in self._chain.fresh().values() if "logout" in one.hooks]
         now, admin_group = self._context.now(), self._context.settings.admin_group
-        with self._database.transaction() as connection:
+        with self._context.database.transaction() as connection:
             # First, so that a sign-in under way has either stored its session or will be refused.
             users.invalidate_all_credentials(connection)
             count = SESSIONS.count(connection, now)
             ended = [
                 (method, account, session)
-                for method in listening
+                for method in with_logout_hook
                 for account, session in SESSIONS.with_accounts(connection, method=method.name)
                 if self._sessions.is_live(session, now)
             ]
             SESSIONS.delete_all(connection)
-            KEYS.delete_all(connection)
+            REMEMBER_TOKENS.delete_all(connection)
             TOKENS.delete_all(connection)
         self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
         for method, account, session in ended:
@@ -109,10 +107,10 @@ class Revocation:
         if external_id is not None and not data:
             return self._revoke_user(method, external_id)
         fragments = [json.dumps(value) for value in data.values()]
-        with self._database.reading() as connection:
+        with self._context.database.reading() as connection:
             found: list[tuple[Account, Session | RememberToken]] = [
                 *SESSIONS.opened_by(connection, method, external_id, fragments),
-                *KEYS.opened_by(connection, method, external_id, fragments),
+                *REMEMBER_TOKENS.opened_by(connection, method, external_id, fragments),
             ]
         return sum(
             self._sessions.end_device(account.user_id, record, f"revoked by {method}")
@@ -122,7 +120,7 @@ class Revocation:
 
     def _revoke_user(self, method: str, external_id: str) -> int:
         """Also end the user's API tokens and second steps, which depend on the same method."""
-        with self._database.reading() as connection:
+        with self._context.database.reading() as connection:
             account = users.by_identity(connection, method, external_id)
         if account:
             reason = f"revoked by {method}"
@@ -135,14 +133,14 @@ class Revocation:
         return 0
 
     def _end_presented(
-        self, request: RequestInfo, credentials: Credentials, replaced: bool, also: str = ""
+        self, request: RequestInfo, credentials: Credentials, replaced: bool, extra_token: str = ""
     ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""
-        tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), also]))
+        tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), extra_token]))
         found = filter(None, map(self._sessions.find, tokens))
         sessions = [(account, session) for account, session, _ in found]
-        remembered = filter(None, map(self._keys.find, credentials.remember_cookies()))
+        remembered = filter(None, map(self._remember.find, credentials.remember_cookies()))
         presented: list[tuple[Account, Session | RememberToken]] = [*sessions]
         presented += [(account, token) for account, token, _ in remembered]
         for account, record in presented:

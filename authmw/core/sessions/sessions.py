@@ -91,12 +91,12 @@ class Sessions:
         self,
         proof: Proof,
         request: RequestInfo,
-        with_key: Callable[[AccountTransaction], RememberToken] | None = None,
+        remember: Callable[[AccountTransaction], RememberToken] | None = None,
         password: str = "",
     ) -> Identity:
         """Open a session with a new token. Every way of signing in ends here.
 
-        `with_key` creates or advances the remember-me token in the same transaction. `password` is
+        `remember` creates or advances the remember-me token in the same transaction. `password` is
         the typed one, if any. Raises Inactive, StaleCredentials, SecondStepDue or Refused.
         """
         account, token = proof.account, new_token()
@@ -112,9 +112,9 @@ class Sessions:
         with self.account_transaction(account.user_id, "too many sessions") as transaction:
             self._check(transaction.connection, transaction.account, proof)
             draft = self.draft(proof, request)
-            if with_key:
-                key = with_key(transaction)
-                draft = draft._replace(key_id=key.key_id, key_counter=key.counter)
+            if remember:
+                remembered = remember(transaction)
+                draft = draft._replace(key_id=remembered.key_id, key_counter=remembered.counter)
             self._evict_excess(transaction, draft.last_seen_at)
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
         self._context.report(
@@ -225,10 +225,8 @@ class Sessions:
     ) -> int:
         """Sign out the device that has this session or token. Return how many sessions ended."""
         session_id = record.session_id if isinstance(record, Session) else None
-        carries_on = session_id if becomes_guest else None
-        locked = self.account_transaction(
-            user_id, reason, request, carries_on=carries_on, kind=kind
-        )
+        guest = session_id if becomes_guest else None
+        locked = self.account_transaction(user_id, reason, request, guest_session=guest, kind=kind)
         with suppress(StaleCredentials), locked as transaction:
             transaction.end_device(record.key_id, session_id)
             return len(transaction.ended)
@@ -241,12 +239,12 @@ class Sessions:
         reason: str,
         request: RequestInfo | None = None,
         *,
-        carries_on: int | None = None,
+        guest_session: int | None = None,
         kind: EventKind = EventKind.SESSION_ENDED,
     ) -> Iterator[AccountTransaction]:
         """Lock an account in a transaction. Afterwards, report ended sessions and call `logout`.
 
-        `carries_on` is the id of the session whose browser continues as a guest. Raises
+        `guest_session` is the id of the session whose browser continues as a guest. Raises
         StaleCredentials if the account has been deleted.
         """
         with self._context.database.transaction() as connection:
@@ -266,7 +264,7 @@ class Sessions:
                 kind, account, method=session.method, request=request, detail=reason
             )
             if method := self._chain.methods.get(session.method):
-                new_session = session.session_id == carries_on
+                new_session = session.session_id == guest_session
                 method.logout(account, session, admin_group, request, new_session)
 
     def _check(self, connection: Connection, account: Account | None, proof: Proof) -> Account:

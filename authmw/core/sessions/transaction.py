@@ -7,7 +7,7 @@ from authmw.base.errors import AuthError
 from authmw.base.records import Account, Session
 from authmw.store import tickets
 from authmw.store.accounts import factors, users
-from authmw.store.devices import KEYS, SESSIONS, TOKENS
+from authmw.store.devices import REMEMBER_TOKENS, SESSIONS, TOKENS
 from authmw.store.engine.database import Connection
 
 
@@ -35,7 +35,7 @@ class AccountTransaction:
     def has_live_credentials(self) -> bool:
         """Tell whether the account has any session or token that has not expired."""
         own = (self.connection, self.now, self.account.user_id)
-        counts = (table.count(*own) for table in (SESSIONS, KEYS, TOKENS))
+        counts = (table.count(*own) for table in (SESSIONS, REMEMBER_TOKENS, TOKENS))
         return any(counts) or bool(tickets.count_usable(*own))
 
     def revoke_all(self) -> None:
@@ -47,8 +47,8 @@ class AccountTransaction:
 
     def end_all_devices(self) -> None:
         self.end_sessions(SESSIONS.of_user(self.connection, self.account.user_id))
-        tokens = KEYS.of_user(self.connection, self.account.user_id)
-        KEYS.delete(self.connection, [token.key_id for token in tokens])
+        tokens = REMEMBER_TOKENS.of_user(self.connection, self.account.user_id)
+        REMEMBER_TOKENS.delete(self.connection, [token.key_id for token in tokens])
         # The new version stops any sign-in that is in progress with the old credentials.
         version = self.account.credentials_version + 1
         users.update(self.connection, self.account.user_id, credentials_version=version)
@@ -69,7 +69,7 @@ class AccountTransaction:
                 if session.session_id == session_id or (key_id and session.key_id == key_id)
             ]
         )
-        KEYS.delete(self.connection, [key_id] if key_id else [])
+        REMEMBER_TOKENS.delete(self.connection, [key_id] if key_id else [])
 
     def end_sessions(self, sessions: Collection[Session]) -> None:
         SESSIONS.delete(self.connection, [session.session_id for session in sessions])

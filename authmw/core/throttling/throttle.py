@@ -52,7 +52,7 @@ class Throttled(AuthError):
 
 
 @dataclass
-class Guess:
+class AttemptResult:
     """The caller sets one of these. With neither, as in an outage, the attempt is not counted."""
 
     wrong: bool = False
@@ -74,24 +74,24 @@ class Throttle:
 
     def attempt(
         self, name_key: str, address: str, device_id: str | None
-    ) -> AbstractContextManager[Guess]:
+    ) -> AbstractContextManager[AttemptResult]:
         """Allow one password attempt, or raise Throttled."""
         return self._attempt(_buckets(name_key, network_of(address), device_id))
 
     def code_attempt(
-        self, name_key: str, user_id: int, app_id: int | None
-    ) -> AbstractContextManager[Guess]:
+        self, name_key: str, user_id: int, totp_id: int | None
+    ) -> AbstractContextManager[AttemptResult]:
         """Allow one attempt at an MFA code. The password came first, so the count is per account.
 
-        `app_id` is the id of the TOTP factor, if the code is a six-digit one.
+        `totp_id` is the id of the TOTP factor, if the code is a six-digit one.
         """
-        return self._attempt(_code_buckets(name_key, user_id, [app_id] if app_id else []))
+        return self._attempt(_code_buckets(name_key, user_id, [totp_id] if totp_id else []))
 
     def count(self, counts: Mapping[Limit, str]) -> None:
         """Count one use against each limit, by its key. Raises Throttled if any is exhausted."""
         buckets = [_bucket(limit, _subject(limit.name, key)) for limit, key in counts.items()]
-        with self._attempt(buckets) as guess:
-            guess.wrong = True
+        with self._attempt(buckets) as result:
+            result.wrong = True
 
     def forget(self, limit: Limit, key: str) -> None:
         """Undo all that `count` has counted."""
@@ -129,13 +129,13 @@ class Throttle:
         self._context.report(EventKind.THROTTLE_CLEARED, detail=network)
 
     @contextmanager
-    def _attempt(self, buckets: Sequence[_Bucket]) -> Iterator[Guess]:
+    def _attempt(self, buckets: Sequence[_Bucket]) -> Iterator[AttemptResult]:
         self._wait_and_reserve(buckets)
-        guess = Guess()
+        result = AttemptResult()
         try:
-            yield guess
+            yield result
         finally:
-            self._record_result(buckets, guess)
+            self._record_result(buckets, result)
 
     def _most_failures(self, subject: str) -> int:
         with self._database.reading() as connection:
@@ -175,12 +175,12 @@ class Throttle:
                 throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
         return True
 
-    def _record_result(self, buckets: Sequence[_Bucket], guess: Guess) -> None:
+    def _record_result(self, buckets: Sequence[_Bucket], result: AttemptResult) -> None:
         with self._database.transaction() as connection:
             stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
             for bucket, tally in _current(buckets, stored, self._now(connection)).items():
-                is_reset = guess.right and bucket.limit.resettable
-                failures = 0 if is_reset else tally.failures + guess.wrong
+                is_reset = result.right and bucket.limit.resettable
+                failures = 0 if is_reset else tally.failures + result.wrong
                 updated = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
                 throttle.write(connection, bucket.key, updated)
 
@@ -238,10 +238,10 @@ def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket
     ]
 
 
-def _code_buckets(name_key: str, user_id: int, app_ids: Iterable[int]) -> list[_Bucket]:
+def _code_buckets(name_key: str, user_id: int, totp_ids: Iterable[int]) -> list[_Bucket]:
     by_name = _subject("name", name_key)
-    by_app = [_bucket(SHORT_CODES, by_name, str(app_id)) for app_id in app_ids]
-    buckets = [_bucket(SECOND_FACTOR, by_name, str(user_id)), *by_app]
+    by_totp = [_bucket(SHORT_CODES, by_name, str(totp_id)) for totp_id in totp_ids]
+    buckets = [_bucket(SECOND_FACTOR, by_name, str(user_id)), *by_totp]
     # Codes have their own subject, since two accounts' attempts can count against one name.
     return [bucket._replace(subject=_subject("codes", name_key)) for bucket in buckets]
 

@@ -19,15 +19,15 @@ def owned_by(methods: Collection[str]) -> Condition:
 
 def with_local_password(methods: Collection[str]) -> Condition:
     """Match accounts whose stored password `db` would accept, if it is among the methods."""
-    outside = [name for name in methods if name != LOCAL_METHOD]
-    return sa.and_(HAS_PASSWORD, ~owned_by(outside)) if LOCAL_METHOD in methods else sa.false()
+    external = [name for name in methods if name != LOCAL_METHOD]
+    return sa.and_(HAS_PASSWORD, ~owned_by(external)) if LOCAL_METHOD in methods else sa.false()
 
 
 def passing_second_step(kinds: Collection[str]) -> Condition:
     """Match accounts that have no second factor, or have one of these kinds."""
-    held = sa.exists().where(factors.c.user_id == users.c.user_id)
-    has_any = held.where(factors.c.kind != FactorKind.RECOVERY_CODE)
-    return sa.or_(~has_any, held.where(factors.c.kind.in_(list(kinds))))
+    enrolled = sa.exists().where(factors.c.user_id == users.c.user_id)
+    has_any = enrolled.where(factors.c.kind != FactorKind.RECOVERY_CODE)
+    return sa.or_(~has_any, enrolled.where(factors.c.kind.in_(list(kinds))))
 
 
 def named(name_key: str) -> Condition:

@@ -26,10 +26,10 @@ def any_exist(connection: Connection) -> bool:
 
 
 def encrypted_with_other_key(
-    connection: Connection, mark: str, after: int, limit: int
+    connection: Connection, prefix: str, after: int, limit: int
 ) -> list[Factor]:
-    """Return the next factors whose encrypted secret does not start with `mark`."""
-    other = ~factors.c.sealed.startswith(mark, autoescape=True)
+    """Return the next factors whose encrypted secret does not start with `prefix`."""
+    other = ~factors.c.sealed.startswith(prefix, autoescape=True)
     return _select(connection, _ALL.where(other, factors.c.factor_id > after).limit(limit))
 
 

@@ -22,12 +22,12 @@ def exists(connection: Connection, name: str) -> bool:
 
 
 def count(connection: Connection, text: str) -> int:
-    return connection.scalar(sa.select(sa.func.count()).where(_mentioning(text))) or 0
+    return connection.scalar(sa.select(sa.func.count()).where(_containing(text))) or 0
 
 
 def following(connection: Connection, name: str, limit: int, text: str = "") -> list[str]:
-    """Return the names that come after this one and hold the text, in order."""
-    query = sa.select(groups.c.name).where(groups.c.name > name, _mentioning(text))
+    """Return the names that come after this one and contain the text, in order."""
+    query = sa.select(groups.c.name).where(groups.c.name > name, _containing(text))
     return list(connection.scalars(query.order_by(groups.c.name).limit(limit)))
 
 
@@ -44,10 +44,10 @@ def replace(connection: Connection, user_id: int, source: str, names: Iterable[s
     """Set the groups that one source gives a user, creating those that are new."""
     own = (memberships.c.user_id == user_id, memberships.c.source == source)
     wanted = set(names)
-    held = set(connection.scalars(sa.select(memberships.c.group_name).where(*own)))
-    for name in held - wanted:
+    current = set(connection.scalars(sa.select(memberships.c.group_name).where(*own)))
+    for name in current - wanted:
         connection.execute(memberships.delete().where(*own, memberships.c.group_name == name))
-    for name in sorted(wanted - held):  # one order of locking for all writers
+    for name in sorted(wanted - current):  # one order of locking for all writers
         create(connection, name)
         connection.execute(
             memberships.insert().values(user_id=user_id, group_name=name, source=source)
@@ -60,5 +60,5 @@ def leave(connection: Connection, user_id: int, name: str) -> None:
     connection.execute(memberships.delete().where(*member))
 
 
-def _mentioning(text: str) -> sa.ColumnElement[bool]:
+def _containing(text: str) -> sa.ColumnElement[bool]:
     return groups.c.name.icontains(text, autoescape=True)

@@ -13,7 +13,7 @@ from authmw.store.engine.urls import new_engine
 
 POOL_SIZE = 5
 MAX_CONNECTIONS = 30
-SILENCE_SECONDS = 4  # a server that says nothing for this long is taken to hang
+SILENCE_SECONDS = 4  # the read timeout: a server that is silent for this long has hung
 MYSQL_ALL_ROWS = 2**64 - 1
 
 # What authmw's statements assume, whatever the server's defaults are.
@@ -73,7 +73,7 @@ class Backend(ABC):
         """Return the statements that open a transaction with this lock timeout."""
 
     @abstractmethod
-    def limit_silence(self, connection: Any, seconds: float) -> None:
+    def set_read_timeout(self, connection: Any, seconds: float) -> None:
         """Set how long the driver's connection waits for a reply from the server."""
 
 
@@ -92,7 +92,7 @@ class SQLite(Backend):
         # A plain BEGIN fails without waiting when it later turns out to write.
         return [f"PRAGMA busy_timeout = {math.ceil(lock_seconds * 1000)}", "BEGIN IMMEDIATE"]
 
-    def limit_silence(self, connection: Any, seconds: float) -> None:
+    def set_read_timeout(self, connection: Any, seconds: float) -> None:
         """There is no server."""
 
     def _set_up(self, connection: sqlite3.Connection, _record: object) -> None:
@@ -133,9 +133,9 @@ class PostgreSQL(Backend):
             f" SET LOCAL idle_in_transaction_session_timeout = {milliseconds + 30_000}"
         ]
 
-    def limit_silence(self, connection: Any, seconds: float) -> None:
+    def set_read_timeout(self, connection: Any, seconds: float) -> None:
         if self.driver == "psycopg":
-            connection.silence_seconds = seconds
+            connection.read_timeout = seconds
 
 
 class MySQL(Backend):
@@ -161,7 +161,7 @@ class MySQL(Backend):
             "BEGIN",
         ]
 
-    def limit_silence(self, connection: Any, seconds: float) -> None:
+    def set_read_timeout(self, connection: Any, seconds: float) -> None:
         if self.driver == "pymysql":
             connection._read_timeout = connection._write_timeout = seconds  # it has no setter
 

@@ -228,10 +228,10 @@ class Database:
         try:
             with self._connect(first_statement) as connection:
                 try:
-                    self._limit_silence(connection, SILENCE_SECONDS + self._allowance.get())
+                    self._set_read_timeout(connection, SILENCE_SECONDS + self._allowance.get())
                     yield connection
                 finally:
-                    self._limit_silence(connection, SILENCE_SECONDS)
+                    self._set_read_timeout(connection, SILENCE_SECONDS)
         except sa.exc.IntegrityError:
             raise Conflict("The change collided with another. Try again.") from None
         except sa.exc.SQLAlchemyError as error:
@@ -255,9 +255,9 @@ class Database:
             raise
         return connection
 
-    def _limit_silence(self, connection: Connection, seconds: float) -> None:
+    def _set_read_timeout(self, connection: Connection, seconds: float) -> None:
         if not connection.invalidated:
-            self._backend.limit_silence(connection.connection.dbapi_connection, seconds)
+            self._backend.set_read_timeout(connection.connection.dbapi_connection, seconds)
 
     def _roll_back(self, connection: Connection) -> None:
         if connection.invalidated:

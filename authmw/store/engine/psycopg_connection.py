@@ -24,7 +24,7 @@ _READ_AS_UTF8 = ("UTF8", "SQL_ASCII", "EUC_TW")
 class _Connection(psycopg.Connection[Any]):
     """libpq has no read timeout, and a frozen server cannot enforce a statement timeout."""
 
-    silence_seconds: float
+    read_timeout: float
 
     def wait(self, gen: Steps[T], *args: Any, **options: Any) -> T:
         if _would_block_gevent():
@@ -37,7 +37,7 @@ class _Connection(psycopg.Connection[Any]):
             while True:
                 since = time.monotonic()
                 while not (ready := (yield awaited)):
-                    if time.monotonic() - since > self.silence_seconds:
+                    if time.monotonic() - since > self.read_timeout:
                         self._abandon()
                         raise psycopg.OperationalError("the server did not answer in time")
                 awaited = steps.send(ready)
@@ -53,10 +53,10 @@ class _Connection(psycopg.Connection[Any]):
         self.pgconn.finish()  # or its answer could reach the next request
 
 
-def connect(silence_seconds: float, *args: Any, **options: Any) -> psycopg.Connection[Any]:
+def connect(read_timeout: float, *args: Any, **options: Any) -> psycopg.Connection[Any]:
     ours = {"client_encoding": "UTF8", **options, "autocommit": True}
     connection = _blocking(lambda: _Connection.connect(*args, **ours))
-    connection.silence_seconds = silence_seconds
+    connection.read_timeout = read_timeout
     try:
         server_pid = connection.execute("SELECT pg_backend_pid()").fetchone()
         encoding = connection.info.parameter_status("server_encoding") or "UTF8"

@@ -35,8 +35,8 @@ def parse_url(text: str, setting: str) -> sa.URL:
     return url
 
 
-def new_engine(url: sa.URL, setting: str, silence_seconds: float, **options: Any) -> sa.Engine:
-    """`silence_seconds` is the read timeout for psycopg, which has no option for one."""
+def new_engine(url: sa.URL, setting: str, read_timeout: float, **options: Any) -> sa.Engine:
+    """`read_timeout`, in seconds, is only for psycopg, which has no option for one."""
     extra = _EXTRAS.get(url.get_backend_name())
     try:
         if url.get_dialect().is_async:
@@ -51,16 +51,16 @@ def new_engine(url: sa.URL, setting: str, silence_seconds: float, **options: Any
     if extra == "mysql":
         sa.event.listen(engine, "do_connect", _connect_to_mysql)
     elif engine.driver == "psycopg":
-        sa.event.listen(engine, "do_connect", partial(_connect_with_psycopg, silence_seconds))
+        sa.event.listen(engine, "do_connect", partial(_connect_with_psycopg, read_timeout))
     return engine
 
 
 def _connect_with_psycopg(
-    silence_seconds: float, _dialect: object, _record: object, args: Any, options: Any
+    read_timeout: float, _dialect: object, _record: object, args: Any, options: Any
 ) -> Any:
     from authmw.store.engine.psycopg_connection import connect
 
-    return connect(silence_seconds, *args, **options)
+    return connect(read_timeout, *args, **options)
 
 
 def _connect_to_mysql(dialect: Any, _record: object, args: Any, options: Any) -> Any:
