@@ -90,14 +90,10 @@ class Records(Generic[R]):
         return self._select(connection, [self._id.in_(ids)])[::-1]
 
     def count(
-        self,
-        connection: Connection,
-        now: float,
-        user_id: int | None = None,
-        created_after: float = 0,
+        self, connection: Connection, now: float, user_id: int | None = None, newer_than: float = 0
     ) -> int:
         """Count the unexpired records of one user, or of all."""
-        conditions = [self._table.c.expires_at > now, self._table.c.created_at > created_after]
+        conditions = [self._table.c.expires_at > now, self._table.c.created_at > newer_than]
         if user_id is not None:
             conditions.append(self._table.c.user_id == user_id)
         return connection.scalar(sa.select(sa.func.count()).where(*conditions)) or 0

@@ -55,7 +55,7 @@ class Losses:
         now = self._context.now()
         with self._context.database.reading() as connection:
             links = tickets.count_usable(connection, now, user_id)
-            tokens = TOKENS.count(connection, now, user_id, created_after=now - self._token_seconds)
+            tokens = TOKENS.count(connection, now, user_id, newer_than=now - self._token_seconds)
             enrolled = [] if user_id is None else factors.of_user(connection, user_id)
         return {
             Loss.TOKENS: tokens,
