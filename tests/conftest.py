@@ -7,11 +7,12 @@ from contextlib import closing, contextmanager
 import pytest
 
 from authmw.store.engine.backends import BACKENDS
-from tests.core.fakes import Directory
-from tests.support import databases
 from tests.support.economies import economise, emptied_database
+from tests.support.fakes import Directory
+from tests.support.servers import databases
 from tests.support.site import PASSWORD, FakeClock, Site, echo
 from tests.support.system import SystemTests
+from tests.support.wiki import directory, make_wiki, wiki  # noqa: F401
 
 DATABASES = ("sqlite", "postgresql", "mariadb", "mysql")
 WITHOUT_MYSQL = DATABASES[:-1]  # for slow tests in which MariaDB can stand in for it

@@ -13,7 +13,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from tests.benchmarks.report import skipping
+from tests.benchmarks.harness.report import skipping
 
 USUAL = ("peers", "servers", "scale", "served", "memory", "startup")
 PARTS = (*USUAL, "importing")

@@ -14,7 +14,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.support import databases
+from tests.support.servers import databases
 
 SIZES = (100_000, 1_000_000)
 MAXRSS_IN_MIB = 2**20 if sys.platform == "darwin" else 2**10

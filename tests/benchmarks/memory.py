@@ -12,8 +12,8 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from tests.benchmarks import report, sites
-from tests.benchmarks.client import post_login, send
+from tests.benchmarks.harness import report, sites
+from tests.benchmarks.harness.client import post_login, send
 
 SIGN_IN_EVERY, FORM_EVERY = 200, 50
 FLAT = 1.02

@@ -6,9 +6,9 @@ A figure is the processor time of a request, less that of the same application w
 import time
 from contextlib import contextmanager
 
-from tests.benchmarks import chart, report, rivals, sites
-from tests.benchmarks.client import PASSWORD, sign_in, viewing
-from tests.benchmarks.timing import race
+from tests.benchmarks.harness import chart, report, rivals, sites
+from tests.benchmarks.harness.client import PASSWORD, sign_in, viewing
+from tests.benchmarks.harness.timing import race
 
 BASE = "repoze.who"
 TARGETS = {"authmw": 0.4, "authmw, guest": 0.1}

@@ -11,9 +11,9 @@ from itertools import cycle
 from statistics import median
 
 from authmw.store import schema
-from tests.benchmarks import report, sites
-from tests.benchmarks.client import sign_in, view
-from tests.benchmarks.timing import elapsed
+from tests.benchmarks.harness import report, sites
+from tests.benchmarks.harness.client import sign_in, view
+from tests.benchmarks.harness.timing import elapsed
 
 TWO_DAYS = 2 * 86400
 STALL_SECONDS = 0.1  # about the shortest delay that a person notices

@@ -7,10 +7,11 @@ import random
 from itertools import count
 from typing import NamedTuple
 
-from tests.benchmarks import pruning, report, sites
-from tests.benchmarks.client import page, view
-from tests.benchmarks.timing import Job, race
-from tests.support import databases
+from tests.benchmarks import pruning
+from tests.benchmarks.harness import report, sites
+from tests.benchmarks.harness.client import page, view
+from tests.benchmarks.harness.timing import Job, race
+from tests.support.servers import databases
 
 
 class Size(NamedTuple):

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median, quantiles
 
-from tests.benchmarks import report, rivals, sites
-from tests.benchmarks.client import sign_in
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.benchmarks.harness import report, rivals, sites
+from tests.benchmarks.harness.client import sign_in
+from tests.support.servers.process import LOOPBACK, Server, free_port
 
 ROOT = Path(__file__).parents[2]
 # wrk itself counts no body, and takes a redirect for a success.

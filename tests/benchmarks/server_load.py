@@ -8,9 +8,9 @@ from itertools import count, cycle
 from pathlib import Path
 
 from authmw.store import schema
-from tests.benchmarks import report, sites
-from tests.benchmarks.client import sign_in, view
-from tests.benchmarks.timing import Job, race
+from tests.benchmarks.harness import report, sites
+from tests.benchmarks.harness.client import sign_in, view
+from tests.benchmarks.harness.timing import Job, race
 
 SESSIONS = schema.sessions.name
 

@@ -8,11 +8,12 @@ from contextlib import closing
 
 import sqlalchemy as sa
 
-from tests.benchmarks import report, server_load, sites
-from tests.benchmarks.client import view, viewing
-from tests.benchmarks.timing import Job, race
-from tests.support import databases
-from tests.support.relay import Relay
+from tests.benchmarks import server_load
+from tests.benchmarks.harness import report, sites
+from tests.benchmarks.harness.client import view, viewing
+from tests.benchmarks.harness.timing import Job, race
+from tests.support.servers import databases
+from tests.support.servers.relay import Relay
 
 VISITOR = 0
 COOKIE, NAME = sites.cookie_of(VISITOR), sites.name_of(VISITOR)

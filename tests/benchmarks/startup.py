@@ -5,7 +5,7 @@ import subprocess
 import sys
 from statistics import median
 
-from tests.benchmarks import report, sites
+from tests.benchmarks.harness import report, sites
 
 UNWANTED = ("alembic", "joserfc", "ldap3", "psycopg", "pymysql", "requests")
 

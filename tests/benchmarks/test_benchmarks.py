@@ -5,11 +5,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.benchmarks import chart, peers, sites
+from tests.benchmarks import peers
 from tests.benchmarks.__main__ import PARTS
-from tests.benchmarks.client import viewing
-from tests.benchmarks.report import Wrong
-from tests.benchmarks.timing import race
+from tests.benchmarks.harness import chart, sites
+from tests.benchmarks.harness.client import viewing
+from tests.benchmarks.harness.report import Wrong
+from tests.benchmarks.harness.timing import race
 
 
 def test_every_part_loads_without_the_bench_extra():

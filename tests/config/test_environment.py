@@ -8,7 +8,7 @@ import pytest
 from authmw import LoginResult, Plugin, setting
 from authmw.config.environment import variable_for
 from authmw.config.settings import Settings
-from tests.settings.probe import NEW, OLD, Probe, named, printed, status
+from tests.config.probe import NEW, OLD, Probe, named, printed, status
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
@@ -260,7 +260,7 @@ def test_a_key_that_ends_in_plugin_makes_no_alias(make_site, export, drop_in):
         ({"SECRET": OLD[:20]}, "secret"),
         ({"SECRET_FILE": OLD}, "secret"),
         ({"METHOD": "lpad"}, "method"),
-        ({"PROBE_TRIES": "many", "METHOD": "tests.settings.probe:Probe"}, "probe.tries"),
+        ({"PROBE_TRIES": "many", "METHOD": "tests.config.probe:Probe"}, "probe.tries"),
         ({"DB_LINK_EXISTING": "maybe", "METHOD": "db"}, "db.link_existing"),
         ({"STAFF_PLUGIN": "lpad", "METHOD": "staff"}, "method"),
     ],

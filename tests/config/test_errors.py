@@ -7,7 +7,7 @@ import pytest
 
 from authmw import AuthMiddleware, ConfigError, setting
 from authmw.config.settings import Settings
-from tests.settings.probe import OLD, Probe, named, printed
+from tests.config.probe import OLD, Probe, named, printed
 from tests.support.site import echo
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

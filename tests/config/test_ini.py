@@ -7,7 +7,7 @@ from paste.deploy import loadfilter
 
 from authmw import ConfigError
 from authmw.config.inifile import read_ini
-from tests.settings.probe import NEW, OLD, printed
+from tests.config.probe import NEW, OLD, printed
 from tests.support.site import PASSWORD, Browser, echo
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
@@ -114,7 +114,7 @@ def test_a_mistake_of_ini_syntax_is_named(load, lines, message):
 
 
 def test_a_class_on_a_continued_line_is_not_taken_for_a_setting(load):
-    browser = load(f"{FILTER}method =\n  db\n  tests.settings.probe:Probe\nprobe.tries = 2\n")
+    browser = load(f"{FILTER}method =\n  db\n  tests.config.probe:Probe\nprobe.tries = 2\n")
     browser.sign_in(status=401)
 
 

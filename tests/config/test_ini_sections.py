@@ -8,7 +8,7 @@ from pyramid.paster import get_appsettings
 
 from authmw import ConfigError, middleware
 from authmw.config.inifile import read_ini, restore_shadowed
-from tests.settings.probe import OLD, printed
+from tests.config.probe import OLD, printed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

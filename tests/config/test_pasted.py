@@ -6,7 +6,7 @@ import pytest
 
 from authmw import ConfigError, LoginResult, Plugin, setting
 from authmw.config.inifile import read_ini
-from tests.features.mailing import command_line
+from tests.support.mail import command_line
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.fixed_database

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.settings.probe import NEW, OLD, Probe, named
+from tests.config.probe import NEW, OLD, Probe, named
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from authmw import AuthMiddleware
-from tests.settings.probe import Probe, named, status
+from tests.config.probe import Probe, named, status
 from tests.support.site import PASSWORD, Browser, echo
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

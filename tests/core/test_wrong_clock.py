@@ -10,11 +10,14 @@ from authmw.core.submissions import Form
 from authmw.core.throttling.throttle import SHORT_CODES, Throttled
 from authmw.files.watchedfile import WatchedFile
 from authmw.store import clock as stored
-from tests.core.fakes import attempt, count, outage, sql
-from tests.features.doing import AUTH, bearer, enter_code, make_token, set_up_app, submit
-from tests.features.mailing import is_expired, reset_link
-from tests.methods.redirecting import Tickets
+from tests.support import all_features
+from tests.support.actions import AUTH, bearer, enter_code, make_token, set_up_app, submit
+from tests.support.fakes import attempt, count, outage, sql
+from tests.support.mail import is_expired, reset_link
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD, FakeClock
+
+make_site = all_features.make_site
 
 HOUR, DAY = 3600, 86400
 ERROR = 10 * HOUR

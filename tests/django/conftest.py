@@ -40,7 +40,7 @@ def django_database(tmp_path_factory):
         LOGGING_CONFIG=None,
         MIDDLEWARE=MIDDLEWARE,
         PASSWORD_HASHERS=["django.contrib.auth.hashers.MD5PasswordHasher"],
-        ROOT_URLCONF="tests.doors.django.urls",
+        ROOT_URLCONF="tests.django.urls",
         SECRET_KEY="a key for these tests alone",
         STATIC_URL="/static/",
         TEMPLATES=[TEMPLATES],

@@ -5,7 +5,7 @@ from django.test import Client
 
 from authmw import Auth
 from authmw.testing import environ_for
-from tests.doors.django.conftest import MIDDLEWARE, visit_as
+from tests.django.conftest import MIDDLEWARE, visit_as
 
 PROVIDER = "https://provider.example.test/logout"
 

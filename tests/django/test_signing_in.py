@@ -5,7 +5,7 @@ from django.test import Client, SimpleTestCase
 
 from authmw import ConfigError
 from authmw.testing import environ_for
-from tests.doors.django.conftest import MIDDLEWARE, visit_as
+from tests.django.conftest import MIDDLEWARE, visit_as
 from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD
 

@@ -11,8 +11,8 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
 from authmw.testing import environ_for
-from tests.doors.django.conftest import visit_as
-from tests.doors.visiting import ROOT, run
+from tests.django.conftest import visit_as
+from tests.support.examples import ROOT, run
 
 
 def link_user(account, user):
@@ -154,7 +154,7 @@ def test_the_shipped_migration_matches_the_model():
 
 @pytest.mark.system
 def test_a_custom_user_model():
-    run(sys.executable, "-m", "tests.doors.django.custom.check", cwd=ROOT)
+    run(sys.executable, "-m", "tests.django.custom.check", cwd=ROOT)
 
 
 @pytest.mark.system

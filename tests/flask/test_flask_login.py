@@ -12,7 +12,7 @@ import authmw.flask
 from authmw import AuthMiddleware, ConfigError
 from authmw.flask import user_loader
 from authmw.testing import environ_for, login_as
-from tests.core.fakes import Directory
+from tests.support.fakes import Directory
 from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD, Browser
 

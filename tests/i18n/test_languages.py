@@ -8,7 +8,7 @@ from babel.messages.mofile import write_mo
 import authmw
 from authmw import ConfigError
 from authmw.i18n import catalogues
-from tests.core.fakes import attempt
+from tests.support.fakes import attempt
 
 PACKAGE = Path(authmw.__file__).parent
 FOLDERS = sorted(PACKAGE.rglob("locale"))

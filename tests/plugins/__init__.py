@@ -1,1 +1,1 @@
-"""The built-in methods against real servers, and the extensions to the contract that they use."""
+"""The built-in methods, against real servers where there are any."""

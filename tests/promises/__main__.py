@@ -7,7 +7,10 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from tests.features.doing import (
+from tests.features.admin.methods.forms import configure
+from tests.promises.stored import ACCENTED, DIRECTORY_PASSWORD, PEOPLE, open_site
+from tests.promises.surface import surface
+from tests.support.actions import (
     AUTH,
     add_passkey,
     enter_code,
@@ -16,10 +19,7 @@ from tests.features.doing import (
     submit,
     use_passkey,
 )
-from tests.methods.redirecting import Tickets
-from tests.panel.methods.forms import configure
-from tests.promises.stored import ACCENTED, DIRECTORY_PASSWORD, PEOPLE, open_site
-from tests.promises.surface import surface
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD, FakeClock
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tests.features.doing import BASE_URL, Inbox
+from tests.support.actions import BASE_URL, Inbox
 from tests.support.site import Site, echo
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/held.json"))

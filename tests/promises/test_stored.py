@@ -13,11 +13,11 @@ from alembic import command, config
 from authmw.store import migrations
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
-from tests.core.fakes import attempt
-from tests.features.doing import AUTH, ORIGIN, bearer, enter_code, submit, use_passkey
-from tests.methods.redirecting import Tickets
 from tests.promises.stored import ACCENTED, DIRECTORY_PASSWORD, PEOPLE, RELEASES, open_site
+from tests.support.actions import AUTH, ORIGIN, bearer, enter_code, submit, use_passkey
 from tests.support.authenticator import Authenticator
+from tests.support.fakes import attempt
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD
 
 

@@ -1,3 +1,3 @@
-from tests.features.conftest import make_site, site
+from tests.support.all_features import make_site, site
 
 __all__ = ["make_site", "site"]

@@ -5,8 +5,8 @@ import logging
 import pytest
 
 from authmw import EventKind
-from tests.features.doing import AUTH, bearer, enter_code, make_token, set_up_app
-from tests.panel.auditing import exported
+from tests.features.admin.audit.helpers import exported
+from tests.support.actions import AUTH, bearer, enter_code, make_token, set_up_app
 from tests.support.site import PASSWORD
 
 

@@ -73,9 +73,13 @@ def test_a_row_that_says_met_names_a_test_that_exists():
     ("status", "text", "fault"),
     [
         ("default", "It is.", "names no test"),
-        ("default", "[test_gone](../tests/test_docs.py)", "test_gone does not exist"),
+        ("default", "[test_gone](../tests/system/manual/test_docs.py)", "test_gone does not exist"),
         ("default", "[test_gone](../tests/test_gone.py)", "test_gone does not exist"),
-        ("setting", "`x` [test_links_lead_somewhere](../tests/test_docs.py)", "names no setting"),
+        (
+            "setting",
+            "`x` [test_links_lead_somewhere](../tests/system/manual/test_docs.py)",
+            "names no setting",
+        ),
         ("met", "It is.", "no such status"),
     ],
 )

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.features.doing import AUTH, add_passkey, make_token, set_up_app
+from tests.support.actions import AUTH, add_passkey, make_token, set_up_app
 from tests.support.site import PASSWORD
 
 

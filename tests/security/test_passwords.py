@@ -7,8 +7,8 @@ from zxcvbn.frequency_lists import FREQUENCY_LISTS
 from authmw import AccountError, ConfigError, Unavailable
 from authmw.config.settings import Settings
 from authmw.passwords.policy import check_new
-from tests.core.fakes import attempt
-from tests.features.doing import AUTH, error, submit
+from tests.support.actions import AUTH, error, submit
+from tests.support.fakes import attempt
 from tests.support.site import PASSWORD
 
 LEAKED = "Xq7vnwérk92z"

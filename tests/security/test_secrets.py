@@ -8,8 +8,8 @@ import pytest
 
 from authmw.core.login.flows import MAX_TARGET_LENGTH
 from authmw.core.methods.results import MAX_MEMO_BYTES
-from tests.features.doing import AUTH, App, enter_code, make_token, passkey_options, set_up_app
-from tests.methods.redirecting import Tickets
+from tests.support.actions import AUTH, App, enter_code, make_token, passkey_options, set_up_app
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 from authmw import Profile
-from tests.core.fakes import Directory, attempt
-from tests.features.doing import AUTH, bearer, make_token
-from tests.features.mailing import ask, choose
+from tests.support.actions import AUTH, bearer, make_token
+from tests.support.fakes import Directory, attempt
+from tests.support.mail import ask, choose
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 

@@ -18,10 +18,10 @@ from authmw.cli import main
 from authmw.store import migrate
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
-from tests.core.fakes import attempt, sql
-from tests.features.doing import bearer, operators_token
 from tests.store.test_upgrade import SECRET, USER, upgrade_to
-from tests.support.servers import LOOPBACK
+from tests.support.actions import bearer, operators_token
+from tests.support.fakes import attempt, sql
+from tests.support.servers.process import LOOPBACK
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.system, pytest.mark.no_economies]

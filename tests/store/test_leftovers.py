@@ -10,9 +10,9 @@ from authmw.base.signing import digest
 from authmw.store import migrate, schema
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
-from tests.core.fakes import count, give_factor, sql
-from tests.features.doing import bearer, operators_token
 from tests.store.test_upgrade import upgrade_to
+from tests.support.actions import bearer, operators_token
+from tests.support.fakes import count, give_factor, sql
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]

@@ -10,7 +10,7 @@ from authmw.store import migrations
 from authmw.store.accounts import users
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
-from tests.core.fakes import sql
+from tests.support.fakes import sql
 
 pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]
 

@@ -1,6 +1,11 @@
+"""`make_site` and `site` with every optional feature on, in place of the plain ones.
+
+A folder takes them in its conftest.py. A module in a folder of plain sites assigns them.
+"""
+
 import pytest
 
-from tests.features.doing import BASE_URL, Inbox
+from tests.support.actions import BASE_URL, Inbox
 from tests.support.site import PASSWORD
 
 EVERYTHING = "totp passkeys reset registration tokens"

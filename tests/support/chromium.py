@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.servers import LOOPBACK
+from tests.support.servers.process import LOOPBACK
 
 _HOSTS = (LOOPBACK, "localhost")
 _ARGUMENTS = [

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
-from tests.features.doing import AUTH, BASE_URL, submit
+from tests.support.actions import AUTH, BASE_URL, submit
 
 NEW_PASSWORD = "quartz meadow lantern fig"
 on_every_database = pytest.mark.parametrize("database_kind", ["sqlite", "postgresql", "mariadb"])

@@ -1,7 +1,9 @@
+"""Sites whose users come from a fake directory. tests/conftest.py offers them to every test."""
+
 import pytest
 
 from authmw import Profile
-from tests.core.fakes import Directory
+from tests.support.fakes import Directory
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 
 from authmw import LoginResult, Plugin, Profile
 from authmw.testing import PluginConformance
-from tests.methods.redirecting import Tickets
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -3,7 +3,7 @@
 import pytest
 
 from authmw import Profile
-from tests.methods.test_conformance import Sound, suite_for
+from tests.testing.test_conformance import Sound, suite_for
 
 pytestmark = pytest.mark.every_database
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from authmw import EventKind, Profile
-from tests.core.fakes import Directory, count
-from tests.features.doing import bearer, make_token
-from tests.methods.redirecting import BASE_URL, Tickets
+from tests.support.actions import bearer, make_token
+from tests.support.fakes import Directory, count
+from tests.support.redirect_plugin import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
 pytestmark = pytest.mark.every_database

@@ -5,8 +5,8 @@ import json
 import sys
 from functools import partial
 
-from tests.benchmarks.report import check
-from tests.benchmarks.timing import Job
+from tests.benchmarks.harness.report import check
+from tests.benchmarks.harness.timing import Job
 
 PASSWORD = "a password that guards nothing"
 

@@ -11,8 +11,8 @@ import sqlalchemy as sa
 import webob
 from sqlalchemy import orm
 
-from tests.benchmarks.client import cookie_in, page, send, viewing
-from tests.benchmarks.sites import SECRET, name_of, token_of
+from tests.benchmarks.harness.client import cookie_in, page, send, viewing
+from tests.benchmarks.harness.sites import SECRET, name_of, token_of
 
 VISITOR = 77
 NAME = name_of(VISITOR)

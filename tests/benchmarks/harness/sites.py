@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from authmw import AuthMiddleware, LoginResult, Plugin
 from authmw.store import schema
 from authmw.store.engine.urls import parse_url
-from tests.benchmarks.client import PASSWORD, page, sign_in, view
-from tests.benchmarks.report import check
+from tests.benchmarks.harness.client import PASSWORD, page, sign_in, view
+from tests.benchmarks.harness.report import check
 
 SECRET = "a secret that signs nothing of any value"
 BROWSER = (

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.core.fakes import give_factor
+from tests.support.fakes import give_factor
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 

@@ -77,6 +77,6 @@ def test_a_missing_or_empty_database_is_left_as_it_is(cli, tmp_path):
 
 
 def test_every_event_kind_is_documented_and_no_other():
-    page = (Path(__file__).parents[2] / "docs/audit.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/audit.md").read_text()
     table = page.partition("## Kinds of event")[2].partition("\n## ")[0]
     assert re.findall(r"^\| `(\w+)` \|", table, re.M) == list(EventKind)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.core.fakes import attempt, sql
-from tests.core.test_plugin_docs import source_of
-from tests.panel.methods.conftest import GATE
+from tests.features.admin.methods.conftest import GATE
+from tests.support.fakes import attempt, sql
+from tests.system.manual.test_plugin_docs import source_of
 
 pytestmark = pytest.mark.fixed_database
 

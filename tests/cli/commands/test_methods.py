@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.panel.methods.forms import overwrite
+from tests.features.admin.methods.forms import overwrite
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 

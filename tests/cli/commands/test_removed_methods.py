@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from authmw import Profile
-from tests.core.fakes import Directory, count, give_factor, sql
-from tests.panel.methods.forms import LIST, choose, page_of
+from tests.features.admin.methods.forms import LIST, choose, page_of
+from tests.support.fakes import Directory, count, give_factor, sql
 from tests.support.site import PASSWORD
 
 AT_FOO = "known to foo"

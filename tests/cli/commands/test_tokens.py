@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.features.doing import bearer, set_up_app
+from tests.support.actions import bearer, set_up_app
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

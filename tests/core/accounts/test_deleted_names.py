@@ -10,12 +10,15 @@ from authmw import Profile
 from authmw.cli import main
 from authmw.store.migrations.versions import v0006_deleted_names_and_secret as migration
 from tests.conftest import DATABASES
-from tests.core.fakes import Directory, attempt, sql, together
-from tests.features.doing import error
-from tests.features.mailing import choose
-from tests.features.test_registration import page_for
+from tests.features.registration.test_registration import page_for
 from tests.store.test_upgrade import upgrade_to
+from tests.support import all_features
+from tests.support.actions import error
+from tests.support.fakes import Directory, attempt, sql, together
+from tests.support.mail import choose
 from tests.support.site import PASSWORD
+
+make_site, site = all_features.make_site, all_features.site
 
 EVENT = """
     INSERT INTO authmw_events (time, kind, username, name_key, actor, actor_key, method, address,

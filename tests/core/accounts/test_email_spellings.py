@@ -3,10 +3,13 @@
 import pytest
 
 from authmw import AccountError, canonical_domain
-from tests.core.fakes import Directory, attempt, sql
-from tests.features.doing import AUTH, error, submit
-from tests.features.mailing import ask, choose, command_line, on_every_database, sent
+from tests.support import all_features
+from tests.support.actions import AUTH, error, submit
+from tests.support.fakes import Directory, attempt, sql
+from tests.support.mail import ask, choose, command_line, on_every_database, sent
 from tests.support.site import PASSWORD, SAME_ORIGIN
+
+make_site, site = all_features.make_site, all_features.site
 
 INES, IN_ASCII = "ines@bücher.test", "ines@xn--bcher-kva.test"
 SPELLINGS = [

@@ -4,7 +4,7 @@ import pytest
 from passlib.hash import apr_md5_crypt
 
 from authmw import LoginResult, Profile
-from tests.core.fakes import Directory, attempt
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
 OTHER_PASSWORD = "walnut ferry quiet lantern"

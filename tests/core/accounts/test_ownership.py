@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from authmw import LOGIN_ERROR_ATTEMPTS, AccountError, ConfigError, LoginResult, Profile
-from tests.core.fakes import Directory, answer, attempt, sql, together
+from tests.support.fakes import Directory, answer, attempt, sql, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

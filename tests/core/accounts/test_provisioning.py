@@ -14,7 +14,7 @@ from authmw import (
     USER_NORMAL,
     Profile,
 )
-from tests.core.fakes import Directory, answer, attempt, sql, together
+from tests.support.fakes import Directory, answer, attempt, sql, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import pytest
 
 from authmw import AccountError, EventKind
-from tests.core.fakes import attempt, sql
-from tests.panel.people import error, page_of, submit
+from tests.features.admin.people.helpers import error, page_of, submit
+from tests.support.fakes import attempt, sql
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database(mysql=True)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from authmw import USER_FOUNDER, USER_INACTIVE, AccountError, Profile, Unavailable
 from authmw.base.names import canonical
-from tests.core.fakes import attempt, outage, sql, together
+from tests.support.fakes import attempt, outage, sql, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database(mysql=True)

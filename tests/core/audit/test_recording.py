@@ -9,7 +9,7 @@ import pytest
 from authmw import EventKind
 from authmw.core.audit import recorder, retention
 from authmw.core.audit.log import Filter
-from tests.panel.auditing import PAGE, audit_of, charted, exported, record, shown
+from tests.features.admin.audit.helpers import PAGE, audit_of, charted, exported, record, shown
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

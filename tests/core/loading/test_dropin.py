@@ -3,7 +3,7 @@
 import pytest
 
 from authmw import ConfigError
-from tests.core.fakes import attempt
+from tests.support.fakes import attempt
 from tests.support.site import PASSWORD
 
 LOGIN = """

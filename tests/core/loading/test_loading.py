@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from authmw import ConfigError, LoginResult, Plugin, Profile, setting
-from tests.core.fakes import Directory, administering, attempt, sql
+from tests.support.fakes import Directory, administering, attempt, sql
 from tests.support.site import PASSWORD
 
 LOGIN = """
@@ -193,6 +193,6 @@ def test_the_database_cannot_choose_what_is_imported(make_site, database_url):
     sql(
         database_url,
         "UPDATE authmw_saved_settings SET version = version + 1, document = :saved",
-        saved='{"method": "tests.core.fakes:Directory"}',
+        saved='{"method": "tests.support.fakes:Directory"}',
     )
     assert attempt(site, "mira", PASSWORD) == 503

@@ -7,7 +7,7 @@ changes, and the client tries to sign in.
 import pytest
 
 from authmw import LoginResult, Plugin, Profile
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     add_passkey,
     bearer,
@@ -17,7 +17,7 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
-from tests.methods.redirecting import Tickets
+from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 STATES = ("ordinary", "inactive", "removed", "has_factor", "must_enrol", "feature_off")

@@ -3,8 +3,8 @@
 import pytest
 
 from authmw import Profile
-from tests.core.fakes import Directory, attempt
-from tests.features.doing import bearer, operators_token, set_up_app
+from tests.support.actions import bearer, operators_token, set_up_app
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
 UNKNOWN = Profile("mira", groups_unknown=True)

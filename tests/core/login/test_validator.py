@@ -7,8 +7,9 @@ from typing import NamedTuple
 import pytest
 
 from authmw import ConfigError, LoginResult, Plugin, Profile
-from tests.core.fakes import Directory
-from tests.features.doing import (
+from tests.plugins.oidc.helpers import sign_in
+from tests.store.foreign.sources import Source, add_people
+from tests.support.actions import (
     AUTH,
     add_passkey,
     bearer,
@@ -19,11 +20,10 @@ from tests.features.doing import (
     submit,
     use_passkey,
 )
-from tests.foreign.sources import Source, add_people
-from tests.methods.oidc.visits import sign_in
-from tests.support.oidc_stand_in import stand_in
+from tests.support.fakes import Directory
+from tests.support.oidc.fake_provider import stand_in
+from tests.support.servers.slapd import MIRA, make_slapd, slapd  # noqa: F401
 from tests.support.site import PASSWORD
-from tests.support.slapd import MIRA, make_slapd, slapd  # noqa: F401
 
 
 def sha(password):

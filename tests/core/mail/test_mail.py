@@ -9,9 +9,9 @@ import pytest
 from authmw.core.mail import outbox
 from authmw.core.mail import sender as post
 from authmw.core.mail.outbox import Outbox
-from tests.core.fakes import attempt
-from tests.features.doing import AUTH, add_passkey, enter_code, make_token, press, set_up_app
-from tests.features.mailing import NEW_PASSWORD, ask, choose, command_line, reset_link, sent
+from tests.support.actions import AUTH, add_passkey, enter_code, make_token, press, set_up_app
+from tests.support.fakes import attempt
+from tests.support.mail import NEW_PASSWORD, ask, choose, command_line, reset_link, sent
 from tests.support.site import PASSWORD
 
 MIRA = "mira@example.test"

@@ -8,8 +8,8 @@ from email import message_from_bytes, policy
 import pytest
 
 from authmw.core.mail.sender import Mail
-from tests.features.doing import Inbox
-from tests.support.smtp import smtp_server
+from tests.support.actions import Inbox
+from tests.support.servers.smtp import smtp_server
 
 MIRA, SENDER = "mira@example.test", "no-reply@localhost"
 LONG_DOMAIN = "long-name." * 12 + "test"

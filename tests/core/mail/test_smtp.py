@@ -7,10 +7,10 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from tests.features.doing import BASE_URL
-from tests.features.mailing import ask, command_line
-from tests.support.servers import LOOPBACK, START_SECONDS, free_port
-from tests.support.slapd import certify
+from tests.support.actions import BASE_URL
+from tests.support.mail import ask, command_line
+from tests.support.servers.process import LOOPBACK, START_SECONDS, free_port
+from tests.support.servers.slapd import certify
 
 NOOR, SECRET = "noor@example.test", "the mail server's password"
 

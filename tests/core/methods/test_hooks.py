@@ -3,7 +3,7 @@
 import pytest
 
 from authmw import ANONYMOUS, ConfigError, LoginResult, Plugin, Profile
-from tests.core.fakes import Directory, administering, attempt, count
+from tests.support.fakes import Directory, administering, attempt, count
 from tests.support.site import PASSWORD
 
 

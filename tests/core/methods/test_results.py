@@ -17,7 +17,7 @@ from authmw import (
     LoginResult,
     Profile,
 )
-from tests.core.fakes import answer, attempt
+from tests.support.fakes import answer, attempt
 from tests.support.site import PASSWORD
 
 

@@ -1,6 +1,6 @@
 """The `before_login` and `listeners` settings.
 
-test_ways_in.py tests a refusal by `before_login` for every sign-in method.
+test_login_matrix.py tests a refusal by `before_login` for every sign-in method.
 """
 
 import re
@@ -13,11 +13,14 @@ from markupsafe import Markup
 
 from authmw import AccountError, ConfigError, EventKind, Profile
 from authmw.testing import login_as
-from tests.core.fakes import Directory, attempt, count
-from tests.doors.visiting import ROOT
-from tests.features.doing import AUTH, enter_code, set_up_app, submit
+from tests.support import all_features
+from tests.support.actions import AUTH, enter_code, set_up_app, submit
+from tests.support.examples import ROOT
+from tests.support.fakes import Directory, attempt, count
 from tests.support.site import PASSWORD, SAME_ORIGIN
-from tests.test_docs import blocks
+from tests.system.manual.test_docs import blocks
+
+make_site = all_features.make_site
 
 NEW = dict.fromkeys(("new_password", "repeat_password"), "seven quiet harbour lamps")
 

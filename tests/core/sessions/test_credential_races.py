@@ -3,11 +3,14 @@
 import pytest
 
 from authmw import AccountError
-from tests.core.fakes import Directory, attempt, count, sql
-from tests.core.overtaking import meanwhile
-from tests.features.doing import AUTH, App, operators_token, set_up_app, submit
-from tests.features.mailing import NEW_PASSWORD, ask, choose, is_expired, reset_link
+from tests.support import all_features
+from tests.support.actions import AUTH, App, operators_token, set_up_app, submit
+from tests.support.fakes import Directory, attempt, count, sql
+from tests.support.mail import NEW_PASSWORD, ask, choose, is_expired, reset_link
+from tests.support.races import meanwhile
 from tests.support.site import PASSWORD, SAME_ORIGIN
+
+make_site = all_features.make_site
 
 pytestmark = pytest.mark.every_database
 

@@ -4,7 +4,9 @@ import time
 
 import pytest
 
-from tests.features.doing import (
+from tests.features.admin.people.helpers import SESSIONS, forms, page_of, post
+from tests.support import all_features
+from tests.support.actions import (
     AUTH,
     add_passkey,
     bearer,
@@ -12,9 +14,10 @@ from tests.features.doing import (
     operators_token,
     set_up_app,
 )
-from tests.features.mailing import NEW_PASSWORD, ask, choose, command_line, reset_link
-from tests.panel.people import SESSIONS, forms, page_of, post
+from tests.support.mail import NEW_PASSWORD, ask, choose, command_line, reset_link
 from tests.support.site import PASSWORD
+
+make_site, site = all_features.make_site, all_features.site
 
 TOKENS, LINK, ADDRESS = "revokes 2 API tokens", "1 unused invitation", "confirm a new e-mail"
 PASSKEY, FACTOR = "1 passkey will not sign in by itself", "removes 1 second factor"

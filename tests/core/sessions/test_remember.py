@@ -6,7 +6,7 @@ import pytest
 
 from authmw import Profile
 from authmw.core.sessions import remember
-from tests.core.fakes import Directory, count, together
+from tests.support.fakes import Directory, count, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -3,8 +3,8 @@
 import pytest
 
 from authmw import AccountError, LoginResult, Profile
-from tests.core.fakes import Directory, administering, attempt
-from tests.core.overtaking import meanwhile
+from tests.support.fakes import Directory, administering, attempt
+from tests.support.races import meanwhile
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -5,7 +5,7 @@ import pytest
 from authmw import ANONYMOUS, LoginResult, Profile
 from authmw.core import cleanup
 from authmw.core.sessions import sessions
-from tests.core.fakes import Directory, administering, attempt, count, outage, sql
+from tests.support.fakes import Directory, administering, attempt, count, outage, sql
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database(mysql=True)

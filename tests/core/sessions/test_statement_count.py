@@ -4,8 +4,8 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import Profile
-from authmw.app.discovery import OPTIONAL
-from tests.features.doing import BASE_URL, bearer, make_token, set_up_app
+from authmw.config.settings import FEATURES
+from tests.support.actions import BASE_URL, bearer, make_token, set_up_app
 from tests.support.site import PASSWORD
 
 pytestmark = [

@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 
 from authmw.core.throttling import delays
-from tests.core.fakes import attempt
+from tests.support.fakes import attempt
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

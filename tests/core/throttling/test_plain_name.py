@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.fakes import Directory, attempt
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -8,7 +8,7 @@ import pytest
 from authmw import LoginResult, Profile
 from authmw.core.throttling import throttle
 from authmw.store import throttle as tallies
-from tests.core.fakes import Directory, attempt, together
+from tests.support.fakes import Directory, attempt, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -9,7 +9,7 @@ from django.test import Client
 from django.urls import path
 
 from authmw.testing import environ_for
-from tests.doors.django.conftest import MIDDLEWARE
+from tests.django.conftest import MIDDLEWARE
 
 urlpatterns = [path("", lambda request: HttpResponse(request.user.email))]
 
@@ -24,7 +24,7 @@ if __name__ == "__main__":
         ALLOWED_HOSTS=["testserver"],
         AUTH_USER_MODEL="custom.Member",
         DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},
-        INSTALLED_APPS=[*contrib, "authmw.django", "tests.doors.django.custom"],
+        INSTALLED_APPS=[*contrib, "authmw.django", "tests.django.custom"],
         MIDDLEWARE=MIDDLEWARE,
         ROOT_URLCONF=__name__,
         SECRET_KEY="a key for these tests alone",

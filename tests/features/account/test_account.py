@@ -1,7 +1,7 @@
 import pytest
 
 from authmw import LoginResult
-from tests.core.fakes import Directory, attempt
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database

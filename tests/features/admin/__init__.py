@@ -1,1 +1,1 @@
-"""The control panel and the account page."""
+"""The control panel."""

@@ -6,11 +6,11 @@ import pytest
 
 from authmw import EventKind, Profile
 from authmw.web import event_details
-from tests.core.fakes import Directory
-from tests.features.doing import AUTH, bearer, make_token, operators_token
-from tests.panel.auditing import PAGE, audit_of, column, record, shown
-from tests.panel.people import SESSIONS, USERS, notice, page_of, post, rows
-from tests.web.test_languages import messages
+from tests.features.admin.audit.helpers import PAGE, audit_of, column, record, shown
+from tests.features.admin.people.helpers import SESSIONS, USERS, notice, page_of, post, rows
+from tests.i18n.test_languages import messages
+from tests.support.actions import AUTH, bearer, make_token, operators_token
+from tests.support.fakes import Directory
 
 ACCOUNT = f"{AUTH}/account"
 # As version 0.1 stored them.

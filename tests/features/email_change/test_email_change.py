@@ -2,9 +2,9 @@ from functools import partial
 
 import pytest
 
-from tests.core.fakes import Directory, together
-from tests.features.doing import AUTH, error, submit
-from tests.features.mailing import NEW_PASSWORD, ask, choose, is_expired, on_every_database, sent
+from tests.support.actions import AUTH, error, submit
+from tests.support.fakes import Directory, together
+from tests.support.mail import NEW_PASSWORD, ask, choose, is_expired, on_every_database, sent
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 OLD, NEW = "mira@example.test", "new@example.test"

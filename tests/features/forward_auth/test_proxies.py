@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 
 from authmw import AuthMiddleware
-from tests.core.fakes import outage
-from tests.support import proxies
-from tests.support.proxies import EXAMPLES, Client, spellings
+from tests.support.fakes import outage
+from tests.support.servers import proxies
+from tests.support.servers.proxies import EXAMPLES, Client, spellings
 from tests.support.site import PASSWORD
-from tests.test_docs import blocks
+from tests.system.manual.test_docs import blocks
 
 pytestmark = pytest.mark.every_database
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.core.fakes import outage
+from tests.support.fakes import outage
 from tests.support.site import PASSWORD
 
 HEADERS = ["X-Original-URI", "X-Forwarded-Uri", "X-Original-URL"]

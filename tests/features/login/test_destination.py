@@ -5,10 +5,13 @@ import time
 
 import pytest
 
-from tests.features.doing import AUTH, set_up_app, submit
-from tests.features.mailing import choose, reset_link
-from tests.methods.redirecting import Tickets, query_of
+from tests.support import all_features
+from tests.support.actions import AUTH, set_up_app, submit
+from tests.support.mail import choose, reset_link
+from tests.support.redirect_plugin import Tickets, query_of
 from tests.support.site import PASSWORD
+
+make_site, site = all_features.make_site, all_features.site
 
 TARGET = "/wiki/private/a%20b?x=%C3%A9&y=1#part"
 FORGOT, CREATE, BUTTON = "Forgot your password", "Create an account", "Sign in with Example ID"

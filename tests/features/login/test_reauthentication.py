@@ -3,8 +3,8 @@
 import pytest
 
 from authmw import Profile
-from tests.core.fakes import Directory
-from tests.methods.redirecting import BASE_URL, Tickets
+from tests.support.fakes import Directory
+from tests.support.redirect_plugin import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
 pytestmark = pytest.mark.every_database

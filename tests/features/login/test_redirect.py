@@ -1,8 +1,8 @@
 import pytest
 
 from authmw import ConfigError, LoginResult, Plugin
-from tests.core.fakes import Directory
-from tests.methods.redirecting import BASE_URL, Tickets, query_of
+from tests.support.fakes import Directory
+from tests.support.redirect_plugin import BASE_URL, Tickets, query_of
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 

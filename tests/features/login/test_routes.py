@@ -3,7 +3,7 @@
 import pytest
 
 from authmw import ANONYMOUS
-from tests.core.fakes import outage
+from tests.support.fakes import outage
 from tests.support.site import SAME_ORIGIN
 from tests.web.raw import MIRA, call
 

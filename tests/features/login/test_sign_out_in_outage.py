@@ -3,9 +3,9 @@
 import pytest
 
 from authmw import Unavailable
-from tests.core.fakes import outage
-from tests.features.doing import set_up_app
-from tests.methods.redirecting import BASE_URL, Tickets
+from tests.support.actions import set_up_app
+from tests.support.fakes import outage
+from tests.support.redirect_plugin import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
 pytestmark = pytest.mark.fixed_database

@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.core.fakes import count
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     ORIGIN,
     App,
@@ -17,6 +16,7 @@ from tests.features.doing import (
     use_passkey,
 )
 from tests.support.authenticator import Authenticator
+from tests.support.fakes import count
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database(mysql=True)

@@ -2,8 +2,7 @@ import pytest
 
 from authmw import AccountError, ConfigError, EventKind, Profile
 from authmw.testing import login_as
-from tests.core.fakes import Directory, answer, count
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     App,
     add_passkey,
@@ -16,6 +15,7 @@ from tests.features.doing import (
     submit,
     use_passkey,
 )
+from tests.support.fakes import Directory, answer, count
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 

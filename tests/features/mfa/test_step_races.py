@@ -4,9 +4,7 @@ import pytest
 
 from authmw import EventKind
 from authmw.store.accounts import users
-from tests.core.fakes import Directory, count
-from tests.core.overtaking import meanwhile
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     App,
     add_passkey,
@@ -16,6 +14,8 @@ from tests.features.doing import (
     submit,
     use_passkey,
 )
+from tests.support.fakes import Directory, count
+from tests.support.races import meanwhile
 from tests.support.site import SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database(mysql=True)

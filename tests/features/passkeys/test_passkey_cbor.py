@@ -6,9 +6,9 @@ import cbor2
 import pytest
 from webauthn.helpers import base64url_to_bytes
 
-from tests.core.fakes import count
-from tests.features.doing import AUTH, ORIGIN, add_passkey, passkey_options, submit, use_passkey
+from tests.support.actions import AUTH, ORIGIN, add_passkey, passkey_options, submit, use_passkey
 from tests.support.authenticator import HAS_EXTENSIONS, Authenticator, encoded
+from tests.support.fakes import count
 
 FLAGS_AT, KEY_AT = 32, 87
 

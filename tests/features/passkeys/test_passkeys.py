@@ -3,8 +3,7 @@ import json
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from tests.core.fakes import count, together
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     ORIGIN,
     add_passkey,
@@ -16,6 +15,7 @@ from tests.features.doing import (
     use_passkey,
 )
 from tests.support.authenticator import PRESENT, VERIFIED, Authenticator, encoded
+from tests.support.fakes import count, together
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 TWISTS = {

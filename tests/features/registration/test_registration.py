@@ -3,9 +3,9 @@ from functools import partial
 import pytest
 
 from authmw.core.mail import sender
-from tests.core.fakes import Directory, attempt, count, together
-from tests.features.doing import AUTH, BASE_URL, error, form, press, submit
-from tests.features.mailing import (
+from tests.support.actions import AUTH, BASE_URL, error, form, press, submit
+from tests.support.fakes import Directory, attempt, count, together
+from tests.support.mail import (
     NEW_PASSWORD,
     ask,
     choose,

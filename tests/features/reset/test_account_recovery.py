@@ -7,9 +7,10 @@ import pytest
 from authmw.base.signing import digest
 from authmw.core.accounts.accounts import require_account
 from authmw.core.throttling import throttle
-from tests.core.fakes import Directory, attempt, count, sql
-from tests.features.doing import AUTH, BASE_URL, enter_code, error, set_up_app
-from tests.features.mailing import (
+from tests.features.reset.test_invitations import add_and_invite, administrator, page_of
+from tests.support.actions import AUTH, BASE_URL, enter_code, error, set_up_app
+from tests.support.fakes import Directory, attempt, count, sql
+from tests.support.mail import (
     NEW_PASSWORD,
     ask,
     choose,
@@ -19,7 +20,6 @@ from tests.features.mailing import (
     reset_link,
     sent,
 )
-from tests.features.test_invitations import add_and_invite, administrator, page_of
 from tests.support.site import PASSWORD
 
 NOOR = "noor@example.test"

@@ -3,9 +3,9 @@ import time
 
 import pytest
 
-from tests.core.fakes import Directory, attempt, count
-from tests.features.doing import AUTH, ORIGIN, error, press, submit
-from tests.features.mailing import (
+from tests.support.actions import AUTH, ORIGIN, error, press, submit
+from tests.support.fakes import Directory, attempt, count
+from tests.support.mail import (
     NEW_PASSWORD,
     choose,
     command_line,
@@ -129,7 +129,7 @@ def test_a_refused_command_adds_nobody(
 
 
 def test_the_command_line_says_why_nothing_was_sent(site, tmp_path, database_url):
-    run = command_line(tmp_path, database_url, mailer="tests.features.mailing:refuse_mail")
+    run = command_line(tmp_path, database_url, mailer="tests.support.mail:refuse_mail")
     output = run("user", "add", "noor", "--invite", "--email", NOOR, status=1)
     for words in ("Added noor.", "token=***", "run: authmw -c ", " user invite noor"):
         assert words in output

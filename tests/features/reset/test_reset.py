@@ -5,8 +5,7 @@ from functools import partial
 import pytest
 import sqlalchemy as sa
 
-from tests.core.fakes import Directory, attempt, count, sql, together
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     ORIGIN,
     bearer,
@@ -16,7 +15,8 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
-from tests.features.mailing import (
+from tests.support.fakes import Directory, attempt, count, sql, together
+from tests.support.mail import (
     NEW_PASSWORD,
     ask,
     choose,

@@ -2,8 +2,8 @@ import logging
 
 import pytest
 
-from tests.core.fakes import count, outage, sql
-from tests.features.doing import AUTH, bearer, error, make_token, press, submit
+from tests.support.actions import AUTH, bearer, error, make_token, press, submit
+from tests.support.fakes import count, outage, sql
 from tests.support.site import PASSWORD, SAME_ORIGIN, echo
 
 

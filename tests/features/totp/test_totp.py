@@ -7,8 +7,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 import pytest
 
 from authmw.features.totp.rules import matching_step
-from tests.core.fakes import count, sql, together
-from tests.features.doing import (
+from tests.support.actions import (
     AUTH,
     App,
     bearer,
@@ -20,6 +19,7 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
+from tests.support.fakes import count, sql, together
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 RFC_6238_SECRET = base64.b32encode(b"12345678901234567890").decode()

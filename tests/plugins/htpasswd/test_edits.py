@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from authmw.files.apachefiles import MAX_BYTES
-from tests.methods.htpasswd.conftest import (
+from tests.plugins.htpasswd.conftest import (
     complaint,
     groups,
     is_kept_waiting,

@@ -10,9 +10,9 @@ from authmw import ConfigError
 from authmw.files import apachefiles
 from authmw.files.textfile import decode
 from authmw.passwords.hashing import is_hash
-from tests.doors.visiting import ROOT, Visit
-from tests.methods.htpasswd.conftest import complaint, groups, line, lines, signed_in
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.plugins.htpasswd.conftest import complaint, groups, line, lines, signed_in
+from tests.support.examples import ROOT, Visit
+from tests.support.servers.process import LOOPBACK, Server, free_port
 
 SAVED = {
     "marked UTF-8": lambda text: text.encode("utf-8-sig"),

@@ -4,7 +4,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from authmw.testing import PluginConformance
-from tests.methods.htpasswd.conftest import complaint, groups, line, lines, signed_in
+from tests.plugins.htpasswd.conftest import complaint, groups, line, lines, signed_in
 from tests.support.site import PASSWORD
 
 

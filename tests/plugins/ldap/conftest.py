@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.dirsrv import dirsrv, dirsrv_server  # noqa: F401
-from tests.support.slapd import make_slapd, slapd  # noqa: F401
+from tests.support.servers.dirsrv import dirsrv, dirsrv_server  # noqa: F401
+from tests.support.servers.slapd import make_slapd, slapd  # noqa: F401
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.methods.ldap.visiting import (
+from tests.plugins.ldap.helpers import (
     DISABLED,
     EXPIRED,
     WRONG,
@@ -14,9 +14,9 @@ from tests.methods.ldap.visiting import (
     status,
     user,
 )
-from tests.support.dirsrv import readable
+from tests.support.servers.dirsrv import readable
+from tests.support.servers.slapd import SERVICE, SERVICE_PASSWORD, STAFF, SUFFIX
 from tests.support.site import PASSWORD
-from tests.support.slapd import SERVICE, SERVICE_PASSWORD, STAFF, SUFFIX
 
 PAST = "20200101000000Z"
 ACCOUNTS, COMPAT = f"cn=accounts,{SUFFIX}", f"cn=compat,{SUFFIX}"

@@ -3,8 +3,8 @@
 import pytest
 from ldap3.operation import search
 
-from tests.methods.ldap.visiting import attempt, check, example, groups, status, user
-from tests.support.samba import DISABLED, DOMAIN, GROUPS, PEOPLE, SERVICE_PASSWORD, samba  # noqa: F401
+from tests.plugins.ldap.helpers import attempt, check, example, groups, status, user
+from tests.support.servers.samba import DISABLED, DOMAIN, GROUPS, PEOPLE, SERVICE_PASSWORD, samba  # noqa: F401
 
 LONG_AGO = 131_000_000_000_000_000  # in 2016
 

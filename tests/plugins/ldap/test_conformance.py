@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from authmw.testing import PluginConformance
+from tests.support.servers.slapd import MIRA
 from tests.support.site import PASSWORD
-from tests.support.slapd import MIRA
 
 
 class TestLdap(PluginConformance):

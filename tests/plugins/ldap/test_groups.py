@@ -2,8 +2,8 @@ import pytest
 from ldap3.operation import search
 
 from authmw import ConfigError
-from tests.methods.ldap.visiting import attempt, groups, status, user
-from tests.support.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
+from tests.plugins.ldap.helpers import attempt, groups, status, user
+from tests.support.servers.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
 
 ADMINS = f"cn=admins,{GROUPS}"
 

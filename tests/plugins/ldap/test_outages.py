@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from tests.methods.ldap.visiting import attempt, status
-from tests.support.servers import LOOPBACK
+from tests.plugins.ldap.helpers import attempt, status
+from tests.support.servers.process import LOOPBACK
+from tests.support.servers.slapd import MIRA, PEOPLE, SERVICE, SERVICE_PASSWORD, SUFFIX
 from tests.support.site import PASSWORD
-from tests.support.slapd import MIRA, PEOPLE, SERVICE, SERVICE_PASSWORD, SUFFIX
 
 stopped_or_hung = pytest.mark.parametrize(
     ("fail", "recover"), [("stop", "start"), ("pause", "resume")]

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.methods.htpasswd.conftest import line
-from tests.methods.ldap.visiting import attempt, status, user
-from tests.support.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
+from tests.plugins.htpasswd.conftest import line
+from tests.plugins.ldap.helpers import attempt, status, user
+from tests.support.servers.slapd import GROUPS, MIRA, PEOPLE, STAFF, SUFFIX
 
 REMOVALS = {
     "deleted": lambda slapd: slapd.delete(MIRA),

@@ -9,8 +9,8 @@ import pytest
 
 from authmw import ConfigError
 from authmw.plugins.ldap import LdapPlugin
-from tests.methods.ldap.visiting import ROOT, attempt, check, example, user
-from tests.support.slapd import GROUPS, MIRA, PEOPLE, SERVICE_PASSWORD, STAFF, SUFFIX
+from tests.plugins.ldap.helpers import ROOT, attempt, check, example, user
+from tests.support.servers.slapd import GROUPS, MIRA, PEOPLE, SERVICE_PASSWORD, STAFF, SUFFIX
 
 # No test that uses these connects anywhere.
 UNTRIED = {"plugin": "ldap", "url": "ldaps://directory.invalid", "base_dn": PEOPLE}

@@ -4,10 +4,10 @@ import socket
 
 import pytest
 
-from tests.methods.ldap.visiting import attempt, groups, status, user
-from tests.support.servers import LOOPBACK
+from tests.plugins.ldap.helpers import attempt, groups, status, user
+from tests.support.servers.process import LOOPBACK
+from tests.support.servers.slapd import GROUPS, MIRA, PEOPLE, SUFFIX
 from tests.support.site import PASSWORD
-from tests.support.slapd import GROUPS, MIRA, PEOPLE, SUFFIX
 
 RETCODE = ("overlay retcode", f"retcode-parent ou=unused,{SUFFIX}", "retcode-indir on")
 

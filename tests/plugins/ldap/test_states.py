@@ -5,9 +5,9 @@ import itertools
 import ldap3
 import pytest
 
-from tests.features.doing import AUTH, BASE_URL, add_passkey, bearer, make_token, use_passkey
-from tests.methods.ldap.visiting import DISABLED, EXPIRED, WRONG, attempt, check, refusal, status
-from tests.support.slapd import MIRA, SUFFIX
+from tests.plugins.ldap.helpers import DISABLED, EXPIRED, WRONG, attempt, check, refusal, status
+from tests.support.actions import AUTH, BASE_URL, add_passkey, bearer, make_token, use_passkey
+from tests.support.servers.slapd import MIRA, SUFFIX
 
 # The tests' clock starts at 2027-01-15 08:00 UTC, which is day 20833 of the Unix epoch.
 PAST, FUTURE = "20200101000000Z", "20900101000000Z"

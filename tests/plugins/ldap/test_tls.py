@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from tests.methods.ldap.visiting import ROOT, attempt
-from tests.support.servers import LOOPBACK
-from tests.support.slapd import SERVICE, UNCERTIFIED, certify
+from tests.plugins.ldap.helpers import ROOT, attempt
+from tests.support.servers.process import LOOPBACK
+from tests.support.servers.slapd import SERVICE, UNCERTIFIED, certify
 
 
 @pytest.fixture(params=["ldaps", "start_tls"])

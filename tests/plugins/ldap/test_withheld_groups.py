@@ -3,9 +3,9 @@
 import pytest
 from ldap3.operation import search
 
-from tests.methods.ldap.visiting import check, status, user
-from tests.support.servers import LOOPBACK
-from tests.support.slapd import GROUPS, MIRA, STAFF, SUFFIX
+from tests.plugins.ldap.helpers import check, status, user
+from tests.support.servers.process import LOOPBACK
+from tests.support.servers.slapd import GROUPS, MIRA, STAFF, SUFFIX
 
 FINANCE = f"cn=finance,{GROUPS}"
 SEARCH = {"group_source": "search", "group_base_dn": GROUPS}

@@ -3,8 +3,8 @@ import logging
 
 import pytest
 
-from tests.methods.oidc.visits import BASE_URL
-from tests.support.oidc_stand_in import SECRET, stand_in
+from tests.plugins.oidc.helpers import BASE_URL
+from tests.support.oidc.fake_provider import SECRET, stand_in
 
 
 @pytest.fixture

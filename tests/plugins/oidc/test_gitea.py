@@ -4,9 +4,9 @@ import time
 
 import pytest
 
-from tests.methods.oidc.visits import BASE_URL, CALLBACK_URL, begin, init_result
-from tests.panel.methods.forms import alert, configure
-from tests.support.gitea import gitea
+from tests.features.admin.methods.forms import alert, configure
+from tests.plugins.oidc.helpers import BASE_URL, CALLBACK_URL, begin, init_result
+from tests.support.oidc.gitea import gitea
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.system

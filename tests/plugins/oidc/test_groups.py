@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from tests.core.fakes import sql
-from tests.features.doing import bearer, operators_token
-from tests.methods.oidc.visits import BASE_URL, begin, sign_in, warnings_in
-from tests.support.oidc_stand_in import ABSENT
+from tests.plugins.oidc.helpers import BASE_URL, begin, sign_in, warnings_in
+from tests.support.actions import bearer, operators_token
+from tests.support.fakes import sql
+from tests.support.oidc.fake_provider import ABSENT
 
 OVERAGE = {
     "_claim_names": {"groups": "src1"},

@@ -6,8 +6,8 @@ from urllib.parse import unquote
 import pytest
 from joserfc.errors import SecurityWarning
 
-from tests.methods.oidc.visits import BASE_URL, begin, sign_in
-from tests.support.oidc_stand_in import ABSENT, SECRET, encoded, key, query_of
+from tests.plugins.oidc.helpers import BASE_URL, begin, sign_in
+from tests.support.oidc.fake_provider import ABSENT, SECRET, encoded, key, query_of
 from tests.support.site import FakeClock
 
 NOW = int(FakeClock().time())

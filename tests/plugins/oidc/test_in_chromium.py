@@ -9,9 +9,9 @@ import pytest
 from authmw import AuthMiddleware
 from authmw.testing.trial import SkippingClock
 from tests.support.chromium import chromium  # noqa: F401
-from tests.support.oidc import oidc_provider, settings_for
-from tests.support.oidc_stand_in import serving
-from tests.support.servers import LOOPBACK
+from tests.support.oidc.fake_provider import serving
+from tests.support.oidc.real_provider import oidc_provider, settings_for
+from tests.support.servers.process import LOOPBACK
 from tests.support.site import PASSWORD
 
 

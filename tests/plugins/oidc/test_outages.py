@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.methods.oidc.visits import BASE_URL, begin, init_message, sign_in
-from tests.support.oidc_stand_in import ABSENT, DISCOVERY, query_of, stand_in
+from tests.plugins.oidc.helpers import BASE_URL, begin, init_message, sign_in
+from tests.support.oidc.fake_provider import ABSENT, DISCOVERY, query_of, stand_in
 
 LOGIN = "/wiki/auth/login/oidc"
 PATHS = (DISCOVERY, "/token", "/keys", "/userinfo")

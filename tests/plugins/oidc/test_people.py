@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
-from tests.methods.oidc.visits import BASE_URL, begin, sign_in, warnings_in
-from tests.support.oidc_stand_in import ABSENT, stand_in
+from tests.plugins.oidc.helpers import BASE_URL, begin, sign_in, warnings_in
+from tests.support.oidc.fake_provider import ABSENT, stand_in
 from tests.support.site import PASSWORD
 
 MANY_GROUPS = [f"department-{number:04}" for number in range(1500)]

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 
 from authmw.plugins.oidc import OidcPlugin
-from tests.methods.oidc.visits import BASE_URL, CALLBACK_URL, init_result, sign_in, warnings_in
-from tests.support.oidc_habits import HABITS
-from tests.support.oidc_stand_in import ABSENT, SECRET, query_of
+from tests.plugins.oidc.helpers import BASE_URL, CALLBACK_URL, init_result, sign_in, warnings_in
+from tests.support.oidc.fake_provider import ABSENT, SECRET, query_of
+from tests.support.oidc.quirks import HABITS
 
 
 @pytest.mark.parametrize("name", HABITS)

@@ -7,8 +7,13 @@ import pytest
 from paste.deploy import loadfilter
 
 from authmw.testing import PluginConformance
-from tests.methods.oidc.visits import BASE_URL, begin, init_message
-from tests.support.oidc import CLIENT_SECRET, fill_in_forms, oidc_provider, settings_for
+from tests.plugins.oidc.helpers import BASE_URL, begin, init_message
+from tests.support.oidc.real_provider import (
+    CLIENT_SECRET,
+    fill_in_forms,
+    oidc_provider,
+    settings_for,
+)
 from tests.support.site import Browser, echo
 
 

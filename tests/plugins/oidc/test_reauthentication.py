@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.methods.oidc.visits import begin, sign_in
-from tests.support.oidc_stand_in import query_of
+from tests.plugins.oidc.helpers import begin, sign_in
+from tests.support.oidc.fake_provider import query_of
 
 
 def is_renewed(browser, provider, status):

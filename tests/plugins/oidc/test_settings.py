@@ -7,8 +7,8 @@ import pytest
 
 from authmw import ConfigError
 from authmw.plugins.oidc import OidcPlugin
-from tests.methods.oidc.visits import BASE_URL, init_message
-from tests.support.oidc_stand_in import ABSENT
+from tests.plugins.oidc.helpers import BASE_URL, init_message
+from tests.support.oidc.fake_provider import ABSENT
 
 WITHOUT_THE_EXTRA = """
 import sys

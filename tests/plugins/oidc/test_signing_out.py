@@ -1,7 +1,7 @@
 import pytest
 
-from tests.methods.oidc.visits import BASE_URL, send_logout, sign_in
-from tests.support.oidc_stand_in import ABSENT, LOGOUT_EVENT, encoded, key, query_of
+from tests.plugins.oidc.helpers import BASE_URL, send_logout, sign_in
+from tests.support.oidc.fake_provider import ABSENT, LOGOUT_EVENT, encoded, key, query_of
 from tests.support.site import SAME_ORIGIN, FakeClock
 
 NOW = int(FakeClock().time())

@@ -3,8 +3,8 @@
 import hashlib
 from base64 import urlsafe_b64encode
 
-from tests.methods.oidc.visits import begin, sign_in
-from tests.methods.redirecting import query_of
+from tests.plugins.oidc.helpers import begin, sign_in
+from tests.support.redirect_plugin import query_of
 
 
 def test_the_verifier_is_that_of_the_challenge(site, provider):

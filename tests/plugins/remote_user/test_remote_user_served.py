@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from tests.support import proxies
-from tests.support.proxies import EXAMPLES, ROOT, Client, basic, spellings
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.servers import proxies
+from tests.support.servers.process import LOOPBACK, Server, free_port
+from tests.support.servers.proxies import EXAMPLES, ROOT, Client, basic, spellings
 
 pytestmark = pytest.mark.every_database
 

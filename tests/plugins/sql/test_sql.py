@@ -16,9 +16,7 @@ from authmw.passwords.hashing import Hasher
 from authmw.plugins import sql
 from authmw.store.foreign.database import ForeignDatabase
 from authmw.testing import PluginConformance
-from tests.core.fakes import sql as run_sql
-from tests.doors.visiting import ROOT, Visit
-from tests.foreign.sources import (
+from tests.store.foreign.sources import (
     BY_NAME,
     QUERY,
     Source,
@@ -29,7 +27,9 @@ from tests.foreign.sources import (
     objection,
     on_every_database,
 )
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.examples import ROOT, Visit
+from tests.support.fakes import sql as run_sql
+from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
 

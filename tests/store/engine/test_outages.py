@@ -6,8 +6,8 @@ import pytest
 
 from authmw import AuthMiddleware, Unavailable
 from authmw.store.engine.database import Database
-from tests.core.fakes import sql
-from tests.support.servers import eventually, free_port
+from tests.support.fakes import sql
+from tests.support.servers.process import eventually, free_port
 from tests.support.site import PASSWORD, echo
 
 pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]

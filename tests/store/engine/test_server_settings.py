@@ -10,10 +10,10 @@ from authmw import AccountError, ConfigError, LoginResult, Plugin, Profile
 from authmw.core.audit.log import Filter
 from authmw.store import migrations
 from authmw.store.engine.database import Database
-from tests.core.fakes import attempt, sql
-from tests.features.doing import ORIGIN
-from tests.features.mailing import ask
-from tests.support.databases import encoded
+from tests.support.actions import ORIGIN
+from tests.support.fakes import attempt, sql
+from tests.support.mail import ask
+from tests.support.servers.databases import encoded
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.no_economies]

@@ -7,7 +7,7 @@ from authmw import AuthMiddleware
 from authmw.base.errors import AuthError
 from authmw.store.engine.database import Database
 from authmw.store.foreign.database import ForeignDatabase
-from tests.support.servers import LOOPBACK, free_port
+from tests.support.servers.process import LOOPBACK, free_port
 from tests.support.site import echo
 
 pytestmark = [pytest.mark.empty_database, pytest.mark.no_economies]

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from authmw.cli import main
-from tests.foreign.sources import Source
+from tests.store.foreign.sources import Source
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from authmw.store.foreign.people import timestamp_text
-from tests.features.doing import bearer, make_token, operators_token
-from tests.foreign.sources import add_people, attempt, groups_of, objection, on_every_database
+from tests.store.foreign.sources import add_people, attempt, groups_of, objection, on_every_database
+from tests.support.actions import bearer, make_token, operators_token
 from tests.support.site import PASSWORD
 
 HASHERS = ["pbkdf2_sha256", "pbkdf2_sha1", "argon2", "bcrypt_sha256", "scrypt"]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.foreign.sources import (
+from tests.store.foreign.sources import (
     QUERY,
     Board,
     Source,
@@ -12,7 +12,7 @@ from tests.foreign.sources import (
     groups_of,
     objection,
 )
-from tests.support.databases import encoded
+from tests.support.servers.databases import encoded
 
 STRANGERS = ("Łucja", "Жанна", "🌱", "mira🌱")
 on_mysql = pytest.mark.parametrize("kind", ["mariadb", "mysql"])

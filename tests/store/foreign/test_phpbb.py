@@ -8,9 +8,9 @@ import pytest
 
 from authmw.store.foreign import people
 from authmw.transfer.sources import phpbb
-from tests.foreign.sources import Board, attempt, groups_of, md5, objection, on_every_database
+from tests.store.foreign.sources import Board, attempt, groups_of, md5, objection, on_every_database
 
-SAMPLES = Path(__file__).parents[3] / "shared/data/phpbb"
+SAMPLES = Path(__file__).parents[4] / "shared/data/phpbb"
 
 
 @pytest.fixture

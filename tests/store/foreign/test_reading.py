@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from authmw import Unavailable
 from authmw.store.foreign.database import ForeignDatabase, Stalled
-from tests.foreign.sources import (
+from tests.store.foreign.sources import (
     QUERY,
     add_people,
     attempt,
@@ -18,7 +18,7 @@ from tests.foreign.sources import (
     objection,
     on_every_database,
 )
-from tests.support.relay import Relay
+from tests.support.servers.relay import Relay
 
 WRITES = [
     "DELETE FROM people WHERE name = :username RETURNING id",

@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from joserfc import jwk, jws
 
-from tests.support.servers import LOOPBACK
+from tests.support.servers.process import LOOPBACK
 
 ABSENT = ...  # unlike object(), it gives a test the same id in every worker
 """As a value, it leaves the claim or field out."""

@@ -9,8 +9,8 @@ from html import unescape
 
 import requests
 
-from tests.support.oidc import follow
-from tests.support.servers import CONDA_PROGRAMS, LOOPBACK, Server, free_port
+from tests.support.oidc.real_provider import follow
+from tests.support.servers.process import CONDA_PROGRAMS, LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
 _CONFIG = """\

@@ -6,7 +6,7 @@ recording. `settings` are those that docs/methods/oidc.md gives for it.
 
 from dataclasses import dataclass, field
 
-from tests.support.oidc_stand_in import ABSENT, Refusals
+from tests.support.oidc.fake_provider import ABSENT, Refusals
 
 _USUAL = {"preferred_username": "mira", "email": "mira@example.org", "email_verified": True}
 _THIN = dict.fromkeys(_USUAL, ABSENT)

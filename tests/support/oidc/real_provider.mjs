@@ -1,4 +1,4 @@
-// node oidc_provider.mjs PACKAGE_FOLDER PORT SITE_URL CLIENT_SECRET
+// node real_provider.mjs PACKAGE_FOLDER PORT SITE_URL CLIENT_SECRET
 // Any password is right. Each start makes a new signing key and forgets every session.
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { pathToFileURL } from 'node:url';

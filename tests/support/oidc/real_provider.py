@@ -7,12 +7,12 @@ from urllib.parse import urljoin
 
 import requests
 
-from tests.support.servers import Server, free_port
+from tests.support.servers.process import Server, free_port
 
 CLIENT_SECRET = "a secret: with +, % and / in it"
 
-_PACKAGE = Path(__file__).parents[2] / ".venv/node/node_modules/oidc-provider"
-_SCRIPT = Path(__file__).with_name("oidc_provider.mjs")
+_PACKAGE = Path(__file__).parents[3] / ".venv/node/node_modules/oidc-provider"
+_SCRIPT = Path(__file__).with_name("real_provider.mjs")
 
 
 def oidc_provider(missing, site_url):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from tests.support.servers import CONDA_PROGRAMS, LOOPBACK, Server, free_port
+from tests.support.servers.process import CONDA_PROGRAMS, LOOPBACK, Server, free_port
 
 # Most of them refuse to run as root.
 _AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}

@@ -9,9 +9,8 @@ import ldap3
 import pytest
 from ldap3.utils.hashed import hashed
 
-from tests.support.servers import LOOPBACK, Server, free_port
-from tests.support.site import PASSWORD
-from tests.support.slapd import (
+from tests.support.servers.process import LOOPBACK, Server, free_port
+from tests.support.servers.slapd import (
     EXAMPLE_OID,
     GROUPS,
     PEOPLE,
@@ -20,6 +19,7 @@ from tests.support.slapd import (
     SUFFIX,
     Editing,
 )
+from tests.support.site import PASSWORD
 
 _TEMPLATE = Path("/usr/share/dirsrv/data/template-dse.ldif")
 _ROOT, _ROOT_PASSWORD = "cn=Directory Manager", "for these tests alone"

@@ -14,7 +14,7 @@ from pathlib import Path
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 60
 STOP_SECONDS = 10
-CONDA_PROGRAMS = Path(__file__).parents[2] / ".venv/conda/bin"  # where .ci/run installs them
+CONDA_PROGRAMS = Path(__file__).parents[3] / ".venv/conda/bin"  # where .ci/run installs them
 
 # Below the system's range for clients. Workers that start together get blocks of their own.
 _PORTS_EACH = 200

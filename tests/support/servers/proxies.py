@@ -16,10 +16,10 @@ from urllib.parse import urlencode
 
 from bs4 import BeautifulSoup
 
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXAMPLES = ROOT / "examples"
 
 # Apache will not serve as root, and the others need not.
@@ -38,7 +38,7 @@ def site_folder():
     with tempfile.TemporaryDirectory(prefix="authmw-proxy-") as folder:
         if _AS_USER:
             shutil.chown(folder, **_AS_USER)
-        shutil.copy(ROOT / "tests/methods/mysite.py", folder)
+        shutil.copy(ROOT / "tests/support/servers/mysite.py", folder)
         yield Path(folder)
 
 

@@ -5,7 +5,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from tests.support.servers import LOOPBACK, STOP_SECONDS
+from tests.support.servers.process import LOOPBACK, STOP_SECONDS
 
 _POLL_SECONDS = 0.05
 

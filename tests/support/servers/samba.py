@@ -10,9 +10,9 @@ from pathlib import Path
 import ldap3
 import pytest
 
-from tests.support.servers import Server
+from tests.support.servers.process import Server
+from tests.support.servers.slapd import Editing, certify
 from tests.support.site import PASSWORD
-from tests.support.slapd import Editing, certify
 
 DOMAIN = "DC=corp,DC=test"
 PEOPLE = f"OU=People,{DOMAIN}"

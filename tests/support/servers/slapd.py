@@ -10,7 +10,7 @@ from typing import NamedTuple
 import ldap3
 import pytest
 
-from tests.support.servers import LOOPBACK, Server, free_port, is_listening
+from tests.support.servers.process import LOOPBACK, Server, free_port, is_listening
 from tests.support.site import PASSWORD
 
 SUFFIX = "dc=example,dc=org"

@@ -6,7 +6,7 @@ from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
 
-from tests.support.servers import LOOPBACK, START_SECONDS, eventually, free_port
+from tests.support.servers.process import LOOPBACK, START_SECONDS, eventually, free_port
 
 
 class Inbox:

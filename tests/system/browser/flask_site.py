@@ -1,4 +1,7 @@
-"""A Flask site with a session and a form: python -m tests.browser.flask_site DATABASE_URL PORT"""
+"""A Flask site with a session and a form.
+
+python -m tests.system.browser.flask_site DATABASE_URL PORT
+"""
 
 import sys
 
@@ -6,7 +9,7 @@ import waitress
 from flask import Flask, redirect, render_template_string, request, session
 
 from authmw import AuthMiddleware
-from tests.support.servers import LOOPBACK
+from tests.support.servers.process import LOOPBACK
 from tests.support.site import PASSWORD
 
 PAGE = """<!doctype html><title>Shop</title><h1>Basket: {{ session.get("basket", "") }}</h1>

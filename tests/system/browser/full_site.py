@@ -11,11 +11,16 @@ from playwright.sync_api import expect
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
 from authmw import AuthMiddleware
-from tests.browser.served import greeting, page
-from tests.browser.test_in_chromium import NARROW_PHONE, assert_is_presentable, press, sign_in
-from tests.support.servers import LOOPBACK, STOP_SECONDS
+from tests.support.servers.process import LOOPBACK, STOP_SECONDS
+from tests.support.servers.smtp import smtp_server
 from tests.support.site import MOUNT, PASSWORD
-from tests.support.smtp import smtp_server
+from tests.system.browser.served import greeting, page
+from tests.system.browser.test_in_chromium import (
+    NARROW_PHONE,
+    assert_is_presentable,
+    press,
+    sign_in,
+)
 
 LOCAL, IN_DIRECTORY, ADMIN = "lena", "mira", "root"
 

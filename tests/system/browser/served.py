@@ -1,4 +1,4 @@
-"""The site that the browser visits: python -m tests.browser.served DATABASE_URL PORT..."""
+"""The site that the browser visits: python -m tests.system.browser.served DATABASE_URL PORT..."""
 
 import sys
 from html import escape
@@ -8,7 +8,7 @@ from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
 from authmw import AuthMiddleware
 from authmw.plugins.db import DbPlugin
-from tests.support.servers import LOOPBACK
+from tests.support.servers.process import LOOPBACK
 from tests.support.site import MOUNT, PASSWORD
 
 LONG_NAME = "Maximiliane.Wolkenstein-Rodenegg.von.und.zu.Oberammergau@research.example.test"

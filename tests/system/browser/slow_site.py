@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 from wsgiref.simple_server import WSGIRequestHandler, make_server
 
 from authmw import AuthMiddleware
-from tests.browser.featured import ThreadingServer
-from tests.browser.served import greeting, page
-from tests.support.servers import LOOPBACK, STOP_SECONDS
+from tests.support.servers.process import LOOPBACK, STOP_SECONDS
 from tests.support.site import MOUNT, FakeClock
+from tests.system.browser.full_site import ThreadingServer
+from tests.system.browser.served import greeting, page
 
 
 class _Quiet(WSGIRequestHandler):

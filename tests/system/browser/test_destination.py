@@ -7,16 +7,16 @@ from wsgiref.simple_server import make_server
 import pytest
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
-from tests.browser.featured import follow, send
-from tests.browser.served import greeting, page
-from tests.browser.test_in_chromium import heading, press, sign_in
-from tests.features.doing import Inbox, set_up_app
-from tests.methods.oidc.test_in_chromium import Quiet, Threaded
-from tests.methods.redirecting import Tickets
+from tests.plugins.oidc.test_in_chromium import Quiet, Threaded
+from tests.support.actions import Inbox, set_up_app
 from tests.support.chromium import VirtualAuthenticator
-from tests.support.oidc_stand_in import serving
-from tests.support.servers import LOOPBACK
+from tests.support.oidc.fake_provider import serving
+from tests.support.redirect_plugin import Tickets
+from tests.support.servers.process import LOOPBACK
 from tests.support.site import MOUNT, PASSWORD
+from tests.system.browser.full_site import follow, send
+from tests.system.browser.served import greeting, page
+from tests.system.browser.test_in_chromium import heading, press, sign_in
 
 PLACE = "/private?a=b%20c#/notes/caf%C3%A9?d=e+f&g"
 

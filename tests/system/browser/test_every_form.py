@@ -22,12 +22,12 @@ from bs4 import BeautifulSoup
 import authmw
 from authmw.features.totp.rules import _lookup
 from authmw.store import schema
-from tests.browser.slow_site import slow_site
-from tests.features import doing
-from tests.features.doing import AUTH
+from tests.support import actions
+from tests.support.actions import AUTH
 from tests.support.authenticator import Authenticator
 from tests.support.chromium import VirtualAuthenticator
 from tests.support.site import PASSWORD, Browser
+from tests.system.browser.slow_site import slow_site
 
 NEW_PASSWORD = "quartz meadow lantern river"
 TYPED = {
@@ -123,10 +123,10 @@ def starting_places(site):
         return browser
 
     def equip(browser):
-        app, key = doing.set_up_app(browser, clock), Authenticator(site.origin)
+        app, key = actions.set_up_app(browser, clock), Authenticator(site.origin)
         page = browser.get(f"{AUTH}/account/passkeys/new")
-        doing.submit(page, credential=key.create(doing.passkey_options(page)), name="Phone")
-        doing.make_token(browser)
+        actions.submit(page, credential=key.create(actions.passkey_options(page)), name="Phone")
+        actions.make_token(browser)
         return app, key
 
     for name in ("root", "deputy", "lena", "mira", "noor", "gone"):
@@ -136,7 +136,7 @@ def starting_places(site):
     users.deactivate("gone")
     site.app, key = equip(signed_in("mira"))
     root_app, _ = equip(root := signed_in("root"))
-    doing.enter_code(signed_in("root"), root_app.code())
+    actions.enter_code(signed_in("root"), root_app.code())
     signed_in("lena"), signed_in("lena", password="a wrong one", status=401)
     clock.advance(30)
     Path("htpasswd").write_text("mira:{SHA}W6ph5Mm5Pz8GgiULbPgzG37mj9g=\n")
@@ -255,7 +255,7 @@ class Visitor:
 
     def _works(self, secret):
         if secret.startswith("authmw_"):
-            return Browser(self.site.auth).get(f"{AUTH}/me", headers=doing.bearer(secret)).json
+            return Browser(self.site.auth).get(f"{AUTH}/me", headers=actions.bearer(secret)).json
         stored = self.site.query("SELECT user_id, lookup FROM authmw_factors")
         code = secret.replace("-", "")
         return any(_lookup(SimpleNamespace(user_id=one), code) == lookup for one, lookup in stored)

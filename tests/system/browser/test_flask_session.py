@@ -2,14 +2,20 @@ import sys
 
 import pytest
 
-from tests.browser.test_in_chromium import heading, press, sign_in
-from tests.support.servers import Server, free_port
+from tests.support.servers.process import Server, free_port
+from tests.system.browser.test_in_chromium import heading, press, sign_in
 
 
 @pytest.fixture
 def shop(pytestconfig, tmp_path):
     port = free_port()
-    command = [sys.executable, "-m", "tests.browser.flask_site", f"sqlite:///{tmp_path}/a.db", port]
+    command = [
+        sys.executable,
+        "-m",
+        "tests.system.browser.flask_site",
+        f"sqlite:///{tmp_path}/a.db",
+        port,
+    ]
     with Server(command, port=port, cwd=pytestconfig.rootpath) as server:
         yield server.url
 

@@ -2,8 +2,8 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.browser.served import LONG_NAME
 from tests.support.site import PASSWORD
+from tests.system.browser.served import LONG_NAME
 
 NARROW_PHONE = {"width": 320, "height": 640}
 VIOLATIONS = """async () => (await axe.run({resultTypes: ["violations"]})).violations.flatMap(

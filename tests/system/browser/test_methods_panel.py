@@ -9,11 +9,11 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.browser.test_in_chromium import heading, press, sign_in
-from tests.core.test_plugin_docs import source_of
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.servers.process import LOOPBACK, Server, free_port
+from tests.support.servers.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD
 from tests.support.site import PASSWORD, Site, echo
-from tests.support.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD
+from tests.system.browser.test_in_chromium import heading, press, sign_in
+from tests.system.manual.test_plugin_docs import source_of
 
 APPLICATION = """
 import os

@@ -8,7 +8,10 @@ import pyotp
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.featured import (
+from tests.support.chromium import VirtualAuthenticator
+from tests.support.servers.slapd import MIRA
+from tests.support.site import PASSWORD
+from tests.system.browser.full_site import (
     ADMIN,
     IN_DIRECTORY,
     LOCAL,
@@ -23,10 +26,7 @@ from tests.browser.featured import (
     open_from_account,
     send,
 )
-from tests.browser.test_in_chromium import heading, press, sign_in
-from tests.support.chromium import VirtualAuthenticator
-from tests.support.site import PASSWORD
-from tests.support.slapd import MIRA
+from tests.system.browser.test_in_chromium import heading, press, sign_in
 
 
 @pytest.fixture

@@ -3,15 +3,15 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.served import LONG_NAME, MARKUP
-from tests.browser.test_in_chromium import (
+from tests.support.site import PASSWORD
+from tests.system.browser.served import LONG_NAME, MARKUP
+from tests.system.browser.test_in_chromium import (
     NARROW_PHONE,
     assert_is_presentable,
     heading,
     press,
     sign_in,
 )
-from tests.support.site import PASSWORD
 
 DESKTOP = {"width": 1200, "height": 800}
 PAGES = [

@@ -6,7 +6,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.featured import (
+from tests.system.browser.full_site import (
     ADMIN,
     IN_DIRECTORY,
     LOCAL,
@@ -20,7 +20,7 @@ from tests.browser.featured import (
     open_from_account,
     send,
 )
-from tests.browser.test_in_chromium import heading, press
+from tests.system.browser.test_in_chromium import heading, press
 
 NEW_PASSWORD = "quince harbour violin moss"
 NEW_USER = "nadia"

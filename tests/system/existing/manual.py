@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bs4 import BeautifulSoup
 
-from tests.doors.visiting import ROOT, Visit
+from tests.support.examples import ROOT, Visit
 
 
 def code_blocks(page, heading):

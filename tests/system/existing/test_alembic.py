@@ -18,7 +18,7 @@ from authmw.cli import main
 from authmw.sqlalchemy import include_object
 from authmw.store.engine.database import Database
 from authmw.store.other_migrations import migration_warnings
-from tests.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
+from tests.system.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
 
 pytestmark = pytest.mark.empty_database
 

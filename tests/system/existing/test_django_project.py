@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from authmw import AuthMiddleware
-from tests.existing.manual import Project, Reader
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD, echo
+from tests.system.existing.manual import Project, Reader
 
 pytestmark = pytest.mark.system
 

@@ -10,11 +10,11 @@ import pytest
 from bs4 import BeautifulSoup
 from werkzeug.security import generate_password_hash
 
-from tests.doors.visiting import Visit
-from tests.existing.manual import Project
-from tests.existing.shared_database import OUR_TABLES
-from tests.support.servers import Server, free_port
+from tests.support.examples import Visit
+from tests.support.servers.process import Server, free_port
 from tests.support.site import PASSWORD
+from tests.system.existing.manual import Project
+from tests.system.existing.shared_database import OUR_TABLES
 
 pytestmark = pytest.mark.system
 

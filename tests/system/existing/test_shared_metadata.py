@@ -6,9 +6,9 @@ from sqlalchemy import orm
 
 from authmw import ANONYMOUS, AccountError, AuthError
 from authmw.sqlalchemy import users_table
-from tests.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
 from tests.support.site import PASSWORD
-from tests.test_docs import ROOT, blocks
+from tests.system.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
+from tests.system.manual.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.empty_database
 

@@ -10,14 +10,14 @@ import pytest
 import requests
 import socketio
 
-from tests.doors.visiting import add_user, run
-from tests.support.servers import LOOPBACK, Server, eventually, free_port
+from tests.support.examples import add_user, run
+from tests.support.servers.process import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.system
 
 SCRIPTS = Path(sys.executable).parent
-PAGE = Path(__file__).parents[2] / "docs/existing/layers.md"
+PAGE = Path(__file__).parents[3] / "docs/existing/layers.md"
 APP, POLLING_ONLY = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.M | re.S)
 SOCKET_IO = 'socketio = SocketIO(app, async_mode="threading")\n'
 WRONG_ORDER = APP.replace(SOCKET_IO, "").replace("\n\n@socketio", f"{SOCKET_IO}\n\n@socketio")

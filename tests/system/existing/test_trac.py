@@ -9,10 +9,10 @@ import pytest
 import requests
 from bs4 import BeautifulSoup
 
-from tests.doors.visiting import ROOT, run
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.examples import ROOT, run
+from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
-from tests.test_docs import blocks
+from tests.system.manual.test_docs import blocks
 
 pytestmark = pytest.mark.system
 

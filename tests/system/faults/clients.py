@@ -7,7 +7,7 @@ from http.client import HTTPConnection, HTTPMessage
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from tests.support.servers import LOOPBACK, eventually
+from tests.support.servers.process import LOOPBACK, eventually
 from tests.support.site import PASSWORD
 
 TIMEOUT_SECONDS = 20

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.faults.deployment import Store
+from tests.system.faults.deployment import Store
 
 
 @pytest.fixture(scope="session")

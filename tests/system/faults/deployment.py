@@ -14,11 +14,11 @@ import sqlalchemy as sa
 
 from authmw import AuthMiddleware
 from authmw.store.engine.urls import parse_url
-from tests.core.fakes import together
-from tests.support.servers import LOOPBACK, Server, eventually, free_port
+from tests.support.fakes import together
+from tests.support.servers.process import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SECRET = "a secret that is for these tests alone"
 
 # A worker waits about 4 seconds for a database server. These leave room for a busy machine.
@@ -90,10 +90,13 @@ class Gunicorn(Server):
         port = free_port()
         arguments = [repr(settings), *(f"{key}={one!r}" for key, one in build_options.items())]
         command = [sys.executable, "-m", "gunicorn", "--no-control-socket"]
-        command += ["--config=python:tests.faults.gunicorn_hooks", f"--bind={LOOPBACK}:{port}"]
+        command += [
+            "--config=python:tests.system.faults.gunicorn_hooks",
+            f"--bind={LOOPBACK}:{port}",
+        ]
         command += [f"--workers={workers}", f"--threads={threads}", *["--preload"] * preload]
         command += ["--worker-class=gevent"] * gevent
-        command.append(f"tests.faults.app:build({', '.join(arguments)})")
+        command.append(f"tests.system.faults.app:build({', '.join(arguments)})")
         env = {name: one for name, one in os.environ.items() if not name.startswith("AUTHMW_")}
         options = {"cwd": self.folder, "env": env | {"PYTHONPATH": str(ROOT)}}
         super().__init__(command, port=port, ready=self._is_complete, **options)

@@ -13,8 +13,8 @@ import pytest
 from authmw.core.throttling import delays
 from authmw.core.throttling.delays import BURST, SHARE_WITH_THREADS
 from authmw.passwords.hashing import MAX_AT_ONCE, MEMORY_KIB
-from tests.faults.deployment import Gunicorn, at_once, new_name
-from tests.faults.visitors import Visitor, signed_in
+from tests.system.faults.clients import Visitor, signed_in
+from tests.system.faults.deployment import Gunicorn, at_once, new_name
 
 GUESSES, GUESSERS = 400, 8
 LONG_FLOOD = 2000  # enough to outweigh the objects that come and go with pooled connections

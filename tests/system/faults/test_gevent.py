@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in
-from tests.support.relay import Relay
-from tests.support.servers import eventually
+from tests.support.servers.process import eventually
+from tests.support.servers.relay import Relay
+from tests.system.faults.clients import Visitor, assert_told_to_retry, signed_in
+from tests.system.faults.deployment import Gunicorn, at_once
 
 CROWD = 8
 

@@ -12,9 +12,9 @@ from authmw import ANONYMOUS, AuthMiddleware
 from authmw.store import migrate, schema
 from authmw.store.migrate import upgrade
 from tests.conftest import DATABASES, WITHOUT_MYSQL
-from tests.faults.app import DIRECTORY_GROUPS, die_before_write
-from tests.faults.deployment import Gunicorn, new_name
-from tests.faults.visitors import Visitor, signed_in, statuses
+from tests.system.faults.app import DIRECTORY_GROUPS, die_before_write
+from tests.system.faults.clients import Visitor, signed_in, statuses
+from tests.system.faults.deployment import Gunicorn, new_name
 
 MAX_WRITES = 100
 MID_MIGRATION = 12
@@ -57,7 +57,7 @@ def assert_schema_is_whole(store):
 @pytest.mark.parametrize("kind", WITHOUT_MYSQL)
 def test_a_killed_sign_in_leaves_a_whole_account_or_none(new_store, kind, preload):
     store, made = new_store(kind), set()
-    settings = store.settings | {"method": "tests.faults.app:Directory"}
+    settings = store.settings | {"method": "tests.system.faults.app:Directory"}
     with Gunicorn(settings, preload=preload, workers=2) as site, store.users() as users:
         # Between them, the two ways of loading cover every write.
         for write in range(1 + preload, MAX_WRITES, 2):

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.faults.deployment import MANY_WAITS_SECONDS, Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in, statuses
-from tests.support.servers import eventually
+from tests.support.servers.process import eventually
+from tests.system.faults.clients import Visitor, assert_told_to_retry, signed_in, statuses
+from tests.system.faults.deployment import MANY_WAITS_SECONDS, Gunicorn, at_once
 
 
 @pytest.fixture(scope="module")

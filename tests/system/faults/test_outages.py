@@ -2,15 +2,15 @@
 
 import pytest
 
-from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import (
+from tests.support.servers.process import eventually
+from tests.system.faults.clients import (
     Visitor,
     assert_leaves_anyway,
     assert_told_to_retry,
     signed_in,
     statuses,
 )
-from tests.support.servers import eventually
+from tests.system.faults.deployment import Gunicorn, at_once
 
 
 @pytest.fixture(scope="module")

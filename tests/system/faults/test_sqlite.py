@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.faults.deployment import Gunicorn, at_once
-from tests.faults.visitors import Visitor, assert_told_to_retry, signed_in, statuses
+from tests.system.faults.clients import Visitor, assert_told_to_retry, signed_in, statuses
+from tests.system.faults.deployment import Gunicorn, at_once
 
 MANY_WAITS_SECONDS = 15  # a write waits 5 seconds for the lock
 

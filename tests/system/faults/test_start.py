@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from tests.conftest import WITHOUT_MYSQL
-from tests.faults.deployment import SECRET, Gunicorn
-from tests.faults.visitors import signed_in, statuses
-from tests.support.servers import LOOPBACK, free_port
+from tests.support.servers.process import LOOPBACK, free_port
+from tests.system.faults.clients import signed_in, statuses
+from tests.system.faults.deployment import SECRET, Gunicorn
 
 START_AND_LIST_MODULES = """
 import ast, sys

@@ -13,11 +13,11 @@ import pytest
 from authmw import EventKind
 from authmw.core.audit import recorder
 from authmw.core.mail import outbox
-from tests.core.fakes import count, outage
-from tests.faults.deployment import Gunicorn
-from tests.faults.visitors import Visitor, signed_in
-from tests.panel.auditing import record
-from tests.support.servers import eventually
+from tests.features.admin.audit.helpers import record
+from tests.support.fakes import count, outage
+from tests.support.servers.process import eventually
+from tests.system.faults.clients import Visitor, signed_in
+from tests.system.faults.deployment import Gunicorn
 
 FAILURES = "SELECT sum(occurrences) FROM authmw_events WHERE kind = 'sign_in_failed'"
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import pytest
 
 from tests.conftest import DATABASES
-from tests.faults.deployment import Gunicorn, Store, at_once
-from tests.faults.visitors import Visitor, signed_in, statuses
-from tests.support import databases
+from tests.support.servers import databases
+from tests.system.faults.clients import Visitor, signed_in, statuses
+from tests.system.faults.deployment import Gunicorn, Store, at_once
 
 BROWSERS, VISITS, PAGES = 12, 4, 8
 

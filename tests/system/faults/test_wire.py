@@ -4,15 +4,15 @@ import time
 
 import pytest
 
-from tests.faults.deployment import MANY_WAITS_SECONDS, ONE_WAIT_SECONDS, Gunicorn, at_once
-from tests.faults.visitors import (
+from tests.support.servers.relay import Relay
+from tests.system.faults.clients import (
     Visitor,
     assert_leaves_anyway,
     assert_told_to_retry,
     signed_in,
     statuses,
 )
-from tests.support.relay import Relay
+from tests.system.faults.deployment import MANY_WAITS_SECONDS, ONE_WAIT_SECONDS, Gunicorn, at_once
 
 
 @pytest.fixture(scope="module")

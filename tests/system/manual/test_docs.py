@@ -13,11 +13,11 @@ import pytest
 
 from authmw import Users
 from authmw.config.settings import Settings
-from tests.doors.visiting import Visit
-from tests.support.servers import Server, free_port
+from tests.support.examples import Visit
+from tests.support.servers.process import Server, free_port
 from tests.support.site import PASSWORD
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.doors.visiting import Visit, add_user, copy_example, run
-from tests.support.servers import LOOPBACK, Server, free_port
+from tests.support.examples import Visit, add_user, copy_example, run
+from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
 pytestmark = [

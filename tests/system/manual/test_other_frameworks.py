@@ -11,7 +11,7 @@ import pytest
 from webtest import TestApp
 
 from authmw.testing import login_as
-from tests.doors.visiting import ROOT
+from tests.support.examples import ROOT
 
 MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("frameworks.md", "testing.md"))
 

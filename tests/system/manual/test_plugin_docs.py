@@ -10,14 +10,14 @@ from types import SimpleNamespace
 import pytest
 from passlib.hash import sha256_crypt
 
-from tests.core.fakes import administering, attempt
-from tests.doors.visiting import run
-from tests.methods.redirecting import BASE_URL, query_of
+from tests.support.examples import run
+from tests.support.fakes import administering, attempt
+from tests.support.redirect_plugin import BASE_URL, query_of
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database
 
-PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "plugins.md").read_text(encoding="utf-8")
 
 
 def source_of(name):

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from tests.doors.visiting import ROOT, Visit, add_user, copy_example, run
-from tests.support.servers import Server, free_port
+from tests.support.examples import ROOT, Visit, add_user, copy_example, run
+from tests.support.servers.process import Server, free_port
 
 pytestmark = [
     pytest.mark.system,

@@ -7,8 +7,8 @@ import pytest
 
 from authmw import ConfigError
 from authmw.testing import login_as
-from tests.core.fakes import Directory, outage
-from tests.features.doing import bearer, enter_code, make_token, set_up_app
+from tests.support.actions import bearer, enter_code, make_token, set_up_app
+from tests.support.fakes import Directory, outage
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 SECRET = "a secret that is for these tests alone"

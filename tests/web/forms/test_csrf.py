@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.core.fakes import sql
+from tests.support.fakes import sql
 from tests.support.site import PASSWORD
 from tests.web.raw import JSON, MIRA, call, post
 

@@ -1,4 +1,4 @@
-"""Forms that are submitted twice, on the server's side. tests/browser tries every form."""
+"""Forms that are submitted twice, on the server's side. tests/system/browser tries every form."""
 
 import threading
 import time
@@ -10,8 +10,9 @@ import pytest
 
 from authmw.core import submissions
 from authmw.web.forms import replay
-from tests.core.fakes import Directory, count, sql
-from tests.features.doing import (
+from tests.features.admin.people import helpers as people
+from tests.support import all_features
+from tests.support.actions import (
     AUTH,
     App,
     enter_code,
@@ -21,8 +22,10 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
-from tests.panel import people
+from tests.support.fakes import Directory, count, sql
 from tests.support.site import PASSWORD, SAME_ORIGIN
+
+make_site, site = all_features.make_site, all_features.site
 
 NEW_PASSWORD = "quartz meadow lantern river"
 TOKENS = f"{AUTH}/account/tokens"

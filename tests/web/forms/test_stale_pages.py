@@ -3,8 +3,9 @@
 import pytest
 
 from authmw.core.encryption import fernet_for
-from tests.core.fakes import count
-from tests.features.doing import (
+from tests.features.admin.people import helpers as people
+from tests.support import all_features
+from tests.support.actions import (
     AUTH,
     App,
     bearer,
@@ -16,9 +17,11 @@ from tests.features.doing import (
     set_up_app,
     submit,
 )
-from tests.features.mailing import choose
-from tests.panel import people
+from tests.support.fakes import count
+from tests.support.mail import choose
 from tests.support.site import PASSWORD, SAME_ORIGIN
+
+make_site, site = all_features.make_site, all_features.site
 
 NEW_APP = f"{AUTH}/account/totp/new"
 NEW_PASSWORD = "quartz meadow lantern river"

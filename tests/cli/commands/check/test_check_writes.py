@@ -14,7 +14,7 @@ from authmw.store import schema
 from authmw.store.engine import backends
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
-from tests.core.fakes import sql
+from tests.support.fakes import sql
 
 RULE = "require_login = /"
 MIB = 2**20

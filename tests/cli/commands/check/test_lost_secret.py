@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import DATABASES
-from tests.core.fakes import sql
-from tests.features.doing import enter_code, set_up_app
+from tests.support.actions import enter_code, set_up_app
+from tests.support.fakes import sql
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.fixed_database

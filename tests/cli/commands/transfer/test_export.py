@@ -17,7 +17,7 @@ from authmw import AccountError
 from authmw.files.spreadsheet import as_text, from_text, join_list, split_list
 from authmw.passwords import phpbb
 from authmw.store.bulk import batches
-from tests.cli.importing import old_hash, person, source
+from tests.cli.commands.transfer.helpers import old_hash, person, source
 from tests.conftest import DATABASES
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

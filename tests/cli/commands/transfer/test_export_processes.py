@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.importing import old_hash, paused, person, source
+from tests.cli.commands.transfer.helpers import old_hash, paused, person, source
 from tests.cli.test_processes import PATIENCE
 
 pytestmark = [

@@ -4,7 +4,7 @@ import pytest
 
 from authmw.base.records import ImportRow
 from authmw.transfer.sources.csv import reader
-from tests.cli.importing import old_hash, person, refusals, source
+from tests.cli.commands.transfer.helpers import old_hash, person, refusals, source
 from tests.conftest import DATABASES
 from tests.support.site import PASSWORD
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.importing import old_hash
+from tests.cli.commands.transfer.helpers import old_hash
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

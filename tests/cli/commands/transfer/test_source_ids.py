@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.importing import person, source
+from tests.cli.commands.transfer.helpers import person, source
 from tests.conftest import DATABASES
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]

@@ -4,8 +4,16 @@ import pytest
 
 from authmw import EventKind, Unavailable
 from authmw.core.audit import log
-from tests.core.fakes import outage
-from tests.panel.auditing import EXPORT, PAGE, charted, column, exported, record, shown
+from tests.features.admin.audit.helpers import (
+    EXPORT,
+    PAGE,
+    charted,
+    column,
+    exported,
+    record,
+    shown,
+)
+from tests.support.fakes import outage
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database(mysql=True)

@@ -3,7 +3,7 @@ import textwrap
 
 import pytest
 
-from tests.core.fakes import sql
+from tests.support.fakes import sql
 from tests.support.site import PASSWORD
 
 # It imitates a client of some server, and records what it would have sent where.

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.core.fakes import sql
+from tests.support.fakes import sql
 
 LIST = "/wiki/auth/admin"
 WORD = "the gate's own word"

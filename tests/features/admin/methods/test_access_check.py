@@ -2,9 +2,8 @@
 
 import pytest
 
-from tests.core.fakes import attempt, give_factor
-from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import (
+from tests.features.admin.methods.conftest import GATE
+from tests.features.admin.methods.forms import (
     LIST,
     WORD,
     answered,
@@ -14,9 +13,10 @@ from tests.panel.methods.forms import (
     send,
     try_login,
 )
-from tests.panel.people import submit
+from tests.features.admin.people.helpers import submit
+from tests.support.fakes import attempt, give_factor
+from tests.support.servers.slapd import STAFF, make_slapd, slapd  # noqa: F401
 from tests.support.site import PASSWORD
-from tests.support.slapd import STAFF, make_slapd, slapd  # noqa: F401
 
 pytestmark = pytest.mark.every_database
 

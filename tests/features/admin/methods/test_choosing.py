@@ -8,10 +8,9 @@ import pytest
 from authmw import Unavailable
 from authmw.core.loading.discovery import available
 from authmw.core.methods.chain import ConcurrentChange
-from tests.core.fakes import administering, attempt
-from tests.core.test_statement_count import cost, statements  # noqa: F401
-from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import (
+from tests.core.sessions.test_statement_count import cost, statements  # noqa: F401
+from tests.features.admin.methods.conftest import GATE
+from tests.features.admin.methods.forms import (
     LIST,
     WORD,
     alert,
@@ -23,6 +22,7 @@ from tests.panel.methods.forms import (
     send,
     try_login,
 )
+from tests.support.fakes import administering, attempt
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 pytestmark = pytest.mark.every_database

@@ -13,9 +13,8 @@ from authmw import EventKind, LoginResult, Plugin, Profile, setting
 from authmw.core.loading import discovery
 from authmw.core.methods.method import Options
 from authmw.middleware import paste_filter
-from tests.core.fakes import Directory, attempt, count
-from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import (
+from tests.features.admin.methods.conftest import GATE
+from tests.features.admin.methods.forms import (
     LIST,
     WORD,
     alert,
@@ -26,6 +25,7 @@ from tests.panel.methods.forms import (
     send,
     try_login,
 )
+from tests.support.fakes import Directory, attempt, count
 from tests.support.site import PASSWORD, SAME_ORIGIN, Browser, echo
 
 HOSTILE = '="><script>x</script>'
@@ -172,7 +172,7 @@ def test_no_alias_file_form_or_fixed_value_is_taken_from_a_request(
 def test_a_saved_key_that_no_form_has_is_an_outage_until_the_form_is_saved(
     site, admin, database_url, key
 ):
-    overwrite(database_url, {"method": "db gate", f"gate.{key}": "tests.core.fakes:Directory"})
+    overwrite(database_url, {"method": "db gate", f"gate.{key}": "tests.support.fakes:Directory"})
     assert attempt(site, "noor", "open sesame") == 503
     admin.get(LIST).mustcontain(f"gate.{key}: it is saved")
     configure(admin)

@@ -8,9 +8,8 @@ import pytest
 from authmw import EventKind, setting
 from authmw.core.loading import discovery
 from authmw.core.loading.fields import fields_of
-from tests.core.fakes import administering, attempt, sql
-from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import (
+from tests.features.admin.methods.conftest import GATE
+from tests.features.admin.methods.forms import (
     LIST,
     WORD,
     alert,
@@ -21,6 +20,7 @@ from tests.panel.methods.forms import (
     send,
     try_login,
 )
+from tests.support.fakes import administering, attempt, sql
 from tests.support.site import PASSWORD
 
 OLD, NEW = "o" * 32, "n" * 32

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.core.fakes import attempt, sql
-from tests.core.test_plugin_docs import source_of
-from tests.panel.methods.forms import WORD, alert, configure, page_of, send, try_login
+from tests.features.admin.methods.forms import WORD, alert, configure, page_of, send, try_login
+from tests.support.fakes import attempt, sql
+from tests.system.manual.test_plugin_docs import source_of
 
 # It reads its keys in a way that its source does not show.
 LOOP = """

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.panel.methods.forms import configure, page_of
+from tests.features.admin.methods.forms import configure, page_of
 
 pytestmark = pytest.mark.every_database
 

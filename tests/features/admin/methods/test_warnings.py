@@ -1,7 +1,7 @@
 """An `init` that cannot tell whether the settings are right."""
 
-from tests.panel.methods.conftest import GATE
-from tests.panel.methods.forms import WORD, alert, choose, configure
+from tests.features.admin.methods.conftest import GATE
+from tests.features.admin.methods.forms import WORD, alert, choose, configure
 
 UNSURE = f"""{GATE}
 def init_gate(config, site, request):

@@ -7,9 +7,9 @@ import pytest
 from authmw import USER_INACTIVE
 from authmw.store.accounts import users
 from tests.conftest import DATABASES
-from tests.core.fakes import Directory, give_factor, together
-from tests.core.overtaking import meanwhile
-from tests.panel.people import GROUPS, USERS, error, page_of, post
+from tests.features.admin.people.helpers import GROUPS, USERS, error, page_of, post
+from tests.support.fakes import Directory, give_factor, together
+from tests.support.races import meanwhile
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.panel.people import GROUPS, USERS, error, notice, page_of, rows, submit
+from tests.features.admin.people.helpers import GROUPS, USERS, error, notice, page_of, rows, submit
 
 DN = r"cn=Smith\, Jo,ou=groups, dc=example,dc=org"
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.core.fakes import administering
-from tests.panel.people import GROUPS, error, listed, post, rows, submit, walk
+from tests.features.admin.people.helpers import GROUPS, error, listed, post, rows, submit, walk
+from tests.support.fakes import administering
 
 pytestmark = pytest.mark.every_database(mysql=True)
 

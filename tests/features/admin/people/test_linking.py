@@ -3,8 +3,8 @@
 import pytest
 
 from authmw import LoginResult, Profile
-from tests.core.fakes import Directory, attempt
-from tests.panel.people import error, forms, notice, page_of, post, submit
+from tests.features.admin.people.helpers import error, forms, notice, page_of, post, submit
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
 AT_FOO = "walnut ferry quiet lantern"

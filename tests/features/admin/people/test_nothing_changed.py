@@ -2,8 +2,17 @@
 
 import pytest
 
-from tests.features.doing import AUTH, operators_token
-from tests.panel.people import SESSIONS, USERS, error, events, forms, notice, page_of, post
+from tests.features.admin.people.helpers import (
+    SESSIONS,
+    USERS,
+    error,
+    events,
+    forms,
+    notice,
+    page_of,
+    post,
+)
+from tests.support.actions import AUTH, operators_token
 
 __all__ = ["events"]
 

@@ -1,7 +1,6 @@
 import pytest
 
-from tests.core.fakes import Directory, administering, attempt, count, outage, together
-from tests.panel.people import (
+from tests.features.admin.people.helpers import (
     SESSIONS,
     error,
     events,  # noqa: F401
@@ -12,6 +11,7 @@ from tests.panel.people import (
     submit,
     walk,
 )
+from tests.support.fakes import Directory, administering, attempt, count, outage, together
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

@@ -2,8 +2,7 @@ import pytest
 
 from authmw import USER_IGNORE, AccountError, Profile
 from authmw.passwords.hashing import Hasher
-from tests.core.fakes import Directory, attempt
-from tests.panel.people import (
+from tests.features.admin.people.helpers import (
     GROUPS,
     SESSIONS,
     USERS,
@@ -18,6 +17,7 @@ from tests.panel.people import (
     submit,
     walk,
 )
+from tests.support.fakes import Directory, attempt
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database

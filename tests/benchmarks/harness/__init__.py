@@ -1,0 +1,1 @@
+"""What the benchmarks share: sites, requests, timing and reports."""

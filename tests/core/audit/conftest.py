@@ -1,0 +1,3 @@
+from tests.features.admin.conftest import admin, site
+
+__all__ = ["admin", "site"]

@@ -1,0 +1,1 @@
+"""OpenID providers for tests, real and fake."""
