@@ -45,7 +45,7 @@ def test_a_flood_of_refusals_is_aggregated(site):
 
 
 def subjects(site):
-    return [(letter["To"], letter["Subject"]) for letter in site.inbox.take()]
+    return [(mail["To"], mail["Subject"]) for mail in site.inbox.take()]
 
 
 def test_the_owner_hears_once_an_hour_that_the_password_may_be_known(site, clock):
@@ -113,7 +113,7 @@ def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hourly_limit(site,
     assert len(sent) == 1
 
 
-def test_each_way_in_is_logged_with_its_method_and_factor(site, make_site, clock):
+def test_each_sign_in_is_logged_with_its_method_and_factor(site, make_site, clock):
     app = set_up_app(browser := site.signed_in(), clock)
     site.browser().get("/wiki/staff", headers=bearer(make_token(browser)), status=403)
     enter_code(browser := site.signed_in(), app.wrong_code(), 401)

@@ -31,7 +31,7 @@ def pages(site, admin, paths):
     guest = site.browser()
     guest.post_json(f"{AUTH}/reset", {"email": "mira@example.test"})
     guest.post_json(f"{AUTH}/register", {"email": "noor@example.test"})
-    words = (word for letter in site.inbox.take() for word in letter.get_content().split())
+    words = (word for mail in site.inbox.take() for word in mail.get_content().split())
     links = [word for word in words if "token=" in word]
     assert len(links) == 2
     answers = {path: admin.get(path, status="*") for path in paths}

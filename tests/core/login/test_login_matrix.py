@@ -235,7 +235,7 @@ class World:
 
 @pytest.mark.parametrize("state", STATES)
 @pytest.mark.parametrize("way", TABLE)
-def test_way_in(make_site, clock, way, state):
+def test_each_sign_in_method_in_each_state(make_site, clock, way, state):
     world = World(make_site, clock, way in LOCAL)
     visit = getattr(world, way)()
     next(visit)

@@ -21,7 +21,7 @@ from tests.support.actions import (
     use_passkey,
 )
 from tests.support.fakes import Directory
-from tests.support.oidc.fake_provider import stand_in
+from tests.support.oidc.fake_provider import fake_provider
 from tests.support.servers.slapd import MIRA, make_slapd, slapd  # noqa: F401
 from tests.support.site import PASSWORD
 
@@ -118,7 +118,7 @@ def test_a_providers_refusal_ends_tokens_and_second_steps(make_site, clock):
         browser.get(provider.approve(url), status="*")
         return browser
 
-    with stand_in(clock) as provider:
+    with fake_provider(clock) as provider:
         site = make_site(method="oidc", oidc=provider.settings(allowed_groups="staff"))
         key = add_passkey(enrolled := sign_in_as(["staff"]))
         token, page = make_token(enrolled), sign_in_as(["staff"]).get(f"{AUTH}/mfa")
@@ -188,7 +188,7 @@ def test_a_method_that_could_not_notice_a_removal_gives_second_factors_only(make
 
 
 def test_an_oidc_users_passkey_is_a_second_factor_only(make_site, clock):
-    with stand_in(clock) as provider:
+    with fake_provider(clock) as provider:
         site = make_site(method="oidc db", oidc=provider.settings())
         key = add_passkey(sign_in(site, provider))
         use_passkey(site.browser(), key, status=403)

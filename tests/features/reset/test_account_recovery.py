@@ -165,9 +165,9 @@ def test_an_invited_user_can_ask_for_a_new_link(site, make_site, clock, route, f
     assert status_of(site) == "invited"
     browser = site.browser()
     ask(browser, route, NOOR)
-    letter = only_mail(site)
-    assert "the username noor" in letter
-    choose(browser.get(re.search(r"/wiki/auth/reset\?token=\S+", letter)[0]))
+    mail = only_mail(site)
+    assert "the username noor" in mail
+    choose(browser.get(re.search(r"/wiki/auth/reset\?token=\S+", mail)[0]))
     assert (browser.who(), status_of(site)) == ("noor", "active")
 
 
@@ -243,6 +243,6 @@ def test_the_owner_of_an_email_address_is_given_the_username_and_a_link(make_sit
     site.users.add("mira", PASSWORD)
     site.users.add("n.haddad", PASSWORD, NOOR)
     ask(site.signed_in(), route, NOOR)
-    letter = only_mail(site)
-    assert "n.haddad" in letter
-    assert re.findall(r"http\S+", letter) == [f"{BASE_URL}/auth/login"]
+    mail = only_mail(site)
+    assert "n.haddad" in mail
+    assert re.findall(r"http\S+", mail) == [f"{BASE_URL}/auth/login"]

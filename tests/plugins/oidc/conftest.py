@@ -4,14 +4,14 @@ import logging
 import pytest
 
 from tests.plugins.oidc.helpers import BASE_URL
-from tests.support.oidc.fake_provider import SECRET, stand_in
+from tests.support.oidc.fake_provider import SECRET, fake_provider
 
 
 @pytest.fixture
 def provider(clock, caplog):
     """The fake provider. Whatever a test does, no code, token or secret may reach the log."""
     caplog.set_level(logging.DEBUG)
-    with stand_in(clock) as provider:
+    with fake_provider(clock) as provider:
         yield provider
     logged = "\n".join(map(logging.Formatter().format, caplog.get_records("call")))
     assert [secret for secret in (SECRET, *provider.issued) if secret in logged] == []

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.plugins.oidc.helpers import BASE_URL, begin, init_message, sign_in
-from tests.support.oidc.fake_provider import ABSENT, DISCOVERY, query_of, stand_in
+from tests.support.oidc.fake_provider import ABSENT, DISCOVERY, fake_provider, query_of
 
 LOGIN = "/wiki/auth/login/oidc"
 PATHS = (DISCOVERY, "/token", "/keys", "/userinfo")
@@ -185,7 +185,7 @@ def secure(tmp_path, clock, missing):
         missing("openssl")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key.pem")
-    with stand_in(clock, context) as provider:
+    with fake_provider(clock, context) as provider:
         yield provider
 
 
@@ -216,7 +216,7 @@ def test_no_password_comes_from_netrc_and_loopback_takes_no_proxy(
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     monkeypatch.setenv("no_proxy", "")
     monkeypatch.delenv("NO_PROXY", raising=False)
-    with stand_in(clock) as proxy:
+    with fake_provider(clock) as proxy:
         monkeypatch.setenv("http_proxy", proxy.url)
         sign_in(site, provider)
     assert proxy.asked == []

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from authmw.cli import main
 from tests.plugins.oidc.helpers import BASE_URL, begin, sign_in, warnings_in
-from tests.support.oidc.fake_provider import ABSENT, stand_in
+from tests.support.oidc.fake_provider import ABSENT, fake_provider
 from tests.support.site import PASSWORD
 
 MANY_GROUPS = [f"department-{number:04}" for number in range(1500)]
@@ -230,7 +230,7 @@ def test_a_remembered_device_of_an_owned_account_is_checked_against_the_rules(ma
 
 
 def test_two_providers_keep_their_people_and_codes_apart(make_site, provider, clock):
-    with stand_in(clock) as other:
+    with fake_provider(clock) as other:
         site = make_site(
             method="oidc partner",
             base_url=BASE_URL,

@@ -7,17 +7,17 @@ import pytest
 from authmw.plugins.oidc import OidcPlugin
 from tests.plugins.oidc.helpers import BASE_URL, CALLBACK_URL, init_result, sign_in, warnings_in
 from tests.support.oidc.fake_provider import ABSENT, SECRET, query_of
-from tests.support.oidc.quirks import HABITS
+from tests.support.oidc.quirks import QUIRKS
 
 
-@pytest.mark.parametrize("name", HABITS)
+@pytest.mark.parametrize("name", QUIRKS)
 def test_the_manuals_settings_work(oidc_site, provider, caplog, name):
-    habits, provider.redirect_uri = HABITS[name], CALLBACK_URL
-    habits.give_to(provider)
-    site = oidc_site(allowed_domains="example.org", **habits.settings)
+    quirks, provider.redirect_uri = QUIRKS[name], CALLBACK_URL
+    quirks.give_to(provider)
+    site = oidc_site(allowed_domains="example.org", **quirks.settings)
     assert init_result(site) == ("", "")
     user = sign_in(site, provider).seen()["user"]
-    assert (user["username"], tuple(user["groups"])) == (habits.username, habits.groups)
+    assert (user["username"], tuple(user["groups"])) == (quirks.username, quirks.groups)
     assert warnings_in(caplog) == []
     assert init_result(oidc_site(client_secret="wrong")).problem.startswith("oidc.client_secret")
 
@@ -26,7 +26,7 @@ def test_the_manuals_settings_work(oidc_site, provider, caplog, name):
 def test_an_unverified_email_address_is_refused_and_explained(
     oidc_site, provider, caplog, name, flag
 ):
-    HABITS[name].give_to(provider)
+    QUIRKS[name].give_to(provider)
     provider.claims["email_verified"] = flag
     sign_in(oidc_site(allowed_domains="example.org"), provider, 403)
     why, refusal = warnings_in(caplog)
@@ -35,14 +35,14 @@ def test_an_unverified_email_address_is_refused_and_explained(
 
 
 def test_ad_fs_signs_in_without_its_userinfo(site, provider, caplog):
-    HABITS["AD FS"].give_to(provider)
+    QUIRKS["AD FS"].give_to(provider)
     assert sign_in(site, provider).seen()["user"]["groups"] == ["staff"]
     [warning] = warnings_in(caplog)
     assert "set oidc.userinfo = false" in warning
 
 
 def test_cognito_gets_its_own_sign_out_parameters(site, provider):
-    HABITS["Cognito"].give_to(provider)
+    QUIRKS["Cognito"].give_to(provider)
     away = sign_in(site, provider).sign_out().location
     assert query_of(away) == {"client_id": "wiki", "logout_uri": f"{BASE_URL}/auth/logout"}
 
@@ -58,7 +58,7 @@ def test_cognito_is_known_by_its_issuer_for_a_session_of_the_first_release(make_
 
 
 def test_authentik_does_not_know_the_redirect_uri_yet(site, provider):
-    HABITS["authentik"].give_to(provider)
+    QUIRKS["authentik"].give_to(provider)
     provider.redirect_uri = "https://other.test/callback"
     problem, warning = init_result(site)
     assert problem == ""

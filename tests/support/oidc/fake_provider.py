@@ -60,7 +60,7 @@ def serving(server):
             thread.join()
 
 
-class StandIn:
+class FakeProvider:
     """`metadata`, `claims`, `header`, `userinfo` and `tokens` are laid over what is usually sent.
 
     `answers` maps a path to a function that answers in its place, given the request's handler.
@@ -164,7 +164,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         with suppress(ConnectionError):  # the site hangs up on what is too long or too slow
-            self.server.stand_in.answer(self)
+            self.server.fake_provider.answer(self)
 
     do_POST = do_CONNECT = do_GET
 
@@ -181,13 +181,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def stand_in(clock, tls=None):
+def fake_provider(clock, tls=None):
     server = ThreadingHTTPServer((LOOPBACK, 0), _Handler)
     server.daemon_threads = False
     if tls:
         server.socket = tls.wrap_socket(server.socket, server_side=True)
     url = f"{'https' if tls else 'http'}://{LOOPBACK}:{server.server_port}"
-    server.stand_in = provider = StandIn(url, clock)
+    server.fake_provider = provider = FakeProvider(url, clock)
     with serving(server):
         try:
             yield provider

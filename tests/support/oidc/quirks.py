@@ -16,7 +16,7 @@ _ZITADEL_ROLES = "urn:zitadel:iam:org:project:roles"
 
 
 @dataclass(frozen=True)
-class Habits:
+class Quirks:
     claims: dict
     userinfo: dict | int = field(default_factory=dict)  # or the status that it always answers with
     settings: dict = field(default_factory=dict)
@@ -34,8 +34,8 @@ class Habits:
             provider.userinfo = self.userinfo
 
 
-HABITS = {
-    "AD FS": Habits(
+QUIRKS = {
+    "AD FS": Quirks(
         {**_THIN, "upn": "mira@corp", "email": "mira@example.org", "email_verified": "true"}
         | {"groups": "staff"},
         userinfo=401,
@@ -43,57 +43,57 @@ HABITS = {
         refusals=Refusals(secret=_BAD_CLIENT),
         username="mira@corp",
     ),
-    "Auth0": Habits(
+    "Auth0": Quirks(
         {"preferred_username": ABSENT, "https://example.org/roles": ["staff"]},
         settings={"groups_claim": "https://example.org/roles"},
         refusals=Refusals((401, "access_denied", ""), code=(403, "invalid_grant", "")),
         username="mira@example.org",
     ),
-    "Authelia": Habits(
+    "Authelia": Quirks(
         _THIN,
         userinfo={**_USUAL, "groups": ["staff"]},
         settings=_GROUPS_SCOPE,
         tokens={"scope": "openid profile email groups"},
     ),
-    "authentik": Habits(
+    "authentik": Quirks(
         {"groups": ["staff"]},  # with the manual's scope mapping for email_verified
         settings={"require_groups_claim": True},
         refusals=Refusals(secret=_BAD_CLIENT, redirect_uri=_BAD_CLIENT),
     ),
-    "Cognito": Habits(
+    "Cognito": Quirks(
         {"preferred_username": ABSENT, "cognito:username": "mira", "cognito:groups": ["staff"]},
         userinfo={"email": "mira@example.org", "email_verified": "true", "username": "mira"},
         settings={"username_claim": "cognito:username", "groups_claim": "cognito:groups"},
         refusals=Refusals(secret=_BAD_CLIENT),
     ),
-    "Dex": Habits({"groups": ["staff"]}, settings=_GROUPS_SCOPE),
-    "Entra ID": Habits(
+    "Dex": Quirks({"groups": ["staff"]}, settings=_GROUPS_SCOPE),
+    "Entra ID": Quirks(
         {"preferred_username": "mira@example.org", "email_verified": ABSENT, "xms_edov": True}
         | {"roles": ["staff"]},
         userinfo={"email": "mira@example.org"},
         settings={"email_verified_claim": "xms_edov", "groups_claim": "roles"},
         username="mira@example.org",
     ),
-    "GitLab": Habits({"groups_direct": ["staff"]}, userinfo={"groups": ["staff"]}),
-    "Google": Habits(
+    "GitLab": Quirks({"groups_direct": ["staff"]}, userinfo={"groups": ["staff"]}),
+    "Google": Quirks(
         {"preferred_username": ABSENT},
         tokens={"scope": "openid https://www.googleapis.com/auth/userinfo.email"},
         username="mira@example.org",
         groups=(),
     ),
-    "Keycloak": Habits(
+    "Keycloak": Quirks(
         {"resource_access": {"wiki.example.org": {"roles": ["staff"]}}},
         settings={"groups_claim": "resource_access.wiki.example.org.roles"},
         refusals=Refusals(secret=(401, "unauthorized_client", "")),
     ),
-    "Okta": Habits(
+    "Okta": Quirks(
         {"email_verified": ABSENT},
         userinfo={**_USUAL, "groups": ["Everyone", "staff"]},
         settings=_GROUPS_SCOPE,
         tokens={"scope": "openid profile email groups"},
         groups=("Everyone", "staff"),
     ),
-    "Zitadel": Habits(
+    "Zitadel": Quirks(
         {**_THIN, "aud": ["wiki", "1700"], "azp": "wiki"},
         userinfo={**_USUAL, _ZITADEL_ROLES: {"staff": {"1701": "example.org"}}},
         settings={"groups_claim": _ZITADEL_ROLES},

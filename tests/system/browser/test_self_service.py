@@ -45,9 +45,9 @@ def test_a_reset_gives_a_local_user_a_link_and_a_directory_user_none(serve, tab,
         ask_for_link(tab, address_of(username))
         expect_notice(tab, "If an account has that address")
     look("reset-asked")
-    letter = site.inbox.read(address_of(IN_DIRECTORY), "password")
-    assert "does not keep your password" in letter
-    assert site.url not in letter
+    mail = site.inbox.read(address_of(IN_DIRECTORY), "password")
+    assert "does not keep your password" in mail
+    assert site.url not in mail
 
     link = site.inbox.link(address_of(LOCAL), "Choose a new password")
     tab.goto(link)  # as a mail scanner would
