@@ -114,6 +114,7 @@ def test_a_malformed_response_gets_a_message(site, rubbish):
 
 
 @pytest.mark.parametrize("database_kind", ["sqlite", "postgresql", "mariadb"])
+@pytest.mark.every_database
 def test_an_answer_works_once_even_in_parallel_and_without_a_counter(site):
     key, browser = add_passkey(site.signed_in(), counts=False), site.browser()
     fields = {"credential": key.get(passkey_options(browser.get(f"{AUTH}/login")))}

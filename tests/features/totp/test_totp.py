@@ -163,6 +163,7 @@ def test_a_code_works_once_and_an_older_one_not_after_it(site, app, clock):
 
 @pytest.mark.parametrize("database_kind", ["sqlite", "postgresql", "mariadb"])
 @pytest.mark.parametrize("kind", ["app", "recovery"])
+@pytest.mark.every_database
 def test_a_code_works_once_in_parallel(site, make_site, app, kind):
     workers = [site, make_site()]
     browsers = [waiting(workers[number % 2]) for number in range(6)]
@@ -218,6 +219,7 @@ def test_a_second_step_token_has_five_tries(site, app):
 
 
 @pytest.mark.parametrize("database_kind", ["sqlite", "postgresql", "mariadb"])
+@pytest.mark.every_database
 def test_parallel_attempts_do_not_exceed_the_second_step_tokens_limit(site, app, database_url):
     ticket, fields = {"Cookie": waiting(site).cookie("step")}, {"code": app.wrong_code()}
     together(
