@@ -17,17 +17,17 @@ from tests.support.mail import is_expired, reset_link
 from tests.support.redirect_plugin import Tickets
 from tests.support.site import PASSWORD, FakeClock
 
-make_site = all_features.make_site
+make_site, full_site = all_features.make_site, all_features.site
 
 HOUR, DAY = 3600, 86400
 ERROR = 10 * HOUR
 
 
 @pytest.fixture
-def site(site, clock):
+def site(full_site, clock):
     """A site whose clock is wrong."""
     clock.advance(ERROR)
-    return site
+    return full_site
 
 
 def clock_at(now):
