@@ -230,7 +230,7 @@ def test_a_database_in_memory_is_shared_with_the_mail_thread(make_site):
 
 
 def run_alone(script):
-    start = "import atexit, os, sys, threading\nfrom authmw.core import outbox\n"
+    start = "import atexit, os, sys, threading\nfrom authmw.core.mail import outbox\n"
     command = [sys.executable, "-u", "-c", f"{start}box = outbox.Outbox()\n{script}"]
     return subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
 

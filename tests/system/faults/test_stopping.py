@@ -73,7 +73,8 @@ def test_a_worker_logs_what_it_still_cannot_write(new_store):
 def test_a_command_prints_what_it_cannot_write(new_store):
     store = new_store("sqlite")
     [name] = store.add_people(1)
-    start = "from authmw.core import recorder; recorder.FINISH_SECONDS = 0; import authmw.cli as c"
+    start = "from authmw.core.audit import recorder; recorder.FINISH_SECONDS = 0"
+    start += "; import authmw.cli as c"
     command = [sys.executable, "-c", f"{start}; c.main()", "--database-url", store.url]
     with without_the_log(store):
         ended = subprocess.run(

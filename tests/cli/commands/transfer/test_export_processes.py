@@ -20,16 +20,16 @@ pytestmark = [
 PAUSING = """
 import os, signal, sys
 from authmw.cli import main
-from authmw.store import bulk
+from authmw.store.bulk import batches
 
-def after(connection, last_id, real=bulk.after):
+def after(connection, last_id, real=batches.after):
     batch = real(connection, last_id)
     if not batch:
         print("paused", flush=True)
         sys.stdin.read()
     return batch
 
-bulk.after = after
+batches.after = after
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 {setup}

@@ -20,15 +20,15 @@ pytestmark = [
 PAUSING = """
 import sys
 from authmw.cli import main
-from authmw.store import bulk
+from authmw.store.bulk import batches
 
-def insert(*arguments, real=bulk.insert, done=[]):
+def insert(*arguments, real=batches.insert, done=[]):
     done.append(real(*arguments))
     if len(done) == 2:
         print("paused", flush=True)
         sys.stdin.read()
 
-bulk.insert = insert
+batches.insert = insert
 main()
 """
 
