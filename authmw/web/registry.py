@@ -41,6 +41,8 @@ class Registry:
         A "raw" one gets the RequestInfo and the Jar, and must do all checks itself, CSRF included.
         """
         for path, pages in routes.items():
+            if not path.startswith("/") or path.endswith("/"):
+                raise ConfigError(f"features: {path!r} is not a path such as /account/notes.")
             if path in self.handlers:
                 raise ConfigError(f"features: two of them have the route {path}.")
             self.handlers[path] = pages if access == "raw" else self.guard.protect(pages, access)

@@ -3,6 +3,7 @@ import pytest
 from authmw import ConfigError
 from authmw.app import discovery
 from authmw.core.mail.smtp import Smtp
+from authmw.core.mail.smtp_settings import SmtpSettings
 from tests.support.actions import AUTH
 from tests.support.site import PASSWORD, SAME_ORIGIN
 

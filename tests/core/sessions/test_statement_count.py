@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from authmw import Profile
-from authmw.config.settings import FEATURES
+from authmw.app.discovery import OPTIONAL
 from tests.support.actions import BASE_URL, bearer, make_token, set_up_app
 from tests.support.site import PASSWORD
 

@@ -1,0 +1,220 @@
+"""Features from other packages, found through the entry point group `authmw.features`."""
+
+import shutil
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from authmw import ConfigError, LoginResult, Plugin, setting
+from authmw.app import discovery
+from authmw.cli import main
+from authmw.core.cleanup import BATCH
+from authmw.features.contract import Feature
+from authmw.web.page_request import Section
+from authmw.web.reply import Reply
+from tests.support.actions import AUTH, press
+from tests.support.site import PASSWORD
+
+PACKAGE = "authmw_greeting"
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Lay out a package as pip would. Each keyword is an entry point, or a class for one."""
+
+    def install(**points):
+        folder = tmp_path / "site-packages"
+        shutil.copytree(Path(__file__).with_name("greeting"), folder / PACKAGE)
+        lines = [f"greeting = {PACKAGE}:GreetingFeature"]
+        for name, target in points.items():
+            if isinstance(target, type):
+                monkeypatch.setitem(globals(), f"_{name}", target)
+                target = f"{__name__}:_{name}"
+            lines.append(f"{name} = {target}")
+        about = folder / f"{PACKAGE}-1.0.dist-info"
+        about.mkdir()
+        (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {PACKAGE}\nVersion: 1.0\n")
+        (about / "entry_points.txt").write_text("\n".join(["[authmw.features]", *lines]))
+        monkeypatch.syspath_prepend(folder)
+        discovery.built_in.cache_clear()
+
+    monkeypatch.setattr(main, "commands", dict(main.commands))
+    yield install
+    sys.modules.pop(PACKAGE, None)
+
+
+def feature(**members):
+    return type("Extra", (Feature,), {"name": "extra", **members})
+
+
+def problems_of(make_site, settings=None, **more):
+    with pytest.raises(ConfigError) as raised:
+        make_site(settings, **more)
+    return list(raised.value.problems)
+
+
+def with_mira(site, **more):
+    site.users.add("mira", PASSWORD, **more)
+    return site.signed_in()
+
+
+def test_it_adds_a_route_a_setting_and_a_section_of_the_account_page(install, make_site):
+    install()
+    browser = with_mira(make_site({"greeting.word": "Ahoy"}, features="greeting"))
+    page = browser.get(f"{AUTH}/account").click("Your greeting")
+    assert page.html.find(id="greeting").text == "Ahoy, mira."
+    assert "You waved." in press(page, "wave").follow()
+
+
+def test_its_route_is_guarded(install, make_site):
+    install()
+    site = make_site(features="greeting")
+    assert "/auth/login" in site.browser().get(f"{AUTH}/account/greeting", status=302).location
+    foreign = {"Sec-Fetch-Site": "cross-site"}
+    with_mira(site).post(f"{AUTH}/account/greeting", headers=foreign, status=403)
+
+
+def test_the_environment_switches_it_on_and_gives_its_setting(install, make_site, monkeypatch):
+    install()
+    monkeypatch.setenv("AUTHMW_FEATURES", "greeting")
+    monkeypatch.setenv("AUTHMW_GREETING_WORD", "Moin")
+    site = make_site(features=None)
+    assert "Moin, mira." in with_mira(site).get(f"{AUTH}/account/greeting")
+    assert site.auth._runtime.config.warnings() == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "problem"),
+    [
+        ({"greeting.word": "HEY"}, "greeting.word: do not shout."),
+        ({"greeting.wrd": "Hi"}, "greeting.wrd: no such setting. Did you mean 'greeting.word'?"),
+        (
+            {"features": "greting"},
+            "features: there is no feature 'greting'. Did you mean 'greeting'.",
+        ),
+    ],
+)
+def test_a_mistake_in_its_settings_stops_the_start(install, make_site, settings, problem):
+    install()
+    assert problems_of(make_site, {"features": "greeting", **settings}) == [problem]
+
+
+def test_a_required_setting_is_asked_for(install, make_site):
+    @dataclass
+    class Settings:
+        key: str = setting(help="It opens the door.")
+
+    install(extra=feature(Settings=Settings, problems=lambda self: [self.settings.key]))
+    assert problems_of(make_site, features="extra") == ["extra.key: required. It opens the door."]
+
+
+def test_while_it_is_off_it_is_not_imported_and_a_method_may_have_its_name(install, make_site):
+    class Greeting(Plugin):
+        def login(self, username, password, request):
+            return LoginResult.unknown_user()
+
+    install(broken="no_such_module:Feature")
+    with_mira(make_site(method=["db", Greeting])).get(f"{AUTH}/account/greeting", status=404)
+    assert PACKAGE not in sys.modules
+    [problem] = problems_of(make_site, method=[Greeting], features="greeting")
+    assert problem == "method: authmw uses the name greeting. Give the method another."
+
+
+@pytest.mark.parametrize(
+    ("target", "problem"),
+    [
+        ("no_such_module:Feature", "features: extra cannot be loaded: ModuleNotFoundError"),
+        ("json:loads", "features: extra must be a subclass of Feature"),
+        (f"{PACKAGE}:GreetingFeature", "features: extra must be a subclass of Feature"),
+        (feature(requires=("nothing",)), "features: there is no feature 'nothing'."),
+        (feature(libraries=("no_such_module",)), "features: extra needs its extra."),
+    ],
+)
+def test_one_that_cannot_work_stops_the_start(install, make_site, target, problem):
+    install(extra=target)
+    [found] = problems_of(make_site, features="extra")
+    assert found.startswith(problem)
+
+
+@pytest.mark.parametrize(
+    ("register", "problem"),
+    [
+        (lambda web: web.routes({"/login": {"GET": print}}, access="raw"), "the route /login"),
+        (lambda web: web.credential("Bearer", print), "the Authorization scheme Bearer"),
+        (lambda web: web.routes({"/x": {"DELETE": print}}, access="user"), "POST, not DELETE"),
+        (lambda web: web.routes({"/x": {"PUT": print}}, access="guest"), "POST, not PUT"),
+        (lambda web: web.routes({"/x": {"GET": print}}, access="admins"), "not 'admins'"),
+        (lambda web: web.routes({"x": {"GET": print}}, access="user"), "'x' is not a path"),
+    ],
+)
+def test_a_clash_or_an_unsafe_route_stops_the_start(install, make_site, register, problem):
+    install(extra=feature(register=staticmethod(register)))
+    [found] = problems_of(make_site, features="tokens extra")
+    assert problem in found
+
+
+@pytest.mark.parametrize("name", ["tokens", "account"])
+def test_it_cannot_replace_a_built_in_feature(install, make_site, name):
+    install(**{name: "no_such_module:Feature"})
+    with_mira(make_site(features="tokens")).get(f"{AUTH}/account/tokens", status=200)
+
+
+@pytest.mark.parametrize("name", ["mfa", "login", "admin_people"])
+def test_only_optional_features_can_be_named(make_site, name):
+    [problem] = problems_of(make_site, features=name)
+    assert problem.startswith(f"features: there is no feature {name!r}.")
+
+
+def test_the_features_that_it_requires_come_with_it(install, make_site):
+    install(extra=feature(requires=("tokens", "greeting")))
+    site = make_site(features="extra")
+    page = with_mira(site).get(f"{AUTH}/account").text
+    assert page.index("/account/tokens") < page.index("/account/greeting")
+    assert site.auth._services.settings.features == ("tokens", "extra", "greeting")
+
+
+def test_it_adds_a_tab_and_a_section_to_the_control_panel(install, make_site, tmp_path):
+    def register(self, web):
+        web.routes({"/admin/x": {"GET": lambda request: Reply.json(200, "x")}}, access="admin")
+        web.panel_tab("/admin/x", "Extra tab")
+        web.section("admin_user", lambda request, shown: Section("x.html", {"of": shown.username}))
+
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/x.html").write_text("<p>More about {{ part.given.of }}</p>")
+    install(extra=feature(register=register, folder=tmp_path))
+    site = make_site(features="extra")
+    admin, noor = with_mira(site, admin=True), site.users.add("noor", PASSWORD)
+    page = admin.get(f"{AUTH}/admin/users/{noor.user_id}")
+    assert "More about noor" in page
+    assert page.click("Extra tab").json == "x"
+    site.signed_in("noor").get(f"{AUTH}/admin/x", status=403)
+
+
+def test_it_is_started_and_takes_part_in_the_cleanup(install, make_site, clock):
+    calls = []
+
+    def clean_up(self, connection, now, limit):
+        calls.append((connection.exec_driver_sql("SELECT 1").scalar(), now, limit))
+        return 0
+
+    install(extra=feature(on_start=lambda self: calls.append("started"), clean_up=clean_up))
+    with_mira(make_site(features="extra"))
+    assert calls == ["started", (1, clock.now, BATCH)]
+
+
+def test_its_command_is_offered_even_beside_a_broken_feature(install):
+    install(broken="no_such_module:Feature")
+    result = CliRunner().invoke(main, ["greet"])
+    assert (result.exit_code, result.stdout) == (0, "Hello from the command line.\n")
+    assert "broken's commands are left out" in result.stderr
+    assert "Say hello." in CliRunner().invoke(main, ["--help"]).stdout
+
+
+def test_missing_package_metadata_is_reported(make_site, monkeypatch):
+    monkeypatch.setattr(discovery, "entry_points", lambda group: [])
+    discovery.built_in.cache_clear()
+    [problem] = problems_of(make_site)
+    assert problem.endswith("Reinstall authmw.")
