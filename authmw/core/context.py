@@ -104,6 +104,5 @@ class Context:
     def _account_named(self, typed: str) -> Account | None:
         with suppress(AccountError, Unavailable):
             name_key = names.canonical(typed)
-            with self.database.reading() as connection:
-                return users.by_name(connection, name_key)
+            return self.database.read(users.by_name, name_key)
         return None

@@ -36,8 +36,7 @@ def accept(database: Database, site_secrets: Sequence[str]) -> bool:
     with database.reading() as connection:
         if fingerprint.read(connection) == current:
             return False
-    with database.transaction() as connection:
-        fingerprint.write(connection, current)
+    database.write(fingerprint.write, current)
     return True
 
 
@@ -51,5 +50,4 @@ def verify(database: Database, site_secrets: Sequence[str]) -> bool:
 
 
 def count_unreadable_totp_secrets(database: Database, site_secrets: Sequence[str]) -> int:
-    with database.reading() as connection:
-        return fingerprint.count_totp_secrets_without(connection, list(map(of, site_secrets)))
+    return database.read(fingerprint.count_totp_secrets_without, list(map(of, site_secrets)))

@@ -61,8 +61,7 @@ class Submissions:
         """
         form_hash, deadline, is_waiting = form.row_key, time.monotonic() + WAIT_SECONDS, False
         while time.monotonic() < deadline:
-            with self._database.reading() as connection:
-                row = submissions.find(connection, form_hash)
+            row = self._database.read(submissions.find, form_hash)
             if row is None:
                 with suppress(Conflict):
                     with self._database.transaction() as connection:
@@ -97,20 +96,17 @@ class Submissions:
         packed = zlib.compress(reply.encode())
         packed = packed if len(packed) <= MAX_REPLY_BYTES else b""
         row = Row(form.cipher.encrypt(packed).decode(), self._context.now() + seconds)
-        with self._database.transaction() as connection:
-            submissions.finish(connection, form.row_key, row)
+        self._database.write(submissions.finish, form.row_key, row)
         self._cleanup.delete_expired()
 
     def release(self, form: Form, *, unless_awaited: bool = False) -> bool:
         """Let a claimed form be sent again. Return whether it was released."""
         unchanged = {"waiters": 0} if unless_awaited else {}
-        with self._database.transaction() as connection:
-            return submissions.delete(connection, form.row_key, **unchanged)
+        return self._database.write(submissions.delete, form.row_key, **unchanged)
 
     def forget(self, form: Form, row: Row) -> None:
         """Delete the row, unless another request has claimed the form since the row was read."""
-        with self._database.transaction() as connection:
-            submissions.delete(connection, form.row_key, expires_at=row.expires_at)
+        self._database.write(submissions.delete, form.row_key, expires_at=row.expires_at)
 
     def _is_expired(self, row: Row) -> bool:
         now, end = self._context.now(), row.expires_at

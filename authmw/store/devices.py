@@ -64,7 +64,7 @@ class Records(Generic[R]):
         query = sa.select(*self._own).where(self._table.c.user_id == user_id).order_by(self._id)
         return [self._record._make(row) for row in connection.execute(query)]
 
-    def with_accounts(self, connection: Connection, **equal: object) -> list[tuple[Account, R]]:
+    def with_accounts(self, connection: Connection, /, **equal: object) -> list[tuple[Account, R]]:
         """Return the records whose columns have these values, oldest first."""
         conditions = [self._table.c[name] == value for name, value in equal.items()]
         return self._select(connection, conditions)

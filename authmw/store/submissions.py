@@ -37,7 +37,7 @@ def finish(connection: Connection, form_hash: str, row: Row) -> None:
     connection.execute(submissions.update().where(_columns.form_hash == form_hash), row._asdict())
 
 
-def delete(connection: Connection, form_hash: str, **unchanged: object) -> bool:
+def delete(connection: Connection, /, form_hash: str, **unchanged: object) -> bool:
     """Delete the row, if the named columns still have these values."""
     conditions = (_columns[name] == value for name, value in unchanged.items())
     statement = submissions.delete().where(_columns.form_hash == form_hash, *conditions)

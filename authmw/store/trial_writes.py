@@ -58,8 +58,7 @@ def _commit_and_delete(database: Database) -> None:
     with database.transaction(patient=False) as connection:
         submissions.insert(connection, key, row.expires_at)
         submissions.finish(connection, key, row)
-    with database.transaction() as connection:
-        submissions.delete(connection, key)
+    database.write(submissions.delete, key)
 
 
 def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> dict[str, Any]:

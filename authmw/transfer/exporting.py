@@ -35,15 +35,13 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
 
 
 def leaves_factors_out(context: Context) -> bool:
-    with context.database.reading() as connection:
-        return factors.any_exist(connection)
+    return context.database.read(factors.any_exist)
 
 
 def _all_users(context: Context) -> Iterator[batches.StoredAccount]:
     last_id = 0
     while True:
-        with context.database.reading() as connection:
-            batch = batches.after(connection, last_id)
+        batch = context.database.read(batches.after, last_id)
         if not batch:
             return
         yield from batch

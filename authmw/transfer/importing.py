@@ -108,8 +108,7 @@ def has_tables(context: Context) -> bool:
     file = context.database.file
     if file is not None and not file.exists():
         return False
-    with context.database.reading() as connection:
-        return batches.has_tables(connection)
+    return context.database.read(batches.has_tables)
 
 
 class _RowChecker:

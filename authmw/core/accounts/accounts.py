@@ -19,13 +19,11 @@ def find_account(context: Context, username: str) -> Account | None:
         name_key = names.canonical(username)
     except AccountError:
         return None
-    with context.database.reading() as connection:
-        return users.by_name(connection, name_key)
+    return context.database.read(users.by_name, name_key)
 
 
 def account_by_id(context: Context, user_id: int) -> Account | None:
-    with context.database.reading() as connection:
-        return users.by_id(connection, user_id)
+    return context.database.read(users.by_id, user_id)
 
 
 def require_account(context: Context, who: str | User) -> Account:
@@ -40,13 +38,11 @@ def require_account(context: Context, who: str | User) -> Account:
 
 
 def all_accounts(context: Context) -> list[Account]:
-    with context.database.reading() as connection:
-        return users.everyone(connection)
+    return context.database.read(users.everyone)
 
 
 def has_accounts(context: Context) -> bool:
-    with context.database.reading() as connection:
-        return users.any_exist(connection)
+    return context.database.read(users.any_exist)
 
 
 def check_new_password(settings: Settings, password: str, username: str, email: str) -> None:

@@ -72,8 +72,7 @@ def keeping_one_admin(context: Context, connection: Connection, methods: Methods
 
 
 def _any(context: Context, *conditions: Condition) -> bool:
-    with context.database.reading() as connection:
-        return users.any_exist(connection, _active(context), *conditions)
+    return context.database.read(users.any_exist, _active(context), *conditions)
 
 
 def _active(context: Context) -> Condition:

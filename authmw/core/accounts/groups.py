@@ -24,12 +24,10 @@ class Groups:
 
     def sizes(self, only: Iterable[str] | None = None) -> dict[str, int]:
         """Return each group's number of members, by name."""
-        with self._database.reading() as connection:
-            return groups.sizes(connection, only)
+        return self._database.read(groups.sizes, only)
 
     def exists(self, name: str) -> bool:
-        with self._database.reading() as connection:
-            return groups.exists(connection, names.group_name(name))
+        return self._database.read(groups.exists, names.group_name(name))
 
     def is_likely_a_list(self, name: str) -> bool:
         """Tell whether a typed name would make one new group where several seem to be meant."""

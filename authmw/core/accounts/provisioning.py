@@ -36,8 +36,7 @@ class Provisioning:
     def account_for(self, method: Method, who: int | Profile) -> Account | None:
         """Return the authenticated account, or None for an unknown user id. Raises NameTaken."""
         if isinstance(who, int):
-            with self._database.reading() as connection:
-                account = users.by_id(connection, who)
+            account = self._database.read(users.by_id, who)
             if account is None:
                 log.error("The method %s returned the unknown user_id %d.", method.name, who)
             return account
@@ -85,8 +84,7 @@ class Provisioning:
                 return self._create(method, profile, external_id)
             account = self._adopt(same_name.user_id, method, external_id)
         if profile.user_password:
-            with self._database.transaction() as connection:
-                users.update(connection, account.user_id, password_hash=profile.user_password)
+            self._database.write(users.update, account.user_id, password_hash=profile.user_password)
         return self.refresh(account, method.name, profile)
 
     def _create(self, method: Method, profile: Profile, external_id: str) -> Account:

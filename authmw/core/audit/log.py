@@ -118,8 +118,7 @@ class Audit:
         now, end = self._context.now(), wanted.match().end
         last = day_of(now if end is None else min(now, end - 1))
         first = max(0, last - CHART_DAYS + 1)
-        with self._context.database.reading() as connection:
-            found = events.days(connection, first, last)
+        found = self._context.database.read(events.days, first, last)
         return [Day(day * DAY_SECONDS, *found.get(day, Totals())) for day in range(first, last + 1)]
 
     def export(self, wanted: Filter) -> Iterator[tuple[object, ...]]:
@@ -139,8 +138,7 @@ class Audit:
             yield from batch
 
     def _search(self, match: Match, limit: int, before: Position | None) -> list[Row]:
-        with self._context.database.reading() as connection:
-            return events.search(connection, match, before, limit)
+        return self._context.database.read(events.search, match, before, limit)
 
     def _prune(self) -> None:
         if self.prunes:

@@ -105,5 +105,4 @@ class Site:
     def _rehash(self, user_id: int, old: str, password: str) -> None:
         with logging_outage("An outdated hash was left for the next sign-in."):
             new = self._context.hasher.rehash(password, old)
-            with self._context.database.transaction() as connection:
-                users.replace_hash(connection, user_id, old, new)
+            self._context.database.write(users.replace_hash, user_id, old, new)

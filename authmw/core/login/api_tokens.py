@@ -80,8 +80,7 @@ class Tokens:
     def live(self, user_id: int | None = None) -> list[tuple[Account, Token]]:
         """Return one user's tokens, or everyone's, oldest first."""
         conditions = {} if user_id is None else {"user_id": user_id}
-        with self._context.database.reading() as connection:
-            found = TOKENS.with_accounts(connection, **conditions)
+        found = self._context.database.read(TOKENS.with_accounts, **conditions)
         return [
             (account, token._replace(expires_at=self._expiry(token)))
             for account, token in found

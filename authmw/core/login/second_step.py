@@ -75,8 +75,7 @@ class SecondStep:
                     remember=stored["remember"],
                     known_as=stored["known_as"],
                 )
-                with self._context.database.reading() as connection:
-                    enrolled = factors.of_user(connection, account.user_id)
+                enrolled = self._context.database.read(factors.of_user, account.user_id)
                 return Step(found, proof, attempt, enrolled)
         return None
 

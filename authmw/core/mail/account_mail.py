@@ -48,8 +48,7 @@ class AccountMail:
             )
         url = self._mail.link_to(RESET_ROUTE, request)
         # Marked first, so that the user can request a link if this message never arrives.
-        with self._context.database.transaction() as connection:
-            users.mark_invited(connection, account.user_id)
+        self._context.database.write(users.mark_invited, account.user_id)
         try:
             self._send_link("INVITATION", account, url, INVITATION_SECONDS)
         except StaleCredentials:

@@ -212,8 +212,7 @@ class MethodChain:
         with self._lock:
             served = self._served
             while True:
-                with self._context.database.reading() as connection:
-                    version, values = saved.read(connection)
+                version, values = self._context.database.read(saved.read)
                 # Revoke before any thread sees the new methods, which would accept old sessions.
                 in_use = self._chosen(values)
                 revoked = (

@@ -70,8 +70,7 @@ class RemovedMethods:
 
     def spare_later_tokens(self) -> None:
         """Exempt API tokens created after start-up, since notes wait for the first request."""
-        with self._context.database.reading() as connection:
-            self._last_token = dependents.last_token_id(connection)
+        self._last_token = self._context.database.read(dependents.last_token_id)
 
     def set_mount(self, script_name: str) -> None:
         if self._depends_on_mount:
@@ -111,14 +110,12 @@ class RemovedMethods:
 
     def missing(self, in_use: Collection[str]) -> Collection[str]:
         """Return the methods that are not in use, but still have sessions or tokens."""
-        with self._context.database.reading() as connection:
-            return dependents.other_methods(connection, in_use, self._context.now())
+        return self._context.database.read(dependents.other_methods, in_use, self._context.now())
 
     def note_missing(self, chosen: Callable[[Values], Collection[str]], since_version: int) -> bool:
         """Write a note for each missing method. Return whether to check again later."""
         with logging_outage(_NOT_RECORDED):
-            with self._context.database.reading() as connection:
-                version, values = saved.read(connection)
+            version, values = self._context.database.read(saved.read)
             # Use the saved value, since this process may not have loaded the latest one.
             if not (methods := self.missing(chosen(values))):
                 return False

@@ -38,8 +38,7 @@ class Devices:
 
     def of_user(self, user_id: int) -> list[Device]:
         """Return the devices that could make a request as this user, the most recent first."""
-        with self._context.database.reading() as connection:
-            tokens = REMEMBER_TOKENS.of_user(connection, user_id)
+        tokens = self._context.database.read(REMEMBER_TOKENS.of_user, user_id)
         live: list[Session | RememberToken] = [
             one for one in tokens if self._remember.seconds_left(one) > 0
         ]

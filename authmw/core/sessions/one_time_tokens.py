@@ -90,21 +90,18 @@ class OneTimeTokens:
 
     def count_attempt(self, token: OneTimeToken, limit: int) -> bool:
         """Count an attempt, and return whether one was left. Safe against parallel requests."""
-        with self._database.transaction() as connection:
-            return tickets.count_attempt(connection, token.token_hash, limit)
+        return self._database.write(tickets.count_attempt, token.token_hash, limit)
 
     def discard(self, token: OneTimeToken) -> bool:
         """Delete a token. Of several parallel requests with the same token, only one gets True."""
-        with self._database.transaction() as connection:
-            return tickets.delete(connection, token.token_hash)
+        return self._database.write(tickets.delete, token.token_hash)
 
     def is_first_use(self, challenge: str, seconds: float) -> bool:
         """Record a signed challenge as used, for as long as its signature is valid."""
         expires_at = self._context.now() + seconds
         row = tickets.Row(digest(challenge), Purpose.CHALLENGE, None, 0, "{}", 0, expires_at)
         try:
-            with self._database.transaction() as connection:
-                tickets.insert(connection, row)
+            self._database.write(tickets.insert, row)
         except Conflict:
             return False
         return True

@@ -70,8 +70,7 @@ class Revocation:
     def revoke(self, session_id: int) -> bool:
         """End one session, with its device's remember-me token. Return whether it existed."""
         self._chain.fresh()
-        with self._context.database.reading() as connection:
-            found = SESSIONS.with_accounts(connection, session_id=session_id)
+        found = self._context.database.read(SESSIONS.with_accounts, session_id=session_id)
         for account, session in found:
             self._sessions.end_device(account.user_id, session, "revoked")
             if not self._sessions.is_live(session, self._context.now()):
@@ -120,8 +119,7 @@ class Revocation:
 
     def _revoke_user(self, method: str, external_id: str) -> int:
         """Also end the user's API tokens and second steps, which depend on the same method."""
-        with self._context.database.reading() as connection:
-            account = users.by_identity(connection, method, external_id)
+        account = self._context.database.read(users.by_identity, method, external_id)
         if account:
             reason = f"revoked by {method}"
             with (

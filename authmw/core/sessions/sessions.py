@@ -208,8 +208,7 @@ class Sessions:
     def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:
         """Return one user's sessions, or everyone's, oldest first."""
         conditions = {} if user_id is None else {"user_id": user_id}
-        with self._context.database.reading() as connection:
-            found = SESSIONS.with_accounts(connection, **conditions)
+        found = self._context.database.read(SESSIONS.with_accounts, **conditions)
         now = self._context.now()
         return [(account, session) for account, session in found if self.is_live(session, now)]
 

@@ -142,8 +142,7 @@ class Throttle:
             return throttle.most_failures(connection, subject, self._now(connection))
 
     def _clear(self, subject: str, kept: Sequence[_Bucket] = ()) -> None:
-        with self._database.transaction() as connection:
-            throttle.clear(connection, subject, [bucket.key for bucket in kept])
+        self._database.write(throttle.clear, subject, [bucket.key for bucket in kept])
 
     def _wait_and_reserve(self, buckets: Sequence[_Bucket]) -> None:
         # Pending attempts may still succeed, so wait for them rather than refuse.

@@ -64,8 +64,7 @@ class PasswordChange:
         methods = self._chain.methods
         if LOCAL_METHOD not in methods or outside_owner(account, methods):
             return None
-        with self._context.database.reading() as connection:
-            return users.password_hash(connection, account.user_id)
+        return self._context.database.read(users.password_hash, account.user_id)
 
     def _verify_old(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
         if not (attempt.password and is_usable(attempt.password)):

@@ -77,8 +77,7 @@ class AddressChange:
 
     def _send_link_or_reminder(self, account: Account, address: str, url: str) -> None:
         language = self._context.actor.language
-        with self._context.database.reading() as connection:
-            owners = addresses.owners_of(connection, address, account.user_id)
+        owners = self._context.database.read(addresses.owners_of, address, account.user_id)
         for owner in owners:
             self._mail.count_site_wide("address")
             self._account_mail.remind(owner)

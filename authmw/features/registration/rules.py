@@ -110,8 +110,7 @@ class Registration:
 
     def _send_mail(self, address: str, url: str) -> None:
         language = self._context.actor.language
-        with self._context.database.reading() as connection:
-            owners = owners_of(connection, address)
+        owners = self._context.database.read(owners_of, address)
         for account in owners:
             self._mail.count_site_wide("registration")
             self._account_mail.remind(account)
@@ -140,6 +139,5 @@ def approvers(context: Context) -> list[str]:
     """Return the e-mail addresses of the administrators who are notified of a registration."""
     administering = users.administering(context.settings.admin_group)
     conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
-    with context.database.reading() as connection:
-        found = users.following(connection, "", MAX_APPROVERS, *conditions)
+    found = context.database.read(users.following, "", MAX_APPROVERS, *conditions)
     return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))

@@ -142,7 +142,7 @@ def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
     return {"method": method, "external_id": external_id, "identity_key": key}
 
 
-def update(connection: Connection, user_id: int, **values: Any) -> None:
+def update(connection: Connection, /, user_id: int, **values: Any) -> None:
     connection.execute(
         users.update().where(users.c.user_id == user_id).values(_with_email_key(values))
     )

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 import sqlalchemy as sa
 
@@ -23,7 +23,11 @@ from authmw.store.engine.backends import (
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 Connection: TypeAlias = sa.Connection
+Query: TypeAlias = Callable[Concatenate[Connection, P], T]
 Rows: TypeAlias = Sequence[Sequence[Any]]
 _Reader: TypeAlias = tuple[sa.PoolProxiedConnection, Any]  # and its cursor
 _Lookup: TypeAlias = tuple[str, Any]  # SQL and its parameters
@@ -130,6 +134,16 @@ class Database:
             finally:
                 if self._backend.after_transaction and not connection.invalidated:
                     connection.exec_driver_sql(self._backend.after_transaction)
+
+    def read(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call one of the store's functions with a connection for reading."""
+        with self.reading() as connection:
+            return query(connection, *args, **kwargs)
+
+    def write(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call one of the store's functions in a transaction of its own."""
+        with self.transaction() as connection:
+            return query(connection, *args, **kwargs)
 
     def prepare(self, statement: sa.Select[Any]) -> Callable[[tuple[object, ...]], Rows]:
         """Compile a SELECT once, to run on the driver's own cursor: the per-request path."""

@@ -98,8 +98,7 @@ def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
             with database.allowing(0):  # the site's own time limits, not a command's
                 trial_writes.try_every_table(database)
                 trial_writes.try_background_write(database)
-            with database.reading() as connection:
-                saved.read(connection)
+            database.read(saved.read)
         else:
             yield Finding(
                 "warning" if site.settings.auto_migrate else "problem",

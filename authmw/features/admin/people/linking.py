@@ -107,8 +107,7 @@ class Linking:
         self, request: UserRequest, before: Account, after: Account, known_as: str | None
     ) -> str:
         if after.method == LOCAL_METHOD:
-            with self._context.database.reading() as connection:
-                has_password = users.password_hash(connection, before.user_id)
+            has_password = self._context.database.read(users.password_hash, before.user_id)
             outcome = "LINK_TO_PASSWORD" if has_password else "LINK_TO_NO_PASSWORD"
         else:
             outcome = "LINK_BY_ID" if known_as else "LINK_BY_NAME"

@@ -62,8 +62,7 @@ class Listings:
         return _listing([(name, sizes.get(name, 0)) for name in found], lambda one: one[0]), total
 
     def group_names(self, limit: int) -> list[str]:
-        with self._database.reading() as connection:
-            return groups.following(connection, "", limit)
+        return self._database.read(groups.following, "", limit)
 
     def sessions(self, after: int | None) -> Listing[tuple[Account, Session]]:
         """Return a page of the live sessions, newest first."""
@@ -72,8 +71,7 @@ class Listings:
 
     def session(self, session_id: int) -> Session | None:
         """Return a session, unless it has expired and no remember-me token could renew it."""
-        with self._database.reading() as connection:
-            found = SESSIONS.with_accounts(connection, session_id=session_id)
+        found = self._database.read(SESSIONS.with_accounts, session_id=session_id)
         now = self._context.now()
         return next(
             (one for _, one in found if one.key_id or self._sessions.is_live(one, now)), None
@@ -82,8 +80,7 @@ class Listings:
     def _live_sessions(self, after: int | None) -> Iterator[tuple[Account, Session]]:
         now = self._context.now()
         while True:
-            with self._database.reading() as connection:
-                batch = SESSIONS.preceding(connection, after, 10 * PAGE_SIZE, now)
+            batch = self._database.read(SESSIONS.preceding, after, 10 * PAGE_SIZE, now)
             if not batch:
                 return
             yield from (one for one in batch if self._sessions.is_live(one[1], now))
