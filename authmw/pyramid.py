@@ -7,7 +7,6 @@ Two settings, each a function or its dotted name, connect the application's own 
 """
 
 import inspect
-import logging
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from functools import cache
@@ -23,13 +22,13 @@ from pyramid.request import Request, RequestLocalCache
 from webob import Response
 
 from authmw.base.errors import AuthError, ConfigError
+from authmw.base.logs import log
 from authmw.base.model import GUEST, User
 from authmw.web.auth import Auth, mark_protected, redirect_sign_out
 from authmw.web.responder import SessionNotEnded
 
 __all__ = ["fresh_login_required", "includeme"]
 
-log = logging.getLogger("authmw")
 
 _USER_LOADER, _PRINCIPALS = "authmw.user_loader", "authmw.principals"
 _ARGUMENTS = {_USER_LOADER: ("request", "user"), _PRINCIPALS: ("request", "identity")}

@@ -1,6 +1,5 @@
 """Starting, upgrading and closing a site. Only the middleware and the command line do this."""
 
-import logging
 import shlex
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from authmw.app import discovery
 from authmw.app.configuration import Configuration
 from authmw.base.errors import ConfigError
+from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
 from authmw.core import fingerprint
 from authmw.core.access import Rules
@@ -21,8 +21,6 @@ from authmw.store import migrate
 from authmw.store.engine import requirements
 from authmw.store.other_migrations import migration_warnings
 from authmw.web.pages import Pages
-
-log = logging.getLogger("authmw")
 
 
 class Runtime:

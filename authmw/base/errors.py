@@ -1,8 +1,6 @@
 """authmw's exceptions. A wrong password is not an exception: it is a `LoginResult`."""
 
-import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 
@@ -35,15 +33,6 @@ class AccountError(AuthError, ValueError):
 
 class Unavailable(AuthError):
     """The database or a sign-in method is temporarily unavailable."""
-
-
-@contextmanager
-def logging_outage(consequence: str) -> Iterator[None]:
-    """Log and suppress Unavailable, for a write that is not essential to the request."""
-    try:
-        yield
-    except Unavailable as error:
-        logging.getLogger("authmw").warning("%s %s", consequence, error)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

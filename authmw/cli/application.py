@@ -11,6 +11,7 @@ from pathlib import Path
 
 from authmw.app.runtime import Runtime
 from authmw.base.errors import AuthError, ConfigError
+from authmw.base.logs import log
 from authmw.base.redaction import describe
 from authmw.cli.layers import LINKS, Stack, stack_of
 from authmw.core.methods.removed import IN_COMMAND
@@ -51,7 +52,6 @@ def _hiding_warnings() -> Iterator[None]:
     def is_error(record: logging.LogRecord) -> bool:
         return record.levelno > logging.WARNING
 
-    log = logging.getLogger("authmw")
     log.addFilter(is_error)
     try:
         yield

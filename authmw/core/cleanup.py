@@ -1,16 +1,14 @@
 """Periodic cleanup: deleting expired rows in batches, whenever new rows are being created."""
 
-import logging
 import math
 from collections.abc import Callable
 
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.store import clock, devices, submissions, throttle, tickets
 from authmw.store.engine.database import Connection
-
-log = logging.getLogger("authmw")
 
 INTERVAL_SECONDS = 60.0
 BATCH = 200

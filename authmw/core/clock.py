@@ -4,16 +4,13 @@ The true time is unknown, so such a time counts as one day ago. Short-lived reco
 once, and long-lived ones lose at most a day instead of gaining the clock's error.
 """
 
-import logging
 import math
 import time
 
-from authmw.base.errors import logging_outage
+from authmw.base.logs import log, logging_outage
 from authmw.base.model import Clock
 from authmw.store import clock as stored
 from authmw.store.engine.database import Connection, Database
-
-log = logging.getLogger("authmw")
 
 SKEW_SECONDS = 5 * 60  # the allowed difference between the clocks of a site's machines
 ASSUMED_AGE = 86400  # more than the error of a clock that was set in the wrong time zone

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from authmw.base.errors import logging_outage
+from authmw.base.logs import logging_outage
 from authmw.base.signing import Signer
 from authmw.store import fingerprint
 from authmw.store.engine.database import Database

@@ -1,18 +1,17 @@
 """Linking authmw accounts to Django users, and keeping `is_staff` in step with `is_admin`."""
 
-import logging
 from typing import Any
 
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.db import IntegrityError, router, transaction
 
+from authmw.base.logs import log
 from authmw.base.model import User
 from authmw.django.models import Link
 from authmw.django.users import former_user, has_field, new_user
 
 __all__ = ["link_user"]
 
-log = logging.getLogger("authmw")
 
 _ATTEMPTS = 3
 

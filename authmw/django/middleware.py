@@ -1,6 +1,5 @@
 """The Django middleware that sets `request.user` from authmw's user."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ from django.utils.module_loading import import_string
 from webob import Request
 
 from authmw.base.errors import ConfigError
+from authmw.base.logs import log
 from authmw.django import login_pages, sessions
 from authmw.django.links import user_for
 from authmw.web.auth import Auth, mark_protected
@@ -26,7 +26,6 @@ from authmw.web.responder import SessionNotEnded
 
 __all__ = ["UserMiddleware"]
 
-log = logging.getLogger("authmw")
 
 _MESSAGES_COOKIE = "messages"
 

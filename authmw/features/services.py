@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from authmw.config.environment import Environment
-from authmw.config.settings import Settings
+from authmw.config.settings import Families, Settings
 from authmw.core.accounts.groups import Groups
+from authmw.core.accounts.provisioning import Provisioning
+from authmw.core.accounts.unlocking import LockoutReset
 from authmw.core.accounts.users import Users
 from authmw.core.audit.log import Audit
+from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
 from authmw.core.encryption import Encryptor
 from authmw.core.loading.loader import Loader
 from authmw.core.loading.method_settings import MethodSettings
+from authmw.core.loading.site import Site
 from authmw.core.login.api_tokens import Tokens
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.login.completion import LoginCompletion
@@ -22,7 +26,9 @@ from authmw.core.login.redirect import RedirectLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.login.validator import SessionValidator
 from authmw.core.mail.account_mail import AccountMail
-from authmw.core.mail.sender import MailSender
+from authmw.core.mail.notifications import Notifications
+from authmw.core.mail.sender import Mailer, MailSender
+from authmw.core.mail.writer import MailRenderer
 from authmw.core.methods.chain import MethodChain
 from authmw.core.sessions.devices import Devices
 from authmw.core.sessions.losses import Losses
@@ -67,3 +73,66 @@ class Services:
     second_step: SecondStep
     factors: Factors
     completion: LoginCompletion
+
+
+def build_services(
+    context: Context,
+    cleanup: Cleanup,
+    mailer: Mailer | None,
+    environment: Environment,
+    method_families: Families,
+    families: Mapping[str, Any],
+) -> Services:
+    settings = context.settings
+    audit, throttle, encryptor = Audit(context), Throttle(context), Encryptor(context)
+    # The loader comes last, since the plugins that it loads get objects that need the chain.
+    chain = MethodChain(context, lambda saved: loader(saved), lambda saved: loader.chosen(saved))
+    sessions, remember = Sessions(context, chain), RememberTokens(context)
+    one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
+    users = Users(context, chain, sessions, throttle)
+    validator = SessionValidator(context, provisioning, sessions.mfa_rule)
+    revocation = Revocation(context, chain, sessions, remember)
+    completion = LoginCompletion(context, sessions, remember, provisioning, revocation, one_time)
+    second_step = SecondStep(context, chain, sessions, one_time, validator, completion, throttle)
+    mail = MailSender(context, throttle, mailer, MailRenderer(settings))
+    site = Site(context, chain, revocation)
+    loader: Loader = Loader(
+        settings, method_families, families, environment, users, site, encryptor
+    )
+    context.listeners.extend([audit.record, LockoutReset(context, chain, throttle).on_event])
+    if mail.mailer:
+        context.listeners.append(Notifications(context, mail, throttle).on_event)
+    context.listeners.extend(settings.listeners)
+    return Services(
+        feature_settings=families,
+        settings=settings,
+        environment=environment,
+        context=context,
+        database=context.database,
+        encryptor=encryptor,
+        audit=audit,
+        throttle=throttle,
+        mail=mail,
+        account_mail=AccountMail(context, chain, one_time, mail),
+        loader=loader,
+        chain=chain,
+        method_settings=MethodSettings(context, chain, loader, encryptor, throttle),
+        users=users,
+        groups=Groups(context, chain),
+        sessions=sessions,
+        remember_tokens=remember,
+        one_time_tokens=one_time,
+        api_tokens=Tokens(context, families["tokens"].max_lifetime, chain, sessions, validator),
+        devices=Devices(context, sessions, remember),
+        revocation=revocation,
+        losses=Losses(context, families["tokens"].max_lifetime),
+        authenticator=RequestAuthenticator(
+            context, chain, sessions, remember, provisioning, validator, cleanup
+        ),
+        validator=validator,
+        password_login=PasswordLogin(context, chain, completion, throttle, cleanup, sessions),
+        redirect_login=RedirectLogin(context, chain, sessions, completion, cleanup),
+        second_step=second_step,
+        factors=Factors(context, sessions, second_step, completion),
+        completion=completion,
+    )

@@ -4,7 +4,6 @@ Flask-Login's public hooks cannot stop it from trusting its own cookies or `logi
 four methods of the application's `LoginManager` are replaced.
 """
 
-import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -25,10 +24,9 @@ from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 
 from authmw.base.errors import ConfigError
+from authmw.base.logs import log
 from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
 from authmw.web.auth import redirect_sign_out
-
-log = logging.getLogger("authmw")
 
 _SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember", "_remember_seconds")
 

@@ -1,6 +1,5 @@
 """Choosing the language from Accept-Language, and translating messages, numbers and times."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cached_property, lru_cache
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from webob.acceptparse import AcceptLanguageValidHeader
 
+from authmw.base.logs import log
 from authmw.config.settings import Settings
 from authmw.i18n import catalogues
 from authmw.i18n.catalogues import PLACEHOLDER, Message
@@ -16,7 +16,6 @@ from authmw.i18n.catalogues import PLACEHOLDER, Message
 if TYPE_CHECKING:
     from babel import Locale
 
-log = logging.getLogger("authmw")
 
 ENGLISH = "en"
 MAX_HEADER_LENGTH = 200

@@ -1,6 +1,5 @@
 """Running schema migrations. Alembic is imported only when there is one to run."""
 
-import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,11 +9,10 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.logs import log
 from authmw.store import schema
 from authmw.store.engine import requirements
 from authmw.store.engine.database import ALL_DAY, Connection, Database
-
-log = logging.getLogger("authmw")
 
 REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 VERSION_TABLE = "authmw_version"

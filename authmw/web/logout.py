@@ -1,9 +1,9 @@
 """Signing a browser out, for the sign-out page and for the application's own call."""
 
-import logging
 from dataclasses import dataclass
 
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.core.login.redirect import RedirectLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.request import RequestInfo
@@ -11,8 +11,6 @@ from authmw.core.sessions.revocation import Revocation
 from authmw.web.cookies.jar import Jar
 from authmw.web.responder import SessionNotEnded
 from authmw.web.urls import Urls
-
-log = logging.getLogger("authmw")
 
 
 @dataclass(eq=False, repr=False)

@@ -1,12 +1,12 @@
 """Responses that routes and access rules share: pages, errors, challenges and redirects."""
 
-import logging
 import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
@@ -20,8 +20,6 @@ from authmw.web.method_names import method_name
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply
 from authmw.web.urls import Urls
-
-log = logging.getLogger("authmw")
 
 RETRY_SECONDS = 5
 MAX_LOGGED_PATH = 200

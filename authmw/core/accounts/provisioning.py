@@ -1,11 +1,11 @@
 """Provisioning: finding, creating, linking and updating the account for a method's profile."""
 
 import dataclasses
-import logging
 import shlex
 
 from authmw.base import names
 from authmw.base.errors import AuthError, Unavailable
+from authmw.base.logs import log
 from authmw.base.model import USER_FOUNDER, USER_INACTIVE, USER_NORMAL, Profile
 from authmw.base.records import Account
 from authmw.core.accounts.accounts import may_adopt, transfer_ownership
@@ -17,8 +17,6 @@ from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import deleted_names, groups, users
 from authmw.store.engine.database import Conflict, Connection
-
-log = logging.getLogger("authmw")
 
 _ATTEMPTS = 3
 

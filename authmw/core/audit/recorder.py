@@ -5,7 +5,6 @@ A flood of similar events is aggregated in memory, so that it writes only a few 
 
 import atexit
 import dataclasses
-import logging
 import math
 import os
 import threading
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple
 
 from authmw.base import names
 from authmw.base.errors import AccountError, AuthError
+from authmw.base.logs import log
 from authmw.base.model import TOKEN
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, day_of
@@ -91,8 +91,6 @@ def _merged(summary: CountedEvent, event: Event) -> CountedEvent:
         differing["user_id"] = None
     return CountedEvent(dataclasses.replace(first, **differing), summary.occurrences + 1)
 
-
-log = logging.getLogger("authmw")
 
 FAILURES = RowLimit(seconds=60, per_address=10, overall=60)
 REPEATS = RowLimit(seconds=600, per_address=10, overall=30)  # for each user and kind

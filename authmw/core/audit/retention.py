@@ -1,17 +1,15 @@
 """Audit log retention: how long rows are kept, and deleting older ones in batches."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping
 from datetime import timedelta
 
 from authmw.base.errors import AccountError, AuthError
+from authmw.base.logs import log
 from authmw.core.context import Context
 from authmw.core.events import EventKind, day_of
 from authmw.store import events, saved
-
-log = logging.getLogger("authmw")
 
 SAVED_KEY = "audit_retention"
 DEFAULT_DAYS = 90

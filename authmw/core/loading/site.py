@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from webob import Request
 
 from authmw.base import names
-from authmw.base.errors import AccountError, logging_outage
+from authmw.base.errors import AccountError
+from authmw.base.logs import logging_outage
 from authmw.base.model import Clock, LoginResult
 from authmw.core.accounts.accounts import outside_owner, why_inactive
 from authmw.core.context import Context

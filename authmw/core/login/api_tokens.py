@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from authmw.base import names
-from authmw.base.errors import AccountError, AuthError, logging_outage
+from authmw.base.errors import AccountError, AuthError
+from authmw.base.logs import logging_outage
 from authmw.base.model import TOKEN
 from authmw.base.records import Account, Proof, Session, Token, kinds_among
 from authmw.base.signing import digest, new_token

@@ -1,9 +1,9 @@
 """Completing a sign-in after a method's result: open a session, ask for MFA, or refuse."""
 
-import logging
 from dataclasses import dataclass, field
 from functools import partial
 
+from authmw.base.logs import log
 from authmw.base.model import (
     LOGIN_CONTINUE,
     LOGIN_ERROR_ACTIVE,
@@ -31,8 +31,6 @@ from authmw.core.sessions.sessions import Identity, Inactive, SecondStepDue, Ses
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling import known_devices
 from authmw.core.throttling.throttle import Throttled
-
-log = logging.getLogger("authmw")
 
 PLUGIN_RETRY_SECONDS = 60
 STEP_SECONDS = 10 * 60
@@ -62,22 +60,14 @@ class Attempt:
     renews: bool = False  # replaces a session that the user's own change has just ended
 
 
+@dataclass(eq=False, repr=False)
 class LoginCompletion:
-    def __init__(
-        self,
-        context: Context,
-        sessions: Sessions,
-        remember_tokens: RememberTokens,
-        provisioning: Provisioning,
-        revocation: Revocation,
-        tickets: OneTimeTokens,
-    ) -> None:
-        self._context = context
-        self._sessions = sessions
-        self._remember = remember_tokens
-        self._provisioning = provisioning
-        self._revocation = revocation
-        self._tickets = tickets
+    _context: Context
+    _sessions: Sessions
+    _remember: RememberTokens
+    _provisioning: Provisioning
+    _revocation: Revocation
+    _one_time_tokens: OneTimeTokens
 
     def account_for(self, method: Method, who: int | Profile) -> Account | Verdict:
         """Return the account of a user whom the method authenticated, or else a refusal."""
@@ -173,7 +163,7 @@ class LoginCompletion:
             "remember": attempt.remember,
             "known_as": attempt.known_as,
         }
-        token = self._tickets.issue(Purpose.SECOND_STEP, proof.account, state, STEP_SECONDS)
+        token = self._one_time_tokens.issue(Purpose.SECOND_STEP, proof.account, state, STEP_SECONDS)
         request, credentials, account = attempt.request, attempt.credentials, proof.account
         self._revocation.leave_other_accounts(account.user_id, request, credentials)
         credentials.set_step(token, STEP_SECONDS)

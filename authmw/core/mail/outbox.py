@@ -1,15 +1,13 @@
 """A queue that sends e-mail in a background thread, which exits when the queue is empty."""
 
 import atexit
-import logging
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
 
+from authmw.base.logs import log
 from authmw.base.redaction import describe
-
-log = logging.getLogger("authmw")
 
 MAX_WAITING = 500
 FLUSH_SECONDS = 20.0  # plus the audit log's wait, this stays within gunicorn's 30 seconds

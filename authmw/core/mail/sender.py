@@ -1,6 +1,5 @@
 """Sending e-mail, and the rate limits on e-mail that anonymous visitors can request."""
 
-import logging
 import re
 from collections.abc import Callable, Mapping
 from email import policy
@@ -11,6 +10,7 @@ from urllib.parse import urlsplit
 
 from authmw.base import emails, names
 from authmw.base.errors import AccountError, Unavailable
+from authmw.base.logs import log
 from authmw.base.redaction import describe
 from authmw.core.context import Context
 from authmw.core.mail import headers
@@ -18,8 +18,6 @@ from authmw.core.mail.outbox import Job, Outbox
 from authmw.core.request import RequestInfo
 from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled, network_of
-
-log = logging.getLogger("authmw")
 
 BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
 BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)

@@ -1,6 +1,5 @@
 """The method chain: the configured sign-in methods, reloaded when the saved settings change."""
 
-import logging
 import math
 import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -9,6 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account
 from authmw.core import clock
@@ -20,8 +20,6 @@ from authmw.core.methods.removed import IN_COMMAND, RemovedMethods, RevokedCount
 from authmw.core.methods.saved_settings import CHOICE, Values
 from authmw.store import saved
 from authmw.store.engine.database import Connection
-
-log = logging.getLogger("authmw")
 
 POLL_SECONDS = 2.0
 # In a rolling restart, old workers delete the notes of `RemovedMethods`, so they are rewritten.

@@ -1,7 +1,6 @@
 """One configured sign-in method: calls its plugin's hooks, and handles their errors."""
 
 import json
-import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import NamedTuple, NoReturn, Self
 
 from authmw.base import names
 from authmw.base.errors import AccountError, Unavailable
+from authmw.base.logs import log
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, PASSKEY, TOKEN, Flow, Profile, SessionRow
 from authmw.base.records import Account, Record, Session
 from authmw.base.redaction import describe, redact
@@ -18,8 +18,6 @@ from authmw.core.methods import results
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.results import Claim, Verdict
 from authmw.core.request import RequestInfo
-
-log = logging.getLogger("authmw")
 
 OUTAGE = Verdict(LOGIN_ERROR_EXTERNAL_AUTH)
 _MESSAGE_ID = re.compile(r"[A-Z]+(_[A-Z0-9]+)+")

@@ -18,7 +18,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from authmw.base.errors import logging_outage
+from authmw.base.logs import logging_outage
 from authmw.base.signing import digest
 from authmw.core.context import Context
 from authmw.core.events import EventKind

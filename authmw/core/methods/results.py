@@ -2,13 +2,13 @@
 
 import dataclasses
 import json
-import logging
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from authmw.base import names
 from authmw.base.errors import AccountError, AuthError
+from authmw.base.logs import log
 from authmw.base.model import (
     ANONYMOUS,
     DEFAULT_GROUP_ID,
@@ -23,8 +23,6 @@ from authmw.base.model import (
     SessionRow,
 )
 from authmw.passwords.hashing import is_hash
-
-log = logging.getLogger("authmw")
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
 MAX_MEMO_BYTES = 512

@@ -1,12 +1,12 @@
 """Opening, finding, extending and ending sessions."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, Unavailable
+from authmw.base.logs import log
 from authmw.base.model import GUEST, TOKEN, User
 from authmw.base.records import Account, Origin, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
@@ -22,8 +22,6 @@ from authmw.store import devices
 from authmw.store.accounts import factors, users
 from authmw.store.devices import SESSIONS
 from authmw.store.engine.database import Connection
-
-log = logging.getLogger("authmw")
 
 MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0

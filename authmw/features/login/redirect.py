@@ -1,9 +1,9 @@
 """Sign-in by redirect to an identity provider: its start, callback and back-channel logout."""
 
-import logging
 from dataclasses import dataclass, replace
 
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, User
 from authmw.core.login.completion import Outcome
 from authmw.core.login.redirect import EXPIRED, RedirectLogin
@@ -16,8 +16,6 @@ from authmw.web.forms import parsing
 from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import last_segment
-
-log = logging.getLogger("authmw")
 
 _OUTAGE = Outcome(LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_EXTERNAL_AUTH.name)
 _PASSWORD_FORM_ERRORS = ("LOGIN_ERROR_USERNAME", "LOGIN_ERROR_PASSWORD")

@@ -1,10 +1,10 @@
 """`/login`: the sign-in page, password sign-in and re-authentication."""
 
-import logging
 import re
 from dataclasses import dataclass
 from typing import Any
 
+from authmw.base.logs import log
 from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES, PASSKEY
 from authmw.base.records import Proof
 from authmw.core.login.completion import Attempt
@@ -21,8 +21,6 @@ from authmw.web.forms.parsing import Submission
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder, is_htmx
-
-log = logging.getLogger("authmw")
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 

@@ -1,8 +1,7 @@
 """`/me`, which returns the current user, and the same look-up for `/login` and `/logout`."""
 
-import logging
-
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
@@ -10,8 +9,6 @@ from authmw.web.cookies.jar import Jar
 from authmw.web.credentials import Identify
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
-
-log = logging.getLogger("authmw")
 
 
 class Whoami:

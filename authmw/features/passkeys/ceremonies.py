@@ -8,7 +8,6 @@ signature, and follows tags, so 300 bytes can become terabytes. WebAuthn allows 
 
 import hashlib
 import json
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -19,13 +18,12 @@ from webauthn import helpers
 from webauthn.helpers import encode_cbor, parse_cbor, structs
 
 from authmw.base.errors import AuthError
+from authmw.base.logs import log
 from authmw.base.records import Account, Factor
 from authmw.base.signing import Signer, digest, new_token
 from authmw.core.clock import age
 from authmw.core.context import Context
 from authmw.core.sessions.one_time_tokens import OneTimeTokens
-
-log = logging.getLogger("authmw")
 
 CHALLENGE_SECONDS = 15 * 60
 PROMPT_SECONDS = 5 * 60

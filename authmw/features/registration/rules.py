@@ -4,11 +4,11 @@ The e-mail address is confirmed first, and the username and password are chosen 
 unconfirmed registration reserves nothing, and nobody can set a password for another's address.
 """
 
-import logging
 from dataclasses import dataclass, replace
 
 from authmw.base import names
-from authmw.base.errors import AccountError, logging_outage
+from authmw.base.errors import AccountError
+from authmw.base.logs import log, logging_outage
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import check_new_password, insert_local
@@ -26,8 +26,6 @@ from authmw.core.sessions.transaction import StaleCredentials
 from authmw.features.registration import RegistrationSettings
 from authmw.store.accounts import deleted_names, users
 from authmw.store.engine.database import Conflict
-
-log = logging.getLogger("authmw")
 
 ROUTE = "/register"
 LINK_SECONDS = 86400

@@ -2,7 +2,6 @@
 
 import base64
 import hmac
-import logging
 import re
 import secrets
 import unicodedata
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import pyotp
 
 from authmw.base.errors import AccountError
+from authmw.base.logs import log
 from authmw.base.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
 from authmw.base.records import Account, Factor, FactorKind
 from authmw.base.signing import digest, new_token
@@ -28,8 +28,6 @@ from authmw.core.methods.results import Verdict
 from authmw.core.throttling.throttle import SHORT_CODES, Throttle, Throttled
 from authmw.features.totp.storage import TotpSecrets
 from authmw.store.accounts import factors
-
-log = logging.getLogger("authmw")
 
 OFFER_SECONDS = 3600  # since the TOTP secret was last shown
 OFFER_EXPIRED = "That set-up has expired or is finished. To start again, scan this QR code."

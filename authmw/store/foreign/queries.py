@@ -1,16 +1,14 @@
 """Runs the custom user and group queries that a site configures for the `sql` method."""
 
 import dataclasses
-import logging
 from typing import Any
 
 import sqlalchemy as sa
 
 from authmw.base.errors import ConfigError, Unavailable, suggestion
+from authmw.base.logs import log
 from authmw.store.foreign.database import Reader, is_true, text
 from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, ForeignUser, timestamp_text
-
-log = logging.getLogger("authmw")
 
 _REQUIRED = ("id", "username", "password_hash")
 _COLUMNS = (*_REQUIRED, "email", "active", "created")

@@ -1,6 +1,5 @@
 """authmw's own cookies: naming, signing and setting them, and parsing the Cookie header."""
 
-import logging
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -8,12 +7,11 @@ from functools import lru_cache
 
 from itsdangerous.encoding import base64_decode, base64_encode
 
+from authmw.base.logs import log
 from authmw.base.signing import Signer, digest, new_token
 from authmw.config.settings import Settings
 from authmw.core.proxies import parse_address
 from authmw.core.request import FLOW_SLOTS, RememberCookie, RequestInfo
-
-log = logging.getLogger("authmw")
 
 MAX_CANDIDATES = 8
 MAX_MOUNTS = 64

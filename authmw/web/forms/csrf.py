@@ -1,20 +1,18 @@
 """CSRF protection, by the Sec-Fetch-Site and Origin headers or else by a signed token."""
 
-import logging
 import re
 import secrets
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
+from authmw.base.logs import log
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
 from authmw.core.request import RequestInfo
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.parsing import Submission, read_id, submission
 from authmw.web.reply import HttpError
-
-log = logging.getLogger("authmw")
 
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 

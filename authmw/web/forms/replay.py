@@ -13,7 +13,8 @@ from http import HTTPStatus
 from time import monotonic
 from typing import Any
 
-from authmw.base.errors import Unavailable, logging_outage
+from authmw.base.errors import Unavailable
+from authmw.base.logs import logging_outage
 from authmw.base.signing import new_token
 from authmw.core import clock
 from authmw.core.login.authenticator import RequestAuthenticator

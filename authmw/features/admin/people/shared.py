@@ -1,9 +1,9 @@
 """Helpers for the admin pages of users, groups and sessions: search, paging and invitations."""
 
-import logging
 from typing import Any
 
 from authmw.base.errors import Unavailable
+from authmw.base.logs import log
 from authmw.base.model import MAX_NAME_LENGTH
 from authmw.base.records import Account
 from authmw.core.accounts.groups import Groups
@@ -11,8 +11,6 @@ from authmw.core.mail.account_mail import AccountMail
 from authmw.features.admin.people.listings import Listing
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError, Reply
-
-log = logging.getLogger("authmw")
 
 SUGGESTED_GROUPS = 200
 
