@@ -56,11 +56,9 @@ def fresh_login_required(
         if request.registry.settings.get(_USER_LOADER) and request.identity is None:
             return _challenge(request)
         mark_protected(request.environ)
-        return (
-            view(context, request)
-            if auth.is_fresh
-            else _response_from(request, auth.reauthenticate)
-        )
+        if auth.is_fresh:
+            return view(context, request)
+        return _response_from(request, auth.reauthenticate)
 
     return guarded
 

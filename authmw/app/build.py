@@ -27,13 +27,9 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
     factor_kinds = tuple(kind for feature in config.features for kind in feature.factor_kinds)
     context = Context(settings, _database(config), factor_kinds)
     rules, cleanup = Rules(settings, problems), Cleanup(context)
+    mailer, families = _mailer(config), config.families
     services = build_services(
-        context,
-        cleanup,
-        _mailer(config),
-        config.environment,
-        config.method_families,
-        config.families,
+        context, cleanup, mailer, config.environment, config.method_families, families
     )
     problems += services.sessions.mfa_rule.problems() + services.mail.problems()
     problems += services.loader.check()

@@ -82,9 +82,8 @@ class Pipeline:
         edit_headers = None
         if not need.bypass:
             auth._is_protected = need.login
-            edit_headers = partial(
-                with_our_headers, self._varies_by, auth._cache_control, jar.outgoing
-            )
+            cookies, cache_control = jar.outgoing, auth._cache_control
+            edit_headers = partial(with_our_headers, self._varies_by, cache_control, cookies)
         if app_cookies:
             app_cookies.filter_request(None if need.bypass else identity)
             edit_headers = partial(app_cookies.filter_response, edit_headers)

@@ -35,10 +35,8 @@ def stack_of(application: object) -> Stack | None:
 
 def is_instance_of(layer: object, *classes: str) -> bool:
     """Each class is given as `package.Class`, so that its package need not be imported."""
-    return any(
-        f"{one.__module__.partition('.')[0]}.{one.__name__}" in classes
-        for one in type(layer).__mro__
-    )
+    names = (f"{one.__module__.partition('.')[0]}.{one.__name__}" for one in type(layer).__mro__)
+    return any(name in classes for name in names)
 
 
 def name_of(layer: object) -> str:

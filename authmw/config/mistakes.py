@@ -46,11 +46,8 @@ def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environm
 
 def _empty(given: Mapping[str, Any], environment: Environment) -> Iterator[str]:
     hidden = set(map(variable_for, given))
-    in_methods = {
-        key: consequence
-        for key in given
-        if (consequence := _IF_EMPTY_IN_METHOD.get(key.partition(".")[2]))
-    }
+    found = {key: _IF_EMPTY_IN_METHOD.get(key.partition(".")[2]) for key in given}
+    in_methods = {key: consequence for key, consequence in found.items() if consequence}
     for key, consequence in (in_methods | _IF_EMPTY).items():
         value = given.get(key)
         items = value if isinstance(value, LISTS) else [value]

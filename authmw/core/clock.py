@@ -84,16 +84,14 @@ class Clocks:
         newest = max(newest, logged)
         if self._is_real:
             now = max(now, database_now)
-        is_certain = (
-            self._is_real or abs(now - database_now) <= SKEW_SECONDS or self._set_back_from > now
-        )
+        agrees = abs(now - database_now) <= SKEW_SECONDS
+        is_certain = self._is_real or agrees or self._set_back_from > now
         if not is_certain or effective_time(newest, now) == newest:
             log.warning("Stored times lie in the future. This machine's clock may be slow.")
             return
         with self._database.transaction(patient=False) as connection:
-            count = stored.redate(
-                connection, now + SKEW_SECONDS, newest, effective_time(newest, now)
-            )
+            corrected = effective_time(newest, now)
+            count = stored.redate(connection, now + SKEW_SECONDS, newest, corrected)
         self._corrected = logged
         if count:
             log.warning(

@@ -10,9 +10,8 @@ from django.urls import NoReverseMatch, Resolver404, ResolverMatch, get_script_p
 
 
 def is_login_view(match: ResolverMatch) -> bool:
-    return _is_admin_login(match) or issubclass(
-        getattr(match.func, "view_class", object), LoginView
-    )
+    view_class = getattr(match.func, "view_class", object)
+    return _is_admin_login(match) or issubclass(view_class, LoginView)
 
 
 def destination(request: HttpRequest) -> str:

@@ -1,5 +1,6 @@
 """`Feature`, the declaration of something that people can do: its pages, settings and commands."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import ClassVar, Generic, TypeVar
@@ -24,8 +25,13 @@ class Feature(Generic[S]):
     needs_base_url: ClassVar[bool] = False
     needs_mail: ClassVar[bool] = False
     factor_kinds: ClassVar[tuple[str, ...]] = ()  # the second factors that it can check
-    folder: ClassVar[Path | None] = None  # has `templates` and `locale`
+    folder: ClassVar[Path | None] = None  # has `templates` and `locale`; by default its package
     commands: ClassVar[tuple[str, ...]] = ()  # click commands, each as "module:name"
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.folder is None and (paths := getattr(sys.modules[cls.__module__], "__path__", ())):
+            cls.folder = Path(paths[0])
 
     def __init__(self, services: Services, settings: S) -> None:
         """The database is not open yet."""

@@ -85,6 +85,7 @@ def build_services(
 ) -> Services:
     settings = context.settings
     audit, throttle, encryptor = Audit(context), Throttle(context), Encryptor(context)
+    loader: Loader
     # The loader comes last, since the plugins that it loads get objects that need the chain.
     chain = MethodChain(context, lambda saved: loader(saved), lambda saved: loader.chosen(saved))
     sessions, remember = Sessions(context, chain), RememberTokens(context)
@@ -96,9 +97,7 @@ def build_services(
     second_step = SecondStep(context, chain, sessions, one_time, validator, completion, throttle)
     mail = MailSender(context, throttle, mailer, MailRenderer(settings))
     site = Site(context, chain, revocation)
-    loader: Loader = Loader(
-        settings, method_families, families, environment, users, site, encryptor
-    )
+    loader = Loader(settings, method_families, families, environment, users, site, encryptor)
     context.listeners.extend([audit.record, LockoutReset(context, chain, throttle).on_event])
     if mail.mailer:
         context.listeners.append(Notifications(context, mail, throttle).on_event)

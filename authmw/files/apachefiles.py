@@ -87,11 +87,8 @@ def user_lines(lines: Iterable[str]) -> Iterator[UserLine]:
 
 def parse_groups(text: str) -> list[GroupLine]:
     """Parse each line that is neither blank nor a comment. A group may have several lines."""
-    return [
-        _group(number, line, is_last)
-        for number, line, is_last in _continued_lines(text)
-        if _is_entry(line)
-    ]
+    lines = _continued_lines(text)
+    return [_group(number, line, is_last) for number, line, is_last in lines if _is_entry(line)]
 
 
 def meant_names(member: str) -> list[str]:

@@ -129,6 +129,5 @@ def _common_words() -> Index:
 
 
 def _index(ranked: Iterable[tuple[str, int]]) -> Index:
-    return sorted(
-        f"{word.translate(_OUTLINE)}\0{word}\0{rank}" for word, rank in ranked if "\0" not in word
-    )
+    usable = ((word, rank) for word, rank in ranked if "\0" not in word)
+    return sorted(f"{word.translate(_OUTLINE)}\0{word}\0{rank}" for word, rank in usable)

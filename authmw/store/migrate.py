@@ -106,9 +106,8 @@ def _count(connection: Connection, table: sa.Table, *only: sa.ColumnElement[bool
 def _revision(connection: Connection) -> str | None:
     if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
-    found: str | None = connection.scalar(
-        sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE))
-    )
+    query = sa.select(sa.column("version_num", sa.String)).select_from(sa.table(VERSION_TABLE))
+    found = connection.scalar(query)
     if found is not None and found not in REVISIONS:
         raise ConfigError(
             f"database_url: the schema ({found}) is newer than this release of authmw knows "

@@ -25,9 +25,8 @@ def read(connection: Connection, buckets: Iterable[str]) -> dict[str, Tally]:
 def lock(connection: Connection, subjects: dict[str, str]) -> dict[str, Tally]:
     """Lock the buckets, given with their subjects. A new bucket is returned as expired."""
     for bucket, subject in sorted(subjects.items()):
-        statements.insert_or_lock(
-            connection, throttle, bucket=bucket, subject=subject, **Tally(0, 0, 0)._asdict()
-        )
+        zeros = Tally(0, 0, 0)._asdict()
+        statements.insert_or_lock(connection, throttle, bucket=bucket, subject=subject, **zeros)
     return read(connection, subjects)
 
 

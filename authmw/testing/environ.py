@@ -61,9 +61,8 @@ def environ_for(
     request = RequestInfo(environ, Proxies(Settings()))
     jar = Jar(Cookies(Settings(), [new_token()]), request)
     identity = Identity(row, _new_session(), new_token()) if row else NOBODY
-    environ["authmw.auth"] = _DetachedAuth(
-        _responder(), lambda *_: "", request, jar, identity, None
-    )
+    auth = _DetachedAuth(_responder(), lambda *_: "", request, jar, identity, None)
+    environ["authmw.auth"] = auth
     return environ
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from authmw.base.errors import ConfigError
 from authmw.base.model import User
@@ -25,6 +25,8 @@ from authmw.web.page_request import PageRequest
 from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder, is_script
 from authmw.web.router import Handler
+
+T = TypeVar("T")
 
 PANEL_SECONDS = 60  # the time limit for the control panel's SQL, which may touch every user
 
@@ -54,9 +56,8 @@ class UserRequest(PageRequest):
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         if self.is_resumed and not values.get("error"):
-            values["error"] = self.translator(
-                "OLD_FORM" if self.sent.flag(_IS_OLD) else "FORM_NOT_SENT"
-            )
+            message = "OLD_FORM" if self.sent.flag(_IS_OLD) else "FORM_NOT_SENT"
+            values["error"] = self.translator(message)
         return super().page(template, status, **{"user": self.user, "wide": True, **values})
 
     def _cookie_token(self) -> str:
@@ -69,6 +70,12 @@ class UserRequest(PageRequest):
     @property
     def is_cancelled(self) -> bool:
         return self.sent.flag("cancelled")
+
+    def action(self, choices: Mapping[str, T]) -> T:
+        """Return the choice that the form's `action` field names, or answer 400."""
+        if (name := self.sent.text("action")) not in choices:
+            raise HttpError(400, "BAD_REQUEST")
+        return choices[name]
 
     def ask_to_confirm(
         self, message: str, button: str, losses: str = "", *, keep_form: bool = False, **more: str
@@ -86,10 +93,8 @@ class UserRequest(PageRequest):
             return self.responder.reauthenticate(self.info, self.identity)
         # The session's token is about to change, and the form cookie's is not.
         token = self.responder.csrf.token(self.jar.form_token(), self.user_id)
-        link = self.responder.urls.reauthentication(self.info)
-        return self.offer_to_send_again(
-            403, "CONFIRM_IN_NEW_TAB", csrf_token=token, reauth_url=link
-        )
+        url = self.responder.urls.reauthentication(self.info)
+        return self.offer_to_send_again(403, "CONFIRM_IN_NEW_TAB", csrf_token=token, reauth_url=url)
 
     def offer_to_send_again(self, status: int, message: str, **values: Any) -> Reply:
         typed = (name for name, value in self.sent.fields.items() if value)
@@ -193,13 +198,10 @@ class Guard:
                 return Reply.redirect(302, responder.urls.current(info))
             return request.ask_to_reauthenticate(keep_form=admin and is_post)
         actor = Actor(user.username, info.address, admin, request.translator.language)
-        with (
-            self._context.acting(actor),
-            self._context.database.allowing(PANEL_SECONDS if admin else 0),
-        ):
-            return (
-                self._show_or_resume(page, request) if is_fresh and not is_post else page(request)
-            )
+        seconds = PANEL_SECONDS if admin else 0
+        with self._context.acting(actor), self._context.database.allowing(seconds):
+            may_resume = is_fresh and not is_post
+            return self._show_or_resume(page, request) if may_resume else page(request)
 
     def _show_or_resume(self, page: Page, request: UserRequest) -> Reply:
         """Show the page, with any interrupted form refilled, or ask to confirm its `action`."""

@@ -3,15 +3,7 @@
 import math
 from collections.abc import Callable
 
-from authmw.base.model import (
-    LOGIN_CONTINUE,
-    LOGIN_ERROR_ACTIVE,
-    LOGIN_ERROR_ATTEMPTS,
-    LOGIN_ERROR_EXTERNAL_AUTH,
-    LOGIN_ERROR_PASSWORD,
-    LOGIN_ERROR_USERNAME,
-    LOGIN_SUCCESS,
-)
+from authmw.base import model
 from authmw.core.login.completion import Outcome
 from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttled
@@ -20,18 +12,18 @@ from authmw.web.reply import Reply
 from authmw.web.responder import RETRY_SECONDS, Responder
 
 HTTP_STATUS = {
-    LOGIN_SUCCESS: 200,
-    LOGIN_CONTINUE: 401,  # so that a script which knows of no second step does not go on
-    LOGIN_ERROR_USERNAME: 401,
-    LOGIN_ERROR_PASSWORD: 401,
-    LOGIN_ERROR_ACTIVE: 403,
-    LOGIN_ERROR_ATTEMPTS: 429,
-    LOGIN_ERROR_EXTERNAL_AUTH: 503,
+    model.LOGIN_SUCCESS: 200,
+    model.LOGIN_CONTINUE: 401,  # so that a script which knows of no second step does not go on
+    model.LOGIN_ERROR_USERNAME: 401,
+    model.LOGIN_ERROR_PASSWORD: 401,
+    model.LOGIN_ERROR_ACTIVE: 403,
+    model.LOGIN_ERROR_ATTEMPTS: 429,
+    model.LOGIN_ERROR_EXTERNAL_AUTH: 503,
 }
 
 
 def message_of(outcome: Outcome, translator: Translator) -> str:
-    if outcome.error_msg != LOGIN_ERROR_ATTEMPTS.name:
+    if outcome.error_msg != model.LOGIN_ERROR_ATTEMPTS.name:
         return translator(outcome.error_msg)
     return translator("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
 
@@ -40,9 +32,9 @@ def onward(
     responder: Responder, request: RequestInfo, outcome: Outcome, target: str
 ) -> Reply | None:
     """Redirect to the target or to the second step. Return None if the sign-in failed."""
-    if outcome.status is LOGIN_CONTINUE:
+    if outcome.status is model.LOGIN_CONTINUE:
         return Reply.redirect(303, responder.urls.with_next(request, "/mfa", target))
-    return Reply.redirect(303, target) if outcome.status is LOGIN_SUCCESS else None
+    return Reply.redirect(303, target) if outcome.status is model.LOGIN_SUCCESS else None
 
 
 def as_json(responder: Responder, request: RequestInfo, outcome: Outcome) -> Reply:
@@ -52,7 +44,7 @@ def as_json(responder: Responder, request: RequestInfo, outcome: Outcome) -> Rep
         "message": message_of(outcome, responder.translator(request)),
         "user": outcome.identity.user.as_dict(),
     }
-    if outcome.status is LOGIN_CONTINUE:
+    if outcome.status is model.LOGIN_CONTINUE:
         answer |= {"url": responder.urls.route(request, "/mfa"), "factors": list(outcome.factors)}
     return with_retry_after(Reply.json(HTTP_STATUS[outcome.status], answer), outcome)
 
@@ -65,8 +57,8 @@ def too_many_messages(
 
 
 def with_retry_after(reply: Reply, outcome: Outcome) -> Reply:
-    if outcome.status is LOGIN_ERROR_ATTEMPTS:
+    if outcome.status is model.LOGIN_ERROR_ATTEMPTS:
         reply.with_header("Retry-After", outcome.retry_after)
-    elif outcome.status is LOGIN_ERROR_EXTERNAL_AUTH:
+    elif outcome.status is model.LOGIN_ERROR_EXTERNAL_AUTH:
         reply.with_header("Retry-After", RETRY_SECONDS)
     return reply

@@ -30,7 +30,10 @@ class Reply:
     content_type: str
     policy: str = LOCKED_DOWN
     headers: Headers = field(default_factory=list)
-    edit_headers: EditHeaders | None = None
+
+    def __post_init__(self) -> None:
+        # Not a field, since the fields are stored for a form that is sent twice.
+        self.edit_headers: EditHeaders | None = None
 
     @classmethod
     def json(cls, status: int, value: Any) -> Self:

@@ -147,13 +147,8 @@ class Responder:
     def forbid(self, request: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
         user = identity.user
         path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
-        self._context.report(
-            EventKind.ACCESS_REFUSED,
-            user,
-            method=identity.method or "",
-            request=request,
-            detail=path,
-        )
+        kind, method = EventKind.ACCESS_REFUSED, identity.method or ""
+        self._context.report(kind, user, method=method, request=request, detail=path)
         return self.refuse(request, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
     def reauthenticate(self, request: RequestInfo, identity: Identity) -> Reply:

@@ -1,5 +1,7 @@
 """The pipeline decides about a request without an application or `start_response`."""
 
+from dataclasses import asdict
+
 import pytest
 from webob import Request
 
@@ -45,3 +47,14 @@ def test_a_user_proceeds_and_the_response_is_kept_out_of_caches(site):
 def test_a_bypassed_path_proceeds_untouched(pipeline):
     decision = pipeline.check(environ("/static/logo.png"))
     assert (bool(decision.user), decision.edit_headers) == (False, None)
+
+
+def test_a_reply_is_stored_in_the_form_that_other_workers_read():
+    """A form that is sent twice gets the stored reply, perhaps from a worker not yet upgraded."""
+    assert list(asdict(Reply.json(200, {}))) == [
+        "status",
+        "body",
+        "content_type",
+        "policy",
+        "headers",
+    ]

@@ -56,15 +56,14 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
     if [name is not None, session_id is not None, everyone].count(True) != 1:
         raise click.UsageError("Give exactly one of NAME, --id and --all.")
     site = target.open()
+    listings = Listings(site.context, site.sessions)
     if name is not None:
         _revoke_user(site, require_account(site.context, name))
     elif session_id is None:
         with noting_losses(site, Loss.EVERYTHING, None):
             ended = site.revocation.revoke_all()
             say(f"Ended {counted(ended, 'session')}. No device is remembered any more.")
-    elif Listings(site.context, site.sessions).session(session_id) and site.revocation.revoke(
-        session_id
-    ):
+    elif listings.session(session_id) and site.revocation.revoke(session_id):
         say(f"Ended session {session_id}.")
     else:
         raise AccountError(

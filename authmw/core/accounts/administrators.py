@@ -13,8 +13,7 @@ from authmw.base.records import Account
 from authmw.core.context import Context
 from authmw.core.methods.chain import Methods
 from authmw.store import saved
-from authmw.store.accounts import conditions as ways_in
-from authmw.store.accounts import users
+from authmw.store.accounts import conditions, users
 from authmw.store.accounts.users import Condition
 from authmw.store.engine.database import Connection
 
@@ -71,8 +70,8 @@ def keeping_one_admin(context: Context, connection: Connection, methods: Methods
         raise AccountError(_LAST_ONE)
 
 
-def _any(context: Context, *conditions: Condition) -> bool:
-    return context.database.read(users.any_exist, _active(context), *conditions)
+def _any(context: Context, *more: Condition) -> bool:
+    return context.database.read(users.any_exist, _active(context), *more)
 
 
 def _active(context: Context) -> Condition:
@@ -83,13 +82,13 @@ def _can_sign_in(context: Context, methods: Methods, trust_actor: bool = False) 
     """`trust_actor` counts the current user, whose sign-in method may own no accounts."""
     first_step = _with_method(methods)
     if trust_actor:
-        first_step |= ways_in.named(names.canonical(context.actor.name))
-    return first_step & ways_in.passing_second_step(context.factor_kinds)
+        first_step |= conditions.named(names.canonical(context.actor.name))
+    return first_step & conditions.passing_second_step(context.factor_kinds)
 
 
 def _with_method(methods: Methods) -> Condition:
     """Match users with a working method. External ones are not asked if the user still exists."""
     working = [one for one in methods.values() if one.name != LOCAL_METHOD and not one.fault]
-    by_name = ways_in.owned_by([one.name for one in working if one.links_by_name])
-    by_id = ways_in.owned_by([one.name for one in working]) & ways_in.HAS_EXTERNAL_ID
-    return by_name | by_id | ways_in.with_local_password(methods)
+    by_name = conditions.owned_by([one.name for one in working if one.links_by_name])
+    by_id = conditions.owned_by([one.name for one in working]) & conditions.HAS_EXTERNAL_ID
+    return by_name | by_id | conditions.with_local_password(methods)

@@ -8,18 +8,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account, AccountStatus
-from authmw.core.accounts.accounts import (
-    account_by_id,
-    all_accounts,
-    check_new_password,
-    find_account,
-    granting_methods,
-    insert_local,
-    just_deleted,
-    outside_owner,
-    require_account,
-    transfer_ownership,
-)
+from authmw.core.accounts import accounts
 from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
@@ -70,22 +59,22 @@ class Users:
         return self._user(account)
 
     def find(self, username: str) -> User | None:
-        account = find_account(self._context, username)
+        account = accounts.find_account(self._context, username)
         return self._user(account) if account else None
 
     def get(self, user_id: int | None) -> User | None:
         """Return the row of a `user_id`, such as one from a foreign key, or None."""
         digits = re.fullmatch("[0-9]{1,18}", str(user_id))  # more would overflow the column
-        account = account_by_id(self._context, int(digits[0])) if digits else None
+        account = accounts.account_by_id(self._context, int(digits[0])) if digits else None
         return self._user(account) if account else None
 
     def all(self) -> list[User]:
-        return [self._user(account) for account in all_accounts(self._context)]
+        return [self._user(account) for account in accounts.all_accounts(self._context)]
 
     def set_password(self, username: str | User, password: str) -> None:
         """Change a password, and end the user's sessions, remember-me tokens and API tokens."""
-        account = require_account(self._context, username)
-        if outside_owner(account, self._chain.fresh()):
+        account = accounts.require_account(self._context, username)
+        if accounts.outside_owner(account, self._chain.fresh()):
             raise AccountError(
                 "{name!r} signs in through {method}, so a password here would not be used. "
                 "To make the account local, link it to {local}.",
@@ -117,7 +106,7 @@ class Users:
 
         An outside method that still has the user will create a new account.
         """
-        user = self._user(require_account(self._context, username))
+        user = self._user(accounts.require_account(self._context, username))
         try:
             with self._restricting(user, EventKind.USER_DELETED) as change:
                 change.revoke_all()
@@ -167,7 +156,7 @@ class Users:
             )
         try:
             with self._restricting(username, EventKind.USER_LINKED, method) as change:
-                transfer_ownership(change, method, external_id)
+                accounts.transfer_ownership(change, method, external_id)
         except Conflict:
             raise AccountError(
                 "Another account already has that id at {method}.", method=method
@@ -176,7 +165,7 @@ class Users:
     def unlock(self, username: str | User) -> None:
         """Clear a username's failed sign-in attempts, whether or not it has an account yet."""
         if isinstance(username, User):
-            username = require_account(self._context, username).username
+            username = accounts.require_account(self._context, username).username
         name_key = throttled_name(self._chain.fresh().values(), username)
         had_any = self._throttle.failed_attempts(name_key) > 0
         self._throttle.clear_name(name_key)
@@ -214,7 +203,7 @@ class Users:
                 raise AccountError(
                     "{name!r} is not in the group {group!r}.", name=account.username, group=group
                 )
-            if granting := granting_methods(account, group, methods):
+            if granting := accounts.granting_methods(account, group, methods):
                 raise AccountError(
                     "{name!r} is in {group!r} through {method}, "
                     "which would add them again. Remove them there.",
@@ -229,7 +218,7 @@ class Users:
     ) -> Account:
         try:
             with self._context.database.transaction() as connection:
-                user_id = insert_local(
+                user_id = accounts.insert_local(
                     connection,
                     username,
                     USER_FOUNDER if admin else USER_NORMAL,
@@ -243,14 +232,14 @@ class Users:
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
         if account is None:
-            raise just_deleted(username)
+            raise accounts.just_deleted(username)
         return account
 
     @contextmanager
     def _changing(
         self, who: str | User, kind: EventKind, detail: str = ""
     ) -> Iterator[AccountTransaction]:
-        account = require_account(self._context, who)
+        account = accounts.require_account(self._context, who)
         reason = "revoked" if kind is EventKind.SESSIONS_REVOKED else kind
         self._chain.fresh()  # so that the right logout hooks run
         try:
@@ -259,7 +248,7 @@ class Users:
                 yield transaction
                 after = users.by_id(transaction.connection, account.user_id)
         except StaleCredentials:
-            raise just_deleted(account.username) from None
+            raise accounts.just_deleted(account.username) from None
         transaction.has_effect |= after is None or _comparable(after) != _comparable(before)
         if transaction.has_effect and kind is not EventKind.GROUPS_CHANGED:
             self._context.report(kind, account, detail=detail)
@@ -278,7 +267,7 @@ class Users:
             yield change
 
     def _hash(self, password: str, username: str, email: str) -> str:
-        check_new_password(self._context.settings, password, username, email)
+        accounts.check_new_password(self._context.settings, password, username, email)
         return self._context.hasher.hash(password)
 
     def _user(self, account: Account) -> User:

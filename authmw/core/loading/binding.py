@@ -120,11 +120,8 @@ def takes_any_key(code: Code) -> bool:
 def hooks_defined(code: Code) -> list[str]:
     if isinstance(code, DropInPlugin):
         return list(code.functions)
-    return [
-        hook
-        for hook in CONTRACT
-        if getattr(getattr(code, hook), "__func__", None) is not getattr(Plugin, hook)
-    ]
+    functions = {hook: getattr(getattr(code, hook), "__func__", None) for hook in CONTRACT}
+    return [hook for hook in CONTRACT if functions[hook] is not getattr(Plugin, hook)]
 
 
 def keys_of(name: str, code: Code) -> SettingKeys:

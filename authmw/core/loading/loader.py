@@ -16,16 +16,7 @@ from authmw.config.environment import Environment
 from authmw.config.settings import RESERVED_KEYS, Families, Settings
 from authmw.core.accounts.users import Users
 from authmw.core.encryption import Encryptor
-from authmw.core.loading import discovery, dropin
-from authmw.core.loading.binding import (
-    bind,
-    form_fields,
-    hooks_defined,
-    keys_of,
-    locale_dir_of,
-    takes_any_key,
-    unused_problems,
-)
+from authmw.core.loading import binding, discovery, dropin
 from authmw.core.loading.discovery import Code
 from authmw.core.loading.fields import ALIAS_KEY, Field, with_undeclared
 from authmw.core.loading.site import Site
@@ -114,11 +105,8 @@ class Loader:
 
     def available(self) -> dict[str, str]:
         """Return where each method that could be selected comes from."""
-        aliases = {
-            name: _source(family[ALIAS_KEY])
-            for name, family in self._families.items()
-            if ALIAS_KEY in family
-        }
+        families = self._families.items()
+        aliases = {name: _source(one[ALIAS_KEY]) for name, one in families if ALIAS_KEY in one}
         return discovery.available(self._settings.plugin_dir) | aliases
 
     def __call__(self, values: Values) -> list[Method]:
@@ -140,15 +128,15 @@ class Loader:
             with self._loading_lock:
                 checksum, code = self._inspect(name)
                 fields = self._fields(name, code)
-            locale_dir = locale_dir_of(name, code)
+            locale_dir = binding.locale_dir_of(name, code)
         except ConfigError as error:
             return AvailableMethod(name, self.available().get(name, ""), " ".join(error.problems))
         return AvailableMethod(
             name,
             _source(code),
             fields=fields,
-            takes_any_key=takes_any_key(code),
-            hooks=hooks_defined(code),
+            takes_any_key=binding.takes_any_key(code),
+            hooks=binding.hooks_defined(code),
             takes_password=code.takes_password,
             locale_dir=locale_dir,
             needs_restart=bool(checksum) and checksum != self._checksum(name),
@@ -169,11 +157,8 @@ class Loader:
         for synonym in _SYNONYMS.keys() & self._families.keys():
             if (name := self.real_name(synonym)) != synonym:
                 family, more = self._families.setdefault(name, {}), self._families.pop(synonym)
-                problems += [
-                    f"{synonym}.{key}: give this or {name}.{key}, not both."
-                    for key in more
-                    if key in family
-                ]
+                twice = [key for key in more if key in family]
+                problems += [f"{synonym}.{k}: give this or {name}.{k}, not both." for k in twice]
                 family.update(more)
         return problems
 
@@ -186,16 +171,14 @@ class Loader:
         return cached[1]
 
     def _build(self, name: str, values: Values) -> Method:
-        own, texts = (
-            saved_settings.own(values, name),
-            saved_settings.decrypted(values, name, self._encryptor),
-        )
+        own = saved_settings.own(values, name)
+        texts = saved_settings.decrypted(values, name, self._encryptor)
         secrets: list[str] = []
         try:
             with self._loading_lock:
                 code = self._find_saved(name)
                 fields = self._fields(name, code)
-                fields = with_undeclared(fields, texts) if takes_any_key(code) else fields
+                fields = with_undeclared(fields, texts) if binding.takes_any_key(code) else fields
                 secrets = _secrets(fields, own, texts)
                 method = self._bind(name, code, _saved_values(name, fields, texts))
         except ConfigError as error:
@@ -233,15 +216,14 @@ class Loader:
 
     def _family(self, name: str, code: Code) -> dict[str, Any]:
         """Return a method's settings from code, an ini and the environment."""
-        keys = keys_of(name, code)
+        keys = binding.keys_of(name, code)
         self._environment.declare(name, lambda: keys)  # a file may be new, or have been edited
         return self._environment.complete(name, self._families.get(name, {}))
 
     def _fields(self, name: str, code: Code) -> list[Field]:
-        fields = form_fields(name, code, self._family(name, code))
-        return [
-            one.fixed_by(self._environment.variables_for(f"{name}.{one.key}")) for one in fields
-        ]
+        fields = binding.form_fields(name, code, self._family(name, code))
+        variables_for = self._environment.variables_for
+        return [one.fixed_by(variables_for(f"{name}.{one.key}")) for one in fields]
 
     def _bind(self, name: str, code: Code, saved: Mapping[str, object]) -> Method:
         if name in RESERVED_KEYS:
@@ -249,7 +231,7 @@ class Loader:
         if name in (*_RESERVED, *self._own_families, *self._settings.features):
             raise ConfigError(f"method: authmw uses the name {name}. Give the method another.")
         family = {**self._family(name, code), **saved}
-        return bind(name, code, family, self._users, self._site)
+        return binding.bind(name, code, family, self._users, self._site)
 
     def _check_unselected(self, name: str) -> list[str]:
         family, known = self._families[name], self.available()
@@ -261,7 +243,7 @@ class Loader:
             ]
         with suppress(ConfigError):  # one that cannot be loaded says so when it is selected
             code = self._find(name)
-            return unused_problems(name, code, self._family(name, code))
+            return binding.unused_problems(name, code, self._family(name, code))
         return []
 
 

@@ -94,11 +94,8 @@ class MethodSettings:
         The others are skipped, so that an outage of one cannot block a change. Raises InitFailed.
         """
         old, new = self._loader.chosen(before), self._loader.chosen(after)
-        changed = {
-            key.partition(".")[0]
-            for key in saved_settings.changed_keys(before, after)
-            if "." in key
-        }
+        keys = saved_settings.changed_keys(before, after)
+        changed = {key.partition(".")[0] for key in keys if "." in key}
         names = [name for name in new if name not in old] + sorted({*changed, *also})
         methods = [self._loader.trial(name, after) for name in dict.fromkeys(names)]
         results = {one.name: one.check(request) for one in methods}
@@ -118,10 +115,8 @@ class MethodSettings:
             values = saved.read(connection)[1]
         if saved_settings.reencrypted(values, self._encryptor) != values:
             with self._context.database.transaction() as connection:
-                saved.rewrite(
-                    connection,
-                    saved_settings.reencrypted(saved.lock(connection)[1], self._encryptor),
-                )
+                values = saved.lock(connection)[1]
+                saved.rewrite(connection, saved_settings.reencrypted(values, self._encryptor))
 
     def _entry_to_save(self, method: str, one: Field, before: Values, edit: Edit) -> dict[str, str]:
         """Return the entry to save for a field, or nothing if it has its default value."""
@@ -168,9 +163,9 @@ class MethodSettings:
         if fixed := [one for one in required if one.fixed]:
             # No username contains a line break, so this throttle key cannot be a user's.
             subject, address = f"secrets\n{offer.name}", self._context.actor.address
-            with self._throttle.attempt(subject, address, None) as guess:
-                guess.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
-            if guess.wrong:
+            with self._throttle.attempt(subject, address, None) as result:
+                result.wrong = not all(_matches(one, typed[one.key]) for one in fixed)
+            if result.wrong:
                 raise SecretsNeeded([one.key for one in fixed], were_wrong=True)
 
 

@@ -62,10 +62,10 @@ class Tokens:
                 days=f"{self.max_lifetime / timedelta(days=1):g}",
             )
         try:
-            with self._sessions.account_transaction(account.user_id, "") as locked:
-                connection, account = locked.connection, locked.account
+            with self._sessions.account_transaction(account.user_id, "") as transaction:
+                connection, account = transaction.connection, transaction.account
                 if by:
-                    locked.require_session(by)
+                    transaction.require_session(by)
                 existing = TOKENS.of_user(connection, account.user_id)
                 factor = min(kinds_among(factors.of_user(connection, account.user_id)), default="")
                 self._check_may_add(account, factor, sum(map(self._is_live, existing)))

@@ -100,9 +100,8 @@ class LoginCompletion:
 
     def refuse(self, attempt: Attempt, method: str, verdict: Verdict) -> Outcome:
         status = verdict.status
-        error_msg = verdict.error_msg or (
-            "ACTIVE_ERROR" if status is LOGIN_ERROR_ACTIVE else status.name
-        )
+        usual = "ACTIVE_ERROR" if status is LOGIN_ERROR_ACTIVE else status.name
+        error_msg = verdict.error_msg or usual
         self._report(attempt, method, " ".join(dict.fromkeys([status.name, error_msg])))
         return Outcome(status, error_msg)
 
@@ -112,13 +111,8 @@ class LoginCompletion:
         return Outcome(status, status.name, retry_after=error.retry_after)
 
     def _report(self, attempt: Attempt, method: str, detail: str) -> None:
-        self._context.report(
-            EventKind.SIGN_IN_FAILED,
-            attempt.username[:MAX_NAME_LENGTH],
-            method=method,
-            request=attempt.request,
-            detail=detail,
-        )
+        kind, typed = EventKind.SIGN_IN_FAILED, attempt.username[:MAX_NAME_LENGTH]
+        self._context.report(kind, typed, method=method, request=attempt.request, detail=detail)
 
     def _open_session(self, attempt: Attempt, proof: Proof) -> Identity:
         request, credentials = attempt.request, attempt.credentials

@@ -66,9 +66,8 @@ class Factors:
         if refusal := self._completion.check_before_login(owner.attempt, proof):
             return refusal
         try:
-            with self._sessions.account_transaction(
-                owner.account.user_id, EventKind.FACTOR_ADDED
-            ) as transaction:
+            user_id = owner.account.user_id
+            with self._sessions.account_transaction(user_id, EventKind.FACTOR_ADDED) as transaction:
                 existing = _authorised_factors(owner, transaction)
                 replaced = to_replace(existing)
                 factors.delete(transaction.connection, [one.factor_id for one in replaced])
@@ -83,19 +82,17 @@ class Factors:
         self._report(EventKind.FACTOR_ADDED, owner, kind)
         if kinds_among(existing) and not kinds_among(replaced):
             return Outcome(LOGIN_SUCCESS)
-        return self._completion.complete(
-            owner.attempt, proof._replace(account=transaction.account, factor=kind)
-        )
+        proof = proof._replace(account=transaction.account, factor=kind)
+        return self._completion.complete(owner.attempt, proof)
 
     def remove(self, owner: FactorOwner, matches: Callable[[Factor], bool]) -> Outcome:
         """Remove factors, and sign out the other devices, since one may be the lost factor."""
-        proof, user_id = owner.proof._replace(is_allowed=True), owner.account.user_id
+        proof = owner.proof._replace(is_allowed=True)
+        user_id, reason = owner.account.user_id, EventKind.FACTOR_REMOVED
         if refusal := self._completion.check_before_login(owner.attempt, proof):
             return refusal
         try:
-            with self._sessions.account_transaction(
-                user_id, EventKind.FACTOR_REMOVED
-            ) as transaction:
+            with self._sessions.account_transaction(user_id, reason) as transaction:
                 existing = _authorised_factors(owner, transaction)
                 removed = list(filter(matches, existing))
                 if not kinds_among(removed):
@@ -123,7 +120,7 @@ class Factors:
 def _authorised_factors(owner: FactorOwner, transaction: AccountTransaction) -> list[Factor]:
     """Return the locked account's factors for a change. Raises StaleCredentials if not allowed."""
     if isinstance(owner.by, Step):
-        one_time_tokens.consume_for(transaction, owner.by.ticket)
+        one_time_tokens.consume_for(transaction, owner.by.token)
     else:
         transaction.require_session(owner.by)
     existing = factors.of_user(transaction.connection, transaction.account.user_id)

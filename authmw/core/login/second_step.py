@@ -31,7 +31,7 @@ _NO_LONGER_VALID = Verdict(LOGIN_ERROR_ACTIVE)
 class Step:
     """A pending sign-in: the method has accepted the user, who must still give a second factor."""
 
-    ticket: OneTimeToken
+    token: OneTimeToken
     proof: Proof
     attempt: Attempt
     factors: Sequence[Factor]
@@ -58,9 +58,8 @@ class SecondStep:
 
     def begin(self, proof: Proof, request: RequestInfo, credentials: Credentials) -> Outcome:
         """Ask for the second factor of a user whom `autologin` has recognised."""
-        return self._completion.complete(
-            Attempt(request, credentials, proof.account.username), proof
-        )
+        attempt = Attempt(request, credentials, proof.account.username)
+        return self._completion.complete(attempt, proof)
 
     def pending(self, request: RequestInfo, credentials: Credentials) -> Step | None:
         for token in credentials.step_tokens():
@@ -68,27 +67,22 @@ class SecondStep:
             if found and (account := found.account):
                 stored = found.data
                 proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
-                attempt = Attempt(
-                    request,
-                    credentials,
-                    account.username,
-                    remember=stored["remember"],
-                    known_as=stored["known_as"],
-                )
+                choices = {key: stored[key] for key in ("remember", "known_as")}
+                attempt = Attempt(request, credentials, account.username, **choices)
                 enrolled = self._context.database.read(factors.of_user, account.user_id)
                 return Step(found, proof, attempt, enrolled)
         return None
 
     def cancel(self, request: RequestInfo, credentials: Credentials) -> None:
         if step := self.pending(request, credentials):
-            self._one_time_tokens.discard(step.ticket)
+            self._one_time_tokens.discard(step.token)
         credentials.clear_step()
 
     def answer(self, step: Step, verify: Callable[[], str | Verdict]) -> Outcome:
         """Count an attempt and call `verify`, which returns the kind of factor or a refusal."""
         if refusal := self.revalidate(step):
             return refusal
-        if not self._one_time_tokens.count_attempt(step.ticket, MAX_ATTEMPTS):
+        if not self._one_time_tokens.count_attempt(step.token, MAX_ATTEMPTS):
             return self._abort(step, _NO_ATTEMPTS_LEFT)
         try:
             result = verify()
@@ -98,12 +92,12 @@ class SecondStep:
         if isinstance(result, Verdict):
             if result is not UNREADABLE:
                 self._count_failure(step)
-            if step.ticket.attempts + 1 >= MAX_ATTEMPTS:
+            if step.token.attempts + 1 >= MAX_ATTEMPTS:
                 return self._abort(step, _NO_ATTEMPTS_LEFT)
             return self._completion.refuse(step.attempt, step.proof.method, result)
-        if not self._one_time_tokens.discard(step.ticket):
+        if not self._one_time_tokens.discard(step.token):
             return self._abort(step, EXPIRED)
-        if step.ticket.attempts:  # so the earlier failures were the user's own mistakes
+        if step.token.attempts:  # so the earlier failures were the user's own mistakes
             self._throttle.forget(_FAILURES, _failures_key(step))
         return self._completion.complete(step.attempt, step.proof._replace(factor=result))
 
@@ -127,7 +121,7 @@ class SecondStep:
         return self._completion.refuse(step.attempt, step.proof.method, verdict)
 
     def _discard(self, step: Step) -> None:
-        self._one_time_tokens.discard(step.ticket)
+        self._one_time_tokens.discard(step.token)
         step.attempt.credentials.clear_step()
 
 

@@ -1,15 +1,16 @@
 """E-mail about an existing account: invitations, password reset links and reminders."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from authmw.base.errors import AccountError
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, AccountStatus
 from authmw.core.accounts.accounts import just_deleted
-from authmw.core.accounts.addresses import MAX_ACCOUNTS_AT_ADDRESS
+from authmw.core.accounts.addresses import MAX_ACCOUNTS_AT_ADDRESS, owners_of
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.mail.sender import Mail, MailSender, is_deliverable
+from authmw.core.mail.sender import Mail, MailSender, inbox_of, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
@@ -19,6 +20,16 @@ from authmw.store.accounts import users
 RESET_ROUTE = "/reset"
 RESET_SECONDS = 60 * 60
 INVITATION_SECONDS = 3 * 86400
+
+
+class AddressLink(NamedTuple):
+    """A kind of link that proves that someone can read the mail to an address."""
+
+    route: str
+    purpose: Purpose
+    seconds: float
+    mail: str  # the kind of Mail
+    limit: str  # its name under the site-wide rate limit
 
 
 @dataclass(eq=False, repr=False)
@@ -33,11 +44,8 @@ class AccountMail:
         return "reset" in self._context.settings.features and LOCAL_METHOD in self._chain.methods
 
     def may_invite(self, account: Account) -> bool:
-        return (
-            self.is_reset_offered
-            and is_active_local(account)
-            and is_deliverable(account.user_email)
-        )
+        is_reachable = is_active_local(account) and is_deliverable(account.user_email)
+        return self.is_reset_offered and is_reachable
 
     def invite(self, account: Account, request: RequestInfo | None) -> None:
         """Send the link now. Raises AccountError or Unavailable."""
@@ -55,7 +63,26 @@ class AccountMail:
             raise just_deleted(account.username) from None
         self._context.report(EventKind.USER_INVITED, account)
 
-    def remind(self, account: Account) -> None:
+    def confirm_address(
+        self, request: RequestInfo, link: AddressLink, address: str, account: Account | None = None
+    ) -> None:
+        """Mail a link to an address, or a reminder if it is another account's. Raises Throttled."""
+        url, user_id = self._mail.link_to(link.route, request), account.user_id if account else None
+
+        def send() -> None:
+            owners = self._context.database.read(owners_of, address, user_id)
+            for owner in owners:
+                self._mail.count_site_wide(link.limit)
+                self._remind(owner)
+            if not owners:
+                self._mail.count_site_wide(link.limit)
+                token = self._links.issue(link.purpose, account, {"address": address}, link.seconds)
+                values = {"link": f"{url}?token={token}"}
+                self._mail.send(Mail(link.mail, address, values, self._context.actor.language))
+
+        self._mail.send_on_request(request, inbox_of(address), send)
+
+    def _remind(self, account: Account) -> None:
         """Tell a user how to sign in, after someone tried to reuse their e-mail address.
 
         The message goes to the stored address, since another spelling may be another mailbox.

@@ -163,9 +163,8 @@ class MethodChain:
                 raise ConcurrentChange
             others = {key: values[key] for key in values if key not in before}
             self._write(connection, before, others | {**after})
-        self._report_and_reload(
-            ", ".join(f"{key} = {after[key]}" if key == CHOICE else key for key in changed)
-        )
+        described = (f"{key} = {after[key]}" if key == CHOICE else key for key in changed)
+        self._report_and_reload(", ".join(described))
 
     def reset(self) -> bool:
         """Restore `db`'s defaults; False if unchanged. Runs no hook, so none can block it."""

@@ -116,9 +116,8 @@ def _row(answer: object) -> dict[str, Any]:
 def _claim(row: Mapping[str, Any]) -> Claim:
     who = _profile(row) if row.get("user_id") is None else _integer(row, "user_id", 0, 2**63 - 1)
     data = row.get("session_data")
-    return Claim(
-        who, None if data is None else as_json(data, "session_data", MAX_SESSION_DATA_BYTES)
-    )
+    stored = None if data is None else as_json(data, "session_data", MAX_SESSION_DATA_BYTES)
+    return Claim(who, stored)
 
 
 def _profile(row: Mapping[str, Any]) -> Profile:

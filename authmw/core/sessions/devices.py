@@ -61,10 +61,8 @@ class Devices:
     def _end(self, user_id: int, matches: Callable[[Session | RememberToken], bool]) -> bool:
         sessions: list[Session] = []
         tokens: list[RememberToken] = []
-        with (
-            suppress(StaleCredentials),
-            self._sessions.account_transaction(user_id, "revoked") as transaction,
-        ):
+        revoking = self._sessions.account_transaction(user_id, "revoked")
+        with suppress(StaleCredentials), revoking as transaction:
             connection = transaction.connection
             sessions += filter(matches, SESSIONS.of_user(connection, user_id))
             tokens += filter(matches, REMEMBER_TOKENS.of_user(connection, user_id))

@@ -38,9 +38,8 @@ class Losses:
     def warning(self, translator: Translator, at_stake: Loss, user_id: int | None) -> str:
         """Return a sentence for each thing that the user would lose. None means all users."""
         counts = self._counts(user_id)
-        return " ".join(
-            translator(f"LOSS_{loss.name}", count=counts[loss]) for loss in at_stake if counts[loss]
-        )
+        lost = (loss for loss in at_stake if counts[loss])
+        return " ".join(translator(f"LOSS_{loss.name}", count=counts[loss]) for loss in lost)
 
     def of_new_factor(self, translator: Translator, kind: FactorKind, user_id: int) -> str:
         """Warn that a first factor revokes everything, or that a new TOTP app ends all devices."""

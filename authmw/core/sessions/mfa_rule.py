@@ -17,9 +17,8 @@ class MfaRule:
         self._lines = settings.require_mfa
         self._named = {name for line in self._lines for name in set().union(*_splits(line))}
         self._admin_group = settings.admin_group
-        self._depends_on_groups = bool(
-            self._named - {ADMINISTRATORS} or (self._named and self._admin_group)
-        )
+        names_a_group = self._named - {ADMINISTRATORS}
+        self._depends_on_groups = bool(names_a_group or (self._named and self._admin_group))
         self.is_set = bool(self._lines)
 
     def problems(self) -> list[str]:

@@ -122,10 +122,8 @@ class Revocation:
         account = self._context.database.read(users.by_identity, method, external_id)
         if account:
             reason = f"revoked by {method}"
-            with (
-                suppress(StaleCredentials),
-                self._sessions.account_transaction(account.user_id, reason) as transaction,
-            ):
+            revoking = self._sessions.account_transaction(account.user_id, reason)
+            with suppress(StaleCredentials), revoking as transaction:
                 transaction.revoke_all()
                 return len(transaction.ended)
         return 0

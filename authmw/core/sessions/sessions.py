@@ -115,13 +115,8 @@ class Sessions:
                 draft = draft._replace(key_id=remembered.key_id, key_counter=remembered.counter)
             self._evict_excess(transaction, draft.last_seen_at)
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
-        self._context.report(
-            EventKind.SIGNED_IN,
-            account,
-            method=proof.method,
-            request=request,
-            detail=f"{proof.origin} {proof.factor}".rstrip(),
-        )
+        kind, detail = EventKind.SIGNED_IN, f"{proof.origin} {proof.factor}".rstrip()
+        self._context.report(kind, account, method=proof.method, request=request, detail=detail)
         return Identity(transaction.account.as_user(settings.admin_group), session, token)
 
     def ask_before_login(self, account: Account, request: RequestInfo, password: str) -> None:
@@ -165,11 +160,8 @@ class Sessions:
         if seen_at > now or created_at > now:  # rare, so the usual request skips these calls
             seen_at, created_at = effective_time(seen_at, now), effective_time(created_at, now)
         # The settings count too, so that shortening them takes effect at once.
-        return (
-            now < session.expires_at
-            and now < seen_at + self._idle
-            and now < created_at + self._lifetime
-        )
+        is_in_use = now < session.expires_at and now < seen_at + self._idle
+        return is_in_use and now < created_at + self._lifetime
 
     def touch(self, session: Session, now: float) -> None:
         """Update the session's last-seen time. A failed write does not fail the request."""
@@ -192,13 +184,8 @@ class Sessions:
                         connection, session.key_id, session.key_counter
                     )
             with database.transaction(patient=False) as connection:
-                SESSIONS.update(
-                    connection,
-                    session.session_id,
-                    last_seen_at=now,
-                    expires_at=expires_at,
-                    cookie_returned=True,
-                )
+                times = {"last_seen_at": now, "expires_at": expires_at}
+                SESSIONS.update(connection, session.session_id, **times, cookie_returned=True)
         except Unavailable as error:
             self._touch_failed_at = self._context.now()
             log.warning("A session's last-seen time was not written. %s", error)

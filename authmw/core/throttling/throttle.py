@@ -223,11 +223,8 @@ def _buckets(name_key: str, network: str, device_id: str | None) -> list[_Bucket
     """Return the counters that a password attempt counts against."""
     by_name, by_network = _subject("name", name_key), _subject("network", network)
     if device_id is None:
-        return [
-            _bucket(ACCOUNT_AND_ADDRESS, by_name, network),
-            _bucket(ADDRESS, by_network),
-            _bucket(ACCOUNT, by_name),
-        ]
+        both = _bucket(ACCOUNT_AND_ADDRESS, by_name, network)
+        return [both, _bucket(ADDRESS, by_network), _bucket(ACCOUNT, by_name)]
     return [
         _bucket(DEVICE, by_name, device_id),
         _bucket(DEVICES_AT_ADDRESS, by_name, network),

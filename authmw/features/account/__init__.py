@@ -1,14 +1,11 @@
 """The account pages, where users manage their own devices and password."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.web.registry import Registry
 
 
 class AccountFeature(Feature[None]):
     name = "account"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.account.overview import Overview

@@ -41,6 +41,5 @@ class PasswordPage:
     def _form(self, request: UserRequest, status: int, error: str = "") -> Reply:
         min_length = request.responder.settings.password_min_length
         losses = self._losses.warning(request.translator, Loss.EVERYTHING, request.user.user_id)
-        return request.page(
-            "password.html", status, error=error, min_length=min_length, losses=losses
-        )
+        values = {"error": error, "min_length": min_length, "losses": losses}
+        return request.page("password.html", status, **values)

@@ -70,10 +70,10 @@ class PasswordChange:
         if not (attempt.password and is_usable(attempt.password)):
             return False
         device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)
-        with self._throttle.attempt(name_key, attempt.request.address, device_id) as guess:
-            guess.right = self._context.hasher.verify(attempt.password, stored)
-            guess.wrong = not guess.right
-        return guess.right
+        with self._throttle.attempt(name_key, attempt.request.address, device_id) as result:
+            result.right = self._context.hasher.verify(attempt.password, stored)
+            result.wrong = not result.right
+        return result.right
 
     def _replace(self, account: Account, session: Session, hashed: str) -> Account:
         with self._sessions.account_transaction(

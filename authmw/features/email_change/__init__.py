@@ -1,7 +1,5 @@
 """Users change their own e-mail address. It comes with `reset` and `registration`."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.web.guard import fresh
 from authmw.web.registry import Registry
@@ -9,7 +7,6 @@ from authmw.web.registry import Registry
 
 class EmailChangeFeature(Feature[None]):
     name = "email_change"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.email_change.pages import AddressPage

@@ -38,18 +38,18 @@ class AddressPage:
         return request.done("ADDRESS_ASKED", "/account")
 
     def show_link(self, request: UserRequest) -> Reply:
-        ticket = self._change.link(request.user.user_id, request.query.text("token"))
-        if ticket is None:
+        link = self._change.link(request.user.user_id, request.query.text("token"))
+        if link is None:
             return self._link_expired(request)
         losses = self._warning(request, Loss.PASSWORD_LINKS)
-        return request.page("address_confirm.html", address=ticket.data["address"], losses=losses)
+        return request.page("address_confirm.html", address=link.data["address"], losses=losses)
 
     def confirm(self, request: UserRequest) -> Reply:
-        ticket = self._change.link(request.user.user_id, request.query.text("token"))
-        if ticket is None:
+        link = self._change.link(request.user.user_id, request.query.text("token"))
+        if link is None:
             return self._link_expired(request)
         try:
-            self._change.complete(ticket, request.session)
+            self._change.complete(link, request.session)
         except StaleCredentials:
             return self._link_expired(request)
         return request.done("ADDRESS_CHANGED", "/account")

@@ -1,7 +1,5 @@
 """The routes for signing in and out (login and logout), and `/me`."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.features.login.form import LoginForm
 from authmw.features.services import Services
@@ -12,7 +10,6 @@ from authmw.web.router import Routes
 
 class LoginFeature(Feature[None]):
     name = "login"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.login.redirect import ProviderRoutes

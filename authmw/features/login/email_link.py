@@ -83,9 +83,7 @@ class LinkPage(ABC, Generic[Link]):
         if not (token := self._token(request)):
             return self._request_link(request)
         link = self._flow.link(token)
-        return (
-            self._link_expired(request) if link is None else self._submit_link_form(request, link)
-        )
+        return self._link_expired(request) if link is None else self._use_link(request, link)
 
     def _request_link(self, request: PageRequest) -> Reply:
         try:
@@ -97,7 +95,7 @@ class LinkPage(ABC, Generic[Link]):
         flows.keep_destination(request.jar, self._target(request), self._now())
         return request.done(self._asked, self._route)
 
-    def _submit_link_form(self, request: PageRequest, link: Link) -> Reply:
+    def _use_link(self, request: PageRequest, link: Link) -> Reply:
         try:
             return self._complete(request, link)
         except AccountError as error:

@@ -43,9 +43,8 @@ class ProviderRoutes:
         if _is_browser(request):
             # A #fragment would be lost at the provider's form, and only a script can read it.
             url, label = self._begin_url(request, method, target), method.options.label
-            page = self._responder.page(
-                request, 200, "to_provider.html", provider_url=url, label=label
-            )
+            values = {"provider_url": url, "label": label}
+            page = self._responder.page(request, 200, "to_provider.html", **values)
             if "[data-follow]" in page.body:  # a site's own base.html may leave the script out
                 return page
         return self._to_provider(request, jar, method, target)

@@ -61,9 +61,8 @@ class SignInPage:
         if not csrf_ok:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
             return self._retry(request, jar, sent, 403, reason)
-        attempt = Attempt(
-            request, jar, sent.text("username"), sent.text("password"), sent.flag("remember")
-        )
+        username, password = sent.text("username"), sent.text("password")
+        attempt = Attempt(request, jar, username, password, sent.flag("remember"))
         destination = self._destination(request, jar, sent)
         if _is_too_long(attempt):
             if sent.is_json:

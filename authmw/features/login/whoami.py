@@ -1,5 +1,7 @@
 """`/me`, which returns the current user, and the same look-up for `/login` and `/logout`."""
 
+from dataclasses import dataclass
+
 from authmw.base.errors import Unavailable
 from authmw.base.logs import log
 from authmw.core.login.authenticator import RequestAuthenticator
@@ -11,13 +13,11 @@ from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 
 
+@dataclass(eq=False, repr=False)
 class Whoami:
-    def __init__(
-        self, responder: Responder, authenticator: RequestAuthenticator, identify: Identify
-    ) -> None:
-        self._responder = responder
-        self._authenticator = authenticator
-        self._identify = identify  # which also knows API tokens
+    _responder: Responder
+    _authenticator: RequestAuthenticator
+    _identify: Identify  # which also knows API tokens
 
     def show(self, request: RequestInfo, jar: Jar) -> Reply:
         user = self._identify(request, jar).user

@@ -1,6 +1,5 @@
 """`/mfa`: the second step of a sign-in (two-factor authentication). Each factor adds a section."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from authmw.features.contract import Feature
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
 
 class MfaFeature(Feature[None]):
     name = "mfa"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         step = step_page(self.services, web)

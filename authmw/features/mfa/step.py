@@ -70,9 +70,7 @@ class StepPage:
 
     def _step_expired(self, request: PageRequest) -> Reply:
         # The Back button, or a form sent twice, brings someone here who is signed in already.
-        if (
-            not request.sent.is_json
-            and self._authenticator.identify(request.info, request.jar).user
-        ):
+        is_page = not request.sent.is_json
+        if is_page and self._authenticator.identify(request.info, request.jar).user:
             return Reply.redirect(303, request.target)
         return self.after(request, Outcome(EXPIRED.status, EXPIRED.error_msg))

@@ -1,7 +1,6 @@
 """Passkeys (WebAuthn), as a second factor and for passwordless sign-in."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from urllib.parse import urlsplit
 
 from authmw.base.records import FactorKind
@@ -19,7 +18,6 @@ class PasskeysFeature(Feature[None]):
     libraries = ("webauthn",)
     needs_base_url = True
     factor_kinds = (FactorKind.PASSKEY,)
-    folder = Path(__file__).parent
 
     def problems(self) -> Iterator[str]:
         url = urlsplit(self.services.settings.base_url)

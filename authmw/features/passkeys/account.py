@@ -62,9 +62,7 @@ class OwnPage:
     _losses: Losses
 
     def section(self, request: UserRequest) -> Section:
-        return Section(
-            "passkey_summary.html", {"held": self._passkeys.of_user(request.user.user_id)}
-        )
+        return Section("passkey_summary.html", {"held": self._passkeys.of_user(request.user_id)})
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
         account = request.account()
@@ -73,9 +71,9 @@ class OwnPage:
         return request.page("passkeys.html", status, error=error, rows=rows)
 
     def submit(self, request: UserRequest) -> Reply:
-        act = {"remove": self._remove, "rename": self._rename}.get(request.sent.text("action"))
+        act = request.action({"remove": self._remove, "rename": self._rename})
         factor_id = read_id(request.sent.text("passkey"))
-        if act is None or factor_id is None:
+        if factor_id is None:
             raise HttpError(400, "BAD_REQUEST")
         try:
             return act(request, factor_id)
@@ -88,9 +86,7 @@ class OwnPage:
 
     def _remove(self, request: UserRequest, factor_id: int) -> Reply:
         if not request.is_confirmed:
-            losses = self._losses.warning(
-                request.translator, Loss.ALL_DEVICES, request.user.user_id
-            )
+            losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
             return request.ask_to_confirm("CONFIRM_REMOVE_PASSKEY", "REMOVE", losses)
         outcome = self._passkeys.remove(owner_of(request), factor_id)
         signed_out = self._step_page.if_signed_out(request, outcome)

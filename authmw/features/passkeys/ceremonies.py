@@ -56,10 +56,10 @@ class VerifiedResponse(NamedTuple):
 class Ceremonies:
     """`bound_to` ties a challenge to one browser and purpose. It is valid for no other."""
 
-    def __init__(self, context: Context, signer: Signer, tickets: OneTimeTokens) -> None:
+    def __init__(self, context: Context, signer: Signer, one_time_tokens: OneTimeTokens) -> None:
         self._context = context
         self._signer = signer
-        self._tickets = tickets
+        self._one_time_tokens = one_time_tokens
         url = urlsplit(context.settings.base_url)
         self._host = url.hostname or ""
         is_usual_port = url.port in (None, 443 if url.scheme == "https" else 80)
@@ -119,11 +119,8 @@ class Ceremonies:
             "handle": helpers.bytes_to_base64url(self._user_handle(account)),
             "transports": sorted({one.value for one in response.transports or ()}),
         }
-        return (
-            _lookup(result.credential_id),
-            data,
-            VerifiedResponse(result.sign_count, result.user_verified),
-        )
+        verified = VerifiedResponse(result.sign_count, result.user_verified)
+        return _lookup(result.credential_id), data, verified
 
     def lookup_of(self, answer: str) -> str:
         """Return the lookup hash of the passkey that a response names. Raises Rejected."""
@@ -173,7 +170,7 @@ class Ceremonies:
 
     def _mark_used(self, challenge: bytes) -> None:
         # Twice as long, for a worker whose clock is behind the one that made the challenge.
-        if not self._tickets.is_first_use(challenge.decode(), 2 * CHALLENGE_SECONDS):
+        if not self._one_time_tokens.is_first_use(challenge.decode(), 2 * CHALLENGE_SECONDS):
             raise Rejected("PASSKEY_EXPIRED")
 
 

@@ -62,19 +62,19 @@ class Passkeys:
         existing = self.of_user(account.user_id)
         return self._ceremonies.creation_options(account, existing, _add_scope(account, browser))
 
-    def add(self, holder: FactorOwner, name: str, answer: str, browser: str) -> Outcome:
+    def add(self, owner: FactorOwner, name: str, answer: str, browser: str) -> Outcome:
         """Raises AccountError or Rejected."""
-        account, name = holder.account, names.label(name)
+        account, name = owner.account, names.label(name)
         bound_to = _add_scope(account, browser)
         lookup, data, result = self._ceremonies.verify_registration(account, answer, bound_to)
         passkey = self._factors.draft(account, FactorKind.PASSKEY, lookup)._replace(
             name=name,
             counter=result.counter,
             data=json.dumps(data),
-            **self._passwordless_values(holder.proof, result),
+            **self._passwordless_values(owner.proof, result),
         )
         try:
-            return self._factors.add(holder, [passkey], _check_limit)
+            return self._factors.add(owner, [passkey], _check_limit)
         except Conflict:
             raise AccountError("That passkey has been added already.") from None
 
@@ -85,13 +85,13 @@ class Passkeys:
         with self._context.database.transaction() as connection:
             factors.update(connection, factor_id, name=names.label(name))
 
-    def remove(self, holder: FactorOwner, factor_id: int) -> Outcome:
+    def remove(self, owner: FactorOwner, factor_id: int) -> Outcome:
         """Raises AccountError."""
         wanted = (factor_id, FactorKind.PASSKEY)
-        return self._factors.remove(holder, lambda one: (one.factor_id, one.kind) == wanted)
+        return self._factors.remove(owner, lambda one: (one.factor_id, one.kind) == wanted)
 
     def options_for_step(self, step: Step) -> str:
-        return self._ceremonies.request_options(_passkeys_in(step), step.ticket.token_hash)
+        return self._ceremonies.request_options(_passkeys_in(step), step.token.token_hash)
 
     def answer(self, step: Step, answer: str) -> Outcome:
         def verify() -> str | Verdict:
@@ -100,9 +100,8 @@ class Passkeys:
                 passkey = next((one for one in _passkeys_in(step) if one.lookup == lookup), None)
                 if passkey is None:
                     return _UNKNOWN
-                result = self._ceremonies.verify_authentication(
-                    passkey, answer, step.ticket.token_hash
-                )
+                bound_to = step.token.token_hash
+                result = self._ceremonies.verify_authentication(passkey, answer, bound_to)
                 values = self._passwordless_values(step.proof, result)
                 self._use(step.account, passkey, result, values)
             except Rejected as error:
@@ -158,10 +157,10 @@ class Passkeys:
         values = {"last_used_at": self._context.now(), **extra}
         with (
             suppress(StaleCredentials),
-            self._sessions.account_transaction(account.user_id, "") as locked,
+            self._sessions.account_transaction(account.user_id, "") as transaction,
         ):
-            connection, factor_id = locked.connection, passkey.factor_id
-            is_same = locked.account.credentials_version == account.credentials_version
+            connection, factor_id = transaction.connection, passkey.factor_id
+            is_same = transaction.account.credentials_version == account.credentials_version
             if is_same and factors.advance(connection, factor_id, result.counter, **values):
                 return
         raise Rejected

@@ -1,7 +1,6 @@
 """Self-registration: visitors sign up for a local account."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from authmw.base.emails import canonical_domain
 from authmw.config.declared import setting
@@ -28,7 +27,6 @@ class RegistrationFeature(Feature[RegistrationSettings]):
     Settings = RegistrationSettings
     requires = ("email_change",)
     needs_base_url = needs_mail = True
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.registration.pages import RegistrationPage

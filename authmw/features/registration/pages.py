@@ -41,9 +41,8 @@ class RegistrationPage(LinkPage[OneTimeToken]):
         )
 
     def _complete(self, request: PageRequest, link: OneTimeToken) -> Reply:
-        attempt = Attempt(
-            request.info, request.jar, request.sent.text("username"), request.new_password()
-        )
+        username, password = request.sent.text("username"), request.new_password()
+        attempt = Attempt(request.info, request.jar, username, password)
         outcome = self._registration.complete(link, attempt)
         if outcome is None:
             return request.done("AWAITS_APPROVAL", ROUTE)

@@ -16,8 +16,8 @@ from authmw.core.accounts.addresses import allowed, claim_address, owners_of
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
-from authmw.core.mail.account_mail import AccountMail
-from authmw.core.mail.sender import Mail, MailSender, deliverable, inbox_of, is_deliverable
+from authmw.core.mail.account_mail import AccountMail, AddressLink
+from authmw.core.mail.sender import Mail, MailSender, deliverable, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
@@ -31,6 +31,7 @@ ROUTE = "/register"
 LINK_SECONDS = 86400
 MAX_ATTEMPTS = 10  # per link, since each attempt reveals whether a username is taken
 MAX_APPROVERS = 10
+_LINK = AddressLink(ROUTE, Purpose.REGISTRATION, LINK_SECONDS, "REGISTRATION", "registration")
 
 
 @dataclass(eq=False, repr=False)
@@ -50,30 +51,27 @@ class Registration:
     def request(self, typed: str, request: RequestInfo) -> None:
         """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
         address = allowed(self.settings.allowed_domains, deliverable(typed))
-        url = self._mail.link_to(ROUTE, request)
-        self._mail.send_on_request(
-            request, inbox_of(address), lambda: self._send_mail(address, url)
-        )
+        self._account_mail.confirm_address(request, _LINK, address)
 
     def link(self, token: str) -> OneTimeToken | None:
         """Look up a link's token without invalidating it, so that mail scanners do no harm."""
-        ticket = self._links.find(Purpose.REGISTRATION, token)
-        if ticket is None or ticket.attempts >= MAX_ATTEMPTS:
+        link = self._links.find(Purpose.REGISTRATION, token)
+        if link is None or link.attempts >= MAX_ATTEMPTS:
             return None
         with self._context.database.reading() as connection:
-            return None if owners_of(connection, ticket.data["address"]) else ticket
+            return None if owners_of(connection, link.data["address"]) else link
 
-    def complete(self, ticket: OneTimeToken, attempt: Attempt) -> Outcome | None:
+    def complete(self, link: OneTimeToken, attempt: Attempt) -> Outcome | None:
         """Create the account and sign in. Return None if it awaits approval.
 
         Raises AccountError or StaleCredentials.
         """
-        address = allowed(self.settings.allowed_domains, ticket.data["address"])
+        address = allowed(self.settings.allowed_domains, link.data["address"])
         username = names.new_username(attempt.username)
         check_new_password(self._context.settings, attempt.password, username, address)
-        if not self._links.count_attempt(ticket, MAX_ATTEMPTS):
+        if not self._links.count_attempt(link, MAX_ATTEMPTS):
             raise StaleCredentials
-        account = self._create(ticket, username, self._context.hasher.hash(attempt.password))
+        account = self._create(link, username, self._context.hasher.hash(attempt.password))
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
             url = self._mail.link_to(f"/admin/users/{account.user_id}", attempt.request)
@@ -82,12 +80,12 @@ class Registration:
         attempt = replace(attempt, known_as=names.canonical(username))
         return self._completion.complete(attempt, Proof(account, LOCAL_METHOD))
 
-    def _create(self, ticket: OneTimeToken, username: str, hashed: str) -> Account:
-        address = ticket.data["address"]
+    def _create(self, link: OneTimeToken, username: str, hashed: str) -> Account:
+        address = link.data["address"]
         try:
             with self._context.database.transaction() as connection:
                 claim_address(connection, address)
-                one_time_tokens.consume(connection, ticket)
+                one_time_tokens.consume(connection, link)
                 user_id = insert_local(
                     connection,
                     username,
@@ -105,18 +103,6 @@ class Registration:
                 raise StaleCredentials
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
-
-    def _send_mail(self, address: str, url: str) -> None:
-        language = self._context.actor.language
-        owners = self._context.database.read(owners_of, address)
-        for account in owners:
-            self._mail.count_site_wide("registration")
-            self._account_mail.remind(account)
-        if owners:
-            return
-        self._mail.count_site_wide("registration")
-        token = self._links.issue(Purpose.REGISTRATION, None, {"address": address}, LINK_SECONDS)
-        self._mail.send(Mail("REGISTRATION", address, {"link": f"{url}?token={token}"}, language))
 
     def _notify_administrators(self, account: Account, url: str) -> None:
         recipients = approvers(self._context)

@@ -1,7 +1,5 @@
 """Password reset and invitations."""
 
-from pathlib import Path
-
 from authmw.core.mail.account_mail import RESET_ROUTE
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
@@ -12,7 +10,6 @@ class ResetFeature(Feature[None]):
     name = "reset"
     requires = ("email_change",)
     needs_base_url = needs_mail = True
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.reset.pages import ResetPage

@@ -39,7 +39,6 @@ class ResetPage(LinkPage[Link]):
         )
 
     def _complete(self, request: PageRequest, link: Link) -> Reply:
-        outcome = self._reset.complete(
-            link, request.new_password(), Attempt(request.info, request.jar)
-        )
+        attempt = Attempt(request.info, request.jar)
+        outcome = self._reset.complete(link, request.new_password(), attempt)
         return self._go_on(request, outcome)

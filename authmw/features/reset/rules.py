@@ -21,7 +21,7 @@ from authmw.core.sessions.transaction import StaleCredentials
 
 
 class Link(NamedTuple):
-    ticket: OneTimeToken
+    token: OneTimeToken
     account: Account
 
 
@@ -48,9 +48,9 @@ class Reset:
 
     def link(self, token: str) -> Link | None:
         """Look up a link's token without invalidating it, so that mail scanners do no harm."""
-        ticket = self._links.find(Purpose.PASSWORD, token)
-        if ticket and ticket.account and self._is_valid_for(ticket, ticket.account):
-            return Link(ticket, ticket.account)
+        found = self._links.find(Purpose.PASSWORD, token)
+        if found and found.account and self._is_valid_for(found, found.account):
+            return Link(found, found.account)
         return None
 
     def complete(self, link: Link, password: str, attempt: Attempt) -> Outcome:
@@ -61,9 +61,9 @@ class Reset:
         with self._sessions.account_transaction(
             account.user_id, EventKind.PASSWORD_CHANGED
         ) as transaction:
-            if not self._is_valid_for(link.ticket, transaction.account):
+            if not self._is_valid_for(link.token, transaction.account):
                 raise StaleCredentials
-            one_time_tokens.consume_for(transaction, link.ticket)
+            one_time_tokens.consume_for(transaction, link.token)
             transaction.set_password(hashed)
         self._context.report(EventKind.PASSWORD_CHANGED, account, detail="by a link")
         # Sign in as a known device, so that an attacker's failures do not lock the owner out.
@@ -71,6 +71,6 @@ class Reset:
         attempt = replace(attempt, username=account.username, known_as=name_key)
         return self._completion.complete(attempt, Proof(transaction.account, LOCAL_METHOD))
 
-    def _is_valid_for(self, ticket: OneTimeToken, account: Account) -> bool:
-        is_same_address = ticket.data["address"] == account.user_email
+    def _is_valid_for(self, found: OneTimeToken, account: Account) -> bool:
+        is_same_address = found.data["address"] == account.user_email
         return self.is_offered and is_active_local(account) and is_same_address

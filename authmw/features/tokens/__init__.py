@@ -1,7 +1,5 @@
 """Personal API tokens. Their rules are in the core, since revocation always needs them."""
 
-from pathlib import Path
-
 from authmw.core.login.api_tokens import PREFIX, TokenSettings
 from authmw.features.contract import Feature
 from authmw.web.guard import fresh
@@ -11,7 +9,6 @@ from authmw.web.registry import Registry
 class TokensFeature(Feature[TokenSettings]):
     name = "tokens"
     Settings = TokenSettings
-    folder = Path(__file__).parent
     commands = ("authmw.features.tokens.commands:token",)
 
     def register(self, web: Registry) -> None:

@@ -70,9 +70,8 @@ def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
 def revoke(target: Target, token_id: int) -> None:
     """Revoke one token, by its id in the list."""
     if not target.open().api_tokens.revoke(token_id):
-        raise AccountError(
-            f"There is no token {token_id}, or it has expired. See: {command('token list')}"
-        )
+        listed = command("token list")
+        raise AccountError(f"There is no token {token_id}, or it has expired. See: {listed}")
     say(f"Revoked token {token_id}.")
 
 

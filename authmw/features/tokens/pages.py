@@ -9,8 +9,7 @@ from authmw.base.records import Token
 from authmw.core.login.api_tokens import Tokens
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
-from authmw.web.forms.numbers import read_number
-from authmw.web.forms.parsing import read_id
+from authmw.web.forms.parsing import read_id, read_number
 from authmw.web.guard import UserRequest
 from authmw.web.page_request import Section
 from authmw.web.reply import HttpError, Reply

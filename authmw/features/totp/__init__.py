@@ -1,7 +1,6 @@
 """Codes from an authenticator app (TOTP), as a second factor."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from authmw.base.records import FactorKind
 from authmw.features.contract import Feature
@@ -22,7 +21,6 @@ class TotpFeature(Feature[TotpSettings]):
     requires = ("mfa",)
     libraries = ("pyotp", "segno")
     factor_kinds = (FactorKind.TOTP,)
-    folder = Path(__file__).parent
 
     def on_start(self) -> None:
         TotpSecrets(self.services.context, self.services.encryptor).reencrypt()
@@ -37,10 +35,11 @@ class TotpFeature(Feature[TotpSettings]):
             site.context,
             site.chain,
             site.encryptor,
+            TotpSecrets(site.context, site.encryptor),
             site.throttle,
             site.second_step,
             site.factors,
-            self.settings.allow_drift,
+            1 if self.settings.allow_drift else 0,
         )
         form, own = CodeForm(totp, step), OwnPage(totp, step, site.losses)
         web.section("mfa", form.section)

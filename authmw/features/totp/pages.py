@@ -17,7 +17,7 @@ from authmw.features.mfa.step import StepPage
 from authmw.features.totp.rules import OFFER_EXPIRED, Totp
 from authmw.web.guard import UserRequest
 from authmw.web.page_request import PageRequest, Section
-from authmw.web.reply import HttpError, Reply
+from authmw.web.reply import Reply
 
 OWN_PAGE = "/account/totp"
 _OFFER_COOKIE = "totp"
@@ -64,7 +64,7 @@ class Enrolment:
             error=error,
             qr_code=_qr_code(offer.uri),
             uri=offer.uri,
-            key=" ".join(re.findall("....", offer.seed)),
+            key=" ".join(re.findall("....", offer.secret)),
             carried=offer.carried,
             has_app=any(one.kind == FactorKind.TOTP for one in held),
             losses=self._losses.of_new_factor(request.translator, FactorKind.TOTP, account.user_id),
@@ -73,9 +73,8 @@ class Enrolment:
     def submit(self, enrolling: Enrolling) -> Reply:
         request = enrolling.request
         try:
-            outcome, codes = self._totp.enrol(
-                enrolling.owner, request.sent.text("offer"), request.sent.text("code")
-            )
+            offer, code = request.sent.text("offer"), request.sent.text("code")
+            outcome, codes = self._totp.enrol(enrolling.owner, offer, code)
         except AccountError as error:
             return self.show(enrolling, 400, request.explain(error))
         request.jar.set_note(_OFFER_COOKIE, "")
@@ -96,11 +95,7 @@ class OwnPage:
         return request.page("totp.html", status, error=error, **self._state(request))
 
     def submit(self, request: UserRequest) -> Reply:
-        act = {"remove": self._remove, "new_codes": self._new_codes}.get(
-            request.sent.text("action")
-        )
-        if act is None:
-            raise HttpError(400, "BAD_REQUEST")
+        act = request.action({"remove": self._remove, "new_codes": self._new_codes})
         try:
             return act(request)
         except AccountError as error:
@@ -108,9 +103,7 @@ class OwnPage:
 
     def _remove(self, request: UserRequest) -> Reply:
         if not request.is_confirmed:
-            losses = self._losses.warning(
-                request.translator, Loss.ALL_DEVICES, request.user.user_id
-            )
+            losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
             return request.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
         outcome = self._totp.remove(owner_of(request))
         signed_out = self._step_page.if_signed_out(request, outcome)

@@ -6,6 +6,7 @@ import re
 import secrets
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import pyotp
@@ -43,73 +44,65 @@ _USED = Verdict(LOGIN_ERROR_PASSWORD, "CODE_USED")
 _LOCKED = Verdict(LOGIN_ERROR_ACTIVE, "CODES_LOCKED")
 
 
-class Offer(NamedTuple):
+class PendingSecret(NamedTuple):
     """A TOTP secret that is not stored until a code confirms it."""
 
-    seed: str
+    secret: str
     uri: str
     carried: str  # the secret, encrypted for the form to send back
     has_replaced: bool  # whether it replaces an earlier secret that had expired
 
     def __repr__(self) -> str:
-        return "Offer()"
+        return "PendingSecret()"
 
 
+@dataclass(eq=False, repr=False)
 class Totp:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        encryptor: Encryptor,
-        throttle: Throttle,
-        second_step: SecondStep,
-        own_factors: Factors,
-        allow_drift: bool,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._encryptor = encryptor
-        self._seeds = TotpSecrets(context, encryptor)
-        self._throttle = throttle
-        self._second_step = second_step
-        self._factors = own_factors
-        self._drift = 1 if allow_drift else 0
+    _context: Context
+    _chain: MethodChain
+    _encryptor: Encryptor
+    _secrets: TotpSecrets
+    _throttle: Throttle
+    _second_step: SecondStep
+    _factors: Factors
+    _drift: int  # how many time steps a code may be early or late
 
     def factors_of(self, user_id: int) -> list[Factor]:
         return self._factors.of_user(user_id)
 
-    def offer(self, account: Account, issuer: str, carried: str = "") -> Offer:
+    def offer(self, account: Account, issuer: str, carried: str = "") -> PendingSecret:
         """Return the TOTP secret that came back encrypted in a form, or else a new one."""
         key = self._offer_label(account)
         shown = self._encryptor.carried(account.user_id, key, carried, OFFER_SECONDS)
         is_expired = not shown and bool(self._encryptor.carried(account.user_id, key, carried, 0))
-        seed = shown or pyotp.random_base32()
+        secret = shown or pyotp.random_base32()
         # Apps split the label at a colon.
         name, issuer = (text.replace(":", " ") for text in (account.username, issuer))
-        uri = pyotp.TOTP(seed).provisioning_uri(name=name, issuer_name=issuer)
-        return Offer(seed, uri, self._encryptor.carry(account.user_id, key, seed), is_expired)
+        uri = pyotp.TOTP(secret).provisioning_uri(name=name, issuer_name=issuer)
+        return PendingSecret(
+            secret, uri, self._encryptor.carry(account.user_id, key, secret), is_expired
+        )
 
-    def enrol(self, holder: FactorOwner, carried: str, code: str) -> tuple[Outcome, list[str]]:
+    def enrol(self, owner: FactorOwner, carried: str, code: str) -> tuple[Outcome, list[str]]:
         """Store the TOTP secret, and return new recovery codes. Raises AccountError."""
-        account = holder.account
+        account = owner.account
         key = self._offer_label(account)
-        seed = self._encryptor.carried(account.user_id, key, carried, OFFER_SECONDS)
-        if seed is None:
+        secret = self._encryptor.carried(account.user_id, key, carried, OFFER_SECONDS)
+        if secret is None:
             raise AccountError(OFFER_EXPIRED)
-        time_step = matching_step(seed, _normalised(code), self._context.now(), self._drift)
+        time_step = matching_step(secret, _normalised(code), self._context.now(), self._drift)
         if time_step is None:
             raise AccountError("That code is not right. Check your device's clock.")
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
-        factor = factor._replace(
-            sealed=self._seeds.encrypt(account.user_id, seed), counter=time_step
-        )
+        encrypted = self._secrets.encrypt(account.user_id, secret)
+        factor = factor._replace(sealed=encrypted, counter=time_step)
         codes, stored = self._recovery_codes(account)
         outcome = self._factors.add(
-            holder, [factor, *stored], lambda old: [one for one in old if one.kind in _OWN_KINDS]
+            owner, [factor, *stored], lambda old: [one for one in old if one.kind in _OWN_KINDS]
         )
         return outcome, codes
 
-    def renew_recovery_codes(self, holder: FactorOwner) -> tuple[Outcome, list[str]]:
+    def renew_recovery_codes(self, owner: FactorOwner) -> tuple[Outcome, list[str]]:
         """Raises AccountError."""
 
         def old_codes(existing: Sequence[Factor]) -> list[Factor]:
@@ -117,12 +110,12 @@ class Totp:
                 raise AccountError("Set up an authenticator app first.")
             return [one for one in existing if one.kind == FactorKind.RECOVERY_CODE]
 
-        codes, stored = self._recovery_codes(holder.account)
-        return self._factors.add(holder, stored, old_codes), codes
+        codes, stored = self._recovery_codes(owner.account)
+        return self._factors.add(owner, stored, old_codes), codes
 
-    def remove(self, holder: FactorOwner) -> Outcome:
+    def remove(self, owner: FactorOwner) -> Outcome:
         """Raises AccountError."""
-        return self._factors.remove(holder, lambda factor: factor.kind in _OWN_KINDS)
+        return self._factors.remove(owner, lambda factor: factor.kind in _OWN_KINDS)
 
     def answer(self, step: Step, code: str) -> Outcome:
         """Verify a code from the authenticator app, or a recovery code."""
@@ -137,9 +130,9 @@ class Totp:
         name_key = throttled_name(self._chain.methods.values(), account.username)
         app_id = app.factor_id if app else None
         try:
-            with self._throttle.code_attempt(name_key, account.user_id, app_id) as guess:
+            with self._throttle.code_attempt(name_key, account.user_id, app_id) as attempt:
                 result = self._use_code(step, app, code) if app else self._use_recovery(step, code)
-                guess.wrong, guess.right = result is _WRONG, not isinstance(result, Verdict)
+                attempt.wrong, attempt.right = result is _WRONG, not isinstance(result, Verdict)
         except Throttled as error:
             if error.limit != SHORT_CODES.name:
                 raise
@@ -147,15 +140,15 @@ class Totp:
         return result
 
     def _use_code(self, step: Step, factor: Factor, code: str) -> str | Verdict:
-        seed, now = self._seeds.decrypt(factor), self._context.now()
-        if seed is None:
+        secret, now = self._secrets.decrypt(factor), self._context.now()
+        if secret is None:
             log.error(
                 "The TOTP secret of %r was encrypted with a site secret that is missing. Put "
                 "that back as a further line of `secret`, or run: authmw user clear-factors NAME",
                 step.account.username,
             )
             return UNREADABLE
-        time_step = matching_step(seed, code, now, self._drift)
+        time_step = matching_step(secret, code, now, self._drift)
         if time_step is None:
             return _WRONG
         with self._context.database.transaction() as connection:
@@ -173,20 +166,14 @@ class Totp:
         with self._context.database.transaction() as connection:
             if not factors.delete(connection, found):
                 return _WRONG
-        self._context.report(
-            EventKind.RECOVERY_CODE_USED,
-            step.account,
-            request=step.attempt.request,
-            detail=f"left: {len(codes) - 1}",
-        )
+        kind, left = EventKind.RECOVERY_CODE_USED, f"left: {len(codes) - 1}"
+        self._context.report(kind, step.account, request=step.attempt.request, detail=left)
         return FactorKind.RECOVERY_CODE
 
     def _recovery_codes(self, account: Account) -> tuple[list[str], list[Factor]]:
         """Return new recovery codes, both as they are shown and as they are stored."""
-        codes = [
-            base64.b32encode(secrets.token_bytes(_RECOVERY_BYTES)).decode().lower()
-            for _ in range(RECOVERY_CODES)
-        ]
+        drawn = (secrets.token_bytes(_RECOVERY_BYTES) for _ in range(RECOVERY_CODES))
+        codes = [base64.b32encode(one).decode().lower() for one in drawn]
         kind = FactorKind.RECOVERY_CODE
         stored = [self._factors.draft(account, kind, _lookup(account, code)) for code in codes]
         return ["-".join(re.findall("....", code)) for code in codes], stored
@@ -197,9 +184,9 @@ class Totp:
         return f"totp offer {account.credentials_version} {current}"
 
 
-def matching_step(seed: str, code: str, now: float, drift: int) -> int | None:
+def matching_step(secret: str, code: str, now: float, drift: int) -> int | None:
     """Return a code's time step: the current one, or an adjacent one to allow for clock drift."""
-    present, generator = int(now // STEP_SECONDS), pyotp.HOTP(seed)
+    present, generator = int(now // STEP_SECONDS), pyotp.HOTP(secret)
     # Latest first, so that a code which two steps share cannot be used once for each.
     for time_step in range(present + drift, present - drift - 1, -1):
         if time_step > 0 and generator.verify(code, counter=time_step):

@@ -31,10 +31,8 @@ class Memberships(NamedTuple):
 class GroupMapper:
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
-        self._map = {
-            name: {Dn.parse(text).path for text in texts}
-            for name, texts in settings.group_map.items()
-        }
+        mapped = settings.group_map.items()
+        self._map = {name: {Dn.parse(text).path for text in texts} for name, texts in mapped}
         primary = ("primaryGroupID", "objectSid")
         by_source = {"member_of": (MEMBER_OF, *primary), "search": primary, "none": ()}
         self.attributes = by_source[settings.group_source]  # what `of` needs in the entry

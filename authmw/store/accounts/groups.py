@@ -49,9 +49,8 @@ def replace(connection: Connection, user_id: int, source: str, names: Iterable[s
         connection.execute(memberships.delete().where(*own, memberships.c.group_name == name))
     for name in sorted(wanted - current):  # one order of locking for all writers
         create(connection, name)
-        connection.execute(
-            memberships.insert().values(user_id=user_id, group_name=name, source=source)
-        )
+        row = {"user_id": user_id, "group_name": name, "source": source}
+        connection.execute(memberships.insert().values(row))
 
 
 def leave(connection: Connection, user_id: int, name: str) -> None:

@@ -143,9 +143,8 @@ def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
 
 
 def update(connection: Connection, /, user_id: int, **values: Any) -> None:
-    connection.execute(
-        users.update().where(users.c.user_id == user_id).values(_with_email_key(values))
-    )
+    the_user = users.c.user_id == user_id
+    connection.execute(users.update().where(the_user).values(_with_email_key(values)))
 
 
 def mark_invited(connection: Connection, user_id: int) -> None:

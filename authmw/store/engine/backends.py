@@ -156,10 +156,8 @@ class MySQL(Backend):
         # One limit is for rows. The other is for tables, which a backup or a migration locks.
         least = 0 if getattr(self.engine.dialect, "is_mariadb", False) else 1  # MySQL refuses 0
         whole = max(least, math.floor(lock_seconds))
-        return [
-            f"SET SESSION innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}",
-            "BEGIN",
-        ]
+        limits = f"innodb_lock_wait_timeout = {whole}, lock_wait_timeout = {whole}"
+        return [f"SET SESSION {limits}", "BEGIN"]
 
     def set_read_timeout(self, connection: Any, seconds: float) -> None:
         if self.driver == "pymysql":

@@ -74,9 +74,8 @@ class PhpbbTables(Tables[PhpbbUser]):
         if not self.has_ban_table:
             return []
         bans = self._table("banlist", "ban_userid ban_email ban_ip ban_end ban_exclude")
-        current = sa.or_(
-            bans.c.ban_end == 0, bans.c.ban_end >= sa.literal(int(self._now), sa.BIGINT)
-        )
+        now = sa.literal(int(self._now), sa.BIGINT)
+        current = sa.or_(bans.c.ban_end == 0, bans.c.ban_end >= now)
         rows = self._reader.rows(sa.select(bans).where(current))
         return [
             Ban(user_id, _unescaped(email), text(address), end, bool(exclude))
@@ -111,9 +110,8 @@ class PhpbbTables(Tables[PhpbbUser]):
 
     def _select(self) -> Select:
         users = self._users.c
-        return sa.select(self._users).where(
-            users.user_id != ANONYMOUS, users.user_type != USER_IGNORE
-        )
+        are_people = users.user_id != ANONYMOUS, users.user_type != USER_IGNORE
+        return sa.select(self._users).where(*are_people)
 
     def _to_user(self, row: Row, groups: tuple[str, ...]) -> PhpbbUser:
         id, name, _, stored, email, user_type, registered, *converted = row

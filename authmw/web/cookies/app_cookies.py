@@ -41,9 +41,7 @@ class AppCookies:
     def filter_request(self, identity: Identity | None) -> None:
         """Remove other users' cookies from the request. `identity` is None on a bypassed path."""
         self._user_id = identity.user.user_id if identity else None
-        passed = [
-            f"{name}={value}" for name in self._records for value in self._filter(name, identity)
-        ]
+        passed = [f"{name}={one}" for name in self._records for one in self._filter(name, identity)]
         if any(name in self._records for name, _ in self._pairs):
             others = [pair for name, pair in self._pairs if name not in self._records]
             self._request.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
@@ -62,9 +60,8 @@ class AppCookies:
         """Return the values that the application may see, and expire the rest."""
         record, user_id = self._records[name], self._user_id or ANONYMOUS
         sent = self._values(name)
-        decrypted = (
-            self._decrypted(name, value, user_id) for value in sent if record.allows(value, user_id)
-        )
+        allowed = (value for value in sent if record.allows(value, user_id))
+        decrypted = (self._decrypted(name, value, user_id) for value in allowed)
         passed = [value for value in decrypted if value is not None]
         if passed:
             if user_id != ANONYMOUS and not record.is_of(user_id) and len(passed) == len(sent):

@@ -27,6 +27,8 @@ _NOT_PLAIN_UTF8 = re.compile(
 )
 _ID = re.compile(r"[1-9][0-9]{0,17}")  # within every database's integers
 _FALSE_VALUES = ("", "0", "false", "no", "off")
+# A comma before three digits may separate thousands, so it is not taken for a decimal mark.
+_NUMBER = re.compile(r"(\d{1,5})(?:[.\u066b\uff0e](\d{1,9})|,(\d{1,2}))?")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,12 @@ class Submission:
         if isinstance(value, int):
             return bool(value)
         return self.text(name).lower() not in _FALSE_VALUES
+
+
+def read_number(text: str) -> float | None:
+    """Parse a number that a user typed, in the decimal digits of any writing system."""
+    found = _NUMBER.fullmatch(text.strip())
+    return float(f"{found[1]}.{found[2] or found[3] or 0}") if found else None
 
 
 def read_id(text: str) -> int | None:

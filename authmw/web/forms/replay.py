@@ -64,13 +64,13 @@ class Replay:
         responder: Responder,
         submissions: Submissions,
         authenticator: RequestAuthenticator,
-        tickets: OneTimeTokens,
+        one_time_tokens: OneTimeTokens,
     ) -> None:
         self._responder = responder
         self._clock = responder.settings.clock
         self._submissions = submissions
         self._authenticator = authenticator
-        self._tickets = tickets
+        self._one_time_tokens = one_time_tokens
         self._minute, self._counts = 0, Counter[str]()
 
     def once(self, handler: Handler, audience: Audience = Audience.ANYONE) -> Handler:
@@ -134,7 +134,7 @@ class Replay:
             return False
         session_tokens, step_tokens, _ = record.after
         if "step" in record.cookies and step_tokens:
-            return self._tickets.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
+            return self._one_time_tokens.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
         may_hold_secrets = "session" in record.cookies or record.is_page
         if session_tokens and may_hold_secrets:
             identity = self._authenticator.resume(session_tokens, request, jar)

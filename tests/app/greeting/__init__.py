@@ -1,7 +1,6 @@
 """A feature as another package would ship it. test_outside_features.py installs it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import click
 
@@ -18,7 +17,6 @@ class GreetingSettings:
 class GreetingFeature(Feature[GreetingSettings]):
     name = "greeting"
     Settings = GreetingSettings
-    folder = Path(__file__).parent
     commands = (f"{__name__}:greet",)
 
     def problems(self):

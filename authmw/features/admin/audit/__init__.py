@@ -1,14 +1,11 @@
 """The control panel's audit log page and its CSV export."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.web.registry import Registry
 
 
 class AuditFeature(Feature[None]):
     name = "admin_audit"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.admin.audit.export import Export

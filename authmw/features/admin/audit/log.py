@@ -11,7 +11,7 @@ from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.audit import query
 from authmw.web.event_details import Details
-from authmw.web.forms.numbers import read_number
+from authmw.web.forms.parsing import read_number
 from authmw.web.guard import UserRequest
 from authmw.web.reply import HttpError, Reply
 

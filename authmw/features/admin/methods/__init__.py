@@ -1,14 +1,11 @@
 """`/admin`: choosing, ordering and configuring the sign-in methods."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.web.registry import Registry
 
 
 class MethodsFeature(Feature[None]):
     name = "admin_methods"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.admin.methods.access_check import AdminAccessCheck

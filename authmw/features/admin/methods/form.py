@@ -70,10 +70,8 @@ class Form:
         return {f"carried.{key}": self._encrypt_carried(key, secrets[key]) for key in secrets}
 
     def controls(self) -> list[Control]:
-        saved, carried = (
-            saved_settings.decrypted(self.values, self.offer.name, self._encryptor),
-            self.carried(),
-        )
+        saved = saved_settings.decrypted(self.values, self.offer.name, self._encryptor)
+        carried = self.carried()
         return [
             Control(
                 one,
@@ -126,9 +124,8 @@ class Form:
         token = self._request.sent.text(f"carried.{key}")
         if not token:
             return None
-        secret = self._encryptor.carried(
-            self._request.user.user_id, f"{self.offer.name}.{key}", token
-        )
+        label = f"{self.offer.name}.{key}"
+        secret = self._encryptor.carried(self._request.user.user_id, label, token)
         if secret is None:
             self.expired.append(key)  # otherwise the old secret would silently be kept
         return secret

@@ -37,18 +37,14 @@ class Overview:
             return self._page(request, 400, request.translator("CHOOSE_A_METHOD"))
         try:
             self._saver.require_current(request, before)
-            after = self._chain.with_choice(
-                before, in_requested_order(self._loader.chosen(before), places)
-            )
+            wanted = in_requested_order(self._loader.chosen(before), places)
+            after = self._chain.with_choice(before, wanted)
             return self._saver.save(request, before, after)
         except ConcurrentChange:
-            return self._page(
-                request, 409, request.translator("METHODS_OVERTAKEN"), is_overtaken=True
-            )
-        except InitFailed as objection:
-            return self._page(
-                request, 400, request.translator("METHOD_OBJECTS"), objection.messages
-            )
+            message = request.translator("METHODS_OVERTAKEN")
+            return self._page(request, 409, message, is_overtaken=True)
+        except InitFailed as error:
+            return self._page(request, 400, request.translator("METHOD_OBJECTS"), error.messages)
         except ConfigError as error:
             return self._page(request, 400, str(error))
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from authmw.config.environment import Environment
@@ -40,10 +41,8 @@ class MethodSaver:
         """Return, for each method in use, a warning of what removing it would revoke."""
         if self._chain.is_fixed:
             return {}
-        return {
-            name: self._chain.removed.warning(request.translator, [name], {*chosen} - {name})
-            for name in chosen
-        }
+        warning = partial(self._chain.removed.warning, request.translator)
+        return {name: warning([name], {*chosen} - {name}) for name in chosen}
 
     def save(
         self,
@@ -54,26 +53,21 @@ class MethodSaver:
         carried: Mapping[str, str] | None = None,
     ) -> Reply:
         """Raises InitFailed, ConcurrentChange or ConfigError."""
-        pending, warnings = self._method_settings.check_changed(
-            before, after, also_check, request.info
-        )
+        info, translator, removed = request.info, request.translator, self._chain.removed
+        pending, warnings = self._method_settings.check_changed(before, after, also_check, info)
         chosen = self._loader.chosen(after)
-        user_id = request.user.user_id
         dangers = self._access_check.dangers(
-            user_id, request.session, request.info, chosen, pending
+            request.user_id, request.session, info, chosen, pending
         )
         if dangers and not request.is_confirmed:
-            question = "\n".join(request.translator(f"LOCK_OUT_{danger}") for danger in dangers)
+            question = "\n".join(translator(f"LOCK_OUT_{danger}") for danger in dangers)
             dropped = [name for name in self._loader.chosen(before) if name not in chosen]
-            losses = (
-                self._chain.removed.warning(request.translator, dropped, chosen) if dropped else ""
-            )
-            return request.ask_to_confirm(
-                question, "SAVE_ANYWAY", losses, keep_form=True, **carried or {}
-            )
+            losses = removed.warning(translator, dropped, chosen) if dropped else ""
+            fields = carried or {}
+            return request.ask_to_confirm(question, "SAVE_ANYWAY", losses, keep_form=True, **fields)
         self._chain.save(before, after)
         if warnings:
-            notice = request.translator("DONE_METHODS_SAVED")
+            notice = translator("DONE_METHODS_SAVED")
             return request.page("admin_method_warnings.html", notice=notice, warnings=warnings)
         return request.done("METHODS_SAVED", "/admin")
 

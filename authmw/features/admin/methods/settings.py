@@ -60,9 +60,8 @@ class SettingsPage:
             page = self._page(request, form, 429, error=message)
             return page.with_header("Retry-After", error.retry_after)
         except ConcurrentChange:
-            return self._page(
-                request, form, 409, error=translator("METHODS_OVERTAKEN"), is_overtaken=True
-            )
+            message = translator("METHODS_OVERTAKEN")
+            return self._page(request, form, 409, error=message, is_overtaken=True)
         except (InitFailed, ConfigError) as error:
             return self._page(request, form, 400, error=str(error))
 
@@ -95,10 +94,8 @@ class SettingsPage:
         if wanted != chosen:
             after = self._chain.with_choice(after, wanted)
         # A method that is down can still be taken out of use.
-        is_removed = name in chosen and name not in wanted
-        return self._saver.save(
-            request, before, after, () if is_removed else [name], form.carried()
-        )
+        also_check = () if name in chosen and name not in wanted else [name]
+        return self._saver.save(request, before, after, also_check, form.carried())
 
     def _try(self, request: UserRequest, form: Form) -> Reply:
         sent = request.sent
@@ -131,10 +128,7 @@ class SettingsPage:
 
     def _provider_urls(self, request: UserRequest, offer: AvailableMethod) -> dict[str, str]:
         """Return the URLs to register at a provider, by message id; paths without `base_url`."""
-        routes = {
-            "callback": f"/callback/{offer.name}",
-            "backchannel": f"/backchannel/{offer.name}",
-        }
+        routes = {hook: f"/{hook}/{offer.name}" for hook in ("callback", "backchannel")}
         if "callback" in offer.hooks:
             routes["logout_redirect"] = "/logout"
         return {

@@ -1,14 +1,11 @@
 """The control panel's pages for users, groups and sessions."""
 
-from pathlib import Path
-
 from authmw.features.contract import Feature
 from authmw.web.registry import Registry
 
 
 class PeopleFeature(Feature[None]):
     name = "admin_people"
-    folder = Path(__file__).parent
 
     def register(self, web: Registry) -> None:
         from authmw.features.admin.methods.trial_login import TrialLogin
@@ -20,10 +17,8 @@ class PeopleFeature(Feature[None]):
         from authmw.features.admin.people.users import NewUser, Unlocking, UserList
 
         site, context, chain = self.services, self.services.context, self.services.chain
-        listings, trial = (
-            Listings(context, site.sessions),
-            TrialLogin(context, chain, site.throttle),
-        )
+        listings = Listings(context, site.sessions)
+        trial = TrialLogin(context, chain, site.throttle)
         user = UserPage(
             context,
             chain,

@@ -12,7 +12,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings
 from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web.reply import Reply
 
 ROUTE = "/admin/groups"
 
@@ -41,9 +41,7 @@ class GroupList:
         )
 
     def submit(self, request: UserRequest) -> Reply:
-        act = {"create": self._create, "delete": self._delete}.get(request.sent.text("action"))
-        if act is None:
-            raise HttpError(400, "BAD_REQUEST")
+        act = request.action({"create": self._create, "delete": self._delete})
         try:
             return act(request, names.group_name(request.sent.text("group")))
         except AccountError as error:

@@ -46,7 +46,7 @@ class Linking:
             "carried": self._carried(request),
         }
 
-    def submit(self, request: UserRequest, account: Account) -> Reply:
+    def link(self, request: UserRequest, account: Account) -> Reply:
         """Raises AccountError."""
         is_own = account.user_id == request.user.user_id
         if request.has_lost_secrets:
@@ -67,9 +67,8 @@ class Linking:
         changed = self._context.has_effect(self._users.link, user, method.name, external_id)
         if is_own:
             return shared.signed_out(request)
-        return request.done(
-            "LINKED" if changed else "WAS_LINKED", f"/admin/users/{account.user_id}"
-        )
+        notice = "LINKED" if changed else "WAS_LINKED"
+        return request.done(notice, f"/admin/users/{account.user_id}")
 
     def _prevent_admin_lockout(
         self, request: UserRequest, after: Account, method: Method, external_id: str | None
@@ -117,16 +116,13 @@ class Linking:
             "LINK_ADMINISTRATOR": after.as_user(self._context.settings.admin_group).is_admin,
             "LINK_SELF_REGISTERED": before.self_registered,
             "LINK_LOSES_GROUPS": bool(lost),
-            "LINK_SIGNS_YOU_OUT"
-            if before.user_id == request.user.user_id
-            else "LINK_SIGNS_OUT": True,
+            "LINK_SIGNS_YOU_OUT" if before.user_id == request.user_id else "LINK_SIGNS_OUT": True,
         }
         method = request.responder.method_name(request.info, after.method)
         values = {"name": before.username, "method": method, "id": known_as}
         sentences = (message for message in applies if applies[message])
-        return " ".join(
-            request.translator(one, **values, groups=", ".join(lost)) for one in sentences
-        )
+        values["groups"] = ", ".join(lost)
+        return " ".join(request.translator(one, **values) for one in sentences)
 
     def _password(self, request: UserRequest) -> str:
         token, key = request.sent.text(_CARRIED), _label(request)

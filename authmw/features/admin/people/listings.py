@@ -73,9 +73,8 @@ class Listings:
         """Return a session, unless it has expired and no remember-me token could renew it."""
         found = self._database.read(SESSIONS.with_accounts, session_id=session_id)
         now = self._context.now()
-        return next(
-            (one for _, one in found if one.key_id or self._sessions.is_live(one, now)), None
-        )
+        live = (one for _, one in found if one.key_id or self._sessions.is_live(one, now))
+        return next(live, None)
 
     def _live_sessions(self, after: int | None) -> Iterator[tuple[Account, Session]]:
         now = self._context.now()

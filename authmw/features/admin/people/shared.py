@@ -48,9 +48,8 @@ def ask_if_a_list(groups: Groups, request: UserRequest, name: str, button: str) 
     """Ask to confirm a group name that looks like a list. It is not refused: commas are valid."""
     if request.is_confirmed or not groups.is_likely_a_list(name):
         return None
-    return request.ask_to_confirm(
-        request.translator("CONFIRM_ONE_GROUP", name=name), button, keep_form=True
-    )
+    question = request.translator("CONFIRM_ONE_GROUP", name=name)
+    return request.ask_to_confirm(question, button, keep_form=True)
 
 
 def signed_out(request: UserRequest) -> Reply:

@@ -99,9 +99,7 @@ class UserPage:
         )
 
     def submit(self, request: UserRequest) -> Reply:
-        account, act = self._account(request), self._actions.get(request.sent.text("action"))
-        if act is None:
-            raise HttpError(400, "BAD_REQUEST")
+        account, act = self._account(request), request.action(self._actions)
         try:
             return act(request, account)
         except AccountError as error:
@@ -126,9 +124,8 @@ class UserPage:
         if losses and not request.is_confirmed:
             question = request.translator("CONFIRM_DEACTIVATE", name=account.username)
             return request.ask_to_confirm(question, "DEACTIVATE", losses)
-        reply = self._apply(
-            self._users.deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", request, account
-        )
+        deactivate = self._users.deactivate
+        reply = self._apply(deactivate, "USER_DEACTIVATED", "WAS_INACTIVE", request, account)
         return shared.signed_out(request) if _is_own(request, account) else reply
 
     def _delete(self, request: UserRequest, account: Account) -> Reply:
@@ -217,9 +214,7 @@ class UserPage:
         return self.show(request, 503, request.translator("INVITATION_FAILED"))
 
     def _link(self, request: UserRequest, account: Account) -> Reply:
-        return (
-            self.show(request) if request.is_cancelled else self._linking.submit(request, account)
-        )
+        return self.show(request) if request.is_cancelled else self._linking.link(request, account)
 
     def _restrict(
         self,
@@ -234,11 +229,9 @@ class UserPage:
         if steps_down and not self._may_step_down(request):
             return request.ask_to_confirm("CONFIRM_STEP_DOWN", button)
         change(self._as_user(after))
-        return (
-            request.done("STEPPED_DOWN", "/account")
-            if steps_down
-            else _done(request, notice, after)
-        )
+        if steps_down:
+            return request.done("STEPPED_DOWN", "/account")
+        return _done(request, notice, after)
 
     def _warning(self, request: UserRequest, at_stake: Loss, account: Account) -> str:
         return self._losses.warning(request.translator, at_stake, account.user_id)

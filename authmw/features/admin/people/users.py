@@ -67,19 +67,16 @@ class NewUser:
         )
 
     def submit(self, request: UserRequest) -> Reply:
-        sent, invites = (
-            request.sent,
-            request.sent.flag("invite") and self._account_mail.is_reset_offered,
-        )
+        sent = request.sent
+        invites = sent.flag("invite") and self._account_mail.is_reset_offered
         groups = [line for line in sent.text("groups").splitlines() if line.strip()]
         if request.has_lost_secrets:
             return self.show(request, 400, request.translator("TYPE_SECRETS_AGAIN"))
         if invites and sent.text("new_password"):
             return self.show(request, 400, request.translator("PASSWORD_OR_INVITATION"))
         if len(groups) > MAX_GROUPS_AT_ONCE:
-            return self.show(
-                request, 400, request.translator("TOO_MANY_GROUPS", limit=MAX_GROUPS_AT_ONCE)
-            )
+            message = request.translator("TOO_MANY_GROUPS", limit=MAX_GROUPS_AT_ONCE)
+            return self.show(request, 400, message)
         username, email, admin = sent.text("username"), sent.text("email"), sent.flag("admin")
         try:
             # Refused, since a question on another page would lose the passwords just the same.
@@ -112,11 +109,9 @@ class Unlocking:
         return request.page("admin_unlock.html", status, error=error, typed=typed)
 
     def submit(self, request: UserRequest) -> Reply:
-        action = request.sent.text("action")
-        if action not in self._clear:
-            raise HttpError(400, "BAD_REQUEST")
+        clear = request.action(self._clear)
         try:
-            had_any = self._clear[action](request.sent.text(action))
+            had_any = clear(request.sent.text(request.sent.text("action")))
         except AccountError as error:
             return self.show(request, 400, request.explain(error))
         return request.done("UNLOCKED" if had_any else "NOTHING_TO_UNLOCK", "/admin/users/unlock")

@@ -173,11 +173,8 @@ class _Table:
 
     def _require_no_better_name(self, column: Column, name: str, line: int, row: list[str]) -> None:
         """Refuse to guess if a column such as `name` may hold full names and not usernames."""
-        others = [
-            one
-            for one in self._other_names
-            if not _NUMBER_OR_UUID.fullmatch(row[one.position].strip())
-        ]
+        cells = [(one, row[one.position].strip()) for one in self._other_names]
+        others = [one for one, cell in cells if not _NUMBER_OR_UUID.fullmatch(cell)]
         if not others and len(name.split()) > 1:
             spare = (*self._columns[Field.EMAIL], *self._unknown)
             others = [
