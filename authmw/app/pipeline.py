@@ -11,9 +11,10 @@ from authmw.base.model import User
 from authmw.core.login.api_tokens import BadToken
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
+from authmw.web import Jar, Registry, Reply, Responder
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
-from authmw.web.cookies.jar import Cookies, Jar
+from authmw.web.cookies.jar import Cookies
 from authmw.web.cookies.owners import Cipher
 from authmw.web.credentials import CredentialReader, with_credentials
 from authmw.web.forms.replay import Replay
@@ -21,9 +22,7 @@ from authmw.web.forms.unsent import UnsentForms
 from authmw.web.guard import Guard
 from authmw.web.logout import Logout
 from authmw.web.passthrough import with_our_headers
-from authmw.web.registry import Registry
-from authmw.web.reply import EditHeaders, Reply
-from authmw.web.responder import Responder
+from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
 

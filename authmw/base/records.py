@@ -169,7 +169,8 @@ class Token(NamedTuple):
     user_agent: str
 
 
-Record = Session | RememberToken | Token
+DeviceRecord = Session | RememberToken  # what keeps a browser signed in
+Record = DeviceRecord | Token
 
 
 class Factor(NamedTuple):

@@ -52,7 +52,7 @@ class RememberCookie(NamedTuple):
         return f"RememberCookie(counter={self.counter})"
 
 
-class Credentials(Protocol):
+class CookieJar(Protocol):
     """Reads, sets and clears a browser's cookies. Only correctly signed values are returned."""
 
     def session_tokens(self) -> list[str]: ...

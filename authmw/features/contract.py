@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from authmw.features.services import Services
 from authmw.store.engine.database import Connection
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 S = TypeVar("S")
 

@@ -28,7 +28,6 @@ from authmw.core.login.validator import SessionValidator
 from authmw.core.mail.account_mail import AccountMail
 from authmw.core.mail.notifications import Notifications
 from authmw.core.mail.sender import Mailer, MailSender
-from authmw.core.mail.writer import MailRenderer
 from authmw.core.methods.chain import MethodChain
 from authmw.core.sessions.devices import Devices
 from authmw.core.sessions.losses import Losses
@@ -95,7 +94,7 @@ def build_services(
     revocation = Revocation(context, chain, sessions, remember)
     completion = LoginCompletion(context, sessions, remember, provisioning, revocation, one_time)
     second_step = SecondStep(context, chain, sessions, one_time, validator, completion, throttle)
-    mail = MailSender(context, throttle, mailer, MailRenderer(settings))
+    mail = MailSender(context, throttle, mailer)
     site = Site(context, chain, revocation)
     loader = Loader(settings, method_families, families, environment, users, site, encryptor)
     context.listeners.extend([audit.record, LockoutReset(context, chain, throttle).on_event])

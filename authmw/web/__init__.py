@@ -1,1 +1,21 @@
-"""HTTP support for the pages: routing, cookies, CSRF protection, redirects and rendering."""
+"""HTTP: routing, cookies, CSRF protection and rendering. These names are what features use."""
+
+from authmw.web.cookies.jar import Jar
+from authmw.web.guard import UserRequest, fresh
+from authmw.web.page_request import PageRequest, Section, Slot
+from authmw.web.registry import Registry
+from authmw.web.reply import HttpError, Reply
+from authmw.web.responder import Responder
+
+__all__ = [
+    "HttpError",
+    "Jar",
+    "PageRequest",
+    "Registry",
+    "Reply",
+    "Responder",
+    "Section",
+    "Slot",
+    "UserRequest",
+    "fresh",
+]

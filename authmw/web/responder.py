@@ -9,14 +9,13 @@ from authmw.base.errors import Unavailable
 from authmw.base.logs import log
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.chain import MethodChain, Methods
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.i18n.languages import Languages, Translator
 from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import Csrf
 from authmw.web.forms.parsing import sends_json
-from authmw.web.method_names import method_name
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply
 from authmw.web.urls import Urls
@@ -160,6 +159,15 @@ class Responder:
             form_url = self.urls.reauthentication(request, target="")
             return self.ask_to_sign_in(request, url, "REAUTH_REQUIRED", login_url=form_url)
         return Reply.redirect(302, url)
+
+
+def method_name(methods: Methods, translator: Translator, name: str) -> str:
+    """Return a method's label, or else the message `METHOD_NAME_<name>`, or else its name."""
+    label = methods[name].options.label if name in methods else ""
+    if label and label != name:
+        return label
+    message = f"METHOD_NAME_{name}"
+    return translator(message) if message in translator else name
 
 
 def is_htmx(request: RequestInfo) -> bool:

@@ -13,8 +13,7 @@ from authmw.app import discovery
 from authmw.cli import main
 from authmw.core.cleanup import BATCH
 from authmw.features.contract import Feature
-from authmw.web.page_request import Section
-from authmw.web.reply import Reply
+from authmw.web import Reply, Section
 from tests.support.actions import AUTH, press
 from tests.support.site import PASSWORD
 

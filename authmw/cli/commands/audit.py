@@ -13,7 +13,7 @@ from authmw.core.events import EventKind
 from authmw.files.spreadsheet import csv_chunks
 from authmw.store.events import Row
 from authmw.web.event_details import Details
-from authmw.web.method_names import method_name
+from authmw.web.responder import method_name
 
 DEFAULT_LIMIT = 50
 MAX_LIMIT = 100_000

@@ -13,12 +13,7 @@ import click
 
 from authmw.base.errors import ConfigError
 from authmw.base.records import ImportRow
-from authmw.cli.target import (
-    Target,
-    command,
-    pass_target,
-    require_schema,
-)
+from authmw.cli.target import Target, command, pass_target, require_schema
 from authmw.cli.terminal import complain, counted, printable, say
 from authmw.features.services import Services
 from authmw.transfer import importing
@@ -53,13 +48,7 @@ _ROWS_PER_UPDATE = 32
 )
 @pass_target
 def import_users(
-    target: Target,
-    /,
-    kind: str,
-    source: str,
-    dry_run: bool,
-    skip_bad_rows: bool,
-    **given: Any,
+    target: Target, /, kind: str, source: str, dry_run: bool, skip_bad_rows: bool, **given: Any
 ) -> None:
     """Bring users in, with their passwords. No existing account is changed.
 
@@ -97,7 +86,8 @@ def import_users(
             if job.may_write and job.tally.new:
                 if site.settings.auto_migrate:
                     target.upgrade()
-                _write(job)
+                with _progress("Writing", length=job.tally.new) as bar:
+                    job.write(bar.update)
             _summarize(job, dry_run, is_stopped=bool(job.tally.refused) and not skip_bad_rows)
     if job.tally.refused:
         raise click.exceptions.Exit(SOME_SKIPPED if skip_bad_rows else 1)
@@ -130,23 +120,13 @@ def _open(target: Target, dry_run: bool) -> Services:
     return site
 
 
-def _write(job: importing.Import) -> None:
-    hidden = not sys.stderr.isatty()
-    with click.progressbar(
-        length=job.tally.new, label="Writing", show_pos=True, file=sys.stderr, hidden=hidden
-    ) as bar:
-        job.write(bar.update)
+def _progress(label: str, rows: Iterable[ImportRow] | None = None, **options: Any) -> Any:
+    options |= {"show_pos": True, "file": sys.stderr, "hidden": not sys.stderr.isatty()}
+    return click.progressbar(rows, label=label, **options)
 
 
 def _with_bar(rows: Iterable[ImportRow]) -> Iterator[ImportRow]:
-    with click.progressbar(
-        rows,
-        label="Checking",
-        show_pos=True,
-        update_min_steps=_ROWS_PER_UPDATE,
-        file=sys.stderr,
-        hidden=not sys.stderr.isatty(),
-    ) as bar:
+    with _progress("Checking", rows, update_min_steps=_ROWS_PER_UPDATE) as bar:
         yield from bar
 
 

@@ -141,13 +141,9 @@ def list_users(target: Target, as_json: bool) -> None:
     """List the users."""
     site = target.open()
     records = [
-        account.as_user(site.settings.admin_group).as_dict()
-        | {
-            "active": account.may_sign_in,
-            "method": account.method,
-            "external_id": account.external_id,
-        }
-        for account in all_accounts(site.context)
+        one.as_user(site.settings.admin_group).as_dict()
+        | {"active": one.may_sign_in, "method": one.method, "external_id": one.external_id}
+        for one in all_accounts(site.context)
     ]
     listing(records, _COLUMNS, as_json, empty="There are no users.")
 

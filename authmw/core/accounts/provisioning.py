@@ -59,15 +59,16 @@ class Provisioning:
             and profile.source_id in (None, account.source_id)
         ):
             return account
-        with self._sessions.account_transaction(account.user_id, "") as locked:
-            if _owner(locked.account) != _owner(account):
+        with self._sessions.account_transaction(account.user_id, "") as transaction:
+            connection, stored = transaction.connection, transaction.account
+            if _owner(stored) != _owner(account):
                 raise StaleCredentials  # it was linked to another owner during the method's call
-            withheld_by = _groups_withheld_by(locked.account, method, profile)
-            if withheld_by != locked.account.groups_withheld_by:
-                users.update(locked.connection, account.user_id, groups_withheld_by=withheld_by)
-            _store_profile(locked.connection, account.user_id, method, profile)
-            refreshed = _reread(locked.connection, account.user_id)
-        report_memberships(self._context, locked.account.memberships, refreshed)
+            withheld_by = _groups_withheld_by(stored, method, profile)
+            if withheld_by != stored.groups_withheld_by:
+                users.update(connection, account.user_id, groups_withheld_by=withheld_by)
+            _store_profile(connection, account.user_id, method, profile)
+            refreshed = _reread(connection, account.user_id)
+        report_memberships(self._context, stored.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
 
     def _find_or_create(self, method: Method, profile: Profile) -> Account:

@@ -14,16 +14,10 @@ from authmw.base.redaction import describe
 from authmw.config.declared import fill, known_keys, read_fields, secret_values
 from authmw.config.environment import ANY_KEY, SettingKeys
 from authmw.core.accounts.users import Users
+from authmw.core.loading import fields
 from authmw.core.loading.discovery import Code
 from authmw.core.loading.dropin import Config, DropInPlugin
-from authmw.core.loading.fields import (
-    ALIAS_KEY,
-    Field,
-    Fixed,
-    fields_of,
-    undeclared_field,
-    with_undeclared,
-)
+from authmw.core.loading.fields import ALIAS_KEY, Field, Fixed, fields_of
 from authmw.core.loading.plugin import Plugin
 from authmw.core.loading.site import Site
 from authmw.core.methods.hooks import CONTRACT, Hook, refuse_misnamed
@@ -81,6 +75,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         links_by_name=code.links_by_name,
         notices_removal=code.notices_removal and "validate_session" in hooks,
         locale_dir=locale_dir_of(name, code),
+        admin_group=site.admin_group,
     )
 
 
@@ -106,10 +101,9 @@ def form_fields(name: str, code: Code, family: Mapping[str, Any]) -> list[Field]
         excluded = {ALIAS_KEY, *_OPTION_KEYS, *known_keys(declared)[len(own) :]}
         common = fields_of(Options, chosen, name)
         if isinstance(code, DropInPlugin) and takes_any_key(code):
-            own = [
-                undeclared_field(key, Fixed("settings", f"{name}.{key}", "***")) for key in given
-            ]
-            return with_undeclared([*own, *common], code.keys_read)
+            fixed = {key: Fixed("settings", f"{name}.{key}", "***") for key in given}
+            own = [fields.undeclared_field(key, fixed[key]) for key in given]
+            return fields.with_undeclared([*own, *common], code.keys_read)
         return [*(one for one in own if one.key not in excluded), *common]
 
 

@@ -66,15 +66,15 @@ class Fixed(NamedTuple):
 @dataclass(frozen=True)
 class Field:
     key: str
-    kind: Kind
-    help: str
-    choices: tuple[str, ...]
-    default: str = dataclasses.field(repr=False)
-    is_required: bool
-    may_be_empty: bool  # otherwise an empty text stands for the default
-    is_secret: bool
-    is_address: bool
-    fixed: Fixed | None
+    kind: Kind = Kind.TEXT
+    help: str = ""
+    choices: tuple[str, ...] = ()
+    default: str = dataclasses.field(default="", repr=False)
+    is_required: bool = False
+    may_be_empty: bool = True  # otherwise an empty text stands for the default
+    is_secret: bool = False
+    is_address: bool = False
+    fixed: Fixed | None = None
     is_declared: bool = True
 
     @property
@@ -122,6 +122,7 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
         kind, choices, is_optional = _shape(hints[field.name], field.metadata.get("lines", False))
         default = field.default_factory() if callable(field.default_factory) else field.default
         is_required = default is dataclasses.MISSING
+        looks_secret = kind in _FREE_TEXT and _SECRET_NAME.search(field.name)
         yield Field(
             key=field.name,
             kind=kind,
@@ -130,10 +131,7 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
             default="" if is_required else _as_text(default, kind),
             is_required=is_required,
             may_be_empty=is_optional or kind in _FREE_TEXT,
-            is_secret=bool(
-                field.metadata.get("secret")
-                or (kind in _FREE_TEXT and _SECRET_NAME.search(field.name))
-            ),
+            is_secret=bool(field.metadata.get("secret") or looks_secret),
             is_address=bool(field.metadata.get("address") or _ADDRESS_NAME.search(field.name)),
             fixed=_fixed(field, hints[field.name], kind, given, method),
         )
@@ -141,19 +139,7 @@ def fields_of(declared: type, given: Mapping[str, Any], method: str) -> Iterator
 
 def undeclared_field(key: str, fixed: Fixed | None = None) -> Field:
     """Return a field for a drop-in plugin without `Settings`. It may be a secret or a server."""
-    return Field(
-        key=key,
-        kind=Kind.TEXT,
-        help="",
-        choices=(),
-        default="",
-        is_required=False,
-        may_be_empty=True,
-        is_secret=not fixed,
-        is_address=True,
-        fixed=fixed,
-        is_declared=False,
-    )
+    return Field(key, is_secret=not fixed, is_address=True, fixed=fixed, is_declared=False)
 
 
 def with_undeclared(fields: Sequence[Field], keys: Iterable[str]) -> list[Field]:

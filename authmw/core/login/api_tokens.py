@@ -82,11 +82,8 @@ class Tokens:
         """Return one user's tokens, or everyone's, oldest first."""
         conditions = {} if user_id is None else {"user_id": user_id}
         found = self._context.database.read(TOKENS.with_accounts, **conditions)
-        return [
-            (account, token._replace(expires_at=self._expiry(token)))
-            for account, token in found
-            if self._is_live(token)
-        ]
+        live = [(account, token) for account, token in found if self._is_live(token)]
+        return [(account, one._replace(expires_at=self._expiry(one))) for account, one in live]
 
     def revoke(self, token_id: int, user_id: int | None = None) -> bool:
         """Return whether there was such a live token, and it was this user's if one is given."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from authmw.base.model import LOGIN_ERROR_ACTIVE
-from authmw.base.records import Account, Origin, Proof, RememberToken, Session
+from authmw.base.records import Account, DeviceRecord, Origin, Proof, RememberToken
 from authmw.core.accounts.accounts import outside_owner
 from authmw.core.accounts.provisioning import NameTaken, Provisioning
 from authmw.core.cleanup import Cleanup
@@ -14,7 +14,7 @@ from authmw.core.events import EventKind
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
-from authmw.core.request import Credentials, RememberCookie, RequestInfo
+from authmw.core.request import CookieJar, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.remember import RememberTokens, Reused
 from authmw.core.sessions.sessions import NOBODY, Identity, Inactive, SecondStepDue, Sessions
@@ -36,43 +36,39 @@ class RequestAuthenticator:
         self._admin_group = self._context.settings.admin_group
 
     def identify(
-        self, request: RequestInfo, credentials: Credentials, *, use_remember_token: bool = True
+        self, request: RequestInfo, jar: CookieJar, *, use_remember_token: bool = True
     ) -> Identity:
         """Return the request's user. Raises Unavailable if the database or a method is down."""
-        if identity := self.resume(credentials.session_tokens(), request, credentials):
+        if identity := self.resume(jar.session_tokens(), request, jar):
             return identity
         self._clocks.correct()
         identity = self._autologin(request)
-        if identity is None and use_remember_token and (cookies := credentials.remember_cookies()):
-            identity = self._by_remember_token(cookies, request, credentials)
+        if identity is None and use_remember_token and (cookies := jar.remember_cookies()):
+            identity = self._by_remember_token(cookies, request, jar)
         if identity is None or identity.awaiting:
             return identity or NOBODY
-        credentials.set_session(identity.token)
+        jar.set_session(identity.token)
         self._cleanup.delete_expired()
         return identity
 
-    def resume(
-        self, tokens: list[str], request: RequestInfo, credentials: Credentials
-    ) -> Identity | None:
+    def resume(self, tokens: list[str], request: RequestInfo, jar: CookieJar) -> Identity | None:
         """Return the first of these sessions that is live, and that its method validates."""
         for token in tokens:
-            if identity := self._resume(token, request, credentials):
+            if identity := self._resume(token, request, jar):
                 return identity
         return None
 
-    def renew(self, identity: Identity, request: RequestInfo, credentials: Credentials) -> Identity:
+    def renew(self, identity: Identity, request: RequestInfo, jar: CookieJar) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
         method = self._chain.methods.get(session.method) if session else None
         renewed = self._autologin_by(method, request) if method else None
         if session and renewed and renewed.user:
             self._sessions.end_device(identity.user.user_id, session, "replaced", request)
-            credentials.set_session(renewed.token)
+            jar.set_session(renewed.token)
         return renewed or NOBODY
 
-    def _resume(
-        self, token: str, request: RequestInfo, credentials: Credentials
-    ) -> Identity | None:
+    def _resume(self, token: str, request: RequestInfo, jar: CookieJar) -> Identity | None:
         found = self._chain.look_up(partial(self._sessions.find, token))
         if found is None:
             return None
@@ -86,7 +82,7 @@ class RequestAuthenticator:
         validated = self._validate(account, session, method, request)
         if validated is None:
             if method:
-                self._end_tokens(account, request, credentials)
+                self._end_tokens(account, request, jar)
             return None
         self._sessions.touch(session, now)
         return Identity(validated.as_user(self._admin_group), session, token)
@@ -117,16 +113,12 @@ class RequestAuthenticator:
             return None
 
     def _report(self, refusal: Inactive | Refused, proof: Proof, request: RequestInfo) -> None:
-        self._context.report(
-            EventKind.SIGN_IN_FAILED,
-            proof.account,
-            method=proof.method,
-            request=request,
-            detail=f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip(),
-        )
+        kind, account = EventKind.SIGN_IN_FAILED, proof.account
+        detail = f"{LOGIN_ERROR_ACTIVE.name} {proof.origin} {refusal}".rstrip()
+        self._context.report(kind, account, method=proof.method, request=request, detail=detail)
 
     def _by_remember_token(
-        self, cookies: list[RememberCookie], request: RequestInfo, credentials: Credentials
+        self, cookies: list[RememberCookie], request: RequestInfo, jar: CookieJar
     ) -> Identity | None:
         # A browser may send an old cookie together with the new one. That is not theft.
         for cookie in sorted(cookies, key=lambda cookie: -cookie.counter):
@@ -143,7 +135,7 @@ class RequestAuthenticator:
             identity = validated and self._redeem(validated, token, cookie.counter, request)
             if identity and identity.session:
                 next_cookie = RememberCookie(cookie.token, identity.session.key_counter)
-                credentials.set_remember(next_cookie, self._remember.seconds_left(token))
+                jar.set_remember(next_cookie, self._remember.seconds_left(token))
                 return identity
         return None
 
@@ -153,11 +145,8 @@ class RequestAuthenticator:
         proof = Proof(account, token.method, Origin.REMEMBER, token.data, token.factor)
         try:
             self._remember.refuse_reuse(token, counter)  # `before_login` must not see a copy
-            return self._sessions.open(
-                proof,
-                request,
-                lambda transaction: self._remember.advance(transaction, token.key_id, counter),
-            )
+            advance = partial(self._remember.advance, key_id=token.key_id, presented=counter)
+            return self._sessions.open(proof, request, advance)
         except Reused:
             self._context.report(
                 EventKind.KEY_REUSED, account, method=token.method, request=request
@@ -170,11 +159,7 @@ class RequestAuthenticator:
         return None
 
     def _validate(
-        self,
-        account: Account,
-        record: Session | RememberToken,
-        method: Method | None,
-        request: RequestInfo,
+        self, account: Account, record: DeviceRecord, method: Method | None, request: RequestInfo
     ) -> Account | None:
         """Return the refreshed account if the session or token is still valid. Otherwise end it."""
         found = self._validator.validate(account, record, method, request)
@@ -183,14 +168,14 @@ class RequestAuthenticator:
             return None
         return found
 
-    def _end_tokens(self, account: Account, request: RequestInfo, credentials: Credentials) -> None:
+    def _end_tokens(self, account: Account, request: RequestInfo, jar: CookieJar) -> None:
         """Revoke the browser's remember-me tokens, since an autologin session is tied to none."""
-        for cookie in credentials.remember_cookies():
+        for cookie in jar.remember_cookies():
             found = self._remember.find(cookie)
             if found and found[0].user_id == account.user_id:
                 self._end(account, found[1], "its browser's session was refused", request)
 
     def _end(
-        self, account: Account, record: Session | RememberToken, reason: str, request: RequestInfo
+        self, account: Account, record: DeviceRecord, reason: str, request: RequestInfo
     ) -> None:
         self._sessions.end_device(account.user_id, record, reason, request, becomes_guest=True)

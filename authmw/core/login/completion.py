@@ -3,17 +3,9 @@
 from dataclasses import dataclass, field
 from functools import partial
 
+from authmw.base import model
 from authmw.base.logs import log
-from authmw.base.model import (
-    LOGIN_CONTINUE,
-    LOGIN_ERROR_ACTIVE,
-    LOGIN_ERROR_ATTEMPTS,
-    LOGIN_ERROR_PASSWORD,
-    LOGIN_SUCCESS,
-    MAX_NAME_LENGTH,
-    LoginStatus,
-    Profile,
-)
+from authmw.base.model import LoginStatus, Profile
 from authmw.base.records import Account, Proof
 from authmw.base.signing import new_token
 from authmw.core.accounts.accounts import why_inactive
@@ -22,7 +14,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.method import OUTAGE, Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, RememberCookie, RequestInfo
+from authmw.core.request import CookieJar, RememberCookie, RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
 from authmw.core.sessions.remember import RememberTokens
@@ -35,7 +27,7 @@ from authmw.core.throttling.throttle import Throttled
 PLUGIN_RETRY_SECONDS = 60
 STEP_SECONDS = 10 * 60
 
-NAME_TAKEN = Verdict(LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
+NAME_TAKEN = Verdict(model.LOGIN_ERROR_ACTIVE, "NAME_TAKEN")
 
 
 @dataclass(frozen=True)
@@ -52,7 +44,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Attempt:
     request: RequestInfo
-    credentials: Credentials
+    jar: CookieJar
     username: str = ""
     password: str = field(default="", repr=False)
     remember: bool = False
@@ -79,15 +71,15 @@ class LoginCompletion:
     def complete(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
             try:
-                return Outcome(LOGIN_SUCCESS, "", self._open_session(attempt, proof))
+                return Outcome(model.LOGIN_SUCCESS, "", self._open_session(attempt, proof))
             except SecondStepDue as due:
                 return self._ask_for_factor(attempt, proof, due.kinds)
         except Inactive:
-            verdict = Verdict(LOGIN_ERROR_ACTIVE, why_inactive(proof.account))
+            verdict = Verdict(model.LOGIN_ERROR_ACTIVE, why_inactive(proof.account))
         except Refused as refusal:
-            verdict = Verdict(LOGIN_ERROR_ACTIVE, str(refusal))
+            verdict = Verdict(model.LOGIN_ERROR_ACTIVE, str(refusal))
         except StaleCredentials:
-            verdict = Verdict(LOGIN_ERROR_PASSWORD)
+            verdict = Verdict(model.LOGIN_ERROR_PASSWORD)
         return self.refuse(attempt, proof.method, verdict)
 
     def check_before_login(self, attempt: Attempt, proof: Proof) -> Outcome | None:
@@ -95,27 +87,28 @@ class LoginCompletion:
         try:
             self._sessions.ask_before_login(proof.account, attempt.request, attempt.password)
         except Refused as refusal:
-            return self.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE, str(refusal)))
+            verdict = Verdict(model.LOGIN_ERROR_ACTIVE, str(refusal))
+            return self.refuse(attempt, proof.method, verdict)
         return None
 
     def refuse(self, attempt: Attempt, method: str, verdict: Verdict) -> Outcome:
         status = verdict.status
-        usual = "ACTIVE_ERROR" if status is LOGIN_ERROR_ACTIVE else status.name
+        usual = "ACTIVE_ERROR" if status is model.LOGIN_ERROR_ACTIVE else status.name
         error_msg = verdict.error_msg or usual
         self._report(attempt, method, " ".join(dict.fromkeys([status.name, error_msg])))
         return Outcome(status, error_msg)
 
     def throttled(self, attempt: Attempt, error: Throttled) -> Outcome:
-        status = LOGIN_ERROR_ATTEMPTS
+        status = model.LOGIN_ERROR_ATTEMPTS
         self._report(attempt, "", f"{status.name} {error}")
         return Outcome(status, status.name, retry_after=error.retry_after)
 
     def _report(self, attempt: Attempt, method: str, detail: str) -> None:
-        kind, typed = EventKind.SIGN_IN_FAILED, attempt.username[:MAX_NAME_LENGTH]
+        kind, typed = EventKind.SIGN_IN_FAILED, attempt.username[: model.MAX_NAME_LENGTH]
         self._context.report(kind, typed, method=method, request=attempt.request, detail=detail)
 
     def _open_session(self, attempt: Attempt, proof: Proof) -> Identity:
-        request, credentials = attempt.request, attempt.credentials
+        request, jar = attempt.request, attempt.jar
         remember = attempt.remember and self._remember.lifetime > 0
         token = new_token()
         make_token = partial(self._remember.make, token=token, proof=proof, request=request)
@@ -123,20 +116,20 @@ class LoginCompletion:
             proof, request, make_token if remember else None, attempt.password
         )
         if self._context.settings.app_cookies and not (
-            attempt.renews or self._revocation.is_signed_in(identity.user.user_id, credentials)
+            attempt.renews or self._revocation.is_signed_in(identity.user.user_id, jar)
         ):
-            credentials.clear_app_cookies()
-        self._revocation.replace(request, credentials)
-        credentials.set_session(identity.token)
-        credentials.clear_step()
+            jar.clear_app_cookies()
+        self._revocation.replace(request, jar)
+        jar.set_session(identity.token)
+        jar.clear_step()
         if remember and identity.session:
             cookie = RememberCookie(token, identity.session.key_counter)
-            credentials.set_remember(cookie, self._remember.lifetime)
+            jar.set_remember(cookie, self._remember.lifetime)
         else:
-            credentials.clear_remember()
+            jar.clear_remember()
         if attempt.known_as:
-            device = known_devices.with_name(credentials.device(), attempt.known_as, proof.account)
-            credentials.set_device(device)
+            device = known_devices.with_name(jar.device(), attempt.known_as, proof.account)
+            jar.set_device(device)
         return identity
 
     def _ask_for_factor(self, attempt: Attempt, proof: Proof, kinds: set[str]) -> Outcome:
@@ -148,7 +141,7 @@ class LoginCompletion:
                 "Put it back there, or run: authmw user clear-factors NAME",
                 proof.account.username,
             )
-            verdict = Verdict(LOGIN_ERROR_ACTIVE, "FACTOR_SWITCHED_OFF")
+            verdict = Verdict(model.LOGIN_ERROR_ACTIVE, "FACTOR_SWITCHED_OFF")
             return self.refuse(attempt, proof.method, verdict)
         state = {
             "method": proof.method,
@@ -158,10 +151,10 @@ class LoginCompletion:
             "known_as": attempt.known_as,
         }
         token = self._one_time_tokens.issue(Purpose.SECOND_STEP, proof.account, state, STEP_SECONDS)
-        request, credentials, account = attempt.request, attempt.credentials, proof.account
-        self._revocation.leave_other_accounts(account.user_id, request, credentials)
-        credentials.set_step(token, STEP_SECONDS)
+        request, jar, account = attempt.request, attempt.jar, proof.account
+        self._revocation.leave_other_accounts(account.user_id, request, jar)
+        jar.set_step(token, STEP_SECONDS)
         kind = EventKind.FACTOR_ASKED
         self._context.report(kind, account, method=proof.method, request=request)
         message = "SECOND_FACTOR_REQUIRED" if kinds else "ENROLMENT_REQUIRED"
-        return Outcome(LOGIN_CONTINUE, message, factors=offered)
+        return Outcome(model.LOGIN_CONTINUE, message, factors=offered)

@@ -18,7 +18,7 @@ from itsdangerous.encoding import base64_decode, base64_encode
 
 from authmw.base.signing import digest
 from authmw.core.clock import effective_time, expiry
-from authmw.core.request import FLOW_SLOTS, Credentials
+from authmw.core.request import FLOW_SLOTS, CookieJar
 
 FLOW_SECONDS = 600
 TARGET_SECONDS = 3 * 86400  # enough for a weekend
@@ -54,82 +54,82 @@ def storable(target: str) -> str:
     return next((one for one in choices if len(json.dumps(one)) <= MAX_TARGET_LENGTH), "")
 
 
-def keep(credentials: Credentials, flow: PendingLogin) -> None:
+def keep(jar: CookieJar, flow: PendingLogin) -> None:
     """Store a flow in a cookie, and remove the oldest flows if room is needed."""
     text = _encode(flow._replace(target=storable(flow.target)))
-    active = _make_room(credentials, [text, *_destination(credentials)], flow.started_at)
+    active = _make_room(jar, [text, *_destination(jar)], flow.started_at)
     # At random, because tabs that open together see the same free slots.
     slot = secrets.choice([one for one in range(FLOW_SLOTS) if one not in active])
-    credentials.set_flow(slot, text, TARGET_SECONDS)
+    jar.set_flow(slot, text, TARGET_SECONDS)
 
 
-def keep_destination(credentials: Credentials, target: str, now: float) -> None:
+def keep_destination(jar: CookieJar, target: str, now: float) -> None:
     """Store the target in a cookie while the user waits for a link by e-mail."""
     target = storable(target)
-    _make_room(credentials, [_encode(target)], now)
-    credentials.set_destination(target, TARGET_SECONDS)
+    _make_room(jar, [_encode(target)], now)
+    jar.set_destination(target, TARGET_SECONDS)
 
 
-def take(credentials: Credentials, method: str, state: str, now: float) -> PendingLogin | None:
+def take(jar: CookieJar, method: str, state: str, now: float) -> PendingLogin | None:
     """Remove and return the flow that this browser started under `state`. It may have expired."""
-    for slot, text in credentials.flows().items():
+    for slot, text in jar.flows().items():
         flow = _read(text)
         if flow.method == method and hmac.compare_digest(flow.state.encode(), state.encode()):
-            credentials.clear_flow(slot)
-            keep_target(credentials, flow, now, TARGET_SECONDS)
+            jar.clear_flow(slot)
+            keep_target(jar, flow, now, TARGET_SECONDS)
             return flow._replace(started_at=effective_time(flow.started_at, now))
     return None
 
 
-def keep_target(credentials: Credentials, taken: PendingLogin, now: float, seconds: float) -> None:
+def keep_target(jar: CookieJar, taken: PendingLogin, now: float, seconds: float) -> None:
     """Set how long the browser keeps the target of a flow that this request has taken."""
-    others = [text for text in credentials.flows().values() if _read(text).state != taken.state]
-    others += _destination(credentials)
-    _add_past(credentials, [_as_past(taken, now + seconds)], others, now)
+    others = [text for text in jar.flows().values() if _read(text).state != taken.state]
+    others += _destination(jar)
+    _add_past(jar, [_as_past(taken, now + seconds)], others, now)
 
 
-def past_target(credentials: Credentials, state: str, now: float) -> str | None:
-    return next((one.target for one in _past(credentials, now) if one.tag == _tag(state)), None)
+def past_target(jar: CookieJar, state: str, now: float) -> str | None:
+    return next((one.target for one in _past(jar, now) if one.tag == _tag(state)), None)
 
 
-def newest_target(credentials: Credentials, method: str) -> str:
-    active = [flow for flow in map(_read, credentials.flows().values()) if flow.method == method]
+def newest_target(jar: CookieJar, method: str) -> str:
+    active = [flow for flow in map(_read, jar.flows().values()) if flow.method == method]
     return max(active, key=lambda flow: flow.started_at).target if active else ""
 
 
-def _make_room(credentials: Credentials, others: list[str], now: float) -> dict[int, str]:
+def _make_room(jar: CookieJar, others: list[str], now: float) -> dict[int, str]:
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
-    active = credentials.flows()
+    active = jar.flows()
     evicted: list[_Past] = []
     for slot in sorted(
         active, key=lambda slot: effective_time(_read(active[slot]).started_at, now)
     ):
         if _size([*others, *active.values()]) > MAX_FLOW_BYTES or len(active) >= FLOW_SLOTS // 2:
-            credentials.clear_flow(slot)
+            jar.clear_flow(slot)
             evicted.insert(0, _as_past(_read(active.pop(slot)), now + TARGET_SECONDS))
-    _add_past(credentials, evicted, [*others, *active.values()], now)
+    _add_past(jar, evicted, [*others, *active.values()], now)
     return active
 
 
-def _destination(credentials: Credentials) -> list[str]:
-    return [_encode(target)] if (target := credentials.destination()) else []
+def _destination(jar: CookieJar) -> list[str]:
+    return [_encode(target)] if (target := jar.destination()) else []
 
 
-def _add_past(credentials: Credentials, new: list[_Past], active: list[str], now: float) -> None:
+def _add_past(jar: CookieJar, new: list[_Past], active: list[str], now: float) -> None:
     """Keep the newest past flows that fit beside the cookies of the flows in progress."""
     room = min(_MAX_PAST_BYTES, MAX_TOTAL_BYTES - _size(active))
-    before = _past(credentials, now)
+    before = _past(jar, now)
     kept: list[_Past] = []
     for one in [*new, *before]:
         if _size([_encode([*kept, one])]) <= room:
             kept.append(one)
     if kept != before:
         until = max((one.until for one in kept), default=now)
-        credentials.set_past_flows(_encode(kept), until - now)
+        jar.set_past_flows(_encode(kept), until - now)
 
 
-def _past(credentials: Credentials, now: float) -> list[_Past]:
-    rows = json.loads(base64_decode(credentials.past_flows()) or "[]")
+def _past(jar: CookieJar, now: float) -> list[_Past]:
+    rows = json.loads(base64_decode(jar.past_flows()) or "[]")
     past = (
         _Past(tag, int(expiry(until - TARGET_SECONDS, until, now)), target)
         for tag, until, target in rows

@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 from authmw.base import names
 from authmw.base.errors import AccountError
-from authmw.base.model import (
-    LOGIN_ERROR_EXTERNAL_AUTH,
-    LOGIN_ERROR_PASSWORD,
-    LOGIN_ERROR_USERNAME,
-    Profile,
-)
+from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME
 from authmw.base.records import Account, Proof
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
@@ -87,7 +82,7 @@ class PasswordLogin:
         rate_key = throttled_name(methods, attempt.username)
         with self._context.database.reading() as connection:
             before = {key: users.by_name(connection, key) for key in {name_key, rate_key}}
-        device_id = known_devices.known_as(attempt.credentials.device(), rate_key, before[rate_key])
+        device_id = known_devices.known_as(attempt.jar.device(), rate_key, before[rate_key])
         request, failures = attempt.request, 0
         if device_id is None:
             failures = self._throttle.failures_from(request.address)
@@ -140,7 +135,7 @@ class PasswordLogin:
         who = verdict.claim.who
         if before and before.user_id == who:
             return before, verdict  # as read before the check, in case the password has changed
-        if isinstance(who, Profile) and method.options.store_password:
+        if not isinstance(who, int) and method.options.store_password:
             hashed = self._context.hasher.hash(attempt.password)
             who = replace(who, user_password=hashed)
         found = self._completion.account_for(method, who)

@@ -14,7 +14,7 @@ from authmw.core.login.flows import PendingLogin
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, RequestInfo
+from authmw.core.request import CookieJar, RequestInfo
 from authmw.core.sessions.sessions import Sessions
 
 EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
@@ -37,29 +37,23 @@ class RedirectLogin:
         choices = [one for one in methods if one.takes_password or "begin" in one.hooks]
         return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
 
-    def begin(
-        self, method: Method, target: str, request: RequestInfo, credentials: Credentials
-    ) -> str:
+    def begin(self, method: Method, target: str, request: RequestInfo, jar: CookieJar) -> str:
         """Return the provider's URL to send the browser to. Raises Unavailable."""
-        reauthenticate = self._sessions.owner_of(credentials.session_tokens()) is not None
+        reauthenticate = self._sessions.owner_of(jar.session_tokens()) is not None
         flow = self._flow(method, new_token(), reauthenticate, request)
         url = method.begin(flow, request)
         pending = PendingLogin(
             method.name, flow.state, self._context.now(), target, reauthenticate, flow.memo
         )
-        flows.keep(credentials, pending)
+        flows.keep(jar, pending)
         return url
 
     def finish(
-        self,
-        method: Method,
-        query: Mapping[str, str],
-        request: RequestInfo,
-        credentials: Credentials,
+        self, method: Method, query: Mapping[str, str], request: RequestInfo, jar: CookieJar
     ) -> tuple[Outcome, str] | None:
         """Return the outcome and the URL to go on to, or None if this browser has no such flow."""
         now = self._context.now()
-        pending = flows.take(credentials, method.name, query.get("state", ""), now)
+        pending = flows.take(jar, method.name, query.get("state", ""), now)
         if pending is None:
             return None
         if now >= pending.started_at + flows.FLOW_SECONDS:
@@ -67,28 +61,28 @@ class RedirectLogin:
         flow = self._flow(method, pending.state, pending.reauthenticate, request)
         flow.memo.update(pending.memo)
         verdict = method.callback(flow, query, request)
-        outcome = self._complete(method, verdict, request, credentials)
+        outcome = self._complete(method, verdict, request, jar)
         if outcome.identity.user:  # only the Back button can still need the target
-            flows.keep_target(credentials, pending, now, flows.FLOW_SECONDS)
+            flows.keep_target(jar, pending, now, flows.FLOW_SECONDS)
         self._cleanup.delete_expired()
         return outcome, pending.target
 
-    def fallback_target(self, method: Method, state: str, credentials: Credentials) -> str:
+    def fallback_target(self, method: Method, state: str, jar: CookieJar) -> str:
         """Return the target URL of a finished flow or, for an unknown state, of the newest flow."""
-        past = flows.past_target(credentials, state, self._context.now())
-        return flows.newest_target(credentials, method.name) if past is None else past
+        past = flows.past_target(jar, state, self._context.now())
+        return flows.newest_target(jar, method.name) if past is None else past
 
     def _complete(
-        self, method: Method, verdict: Verdict, request: RequestInfo, credentials: Credentials
+        self, method: Method, verdict: Verdict, request: RequestInfo, jar: CookieJar
     ) -> Outcome:
         if verdict.claim is None:
-            return self._completion.refuse(Attempt(request, credentials), method.name, verdict)
+            return self._completion.refuse(Attempt(request, jar), method.name, verdict)
         who, data = verdict.claim
         found = self._completion.account_for(method, who)
         if isinstance(found, Verdict):
-            attempt = Attempt(request, credentials, "" if isinstance(who, int) else who.username)
+            attempt = Attempt(request, jar, "" if isinstance(who, int) else who.username)
             return self._completion.refuse(attempt, method.name, found)
-        attempt = Attempt(request, credentials, found.username)
+        attempt = Attempt(request, jar, found.username)
         return self._completion.complete(attempt, Proof(found, method.name, data=data))
 
     def _flow(self, method: Method, state: str, reauthenticate: bool, request: RequestInfo) -> Flow:

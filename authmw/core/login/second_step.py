@@ -11,7 +11,7 @@ from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.results import Verdict
-from authmw.core.request import Credentials, RequestInfo
+from authmw.core.request import CookieJar, RequestInfo
 from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled
@@ -56,27 +56,27 @@ class SecondStep:
     _completion: LoginCompletion
     _throttle: Throttle
 
-    def begin(self, proof: Proof, request: RequestInfo, credentials: Credentials) -> Outcome:
+    def begin(self, proof: Proof, request: RequestInfo, jar: CookieJar) -> Outcome:
         """Ask for the second factor of a user whom `autologin` has recognised."""
-        attempt = Attempt(request, credentials, proof.account.username)
+        attempt = Attempt(request, jar, proof.account.username)
         return self._completion.complete(attempt, proof)
 
-    def pending(self, request: RequestInfo, credentials: Credentials) -> Step | None:
-        for token in credentials.step_tokens():
+    def pending(self, request: RequestInfo, jar: CookieJar) -> Step | None:
+        for token in jar.step_tokens():
             found = self._one_time_tokens.find(Purpose.SECOND_STEP, token)
             if found and (account := found.account):
                 stored = found.data
                 proof = Proof(account, stored["method"], Origin(stored["origin"]), stored["data"])
                 choices = {key: stored[key] for key in ("remember", "known_as")}
-                attempt = Attempt(request, credentials, account.username, **choices)
+                attempt = Attempt(request, jar, account.username, **choices)
                 enrolled = self._context.database.read(factors.of_user, account.user_id)
                 return Step(found, proof, attempt, enrolled)
         return None
 
-    def cancel(self, request: RequestInfo, credentials: Credentials) -> None:
-        if step := self.pending(request, credentials):
+    def cancel(self, request: RequestInfo, jar: CookieJar) -> None:
+        if step := self.pending(request, jar):
             self._one_time_tokens.discard(step.token)
-        credentials.clear_step()
+        jar.clear_step()
 
     def answer(self, step: Step, verify: Callable[[], str | Verdict]) -> Outcome:
         """Count an attempt and call `verify`, which returns the kind of factor or a refusal."""
@@ -122,7 +122,7 @@ class SecondStep:
 
     def _discard(self, step: Step) -> None:
         self._one_time_tokens.discard(step.token)
-        step.attempt.credentials.clear_step()
+        step.attempt.jar.clear_step()
 
 
 def _failures_key(step: Step) -> str:

@@ -17,7 +17,6 @@ from authmw.store.accounts import users
 class SessionValidator:
     def __init__(self, context: Context, provisioning: Provisioning, mfa_rule: MfaRule) -> None:
         self._database = context.database
-        self._admin_group = context.settings.admin_group
         self._has_passkeys = "passkeys" in context.settings.features
         self._provisioning = provisioning
         self._mfa_rule = mfa_rule
@@ -56,7 +55,7 @@ class SessionValidator:
         self, account: Account, record: Record, method: Method, request: RequestInfo
     ) -> Account | None:
         """Return the updated account, if the method accepts the record. Raises Unavailable."""
-        answer = method.validate(account, record, self._admin_group, request)
+        answer = method.validate(account, record, request)
         if answer is True:
             return account
         if answer is not False and is_same_user(answer, account, method.name):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from email import policy
 from email.message import EmailMessage
 from email.utils import formatdate, getaddresses, make_msgid
+from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -12,12 +13,14 @@ from authmw.base import emails, names
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.logs import log
 from authmw.base.redaction import describe
+from authmw.config.settings import Settings
 from authmw.core.context import Context
 from authmw.core.mail import headers
 from authmw.core.mail.outbox import Job, Outbox
 from authmw.core.request import RequestInfo
 from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled, network_of
+from authmw.i18n.languages import Languages
 
 BY_NETWORK = Limit("mail asked for by an address", 10, 15 * 60)
 BY_RECIPIENT = Limit("mail to a recipient", 5, 60 * 60)
@@ -38,19 +41,27 @@ class Mail(NamedTuple):
         return f"Mail({self.kind})"
 
 
-class MailSender:
-    """Builds and sends e-mail. `write` returns a message's subject and body."""
+class MailRenderer:
+    """Returns the subject and body of an e-mail, in the recipient's language."""
 
-    def __init__(
-        self,
-        context: Context,
-        throttle: Throttle,
-        mailer: Mailer | None,
-        write: Callable[[Mail], tuple[str, str]],
-    ) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self._languages = Languages(settings, [Path(__file__).parent])
+        self._site = settings.site_name or urlsplit(settings.base_url).hostname
+
+    def __call__(self, message: Mail) -> tuple[str, str]:
+        translator = self._languages.translator(message.language)
+        values = {"site": self._site or translator("MAIL_UNNAMED_SITE"), **message.values}
+        subject = translator(f"MAIL_{message.kind}_SUBJECT", **values)
+        return subject, translator(f"MAIL_{message.kind}", **values) + "\n"
+
+
+class MailSender:
+    """Builds and sends e-mail."""
+
+    def __init__(self, context: Context, throttle: Throttle, mailer: Mailer | None) -> None:
         self._context = context
         self._throttle = throttle
-        self._write = write
+        self._render = MailRenderer(context.settings)
         self._outbox = Outbox()
         self.mailer = mailer
         settings = context.settings
@@ -74,7 +85,7 @@ class MailSender:
         recipient = _for_sending(mail.to)
         # Without utf8, a non-ASCII recipient would become an encoded word, which is undeliverable.
         message = EmailMessage(policy.default.clone(utf8=not recipient.isascii()))
-        subject, body = self._write(mail)
+        subject, body = self._render(mail)
         message["From"] = headers.sender(self._name, self._address)
         message["To"] = headers.verbatim("To", recipient)
         message["Subject"] = headers.subject(subject)

@@ -56,6 +56,7 @@ class Method:
     links_by_name: bool = True
     notices_removal: bool = False
     locale_dir: Path | None = None
+    admin_group: str = ""  # the site's, for `is_admin` in the rows that the hooks get
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:
@@ -118,39 +119,34 @@ class Method:
             return None
 
     def validate(
-        self, account: Account, record: Record, admin_group: str, request: RequestInfo | None
+        self, account: Account, record: Record, request: RequestInfo | None
     ) -> bool | Profile:
         """Run the `validate_session` hook. Raises Unavailable if the hook fails."""
         hook = self.hooks.get("validate_session")
         if hook is None:
             return True
-        row = self._row(account, record, admin_group)
+        row = self._row(account, record)
         try:
             return results.read_validation(hook(request, row), row)
         except Exception as error:
             raise Unavailable(self._failure("validate_session", error)) from None
 
     def logout(
-        self,
-        account: Account,
-        session: Session,
-        admin_group: str,
-        request: RequestInfo | None,
-        new_session: bool,
+        self, account: Account, session: Session, request: RequestInfo | None, new_session: bool
     ) -> None:
         try:
             if "logout" in self.hooks:
-                self.hooks["logout"](request, self._row(account, session, admin_group), new_session)
+                self.hooks["logout"](request, self._row(account, session), new_session)
         except Exception as error:
             log.error("%s", self._failure("logout", error))
 
     def logout_redirect(
-        self, account: Account, session: Session, admin_group: str, request: RequestInfo, back: str
+        self, account: Account, session: Session, request: RequestInfo, back: str
     ) -> str:
         """Return the URL at which to sign out of the provider too, or ""."""
         try:
             if hook := self.hooks.get("logout_redirect"):
-                url = hook(request, self._row(account, session, admin_group), back)
+                url = hook(request, self._row(account, session), back)
                 return results.read_url(url) if url else ""
         except Exception as error:
             log.error("%s", self._failure("logout_redirect", error))
@@ -182,13 +178,13 @@ class Method:
             return verdict
         return verdict._replace(error_msg=redact(verdict.error_msg, [*hidden, *self.secrets]))
 
-    def _row(self, account: Account, record: Record, admin_group: str) -> SessionRow:
+    def _row(self, account: Account, record: Record) -> SessionRow:
         # A method sees only its own external id and session data, never another method's.
         issuer = account.method if record.method in (PASSKEY, TOKEN) else record.method
         data = record.data if issuer == self.name else None
         session_id = record.session_id if isinstance(record, Session) else None
         return SessionRow(
-            **vars(account.as_user(admin_group)),
+            **vars(account.as_user(self.admin_group)),
             external_id=account.external_id if account.method == self.name else None,
             session_data=None if data is None else json.loads(data),
             session_id=session_id or None,

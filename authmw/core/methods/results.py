@@ -6,22 +6,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from authmw.base import names
+from authmw.base import model, names
 from authmw.base.errors import AccountError, AuthError
 from authmw.base.logs import log
-from authmw.base.model import (
-    ANONYMOUS,
-    DEFAULT_GROUP_ID,
-    LOGIN_CONTINUE,
-    LOGIN_SUCCESS,
-    LOGIN_SUCCESS_CREATE_PROFILE,
-    USER_FOUNDER,
-    USER_NORMAL,
-    LoginResult,
-    LoginStatus,
-    Profile,
-    SessionRow,
-)
+from authmw.base.model import LoginResult, LoginStatus, Profile, SessionRow
 from authmw.passwords.hashing import is_hash
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
@@ -29,7 +17,7 @@ MAX_MEMO_BYTES = 512
 MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
 _MAX_INTEGER = 2**31 - 1
-_STATUSES = [status for status in LoginStatus if status is not LOGIN_CONTINUE]
+_STATUSES = [status for status in LoginStatus if status is not model.LOGIN_CONTINUE]
 _URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
 
 
@@ -56,20 +44,20 @@ def read_login(answer: object) -> Verdict:
     if not isinstance(answer, Mapping) or answer.get("status") not in _STATUSES:
         raise BadAnswer("expected a LoginResult, or a dict whose 'status' is a LOGIN_* constant")
     status = LoginStatus(answer["status"])
-    if status not in (LOGIN_SUCCESS, LOGIN_SUCCESS_CREATE_PROFILE):
+    if status not in (model.LOGIN_SUCCESS, model.LOGIN_SUCCESS_CREATE_PROFILE):
         return Verdict(status, str(answer.get("error_msg") or ""))
     row = _row(answer.get("user_row"))
-    if status is LOGIN_SUCCESS_CREATE_PROFILE:
+    if status is model.LOGIN_SUCCESS_CREATE_PROFILE:
         row.pop("user_id", None)
     claim = _claim(row)
-    if claim.who == ANONYMOUS:
+    if claim.who == model.ANONYMOUS:
         raise BadAnswer("LOGIN_SUCCESS came with the anonymous row")
     return Verdict(status, "", claim)
 
 
 def read_autologin(answer: object) -> Claim | None:
     claim = _claim(_row(answer)) if answer else None
-    return claim if claim and claim.who != ANONYMOUS else None
+    return claim if claim and claim.who != model.ANONYMOUS else None
 
 
 def read_validation(answer: object, asked: SessionRow) -> bool | Profile:
@@ -136,8 +124,8 @@ def _profile(row: Mapping[str, Any]) -> Profile:
         groups=groups,
         groups_unknown=groups_unknown,
         external_id=None if external_id is None else _valid(names.external_id, external_id),
-        group_id=_integer(row, group_key, DEFAULT_GROUP_ID, _MAX_INTEGER),
-        user_type=_integer(row, "user_type", USER_NORMAL, USER_FOUNDER),
+        group_id=_integer(row, group_key, model.DEFAULT_GROUP_ID, _MAX_INTEGER),
+        user_type=_integer(row, "user_type", model.USER_NORMAL, model.USER_FOUNDER),
         user_password=_password_hash(row.get("user_password")),
         source_id=_source_id(row.get("source_id")),
     )

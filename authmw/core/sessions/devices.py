@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from authmw.base.records import RememberToken, Session
+from authmw.base.records import DeviceRecord, RememberToken, Session
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.sessions.remember import RememberTokens
@@ -22,29 +23,25 @@ class Device(NamedTuple):
     is_remembered: bool
 
 
-def device_id(record: Session | RememberToken) -> str:
+def device_id(record: DeviceRecord) -> str:
     if isinstance(record, Session) and not record.key_id:
         return f"session-{record.session_id}"
     return f"key-{record.key_id}"
 
 
+@dataclass(eq=False, repr=False)
 class Devices:
-    def __init__(
-        self, context: Context, sessions: Sessions, remember_tokens: RememberTokens
-    ) -> None:
-        self._context = context
-        self._sessions = sessions
-        self._remember = remember_tokens
+    _context: Context
+    _sessions: Sessions
+    _remember: RememberTokens
 
     def of_user(self, user_id: int) -> list[Device]:
         """Return the devices that could make a request as this user, the most recent first."""
         tokens = self._context.database.read(REMEMBER_TOKENS.of_user, user_id)
-        live: list[Session | RememberToken] = [
-            one for one in tokens if self._remember.seconds_left(one) > 0
-        ]
+        live: list[DeviceRecord] = [one for one in tokens if self._remember.seconds_left(one) > 0]
         remembered = set(map(device_id, live))
         live += [session for _, session in self._sessions.live(user_id)]
-        grouped: dict[str, list[Session | RememberToken]] = {}
+        grouped: dict[str, list[DeviceRecord]] = {}
         for record in live:
             grouped.setdefault(device_id(record), []).append(record)
         found = [_device(name, records, name in remembered) for name, records in grouped.items()]
@@ -58,7 +55,7 @@ class Devices:
         """Sign out all devices but `kept`, and return whether any of them was signed in."""
         return self._end(user_id, lambda record: device_id(record) != kept)
 
-    def _end(self, user_id: int, matches: Callable[[Session | RememberToken], bool]) -> bool:
+    def _end(self, user_id: int, matches: Callable[[DeviceRecord], bool]) -> bool:
         sessions: list[Session] = []
         tokens: list[RememberToken] = []
         revoking = self._sessions.account_transaction(user_id, "revoked")
@@ -77,7 +74,7 @@ class Devices:
         )
 
 
-def _device(name: str, records: list[Session | RememberToken], is_remembered: bool) -> Device:
+def _device(name: str, records: list[DeviceRecord], is_remembered: bool) -> Device:
     latest = max(reversed(records), key=lambda record: record.last_seen_at)
     return Device(
         name, latest.method, latest.address, latest.user_agent, latest.last_seen_at, is_remembered

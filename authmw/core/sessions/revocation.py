@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from authmw.base.records import Account, RememberToken, Session
+from authmw.base.records import Account, DeviceRecord, Session
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
-from authmw.core.request import Credentials, RequestInfo
+from authmw.core.request import CookieJar, RequestInfo
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
@@ -24,31 +24,30 @@ class Revocation:
     _sessions: Sessions
     _remember: RememberTokens
 
-    def sign_out(self, request: RequestInfo, credentials: Credentials, token: str = "") -> str:
+    def sign_out(self, request: RequestInfo, jar: CookieJar, token: str = "") -> str:
         """End a browser's sessions and remember-me tokens, even during a method's outage.
 
         `token` belongs to a session that this same request may have opened. Return the method's
         logout redirect URL, if it has one.
         """
-        ended = self._end_presented(request, credentials, replaced=False, extra_token=token)
-        credentials.clear_session()
-        credentials.clear_remember()
-        admin_group = self._context.settings.admin_group
+        ended = self._end_presented(request, jar, replaced=False, extra_token=token)
+        jar.clear_session()
+        jar.clear_remember()
         return_url = self._context.public_url(request, "/logout")
         for account, session in ended:
             if method := self._chain.methods.get(session.method):
-                return method.logout_redirect(account, session, admin_group, request, return_url)
+                return method.logout_redirect(account, session, request, return_url)
         return ""
 
-    def replace(self, request: RequestInfo, credentials: Credentials) -> None:
+    def replace(self, request: RequestInfo, jar: CookieJar) -> None:
         """End the sessions and remember-me tokens that a browser had before its new sign-in."""
-        self._end_presented(request, credentials, replaced=True)
+        self._end_presented(request, jar, replaced=True)
 
-    def is_signed_in(self, user_id: int, credentials: Credentials) -> bool:
+    def is_signed_in(self, user_id: int, jar: CookieJar) -> bool:
         """Tell whether a browser has a valid session or remember-me token of this user."""
         now = self._context.now()
-        sessions = filter(None, map(self._sessions.find, credentials.session_tokens()))
-        remembered = filter(None, map(self._remember.find, credentials.remember_cookies()))
+        sessions = filter(None, map(self._sessions.find, jar.session_tokens()))
+        remembered = filter(None, map(self._remember.find, jar.remember_cookies()))
         return any(
             account.user_id == user_id and self._sessions.is_live(session, now)
             for account, session, _ in sessions
@@ -57,15 +56,13 @@ class Revocation:
             for account, token, _ in remembered
         )
 
-    def leave_other_accounts(
-        self, user_id: int, request: RequestInfo, credentials: Credentials
-    ) -> None:
+    def leave_other_accounts(self, user_id: int, request: RequestInfo, jar: CookieJar) -> None:
         """Sign a browser out, unless its session is this user's."""
-        presented = filter(None, map(self._sessions.find, credentials.session_tokens()))
+        presented = filter(None, map(self._sessions.find, jar.session_tokens()))
         if not any(account.user_id == user_id for account, _, _ in presented):
-            self.replace(request, credentials)
-            credentials.clear_session()
-            credentials.clear_remember()
+            self.replace(request, jar)
+            jar.clear_session()
+            jar.clear_remember()
 
     def revoke(self, session_id: int) -> bool:
         """End one session, with its device's remember-me token. Return whether it existed."""
@@ -82,7 +79,7 @@ class Revocation:
     def revoke_all(self) -> int:
         """End all sessions, remember-me tokens and API tokens. Return the number of sessions."""
         with_logout_hook = [one for one in self._chain.fresh().values() if "logout" in one.hooks]
-        now, admin_group = self._context.now(), self._context.settings.admin_group
+        now = self._context.now()
         with self._context.database.transaction() as connection:
             # First, so that a sign-in under way has either stored its session or will be refused.
             users.invalidate_all_credentials(connection)
@@ -98,7 +95,7 @@ class Revocation:
             TOKENS.delete_all(connection)
         self._context.report(EventKind.SESSIONS_REVOKED, detail=f"everyone, sessions: {count}")
         for method, account, session in ended:
-            method.logout(account, session, admin_group, request=None, new_session=False)
+            method.logout(account, session, request=None, new_session=False)
         return count
 
     def revoke_matching(self, method: str, external_id: str | None, data: Mapping[str, str]) -> int:
@@ -107,7 +104,7 @@ class Revocation:
             return self._revoke_user(method, external_id)
         fragments = [json.dumps(value) for value in data.values()]
         with self._context.database.reading() as connection:
-            found: list[tuple[Account, Session | RememberToken]] = [
+            found: list[tuple[Account, DeviceRecord]] = [
                 *SESSIONS.opened_by(connection, method, external_id, fragments),
                 *REMEMBER_TOKENS.opened_by(connection, method, external_id, fragments),
             ]
@@ -129,15 +126,15 @@ class Revocation:
         return 0
 
     def _end_presented(
-        self, request: RequestInfo, credentials: Credentials, replaced: bool, extra_token: str = ""
+        self, request: RequestInfo, jar: CookieJar, replaced: bool, extra_token: str = ""
     ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""
-        tokens = dict.fromkeys(filter(None, [*credentials.session_tokens(), extra_token]))
+        tokens = dict.fromkeys(filter(None, [*jar.session_tokens(), extra_token]))
         found = filter(None, map(self._sessions.find, tokens))
         sessions = [(account, session) for account, session, _ in found]
-        remembered = filter(None, map(self._remember.find, credentials.remember_cookies()))
-        presented: list[tuple[Account, Session | RememberToken]] = [*sessions]
+        remembered = filter(None, map(self._remember.find, jar.remember_cookies()))
+        presented: list[tuple[Account, DeviceRecord]] = [*sessions]
         presented += [(account, token) for account, token, _ in remembered]
         for account, record in presented:
             self._sessions.end_device(

@@ -237,7 +237,7 @@ class Sessions:
                 raise StaleCredentials
             transaction = AccountTransaction(connection, account, self._context.now())
             yield transaction
-        now, admin_group = self._context.now(), self._context.settings.admin_group
+        now = self._context.now()
         if transaction.tokens_ended:
             detail = f"all {transaction.tokens_ended}: {reason}"
             self._context.report(EventKind.TOKEN_REVOKED, account, detail=detail)
@@ -249,7 +249,7 @@ class Sessions:
             )
             if method := self._chain.methods.get(session.method):
                 new_session = session.session_id == guest_session
-                method.logout(account, session, admin_group, request, new_session)
+                method.logout(account, session, request, new_session)
 
     def _check(self, connection: Connection, account: Account | None, proof: Proof) -> Account:
         """Return the account, as just read, if the proof is enough to sign in to it."""

@@ -1,7 +1,7 @@
 """The account pages, where users manage their own devices and password."""
 
 from authmw.features.contract import Feature
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 class AccountFeature(Feature[None]):

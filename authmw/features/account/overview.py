@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from authmw.core.audit.log import Audit
 from authmw.core.sessions.devices import Devices, device_id
 from authmw.features.account.password_change import PasswordChange
-from authmw.web.guard import UserRequest
-from authmw.web.page_request import Slot
-from authmw.web.reply import HttpError, Reply
+from authmw.web import HttpError, Reply, Slot, UserRequest
 
 RECENT_SIGN_INS = 10
 
@@ -34,9 +32,9 @@ class Overview:
     def submit(self, request: UserRequest) -> Reply:
         action = request.sent.text("action")
         if action == "end_device":
-            ended = self._devices.end(request.user.user_id, request.sent.text("device"))
+            ended = self._devices.end(request.user_id, request.sent.text("device"))
             return request.done("DEVICE_ENDED" if ended else "NO_SUCH_DEVICE", "/account")
         if action == "end_others":
-            ended = self._devices.end_others(request.user.user_id, device_id(request.session))
+            ended = self._devices.end_others(request.user_id, device_id(request.session))
             return request.done("OTHERS_ENDED" if ended else "NO_OTHER_DEVICES", "/account")
         raise HttpError(400, "BAD_REQUEST")

@@ -5,9 +5,8 @@ from authmw.base.model import LOGIN_ERROR_ATTEMPTS
 from authmw.core.login.completion import Attempt
 from authmw.core.sessions.losses import Loss, Losses
 from authmw.features.account.password_change import PasswordChange
-from authmw.web.guard import UserRequest
+from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.outcomes import message_of, with_retry_after
-from authmw.web.reply import HttpError, Reply
 
 
 class PasswordPage:
@@ -40,6 +39,6 @@ class PasswordPage:
 
     def _form(self, request: UserRequest, status: int, error: str = "") -> Reply:
         min_length = request.responder.settings.password_min_length
-        losses = self._losses.warning(request.translator, Loss.EVERYTHING, request.user.user_id)
+        losses = self._losses.warning(request.translator, Loss.EVERYTHING, request.user_id)
         values = {"error": error, "min_length": min_length, "losses": losses}
         return request.page("password.html", status, **values)

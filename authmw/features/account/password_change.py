@@ -69,7 +69,7 @@ class PasswordChange:
     def _verify_old(self, attempt: Attempt, account: Account, name_key: str, stored: str) -> bool:
         if not (attempt.password and is_usable(attempt.password)):
             return False
-        device_id = known_devices.known_as(attempt.credentials.device(), name_key, account)
+        device_id = known_devices.known_as(attempt.jar.device(), name_key, account)
         with self._throttle.attempt(name_key, attempt.request.address, device_id) as result:
             result.right = self._context.hasher.verify(attempt.password, stored)
             result.wrong = not result.right

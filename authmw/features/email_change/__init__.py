@@ -1,8 +1,7 @@
 """Users change their own e-mail address. It comes with `reset` and `registration`."""
 
 from authmw.features.contract import Feature
-from authmw.web.guard import fresh
-from authmw.web.registry import Registry
+from authmw.web import Registry, fresh
 
 
 class EmailChangeFeature(Feature[None]):

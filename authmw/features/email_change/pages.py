@@ -8,10 +8,8 @@ from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
 from authmw.features.email_change.rules import AddressChange
-from authmw.web.guard import UserRequest
+from authmw.web import HttpError, Reply, Section, UserRequest
 from authmw.web.outcomes import too_many_messages
-from authmw.web.page_request import Section
-from authmw.web.reply import HttpError, Reply
 
 
 class AddressPage:
@@ -38,14 +36,14 @@ class AddressPage:
         return request.done("ADDRESS_ASKED", "/account")
 
     def show_link(self, request: UserRequest) -> Reply:
-        link = self._change.link(request.user.user_id, request.query.text("token"))
+        link = self._change.link(request.user_id, request.query.text("token"))
         if link is None:
             return self._link_expired(request)
         losses = self._warning(request, Loss.PASSWORD_LINKS)
         return request.page("address_confirm.html", address=link.data["address"], losses=losses)
 
     def confirm(self, request: UserRequest) -> Reply:
-        link = self._change.link(request.user.user_id, request.query.text("token"))
+        link = self._change.link(request.user_id, request.query.text("token"))
         if link is None:
             return self._link_expired(request)
         try:
@@ -55,7 +53,7 @@ class AddressPage:
         return request.done("ADDRESS_CHANGED", "/account")
 
     def _warning(self, request: UserRequest, at_stake: Loss) -> str:
-        return self._losses.warning(request.translator, at_stake, request.user.user_id)
+        return self._losses.warning(request.translator, at_stake, request.user_id)
 
     def _link_expired(self, request: UserRequest) -> Reply:
         return self.show(request, 400, request.translator("ADDRESS_LINK_LAPSED"))

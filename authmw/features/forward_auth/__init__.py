@@ -3,8 +3,8 @@
 from functools import partial
 
 from authmw.features.contract import Feature
+from authmw.web import Registry
 from authmw.web.credentials import with_credentials
-from authmw.web.registry import Registry
 
 
 class ForwardAuthFeature(Feature[None]):

@@ -8,11 +8,10 @@ from authmw.base.model import User
 from authmw.core.access import Rules
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
-from authmw.web.cookies.jar import Jar
+from authmw.web import Jar, Reply, Responder
 from authmw.web.credentials import Identify
 from authmw.web.forms import parsing
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder, is_script
+from authmw.web.responder import is_script
 
 # Traefik and Caddy send the first. An nginx configuration names one of the others.
 _HEADERS = ("HTTP_X_FORWARDED_URI", "HTTP_X_ORIGINAL_URI", "HTTP_X_ORIGINAL_URL")

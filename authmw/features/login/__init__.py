@@ -3,8 +3,8 @@
 from authmw.features.contract import Feature
 from authmw.features.login.form import LoginForm
 from authmw.features.services import Services
+from authmw.web import Registry
 from authmw.web.logout import Logout
-from authmw.web.registry import Registry
 from authmw.web.router import Routes
 
 

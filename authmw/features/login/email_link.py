@@ -15,10 +15,9 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
 from authmw.features.login.form import LoginForm
+from authmw.web import HttpError, PageRequest, Reply
 from authmw.web.forms.unsent import discard_unsent_forms
 from authmw.web.outcomes import too_many_messages
-from authmw.web.page_request import PageRequest
-from authmw.web.reply import HttpError, Reply
 from authmw.web.urls import Urls
 
 Link = TypeVar("Link")

@@ -7,11 +7,9 @@ from authmw.core.login.completion import Outcome
 from authmw.core.login.password import PasswordLogin
 from authmw.core.login.redirect import RedirectLogin
 from authmw.core.request import RequestInfo
-from authmw.web.cookies.jar import Jar
+from authmw.web import Jar, Reply, Responder, Slot
 from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
-from authmw.web.page_request import Slot
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder, is_htmx
+from authmw.web.responder import is_htmx
 
 
 @dataclass(eq=False, repr=False)

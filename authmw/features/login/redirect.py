@@ -11,10 +11,9 @@ from authmw.core.methods.method import Method
 from authmw.core.request import RequestInfo
 from authmw.features.login.form import LoginForm
 from authmw.features.login.whoami import Whoami
-from authmw.web.cookies.jar import Jar
+from authmw.web import HttpError, Jar, Reply, Responder
 from authmw.web.forms import parsing
-from authmw.web.reply import HttpError, Reply
-from authmw.web.responder import Responder, is_script
+from authmw.web.responder import is_script
 from authmw.web.router import last_segment
 
 _OUTAGE = Outcome(LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_EXTERNAL_AUTH.name)

@@ -15,12 +15,11 @@ from authmw.core.sessions.sessions import Identity
 from authmw.features.login.form import LoginForm
 from authmw.features.login.redirect import ProviderRoutes
 from authmw.features.login.whoami import Whoami
-from authmw.web.cookies.jar import Jar
+from authmw.web import Jar, Reply, Responder
 from authmw.web.forms import parsing
 from authmw.web.forms.parsing import Submission
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder, is_htmx
+from authmw.web.responder import is_htmx
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 

@@ -12,12 +12,10 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.features.login.whoami import Whoami
-from authmw.web.cookies.jar import Jar
+from authmw.web import Jar, Reply, Responder
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken
 from authmw.web.logout import Logout
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder
 
 
 @dataclass(eq=False, repr=False)

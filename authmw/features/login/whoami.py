@@ -7,10 +7,8 @@ from authmw.base.logs import log
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
-from authmw.web.cookies.jar import Jar
+from authmw.web import Jar, Reply, Responder
 from authmw.web.credentials import Identify
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder
 
 
 @dataclass(eq=False, repr=False)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
 from authmw.features.services import Services
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 if TYPE_CHECKING:
     from authmw.features.mfa.step import StepPage

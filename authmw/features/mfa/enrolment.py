@@ -10,10 +10,7 @@ from authmw.core.login.completion import Attempt
 from authmw.core.login.factors import FactorOwner
 from authmw.core.login.second_step import Step
 from authmw.features.mfa.step import StepPage
-from authmw.web.guard import UserRequest, fresh
-from authmw.web.page_request import PageRequest
-from authmw.web.registry import Registry
-from authmw.web.reply import Reply
+from authmw.web import PageRequest, Registry, Reply, UserRequest, fresh
 
 
 @dataclass(frozen=True, repr=False)

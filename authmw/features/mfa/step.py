@@ -8,9 +8,8 @@ from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.login.completion import Outcome
 from authmw.core.login.second_step import EXPIRED, SecondStep, Step
 from authmw.features.login.form import LoginForm
+from authmw.web import HttpError, PageRequest, Reply, Slot
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
-from authmw.web.page_request import PageRequest, Slot
-from authmw.web.reply import HttpError, Reply
 
 
 @dataclass(eq=False, repr=False)

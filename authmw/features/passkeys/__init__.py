@@ -8,8 +8,7 @@ from authmw.config.settings import is_ip_address
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
 from authmw.features.mfa import step_page
-from authmw.web.guard import fresh
-from authmw.web.registry import Registry
+from authmw.web import Registry, fresh
 
 
 class PasskeysFeature(Feature[None]):

@@ -10,11 +10,9 @@ from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.ceremonies import Rejected
 from authmw.features.passkeys.login import SCRIPT
 from authmw.features.passkeys.rules import Passkeys
+from authmw.web import HttpError, Reply, Section, UserRequest
 from authmw.web.forms.parsing import read_id
-from authmw.web.guard import UserRequest
-from authmw.web.page_request import Section
 from authmw.web.pages import browser_name
-from authmw.web.reply import HttpError, Reply
 
 OWN_PAGE = "/account/passkeys"
 
@@ -81,7 +79,7 @@ class OwnPage:
             return self.show(request, 400, request.explain(error))
 
     def _rename(self, request: UserRequest, factor_id: int) -> Reply:
-        self._passkeys.rename(request.user.user_id, factor_id, request.sent.text("name"))
+        self._passkeys.rename(request.user_id, factor_id, request.sent.text("name"))
         return request.done("PASSKEY_RENAMED", OWN_PAGE)
 
     def _remove(self, request: UserRequest, factor_id: int) -> Reply:

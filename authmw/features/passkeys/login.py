@@ -9,10 +9,7 @@ from authmw.core.request import RequestInfo
 from authmw.features.login.form import LoginForm
 from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.rules import Passkeys
-from authmw.web.cookies.jar import Jar
-from authmw.web.page_request import PageRequest, Section
-from authmw.web.reply import Reply
-from authmw.web.responder import Responder
+from authmw.web import Jar, PageRequest, Reply, Responder, Section
 
 SCRIPT = "passkeys.js"
 

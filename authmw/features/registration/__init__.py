@@ -6,7 +6,7 @@ from authmw.base.emails import canonical_domain
 from authmw.config.declared import setting
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 def _domains(domains: tuple[str, ...]) -> tuple[str, ...]:

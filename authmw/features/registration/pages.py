@@ -7,9 +7,7 @@ from authmw.core.sessions.one_time_tokens import OneTimeToken
 from authmw.features.login.email_link import LinkPage
 from authmw.features.login.form import LoginForm
 from authmw.features.registration.rules import ROUTE, Registration
-from authmw.web.cookies.jar import Jar
-from authmw.web.page_request import PageRequest, Section
-from authmw.web.reply import Reply
+from authmw.web import Jar, PageRequest, Reply, Section
 
 
 class RegistrationPage(LinkPage[OneTimeToken]):

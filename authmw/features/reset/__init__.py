@@ -3,7 +3,7 @@
 from authmw.core.mail.account_mail import RESET_ROUTE
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 class ResetFeature(Feature[None]):

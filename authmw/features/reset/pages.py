@@ -8,9 +8,7 @@ from authmw.core.sessions.losses import Loss, Losses
 from authmw.features.login.email_link import LinkPage
 from authmw.features.login.form import LoginForm
 from authmw.features.reset.rules import Link, Reset
-from authmw.web.cookies.jar import Jar
-from authmw.web.page_request import PageRequest, Section
-from authmw.web.reply import Reply
+from authmw.web import Jar, PageRequest, Reply, Section
 
 
 class ResetPage(LinkPage[Link]):

@@ -2,8 +2,7 @@
 
 from authmw.core.login.api_tokens import PREFIX, TokenSettings
 from authmw.features.contract import Feature
-from authmw.web.guard import fresh
-from authmw.web.registry import Registry
+from authmw.web import Registry, fresh
 
 
 class TokensFeature(Feature[TokenSettings]):

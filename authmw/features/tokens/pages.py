@@ -9,10 +9,8 @@ from authmw.base.records import Token
 from authmw.core.login.api_tokens import Tokens
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
+from authmw.web import HttpError, Reply, Section, UserRequest
 from authmw.web.forms.parsing import read_id, read_number
-from authmw.web.guard import UserRequest
-from authmw.web.page_request import Section
-from authmw.web.reply import HttpError, Reply
 
 ROUTE = "/account/tokens"
 
@@ -46,7 +44,7 @@ class TokensPage:
             return self._add(request)
         if action != "revoke_token" or token_id is None:
             raise HttpError(400, "BAD_REQUEST")
-        if not self._tokens.revoke(token_id, request.user.user_id):
+        if not self._tokens.revoke(token_id, request.user_id):
             return self.show(request, 404, error=request.translator("TOKEN_IS_GONE"))
         return request.done("TOKEN_REVOKED", ROUTE)
 
@@ -64,4 +62,4 @@ class TokensPage:
         return self.show(request, new_token=text)
 
     def _held(self, request: UserRequest) -> list[Token]:
-        return [token for _, token in self._tokens.live(request.user.user_id)]
+        return [token for _, token in self._tokens.live(request.user_id)]

@@ -6,8 +6,7 @@ from authmw.base.records import FactorKind
 from authmw.features.contract import Feature
 from authmw.features.mfa import step_page
 from authmw.features.totp.storage import TotpSecrets
-from authmw.web.guard import fresh
-from authmw.web.registry import Registry
+from authmw.web import Registry, fresh
 
 
 @dataclass(frozen=True, kw_only=True)

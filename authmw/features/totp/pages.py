@@ -15,9 +15,7 @@ from authmw.core.sessions.losses import Loss, Losses
 from authmw.features.mfa.enrolment import Enrolling, owner_of
 from authmw.features.mfa.step import StepPage
 from authmw.features.totp.rules import OFFER_EXPIRED, Totp
-from authmw.web.guard import UserRequest
-from authmw.web.page_request import PageRequest, Section
-from authmw.web.reply import Reply
+from authmw.web import PageRequest, Reply, Section, UserRequest
 
 OWN_PAGE = "/account/totp"
 _OFFER_COOKIE = "totp"
@@ -117,7 +115,7 @@ class OwnPage:
         return signed_out or _codes_page(request, codes, request.url(OWN_PAGE))
 
     def _state(self, request: UserRequest) -> dict[str, Any]:
-        held = self._totp.factors_of(request.user.user_id)
+        held = self._totp.factors_of(request.user_id)
         return {
             "app": next((one for one in held if one.kind == FactorKind.TOTP), None),
             "codes_left": sum(one.kind == FactorKind.RECOVERY_CODE for one in held),

@@ -79,9 +79,8 @@ class Totp:
         # Apps split the label at a colon.
         name, issuer = (text.replace(":", " ") for text in (account.username, issuer))
         uri = pyotp.TOTP(secret).provisioning_uri(name=name, issuer_name=issuer)
-        return PendingSecret(
-            secret, uri, self._encryptor.carry(account.user_id, key, secret), is_expired
-        )
+        encrypted = self._encryptor.carry(account.user_id, key, secret)
+        return PendingSecret(secret, uri, encrypted, is_expired)
 
     def enrol(self, owner: FactorOwner, carried: str, code: str) -> tuple[Outcome, list[str]]:
         """Store the TOTP secret, and return new recovery codes. Raises AccountError."""

@@ -13,13 +13,8 @@ from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 import sqlalchemy as sa
 
 from authmw.base.errors import AuthError, ConfigError, Unavailable
-from authmw.store.engine.backends import (
-    BACKENDS,
-    MAX_CONNECTIONS,
-    POOL_SIZE,
-    SILENCE_SECONDS,
-    is_busy,
-)
+from authmw.store.engine import backends
+from authmw.store.engine.backends import is_busy
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
@@ -53,7 +48,9 @@ class Database:
             self.file = Path(str(self._url.database)).absolute()
             self._url = self._url.set(database=str(self.file))
         self._in_memory = self.is_sqlite and self.file is None  # each connection is a new database
-        self._backend = BACKENDS[self._url.get_backend_name()](self._url, single=self._in_memory)
+        self._backend = backends.BACKENDS[self._url.get_backend_name()](
+            self._url, single=self._in_memory
+        )
         self._engine = self._backend.engine
         self._driver_error: type[Exception] = self._engine.dialect.loaded_dbapi.Error
         self._allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
@@ -61,7 +58,7 @@ class Database:
         self._breaker = Breaker()
         # Kept out of the pool between requests, since a checkout costs as much as the query.
         self._readers: list[_Reader] = []
-        self._max_readers = 0 if self._in_memory else POOL_SIZE
+        self._max_readers = 0 if self._in_memory else backends.POOL_SIZE
         self._inherited: list[_Reader] = []
         self._pid = os.getpid()
 
@@ -214,7 +211,7 @@ class Database:
             self.release_connections()  # servers usually drop them all together
         return dropped
 
-    def _return_readers(self, most: int = MAX_CONNECTIONS) -> None:
+    def _return_readers(self, most: int = backends.MAX_CONNECTIONS) -> None:
         with suppress(IndexError):
             for _ in range(most):
                 self._readers.pop()[0].close()
@@ -242,10 +239,12 @@ class Database:
         try:
             with self._connect(first_statement) as connection:
                 try:
-                    self._set_read_timeout(connection, SILENCE_SECONDS + self._allowance.get())
+                    self._set_read_timeout(
+                        connection, backends.SILENCE_SECONDS + self._allowance.get()
+                    )
                     yield connection
                 finally:
-                    self._set_read_timeout(connection, SILENCE_SECONDS)
+                    self._set_read_timeout(connection, backends.SILENCE_SECONDS)
         except sa.exc.IntegrityError:
             raise Conflict("The change collided with another. Try again.") from None
         except sa.exc.SQLAlchemyError as error:

@@ -6,7 +6,7 @@ import click
 
 from authmw import setting
 from authmw.features.contract import Feature
-from authmw.web.page_request import Section
+from authmw.web import Section
 
 
 @dataclass(frozen=True)

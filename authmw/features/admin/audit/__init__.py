@@ -1,7 +1,7 @@
 """The control panel's audit log page and its CSV export."""
 
 from authmw.features.contract import Feature
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 class AuditFeature(Feature[None]):

@@ -6,8 +6,8 @@ from authmw.base.errors import AccountError
 from authmw.core.audit.log import Audit
 from authmw.features.admin.audit import query
 from authmw.files.spreadsheet import csv_chunks
-from authmw.web.guard import UserRequest
-from authmw.web.reply import Headers, HttpError, Reply
+from authmw.web import HttpError, Reply, UserRequest
+from authmw.web.reply import Headers
 
 
 class Download(Reply):

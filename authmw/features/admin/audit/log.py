@@ -10,10 +10,9 @@ from authmw.core.audit.log import Audit, Filter
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.audit import query
+from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.event_details import Details
 from authmw.web.forms.parsing import read_number
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
 
 ROUTE = "/admin/audit"
 PAGE_SIZE = 50

@@ -5,8 +5,7 @@ from dataclasses import fields
 
 from authmw.core.audit.log import Filter
 from authmw.store.events import Position, Row
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError
+from authmw.web import HttpError, UserRequest
 
 _POSITION = re.compile(r"([0-9]{1,12}\.[0-9]{1,20})_([0-9]{1,18})")
 

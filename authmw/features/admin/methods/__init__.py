@@ -1,7 +1,7 @@
 """`/admin`: choosing, ordering and configuring the sign-in methods."""
 
 from authmw.features.contract import Feature
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 class MethodsFeature(Feature[None]):

@@ -13,6 +13,7 @@ from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain, Methods
 from authmw.core.methods.method import Method
 from authmw.core.request import RequestInfo
+from authmw.web import UserRequest
 
 
 class LockoutRisk(StrEnum):
@@ -26,67 +27,54 @@ class AdminAccessCheck:
     def __init__(self, context: Context, chain: MethodChain) -> None:
         self._context = context
         self._chain = chain
-        self._admin_group = context.settings.admin_group
 
-    def dangers(
-        self,
-        user_id: int,
-        session: Session,
-        request: RequestInfo,
-        chosen: Collection[str],
-        pending: Sequence[Method],
+    def risks(
+        self, request: UserRequest, chosen: Collection[str], pending: Sequence[Method]
     ) -> list[LockoutRisk]:
         """Return the risks. `pending` has the new or changed methods, under their new settings."""
         context, before = self._context, self._chain.methods
         changed = {method.name: method for method in pending if method.name in chosen}
         after = {name: before[name] for name in chosen if name in before} | changed
-        own = self._own_risk(user_id, session, request, chosen, changed)
-        dangers = [own] if own else []
+        own = self._own_risk(request, chosen, changed)
+        risks = [own] if own else []
         had_one = administrators.any_can_sign_in(context, before, trust_actor=True)
         if had_one and not administrators.any_can_sign_in(context, after, trust_actor=not own):
-            dangers.append(LockoutRisk.EVERYONE)
-        return dangers
+            risks.append(LockoutRisk.EVERYONE)
+        return risks
 
     def _own_risk(
-        self,
-        user_id: int,
-        session: Session,
-        request: RequestInfo,
-        chosen: Collection[str],
-        changed: Methods,
+        self, request: UserRequest, chosen: Collection[str], changed: Methods
     ) -> LockoutRisk | None:
-        account = account_by_id(self._context, user_id)
+        account, session = account_by_id(self._context, request.user_id), request.session
         if account is None:
             return LockoutRisk.REFUSED
         validator = account.method if session.method == PASSKEY else session.method
         if validator not in chosen:
             return LockoutRisk.DROPPED
         method = changed.get(validator)
-        if method and not self._still_accepts(method, account, session, request):
+        if method and not self._still_accepts(method, account, request):
             return LockoutRisk.REFUSED
         owner = outside_owner(account, changed)
         return LockoutRisk.OWNED if owner and owner.name not in self._chain.methods else None
 
-    def _still_accepts(
-        self, method: Method, account: Account, session: Session, request: RequestInfo
-    ) -> bool:
+    def _still_accepts(self, method: Method, account: Account, request: UserRequest) -> bool:
         # A method may trust a recent session without asking its server, as ldap does. So first
         # validate without the session's data, unless that fails under the current settings too.
-        bare = session._replace(method="", data=None)
+        bare = request.session._replace(method="", data=None)
         current = self._chain.methods.get(method.name, method)
         if (
             account.method == method.name
-            and not self._keeps_admin(method, account, bare, request)
-            and self._keeps_admin(current, account, bare, request)
+            and not self._keeps_admin(method, account, bare, request.info)
+            and self._keeps_admin(current, account, bare, request.info)
         ):
             return False
-        return self._keeps_admin(method, account, session, request)
+        return self._keeps_admin(method, account, request.session, request.info)
 
     def _keeps_admin(
         self, method: Method, account: Account, session: Session, request: RequestInfo
     ) -> bool:
         try:
-            result = method.validate(account, session, self._admin_group, request)
+            result = method.validate(account, session, request)
         except Unavailable:
             return False
         if isinstance(result, bool):
@@ -95,5 +83,5 @@ class AdminAccessCheck:
             kept = [one for one in account.memberships if one.source != method.name]
             granted = [Membership(group, method.name) for group in result.groups]
             account = account._replace(memberships=(*kept, *granted))
-        is_admin = account.as_user(self._admin_group).is_admin
+        is_admin = account.as_user(self._context.settings.admin_group).is_admin
         return is_admin and is_same_user(result, account, method.name)

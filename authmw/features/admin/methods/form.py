@@ -8,7 +8,7 @@ from authmw.core.loading.loader import AvailableMethod, is_hidden
 from authmw.core.loading.method_settings import Edit, may_clear
 from authmw.core.methods import saved_settings
 from authmw.core.methods.saved_settings import Values
-from authmw.web.guard import UserRequest
+from authmw.web import UserRequest
 
 _NEW_VALUE = "new.value"  # no key of a file without `Settings` has a dot
 
@@ -118,14 +118,14 @@ class Form:
         return Edit(texts, secrets, cleared)
 
     def _encrypt_carried(self, key: str, secret: str) -> str:
-        return self._encryptor.carry(self._request.user.user_id, f"{self.offer.name}.{key}", secret)
+        return self._encryptor.carry(self._request.user_id, f"{self.offer.name}.{key}", secret)
 
     def _decrypt_carried(self, key: str) -> str | None:
         token = self._request.sent.text(f"carried.{key}")
         if not token:
             return None
         label = f"{self.offer.name}.{key}"
-        secret = self._encryptor.carried(self._request.user.user_id, label, token)
+        secret = self._encryptor.carried(self._request.user_id, label, token)
         if secret is None:
             self.expired.append(key)  # otherwise the old secret would silently be kept
         return secret

@@ -10,8 +10,7 @@ from authmw.core.loading.method_settings import InitFailed, MethodSettings, in_r
 from authmw.core.methods import saved_settings
 from authmw.core.methods.chain import ConcurrentChange, MethodChain
 from authmw.features.admin.methods.saving import MethodSaver, read_place
-from authmw.web.guard import UserRequest
-from authmw.web.reply import Reply
+from authmw.web import Reply, UserRequest
 
 
 @dataclass(eq=False, repr=False)

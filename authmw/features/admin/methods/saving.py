@@ -12,8 +12,7 @@ from authmw.core.loading.method_settings import MethodSettings
 from authmw.core.methods.chain import ConcurrentChange, MethodChain
 from authmw.core.methods.saved_settings import Values
 from authmw.features.admin.methods.access_check import AdminAccessCheck
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web import HttpError, Reply, UserRequest
 
 
 def read_place(text: str) -> int | None:
@@ -56,11 +55,9 @@ class MethodSaver:
         info, translator, removed = request.info, request.translator, self._chain.removed
         pending, warnings = self._method_settings.check_changed(before, after, also_check, info)
         chosen = self._loader.chosen(after)
-        dangers = self._access_check.dangers(
-            request.user_id, request.session, info, chosen, pending
-        )
-        if dangers and not request.is_confirmed:
-            question = "\n".join(translator(f"LOCK_OUT_{danger}") for danger in dangers)
+        risks = self._access_check.risks(request, chosen, pending)
+        if risks and not request.is_confirmed:
+            question = "\n".join(translator(f"LOCK_OUT_{risk}") for risk in risks)
             dropped = [name for name in self._loader.chosen(before) if name not in chosen]
             losses = removed.warning(translator, dropped, chosen) if dropped else ""
             fields = carried or {}

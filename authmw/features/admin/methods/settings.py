@@ -19,8 +19,7 @@ from authmw.core.throttling.throttle import Throttled
 from authmw.features.admin.methods.form import Form
 from authmw.features.admin.methods.saving import MethodSaver, read_place
 from authmw.features.admin.methods.trial_login import TrialLogin
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.router import last_segment
 
 ALONE = "alone"

@@ -2,16 +2,9 @@
 
 from dataclasses import dataclass
 
-from authmw.base import names
+from authmw.base import model, names
 from authmw.base.errors import AccountError
-from authmw.base.model import (
-    LOGIN_ERROR_ATTEMPTS,
-    LOGIN_ERROR_PASSWORD,
-    LOGIN_ERROR_USERNAME,
-    MAX_NAME_LENGTH,
-    LoginStatus,
-    Profile,
-)
+from authmw.base.model import LoginStatus, Profile
 from authmw.base.records import Account
 from authmw.core.accounts.accounts import account_by_id, may_adopt
 from authmw.core.context import Context
@@ -49,7 +42,7 @@ class TrialLogin:
         try:
             verdict = self._verify(method, username.strip(), password, request)
         except Throttled:
-            self._report(method, username, LOGIN_ERROR_ATTEMPTS)
+            self._report(method, username, model.LOGIN_ERROR_ATTEMPTS)
             raise
         self._report(method, username, verdict.status)
         who = verdict.claim.who if verdict.claim else None
@@ -73,19 +66,22 @@ class TrialLogin:
         self, method: Method, username: str, password: str, request: RequestInfo
     ) -> Verdict:
         if not username:
-            return Verdict(LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
+            return Verdict(model.LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
         if not password:
-            return Verdict(LOGIN_ERROR_PASSWORD, "NO_PASSWORD_SUPPLIED")
+            return Verdict(model.LOGIN_ERROR_PASSWORD, "NO_PASSWORD_SUPPLIED")
         if not (method.takes_password and is_usable(password)):
-            return Verdict(LOGIN_ERROR_PASSWORD, "LOGIN_ERROR_PASSWORD")
+            return Verdict(model.LOGIN_ERROR_PASSWORD, "LOGIN_ERROR_PASSWORD")
         try:
             rate_key = throttled_name([method, *self._chain.methods.values()], username)
         except AccountError:
-            return Verdict(LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
-        with self._throttle.attempt(rate_key, request.address, None) as guess:
+            return Verdict(model.LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
+        with self._throttle.attempt(rate_key, request.address, None) as attempt:
             verdict = method.login(username, password, request)
             # Never `right`: a server that the administrator chose must not reset the limits.
-            guess.wrong = verdict.status in (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
+            attempt.wrong = verdict.status in (
+                model.LOGIN_ERROR_PASSWORD,
+                model.LOGIN_ERROR_USERNAME,
+            )
         return verdict
 
     def _stored_profile(self, user_id: int) -> Profile | None:
@@ -96,5 +92,5 @@ class TrialLogin:
         return Profile(user.username, user.user_email, user.groups, user_type=user.user_type)
 
     def _report(self, method: Method, username: str, status: LoginStatus) -> None:
-        name = username[:MAX_NAME_LENGTH]
+        name = username[: model.MAX_NAME_LENGTH]
         self._context.report(EventKind.LOGIN_TRIED, name, method=method.name, detail=status.name)

@@ -1,7 +1,7 @@
 """The control panel's pages for users, groups and sessions."""
 
 from authmw.features.contract import Feature
-from authmw.web.registry import Registry
+from authmw.web import Registry
 
 
 class PeopleFeature(Feature[None]):

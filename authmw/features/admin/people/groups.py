@@ -11,8 +11,7 @@ from authmw.core.context import Context
 from authmw.core.methods.chain import MethodChain
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings
-from authmw.web.guard import UserRequest
-from authmw.web.reply import Reply
+from authmw.web import Reply, UserRequest
 
 ROUTE = "/admin/groups"
 
@@ -62,7 +61,7 @@ class GroupList:
         steps_down = is_admin_group and request.user.user_type != USER_FOUNDER
         if steps_down:
             administrators.require_another(
-                self._context, self._chain.methods, request.user.user_id, group_is_deleted=True
+                self._context, self._chain.methods, request.user_id, group_is_deleted=True
             )
         if not request.is_confirmed:
             question = [request.translator("CONFIRM_DELETE_GROUP", name=name)]

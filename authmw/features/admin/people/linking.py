@@ -20,8 +20,7 @@ from authmw.core.throttling.throttle import Throttled
 from authmw.features.admin.methods.trial_login import TrialLogin
 from authmw.features.admin.people import shared
 from authmw.store.accounts import users
-from authmw.web.guard import UserRequest
-from authmw.web.reply import Reply
+from authmw.web import Reply, UserRequest
 
 _CARRIED = "carried.link"
 
@@ -48,7 +47,7 @@ class Linking:
 
     def link(self, request: UserRequest, account: Account) -> Reply:
         """Raises AccountError."""
-        is_own = account.user_id == request.user.user_id
+        is_own = account.user_id == request.user_id
         if request.has_lost_secrets:
             raise AccountError("TYPE_SECRETS_AGAIN")
         method = self._chain.methods.get(request.sent.text("method"))
@@ -126,12 +125,12 @@ class Linking:
 
     def _password(self, request: UserRequest) -> str:
         token, key = request.sent.text(_CARRIED), _label(request)
-        carried = token and self._encryptor.carried(request.user.user_id, key, token)
+        carried = token and self._encryptor.carried(request.user_id, key, token)
         return request.sent.text("link_password") or carried or ""
 
     def _carried(self, request: UserRequest) -> str:
         password = self._password(request)
-        return password and self._encryptor.carry(request.user.user_id, _label(request), password)
+        return password and self._encryptor.carry(request.user_id, _label(request), password)
 
 
 def _label(request: UserRequest) -> str:

@@ -5,9 +5,8 @@ from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.sessions.revocation import Revocation
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings
+from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.forms.parsing import read_id
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
 
 ROUTE = "/admin/sessions"
 

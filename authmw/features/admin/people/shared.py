@@ -9,8 +9,7 @@ from authmw.base.records import Account
 from authmw.core.accounts.groups import Groups
 from authmw.core.mail.account_mail import AccountMail
 from authmw.features.admin.people.listings import Listing
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web import HttpError, Reply, UserRequest
 
 SUGGESTED_GROUPS = 200
 

@@ -24,10 +24,8 @@ from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.linking import Linking
 from authmw.features.admin.people.listings import Listings
+from authmw.web import HttpError, Reply, Slot, UserRequest
 from authmw.web.forms.parsing import read_id
-from authmw.web.guard import UserRequest
-from authmw.web.page_request import Slot
-from authmw.web.reply import HttpError, Reply
 from authmw.web.router import last_segment
 
 
@@ -238,7 +236,7 @@ class UserPage:
 
     def _may_step_down(self, request: UserRequest) -> bool:
         """Return whether it is confirmed. For the last administrator, raise AccountError first."""
-        administrators.require_another(self._context, self._chain.methods, request.user.user_id)
+        administrators.require_another(self._context, self._chain.methods, request.user_id)
         return request.is_confirmed
 
     def _account(self, request: UserRequest) -> Account:
@@ -263,7 +261,7 @@ def _explained(request: UserRequest, error: AccountError) -> str:
 
 
 def _is_own(request: UserRequest, account: Account) -> bool:
-    return account.user_id == request.user.user_id
+    return account.user_id == request.user_id
 
 
 def _done(request: UserRequest, notice: str, account: Account) -> Reply:

@@ -16,8 +16,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import Listings, Status
-from authmw.web.guard import UserRequest
-from authmw.web.reply import HttpError, Reply
+from authmw.web import HttpError, Reply, UserRequest
 
 MAX_GROUPS_AT_ONCE = 50
 
