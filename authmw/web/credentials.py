@@ -17,12 +17,12 @@ CredentialReader = Callable[[str, RequestInfo], Identity | None]
 def with_credentials(readers: Mapping[str, CredentialReader], by_cookies: Identify) -> Identify:
     """`readers` has the reader for each scheme, such as "bearer"."""
 
-    def identify(request: RequestInfo, jar: Jar) -> Identity:
-        scheme, _, text = request.environ.get(_HEADER, "").strip().partition(" ")
+    def identify(info: RequestInfo, jar: Jar) -> Identity:
+        scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
         read = readers.get(scheme.lower())
-        if read is None or (identity := read(text.lstrip(), request)) is None:
-            return by_cookies(request, jar)
-        del request.environ[_HEADER]  # the application might log it, or take it for its own
+        if read is None or (identity := read(text.lstrip(), info)) is None:
+            return by_cookies(info, jar)
+        del info.environ[_HEADER]  # the application might log it, or take it for its own
         return identity
 
     return identify

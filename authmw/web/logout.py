@@ -20,15 +20,15 @@ class Logout:
     _redirect_login: RedirectLogin
     _urls: Urls
 
-    def sign_out(self, request: RequestInfo, jar: Jar, token: str) -> str:
+    def sign_out(self, info: RequestInfo, jar: Jar, token: str) -> str:
         """Return the address at which to sign out of the session's provider too, if any.
 
         Raises SessionNotEnded. The browser loses its cookies either way.
         """
         jar.clear_notes()
         try:
-            at_provider = self._revocation.sign_out(request, jar, token)
-            self._second_step.cancel(request, jar)
+            at_provider = self._revocation.sign_out(info, jar, token)
+            self._second_step.cancel(info, jar)
         except Unavailable as error:
             jar.clear_session()
             jar.clear_remember()
@@ -37,10 +37,10 @@ class Logout:
             raise SessionNotEnded(str(error)) from None
         return at_provider
 
-    def sign_out_of_app(self, request: RequestInfo, jar: Jar, token: str) -> str:
+    def sign_out_of_app(self, info: RequestInfo, jar: Jar, token: str) -> str:
         """Return where the browser must go next, or nothing if the application may choose."""
-        onward = self.sign_out(request, jar, token)
+        onward = self.sign_out(info, jar, token)
         if token and not onward and self._redirect_login.only_provider():
             # A protected page would lead straight to the provider, and sign them in again.
-            return self._urls.route(request, "/logout")
+            return self._urls.route(info, "/logout")
         return onward

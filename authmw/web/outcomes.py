@@ -28,24 +28,22 @@ def message_of(outcome: Outcome, translator: Translator) -> str:
     return translator("TRY_IN_MINUTES", count=math.ceil(outcome.retry_after / 60))
 
 
-def onward(
-    responder: Responder, request: RequestInfo, outcome: Outcome, target: str
-) -> Reply | None:
+def onward(responder: Responder, info: RequestInfo, outcome: Outcome, target: str) -> Reply | None:
     """Redirect to the target or to the second step. Return None if the sign-in failed."""
     if outcome.status is model.LOGIN_CONTINUE:
-        return Reply.redirect(303, responder.urls.with_next(request, "/mfa", target))
+        return Reply.redirect(303, responder.urls.with_next(info, "/mfa", target))
     return Reply.redirect(303, target) if outcome.status is model.LOGIN_SUCCESS else None
 
 
-def as_json(responder: Responder, request: RequestInfo, outcome: Outcome) -> Reply:
+def as_json(responder: Responder, info: RequestInfo, outcome: Outcome) -> Reply:
     answer = {
         "status": outcome.status.name,
         "error_msg": outcome.error_msg,
-        "message": message_of(outcome, responder.translator(request)),
+        "message": message_of(outcome, responder.translator(info)),
         "user": outcome.identity.user.as_dict(),
     }
     if outcome.status is model.LOGIN_CONTINUE:
-        answer |= {"url": responder.urls.route(request, "/mfa"), "factors": list(outcome.factors)}
+        answer |= {"url": responder.urls.route(info, "/mfa"), "factors": list(outcome.factors)}
     return with_retry_after(Reply.json(HTTP_STATUS[outcome.status], answer), outcome)
 
 

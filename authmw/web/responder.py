@@ -47,117 +47,115 @@ class Responder:
         self._pages = pages
         self.languages = languages
 
-    def translator(self, request: RequestInfo) -> Translator:
+    def translator(self, info: RequestInfo) -> Translator:
         folders = tuple(one.locale_dir for one in self._chain.methods.values() if one.locale_dir)
-        return self.languages.translator(request.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
+        return self.languages.translator(info.environ.get("HTTP_ACCEPT_LANGUAGE", ""), folders)
 
-    def method_name(self, request: RequestInfo, name: str) -> str:
-        return method_name(self._chain.methods, self.translator(request), name)
+    def method_name(self, info: RequestInfo, name: str) -> str:
+        return method_name(self._chain.methods, self.translator(info), name)
 
-    def page(self, request: RequestInfo, status: int, template: str, **values: Any) -> Reply:
+    def page(self, info: RequestInfo, status: int, template: str, **values: Any) -> Reply:
         shared: dict[str, Any] = {
-            "home_url": self.urls.home(request),
-            "login_url": self.urls.route(request, "/login"),
-            "logout_url": self.urls.route(request, "/logout"),
-            "follows_click": request.environ.get("HTTP_SEC_FETCH_SITE") != "none",
+            "home_url": self.urls.home(info),
+            "login_url": self.urls.route(info, "/login"),
+            "logout_url": self.urls.route(info, "/logout"),
+            "follows_click": info.environ.get("HTTP_SEC_FETCH_SITE") != "none",
             "panel_tabs": self.panel_tabs,
-            "method_name": partial(self.method_name, request),
+            "method_name": partial(self.method_name, info),
         }
-        return self._pages.render(status, template, self.translator(request), **shared | values)
+        return self._pages.render(status, template, self.translator(info), **shared | values)
 
-    def refuse(self, request: RequestInfo, status: int, message: str, **values: Any) -> Reply:
-        if is_script(request):
-            return self.refuse_script(request, status, message)
+    def refuse(self, info: RequestInfo, status: int, message: str, **values: Any) -> Reply:
+        if is_script(info):
+            return self.refuse_script(info, status, message)
         heading = _HEADINGS.get(status, "HEADING_REFUSED")
-        return self.page(request, status, "notice.html", heading=heading, message=message, **values)
+        return self.page(info, status, "notice.html", heading=heading, message=message, **values)
 
-    def refuse_script(self, request: RequestInfo, status: int, message: str, **more: str) -> Reply:
-        text = self.translator(request)(message)
+    def refuse_script(self, info: RequestInfo, status: int, message: str, **more: str) -> Reply:
+        text = self.translator(info)(message)
         return Reply.json(status, {"error_msg": message, "message": text, **more})
 
-    def unavailable(
-        self, request: RequestInfo, error: Unavailable, jar: Jar | None = None
-    ) -> Reply:
+    def unavailable(self, info: RequestInfo, error: Unavailable, jar: Jar | None = None) -> Reply:
         """Answer 503. With `jar`, offer to sign out, as the application's button is unreachable."""
         if isinstance(error, SessionNotEnded):
-            return self.signed_out_partly(request)
+            return self.signed_out_partly(info)
         log.error("Answered 503. %s", error)
         may_sign_out = bool(jar and (jar.session_tokens() or jar.remember_cookies()))
-        reply = self.refuse(request, 503, "UNAVAILABLE", may_sign_out=may_sign_out)
+        reply = self.refuse(info, 503, "UNAVAILABLE", may_sign_out=may_sign_out)
         return reply.with_header("Retry-After", RETRY_SECONDS)
 
-    def signed_out_partly(self, request: RequestInfo) -> Reply:
+    def signed_out_partly(self, info: RequestInfo) -> Reply:
         """Answer 503 without Retry-After: the cookies are gone, so a retry cannot end anything."""
-        if is_script(request):
-            return self.refuse_script(request, 503, "SESSION_NOT_ENDED")
+        if is_script(info):
+            return self.refuse_script(info, 503, "SESSION_NOT_ENDED")
         hooks = {hook for method in self._chain.methods.values() for hook in method.hooks}
         has_provider = not hooks.isdisjoint({"begin", "logout_redirect"})
-        return self.page(request, 503, "signed_out_partly.html", has_provider=has_provider)
+        return self.page(info, 503, "signed_out_partly.html", has_provider=has_provider)
 
-    def bad_token(self, request: RequestInfo) -> Reply:
-        reply = self.refuse_script(request, 401, "BAD_TOKEN")
+    def bad_token(self, info: RequestInfo) -> Reply:
+        reply = self.refuse_script(info, 401, "BAD_TOKEN")
         return reply.with_header("WWW-Authenticate", 'Bearer realm="authmw", error="invalid_token"')
 
-    def target(self, request: RequestInfo, jar: Jar, asked: str) -> str:
+    def target(self, info: RequestInfo, jar: Jar, asked: str) -> str:
         """Return where a page of ours leads after the sign-in, given its `next`."""
         if not asked:
-            asked = self.return_url(request, "") if is_htmx(request) else jar.destination()
-        return self.urls.destination(request, asked)
+            asked = self.return_url(info, "") if is_htmx(info) else jar.destination()
+        return self.urls.destination(info, asked)
 
-    def return_url(self, request: RequestInfo, url: str | None = None, verb: str = "") -> str:
+    def return_url(self, info: RequestInfo, url: str | None = None, verb: str = "") -> str:
         """Return the page to come back to after signing in.
 
         `url` and `verb` are those of the current request, unless a proxy asks about another.
         """
-        get = request.environ.get
+        get = info.environ.get
         is_get = (verb or get("REQUEST_METHOD", "GET")) in ("GET", "HEAD")
-        is_ours = url is None and request.path.startswith(f"{self.settings.prefix}/")
-        url = self.urls.current(request) if url is None else url
+        is_ours = url is None and info.path.startswith(f"{self.settings.prefix}/")
+        url = self.urls.current(info) if url is None else url
         # htmx asks for part of the page that the visitor is on, unless it follows a boosted link.
         shown = get("HTTP_HX_CURRENT_URL")
         if shown and not (url and is_get and get("HTTP_HX_BOOSTED")):
-            return self.csrf.own_page(request, shown)
+            return self.csrf.own_page(info, shown)
         # A browser comes back by GET, which the URL of an application's form may not answer.
         # Our own forms are posted to their own pages.
         if is_get or is_ours:
             return url
-        return self.csrf.own_page(request, get("HTTP_REFERER", "").partition("#")[0])
+        return self.csrf.own_page(info, get("HTTP_REFERER", "").partition("#")[0])
 
-    def login_url(self, request: RequestInfo) -> str:
-        return self.urls.with_next(request, "/login", self.return_url(request))
+    def login_url(self, info: RequestInfo) -> str:
+        return self.urls.with_next(info, "/login", self.return_url(info))
 
-    def challenge(self, request: RequestInfo, identity: Identity, login_url: str = "") -> Reply:
+    def challenge(self, info: RequestInfo, identity: Identity, login_url: str = "") -> Reply:
         """Redirect a guest to sign in. A signed-in user gets 403, since a redirect would loop."""
-        login_url = login_url or self.login_url(request)
+        login_url = login_url or self.login_url(info)
         if identity.user:
-            return self.forbid(request, identity, self.urls.current(request), login_url)
-        if is_script(request):
-            form_url = self.urls.route(request, "/login")
-            return self.ask_to_sign_in(request, login_url, login_url=form_url)
+            return self.forbid(info, identity, self.urls.current(info), login_url)
+        if is_script(info):
+            form_url = self.urls.route(info, "/login")
+            return self.ask_to_sign_in(info, login_url, login_url=form_url)
         return Reply.redirect(302, login_url)
 
     def ask_to_sign_in(
-        self, request: RequestInfo, url: str, message: str = "LOGIN_REQUIRED", **more: str
+        self, info: RequestInfo, url: str, message: str = "LOGIN_REQUIRED", **more: str
     ) -> Reply:
         """Answer a script with 401. htmx also gets the URL to redirect the whole window to."""
-        reply = self.refuse_script(request, 401, message, **more)
-        return reply.with_header("HX-Redirect", url) if is_htmx(request) else reply
+        reply = self.refuse_script(info, 401, message, **more)
+        return reply.with_header("HX-Redirect", url) if is_htmx(info) else reply
 
-    def forbid(self, request: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
+    def forbid(self, info: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
         user = identity.user
         path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
         kind, method = EventKind.ACCESS_REFUSED, identity.method or ""
-        self._context.report(kind, user, method=method, request=request, detail=path)
-        return self.refuse(request, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
+        self._context.report(kind, user, method=method, request=info, detail=path)
+        return self.refuse(info, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
 
-    def reauthenticate(self, request: RequestInfo, identity: Identity) -> Reply:
+    def reauthenticate(self, info: RequestInfo, identity: Identity) -> Reply:
         """Redirect the user to re-authenticate, and then back to the current page."""
         if not identity.session:  # a guest, or an API token, which cannot re-authenticate
-            return self.challenge(request, identity)
-        url = self.urls.reauthentication(request, self.return_url(request))
-        if is_script(request):
-            form_url = self.urls.reauthentication(request, target="")
-            return self.ask_to_sign_in(request, url, "REAUTH_REQUIRED", login_url=form_url)
+            return self.challenge(info, identity)
+        url = self.urls.reauthentication(info, self.return_url(info))
+        if is_script(info):
+            form_url = self.urls.reauthentication(info, target="")
+            return self.ask_to_sign_in(info, url, "REAUTH_REQUIRED", login_url=form_url)
         return Reply.redirect(302, url)
 
 
@@ -170,14 +168,14 @@ def method_name(methods: Methods, translator: Translator, name: str) -> str:
     return translator(message) if message in translator else name
 
 
-def is_htmx(request: RequestInfo) -> bool:
-    get = request.environ.get
+def is_htmx(info: RequestInfo) -> bool:
+    get = info.environ.get
     return "true" in (get("HTTP_HX_REQUEST"), get("HTTP_HX_HISTORY_RESTORE_REQUEST"))
 
 
-def is_script(request: RequestInfo) -> bool:
+def is_script(info: RequestInfo) -> bool:
     """Tell whether the client wants no HTML page. If no header shows that, assume a browser."""
-    environ = request.environ
+    environ = info.environ
     accept = environ.get("HTTP_ACCEPT", "").lower()
     return (
         ("json" in accept and "text/html" not in accept)
@@ -185,6 +183,6 @@ def is_script(request: RequestInfo) -> bool:
         or environ.get("HTTP_X_REQUESTED_WITH", "").lower() == "xmlhttprequest"
         or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
         or accept.startswith(("image/", "text/css", "text/event-stream"))
-        or sends_json(request)
-        or is_htmx(request)
+        or sends_json(info)
+        or is_htmx(info)
     )

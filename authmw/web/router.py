@@ -26,38 +26,38 @@ class Router:
     def owns(self, path: str) -> bool:
         return path.startswith(self._below) or path == self._prefix
 
-    def answer(self, request: RequestInfo, jar: Jar) -> Reply:
+    def answer(self, info: RequestInfo, jar: Jar) -> Reply:
         try:
-            reply = self._dispatch(request, jar)
+            reply = self._dispatch(info, jar)
         except HttpError as refusal:
-            reply = self._responder.refuse(request, refusal.status, refusal.message)
+            reply = self._responder.refuse(info, refusal.status, refusal.message)
         except BadToken:
-            reply = self._responder.bad_token(request)
+            reply = self._responder.bad_token(info)
         except Unavailable as error:
-            reply = self._responder.unavailable(request, error)
+            reply = self._responder.unavailable(info, error)
         for cookie in jar.outgoing.values():
             reply.with_header("Set-Cookie", cookie)
         return reply
 
-    def _dispatch(self, request: RequestInfo, jar: Jar) -> Reply:
-        path = request.path.removeprefix(self._prefix).removesuffix("/")
+    def _dispatch(self, info: RequestInfo, jar: Jar) -> Reply:
+        path = info.path.removeprefix(self._prefix).removesuffix("/")
         handlers = self._routes.get(path) or self._routes.get(f"{path.rpartition('/')[0]}/*")
         if handlers is None:
             raise HttpError(404, "NOT_FOUND")
-        verb = request.environ.get("REQUEST_METHOD", "GET")
+        verb = info.environ.get("REQUEST_METHOD", "GET")
         handler = handlers.get("GET" if verb == "HEAD" else verb)
         if handler is None:
             allowed = ", ".join([*handlers, "HEAD"] if "GET" in handlers else handlers)
-            reply = self._responder.refuse(request, 405, "WRONG_METHOD")
+            reply = self._responder.refuse(info, 405, "WRONG_METHOD")
             return reply.with_header("Allow", allowed)
         try:
             self._chain.fresh()
         except Unavailable:
             if path != "/logout":  # a browser can drop its cookies without the database
                 raise
-        return handler(request, jar)
+        return handler(info, jar)
 
 
-def last_segment(request: RequestInfo) -> str:
+def last_segment(info: RequestInfo) -> str:
     """Return the path segment that a route's * matched."""
-    return request.path.removesuffix("/").rpartition("/")[2]
+    return info.path.removesuffix("/").rpartition("/")[2]

@@ -22,30 +22,30 @@ class Urls:
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
 
-    def home(self, request: RequestInfo) -> str:
-        return f"{_mount(request)}/"
+    def home(self, info: RequestInfo) -> str:
+        return f"{_mount(info)}/"
 
-    def route(self, request: RequestInfo, path: str) -> str:
-        return f"{_mount(request)}{self.prefix}{path}"
+    def route(self, info: RequestInfo, path: str) -> str:
+        return f"{_mount(info)}{self.prefix}{path}"
 
-    def with_next(self, request: RequestInfo, path: str, target: str, flag: str = "") -> str:
+    def with_next(self, info: RequestInfo, path: str, target: str, flag: str = "") -> str:
         """Return the URL of one of our routes, with `target` as its `next`."""
-        route, flags = self.route(request, path), [f"{flag}=1"] if flag else []
-        safe = self.safe_next(request, target)
+        route, flags = self.route(info, path), [f"{flag}=1"] if flag else []
+        safe = self.safe_next(info, target)
         for kept in (safe, safe.partition("#")[0]):
             url = f"{route}?{'&'.join([f'next={quote(kept)}', *flags])}"
             if kept and len(url) <= MAX_URL_LENGTH:
                 return url
         return "?".join([route, *flags])
 
-    def reauthentication(self, request: RequestInfo, target: str | None = None) -> str:
-        target = self.current(request) if target is None else target
-        return self.with_next(request, "/login", target, "reauth")
+    def reauthentication(self, info: RequestInfo, target: str | None = None) -> str:
+        target = self.current(info) if target is None else target
+        return self.with_next(info, "/login", target, "reauth")
 
-    def destination(self, request: RequestInfo, target: str) -> str:
-        return self.safe_next(request, target) or self.home(request)
+    def destination(self, info: RequestInfo, target: str) -> str:
+        return self.safe_next(info, target) or self.home(info)
 
-    def safe_next(self, request: RequestInfo, target: str) -> str:
+    def safe_next(self, info: RequestInfo, target: str) -> str:
         """Return the target, fit for a Location header, or nothing if it may not be used."""
         if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
             return ""
@@ -56,24 +56,24 @@ class Urls:
         # Servers unescape a path, and some merge its slashes, before we see it again.
         unescaped = unquote(path, "latin-1")
         served = posixpath.normpath(unescaped).rstrip("/") + "/"
-        loops = (unquote(self.route(request, one), "latin-1") for one in _SIGN_IN_ROUTES)
+        loops = (unquote(self.route(info, one), "latin-1") for one in _SIGN_IN_ROUTES)
         return "" if unescaped.startswith("//") or served.startswith(tuple(loops)) else url
 
-    def current(self, request: RequestInfo) -> str:
+    def current(self, info: RequestInfo) -> str:
         """Return the path and query that were asked for."""
-        environ = request.environ
+        environ = info.environ
         # PATH_INFO does not show what was escaped, but some servers keep the original.
         sent = (environ.get("RAW_URI") or environ.get("REQUEST_URI") or "").partition("?")[0]
-        if sent and unquote(sent, "latin-1") == request.script_name + request.path:
+        if sent and unquote(sent, "latin-1") == info.script_name + info.path:
             path = _escaped(sent, _URL_SAFE)
         else:
-            path = _mount(request) + _escaped(request.path, _PATH_SAFE)
+            path = _mount(info) + _escaped(info.path, _PATH_SAFE)
         query = _escaped(environ.get("QUERY_STRING", ""), _URL_SAFE)
         return (path or "/") + (f"?{query}" if query else "")
 
 
-def _mount(request: RequestInfo) -> str:
-    inner = request.script_name.strip("/")
+def _mount(info: RequestInfo) -> str:
+    inner = info.script_name.strip("/")
     return f"/{_escaped(inner, _PATH_SAFE)}" if inner else ""
 
 

@@ -84,9 +84,8 @@ def _merged(summary: CountedEvent, event: Event) -> CountedEvent:
     """Add an event to a summary, which keeps the first time and the fields that all share."""
     first = summary.event
     fields = ("username", "method", "address", "detail", "actor")
-    differing: dict[str, Any] = {
-        name: "" for name in fields if getattr(first, name) != getattr(event, name)
-    }
+    names = (name for name in fields if getattr(first, name) != getattr(event, name))
+    differing: dict[str, Any] = dict.fromkeys(names, "")
     if first.user_id != event.user_id:
         differing["user_id"] = None
     return CountedEvent(dataclasses.replace(first, **differing), summary.occurrences + 1)

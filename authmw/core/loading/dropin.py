@@ -26,9 +26,8 @@ class Config(Mapping[str, Any]):
 
     def __init__(self, settings: Any) -> None:
         if dataclasses.is_dataclass(settings):
-            settings = {
-                one.name: getattr(settings, one.name) for one in dataclasses.fields(settings)
-            }
+            keys = (field.name for field in dataclasses.fields(settings))
+            settings = {key: getattr(settings, key) for key in keys}
         self._values = dict(settings)
 
     def __getitem__(self, key: str) -> Any:
@@ -84,9 +83,7 @@ def load(name: str, file: Path, clock: Clock) -> DropInPlugin:
     module = _run(file, source)
     suffix = "_" + name.replace("-", "_")
     wanted = {hook + suffix: hook for hook in CONTRACT}
-    functions = {
-        hook: getattr(module, full) for full, hook in wanted.items() if full in vars(module)
-    }
+    functions = {hook: vars(module)[full] for full, hook in wanted.items() if full in vars(module)}
     own = [
         found
         for found, value in vars(module).items()

@@ -148,9 +148,8 @@ class RequestAuthenticator:
             advance = partial(self._remember.advance, key_id=token.key_id, presented=counter)
             return self._sessions.open(proof, request, advance)
         except Reused:
-            self._context.report(
-                EventKind.KEY_REUSED, account, method=token.method, request=request
-            )
+            kind = EventKind.KEY_REUSED
+            self._context.report(kind, account, method=token.method, request=request)
             self._end(account, token, "its remember-me key was copied", request)
         except Refused as refusal:  # the token is kept, since the refusal may be temporary
             self._report(refusal, proof, request)

@@ -112,9 +112,8 @@ class LoginCompletion:
         remember = attempt.remember and self._remember.lifetime > 0
         token = new_token()
         make_token = partial(self._remember.make, token=token, proof=proof, request=request)
-        identity = self._sessions.open(
-            proof, request, make_token if remember else None, attempt.password
-        )
+        with_token = make_token if remember else None
+        identity = self._sessions.open(proof, request, with_token, attempt.password)
         if self._context.settings.app_cookies and not (
             attempt.renews or self._revocation.is_signed_in(identity.user.user_id, jar)
         ):

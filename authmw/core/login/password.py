@@ -20,9 +20,9 @@ from authmw.core.throttling.throttle import Throttle, Throttled
 from authmw.passwords.policy import is_usable
 from authmw.store.accounts import users
 
-_WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
+WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
 # After these statuses the next method is tried. If all fail, the earliest listed is reported.
-_TRY_NEXT = (LOGIN_ERROR_EXTERNAL_AUTH, *_WRONG)
+_TRY_NEXT = (LOGIN_ERROR_EXTERNAL_AUTH, *WRONG)
 
 
 class _MethodResult(NamedTuple):
@@ -48,9 +48,8 @@ class PasswordLogin:
     def __post_init__(self) -> None:
         clock = self._context.settings.clock
         self._failure_delay = FailureDelay(clock)
-        self._load_shedder = LoadShedder(
-            clock, self._failure_delay.seconds, lambda: self._sessions.last_used_at
-        )
+        delay, sessions = self._failure_delay.seconds, self._sessions
+        self._load_shedder = LoadShedder(clock, delay, lambda: sessions.last_used_at)
 
     def methods(self) -> list[Method]:
         return [method for method in self._chain.methods.values() if method.takes_password]
@@ -62,7 +61,7 @@ class PasswordLogin:
         if not attempt.password:
             return Outcome(LOGIN_ERROR_PASSWORD, "NO_PASSWORD_SUPPLIED")
         outcome = self._login(attempt, self.methods())
-        if outcome.status in _WRONG and not self._context.settings.reveal_login_errors:
+        if outcome.status in WRONG and not self._context.settings.reveal_login_errors:
             return Outcome(LOGIN_ERROR_PASSWORD, "WRONG_CREDENTIALS")
         return outcome
 

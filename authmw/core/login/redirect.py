@@ -42,9 +42,8 @@ class RedirectLogin:
         reauthenticate = self._sessions.owner_of(jar.session_tokens()) is not None
         flow = self._flow(method, new_token(), reauthenticate, request)
         url = method.begin(flow, request)
-        pending = PendingLogin(
-            method.name, flow.state, self._context.now(), target, reauthenticate, flow.memo
-        )
+        now = self._context.now()
+        pending = PendingLogin(method.name, flow.state, now, target, reauthenticate, flow.memo)
         flows.keep(jar, pending)
         return url
 

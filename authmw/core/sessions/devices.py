@@ -69,13 +69,11 @@ class Devices:
         if remembered:  # a token with no live session would otherwise leave no event
             detail = f"remembered devices: {remembered}"
             self._context.report(EventKind.SESSIONS_REVOKED, transaction.account, detail=detail)
-        return remembered > 0 or any(
-            self._sessions.is_live(one, transaction.now) for one in sessions
-        )
+        were_live = (self._sessions.is_live(one, transaction.now) for one in sessions)
+        return remembered > 0 or any(were_live)
 
 
 def _device(name: str, records: list[DeviceRecord], is_remembered: bool) -> Device:
     latest = max(reversed(records), key=lambda record: record.last_seen_at)
-    return Device(
-        name, latest.method, latest.address, latest.user_agent, latest.last_seen_at, is_remembered
-    )
+    seen = latest.method, latest.address, latest.user_agent, latest.last_seen_at
+    return Device(name, *seen, is_remembered)

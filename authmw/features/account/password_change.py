@@ -76,9 +76,8 @@ class PasswordChange:
         return result.right
 
     def _replace(self, account: Account, session: Session, hashed: str) -> Account:
-        with self._sessions.account_transaction(
-            account.user_id, EventKind.PASSWORD_CHANGED
-        ) as transaction:
+        reason = EventKind.PASSWORD_CHANGED
+        with self._sessions.account_transaction(account.user_id, reason) as transaction:
             if transaction.account.credentials_version != account.credentials_version:
                 raise StaleCredentials  # or the old password could undo an administrator's reset
             transaction.require_session(session)

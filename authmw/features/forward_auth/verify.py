@@ -26,28 +26,28 @@ class Verify:
         self._identify = identify
         self._rules = Rules.for_proxy(responder.settings)
 
-    def answer(self, request: RequestInfo, jar: Jar) -> Reply:
-        sent = [url for header in _HEADERS if (url := request.environ.get(header))]
+    def answer(self, info: RequestInfo, jar: Jar) -> Reply:
+        sent = [url for header in _HEADERS if (url := info.environ.get(header))]
         # A client can add a header that its proxy does not set, so every one is checked.
         paths = {path for url in sent for path in _paths_in(url)}
-        need = self._rules.need_for_proxy(paths, request.script_name.rstrip("/"))
-        identity = NOBODY if need.bypass else self._identify(request, jar)
+        need = self._rules.need_for_proxy(paths, info.script_name.rstrip("/"))
+        identity = NOBODY if need.bypass else self._identify(info, jar)
         if need.allows(identity.user):
             return Reply(200, "", "text/plain; charset=utf-8", headers=_user_headers(identity.user))
         raw = _without_origin(sent[0]).encode("latin-1", "replace") if sent else b""
         target = raw.decode(errors="replace")
-        verb = request.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
-        return_url = self._responder.return_url(request, target, verb)
-        login_url = self._urls.with_next(request, "/login", return_url)
+        verb = info.environ.get("HTTP_X_FORWARDED_METHOD", "GET")
+        return_url = self._responder.return_url(info, target, verb)
+        login_url = self._urls.with_next(info, "/login", return_url)
         if identity.user:
-            return self._responder.forbid(request, identity, target, login_url)
-        return self._challenge_guest(request, login_url)
+            return self._responder.forbid(info, identity, target, login_url)
+        return self._challenge_guest(info, login_url)
 
-    def _challenge_guest(self, request: RequestInfo, login_url: str) -> Reply:
+    def _challenge_guest(self, info: RequestInfo, login_url: str) -> Reply:
         """Answer a guest. nginx needs 401 and redirects by itself; others relay our response."""
-        if is_script(request):
-            return self._responder.challenge(request, NOBODY, login_url)
-        if parsing.Submission(False, parsing.query(request)).flag("redirect"):
+        if is_script(info):
+            return self._responder.challenge(info, NOBODY, login_url)
+        if parsing.Submission(False, parsing.query(info)).flag("redirect"):
             return Reply.redirect(302, login_url)
         return Reply.redirect(401, login_url)
 

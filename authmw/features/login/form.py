@@ -21,7 +21,7 @@ class LoginForm:
 
     def page(
         self,
-        request: RequestInfo,
+        info: RequestInfo,
         jar: Jar,
         target: str,
         status: int,
@@ -32,16 +32,16 @@ class LoginForm:
     ) -> Reply:
         """`error` is a message or its id. `only` is the method to re-authenticate with."""
         responder = self._responder
-        if is_htmx(request):  # it would put the form inside one of the application's pages
+        if is_htmx(info):  # it would put the form inside one of the application's pages
             flag = "reauth" if only is not None or values.get("reauth") else ""
-            url = responder.urls.with_next(request, "/login", target, flag)
-            return responder.ask_to_sign_in(request, url, error or "LOGIN_REQUIRED")
+            url = responder.urls.with_next(info, "/login", target, flag)
+            return responder.ask_to_sign_in(info, url, error or "LOGIN_REQUIRED")
         takes_password = any(only in (None, one.name) for one in self._password_login.methods())
         buttons = [
             {
                 "name": name,
                 "label": method.options.label,
-                "url": responder.urls.with_next(request, f"/login/{name}", target),
+                "url": responder.urls.with_next(info, f"/login/{name}", target),
             }
             for name, method in self._redirect_login.with_hook("begin").items()
             if only in (None, name)
@@ -50,24 +50,24 @@ class LoginForm:
         token = responder.csrf.token(jar.form_token(), unique=not error) if takes_password else ""
         values = {"reauth": only is not None, **values}
         return responder.page(
-            request,
+            info,
             status,
             "login.html",
-            error=responder.translator(request)(error),
+            error=responder.translator(info)(error),
             next=target,
-            is_own_address=request.path == f"{responder.settings.prefix}/login",
+            is_own_address=info.path == f"{responder.settings.prefix}/login",
             providers=buttons,
             takes_password=takes_password,
             csrf_token=token,
             may_remember=bool(responder.settings.remember_for),
-            **self._slot.values(request, jar, target, values["reauth"]),
+            **self._slot.values(info, jar, target, values["reauth"]),
             **values,
         )
 
-    def after(self, request: RequestInfo, jar: Jar, target: str, outcome: Outcome) -> Reply:
+    def after(self, info: RequestInfo, jar: Jar, target: str, outcome: Outcome) -> Reply:
         """Redirect after a successful sign-in, or show the sign-in page with the error."""
-        if reply := onward(self._responder, request, outcome, target):
+        if reply := onward(self._responder, info, outcome, target):
             return reply
-        error = message_of(outcome, self._responder.translator(request))
-        page = self.page(request, jar, target, HTTP_STATUS[outcome.status], error=error)
+        error = message_of(outcome, self._responder.translator(info))
+        page = self.page(info, jar, target, HTTP_STATUS[outcome.status], error=error)
         return with_retry_after(page, outcome)

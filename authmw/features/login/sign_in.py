@@ -34,65 +34,65 @@ class SignInPage:
     _by_redirect: ProviderRoutes
     _warned_of_proxy: bool = False
 
-    def show(self, request: RequestInfo, jar: Jar) -> Reply:
-        asked = Submission(False, parsing.query(request))
-        target = self._destination(request, jar, asked)
-        identity = self._whoami.try_identify(request, jar)
+    def show(self, info: RequestInfo, jar: Jar) -> Reply:
+        asked = Submission(False, parsing.query(info))
+        target = self._destination(info, jar, asked)
+        identity = self._whoami.try_identify(info, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
             return Reply.redirect(303, target)
         if "check" in asked.fields and not jar.session_tokens():
-            return self._login_form.page(request, jar, target, 200, error="NO_COOKIE")
+            return self._login_form.page(info, jar, target, 200, error="NO_COOKIE")
         if "reauth" in asked.fields and identity and user:
-            return self._reauthenticate(request, jar, identity, target)
+            return self._reauthenticate(info, jar, identity, target)
         if user and jar.has_new_remember_token and "next" in asked.fields:
             # A remember-me token has just signed them in, which `/verify` leaves to this page.
-            return Reply.redirect(303, self._checking_cookies(request, target))
+            return Reply.redirect(303, self._checking_cookies(info, target))
         if "cancelled" in asked.fields:  # or an automatic sign-in would lead straight back
-            return self._login_form.page(request, jar, target, 200, user=user, cancelled=True)
+            return self._login_form.page(info, jar, target, 200, user=user, cancelled=True)
         if identity and identity.awaiting:
-            return self._ask_for_factor(request, jar, identity.awaiting, target)
-        to_provider = None if user else self._by_redirect.redirect_if_sole(request, jar, target)
-        return to_provider or self._login_form.page(request, jar, target, 200, user=user)
+            return self._ask_for_factor(info, jar, identity.awaiting, target)
+        to_provider = None if user else self._by_redirect.redirect_if_sole(info, jar, target)
+        return to_provider or self._login_form.page(info, jar, target, 200, user=user)
 
-    def submit(self, request: RequestInfo, jar: Jar) -> Reply:
-        sent, csrf_ok = self._responder.csrf.read(request, jar)
+    def submit(self, info: RequestInfo, jar: Jar) -> Reply:
+        sent, csrf_ok = self._responder.csrf.read(info, jar)
         if not csrf_ok:
             reason = "NO_COOKIE" if _lost_its_cookie(jar, sent) else "FORM_EXPIRED"
-            return self._retry(request, jar, sent, 403, reason)
+            return self._retry(info, jar, sent, 403, reason)
         username, password = sent.text("username"), sent.text("password")
-        attempt = Attempt(request, jar, username, password, sent.flag("remember"))
-        destination = self._destination(request, jar, sent)
+        attempt = Attempt(info, jar, username, password, sent.flag("remember"))
+        destination = self._destination(info, jar, sent)
         if _is_too_long(attempt):
             if sent.is_json:
-                return self._responder.refuse_script(request, 400, "TOO_LONG")
-            return self._retry(request, jar, sent, 400, "TOO_LONG")
-        self._warn_of_unlisted_proxy(request)
+                return self._responder.refuse_script(info, 400, "TOO_LONG")
+            return self._retry(info, jar, sent, 400, "TOO_LONG")
+        self._warn_of_unlisted_proxy(info)
         outcome = self._password_login.with_password(attempt)
         if sent.is_json:
-            return as_json(self._responder, request, outcome)
+            return as_json(self._responder, info, outcome)
         if outcome.identity.user and _lost_its_cookie(jar, sent):
             # The session cookie may be lost too, and the form would reappear unexplained.
-            destination = self._checking_cookies(request, destination)
-        if reply := onward(self._responder, request, outcome, destination):
+            destination = self._checking_cookies(info, destination)
+        if reply := onward(self._responder, info, outcome, destination):
             return reply
         status = HTTP_STATUS[outcome.status]
-        message = message_of(outcome, self._responder.translator(request))
-        reply = self._retry(request, jar, sent, status, message, invalid=status == 401)
+        message = message_of(outcome, self._responder.translator(info))
+        reply = self._retry(info, jar, sent, status, message, invalid=status == 401)
         return with_retry_after(reply, outcome)
 
     def _reauthenticate(
-        self, request: RequestInfo, jar: Jar, identity: Identity, target: str
+        self, info: RequestInfo, jar: Jar, identity: Identity, target: str
     ) -> Reply:
         """Offer the session's own method. It is an ordinary sign-in, which replaces the session."""
-        renewed = self._whoami.renew(request, jar, identity)
+        renewed = self._whoami.renew(info, jar, identity)
         if renewed.user:
             return Reply.redirect(303, target)
         if renewed.awaiting:
-            return self._ask_for_factor(request, jar, renewed.awaiting, target)
+            return self._ask_for_factor(info, jar, renewed.awaiting, target)
         session = identity.session
         return self._login_form.page(
-            request,
+            info,
             jar,
             target,
             200,
@@ -102,32 +102,32 @@ class SignInPage:
             remember=bool(session and session.key_id),
         )
 
-    def _ask_for_factor(self, request: RequestInfo, jar: Jar, proof: Proof, target: str) -> Reply:
-        if is_htmx(request):  # the second step is not to be shown inside another page either
-            return self._login_form.page(request, jar, target, 401)
-        outcome = self._second_step.begin(proof, request, jar)
-        return self._login_form.after(request, jar, target, outcome)
+    def _ask_for_factor(self, info: RequestInfo, jar: Jar, proof: Proof, target: str) -> Reply:
+        if is_htmx(info):  # the second step is not to be shown inside another page either
+            return self._login_form.page(info, jar, target, 401)
+        outcome = self._second_step.begin(proof, info, jar)
+        return self._login_form.after(info, jar, target, outcome)
 
     def _retry(
-        self, request: RequestInfo, jar: Jar, sent: Submission, status: int, error: str, **more: Any
+        self, info: RequestInfo, jar: Jar, sent: Submission, status: int, error: str, **more: Any
     ) -> Reply:
         """Show the form again, with all that was typed but the password."""
         username = _CONTROLS.sub("", sent.text("username")[:MAX_NAME_LENGTH])
         more |= {"error": error, "username": username, "remember": sent.flag("remember")}
         more["reauth"] = sent.flag("reauth")
-        target = self._destination(request, jar, sent)
-        return self._login_form.page(request, jar, target, status, **more)
+        target = self._destination(info, jar, sent)
+        return self._login_form.page(info, jar, target, status, **more)
 
-    def _checking_cookies(self, request: RequestInfo, target: str) -> str:
+    def _checking_cookies(self, info: RequestInfo, target: str) -> str:
         """Return a URL that redirects to the target, or explains that no cookie came back."""
-        return self._responder.urls.with_next(request, "/login", target, "check")
+        return self._responder.urls.with_next(info, "/login", target, "check")
 
-    def _destination(self, request: RequestInfo, jar: Jar, sent: Submission) -> str:
-        asked = sent.text("next") or parsing.query(request).get("next", "")
-        return self._responder.target(request, jar, asked)
+    def _destination(self, info: RequestInfo, jar: Jar, sent: Submission) -> str:
+        asked = sent.text("next") or parsing.query(info).get("next", "")
+        return self._responder.target(info, jar, asked)
 
-    def _warn_of_unlisted_proxy(self, request: RequestInfo) -> None:
-        if not self._warned_of_proxy and (peer := request.proxies.unlisted_proxy(request.environ)):
+    def _warn_of_unlisted_proxy(self, info: RequestInfo) -> None:
+        if not self._warned_of_proxy and (peer := info.proxies.unlisted_proxy(info.environ)):
             self._warned_of_proxy = True
             log.warning(
                 "A sign-in came with X-Forwarded-For from %r, which is not in trusted_proxies. If "

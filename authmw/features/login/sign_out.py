@@ -27,32 +27,32 @@ class SignOutPage:
     _remember_tokens: RememberTokens
     _logout: Logout
 
-    def show(self, request: RequestInfo, jar: Jar) -> Reply:
-        identity = self._whoami.try_identify(request, jar)
+    def show(self, info: RequestInfo, jar: Jar) -> Reply:
+        identity = self._whoami.try_identify(info, jar)
         if identity and not identity.user:
-            return self._responder.page(request, 200, "signed_out.html")
-        target = parsing.query(request).get("next", "")
+            return self._responder.page(info, 200, "signed_out.html")
+        target = parsing.query(info).get("next", "")
         session = identity and identity.session
         automatic = bool(session and session.origin == Origin.AUTOLOGIN)
         user = identity and identity.user
-        return self._form(request, jar, target, 200, user=user, automatic=automatic)
+        return self._form(info, jar, target, 200, user=user, automatic=automatic)
 
-    def submit(self, request: RequestInfo, jar: Jar) -> Reply:
-        sent, csrf_ok = self._responder.csrf.read(request, jar)
-        target = sent.text("next") or parsing.query(request).get("next", "")
+    def submit(self, info: RequestInfo, jar: Jar) -> Reply:
+        sent, csrf_ok = self._responder.csrf.read(info, jar)
+        target = sent.text("next") or parsing.query(info).get("next", "")
         if not csrf_ok:
-            error = self._responder.translator(request)("FORM_EXPIRED")
-            return self._form(request, jar, target, 403, error=error)
+            error = self._responder.translator(info)("FORM_EXPIRED")
+            return self._form(info, jar, target, 403, error=error)
         if user := self._other_user(CsrfToken.of(sent), jar):
-            error = self._responder.translator(request)("OTHER_USERS_FORM")
-            return self._form(request, jar, target, 403, error=error, user=user)
-        provider_url = self._logout.sign_out(request, jar, "")
+            error = self._responder.translator(info)("OTHER_USERS_FORM")
+            return self._form(info, jar, target, 403, error=error, user=user)
+        provider_url = self._logout.sign_out(info, jar, "")
         if sent.is_json:
             return Reply.json(200, {"user": GUEST.as_dict(), "redirect_to": provider_url or None})
         # A protected target would lead straight to a sole provider, and sign them in again.
         urls = self._responder.urls
-        onward = "" if self._redirect_login.only_provider() else urls.safe_next(request, target)
-        return Reply.redirect(303, provider_url or onward or urls.route(request, "/logout"))
+        onward = "" if self._redirect_login.only_provider() else urls.safe_next(info, target)
+        return Reply.redirect(303, provider_url or onward or urls.route(info, "/logout"))
 
     def _other_user(self, token: CsrfToken, jar: Jar) -> User | None:
         """Return who is signed in, if the button was shown to someone else."""
@@ -65,15 +65,13 @@ class SignOutPage:
                 return account.as_user(self._responder.settings.admin_group)
         return None
 
-    def _form(
-        self, request: RequestInfo, jar: Jar, target: str, status: int, **values: Any
-    ) -> Reply:
+    def _form(self, info: RequestInfo, jar: Jar, target: str, status: int, **values: Any) -> Reply:
         user = values.get("user")
         return self._responder.page(
-            request,
+            info,
             status,
             "logout.html",
-            next=self._responder.urls.safe_next(request, target),
+            next=self._responder.urls.safe_next(info, target),
             csrf_token=self._responder.csrf.token(jar.form_token(), user.user_id if user else 0),
             **values,
         )

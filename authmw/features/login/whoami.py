@@ -17,19 +17,19 @@ class Whoami:
     _authenticator: RequestAuthenticator
     _identify: Identify  # which also knows API tokens
 
-    def show(self, request: RequestInfo, jar: Jar) -> Reply:
-        user = self._identify(request, jar).user
+    def show(self, info: RequestInfo, jar: Jar) -> Reply:
+        user = self._identify(info, jar).user
         if not user:
-            return self._responder.ask_to_sign_in(request, self._responder.login_url(request))
+            return self._responder.ask_to_sign_in(info, self._responder.login_url(info))
         return Reply.json(200, user.as_dict())
 
-    def try_identify(self, request: RequestInfo, jar: Jar) -> Identity | None:
+    def try_identify(self, info: RequestInfo, jar: Jar) -> Identity | None:
         """Return None in an outage, which must not keep anyone from signing out or in again."""
         try:
-            return self._authenticator.identify(request, jar)
+            return self._authenticator.identify(info, jar)
         except Unavailable as error:
             log.error("%s", error)
             return None
 
-    def renew(self, request: RequestInfo, jar: Jar, identity: Identity) -> Identity:
-        return self._authenticator.renew(identity, request, jar)
+    def renew(self, info: RequestInfo, jar: Jar, identity: Identity) -> Identity:
+        return self._authenticator.renew(identity, info, jar)

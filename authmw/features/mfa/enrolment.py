@@ -30,10 +30,8 @@ Page = Callable[[Enrolling], Reply]
 
 
 def owner_of(request: UserRequest) -> FactorOwner:
-    remembered = request.session.key_id is not None
-    attempt = Attempt(
-        request.info, request.jar, request.user.username, remember=remembered, renews=True
-    )
+    username, remembered = request.user.username, request.session.key_id is not None
+    attempt = Attempt(request.info, request.jar, username, remember=remembered, renews=True)
     return FactorOwner(request.account(), attempt, request.session)
 
 

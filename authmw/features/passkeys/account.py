@@ -24,20 +24,18 @@ class Enrolment:
     _losses: Losses
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
-        request = enrolling.request
+        request, account = enrolling.request, enrolling.owner.account
+        browser = browser_name(request.info.user_agent, request.translator)
         return enrolling.page(
             "passkey_new.html",
             status,
             error=error,
             script=SCRIPT,
             losses=self._losses.of_new_factor(
-                request.translator, FactorKind.PASSKEY, enrolling.owner.account.user_id
+                request.translator, FactorKind.PASSKEY, account.user_id
             ),
-            options=self._passkeys.options_to_add(
-                enrolling.owner.account, request.jar.form_token()
-            ),
-            name=request.sent.text("name")
-            or browser_name(request.info.user_agent, request.translator),
+            options=self._passkeys.options_to_add(account, request.jar.form_token()),
+            name=request.sent.text("name") or browser,
         )
 
     def submit(self, enrolling: Enrolling) -> Reply:

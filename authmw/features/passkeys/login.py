@@ -21,12 +21,12 @@ class Passwordless:
     _login_form: LoginForm
 
     def section(
-        self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
+        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
         if not self._passkeys.may_sign_anyone_in:
             return None
         given = {
-            "url": self._responder.urls.with_next(request, "/login/passkey", target),
+            "url": self._responder.urls.with_next(info, "/login/passkey", target),
             "options": self._passkeys.options_to_sign_in(jar.form_token()),
             "csrf_token": self._responder.csrf.token(jar.form_token()),
         }

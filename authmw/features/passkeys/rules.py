@@ -155,10 +155,8 @@ class Passkeys:
     ) -> None:
         """Raises Rejected if the passkey or the account has changed since it was read."""
         values = {"last_used_at": self._context.now(), **extra}
-        with (
-            suppress(StaleCredentials),
-            self._sessions.account_transaction(account.user_id, "") as transaction,
-        ):
+        locking = self._sessions.account_transaction(account.user_id, "")
+        with suppress(StaleCredentials), locking as transaction:
             connection, factor_id = transaction.connection, passkey.factor_id
             is_same = transaction.account.credentials_version == account.credentials_version
             if is_same and factors.advance(connection, factor_id, result.counter, **values):

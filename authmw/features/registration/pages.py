@@ -16,11 +16,11 @@ class RegistrationPage(LinkPage[OneTimeToken]):
         self._registration = registration
 
     def section(
-        self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
+        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
         if is_reauthentication or not self._registration.is_offered:
             return None
-        return Section("register_link.html", {"url": self._urls.with_next(request, ROUTE, target)})
+        return Section("register_link.html", {"url": self._urls.with_next(info, ROUTE, target)})
 
     def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:
         domains = ", ".join(self._registration.settings.allowed_domains)

@@ -18,9 +18,9 @@ class ResetPage(LinkPage[Link]):
         self._losses = losses
 
     def section(
-        self, request: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
+        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
     ) -> Section | None:
-        url = self._urls.with_next(request, RESET_ROUTE, target)
+        url = self._urls.with_next(info, RESET_ROUTE, target)
         return Section("reset_link.html", {"url": url}) if self._reset.is_offered else None
 
     def _asking(self, request: PageRequest, status: int, error: str = "") -> Reply:

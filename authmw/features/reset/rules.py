@@ -58,9 +58,8 @@ class Reset:
         account = link.account
         check_new_password(self._context.settings, password, account.username, account.user_email)
         hashed = self._context.hasher.hash(password)
-        with self._sessions.account_transaction(
-            account.user_id, EventKind.PASSWORD_CHANGED
-        ) as transaction:
+        reason = EventKind.PASSWORD_CHANGED
+        with self._sessions.account_transaction(account.user_id, reason) as transaction:
             if not self._is_valid_for(link.token, transaction.account):
                 raise StaleCredentials
             one_time_tokens.consume_for(transaction, link.token)

@@ -52,11 +52,9 @@ class TokensPage:
         account = request.account()
         if self._validator.account_method(account, self._chain.methods) is None:
             return self.show(request, 400, error=request.translator("TOKEN_WITHOUT_METHOD"))
-        days = read_number(request.sent.text("days")) or 0
+        name, days = request.sent.text("name"), read_number(request.sent.text("days")) or 0
         try:
-            text = self._tokens.add(
-                account, request.sent.text("name"), days * _DAY, request.session
-            )
+            text = self._tokens.add(account, name, days * _DAY, request.session)
         except AccountError as error:
             return self.show(request, 400, error=request.explain(error))
         return self.show(request, new_token=text)

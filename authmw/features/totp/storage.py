@@ -23,20 +23,15 @@ class TotpSecrets:
 
     def reencrypt(self) -> None:
         """Re-encrypt all with the first site secret, so that the older ones can be removed."""
-        last_id = 0
+        last_id, current = 0, self._fingerprint()
         while len(self._encryptor.site_secrets) > 1:
-            with self._database.reading() as connection:
-                batch = factors.encrypted_with_other_key(
-                    connection, self._fingerprint(), last_id, BATCH
-                )
+            batch = self._database.read(factors.encrypted_with_other_key, current, last_id, BATCH)
             if not batch:
                 return
             decrypted = [(one, secret) for one in batch if (secret := self.decrypt(one))]
-            encrypted = {
-                one.factor_id: self.encrypt(one.user_id, secret) for one, secret in decrypted
-            }
+            texts = {one.factor_id: self.encrypt(one.user_id, secret) for one, secret in decrypted}
             with self._database.transaction() as connection:
-                for factor_id, text in encrypted.items():
+                for factor_id, text in texts.items():
                     factors.update(connection, factor_id, sealed=text)
             last_id = batch[-1].factor_id
 

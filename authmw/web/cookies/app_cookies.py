@@ -25,14 +25,12 @@ _BLANK = " \t"  # str.strip alone would also take the last byte of some UTF-8 le
 class AppCookies:
     """Filters the cookies named in `app_cookies`, for one request and its response."""
 
-    def __init__(
-        self, names: Sequence[str], cipher: Cipher, request: RequestInfo, jar: Jar
-    ) -> None:
+    def __init__(self, names: Sequence[str], cipher: Cipher, info: RequestInfo, jar: Jar) -> None:
         self._cipher = cipher
-        self._request = request
+        self._request = info
         self._jar = jar
         self._user_id: int | None = None
-        self._pairs = list(_pairs(request.environ.get("HTTP_COOKIE", "")))
+        self._pairs = list(_pairs(info.environ.get("HTTP_COOKIE", "")))
         self._records = {name: Record.parse(jar.owner_record(name)) for name in names}
         self._blocked: set[str] = set()  # which the application may not set in this response
         self._kept: set[str] = set()

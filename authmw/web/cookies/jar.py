@@ -33,8 +33,8 @@ class Cookies:
         self.base_name = lru_cache(MAX_MOUNTS)(self._base_name)
         self._warned = False
 
-    def warn_of_plain_http(self, request: RequestInfo) -> None:
-        if self._warned or self.secure is not None or _is_loopback(request):
+    def warn_of_plain_http(self, info: RequestInfo) -> None:
+        if self._warned or self.secure is not None or _is_loopback(info):
             return
         self._warned = True
         log.warning(
@@ -58,9 +58,9 @@ class Jar:
 
     _form_token: str  # set when this response issues a new one
 
-    def __init__(self, cookies: Cookies, request: RequestInfo) -> None:
+    def __init__(self, cookies: Cookies, info: RequestInfo) -> None:
         self._cookies = cookies
-        self._request = request
+        self._request = info
         self.outgoing: dict[str, str] = {}
         self.on_session_end: Callable[[], None] | None = None
 
@@ -228,8 +228,8 @@ class Jar:
         self.outgoing[purpose] = "; ".join(parts)
 
 
-def _is_loopback(request: RequestInfo) -> bool:
-    host = str(request.environ.get("HTTP_HOST") or request.environ.get("SERVER_NAME", ""))
+def _is_loopback(info: RequestInfo) -> bool:
+    host = str(info.environ.get("HTTP_HOST") or info.environ.get("SERVER_NAME", ""))
     if address := parse_address(host):
         return address.is_loopback
     return f".{host.partition(':')[0].lower()}".endswith(".localhost")

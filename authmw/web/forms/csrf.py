@@ -49,17 +49,17 @@ class Csrf:
         rest = f".{user_id or ''}.{own}".rstrip(".")
         return self._signer.signature(cookie_token + rest) + rest
 
-    def check_headers(self, request: RequestInfo) -> bool:
+    def check_headers(self, info: RequestInfo) -> bool:
         """Return whether the headers prove the same origin. Raise HttpError if cross-origin."""
-        site = request.environ.get("HTTP_SEC_FETCH_SITE")
-        origin = request.environ.get("HTTP_ORIGIN")
+        site = info.environ.get("HTTP_SEC_FETCH_SITE")
+        origin = info.environ.get("HTTP_ORIGIN")
         if site is not None:
             if site in ("same-origin", "none"):  # "none": the user started it, not a page
                 return True
             log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
         elif origin is None:
             return False
-        elif (sent := _origin(origin)) and sent in self._own_origins(request):
+        elif (sent := _origin(origin)) and sent in self._own_origins(info):
             return True
         else:
             log.warning(
@@ -67,21 +67,21 @@ class Csrf:
                 "this site's public URL, have the proxy pass the Host header on, or set "
                 "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
                 origin,
-                request.environ.get("HTTP_HOST", ""),
+                info.environ.get("HTTP_HOST", ""),
             )
         raise HttpError(403, "CROSS_SITE")
 
-    def read(self, request: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
+    def read(self, info: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
         """Return a POST's fields, and whether it passed the CSRF check. Raises HttpError."""
-        same_origin = self.check_headers(request)
-        sent = submission(request)
+        same_origin = self.check_headers(info)
+        sent = submission(info)
         return sent, same_origin or self._is_body_trusted(jar, sent)
 
-    def own_page(self, request: RequestInfo, address: str) -> str:
+    def own_page(self, info: RequestInfo, address: str) -> str:
         """Return the path and query of an absolute URL on this site, or "" for any other."""
         url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
         origin = _origin(url[1]) if url else None
-        return url[2] if url and origin and origin in self._own_origins(request) else ""
+        return url[2] if url and origin and origin in self._own_origins(info) else ""
 
     def _is_body_trusted(self, jar: Jar, sent: Submission) -> bool:
         """Tell whether the body has a valid CSRF token or is JSON, which other sites can't send."""
@@ -91,12 +91,12 @@ class Csrf:
         held = jar.form_tokens() + jar.session_tokens()
         return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
 
-    def _own_origins(self, request: RequestInfo) -> list[Origin | None]:
-        environ = request.environ
-        forwarded = request.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
+    def _own_origins(self, info: RequestInfo) -> list[Origin | None]:
+        environ = info.environ
+        forwarded = info.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
         hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
         # A proxy may end TLS without saying so. An https request never trusts an http origin.
-        schemes = ("https",) if request.is_https else ("https", "http")
+        schemes = ("https",) if info.is_https else ("https", "http")
         return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
 
 

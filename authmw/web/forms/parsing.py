@@ -59,27 +59,27 @@ def read_id(text: str) -> int | None:
     return int(text) if _ID.fullmatch(text) else None
 
 
-def sends_json(request: RequestInfo) -> bool:
-    return _content_type(request)[0] == _JSON
+def sends_json(info: RequestInfo) -> bool:
+    return _content_type(info)[0] == _JSON
 
 
-def query(request: RequestInfo) -> dict[str, str]:
+def query(info: RequestInfo) -> dict[str, str]:
     """Return the query's fields. WebOb would raise for one bad byte in any of them."""
-    sent = request.environ.get("QUERY_STRING", "").encode("latin-1", "replace")
+    sent = info.environ.get("QUERY_STRING", "").encode("latin-1", "replace")
     return dict(parse_qsl(sent.decode(errors="replace")))
 
 
-def submission(request: RequestInfo) -> Submission:
+def submission(info: RequestInfo) -> Submission:
     """Parse the request body. Raises HttpError."""
-    kind, parameters = _content_type(request)
-    body = _body(request)
+    kind, parameters = _content_type(info)
+    body = _body(info)
     if not body:  # of any type, since wsgiref's server calls a missing one text/plain
         return Submission(kind == _JSON, {})
     charset = parameters.get("charset", "").lower()
     if kind not in (_JSON, _URLENCODED, _MULTIPART) or charset not in ("", "utf-8", "utf8"):
         raise HttpError(415, "UNSUPPORTED_BODY")
     # Hooks that ask for the request may want to read the body too.
-    request.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
+    info.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
     if kind == _JSON:
         return Submission(True, _json(body))
     if kind == _MULTIPART:
@@ -87,8 +87,8 @@ def submission(request: RequestInfo) -> Submission:
     return Submission(False, _form(body, kind))
 
 
-def _content_type(request: RequestInfo) -> tuple[str, dict[str, str]]:
-    header = request.environ.get("CONTENT_TYPE", "")
+def _content_type(info: RequestInfo) -> tuple[str, dict[str, str]]:
+    header = info.environ.get("CONTENT_TYPE", "")
     if len(header) > MAX_HEADER_BYTES:
         return "", {}
     kind, *parameters = header.split(";")
@@ -96,8 +96,8 @@ def _content_type(request: RequestInfo) -> tuple[str, dict[str, str]]:
     return kind.strip().lower(), {name.strip().lower(): one.strip(' "') for name, _, one in pairs}
 
 
-def _body(request: RequestInfo) -> bytes:
-    environ = request.environ
+def _body(info: RequestInfo) -> bytes:
+    environ = info.environ
     stated = environ.get("CONTENT_LENGTH", "").strip()
     if not stated:
         if "HTTP_TRANSFER_ENCODING" in environ:

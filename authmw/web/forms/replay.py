@@ -82,21 +82,21 @@ class Replay:
         shown_at = token.shown_at
         return shown_at > 0 and clock.age(shown_at, self._clock.time()) >= RELOAD_SECONDS
 
-    def _serve(self, handler: Handler, audience: Audience, request: RequestInfo, jar: Jar) -> Reply:
-        sent, _ = self._responder.csrf.read(request, jar)
+    def _serve(self, handler: Handler, audience: Audience, info: RequestInfo, jar: Jar) -> Reply:
+        sent, _ = self._responder.csrf.read(info, jar)
         if sent.is_json or not sent.text("csrf_token") or self._is_flooded(jar):
-            return handler(request, jar)
-        page = json.dumps([self._responder.urls.current(request), sent.text("csrf_token")])
+            return handler(info, jar)
+        page = json.dumps([self._responder.urls.current(info), sent.text("csrf_token")])
         form = Form(page, json.dumps(sent.fields, sort_keys=True))
         try:
-            if earlier := self._earlier_reply(form, audience, request, jar):
+            if earlier := self._earlier_reply(form, audience, info, jar):
                 return earlier
         except InProgress:
-            return self._already_sent(request, "FORM_IN_PROGRESS")
+            return self._already_sent(info, "FORM_IN_PROGRESS")
         except Unavailable:  # each page handles an outage itself, and signing out must work
-            return handler(request, jar)
+            return handler(info, jar)
         try:
-            reply = handler(request, jar)
+            reply = handler(info, jar)
         except BaseException:
             with logging_outage(_NOT_STORED):
                 self._submissions.release(form)
@@ -106,25 +106,23 @@ class Replay:
         return reply
 
     def _earlier_reply(
-        self, form: Form, audience: Audience, request: RequestInfo, jar: Jar
+        self, form: Form, audience: Audience, info: RequestInfo, jar: Jar
     ) -> Reply | None:
         """Return the reply for a repeated form, or None once this request has claimed the form."""
         while row := self._submissions.claim(form):
             text = self._submissions.reply_in(form, row)
             record = _Record(**json.loads(text)) if text else None
-            if record and self._may_repeat(record, audience, request, jar):
+            if record and self._may_repeat(record, audience, info, jar):
                 jar.outgoing.update(record.cookies)
                 reply = Reply(**record.reply)
                 return replace(reply, headers=[(name, value) for name, value in reply.headers])
             if text == "" or (record and record.is_final):
-                return self._already_sent(request, "FORM_ALREADY_SENT")
+                return self._already_sent(info, "FORM_ALREADY_SENT")
             # The fields differ, or the browser's cookies have changed, as after a sign-out.
             self._submissions.forget(form, row)
         return None
 
-    def _may_repeat(
-        self, record: _Record, audience: Audience, request: RequestInfo, jar: Jar
-    ) -> bool:
+    def _may_repeat(self, record: _Record, audience: Audience, info: RequestInfo, jar: Jar) -> bool:
         """A reply may hold secrets, so it goes only to its own browser, while that is signed in."""
         age, held = clock.age(record.time, self._clock.time()), _tokens(jar)
         was_lost = held == record.before and age < LOST_REPLY_SECONDS
@@ -137,7 +135,7 @@ class Replay:
             return self._one_time_tokens.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
         may_hold_secrets = "session" in record.cookies or record.is_page
         if session_tokens and may_hold_secrets:
-            identity = self._authenticator.resume(session_tokens, request, jar)
+            identity = self._authenticator.resume(session_tokens, info, jar)
             needs_rights = record.is_page and audience is Audience.ADMINISTRATORS
             return identity is not None and (identity.user.is_admin or not needs_rights)
         return True
@@ -174,17 +172,17 @@ class Replay:
         self._counts[sender] += 1
         return self._counts[sender] > MAX_FORMS_A_MINUTE
 
-    def _already_sent(self, request: RequestInfo, message: str) -> Reply:
-        return stale_form(self._responder, request, 409, "HEADING_ALREADY_SENT", message)
+    def _already_sent(self, info: RequestInfo, message: str) -> Reply:
+        return stale_form(self._responder, info, 409, "HEADING_ALREADY_SENT", message)
 
 
 def stale_form(
-    responder: Responder, request: RequestInfo, status: int, heading: str, message: str
+    responder: Responder, info: RequestInfo, status: int, heading: str, message: str
 ) -> Reply:
     """Explain why a form was not processed, with a link to reload its page."""
-    back_url = responder.urls.safe_next(request, responder.urls.current(request))
+    back_url = responder.urls.safe_next(info, responder.urls.current(info))
     values = {"heading": heading, "message": message, "back_url": back_url}
-    return responder.page(request, status, "notice.html", **values)
+    return responder.page(info, status, "notice.html", **values)
 
 
 def _tokens(jar: Jar) -> list[list[str]]:

@@ -21,29 +21,29 @@ class UnsentForms:
     def __init__(self, encryptor: Encryptor) -> None:
         self._encryptor = encryptor
 
-    def keep(self, request: RequestInfo, jar: Jar, user_id: int, fields: Mapping[str, str]) -> None:
+    def keep(self, info: RequestInfo, jar: Jar, user_id: int, fields: Mapping[str, str]) -> None:
         """Save a form. One that is too large is saved empty, to show that it was not processed."""
         text = json.dumps(fields)
         text = text if len(json.dumps(text)) <= MAX_LENGTH else "{}"
-        held = self._saved_forms(request, jar, user_id)
+        held = self._saved_forms(info, jar, user_id)
         others = [one for one, decrypted in held.items() if not _is_replaced(decrypted, text)]
-        kept = [self._encryptor.carry(user_id, _key(request), text), *others]
+        kept = [self._encryptor.carry(user_id, _key(info), text), *others]
         while len(kept) > 1 and len(":".join(kept)) > MAX_COOKIE_BYTES:
             kept.pop()
         jar.set_note(_COOKIE, ":".join(kept))
 
-    def take(self, request: RequestInfo, jar: Jar, user_id: int) -> dict[str, str] | None:
+    def take(self, info: RequestInfo, jar: Jar, user_id: int) -> dict[str, str] | None:
         """Remove and return the fields that this user sent to this page."""
-        held = self._saved_forms(request, jar, user_id)
+        held = self._saved_forms(info, jar, user_id)
         if not (text := next(filter(None, held.values()), None)):
             return None
         jar.set_note(_COOKIE, ":".join(one for one, decrypted in held.items() if decrypted != text))
         return dict(json.loads(text))
 
-    def _saved_forms(self, request: RequestInfo, jar: Jar, user_id: int) -> dict[str, str | None]:
+    def _saved_forms(self, info: RequestInfo, jar: Jar, user_id: int) -> dict[str, str | None]:
         """Map each encrypted form to its text, if it is this user's form for this page."""
         return {
-            one: self._encryptor.carried(user_id, _key(request), one, KEPT_SECONDS)
+            one: self._encryptor.carried(user_id, _key(info), one, KEPT_SECONDS)
             for one in filter(None, jar.note(_COOKIE).split(":"))
         }
 
@@ -59,5 +59,5 @@ def _is_replaced(earlier: str | None, text: str) -> bool:
     return earlier == text or any("action" not in json.loads(one) for one in (earlier, text))
 
 
-def _key(request: RequestInfo) -> str:
-    return f"unsent form {digest(ascii(request.path))}"
+def _key(info: RequestInfo) -> str:
+    return f"unsent form {digest(ascii(info.path))}"

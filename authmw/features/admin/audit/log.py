@@ -55,17 +55,15 @@ class LogPage:
         if rows and len(rows) > PAGE_SIZE:
             del rows[PAGE_SIZE:]
             following = request.url(ROUTE, **given, before=query.after(rows[-1]))
+        methods = [*self._chain.methods, PASSKEY, TOKEN, wanted.method]
+        method_name = partial(request.responder.method_name, request.info)
         return request.page(
             "admin_audit.html",
             400 if error else 200,
             error=error,
             kinds=[kind.value for kind in EventKind],
-            methods=dict.fromkeys(
-                filter(None, [*self._chain.methods, PASSKEY, TOKEN, wanted.method])
-            ),
-            detail_of=Details(
-                request.translator, partial(request.responder.method_name, request.info)
-            ).of,
+            methods=dict.fromkeys(filter(None, methods)),
+            detail_of=Details(request.translator, method_name).of,
             wanted=given,
             rows=rows,
             days=days,

@@ -71,10 +71,10 @@ class AdminAccessCheck:
         return self._keeps_admin(method, account, request.session, request.info)
 
     def _keeps_admin(
-        self, method: Method, account: Account, session: Session, request: RequestInfo
+        self, method: Method, account: Account, session: Session, info: RequestInfo
     ) -> bool:
         try:
-            result = method.validate(account, session, request)
+            result = method.validate(account, session, info)
         except Unavailable:
             return False
         if isinstance(result, bool):

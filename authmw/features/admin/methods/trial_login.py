@@ -9,6 +9,7 @@ from authmw.base.records import Account
 from authmw.core.accounts.accounts import account_by_id, may_adopt
 from authmw.core.context import Context
 from authmw.core.events import EventKind
+from authmw.core.login.password import WRONG
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method, throttled_name
 from authmw.core.methods.results import Verdict
@@ -35,12 +36,10 @@ class TrialLogin:
         self._chain = chain
         self._throttle = throttle
 
-    def login(
-        self, method: Method, username: str, password: str, request: RequestInfo
-    ) -> TrialResult:
+    def login(self, method: Method, username: str, password: str, info: RequestInfo) -> TrialResult:
         """Raises Throttled, because a trial could be used to guess passwords like the real form."""
         try:
-            verdict = self._verify(method, username.strip(), password, request)
+            verdict = self._verify(method, username.strip(), password, info)
         except Throttled:
             self._report(method, username, model.LOGIN_ERROR_ATTEMPTS)
             raise
@@ -62,9 +61,7 @@ class TrialLogin:
         admin_group = self._context.settings.admin_group
         return None if namesake and may_adopt(method, namesake, admin_group) else namesake
 
-    def _verify(
-        self, method: Method, username: str, password: str, request: RequestInfo
-    ) -> Verdict:
+    def _verify(self, method: Method, username: str, password: str, info: RequestInfo) -> Verdict:
         if not username:
             return Verdict(model.LOGIN_ERROR_USERNAME, "NO_USERNAME_SUPPLIED")
         if not password:
@@ -75,13 +72,10 @@ class TrialLogin:
             rate_key = throttled_name([method, *self._chain.methods.values()], username)
         except AccountError:
             return Verdict(model.LOGIN_ERROR_USERNAME, "LOGIN_ERROR_USERNAME")
-        with self._throttle.attempt(rate_key, request.address, None) as attempt:
-            verdict = method.login(username, password, request)
+        with self._throttle.attempt(rate_key, info.address, None) as attempt:
+            verdict = method.login(username, password, info)
             # Never `right`: a server that the administrator chose must not reset the limits.
-            attempt.wrong = verdict.status in (
-                model.LOGIN_ERROR_PASSWORD,
-                model.LOGIN_ERROR_USERNAME,
-            )
+            attempt.wrong = verdict.status in WRONG
         return verdict
 
     def _stored_profile(self, user_id: int) -> Profile | None:
