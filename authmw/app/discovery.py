@@ -25,10 +25,8 @@ ENTRY_POINTS = "authmw.features"
 Declaration = type[Feature[Any]]
 
 # These three lists give the order of sections and tabs on a page. Other packages' come last.
-_ALWAYS_ON: list[Declaration] = [
-    *(LoginFeature, ForwardAuthFeature, AccountFeature),
-    *(MethodsFeature, PeopleFeature, AuditFeature),
-]
+_ALWAYS_ON: list[Declaration] = [LoginFeature, ForwardAuthFeature, AccountFeature]
+_ALWAYS_ON += [MethodsFeature, PeopleFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
 OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens")
 

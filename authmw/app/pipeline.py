@@ -8,13 +8,13 @@ from wsgiref.types import WSGIEnvironment
 from authmw.app.runtime import Runtime
 from authmw.base.errors import Unavailable
 from authmw.base.model import User
+from authmw.core.cookies import Cookies
 from authmw.core.login.api_tokens import BadToken
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
 from authmw.web import Jar, Registry, Reply, Responder
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
-from authmw.web.cookies.jar import Cookies
 from authmw.web.cookies.owners import Cipher
 from authmw.web.credentials import CredentialReader, with_credentials
 from authmw.web.forms.replay import Replay

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from authmw.app import discovery
@@ -23,25 +24,21 @@ from authmw.store.other_migrations import migration_warnings
 from authmw.web.pages import Pages
 
 
+@dataclass(eq=False, repr=False)
 class Runtime:
-    def __init__(
-        self,
-        config: Configuration,
-        services: Services,
-        features: Sequence[Feature[Any]],
-        rules: Rules,
-        submissions: Submissions,
-    ) -> None:
-        self.config = config
-        self.services = services
-        self.features = features  # with the built-in ones that are off
-        self.rules = rules
-        self.submissions = submissions
+    config: Configuration
+    services: Services
+    features: Sequence[Feature[Any]]  # with the built-in ones that are off
+    rules: Rules
+    submissions: Submissions
+
+    def __post_init__(self) -> None:
+        config = self.config
         self.problems = list(map(config.environment.explain, config.problems))
         folders = discovery.folders(config.features)
         self.pages = Pages(config.settings, folders)
         self.languages = Languages(config.settings, folders)
-        self._database = services.database
+        self._database = self.services.database
 
     def start(self) -> None:
         """Raises ConfigError with every problem, or Unavailable if the database is down."""

@@ -2,18 +2,8 @@
 
 import click
 
-from authmw.cli.commands import (
-    audit,
-    check,
-    db,
-    demo,
-    export,
-    group,
-    importing,
-    method,
-    session,
-    user,
-)
+from authmw.cli.commands import audit, check, db, demo, export, group, method, session, user
+from authmw.cli.commands.importing import import_users
 from authmw.cli.program import INI_VARIABLES, Program
 from authmw.cli.target import Target
 
@@ -29,7 +19,7 @@ __all__ = ["main"]
         session.session,
         method.method,
         audit.audit,
-        importing.import_users,
+        import_users,
         export.export,
         check.check,
         db.db,

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from itsdangerous.encoding import base64_decode, base64_encode
 
@@ -11,16 +12,27 @@ from authmw.base.logs import log
 from authmw.base.signing import Signer, digest, new_token
 from authmw.config.settings import Settings
 from authmw.core.proxies import parse_address
-from authmw.core.request import FLOW_SLOTS, RememberCookie, RequestInfo
+from authmw.core.request import RequestInfo
 
 MAX_CANDIDATES = 8
 MAX_MOUNTS = 64
+FLOW_SLOTS = 16
 LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
 _NOTES = ("notice", "unsent", "totp", "next", "pastflows", "lastform")
 _PURPOSES = ["session", "remember", "step", "device", "form", *_NOTES]
 _PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
+
+
+class RememberCookie(NamedTuple):
+    """The content of a remember-me cookie. The counter goes up with each use."""
+
+    token: str
+    counter: int
+
+    def __repr__(self) -> str:
+        return f"RememberCookie(counter={self.counter})"
 
 
 class Cookies:
@@ -52,7 +64,7 @@ class Cookies:
 
 
 class Jar:
-    """One request's cookies: those received, and the Set-Cookie values to send."""
+    """One request's cookies: those received with a valid signature, and those to send."""
 
     __slots__ = ("_cookies", "_form_token", "_request", "on_session_end", "outgoing")
 

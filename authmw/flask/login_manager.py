@@ -8,18 +8,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from flask import (
-    Flask,
-    after_this_request,
-    appcontext_pushed,
-    current_app,
-    g,
-    redirect,
-    request,
-    request_started,
-    request_tearing_down,
-    session,
-)
+from flask import Flask, after_this_request, current_app, g, redirect, request, session
+from flask.signals import appcontext_pushed, request_started, request_tearing_down
 from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 

@@ -15,6 +15,7 @@ from authmw.base.records import Origin, Session
 from authmw.base.signing import new_token
 from authmw.config.settings import Settings
 from authmw.core.context import Context
+from authmw.core.cookies import Cookies, Jar
 from authmw.core.methods.chain import MethodChain
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
@@ -22,7 +23,6 @@ from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.i18n.languages import Languages
 from authmw.store.engine.database import Database
 from authmw.web.auth import Auth, put_user
-from authmw.web.cookies.jar import Cookies, Jar
 from authmw.web.pages import Pages
 from authmw.web.responder import Responder
 

@@ -13,6 +13,7 @@ from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import require_account, transfer_ownership
+from authmw.core.cookies import Jar
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.method import Method
@@ -23,7 +24,6 @@ from authmw.features.services import Services
 from authmw.middleware import AuthMiddleware
 from authmw.store.accounts import groups as stored_groups
 from authmw.store.accounts import users as stored_users
-from authmw.web.cookies.jar import Jar
 from authmw.web.reply import Reply
 
 # A sign-in method that accepts no password and never invalidates a session.

@@ -1,6 +1,6 @@
-"""HTTP: routing, cookies, CSRF protection and rendering. These names are what features use."""
+"""HTTP: routing, forms, CSRF protection and rendering. These names are what features use."""
 
-from authmw.web.cookies.jar import Jar
+from authmw.core.cookies import Jar
 from authmw.web.guard import UserRequest, fresh
 from authmw.web.page_request import PageRequest, Section, Slot
 from authmw.web.registry import Registry

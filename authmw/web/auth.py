@@ -8,10 +8,10 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.model import TOKEN, User
 from authmw.core import clock
+from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.web.cookies.app_cookies import AppCookies
-from authmw.web.cookies.jar import Jar
 from authmw.web.responder import Responder, SessionNotEnded
 
 SignOut = Callable[[RequestInfo, Jar, str], str]

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
+from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
-from authmw.web.cookies.jar import Jar
 
 _HEADER = "HTTP_AUTHORIZATION"
 

@@ -11,10 +11,10 @@ from authmw.base.model import User
 from authmw.base.records import Account, Session
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
+from authmw.core.cookies import Jar
 from authmw.core.events import Actor
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
-from authmw.web.cookies.jar import Jar
 from authmw.web.credentials import Identify
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken

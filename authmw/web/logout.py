@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from authmw.base.errors import Unavailable
 from authmw.base.logs import log
+from authmw.core.cookies import Jar
 from authmw.core.login.redirect import RedirectLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.revocation import Revocation
-from authmw.web.cookies.jar import Jar
 from authmw.web.responder import SessionNotEnded
 from authmw.web.urls import Urls
 

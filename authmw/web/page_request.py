@@ -7,9 +7,9 @@ from urllib.parse import urlencode
 
 from authmw.base.errors import AccountError
 from authmw.base.signing import digest
+from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.i18n.languages import Translator
-from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import CsrfToken
 from authmw.web.forms.parsing import Submission
 from authmw.web.forms.replay import stale_form
@@ -49,11 +49,14 @@ class PageRequest:
         return self.responder.urls.with_next(self.info, route, self.target, flag)
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
+        settings = self.responder.settings
         shared = {
             "url": self.url,
-            "route": self.info.path.removeprefix(self.responder.settings.prefix),
+            "route": self.info.path.removeprefix(settings.prefix),
             "csrf_token": self.responder.csrf.token(self._cookie_token(), self.user_id),
             "notice": self._take_notice(),
+            "admin_group": settings.admin_group,
+            "min_length": settings.password_min_length,
         }
         return self.responder.page(self.info, status, template, **shared | values)
 

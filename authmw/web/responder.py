@@ -8,12 +8,12 @@ from typing import Any
 from authmw.base.errors import Unavailable
 from authmw.base.logs import log
 from authmw.core.context import Context
+from authmw.core.cookies import Jar
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain, Methods
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.i18n.languages import Languages, Translator
-from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import Csrf
 from authmw.web.forms.parsing import sends_json
 from authmw.web.pages import Pages

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 
 from authmw.base.errors import Unavailable
+from authmw.core.cookies import Jar
 from authmw.core.login.api_tokens import BadToken
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.web.cookies.jar import Jar
 from authmw.web.reply import HttpError, Reply
 from authmw.web.responder import Responder
 

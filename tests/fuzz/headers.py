@@ -6,9 +6,9 @@ from ipaddress import ip_address
 
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
+from authmw.core.cookies import MAX_CANDIDATES, Cookies, Jar, RememberCookie
 from authmw.core.proxies import Proxies, parse_address
-from authmw.core.request import RememberCookie, RequestInfo
-from authmw.web.cookies.jar import MAX_CANDIDATES, Cookies, Jar
+from authmw.core.request import RequestInfo
 from tests.fuzz.target import Target, fields, quickly, stretched
 
 _SECRET, _TOKEN = "s" * 32, "t" * 43

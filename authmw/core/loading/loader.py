@@ -52,26 +52,19 @@ class AvailableMethod:
         return replace(self, fields=with_undeclared(self.fields, [*saved_keys, *keys]))
 
 
+@dataclass(eq=False, repr=False)
 class Loader:
     """Caches each method, with its state, until its saved settings or drop-in file change."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        families: Families,
-        own_families: Collection[str],
-        environment: Environment,
-        users: Users,
-        site: Site,
-        encryptor: Encryptor,
-    ) -> None:
-        self._settings = settings
-        self._families = families
-        self._own_families = own_families
-        self._environment = environment
-        self._users = users
-        self._site = site
-        self._encryptor = encryptor
+    _settings: Settings
+    _families: Families  # the methods' settings
+    _own_families: Collection[str]  # the names of authmw's and its features'
+    _environment: Environment
+    _users: Users
+    _site: Site
+    _encryptor: Encryptor
+
+    def __post_init__(self) -> None:
         self._fixed: dict[str, Method] = {}
         # By name, each with the checksum (and saved settings) that it was built from.
         self._loaded: dict[str, tuple[object, Method]] = {}
@@ -157,8 +150,8 @@ class Loader:
         for synonym in _SYNONYMS.keys() & self._families.keys():
             if (name := self.real_name(synonym)) != synonym:
                 family, more = self._families.setdefault(name, {}), self._families.pop(synonym)
-                twice = [key for key in more if key in family]
-                problems += [f"{synonym}.{k}: give this or {name}.{k}, not both." for k in twice]
+                for key in filter(family.__contains__, more):
+                    problems.append(f"{synonym}.{key}: give this or {name}.{key}, not both.")
                 family.update(more)
         return problems
 

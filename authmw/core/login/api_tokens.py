@@ -36,22 +36,17 @@ class BadToken(AuthError):
     """An API token with authmw's prefix that is unknown, expired or no longer valid."""
 
 
+@dataclass(eq=False, repr=False)
 class Tokens:
-    def __init__(
-        self,
-        context: Context,
-        max_lifetime: timedelta,
-        chain: MethodChain,
-        sessions: Sessions,
-        validator: SessionValidator,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._sessions = sessions
-        self._validator = validator
-        self._lookup = TOKENS.lookup(context.database)
-        self.max_lifetime = max_lifetime
-        self.default_lifetime = min(DEFAULT_LIFETIME, max_lifetime)
+    _context: Context
+    max_lifetime: timedelta
+    _chain: MethodChain
+    _sessions: Sessions
+    _validator: SessionValidator
+
+    def __post_init__(self) -> None:
+        self._lookup = TOKENS.lookup(self._context.database)
+        self.default_lifetime = min(DEFAULT_LIFETIME, self.max_lifetime)
 
     def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
         """Return a new token. `by` is the user's session, if any. Raises AccountError."""

@@ -10,11 +10,12 @@ from authmw.core.accounts.accounts import outside_owner
 from authmw.core.accounts.provisioning import NameTaken, Provisioning
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
+from authmw.core.cookies import Jar, RememberCookie
 from authmw.core.events import EventKind
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
-from authmw.core.request import CookieJar, RememberCookie, RequestInfo
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.remember import RememberTokens, Reused
 from authmw.core.sessions.sessions import NOBODY, Identity, Inactive, SecondStepDue, Sessions
@@ -36,7 +37,7 @@ class RequestAuthenticator:
         self._admin_group = self._context.settings.admin_group
 
     def identify(
-        self, request: RequestInfo, jar: CookieJar, *, use_remember_token: bool = True
+        self, request: RequestInfo, jar: Jar, *, use_remember_token: bool = True
     ) -> Identity:
         """Return the request's user. Raises Unavailable if the database or a method is down."""
         if identity := self.resume(jar.session_tokens(), request, jar):
@@ -51,14 +52,14 @@ class RequestAuthenticator:
         self._cleanup.delete_expired()
         return identity
 
-    def resume(self, tokens: list[str], request: RequestInfo, jar: CookieJar) -> Identity | None:
+    def resume(self, tokens: list[str], request: RequestInfo, jar: Jar) -> Identity | None:
         """Return the first of these sessions that is live, and that its method validates."""
         for token in tokens:
             if identity := self._resume(token, request, jar):
                 return identity
         return None
 
-    def renew(self, identity: Identity, request: RequestInfo, jar: CookieJar) -> Identity:
+    def renew(self, identity: Identity, request: RequestInfo, jar: Jar) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
         method = self._chain.methods.get(session.method) if session else None
@@ -68,7 +69,7 @@ class RequestAuthenticator:
             jar.set_session(renewed.token)
         return renewed or NOBODY
 
-    def _resume(self, token: str, request: RequestInfo, jar: CookieJar) -> Identity | None:
+    def _resume(self, token: str, request: RequestInfo, jar: Jar) -> Identity | None:
         found = self._chain.look_up(partial(self._sessions.find, token))
         if found is None:
             return None
@@ -118,7 +119,7 @@ class RequestAuthenticator:
         self._context.report(kind, account, method=proof.method, request=request, detail=detail)
 
     def _by_remember_token(
-        self, cookies: list[RememberCookie], request: RequestInfo, jar: CookieJar
+        self, cookies: list[RememberCookie], request: RequestInfo, jar: Jar
     ) -> Identity | None:
         # A browser may send an old cookie together with the new one. That is not theft.
         for cookie in sorted(cookies, key=lambda cookie: -cookie.counter):
@@ -167,7 +168,7 @@ class RequestAuthenticator:
             return None
         return found
 
-    def _end_tokens(self, account: Account, request: RequestInfo, jar: CookieJar) -> None:
+    def _end_tokens(self, account: Account, request: RequestInfo, jar: Jar) -> None:
         """Revoke the browser's remember-me tokens, since an autologin session is tied to none."""
         for cookie in jar.remember_cookies():
             found = self._remember.find(cookie)

@@ -11,10 +11,11 @@ from authmw.base.signing import new_token
 from authmw.core.accounts.accounts import why_inactive
 from authmw.core.accounts.provisioning import NameTaken, Provisioning
 from authmw.core.context import Context
+from authmw.core.cookies import Jar, RememberCookie
 from authmw.core.events import EventKind
 from authmw.core.methods.method import OUTAGE, Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import CookieJar, RememberCookie, RequestInfo
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
 from authmw.core.sessions.remember import RememberTokens
@@ -44,7 +45,7 @@ class Outcome:
 @dataclass(frozen=True)
 class Attempt:
     request: RequestInfo
-    jar: CookieJar
+    jar: Jar
     username: str = ""
     password: str = field(default="", repr=False)
     remember: bool = False

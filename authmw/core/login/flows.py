@@ -18,7 +18,7 @@ from itsdangerous.encoding import base64_decode, base64_encode
 
 from authmw.base.signing import digest
 from authmw.core.clock import effective_time, expiry
-from authmw.core.request import FLOW_SLOTS, CookieJar
+from authmw.core.cookies import FLOW_SLOTS, Jar
 
 FLOW_SECONDS = 600
 TARGET_SECONDS = 3 * 86400  # enough for a weekend
@@ -54,7 +54,7 @@ def storable(target: str) -> str:
     return next((one for one in choices if len(json.dumps(one)) <= MAX_TARGET_LENGTH), "")
 
 
-def keep(jar: CookieJar, flow: PendingLogin) -> None:
+def keep(jar: Jar, flow: PendingLogin) -> None:
     """Store a flow in a cookie, and remove the oldest flows if room is needed."""
     text = _encode(flow._replace(target=storable(flow.target)))
     active = _make_room(jar, [text, *_destination(jar)], flow.started_at)
@@ -63,14 +63,14 @@ def keep(jar: CookieJar, flow: PendingLogin) -> None:
     jar.set_flow(slot, text, TARGET_SECONDS)
 
 
-def keep_destination(jar: CookieJar, target: str, now: float) -> None:
+def keep_destination(jar: Jar, target: str, now: float) -> None:
     """Store the target in a cookie while the user waits for a link by e-mail."""
     target = storable(target)
     _make_room(jar, [_encode(target)], now)
     jar.set_destination(target, TARGET_SECONDS)
 
 
-def take(jar: CookieJar, method: str, state: str, now: float) -> PendingLogin | None:
+def take(jar: Jar, method: str, state: str, now: float) -> PendingLogin | None:
     """Remove and return the flow that this browser started under `state`. It may have expired."""
     for slot, text in jar.flows().items():
         flow = _read(text)
@@ -81,23 +81,23 @@ def take(jar: CookieJar, method: str, state: str, now: float) -> PendingLogin | 
     return None
 
 
-def keep_target(jar: CookieJar, taken: PendingLogin, now: float, seconds: float) -> None:
+def keep_target(jar: Jar, taken: PendingLogin, now: float, seconds: float) -> None:
     """Set how long the browser keeps the target of a flow that this request has taken."""
     others = [text for text in jar.flows().values() if _read(text).state != taken.state]
     others += _destination(jar)
     _add_past(jar, [_as_past(taken, now + seconds)], others, now)
 
 
-def past_target(jar: CookieJar, state: str, now: float) -> str | None:
+def past_target(jar: Jar, state: str, now: float) -> str | None:
     return next((one.target for one in _past(jar, now) if one.tag == _tag(state)), None)
 
 
-def newest_target(jar: CookieJar, method: str) -> str:
+def newest_target(jar: Jar, method: str) -> str:
     active = [flow for flow in map(_read, jar.flows().values()) if flow.method == method]
     return max(active, key=lambda flow: flow.started_at).target if active else ""
 
 
-def _make_room(jar: CookieJar, others: list[str], now: float) -> dict[int, str]:
+def _make_room(jar: Jar, others: list[str], now: float) -> dict[int, str]:
     """Drop the oldest flows until the rest fit beside these cookies. Return the rest."""
     active = jar.flows()
     evicted: list[_Past] = []
@@ -111,11 +111,11 @@ def _make_room(jar: CookieJar, others: list[str], now: float) -> dict[int, str]:
     return active
 
 
-def _destination(jar: CookieJar) -> list[str]:
+def _destination(jar: Jar) -> list[str]:
     return [_encode(target)] if (target := jar.destination()) else []
 
 
-def _add_past(jar: CookieJar, new: list[_Past], active: list[str], now: float) -> None:
+def _add_past(jar: Jar, new: list[_Past], active: list[str], now: float) -> None:
     """Keep the newest past flows that fit beside the cookies of the flows in progress."""
     room = min(_MAX_PAST_BYTES, MAX_TOTAL_BYTES - _size(active))
     before = _past(jar, now)
@@ -128,7 +128,7 @@ def _add_past(jar: CookieJar, new: list[_Past], active: list[str], now: float) -
         jar.set_past_flows(_encode(kept), until - now)
 
 
-def _past(jar: CookieJar, now: float) -> list[_Past]:
+def _past(jar: Jar, now: float) -> list[_Past]:
     rows = json.loads(base64_decode(jar.past_flows()) or "[]")
     past = (
         _Past(tag, int(expiry(until - TARGET_SECONDS, until, now)), target)

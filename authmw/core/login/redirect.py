@@ -8,13 +8,14 @@ from authmw.base.records import Proof
 from authmw.base.signing import new_token
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
+from authmw.core.cookies import Jar
 from authmw.core.login import flows
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.login.flows import PendingLogin
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
 from authmw.core.methods.results import Verdict
-from authmw.core.request import CookieJar, RequestInfo
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Sessions
 
 EXPIRED = Outcome(LOGIN_ERROR_PASSWORD, "FLOW_EXPIRED")
@@ -37,7 +38,7 @@ class RedirectLogin:
         choices = [one for one in methods if one.takes_password or "begin" in one.hooks]
         return choices[0] if len(choices) == 1 and not choices[0].takes_password else None
 
-    def begin(self, method: Method, target: str, request: RequestInfo, jar: CookieJar) -> str:
+    def begin(self, method: Method, target: str, request: RequestInfo, jar: Jar) -> str:
         """Return the provider's URL to send the browser to. Raises Unavailable."""
         reauthenticate = self._sessions.owner_of(jar.session_tokens()) is not None
         flow = self._flow(method, new_token(), reauthenticate, request)
@@ -48,7 +49,7 @@ class RedirectLogin:
         return url
 
     def finish(
-        self, method: Method, query: Mapping[str, str], request: RequestInfo, jar: CookieJar
+        self, method: Method, query: Mapping[str, str], request: RequestInfo, jar: Jar
     ) -> tuple[Outcome, str] | None:
         """Return the outcome and the URL to go on to, or None if this browser has no such flow."""
         now = self._context.now()
@@ -66,13 +67,13 @@ class RedirectLogin:
         self._cleanup.delete_expired()
         return outcome, pending.target
 
-    def fallback_target(self, method: Method, state: str, jar: CookieJar) -> str:
+    def fallback_target(self, method: Method, state: str, jar: Jar) -> str:
         """Return the target URL of a finished flow or, for an unknown state, of the newest flow."""
         past = flows.past_target(jar, state, self._context.now())
         return flows.newest_target(jar, method.name) if past is None else past
 
     def _complete(
-        self, method: Method, verdict: Verdict, request: RequestInfo, jar: CookieJar
+        self, method: Method, verdict: Verdict, request: RequestInfo, jar: Jar
     ) -> Outcome:
         if verdict.claim is None:
             return self._completion.refuse(Attempt(request, jar), method.name, verdict)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from authmw.base.model import LOGIN_ERROR_ACTIVE, LOGIN_ERROR_PASSWORD
 from authmw.base.records import Account, Factor, Origin, Proof, kinds_among
 from authmw.core.context import Context
+from authmw.core.cookies import Jar
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.results import Verdict
-from authmw.core.request import CookieJar, RequestInfo
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled
@@ -56,12 +57,12 @@ class SecondStep:
     _completion: LoginCompletion
     _throttle: Throttle
 
-    def begin(self, proof: Proof, request: RequestInfo, jar: CookieJar) -> Outcome:
+    def begin(self, proof: Proof, request: RequestInfo, jar: Jar) -> Outcome:
         """Ask for the second factor of a user whom `autologin` has recognised."""
         attempt = Attempt(request, jar, proof.account.username)
         return self._completion.complete(attempt, proof)
 
-    def pending(self, request: RequestInfo, jar: CookieJar) -> Step | None:
+    def pending(self, request: RequestInfo, jar: Jar) -> Step | None:
         for token in jar.step_tokens():
             found = self._one_time_tokens.find(Purpose.SECOND_STEP, token)
             if found and (account := found.account):
@@ -73,7 +74,7 @@ class SecondStep:
                 return Step(found, proof, attempt, enrolled)
         return None
 
-    def cancel(self, request: RequestInfo, jar: CookieJar) -> None:
+    def cancel(self, request: RequestInfo, jar: Jar) -> None:
         if step := self.pending(request, jar):
             self._one_time_tokens.discard(step.token)
         jar.clear_step()

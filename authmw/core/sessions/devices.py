@@ -58,8 +58,8 @@ class Devices:
     def _end(self, user_id: int, matches: Callable[[DeviceRecord], bool]) -> bool:
         sessions: list[Session] = []
         tokens: list[RememberToken] = []
-        revoking = self._sessions.account_transaction(user_id, "revoked")
-        with suppress(StaleCredentials), revoking as transaction:
+        locking = self._sessions.account_transaction(user_id, "revoked")
+        with suppress(StaleCredentials), locking as transaction:
             connection = transaction.connection
             sessions += filter(matches, SESSIONS.of_user(connection, user_id))
             tokens += filter(matches, REMEMBER_TOKENS.of_user(connection, user_id))

@@ -9,7 +9,8 @@ from authmw.base.records import Account, Proof, RememberToken
 from authmw.base.signing import digest
 from authmw.core.clock import age, expiry
 from authmw.core.context import Context
-from authmw.core.request import RememberCookie, RequestInfo
+from authmw.core.cookies import RememberCookie
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.store.devices import REMEMBER_TOKENS
 

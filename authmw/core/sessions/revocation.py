@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from authmw.base.records import Account, DeviceRecord, Session
 from authmw.core.context import Context
+from authmw.core.cookies import Jar
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
-from authmw.core.request import CookieJar, RequestInfo
+from authmw.core.request import RequestInfo
 from authmw.core.sessions.remember import RememberTokens
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
@@ -24,7 +25,7 @@ class Revocation:
     _sessions: Sessions
     _remember: RememberTokens
 
-    def sign_out(self, request: RequestInfo, jar: CookieJar, token: str = "") -> str:
+    def sign_out(self, request: RequestInfo, jar: Jar, token: str = "") -> str:
         """End a browser's sessions and remember-me tokens, even during a method's outage.
 
         `token` belongs to a session that this same request may have opened. Return the method's
@@ -39,11 +40,11 @@ class Revocation:
                 return method.logout_redirect(account, session, request, return_url)
         return ""
 
-    def replace(self, request: RequestInfo, jar: CookieJar) -> None:
+    def replace(self, request: RequestInfo, jar: Jar) -> None:
         """End the sessions and remember-me tokens that a browser had before its new sign-in."""
         self._end_presented(request, jar, replaced=True)
 
-    def is_signed_in(self, user_id: int, jar: CookieJar) -> bool:
+    def is_signed_in(self, user_id: int, jar: Jar) -> bool:
         """Tell whether a browser has a valid session or remember-me token of this user."""
         now = self._context.now()
         sessions = filter(None, map(self._sessions.find, jar.session_tokens()))
@@ -56,7 +57,7 @@ class Revocation:
             for account, token, _ in remembered
         )
 
-    def leave_other_accounts(self, user_id: int, request: RequestInfo, jar: CookieJar) -> None:
+    def leave_other_accounts(self, user_id: int, request: RequestInfo, jar: Jar) -> None:
         """Sign a browser out, unless its session is this user's."""
         presented = filter(None, map(self._sessions.find, jar.session_tokens()))
         if not any(account.user_id == user_id for account, _, _ in presented):
@@ -119,14 +120,14 @@ class Revocation:
         account = self._context.database.read(users.by_identity, method, external_id)
         if account:
             reason = f"revoked by {method}"
-            revoking = self._sessions.account_transaction(account.user_id, reason)
-            with suppress(StaleCredentials), revoking as transaction:
+            locking = self._sessions.account_transaction(account.user_id, reason)
+            with suppress(StaleCredentials), locking as transaction:
                 transaction.revoke_all()
                 return len(transaction.ended)
         return 0
 
     def _end_presented(
-        self, request: RequestInfo, jar: CookieJar, replaced: bool, extra_token: str = ""
+        self, request: RequestInfo, jar: Jar, replaced: bool, extra_token: str = ""
     ) -> list[tuple[Account, Session]]:
         kind = EventKind.SESSION_ENDED if replaced else EventKind.SIGNED_OUT
         reason = "replaced" if replaced else ""

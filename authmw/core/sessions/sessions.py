@@ -210,8 +210,8 @@ class Sessions:
         """Sign out the device that has this session or token. Return how many sessions ended."""
         session_id = record.session_id if isinstance(record, Session) else None
         guest = session_id if becomes_guest else None
-        locked = self.account_transaction(user_id, reason, request, guest_session=guest, kind=kind)
-        with suppress(StaleCredentials), locked as transaction:
+        locking = self.account_transaction(user_id, reason, request, guest_session=guest, kind=kind)
+        with suppress(StaleCredentials), locking as transaction:
             transaction.end_device(record.key_id, session_id)
             return len(transaction.ended)
         return 0

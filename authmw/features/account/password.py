@@ -38,7 +38,5 @@ class PasswordPage:
             raise HttpError(404, "NO_PASSWORD_HERE")
 
     def _form(self, request: UserRequest, status: int, error: str = "") -> Reply:
-        min_length = request.responder.settings.password_min_length
         losses = self._losses.warning(request.translator, Loss.EVERYTHING, request.user_id)
-        values = {"error": error, "min_length": min_length, "losses": losses}
-        return request.page("password.html", status, **values)
+        return request.page("password.html", status, error=error, losses=losses)

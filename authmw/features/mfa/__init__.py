@@ -1,14 +1,10 @@
 """`/mfa`: the second step of a sign-in (two-factor authentication). Each factor adds a section."""
 
-from typing import TYPE_CHECKING
-
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
+from authmw.features.mfa.step import StepPage
 from authmw.features.services import Services
 from authmw.web import Registry
-
-if TYPE_CHECKING:
-    from authmw.features.mfa.step import StepPage
 
 
 class MfaFeature(Feature[None]):
@@ -19,7 +15,5 @@ class MfaFeature(Feature[None]):
         web.routes({"/mfa": {"GET": step.pending(step.show), "POST": step.cancel}}, access="guest")
 
 
-def step_page(site: Services, web: Registry) -> "StepPage":
-    from authmw.features.mfa.step import StepPage
-
+def step_page(site: Services, web: Registry) -> StepPage:
     return StepPage(site.second_step, site.authenticator, login_form(site, web), web.slots["mfa"])

@@ -20,9 +20,7 @@ class Passwordless:
     _responder: Responder
     _login_form: LoginForm
 
-    def section(
-        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
-    ) -> Section | None:
+    def section(self, info: RequestInfo, jar: Jar, target: str, reauth: bool) -> Section | None:
         if not self._passkeys.may_sign_anyone_in:
             return None
         given = {

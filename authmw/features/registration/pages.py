@@ -15,10 +15,8 @@ class RegistrationPage(LinkPage[OneTimeToken]):
         super().__init__(context, form, registration, ROUTE, "REGISTRATION_ASKED")
         self._registration = registration
 
-    def section(
-        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
-    ) -> Section | None:
-        if is_reauthentication or not self._registration.is_offered:
+    def section(self, info: RequestInfo, jar: Jar, target: str, reauth: bool) -> Section | None:
+        if reauth or not self._registration.is_offered:
             return None
         return Section("register_link.html", {"url": self._urls.with_next(info, ROUTE, target)})
 
@@ -35,7 +33,6 @@ class RegistrationPage(LinkPage[OneTimeToken]):
             error=error,
             address=link.data["address"],
             username=request.sent.text("username"),
-            min_length=request.responder.settings.password_min_length,
         )
 
     def _complete(self, request: PageRequest, link: OneTimeToken) -> Reply:

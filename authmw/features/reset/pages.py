@@ -17,9 +17,7 @@ class ResetPage(LinkPage[Link]):
         self._reset = reset
         self._losses = losses
 
-    def section(
-        self, info: RequestInfo, jar: Jar, target: str, is_reauthentication: bool
-    ) -> Section | None:
+    def section(self, info: RequestInfo, jar: Jar, target: str, reauth: bool) -> Section | None:
         url = self._urls.with_next(info, RESET_ROUTE, target)
         return Section("reset_link.html", {"url": url}) if self._reset.is_offered else None
 
@@ -33,7 +31,6 @@ class ResetPage(LinkPage[Link]):
             error=error,
             username=link.account.username,
             losses=self._losses.warning(request.translator, Loss.RESET, link.account.user_id),
-            min_length=request.responder.settings.password_min_length,
         )
 
     def _complete(self, request: PageRequest, link: Link) -> Reply:

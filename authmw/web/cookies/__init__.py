@@ -1,1 +1,1 @@
-"""authmw's own cookies, and the application's cookies that it ties to a user."""
+"""Tying the application's own cookies to the signed-in user: the `app_cookies` setting."""

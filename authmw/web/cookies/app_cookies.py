@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
 from authmw.base.model import ANONYMOUS, TOKEN
+from authmw.core.cookies import MAX_CANDIDATES, Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
-from authmw.web.cookies.jar import MAX_CANDIDATES, Jar
 from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
 from authmw.web.reply import EditHeaders, Headers
 from authmw.web.responder import is_script

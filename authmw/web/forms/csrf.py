@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from authmw.base.logs import log
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
+from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
-from authmw.web.cookies.jar import Jar
 from authmw.web.forms.parsing import Submission, read_id, submission
 from authmw.web.reply import HttpError
 

@@ -17,11 +17,11 @@ from authmw.base.errors import Unavailable
 from authmw.base.logs import logging_outage
 from authmw.base.signing import new_token
 from authmw.core import clock
+from authmw.core.cookies import Jar
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
 from authmw.core.submissions import Form, InProgress, Submissions
-from authmw.web.cookies.jar import Jar
 from authmw.web.forms.csrf import CsrfToken
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
@@ -58,19 +58,15 @@ class _Record:
         return bool(self.reply["status"] == HTTPStatus.OK)
 
 
+@dataclass(eq=False, repr=False)
 class Replay:
-    def __init__(
-        self,
-        responder: Responder,
-        submissions: Submissions,
-        authenticator: RequestAuthenticator,
-        one_time_tokens: OneTimeTokens,
-    ) -> None:
-        self._responder = responder
-        self._clock = responder.settings.clock
-        self._submissions = submissions
-        self._authenticator = authenticator
-        self._one_time_tokens = one_time_tokens
+    _responder: Responder
+    _submissions: Submissions
+    _authenticator: RequestAuthenticator
+    _one_time_tokens: OneTimeTokens
+
+    def __post_init__(self) -> None:
+        self._clock = self._responder.settings.clock
         self._minute, self._counts = 0, Counter[str]()
 
     def once(self, handler: Handler, audience: Audience = Audience.ANYONE) -> Handler:

@@ -7,9 +7,9 @@ import json
 from collections.abc import Mapping
 
 from authmw.base.signing import digest
+from authmw.core.cookies import Jar
 from authmw.core.encryption import Encryptor
 from authmw.core.request import RequestInfo
-from authmw.web.cookies.jar import Jar
 
 KEPT_SECONDS = 86400
 MAX_LENGTH = 1500  # of one form, as JSON. Encrypted, that is within MAX_COOKIE_BYTES

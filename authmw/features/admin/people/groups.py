@@ -24,7 +24,7 @@ class GroupList:
     _listings: Listings
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
-        asked = shared.query_fields(request, "q", "after")
+        asked, sent = shared.query_fields(request, "q", "after"), request.sent
         listing, total = self._listings.groups(asked["q"], asked["after"])
         return request.page(
             "admin_groups.html",
@@ -32,10 +32,7 @@ class GroupList:
             error=error,
             total=total,
             q=asked["q"],
-            admin_group=self._context.settings.admin_group,
-            typed_group=request.sent.text("group")
-            if request.sent.text("action") == "create"
-            else "",
+            typed_group=sent.text("group") if sent.text("action") == "create" else "",
             **shared.paging(request, listing, ROUTE, q=asked["q"]),
         )
 

@@ -28,6 +28,8 @@ from authmw.web import HttpError, Reply, Slot, UserRequest
 from authmw.web.forms.parsing import read_id
 from authmw.web.router import last_segment
 
+Change = Callable[[User], None]
+
 
 @dataclass(eq=False, repr=False)
 class UserPage:
@@ -68,6 +70,7 @@ class UserPage:
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
         account, methods = self._account(request), self._chain.methods
         person = self._as_user(account)
+        name_key = throttled_name(methods.values(), account.username)
         return request.page(
             "admin_user.html",
             status,
@@ -76,17 +79,13 @@ class UserPage:
             person=person,
             is_founder=account.user_type == USER_FOUNDER,
             is_local=not outside_owner(account, methods),
-            admin_group=self._context.settings.admin_group,
             memberships={name: granting_methods(account, name, methods) for name in person.groups},
             group_sizes=self._groups.sizes(person.groups),
             group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
             typed_group=request.sent.text("group") if request.sent.text("action") == "join" else "",
             devices=self._devices.of_user(account.user_id),
             current=device_id(request.session),
-            wrong_guesses=self._throttle.failed_attempts(
-                throttled_name(methods.values(), account.username)
-            ),
-            min_length=self._context.settings.password_min_length,
+            wrong_guesses=self._throttle.failed_attempts(name_key),
             factors=self._factors.of_user(account.user_id),
             tokens=[token for _, token in self._tokens.live(account.user_id)],
             link=self._linking.form(request, account),
@@ -104,12 +103,7 @@ class UserPage:
             return self.show(request, 400, _explained(request, error))
 
     def _apply(
-        self,
-        change: Callable[[User], None],
-        notice: str,
-        unchanged: str,
-        request: UserRequest,
-        account: Account,
+        self, change: Change, notice: str, unchanged: str, request: UserRequest, account: Account
     ) -> Reply:
         """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
         changed = self._context.has_effect(change, self._as_user(account))
@@ -215,12 +209,7 @@ class UserPage:
         return self.show(request) if request.is_cancelled else self._linking.link(request, account)
 
     def _restrict(
-        self,
-        request: UserRequest,
-        after: Account,
-        change: Callable[[User], None],
-        button: str,
-        notice: str,
+        self, request: UserRequest, after: Account, change: Change, button: str, notice: str
     ) -> Reply:
         """Make a change that results in `after`. Ask first if it ends one's own admin rights."""
         steps_down = _is_own(request, after) and not administrators.is_active(self._context, after)

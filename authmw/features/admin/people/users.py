@@ -38,7 +38,6 @@ class UserList:
             total=total,
             has_registration="registration" in request.responder.settings.features,
             filters=filters,
-            admin_group=request.responder.settings.admin_group,
             group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
             **shared.paging(request, listing, "/admin/users", **filters),
         )
@@ -62,7 +61,6 @@ class NewUser:
             invite=request.sent.flag("invite"),
             may_invite=self._account_mail.is_reset_offered,
             db_is_used=LOCAL_METHOD in self._chain.methods,
-            min_length=self._context.settings.password_min_length,
         )
 
     def submit(self, request: UserRequest) -> Reply:
