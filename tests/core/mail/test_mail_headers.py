@@ -52,10 +52,10 @@ def rename(make_site):
 
     def start(**settings):
         site = make_site(**settings)
-        post = site.auth._services.mail
+        sender = site.auth._services.mail
 
         def named(name):
-            post._name = post._write._site = name
+            sender._name = sender._render._site = name
             return site
 
         return named
