@@ -32,7 +32,7 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
         context, cleanup, mailer, config.environment, config.method_families, families
     )
     problems += services.sessions.mfa_rule.problems() + services.mail.problems()
-    problems += services.loader.check()
+    problems += map(discovery.explain, services.loader.check())
     features = []
     for declared in discovery.with_built_in(config.features):
         own_settings = families.get(declared.name)

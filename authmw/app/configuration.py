@@ -26,9 +26,9 @@ class Configuration:
     def __init__(self, flat: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
         self.environment = environment = Environment()
         try:
-            self.features, unmet = discovery.switched_on(named_features(flat, environment)), []
+            self.features, unknown = discovery.switched_on(named_features(flat, environment)), []
         except ConfigError as error:
-            self.features, unmet = discovery.switched_on(()), list(error.problems)
+            self.features, unknown = discovery.switched_on(()), list(error.problems)
         features = discovery.with_built_in(self.features)
         declared: dict[str, type] = {one.name: one.Settings for one in features if one.Settings}
         declared["smtp"] = SmtpSettings
@@ -36,10 +36,12 @@ class Configuration:
         settings, self.method_families, self.problems = read_settings(self._given)
         self.settings = replace(settings, features=discovery.names_in_setting(self.features))
         self.families = {name: self._take(name, one) for name, one in declared.items()}
+        if not any(problem.startswith("features:") for problem in self.problems):
+            self.problems += unknown
         # A setting that was refused looks like a missing one, and is not to be reported twice.
         refused = {problem.partition(":")[0] for problem in self.problems}
         refused |= {_STANDS_IN_FOR[name] for name in refused if name in _STANDS_IN_FOR}
-        unmet = unmet or list(self._unmet_needs())
+        unmet = self._unmet_needs()
         self.problems += [one for one in unmet if one.partition(":")[0] not in refused]
 
     def warnings(self) -> list[str]:
@@ -61,9 +63,10 @@ class Configuration:
     def _unmet_needs(self) -> Iterator[str]:
         settings, on = self.settings, self.features
         for one in on:
-            if not discovery.has_libraries(one):
-                extra = f"{one.__module__.partition('.')[0]}[{one.name}]"
-                yield f"features: {one.name} needs its extra. Run: pip install '{extra}'"
+            if missing := discovery.missing_libraries(one):
+                extra = f"its extra. Run: pip install 'authmw[{one.name}]'"
+                needed = extra if one.name in discovery.OPTIONAL else f"the module {missing[0]}."
+                yield f"features: {one.name} needs {needed}"
         if settings.require_mfa and not any(one.factor_kinds for one in on):
             yield "features: require_mfa needs totp or passkeys here, or nobody could meet it."
         public = " and ".join(one.name for one in on if one.needs_base_url)

@@ -1,11 +1,12 @@
 """Finding features: the built-in ones, and others through the entry point group."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import is_dataclass
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from authmw.base.errors import ConfigError, suggestion
 from authmw.base.redaction import describe
@@ -30,6 +31,7 @@ _ALWAYS_ON += [MethodsFeature, PeopleFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
 OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens")
 
+_LISTS = ("requires", "libraries", "factor_kinds", "commands")
 _UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}
 
 
@@ -38,13 +40,13 @@ def built_in() -> dict[str, Declaration]:
     """Return authmw's own features, by name. No other package can replace one."""
     points = entry_points(group=ENTRY_POINTS)
     ours = {one.name: one for one in points if one.module.startswith("authmw.features.")}
-    if not ours.keys() >= {*OPTIONAL}:
-        raise ConfigError("authmw's package metadata is missing or out of date. Reinstall authmw.")
+    for name in {*OPTIONAL} - ours.keys():  # a vendored copy of authmw has no package metadata
+        ours[name] = EntryPoint(name, f"authmw.features.{name}:{name.title()}Feature", ENTRY_POINTS)
     return _UNNAMED | {name: ours[name].load() for name in OPTIONAL}
 
 
 def outside_names() -> list[str]:
-    return sorted(entry_points(group=ENTRY_POINTS).names - built_in().keys())
+    return sorted(entry_points(group=ENTRY_POINTS).names - {*built_in(), "smtp"})
 
 
 def load(name: str) -> Declaration:
@@ -59,9 +61,25 @@ def load(name: str) -> Declaration:
         found = entry_points(group=ENTRY_POINTS)[name].load()
     except (Exception, SystemExit) as error:
         raise ConfigError(f"features: {name} cannot be loaded: {describe(error, ())}") from None
-    if isinstance(found, type) and issubclass(found, Feature) and vars(found).get("name") == name:
-        return found
-    raise ConfigError(f"features: {name} must be a subclass of Feature, with name = {name!r}.")
+    if mistake := _mistake_in(found, name):
+        raise ConfigError(f"features: {name} must {mistake}.")
+    return cast(Declaration, found)
+
+
+def _mistake_in(found: object, name: str) -> str:
+    if not (isinstance(found, type) and issubclass(found, Feature)) or found.name != name:
+        return f"be a subclass of Feature, with name = {name!r}"
+    if found.Settings and not is_dataclass(found.Settings):
+        return "have a dataclass as its Settings"
+    lists = (key for key in _LISTS if isinstance(getattr(found, key), str))
+    return next((f"have a tuple as its {key}" for key in lists), "")
+
+
+def explain(problem: str) -> str:
+    """Reword "no such setting" for a setting of an installed feature that is off."""
+    key, _, text = problem.partition(": ")
+    is_off = text.startswith("no such setting") and key.partition(".")[0] in outside_names()
+    return f"{key}: no such setting, unless `features` names its feature." if is_off else problem
 
 
 def switched_on(named: Sequence[str]) -> list[Declaration]:
@@ -86,5 +104,5 @@ def folders(features: Iterable[Declaration] = ()) -> list[Path]:
     return [pages.FOLDER, *(one.folder for one in with_built_in(features) if one.folder)]
 
 
-def has_libraries(feature: Declaration) -> bool:
-    return all(map(find_spec, feature.libraries))
+def missing_libraries(feature: Declaration) -> list[str]:
+    return [name for name in feature.libraries if not find_spec(name.partition(".")[0])]

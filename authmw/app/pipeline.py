@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wsgiref.types import WSGIEnvironment
 
 from authmw.app.runtime import Runtime
-from authmw.base.errors import Unavailable
+from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import User
 from authmw.core.cookies import Cookies
 from authmw.core.login.api_tokens import BadToken
@@ -109,6 +109,9 @@ def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:
     guard = Guard(site.context, responder, identify, replay, UnsentForms(site.encryptor))
     web = Registry(responder, guard, readers)
     for feature in runtime.features:
-        if type(feature) in runtime.config.features:
-            feature.register(web)
+        try:
+            if type(feature) in runtime.config.features:
+                feature.register(web)
+        except ConfigError as error:
+            raise ConfigError(f"features: {feature.name}: {error}") from None
     return web

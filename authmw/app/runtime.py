@@ -73,7 +73,8 @@ class Runtime:
             self._database.release_connections()
 
     def page_problems(self) -> list[str]:
-        return self.pages.problems() + self.languages.problems()
+        outside = discovery.folders(self.config.features)[len(discovery.folders()) :]
+        return self.pages.problems(outside) + self.languages.problems()
 
     def database_warnings(self) -> list[str]:
         """Return what looks like a mistake in the database, whose schema must be current."""

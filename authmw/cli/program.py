@@ -4,12 +4,12 @@ import io
 import pkgutil
 import re
 import sys
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from typing import Any, NoReturn
 
 import click
 
-from authmw.app import discovery
+from authmw.app.discovery import OPTIONAL, load, outside_names
 from authmw.base.errors import AuthError
 from authmw.base.redaction import describe
 from authmw.cli.terminal import complain
@@ -57,23 +57,21 @@ class Program(click.Group):
         return super().resolve_command(ctx, args)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        self._add_feature_commands()
+        self.get_command(ctx, "")
         return super().list_commands(ctx)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.commands:
-            self._add_feature_commands()
-        return super().get_command(ctx, cmd_name)
-
-    def _add_feature_commands(self) -> None:
-        """The site is not known yet, so every installed feature's commands are offered."""
-        for name in (*discovery.built_in(), *discovery.outside_names()):
+        """Look among the installed features' commands too, and import no more than that takes."""
+        for name in () if cmd_name in self.commands else (*OPTIONAL, *outside_names()):
             try:
-                feature = discovery.built_in().get(name) or discovery.load(name)
-                for command in map(pkgutil.resolve_name, feature.commands):
-                    self.commands.setdefault(command.name, command)
+                with redirect_stdout(sys.stderr):  # a package's prints must not spoil a listing
+                    for command in map(pkgutil.resolve_name, load(name).commands):
+                        self.commands.setdefault(command.name, command)
             except Exception as error:  # another package's fault must not block the rest
                 complain(f"Warning: {name}'s commands are left out. {describe(error, ())}")
+            if cmd_name in self.commands:
+                break
+        return super().get_command(ctx, cmd_name)
 
     def _explain(self, error: click.ClickException) -> str:
         shown = io.StringIO()

@@ -3,8 +3,9 @@
 import getpass
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, redirect_stdout
+from functools import wraps
 from typing import Any
 
 import click
@@ -31,11 +32,7 @@ class Target:
     _runtime: Runtime  # set by `load`
 
     def __init__(
-        self,
-        ini: str | None,
-        app: str | None,
-        database_url: str | None,
-        variables: Mapping[str, str],
+        self, ini: str | None, app: str | None, database_url: str | None, variables: dict[str, str]
     ) -> None:
         self._ini = ini
         self._variables = variables
@@ -138,6 +135,11 @@ class Target:
 
 
 pass_target = click.make_pass_decorator(Target)
+
+
+def pass_site(run: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the site, ready for use."""
+    return pass_target(wraps(run)(lambda target, /, **options: run(target.open(), **options)))
 
 
 def command(words: str) -> str:

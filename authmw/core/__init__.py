@@ -1,1 +1,1 @@
-"""The plugin contract and the authentication rules, which pages and commands call."""
+"""The authentication rules, which pages and commands call."""

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from authmw.base.errors import Unavailable
 from authmw.base.logs import log
 from authmw.core.clock import age
 from authmw.core.context import Context
-from authmw.store import clock, devices, submissions, throttle, tickets
+from authmw.store import clock, devices, schema
 from authmw.store.engine.database import Connection
+from authmw.store.statements import delete_expired
 
 INTERVAL_SECONDS = 60.0
 BATCH = 200
+_TABLES = (schema.throttle, schema.tickets, schema.submissions)
 
 Step = Callable[[Connection, float, int], int]  # given the time and a limit; returns rows deleted
 
@@ -20,7 +23,7 @@ class Cleanup:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._swept_at = -math.inf
-        self.steps: list[Step] = [devices.prune, throttle.prune, tickets.prune, submissions.prune]
+        self.steps: list[Step] = [devices.prune, *(partial(delete_expired, one) for one in _TABLES)]
 
     def delete_expired(self) -> None:
         clocks, database = self._context.clocks, self._context.database

@@ -1,1 +1,1 @@
-"""What people can do on a site. Each folder is one feature, declared in its `__init__.py`."""
+"""What people can do on a site. Each feature is a folder, declared in its `__init__.py`."""

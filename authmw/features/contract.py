@@ -18,20 +18,20 @@ class Feature(Generic[S]):
     `S` is its `Settings` dataclass, or None.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = ""
     Settings: ClassVar[type | None] = None  # declares the settings `<name>.*`
     requires: ClassVar[tuple[str, ...]] = ()  # features that are switched on with it
     libraries: ClassVar[tuple[str, ...]] = ()  # modules that its extra installs
     needs_base_url: ClassVar[bool] = False
     needs_mail: ClassVar[bool] = False
     factor_kinds: ClassVar[tuple[str, ...]] = ()  # the second factors that it can check
-    folder: ClassVar[Path | None] = None  # has `templates` and `locale`; by default its package
+    folder: ClassVar[Path | None] = None  # has `templates` and `locale`; by default its own
     commands: ClassVar[tuple[str, ...]] = ()  # click commands, each as "module:name"
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if cls.folder is None and (paths := getattr(sys.modules[cls.__module__], "__path__", ())):
-            cls.folder = Path(paths[0])
+        if cls.folder is None and sys.modules[cls.__module__].__package__:
+            cls.folder = Path(sys.modules[cls.__module__].__file__ or "").parent
 
     def __init__(self, services: Services, settings: S) -> None:
         """The database is not open yet."""

@@ -17,7 +17,7 @@ from authmw.core.encryption import Encryptor
 from authmw.core.loading.loader import Loader
 from authmw.core.loading.method_settings import MethodSettings
 from authmw.core.loading.site import Site
-from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.api_tokens import ApiTokens
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.login.completion import LoginCompletion
 from authmw.core.login.factors import Factors
@@ -61,7 +61,7 @@ class Services:
     sessions: Sessions
     remember_tokens: RememberTokens
     one_time_tokens: OneTimeTokens
-    api_tokens: Tokens
+    api_tokens: ApiTokens
     devices: Devices
     revocation: Revocation
     losses: Losses
@@ -120,7 +120,7 @@ def build_services(
         sessions=sessions,
         remember_tokens=remember,
         one_time_tokens=one_time,
-        api_tokens=Tokens(context, families["tokens"].max_lifetime, chain, sessions, validator),
+        api_tokens=ApiTokens(context, families["tokens"].max_lifetime, chain, sessions, validator),
         devices=Devices(context, sessions, remember),
         revocation=revocation,
         losses=Losses(context, families["tokens"].max_lifetime),

@@ -16,7 +16,7 @@ from authmw.base.model import GUEST, User
 from authmw.base.names import group_name
 from authmw.core.access import Need
 from authmw.flask import login_manager
-from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
+from authmw.flask.loading import LOADER, application_user, request_auth, user_row
 from authmw.web.auth import Auth
 
 __all__ = [
@@ -33,7 +33,7 @@ _Loader = TypeVar("_Loader", bound=Callable[[User], object])
 
 
 current_user = cast(User, LocalProxy(lambda: application_user() or GUEST))
-current_auth = cast(Auth, LocalProxy(auth_handle))
+current_auth = cast(Auth, LocalProxy(request_auth))
 
 
 def user_loader(app: Flask) -> Callable[[_Loader], _Loader]:

@@ -17,7 +17,7 @@ def user_row() -> User:
     return row
 
 
-def auth_handle() -> Auth:
+def request_auth() -> Auth:
     auth: Auth = _from_middleware("authmw.auth")
     auth._after_sign_out = _after_sign_out
     return auth
@@ -44,10 +44,10 @@ def _after_sign_out() -> None:
     if LOADER in current_app.extensions:
         g.pop("_login_user", None)  # Flask-Login's cache
     # Clear the signed-out user's data. The emptied session can still carry a flashed message.
-    if auth_handle()._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
+    if request_auth()._keep_app_cookie(current_app.session_interface.get_cookie_name(current_app)):
         for key in set(session) - {"_remember"}:  # it makes Flask-Login delete its old cookie
             del session[key]
-    if auth_handle()._not_ended:
+    if request_auth()._not_ended:
         after_this_request(_explain_sign_out)
 
 
@@ -55,7 +55,7 @@ def _explain_sign_out(response: Response) -> Response:
     """Replace Flask's 500 page for a failed sign-out, unless the view caught the exception."""
     if response.status_code != 500:
         return response
-    return current_app.make_response(auth_handle()._explain_sign_out)
+    return current_app.make_response(request_auth()._explain_sign_out)
 
 
 def _is_active(user: Any) -> bool:

@@ -15,7 +15,7 @@ from werkzeug.local import LocalProxy
 
 from authmw.base.errors import ConfigError
 from authmw.base.logs import log
-from authmw.flask.loading import LOADER, application_user, auth_handle, user_row
+from authmw.flask.loading import LOADER, application_user, request_auth, user_row
 from authmw.web.auth import redirect_sign_out
 
 _SESSION_KEYS = ("_user_id", "_fresh", "_id", "_remember", "_remember_seconds")
@@ -47,13 +47,13 @@ def redirect_old_login_view() -> ResponseReturnValue | None:
     if old_views.isdisjoint([request.endpoint, request.script_root + request.path]):
         return None
     if user_row() and application_user() is None:
-        return current_app.make_response(auth_handle().challenge)
+        return current_app.make_response(request_auth().challenge)
     if user_row() and request.method in ("GET", "HEAD"):
         return None  # the view may be a home page too, or know where a signed-in user goes
     target = request.args.get("next", "")
     if target.startswith(request.host_url):
         target = "/" + target.removeprefix(request.host_url)
-    return redirect(auth_handle().login_url(target), 303)
+    return redirect(request_auth().login_url(target), 303)
 
 
 def _manager_of(app: Flask) -> Any:
@@ -91,7 +91,7 @@ def _reset_session_keys() -> None:
     plain = dict if isinstance(stored, dict) else type(stored)
     for key in _SESSION_KEYS:
         plain.pop(stored, key, None)
-    if request.environ.get("authmw.user") and auth_handle().is_fresh:
+    if request.environ.get("authmw.user") and request_auth().is_fresh:
         plain.update(stored, _fresh=True)
 
 
@@ -107,7 +107,7 @@ def _load_user(manager: Any) -> None:
 def _change_user(manager: Any, user: object = None) -> None:
     """`login_user()` calls this with its user, and `logout_user()` with none."""
     if user is None:
-        if user_row() and (onward := auth_handle().sign_out()):
+        if user_row() and (onward := request_auth().sign_out()):
             after_this_request(partial(redirect_sign_out, url=onward))
         g._login_user = manager.anonymous_user()
         return
@@ -121,12 +121,12 @@ def _change_user(manager: Any, user: object = None) -> None:
 
 def _unauthorized(_manager: Any) -> ResponseReturnValue:
     _send_signal("user_unauthorized")
-    return current_app.make_response(auth_handle().challenge)
+    return current_app.make_response(request_auth().challenge)
 
 
 def _needs_refresh(_manager: Any) -> ResponseReturnValue:
     _send_signal("user_needs_refresh")
-    return current_app.make_response(auth_handle().reauthenticate)
+    return current_app.make_response(request_auth().reauthenticate)
 
 
 def _send_signal(name: str) -> None:

@@ -127,7 +127,7 @@ def prune(connection: Connection, now: float, limit: int) -> int:
     """Delete a batch of expired rows, and return the largest of the tables' counts."""
     unused = ~sa.exists().where(sessions.c.key_id == keys.c.key_id)
     return max(
-        statements.delete_expired(connection, sessions, now, limit),
-        statements.delete_expired(connection, keys, now, limit, unused),
-        statements.delete_expired(connection, tokens, now, limit),
+        statements.delete_expired(sessions, connection, now, limit),
+        statements.delete_expired(keys, connection, now, limit, unused),
+        statements.delete_expired(tokens, connection, now, limit),
     )

@@ -26,7 +26,7 @@ def insert(connection: Connection, table: sa.Table, **values: Any) -> int:
 
 
 def delete_expired(
-    connection: Connection, table: sa.Table, now: float, limit: int, *also: sa.ColumnElement[bool]
+    table: sa.Table, connection: Connection, now: float, limit: int, *also: sa.ColumnElement[bool]
 ) -> int:
     """Delete at most `limit` expired rows, and return how many there were."""
     [key] = table.primary_key

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from authmw.store import statements
 from authmw.store.engine.database import Connection
 from authmw.store.schema import submissions
 
@@ -42,7 +41,3 @@ def delete(connection: Connection, /, form_hash: str, **unchanged: object) -> bo
     conditions = (_columns[name] == value for name, value in unchanged.items())
     statement = submissions.delete().where(_columns.form_hash == form_hash, *conditions)
     return connection.execute(statement).rowcount > 0
-
-
-def prune(connection: Connection, now: float, limit: int) -> int:
-    return statements.delete_expired(connection, submissions, now, limit)

@@ -51,7 +51,3 @@ def most_failures(connection: Connection, subject: str, now: float) -> int:
 def clear(connection: Connection, subject: str, kept: Collection[str]) -> None:
     cleared = (throttle.c.subject == subject, throttle.c.bucket.not_in(kept))
     connection.execute(throttle.delete().where(*cleared))
-
-
-def prune(connection: Connection, now: float, limit: int) -> int:
-    return statements.delete_expired(connection, throttle, now, limit)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from authmw.store import statements
 from authmw.store.engine.database import Connection
 from authmw.store.schema import tickets, users
 
@@ -59,7 +58,3 @@ def keep_newest(connection: Connection, user_id: int, purpose: str, count: int) 
     query = sa.select(tickets.c.token_hash).where(*own).order_by(tickets.c.expires_at.desc())
     if surplus := connection.scalars(query).all()[count:]:
         connection.execute(tickets.delete().where(tickets.c.token_hash.in_(surplus)))
-
-
-def prune(connection: Connection, now: float, limit: int) -> int:
-    return statements.delete_expired(connection, tickets, now, limit)

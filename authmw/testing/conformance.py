@@ -125,9 +125,8 @@ class PluginConformance:
     def test_another_spelling_makes_no_second_account(self) -> None:
         with self._site(with_password=True) as site:
             user, browser = self._signed_in(site).user(), Browser(site)
-            browser.visit(
-                "/login", {"username": self.username.swapcase(), "password": self.password}
-            )
+            sent = {"username": self.username.swapcase(), "password": self.password}
+            browser.visit("/login", sent)
             _expect(browser.user() in (user, None), "the name in another case got another account")
 
     def test_the_password_is_neither_logged_nor_stored(self) -> None:

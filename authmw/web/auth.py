@@ -1,7 +1,6 @@
 """`environ["authmw.auth"]`: the application's interface to the current session."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
@@ -38,19 +37,40 @@ def redirect_sign_out(response: Any, url: str | None) -> Any:
     return response
 
 
-@dataclass(eq=False, repr=False, slots=True, match_args=False)
 class Auth:
     """The session of the current request. Each property is computed when it is read."""
 
-    _responder: Responder
-    _sign_out: SignOut
-    _request: RequestInfo
-    _jar: Jar
-    _identity: Identity
-    _app_cookies: AppCookies | None
-    _after_sign_out: Callable[[], None] | None = None  # for an adapter
-    _is_protected: bool = False
-    _not_ended: SessionNotEnded | None = None
+    # Not a dataclass: serialisers and error reporters would walk its fields to the session token.
+    __slots__ = (
+        "_after_sign_out",
+        "_app_cookies",
+        "_identity",
+        "_is_protected",
+        "_jar",
+        "_not_ended",
+        "_request",
+        "_responder",
+        "_sign_out",
+    )
+
+    def __init__(
+        self,
+        responder: Responder,
+        sign_out: SignOut,
+        request: RequestInfo,
+        jar: Jar,
+        identity: Identity,
+        app_cookies: AppCookies | None,
+    ) -> None:
+        self._responder = responder
+        self._sign_out = sign_out
+        self._request = request
+        self._jar = jar
+        self._identity = identity
+        self._app_cookies = app_cookies
+        self._after_sign_out: Callable[[], None] | None = None  # for an adapter
+        self._is_protected = False
+        self._not_ended: SessionNotEnded | None = None
 
     def login_url(self, next: str | None = None) -> str:
         """Return the sign-in page's path. It redirects to `next`, by default the current page."""

@@ -10,7 +10,8 @@ _HEADER = "HTTP_AUTHORIZATION"
 
 Identify = Callable[[RequestInfo, Jar], Identity]
 # It gets the text after the scheme, and returns None if that is meant for the application.
-# For a wrong one it raises BadToken, so that a script never falls back to a cookie.
+# For a wrong one it raises BadToken, so that a script never falls back to a cookie. Its result is
+# trusted, so it must ask SessionValidator, as `ApiTokens.identify` does.
 CredentialReader = Callable[[str, RequestInfo], Identity | None]
 
 

@@ -151,9 +151,9 @@ class Guard:
     def protect(self, pages: Mapping[str, Page], access: Access) -> dict[str, Handler]:
         """Return the handlers for one route's pages, by HTTP method."""
         if others := sorted(pages.keys() - {"GET", "POST"}):  # they would get no CSRF check
-            raise ConfigError(f"features: a guarded route takes GET and POST, not {others[0]}.")
+            raise ConfigError(f"a guarded route takes GET and POST, not {others[0]}.")
         if (audience := _AUDIENCES.get(access)) is None:
-            raise ConfigError(f"features: access is raw, guest, user or admin, not {access!r}.")
+            raise ConfigError(f"access is raw, guest, user or admin, not {access!r}.")
         serve = self._serve_anyone if access == "guest" else partial(self._serve, access == "admin")
         handlers: dict[str, Handler] = {verb: partial(serve, page) for verb, page in pages.items()}
         if "POST" in handlers:

@@ -114,5 +114,5 @@ class Slot:
     fillers: list[Callable[..., Section | None]] = field(default_factory=list)
 
     def values(self, *arguments: Any) -> dict[str, Any]:
-        parts = [part for fill in self.fillers if (part := fill(*arguments))]
-        return {"extras": parts, "script": next((one.script for one in parts if one.script), "")}
+        found = [one for fill in self.fillers if (one := fill(*arguments))]
+        return {"extras": found, "script": next((one.script for one in found if one.script), "")}

@@ -65,23 +65,26 @@ class Pages:
         self._style = cache(self._join_styles)
         self._script = cache(self._join_scripts)
 
-    def problems(self) -> list[str]:
-        """Compile the site's own templates, so that a mistake stops start-up and not a sign-in."""
-        if self._own_folder is None:
-            return []
-        pages = [file.name for folder in self._built_in for file in folder.glob("*.html")]
+    def problems(self, outside: Sequence[Path] = ()) -> list[str]:
+        """Compile the site's own templates, and those in other packages' folders.
+
+        So a mistake stops start-up, and not a sign-in.
+        """
+        label = "template_dir" if self._own_folder else "features"
+        folders = self._built_in if self._own_folder else [one / "templates" for one in outside]
+        pages = sorted(file.name for folder in folders for file in folder.glob("*.html"))
         problems = []
-        for name in [*sorted(pages), *_WIDE_STYLES]:
+        for name in [*pages, *_WIDE_STYLES] if pages else ():
             try:
                 self._css(name) if name in _WIDE_STYLES else self._check_template(name)
             except jinja2.TemplateSyntaxError as error:
-                problems.append(f"template_dir: {error.name}, line {error.lineno}: {error.message}")
+                problems.append(f"{label}: {error.name}, line {error.lineno}: {error.message}")
             except jinja2.TemplateNotFound as error:
-                problems.append(f"template_dir: a template needs {error.name}, which is missing.")
+                problems.append(f"{label}: a template needs {error.name}, which is missing.")
             except ValueError as error:
-                problems.append(f"template_dir: {error}.")
+                problems.append(f"{label}: {error}.")
             except OSError as error:
-                problems.append(f"template_dir: cannot read {error.filename}: {error.strerror}.")
+                problems.append(f"{label}: cannot read {error.filename}: {error.strerror}.")
         return list(dict.fromkeys(problems))
 
     def render(
@@ -96,7 +99,8 @@ class Pages:
     ) -> Reply:
         style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
         code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS)
-        values |= {"style": style, "script": code, "has_passkeys": bool(script), "_": translator}
+        values |= {"style": style, "script": code, "_": translator}
+        values["has_passkeys"] = script == "passkeys.js"
         body = self._environment.get_template(template).render(values)
         return Reply(status, body, "text/html; charset=utf-8", policy + allowed)
 

@@ -11,6 +11,7 @@ from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 from authmw.web.router import Handler
 
+PageRoutes = Mapping[str, Mapping[str, Callable[..., Reply]]]
 # A section's function gets the arguments below, and returns a Section or None.
 PageName = Literal[
     "login",  # RequestInfo, Jar, the URL to go to next, and whether it is a re-authentication
@@ -30,24 +31,23 @@ class Registry:
         self.handlers: dict[str, Mapping[str, Handler]] = {}
         self.slots = {page: Slot() for page in get_args(PageName)}
 
-    def routes(
-        self,
-        routes: Mapping[str, Mapping[str, Callable[..., Reply]]],
-        *,
-        access: Access | Literal["raw"],
-    ) -> None:
+    def routes(self, routes: PageRoutes, *, access: Access | Literal["raw"]) -> None:
         """Add pages, by path below `prefix` and then by HTTP method.
 
         A "raw" one gets the RequestInfo and the Jar, and must do all checks itself, CSRF included.
         """
         for path, pages in routes.items():
             if not path.startswith("/") or path.endswith("/"):
-                raise ConfigError(f"features: {path!r} is not a path such as /account/notes.")
+                raise ConfigError(f"{path!r} is not a path such as /account/notes.")
+            if f"{path}/".startswith("/admin/") and access != "admin":
+                raise ConfigError(f"{path} is in the control panel, so its access must be admin.")
             if path in self.handlers:
-                raise ConfigError(f"features: two of them have the route {path}.")
+                raise ConfigError(f"another feature has the route {path}.")
             self.handlers[path] = pages if access == "raw" else self.guard.protect(pages, access)
 
     def section(self, page: PageName, render: Callable[..., Section | None]) -> None:
+        if page not in self.slots:
+            raise ConfigError(f"a section goes on one of {', '.join(self.slots)}, not {page!r}.")
         self.slots[page].fillers.append(render)
 
     def panel_tab(self, path: str, label: str) -> None:
@@ -56,5 +56,5 @@ class Registry:
 
     def credential(self, scheme: str, read: CredentialReader) -> None:
         if scheme.lower() in self.readers:
-            raise ConfigError(f"features: two of them read the Authorization scheme {scheme}.")
+            raise ConfigError(f"another feature reads the Authorization scheme {scheme}.")
         self.readers[scheme.lower()] = read

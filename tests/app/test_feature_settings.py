@@ -29,6 +29,7 @@ async def coroutine(message):
     ("settings", "start"),
     [
         ({"features": "rest"}, "features: there is no feature 'rest'. Did you mean 'reset'"),
+        ({"features": "topt", "require_mfa": "staff"}, "features: there is no feature 'topt'"),
         ({"features": "reset", "require_mfa": "staff"}, "features: require_mfa needs totp or"),
         ({"features": "reset", "base_url": None}, "base_url: required by reset"),
         ({"features": "registration", "base_url": None}, "base_url: required by registration"),
@@ -70,6 +71,12 @@ def test_a_bad_setting_stops_the_start_and_is_named_once(make_site, settings, st
     [problem] = raised.value.problems
     assert problem.startswith(start)
     assert SECRET not in problem
+
+
+def test_an_unknown_feature_hides_no_other_problem(make_site):
+    with pytest.raises(ConfigError) as raised:
+        make_site(features="topt", base_url=None)
+    assert [one.partition(":")[0] for one in raised.value.problems] == ["features", "mail_from"]
 
 
 def test_a_missing_extra_is_named(make_site, monkeypatch):

@@ -129,7 +129,12 @@ def test_while_it_is_off_it_is_not_imported_and_a_method_may_have_its_name(insta
         ("json:loads", "features: extra must be a subclass of Feature"),
         (f"{PACKAGE}:GreetingFeature", "features: extra must be a subclass of Feature"),
         (feature(requires=("nothing",)), "features: there is no feature 'nothing'."),
-        (feature(libraries=("no_such_module",)), "features: extra needs its extra."),
+        (
+            feature(libraries=("no_such.module",)),
+            "features: extra needs the module no_such.module.",
+        ),
+        (feature(requires="totp"), "features: extra must have a tuple as its requires."),
+        (feature(Settings=dict), "features: extra must have a dataclass as its Settings."),
     ],
 )
 def test_one_that_cannot_work_stops_the_start(install, make_site, target, problem):
@@ -146,12 +151,18 @@ def test_one_that_cannot_work_stops_the_start(install, make_site, target, proble
         (lambda web: web.routes({"/x": {"DELETE": print}}, access="user"), "POST, not DELETE"),
         (lambda web: web.routes({"/x": {"PUT": print}}, access="guest"), "POST, not PUT"),
         (lambda web: web.routes({"/x": {"GET": print}}, access="admins"), "not 'admins'"),
+        (
+            lambda web: web.routes({"/admin/users/2": {"GET": print}}, access="guest"),
+            "must be admin",
+        ),
+        (lambda web: web.section("acount", print), "not 'acount'"),
         (lambda web: web.routes({"x": {"GET": print}}, access="user"), "'x' is not a path"),
     ],
 )
 def test_a_clash_or_an_unsafe_route_stops_the_start(install, make_site, register, problem):
     install(extra=feature(register=staticmethod(register)))
     [found] = problems_of(make_site, features="tokens extra")
+    assert found.startswith("features: extra: ")
     assert problem in found
 
 
@@ -161,8 +172,9 @@ def test_it_cannot_replace_a_built_in_feature(install, make_site, name):
     with_mira(make_site(features="tokens")).get(f"{AUTH}/account/tokens", status=200)
 
 
-@pytest.mark.parametrize("name", ["mfa", "login", "admin_people"])
-def test_only_optional_features_can_be_named(make_site, name):
+@pytest.mark.parametrize("name", ["mfa", "login", "admin_people", "smtp"])
+def test_only_optional_features_can_be_named(install, make_site, name):
+    install(**{name: feature(name=name)})
     [problem] = problems_of(make_site, features=name)
     assert problem.startswith(f"features: there is no feature {name!r}.")
 
@@ -212,8 +224,42 @@ def test_its_command_is_offered_even_beside_a_broken_feature(install):
     assert "Say hello." in CliRunner().invoke(main, ["--help"]).stdout
 
 
-def test_missing_package_metadata_is_reported(make_site, monkeypatch):
+def test_a_built_in_command_imports_no_outside_feature(install):
+    install()
+    assert "API tokens" in CliRunner().invoke(main, ["token", "--help"]).stdout
+    assert PACKAGE not in sys.modules
+
+
+def test_a_setting_of_a_feature_that_is_off_is_explained(install, make_site):
+    install()
+    [problem] = problems_of(make_site, {"greeting.word": "Hi"})
+    assert problem == "greeting.word: no such setting, unless `features` names its feature."
+
+
+def test_a_mistake_in_its_template_stops_the_start(install, make_site, tmp_path):
+    install()
+    (tmp_path / "site-packages" / PACKAGE / "templates/greeting.html").write_text("{% if %}")
+    [problem] = problems_of(make_site, features="greeting")
+    assert problem.startswith("features: greeting.html, line 1: ")
+
+
+@pytest.mark.parametrize(("path", "status"), [("/account", 1), ("/account/mine", 0)])
+def test_check_finds_a_clash_of_routes(install, make_site, database_url, tmp_path, path, status):
+    def register(self, web):
+        web.routes({path: {"GET": print}}, access="user")
+
+    install(extra=feature(register=register))
+    make_site()
+    settings = f"database_url = {database_url}\nsecret = {'s' * 32}\nfeatures = extra\n"
+    (ini := tmp_path / "site.ini").write_text(f"[filter:auth]\nuse = egg:authmw\n{settings}")
+    result = CliRunner().invoke(main, ["-c", str(ini), "check"])
+    is_reported = "problem: features: extra: another feature has the route" in result.stdout
+    assert (is_reported, "Found 0 problems" in result.stdout) == (bool(status), not status)
+
+
+def test_a_copy_of_authmw_without_package_metadata_has_its_features(make_site, monkeypatch):
+    installed = discovery.built_in()
     monkeypatch.setattr(discovery, "entry_points", lambda group: [])
     discovery.built_in.cache_clear()
-    [problem] = problems_of(make_site)
-    assert problem.endswith("Reinstall authmw.")
+    assert discovery.built_in() == installed
+    with_mira(make_site(features="tokens")).get(f"{AUTH}/account/tokens", status=200)

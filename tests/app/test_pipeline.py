@@ -1,6 +1,6 @@
 """The pipeline decides about a request without an application or `start_response`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 
 import pytest
 from webob import Request
@@ -42,6 +42,10 @@ def test_a_user_proceeds_and_the_response_is_kept_out_of_caches(site):
     assert (decision.user.username, decision.auth.method) == ("mira", "db")
     assert (given["authmw.user"], given["authmw.auth"]) == decision[:2]
     assert dict(decision.edit_headers([]))["Cache-Control"] == "no-store"
+
+
+def test_no_serialiser_of_dataclasses_reaches_the_session_token(pipeline):
+    assert not is_dataclass(pipeline.check(environ("/about")).auth)
 
 
 def test_a_bypassed_path_proceeds_untouched(pipeline):

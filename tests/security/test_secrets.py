@@ -40,7 +40,7 @@ def test_every_token_has_256_bits_from_the_systems_generator(site, drawn):
     assert tokens <= {one for one in drawn if len(one) == 32}
 
 
-def test_recovery_codes_have_120_random_bits_and_a_seed_160(site, clock, drawn):
+def test_recovery_codes_have_120_random_bits_and_a_totp_secret_160(site, clock, drawn):
     app = set_up_app(site.signed_in(), clock)
     codes = {base64.b32decode(code.replace("-", "").upper()) for code in app.recovery_codes}
     assert len(codes) == 10
@@ -48,7 +48,7 @@ def test_recovery_codes_have_120_random_bits_and_a_seed_160(site, clock, drawn):
     assert len(base64.b32decode(app.seed)) == 20
 
 
-def test_a_seed_comes_from_the_systems_generator(site, monkeypatch):
+def test_a_totp_secret_comes_from_the_systems_generator(site, monkeypatch):
     browser = site.signed_in()
     monkeypatch.setattr(random.SystemRandom, "getrandbits", lambda *_: 1)
     assert App(site.clock, browser.get(f"{AUTH}/account/totp/new")).seed == "B" * 32

@@ -1,4 +1,4 @@
-"""Signing out from the application's code, through the handle."""
+"""Signing out from the application's code, through `Auth.sign_out`."""
 
 import json
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import click
 
-from authmw.cli.target import Target, pass_target
+from authmw.cli.target import pass_site
 from authmw.cli.terminal import complain
+from authmw.features.services import Services
 from authmw.files.atomicfile import replace_file
 from authmw.files.spreadsheet import csv_chunks
 from authmw.transfer import exporting
@@ -22,10 +23,9 @@ from authmw.transfer import exporting
     help="Write this file, not standard output.",
 )
 @click.option("--with-hashes", is_flag=True, help="Add the column password_hash.")
-@pass_target
-def export(target: Target, output: Path, with_hashes: bool) -> None:
+@pass_site
+def export(site: Services, output: Path, with_hashes: bool) -> None:
     """Write the users as CSV, which `import csv` reads back."""
-    site = target.open()
     chunks = csv_chunks(exporting.rows(site.context, with_hashes=with_hashes))
     if output == Path("-"):
         sys.stdout.buffer.writelines(chunks)

@@ -8,7 +8,7 @@ import click
 
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.names import group_name
-from authmw.cli.target import Target, command, pass_target
+from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import complain, json_option, listing, say
 from authmw.core.accounts import administrators
 from authmw.core.accounts.groups import looks_like_a_list
@@ -55,10 +55,9 @@ def group() -> None:
 
 @group.command("list")
 @json_option
-@pass_target
-def list_groups(target: Target, as_json: bool) -> None:
+@pass_site
+def list_groups(site: Services, as_json: bool) -> None:
     """List the groups and their members."""
-    site = target.open()
     members: dict[str, list[str]] = {name: [] for name in site.groups.sizes()}
     for user in site.users.all():
         for name in user.groups:
@@ -97,10 +96,9 @@ def delete(target: Target, name: str) -> None:
 @group.command()
 @click.argument("name", metavar="GROUP")
 @click.argument("username", metavar="NAME")
-@pass_target
-def add_user(target: Target, name: str, username: str) -> None:
+@pass_site
+def add_user(site: Services, name: str, username: str) -> None:
     """Put a user in a group, which is created if it is new."""
-    site = target.open()
     with noting_new_groups(site):
         added = site.context.has_effect(site.users.add_to_group, username, name)
     say(f"Added {username} to {name}." if added else f"{username} is in {name} already.")
@@ -109,10 +107,9 @@ def add_user(target: Target, name: str, username: str) -> None:
 @group.command()
 @click.argument("name", metavar="GROUP")
 @click.argument("username", metavar="NAME")
-@pass_target
-def remove_user(target: Target, name: str, username: str) -> None:
+@pass_site
+def remove_user(site: Services, name: str, username: str) -> None:
     """Take a user out of a group."""
-    site = target.open()
     with noting_last_administrator(site):
         site.users.remove_from_group(username, name)
     say(f"Removed {username} from {name}.")

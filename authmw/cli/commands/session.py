@@ -7,7 +7,7 @@ import click
 from authmw.base.errors import AccountError
 from authmw.base.records import Account, Session
 from authmw.cli.losses import noting_losses
-from authmw.cli.target import Target, command, pass_target
+from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
 from authmw.core.accounts.accounts import require_account
 from authmw.core.sessions.losses import Loss
@@ -33,10 +33,9 @@ def session() -> None:
 @session.command("list")
 @click.argument("name", required=False)
 @json_option
-@pass_target
-def list_sessions(target: Target, name: str | None, as_json: bool) -> None:
+@pass_site
+def list_sessions(site: Services, name: str | None, as_json: bool) -> None:
     """List the live sessions of one user, or of everyone."""
-    site = target.open()
     user_id = None if name is None else require_account(site.context, name).user_id
     records = [_record(*found) for found in site.sessions.live(user_id)]
     listing(records, _COLUMNS, as_json, empty="There are no live sessions.")

@@ -12,7 +12,7 @@ from authmw.base.errors import AccountError, ConfigError, Unavailable, suggestio
 from authmw.cli import passwords
 from authmw.cli.commands.group import noting_last_administrator, noting_new_groups
 from authmw.cli.losses import noting_losses
-from authmw.cli.target import Target, command, pass_target
+from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
 from authmw.core.accounts.accounts import all_accounts, require_account
 from authmw.core.accounts.users import unlock_address
@@ -83,10 +83,9 @@ def add(
 
 @user.command("invite")
 @click.argument("name")
-@pass_target
-def invite_user(target: Target, name: str) -> None:
+@pass_site
+def invite_user(site: Services, name: str) -> None:
     """E-mail a user a link at which they choose a password."""
-    site = target.open()
     _require_invitations(site)
     _invite(site, name)
 
@@ -122,13 +121,12 @@ def _signing_out(
 
 @user.command()
 @click.argument("name")
-@pass_target
-def clear_factors(target: Target, name: str) -> None:
+@pass_site
+def clear_factors(site: Services, name: str) -> None:
     """Remove a user's second factors, and end their sessions.
 
     Their API tokens and e-mailed links stop working too.
     """
-    site = target.open()
     with _signing_out(site, name, Loss.EVERYTHING) as suffix:
         site.users.clear_factors(name)
         say(f"Cleared the second factors of {name}{suffix}")
@@ -136,10 +134,9 @@ def clear_factors(target: Target, name: str) -> None:
 
 @user.command("list")
 @json_option
-@pass_target
-def list_users(target: Target, as_json: bool) -> None:
+@pass_site
+def list_users(site: Services, as_json: bool) -> None:
     """List the users."""
-    site = target.open()
     records = [
         one.as_user(site.settings.admin_group).as_dict()
         | {"active": one.may_sign_in, "method": one.method, "external_id": one.external_id}
@@ -169,23 +166,21 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
 
 @user.command()
 @click.argument("name")
-@pass_target
-def activate(target: Target, name: str) -> None:
+@pass_site
+def activate(site: Services, name: str) -> None:
     """Let a deactivated user sign in again."""
-    site = target.open()
     changed = site.context.has_effect(site.users.activate, name)
     say(f"Activated {name}." if changed else f"{name} is active already.")
 
 
 @user.command()
 @click.argument("name")
-@pass_target
-def deactivate(target: Target, name: str) -> None:
+@pass_site
+def deactivate(site: Services, name: str) -> None:
     """Sign a user out everywhere, and keep them out.
 
     Their API tokens and e-mailed links stop working for good.
     """
-    site = target.open()
     with noting_last_administrator(site), _signing_out(site, name, Loss.EVERYTHING) as suffix:
         changed = site.context.has_effect(site.users.deactivate, name)
         say(f"Deactivated {name}{suffix}" if changed else f"{name} is inactive already.")
@@ -193,10 +188,9 @@ def deactivate(target: Target, name: str) -> None:
 
 @user.command()
 @click.argument("name")
-@pass_target
-def promote(target: Target, name: str) -> None:
+@pass_site
+def promote(site: Services, name: str) -> None:
     """Make a user an administrator."""
-    site = target.open()
     changed = site.context.has_effect(site.users.promote, name)
     say(f"Made {name} an administrator." if changed else f"{name} is an administrator already.")
     if not require_account(site.context, name).may_sign_in:
@@ -206,10 +200,9 @@ def promote(target: Target, name: str) -> None:
 
 @user.command()
 @click.argument("name")
-@pass_target
-def demote(target: Target, name: str) -> None:
+@pass_site
+def demote(site: Services, name: str) -> None:
     """Make an administrator an ordinary user."""
-    site = target.open()
     with noting_last_administrator(site):
         site.users.demote(name)
     say(f"Demoted {name}.")
@@ -221,14 +214,13 @@ def demote(target: Target, name: str) -> None:
 @user.command()
 @click.argument("name")
 @click.option("--yes", "-y", is_flag=True, help="Do not ask. A script is never asked.")
-@pass_target
-def delete(target: Target, name: str, yes: bool) -> None:
+@pass_site
+def delete(site: Services, name: str, yes: bool) -> None:
     """Delete a user for good, with their API tokens and second factors.
 
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.
     """
-    site = target.open()
     row = require_account(site.context, name).as_user(site.settings.admin_group)
     name, asks = row.username, is_interactive() and not yes
     with noting_losses(site, Loss.DELETION, row.user_id, will_ask=asks):

@@ -37,7 +37,7 @@ class BadToken(AuthError):
 
 
 @dataclass(eq=False, repr=False)
-class Tokens:
+class ApiTokens:
     _context: Context
     max_lifetime: timedelta
     _chain: MethodChain

@@ -8,15 +8,15 @@ class EmailChangeFeature(Feature[None]):
     name = "email_change"
 
     def register(self, web: Registry) -> None:
-        from authmw.features.email_change.pages import AddressPage
-        from authmw.features.email_change.rules import ROUTE, AddressChange
+        from authmw.features.email_change.pages import EmailChangePage
+        from authmw.features.email_change.rules import ROUTE, EmailChange
 
         site = self.services
         domains = site.feature_settings["registration"].allowed_domains
-        change = AddressChange(
+        change = EmailChange(
             site.context, domains, site.sessions, site.one_time_tokens, site.mail, site.account_mail
         )
-        page = AddressPage(change, site.losses)
+        page = EmailChangePage(change, site.losses)
         web.section("account", page.section)
         routes = {
             "/account/email": {"GET": fresh(page.show), "POST": page.ask},

@@ -7,13 +7,13 @@ from authmw.base.records import Account
 from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.throttle import Throttled
-from authmw.features.email_change.rules import AddressChange
+from authmw.features.email_change.rules import EmailChange
 from authmw.web import HttpError, Reply, Section, UserRequest
 from authmw.web.outcomes import too_many_messages
 
 
-class AddressPage:
-    def __init__(self, change: AddressChange, losses: Losses) -> None:
+class EmailChangePage:
+    def __init__(self, change: EmailChange, losses: Losses) -> None:
         self._change = change
         self._losses = losses
 

@@ -26,7 +26,7 @@ _LINK = AddressLink(ROUTE, Purpose.ADDRESS, LINK_SECONDS, "NEW_ADDRESS", "addres
 
 
 @dataclass(eq=False, repr=False)
-class AddressChange:
+class EmailChange:
     _context: Context
     _allowed_domains: Sequence[str]  # for those who registered themselves
     _sessions: Sessions

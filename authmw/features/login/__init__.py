@@ -19,10 +19,8 @@ class LoginFeature(Feature[None]):
 
         site, responder, form = self.services, web.responder, login_form(self.services, web)
         whoami = Whoami(responder, site.authenticator, web.guard.identify)
-        redirects = ProviderRoutes(responder, whoami, site.redirect_login, form)
-        login = SignInPage(
-            responder, whoami, site.password_login, site.second_step, form, redirects
-        )
+        provider = ProviderRoutes(responder, whoami, site.redirect_login, form)
+        login = SignInPage(responder, whoami, site.password_login, site.second_step, form, provider)
         logout = SignOutPage(
             responder,
             whoami,
@@ -34,9 +32,9 @@ class LoginFeature(Feature[None]):
         once = web.guard.replay.once
         routes: Routes = {
             "/login": {"GET": login.show, "POST": once(login.submit)},
-            "/login/*": {"GET": redirects.begin},
-            "/callback/*": {"GET": redirects.callback},
-            "/backchannel/*": {"POST": redirects.backchannel},
+            "/login/*": {"GET": provider.begin},
+            "/callback/*": {"GET": provider.callback},
+            "/backchannel/*": {"POST": provider.backchannel},
             "/logout": {"GET": logout.show, "POST": once(logout.submit)},
             "/me": {"GET": whoami.show},
         }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.api_tokens import ApiTokens
 from authmw.core.login.completion import Attempt
 from authmw.core.login.factors import FactorOwner
 from authmw.core.login.second_step import Step
@@ -38,7 +38,7 @@ def owner_of(request: UserRequest) -> FactorOwner:
 def add_enrolment(
     web: Registry,
     step_page: StepPage,
-    tokens: Tokens,
+    tokens: ApiTokens,
     own_page: str,
     in_step: str,
     verbs: Mapping[str, Page],

@@ -8,10 +8,11 @@ import click
 
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.records import Account, Token
-from authmw.cli.target import Target, command, pass_target
+from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import complain, id_type, json_option, listing, say, timestamp
 from authmw.config.declared import duration
 from authmw.core.accounts.accounts import require_account
+from authmw.features.services import Services
 
 _COLUMNS = {
     "token_id": "ID",
@@ -55,10 +56,9 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
 @token.command("list")
 @click.argument("name", required=False)
 @json_option
-@pass_target
-def list_tokens(target: Target, name: str | None, as_json: bool) -> None:
+@pass_site
+def list_tokens(site: Services, name: str | None, as_json: bool) -> None:
     """List the live tokens of one user, or of everyone."""
-    site = target.open()
     user_id = None if name is None else require_account(site.context, name).user_id
     records = [_record(*found) for found in site.api_tokens.live(user_id)]
     listing(records, _COLUMNS, as_json, empty="There are no tokens.")

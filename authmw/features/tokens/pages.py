@@ -6,7 +6,7 @@ from typing import Any
 
 from authmw.base.errors import AccountError
 from authmw.base.records import Token
-from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.api_tokens import ApiTokens
 from authmw.core.login.validator import SessionValidator
 from authmw.core.methods.chain import MethodChain
 from authmw.web import HttpError, Reply, Section, UserRequest
@@ -19,7 +19,7 @@ _DAY = timedelta(days=1)
 
 @dataclass(eq=False, repr=False)
 class TokensPage:
-    _tokens: Tokens
+    _tokens: ApiTokens
     _validator: SessionValidator
     _chain: MethodChain
 

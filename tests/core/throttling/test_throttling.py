@@ -257,7 +257,7 @@ def test_failures_are_delayed_but_a_success_and_a_429_are_not(foo_site, clock):
 
 
 @pytest.mark.parametrize(("seconds", "delayed_to"), [(1.5, 1.5), (30, 2)])
-def test_a_quick_failure_is_padded_to_the_slowest_check_within_a_bound(
+def test_a_quick_failure_is_delayed_to_the_slowest_check_within_a_bound(
     foo_site, foo, clock, seconds, delayed_to
 ):
     foo_site.signed_in()  # a quick check, which a slower one must replace

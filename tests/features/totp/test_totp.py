@@ -133,7 +133,7 @@ def test_the_first_factor_ends_sessions_and_tokens_obtained_without_one(site, cl
     assert here.who() == "mira"
 
 
-def test_neither_seed_nor_codes_are_stored_or_logged(site, clock, database_url, caplog):
+def test_neither_secret_nor_codes_are_stored_or_logged(site, clock, database_url, caplog):
     caplog.set_level(logging.DEBUG)
     app = set_up_app(site.signed_in(), clock)
     enter_code(waiting(site), app.recovery_codes[0])

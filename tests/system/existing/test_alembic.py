@@ -145,6 +145,7 @@ def test_importing_alembic_loads_next_to_nothing_of_ours():
     loaded = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
     assert set(loaded.split()) == {
         "authmw.alembic_plugin",
+        "authmw.base",
         "authmw.base.errors",
         "authmw.base.model",
     }

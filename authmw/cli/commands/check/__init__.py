@@ -4,9 +4,13 @@ from collections.abc import Iterator
 
 import click
 
+from authmw.app.discovery import OPTIONAL
+from authmw.app.pipeline import Pipeline
+from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD
+from authmw.base.signing import new_token
 from authmw.cli.commands.check import accounts, settings, storage
-from authmw.cli.commands.check.finding import Finding
+from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.target import Target, is_about, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
 
@@ -34,9 +38,9 @@ def _findings(target: Target) -> Iterator[Finding]:
     runtime = target.load(even_if_refused=True)
     site = runtime.services
     for problem in dict.fromkeys([*runtime.problems, *runtime.page_problems()]):
-        yield Finding("problem", problem)
+        yield problem_of(problem)
     for warning in runtime.config.warnings():
-        yield Finding("warning", warning)
+        yield warning_of(warning)
     is_located = not any(is_about("database_url", problem) for problem in runtime.problems)
     is_secret_read = not any(is_about("secret", problem) for problem in runtime.problems)
     if is_located and is_secret_read:
@@ -56,7 +60,7 @@ def _findings(target: Target) -> Iterator[Finding]:
             yield from accounts.check_administrators(site, methods)
         yield from accounts.check_registration(site, methods)
         yield from accounts.check_groups(site)
-        yield from (Finding("warning", text) for text in runtime.database_warnings())
+        yield from (warning_of(text) for text in runtime.database_warnings())
     elif site.chain.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.
         is_missing = site.database.is_missing or not is_located
@@ -68,3 +72,9 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from settings.check_hidden_routes(target.stack.middleware.app, site.settings.prefix)
     yield from settings.check_proxies(site)
     yield from settings.check_mail(site)
+    if not runtime.problems and {*site.settings.features} - {*OPTIONAL}:
+        site.encryptor.site_secrets = [new_token()]  # nothing is served, so any will do
+        try:
+            Pipeline(runtime)  # another package's routes may clash
+        except ConfigError as error:
+            yield problem_of(str(error))

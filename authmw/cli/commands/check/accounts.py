@@ -7,7 +7,7 @@ from contextlib import suppress
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.names import group_name
-from authmw.cli.commands.check.finding import Finding
+from authmw.cli.commands.check.finding import Finding, warning_of
 from authmw.cli.target import command
 from authmw.core.accounts import administrators
 from authmw.core.accounts.accounts import has_accounts
@@ -19,8 +19,7 @@ from authmw.features.services import Services
 def check_accounts(site: Services) -> Iterator[Finding]:
     if not administrators.any_active(site.context):
         has_users = has_accounts(site.context)
-        yield Finding(
-            "warning",
+        yield warning_of(
             "There is no active administrator." if has_users else "There are no users.",
             f"Run: {command('user add NAME --admin')}",
         )
@@ -31,14 +30,12 @@ def check_administrators(site: Services, methods: Methods) -> Iterator[Finding]:
     if not administrators.any_active(context) or administrators.any_can_sign_in(context, methods):
         return
     if administrators.any_with_method(context, methods):
-        yield Finding(
-            "warning",
+        yield warning_of(
             "No administrator can sign in: a second factor needs a feature that is off.",
             f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
         )
     elif LOCAL_METHOD not in methods and all(_is_built_in(site, name) for name in methods):
-        yield Finding(
-            "warning",
+        yield warning_of(
             "No administrator's account belongs to a working method, and a method never takes "
             "one over, even if it knows the same name.",
             f"Use db as well, or run: {command('user link NAME METHOD')}",
@@ -54,14 +51,12 @@ def check_registration(site: Services, methods: Methods) -> Iterator[Finding]:
     if "registration" not in site.settings.features:
         return
     if LOCAL_METHOD not in methods:
-        yield Finding(
-            "warning",
+        yield warning_of(
             "features: registration is on, but nobody can register while the method db is off.",
             "Use db as well, or take registration out of `features`.",
         )
     elif site.feature_settings["registration"].approval and not approvers(site.context):
-        yield Finding(
-            "warning",
+        yield warning_of(
             "registration.approval: no administrator will be told of new registrations, because "
             "no active administrator has an e-mail address that mail can be sent to.",
             "An administrator can add theirs on the account page. Or run: "
@@ -76,8 +71,7 @@ def check_groups(site: Services) -> Iterator[Finding]:
     for setting, name in [*named, ("admin_group", settings.admin_group)]:
         with suppress(AccountError):  # not set, or already among the problems
             if group_name(name) not in existing:
-                yield Finding(
-                    "warning",
+                yield warning_of(
                     f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
                     "Unless a method grants it at sign-in, mend the name, or run: "
                     + command(f"group add-user {shlex.quote(name)} NAME"),

@@ -1,5 +1,6 @@
 """A problem, warning or note that `authmw check` reports."""
 
+from functools import partial
 from typing import Literal, NamedTuple
 
 Level = Literal["problem", "warning", "note"]
@@ -9,3 +10,6 @@ class Finding(NamedTuple):
     level: Level
     text: str
     remedy: str = ""  # empty if `text` includes the remedy
+
+
+problem_of, warning_of = partial(Finding, "problem"), partial(Finding, "warning")

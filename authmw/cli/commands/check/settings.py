@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from authmw.base.errors import Unavailable
-from authmw.cli.commands.check.finding import Finding
+from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.layers import is_instance_of, name_of
 from authmw.cli.target import command
 from authmw.core.mail.smtp import Smtp
@@ -17,25 +17,22 @@ def check_methods(site: Services, methods: Iterable[Method]) -> Iterator[Finding
     for method in methods:
         problem, warning = method.check()
         if problem:
-            yield Finding(
-                "problem",
+            yield problem_of(
                 site.environment.explain(problem),
                 f"Mend the method or its {method.name}.* settings, or {alternative}",
             )
         if warning:
-            yield Finding("warning", site.environment.explain(warning))
+            yield warning_of(site.environment.explain(warning))
 
 
 def check_rules(site: Services, has_settings: bool) -> Iterator[Finding]:
     if not has_settings:
-        yield Finding(
-            "warning",
+        yield warning_of(
             "The site's settings were not checked, except for those in environment variables.",
             "Name the site with -c or --app.",
         )
     elif not (site.settings.require_login or site.settings.require_group):
-        yield Finding(
-            "warning",
+        yield warning_of(
             "There is no access rule, so guests reach every page that does not guard itself.",
             "To protect the whole site, set: require_login = /",
         )
@@ -46,14 +43,12 @@ def check_outer_layer(layer: object) -> Finding:
     if is_instance_of(layer, "werkzeug.ProxyFix"):
         return Finding("note", f"{wraps}, which is its right place. It serves no page of its own.")
     if is_instance_of(layer, "engineio.WSGIApp"):
-        return Finding(
-            "problem",
+        return problem_of(
             f"{wraps}, so guests can connect to Socket.IO, whatever the access rules say.",
             "Add AuthMiddleware after Socket.IO is set up: with Flask, below SocketIO(app) or "
             "init_app(app). Then see that an access rule covers its path, /socket.io by default.",
         )
-    return Finding(
-        "warning",
+    return warning_of(
         f"{wraps}, so authmw does not protect what it answers itself or passes elsewhere.",
         "If any of that is private, add this layer first, and wrap AuthMiddleware around it.",
     )
@@ -64,8 +59,7 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
     if is_instance_of(app, "flask.Flask"):
         paths = {rule.rule for rule in app.url_map.iter_rules()}  # type: ignore[attr-defined]
         if hidden := sorted(path for path in paths if f"{path}/".startswith(f"{prefix}/")):
-            yield Finding(
-                "warning",
+            yield warning_of(
                 f"prefix: authmw answers all of {prefix}, so these routes of the application are "
                 f"never reached: {', '.join(hidden)}",
                 "If you still need them, give authmw another, as in: prefix = /account",
@@ -75,8 +69,7 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
 def check_proxies(site: Services) -> Iterator[Finding]:
     for peer in site.settings.trusted_proxies:
         if peer.endswith("/0"):
-            yield Finding(
-                "warning",
+            yield warning_of(
                 f"trusted_proxies: {peer} is everyone, so any client's headers are believed.",
                 "List only your proxies, unless nothing else can reach the site.",
             )
@@ -87,4 +80,4 @@ def check_mail(site: Services) -> Iterator[Finding]:
         try:
             site.mail.mailer.check_connection()
         except Unavailable as error:
-            yield Finding("problem", str(error), "Mend the smtp.* settings.")
+            yield problem_of(str(error), "Mend the smtp.* settings.")

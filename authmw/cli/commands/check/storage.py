@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterator
 
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.cli.commands.check.finding import Finding
+from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.target import command
 from authmw.cli.terminal import counted
 from authmw.core import fingerprint
@@ -29,12 +29,10 @@ def check_secret(site: Services, has_settings: bool) -> Iterator[Finding]:
     try:
         read_secrets(file)
     except ConfigError as error:
-        yield Finding("problem", str(error))
+        yield problem_of(str(error))
     if os.name == "posix" and file.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
-        yield Finding(
-            "problem",
-            f"secret: {file} is open to other users.",
-            f"Run: chmod 600 {shlex.quote(str(file))}",
+        yield problem_of(
+            f"secret: {file} is open to other users.", f"Run: chmod 600 {shlex.quote(str(file))}"
         )
 
 
@@ -43,7 +41,7 @@ def check_fingerprint(site: Services, has_settings: bool) -> Iterator[Finding]:
     accept = command("db accept-secret")
     if fingerprint.is_unknown(site.database, secrets):
         if secrets:
-            yield Finding("problem", fingerprint.CHANGED, fingerprint.REMEDY.format(command=accept))
+            yield problem_of(fingerprint.CHANGED, fingerprint.REMEDY.format(command=accept))
         elif file and not file.exists():
             yield Finding(
                 "problem" if has_settings else "warning",
@@ -52,8 +50,7 @@ def check_fingerprint(site: Services, has_settings: bool) -> Iterator[Finding]:
                 f"Restore the secret. If it is lost, start the site and then run: {accept}",
             )
     elif secrets and (count := fingerprint.count_unreadable_totp_secrets(site.database, secrets)):
-        yield Finding(
-            "warning",
+        yield warning_of(
             f"secret: {counted(count, 'authenticator app')} cannot be used without an earlier "
             "secret.",
             "Add that secret as a second line. If it is lost, each user can sign in with a "
@@ -78,15 +75,13 @@ def check_disk(site: Services) -> Iterator[Finding]:
 def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
     database = site.database
     if database.is_in_memory:
-        yield Finding(
-            "warning",
+        yield warning_of(
             "database_url: the database is in memory, so each process has its own and loses it.",
             "Use a file, such as sqlite:///auth.db.",
         )
         return
     if site.database.is_missing:
-        yield Finding(
-            "problem",
+        yield problem_of(
             f"There is no database at {database.file}.",
             f"To create it, run: {command('db upgrade')}"
             if is_named
@@ -106,7 +101,7 @@ def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
                 f"Run: {command('db upgrade')}",
             )
     except (ConfigError, saved.Corrupt) as error:
-        yield Finding("problem", str(error))
+        yield problem_of(str(error))
     except Unavailable as error:
         remedy = (
             "See that it is a SQLite file, that the site may write to it and to its folder, and "
@@ -116,4 +111,4 @@ def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
             "needs SELECT, INSERT, UPDATE and DELETE on every authmw_ table, and the use of their "
             "sequences."
         )
-        yield Finding("problem", str(error), remedy)
+        yield problem_of(str(error), remedy)

@@ -12,8 +12,8 @@ from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
 import click
 
-from authmw.app import discovery
 from authmw.app.build import build
+from authmw.app.discovery import OPTIONAL, load, missing_libraries
 from authmw.cli.commands.demo.site import RULES, DemoSite
 from authmw.cli.target import Target, pass_target
 from authmw.cli.terminal import complain, say
@@ -87,8 +87,9 @@ def _print_mail(message: EmailMessage) -> None:
 
 
 def _site(folder: str, url: str, password: str) -> AuthMiddleware:
-    features = [one for one in discovery.OPTIONAL if discovery.has_libraries(discovery.load(one))]
-    if lacking := [name for name in discovery.OPTIONAL if name not in features]:
+    lacking = [one for one in OPTIONAL if missing_libraries(load(one))]
+    features = [one for one in OPTIONAL if one not in lacking]
+    if lacking:
         complain(f"To see all features, run: pip install 'authmw[{','.join(lacking)}]'")
     settings = {
         **RULES,

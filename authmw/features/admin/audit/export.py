@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from authmw.base.errors import AccountError
 from authmw.core.audit.log import Audit
-from authmw.features.admin.audit import query
+from authmw.features.admin.audit.log import filter_of
 from authmw.files.spreadsheet import csv_chunks
 from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.reply import Headers
@@ -31,7 +31,7 @@ class Export:
             return Download([])
         self._audit.catch_up()
         try:
-            rows = self._audit.export(query.filter_of(request))
+            rows = self._audit.export(filter_of(request))
         except AccountError as error:
             raise HttpError(400, request.explain(error)) from None
         return Download(csv_chunks(rows, ";" if request.query.text("separator") == ";" else ","))

@@ -1,5 +1,7 @@
 """`/admin/audit`: searching the audit log, and setting its retention period."""
 
+import re
+from dataclasses import fields
 from datetime import timedelta
 from functools import partial
 
@@ -9,13 +11,14 @@ from authmw.core.audit import retention
 from authmw.core.audit.log import Audit, Filter
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
-from authmw.features.admin.audit import query
+from authmw.store.events import Position
 from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.event_details import Details
 from authmw.web.forms.parsing import read_number
 
 ROUTE = "/admin/audit"
 PAGE_SIZE = 50
+_POSITION = re.compile(r"([0-9]{1,12}\.[0-9]{1,20})_([0-9]{1,18})")
 
 
 class LogPage:
@@ -46,7 +49,7 @@ class LogPage:
         return request.done("AUDIT_RETENTION" if is_new else "AUDIT_RETENTION_KEPT", ROUTE)
 
     def _page(self, request: UserRequest, error: str = "", typed_days: str | None = None) -> Reply:
-        wanted, before = query.filter_of(request), query.position_of(request)
+        wanted, before = filter_of(request), _position_of(request)
         try:
             rows, days = self._audit.search(wanted, PAGE_SIZE + 1, before), self._audit.days(wanted)
         except AccountError as refusal:
@@ -54,7 +57,7 @@ class LogPage:
         given, following = wanted.given(), ""
         if rows and len(rows) > PAGE_SIZE:
             del rows[PAGE_SIZE:]
-            following = request.url(ROUTE, **given, before=query.after(rows[-1]))
+            following = request.url(ROUTE, **given, before=f"{rows[-1].time!r}_{rows[-1].event_id}")
         methods = [*self._chain.methods, PASSKEY, TOKEN, wanted.method]
         method_name = partial(request.responder.method_name, request.info)
         return request.page(
@@ -76,3 +79,15 @@ class LogPage:
             most_days=retention.MAX_DAYS,
             failure_rows=retention.MAX_FAILURE_ROWS,
         )
+
+
+def filter_of(request: UserRequest) -> Filter:
+    return Filter(**{one.name: request.query.text(one.name).strip() for one in fields(Filter)})
+
+
+def _position_of(request: UserRequest) -> Position | None:
+    if not (text := request.query.text("before")):
+        return None
+    if not (found := _POSITION.fullmatch(text)):
+        raise HttpError(404, "NOT_FOUND")
+    return Position(float(found[1]), int(found[2]))

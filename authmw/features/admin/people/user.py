@@ -13,7 +13,7 @@ from authmw.core.accounts.accounts import account_by_id, granting_methods, outsi
 from authmw.core.accounts.groups import Groups
 from authmw.core.accounts.users import Users
 from authmw.core.context import Context
-from authmw.core.login.api_tokens import Tokens
+from authmw.core.login.api_tokens import ApiTokens
 from authmw.core.login.factors import Factors
 from authmw.core.mail.account_mail import AccountMail
 from authmw.core.methods.chain import MethodChain
@@ -40,7 +40,7 @@ class UserPage:
     _devices: Devices
     _throttle: Throttle
     _factors: Factors
-    _tokens: Tokens
+    _tokens: ApiTokens
     _losses: Losses
     _account_mail: AccountMail
     _listings: Listings
