@@ -249,12 +249,12 @@ def test_check_finds_a_clash_of_routes(install, make_site, database_url, tmp_pat
         web.routes({path: {"GET": print}}, access="user")
 
     install(extra=feature(register=register))
-    make_site()
+    make_site(secret="s" * 32)
     settings = f"database_url = {database_url}\nsecret = {'s' * 32}\nfeatures = extra\n"
     (ini := tmp_path / "site.ini").write_text(f"[filter:auth]\nuse = egg:authmw\n{settings}")
     result = CliRunner().invoke(main, ["-c", str(ini), "check"])
     is_reported = "problem: features: extra: another feature has the route" in result.stdout
-    assert (is_reported, "Found 0 problems" in result.stdout) == (bool(status), not status)
+    assert (is_reported, result.exit_code) == (bool(status), status)
 
 
 def test_a_copy_of_authmw_without_package_metadata_has_its_features(make_site, monkeypatch):
