@@ -1,8 +1,8 @@
 """The whole decision about a request: serve one of our pages, refuse it, or let it through."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 from wsgiref.types import WSGIEnvironment
 
 from authmw.app.runtime import Runtime
@@ -26,7 +26,8 @@ from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
 
-class Proceed(NamedTuple):
+@dataclass(slots=True)  # quicker to make than a NamedTuple
+class Proceed:
     """Call the application, and pass its response's headers through `edit_headers`, if any."""
 
     user: User

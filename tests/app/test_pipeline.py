@@ -40,7 +40,7 @@ def test_a_user_proceeds_and_the_response_is_kept_out_of_caches(site):
     decision = site.auth._pipeline.check(given)
     assert isinstance(decision, Proceed)
     assert (decision.user.username, decision.auth.method) == ("mira", "db")
-    assert (given["authmw.user"], given["authmw.auth"]) == decision[:2]
+    assert (given["authmw.user"], given["authmw.auth"]) == (decision.user, decision.auth)
     assert dict(decision.edit_headers([]))["Cache-Control"] == "no-store"
 
 
