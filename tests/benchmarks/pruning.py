@@ -1,6 +1,8 @@
 """Sign-ins, which prune, and another process's page views, with and without a backlog.
 
-Both cases use one database. Two days later by an instance's clock, all its sessions have expired.
+Both cases use one database and a clock two days ahead, by which all its sessions have expired. The
+instance without a backlog is given nothing to prune. With a slower clock of its own, it would take
+the other's rows for those of a clock that ran fast, and move them back.
 """
 
 import multiprocessing
@@ -44,10 +46,11 @@ def measure(title, url, users, now, quick):
     names = map(sites.name_of, cycle(range(users)))
     sign_ins, views = ([], []), ([], [])  # without a backlog, and with one
     with (
-        sites.site(url, method=[sites.Hashless()], clock=sites.StillClock(now)) as tidy,
+        sites.site(url, method=[sites.Hashless()], clock=sites.StillClock(later)) as tidy,
         sites.site(url, method=[sites.Hashless()], clock=sites.StillClock(later)) as behind,
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as viewer,
     ):
+        tidy._services.password_login._cleanup.steps.clear()
         viewer.submit(_view_for, seconds, url, later).result()
         for auth in (tidy, behind):
             sign_in(auth, next(names))

@@ -1,6 +1,9 @@
 """The benchmark code still works with the product. No timing is asserted here."""
 
+import subprocess
+import sys
 from importlib import import_module
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -30,3 +33,13 @@ def test_copied_sessions_are_valid_and_a_wrong_response_stops_the_benchmark(tmp_
         race({"right": viewing(auth, sites.cookie_of(4), "user1")}, rounds=1, calls=1)
         with pytest.raises(Wrong, match="user1"):
             race({"wrong": viewing(auth, sites.cookie_of(4), "user2")}, rounds=1, calls=1)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("part", ["servers", "scale"])
+def test_the_parts_that_move_a_clock_get_right_answers(part):
+    command = [sys.executable, "-m", "tests.benchmarks", part, "--quick"]
+    root = Path(__file__).parents[2]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    assert "A clock has been fast" not in done.stderr

@@ -20,7 +20,8 @@ BROWSER = (
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) "
     "Chrome/140.0.0.0 Safari/537.36"
 )
-LAST_SEEN_DUE = 600  # seconds after which a request writes last-seen, well short of expiry
+# Seconds after which a request writes last-seen. Over five minutes would count as a fast clock.
+LAST_SEEN_DUE = 120
 _FIRST_ID = 1000  # clear of ANONYMOUS and of the accounts that are added one by one
 _SIGNER = itsdangerous.Signer(
     SECRET, salt="authmw.session", key_derivation="hmac", digest_method=hashlib.sha256
