@@ -13,7 +13,7 @@ from authmw.store.engine.urls import new_engine
 
 POOL_SIZE = 5
 MAX_CONNECTIONS = 30
-SILENCE_SECONDS = 4  # the read timeout: a server that is silent for this long has hung
+READ_TIMEOUT = 4  # seconds: a server that is silent for this long has hung
 MYSQL_ALL_ROWS = 2**64 - 1
 
 # What authmw's statements assume, whatever the server's defaults are.
@@ -30,7 +30,7 @@ _MYSQL_SESSION = {
 
 
 class Backend(ABC):
-    lock_seconds: float = SILENCE_SECONDS - 1  # so that the server refuses before we give up on it
+    lock_seconds: float = READ_TIMEOUT - 1  # so that the server refuses before we give up on it
     ping: str | None = "SELECT 1"
     after_transaction: str | None = None
 
@@ -40,14 +40,14 @@ class Backend(ABC):
         self.engine = new_engine(
             url,
             "database_url",
-            SILENCE_SECONDS,
+            READ_TIMEOUT,
             connect_args={key: one for key, one in self.options().items() if key not in url.query},
             isolation_level="AUTOCOMMIT",
             poolclass=sa.QueuePool,
             pool_size=size,
             max_overflow=most - size,
             pool_reset_on_return=None,
-            pool_timeout=SILENCE_SECONDS,
+            pool_timeout=READ_TIMEOUT,
         )
         sa.event.listen(self.engine, "handle_error", self._drop_if_stale)
         self.listen()
@@ -118,7 +118,7 @@ class PostgreSQL(Backend):
         if self.driver == "pg8000":
             return {}
         # Keepalives stop a firewall from silently dropping an idle connection.
-        return {"connect_timeout": SILENCE_SECONDS, "keepalives_idle": 60}
+        return {"connect_timeout": READ_TIMEOUT, "keepalives_idle": 60}
 
     def listen(self) -> None:
         if self.driver == "psycopg":
@@ -146,7 +146,7 @@ class MySQL(Backend):
 
     def options(self) -> dict[str, Any]:
         timeouts = ("read_timeout", "write_timeout") if self.driver == "pymysql" else ()
-        return dict.fromkeys(("connect_timeout", *timeouts), SILENCE_SECONDS)
+        return dict.fromkeys(("connect_timeout", *timeouts), READ_TIMEOUT)
 
     def listen(self) -> None:
         # First, since SQLAlchemy reads sql_mode to learn how to quote.

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import AuthError, ConfigError, Unavailable
 from authmw.store.engine import backends
-from authmw.store.engine.backends import is_busy
+from authmw.store.engine.backends import READ_TIMEOUT, is_busy
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
@@ -239,12 +239,10 @@ class Database:
         try:
             with self._connect(first_statement) as connection:
                 try:
-                    self._set_read_timeout(
-                        connection, backends.SILENCE_SECONDS + self._allowance.get()
-                    )
+                    self._set_read_timeout(connection, READ_TIMEOUT + self._allowance.get())
                     yield connection
                 finally:
-                    self._set_read_timeout(connection, backends.SILENCE_SECONDS)
+                    self._set_read_timeout(connection, READ_TIMEOUT)
         except sa.exc.IntegrityError:
             raise Conflict("The change collided with another. Try again.") from None
         except sa.exc.SQLAlchemyError as error:

@@ -99,7 +99,7 @@ def test_the_answer_to_an_interrupted_lookup_reaches_nobody_else(site, monkeypat
 
 @on_servers
 def test_only_bulk_work_may_outlast_the_read_timeout(site, database_kind, monkeypatch):
-    monkeypatch.setattr("authmw.store.engine.database.SILENCE_SECONDS", 0.2)
+    monkeypatch.setattr("authmw.store.engine.database.READ_TIMEOUT", 0.2)
     database = site.auth._services.database
     slow = "SELECT 7 FROM pg_sleep(1)" if database_kind == "postgresql" else "SELECT 7 + sleep(1)"
     with database.allowing(30), database.reading() as connection:
