@@ -31,8 +31,8 @@ _ALWAYS_ON += [MethodsFeature, PeopleFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
 OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens")
 
-_LISTS = ("requires", "libraries", "factor_kinds", "commands")
-_UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}
+_TUPLE_FIELDS = ("requires", "libraries", "factor_kinds", "commands")
+_UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}  # not in `features`
 
 
 @cache
@@ -71,8 +71,8 @@ def _mistake_in(found: object, name: str) -> str:
         return f"be a subclass of Feature, with name = {name!r}"
     if found.Settings and not is_dataclass(found.Settings):
         return "have a dataclass as its Settings"
-    lists = (key for key in _LISTS if isinstance(getattr(found, key), str))
-    return next((f"have a tuple as its {key}" for key in lists), "")
+    strings = (key for key in _TUPLE_FIELDS if isinstance(getattr(found, key), str))
+    return next((f"have a tuple as its {key}" for key in strings), "")
 
 
 def explain(problem: str) -> str:

@@ -16,7 +16,7 @@ from authmw.web import Jar, Registry, Reply, Responder
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.owners import Cipher
-from authmw.web.credentials import CredentialReader, with_credentials
+from authmw.web.credentials import Readers, with_credentials
 from authmw.web.forms.replay import Replay
 from authmw.web.forms.unsent import UnsentForms
 from authmw.web.guard import Guard
@@ -46,8 +46,7 @@ class Pipeline:
         self._router = Router(web.responder, site.chain, web.handlers)
         self._identify = web.guard.identify if web.readers else site.authenticator.identify
         self._varies_by = "Cookie, Authorization" if web.readers else "Cookie"
-        logout = Logout(site.revocation, site.second_step, site.redirect_login, web.responder.urls)
-        self._sign_out = logout.sign_out_of_app
+        self._sign_out = web.logout.sign_out_of_app
         self._app_cookies = None
         if names := site.settings.app_cookies:
             cipher = Cipher(secrets, site.settings.cookie_name)
@@ -104,11 +103,12 @@ def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:
     """Return a registry that the features which are on have filled."""
     site = runtime.services
     responder = Responder(site.context, site.chain, runtime.pages, runtime.languages, secrets)
-    readers: dict[str, CredentialReader] = {}
+    readers: Readers = {}
     identify = with_credentials(readers, site.authenticator.identify)
     replay = Replay(responder, runtime.submissions, site.authenticator, site.one_time_tokens)
     guard = Guard(site.context, responder, identify, replay, UnsentForms(site.encryptor))
-    web = Registry(responder, guard, readers)
+    logout = Logout(site.revocation, site.second_step, site.redirect_login, responder.urls)
+    web = Registry(responder, guard, logout, readers)
     for feature in runtime.features:
         try:
             if type(feature) in runtime.config.features:

@@ -73,8 +73,9 @@ class Runtime:
             self._database.release_connections()
 
     def page_problems(self) -> list[str]:
-        outside = discovery.folders(self.config.features)[len(discovery.folders()) :]
-        return self.pages.problems(outside) + self.languages.problems()
+        outside = [one for one in self.config.features if one.name not in discovery.built_in()]
+        folders = [one.folder for one in outside if one.folder]
+        return self.pages.problems(folders) + self.languages.problems()
 
     def database_warnings(self) -> list[str]:
         """Return what looks like a mistake in the database, whose schema must be current."""

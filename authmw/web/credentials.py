@@ -1,6 +1,6 @@
 """Authenticating a request by its `Authorization` header, before its cookies are looked at."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
@@ -13,11 +13,10 @@ Identify = Callable[[RequestInfo, Jar], Identity]
 # For a wrong one it raises BadToken, so that a script never falls back to a cookie. Its result is
 # trusted, so it must ask SessionValidator, as `ApiTokens.identify` does.
 CredentialReader = Callable[[str, RequestInfo], Identity | None]
+Readers = dict[str, CredentialReader]  # by scheme in lower case, such as "bearer"
 
 
-def with_credentials(readers: Mapping[str, CredentialReader], by_cookies: Identify) -> Identify:
-    """`readers` has the reader for each scheme, such as "bearer"."""
-
+def with_credentials(readers: Readers, by_cookies: Identify) -> Identify:
     def identify(info: RequestInfo, jar: Jar) -> Identity:
         scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
         read = readers.get(scheme.lower())

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Literal, get_args
 
 from authmw.base.errors import ConfigError
-from authmw.web.credentials import CredentialReader
+from authmw.web.credentials import CredentialReader, Readers
 from authmw.web.guard import Access, Guard
+from authmw.web.logout import Logout
 from authmw.web.page_request import Section, Slot
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
@@ -23,10 +24,11 @@ PageName = Literal[
 
 class Registry:
     def __init__(
-        self, responder: Responder, guard: Guard, readers: dict[str, CredentialReader]
+        self, responder: Responder, guard: Guard, logout: Logout, readers: Readers
     ) -> None:
         self.responder = responder
         self.guard = guard
+        self.logout = logout
         self.readers = readers
         self.handlers: dict[str, Mapping[str, Handler]] = {}
         self.slots = {page: Slot() for page in get_args(PageName)}

@@ -177,7 +177,7 @@ class Recorder:
         buffer = self._with_summaries()
         deadline = time.monotonic() + (FINISH_SECONDS if seconds is None else seconds)
         try:
-            while buffer.waiting and not self._lacks_file():
+            while buffer.waiting and not self._database.is_missing:
                 with suppress(AuthError):
                     self._write(buffer)
                 if not buffer.waiting or time.monotonic() >= deadline:
@@ -215,13 +215,9 @@ class Recorder:
             self._buffer = _Buffer()  # forked: the parent writes its rows, and may hold the lock
         return self._buffer
 
-    def _lacks_file(self) -> bool:
-        """Tell whether the SQLite file is missing. Connecting would create it."""
-        return self._database.file is not None and not self._database.file.exists()
-
     def _try_to_write(self, buffer: _Buffer) -> bool:
         try:
-            return not self._lacks_file() and self._write(buffer)
+            return not self._database.is_missing and self._write(buffer)
         except AuthError as error:
             log.warning("The audit log could not be written, and will be tried again. %s", error)
             buffer.failed_at = self._context.now()

@@ -4,7 +4,6 @@ from authmw.features.contract import Feature
 from authmw.features.login.form import LoginForm
 from authmw.features.services import Services
 from authmw.web import Registry
-from authmw.web.logout import Logout
 from authmw.web.router import Routes
 
 
@@ -22,12 +21,7 @@ class LoginFeature(Feature[None]):
         provider = ProviderRoutes(responder, whoami, site.redirect_login, form)
         login = SignInPage(responder, whoami, site.password_login, site.second_step, form, provider)
         logout = SignOutPage(
-            responder,
-            whoami,
-            site.redirect_login,
-            site.sessions,
-            site.remember_tokens,
-            Logout(site.revocation, site.second_step, site.redirect_login, responder.urls),
+            responder, whoami, site.redirect_login, site.sessions, site.remember_tokens, web.logout
         )
         once = web.guard.replay.once
         routes: Routes = {

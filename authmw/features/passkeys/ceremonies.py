@@ -82,7 +82,7 @@ class Ceremonies:
         return webauthn.options_to_json(options)
 
     def request_options(self, passkeys: Sequence[Factor], bound_to: str) -> str:
-        """With no `registered` passkeys, ask for a discoverable one, with user verification."""
+        """With no `passkeys`, ask for a discoverable one, with user verification."""
         options = webauthn.generate_authentication_options(
             rp_id=self._host,
             challenge=self._challenge(bound_to),

@@ -47,9 +47,9 @@ class Database:
         if self.is_sqlite and self._url.database not in (None, "", ":memory:"):
             self.file = Path(str(self._url.database)).absolute()
             self._url = self._url.set(database=str(self.file))
-        self._in_memory = self.is_sqlite and self.file is None  # each connection is a new database
+        self.is_in_memory = self.is_sqlite and self.file is None  # a new one for each connection
         self._backend = backends.BACKENDS[self._url.get_backend_name()](
-            self._url, single=self._in_memory
+            self._url, single=self.is_in_memory
         )
         self._engine = self._backend.engine
         self._driver_error: type[Exception] = self._engine.dialect.loaded_dbapi.Error
@@ -58,7 +58,7 @@ class Database:
         self._breaker = Breaker()
         # Kept out of the pool between requests, since a checkout costs as much as the query.
         self._readers: list[_Reader] = []
-        self._max_readers = 0 if self._in_memory else backends.POOL_SIZE
+        self._max_readers = 0 if self.is_in_memory else backends.POOL_SIZE
         self._inherited: list[_Reader] = []
         self._pid = os.getpid()
 
@@ -81,16 +81,12 @@ class Database:
 
     @property
     def is_missing(self) -> bool:
-        """Tell whether it is a SQLite file that does not exist yet."""
+        """Tell whether it is a SQLite file that does not exist yet. Connecting would create it."""
         return self.file is not None and not self.file.exists()
-
-    @property
-    def is_in_memory(self) -> bool:
-        return self.is_sqlite and self.file is None
 
     def create_file(self) -> None:
         """Make a missing SQLite file, for its owner alone, since it will hold password hashes."""
-        if self.file and not self.file.exists():
+        if self.file and self.is_missing:
             try:
                 self.file.touch(mode=0o600)
             except OSError as error:
@@ -154,7 +150,7 @@ class Database:
 
     def release_connections(self) -> None:
         """Close idle connections, so that a server which forks next has none to share."""
-        if not self._in_memory:
+        if not self.is_in_memory:
             self.close()
 
     def close(self) -> None:
@@ -204,7 +200,7 @@ class Database:
         """Discard a connection whose read failed. Return whether the server had dropped it."""
         dropped = self._engine.dialect.is_disconnect(error, connection, None)  # type: ignore[arg-type]
         dropped = dropped or self._backend.is_stale(error)
-        if not self._in_memory:
+        if not self.is_in_memory:
             connection.invalidate()  # an unread answer must never reach the next request
         connection.close()
         if dropped:
@@ -223,7 +219,7 @@ class Database:
         if not self.is_sqlite:
             self._inherited, self._readers = self._inherited + self._readers, []
         self._return_readers()
-        if not self._in_memory:
+        if not self.is_in_memory:
             self._engine.dispose(close=self.is_sqlite)
         self._pid = os.getpid()
 
