@@ -178,7 +178,7 @@ def _commands(command, full):
 def _packaging():
     for group in _setup()["options.entry_points"]:
         yield from ((f"entry point {group} {name}", "") for name in _entry_points(group))
-    extras = set(_setup()["options.extras_require"]) - {"test", "bench", "lint"}
+    extras = set(_setup()["options.extras_require"]) - {"test", "bench", "docs", "lint"}
     yield from ((f"extra {name}", "") for name in sorted(extras))
 
 

@@ -1,0 +1,126 @@
+site_name: authmw
+site_description: Sign-in for any Python WSGI application
+strict: true
+use_directory_urls: false  # so that the built pages also open from the file system
+hooks: [docs/mkdocs_hooks.py]
+exclude_docs: |
+  mkdocs_hooks.py
+  __pycache__/
+watch: [CHANGELOG.md, CONTRIBUTING.md, SECURITY.md]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # or each page would ask Google for fonts
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorial/flask.md
+      - tutorial/pyramid.md
+  - How-to guides:
+      - Users and access:
+          - how-to/roles.md
+          - how-to/require-mfa.md
+          - how-to/sign-up.md
+          - how-to/password-reset.md
+          - how-to/send-email.md
+          - how-to/api-tokens.md
+      - Company sign-in:
+          - how-to/single-sign-on.md
+          - how-to/active-directory.md
+          - how-to/write-a-plugin.md
+      - Your application:
+          - how-to/look-and-logo.md
+          - how-to/change-wording.md
+          - how-to/run-code-at-sign-in.md
+          - how-to/javascript.md
+          - how-to/testing.md
+          - how-to/other-frameworks.md
+          - how-to/share-a-database.md
+          - how-to/app-cookies.md
+          - how-to/wsgi-layers.md
+      - Existing users:
+          - how-to/import-users.md
+          - how-to/move-from-flask-login.md
+          - how-to/existing-django.md
+          - how-to/existing-pyramid.md
+          - how-to/move-from-repoze-who.md
+          - how-to/move-from-phpbb.md
+      - Deployment:
+          - how-to/reverse-proxy.md
+          - how-to/container.md
+          - how-to/several-servers.md
+          - how-to/forward-auth.md
+          - how-to/backup.md
+          - how-to/upgrade.md
+          - how-to/change-the-secret.md
+  - Troubleshooting: how-to/troubleshooting.md
+  - Explanations:
+      - explanation/overview.md
+      - explanation/accounts.md
+      - explanation/sessions.md
+      - explanation/security.md
+      - explanation/mfa.md
+      - explanation/rate-limits.md
+      - explanation/csrf.md
+      - explanation/performance.md
+      - explanation/outages.md
+      - explanation/double-submits.md
+      - explanation/phpbb.md
+  - Reference:
+      - Configuration:
+          - reference/settings.md
+          - reference/environment-variables.md
+          - reference/access-rules.md
+          - reference/databases.md
+          - reference/email.md
+          - reference/templates.md
+      - Python:
+          - reference/request.md
+          - reference/users.md
+          - reference/flask.md
+          - reference/pyramid.md
+          - reference/django.md
+          - reference/plugins.md
+      - Sign-in methods:
+          - reference/methods/ldap.md
+          - reference/methods/oidc.md
+          - reference/methods/sql.md
+          - reference/methods/htpasswd.md
+          - reference/methods/remote_user.md
+          - reference/passwords.md
+          - reference/second-factors.md
+      - Administration:
+          - reference/cli.md
+          - reference/control-panel.md
+          - reference/audit-log.md
+          - reference/import-export.md
+          - reference/csv.md
+          - reference/file-encodings.md
+      - HTTP:
+          - reference/routes.md
+          - reference/cookies.md
+      - Guarantees:
+          - interface.md
+          - reference/asvs.md
+  - The project:
+      - repository/CHANGELOG.md
+      - repository/SECURITY.md
+      - repository/CONTRIBUTING.md
+      - explanation/architecture.md
+      - how-to/extend-authmw.md
