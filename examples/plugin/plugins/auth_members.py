@@ -10,7 +10,7 @@ from authmw import LoginResult, Profile
 
 
 def init_members(config):
-    """Tell `authmw check` what to mend."""
+    """Tell `authmw check` what to fix."""
     if not Path(config["path"]).is_file():
         return f"There is no {config['path']}. Make it with add_member.py."
     return False
