@@ -29,12 +29,24 @@ __all__ = ["main"]
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
-    "-c", "--config", multiple=True, metavar="INI", help="An ini file: app.ini, or app.ini#filter."
+    "-c",
+    "--config",
+    multiple=True,
+    metavar="INI",
+    help="The site's ini file: app.ini, or app.ini#filter.",
 )
 @click.option(
-    "--app", multiple=True, metavar="MODULE[:ATTR]", help="An application, or MODULE:FACTORY()."
+    "--app",
+    multiple=True,
+    metavar="MODULE[:ATTR]",
+    help="The site's WSGI application, or MODULE:FACTORY().",
 )
-@click.option("--database-url", multiple=True, metavar="URL", help="A database alone.")
+@click.option(
+    "--database-url",
+    multiple=True,
+    metavar="URL",
+    help="Only the site's database, without its settings.",
+)
 @click.version_option(package_name="authmw")
 @click.pass_context
 def main(
@@ -43,7 +55,7 @@ def main(
     app: tuple[str, ...],
     database_url: tuple[str, ...],
 ) -> None:
-    """Look after a site's users, groups, sessions, sign-in methods and audit log.
+    """Manage a site's users, groups, sessions, sign-in methods and audit log.
 
     Name the site with one option, before the command. With none, the database is
     AUTHMW_DATABASE_URL, or else authmw.db in the current folder. After -c INI, each

@@ -21,7 +21,7 @@ def entry_for(row: ImportRow) -> Entry:
     try:
         username, name_key = names.new_username_and_key(row.username)
         if not names.is_method_name(row.method):
-            raise AccountError("The method is not the name of one, such as db or ldap.")
+            raise AccountError("The method is not a valid method name, such as db or ldap.")
         if row.external_id is not None:
             identity_key = users.identity_key(row.method, names.external_id(row.external_id))
         _check_credentials(row)

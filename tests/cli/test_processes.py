@@ -103,7 +103,7 @@ def test_a_taken_name_is_refused_before_the_prompt(command, site):
 def test_a_deletion_asks_for_confirmation(command, site, options, answer, status):
     with on_a_terminal([*command, "user", "delete", "mira", *options]) as terminal:
         if answer is not None:
-            terminal.answer("Delete mira for good? [y/N]", answer)
+            terminal.answer("Delete mira permanently? [y/N]", answer)
         assert terminal.status() == status
     assert bool(site.users.find("mira")) == bool(status)
 

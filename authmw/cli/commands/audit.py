@@ -25,7 +25,7 @@ _COLUMNS = {
     "count": "COUNT",
     "username": "USER",
     "actor": "BY",
-    "address": "ADDRESS",
+    "address": "IP ADDRESS",
     "method": "METHOD",
     "detail": "DETAIL",
 }
@@ -37,17 +37,19 @@ def audit() -> None:
 
 
 @audit.command("list")
-@click.option("--kind", type=_KINDS, metavar="KIND", help="One kind, such as sign_in_failed.")
-@click.option("--user", metavar="NAME", help="Whom it concerns, or who did it.")
-@click.option("--address", metavar="IP", help="The visitor's address.")
-@click.option("--method", metavar="NAME", help="The sign-in method.")
+@click.option(
+    "--kind", type=_KINDS, metavar="KIND", help="Only this kind of event, such as sign_in_failed."
+)
+@click.option("--user", metavar="NAME", help="Only events about this user, or done by them.")
+@click.option("--address", metavar="IP", help="Only events from this IP address.")
+@click.option("--method", metavar="NAME", help="Only events of this sign-in method.")
 @click.option("--since", metavar="YYYY-MM-DD", help="The first day, in UTC.")
 @click.option("--until", metavar="YYYY-MM-DD", help="The last day, in UTC.")
 @click.option(
     "--limit",
     type=click.IntRange(1, MAX_LIMIT),
     metavar="N",
-    help=f"How many rows to show ({DEFAULT_LIMIT}).",
+    help=f"How many rows to show (default: {DEFAULT_LIMIT}).",
 )
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Export every matching row as CSV.")

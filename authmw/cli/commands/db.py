@@ -11,7 +11,7 @@ from authmw.core.secret import existing_secrets
 
 @click.group()
 def db() -> None:
-    """Look after the database."""
+    """Manage authmw's database."""
 
 
 @db.command("upgrade")

@@ -20,7 +20,7 @@ from authmw.transfer import exporting
     type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
     default="-",
     metavar="FILE",
-    help="Write this file, not standard output.",
+    help="Write to this file instead of standard output.",
 )
 @click.option("--with-hashes", is_flag=True, help="Add the column password_hash.")
 @pass_site
@@ -43,6 +43,6 @@ def export(site: Services, output: Path, with_hashes: bool) -> None:
             raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from None
     if exporting.leaves_factors_out(site.context):
         complain(
-            "Warning: second factors are not exported. Imported from this file, their users "
-            "would need none. To move a whole site, copy its database."
+            "Warning: second factors are not exported. Users imported from this file would have "
+            "no two-factor authentication. To move a whole site, copy its database."
         )

@@ -50,7 +50,10 @@ def noting_last_administrator(site: Services) -> Iterator[None]:
 
 @click.group()
 def group() -> None:
-    """Add, list and delete groups, and change who is in them."""
+    """Manage groups (roles) and their members.
+
+    Groups are authmw's roles: require_group, require_mfa and admin_group refer to them.
+    """
 
 
 @group.command("list")

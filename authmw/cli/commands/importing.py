@@ -37,7 +37,9 @@ _ROWS_PER_UPDATE = 32
 @click.argument("source")
 @click.option("--dry-run", is_flag=True, help="Check and report, and write nothing.")
 @click.option("--skip-bad-rows", is_flag=True, help="Import the rest when rows are refused.")
-@click.option("--table-prefix", metavar="PREFIX", help="For phpbb, if it is not phpbb_.")
+@click.option(
+    "--table-prefix", metavar="PREFIX", help="For phpbb, the tables' prefix if it is not phpbb_."
+)
 @click.option("--group-file", metavar="FILE", help="For htpasswd, Apache's AuthGroupFile.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251.")
 @click.option(
@@ -50,7 +52,7 @@ _ROWS_PER_UPDATE = 32
 def import_users(
     target: Target, /, kind: str, source: str, dry_run: bool, skip_bad_rows: bool, **given: Any
 ) -> None:
-    """Bring users in, with their passwords. No existing account is changed.
+    """Import users, with their passwords. No existing account is changed.
 
     \b
     csv FILE
@@ -59,7 +61,7 @@ def import_users(
     django DATABASE_URL
 
     A FIELD is username, email, password, plain_password, password_hash, groups, admin, method,
-    external_id, source_id or ignore. Those that bar a user are active, its opposite disabled,
+    external_id, source_id or ignore. Those that block a user are active, its opposite disabled,
     status, disabled_at, expires_at and account_control. After active, disabled or admin, a colon
     can list the values that mean yes, as in 'Stage=active:Employed,On leave'.
 
@@ -141,7 +143,7 @@ def _summarize(job: importing.Import, dry_run: bool, is_stopped: bool) -> None:
     if is_stopped:
         say(f"{'Dry run: ' if dry_run else ''}{tally._replace(new=0)}.")
         rest = f", or give --skip-bad-rows for the {counted(tally.new, 'new user')}"
-        complain(f"Nothing was imported. Mend the refused rows{rest if tally.new else ''}.")
+        complain(f"Nothing was imported. Fix the refused rows{rest if tally.new else ''}.")
         return
     say(f"Dry run: {tally}. Nothing was written." if dry_run else f"{tally}.")
     if administrators := job.administrators():

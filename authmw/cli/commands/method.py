@@ -53,8 +53,8 @@ def list_methods(target: Target, as_json: bool) -> None:
 def set_methods(target: Target, names: tuple[str, ...]) -> None:
     """Choose the methods, in the order in which they are tried.
 
-    Each one's init hook runs first. If any objects, nothing is saved. A method that is left out
-    loses its sessions, remember-me keys and API tokens.
+    Each one's init hook runs first. If any fails, nothing is saved. A method that is left out
+    loses its sessions, remember-me tokens and API tokens.
     """
     chosen = " ".join(names).replace(",", " ").split()
     site = target.open(create=True)
@@ -68,13 +68,13 @@ def set_methods(target: Target, names: tuple[str, ...]) -> None:
 @method.command()
 @click.argument("name", metavar="METHOD")
 @click.argument("settings", nargs=-1, metavar="[KEY[=VALUE]]...")
-@click.option("--clear", multiple=True, metavar="KEY", help="Forget a saved value.")
+@click.option("--clear", multiple=True, metavar="KEY", help="Remove a saved value.")
 @pass_target
 def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple[str, ...]) -> None:
     """Save a method's settings, as the control panel does.
 
     Give a secret as its KEY alone. It is asked for on a terminal, and otherwise read from
-    standard input, one line each. The method's init hook runs first. If it objects, nothing is
+    standard input, one line each. The method's init hook runs first. If it fails, nothing is
     saved.
     """
     if not (settings or clear):
@@ -106,15 +106,15 @@ def configure(target: Target, name: str, settings: tuple[str, ...], clear: tuple
 @method.command()
 @pass_target
 def reset(target: Target) -> None:
-    """Go back to db, whatever is broken.
+    """Switch back to local accounts (the db method), even if a method is broken.
 
-    The saved choice and db's saved settings are forgotten. Other methods keep their settings,
-    but lose their sessions, remember-me keys and API tokens.
+    The saved choice and db's saved settings are removed. Other methods keep their settings,
+    but lose their sessions, remember-me tokens and API tokens.
     """
     site = target.open_for_repair()
     require_schema(site.database)
     with _revoking_removed_methods(target, site):
-        found = "Forgot the" if site.chain.reset() else "There is no saved"
+        found = "Removed the saved" if site.chain.reset() else "There is no saved"
         say(f"{found} choice of methods in {site.database.address}. The default is {LOCAL_METHOD}.")
     _say_what_overrides(target, site.chain.is_fixed)
 

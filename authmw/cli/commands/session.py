@@ -20,7 +20,7 @@ _COLUMNS = {
     "method": "METHOD",
     "created_at": "OPENED",
     "last_seen_at": "LAST SEEN",
-    "address": "ADDRESS",
+    "address": "IP ADDRESS",
     "user_agent": "BROWSER",
 }
 
@@ -35,10 +35,10 @@ def session() -> None:
 @json_option
 @pass_site
 def list_sessions(site: Services, name: str | None, as_json: bool) -> None:
-    """List the live sessions of one user, or of everyone."""
+    """List the active sessions of one user, or of everyone."""
     user_id = None if name is None else require_account(site.context, name).user_id
     records = [_record(*found) for found in site.sessions.live(user_id)]
-    listing(records, _COLUMNS, as_json, empty="There are no live sessions.")
+    listing(records, _COLUMNS, as_json, empty="There are no active sessions.")
 
 
 @session.command()
@@ -49,7 +49,7 @@ def list_sessions(site: Services, name: str | None, as_json: bool) -> None:
 def revoke(target: Target, name: str | None, session_id: int | None, everyone: bool) -> None:
     """End a user's sessions, one session, or all.
 
-    The remember-me keys that would bring them back end too. With NAME or --all, so do the API
+    The remember-me tokens that would bring them back end too. With NAME or --all, so do the API
     tokens, invitations and other e-mailed links.
     """
     if [name is not None, session_id is not None, everyone].count(True) != 1:
@@ -76,8 +76,10 @@ def _revoke_user(site: Services, account: Account) -> None:
     remembered = sum(device.is_remembered for device in devices)
     with noting_losses(site, Loss.EVERYTHING, account.user_id):
         site.users.end_sessions(account.as_user(site.settings.admin_group))
-        forgot = f", and forgot {counted(remembered, 'remembered device')}" if remembered else ""
-        say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was signed in nowhere.")
+        forgot = (
+            f", and signed out {counted(remembered, 'remembered device')}" if remembered else ""
+        )
+        say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was not signed in.")
 
 
 def _record(account: Account, session: Session) -> dict[str, Any]:

@@ -30,7 +30,10 @@ _COLUMNS = {
     "is_admin": "ADMIN",
     "groups": "GROUPS",
 }
-_FORGOT = {True: "Forgot the wrong guesses", False: "There were no wrong guesses"}
+_FORGOT = {
+    True: "Cleared the failed sign-in attempts",
+    False: "There were no failed sign-in attempts",
+}
 
 
 @click.group()
@@ -41,10 +44,18 @@ def user() -> None:
 @user.command()
 @click.argument("name")
 @passwords.stdin_option
-@click.option("--no-password", is_flag=True, help="For an account that another method will own.")
+@click.option(
+    "--no-password", is_flag=True, help="Set no password, for a user of another sign-in method."
+)
 @click.option("--invite", is_flag=True, help="E-mail a link at which they choose the password.")
-@click.option("--email", default="", metavar="ADDRESS", help="The user's e-mail address.")
-@click.option("--group", "groups", multiple=True, metavar="GROUP", help="A group; may be repeated.")
+@click.option("--email", default="", metavar="EMAIL", help="The user's e-mail address.")
+@click.option(
+    "--group",
+    "groups",
+    multiple=True,
+    metavar="GROUP",
+    help="Add the user to this group. Repeatable.",
+)
 @click.option("--admin", is_flag=True, help="Make the user an administrator.")
 @pass_target
 def add(
@@ -123,7 +134,7 @@ def _signing_out(
 @click.argument("name")
 @pass_site
 def clear_factors(site: Services, name: str) -> None:
-    """Remove a user's second factors, and end their sessions.
+    """Remove a user's second factors (MFA), and end their sessions.
 
     Their API tokens and e-mailed links stop working too.
     """
@@ -153,7 +164,7 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
     """Set a user's password, and end their sessions.
 
     Their API tokens and e-mailed links stop working too. A passkey signs in by itself again only
-    once it has been used as a second step.
+    once it has been used as a second factor.
     """
     passwords.require_source(password_stdin)
     site = target.open()
@@ -177,9 +188,9 @@ def activate(site: Services, name: str) -> None:
 @click.argument("name")
 @pass_site
 def deactivate(site: Services, name: str) -> None:
-    """Sign a user out everywhere, and keep them out.
+    """Sign a user out everywhere, and block their sign-ins.
 
-    Their API tokens and e-mailed links stop working for good.
+    Their API tokens and e-mailed links stop working permanently.
     """
     with noting_last_administrator(site), _signing_out(site, name, Loss.EVERYTHING) as suffix:
         changed = site.context.has_effect(site.users.deactivate, name)
@@ -213,10 +224,12 @@ def demote(site: Services, name: str) -> None:
 
 @user.command()
 @click.argument("name")
-@click.option("--yes", "-y", is_flag=True, help="Do not ask. A script is never asked.")
+@click.option(
+    "--yes", "-y", is_flag=True, help="Do not ask for confirmation. A script is never asked."
+)
 @pass_site
 def delete(site: Services, name: str, yes: bool) -> None:
-    """Delete a user for good, with their API tokens and second factors.
+    """Delete a user permanently, with their API tokens and second factors.
 
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.
@@ -225,7 +238,9 @@ def delete(site: Services, name: str, yes: bool) -> None:
     name, asks = row.username, is_interactive() and not yes
     with noting_losses(site, Loss.DELETION, row.user_id, will_ask=asks):
         if asks:
-            click.confirm(printable(f"Delete {name} for good?", sys.stderr), abort=True, err=True)
+            click.confirm(
+                printable(f"Delete {name} permanently?", sys.stderr), abort=True, err=True
+            )
         with noting_last_administrator(site):
             site.users.delete(row)
         say(f"Deleted {name}.")
@@ -234,10 +249,12 @@ def delete(site: Services, name: str, yes: bool) -> None:
 @user.command()
 @click.argument("name")
 @click.argument("method")
-@click.option("--external-id", metavar="ID", help="The method's id for them, if not their name.")
+@click.option(
+    "--external-id", metavar="ID", help="The user's id at that method, if not their username."
+)
 @pass_target
 def link(target: Target, name: str, method: str, external_id: str | None) -> None:
-    """Hand a user's account over to a sign-in method.
+    """Link a user's account to a sign-in method, which then owns it.
 
     Their sessions, API tokens and e-mailed links stop working, and they leave the groups that the
     former method granted.
@@ -258,17 +275,21 @@ def link(target: Target, name: str, method: str, external_id: str | None) -> Non
 
 @user.command()
 @click.argument("name", required=False)
-@click.option("--address", metavar="IP", help="Forget the wrong guesses from this address.")
+@click.option("--address", metavar="IP", help="Clear the rate limit of this IP address.")
 @pass_target
 def unlock(target: Target, name: str | None, address: str | None) -> None:
-    """Forget the wrong guesses at a name, or from an address."""
+    """Clear the rate limit of a username or an IP address.
+
+    To stop brute-force attacks, sign-in is refused for a while after too many failed sign-in
+    attempts. This clears those attempts, which ends the wait.
+    """
     if name is None and address is None:
         raise click.UsageError("Give a NAME, an --address, or both.")
     if address is not None and parse_address(address) is None:
         raise click.BadParameter(f"{address!r} is not an IP address.", param_hint="--address")
     site = target.open()
     if name is not None:
-        say(f"{_FORGOT[site.context.has_effect(site.users.unlock, name)]} at {name}.")
+        say(f"{_FORGOT[site.context.has_effect(site.users.unlock, name)]} for {name}.")
         if not site.users.find(name):
             complain(f"Warning: there is no user named {name!r} yet.")
     if address is not None:

@@ -20,7 +20,7 @@ _COLUMNS = {
     "name": "NAME",
     "expires_at": "EXPIRES",
     "last_used_at": "LAST USED",
-    "address": "ADDRESS",
+    "address": "IP ADDRESS",
 }
 
 
@@ -32,10 +32,12 @@ def token() -> None:
 @token.command()
 @click.argument("username", metavar="NAME")
 @click.option("--name", default="command line", metavar="TEXT", help="What the token is for.")
-@click.option("--expires", metavar="DURATION", help="How long it works, such as 12h or 30d (90d).")
+@click.option(
+    "--expires", metavar="DURATION", help="How long it is valid, such as 12h or 30d (default: 90d)."
+)
 @pass_target
 def add(target: Target, username: str, name: str, expires: str | None) -> None:
-    """Make a token for a user, and print nothing but it."""
+    """Create an API token for a user, and print only the token."""
     try:
         lifetime = None if expires is None else duration(expires)
     except ValueError as error:
@@ -43,7 +45,7 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
     site = target.open()
     account = require_account(site.context, username)
     if target.has_settings and "tokens" not in site.settings.features:
-        raise ConfigError("features: it lacks tokens, so the site would not take one.")
+        raise ConfigError("features: it lacks tokens, so the site would not accept an API token.")
     if target.has_settings and not site.validator.account_method(account, site.chain.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
@@ -58,7 +60,7 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
 @json_option
 @pass_site
 def list_tokens(site: Services, name: str | None, as_json: bool) -> None:
-    """List the live tokens of one user, or of everyone."""
+    """List the unexpired tokens of one user, or of everyone."""
     user_id = None if name is None else require_account(site.context, name).user_id
     records = [_record(*found) for found in site.api_tokens.live(user_id)]
     listing(records, _COLUMNS, as_json, empty="There are no tokens.")

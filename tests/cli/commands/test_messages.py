@@ -14,10 +14,13 @@ def test_a_command_that_finds_nothing_to_do(make_site, cli, listed):
         ("user deactivate ines", "ines is inactive already."),
         ("user promote noor", "noor is an administrator already."),
         ("user link ines ldap", "Found ines linked to ldap already."),
-        ("user unlock noor", "There were no wrong guesses at noor."),
-        ("user unlock --address 192.0.2.1", "There were no wrong guesses from 192.0.2.1."),
+        ("user unlock noor", "There were no failed sign-in attempts for noor."),
+        (
+            "user unlock --address 192.0.2.1",
+            "There were no failed sign-in attempts from 192.0.2.1.",
+        ),
         ("group add-user staff noor", "noor is in staff already."),
-        ("session revoke noor", "noor was signed in nowhere."),
+        ("session revoke noor", "noor was not signed in."),
     ]:
         assert cli(*command.split()).output == f"{said}\n"
     assert listed("audit", "list") == before

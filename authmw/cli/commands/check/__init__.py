@@ -18,7 +18,7 @@ from authmw.cli.terminal import counted, say, without_passwords
 @click.command()
 @pass_target
 def check(target: Target) -> None:
-    """Look for problems, and say how to mend them.
+    """Check the site's settings and database for problems, and say how to fix them.
 
     The exit status is 1 if there are problems, and 0 if there are only warnings.
     """

@@ -31,7 +31,7 @@ def check_administrators(site: Services, methods: Methods) -> Iterator[Finding]:
         return
     if administrators.any_with_method(context, methods):
         yield warning_of(
-            "No administrator can sign in: a second factor needs a feature that is off.",
+            "No administrator can sign in: their second factor needs a feature that is off.",
             f"Put it back in `features`, or run: {command('user clear-factors NAME')}",
         )
     elif LOCAL_METHOD not in methods and all(_is_built_in(site, name) for name in methods):
@@ -52,15 +52,15 @@ def check_registration(site: Services, methods: Methods) -> Iterator[Finding]:
         return
     if LOCAL_METHOD not in methods:
         yield warning_of(
-            "features: registration is on, but nobody can register while the method db is off.",
+            "features: registration is on, but nobody can sign up while the method db is off.",
             "Use db as well, or take registration out of `features`.",
         )
     elif site.feature_settings["registration"].approval and not approvers(site.context):
         yield warning_of(
-            "registration.approval: no administrator will be told of new registrations, because "
-            "no active administrator has an e-mail address that mail can be sent to.",
+            "registration.approval: no administrator will be told of new sign-ups, because no "
+            "active administrator has an e-mail address that mail can be sent to.",
             "An administrator can add theirs on the account page. Or run: "
-            + command("user add NAME --admin --email ADDRESS"),
+            + command("user add NAME --admin --email EMAIL"),
         )
 
 
@@ -73,6 +73,6 @@ def check_groups(site: Services) -> Iterator[Finding]:
             if group_name(name) not in existing:
                 yield warning_of(
                     f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
-                    "Unless a method grants it at sign-in, mend the name, or run: "
+                    "Unless a method grants it at sign-in, fix the name, or run: "
                     + command(f"group add-user {shlex.quote(name)} NAME"),
                 )

@@ -19,7 +19,7 @@ def check_methods(site: Services, methods: Iterable[Method]) -> Iterator[Finding
         if problem:
             yield problem_of(
                 site.environment.explain(problem),
-                f"Mend the method or its {method.name}.* settings, or {alternative}",
+                f"Fix the method or its {method.name}.* settings, or {alternative}",
             )
         if warning:
             yield warning_of(site.environment.explain(warning))
@@ -33,7 +33,8 @@ def check_rules(site: Services, has_settings: bool) -> Iterator[Finding]:
         )
     elif not (site.settings.require_login or site.settings.require_group):
         yield warning_of(
-            "There is no access rule, so guests reach every page that does not guard itself.",
+            "There is no access rule, so guests reach every page that the application does not "
+            "protect itself.",
             "To protect the whole site, set: require_login = /",
         )
 
@@ -46,7 +47,7 @@ def check_outer_layer(layer: object) -> Finding:
         return problem_of(
             f"{wraps}, so guests can connect to Socket.IO, whatever the access rules say.",
             "Add AuthMiddleware after Socket.IO is set up: with Flask, below SocketIO(app) or "
-            "init_app(app). Then see that an access rule covers its path, /socket.io by default.",
+            "init_app(app). Then check that an access rule covers its path, /socket.io by default.",
         )
     return warning_of(
         f"{wraps}, so authmw does not protect what it answers itself or passes elsewhere.",
@@ -62,7 +63,7 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
             yield warning_of(
                 f"prefix: authmw answers all of {prefix}, so these routes of the application are "
                 f"never reached: {', '.join(hidden)}",
-                "If you still need them, give authmw another, as in: prefix = /account",
+                "If you still need them, give authmw another prefix, as in: prefix = /account",
             )
 
 
@@ -70,7 +71,8 @@ def check_proxies(site: Services) -> Iterator[Finding]:
     for peer in site.settings.trusted_proxies:
         if peer.endswith("/0"):
             yield warning_of(
-                f"trusted_proxies: {peer} is everyone, so any client's headers are believed.",
+                f"trusted_proxies: {peer} covers every IP address, so any client's X-Forwarded-* "
+                "headers are trusted.",
                 "List only your proxies, unless nothing else can reach the site.",
             )
 
@@ -80,4 +82,4 @@ def check_mail(site: Services) -> Iterator[Finding]:
         try:
             site.mail.mailer.check_connection()
         except Unavailable as error:
-            yield problem_of(str(error), "Mend the smtp.* settings.")
+            yield problem_of(str(error), "Fix the smtp.* settings.")

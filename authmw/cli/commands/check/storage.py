@@ -32,7 +32,8 @@ def check_secret(site: Services, has_settings: bool) -> Iterator[Finding]:
         yield problem_of(str(error))
     if os.name == "posix" and file.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
         yield problem_of(
-            f"secret: {file} is open to other users.", f"Run: chmod 600 {shlex.quote(str(file))}"
+            f"secret: {file} can be accessed by other users of this machine.",
+            f"Run: chmod 600 {shlex.quote(str(file))}",
         )
 
 
@@ -104,11 +105,11 @@ def check_database(site: Services, is_named: bool) -> Iterator[Finding]:
         yield problem_of(str(error))
     except Unavailable as error:
         remedy = (
-            "See that it is a SQLite file, that the site may write to it and to its folder, and "
+            "Check that it is a SQLite file, that the site may write to it and to its folder, and "
             "that the disk has room."
             if database.is_sqlite
-            else "See that the server is up and has room, and that database_url is right. Its user "
-            "needs SELECT, INSERT, UPDATE and DELETE on every authmw_ table, and the use of their "
-            "sequences."
+            else "Check that the server is up and has room, and that database_url is right. Its "
+            "user needs SELECT, INSERT, UPDATE and DELETE on every authmw_ table, and the use "
+            "of their sequences."
         )
         yield problem_of(str(error), remedy)

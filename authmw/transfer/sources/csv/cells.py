@@ -93,11 +93,11 @@ def from_password_column(cell: str) -> Credential:
         return from_hash_column(text)
     if _PLACEHOLDER.fullmatch(text) or is_type_name(text):
         raise Unreadable(
-            f"The password looks like a stand-in, which anyone could type. {_IF_PLAIN}"
+            f"The password looks like a placeholder, which anyone could type. {_IF_PLAIN}"
         )
     if not _NO_PASSWORD.fullmatch(text) and _looks_hashed(text.lstrip(_LOCKS)):
         raise Unreadable(
-            f"The password looks like a hash, but of no kind that can be told for sure. {_IF_PLAIN}"
+            f"The password looks like a hash, but its kind cannot be identified. {_IF_PLAIN}"
         )
     return from_plain_column(cell)
 

@@ -108,12 +108,12 @@ class Choices:
     def suggest_status(self, heading: str) -> str:
         return self.suggest(
             Option("If yes or 1 means that the user may sign in", heading, Field.ACTIVE),
-            Option("If yes or 1 means that the user is barred", heading, Field.DISABLED),
+            Option("If yes or 1 means that the user is blocked", heading, Field.DISABLED),
             Option("If it has words such as active and suspended", heading, Field.STATUS),
             Option("If it has other values, list the active ones", heading, "active:VALUE,VALUE"),
             Option("If it has the date on which the account ends", heading, Field.EXPIRES_AT),
-            Option("If any date in it means that the user is barred", heading, Field.DISABLED_AT),
-            Option("If it bars nobody", heading, Field.IGNORE),
+            Option("If any date in it means that the user is blocked", heading, Field.DISABLED_AT),
+            Option("If it blocks nobody", heading, Field.IGNORE),
         )
 
 

@@ -76,22 +76,22 @@ def _header_problem(header: Header, choices: Choices) -> str:
     for column in layout.unknown:
         if may_disable(column.written):
             advice = choices.suggest_status(column.written)
-            return f"the column {column.heading!r} may say who is barred.{advice}"
+            return f"the column {column.heading!r} may say who is blocked.{advice}"
     return ""
 
 
 def _warn_about(layout: Layout, source: TextSource) -> None:
     if layout.format and not layout.has_status:
         source.warn(
-            f"it looks like an export of {layout.format.name}, but no column says who is barred, "
-            "so everyone is active. To keep people out, export "
-            f"{layout.format.status_heading!r} too."
+            f"it looks like an export of {layout.format.name}, but no column says who is blocked, "
+            f"so everyone is active. To keep people out, export {layout.format.status_heading!r} "
+            "too."
         )
     if name := layout.fallback_username:
         source.warn(f"no column is called 'username', so {name.heading!r} is taken for it.")
     if ignored := ", ".join(repr(one.heading) for one in layout.ignored):
         known = f" of this export of {layout.format.name}" if layout.format else ""
-        advice = "" if layout.has_status else " If one says who is barred, name it with --column."
+        advice = "" if layout.has_status else " If one says who is blocked, name it with --column."
         source.warn(f"columns{known} left out: {ignored}.{advice}")
 
 

@@ -154,8 +154,8 @@ class _Table:
         width = len(self._header.cells)
         if any(map(str.strip, row[width:])):
             raise Unreadable(
-                f"The row has more cells than the header's {width}. "
-                f"Put quotes round a cell that holds {self._header.separator!r}."
+                f"The row has more cells than the header's {width}. Put quotes around a cell that "
+                f"holds {self._header.separator!r}."
             )
         if len(row) == 1 and re.search("[,;\t]", row[0].strip()) and width > 1:
             raise Unreadable("The row is all in one cell. Is its separator the header's?")
@@ -211,7 +211,7 @@ class _Table:
                 found += split_plain_list(cell) if self._is_first_export else split_list(cell)
             except ValueError:
                 raise Unreadable(
-                    f"The cell under {column.heading!r} has brackets, but is no list of names."
+                    f"The cell under {column.heading!r} has brackets, but is not a list of names."
                 ) from None
         return found
 
@@ -243,7 +243,7 @@ class _Table:
             return ""
         if "\ufffd" in cell:
             raise Unreadable(
-                f"A letter under {column.heading!r} was lost in an earlier conversion."
+                f"A character under {column.heading!r} was lost in an earlier conversion."
             )
         if cells.is_mangled(cell):
             raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
@@ -270,8 +270,8 @@ class _Table:
             found = credential if any(credential) else found
         if self._is_padded and found.password != found.password.strip():
             raise Unreadable(
-                "The spaces round the password may be padding, like the header's. "
-                "Remove the one or the other."
+                "The spaces around the password may be padding, like the header's. Remove the one "
+                "or the other."
             )
         return found
 
@@ -283,10 +283,10 @@ class _Table:
             self._first_hashed = self._first_hashed or line
             self._text.warn_once(f"{column.heading!r} holds hashes, which are kept as hashes", line)
         if self._first_plain and self._first_hashed:
-            option = Option("To read it so", column.written, Field.PASSWORD_HASH)
+            option = Option("To read it that way", column.written, Field.PASSWORD_HASH)
             raise self._text.error(
                 f"{column.heading!r} has a hash on line {self._first_hashed}, so its text on line "
-                f"{self._first_plain} may be no password. Read the column as 'password_hash', "
+                f"{self._first_plain} may not be a password. Read the column as 'password_hash', "
                 "and move any real passwords to a column 'plain_password'."
                 + self._choices.suggest(option)
             )

@@ -62,8 +62,8 @@ class StatusColumns:
         for column in self._unmapped:
             if row[column.position].strip().casefold() in _DISABLED_WORDS:
                 raise self._text.error(
-                    f"the column {column.heading!r} may say who is barred, by a word in this row."
-                    f"{self._choices.suggest_status(column.written)}",
+                    f"the column {column.heading!r} may say who is blocked, by a word in this "
+                    f"row.{self._choices.suggest_status(column.written)}",
                     line,
                 )
         answers = []
@@ -87,11 +87,11 @@ class StatusColumns:
             if (answers := self._values_seen[column]) and all(answers.values()):
                 yes = f"active:{','.join(answers)}"  # known words, so no password is shown
                 raise self._text.error(
-                    f"{column.heading!r} is empty, and as no row of that column bars anyone, "
-                    "empty may mean barred. Fill in every row."
+                    f"{column.heading!r} is empty, and as no row of that column blocks anyone, "
+                    "empty may mean blocked. Fill in every row."
                     + self._choices.suggest(
-                        Option("If empty means barred", column.written, yes),
-                        Option("If nobody is barred", column.written, Field.IGNORE),
+                        Option("If empty means blocked", column.written, yes),
+                        Option("If nobody is blocked", column.written, Field.IGNORE),
                     ),
                     line,
                 )
@@ -127,12 +127,15 @@ class StatusColumns:
             return True
         to_come = {end > self._now for end in times}
         if not to_come:
-            raise Unreadable(f"The cell under {column.heading!r} is no date such as 2031-12-31.")
+            raise Unreadable(f"The cell under {column.heading!r} is not a date such as 2031-12-31.")
         if to_come == {True}:
-            warning = "has dates to come. Those users are active, and stay so after that date"
+            warning = "has dates in the future. Those users are active, and stay so after that date"
             self._text.warn_once(f"{column.heading!r} {warning}", line)
         elif to_come == {True, False}:
-            warning = "has dates that are past or not, as the day or the month comes first"
+            warning = (
+                "has dates that may be past or future, depending on whether the day or the month "
+                "comes first"
+            )
             self._text.warn_once(f"{column.heading!r} {warning}. Those users are inactive", line)
         return all(to_come)
 

@@ -70,7 +70,7 @@ def test_a_server_that_is_down_and_a_missing_secret_are_both_reported(authmw, in
     config = ini(RULE, url=f"postgresql://wiki@127.0.0.1:{closed_port}/wiki")
     output = authmw(*config, "check", status=1).stdout
     assert "problem: secret: required" in output
-    assert "See that the server is up" in output
+    assert "Check that the server is up" in output
 
 
 def test_a_short_or_readable_secret_file_is_a_problem(authmw, ini, valid_site):
@@ -122,5 +122,5 @@ def test_a_database_alone_says_nothing_about_the_rules(cli, valid_site):
 
 def test_trusting_every_ip_address_is_a_warning(authmw, ini, valid_site):
     output = authmw(*ini(RULE, "trusted_proxies = 10.0.0.0/8 ::/0"), "check").stdout
-    assert "::/0 is everyone" in output
+    assert "::/0 covers every IP address" in output
     assert output.endswith("Found 0 problems and 1 warning.\n")

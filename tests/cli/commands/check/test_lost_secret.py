@@ -116,4 +116,4 @@ def test_a_locked_database_does_not_stop_the_start(start, locked, database_url, 
     sql(database_url, "DELETE FROM authmw_secret")
     with locked():
         assert not start(OLD)
-    assert "fingerprint was left for the next start" in caplog.text
+    assert "fingerprint was postponed to the next start" in caplog.text

@@ -45,7 +45,7 @@ def users(listed):
     [
         ("Login allowed", "yes", "no", "may sign in"),
         ("Can sign in?", "1", "0", "may sign in"),
-        ("Owner's $access denied", "no", "yes", "1 means that the user is barred"),
+        ("Owner's $access denied", "no", "yes", "1 means that the user is blocked"),
         (
             "Block sign in (Yes/No) [accountEnabled] Required",
             "No",
@@ -57,7 +57,7 @@ def users(listed):
         ("status", "1", "0", "may sign in"),
         ("Contract expires", "2999-01-01", "31.01.2020", "account ends"),
         ("ban date", "", "2020-01-31", "any date"),
-        ("active", "yes", "", "empty means barred"),
+        ("active", "yes", "", "empty means blocked"),
     ],
 )
 def test_a_refusal_gives_a_command_that_keeps_disabled_users_disabled(
@@ -74,7 +74,7 @@ def test_each_suggestion_keeps_the_options_so_far(run, paste, users):
     assert result.stderr.count("say what the column 'state' means") == 1
     assert result.stderr.index("Refused line 3") < result.stderr.index("say what")
     assert "--encoding cp1252" in result.stderr
-    assert "Dry run: 2 created" in paste(result, "bars nobody").stdout
+    assert "Dry run: 2 created" in paste(result, "blocks nobody").stdout
 
 
 def test_a_suggestion_replaces_a_wrong_choice(run, paste, users):
@@ -146,7 +146,7 @@ def test_an_unambiguous_username_column(run, users, text, name):
 def test_random_passwords_and_hashes_mixed_with_plain_text(run, paste, make_site):
     paste(run(f"username,password\nmira,{'a1' * 16}\n", status=1), "as people type")
     result = run(f"username,password\nnoor,{old_hash()}\nola,oauth\n", status=1)
-    assert "Refused line 3" in paste(result, "read it so", 1).stderr
+    assert "Refused line 3" in paste(result, "read it that way", 1).stderr
     run(f"username,Secret\npia,{old_hash()}\n", "Secret=password_hash")
     site = make_site()
     assert site.signed_in("mira", "a1" * 16).who() == "mira"

@@ -137,7 +137,7 @@ def test_a_hash_of_an_unknown_kind_does_not_become_a_password(one, cell):
 @pytest.mark.parametrize("cell", ["x", "XXXXXXXX", "\u2022" * 8, "[REDACTED]", "<hidden>", "*LK*"])
 def test_a_placeholder_does_not_become_a_password(one, cell):
     user = one("password", cell)
-    assert (user.password, "stand-in" in user.problem) == ("", True)
+    assert (user.password, "placeholder" in user.problem) == ("", True)
     assert one("plain_password", cell).password == cell
 
 
@@ -230,7 +230,7 @@ def test_any_column_that_disables_overrides_active(read, heading, barred, free):
     ],
 )
 def test_a_column_that_may_disable_users_is_not_silently_ignored(one, heading):
-    with pytest.raises(ConfigError, match=f"'{heading}' may say who is barred"):
+    with pytest.raises(ConfigError, match=f"'{heading}' may say who is blocked"):
         one(heading, "1")
     assert one(f"ignore {heading}", "1").active
 
@@ -243,7 +243,7 @@ def test_an_empty_active_cell_counts_only_where_it_cannot_mean_no(read, caplog):
     rows = ["a", "1"], ["b", ""], ["c", "0"]
     assert [one.active for one in read("username,active", *rows)] == [True, True, False]
     assert "as on line 3, are active" in caplog.text
-    with pytest.raises(ConfigError, match=r"line 3: .* empty may mean barred"):
+    with pytest.raises(ConfigError, match=r"line 3: .* empty may mean blocked"):
         read("username,active", *rows[:2])
 
 
@@ -351,12 +351,12 @@ def test_no_groups_and_names_that_only_look_like_lists(one, cell, groups):
     ],
 )
 def test_brackets_that_hold_no_list_of_names_refuse_the_row(one, cell):
-    assert "no list of names" in one("groups", cell).problem
+    assert "not a list of names" in one("groups", cell).problem
 
 
 def test_a_lists_type_is_neither_a_group_nor_a_password(one):
     assert "-join" in one("groups", "System.Object[]").problem
-    assert "stand-in" in one("password", "System.Byte[]").problem
+    assert "placeholder" in one("password", "System.Byte[]").problem
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_an_export_without_a_status_gets_a_warning(read, caplog, header, row, la
 
 
 def test_a_column_added_to_an_export_can_still_stop_it(read):
-    with pytest.raises(ConfigError, match="'Login allowed' may say who is barred"):
+    with pytest.raises(ConfigError, match="'Login allowed' may say who is blocked"):
         read("userPrincipalName,accountEnabled,Login allowed", f"{NOOR},True,no")
 
 
