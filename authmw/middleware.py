@@ -19,7 +19,7 @@ class AuthMiddleware:
     """Put sign-in in front of a WSGI application.
 
     `settings` takes an ini's keys, as strings or Python values. Keywords add to it, with a dict
-    for a dotted family. Raises ConfigError with every problem in them.
+    for dotted keys such as `ldap.url`. Raises ConfigError with every problem in them.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class AuthMiddleware:
         return self._services.users
 
     def add_listener(self, listener: Listener) -> Listener:
-        """Have a function called with each `Event` of this process. It serves as a decorator."""
+        """Have a function called with each `Event` of this process. Works as a decorator too."""
         self._services.context.listeners.append(listener)
         return listener
 

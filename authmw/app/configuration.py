@@ -68,10 +68,13 @@ class Configuration:
                 needed = extra if one.name in discovery.OPTIONAL else f"the module {missing[0]}."
                 yield f"features: {one.name} needs {needed}"
         if settings.require_mfa and not any(one.factor_kinds for one in on):
-            yield "features: require_mfa needs totp or passkeys here, or nobody could meet it."
+            yield (
+                "features: require_mfa needs totp or passkeys here, or nobody could set up "
+                "two-factor authentication."
+            )
         public = " and ".join(one.name for one in on if one.needs_base_url)
         if public and not settings.base_url:
-            yield f"base_url: required by {public}. It is the site's public address."
+            yield f"base_url: required by {public}. It is the site's public URL."
         mailing = " and ".join(one.name for one in on if one.needs_mail)
         has_mailer = self.families["smtp"].host or settings.mailer
         if mailing and not has_mailer:

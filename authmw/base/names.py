@@ -70,7 +70,7 @@ def new_username_and_key(name: str) -> tuple[str, str]:
     shown = _normalised(name, _USERNAME)
     key = _case_folded(shown)
     if key == _GUEST_KEY:
-        raise AccountError("{name!r} is the name of guests.", name=GUEST.username)
+        raise AccountError("{name!r} is reserved for guests.", name=GUEST.username)
     return shown, key
 
 

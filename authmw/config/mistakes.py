@@ -12,24 +12,24 @@ from authmw.config.settings import Settings
 
 # The consequence of leaving each setting empty. A key also covers its sub-keys.
 _IF_EMPTY = {
-    "require_login": "it asks no guest to sign in",
-    "require_group": "it keeps no path to a group",
-    "require_mfa": "it asks nobody for a second factor",
+    "require_login": "no path requires sign-in",
+    "require_group": "no path is restricted to a group",
+    "require_mfa": "nobody is required to use two-factor authentication",
     "admin_group": "no group's members are administrators",
     "app_cookies": "the application's cookies outlast a sign-out",
     "before_login": "it refuses no sign-in",
-    "registration.allowed_domains": "people may register at any domain",
+    "registration.allowed_domains": "people may sign up with an e-mail address at any domain",
     "registration.approval": "new accounts need no approval",
 }
 # The same for the settings of a method, whatever its name.
 _IF_EMPTY_IN_METHOD = dict.fromkeys(
-    ("user_filter", "allowed_groups", "allowed_domains"), "it keeps nobody out"
+    ("user_filter", "allowed_groups", "allowed_domains"), "it blocks nobody"
 )
 _VARIABLE = re.compile(r"\$\{[A-Za-z_][^{}]*\}")
 # Variables of other shells and templates too. A query or a password may really contain these.
 _ANY_VARIABLE = re.compile(r"\$[{(]?[A-Z_]{2}|\$\{|\{\{|%\(\w+\)s|%[A-Z_]{3,}%")
 _RULES = ("require_login", "require_group", "public", "bypass", "require_mfa", "admin_group")
-_RETYPE = "If that is not meant, type it anew."
+_RETYPE = "If that is not intended, retype it."
 
 
 def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environment) -> list[str]:
@@ -52,10 +52,12 @@ def _empty(given: Mapping[str, Any], environment: Environment) -> Iterator[str]:
         value = given.get(key)
         items = value if isinstance(value, LISTS) else [value]
         if all(isinstance(one, str) and not _has_words(one) for one in items):
-            yield f"{key}: it is empty, so {consequence}. If that is meant, leave the setting out."
+            yield (
+                f"{key}: it is empty, so {consequence}. If that is intended, leave the setting out."
+            )
     for variable in sorted(set(environment.empty) - hidden):
         if consequence := _if_empty(variable):
-            yield f"{variable}: it is empty, so {consequence}. If that is meant, unset it."
+            yield f"{variable}: it is empty, so {consequence}. If that is intended, unset it."
 
 
 def _if_empty(variable: str) -> str:

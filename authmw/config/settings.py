@@ -28,7 +28,9 @@ EVERYONE = "everyone"
 
 def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
     if any(secret.startswith(("#", ";")) for secret in secrets):
-        raise ValueError("a line starts with # or ; like a comment, but would sign; remove it")
+        raise ValueError(
+            "a line starts with # or ; like a comment, but would be used as a secret; remove it"
+        )
     if not secrets or any(len(secret) < MIN_SECRET_LENGTH for secret in secrets):
         raise ValueError(
             f"each secret needs {MIN_SECRET_LENGTH} characters or more; make one with "
@@ -92,7 +94,7 @@ def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
                 "write it without wildcards, escapes, dot segments or comments"
             )
         if re.search("[\ud800-\udfff\ufffd]", path):
-            raise ValueError(f"{path!a} holds bytes that were not UTF-8; type it anew")
+            raise ValueError(f"{path!a} holds bytes that were not UTF-8; retype it")
     return tuple(path.rstrip("/") or "/" for path in paths)
 
 
@@ -153,9 +155,7 @@ def _base_url(url: str) -> str:
         and urlsplit(url).hostname
         and urlsplit(url).port != 0
     ):
-        raise ValueError(
-            "expected an address such as https://example.org or https://example.org/app"
-        )
+        raise ValueError("expected a URL such as https://example.org or https://example.org/app")
     return url.rstrip("/")
 
 

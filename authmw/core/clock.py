@@ -73,7 +73,7 @@ class Clocks:
         is_new = seen > now + SKEW_SECONDS and seen != self._corrected
         if (is_new or self._set_back_from > now) and abs(now - self._tried_at) >= RETRY_SECONDS:
             self._tried_at = now
-            with logging_outage("The times that lie in the future were not corrected."):
+            with logging_outage("Stored times that lie in the future were not corrected."):
                 self._correct(max(seen, self._set_back_from), now)
                 self._set_back_from = -math.inf
         return now

@@ -50,9 +50,9 @@ class Cookies:
             return
         self._warned = True
         log.warning(
-            "Someone signed in over plain http, where passwords and cookies can be read on the "
-            "way. Serve the site over https. If a proxy already does, set base_url, or list the "
-            "proxy in trusted_proxies and have it send X-Forwarded-Proto."
+            "Someone signed in over plain http, where passwords and cookies can be intercepted. "
+            "Serve the site over https. If a proxy already does, set base_url, or list the proxy "
+            "in trusted_proxies and have it send X-Forwarded-Proto."
         )
 
     def _base_name(self, script_name: str, is_https: bool) -> str:

@@ -12,8 +12,8 @@ CHANGED = (
     "and saved method secrets from before the change do not work."
 )
 REMEDY = (
-    "Put the earlier secret back on the first line, and keep this one on the second. "
-    "If it is lost, or you replaced it on purpose, run: {command}"
+    "Put the earlier secret back on the first line of `secret` or its file, and keep this one on "
+    "the second. If it is lost, or you replaced it on purpose, run: {command}"
 )
 
 
@@ -44,7 +44,7 @@ def verify(database: Database, site_secrets: Sequence[str]) -> bool:
     """At start-up: record a first or rotated secret, or return False for an unknown one."""
     if is_unknown(database, site_secrets):
         return False
-    with logging_outage("The secret's fingerprint was left for the next start."):
+    with logging_outage("Storing the secret's fingerprint was postponed to the next start."):
         accept(database, site_secrets)
     return True
 

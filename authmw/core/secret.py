@@ -55,8 +55,8 @@ def read_secrets(file: Path) -> tuple[str, ...]:
         return checked_secrets(tuple(filter(None, lines)))
     except ValueError as error:
         raise ConfigError(
-            f"secret: {error}. Mend {file}, or delete it, which signs everyone out and "
-            "stops their authenticator apps from working."
+            f"secret: {error}. Fix {file}, or delete it, which signs everyone out and stops their "
+            "authenticator apps from working."
         ) from None
 
 

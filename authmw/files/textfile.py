@@ -42,7 +42,7 @@ def decode(data: bytes, *, strict: bool = True) -> str:
         line = _unix_newlines(data[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise ValueError(f"line {line} is not {encoding.upper()}; save the file as UTF-8") from None
     if "\0" in text:
-        raise ValueError("it holds NUL bytes, as unmarked UTF-16 does; save the file as UTF-8")
+        raise ValueError("it holds NUL bytes, as UTF-16 without a BOM does; save the file as UTF-8")
     # Files joined with cat keep a mark each. Old DOS tools end a file with Ctrl-Z.
     return _unix_newlines(text.replace("\ufeff", "").rstrip("\x1a"))
 
@@ -62,7 +62,7 @@ def read_entries(path: Path) -> list[str]:
         data = read_bytes(path, MAX_BYTES)
         if marked_encoding(data) in (None, "utf-8"):
             if b"\0" in data[:_HEAD_BYTES]:
-                raise ValueError("it is compressed, or UTF-16 without a mark; save it as UTF-8")
+                raise ValueError("it is compressed, or UTF-16 without a BOM; save it as UTF-8")
             data = _as_utf8(data.replace(b"\0", b""))
         lines = decode(data, strict=False).split("\n")
     if entries := list(filter(None, map(str.strip, lines))):

@@ -123,13 +123,21 @@ class Languages:
 
     def _load(self, language: str, folders: Folders) -> Translator:
         messages: dict[str, Message] = {}
+        reworded: dict[str, str] = {}
         for tag in dict.fromkeys([ENGLISH, *_with_parent_tags(language)]):
             for file in filter(None, (self._files(folder).get(tag) for folder in folders)):
                 try:
-                    messages |= catalogues.read(file, tag)
+                    found = catalogues.read(file, tag)
                 except ValueError as error:
-                    log.error("A catalogue was left out: %s", error)
-        return Translator(language, messages)
+                    log.error("A translation catalogue was skipped: %s", error)
+                    continue
+                messages |= found
+                if tag == ENGLISH and file.parent in self._built_in:
+                    reworded |= {one.forms[0]: key for key, one in found.items() if " " in key}
+        # An id that is an English sentence never changes. To reword it, en.po and the code both get
+        # the new text, which exceptions and commands then show. This leads from it back to the id.
+        aliases = {text: messages[key] for text, key in reworded.items()}
+        return Translator(language, aliases | messages)
 
 
 def _with_parent_tags(language: str) -> list[str]:

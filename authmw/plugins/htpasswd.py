@@ -184,8 +184,8 @@ class HtpasswdPlugin(Plugin):
         looks_truncated = len(version.data) % _BLOCK_BYTES == 0 or "\n" in version.cut_off.strip()
         if looks_truncated and version.still_for < TRUNCATED_SECONDS:
             raise Unavailable(
-                f"{self.name}.file: it looks half-written. It will be believed when it has "
-                f"stayed the same for {TRUNCATED_SECONDS:.0f} seconds."
+                f"{self.name}.file: it looks half-written. It will be used once it has stayed the "
+                f"same for {TRUNCATED_SECONDS:.0f} seconds."
             )
 
     def _profile(self, line: UserLine, users: _Users, stored: set[str] | None) -> Profile:

@@ -70,7 +70,8 @@ class RemoteUserPlugin(Plugin):
             (), parse=_realms, help="The names of the one realm to leave out of usernames."
         )
         case_sensitive: bool = setting(
-            False, help="Whether the server takes Mira and mira for two people."
+            False,
+            help="Whether usernames are case-sensitive, so that Mira and mira are two people.",
         )
         logout_url: str = setting(
             "", parse=_url, help="Where a browser goes after signing out, to sign out there too."
@@ -122,14 +123,14 @@ class RemoteUserPlugin(Plugin):
     def _check_proxies(self) -> None:
         if not self.site.has_trusted_proxies:
             raise ConfigError(
-                f"trusted_proxies: required, because anyone can send {self.name}.header. "
-                "Set it to your proxy's address, such as 127.0.0.1."
+                f"trusted_proxies: required, because anyone can send {self.name}.header. Set it "
+                "to your proxy's IP address, such as 127.0.0.1."
             )
         probes = (Request({"REMOTE_ADDR": address}) for address in _MULTICAST_ADDRESSES)
         if any(map(self.site.is_from_trusted_proxy, probes)):
             raise ConfigError(
-                f"trusted_proxies: takes in everybody, who could then send any {self.name}.header. "
-                "List only your proxy's address or network."
+                "trusted_proxies: it covers every IP address, so anyone could send any "
+                f"{self.name}.header. List only your proxy's IP address or network."
             )
 
     def _from_server(self, request: Request) -> str:

@@ -23,7 +23,7 @@ def read(connection: Connection) -> tuple[int, dict[str, str]]:
     except (TypeError, ValueError, RecursionError):
         values = None
     if not isinstance(values, dict) or not all(isinstance(one, str) for one in values.values()):
-        raise Corrupt("The saved settings cannot be read. To forget them, run: authmw method reset")
+        raise Corrupt("The saved settings cannot be read. To remove them, run: authmw method reset")
     return version, values
 
 

@@ -59,7 +59,7 @@ class PluginConformance:
     def test_init_accepts_good_settings(self) -> None:
         with self._site() as site:
             message = site.method.init()
-            _expect(not message, f"init objects: {message}")
+            _expect(not message, f"init reports a problem: {message}")
 
     def test_bad_settings_are_named(self) -> None:
         _needs(self.bad_settings, "bad_settings is empty")
@@ -82,7 +82,7 @@ class PluginConformance:
             cookies = dict(first.cookies)
             site.clock.skipped += self.lag.total_seconds()
             user = first.user()
-            _expect(user and first.cookies == cookies, "validate_session ended a good session")
+            _expect(user and first.cookies == cookies, "validate_session ended a valid session")
             _expect(user == second.user(), "two sign-ins gave different user rows")
             self._check_api_token(site, _name_of(first))
 
@@ -157,7 +157,7 @@ class PluginConformance:
                 self.remove_user(site.middleware.users)
             site.clock.skipped += self.lag.total_seconds()
             _expect(browser.visit("/me").status_code == 401, "the session outlived its user")
-            _expect(not remembered.user(), "the remember-me key outlived its user")
+            _expect(not remembered.user(), "the remember-me token outlived its user")
             _expect(not script.user(), "a token with no session_data outlived its user")
 
     def test_an_outage_lets_nobody_in_and_signs_nobody_out(self) -> None:

@@ -89,7 +89,7 @@ class Auth:
 
     @property
     def csrf_token(self) -> str:
-        """The hidden field of that name for forms that post to authmw. Empty for a guest."""
+        """The value of the `csrf_token` field in forms that post to authmw. Empty for a guest."""
         token, user_id = self._identity.token, self._identity.user.user_id
         return token and self._responder.csrf.token(token, user_id, unique=False)
 

@@ -187,7 +187,7 @@ def test_check_warns_too(make_site, tmp_path, database_url):
 def test_an_empty_filter_of_a_method_is_warned_of(make_site, monkeypatch):
     directory = {"plugin": "ldap", "url": "ldap://127.0.0.1", "base_dn": "dc=test"}
     [warning] = warnings(make_site(method="staff", staff={**directory, "user_filter": ""}))
-    assert warning.startswith("staff.user_filter: it is empty, so it keeps nobody out.")
+    assert warning.startswith("staff.user_filter: it is empty, so it blocks nobody.")
     with pytest.raises(ConfigError, match=r"staff\.user_filter"):
         make_site(method="staff", staff={**directory, "user_filter": "\u200b"})
     monkeypatch.setenv("AUTHMW_STAFF_USER_FILTER", "")

@@ -134,7 +134,7 @@ def only_one_thread(self, username, password):
 
 
 FAULTS = [
-    ("init_accepts", "init objects", {"init": lambda self: "no"}),
+    ("init_accepts", "init reports a problem", {"init": lambda self: "no"}),
     ("bad_settings", "should name sound.host", {"init": lambda self: None}),
     ("a_guest", "no proof", {"autologin": lambda self: Profile("mira")}),
     ("the_user_keeps", "not signed in", {"validate_session": lambda self: None}),

@@ -16,7 +16,7 @@ MAX_ACCOUNTS_AT_ADDRESS = 5
 def allowed(domains: Sequence[str], address: str) -> str:
     """Return the e-mail address, or raise AccountError if `domains` is given and lacks its own."""
     if domains and emails.domain_of(address) not in map(emails.canonical_domain, domains):
-        raise AccountError("Use an address at {domains}.", domains=", ".join(domains))
+        raise AccountError("Use an e-mail address at {domains}.", domains=", ".join(domains))
     return address
 
 

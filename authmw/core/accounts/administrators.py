@@ -17,7 +17,10 @@ from authmw.store.accounts import conditions, users
 from authmw.store.accounts.users import Condition
 from authmw.store.engine.database import Connection
 
-_LAST_ONE = "That would leave no active administrator who can sign in. Make someone else one first."
+_LAST_ONE = (
+    "That would leave no active administrator who can sign in. Make someone else an administrator "
+    "first."
+)
 
 
 def is_active(context: Context, account: Account) -> bool:

@@ -119,8 +119,8 @@ class Provisioning:
                 return account
             if not may_adopt(method, account, self._context.settings.admin_group):
                 log.warning(
-                    "%s signed in %r, but that name is another account's, which belongs to %s. "
-                    "If they are the same person, run: %s",
+                    "The method %s accepted %r, but that username is taken by an account of the "
+                    "method %s. If they are the same person, run: %s",
                     *(method.name, account.username, account.method),
                     _suggested_commands(account, method, external_id),
                 )
@@ -149,7 +149,9 @@ def _suggested_commands(account: Account, method: Method, external_id: str) -> s
         )
     if account.self_registered:
         delete = shlex.join(["authmw", "user", "delete", account.username])
-        return f"{link}. But anyone could have registered it, so if in doubt run: {delete}"
+        return (
+            f"{link}. But anyone could have signed up with that name, so if in doubt run: {delete}"
+        )
     return link
 
 
@@ -164,8 +166,8 @@ def _refuse_deleted_name(
     identity = users.identity_key(method.name, external_id)
     if deleted_names.is_reserved(connection, names.canonical(username), identity):
         log.warning(
-            "%s signed in %r, but that name is reserved, because a deleted user had it. "
-            "To give it to this person, run: %s && %s",
+            "The method %s accepted %r, but that username is reserved, because a deleted user had "
+            "it. To give it to this person, run: %s && %s",
             *(method.name, username),
             shlex.join(["authmw", "user", "add", username, "--no-password"]),
             _link_command(username, method, external_id),

@@ -102,7 +102,7 @@ class Users:
             change.revoke_all()
 
     def delete(self, username: str | User) -> None:
-        """Delete an account, and reserve its username against later registration.
+        """Delete an account, and reserve its username against later sign-ups.
 
         An outside method that still has the user will create a new account.
         """
@@ -163,7 +163,7 @@ class Users:
             ) from None
 
     def unlock(self, username: str | User) -> None:
-        """Clear a username's failed sign-in attempts, whether or not it has an account yet."""
+        """Clear a username's rate limit on failed sign-in attempts, even if it has no account."""
         if isinstance(username, User):
             username = accounts.require_account(self._context, username).username
         name_key = throttled_name(self._chain.fresh().values(), username)

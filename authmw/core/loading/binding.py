@@ -82,13 +82,13 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
 def _check_redirect_hooks(name: str, hooks: Mapping[str, Hook], site: Site) -> None:
     if ("begin" in hooks) != ("callback" in hooks):
         raise ConfigError(
-            f"{name}: a method that signs in by redirect needs both begin and callback. "
-            "If the one that it has is no hook, start its name with '_'."
+            f"{name}: a method that signs in by redirect needs both begin and callback. If the "
+            "one that it has is not a hook, start its name with '_'."
         )
     if "begin" in hooks and not site.base_url:
         raise ConfigError(
             f"base_url: required, because {name} signs in by redirect. Set it to the site's "
-            "public address, such as https://example.org."
+            "public URL, such as https://example.org."
         )
 
 

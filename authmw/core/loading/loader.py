@@ -254,8 +254,8 @@ def _saved_values(
         if key not in by_key:
             # Ignoring it could lift a restriction that the plugin has only renamed.
             raise ConfigError(
-                f"{name}.{key}: it is saved, but is no setting of the method's form. "
-                "Save that form in the control panel to drop it."
+                f"{name}.{key}: it is saved, but is not a setting on the method's form. Save that "
+                "form in the control panel to drop it."
             )
         if by_key[key].fixed:
             continue

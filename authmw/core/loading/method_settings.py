@@ -37,7 +37,9 @@ class SecretsNeeded(AuthError):
 
     def __init__(self, keys: Sequence[str], *, were_wrong: bool = False) -> None:
         listed = ", ".join(keys)
-        super().__init__(f"This may change a server's address, so give these again: {listed}")
+        super().__init__(
+            f"This may change a server's URL or host name, so give these again: {listed}"
+        )
         self.keys = keys
         self.were_wrong = were_wrong
 

@@ -92,7 +92,7 @@ class Plugin(ABC):
     # The hooks below are not among phpBB's five. Each is called only if a plugin overrides it.
 
     def plain_name(self, username: str) -> str:
-        """Normalise a username, so that all its spellings share one limit on failed attempts."""
+        """Normalise a username, so that all its spellings share one rate limit."""
         return username
 
     def begin(self, flow: Flow, request: Request) -> str:

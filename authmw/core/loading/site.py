@@ -104,6 +104,8 @@ class Site:
         return LoginResult.success({"user_id": account.user_id})
 
     def _rehash(self, user_id: int, old: str, password: str) -> None:
-        with logging_outage("An outdated hash was left for the next sign-in."):
+        with logging_outage(
+            "Upgrading an outdated password hash was postponed to the next sign-in."
+        ):
             new = self._context.hasher.rehash(password, old)
             self._context.database.write(users.replace_hash, user_id, old, new)

@@ -31,7 +31,7 @@ class Outbox:
             self._reset()  # after a fork: the jobs are the parent's, and its lock may be held
         with self._lock:
             if len(self._jobs) >= MAX_WAITING:
-                log.error("A message was not sent, since %d are waiting.", MAX_WAITING)
+                log.error("An e-mail was not sent, because %d are already queued.", MAX_WAITING)
                 return
             self._jobs.append(job)
             if not self._is_flushed_at_exit:
@@ -59,7 +59,7 @@ class Outbox:
         try:
             thread.start()
         except RuntimeError as error:
-            log.error("A message stays queued, since the mail thread could not start: %s", error)
+            log.error("An e-mail stays queued, since the mail thread could not start: %s", error)
             return
         self._thread = thread
 
@@ -68,7 +68,7 @@ class Outbox:
             try:
                 job()
             except BaseException as error:  # even SystemExit, or no mail would go out again
-                log.error("A message was not sent. %s", describe(error, ()))
+                log.error("An e-mail was not sent. %s", describe(error, ()))
 
     def _next(self) -> Job | None:
         with self._lock:
@@ -80,7 +80,7 @@ class Outbox:
     def _abandon(self) -> None:
         with self._lock:
             if self._jobs:
-                log.error("%d messages were not sent before shutdown.", len(self._jobs))
+                log.error("%d e-mails were not sent before shutdown.", len(self._jobs))
                 self._jobs.clear()
             elif self._thread:
-                log.error("A message was still being sent at shutdown, and may be lost.")
+                log.error("An e-mail was still being sent at shutdown, and may be lost.")

@@ -75,7 +75,7 @@ class MailSender:
         settings = self._context.settings
         is_given = settings.mail_from or (self.mailer and settings.base_url)
         if is_given and not (self._address and self._address.isascii()):
-            return ["mail_from: expected an address, as in: The wiki <wiki@example.org>"]
+            return ["mail_from: expected an e-mail address, as in: The wiki <wiki@example.org>"]
         return []
 
     def send(self, mail: Mail) -> None:
@@ -141,7 +141,8 @@ class MailSender:
             self._throttle.count({SITE_WIDE: kind})
         except Throttled:
             raise Unavailable(
-                f"{SITE_WIDE.guesses} of the kind {kind} went out this hour."
+                f"The rate limit of {SITE_WIDE.guesses} e-mails an hour of the kind {kind} was "
+                "reached."
             ) from None
 
     def flush(self) -> None:

@@ -46,7 +46,7 @@ class Smtp:
         if not f"{settings.username}{settings.password}".isascii():
             yield "smtp.password: Python's SMTP client takes only ASCII here and in smtp.username."
         if settings.password and self._security == "none" and settings.host not in _LOOPBACK:
-            yield "smtp.security: none would send smtp.password in the clear."
+            yield "smtp.security: none would send smtp.password unencrypted."
 
     @contextmanager
     def _connected(self) -> Iterator[smtplib.SMTP]:

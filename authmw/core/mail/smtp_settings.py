@@ -12,7 +12,7 @@ from authmw.config.settings import is_ip_address, positive
 
 def _host(host: str) -> str:
     if host and not (re.fullmatch(r"[\w.-]+", host, re.ASCII) or is_ip_address(host)):
-        raise ValueError("expected a host's name alone, such as mail.example.org; see smtp.port")
+        raise ValueError("expected only a host name, such as mail.example.org; see smtp.port")
     return host
 
 

@@ -34,7 +34,9 @@ Chosen = Callable[[Values], Sequence[str]]
 
 class ConcurrentChange(ConfigError):
     def __init__(self) -> None:
-        super().__init__("method: someone else has just changed the methods. Look, and try again.")
+        super().__init__(
+            "method: someone else has just changed the methods. Check them, and try again."
+        )
 
 
 class MethodChain:

@@ -33,8 +33,8 @@ def refuse_misnamed(
             is_close = get_close_matches(name.removesuffix(suffix).lower(), [hook], cutoff=0.9)
             if is_close or (hook == "validate_session" and name.startswith(hook)):
                 raise ConfigError(
-                    f"{owner} has {name}, but the hook is named {hook}{suffix}. "
-                    "If it is no hook, start its name with '_'."
+                    f"{owner} has {name}, but the hook is named {hook}{suffix}. If it is not a "
+                    "hook, start its name with '_'."
                 )
 
 

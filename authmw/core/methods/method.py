@@ -33,9 +33,11 @@ class Options:
         False, help="Take over an account of the same name, unless it is an administrator's."
     )
     store_password: bool = setting(
-        False, help="Keep a hash of each password, which serves once the site is back on db."
+        False, help="Store a hash of each password, for use if the site switches to the db method."
     )
-    label: str = setting("", help="What the sign-in page calls this method, if it has a button.")
+    label: str = setting(
+        "", help="What people see as this method's name, on its sign-in button and in lists."
+    )
 
 
 class InitResult(NamedTuple):

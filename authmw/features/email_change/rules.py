@@ -42,7 +42,7 @@ class EmailChange:
         """Send the link. Raises AccountError or Throttled, but never reveals a taken address."""
         address = deliverable(typed)
         if emails.for_sending(address) == emails.for_sending(account.user_email):
-            raise AccountError("That is your address already.")
+            raise AccountError("That is your e-mail address already.")
         if account.self_registered:
             addresses.allowed(self._allowed_domains, address)
         self._account_mail.confirm_address(request, _LINK, address, account)

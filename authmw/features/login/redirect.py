@@ -88,7 +88,7 @@ class ProviderRoutes:
             return Reply.redirect(303, target)
         log.warning(
             "A callback for %s came from a browser with no such sign-in under way. If that always "
-            "happens, see that base_url is the URL at which users open the site.",
+            "happens, check that base_url is the URL at which users open the site.",
             method.name,
         )
         return self._start_again(info, jar, target)

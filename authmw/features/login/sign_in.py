@@ -131,7 +131,8 @@ class SignInPage:
             self._warned_of_proxy = True
             log.warning(
                 "A sign-in came with X-Forwarded-For from %r, which is not in trusted_proxies. If "
-                "that is your proxy, list it, or all visitors share one limit on failed sign-ins.",
+                "that is your proxy, list it, or all visitors share one rate limit on failed "
+                "sign-ins.",
                 peer,
             )
 

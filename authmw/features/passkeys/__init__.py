@@ -24,8 +24,8 @@ class PasskeysFeature(Feature[None]):
         is_secure = url.scheme == "https" or f".{host}".endswith(".localhost")
         if host and (is_ip_address(host) or not is_secure):
             yield (
-                "base_url: browsers make passkeys only for an https address with a host name, "
-                "or for http://localhost."
+                "base_url: browsers create passkeys (WebAuthn) only for an https URL with a host "
+                "name, or for http://localhost."
             )
 
     def register(self, web: Registry) -> None:

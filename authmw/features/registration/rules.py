@@ -108,14 +108,14 @@ class Registration:
         recipients = approvers(self._context)
         if not recipients:
             log.warning(
-                "A registration awaits approval at %s, and no administrator was told, because "
-                "no active administrator has an e-mail address that mail can be sent to.",
+                "A sign-up awaits approval at %s, and no administrator was told, because no "
+                "active administrator has an e-mail address that mail can be sent to.",
                 url,
             )
         # Leave out the username: a stranger chose it, and could have put a link in it.
         values = {"address": account.user_email, "link": url}
         for address in recipients:
-            with logging_outage("An administrator was not told of a registration."):
+            with logging_outage("An administrator was not told of a sign-up."):
                 self._mail.send(Mail("APPROVAL", address, values))
 
 

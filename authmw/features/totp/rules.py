@@ -91,7 +91,10 @@ class Totp:
             raise AccountError(OFFER_EXPIRED)
         time_step = matching_step(secret, _normalised(code), self._context.now(), self._drift)
         if time_step is None:
-            raise AccountError("That code is not right. Check your device's clock.")
+            raise AccountError(
+                "That code is not right. Check that the app has the key shown here, and that your "
+                "device's clock is right."
+            )
         factor = self._factors.draft(account, FactorKind.TOTP, digest(new_token()))
         encrypted = self._secrets.encrypt(account.user_id, secret)
         factor = factor._replace(sealed=encrypted, counter=time_step)

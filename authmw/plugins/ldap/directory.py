@@ -156,7 +156,7 @@ class Directory:
     def _require_exactly(self, connection: Connection, dn: str, setting: str) -> None:
         spelling = self._require(connection, dn, setting).dn
         if Dn.parse(spelling).path != Dn.parse(dn).path:
-            raise LdapError(setting, f"spells it {spelling}; write it so")
+            raise LdapError(setting, f"spells it {spelling}; write it that way")
 
     def _require_unique_id(self, connection: Connection, entry: Entry) -> None:
         """Refuse an id that two entries have, since they would share an account."""

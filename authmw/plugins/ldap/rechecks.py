@@ -78,7 +78,9 @@ class Rechecks:
         except Unavailable as error:
             entry.backoff.record_failure(str(error))
             if self._is_in_grace(entry.cached):
-                log.warning("A session was validated by the directory's last answer. %s", error)
+                log.warning(
+                    "A session was validated with the directory's last cached answer. %s", error
+                )
         finally:
             with self._lock:
                 query, entry.query = entry.query, None

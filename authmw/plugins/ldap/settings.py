@@ -58,14 +58,15 @@ def _timeout(timeout: timedelta) -> timedelta:
 @dataclass(frozen=True)
 class LdapSettings:
     url: _Texts = setting(
-        parse=_urls, help="The directory's ldaps:// or ldap:// address, or several for fail-over."
+        parse=_urls, help="The directory's ldaps:// or ldap:// URL, or several for fail-over."
     )
-    base_dn: str = setting(parse=_dn, help="The branch of the directory that holds the people.")
+    base_dn: str = setting(parse=_dn, help="The branch of the directory that holds the users.")
     bind_dn: str = setting("", help="The service account that searches; empty for anonymous.")
     bind_password: str = setting("", secret=True, help="The service account's password.")
     start_tls: bool = setting(False, help="Encrypt ldap:// connections with StartTLS.")
     ca_file: Path | None = setting(
-        None, help="A PEM file of the authorities to trust, in place of the system's."
+        None,
+        help="A PEM file of the certificate authorities (CAs) to trust, in place of the system's.",
     )
     allow_plain_text: bool = setting(
         False, help="Send passwords unencrypted to a host that is not loopback."
@@ -74,7 +75,7 @@ class LdapSettings:
         "uid", parse=_attribute, help="The attribute that holds the name people sign in with."
     )
     id_attribute: str = setting(
-        "entryUUID", parse=_attribute, help="The attribute that identifies an entry for good."
+        "entryUUID", parse=_attribute, help="The attribute that identifies an entry permanently."
     )
     email_attribute: str = setting(
         "mail",
@@ -89,7 +90,7 @@ class LdapSettings:
         "member_of", help="Whether groups come from memberOf, from a search, or not at all."
     )
     group_base_dn: _Texts = setting(
-        (), lines=True, parse=_dns, help="The only branches whose groups count, one a line."
+        (), lines=True, parse=_dns, help="The only branches whose groups count, one per line."
     )
     group_filter: str = setting(
         _ANY_MEMBER, help="The filter by which a search finds a member's groups."
@@ -102,13 +103,16 @@ class LdapSettings:
         help="For each authmw group, the DNs of the groups that grant it; no others then count.",
     )
     timeout: timedelta = setting(
-        timedelta(seconds=5), parse=_timeout, help="How long to wait for a server's next word."
+        timedelta(seconds=5),
+        parse=_timeout,
+        help="How long to wait for each response from a server.",
     )
     recheck: timedelta = setting(
-        timedelta(seconds=60), help="How often to ask whether a signed-in person may stay."
+        timedelta(seconds=60), help="How often to check that a signed-in user still has access."
     )
     outage_grace: timedelta = setting(
-        timedelta(minutes=15), help="How long an answer stands while no newer one can be had."
+        timedelta(minutes=15),
+        help="How long the directory's last answer stays valid while it is unavailable.",
     )
     ignore_attributes: _Texts = setting(
         (),

@@ -1,4 +1,4 @@
-"""The `oidc` method: sign-in at an OpenID Connect provider."""
+"""The `oidc` method: single sign-on with an OpenID Connect provider."""
 
 from authmw.plugins.oidc.plugin import OidcPlugin
 

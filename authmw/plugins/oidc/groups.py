@@ -60,7 +60,7 @@ def _without_claim(settings: OidcSettings, method: str, sent: Received, named: s
             f"the ID token has no claim {named}, and userinfo could not be read. If the provider "
             f"puts groups only in the ID token, set {method}.userinfo = false"
         )
-    missing = f"no claim {named} came"
+    missing = f"the provider sent no claim {named}"
     # The user can remove a scope from the URL, or decline it.
     if sent.scopes and (refused := set(groups_scopes(settings)) - set(sent.scopes)):
         return _unknown(
@@ -73,7 +73,9 @@ def _without_claim(settings: OidcSettings, method: str, sent: Received, named: s
     if settings.require_groups_claim:
         reason = f"{method}.require_groups_claim is set. {sent.listing()}"
         return _unknown(f"{missing}, and {reason}", is_missing=True)
-    return Groups((), f"{missing}, which is taken for no groups. {sent.listing()}", is_missing=True)
+    return Groups(
+        (), f"{missing}, which is treated as no groups. {sent.listing()}", is_missing=True
+    )
 
 
 def _is_withheld(claims: Claims, name: str) -> bool:

@@ -77,7 +77,7 @@ class Provider:
         if not response.fields and response.status not in (400, 403):  # those may be for the code
             raise self._unusable(self.metadata().token_endpoint, "issuer", response)
         is_about_uri = _refuses_client(response) or "redirect" in _description(response)
-        advice = "It does not seem to know" if is_about_uri else "See that it knows"
+        advice = "It does not seem to know" if is_about_uri else "Check that it knows"
         return Warning(
             f"{self._name}: the client's id and secret could not be confirmed, because the "
             f"provider answered a made-up code with {_error(response)} (status {response.status}). "
@@ -151,7 +151,7 @@ class Provider:
             return ""
         is_local = is_loopback(self._settings.issuer)
         if not (isinstance(url, str) and is_secure(url, allow_loopback=is_local)):
-            raise Unavailable(f"{self._name}.issuer: the provider's {key} is no https address.")
+            raise Unavailable(f"{self._name}.issuer: the provider's {key} is not an https URL.")
         return url
 
     def _fetch_keys(self) -> Keys:

@@ -20,12 +20,12 @@ _MAX_ISSUER_LENGTH = 500  # with a subject, it must fit an external id
 
 def _issuer(url: str) -> str:
     if url.endswith(DISCOVERY_PATH):
-        raise ValueError(f"expected the address without {DISCOVERY_PATH}")
+        raise ValueError(f"expected the URL without {DISCOVERY_PATH}")
     is_plain = "?" not in url and len(url) <= _MAX_ISSUER_LENGTH
     if url and not (is_plain and is_secure(url, allow_loopback=True)):
         raise ValueError(
-            "expected an https:// address with no user name, query or fragment "
-            "(http:// is for loopback only)"
+            "expected an https:// URL with no user name, query or fragment (http:// is for "
+            "loopback only)"
         )
     return url
 
@@ -45,10 +45,13 @@ def _timeout(timeout: timedelta) -> timedelta:
 @dataclass(frozen=True, kw_only=True)
 class OidcSettings:
     issuer: str = setting(
-        parse=_issuer, help="The provider's address, exactly as the provider writes it."
+        parse=_issuer,
+        help="The single sign-on provider's issuer URL, exactly as the provider writes it.",
     )
-    client_id: str = setting(help="The id that the provider gave this site.")
-    client_secret: str = setting(secret=True, help="The secret that the provider gave this site.")
+    client_id: str = setting(help="The client id that the provider gave this site.")
+    client_secret: str = setting(
+        secret=True, help="The client secret that the provider gave this site."
+    )
     client_auth: Literal["basic", "post"] = setting(
         "basic", help="Whether the secret is sent in a Basic header or in the posted form."
     )
@@ -60,7 +63,7 @@ class OidcSettings:
     )
     allow_anyone: bool = setting(False, help="Admit everyone who can sign in at the provider.")
     scopes: tuple[str, ...] = setting(
-        ("profile", "email"), help="What to ask the provider for, besides openid."
+        ("profile", "email"), help="The scopes to request from the provider, besides openid."
     )
     prompt: str = setting("", help="What the provider must ask each time, such as select_account.")
     require_auth_time: bool = setting(
@@ -69,16 +72,20 @@ class OidcSettings:
     require_logout_type: bool = setting(
         False, help="Refuse a logout token whose typ is not logout+jwt."
     )
-    username_claim: str = setting("preferred_username", help="The claim that names a new account.")
+    username_claim: str = setting(
+        "preferred_username", help="The claim that holds the username for a new account."
+    )
     email_claim: str = setting("email", help="The claim that holds the e-mail address.")
     email_verified_claim: str = setting(
-        "", help="The claim that vouches for the address, if not email_claim plus _verified."
+        "",
+        help="The claim that says the e-mail address is verified, if not email_claim plus "
+        "_verified.",
     )
     groups_claim: str = setting(
         "groups", help="The claim that lists the person's groups, or nothing to take none."
     )
     groups_separator: Literal["none", "comma", "semicolon", "space"] = setting(
-        "none", help="What stands between the groups, if the provider joins them into one text."
+        "none", help="The separator between groups, if the provider joins them into one string."
     )
     require_groups_claim: bool = setting(
         False, help="If the groups claim is missing, treat the person's groups as unknown."
@@ -88,10 +95,13 @@ class OidcSettings:
         True, help="Send people who sign out here on to sign out at the provider."
     )
     ca_file: Path | None = setting(
-        None, help="A PEM file of the certificate authorities to trust instead of the public ones."
+        None,
+        help="A PEM file of the certificate authorities (CAs) to trust instead of the public ones.",
     )
     timeout: timedelta = setting(
-        timedelta(seconds=5), parse=_timeout, help="How long one whole answer may take."
+        timedelta(seconds=5),
+        parse=_timeout,
+        help="How long to wait for a complete response from the provider.",
     )
 
 
@@ -100,7 +110,7 @@ def problems(settings: OidcSettings, name: str) -> Iterator[str]:
     has_rule = settings.allowed_domains or settings.allowed_groups
     if not (has_rule or settings.allow_anyone):
         yield (
-            f"{name}.allowed_domains: say who may enter. Set this or {name}.allowed_groups, or "
+            f"{name}.allowed_domains: say who may sign in. Set this or {name}.allowed_groups, or "
             f"{name}.allow_anyone = true for everyone who can sign in at the provider."
         )
     if has_rule and settings.allow_anyone:

@@ -68,7 +68,7 @@ class TokenValidator:
             claims = verify_signature(token, header.get("kid"), self._keys.get(max_age))
             if claims is not None:
                 return claims
-        raise Refused("the token's signature fits none of the provider's keys")
+        raise Refused("the token's signature matches none of the provider's keys")
 
     def _check(self, claims: dict[str, Any], **more: ClaimsOption) -> None:
         client_id = self._settings.client_id

@@ -68,9 +68,9 @@ class UserReader:
                 return email
         if _is_email(email := self._text("email_claim")):
             self._log(
-                f"an unverified e-mail address came, and was not used: the claim {flag!r} "
-                f"({method}.email_verified_claim) beside it is missing or not true. Have the "
-                "provider send it as true, or name the claim that marks it as verified there. "
+                "the provider sent an unverified e-mail address, which was not used: the claim "
+                f"{flag!r} ({method}.email_verified_claim) beside it is missing or not true. Have "
+                "the provider send it as true, or name the claim that marks it as verified there. "
                 "At Entra ID that is the optional claim xms_edov"
             )
         elif email:
@@ -89,7 +89,7 @@ class UserReader:
         if is_malformed:
             self._log(f"the claim {named} cannot be read as one text")
         elif claim:
-            message = f"no claim {named} came. {self._sent.listing()}"
+            message = f"the provider sent no claim {named}. {self._sent.listing()}"
             self._log(message, is_usual=self._is_default(setting))
         return ""
 
@@ -115,7 +115,7 @@ def denial(
         domain = (email or "").rpartition("@")[2]
         allowed = set(map(canonical_domain, settings.allowed_domains)) - {None}
         if not email:
-            reason = "allowed_domains needs a verified e-mail address, and none came"
+            reason = "allowed_domains needs a verified e-mail address, and the provider sent none"
             found.append(Denial(reason, email is not None))
         elif canonical_domain(domain) not in allowed:
             found.append(Denial(f"allowed_domains does not have {domain!r}", True))

@@ -55,7 +55,10 @@ class SqlPlugin(Plugin):
                 next(tables.all_users(), None)
                 group = self.site.admin_group
                 if group != self.settings.superuser_group and group in tables.open_groups():
-                    return f"admin_group: any member of the board can join {group!r}. Close it."
+                    return (
+                        f"admin_group: any member of the board can join {group!r}. Make it a "
+                        "closed group in phpBB."
+                    )
         except Unavailable as error:
             return str(error)
         return None

@@ -20,7 +20,7 @@ def _timeout(duration: timedelta) -> timedelta:
 class SqlSettings:
     url: str = setting(secret=True, address=True, help="The URL of the application's database.")
     preset: Literal["none", "phpbb", "django"] = setting(
-        "none", help="The system whose tables these are, in place of the queries."
+        "none", help="Built-in queries for phpBB's or Django's tables, in place of your own."
     )
     # With address=True, a new query needs the secret URL again, without which nobody can run SQL.
     query: str = setting(
@@ -34,7 +34,7 @@ class SqlSettings:
     table_prefix: str = setting(
         phpbb.DEFAULT_PREFIX,
         parse=phpbb.table_prefix,
-        help="How the names of phpBB's tables begin.",
+        help="The prefix of phpBB's table names.",
     )
     superuser_group: str = setting(
         "", parse=tidy, help="A group for Django's superusers or phpBB's founders, and nobody else."

@@ -240,7 +240,9 @@ class Database:
                 finally:
                     self._set_read_timeout(connection, READ_TIMEOUT)
         except sa.exc.IntegrityError:
-            raise Conflict("The change collided with another. Try again.") from None
+            raise Conflict(
+                "The change conflicted with another made at the same time. Try again."
+            ) from None
         except sa.exc.SQLAlchemyError as error:
             if getattr(error, "connection_invalidated", False):
                 self._return_readers()  # for the pool to replace them too

@@ -68,7 +68,7 @@ def _connect_to_mysql(dialect: Any, _record: object, args: Any, options: Any) ->
     try:
         return dialect.connect(*args, **options)
     except UnicodeEncodeError:  # which would quote a letter of the password
-        reason = "the driver cannot send a letter of the user name or password"
+        reason = "the driver cannot send a character of the user name or password"
     except (AttributeError, OSError, TypeError, ValueError) as error:
         reason = f"the driver cannot use an option in the URL: {error}"
     raise dialect.loaded_dbapi.InterfaceError(reason)

@@ -75,7 +75,7 @@ class Queries:
             )
             return None
         if len(columns) != 1:
-            raise Unavailable(f"{setting}: it must return one column, with a group's name a row.")
+            raise Unavailable(f"{setting}: it must return one column, with one group name per row.")
         return tuple(sorted({text(row[0]) for row in rows} - {""}))
 
 
@@ -85,7 +85,7 @@ def _statement(query: str, setting: str, known: tuple[str, ...]) -> sa.TextClaus
     wanted = " or ".join(f":{name}" for name in known)
     if unknown := sorted(used - set(known)):
         raise ConfigError(
-            f"{setting}: :{unknown[0]} is no parameter. Use {wanted}; a plain colon is \\:."
+            f"{setting}: :{unknown[0]} is not a parameter. Use {wanted}; a plain colon is \\:."
         )
     if not used:
         raise ConfigError(f"{setting}: it must use {wanted}, as in WHERE name = :username.")

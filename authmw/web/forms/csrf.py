@@ -56,16 +56,19 @@ class Csrf:
         if site is not None:
             if site in ("same-origin", "none"):  # "none": the user started it, not a page
                 return True
-            log.warning("Refused a POST from another site: Sec-Fetch-Site is %.100r.", site)
+            log.warning(
+                "CSRF protection refused a POST from another site: Sec-Fetch-Site is %.100r.", site
+            )
         elif origin is None:
             return False
         elif (sent := _origin(origin)) and sent in self._own_origins(info):
             return True
         else:
             log.warning(
-                "Refused a POST whose Origin %.200r does not match the Host %.200r. If that is "
-                "this site's public URL, have the proxy pass the Host header on, or set "
-                "base_url, or list the proxy in trusted_proxies and have it send X-Forwarded-Host.",
+                "CSRF protection refused a POST whose Origin %.200r does not match the Host "
+                "%.200r. If that is this site's public URL, have the proxy pass the Host header "
+                "on, or set base_url, or list the proxy in trusted_proxies and have it send "
+                "X-Forwarded-Host.",
                 origin,
                 info.environ.get("HTTP_HOST", ""),
             )

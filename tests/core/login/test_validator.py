@@ -181,7 +181,7 @@ def test_a_method_that_could_not_notice_a_removal_gives_second_factors_only(make
     if isinstance(row, dict):
         site.users.add("mira")
     key = add_passkey(enrolled := site.signed_in())
-    enrolled.get(f"{AUTH}/account/passkeys").mustcontain("Second step only")
+    enrolled.get(f"{AUTH}/account/passkeys").mustcontain("Second factor only")
     assert "by itself" in error(use_passkey(site.browser(), key, status=403))
     use_passkey(browser := site.signed_in(), key, "/mfa")
     assert browser.who() == "mira"

@@ -168,7 +168,7 @@ def test_a_mailer_that_raises_fails_no_request_and_no_later_mail(make_site, capl
     site.users.set_password("mira", NEW_PASSWORD)
     site.auth.close()
     assert tried == [MIRA] * 2
-    assert caplog.text.count(f"A message was not sent. {fault.__name__}") == 2
+    assert caplog.text.count(f"An e-mail was not sent. {fault.__name__}") == 2
 
 
 @pytest.mark.parametrize("site_name", ["Notes", "Müller"])
@@ -203,7 +203,7 @@ def test_a_mailer_that_hangs_holds_up_no_request_and_its_queue_is_bounded(
         ask(site.browser(), "/register", f"{name}@example.test")
         assert started.wait(30)
     assert (attempt(site, password=PASSWORD), tried) == (200, ["a"])
-    assert "not sent, since 2 are waiting" in caplog.text
+    assert "not sent, because 2 are already queued" in caplog.text
     released.set()
     site.auth.close()
     assert tried == ["a", "b", "c"]
@@ -243,7 +243,7 @@ box.add(lambda: (started.set(), threading.Event().wait()))
 box.add(lambda: print("never"))
 started.wait()
 """)
-    assert (ended.stdout, ended.stderr) == ("", "1 messages were not sent before shutdown.\n")
+    assert (ended.stdout, ended.stderr) == ("", "1 e-mails were not sent before shutdown.\n")
 
 
 @pytest.mark.system

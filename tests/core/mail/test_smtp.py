@@ -179,4 +179,4 @@ def test_check_tries_the_server_and_sends_nothing(site, servers, smtp, tmp_path,
     assert "certificate verify failed" in check(1, ca_file=None)
     assert "smtp.ca_file: cannot read" in check(1, ca_file=__file__)
     refused = check(1, password="a mistyped password")
-    assert ("Mend the smtp.* settings" in refused, "mistyped" in refused) == (True, False)
+    assert ("Fix the smtp.* settings" in refused, "mistyped" in refused) == (True, False)

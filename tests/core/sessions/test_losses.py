@@ -164,7 +164,7 @@ def test_commands_say_the_same_in_english(site, mira, tmp_path, database_url, co
 def test_a_command_that_asks_says_it_before_the_question(mira, tmp_path, database_url, monkeypatch):
     monkeypatch.setattr("authmw.cli.commands.user.is_interactive", lambda: True)
     output = command_line(tmp_path, database_url)("user", "delete", "mira", input="n", status=1)
-    assert said(output.partition("for good?")[0]) == {*EVERYTHING, FACTOR}
+    assert said(output.partition("permanently?")[0]) == {*EVERYTHING, FACTOR}
 
 
 def test_a_refused_command_claims_no_loss(site, tmp_path, database_url):

@@ -110,7 +110,7 @@ def test_a_database_outage_is_503_as_a_page_or_as_json_and_takes_no_cookie(wiki,
             browser.get("/wiki/auth/me", headers=ASKS_FOR_JSON, status=503),
             browser.get("/wiki/private", headers=ASKS_FOR_JSON, status=503),
         ]
-    assert "Back shortly" in page
+    assert "Temporarily unavailable" in page
     assert [answer.json["error_msg"] for answer in others] == ["UNAVAILABLE"] * 2
     assert [answer.headers["Retry-After"] for answer in (page, *others)] == ["5"] * 3
     assert browser.who() == "mira"

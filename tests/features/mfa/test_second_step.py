@@ -70,7 +70,8 @@ def test_a_mistake_in_the_rule_is_reported_at_the_start(strict, make_site, caplo
     caplog.clear()
     make_site(require_mfa="Staff, role:admin\nstaff finanse")
     assert caplog.messages == [
-        "require_mfa: there is no group 'staff finanse' yet, so that protects nobody."
+        "require_mfa: there is no group 'staff finanse' yet, so nobody is asked for MFA because "
+        "of it."
     ]
 
 
@@ -312,7 +313,10 @@ def test_autologin_asks_only_at_the_sign_in_page_and_can_be_cancelled(
     step = browser.get("/wiki/private").maybe_follow()
     assert submit(step, code=app.code()).follow().json["user"]["username"] == "mira"
     clock.advance(minutes=16)
-    assert browser.get(f"{AUTH}/account/totp").maybe_follow().html.h1.text == "One more step"
+    assert (
+        browser.get(f"{AUTH}/account/totp").maybe_follow().html.h1.text
+        == "Two-factor authentication"
+    )
 
 
 def test_a_switched_off_factor_names_the_remedy_which_works(site, app, make_site, caplog):

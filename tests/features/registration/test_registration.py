@@ -73,7 +73,11 @@ def test_only_the_owner_of_a_taken_email_address_learns_that_it_is_taken(site, d
 
 def test_a_bad_name_or_password_can_be_corrected(site):
     page = page_for(site)
-    for name, reason in [(" MIRA", "is taken"), ("anonymous", "of guests"), ("", "1 to 255")]:
+    for name, reason in [
+        (" MIRA", "is taken"),
+        ("anonymous", "reserved for guests"),
+        ("", "1 to 255"),
+    ]:
         assert reason in error(choose(page, 400, username=name))
     assert "characters" in error(choose(page, 400, "short", username="noor"))
     assert attempt(site, password=PASSWORD) == 200
@@ -105,7 +109,7 @@ def test_only_allowed_domains_register(make_site):
     site = make_site(registration={"allowed_domains": "Example.test, kiosk.test"})
     for domain in ("evil.test", "sub.example.test", "myexample.test", "example.test.evil.test"):
         refused = ask(site.browser(), "/register", f"noor@{domain}", 400)
-        assert error(refused) == "Use an address at Example.test, kiosk.test."
+        assert error(refused) == "Use an e-mail address at Example.test, kiosk.test."
     for email in (
         "noor@evil.test@example.test",
         "noor%evil.test@example.test",
@@ -169,7 +173,7 @@ def test_a_flood_of_registrations_is_capped_and_spares_resets(site, monkeypatch,
         ask(site.browser(), "/register", f"{number}@example.test")
     ask(site.browser(), "/reset", "mira@example.test")
     assert [to.partition("@")[0] for to, _ in sent(site)] == ["0", "1", "mira"]
-    assert "2 of the kind registration went out this hour" in caplog.text
+    assert "2 e-mails an hour of the kind registration was reached" in caplog.text
 
 
 @pytest.mark.parametrize("email", ["", "root@[192.0.2.1]"])
@@ -190,7 +194,7 @@ def test_approvals_that_reach_no_administrator(make_site, tmp_path, database_url
 def test_check_says_that_nobody_can_register_without_db(make_site, tmp_path, database_url):
     make_site()
     settings = {"method": "remote_user", "features": "registration"}
-    assert "nobody can register" in command_line(tmp_path, database_url, **settings)("check")
+    assert "nobody can sign up" in command_line(tmp_path, database_url, **settings)("check")
 
 
 def test_one_refused_message_does_not_stop_the_others(make_site):

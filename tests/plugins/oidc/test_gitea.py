@@ -40,7 +40,7 @@ def test_gitea_is_set_up_in_the_panel_and_signs_users_in(make_site, provider):
     fields["secret.client_secret"] = provider.client["client_secret"]
     page = configure(admin, fields, method="oidc", status=200)
     page.mustcontain("The settings have been saved.")
-    assert f"See that it knows the redirect URI {CALLBACK_URL}." in alert(page)
+    assert f"Check that it knows the redirect URI {CALLBACK_URL}." in alert(page)
     for login, groups in [("mira", ["staff", "staff:owners"]), ("noor", [])]:
         browser = site.browser()
         browser.get(provider.approve(begin(browser), login), status=303)

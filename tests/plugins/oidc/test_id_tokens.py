@@ -96,7 +96,7 @@ def test_the_signature_of_a_long_rsa_key_is_not_too_long_to_be_tried(site, provi
     signature = "A" * 2731  # of 16,384 bits; such a key takes too long to make here
     provider.sign = lambda claims: f"{encoded({'alg': 'RS256'})}.{encoded(claims)}.{signature}"
     sign_in(site, provider, 401)
-    assert "fits none of the provider's keys" in caplog.text
+    assert "matches none of the provider's keys" in caplog.text
 
 
 def test_eddsa_works_under_its_old_name(site, provider):

@@ -171,7 +171,7 @@ def test_an_endpoint_must_be_a_plain_https_address(site, provider, clock):
     for url in ["http://other.test/", "javascript:x", "https://a\\@b.test/", "/here", 7, ABSENT]:
         provider.metadata["authorization_endpoint"] = url
         clock.advance(10)
-        assert "authorization_endpoint is no https address" in init_message(site)
+        assert "authorization_endpoint is not an https URL" in init_message(site)
 
 
 @pytest.fixture

@@ -64,15 +64,15 @@ def test_an_email_address_and_its_verified_flag_in_other_shapes(oidc_site, provi
 @pytest.mark.parametrize(
     ("settings", "claims", "logged"),
     [
-        ({}, {"email_verified": False}, "an unverified e-mail address came"),
+        ({}, {"email_verified": False}, "the provider sent an unverified e-mail address"),
         ({}, {"email_verified": ABSENT}, "'email_verified' (oidc.email_verified_claim)"),
         ({}, {"email": "mira"}, "'email' (oidc.email_claim) is malformed"),
         ({}, {"email": {"work": "a@b.test"}}, "'email' (oidc.email_claim) cannot be read"),
-        ({"email_claim": "mail"}, {}, "no claim 'mail' (oidc.email_claim) came"),
-        ({"username_claim": "upn"}, {}, "no claim 'upn' (oidc.username_claim) came"),
+        ({"email_claim": "mail"}, {}, "the provider sent no claim 'mail' (oidc.email_claim)"),
+        ({"username_claim": "upn"}, {}, "the provider sent no claim 'upn' (oidc.username_claim)"),
         ({"username_claim": "a.b"}, {"a": 7}, "'a.b' (oidc.username_claim) cannot be read"),
         ({"groups_claim": "role"}, {"roles": ["a"], "x\ny": 1}, "'roles', 'sid', 'sub', 'x\\ny']"),
-        ({"scopes": "groups"}, {}, "no claim 'groups' (oidc.groups_claim) came"),
+        ({"scopes": "groups"}, {}, "the provider sent no claim 'groups' (oidc.groups_claim)"),
         ({}, {"groups": "a,b"}, "set oidc.groups_separator"),
     ],
 )

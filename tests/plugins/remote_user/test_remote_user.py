@@ -261,8 +261,8 @@ def test_it_can_be_configured_twice(make_site):
     ("own", "proxies", "message"),
     [
         (HEADERS, "", "trusted_proxies: required, because anyone can send sso.header"),
-        (HEADERS, "0.0.0.0/0", "trusted_proxies: takes in everybody"),
-        (HEADERS, "127.0.0.1 ::/0", "trusted_proxies: takes in everybody"),
+        (HEADERS, "0.0.0.0/0", "trusted_proxies: it covers every IP address"),
+        (HEADERS, "127.0.0.1 ::/0", "trusted_proxies: it covers every IP address"),
         ({"header": "HTTP_X_REMOTE_USER"}, PROXY, "sso.header: expected a header's name"),
         ({"email_header": "X-Mail"}, PROXY, "sso.email_header: .* set sso.header too"),
         ({"groups_header": "X-Groups"}, PROXY, "sso.groups_header: .* set sso.header too"),

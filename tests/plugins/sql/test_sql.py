@@ -233,7 +233,7 @@ def test_the_hash_is_not_copied(site, source, database_url):
         ({"preset": "django"}, "sql.query: give this or sql.preset"),
         ({"query": QUERY + "name = ?"}, "sql.query: it must use :username"),
         ({"query": QUERY + "name = ':username'"}, "without quotes"),
-        ({"query": BY_NAME + " AND pw = :password"}, ":password is no parameter"),
+        ({"query": BY_NAME + " AND pw = :password"}, ":password is not a parameter"),
         ({"groups_query": "SELECT role FROM roles"}, "sql.groups_query: it must use :id"),
         ({"table_prefix": "a b"}, "sql.table_prefix: expected"),
         ({"table_prefix": "bb_"}, "sql.table_prefix: it needs"),

@@ -196,7 +196,7 @@ def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, lo
     look("user-with-factors")
     assert [press(tab, "Clear second factors"), press(tab, "Clear second factors")] == [409, 200]
     give_password(tab, site, LOCAL)
-    assert heading(tab) == "Protect your account"
+    assert heading(tab) == "Set up two-factor authentication"
 
 
 def test_without_javascript_there_is_no_dead_button(serve, chromium):

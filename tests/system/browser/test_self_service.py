@@ -43,7 +43,7 @@ def test_a_reset_gives_a_local_user_a_link_and_a_directory_user_none(serve, tab,
         come_as_a_guest(tab, site)
         follow(tab, "Forgot your password?")
         ask_for_link(tab, address_of(username))
-        expect_notice(tab, "If an account has that address")
+        expect_notice(tab, "If an account has that e-mail address")
     look("reset-asked")
     mail = site.inbox.read(address_of(IN_DIRECTORY), "password")
     assert "does not keep your password" in mail
@@ -111,10 +111,10 @@ def test_a_local_user_changes_their_email_address_and_a_directory_user_cannot(se
     open_from_account(tab, site, "Change e-mail address")
     look("address")
     send(tab, "New e-mail address", new_address, "Send the link")
-    tab.goto(site.inbox.link(new_address, "Confirm your new address"))
+    tab.goto(site.inbox.link(new_address, "Confirm your new e-mail address"))
     look("address-confirmation")
     assert site.users.find(LOCAL).user_email == address_of(LOCAL)
-    press(tab, "Use this address")
+    press(tab, "Use this e-mail address")
     expect(tab.get_by_role("main")).to_contain_text(new_address)
     assert new_address in site.inbox.read(address_of(LOCAL), "has been changed")
 

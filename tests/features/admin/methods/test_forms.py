@@ -194,14 +194,9 @@ def test_an_unused_methods_settings_can_be_removed(admin, stored):
 
 
 def test_built_in_help_is_translated(admin):
-    reworded = {  # by the English catalogue, since a message's id is public
-        "What the sign-in page calls this method, if it has a button.": "What people see as this "
-        "method's name, on its sign-in button and in lists."
-    }
     for method in ("htpasswd", "ldap", "oidc", "remote_user", "sql"):
         declared = [discovery.find(method, None).Settings, Options]
         helps = [field.metadata["help"] for one in declared for field in dataclasses.fields(one)]
-        helps = [reworded.get(text, text) for text in helps]
         for language in ("en", "de", "fr", "es"):
             page = html.unescape(page_of(admin, method, headers={"Accept-Language": language}).text)
             assert [text for text in helps if text in page] == (helps if language == "en" else [])

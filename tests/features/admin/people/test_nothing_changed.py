@@ -52,7 +52,7 @@ def test_each_action_of_a_users_page_done_again(site, admin, events):
     site.browser().sign_in(password="a guess", status=401)
     site.users.add_to_group("root", "staff")
     for action, first, again in [
-        ("unlock", "have been forgotten", "no failed attempts"),
+        ("unlock", "have been cleared", "no failed attempts"),
         ("end_devices", "have been signed out", "not signed in on any device"),
         ("promote", "now an administrator", "an administrator already"),
         ("join", "has been added", "in that group already"),
@@ -68,7 +68,7 @@ def test_each_action_of_a_users_page_done_again(site, admin, events):
 @pytest.mark.parametrize("action", ["name", "address"])
 def test_no_failed_attempts(admin, events, action):
     reply = post(admin, f"{USERS}/unlock", action, name="mira", address="192.0.2.9")
-    assert (notice(reply), events) == ("There were no failed attempts to forget.", [])
+    assert (notice(reply), events) == ("There were no failed attempts to clear.", [])
 
 
 def test_an_account_that_is_linked_already(site, admin, events):
