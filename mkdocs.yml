@@ -15,20 +15,18 @@ validation:
   anchors: warn
 
 theme:
-  name: material
-  font: false  # or each page would ask Google for fonts
-  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
-  palette:
-    - {media: "(prefers-color-scheme: light)", scheme: default}
-    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+  name: readthedocs
+  highlightjs: false  # it would be loaded from another host
+  navigation_depth: 3
+extra_css: [style.css]
 
 markdown_extensions:
-  - pymdownx.highlight
-  - pymdownx.superfences
-  - toc: {permalink: true}
+  - codehilite: {guess_lang: false, noclasses: true}
+  - toc: {permalink: "#"}
 
 nav:
   - Home: index.md
+  - Troubleshooting: how-to/troubleshooting.md
   - Tutorials:
       - tutorial/flask.md
       - tutorial/pyramid.md
@@ -69,7 +67,6 @@ nav:
           - how-to/backup.md
           - how-to/upgrade.md
           - how-to/change-the-secret.md
-  - Troubleshooting: how-to/troubleshooting.md
   - Explanations:
       - explanation/overview.md
       - explanation/accounts.md

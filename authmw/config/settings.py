@@ -214,7 +214,7 @@ def _folder(path: Path) -> Path:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Every field is described in docs/settings.md."""
+    """Every field is described in docs/reference/settings.md."""
 
     database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_unquoted_line)
     auto_migrate: bool = True
