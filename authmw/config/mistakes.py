@@ -8,7 +8,7 @@ from typing import Any
 from authmw.base import invisible
 from authmw.config.declared import LISTS
 from authmw.config.environment import Environment, variable_for
-from authmw.config.settings import Settings
+from authmw.config.settings import EXACT, Settings
 
 # The consequence of leaving each setting empty. A key also covers its sub-keys.
 _IF_EMPTY = {
@@ -72,10 +72,17 @@ def _paths(settings: Settings) -> Iterator[str]:
     required = {f"require_group.{name}": paths for name, paths in settings.require_group.items()}
     required["require_login"] = settings.require_login
     for key, paths in {**required, "public": settings.public, "bypass": settings.bypass}.items():
-        for path in paths:
+        for path in (one.removeprefix(EXACT) for one in paths):
             if (looks := invisible.paths_as_they_look(path)) != [path]:
                 outcome = "Both are protected" if key in required else "It counts only as written"
                 yield _misleading(key, path, " and ".join(map(repr, looks)), outcome)
+    protected = {path for paths in required.values() for path in paths}
+    for key, paths in {"public": settings.public, "bypass": settings.bypass}.items():
+        for path in sorted(protected.intersection(paths)):
+            yield (
+                f"{key}: {path!r} stays protected, because a rule names the same path. "
+                f"To open only that page, write: public = {EXACT}{path}"
+            )
 
 
 def _names(settings: Settings) -> Iterator[str]:

@@ -24,6 +24,7 @@ MIN_PASSWORD_LENGTH = 8
 MIN_BANNED_LENGTH = 3
 MAX_APP_COOKIES = 16
 EVERYONE = "everyone"
+EXACT = "exact:"  # before a public path, it leaves the paths below it protected
 
 
 def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
@@ -96,6 +97,14 @@ def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
         if re.search("[\ud800-\udfff\ufffd]", path):
             raise ValueError(f"{path!a} holds bytes that were not UTF-8; retype it")
     return tuple(path.rstrip("/") or "/" for path in paths)
+
+
+def _public_paths(paths: tuple[str, ...]) -> tuple[str, ...]:
+    """Check the paths. An exact one keeps its final slash, since that may be another page."""
+    prefixes = _prefixes(tuple(path.removeprefix(EXACT) for path in paths))
+    return tuple(
+        path if path.startswith(EXACT) else one for path, one in zip(paths, prefixes, strict=True)
+    )
 
 
 def _group_prefixes(rules: Mapping[str, tuple[str, ...]]) -> Mapping[str, tuple[str, ...]]:
@@ -231,7 +240,7 @@ class Settings:
     prefix: str = setting("/auth", parse=_route_prefix)
     require_login: tuple[str, ...] = setting((), parse=_prefixes)
     require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
-    public: tuple[str, ...] = setting((), parse=_prefixes)
+    public: tuple[str, ...] = setting((), parse=_public_paths)
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
     cache_control: Any = setting("no-store", parse=_cache_control)  # empty is "off"
     admin_group: str = setting("", parse=_unquoted_line)

@@ -11,7 +11,7 @@ from authmw.base.errors import AccountError
 from authmw.base.invisible import paths_as_they_look
 from authmw.base.model import User
 from authmw.base.names import group_name
-from authmw.config.settings import Settings
+from authmw.config.settings import EXACT, Settings
 
 # An ambiguous path beyond these limits is too slow to normalise, so it must meet every rule.
 MAX_VARIANTS = 64
@@ -39,7 +39,9 @@ class Rules:
     """Finds what a path requires. Paths are as WSGI gives them: UTF-8 bytes read as latin-1."""
 
     def __init__(self, settings: Settings, problems: list[str]) -> None:
-        self._public = set(map(_stem, settings.public))
+        exact = {path for path in settings.public if path.startswith(EXACT)}
+        self._exactly_public = {_as_in_wsgi(path.removeprefix(EXACT)) for path in exact}
+        self._public = set(map(_stem, set(settings.public) - exact))
         self._bypass = set(map(_stem, settings.bypass))
         rules: list[tuple[str, set[str]]] = [(path, set()) for path in settings.require_login]
         for group, prefixes in settings.require_group.items():
@@ -100,6 +102,8 @@ class Rules:
         return _strictest([Need(), *(need for _, need in self._needs)])
 
     def _literal_need(self, path: str) -> Need:
+        if (path or "/") in self._exactly_public:
+            return _NOTHING
         path += "/"
         for stem, need in self._needs:
             if path.startswith(stem):
@@ -137,7 +141,11 @@ def _by_stem(rules: Iterable[tuple[str, set[str]]]) -> dict[str, set[str]]:
 
 
 def _stem(prefix: str) -> str:
-    return unicodedata.normalize("NFC", prefix).encode().decode("latin-1").rstrip("/") + "/"
+    return _as_in_wsgi(prefix).rstrip("/") + "/"
+
+
+def _as_in_wsgi(path: str) -> str:
+    return unicodedata.normalize("NFC", path).encode().decode("latin-1")
 
 
 def _without_mount(mount: str, path: str) -> str:

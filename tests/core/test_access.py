@@ -45,6 +45,45 @@ def test_a_longer_prefix_lifts_requirements_and_a_tie_does_not(make_wiki, lift):
     assert at("/staff/open/own") == at("/tie") == at("/about-us") == SIGNED_IN
 
 
+def test_an_exact_path_opens_that_path_alone(make_wiki):
+    rules = {"require_login": "/", "require_group": {"staff": "/staff"}}
+    site = make_wiki(**rules, public="exact:/ exact:/staff exact:/docs/ exact:/café")
+    at = allowed_users(site)
+    for path in ("", "/", "/staff", "/docs/", wsgi_text("/café")):
+        assert at(path) == set(PEOPLE), path
+    for path in ("/a", "//", "/.", "/;a", "/ ", "/docs", "/docs/a", "/a/..", "/exact:/"):
+        assert at(path) == SIGNED_IN, path
+    for path in ("/staff/", "/staff/a", "/staff;a", "//staff", "/staff/a/..", "/staff%2fa"):
+        assert at(path) <= SIGNED_IN, path
+    assert at("/staff/") == at("/staff/a/..") == {"sam", "bo"}
+    assert site.signed_in().seen("/")["remote_user"] == "mira"
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"public": "exact:"},
+        {"public": "exact:docs"},
+        {"public": "exact:/docs/*"},
+        {"public": "exact:exact:/"},
+        {"bypass": "exact:/"},
+        {"require_login": "exact:/"},
+    ],
+)
+def test_a_misused_exact_path_stops_the_start(make_wiki, settings):
+    with pytest.raises(ConfigError, match=next(iter(settings))):
+        make_wiki(**settings)
+
+
+@pytest.mark.parametrize("lift", ["public", "bypass"])
+def test_an_exemption_that_a_rule_cancels_gets_a_warning(make_wiki, caplog, lift):
+    make_wiki(require_login="/", public="exact:/ /about")
+    assert "stays protected" not in caplog.text
+    make_wiki(require_login="/", require_group={"staff": "/a/"}, **{lift: "/ /a /about"})
+    warnings = [line for line in caplog.messages if line.startswith(f"{lift}: ")]
+    assert [line.rpartition(" = ")[2] for line in warnings] == ["exact:/", "exact:/a"]
+
+
 def test_an_administrator_needs_the_group_like_anyone_else(make_wiki):
     site = make_wiki(admin_group="audit", require_group={"staff": "/staff"})
     assert allowed_users(site)("/staff") == {"sam", "bo"}

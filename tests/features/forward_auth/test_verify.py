@@ -83,6 +83,12 @@ def test_without_a_requirement_all_but_public_paths_need_a_sign_in(make_site):
     assert [ask(guest, url).status_int for url in ("/", "/about", "/static/a")] == [401, 200, 200]
 
 
+def test_an_exact_path_is_public_with_any_query_and_nothing_below_it_is(make_site):
+    guest = make_site(require_login="/", public="exact:/").browser()
+    assert {ask(guest, url).status_int for url in ("/wiki", "/wiki/", "/wiki/?a=/b")} == {200}
+    assert {ask(guest, url).status_int for url in ("/wiki/a", "/wiki//", "/wiki/a/..")} == {401}
+
+
 def test_the_redirect_back_never_leaves_the_site(site):
     assert ask(site.browser(), "//other.test/../private").location == "/wiki/auth/login"
 
