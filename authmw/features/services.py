@@ -89,12 +89,13 @@ def build_services(
     chain = MethodChain(context, lambda saved: loader(saved), lambda saved: loader.chosen(saved))
     sessions, remember = Sessions(context, chain), RememberTokens(context)
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
-    users = Users(context, chain, sessions, throttle)
+    mail = MailSender(context, throttle, mailer)
+    account_mail = AccountMail(context, chain, one_time, mail)
+    users = Users(context, chain, sessions, throttle, account_mail.invite)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)
     completion = LoginCompletion(context, sessions, remember, provisioning, revocation, one_time)
     second_step = SecondStep(context, chain, sessions, one_time, validator, completion, throttle)
-    mail = MailSender(context, throttle, mailer)
     site = Site(context, chain, revocation)
     loader = Loader(settings, method_families, families, environment, users, site, encryptor)
     context.listeners.extend([audit.record, LockoutReset(context, chain, throttle).on_event])
@@ -111,7 +112,7 @@ def build_services(
         audit=audit,
         throttle=throttle,
         mail=mail,
-        account_mail=AccountMail(context, chain, one_time, mail),
+        account_mail=account_mail,
         loader=loader,
         chain=chain,
         method_settings=MethodSettings(context, chain, loader, encryptor, throttle),

@@ -113,7 +113,7 @@ def _require_invitations(site: Services) -> None:
 def _invite(site: Services, name: str) -> None:
     account = require_account(site.context, name)
     try:
-        site.account_mail.invite(account, None)
+        site.account_mail.invite(account)
     except Unavailable as error:
         again = command(f"user invite {shlex.quote(account.username)}")
         raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None

@@ -1,11 +1,11 @@
 """`Users`, the user management API for applications, plugins, the admin panel and commands."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from authmw.base import names
-from authmw.base.errors import AccountError
+from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account, AccountStatus
 from authmw.core.accounts import accounts
@@ -34,12 +34,18 @@ class Users:
     """
 
     def __init__(
-        self, context: Context, chain: MethodChain, sessions: Sessions, throttle: Throttle
+        self,
+        context: Context,
+        chain: MethodChain,
+        sessions: Sessions,
+        throttle: Throttle,
+        invite: Callable[[Account], None],
     ) -> None:
         self._context = context
         self._chain = chain
         self._sessions = sessions
         self._throttle = throttle
+        self._invite = invite
 
     def add(
         self,
@@ -86,6 +92,13 @@ class Users:
         with self._changing(self._user(account), EventKind.PASSWORD_CHANGED) as change:
             change.set_password(hashed)
             change.has_effect = True
+
+    def invite(self, username: str | User) -> None:
+        """E-mail a link at which the user chooses a password. Raises Unavailable if that fails."""
+        if "reset" not in self._context.settings.features:
+            raise ConfigError("features: an invitation needs the reset feature.")
+        self._chain.fresh()
+        self._invite(accounts.require_account(self._context, username))
 
     def activate(self, username: str | User) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:

@@ -47,7 +47,7 @@ class AccountMail:
         is_reachable = is_active_local(account) and is_deliverable(account.user_email)
         return self.is_reset_offered and is_reachable
 
-    def invite(self, account: Account, request: RequestInfo | None) -> None:
+    def invite(self, account: Account, request: RequestInfo | None = None) -> None:
         """Send the link now. Raises AccountError or Unavailable."""
         if not self.may_invite(account):
             raise AccountError(

@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from authmw import AccountError, ConfigError, Unavailable
 from tests.support.actions import AUTH, ORIGIN, error, press, submit
 from tests.support.fakes import Directory, attempt, count
 from tests.support.mail import (
@@ -136,3 +137,23 @@ def test_the_command_line_says_why_nothing_was_sent(site, tmp_path, database_url
     assert "no user named" in run("user", "invite", "nobody", status=1)
     site.users.link("mira", "foo")
     assert "active local account" in run("user", "invite", "mira", status=1)
+
+
+def test_a_script_invites_a_user(site):
+    site.users.invite(site.users.add("noor", email=NOOR))
+    browser = site.browser()
+    choose(browser.get(site.inbox.link()))
+    assert browser.who() == "noor"
+
+
+def test_a_script_learns_why_no_invitation_was_sent(site, make_site):
+    site.users.add("noor", email=NOOR)
+    site.users.add("olek")
+    for username in ("olek", "nobody"):
+        with pytest.raises(AccountError):
+            site.users.invite(username)
+    with pytest.raises(Unavailable, match=r"token=\*\*\*"):
+        make_site(mailer=refuse_mail).users.invite("noor")
+    with pytest.raises(ConfigError, match="reset feature"):
+        make_site(features="tokens").users.invite("noor")
+    assert sent(site) == []
