@@ -1,4 +1,7 @@
-"""Test writes for `authmw check`. They leave no rows behind, and raise Unavailable on failure."""
+"""Test writes for `authmw check`. They leave no rows behind, and raise Unavailable on failure.
+
+On a database server they can leave gaps in the ids of events and sessions, but not of users.
+"""
 
 import secrets
 import time

@@ -182,6 +182,7 @@ def test_an_application_that_will_not_start_can_be_checked(authmw, module):
         ("sqlite://", "in memory"),
         ("sqlite:///notes.txt", "not a database"),
         ("sqlite:///gone/auth.db", "cannot create"),
+        ("sqlite:///gone/auth.db", "in a writable folder"),
         ("postgresql://wiki:***@127.0.0.1/wiki", "in place of ***"),
     ],
 )

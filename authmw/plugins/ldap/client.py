@@ -114,6 +114,7 @@ class Connection:
         self._settings = settings
         self._needs_start_tls = settings.start_tls and not address.is_ldaps
         self._tls = _VerifiedTls(context, address.host)
+        # ldap3 tries each of the host's IP addresses in turn, IPv6 first, with the whole timeout.
         server = ldap3.Server(
             address.host,
             address.port,

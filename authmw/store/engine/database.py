@@ -91,7 +91,8 @@ class Database:
                 self.file.touch(mode=0o600)
             except OSError as error:
                 raise ConfigError(
-                    f"database_url: cannot create {self.file}: {error.strerror}."
+                    f"database_url: cannot create {self.file}: {error.strerror}. Name a file in a "
+                    "writable folder, such as a container's volume, or a database server."
                 ) from None
 
     @contextmanager

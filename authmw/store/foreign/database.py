@@ -117,6 +117,7 @@ class ForeignDatabase:
         return {"connect_args": by_driver.get(driver, {"connect_timeout": seconds})}
 
     def _open_file(self) -> sqlite3.Connection:
+        # For a file in WAL mode, SQLite may still create the -wal and -shm files.
         uri = f"{Path(str(self._file)).as_uri()}?mode=ro"
         connection = sqlite3.connect(uri, uri=True, timeout=self.timeout, check_same_thread=False)
         connection.text_factory = _decoded

@@ -63,6 +63,12 @@ class Csrf:
             return False
         elif (sent := _origin(origin)) and sent in self._own_origins(info):
             return True
+        elif info.is_https and origin.startswith("http://"):
+            log.warning(
+                "CSRF protection refused a POST from %.200r, because this site is served over "
+                "https. Open it with https, or if it really uses http, correct base_url.",
+                origin,
+            )
         else:
             log.warning(
                 "CSRF protection refused a POST whose Origin %.200r does not match the Host "

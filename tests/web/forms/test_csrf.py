@@ -65,6 +65,13 @@ def test_behind_a_proxy_the_public_origin_needs_a_setting(make_wiki, caplog, set
     assert statuses(site, "https://other.test", **proxied) == REFUSED
 
 
+def test_the_log_blames_the_scheme_when_an_https_site_is_opened_over_http(make_wiki, caplog):
+    site = make_wiki(base_url="https://apps.test/wiki")
+    assert statuses(site, "http://127.0.0.1:5000", HTTP_HOST="127.0.0.1:5000") == REFUSED
+    assert "served over https" in caplog.text
+    assert "does not match the Host" not in caplog.text
+
+
 def test_a_refused_header_stays_on_one_short_line_of_the_log(wiki, caplog):
     long = "a\nforged line" + "x" * 5000
     assert statuses(wiki, long, HTTP_HOST=long) == statuses(wiki, None, long) == REFUSED
