@@ -27,7 +27,7 @@ def _argon2(m, t, p):
     return [(m, 2**18, 64), (t, 64, 2), (p, 64, 2), (m * t, 2**21, 128)]
 
 
-# For each cost in a hash: what it is, what docs/hashes.md allows, and what is quick to check.
+# For each cost in a hash: what it is, what the manual allows, and what is quick to check.
 _COSTS = {
     r"(?:argon2)?\$argon2.*?m=(\d+),t=(\d+),p=(\d+)": lambda *all_: _argon2(*map(int, all_)),
     r"(?:bcrypt\w*\$)?\$2.\$(\d+)": lambda cost: [(int(cost), 17, 4)],

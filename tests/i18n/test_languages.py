@@ -9,10 +9,11 @@ import authmw
 from authmw import ConfigError
 from authmw.i18n import catalogues
 from tests.support.fakes import attempt
+from tests.support.manual import files_of
 
 PACKAGE = Path(authmw.__file__).parent
 FOLDERS = sorted(PACKAGE.rglob("locale"))
-PAGE = (Path(__file__).parents[2] / "docs/languages.md").read_text()
+EXAMPLES = files_of("how-to/change-wording.md")
 TRANSLATED = ["de", "es", "fr"]
 
 
@@ -72,7 +73,7 @@ def test_json_has_the_id_and_its_translation_with_the_right_plural(site, clock):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_site_changes_a_message_and_keeps_the_rest(make_site, tmp_path, encoding):
-    example = re.search(r"(?s)```po\n(.*?)```", PAGE)[1]
+    example = EXAMPLES["locale/en.po"]
     (tmp_path / "en.po").write_text(example, encoding=encoding, newline="\r\n")
     site = make_site(locale_dir=tmp_path)
     assert [heading(site, one)[1] for one in ("en", "de")] == ["Log in", "Anmelden"]
@@ -115,7 +116,7 @@ def test_a_plugin_brings_messages_and_the_site_overrides_them(make_site, tmp_pat
     for name, text in texts.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(f'msgid "CLUB_CLOSED"\nmsgstr "{text}"\n')
-    (tmp_path / "auth_club.py").write_text(re.search(r"(?s)```python\n(.*?)```", PAGE)[1])
+    (tmp_path / "auth_club.py").write_text(EXAMPLES["plugins/auth_club.py"])
 
     def told(language, **more):
         site = make_site(method="club", plugin_dir=tmp_path, **more)

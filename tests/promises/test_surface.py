@@ -55,7 +55,9 @@ def test_every_setting_of_a_family_is_explained_on_a_page(present):
 
     def is_explained(family, key):
         own = (page for page in pages if f"{family}." in page)
-        return any(re.search(rf"^\| [^|]*`({family}\.)?{key}`", page, re.M) for page in own)
+        return any(
+            re.search(rf"^\| [^|]*`({family}\.)?{key}(\.<name>)?`", page, re.M) for page in own
+        )
 
     dotted = [name for name in present if re.match(r"setting \S+\.", name)]
     keys = [name.split()[1].split(".") for name in dotted if _as_listed(name, present)]

@@ -1,1 +1,1 @@
-"""What docs/security.md claims, where no other test shows it."""
+"""What docs/reference/asvs.md claims, where no other test shows it."""

@@ -3,18 +3,17 @@
 import ast
 import re
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
 from authmw.config.declared import known_keys
-from authmw.config.settings import Settings
+from authmw.config.settings import Settings, read_settings
 from authmw.core.sessions import remember, sessions
 from authmw.core.throttling import throttle
 from tests.promises.surface import surface
+from tests.support.manual import DOCS, text_of
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "security.md").read_text()
+PAGE = text_of("reference/asvs.md")
 ROWS = re.findall(r"^\| (\d+\.\d+\.\d+) \| ([123]) \| (.+?) \| (.+?) \| (.+?) \|$", PAGE, re.M)
 STATUSES = ("default", "setting", "operator", "not met", "n/a")
 # How many requirements each of these sections of ASVS 5.0.0 has.
@@ -57,7 +56,7 @@ def faults_of(status, text, settings):
     if status == "setting" and settings.isdisjoint(re.findall(r"`([\w.]+)[ `]", text)):
         yield "names no setting"
     for name, link in named:
-        file = DOCS / link
+        file = DOCS / "reference" / link
         body = ast.parse(file.read_text()).body if file.match("test_*.py") and file.exists() else []
         if name not in [node.name for node in body if isinstance(node, ast.FunctionDef)]:
             yield f"{name} does not exist"
@@ -73,11 +72,15 @@ def test_a_row_that_says_met_names_a_test_that_exists():
     ("status", "text", "fault"),
     [
         ("default", "It is.", "names no test"),
-        ("default", "[test_gone](../tests/system/manual/test_docs.py)", "test_gone does not exist"),
-        ("default", "[test_gone](../tests/test_gone.py)", "test_gone does not exist"),
+        (
+            "default",
+            "[test_gone](../../tests/system/manual/test_pages.py)",
+            "test_gone does not exist",
+        ),
+        ("default", "[test_gone](../../tests/test_gone.py)", "test_gone does not exist"),
         (
             "setting",
-            "`x` [test_links_lead_somewhere](../tests/system/manual/test_docs.py)",
+            "`x` [test_links_lead_somewhere](../../tests/system/manual/test_pages.py)",
             "names no setting",
         ),
         ("met", "It is.", "no such status"),
@@ -95,7 +98,7 @@ def test_the_totals_are_those_of_the_rows():
 
 
 def test_the_documented_limits_on_guessing_are_the_codes():
-    section = (DOCS / "sessions.md").read_text().partition("## Throttling")[2]
+    section = text_of("explanation/rate-limits.md", "## Wrong passwords")
     rows = re.findall(r"^\| [^|]+ \| (\d+) \| (\d+) (minutes|hour) \|$", section, re.M)
     documented = [(int(n), int(time) * (3600 if unit == "hour" else 60)) for n, time, unit in rows]
     limits = [throttle.ACCOUNT_AND_ADDRESS, throttle.ADDRESS, throttle.ACCOUNT]
@@ -104,8 +107,10 @@ def test_the_documented_limits_on_guessing_are_the_codes():
 
 
 def test_the_documented_lifetimes_and_caps_are_the_codes():
-    default, text = Settings(), " ".join(PAGE.split())
-    hours = [one.total_seconds() / 3600 for one in (default.session_idle, default.session_lifetime)]
-    assert "after {:g} idle hour, and after {:g} hours".format(*hours) in text
-    assert f"for {default.remember_for.days} days" in text
-    assert f"{sessions.MAX_SESSIONS} sessions and {remember.MAX_KEYS} keys" in text
+    table = text_of("explanation/security.md", "## Session lifetimes")
+    documented = dict(re.findall(r"^\| `(\w+)` \| `(\w+)` \|$", table, re.M))
+    assert list(documented) == ["session_idle", "session_lifetime", "remember_for"]
+    assert read_settings(documented) == read_settings({})
+    table = text_of("explanation/sessions.md", "## When a session expires")
+    caps = re.findall(r"^\| [^|]+ \| (\d+) \|$", table, re.M)
+    assert list(map(int, caps)) == [sessions.MAX_SESSIONS, remember.MAX_KEYS]

@@ -21,12 +21,13 @@ from tests.conftest import DATABASES
 from tests.store.test_upgrade import SECRET, USER, upgrade_to
 from tests.support.actions import bearer, operators_token
 from tests.support.fakes import attempt, sql
+from tests.support.manual import text_of
 from tests.support.servers.process import LOOPBACK
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.system, pytest.mark.no_economies]
 
-PAGE = (Path(__file__).parents[2] / "docs/backup.md").read_text()
+PAGE = text_of("how-to/backup.md")
 HEADINGS = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 NOTES = """
     CREATE TABLE notes (id INTEGER PRIMARY KEY, author BIGINT,

@@ -2,11 +2,11 @@ import getpass
 import re
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from authmw import EventKind
+from tests.support.manual import text_of
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
 
@@ -77,6 +77,5 @@ def test_a_missing_or_empty_database_is_left_as_it_is(cli, tmp_path):
 
 
 def test_every_event_kind_is_documented_and_no_other():
-    page = (Path(__file__).parents[3] / "docs/audit.md").read_text()
-    table = page.partition("## Kinds of event")[2].partition("\n## ")[0]
+    table = text_of("reference/audit-log.md", "## Kinds of event")
     assert re.findall(r"^\| `(\w+)` \|", table, re.M) == list(EventKind)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.features.admin.methods.conftest import GATE
 from tests.support.fakes import attempt, sql
-from tests.system.manual.test_plugin_docs import source_of
+from tests.support.manual import files_of
 
 pytestmark = pytest.mark.fixed_database
 
@@ -15,7 +15,7 @@ WORD = "the gate's own wörd"
 
 @pytest.fixture
 def method(authmw, ini):
-    Path("auth_foo.py").write_text(source_of("plugins/auth_foo.py"))
+    Path("auth_foo.py").write_text(files_of("how-to/write-a-plugin.md")["plugins/auth_foo.py"])
     Path("auth_gate.py").write_text(GATE)
     return lambda *words, **options: authmw(*ini("plugin_dir = ."), "method", *words, **options)
 

@@ -15,10 +15,8 @@ from authmw import AccountError, ConfigError, EventKind, Profile
 from authmw.testing import login_as
 from tests.support import all_features
 from tests.support.actions import AUTH, enter_code, set_up_app, submit
-from tests.support.examples import ROOT
 from tests.support.fakes import Directory, attempt, count
 from tests.support.site import PASSWORD, SAME_ORIGIN
-from tests.system.manual.test_docs import blocks
 
 make_site = all_features.make_site
 
@@ -159,13 +157,14 @@ def test_login_as_reports_a_refusal(site, hook):
         login_as(site.browser(), "mira")
 
 
-def test_the_manuals_functions_work_by_their_names(make_site, monkeypatch, caplog):
-    page, module = ROOT / "docs/hooks.md", ModuleType("mysite.auth")
-    exec(blocks(page, "python")[0], vars(module))
+def test_functions_may_be_given_by_their_names(make_site, monkeypatch):
+    module, events = ModuleType("mysite.auth"), []
+    module.check = lambda user, request: None if user.groups else "Your subscription has ended."
+    module.listen = events.append
     monkeypatch.setitem(sys.modules, "mysite.auth", module)
-    site = make_site(dict(line.split(" = ") for line in blocks(page, "ini")[0].splitlines()[2:]))
+    site = make_site(before_login="mysite.auth:check", listeners="mysite.auth:listen")
     mira = site.users.add("mira", PASSWORD)
-    assert f"User {mira.user_id} is new." in caplog.messages
+    assert [(event.kind, event.user_id) for event in events] == [("user_added", mira.user_id)]
     assert "Your subscription has ended." in site.browser().sign_in(status=403)
     site.users.add_to_group(mira, "subscribers")
     assert site.signed_in().who() == "mira"

@@ -10,10 +10,10 @@ import pytest
 
 from authmw import AuthMiddleware
 from tests.support.fakes import outage
+from tests.support.manual import blocks
 from tests.support.servers import proxies
 from tests.support.servers.proxies import EXAMPLES, Client, spellings
 from tests.support.site import PASSWORD
-from tests.system.manual.test_docs import blocks
 
 pytestmark = pytest.mark.every_database
 
@@ -197,6 +197,6 @@ def test_authmw_being_down_grants_no_access_and_signs_nobody_out(stack):
 
 
 def test_the_manual_shows_the_verifier_that_ran():
-    (shown,) = blocks(proxies.ROOT / "docs/forward-auth.md", "python")
+    (shown,) = blocks("how-to/forward-auth.md", "python")
     ran = (EXAMPLES / "proxies/verifier.py").read_text()
     assert ast.dump(ast.parse(shown).body[-1]) == ast.dump(ast.parse(ran).body[-1])

@@ -1,10 +1,15 @@
 """Against a Samba domain controller."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 from ldap3.operation import search
 
 from tests.plugins.ldap.helpers import attempt, check, example, groups, status, user
+from tests.support.manual import blocks, configured, replaced
 from tests.support.servers.samba import DISABLED, DOMAIN, GROUPS, PEOPLE, SERVICE_PASSWORD, samba  # noqa: F401
+from tests.support.site import Browser
 
 LONG_AGO = 131_000_000_000_000_000  # in 2016
 
@@ -175,3 +180,24 @@ def test_the_example_signs_users_in(dc, tmp_path):
     with example("ldap-active-directory.ini", tmp_path, dc, SERVICE_PASSWORD, ours) as browser:
         browser.sign_in("CORP\\ines")
         assert (user(browser)["groups"], user(browser)["is_admin"]) == (["admins"], True)
+
+
+def test_the_guide_admits_the_members_of_a_nested_group(dc, tmp_path, monkeypatch):
+    page, it = "how-to/active-directory.md", dc.add_group(f"CN=IT,{GROUPS}", dc.add_person("ines"))
+    dc.add_person("olek")
+    for name in ("Wiki Admins", "Wiki Users"):
+        dc.add_group(f"CN={name},{GROUPS}", it)
+    monkeypatch.chdir(tmp_path)
+    Path("ldap-password").write_text(SERVICE_PASSWORD)
+    shutil.copy(dc.certificates.authority, "directory-ca.pem")
+    ours = {
+        "ldap={": "ldap={" + blocks(page, "text")[0],
+        "ldaps://dc1.corp.example.org ldaps://dc2.corp.example.org": dc.url,
+        "DC=corp,DC=example,DC=org": DOMAIN,
+        "corp.example.org": "corp.test",
+    }
+    with configured(replaced(blocks(page, "python")[0], ours)) as app:
+        browser = Browser(app)
+        browser.sign_in_json("olek", status=401)
+        browser.sign_in("ines@corp.test")
+        assert user(browser)["is_admin"]

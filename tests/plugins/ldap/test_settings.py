@@ -9,7 +9,8 @@ import pytest
 
 from authmw import ConfigError
 from authmw.plugins.ldap import LdapPlugin
-from tests.plugins.ldap.helpers import ROOT, attempt, check, example, user
+from tests.plugins.ldap.helpers import attempt, check, example, user
+from tests.support.manual import text_of
 from tests.support.servers.slapd import GROUPS, MIRA, PEOPLE, SERVICE_PASSWORD, STAFF, SUFFIX
 
 # No test that uses these connects anywhere.
@@ -130,6 +131,6 @@ def test_the_example_signs_users_in(slapd, tmp_path):
 
 def test_every_setting_is_documented_and_has_help():
     fields = dataclasses.fields(LdapPlugin.Settings)
-    documented = re.findall(r"^\| `ldap\.(\w+)", (ROOT / "docs/methods/ldap.md").read_text(), re.M)
+    documented = re.findall(r"^\| `ldap\.(\w+)", text_of("reference/methods/ldap.md"), re.M)
     assert documented == [field.name for field in fields if field.metadata["help"]]
     assert len(documented) == len(fields)

@@ -8,6 +8,7 @@ import pytest
 from authmw import ConfigError
 from authmw.plugins.oidc import OidcPlugin
 from tests.plugins.oidc.helpers import BASE_URL, init_message
+from tests.support.manual import text_of
 from tests.support.oidc.fake_provider import ABSENT
 
 WITHOUT_THE_EXTRA = """
@@ -80,8 +81,8 @@ def test_a_missing_extra_is_named(tmp_path):
     assert re.search(r"ConfigError: oidc: .*pip install 'authmw\[oidc\]'", done.stderr)
 
 
-def test_every_setting_has_help_and_is_documented(pytestconfig):
-    page = (pytestconfig.rootpath / "docs/methods/oidc.md").read_text()
+def test_every_setting_has_help_and_is_documented():
+    page = text_of("reference/methods/oidc.md")
     fields = dataclasses.fields(OidcPlugin.Settings)
     assert all(field.metadata["help"] for field in fields)
     documented = set(re.findall(r"^\| `oidc\.(\w+)` \|", page, re.M))

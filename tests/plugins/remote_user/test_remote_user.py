@@ -4,7 +4,6 @@
 
 import dataclasses
 import re
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -14,6 +13,7 @@ from authmw.cli import main
 from authmw.plugins.remote_user import RemoteUserPlugin
 from authmw.testing import PluginConformance
 from tests.core.sessions.test_statement_count import cost, statements  # noqa: F401
+from tests.support.manual import text_of
 from tests.support.site import PASSWORD
 
 PROXY = "192.0.2.1"
@@ -309,7 +309,6 @@ def test_the_command_line_selects_and_links_by_either_name(make_site, database_u
 
 
 def test_every_setting_is_documented():
-    page = (Path(__file__).parents[3] / "docs/methods/remote_user.md").read_text()
-    table = page.partition("## Settings")[2].partition("\n## ")[0]
+    table = text_of("reference/methods/remote_user.md", "## Settings")
     declared = [field.name for field in dataclasses.fields(RemoteUserPlugin.Settings)]
     assert re.findall(r"^\| `(\w+)` \|", table, re.M) == declared

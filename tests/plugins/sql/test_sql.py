@@ -29,6 +29,7 @@ from tests.store.foreign.sources import (
 )
 from tests.support.examples import ROOT, Visit
 from tests.support.fakes import sql as run_sql
+from tests.support.manual import text_of
 from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
 
@@ -95,7 +96,7 @@ def test_rows_of_every_sort(source, make_site, own):
 
 @pytest.mark.parametrize("kind", ["postgresql"])
 def test_the_manuals_expression_for_repoze_whos_hashes(source, make_site, own):
-    (column,) = re.findall(r"`('\{SHA\}'.*?)`", (ROOT / "docs/moving.md").read_text())
+    (column,) = re.findall(r"`('\{SHA\}'.*?)`", text_of("how-to/move-from-repoze-who.md"))
     source.run("ALTER TABLE people RENAME pw TO password")
     digest = hashlib.sha1(PASSWORD.encode()).hexdigest()
     source.run("UPDATE people SET password = :hash", hash="{SHA}" + digest)
@@ -104,7 +105,7 @@ def test_the_manuals_expression_for_repoze_whos_hashes(source, make_site, own):
 
 
 def test_every_setting_is_documented():
-    documented = re.findall(r"^\| `sql\.(\w+)`", (ROOT / "docs/methods/sql.md").read_text(), re.M)
+    documented = re.findall(r"^\| `sql\.(\w+)`", text_of("reference/methods/sql.md"), re.M)
     assert documented == [field.name for field in dataclasses.fields(sql.SqlPlugin.Settings)]
 
 

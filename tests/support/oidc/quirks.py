@@ -1,7 +1,7 @@
 """How the fake provider imitates providers that cannot be run here.
 
 Each entry is Mira, who is in the group staff, as that provider is known to describe her. None is a
-recording. `settings` are those that docs/methods/oidc.md gives for it.
+recording. `settings` are those that the manual gives for it.
 """
 
 from dataclasses import dataclass, field

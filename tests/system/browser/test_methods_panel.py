@@ -9,11 +9,11 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.support.manual import files_of
 from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.servers.slapd import PEOPLE, SERVICE, SERVICE_PASSWORD
 from tests.support.site import PASSWORD, Site, echo
 from tests.system.browser.test_in_chromium import heading, press, sign_in
-from tests.system.manual.test_plugin_docs import source_of
 
 APPLICATION = """
 import os
@@ -159,7 +159,9 @@ def test_a_drop_in_method_and_then_ldap_serve_on_both_workers(
 
 def test_the_manuals_file_is_set_up_as_the_manual_says(chromium, gunicorn, tmp_path):
     server, tab = gunicorn[0], chromium.start()
-    (tmp_path / "plugins" / "auth_foo.py").write_text(source_of("plugins/auth_foo.py"))
+    (tmp_path / "plugins" / "auth_foo.py").write_text(
+        files_of("how-to/write-a-plugin.md")["plugins/auth_foo.py"]
+    )
     open_settings(tab, server, "foo")
     tab.get_by_label("password", exact=True).fill(WORD)
     tab.get_by_label("Use this method").select_option(label="As the only method")

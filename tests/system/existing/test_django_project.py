@@ -1,4 +1,4 @@
-"""A Django project with users of its own gains authmw by docs/existing/django.md alone."""
+"""A Django project with users of its own gains authmw by the manual's guide alone."""
 
 from contextlib import closing
 
@@ -105,7 +105,7 @@ def check_the_first_superuser(project, server, users):
     users.add("ada", PASSWORD, admin=True)
     ada = signed_in(server, "ada", "/admin/")
     assert (ada.status, ada.go("/admin/auth/user/").status) == (200, 403)
-    project.follow("### The first superuser")
+    project.follow("## The first superuser")
     assert ada.go("/admin/auth/user/").status == 200
 
 

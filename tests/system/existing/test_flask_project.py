@@ -1,4 +1,4 @@
-"""A Flask project with users of its own gains authmw by the steps of docs/existing/flask.md."""
+"""A Flask project with users of its own gains authmw by the steps of the manual's guide."""
 
 import re
 import shutil

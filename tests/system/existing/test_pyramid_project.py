@@ -1,13 +1,14 @@
-"""A Pyramid project with users of its own gains authmw by docs/existing/pyramid.md alone."""
+"""A Pyramid project with users of its own gains authmw by the manual's guide alone."""
 
 from contextlib import closing
 
 import pytest
 
 from authmw import AuthMiddleware
+from tests.support.manual import code_blocks
 from tests.support.servers.process import Server, free_port
 from tests.support.site import PASSWORD, echo
-from tests.system.existing.manual import Project, Reader, code_blocks
+from tests.system.existing.manual import Project, Reader
 
 pytestmark = pytest.mark.system
 

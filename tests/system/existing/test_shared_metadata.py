@@ -6,9 +6,9 @@ from sqlalchemy import orm
 
 from authmw import ANONYMOUS, AccountError, AuthError
 from authmw.sqlalchemy import users_table
+from tests.support.manual import blocks
 from tests.support.site import PASSWORD
 from tests.system.existing.shared_database import OUR_TABLES, everywhere, notes_table, table_names
-from tests.system.manual.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.empty_database
 
@@ -64,7 +64,7 @@ def test_a_row_that_refers_to_a_user_keeps_them_from_being_deleted(site, metadat
 @everywhere
 def test_the_manual_s_notes_are_deleted_with_their_owner(site, engine):
     models = {}
-    exec(blocks(ROOT / "docs/existing/database.md", "python")[0], models)
+    exec(blocks("how-to/share-a-database.md", "python", "## Foreign keys")[0], models)
     models["Base"].metadata.create_all(engine)
     with orm.Session(engine) as session:
         session.add(models["Note"](owner_id=site.users.find("mira").user_id))

@@ -1,6 +1,5 @@
 """The manual's page on layers, run with real Flask-SocketIO and the real client."""
 
-import re
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
@@ -11,14 +10,14 @@ import requests
 import socketio
 
 from tests.support.examples import add_user, run
+from tests.support.manual import blocks
 from tests.support.servers.process import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.system
 
 SCRIPTS = Path(sys.executable).parent
-PAGE = Path(__file__).parents[3] / "docs/existing/layers.md"
-APP, POLLING_ONLY = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.M | re.S)
+APP, POLLING_ONLY = blocks("how-to/wsgi-layers.md", "python")
 SOCKET_IO = 'socketio = SocketIO(app, async_mode="threading")\n'
 WRONG_ORDER = APP.replace(SOCKET_IO, "").replace("\n\n@socketio", f"{SOCKET_IO}\n\n@socketio")
 PATIENCE = 30

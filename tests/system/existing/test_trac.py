@@ -9,14 +9,14 @@ import pytest
 import requests
 from bs4 import BeautifulSoup
 
-from tests.support.examples import ROOT, run
+from tests.support.examples import run
+from tests.support.manual import blocks
 from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
-from tests.system.manual.test_docs import blocks
 
 pytestmark = pytest.mark.system
 
-PAGE = ROOT / "docs/existing/cookies.md"
+PAGE = "how-to/app-cookies.md"
 SCRIPTS = Path(sys.executable).parent
 
 

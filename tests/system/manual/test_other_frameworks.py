@@ -1,6 +1,5 @@
-"""The manual's Bottle and Dash sections, run as they are written."""
+"""The manual's examples for each framework, run as they are written."""
 
-import re
 import sys
 from contextlib import closing
 from types import SimpleNamespace
@@ -11,30 +10,25 @@ import pytest
 from webtest import TestApp
 
 from authmw.testing import login_as
-from tests.support.examples import ROOT
+from tests.support.manual import blocks
 
-MANUAL = "".join((ROOT / "docs" / page).read_text() for page in ("frameworks.md", "testing.md"))
-
-
-def snippets(heading):
-    section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    return re.findall(r"^```python\n(.*?)^```", section, re.M | re.S)
+PAGE = "how-to/other-frameworks.md"
 
 
 @pytest.fixture
 def load(monkeypatch):
     monkeypatch.setenv("AUTHMW_DATABASE_URL", "sqlite://")
 
-    def load(heading):
+    def load(page, heading=None):
         names = {"__name__": __name__}
-        exec(snippets(heading)[0], names)
+        exec(blocks(page, "python", heading)[0], names)
         return SimpleNamespace(**names)
 
     return load
 
 
 def test_bottle(load):
-    app = load("Bottle").app
+    app = load(PAGE, "## Bottle").app
     with closing(app.wsgi):
         client = TestApp(app)
         assert client.get("/").location.endswith("/auth/login?next=/")
@@ -54,7 +48,7 @@ class Dash:
 
 def test_dash(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "dash", Mock(Dash=Dash))
-    server = load("Dash").app.server
+    server = load(PAGE, "## Dash").app.server
     with closing(server.wsgi_app) as auth:
         client = server.test_client()
         as_dash = {"headers": {"Accept": "application/json"}, "json": {}}
@@ -64,9 +58,20 @@ def test_dash(load, monkeypatch):
         assert client.post("/_dash-update-component", **as_dash).status_code == 401
 
 
-def test_the_manuals_test_passes_on_its_flask_application(load, monkeypatch):
-    module = load("Flask")
-    monkeypatch.setitem(sys.modules, "app", module)
-    with closing(module.app.wsgi_app):
-        load("Signing a test client in").test_only_staff_read_the_reports()
-        load("Requests that skip the middleware").test_the_current_user()
+def test_plain_wsgi(load):
+    with closing(load(PAGE, "## Plain WSGI").app) as app:
+        client = TestApp(app)
+        client.get("/", status=302)
+        login_as(client, "zoë")
+        assert client.get("/").text == "Hello, zoë."
+
+
+def test_flasks_decorators(load):
+    app = load("reference/flask.md").app
+    with closing(app.wsgi_app):
+        client = app.test_client()
+        assert client.get("/notes").status_code == 302
+        login_as(client, "mira", groups=["auditors"])
+        assert client.get("/reports").status_code == 200
+        login_as(client, "noor")
+        assert client.get("/reports").status_code == 403

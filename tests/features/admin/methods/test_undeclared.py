@@ -4,7 +4,7 @@ import pytest
 
 from tests.features.admin.methods.forms import WORD, alert, configure, page_of, send, try_login
 from tests.support.fakes import attempt, sql
-from tests.system.manual.test_plugin_docs import source_of
+from tests.support.manual import files_of
 
 # It reads its keys in a way that its source does not show.
 LOOP = """
@@ -33,7 +33,7 @@ def loop(admin, drop_in):
 
 
 def test_the_manuals_file_has_its_field(site, admin, drop_in, stored):
-    drop_in("foo", source_of("plugins/auth_foo.py"))
+    drop_in("foo", files_of("how-to/write-a-plugin.md")["plugins/auth_foo.py"])
     page = configure(admin, method="foo", place="1", status=400)
     assert alert(page) == "foo: Set foo.password."
     assert page.html.select_one("#setting-password[type=password][aria-invalid]")
