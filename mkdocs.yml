@@ -32,6 +32,7 @@ nav:
       - tutorial/pyramid.md
   - How-to guides:
       - Users and access:
+          - how-to/protect-pages.md
           - how-to/roles.md
           - how-to/require-mfa.md
           - how-to/sign-up.md
@@ -49,6 +50,7 @@ nav:
           - how-to/javascript.md
           - how-to/testing.md
           - how-to/other-frameworks.md
+          - how-to/several-apps.md
           - how-to/share-a-database.md
           - how-to/app-cookies.md
           - how-to/wsgi-layers.md
