@@ -60,4 +60,4 @@ def leave(connection: Connection, user_id: int, name: str) -> None:
 
 
 def _containing(text: str) -> sa.ColumnElement[bool]:
-    return groups.c.name.icontains(text, autoescape=True)
+    return groups.c.name.icontains(text, autoescape=True)  # SQLite ignores case only in ASCII
