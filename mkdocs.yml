@@ -39,6 +39,7 @@ nav:
           - how-to/password-reset.md
           - how-to/send-email.md
           - how-to/api-tokens.md
+          - how-to/stolen-account.md
       - Company sign-in:
           - how-to/single-sign-on.md
           - how-to/active-directory.md

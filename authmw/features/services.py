@@ -91,7 +91,7 @@ def build_services(
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
     mail = MailSender(context, throttle, mailer)
     account_mail = AccountMail(context, chain, one_time, mail)
-    users = Users(context, chain, sessions, throttle, account_mail.invite)
+    users = Users(context, chain, sessions, throttle, account_mail)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)
     completion = LoginCompletion(context, sessions, remember, provisioning, revocation, one_time)

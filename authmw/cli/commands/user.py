@@ -92,6 +92,24 @@ def add(
         _invite(site, name)
 
 
+@user.command()
+@click.argument("name")
+@click.option("--email", required=True, metavar="EMAIL", help="The new e-mail address.")
+@pass_site
+def edit(site: Services, name: str, email: str) -> None:
+    """Change a local user's e-mail address.
+
+    Their e-mailed links stop working. Their sessions and API tokens stay.
+    """
+    email = deliverable(email)
+    changed = site.context.has_effect(site.users.edit, name, email=email)
+    say(
+        f"Changed the e-mail address of {name}."
+        if changed
+        else f"{name} has that e-mail address already."
+    )
+
+
 @user.command("invite")
 @click.argument("name")
 @pass_site

@@ -1,14 +1,16 @@
-"""Checks on an e-mail address that someone wants to register with or change to."""
+"""Checking and storing an e-mail address that someone signs up with or changes to."""
 
 from collections.abc import Sequence
 
 from authmw.base import emails
 from authmw.base.errors import AccountError
 from authmw.base.records import Account
+from authmw.core.sessions.one_time_tokens import Purpose
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store import saved
 from authmw.store.accounts import users
 from authmw.store.engine.database import Connection
+from authmw.store.tickets import keep_newest
 
 MAX_ACCOUNTS_AT_ADDRESS = 5
 
@@ -30,3 +32,10 @@ def claim_address(connection: Connection, address: str, user_id: int | None = No
     saved.lock(connection)
     if owners_of(connection, address, user_id):
         raise StaleCredentials
+
+
+def replace_address(connection: Connection, user_id: int, address: str) -> None:
+    """Store the e-mail address, and cancel the links that could undo the change or outlive it."""
+    users.update(connection, user_id, user_email=address)
+    for purpose in (Purpose.PASSWORD, Purpose.ADDRESS):
+        keep_newest(connection, user_id, purpose, 0)

@@ -1,18 +1,19 @@
 """`Users`, the user management API for applications, plugins, the admin panel and commands."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
 
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account, AccountStatus
-from authmw.core.accounts import accounts
+from authmw.core.accounts import accounts, addresses
 from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
-from authmw.core.events import EventKind
+from authmw.core.events import Actor, EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import throttled_name
 from authmw.core.proxies import parse_address
@@ -23,6 +24,14 @@ from authmw.store.accounts import deleted_names, factors, groups, users
 from authmw.store.engine.database import Conflict, Connection
 
 _MANUAL = ""  # the source of a membership that no method granted
+
+
+class _AccountMail(Protocol):
+    """What is needed of `core/mail`, which imports this folder."""
+
+    def invite(self, account: Account) -> None: ...
+
+    def announce_new_address(self, before: Account, address: str) -> None: ...
 
 
 class Users:
@@ -39,13 +48,13 @@ class Users:
         chain: MethodChain,
         sessions: Sessions,
         throttle: Throttle,
-        invite: Callable[[Account], None],
+        mail: _AccountMail,
     ) -> None:
         self._context = context
         self._chain = chain
         self._sessions = sessions
         self._throttle = throttle
-        self._invite = invite
+        self._mail = mail
 
     def add(
         self,
@@ -93,12 +102,32 @@ class Users:
             change.set_password(hashed)
             change.has_effect = True
 
+    def edit(self, username: str | User, *, email: str) -> None:
+        """Change a local account's e-mail address, and cancel its e-mailed links."""
+        if not (address := names.email_address(email)):
+            raise AccountError("{address!r} is not an e-mail address.", address=email)
+        user = accounts.require_account(self._context, username)
+        try:
+            with self._sessions.account_transaction(user.user_id, "") as change:
+                if (before := change.account).method != LOCAL_METHOD:
+                    raise AccountError(
+                        "The e-mail address of {name!r} comes from {method}. Change it there.",
+                        name=before.username,
+                        method=before.method,
+                    )
+                if address == before.user_email:
+                    return
+                addresses.replace_address(change.connection, user.user_id, address)
+        except StaleCredentials:
+            raise accounts.just_deleted(user.username) from None
+        self._mail.announce_new_address(before, address)
+
     def invite(self, username: str | User) -> None:
         """E-mail a link at which the user chooses a password. Raises Unavailable if that fails."""
         if "reset" not in self._context.settings.features:
             raise ConfigError("features: an invitation needs the reset feature.")
         self._chain.fresh()
-        self._invite(accounts.require_account(self._context, username))
+        self._mail.invite(accounts.require_account(self._context, username))
 
     def activate(self, username: str | User) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:
@@ -225,6 +254,10 @@ class Users:
                     method=granting[0],
                 )
             groups.leave(change.connection, account.user_id, group)
+
+    def acting_as(self, user: User) -> AbstractContextManager[None]:
+        """Name this user in the audit log as the actor of the changes in a `with` block."""
+        return self._context.acting(Actor(user.username))
 
     def _insert(
         self, username: str, email: str, hashed: str | None, wanted: list[str], admin: bool

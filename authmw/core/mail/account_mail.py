@@ -51,8 +51,8 @@ class AccountMail:
         """Send the link now. Raises AccountError or Unavailable."""
         if not self.may_invite(account):
             raise AccountError(
-                "Only an active local account with an e-mail address can be invited, while db is "
-                "in use."
+                "Only an active local account with an e-mail address can be invited, and only if "
+                "db is among the sign-in methods."
             )
         url = self._mail.link_to(RESET_ROUTE, request)
         # Marked first, so that the user can request a link if this message never arrives.
@@ -81,6 +81,13 @@ class AccountMail:
                 self._mail.send(Mail(link.mail, address, values, self._context.actor.language))
 
         self._mail.send_on_request(request, inbox_of(address), send)
+
+    def announce_new_address(self, before: Account, address: str) -> None:
+        """Report that an account's e-mail address has changed, and tell the old one."""
+        detail = f"{before.user_email} to {address}"
+        self._context.report(EventKind.EMAIL_CHANGED, before, detail=detail)
+        if self._mail.mailer and is_deliverable(before.user_email):
+            self._mail.send_later(lambda: self._notify("EMAIL_CHANGED", before, address=address))
 
     def _remind(self, account: Account) -> None:
         """Tell a user how to sign in, after someone tried to reuse their e-mail address.

@@ -14,7 +14,7 @@ class EmailChangeFeature(Feature[None]):
         site = self.services
         domains = site.feature_settings["registration"].allowed_domains
         change = EmailChange(
-            site.context, domains, site.sessions, site.one_time_tokens, site.mail, site.account_mail
+            site.context, domains, site.sessions, site.one_time_tokens, site.account_mail
         )
         page = EmailChangePage(change, site.losses)
         web.section("account", page.section)

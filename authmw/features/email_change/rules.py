@@ -9,16 +9,13 @@ from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Session
 from authmw.core.accounts import addresses
 from authmw.core.context import Context
-from authmw.core.events import EventKind
 from authmw.core.mail.account_mail import AccountMail, AddressLink
-from authmw.core.mail.sender import Mail, MailSender, deliverable, is_deliverable
+from authmw.core.mail.sender import deliverable
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
 from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
-from authmw.store.accounts import users
-from authmw.store.tickets import keep_newest
 
 ROUTE = "/account/email/confirm"
 LINK_SECONDS = 60 * 60
@@ -31,7 +28,6 @@ class EmailChange:
     _allowed_domains: Sequence[str]  # for those who registered themselves
     _sessions: Sessions
     _links: OneTimeTokens
-    _mail: MailSender
     _account_mail: AccountMail
 
     def is_offered(self, account: Account) -> bool:
@@ -61,13 +57,5 @@ class EmailChange:
             transaction.require_session(session)
             addresses.claim_address(transaction.connection, address, user_id)
             one_time_tokens.consume_for(transaction, link)
-            users.update(transaction.connection, user_id, user_email=address)
-            # Otherwise reset links sent to the old address would work if it were set again.
-            keep_newest(transaction.connection, user_id, Purpose.PASSWORD, 0)
-        username, before = transaction.account.username, transaction.account.user_email
-        detail = f"{before} to {address}"
-        self._context.report(EventKind.EMAIL_CHANGED, transaction.account, detail=detail)
-        if is_deliverable(before):
-            values = {"username": username, "address": address}
-            message = Mail("EMAIL_CHANGED", before, values, self._context.actor.language)
-            self._mail.send_later(lambda: self._mail.send(message))
+            addresses.replace_address(transaction.connection, user_id, address)
+        self._account_mail.announce_new_address(transaction.account, address)

@@ -15,7 +15,7 @@ from authmw.cli import main
 from authmw.testing import login_as
 from tests.support.actions import App, submit
 from tests.support.examples import run
-from tests.support.mail import choose
+from tests.support.mail import NEW_PASSWORD, choose
 from tests.support.manual import apply_diff, blocks, files_of, save
 from tests.support.oidc.fake_provider import SECRET, fake_provider
 from tests.support.oidc.quirks import QUIRKS
@@ -198,6 +198,26 @@ def test_single_sign_on(guide, clock, heading, name, groups):
         assert callback.startswith("https://wiki.example.org/auth/callback/oidc?")
         mira.get(callback, status=303)
     assert mira.seen()["user"]["groups"] == groups
+
+
+def test_recovering_a_stolen_account(guide, clock):
+    sent, more = [], {"features": "reset totp", "base_url": "https://wiki.example.org"}
+    app = guide("how-to/javascript.md", mailer=sent.append, **more)
+    app.wsgi_app.users.add("noor", PASSWORD, "intruder@example.net")
+    intruder = browser(app, **SITE)
+    intruder.sign_in("noor")
+    page = intruder.get("/auth/account/totp/new")
+    submit(page, 200, code=App(clock, page).code())
+    saved = {}
+    for line in "".join(blocks("how-to/stolen-account.md", "sh")).splitlines():
+        line, _, file = line.partition(" > ")
+        saved[file] = command(line + " --password-stdin" * ("passwd" in line), NEW_PASSWORD)
+    assert "factor_added" in saved["events.csv"]
+    assert '"username": "noor"' in saved["sessions.json"]
+    assert intruder.who() is None
+    intruder.sign_in_json("noor", status=401)
+    noor = browser(app, **SITE).sign_in_json("noor", NEW_PASSWORD).json["user"]
+    assert noor["user_email"] == "noor@example.org"
 
 
 def test_the_look_and_logo(guide):

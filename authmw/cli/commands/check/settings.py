@@ -60,10 +60,11 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
     if is_instance_of(app, "flask.Flask"):
         paths = {rule.rule for rule in app.url_map.iter_rules()}  # type: ignore[attr-defined]
         if hidden := sorted(path for path in paths if f"{path}/".startswith(f"{prefix}/")):
+            other = "/sign-in" if prefix == "/account" else "/account"
             yield warning_of(
                 f"prefix: authmw answers all of {prefix}, so these routes of the application are "
                 f"never reached: {', '.join(hidden)}",
-                "If you still need them, give authmw another prefix, as in: prefix = /account",
+                f"If you still need them, give authmw another prefix, as in: prefix = {other}",
             )
 
 
