@@ -17,6 +17,8 @@ from authmw.web.responder import is_script
 _HEADERS = ("HTTP_X_FORWARDED_URI", "HTTP_X_ORIGINAL_URI", "HTTP_X_ORIGINAL_URL")
 _REPEATED = re.compile(r",\s*(?=/|https?://)", re.IGNORECASE)  # how servers join two of a header
 _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
+# A Host header such as "example.org?" makes the path look like a query, so every rule applies.
+_WITHOUT_PATH = re.compile(r"https?://[^/?#]*[?#]", re.IGNORECASE)
 
 
 class Verify:
@@ -29,7 +31,9 @@ class Verify:
     def answer(self, info: RequestInfo, jar: Jar) -> Reply:
         sent = [url for header in _HEADERS if (url := info.environ.get(header))]
         # A client can add a header that its proxy does not set, so every one is checked.
-        paths = {path for url in sent for path in _paths_in(url)}
+        urls = {url for header in sent for url in (header, *_REPEATED.split(header))}
+        is_readable = not any(map(_WITHOUT_PATH.match, urls))
+        paths = {path for url in urls for path in _paths_in(url)} if is_readable else set()
         need = self._rules.need_for_proxy(paths, info.script_name.rstrip("/"))
         identity = NOBODY if need.bypass else self._identify(info, jar)
         if need.allows(identity.user):
@@ -57,13 +61,12 @@ def _without_origin(url: str) -> str:
     return url[origin.end() :] if origin else url
 
 
-def _paths_in(header: str) -> Iterator[str]:
-    """Yield each PATH_INFO that a server could derive from the header's URL."""
-    for url in {header, *_REPEATED.split(header)}:
-        path = _without_origin(url).partition("?")[0]
-        for spelling in (path, path.partition("#")[0]):
-            decoded = unquote(spelling, "latin-1")
-            yield decoded if decoded.startswith("/") else f"/{decoded}"
+def _paths_in(url: str) -> Iterator[str]:
+    """Yield each PATH_INFO that a server could derive from the URL."""
+    path = _without_origin(url).partition("?")[0]
+    for spelling in (path, path.partition("#")[0]):
+        decoded = unquote(spelling, "latin-1")
+        yield decoded if decoded.startswith("/") else f"/{decoded}"
 
 
 def _user_headers(user: User) -> list[tuple[str, str]]:

@@ -89,6 +89,18 @@ def test_an_exact_path_is_public_with_any_query_and_nothing_below_it_is(make_sit
     assert {ask(guest, url).status_int for url in ("/wiki/a", "/wiki//", "/wiki/a/..")} == {401}
 
 
+@pytest.mark.parametrize(
+    "rules", [{"require_login": "/wiki"}, {"require_login": "/", "public": "exact:/"}]
+)
+@pytest.mark.parametrize("host", ["a.test?", "a.test#", "a.test?a=", "a.test?,", "?"])
+def test_a_host_header_cannot_turn_the_path_into_a_query(make_site, rules, host):
+    """nginx accepts such a Host, and puts it into `$scheme://$http_host$request_uri`."""
+    guest, header = make_site(**rules).browser(mount=""), "X-Original-URL"
+    guest.get("/auth/verify", headers={header: "http://a.test/"}, status=200)
+    for url in (f"http://{host}/wiki/private", f"/, http://{host}/wiki/private"):
+        guest.get("/auth/verify", headers={header: url}, status=401)
+
+
 def test_the_redirect_back_never_leaves_the_site(site):
     assert ask(site.browser(), "//other.test/../private").location == "/wiki/auth/login"
 
