@@ -80,8 +80,9 @@ def _paths(settings: Settings) -> Iterator[str]:
     for key, paths in {"public": settings.public, "bypass": settings.bypass}.items():
         for path in sorted(protected.intersection(paths)):
             yield (
-                f"{key}: {path!r} stays protected, because a rule names the same path. "
-                f"To open only that page, write: public = {EXACT}{path}"
+                f"{key}: {path!r} stays protected, because a rule names the same path. To open all "
+                "below it, remove that rule. To open one page, give its very path, with any final "
+                f"slash, as in: public = {EXACT}{path}"
             )
 
 

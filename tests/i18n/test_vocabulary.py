@@ -72,7 +72,7 @@ def messages_in_code():
         if "migrations" not in file.parts and file != PATTERNS_OF_STORED:
             for text in strings(ast.parse(file.read_bytes())):
                 is_sql = re.match(r"\s*(SELECT|INSERT|UPDATE|CREATE) ", text)
-                if " " in text and not is_sql and text not in STORED:
+                if (" " in text or text.isupper()) and not is_sql and text not in STORED:
                     yield text
 
 

@@ -37,7 +37,7 @@ def files_of(page):
 
 
 def file_name(block):
-    comment = re.match(r"(?:#|/\*|\{#) ([\w/-]+\.\w+)( \*/| #\})?\n", block)
+    comment = re.match(r"(?:#|/\*|\{#) ([\w/-]+\.\w+|Caddyfile)( \*/| #\})?\n", block)
     return comment and comment[1]
 
 

@@ -26,6 +26,8 @@ _PRIVATE = re.compile(
       | forger (?: y | ies )
       | throttl [a-z]*
       | seeds?
+      | (?<! \| ) barred (?! \| )  # not in a regular expression
+      | anew | for \s+ good
       | wrong \s+ guess (?: es )?
       | remember-me \s+ keys?
       | mend (?: s | ed | ing )?

@@ -102,12 +102,10 @@ def edit(site: Services, name: str, email: str) -> None:
     Their e-mailed links stop working. Their sessions and API tokens stay.
     """
     email = deliverable(email)
-    changed = site.context.has_effect(site.users.edit, name, email=email)
-    say(
-        f"Changed the e-mail address of {name}."
-        if changed
-        else f"{name} has that e-mail address already."
-    )
+    if site.context.has_effect(site.users.edit, name, email=email):
+        say(f"Changed the e-mail address of {name}.")
+    else:
+        say(f"{name} has that e-mail address already.")
 
 
 @user.command("invite")
@@ -131,7 +129,7 @@ def _require_invitations(site: Services) -> None:
 def _invite(site: Services, name: str) -> None:
     account = require_account(site.context, name)
     try:
-        site.account_mail.invite(account)
+        site.users.invite(name)
     except Unavailable as error:
         again = command(f"user invite {shlex.quote(account.username)}")
         raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None

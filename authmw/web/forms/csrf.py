@@ -63,10 +63,10 @@ class Csrf:
             return False
         elif (sent := _origin(origin)) and sent in self._own_origins(info):
             return True
-        elif info.is_https and origin.startswith("http://"):
+        elif info.is_https and sent and sent[0] == "http" and self._is_own_host(info, sent[1]):
             log.warning(
                 "CSRF protection refused a POST from %.200r, because this site is served over "
-                "https. Open it with https, or if it really uses http, correct base_url.",
+                "https. Open it with https, or correct base_url or the proxy's X-Forwarded-Proto.",
                 origin,
             )
         else:
@@ -99,6 +99,9 @@ class Csrf:
         signature, dot, rest = sent.text("csrf_token").partition(".")
         held = jar.form_tokens() + jar.session_tokens()
         return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
+
+    def _is_own_host(self, info: RequestInfo, host: str) -> bool:
+        return any(one and one[1] == host for one in self._own_origins(info))
 
     def _own_origins(self, info: RequestInfo) -> list[Origin | None]:
         environ = info.environ

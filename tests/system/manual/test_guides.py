@@ -42,7 +42,7 @@ def command(line, stdin=None):
     words = line.removeprefix("authmw --app app ").split()
     result = CliRunner().invoke(main, words, input=stdin)
     assert result.exit_code == 0, result.output
-    return result.output
+    return result.stdout
 
 
 def emailed_link(sent):

@@ -1,10 +1,10 @@
 """The README's quick start and both tutorials, followed block by block."""
 
 import json
-import os
 import re
 import shutil
 import sys
+import sysconfig
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -22,6 +22,12 @@ from tests.support.site import PASSWORD
 pytestmark = pytest.mark.system
 
 PORTS = {"flask run": 5000, "pserve": 6543, "gunicorn --": 8000, "caddy": 8080}
+# pip only resolves what it is asked for, and the programs that then run are the test run's.
+# It reads its NO_BUILD_ISOLATION variable backwards: 0 means no isolation.
+DRY_RUN = (
+    f'PYTHONPATH="{sysconfig.get_path("purelib")}" '
+    "PIP_DRY_RUN=1 PIP_NO_INDEX=1 PIP_NO_BUILD_ISOLATION=0"
+)
 NOOR = {"username": "noor", "new_password": PASSWORD, "repeat_password": PASSWORD}
 
 
@@ -32,16 +38,14 @@ class Reader:
         self.blocks = code_blocks(page)
         self._folder, self._stack, self._servers = folder, stack, []
         self._ports = {shown: free_port() for shown in PORTS.values()}
-        # pip only resolves what it is asked for. The programs are those of the test run.
         scripts = Path(sys.executable).parent
         self._state = [
-            f'export HOME="{folder}" PATH="{scripts}:$PATH" FLASK_RUN_PORT={self._ports[5000]}',
-            f'export PYTHONPATH="{os.pathsep.join(filter(None, sys.path))}"',
-            "export PIP_DRY_RUN=1 PIP_NO_INDEX=1 PIP_NO_BUILD_ISOLATION=0",
+            f'export HOME="{folder}" PATH="{scripts}:$PATH" FLASK_RUN_PORT={self._ports[5000]}'
         ]
-        (folder / "authmw").mkdir()
+        self._clone = folder / "authmw"
+        self._clone.mkdir()
         for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
-            shutil.copy(ROOT / name, folder / "authmw")
+            shutil.copy(ROOT / name, self._clone)
 
     def url(self, shown_port, host=LOOPBACK):
         return f"http://{host}:{self._ports[shown_port]}"
@@ -74,6 +78,9 @@ class Reader:
             command = self._shell(f"exec env {line}")
             server = Server(command, port=self._ports[shown], cwd=self._folder)
             self._servers.append(self._stack.enter_context(server))
+        elif line.startswith("pip "):
+            run(*self._shell(f"{DRY_RUN} {line}"), cwd=self._folder)
+            shutil.rmtree(self._clone)  # it would hide an editable install, though not a real one
         else:
             line += " --password-stdin" if " user add " in line else ""
             return run(*self._shell(line), cwd=self._folder, stdin=f"{PASSWORD}\n")
@@ -105,6 +112,17 @@ def test_the_readmes_first_lines_give_a_protected_page(read):
     visit = Visit(SimpleNamespace(url=reader.url(5000)), "/")
     assert visit.path.startswith("/auth/login")
     assert json.loads(visit.sign_in().text) == {"hello": "mira"}
+
+
+@pytest.mark.parametrize("page", ["tutorial/flask.md", "tutorial/pyramid.md"])
+def test_a_tutorial_installs_all_that_it_uses(page):
+    install, *later = (text for _, text in code_blocks(page))
+    uses = r"^from (\w+)|^(flask|gunicorn|pytest)\b|egg:(\w+)|^ *features ?= ?\W?(\w+)"
+    used = {
+        "".join(groups) for groups in re.findall(uses, "".join(later).replace("\n+", "\n"), re.M)
+    }
+    assert {"totp", "gunicorn", "pytest"} < used
+    assert used - set(re.findall(r"\w+", install.partition("pip install")[2])) == {"app"}
 
 
 def sign_in(tab, url, username):
@@ -163,7 +181,7 @@ def test_the_flask_tutorial(read, chromium, caddy):  # noqa: F811
     assert "2 passed" in reader.follow(3)
 
     reader.stop_server()
-    assert "All is well" in reader.follow(2)
+    assert "All is well" in reader.follow(3)
     sign_in(tab, reader.url(8080, "localhost"), "mira")
     tab.fill("[name=code]", next_code(app))
     press(tab, "Continue")
@@ -192,7 +210,7 @@ def test_the_pyramid_tutorial(read, caddy):
     reader.stop_server()
     assert "1 passed" in reader.follow(2)
 
-    assert "All is well" in reader.follow(3)
+    assert "All is well" in reader.follow(4)
     visit = Visit(SimpleNamespace(url=reader.url(8080, "localhost")), "/reports")
     assert visit.sign_in().submit(code=next_code(app)).text == "Reports for staff"
     assert reader.blocks == []

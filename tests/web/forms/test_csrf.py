@@ -70,6 +70,9 @@ def test_the_log_blames_the_scheme_when_an_https_site_is_opened_over_http(make_w
     assert statuses(site, "http://127.0.0.1:5000", HTTP_HOST="127.0.0.1:5000") == REFUSED
     assert "served over https" in caplog.text
     assert "does not match the Host" not in caplog.text
+    caplog.clear()
+    assert statuses(site, "http://other.test") == REFUSED
+    assert "served over https" not in caplog.text
 
 
 def test_a_refused_header_stays_on_one_short_line_of_the_log(wiki, caplog):

@@ -113,3 +113,8 @@ def test_routes_that_the_prefix_hides_are_named(check):
         f"app.add_url_rule({path!r}, {path!r})\n" for path in ("/auth/join", "/authors")
     )
     assert "are never reached: /auth/join\n" in check(PROTECT + routes)
+
+
+def test_the_suggested_prefix_is_not_the_one_in_use(check, monkeypatch):
+    monkeypatch.setenv("AUTHMW_PREFIX", "/account")
+    assert "prefix = /sign-in" in check(PROTECT + "app.add_url_rule('/account/billing', 'b')")
