@@ -76,7 +76,7 @@ class Operator:
         script = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S))
         assert script
         if self.kind == "mysql":
-            for new, old in re.findall(r"`(mysql[^`]*)` for `(mariadb[^`]*)`", PAGE):
+            for new, old in re.findall(r"`(mysql[^`]*)`\s+for\s+`(mariadb[^`]*)`", PAGE):
                 script = re.sub(rf"{old}(?!-)", new, script)
         folders = [self.folder / "bin", Path(sys.executable).parent, os.environ["PATH"]]
         environment = {**os.environ, "PATH": os.pathsep.join(map(str, folders))}

@@ -7,6 +7,7 @@ import sys
 import sysconfig
 import time
 from contextlib import ExitStack, suppress
+from http.client import HTTPException
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -139,7 +140,7 @@ def press(tab, name, role="button"):
 
 def wait_for_reload(visit, path, status):
     def has_reloaded():
-        with suppress(OSError):  # the old process may end in the middle of a request
+        with suppress(OSError, HTTPException):  # the old process may end in mid-request
             return visit.go(path).status == status
 
     eventually(has_reloaded)
