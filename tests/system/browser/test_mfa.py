@@ -143,7 +143,7 @@ def test_a_passkey_from_creation_through_each_use_to_removal(serve, tab, reader,
     come_as_a_guest(tab, site)
     assert use_passkey(tab, reader, "Sign in with a passkey") == 401
     expect_error(tab, "not known here")
-    give_password(tab, site, username)
+    sign_in(tab, username)  # on the page that refused the passkey
     assert heading(tab) == f"Hello, {username}"
 
 
