@@ -106,20 +106,17 @@ class Users:
         """Change a local account's e-mail address, and cancel its e-mailed links."""
         if not (address := names.email_address(email)):
             raise AccountError("{address!r} is not an e-mail address.", address=email)
-        user = accounts.require_account(self._context, username)
-        try:
-            with self._sessions.account_transaction(user.user_id, "") as change:
-                if (before := change.account).method != LOCAL_METHOD:
-                    raise AccountError(
-                        "The e-mail address of {name!r} comes from {method}. Change it there.",
-                        name=before.username,
-                        method=before.method,
-                    )
-                if address == before.user_email:
-                    return
-                addresses.replace_address(change.connection, user.user_id, address)
-        except StaleCredentials:
-            raise accounts.just_deleted(user.username) from None
+        with self._locking(accounts.require_account(self._context, username)) as change:
+            before = change.account
+            if before.method != LOCAL_METHOD:
+                raise AccountError(
+                    "The e-mail address of {name!r} comes from {method}. Change it there.",
+                    name=before.username,
+                    method=before.method,
+                )
+            if address == before.user_email:
+                return
+            addresses.replace_address(change.connection, before.user_id, address)
         self._mail.announce_new_address(before, address)
 
     def invite(self, username: str | User) -> None:
@@ -282,19 +279,24 @@ class Users:
         return account
 
     @contextmanager
+    def _locking(self, account: Account, reason: str = "") -> Iterator[AccountTransaction]:
+        try:
+            with self._sessions.account_transaction(account.user_id, reason) as transaction:
+                yield transaction
+        except StaleCredentials:
+            raise accounts.just_deleted(account.username) from None
+
+    @contextmanager
     def _changing(
         self, who: str | User, kind: EventKind, detail: str = ""
     ) -> Iterator[AccountTransaction]:
         account = accounts.require_account(self._context, who)
         reason = "revoked" if kind is EventKind.SESSIONS_REVOKED else kind
         self._chain.fresh()  # so that the right logout hooks run
-        try:
-            with self._sessions.account_transaction(account.user_id, reason) as transaction:
-                before = transaction.account
-                yield transaction
-                after = users.by_id(transaction.connection, account.user_id)
-        except StaleCredentials:
-            raise accounts.just_deleted(account.username) from None
+        with self._locking(account, reason) as transaction:
+            before = transaction.account
+            yield transaction
+            after = users.by_id(transaction.connection, account.user_id)
         transaction.has_effect |= after is None or _comparable(after) != _comparable(before)
         if transaction.has_effect and kind is not EventKind.GROUPS_CHANGED:
             self._context.report(kind, account, detail=detail)

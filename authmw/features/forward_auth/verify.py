@@ -18,7 +18,7 @@ _HEADERS = ("HTTP_X_FORWARDED_URI", "HTTP_X_ORIGINAL_URI", "HTTP_X_ORIGINAL_URL"
 _REPEATED = re.compile(r",\s*(?=/|https?://)", re.IGNORECASE)  # how servers join two of a header
 _ORIGIN = re.compile(r"https?://[^/?#]*", re.IGNORECASE)
 # A Host header such as "example.org?" makes the path look like a query, so every rule applies.
-_WITHOUT_PATH = re.compile(r"https?://[^/?#]*[?#]", re.IGNORECASE)
+_WITHOUT_PATH = re.compile(f"{_ORIGIN.pattern}[?#]", re.IGNORECASE)
 
 
 class Verify:
