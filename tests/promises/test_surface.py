@@ -1,13 +1,11 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
 
 from tests.promises.stored import RELEASES
 from tests.promises.surface import DJANGO_MODULES, MODULES, broken, surface
-
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.support.manual import DOCS
 
 
 @pytest.fixture(scope="module")

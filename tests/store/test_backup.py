@@ -27,16 +27,12 @@ from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.system, pytest.mark.no_economies]
 
-PAGE = text_of("how-to/backup.md")
+PAGE = "how-to/backup.md"
 HEADINGS = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 NOTES = """
     CREATE TABLE notes (id INTEGER PRIMARY KEY, author BIGINT,
         CONSTRAINT notes_author FOREIGN KEY (author) REFERENCES authmw_users (user_id))
 """
-
-
-def section(heading):
-    return PAGE.split(f"\n## {heading}\n")[1].partition("\n## ")[0]
 
 
 class Operator:
@@ -69,14 +65,14 @@ class Operator:
             wrapper.chmod(0o755)
 
     def follow(self, heading, status=0):
-        text = section(heading)
+        text = text_of(PAGE, f"## {heading}")
         if "\n### " in text:
             own = HEADINGS.get(self.kind, "MariaDB and MySQL")
             text = text.split(f"\n### {own}\n")[1].partition("\n### ")[0]
         script = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S))
         assert script
         if self.kind == "mysql":
-            for new, old in re.findall(r"`(mysql[^`]*)`\s+for\s+`(mariadb[^`]*)`", PAGE):
+            for new, old in re.findall(r"`(mysql[^`]*)`\s+for\s+`(mariadb[^`]*)`", text_of(PAGE)):
                 script = re.sub(rf"{old}(?!-)", new, script)
         folders = [self.folder / "bin", Path(sys.executable).parent, os.environ["PATH"]]
         environment = {**os.environ, "PATH": os.pathsep.join(map(str, folders))}
@@ -165,7 +161,7 @@ def test_a_restore_within_one_release_and_one_without_a_whole_backup(operator, m
 
 
 def test_the_checklist_names_real_events_and_commands():
-    rows = [row.split(" | ") for row in re.findall(r"^\| (`.*) \|$", PAGE, re.M)]
+    rows = [row.split(" | ") for row in re.findall(r"^\| (`.*) \|$", text_of(PAGE), re.M)]
     kinds = {EventKind(kind) for row in rows for kind in re.findall(r"`(\w+)`", row[0])}
     assert {EventKind.PASSWORD_CHANGED, EventKind.ADMIN_CHANGED, EventKind.USER_DELETED} <= kinds
     for command in (one for row in rows for one in re.findall(r"`(.+?)`", row[2])):

@@ -7,9 +7,9 @@ from pathlib import Path
 from flask import Flask
 
 from authmw import AuthMiddleware
+from tests.support.examples import ROOT
 from tests.support.site import echo
 
-ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 
 

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 from paste.deploy import loadfilter
 
 from authmw.cli import main
+from tests.support.manual import replaced
 from tests.support.site import PASSWORD, Browser, echo
 
 ROOT = Path(__file__).parents[3]
@@ -56,10 +57,7 @@ def check(folder, settings, always=False):
 @contextmanager
 def example(name, folder, server, service_password, replacements):
     """Yield a browser on an example's site, once its made-up names are the test server's."""
-    text = (ROOT / "examples/methods" / name).read_text()
-    for made_up, ours in replacements.items():
-        assert made_up in text
-        text = text.replace(made_up, ours)
+    text = replaced((ROOT / "examples/methods" / name).read_text(), replacements)
     (folder / name).write_text(text)
     (folder / "ldap-password").write_text(f"{service_password}\n")
     if server:

@@ -10,8 +10,8 @@ import pytest
 from authmw import Users
 from authmw.config.settings import Settings
 from tests.i18n.test_vocabulary import catalogue_texts, messages_in_code
-from tests.support.examples import run
-from tests.support.manual import DOCS, ROOT, text_of
+from tests.support.examples import ROOT, run
+from tests.support.manual import DOCS, text_of
 from tests.support.vocabulary import private_words
 
 PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])

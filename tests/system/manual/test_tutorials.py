@@ -15,8 +15,8 @@ import pyotp
 import pytest
 
 from tests.support.chromium import chromium  # noqa: F401
-from tests.support.examples import Visit, run
-from tests.support.manual import ROOT, apply_diff, code_blocks, file_name, save
+from tests.support.examples import ROOT, Visit, run
+from tests.support.manual import apply_diff, code_blocks, file_name, save
 from tests.support.servers.process import LOOPBACK, Server, eventually, free_port
 from tests.support.site import PASSWORD
 
