@@ -34,11 +34,15 @@ nav:
       - Users and access:
           - how-to/protect-pages.md
           - how-to/roles.md
+          - how-to/permissions.md
+          - how-to/rules-by-method-and-host.md
+          - how-to/explain-a-refusal.md
           - how-to/require-mfa.md
           - how-to/sign-up.md
           - how-to/password-reset.md
           - how-to/send-email.md
           - how-to/api-tokens.md
+          - how-to/http-basic.md
           - how-to/stolen-account.md
       - Company sign-in:
           - how-to/single-sign-on.md
@@ -49,9 +53,11 @@ nav:
           - how-to/change-wording.md
           - how-to/run-code-at-sign-in.md
           - how-to/javascript.md
+          - how-to/cors.md
           - how-to/testing.md
           - how-to/other-frameworks.md
           - how-to/several-apps.md
+          - how-to/subdomains.md
           - how-to/share-a-database.md
           - how-to/app-cookies.md
           - how-to/wsgi-layers.md
@@ -115,6 +121,7 @@ nav:
       - HTTP:
           - reference/routes.md
           - reference/cookies.md
+          - reference/http-basic.md
       - Guarantees:
           - interface.md
           - reference/asvs.md

@@ -29,7 +29,7 @@ class AuthMiddleware:
         self._runtime = build(flatten(settings or {}, more))
         self._services = self._runtime.services
         self._runtime.start_serving()
-        self._pipeline = Pipeline(self._runtime)
+        self._pipeline = Pipeline(self._runtime, self._services.encryptor.site_secrets)
 
     @property
     def users(self) -> Users:

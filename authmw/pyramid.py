@@ -1,7 +1,7 @@
 """A security policy for Pyramid apps wrapped in AuthMiddleware: `config.include("authmw.pyramid")`.
 
-The principals are `Everyone`, `Authenticated`, `user:NAME`, `group:NAME` and `role:admin`.
-Two settings, each a function or its dotted name, connect the application's own users:
+The principals are `Everyone`, `Authenticated`, `user:NAME`, `group:NAME`, `permission:NAME` and
+`role:admin`. Two settings, each a function or its dotted name, connect the application's users:
 `authmw.user_loader(request, user)` returns the value of `request.identity`, and
 `authmw.principals(request, identity)` returns further principals.
 """
@@ -117,11 +117,12 @@ class _SecurityPolicy:
         if identity is None:
             return [Everyone]
         user: User = _from_middleware(request, "authmw.user")
-        groups = [f"group:{name}" for name in user.groups]
+        named = [f"group:{name}" for name in user.groups]
+        named += [f"permission:{name}" for name in user.permissions]
         roles = ["role:admin"] if user.is_admin else []
         more = self.principals(request, identity) if self.principals else []
         more = [more] if isinstance(more, str) else more or []
-        return [Everyone, Authenticated, f"user:{user.username}", *groups, *roles, *more]
+        return [Everyone, Authenticated, f"user:{user.username}", *named, *roles, *more]
 
 
 def _read_settings(config: Configurator, policy: _SecurityPolicy) -> None:

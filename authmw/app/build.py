@@ -7,7 +7,7 @@ from authmw.app import discovery
 from authmw.app.configuration import Configuration
 from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError
-from authmw.core.access import Rules
+from authmw.core.access.configured import site_rules
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
 from authmw.core.mail.sender import Mailer
@@ -26,7 +26,7 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
     settings, problems = config.settings, config.problems
     factor_kinds = tuple(kind for feature in config.features for kind in feature.factor_kinds)
     context = Context(settings, _database(config), factor_kinds)
-    rules, cleanup = Rules(settings, problems), Cleanup(context)
+    rules, cleanup = site_rules(settings), Cleanup(context)
     mailer, families = _mailer(config), config.families
     services = build_services(
         context, cleanup, mailer, config.environment, config.method_families, families

@@ -7,11 +7,13 @@ from typing import Any
 
 from authmw.app import discovery
 from authmw.base.errors import ConfigError
+from authmw.base.hosts import host_of, is_under
 from authmw.config.declared import fill, read_fields
 from authmw.config.environment import Environment
 from authmw.config.mistakes import mistakes
 from authmw.config.settings import read_settings
-from authmw.core.loading.variables import named_features, with_variables
+from authmw.core.access.configured import problems_in
+from authmw.core.loading.variables import named_features, taken_families, with_variables
 from authmw.core.mail.smtp_settings import SmtpSettings
 
 _STANDS_IN_FOR = {"mailer": "smtp.host", "base_url": "mail_from"}
@@ -32,8 +34,9 @@ class Configuration:
         features = discovery.with_built_in(self.features)
         declared: dict[str, type] = {one.name: one.Settings for one in features if one.Settings}
         declared["smtp"] = SmtpSettings
-        self._given = {**defaults, **with_variables(flat, environment, declared)}
-        settings, self.method_families, self.problems = read_settings(self._given)
+        taken = taken_families(flat, environment)
+        self._given = {**defaults, **with_variables(flat, environment, declared, taken)}
+        settings, self.method_families, self.problems = read_settings(self._given, taken)
         self.settings = replace(settings, features=discovery.names_in_setting(self.features))
         self.families = {name: self._take(name, one) for name, one in declared.items()}
         if not any(problem.startswith("features:") for problem in self.problems):
@@ -41,7 +44,9 @@ class Configuration:
         # A setting that was refused looks like a missing one, and is not to be reported twice.
         refused = {problem.partition(":")[0] for problem in self.problems}
         refused |= {_STANDS_IN_FOR[name] for name in refused if name in _STANDS_IN_FOR}
-        unmet = self._unmet_needs()
+        if "permission" in refused:
+            refused |= {f"require_permission.{name}" for name in settings.require_permission}
+        unmet = [*self._unmet_needs(), *problems_in(settings)]
         self.problems += [one for one in unmet if one.partition(":")[0] not in refused]
 
     def warnings(self) -> list[str]:
@@ -75,6 +80,11 @@ class Configuration:
         public = " and ".join(one.name for one in on if one.needs_base_url)
         if public and not settings.base_url:
             yield f"base_url: required by {public}. It is the site's public URL."
+        if (domain := settings.cookie_domain) and not is_under(host_of(settings.base_url), domain):
+            yield (
+                "base_url: cookie_domain needs it to be the URL under that domain at which users "
+                f"sign in, such as https://auth.{domain}."
+            )
         mailing = " and ".join(one.name for one in on if one.needs_mail)
         has_mailer = self.families["smtp"].host or settings.mailer
         if mailing and not has_mailer:

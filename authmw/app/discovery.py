@@ -29,7 +29,7 @@ Declaration = type[Feature[Any]]
 _ALWAYS_ON: list[Declaration] = [LoginFeature, ForwardAuthFeature, AccountFeature]
 _ALWAYS_ON += [MethodsFeature, PeopleFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
-OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens")
+OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens", "basic")
 
 _TUPLE_FIELDS = ("requires", "libraries", "factor_kinds", "commands")
 _UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}  # not in `features`

@@ -3,25 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 from wsgiref.types import WSGIEnvironment
 
 from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import User
+from authmw.base.signing import new_token
+from authmw.core.access.rules import Need
 from authmw.core.cookies import Cookies
-from authmw.core.login.api_tokens import BadToken
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
-from authmw.web import Jar, Registry, Reply, Responder
+from authmw.web import Jar, Refusal, Registry, Reply, Responder
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.owners import Cipher
-from authmw.web.credentials import Readers, with_credentials
+from authmw.web.cors import is_preflight
+from authmw.web.credentials import Credentials
 from authmw.web.forms.replay import Replay
 from authmw.web.forms.unsent import UnsentForms
 from authmw.web.guard import Guard
 from authmw.web.logout import Logout
-from authmw.web.passthrough import with_our_headers
+from authmw.web.passthrough import with_our_headers, with_vary
 from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
@@ -38,38 +41,64 @@ class Proceed:
 class Pipeline:
     """Give a request to `serve` if `owns` its path, and otherwise to `check`."""
 
-    def __init__(self, runtime: Runtime) -> None:
+    def __init__(self, runtime: Runtime, secrets: Sequence[str]) -> None:
         """The runtime must have started serving. Raises ConfigError if two features clash."""
-        site, secrets = runtime.services, runtime.services.encryptor.site_secrets
+        site = runtime.services
         web = _registry(runtime, secrets)
         self._chain, self._rules, self._responder = site.chain, runtime.rules, web.responder
         self._router = Router(web.responder, site.chain, web.handlers)
-        self._identify = web.guard.identify if web.readers else site.authenticator.identify
-        self._varies_by = "Cookie, Authorization" if web.readers else "Cookie"
+        has_readers = bool(web.credentials.readers)
+        self._identify = web.credentials.identify if has_readers else site.authenticator.identify
+        self._varies_by = "Cookie, Authorization" if has_readers else "Cookie"
         self._sign_out = web.logout.sign_out_of_app
         self._app_cookies = None
         if names := site.settings.app_cookies:
             cipher = Cipher(secrets, site.settings.cookie_name)
             self._app_cookies = partial(AppCookies, names, cipher)
         self.proxies, self.cookies = site.context.proxies, Cookies(site.settings, secrets)
-        self.owns = self._router.owns
+        self._cors = web.responder.cors if site.settings.trusted_origins else None
+        self.owns, self.route_of, self.web = self._router.owns, self._router.route_of, web
+
+    @classmethod
+    def for_inspection(cls, runtime: Runtime) -> Self:
+        """Return one for a command that only looks at the routes, and so needs no secret."""
+        return cls(runtime, [new_token()])
 
     def serve(self, environ: WSGIEnvironment) -> Reply:
         """Answer a request for one of our routes. This may read a body, hash and sleep."""
         request, jar, _ = self._begin(environ)
+        if self._cors and is_preflight(request):
+            return self._cors.preflight(request) or self._refuse_preflight(request)
         reply = self._router.answer(request, jar)
         if jar.has_new_session:
             self._chain.after_sign_in()
+        if self._cors:
+            reply.edit_headers = self._cors.after(reply.edit_headers, request, is_ours=True)
         return reply
 
     def check(self, environ: WSGIEnvironment) -> Reply | Proceed:
         """Put the user in the environ, and decide whether the application gets the request."""
         request, jar, app_cookies = self._begin(environ)
-        need = self._rules.need(request.path)
+        need = self._rules.need_of(request)
+        if self._cors is None:
+            return self._decide(request, jar, app_cookies, need)
+        if is_preflight(request):
+            if reply := self._cors.preflight(request):
+                return reply
+            if need.login:  # on a public path, the application may have CORS of its own
+                return self._refuse_preflight(request)
+        decision = self._decide(request, jar, app_cookies, need)
+        decision.edit_headers = self._cors.after(decision.edit_headers, request, is_ours=False)
+        return decision
+
+    def _decide(
+        self, request: RequestInfo, jar: Jar, app_cookies: AppCookies | None, need: Need
+    ) -> Reply | Proceed:
+        environ = request.environ
         try:
             identity = NOBODY if need.bypass else self._identify(request, jar)
-        except BadToken:
-            return self._responder.bad_token(request)
+        except Refusal as refusal:
+            return refusal.reply
         except Unavailable as error:
             return self._responder.unavailable(request, error, jar)
         if jar.has_new_session:
@@ -92,6 +121,11 @@ class Pipeline:
         reply.edit_headers = edit_headers
         return reply
 
+    def _refuse_preflight(self, request: RequestInfo) -> Reply:
+        reply = self._responder.refuse_script(request, 403, "ORIGIN_NOT_TRUSTED")
+        reply.edit_headers = partial(with_vary, ours="Origin")
+        return reply
+
     def _begin(self, environ: WSGIEnvironment) -> tuple[RequestInfo, Jar, AppCookies | None]:
         request = RequestInfo(environ, self.proxies)
         self._chain.before_request(request.script_name)
@@ -103,12 +137,13 @@ def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:
     """Return a registry that the features which are on have filled."""
     site = runtime.services
     responder = Responder(site.context, site.chain, runtime.pages, runtime.languages, secrets)
-    readers: Readers = {}
-    identify = with_credentials(readers, site.authenticator.identify)
+    credentials = Credentials(responder, site.authenticator.identify)
     replay = Replay(responder, runtime.submissions, site.authenticator, site.one_time_tokens)
-    guard = Guard(site.context, responder, identify, replay, UnsentForms(site.encryptor))
+    guard = Guard(
+        site.context, responder, credentials.identify, replay, UnsentForms(site.encryptor)
+    )
     logout = Logout(site.revocation, site.second_step, site.redirect_login, responder.urls)
-    web = Registry(responder, guard, logout, readers)
+    web = Registry(responder, guard, logout, credentials)
     for feature in runtime.features:
         try:
             if type(feature) in runtime.config.features:

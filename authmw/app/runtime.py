@@ -11,7 +11,7 @@ from authmw.base.errors import ConfigError
 from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
 from authmw.core import fingerprint
-from authmw.core.access import Rules
+from authmw.core.access.rules import Rules
 from authmw.core.accounts.accounts import has_accounts
 from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.submissions import Submissions

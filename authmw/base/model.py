@@ -22,6 +22,8 @@ LOCAL_METHOD: Final = "db"
 # The method names recorded for a passkey session and for an API token. No plugin may use them.
 PASSKEY: Final = "passkey"
 TOKEN: Final = "token"
+# The method name reported for a password sent by HTTP Basic, and the name of that feature.
+BASIC: Final = "basic"
 
 MAX_NAME_LENGTH: Final = 255
 MAX_METHOD_LENGTH: Final = 64
@@ -70,6 +72,7 @@ class User(Mapping[str, Any]):
     is_admin: bool
     # The user's id in the system that they came from, set by the `sql` method or by an import.
     source_id: str | None = field(default=None, kw_only=True)
+    permissions: tuple[str, ...] = field(default=(), kw_only=True)  # which the groups grant
 
     def __bool__(self) -> bool:
         return self.user_id != ANONYMOUS
@@ -90,7 +93,7 @@ class User(Mapping[str, Any]):
 
     def as_dict(self) -> dict[str, Any]:
         """Return a copy that can be serialized as JSON."""
-        return {**self, "groups": list(self.groups)}
+        return {**self, "groups": list(self.groups), "permissions": list(self.permissions)}
 
 
 GUEST: Final = User(ANONYMOUS, "Anonymous", "", USER_IGNORE, GUEST_GROUP_ID, (), False)

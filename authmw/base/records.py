@@ -1,10 +1,12 @@
 """Internal record types: accounts, sessions, tokens, second factors and import rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
+
+Grants = Mapping[str, Sequence[str]]  # each group's permissions
 
 
 class ImportRow(NamedTuple):
@@ -86,7 +88,8 @@ class Account(NamedTuple):
             AccountStatus.AWAITING_APPROVAL if self.awaits_approval else AccountStatus.DEACTIVATED
         )
 
-    def as_user(self, admin_group: str) -> User:
+    def as_user(self, admin_group: str, grants: Grants | None = None) -> User:
+        """Return the user row. One for the application comes from `Context.user_row`."""
         groups = tuple(sorted(dict(self.memberships))) if self.memberships else ()
         user = object.__new__(User)  # a frozen dataclass's constructor takes twice as long
         user.__dict__.update(
@@ -98,6 +101,7 @@ class Account(NamedTuple):
             groups=groups,
             is_admin=self.user_type == USER_FOUNDER or admin_group in groups,
             source_id=self.source_id,
+            permissions=permissions_of(groups, grants) if grants else (),
         )
         return user
 
@@ -167,6 +171,8 @@ class Token(NamedTuple):
     expires_at: float
     address: str
     user_agent: str
+    read_only: bool = False
+    paths: str | None = None  # the only ones that it may be used for, one on each line
 
 
 DeviceRecord = Session | RememberToken  # what keeps a browser signed in
@@ -193,3 +199,7 @@ class Factor(NamedTuple):
 
 def kinds_among(factors: Iterable[Factor]) -> set[str]:
     return {factor.kind for factor in factors} - {FactorKind.RECOVERY_CODE}
+
+
+def permissions_of(groups: Iterable[str], grants: Grants) -> tuple[str, ...]:
+    return tuple(sorted({name for group in groups for name in grants.get(group, ())}))

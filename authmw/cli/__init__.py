@@ -2,7 +2,18 @@
 
 import click
 
-from authmw.cli.commands import audit, check, db, demo, export, group, method, session, user
+from authmw.cli.commands import (
+    audit,
+    check,
+    db,
+    demo,
+    explain,
+    export,
+    group,
+    method,
+    session,
+    user,
+)
 from authmw.cli.commands.importing import import_users
 from authmw.cli.program import INI_VARIABLES, Program
 from authmw.cli.target import Target
@@ -22,6 +33,7 @@ __all__ = ["main"]
         import_users,
         export.export,
         check.check,
+        explain.explain,
         db.db,
         demo.demo,
     ],

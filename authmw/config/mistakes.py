@@ -8,12 +8,14 @@ from typing import Any
 from authmw.base import invisible
 from authmw.config.declared import LISTS
 from authmw.config.environment import Environment, variable_for
-from authmw.config.settings import EXACT, Settings
+from authmw.config.patterns import Pattern
+from authmw.config.settings import Settings
 
 # The consequence of leaving each setting empty. A key also covers its sub-keys.
 _IF_EMPTY = {
     "require_login": "no path requires sign-in",
     "require_group": "no path is restricted to a group",
+    "require_permission": "no path is restricted to a permission",
     "require_mfa": "nobody is required to use two-factor authentication",
     "admin_group": "no group's members are administrators",
     "app_cookies": "the application's cookies outlast a sign-out",
@@ -28,13 +30,15 @@ _IF_EMPTY_IN_METHOD = dict.fromkeys(
 _VARIABLE = re.compile(r"\$\{[A-Za-z_][^{}]*\}")
 # Variables of other shells and templates too. A query or a password may really contain these.
 _ANY_VARIABLE = re.compile(r"\$[{(]?[A-Z_]{2}|\$\{|\{\{|%\(\w+\)s|%[A-Z_]{3,}%")
-_RULES = ("require_login", "require_group", "public", "bypass", "require_mfa", "admin_group")
+_RULES = ["require_login", "require_group", "require_permission", "public", "bypass"]
+_RULES += ["permission", "require_mfa", "admin_group"]
 _RETYPE = "If that is not intended, retype it."
 
 
 def mistakes(given: Mapping[str, Any], settings: Settings, environment: Environment) -> list[str]:
     """Return the warnings. `given` has the raw settings, with authmw's environment variables."""
     found = [*_empty(given, environment), *_paths(settings), *_names(settings)]
+    found += _features(settings)
     for key, value in given.items():
         found += _in_value(key, value)
     used = {variable for key in given for variable in environment.variables_for(key)}
@@ -70,9 +74,12 @@ def _if_empty(variable: str) -> str:
 
 def _paths(settings: Settings) -> Iterator[str]:
     required = {f"require_group.{name}": paths for name, paths in settings.require_group.items()}
+    required |= {
+        f"require_permission.{key}": one for key, one in settings.require_permission.items()
+    }
     required["require_login"] = settings.require_login
     for key, paths in {**required, "public": settings.public, "bypass": settings.bypass}.items():
-        for path in (one.removeprefix(EXACT) for one in paths):
+        for path in (Pattern.parse(one).path for one in paths):
             if (looks := invisible.paths_as_they_look(path)) != [path]:
                 outcome = "Both are protected" if key in required else "It counts only as written"
                 yield _misleading(key, path, " and ".join(map(repr, looks)), outcome)
@@ -82,17 +89,32 @@ def _paths(settings: Settings) -> Iterator[str]:
             yield (
                 f"{key}: {path!r} stays protected, because a rule names the same path. To open all "
                 "below it, remove that rule. To open one page, give its very path, with any final "
-                f"slash, as in: public = {EXACT}{path}"
+                f"slash, as in: public = {Pattern.parse(path)._replace(is_exact=True)}"
             )
 
 
 def _names(settings: Settings) -> Iterator[str]:
     named = [("require_mfa", line) for line in settings.require_mfa]
     named += [("require_group", name) for name in settings.require_group]
+    named += [(f"permission.{key}", one) for key, its in settings.permission.items() for one in its]
     for key, name in [*named, ("admin_group", settings.admin_group)]:
         if (looks := invisible.name_as_it_looks(name)) != name.strip():
             outcome = "Both count" if key == "require_mfa" else "It counts only as written"
             yield _misleading(key, name, repr(looks), outcome)
+
+
+def _features(settings: Settings) -> Iterator[str]:
+    on = set(settings.features)
+    if "basic" in on and "tokens" not in on and not on.isdisjoint({"totp", "passkeys"}):
+        yield (
+            "features: with basic, users who have a second factor must use an API token in place "
+            "of their password. Add tokens, or they cannot use HTTP Basic."
+        )
+    if settings.cookie_domain and settings.base_url.startswith("http:"):
+        yield (
+            "cookie_domain: base_url is not https, so after signing in, users are not sent back to "
+            "the other hosts. Serve them all over https."
+        )
 
 
 def _in_value(key: str, value: object) -> Iterator[str]:

@@ -5,7 +5,7 @@ import ipaddress
 import pkgutil
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -14,9 +14,12 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from authmw.base.errors import ConfigError
+from authmw.base.hosts import host_name, origin_of
 from authmw.base.invisible import name_as_it_looks
 from authmw.base.model import Clock
+from authmw.base.names import group_name
 from authmw.config.declared import boolean, known_keys, read_fields, setting, swallowed_key
+from authmw.config.patterns import EXACT, Pattern
 from authmw.files.textfile import read_entries
 
 MIN_SECRET_LENGTH = 32
@@ -24,7 +27,8 @@ MIN_PASSWORD_LENGTH = 8
 MIN_BANNED_LENGTH = 3
 MAX_APP_COOKIES = 16
 EVERYONE = "everyone"
-EXACT = "exact:"  # before a public path, it leaves the paths below it protected
+
+_ByName = Mapping[str, tuple[str, ...]]
 
 
 def checked_secrets(secrets: tuple[str, ...]) -> tuple[str, ...]:
@@ -86,32 +90,51 @@ def _functions(given: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(map(function, given))
 
 
-def _prefixes(paths: tuple[str, ...]) -> tuple[str, ...]:
-    for path in paths:
-        # A rule that can never match would silently protect nothing.
-        if not path.startswith("/") or re.search(r"[*?#;\\]|//|/\.\.?(/|$)|%[0-9A-Fa-f]{2}", path):
+def _public_paths(texts: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(str(Pattern.parse(text)) for text in texts)
+
+
+def _prefixes(texts: tuple[str, ...]) -> tuple[str, ...]:
+    if exact := [text for text in texts if Pattern.parse(text).is_exact]:
+        raise ValueError(f"{exact[0]!r} has {EXACT}:, which only the setting public takes")
+    return _public_paths(texts)
+
+
+def _named_prefixes(key: str, subject: str) -> Callable[[_ByName], _ByName]:
+    def parse(rules: _ByName) -> _ByName:
+        for name, paths in rules.items():
+            if not name or not paths:
+                raise ValueError(f"{key}.{name} needs a {subject}'s name and at least one path")
+        return {name: _prefixes(paths) for name, paths in rules.items()}
+
+    return parse
+
+
+def _permissions(groups: _ByName) -> _ByName:
+    for name in groups:
+        if not re.fullmatch(r"\w[\w.:-]{0,99}", name, re.ASCII):
+            raise ValueError(f"{name!r} is not a name of letters, digits, '_', '.', ':' or '-'")
+    return {
+        name: tuple(group_name(_unquoted_line(line)) for line in lines)
+        for name, lines in groups.items()
+    }
+
+
+def _origins(urls: tuple[str, ...]) -> tuple[str, ...]:
+    for url in urls:
+        if not (origin_of(url) and re.fullmatch(r"\w+://[^/?#]+/?", url)):
             raise ValueError(
-                f"{path!r} is not a path prefix such as /reports, which covers all below it; "
-                "write it without wildcards, escapes, dot segments or comments"
+                f"{url!r} is not an origin such as https://app.example.org or "
+                "http://localhost:5173; write each in full, without a path or wildcards"
             )
-        if re.search("[\ud800-\udfff\ufffd]", path):
-            raise ValueError(f"{path!a} holds bytes that were not UTF-8; retype it")
-    return tuple(path.rstrip("/") or "/" for path in paths)
+    return tuple(map(origin_of, urls))
 
 
-def _public_paths(paths: tuple[str, ...]) -> tuple[str, ...]:
-    """Check the paths. An exact one keeps its final slash, since that may be another page."""
-    prefixes = _prefixes(tuple(path.removeprefix(EXACT) for path in paths))
-    return tuple(
-        path if path.startswith(EXACT) else one for path, one in zip(paths, prefixes, strict=True)
-    )
-
-
-def _group_prefixes(rules: Mapping[str, tuple[str, ...]]) -> Mapping[str, tuple[str, ...]]:
-    for group, paths in rules.items():
-        if not group or not paths:
-            raise ValueError(f"require_group.{group} needs a group's name and at least one path")
-    return {group: _prefixes(paths) for group, paths in rules.items()}
+def _cookie_domain(text: str) -> str:
+    domain = host_name(text.removeprefix("."))
+    if text and ("." not in domain or ":" in text or is_ip_address(domain)):
+        raise ValueError("expected a domain such as example.org, without a scheme, port or path")
+    return domain
 
 
 def _route_prefix(path: str) -> str:
@@ -239,7 +262,13 @@ class Settings:
 
     prefix: str = setting("/auth", parse=_route_prefix)
     require_login: tuple[str, ...] = setting((), parse=_prefixes)
-    require_group: Mapping[str, tuple[str, ...]] = setting({}, parse=_group_prefixes)
+    require_group: Mapping[str, tuple[str, ...]] = setting(
+        {}, parse=_named_prefixes("require_group", "group")
+    )
+    permission: Mapping[str, tuple[str, ...]] = setting({}, lines=True, parse=_permissions)
+    require_permission: Mapping[str, tuple[str, ...]] = setting(
+        {}, parse=_named_prefixes("require_permission", "permission")
+    )
     public: tuple[str, ...] = setting((), parse=_public_paths)
     bypass: tuple[str, ...] = setting((), parse=_prefixes)
     cache_control: Any = setting("no-store", parse=_cache_control)  # empty is "off"
@@ -254,8 +283,10 @@ class Settings:
 
     cookie_name: str = setting("authmw", parse=_cookie_name)
     cookie_secure: bool | str | None = setting(None, parse=_cookie_secure)  # None is "auto"
+    cookie_domain: str = setting("", parse=_cookie_domain)
     app_cookies: tuple[str, ...] = setting((), parse=_app_cookies)
     trusted_proxies: tuple[Any, ...] = setting((), parse=_proxies)
+    trusted_origins: tuple[str, ...] = setting((), parse=_origins)
     base_url: str = setting("", parse=_base_url)
 
     password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
@@ -270,11 +301,17 @@ class Settings:
 
     clock: Clock = setting(time)
 
+    @property
+    def protects_paths(self) -> bool:
+        return bool(self.require_login or self.require_group or self.require_permission)
+
 
 Families = dict[str, dict[str, Any]]
 
 # These settings were added later, so a site's method that already has such a name may keep it.
-_LATER_KEYS = ("app_cookies", "before_login", "cache_control", "listeners")
+LATER_FAMILIES = ("permission", "require_permission")  # as in `permission.publish`
+_LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners"]
+_LATER_KEYS += ["cookie_domain", "trusted_origins", *LATER_FAMILIES]
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 
@@ -295,13 +332,19 @@ def flatten(*sources: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def split_families(flat: Mapping[str, Any]) -> tuple[dict[str, Any], Families]:
-    """Separate the middleware's own keys from those of methods, such as `ldap.url`."""
+def split_families(
+    flat: Mapping[str, Any], taken: Collection[str] = ()
+) -> tuple[dict[str, Any], Families]:
+    """Separate the middleware's own keys from those of methods, such as `ldap.url`.
+
+    `taken` are the LATER_FAMILIES whose names the site's own methods have.
+    """
+    ours = {*RESERVED_KEYS, *LATER_FAMILIES}.difference(taken)
     own: dict[str, Any] = {}
     families: Families = {}
     for key, value in flat.items():
         family, dot, rest = key.partition(".")
-        if dot and family not in RESERVED_KEYS:
+        if dot and family not in ours:
             families.setdefault(family, {})[rest] = value
         else:
             own[key] = value
@@ -315,13 +358,15 @@ def _indented_keys(flat: Mapping[str, Any]) -> dict[str, str]:
     return {key: swallowed for key, swallowed in found.items() if swallowed}
 
 
-def read_settings(flat: Mapping[str, Any]) -> tuple[Settings, Families, list[str]]:
+def read_settings(
+    flat: Mapping[str, Any], taken: Collection[str] = ()
+) -> tuple[Settings, Families, list[str]]:
     """Return the settings, the methods' raw families, and every problem found.
 
     A bad value leaves its default in place so that the caller can look for further problems.
     """
     indented = _indented_keys(flat)
-    own, families = split_families({key: flat[key] for key in flat if key not in indented})
+    own, families = split_families({key: flat[key] for key in flat if key not in indented}, taken)
     values, problems = read_fields(Settings, own)
     problems += [
         f"{key}: its value runs on into {swallowed}. Remove the indent before that line."

@@ -11,9 +11,10 @@ from urllib.parse import quote, urlsplit
 from authmw.base import names
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.model import User
-from authmw.base.records import Account
+from authmw.base.records import Account, Grants
 from authmw.config.settings import Settings
 from authmw.core.clock import Clocks
+from authmw.core.domain import SharedDomain
 from authmw.core.events import Actor, Event, EventKind, Listener, publish
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
@@ -45,6 +46,21 @@ class Context:
     def proxies(self) -> Proxies:
         return Proxies(self.settings)
 
+    @cached_property
+    def domain(self) -> SharedDomain:
+        return SharedDomain(self.settings)
+
+    @cached_property
+    def grants(self) -> Grants:
+        grants: dict[str, list[str]] = {}
+        for permission, groups in self.settings.permission.items():
+            for group in groups:
+                grants.setdefault(group, []).append(permission)
+        return grants
+
+    def user_row(self, account: Account) -> User:
+        return account.as_user(self.settings.admin_group, self.grants)
+
     def now(self) -> float:
         return self.clocks.now()
 
@@ -74,7 +90,8 @@ class Context:
     def public_url(self, request: RequestInfo | None, route: str) -> str:
         """Return a route's absolute URL, or "" if `base_url` is not set."""
         base = self.settings.base_url
-        mount = request.script_name.strip("/") if request else ""
+        is_at_base = request and not self.domain.origin_if_elsewhere(request)
+        mount = request.script_name.strip("/") if request and is_at_base else ""
         if base and mount and not urlsplit(base).path:
             # Always add the slash, or a mount of ".example.net" would name another host.
             base += "/" + quote(mount, encoding="latin-1", errors="replace")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from itsdangerous.encoding import base64_decode, base64_encode
 
+from authmw.base.hosts import host_name, is_under
 from authmw.base.logs import log
 from authmw.base.signing import Signer, digest, new_token
 from authmw.config.settings import Settings
@@ -22,6 +23,7 @@ LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 _NOTES = ("notice", "unsent", "totp", "next", "pastflows", "lastform")
 _PURPOSES = ["session", "remember", "step", "device", "form", *_NOTES]
 _PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
+_FOR_THE_DOMAIN = ("session", "remember")  # with `cookie_domain`. The rest stay with their host
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
 
@@ -41,6 +43,8 @@ class Cookies:
     def __init__(self, settings: Settings, secrets: Sequence[str]) -> None:
         self.name = settings.cookie_name
         self.secure = settings.cookie_secure
+        self.domain = settings.cookie_domain
+        self.shared = _FOR_THE_DOMAIN if self.domain else ()
         self.signers = {purpose: Signer(secrets, purpose) for purpose in _PURPOSES}
         self.base_name = lru_cache(MAX_MOUNTS)(self._base_name)
         self._warned = False
@@ -55,12 +59,14 @@ class Cookies:
             "in trusted_proxies and have it send X-Forwarded-Proto."
         )
 
-    def _base_name(self, script_name: str, is_https: bool) -> str:
-        name = self.name
+    def _base_name(self, script_name: str, is_https: bool, is_shared: bool) -> str:
+        name, is_secure = self.name, is_https and self.secure is not False
+        if is_shared:  # by every host and mount
+            return f"__Secure-{name}" if is_secure else name
         if mount := script_name.strip("/"):
             name = f"{name}_{digest(ascii(mount))[:8]}"
         # Browsers let neither a sibling subdomain nor plain http set a `__Host-` cookie.
-        return f"__Host-{name}" if is_https and self.secure is not False else name
+        return f"__Host-{name}" if is_secure else name
 
 
 class Jar:
@@ -196,7 +202,10 @@ class Jar:
         self._delete(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        base_name = self._cookies.base_name(self._request.script_name, self._request.is_https)
+        cookies, request = self._cookies, self._request
+        base_name = cookies.base_name(
+            request.script_name, request.is_https, purpose in cookies.shared
+        )
         return base_name if purpose == "session" else f"{base_name}_{purpose}"
 
     def _values(self, purpose: str) -> list[str]:
@@ -233,6 +242,8 @@ class Jar:
         secure = self._cookies.secure or (self._cookies.secure is None and self._request.is_https)
         same_site = "None" if cross_site and secure else "Lax"  # None needs Secure
         parts = [f"{self._name(purpose)}={value}", "Path=/", "HttpOnly", f"SameSite={same_site}"]
+        if purpose in self._cookies.shared:
+            parts.append(f"Domain={self._cookies.domain}")
         if seconds is not None:
             parts.append(f"Max-Age={math.ceil(seconds)}")
         if secure:
@@ -241,7 +252,6 @@ class Jar:
 
 
 def _is_loopback(info: RequestInfo) -> bool:
-    host = str(info.environ.get("HTTP_HOST") or info.environ.get("SERVER_NAME", ""))
-    if address := parse_address(host):
+    if address := parse_address(info.host):
         return address.is_loopback
-    return f".{host.partition(':')[0].lower()}".endswith(".localhost")
+    return is_under(host_name(info.host), "localhost")

@@ -1,4 +1,4 @@
-"""A request as the core sees it: client IP address, scheme and user agent."""
+"""A request as the core sees it: client IP address, host, scheme and user agent."""
 
 from wsgiref.types import WSGIEnvironment
 
@@ -24,6 +24,11 @@ class RequestInfo:
     @property
     def address(self) -> str:
         return self.proxies.client_address(self.environ)
+
+    @property
+    def host(self) -> str:
+        """The Host header, with any port. The client chooses it."""
+        return str(self.environ.get("HTTP_HOST") or self.environ.get("SERVER_NAME", ""))
 
     @property
     def is_https(self) -> bool:

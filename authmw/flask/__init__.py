@@ -14,7 +14,7 @@ from werkzeug.local import LocalProxy
 
 from authmw.base.model import GUEST, User
 from authmw.base.names import group_name
-from authmw.core.access import Need
+from authmw.core.access.rules import Need
 from authmw.flask import login_manager
 from authmw.flask.loading import LOADER, application_user, request_auth, user_row
 from authmw.web.auth import Auth
@@ -25,6 +25,7 @@ __all__ = [
     "fresh_login_required",
     "group_required",
     "login_required",
+    "permission_required",
     "user_loader",
 ]
 
@@ -75,6 +76,19 @@ def group_required(
     return lambda view: _guarded(view, need)
 
 
+def permission_required(
+    *permissions: str,
+) -> Callable[[Callable[_P, Any]], Callable[_P, ResponseReturnValue]]:
+    """Allow users who have all of the permissions. Guests are sent to sign in, and others get 403.
+
+    The view raises ConfigError, for any visitor, if the settings do not declare one of them.
+    """
+    if not permissions or not all(isinstance(name, str) for name in permissions):
+        raise TypeError('Name one permission or more, as in @permission_required("publish").')
+    need = Need(login=True, permissions=frozenset(permissions))
+    return lambda view: _guarded(view, need)
+
+
 def _guarded(
     view: Callable[_P, Any], need: Need, fresh: bool = False
 ) -> Callable[_P, ResponseReturnValue]:
@@ -83,12 +97,17 @@ def _guarded(
 
     @wraps(view)
     def guarded(*args: _P.args, **kwargs: _P.kwargs) -> ResponseReturnValue:
+        if need.permissions:
+            request_auth()._require_declared(need.permissions)
         if not need.allows(user_row()) or application_user() is None:
             return current_app.make_response(current_auth.challenge)
         if fresh and not current_auth.is_fresh:
             return current_app.make_response(current_auth.reauthenticate)
         return cast(ResponseReturnValue, current_app.ensure_sync(view)(*args, **kwargs))
 
+    # For `authmw check`. Other decorators copy it to their own wrappers.
+    named = need.permissions.union(getattr(view, "_authmw_permissions", ()))
+    vars(guarded)["_authmw_permissions"] = named
     return guarded
 
 

@@ -6,15 +6,16 @@ from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.base.records import Account, RememberToken, Session, Token
+from authmw.base.records import Account, FactorKind, RememberToken, Session, Token
 from authmw.store import statements
 from authmw.store.accounts.users import ACCOUNT_COLUMNS, account_from, identity_key
 from authmw.store.engine.database import Connection, Database
-from authmw.store.schema import keys, memberships, saved, sessions, tokens, users
+from authmw.store.schema import factors, keys, memberships, saved, sessions, tokens, users
 
 R = TypeVar("R", Session, RememberToken, Token)
 
 _START = len(ACCOUNT_COLUMNS)
+_VERSION = sa.select(saved.c.version).scalar_subquery()
 
 
 class Records(Generic[R]):
@@ -31,9 +32,8 @@ class Records(Generic[R]):
 
     def lookup(self, database: Database) -> Callable[[str], tuple[Account, R, int] | None]:
         """Prepare one query from a token's hash to its account, record and settings version."""
-        version = sa.select(saved.c.version).scalar_subquery()
         by_token = self._table.c.token_hash == sa.bindparam("token_hash", None)
-        read = database.prepare(self._joined.add_columns(version).where(by_token))
+        read = database.prepare(self._joined.add_columns(_VERSION).where(by_token))
         record = self._record
 
         def find(token_hash: str) -> tuple[Account, R, int] | None:
@@ -116,6 +116,22 @@ class Records(Generic[R]):
 SESSIONS = Records(sessions, Session)
 REMEMBER_TOKENS = Records(keys, RememberToken)
 TOKENS = Records(tokens, Token)
+
+
+def account_lookup(database: Database) -> Callable[[int], tuple[Account, bool, int] | None]:
+    """Like `Records.lookup`, but by a user's id, and with whether they have a second factor."""
+    is_factor = factors.c.kind != sa.literal_column(f"'{FactorKind.RECOVERY_CODE}'")
+    has_factor = sa.exists().where(factors.c.user_id == users.c.user_id, is_factor)
+    query = sa.select(*ACCOUNT_COLUMNS, has_factor, _VERSION).select_from(
+        users.outerjoin(memberships)
+    )
+    read = database.prepare(query.where(users.c.user_id == sa.bindparam("user_id", None)))
+
+    def find(user_id: int) -> tuple[Account, bool, int] | None:
+        rows = read((user_id,))
+        return (account_from(rows), bool(rows[0][-2]), rows[0][-1]) if rows else None
+
+    return find
 
 
 def mark_remember_token_seen(connection: Connection, key_id: int, counter: int) -> None:

@@ -123,6 +123,8 @@ tokens = _table(
     _user_id_column(),
     *_device_columns(),
     sa.Column("name", sa.String(255), nullable=False),
+    sa.Column("read_only", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("paths", sa.Text),
     ids=True,
     since="0002",
 )

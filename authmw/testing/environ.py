@@ -22,6 +22,7 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.i18n.languages import Languages
 from authmw.store.engine.database import Database
+from authmw.testing.permissions import permission_names
 from authmw.web.auth import Auth, put_user
 from authmw.web.pages import Pages
 from authmw.web.responder import Responder
@@ -35,6 +36,7 @@ def environ_for(
     *,
     email: str | None = None,
     groups: Iterable[str] | None = None,
+    permissions: Iterable[str] | None = None,
     admin: bool | None = None,
     source_id: str | int | None = None,
 ) -> dict[str, Any]:
@@ -48,13 +50,17 @@ def environ_for(
         changes["user_email"] = names.email_address(email)
     if groups is not None:
         changes["groups"] = tuple(sorted(names.group_names(groups)))
+    if permissions is not None:
+        changes["permissions"] = tuple(sorted(permission_names(permissions)))
     if admin is not None:
         changes |= {"is_admin": admin, "user_type": USER_FOUNDER if admin else USER_NORMAL}
     if source_id is not None:
         changes["source_id"] = names.source_id(source_id)
     row = _row(user)
     if changes and not row:
-        raise TypeError("A guest has no e-mail address, groups or ids. Name a user as well.")
+        raise TypeError(
+            "A guest has no e-mail address, groups, permissions or ids. Name a user as well."
+        )
     row = dataclasses.replace(row, **changes)
     environ: dict[str, Any] = {}
     put_user(environ, row)
@@ -68,6 +74,9 @@ def environ_for(
 
 class _DetachedAuth(Auth):
     """An `Auth` that is built before its request, and so reads the URL only when it redirects."""
+
+    def _require_declared(self, permissions: Iterable[str]) -> None:
+        """Accept any, since the site's settings are unknown here."""
 
     def challenge(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         self._request = RequestInfo(environ, self._request.proxies)

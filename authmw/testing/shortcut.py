@@ -10,6 +10,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
+from authmw.base.hosts import host_name, is_under
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import require_account, transfer_ownership
@@ -24,6 +25,7 @@ from authmw.features.services import Services
 from authmw.middleware import AuthMiddleware
 from authmw.store.accounts import groups as stored_groups
 from authmw.store.accounts import users as stored_users
+from authmw.testing.permissions import groups_granting, permission_names
 from authmw.web.reply import Reply
 
 # A sign-in method that accepts no password and never invalidates a session.
@@ -36,6 +38,7 @@ def login_as(
     username: str,
     *,
     groups: Iterable[str] | None = None,
+    permissions: Iterable[str] | None = None,
     admin: bool | None = None,
     path: str = "/",
     email: str | None = None,
@@ -45,12 +48,14 @@ def login_as(
     """Sign a WebTest `TestApp` or a Flask test client in, and return the user row.
 
     The user is made if missing. `groups`, `admin`, `email` and `source_id`, when given, replace
-    what the user had. `method` is the one that owns the account. For a new user it defaults to
+    what the user had. So does `permissions`, by putting the user in a group that grants each.
+    `method` is the one that owns the account. For a new user it defaults to
     `db`, or to the first other method if the site lacks `db` or a `source_id` is given.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
     one, counts as having passed a second factor, and replaces any that the client held.
     """
     wanted = None if groups is None else set(names.group_names(groups))
+    granted = None if permissions is None else permission_names(permissions)
     columns: dict[str, str] = {}
     if email is not None:
         columns["user_email"] = names.email_address(email)
@@ -61,7 +66,11 @@ def login_as(
 
     def sign_in(site: Services, request: RequestInfo, jar: Jar) -> User:
         user = _owned_user(site, username, method, is_from_outside=source_id is not None)
-        account = _prepared_account(site, user, wanted, admin, columns)
+        joined = wanted
+        if granted is not None:
+            others = {*user.groups} - {*site.context.grants} if wanted is None else wanted
+            joined = groups_granting(site.context, granted, others)
+        account = _prepared_account(site, user, joined, admin, columns)
         proof = Proof(account, _method_without_validation(site.chain), factor=_STUB_METHOD.name)
         try:
             identity = site.sessions.open(proof, request)
@@ -99,7 +108,10 @@ def _in_one_request(
         except Exception as error:  # raised outside, where no wrapper can turn it into a 500
             outcome.set_exception(error)
         reply = Reply(200, "", "text/plain")
+        domain = self._services.settings.cookie_domain
         for cookie in jar.outgoing.values():
+            if not is_under(host_name(request.host), domain):  # such as localhost
+                cookie = cookie.replace(f"; Domain={domain}", "")
             # Test clients speak plain http by default, even to a site that is set up for https.
             reply.with_header("Set-Cookie", cookie.replace("; Secure", ""))
         return reply(environ, start_response)

@@ -5,8 +5,10 @@ from datetime import timedelta
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from authmw.base.model import TOKEN, User
+from authmw.base.errors import ConfigError
+from authmw.base.model import User
 from authmw.core import clock
+from authmw.core.access.configured import undeclared
 from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
@@ -73,7 +75,7 @@ class Auth:
         self._not_ended: SessionNotEnded | None = None
 
     def login_url(self, next: str | None = None) -> str:
-        """Return the sign-in page's path. It redirects to `next`, by default the current page."""
+        """Return the sign-in page's URL. It redirects to `next`, by default the current page."""
         target = self._responder.return_url(self._request) if next is None else next
         return self._responder.urls.with_next(self._request, "/login", target)
 
@@ -85,7 +87,7 @@ class Auth:
     @property
     def account_url(self) -> str:
         """The user's own page, which also leads an administrator to the control panel."""
-        return self._responder.urls.route(self._request, "/account")
+        return self._responder.urls.at_base(self._request, "/account")
 
     @property
     def csrf_token(self) -> str:
@@ -95,7 +97,7 @@ class Auth:
 
     @property
     def method(self) -> str | None:
-        """The name of the method that opened the session, or `passkey`, or `token`."""
+        """The name of the method that opened the session, or `passkey`, `token` or `basic`."""
         return self._identity.method
 
     @property
@@ -113,11 +115,11 @@ class Auth:
         """End the session and its remember-me token. The rest of the request is a guest's.
 
         If a provider would sign them straight in again, return the URL to redirect to.
-        An API token is not revoked. Raises Unavailable if the database cannot end the session.
-        The browser's cookies are dropped even then.
+        An API token or HTTP Basic has no session. Raises Unavailable if the database cannot end
+        the session. The browser's cookies are dropped even then.
         """
         onward, was_signed_in = "", bool(self._identity.user)
-        if self._identity.method != TOKEN and not self._not_ended:
+        if not self._identity.credential and not self._not_ended:
             try:
                 onward = self._sign_out(self._request, self._jar, self._identity.token)
             except SessionNotEnded as error:
@@ -139,6 +141,11 @@ class Auth:
     def _cache_control(self) -> str:
         """Return the Cache-Control value for a response that has none, or "" to add none."""
         return self._responder.settings.cache_control if self._is_protected else ""
+
+    def _require_declared(self, permissions: Iterable[str]) -> None:
+        for name in permissions:
+            if problem := undeclared(name, self._responder.settings):
+                raise ConfigError(f"permission_required: {problem}")
 
     def _keep_app_cookie(self, name: str) -> bool:
         """Return whether `app_cookies` lists it. If so, an adapter may set it after sign-out."""

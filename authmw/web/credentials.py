@@ -2,27 +2,43 @@
 
 from collections.abc import Callable
 
+from authmw.core.access.target import Target
 from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
+from authmw.web.reply import Refusal
+from authmw.web.responder import Responder
 
 _HEADER = "HTTP_AUTHORIZATION"
 
 Identify = Callable[[RequestInfo, Jar], Identity]
 # It gets the text after the scheme, and returns None if that is meant for the application.
-# For a wrong one it raises BadToken, so that a script never falls back to a cookie. Its result is
+# For a wrong one it raises Refusal, so that a script never falls back to a cookie. Its result is
 # trusted, so it must ask SessionValidator, as `ApiTokens.identify` does.
-CredentialReader = Callable[[str, RequestInfo], Identity | None]
-Readers = dict[str, CredentialReader]  # by scheme in lower case, such as "bearer"
+CredentialReader = Callable[[str, RequestInfo, Jar], Identity | None]
 
 
-def with_credentials(readers: Readers, by_cookies: Identify) -> Identify:
-    def identify(info: RequestInfo, jar: Jar) -> Identity:
-        scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
-        read = readers.get(scheme.lower())
-        if read is None or (identity := read(text.lstrip(), info)) is None:
-            return by_cookies(info, jar)
-        del info.environ[_HEADER]  # the application might log it, or take it for its own
+class Credentials:
+    def __init__(self, responder: Responder, by_cookies: Identify) -> None:
+        self._responder = responder
+        self._by_cookies = by_cookies
+        self.readers: dict[str, CredentialReader] = {}  # by scheme in lower case, such as "bearer"
+
+    def identify(self, info: RequestInfo, jar: Jar) -> Identity:
+        """Return who sent the request. Raises Refusal or Unavailable."""
+        identity = self.by_header(info, jar)
+        if identity is None:
+            return self._by_cookies(info, jar)
+        if identity.scope and not identity.scope.allows(Target.of(info)):
+            url = self._responder.urls.current(info)
+            raise Refusal(self._responder.outside_scope(info, identity, url))
         return identity
 
-    return identify
+    def by_header(self, info: RequestInfo, jar: Jar) -> Identity | None:
+        """Return None if no feature reads the header. The caller must check the result's scope."""
+        scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
+        read = self.readers.get(scheme.lower())
+        if read is None or (identity := read(text.lstrip(), info, jar)) is None:
+            return None
+        del info.environ[_HEADER]  # the application might log it, or take it for its own
+        return identity

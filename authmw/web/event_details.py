@@ -57,6 +57,7 @@ _PATTERNS = {
         "login": "LOGIN",
         "autologin": "AUTOLOGIN",
         "remember": "REMEMBER",
+        "basic": "BASIC",
         r"(?P<origin>\w+) (?P<factor>\w+)": "WITH_FACTOR",
     },
 }
@@ -81,6 +82,7 @@ _REASONS = {
     "it is unknown": "TOKEN_UNKNOWN",
     "it has expired": "TOKEN_EXPIRED",
     "LOGIN_SUCCESS|LOGIN_SUCCESS_CREATE_PROFILE": "ACCEPTED",
+    "LOGIN_CONTINUE TOKEN_REQUIRED": "TOKEN_REQUIRED",
     "LOGIN_ERROR_USERNAME": "UNKNOWN_NAME",
     "LOGIN_ERROR_PASSWORD": "WRONG_PASSWORD",
     "LOGIN_ERROR_ACTIVE": "NOT_ADMITTED",

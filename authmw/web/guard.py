@@ -15,6 +15,7 @@ from authmw.core.cookies import Jar
 from authmw.core.events import Actor
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
+from authmw.web.clients import is_script
 from authmw.web.credentials import Identify
 from authmw.web.forms import parsing
 from authmw.web.forms.csrf import CsrfToken
@@ -23,7 +24,7 @@ from authmw.web.forms.replay import Audience, Replay
 from authmw.web.forms.unsent import UnsentForms
 from authmw.web.page_request import PageRequest
 from authmw.web.reply import HttpError, Reply
-from authmw.web.responder import Responder, is_script
+from authmw.web.responder import Responder
 from authmw.web.router import Handler
 
 T = TypeVar("T")
@@ -172,7 +173,7 @@ class Guard:
             if csrf_ok and not identity.user and token.user_id:
                 # Do not save the fields, since nothing proves that this user sent them.
                 self._unsent.keep(info, jar, token.user_id, old)
-            return responder.challenge(info, identity)
+            return responder.challenge(info, identity, needs_session=True)
         user, is_fresh = identity.user, identity.is_fresh(self._context.now())
         query, sent = _checked(info, sent, csrf_ok)
         request = UserRequest(

@@ -14,7 +14,7 @@ _CACHING = re.compile(
 def with_our_headers(
     varies_by: str, cache_control: Callable[[], str], cookies: Mapping[str, str], headers: Headers
 ) -> Headers:
-    headers = _with_vary(headers, varies_by)
+    headers = with_vary(headers, varies_by)
     if cookies:
         return _with_cookies(headers, cookies.values())
     if (ours := cache_control()) and "cache-control" not in [one[0].lower() for one in headers]:
@@ -22,7 +22,7 @@ def with_our_headers(
     return headers
 
 
-def _with_vary(headers: Headers, ours: str) -> Headers:
+def with_vary(headers: Headers, ours: str) -> Headers:
     """Add to Vary in a new list, since an application may reuse its list for every response."""
     for name, _ in headers:
         if name.lower() == "vary":

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal, get_args
 
 from authmw.base.errors import ConfigError
-from authmw.web.credentials import CredentialReader, Readers
+from authmw.web.credentials import CredentialReader, Credentials
 from authmw.web.guard import Access, Guard
 from authmw.web.logout import Logout
 from authmw.web.page_request import Section, Slot
@@ -24,13 +24,14 @@ PageName = Literal[
 
 class Registry:
     def __init__(
-        self, responder: Responder, guard: Guard, logout: Logout, readers: Readers
+        self, responder: Responder, guard: Guard, logout: Logout, credentials: Credentials
     ) -> None:
         self.responder = responder
         self.guard = guard
         self.logout = logout
-        self.readers = readers
+        self.credentials = credentials
         self.handlers: dict[str, Mapping[str, Handler]] = {}
+        self.access: dict[str, Access | Literal["raw"]] = {}  # by route
         self.slots = {page: Slot() for page in get_args(PageName)}
 
     def routes(self, routes: PageRoutes, *, access: Access | Literal["raw"]) -> None:
@@ -45,6 +46,7 @@ class Registry:
                 raise ConfigError(f"{path} is in the control panel, so its access must be admin.")
             if path in self.handlers:
                 raise ConfigError(f"another feature has the route {path}.")
+            self.access[path] = access
             self.handlers[path] = pages if access == "raw" else self.guard.protect(pages, access)
 
     def section(self, page: PageName, render: Callable[..., Section | None]) -> None:
@@ -56,7 +58,10 @@ class Registry:
         """Add a link to the administrators' navigation. `label` is a message id."""
         self.responder.panel_tabs.append((path, label))
 
-    def credential(self, scheme: str, read: CredentialReader) -> None:
-        if scheme.lower() in self.readers:
+    def credential(self, scheme: str, read: CredentialReader, challenge: str = "") -> None:
+        """Read one scheme of `Authorization`. A guest that is no browser gets any `challenge`."""
+        if scheme.lower() in self.credentials.readers:
             raise ConfigError(f"another feature reads the Authorization scheme {scheme}.")
-        self.readers[scheme.lower()] = read
+        self.credentials.readers[scheme.lower()] = read
+        if challenge:
+            self.responder.challenges.append(challenge)

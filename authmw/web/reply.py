@@ -1,4 +1,4 @@
-"""authmw's own HTTP responses, with their security headers, and its HTTP error."""
+"""authmw's own HTTP responses, with their security headers, and its HTTP errors."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -15,6 +15,7 @@ _ALWAYS = (
     # Not no-referrer, under which browsers send `Origin: null` with our own forms.
     ("Referrer-Policy", "same-origin"),
 )
+JSON = "application/json"
 LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 
 Headers = list[tuple[str, str]]
@@ -37,7 +38,7 @@ class Reply:
 
     @classmethod
     def json(cls, status: int, value: Any) -> Self:
-        return cls(status, json.dumps(value) + "\n", "application/json")
+        return cls(status, json.dumps(value) + "\n", JSON)
 
     @classmethod
     def redirect(cls, status: int, location: str) -> Self:
@@ -75,3 +76,11 @@ class HttpError(Exception):
         super().__init__(status, message)
         self.status = status
         self.message = message
+
+
+class Refusal(Exception):
+    """Credentials in a request were refused, and `reply` says why."""
+
+    def __init__(self, reply: Reply) -> None:
+        super().__init__(reply.status)
+        self.reply = reply

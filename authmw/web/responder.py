@@ -14,8 +14,9 @@ from authmw.core.methods.chain import MethodChain, Methods
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.i18n.languages import Languages, Translator
+from authmw.web.clients import is_browser, is_htmx, is_script
+from authmw.web.cors import Cors
 from authmw.web.forms.csrf import Csrf
-from authmw.web.forms.parsing import sends_json
 from authmw.web.pages import Pages
 from authmw.web.reply import Reply
 from authmw.web.urls import Urls
@@ -40,8 +41,10 @@ class Responder:
     ) -> None:
         self._context = context
         self.settings = settings = context.settings
-        self.urls = Urls(settings.prefix)
-        self.csrf = Csrf(settings, secrets)
+        self.urls = Urls(settings)
+        self.cors = Cors(settings)
+        self.csrf = Csrf(settings, secrets, self.cors)
+        self.challenges: list[str] = []  # for WWW-Authenticate, such as that of HTTP Basic
         self.panel_tabs: list[tuple[str, str]] = []  # each path, and its label's message id
         self._chain = chain
         self._pages = pages
@@ -92,23 +95,19 @@ class Responder:
         has_provider = not hooks.isdisjoint({"begin", "logout_redirect"})
         return self.page(info, 503, "signed_out_partly.html", has_provider=has_provider)
 
-    def bad_token(self, info: RequestInfo) -> Reply:
-        reply = self.refuse_script(info, 401, "BAD_TOKEN")
-        return reply.with_header("WWW-Authenticate", 'Bearer realm="authmw", error="invalid_token"')
-
     def target(self, info: RequestInfo, jar: Jar, asked: str) -> str:
         """Return where a page of ours leads after the sign-in, given its `next`."""
         if not asked:
             asked = self.return_url(info, "") if is_htmx(info) else jar.destination()
         return self.urls.destination(info, asked)
 
-    def return_url(self, info: RequestInfo, url: str | None = None, verb: str = "") -> str:
+    def return_url(self, info: RequestInfo, url: str | None = None) -> str:
         """Return the page to come back to after signing in.
 
-        `url` and `verb` are those of the current request, unless a proxy asks about another.
+        `url` is that of the current request, unless a proxy asks about another.
         """
         get = info.environ.get
-        is_get = (verb or get("REQUEST_METHOD", "GET")) in ("GET", "HEAD")
+        is_get = get("REQUEST_METHOD", "GET") in ("GET", "HEAD")
         is_ours = url is None and info.path.startswith(f"{self.settings.prefix}/")
         url = self.urls.current(info) if url is None else url
         # htmx asks for part of the page that the visitor is on, unless it follows a boosted link.
@@ -124,15 +123,32 @@ class Responder:
     def login_url(self, info: RequestInfo) -> str:
         return self.urls.with_next(info, "/login", self.return_url(info))
 
-    def challenge(self, info: RequestInfo, identity: Identity, login_url: str = "") -> Reply:
+    def challenge(
+        self,
+        info: RequestInfo,
+        identity: Identity,
+        login_url: str = "",
+        *,
+        needs_session: bool = False,
+    ) -> Reply:
         """Redirect a guest to sign in. A signed-in user gets 403, since a redirect would loop."""
         login_url = login_url or self.login_url(info)
         if identity.user:
             return self.forbid(info, identity, self.urls.current(info), login_url)
-        if is_script(info):
-            form_url = self.urls.route(info, "/login")
-            return self.ask_to_sign_in(info, login_url, login_url=form_url)
+        may_use_header = not needs_session and self.would_challenge(info)
+        if may_use_header or is_script(info):
+            reply = self.ask_to_sign_in(info, login_url, login_url=self.urls.route(info, "/login"))
+            return self.with_challenges(info, reply) if may_use_header else reply
         return Reply.redirect(302, login_url)
+
+    def would_challenge(self, info: RequestInfo) -> bool:
+        """A browser gets none of `challenges`, since it would open its own password dialog."""
+        return bool(self.challenges) and not is_browser(info)
+
+    def with_challenges(self, info: RequestInfo, reply: Reply) -> Reply:
+        for challenge in self.challenges if self.would_challenge(info) else ():
+            reply.with_header("WWW-Authenticate", challenge)
+        return reply
 
     def ask_to_sign_in(
         self, info: RequestInfo, url: str, message: str = "LOGIN_REQUIRED", **more: str
@@ -142,16 +158,22 @@ class Responder:
         return reply.with_header("HX-Redirect", url) if is_htmx(info) else reply
 
     def forbid(self, info: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
-        user = identity.user
+        self._report_refusal(info, identity, url)
+        return self.refuse(info, 403, "NOT_ALLOWED", user=identity.user, switch_url=switch_url)
+
+    def outside_scope(self, info: RequestInfo, identity: Identity, url: str) -> Reply:
+        self._report_refusal(info, identity, url)
+        return self.refuse_script(info, 403, "OUTSIDE_TOKEN_SCOPE")
+
+    def _report_refusal(self, info: RequestInfo, identity: Identity, url: str) -> None:
         path = re.split("[?#;]", url)[0][:MAX_LOGGED_PATH]  # the rest may hold a secret
         kind, method = EventKind.ACCESS_REFUSED, identity.method or ""
-        self._context.report(kind, user, method=method, request=info, detail=path)
-        return self.refuse(info, 403, "NOT_ALLOWED", user=user, switch_url=switch_url)
+        self._context.report(kind, identity.user, method=method, request=info, detail=path)
 
     def reauthenticate(self, info: RequestInfo, identity: Identity) -> Reply:
         """Redirect the user to re-authenticate, and then back to the current page."""
-        if not identity.session:  # a guest, or an API token, which cannot re-authenticate
-            return self.challenge(info, identity)
+        if not identity.session:  # a guest, or a header's credentials, which never count as recent
+            return self.challenge(info, identity, needs_session=True)
         url = self.urls.reauthentication(info, self.return_url(info))
         if is_script(info):
             form_url = self.urls.reauthentication(info, target="")
@@ -166,23 +188,3 @@ def method_name(methods: Methods, translator: Translator, name: str) -> str:
         return label
     message = f"METHOD_NAME_{name}"
     return translator(message) if message in translator else name
-
-
-def is_htmx(info: RequestInfo) -> bool:
-    get = info.environ.get
-    return "true" in (get("HTTP_HX_REQUEST"), get("HTTP_HX_HISTORY_RESTORE_REQUEST"))
-
-
-def is_script(info: RequestInfo) -> bool:
-    """Tell whether the client wants no HTML page. If no header shows that, assume a browser."""
-    environ = info.environ
-    accept = environ.get("HTTP_ACCEPT", "").lower()
-    return (
-        ("json" in accept and "text/html" not in accept)
-        or environ.get("HTTP_SEC_FETCH_MODE", "navigate") != "navigate"
-        or environ.get("HTTP_X_REQUESTED_WITH", "").lower() == "xmlhttprequest"
-        or environ.get("HTTP_UPGRADE", "").lower() == "websocket"
-        or accept.startswith(("image/", "text/css", "text/event-stream"))
-        or sends_json(info)
-        or is_htmx(info)
-    )

@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 
 from authmw.base.errors import Unavailable
 from authmw.core.cookies import Jar
-from authmw.core.login.api_tokens import BadToken
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.web.reply import HttpError, Reply
+from authmw.web.reply import HttpError, Refusal, Reply
 from authmw.web.responder import Responder
 
 Handler = Callable[[RequestInfo, Jar], Reply]
@@ -26,13 +25,19 @@ class Router:
     def owns(self, path: str) -> bool:
         return path.startswith(self._below) or path == self._prefix
 
+    def route_of(self, path: str) -> str | None:
+        """Return the route that serves one of our paths, if there is one."""
+        path = path.removeprefix(self._prefix).removesuffix("/")
+        choices = (path, f"{path.rpartition('/')[0]}/*")
+        return next((route for route in choices if route in self._routes), None)
+
     def answer(self, info: RequestInfo, jar: Jar) -> Reply:
         try:
             reply = self._dispatch(info, jar)
         except HttpError as refusal:
             reply = self._responder.refuse(info, refusal.status, refusal.message)
-        except BadToken:
-            reply = self._responder.bad_token(info)
+        except Refusal as refusal:
+            reply = refusal.reply
         except Unavailable as error:
             reply = self._responder.unavailable(info, error)
         for cookie in jar.outgoing.values():
@@ -40,10 +45,9 @@ class Router:
         return reply
 
     def _dispatch(self, info: RequestInfo, jar: Jar) -> Reply:
-        path = info.path.removeprefix(self._prefix).removesuffix("/")
-        handlers = self._routes.get(path) or self._routes.get(f"{path.rpartition('/')[0]}/*")
-        if handlers is None:
+        if (path := self.route_of(info.path)) is None:
             raise HttpError(404, "NOT_FOUND")
+        handlers = self._routes[path]
         verb = info.environ.get("REQUEST_METHOD", "GET")
         handler = handlers.get("GET" if verb == "HEAD" else verb)
         if handler is None:

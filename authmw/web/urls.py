@@ -1,9 +1,14 @@
-"""Building URLs and validating `next`. To prevent open redirects, only local paths are used."""
+"""Building URLs and validating `next`.
+
+To prevent open redirects, only local paths are used, and https URLs under `cookie_domain`.
+"""
 
 import posixpath
 import re
 from urllib.parse import quote, unquote
 
+from authmw.config.settings import Settings
+from authmw.core.domain import SharedDomain
 from authmw.core.request import RequestInfo
 
 # Servers refuse request lines not much longer.
@@ -15,12 +20,14 @@ _URL_SAFE = _PATH_SAFE + "?#%[]{}|^`\\"
 _SAME_SITE = re.compile(r"/(?!/)[^\\?#\x00-\x1f\x7f]*(?:[?#][^\x00-\x1f\x7f]*)?")
 # Browsers resolve these before they send a request, so no real page's URL has one.
 _DOT_SEGMENT = re.compile(r"/(\.|%2e){1,2}(/|$)", re.IGNORECASE)
+_ABSOLUTE = re.compile(r"(https://[^/?#]*)/?(.*)", re.DOTALL | re.IGNORECASE)
 _SIGN_IN_ROUTES = ("/login/", "/logout/", "/mfa/", "/callback/")
 
 
 class Urls:
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    def __init__(self, settings: Settings) -> None:
+        self.prefix = settings.prefix
+        self.domain = SharedDomain(settings)
 
     def home(self, info: RequestInfo) -> str:
         return f"{_mount(info)}/"
@@ -28,10 +35,19 @@ class Urls:
     def route(self, info: RequestInfo, path: str) -> str:
         return f"{_mount(info)}{self.prefix}{path}"
 
+    def at_base(self, info: RequestInfo, path: str) -> str:
+        """Return a route's path, or its URL under `base_url` if the request is for another host."""
+        if self.domain.origin_if_elsewhere(info):
+            return f"{self.domain.base_url}{self.prefix}{path}"
+        return self.route(info, path)
+
     def with_next(self, info: RequestInfo, path: str, target: str, flag: str = "") -> str:
         """Return the URL of one of our routes, with `target` as its `next`."""
         route, flags = self.route(info, path), [f"{flag}=1"] if flag else []
         safe = self.safe_next(info, target)
+        if path == "/login" and (origin := self.domain.origin_if_elsewhere(info)):
+            route, safe = self.at_base(info, path), safe or self.home(info)
+            safe = self.safe_next(info, origin + safe) if safe.startswith("/") else safe
         for kept in (safe, safe.partition("#")[0]):
             url = f"{route}?{'&'.join([f'next={quote(kept)}', *flags])}"
             if kept and len(url) <= MAX_URL_LENGTH:
@@ -47,7 +63,15 @@ class Urls:
 
     def safe_next(self, info: RequestInfo, target: str) -> str:
         """Return the target, fit for a Location header, or nothing if it may not be used."""
-        if len(target) > MAX_URL_LENGTH or not _SAME_SITE.fullmatch(target):
+        if len(target) > MAX_URL_LENGTH:
+            return ""
+        if found := _ABSOLUTE.fullmatch(target):
+            origin, path = self.domain.own_origin(found[1]), self._safe_path(info, f"/{found[2]}")
+            return origin + path if origin and path else ""
+        return self._safe_path(info, target)
+
+    def _safe_path(self, info: RequestInfo, target: str) -> str:
+        if not _SAME_SITE.fullmatch(target):
             return ""
         url = quote(target, safe=_URL_SAFE, errors="replace")
         path = re.split("[?#]", url)[0]

@@ -8,13 +8,14 @@ from urllib.parse import parse_qs, unquote
 from wsgiref.util import shift_path_info
 
 from authmw.config.settings import Settings
-from authmw.core.access import Rules
+from authmw.core.access import target as access
+from authmw.core.access.configured import site_rules
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.web.urls import MAX_URL_LENGTH, Urls
 from tests.fuzz.target import Target, fields, quickly, stretched
 
-_URLS, _PROXIES = Urls("/auth"), Proxies(Settings())
+_URLS, _PROXIES = Urls(Settings()), Proxies(Settings())
 _BLANKS = "".join(map(chr, range(0x21)))
 
 
@@ -80,14 +81,13 @@ NEXT = Target(
     [*"/\\.?#@\t\n", "..", "%2f", "%2e", "%5c", "%25", "/auth", "/login", "/logout", "http:", "||"],
 )
 
-_RULES = Rules(
+_RULES = site_rules(
     Settings(
         require_login=("/in", "/lib/own"),
         require_group={"staff": ("/staff", "/café"), "audit": ("/staff/books",)},
         public=("/staff/open", "/in/open"),
         bypass=("/lib",),
-    ),
-    [],
+    )
 )
 # The same rules, worked out by hand: what each prefix needs, the longest first.
 _NEEDS = {
@@ -133,7 +133,7 @@ _HABITS = (
 def paths(data):
     sent, order = fields(stretched(data, 4000), 2)
     path = "/" + sent.decode("latin-1").removeprefix("/")
-    need = quickly(_RULES.need, path)
+    need = quickly(_RULES.need_of, RequestInfo({"PATH_INFO": path}, _PROXIES))
     readings = [path]
     for choice in order[:4]:
         readings.append(_HABITS[choice % len(_HABITS)](readings[-1]))
@@ -143,7 +143,7 @@ def paths(data):
     if re.fullmatch("(/[a-z]+)+", path):
         assert _asked(need) == _needed(path)
     if len(path) < 200:
-        assert _asked(need) <= _asked(_RULES.need_for_proxy([f"/wiki{path}"], "/wiki"))
+        assert _asked(need) <= _asked(_RULES.need(access.Target([f"/wiki{path}"], mount="/wiki")))
 
 
 def _needed(path):

@@ -8,7 +8,8 @@ import pytest
 from authmw.base.errors import AccountError
 from authmw.base.names import canonical, label
 from authmw.config.settings import Settings
-from authmw.core.access import Rules
+from authmw.core.access.configured import site_rules
+from authmw.core.access.target import Target
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.files.apachefiles import parse_passwords
@@ -18,7 +19,11 @@ from tests.fuzz.target import FOUND, as_bytes
 from tests.fuzz.targets import TARGETS
 from tests.passwords.boards import ALPHABET
 
-RULES = Rules(Settings(require_login=("/staff",), public=("/staff/open",)), [])
+RULES = site_rules(Settings(require_login=("/staff",), public=("/staff/open",)))
+
+
+def needs_login(path):
+    return RULES.need(Target([path])).login
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -36,21 +41,21 @@ def test_past_findings_stay_fixed(file):
 
 def test_a_path_that_is_only_partly_normalised_meets_the_rule():
     for path in ("/./staff/../a", "//staff//open", "/ staff/ope\xffn"):
-        assert RULES.need(path).login, path
+        assert needs_login(path), path
     for path in ("/staff/open", "/staff/open//a", "/staff/open/./a;b", "/./a/../b"):
-        assert not RULES.need(path).login, path
+        assert not needs_login(path), path
 
 
 def test_a_long_path_with_many_readings_meets_every_rule():
-    assert not RULES.need("/a;b//c\\d/" + "e" * 200).login
-    assert RULES.need("/a;b//c\\d/" + "e" * 4000).login
-    assert not RULES.need("/a;b//c/" + "e" * 4000).login
+    assert not needs_login("/a;b//c\\d/" + "e" * 200)
+    assert needs_login("/a;b//c\\d/" + "e" * 4000)
+    assert not needs_login("/a;b//c/" + "e" * 4000)
 
 
 def test_next_never_starts_with_two_slashes_once_unescaped():
     visitor = RequestInfo({}, Proxies(Settings()))
     for target in ("/%2f", "/%2F%2fother.test"):
-        assert Urls("/auth").destination(visitor, target) == "/"
+        assert Urls(Settings()).destination(visitor, target) == "/"
 
 
 def test_unassigned_characters_that_draw_nothing_do_not_tell_names_apart():

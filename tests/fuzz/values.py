@@ -8,8 +8,10 @@ from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import MAX_NAME_LENGTH
 from authmw.config.declared import duration
+from authmw.config.patterns import Pattern
 from authmw.config.settings import read_settings
-from authmw.core.access import Rules
+from authmw.core.access import target as access
+from authmw.core.access.configured import problems_in, site_rules
 from authmw.core.proxies import Proxies
 from authmw.web.forms.parsing import MAX_BODY_BYTES
 from tests.fuzz.target import Target, fields, quickly, stretched
@@ -56,13 +58,15 @@ def settings(data):
     key = key if key in _KEYS else _KEYS[sum(map(ord, key)) % len(_KEYS)]
     value += _SECRET if key == "secret" else ""
     read, _, problems = quickly(read_settings, {key: value})
-    rules = Rules(read, problems)
+    rules = site_rules(read)
+    problems += problems_in(read)
     Proxies(read)
     assert all(problem.startswith(key.partition(".")[0]) for problem in problems)
     assert key != "secret" or _SECRET not in str(problems) + repr(read)
     if key in ("require_login", "require_group.staff") and not problems:
         for prefix in value.replace(",", " ").split():
-            assert rules.need(prefix.encode().decode("latin-1")).login
+            path = Pattern.parse(prefix).path.encode().decode("latin-1")
+            assert rules.need(access.Target([path])).login
 
 
 SETTINGS = Target(
@@ -70,6 +74,9 @@ SETTINGS = Target(
     [
         "require_login||/a, /café/\n/b.c",
         "require_group.staff||/reports",
+        "require_login||write:/wiki read:Ops.example.org.:8443/ [::1]/a",
+        "trusted_origins||https://app.example.org http://localhost:5173/",
+        "cookie_domain||.Example.org",
         "public||/a\n  require_login = /",
         "trusted_proxies||unix 10.0.0.0/8 ::ffff:10.0.0.0/104",
         "base_url||https://[::1]:8443/app",

@@ -61,6 +61,7 @@ def test_no_page_asks_for_a_hint_or_a_secret_question(pages):
     }
     assert asked == {
         *("username", "password", "remember", "email", "code", "name", "days"),
+        *("paths", "read_only"),
         *("old_password", "new_password", "repeat_password"),
     }
 

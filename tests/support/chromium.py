@@ -15,13 +15,15 @@ from playwright.sync_api import sync_playwright
 from tests.support.servers.process import LOOPBACK
 
 _HOSTS = (LOOPBACK, "localhost")
+_MADE_UP = ".example"  # these names lead to loopback too
 _ARGUMENTS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-gpu",  # emulating one takes longer than drawing without
     "--no-proxy-server",
     # Routes see neither redirects nor the browser's own requests. This rule covers those.
-    "--host-resolver-rules=MAP * ~NOTFOUND, " + ", ".join(f"EXCLUDE {host}" for host in _HOSTS),
+    f"--host-resolver-rules=MAP *{_MADE_UP} {LOOPBACK}, MAP * ~NOTFOUND, "
+    + ", ".join(f"EXCLUDE {host}" for host in _HOSTS),
 ]
 _BLOCK_COOKIES = {"profile": {"default_content_setting_values": {"cookies": 2}}}
 _ERROR_STATUS = re.compile("Failed to load resource: the server responded with a status of")
@@ -122,7 +124,8 @@ class VirtualAuthenticator:
 
 
 def _is_outside(url):
-    return urlsplit(url).hostname not in (None, *_HOSTS)
+    host = urlsplit(url).hostname
+    return host not in (None, *_HOSTS) and not host.endswith(_MADE_UP)
 
 
 @pytest.fixture

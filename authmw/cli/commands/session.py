@@ -75,7 +75,7 @@ def _revoke_user(site: Services, account: Account) -> None:
     ended = counted(len(site.sessions.live(account.user_id)), "session")
     remembered = sum(device.is_remembered for device in devices)
     with noting_losses(site, Loss.EVERYTHING, account.user_id):
-        site.users.end_sessions(account.as_user(site.settings.admin_group))
+        site.users.end_sessions(site.context.user_row(account))
         forgot = (
             f", and signed out {counted(remembered, 'remembered device')}" if remembered else ""
         )

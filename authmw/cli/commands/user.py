@@ -165,7 +165,7 @@ def clear_factors(site: Services, name: str) -> None:
 def list_users(site: Services, as_json: bool) -> None:
     """List the users."""
     records = [
-        one.as_user(site.settings.admin_group).as_dict()
+        site.context.user_row(one).as_dict()
         | {"active": one.may_sign_in, "method": one.method, "external_id": one.external_id}
         for one in all_accounts(site.context)
     ]
@@ -187,7 +187,7 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
     account = require_account(site.context, name)
     with _signing_out(site, name, Loss.NEW_PASSWORD, will_ask=is_interactive()) as suffix:
         password = passwords.new_password(site.settings, account.username, account.user_email)
-        site.users.set_password(account.as_user(site.settings.admin_group), password)
+        site.users.set_password(site.context.user_row(account), password)
         say(f"Changed the password of {account.username}{suffix}")
 
 
@@ -250,7 +250,7 @@ def delete(site: Services, name: str, yes: bool) -> None:
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.
     """
-    row = require_account(site.context, name).as_user(site.settings.admin_group)
+    row = site.context.user_row(require_account(site.context, name))
     name, asks = row.username, is_interactive() and not yes
     with noting_losses(site, Loss.DELETION, row.user_id, will_ask=asks):
         if asks:

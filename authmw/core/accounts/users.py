@@ -319,7 +319,7 @@ class Users:
         return self._context.hasher.hash(password)
 
     def _user(self, account: Account) -> User:
-        return account.as_user(self._context.settings.admin_group)
+        return self._context.user_row(account)
 
 
 def unlock_address(throttle: Throttle, address: str) -> bool:

@@ -76,6 +76,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         notices_removal=code.notices_removal and "validate_session" in hooks,
         locale_dir=locale_dir_of(name, code),
         admin_group=site.admin_group,
+        grants=site._context.grants,
     )
 
 

@@ -1,5 +1,7 @@
 """Personal API tokens: creating, listing, revoking and authenticating them."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -11,6 +13,7 @@ from authmw.base.records import Account, Proof, Session, Token, kinds_among
 from authmw.base.signing import digest, new_token
 from authmw.config.declared import setting
 from authmw.config.settings import positive
+from authmw.core.access.scope import scope_of, stored_paths
 from authmw.core.clock import age, expiry
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -25,6 +28,8 @@ from authmw.store.devices import TOKENS
 PREFIX = "authmw_"  # identifies authmw's tokens, in requests and for secret scanners
 MAX_TOKENS = 20
 DEFAULT_LIFETIME = timedelta(days=90)
+
+is_token = re.compile(rf"{PREFIX}[\w-]{{43}}", re.ASCII).fullmatch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +53,19 @@ class ApiTokens:
         self._lookup = TOKENS.lookup(self._context.database)
         self.default_lifetime = min(DEFAULT_LIFETIME, self.max_lifetime)
 
-    def add(self, account: Account, name: str, lifetime: timedelta, by: Session | None) -> str:
+    def add(
+        self,
+        account: Account,
+        name: str,
+        lifetime: timedelta,
+        by: Session | None,
+        *,
+        read_only: bool = False,
+        paths: Sequence[str] = (),
+    ) -> str:
         """Return a new token. `by` is the user's session, if any. Raises AccountError."""
         name, text, now = names.label(name), PREFIX + new_token(), self._context.now()
+        scope = read_only, stored_paths(paths)
         if not timedelta(0) < lifetime <= self.max_lifetime:
             raise AccountError(
                 "A token must expire, in {days} days at most.",
@@ -66,7 +81,7 @@ class ApiTokens:
                 self._check_may_add(account, factor, sum(map(self._is_live, existing)))
                 expires_at = now + lifetime.total_seconds()
                 data = Proof(account, by.method, data=by.data).inherited_data if by else None
-                draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "")
+                draft = Token(0, name, TOKEN, factor, data, now, 0, expires_at, "", "", *scope)
                 token = TOKENS.insert(connection, draft, account.user_id, digest(text))
         except StaleCredentials:
             raise AccountError("The account has just changed. Try again.") from None
@@ -107,7 +122,8 @@ class ApiTokens:
                 self.revoke(token.token_id)
             raise self._refusal(account, result, request)
         self._touch(token, request)
-        return Identity(result.as_user(self._context.settings.admin_group))
+        scope = scope_of(token.read_only, token.paths)
+        return Identity(self._context.user_row(result), credential=TOKEN, scope=scope)
 
     def _check_may_add(self, account: Account, factor: str, existing: int) -> None:
         if not account.may_sign_in:

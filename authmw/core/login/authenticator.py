@@ -34,7 +34,7 @@ class RequestAuthenticator:
 
     def __post_init__(self) -> None:
         self._clocks = self._context.clocks
-        self._admin_group = self._context.settings.admin_group
+        self._admin_group, self._grants = self._context.settings.admin_group, self._context.grants
 
     def identify(
         self, request: RequestInfo, jar: Jar, *, use_remember_token: bool = True
@@ -86,7 +86,7 @@ class RequestAuthenticator:
                 self._end_tokens(account, request, jar)
             return None
         self._sessions.touch(session, now)
-        return Identity(validated.as_user(self._admin_group), session, token)
+        return Identity(validated.as_user(self._admin_group, self._grants), session, token)
 
     def _autologin(self, request: RequestInfo) -> Identity | None:
         for method in self._chain.recent().values():

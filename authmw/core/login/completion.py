@@ -40,6 +40,7 @@ class Outcome:
     identity: Identity = field(default_factory=Identity)
     retry_after: int = PLUGIN_RETRY_SECONDS
     factors: tuple[str, ...] = ()  # the kinds of second factor that the user can continue with
+    proof: Proof | None = None  # of a success that opened no session
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Attempt:
     remember: bool = False
     known_as: str = ""  # on success, the browser becomes a known device for this username
     renews: bool = False  # replaces a session that the user's own change has just ended
+    opens_session: bool = True
 
 
 @dataclass(eq=False, repr=False)
@@ -71,6 +73,8 @@ class LoginCompletion:
 
     def complete(self, attempt: Attempt, proof: Proof) -> Outcome:
         try:
+            if not attempt.opens_session:
+                return self._admit(attempt, proof)
             try:
                 return Outcome(model.LOGIN_SUCCESS, "", self._open_session(attempt, proof))
             except SecondStepDue as due:
@@ -107,6 +111,15 @@ class LoginCompletion:
     def _report(self, attempt: Attempt, method: str, detail: str) -> None:
         kind, typed = EventKind.SIGN_IN_FAILED, attempt.username[: model.MAX_NAME_LENGTH]
         self._context.report(kind, typed, method=method, request=attempt.request, detail=detail)
+
+    def _admit(self, attempt: Attempt, proof: Proof) -> Outcome:
+        try:
+            self._sessions.admit(proof, attempt.request, attempt.password)
+        except SecondStepDue:  # which only a browser can take
+            return self.refuse(
+                attempt, proof.method, Verdict(model.LOGIN_CONTINUE, "TOKEN_REQUIRED")
+            )
+        return Outcome(model.LOGIN_SUCCESS, proof=proof)
 
     def _open_session(self, attempt: Attempt, proof: Proof) -> Identity:
         request, jar = attempt.request, attempt.jar

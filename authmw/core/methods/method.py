@@ -11,7 +11,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.logs import log
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, PASSKEY, TOKEN, Flow, Profile, SessionRow
-from authmw.base.records import Account, Record, Session
+from authmw.base.records import Account, Grants, Record, Session
 from authmw.base.redaction import describe, redact
 from authmw.config.declared import setting
 from authmw.core.methods import results
@@ -59,6 +59,7 @@ class Method:
     notices_removal: bool = False
     locale_dir: Path | None = None
     admin_group: str = ""  # the site's, for `is_admin` in the rows that the hooks get
+    grants: Grants | None = None  # likewise, for `permissions`
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:
@@ -186,7 +187,7 @@ class Method:
         data = record.data if issuer == self.name else None
         session_id = record.session_id if isinstance(record, Session) else None
         return SessionRow(
-            **vars(account.as_user(self.admin_group)),
+            **vars(account.as_user(self.admin_group, self.grants)),
             external_id=account.external_id if account.method == self.name else None,
             session_data=None if data is None else json.loads(data),
             session_id=session_id or None,

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, Unavailable
 from authmw.base.logs import log
-from authmw.base.model import GUEST, TOKEN, User
+from authmw.base.model import GUEST, User
 from authmw.base.records import Account, Origin, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
+from authmw.core.access.scope import Scope
 from authmw.core.clock import age, effective_time
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -31,18 +32,18 @@ FRESH_SECONDS = 15 * 60
 
 @dataclass(slots=True)
 class Identity:
-    """Who a request is from. A user without a session was authenticated by an API token."""
+    """Who a request is from. A user without a session sent an `Authorization` header."""
 
     user: User = GUEST
     session: Session | None = None
     token: str = field(default="", repr=False)
     awaiting: Proof | None = None  # `autologin` succeeded, but the second factor is still due
+    credential: str | None = None  # what that header held: TOKEN or BASIC
+    scope: Scope | None = None  # of an API token that lacks some of its owner's rights
 
     @property
     def method(self) -> str | None:
-        if self.session:
-            return self.session.method
-        return TOKEN if self.user else None
+        return self.session.method if self.session else self.credential
 
     def is_fresh(self, now: float) -> bool:
         """Tell whether the user authenticated recently enough for a sensitive action."""
@@ -98,15 +99,11 @@ class Sessions:
         the typed one, if any. Raises Inactive, StaleCredentials, SecondStepDue or Refused.
         """
         account, token = proof.account, new_token()
-        settings = self._context.settings
         # Also checked before the write lock. An autologin that lacks a second factor would take the
         # lock on every page, and `before_login` may be slow, or write to the same database.
-        must_ask = settings.before_login and not proof.is_allowed
+        must_ask = self._context.settings.before_login and not proof.is_allowed
         if must_ask or proof.origin == Origin.AUTOLOGIN:
-            with self._context.database.reading() as connection:
-                current = self._check(connection, users.by_id(connection, account.user_id), proof)
-            if must_ask:
-                self.ask_before_login(current, request, password)
+            self.admit(proof, request, password)
         with self.account_transaction(account.user_id, "too many sessions") as transaction:
             self._check(transaction.connection, transaction.account, proof)
             draft = self.draft(proof, request)
@@ -117,13 +114,20 @@ class Sessions:
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
         kind, detail = EventKind.SIGNED_IN, f"{proof.origin} {proof.factor}".rstrip()
         self._context.report(kind, account, method=proof.method, request=request, detail=detail)
-        return Identity(transaction.account.as_user(settings.admin_group), session, token)
+        return Identity(self._context.user_row(transaction.account), session, token)
+
+    def admit(self, proof: Proof, request: RequestInfo, password: str) -> None:
+        """Make the checks of `open`, and raise what it would, but open no session."""
+        with self._context.database.reading() as connection:
+            current = self._check(connection, users.by_id(connection, proof.account.user_id), proof)
+        if not proof.is_allowed:
+            self.ask_before_login(current, request, password)
 
     def ask_before_login(self, account: Account, request: RequestInfo, password: str) -> None:
         """Raises Refused or Unavailable."""
         settings = self._context.settings
         if settings.before_login:
-            user = account.as_user(settings.admin_group)
+            user = self._context.user_row(account)
             before_login.ask(settings.before_login, user, request, password)
 
     def draft(self, proof: Proof, request: RequestInfo) -> Session:

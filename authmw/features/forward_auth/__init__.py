@@ -4,7 +4,6 @@ from functools import partial
 
 from authmw.features.contract import Feature
 from authmw.web import Registry
-from authmw.web.credentials import with_credentials
 
 
 class ForwardAuthFeature(Feature[None]):
@@ -15,5 +14,5 @@ class ForwardAuthFeature(Feature[None]):
 
         # Proxies drop this response's cookies, so a rotated remember-me token would be lost.
         by_cookies = partial(self.services.authenticator.identify, use_remember_token=False)
-        verify = Verify(web.responder, with_credentials(web.readers, by_cookies))
+        verify = Verify(web.responder, web.credentials, by_cookies)
         web.routes({"/verify": {"GET": verify.answer}}, access="raw")

@@ -41,7 +41,7 @@ class LinkPage(ABC, Generic[Link]):
     ) -> None:
         self._now = context.now
         self._login_form = login_form
-        self._urls = Urls(context.settings.prefix)
+        self._urls = Urls(context.settings)
         self._flow = flow
         self._route = route
         self._asked = asked

@@ -8,8 +8,8 @@ from authmw.core.login.password import PasswordLogin
 from authmw.core.login.redirect import RedirectLogin
 from authmw.core.request import RequestInfo
 from authmw.web import Jar, Reply, Responder, Slot
+from authmw.web.clients import is_htmx
 from authmw.web.outcomes import HTTP_STATUS, message_of, onward, with_retry_after
-from authmw.web.responder import is_htmx
 
 
 @dataclass(eq=False, repr=False)

@@ -12,8 +12,8 @@ from authmw.core.request import RequestInfo
 from authmw.features.login.form import LoginForm
 from authmw.features.login.whoami import Whoami
 from authmw.web import HttpError, Jar, Reply, Responder
+from authmw.web.clients import is_script
 from authmw.web.forms import parsing
-from authmw.web.responder import is_script
 from authmw.web.router import last_segment
 
 _OUTAGE = Outcome(LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_EXTERNAL_AUTH.name)
@@ -39,7 +39,7 @@ class ProviderRoutes:
         method = None if is_script(info) else self._redirect_login.only_provider()
         if method is None:
             return None
-        if _is_browser(info):
+        if _is_navigation(info):
             # A #fragment would be lost at the provider's form, and only a script can read it.
             url, label = self._begin_url(info, method, target), method.options.label
             values = {"provider_url": url, "label": label}
@@ -109,7 +109,7 @@ class ProviderRoutes:
         return method
 
 
-def _is_browser(info: RequestInfo) -> bool:
+def _is_navigation(info: RequestInfo) -> bool:
     """Browsers send the first of these headers on https, and the second on plain http."""
     get = info.environ.get
     return get("HTTP_SEC_FETCH_DEST") == "document" or bool(get("HTTP_UPGRADE_INSECURE_REQUESTS"))

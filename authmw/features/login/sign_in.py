@@ -16,10 +16,10 @@ from authmw.features.login.form import LoginForm
 from authmw.features.login.redirect import ProviderRoutes
 from authmw.features.login.whoami import Whoami
 from authmw.web import Jar, Reply, Responder
+from authmw.web.clients import is_htmx
 from authmw.web.forms import parsing
 from authmw.web.forms.parsing import Submission
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward, with_retry_after
-from authmw.web.responder import is_htmx
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -37,6 +37,8 @@ class SignInPage:
     def show(self, info: RequestInfo, jar: Jar) -> Reply:
         asked = Submission(False, parsing.query(info))
         target = self._destination(info, jar, asked)
+        if url := self._at_base_url(info, asked, target):
+            return Reply.redirect(302, url)
         identity = self._whoami.try_identify(info, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
@@ -80,6 +82,15 @@ class SignInPage:
         message = message_of(outcome, self._responder.translator(info))
         reply = self._retry(info, jar, sent, status, message, invalid=status == 401)
         return with_retry_after(reply, outcome)
+
+    def _at_base_url(self, info: RequestInfo, asked: Submission, target: str) -> str:
+        """From another host, return this page at `base_url`, where passkeys and providers work."""
+        urls = self._responder.urls
+        # Only for a path, which that URL never has, so that a wrong Host header causes no loop.
+        if not (urls.domain.origin_if_elsewhere(info) and target.startswith("/")):
+            return ""
+        url = urls.with_next(info, "/login", target, "reauth" if "reauth" in asked.fields else "")
+        return url if "?next=" in url else ""
 
     def _reauthenticate(
         self, info: RequestInfo, jar: Jar, identity: Identity, target: str

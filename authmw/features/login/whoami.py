@@ -15,12 +15,13 @@ from authmw.web.credentials import Identify
 class Whoami:
     _responder: Responder
     _authenticator: RequestAuthenticator
-    _identify: Identify  # which also knows API tokens
+    _identify: Identify  # which also reads the Authorization header
 
     def show(self, info: RequestInfo, jar: Jar) -> Reply:
         user = self._identify(info, jar).user
         if not user:
-            return self._responder.ask_to_sign_in(info, self._responder.login_url(info))
+            reply = self._responder.ask_to_sign_in(info, self._responder.login_url(info))
+            return self._responder.with_challenges(info, reply)
         return Reply.json(200, user.as_dict())
 
     def try_identify(self, info: RequestInfo, jar: Jar) -> Identity | None:

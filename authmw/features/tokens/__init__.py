@@ -1,8 +1,12 @@
 """Personal API tokens. Their rules are in the core, since revocation always needs them."""
 
-from authmw.core.login.api_tokens import PREFIX, TokenSettings
+from authmw.core.login.api_tokens import PREFIX, BadToken, TokenSettings
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.sessions import Identity
 from authmw.features.contract import Feature
-from authmw.web import Registry, fresh
+from authmw.web import Jar, Refusal, Registry, fresh
+
+_INVALID = 'Bearer realm="authmw", error="invalid_token"'
 
 
 class TokensFeature(Feature[TokenSettings]):
@@ -17,7 +21,12 @@ class TokensFeature(Feature[TokenSettings]):
         page = TokensPage(tokens, self.services.validator, self.services.chain)
         web.section("account", page.section)
         web.routes({ROUTE: {"GET": fresh(page.show), "POST": page.submit}}, access="user")
-        web.credential(
-            "bearer",
-            lambda text, info: tokens.identify(text, info) if text.startswith(PREFIX) else None,
-        )
+
+        def read(text: str, info: RequestInfo, _: Jar) -> Identity | None:
+            try:
+                return tokens.identify(text, info) if text.startswith(PREFIX) else None
+            except BadToken:
+                reply = web.responder.refuse_script(info, 401, "BAD_TOKEN")
+                raise Refusal(reply.with_header("WWW-Authenticate", _INVALID)) from None
+
+        web.credential("bearer", read)

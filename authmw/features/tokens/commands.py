@@ -18,6 +18,8 @@ _COLUMNS = {
     "token_id": "ID",
     "username": "USER",
     "name": "NAME",
+    "read_only": "READ ONLY",
+    "paths": "PATHS",
     "expires_at": "EXPIRES",
     "last_used_at": "LAST USED",
     "address": "IP ADDRESS",
@@ -35,8 +37,23 @@ def token() -> None:
 @click.option(
     "--expires", metavar="DURATION", help="How long it is valid, such as 12h or 30d (default: 90d)."
 )
+@click.option("--read-only", is_flag=True, help="Allow only requests that read, such as GET.")
+@click.option(
+    "--path",
+    "paths",
+    multiple=True,
+    metavar="PATH",
+    help="Allow only this path and those below it. May be repeated.",
+)
 @pass_target
-def add(target: Target, username: str, name: str, expires: str | None) -> None:
+def add(
+    target: Target,
+    username: str,
+    name: str,
+    expires: str | None,
+    read_only: bool,
+    paths: tuple[str, ...],
+) -> None:
     """Create an API token for a user, and print only the token."""
     try:
         lifetime = None if expires is None else duration(expires)
@@ -50,7 +67,7 @@ def add(target: Target, username: str, name: str, expires: str | None) -> None:
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print
         lifetime = site.api_tokens.default_lifetime if lifetime is None else lifetime
-        text = site.api_tokens.add(account, name, lifetime, None)
+        text = site.api_tokens.add(account, name, lifetime, None, read_only=read_only, paths=paths)
         site.mail.flush()
     say(text)
 
@@ -83,6 +100,8 @@ def _record(account: Account, token: Token) -> dict[str, Any]:
         "user_id": account.user_id,
         "username": account.username,
         "name": token.name,
+        "read_only": bool(token.read_only),
+        "paths": token.paths.split("\n") if token.paths else [],
         "created_at": timestamp(token.created_at),
         "expires_at": timestamp(token.expires_at),
         "last_used_at": timestamp(token.last_seen_at) if token.last_seen_at else None,

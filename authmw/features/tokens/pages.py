@@ -33,6 +33,8 @@ class TokensPage:
             status,
             tokens=self._held(request),
             name=typed("name"),
+            read_only=status != 200 and request.sent.flag("read_only"),
+            paths=typed("paths"),
             days=typed("days") or f"{self._tokens.default_lifetime / _DAY:g}",
             most_days=f"{self._tokens.max_lifetime / _DAY:g}",
             **values,
@@ -53,8 +55,13 @@ class TokensPage:
         if self._validator.account_method(account, self._chain.methods) is None:
             return self.show(request, 400, error=request.translator("TOKEN_WITHOUT_METHOD"))
         name, days = request.sent.text("name"), read_number(request.sent.text("days")) or 0
+        read_only, paths = request.sent.flag("read_only"), request.sent.text("paths")
+        # A comma alone is then a mistake, and not a token without limits.
+        listed = paths.replace(",", " ").split() or paths.split()
         try:
-            text = self._tokens.add(account, name, days * _DAY, request.session)
+            text = self._tokens.add(
+                account, name, days * _DAY, request.session, read_only=read_only, paths=listed
+            )
         except AccountError as error:
             return self.show(request, 400, error=request.explain(error))
         return self.show(request, new_token=text)

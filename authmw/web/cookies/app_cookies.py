@@ -9,13 +9,13 @@ import posixpath
 from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
-from authmw.base.model import ANONYMOUS, TOKEN
+from authmw.base.model import ANONYMOUS
 from authmw.core.cookies import MAX_CANDIDATES, Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
+from authmw.web.clients import is_script
 from authmw.web.cookies.owners import NOBODY, Cipher, Record, is_encrypted
 from authmw.web.reply import EditHeaders, Headers
-from authmw.web.responder import is_script
 
 MAX_COOKIE_BYTES = 4096  # of name and value. Browsers drop a longer cookie
 
@@ -65,7 +65,7 @@ class AppCookies:
             if user_id != ANONYMOUS and not record.is_of(user_id) and len(passed) == len(sent):
                 self._write(name, record._replace(owner=str(user_id)))  # had it as a guest
         elif sent or (record.is_of_a_user and not record.is_of(user_id)):
-            if identity is None or identity.method == TOKEN or self._lacks_lax_cookies(identity):
+            if identity is None or identity.credential or self._lacks_lax_cookies(identity):
                 # The owner may be signed in, and a new, empty session would replace theirs.
                 self._blocked |= {name} if sent else set()
             elif not self._may_predate_renewal(identity):

@@ -11,6 +11,7 @@ from authmw.base.signing import Signer
 from authmw.config.settings import Settings
 from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
+from authmw.web.cors import Cors
 from authmw.web.forms.parsing import Submission, read_id, submission
 from authmw.web.reply import HttpError
 
@@ -39,7 +40,8 @@ class CsrfToken(NamedTuple):
 
 
 class Csrf:
-    def __init__(self, settings: Settings, site_secrets: Sequence[str]) -> None:
+    def __init__(self, settings: Settings, site_secrets: Sequence[str], cors: Cors) -> None:
+        self._cors = cors
         self._base, self._clock = _origin(settings.base_url), settings.clock
         self._signer = Signer(site_secrets, "csrf")
 
@@ -50,9 +52,17 @@ class Csrf:
         return self._signer.signature(cookie_token + rest) + rest
 
     def check_headers(self, info: RequestInfo) -> bool:
-        """Return whether the headers prove the same origin. Raise HttpError if cross-origin."""
+        """Return whether the headers prove an allowed origin. Raise HttpError for any other."""
         site = info.environ.get("HTTP_SEC_FETCH_SITE")
         origin = info.environ.get("HTTP_ORIGIN")
+        if self._cors.may_post(info):
+            if site == "cross-site":
+                log.warning(
+                    "%r is in trusted_origins, but it is another site, so browsers neither keep "
+                    "nor send the session cookie for it. Serve both under one domain.",
+                    origin,
+                )
+            return True
         if site is not None:
             if site in ("same-origin", "none"):  # "none": the user started it, not a page
                 return True

@@ -40,6 +40,7 @@ def test_the_contract_s_row_creates_an_account_and_its_user_id_is_ignored(foo_si
         "groups": [],
         "is_admin": False,
         "source_id": None,
+        "permissions": [],
     }
 
 

@@ -5,6 +5,7 @@ import sqlite3
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyotp
 import pytest
@@ -24,6 +25,7 @@ from tests.support.site import PASSWORD, Browser
 
 SITE = {"HTTP_HOST": "wiki.example.org", "wsgi.url_scheme": "https"}
 NO_SMTP = {'smtp={"host": "mail.example.org"},': ""}
+POSTS_TOO = 'app.post("/wiki/Home")(lambda: "saved")'
 
 
 def browser(app, **environ):
@@ -306,3 +308,35 @@ def test_the_testing_guides_tests_pass_on_the_tutorials_application(tmp_path):
         apply_diff(tmp_path, diff)
     assert "2 passed" in run(sys.executable, "-m", "pytest", cwd=tmp_path)
     assert not list(tmp_path.glob("*.db"))
+
+
+def test_rules_by_method(guide):
+    app = guide("how-to/rules-by-method-and-host.md", after=POSTS_TOO)
+    people = [browser(app), signed_in(app), signed_in(app, "noor", groups=["editors"])]
+    assert [one.get("/wiki/Home").status_int for one in people] == [200, 200, 200]
+    assert [one.post("/wiki/Home", status="*").status_int for one in people] == [302, 403, 200]
+
+
+def test_rules_by_host(guide):
+    app = guide("how-to/rules-by-method-and-host.md", "## One host of several")
+    hosts = ["www.example.org", "ops.example.org", "192.0.2.7"]
+    assert [browser(app, HTTP_HOST=one).get("/a").status_int for one in hosts] == [200, 302, 302]
+
+
+def test_permissions(guide):
+    page = "how-to/permissions.md"
+    app = guide(page, after=blocks(page, "python", "## Check a permission in your code")[0])
+    exec(blocks(page, "python", "## In tests")[0] + "test_publishing()", {"app": app})
+    assert signed_in(app, "noor", groups=["chief editors"]).post("/articles").json["may_delete"]
+    signed_in(app, "sam").get("/publish", status=403)
+
+
+def test_explaining_a_refusal(guide, monkeypatch):
+    page = "how-to/explain-a-refusal.md"
+    app = guide(page)
+    app.wsgi_app.users.add("mira")
+    monkeypatch.setitem(sys.modules, "app", SimpleNamespace(app=app))
+    for block in blocks(page, "console"):
+        line, _, shown = block.partition("\n")
+        words = line.replace("--app app", "--app app:app").split()[2:]
+        assert CliRunner().invoke(main, words).output == shown

@@ -8,7 +8,6 @@ from authmw.app.discovery import OPTIONAL
 from authmw.app.pipeline import Pipeline
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD
-from authmw.base.signing import new_token
 from authmw.cli.commands.check import accounts, settings, storage
 from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.target import Target, is_about, pass_target
@@ -70,11 +69,11 @@ def _findings(target: Target) -> Iterator[Finding]:
     if target.stack:
         yield from map(settings.check_outer_layer, target.stack.outside)
         yield from settings.check_hidden_routes(target.stack.middleware.app, site.settings.prefix)
+        yield from settings.check_permissions(target.stack.middleware.app, site.settings)
     yield from settings.check_proxies(site)
     yield from settings.check_mail(site)
     if not runtime.problems and {*site.settings.features} - {*OPTIONAL}:
-        site.encryptor.site_secrets = [new_token()]  # nothing is served, so any will do
         try:
-            Pipeline(runtime)  # another package's routes may clash
+            Pipeline.for_inspection(runtime)  # another package's routes may clash
         except ConfigError as error:
             yield problem_of(str(error))

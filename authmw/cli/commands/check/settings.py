@@ -6,6 +6,8 @@ from authmw.base.errors import Unavailable
 from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.layers import is_instance_of, name_of
 from authmw.cli.target import command
+from authmw.config.settings import Settings
+from authmw.core.access.configured import undeclared
 from authmw.core.mail.smtp import Smtp
 from authmw.core.methods.method import Method
 from authmw.features.services import Services
@@ -31,7 +33,7 @@ def check_rules(site: Services, has_settings: bool) -> Iterator[Finding]:
             "The site's settings were not checked, except for those in environment variables.",
             "Name the site with -c or --app.",
         )
-    elif not (site.settings.require_login or site.settings.require_group):
+    elif not site.settings.protects_paths:
         yield warning_of(
             "There is no access rule, so guests reach every page that the application does not "
             "protect itself.",
@@ -66,6 +68,15 @@ def check_hidden_routes(app: object, prefix: str) -> Iterator[Finding]:
                 f"never reached: {', '.join(hidden)}",
                 f"If you still need them, give authmw another prefix, as in: prefix = {other}",
             )
+
+
+def check_permissions(app: object, settings: Settings) -> Iterator[Finding]:
+    app = getattr(app, "__self__", app)
+    if is_instance_of(app, "flask.Flask"):
+        for endpoint, view in app.view_functions.items():  # type: ignore[attr-defined]
+            for name in sorted(getattr(view, "_authmw_permissions", ())):
+                if problem := undeclared(name, settings):
+                    yield problem_of(f"permission_required on the view {endpoint}: {problem}")
 
 
 def check_proxies(site: Services) -> Iterator[Finding]:

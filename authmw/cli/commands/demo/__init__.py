@@ -88,7 +88,7 @@ def _print_mail(message: EmailMessage) -> None:
 
 def _site(folder: str, url: str, password: str) -> AuthMiddleware:
     lacking = [one for one in OPTIONAL if missing_libraries(load(one))]
-    features = [one for one in OPTIONAL if one not in lacking]
+    features = [one for one in OPTIONAL if one not in (*lacking, "basic")]  # it has no page
     if lacking:
         complain(f"To see all features, run: pip install 'authmw[{','.join(lacking)}]'")
     settings = {

@@ -82,7 +82,7 @@ class TrialLogin:
         account = account_by_id(self._context, user_id)
         if account is None:
             return None
-        user = account.as_user(self._context.settings.admin_group)
+        user = self._context.user_row(account)
         return Profile(user.username, user.user_email, user.groups, user_type=user.user_type)
 
     def _report(self, method: Method, username: str, status: LoginStatus) -> None:

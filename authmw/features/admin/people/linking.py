@@ -62,7 +62,7 @@ class Linking:
             losses = self._losses.warning(request.translator, Loss.NEW_PASSWORD, account.user_id)
             carried = {_CARRIED: self._carried(request)}
             return request.ask_to_confirm(question, "LINK", losses, keep_form=True, **carried)
-        user = account.as_user(self._context.settings.admin_group)
+        user = self._context.user_row(account)
         changed = self._context.has_effect(self._users.link, user, method.name, external_id)
         if is_own:
             return shared.signed_out(request)

@@ -69,7 +69,7 @@ class UserPage:
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
         account, methods = self._account(request), self._chain.methods
-        person = self._as_user(account)
+        person = self._context.user_row(account)
         name_key = throttled_name(methods.values(), account.username)
         return request.page(
             "admin_user.html",
@@ -80,6 +80,7 @@ class UserPage:
             is_founder=account.user_type == USER_FOUNDER,
             is_local=not outside_owner(account, methods),
             memberships={name: granting_methods(account, name, methods) for name in person.groups},
+            permissions=self._permissions(person),
             group_sizes=self._groups.sizes(person.groups),
             group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
             typed_group=request.sent.text("group") if request.sent.text("action") == "join" else "",
@@ -95,6 +96,12 @@ class UserPage:
             **self._slot.values(request, account),
         )
 
+    def _permissions(self, person: User) -> dict[str, list[str]] | None:
+        """Return the groups that give the user each permission, or None if the site has none."""
+        declared = self._context.settings.permission
+        held = {name: sorted({*declared[name]} & {*person.groups}) for name in person.permissions}
+        return held if declared else None
+
     def submit(self, request: UserRequest) -> Reply:
         account, act = self._account(request), request.action(self._actions)
         try:
@@ -106,7 +113,7 @@ class UserPage:
         self, change: Change, notice: str, unchanged: str, request: UserRequest, account: Account
     ) -> Reply:
         """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
-        changed = self._context.has_effect(change, self._as_user(account))
+        changed = self._context.has_effect(change, self._context.user_row(account))
         return _done(request, notice if changed else unchanged, account)
 
     def _deactivate(self, request: UserRequest, account: Account) -> Reply:
@@ -127,14 +134,14 @@ class UserPage:
         if not request.is_confirmed:
             question = request.translator("CONFIRM_DELETE_USER", name=account.username)
             return request.ask_to_confirm(question, "DELETE_USER", losses)
-        self._users.delete(self._as_user(account))
+        self._users.delete(self._context.user_row(account))
         if _is_own(request, account):
             return shared.signed_out(request)
         return request.done("USER_DELETED", "/admin/users")
 
     def _demote(self, request: UserRequest, account: Account) -> Reply:
         after = account._replace(user_type=USER_NORMAL)
-        notice = "DEMOTED_BUT_IN_GROUP" if self._as_user(after).is_admin else "DEMOTED"
+        notice = "DEMOTED_BUT_IN_GROUP" if self._context.user_row(after).is_admin else "DEMOTED"
         return self._restrict(request, after, self._users.demote, "DEMOTE", notice)
 
     def _join(self, request: UserRequest, account: Account) -> Reply:
@@ -145,7 +152,7 @@ class UserPage:
             return question
         # A typing error in the name creates a new group, so the notice says when one is new.
         notice = "JOINED" if self._groups.exists(group) else "JOINED_NEW_GROUP"
-        if names.group_name(group) in self._as_user(account).groups:
+        if names.group_name(group) in self._context.user_row(account).groups:
             notice = "JOINED_BY_HAND_TOO"
         join = partial(self._users.add_to_group, group=group)
         return self._apply(join, notice, "WAS_IN_GROUP", request, account)
@@ -162,7 +169,7 @@ class UserPage:
             return self.show(request, 400, request.translator("OWN_PASSWORD_ELSEWHERE"))
         if request.has_lost_secrets:
             return self.show(request, 400, request.translator("TYPE_SECRETS_AGAIN"))
-        self._users.set_password(self._as_user(account), request.new_password())
+        self._users.set_password(self._context.user_row(account), request.new_password())
         return _done(request, "PASSWORD_SET", account)
 
     def _end_device(self, request: UserRequest, account: Account) -> Reply:
@@ -182,7 +189,7 @@ class UserPage:
             question = request.translator("CONFIRM_END_DEVICES", name=account.username)
             return request.ask_to_confirm(question, "END_DEVICES", losses)
         notice = "DEVICES_ENDED" if self._devices.of_user(account.user_id) else "NO_DEVICES"
-        self._users.end_sessions(self._as_user(account))
+        self._users.end_sessions(self._context.user_row(account))
         return shared.signed_out(request) if is_own else _done(request, notice, account)
 
     def _clear_factors(self, request: UserRequest, account: Account) -> Reply:
@@ -190,7 +197,7 @@ class UserPage:
             question = request.translator("CONFIRM_CLEAR_FACTORS", name=account.username)
             losses = self._warning(request, Loss.EVERYTHING, account)
             return request.ask_to_confirm(question, "CLEAR_FACTORS", losses)
-        self._users.clear_factors(self._as_user(account))
+        self._users.clear_factors(self._context.user_row(account))
         reply = _done(request, "FACTORS_CLEARED", account)
         return shared.signed_out(request) if _is_own(request, account) else reply
 
@@ -215,7 +222,7 @@ class UserPage:
         steps_down = _is_own(request, after) and not administrators.is_active(self._context, after)
         if steps_down and not self._may_step_down(request):
             return request.ask_to_confirm("CONFIRM_STEP_DOWN", button)
-        change(self._as_user(after))
+        change(self._context.user_row(after))
         if steps_down:
             return request.done("STEPPED_DOWN", "/account")
         return _done(request, notice, after)
@@ -234,9 +241,6 @@ class UserPage:
         if account is None:
             raise HttpError(404, "NO_SUCH_USER")
         return account
-
-    def _as_user(self, account: Account) -> User:
-        return account.as_user(self._context.settings.admin_group)
 
 
 def _explained(request: UserRequest, error: AccountError) -> str:

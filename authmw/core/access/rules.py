@@ -1,0 +1,159 @@
+"""Access rules: what a request needs, given its path, host and verb."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from authmw.base.hosts import host_name
+from authmw.base.model import User
+from authmw.config.patterns import READ, Pattern
+from authmw.core.access import paths
+from authmw.core.access.target import BOTH, DESTINATION, Target
+from authmw.core.access.tree import BYPASS, GROUP, PERMISSION, Node, Rule
+from authmw.core.request import RequestInfo
+
+MAX_PATHS = MAX_HOSTS = 8  # in one request's headers
+MAX_CACHED = 4096
+
+EVERY_HOST = "*"  # stands for a host that no rule names
+
+
+class Need(NamedTuple):
+    login: bool = False
+    groups: frozenset[frozenset[str]] = frozenset()  # the user must be in one group from each set
+    permissions: frozenset[str] = frozenset()  # the user must have them all
+    bypass: bool = False
+
+    def allows(self, user: User) -> bool:
+        if self.login and not user:
+            return False
+        if self.permissions and not self.permissions.issubset(user.permissions):
+            return False
+        return not self.groups or not any(either.isdisjoint(user.groups) for either in self.groups)
+
+
+_NOTHING = Need()
+
+_Reading = tuple[Node, str, str]  # one way to read a request: its path, host and kind of verb
+
+
+class Rules:
+    """`known_host` is named besides the rules' own hosts, so it need not meet theirs."""
+
+    def __init__(self, rules: Sequence[Rule], known_host: str = "") -> None:
+        self._root = Node()
+        self._nodes = list(dict.fromkeys(map(self._root.add, rules)))
+        self.hosts = {rule.pattern.host for rule in rules} - {""}
+        self._known_host = known_host
+        self._has_verbs = any(rule.pattern.verbs for rule in rules)
+        self._is_by_path_alone = not (self.hosts or self._has_verbs)
+        self._need_at = lru_cache(MAX_CACHED)(self._find_need)
+
+    def need_of(self, request: RequestInfo) -> Need:
+        if not self._nodes:
+            return _NOTHING
+        path = request.path
+        is_plain = path.startswith("/") and not paths.AMBIGUOUS.search(path)
+        if is_plain and self._is_by_path_alone and DESTINATION not in request.environ:
+            return self._need_at(self._root.find(path), "", READ)  # most requests, so kept short
+        return self.need(Target.of(request))
+
+    def need(self, target: Target) -> Need:
+        readings = self._readings(target)
+        if readings is None:
+            return self._every_rule
+        if len(readings) == 1:
+            return self._need_at(*readings[0])
+        return _strictest(self._need_at(*reading) for reading in readings)
+
+    def deciding(self, target: Target) -> list[Rule]:
+        """Return the rules from which `need` is worked out."""
+        readings = self._readings(target) or self._all_readings()
+        found = (rules for reading in readings for rules in _deciding(*reading))
+        return sorted({rule for rules in found for rule in rules})
+
+    def counts_as(self, host: str) -> str:
+        """Return whose rules a Host header must meet: a host, EVERY_HOST, or "" for no host."""
+        name = host_name(host)
+        if name in self.hosts:
+            return name
+        return "" if not self.hosts or (name and name == self._known_host) else EVERY_HOST
+
+    def _readings(self, target: Target) -> list[_Reading] | None:
+        """Return None if the path is unknown, or can be read in too many ways."""
+        if not 0 < len(target.paths) <= MAX_PATHS:
+            return None
+        nodes: set[Node] = set()
+        for path in target.paths:
+            # It may be normalised before its mount is removed (proxy) or after (application).
+            ways = {(path, target.mount or ""), (paths.without_mount(target.mount or "", path), "")}
+            for spelling, mount in ways:
+                if (found := self._nodes_for(spelling, mount)) is None:
+                    return None
+                nodes.update(found)
+        hosts = {""}
+        if self.hosts:
+            is_known = 0 < len(target.hosts) <= MAX_HOSTS
+            hosts = set(map(self.counts_as, target.hosts)) if is_known else {EVERY_HOST}
+        verbs = target.verbs if self._has_verbs else (READ,)
+        return [(node, host, kind) for node in nodes for host in hosts for kind in verbs]
+
+    def _nodes_for(self, path: str, mount: str) -> Iterable[Node] | None:
+        if not path.startswith("/"):
+            path = f"/{path}"
+        literal = self._root.find(paths.without_mount(mount, path))
+        if not paths.AMBIGUOUS.search(path):
+            return [literal]
+        if (variants := paths.variants(path)) is None:
+            return None
+        nodes = {self._root.find(paths.without_mount(mount, one)) for one in variants}
+        # An application may normalise only a path's start, and stop at a parent of a public prefix.
+        parents = {parent for node in nodes for parent in node.upwards() if parent.rules}
+        return nodes | parents.difference(literal.upwards())
+
+    def _all_readings(self) -> list[_Reading]:
+        return [
+            (node, host, kind)
+            for node in self._nodes
+            for host in {"", *node.rules}
+            for kind in BOTH
+        ]
+
+    @cached_property
+    def _every_rule(self) -> Need:
+        return _strictest([Need(), *(self._find_need(*one) for one in self._all_readings())])
+
+    @staticmethod
+    def _find_need(node: Node, host: str, verbs: str) -> Need:
+        return _strictest(map(need_from, _deciding(node, host, verbs)))
+
+
+def _deciding(node: Node, host: str, verbs: str) -> Iterator[list[Rule]]:
+    """Yield the deciding rules of a host, or of each host that has any for this path."""
+    hosts = {host}
+    if host == EVERY_HOST:
+        hosts = {"", *(named for parent in node.upwards() for named in parent.rules)}
+    return (node.deciding(one, verbs) for one in hosts)
+
+
+def need_from(deciding: Sequence[Rule]) -> Need:
+    groups: dict[Pattern, set[str]] = {}  # groups on the very same pattern are alternatives
+    for rule in deciding:
+        if rule.setting == GROUP:
+            groups.setdefault(rule.pattern, set()).add(rule.name)
+    return Need(
+        login=not all(rule.is_exemption for rule in deciding),
+        groups=frozenset(map(frozenset, groups.values())),
+        permissions=frozenset(rule.name for rule in deciding if rule.setting == PERMISSION),
+        bypass={rule.setting for rule in deciding} == {BYPASS},
+    )
+
+
+def _strictest(needs: Iterable[Need]) -> Need:
+    distinct = set(needs)
+    if len(distinct) == 1:
+        return distinct.pop()
+    logins, groups, permissions, bypasses = zip(*distinct, strict=True)
+    return Need(
+        any(logins), frozenset().union(*groups), frozenset().union(*permissions), all(bypasses)
+    )

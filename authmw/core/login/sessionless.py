@@ -1,0 +1,109 @@
+"""Authenticating each request by its password, as HTTP Basic does, without opening a session.
+
+Checking a password is slow on purpose, so each process remembers a success for a minute. The
+account is still read and validated on every request, as it is for a session.
+"""
+
+import hmac
+import secrets
+from collections import OrderedDict
+from time import monotonic
+from typing import NamedTuple
+
+from authmw.base.model import BASIC, LOGIN_ERROR_ACTIVE, LOGIN_SUCCESS
+from authmw.base.records import Proof, Token
+from authmw.core.context import Context
+from authmw.core.events import EventKind
+from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
+from authmw.core.login.password import PasswordLogin
+from authmw.core.login.validator import SessionValidator
+from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.method import Method
+from authmw.core.methods.results import Verdict
+from authmw.core.request import RequestInfo
+from authmw.core.sessions.sessions import Identity
+from authmw.store import devices
+
+CACHE_SECONDS = 60
+MAX_CACHED = 10_000
+
+
+class _Checked(NamedTuple):
+    """A password that a method has accepted."""
+
+    password_mac: bytes
+    proof: Proof
+    method: Method | None  # this very object, since other settings would make another
+    record: Token  # what the method validates. It is not stored
+    monotonic: float
+
+    def is_recent(self, now: float) -> bool:
+        is_by_the_clock = 0 <= now - self.record.created_at < CACHE_SECONDS
+        return is_by_the_clock and monotonic() - self.monotonic < CACHE_SECONDS
+
+
+class SessionlessLogin:
+    def __init__(
+        self,
+        context: Context,
+        chain: MethodChain,
+        password_login: PasswordLogin,
+        completion: LoginCompletion,
+        validator: SessionValidator,
+    ) -> None:
+        self._context = context
+        self._chain = chain
+        self._password_login = password_login
+        self._completion = completion
+        self._validator = validator
+        self._lookup = devices.account_lookup(context.database)
+        self._key = secrets.token_bytes()
+        # By IP address too, because the rate limits and `before_login` depend on it.
+        self._cache: OrderedDict[tuple[str, str], _Checked] = OrderedDict()
+
+    def identify(self, attempt: Attempt) -> Identity | Outcome:
+        """Return the user, or else the refusal. Raises Unavailable."""
+        request, key = attempt.request, (attempt.username, attempt.request.address)
+        mac = hmac.digest(self._key, attempt.password.encode(), "sha256")
+        if checked := self._cache.get(key):
+            is_right = hmac.compare_digest(checked.password_mac, mac)
+            is_usable = is_right and checked.is_recent(self._context.now())
+            if is_usable and (identity := self._validated(checked, request)):
+                return identity
+            # After a wrong password too, or guesses could be tested here past the rate limit.
+            self._cache.pop(key, None)
+        outcome = self._password_login.with_password(attempt)
+        if outcome.status is not LOGIN_SUCCESS or (proof := outcome.proof) is None:
+            return outcome
+        checked = self._checked(mac, proof, request)
+        if (identity := self._validated(checked, request)) is None:
+            return self._completion.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE))
+        self._cache[key] = checked
+        if len(self._cache) > MAX_CACHED:
+            self._cache.popitem(last=False)
+        kind = EventKind.SIGNED_IN
+        self._context.report(
+            kind, proof.account, method=proof.method, request=request, detail=BASIC
+        )
+        return identity
+
+    def _checked(self, mac: bytes, proof: Proof, request: RequestInfo) -> _Checked:
+        now, client = self._context.now(), (request.address, request.user_agent)
+        record = Token(0, "", proof.method, "", proof.data, now, now, now + CACHE_SECONDS, *client)
+        return _Checked(mac, proof, self._chain.methods.get(proof.method), record, monotonic())
+
+    def _validated(self, checked: _Checked, request: RequestInfo) -> Identity | None:
+        proved = checked.proof.account
+        found = self._chain.look_up(lambda: self._lookup(proved.user_id))
+        if found is None:
+            return None
+        account, has_factor, methods = found
+        method = methods.get(checked.proof.method)
+        # A new password raises the version, and so does ending all of the user's sessions.
+        is_changed = account.credentials_version != proved.credentials_version
+        if is_changed or has_factor or method is not checked.method:
+            return None
+        result = self._validator.validate(account, checked.record, method, request)
+        if isinstance(result, str):
+            return None
+        return Identity(self._context.user_row(result), credential=BASIC)

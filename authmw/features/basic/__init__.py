@@ -1,0 +1,20 @@
+"""HTTP Basic authentication, for clients such as git, pip and WebDAV."""
+
+from authmw.base.model import BASIC
+from authmw.features.contract import Feature
+from authmw.web import Registry
+
+
+class BasicFeature(Feature[None]):
+    name = BASIC
+
+    def register(self, web: Registry) -> None:
+        from authmw.core.login.sessionless import SessionlessLogin
+        from authmw.features.basic.reader import CHALLENGE, BasicReader
+
+        site = self.services
+        login = SessionlessLogin(
+            site.context, site.chain, site.password_login, site.completion, site.validator
+        )
+        tokens = site.api_tokens if "tokens" in site.settings.features else None
+        web.credential("basic", BasicReader(web.responder, login, tokens).read, CHALLENGE)
