@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.benchmarks.harness.report import skipping
 
-USUAL = ("peers", "servers", "scale", "served", "memory", "startup")
+USUAL = ("peers", "access", "servers", "scale", "served", "memory", "startup")
 PARTS = (*USUAL, "importing")
 
 

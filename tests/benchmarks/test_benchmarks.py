@@ -4,11 +4,12 @@ import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.benchmarks import peers
+from tests.benchmarks import access, peers
 from tests.benchmarks.__main__ import PARTS
 from tests.benchmarks.harness import chart, sites
 from tests.benchmarks.harness.client import viewing
@@ -25,6 +26,11 @@ def test_authmws_benchmark_jobs_are_timed_and_charted(tmp_path):
         costs = race(jobs, rounds=1, calls=2)
     drawn = ElementTree.fromstring(chart.draw(costs, "authmw", jobs, 100))
     assert set(peers.TARGETS) <= set(jobs) <= set(drawn.itertext())
+
+
+def test_the_access_part_gets_right_answers(tmp_path, capsys):
+    access.run(tmp_path, SimpleNamespace(quick=True))
+    assert capsys.readouterr().out.count("×") == 6
 
 
 def test_copied_sessions_are_valid_and_a_wrong_response_stops_the_benchmark(tmp_path):

@@ -80,6 +80,7 @@ def test_all_that_was_stored_still_works(site, held, clock):
         "mira": "mira",
     }
     assert site.browser().who(headers=bearer(held["token"])) == "mira"
+    assert site.browser().delete("/wiki/a", headers=bearer(held["token"])).json["user"]
 
     statuses = [attempt(site, name, PASSWORD) for name in ("root", "ZOË", "gone")]
     assert [*statuses, attempt(site, "noor", DIRECTORY_PASSWORD)] == [200, 200, 403, 200]

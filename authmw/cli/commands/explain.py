@@ -15,7 +15,7 @@ from authmw.cli.terminal import complain, say
 from authmw.config.patterns import READ
 from authmw.config.settings import Settings
 from authmw.core.access import target as access
-from authmw.core.access.paths import AMBIGUOUS, without_mount
+from authmw.core.access.paths import variants, without_mount
 from authmw.core.access.rules import EVERY_HOST, Need, Rules, need_from
 from authmw.core.access.tree import GROUP, Rule
 from authmw.core.accounts.accounts import require_account
@@ -126,7 +126,7 @@ def _by_the_rules(
         yield "Note: neither a rule nor base_url names this host, so the rules of every host apply."
     if READ in target.verbs and len(target.verbs) > 1:
         yield "Note: the query has a method override, so it counts as a read and a write."
-    if AMBIGUOUS.search(request.path) and deciding:
+    if variants(request.path) != {request.path} and deciding:
         yield "Note: applications may read this path in several ways, so the rules for each apply."
     if not settings.protects_paths and not deciding:
         yield "Note: forward auth would require a sign-in, because no rule protects any path."

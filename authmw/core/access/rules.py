@@ -47,7 +47,7 @@ class Rules:
         self._known_host = known_host
         self._has_verbs = any(rule.pattern.verbs for rule in rules)
         self._is_by_path_alone = not (self.hosts or self._has_verbs)
-        self._need_at = lru_cache(MAX_CACHED)(self._find_need)
+        self._need_at = lru_cache(MAX_CACHED)(_need_of)
 
     def need_of(self, request: RequestInfo) -> Need:
         if not self._nodes:
@@ -55,16 +55,12 @@ class Rules:
         path = request.path
         is_plain = path.startswith("/") and not paths.AMBIGUOUS.search(path)
         if is_plain and self._is_by_path_alone and DESTINATION not in request.environ:
-            return self._need_at(self._root.find(path), "", READ)  # most requests, so kept short
+            return self._need_at((self._root.find(path), "", READ))  # the usual case, kept short
         return self.need(Target.of(request))
 
     def need(self, target: Target) -> Need:
         readings = self._readings(target)
-        if readings is None:
-            return self._every_rule
-        if len(readings) == 1:
-            return self._need_at(*readings[0])
-        return _strictest(self._need_at(*reading) for reading in readings)
+        return self._every_rule if readings is None else self._need_at(*readings)
 
     def deciding(self, target: Target) -> list[Rule]:
         """Return the rules from which `need` is worked out."""
@@ -121,11 +117,16 @@ class Rules:
 
     @cached_property
     def _every_rule(self) -> Need:
-        return _strictest([Need(), *(self._find_need(*one) for one in self._all_readings())])
+        return _need_of((Node(), "", READ), *self._all_readings())  # the first is never bypassed
 
-    @staticmethod
-    def _find_need(node: Node, host: str, verbs: str) -> Need:
-        return _strictest(map(need_from, _deciding(node, host, verbs)))
+
+def _need_of(*readings: _Reading) -> Need:
+    """Return the strictest result of several readings."""
+    needs = {need_from(rules) for reading in readings for rules in _deciding(*reading)}
+    logins, groups, permissions, bypasses = zip(*needs, strict=True)
+    return Need(
+        any(logins), frozenset().union(*groups), frozenset().union(*permissions), all(bypasses)
+    )
 
 
 def _deciding(node: Node, host: str, verbs: str) -> Iterator[list[Rule]]:
@@ -146,14 +147,4 @@ def need_from(deciding: Sequence[Rule]) -> Need:
         groups=frozenset(map(frozenset, groups.values())),
         permissions=frozenset(rule.name for rule in deciding if rule.setting == PERMISSION),
         bypass={rule.setting for rule in deciding} == {BYPASS},
-    )
-
-
-def _strictest(needs: Iterable[Need]) -> Need:
-    distinct = set(needs)
-    if len(distinct) == 1:
-        return distinct.pop()
-    logins, groups, permissions, bypasses = zip(*distinct, strict=True)
-    return Need(
-        any(logins), frozenset().union(*groups), frozenset().union(*permissions), all(bypasses)
     )

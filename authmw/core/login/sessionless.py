@@ -5,12 +5,13 @@ account is still read and validated on every request, as it is for a session.
 """
 
 import hmac
+import math
 import secrets
 from collections import OrderedDict
 from time import monotonic
 from typing import NamedTuple
 
-from authmw.base.model import BASIC, LOGIN_ERROR_ACTIVE, LOGIN_SUCCESS
+from authmw.base.model import BASIC, LOGIN_ERROR_ACTIVE
 from authmw.base.records import Proof, Token
 from authmw.core.context import Context
 from authmw.core.events import EventKind
@@ -25,6 +26,7 @@ from authmw.core.sessions.sessions import Identity
 from authmw.store import devices
 
 CACHE_SECONDS = 60
+REPORT_SECONDS = 3600  # or a client that runs all day would crowd out the other sign-ins
 MAX_CACHED = 10_000
 
 
@@ -36,6 +38,7 @@ class _Checked(NamedTuple):
     method: Method | None  # this very object, since other settings would make another
     record: Token  # what the method validates. It is not stored
     monotonic: float
+    reported_at: float  # when the audit log last got this client's sign-in
 
     def is_recent(self, now: float) -> bool:
         is_by_the_clock = 0 <= now - self.record.created_at < CACHE_SECONDS
@@ -65,32 +68,37 @@ class SessionlessLogin:
         """Return the user, or else the refusal. Raises Unavailable."""
         request, key = attempt.request, (attempt.username, attempt.request.address)
         mac = hmac.digest(self._key, attempt.password.encode(), "sha256")
-        if checked := self._cache.get(key):
-            is_right = hmac.compare_digest(checked.password_mac, mac)
-            is_usable = is_right and checked.is_recent(self._context.now())
-            if is_usable and (identity := self._validated(checked, request)):
-                return identity
+        now, reported_at = self._context.now(), -math.inf
+        if earlier := self._cache.get(key):
+            if hmac.compare_digest(earlier.password_mac, mac):
+                if earlier.is_recent(now) and (identity := self._validated(earlier, request)):
+                    return identity
+                reported_at = earlier.reported_at
             # After a wrong password too, or guesses could be tested here past the rate limit.
             self._cache.pop(key, None)
         outcome = self._password_login.with_password(attempt)
-        if outcome.status is not LOGIN_SUCCESS or (proof := outcome.proof) is None:
+        if (proof := outcome.proof) is None:
             return outcome
-        checked = self._checked(mac, proof, request)
+        checked = self._checked(mac, proof, request, reported_at)
         if (identity := self._validated(checked, request)) is None:
             return self._completion.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE))
+        if abs(now - reported_at) >= REPORT_SECONDS:
+            checked, kind = checked._replace(reported_at=now), EventKind.SIGNED_IN
+            self._context.report(
+                kind, identity.user, method=proof.method, request=request, detail=BASIC
+            )
         self._cache[key] = checked
         if len(self._cache) > MAX_CACHED:
             self._cache.popitem(last=False)
-        kind = EventKind.SIGNED_IN
-        self._context.report(
-            kind, proof.account, method=proof.method, request=request, detail=BASIC
-        )
         return identity
 
-    def _checked(self, mac: bytes, proof: Proof, request: RequestInfo) -> _Checked:
+    def _checked(
+        self, mac: bytes, proof: Proof, request: RequestInfo, reported_at: float
+    ) -> _Checked:
         now, client = self._context.now(), (request.address, request.user_agent)
         record = Token(0, "", proof.method, "", proof.data, now, now, now + CACHE_SECONDS, *client)
-        return _Checked(mac, proof, self._chain.methods.get(proof.method), record, monotonic())
+        method = self._chain.methods.get(proof.method)
+        return _Checked(mac, proof, method, record, monotonic(), reported_at)
 
     def _validated(self, checked: _Checked, request: RequestInfo) -> Identity | None:
         proved = checked.proof.account

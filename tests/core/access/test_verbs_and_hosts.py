@@ -1,6 +1,8 @@
 """Rules that name reading, writing or a host, in the middleware and in forward auth."""
 
+import cProfile
 import itertools
+import pstats
 
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from authmw.config.patterns import Pattern
 from authmw.config.settings import read_settings
 from authmw.core.access.configured import site_rules
 from authmw.core.access.target import Target
+from tests.benchmarks.access import load, many_rules
 from tests.web.raw import call, seeded
 
 EVERYONE, USERS = {"guest", "mira", "sam", "aud", "bo"}, {"mira", "sam", "aud", "bo"}
@@ -265,3 +268,18 @@ def test_the_tree_agrees_with_reading_the_rules_one_by_one(required, public):
             is_protected(verb, one, path) for one in ([host] if host in named else hosts)
         )
         assert built.need(Target([path], [host], [verb])).login == expected
+
+
+def calls_made(function, *arguments):
+    with cProfile.Profile() as profile:
+        function(*arguments)
+    return pstats.Stats(profile).total_calls
+
+
+def test_loading_is_linear_and_judging_does_not_depend_on_the_number_of_rules():
+    load(many_rules(5))  # which imports what it needs
+    few, many = (calls_made(load, many_rules(count)) for count in (100, 1000))
+    assert many < 10 * few
+    target = Target(["/p1/open//a"], ["h1.example.org"])
+    few, many = (site_rules(read_settings(many_rules(count))[0]) for count in (10, 1000))
+    assert calls_made(many.need, target) <= calls_made(few.need, target)

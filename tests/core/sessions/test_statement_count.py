@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from authmw import Profile
 from authmw.app.discovery import OPTIONAL
 from tests.support.actions import BASE_URL, bearer, make_token, set_up_app
+from tests.support.servers.proxies import basic
 from tests.support.site import PASSWORD
 
 pytestmark = [
@@ -82,3 +83,12 @@ def test_with_every_feature_on_a_session_or_a_token_still_runs_one(statements, m
     headers = bearer(make_token(browser))
     assert cost(statements, browser, "mira") == 1
     assert [cost(statements, site.browser(), "mira", headers=headers) for _ in range(2)][1] == 1
+
+
+def test_a_repeated_request_by_http_basic_runs_one_statement(statements, site, make_site):
+    site.users.add_to_group("mira", "staff")
+    browser = make_site(features="basic", permission={"publish": "staff"}).browser()
+    assert [cost(statements, browser, "mira", headers=[basic("mira")]) for _ in range(3)][1:] == [
+        1,
+        1,
+    ]

@@ -177,16 +177,25 @@ def test_mfa_without_tokens_gets_a_warning(make_site, caplog):
 
 
 def test_a_right_password_is_checked_once_a_minute(make_site, foo, clock):
-    asked, events = [], []
+    asked = []
     site = make_site(method=foo, before_login=lambda user, request: asked.append(user.username))
-    site.auth.add_listener(events.append)
     for seconds in (0, 1, 58, 1, -1):  # setting the clock back makes nothing recent
         clock.advance(seconds)
         assert ask(site).status == 200
     assert len(foo.called("login")) == len(asked) == 3
     assert len(foo.called("validate_session")) == 5
+
+
+def test_a_client_that_runs_all_day_is_logged_once_an_hour(make_site, foo, clock):
+    events, site = [], make_site(method=foo)
+    site.auth.add_listener(events.append)
+    for _ in range(7):
+        ask(site)
+        clock.advance(minutes=10)
+    ask(site, REMOTE_ADDR="192.0.2.2")
     signed_in = [one for one in events if one.kind is EventKind.SIGNED_IN]
-    assert [(one.method, one.detail) for one in signed_in] == [("foo", "basic")] * 3
+    assert {(one.method, one.detail) for one in signed_in} == {("foo", "basic")}
+    assert [one.time - signed_in[0].time for one in signed_in] == [0, 3600, 4200]
 
 
 def test_before_login_refuses_and_is_asked_for_each_ip_address(make_site, foo):
@@ -298,4 +307,4 @@ def test_forward_auth_challenges_a_client_and_redirects_a_browser(site):
 
 def test_the_account_page_lists_it_among_the_sign_ins(site):
     ask(site)
-    assert "With HTTP Basic" in site.signed_in().get(f"{AUTH}/account")
+    assert "HTTP Basic" in site.signed_in().get(f"{AUTH}/account")

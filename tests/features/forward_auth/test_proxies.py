@@ -200,3 +200,27 @@ def test_the_manual_shows_the_verifier_that_ran():
     (shown,) = blocks("how-to/forward-auth.md", "python")
     ran = (EXAMPLES / "proxies/verifier.py").read_text()
     assert ast.dump(ast.parse(shown).body[-1]) == ast.dump(ast.parse(ran).body[-1])
+
+
+@pytest.mark.parametrize("example", CONFIGURATIONS.values())
+def test_rules_by_verb_and_host_see_what_the_proxy_does(stack, example, missing):
+    rules = 'require_login="/", public="read:www.example.test/"'
+    with proxies.site_folder() as folder:
+        (folder / "hosts.py").write_text(
+            f"import authmw; app = authmw.AuthMiddleware(None, {rules})"
+        )
+        with (
+            proxies.gunicorn(folder, "hosts:app") as authmw,
+            proxies.proxy(example, folder, missing, authmw=authmw, app=stack.app) as front,
+        ):
+            send, www = Client(front).send, ("Host", "WWW.example.test:8080")
+            assert send("GET", "/a", None, www).status == 200
+            refused = [
+                send("PUT", "/a", b"", www, ("X-Forwarded-Method", "GET")),
+                send("GET", "/a?_method=PUT", None, www),
+                send("GET", "/a", None, www, ("X-HTTP-Method-Override", "PUT")),
+                send("GET", "/a", None, www, ("Upgrade", "websocket"), ("Sec-WebSocket-Key", "a")),
+                send("GET", "/a", None, ("Host", "ops.example.test"), ("X-Forwarded-Host", www[1])),
+                send("GET", "http://ops.example.test/a", None, www),
+            ]
+    assert {answer.status for answer in refused} <= {302, 401}

@@ -128,7 +128,7 @@ class Client:
         if body is not None:
             headers += (("Content-Length", len(body)),)
         with closing(HTTPConnection(LOOPBACK, self._port, 30, (self._source, 0))) as connection:
-            connection.putrequest(verb, path)
+            connection.putrequest(verb, path, skip_host="Host" in dict(headers))
             for header in headers:
                 connection.putheader(*header)
             connection.endheaders(body)

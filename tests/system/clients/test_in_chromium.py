@@ -8,7 +8,7 @@ from wsgiref.simple_server import WSGIRequestHandler, make_server
 import flask
 import flask_cors
 import pytest
-from webob.client import send_request_app
+from werkzeug import Request
 from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
 from authmw import AuthMiddleware
@@ -73,10 +73,11 @@ def hosts(stack, tmp_path):
 
 
 @pytest.fixture
-def tab(chromium):  # noqa: F811
+def tab(chromium, stack):  # noqa: F811
     tab = chromium.start(ignore_https_errors=True)
     tab.context.unroute_all()  # or Playwright would answer each preflight itself
-    return tab
+    yield tab
+    chromium.quit()  # before the servers stop
 
 
 def greeter():
@@ -246,10 +247,14 @@ def test_it_serves_forward_auth_on_other_hosts(tab, stack, hosts, tmp_path, miss
     folder = stack.enter_context(proxies.site_folder())
     behind = stack.enter_context(proxies.wsgiref(folder))
     front = proxies.proxy(example, folder, missing, authmw=verifier, app=behind)
-    inner = {"SERVER_NAME": LOOPBACK, "SERVER_PORT": str(stack.enter_context(front).port)}
+    client = proxies.Client(stack.enter_context(front))
 
-    def relay(environ, start_response):
-        return send_request_app(environ | inner | {"wsgi.url_scheme": "http"}, start_response)
+    @Request.application
+    def relay(request):
+        sent = [one for one in request.headers if one[0] != "Content-Length"]
+        answer = client.get(request.full_path.removesuffix("?"), *sent)
+        kept = [one for one in answer.headers.items() if one[0] in ("Location", "Content-Type")]
+        return flask.Response(answer.text, answer.status, kept)
 
     hosts.apps = dict.fromkeys(names, relay) | {names[0]: app}
 
