@@ -88,7 +88,10 @@ class Pipeline:
             if need.login:  # on a public path, the application may have CORS of its own
                 return self._refuse_preflight(request)
         decision = self._decide(request, jar, app_cookies, need)
-        decision.edit_headers = self._cors.after(decision.edit_headers, request, is_ours=False)
+        is_signed_in = isinstance(decision, Proceed) and bool(decision.user)
+        decision.edit_headers = self._cors.after(
+            decision.edit_headers, request, is_signed_in=is_signed_in
+        )
         return decision
 
     def _decide(

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Self
 
 from authmw.base.invisible import name_as_it_looks
 from authmw.config.declared import is_mapping, is_secret
+from authmw.config.settings import LATER_FAMILIES
 
 PREFIX = "AUTHMW_"
 OWN = ""  # the family of authmw's own settings, those of its features included
@@ -173,7 +174,10 @@ class Environment:
         for stem in keys.stems:
             if variable.startswith(start := variable_for(_dotted(family, stem))):
                 key = stem + name_in(variable.removeprefix(start))
-                yield KeyMatch((_UNDECLARED if stem == ANY_KEY else rank, len(start)), family, key)
+                # A method such as `permission_db` keeps its variables.
+                own_rank = _DECLARED if stem[:-1] in LATER_FAMILIES else rank
+                stem_rank = _UNDECLARED if stem == ANY_KEY else own_rank
+                yield KeyMatch((stem_rank, len(start)), family, key)
 
     def _is_file_form(self, match: KeyMatch) -> bool:
         return match.key.removesuffix("_file") in self._families[match.family]().secrets

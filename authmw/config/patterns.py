@@ -11,6 +11,12 @@ _PARTS = re.compile(rf"((?:(?:{READ}|{WRITE}|{EXACT}):)*)([^/]*)(.*)", re.DOTALL
 _NEVER_MATCHES = re.compile(
     rf"[*?#;\\]|//|/\.\.?(/|$)|%[0-9A-Fa-f]{{2}}|[\s,]({READ}|{WRITE}|{EXACT}):"
 )
+# A name that ends otherwise is more likely a path whose first slash was forgotten, as in
+# notes.git/refs. A final dot marks any name as a host.
+_LOOKS_LIKE_A_HOST = re.compile(
+    r"localhost|\[.*|\d+(\.\d+){3}|.*\.(?!(git|php|html?|aspx?|jsp|cgi|js|json|css|xml|txt|ico"
+    r"|png|svg|pdf|csv|wsgi|fcgi)$)([a-z]+|xn--.*)"
+)
 
 
 class Pattern(NamedTuple):
@@ -30,13 +36,17 @@ class Pattern(NamedTuple):
         if len(verbs) > 1 or words.count(EXACT) > 1:
             raise ValueError(f"{text!r} may start with one of {READ}: and {WRITE}:, once")
         host = host_name(authority)
-        # Without a dot, it is more likely a path whose first slash was forgotten.
-        is_host = host and (host == "localhost" or re.search(r"[.\[]", authority))
-        if not path or (authority and not is_host) or _NEVER_MATCHES.search(path):
+        has_final_dot = authority.partition(":")[0].endswith(".")
+        is_host = host and (has_final_dot or _LOOKS_LIKE_A_HOST.fullmatch(host))
+        if not path or (authority and not is_host):
             raise ValueError(
-                f"{text!r} is not a path prefix such as /reports, write:/wiki or ops.example.org/, "
-                "which covers all below it; write it without a scheme, wildcards, escapes, dot "
-                "segments or comments"
+                f"{text!r} is not a path prefix such as /reports, write:/wiki or ops.example.org/; "
+                "a path must start with a slash, and a host must be followed by one"
+            )
+        if _NEVER_MATCHES.search(path):
+            raise ValueError(
+                f"{text!r} is not a path prefix such as /reports, which covers all below it; "
+                "write it without wildcards, escapes, dot segments or comments"
             )
         if re.search("[\ud800-\udfff\ufffd]", path):
             raise ValueError(f"{text!a} holds bytes that were not UTF-8; retype it")
@@ -46,8 +56,8 @@ class Pattern(NamedTuple):
 
     def __str__(self) -> str:
         marks = [self.verbs, EXACT if self.is_exact else ""]
-        is_bare = self.host not in ("", "localhost") and not re.search(r"[.\[]", self.host)
-        host = f"{self.host}." if is_bare else self.host
+        needs_dot = self.host and not _LOOKS_LIKE_A_HOST.fullmatch(self.host)
+        host = f"{self.host}." if needs_dot else self.host
         return "".join(f"{mark}:" for mark in marks if mark) + host + self.path
 
     def is_narrower_than(self, other: Self) -> bool:

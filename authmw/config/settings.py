@@ -111,13 +111,15 @@ def _named_prefixes(key: str, subject: str) -> Callable[[_ByName], _ByName]:
 
 
 def _permissions(groups: _ByName) -> _ByName:
-    for name in groups:
+    checked = {}
+    for name, lines in groups.items():
         if not re.fullmatch(r"\w[\w.:-]{0,99}", name, re.ASCII):
             raise ValueError(f"{name!r} is not a name of letters, digits, '_', '.', ':' or '-'")
-    return {
-        name: tuple(group_name(_unquoted_line(line)) for line in lines)
-        for name, lines in groups.items()
-    }
+        try:
+            checked[name] = tuple(group_name(_unquoted_line(line)) for line in lines)
+        except ValueError as error:
+            raise ValueError(f"in permission.{name}: {str(error).rstrip('.')}") from None
+    return checked
 
 
 def _origins(urls: tuple[str, ...]) -> tuple[str, ...]:
@@ -133,7 +135,7 @@ def _origins(urls: tuple[str, ...]) -> tuple[str, ...]:
 def _cookie_domain(text: str) -> str:
     domain = host_name(text.removeprefix("."))
     if text and ("." not in domain or ":" in text or is_ip_address(domain)):
-        raise ValueError("expected a domain such as example.org, without a scheme, port or path")
+        raise ValueError("expected a domain with a dot, such as example.org, and no scheme or port")
     return domain
 
 

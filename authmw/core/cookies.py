@@ -21,9 +21,10 @@ FLOW_SLOTS = 16
 LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
 _NOTES = ("notice", "unsent", "totp", "next", "pastflows", "lastform")
-_PURPOSES = ["session", "remember", "step", "device", "form", *_NOTES]
+_PURPOSES = ["session", "remember", "step", "device", "form", "ended", "endseen", *_NOTES]
 _PURPOSES += [f"flow{slot}" for slot in range(FLOW_SLOTS)]
-_FOR_THE_DOMAIN = ("session", "remember")  # with `cookie_domain`. The rest stay with their host
+# With `cookie_domain`. The rest stay with their host.
+_FOR_THE_DOMAIN = ("session", "remember", "ended")
 _SIGNED = re.compile(r"[\w:-]{43,4000}\.[\w-]{43}", re.ASCII)
 
 
@@ -183,6 +184,18 @@ class Jar:
             self._set(f"owner_{app_cookie}", text, LONGEST_SECONDS, cross_site=True)
         else:
             self._delete(f"owner_{app_cookie}")
+
+    def announce_session_end(self) -> None:
+        """Tell the other hosts under `cookie_domain`, whose cookies this response cannot expire."""
+        if self._cookies.domain:
+            self._set_signed("ended", new_token(), LONGEST_SECONDS)
+
+    def take_session_end(self) -> bool:
+        """Tell, once for each host and mount, whether a session's end has been announced."""
+        if not self._cookies.domain or (ended := self.note("ended")) == self.note("endseen"):
+            return False
+        self.set_note("endseen", ended, LONGEST_SECONDS)
+        return True
 
     def clear_session(self) -> None:
         self._delete("session")

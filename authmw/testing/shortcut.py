@@ -10,7 +10,6 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
-from authmw.base.hosts import host_name, is_under
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import require_account, transfer_ownership
@@ -108,10 +107,10 @@ def _in_one_request(
         except Exception as error:  # raised outside, where no wrapper can turn it into a 500
             outcome.set_exception(error)
         reply = Reply(200, "", "text/plain")
-        domain = self._services.settings.cookie_domain
+        site = self._services
         for cookie in jar.outgoing.values():
-            if not is_under(host_name(request.host), domain):  # such as localhost
-                cookie = cookie.replace(f"; Domain={domain}", "")
+            if site.context.domain.is_outside(request):  # such as localhost
+                cookie = cookie.replace(f"; Domain={site.settings.cookie_domain}", "")
             # Test clients speak plain http by default, even to a site that is set up for https.
             reply.with_header("Set-Cookie", cookie.replace("; Secure", ""))
         return reply(environ, start_response)

@@ -13,7 +13,7 @@ PREFLIGHT_SECONDS = 600
 
 _PREFLIGHT_VARIES_BY = "Origin, Access-Control-Request-Method, Access-Control-Request-Headers"
 _REPLACED = ("access-control-allow-origin", "access-control-allow-credentials")
-_EXPOSED = ("Access-Control-Expose-Headers", "Retry-After, WWW-Authenticate, HX-Redirect")
+_EXPOSED = ("Access-Control-Expose-Headers", "Retry-After, WWW-Authenticate")
 _NAMES = re.compile(r"[\w!#$%&'*+.^`|~, -]{0,2000}", re.ASCII)  # a list of HTTP tokens
 
 
@@ -45,17 +45,26 @@ class Cors:
         reply.edit_headers = lambda headers: with_vary(headers, _PREFLIGHT_VARIES_BY)
         return reply.with_header("Access-Control-Max-Age", PREFLIGHT_SECONDS)
 
-    def after(self, before: EditHeaders | None, info: RequestInfo, is_ours: bool) -> EditHeaders:
+    def after(
+        self,
+        before: EditHeaders | None,
+        info: RequestInfo,
+        *,
+        is_ours: bool = False,
+        is_signed_in: bool = False,
+    ) -> EditHeaders:
         """Return a function that edits a response's headers with `before`, and then for CORS."""
         origin = self.trusted_origin(info)
 
         def edit(headers: Headers) -> Headers:
             headers = with_vary(before(headers) if before else headers, "Origin")
+            if not (origin or is_signed_in):
+                return headers
+            # An application's own would be doubled, or let an unlisted origin read a user's data.
+            kept = [header for header in headers if header[0].lower() not in _REPLACED]
             # Our own pages hold CSRF tokens and secrets, so only our JSON can be read.
             if not origin or (is_ours and ("Content-Type", JSON) not in headers):
-                return headers
-            # A browser refuses two values, and refuses an application's * if cookies were sent.
-            kept = [header for header in headers if header[0].lower() not in _REPLACED]
+                return kept
             exposes = any(name.lower() == _EXPOSED[0].lower() for name, _ in kept)
             return [*kept, *_allowing(origin), *([] if exposes else [_EXPOSED])]
 

@@ -137,7 +137,9 @@ class Responder:
             return self.forbid(info, identity, self.urls.current(info), login_url)
         may_use_header = not needs_session and self.would_challenge(info)
         if may_use_header or is_script(info):
-            reply = self.ask_to_sign_in(info, login_url, login_url=self.urls.route(info, "/login"))
+            reply = self.ask_to_sign_in(
+                info, login_url, login_url=self.urls.at_base(info, "/login")
+            )
             return self.with_challenges(info, reply) if may_use_header else reply
         return Reply.redirect(302, login_url)
 
@@ -159,6 +161,8 @@ class Responder:
 
     def forbid(self, info: RequestInfo, identity: Identity, url: str, switch_url: str) -> Reply:
         self._report_refusal(info, identity, url)
+        if identity.credential:  # its client would print the whole page
+            return self.refuse_script(info, 403, "NOT_ALLOWED")
         return self.refuse(info, 403, "NOT_ALLOWED", user=identity.user, switch_url=switch_url)
 
     def outside_scope(self, info: RequestInfo, identity: Identity, url: str) -> Reply:

@@ -1,17 +1,24 @@
 """Routing the requests under `prefix` to their handlers, and turning errors into responses."""
 
 from collections.abc import Callable, Mapping
+from urllib.parse import quote, urlencode
 
 from authmw.base.errors import Unavailable
 from authmw.core.cookies import Jar
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
+from authmw.web.clients import is_script
+from authmw.web.forms import parsing
 from authmw.web.reply import HttpError, Refusal, Reply
 from authmw.web.responder import Responder
 
 Handler = Callable[[RequestInfo, Jar], Reply]
 # By path below the prefix, whose last segment may be *, then by HTTP method.
 Routes = Mapping[str, Mapping[str, Handler]]
+
+# With `cookie_domain`, these pages are served at `base_url`, where passkeys and providers work.
+_AT_BASE_URL = ("/login", "/reset", "/register", "/account", "/admin")
+_MOVED = "moved"  # marks such a redirect, so that a proxy's wrong Host header causes no loop
 
 
 class Router:
@@ -54,12 +61,25 @@ class Router:
             allowed = ", ".join([*handlers, "HEAD"] if "GET" in handlers else handlers)
             reply = self._responder.refuse(info, 405, "WRONG_METHOD")
             return reply.with_header("Allow", allowed)
+        if verb == "GET" and path.startswith(_AT_BASE_URL) and (url := self._at_base_url(info)):
+            return Reply.redirect(302, url)
         try:
             self._chain.fresh()
         except Unavailable:
             if path != "/logout":  # a browser can drop its cookies without the database
                 raise
         return handler(info, jar)
+
+    def _at_base_url(self, info: RequestInfo) -> str:
+        urls = self._responder.urls
+        if not urls.domain.origin_if_elsewhere(info) or is_script(info):
+            return ""
+        if _MOVED in (query := parsing.query(info)):
+            return ""
+        route = quote(info.path.removeprefix(self._prefix), encoding="latin-1", errors="replace")
+        if "next" in query or route.startswith("/login"):
+            query["next"] = urls.full_url(info, query.get("next", ""))
+        return f"{urls.at_base(info, route)}?{urlencode(query | {_MOVED: '1'})}"
 
 
 def last_segment(info: RequestInfo) -> str:

@@ -45,14 +45,19 @@ class Urls:
         """Return the URL of one of our routes, with `target` as its `next`."""
         route, flags = self.route(info, path), [f"{flag}=1"] if flag else []
         safe = self.safe_next(info, target)
-        if path == "/login" and (origin := self.domain.origin_if_elsewhere(info)):
-            route, safe = self.at_base(info, path), safe or self.home(info)
-            safe = self.safe_next(info, origin + safe) if safe.startswith("/") else safe
+        if path == "/login" and self.domain.origin_if_elsewhere(info):
+            route, safe = self.at_base(info, path), self.full_url(info, safe)
         for kept in (safe, safe.partition("#")[0]):
             url = f"{route}?{'&'.join([f'next={quote(kept)}', *flags])}"
             if kept and len(url) <= MAX_URL_LENGTH:
                 return url
         return "?".join([route, *flags])
+
+    def full_url(self, info: RequestInfo, target: str) -> str:
+        """Return a `next` as it must be written for `base_url`, from another host's request."""
+        url = self.destination(info, target)
+        origin = self.domain.origin_if_elsewhere(info) if url.startswith("/") else ""
+        return self.safe_next(info, origin + url)
 
     def reauthentication(self, info: RequestInfo, target: str | None = None) -> str:
         target = self.current(info) if target is None else target

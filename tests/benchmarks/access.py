@@ -41,7 +41,7 @@ def many_rules(count):
     return {
         "require_login": [f"/p{n}" for n in numbers] + [f"write:/w{n}/a" for n in numbers],
         "public": [f"read:/p{n}/open" for n in numbers],
-        **{f"require_group.g{n}": [f"/p{n}/staff", f"h{n}.example.org/"] for n in numbers},
+        **{f"require_group.g{n}": [f"/p{n}/staff", f"h{n}.example.org/staff"] for n in numbers},
     }
 
 

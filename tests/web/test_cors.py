@@ -162,6 +162,14 @@ def test_the_applications_own_headers_are_not_doubled(site, own_headers):
     assert call(site, HTTP_ORIGIN=OTHERS[0]).headers["Access-Control-Allow-Origin"] == "*"
 
 
+def test_an_application_cannot_show_a_users_page_to_another_origin(site, own_headers):
+    own_headers += [("Access-Control-Allow-Origin", OTHERS[0])]
+    own_headers += [("Access-Control-Allow-Credentials", "true")]
+    cookie = site.signed_in().cookie()
+    for path in ("/private", "/about"):
+        assert cors_of(call(site, path, HTTP_ORIGIN=OTHERS[0], HTTP_COOKIE=cookie)) == {}
+
+
 def test_without_the_setting_nothing_changes(make_site):
     answer = preflight(make_site(), "/about")
     assert (answer.json["user"], cors_of(answer), varies(answer)) == (None, {}, ["Cookie"])

@@ -22,7 +22,7 @@ from authmw.core.accounts.accounts import require_account
 from authmw.core.request import RequestInfo
 from authmw.features.services import Services
 
-_SIGN_IN = "sign in first. A browser gets 302 to the sign-in page, and a script gets 401."
+_SIGN_IN = "sign in first. A browser gets 302 to the sign-in page, or 401 for a fetch."
 
 
 class _Visitor(NamedTuple):
@@ -72,11 +72,12 @@ def _request(site: Services, url: str, verb: str) -> RequestInfo:
         raise click.BadParameter(
             "expected a path, or a URL with http:// or https://.", param_hint="URL"
         )
-    host, _, rest = url.partition("://")[2].partition("/") if origin else (base.netloc, "", url[1:])
-    path, _, query = f"/{rest}".partition("#")[0].partition("?")
-    path, mount = (unquote_to_bytes(one).decode("latin-1") for one in (path, base.path))
-    host = origin.partition("://")[2] or host
-    inner = without_mount(mount, path) if host_name(host) == host_name(base.netloc) else path
+    parts = urlsplit(url if origin else f"//{base.netloc}{url}")
+    host, query = parts.netloc, parts.query
+    path, mount = (unquote_to_bytes(one).decode("latin-1") for one in (parts.path, base.path))
+    # With `cookie_domain`, `base_url` may be another application's, with another mount.
+    has_mount = not site.settings.cookie_domain or host_name(host) == host_name(base.netloc)
+    inner = (without_mount(mount, path) if has_mount else path) or "/"
     environ = {"REQUEST_METHOD": verb, "HTTP_HOST": host, "PATH_INFO": inner, "QUERY_STRING": query}
     return RequestInfo(environ, site.context.proxies)
 
@@ -90,12 +91,11 @@ def _visitor(site: Services, username: str | None) -> _Visitor:
         return _Visitor(
             note=f"{account.username} is inactive and cannot sign in, so counts as a guest."
         )
-    note = ""
-    if site.sessions.mfa_rule.applies(account) and not kinds_among(
-        site.factors.of_user(account.user_id)
-    ):
-        note = f"because of require_mfa, {account.username} must first set up a second factor."
-    return _Visitor(site.context.user_row(account), note)
+    factors = kinds_among(site.factors.of_user(account.user_id))
+    if site.sessions.mfa_rule.applies(account) and not factors:
+        name = account.username
+        return _Visitor(note=f"{name} must first set up a second factor, so counts as a guest.")
+    return _Visitor(site.context.user_row(account))
 
 
 def _own_answer(pipeline: Pipeline, request: RequestInfo, user: User) -> str:
@@ -152,7 +152,8 @@ def _answer(need: Need, user: User, settings: Settings) -> str:
 
 def _effect(rule: Rule, deciding: list[Rule], user: User) -> str:
     if rule.is_exemption:
-        return "lifts broader rules"
+        is_public = all(one.is_exemption for one in deciding)
+        return "makes it public" if is_public else "does not lift the other rules"
     if need_from([rule]).allows(user):
         return "met"
     alternatives = [one for one in deciding if one.setting == GROUP and one.pattern == rule.pattern]

@@ -1,5 +1,6 @@
 """The scope of an API token: the requests that it may be used for."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -50,8 +51,10 @@ def stored_paths(typed: Sequence[str]) -> str | None:
 
 def _checked(text: str) -> str:
     try:
-        if text.isprintable():
+        if text.isprintable() and not re.search("[, ]/", text):  # which would be two paths
             return str(Pattern.parse(text))
     except ValueError:
         pass
-    raise AccountError("{path!r} is not a path such as /api, without wildcards.", path=text)
+    raise AccountError(
+        "{path!r} is not a valid path. Write one like /api, without wildcards.", path=text
+    )

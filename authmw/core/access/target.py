@@ -5,7 +5,7 @@ wins. A header that a client adds can then only add requirements.
 """
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 from urllib.parse import unquote, unquote_plus
 
@@ -18,14 +18,15 @@ READING_VERBS = frozenset(
     {"GET", "HEAD", "OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"}
 )
 BOTH = (READ, WRITE)
+DESTINATION = "HTTP_DESTINATION"  # WebDAV's COPY and MOVE read one path, and write to this one
 
 _OVERRIDE_HEADERS = ("HTTP_X_HTTP_METHOD_OVERRIDE", "HTTP_X_HTTP_METHOD", "HTTP_X_METHOD_OVERRIDE")
 # Proxies leave Upgrade out when they ask for forward auth, but not a WebSocket's other headers.
 _UPGRADE_HEADERS = ("HTTP_UPGRADE", "HTTP_SEC_WEBSOCKET_KEY")
-DESTINATION = "HTTP_DESTINATION"  # WebDAV's COPY and MOVE read one path, and write to this one
-_MEANS_BOTH = (*_OVERRIDE_HEADERS, *_UPGRADE_HEADERS, DESTINATION)
-# The letters of query fields such as _method and __METHOD_OVERRIDE__. A plain "method" is not one.
-_OVERRIDE_FIELD = re.compile("x?(http)?method(override)?")
+# Query fields such as _method and __METHOD_OVERRIDE__. A plain "method" is not one.
+_OVERRIDE_FIELD = re.compile(
+    r"[\W_]*+(?:(?<=.)method|(?:x.?)?(?:http.?method(?:.?override)?|method.?override))[^a-z]*"
+)
 _FORWARDED_HOST = re.compile(r"host=\"?([^\",;]*)", re.IGNORECASE)
 _URL = re.compile(r"(?:https?://([^/]*))?(/.*)", re.IGNORECASE)
 _UNCLEAR_PATH = re.compile(r"^//|[\x00-\x1f]")  # a URL parser finds a host, or drops characters
@@ -41,23 +42,40 @@ class Target(NamedTuple):
     def of(cls, request: RequestInfo) -> Self:
         environ = request.environ
         verb, query = environ.get("REQUEST_METHOD", "GET"), environ.get("QUERY_STRING", "")
-        hosts = [request.host, *forwarded_hosts(environ)]
-        verbs = kinds_of([verb], [query], environ)
-        if DESTINATION not in environ:
-            return cls([request.path], hosts, verbs)
-        mount = request.script_name.rstrip("/")
-        path = f"{mount}/{request.path.removeprefix('/')}"
-        return cls([path], hosts, verbs, mount).with_destination(environ[DESTINATION])
+        target = cls([request.path], [request.host, *forwarded_hosts(environ)])
+        return target.with_verbs([verb], [query], request)
 
-    def with_destination(self, url: str) -> Self:
+    def with_verbs(
+        self, verbs: Sequence[str], queries: Iterable[str], request: RequestInfo
+    ) -> Self:
+        """Say whether this reads or writes, or may do either. `verbs` is empty if unknown."""
+        environ = request.environ
+        is_overridden = any(map(environ.__contains__, _OVERRIDE_HEADERS))
+        if is_overridden or any(map(_has_override, queries)):
+            verbs = ()
+        if DESTINATION in environ and (not verbs or {"COPY", "MOVE"} & {*map(str.upper, verbs)}):
+            return self._with_destination(environ[DESTINATION], request.script_name.rstrip("/"))
+        if not verbs or any(map(environ.__contains__, _UPGRADE_HEADERS)):
+            return self
+        if announced := environ.get("HTTP_ACCESS_CONTROL_REQUEST_METHOD"):  # by a CORS preflight
+            verbs = [*verbs, announced]
+        if READING_VERBS.issuperset(verbs):
+            return self._replace(verbs=(READ,))
+        # Some frameworks take "get" for GET.
+        may_read = not READING_VERBS.isdisjoint(map(str.upper, verbs))
+        return self if may_read else self._replace(verbs=(WRITE,))
+
+    def _with_destination(self, url: str, mount: str) -> Self:
         """Add the path and host of a Destination header. Its path starts with the mount."""
         found = _URL.fullmatch(url)
         path = unquote(found[2], "latin-1") if found else ""
         hosts = [found[1]] if found and found[1] is not None else []
         if not (self.paths and path and all(map(host_name, hosts))) or _UNCLEAR_PATH.search(path):
             return self._replace(paths=())
-        paths = {*self.paths, path, path.partition("?")[0], re.split("[?#]", path)[0]}
-        return self._replace(paths=paths, hosts=self.hosts and [*self.hosts, *hosts])
+        start = mount if self.mount is None else ""
+        paths = {f"{start}/{one.removeprefix('/')}" for one in self.paths}
+        paths |= {path, path.partition("?")[0], re.split("[?#]", path)[0]}
+        return self._replace(paths=paths, hosts=[*self.hosts, *hosts], mount=mount)
 
 
 def forwarded_hosts(environ: Mapping[str, Any]) -> list[str]:
@@ -69,25 +87,9 @@ def forwarded_hosts(environ: Mapping[str, Any]) -> list[str]:
     return hosts
 
 
-def kinds_of(
-    verbs: Collection[str], queries: Iterable[str], environ: Mapping[str, Any]
-) -> Collection[str]:
-    """Return whether a request is a READ or a WRITE. If it could be either, return both."""
-    if not environ.keys().isdisjoint(_MEANS_BOTH) or any(map(_has_override, queries)):
-        return BOTH
-    if announced := environ.get("HTTP_ACCESS_CONTROL_REQUEST_METHOD"):  # by a CORS preflight
-        verbs = verbs and [*verbs, announced]
-    if verbs and READING_VERBS.issuperset(verbs):
-        return (READ,)
-    # Some frameworks take "get" for GET.
-    return (WRITE,) if verbs and READING_VERBS.isdisjoint(map(str.upper, verbs)) else BOTH
-
-
 def _has_override(query: str) -> bool:
     text = query and unquote_plus(query).lower()
     if "method" not in text:
         return False
     names = (field.partition("=")[0] for field in re.split("[&;]", text))
-    return any(
-        name != "method" and _OVERRIDE_FIELD.fullmatch(re.sub("[^a-z]", "", name)) for name in names
-    )
+    return any(map(_OVERRIDE_FIELD.fullmatch, names))

@@ -62,21 +62,21 @@ class Node:
             node = node.parent
 
     def deciding(self, host: str, verbs: str) -> list[Rule]:
-        """Return the requirements that hold here, and the exemptions that lift all others.
-
-        An exemption lifts the rules on shorter paths, and broader rules on its own path.
-        """
+        """Return the requirements that hold here, and the exemptions that lift all others."""
         found: list[Rule] = []
+        below: set[Pattern] = set()  # the exemptions on longer paths
         for node in self.upwards():
             named: Iterable[Rule] = (one for key in {"", host} for one in node.rules.get(key, ()))
             own = [rule for rule in named if rule.pattern.verbs in ("", verbs)]
-            exempt = {rule.pattern for rule in own if rule.is_exemption}
-            found += [
-                rule
-                for rule in own
-                if rule.is_exemption
-                or not any(one.is_narrower_than(rule.pattern) for one in exempt)
-            ]
-            if exempt:
-                break
+            beside = {rule.pattern for rule in own if rule.is_exemption}
+            found += [rule for rule in own if not _is_lifted(rule, below, beside)]
+            below |= beside
         return found
+
+
+def _is_lifted(rule: Rule, below: set[Pattern], beside: set[Pattern]) -> bool:
+    if rule.is_exemption:
+        return bool(below)
+    # Only an exemption that names the host, so that `public = /docs` opens no private host.
+    is_by_path = any(one.host or not rule.pattern.host for one in below)
+    return is_by_path or any(one.is_narrower_than(rule.pattern) for one in beside)

@@ -13,7 +13,7 @@ from authmw.base.names import is_method_name
 from authmw.base.redaction import redact
 from authmw.config.declared import known_keys, unknown_key
 from authmw.config.environment import Environment
-from authmw.config.settings import RESERVED_KEYS, Families, Settings
+from authmw.config.settings import LATER_FAMILIES, RESERVED_KEYS, Families, Settings
 from authmw.core.accounts.users import Users
 from authmw.core.encryption import Encryptor
 from authmw.core.loading import binding, discovery, dropin
@@ -229,7 +229,7 @@ class Loader:
     def _check_unselected(self, name: str) -> list[str]:
         family, known = self._families[name], self.available()
         if name not in known:
-            methods = [*known, *self._fixed, *self._own_families]
+            methods = [*known, *self._fixed, *self._own_families, *LATER_FAMILIES]
             return [
                 unknown_key(f"{name}.{key}", [*_OWN_KEYS, *(f"{one}.{key}" for one in methods)])
                 for key in family

@@ -42,10 +42,22 @@ def taken_families(flat: Mapping[str, Any], environment: Environment) -> list[st
     used = [name for name, start in starts.items() if any(one.startswith(start) for one in given)]
     if not used:  # which saves looking for the methods
         return []
-    methods = {name for name, _ in _methods(_finding_methods(flat, environment))}
+    settings = _finding_methods(flat, environment)
+    methods = {name for name, _ in _methods(settings)}
     return [
-        name for name in used if name in methods or variable_for(f"{name}.{ALIAS_KEY}") in given
+        name for name in used if name in methods or _is_alias(name, flat, environment, settings)
     ]
+
+
+def _is_alias(
+    name: str, flat: Mapping[str, Any], environment: Environment, settings: Settings
+) -> bool:
+    """Tell an alias from a permission that is called "plugin", whose rule must not be lost."""
+    key = f"{name}.{ALIAS_KEY}"
+    with suppress(ConfigError):
+        if spec := flat.get(key) or environment.take(key):
+            return bool(discovery.find(spec, settings.plugin_dir, settings.clock))
+    return False
 
 
 def with_variables(

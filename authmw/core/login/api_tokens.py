@@ -142,7 +142,7 @@ class ApiTokens:
         return self._context.now() < self._expiry(token)
 
     def _touch(self, token: Token, request: RequestInfo) -> None:
-        now = self._context.now()
+        now = self._sessions.last_used_at = self._context.now()
         if age(token.last_seen_at, now) < TOUCH_SECONDS:
             return
         seen = {"address": request.address, "user_agent": request.user_agent}

@@ -53,6 +53,7 @@ class Attempt:
     known_as: str = ""  # on success, the browser becomes a known device for this username
     renews: bool = False  # replaces a session that the user's own change has just ended
     opens_session: bool = True
+    was_right: bool = False  # this client's last check passed, so load shedding spares it
 
 
 @dataclass(eq=False, repr=False)

@@ -83,7 +83,7 @@ class PasswordLogin:
             before = {key: users.by_name(connection, key) for key in {name_key, rate_key}}
         device_id = known_devices.known_as(attempt.jar.device(), rate_key, before[rate_key])
         request, failures = attempt.request, 0
-        if device_id is None:
+        if device_id is None and not attempt.was_right:
             failures = self._throttle.failures_from(request.address)
             self._load_shedder.check(request, failures)
         with self._throttle.attempt(rate_key, request.address, device_id) as result:
@@ -91,12 +91,14 @@ class PasswordLogin:
             tried = self._call_methods(methods, attempt, before[name_key], started)
             method, verdict, account = _decisive(tried)
             # A success for another user of the same name must not reset this account's limit.
-            result.right = (
+            is_right = (
                 account is not None
                 and account.user_id == (before[rate_key] or account).user_id
                 and throttled_name([method], attempt.username) == rate_key
             )
-            result.wrong = not result.right and _is_failed_attempt(tried)
+            # Nor may a client that signs in all day, or others at its IP address could guess on.
+            result.right = is_right and attempt.opens_session
+            result.wrong = not is_right and _is_failed_attempt(tried)
         if account and verdict.claim:
             known = replace(attempt, known_as=rate_key if result.right else "")
             proof = Proof(account, method.name, data=verdict.claim.data)

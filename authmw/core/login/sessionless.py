@@ -8,6 +8,7 @@ import hmac
 import math
 import secrets
 from collections import OrderedDict
+from dataclasses import dataclass, replace
 from time import monotonic
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.method import Method
 from authmw.core.methods.results import Verdict
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.sessions import Identity
+from authmw.core.sessions.sessions import Identity, Sessions
 from authmw.store import devices
 
 CACHE_SECONDS = 60
@@ -45,21 +46,17 @@ class _Checked(NamedTuple):
         return is_by_the_clock and monotonic() - self.monotonic < CACHE_SECONDS
 
 
+@dataclass(eq=False, repr=False)
 class SessionlessLogin:
-    def __init__(
-        self,
-        context: Context,
-        chain: MethodChain,
-        password_login: PasswordLogin,
-        completion: LoginCompletion,
-        validator: SessionValidator,
-    ) -> None:
-        self._context = context
-        self._chain = chain
-        self._password_login = password_login
-        self._completion = completion
-        self._validator = validator
-        self._lookup = devices.account_lookup(context.database)
+    _context: Context
+    _chain: MethodChain
+    _sessions: Sessions
+    _password_login: PasswordLogin
+    _completion: LoginCompletion
+    _validator: SessionValidator
+
+    def __post_init__(self) -> None:
+        self._lookup = devices.account_lookup(self._context.database)
         self._key = secrets.token_bytes()
         # By IP address too, because the rate limits and `before_login` depend on it.
         self._cache: OrderedDict[tuple[str, str], _Checked] = OrderedDict()
@@ -69,11 +66,12 @@ class SessionlessLogin:
         request, key = attempt.request, (attempt.username, attempt.request.address)
         mac = hmac.digest(self._key, attempt.password.encode(), "sha256")
         now, reported_at = self._context.now(), -math.inf
-        if earlier := self._cache.get(key):
+        # git tries an empty password before the real one.
+        if attempt.password and (earlier := self._cache.get(key)):
             if hmac.compare_digest(earlier.password_mac, mac):
                 if earlier.is_recent(now) and (identity := self._validated(earlier, request)):
                     return identity
-                reported_at = earlier.reported_at
+                attempt, reported_at = replace(attempt, was_right=True), earlier.reported_at
             # After a wrong password too, or guesses could be tested here past the rate limit.
             self._cache.pop(key, None)
         outcome = self._password_login.with_password(attempt)
@@ -114,4 +112,5 @@ class SessionlessLogin:
         result = self._validator.validate(account, checked.record, method, request)
         if isinstance(result, str):
             return None
+        self._sessions.last_used_at = self._context.now()
         return Identity(self._context.user_row(result), credential=BASIC)

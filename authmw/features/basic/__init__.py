@@ -14,7 +14,12 @@ class BasicFeature(Feature[None]):
 
         site = self.services
         login = SessionlessLogin(
-            site.context, site.chain, site.password_login, site.completion, site.validator
+            site.context,
+            site.chain,
+            site.sessions,
+            site.password_login,
+            site.completion,
+            site.validator,
         )
         tokens = site.api_tokens if "tokens" in site.settings.features else None
         web.credential("basic", BasicReader(web.responder, login, tokens).read, CHALLENGE)

@@ -10,6 +10,7 @@ from authmw.core.login.sessionless import SessionlessLogin
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
 from authmw.web import Jar, Refusal, Reply, Responder
+from authmw.web.clients import is_browser, is_script
 from authmw.web.outcomes import HTTP_STATUS, message_of, with_retry_after
 
 CHALLENGE = 'Basic realm="authmw", charset="UTF-8"'
@@ -23,7 +24,12 @@ class BasicReader:
     _login: SessionlessLogin
     _tokens: ApiTokens | None  # None while that feature is off
 
-    def read(self, text: str, info: RequestInfo, jar: Jar) -> Identity:
+    def read(self, text: str, info: RequestInfo, jar: Jar) -> Identity | None:
+        # A browser that was once given a password sends it by itself, even for another site's
+        # form, and has no way to sign out of it.
+        if is_browser(info) and (not is_script(info) or self._responder.csrf.is_foreign(info)):
+            del info.environ["HTTP_AUTHORIZATION"]
+            return None
         username, colon, password = _decoded(text).partition(":")
         if not colon:
             raise Refusal(self._unauthorized(info, "BAD_BASIC_HEADER"))

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from authmw.base.hosts import split_host
 from authmw.core.access.rules import Rules
-from authmw.core.access.target import DESTINATION, Target, forwarded_hosts, kinds_of
+from authmw.core.access.target import Target, forwarded_hosts
 from authmw.core.request import RequestInfo
 
 # Traefik and Caddy send the first of each. An nginx configuration names its own.
@@ -37,13 +37,12 @@ class Original:
         is_readable = not any(map(_WITHOUT_PATH.match, urls))
         paths = {path for url in urls for path in _paths_in(url)} if is_readable else set()
         # Some proxies put authmw's own address in Host, which says nothing about the request.
-        if not hosts or split_host(info.host)[0] in rules.hosts:
+        own = split_host(info.host)[0]
+        if not hosts or not own or own in rules.hosts:
             hosts = [*hosts, info.host]
         queries = (url.partition("?")[2] for url in urls)
-        verbs = kinds_of(self._verbs if paths else (), queries, info.environ)
-        target = Target(paths, hosts, verbs, info.script_name.rstrip("/"))
-        destination = info.environ.get(DESTINATION)
-        return target if destination is None else target.with_destination(destination)
+        target = Target(paths, hosts, mount=info.script_name.rstrip("/"))
+        return target.with_verbs(self._verbs if paths else (), queries, info)
 
     @property
     def url(self) -> str:

@@ -32,6 +32,8 @@ class Verify:
             return Reply(200, "", "text/plain; charset=utf-8", headers=_user_headers(identity.user))
         request = original.request()
         return_url = responder.return_url(request, original.url)
+        if not return_url and responder.urls.domain.origin_if_elsewhere(request):
+            return_url = "/"  # that host's own root, and not authmw's mount
         login_url = responder.urls.with_next(request, "/login", return_url)
         if identity.user:
             return responder.forbid(request, identity, original.url, login_url)

@@ -37,13 +37,15 @@ class SignInPage:
     def show(self, info: RequestInfo, jar: Jar) -> Reply:
         asked = Submission(False, parsing.query(info))
         target = self._destination(info, jar, asked)
-        if url := self._at_base_url(info, asked, target):
-            return Reply.redirect(302, url)
         identity = self._whoami.try_identify(info, jar)
         user = identity.user if identity else None
         if "check" in asked.fields and user:
             return Reply.redirect(303, target)
         if "check" in asked.fields and not jar.session_tokens():
+            if self._responder.urls.domain.is_outside(info):
+                log.warning(
+                    "Nobody can sign in at %.200r, which is outside cookie_domain.", info.host
+                )
             return self._login_form.page(info, jar, target, 200, error="NO_COOKIE")
         if "reauth" in asked.fields and identity and user:
             return self._reauthenticate(info, jar, identity, target)
@@ -73,7 +75,8 @@ class SignInPage:
         outcome = self._password_login.with_password(attempt)
         if sent.is_json:
             return as_json(self._responder, info, outcome)
-        if outcome.identity.user and _lost_its_cookie(jar, sent):
+        may_be_lost = _lost_its_cookie(jar, sent) or self._responder.urls.domain.is_outside(info)
+        if outcome.identity.user and may_be_lost:
             # The session cookie may be lost too, and the form would reappear unexplained.
             destination = self._checking_cookies(info, destination)
         if reply := onward(self._responder, info, outcome, destination):
@@ -82,15 +85,6 @@ class SignInPage:
         message = message_of(outcome, self._responder.translator(info))
         reply = self._retry(info, jar, sent, status, message, invalid=status == 401)
         return with_retry_after(reply, outcome)
-
-    def _at_base_url(self, info: RequestInfo, asked: Submission, target: str) -> str:
-        """From another host, return this page at `base_url`, where passkeys and providers work."""
-        urls = self._responder.urls
-        # Only for a path, which that URL never has, so that a wrong Host header causes no loop.
-        if not (urls.domain.origin_if_elsewhere(info) and target.startswith("/")):
-            return ""
-        url = urls.with_next(info, "/login", target, "reauth" if "reauth" in asked.fields else "")
-        return url if "?next=" in url else ""
 
     def _reauthenticate(
         self, info: RequestInfo, jar: Jar, identity: Identity, target: str

@@ -11,13 +11,13 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
 
 import webauthn
 from webauthn import helpers
 from webauthn.helpers import encode_cbor, parse_cbor, structs
 
 from authmw.base.errors import AuthError
+from authmw.base.hosts import host_of, origin_of
 from authmw.base.logs import log
 from authmw.base.records import Account, Factor
 from authmw.base.signing import Signer, digest, new_token
@@ -60,10 +60,8 @@ class Ceremonies:
         self._context = context
         self._signer = signer
         self._one_time_tokens = one_time_tokens
-        url = urlsplit(context.settings.base_url)
-        self._host = url.hostname or ""
-        is_usual_port = url.port in (None, 443 if url.scheme == "https" else 80)
-        self._origin = f"{url.scheme}://{self._host}" + ("" if is_usual_port else f":{url.port}")
+        self._host = host_of(context.settings.base_url)
+        self._origin = origin_of(context.settings.base_url)
 
     def creation_options(self, account: Account, passkeys: Sequence[Factor], bound_to: str) -> str:
         options = webauthn.generate_registration_options(

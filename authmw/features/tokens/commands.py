@@ -62,7 +62,7 @@ def add(
     site = target.open()
     account = require_account(site.context, username)
     if target.has_settings and "tokens" not in site.settings.features:
-        raise ConfigError("features: it lacks tokens, so the site would not accept an API token.")
+        raise ConfigError("features: it lacks tokens, so API tokens are off. Add tokens to it.")
     if target.has_settings and not site.validator.account_method(account, site.chain.fresh()):
         complain(f"Warning: it works only while the method {account.method} is in use.")
     with redirect_stdout(sys.stderr):  # a site's mailer or listener may print

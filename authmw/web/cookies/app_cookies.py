@@ -39,7 +39,13 @@ class AppCookies:
     def filter_request(self, identity: Identity | None) -> None:
         """Remove other users' cookies from the request. `identity` is None on a bypassed path."""
         self._user_id = identity.user.user_id if identity else None
-        passed = [f"{name}={one}" for name in self._records for one in self._filter(name, identity)]
+        ended = (
+            self._owned() if identity and identity.session and self._jar.take_session_end() else []
+        )
+        for name in ended:
+            self._expire(name)
+        names = [name for name in self._records if name not in ended]
+        passed = [f"{name}={one}" for name in names for one in self._filter(name, identity)]
         if any(name in self._records for name, _ in self._pairs):
             others = [pair for name, pair in self._pairs if name not in self._records]
             self._request.environ["HTTP_COOKIE"] = "; ".join([*others, *passed])
@@ -112,9 +118,16 @@ class AppCookies:
         if self._user_id not in (None, ANONYMOUS):
             # What the application sets in this response would still hold the user's data.
             self._user_id, self._blocked = ANONYMOUS, set(self._records)
-        for name, record in self._records.items():
-            if record.is_of_a_user or any(map(is_encrypted, self._values(name))):
-                self._expire(name)
+        for name in self._owned():
+            self._expire(name)
+        self._jar.announce_session_end()
+
+    def _owned(self) -> list[str]:
+        return [
+            name
+            for name, record in self._records.items()
+            if record.is_of_a_user or any(map(is_encrypted, self._values(name)))
+        ]
 
     def _expire(self, name: str) -> None:
         record, mount = self._records[name], _escaped(self._request.script_name).rstrip("/")

@@ -4,8 +4,8 @@ import re
 import secrets
 from collections.abc import Sequence
 from typing import NamedTuple, Self
-from urllib.parse import urlsplit
 
+from authmw.base.hosts import host_of, origin_of
 from authmw.base.logs import log
 from authmw.base.signing import Signer
 from authmw.config.settings import Settings
@@ -14,10 +14,6 @@ from authmw.core.request import RequestInfo
 from authmw.web.cors import Cors
 from authmw.web.forms.parsing import Submission, read_id, submission
 from authmw.web.reply import HttpError
-
-_DEFAULT_PORTS = {"http": 80, "https": 443}
-
-Origin = tuple[str, str, int]
 
 
 class CsrfToken(NamedTuple):
@@ -42,7 +38,7 @@ class CsrfToken(NamedTuple):
 class Csrf:
     def __init__(self, settings: Settings, site_secrets: Sequence[str], cors: Cors) -> None:
         self._cors = cors
-        self._base, self._clock = _origin(settings.base_url), settings.clock
+        self._base, self._clock = origin_of(settings.base_url), settings.clock
         self._signer = Signer(site_secrets, "csrf")
 
     def token(self, cookie_token: str, user_id: int = 0, *, unique: bool = True) -> str:
@@ -63,17 +59,15 @@ class Csrf:
                     origin,
                 )
             return True
+        if self._is_same_origin(info):
+            return True
         if site is not None:
-            if site in ("same-origin", "none"):  # "none": the user started it, not a page
-                return True
             log.warning(
                 "CSRF protection refused a POST from another site: Sec-Fetch-Site is %.100r.", site
             )
         elif origin is None:
             return False
-        elif (sent := _origin(origin)) and sent in self._own_origins(info):
-            return True
-        elif info.is_https and sent and sent[0] == "http" and self._is_own_host(info, sent[1]):
+        elif info.is_https and origin.startswith("http:") and self._is_own_host(info, origin):
             log.warning(
                 "CSRF protection refused a POST from %.200r, because this site is served over "
                 "https. Open it with https, or correct base_url or the proxy's X-Forwarded-Proto.",
@@ -90,6 +84,11 @@ class Csrf:
             )
         raise HttpError(403, "CROSS_SITE")
 
+    def is_foreign(self, info: RequestInfo) -> bool:
+        """Tell whether a page at another origin, which is not trusted, caused the request."""
+        says = "HTTP_SEC_FETCH_SITE" in info.environ or "HTTP_ORIGIN" in info.environ
+        return says and not (self._is_same_origin(info) or self._cors.trusted_origin(info))
+
     def read(self, info: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
         """Return a POST's fields, and whether it passed the CSRF check. Raises HttpError."""
         same_origin = self.check_headers(info)
@@ -99,8 +98,7 @@ class Csrf:
     def own_page(self, info: RequestInfo, address: str) -> str:
         """Return the path and query of an absolute URL on this site, or "" for any other."""
         url = re.fullmatch(r"(https?://[^/?#]*)(/.*)", address)
-        origin = _origin(url[1]) if url else None
-        return url[2] if url and origin and origin in self._own_origins(info) else ""
+        return url[2] if url and origin_of(url[1]) in self._own_origins(info) else ""
 
     def _is_body_trusted(self, jar: Jar, sent: Submission) -> bool:
         """Tell whether the body has a valid CSRF token or is JSON, which other sites can't send."""
@@ -110,23 +108,19 @@ class Csrf:
         held = jar.form_tokens() + jar.session_tokens()
         return any(self._signer.matches(cookie + dot + rest, signature) for cookie in held)
 
-    def _is_own_host(self, info: RequestInfo, host: str) -> bool:
-        return any(one and one[1] == host for one in self._own_origins(info))
+    def _is_same_origin(self, info: RequestInfo) -> bool:
+        if (site := info.environ.get("HTTP_SEC_FETCH_SITE")) is not None:
+            return site in ("same-origin", "none")  # "none": the user started it, not a page
+        return origin_of(info.environ.get("HTTP_ORIGIN", "")) in self._own_origins(info)
 
-    def _own_origins(self, info: RequestInfo) -> list[Origin | None]:
+    def _is_own_host(self, info: RequestInfo, origin: str) -> bool:
+        return host_of(origin) in map(host_of, self._own_origins(info))
+
+    def _own_origins(self, info: RequestInfo) -> set[str]:
         environ = info.environ
         forwarded = info.proxies.forwarded(environ, "HTTP_X_FORWARDED_HOST")
         hosts = filter(None, (environ.get("HTTP_HOST"), forwarded))
         # A proxy may end TLS without saying so. An https request never trusts an http origin.
         schemes = ("https",) if info.is_https else ("https", "http")
-        return [self._base, *(_origin(f"{one}://{host}") for host in hosts for one in schemes)]
-
-
-def _origin(url: str) -> Origin | None:
-    try:
-        parts = urlsplit(url)
-        if not parts.hostname or "@" in parts.netloc or parts.port == 0:
-            return None
-        return parts.scheme, parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
-    except (ValueError, KeyError):
-        return None
+        own = (origin_of(f"{scheme}://{host}") for host in hosts for scheme in schemes)
+        return {self._base, *own} - {""}

@@ -49,9 +49,8 @@ def test_it_gives_the_answer_that_the_site_does(site, explain):
         path, _, query = url.partition("?")
         environ = {"REQUEST_METHOD": verb, "HTTP_HOST": host, "QUERY_STRING": query}
         status = call(site, unquote(path), HTTP_COOKIE=cookies.get(name), **environ).status
-        mount = "/wiki" if host == "www.example.org" else ""
         said = explain(
-            "--method", verb, f"http://{host}{mount}{url}", *(["--user", name] if name else [])
+            "--method", verb, f"http://{host}/wiki{url}", *(["--user", name] if name else [])
         )
         answer = said.splitlines()[1].removeprefix("Answer: ")
         assert answer.startswith(words.get(status, str(status))), said
@@ -67,6 +66,8 @@ def test_it_lists_the_rules_that_decide(explain):
     ]
     assert "is not in the group audit or staff." in explain("--user", "mira", "/either")
     assert "lacks the permission publish." in explain("--user", "mira", "/publish")
+    assert "exact:/  makes it public" in explain("http://www.example.org?a=/publish")
+    assert "Note" not in explain("/wiki")
     assert "which sees a guest" in explain("--user", "mira", "/static/a.css")
 
 
@@ -117,8 +118,8 @@ def test_token_add_limits_a_token_and_the_list_shows_it(site, authmw):
         call(site, path, REQUEST_METHOD=verb, HTTP_AUTHORIZATION=header) for verb, path in requests
     ]
     assert [answer.status for answer in answers] == [200, 200, 403, 403]
-    for path in ("", "api", "/a\n/"):
-        assert "is not a path" in token("add", "mira", "--path", path, status=1).stderr
+    for path in ("", "api", "/a\n/", "/a,/b"):
+        assert "is not a valid path" in token("add", "mira", "--path", path, status=1).stderr
     token("add", "mira")
     listed = [
         (one["read_only"], one["paths"]) for one in json.loads(token("list", "--json").stdout)

@@ -57,7 +57,9 @@ def test_a_rule_needs_the_permission_and_a_change_holds_at_once(make_wiki):
         ({"require_permission.publish": "exact:/a"}, "only the setting public"),
         ({"permission.a b": "staff"}, "not a name of letters"),
         ({"permission.a": '"staff"', "require_permission.a": "/a"}, "without quotes"),
-        ({"permission.a": "sta\aff"}, "permission: "),
+        ({"permission.a": "sta\aff"}, "in permission.a: "),
+        ({"require_permission.plugin": "/a"}, "no permission 'plugin'"),
+        ({"permissions.a": "staff"}, "Did you mean 'permission.a'"),
     ],
 )
 def test_a_mistake_stops_the_start(make_wiki, settings, message):
@@ -83,6 +85,19 @@ def test_a_sites_own_method_keeps_its_name_and_settings(make_site, monkeypatch, 
     assert site.signed_in().seen()["user"]["permissions"] == []
     options = site.auth._services.chain.methods[name].options
     assert (options.label, options.store_password) == ("Ours", True)
+
+
+def test_a_permission_may_be_called_plugin(make_wiki):
+    site = make_wiki(**{"permission.plugin": "audit", "require_permission.plugin": "/a"})
+    assert call(site, "/a").status == 302
+    site.signed_in("aud").get("/wiki/a", status=200)
+
+
+def test_a_method_whose_name_starts_alike_keeps_its_variables(make_site, monkeypatch):
+    monkeypatch.setenv("AUTHMW_PERMISSION_DB_LABEL", "Ours")
+    services = make_site(method=Directory("permission_db")).auth._services
+    assert services.chain.methods["permission_db"].options.label == "Ours"
+    assert services.settings.permission == {}
 
 
 def test_an_alias_keeps_its_name_too(make_site):

@@ -78,7 +78,14 @@ def test_an_override_or_an_upgrade_counts_as_a_write(rules):
         assert at("/wiki", **environ) == STAFF, environ
     for query in OVERRIDES:
         assert at(f"/wiki?{query}") == STAFF, query
-    for query in ("method=fast", "payment_method=card", "q=_method", "a=&&method="):
+    for query in (
+        "method=fast",
+        "payment_method=card",
+        "q=_method",
+        "a=&&method=",
+        "method[]=a",
+        "method1=a",
+    ):
         assert at(f"/wiki?{query}") == EVERYONE, query
 
 
@@ -107,6 +114,13 @@ def test_a_destination_meets_the_rules_too(rules, rule):
         *("/wiki/staff%3Fa", "/wiki/sta%09ff", "//a/wiki/staff", "http://a%2Fwiki%2Fstaff/b", ""),
     ):
         assert at("/open/a", "MOVE", HTTP_DESTINATION=path) == STAFF, path
+
+
+def test_other_verbs_have_no_destination(rules):
+    at = rules(require_group={"staff": "/staff"})
+    assert at("/open", "POST", HTTP_DESTINATION="London") == EVERYONE
+    assert at("/open?_method=MOVE", "POST", HTTP_DESTINATION="/wiki/staff") == STAFF
+    assert at("/open", "move", HTTP_DESTINATION="/wiki/staff") == STAFF
 
 
 def test_a_copy_reads_its_source(rules):
@@ -168,6 +182,13 @@ def test_a_host_that_nothing_names_meets_the_rules_of_every_host(make_wiki, host
         assert [answer.status for answer in answers] == statuses
 
 
+def test_only_an_exemption_that_names_the_host_opens_it(rules):
+    at = rules(**HOSTS | {"public": "exact:/ /docs ops.example.org/docs/a", "bypass": "/static"})
+    for path in ("/", "/docs", "/static"):
+        assert at(path, host="ops.example.org") == USERS, path
+    assert at("/docs/a", host="ops.example.org") == EVERYONE
+
+
 def test_a_second_host_in_another_header_only_adds_rules(rules):
     at, both = rules(**HOSTS), "www.example.org, hr.example.org"
     assert at("/", HTTP_X_FORWARDED_HOST=both) == STAFF
@@ -196,6 +217,9 @@ def test_forward_auth_takes_the_worst_case_for_what_the_proxy_leaves_out(make_wi
     assert status(**ops, HTTP_X_FORWARDED_METHOD="GET, PUT") == 401
     assert (status("http://www.example.org/"), status("http://hr.example.org/")) == (200, 401)
     assert status() == 401
+    www = {"HTTP_X_FORWARDED_HOST": "www.example.org"}
+    assert status(**www, HTTP_HOST="authmw:8000") == 200
+    assert status(**www, HTTP_HOST="hr.example.org:000080") == 401
 
 
 @pytest.mark.parametrize(
@@ -209,6 +233,7 @@ def test_forward_auth_takes_the_worst_case_for_what_the_proxy_leaves_out(make_wi
             "ops.example.org/read:a*",
         ),
         *("ops.example.org:read:/", "a@ops.example.org/", "/a write:/b"),
+        *("notes.git/refs", "index.PHP/admin", "v1.0/", "api.v2/", ".well-known/a"),
     ],
 )
 def test_a_rule_that_could_never_match_stops_the_start(make_wiki, text):
@@ -222,6 +247,8 @@ def test_a_rule_that_could_never_match_stops_the_start(make_wiki, text):
         ("write:OPS.example.org.:8443/a/", "write:ops.example.org/a"),
         ("exact:read:/a/", "read:exact:/a/"),
         ("intranet./", "intranet./"),
+        ("notes.git.:80/", "notes.git./"),
+        ("192.0.2.1/", "192.0.2.1/"),
         ("localhost:5000/", "localhost/"),
         ("[0:0::1]:80/", "[::1]/"),
     ],
@@ -256,7 +283,8 @@ def test_the_tree_agrees_with_reading_the_rules_one_by_one(required, public):
 
         def lifts(one, rule):
             is_narrower = one != rule and rule[0] in ("", one[0]) and rule[1] in ("", one[1])
-            return len(one[2]) > len(rule[2]) or (one[2] == rule[2] and is_narrower)
+            is_longer = len(one[2]) > len(rule[2]) and rule[1] in ("", one[1])
+            return is_longer or (one[2] == rule[2] and is_narrower)
 
         exempt = list(filter(covers, public))
         return any(not any(lifts(one, rule) for one in exempt) for rule in filter(covers, required))

@@ -69,6 +69,7 @@ def test_the_rules_hold_and_the_account_pages_stay_closed(site):
     site.users.promote("mira")
     for path in ("/staff", "/auth/account", "/auth/account/tokens", "/auth/admin"):
         assert ask(site, path=path).status == 403, path
+    assert ask(site, path="/staff").json["error_msg"] == "NOT_ALLOWED"
     assert call(site, "/auth/account").status == 302
 
 
@@ -135,8 +136,25 @@ def test_a_client_that_is_no_browser_is_challenged(site, environ):
 def test_a_browser_is_never_challenged(site, environ, status):
     answers = [call(site, "/private", **environ), ask(site, "mira", "wrong", **environ)]
     answers += [call(site, "/auth/me", **environ)]
-    assert [answer.status for answer in answers] == [status, 401, 401]
+    assert [answer.status for answer in answers] == [status, status, 401]
     assert not any("Basic" in one.headers.get("WWW-Authenticate", "") for one in answers)
+
+
+@pytest.mark.parametrize(
+    ("sent", "who"),
+    [
+        ({"MODE": "navigate", "SITE": "none"}, None),
+        ({"MODE": "no-cors", "SITE": "cross-site"}, None),
+        ({"MODE": "cors", "ORIGIN": "http://blog.test"}, None),
+        ({"MODE": "cors", "SITE": "same-origin"}, "mira"),
+        ({"MODE": "cors", "SITE": "cross-site", "ORIGIN": "https://app.test"}, "mira"),
+    ],
+)
+def test_a_password_that_a_browser_sends_by_itself_signs_nobody_in(make_site, foo, sent, who):
+    site = make_site(method=foo, trusted_origins="https://app.test")
+    names = {"MODE": "HTTP_SEC_FETCH_MODE", "SITE": "HTTP_SEC_FETCH_SITE", "ORIGIN": "HTTP_ORIGIN"}
+    environ = {names[key]: value for key, value in sent.items()}
+    assert ask(site, path="/about", **environ).json["remote_user"] == who
 
 
 def test_a_token_is_a_password_for_any_username(site, make_site):
@@ -257,6 +275,29 @@ def test_it_shares_the_rate_limit_of_the_form_and_the_cache_is_no_way_round(site
     assert (refusal.status, refusal.headers["Retry-After"]) == (429, "900")
     site.browser().sign_in(status=429)
     assert ask(site, REMOTE_ADDR="192.0.2.2").status == 200
+
+
+def test_a_running_client_does_not_reset_the_rate_limit(make_site, foo):
+    site = make_site(method=foo)
+    statuses = [(ask(site).status, ask(site, "mira", "a guess").status) for _ in range(11)]
+    assert statuses == [(200, 401)] * 10 + [(429, 429)]
+
+
+def test_a_flood_of_guesses_is_shed_and_a_running_client_is_not(make_site, foo, clock, monkeypatch):
+    monkeypatch.setattr(clock, "sleep", clock.advance)
+    monkeypatch.setattr(sessionless, "CACHE_SECONDS", 1)
+    site, guesses = make_site(method=foo), []
+    for number in range(40):
+        assert ask(site).status == 200
+        guesses.append(ask(site, f"user{number}", REMOTE_ADDR=f"198.51.100.{number}").status)
+    clock.advance(1)
+    assert (guesses[0], guesses[-1], ask(site).status) == (401, 429, 200)
+
+
+def test_the_empty_password_that_git_tries_first_costs_no_check(make_site, foo):
+    site = make_site(method=foo)
+    assert [ask(site, "mira", one).status for one in ("", PASSWORD) * 2] == [401, 200] * 2
+    assert len(foo.called("login")) == 1
 
 
 def test_the_cache_is_bounded(make_site, foo, monkeypatch):

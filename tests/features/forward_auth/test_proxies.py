@@ -223,4 +223,7 @@ def test_rules_by_verb_and_host_see_what_the_proxy_does(stack, example, missing)
                 send("GET", "/a", None, ("Host", "ops.example.test"), ("X-Forwarded-Host", www[1])),
                 send("GET", "http://ops.example.test/a", None, www),
             ]
+            # Caddy puts the request line's host in Host. nginx passes the visitor's on.
+            if "nginx" in example:
+                refused.append(send("GET", "http://www.example.test/a", None, ("Host", "10.0.0.5")))
     assert {answer.status for answer in refused} <= {302, 401}

@@ -116,7 +116,7 @@ def api_site(stack, hosts, front, has_own_cors=False):
     code = "\n".join(blocks(page, "python"))
     app = greeter()
     if has_own_cors:
-        flask_cors.CORS(app, send_wildcard=True)
+        flask_cors.CORS(app, supports_credentials=True)
     code = replaced(code, {"https://app.example.org": front, '"/notes",': '"/notes", **more,'})
     hosts.apps["api.site.example"] = follow(stack, code, app, more={"require_group.a": "/staff"})
     app.wsgi_app.users.add("mira", PASSWORD, admin=True)

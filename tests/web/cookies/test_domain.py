@@ -12,6 +12,7 @@ from tests.web.raw import JSON, MIRA, call, post
 BASE = "https://auth.example.org"
 AT_BASE = {"HTTP_HOST": "auth.example.org", "SCRIPT_NAME": ""}
 AT_WIKI = {"HTTP_HOST": "wiki.example.org:8443", "SCRIPT_NAME": "/wiki"}
+SUDO = ("Set-Cookie", "sudo=1; Path=/; HttpOnly")
 WIKI = "https://wiki.example.org:8443/wiki"
 
 
@@ -72,11 +73,42 @@ def test_a_guest_elsewhere_is_sent_to_base_url_and_back(site):
     assert call(site, "/a", **AT_BASE).headers["Location"] == "/auth/login?next=/a"
 
 
-def test_the_sign_in_page_of_another_host_leads_to_base_url_once(site):
-    location = call(site, "/auth/login", QUERY_STRING="next=/wiki/a", **AT_WIKI).headers["Location"]
-    assert parts(location) == (f"{BASE}/auth/login", f"{WIKI}/a")
+@pytest.mark.parametrize("route", ["/login", "/login/foo", "/account", "/admin/users"])
+@pytest.mark.parametrize("asked", ["/wiki/a", f"{WIKI}/a"])
+def test_our_pages_on_another_host_lead_to_base_url_once(site, route, asked):
+    def location(query):
+        return call(site, f"/auth{route}", QUERY_STRING=query, **AT_WIKI).headers["Location"]
+
+    moved = location(f"next={asked}")
+    assert parts(moved) == (f"{BASE}/auth{route}", f"{WIKI}/a")
     # As if a proxy gave base_url's own requests the wrong Host.
-    assert call(site, "/auth/login", QUERY_STRING=urlsplit(location).query, **AT_WIKI).status == 200
+    again = location(urlsplit(moved).query)
+    assert again is None or not again.startswith(f"{BASE}/auth{route}?")
+
+
+def test_a_sign_in_outside_the_domain_says_that_the_cookie_was_lost(site, caplog):
+    browser = site.browser(HTTP_HOST="localhost", **{"wsgi.url_scheme": "https"})
+    assert "did not send back" in browser.sign_in().follow()
+    assert "outside cookie_domain" in caplog.text
+
+
+def test_a_sign_out_on_one_host_clears_the_applications_cookie_on_another(make_site):
+    def app(environ, start_response):
+        is_first = environ["PATH_INFO"] == "/set"
+        start_response("200 OK", [("Content-Type", "text/plain"), *[SUDO] * is_first])
+        return [environ["HTTP_COOKIE"].encode()]
+
+    def visit(path):
+        return browser.get(f"https://wiki.example.org{path}").text
+
+    browser = make_site(app=app, app_cookies="sudo").browser(mount="")
+    for _ in range(2):
+        browser.post_json(f"{BASE}/auth/login", MIRA)
+        assert "sudo=1" not in visit("/set")
+        assert all("sudo=1" in visit("/") for _ in range(2))
+        browser.post_json(f"{BASE}/auth/logout", {})
+    browser.post_json(f"{BASE}/auth/login", MIRA)
+    assert not any("sudo=1" in visit("/") for _ in range(2))
 
 
 def test_a_mount_on_the_same_host_is_elsewhere_if_base_url_has_a_path(make_site):
@@ -139,6 +171,15 @@ def test_forward_auth_sends_a_guest_to_base_url_and_back(site):
         location(HTTP_X_FORWARDED_HOST="wiki.example.org", HTTP_HOST=AT_WIKI["HTTP_HOST"])
         == expected
     )
+
+
+def test_forward_auth_gives_other_hosts_no_path_of_the_verifiers(make_site):
+    site = make_site(base_url=f"{BASE}/wiki")
+    sent = {"HTTP_X_FORWARDED_URI": "/a", "HTTP_X_FORWARDED_HOST": "a.example.org"}
+    form = call(site, "/auth/verify", **sent, HTTP_X_FORWARDED_METHOD="POST")
+    assert parts(form.headers["Location"])[1] == "https://a.example.org/"
+    script = call(site, "/auth/verify", **sent, HTTP_ACCEPT=JSON)
+    assert script.json["login_url"] == f"{BASE}/wiki/auth/login"
 
 
 def test_the_applications_links_lead_to_base_url(make_site):

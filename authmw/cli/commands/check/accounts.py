@@ -72,8 +72,10 @@ def check_groups(site: Services) -> Iterator[Finding]:
     for setting, name in [*named, ("admin_group", settings.admin_group)]:
         with suppress(AccountError):  # not set, or already among the problems
             if group_name(name) not in existing:
+                is_list = setting.startswith("permission.") and "," in name
+                hint = " Write one group on each line." if is_list else suggestion(name, existing)
                 yield warning_of(
-                    f"{setting}: there is no group {name!r}.{suggestion(name, existing)}",
-                    "Unless a method grants it at sign-in, fix the name, or run: "
+                    f"{setting}: there is no group {name!r}.{hint}",
+                    "Unless a sign-in method grants it, fix the name, or run: "
                     + command(f"group add-user {shlex.quote(name)} NAME"),
                 )
