@@ -64,9 +64,8 @@ class Submissions:
             row = self._database.read(submissions.find, form_hash)
             if row is None:
                 with suppress(Conflict):
-                    with self._database.transaction() as connection:
-                        expires_at = self._context.now() + CLAIM_SECONDS
-                        submissions.insert(connection, form_hash, expires_at)
+                    expires_at = self._context.now() + CLAIM_SECONDS
+                    self._database.write(submissions.insert, form_hash, expires_at)
                     return None
             elif self._is_expired(row):
                 self.forget(form, row)

@@ -18,6 +18,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.proxies import parse_address
 from authmw.store import throttle
+from authmw.store.engine.database import Connection
 from authmw.store.throttle import Tally
 
 
@@ -135,7 +136,7 @@ class Throttle:
         try:
             yield result
         finally:
-            self._record_result(buckets, result)
+            self._database.write(self._record_result, buckets, result)
 
     def _most_failures(self, subject: str) -> int:
         with self._database.reading() as connection:
@@ -164,24 +165,27 @@ class Throttle:
                     throttle.shorten(connection, key, stored[key].expires_at, tally.expires_at)
         if not _has_room(_current(buckets, stored, now), now):
             return False
-        with self._database.transaction() as connection:
-            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
-            now = self._now(connection)
-            tallies = _current(buckets, stored, now)
-            if not _has_room(tallies, now):
-                return False
-            for bucket, tally in tallies.items():
-                throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
+        return self._database.write(self._add_pending, buckets)
+
+    def _add_pending(self, connection: Connection, buckets: Sequence[_Bucket]) -> bool:
+        stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+        now = self._now(connection)
+        tallies = _current(buckets, stored, now)
+        if not _has_room(tallies, now):
+            return False
+        for bucket, tally in tallies.items():
+            throttle.write(connection, bucket.key, tally._replace(pending=tally.pending + 1))
         return True
 
-    def _record_result(self, buckets: Sequence[_Bucket], result: AttemptResult) -> None:
-        with self._database.transaction() as connection:
-            stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
-            for bucket, tally in _current(buckets, stored, self._now(connection)).items():
-                is_reset = result.right and bucket.limit.resettable
-                failures = 0 if is_reset else tally.failures + result.wrong
-                updated = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
-                throttle.write(connection, bucket.key, updated)
+    def _record_result(
+        self, connection: Connection, buckets: Sequence[_Bucket], result: AttemptResult
+    ) -> None:
+        stored = throttle.lock(connection, {bucket.key: bucket.subject for bucket in buckets})
+        for bucket, tally in _current(buckets, stored, self._now(connection)).items():
+            is_reset = result.right and bucket.limit.resettable
+            failures = 0 if is_reset else tally.failures + result.wrong
+            updated = Tally(failures, max(0, tally.pending - 1), tally.expires_at)
+            throttle.write(connection, bucket.key, updated)
 
 
 def _current(

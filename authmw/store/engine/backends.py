@@ -186,3 +186,8 @@ BACKENDS: dict[str, type[Backend]] = {
 def is_busy(error: object) -> bool:
     """Tell whether SQLite gave up waiting for another writer."""
     return str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
+
+
+def is_deadlock(error: object) -> bool:
+    """Tell whether MySQL or PostgreSQL aborted this transaction to let another go on."""
+    return getattr(error, "args", ())[:1] == (1213,) or getattr(error, "sqlstate", "") == "40P01"

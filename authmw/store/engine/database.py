@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from authmw.base.errors import AuthError, ConfigError, Unavailable
 from authmw.store.engine import backends
-from authmw.store.engine.backends import READ_TIMEOUT, is_busy
+from authmw.store.engine.backends import READ_TIMEOUT, is_busy, is_deadlock
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
@@ -28,6 +28,7 @@ _Reader: TypeAlias = tuple[sa.PoolProxiedConnection, Any]  # and its cursor
 _Lookup: TypeAlias = tuple[str, Any]  # SQL and its parameters
 
 ALL_DAY = 86400.0
+_DEADLOCK_RETRIES = 3
 _NO_WAIT_SECONDS = 0.05
 _STILL_LOCKED_SECONDS = 0.25
 _SLOW_SECONDS = 2.0  # a failure this slow is not retried, and trips the circuit breaker
@@ -35,6 +36,10 @@ _SLOW_SECONDS = 2.0  # a failure this slow is not retried, and trips the circuit
 
 class Conflict(AuthError):
     """Another writer got there first: a unique value is taken, or a row referred to is gone."""
+
+
+class Deadlock(Unavailable):
+    """The server rolled the transaction back, and it may succeed if it is run again."""
 
 
 class Database:
@@ -135,7 +140,14 @@ class Database:
             return query(connection, *args, **kwargs)
 
     def write(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        """Call one of the store's functions in a transaction of its own."""
+        """Call a function in a transaction of its own. It must do nothing but SQL.
+
+        It is called again after a deadlock. InnoDB has those whatever the order of locking, as when
+        two writers insert a row that a third has just deleted.
+        """
+        for _ in range(_DEADLOCK_RETRIES):
+            with suppress(Deadlock), self.transaction() as connection:
+                return query(connection, *args, **kwargs)
         with self.transaction() as connection:
             return query(connection, *args, **kwargs)
 
@@ -299,7 +311,7 @@ class Database:
         if _was_slow(started) and not self.is_sqlite:
             self._breaker.trip(message, partial(self._probe, lookup))
             self._return_readers()  # for the probe to find out whether they still work
-        return Unavailable(message)
+        return (Deadlock if is_deadlock(getattr(error, "orig", None)) else Unavailable)(message)
 
 
 def _was_slow(started: float) -> bool:
