@@ -55,7 +55,7 @@ class Target(NamedTuple):
             verbs = ()
         if DESTINATION in environ and (not verbs or {"COPY", "MOVE"} & {*map(str.upper, verbs)}):
             return self._with_destination(environ[DESTINATION], request.script_name.rstrip("/"))
-        if not verbs or any(map(environ.__contains__, _UPGRADE_HEADERS)):
+        if not verbs or any(map(environ.get, _UPGRADE_HEADERS)):
             return self
         if announced := environ.get("HTTP_ACCESS_CONTROL_REQUEST_METHOD"):  # by a CORS preflight
             verbs = [*verbs, announced]

@@ -76,6 +76,7 @@ def test_an_override_or_an_upgrade_counts_as_a_write(rules):
     at = rules(**WIKI)
     for environ in WRITES:
         assert at("/wiki", **environ) == STAFF, environ
+    assert at("/wiki", HTTP_UPGRADE="") == EVERYONE  # as a proxy may pass on a missing header
     for query in OVERRIDES:
         assert at(f"/wiki?{query}") == STAFF, query
     for query in (
