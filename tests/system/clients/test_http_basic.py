@@ -70,7 +70,7 @@ class Reader:
 
 @pytest.fixture
 def reader(tmp_path, missing):
-    for program in ("git", "cadaver"):
+    for program in ("git", "cadaver", "curl"):
         shutil.which(program) or missing(program)
     with ExitStack() as stack:
         yield Reader(tmp_path, stack)
