@@ -90,8 +90,9 @@ class Context:
     def public_url(self, request: RequestInfo | None, route: str) -> str:
         """Return a route's absolute URL, or "" if `base_url` is not set."""
         base = self.settings.base_url
-        is_at_base = request and not self.domain.origin_if_elsewhere(request)
-        mount = request.script_name.strip("/") if request and is_at_base else ""
+        mount = ""
+        if request and not self.domain.origin_if_elsewhere(request):
+            mount = request.script_name.strip("/")
         if base and mount and not urlsplit(base).path:
             # Always add the slash, or a mount of ".example.net" would name another host.
             base += "/" + quote(mount, encoding="latin-1", errors="replace")

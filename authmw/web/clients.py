@@ -1,4 +1,4 @@
-"""Telling clients apart by their headers. This only chooses the form of an answer."""
+"""Telling clients apart by their headers. A client chooses those, so they must grant nothing."""
 
 from authmw.core.request import RequestInfo
 from authmw.web.forms.parsing import sends_json

@@ -11,14 +11,13 @@ from urllib.parse import parse_qsl
 from webob import Request
 
 from authmw.core.request import RequestInfo
-from authmw.web.reply import HttpError
+from authmw.web.reply import JSON, HttpError
 
 MAX_BODY_BYTES = 64 * 1024
 # WebOb's parser takes time that grows with the square of a header's length.
 MAX_HEADER_BYTES = 500
 MAX_PARTS = 100
 
-_JSON = "application/json"
 _URLENCODED = "application/x-www-form-urlencoded"
 _MULTIPART = "multipart/form-data"
 _PART_HEADERS = re.compile(rb".{0,%d}?\n\r?\n" % MAX_HEADER_BYTES, re.DOTALL)
@@ -60,7 +59,7 @@ def read_id(text: str) -> int | None:
 
 
 def sends_json(info: RequestInfo) -> bool:
-    return _content_type(info)[0] == _JSON
+    return _content_type(info)[0] == JSON
 
 
 def query(info: RequestInfo) -> dict[str, str]:
@@ -74,13 +73,13 @@ def submission(info: RequestInfo) -> Submission:
     kind, parameters = _content_type(info)
     body = _body(info)
     if not body:  # of any type, since wsgiref's server calls a missing one text/plain
-        return Submission(kind == _JSON, {})
+        return Submission(kind == JSON, {})
     charset = parameters.get("charset", "").lower()
-    if kind not in (_JSON, _URLENCODED, _MULTIPART) or charset not in ("", "utf-8", "utf8"):
+    if kind not in (JSON, _URLENCODED, _MULTIPART) or charset not in ("", "utf-8", "utf8"):
         raise HttpError(415, "UNSUPPORTED_BODY")
     # Hooks that ask for the request may want to read the body too.
     info.environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
-    if kind == _JSON:
+    if kind == JSON:
         return Submission(True, _json(body))
     if kind == _MULTIPART:
         return Submission(False, _multipart(body, parameters.get("boundary", "")))
