@@ -1,7 +1,7 @@
 """The WSGI middleware: a thin adapter round the pipeline, which decides about each request."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from types import MethodType
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
@@ -50,8 +50,8 @@ class AuthMiddleware:
         decision = pipeline.serve(environ) if is_ours else pipeline.check(environ)
         if isinstance(decision, Reply):
             return decision(environ, start_response)
-        if decision.edit_headers:
-            start_response = partial(_start_response, start_response, decision.edit_headers)
+        if edit := decision.edit_headers:
+            start_response = MethodType(_start_response, (start_response, edit))  # a quick partial
         try:
             return self.app(environ, start_response)
         except SessionNotEnded:  # a server's own error page would not drop the cookies
@@ -59,8 +59,9 @@ class AuthMiddleware:
 
 
 def _start_response(
-    start: StartResponse, edit: EditHeaders, status: str, headers: Headers, exc_info: Any = None
+    wrapped: tuple[StartResponse, EditHeaders], status: str, headers: Headers, exc_info: Any = None
 ) -> Callable[[bytes], object]:
+    start, edit = wrapped
     if exc_info is None:
         return start(status, edit(headers))
     return start(status, edit(headers), exc_info)

@@ -10,7 +10,6 @@ from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.model import User
 from authmw.base.signing import new_token
-from authmw.core.access.rules import Need
 from authmw.core.cookies import Cookies
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY
@@ -18,13 +17,13 @@ from authmw.web import Jar, Refusal, Registry, Reply, Responder
 from authmw.web.auth import Auth, put_user
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.owners import Cipher
-from authmw.web.cors import is_preflight
+from authmw.web.cors import Cors, is_preflight
 from authmw.web.credentials import Credentials
 from authmw.web.forms.replay import Replay
 from authmw.web.forms.unsent import UnsentForms
 from authmw.web.guard import Guard
 from authmw.web.logout import Logout
-from authmw.web.passthrough import with_our_headers, with_vary
+from authmw.web.passthrough import with_vary
 from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
@@ -49,7 +48,6 @@ class Pipeline:
         self._router = Router(web.responder, site.chain, web.handlers)
         has_readers = bool(web.credentials.readers)
         self._identify = web.credentials.identify if has_readers else site.authenticator.identify
-        self._varies_by = "Cookie, Authorization" if has_readers else "Cookie"
         self._sign_out = web.logout.sign_out_of_app
         self._app_cookies = None
         if names := site.settings.app_cookies:
@@ -57,6 +55,7 @@ class Pipeline:
             self._app_cookies = partial(AppCookies, names, cipher)
         self.proxies, self.cookies = site.context.proxies, Cookies(site.settings, secrets)
         self._cors = web.responder.cors if site.settings.trusted_origins else None
+        self.check = partial(self._check_with_cors, self._cors) if self._cors else self._check
         self.owns, self.route_of, self.web = self._router.owns, self._router.route_of, web
 
     @classmethod
@@ -66,7 +65,11 @@ class Pipeline:
 
     def serve(self, environ: WSGIEnvironment) -> Reply:
         """Answer a request for one of our routes. This may read a body, hash and sleep."""
-        request, jar, _ = self._begin(environ)
+        request = RequestInfo(environ, self.proxies)
+        jar = Jar(self.cookies, request)
+        if self._app_cookies:
+            self._app_cookies(request, jar)  # which a sign-out then expires
+        self._chain.before_request(request.script_name)
         if self._cors and is_preflight(request):
             return self._cors.preflight(request) or self._refuse_preflight(request)
         reply = self._router.answer(request, jar)
@@ -76,49 +79,46 @@ class Pipeline:
             reply.edit_headers = self._cors.after(reply.edit_headers, request, is_ours=True)
         return reply
 
-    def check(self, environ: WSGIEnvironment) -> Reply | Proceed:
-        """Put the user in the environ, and decide whether the application gets the request."""
-        request, jar, app_cookies = self._begin(environ)
-        need = self._rules.need_of(request)
-        if self._cors is None:
-            return self._decide(request, jar, app_cookies, need)
+    def _check_with_cors(self, cors: Cors, environ: WSGIEnvironment) -> Reply | Proceed:
+        request = RequestInfo(environ, self.proxies)
         if is_preflight(request):
-            if reply := self._cors.preflight(request):
+            if reply := cors.preflight(request):
                 return reply
-            if need.login:  # on a public path, the application may have CORS of its own
+            # On a public path, the application may have CORS of its own.
+            if self._rules.need_of(request).login:
                 return self._refuse_preflight(request)
-        decision = self._decide(request, jar, app_cookies, need)
+        decision = self._check(environ)
         is_signed_in = isinstance(decision, Proceed) and bool(decision.user)
-        decision.edit_headers = self._cors.after(
+        decision.edit_headers = cors.after(
             decision.edit_headers, request, is_signed_in=is_signed_in
         )
         return decision
 
-    def _decide(
-        self, request: RequestInfo, jar: Jar, app_cookies: AppCookies | None, need: Need
-    ) -> Reply | Proceed:
-        environ = request.environ
+    def _check(self, environ: WSGIEnvironment) -> Reply | Proceed:
+        """Put the user in the environ, and decide whether the application gets the request."""
+        request = RequestInfo(environ, self.proxies)
+        self._chain.before_request(request.script_name)
+        need, jar = self._rules.need_of(request), Jar(self.cookies, request)
+        app_cookies = self._app_cookies(request, jar) if self._app_cookies else None
+        is_protected, is_bypassed = need.login, need.bypass
         try:
-            identity = NOBODY if need.bypass else self._identify(request, jar)
+            identity = NOBODY if is_bypassed else self._identify(request, jar)
         except Refusal as refusal:
             return refusal.reply
         except Unavailable as error:
             return self._responder.unavailable(request, error, jar)
-        if jar.has_new_session:
+        if jar.outgoing and jar.has_new_session:
             self._chain.after_sign_in()
         user = identity.user
         auth = Auth(self._responder, self._sign_out, request, jar, identity, app_cookies)
+        auth._is_protected = is_protected
         environ["authmw.auth"] = auth
         put_user(environ, user)
-        edit_headers = None
-        if not need.bypass:
-            auth._is_protected = need.login
-            cookies, cache_control = jar.outgoing, auth._cache_control
-            edit_headers = partial(with_our_headers, self._varies_by, cache_control, cookies)
+        edit_headers: EditHeaders | None = None if is_bypassed else auth._with_our_headers
         if app_cookies:
-            app_cookies.filter_request(None if need.bypass else identity)
+            app_cookies.filter_request(None if is_bypassed else identity)
             edit_headers = partial(app_cookies.filter_response, edit_headers)
-        if need.bypass or need.allows(user):
+        if not is_protected or need.allows(user):
             return Proceed(user, auth, edit_headers)
         reply = self._responder.challenge(request, identity)
         reply.edit_headers = edit_headers
@@ -128,12 +128,6 @@ class Pipeline:
         reply = self._responder.refuse_script(request, 403, "ORIGIN_NOT_TRUSTED")
         reply.edit_headers = partial(with_vary, ours="Origin")
         return reply
-
-    def _begin(self, environ: WSGIEnvironment) -> tuple[RequestInfo, Jar, AppCookies | None]:
-        request = RequestInfo(environ, self.proxies)
-        self._chain.before_request(request.script_name)
-        jar = Jar(self.cookies, request)
-        return request, jar, self._app_cookies(request, jar) if self._app_cookies else None
 
 
 def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:

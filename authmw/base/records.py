@@ -1,12 +1,13 @@
 """Internal record types: accounts, sessions, tokens, second factors and import rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
 
-Grants = Mapping[str, Sequence[str]]  # each group's permissions
+T = TypeVar("T")
 
 
 class ImportRow(NamedTuple):
@@ -50,8 +51,8 @@ class FactorKind(StrEnum):
     RECOVERY_CODE = "recovery_code"
 
 
-# The records below are tuples because one of each is built on every signed-in request. Their
-# fields are named after the columns that fill them.
+# The records below are tuples, which are quick to build and safe to share between requests.
+# Their fields are named after the columns that fill them.
 
 
 class Membership(NamedTuple):
@@ -59,7 +60,7 @@ class Membership(NamedTuple):
     source: str  # the method that granted it; empty if an administrator did
 
 
-class Account(NamedTuple):
+class _AccountFields(NamedTuple):
     user_id: int
     username: str
     user_email: str
@@ -76,6 +77,22 @@ class Account(NamedTuple):
     groups_withheld_by: str | None  # the method that could not list all of the user's groups
     memberships: tuple[Membership, ...]
 
+
+class Account(_AccountFields):
+    """One object may serve many requests, so it keeps what is costly to work out from it."""
+
+    def cached(self, compute: Callable[["Account"], T]) -> T:
+        """Return the result of a function that depends on nothing else that can change."""
+        results: dict[Any, T] = self.__dict__
+        try:
+            return results[compute]
+        except KeyError:
+            return results.setdefault(compute, compute(self))
+
+    @cached_property
+    def groups(self) -> tuple[str, ...]:
+        return tuple(sorted(dict(self.memberships)))
+
     @property
     def may_sign_in(self) -> bool:
         return bool(self.active) and self.user_type in (USER_NORMAL, USER_FOUNDER)
@@ -88,22 +105,46 @@ class Account(NamedTuple):
             AccountStatus.AWAITING_APPROVAL if self.awaits_approval else AccountStatus.DEACTIVATED
         )
 
-    def as_user(self, admin_group: str, grants: Grants | None = None) -> User:
-        """Return the user row. One for the application comes from `Context.user_row`."""
-        groups = tuple(sorted(dict(self.memberships))) if self.memberships else ()
-        user = object.__new__(User)  # a frozen dataclass's constructor takes twice as long
-        user.__dict__.update(
-            user_id=self.user_id,
-            username=self.username,
-            user_email=self.user_email,
-            user_type=self.user_type if self.active else USER_INACTIVE,
-            group_id=self.group_id,
-            groups=groups,
-            is_admin=self.user_type == USER_FOUNDER or admin_group in groups,
-            source_id=self.source_id,
-            permissions=permissions_of(groups, grants) if grants else (),
-        )
+    def is_admin(self, admin_group: str) -> bool:
+        return self.user_type == USER_FOUNDER or admin_group in self.groups
+
+    def as_user(self, admin_group: str) -> User:
+        """For admin_users.html, of which sites have copies. The row has no permissions."""
+        return UserRows(admin_group, {}).of(self)
+
+
+class UserRows:
+    """Makes an account's user row, given the site's `admin_group` and `permission` settings."""
+
+    def __init__(self, admin_group: str, permissions: Mapping[str, Iterable[str]]) -> None:
+        self._admin_group = admin_group
+        self.grants: dict[str, list[str]] = {}  # each group's permissions
+        for permission, groups in permissions.items():
+            for group in groups:
+                self.grants.setdefault(group, []).append(permission)
+        self.max_bytes = 8 * len(permissions)  # that a row's permissions take
+
+    def of(self, account: Account) -> User:
+        """Return a new object each time, since a request could get round `frozen`."""
+        user = object.__new__(User)  # a frozen dataclass's constructor is several times slower
+        object.__setattr__(user, "__dict__", account.cached(self._fields).copy())
         return user
+
+    def permissions_of(self, groups: Iterable[str]) -> tuple[str, ...]:
+        return tuple(sorted({name for group in groups for name in self.grants.get(group, ())}))
+
+    def _fields(self, account: Account) -> dict[str, Any]:
+        return {
+            "user_id": account.user_id,
+            "username": account.username,
+            "user_email": account.user_email,
+            "user_type": account.user_type if account.active else USER_INACTIVE,
+            "group_id": account.group_id,
+            "groups": account.groups,
+            "is_admin": account.is_admin(self._admin_group),
+            "source_id": account.source_id,
+            "permissions": self.permissions_of(account.groups),
+        }
 
 
 class Proof(NamedTuple):
@@ -199,7 +240,3 @@ class Factor(NamedTuple):
 
 def kinds_among(factors: Iterable[Factor]) -> set[str]:
     return {factor.kind for factor in factors} - {FactorKind.RECOVERY_CODE}
-
-
-def permissions_of(groups: Iterable[str], grants: Grants) -> tuple[str, ...]:
-    return tuple(sorted({name for group in groups for name in grants.get(group, ())}))

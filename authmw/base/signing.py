@@ -8,6 +8,10 @@ from collections.abc import Sequence
 
 import itsdangerous
 
+from authmw.base.cache import BoundedCache
+
+MAX_CACHED = 20_000
+
 
 def new_token() -> str:
     return secrets.token_urlsafe(32)
@@ -41,6 +45,24 @@ class Signer:
     def unsign(self, signed: str) -> str | None:
         text, _, signature = signed.rpartition(".")
         return text if self.matches(text, signature) else None
+
+
+class CachingSigner(Signer):
+    """For values that come with every request: keeps the signatures that it has found valid."""
+
+    def __init__(self, site_secrets: Sequence[str], purpose: str) -> None:
+        super().__init__(site_secrets, purpose)
+        self._valid: BoundedCache[str, str] = BoundedCache(MAX_CACHED)
+
+    def unsign(self, signed: str) -> str | None:
+        text, _, signature = signed.rpartition(".")
+        known = self._valid.get(text)
+        if known and signature.isascii() and hmac.compare_digest(known, signature):
+            return text
+        if not self.matches(text, signature):
+            return None
+        self._valid.put(text, signature)
+        return text
 
 
 class _CachedKeySigner(itsdangerous.Signer):

@@ -43,7 +43,7 @@ class Clocks:
         self._database = database
         self._is_real = clock is time  # a custom clock is not compared with the database's
         self._last_read = -math.inf
-        self._set_back_from = -math.inf  # until the rows have been corrected
+        self.set_back_from = -math.inf  # until the rows have been corrected
         self._tried_at = -math.inf
         self._corrected = -math.inf  # audit times are never corrected, so the newest is seen again
 
@@ -51,7 +51,7 @@ class Clocks:
         last, now = self._last_read, self._clock.time()
         self._last_read = now
         if last > now + SKEW_SECONDS:
-            self._set_back_from = max(last, self._set_back_from)
+            self.set_back_from = max(last, self.set_back_from)
             self._tried_at = -math.inf
         return now
 
@@ -71,11 +71,11 @@ class Clocks:
         """
         now = self.now()
         is_new = seen > now + SKEW_SECONDS and seen != self._corrected
-        if (is_new or self._set_back_from > now) and abs(now - self._tried_at) >= RETRY_SECONDS:
+        if (is_new or self.set_back_from > now) and abs(now - self._tried_at) >= RETRY_SECONDS:
             self._tried_at = now
             with logging_outage("Stored times that lie in the future were not corrected."):
-                self._correct(max(seen, self._set_back_from), now)
-                self._set_back_from = -math.inf
+                self._correct(max(seen, self.set_back_from), now)
+                self.set_back_from = -math.inf
         return now
 
     def _correct(self, newest: float, now: float) -> None:
@@ -85,7 +85,7 @@ class Clocks:
         if self._is_real:
             now = max(now, database_now)
         agrees = abs(now - database_now) <= SKEW_SECONDS
-        is_certain = self._is_real or agrees or self._set_back_from > now
+        is_certain = self._is_real or agrees or self.set_back_from > now
         if not is_certain or effective_time(newest, now) == newest:
             log.warning("Stored times lie in the future. This machine's clock may be slow.")
             return

@@ -11,7 +11,7 @@ from urllib.parse import quote, urlsplit
 from authmw.base import names
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.model import User
-from authmw.base.records import Account, Grants
+from authmw.base.records import Account, UserRows
 from authmw.config.settings import Settings
 from authmw.core.clock import Clocks
 from authmw.core.domain import SharedDomain
@@ -51,15 +51,11 @@ class Context:
         return SharedDomain(self.settings)
 
     @cached_property
-    def grants(self) -> Grants:
-        grants: dict[str, list[str]] = {}
-        for permission, groups in self.settings.permission.items():
-            for group in groups:
-                grants.setdefault(group, []).append(permission)
-        return grants
+    def user_rows(self) -> UserRows:
+        return UserRows(self.settings.admin_group, self.settings.permission)
 
     def user_row(self, account: Account) -> User:
-        return account.as_user(self.settings.admin_group, self.grants)
+        return self.user_rows.of(account)
 
     def now(self) -> float:
         return self.clocks.now()

@@ -10,13 +10,13 @@ from itsdangerous.encoding import base64_decode, base64_encode
 
 from authmw.base.hosts import host_name, is_under
 from authmw.base.logs import log
-from authmw.base.signing import Signer, digest, new_token
+from authmw.base.signing import CachingSigner, Signer, digest, new_token
 from authmw.config.settings import Settings
 from authmw.core.proxies import parse_address
 from authmw.core.request import RequestInfo
 
 MAX_CANDIDATES = 8
-MAX_MOUNTS = 64
+MAX_NAMES = 256  # cached, of the cookies of all mounts
 FLOW_SLOTS = 16
 LONGEST_SECONDS = 400 * 86400  # browsers keep no cookie for longer
 
@@ -47,7 +47,8 @@ class Cookies:
         self.domain = settings.cookie_domain
         self.shared = _FOR_THE_DOMAIN if self.domain else ()
         self.signers = {purpose: Signer(secrets, purpose) for purpose in _PURPOSES}
-        self.base_name = lru_cache(MAX_MOUNTS)(self._base_name)
+        self.signers["session"] = CachingSigner(secrets, "session")
+        self.full_name = lru_cache(MAX_NAMES)(self._full_name)
         self._warned = False
 
     def warn_of_plain_http(self, info: RequestInfo) -> None:
@@ -60,26 +61,28 @@ class Cookies:
             "in trusted_proxies and have it send X-Forwarded-Proto."
         )
 
-    def _base_name(self, script_name: str, is_https: bool, is_shared: bool) -> str:
+    def _full_name(self, purpose: str, script_name: str, is_https: bool) -> str:
         name, is_secure = self.name, is_https and self.secure is not False
-        if is_shared:  # by every host and mount
-            return f"__Secure-{name}" if is_secure else name
+        suffix = "" if purpose == "session" else f"_{purpose}"
+        if purpose in self.shared:  # by every host and mount
+            return f"__Secure-{name}{suffix}" if is_secure else name + suffix
         if mount := script_name.strip("/"):
             name = f"{name}_{digest(ascii(mount))[:8]}"
         # Browsers let neither a sibling subdomain nor plain http set a `__Host-` cookie.
-        return f"__Host-{name}" if is_secure else name
+        return f"__Host-{name}{suffix}" if is_secure else name + suffix
 
 
 class Jar:
     """One request's cookies: those received with a valid signature, and those to send."""
 
-    __slots__ = ("_cookies", "_form_token", "_request", "on_session_end", "outgoing")
+    __slots__ = ("_cookies", "_form_token", "_request", "is_empty", "on_session_end", "outgoing")
 
     _form_token: str  # set when this response issues a new one
 
     def __init__(self, cookies: Cookies, info: RequestInfo) -> None:
         self._cookies = cookies
         self._request = info
+        self.is_empty = cookies.name not in info.environ.get("HTTP_COOKIE", "")  # of those received
         self.outgoing: dict[str, str] = {}
         self.on_session_end: Callable[[], None] | None = None
 
@@ -215,31 +218,31 @@ class Jar:
         self._delete(f"flow{slot}")
 
     def _name(self, purpose: str) -> str:
-        cookies, request = self._cookies, self._request
-        base_name = cookies.base_name(
-            request.script_name, request.is_https, purpose in cookies.shared
-        )
-        return base_name if purpose == "session" else f"{base_name}_{purpose}"
+        request = self._request
+        is_https = request.proxies.is_https(request.environ)
+        return self._cookies.full_name(purpose, request.script_name, is_https)
 
     def _values(self, purpose: str) -> list[str]:
-        header = self._request.environ.get("HTTP_COOKIE", "")
-        if self._cookies.name not in header:
+        if self.is_empty:
             return []
         # Split by hand: a parser that honours quotes lets another cookie hide or replace ours.
-        start, values = f"{self._name(purpose)}=", []
-        for pair in header.split(";"):
-            if start in pair and (pair := pair.strip(" \t")).startswith(start):
-                values.append(pair[len(start) :])
+        ours, values = self._name(purpose), []
+        for pair in self._request.environ.get("HTTP_COOKIE", "").split(";"):
+            if ours in pair:
+                name, equals, value = pair.strip(" \t").partition("=")
+                if equals and name == ours:
+                    values.append(value)
         return values
 
     def tokens(self, purpose: str) -> list[str]:
         """Return the received values of this purpose's cookie that have a valid signature."""
-        values = self._values(purpose)
-        if not values:
-            return values
+        values, tokens = self._values(purpose), []
         if len(values) > 1:
             values = list(dict.fromkeys(filter(_SIGNED.fullmatch, values)))[:MAX_CANDIDATES]
-        return [*filter(None, map(self._cookies.signers[purpose].unsign, values))]
+        for value in values:
+            if token := self._cookies.signers[purpose].unsign(value):
+                tokens.append(token)
+        return tokens
 
     def _set_signed(self, purpose: str, text: str, seconds: float | None = None) -> None:
         self._set(purpose, self._cookies.signers[purpose].sign(text), seconds)

@@ -1,6 +1,7 @@
 """Running schema migrations. Alembic is imported only when there is one to run."""
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -14,7 +15,7 @@ from authmw.store import schema
 from authmw.store.engine import requirements
 from authmw.store.engine.database import ALL_DAY, Connection, Database
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008")
 VERSION_TABLE = "authmw_version"
 
 _POSTGRESQL_LOCK = int.from_bytes(b"authmw")
@@ -60,6 +61,8 @@ def _upgrade(connection: Connection) -> bool:
         location = str(Path(__file__).with_name("migrations"))
         setup.set_main_option("script_location", location.replace("%", "%%"))
         command.upgrade(setup, "head")
+        if revision is not None:
+            connection.execute(schema.saved.update().values(upgraded_at=time.time()))
         if connection.dialect.name in ("mysql", "mariadb"):
             connection.exec_driver_sql("COMMIT")  # before the next worker gets the lock
     return True

@@ -69,6 +69,14 @@ users = _table(
     sa.Column("invited", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("awaits_approval", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("groups_withheld_by", _exact(64)),
+    # Goes up with every change to the account, its groups or its factors: see `versions`.
+    sa.Column(
+        "row_version",
+        sa.BigInteger,
+        nullable=False,
+        server_default="0",
+        onupdate=sa.literal_column("row_version") + sa.literal_column("1"),
+    ),
     ids=True,
 )
 
@@ -215,6 +223,8 @@ saved = _table(
     sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("document", sa.Text, nullable=False),
+    # When the schema was last upgraded from an earlier one, whose workers may still be running.
+    sa.Column("upgraded_at", sa.Double, nullable=False, server_default="0"),
 )
 
 # At most one row: the fingerprint of the secret that the site signs and encrypts with.

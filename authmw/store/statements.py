@@ -21,7 +21,7 @@ def insert_or_lock(connection: Connection, table: sa.Table, **values: Any) -> No
 
 def insert(connection: Connection, table: sa.Table, **values: Any) -> int:
     """Insert a row and return its id."""
-    key = connection.execute(table.insert().values(values)).inserted_primary_key
+    key = connection.execute(table.insert(), values).inserted_primary_key
     return int(key[0])  # type: ignore[index]
 
 

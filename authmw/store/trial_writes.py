@@ -73,7 +73,7 @@ def _insert_and_update(connection: Connection, table: sa.Table, text: str) -> di
         for column in table.c
         if not column.nullable and (column is not generated or table is schema.users)
     }
-    inserted = connection.execute(table.insert().values(values)).inserted_primary_key
+    inserted = connection.execute(table.insert(), values).inserted_primary_key
     key = dict(zip(table.primary_key.columns.keys(), inserted or (), strict=True))
     connection.execute(table.select().filter_by(**key)).one()
     connection.execute(table.update().filter_by(**key).values(values))

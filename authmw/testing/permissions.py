@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from authmw.base.errors import ConfigError
-from authmw.base.records import permissions_of
 from authmw.core.access.configured import undeclared
 from authmw.core.context import Context
 
@@ -14,7 +13,7 @@ def permission_names(given: str | Iterable[str]) -> set[str]:
 
 def groups_granting(context: Context, permissions: set[str], groups: set[str]) -> set[str]:
     """Add to `groups` one for each missing permission, choosing those that grant least besides."""
-    settings, grants = context.settings, context.grants
+    settings, grants = context.settings, context.user_rows.grants
 
     def excess(group: str) -> tuple[bool, int]:
         return group == settings.admin_group, len({*grants[group]} - permissions)
@@ -24,6 +23,6 @@ def groups_granting(context: Context, permissions: set[str], groups: set[str]) -
             raise ConfigError(f"permissions: {problem}")
         if not settings.permission[name]:
             raise ConfigError(f"permission.{name}: it lists no group, so nobody can have it.")
-        if name not in permissions_of(groups, grants):
+        if name not in context.user_rows.permissions_of(groups):
             groups = groups | {min(settings.permission[name], key=excess)}
     return groups

@@ -67,7 +67,7 @@ def login_as(
         user = _owned_user(site, username, method, is_from_outside=source_id is not None)
         joined = wanted
         if granted is not None:
-            others = {*user.groups} - {*site.context.grants} if wanted is None else wanted
+            others = {*user.groups} - {*site.context.user_rows.grants} if wanted is None else wanted
             joined = groups_granting(site.context, granted, others)
         account = _prepared_account(site, user, joined, admin, columns)
         proof = Proof(account, _method_without_validation(site.chain), factor=_STUB_METHOD.name)

@@ -6,13 +6,15 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.errors import ConfigError
-from authmw.base.model import User
+from authmw.base.model import ANONYMOUS, User
 from authmw.core import clock
 from authmw.core.access.configured import undeclared
 from authmw.core.cookies import Jar
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.web.cookies.app_cookies import AppCookies
+from authmw.web.passthrough import with_our_headers
+from authmw.web.reply import Headers
 from authmw.web.responder import Responder, SessionNotEnded
 
 SignOut = Callable[[RequestInfo, Jar, str], str]
@@ -20,7 +22,7 @@ SignOut = Callable[[RequestInfo, Jar, str], str]
 
 def put_user(environ: WSGIEnvironment, user: User) -> None:
     environ["authmw.user"] = user
-    if user:
+    if user.user_id != ANONYMOUS:
         environ["REMOTE_USER"] = user.username.encode().decode("latin-1")
     else:
         environ.pop("REMOTE_USER", None)
@@ -138,9 +140,10 @@ class Auth:
         """A WSGI application that explains the incomplete sign-out after `sign_out` has raised."""
         return self._responder.signed_out_partly(self._request)(environ, start_response)
 
-    def _cache_control(self) -> str:
-        """Return the Cache-Control value for a response that has none, or "" to add none."""
-        return self._responder.settings.cache_control if self._is_protected else ""
+    def _with_our_headers(self, headers: Headers) -> Headers:
+        responder = self._responder
+        cache_control = responder.settings.cache_control if self._is_protected else ""
+        return with_our_headers(headers, responder.varies_by, cache_control, self._jar.outgoing)
 
     def _require_declared(self, permissions: Iterable[str]) -> None:
         for name in permissions:

@@ -1,7 +1,7 @@
 """Adding our cookies and cache headers to the application's responses. Nothing else changes."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from authmw.web.reply import Headers
 
@@ -12,23 +12,25 @@ _CACHING = re.compile(
 
 
 def with_our_headers(
-    varies_by: str, cache_control: Callable[[], str], cookies: Mapping[str, str], headers: Headers
+    headers: Headers, varies_by: str, cache_control: str, cookies: Mapping[str, str]
 ) -> Headers:
-    headers = with_vary(headers, varies_by)
+    """`cache_control` is added, unless it is empty or the response has that header already."""
+    has_vary = False
+    for name, _ in headers:
+        if (name := name.lower()) == "vary":
+            has_vary = True
+        elif name == "cache-control":
+            cache_control = ""
+    headers = with_vary(headers, varies_by) if has_vary else [*headers, ("Vary", varies_by)]
     if cookies:
         return _with_cookies(headers, cookies.values())
-    if (ours := cache_control()) and "cache-control" not in [one[0].lower() for one in headers]:
-        headers.append(("Cache-Control", ours))
+    if cache_control:
+        headers.append(("Cache-Control", cache_control))
     return headers
 
 
 def with_vary(headers: Headers, ours: str) -> Headers:
     """Add to Vary in a new list, since an application may reuse its list for every response."""
-    for name, _ in headers:
-        if name.lower() == "vary":
-            break
-    else:
-        return [*headers, ("Vary", ours)]
     varies = [value for name, value in headers if name.lower() == "vary"]
     fields = [field.strip() for value in varies for field in value.split(",") if field.strip()]
     named = {field.lower() for field in fields}

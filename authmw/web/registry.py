@@ -63,5 +63,6 @@ class Registry:
         if scheme.lower() in self.credentials.readers:
             raise ConfigError(f"another feature reads the Authorization scheme {scheme}.")
         self.credentials.readers[scheme.lower()] = read
+        self.responder.varies_by = "Cookie, Authorization"
         if challenge:
             self.responder.challenges.append(challenge)

@@ -44,6 +44,7 @@ class Responder:
         self.urls = Urls(settings)
         self.cors = Cors(settings)
         self.csrf = Csrf(settings, secrets, self.cors)
+        self.varies_by = "Cookie"  # the request headers that can tell who the user is
         self.challenges: list[str] = []  # for WWW-Authenticate, such as that of HTTP Basic
         self.panel_tabs: list[tuple[str, str]] = []  # each path, and its label's message id
         self._chain = chain

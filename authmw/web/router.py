@@ -30,7 +30,7 @@ class Router:
         self._below = f"{self._prefix}/"
 
     def owns(self, path: str) -> bool:
-        return path.startswith(self._below) or path == self._prefix
+        return self._prefix in path and (path.startswith(self._below) or path == self._prefix)
 
     def route_of(self, path: str) -> str | None:
         """Return the route that serves one of our paths, if there is one."""

@@ -22,7 +22,7 @@ def test_every_part_loads_without_the_bench_extra():
 
 
 def test_authmws_benchmark_jobs_are_timed_and_charted(tmp_path):
-    with peers.authmw_jobs(tmp_path, users=100) as jobs:
+    with peers.authmw_jobs(tmp_path, users=20, in_use=10) as jobs:
         costs = race(jobs, rounds=1, calls=2)
     drawn = ElementTree.fromstring(chart.draw(costs, "authmw", jobs, 100))
     assert set(peers.TARGETS) <= set(jobs) <= set(drawn.itertext())

@@ -57,7 +57,7 @@ def emptied_database(server):
     with closing(Database(url)) as database, database.transaction() as connection:
         for table in reversed(schema.metadata.sorted_tables):
             connection.exec_driver_sql(f"DELETE FROM {table.name}")
-        connection.exec_driver_sql("INSERT INTO authmw_saved_settings VALUES (1, 0, '{}')")
+        connection.exec_driver_sql("INSERT INTO authmw_saved_settings VALUES (1, 0, '{}', 0)")
         for table, key, first in _FIRST_IDS:
             connection.exec_driver_sql(
                 f"ALTER SEQUENCE authmw_{table}_{key}_seq RESTART {first}"

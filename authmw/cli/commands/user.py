@@ -234,7 +234,7 @@ def demote(site: Services, name: str) -> None:
         site.users.demote(name)
     say(f"Demoted {name}.")
     admin_group = site.settings.admin_group
-    if require_account(site.context, name).as_user(admin_group).is_admin:
+    if require_account(site.context, name).is_admin(admin_group):
         complain(f"Warning: {name!r} is still an administrator, through the group {admin_group!r}.")
 
 

@@ -1,11 +1,13 @@
 """Access rules: what a request needs, given its path, host and verb."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from authmw.base.cache import BoundedCache
 from authmw.base.hosts import host_name
-from authmw.base.model import User
+from authmw.base.model import ANONYMOUS, User
 from authmw.config.patterns import READ, Pattern
 from authmw.core.access import paths
 from authmw.core.access.target import BOTH, DESTINATION, Target
@@ -14,6 +16,8 @@ from authmw.core.request import RequestInfo
 
 MAX_PATHS = MAX_HOSTS = 8  # in one request's headers
 MAX_CACHED = 4096
+MAX_CACHED_LENGTH = 300  # of a path, with the hosts if the rules depend on those
+_FEW = 20  # a binary search costs about as much as looking at this many names
 
 EVERY_HOST = "*"  # stands for a host that no rule names
 
@@ -25,14 +29,25 @@ class Need(NamedTuple):
     bypass: bool = False
 
     def allows(self, user: User) -> bool:
-        if self.login and not user:
+        if self.login and user.user_id == ANONYMOUS:
             return False
-        if self.permissions and not self.permissions.issubset(user.permissions):
-            return False
-        return not self.groups or not any(either.isdisjoint(user.groups) for either in self.groups)
+        for name in self.permissions:
+            if not _has_any(user.permissions, frozenset([name])):
+                return False
+        for either in self.groups:  # noqa: SIM110, since a generator would slow every request
+            if not _has_any(user.groups, either):
+                return False
+        return True
 
 
-_NOTHING = Need()
+def _has_any(held: Sequence[str], wanted: frozenset[str]) -> bool:
+    # A user may be in hundreds of groups. Their names are sorted, so try a binary search first.
+    if len(held) > _FEW * len(wanted):
+        for name in wanted:
+            if held[bisect_right(held, name) - 1] == name:
+                return True
+    return not wanted.isdisjoint(held)
+
 
 _Reading = tuple[Node, str, str]  # one way to read a request: its path, host and kind of verb
 
@@ -48,15 +63,18 @@ class Rules:
         self._has_verbs = any(rule.pattern.verbs for rule in rules)
         self._is_by_path_alone = not (self.hosts or self._has_verbs)
         self._need_at = lru_cache(MAX_CACHED)(_need_of)
+        self._known: BoundedCache[str | Target, Need] = BoundedCache(MAX_CACHED)
+        is_uniform = self._is_by_path_alone and not self._root.children
+        is_uniform = is_uniform and self.need(Target(["/"])) == self._every_rule
+        self._everywhere = self._every_rule if is_uniform else None
 
     def need_of(self, request: RequestInfo) -> Need:
-        if not self._nodes:
-            return _NOTHING
-        path = request.path
-        is_plain = path.startswith("/") and not paths.AMBIGUOUS.search(path)
-        if is_plain and self._is_by_path_alone and DESTINATION not in request.environ:
-            return self._need_at((self._root.find(path), "", READ))  # the usual case, kept short
-        return self.need(Target.of(request))
+        if self._everywhere:  # as with no rules, or with require_login = / alone
+            return self._everywhere
+        if DESTINATION in request.environ:
+            return self.need(Target.of(request))
+        key = request.path if self._is_by_path_alone else Target.of(request)
+        return self._known.get(key) or self._first_need(key)
 
     def need(self, target: Target) -> Need:
         readings = self._readings(target)
@@ -74,6 +92,15 @@ class Rules:
         if name in self.hosts:
             return name
         return "" if not self.hosts or (name and name == self._known_host) else EVERY_HOST
+
+    def _first_need(self, key: str | Target) -> Need:
+        if not isinstance(key, str):
+            need, length = self.need(key), sum(len(one) + 1 for one in (*key.paths, *key.hosts))
+        elif key.startswith("/") and not paths.AMBIGUOUS.search(key):
+            need, length = self._need_at((self._root.find(key), "", READ)), len(key)
+        else:
+            need, length = self.need(Target([key])), len(key)
+        return self._known.put(key, need) if length <= MAX_CACHED_LENGTH else need
 
     def _readings(self, target: Target) -> list[_Reading] | None:
         """Return None if the path is unknown, or can be read in too many ways."""

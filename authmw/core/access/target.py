@@ -42,7 +42,7 @@ class Target(NamedTuple):
     def of(cls, request: RequestInfo) -> Self:
         environ = request.environ
         verb, query = environ.get("REQUEST_METHOD", "GET"), environ.get("QUERY_STRING", "")
-        target = cls([request.path], [request.host, *forwarded_hosts(environ)])
+        target = cls((request.path,), (request.host, *forwarded_hosts(environ)))
         return target.with_verbs([verb], [query], request)
 
     def with_verbs(
@@ -50,8 +50,7 @@ class Target(NamedTuple):
     ) -> Self:
         """Say whether this reads or writes, or may do either. `verbs` is empty if unknown."""
         environ = request.environ
-        is_overridden = any(map(environ.__contains__, _OVERRIDE_HEADERS))
-        if is_overridden or any(map(_has_override, queries)):
+        if not environ.keys().isdisjoint(_OVERRIDE_HEADERS) or any(map(_has_override, queries)):
             verbs = ()
         if DESTINATION in environ and (not verbs or {"COPY", "MOVE"} & {*map(str.upper, verbs)}):
             return self._with_destination(environ[DESTINATION], request.script_name.rstrip("/"))
@@ -60,7 +59,7 @@ class Target(NamedTuple):
         if announced := environ.get("HTTP_ACCESS_CONTROL_REQUEST_METHOD"):  # by a CORS preflight
             verbs = [*verbs, announced]
         if READING_VERBS.issuperset(verbs):
-            return self._replace(verbs=(READ,))
+            return type(self)(self.paths, self.hosts, (READ,), self.mount)  # `_replace` is slow
         # Some frameworks take "get" for GET.
         may_read = not READING_VERBS.isdisjoint(map(str.upper, verbs))
         return self if may_read else self._replace(verbs=(WRITE,))

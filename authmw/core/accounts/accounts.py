@@ -95,7 +95,7 @@ def may_adopt(method: Method, account: Account, admin_group: str) -> bool:
         # If the external id differs, this is somebody else who was given a former user's name.
         return account.external_id is None
     groups_are_unknown = bool(admin_group and account.groups_withheld_by)
-    may_be_admin = account.as_user(admin_group).is_admin or groups_are_unknown
+    may_be_admin = account.is_admin(admin_group) or groups_are_unknown
     return method.options.link_existing and not may_be_admin and not account.self_registered
 
 

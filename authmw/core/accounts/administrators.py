@@ -24,7 +24,7 @@ _LAST_ONE = (
 
 
 def is_active(context: Context, account: Account) -> bool:
-    return account.may_sign_in and account.as_user(context.settings.admin_group).is_admin
+    return account.may_sign_in and account.is_admin(context.settings.admin_group)
 
 
 def any_active(context: Context) -> bool:

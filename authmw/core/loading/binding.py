@@ -75,8 +75,7 @@ def _bind(name: str, code: Code, family: Mapping[str, Any], users: Users, site: 
         links_by_name=code.links_by_name,
         notices_removal=code.notices_removal and "validate_session" in hooks,
         locale_dir=locale_dir_of(name, code),
-        admin_group=site.admin_group,
-        grants=site._context.grants,
+        user_rows=site._context.user_rows,
     )
 
 

@@ -22,6 +22,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import TOUCH_SECONDS, Identity, Sessions
 from authmw.core.sessions.transaction import StaleCredentials
+from authmw.store import lookups
 from authmw.store.accounts import factors
 from authmw.store.devices import TOKENS
 
@@ -50,7 +51,8 @@ class ApiTokens:
     _validator: SessionValidator
 
     def __post_init__(self) -> None:
-        self._lookup = TOKENS.lookup(self._context.database)
+        context = self._context
+        self._lookup = lookups.by_token(context.database, TOKENS, context.user_rows.max_bytes)
         self.default_lifetime = min(DEFAULT_LIFETIME, self.max_lifetime)
 
     def add(
@@ -108,7 +110,8 @@ class ApiTokens:
 
     def identify(self, text: str, request: RequestInfo) -> Identity:
         """Raises BadToken, or Unavailable if the database or the account's method is down."""
-        found = self._chain.look_up(lambda: self._lookup(digest(text))) if text.isascii() else None
+        now = self._context.now()
+        found = self._chain.look_up(self._lookup, text, now) if text.isascii() else None
         if found is None:
             raise self._refusal("", "it is unknown", request)
         account, token, methods = found

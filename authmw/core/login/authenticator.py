@@ -34,67 +34,61 @@ class RequestAuthenticator:
 
     def __post_init__(self) -> None:
         self._clocks = self._context.clocks
-        self._admin_group, self._grants = self._context.settings.admin_group, self._context.grants
+        self._user_rows = self._context.user_rows
 
     def identify(
         self, request: RequestInfo, jar: Jar, *, use_remember_token: bool = True
     ) -> Identity:
         """Return the request's user. Raises Unavailable if the database or a method is down."""
-        if identity := self.resume(jar.session_tokens(), request, jar):
-            return identity
-        self._clocks.correct()
-        identity = self._autologin(request)
-        if identity is None and use_remember_token and (cookies := jar.remember_cookies()):
-            identity = self._by_remember_token(cookies, request, jar)
+        for token in () if jar.is_empty else jar.tokens("session"):
+            if identity := self.resume(token, request, jar):
+                return identity
+        identity, now = None, self._clocks.now()
+        if self._clocks.set_back_from > now:
+            self._clocks.correct()
+        for method in self._chain.recent(now).values():
+            if "autologin" in method.hooks and (identity := self._autologin(method, request)):
+                break
+        if identity is None and use_remember_token and not jar.is_empty:
+            identity = self._by_remember_token(jar.remember_cookies(), request, jar)
         if identity is None or identity.awaiting:
             return identity or NOBODY
         jar.set_session(identity.token)
         self._cleanup.delete_expired()
         return identity
 
-    def resume(self, tokens: list[str], request: RequestInfo, jar: Jar) -> Identity | None:
-        """Return the first of these sessions that is live, and that its method validates."""
-        for token in tokens:
-            if identity := self._resume(token, request, jar):
-                return identity
-        return None
-
     def renew(self, identity: Identity, request: RequestInfo, jar: Jar) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
         method = self._chain.methods.get(session.method) if session else None
-        renewed = self._autologin_by(method, request) if method else None
+        renewed = self._autologin(method, request) if method else None
         if session and renewed and renewed.user:
             self._sessions.end_device(identity.user.user_id, session, "replaced", request)
             jar.set_session(renewed.token)
         return renewed or NOBODY
 
-    def _resume(self, token: str, request: RequestInfo, jar: Jar) -> Identity | None:
-        found = self._chain.look_up(partial(self._sessions.find, token))
+    def resume(self, token: str, request: RequestInfo, jar: Jar) -> Identity | None:
+        """Return a session's user, if it is live and its method validates it."""
+        now = self._clocks.now()
+        found = self._chain.look_up(self._sessions.lookup, token, now)
         if found is None:
             return None
         account, session, methods = found
         method = self._validator.session_method(account, session.method, methods)
-        now = self._clocks.now()
         if session.last_seen_at > now:
             self._clocks.correct(session.last_seen_at)
         if not self._sessions.is_live(session, now):
             return None
-        validated = self._validate(account, session, method, request)
-        if validated is None:
+        validated = self._validator.validate(account, session, method, request)
+        if isinstance(validated, str):
+            self._end(account, session, validated, request)
             if method:
                 self._end_tokens(account, request, jar)
             return None
         self._sessions.touch(session, now)
-        return Identity(validated.as_user(self._admin_group, self._grants), session, token)
+        return Identity(self._user_rows.of(validated), session, token)
 
-    def _autologin(self, request: RequestInfo) -> Identity | None:
-        for method in self._chain.recent().values():
-            if "autologin" in method.hooks and (identity := self._autologin_by(method, request)):
-                return identity
-        return None
-
-    def _autologin_by(self, method: Method, request: RequestInfo) -> Identity | None:
+    def _autologin(self, method: Method, request: RequestInfo) -> Identity | None:
         claim = method.autologin(request) if "autologin" in method.hooks else None
         # The cached methods may be two seconds old, which is too stale for a sign-in.
         if claim and (self._chain.is_fixed or self._chain.fresh().get(method.name) is method):
@@ -123,7 +117,7 @@ class RequestAuthenticator:
     ) -> Identity | None:
         # A browser may send an old cookie together with the new one. That is not theft.
         for cookie in sorted(cookies, key=lambda cookie: -cookie.counter):
-            found = self._chain.look_up(partial(self._remember.find, cookie))
+            found = self._chain.look_up(self._remember.lookup, cookie.token, self._clocks.now())
             if found is None or self._remember.seconds_left(found[1]) <= 0:
                 continue
             account, token, methods = found

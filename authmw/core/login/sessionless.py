@@ -24,7 +24,7 @@ from authmw.core.methods.method import Method
 from authmw.core.methods.results import Verdict
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity, Sessions
-from authmw.store import devices
+from authmw.store import lookups
 
 CACHE_SECONDS = 60
 REPORT_SECONDS = 3600  # or a client that runs all day would crowd out the other sign-ins
@@ -56,7 +56,7 @@ class SessionlessLogin:
     _validator: SessionValidator
 
     def __post_init__(self) -> None:
-        self._lookup = devices.account_lookup(self._context.database)
+        self._lookup = lookups.by_user_id(self._context.database, self._context.user_rows.max_bytes)
         self._key = secrets.token_bytes()
         # By IP address too, because the rate limits and `before_login` depend on it.
         self._cache: OrderedDict[tuple[str, str], _Checked] = OrderedDict()
@@ -100,10 +100,10 @@ class SessionlessLogin:
 
     def _validated(self, checked: _Checked, request: RequestInfo) -> Identity | None:
         proved = checked.proof.account
-        found = self._chain.look_up(lambda: self._lookup(proved.user_id))
+        found = self._chain.look_up(self._lookup, proved.user_id, self._context.now())
         if found is None:
             return None
-        account, has_factor, methods = found
+        account, (has_factor,), methods = found
         method = methods.get(checked.proof.method)
         # A new password raises the version, and so does ending all of the user's sessions.
         is_changed = account.credentials_version != proved.credentials_version

@@ -44,7 +44,8 @@ class SessionValidator:
             return "the account is inactive"
         if method is None:
             return "its method is no longer configured"
-        updated = self.ask_method(account, record, method, request)
+        has_hook = "validate_session" in method.hooks
+        updated = self.ask_method(account, record, method, request) if has_hook else account
         if updated is None:
             return f"{method.name} no longer accepts it"
         if self._mfa_rule.is_set and not record.factor and self._mfa_rule.applies(updated):

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
 
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.logs import log
@@ -20,12 +19,11 @@ from authmw.core.methods.removed import IN_COMMAND, RemovedMethods, RevokedCount
 from authmw.core.methods.saved_settings import CHOICE, Values
 from authmw.store import saved
 from authmw.store.engine.database import Connection
+from authmw.store.lookups import Lookup, T
 
 POLL_SECONDS = 2.0
 # In a rolling restart, old workers delete the notes of `RemovedMethods`, so they are rewritten.
 MAX_SECONDS_BETWEEN_NOTES = 5 * 60
-
-R = TypeVar("R")
 
 Methods = Mapping[str, Method]  # in the order in which they are tried
 Load = Callable[[Values], Sequence[Method]]
@@ -98,33 +96,33 @@ class MethodChain:
                 self._note_at = math.inf
 
     def look_up(
-        self, find: Callable[[], tuple[Account, R, int] | None]
-    ) -> tuple[Account, R, Methods] | None:
+        self, lookup: Lookup[T], key: object, now: float
+    ) -> tuple[Account, T, Methods] | None:
         """Return a session or token, with its account and the methods that must validate it."""
-        while found := find():
+        while found := lookup.find(key, now):
             account, record, version = found
-            methods = self.at(version)
+            methods = self._at(version, now)
             if version == self._version:  # otherwise it may just have been revoked with its method
                 return account, record, methods
         return None
 
-    def at(self, version: int) -> Methods:
+    def _at(self, version: int, now: float) -> Methods:
         """Return the methods, given the version that the database has just reported."""
         if version != self._version:
             self._reload()
-        elif self._is_due(self._loaded_at):
+        elif not self.is_fixed and abs(now - self._loaded_at) >= POLL_SECONDS:
             with self._lock:
-                if self._is_due(self._loaded_at):
+                if abs(self._clock.time() - self._loaded_at) >= POLL_SECONDS:
                     self._load_methods(self._values)
         return self.methods
 
     def fresh(self) -> Methods:
-        self._polled_at = self._context.now()
-        return self.at(self._read_version(())[0][0])
+        now = self._polled_at = self._context.now()
+        return self._at(self._read_version(())[0][0], now)
 
-    def recent(self) -> Methods:
+    def recent(self, now: float) -> Methods:
         """Return the methods for a guest's request, with at most one query in two seconds."""
-        if self._is_due(self._polled_at):
+        if not self.is_fixed and abs(now - self._polled_at) >= POLL_SECONDS:
             with suppress(Unavailable):  # public pages do not need the database
                 self.fresh()
         return self.methods
@@ -198,9 +196,6 @@ class MethodChain:
     def _write(self, connection: Connection, before: Values, after: Values) -> None:
         notes = self.removed.notes_for_choice(connection, self._chosen(before), self._chosen(after))
         saved.write(connection, {**after, **notes})
-
-    def _is_due(self, last: float) -> bool:
-        return not self.is_fixed and abs(self._clock.time() - last) >= POLL_SECONDS
 
     def _report_and_reload(self, detail: str) -> None:
         self._context.report(EventKind.METHODS_CHANGED, detail=detail)

@@ -11,7 +11,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.logs import log
 from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, PASSKEY, TOKEN, Flow, Profile, SessionRow
-from authmw.base.records import Account, Grants, Record, Session
+from authmw.base.records import Account, Record, Session, UserRows
 from authmw.base.redaction import describe, redact
 from authmw.config.declared import setting
 from authmw.core.methods import results
@@ -58,8 +58,7 @@ class Method:
     links_by_name: bool = True
     notices_removal: bool = False
     locale_dir: Path | None = None
-    admin_group: str = ""  # the site's, for `is_admin` in the rows that the hooks get
-    grants: Grants | None = None  # likewise, for `permissions`
+    user_rows: UserRows = field(default_factory=lambda: UserRows("", {}))  # the site's
 
     @classmethod
     def broken(cls, name: str, fault: str) -> Self:
@@ -186,8 +185,9 @@ class Method:
         issuer = account.method if record.method in (PASSKEY, TOKEN) else record.method
         data = record.data if issuer == self.name else None
         session_id = record.session_id if isinstance(record, Session) else None
-        return SessionRow(
-            **vars(account.as_user(self.admin_group, self.grants)),
+        row = object.__new__(SessionRow)  # as in UserRows, since this runs on every request
+        row.__dict__.update(
+            vars(self.user_rows.of(account)),
             external_id=account.external_id if account.method == self.name else None,
             session_data=None if data is None else json.loads(data),
             session_id=session_id or None,
@@ -198,6 +198,7 @@ class Method:
             session_browser=record.user_agent,
             signing_in=session_id == 0,
         )
+        return row
 
     def _failure(self, hook: str, error: Exception, hidden: Sequence[str] = ()) -> str:
         cause = describe(error, [*hidden, *self.secrets])

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from authmw.base import model, names
@@ -16,6 +17,7 @@ MAX_SESSION_DATA_BYTES = 16 * 1024
 MAX_MEMO_BYTES = 512
 MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
+_MAX_CACHED_LISTS = 128
 _MAX_INTEGER = 2**31 - 1
 _STATUSES = [status for status in LoginStatus if status is not model.LOGIN_CONTINUE]
 _URL = re.compile(r"(https?://[^/\\]|/(?![/\\]))[!-~]*")
@@ -155,13 +157,25 @@ def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, b
         return (() if are_unknown else None), are_unknown
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise BadAnswer("'groups' must be a list of names")
+    given = tuple(value)
+    # A method that caches its answer returns the same hundreds of groups on every request.
+    check = _cached_groups if {str}.issuperset(map(type, given)) else _checked_groups
+    groups, is_malformed = check(given)
+    # A malformed name may be the very group that `require_mfa` names.
+    return groups, are_unknown or is_malformed
+
+
+def _checked_groups(value: Iterable[object]) -> tuple[tuple[str, ...], bool]:
+    """Return the valid names in order, and whether there were others."""
     given = (name for name in value if not _is_blank(name))
     checked = {_valid_or_empty(names.group_name, name, "groups") for name in given}
     groups = checked - {""}
     if len(groups) > MAX_GROUPS:
         raise BadAnswer(f"'groups' has more than {MAX_GROUPS} names")
-    # A malformed name may be the very group that `require_mfa` names.
-    return tuple(sorted(groups)), are_unknown or "" in checked
+    return tuple(sorted(groups)), "" in checked
+
+
+_cached_groups = lru_cache(_MAX_CACHED_LISTS)(_checked_groups)
 
 
 def _is_blank(value: object) -> bool:

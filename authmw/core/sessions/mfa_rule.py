@@ -33,12 +33,14 @@ class MfaRule:
         return [line for line in self._lines if not any(map(known.issuperset, _splits(line)))]
 
     def applies(self, account: Account) -> bool:
-        user = account.as_user(self._admin_group)
+        return account.cached(self._applies)
+
+    def _applies(self, account: Account) -> bool:
         return (
             EVERYONE in self._named
             or (self._depends_on_groups and account.groups_withheld_by is not None)
-            or (user.is_admin and ADMINISTRATORS in self._named)
-            or not self._named.isdisjoint(map(_case_folded, user.groups))
+            or (account.is_admin(self._admin_group) and ADMINISTRATORS in self._named)
+            or not self._named.isdisjoint(map(_case_folded, account.groups))
         )
 
 

@@ -12,6 +12,7 @@ from authmw.core.context import Context
 from authmw.core.cookies import RememberCookie
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
+from authmw.store import lookups
 from authmw.store.devices import REMEMBER_TOKENS
 
 MAX_KEYS = 50
@@ -25,11 +26,13 @@ class Reused(AuthError):
 class RememberTokens:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._lookup = REMEMBER_TOKENS.lookup(context.database)
+        self.lookup = lookups.by_token(
+            context.database, REMEMBER_TOKENS, context.user_rows.max_bytes
+        )
         self.lifetime = context.settings.remember_for.total_seconds()
 
     def find(self, cookie: RememberCookie) -> tuple[Account, RememberToken, int] | None:
-        return self._lookup(digest(cookie.token))
+        return self.lookup.find(cookie.token, self._context.now())
 
     def owner_of(self, cookies: list[RememberCookie]) -> Account | None:
         """Return the account of the first unexpired token, without advancing its counter."""

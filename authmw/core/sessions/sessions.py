@@ -19,7 +19,7 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions import before_login
 from authmw.core.sessions.mfa_rule import MfaRule
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
-from authmw.store import devices
+from authmw.store import devices, lookups
 from authmw.store.accounts import factors, users
 from authmw.store.devices import SESSIONS
 from authmw.store.engine.database import Connection
@@ -82,7 +82,8 @@ class Sessions:
         self._lifetime = context.settings.session_lifetime.total_seconds()
         self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
         self._touch_failed_at = -math.inf
-        self._lookup = SESSIONS.lookup(context.database)
+        self.lookup = lookups.by_token(context.database, SESSIONS, context.user_rows.max_bytes)
+        self.user_row = context.user_rows.of
         self.mfa_rule = MfaRule(context.settings)
         self.last_used_at = -math.inf  # by anyone, in this process
 
@@ -152,7 +153,7 @@ class Sessions:
 
     def find(self, token: str) -> tuple[Account, Session, int] | None:
         """Return the account, the session and the saved settings' version, in one statement."""
-        return self._lookup(digest(token))
+        return self.lookup.find(token, self._context.now())
 
     def owner_of(self, tokens: Iterable[str]) -> Account | None:
         """Return the account of the first live session among these, without asking its method."""

@@ -62,7 +62,7 @@ class SignOutPage:
             account = self._sessions.owner_of(jar.session_tokens())
             account = account or self._remember_tokens.owner_of(jar.remember_cookies())
             if account and token.is_for_another(account.user_id):
-                return account.as_user(self._responder.settings.admin_group)
+                return self._sessions.user_row(account)
         return None
 
     def _form(self, info: RequestInfo, jar: Jar, target: str, status: int, **values: Any) -> Reply:

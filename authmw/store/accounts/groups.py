@@ -45,12 +45,13 @@ def replace(connection: Connection, user_id: int, source: str, names: Iterable[s
     own = (memberships.c.user_id == user_id, memberships.c.source == source)
     wanted = set(names)
     current = set(connection.scalars(sa.select(memberships.c.group_name).where(*own)))
-    for name in current - wanted:
-        connection.execute(memberships.delete().where(*own, memberships.c.group_name == name))
-    for name in sorted(wanted - current):  # one order of locking for all writers
-        create(connection, name)
-        row = {"user_id": user_id, "group_name": name, "source": source}
-        connection.execute(memberships.insert().values(row))
+    if left := current - wanted:
+        connection.execute(memberships.delete().where(*own, memberships.c.group_name.in_(left)))
+    if joined := sorted(wanted - current):  # one order of locking for all writers
+        for name in joined:
+            create(connection, name)
+        rows = [{"user_id": user_id, "group_name": name, "source": source} for name in joined]
+        connection.execute(memberships.insert(), rows)
 
 
 def leave(connection: Connection, user_id: int, name: str) -> None:

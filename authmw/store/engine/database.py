@@ -13,6 +13,7 @@ from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 import sqlalchemy as sa
 
 from authmw.base.errors import AuthError, ConfigError, Unavailable
+from authmw.store import versions
 from authmw.store.engine import backends
 from authmw.store.engine.backends import READ_TIMEOUT, is_busy, is_deadlock
 from authmw.store.engine.breaker import Breaker
@@ -57,6 +58,7 @@ class Database:
             self._url, single=self.is_in_memory
         )
         self._engine = self._backend.engine
+        sa.event.listen(self._engine, "before_execute", versions.before_execute, retval=True)
         self._driver_error: type[Exception] = self._engine.dialect.loaded_dbapi.Error
         self._allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
         self._is_locked = False
@@ -178,7 +180,8 @@ class Database:
             self._breaker.check()
 
     def _read(self, sql: str, parameters: object, retry: bool = True) -> Rows:
-        self._check_ready()
+        if self._pid != os.getpid() or self._breaker.cause:  # saves a call on every request
+            self._check_ready()
         started, readers = time.monotonic(), self._readers
         try:
             reader = readers.pop()

@@ -131,7 +131,8 @@ class Replay:
             return self._one_time_tokens.find(Purpose.SECOND_STEP, step_tokens[0]) is not None
         may_hold_secrets = "session" in record.cookies or record.is_page
         if session_tokens and may_hold_secrets:
-            identity = self._authenticator.resume(session_tokens, info, jar)
+            resumed = (self._authenticator.resume(one, info, jar) for one in session_tokens)
+            identity = next(filter(None, resumed), None)
             needs_rights = record.is_page and audience is Audience.ADMINISTRATORS
             return identity is not None and (identity.user.is_admin or not needs_rights)
         return True

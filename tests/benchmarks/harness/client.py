@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from functools import partial
+from itertools import cycle
 
 from tests.benchmarks.harness.report import check
 from tests.benchmarks.harness.timing import Job
@@ -57,6 +58,18 @@ def view(app, cookie, name):
 def viewing(app, cookie, name, bare=page):
     """Return a job that measures what a layer adds to one user's request."""
     return Job(partial(view, app, cookie, name), partial(view, bare, cookie, ""))
+
+
+def in_turn(app, visitors):
+    """Like `viewing`, for visitors who take turns. Each is a cookie and a name, and has a page."""
+    requests = [(cookie, name, f"/wiki/page{n}") for n, (cookie, name) in enumerate(visitors)]
+
+    def view_next(app, turns):
+        cookie, name, path = next(turns)
+        check("the page", send(app, cookie, PATH_INFO=path)[::2], (200, name))
+
+    nameless = [(cookie, "", path) for cookie, _, path in requests]
+    return Job(partial(view_next, app, cycle(requests)), partial(view_next, page, cycle(nameless)))
 
 
 def post_login(app, name, password, **environ):

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 import webob
 from sqlalchemy import orm
 
-from tests.benchmarks.harness.client import cookie_in, page, send, viewing
+from tests.benchmarks.harness.client import cookie_in, in_turn, page, send, viewing
 from tests.benchmarks.harness.sites import SECRET, name_of, token_of
 
 VISITOR = 77
@@ -62,16 +62,20 @@ def floor_layer(file, inner):
     return app
 
 
-def floor_cookie():
-    token = token_of(VISITOR)
+def floor_cookie(user=VISITOR):
+    token = token_of(user)
     return f"session={token}.{hmac.digest(SECRET.encode(), token.encode(), 'sha256').hex()}"
 
 
-def floor(file):
-    return viewing(floor_layer(file, page), floor_cookie(), NAME)
+def _taking_turns(app, cookie_of, users):
+    return in_turn(app, [(cookie_of(user), name_of(user)) for user in range(users)])
 
 
-def plain_stack(file):
+def floor(file, users):
+    return _taking_turns(floor_layer(file, page), floor_cookie, users)
+
+
+def plain_stack(file, users):
     """authmw's own libraries, used the ordinary way: WebOb, itsdangerous and SQLAlchemy Core."""
     engine = sa.create_engine(f"sqlite:///{file}")
     signer = itsdangerous.Signer(SECRET, digest_method=hashlib.sha256)
@@ -84,7 +88,7 @@ def plain_stack(file):
         environ["REMOTE_USER"] = user.name
         return page(environ, start_response)
 
-    return viewing(app, f"session={signer.sign(token_of(VISITOR)).decode()}", NAME)
+    return _taking_turns(app, lambda n: f"session={signer.sign(token_of(n)).decode()}", users)
 
 
 class _RowProvider:
@@ -98,7 +102,7 @@ class _RowProvider:
         [identity["row"]] = self._database.execute(query, [identity["repoze.who.userid"]])
 
 
-def repoze_who(file):
+def repoze_who(file, users):
     """repoze.who's cookie holds the username, so there is no session to look up or revoke."""
     from repoze.who import classifiers, middleware
     from repoze.who.plugins.auth_tkt import AuthTktCookiePlugin
@@ -113,8 +117,12 @@ def repoze_who(file):
         request_classifier=classifiers.default_request_classifier,
         challenge_decider=classifiers.default_challenge_decider,
     )
-    headers = tickets.remember({"HTTP_HOST": "localhost"}, {"repoze.who.userid": NAME})
-    return viewing(app, cookie_in(headers[:1], "auth_tkt"), NAME)
+
+    def cookie_of(user):
+        headers = tickets.remember({"HTTP_HOST": "localhost"}, {"repoze.who.userid": name_of(user)})
+        return cookie_in(headers[:1], "auth_tkt")
+
+    return _taking_turns(app, cookie_of, users)
 
 
 def flask_app(view):

@@ -92,3 +92,28 @@ def test_a_repeated_request_by_http_basic_runs_one_statement(statements, site, m
         1,
         1,
     ]
+
+
+def test_the_groups_are_read_only_when_the_account_has_changed(statements, site, make_site, clock):
+    browser, other = site.signed_in(), make_site()
+
+    def reads_groups():
+        statements.clear()
+        assert browser.who() == "mira"
+        return ["authmw_memberships" in statement for statement in statements]
+
+    assert [reads_groups() for _ in range(3)] == [[True], [False], [False]]
+    other.users.add("noor", groups=["staff"])
+    assert reads_groups() == [False]
+    other.users.add_to_group("mira", "staff")
+    assert [reads_groups() for _ in range(2)] == [[False, True], [False]]
+
+
+def test_activity_in_another_process_costs_no_second_statement(statements, site, make_site, clock):
+    browser, other = site.signed_in(), make_site()
+    clock.advance(50)
+    assert browser.who() == "mira"
+    clock.advance(20)
+    assert other.who(browser.cookie()) == "mira"
+    assert cost(statements, browser, "mira") == 1
+    assert "authmw_memberships" not in statements[0]

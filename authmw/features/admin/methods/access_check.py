@@ -83,5 +83,5 @@ class AdminAccessCheck:
             kept = [one for one in account.memberships if one.source != method.name]
             granted = [Membership(group, method.name) for group in result.groups]
             account = account._replace(memberships=(*kept, *granted))
-        is_admin = account.as_user(self._context.settings.admin_group).is_admin
+        is_admin = account.is_admin(self._context.settings.admin_group)
         return is_admin and is_same_user(result, account, method.name)

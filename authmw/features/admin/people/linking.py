@@ -112,7 +112,7 @@ class Linking:
         lost = sorted(dict(before.memberships).keys() - dict(after.memberships).keys())
         applies = {
             outcome: True,
-            "LINK_ADMINISTRATOR": after.as_user(self._context.settings.admin_group).is_admin,
+            "LINK_ADMINISTRATOR": after.is_admin(self._context.settings.admin_group),
             "LINK_SELF_REGISTERED": before.self_registered,
             "LINK_LOSES_GROUPS": bool(lost),
             "LINK_SIGNS_YOU_OUT" if before.user_id == request.user_id else "LINK_SIGNS_OUT": True,
