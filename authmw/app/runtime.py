@@ -115,7 +115,7 @@ class Runtime:
 
     def _warn_of_unknown_groups(self) -> None:
         rule = self.services.sessions.mfa_rule
-        for line in rule.unknown(self.services.groups.sizes()) if rule.unknown(()) else ():
+        for line in rule.unknown(self.services.groups.all()) if rule.unknown(()) else ():
             log.warning(
                 "require_mfa: there is no group %r yet, so nobody is asked for MFA because of it.",
                 line,

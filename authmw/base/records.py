@@ -113,6 +113,13 @@ class Account(_AccountFields):
         return UserRows(admin_group, {}).of(self)
 
 
+class Owner(NamedTuple):
+    """As much of an account as a list shows beside a session, a token or a group."""
+
+    user_id: int
+    username: str
+
+
 class UserRows:
     """Makes an account's user row, given the site's `admin_group` and `permission` settings."""
 

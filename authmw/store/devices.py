@@ -1,15 +1,16 @@
 """Queries on sessions, remember-me tokens and API tokens."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, Generic, TypeVar
 
 import sqlalchemy as sa
 
-from authmw.base.records import Account, RememberToken, Session, Token
+from authmw.base.records import Account, Owner, RememberToken, Session, Token
 from authmw.store import statements
 from authmw.store.accounts.users import ACCOUNT_COLUMNS, account_from, identity_key
-from authmw.store.engine.database import Connection
+from authmw.store.bulk.batches import BATCH
+from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import keys, memberships, sessions, tokens, users
 from authmw.store.versions import KEEPS_VERSION
 
@@ -55,6 +56,20 @@ class Records(Generic[R]):
     def of_user(self, connection: Connection, user_id: int) -> list[R]:
         query = sa.select(*self._own).where(self.table.c.user_id == user_id).order_by(self._id)
         return [self.record._make(row) for row in connection.execute(query)]
+
+    def listed(self, database: Database, user_id: int | None) -> Iterator[tuple[Owner, R]]:
+        """Yield one user's records, or everyone's, oldest first."""
+        # A subquery, or a planner might start from the users and sort all records for each batch.
+        name = sa.select(users.c.username).where(users.c.user_id == self.table.c.user_id)
+        query = sa.select(self.table.c.user_id, name.scalar_subquery(), *self._own)
+        if user_id is not None:
+            query = query.where(self.table.c.user_id == user_id)
+
+        def after(connection: Connection, last: int) -> list[tuple[Owner, R]]:
+            rows = connection.execute(query.where(self._id > last).order_by(self._id).limit(BATCH))
+            return [(Owner._make(row[:2]), self.record._make(row[2:])) for row in rows]
+
+        return database.read_in_batches(after, 0, lambda found: found[1][0])
 
     def with_accounts(self, connection: Connection, /, **equal: object) -> list[tuple[Account, R]]:
         """Return the records whose columns have these values, oldest first."""

@@ -101,6 +101,7 @@ memberships = _table(
         index=True,
     ),
     sa.Column("source", _exact(64), primary_key=True),
+    sa.Index("ix_authmw_memberships_members", "group_name", "user_id"),
 )
 
 keys = _table(

@@ -18,7 +18,7 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
     context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
     # Add new columns last, since scripts may rely on the positions of the others.
     yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id")
-    for stored in _all_users(context):
+    for stored in batches.everyone(context.database):
         account = stored.account
         yield (
             account.username,
@@ -36,16 +36,6 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
 
 def leaves_factors_out(context: Context) -> bool:
     return context.database.read(factors.any_exist)
-
-
-def _all_users(context: Context) -> Iterator[batches.StoredAccount]:
-    last_id = 0
-    while True:
-        batch = context.database.read(batches.after, last_id)
-        if not batch:
-            return
-        yield from batch
-        last_id = batch[-1].account.user_id
 
 
 def _yes_or_no(flag: bool) -> str:

@@ -16,13 +16,17 @@ from pathlib import Path
 from tests.benchmarks.harness.report import skipping
 
 USUAL = ("peers", "access", "servers", "scale", "served", "memory", "startup")
-PARTS = (*USUAL, "importing")
+SLOW = ("importing", "lists")
+PARTS = (*USUAL, *SLOW)
 
 
 def parse_arguments():
     parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"{', '.join(USUAL)}; importing only if named"
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"{', '.join(USUAL)}; only if named: {', '.join(SLOW)}",
     )
     parser.add_argument("--quick", action="store_true", help="a small run, too short to quote")
     parser.add_argument("--chart", metavar="FILE", type=Path, help="draw the peers part as SVG")

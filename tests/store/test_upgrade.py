@@ -112,7 +112,7 @@ def test_accounts_get_their_status_and_are_found_by_any_spelling(database_url, m
         if name == "mail failed":
             sql(database_url, LINK, id=user_id)
     with make_site().auth._services.database.reading() as connection:
-        found = {one.username: one.status for one in users.everyone(connection)}
+        found = {one.username: one.status for one in users.following(connection, "", 100)}
         at_address = users.by_email(connection, "ines@bücher.test", 5)
     assert found == {name: expected for name, (_, _, expected) in accounts.items()}
     assert [one.username for one in at_address] == ["invited", "mail failed"]

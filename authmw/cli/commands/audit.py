@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from authmw.cli.listing import json_option, listing
 from authmw.cli.target import Target, pass_target
-from authmw.cli.terminal import complain, counted, english, json_option, listing, timestamp
+from authmw.cli.terminal import complain, counted, english, timestamp
 from authmw.core.audit.log import Filter
 from authmw.core.events import EventKind
 from authmw.files.spreadsheet import csv_chunks

@@ -8,8 +8,9 @@ import click
 
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.names import group_name
+from authmw.cli.listing import json_option, listing
 from authmw.cli.target import Target, command, pass_site, pass_target
-from authmw.cli.terminal import complain, json_option, listing, say
+from authmw.cli.terminal import complain, say
 from authmw.core.accounts import administrators
 from authmw.core.accounts.groups import looks_like_a_list
 from authmw.features.services import Services
@@ -18,9 +19,9 @@ from authmw.features.services import Services
 @contextmanager
 def noting_new_groups(site: Services) -> Iterator[None]:
     """Report new groups. Joining one creates it, so a typing error could go unnoticed."""
-    before = site.groups.sizes()
+    before = {*site.groups.all()}
     yield
-    for name in sorted(site.groups.sizes().keys() - before.keys()):
+    for name in sorted({*site.groups.all()} - before):
         complain(f"Created the group {name!r}.{suggestion(name, before)}")
         _warn_of_a_list(name)
 
@@ -61,11 +62,7 @@ def group() -> None:
 @pass_site
 def list_groups(site: Services, as_json: bool) -> None:
     """List the groups and their members."""
-    members: dict[str, list[str]] = {name: [] for name in site.groups.sizes()}
-    for user in site.users.all():
-        for name in user.groups:
-            members.setdefault(name, []).append(user.username)
-    records = [{"name": name, "members": usernames} for name, usernames in members.items()]
+    records = ({"name": name, "members": site.groups.members(name)} for name in site.groups.all())
     listing(records, {"name": "NAME", "members": "MEMBERS"}, as_json, empty="There are no groups.")
 
 
@@ -92,7 +89,7 @@ def delete(target: Target, name: str) -> None:
         with noting_last_administrator(site):
             site.groups.delete(name)
     except AccountError as error:
-        raise AccountError(f"{error}{suggestion(name, site.groups.sizes())}") from None
+        raise AccountError(f"{error}{suggestion(name, [*site.groups.all()])}") from None
     say(f"Deleted the group {name}.")
 
 

@@ -8,8 +8,9 @@ import click
 
 from authmw.base.errors import ConfigError, suggestion
 from authmw.base.model import LOCAL_METHOD
+from authmw.cli.listing import json_option, listing
 from authmw.cli.target import Target, pass_target, require_schema
-from authmw.cli.terminal import complain, english, is_interactive, json_option, listing, say
+from authmw.cli.terminal import complain, english, is_interactive, say
 from authmw.core.loading.fields import Field, Kind
 from authmw.core.loading.loader import is_hidden
 from authmw.core.loading.method_settings import Edit, may_clear

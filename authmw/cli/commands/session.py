@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from authmw.base.errors import AccountError
-from authmw.base.records import Account, Session
+from authmw.base.records import Account, Owner, Session
+from authmw.cli.listing import json_option, listing
 from authmw.cli.losses import noting_losses
 from authmw.cli.target import Target, command, pass_site, pass_target
-from authmw.cli.terminal import counted, id_type, json_option, listing, say, timestamp
+from authmw.cli.terminal import counted, id_type, say, timestamp
 from authmw.core.accounts.accounts import require_account
 from authmw.core.sessions.losses import Loss
 from authmw.features.admin.people.listings import Listings
@@ -37,7 +38,7 @@ def session() -> None:
 def list_sessions(site: Services, name: str | None, as_json: bool) -> None:
     """List the active sessions of one user, or of everyone."""
     user_id = None if name is None else require_account(site.context, name).user_id
-    records = [_record(*found) for found in site.sessions.live(user_id)]
+    records = (_record(*found) for found in site.sessions.live(user_id))
     listing(records, _COLUMNS, as_json, empty="There are no active sessions.")
 
 
@@ -72,7 +73,7 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
 
 def _revoke_user(site: Services, account: Account) -> None:
     name, devices = account.username, site.devices.of_user(account.user_id)
-    ended = counted(len(site.sessions.live(account.user_id)), "session")
+    ended = counted(len([*site.sessions.live(account.user_id)]), "session")
     remembered = sum(device.is_remembered for device in devices)
     with noting_losses(site, Loss.EVERYTHING, account.user_id):
         site.users.end_sessions(site.context.user_row(account))
@@ -82,11 +83,10 @@ def _revoke_user(site: Services, account: Account) -> None:
         say(f"Ended {ended} of {name}{forgot}." if devices else f"{name} was not signed in.")
 
 
-def _record(account: Account, session: Session) -> dict[str, Any]:
+def _record(owner: Owner, session: Session) -> dict[str, Any]:
     return {
         "session_id": session.session_id,
-        "user_id": account.user_id,
-        "username": account.username,
+        **owner._asdict(),
         "method": session.method,
         "origin": session.origin,
         "remembered": session.key_id is not None,

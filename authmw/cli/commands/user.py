@@ -11,9 +11,10 @@ from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError, Unavailable, suggestion
 from authmw.cli import passwords
 from authmw.cli.commands.group import noting_last_administrator, noting_new_groups
+from authmw.cli.listing import json_option, listing
 from authmw.cli.losses import noting_losses
 from authmw.cli.target import Target, command, pass_site, pass_target
-from authmw.cli.terminal import complain, is_interactive, json_option, listing, printable, say
+from authmw.cli.terminal import complain, is_interactive, printable, say
 from authmw.core.accounts.accounts import all_accounts, require_account
 from authmw.core.accounts.users import unlock_address
 from authmw.core.mail.sender import deliverable
@@ -164,11 +165,11 @@ def clear_factors(site: Services, name: str) -> None:
 @pass_site
 def list_users(site: Services, as_json: bool) -> None:
     """List the users."""
-    records = [
+    records = (
         site.context.user_row(one).as_dict()
         | {"active": one.may_sign_in, "method": one.method, "external_id": one.external_id}
         for one in all_accounts(site.context)
-    ]
+    )
     listing(records, _COLUMNS, as_json, empty="There are no users.")
 
 

@@ -1,5 +1,7 @@
 """Finding and creating accounts, and the rule that one sign-in method owns each account."""
 
+from collections.abc import Iterator
+
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import DEFAULT_GROUP_ID, LOCAL_METHOD, USER_NORMAL, User
@@ -11,6 +13,7 @@ from authmw.core.methods.method import Method
 from authmw.core.sessions.transaction import AccountTransaction
 from authmw.passwords.policy import check_new
 from authmw.store.accounts import factors, groups, users
+from authmw.store.bulk import batches
 from authmw.store.engine.database import Connection
 
 
@@ -37,8 +40,8 @@ def require_account(context: Context, who: str | User) -> Account:
     raise AccountError("There is no user named {name!r}.", name=who)
 
 
-def all_accounts(context: Context) -> list[Account]:
-    return context.database.read(users.everyone)
+def all_accounts(context: Context) -> Iterator[Account]:
+    return (stored.account for stored in batches.everyone(context.database))
 
 
 def has_accounts(context: Context) -> bool:

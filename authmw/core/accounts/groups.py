@@ -1,7 +1,8 @@
 """Creating, listing and deleting groups. Memberships are changed through `Users`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 
 from authmw.base import names
 from authmw.base.errors import AccountError
@@ -11,6 +12,7 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
 from authmw.store.accounts import groups
+from authmw.store.bulk.batches import BATCH
 
 _SEPARATOR = re.compile("[,;\u060c\u061b\u3001\uff0c\uff1b]")  # the Arabic and CJK ones too
 _LDAP_DN = re.compile(r"[\w.-]+=(\\.|[^\\,;])+(, ?[\w.-]+=(\\.|[^\\,;])+)*")
@@ -25,6 +27,15 @@ class Groups:
     def sizes(self, only: Iterable[str] | None = None) -> dict[str, int]:
         """Return each group's number of members, by name."""
         return self._database.read(groups.sizes, only)
+
+    def all(self) -> Iterator[str]:
+        return self._database.read_in_batches(partial(groups.following, limit=BATCH), "", str)
+
+    def members(self, name: str) -> Iterator[str]:
+        """Yield the usernames, from the oldest account to the newest."""
+        after = partial(groups.members, name=name, limit=BATCH)
+        found = self._database.read_in_batches(after, 0, lambda member: member.user_id)
+        return (member.username for member in found)
 
     def exists(self, name: str) -> bool:
         return self._database.read(groups.exists, names.group_name(name))

@@ -1,7 +1,7 @@
 """Personal API tokens: creating, listing, revoking and authenticating them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -9,7 +9,7 @@ from authmw.base import names
 from authmw.base.errors import AccountError, AuthError
 from authmw.base.logs import logging_outage
 from authmw.base.model import TOKEN
-from authmw.base.records import Account, Proof, Session, Token, kinds_among
+from authmw.base.records import Account, Owner, Proof, Session, Token, kinds_among
 from authmw.base.signing import digest, new_token
 from authmw.config.declared import setting
 from authmw.config.settings import positive
@@ -90,12 +90,11 @@ class ApiTokens:
         self._report(EventKind.TOKEN_ADDED, account, token)
         return text
 
-    def live(self, user_id: int | None = None) -> list[tuple[Account, Token]]:
-        """Return one user's tokens, or everyone's, oldest first."""
-        conditions = {} if user_id is None else {"user_id": user_id}
-        found = self._context.database.read(TOKENS.with_accounts, **conditions)
-        live = [(account, token) for account, token in found if self._is_live(token)]
-        return [(account, one._replace(expires_at=self._expiry(one))) for account, one in live]
+    def live(self, user_id: int | None = None) -> Iterator[tuple[Owner, Token]]:
+        """Yield one user's tokens, or everyone's, oldest first."""
+        for owner, token in TOKENS.listed(self._context.database, user_id):
+            if self._is_live(token):
+                yield owner, token._replace(expires_at=self._expiry(token))
 
     def revoke(self, token_id: int, user_id: int | None = None) -> bool:
         """Return whether there was such a live token, and it was this user's if one is given."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from authmw.base.errors import AuthError, Unavailable
 from authmw.base.logs import log
 from authmw.base.model import GUEST, User
-from authmw.base.records import Account, Origin, Proof, RememberToken, Session, kinds_among
+from authmw.base.records import Account, Origin, Owner, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
 from authmw.core.access.scope import Scope
 from authmw.core.clock import age, effective_time
@@ -195,12 +195,10 @@ class Sessions:
             self._touch_failed_at = self._context.now()
             log.warning("A session's last-seen time was not written. %s", error)
 
-    def live(self, user_id: int | None = None) -> list[tuple[Account, Session]]:
-        """Return one user's sessions, or everyone's, oldest first."""
-        conditions = {} if user_id is None else {"user_id": user_id}
-        found = self._context.database.read(SESSIONS.with_accounts, **conditions)
-        now = self._context.now()
-        return [(account, session) for account, session in found if self.is_live(session, now)]
+    def live(self, user_id: int | None = None) -> Iterator[tuple[Owner, Session]]:
+        """Yield one user's sessions, or everyone's, oldest first."""
+        found, now = SESSIONS.listed(self._context.database, user_id), self._context.now()
+        return ((owner, session) for owner, session in found if self.is_live(session, now))
 
     def end_device(
         self,

@@ -48,7 +48,7 @@ def add_enrolment(
     def enrolling(
         request: PageRequest, owner: FactorOwner, back_url: str, done_url: Callable[[], str]
     ) -> Enrolling:
-        ends_tokens = not owner.proof.factor and bool(tokens.live(owner.account.user_id))
+        ends_tokens = not owner.proof.factor and any(tokens.live(owner.account.user_id))
         return Enrolling(request, owner, back_url, done_url, ends_tokens)
 
     def signed_in(page: Page) -> Callable[[UserRequest], Reply]:

@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 from authmw.base.errors import AccountError, ConfigError
-from authmw.base.records import Account, Token
+from authmw.base.records import Owner, Token
+from authmw.cli.listing import json_option, listing
 from authmw.cli.target import Target, command, pass_site, pass_target
-from authmw.cli.terminal import complain, id_type, json_option, listing, say, timestamp
+from authmw.cli.terminal import complain, id_type, say, timestamp
 from authmw.config.declared import duration
 from authmw.core.accounts.accounts import require_account
 from authmw.features.services import Services
@@ -79,7 +80,7 @@ def add(
 def list_tokens(site: Services, name: str | None, as_json: bool) -> None:
     """List the unexpired tokens of one user, or of everyone."""
     user_id = None if name is None else require_account(site.context, name).user_id
-    records = [_record(*found) for found in site.api_tokens.live(user_id)]
+    records = (_record(*found) for found in site.api_tokens.live(user_id))
     listing(records, _COLUMNS, as_json, empty="There are no tokens.")
 
 
@@ -94,11 +95,10 @@ def revoke(target: Target, token_id: int) -> None:
     say(f"Revoked token {token_id}.")
 
 
-def _record(account: Account, token: Token) -> dict[str, Any]:
+def _record(owner: Owner, token: Token) -> dict[str, Any]:
     return {
         "token_id": token.token_id,
-        "user_id": account.user_id,
-        "username": account.username,
+        **owner._asdict(),
         "name": token.name,
         "read_only": bool(token.read_only),
         "paths": token.paths.split("\n") if token.paths else [],

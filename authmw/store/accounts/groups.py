@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import sqlalchemy as sa
 
+from authmw.base.records import Owner
 from authmw.store.engine.database import Connection
-from authmw.store.schema import groups, memberships
+from authmw.store.schema import groups, memberships, users
 from authmw.store.statements import insert_or_lock
 
 
@@ -29,6 +30,15 @@ def following(connection: Connection, name: str, limit: int, text: str = "") -> 
     """Return the names that come after this one and contain the text, in order."""
     query = sa.select(groups.c.name).where(groups.c.name > name, _containing(text))
     return list(connection.scalars(query.order_by(groups.c.name).limit(limit)))
+
+
+def members(connection: Connection, user_id: int, name: str, limit: int) -> list[Owner]:
+    """Return the members who come after this user, in the order of their ids."""
+    ids = sa.select(memberships.c.user_id).distinct().order_by(memberships.c.user_id).limit(limit)
+    batch = ids.where(memberships.c.group_name == name, memberships.c.user_id > user_id).subquery()
+    username = sa.select(users.c.username).where(users.c.user_id == batch.c.user_id)
+    query = sa.select(batch.c.user_id, username.scalar_subquery()).order_by(batch.c.user_id)
+    return [Owner._make(row) for row in connection.execute(query)]
 
 
 def sizes(connection: Connection, only: Iterable[str] | None = None) -> dict[str, int]:

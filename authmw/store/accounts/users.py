@@ -65,10 +65,6 @@ def by_email(connection: Connection, address: str, limit: int) -> list[Account]:
     return list(islice(found, limit))
 
 
-def everyone(connection: Connection) -> list[Account]:
-    return list(_select(connection, sa.true()))
-
-
 def any_exist(connection: Connection, *conditions: Condition) -> bool:
     return connection.scalar(sa.select(users.c.user_id).where(*conditions).limit(1)) is not None
 

@@ -1,6 +1,6 @@
-"""Reading and inserting accounts in batches, for import and export."""
+"""Reading and inserting accounts in batches, for import, export and lists."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Literal, NamedTuple
@@ -11,7 +11,7 @@ from authmw.base.model import DEFAULT_GROUP_ID, USER_FOUNDER, USER_NORMAL
 from authmw.base.records import Account
 from authmw.store.accounts.users import ACCOUNT_COLUMNS, Condition, account_from, email_key
 from authmw.store.bulk.staging import Entry
-from authmw.store.engine.database import Connection
+from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import events, memberships, users
 
 BATCH = 500  # fewer than the parameters that any of the databases allows in a statement
@@ -43,8 +43,12 @@ def usernames_by(
     return {row[0]: row.username for row in connection.execute(query)}
 
 
+def everyone(database: Database) -> Iterator[StoredAccount]:
+    """Yield all accounts, in the order of their ids."""
+    return database.read_in_batches(after, 0, lambda stored: stored.account.user_id)
+
+
 def after(connection: Connection, user_id: int) -> list[StoredAccount]:
-    """Return the next batch of accounts, in the order of their ids."""
     query = sa.select(users.c.user_id).where(users.c.user_id > user_id)
     batch = query.order_by(users.c.user_id).limit(BATCH).subquery()
     return _select(connection, users.c.user_id.in_(sa.select(batch)))

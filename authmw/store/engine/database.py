@@ -21,6 +21,7 @@ from authmw.store.engine.urls import parse_url
 
 P = ParamSpec("P")
 T = TypeVar("T")
+K = TypeVar("K")
 
 Connection: TypeAlias = sa.Connection
 Query: TypeAlias = Callable[Concatenate[Connection, P], T]
@@ -140,6 +141,17 @@ class Database:
         """Call one of the store's functions with a connection for reading."""
         with self.reading() as connection:
             return query(connection, *args, **kwargs)
+
+    def read_in_batches(
+        self, query: Callable[[Connection, K], Sequence[T]], start: K, key: Callable[[T], K]
+    ) -> Iterator[T]:
+        """Yield all rows of a query that returns the batch after a key.
+
+        No connection is held between batches, so a slow reader blocks nobody.
+        """
+        while batch := self.read(query, start):
+            yield from batch
+            start = key(batch[-1])
 
     def write(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a function in a transaction of its own. It must do nothing but SQL.

@@ -65,7 +65,7 @@ def check_registration(site: Services, methods: Methods) -> Iterator[Finding]:
 
 
 def check_groups(site: Services) -> Iterator[Finding]:
-    settings, existing = site.settings, site.groups.sizes()
+    settings, existing = site.settings, {*site.groups.all()}
     named = [("require_group", name) for name in settings.require_group]
     named += [(f"permission.{key}", one) for key, its in settings.permission.items() for one in its]
     named += [("require_mfa", name) for name in site.sessions.mfa_rule.unknown(existing)]

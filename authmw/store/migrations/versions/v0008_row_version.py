@@ -1,4 +1,4 @@
-"""Add each account's version, and the time of the last upgrade.
+"""Add each account's version, the time of the last upgrade, and an index of groups' members.
 
 MySQL cannot roll back an ALTER, so each step can be run again after an interruption.
 """
@@ -19,3 +19,6 @@ def upgrade() -> None:
     ):
         if column.name not in {one["name"] for one in sa.inspect(op.get_bind()).get_columns(table)}:
             op.add_column(table, column)
+    index, table = "ix_authmw_memberships_members", "authmw_memberships"
+    if index not in {one["name"] for one in sa.inspect(op.get_bind()).get_indexes(table)}:
+        op.create_index(index, table, ["group_name", "user_id"])
