@@ -1,4 +1,4 @@
-"""Queries on the audit log, and on daily totals, which remain when old rows are deleted."""
+"""Writing and pruning the audit log, and daily totals, which remain when old rows are deleted."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -22,24 +22,6 @@ class Row(NamedTuple):
     occurrences: int
 
 
-class Position(NamedTuple):
-    """A position in the log. An id is not enough, since aggregated events are written late."""
-
-    time: float
-    event_id: int
-
-
-class Match(NamedTuple):
-    """Search filters that must all match. An empty one is ignored."""
-
-    kind: str = ""
-    name_key: str = ""  # of the account concerned, or of the actor
-    address: str = ""
-    method: str = ""
-    start: float | None = None
-    end: float | None = None  # exclusive
-
-
 class Totals(NamedTuple):
     successes: int = 0
     failures: int = 0
@@ -48,8 +30,6 @@ class Totals(NamedTuple):
 _TEXTS = ("username", "method", "address", "detail", "actor")
 _WIDTHS = {name: events.c[name].type.length for name in _TEXTS}  # type: ignore[attr-defined]
 _JOINERS = "\u200c\u200d"
-_NEWEST_FIRST = (events.c.time.desc(), events.c.event_id.desc())
-_ROWS = sa.select(*(events.c[name] for name in Row._fields)).order_by(*_NEWEST_FIRST)
 
 
 def insert(connection: Connection, rows: Sequence[tuple[Row, int | None, str, str]]) -> None:
@@ -76,41 +56,6 @@ def _storable(text: str, width: int) -> str:
         for char in text[: width + 1]
     )
     return shown if len(shown) <= width else shown[: width - 1] + "…"
-
-
-def search(connection: Connection, match: Match, before: Position | None, limit: int) -> list[Row]:
-    """Return the newest rows that match."""
-    query, has_index = _ROWS.limit(limit), bool(match.name_key)
-    for name in ("address", "kind", "method"):
-        if value := getattr(match, name):
-            # Only the narrowest condition may use its index, as SQLite would pick any of them.
-            column = events.c[name].concat("") if has_index else events.c[name]
-            query, has_index = query.where(column == value), True
-    if match.start is not None:
-        query = query.where(events.c.time >= match.start)
-    if match.end is not None and (before is None or match.end <= before.time):
-        query = query.where(events.c.time < match.end)
-    elif before:
-        # Only the nearer of the two upper bounds, since SQLite starts its scan from just one.
-        earlier = (events.c.time < before.time) | (events.c.event_id < before.event_id)
-        query = query.where(events.c.time <= before.time, earlier)
-    if not match.name_key:
-        return [Row._make(row) for row in connection.execute(query).all()]
-    columns = (events.c.name_key, events.c.actor_key)
-    return _newest(connection, [query.where(one == match.name_key) for one in columns], limit)
-
-
-def of_user(
-    connection: Connection, user_id: int, kinds: Sequence[str], limit: int, *, except_method: str
-) -> list[Row]:
-    query = _ROWS.where(events.c.user_id == user_id, events.c.method != except_method).limit(limit)
-    return _newest(connection, [query.where(events.c.kind == kind) for kind in kinds], limit)
-
-
-def _newest(connection: Connection, queries: Sequence[sa.Select[Any]], limit: int) -> list[Row]:
-    """Merge queries that each follow an index. With an OR, every match would be sorted."""
-    found = {Row._make(row) for query in queries for row in connection.execute(query).all()}
-    return sorted(found, key=lambda row: (row.time, row.event_id), reverse=True)[:limit]
 
 
 def older_than(connection: Connection, time: float, limit: int) -> Sequence[int]:

@@ -1,7 +1,9 @@
 """`authmw audit`: listing and exporting the audit log."""
 
 import sys
+from collections.abc import Iterable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import click
@@ -68,14 +70,14 @@ def list_events(
         sys.stdout.buffer.flush()
         return
     limit = limit or DEFAULT_LIMIT
-    rows = site.audit.search(wanted, limit + 1)
-    shown = rows[:limit]
+    rows = site.audit.stream(wanted, limit + 1)
+    shown: Iterable[Row] = islice(rows, limit)
     if not as_json:
         translator = english(site.settings)
         details = Details(translator, partial(method_name, site.chain.methods, translator))
-        shown = [row._replace(detail=details.of(row)) for row in shown]
-    listing([_record(row) for row in shown], _COLUMNS, as_json, empty="No event matches.")
-    if len(rows) > limit:
+        shown = (row._replace(detail=details.of(row)) for row in shown)
+    listing(list(map(_record, shown)), _COLUMNS, as_json, empty="No event matches.")
+    if next(rows, None):
         complain(f"Showing the newest {counted(limit, 'row')}. For more, use --limit or --csv.")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 from authmw.base import names
@@ -16,8 +16,9 @@ from authmw.core.audit.retention import Retention
 from authmw.core.context import Context
 from authmw.core.events import DAY_SECONDS, Event, EventKind, day_of
 from authmw.core.proxies import parse_address
-from authmw.store import events
-from authmw.store.events import Match, Position, Row, Totals
+from authmw.store import event_search, events
+from authmw.store.event_search import Match, Position
+from authmw.store.events import Row, Totals
 
 CHART_DAYS = 30
 EXPORT_BATCH = 1000
@@ -107,11 +108,16 @@ class Audit:
         Refused API tokens are left out, since one script would push out all the rest.
         """
         with self._context.database.reading() as connection:
-            return events.of_user(connection, user_id, _ATTEMPTS, limit, except_method=TOKEN)
+            return event_search.of_user(connection, user_id, _ATTEMPTS, limit, except_method=TOKEN)
 
     def search(self, wanted: Filter, limit: int, before: Position | None = None) -> list[Row]:
         """Return the newest rows that match. Raises AccountError."""
         return self._search(wanted.match(), limit, before)
+
+    def stream(self, wanted: Filter, limit: int | None = None) -> Iterator[Row]:
+        """Return the rows that match, read in batches. A bad filter or an outage raises now."""
+        match, size = wanted.match(), min(limit or EXPORT_BATCH, EXPORT_BATCH)
+        return islice(self._rows_from(match, self._search(match, size, None)), limit)
 
     def days(self, wanted: Filter) -> list[Day]:
         """Return the whole site's totals for the days up to the filter's last, or up to today."""
@@ -123,22 +129,20 @@ class Audit:
 
     def export(self, wanted: Filter) -> Iterator[tuple[object, ...]]:
         """Return headings, then every row that matches. A bad filter or an outage raises now."""
-        match = wanted.match()
-        first = self._search(match, EXPORT_BATCH, None)
+        rows = self.stream(wanted)
         detail = " ".join(f"{name}={value}" for name, value in wanted.given().items())
         self._context.report(EventKind.AUDIT_EXPORTED, detail=detail)
-        return chain([_HEADINGS], map(_cells, self._rows_from(match, first)))
+        return chain([_HEADINGS], map(_cells, rows))
 
     def _rows_from(self, match: Match, batch: list[Row]) -> Iterator[Row]:
         """Yield all rows. No connection is held between batches, so a slow reader blocks nobody."""
         yield from batch
         while len(batch) == EXPORT_BATCH:
-            last = batch[-1]
-            batch = self._search(match, EXPORT_BATCH, Position(last.time, last.event_id))
+            batch = self._search(match, EXPORT_BATCH, Position.of(batch[-1]))
             yield from batch
 
     def _search(self, match: Match, limit: int, before: Position | None) -> list[Row]:
-        return self._context.database.read(events.search, match, before, limit)
+        return self._context.database.read(event_search.search, match, before, limit)
 
     def _prune(self) -> None:
         if self.prunes:

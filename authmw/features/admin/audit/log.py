@@ -11,7 +11,7 @@ from authmw.core.audit import retention
 from authmw.core.audit.log import Audit, Filter
 from authmw.core.events import EventKind
 from authmw.core.methods.chain import MethodChain
-from authmw.store.events import Position
+from authmw.store.event_search import Position
 from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.event_details import Details
 from authmw.web.forms.parsing import read_number
