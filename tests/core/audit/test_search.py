@@ -171,7 +171,7 @@ def test_an_export_reads_rows_in_step_with_its_length(audit_log, names, monkeypa
     audit_log.add(skewed(ROWS))
     wanted = Filter(**{name: COMMON[name] for name in names})
     expected = len(audit_log.matching(wanted))
-    with audit_log.reading_at_most(3 * len(names) * ROWS):
+    with audit_log.reading_at_most((2 + len(names)) * ROWS):
         assert sum(1 for _ in audit_log.audit.export(wanted)) == 1 + expected
 
 
@@ -185,9 +185,9 @@ def test_filters_that_were_common_in_different_periods_are_cheap_together(audit_
         assert audit_log.audit.search(Filter(kind="signed_in", method="db"), PAGE) == []
 
 
-def test_a_page_reads_no_rows_of_the_same_time_that_came_before_it(audit_log, database_kind):
-    if database_kind == "postgresql":
-        pytest.skip("PostgreSQL's indexes do not end in the id, so it sorts the rows of one time")
+# PostgreSQL's indexes do not end in the id, so it has to sort all the rows of one time.
+@pytest.mark.parametrize("database_kind", ["sqlite", "mariadb", "mysql"])
+def test_a_page_among_rows_of_the_same_time_reads_few_rows(audit_log):
     audit_log.add(skewed(ROWS, days=0))
     late = Position.of(audit_log.rows[-ROWS // 5])
     for filters in combinations(COMMON):
@@ -205,7 +205,7 @@ def test_an_accounts_sign_ins_are_found_without_reading_those_of_others(audit_lo
         assert found == audit_log.matching(Filter(kind="signed_in", user=name))[:PAGE]
 
 
-@pytest.mark.parametrize("database_kind", [pytest.param("postgresql", marks=pytest.mark.system)])
+@pytest.mark.parametrize("database_kind", ["postgresql"])
 def test_a_search_leaves_no_planner_setting_or_transaction_behind(audit_log):
     audit_log.audit.search(Filter(), PAGE)
     assert audit_log.run("SHOW enable_sort") == [("on",)]
