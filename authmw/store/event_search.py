@@ -107,9 +107,8 @@ def _rarest(
     if len(filters) == 1:
         return filters[0], start
     # Rows of the position's own time may still be to come.
-    period = _period(
-        start, math.nextafter(before.time, math.inf) if before.event_id else before.time
-    )
+    end = math.nextafter(before.time, math.inf) if before.event_id else before.time
+    period = _period(start, end)
     reached = []
     for prefixes in filters:
         scans = (_scan(connection, prefix, ["time"]).where(*period) for prefix in prefixes)
