@@ -7,6 +7,8 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from authmw.app.build import build
 from authmw.app.pipeline import Pipeline
+from authmw.app.startup import Startup
+from authmw.base.errors import Unavailable
 from authmw.config.inifile import restore_shadowed
 from authmw.config.settings import flatten
 from authmw.core.accounts.users import Users
@@ -28,11 +30,18 @@ class AuthMiddleware:
         self.app = app
         self._runtime = build(flatten(settings or {}, more))
         self._services = self._runtime.services
-        self._runtime.start_serving()
-        self._pipeline = Pipeline(self._runtime, self._services.encryptor.site_secrets)
+        self._startup = Startup(self._runtime)
+        self._serving: Pipeline | None = None  # from the first request on
+
+    @property
+    def _pipeline(self) -> Pipeline:
+        if pipeline := self._startup.try_again():
+            return pipeline
+        raise Unavailable("The site has not started, because its database is unavailable.")
 
     @property
     def users(self) -> Users:
+        self._startup.try_again()
         return self._services.users
 
     def add_listener(self, listener: Listener) -> Listener:
@@ -41,11 +50,15 @@ class AuthMiddleware:
         return listener
 
     def close(self) -> None:
-        """Send the mail that is waiting, and close the database connections."""
+        """Send the mail that is due, end the background threads, and close the connections."""
         self._runtime.close()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        pipeline = self._pipeline
+        if (pipeline := self._serving) is None:
+            if (pipeline := self._startup.try_again()) is None:
+                return self._startup.not_started(environ)(environ, start_response)
+            self._services.mail.on_first_request()
+            self._serving = pipeline
         is_ours = pipeline.owns(environ.get("PATH_INFO", ""))
         decision = pipeline.serve(environ) if is_ours else pipeline.check(environ)
         if isinstance(decision, Reply):

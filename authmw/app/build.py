@@ -31,7 +31,7 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
     services = build_services(
         context, cleanup, mailer, config.environment, config.method_families, families
     )
-    problems += services.sessions.mfa_rule.problems() + services.mail.problems()
+    problems += services.sessions.mfa_rule.problems() + services.sender.problems()
     problems += map(discovery.explain, services.loader.check())
     features = []
     for declared in discovery.with_built_in(config.features):

@@ -31,9 +31,7 @@ class Configuration:
             self.features, unknown = discovery.switched_on(named_features(flat, environment)), []
         except ConfigError as error:
             self.features, unknown = discovery.switched_on(()), list(error.problems)
-        features = discovery.with_built_in(self.features)
-        declared: dict[str, type] = {one.name: one.Settings for one in features if one.Settings}
-        declared["smtp"] = SmtpSettings
+        declared = discovery.families(self.features) | {"smtp": SmtpSettings}
         taken = taken_families(flat, environment)
         self._given = {**defaults, **with_variables(flat, environment, declared, taken)}
         settings, self.method_families, self.problems = read_settings(self._given, taken)

@@ -12,11 +12,13 @@ from authmw.base.errors import ConfigError, suggestion
 from authmw.base.redaction import describe
 from authmw.features.account import AccountFeature
 from authmw.features.admin.audit import AuditFeature
+from authmw.features.admin.mail import MailFeature
 from authmw.features.admin.methods import MethodsFeature
 from authmw.features.admin.people import PeopleFeature
 from authmw.features.contract import Feature
 from authmw.features.email_change import EmailChangeFeature
 from authmw.features.forward_auth import ForwardAuthFeature
+from authmw.features.health import HealthFeature
 from authmw.features.login import LoginFeature
 from authmw.features.mfa import MfaFeature
 from authmw.web import pages
@@ -26,10 +28,12 @@ ENTRY_POINTS = "authmw.features"
 Declaration = type[Feature[Any]]
 
 # These three lists give the order of sections and tabs on a page. Other packages' come last.
-_ALWAYS_ON: list[Declaration] = [LoginFeature, ForwardAuthFeature, AccountFeature]
-_ALWAYS_ON += [MethodsFeature, PeopleFeature, AuditFeature]  # the control panel
+_ALWAYS_ON: list[Declaration] = [LoginFeature, ForwardAuthFeature, HealthFeature, AccountFeature]
+_ALWAYS_ON += [MethodsFeature, PeopleFeature, MailFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
-OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens", "basic")
+OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens", "basic", "metrics")
+# Added later, so while one is off, a site's own method may have its name and its settings.
+_LATER = ("metrics",)
 
 _TUPLE_FIELDS = ("requires", "libraries", "factor_kinds", "commands")
 _UNNAMED = {one.name: one for one in (*_ALWAYS_ON, *_ON_WHEN_REQUIRED)}  # not in `features`
@@ -78,7 +82,8 @@ def _mistake_in(found: object, name: str) -> str:
 def explain(problem: str) -> str:
     """Reword "no such setting" for a setting of an installed feature that is off."""
     key, _, text = problem.partition(": ")
-    is_off = text.startswith("no such setting") and key.partition(".")[0] in outside_names()
+    name = key.partition(".")[0]
+    is_off = text.startswith("no such setting") and name in (*_LATER, *outside_names())
     return f"{key}: no such setting, unless `features` names its feature." if is_off else problem
 
 
@@ -93,6 +98,12 @@ def switched_on(named: Sequence[str]) -> list[Declaration]:
 
 def with_built_in(features: Iterable[Declaration] = ()) -> list[Declaration]:
     return list(dict.fromkeys([*built_in().values(), *features]))
+
+
+def families(on: Sequence[Declaration]) -> dict[str, type]:
+    """Return the features' `Settings`, by name."""
+    features = (one for one in with_built_in(on) if one in on or one.name not in _LATER)
+    return {one.name: one.Settings for one in features if one.Settings}
 
 
 def names_in_setting(features: Iterable[Declaration]) -> tuple[str, ...]:

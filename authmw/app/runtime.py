@@ -8,11 +8,12 @@ from typing import Any
 from authmw.app import discovery
 from authmw.app.configuration import Configuration
 from authmw.base.errors import ConfigError
-from authmw.base.logs import log
+from authmw.base.logs import UNLIMITED, log, reset_limits
 from authmw.base.model import LOCAL_METHOD
 from authmw.core import fingerprint
 from authmw.core.access.rules import Rules
 from authmw.core.accounts.accounts import has_accounts
+from authmw.core.methods.removed import IN_COMMAND
 from authmw.core.secret import missing_secret, site_secrets
 from authmw.core.submissions import Submissions
 from authmw.features.contract import Feature
@@ -53,10 +54,14 @@ class Runtime:
             )
         self.services.chain.fresh()
 
+    def check_for_serving(self) -> None:
+        """Add to `problems` those of the secret, the templates and the messages."""
+        reset_limits()
+        self.problems += missing_secret(self.services.context) + self.page_problems()
+
     def start_serving(self) -> None:
-        """Do `start`, and what a server needs besides: the secrets, templates and messages."""
+        """Do `start`, and what a server needs besides. After an outage, it may be called again."""
         services = self.services
-        self.problems += missing_secret(services.context) + self.page_problems()
         try:
             self.start()
             secrets = services.encryptor.site_secrets = site_secrets(services.context)
@@ -68,7 +73,9 @@ class Runtime:
             self._warn_if_nobody_can_sign_in()
             self._warn_of_unknown_groups()
             for warning in (*self.config.warnings(), *self.database_warnings()):
-                log.warning("%s", warning)
+                log.warning("%s", warning, extra={UNLIMITED: True})
+            if services.sender.mailer and not IN_COMMAND.get():
+                services.mail.start()
         finally:
             self._database.release_connections()
 
@@ -88,9 +95,11 @@ class Runtime:
 
     def close(self) -> None:
         self.services.audit.flush()  # first, since a supervisor may kill us while mail is sent
-        self.services.mail.flush()
+        self.services.mail.close()
+        self.services.closing.close()
         self.services.audit.flush()
         self._database.close()
+        reset_limits()
 
     def _command(self, words: str) -> str:
         return f"authmw --database-url {shlex.quote(self._database.address)} {words}"

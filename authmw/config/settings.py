@@ -252,6 +252,7 @@ class Settings:
 
     database_url: str = setting("sqlite:///authmw.db", secret=True, parse=_unquoted_line)
     auto_migrate: bool = True
+    start_without_database: bool = False
     secret: tuple[str, ...] = setting((), secret=True, parse=checked_secrets)
 
     method: tuple[Any, ...] = setting((), parse=_methods)
@@ -313,7 +314,7 @@ Families = dict[str, dict[str, Any]]
 # These settings were added later, so a site's method that already has such a name may keep it.
 LATER_FAMILIES = ("permission", "require_permission")  # as in `permission.publish`
 _LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners"]
-_LATER_KEYS += ["cookie_domain", "trusted_origins", *LATER_FAMILIES]
+_LATER_KEYS += ["cookie_domain", "trusted_origins", "start_without_database", *LATER_FAMILIES]
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 

@@ -14,7 +14,7 @@ from authmw.store.statements import delete_expired
 
 INTERVAL_SECONDS = 60.0
 BATCH = 200
-_TABLES = (schema.throttle, schema.tickets, schema.submissions)
+_TABLES = (schema.throttle, schema.tickets, schema.submissions, schema.outbox)
 
 Step = Callable[[Connection, float, int], int]  # given the time and a limit; returns rows deleted
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from authmw.base.logs import SAME, SIMILAR, event_log
 from authmw.base.redaction import describe
-
-log = logging.getLogger("authmw.events")
 
 DAY_SECONDS = 86_400
 
@@ -93,10 +92,13 @@ def day_of(time: float) -> int:
 
 
 def publish(event: Event, listeners: Iterable[Listener]) -> None:
-    level = logging.WARNING if event.kind in _LOGGED_AS_WARNINGS else logging.INFO
-    log.log(level, "%s", event, extra={"event": event})
+    is_warning = event.kind in _LOGGED_AS_WARNINGS
+    # Limited by IP address, so that one client's flood does not hide another's lines.
+    same = ("from", event.address) if is_warning else None
+    extra = {"event": event, SIMILAR: (event.kind, event.method), SAME: same}
+    event_log.log(logging.WARNING if is_warning else logging.INFO, "%s", event, extra=extra)
     for listener in listeners:
         try:
             listener(event)
         except Exception as error:  # the event has already happened, so the caller must not fail
-            log.error("A listener failed on %s: %s", event.kind, describe(error, ()))
+            event_log.error("A listener failed on %s: %s", event.kind, describe(error, ()))

@@ -1,7 +1,8 @@
 """The objects of one site that several features share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from typing import Any
 
 from authmw.config.environment import Environment
@@ -26,7 +27,10 @@ from authmw.core.login.redirect import RedirectLogin
 from authmw.core.login.second_step import SecondStep
 from authmw.core.login.validator import SessionValidator
 from authmw.core.mail.account_mail import AccountMail
+from authmw.core.mail.delivery import Delivery
+from authmw.core.mail.limits import MailLimits
 from authmw.core.mail.notifications import Notifications
+from authmw.core.mail.outbox import Outbox
 from authmw.core.mail.sender import Mailer, MailSender
 from authmw.core.methods.chain import MethodChain
 from authmw.core.sessions.devices import Devices
@@ -51,7 +55,8 @@ class Services:
     encryptor: Encryptor
     audit: Audit
     throttle: Throttle
-    mail: MailSender
+    sender: MailSender
+    mail: Outbox
     account_mail: AccountMail
     loader: Loader
     chain: MethodChain
@@ -72,6 +77,7 @@ class Services:
     second_step: SecondStep
     factors: Factors
     completion: LoginCompletion
+    closing: ExitStack = field(default_factory=ExitStack)  # is closed with the site
 
 
 def build_services(
@@ -89,8 +95,9 @@ def build_services(
     chain = MethodChain(context, lambda saved: loader(saved), lambda saved: loader.chosen(saved))
     sessions, remember = Sessions(context, chain), RememberTokens(context)
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
-    mail = MailSender(context, throttle, mailer)
-    account_mail = AccountMail(context, chain, one_time, mail)
+    sender = MailSender(context, mailer)
+    mail = Outbox(context, Delivery(context, one_time, sender))
+    account_mail = AccountMail(context, chain, sender, mail, MailLimits(throttle))
     users = Users(context, chain, sessions, throttle, account_mail)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)
@@ -99,7 +106,7 @@ def build_services(
     site = Site(context, chain, revocation)
     loader = Loader(settings, method_families, families, environment, users, site, encryptor)
     context.listeners.extend([audit.record, LockoutReset(context, chain, throttle).on_event])
-    if mail.mailer:
+    if mailer:
         context.listeners.append(Notifications(context, mail, throttle).on_event)
     context.listeners.extend(settings.listeners)
     return Services(
@@ -111,6 +118,7 @@ def build_services(
         encryptor=encryptor,
         audit=audit,
         throttle=throttle,
+        sender=sender,
         mail=mail,
         account_mail=account_mail,
         loader=loader,

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
@@ -17,6 +17,14 @@ from authmw.store.versions import KEEPS_VERSION
 R = TypeVar("R", Session, RememberToken, Token)
 
 _START = len(ACCOUNT_COLUMNS)
+
+
+class Live(NamedTuple):
+    """The times that a record's own must be later than."""
+
+    expires_at: float
+    last_seen_at: float
+    created_at: float
 
 
 class Records(Generic[R]):
@@ -87,10 +95,10 @@ class Records(Generic[R]):
         return self._select(connection, conditions)
 
     def preceding(
-        self, connection: Connection, record_id: int | None, limit: int, now: float
+        self, connection: Connection, record_id: int | None, limit: int, live: Live
     ) -> list[tuple[Account, R]]:
-        """Return the unexpired records that are older than this one, newest first."""
-        query = sa.select(self._id).where(self.table.c.expires_at > now)
+        """Return the live records that are older than this one, newest first."""
+        query = sa.select(self._id).where(*self._within(live))
         if record_id is not None:
             query = query.where(self._id < record_id)
         ids = connection.scalars(query.order_by(self._id.desc()).limit(limit)).all()
@@ -105,12 +113,18 @@ class Records(Generic[R]):
             conditions.append(self.table.c.user_id == user_id)
         return connection.scalar(sa.select(sa.func.count()).where(*conditions)) or 0
 
+    def count_live(self, connection: Connection, live: Live) -> int:
+        return connection.scalar(sa.select(sa.func.count()).where(*self._within(live))) or 0
+
     def update_of_user(self, connection: Connection, user_id: int, **values: Any) -> None:
         own = self.table.c.user_id == user_id
         connection.execute(self.table.update().where(own).values(values))
 
     def delete_all(self, connection: Connection) -> None:
         connection.execute(self.table.delete())
+
+    def _within(self, live: Live) -> list[sa.ColumnElement[bool]]:
+        return [self.table.c[name] > time for name, time in live._asdict().items()]
 
     def _select(
         self, connection: Connection, conditions: Iterable[sa.ColumnElement[bool]]

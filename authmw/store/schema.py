@@ -179,6 +179,36 @@ submissions = _table(
     since="0004",
 )
 
+# E-mail that is waiting or has failed. `data` says what to write, and holds no link.
+outbox = _table(
+    "outbox",
+    sa.Column("mail_id", _ID, primary_key=True),
+    sa.Column("site", _exact(64), nullable=False),
+    # A digest of the kind and the recipient, by which a new link replaces a waiting one.
+    sa.Column("topic", _exact(64), nullable=False, index=True),
+    _user_id_column(nullable=True),
+    # An address that a visitor typed, whose accounts have not been looked up yet.
+    sa.Column("is_request", sa.Boolean, nullable=False),
+    sa.Column("data", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("error", sa.Text, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("due_at", sa.Double, index=True),  # NULL once it has failed
+    sa.Column("useful_until", sa.Double, nullable=False),
+    sa.Column("expires_at", sa.Double, nullable=False, index=True),
+    ids=True,
+    since="0009",
+)
+
+# The totals of the metrics feature, which all workers add to.
+counters = _table(
+    "counters",
+    sa.Column("name", _exact(255), primary_key=True),
+    sa.Column("total", sa.BigInteger, nullable=False),
+    sa.Column("updated_at", sa.Double, nullable=False),
+    since="0009",
+)
+
 throttle = _table(
     "throttle",
     sa.Column("bucket", _exact(64), primary_key=True),

@@ -1,4 +1,4 @@
-"""Test writes for `authmw check`. They leave no rows behind, and raise Unavailable on failure.
+"""Test writes for `authmw check` and `/health`. They leave no rows behind, or raise Unavailable.
 
 On a database server they can leave gaps in the ids of events and sessions, but not of users.
 """
@@ -13,7 +13,8 @@ import sqlalchemy as sa
 from authmw.base.errors import Unavailable
 from authmw.base.model import ANONYMOUS
 from authmw.store import schema, submissions
-from authmw.store.engine.database import Conflict, Connection, Database
+from authmw.store.engine.database import Busy, Conflict, Connection, Database
+from authmw.store.versions import KEEPS_VERSION
 
 _LARGE_ROW_BYTES = 45_000  # too many for a page's spare room; in base64, they fit MySQL's TEXT
 _ATTEMPTS = 10
@@ -40,6 +41,15 @@ def try_every_table(database: Database) -> None:
             f"The database at {database.address} refused a new row as a duplicate. If its rows "
             "were copied from another database, its id sequences may be behind them."
         ) from None
+
+
+def try_empty_write(database: Database) -> None:
+    """Run an UPDATE that changes no row. Waiting for SQLite's other writer would prove nothing."""
+    nothing = (
+        schema.sessions.update().where(schema.sessions.c.session_id == 0).values(last_seen_at=0)
+    )
+    with suppress(Busy), database.transaction(patient=False) as connection:
+        connection.execute(nothing, execution_options={KEEPS_VERSION: True})
 
 
 def try_background_write(database: Database) -> None:

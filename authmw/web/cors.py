@@ -5,7 +5,7 @@ import re
 from authmw.config.settings import Settings
 from authmw.core.request import RequestInfo
 from authmw.web.passthrough import with_vary
-from authmw.web.reply import JSON, EditHeaders, Headers, Reply
+from authmw.web.reply import JSON, TEXT, EditHeaders, Headers, Reply
 
 # Another origin may post only to these, so it can never act on the account page or the panel.
 SIGN_IN_ROUTES = ("/login", "/logout", "/mfa/totp")
@@ -38,7 +38,7 @@ class Cors:
         if not (origin and _NAMES.fullmatch(verb) and _NAMES.fullmatch(names)):
             return None
         # Not 204, which may have no Content-Length.
-        reply = Reply(200, "", "text/plain; charset=utf-8", headers=_allowing(origin))
+        reply = Reply(200, "", TEXT, headers=_allowing(origin))
         reply.with_header("Access-Control-Allow-Methods", verb)
         if names:
             reply.with_header("Access-Control-Allow-Headers", names)

@@ -18,6 +18,12 @@ Identify = Callable[[RequestInfo, Jar], Identity]
 CredentialReader = Callable[[str, RequestInfo, Jar], Identity | None]
 
 
+def authorization(info: RequestInfo) -> tuple[str, str]:
+    """Return the header's scheme, in lower case, and the text after it."""
+    scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
+    return scheme.lower(), text.lstrip()
+
+
 class Credentials:
     def __init__(self, responder: Responder, by_cookies: Identify) -> None:
         self._responder = responder
@@ -26,7 +32,7 @@ class Credentials:
 
     def identify(self, info: RequestInfo, jar: Jar) -> Identity:
         """Return who sent the request. Raises Refusal or Unavailable."""
-        identity = self.by_header(info, jar)
+        identity = self.by_header(info, jar) if _HEADER in info.environ else None
         if identity is None:
             return self._by_cookies(info, jar)
         if identity.scope and not identity.scope.allows(Target.of(info)):
@@ -36,9 +42,9 @@ class Credentials:
 
     def by_header(self, info: RequestInfo, jar: Jar) -> Identity | None:
         """Return None if no feature reads the header. The caller must check the result's scope."""
-        scheme, _, text = info.environ.get(_HEADER, "").strip().partition(" ")
-        read = self.readers.get(scheme.lower())
-        if read is None or (identity := read(text.lstrip(), info, jar)) is None:
+        scheme, text = authorization(info)
+        read = self.readers.get(scheme)
+        if read is None or (identity := read(text, info, jar)) is None:
             return None
         del info.environ[_HEADER]  # the application might log it, or take it for its own
         return identity

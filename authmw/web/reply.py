@@ -16,6 +16,7 @@ _ALWAYS = (
     ("Referrer-Policy", "same-origin"),
 )
 JSON = "application/json"
+TEXT = "text/plain; charset=utf-8"
 LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 
 Headers = list[tuple[str, str]]
@@ -42,7 +43,11 @@ class Reply:
 
     @classmethod
     def redirect(cls, status: int, location: str) -> Self:
-        return cls(status, "", "text/plain; charset=utf-8").with_header("Location", location)
+        return cls(status, "", TEXT).with_header("Location", location)
+
+    @classmethod
+    def health(cls, is_healthy: bool) -> Self:
+        return cls(200, "ok\n", TEXT) if is_healthy else cls(503, "unavailable\n", TEXT)
 
     def with_header(self, name: str, value: object) -> Self:
         self.headers.append((name, str(value)))

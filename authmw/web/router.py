@@ -16,6 +16,7 @@ Handler = Callable[[RequestInfo, Jar], Reply]
 # By path below the prefix, whose last segment may be *, then by HTTP method.
 Routes = Mapping[str, Mapping[str, Handler]]
 
+HEALTH = "/health"
 # With `cookie_domain`, these pages are served at `base_url`, where passkeys and providers work.
 _AT_BASE_URL = ("/login", "/reset", "/register", "/account", "/admin")
 _MOVED = "moved"  # marks such a redirect, so that a proxy's wrong Host header causes no loop
@@ -64,7 +65,8 @@ class Router:
         if verb == "GET" and path.startswith(_AT_BASE_URL) and (url := self._at_base_url(info)):
             return Reply.redirect(302, url)
         try:
-            self._chain.fresh()
+            if path != HEALTH:  # which has its own answer to an outage
+                self._chain.fresh()
         except Unavailable:
             if path != "/logout":  # a browser can drop its cookies without the database
                 raise

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from tests.benchmarks.harness.report import skipping
 
-USUAL = ("peers", "access", "servers", "scale", "served", "memory", "startup")
-SLOW = ("importing", "lists")
+USUAL = ("peers", "access", "servers", "sql_method", "scale", "served", "memory", "startup")
+SLOW = ("importing", "lists", "audit")
 PARTS = (*USUAL, *SLOW)
 
 

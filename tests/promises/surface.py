@@ -144,6 +144,7 @@ def _running():
         return echo(environ, start_response)
 
     settings = {"features": discovery.OPTIONAL, "base_url": "http://localhost", "mailer": print}
+    settings["metrics.token"] = "for-the-list-of-routes"
     with closing(authmw.AuthMiddleware(app, settings, database_url="sqlite://")) as middleware:
         for path, verbs in sorted(middleware._pipeline._router._routes.items()):
             yield from ((f"route {verb} {path}", "") for verb in verbs)

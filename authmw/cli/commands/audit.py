@@ -76,7 +76,7 @@ def list_events(
         translator = english(site.settings)
         details = Details(translator, partial(method_name, site.chain.methods, translator))
         shown = (row._replace(detail=details.of(row)) for row in shown)
-    listing(list(map(_record, shown)), _COLUMNS, as_json, empty="No event matches.")
+    listing(map(_record, shown), _COLUMNS, as_json, empty="No event matches.")
     if next(rows, None):
         complain(f"Showing the newest {counted(limit, 'row')}. For more, use --limit or --csv.")
 

@@ -133,7 +133,7 @@ def _invite(site: Services, name: str) -> None:
         site.users.invite(name)
     except Unavailable as error:
         again = command(f"user invite {shlex.quote(account.username)}")
-        raise Unavailable(f"No invitation was sent. {error}\nTo try again, run: {again}") from None
+        raise Unavailable(f"No invitation was sent. {error}\nTo try now, run: {again}") from None
     say(f"Sent an invitation to {account.user_email}.")
 
 

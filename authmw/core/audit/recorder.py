@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from authmw.base import names
 from authmw.base.errors import AccountError, AuthError
-from authmw.base.logs import log
+from authmw.base.logs import UNLIMITED, log
 from authmw.base.model import TOKEN
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind, day_of
@@ -186,7 +186,13 @@ class Recorder:
         finally:
             for event, count in buffer.take():
                 when = datetime.fromtimestamp(event.time, UTC).isoformat(timespec="seconds")
-                log.error("Not written to the audit log: %s %s count=%d", when, event, count)
+                log.error(
+                    "Not written to the audit log: %s %s count=%d",
+                    when,
+                    event,
+                    count,
+                    extra={UNLIMITED: True},
+                )
 
     def close(self) -> None:
         if self._finishes_at_exit:

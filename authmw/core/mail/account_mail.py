@@ -1,21 +1,28 @@
-"""E-mail about an existing account: invitations, password reset links and reminders."""
+"""E-mail about accounts: invitations, links that visitors ask for, and reminders."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from authmw.base import emails
 from authmw.base.errors import AccountError
+from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, AccountStatus
 from authmw.core.accounts.accounts import just_deleted
 from authmw.core.accounts.addresses import MAX_ACCOUNTS_AT_ADDRESS, owners_of
 from authmw.core.context import Context
 from authmw.core.events import EventKind
-from authmw.core.mail.sender import Mail, MailSender, inbox_of, is_deliverable
+from authmw.core.mail.limits import MailLimits, inbox_of
+from authmw.core.mail.message import About, Mail
+from authmw.core.mail.outbox import Outbox
+from authmw.core.mail.sender import MailSender, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
-from authmw.core.sessions.transaction import StaleCredentials
+from authmw.core.sessions.one_time_tokens import Purpose
+from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.store.accounts import users
+from authmw.store.engine.database import Conflict
 
 RESET_ROUTE = "/reset"
 RESET_SECONDS = 60 * 60
@@ -25,19 +32,27 @@ INVITATION_SECONDS = 3 * 86400
 class AddressLink(NamedTuple):
     """A kind of link that proves that someone can read the mail to an address."""
 
+    mail: str  # the kind of Mail
     route: str
     purpose: Purpose
     seconds: float
-    mail: str  # the kind of Mail
-    limit: str  # its name under the site-wide rate limit
+
+
+_RESET = AddressLink("RESET", RESET_ROUTE, Purpose.PASSWORD, RESET_SECONDS)
+_FIRST_PASSWORD = _RESET._replace(mail="FIRST_PASSWORD")
+_INVITATION = _RESET._replace(mail="INVITATION", seconds=INVITATION_SECONDS)
 
 
 @dataclass(eq=False, repr=False)
 class AccountMail:
     _context: Context
     _chain: MethodChain
-    _links: OneTimeTokens
-    _mail: MailSender
+    _sender: MailSender
+    _outbox: Outbox
+    _limits: MailLimits
+
+    def __post_init__(self) -> None:
+        self._outbox.resolve = self._resolve
 
     @property
     def is_reset_offered(self) -> bool:
@@ -48,61 +63,83 @@ class AccountMail:
         return self.is_reset_offered and is_reachable
 
     def invite(self, account: Account, request: RequestInfo | None = None) -> None:
-        """Send the link now. Raises AccountError or Unavailable."""
+        """Send the link now. Raises AccountError, or Unavailable even if it will be retried."""
         if not self.may_invite(account):
             raise AccountError(
                 "Only an active local account with an e-mail address can be invited, and only if "
                 "db is among the sign-in methods."
             )
-        url = self._mail.link_to(RESET_ROUTE, request)
+        self.warn_of_mount(request)
         # Marked first, so that the user can request a link if this message never arrives.
         self._context.database.write(users.mark_invited, account.user_id)
+        mail = self._with_link(_INVITATION, account.user_email, account, EventKind.USER_INVITED)
         try:
-            self._send_link("INVITATION", account, url, INVITATION_SECONDS)
-        except StaleCredentials:
+            self._outbox.send_now(mail._replace(language=""))
+        except Conflict:
             raise just_deleted(account.username) from None
-        self._context.report(EventKind.USER_INVITED, account)
+
+    def request_reset(self, request: RequestInfo, address: str) -> None:
+        """Mail each account at an address a reset link, or say why not. Raises Throttled."""
+        # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
+        self._ask(request, f"reset {emails.key(address)}", self._with_link(_RESET, address, None))
 
     def confirm_address(
         self, request: RequestInfo, link: AddressLink, address: str, account: Account | None = None
     ) -> None:
         """Mail a link to an address, or a reminder if it is another account's. Raises Throttled."""
-        url, user_id = self._mail.link_to(link.route, request), account.user_id if account else None
-
-        def send() -> None:
-            owners = self._context.database.read(owners_of, address, user_id)
-            for owner in owners:
-                self._mail.count_site_wide(link.limit)
-                self._remind(owner)
-            if not owners:
-                self._mail.count_site_wide(link.limit)
-                token = self._links.issue(link.purpose, account, {"address": address}, link.seconds)
-                values = {"link": f"{url}?token={token}"}
-                self._mail.send(Mail(link.mail, address, values, self._context.actor.language))
-
-        self._mail.send_on_request(request, inbox_of(address), send)
+        self._ask(request, inbox_of(address), self._with_link(link, address, account))
 
     def announce_new_address(self, before: Account, address: str) -> None:
         """Report that an account's e-mail address has changed, and tell the old one."""
         detail = f"{before.user_email} to {address}"
         self._context.report(EventKind.EMAIL_CHANGED, before, detail=detail)
-        if self._mail.mailer and is_deliverable(before.user_email):
-            self._mail.send_later(lambda: self._notify("EMAIL_CHANGED", before, address=address))
+        if self._sender.mailer and is_deliverable(before.user_email):
+            self._outbox.add(self._notice("EMAIL_CHANGED", before, address=address))
 
-    def _remind(self, account: Account) -> None:
+    def warn_of_mount(self, request: RequestInfo | None) -> None:
+        """Links are built from `base_url` alone, since an attacker may control SCRIPT_NAME."""
+        if self._context.public_url(None, "") != self._context.public_url(request, ""):
+            log.warning(
+                "base_url has no path, so e-mailed links leave out this request's SCRIPT_NAME. "
+                "If the site is mounted there, add the path to base_url."
+            )
+
+    def _ask(self, request: RequestInfo, recipient: str, mail: Mail) -> None:
+        """Queue a request for an address that a visitor typed. `recipient` keys its rate limit.
+
+        Only `_resolve` looks the address up, so neither the response nor its timing reveals whether
+        it has an account.
+        """
+        self.warn_of_mount(request)
+        self._limits.count_request(request, recipient)
+        self._outbox.add_request(mail)
+        self._context.settings.clock.sleep(MIN_SECONDS)  # hides the mail thread's effect on timing
+
+    def _resolve(self, asked: Mail) -> list[Mail]:
+        if asked.purpose is Purpose.PASSWORD:
+            kind, answers = "reset", list(self._answer_reset(asked.to))
+        else:
+            user_id = asked.about.user_id if asked.about else None
+            owners = self._context.database.read(owners_of, asked.to, user_id)
+            reachable = (owner for owner in owners if is_deliverable(owner.user_email))
+            kind = str(asked.purpose)
+            answers = list(map(self._reminder, reachable)) if owners else [asked]
+        allowed = (mail for mail in answers if self._limits.count_site_wide(kind))
+        return [mail if mail.purpose else mail._replace(seconds=asked.seconds) for mail in allowed]
+
+    def _reminder(self, account: Account) -> Mail:
         """Tell a user how to sign in, after someone tried to reuse their e-mail address.
 
         The message goes to the stored address, since another spelling may be another mailbox.
         """
         if account.status is AccountStatus.INVITED and self.may_invite(account):
-            self._send_reset(account, self._mail.link_to(RESET_ROUTE, None))
-        elif account.may_sign_in:
-            self._notify("ADDRESS_IN_USE", account, link=self._mail.link_to("/login", None))
-        else:
-            self._notify("AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED", account)
+            return self._reset(account)
+        if account.may_sign_in:
+            return self._notice("ADDRESS_IN_USE", account)._replace(route="/login")
+        kind = "AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED"
+        return self._notice(kind, account)
 
-    def answer_reset_request(self, address: str, url: str) -> None:
-        """Send each account with this e-mail address a reset link, or say why it gets none."""
+    def _answer_reset(self, address: str) -> Iterator[Mail]:
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
@@ -110,31 +147,28 @@ class AccountMail:
             is_deactivated = account.status is AccountStatus.DEACTIVATED
             if is_deactivated or not is_deliverable(account.user_email):
                 continue
-            self._mail.count_site_wide("reset")
             if account.status is AccountStatus.AWAITING_APPROVAL:
-                self._notify("AWAITS_APPROVAL", account)
+                yield self._notice("AWAITS_APPROVAL", account)
             # Any other account without a password may be waiting to be linked to an outside method.
             elif is_active_local(account) and (stored or account.invited):
-                self._send_reset(account, url)
+                yield self._reset(account)
             else:
-                self._notify("NO_RESET", account)
+                yield self._notice("NO_RESET", account)
 
-    def _notify(self, kind: str, account: Account, **values: str) -> None:
-        values["username"] = account.username
-        self._mail.send(Mail(kind, account.user_email, values, self._context.actor.language))
+    def _notice(self, kind: str, account: Account, **values: str) -> Mail:
+        values["username"], language = account.username, self._context.actor.language
+        return Mail(kind, account.user_email, values, language, About.of(account))
 
-    def _send_reset(self, account: Account, url: str) -> None:
-        kind = "FIRST_PASSWORD" if account.invited else "RESET"
-        self._send_link(kind, account, url, RESET_SECONDS, self._context.actor.language)
-        self._context.report(EventKind.RESET_SENT, account)
+    def _reset(self, account: Account) -> Mail:
+        link = _FIRST_PASSWORD if account.invited else _RESET
+        return self._with_link(link, account.user_email, account, EventKind.RESET_SENT)
 
-    def _send_link(
-        self, kind: str, account: Account, url: str, seconds: float, language: str = ""
-    ) -> None:
-        address = account.user_email
-        token = self._links.issue(Purpose.PASSWORD, account, {"address": address}, seconds)
-        values = {"username": account.username, "link": f"{url}?token={token}"}
-        self._mail.send(Mail(kind, address, values, language))
+    def _with_link(
+        self, link: AddressLink, to: str, account: Account | None, event: EventKind | None = None
+    ) -> Mail:
+        values = {"username": account.username} if account else {}
+        about, language = About.of(account) if account else None, self._context.actor.language
+        return Mail(link.mail, to, values, language, about, *link[1:], event)
 
 
 def is_active_local(account: Account) -> bool:

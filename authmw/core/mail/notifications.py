@@ -1,10 +1,13 @@
 """Security notifications: e-mailing users when their credentials change or seem to be stolen."""
 
-from authmw.base.errors import Unavailable
+from contextlib import suppress
+
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.events import Event, EventKind
-from authmw.core.mail.sender import Mail, MailSender, is_deliverable
+from authmw.core.mail.message import About, Mail
+from authmw.core.mail.outbox import Outbox
+from authmw.core.mail.sender import is_deliverable
 from authmw.core.throttling.throttle import Limit, Throttle, Throttled
 
 _CHANGES = (
@@ -22,9 +25,9 @@ _ONE_WARNING = Limit("warnings by mail", 1, 60 * 60)
 
 
 class Notifications:
-    def __init__(self, context: Context, mail: MailSender, throttle: Throttle) -> None:
+    def __init__(self, context: Context, outbox: Outbox, throttle: Throttle) -> None:
         self._context = context
-        self._mail = mail
+        self._outbox = outbox
         self._throttle = throttle
 
     def on_event(self, event: Event) -> None:
@@ -36,22 +39,13 @@ class Notifications:
             return
         if event.kind is EventKind.USER_ACTIVATED and not account.self_registered:
             return
-        message = Mail(event.kind.name, account.user_email, {"username": account.username})
+        values, about = {"username": account.username}, About.of(account)
+        mail = Mail(event.kind.name, account.user_email, values, about=about)
         if event.kind in _WARNINGS:
-            self._mail.send_later(lambda: self._warn(message, account.user_id))
+            with suppress(Throttled):
+                self._throttle.count({_ONE_WARNING: f"{mail.kind} {account.user_id}"})
+                self._outbox.add(mail)
             return
         actor = self._context.actor
         language = actor.language if actor.name in ("", account.username) else ""
-        self._mail.send_later(lambda: self._mail.send(message._replace(language=language)))
-
-    def _warn(self, message: Mail, user_id: int) -> None:
-        key = f"{message.kind} {user_id}"
-        try:
-            self._throttle.count({_ONE_WARNING: key})
-        except Throttled:
-            return
-        try:
-            self._mail.send(message)
-        except Unavailable:
-            self._throttle.forget(_ONE_WARNING, key)
-            raise
+        self._outbox.add(mail._replace(language=language))

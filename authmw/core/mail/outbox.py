@@ -1,86 +1,217 @@
-"""A queue that sends e-mail in a background thread, which exits when the queue is empty."""
+"""The outbox: e-mail waits in the database until a worker has sent it, or it is of no more use.
 
-import atexit
-import os
+A worker claims a row by moving its due time ahead, and keeps doing so while it sends. If it is
+killed, the row falls due again for the others.
+"""
+
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
-from authmw.base.logs import log
+from authmw.base import background
+from authmw.base.errors import AuthError, Unavailable
+from authmw.base.logs import log, logging_outage
 from authmw.base.redaction import describe
+from authmw.base.signing import digest
+from authmw.core import clock
+from authmw.core.context import Context
+from authmw.core.mail.message import Mail, Undeliverable, packed, unpacked
+from authmw.store import outbox
+from authmw.store.engine.database import Conflict, Connection
+from authmw.store.outbox import Row
 
-MAX_WAITING = 500
-FLUSH_SECONDS = 20.0  # plus the audit log's wait, this stays within gunicorn's 30 seconds
+MAX_WAITING = 10_000
+MAX_WAITING_FOR_REQUESTS = 5000  # lower, so that visitors cannot crowd out security notices
+FIRST_RETRY_SECONDS = 60.0
+MAX_RETRY_SECONDS = 3600.0
+CLAIM_SECONDS = 180.0
+RENEW_SECONDS = 45.0
+KEEP_FAILED_SECONDS = 7 * 86400
+IDLE_POLL_SECONDS = 30.0
+BUSY_POLL_SECONDS = 2.0  # while any mail is waiting
 
-Job = Callable[[], object]
+_LATEST_DUE = MAX_RETRY_SECONDS + clock.SKEW_SECONDS  # any later time was written by a fast clock
 
 
 class Outbox:
-    def __init__(self) -> None:
-        self._reset()
-        self._is_flushed_at_exit = False
+    """`deliver` makes a message's link and sends it, or raises.
 
-    def _reset(self) -> None:
-        self._lock = threading.Lock()
-        self._jobs: deque[Job] = deque()
-        self._thread: threading.Thread | None = None
-        self._pid = os.getpid()
+    `resolve` turns a visitor's request into the messages that answer it.
+    """
 
-    def add(self, job: Job) -> None:
-        if self._pid != os.getpid():
-            self._reset()  # after a fork: the jobs are the parent's, and its lock may be held
-        with self._lock:
-            if len(self._jobs) >= MAX_WAITING:
-                log.error("An e-mail was not sent, because %d are already queued.", MAX_WAITING)
-                return
-            self._jobs.append(job)
-            if not self._is_flushed_at_exit:
-                atexit.register(self.flush)
-                self._is_flushed_at_exit = True
-            if self._thread is None:
-                self._start_thread()
+    resolve: Callable[[Mail], Sequence[Mail]]
+
+    def __init__(self, context: Context, deliver: Callable[[Mail], None]) -> None:
+        self._context = context
+        self._database = context.database
+        self._deliver = deliver
+        # Sites that share a database each send their own mail, with their own name and links.
+        self._site = digest(context.settings.base_url or context.settings.mail_from)
+        self._now = context.clocks.shared
+        self._task = background.BackgroundTask("authmw-mail", self._send_due)
+
+    def start(self) -> None:
+        """Begin to look for waiting mail, in a server that may yet fork."""
+        self._task.follows_forks = True
+        is_waiting = self._next_waiting()[0] is not None
+        self._task.start(background.SOON_SECONDS if is_waiting else IDLE_POLL_SECONDS)
+
+    def on_first_request(self) -> None:
+        """This process is a worker, so it keeps the thread, or starts one if a fork took it."""
+        if self._task.follows_forks:
+            self._task.follows_forks = False
+            self._task.start(background.SOON_SECONDS)
 
     def flush(self) -> None:
-        """Wait up to FLUSH_SECONDS for the queued messages, and log any that remain unsent."""
-        if self._pid != os.getpid():
-            return
-        with self._lock:
-            if self._jobs and self._thread is None:
-                self._start_thread()
-            thread = self._thread
-        if thread:
-            thread.join(FLUSH_SECONDS)
-        if thread.is_alive() if thread else self._jobs:
-            self._abandon()
+        """Try all mail that is due, with a bounded wait. Only if this process sends any."""
+        if self._task.is_running:
+            self._task.flush()
 
-    def _start_thread(self) -> None:
-        # A daemon, so that a mailer that hangs cannot keep the process from ending.
-        thread = threading.Thread(target=self._work, name="authmw-mail", daemon=True)
+    def close(self) -> None:
+        self._task.follows_forks = False
+        if self._task.is_running:
+            self._task.wake()
+            self._task.stop()
+
+    def add(self, mail: Mail) -> None:
+        """Queue a message. A failure is only logged, since its cause has happened already."""
+        with logging_outage("An e-mail was not sent."), suppress(Conflict):  # its user is gone
+            self._database.write(self._insert, mail, MAX_WAITING)
+            self._task.wake()
+
+    def add_request(self, mail: Mail) -> None:
+        """Queue a visitor's request, for `resolve`. Raises Unavailable."""
+        with suppress(Conflict):
+            self._database.write(self._insert, mail, MAX_WAITING_FOR_REQUESTS, is_request=True)
+            self._task.wake()
+
+    def send_now(self, mail: Mail) -> None:
+        """Make the first attempt in this thread. Raises Conflict or Unavailable."""
+        row = self._database.write(self._insert, mail, MAX_WAITING, is_claimed=True)
+        if failure := self._attempt(row):
+            raise Unavailable(failure)
+
+    def unsent(self, before: int | None, limit: int) -> list[tuple[Row, Mail]]:
+        """Return the waiting and failed messages, newest first. A failed one has no due time."""
+        with self._database.reading() as connection:
+            rows = outbox.preceding(connection, before, limit, now := self._now(connection))
+        rows = [row if row.is_waiting(now) else row._replace(due_at=None) for row in rows]
+        return [(row, unpacked(row.data)[0]) for row in rows]
+
+    def counts(self) -> tuple[int, int]:
+        """Return how many messages are waiting, and how many have failed."""
+        with self._database.reading() as connection:
+            now = self._now(connection)
+            return outbox.count_waiting(connection, now), outbox.count_failed(connection, now)
+
+    def remove(self, mail_id: int) -> bool:
+        return self._database.write(outbox.delete, mail_id)
+
+    def _insert(
+        self,
+        connection: Connection,
+        mail: Mail,
+        limit: int | None,
+        *,
+        is_request: bool = False,
+        is_claimed: bool = False,
+        asked_at: float | None = None,
+    ) -> Row:
+        now, user_id = self._now(connection), mail.about.user_id if mail.about else None
+        if limit and outbox.count_waiting(connection, now) >= limit:
+            raise Unavailable(f"The outbox is full: {limit} e-mails are waiting.")
+        start = now if asked_at is None else asked_at
+        row = Row(
+            mail_id=0,
+            site=self._site,
+            topic=digest(ascii([self._site, mail.kind, user_id or mail.to])),
+            user_id=user_id,
+            is_request=is_request,
+            data=packed(mail, self._context.actor),
+            attempts=int(is_claimed),
+            error="",
+            created_at=start,
+            due_at=now + CLAIM_SECONDS if is_claimed else now,
+            useful_until=start + mail.seconds,
+            expires_at=start + mail.seconds + (0 if is_request else KEEP_FAILED_SECONDS),
+        )
+        return outbox.insert(connection, row)
+
+    def _next_waiting(self) -> tuple[Row | None, float]:
+        with self._database.reading() as connection:
+            now = self._now(connection)
+            return outbox.next_waiting(connection, self._site, now, now + _LATEST_DUE), now
+
+    def _send_due(self) -> float:
+        """Try each row that is due. Return the seconds until the next look."""
+        with logging_outage("The outbox could not be read or written."):
+            while self._task.is_running and not self._database.is_missing:
+                row, now = self._next_waiting()
+                if row is None:
+                    break
+                if now < (row.due_at or 0) <= now + _LATEST_DUE:
+                    return BUSY_POLL_SECONDS
+                claimed = self._database.write(outbox.claim, row, now + CLAIM_SECONDS)
+                if claimed and (failure := self._attempt(claimed)):
+                    log.error("An e-mail was not sent. %s", failure)
+        return IDLE_POLL_SECONDS
+
+    def _attempt(self, row: Row) -> str:
+        """Act on a claimed row, and return why that failed, or ""."""
         try:
+            mail, actor = unpacked(row.data)
+            with self._context.acting(actor), self._renewing_claim(row):
+                if row.is_request:
+                    self._database.write(self._replace, row, self.resolve(mail))
+                    return ""
+                if mail.purpose:  # or an earlier message's link could replace this one's
+                    self._database.write(outbox.delete_older, row)
+                self._deliver(mail)
+        except Exception as error:
+            return self._database.write(self._postpone, row, error)
+        self._database.write(outbox.delete, row.mail_id)
+        return ""
+
+    def _replace(self, connection: Connection, request: Row, answers: Sequence[Mail]) -> None:
+        if outbox.delete(connection, request.mail_id):
+            for mail in answers:
+                self._insert(connection, mail, None, asked_at=request.created_at)
+
+    def _postpone(self, connection: Connection, row: Row, error: Exception) -> str:
+        now, reason = self._now(connection), describe(error, ())
+        delay = retry_delay(row.attempts, row.useful_until - row.created_at)
+        is_in_time = now + delay < clock.expiry(row.created_at, row.useful_until, now)
+        is_retried = is_in_time and not isinstance(error, Undeliverable)
+        stored = reason.encode("ascii", "backslashreplace").decode()  # which every database takes
+        outbox.update(connection, row, error=stored, due_at=now + delay if is_retried else None)
+        outlook = f"be tried again in {delay / 60:.0f} min" if is_retried else "not be tried again"
+        return f"{reason.removesuffix('.')}. It will {outlook}."
+
+    @contextmanager
+    def _renewing_claim(self, row: Row) -> Iterator[None]:
+        """Keep other workers from a row for as long as a slow mailer takes."""
+        is_over = threading.Event()
+
+        def extend(connection: Connection) -> None:
+            outbox.update(connection, row, due_at=self._now(connection) + CLAIM_SECONDS)
+
+        def renew() -> None:
+            while not is_over.wait(RENEW_SECONDS):
+                with suppress(AuthError):
+                    self._database.write(extend)
+
+        thread = threading.Thread(target=renew, name="authmw-mail-claim", daemon=True)
+        with suppress(RuntimeError):  # as while the process is ending
             thread.start()
-        except RuntimeError as error:
-            log.error("An e-mail stays queued, since the mail thread could not start: %s", error)
-            return
-        self._thread = thread
+        try:
+            yield
+        finally:
+            is_over.set()
+            if thread.ident:
+                thread.join()
 
-    def _work(self) -> None:
-        while job := self._next():
-            try:
-                job()
-            except BaseException as error:  # even SystemExit, or no mail would go out again
-                log.error("An e-mail was not sent. %s", describe(error, ()))
 
-    def _next(self) -> Job | None:
-        with self._lock:
-            if self._jobs:
-                return self._jobs.popleft()
-            self._thread = None
-            return None
-
-    def _abandon(self) -> None:
-        with self._lock:
-            if self._jobs:
-                log.error("%d e-mails were not sent before shutdown.", len(self._jobs))
-                self._jobs.clear()
-            elif self._thread:
-                log.error("An e-mail was still being sent at shutdown, and may be lost.")
+def retry_delay(attempts: int, useful_seconds: float) -> float:
+    """Double the wait each time, but leave a short-lived message several attempts."""
+    doubled: float = FIRST_RETRY_SECONDS * 2 ** min(attempts - 1, 10)
+    return min(doubled, MAX_RETRY_SECONDS, useful_seconds / 6)

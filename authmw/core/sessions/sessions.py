@@ -168,6 +168,15 @@ class Sessions:
         is_in_use = now < session.expires_at and now < seen_at + self._idle
         return is_in_use and now < created_at + self._lifetime
 
+    def live_after(self, now: float) -> devices.Live:
+        """Return `is_live` for a query. It leaves out the correction of times in the future."""
+        return devices.Live(now, now - self._idle, now - self._lifetime)
+
+    def count_live(self) -> int:
+        return self._context.database.read(
+            SESSIONS.count_live, self.live_after(self._context.now())
+        )
+
     def touch(self, session: Session, now: float) -> None:
         """Update the session's last-seen time. A failed write does not fail the request."""
         self.last_used_at, unseen_for = now, now - session.last_seen_at

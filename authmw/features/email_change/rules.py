@@ -19,7 +19,7 @@ from authmw.core.sessions.transaction import StaleCredentials
 
 ROUTE = "/account/email/confirm"
 LINK_SECONDS = 60 * 60
-_LINK = AddressLink(ROUTE, Purpose.ADDRESS, LINK_SECONDS, "NEW_ADDRESS", "address")
+_LINK = AddressLink("NEW_ADDRESS", ROUTE, Purpose.ADDRESS, LINK_SECONDS)
 
 
 @dataclass(eq=False, repr=False)

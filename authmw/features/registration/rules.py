@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from authmw.base import names
 from authmw.base.errors import AccountError
-from authmw.base.logs import log, logging_outage
+from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import check_new_password, insert_local
@@ -17,7 +17,9 @@ from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.mail.account_mail import AccountMail, AddressLink
-from authmw.core.mail.sender import Mail, MailSender, deliverable, is_deliverable
+from authmw.core.mail.message import About, Mail
+from authmw.core.mail.outbox import Outbox
+from authmw.core.mail.sender import deliverable, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
@@ -31,7 +33,7 @@ ROUTE = "/register"
 LINK_SECONDS = 86400
 MAX_ATTEMPTS = 10  # per link, since each attempt reveals whether a username is taken
 MAX_APPROVERS = 10
-_LINK = AddressLink(ROUTE, Purpose.REGISTRATION, LINK_SECONDS, "REGISTRATION", "registration")
+_LINK = AddressLink("REGISTRATION", ROUTE, Purpose.REGISTRATION, LINK_SECONDS)
 
 
 @dataclass(eq=False, repr=False)
@@ -40,7 +42,7 @@ class Registration:
     settings: RegistrationSettings
     _chain: MethodChain
     _links: OneTimeTokens
-    _mail: MailSender
+    _outbox: Outbox
     _account_mail: AccountMail
     _completion: LoginCompletion
 
@@ -74,8 +76,8 @@ class Registration:
         account = self._create(link, username, self._context.hasher.hash(attempt.password))
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
-            url = self._mail.link_to(f"/admin/users/{account.user_id}", attempt.request)
-            self._mail.send_later(lambda: self._notify_administrators(account, url))
+            self._account_mail.warn_of_mount(attempt.request)
+            self._notify_administrators(account)
             return None
         attempt = replace(attempt, known_as=names.canonical(username))
         return self._completion.complete(attempt, Proof(account, LOCAL_METHOD))
@@ -104,19 +106,18 @@ class Registration:
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=username) from None
 
-    def _notify_administrators(self, account: Account, url: str) -> None:
-        recipients = approvers(self._context)
+    def _notify_administrators(self, account: Account) -> None:
+        recipients, route = approvers(self._context), f"/admin/users/{account.user_id}"
         if not recipients:
             log.warning(
                 "A sign-up awaits approval at %s, and no administrator was told, because no "
                 "active administrator has an e-mail address that mail can be sent to.",
-                url,
+                self._context.public_url(None, route),
             )
         # Leave out the username: a stranger chose it, and could have put a link in it.
-        values = {"address": account.user_email, "link": url}
+        values, about = {"address": account.user_email}, About.of(account)
         for address in recipients:
-            with logging_outage("An administrator was not told of a sign-up."):
-                self._mail.send(Mail("APPROVAL", address, values))
+            self._outbox.add(Mail("APPROVAL", address, values, about=about, route=route))
 
 
 def approvers(context: Context) -> list[str]:

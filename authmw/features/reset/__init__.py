@@ -20,7 +20,6 @@ class ResetFeature(Feature[None]):
             site.context,
             site.sessions,
             site.one_time_tokens,
-            site.mail,
             site.account_mail,
             site.completion,
         )

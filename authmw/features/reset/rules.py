@@ -1,18 +1,17 @@
 """Setting a password through the e-mailed link of a password reset or an invitation."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
-from authmw.base import emails, names
+from authmw.base import names
 from authmw.base.model import LOCAL_METHOD
 from authmw.base.records import Account, Proof
 from authmw.core.accounts.accounts import check_new_password
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
-from authmw.core.mail.account_mail import RESET_ROUTE, AccountMail, is_active_local
-from authmw.core.mail.sender import MailSender, deliverable
+from authmw.core.mail.account_mail import AccountMail, is_active_local
+from authmw.core.mail.sender import deliverable
 from authmw.core.request import RequestInfo
 from authmw.core.sessions import one_time_tokens
 from authmw.core.sessions.one_time_tokens import OneTimeToken, OneTimeTokens, Purpose
@@ -30,7 +29,6 @@ class Reset:
     _context: Context
     _sessions: Sessions
     _links: OneTimeTokens
-    _mail: MailSender
     _account_mail: AccountMail
     _completion: LoginCompletion
 
@@ -40,11 +38,7 @@ class Reset:
 
     def request(self, typed: str, request: RequestInfo) -> None:
         """Raises AccountError or Throttled. Neither reveals if the e-mail address is in use."""
-        address, url = deliverable(typed), self._mail.link_to(RESET_ROUTE, request)
-        # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
-        recipient = f"reset {emails.key(address)}"
-        answer = partial(self._account_mail.answer_reset_request, address, url)
-        self._mail.send_on_request(request, recipient, answer)
+        self._account_mail.request_reset(request, deliverable(typed))
 
     def link(self, token: str) -> Link | None:
         """Look up a link's token without invalidating it, so that mail scanners do no harm."""

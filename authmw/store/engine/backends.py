@@ -1,6 +1,7 @@
 """Connection options, transactions and timeouts for SQLite, PostgreSQL, MySQL and MariaDB."""
 
 import math
+import re
 import sqlite3
 import time
 from abc import ABC, abstractmethod
@@ -27,6 +28,10 @@ _MYSQL_SESSION = {
     "sql_big_selects": 1,
     "sql_select_limit": MYSQL_ALL_ROWS,
 }
+_POSTGRESQL_DENIAL = re.compile(
+    r"FATAL: +(.*authentication failed|no pg_hba.conf entry|(role|database) .* does not exist)"
+    r"|no password supplied"
+)
 
 
 class Backend(ABC):
@@ -191,3 +196,10 @@ def is_busy(error: object) -> bool:
 def is_deadlock(error: object) -> bool:
     """Tell whether MySQL or PostgreSQL aborted this transaction to let another go on."""
     return getattr(error, "args", ())[:1] == (1213,) or getattr(error, "sqlstate", "") == "40P01"
+
+
+def is_access_denied(error: object) -> bool:
+    """Tell whether a server has refused the URL's user, password or database."""
+    # libpq gives no code for a failed connection, so a server in another language is not noticed.
+    is_mysql = getattr(error, "args", ())[:1] in ((1044,), (1045,), (1049,), (1698,))
+    return is_mysql or bool(_POSTGRESQL_DENIAL.search(str(error)))

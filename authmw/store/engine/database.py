@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from authmw.base.errors import AuthError, ConfigError, Unavailable
 from authmw.store import versions
 from authmw.store.engine import backends
-from authmw.store.engine.backends import READ_TIMEOUT, is_busy, is_deadlock
+from authmw.store.engine.backends import READ_TIMEOUT, is_access_denied, is_busy, is_deadlock
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
@@ -42,6 +42,17 @@ class Conflict(AuthError):
 
 class Deadlock(Unavailable):
     """The server rolled the transaction back, and it may succeed if it is run again."""
+
+
+class Busy(Unavailable):
+    """Another writer holds SQLite's lock."""
+
+
+class AccessDenied(Unavailable):
+    """The server is up, but refuses the user, the password or the database's name."""
+
+
+_KINDS = ((is_deadlock, Deadlock), (is_busy, Busy), (is_access_denied, AccessDenied))
 
 
 class Database:
@@ -319,14 +330,15 @@ class Database:
         self, error: Exception, started: float, lookup: _Lookup | None = None
     ) -> Unavailable:
         # Only the driver's first line: later ones may quote a row.
-        cause = str(getattr(error, "orig", None) or error).partition("\n")[0]
+        original = getattr(error, "orig", None) or error
+        cause = str(original).partition("\n")[0]
         if self._url.password:
             cause = cause.replace(self._url.password, "***")
         message = f"The database at {self.address} failed: {cause}"
         if _was_slow(started) and not self.is_sqlite:
             self._breaker.trip(message, partial(self._probe, lookup))
             self._return_readers()  # for the probe to find out whether they still work
-        return (Deadlock if is_deadlock(getattr(error, "orig", None)) else Unavailable)(message)
+        return next((kind for is_it, kind in _KINDS if is_it(original)), Unavailable)(message)
 
 
 def _was_slow(started: float) -> bool:

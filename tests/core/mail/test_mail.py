@@ -1,16 +1,9 @@
-import os
-import subprocess
-import sys
-import threading
 from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core.mail import outbox
-from authmw.core.mail import sender as post
-from authmw.core.mail.outbox import Outbox
+from authmw.core.mail import limits
 from tests.support.actions import AUTH, add_passkey, enter_code, make_token, press, set_up_app
-from tests.support.fakes import attempt
 from tests.support.mail import NEW_PASSWORD, ask, choose, command_line, reset_link, sent
 from tests.support.site import PASSWORD
 
@@ -186,86 +179,15 @@ def test_a_mailers_error_cannot_log_the_link(make_site, caplog, site_name):
     assert not [one for one in quoted if len(one) > 20 and one in caplog.text]
 
 
-def test_a_mailer_that_hangs_holds_up_no_request_and_its_queue_is_bounded(
-    make_site, monkeypatch, caplog
-):
-    monkeypatch.setattr(outbox, "MAX_WAITING", 2)
-    started, released, tried = threading.Event(), threading.Event(), []
-
-    def mailer(message):
-        tried.append(message["To"][0])
-        started.set()
-        released.wait(30)
-
-    site = make_site(mailer=mailer)
-    site.users.add("mira", PASSWORD)
-    for name in "abcd":
-        ask(site.browser(), "/register", f"{name}@example.test")
-        assert started.wait(30)
-    assert (attempt(site, password=PASSWORD), tried) == (200, ["a"])
-    assert "not sent, because 2 are already queued" in caplog.text
-    released.set()
-    site.auth.close()
-    assert tried == ["a", "b", "c"]
-
-
-def test_a_job_that_found_no_thread_goes_with_the_next(monkeypatch, caplog):
-    def refuse(thread):
-        raise RuntimeError("can't start new thread")
-
-    box, done = Outbox(), []
-    with monkeypatch.context() as patches:
-        patches.setattr(threading.Thread, "start", refuse)
-        box.add(lambda: done.append(1))
-    box.add(lambda: done.append(2))
-    box.flush()
-    assert done == [1, 2]
-    assert "can't start new thread" in caplog.text
-
-
 def test_a_database_in_memory_is_shared_with_the_mail_thread(make_site):
     site = make_site(database_url="sqlite://", secret="a secret that is for this test alone")
     site.users.add("mira", PASSWORD, MIRA)
     choose(site.browser().get(reset_link(site)))
 
 
-def run_alone(script):
-    start = "import atexit, os, sys, threading\nfrom authmw.core.mail import outbox\n"
-    command = [sys.executable, "-u", "-c", f"{start}box = outbox.Outbox()\n{script}"]
-    return subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
-
-
-@pytest.mark.system
-def test_a_hanging_mailer_cannot_keep_a_process_from_ending():
-    ended = run_alone("""
-outbox.FLUSH_SECONDS, started = 0, threading.Event()
-box.add(lambda: (started.set(), threading.Event().wait()))
-box.add(lambda: print("never"))
-started.wait()
-""")
-    assert (ended.stdout, ended.stderr) == ("", "1 e-mails were not sent before shutdown.\n")
-
-
-@pytest.mark.system
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
-def test_a_forked_worker_and_its_parent_each_send_their_own_mail_before_they_end():
-    ended = run_alone("""
-released = threading.Event()
-box.add(released.wait)
-box.add(lambda: print("parent's"))
-with box._lock:
-    if os.fork() == 0:
-        box.add(lambda: print("child's"))
-        sys.exit()
-os.wait()
-atexit.register(released.set)
-""")
-    assert ended.stdout == "child's\nparent's\n"
-
-
 @pytest.mark.parametrize("route", ["/reset", "/account/email"])
 def test_mail_of_one_kind_has_a_limit_for_the_whole_site(site, monkeypatch, route):
-    monkeypatch.setattr(post, "SITE_WIDE", post.SITE_WIDE._replace(guesses=2))
+    monkeypatch.setattr(limits, "SITE_WIDE", limits.SITE_WIDE._replace(guesses=2))
     site.users.add("noor", PASSWORD, "noor@example.test")
     browser = site.signed_in()
     for _ in range(3):

@@ -7,7 +7,7 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from authmw.core.mail.sender import Mail
+from authmw.core.mail.message import Mail
 from tests.support.actions import Inbox
 from tests.support.servers.smtp import smtp_server
 
@@ -30,7 +30,7 @@ def names(count):
 
 
 def send(site, to=MIRA):
-    site.auth._services.mail.send(Mail("REGISTRATION", to, {"link": "https://example.test/"}))
+    site.auth._services.sender.send(Mail("REGISTRATION", to, {"link": "https://example.test/"}))
 
 
 def assert_is_from(message, name):
@@ -52,10 +52,10 @@ def rename(make_site):
 
     def start(**settings):
         site = make_site(**settings)
-        sender = site.auth._services.mail
+        sender = site.auth._services.sender
 
         def named(name):
-            sender._name = sender._render._site = name
+            sender._name = sender._site = name
             return site
 
         return named

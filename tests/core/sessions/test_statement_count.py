@@ -77,7 +77,7 @@ def test_a_cookie_with_a_bad_signature_runs_none(statements, site):
 
 def test_with_every_feature_on_a_session_or_a_token_still_runs_one(statements, make_site, clock):
     settings = {"base_url": BASE_URL, "mailer": print, "require_mfa": "everyone"}
-    site = make_site(features=OPTIONAL, **settings)
+    site = make_site(features=OPTIONAL, metrics={"token": "a-token-for-this-test"}, **settings)
     site.users.add("mira", PASSWORD)
     set_up_app(browser := site.signed_in(), clock, "/mfa/totp/new")
     headers = bearer(make_token(browser))

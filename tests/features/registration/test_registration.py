@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from authmw.core.mail import sender
+from authmw.core.mail import limits
 from tests.support.actions import AUTH, BASE_URL, error, form, press, submit
 from tests.support.fakes import Directory, attempt, count, together
 from tests.support.mail import (
@@ -168,7 +168,7 @@ def test_spellings_of_one_inbox_share_a_limit(site):
 
 
 def test_a_flood_of_registrations_is_capped_and_spares_resets(site, monkeypatch, caplog):
-    monkeypatch.setattr(sender, "SITE_WIDE", sender.SITE_WIDE._replace(guesses=2))
+    monkeypatch.setattr(limits, "SITE_WIDE", limits.SITE_WIDE._replace(guesses=2))
     for number in range(3):
         ask(site.browser(), "/register", f"{number}@example.test")
     ask(site.browser(), "/reset", "mira@example.test")
@@ -208,6 +208,6 @@ def test_one_refused_message_does_not_stop_the_others(make_site):
             raise OSError("no such mailbox")
         site.inbox(message)
 
-    site.auth._services.mail.mailer = refuse_the_first
+    site.auth._services.sender.mailer = refuse_the_first
     choose(page, "*", username="noor")
     assert [to for to, _ in sent(site)] == ["root@example.test"]

@@ -5,14 +5,12 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import threading
 from contextlib import closing, contextmanager
 
 import pytest
 
 from authmw import EventKind
 from authmw.core.audit import recorder
-from authmw.core.mail import outbox
 from tests.features.admin.audit.helpers import record
 from tests.support.fakes import count, outage
 from tests.support.servers.process import eventually
@@ -104,22 +102,3 @@ def test_closing_logs_each_row_once(site, database_url, monkeypatch, caplog):
         site.auth.close()
     [line] = [one for one in caplog.messages if one.startswith("Not written")]
     assert line.endswith(": 2027-01-15T08:00:00+00:00 user_linked username='mira' count=1")
-
-
-def test_mail_that_found_no_thread_goes_out_at_the_end(monkeypatch):
-    box, done = outbox.Outbox(), []
-    with monkeypatch.context() as patches:
-        patches.setattr(box, "_start_thread", lambda: None)
-        box.add(lambda: done.append(1))
-    box.flush()
-    assert done == [1]
-
-
-def test_a_message_that_is_under_way_at_the_end_is_logged(monkeypatch, caplog):
-    monkeypatch.setattr(outbox, "FLUSH_SECONDS", 0)
-    box, started, released = outbox.Outbox(), threading.Event(), threading.Event()
-    box.add(lambda: (started.set(), released.wait(30)))
-    assert started.wait(30)
-    box.flush()
-    released.set()
-    assert "still being sent" in caplog.text

@@ -90,8 +90,8 @@ def check_proxies(site: Services) -> Iterator[Finding]:
 
 
 def check_mail(site: Services) -> Iterator[Finding]:
-    if isinstance(site.mail.mailer, Smtp):
+    if isinstance(site.sender.mailer, Smtp):
         try:
-            site.mail.mailer.check_connection()
+            site.sender.mailer.check_connection()
         except Unavailable as error:
             yield problem_of(str(error), "Fix the smtp.* settings.")

@@ -20,6 +20,7 @@ from authmw.cli.terminal import complain, say
 from authmw.config.environment import Environment
 from authmw.middleware import AuthMiddleware
 
+_WITHOUT_PAGES = ("basic", "metrics")
 HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
 USERNAME = "demo"
@@ -88,7 +89,7 @@ def _print_mail(message: EmailMessage) -> None:
 
 def _site(folder: str, url: str, password: str) -> AuthMiddleware:
     lacking = [one for one in OPTIONAL if missing_libraries(load(one))]
-    features = [one for one in OPTIONAL if one not in (*lacking, "basic")]  # it has no page
+    features = [one for one in OPTIONAL if one not in (*lacking, *_WITHOUT_PAGES)]
     if lacking:
         complain(f"To see all features, run: pip install 'authmw[{','.join(lacking)}]'")
     settings = {

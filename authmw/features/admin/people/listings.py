@@ -15,7 +15,7 @@ from authmw.store.accounts.users import Condition
 from authmw.store.devices import SESSIONS
 
 PAGE_SIZE = 50
-_FETCH_SIZE = PAGE_SIZE + 1  # the extra row shows that there is a next page
+FETCH_SIZE = PAGE_SIZE + 1  # the extra row shows that there is a next page
 
 T = TypeVar("T")
 
@@ -48,26 +48,26 @@ class Listings:
         except AccountError:
             return Listing([], ""), 0  # the search text is not valid in any name
         with self._database.reading() as connection:
-            found = users.following(connection, after, _FETCH_SIZE, *conditions)
+            found = users.following(connection, after, FETCH_SIZE, *conditions)
             is_all = not after and len(found) <= PAGE_SIZE
             total = len(found) if is_all else users.count(connection, *conditions)
-        return _listing(found, lambda account: names.canonical(account.username)), total
+        return page_of(found, lambda account: names.canonical(account.username)), total
 
     def groups(self, text: str, after: str) -> tuple[Listing[tuple[str, int]], int]:
         """Return a page of the matching groups, with their sizes, and the total number."""
         with self._database.reading() as connection:
-            found = groups.following(connection, after, _FETCH_SIZE, text.strip())
+            found = groups.following(connection, after, FETCH_SIZE, text.strip())
             sizes = groups.sizes(connection, found)
             total = groups.count(connection, text.strip())
-        return _listing([(name, sizes.get(name, 0)) for name in found], lambda one: one[0]), total
+        return page_of([(name, sizes.get(name, 0)) for name in found], lambda one: one[0]), total
 
     def group_names(self, limit: int) -> list[str]:
         return self._database.read(groups.following, "", limit)
 
     def sessions(self, after: int | None) -> Listing[tuple[Account, Session]]:
         """Return a page of the live sessions, newest first."""
-        found = list(islice(self._live_sessions(after), _FETCH_SIZE))
-        return _listing(found, lambda one: str(one[1].session_id))
+        found = list(islice(self._live_sessions(after), FETCH_SIZE))
+        return page_of(found, lambda one: str(one[1].session_id))
 
     def session(self, session_id: int) -> Session | None:
         """Return a session, unless it has expired and no remember-me token could renew it."""
@@ -77,9 +77,9 @@ class Listings:
         return next(live, None)
 
     def _live_sessions(self, after: int | None) -> Iterator[tuple[Account, Session]]:
-        now = self._context.now()
+        live = self._sessions.live_after(now := self._context.now())
         while True:
-            batch = self._database.read(SESSIONS.preceding, after, 10 * PAGE_SIZE, now)
+            batch = self._database.read(SESSIONS.preceding, after, FETCH_SIZE, live)
             if not batch:
                 return
             yield from (one for one in batch if self._sessions.is_live(one[1], now))
@@ -100,6 +100,6 @@ class Listings:
         return conditions
 
 
-def _listing(found: Sequence[T], position: Callable[[T], str]) -> Listing[T]:
+def page_of(found: Sequence[T], position: Callable[[T], str]) -> Listing[T]:
     entries = found[:PAGE_SIZE]
     return Listing(entries, position(entries[-1]) if len(found) > PAGE_SIZE else "")

@@ -1,0 +1,62 @@
+"""Starting a server's site: at once or, with `start_without_database`, when the database is up."""
+
+import threading
+from wsgiref.types import WSGIEnvironment
+
+from authmw.app.pipeline import Pipeline
+from authmw.app.runtime import Runtime
+from authmw.base.errors import ConfigError, Unavailable
+from authmw.base.logs import log
+from authmw.base.signing import new_token
+from authmw.core.methods.removed import IN_COMMAND
+from authmw.core.request import RequestInfo
+from authmw.store.engine.database import AccessDenied
+from authmw.web import Reply, Responder
+from authmw.web.router import HEALTH
+
+WAIT_SECONDS = 1.0  # for another thread's attempt
+
+
+class Startup:
+    def __init__(self, runtime: Runtime) -> None:
+        """Raises ConfigError, or Unavailable unless the site may start without its database."""
+        self._runtime = runtime
+        self._site = site = runtime.services
+        self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
+        self._cause = "The site has not started yet."
+        self.pipeline: Pipeline | None = None
+        runtime.check_for_serving()
+        try:
+            self._start()
+        except Unavailable as error:
+            may_wait = site.settings.start_without_database and not IN_COMMAND.get()
+            if isinstance(error, AccessDenied) or not may_wait:
+                raise
+            self._cause = str(error)
+            log.error("Every request gets 503 until the database is available. %s", error)
+
+    def try_again(self) -> Pipeline | None:
+        """Return the pipeline, if the site has started or starts now."""
+        if self.pipeline is None and self._lock.acquire(timeout=WAIT_SECONDS):
+            try:
+                if self.pipeline is None:
+                    self._start()
+                    log.warning("The database is available, and the site has started.")
+            except (ConfigError, Unavailable) as error:
+                self._cause = str(error)
+            finally:
+                self._lock.release()
+        return self.pipeline
+
+    def not_started(self, environ: WSGIEnvironment) -> Reply:
+        site, runtime = self._site, self._runtime
+        request = RequestInfo(environ, site.context.proxies)
+        # The page has no form, and so any secret will do.
+        pages = Responder(site.context, site.chain, runtime.pages, runtime.languages, [new_token()])
+        reply = pages.unavailable(request, Unavailable(self._cause))
+        is_health = request.path.removesuffix("/") == site.settings.prefix + HEALTH
+        return Reply.health(False) if is_health else reply
+
+    def _start(self) -> None:
+        self._runtime.start_serving()
+        self.pipeline = Pipeline(self._runtime, self._site.encryptor.site_secrets)

@@ -1,0 +1,99 @@
+"""Queries on the outbox: e-mail that is waiting to be sent, or has failed."""
+
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from authmw.store import statements
+from authmw.store.engine.database import Connection
+from authmw.store.schema import outbox
+
+
+class Row(NamedTuple):
+    mail_id: int
+    site: str
+    topic: str
+    user_id: int | None
+    is_request: bool
+    data: str
+    attempts: int
+    error: str
+    created_at: float
+    due_at: float | None
+    useful_until: float
+    expires_at: float
+
+    def is_waiting(self, now: float) -> bool:
+        return self.due_at is not None and now < self.useful_until
+
+
+_ROWS = sa.select(*(outbox.c[name] for name in Row._fields))
+_IS_MESSAGE = ~outbox.c.is_request
+
+
+def insert(connection: Connection, row: Row) -> Row:
+    values = row._asdict()
+    del values["mail_id"]
+    return row._replace(mail_id=statements.insert(connection, outbox, **values))
+
+
+def next_waiting(connection: Connection, site: str, now: float, latest: float) -> Row | None:
+    """Return the row that is due first. One that is due after `latest` counts as due now."""
+    waiting = _ROWS.where(outbox.c.site == site, _is_waiting(now)).limit(1)
+    for query in (waiting.where(outbox.c.due_at > latest), waiting):
+        if row := connection.execute(query.order_by(outbox.c.due_at, outbox.c.mail_id)).first():
+            return Row._make(row)
+    return None
+
+
+def update(connection: Connection, row: Row, /, **values: Any) -> bool:
+    """Change a row, unless another worker has begun an attempt since it was read."""
+    return connection.execute(outbox.update().where(*_as_read(row)).values(values)).rowcount > 0
+
+
+def claim(connection: Connection, row: Row, until: float) -> Row | None:
+    """Begin an attempt. Of several workers that have read the same row, only one gets it back."""
+    claimed = row._replace(attempts=row.attempts + 1, due_at=until)
+    change = outbox.update().where(*_as_read(row), outbox.c.due_at == row.due_at)
+    changed = connection.execute(change.values(attempts=claimed.attempts, due_at=until)).rowcount
+    return claimed if changed else None
+
+
+def delete(connection: Connection, mail_id: int) -> bool:
+    return connection.execute(outbox.delete().where(outbox.c.mail_id == mail_id)).rowcount > 0
+
+
+def delete_older(connection: Connection, row: Row) -> None:
+    """Delete the earlier messages on a row's topic."""
+    same = (outbox.c.topic == row.topic, outbox.c.mail_id < row.mail_id, _IS_MESSAGE)
+    # Looked up first, so that MySQL locks no range of the index when there is none.
+    for mail_id in connection.scalars(sa.select(outbox.c.mail_id).where(*same)).all():
+        delete(connection, mail_id)
+
+
+def count_waiting(connection: Connection, now: float) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(_is_waiting(now))) or 0
+
+
+def count_failed(connection: Connection, now: float) -> int:
+    return connection.scalar(sa.select(sa.func.count()).where(_shown(now), ~_is_waiting(now))) or 0
+
+
+def preceding(connection: Connection, mail_id: int | None, limit: int, now: float) -> list[Row]:
+    """Return the messages that are older than this one, newest first."""
+    query = _ROWS.where(_shown(now)).order_by(outbox.c.mail_id.desc()).limit(limit)
+    if mail_id is not None:
+        query = query.where(outbox.c.mail_id < mail_id)
+    return [Row._make(row) for row in connection.execute(query)]
+
+
+def _as_read(row: Row) -> tuple[sa.ColumnElement[bool], ...]:
+    return outbox.c.mail_id == row.mail_id, outbox.c.attempts == row.attempts
+
+
+def _is_waiting(now: float) -> sa.ColumnElement[bool]:
+    return outbox.c.due_at.is_not(None) & (outbox.c.useful_until > now)
+
+
+def _shown(now: float) -> sa.ColumnElement[bool]:
+    return _IS_MESSAGE & (outbox.c.expires_at > now)
