@@ -3,8 +3,10 @@
 import math
 import sqlite3
 import time
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +14,8 @@ import sqlalchemy as sa
 
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.store.engine.backends import MYSQL_ALL_ROWS
-from authmw.store.engine.urls import new_engine, parse_url
+from authmw.store.engine.urls import parse_url
+from authmw.store.foreign.pool import Pool, discard, read_timeout, was_slow
 
 # Not sa.Row and sa.Select, whose type parameters differ between SQLAlchemy 2.0 and 2.1.
 Row: TypeAlias = Any
@@ -36,7 +39,7 @@ class Stalled(Unavailable):
 
 
 class ForeignDatabase:
-    """Keeps no connection between uses, so none goes stale or is shared across a fork.
+    """Each use is one transaction. Pooled connections are closed when this object is dropped.
 
     Messages start with `setting`, the name under which the user gave the URL.
     """
@@ -50,27 +53,37 @@ class ForeignDatabase:
             if self._url.database in (None, "", ":memory:"):
                 raise ConfigError(f"{setting}: expected a file, as in sqlite:///site.db.")
             self._file = Path(str(self._url.database)).absolute()
-        # One second more, so that the server gives up first and stops working on the statement.
-        self._silence_seconds = math.ceil(timeout) + 1
-        options = {"poolclass": sa.NullPool, **self._options()}
-        self._engine = new_engine(self._url, setting, self._silence_seconds, **options)
+        # Nothing in the pool may refer to this object, or it would never be dropped.
+        begin = partial(_begin_read_only, timeout=timeout)
+        self._pool = Pool(self._url, setting, timeout, begin, **self._options())
+        weakref.finalize(self, self._pool.close)
 
     @contextmanager
     def reading(self, *, explain: bool = False) -> Iterator["Reader"]:
-        """Raises Unavailable. Only `explain` shows the driver's error, which may quote a value."""
+        """Raises Unavailable. Only `explain` shows the driver's error, which may quote a value.
+
+        It is for a check or an import. Those run once, so their connection is not kept.
+        """
         with self.reporting_errors(self.setting, explain=True):
             if self._file and not self._file.is_file():
                 raise Unavailable(f"{self.setting}: there is no file {self._file}.")
-            connection = self._engine.connect()
-        # Closing the connection rolls back.
-        with self.reporting_errors(self.setting, explain=explain), connection:
-            self.begin_read_only(connection)
-            yield Reader(self, connection, explain)
-
-    def begin_read_only(self, connection: sa.Connection) -> None:
-        """Begin a read-only transaction with a statement timeout."""
-        for statement in self._read_only_statements():
-            connection.exec_driver_sql(statement)
+            try:
+                connection = self._pool.connect()
+            except sa.exc.TimeoutError:
+                # Not Stalled, which would turn a burst of requests into an outage for everyone.
+                raise Unavailable(f"{self.setting}: all connections are in use.") from None
+        with self.reporting_errors(self.setting, explain=explain):
+            keep = False
+            try:
+                yield Reader(self, connection, explain)
+                # On PostgreSQL, this also undoes settings and drops psycopg's prepared statements.
+                connection.rollback()
+                keep = not explain
+            finally:
+                if keep:
+                    connection.close()
+                else:
+                    discard(connection)
 
     @contextmanager
     def reporting_errors(self, setting: str, *, explain: bool) -> Iterator[None]:
@@ -87,7 +100,7 @@ class ForeignDatabase:
                     ". Some of its text is not UTF-8. Name its encoding in the URL, as in "
                     "?client_encoding=WIN1252"
                 )
-            kind = Stalled if time.monotonic() - started > self.timeout / 2 else Unavailable
+            kind = Stalled if was_slow(started, self.timeout) else Unavailable
             url = self._url
             place = self._file or f"the database {url.database} at {url.host or 'its socket'}"
             raise kind(f"{setting}: cannot read {place}: {reason}.") from None
@@ -101,11 +114,11 @@ class ForeignDatabase:
 
     def _options(self) -> dict[str, Any]:
         if self._file:
-            return {"creator": self._open_file}
+            return {"creator": partial(_open_file, self._file, self.timeout)}
         seconds = math.ceil(self.timeout)
         postgresql = {"connect_timeout": seconds, "tcp_user_timeout": seconds * 1000}
         mysql = dict.fromkeys(("connect_timeout", "write_timeout"), seconds)
-        mysql["read_timeout"] = self._silence_seconds
+        mysql["read_timeout"] = read_timeout(self.timeout)
         by_driver = {
             "psycopg": postgresql,
             "psycopg2": postgresql,
@@ -115,32 +128,6 @@ class ForeignDatabase:
         }
         driver = self._url.drivername.partition("+")[2]
         return {"connect_args": by_driver.get(driver, {"connect_timeout": seconds})}
-
-    def _open_file(self) -> sqlite3.Connection:
-        # For a file in WAL mode, SQLite may still create the -wal and -shm files.
-        uri = f"{Path(str(self._file)).as_uri()}?mode=ro"
-        connection = sqlite3.connect(uri, uri=True, timeout=self.timeout, check_same_thread=False)
-        connection.text_factory = _decoded
-        # A read-only file still allows ATTACH and VACUUM INTO, which write to other files.
-        connection.set_authorizer(_reads_only)
-        return connection
-
-    def _read_only_statements(self) -> list[str]:
-        if self._file:
-            return []
-        dialect, milliseconds = self._engine.dialect, math.ceil(self.timeout * 1000)
-        if dialect.name == "postgresql":
-            # Per transaction, since a pooler would pass session settings on to other clients.
-            return [
-                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
-                f"SET LOCAL statement_timeout = {milliseconds}",
-            ]
-        limit = f"max_execution_time = {milliseconds}"
-        if getattr(dialect, "is_mariadb", False):
-            limit = f"max_statement_time = {milliseconds / 1000}"
-        # A server's own limit on rows would silently truncate a list of users or groups.
-        all_rows = f"sql_select_limit = {MYSQL_ALL_ROWS}"
-        return ["SET SESSION TRANSACTION READ ONLY", f"SET SESSION {limit}, {all_rows}"]
 
 
 class Reader:
@@ -180,7 +167,7 @@ class Reader:
             return False
         # Columns whose collations clash give the same errors. Then ASCII fails too, and raises.
         self._connection.rollback()
-        self._database.begin_read_only(self._connection)
+        _begin_read_only(self._connection, self._database.timeout)
         self._connection.exec_driver_sql(error.statement, _in_ascii(error.params)).close()
         return True
 
@@ -217,6 +204,36 @@ def text(value: object) -> str:
 def is_true(value: object) -> bool:
     """Accept only true, 1, or MySQL's BIT with that value."""
     return value in (1, b"\x01")
+
+
+def _open_file(file: Path, timeout: float) -> sqlite3.Connection:
+    # For a file in WAL mode, SQLite may still create the -wal and -shm files.
+    uri = f"{file.as_uri()}?mode=ro"
+    connection = sqlite3.connect(uri, uri=True, timeout=timeout, check_same_thread=False)
+    connection.text_factory = _decoded
+    # A read-only file still allows ATTACH and VACUUM INTO, which write to other files.
+    connection.set_authorizer(_reads_only)
+    return connection
+
+
+def _begin_read_only(connection: sa.Connection, timeout: float) -> None:
+    """Begin a read-only transaction with a statement timeout, whatever the last query has set."""
+    dialect, milliseconds = connection.dialect, math.ceil(timeout * 1000)
+    if dialect.name == "postgresql":
+        # Per transaction, since a pooler would pass session settings on to other clients.
+        connection.exec_driver_sql(
+            "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;"
+            f" SET LOCAL statement_timeout = {milliseconds}"
+        )
+    elif dialect.name != "sqlite":
+        limit = f"max_execution_time = {milliseconds}"
+        if getattr(dialect, "is_mariadb", False):
+            limit = f"max_statement_time = {milliseconds / 1000}"
+        # A server's own limit on rows would silently truncate a list of users or groups.
+        all_rows = f"sql_select_limit = {MYSQL_ALL_ROWS}"
+        no_chain = "completion_type = NO_CHAIN"  # or ROLLBACK would begin the next transaction
+        connection.exec_driver_sql("SET SESSION TRANSACTION READ ONLY")
+        connection.exec_driver_sql(f"SET SESSION {limit}, {all_rows}, {no_chain}")
 
 
 def _decoded(data: bytes) -> str:
