@@ -23,7 +23,8 @@ class CachedProfile(NamedTuple):
 @dataclass
 class _Entry:
     cached: CachedProfile | None = None
-    querying: threading.Lock = field(default_factory=threading.Lock)
+    # A Lock from before gevent patches would block the whole worker during a query.
+    querying: threading.Semaphore = field(default_factory=threading.Semaphore)
 
 
 class Rechecks:

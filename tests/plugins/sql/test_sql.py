@@ -2,6 +2,7 @@ import dataclasses
 import hashlib
 import re
 import shutil
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -290,3 +291,25 @@ def test_the_row_has_the_id_from_the_table(make_site, own, database_url):
     run_sql(database_url, "UPDATE authmw_users SET source_id = NULL")
     browser.app = (restarted := make_site(settings)).browser().app
     assert browser.seen()["user"]["source_id"] == restarted.users.find("mira").source_id == "7"
+
+
+GEVENT_AFTER_PRELOAD = """
+import time
+from authmw.plugins.sql.rechecks import Rechecks
+rechecks = Rechecks(0, time.time)
+
+import faulthandler, gevent.monkey
+gevent.monkey.patch_all()
+faulthandler.dump_traceback_later(20, exit=True)
+requests = [
+    gevent.spawn(rechecks.validate, "7/mira", "", lambda: gevent.sleep(0), False) for _ in range(2)
+]
+gevent.joinall(requests, raise_error=True)
+"""
+
+
+@pytest.mark.system
+def test_one_users_parallel_requests_do_not_block_a_preloaded_gevent_worker():
+    command = [sys.executable, "-c", GEVENT_AFTER_PRELOAD]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
