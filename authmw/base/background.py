@@ -1,5 +1,6 @@
 """Work in a daemon thread that copes with forks, with gevent, and with the end of the process."""
 
+import _thread
 import atexit
 import os
 import queue
@@ -134,9 +135,17 @@ def _stop_before_fork() -> None:
 
 
 def _start_after_fork() -> None:
+    if any(task.follows_forks for task in _tasks):
+        # Not a Thread, which fails as it ends if gevent has patched meanwhile, as it may now do.
+        with suppress(RuntimeError):
+            _thread.start_new_thread(_start_soon, (socket.socket,))
+
+
+def _start_soon(socket_type: type) -> None:
+    time.sleep(SOON_SECONDS)
     for task in [*_tasks]:
-        if task.follows_forks:
-            task.start(SOON_SECONDS)
+        if task.follows_forks and socket.socket is socket_type:
+            task.start(0)
 
 
 def _stop_at_exit() -> None:

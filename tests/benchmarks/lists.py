@@ -1,6 +1,5 @@
 """The time and memory of each list command, when the site is ten times as large."""
 
-import os
 import re
 import subprocess
 import sys
@@ -24,6 +23,13 @@ COMMANDS = {
     "group list --json": len(GROUPS),
     "export": 1,
 }
+# From Linux's /proc, since a child's `ru_maxrss` starts at its parent's.
+_WITH_PEAK = """
+import atexit, sys
+from authmw.cli import main
+atexit.register(lambda: print(open("/proc/self/status").read(), file=sys.stderr))
+main()
+"""
 
 
 @contextmanager
@@ -49,18 +55,16 @@ def fill(url, users):
 
 def measure(url, command, users, output):
     """Return the seconds and the peak MiB of a command in its own process."""
-    arguments = [sys.executable, "-m", "authmw", "--database-url", url, *command.split()]
+    arguments = [sys.executable, "-c", _WITH_PEAK, "--database-url", url, *command.split()]
     started = time.perf_counter()
-    with output.open("w") as file, subprocess.Popen(arguments, stdout=file) as process:
-        status, usage = os.wait4(process.pid, 0)[1:]
+    with output.open("w") as file:
+        done = subprocess.run(arguments, stdout=file, stderr=subprocess.PIPE, text=True, check=True)
     seconds = time.perf_counter() - started
     last = re.compile(rf"{sites.name_of(users - 1)}\b(?!@)")
     with output.open() as file:
         named = sum(bool(last.search(line)) for line in file)
-    report.check(
-        f"{command}: its status, and the last user", (status, named), (0, COMMANDS[command])
-    )
-    return seconds, usage.ru_maxrss / 1024
+    report.check(f"{command}: the last user", named, COMMANDS[command])
+    return seconds, int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) / 1024
 
 
 def run(folder, options):

@@ -103,13 +103,16 @@ def test_a_lost_site_secret_does_not_count_as_a_failed_attempt(site, make_site, 
     assert logged(site, "factor_failed") == []
 
 
-def test_a_warning_that_could_not_be_sent_does_not_use_up_the_hourly_limit(site, make_site):
+def test_a_warning_that_could_not_be_sent_still_arrives_within_the_hourly_limit(site, make_site):
     def fail(message):
         raise ConnectionError
 
     for one in (make_site(mailer=fail), site):
         one.auth._services.context.report(EventKind.KEY_REUSED, "mira")
         sent = one.inbox.take()
+        if one is not site:
+            one.auth.close()
+            site.clock.advance(60)
     assert len(sent) == 1
 
 

@@ -193,3 +193,12 @@ def test_mail_of_one_kind_has_a_limit_for_the_whole_site(site, monkeypatch, rout
     for _ in range(3):
         ask(browser, route, "noor@example.test")
     assert len(site.inbox.take()) == 2
+
+
+def test_mail_test_with_a_mailer_or_with_none(tmp_path, database_url):
+    output = command_line(tmp_path, database_url)("mail", "test", MIRA)
+    assert f"To {MIRA}: Test message from localhost" in output
+    assert "The site's mailer accepted it." in output
+    run = command_line(tmp_path, database_url, mailer=None, features=None)
+    assert "Set smtp.host" in run("mail", "test", MIRA, status=1)
+    assert "not an e-mail address" in run("mail", "test", f"{MIRA},evil@evil.test", status=1)

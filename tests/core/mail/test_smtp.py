@@ -29,12 +29,14 @@ class Server:
     async def handle_RCPT(self, server, session, envelope, address, options):
         if address.startswith("unknown@"):
             return "550 No such user"
+        if address.startswith("new@"):
+            return "451-4.7.1 Greylisted\r\n451 Come back later"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         self.envelopes.append(envelope)
-        return "250 OK"
+        return "250 Queued as 4F2A"
 
     def authenticate(self, server, session, envelope, mechanism, given):
         self.logins.append(given.login.decode())
@@ -180,3 +182,22 @@ def test_check_tries_the_server_and_sends_nothing(site, servers, smtp, tmp_path,
     assert "smtp.ca_file: cannot read" in check(1, ca_file=__file__)
     refused = check(1, password="a mistyped password")
     assert ("Fix the smtp.* settings" in refused, "mistyped" in refused) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("address", "status", "answer", "outlook"),
+    [
+        (NOOR, 0, "250 Queued as 4F2A", f"Sent a test message to {NOOR}."),
+        ("new@example.test", 1, "451 4.7.1 Greylisted Come back later", "would try such a"),
+        ("unknown@example.test", 1, "550 No such user", "would not try such a"),
+    ],
+)
+def test_mail_test_reports_the_servers_answer(
+    servers, smtp, tmp_path, address, status, answer, outlook
+):
+    run = command_line(tmp_path, f"sqlite:///{tmp_path}/none.db", mailer=None, **smtp("starttls"))
+    output = run("mail", "test", address, status=status)
+    assert f"answered: {answer}\n" in output
+    assert outlook in output
+    assert len(servers["starttls"].envelopes) == 1 - status
+    assert not (tmp_path / "none.db").exists()

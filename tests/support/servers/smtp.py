@@ -12,11 +12,19 @@ from tests.support.servers.process import LOOPBACK, START_SECONDS, eventually, f
 class Inbox:
     def __init__(self, port):
         self.settings = {"host": LOOPBACK, "port": port, "security": "none"}
+        self.refusal = None  # the answer to every recipient, while it is set
+        self.accepted = 0
         self._unread = []
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if not self.refusal:
+            envelope.rcpt_tos.append(address)
+        return self.refusal or "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         message = message_from_bytes(envelope.content, policy=policy.default)
         self._unread += [(recipient, message) for recipient in envelope.rcpt_tos]
+        self.accepted += 1
         return "250 OK"
 
     def read(self, recipient, subject):
