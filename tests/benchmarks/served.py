@@ -106,7 +106,7 @@ def run(folder, options):
     report.figure("unwrapped", f"{median(rates['unwrapped']):,.0f}")
     compare(rates, "floor", "unwrapped")
     compare(rates, "Flask-Login", "unwrapped")
-    compare(rates, "authmw", "unwrapped", least=0.8)
+    compare(rates, "authmw", "unwrapped")
     compare(rates, "authmw", "Flask-Login", least=1)
 
 

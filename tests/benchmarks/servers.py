@@ -18,6 +18,7 @@ from tests.support.servers.relay import Relay
 VISITOR = 0
 COOKIE, NAME = sites.cookie_of(VISITOR), sites.name_of(VISITOR)
 TOKEN = sites.stored_token(VISITOR)
+SESSION_ID = "SELECT session_id FROM authmw_sessions WHERE token_hash = %s"
 WATCHED_REQUESTS = 100
 CLOCK = sites.StillClock()
 
@@ -48,8 +49,8 @@ def watch(url):
             view(auth, COOKIE, NAME)
         round_trips = (relay.round_trips - before) / WATCHED_REQUESTS
     sent = b"\0".join(turn for link in relay.links for turn in link.turns)
-    found = re.findall(rb"SELECT [^\0]*token_hash = [^\0]*", sent)
-    statements = {re.sub(rf"\$1|'{TOKEN}'", "%s", sql.decode()) for sql in found}
+    found = re.findall(rb"SELECT [^\0]*session_id = [^\0]*token_hash = [^\0]*", sent)
+    statements = {re.sub(rf"\$[12]|(?<=session_id = )\d+|'{TOKEN}'", "%s", sql.decode()) for sql in found}
     report.check("kinds of lookup on the wire", len(statements), 1)
     return statements.pop(), round_trips
 
@@ -57,11 +58,13 @@ def watch(url):
 def compare(url, connection, driver, quick, at_most=None):
     with closing(connection), sites.site(url, clock=CLOCK) as auth:
         sql, round_trips = watch(url)
+        (cursor := connection.cursor()).execute(SESSION_ID, [TOKEN])
+        [session_id] = cursor.fetchone()
 
         def query():
             cursor = connection.cursor()
-            cursor.execute(sql, [TOKEN])
-            report.check("the name is in the row", NAME in cursor.fetchall()[0], True)
+            cursor.execute(sql, [session_id, TOKEN])
+            report.check("the session's rows", len(cursor.fetchall()), 1)
 
         jobs = {"authmw": viewing(auth, COOKIE, NAME), driver: Job(query)}
         costs = race(jobs, *((3, 20) if quick else (21, 300)))
