@@ -73,6 +73,7 @@ nav:
           - how-to/container.md
           - how-to/several-servers.md
           - how-to/forward-auth.md
+          - how-to/monitoring.md
           - how-to/backup.md
           - how-to/upgrade.md
           - how-to/change-the-secret.md
@@ -115,6 +116,7 @@ nav:
           - reference/cli.md
           - reference/control-panel.md
           - reference/audit-log.md
+          - reference/monitoring.md
           - reference/import-export.md
           - reference/csv.md
           - reference/file-encodings.md

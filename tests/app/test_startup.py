@@ -82,9 +82,9 @@ def test_a_schema_that_turns_out_to_be_too_new_is_logged(make_site, database_url
 
 @pytest.mark.parametrize(
     ("kind", "part"),
-    [("postgresql", "username"), ("postgresql", "database"), ("mariadb", "database")],
+    [("postgresql", "username"), ("postgresql", "database"), ("mariadb", "database"), ("mariadb", "password"), ("mysql", "username")],
 )
 def test_a_server_that_refuses_the_url_stops_the_start(make_site, request, kind, part):
     url = sa.make_url(request.getfixturevalue(kind).new_database()).set(**{part: "mistyped"})
-    with pytest.raises(Unavailable, match="mistyped"):
+    with pytest.raises(Unavailable, match="mistyped|denied|not loaded"):
         make_site(start_without_database=True, database_url=str(url), secret=SECRET)

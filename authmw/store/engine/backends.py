@@ -28,6 +28,7 @@ _MYSQL_SESSION = {
     "sql_big_selects": 1,
     "sql_select_limit": MYSQL_ALL_ROWS,
 }
+_MYSQL_DENIALS = (1044, 1045, 1049, 1524, 1698)  # an unknown user gets 1045 or 1524
 _POSTGRESQL_DENIAL = re.compile(
     r"FATAL: +(.*authentication failed|no pg_hba.conf entry|(role|database) .* does not exist)"
     r"|no password supplied"
@@ -201,5 +202,5 @@ def is_deadlock(error: object) -> bool:
 def is_access_denied(error: object) -> bool:
     """Tell whether a server has refused the URL's user, password or database."""
     # libpq gives no code for a failed connection, so a server in another language is not noticed.
-    is_mysql = getattr(error, "args", ())[:1] in ((1044,), (1045,), (1049,), (1698,))
+    is_mysql = getattr(error, "args", ())[:1] in [(code,) for code in _MYSQL_DENIALS]
     return is_mysql or bool(_POSTGRESQL_DENIAL.search(str(error)))
