@@ -55,9 +55,8 @@ class AuthMiddleware:
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if (pipeline := self._serving) is None:
-            if (pipeline := self._startup.try_again()) is None:
+            if (pipeline := self._startup.for_request()) is None:
                 return self._startup.not_started(environ)(environ, start_response)
-            self._services.mail.on_first_request()
             self._serving = pipeline
         is_ours = pipeline.owns(environ.get("PATH_INFO", ""))
         decision = pipeline.serve(environ) if is_ours else pipeline.check(environ)

@@ -95,8 +95,8 @@ class Runtime:
 
     def close(self) -> None:
         self.services.audit.flush()  # first, since a supervisor may kill us while mail is sent
-        self.services.mail.close()
         self.services.closing.close()
+        self.services.mail.close()
         self.services.audit.flush()
         self._database.close()
         reset_limits()

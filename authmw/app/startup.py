@@ -5,16 +5,18 @@ from wsgiref.types import WSGIEnvironment
 
 from authmw.app.pipeline import Pipeline
 from authmw.app.runtime import Runtime
+from authmw.base.background import BackgroundTask
 from authmw.base.errors import ConfigError, Unavailable
 from authmw.base.logs import log
 from authmw.base.signing import new_token
 from authmw.core.methods.removed import IN_COMMAND
 from authmw.core.request import RequestInfo
-from authmw.store.engine.database import AccessDenied
+from authmw.store.engine.database import Misconfigured
 from authmw.web import Reply, Responder
 from authmw.web.router import HEALTH
 
 WAIT_SECONDS = 1.0  # for another thread's attempt
+RETRY_SECONDS = 5.0  # when no request comes
 
 
 class Startup:
@@ -25,15 +27,19 @@ class Startup:
         self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
         self._cause = "The site has not started yet."
         self.pipeline: Pipeline | None = None
+        self._task = BackgroundTask("authmw-start", self._retry)
         runtime.check_for_serving()
         try:
             self._start()
         except Unavailable as error:
             may_wait = site.settings.start_without_database and not IN_COMMAND.get()
-            if isinstance(error, AccessDenied) or not may_wait:
+            if isinstance(error, Misconfigured) or not may_wait:
                 raise
             self._cause = str(error)
             log.error("Every request gets 503 until the database is available. %s", error)
+            self._task.follows_forks = True
+            self._task.start(RETRY_SECONDS)
+            site.closing.callback(self._stop_trying)
 
     def try_again(self) -> Pipeline | None:
         """Return the pipeline, if the site has started or starts now."""
@@ -48,6 +54,15 @@ class Startup:
                 self._lock.release()
         return self.pipeline
 
+    def for_request(self) -> Pipeline | None:
+        """Like `try_again`, in a process that has now turned out to be a worker."""
+        self._task.follows_forks = False
+        if pipeline := self.try_again():
+            self._site.mail.on_first_request()
+        else:
+            self._task.start(RETRY_SECONDS)
+        return pipeline
+
     def not_started(self, environ: WSGIEnvironment) -> Reply:
         site, runtime = self._site, self._runtime
         request = RequestInfo(environ, site.context.proxies)
@@ -56,6 +71,13 @@ class Startup:
         reply = pages.unavailable(request, Unavailable(self._cause))
         is_health = request.path.removesuffix("/") == site.settings.prefix + HEALTH
         return Reply.health(False) if is_health else reply
+
+    def _retry(self) -> float | None:
+        return None if self.try_again() else RETRY_SECONDS
+
+    def _stop_trying(self) -> None:
+        self._task.follows_forks = False
+        self._task.stop()
 
     def _start(self) -> None:
         self._runtime.start_serving()

@@ -67,17 +67,17 @@ class BackgroundTask:
     def stop(self) -> None:
         """Wait up to FINISH_SECONDS for the work that was asked for, and end the thread."""
         inbox, thread = self._inbox, self._thread
-        if inbox is None or thread is None or not self.is_running:
+        # The work itself may fork, and cannot wait for its own end.
+        if not (inbox and thread and self.is_running) or thread is threading.current_thread():
             return
         deadline = time.monotonic() + FINISH_SECONDS
         if self._done and thread.is_alive():
             self._done.wait(FINISH_SECONDS)
         self._inbox = None
         inbox.put(None)
-        if thread is not threading.current_thread():
-            thread.join(max(_JOIN_SECONDS, deadline - time.monotonic()))
-            if thread.is_alive():
-                log.warning("The thread %s had not finished its work at shutdown.", self._name)
+        thread.join(max(_JOIN_SECONDS, deadline - time.monotonic()))
+        if thread.is_alive():
+            log.warning("The thread %s had not finished its work at shutdown.", self._name)
 
     def _forget_thread(self) -> None:
         self._pid = os.getpid()

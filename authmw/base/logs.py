@@ -18,7 +18,7 @@ MAX_REPEATS = 20  # of one line in a period
 MAX_SIMILAR = 200  # of warnings or errors that differ only in their details
 _MAX_KEYS = 5000  # for lines below a warning, which have no limit on their variety
 
-# For a record's `extra`. SAME and SIMILAR replace its text and its format in the two limits.
+# For a record's `extra`. In the two limits, SAME replaces its text and SIMILAR its call site.
 UNLIMITED, SAME, SIMILAR = "authmw_unlimited", "authmw_same", "authmw_similar"
 
 
@@ -36,7 +36,6 @@ class _RateLimit(logging.Filter):
 
     def __init__(self, logger: logging.Logger) -> None:
         super().__init__()
-        self._logger = logger
         self._forget()
         logger.addFilter(self)
         if hasattr(os, "register_at_fork"):
@@ -53,8 +52,8 @@ class _RateLimit(logging.Filter):
             return True
         if not 0 < self._period_end - record.created <= PERIOD_SECONDS + 1:
             self.reset(record.created + PERIOD_SECONDS)
-        similar = getattr(record, SIMILAR, record.msg)
-        same = (similar, hash(getattr(record, SAME, None) or record.getMessage()))
+        similar = getattr(record, SIMILAR, (record.pathname, record.lineno))
+        same = (similar, hash(getattr(record, SAME, None) or _text_of(record)))
         with self._lock:
             passed, is_warning = self._passed, record.levelno >= logging.WARNING
             if passed[same] < MAX_REPEATS and not (is_warning and passed[similar] >= MAX_SIMILAR):
@@ -76,7 +75,15 @@ class _RateLimit(logging.Filter):
             self._say(last, f"Lines left out: {count}. The last was: %s")
 
     def _say(self, about: logging.LogRecord, message: str) -> None:
-        self._logger.log(about.levelno, message, about.getMessage(), extra={UNLIMITED: True})
+        # Never to `event_log`, whose handlers may rely on each record's `event`.
+        log.log(about.levelno, message, _text_of(about), extra={UNLIMITED: True})
+
+
+def _text_of(record: logging.LogRecord) -> str:
+    try:
+        return record.getMessage()
+    except (KeyError, TypeError, ValueError):  # a plugin's mistake, which the handler reports
+        return str(record.msg)
 
 
 _LIMITS = (_RateLimit(log), _RateLimit(event_log))

@@ -110,7 +110,7 @@ class Account(_AccountFields):
 
     def as_user(self, admin_group: str) -> User:
         """For admin_users.html, of which sites have copies. The row has no permissions."""
-        return UserRows(admin_group, {}).of(self)
+        return User(**UserRows(admin_group, {}).fields(self))
 
 
 class Owner(NamedTuple):
@@ -134,13 +134,13 @@ class UserRows:
     def of(self, account: Account) -> User:
         """Return a new object each time, since a request could get round `frozen`."""
         user = object.__new__(User)  # a frozen dataclass's constructor is several times slower
-        object.__setattr__(user, "__dict__", account.cached(self._fields).copy())
+        object.__setattr__(user, "__dict__", account.cached(self.fields).copy())
         return user
 
     def permissions_of(self, groups: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted({name for group in groups for name in self.grants.get(group, ())}))
 
-    def _fields(self, account: Account) -> dict[str, Any]:
+    def fields(self, account: Account) -> dict[str, Any]:
         return {
             "user_id": account.user_id,
             "username": account.username,

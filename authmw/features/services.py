@@ -97,7 +97,7 @@ def build_services(
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
     sender = MailSender(context, mailer)
     mail = Outbox(context, Delivery(context, one_time, sender))
-    account_mail = AccountMail(context, chain, sender, mail, MailLimits(throttle))
+    account_mail = AccountMail(context, chain, sender, mail, MailLimits(throttle), one_time)
     users = Users(context, chain, sessions, throttle, account_mail)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)

@@ -12,6 +12,7 @@ from authmw.store.schema import outbox
 class Row(NamedTuple):
     mail_id: int
     site: str
+    kind: str
     topic: str
     user_id: int | None
     is_request: bool
@@ -55,8 +56,27 @@ def claim(connection: Connection, row: Row, until: float) -> Row | None:
     """Begin an attempt. Of several workers that have read the same row, only one gets it back."""
     claimed = row._replace(attempts=row.attempts + 1, due_at=until)
     change = outbox.update().where(*_as_read(row), outbox.c.due_at == row.due_at)
-    changed = connection.execute(change.values(attempts=claimed.attempts, due_at=until)).rowcount
+    changed = connection.execute(
+        change.values(attempts=claimed.attempts, due_at=until, error="")
+    ).rowcount
     return claimed if changed else None
+
+
+def make_due(connection: Connection, mail_id: int, now: float) -> bool:
+    """Have a message tried at once, unless it is being sent or is of no more use."""
+    may_retry = (outbox.c.mail_id == mail_id, outbox.c.error != "", outbox.c.useful_until > now)
+    return connection.execute(outbox.update().where(*may_retry).values(due_at=now)).rowcount > 0
+
+
+def make_room(connection: Connection, row: Row, limit: int) -> int:
+    """Delete the oldest of a new row's kind, failed ones first, to keep within a limit."""
+    alike = (outbox.c.kind == row.kind, outbox.c.is_request == row.is_request)
+    excess = (connection.scalar(sa.select(sa.func.count()).where(*alike)) or 0) + 1 - limit
+    if excess <= 0:
+        return 0
+    order = (sa.case((_is_waiting(row.created_at), 1), else_=0), outbox.c.mail_id)
+    oldest = sa.select(outbox.c.mail_id).where(*alike).order_by(*order).limit(excess)
+    return sum(delete(connection, mail_id) for mail_id in connection.scalars(oldest).all())
 
 
 def delete(connection: Connection, mail_id: int) -> bool:
@@ -79,9 +99,13 @@ def count_failed(connection: Connection, now: float) -> int:
     return connection.scalar(sa.select(sa.func.count()).where(_shown(now), ~_is_waiting(now))) or 0
 
 
-def preceding(connection: Connection, mail_id: int | None, limit: int, now: float) -> list[Row]:
-    """Return the messages that are older than this one, newest first."""
+def preceding(
+    connection: Connection, mail_id: int | None, user_id: int | None, limit: int, now: float
+) -> list[Row]:
+    """Return one user's or all messages that are older than this one, newest first."""
     query = _ROWS.where(_shown(now)).order_by(outbox.c.mail_id.desc()).limit(limit)
+    if user_id is not None:
+        query = query.where(outbox.c.user_id == user_id)
     if mail_id is not None:
         query = query.where(outbox.c.mail_id < mail_id)
     return [Row._make(row) for row in connection.execute(query)]

@@ -184,7 +184,8 @@ outbox = _table(
     "outbox",
     sa.Column("mail_id", _ID, primary_key=True),
     sa.Column("site", _exact(64), nullable=False),
-    # A digest of the kind and the recipient, by which a new link replaces a waiting one.
+    sa.Column("kind", _exact(64), nullable=False, index=True),
+    # A digest by which a new message replaces a waiting one that it makes needless.
     sa.Column("topic", _exact(64), nullable=False, index=True),
     _user_id_column(nullable=True),
     # An address that a visitor typed, whose accounts have not been looked up yet.

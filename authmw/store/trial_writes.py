@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from authmw.base.errors import Unavailable
 from authmw.base.model import ANONYMOUS
 from authmw.store import schema, submissions
-from authmw.store.engine.database import Busy, Conflict, Connection, Database
+from authmw.store.engine.database import Conflict, Connection, Database
 from authmw.store.versions import KEEPS_VERSION
 
 _LARGE_ROW_BYTES = 45_000  # too many for a page's spare room; in base64, they fit MySQL's TEXT
@@ -44,11 +44,11 @@ def try_every_table(database: Database) -> None:
 
 
 def try_empty_write(database: Database) -> None:
-    """Run an UPDATE that changes no row. Waiting for SQLite's other writer would prove nothing."""
+    """Run an UPDATE that changes no row. It waits for another writer as long as a sign-in would."""
     nothing = (
         schema.sessions.update().where(schema.sessions.c.session_id == 0).values(last_seen_at=0)
     )
-    with suppress(Busy), database.transaction(patient=False) as connection:
+    with database.transaction() as connection:
         connection.execute(nothing, execution_options={KEEPS_VERSION: True})
 
 

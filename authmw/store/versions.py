@@ -1,7 +1,8 @@
 """Raising an account's `row_version` with every write that changes it, which `lookups` relies on.
 
 An UPDATE of a user does so through the column's `onupdate`. For the other tables, every statement
-passes through `before_execute`, so that no query has to remember it.
+that SQLAlchemy builds passes through `before_execute`, so that no query has to remember it. SQL in
+text does not. Only an import uses that, for new accounts.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from authmw.store.schema import factors, groups, keys, memberships, saved, sessi
 
 Values = Mapping[str, Any]
 
-# An execution option, for an UPDATE of columns that every lookup reads afresh.
+# An execution option, for an UPDATE that changes nothing which a lookup keeps.
 KEEPS_VERSION = "authmw_keeps_version"
 
 _WATCHED: dict[type, tuple[sa.Table, ...]] = {

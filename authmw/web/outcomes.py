@@ -8,8 +8,8 @@ from authmw.core.login.completion import Outcome
 from authmw.core.request import RequestInfo
 from authmw.core.throttling.throttle import Throttled
 from authmw.i18n.languages import Translator
-from authmw.web.reply import Reply
-from authmw.web.responder import RETRY_SECONDS, Responder
+from authmw.web.reply import RETRY_SECONDS, Reply
+from authmw.web.responder import Responder
 
 HTTP_STATUS = {
     model.LOGIN_SUCCESS: 200,

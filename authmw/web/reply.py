@@ -15,6 +15,7 @@ _ALWAYS = (
     # Not no-referrer, under which browsers send `Origin: null` with our own forms.
     ("Referrer-Policy", "same-origin"),
 )
+RETRY_SECONDS = 5
 JSON = "application/json"
 TEXT = "text/plain; charset=utf-8"
 LOCKED_DOWN = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'"
@@ -47,7 +48,9 @@ class Reply:
 
     @classmethod
     def health(cls, is_healthy: bool) -> Self:
-        return cls(200, "ok\n", TEXT) if is_healthy else cls(503, "unavailable\n", TEXT)
+        if is_healthy:
+            return cls(200, "ok\n", TEXT)
+        return cls(503, "unavailable\n", TEXT).with_header("Retry-After", RETRY_SECONDS)
 
     def with_header(self, name: str, value: object) -> Self:
         self.headers.append((name, str(value)))

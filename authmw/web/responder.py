@@ -18,10 +18,9 @@ from authmw.web.clients import is_browser, is_htmx, is_script
 from authmw.web.cors import Cors
 from authmw.web.forms.csrf import Csrf
 from authmw.web.pages import Pages
-from authmw.web.reply import Reply
+from authmw.web.reply import RETRY_SECONDS, Reply
 from authmw.web.urls import Urls
 
-RETRY_SECONDS = 5
 MAX_LOGGED_PATH = 200
 _HEADINGS = {403: "HEADING_403", 404: "HEADING_404", 503: "HEADING_503"}
 

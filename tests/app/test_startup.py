@@ -1,12 +1,16 @@
 """`start_without_database`: a site answers 503 until it can start."""
 
+from pathlib import Path
+
 import pytest
 import sqlalchemy as sa
 
 from authmw import ConfigError, Unavailable
+from authmw.app import startup
 from authmw.store import migrate
 from tests.support.actions import AUTH
 from tests.support.fakes import sql, together
+from tests.support.servers.process import eventually, free_port
 from tests.support.site import PASSWORD
 
 SECRET = "a secret that is for these tests alone"
@@ -82,9 +86,37 @@ def test_a_schema_that_turns_out_to_be_too_new_is_logged(make_site, database_url
 
 @pytest.mark.parametrize(
     ("kind", "part"),
-    [("postgresql", "username"), ("postgresql", "database"), ("mariadb", "database"), ("mariadb", "password"), ("mysql", "username")],
+    [
+        ("postgresql", "username"),
+        ("postgresql", "database"),
+        ("mariadb", "database"),
+        ("mariadb", "password"),
+        ("mysql", "username"),
+    ],
 )
 def test_a_server_that_refuses_the_url_stops_the_start(make_site, request, kind, part):
     url = sa.make_url(request.getfixturevalue(kind).new_database()).set(**{part: "mistyped"})
-    with pytest.raises(Unavailable, match="mistyped|denied|not loaded"):
+    with pytest.raises(Unavailable, match=r"mistyped|denied|not loaded"):
         make_site(start_without_database=True, database_url=str(url), secret=SECRET)
+
+
+@pytest.mark.parametrize("query", ["sslmode=bogus", "nosuchoption=1"])
+def test_a_wrong_option_in_the_url_stops_the_start(make_site, query):
+    url = f"postgresql://site@127.0.0.1:{free_port()}/site?{query}"
+    with pytest.raises(Unavailable, match="invalid"):
+        make_site(start_without_database=True, database_url=url, secret=SECRET)
+
+
+@pytest.mark.no_economies
+@pytest.mark.parametrize("make", [Path.mkdir, lambda path: path.write_text("no database " * 99)])
+def test_a_path_that_is_no_database_stops_the_start(make_site, tmp_path, make):
+    make(path := tmp_path / "other")
+    with pytest.raises(Unavailable):
+        make_site(start_without_database=True, database_url=f"sqlite:///{path}")
+
+
+def test_it_starts_without_any_request(make_site, down, monkeypatch, caplog):
+    monkeypatch.setattr(startup, "RETRY_SECONDS", 0.01)
+    make_site(start_without_database=True)
+    down.clear()
+    eventually(lambda: "the site has started" in caplog.text)

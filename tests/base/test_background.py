@@ -46,6 +46,15 @@ def test_work_that_is_under_way_at_the_end_is_logged(monkeypatch, caplog):
     assert "had not finished its work" in caplog.text
 
 
+def test_work_that_forks_does_not_wait_for_itself():
+    task = BackgroundTask("test", background._stop_before_fork)
+    task.follows_forks = True
+    task.flush()
+    assert task.is_running
+    task.follows_forks = False
+    task.stop()
+
+
 def test_the_thread_ends_when_its_task_is_collected():
     task = BackgroundTask("test", lambda: 600)
     task.flush()

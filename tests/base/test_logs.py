@@ -40,6 +40,13 @@ def test_403s_are_limited_whatever_their_paths(site, caplog):
     for number in range(FLOOD):
         browser.get(f"/wiki/staff/{number}", status=403)
     assert len(lines(caplog, "access_refused")) == MAX_REPEATS
+    site.auth.close()
+    assert all(record.event for record in caplog.records if record.name == "authmw.events")
+
+
+def test_a_line_that_is_no_text_does_not_raise(caplog):
+    logs.log.warning({"a": 1})
+    assert caplog.messages == ["{'a': 1}"]
 
 
 def test_many_clients_are_limited_together(make_site, caplog):

@@ -50,7 +50,9 @@ def watch(url):
         round_trips = (relay.round_trips - before) / WATCHED_REQUESTS
     sent = b"\0".join(turn for link in relay.links for turn in link.turns)
     found = re.findall(rb"SELECT [^\0]*session_id = [^\0]*token_hash = [^\0]*", sent)
-    statements = {re.sub(rf"\$[12]|(?<=session_id = )\d+|'{TOKEN}'", "%s", sql.decode()) for sql in found}
+    statements = {
+        re.sub(rf"\$[12]|(?<=session_id = )\d+|'{TOKEN}'", "%s", sql.decode()) for sql in found
+    }
     report.check("kinds of lookup on the wire", len(statements), 1)
     return statements.pop(), round_trips
 

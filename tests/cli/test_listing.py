@@ -6,9 +6,11 @@ import tracemalloc
 from contextlib import redirect_stdout
 
 import pytest
+import sqlalchemy as sa
 
 from authmw.cli import listing as printing
 from authmw.cli import main
+from authmw.store.accounts import groups
 from tests.benchmarks import lists
 
 RECORDS = [
@@ -70,3 +72,18 @@ def test_each_list_is_whole_and_holds_only_a_part(database_url, tmp_path, monkey
         names = [word for word in words if word.removeprefix("user").isdecimal() and "u" in word]
         assert names == [f"user{n}" for n in range(users)] * lists.COMMANDS[command], command
         assert used < least + 1_000_000, command  # the whole list would take over twice that
+
+
+@pytest.mark.every_database
+def test_many_small_groups_take_few_queries(site):
+    services, statements = site.auth._services, []
+    names = [f"group{number:03}" for number in range(120)]
+    for name, sources in (("noor", ["ldap", ""]), ("abel", [""])):
+        user_id = site.users.add(name).user_id
+        for source in sources:
+            services.database.write(groups.replace, user_id, source, names)
+    services.groups.create("nobody")
+    sa.event.listen(services.database.engine, "after_execute", lambda *_: statements.append(1))
+    listed = {name: list(members) for name, members in services.groups.with_members()}
+    assert listed == {name: ["noor", "abel"] for name in names} | {"nobody": []}
+    assert len(statements) <= 10

@@ -62,7 +62,7 @@ def group() -> None:
 @pass_site
 def list_groups(site: Services, as_json: bool) -> None:
     """List the groups and their members."""
-    records = ({"name": name, "members": site.groups.members(name)} for name in site.groups.all())
+    records = ({"name": name, "members": members} for name, members in site.groups.with_members())
     listing(records, {"name": "NAME", "members": "MEMBERS"}, as_json, empty="There are no groups.")
 
 

@@ -22,7 +22,7 @@ def test(target: Target, address: str) -> None:
 
     It is tried once, and does not go through the outbox.
     """
-    address, sender = deliverable(address), target.load().services.sender
+    address, sender = deliverable(address), target.load(even_if_refused=True).services.sender
     target.require_valid_settings()
     if sender.mailer is None:
         how = "Set smtp.host" if target.has_settings else "Name the site with -c or --app"
@@ -30,8 +30,10 @@ def test(target: Target, address: str) -> None:
     try:
         answer = sender.send(Mail("TEST", address, {}))
     except Undeliverable as error:
-        raise Unavailable(f"{error}\nThe site would not try such a message again.") from None
+        raise Unavailable(f"{error}\nReal e-mail would be given up after this answer.") from None
     except Unavailable as error:
-        raise Unavailable(f"{error}\nThe site would try such a message again later.") from None
+        raise Unavailable(
+            f"{error}\nReal e-mail would wait in the outbox, and be tried again."
+        ) from None
     say(f"Sent a test message to {address}.")
     say(f"The mail server answered: {answer}" if answer else "The site's mailer accepted it.")

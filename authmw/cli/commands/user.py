@@ -17,6 +17,7 @@ from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import complain, is_interactive, printable, say
 from authmw.core.accounts.accounts import all_accounts, require_account
 from authmw.core.accounts.users import unlock_address
+from authmw.core.mail.message import Undeliverable
 from authmw.core.mail.sender import deliverable
 from authmw.core.proxies import parse_address
 from authmw.core.sessions.losses import Loss
@@ -133,7 +134,15 @@ def _invite(site: Services, name: str) -> None:
         site.users.invite(name)
     except Unavailable as error:
         again = command(f"user invite {shlex.quote(account.username)}")
-        raise Unavailable(f"No invitation was sent. {error}\nTo try now, run: {again}") from None
+        is_final = isinstance(error, Undeliverable)
+        when = (
+            "Once you have fixed the cause"
+            if is_final
+            else "The running site does that. To try now"
+        )
+        raise Unavailable(
+            f"The invitation has not been sent. {error}\n{when}, run: {again}"
+        ) from None
     say(f"Sent an invitation to {account.user_email}.")
 
 

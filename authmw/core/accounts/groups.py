@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import islice
 
 from authmw.base import names
 from authmw.base.errors import AccountError
@@ -14,6 +15,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.store.accounts import groups
 from authmw.store.bulk.batches import BATCH
 
+_GROUPS_AT_A_TIME = 50
 _SEPARATOR = re.compile("[,;\u060c\u061b\u3001\uff0c\uff1b]")  # the Arabic and CJK ones too
 _LDAP_DN = re.compile(r"[\w.-]+=(\\.|[^\\,;])+(, ?[\w.-]+=(\\.|[^\\,;])+)*")
 
@@ -31,11 +33,13 @@ class Groups:
     def all(self) -> Iterator[str]:
         return self._database.read_in_batches(partial(groups.following, limit=BATCH), "", str)
 
-    def members(self, name: str) -> Iterator[str]:
-        """Yield the usernames, from the oldest account to the newest."""
-        after = partial(groups.members, name=name, limit=BATCH)
-        found = self._database.read_in_batches(after, 0, lambda member: member.user_id)
-        return (member.username for member in found)
+    def with_members(self) -> Iterator[tuple[str, Iterable[str]]]:
+        """Yield each group with its usernames, from the oldest account to the newest."""
+        remaining = self.all()
+        while batch := list(islice(remaining, _GROUPS_AT_A_TIME)):
+            # One query if these groups are small, and otherwise a part of a group at a time.
+            small = self._database.read(groups.members_of, batch, 4 * BATCH)
+            yield from ((name, small[name] if small else self._members(name)) for name in batch)
 
     def exists(self, name: str) -> bool:
         return self._database.read(groups.exists, names.group_name(name))
@@ -63,6 +67,11 @@ class Groups:
             if not groups.delete(connection, name):
                 raise AccountError("There is no group {name!r}.", name=name)
         self._context.report(EventKind.GROUPS_CHANGED, detail=f"deleted {name}")
+
+    def _members(self, name: str) -> Iterator[str]:
+        after = partial(groups.members, name=name, limit=BATCH)
+        found = self._database.read_in_batches(after, 0, lambda member: member.user_id)
+        return (member.username for member in found)
 
 
 def looks_like_a_list(name: str) -> bool:

@@ -1,6 +1,7 @@
 """E-mail about accounts: invitations, links that visitors ask for, and reminders."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from authmw.core.mail.outbox import Outbox
 from authmw.core.mail.sender import MailSender, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.one_time_tokens import Purpose
+from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
+from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.store.accounts import users
 from authmw.store.engine.database import Conflict
@@ -50,6 +52,7 @@ class AccountMail:
     _sender: MailSender
     _outbox: Outbox
     _limits: MailLimits
+    _links: OneTimeTokens
 
     def __post_init__(self) -> None:
         self._outbox.resolve = self._resolve
@@ -81,13 +84,19 @@ class AccountMail:
     def request_reset(self, request: RequestInfo, address: str) -> None:
         """Mail each account at an address a reset link, or say why not. Raises Throttled."""
         # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
-        self._ask(request, f"reset {emails.key(address)}", self._with_link(_RESET, address, None))
+        self._limits.count_request(request, f"reset {emails.key(address)}")
+        self._ask(request, self._with_link(_RESET, address, None))
 
     def confirm_address(
         self, request: RequestInfo, link: AddressLink, address: str, account: Account | None = None
     ) -> None:
         """Mail a link to an address, or a reminder if it is another account's. Raises Throttled."""
-        self._ask(request, inbox_of(address), self._with_link(link, address, account))
+        self._limits.count_request(request, inbox_of(address))
+        if account:
+            # Cancels the earlier link. If only a free address did that, its user could tell.
+            with suppress(StaleCredentials):
+                self._links.issue(link.purpose, account, {"address": address}, link.seconds)
+        self._ask(request, self._with_link(link, address, account))
 
     def announce_new_address(self, before: Account, address: str) -> None:
         """Report that an account's e-mail address has changed, and tell the old one."""
@@ -104,14 +113,13 @@ class AccountMail:
                 "If the site is mounted there, add the path to base_url."
             )
 
-    def _ask(self, request: RequestInfo, recipient: str, mail: Mail) -> None:
-        """Queue a request for an address that a visitor typed. `recipient` keys its rate limit.
+    def _ask(self, request: RequestInfo, mail: Mail) -> None:
+        """Queue a request for an address that a visitor typed.
 
         Only `_resolve` looks the address up, so neither the response nor its timing reveals whether
         it has an account.
         """
         self.warn_of_mount(request)
-        self._limits.count_request(request, recipient)
         self._outbox.add_request(mail)
         self._context.settings.clock.sleep(MIN_SECONDS)  # hides the mail thread's effect on timing
 
@@ -168,7 +176,8 @@ class AccountMail:
     ) -> Mail:
         values = {"username": account.username} if account else {}
         about, language = About.of(account) if account else None, self._context.actor.language
-        return Mail(link.mail, to, values, language, about, *link[1:], event)
+        mail = Mail(link.mail, to, values, language, about, event=event)
+        return mail._replace(route=link.route, purpose=link.purpose, seconds=link.seconds)
 
 
 def is_active_local(account: Account) -> bool:

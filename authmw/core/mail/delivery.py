@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from authmw.base.errors import AccountError, Unavailable
-from authmw.base.logs import logging_outage
+from authmw.base.errors import AccountError
+from authmw.base.records import Account
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
 from authmw.core.mail.message import About, Mail, Undeliverable
@@ -18,14 +18,15 @@ class Delivery:
     _links: OneTimeTokens
     _sender: MailSender
 
-    def __call__(self, mail: Mail) -> None:
+    def is_cancelled(self, mail: Mail) -> bool:
+        return bool(mail.purpose and mail.about) and self._account_of(mail) is None
+
+    def send(self, mail: Mail) -> None:
         """Raises Unavailable. A link that has been cancelled meanwhile is not sent."""
-        account, token = None, ""
-        if mail.purpose and mail.about:
-            account = account_by_id(self._context, mail.about.user_id)
-            if not (account and account.may_sign_in and About.of(account) == mail.about):
-                return
+        account, token = self._account_of(mail) if mail.purpose else None, ""
         if mail.purpose:
+            if mail.about and account is None:
+                return
             try:
                 token = self._links.issue(mail.purpose, account, {"address": mail.to}, mail.seconds)
             except StaleCredentials:
@@ -37,10 +38,12 @@ class Delivery:
             self._sender.send(mail)
         except AccountError as error:
             raise Undeliverable(str(error)) from None
-        except Unavailable:
-            if token:  # or the tokens of failed attempts would push out the account's good ones
-                with logging_outage("The link of an unsent e-mail was not cancelled."):
-                    self._links.withdraw(token)
-            raise
         if mail.event and account:
             self._context.report(mail.event, account)
+
+    def _account_of(self, mail: Mail) -> Account | None:
+        """Return the account that a link is for, unless it has changed since it was asked for."""
+        account = account_by_id(self._context, mail.about.user_id) if mail.about else None
+        return (
+            account if account and account.may_sign_in and About.of(account) == mail.about else None
+        )

@@ -16,6 +16,10 @@ class Undeliverable(Unavailable):
     """The mail server has refused a message permanently, so it is not tried again."""
 
 
+class Unconfirmed(Unavailable):
+    """The mail server got a whole message and did not answer, so it may have been delivered."""
+
+
 class About(NamedTuple):
     """The account that an e-mail concerns. A link is sent only while this is unchanged."""
 
@@ -50,11 +54,12 @@ def packed(mail: Mail, actor: Actor) -> str:
 
 
 def unpacked(text: str) -> tuple[Mail, Actor]:
+    """Ignores the fields that a later release has added."""
     stored = json.loads(text)
-    mail = Mail(**stored["mail"])
+    mail = Mail(**{name: one for name, one in stored["mail"].items() if name in Mail._fields})
     mail = mail._replace(
         about=mail.about and About(*mail.about),
         purpose=mail.purpose and Purpose(mail.purpose),
         event=mail.event and EventKind(mail.event),
     )
-    return mail, Actor(**stored["actor"])
+    return mail, Actor(*(stored["actor"][name] for name in Actor._fields))

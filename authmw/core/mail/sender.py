@@ -13,7 +13,7 @@ from authmw.base.errors import AccountError, Unavailable
 from authmw.base.redaction import describe
 from authmw.core.context import Context
 from authmw.core.mail import headers
-from authmw.core.mail.message import Mail, Undeliverable
+from authmw.core.mail.message import Mail, Unconfirmed, Undeliverable
 from authmw.i18n.languages import Languages
 
 Mailer = Callable[[EmailMessage], object]
@@ -69,7 +69,8 @@ class MailSender:
         try:
             answer = self.mailer(message)
         except (Exception, SystemExit) as error:
-            kind = Undeliverable if is_permanent(error) else Unavailable
+            kind: type[Unavailable] = Undeliverable if is_permanent(error) else Unavailable
+            kind = Unconfirmed if isinstance(error, Unconfirmed) else kind
             raise kind(describe(error, secrets)) from None
         return str(answer) if isinstance(self.mailer, Smtp) else ""
 

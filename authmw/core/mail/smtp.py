@@ -7,24 +7,38 @@ from contextlib import closing, contextmanager, suppress
 from email.message import EmailMessage
 
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.core.mail.message import Undeliverable
+from authmw.core.mail.message import Unconfirmed, Undeliverable
 from authmw.core.mail.smtp_settings import SmtpSettings
 from authmw.files.textfile import tls_context
 
+FINAL_REPLY_SECONDS = 120.0
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_SEND_THE_MESSAGE = 354
 _PERMANENT = range(500, 600)
 _SIGN_IN_FIRST = 530
 _ABOUT_A_MESSAGE = (smtplib.SMTPSenderRefused, smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError)
 
 
 class _Client(smtplib.SMTP):
-    """Keeps the last reply, since `send_message` does not return it."""
+    """Keeps the last reply, which `send_message` does not return, and waits long for that one."""
 
     last_reply = (0, b"")
 
     def getreply(self) -> tuple[int, bytes]:
-        self.last_reply = super().getreply()
+        has_sent_message = self.last_reply[0] == _SEND_THE_MESSAGE
+        if has_sent_message and self.sock:  # a server may scan it for spam before it answers
+            self.sock.settimeout(max(self.timeout, FINAL_REPLY_SECONDS))
+        try:
+            self.last_reply = super().getreply()
+        except smtplib.SMTPServerDisconnected:
+            if has_sent_message:
+                raise Unconfirmed(
+                    "The mail server got the message, but did not confirm it."
+                ) from None
+            raise
+        if has_sent_message and self.sock:
+            self.sock.settimeout(self.timeout)
         return self.last_reply
 
 
@@ -126,4 +140,9 @@ def _reason(error: Exception) -> str:
         return f"refused smtp.username and smtp.password, with the code {error.smtp_code}."
     if reply := _reply_in(error):
         return f"answered: {_answer(*reply)}"
-    return f"failed: {type(error).__name__}: {error}"
+    hint = ""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        hint = " Check smtp.host and smtp.ca_file."
+    elif isinstance(error, ssl.SSLError | smtplib.SMTPNotSupportedError):
+        hint = " Check smtp.port and smtp.security."
+    return f"failed: {type(error).__name__}: {str(error).removesuffix('.')}.{hint}"

@@ -1,6 +1,7 @@
 """Metrics for Prometheus, at `/metrics`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from authmw.base.logs import log
@@ -12,15 +13,9 @@ from authmw.web import Registry
 MIN_TOKEN_LENGTH = 16
 
 
-def _token(text: str) -> str:
-    if not re.fullmatch(r"[!-~]+", text):
-        raise ValueError("expected one word in ASCII, such as the output of: openssl rand -hex 32")
-    return text
-
-
 @dataclass(frozen=True, kw_only=True)
 class MetricsSettings:
-    token: str = setting(secret=True, parse=_token)
+    token: str = setting("", secret=True)
 
 
 class MetricsFeature(Feature[MetricsSettings]):
@@ -35,6 +30,13 @@ class MetricsFeature(Feature[MetricsSettings]):
         self._totals = Totals(services.database)
         services.context.listeners.append(self._totals.on_event)
         services.closing.callback(self._totals.close)
+
+    def problems(self) -> Iterator[str]:
+        if not re.fullmatch(r"[!-~]+", self.settings.token):
+            yield (
+                "metrics.token: the metrics feature needs a token of one word in ASCII, here or in "
+                "metrics.token_file. To make one, run: openssl rand -hex 32"
+            )
 
     def register(self, web: Registry) -> None:
         from authmw.features.metrics.method_status import MethodStatus

@@ -41,7 +41,7 @@ class MetricsPage:
     def show(self, info: RequestInfo, _: Jar) -> Reply:
         scheme, sent = authorization(info)
         if not (scheme == "bearer" and sent.isascii() and hmac.compare_digest(sent, self._token)):
-            reply = Reply(401, "Send the metrics token as a bearer token.\n", TEXT)
+            reply = Reply(401, "The bearer token is missing or wrong.\n", TEXT)
             return reply.with_header("WWW-Authenticate", 'Bearer realm="authmw"')
         return Reply(200, "".join(f"{line}\n" for line in self._lines()), CONTENT_TYPE)
 

@@ -32,7 +32,7 @@ class TotpSecrets:
             texts = {one.factor_id: self.encrypt(one.user_id, secret) for one, secret in decrypted}
             with self._database.transaction() as connection:
                 for factor_id, text in texts.items():
-                    factors.update(connection, factor_id, sealed=text)
+                    factors.reencrypt(connection, factor_id, text)
             last_id = batch[-1].factor_id
 
     def _fingerprint(self) -> str:

@@ -9,6 +9,7 @@ from authmw.base.records import Factor
 from authmw.store import statements
 from authmw.store.engine.database import Connection
 from authmw.store.schema import factors
+from authmw.store.versions import KEEPS_VERSION
 
 _ALL = sa.select(*(factors.c[name] for name in Factor._fields)).order_by(factors.c.factor_id)
 
@@ -41,6 +42,12 @@ def insert(connection: Connection, factor: Factor) -> None:
 
 def update(connection: Connection, factor_id: int, **values: Any) -> None:
     connection.execute(factors.update().where(factors.c.factor_id == factor_id).values(values))
+
+
+def reencrypt(connection: Connection, factor_id: int, sealed: str) -> None:
+    """The secret stays the same, so this locks no account. A batch of those could deadlock."""
+    change = factors.update().where(factors.c.factor_id == factor_id).values(sealed=sealed)
+    connection.execute(change, execution_options={KEEPS_VERSION: True})
 
 
 def demote_passkeys(connection: Connection, user_id: int) -> None:

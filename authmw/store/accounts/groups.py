@@ -36,9 +36,18 @@ def members(connection: Connection, user_id: int, name: str, limit: int) -> list
     """Return the members who come after this user, in the order of their ids."""
     ids = sa.select(memberships.c.user_id).distinct().order_by(memberships.c.user_id).limit(limit)
     batch = ids.where(memberships.c.group_name == name, memberships.c.user_id > user_id).subquery()
-    username = sa.select(users.c.username).where(users.c.user_id == batch.c.user_id)
-    query = sa.select(batch.c.user_id, username.scalar_subquery()).order_by(batch.c.user_id)
+    query = sa.select(batch.c.user_id, _username(batch)).order_by(batch.c.user_id)
     return [Owner._make(row) for row in connection.execute(query)]
+
+
+def members_of(connection: Connection, names: list[str], limit: int) -> dict[str, list[str]] | None:
+    """Return each group's usernames like `members`, or None if there are `limit` in all."""
+    query = sa.select(memberships.c.group_name, memberships.c.user_id, _username(memberships))
+    rows = connection.execute(query.where(memberships.c.group_name.in_(names)).limit(limit)).all()
+    found: dict[str, list[str]] = {name: [] for name in names}
+    for name, _, username in sorted(set(map(tuple, rows))):
+        found[name].append(username)
+    return found if len(rows) < limit else None
 
 
 def sizes(connection: Connection, only: Iterable[str] | None = None) -> dict[str, int]:
@@ -72,3 +81,7 @@ def leave(connection: Connection, user_id: int, name: str) -> None:
 
 def _containing(text: str) -> sa.ColumnElement[bool]:
     return groups.c.name.icontains(text, autoescape=True)  # SQLite ignores case only in ASCII
+
+
+def _username(rows: sa.FromClause) -> sa.ScalarSelect[str]:
+    return sa.select(users.c.username).where(users.c.user_id == rows.c.user_id).scalar_subquery()

@@ -31,7 +31,7 @@ _MYSQL_SESSION = {
 _MYSQL_DENIALS = (1044, 1045, 1049, 1524, 1698)  # an unknown user gets 1045 or 1524
 _POSTGRESQL_DENIAL = re.compile(
     r"FATAL: +(.*authentication failed|no pg_hba.conf entry|(role|database) .* does not exist)"
-    r"|no password supplied"
+    r"|no password supplied|invalid connection option|invalid \w+ value"
 )
 
 
@@ -199,8 +199,10 @@ def is_deadlock(error: object) -> bool:
     return getattr(error, "args", ())[:1] == (1213,) or getattr(error, "sqlstate", "") == "40P01"
 
 
-def is_access_denied(error: object) -> bool:
-    """Tell whether a server has refused the URL's user, password or database."""
+def is_misconfigured(error: object) -> bool:
+    """Tell whether a connection failed because of the URL's user, password, database or options."""
+    if isinstance(error, sqlite3.Error):
+        return getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CANTOPEN")
     # libpq gives no code for a failed connection, so a server in another language is not noticed.
     is_mysql = getattr(error, "args", ())[:1] in [(code,) for code in _MYSQL_DENIALS]
     return is_mysql or bool(_POSTGRESQL_DENIAL.search(str(error)))

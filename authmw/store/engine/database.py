@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from authmw.base.errors import AuthError, ConfigError, Unavailable
 from authmw.store import versions
 from authmw.store.engine import backends
-from authmw.store.engine.backends import READ_TIMEOUT, is_access_denied, is_busy, is_deadlock
+from authmw.store.engine.backends import READ_TIMEOUT, is_busy, is_deadlock, is_misconfigured
 from authmw.store.engine.breaker import Breaker
 from authmw.store.engine.urls import parse_url
 
@@ -44,15 +44,8 @@ class Deadlock(Unavailable):
     """The server rolled the transaction back, and it may succeed if it is run again."""
 
 
-class Busy(Unavailable):
-    """Another writer holds SQLite's lock."""
-
-
-class AccessDenied(Unavailable):
-    """The server is up, but refuses the user, the password or the database's name."""
-
-
-_KINDS = ((is_deadlock, Deadlock), (is_busy, Busy), (is_access_denied, AccessDenied))
+class Misconfigured(Unavailable):
+    """The URL is wrong, as when the server refuses its password. Waiting would not help."""
 
 
 class Database:
@@ -338,7 +331,9 @@ class Database:
         if _was_slow(started) and not self.is_sqlite:
             self._breaker.trip(message, partial(self._probe, lookup))
             self._return_readers()  # for the probe to find out whether they still work
-        return next((kind for is_it, kind in _KINDS if is_it(original)), Unavailable)(message)
+        if is_misconfigured(original):
+            return Misconfigured(message)
+        return (Deadlock if is_deadlock(original) else Unavailable)(message)
 
 
 def _was_slow(started: float) -> bool:

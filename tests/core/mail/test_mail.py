@@ -1,10 +1,14 @@
+import sys
 from email import message_from_bytes, policy
 
 import pytest
+from click.testing import CliRunner
 
+from authmw.cli import main
 from authmw.core.mail import limits
 from tests.support.actions import AUTH, add_passkey, enter_code, make_token, press, set_up_app
 from tests.support.mail import NEW_PASSWORD, ask, choose, command_line, reset_link, sent
+from tests.support.servers.process import free_port
 from tests.support.site import PASSWORD
 
 MIRA = "mira@example.test"
@@ -202,3 +206,15 @@ def test_mail_test_with_a_mailer_or_with_none(tmp_path, database_url):
     run = command_line(tmp_path, database_url, mailer=None, features=None)
     assert "Set smtp.host" in run("mail", "test", MIRA, status=1)
     assert "not an e-mail address" in run("mail", "test", f"{MIRA},evil@evil.test", status=1)
+
+
+def test_mail_test_works_while_the_database_is_down(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    settings = {"database_url": f"postgresql://site@127.0.0.1:{free_port()}/site"}
+    settings |= {"secret": "a secret that is for this test alone", "mail_from": MIRA}
+    settings["mailer"] = "tests.support.mail:print_mail"
+    code = f"from authmw import AuthMiddleware\napp = AuthMiddleware(None, {settings!r})"
+    (tmp_path / "site_without_database.py").write_text(code)
+    result = CliRunner().invoke(main, ["--app", "site_without_database:app", "mail", "test", MIRA])
+    assert (result.exit_code, "Test message" in result.output) == (0, True), result.output

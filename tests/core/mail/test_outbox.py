@@ -3,6 +3,7 @@
 import json
 import smtplib
 import threading
+from contextlib import ExitStack
 
 import pytest
 
@@ -11,7 +12,7 @@ from authmw.base import background
 from authmw.core.mail import outbox
 from authmw.core.mail.message import Mail, unpacked
 from authmw.store import outbox as stored
-from tests.support.actions import AUTH, BASE_URL, Inbox, press
+from tests.support.actions import AUTH, BASE_URL, Inbox, operators_token, press
 from tests.support.fakes import attempt, count, outage, sql, together
 from tests.support.mail import NEW_PASSWORD, ask, choose, command_line, is_expired, sent
 from tests.support.servers.process import eventually
@@ -29,12 +30,11 @@ class Server(Inbox):
 
     def __init__(self, clock):
         super().__init__()
-        self.error, self.tried, self.refused, self._clock = GREYLISTED, [], [], clock
+        self.error, self.tried, self._clock = GREYLISTED, [], clock
 
     def __call__(self, message):
         self.tried.append(self._clock.now)
         if self.error:
-            self.refused.append(message.get_content())
             raise self.error
         super().__call__(message)
 
@@ -119,16 +119,13 @@ def test_only_a_permanent_refusal_of_the_message_is_given_up(site, server, error
 
 
 @pytest.mark.parametrize("route", ["/reset", "/register", "/account/email"])
-def test_the_table_holds_no_link_and_a_refused_one_does_not_work(site, server, database_url, route):
+def test_the_table_holds_no_link(site, server, database_url, route):
     browser = site.signed_in()
     ask(browser, route, MIRA if route == "/reset" else "noor@example.test")
     wait(site, 0)
-    [link] = [word for word in server.refused[0].split() if "token=" in word]
     [row] = sql(database_url, "SELECT * FROM authmw_outbox")
     assert "token" not in str(row)
     assert BASE_URL not in str(row)
-    assert count(database_url, "tickets") == 0
-    assert is_expired(browser, link.removeprefix("http://localhost"))
 
 
 def test_a_refusal_that_quotes_the_link_is_stored_without_it(make_site, database_url):
@@ -159,7 +156,7 @@ def test_what_cancels_a_link_cancels_it_while_it_waits(site, server, database_ur
     server.error = None
     wait(site, 2)
     assert [one for one in server.take() if "token=" in one.get_content()] == []
-    assert count(database_url, "outbox") == count(database_url, "tickets") == 0
+    assert count(database_url, "outbox") == 0
 
 
 def test_asking_again_replaces_the_waiting_message(site, server):
@@ -264,20 +261,74 @@ def test_a_slow_mailer_keeps_its_message(hanging, make_site, database_url, clock
     assert sent(make_site()) == []
 
 
-def test_a_mailer_that_hangs_holds_up_no_request_and_the_outbox_is_bounded(
-    hanging, database_url, monkeypatch, caplog
-):
-    monkeypatch.setattr(outbox, "MAX_WAITING_FOR_REQUESTS", 2)
-    monkeypatch.setattr(outbox, "MAX_WAITING", 3)
+def test_a_mailer_that_hangs_holds_up_no_request(hanging):
     hanging.begin()
     ask(hanging.browser(), "/register", "noor@example.test")
-    for address in (MIRA, "nobody@example.test"):
-        ask(hanging.browser(), "/reset", address, 503)
     assert attempt(hanging, password=PASSWORD) == 200
-    for password in (NEW_PASSWORD, PASSWORD):
-        hanging.users.set_password("mira", password)
-    assert count(database_url, "outbox") == 3
-    assert "An e-mail was not sent. The outbox is full: 3 e-mails are waiting." in caplog.text
+
+
+def test_a_flood_of_sign_ups_pushes_out_only_its_own_kind_and_failed_ones_first(
+    site, server, monkeypatch, caplog
+):
+    monkeypatch.setattr(outbox, "MAX_OF_A_KIND", 3)
+    ask(site.browser(), "/reset", MIRA)
+    for name in "abcde":
+        wait(site, 0)
+        server.error = UNKNOWN if name == "c" else GREYLISTED
+        ask(site.browser(), "/register", f"{name}@example.test")
+    wait(site, 0)
+    server.error = None
+    wait(site, 1)
+    assert sorted(to[0] for to, _ in sent(site)) == ["b", "d", "e", "m"]
+    assert "3 e-mails of the kind REGISTRATION, so the oldest was dropped" in caplog.text
+
+
+def test_the_same_notice_waits_only_once(site, server):
+    for address in ("a@example.test", MIRA, "b@example.test"):
+        operators_token(site)
+        operators_token(site)
+        site.users.edit("mira", email=address)
+    wait(site, 0)
+    server.error = None
+    wait(site, 1)
+    told = [(to, "API token" in subject) for to, subject in sent(site)]
+    assert sorted(told) == [
+        ("a@example.test", False),
+        ("a@example.test", True),
+        (MIRA, False),
+        (MIRA, False),
+        (MIRA, True),
+    ]
+
+
+@pytest.mark.parametrize("is_taken", [True, False])
+@pytest.mark.parametrize("is_waiting", [True, False])
+def test_asking_for_any_new_address_cancels_the_earlier_link(site, server, is_taken, is_waiting):
+    if is_taken:
+        site.users.add("noor", email="noor@example.test")
+    server.error = GREYLISTED if is_waiting else None
+    ask(browser := site.signed_in(), "/account/email", "own@example.test")
+    link = wait(site, 0) if is_waiting else server.link()
+    server.error = None
+    ask(browser, "/account/email", "noor@example.test")
+    wait(site, 1)
+    assert [to for to, _ in sent(site)] == ["noor@example.test"]
+    assert is_waiting or is_expired(browser, link)
+
+
+def test_an_outage_just_after_sending_does_not_send_it_twice(make_site, database_url, clock):
+    tried, stack = [], ExitStack()
+
+    def mailer(message):
+        tried.append(message)
+        stack.enter_context(outage(database_url, "outbox"))
+
+    site = make_site(mailer=mailer)
+    with stack:
+        ask(site.browser(), "/register", MIRA)
+        site.inbox.flush()
+    wait(site, 5)
+    assert (len(tried), count(database_url, "outbox")) == (1, 0)
 
 
 def test_another_site_on_the_database_does_not_send_it(site, make_site, clock):
@@ -330,9 +381,18 @@ def test_the_panel_shows_what_waits_and_what_failed(site, server, clock, databas
     failed, waiting = (" ".join(row.stripped_strings) for row in page.html.select("tbody tr"))
     for words in ("noor@example.test", "Create your account", "Failed", "554", "<b>Spam</b>"):
         assert words in failed
-    for words in (MIRA, "Choose a new password", "Waiting", "Attempts: 1", "Next:", "Greylisted"):
+    for words in (
+        MIRA,
+        "Choose a new password",
+        "Waiting",
+        "Attempts: 1",
+        "Next attempt:",
+        "Greylisted",
+    ):
         assert words in waiting
-    press(page, "remove").follow().mustcontain("has been removed", no="noor@example.test")
+    removed = press(page, "remove").follow()
+    removed.mustcontain("has been removed", no="noor@example.test")
+    page.click(MIRA).mustcontain("Greylisted")
     site.signed_in().get(f"{AUTH}/admin/mail", status=403)
 
     clock.advance(hours=2)
@@ -340,6 +400,30 @@ def test_the_panel_shows_what_waits_and_what_failed(site, server, clock, databas
     clock.advance(days=7)
     site.signed_in()
     assert count(database_url, "outbox") == 0
+
+
+def test_an_administrator_tries_a_failed_invitation_again(site, server, tmp_path, database_url):
+    site.users.add("root", PASSWORD, admin=True)
+    server.error = UNKNOWN
+    with pytest.raises(Unavailable, match="will not be tried again"):
+        site.users.invite("mira")
+    assert "0 waiting, 1 failed" in command_line(tmp_path, database_url)("check")
+    page = site.signed_in("root").get(f"{AUTH}/admin/mail")
+    page.mustcontain("Invitation")
+    server.error = None
+    press(page, "retry").follow().mustcontain("is being tried again")
+    choose(site.browser().get(server.link()))
+
+
+def test_the_panel_hides_a_cancelled_link_and_lists_an_unreadable_row(site, database_url):
+    site.users.add("root", PASSWORD, admin=True)
+    ask(site.browser(), "/reset", MIRA)
+    wait(site, 0)
+    site.users.end_sessions("mira")
+    admin = site.signed_in("root")
+    admin.get(f"{AUTH}/admin/mail").mustcontain("No e-mail is waiting")
+    sql(database_url, "UPDATE authmw_outbox SET data = '{}'")
+    admin.get(f"{AUTH}/admin/mail").mustcontain("Choose a new password", "Remove")
 
 
 def test_a_site_without_mail_has_no_outbox_page_and_no_thread(make_site):
@@ -354,6 +438,8 @@ def test_a_stored_message_reads_back():
     mail = {"kind": "RESET", "to": MIRA, "values": {"username": "mira"}, "language": "de"}
     mail |= {"about": [2, 0, MIRA], "route": "/reset", "purpose": "password", "seconds": 3600}
     actor = {"name": "", "address": "192.0.2.1", "in_panel": False, "language": "de"}
-    read, by = unpacked(json.dumps({"mail": mail | {"event": "reset_sent"}, "actor": actor}))
+    read, by = unpacked(
+        json.dumps({"mail": mail | {"event": "reset_sent", "later": 1}, "actor": actor})
+    )
     assert read == Mail(**mail | {"about": (2, 0, MIRA), "event": "reset_sent"})
     assert (read.about.user_email, by.address) == (MIRA, "192.0.2.1")

@@ -1,3 +1,5 @@
+import asyncio
+import re
 import socket
 import ssl
 from contextlib import ExitStack
@@ -7,8 +9,8 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from tests.support.actions import BASE_URL
-from tests.support.mail import ask, command_line
+from tests.support.actions import AUTH, BASE_URL
+from tests.support.mail import ask, command_line, is_expired
 from tests.support.servers.process import LOOPBACK, START_SECONDS, free_port
 from tests.support.servers.slapd import certify
 
@@ -36,6 +38,8 @@ class Server:
 
     async def handle_DATA(self, server, session, envelope):
         self.envelopes.append(envelope)
+        if envelope.rcpt_tos[0].startswith("slow@"):
+            await asyncio.sleep(1.5)
         return "250 Queued as 4F2A"
 
     def authenticate(self, server, session, envelope, mechanism, given):
@@ -188,8 +192,8 @@ def test_check_tries_the_server_and_sends_nothing(site, servers, smtp, tmp_path,
     ("address", "status", "answer", "outlook"),
     [
         (NOOR, 0, "250 Queued as 4F2A", f"Sent a test message to {NOOR}."),
-        ("new@example.test", 1, "451 4.7.1 Greylisted Come back later", "would try such a"),
-        ("unknown@example.test", 1, "550 No such user", "would not try such a"),
+        ("new@example.test", 1, "451 4.7.1 Greylisted Come back later", "would wait in the outbox"),
+        ("unknown@example.test", 1, "550 No such user", "would be given up"),
     ],
 )
 def test_mail_test_reports_the_servers_answer(
@@ -201,3 +205,24 @@ def test_mail_test_reports_the_servers_answer(
     assert outlook in output
     assert len(servers["starttls"].envelopes) == 1 - status
     assert not (tmp_path / "none.db").exists()
+
+
+def test_a_server_may_take_long_over_the_message_itself(servers, smtp, send):
+    assert send(smtp("none", timeout="1s"), "slow@example.test") == ""
+    assert len(servers["none"].envelopes) == 1
+
+
+def test_a_message_that_is_never_confirmed_is_sent_twice_at_most_and_its_links_work(
+    servers, smtp, make_site, clock, monkeypatch
+):
+    monkeypatch.setattr("authmw.core.mail.smtp.FINAL_REPLY_SECONDS", 0)
+    site = make_site({"mailer": None, **smtp("none", timeout="1s")})
+    ask(site.browser(), "/register", "slow@example.test")
+    for _ in range(4):
+        site.inbox.flush()
+        clock.advance(minutes=10)
+    tokens = [re.search(rb"token=(\S+)", one.content)[1] for one in servers["none"].envelopes]
+    expired = [
+        is_expired(site.browser(), f"{AUTH}/register?token={one.decode()}") for one in tokens
+    ]
+    assert expired == [False, False]

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from authmw import Profile
 from authmw.store import lookups, migrate, schema, versions
-from authmw.store.accounts import groups
+from authmw.store.accounts import factors, groups
 from authmw.store.engine.database import Database
 from tests.support.actions import bearer, operators_token
 from tests.support.fakes import give_factor, sql
@@ -225,6 +225,15 @@ def test_a_row_that_begins_to_match_meanwhile_is_not_changed_unnoticed(other, mo
     monkeypatch.setattr(versions, "_owners", lambda *_: [mira.user_id])  # before noor had joined
     database.write(lambda connection: connection.execute(schema.memberships.delete()))
     assert (other.users.find("mira").groups, other.users.find("noor").groups) == ((), ("staff",))
+
+
+def test_encrypting_a_totp_secret_again_locks_no_account(other, database_url):
+    give_factor(database_url, mira := other.users.find("mira"))
+    database = services(other).database
+    before, [factor] = database.read(_versions), database.read(factors.of_user, mira.user_id)
+    database.write(factors.reencrypt, factor.factor_id, "new")
+    assert database.read(factors.of_user, mira.user_id)[0].sealed == "new"
+    assert database.read(_versions) == before
 
 
 def test_recording_activity_raises_no_version(seen, other, clock):

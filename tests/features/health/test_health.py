@@ -54,10 +54,11 @@ def test_a_read_only_server_is_unhealthy(make_site, request, kind):
             assert answer(site)[0] == 503
 
 
-def test_another_writer_on_sqlite_is_no_fault(make_site, locked):
+def test_a_lock_that_a_sign_in_would_give_up_on_is_unhealthy(make_site, locked):
     site = make_site()
     with locked():
-        assert answer(site)[0] == 200
+        assert answer(site)[0] == 503
+    assert answer(site)[0] == 200
 
 
 @pytest.mark.parametrize(("methods", "status"), [("gone", 503), ("gone db", 200)])

@@ -48,4 +48,4 @@ def test_prometheus_scrapes_the_site_and_evaluates_the_alerts(tmp_path, missing)
         [group] = ask("rules")["groups"]
         assert [(rule["health"], rule["state"]) for rule in group["rules"]] == [
             ("ok", "inactive")
-        ] * 4
+        ] * 5

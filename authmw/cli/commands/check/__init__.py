@@ -59,6 +59,7 @@ def _findings(target: Target) -> Iterator[Finding]:
             yield from accounts.check_administrators(site, methods)
         yield from accounts.check_registration(site, methods)
         yield from accounts.check_groups(site)
+        yield from settings.check_outbox(site)
         yield from (warning_of(text) for text in runtime.database_warnings())
     elif site.chain.is_fixed:
         # An init hook that looks a user up would create a missing SQLite file.

@@ -94,4 +94,13 @@ def check_mail(site: Services) -> Iterator[Finding]:
         try:
             site.sender.mailer.check_connection()
         except Unavailable as error:
-            yield problem_of(str(error), "Fix the smtp.* settings.")
+            yield problem_of(str(error), "Fix the smtp.* settings, or start the mail server.")
+
+
+def check_outbox(site: Services) -> Iterator[Finding]:
+    waiting, failed = site.mail.counts()
+    if waiting or failed:
+        yield warning_of(
+            f"The outbox has e-mail that has not been sent: {waiting} waiting, {failed} failed.",
+            "The control panel's Outbox page shows why.",
+        )

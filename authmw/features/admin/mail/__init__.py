@@ -14,3 +14,4 @@ class MailFeature(Feature[None]):
             page = OutboxPage(self.services.mail, self.services.sender)
             web.routes({ROUTE: {"GET": page.show, "POST": page.submit}}, access="admin")
             web.panel_tab(ROUTE, "OUTBOX")
+            web.section("admin_user", page.section)

@@ -22,6 +22,7 @@ def upgrade() -> None:
         "outbox",
         required("mail_id", ID, primary_key=True),
         required("site", exact(64)),
+        required("kind", exact(64), index=True),
         required("topic", exact(64), index=True),
         sa.Column("user_id", ID, cascade("users.user_id"), index=True),
         required("is_request", sa.Boolean),
