@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from authmw.base.errors import AccountError
+from authmw.base.errors import AccountError, Unavailable
+from authmw.base.logs import logging_outage
 from authmw.base.records import Account
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.context import Context
-from authmw.core.mail.message import About, Mail, Undeliverable
+from authmw.core.mail.message import About, Mail, Unconfirmed, Undeliverable
 from authmw.core.mail.sender import MailSender
 from authmw.core.sessions.one_time_tokens import OneTimeTokens
 from authmw.core.sessions.transaction import StaleCredentials
@@ -38,6 +39,12 @@ class Delivery:
             self._sender.send(mail)
         except AccountError as error:
             raise Undeliverable(str(error)) from None
+        except Unavailable as error:
+            # Only if it has surely reached nobody. A site's own mailer may fail after sending.
+            if token and self._sender.uses_smtp and not isinstance(error, Unconfirmed):
+                with logging_outage("The link of an unsent e-mail was not cancelled."):
+                    self._links.withdraw(token)
+            raise
         if mail.event and account:
             self._context.report(mail.event, account)
 

@@ -64,7 +64,7 @@ class MailSender:
         secrets = re.findall(r"token=([\w-]+)", body)
         if secrets and not is_plain:
             secrets += str(message.get_payload()).split()
-        from authmw.core.mail.smtp import Smtp, is_permanent  # slow to import
+        from authmw.core.mail.smtp import is_permanent  # slow to import
 
         try:
             answer = self.mailer(message)
@@ -72,7 +72,11 @@ class MailSender:
             kind: type[Unavailable] = Undeliverable if is_permanent(error) else Unavailable
             kind = Unconfirmed if isinstance(error, Unconfirmed) else kind
             raise kind(describe(error, secrets)) from None
-        return str(answer) if isinstance(self.mailer, Smtp) else ""
+        return str(answer) if self.uses_smtp else ""
+
+    @property
+    def uses_smtp(self) -> bool:
+        return self.mailer is not None and self._context.settings.mailer is None
 
     def _text(self, mail: Mail, suffix: str) -> str:
         translator = self._languages.translator(mail.language)

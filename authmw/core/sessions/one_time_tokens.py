@@ -96,6 +96,9 @@ class OneTimeTokens:
         """Delete a token. Of several parallel requests with the same token, only one gets True."""
         return self._database.write(tickets.delete, token.token_hash)
 
+    def withdraw(self, token: str) -> None:
+        self._database.write(tickets.delete, digest(token))
+
     def is_first_use(self, challenge: str, seconds: float) -> bool:
         """Record a signed challenge as used, for as long as its signature is valid."""
         expires_at = self._context.now() + seconds

@@ -10,6 +10,7 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from tests.support.actions import AUTH, BASE_URL
+from tests.support.fakes import count
 from tests.support.mail import ask, command_line, is_expired
 from tests.support.servers.process import LOOPBACK, START_SECONDS, free_port
 from tests.support.servers.slapd import certify
@@ -205,6 +206,11 @@ def test_mail_test_reports_the_servers_answer(
     assert outlook in output
     assert len(servers["starttls"].envelopes) == 1 - status
     assert not (tmp_path / "none.db").exists()
+
+
+def test_a_greylisted_attempt_leaves_no_link_behind(smtp, send, database_url):
+    assert "451 4.7.1 Greylisted" in send(smtp("none"), "new@example.test")
+    assert (count(database_url, "outbox"), count(database_url, "tickets")) == (1, 0)
 
 
 def test_a_server_may_take_long_over_the_message_itself(servers, smtp, send):

@@ -13,6 +13,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
+from unittest import mock
 from urllib.parse import urlsplit
 
 import pyotp
@@ -134,6 +135,11 @@ def starting_places(site):
         users.add(name, PASSWORD, f"{name}@example.test", groups, name in ("root", "deputy"))
     users.add("invited", None, "invited@example.test")
     users.deactivate("gone")
+    with mock.patch.object(site.auth._services.sender, "mailer", mock.Mock(side_effect=OSError)):
+        with pytest.raises(authmw.Unavailable):
+            users.invite(users.add("unreached", None, "unreached@example.test"))
+        with site.auth._services.database.transaction() as connection:  # so that it is not retried
+            connection.execute(schema.outbox.update().values(due_at=None))
     site.app, key = equip(signed_in("mira"))
     root_app, _ = equip(root := signed_in("root"))
     actions.enter_code(signed_in("root"), root_app.code())
@@ -237,13 +243,13 @@ class Visitor:
         return page | {"secrets": len(page["secrets"])}
 
     def effects(self):
-        site, tables = self.site, schema.metadata.tables
+        site, tables, mail = self.site, schema.metadata.tables, self.site.mail()
         counted = (name for name in tables if name != "authmw_submissions")
         rows = site.query(" UNION ALL ".join(f"SELECT '{n}', count(*) FROM {n}" for n in counted))
         return {
             **dict(rows),
             "events": site.query("SELECT kind, occurrences FROM authmw_events ORDER BY event_id"),
-            "mail": len(site.mail()),
+            "mail": len(mail),
             "user": self.tab.request.get(f"{site.origin}{AUTH}/me").json().get("username"),
         }
 

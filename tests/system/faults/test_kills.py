@@ -16,7 +16,7 @@ from tests.system.faults.app import DIRECTORY_GROUPS, die_before_write
 from tests.system.faults.clients import Visitor, signed_in, statuses
 from tests.system.faults.deployment import Gunicorn, new_name
 
-MAX_WRITES = 100
+MAX_WRITES = 150
 MID_MIGRATION = 12
 
 
