@@ -132,6 +132,7 @@ def test_mail_is_in_the_users_language_and_never_the_administrators(make_site, l
     site.users.add("root", PASSWORD, admin=True)
     browser = site.signed_in(HTTP_ACCEPT_LANGUAGE="de-AT")
     ask(browser, "/reset", MIRA)
+    site.inbox.flush()  # or the new password could cancel the link before it is sent
     choose(browser.get(f"{AUTH}/account/password"), old_password=PASSWORD)
     assert sent(site) == [(MIRA, "de")] * 2
     page = site.signed_in("root", HTTP_ACCEPT_LANGUAGE="fr").get(
