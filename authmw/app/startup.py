@@ -25,7 +25,7 @@ class Startup:
         self._runtime = runtime
         self._site = site = runtime.services
         self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
-        self._cause = "The site has not started yet."
+        self._cause = ""  # of the last failed attempt
         self.pipeline: Pipeline | None = None
         self._task = BackgroundTask("authmw-start", self._retry)
         runtime.check_for_serving()

@@ -16,10 +16,7 @@ class Count(NamedTuple):
 def add(connection: Connection, counts: Mapping[str, Count]) -> None:
     for name, more in sorted(counts.items()):  # in one order, so that workers cannot deadlock
         values = {"total": counters.c.total + more.total, "updated_at": more.updated_at}
-        update = counters.update().where(counters.c.name == name).values(values)
-        if not connection.execute(update).rowcount:
-            statements.insert_or_lock(connection, counters, name=name, **Count()._asdict())
-            connection.execute(update)
+        statements.update_or_create(connection, counters, values, name=name, **Count()._asdict())
 
 
 def read(connection: Connection) -> dict[str, Count]:

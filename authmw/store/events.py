@@ -79,10 +79,7 @@ def delete(connection: Connection, event_ids: Sequence[int]) -> None:
 
 def add_to_day(connection: Connection, day: int, more: Totals) -> None:
     sums = {name: event_days.c[name] + number for name, number in more._asdict().items()}
-    update = event_days.update().where(event_days.c.day == day).values(sums)
-    if not connection.execute(update).rowcount:
-        statements.insert_or_lock(connection, event_days, day=day, **Totals()._asdict())
-        connection.execute(update)
+    statements.update_or_create(connection, event_days, sums, day=day, **Totals()._asdict())
 
 
 def days(connection: Connection, first: int, last: int) -> dict[int, Totals]:

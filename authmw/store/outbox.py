@@ -47,19 +47,17 @@ def next_waiting(connection: Connection, site: str, now: float, latest: float) -
     return None
 
 
-def update(connection: Connection, row: Row, /, **values: Any) -> bool:
+def update(connection: Connection, row: Row, /, **values: Any) -> None:
     """Change a row, unless another worker has begun an attempt since it was read."""
-    return connection.execute(outbox.update().where(*_as_read(row)).values(values)).rowcount > 0
+    connection.execute(outbox.update().where(*_as_read(row)).values(values))
 
 
 def claim(connection: Connection, row: Row, until: float) -> Row | None:
     """Begin an attempt. Of several workers that have read the same row, only one gets it back."""
     claimed = row._replace(attempts=row.attempts + 1, due_at=until)
     change = outbox.update().where(*_as_read(row), outbox.c.due_at == row.due_at)
-    changed = connection.execute(
-        change.values(attempts=claimed.attempts, due_at=until, error="")
-    ).rowcount
-    return claimed if changed else None
+    change = change.values(attempts=claimed.attempts, due_at=until, error="")
+    return claimed if connection.execute(change).rowcount else None
 
 
 def make_due(connection: Connection, mail_id: int, now: float) -> bool:

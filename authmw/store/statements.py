@@ -1,5 +1,6 @@
 """SQL helpers that several tables share: insert, upsert, and deleting expired rows."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +18,17 @@ def insert_or_lock(connection: Connection, table: sa.Table, **values: Any) -> No
         connection.execute(insert.on_duplicate_key_update({key.name: key}))
     else:
         connection.execute(insert.on_conflict_do_update(index_elements=[key], set_={key.name: key}))
+
+
+def update_or_create(
+    connection: Connection, table: sa.Table, changes: Mapping[str, Any], **blank: Any
+) -> None:
+    """Change the row whose key is in `blank`, after inserting `blank` if there is none."""
+    [key] = table.primary_key
+    update = table.update().where(key == blank[key.name]).values(dict(changes))
+    if not connection.execute(update).rowcount:
+        insert_or_lock(connection, table, **blank)
+        connection.execute(update)
 
 
 def insert(connection: Connection, table: sa.Table, **values: Any) -> int:

@@ -83,7 +83,6 @@ class Sessions:
         self._touch_after = min(TOUCH_SECONDS, self._idle / 10)
         self._touch_failed_at = -math.inf
         self.lookup = lookups.by_token(context.database, SESSIONS, context.user_rows.max_bytes)
-        self.user_row = context.user_rows.of
         self.mfa_rule = MfaRule(context.settings)
         self.last_used_at = -math.inf  # by anyone, in this process
 

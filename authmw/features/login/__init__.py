@@ -21,7 +21,13 @@ class LoginFeature(Feature[None]):
         provider = ProviderRoutes(responder, whoami, site.redirect_login, form)
         login = SignInPage(responder, whoami, site.password_login, site.second_step, form, provider)
         logout = SignOutPage(
-            responder, whoami, site.redirect_login, site.sessions, site.remember_tokens, web.logout
+            responder,
+            whoami,
+            site.redirect_login,
+            site.sessions,
+            site.remember_tokens,
+            web.logout,
+            site.context.user_rows,
         )
         once = web.guard.replay.once
         routes: Routes = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from authmw.base.errors import Unavailable
 from authmw.base.model import GUEST, User
-from authmw.base.records import Origin
+from authmw.base.records import Origin, UserRows
 from authmw.core.login.redirect import RedirectLogin
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.remember import RememberTokens
@@ -26,6 +26,7 @@ class SignOutPage:
     _sessions: Sessions
     _remember_tokens: RememberTokens
     _logout: Logout
+    _user_rows: UserRows
 
     def show(self, info: RequestInfo, jar: Jar) -> Reply:
         identity = self._whoami.try_identify(info, jar)
@@ -62,7 +63,7 @@ class SignOutPage:
             account = self._sessions.owner_of(jar.session_tokens())
             account = account or self._remember_tokens.owner_of(jar.remember_cookies())
             if account and token.is_for_another(account.user_id):
-                return self._sessions.user_row(account)
+                return self._user_rows.of(account)
         return None
 
     def _form(self, info: RequestInfo, jar: Jar, target: str, status: int, **values: Any) -> Reply:

@@ -21,7 +21,7 @@ class OutboxPage:
     _sender: MailSender
 
     def show(self, request: UserRequest) -> Reply:
-        found = self._outbox.unsent(FETCH_SIZE, before=_after(request))
+        found = self._outbox.unsent(FETCH_SIZE, before=shared.after_id(request))
         listing = page_of(found, lambda one: str(one.row.mail_id))
         values = shared.paging(request, listing, ROUTE)
         values["entries"] = [*self._entries(request, listing.entries)]
@@ -42,7 +42,7 @@ class OutboxPage:
             return request.ask_to_confirm("CONFIRM_OUTBOX_REMOVE", "REMOVE")
         else:
             notice = "OUTBOX_REMOVED" if self._outbox.remove(mail_id) else "OUTBOX_CHANGED"
-        return request.done(notice, ROUTE, after=_after(request))
+        return request.done(notice, ROUTE, after=shared.after_id(request))
 
     def _entries(self, request: UserRequest, found: Iterable[Unsent]) -> Iterator[object]:
         for row, mail, may_retry in found:
@@ -51,7 +51,3 @@ class OutboxPage:
                 subject = request.translator("OUTBOX_INVITATION")
             if not self._outbox.delivery.is_cancelled(mail):
                 yield row, mail.to, subject, may_retry
-
-
-def _after(request: UserRequest) -> int | None:
-    return read_id(request.query.text("after"))

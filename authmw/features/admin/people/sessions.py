@@ -18,7 +18,7 @@ class SessionList:
         self._listings = listings
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
-        listing = self._listings.sessions(_after(request))
+        listing = self._listings.sessions(shared.after_id(request))
         return request.page(
             "admin_sessions.html",
             status,
@@ -43,7 +43,7 @@ class SessionList:
         return shared.signed_out(request)
 
     def _end(self, request: UserRequest, session_id: int) -> Reply:
-        after, session = _after(request), self._listings.session(session_id)
+        after, session = shared.after_id(request), self._listings.session(session_id)
         # All sessions of one remember-me token end together.
         is_this_device = session is not None and device_id(session) == device_id(request.session)
         if is_this_device and not request.is_confirmed:
@@ -53,7 +53,3 @@ class SessionList:
         if is_this_device:
             return shared.signed_out(request)
         return request.done("DEVICE_ENDED", ROUTE, after=after)
-
-
-def _after(request: UserRequest) -> int | None:
-    return read_id(request.query.text("after"))

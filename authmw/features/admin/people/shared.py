@@ -10,6 +10,7 @@ from authmw.core.accounts.groups import Groups
 from authmw.core.mail.account_mail import AccountMail
 from authmw.features.admin.people.listings import Listing
 from authmw.web import HttpError, Reply, UserRequest
+from authmw.web.forms.parsing import read_id
 
 SUGGESTED_GROUPS = 200
 
@@ -20,6 +21,11 @@ def query_fields(request: UserRequest, *fields: str) -> dict[str, str]:
     if any(len(text) > MAX_NAME_LENGTH for text in asked.values()):
         raise HttpError(400, "SEARCH_TOO_LONG")
     return asked
+
+
+def after_id(request: UserRequest) -> int | None:
+    """Return where a page starts, in a listing that is ordered by id."""
+    return read_id(request.query.text("after"))
 
 
 def paging(
