@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from types import MappingProxyType
-from typing import Any, Final, Protocol, Self
+from typing import Any, Final, NoReturn, Protocol, Self
 
 ANONYMOUS: Final = 1
 
@@ -59,6 +59,21 @@ class Clock(Protocol):
     def sleep(self, seconds: float, /) -> None: ...
 
 
+class Attributes(dict[str, Any]):
+    """A read-only dict. Unlike a MappingProxyType, it can be copied, pickled and made into JSON."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("The user row is read-only. Copy its attributes with dict().")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+NO_ATTRIBUTES: Final = Attributes()
+
+
 @dataclass(frozen=True, eq=False)
 class User(Mapping[str, Any]):
     """The user row: read-only, by key or by attribute. A guest's row is false."""
@@ -73,6 +88,8 @@ class User(Mapping[str, Any]):
     # The user's id in the system that they came from, set by the `sql` method or by an import.
     source_id: str | None = field(default=None, kw_only=True)
     permissions: tuple[str, ...] = field(default=(), kw_only=True)  # which the groups grant
+    display_name: str = field(default="", kw_only=True)  # not unique, so it identifies nobody
+    attributes: Mapping[str, Any] = field(default_factory=Attributes, kw_only=True, repr=False)
 
     def __bool__(self) -> bool:
         return self.user_id != ANONYMOUS
@@ -93,7 +110,8 @@ class User(Mapping[str, Any]):
 
     def as_dict(self) -> dict[str, Any]:
         """Return a copy that can be serialized as JSON."""
-        return {**self, "groups": list(self.groups), "permissions": list(self.permissions)}
+        lists = {"groups": list(self.groups), "permissions": list(self.permissions)}
+        return {**self, **lists, "attributes": dict(self.attributes)}
 
 
 GUEST: Final = User(ANONYMOUS, "Anonymous", "", USER_IGNORE, GUEST_GROUP_ID, (), False)
@@ -129,6 +147,10 @@ class Profile:
     source_id: str | None = None
     groups_unknown: bool = False
     """`groups` may be incomplete, so `require_mfa` assumes that the user is in its groups."""
+
+    display_name: str | None = None
+    attributes: Mapping[str, Any] | None = field(default=None, repr=False)
+    """JSON values by name, which replace the stored ones and reach the application on the row."""
 
 
 _ANONYMOUS_ROW: Final = MappingProxyType({"user_id": ANONYMOUS})

@@ -1,4 +1,4 @@
-"""Validating and normalising usernames, group names, e-mail addresses and external ids."""
+"""Validating and normalising names of users and groups, e-mail addresses and external ids."""
 
 import re
 import unicodedata
@@ -88,6 +88,21 @@ def label(text: str) -> str:
     return _normalised(text, _LABEL)
 
 
+def display_name(typed: str) -> str:
+    """Return a display name as it is stored, or "" for a blank one. Raises AccountError."""
+    return "" if isinstance(typed, str) and not typed.strip() else _normalised(typed, _LABEL)
+
+
+def reported_display_name(text: str) -> str:
+    """Make another system's display name fit. It identifies nobody, so rewriting it is safe."""
+    if not isinstance(text, str):
+        return display_name(text)
+    text = " ".join(text[: 2 * MAX_NAME_LENGTH].split())
+    if not text.isprintable():
+        text = "".join(char for char in text if not _is_control(char))
+    return display_name(unicodedata.normalize("NFC", text)[:MAX_NAME_LENGTH])
+
+
 def email_address(typed: str) -> str:
     """Return an e-mail address as it is stored, or "" for a blank one. Raises AccountError."""
     if isinstance(typed, str) and typed.strip():
@@ -144,11 +159,13 @@ def _normalised(text: object, messages: _Messages) -> str:
     if len(normal) <= MAX_NAME_LENGTH * _MOST_COMPOSED:
         normal = unicodedata.normalize("NFC", normal)
     _within_limits(normal, messages)
-    if not text.isprintable() and any(
-        unicodedata.category(char) in _CONTROLS and char not in JOINERS for char in text
-    ):
+    if not text.isprintable() and any(map(_is_control, text)):
         raise AccountError(messages.has_controls)
     return normal
+
+
+def _is_control(char: str) -> bool:
+    return unicodedata.category(char) in _CONTROLS and char not in JOINERS
 
 
 def _case_folded(normal: str) -> str:

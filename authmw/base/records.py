@@ -1,13 +1,26 @@
 """Internal record types: accounts, sessions, tokens, second factors and import rows."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from authmw.base.model import LOCAL_METHOD, PASSKEY, USER_FOUNDER, USER_INACTIVE, USER_NORMAL, User
+from authmw.base.model import (
+    LOCAL_METHOD,
+    NO_ATTRIBUTES,
+    PASSKEY,
+    USER_FOUNDER,
+    USER_INACTIVE,
+    USER_NORMAL,
+    Attributes,
+    User,
+)
 
 T = TypeVar("T")
+
+# In place of the time of an account's last sign-in. Only an upgrade leaves it unknown.
+NEVER, UNKNOWN = 0, -1
 
 
 class ImportRow(NamedTuple):
@@ -24,6 +37,7 @@ class ImportRow(NamedTuple):
     method: str = LOCAL_METHOD
     external_id: str | None = None
     source_id: str | None = None
+    display_name: str = ""
     problem: str = ""  # why the row is refused, if the importer knows already
 
     def __repr__(self) -> str:
@@ -75,6 +89,8 @@ class _AccountFields(NamedTuple):
     invited: bool  # was invited, and has not chosen a first password yet
     awaits_approval: bool  # until an administrator activates or deactivates it
     groups_withheld_by: str | None  # the method that could not list all of the user's groups
+    display_name: str
+    attributes: str | None  # as JSON; None if there are none
     memberships: tuple[Membership, ...]
 
 
@@ -134,7 +150,10 @@ class UserRows:
     def of(self, account: Account) -> User:
         """Return a new object each time, since a request could get round `frozen`."""
         user = object.__new__(User)  # a frozen dataclass's constructor is several times slower
-        object.__setattr__(user, "__dict__", account.cached(self.fields).copy())
+        fields = account.cached(self.fields).copy()
+        if account.attributes:  # parsed each time, since a request could change a list in them
+            fields["attributes"] = Attributes(json.loads(account.attributes))
+        object.__setattr__(user, "__dict__", fields)
         return user
 
     def permissions_of(self, groups: Iterable[str]) -> tuple[str, ...]:
@@ -151,6 +170,8 @@ class UserRows:
             "is_admin": account.is_admin(self._admin_group),
             "source_id": account.source_id,
             "permissions": self.permissions_of(account.groups),
+            "display_name": account.display_name,
+            "attributes": NO_ATTRIBUTES,
         }
 
 

@@ -295,6 +295,7 @@ class Settings:
     password_min_length: int = setting(MIN_PASSWORD_LENGTH, parse=_password_length)
     password_banned_words: tuple[str, ...] = setting((), lines=True, parse=_banned_words)
     password_blocklist: Path | None = setting(None, parse=_blocklist)
+    login_by_email: bool = True
     reveal_login_errors: bool = False
     site_name: str = setting("", parse=_one_line)
     template_dir: Path | None = setting(None, parse=_folder)
@@ -313,7 +314,7 @@ Families = dict[str, dict[str, Any]]
 
 # These settings were added later, so a site's method that already has such a name may keep it.
 LATER_FAMILIES = ("permission", "require_permission")  # as in `permission.publish`
-_LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners"]
+_LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners", "login_by_email"]
 _LATER_KEYS += ["cookie_domain", "trusted_origins", "start_without_database", *LATER_FAMILIES]
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 

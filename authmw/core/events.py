@@ -46,6 +46,8 @@ class EventKind(StrEnum):
     RESET_SENT = "reset_sent"
     USER_INVITED = "user_invited"
     EMAIL_CHANGED = "email_changed"
+    USER_RENAMED = "user_renamed"
+    DISPLAY_NAME_CHANGED = "display_name_changed"
 
 
 _LOGGED_AS_WARNINGS = (

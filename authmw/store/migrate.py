@@ -15,7 +15,7 @@ from authmw.store import schema
 from authmw.store.engine import requirements
 from authmw.store.engine.database import ALL_DAY, Connection, Database
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
+REVISIONS = tuple(f"{number:04}" for number in range(1, 11))
 VERSION_TABLE = "authmw_version"
 
 _POSTGRESQL_LOCK = int.from_bytes(b"authmw")

@@ -65,7 +65,7 @@ users = _table(
     sa.Column("credentials_version", sa.Integer, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("source_id", _exact(255), index=True),
-    sa.Column("email_key", _exact(255), nullable=False, server_default=""),
+    sa.Column("email_key", _exact(255), nullable=False, server_default="", index=True),
     sa.Column("invited", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("awaits_approval", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("groups_withheld_by", _exact(64)),
@@ -77,6 +77,10 @@ users = _table(
         server_default="0",
         onupdate=sa.literal_column("row_version") + sa.literal_column("1"),
     ),
+    sa.Column("display_name", sa.String(255), nullable=False, server_default=""),
+    sa.Column("attributes", sa.Text),
+    sa.Column("search_key", sa.Text),  # NULL if an earlier release made the row
+    sa.Column("last_sign_in_at", sa.Double, nullable=False, server_default="0"),
     ids=True,
 )
 

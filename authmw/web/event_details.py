@@ -52,7 +52,13 @@ _PATTERNS = {
         r"(?P<number>\d+): (?P<name>.+)": "TOKEN",
         r"all (?P<number>\d+): (?P<reason>.+)": "ALL_TOKENS",
     },
-    "email_changed": {r"(?P<old>\S+) to (?P<new>\S+)": "EMAIL", r" to (?P<new>\S+)": "FIRST_EMAIL"},
+    "email_changed": {
+        r"(?P<old>\S+) to (?P<new>\S+)": "EMAIL",
+        r" to (?P<new>\S+)": "FIRST_EMAIL",
+        r"(?P<old>\S+) to ": "EMAIL_REMOVED",
+    },
+    "user_renamed": {"(?P<name>.+)": "RENAMED"},
+    "display_name_changed": {"(?P<name>.+)": "DISPLAY_NAME", "": "NO_DISPLAY_NAME"},
     "signed_in": {
         "login": "LOGIN",
         "autologin": "AUTOLOGIN",

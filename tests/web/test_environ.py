@@ -10,7 +10,7 @@ from tests.support.site import PASSWORD, echo
 from tests.web.raw import wsgi_text
 
 FIELDS = {"user_id", "username", "user_email", "user_type", "group_id", "groups", "is_admin"}
-FIELDS |= {"source_id", "permissions"}
+FIELDS |= {"source_id", "permissions", "display_name", "attributes"}
 
 
 @pytest.fixture

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import DEFAULT_GROUP_ID, LOCAL_METHOD, USER_NORMAL, User
-from authmw.base.records import Account
+from authmw.base.records import Account, AccountStatus
 from authmw.config.settings import Settings
 from authmw.core.context import Context
 from authmw.core.methods.chain import Methods
 from authmw.core.methods.method import Method
 from authmw.core.sessions.transaction import AccountTransaction
 from authmw.passwords.policy import check_new
-from authmw.store.accounts import factors, groups, users
+from authmw.store.accounts import deleted_names, factors, groups, users
 from authmw.store.bulk import batches
 from authmw.store.engine.database import Connection
 
@@ -76,6 +76,14 @@ def insert_local(
     )
 
 
+def reserve_name(connection: Connection, account: Account) -> None:
+    """Keep strangers from a name that the account gives up, by which applications may know it."""
+    if account.status is AccountStatus.AWAITING_APPROVAL:
+        return  # never signed in, so no application knows the name
+    identity = account.external_id and users.identity_key(account.method, account.external_id)
+    deleted_names.add(connection, names.canonical(account.username), identity)
+
+
 def why_inactive(account: Account) -> str:
     """Return the message id that tells an authenticated user why their account is inactive."""
     return "AWAITS_APPROVAL" if account.awaits_approval else "ACTIVE_ERROR"
@@ -121,4 +129,4 @@ def transfer_ownership(
         groups.replace(transaction.connection, account.user_id, account.method, ())
         users.update(transaction.connection, account.user_id, groups_withheld_by=None)
     owner = users.owner_values(method, external_id)
-    users.update(transaction.connection, account.user_id, invited=False, **owner)
+    users.update(transaction.connection, account.user_id, invited=False, attributes=None, **owner)

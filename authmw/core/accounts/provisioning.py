@@ -1,6 +1,5 @@
 """Provisioning: finding, creating, linking and updating the account for a method's profile."""
 
-import dataclasses
 import shlex
 
 from authmw.base import names
@@ -13,6 +12,7 @@ from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.methods.method import Method
+from authmw.core.methods.results import stored_attributes
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store.accounts import deleted_names, groups, users
@@ -47,16 +47,13 @@ class Provisioning:
 
     def refresh(self, account: Account, method: str, profile: Profile) -> Account:
         """Store the profile's values, if they have changed. Raises StaleCredentials."""
-        if account.method != method and profile.source_id is not None:
-            # An application finds its own user by this id, so only the owning method may set it.
-            profile = dataclasses.replace(profile, source_id=None)
+        values = _values_of(profile, is_owner=account.method == method)
         current = {name for name, source in account.memberships if source == method}
         groups_differ = profile.groups is not None and set(profile.groups) != current
         if (
             not groups_differ
             and _groups_withheld_by(account, method, profile) == account.groups_withheld_by
-            and profile.user_email in (None, account.user_email)
-            and profile.source_id in (None, account.source_id)
+            and all(getattr(account, column) == value for column, value in values.items())
         ):
             return account
         with self._sessions.account_transaction(account.user_id, "") as transaction:
@@ -66,7 +63,7 @@ class Provisioning:
             withheld_by = _groups_withheld_by(stored, method, profile)
             if withheld_by != stored.groups_withheld_by:
                 users.update(connection, account.user_id, groups_withheld_by=withheld_by)
-            _store_profile(connection, account.user_id, method, profile)
+            _store_profile(connection, account.user_id, method, profile, values)
             refreshed = _reread(connection, account.user_id)
         report_memberships(self._context, stored.memberships, refreshed)
         return refreshed._replace(credentials_version=account.credentials_version)
@@ -105,7 +102,8 @@ class Provisioning:
             )
             if not method.links_by_name:
                 _refuse_deleted_name(connection, method, profile.username, external_id)
-            _store_profile(connection, user_id, method.name, profile)
+            values = _values_of(profile, is_owner=True)
+            _store_profile(connection, user_id, method.name, profile, values)
             account = _reread(connection, user_id)
         detail = "admin" if account.user_type == USER_FOUNDER else ""
         self._context.report(EventKind.USER_ADDED, account, method=method.name, detail=detail)
@@ -188,12 +186,28 @@ def _groups_withheld_by(account: Account, method: str, profile: Profile) -> str 
     return None if before == method and profile.groups is not None else before
 
 
-def _store_profile(connection: Connection, user_id: int, method: str, profile: Profile) -> None:
-    values = {"user_email": profile.user_email, "source_id": profile.source_id}
-    if given := {column: value for column, value in values.items() if value is not None}:
-        users.update(connection, user_id, **given)
-    if profile.source_id is not None:
-        users.take_source_id(connection, user_id, method, profile.source_id)
+def _values_of(profile: Profile, *, is_owner: bool) -> dict[str, str | None]:
+    """Return the columns that a profile sets. Only the owning method may describe the account."""
+    given = {"user_email": profile.user_email}
+    if is_owner:
+        given |= {"source_id": profile.source_id, "display_name": profile.display_name}
+    values: dict[str, str | None] = {name: one for name, one in given.items() if one is not None}
+    if is_owner and profile.attributes is not None:
+        values["attributes"] = stored_attributes(profile.attributes)
+    return values
+
+
+def _store_profile(
+    connection: Connection,
+    user_id: int,
+    method: str,
+    profile: Profile,
+    values: dict[str, str | None],
+) -> None:
+    if values:
+        users.update(connection, user_id, **values)
+    if source_id := values.get("source_id"):
+        users.take_source_id(connection, user_id, method, source_id)
     if profile.groups is not None:
         groups.replace(connection, user_id, method, profile.groups)
 

@@ -8,8 +8,8 @@ from typing import Protocol
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
-from authmw.base.records import Account, AccountStatus
-from authmw.core.accounts import accounts, addresses
+from authmw.base.records import Account
+from authmw.core.accounts import accounts, editing
 from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
@@ -20,8 +20,8 @@ from authmw.core.proxies import parse_address
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
 from authmw.core.throttling.throttle import Throttle
-from authmw.store.accounts import deleted_names, factors, groups, users
-from authmw.store.engine.database import Conflict, Connection
+from authmw.store.accounts import factors, groups, users
+from authmw.store.engine.database import Conflict
 
 _MANUAL = ""  # the source of a membership that no method granted
 
@@ -63,12 +63,21 @@ class Users:
         email: str = "",
         groups: Iterable[str] = (),
         admin: bool = False,
+        *,
+        display_name: str = "",
     ) -> User:
         """Create a local account. Without a password, it cannot sign in by the `db` method."""
         username, email = names.new_username(username), names.email_address(email)
-        wanted = names.group_names(groups)
+        wanted, display_name = names.group_names(groups), names.display_name(display_name)
         hashed = None if password is None else self._hash(password, username, email)
-        account = self._insert(username, email, hashed, wanted, admin)
+        account = self._insert(
+            username,
+            wanted,
+            admin,
+            user_email=email,
+            password_hash=hashed,
+            display_name=display_name,
+        )
         self._context.report(EventKind.USER_ADDED, account, detail="admin" if admin else "")
         report_memberships(self._context, (), account)
         return self._user(account)
@@ -102,22 +111,33 @@ class Users:
             change.set_password(hashed)
             change.has_effect = True
 
-    def edit(self, username: str | User, *, email: str) -> None:
-        """Change a local account's e-mail address, and cancel its e-mailed links."""
-        if not (address := names.email_address(email)):
+    def edit(
+        self,
+        user: str | User,
+        /,
+        *,
+        username: str | None = None,
+        email: str | None = None,
+        display_name: str | None = None,
+    ) -> None:
+        """Change those fields of a local account that are given. Its id and sessions stay.
+
+        A new e-mail address cancels the e-mailed links. The old username is reserved.
+        """
+        values = editing.checked_values(username, email, display_name)
+        # From a script, a blank is more likely an unset variable than a wish to remove it.
+        if values.get("user_email") == "" and not self._context.actor.in_panel:
             raise AccountError("{address!r} is not an e-mail address.", address=email)
-        with self._locking(accounts.require_account(self._context, username)) as change:
-            before = change.account
-            if before.method != LOCAL_METHOD:
-                raise AccountError(
-                    "The e-mail address of {name!r} comes from {method}. Change it there.",
-                    name=before.username,
-                    method=before.method,
-                )
-            if address == before.user_email:
-                return
-            addresses.replace_address(change.connection, before.user_id, address)
-        self._mail.announce_new_address(before, address)
+        try:
+            with self._locking(accounts.require_account(self._context, user)) as change:
+                before, after = change.account, editing.store(change, values)
+        except Conflict:
+            raise AccountError("The name {name!r} is taken.", name=values["username"]) from None
+        editing.report_names(self._context, before, after)
+        if after.user_email != before.user_email:
+            self._mail.announce_new_address(
+                after._replace(user_email=before.user_email), after.user_email
+            )
 
     def invite(self, username: str | User) -> None:
         """E-mail a link at which the user chooses a password. Raises Unavailable if that fails."""
@@ -150,7 +170,7 @@ class Users:
             with self._restricting(user, EventKind.USER_DELETED) as change:
                 change.revoke_all()
                 users.delete(change.connection, user.user_id)
-                _reserve_name(change.connection, change.account)
+                accounts.reserve_name(change.connection, change.account)
         except Conflict:  # our own tables cascade, so the foreign key is the application's
             raise AccountError(
                 "{name!r} cannot be deleted, because a row in another table still refers to this "
@@ -256,19 +276,16 @@ class Users:
         """Name this user in the audit log as the actor of the changes in a `with` block."""
         return self._context.acting(Actor(user.username))
 
-    def _insert(
-        self, username: str, email: str, hashed: str | None, wanted: list[str], admin: bool
-    ) -> Account:
+    def _insert(self, username: str, wanted: list[str], admin: bool, **values: object) -> Account:
         try:
             with self._context.database.transaction() as connection:
                 user_id = accounts.insert_local(
                     connection,
                     username,
                     USER_FOUNDER if admin else USER_NORMAL,
-                    user_email=email,
-                    password_hash=hashed,
                     active=True,
                     created_at=self._context.now(),
+                    **values,
                 )
                 groups.replace(connection, user_id, _MANUAL, wanted)
                 account = users.by_id(connection, user_id)
@@ -328,13 +345,6 @@ def unlock_address(throttle: Throttle, address: str) -> bool:
         return False
     throttle.clear_address(address)
     return True
-
-
-def _reserve_name(connection: Connection, account: Account) -> None:
-    if account.status is AccountStatus.AWAITING_APPROVAL:
-        return  # never signed in, so no application knows the name
-    identity = account.external_id and users.identity_key(account.method, account.external_id)
-    deleted_names.add(connection, names.canonical(account.username), identity)
 
 
 def _comparable(account: Account) -> Account:

@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 from authmw.base import names
 from authmw.base.errors import AccountError
-from authmw.base.model import LOGIN_ERROR_EXTERNAL_AUTH, LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME
+from authmw.base.model import (
+    LOCAL_METHOD,
+    LOGIN_ERROR_EXTERNAL_AUTH,
+    LOGIN_ERROR_PASSWORD,
+    LOGIN_ERROR_USERNAME,
+)
 from authmw.base.records import Account, Proof
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
@@ -53,6 +58,10 @@ class PasswordLogin:
 
     def methods(self) -> list[Method]:
         return [method for method in self._chain.methods.values() if method.takes_password]
+
+    @property
+    def takes_email(self) -> bool:
+        return self._context.settings.login_by_email and LOCAL_METHOD in self._chain.methods
 
     def with_password(self, attempt: Attempt) -> Outcome:
         """Raises Unavailable if the database fails."""

@@ -14,6 +14,7 @@ from authmw.base.model import LoginResult, LoginStatus, Profile, SessionRow
 from authmw.passwords.hashing import is_hash
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
+MAX_ATTRIBUTES_BYTES = 4096
 MAX_MEMO_BYTES = 512
 MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
@@ -130,6 +131,8 @@ def _profile(row: Mapping[str, Any]) -> Profile:
         user_type=_integer(row, "user_type", model.USER_NORMAL, model.USER_FOUNDER),
         user_password=_password_hash(row.get("user_password")),
         source_id=_source_id(row.get("source_id")),
+        display_name=_display_name(row.get("display_name")),
+        attributes=_attributes(row.get("attributes")),
     )
 
 
@@ -149,6 +152,31 @@ def _valid(check: Callable[[str], str], value: Any) -> str:
 
 def _source_id(value: object) -> str | None:
     return None if value is None else _valid_or_empty(names.source_id, value, "source_id") or None
+
+
+def _display_name(value: object) -> str | None:
+    check = names.reported_display_name
+    return None if value is None else _valid_or_empty(check, value, "display_name")
+
+
+def _attributes(value: object) -> Mapping[str, Any] | None:
+    """Return malformed ones as none at all. The stored ones may grant what has been withdrawn."""
+    if value is None:
+        return None
+    try:
+        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+            raise BadAnswer("'attributes' must be a mapping whose keys are strings")
+        as_json(given := dict(value), "attributes", MAX_ATTRIBUTES_BYTES)
+    except BadAnswer as error:
+        log.warning("A profile's attributes were left out: %s.", error)
+        return {}
+    return given
+
+
+def stored_attributes(attributes: Mapping[str, Any]) -> str | None:
+    """Return validated attributes as an account holds them. Their order does not matter."""
+    ordered = dict(sorted(attributes.items()))
+    return as_json(ordered, "attributes", MAX_ATTRIBUTES_BYTES) if ordered else None
 
 
 def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, bool]:

@@ -112,6 +112,7 @@ class Sessions:
                 draft = draft._replace(key_id=remembered.key_id, key_counter=remembered.counter)
             self._evict_excess(transaction, draft.last_seen_at)
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
+            users.record_sign_in(transaction.connection, account.user_id, draft.created_at)
         kind, detail = EventKind.SIGNED_IN, f"{proof.origin} {proof.factor}".rstrip()
         self._context.report(kind, account, method=proof.method, request=request, detail=detail)
         return Identity(self._context.user_row(transaction.account), session, token)

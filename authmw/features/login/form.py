@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from authmw.base.model import LOCAL_METHOD
 from authmw.core.login.completion import Outcome
 from authmw.core.login.password import PasswordLogin
 from authmw.core.login.redirect import RedirectLogin
@@ -58,6 +59,7 @@ class LoginForm:
             is_own_address=info.path == f"{responder.settings.prefix}/login",
             providers=buttons,
             takes_password=takes_password,
+            takes_email=self._password_login.takes_email and only in (None, LOCAL_METHOD),
             csrf_token=token,
             may_remember=bool(responder.settings.remember_for),
             **self._slot.values(info, jar, target, values["reauth"]),

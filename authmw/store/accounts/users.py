@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from authmw.base import emails
+from authmw.base import emails, search
 from authmw.base.model import LOCAL_METHOD, MAX_NAME_LENGTH, USER_FOUNDER, USER_NORMAL
 from authmw.base.records import Account, Membership
 from authmw.base.signing import digest
@@ -21,6 +21,7 @@ ACCOUNT_COLUMNS = (
     *(memberships.c[name] for name in Membership._fields),
 )
 _WIDTH = len(Account._fields) - 1
+_SEARCHED = ("username", "user_email", "display_name")
 
 Condition = sa.ColumnElement[bool]
 
@@ -124,13 +125,10 @@ def invalidate_all_credentials(connection: Connection) -> None:
 
 
 def insert(connection: Connection, *, method: str, external_id: str | None, **values: Any) -> int:
-    return statements.insert(
-        connection,
-        users,
-        credentials_version=0,
-        **owner_values(method, external_id),
-        **{"self_registered": False, **_with_email_key(values)},
-    )
+    values = {"self_registered": False, "display_name": "", **values}
+    values |= derived_keys(*(values[name] for name in _SEARCHED))
+    owner = owner_values(method, external_id)
+    return statements.insert(connection, users, credentials_version=0, **owner, **values)
 
 
 def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
@@ -140,7 +138,17 @@ def owner_values(method: str, external_id: str | None) -> dict[str, Any]:
 
 def update(connection: Connection, /, user_id: int, **values: Any) -> None:
     the_user = users.c.user_id == user_id
-    connection.execute(users.update().where(the_user).values(_with_email_key(values)))
+    if not values.keys().isdisjoint(_SEARCHED):
+        query = sa.select(*(users.c[name] for name in _SEARCHED)).where(the_user)
+        if stored := connection.execute(query.with_for_update()).mappings().first():
+            values |= derived_keys(*(values.get(name, stored[name]) for name in _SEARCHED))
+    connection.execute(users.update().where(the_user).values(values))
+
+
+def record_sign_in(connection: Connection, user_id: int, now: float) -> None:
+    # No lookup keeps this column, so the version stays.
+    values = {"last_sign_in_at": now, "row_version": users.c.row_version}
+    connection.execute(users.update().where(users.c.user_id == user_id).values(values))
 
 
 def mark_invited(connection: Connection, user_id: int) -> None:
@@ -182,10 +190,10 @@ def email_key(address: str) -> str:
     return emails.key(address)[:MAX_NAME_LENGTH]  # it can be longer than the address
 
 
-def _with_email_key(values: dict[str, Any]) -> dict[str, Any]:
-    if "user_email" not in values:
-        return values
-    return {**values, "email_key": email_key(values["user_email"])}
+def derived_keys(username: str, email: str, display_name: str) -> dict[str, str]:
+    """Return the columns by which an account is found, besides `name_key`."""
+    key = email_key(email)
+    return {"email_key": key, "search_key": search.key(username, key, display_name)}
 
 
 def _select(connection: Connection, condition: Condition) -> Iterator[Account]:

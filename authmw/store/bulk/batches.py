@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from authmw.base.model import DEFAULT_GROUP_ID, USER_FOUNDER, USER_NORMAL
 from authmw.base.records import Account
-from authmw.store.accounts.users import ACCOUNT_COLUMNS, Condition, account_from, email_key
+from authmw.store.accounts.users import ACCOUNT_COLUMNS, Condition, account_from, derived_keys
 from authmw.store.bulk.staging import Entry
 from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import events, memberships, users
@@ -89,7 +89,7 @@ def _user_values(entry: Entry, now: float) -> dict[str, object]:
         "username": entry.username,
         "name_key": entry.name_key,
         "user_email": entry.email,
-        "email_key": email_key(entry.email),
+        **derived_keys(entry.username, entry.email, ""),
         "user_type": USER_FOUNDER if entry.admin else USER_NORMAL,
         "active": bool(entry.active),
         "group_id": DEFAULT_GROUP_ID,

@@ -41,6 +41,8 @@ def test_the_contract_s_row_creates_an_account_and_its_user_id_is_ignored(foo_si
         "is_admin": False,
         "source_id": None,
         "permissions": [],
+        "display_name": "",
+        "attributes": {},
     }
 
 
