@@ -9,13 +9,12 @@ from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account
-from authmw.core.accounts import accounts, editing
+from authmw.core.accounts import accounts, editing, login_names
 from authmw.core.accounts.administrators import keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
 from authmw.core.events import Actor, EventKind
 from authmw.core.methods.chain import MethodChain
-from authmw.core.methods.method import throttled_name
 from authmw.core.proxies import parse_address
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import AccountTransaction, StaleCredentials
@@ -225,9 +224,10 @@ class Users:
         """Clear a username's rate limit on failed sign-in attempts, even if it has no account."""
         if isinstance(username, User):
             username = accounts.require_account(self._context, username).username
-        name_key = throttled_name(self._chain.fresh().values(), username)
-        had_any = self._throttle.failed_attempts(name_key) > 0
-        self._throttle.clear_name(name_key)
+        keys = login_names.rate_keys(self._context, [*self._chain.fresh().values()], username)
+        had_any = any(map(self._throttle.failed_attempts, keys))
+        for key in keys:
+            self._throttle.clear_name(key)
         if had_any:
             self._context.report(EventKind.THROTTLE_CLEARED, username)
 

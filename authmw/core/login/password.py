@@ -1,17 +1,19 @@
 """Password login: throttling an attempt, and trying each configured method in turn."""
 
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import (
-    LOCAL_METHOD,
     LOGIN_ERROR_EXTERNAL_AUTH,
     LOGIN_ERROR_PASSWORD,
     LOGIN_ERROR_USERNAME,
 )
 from authmw.base.records import Account, Proof
+from authmw.core.accounts import login_names
+from authmw.core.accounts.login_names import LoginName
 from authmw.core.cleanup import Cleanup
 from authmw.core.context import Context
 from authmw.core.login.completion import NAME_TAKEN, Attempt, LoginCompletion, Outcome
@@ -21,9 +23,8 @@ from authmw.core.methods.results import Verdict
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.throttling import known_devices
 from authmw.core.throttling.delays import FailureDelay, LoadShedder
-from authmw.core.throttling.throttle import Throttle, Throttled
+from authmw.core.throttling.throttle import AttemptResult, Throttle, Throttled
 from authmw.passwords.policy import is_usable
-from authmw.store.accounts import users
 
 WRONG = (LOGIN_ERROR_PASSWORD, LOGIN_ERROR_USERNAME)
 # After these statuses the next method is tried. If all fail, the earliest listed is reported.
@@ -61,7 +62,7 @@ class PasswordLogin:
 
     @property
     def takes_email(self) -> bool:
-        return self._context.settings.login_by_email and LOCAL_METHOD in self._chain.methods
+        return login_names.takes_email(self._context, self.methods())
 
     def with_password(self, attempt: Attempt) -> Outcome:
         """Raises Unavailable if the database fails."""
@@ -76,40 +77,47 @@ class PasswordLogin:
 
     def _login(self, attempt: Attempt, methods: list[Method]) -> Outcome:
         try:
-            name_key = names.canonical(attempt.username)
+            by_method = login_names.for_methods(self._context, methods, attempt.username)
         except AccountError:
             return self._completion.refuse(attempt, "", Verdict(LOGIN_ERROR_USERNAME))
+        # The audit log files a failure under the account that an e-mail address names.
+        if account := next(filter(None, (one.account for one in by_method.values())), None):
+            attempt = replace(attempt, username=account.username)
         if not methods or not is_usable(attempt.password):
             return self._completion.refuse(attempt, "", Verdict(LOGIN_ERROR_PASSWORD))
         try:
-            return self._authenticate(attempt, methods, name_key)
+            return self._authenticate(attempt, methods, by_method)
         except Throttled as error:
             return self._completion.throttled(attempt, error)
 
-    def _authenticate(self, attempt: Attempt, methods: list[Method], name_key: str) -> Outcome:
-        rate_key = throttled_name(methods, attempt.username)
-        with self._context.database.reading() as connection:
-            before = {key: users.by_name(connection, key) for key in {name_key, rate_key}}
-        device_id = known_devices.known_as(attempt.jar.device(), rate_key, before[rate_key])
-        request, failures = attempt.request, 0
-        if device_id is None and not attempt.was_right:
+    def _authenticate(
+        self, attempt: Attempt, methods: list[Method], by_method: Mapping[str, LoginName]
+    ) -> Outcome:
+        devices = {
+            one.rate_key: known_devices.known_as(attempt.jar.device(), one.rate_key, one.limited)
+            for one in by_method.values()
+        }
+        request, failures, is_stranger = attempt.request, 0, None in devices.values()
+        if is_stranger and not attempt.was_right:
             failures = self._throttle.failures_from(request.address)
             self._load_shedder.check(request, failures)
-        with self._throttle.attempt(rate_key, request.address, device_id) as result:
+        with ExitStack() as stack:
+            results: dict[str, AttemptResult] = {}
+            for key, device_id in devices.items():
+                counting = self._throttle.attempt(
+                    key, request.address, device_id, is_second_name=bool(results)
+                )
+                results[key] = stack.enter_context(counting)
             started = self._context.now()
-            tried = self._call_methods(methods, attempt, before[name_key], started)
+            tried = self._call_methods(methods, attempt, by_method, started)
             method, verdict, account = _decisive(tried)
-            # A success for another user of the same name must not reset this account's limit.
-            is_right = (
-                account is not None
-                and account.user_id == (before[rate_key] or account).user_id
-                and throttled_name([method], attempt.username) == rate_key
-            )
-            # Nor may a client that signs in all day, or others at its IP address could guess on.
-            result.right = is_right and attempt.opens_session
-            result.wrong = not is_right and _is_failed_attempt(tried)
+            right_key = _right_for(by_method[method.name], method, account)
+            for key, result in results.items():
+                # A client that signs in all day resets nothing, or its neighbours could guess on.
+                result.right = key == right_key and attempt.opens_session
+                result.wrong = key != right_key and _is_failed_attempt(tried)
         if account and verdict.claim:
-            known = replace(attempt, known_as=rate_key if result.right else "")
+            known = replace(attempt, known_as=right_key if attempt.opens_session else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
             outcome = self._completion.complete(known, proof)
         else:
@@ -117,21 +125,26 @@ class PasswordLogin:
         self._cleanup.delete_expired()
         if outcome.status in _TRY_NEXT or verdict is NAME_TAKEN:
             self._failure_delay.wait(started)
-        if result.wrong and device_id is None:
+        if is_stranger and not right_key and _is_failed_attempt(tried):
             self._load_shedder.charge(request, failures, started)
         return outcome
 
     def _call_methods(
-        self, methods: list[Method], attempt: Attempt, before: Account | None, started: float
+        self,
+        methods: list[Method],
+        attempt: Attempt,
+        by_method: Mapping[str, LoginName],
+        started: float,
     ) -> list[_MethodResult]:
         results: list[_MethodResult] = []
         had_outage = False
         for method in methods:
-            verdict = method.login(attempt.username.strip(), attempt.password, attempt.request)
+            name = by_method[method.name]
+            verdict = method.login(name.text, attempt.password, attempt.request)
             had_outage |= verdict.status is LOGIN_ERROR_EXTERNAL_AUTH
             if not had_outage:
                 self._failure_delay.record_duration(started)
-            account, verdict = self._account_for(attempt, method, verdict, before)
+            account, verdict = self._account_for(attempt, method, verdict, name.account)
             results.append(_MethodResult(method, verdict, account))
             if not results[-1].falls_through:
                 break
@@ -150,6 +163,13 @@ class PasswordLogin:
             who = replace(who, user_password=hashed)
         found = self._completion.account_for(method, who)
         return (found, verdict) if isinstance(found, Account) else (None, found)
+
+
+def _right_for(name: LoginName, method: Method, account: Account | None) -> str:
+    """Return the rate limit that a success may reset. One for a namesake resets none."""
+    is_same_user = account is not None and account.user_id == (name.limited or account).user_id
+    is_right = is_same_user and throttled_name([method], name.text) == name.rate_key
+    return name.rate_key if is_right else ""
 
 
 def _decisive(results: list[_MethodResult]) -> _MethodResult:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from time import monotonic
 from typing import NamedTuple
 
+from authmw.base.logs import logging_outage
 from authmw.base.model import BASIC, LOGIN_ERROR_ACTIVE
 from authmw.base.records import Proof, Token
 from authmw.core.context import Context
@@ -25,6 +26,7 @@ from authmw.core.methods.results import Verdict
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity, Sessions
 from authmw.store import lookups
+from authmw.store.accounts import users
 
 CACHE_SECONDS = 60
 REPORT_SECONDS = 3600  # or a client that runs all day would crowd out the other sign-ins
@@ -85,6 +87,8 @@ class SessionlessLogin:
             self._context.report(
                 kind, identity.user, method=proof.method, request=request, detail=BASIC
             )
+            with logging_outage("The time of a sign-in was not stored."):
+                self._context.database.write(users.record_sign_in, identity.user.user_id, now)
         self._cache[key] = checked
         if len(self._cache) > MAX_CACHED:
             self._cache.popitem(last=False)

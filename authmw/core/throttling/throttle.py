@@ -74,10 +74,16 @@ class Throttle:
         self._now = context.clocks.shared
 
     def attempt(
-        self, name_key: str, address: str, device_id: str | None
+        self, name_key: str, address: str, device_id: str | None, *, is_second_name: bool = False
     ) -> AbstractContextManager[AttemptResult]:
-        """Allow one password attempt, or raise Throttled."""
-        return self._attempt(_buckets(name_key, network_of(address), device_id))
+        """Allow one password attempt, or raise Throttled.
+
+        An attempt that counts against two names counts only once against the IP address.
+        """
+        buckets = _buckets(name_key, network_of(address), device_id)
+        return self._attempt(
+            [one for one in buckets if not (is_second_name and one.limit is ADDRESS)]
+        )
 
     def code_attempt(
         self, name_key: str, user_id: int, totp_id: int | None

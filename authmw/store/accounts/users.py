@@ -66,6 +66,18 @@ def by_email(connection: Connection, address: str, limit: int) -> list[Account]:
     return list(islice(found, limit))
 
 
+def with_email_key(connection: Connection, key: str, limit: int) -> list[Account]:
+    """Unlike `by_email`, this needs only the index, so a stranger cannot make it cost a scan."""
+    query = sa.select(users.c.user_id).where(users.c.email_key == key).limit(limit)
+    return by_ids(connection, connection.scalars(query).all())
+
+
+def by_ids(connection: Connection, ids: Sequence[int]) -> list[Account]:
+    """Return those of the accounts that exist, in the same order."""
+    found = {one.user_id: one for one in _select(connection, users.c.user_id.in_(ids))}
+    return [found[user_id] for user_id in ids if user_id in found]
+
+
 def any_exist(connection: Connection, *conditions: Condition) -> bool:
     return connection.scalar(sa.select(users.c.user_id).where(*conditions).limit(1)) is not None
 
