@@ -9,6 +9,7 @@ import click
 from authmw.base.errors import AccountError, suggestion
 from authmw.base.names import group_name
 from authmw.cli.listing import json_option, listing
+from authmw.cli.several import for_each_user
 from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import complain, say
 from authmw.core.accounts import administrators
@@ -94,22 +95,20 @@ def delete(target: Target, name: str) -> None:
 
 
 @group.command()
-@click.argument("name", metavar="GROUP")
-@click.argument("username", metavar="NAME")
-@pass_site
-def add_user(site: Services, name: str, username: str) -> None:
-    """Put a user in a group, which is created if it is new."""
+@click.argument("group_", metavar="GROUP")
+@for_each_user
+def add_user(site: Services, group_: str, name: str) -> None:
+    """Put users in a group, which is created if it is new."""
     with noting_new_groups(site):
-        added = site.context.has_effect(site.users.add_to_group, username, name)
-    say(f"Added {username} to {name}." if added else f"{username} is in {name} already.")
+        added = site.context.has_effect(site.users.add_to_group, name, group_)
+    say(f"Added {name} to {group_}." if added else f"{name} is in {group_} already.")
 
 
 @group.command()
-@click.argument("name", metavar="GROUP")
-@click.argument("username", metavar="NAME")
-@pass_site
-def remove_user(site: Services, name: str, username: str) -> None:
-    """Take a user out of a group."""
+@click.argument("group_", metavar="GROUP")
+@for_each_user
+def remove_user(site: Services, group_: str, name: str) -> None:
+    """Take users out of a group."""
     with noting_last_administrator(site):
-        site.users.remove_from_group(username, name)
-    say(f"Removed {username} from {name}.")
+        site.users.remove_from_group(name, group_)
+    say(f"Removed {name} from {group_}.")

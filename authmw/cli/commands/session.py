@@ -1,13 +1,15 @@
 """`authmw session`: listing and revoking sessions."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from authmw.base.errors import AccountError
-from authmw.base.records import Account, Owner, Session
+from authmw.base.records import Owner, Session
 from authmw.cli.listing import json_option, listing
 from authmw.cli.losses import noting_losses
+from authmw.cli.several import act_on_each
 from authmw.cli.target import Target, command, pass_site, pass_target
 from authmw.cli.terminal import counted, id_type, say, timestamp
 from authmw.core.accounts.accounts import require_account
@@ -43,22 +45,22 @@ def list_sessions(site: Services, name: str | None, as_json: bool) -> None:
 
 
 @session.command()
-@click.argument("name", required=False)
+@click.argument("names", metavar="[NAME]...", nargs=-1)
 @click.option("--id", "session_id", type=id_type, metavar="N", help="End one session.")
 @click.option("--all", "everyone", is_flag=True, help="End everyone's sessions.")
 @pass_target
-def revoke(target: Target, name: str | None, session_id: int | None, everyone: bool) -> None:
-    """End a user's sessions, one session, or all.
+def revoke(target: Target, names: tuple[str, ...], session_id: int | None, everyone: bool) -> None:
+    """End users' sessions, one session, or all.
 
     The remember-me tokens that would bring them back end too. With NAME or --all, so do the API
     tokens, invitations and other e-mailed links.
     """
-    if [name is not None, session_id is not None, everyone].count(True) != 1:
+    if [bool(names), session_id is not None, everyone].count(True) != 1:
         raise click.UsageError("Give exactly one of NAME, --id and --all.")
     site = target.open()
     listings = Listings(site.context, site.sessions)
-    if name is not None:
-        _revoke_user(site, require_account(site.context, name))
+    if names:
+        act_on_each(site, names, partial(_revoke_user, site))
     elif session_id is None:
         with noting_losses(site, Loss.EVERYTHING, None):
             ended = site.revocation.revoke_all()
@@ -71,7 +73,8 @@ def revoke(target: Target, name: str | None, session_id: int | None, everyone: b
         )
 
 
-def _revoke_user(site: Services, account: Account) -> None:
+def _revoke_user(site: Services, typed: str) -> None:
+    account = require_account(site.context, typed)
     name, devices = account.username, site.devices.of_user(account.user_id)
     ended = counted(len([*site.sessions.live(account.user_id)]), "session")
     remembered = sum(device.is_remembered for device in devices)

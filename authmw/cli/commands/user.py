@@ -9,19 +9,23 @@ import click
 
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError, Unavailable, suggestion
+from authmw.base.records import NEVER, Account, AccountStatus
 from authmw.cli import passwords
 from authmw.cli.commands.group import noting_last_administrator, noting_new_groups
 from authmw.cli.listing import json_option, listing
 from authmw.cli.losses import noting_losses
+from authmw.cli.several import for_each_user
 from authmw.cli.target import Target, command, pass_site, pass_target
-from authmw.cli.terminal import complain, is_interactive, printable, say
-from authmw.core.accounts.accounts import all_accounts, require_account
+from authmw.cli.terminal import complain, is_interactive, printable, say, timestamp
+from authmw.core.accounts.accounts import require_account
+from authmw.core.accounts.addresses import owners_of
 from authmw.core.accounts.users import unlock_address
 from authmw.core.mail.message import Undeliverable
 from authmw.core.mail.sender import deliverable
 from authmw.core.proxies import parse_address
 from authmw.core.sessions.losses import Loss
 from authmw.features.services import Services
+from authmw.store.accounts.listing import everyone
 
 _COLUMNS = {
     "user_id": "ID",
@@ -32,6 +36,7 @@ _COLUMNS = {
     "is_admin": "ADMIN",
     "groups": "GROUPS",
 }
+_EDITABLE = {"username": "username", "user_email": "e-mail address", "display_name": "display name"}
 _FORGOT = {
     True: "Cleared the failed sign-in attempts",
     False: "There were no failed sign-in attempts",
@@ -51,6 +56,7 @@ def user() -> None:
 )
 @click.option("--invite", is_flag=True, help="E-mail a link at which they choose the password.")
 @click.option("--email", default="", metavar="EMAIL", help="The user's e-mail address.")
+@click.option("--display-name", default="", metavar="TEXT", help="The user's name, for showing.")
 @click.option(
     "--group",
     "groups",
@@ -67,6 +73,7 @@ def add(
     no_password: bool,
     invite: bool,
     email: str,
+    display_name: str,
     groups: tuple[str, ...],
     admin: bool,
 ) -> None:
@@ -80,7 +87,7 @@ def add(
         passwords.require_source(password_stdin)
     # Whatever else would be refused is refused before anyone types a password.
     name, email = names.new_username(name), deliverable(email) if invite or email.strip() else ""
-    groups = tuple(map(names.group_name, groups))
+    groups, display_name = tuple(map(names.group_name, groups)), names.display_name(display_name)
     site = target.open(create=True)
     if site.users.find(name):
         raise AccountError(f"The name {name!r} is taken.")
@@ -88,7 +95,7 @@ def add(
         _require_invitations(site)
     password = passwords.new_password(site.settings, name, email) if has_password else None
     with noting_new_groups(site):
-        added = site.users.add(name, password, email, groups, admin)
+        added = site.users.add(name, password, email, groups, admin, display_name=display_name)
     say(f"Added {'the administrator ' if added.is_admin else ''}{added.username}.")
     if invite:
         _invite(site, name)
@@ -96,25 +103,48 @@ def add(
 
 @user.command()
 @click.argument("name")
-@click.option("--email", required=True, metavar="EMAIL", help="The new e-mail address.")
-@pass_site
-def edit(site: Services, name: str, email: str) -> None:
-    """Change a local user's e-mail address.
+@click.option("--username", metavar="NAME", help="The new username.")
+@click.option("--email", metavar="EMAIL", help="The new e-mail address.")
+@click.option("--display-name", metavar="TEXT", help='The new display name, or "" for none.')
+@pass_target
+def edit(target: Target, /, name: str, **changes: str | None) -> None:
+    """Change a local user's username, e-mail address or display name.
 
-    Their e-mailed links stop working. Their sessions and API tokens stay.
+    Their id, sessions and API tokens stay. With a new e-mail address, their e-mailed links stop
+    working.
     """
-    email = deliverable(email)
-    if site.context.has_effect(site.users.edit, name, email=email):
-        say(f"Changed the e-mail address of {name}.")
-    else:
-        say(f"{name} has that e-mail address already.")
+    if all(value is None for value in changes.values()):
+        raise click.UsageError("Give --username, --email or --display-name.")
+    if (email := changes["email"]) is not None:
+        changes["email"] = deliverable(email)
+    site = target.open()
+    before = site.context.user_row(require_account(site.context, name))
+    site.users.edit(before, **changes)
+    after = site.context.user_row(account := require_account(site.context, before))
+    changed = [label for field, label in _EDITABLE.items() if before[field] != after[field]]
+    for label in changed:
+        say(f"Changed the {label} of {name}.")
+    if not changed:
+        say(f"{name} has those values already.")
+    if before.user_email != after.user_email:
+        _advise_on_new_email(site, account)
+
+
+def _advise_on_new_email(site: Services, account: Account) -> None:
+    if others := site.database.read(owners_of, account.user_email, account.user_id):
+        complain(
+            f"Warning: {others[0].username!r} has that e-mail address too, so nobody can sign in "
+            "with it."
+        )
+    if account.status is AccountStatus.INVITED:
+        again = command(f"user invite {shlex.quote(account.username)}")
+        complain(f"Their invitation no longer works. To send a new one, run: {again}")
 
 
 @user.command("invite")
-@click.argument("name")
-@pass_site
+@for_each_user
 def invite_user(site: Services, name: str) -> None:
-    """E-mail a user a link at which they choose a password."""
+    """E-mail users a link at which they choose a password."""
     _require_invitations(site)
     _invite(site, name)
 
@@ -157,10 +187,9 @@ def _signing_out(
 
 
 @user.command()
-@click.argument("name")
-@pass_site
+@for_each_user
 def clear_factors(site: Services, name: str) -> None:
-    """Remove a user's second factors (MFA), and end their sessions.
+    """Remove users' second factors (MFA), and end their sessions.
 
     Their API tokens and e-mailed links stop working too.
     """
@@ -175,9 +204,16 @@ def clear_factors(site: Services, name: str) -> None:
 def list_users(site: Services, as_json: bool) -> None:
     """List the users."""
     records = (
-        site.context.user_row(one).as_dict()
-        | {"active": one.may_sign_in, "method": one.method, "external_id": one.external_id}
-        for one in all_accounts(site.context)
+        site.context.user_row(account).as_dict()
+        | {
+            "active": account.may_sign_in,
+            "method": account.method,
+            "external_id": account.external_id,
+            "status": account.status.value,
+            "last_sign_in_at": timestamp(time) if time > NEVER else None,
+            "factors": list(factors),
+        }
+        for account, time, factors in everyone(site.database)
     )
     listing(records, _COLUMNS, as_json, empty="There are no users.")
 
@@ -202,19 +238,17 @@ def passwd(target: Target, name: str, password_stdin: bool) -> None:
 
 
 @user.command()
-@click.argument("name")
-@pass_site
+@for_each_user
 def activate(site: Services, name: str) -> None:
-    """Let a deactivated user sign in again."""
+    """Approve users, or let deactivated ones sign in again."""
     changed = site.context.has_effect(site.users.activate, name)
     say(f"Activated {name}." if changed else f"{name} is active already.")
 
 
 @user.command()
-@click.argument("name")
-@pass_site
+@for_each_user
 def deactivate(site: Services, name: str) -> None:
-    """Sign a user out everywhere, and block their sign-ins.
+    """Sign users out everywhere, and block their sign-ins.
 
     Their API tokens and e-mailed links stop working permanently.
     """
@@ -224,10 +258,9 @@ def deactivate(site: Services, name: str) -> None:
 
 
 @user.command()
-@click.argument("name")
-@pass_site
+@for_each_user
 def promote(site: Services, name: str) -> None:
-    """Make a user an administrator."""
+    """Make users administrators."""
     changed = site.context.has_effect(site.users.promote, name)
     say(f"Made {name} an administrator." if changed else f"{name} is an administrator already.")
     if not require_account(site.context, name).may_sign_in:
@@ -236,10 +269,9 @@ def promote(site: Services, name: str) -> None:
 
 
 @user.command()
-@click.argument("name")
-@pass_site
+@for_each_user
 def demote(site: Services, name: str) -> None:
-    """Make an administrator an ordinary user."""
+    """Make administrators ordinary users."""
     with noting_last_administrator(site):
         site.users.demote(name)
     say(f"Demoted {name}.")
@@ -249,13 +281,12 @@ def demote(site: Services, name: str) -> None:
 
 
 @user.command()
-@click.argument("name")
 @click.option(
     "--yes", "-y", is_flag=True, help="Do not ask for confirmation. A script is never asked."
 )
-@pass_site
+@for_each_user
 def delete(site: Services, name: str, yes: bool) -> None:
-    """Delete a user permanently, with their API tokens and second factors.
+    """Delete users permanently, with their API tokens and second factors.
 
     An outside method that still knows the person makes a new account at their next sign-in.
     To keep them out, deactivate them instead.

@@ -22,6 +22,13 @@ def site_rules(settings: Settings, *, for_proxy: bool = False) -> Rules:
     return Rules([*rules, *_look_alikes(rules)], host_of(settings.base_url))
 
 
+def rules_for_group(settings: Settings, group: str) -> list[Rule]:
+    """Return the rules that ask for a group, or for a permission that it grants."""
+    granted = (name for name, groups in settings.permission.items() if group in groups)
+    wanted = {(GROUP, group), *((PERMISSION, name) for name in granted)}
+    return [rule for rule in _rules_in(settings) if (rule.setting, rule.name) in wanted]
+
+
 def problems_in(settings: Settings) -> Iterator[str]:
     for group in settings.require_group:
         try:

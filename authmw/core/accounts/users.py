@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Protocol
 
 from authmw.base import names
@@ -10,7 +10,7 @@ from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
 from authmw.base.records import Account
 from authmw.core.accounts import accounts, editing, login_names
-from authmw.core.accounts.administrators import keeping_one_admin
+from authmw.core.accounts.administrators import is_active, keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
 from authmw.core.context import Context
 from authmw.core.events import Actor, EventKind
@@ -325,10 +325,10 @@ class Users:
         self, who: str | User, kind: EventKind, detail: str = ""
     ) -> Iterator[AccountTransaction]:
         """Make a change that could leave the site without an administrator."""
-        with (
-            self._changing(who, kind, detail) as change,
-            keeping_one_admin(self._context, change.connection, self._chain.methods),
-        ):
+        with self._changing(who, kind, detail) as change, ExitStack() as stack:
+            if is_active(self._context, change.account):  # the check may read every account
+                methods = self._chain.methods
+                stack.enter_context(keeping_one_admin(self._context, change.connection, methods))
             yield change
 
     def _hash(self, password: str, username: str, email: str) -> str:

@@ -53,6 +53,7 @@ class DropInPlugin:
     file: Path
     functions: Mapping[str, Callable[..., Any]]  # by hook
     keys_read: tuple[str, ...]  # from `config`, as far as the source shows
+    docstring: str | None
     Settings: type | None
     takes_password: bool
     links_by_name: bool
@@ -94,9 +95,9 @@ def load(name: str, file: Path, clock: Clock) -> DropInPlugin:
         login = f"login{suffix}"
         raise ConfigError(f"{file} has no function {login}.{suggestion(login, own)}")
     refuse_misnamed(str(file), [hook for hook in CONTRACT if hook not in functions], own, suffix)
-    attributes = [field.name for field in dataclasses.fields(DropInPlugin)[3:]]
+    attributes = [field.name for field in dataclasses.fields(DropInPlugin)[4:]]
     given = {one: vars(module).get(one, getattr(Plugin, one)) for one in attributes}
-    return DropInPlugin(file, functions, tuple(_keys_read(source)), **given)
+    return DropInPlugin(file, functions, tuple(_keys_read(source)), module.__doc__, **given)
 
 
 def _keys_read(source: bytes) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Loads the sign-in methods that the `method` setting, or the admin panel, selects."""
 
+import textwrap
 import threading
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -43,6 +44,8 @@ class AvailableMethod:
     takes_password: bool = False
     locale_dir: Path | None = None
     needs_restart: bool = False
+    label: str = ""
+    summary: str = ""  # the first paragraph of its docstring
 
     def including(self, values: Values, keys: Iterable[str]) -> Self:
         """Return a copy with fields for the saved keys and `keys`, if the method takes any key."""
@@ -133,6 +136,8 @@ class Loader:
             takes_password=code.takes_password,
             locale_dir=locale_dir,
             needs_restart=bool(checksum) and checksum != self._checksum(name),
+            label=code.label,
+            summary=_summary(code),
         )
 
     def trial(self, name: str, values: Values) -> Method:
@@ -272,6 +277,11 @@ def _secrets(fields: Sequence[Field], own: Values, texts: Mapping[str, str | Non
     hidden = (one for one in fields if is_hidden(one, own))
     held = (one.fixed.text if one.fixed else texts.get(one.key) for one in hidden)
     return [line for text in held if text for line in text.split("\n")]
+
+
+def _summary(code: Code) -> str:
+    docstring = code.docstring if isinstance(code, dropin.DropInPlugin) else type(code).__doc__
+    return textwrap.shorten(str(docstring or "").strip().partition("\n\n")[0], 200, placeholder="…")
 
 
 def _source(spec: object) -> str:

@@ -32,6 +32,9 @@ class MfaRule:
         known = {EVERYONE, ADMINISTRATORS, *map(_case_folded, groups)}
         return [line for line in self._lines if not any(map(known.issuperset, _splits(line)))]
 
+    def names(self, group: str) -> bool:
+        return _case_folded(group) in self._named
+
     def applies(self, account: Account) -> bool:
         return account.cached(self._applies)
 

@@ -1,54 +1,38 @@
 """Finding the sign-in methods that are down, without holding up a scrape for long."""
 
-import threading
 import time
 from collections.abc import Mapping
 
 from authmw.core.methods.chain import Methods
 from authmw.core.methods.method import Method
+from authmw.core.methods.probe import Probe
 from authmw.features.metrics.totals import FAILURE, SUCCESS, UNAVAILABLE, Key
 from authmw.store.counters import Count
 
-RECHECK_SECONDS = 60.0
 WAIT_SECONDS = 5.0  # half of Prometheus's usual time limit
 OUTAGE_SECONDS = 300.0  # how long a sign-in that met an outage counts, if no other follows
 
 
-class _Check:
-    """One run of a method's `init` hook, in a thread. It counts as failed until it has passed."""
-
-    def __init__(self, method: Method, outages: int) -> None:
-        self.method, self.outages = method, outages
-        self.started = time.monotonic()
-        self.has_passed = False
-        self.thread = threading.Thread(target=self._run, name="authmw-check", daemon=True)
-        self.thread.start()
-
-    def _run(self) -> None:
-        self.has_passed = not self.method.init()
-
-    def stands_for(self, method: Method, outages: int) -> bool:
-        is_recent = time.monotonic() - self.started < RECHECK_SECONDS and outages == self.outages
-        return method is self.method and (self.thread.is_alive() or (self.has_passed and is_recent))
-
-
 class MethodStatus:
     def __init__(self) -> None:
-        self._checks: dict[str, _Check] = {}
+        # By method: its latest probe, and its number of outages when that began.
+        self._probes: dict[str, tuple[Probe, int]] = {}
 
     def down(self, methods: Methods, totals: Mapping[Key, Count]) -> dict[str, bool]:
-        checks = {}
+        """A probe counts as failed until it has passed."""
+        probes = {}
         for name, method in methods.items():
             outages = totals.get(Key(UNAVAILABLE, name), Count()).total
-            last = self._checks.get(name)
-            checks[name] = (
-                last if last and last.stands_for(method, outages) else _Check(method, outages)
-            )
-        self._checks = checks
-        for check in checks.values():
-            check.thread.join(max(0.0, check.started + WAIT_SECONDS - time.monotonic()))
+            last, before = self._probes.get(name, (None, 0))
+            if last and last.stands_for(method) and (last.is_running or outages == before):
+                probes[name] = last, before
+            else:
+                probes[name] = Probe(method), outages
+        self._probes = probes
+        for probe, _ in probes.values():
+            probe.wait(WAIT_SECONDS)
         return {
-            name: not checks[name].has_passed or _met_an_outage(method, totals)
+            name: probes[name][0].problem != "" or _met_an_outage(method, totals)
             for name, method in methods.items()
         }
 

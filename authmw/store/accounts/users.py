@@ -90,21 +90,9 @@ def following(
     connection: Connection, name_key: str, limit: int, *conditions: Condition
 ) -> list[Account]:
     """Return the accounts that come after a name, in the order of their names."""
-    position: sa.ColumnElement[str] = users.c.name_key
-    if conditions and connection.dialect.name == "sqlite":
-        # Hides the index. SQLite would fetch every row through it, far slower than by a scan.
-        position = position.concat("")
-    query = sa.select(users.c.user_id).where(*conditions, position > name_key)
-    ids = connection.scalars(query.order_by(position).limit(limit)).all()
-    found = {one.user_id: one for one in _select(connection, users.c.user_id.in_(ids))}
-    return [found[user_id] for user_id in ids if user_id in found]
-
-
-def mentioning(in_name_key: str, in_email: str) -> Condition:
-    return sa.or_(
-        users.c.name_key.contains(in_name_key, autoescape=True),
-        users.c.email_key.contains(email_key(in_email), autoescape=True),
-        users.c.user_email.icontains(in_email, autoescape=True),
+    query = sa.select(users.c.user_id).where(*conditions, users.c.name_key > name_key)
+    return by_ids(
+        connection, connection.scalars(query.order_by(users.c.name_key).limit(limit)).all()
     )
 
 

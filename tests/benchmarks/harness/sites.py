@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from authmw import AuthMiddleware, LoginResult, Plugin
 from authmw.store import schema
+from authmw.store.accounts.users import derived_keys
 from authmw.store.engine.urls import parse_url
 from tests.benchmarks.harness.client import PASSWORD, page, sign_in, view
 from tests.benchmarks.harness.report import check
@@ -113,7 +114,8 @@ def fill(url, users, sessions, groups=(), **settings):
     def user(n):
         name = name_of(n)
         email = f"{name}@example.test"
-        return {"user_id": _FIRST_ID + n, "username": name, "name_key": name, "user_email": email}
+        row = {"user_id": _FIRST_ID + n, "username": name, "name_key": name, "user_email": email}
+        return row | derived_keys(name, email, "")
 
     def owner(n):
         return {"user_id": _FIRST_ID + n % users}

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.fakes import give_factor, sql
 from tests.support.site import PASSWORD
 
 pytestmark = [pytest.mark.fixed_database, pytest.mark.empty_database]
@@ -121,7 +122,70 @@ def test_unlocking_an_ip_address_lets_it_try_again(cli, make_site, plugin):
 
 def test_the_json_listing_has_these_fields_and_no_others(site, listed):
     row = site.users.find("mira").as_dict()
-    assert listed("user", "list") == [row | {"active": True, "method": "db", "external_id": None}]
+    row |= {"active": True, "method": "db", "external_id": None}
+    assert listed("user", "list") == [
+        row | {"status": "active", "last_sign_in_at": None, "factors": []}
+    ]
+
+
+@pytest.mark.every_database
+def test_the_json_listing_has_the_last_sign_in_the_factors_and_the_status(
+    site, listed, database_url, clock
+):
+    clock.now = 1_700_000_000
+    site.signed_in()
+    for kind in ("totp", "recovery_code", "passkey"):
+        give_factor(database_url, site.users.find("mira"), kind)
+    for name, values in {
+        "a": "invited = TRUE",
+        "b": "active = FALSE",
+        "c": "active = FALSE, awaits_approval = TRUE",
+    }.items():
+        site.users.add(name)
+        sql(database_url, f"UPDATE authmw_users SET {values} WHERE username = '{name}'")
+    mira, *others = listed("user", "list")
+    assert (mira["last_sign_in_at"], mira["factors"]) == (
+        "2023-11-14T22:13:20Z",
+        ["passkey", "totp"],
+    )
+    assert [one["status"] for one in others] == ["invited", "deactivated", "awaiting_approval"]
+
+
+@pytest.mark.parametrize(
+    ("command", "field", "value"),
+    [
+        ("user deactivate", "active", False),
+        ("user promote", "is_admin", True),
+        ("group add-user staff", "groups", ["staff"]),
+    ],
+)
+def test_a_command_takes_several_names_and_a_typing_error_changes_nobody(
+    site, cli, listed, command, field, value
+):
+    site.users.add("noor")
+    site.users.add("olek")
+    before = listed("user", "list")
+    assert "no user named 'nor'" in cli(*command.split(), "mira", "nor", status=1).stderr
+    assert listed("user", "list") == before
+    assert len(cli(*command.split(), "mira", "noor", "MIRA").stdout.splitlines()) == 2
+    assert [one[field] == value for one in listed("user", "list")] == [True, True, False]
+
+
+def test_several_users_are_signed_out_and_deleted(site, cli):
+    site.users.add("noor", PASSWORD)
+    browsers = [site.signed_in(name) for name in ("mira", "noor")]
+    cli("session", "revoke", "mira", "noor")
+    assert [one.who() for one in browsers] == [None, None]
+    cli("user", "delete", "mira", "--yes", "noor")
+    assert site.users.all() == []
+
+
+def test_a_refusal_for_one_user_does_not_hold_up_the_others(site, cli):
+    site.users.add("noor", admin=True)
+    assert (
+        "'mira' is not an administrator" in cli("user", "demote", "mira", "noor", status=1).stderr
+    )
+    assert not site.users.find("noor").is_admin
 
 
 def test_the_table_lines_up_wide_characters(cli, site):

@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from authmw import ConfigError, Unavailable
+from authmw.core.methods import probe
 from authmw.features.metrics import method_status, totals
 from tests.support.actions import AUTH, BASE_URL, bearer, operators_token
 from tests.support.fakes import Directory, attempt, outage, sql, together
@@ -117,7 +118,7 @@ def test_a_method_is_down_while_its_check_fails(make_site, foo, monkeypatch):
     site = make_site(method=foo)
     assert (is_down(site), is_down(site), len(foo.called("init"))) == (0, 0, 1)
     foo.answers["init"] = "The directory does not answer."
-    monkeypatch.setattr(method_status, "RECHECK_SECONDS", 0)
+    monkeypatch.setattr(probe, "RECHECK_SECONDS", 0)
     assert is_down(site)
     monkeypatch.undo()
     foo.answers["init"] = lambda: Warning("One of two servers does not answer.")

@@ -47,6 +47,8 @@ TYPED = {
 TYPED_AT = {
     "/login": {"username": "lena"},
     "/reset": {"email": "lena@example.test"},
+    "/admin/users": {"action": "sign_out"},
+    "/admin/groups/view": {"action": "leave", "username": "mira"},
     "/admin/methods/*": {"set.label": "Renamed"},
 }
 BETWEEN_CLICKS_MS = 100
@@ -57,6 +59,7 @@ FILL = """([buttons, number, typed]) => {
     for (const field of button.form.elements) {
         if (field.name in typed && !field.value) field.value = typed[field.name];
     }
+    if (button.form.matches("[data-bulk]")) button.form.elements.all.checked = true;
     for (const pause of document.getAnimations()) pause.finish();
     button.scrollIntoView({block: "center"});
     const box = button.getBoundingClientRect();

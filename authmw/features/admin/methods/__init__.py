@@ -9,6 +9,7 @@ class MethodsFeature(Feature[None]):
 
     def register(self, web: Registry) -> None:
         from authmw.features.admin.methods.access_check import AdminAccessCheck
+        from authmw.features.admin.methods.attention import Attention
         from authmw.features.admin.methods.overview import Overview
         from authmw.features.admin.methods.saving import MethodSaver
         from authmw.features.admin.methods.settings import SettingsPage
@@ -18,7 +19,8 @@ class MethodsFeature(Feature[None]):
         methods = site.chain, site.loader, site.method_settings
         saver = MethodSaver(*methods, AdminAccessCheck(site.context, site.chain), site.environment)
         trial = TrialLogin(site.context, site.chain, site.throttle)
-        overview = Overview(*methods, saver)
+        attention = Attention(site.context, site.chain, site.mail if site.sender.mailer else None)
+        overview = Overview(*methods, saver, attention)
         settings = SettingsPage(*methods, saver, trial, site.encryptor, site.context)
         routes = {
             "/admin": {"GET": overview.show, "POST": overview.submit},

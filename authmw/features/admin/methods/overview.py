@@ -1,14 +1,16 @@
 """`/admin`: the list of available sign-in methods, and the order of those in use."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from authmw.base.errors import ConfigError
 from authmw.base.names import is_method_name
-from authmw.core.loading.loader import Loader
+from authmw.core.loading.loader import AvailableMethod, Loader
 from authmw.core.loading.method_settings import InitFailed, MethodSettings, in_requested_order
 from authmw.core.methods import saved_settings
 from authmw.core.methods.chain import ConcurrentChange, MethodChain
+from authmw.features.admin.methods.attention import Attention
 from authmw.features.admin.methods.saving import MethodSaver, read_place
 from authmw.web import Reply, UserRequest
 
@@ -19,6 +21,7 @@ class Overview:
     _loader: Loader
     _method_settings: MethodSettings
     _saver: MethodSaver
+    _attention: Attention
 
     def show(self, request: UserRequest) -> Reply:
         return self._page(request, 200)
@@ -66,6 +69,7 @@ class Overview:
             rows.append(
                 {
                     "offer": offer,
+                    **_described(request, offer),
                     "url": request.url(f"/admin/methods/{name}") if is_method_name(name) else "",
                     "place": place,
                     "typed_place": request.sent.text(f"place.{name}")
@@ -81,9 +85,23 @@ class Overview:
             status,
             error=error,
             rows=rows,
+            attention=[] if error else self._attention.items(request),
             dropping=self._saver.losses_by_method(request, chosen),
             is_overtaken=is_overtaken,
             **self._saver.fixed_by(),
             plugin_dir=request.responder.settings.plugin_dir,
             revision=revision or self._method_settings.revision(values),
         )
+
+
+def _described(request: UserRequest, offer: AvailableMethod) -> dict[str, str]:
+    """Return a method's plain name, and a line on what it is for."""
+    translator, name = request.translator, offer.name
+    title = request.responder.method_name(request.info, name)
+    # By its code, since a built-in method may have another name, and another one its name.
+    if built_in := re.match(r"authmw\.plugins\.(\w+)", offer.source):
+        about = translator(f"METHOD_ABOUT_{built_in[1]}")
+        label = translator(f"METHOD_NAME_{built_in[1]}")
+    else:
+        about, label = offer.summary or translator("METHOD_ABOUT_OTHER"), offer.label
+    return {"title": title if title != name else label or name, "about": about}

@@ -1,31 +1,19 @@
-"""Paginated listings of users, groups and sessions. Keyset pagination keeps late pages cheap."""
+"""Paginated listings of groups and sessions. Keyset pagination keeps late pages cheap."""
 
 from collections.abc import Callable, Iterator, Sequence
-from enum import StrEnum
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from authmw.base import names
-from authmw.base.errors import AccountError
 from authmw.base.records import Account, Session
 from authmw.core.context import Context
 from authmw.core.sessions.sessions import Sessions
-from authmw.store.accounts import groups, users
-from authmw.store.accounts.users import Condition
+from authmw.store.accounts import groups
 from authmw.store.devices import SESSIONS
 
 PAGE_SIZE = 50
 FETCH_SIZE = PAGE_SIZE + 1  # the extra row shows that there is a next page
 
 T = TypeVar("T")
-
-
-class Status(StrEnum):
-    ANY = ""
-    ACTIVE = "active"
-    INACTIVE = "inactive"
-    ADMIN = "admin"
-    REGISTERED = "registered"  # and awaiting approval
 
 
 class Listing(NamedTuple, Generic[T]):
@@ -38,20 +26,6 @@ class Listings:
         self._context = context
         self._database = context.database
         self._sessions = sessions
-
-    def users(
-        self, text: str, group: str, status: Status, after: str
-    ) -> tuple[Listing[Account], int]:
-        """Return a page of the matching accounts, by name, and the total number of matches."""
-        try:
-            conditions = self._conditions(text.strip(), group.strip(), status)
-        except AccountError:
-            return Listing([], ""), 0  # the search text is not valid in any name
-        with self._database.reading() as connection:
-            found = users.following(connection, after, FETCH_SIZE, *conditions)
-            is_all = not after and len(found) <= PAGE_SIZE
-            total = len(found) if is_all else users.count(connection, *conditions)
-        return page_of(found, lambda account: names.canonical(account.username)), total
 
     def groups(self, text: str, after: str) -> tuple[Listing[tuple[str, int]], int]:
         """Return a page of the matching groups, with their sizes, and the total number."""
@@ -84,20 +58,6 @@ class Listings:
                 return
             yield from (one for one in batch if self._sessions.is_live(one[1], now))
             after = batch[-1][1].session_id
-
-    def _conditions(self, text: str, group: str, status: Status) -> list[Condition]:
-        conditions = {
-            Status.ANY: [],
-            Status.ACTIVE: [users.MAY_SIGN_IN],
-            Status.INACTIVE: [~users.MAY_SIGN_IN],
-            Status.REGISTERED: [users.AWAITS_APPROVAL],
-            Status.ADMIN: [users.administering(self._context.settings.admin_group)],
-        }[status]
-        if text:
-            conditions.append(users.mentioning(names.canonical(text), text))
-        if group:
-            conditions.append(users.in_group(names.group_name(group)))
-        return conditions
 
 
 def page_of(found: Sequence[T], position: Callable[[T], str]) -> Listing[T]:

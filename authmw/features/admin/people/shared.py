@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from authmw.base.errors import Unavailable
+from authmw.base.errors import AccountError, Unavailable
 from authmw.base.logs import log
 from authmw.base.model import MAX_NAME_LENGTH
 from authmw.base.records import Account
@@ -55,6 +55,16 @@ def ask_if_a_list(groups: Groups, request: UserRequest, name: str, button: str) 
         return None
     question = request.translator("CONFIRM_ONE_GROUP", name=name)
     return request.ask_to_confirm(question, button, keep_form=True)
+
+
+def explained(request: UserRequest, error: AccountError) -> str:
+    """Translate an error, with the methods' display names. Commands show their internal names."""
+    plain = {
+        key: request.responder.method_name(request.info, str(value))
+        for key, value in error.values.items()
+        if key in ("method", "local")
+    }
+    return request.translator(error.template, **error.values | plain)
 
 
 def signed_out(request: UserRequest) -> Reply:

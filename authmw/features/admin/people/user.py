@@ -22,8 +22,10 @@ from authmw.core.sessions.devices import Devices, device_id
 from authmw.core.sessions.losses import Loss, Losses
 from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
+from authmw.features.admin.people.details import DetailsForm
 from authmw.features.admin.people.linking import Linking
 from authmw.features.admin.people.listings import Listings
+from authmw.store.accounts import listing
 from authmw.web import HttpError, Reply, Slot, UserRequest
 from authmw.web.forms.parsing import read_id
 from authmw.web.router import last_segment
@@ -45,6 +47,7 @@ class UserPage:
     _account_mail: AccountMail
     _listings: Listings
     _linking: Linking
+    _details: DetailsForm
     _slot: Slot
 
     def __post_init__(self) -> None:
@@ -65,6 +68,7 @@ class UserPage:
             "revoke_token": self._revoke_token,
             "invite": self._invite,
             "link": self._link,
+            "edit": self._details.save,
         }
 
     def show(self, request: UserRequest, status: int = 200, error: str = "") -> Reply:
@@ -93,6 +97,8 @@ class UserPage:
             db_is_used=LOCAL_METHOD in methods,
             losses=self._warning(request, Loss.NEW_PASSWORD, account),
             may_invite=self._account_mail.may_invite(account),
+            last_sign_in_at=self._context.database.read(listing.last_sign_in, account.user_id),
+            **self._details.values(request, account),
             **self._slot.values(request, account),
         )
 
@@ -107,7 +113,7 @@ class UserPage:
         try:
             return act(request, account)
         except AccountError as error:
-            return self.show(request, 400, _explained(request, error))
+            return self.show(request, 400, shared.explained(request, error))
 
     def _apply(
         self, change: Change, notice: str, unchanged: str, request: UserRequest, account: Account
@@ -241,16 +247,6 @@ class UserPage:
         if account is None:
             raise HttpError(404, "NO_SUCH_USER")
         return account
-
-
-def _explained(request: UserRequest, error: AccountError) -> str:
-    """Translate an error, with the methods' display names. Commands show their internal names."""
-    plain = {
-        key: request.responder.method_name(request.info, str(value))
-        for key, value in error.values.items()
-        if key in ("method", "local")
-    }
-    return request.translator(error.template, **error.values | plain)
 
 
 def _is_own(request: UserRequest, account: Account) -> bool:

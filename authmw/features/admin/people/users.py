@@ -1,4 +1,4 @@
-"""`/admin/users`: the list of users, and the pages that add a user and clear throttling."""
+"""The control panel's pages that add a user and clear rate limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,32 +15,11 @@ from authmw.core.mail.sender import deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.throttling.throttle import Throttle
 from authmw.features.admin.people import shared
-from authmw.features.admin.people.listings import Listings, Status
-from authmw.web import HttpError, Reply, UserRequest
+from authmw.web import Reply, UserRequest
 
 MAX_GROUPS_AT_ONCE = 50
 
-
-class UserList:
-    def __init__(self, listings: Listings) -> None:
-        self._listings = listings
-
-    def show(self, request: UserRequest) -> Reply:
-        filters = shared.query_fields(request, "q", "group", "status", "after")
-        after = filters.pop("after")
-        try:
-            status = Status(filters["status"])
-        except ValueError:
-            raise HttpError(400, "NO_SUCH_STATUS") from None
-        listing, total = self._listings.users(filters["q"], filters["group"], status, after)
-        return request.page(
-            "admin_users.html",
-            total=total,
-            has_registration="registration" in request.responder.settings.features,
-            filters=filters,
-            group_names=self._listings.group_names(shared.SUGGESTED_GROUPS),
-            **shared.paging(request, listing, "/admin/users", **filters),
-        )
+_FIELDS = ("username", "email", "display_name", "groups")
 
 
 @dataclass(eq=False, repr=False)
@@ -56,7 +35,7 @@ class NewUser:
             "admin_new_user.html",
             status,
             error=error,
-            typed={name: request.sent.text(name) for name in ("username", "email", "groups")},
+            typed={name: request.sent.text(name) for name in _FIELDS},
             admin=request.sent.flag("admin"),
             invite=request.sent.flag("invite"),
             may_invite=self._account_mail.is_reset_offered,
@@ -81,7 +60,8 @@ class NewUser:
                 raise AccountError("GROUPS_IN_ONE_LINE", name=listed.strip())
             makes_group = not all(map(self._groups.exists, groups))
             email = deliverable(email) if invites or email.strip() else ""
-            user = self._users.add(username, request.new_password() or None, email, groups, admin)
+            password, shown = request.new_password() or None, sent.text("display_name")
+            user = self._users.add(username, password, email, groups, admin, display_name=shown)
             account = require_account(self._context, user)
             is_sent = invites and shared.send_invitation(self._account_mail, request, account)
         except AccountError as error:

@@ -35,7 +35,20 @@ def login_{0}(username, password): return LoginResult.success(Profile(username))
 
 def listed(browser):
     rows = browser.get(LIST).html.select(".methods li")
-    return {row.h2.get_text(): row.get_text() for row in rows}
+    return {(row.select_one(".about > code") or row.h2).get_text(): row.get_text() for row in rows}
+
+
+def test_each_method_has_a_plain_name_and_a_line_on_what_it_is_for(worker, site, drop_in):
+    drop_in(
+        "club", '"""For the <b>club</b>.\n\nMore."""\nlabel = "Club card"' + ANYONE.format("club")
+    )
+    admin = worker({"corp.plugin": "ldap"}).signed_in("root")
+    rows = {name: " ".join(text.split()) for name, text in listed(admin).items()}
+    assert rows["db"].startswith("Local account db In use Accounts whose passwords this site")
+    assert rows["corp"].startswith("Directory (LDAP) corp Checks passwords with Active Directory")
+    assert rows["club"].startswith("Club card club For the <b>club</b>. Place")
+    assert rows["gate"].startswith("gate A plugin that was added to this site.")
+    assert not [text for text in rows.values() if "authmw.plugins" in text or "METHOD_" in text]
 
 
 def test_a_file_is_listed_as_soon_as_it_is_there_and_a_broken_one_says_why(admin, drop_in):
@@ -45,7 +58,7 @@ def test_a_file_is_listed_as_soon_as_it_is_there_and_a_broken_one_says_why(admin
     drop_in("odd", ANYONE.format("odd") + "locale_dir = 3")
     rows = listed(admin)
     assert "TypeError" in rows["odd"]
-    assert "auth_late.py" in rows["late"]
+    assert "auth_late.py" in page_of(admin, "late")
     assert "ValueError: <b>torn</b>" in rows["torn"]
     assert not page_of(admin, "torn").forms
     assert "<b>torn</b>" in choose(admin, 400, torn=2).html.get_text()
@@ -107,6 +120,7 @@ def test_a_change_holds_on_another_workers_next_request(admin, worker):
 def test_a_method_is_rebuilt_for_its_own_changes_alone(admin, worker, calls, clock):
     configure(admin, {"secret.word": WORD}, place="2")
     noor = worker().signed_in("noor", WORD)
+    admin.get(LIST)  # which tests each method in use, unless that very one has just passed
     calls()
     configure(admin, {"set.label": "Local"}, method="db")
     choose(admin, gate=1)
