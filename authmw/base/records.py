@@ -22,6 +22,8 @@ T = TypeVar("T")
 # In place of the time of an account's last sign-in. Only an upgrade leaves it unknown.
 NEVER, UNKNOWN = 0, -1
 
+_FIRST_USERNAME = "_first_username"
+
 
 class ImportRow(NamedTuple):
     """One user of another system, as an importer read it. Nothing in it has been validated."""
@@ -91,6 +93,7 @@ class _AccountFields(NamedTuple):
     groups_withheld_by: str | None  # the method that could not list all of the user's groups
     display_name: str
     attributes: str | None  # as JSON; None if there are none
+    first_username: str | None  # None unless it has been renamed
     memberships: tuple[Membership, ...]
 
 
@@ -126,7 +129,7 @@ class Account(_AccountFields):
 
     def as_user(self, admin_group: str) -> User:
         """For admin_users.html, of which sites have copies. The row has no permissions."""
-        return User(**UserRows(admin_group, {}).fields(self))
+        return UserRows(admin_group, {}).of(self)
 
 
 class Owner(NamedTuple):
@@ -172,7 +175,13 @@ class UserRows:
             "permissions": self.permissions_of(account.groups),
             "display_name": account.display_name,
             "attributes": NO_ATTRIBUTES,
+            _FIRST_USERNAME: account.first_username,
         }
+
+
+def first_username(user: User) -> str:
+    """Return the name that a row's account was made with. It is not among the public fields."""
+    return vars(user).get(_FIRST_USERNAME) or user.username
 
 
 class Proof(NamedTuple):

@@ -79,6 +79,7 @@ users = _table(
     ),
     sa.Column("display_name", sa.String(255), nullable=False, server_default=""),
     sa.Column("attributes", sa.Text),
+    sa.Column("first_username", sa.String(255)),
     sa.Column("search_key", sa.Text),  # NULL if an earlier release made the row
     sa.Column("last_sign_in_at", sa.Double, nullable=False, server_default="0"),
     ids=True,

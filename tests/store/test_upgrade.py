@@ -7,7 +7,7 @@ from alembic import command, config
 
 from authmw.base.signing import Signer, digest, new_token
 from authmw.store import migrations
-from authmw.store.accounts import users
+from authmw.store.accounts import listing, users
 from authmw.store.engine.database import Database
 from tests.conftest import DATABASES
 from tests.support.fakes import sql
@@ -116,3 +116,24 @@ def test_accounts_get_their_status_and_are_found_by_any_spelling(database_url, m
         at_address = users.by_email(connection, "ines@bücher.test", 5)
     assert found == {name: expected for name, (_, _, expected) in accounts.items()}
     assert [one.username for one in at_address] == ["invited", "mail failed"]
+
+
+@pytest.mark.parametrize("database_kind", DATABASES)
+def test_accounts_get_their_last_sign_in_and_are_found_by_a_search(database_url, make_site):
+    upgrade_to("0009", database_url)
+    # When each was made, and its events. The log begins at 1,000.
+    accounts = {
+        "Míra": (0, {"signed_in": 2000, "sign_in_failed": 3000}),
+        "before the log": (0, {}),
+        "first in the log": (999, {"user_added": 1000}),
+        "with a session": (0, {"signed_in": 1500}),
+    }
+    row = USER.replace("7, 'mira', 'mira'", ":id, :name, :name").replace("0, 0)", "0, :made)")
+    for user_id, (name, (made, events)) in enumerate(accounts.items(), 4):
+        sql(database_url, row, yes=True, no=False, id=user_id, name=name, made=made)
+        for kind, time in events.items():
+            sql(database_url, EVENT.replace("(0,", f"({time},"), kind=kind, id=user_id)
+    sql(database_url, SESSION, hash="x", now=2500, later=2600, yes=True)
+    database = make_site().auth._services.database
+    assert [one.last_sign_in_at for one in listing.everyone(database)] == [2000, -1, 0, 2500]
+    assert database.read(listing.all_ids, [listing.mentioning("MIRA")], None) == [4]

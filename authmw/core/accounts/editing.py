@@ -41,7 +41,11 @@ def store(transaction: AccountTransaction, values: dict[str, str]) -> Account:
     after = before._replace(**values)  # type: ignore[arg-type]
     if after.username != before.username:
         name_key = names.canonical(after.username)
-        users.update(connection, before.user_id, username=after.username, name_key=name_key)
+        renamed = {
+            "username": after.username,
+            "first_username": before.first_username or before.username,
+        }
+        users.update(connection, before.user_id, name_key=name_key, **renamed)
         if name_key != names.canonical(before.username):
             reserve_name(connection, before)
     if after.user_email != before.user_email:

@@ -1,4 +1,4 @@
-"""Add `display_name`, `attributes`, `search_key` and `last_sign_in_at`, and index `email_key`.
+"""Add the columns for display names, attributes, renaming, searching and the last sign-in.
 
 MySQL cannot roll back an ALTER, so each step can be run again after an interruption.
 """
@@ -36,6 +36,7 @@ def upgrade() -> None:
     for column in (
         required("display_name", sa.String(255), server_default=""),
         sa.Column("attributes", sa.Text),
+        sa.Column("first_username", sa.String(255)),
         sa.Column("search_key", sa.Text),
         required("last_sign_in_at", sa.Double, server_default="0"),
     ):
