@@ -86,10 +86,15 @@ def recovery_codes(page):
     return [item.text for item in page.html.find(id="codes").find_all("li")]
 
 
+def codes_if_any(answer):
+    """Return the recovery codes that came with a new factor. Without any, it redirects."""
+    return recovery_codes(answer) if answer.status_int == 200 else []
+
+
 def set_up_app(browser, clock, route="/account/totp/new"):
     page = browser.get(AUTH + route, status=200)
     app = App(clock, page)
-    app.recovery_codes = recovery_codes(submit(page, 200, code=app.code()))
+    app.recovery_codes = codes_if_any(submit(page, (200, 303), code=app.code()))
     return app
 
 
@@ -103,7 +108,8 @@ def passkey_options(page):
 
 def add_passkey(browser, route="/account/passkeys/new", name="Phone", **abilities):
     page, key = browser.get(AUTH + route, status=200), Authenticator(ORIGIN, **abilities)
-    submit(page, credential=key.create(passkey_options(page)), name=name)
+    answer = submit(page, (200, 303), credential=key.create(passkey_options(page)), name=name)
+    key.recovery_codes = codes_if_any(answer)
     return key
 
 

@@ -26,6 +26,7 @@ class Authenticator:
         self.id = secrets.token_bytes(32)
         self.key = ec.generate_private_key(ec.SECP256R1())
         self.handle = None
+        self.recovery_codes = []
 
     def as_dict(self):
         number = f"{self.key.private_numbers().private_value:x}"

@@ -1,6 +1,6 @@
 """Users adding and removing their own second factors (MFA), of any kind."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +36,11 @@ class FactorOwner(NamedTuple):
         return Proof(self.account, by.method, Origin(by.origin), by.data, by.factor, by.created_at)
 
 
+class Change(NamedTuple):
+    new: Sequence[Factor]
+    replaced: Sequence[Factor]
+
+
 @dataclass(eq=False, repr=False)
 class Factors:
     _context: Context
@@ -50,26 +55,21 @@ class Factors:
     def draft(self, account: Account, kind: FactorKind, lookup: str) -> Factor:
         return Factor(0, account.user_id, kind, "", lookup, None, None, 0, self._context.now(), 0)
 
-    def add(
-        self,
-        owner: FactorOwner,
-        new: Sequence[Factor],
-        to_replace: Callable[[Sequence[Factor]], Collection[Factor]],
-    ) -> Outcome:
+    def add(self, owner: FactorOwner, plan: Callable[[Sequence[Factor]], Change]) -> Outcome:
         """Store new factors, and sign the user in with the first of them.
 
-        `to_replace` gets the existing factors, and returns those to delete or raises AccountError.
+        `plan` gets the existing factors while the account is locked, and may raise AccountError.
         """
         if isinstance(owner.by, Step) and (refusal := self._second_step.revalidate(owner.by)):
             return refusal
-        proof, kind = owner.proof._replace(is_allowed=True), new[0].kind
+        proof = owner.proof._replace(is_allowed=True)
         if refusal := self._completion.check_before_login(owner.attempt, proof):
             return refusal
         try:
             user_id = owner.account.user_id
             with self._sessions.account_transaction(user_id, EventKind.FACTOR_ADDED) as transaction:
                 existing = _authorised_factors(owner, transaction)
-                replaced = to_replace(existing)
+                new, replaced = plan(existing)
                 factors.delete(transaction.connection, [one.factor_id for one in replaced])
                 for factor in new:
                     factors.insert(transaction.connection, factor)
@@ -79,10 +79,10 @@ class Factors:
                     transaction.end_all_devices()
         except StaleCredentials:
             return self._completion.refuse(owner.attempt, proof.method, EXPIRED)
-        self._report(EventKind.FACTOR_ADDED, owner, kind)
+        self._report(EventKind.FACTOR_ADDED, owner, new[0].kind)
         if kinds_among(existing) and not kinds_among(replaced):
             return Outcome(LOGIN_SUCCESS)
-        proof = proof._replace(account=transaction.account, factor=kind)
+        proof = proof._replace(account=transaction.account, factor=new[0].kind)
         return self._completion.complete(owner.attempt, proof)
 
     def remove(self, owner: FactorOwner, matches: Callable[[Factor], bool]) -> Outcome:
@@ -100,6 +100,7 @@ class Factors:
                 if not kinds_among(one for one in existing if one not in removed):
                     self._before_removing_last(transaction)
                     proof = proof._replace(factor="")
+                    removed += [one for one in existing if one not in removed]  # recovery codes
                 factors.delete(transaction.connection, [one.factor_id for one in removed])
                 transaction.end_all_devices()
         except StaleCredentials:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from authmw.core.login.api_tokens import ApiTokens
-from authmw.core.login.completion import Attempt
+from authmw.core.login.completion import Attempt, Outcome
 from authmw.core.login.factors import FactorOwner
 from authmw.core.login.second_step import Step
 from authmw.features.mfa.step import StepPage
@@ -20,13 +20,25 @@ class Enrolling:
     back_url: str
     done_url: Callable[[], str]
     ends_tokens: bool  # for sites' own templates; ours show the fuller `losses`
+    _step_page: StepPage
 
     def page(self, template: str, status: int = 200, **values: Any) -> Reply:
         values |= {"wide": False, "back_url": self.back_url, "ends_tokens": self.ends_tokens}
         return self.request.page(template, status, **values)
 
+    def finish(self, outcome: Outcome, codes: list[str]) -> Reply:
+        """Go on after the factor was added, by way of any new recovery codes."""
+        if signed_out := self._step_page.if_signed_out(self.request, outcome):
+            return signed_out
+        url = self.done_url()
+        return codes_page(self.request, codes, url) if codes else Reply.redirect(303, url)
+
 
 Page = Callable[[Enrolling], Reply]
+
+
+def codes_page(request: PageRequest, codes: list[str], onward_url: str) -> Reply:
+    return request.page("totp_codes.html", wide=False, codes=codes, onward_url=onward_url)
 
 
 def owner_of(request: UserRequest) -> FactorOwner:
@@ -49,7 +61,7 @@ def add_enrolment(
         request: PageRequest, owner: FactorOwner, back_url: str, done_url: Callable[[], str]
     ) -> Enrolling:
         ends_tokens = not owner.proof.factor and any(tokens.live(owner.account.user_id))
-        return Enrolling(request, owner, back_url, done_url, ends_tokens)
+        return Enrolling(request, owner, back_url, done_url, ends_tokens, step_page)
 
     def signed_in(page: Page) -> Callable[[UserRequest], Reply]:
         def serve(request: UserRequest) -> Reply:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from authmw.base.model import LOGIN_SUCCESS
+from authmw.base.records import FactorKind
 from authmw.core.login.authenticator import RequestAuthenticator
 from authmw.core.login.completion import Outcome
 from authmw.core.login.second_step import EXPIRED, SecondStep, Step
 from authmw.features.login.form import LoginForm
-from authmw.web import HttpError, PageRequest, Reply, Slot
+from authmw.features.mfa.recovery import usable_codes
+from authmw.web import HttpError, PageRequest, Reply, Section, Slot
 from authmw.web.outcomes import HTTP_STATUS, as_json, message_of, onward
 
 
@@ -18,6 +20,7 @@ class StepPage:
     _authenticator: RequestAuthenticator
     _login_form: LoginForm
     _slot: Slot
+    _kinds_on: tuple[str, ...]  # the second factors whose feature is on
 
     def pending(self, page: Callable[[PageRequest, Step], Reply]) -> Callable[[PageRequest], Reply]:
         def serve(request: PageRequest) -> Reply:
@@ -29,6 +32,16 @@ class StepPage:
 
         return serve
 
+    def taking(
+        self, field: str, answer: Callable[[Step, str], Outcome]
+    ) -> dict[str, Callable[[PageRequest], Reply]]:
+        """Return the pages of a route at which `answer` checks one field of a form."""
+
+        def submit(request: PageRequest, step: Step) -> Reply:
+            return self.after(request, answer(step, request.sent.text(field)))
+
+        return {"GET": self.pending(self.show), "POST": self.pending(submit)}
+
     def show(self, request: PageRequest, step: Step, status: int = 200, error: str = "") -> Reply:
         return request.page(
             "mfa.html",
@@ -37,7 +50,7 @@ class StepPage:
             username=step.account.username,
             must_enrol=not step.kinds,
             cancel_url=request.onward("/mfa"),
-            **self._slot.values(request, step),
+            **Slot([*self._slot.fillers, self._recovery_section]).values(request, step),
         )
 
     def cancel(self, request: PageRequest) -> Reply:
@@ -66,6 +79,13 @@ class StepPage:
         if outcome.status is LOGIN_SUCCESS:
             return None
         return self._login_form.after(request.info, request.jar, request.target, outcome)
+
+    def _recovery_section(self, request: PageRequest, step: Step) -> Section | None:
+        # An authenticator app's field takes recovery codes too.
+        has_field = FactorKind.TOTP in step.kinds.intersection(self._kinds_on)
+        if has_field or not usable_codes(step.factors):
+            return None
+        return Section("recovery_step.html", {"url": request.onward("/mfa/recovery")})
 
     def _step_expired(self, request: PageRequest) -> Reply:
         # The Back button, or a form sent twice, brings someone here who is signed in already.

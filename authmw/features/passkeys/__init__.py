@@ -1,13 +1,14 @@
 """Passkeys (WebAuthn), as a second factor and for passwordless sign-in."""
 
 from collections.abc import Iterator
+from functools import partial
 from urllib.parse import urlsplit
 
 from authmw.base.records import FactorKind
 from authmw.config.settings import is_ip_address
 from authmw.features.contract import Feature
 from authmw.features.login import login_form
-from authmw.features.mfa import step_page
+from authmw.features.mfa import recovery_codes, step_page
 from authmw.web import Registry, fresh
 
 
@@ -29,10 +30,11 @@ class PasskeysFeature(Feature[None]):
             )
 
     def register(self, web: Registry) -> None:
+        from authmw.features.mfa.account import Removal
         from authmw.features.mfa.enrolment import add_enrolment
         from authmw.features.passkeys.account import OWN_PAGE, Enrolment, OwnPage
         from authmw.features.passkeys.ceremonies import Ceremonies
-        from authmw.features.passkeys.login import AsSecondFactor, Passwordless
+        from authmw.features.passkeys.login import Passwordless, step_section
         from authmw.features.passkeys.rules import Passkeys
 
         site, step = self.services, step_page(self.services, web)
@@ -44,17 +46,17 @@ class PasskeysFeature(Feature[None]):
             site.validator,
             site.second_step,
             site.factors,
+            recovery_codes(site),
             site.completion,
         )
         alone = Passwordless(passkeys, web.responder, login_form(site, web))
-        second, own = AsSecondFactor(passkeys, step), OwnPage(passkeys, step, site.losses)
+        own = OwnPage(passkeys, Removal(site.factors, step, site.losses))
         web.section("login", alone.section)
-        web.section("mfa", second.section)
+        web.section("mfa", partial(step_section, passkeys))
         web.section("account", own.section)
-        answering = {"GET": step.pending(step.show), "POST": step.pending(second.submit)}
         web.routes({"/login/passkey": {"GET": alone.show, "POST": alone.submit}}, access="guest")
-        web.routes({"/mfa/passkey": answering}, access="guest")
+        web.routes({"/mfa/passkey": step.taking("credential", passkeys.answer)}, access="guest")
         web.routes({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, access="user")
-        enrolment = Enrolment(passkeys, step, site.losses)
+        enrolment = Enrolment(passkeys, site.losses)
         enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
         add_enrolment(web, step, site.api_tokens, OWN_PAGE, "/mfa/passkey", enrolling)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from authmw.base.errors import AccountError
-from authmw.base.records import FactorKind
-from authmw.core.sessions.losses import Loss, Losses
-from authmw.features.mfa.enrolment import Enrolling, owner_of
-from authmw.features.mfa.step import StepPage
+from authmw.base.records import Factor, FactorKind
+from authmw.core.sessions.losses import Losses
+from authmw.features.mfa.account import Removal
+from authmw.features.mfa.enrolment import Enrolling
 from authmw.features.passkeys.ceremonies import Rejected
 from authmw.features.passkeys.login import SCRIPT
 from authmw.features.passkeys.rules import Passkeys
@@ -20,7 +20,6 @@ OWN_PAGE = "/account/passkeys"
 @dataclass(eq=False, repr=False)
 class Enrolment:
     _passkeys: Passkeys
-    _step_page: StepPage
     _losses: Losses
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
@@ -41,21 +40,20 @@ class Enrolment:
     def submit(self, enrolling: Enrolling) -> Reply:
         request = enrolling.request
         name, answer = request.sent.text("name"), request.sent.text("credential")
+        browser = request.jar.form_token()
         try:
-            outcome = self._passkeys.add(enrolling.owner, name, answer, request.jar.form_token())
+            outcome, codes = self._passkeys.add(enrolling.owner, name, answer, browser)
         except AccountError as error:
             return self.show(enrolling, 400, request.explain(error))
         except Rejected as error:
             return self.show(enrolling, 400, request.translator(error.message))
-        signed_out = self._step_page.if_signed_out(request, outcome)
-        return signed_out or Reply.redirect(303, enrolling.done_url())
+        return enrolling.finish(outcome, codes)
 
 
 @dataclass(eq=False, repr=False)
 class OwnPage:
     _passkeys: Passkeys
-    _step_page: StepPage
-    _losses: Losses
+    _removal: Removal
 
     def section(self, request: UserRequest) -> Section:
         return Section("passkey_summary.html", {"held": self._passkeys.of_user(request.user_id)})
@@ -81,9 +79,7 @@ class OwnPage:
         return request.done("PASSKEY_RENAMED", OWN_PAGE)
 
     def _remove(self, request: UserRequest, factor_id: int) -> Reply:
-        if not request.is_confirmed:
-            losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
-            return request.ask_to_confirm("CONFIRM_REMOVE_PASSKEY", "REMOVE", losses)
-        outcome = self._passkeys.remove(owner_of(request), factor_id)
-        signed_out = self._step_page.if_signed_out(request, outcome)
-        return signed_out or request.done("FACTOR_REMOVED", OWN_PAGE)
+        def matches(factor: Factor) -> bool:
+            return (factor.factor_id, factor.kind) == (factor_id, FactorKind.PASSKEY)
+
+        return self._removal.submit(request, matches, "CONFIRM_REMOVE_PASSKEY", OWN_PAGE)

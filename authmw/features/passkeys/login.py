@@ -7,7 +7,6 @@ from authmw.core.login.completion import Attempt
 from authmw.core.login.second_step import Step
 from authmw.core.request import RequestInfo
 from authmw.features.login.form import LoginForm
-from authmw.features.mfa.step import StepPage
 from authmw.features.passkeys.rules import Passkeys
 from authmw.web import Jar, PageRequest, Reply, Responder, Section
 
@@ -40,23 +39,14 @@ class Passwordless:
         return self._login_form.after(request.info, request.jar, request.target, outcome)
 
 
-class AsSecondFactor:
-    def __init__(self, passkeys: Passkeys, step_page: StepPage) -> None:
-        self._passkeys = passkeys
-        self._step_page = step_page
-
-    def section(self, request: PageRequest, step: Step) -> Section | None:
-        if not step.kinds:
-            return Section("passkey_offer.html", {"url": request.onward("/mfa/passkey/new")})
-        if FactorKind.PASSKEY not in step.kinds:
-            return None
-        given = {
-            "url": request.onward("/mfa/passkey"),
-            "options": self._passkeys.options_for_step(step),
-            "is_only": len(step.kinds) == 1,
-        }
-        return Section("passkey_step.html", given, SCRIPT)
-
-    def submit(self, request: PageRequest, step: Step) -> Reply:
-        outcome = self._passkeys.answer(step, request.sent.text("credential"))
-        return self._step_page.after(request, outcome)
+def step_section(passkeys: Passkeys, request: PageRequest, step: Step) -> Section | None:
+    if not step.kinds:
+        return Section("passkey_offer.html", {"url": request.onward("/mfa/passkey/new")})
+    if FactorKind.PASSKEY not in step.kinds:
+        return None
+    given = {
+        "url": request.onward("/mfa/passkey"),
+        "options": passkeys.options_for_step(step),
+        "is_only": len(step.kinds) == 1,
+    }
+    return Section("passkey_step.html", given, SCRIPT)

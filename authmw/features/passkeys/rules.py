@@ -24,6 +24,7 @@ from authmw.core.methods.results import Verdict
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Sessions
 from authmw.core.sessions.transaction import StaleCredentials
+from authmw.features.mfa.recovery import RecoveryCodes
 from authmw.features.passkeys.ceremonies import Ceremonies, Rejected, VerifiedResponse
 from authmw.store.accounts import factors, users
 from authmw.store.engine.database import Conflict
@@ -45,6 +46,7 @@ class Passkeys:
     _validator: SessionValidator
     _second_step: SecondStep
     _factors: Factors
+    _recovery_codes: RecoveryCodes
     _completion: LoginCompletion
 
     def of_user(self, user_id: int) -> list[Factor]:
@@ -62,8 +64,10 @@ class Passkeys:
         existing = self.of_user(account.user_id)
         return self._ceremonies.creation_options(account, existing, _add_scope(account, browser))
 
-    def add(self, owner: FactorOwner, name: str, answer: str, browser: str) -> Outcome:
-        """Raises AccountError or Rejected."""
+    def add(
+        self, owner: FactorOwner, name: str, answer: str, browser: str
+    ) -> tuple[Outcome, list[str]]:
+        """Store the passkey, and return any new recovery codes. Raises AccountError or Rejected."""
         account, name = owner.account, names.label(name)
         bound_to = _add_scope(account, browser)
         lookup, data, result = self._ceremonies.verify_registration(account, answer, bound_to)
@@ -74,7 +78,7 @@ class Passkeys:
             **self._passwordless_values(owner.proof, result),
         )
         try:
-            return self._factors.add(owner, [passkey], _check_limit)
+            return self._recovery_codes.add_with(owner, passkey, _check_limit)
         except Conflict:
             raise AccountError("That passkey has been added already.") from None
 
@@ -84,11 +88,6 @@ class Passkeys:
             raise AccountError("That has been removed already.")
         with self._context.database.transaction() as connection:
             factors.update(connection, factor_id, name=names.label(name))
-
-    def remove(self, owner: FactorOwner, factor_id: int) -> Outcome:
-        """Raises AccountError."""
-        wanted = (factor_id, FactorKind.PASSKEY)
-        return self._factors.remove(owner, lambda one: (one.factor_id, one.kind) == wanted)
 
     def options_for_step(self, step: Step) -> str:
         return self._ceremonies.request_options(_passkeys_in(step), step.token.token_hash)

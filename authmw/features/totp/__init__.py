@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from authmw.base.records import FactorKind
 from authmw.features.contract import Feature
-from authmw.features.mfa import step_page
+from authmw.features.mfa import recovery_codes, step_page
 from authmw.features.totp.storage import TotpSecrets
 from authmw.web import Registry, fresh
 
@@ -25,27 +25,30 @@ class TotpFeature(Feature[TotpSettings]):
         TotpSecrets(self.services.context, self.services.encryptor).reencrypt()
 
     def register(self, web: Registry) -> None:
+        from authmw.features.mfa.account import RecoveryPage, Removal
+        from authmw.features.mfa.codes import CodeLimit
         from authmw.features.mfa.enrolment import add_enrolment
-        from authmw.features.totp.pages import OWN_PAGE, CodeForm, Enrolment, OwnPage
+        from authmw.features.totp.pages import OWN_PAGE, Enrolment, OwnPage, step_section
         from authmw.features.totp.rules import Totp
 
-        site, step = self.services, step_page(self.services, web)
+        site = self.services
+        step, codes = step_page(site, web), recovery_codes(site)
         totp = Totp(
             site.context,
-            site.chain,
             site.encryptor,
             TotpSecrets(site.context, site.encryptor),
-            site.throttle,
+            CodeLimit(site.chain, site.throttle),
             site.second_step,
             site.factors,
+            codes,
             1 if self.settings.allow_drift else 0,
         )
-        form, own = CodeForm(totp, step), OwnPage(totp, step, site.losses)
-        web.section("mfa", form.section)
+        removal = Removal(site.factors, step, site.losses)
+        own = OwnPage(totp, RecoveryPage(codes, site.factors, step), removal)
+        web.section("mfa", step_section)
         web.section("account", own.section)
-        answering = {"GET": step.pending(step.show), "POST": step.pending(form.submit)}
-        web.routes({"/mfa/totp": answering}, access="guest")
+        web.routes({"/mfa/totp": step.taking("code", totp.answer)}, access="guest")
         web.routes({OWN_PAGE: {"GET": fresh(own.show), "POST": own.submit}}, access="user")
-        enrolment = Enrolment(totp, step, site.losses)
+        enrolment = Enrolment(totp, site.losses)
         enrolling = {"GET": enrolment.show, "POST": enrolment.submit}
         add_enrolment(web, step, site.api_tokens, OWN_PAGE, "/mfa/totp", enrolling)

@@ -1,4 +1,4 @@
-"""The TOTP pages: entering a code, enrolling or removing an app, and new recovery codes."""
+"""The TOTP pages: entering a code, and enrolling or removing an app."""
 
 import re
 from dataclasses import dataclass
@@ -11,36 +11,28 @@ from markupsafe import Markup
 from authmw.base.errors import AccountError
 from authmw.base.records import FactorKind
 from authmw.core.login.second_step import Step
-from authmw.core.sessions.losses import Loss, Losses
-from authmw.features.mfa.enrolment import Enrolling, owner_of
-from authmw.features.mfa.step import StepPage
-from authmw.features.totp.rules import OFFER_EXPIRED, Totp
+from authmw.core.sessions.losses import Losses
+from authmw.features.mfa.account import RecoveryPage, Removal
+from authmw.features.mfa.enrolment import Enrolling
+from authmw.features.mfa.recovery import usable_codes
+from authmw.features.totp.rules import OFFER_EXPIRED, Totp, is_app
 from authmw.web import PageRequest, Reply, Section, UserRequest
 
 OWN_PAGE = "/account/totp"
 _OFFER_COOKIE = "totp"
 
 
-class CodeForm:
-    def __init__(self, totp: Totp, step_page: StepPage) -> None:
-        self._totp = totp
-        self._step_page = step_page
-
-    def section(self, request: PageRequest, step: Step) -> Section | None:
-        if not step.kinds:
-            return Section("totp_offer.html", {"url": request.onward("/mfa/totp/new")})
-        if FactorKind.TOTP in step.kinds:
-            return Section("totp_code.html", {"url": request.onward("/mfa/totp")})
-        return None
-
-    def submit(self, request: PageRequest, step: Step) -> Reply:
-        return self._step_page.after(request, self._totp.answer(step, request.sent.text("code")))
+def step_section(request: PageRequest, step: Step) -> Section | None:
+    if not step.kinds:
+        return Section("totp_offer.html", {"url": request.onward("/mfa/totp/new")})
+    if FactorKind.TOTP in step.kinds:
+        return Section("totp_code.html", {"url": request.onward("/mfa/totp")})
+    return None
 
 
 @dataclass(eq=False, repr=False)
 class Enrolment:
     _totp: Totp
-    _step_page: StepPage
     _losses: Losses
 
     def show(self, enrolling: Enrolling, status: int = 200, error: str = "") -> Reply:
@@ -64,7 +56,7 @@ class Enrolment:
             uri=offer.uri,
             key=" ".join(re.findall("....", offer.secret)),
             carried=offer.carried,
-            has_app=any(one.kind == FactorKind.TOTP for one in held),
+            has_app=any(map(is_app, held)),
             losses=self._losses.of_new_factor(request.translator, FactorKind.TOTP, account.user_id),
         )
 
@@ -76,15 +68,14 @@ class Enrolment:
         except AccountError as error:
             return self.show(enrolling, 400, request.explain(error))
         request.jar.set_note(_OFFER_COOKIE, "")
-        signed_out = self._step_page.if_signed_out(request, outcome)
-        return signed_out or _codes_page(request, codes, enrolling.done_url())
+        return enrolling.finish(outcome, codes)
 
 
 @dataclass(eq=False, repr=False)
 class OwnPage:
     _totp: Totp
-    _step_page: StepPage
-    _losses: Losses
+    _recovery_page: RecoveryPage
+    _removal: Removal
 
     def section(self, request: UserRequest) -> Section:
         return Section("totp_summary.html", self._state(request))
@@ -100,30 +91,14 @@ class OwnPage:
             return self.show(request, 400, request.explain(error))
 
     def _remove(self, request: UserRequest) -> Reply:
-        if not request.is_confirmed:
-            losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
-            return request.ask_to_confirm("CONFIRM_REMOVE_TOTP", "REMOVE", losses)
-        outcome = self._totp.remove(owner_of(request))
-        signed_out = self._step_page.if_signed_out(request, outcome)
-        return signed_out or request.done("FACTOR_REMOVED", "/account")
+        return self._removal.submit(request, is_app, "CONFIRM_REMOVE_TOTP", "/account")
 
     def _new_codes(self, request: UserRequest) -> Reply:
-        if not request.is_confirmed:
-            return request.ask_to_confirm("CONFIRM_NEW_CODES", "NEW_CODES")
-        outcome, codes = self._totp.renew_recovery_codes(owner_of(request))
-        signed_out = self._step_page.if_signed_out(request, outcome)
-        return signed_out or _codes_page(request, codes, request.url(OWN_PAGE))
+        return self._recovery_page.renew(request, OWN_PAGE)
 
     def _state(self, request: UserRequest) -> dict[str, Any]:
         held = self._totp.factors_of(request.user_id)
-        return {
-            "app": next((one for one in held if one.kind == FactorKind.TOTP), None),
-            "codes_left": sum(one.kind == FactorKind.RECOVERY_CODE for one in held),
-        }
-
-
-def _codes_page(request: PageRequest, codes: list[str], onward_url: str) -> Reply:
-    return request.page("totp_codes.html", wide=False, codes=codes, onward_url=onward_url)
+        return {"app": next(filter(is_app, held), None), "codes_left": len(usable_codes(held))}
 
 
 def _qr_code(uri: str) -> Markup:

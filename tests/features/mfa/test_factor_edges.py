@@ -49,7 +49,7 @@ def test_the_totp_form_works_once_beside_a_passkey_which_stays(site, clock):
     page = browser.get(f"{AUTH}/account/totp/new")
     code = App(clock, page).code()
     other_tab = browser.get(f"{AUTH}/account/totp/new")
-    submit(page, 200, code=code)
+    submit(page, 303, code=code)
     submit(other_tab, 400, code=code)
     use_passkey(site.signed_in(), key, "/mfa")
 
@@ -84,7 +84,7 @@ def test_a_removed_passkey_does_not_come_back_with_its_old_form(site, database_u
     browser = site.signed_in()
     page = browser.get(NEW_PASSKEY)
     fields = {"credential": Authenticator(ORIGIN).create(passkey_options(page)), "name": "Phone"}
-    submit(page, **fields)
+    submit(page, 200, **fields)
     press(browser.get(f"{AUTH}/account/passkeys"), "remove")
     browser.post(NEW_PASSKEY, fields, SAME_ORIGIN, status=400)
     assert count(database_url, "factors") == 0
@@ -101,13 +101,6 @@ def test_a_new_passkey_serves_only_the_browser_and_user_that_asked(site, databas
         browser.sign_in("noor")
     submit(browser.get(NEW_PASSKEY), 400, credential=made)
     assert count(database_url, "factors") == 0
-
-
-def test_recovery_codes_are_not_made_for_someone_who_has_only_a_passkey(site, database_url):
-    add_passkey(browser := site.signed_in())
-    fields = {"action": "new_codes", "confirmed": "1"}
-    browser.post(f"{AUTH}/account/totp", fields, SAME_ORIGIN, status=400)
-    assert count(database_url, "factors") == 1
 
 
 @pytest.mark.parametrize(("minutes", "status"), [(59, 200), (60, 400)])

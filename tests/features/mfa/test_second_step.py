@@ -152,7 +152,7 @@ def test_an_enrolment_form_is_invalid_once_the_owner_has_enrolled(strict, clock,
     page = thief.get(f"{AUTH}/mfa/totp/new")
     add_passkey(waiting(strict), "/mfa/passkey/new")
     assert "expired" in error(submit(page, 401, code=App(clock, page).code()))
-    assert (thief.who(), count(database_url, "factors")) == (None, 1)
+    assert (thief.who(), count(database_url, "factors")) == (None, 11)
 
 
 def test_joining_a_named_group_ends_a_session_without_a_factor(make_site, clock):
@@ -331,7 +331,7 @@ def test_with_one_feature_off_only_the_other_factor_is_offered(site, make_site, 
     set_up_app(browser := site.signed_in(), clock)
     key = add_passkey(browser)
     browser = waiting(make_site(features="passkeys"))
-    browser.get(f"{AUTH}/mfa").mustcontain(no='name="code"')
+    browser.get(f"{AUTH}/mfa").mustcontain(no=["/mfa/totp", "authenticator app"])
     use_passkey(browser, key, "/mfa")
     assert browser.who() == "mira"
 
@@ -370,12 +370,8 @@ ROUTES = {
 @pytest.mark.parametrize("feature", ["", *ROUTES])
 def test_only_a_feature_that_is_on_has_routes(make_site, feature):
     browser = make_site(features=feature).browser()
-    shared = {
-        "totp": "/mfa",
-        "passkeys": "/mfa",
-        "reset": "/account/email",
-        "registration": "/account/email",
-    }
-    every = {*(route for routes in ROUTES.values() for route in routes), *shared.values()}
+    mfa, email = ["/mfa", "/mfa/recovery", "/account/recovery"], ["/account/email"]
+    shared = {"totp": mfa, "passkeys": mfa, "reset": email, "registration": email}
+    every = {route for routes in (*ROUTES.values(), mfa, email) for route in routes}
     served = {route for route in every if browser.get(AUTH + route, status="*").status_int != 404}
-    assert served == {*ROUTES.get(feature, ()), shared.get(feature)} - {None}
+    assert served == {*ROUTES.get(feature, ()), *shared.get(feature, ())}

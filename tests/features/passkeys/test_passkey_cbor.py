@@ -66,19 +66,19 @@ def test_cbor_that_the_library_would_lose_its_place_in_is_refused(site):
 
 def test_ordinary_extensions_are_accepted(site):
     extensions = cbor2.dumps({"credProtect": 2, "hmac-secret": True, "credBlob": b"\xd8\x1c" * 20})
-    key = register(site, 303, with_data(lambda data: extended(data, extensions)))
+    key = register(site, 200, with_data(lambda data: extended(data, extensions)))
     use_passkey(site.browser(), key, extensions=extensions)
 
 
 @pytest.mark.parametrize("head", [b"\xb9\x00\x03", b"\xbf"])
 def test_the_outer_map_may_use_a_long_encoding(site, head):
     end = b"\xff" * (head == b"\xbf")
-    register(site, 303, lambda made: head + cbor2.dumps(made)[1:] + end)
+    register(site, 200, lambda made: head + cbor2.dumps(made)[1:] + end)
 
 
 def test_an_attestation_that_was_not_asked_for_is_not_read(site):
     statement = {"fmt": "packed", "attStmt": {"alg": -7, "sig": 10**6, "x5c": [10**6]}}
-    key = register(site, 303, lambda made: cbor2.dumps(made | statement))
+    key = register(site, 200, lambda made: cbor2.dumps(made | statement))
     use_passkey(site.browser(), key)
 
 

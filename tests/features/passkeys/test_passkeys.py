@@ -249,5 +249,5 @@ def test_the_relying_party_comes_from_base_url_whatever_the_host_header(
     page, key = site.signed_in().get(f"{AUTH}/account/passkeys/new"), Authenticator(origin)
     options = passkey_options(page)
     assert json.loads(options)["rp"]["id"] == "wiki.example.test"
-    submit(page, credential=key.create(options))
+    submit(page, 200, credential=key.create(options))
     use_passkey(site.browser(), key)

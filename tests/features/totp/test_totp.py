@@ -288,7 +288,7 @@ def test_new_recovery_codes_replace_the_old(site, clock):
     assert send_code(waiting(site), new[0]).status_int == 200
 
 
-def test_recovery_codes_come_only_with_an_app(site, database_url):
+def test_recovery_codes_come_only_with_a_factor(site, database_url):
     fields = {"action": "new_codes", "confirmed": "1"}
     site.signed_in().post(f"{AUTH}/account/totp", fields, SAME_ORIGIN, status=400)
     assert count(database_url, "factors") == 0

@@ -55,6 +55,9 @@ def add_passkey(tab, site, reader, username):
     give_password(tab, site, username)
     open_from_account(tab, site, "Add a passkey")
     create_passkey(tab, reader)
+    codes = tab.locator("#codes li").all_inner_texts()
+    follow(tab, "I have saved them")
+    return codes
 
 
 def use_passkey(tab, reader, button):
@@ -147,6 +150,33 @@ def test_a_passkey_from_creation_through_each_use_to_removal(serve, tab, reader,
     assert heading(tab) == f"Hello, {username}"
 
 
+def test_recovery_codes_stand_in_for_a_passkey_even_without_javascript(
+    serve, chromium, tab, reader, look
+):
+    site = serve()
+    codes = add_passkey(tab, site, reader, LOCAL)
+    expect_notice(tab, "has been set up")
+    give_password(tab, site, LOCAL)
+    assert send(tab, "Recovery code", "not a code", "Use this code") == 401
+    expect_error(tab, "not right")
+    look("passkey-step")
+    send(tab, "Recovery code", codes[0], "Use this code")
+    site.inbox.read(address_of(LOCAL), "recovery code has been used")
+    tab.goto(f"{site.url}/auth/account")
+    expect(tab.get_by_role("main")).to_contain_text("9 recovery codes are left")
+    look("account-with-codes")
+    follow(tab, "Make new recovery codes")
+    look("new-recovery-codes")
+    assert [press(tab, "Make new recovery codes") for _ in range(2)] == [409, 200]
+    new = tab.locator("#codes li").all_inner_texts()
+
+    plain = chromium.start(java_script_enabled=False)
+    give_password(plain, site, LOCAL)
+    assert send(plain, "Recovery code", codes[1], "Use this code") == 401
+    send(plain, "Recovery code", new[0], "Use this code")
+    assert (plain.url, heading(plain)) == (f"{site.url}/private", f"Hello, {LOCAL}")
+
+
 def test_a_passkey_fails_without_user_verification_and_for_a_removed_user(
     serve, slapd, tab, reader
 ):
@@ -181,6 +211,8 @@ def test_required_enrolment_by_either_factor_and_clearing(serve, tab, reader, lo
     follow(tab, "Add a passkey")
     assert greeted(tab, site) == "guest"
     create_passkey(tab, reader)
+    expect(tab.locator("#codes li")).to_have_count(10)
+    follow(tab, "I have saved them")
     assert (tab.url, heading(tab)) == (f"{site.url}/private", f"Hello, {LOCAL}")
 
     open_from_account(tab, site, "Set up an authenticator app")
