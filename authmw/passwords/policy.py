@@ -4,11 +4,15 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import accumulate
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from authmw.base.errors import AccountError, Unavailable
 from authmw.base.model import MAX_PASSWORD_BYTES
 from authmw.config.settings import Settings
 from authmw.files.textfile import read_entries
+
+if TYPE_CHECKING:
+    from authmw.passwords.strength import Estimate
 
 # zxcvbn's estimate for eight characters with no pattern. `strength` is exact up to this number.
 MIN_GUESSES = 10**8
@@ -40,14 +44,30 @@ def check_new(password: str, settings: Settings, context: Iterable[str]) -> None
         )
     if banned and (word := _banned_in(password, banned)):
         raise AccountError("A password here may not contain {word!r}.", word=word)
-    known = (*context, settings.site_name, *banned)
-    words = [word for text in known for word in (text, *_words(text)) if word]
-    ends = {password[:_ZXCVBN_MAX_LENGTH], password[-_ZXCVBN_MAX_LENGTH:]}
-    is_guessable = all(_guesses(end, words) < MIN_GUESSES for end in ends)
-    if is_guessable or _is_blocklisted(password, settings.password_blocklist):
+    if reason := _why_guessable(password, (*context, settings.site_name), banned):
+        raise AccountError(reason)
+    if _is_blocklisted(password, settings.password_blocklist):
         raise AccountError(
-            "That password is common or easy to guess. Several unrelated words make a good one."
+            "That password is common or easy to guess. It is on this site's list of blocked "
+            "passwords. Use several unrelated words."
         )
+
+
+def _why_guessable(password: str, personal: Iterable[str], banned: Iterable[str]) -> str | None:
+    from authmw.passwords import reasons  # it loads the word lists, as `strength` does
+
+    own_words = _with_words(personal)
+    known, found = [*own_words, *_with_words(banned)], set()
+    for end in {password[:_ZXCVBN_MAX_LENGTH], password[-_ZXCVBN_MAX_LENGTH:]}:
+        guesses, parts = _guesses(end, known)
+        if guesses >= MIN_GUESSES:
+            return None
+        found.add(reasons.explain(parts, own_words))
+    return found.pop() if len(found) == 1 else reasons.OTHER
+
+
+def _with_words(texts: Iterable[str]) -> list[str]:
+    return [word for text in texts for word in (text, *_words(text)) if word]
 
 
 def _is_blocklisted(password: str, blocklist: Path | None) -> bool:
@@ -88,7 +108,7 @@ def _words(text: str) -> list[str]:
     return "".join(char if char.isalnum() else " " for char in text).split()
 
 
-def _guesses(password: str, words: list[str]) -> float:
+def _guesses(password: str, words: list[str]) -> "Estimate":
     from authmw.passwords import strength  # its word lists are large, and few workers need them
 
-    return strength.guesses(password, words)
+    return strength.estimate(password, words)

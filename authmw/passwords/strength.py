@@ -12,7 +12,8 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from itertools import chain
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from zxcvbn import matching, scoring
 from zxcvbn.frequency_lists import FREQUENCY_LISTS
@@ -34,16 +35,21 @@ _OUTLINE = str.maketrans(
 )
 
 
-def guesses(password: str, known_words: Sequence[str]) -> float:
-    """Return the estimate if it is below 10 ** 8, and otherwise any number from 10 ** 8 up."""
+class Estimate(NamedTuple):
+    guesses: float  # exact below 10 ** 8, and otherwise any number from 10 ** 8 up
+    parts: list[list[Match]]  # all that each part of the cheapest split matches
+
+
+def estimate(password: str, known_words: Sequence[str]) -> Estimate:
     known = {word.lower(): rank for rank, word in enumerate(known_words, 1)}
-    return _guesses(password, (_common_words(), _index(known.items())))
+    return _estimate(password, (_common_words(), _index(known.items())))
 
 
-def _guesses(password: str, indexes: Sequence[Index]) -> float:
+def _estimate(password: str, indexes: Sequence[Index]) -> Estimate:
     size = len(password)
     spans = [*((0, j) for j in range(size)), *((i, size - 1) for i in range(1, size))]
     least = dict.fromkeys(spans, float("inf"))
+    found: dict[tuple[int, int], list[Match]] = {span: [] for span in spans}
     for match in chain(
         ({"pattern": "bruteforce", "i": i, "j": j} for i, j in spans),
         _words(password, spans, indexes),
@@ -56,11 +62,13 @@ def _guesses(password: str, indexes: Sequence[Index]) -> float:
         if (span := (match["i"], match["j"])) in least:
             match["token"] = password[span[0] : span[1] + 1]
             least[span] = min(least[span], float(scoring.estimate_guesses(match, password)))
-    pairs = (
-        2 * least[0, cut - 1] * least[cut, size - 1] + scoring.MIN_GUESSES_BEFORE_GROWING_SEQUENCE
-        for cut in range(1, size)
-    )
-    return float(min([least[0, size - 1] + 1, *pairs]))
+            found[span].append(match)
+    splits = [Estimate(least[0, size - 1] + 1, [found[0, size - 1]])]
+    for cut in range(1, size):
+        head, tail = (0, cut - 1), (cut, size - 1)
+        guesses = 2 * least[head] * least[tail] + scoring.MIN_GUESSES_BEFORE_GROWING_SEQUENCE
+        splits.append(Estimate(guesses, [found[head], found[tail]]))
+    return min(splits, key=attrgetter("guesses"))
 
 
 def _words(
@@ -73,10 +81,11 @@ def _words(
         for word, rank in _look_up(typed, indexes):
             substitutions = _substitutions(typed, word)
             if substitutions is not None and (j > i or not substitutions):
-                yield {**match, "rank": rank, "l33t": bool(substitutions), "sub": substitutions}
+                l33t = {"l33t": bool(substitutions), "sub": substitutions}
+                yield {**match, "word": word, "rank": rank, **l33t}
         for word, rank in _look_up(turned, indexes):
             if word == turned:
-                yield {**match, "rank": rank, "reversed": True}
+                yield {**match, "word": word, "rank": rank, "reversed": True}
 
 
 def _look_up(text: str, indexes: Sequence[Index]) -> Iterator[tuple[str, int]]:
@@ -110,7 +119,7 @@ def _repeats(password: str, indexes: Sequence[Index]) -> Iterator[Match]:
                 "pattern": "repeat",
                 "i": start,
                 "j": end - 1,
-                "base_guesses": Decimal(_guesses(unit, indexes)),
+                "base_guesses": Decimal(_estimate(unit, indexes).guesses),
                 "repeat_count": len(text) // len(unit),
             }
 

@@ -13,7 +13,7 @@ from zxcvbn.matching import L33T_TABLE
 from authmw import AccountError
 from authmw.config.settings import Settings
 from authmw.passwords.policy import MIN_GUESSES, check_new
-from authmw.passwords.strength import guesses
+from authmw.passwords.strength import estimate
 
 SYMBOLS = "4@8({[<369!1|7$5+%20"
 KNOWN = ["Mira.Okafor", "Mira", "Okafor", "North Wind Traders"]
@@ -30,6 +30,10 @@ PATTERNS = [
     "İ",
 ]
 MAX_CALLS = 60_000  # zxcvbn makes millions for some of these
+
+
+def guesses(password, known_words):
+    return estimate(password, known_words).guesses
 
 
 def samples(count):
