@@ -21,7 +21,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 import authmw
-from authmw.features.totp.rules import _lookup
+from authmw.features.mfa.recovery import _lookup
 from authmw.store import schema
 from tests.support import actions
 from tests.support.actions import AUTH
@@ -133,7 +133,7 @@ def starting_places(site):
         actions.make_token(browser)
         return app, key
 
-    for name in ("root", "deputy", "lena", "mira", "noor", "gone"):
+    for name in ("root", "deputy", "lena", "mira", "noor", "omar", "gone"):
         groups = {"noor": ["finance"], "lena": ["staff"]}.get(name, [])
         users.add(name, PASSWORD, f"{name}@example.test", groups, name in ("root", "deputy"))
     users.add("invited", None, "invited@example.test")
@@ -144,6 +144,9 @@ def starting_places(site):
         with site.auth._services.database.transaction() as connection:  # so that it is not retried
             connection.execute(schema.outbox.update().values(due_at=None))
     site.app, key = equip(signed_in("mira"))
+    page = signed_in("omar").get(f"{AUTH}/account/passkeys/new")
+    made = Authenticator(site.origin).create(actions.passkey_options(page))
+    site.recovery_code = actions.recovery_codes(actions.submit(page, 200, credential=made))[0]
     root_app, _ = equip(root := signed_in("root"))
     actions.enter_code(signed_in("root"), root_app.code())
     signed_in("lena"), signed_in("lena", password="a wrong one", status=401)
@@ -156,6 +159,7 @@ def starting_places(site):
     visitors = [
         (Browser(site.auth), [key], "/login"),
         (signed_in("mira"), [key], "/mfa"),
+        (signed_in("omar"), [], "/mfa"),
         (signed_in("noor"), [], "/mfa"),
         (root, [], "/account"),
     ]
@@ -223,6 +227,7 @@ class Visitor:
         button = buttons_on(page, tab.url)[number]
         key = page.find(id="key").text.replace(" ", "") if page.find(id="key") else site.app.seed
         code = pyotp.TOTP(key).at(int(site.clock.now))
+        code = site.recovery_code if button.route == "/mfa/recovery" else code
         typed = {**TYPED, **TYPED_AT.get(button.route, {}), "code": code}
         point = tab.evaluate(FILL, [BUTTONS, number, typed])
         site.posts.clear()
