@@ -15,6 +15,7 @@ from authmw.passwords.hashing import is_hash
 
 MAX_SESSION_DATA_BYTES = 16 * 1024
 MAX_ATTRIBUTES_BYTES = 4096
+MAX_ATTRIBUTES_DEPTH = 16  # far from the recursion limit, at which a request could not parse them
 MAX_MEMO_BYTES = 512
 MAX_URL_LENGTH = 8000
 MAX_GROUPS = 2000
@@ -159,24 +160,33 @@ def _display_name(value: object) -> str | None:
     return None if value is None else _valid_or_empty(check, value, "display_name")
 
 
-def _attributes(value: object) -> Mapping[str, Any] | None:
+def _attributes(value: Any) -> Mapping[str, Any] | None:
     """Return malformed ones as none at all. The stored ones may grant what has been withdrawn."""
     if value is None:
         return None
     try:
-        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-            raise BadAnswer("'attributes' must be a mapping whose keys are strings")
-        as_json(given := dict(value), "attributes", MAX_ATTRIBUTES_BYTES)
+        stored_attributes(value)
     except BadAnswer as error:
         log.warning("A profile's attributes were left out: %s.", error)
         return {}
-    return given
+    return dict(value)
 
 
-def stored_attributes(attributes: Mapping[str, Any]) -> str | None:
-    """Return validated attributes as an account holds them. Their order does not matter."""
-    ordered = dict(sorted(attributes.items()))
+def stored_attributes(value: object) -> str | None:
+    """Return attributes as an account holds them, whatever their order. Raises BadAnswer."""
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise BadAnswer("'attributes' must be a mapping whose keys are strings")
+    ordered = dict(sorted(value.items()))
+    if _is_deeper(ordered, MAX_ATTRIBUTES_DEPTH):
+        raise BadAnswer(f"'attributes' is nested more than {MAX_ATTRIBUTES_DEPTH} levels deep")
     return as_json(ordered, "attributes", MAX_ATTRIBUTES_BYTES) if ordered else None
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list | tuple):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(item, levels - 1) for item in items)
 
 
 def _groups(value: object, are_unknown: bool) -> tuple[tuple[str, ...] | None, bool]:
