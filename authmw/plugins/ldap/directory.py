@@ -10,6 +10,7 @@ from uuid import UUID
 
 from authmw.base.emails import canonical_domain
 from authmw.base.model import LoginResult, Profile
+from authmw.plugins.ldap.details import copied, display_name
 from authmw.plugins.ldap.errors import LdapError, Withheld, entry_not_found
 from authmw.plugins.ldap.groups import MEMBER_OF, GroupMapper
 from authmw.plugins.ldap.settings import LdapSettings
@@ -41,7 +42,8 @@ class Directory:
         self._warned: set[str] = set()
         self._id_is_guid = settings.id_attribute.lower() == "objectguid"
         own = (settings.uid_attribute, settings.id_attribute, settings.email_attribute)
-        wanted = {*own, *self._groups.attributes, *self._states.attributes}
+        details = (*settings.display_name_attribute, *settings.attributes)
+        wanted = {*own, *details, *self._groups.attributes, *self._states.attributes}
         self._attributes = sorted(filter(None, wanted))
         self._is_in_compat_tree = frozenset({(b"cn", b"compat")}) in Dn.parse(settings.base_dn).path
 
@@ -183,6 +185,8 @@ class Directory:
             external_id=external_id,
             groups=groups,
             groups_unknown=withheld is not None,
+            display_name=display_name(entry, self._settings.display_name_attribute),
+            attributes=copied(entry, self._settings.attributes),
         )
 
     def _warn_once(self, text: str) -> None:

@@ -15,6 +15,10 @@ _Texts = tuple[str, ...]
 
 _BY_DN = "(member={dn})(uniqueMember={dn})"
 _ANY_MEMBER = f"(|{_BY_DN}(memberUid={{username}}))"
+_SECRET_ATTRIBUTE = re.compile(
+    r".*(password|passwd|pwd|secret|credentials|nthash|otpkey|pkcs12)(history)?|krb.*key",
+    re.IGNORECASE,
+)
 
 
 def _urls(urls: _Texts) -> _Texts:
@@ -40,6 +44,14 @@ def _attribute(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]*", name):
         raise ValueError("expected the name of one attribute")
     return name
+
+
+def _copied_attributes(names: _Texts) -> _Texts:
+    """Their values are stored unencrypted, and shown to the user."""
+    for name in map(_attribute, names):
+        if _SECRET_ATTRIBUTE.fullmatch(name):
+            raise ValueError(f"{name} holds passwords or keys, so it cannot be copied")
+    return names
 
 
 def _state_attributes(names: _Texts) -> _Texts:
@@ -81,6 +93,16 @@ class LdapSettings:
         "mail",
         parse=lambda name: name and _attribute(name),
         help="The attribute that holds the e-mail address; empty to take none.",
+    )
+    display_name_attribute: _Texts = setting(
+        ("displayName", "cn"),
+        parse=_copied_attributes,
+        help="The attributes that may hold the display name, best first; empty to take none.",
+    )
+    attributes: _Texts = setting(
+        (),
+        parse=_copied_attributes,
+        help="Further attributes to pass on to the application, such as department.",
     )
     user_filter: str = setting("", help="A filter that a person must match to be let in.")
     domains: _Texts = setting(

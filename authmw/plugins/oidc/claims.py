@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 from urllib.parse import unquote_plus
@@ -34,6 +34,14 @@ class Received(NamedTuple):
     @property
     def is_cognito(self) -> bool:
         return "cognito:username" in self.id_token
+
+    def first(self, read: Callable[[Claims, str], Any], name: str) -> Any:
+        """Return a claim from the first source that has it in a readable shape, or None."""
+        for claims in self.sources:
+            with suppress(MalformedClaim):
+                if (value := read(claims, name)) not in (None, ""):
+                    return value
+        return None
 
     def listing(self) -> str:
         """Name the claims for the log, without their values."""

@@ -181,6 +181,8 @@ class OidcPlugin(Plugin):
             external_id,
             session_data=data,
             groups_unknown=user.groups is None,
+            display_name=user.display_name,
+            attributes=user.attributes,
         )
         return LoginResult.success(profile)
 

@@ -81,6 +81,12 @@ class OidcSettings:
         help="The claim that says the e-mail address is verified, if not email_claim plus "
         "_verified.",
     )
+    display_name_claim: str = setting(
+        "name", help="The claim that holds the display name, or nothing to take none."
+    )
+    attributes: tuple[str, ...] = setting(
+        (), help="Further claims to pass on to the application, such as department."
+    )
     groups_claim: str = setting(
         "groups", help="The claim that lists the person's groups, or nothing to take none."
     )

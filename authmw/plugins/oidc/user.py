@@ -6,7 +6,7 @@ import re
 import shlex
 from collections.abc import Collection
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from authmw.base.emails import canonical_domain
 from authmw.plugins.oidc.claims import Claims, MalformedClaim, Received, find, is_true, text_of
@@ -26,6 +26,8 @@ class OidcUser(NamedTuple):
     names: tuple[str, ...]  # for a new account, the best first
     email: str | None  # empty unless it is verified
     groups: tuple[str, ...] | None
+    display_name: str | None
+    attributes: dict[str, Any] | None
 
 
 class UserReader:
@@ -55,7 +57,7 @@ class UserReader:
             is_usual = groups.is_missing and self._is_default("groups_claim") and not is_wanted
             self._log(groups.message, is_usual=is_usual)
         names = tuple(filter(None, [preferred, email, sent.id_token["sub"]]))
-        return OidcUser(names, email, groups.names)
+        return OidcUser(names, email, groups.names, self._display_name(), self._attributes())
 
     def _email(self) -> str | None:
         settings, sent, method = self._settings, self._sent, self._method
@@ -76,6 +78,20 @@ class UserReader:
         elif email:
             self._log(f"the claim {settings.email_claim!r} ({method}.email_claim) is malformed")
         return None if sent.userinfo is None and flag not in sent.id_token else ""
+
+    def _display_name(self) -> str | None:
+        name = self._text("display_name_claim")
+        if not name and self._is_default("display_name_claim"):
+            parts = (self._sent.first(text_of, part) for part in ("given_name", "family_name"))
+            name = " ".join(filter(None, parts))
+        may_be_missed = self._settings.display_name_claim and self._sent.userinfo is None
+        return name or (None if may_be_missed else "")
+
+    def _attributes(self) -> dict[str, Any] | None:
+        found = {name: self._sent.first(find, name) for name in self._settings.attributes}
+        if self._sent.userinfo is None and None in found.values():
+            return None
+        return {name: value for name, value in found.items() if value is not None}
 
     def _text(self, setting: str) -> str:
         claim = getattr(self._settings, setting)

@@ -45,6 +45,12 @@ def test_three_forms_of_a_name_reach_one_account_past_the_referrals(site, dc):
     assert attempt(site, "other\\mira") == attempt(site, "mira", "a wrong word") == 401
 
 
+def test_the_display_name_and_attributes_are_copied_without_the_binary_ones(ad_site, dc):
+    dc.add_person("mira", displayName="Okafor, Mira", department="Sales")
+    seen = user(ad_site(attributes="department objectSid objectGUID").signed_in())
+    assert (seen["display_name"], seen["attributes"]) == ("Okafor, Mira", {"department": ["Sales"]})
+
+
 def test_users_can_sign_in_by_principal_name(ad_site, dc):
     dc.add_person("lena", userPrincipalName="lena.berg@corp.test")
     site = ad_site(uid_attribute="userPrincipalName", domains="")
