@@ -17,7 +17,7 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
     """Yield the headings, then each user. No connection is held while waiting for the reader."""
     context.report(EventKind.USERS_EXPORTED, detail="with hashes" if with_hashes else "")
     # Add new columns last, since scripts may rely on the positions of the others.
-    yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id")
+    yield (*_HEADINGS, *(["password_hash"] if with_hashes else []), "source_id", "display_name")
     for stored in batches.everyone(context.database):
         account = stored.account
         yield (
@@ -31,6 +31,7 @@ def rows(context: Context, *, with_hashes: bool) -> Iterator[Sequence[str]]:
             account.external_id or "",
             *([stored.password_hash or ""] if with_hashes else []),
             account.source_id or "",
+            account.display_name,
         )
 
 

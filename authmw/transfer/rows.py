@@ -47,6 +47,7 @@ def entry_for(row: ImportRow) -> Entry:
         method=row.method,
         external_id=row.external_id,
         source_id=row.source_id,
+        display_name=row.display_name and names.reported_display_name(row.display_name),
         memberships=groups,
     )
     try:

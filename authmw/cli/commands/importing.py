@@ -60,10 +60,10 @@ def import_users(
     phpbb DATABASE_URL
     django DATABASE_URL
 
-    A FIELD is username, email, password, plain_password, password_hash, groups, admin, method,
-    external_id, source_id or ignore. Those that block a user are active, its opposite disabled,
-    status, disabled_at, expires_at and account_control. After active, disabled or admin, a colon
-    can list the values that mean yes, as in 'Stage=active:Employed,On leave'.
+    A FIELD is username, email, display_name, password, plain_password, password_hash, groups,
+    admin, method, external_id, source_id or ignore. Those that block a user are active, its
+    opposite disabled, status, disabled_at, expires_at and account_control. After active, disabled
+    or admin, a colon can list the values that mean yes, as in 'Stage=active:Employed,On leave'.
 
     One refused row stops the whole import, with exit status 1. With --skip-bad-rows the rest
     is imported, and the status is 3.

@@ -150,6 +150,7 @@ class SqlPlugin(Plugin):
             external_id=external_id,
             session_data=data if self._queries else {**data, "id": user.id},
             source_id=str(id),
+            display_name=user.display_name,
         )
 
 

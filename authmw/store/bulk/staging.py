@@ -35,6 +35,7 @@ class Entry(NamedTuple):
     method: str = LOCAL_METHOD
     external_id: str | None = None
     source_id: str | None = None
+    display_name: str = ""
     memberships: tuple[Membership, ...] = ()
 
     def __repr__(self) -> str:

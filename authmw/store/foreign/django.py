@@ -10,6 +10,7 @@ from authmw.store.foreign.database import Reader, Row, Select, is_true, text
 from authmw.store.foreign.people import ForeignUser, Tables, distinct_names, table, timestamp_text
 
 _USERS = table("auth_user", "id username password email is_active is_superuser date_joined")
+_NAME_PARTS = ("first_name", "last_name")
 _GROUPS = table("auth_group", "id name")
 _MEMBERS = table("auth_user_groups", "user_id group_id")
 _UNUSABLE = "!"
@@ -28,16 +29,23 @@ class DjangoTables(Tables[ForeignUser]):
             )
 
     def _select(self) -> Select:
-        return sa.select(_USERS)
+        return sa.select(_USERS, *map(sa.column, self._name_parts))
+
+    @cached_property
+    def _name_parts(self) -> list[str]:
+        """A custom user model may keep this table, and drop these columns."""
+        columns = self._reader.column_names(_USERS)
+        return [name for name in _NAME_PARTS if name in columns]
 
     def _to_user(self, row: Row, groups: tuple[str, ...]) -> ForeignUser:
-        id, username, password, email, is_active, is_superuser, date_joined = row
+        id, username, password, email, is_active, is_superuser, date_joined, *name_parts = row
         stored = text(password)
         return ForeignUser(
             id,
             text(username),
             "" if stored.startswith(_UNUSABLE) else stored,
             email=text(email),
+            display_name=" ".join(map(text, name_parts)),
             active=is_true(is_active),
             superuser=is_true(is_superuser),
             groups=groups,

@@ -32,6 +32,7 @@ class ForeignUser:
     superuser: bool = False
     groups: tuple[str, ...] = ()
     groups_unknown: bool = field(default=False, kw_only=True)
+    display_name: str | None = field(default=None, kw_only=True)
     created: str = ""  # tells the user from a later one with the same id
 
 

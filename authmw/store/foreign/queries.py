@@ -11,7 +11,7 @@ from authmw.store.foreign.database import Reader, is_true, text
 from authmw.store.foreign.people import MAX_CANDIDATES, Canonical, ForeignUser, timestamp_text
 
 _REQUIRED = ("id", "username", "password_hash")
-_COLUMNS = (*_REQUIRED, "email", "active", "created")
+_COLUMNS = (*_REQUIRED, "email", "display_name", "active", "created")
 _MAX_GROUP_ROWS = 10_000
 
 
@@ -57,6 +57,7 @@ class Queries:
             text(row["username"]),
             text(row["password_hash"]).rstrip(" "),  # a CHAR column pads it
             email=text(row["email"]) if "email" in row else None,
+            display_name=text(row["display_name"]) if "display_name" in row else None,
             active=is_true(row.get("active", True)),
             created=timestamp_text(row.get("created")),
         )

@@ -57,6 +57,7 @@ def import_row(id_column: str, user: ForeignUser, password_hash: str) -> ImportR
         active=user.active,
         admin=user.superuser,
         source_id=str(user.id),
+        display_name=user.display_name or "",
     )
 
 

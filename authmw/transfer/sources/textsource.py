@@ -71,6 +71,17 @@ class TextSource:
             )
         return value
 
+    def decoded_leniently(self, value: str) -> str:
+        """Return U+FFFD where `decoded` would raise. It has no say in the file's encoding."""
+        if value.isascii():
+            return value
+        if self._encoding:
+            is_wrong = STRAY_BYTE.search(value) or _is_really_utf8(value, self._encoding)
+            return "\ufffd" if is_wrong else value
+        if not STRAY_BYTE.search(value):
+            return value
+        return guess if looks_western(guess := as_cp1252(value)) else "\ufffd"
+
     def error(self, sentence: str, line: int | None = None) -> ConfigError:
         return ConfigError(f"{self.name}{f', line {line}' if line else ''}: {sentence}")
 
@@ -112,9 +123,7 @@ class TextSource:
     def _require_declared(self, value: str, line: int, encoding: str) -> None:
         if STRAY_BYTE.search(value):
             raise self.error(f"it is not {encoding}. {_HINT}", line)
-        data = value.encode(encoding, "replace")
-        # Text in a one-byte code page is almost never valid UTF-8 by chance.
-        if len(data) == len(value) and not STRAY_BYTE.search(data.decode(errors="surrogateescape")):
+        if _is_really_utf8(value, encoding):
             raise self.error(
                 f"it is UTF-8, not {encoding}. Leave out --encoding, or, if the file mixes the "
                 "two, save all of it as UTF-8.",
@@ -151,6 +160,12 @@ class _PrefixedStream(io.RawIOBase):
         data = self._head.read(len(view)) or self._rest.read(len(view))
         view[: len(data)] = data
         return len(data)
+
+
+def _is_really_utf8(value: str, encoding: str) -> bool:
+    """Text in a one-byte code page is almost never valid UTF-8 by chance."""
+    data = value.encode(encoding, "replace")
+    return len(data) == len(value) and not STRAY_BYTE.search(data.decode(errors="surrogateescape"))
 
 
 def _codec_name(encoding: str) -> str:

@@ -313,3 +313,12 @@ def test_one_users_parallel_requests_do_not_block_a_preloaded_gevent_worker():
     command = [sys.executable, "-c", GEVENT_AFTER_PRELOAD]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_display_name_follows_its_column(make_site, own, source, clock):
+    query = BY_NAME.replace("email,", "email AS display_name,")
+    browser = make_site(method="sql", sql={**own, "query": query}).signed_in()
+    assert browser.seen()["user"]["display_name"] == "mira@example.test"
+    source.run("UPDATE people SET email = NULL")
+    clock.advance(61)
+    assert browser.seen()["user"]["display_name"] == ""

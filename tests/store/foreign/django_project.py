@@ -29,7 +29,8 @@ def main(address, password):
     from django.contrib.auth.models import Group, User
 
     User.objects.create_superuser("root", "", password)
-    mira = User.objects.create_user("Mira", "mira@example.test", password, is_staff=True)
+    more = {"is_staff": True, "first_name": "Mira", "last_name": "Hölm"}
+    mira = User.objects.create_user("Mira", "mira@example.test", password, **more)
     mira.groups.add(Group.objects.create(name="Rédaction"), Group.objects.create(name="admins"))
     User.objects.create_user("Élodie", "", password)
     User.objects.create_user("asleep", "", password, is_active=False)

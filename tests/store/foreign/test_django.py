@@ -38,6 +38,7 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     assert {name: groups_of(live, name) for name in expected} == expected
     assert (groups_of(live, "mira"), groups_of(live, "root")) == (["Rédaction"], ["admins"])
     assert attempt(live, "root")["user_type"] == 0
+    assert [attempt(live, name)["display_name"] for name in ("mira", "root")] == ["Mira Hölm", ""]
     ids = {user.username: user.source_id for user in live.users.all()}
     for name in [*HASHERS, "Élodie", "Mira", "root"]:
         live.users.delete(name)
@@ -49,8 +50,16 @@ def test_a_project_by_preset_and_by_import(project, make_site, run_import):
     theirs = {name: str(id) for name, id in project.run("SELECT username, id FROM auth_user")}
     assert ids == {name: theirs[name] for name in ids}
     mira = attempt(site)
+    assert mira["display_name"] == "Mira Hölm"
     assert (mira["groups"], mira["user_email"]) == (["Rédaction", "admins"], "mira@example.test")
     assert (mira["is_admin"], attempt(site, "root")["is_admin"]) == (False, True)
+
+
+@pytest.mark.system
+def test_a_user_table_without_first_and_last_names(project, make_site):
+    for column in ("first_name", "last_name"):
+        project.run(f"ALTER TABLE auth_user DROP COLUMN {column}")
+    assert attempt(preset(make_site, project))["display_name"] == ""
 
 
 @pytest.mark.system

@@ -20,6 +20,7 @@ _CHOICE = re.compile(r"(?P<heading>.+?)= *(?P<field>[\w -]+?) *(:(?P<yes>.+))?")
 class Field(StrEnum):
     USERNAME = "username"
     EMAIL = "email"
+    DISPLAY_NAME = "display_name"
     PASSWORD = "password"
     PLAIN_PASSWORD = "plain_password"
     PASSWORD_HASH = "password_hash"

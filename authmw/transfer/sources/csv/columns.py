@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 
 from authmw.transfer.sources.csv.choices import STATUS_FIELDS, Choices, Column, Field, key, words
+from authmw.transfer.sources.csv.display_names import NameColumns
 from authmw.transfer.sources.csv.formats import Format
 
 SEPARATORS = ",;\t|"
@@ -105,10 +107,18 @@ class Layout:
             Column(at, cell, Field.IGNORE) for at, cell in cells if at not in used and cell.strip()
         ]
 
+    @cached_property
+    def display_names(self) -> NameColumns:
+        """Only spare columns are taken, and they stay `unknown`, so they sway no other guess."""
+        if chosen := self.of(Field.DISPLAY_NAME):
+            return NameColumns(chosen)
+        return NameColumns.among(self.unknown, self.format.name_key if self.format else "")
+
     @property
     def ignored(self) -> list[Column]:
         """Return the columns that are not read, other than by `--column`."""
-        return sorted({*self.unknown, *self.of(Field.IGNORE)} - {*self._chosen})
+        read = {*self._chosen, *self.display_names.columns}
+        return sorted({*self.unknown, *self.of(Field.IGNORE)} - read)
 
     def _add_by_heading(self) -> None:
         by_format = []

@@ -22,6 +22,7 @@ class Format:
     signs_in_by_email: bool = True  # username and e-mail address can replace each other
     generated_name: str = ""  # a pattern of usernames that nobody types
     text_prefix: str = ""
+    name_key: str = ""  # of a heading that holds people's full names only in this format
 
     def meaning(self, key: str) -> Meaning | None:
         return next((one for keys, one in self.meanings.items() if re.fullmatch(keys, key)), None)
@@ -90,6 +91,7 @@ _FORMATS = (
             "transitioningtostatus|state|(user)?activated": _MAYBE_STATUS,
             "(user)?(activationdate|statuschanged?(date)?)": _IGNORE,
         },
+        name_key="user",
     ),
     Format(
         "Amazon Cognito",

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from itertools import chain, islice
 
 from authmw.base.model import LOCAL_METHOD
@@ -137,6 +138,7 @@ class _Table:
                 method=self._method(line, row),
                 external_id=_external_id(self._value(Field.EXTERNAL_ID, line, row)),
                 source_id=self._source_id(line, row),
+                display_name=self._layout.display_names.read(partial(self._name_cell, line, row)),
             )
         except Unreadable as error:
             return ImportRow(place, username, problem=str(error))
@@ -238,21 +240,16 @@ class _Table:
         return ""
 
     def _cell(self, column: Column, line: int, row: list[str]) -> str:
-        cell = self._text.decoded(row[column.position], line).strip()
-        if not cell or (cell in NULLS and (column.field, cell) != (Field.USERNAME, "NULL")):
+        return _text_of(column, self._text.decoded(row[column.position], line))
+
+    def _name_cell(self, line: int, row: list[str], column: Column) -> str:
+        """Return a display name or a part of one. No user is refused over a damaged one."""
+        try:
+            return _text_of(column, self._text.decoded_leniently(row[column.position]))
+        except Unreadable:
+            advice = "has names that are damaged or need --encoding, and those are left out"
+            self._text.warn_once(f"{column.heading!r} {advice}", line)
             return ""
-        if "\ufffd" in cell:
-            raise Unreadable(
-                f"A character under {column.heading!r} was lost in an earlier conversion."
-            )
-        if cells.is_mangled(cell):
-            raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
-        if cells.is_type_name(cell):
-            raise Unreadable(
-                f"PowerShell has written a list's type under {column.heading!r}. "
-                "Join its items with -join ';' before Export-Csv."
-            )
-        return from_text(cell)
 
     def _credential(self, line: int, row: list[str]) -> Credential:
         found = Credential()
@@ -307,6 +304,22 @@ class _Table:
         advice = "has ids that a spreadsheet has changed, and those users get no source_id"
         self._text.warn_once(f"{self._columns[Field.SOURCE_ID][0].heading!r} {advice}", line)
         return None
+
+
+def _text_of(column: Column, decoded: str) -> str:
+    cell = decoded.strip()
+    if not cell or (cell in NULLS and (column.field, cell) != (Field.USERNAME, "NULL")):
+        return ""
+    if "\ufffd" in cell:
+        raise Unreadable(f"A character under {column.heading!r} was lost in an earlier conversion.")
+    if cells.is_mangled(cell):
+        raise Unreadable(f"A spreadsheet has made {column.heading!r} an error or a number.")
+    if cells.is_type_name(cell):
+        raise Unreadable(
+            f"PowerShell has written a list's type under {column.heading!r}. "
+            "Join its items with -join ';' before Export-Csv."
+        )
+    return from_text(cell)
 
 
 def _external_id(cell: str) -> str | None:

@@ -119,11 +119,13 @@ def test_every_user_is_exported_once_and_hashes_only_on_request(cli, listed):
     hashed, names = old_hash(), [f"user{number}" for number in range(batches.BATCH + 1)]
     cli(*source(*(person(name, password_hash=hashed, groups="b;a") for name in names)))
     headings, *rows = table(cli("export").stdout_bytes)
-    assert ",".join(headings) == "username,email,groups,active,admin,method,external_id,source_id"
-    assert rows == [[name, "", "a,b", "yes", "no", "db", "", ""] for name in names]
+    assert ",".join(headings) == (
+        "username,email,groups,active,admin,method,external_id,source_id,display_name"
+    )
+    assert rows == [[name, "", "a,b", "yes", "no", "db", "", "", ""] for name in names]
     assert table(cli("export", "--with-hashes").stdout_bytes) == [
-        [*headings[:-1], "password_hash", "source_id"],
-        *([*row[:-1], hashed, ""] for row in rows),
+        [*headings[:-2], "password_hash", "source_id", "display_name"],
+        *([*row[:-2], hashed, "", ""] for row in rows),
     ]
     events = listed("audit", "list", "--kind", "users_exported")
     assert [event["detail"] for event in events] == ["with hashes", ""]

@@ -51,11 +51,11 @@ def test_every_column_and_the_escapes_of_an_export(read):
     ]
 
 
-def test_beside_a_username_a_name_is_left_out_with_a_remark(read, caplog):
+def test_beside_a_username_a_name_is_the_display_name_and_the_rest_is_left_out(read, caplog):
     assert read("id,name,username,is_staff", ["1", "Mira O", "mira", "1"]) == [
-        ImportRow("line 2", "mira", source_id="1")
+        ImportRow("line 2", "mira", source_id="1", display_name="Mira O")
     ]
-    assert "left out: 'name', 'is_staff'" in caplog.text
+    assert "left out: 'is_staff'" in caplog.text
 
 
 @pytest.mark.parametrize(
