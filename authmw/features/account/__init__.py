@@ -1,4 +1,4 @@
-"""The account pages, where users manage their own devices and password."""
+"""The account pages, where users manage their own devices, display name and password."""
 
 from authmw.features.contract import Feature
 from authmw.web import Registry
@@ -16,7 +16,7 @@ class AccountFeature(Feature[None]):
         change = PasswordChange(
             site.context, site.chain, site.sessions, site.throttle, site.completion
         )
-        overview = Overview(site.devices, site.audit, change, web.slots["account"])
+        overview = Overview(site.users, site.devices, site.audit, change, web.slots["account"])
         password = PasswordPage(change, site.losses)
         routes = {
             "/account": {"GET": overview.show, "POST": overview.submit},

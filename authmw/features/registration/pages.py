@@ -33,12 +33,13 @@ class RegistrationPage(LinkPage[OneTimeToken]):
             error=error,
             address=link.data["address"],
             username=request.sent.text("username"),
+            display_name=request.sent.text("display_name"),
         )
 
     def _complete(self, request: PageRequest, link: OneTimeToken) -> Reply:
         username, password = request.sent.text("username"), request.new_password()
         attempt = Attempt(request.info, request.jar, username, password)
-        outcome = self._registration.complete(link, attempt)
+        outcome = self._registration.complete(link, attempt, request.sent.text("display_name"))
         if outcome is None:
             return request.done("AWAITS_APPROVAL", ROUTE)
         return self._go_on(request, outcome)

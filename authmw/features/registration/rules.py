@@ -63,17 +63,19 @@ class Registration:
         with self._context.database.reading() as connection:
             return None if owners_of(connection, link.data["address"]) else link
 
-    def complete(self, link: OneTimeToken, attempt: Attempt) -> Outcome | None:
+    def complete(self, link: OneTimeToken, attempt: Attempt, display_name: str) -> Outcome | None:
         """Create the account and sign in. Return None if it awaits approval.
 
         Raises AccountError or StaleCredentials.
         """
         address = allowed(self.settings.allowed_domains, link.data["address"])
         username = names.new_username(attempt.username)
+        display_name = names.display_name(display_name)
         check_new_password(self._context.settings, attempt.password, username, address)
         if not self._links.count_attempt(link, MAX_ATTEMPTS):
             raise StaleCredentials
-        account = self._create(link, username, self._context.hasher.hash(attempt.password))
+        hashed = self._context.hasher.hash(attempt.password)
+        account = self._create(link, username, display_name, hashed)
         self._context.report(EventKind.USER_ADDED, account, detail="registered")
         if not account.active:
             self._account_mail.warn_of_mount(attempt.request)
@@ -82,7 +84,7 @@ class Registration:
         attempt = replace(attempt, known_as=names.canonical(username))
         return self._completion.complete(attempt, Proof(account, LOCAL_METHOD))
 
-    def _create(self, link: OneTimeToken, username: str, hashed: str) -> Account:
+    def _create(self, link: OneTimeToken, username: str, display_name: str, hashed: str) -> Account:
         address = link.data["address"]
         try:
             with self._context.database.transaction() as connection:
@@ -92,6 +94,7 @@ class Registration:
                     connection,
                     username,
                     user_email=address,
+                    display_name=display_name,
                     password_hash=hashed,
                     active=not self.settings.approval,
                     awaits_approval=self.settings.approval,

@@ -211,3 +211,17 @@ def test_one_refused_message_does_not_stop_the_others(make_site):
     site.auth._services.sender.mailer = refuse_the_first
     choose(page, "*", username="noor")
     assert [to for to, _ in sent(site)] == ["root@example.test"]
+
+
+@pytest.mark.parametrize(("typed", "stored"), [(" Noor  Khan ", "Noor Khan"), ("", "")])
+def test_a_display_name_is_optional(site, typed, stored):
+    choose(page_for(site), username="noor", display_name=typed)
+    assert site.users.find("noor").display_name == stored
+
+
+def test_a_refused_form_keeps_the_display_name_and_the_link(site):
+    page = choose(page_for(site), 400, username="noor", display_name="Noor\u202e")
+    assert error(page) == "A name cannot hold control characters."
+    page = choose(page, 400, username="mira", display_name="Noor Khan")
+    choose(page, username="noor")
+    assert site.users.find("noor").display_name == "Noor Khan"
