@@ -1,22 +1,32 @@
 """`environ_for`: authmw's environ keys for a test request that skips the middleware."""
 
 import dataclasses
+import json
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.app.discovery import folders
 from authmw.base import names
-from authmw.base.model import DEFAULT_GROUP_ID, GUEST, LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
+from authmw.base.model import (
+    DEFAULT_GROUP_ID,
+    GUEST,
+    LOCAL_METHOD,
+    USER_FOUNDER,
+    USER_NORMAL,
+    Attributes,
+    User,
+)
 from authmw.base.records import Origin, Session
 from authmw.base.signing import new_token
 from authmw.config.settings import Settings
 from authmw.core.context import Context
 from authmw.core.cookies import Cookies, Jar
 from authmw.core.methods.chain import MethodChain
+from authmw.core.methods.results import stored_attributes
 from authmw.core.proxies import Proxies
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import NOBODY, Identity
@@ -39,6 +49,8 @@ def environ_for(
     permissions: Iterable[str] | None = None,
     admin: bool | None = None,
     source_id: str | int | None = None,
+    display_name: str | None = None,
+    attributes: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Return the keys that the middleware would put in the environ. No database is used.
 
@@ -56,6 +68,10 @@ def environ_for(
         changes |= {"is_admin": admin, "user_type": USER_FOUNDER if admin else USER_NORMAL}
     if source_id is not None:
         changes["source_id"] = names.source_id(source_id)
+    if display_name is not None:
+        changes["display_name"] = names.display_name(display_name)
+    if attributes is not None:
+        changes["attributes"] = Attributes(json.loads(stored_attributes(attributes) or "{}"))
     row = _row(user)
     if changes and not row:
         raise TypeError(

@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from typing import Any
 from unittest import mock
@@ -17,6 +17,7 @@ from authmw.core.cookies import Jar
 from authmw.core.methods.chain import MethodChain
 from authmw.core.methods.hooks import Hook
 from authmw.core.methods.method import Method
+from authmw.core.methods.results import stored_attributes
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.sessions import Inactive
@@ -43,11 +44,13 @@ def login_as(
     email: str | None = None,
     method: str | None = None,
     source_id: str | int | None = None,
+    display_name: str | None = None,
+    attributes: Mapping[str, Any] | None = None,
 ) -> User:
     """Sign a WebTest `TestApp` or a Flask test client in, and return the user row.
 
-    The user is made if missing. `groups`, `admin`, `email` and `source_id`, when given, replace
-    what the user had. So does `permissions`, by putting the user in a group that grants each.
+    The user is made if missing. A keyword that describes the user replaces what they had.
+    `permissions` does so by putting the user in a group that grants each.
     `method` is the one that owns the account. For a new user it defaults to
     `db`, or to the first other method if the site lacks `db` or a `source_id` is given.
     `path` is any path or URL at which the client reaches the middleware. The session is a real
@@ -55,11 +58,15 @@ def login_as(
     """
     wanted = None if groups is None else set(names.group_names(groups))
     granted = None if permissions is None else permission_names(permissions)
-    columns: dict[str, str] = {}
+    columns: dict[str, Any] = {}
     if email is not None:
         columns["user_email"] = names.email_address(email)
     if source_id is not None:
         columns["source_id"] = names.source_id(source_id)
+    if display_name is not None:
+        columns["display_name"] = names.display_name(display_name)
+    if attributes is not None:
+        columns["attributes"] = stored_attributes(attributes)
     if method is not None:
         names.require_method_name(method)
 
@@ -152,7 +159,7 @@ def _owned_user(site: Services, username: str, method: str | None, is_from_outsi
 
 
 def _prepared_account(
-    site: Services, user: User, groups: set[str] | None, admin: bool | None, columns: dict[str, str]
+    site: Services, user: User, groups: set[str] | None, admin: bool | None, columns: dict[str, Any]
 ) -> Account:
     with site.database.transaction() as connection:
         if columns:

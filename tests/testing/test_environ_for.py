@@ -58,3 +58,11 @@ def test_signing_out_makes_a_guest_of_the_request(app):
 def test_a_mistake_is_an_error(user, more):
     with pytest.raises(TypeError):
         environ_for(user, **more)
+
+
+def test_a_display_name_and_attributes_are_as_a_real_row_has_them():
+    row = environ_for("mira", display_name=" Mira  Holm", attributes={"rooms": (4,)})["authmw.user"]
+    assert (row.display_name, row.attributes) == ("Mira Holm", {"rooms": [4]})
+    with pytest.raises(TypeError, match="read-only"):
+        row.attributes.clear()
+    assert environ_for(row, attributes={})["authmw.user"].attributes == {}

@@ -224,3 +224,13 @@ def test_the_real_user_of_an_outside_method_can_still_sign_in(make_site, foo, me
     mira = login_as(browser := site.browser(), "mira", **given)
     assert (browser.who(), foo.calls) == ("mira", [])
     assert site.signed_in().seen()["user"]["user_id"] == mira.user_id
+
+
+def test_a_display_name_and_attributes_stay_until_they_are_replaced(make_site):
+    client = webtest.TestApp(make_site().auth)
+    login_as(client, "mira", display_name="Mira Holm", attributes={"rooms": [4]})
+    login_as(client, "mira")
+    user = client.get("/").json["user"]
+    assert (user["display_name"], user["attributes"]) == ("Mira Holm", {"rooms": [4]})
+    row = login_as(client, "mira", display_name="", attributes={})
+    assert (row.display_name, row.attributes) == ("", {})
