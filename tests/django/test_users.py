@@ -60,6 +60,31 @@ def test_a_reused_name_inherits_nothing_but_a_second_import_does(site, people, c
     assert visit_as(site, "mira", source_id="7").seen("/who")["pk"] == 7
 
 
+def test_a_renamed_account_keeps_its_django_user(site, people):
+    browser = visit_as(site, "mira")
+    before = browser.seen("/who")
+    site.users.edit("mira", username="holm")
+    site.users.edit("holm", username="ito")
+    assert browser.seen("/who") == before
+    assert visit_as(site, "mira").seen("/who")["name"] == "mira-2"
+    site.users.edit("ito", username="holm")
+    assert browser.seen("/who") == before
+
+
+def test_an_account_that_was_renamed_before_its_first_request_is_still_adopted(site, people):
+    people.create(pk=7, username="mira")
+    browser = visit_as(site, "mira", source_id="7")
+    site.users.edit("mira", username="holm")
+    assert browser.seen("/who")["pk"] == 7
+
+
+def test_another_accounts_rename_passes_no_link_on(make_project):
+    site, replaced = make_project(), make_project(database_url="sqlite://")
+    theirs, noor = visit_as(site, "mira").seen("/who"), visit_as(replaced, "noor")
+    replaced.users.edit(replaced.users.add("mira"), username="holm")
+    assert noor.seen("/who")["pk"] != theirs["pk"]
+
+
 def test_a_long_name_is_cut_to_fit(site):
     names = [visit_as(site, "n" * 200 + end).seen("/who")["name"] for end in "ab"]
     assert names == ["n" * 150, "n" * 148 + "-2"]
