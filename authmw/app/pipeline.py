@@ -66,6 +66,8 @@ class Pipeline:
     def serve(self, environ: WSGIEnvironment) -> Reply:
         """Answer a request for one of our routes. This may read a body, hash and sleep."""
         request = RequestInfo(environ, self.proxies)
+        if logo := self._responder.logo(request):
+            return logo
         jar = Jar(self.cookies, request)
         if self._app_cookies:
             self._app_cookies(request, jar)  # which a sign-out then expires

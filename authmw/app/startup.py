@@ -68,7 +68,7 @@ class Startup:
         request = RequestInfo(environ, site.context.proxies)
         # The page has no form, and so any secret will do.
         pages = Responder(site.context, site.chain, runtime.pages, runtime.languages, [new_token()])
-        reply = pages.unavailable(request, Unavailable(self._cause))
+        reply = pages.logo(request) or pages.unavailable(request, Unavailable(self._cause))
         is_health = request.path.removesuffix("/") == site.settings.prefix + HEALTH
         return Reply.health(False) if is_health else reply
 

@@ -19,6 +19,7 @@ from authmw.base.invisible import name_as_it_looks
 from authmw.base.model import Clock
 from authmw.base.names import group_name
 from authmw.config.declared import boolean, known_keys, read_fields, setting, swallowed_key
+from authmw.config.images import read_image
 from authmw.config.patterns import EXACT, Pattern
 from authmw.files.textfile import read_entries
 
@@ -224,6 +225,18 @@ def _blocklist(path: Path) -> Path:
     return path
 
 
+def _image(path: Path) -> Path:
+    read_image(path)
+    return path
+
+
+def _color(text: str) -> str:
+    """Return `#RGB` or `#RRGGBB` as `#rrggbb`."""
+    if not re.fullmatch(r"(#([0-9a-fA-F]{3}){1,2})?", text):
+        raise ValueError("expected a colour such as #0b6b4f or #06c, without quotes or a comment")
+    return (re.sub(r"\w", r"\g<0>\g<0>", text) if len(text) == len("#rgb") else text).lower()
+
+
 def language_tag(name: str) -> str | None:
     """Return `pt_BR` or `pt-BR` as `pt-br`, or None if it names no language."""
     tag = name.strip().lower().replace("_", "-")
@@ -298,6 +311,8 @@ class Settings:
     login_by_email: bool = True
     reveal_login_errors: bool = False
     site_name: str = setting("", parse=_one_line)
+    logo: Path | None = setting(None, parse=_image)
+    accent_color: str = setting("", parse=_color)
     template_dir: Path | None = setting(None, parse=_folder)
     language: str = setting("", parse=_language)  # empty is "auto"
     locale_dir: Path | None = setting(None, parse=_folder)
@@ -316,6 +331,7 @@ Families = dict[str, dict[str, Any]]
 LATER_FAMILIES = ("permission", "require_permission")  # as in `permission.publish`
 _LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners", "login_by_email"]
 _LATER_KEYS += ["cookie_domain", "trusted_origins", "start_without_database", *LATER_FAMILIES]
+_LATER_KEYS += ["logo", "accent_color"]
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 

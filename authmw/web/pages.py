@@ -16,15 +16,18 @@ from markupsafe import Markup
 from authmw.config.settings import Settings
 from authmw.files.textfile import read_text
 from authmw.i18n.languages import Translator
+from authmw.web.accent import accent_css
+from authmw.web.logo import Logo
 from authmw.web.reply import LOCKED_DOWN, Reply
 
 FOLDER = Path(__file__).parent  # it has the templates and messages that all pages share
 # An overriding template refers to the built-in one with this prefix.
 BUILT_IN = "authmw/"
-_STYLES = ("style.css", "site.css")
+_SITE_CSS = "site.css"
+_STYLES = ("style.css", _SITE_CSS)
 _SCRIPTS = ("forms.js", "destination.js")  # on every page
 _COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
-_WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", "site.css")
+_WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", _SITE_CSS)
 
 # The order matters, since a browser's User-Agent also names browsers further down.
 _BROWSERS = {
@@ -52,6 +55,8 @@ _MAX_LENGTH = 60
 class Pages:
     def __init__(self, settings: Settings, folders: Sequence[Path]) -> None:
         self._own_folder = settings.template_dir
+        self._accent_color = settings.accent_color
+        self.logo = Logo(settings.logo) if settings.logo else None
         self._built_in = [one / "templates" for one in folders]
         self._environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(self._source),
@@ -138,7 +143,9 @@ class Pages:
 
     def _join_styles(self, names: tuple[str, ...]) -> tuple[Markup, str]:
         """Return the CSS, inlined to save a request, and the CSP that allows it by its hash."""
-        css = "".join(map(self._css, names))
+        *built_in, own = map(self._css, names)
+        accent = accent_css(self._accent_color, own) if self._accent_color else ""
+        css = "".join([*built_in, accent, own])
         # No form-action: browsers apply it to the application's own redirects after sign-in.
         allowed = f"style-src 'self' {_csp_hash(css)}; img-src 'self'; font-src 'self'"
         return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704

@@ -17,6 +17,7 @@ from authmw.i18n.languages import Languages, Translator
 from authmw.web.clients import is_browser, is_htmx, is_script
 from authmw.web.cors import Cors
 from authmw.web.forms.csrf import Csrf
+from authmw.web.logo import LOGO
 from authmw.web.pages import Pages
 from authmw.web.reply import RETRY_SECONDS, Reply
 from authmw.web.urls import Urls
@@ -58,15 +59,24 @@ class Responder:
         return method_name(self._chain.methods, self.translator(info), name)
 
     def page(self, info: RequestInfo, status: int, template: str, **values: Any) -> Reply:
+        logo = self._pages.logo
         shared: dict[str, Any] = {
             "home_url": self.urls.home(info),
             "login_url": self.urls.route(info, "/login"),
             "logout_url": self.urls.route(info, "/logout"),
+            "logo_url": self.urls.route(info, logo.route) if logo else "",
             "follows_click": info.environ.get("HTTP_SEC_FETCH_SITE") != "none",
             "panel_tabs": self.panel_tabs,
             "method_name": partial(self.method_name, info),
         }
         return self._pages.render(status, template, self.translator(info), **shared | values)
+
+    def logo(self, info: RequestInfo) -> Reply | None:
+        """Answer a request for the logo, and no other."""
+        is_get = info.environ.get("REQUEST_METHOD", "GET") in ("GET", "HEAD")
+        if self._pages.logo and is_get and info.path == self.settings.prefix + LOGO:
+            return self._pages.logo.reply()
+        return None
 
     def refuse(self, info: RequestInfo, status: int, message: str, **values: Any) -> Reply:
         if is_script(info):
