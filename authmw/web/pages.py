@@ -11,6 +11,7 @@ from typing import Any
 
 import jinja2
 from jinja2 import nodes
+from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from authmw.config.settings import Settings
@@ -25,7 +26,8 @@ FOLDER = Path(__file__).parent  # it has the templates and messages that all pag
 BUILT_IN = "authmw/"
 _SITE_CSS = "site.css"
 _STYLES = ("style.css", _SITE_CSS)
-_SCRIPTS = ("forms.js", "destination.js")  # on every page
+_SCRIPTS = ("forms.js", "destination.js", "passwords.js")  # on every page
+_SCRIPT_MESSAGES = ("SHOW_PASSWORD", "HIDE_PASSWORD")
 _COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
 _WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", _SITE_CSS)
 
@@ -103,7 +105,8 @@ class Pages:
         **values: Any,
     ) -> Reply:
         style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
-        code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS)
+        messages = tuple(map(translator, _SCRIPT_MESSAGES))
+        code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS, messages)
         values |= {"style": style, "script": code, "_": translator}
         values["has_passkeys"] = script == "passkeys.js"
         body = self._environment.get_template(template).render(values)
@@ -150,9 +153,11 @@ class Pages:
         allowed = f"style-src 'self' {_csp_hash(css)}; img-src 'self'; font-src 'self'"
         return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
 
-    def _join_scripts(self, names: tuple[str, ...]) -> tuple[Markup, str]:
+    def _join_scripts(self, names: tuple[str, ...], texts: tuple[str, ...]) -> tuple[Markup, str]:
+        """The texts are in the script, so that a site's own base.html need not print them."""
+        messages = htmlsafe_json_dumps(dict(zip(_SCRIPT_MESSAGES, texts, strict=True)))
         code = "".join(self._source(BUILT_IN + name) or "" for name in names)
-        code = _COMMENT_LINE.sub("", code)
+        code = f"const MESSAGES = {messages};\n{_COMMENT_LINE.sub('', code)}"
         return Markup(code), f"; script-src {_csp_hash(code)}; connect-src 'self'"  # noqa: S704
 
     def _source(self, name: str) -> str | None:
