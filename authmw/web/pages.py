@@ -4,10 +4,10 @@ import base64
 import hashlib
 import re
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jinja2
 from jinja2 import nodes
@@ -29,6 +29,7 @@ _STYLES = ("style.css", _SITE_CSS)
 _SCRIPTS = ("forms.js", "destination.js", "passwords.js")  # on every page
 _SCRIPT_MESSAGES = ("SHOW_PASSWORD", "HIDE_PASSWORD")
 _COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
+_WHOLE_PAGE = re.compile(r"(?<![\w.#-])(:root|body)(?=\s*\{)")
 _WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", _SITE_CSS)
 
 # The order matters, since a browser's User-Agent also names browsers further down.
@@ -54,23 +55,50 @@ _SYSTEMS = {
 _MAX_LENGTH = 60
 
 
+class _Style(NamedTuple):
+    """CSS that is inlined to save a request, and the CSP that allows it by its hash."""
+
+    css: Markup
+    policy: str
+
+    @classmethod
+    def of(cls, css: str) -> Self:
+        # No form-action: browsers apply it to the application's own redirects after sign-in.
+        allowed = f"style-src 'self' {_csp_hash(css)}; img-src 'self'; font-src 'self'"
+        return cls(Markup(css), f"{LOCKED_DOWN}; {allowed}")  # noqa: S704
+
+
 class Pages:
     def __init__(self, settings: Settings, folders: Sequence[Path]) -> None:
         self._own_folder = settings.template_dir
         self._accent_color = settings.accent_color
         self.logo = Logo(settings.logo) if settings.logo else None
         self._built_in = [one / "templates" for one in folders]
-        self._environment = jinja2.Environment(
-            loader=jinja2.FunctionLoader(self._source),
+        self.environment = jinja2.Environment(
+            loader=jinja2.FunctionLoader(self._load),
             autoescape=True,
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        self._environment.globals.update(browser_name=browser_name, site_name=settings.site_name)
+        self.environment.globals.update(browser_name=browser_name, site_name=settings.site_name)
         # Cached, so that what start-up has checked is what is served.
         self._css = cache(self._read_css)
         self._style = cache(self._join_styles)
         self._script = cache(self._join_scripts)
+
+    def names(self) -> list[str]:
+        """Return the names of the built-in templates."""
+        return _names(self._built_in)
+
+    def is_own(self, name: str) -> bool:
+        """Tell whether a name is that of a file in `template_dir`."""
+        is_relative = not (name.startswith(BUILT_IN) or Path(name).is_absolute())
+        return bool(self._own_folder and is_relative and _is_file(self._own_folder / name))
+
+    def parse(self, name: str) -> nodes.Template:
+        """Compile a template, and return its syntax tree."""
+        self.environment.get_template(name)
+        return self.environment.parse(self._source(name) or "")
 
     def problems(self, outside: Sequence[Path] = ()) -> list[str]:
         """Compile the site's own templates, and those in other packages' folders.
@@ -78,8 +106,7 @@ class Pages:
         So a mistake stops start-up, and not a sign-in.
         """
         label = "template_dir" if self._own_folder else "features"
-        folders = self._built_in if self._own_folder else [one / "templates" for one in outside]
-        pages = sorted(file.name for folder in folders for file in folder.glob("*.html"))
+        pages = self.names() if self._own_folder else _names(one / "templates" for one in outside)
         problems = []
         for name in [*pages, *_WIDE_STYLES] if pages else ():
             try:
@@ -104,13 +131,14 @@ class Pages:
         script: str = "",
         **values: Any,
     ) -> Reply:
-        style, policy = self._style(_WIDE_STYLES if wide else _STYLES)
+        plain, scoped = self._style(_WIDE_STYLES if wide else _STYLES)
         messages = tuple(map(translator, _SCRIPT_MESSAGES))
         code, allowed = self._script((*_SCRIPTS, script) if script else _SCRIPTS, messages)
-        values |= {"style": style, "script": code, "_": translator}
+        values |= {"style": plain.css, "scoped_style": scoped.css, "script": code, "_": translator}
         values["has_passkeys"] = script == "passkeys.js"
-        body = self._environment.get_template(template).render(values)
-        return Reply(status, body, "text/html; charset=utf-8", policy + allowed)
+        body = self.environment.get_template(template).render(values)
+        style = scoped if scoped.css in body else plain
+        return Reply(status, body, "text/html; charset=utf-8", style.policy + allowed)
 
     def _read_css(self, name: str) -> str:
         css = self._source(name) or ""
@@ -120,9 +148,7 @@ class Pages:
 
     def _check_template(self, name: str, needed_by: Sequence[str] = ()) -> None:
         """Compile a template and those that it names, which Jinja loads only when it renders."""
-        self._environment.get_template(name)
-        chain = [*needed_by, name]
-        tree = self._environment.parse(self._source(name) or "")
+        tree, chain = self.parse(name), [*needed_by, name]
         for node in tree.find_all((nodes.Extends, nodes.Include, nodes.Import, nodes.FromImport)):
             target = self._loaded_by(node)
             if target is None:
@@ -144,14 +170,12 @@ class Pages:
                 return name
         return None if getattr(tag, "ignore_missing", False) else name
 
-    def _join_styles(self, names: tuple[str, ...]) -> tuple[Markup, str]:
-        """Return the CSS, inlined to save a request, and the CSP that allows it by its hash."""
+    def _join_styles(self, names: tuple[str, ...]) -> tuple[_Style, _Style]:
+        """Return the styles for a whole page, and for a part of the application's layout."""
         *built_in, own = map(self._css, names)
         accent = accent_css(self._accent_color, own) if self._accent_color else ""
         css = "".join([*built_in, accent, own])
-        # No form-action: browsers apply it to the application's own redirects after sign-in.
-        allowed = f"style-src 'self' {_csp_hash(css)}; img-src 'self'; font-src 'self'"
-        return Markup(css), f"{LOCKED_DOWN}; {allowed}"  # noqa: S704
+        return _Style.of(css), _Style.of(_scoped(css))
 
     def _join_scripts(self, names: tuple[str, ...], texts: tuple[str, ...]) -> tuple[Markup, str]:
         """The texts are in the script, so that a site's own base.html need not print them."""
@@ -160,6 +184,10 @@ class Pages:
         code = f"const MESSAGES = {messages};\n{_COMMENT_LINE.sub('', code)}"
         return Markup(code), f"; script-src {_csp_hash(code)}; connect-src 'self'"  # noqa: S704
 
+    def _load(self, name: str) -> tuple[str, str, None] | None:
+        source = self._source(name)
+        return None if source is None else (source, name, None)  # tracebacks then have the name
+
     def _source(self, name: str) -> str | None:
         folders = self._built_in
         if self._own_folder and not name.startswith(BUILT_IN):
@@ -167,6 +195,16 @@ class Pages:
         parts = jinja2.loaders.split_template_path(name.removeprefix(BUILT_IN))
         files = (folder.joinpath(*parts) for folder in folders)
         return next((read_text(file) for file in files if _is_file(file)), None)
+
+
+def _scoped(css: str) -> str:
+    """Nest the rules in `.authmw`. The layout around it has its own link to the home page."""
+    in_layout = "color-scheme: light dark;\nheader a.site { display: none; }"
+    return f".authmw {{\n{in_layout}\n{_WHOLE_PAGE.sub('&', css)}}}"
+
+
+def _names(folders: Iterable[Path]) -> list[str]:
+    return sorted(file.name for folder in folders for file in folder.glob("*.html"))
 
 
 def _is_file(path: Path) -> bool:

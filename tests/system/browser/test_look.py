@@ -16,7 +16,7 @@ from tests.system.browser.full_site import ThreadingServer
 from tests.system.browser.served import greeting, page
 from tests.system.browser.test_in_chromium import assert_is_presentable, heading, sign_in
 
-WIDE_LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 100">
+WIDE_LOGO = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 960 100">
 <circle cx="50" cy="50" r="45"/><text x="120" y="80" font-size="90">Northern Institute</text>{}
 </svg>"""
 
