@@ -10,6 +10,7 @@ from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD
 from authmw.cli.commands.check import accounts, settings, storage
 from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
+from authmw.cli.commands.check.templates import TemplateCheck
 from authmw.cli.target import Target, is_about, pass_target
 from authmw.cli.terminal import counted, say, without_passwords
 
@@ -36,8 +37,11 @@ def check(target: Target) -> None:
 def _findings(target: Target) -> Iterator[Finding]:
     runtime = target.load(even_if_refused=True)
     site = runtime.services
-    for problem in dict.fromkeys([*runtime.problems, *runtime.page_problems()]):
+    page_problems = runtime.page_problems()
+    for problem in dict.fromkeys([*runtime.problems, *page_problems]):
         yield problem_of(problem)
+    if site.settings.template_dir and not page_problems:
+        yield from TemplateCheck(runtime).findings()
     for warning in runtime.config.warnings():
         yield warning_of(warning)
     is_located = not any(is_about("database_url", problem) for problem in runtime.problems)
