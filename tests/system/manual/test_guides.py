@@ -223,10 +223,10 @@ def test_recovering_a_stolen_account(guide, clock):
 
 
 def test_the_look_and_logo(guide):
-    save(Path(), "static/logo.svg", "<svg/>")
-    app = guide("how-to/look-and-logo.md")
-    browser(app).get("/static/logo.svg", status=200)
-    everywhere = ["#0b6b4f", 'url("/static/logo.svg")', "Run by the IT team."]
+    save(Path(), "static/logo.svg", '<svg xmlns="http://www.w3.org/2000/svg"/>')
+    app = guide("how-to/look-and-logo.md", template_dir="auth-templates")
+    browser(app).get("/auth/logo", status=200)
+    everywhere = ["#0b6b4f", 'src="/auth/logo?', "--page: #f7f5ef", "Run by the IT team."]
     browser(app).get("/auth/login").mustcontain("Trouble signing in?", "Password", *everywhere)
     signed_in(app).get("/auth/account").mustcontain(*everywhere)
 
