@@ -22,6 +22,7 @@ from authmw.web.credentials import Credentials
 from authmw.web.forms.replay import Replay
 from authmw.web.forms.unsent import UnsentForms
 from authmw.web.guard import Guard
+from authmw.web.logo import LOGO
 from authmw.web.logout import Logout
 from authmw.web.passthrough import with_vary
 from authmw.web.reply import EditHeaders
@@ -66,8 +67,6 @@ class Pipeline:
     def serve(self, environ: WSGIEnvironment) -> Reply:
         """Answer a request for one of our routes. This may read a body, hash and sleep."""
         request = RequestInfo(environ, self.proxies)
-        if logo := self._responder.logo(request):
-            return logo
         jar = Jar(self.cookies, request)
         if self._app_cookies:
             self._app_cookies(request, jar)  # which a sign-out then expires
@@ -143,6 +142,8 @@ def _registry(runtime: Runtime, secrets: Sequence[str]) -> Registry:
     )
     logout = Logout(site.revocation, site.second_step, site.redirect_login, responder.urls)
     web = Registry(responder, guard, logout, credentials)
+    if logo := runtime.pages.logo:
+        web.routes({LOGO: {"GET": lambda info, jar: logo.reply()}}, access="raw")
     for feature in runtime.features:
         try:
             if type(feature) in runtime.config.features:

@@ -13,6 +13,7 @@ from authmw.core.methods.removed import IN_COMMAND
 from authmw.core.request import RequestInfo
 from authmw.store.engine.database import Misconfigured
 from authmw.web import Reply, Responder
+from authmw.web.logo import LOGO
 from authmw.web.router import HEALTH
 
 WAIT_SECONDS = 1.0  # for another thread's attempt
@@ -66,9 +67,11 @@ class Startup:
     def not_started(self, environ: WSGIEnvironment) -> Reply:
         site, runtime = self._site, self._runtime
         request = RequestInfo(environ, site.context.proxies)
+        if runtime.pages.logo and request.path == site.settings.prefix + LOGO:
+            return runtime.pages.logo.reply()
         # The page has no form, and so any secret will do.
         pages = Responder(site.context, site.chain, runtime.pages, runtime.languages, [new_token()])
-        reply = pages.logo(request) or pages.unavailable(request, Unavailable(self._cause))
+        reply = pages.unavailable(request, Unavailable(self._cause))
         is_health = request.path.removesuffix("/") == site.settings.prefix + HEALTH
         return Reply.health(False) if is_health else reply
 

@@ -17,7 +17,6 @@ from authmw.i18n.languages import Languages, Translator
 from authmw.web.clients import is_browser, is_htmx, is_script
 from authmw.web.cors import Cors
 from authmw.web.forms.csrf import Csrf
-from authmw.web.logo import LOGO
 from authmw.web.pages import Pages
 from authmw.web.reply import RETRY_SECONDS, Reply
 from authmw.web.urls import Urls
@@ -70,13 +69,6 @@ class Responder:
             "method_name": partial(self.method_name, info),
         }
         return self._pages.render(status, template, self.translator(info), **shared | values)
-
-    def logo(self, info: RequestInfo) -> Reply | None:
-        """Answer a request for the logo, and no other."""
-        is_get = info.environ.get("REQUEST_METHOD", "GET") in ("GET", "HEAD")
-        if self._pages.logo and is_get and info.path == self.settings.prefix + LOGO:
-            return self._pages.logo.reply()
-        return None
 
     def refuse(self, info: RequestInfo, status: int, message: str, **values: Any) -> Reply:
         if is_script(info):

@@ -9,6 +9,7 @@ from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
 from authmw.web.clients import is_script
 from authmw.web.forms import parsing
+from authmw.web.logo import LOGO
 from authmw.web.reply import HttpError, Refusal, Reply
 from authmw.web.responder import Responder
 
@@ -29,6 +30,8 @@ class Router:
         self._routes = routes
         self._prefix = responder.settings.prefix
         self._below = f"{self._prefix}/"
+        # The health check has its own answer to an outage, and the logo is on the outage's pages.
+        self._without_database = (HEALTH, LOGO) if responder.settings.logo else (HEALTH,)
 
     def owns(self, path: str) -> bool:
         return self._prefix in path and (path.startswith(self._below) or path == self._prefix)
@@ -65,7 +68,7 @@ class Router:
         if verb == "GET" and path.startswith(_AT_BASE_URL) and (url := self._at_base_url(info)):
             return Reply.redirect(302, url)
         try:
-            if path != HEALTH:  # which has its own answer to an outage
+            if path not in self._without_database:
                 self._chain.fresh()
         except Unavailable:
             if path != "/logout":  # a browser can drop its cookies without the database

@@ -81,7 +81,7 @@ def test_without_a_logo_there_is_no_image_and_no_route(wiki):
 def test_the_logo_can_only_be_read(make_wiki, logo):
     browser = make_wiki(logo=logo).browser()
     assert browser.head("/wiki/auth/logo").headers["Content-Length"] == str(len(SVG))
-    browser.post("/wiki/auth/logo", status=404)
+    browser.post("/wiki/auth/logo", status=405)
 
 
 def test_a_new_logo_has_a_new_url(make_wiki, logo):
