@@ -7,6 +7,7 @@ from django.db import IntegrityError, router, transaction
 
 from authmw.base.logs import log
 from authmw.base.model import User
+from authmw.base.records import first_username
 from authmw.django.models import Link
 from authmw.django.users import former_user, has_field, new_user
 
@@ -42,7 +43,7 @@ def _find_or_make(account: User, attempts: int = _ATTEMPTS) -> Any:
     # Read before the transaction begins: SQLite does not wait for a lock in one that has read.
     user: Any = former_user(account)
     link = user and Link.objects.filter(user=user).first()
-    if link and link.account_name == account.username:
+    if link and link.account_name == first_username(account):
         # The same name and source_id: the account was deleted, and made again from the same user.
         link.account_id = account.user_id
     else:
@@ -83,7 +84,7 @@ def _sync_staff_flag(link: Link, is_admin: bool) -> None:
 
 
 def _key(account: User) -> dict[str, object]:
-    return {"account_id": account.user_id, "account_name": account.username}
+    return {"account_id": account.user_id, "account_name": first_username(account)}
 
 
 def _atomic() -> Any:

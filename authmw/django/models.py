@@ -6,7 +6,7 @@ from django.db import models
 
 class Link(models.Model):
     user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
-    # Ids restart if authmw's database is replaced. An account is never renamed, so the name
+    # Ids restart if authmw's database is replaced. The name that an account was made with
     # distinguishes it from a later account with the same id.
     account_id = models.BigIntegerField()
     account_name = models.CharField(max_length=255)

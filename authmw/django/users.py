@@ -9,6 +9,7 @@ from django.contrib.auth.base_user import AbstractBaseUser
 from django.core.exceptions import ValidationError
 
 from authmw.base.model import User
+from authmw.base.records import first_username
 
 
 def former_user(account: User) -> AbstractBaseUser | None:
@@ -20,7 +21,8 @@ def former_user(account: User) -> AbstractBaseUser | None:
     except (ValueError, ValidationError):  # not the kind of key that this model has
         return None
     # The id may be from another system, such as phpBB, where it meant someone else.
-    return user if user is not None and user.get_username() == account.username else None
+    own_names = (account.username, first_username(account))
+    return user if user is not None and user.get_username() in own_names else None
 
 
 def new_user(account: User) -> AbstractBaseUser:

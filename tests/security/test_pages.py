@@ -23,7 +23,9 @@ def admin(site, clock):
 def paths(site):
     stands_for = {"/admin/users/*": site.users.find("mira").user_id, "/admin/methods/*": "ldap"}
     routes = site.auth._pipeline._router._routes
-    return [AUTH + path.replace("*", str(stands_for.get(path, "db"))) for path in routes]
+    site.users.add_to_group("mira", "staff")
+    found = [AUTH + path.replace("*", str(stands_for.get(path, "db"))) for path in routes]
+    return [path.replace("/groups/view", "/groups/view?group=staff") for path in found]
 
 
 @pytest.fixture
@@ -61,7 +63,7 @@ def test_no_page_asks_for_a_hint_or_a_secret_question(pages):
     }
     assert asked == {
         *("username", "password", "remember", "email", "code", "name", "days"),
-        *("paths", "read_only"),
+        *("paths", "read_only", "display_name"),
         *("old_password", "new_password", "repeat_password"),
     }
 

@@ -6,7 +6,7 @@ unconfirmed registration reserves nothing, and nobody can set a password for ano
 
 from dataclasses import dataclass, replace
 
-from authmw.base import names
+from authmw.base import emails, names
 from authmw.base.errors import AccountError
 from authmw.base.logs import log
 from authmw.base.model import LOCAL_METHOD
@@ -71,6 +71,8 @@ class Registration:
         address = allowed(self.settings.allowed_domains, link.data["address"])
         username = names.new_username(attempt.username)
         display_name = names.display_name(display_name)
+        if self._context.settings.login_by_email and _is_other_email_address(username, address):
+            raise AccountError("A username may be your own e-mail address, but no other.")
         check_new_password(self._context.settings, attempt.password, username, address)
         if not self._links.count_attempt(link, MAX_ATTEMPTS):
             raise StaleCredentials
@@ -129,3 +131,10 @@ def approvers(context: Context) -> list[str]:
     conditions = (users.MAY_SIGN_IN, users.HAS_EMAIL, administering)
     found = context.database.read(users.following, "", MAX_APPROVERS, *conditions)
     return list(filter(is_deliverable, dict.fromkeys(one.user_email for one in found)))
+
+
+def _is_other_email_address(username: str, own: str) -> bool:
+    """A username wins at sign-in, so this would lock the address's owner out of using it."""
+    name_key = names.canonical(username)
+    is_email = "@" in name_key and "." in (emails.domain_of(name_key) or "")
+    return is_email and emails.key(username) != emails.key(own)

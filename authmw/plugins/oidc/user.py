@@ -27,7 +27,7 @@ class OidcUser(NamedTuple):
     email: str | None  # empty unless it is verified
     groups: tuple[str, ...] | None
     display_name: str | None
-    attributes: dict[str, Any] | None
+    attributes: dict[str, Any]
 
 
 class UserReader:
@@ -87,10 +87,9 @@ class UserReader:
         may_be_missed = self._settings.display_name_claim and self._sent.userinfo is None
         return name or (None if may_be_missed else "")
 
-    def _attributes(self) -> dict[str, Any] | None:
+    def _attributes(self) -> dict[str, Any]:
+        """Even without userinfo: a stored value may grant what has been withdrawn since."""
         found = {name: self._sent.first(find, name) for name in self._settings.attributes}
-        if self._sent.userinfo is None and None in found.values():
-            return None
         return {name: value for name, value in found.items() if value is not None}
 
     def _text(self, setting: str) -> str:

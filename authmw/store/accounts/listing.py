@@ -57,9 +57,11 @@ def with_ids(ids: Sequence[int]) -> Condition:
 
 def mentioning(word: str) -> Condition:
     """Match part of a username, e-mail address or display name."""
+    if not search.key(word):  # only what the key leaves out, such as an apostrophe
+        return users.c.name_key.contains(word, autoescape=True)
     # An earlier release makes no key, and SQL of the site's own may have changed the rest.
     text = sa.func.coalesce(users.c.search_key, users.c.name_key)
-    keys = {search.key(word) or word, search.key(email_key(word)) or word}
+    keys = {search.key(word), search.key(email_key(word)) or word}
     return sa.or_(
         *(text.contains(key, autoescape=True) for key in sorted(keys)),
         users.c.user_email.icontains(word, autoescape=True),

@@ -5,6 +5,7 @@ import pytest
 from tests.core.throttling.test_plain_name import WithDomains
 from tests.support.actions import AUTH, enter_code, set_up_app
 from tests.support.fakes import Directory, attempt, sql
+from tests.support.mail import ask, choose
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.every_database
@@ -45,6 +46,14 @@ def test_a_username_wins(site):
     site.users.add(EMAIL, OTHER_PASSWORD)
     assert attempt(site, EMAIL, PASSWORD) == 401
     assert site.signed_in(EMAIL, OTHER_PASSWORD).who() == EMAIL
+
+
+def test_nobody_signs_up_with_another_email_address_as_their_username(site):
+    ask(site.browser(), "/register", "noor@example.test")
+    page = site.browser().get(site.inbox.link())
+    for name in (EMAIL, "MIRA＠example．test", "nobody@example.test"):
+        assert "but no other" in choose(page, 400, username=name)
+    choose(page, username="Noor@example.test")
 
 
 @pytest.mark.parametrize("change", ["none", "deactivate", "link"])

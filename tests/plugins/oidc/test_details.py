@@ -59,11 +59,12 @@ def test_what_the_provider_stops_sending_leaves_the_row(oidc_site, provider):
     assert details(oidc_site(), provider) == ("", {})
 
 
-def test_a_refused_userinfo_call_is_not_taken_for_empty(oidc_site, provider):
+def test_without_userinfo_the_name_stays_but_no_attribute_outlives_its_claim(oidc_site, provider):
     site = oidc_site(attributes="level team")
     provider.claims, provider.userinfo = {"level": 3}, {"name": "Mira Holm", "team": "a"}
     details(site, provider)
     refuse_userinfo(provider)
-    assert details(site, provider) == ("Mira Holm", {"level": 3, "team": "a"})
+    provider.claims = {"level": 1}
+    assert details(site, provider) == ("Mira Holm", {"level": 1})
     provider.claims = {"name": "Mira Ito", "level": 4, "team": "b"}
     assert details(site, provider) == ("Mira Ito", {"level": 4, "team": "b"})

@@ -42,6 +42,7 @@ TYPED = {
     "email": "newcomer@example.test",
     "name": "lena",
     "group": "editors",
+    "display_name": "Lena Berg",
     "address": "192.0.2.9",
 }
 TYPED_AT = {
@@ -52,7 +53,7 @@ TYPED_AT = {
     "/admin/methods/*": {"set.label": "Renamed"},
 }
 BETWEEN_CLICKS_MS = 100
-BUTTONS = "form[method=post] button:not([aria-hidden])"
+BUTTONS = "form[method=post] button:not([aria-hidden], [type=button])"
 FILL = """([buttons, number, typed]) => {
     const button = document.querySelectorAll(buttons)[number];
     button.closest("details")?.setAttribute("open", "");
@@ -68,7 +69,7 @@ FILL = """([buttons, number, typed]) => {
 READ = """() => ({
     path: location.pathname,
     text: [...document.querySelectorAll("main > :not(.secret, [data-passkey])")].map(
-        (one) => one.innerText),
+        (one) => one.innerText.replaceAll("\\nShow password", "")),
     secrets: [...document.querySelectorAll("#codes li, #token")].map((one) => one.innerText),
     notice: document.querySelector("[role=status]")?.innerText,
     error: document.querySelector("#error")?.innerText,

@@ -20,6 +20,7 @@ PLAIN_PAGES += ["to_provider.html"]
 # What a page is given, although its built-in templates do not read it.
 UNREAD: dict[str, set[str]] = {
     "admin_audit.html": {"least_days", "most_days"},
+    "admin_users.html": {"entries"},
     "totp_new.html": {"ends_tokens"},
     "passkey_new.html": {"ends_tokens"},
 }

@@ -49,7 +49,7 @@ class UserList:
                 "NEVER_SIGNED_IN": user_filter.NEVER_SIGNED_IN,
                 "ADMINS_WITHOUT_MFA": user_filter.ADMINS_WITHOUT_MFA,
             },
-            days={"recent": user_filter.RECENT_DAYS, "idle": user_filter.IDLE_DAYS},
+            periods={"recent": user_filter.RECENT_DAYS, "idle": user_filter.IDLE_DAYS},
             **self.table(request, wanted, ROUTE),
         )
 

@@ -1,6 +1,6 @@
 """What `authmw check` finds in the templates of `template_dir`."""
 
-import shutil
+import json
 import traceback
 from contextlib import closing
 from pathlib import Path
@@ -12,13 +12,12 @@ from authmw.app.build import build
 from authmw.cli.commands.check.templates import TemplateCheck
 from authmw.web.pages import Pages
 from tests.support.actions import BASE_URL, Inbox
-from tests.support.examples import ROOT, run
+from tests.support.examples import ROOT
 from tests.support.manual import save
 from tests.support.site import PASSWORD
 
 pytestmark = pytest.mark.fixed_database
 
-FIRST_RELEASE = "6a8691f"
 SAMPLES = "authmw/cli/commands/check/samples.py"
 
 
@@ -139,20 +138,11 @@ def test_copies_of_the_built_in_templates_are_not_reported(check):
     assert check({file.name: file.read_text(encoding="utf-8") for file in files}, 0) == []
 
 
-def test_copies_of_the_released_templates_are_not_reported(missing):
-    if not (shutil.which("git") and (ROOT / ".git").exists()):
-        missing("git, or the checkout's .git,")
-    paths = run("git", "ls-tree", "-r", "--name-only", FIRST_RELEASE, "authmw", cwd=ROOT).split()
-    files = {
-        Path(path).name: run("git", "show", f"{FIRST_RELEASE}:{path}", cwd=ROOT)
-        for path in paths
-        if path.endswith(".html")
-    }
-    for name, text in files.items():
-        save(Path("pages"), name, text)
-    with closing(build({"database_url": "sqlite://", "template_dir": "pages"})) as runtime:
-        found = TemplateCheck(runtime).findings()
-    assert not found, f"Keep passing each name to its page, and add it to UNREAD in {SAMPLES}."
+def test_each_page_still_has_the_variables_that_its_released_template_reads(built_in):
+    """Sites have copies of those templates."""
+    released = json.loads((ROOT / "tests/promises/v0_1_variables.json").read_text())
+    lost = {page: {*names} - built_in.variables[page] for page, names in released.items()}
+    assert not any(lost.values()), f"Keep passing {lost}, and add it to UNREAD in {SAMPLES}."
 
 
 def test_the_samples_suit_every_built_in_template(built_in):
