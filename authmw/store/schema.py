@@ -157,6 +157,7 @@ factors = _table(
     sa.Column("last_used_at", sa.Double, nullable=False),
     sa.Column("alone", sa.Boolean, nullable=False),
     sa.Column("session_data", sa.Text),
+    sa.Index("ix_authmw_factors_kinds", "user_id", "kind"),
     ids=True,
     since="0002",
 )

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.benchmarks import access, peers
+from tests.benchmarks import access, panel, peers
 from tests.benchmarks.__main__ import PARTS
 from tests.benchmarks.harness import chart, sites
 from tests.benchmarks.harness.client import viewing
@@ -31,6 +31,12 @@ def test_authmws_benchmark_jobs_are_timed_and_charted(tmp_path):
 def test_the_access_part_gets_right_answers(tmp_path, capsys):
     access.run(tmp_path, SimpleNamespace(quick=True))
     assert capsys.readouterr().out.count("×") == 6
+
+
+@pytest.mark.system
+def test_the_panel_part_gets_every_page_and_the_one_after_it(tmp_path):
+    costs = panel.measure(f"sqlite:///{tmp_path}/auth.db", users=60, rounds=1)
+    assert {*panel.PAGES, "/users?&sort=-factors, second page"} <= costs.keys()
 
 
 def test_copied_sessions_are_valid_and_a_wrong_response_stops_the_benchmark(tmp_path):

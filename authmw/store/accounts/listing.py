@@ -13,6 +13,8 @@ from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import factors, users
 
 _IS_FACTOR = factors.c.kind != FactorKind.RECOVERY_CODE
+# Joined for sorting, where a subquery for each user would take several times as long.
+_ENROLLED = sa.select(factors.c.user_id).where(_IS_FACTOR).distinct().subquery()
 
 # The same as `Account.status`.
 STATUSES: dict[str, Condition] = {
@@ -72,7 +74,7 @@ ORDERS: dict[str, sa.ColumnElement[Any]] = {
     "name": users.c.name_key,
     "status": sa.case(*((one, rank) for rank, one in enumerate(STATUSES.values()))),
     "last_sign_in": users.c.last_sign_in_at,
-    "factors": sa.case((has_factor(), 1), else_=0),
+    "factors": sa.case((_ENROLLED.c.user_id.is_(None), 0), else_=1),
     "method": users.c.method,
 }
 TEXT_ORDERS = ("name", "method")
@@ -92,10 +94,13 @@ def positions(
             ""
         )  # SQLite would fetch every row by the index, far slower than a scan
     query = sa.select(users.c.user_id, value.label("value"), name).where(*conditions)
-    if after:
-        is_past = value < after.value if order.descending else value > after.value
-        is_tied = sa.and_(value == after.value, name > after.name_key)
-        query = query.where(is_past if order.by == "name" else is_past | is_tied)
+    if after and order.by == "name":
+        query = query.where(value < after.value if order.descending else value > after.value)
+    elif after:
+        # Names ascend in both directions.
+        last = sa.literal(after.value)
+        higher, lower = (last, value) if order.descending else (value, last)
+        query = query.where(sa.tuple_(higher, name) > sa.tuple_(lower, sa.literal(after.name_key)))
     rows = connection.execute(_sorted(query, order).limit(limit))
     return {row.user_id: Position(row.value, row.name_key) for row in rows}
 
@@ -145,5 +150,9 @@ def owning_methods(connection: Connection) -> list[str]:
 
 
 def _sorted(query: sa.Select[Any], order: Order) -> sa.Select[Any]:
+    if order.by == "factors":
+        query = query.select_from(
+            users.outerjoin(_ENROLLED, _ENROLLED.c.user_id == users.c.user_id)
+        )
     first: sa.ColumnElement[Any] = sa.desc("value") if order.descending else sa.asc("value")
     return query.order_by(first, *([] if order.by == "name" else [users.c.name_key]))

@@ -44,9 +44,12 @@ def upgrade() -> None:
             op.add_column(users.name, column)
     fill_in_search_keys(connection)
     fill_in_last_sign_ins(connection)
-    index = "ix_authmw_users_email_key"
-    if index not in {one["name"] for one in sa.inspect(connection).get_indexes(users.name)}:
-        op.create_index(index, users.name, ["email_key"])
+    for table, index, columns in (
+        (users.name, "ix_authmw_users_email_key", ["email_key"]),
+        ("authmw_factors", "ix_authmw_factors_kinds", ["user_id", "kind"]),
+    ):
+        if index not in {one["name"] for one in sa.inspect(connection).get_indexes(table)}:
+            op.create_index(index, table, columns)
 
 
 def fill_in_search_keys(connection: sa.Connection) -> None:
