@@ -28,8 +28,17 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
     context = Context(settings, _database(config), factor_kinds)
     rules, cleanup = site_rules(settings), Cleanup(context)
     mailer, families = _mailer(config), config.families
+    mail_folders = discovery.mail_folders(config.features)
+    by_link = any(feature.signs_in_by_link for feature in config.features)
     services = build_services(
-        context, cleanup, mailer, config.environment, config.method_families, families
+        context,
+        cleanup,
+        mailer,
+        config.environment,
+        config.method_families,
+        families,
+        mail_folders,
+        by_link,
     )
     problems += services.sessions.mfa_rule.problems() + services.sender.problems()
     problems += map(discovery.explain, services.loader.check())

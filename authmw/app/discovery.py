@@ -31,7 +31,16 @@ Declaration = type[Feature[Any]]
 _ALWAYS_ON: list[Declaration] = [LoginFeature, ForwardAuthFeature, HealthFeature, AccountFeature]
 _ALWAYS_ON += [MethodsFeature, PeopleFeature, MailFeature, AuditFeature]  # the control panel
 _ON_WHEN_REQUIRED: list[Declaration] = [EmailChangeFeature, MfaFeature]
-OPTIONAL = ("totp", "passkeys", "reset", "registration", "tokens", "basic", "metrics")
+OPTIONAL = (
+    "totp",
+    "passkeys",
+    "email_login",
+    "reset",
+    "registration",
+    "tokens",
+    "basic",
+    "metrics",
+)
 # Added later, so while one is off, a site's own method may have its name and its settings.
 _LATER = ("metrics",)
 
@@ -45,7 +54,8 @@ def built_in() -> dict[str, Declaration]:
     points = entry_points(group=ENTRY_POINTS)
     ours = {one.name: one for one in points if one.module.startswith("authmw.features.")}
     for name in {*OPTIONAL} - ours.keys():  # a vendored copy of authmw has no package metadata
-        ours[name] = EntryPoint(name, f"authmw.features.{name}:{name.title()}Feature", ENTRY_POINTS)
+        declaration = f"{name.title().replace('_', '')}Feature"
+        ours[name] = EntryPoint(name, f"authmw.features.{name}:{declaration}", ENTRY_POINTS)
     return _UNNAMED | {name: ours[name].load() for name in OPTIONAL}
 
 
@@ -113,6 +123,10 @@ def names_in_setting(features: Iterable[Declaration]) -> tuple[str, ...]:
 def folders(features: Iterable[Declaration] = ()) -> list[Path]:
     """Return the folders of templates and messages: the built-in ones, then these features'."""
     return [pages.FOLDER, *(one.folder for one in with_built_in(features) if one.folder)]
+
+
+def mail_folders(features: Iterable[Declaration]) -> list[Path]:
+    return [one.folder for one in with_built_in(features) if one.needs_mail and one.folder]
 
 
 def missing_libraries(feature: Declaration) -> list[str]:

@@ -1,8 +1,9 @@
 """The objects of one site that several features share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from authmw.config.environment import Environment
@@ -87,6 +88,8 @@ def build_services(
     environment: Environment,
     method_families: Families,
     families: Mapping[str, Any],
+    mail_folders: Sequence[Path],
+    signs_in_by_link: bool,
 ) -> Services:
     settings = context.settings
     audit, throttle, encryptor = Audit(context), Throttle(context), Encryptor(context)
@@ -95,9 +98,11 @@ def build_services(
     chain = MethodChain(context, lambda saved: loader(saved), lambda saved: loader.chosen(saved))
     sessions, remember = Sessions(context, chain), RememberTokens(context)
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
-    sender = MailSender(context, mailer)
+    sender = MailSender(context, mailer, mail_folders)
     mail = Outbox(context, Delivery(context, one_time, sender))
-    account_mail = AccountMail(context, chain, sender, mail, MailLimits(throttle), one_time)
+    account_mail = AccountMail(
+        context, chain, sender, mail, MailLimits(throttle), one_time, signs_in_by_link
+    )
     users = Users(context, chain, sessions, throttle, account_mail)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)

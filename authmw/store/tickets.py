@@ -1,11 +1,14 @@
 """Queries on one-time tokens, which are used for MFA second steps and e-mailed links."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from authmw.store.engine.database import Connection
 from authmw.store.schema import tickets, users
+
+_HASHES = sa.select(tickets.c.token_hash)
 
 
 class Row(NamedTuple):
@@ -53,8 +56,18 @@ def delete(connection: Connection, token_hash: str) -> bool:
     return connection.execute(tickets.delete().where(this)).rowcount > 0
 
 
+def delete_all_but(connection: Connection, user_id: int, purpose: str) -> None:
+    others = (tickets.c.user_id == user_id, tickets.c.purpose != purpose)
+    _delete_each(connection, connection.scalars(_HASHES.where(*others)).all())
+
+
 def keep_newest(connection: Connection, user_id: int, purpose: str, count: int) -> None:
     own = (tickets.c.user_id == user_id, tickets.c.purpose == purpose)
-    query = sa.select(tickets.c.token_hash).where(*own).order_by(tickets.c.expires_at.desc())
-    if surplus := connection.scalars(query).all()[count:]:
-        connection.execute(tickets.delete().where(tickets.c.token_hash.in_(surplus)))
+    query = _HASHES.where(*own).order_by(tickets.c.expires_at.desc())
+    _delete_each(connection, connection.scalars(query).all()[count:])
+
+
+def _delete_each(connection: Connection, token_hashes: Sequence[str]) -> None:
+    """Delete by primary key, so that MySQL locks no range of an index."""
+    if token_hashes:
+        connection.execute(tickets.delete().where(tickets.c.token_hash.in_(token_hashes)))

@@ -61,6 +61,7 @@ _PATTERNS = {
     "display_name_changed": {"(?P<name>.+)": "DISPLAY_NAME", "": "NO_DISPLAY_NAME"},
     "signed_in": {
         "login": "LOGIN",
+        "link": "BY_LINK",
         "autologin": "AUTOLOGIN",
         "remember": "REMEMBER",
         "basic": "BASIC",

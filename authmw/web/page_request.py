@@ -37,7 +37,7 @@ class PageRequest:
     def target(self) -> str:
         """The URL to redirect to after the sign-in."""
         asked = self.sent.text("next") or self.query.text("next")
-        return self.responder.urls.destination(self.info, asked)
+        return self.responder.target(self.info, self.jar, asked)
 
     def url(self, route: str, /, **query: object) -> str:
         """Return the path of one of our routes. Empty values are left out of its query."""
@@ -57,6 +57,8 @@ class PageRequest:
             "notice": self._take_notice(),
             "admin_group": settings.admin_group,
             "min_length": settings.password_min_length,
+            "may_remember": bool(settings.remember_for),
+            "is_remembered": bool(self.jar.remember_cookies()),
         }
         return self.responder.page(self.info, status, template, **shared | values)
 

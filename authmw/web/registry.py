@@ -4,10 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Literal, get_args
 
 from authmw.base.errors import ConfigError
+from authmw.base.model import User
+from authmw.base.records import UserRows
+from authmw.core.cookies import Jar
+from authmw.core.request import RequestInfo
 from authmw.web.credentials import CredentialReader, Credentials
-from authmw.web.guard import Access, Guard
+from authmw.web.forms.parsing import Submission
+from authmw.web.guard import Access, Guard, UserRequest
 from authmw.web.logout import Logout
-from authmw.web.page_request import Section, Slot
+from authmw.web.page_request import PageRequest, Section, Slot
 from authmw.web.reply import Reply
 from authmw.web.responder import Responder
 from authmw.web.router import Handler
@@ -32,6 +37,7 @@ class Registry:
         self.credentials = credentials
         self.handlers: dict[str, Mapping[str, Handler]] = {}
         self.access: dict[str, Access | Literal["raw"]] = {}  # by route
+        self.owners: dict[str, str] = {}  # who has each route that is taken, for error messages
         self.slots = {page: Slot() for page in get_args(PageName)}
 
     def routes(self, routes: PageRoutes, *, access: Access | Literal["raw"]) -> None:
@@ -44,12 +50,31 @@ class Registry:
                 raise ConfigError(f"{path!r} is not a path such as /account/notes.")
             if f"{path}/".startswith("/admin/") and access != "admin":
                 raise ConfigError(f"{path} is in the control panel, so its access must be admin.")
-            if path in self.handlers:
-                raise ConfigError(f"another feature has the route {path}.")
-            self.access[path] = access
+            if path in self.owners:
+                raise ConfigError(f"{self.owners[path]} has the route {path}.")
+            self.owners[path], self.access[path] = "another feature", access
             self.handlers[path] = pages if access == "raw" else self.guard.protect(pages, access)
 
+    def login_section(self, render: Callable[[PageRequest], Section | None]) -> None:
+        """Add a section to the sign-in page. Its request has the page's `next`, and no form."""
+
+        def with_request(info: RequestInfo, jar: Jar, target: str, _: bool) -> Section | None:
+            query, sent = Submission(False, {"next": target}), Submission(False, {})
+            return render(PageRequest(self.responder, info, jar, query, sent))
+
+        self.section("login", with_request)
+
+    def account_section(self, render: Callable[[UserRequest], Section | None]) -> None:
+        self.section("account", render)
+
+    def user_section(self, render: Callable[[UserRequest, User], Section | None]) -> None:
+        """Add a section to the control panel's page of a user, whom `render` gets too."""
+        settings = self.responder.settings
+        rows = UserRows(settings.admin_group, settings.permission)
+        self.section("admin_user", lambda request, shown: render(request, rows.of(shown)))
+
     def section(self, page: PageName, render: Callable[..., Section | None]) -> None:
+        """Add a section whose function needs a page's private arguments."""
         if page not in self.slots:
             raise ConfigError(f"a section goes on one of {', '.join(self.slots)}, not {page!r}.")
         self.slots[page].fillers.append(render)

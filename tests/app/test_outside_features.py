@@ -3,6 +3,7 @@
 import shutil
 import sys
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,9 @@ from authmw.core.cleanup import BATCH
 from authmw.features.contract import Feature
 from authmw.web import Reply, Section
 from tests.support.actions import AUTH, press
-from tests.support.site import PASSWORD
+from tests.support.fakes import Directory
+from tests.support.packages import announce
+from tests.support.site import PASSWORD, SAME_ORIGIN
 
 PACKAGE = "authmw_greeting"
 
@@ -33,12 +36,7 @@ def install(tmp_path, monkeypatch):
                 monkeypatch.setitem(globals(), f"_{name}", target)
                 target = f"{__name__}:_{name}"
             lines.append(f"{name} = {target}")
-        about = folder / f"{PACKAGE}-1.0.dist-info"
-        about.mkdir()
-        (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {PACKAGE}\nVersion: 1.0\n")
-        (about / "entry_points.txt").write_text("\n".join(["[authmw.features]", *lines]))
-        monkeypatch.syspath_prepend(folder)
-        discovery.built_in.cache_clear()
+        announce(monkeypatch, folder, PACKAGE, lines)
 
     monkeypatch.setattr(main, "commands", dict(main.commands))
     yield install
@@ -263,3 +261,79 @@ def test_a_copy_of_authmw_without_package_metadata_has_its_features(make_site, m
     discovery.built_in.cache_clear()
     assert discovery.built_in() == installed
     with_mira(make_site(features="tokens")).get(f"{AUTH}/account/tokens", status=200)
+
+
+def test_its_section_on_a_users_page_gets_the_row(install, make_site, tmp_path):
+    def register(self, web):
+        web.user_section(lambda request, user: Section("x.html", {"user": user}))
+
+    (tmp_path / "templates").mkdir()
+    (tmp_path / "templates/x.html").write_text("May {{ part.given.user.permissions[0] }}")
+    install(extra=feature(register=register, folder=tmp_path))
+    site = make_site(features="extra", permission={"publish": "staff"})
+    admin, noor = with_mira(site, admin=True), site.users.add("noor", groups=["staff"])
+    assert "May publish" in admin.get(f"{AUTH}/admin/users/{noor.user_id}")
+
+
+@pytest.mark.parametrize(
+    ("needs", "problem"),
+    [(False, "needs_base_url = needs_mail = True"), (True, "lacks the message MAIL_EXTRA")],
+)
+def test_links_that_could_not_be_sent_stop_the_start(install, make_site, needs, problem):
+    def register(self, web):
+        self.links("/extra", mail="EXTRA", lifetime=timedelta(hours=1))
+
+    install(extra=feature(register=register, needs_base_url=needs, needs_mail=needs))
+    assert problem in problems_of(make_site, features="extra")[0]
+
+
+@pytest.fixture
+def door(install, make_site):
+    """A site whose feature signs in whoever is named, and has links for a GET to misuse."""
+
+    def register(self, web):
+        links = self.links("/use", mail="RESET", lifetime=timedelta(hours=1))
+        pages = {
+            "/door": lambda request: self.sign_in(request, self.users.find("mira")),
+            "/send": lambda request: links.send(request, "mira@example.test") or Reply.json(200, 1),
+            "/use": lambda request: Reply.json(200, bool(links.use(request))),
+        }
+        web.routes({to: {"GET": one, "POST": one} for to, one in pages.items()}, access="guest")
+
+    def make(**settings):
+        site = make_site(features="extra totp", **settings)
+        site.users.add("mira", None, "mira@example.test")
+        return site
+
+    install(extra=feature(register=register, needs_base_url=True, needs_mail=True))
+    return make
+
+
+@pytest.mark.parametrize(
+    ("settings", "change", "location"),
+    [
+        ({}, lambda users: None, "/wiki/"),
+        ({"require_mfa": "everyone"}, lambda users: None, f"{AUTH}/mfa?next=/wiki/"),
+        ({}, lambda users: users.deactivate("mira"), None),
+        ({}, lambda users: users.link("mira", "foo"), None),
+        ({"method": [Directory()]}, lambda users: None, None),
+        ({"before_login": lambda user, request: "No."}, lambda users: None, None),
+    ],
+)
+def test_it_signs_in_only_local_accounts_under_the_usual_checks(door, settings, change, location):
+    site = door(**settings)
+    change(site.users)
+    browser = site.browser()
+    reply = browser.post(f"{AUTH}/door", headers=SAME_ORIGIN, status=303 if location else 403)
+    assert reply.location == location
+    assert browser.who() == ("mira" if location == "/wiki/" else None)
+
+
+def test_a_get_signs_nobody_in_and_neither_sends_nor_uses_a_link(door):
+    browser = (site := door()).browser()
+    browser.post(f"{AUTH}/send", headers=SAME_ORIGIN)
+    link = site.inbox.link()
+    for path in (f"{AUTH}/door", f"{AUTH}/send", link):
+        browser.get(path, status=405)
+    assert [browser.post(link, headers=SAME_ORIGIN).json for _ in range(2)] == [True, False]
+    assert (browser.who(), site.inbox.take()) == (None, [])

@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 
 import authmw
+import authmw.features
 from authmw.app import discovery
 from authmw.cli import main
 from authmw.config.environment import variable_for
@@ -25,11 +26,26 @@ from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
 
 MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.sqlalchemy", "authmw.testing")
+MODULES += ("authmw.features",)
 DJANGO_MODULES = ("authmw.django.links", "authmw.django.middleware")
 # authmw makes these and hands them out, so their constructors are no part of the surface.
 HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
 HANDED_OUT += ("AccountError",)
-SUBCLASSED = (authmw.Plugin, PluginConformance)
+HANDED_OUT += ("Feature", "Links", "PageRequest", "Registry", "Reply", "Submission", "UserRequest")
+SUBCLASSED = (authmw.Plugin, PluginConformance, authmw.features.Feature)
+# These classes have further members, for the built-in features alone.
+FEATURE_MEMBERS = {
+    "Feature": "Settings commands libraries links name needs_base_url needs_mail on_start problems "
+    "register requires settings sign_in signs_in_by_link users",
+    "HttpError": "",
+    "Links": "are_offered can_reach find send sign_in use",
+    "PageRequest": "done explain onward page query sent translator url",
+    "Registry": "account_section login_section panel_tab routes user_section",
+    "Reply": "json redirect with_header",
+    "Section": "given template",
+    "Submission": "flag text",
+    "UserRequest": "user",
+}
 
 
 def surface():
@@ -88,7 +104,11 @@ def _class(full, kind):
     if issubclass(kind, BaseException):
         for base in kind.__bases__:
             yield f"python {full} is a {base.__name__}", ""
-    for name in sorted({*vars(kind), *inspect.get_annotations(kind)}):
+    members = {*vars(kind), *inspect.get_annotations(kind)}
+    if full.startswith("authmw.features."):
+        attributes = re.findall(r"self\.(\w+) = ", inspect.getsource(kind))
+        members = {*members, *attributes} & {*FEATURE_MEMBERS[kind.__name__].split()}
+    for name in sorted(members):
         member = inspect.getattr_static(kind, name, None)
         function = getattr(member, "__func__", member)
         if name.startswith(("_", "test_")):

@@ -8,7 +8,7 @@ import pytest
 from tests.support.actions import BASE_URL, Inbox
 from tests.support.site import PASSWORD
 
-EVERYTHING = "totp passkeys reset registration tokens"
+EVERYTHING = "totp passkeys reset registration tokens email_login"
 
 
 @pytest.fixture

@@ -7,10 +7,9 @@ from authmw.base.errors import AccountError
 from authmw.base.records import Account
 from authmw.core.sessions.one_time_tokens import Purpose
 from authmw.core.sessions.transaction import StaleCredentials
-from authmw.store import saved
+from authmw.store import saved, tickets
 from authmw.store.accounts import users
 from authmw.store.engine.database import Connection
-from authmw.store.tickets import keep_newest
 
 MAX_ACCOUNTS_AT_ADDRESS = 5
 
@@ -35,7 +34,6 @@ def claim_address(connection: Connection, address: str, user_id: int | None = No
 
 
 def replace_address(connection: Connection, user_id: int, address: str) -> None:
-    """Store the e-mail address, and cancel the links that could undo the change or outlive it."""
+    """Store the e-mail address, and cancel every link that the account has been sent."""
     users.update(connection, user_id, user_email=address)
-    for purpose in (Purpose.PASSWORD, Purpose.ADDRESS):
-        keep_newest(connection, user_id, purpose, 0)
+    tickets.delete_all_but(connection, user_id, Purpose.SECOND_STEP)

@@ -20,11 +20,11 @@ from authmw.core.mail.outbox import Outbox
 from authmw.core.mail.sender import MailSender, is_deliverable
 from authmw.core.methods.chain import MethodChain
 from authmw.core.request import RequestInfo
-from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose
+from authmw.core.sessions.one_time_tokens import OneTimeTokens, Purpose, is_feature_purpose
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.core.throttling.delays import MIN_SECONDS
 from authmw.store.accounts import users
-from authmw.store.engine.database import Conflict
+from authmw.store.engine.database import Conflict, Connection
 
 RESET_ROUTE = "/reset"
 RESET_SECONDS = 60 * 60
@@ -36,7 +36,7 @@ class AddressLink(NamedTuple):
 
     mail: str  # the kind of Mail
     route: str
-    purpose: Purpose
+    purpose: str
     seconds: float
 
 
@@ -53,13 +53,25 @@ class AccountMail:
     _outbox: Outbox
     _limits: MailLimits
     _links: OneTimeTokens
+    _signs_in_by_link: bool
 
     def __post_init__(self) -> None:
         self._outbox.resolve = self._resolve
 
     @property
+    def has_local_accounts(self) -> bool:
+        return LOCAL_METHOD in self._chain.methods
+
+    @property
     def is_reset_offered(self) -> bool:
-        return "reset" in self._context.settings.features and LOCAL_METHOD in self._chain.methods
+        return "reset" in self._context.settings.features and self.has_local_accounts
+
+    def sole_owner(self, connection: Connection, address: str) -> Account | None:
+        """Return the account that a feature's link to this e-mail address is for, if any."""
+        match owners_of(connection, address) if self.has_local_accounts else []:
+            case [account] if is_active_local(account) and is_deliverable(account.user_email):
+                return account
+        return None
 
     def may_invite(self, account: Account) -> bool:
         is_reachable = is_active_local(account) and is_deliverable(account.user_email)
@@ -83,9 +95,13 @@ class AccountMail:
 
     def request_reset(self, request: RequestInfo, address: str) -> None:
         """Mail each account at an address a reset link, or say why not. Raises Throttled."""
+        self.request_link(request, _RESET, address)
+
+    def request_link(self, request: RequestInfo, link: AddressLink, address: str) -> None:
+        """Mail a link to whoever has an account at an address. Raises Throttled."""
         # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
-        self._limits.count_request(request, f"reset {emails.key(address)}")
-        self._ask(request, self._with_link(_RESET, address, None))
+        self._limits.count_request(request, f"{link.mail.lower()} {emails.key(address)}")
+        self._ask(request, self._with_link(link, address, None))
 
     def confirm_address(
         self, request: RequestInfo, link: AddressLink, address: str, account: Account | None = None
@@ -102,8 +118,11 @@ class AccountMail:
         """Report that an account's e-mail address has changed, and tell the old one."""
         detail = f"{before.user_email} to {address}"
         self._context.report(EventKind.EMAIL_CHANGED, before, detail=detail)
-        if self._sender.mailer and is_deliverable(before.user_email):
-            self._outbox.add(self._notice("EMAIL_CHANGED", before, address=address))
+        # An invitation that nobody has accepted may have gone to a stranger, by a typing error.
+        is_correction = before.invited and self._context.actor.name != before.username
+        if self._sender.mailer and is_deliverable(before.user_email) and not is_correction:
+            kind = "EMAIL_CHANGED" if address else "EMAIL_REMOVED"
+            self._outbox.add(self._notice(kind, before, address=address))
 
     def warn_of_mount(self, request: RequestInfo | None) -> None:
         """Links are built from `base_url` alone, since an attacker may control SCRIPT_NAME."""
@@ -126,6 +145,8 @@ class AccountMail:
     def _resolve(self, asked: Mail) -> list[Mail]:
         if asked.purpose is Purpose.PASSWORD:
             kind, answers = "reset", list(self._answer_reset(asked.to))
+        elif is_feature_purpose(asked.purpose or ""):
+            kind, answers = asked.kind, self._answer_feature(asked)
         else:
             user_id = asked.about.user_id if asked.about else None
             owners = self._context.database.read(owners_of, asked.to, user_id)
@@ -141,16 +162,24 @@ class AccountMail:
         The message goes to the stored address, since another spelling may be another mailbox.
         """
         if account.status is AccountStatus.INVITED and self.may_invite(account):
-            return self._reset(account)
+            return self._reset(account, is_first=True)
         if account.may_sign_in:
             return self._notice("ADDRESS_IN_USE", account)._replace(route="/login")
         kind = "AWAITS_APPROVAL" if account.awaits_approval else "DEACTIVATED"
         return self._notice(kind, account)
 
+    def _answer_feature(self, asked: Mail) -> list[Mail]:
+        account = self._context.database.read(self.sole_owner, asked.to)
+        if account is None:
+            return []
+        values = {"username": account.username}
+        return [asked._replace(to=account.user_email, values=values, about=About.of(account))]
+
     def _answer_reset(self, address: str) -> Iterator[Mail]:
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
+            by_link = self._signs_in_by_link and self.sole_owner(connection, address)
         for account, stored in zip(found, hashes, strict=True):
             is_deactivated = account.status is AccountStatus.DEACTIVATED
             if is_deactivated or not is_deliverable(account.user_email):
@@ -158,8 +187,8 @@ class AccountMail:
             if account.status is AccountStatus.AWAITING_APPROVAL:
                 yield self._notice("AWAITS_APPROVAL", account)
             # Any other account without a password may be waiting to be linked to an outside method.
-            elif is_active_local(account) and (stored or account.invited):
-                yield self._reset(account)
+            elif is_active_local(account) and (stored or account.invited or by_link):
+                yield self._reset(account, is_first=not stored)
             else:
                 yield self._notice("NO_RESET", account)
 
@@ -167,8 +196,8 @@ class AccountMail:
         values["username"], language = account.username, self._context.actor.language
         return Mail(kind, account.user_email, values, language, About.of(account))
 
-    def _reset(self, account: Account) -> Mail:
-        link = _FIRST_PASSWORD if account.invited else _RESET
+    def _reset(self, account: Account, *, is_first: bool) -> Mail:
+        link = _FIRST_PASSWORD if is_first else _RESET
         return self._with_link(link, account.user_email, account, EventKind.RESET_SENT)
 
     def _with_link(

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from authmw.base.errors import Unavailable
 from authmw.base.records import Account
 from authmw.core.events import Actor, EventKind
-from authmw.core.sessions.one_time_tokens import Purpose
+from authmw.core.sessions.one_time_tokens import Purpose, is_feature_purpose
 
 NOTICE_SECONDS = 3 * 86400
 
@@ -41,7 +41,7 @@ class Mail(NamedTuple):
     language: str = ""
     about: About | None = None
     route: str = ""  # for the placeholder {link}
-    purpose: Purpose | None = None  # of the link's one-time token, if it needs one
+    purpose: str | None = None  # of the link's one-time token, if it needs one
     seconds: float = NOTICE_SECONDS  # how long it is of use, and how long its token then lasts
     event: EventKind | None = None  # reported once it has been sent
 
@@ -59,7 +59,8 @@ def unpacked(text: str) -> tuple[Mail, Actor]:
     mail = Mail(**{name: one for name, one in stored["mail"].items() if name in Mail._fields})
     mail = mail._replace(
         about=mail.about and About(*mail.about),
-        purpose=mail.purpose and Purpose(mail.purpose),
         event=mail.event and EventKind(mail.event),
     )
+    if mail.purpose and not is_feature_purpose(mail.purpose):
+        mail = mail._replace(purpose=Purpose(mail.purpose))
     return mail, Actor(*(stored["actor"][name] for name in Actor._fields))

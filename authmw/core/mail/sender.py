@@ -1,7 +1,7 @@
 """Writing an e-mail, and handing it to the mailer."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from email import policy
 from email.message import EmailMessage
 from email.utils import formatdate, getaddresses, make_msgid
@@ -20,11 +20,12 @@ Mailer = Callable[[EmailMessage], object]
 
 
 class MailSender:
-    def __init__(self, context: Context, mailer: Mailer | None) -> None:
+    def __init__(self, context: Context, mailer: Mailer | None, folders: Sequence[Path]) -> None:
+        """`folders` are those of the features that may have e-mail texts of their own."""
         self._context = context
         self.mailer = mailer
         settings = context.settings
-        self._languages = Languages(settings, [Path(__file__).parent])
+        self._languages = Languages(settings, [*folders, Path(__file__).parent])
         host = urlsplit(settings.base_url).hostname or ""
         self._site = settings.site_name or host
         senders = getaddresses([settings.mail_from or f"no-reply@{host}"])
@@ -38,6 +39,10 @@ class MailSender:
         if is_given and not (self._address and self._address.isascii()):
             return ["mail_from: expected an e-mail address, as in: The wiki <wiki@example.org>"]
         return []
+
+    def missing_texts(self, kind: str) -> list[str]:
+        known = self._languages.translator()
+        return [one for one in (f"MAIL_{kind}", f"MAIL_{kind}_SUBJECT") if one not in known]
 
     def subject(self, mail: Mail, language: str) -> str:
         return self._text(mail._replace(language=language), "_SUBJECT")

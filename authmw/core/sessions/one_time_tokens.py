@@ -27,7 +27,18 @@ class Purpose(StrEnum):
     CHALLENGE = "challenge"
 
 
-_MAX_PER_ACCOUNT = {Purpose.SECOND_STEP: 10, Purpose.PASSWORD: 10, Purpose.ADDRESS: 1}
+MAX_PER_ACCOUNT = 10  # of each purpose, but only the newest e-mail address can be confirmed
+_FEATURE_PREFIX = "link:"
+_PURPOSE_LENGTH = 16  # of its column
+
+
+def feature_purpose(feature: str, route: str) -> str:
+    """Return a purpose that only this feature's links to this route have."""
+    return (_FEATURE_PREFIX + digest(f"{feature} {route}"))[:_PURPOSE_LENGTH]
+
+
+def is_feature_purpose(purpose: str) -> bool:
+    return purpose.startswith(_FEATURE_PREFIX)
 
 
 class OneTimeToken(NamedTuple):
@@ -47,7 +58,7 @@ class OneTimeTokens:
         self._cleanup = cleanup
 
     def issue(
-        self, purpose: Purpose, account: Account | None, data: Mapping[str, Any], seconds: float
+        self, purpose: str, account: Account | None, data: Mapping[str, Any], seconds: float
     ) -> str:
         """Return a new token, which may evict the account's oldest. Raises StaleCredentials."""
         token, now = new_token(), self._context.now()
@@ -64,13 +75,13 @@ class OneTimeTokens:
             if account:
                 if users.lock(connection, account.user_id) is None:
                     raise StaleCredentials
-                kept = _MAX_PER_ACCOUNT[purpose] - 1
+                kept = 0 if purpose == Purpose.ADDRESS else MAX_PER_ACCOUNT - 1
                 tickets.keep_newest(connection, account.user_id, purpose, kept)
             tickets.insert(connection, row)
         self._cleanup.delete_expired()
         return token
 
-    def find(self, purpose: Purpose, token: str) -> OneTimeToken | None:
+    def find(self, purpose: str, token: str) -> OneTimeToken | None:
         """Return a token if it is still valid, without consuming it."""
         if not (token.isascii() and 0 < len(token) <= MAX_TOKEN_LENGTH):
             return None

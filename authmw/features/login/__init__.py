@@ -39,6 +39,9 @@ class LoginFeature(Feature[None]):
             "/me": {"GET": whoami.show},
         }
         web.routes(routes, access="raw")
+        # A feature's exact path would win over "/login/*", and silently hide the provider.
+        for name in site.redirect_login.with_hook("begin"):
+            web.owners[f"/login/{name}"] = f"the method {name}"
 
 
 def login_form(site: Services, web: Registry) -> LoginForm:

@@ -60,17 +60,12 @@ class LinkPage(ABC, Generic[Link]):
 
     def _form(self, request: PageRequest, template: str, status: int, **values: Any) -> Reply:
         """Render the e-mail address form. It and its sign-in link both keep the `next` URL."""
-        target = self._target(request)
-        values["login_url"] = self._urls.with_next(request.info, "/login", target)
-        values["ask_url"] = self._urls.with_next(request.info, self._route, target)
+        values |= {"login_url": request.onward("/login"), "ask_url": request.onward(self._route)}
         return request.page(template, status, email=request.sent.text("email"), **values)
 
     def _go_on(self, request: PageRequest, outcome: Outcome) -> Reply:
         discard_unsent_forms(request.jar)  # one may say that the password has not been changed
-        return self._login_form.after(request.info, request.jar, self._target(request), outcome)
-
-    def _target(self, request: PageRequest) -> str:
-        return request.responder.target(request.info, request.jar, request.query.text("next"))
+        return self._login_form.after(request.info, request.jar, request.target, outcome)
 
     def show(self, request: PageRequest) -> Reply:
         if not (token := self._token(request)):
@@ -91,7 +86,7 @@ class LinkPage(ABC, Generic[Link]):
             return self._asking(request, 400, request.explain(error))
         except Throttled as error:
             return too_many_messages(partial(self._asking, request), request.translator, error)
-        flows.keep_destination(request.jar, self._target(request), self._now())
+        flows.keep_destination(request.jar, request.target, self._now())
         return request.done(self._asked, self._route)
 
     def _use_link(self, request: PageRequest, link: Link) -> Reply:

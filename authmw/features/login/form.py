@@ -49,6 +49,7 @@ class LoginForm:
         ]
         # Omit the random part, so that an unknown name and a wrong password get identical pages.
         token = responder.csrf.token(jar.form_token(), unique=not error) if takes_password else ""
+        takes_local = only in (None, LOCAL_METHOD)
         values = {"reauth": only is not None, **values}
         return responder.page(
             info,
@@ -59,7 +60,8 @@ class LoginForm:
             is_own_address=info.path == f"{responder.settings.prefix}/login",
             providers=buttons,
             takes_password=takes_password,
-            takes_email=self._password_login.takes_email and only in (None, LOCAL_METHOD),
+            takes_email=self._password_login.takes_email and takes_local,
+            takes_local=takes_local,
             csrf_token=token,
             may_remember=bool(responder.settings.remember_for),
             **self._slot.values(info, jar, target, values["reauth"]),

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import click
 
 from authmw import setting
-from authmw.features.contract import Feature
-from authmw.web import Section
+from authmw.features import Feature, Section
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class GreetingFeature(Feature[GreetingSettings]):
 
     def register(self, web):
         web.routes({"/account/greeting": {"GET": self.show, "POST": self.wave}}, access="user")
-        web.section("account", lambda request: Section("greeting_link.html", {}))
+        web.account_section(lambda request: Section("greeting_link.html", {}))
 
     def show(self, request):
         return request.page("greeting.html", word=self.settings.word)

@@ -18,6 +18,7 @@ from tests.support.actions import (
     submit,
 )
 from tests.support.redirect_plugin import Tickets
+from tests.support.sign_in_links import sign_in_link
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 STATES = ("ordinary", "inactive", "removed", "has_factor", "must_enrol", "feature_off")
@@ -34,6 +35,8 @@ TABLE = {
     "old_reset_link": ("in", "out", "out", "out", "enrol", "out"),
     "new_reset_link": ("in", "out", "out", "step", "enrol", "out"),
     "invitation": ("in", "out", "out", "step", "enrol", "out"),
+    "old_sign_in_link": ("in", "out", "out", "out", "enrol", "out"),
+    "new_sign_in_link": ("in", "out", "out", "step", "enrol", "out"),
     # These have a factor from the start.
     "passkey": ("in", "out", "out", "in", "in", "out"),
     "code_after_password": ("in", "out", "out", "in", "in", "out"),
@@ -41,7 +44,7 @@ TABLE = {
     "remember_me_with_factor": ("in", "out", "out", "in", "in", "in"),
     "token_with_factor": ("in", "out", "out", "in", "in", "in"),
 }
-LOCAL = ("old_reset_link", "new_reset_link", "invitation")
+LOCAL = ("old_reset_link", "new_reset_link", "invitation", "old_sign_in_link", "new_sign_in_link")
 NEW_PASSWORD = "seven quiet harbour lamps"
 
 
@@ -117,7 +120,7 @@ class World:
         elif state in ("has_factor", "feature_off") and not self.has_factor:
             self.enrol()
         if state == "feature_off":
-            self.restart(features="reset tokens")
+            self.restart(features="reset tokens email_login")
         self.browser.app = self.site.browser().app
 
     def result(self):
@@ -205,6 +208,17 @@ class World:
         )
         self.follow_any_link()
 
+    def old_sign_in_link(self):
+        link = sign_in_link(self.site)
+        yield
+        self.browser.post(link, {}, SAME_ORIGIN, status="*")
+
+    def new_sign_in_link(self):
+        yield
+        submit(self.browser.get(f"{AUTH}/login/email"), email="mira@example.test")
+        for link in self.mailed_links():
+            self.browser.post(link, {}, SAME_ORIGIN, status="*")
+
     def passkey(self):
         self.has_factor, key = True, add_passkey(self.site.signed_in())
         page = self.browser.get(f"{AUTH}/login")
@@ -223,9 +237,12 @@ class World:
     def ask_for_reset(self):
         submit(self.browser.get(f"{AUTH}/reset"), email="mira@example.test")
 
-    def follow_any_link(self):
+    def mailed_links(self):
         text = "".join(message.get_content() for message in self.site.inbox.take())
-        for link in (line for line in text.splitlines() if "token=" in line):
+        return [line for line in text.splitlines() if "token=" in line]
+
+    def follow_any_link(self):
+        for link in self.mailed_links():
             self.choose_password(link)
 
     def choose_password(self, link):

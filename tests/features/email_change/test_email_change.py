@@ -2,9 +2,11 @@ from functools import partial
 
 import pytest
 
+from authmw.core.events import Actor
 from tests.support.actions import AUTH, error, submit
 from tests.support.fakes import Directory, together
 from tests.support.mail import NEW_PASSWORD, ask, choose, is_expired, on_every_database, sent
+from tests.support.sign_in_links import by_link
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
 OLD, NEW = "mira@example.test", "new@example.test"
@@ -115,3 +117,28 @@ def test_a_new_link_ends_the_earlier_one(site):
     mistyped = link_for(site, browser, "nwe@example.test")
     meant = link_for(site, browser)
     assert (is_expired(browser, mistyped), is_expired(browser, meant)) == (True, False)
+
+
+def test_the_mistyped_address_of_an_invited_user_is_told_nothing(site):
+    site.users.invite(site.users.add("noor", None, "nor@example.test"))
+    site.inbox.take()
+    site.users.edit("noor", email="noor@example.test")
+    assert site.inbox.take() == []
+
+
+def test_a_signed_in_user_who_is_invited_again_is_still_told_of_their_own_change(site):
+    site.users.add("noor", None, "noor@example.test")
+    browser = by_link(site, "noor@example.test")
+    site.users.invite("noor")
+    site.inbox.take()
+    ask(browser, "/account/email", "new@example.test")
+    browser.get(site.inbox.link()).form.submit(status=303)
+    assert [message["To"] for message in site.inbox.take()] == ["noor@example.test"]
+
+
+def test_the_notice_of_a_removed_address_names_no_new_one(site):
+    with site.auth._services.context.acting(Actor("root", in_panel=True)):
+        site.users.edit("mira", email="")
+    [message] = site.inbox.take()
+    assert message["Subject"] == "Your e-mail address at localhost has been removed"
+    assert "The account now has none." in message.get_content()
