@@ -15,7 +15,7 @@ from tests.support.site import PASSWORD, SAME_ORIGIN
 
 def test_the_sign_in_page_leads_to_a_link_that_leads_to_the_page_asked_for(site):
     browser = site.browser()
-    page = browser.get("/wiki/private?a=1").follow().click("Sign in with an e-mailed link")
+    page = browser.get("/wiki/private?a=1").follow().click("Get a sign-in link")
     assert "a link is on its way" in submit(page, email="Mira@Example.test").follow()
     [message] = site.inbox.take()
     assert (message["To"], message["Subject"]) == (MIRA, "Sign in to localhost")

@@ -21,7 +21,7 @@ def test_they_reauthenticate_by_link(site, noor, clock, route):
     clock.advance(minutes=16)
     page = browser.get(AUTH + route, status=302).follow()
     assert "Confirm it is you" in page
-    submit(page.click("Sign in with an e-mailed link"), email=NOOR)
+    submit(page.click("Get a sign-in link"), email=NOOR)
     assert use(browser, site.inbox.link()).follow(status=200).request.path == AUTH + route
 
 

@@ -55,7 +55,7 @@ def test_someone_without_a_password_signs_in_on_a_phone(site, chromium, javascri
 
     tab.goto(f"{site.url}/private")
     look("login")
-    follow(tab, "Sign in with an e-mailed link")
+    follow(tab, "Get a sign-in link")
     look("ask")
     send(tab, "E-mail", NOOR, "Send the link")
     expect_notice(tab, "a link is on its way")

@@ -37,7 +37,7 @@ def test_a_user_without_a_password_signs_in_by_link(follow, inbox, tmp_path, dat
     browser = Browser(follow(page))
     [command] = blocks(page, "sh")
     command_line(tmp_path, database_url)(*command.split()[3:])
-    form = browser.get("/wiki/about").follow().click("Sign in with an e-mailed link")
+    form = browser.get("/wiki/about").follow().click("Get a sign-in link")
     submit(form, email="noor@example.org")
     opened = browser.get(inbox.link("noor@example.org", "Sign in"))
     assert opened.form.submit().follow().json["user"]["username"] == "noor"
