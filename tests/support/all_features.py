@@ -8,16 +8,19 @@ import pytest
 from tests.support.actions import BASE_URL, Inbox
 from tests.support.site import PASSWORD
 
-EVERYTHING = "totp passkeys reset registration tokens email_login"
+EVERYTHING = "totp passkeys reset registration tokens"
 
 
 @pytest.fixture
 def make_site(make_site):
     """Build sites with every feature on. `site.inbox` has the mail that each has sent."""
+    return with_features(make_site, EVERYTHING)
 
+
+def with_features(make_site, features):
     def make(settings=None, /, **more):
         inbox = Inbox()
-        usual = {"features": EVERYTHING, "base_url": BASE_URL, "mailer": inbox}
+        usual = {"features": features, "base_url": BASE_URL, "mailer": inbox}
         site = make_site({**usual, **(settings or {})}, **more)
         site.inbox, inbox.flush = inbox, site.auth._services.mail.flush
         return site

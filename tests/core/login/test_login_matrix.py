@@ -17,6 +17,7 @@ from tests.support.actions import (
     set_up_app,
     submit,
 )
+from tests.support.all_features import EVERYTHING
 from tests.support.redirect_plugin import Tickets
 from tests.support.sign_in_links import sign_in_link
 from tests.support.site import PASSWORD, SAME_ORIGIN
@@ -94,6 +95,7 @@ class World:
         self.browser = self.site.browser()
 
     def restart(self, **settings):
+        settings.setdefault("features", f"{EVERYTHING} email_login")
         source = self.source = self._copy_of_source()
         self.site = self.make_site(
             method=["db", source, ById(lambda: source.knows_mira)], **settings

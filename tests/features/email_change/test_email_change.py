@@ -126,7 +126,8 @@ def test_the_mistyped_address_of_an_invited_user_is_told_nothing(site):
     assert site.inbox.take() == []
 
 
-def test_a_signed_in_user_who_is_invited_again_is_still_told_of_their_own_change(site):
+def test_a_signed_in_user_who_is_invited_again_is_still_told_of_their_own_change(make_site):
+    site = make_site(features="reset email_login")
     site.users.add("noor", None, "noor@example.test")
     browser = by_link(site, "noor@example.test")
     site.users.invite("noor")
@@ -137,6 +138,7 @@ def test_a_signed_in_user_who_is_invited_again_is_still_told_of_their_own_change
 
 
 def test_the_notice_of_a_removed_address_names_no_new_one(site):
+    site.users.add("root", None, admin=True)
     with site.auth._services.context.acting(Actor("root", in_panel=True)):
         site.users.edit("mira", email="")
     [message] = site.inbox.take()

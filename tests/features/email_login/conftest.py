@@ -1,3 +1,10 @@
-from tests.support.all_features import make_site, site
+import pytest
 
-__all__ = ["make_site", "site"]
+from tests.support.all_features import EVERYTHING, site, with_features
+
+__all__ = ["site"]
+
+
+@pytest.fixture
+def make_site(make_site):
+    return with_features(make_site, f"{EVERYTHING} email_login")

@@ -209,8 +209,7 @@ def test_an_external_account_never_gets_a_local_password(make_site, database_url
     assert count(database_url, "tickets") == 0
 
 
-def test_an_account_without_a_password_gets_none(make_site, database_url):
-    site = make_site(features="reset")
+def test_an_account_without_a_password_gets_none(site, database_url):
     site.users.add("noor", None, "noor@example.test")
     ask(site.browser(), "/reset", "noor@example.test")
     assert sent(site) == [("noor@example.test", "Your password for localhost")]
