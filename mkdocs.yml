@@ -40,6 +40,7 @@ nav:
           - how-to/require-mfa.md
           - how-to/sign-up.md
           - how-to/password-reset.md
+          - how-to/sign-in-by-link.md
           - how-to/send-email.md
           - how-to/api-tokens.md
           - how-to/http-basic.md
@@ -48,6 +49,7 @@ nav:
           - how-to/single-sign-on.md
           - how-to/active-directory.md
           - how-to/write-a-plugin.md
+          - how-to/write-a-feature.md
       - Your application:
           - how-to/look-and-logo.md
           - how-to/change-wording.md
@@ -104,6 +106,7 @@ nav:
           - reference/pyramid.md
           - reference/django.md
           - reference/plugins.md
+          - reference/features.md
       - Sign-in methods:
           - reference/methods/ldap.md
           - reference/methods/oidc.md

@@ -25,11 +25,11 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
     config = Configuration(flat, defaults or {})
     settings, problems = config.settings, config.problems
     factor_kinds = tuple(kind for feature in config.features for kind in feature.factor_kinds)
-    context = Context(settings, _database(config), factor_kinds)
+    by_link = any(feature.signs_in_by_link for feature in config.features)
+    context = Context(settings, _database(config), factor_kinds, by_link)
     rules, cleanup = site_rules(settings), Cleanup(context)
     mailer, families = _mailer(config), config.families
     mail_folders = discovery.mail_folders(config.features)
-    by_link = any(feature.signs_in_by_link for feature in config.features)
     services = build_services(
         context,
         cleanup,
@@ -38,7 +38,6 @@ def build(flat: Mapping[str, Any], defaults: Mapping[str, Any] | None = None) ->
         config.method_families,
         families,
         mail_folders,
-        by_link,
     )
     problems += services.sessions.mfa_rule.problems() + services.sender.problems()
     problems += map(discovery.explain, services.loader.check())

@@ -50,6 +50,7 @@ class Origin(StrEnum):
     """How a session was opened."""
 
     LOGIN = "login"
+    LINK = "link"  # a login by an e-mailed link
     AUTOLOGIN = "autologin"
     REMEMBER = "remember"
 

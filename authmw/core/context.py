@@ -33,6 +33,7 @@ class Context:
     settings: Settings
     database: Database
     factor_kinds: tuple[str, ...] = ()  # the second factors whose feature is on
+    signs_in_by_link: bool = False  # whether a feature that is on does
     hasher: Hasher = field(default_factory=Hasher)
     listeners: list[Listener] = field(default_factory=list)
     _actor: ContextVar[Actor] = field(default_factory=lambda: ContextVar("actor"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from authmw.base.model import LOCAL_METHOD, User
-from authmw.base.records import Account, Proof
+from authmw.base.records import Account, Origin, Proof
 from authmw.core.context import Context
 from authmw.core.login import flows
 from authmw.core.mail.account_mail import AccountMail, AddressLink
@@ -72,7 +72,9 @@ class Links:
     def sign_in(self, request: PageRequest, *, remember: bool = False) -> Reply | None:
         """Use a valid link to sign in. A revocation that comes meanwhile still holds."""
         if account := self._consume(request):
-            return self._sign_in.complete(request, Proof(account, LOCAL_METHOD), remember)
+            return self._sign_in.complete(
+                request, Proof(account, LOCAL_METHOD, Origin.LINK), remember
+            )
         return None
 
     def _token(self, request: PageRequest) -> OneTimeToken | None:

@@ -89,7 +89,6 @@ def build_services(
     method_families: Families,
     families: Mapping[str, Any],
     mail_folders: Sequence[Path],
-    signs_in_by_link: bool,
 ) -> Services:
     settings = context.settings
     audit, throttle, encryptor = Audit(context), Throttle(context), Encryptor(context)
@@ -100,9 +99,7 @@ def build_services(
     one_time, provisioning = OneTimeTokens(context, cleanup), Provisioning(context, sessions)
     sender = MailSender(context, mailer, mail_folders)
     mail = Outbox(context, Delivery(context, one_time, sender))
-    account_mail = AccountMail(
-        context, chain, sender, mail, MailLimits(throttle), one_time, signs_in_by_link
-    )
+    account_mail = AccountMail(context, chain, sender, mail, MailLimits(throttle), one_time)
     users = Users(context, chain, sessions, throttle, account_mail)
     validator = SessionValidator(context, provisioning, sessions.mfa_rule)
     revocation = Revocation(context, chain, sessions, remember)

@@ -43,7 +43,11 @@ _PATTERNS = {
         r"from (?P<source>.+): (?P<new>\d+) created, (?P<same>\d+) unchanged, "
         r"(?P<refused>\d+) refused": "IMPORTED"
     },
-    "users_exported": {"with hashes": "WITH_HASHES"},
+    "users_exported": {
+        "with hashes": "WITH_HASHES",
+        "list": "USER_LIST",
+        "list (?P<filters>.+)": "FILTERED_USER_LIST",
+    },
     "factor_added": {"recovery_code": "NEW_CODES", r"(?P<factor>\w+)": "FACTOR"},
     "factor_removed": {r"(?P<factor>\w+)": "FACTOR"},
     "recovery_code_used": {r"left: (?P<number>\d+)": "CODES_LEFT"},

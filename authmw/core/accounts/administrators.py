@@ -33,7 +33,7 @@ def any_active(context: Context) -> bool:
 
 def any_with_method(context: Context, methods: Methods) -> bool:
     """Tell whether any administrator could pass the first step of a sign-in."""
-    return _any(context, _with_method(methods))
+    return _any(context, _with_method(context, methods))
 
 
 def any_can_sign_in(context: Context, methods: Methods, *, trust_actor: bool = False) -> bool:
@@ -83,15 +83,25 @@ def _active(context: Context) -> Condition:
 
 def _can_sign_in(context: Context, methods: Methods, trust_actor: bool = False) -> Condition:
     """`trust_actor` counts the current user, whose sign-in method may own no accounts."""
-    first_step = _with_method(methods)
+    first_step = _with_method(context, methods)
     if trust_actor:
-        first_step |= conditions.named(names.canonical(context.actor.name))
+        actor = conditions.named(names.canonical(context.actor.name))
+        if _takes_links(context, methods):  # they may be giving up the address that lets them in
+            actor &= conditions.HAS_PASSWORD | ~conditions.owned_by([LOCAL_METHOD])
+        first_step |= actor
     return first_step & conditions.passing_second_step(context.factor_kinds)
 
 
-def _with_method(methods: Methods) -> Condition:
+def _takes_links(context: Context, methods: Methods) -> bool:
+    return context.signs_in_by_link and LOCAL_METHOD in methods
+
+
+def _with_method(context: Context, methods: Methods) -> Condition:
     """Match users with a working method. External ones are not asked if the user still exists."""
     working = [one for one in methods.values() if one.name != LOCAL_METHOD and not one.fault]
     by_name = conditions.owned_by([one.name for one in working if one.links_by_name])
     by_id = conditions.owned_by([one.name for one in working]) & conditions.HAS_EXTERNAL_ID
-    return by_name | by_id | conditions.with_local_password(methods)
+    local = conditions.with_local_password(methods)
+    if _takes_links(context, methods):
+        local |= conditions.owned_by([LOCAL_METHOD]) & conditions.HAS_OWN_EMAIL
+    return by_name | by_id | local

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Protocol
 
 from authmw.base import names
@@ -127,8 +127,13 @@ class Users:
         # From a script, a blank is more likely an unset variable than a wish to remove it.
         if values.get("user_email") == "" and not self._context.actor.in_panel:
             raise AccountError("{address!r} is not an e-mail address.", address=email)
+        # Removing or sharing an e-mail address may take the last administrator's only way in.
+        may_end_links = self._context.signs_in_by_link and email is not None
         try:
-            with self._locking(accounts.require_account(self._context, user)) as change:
+            with (
+                self._locking(accounts.require_account(self._context, user)) as change,
+                self._keeping_one_admin(change, may_end_links),
+            ):
                 before, after = change.account, editing.store(change, values)
         except Conflict:
             raise AccountError("The name {name!r} is taken.", name=values["username"]) from None
@@ -325,11 +330,19 @@ class Users:
         self, who: str | User, kind: EventKind, detail: str = ""
     ) -> Iterator[AccountTransaction]:
         """Make a change that could leave the site without an administrator."""
-        with self._changing(who, kind, detail) as change, ExitStack() as stack:
-            if is_active(self._context, change.account):  # the check may read every account
-                methods = self._chain.methods
-                stack.enter_context(keeping_one_admin(self._context, change.connection, methods))
+        with (
+            self._changing(who, kind, detail) as change,
+            self._keeping_one_admin(change, is_active(self._context, change.account)),
+        ):
             yield change
+
+    def _keeping_one_admin(
+        self, change: AccountTransaction, is_at_stake: bool
+    ) -> AbstractContextManager[None]:
+        """The check may read every account, so it is made only where it could fail."""
+        if not is_at_stake:
+            return nullcontext()
+        return keeping_one_admin(self._context, change.connection, self._chain.methods)
 
     def _hash(self, password: str, username: str, email: str) -> str:
         accounts.check_new_password(self._context.settings, password, username, email)

@@ -53,7 +53,6 @@ class AccountMail:
     _outbox: Outbox
     _limits: MailLimits
     _links: OneTimeTokens
-    _signs_in_by_link: bool
 
     def __post_init__(self) -> None:
         self._outbox.resolve = self._resolve
@@ -179,7 +178,7 @@ class AccountMail:
         with self._context.database.reading() as connection:
             found = users.by_email(connection, address, MAX_ACCOUNTS_AT_ADDRESS)
             hashes = [users.password_hash(connection, account.user_id) for account in found]
-            by_link = self._signs_in_by_link and self.sole_owner(connection, address)
+            by_link = self._context.signs_in_by_link and self.sole_owner(connection, address)
         for account, stored in zip(found, hashes, strict=True):
             is_deactivated = account.status is AccountStatus.DEACTIVATED
             if is_deactivated or not is_deliverable(account.user_email):

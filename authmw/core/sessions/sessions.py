@@ -28,6 +28,7 @@ MAX_SESSIONS = 100
 TOUCH_SECONDS = 60.0
 TOUCH_RETRY_SECONDS = 5.0
 FRESH_SECONDS = 15 * 60
+_LOGINS = (Origin.LOGIN, Origin.LINK)
 
 
 @dataclass(slots=True)
@@ -47,7 +48,7 @@ class Identity:
 
     def is_fresh(self, now: float) -> bool:
         """Tell whether the user authenticated recently enough for a sensitive action."""
-        if self.session is None or self.session.origin not in (Origin.LOGIN, Origin.AUTOLOGIN):
+        if self.session is None or self.session.origin not in (*_LOGINS, Origin.AUTOLOGIN):
             return False
         return age(self.session.created_at, now) < FRESH_SECONDS
 
@@ -70,7 +71,7 @@ class SecondStepDue(AuthError):
 def _rank(session: Session) -> tuple[bool, bool]:
     """Order sessions by how certain it is that the client keeps their cookie."""
     # After a login, `cookie_returned` is assumed, so that the next page needs no write.
-    was_seen = session.origin != Origin.LOGIN or session.last_seen_at > session.created_at
+    was_seen = session.origin not in _LOGINS or session.last_seen_at > session.created_at
     return bool(session.cookie_returned), was_seen
 
 
@@ -143,7 +144,7 @@ class Sessions:
             data=proof.data,
             key_id=None,
             key_counter=0,
-            cookie_returned=proof.origin == Origin.LOGIN,
+            cookie_returned=proof.origin in _LOGINS,
             created_at=since,
             last_seen_at=now,
             expires_at=min(now + self._idle, since + self._lifetime),

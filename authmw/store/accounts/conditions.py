@@ -11,6 +11,10 @@ from authmw.store.schema import factors, users
 
 HAS_PASSWORD = users.c.password_hash.is_not(None)
 HAS_EXTERNAL_ID = users.c.external_id.is_not(None)
+_others = users.alias("others")
+HAS_OWN_EMAIL = (users.c.user_email != "") & ~sa.exists().where(
+    _others.c.email_key == users.c.email_key, _others.c.user_id != users.c.user_id
+)
 
 
 def owned_by(methods: Collection[str]) -> Condition:

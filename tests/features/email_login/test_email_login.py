@@ -7,7 +7,7 @@ from authmw import ConfigError
 from authmw.store import schema
 from tests.support.actions import AUTH, ORIGIN, enter_code, error, set_up_app, submit
 from tests.support.fakes import Directory, count, sql, together
-from tests.support.mail import ask, is_expired, on_every_database, reset_link, sent
+from tests.support.mail import ask, command_line, is_expired, on_every_database, reset_link, sent
 from tests.support.redirect_plugin import Tickets
 from tests.support.sign_in_links import MIRA, ROUTE, by_link, sign_in_link, use
 from tests.support.site import PASSWORD, SAME_ORIGIN
@@ -208,6 +208,16 @@ def test_remember_me_is_not_offered_where_it_is_off(make_site):
     assert "remember" not in site.browser().get(sign_in_link(site)).form.fields
 
 
+def test_the_audit_log_shows_the_link(site, clock):
+    site.users.promote("mira")
+    app = set_up_app(by_link(site), clock)
+    site.inbox.take()
+    enter_code(browser := by_link(site), app.code())
+    text = browser.get(f"{AUTH}/admin/audit?kind=signed_in").html.main.text
+    assert text.count("With an e-mailed link") == 3  # setting up the app renews the session
+    assert "With an e-mailed link. Second factor" in text
+
+
 def test_the_refusal_of_before_login_is_shown(make_site):
     site = make_site(before_login=lambda user, request: "Not now.")
     site.users.add("mira", None, MIRA)
@@ -250,3 +260,9 @@ def test_a_password_method_named_email_is_no_clash(make_site):
     site = make_site(method=["db", type("Imap", (Directory,), {"name": "email"})()])
     site.users.add("mira", PASSWORD, MIRA)
     assert by_link(site).who() == "mira"
+
+
+def test_check_finds_a_provider_named_email(site, tmp_path, database_url):
+    settings = {"method": "db email", "email.plugin": "tests.support.redirect_plugin:Tickets"}
+    run = command_line(tmp_path, database_url, features="email_login", **settings)
+    assert "the method email has the route" in run("check", status=1)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from authmw import AccountError
+from authmw.core.events import Actor
 from tests.support.actions import AUTH, submit
 from tests.support.fakes import Directory
 from tests.support.mail import NEW_PASSWORD, ask, choose, reset_link, sent
@@ -53,3 +55,26 @@ def test_a_reset_gives_no_password_to_someone_who_gets_no_sign_in_link(site, noo
     site.users.add("twin", None, NOOR)
     ask(site.browser(), "/reset", NOOR)
     assert sent(site) == [(NOOR, "Your password for localhost")] * 2
+
+
+def in_panel(site, username):
+    return site.auth._services.context.acting(Actor(username, in_panel=True))
+
+
+@pytest.mark.every_database
+def test_they_count_as_an_administrator_while_a_link_reaches_them(site, noor):
+    site.users.promote("mira")
+    twin = site.users.add("twin", None, NOOR)
+    with in_panel(site, "mira"):
+        with pytest.raises(AccountError, match="no active administrator"):
+            site.users.demote("mira")
+        site.users.delete(twin)
+        site.users.demote("mira")
+
+
+@pytest.mark.parametrize(("username", "email"), [("noor", ""), ("mira", NOOR)])
+def test_the_last_administrator_cannot_edit_away_their_link(site, noor, username, email):
+    with in_panel(site, "noor"):
+        with pytest.raises(AccountError, match="no active administrator"):
+            site.users.edit(username, email=email)
+        site.users.edit("noor", email="new@example.test")

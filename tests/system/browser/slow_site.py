@@ -67,7 +67,7 @@ class SlowSite:
             page(greeting),
             database_url=f"sqlite:///{self._file}",
             base_url=self.origin + MOUNT,
-            features="totp passkeys reset registration tokens",
+            features="totp passkeys reset registration tokens email_login",
             require_login="/private",
             require_mfa="finance",
             mailer=self._messages.append,

@@ -47,6 +47,7 @@ TYPED = {
 }
 TYPED_AT = {
     "/login": {"username": "lena"},
+    "/login/email": {"email": "lena@example.test"},
     "/reset": {"email": "lena@example.test"},
     "/admin/users": {"action": "sign_out"},
     "/admin/groups/view": {"action": "leave", "username": "mira"},

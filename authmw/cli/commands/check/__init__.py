@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import click
 
-from authmw.app.discovery import OPTIONAL
 from authmw.app.pipeline import Pipeline
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD
@@ -77,8 +76,8 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from settings.check_permissions(target.stack.middleware.app, site.settings)
     yield from settings.check_proxies(site)
     yield from settings.check_mail(site)
-    if not runtime.problems and {*site.settings.features} - {*OPTIONAL}:
+    if not runtime.problems and site.settings.features:
         try:
-            Pipeline.for_inspection(runtime)  # another package's routes may clash
+            Pipeline.for_inspection(runtime)  # a feature's route may be taken
         except ConfigError as error:
             yield problem_of(str(error))
