@@ -10,7 +10,6 @@ from authmw.core.context import Context
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
 from authmw.core.mail.account_mail import AccountMail
 from authmw.core.methods.results import Verdict
-from authmw.store.accounts import users
 from authmw.web import HttpError, PageRequest, Reply
 from authmw.web.outcomes import onward
 
@@ -34,8 +33,6 @@ class LocalSignIn:
 
     def complete(self, request: PageRequest, proof: Proof, remember: bool) -> Reply:
         account = proof.account
-        if account.invited:
-            self._context.database.write(users.update, account.user_id, invited=False)
         name_key = names.canonical(account.username)
         attempt = Attempt(
             request.info, request.jar, account.username, remember=remember, known_as=name_key

@@ -56,9 +56,8 @@ def delete(connection: Connection, token_hash: str) -> bool:
     return connection.execute(tickets.delete().where(this)).rowcount > 0
 
 
-def delete_all_but(connection: Connection, user_id: int, purpose: str) -> None:
-    others = (tickets.c.user_id == user_id, tickets.c.purpose != purpose)
-    _delete_each(connection, connection.scalars(_HASHES.where(*others)).all())
+def delete_of_user(connection: Connection, user_id: int) -> None:
+    _delete_each(connection, connection.scalars(_HASHES.where(tickets.c.user_id == user_id)).all())
 
 
 def keep_newest(connection: Connection, user_id: int, purpose: str, count: int) -> None:

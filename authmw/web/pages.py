@@ -29,6 +29,7 @@ _STYLES = ("style.css", _SITE_CSS)
 _SCRIPTS = ("forms.js", "destination.js", "passwords.js")  # on every page
 _SCRIPT_MESSAGES = ("SHOW_PASSWORD", "HIDE_PASSWORD")
 _COMMENT_LINE = re.compile(r"^ *//.*\n", re.MULTILINE)
+_DARK_COLORS = re.compile(r"(prefers-color-scheme: dark\) \{\s*):root")
 _WHOLE_PAGE = re.compile(r"(?<![\w.#-])(:root|body)(?=\s*\{)")
 _WIDE_STYLES = ("style.css", "panel.css", "methods.css", "audit.css", _SITE_CSS)
 
@@ -199,7 +200,9 @@ class Pages:
 
 def _scoped(css: str) -> str:
     """Nest the rules in `.authmw`. The layout around it has its own link to the home page."""
-    in_layout = "color-scheme: light dark;\nheader a.site { display: none; }"
+    in_layout = "color-scheme: light dark; &.light { color-scheme: light; }"
+    in_layout += "\nheader a.site { display: none; }"
+    css = _DARK_COLORS.sub(r"\1&:where(:not(.light))", css)
     return f".authmw {{\n{in_layout}\n{_WHOLE_PAGE.sub('&', css)}}}"
 
 

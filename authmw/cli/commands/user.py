@@ -126,19 +126,21 @@ def edit(target: Target, /, name: str, **changes: str | None) -> None:
         say(f"Changed the {label} of {name}.")
     if not changed:
         say(f"{name} has those values already.")
+    if before.username != after.username and "@" in after.username:
+        _warn_of_owner(site, account, after.username)
     if before.user_email != after.user_email:
-        _advise_on_new_email(site, account)
+        _warn_of_owner(site, account, after.user_email)
+        if account.status is AccountStatus.INVITED:
+            again = command(f"user invite {shlex.quote(account.username)}")
+            complain(f"Their invitation no longer works. To send a new one, run: {again}")
 
 
-def _advise_on_new_email(site: Services, account: Account) -> None:
-    if others := site.database.read(owners_of, account.user_email, account.user_id):
+def _warn_of_owner(site: Services, account: Account, email: str) -> None:
+    for other in site.database.read(owners_of, email, account.user_id):
         complain(
-            f"Warning: {others[0].username!r} has that e-mail address too, so nobody can sign in "
-            "with it."
+            f"Warning: {other.username!r} has the e-mail address {email}, "
+            "and cannot sign in with it now."
         )
-    if account.status is AccountStatus.INVITED:
-        again = command(f"user invite {shlex.quote(account.username)}")
-        complain(f"Their invitation no longer works. To send a new one, run: {again}")
 
 
 @user.command("invite")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from authmw.base import emails
 from authmw.base.errors import AccountError
 from authmw.base.records import Account
-from authmw.core.sessions.one_time_tokens import Purpose
 from authmw.core.sessions.transaction import StaleCredentials
 from authmw.store import saved, tickets
 from authmw.store.accounts import users
@@ -34,6 +33,6 @@ def claim_address(connection: Connection, address: str, user_id: int | None = No
 
 
 def replace_address(connection: Connection, user_id: int, address: str) -> None:
-    """Store the e-mail address, and cancel every link that the account has been sent."""
+    """Store the e-mail address, and cancel every link, with any sign-in that one has begun."""
     users.update(connection, user_id, user_email=address)
-    tickets.delete_all_but(connection, user_id, Purpose.SECOND_STEP)
+    tickets.delete_of_user(connection, user_id)

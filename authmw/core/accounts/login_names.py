@@ -34,11 +34,13 @@ def for_methods(context: Context, methods: Sequence[Method], typed: str) -> dict
     if not as_typed.account and "@" in names.canonical(typed) and takes_email(context, methods):
         if owner := context.database.read(_sole_owner, as_typed.text):
             found[LOCAL_METHOD] = _login_name(context, methods, owner.username)
-        elif len(found) == 1:
+        else:
             # All spellings share one limit, as they would if the e-mail address had an account.
             with suppress(AccountError):
                 rate_key = names.canonical(emails.key(as_typed.text))
-                found[LOCAL_METHOD] = as_typed._replace(rate_key=rate_key)
+                found[LOCAL_METHOD] = as_typed._replace(rate_key=rate_key, limited=None)
+        # First, since the first name's result is the one that counts for the IP address.
+        found = {LOCAL_METHOD: found.pop(LOCAL_METHOD), **found}
     return found
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, User
-from authmw.base.records import Account
+from authmw.base.records import Account, AccountStatus
 from authmw.core.accounts import accounts, editing, login_names
 from authmw.core.accounts.administrators import is_active, keeping_one_admin
 from authmw.core.accounts.groups import report_memberships
@@ -152,10 +152,13 @@ class Users:
 
     def activate(self, username: str | User) -> None:
         with self._changing(username, EventKind.USER_ACTIVATED) as change:
-            # An account that a profile made as USER_IGNORE becomes an ordinary one.
-            user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
-            values = {"active": True, "awaits_approval": False, "user_type": user_type}
-            users.update(change.connection, change.account.user_id, **values)
+            _activate(change)
+
+    def approve(self, username: str | User) -> None:
+        """Activate an account only if it awaits approval, and so not one that was turned down."""
+        with self._changing(username, EventKind.USER_ACTIVATED) as change:
+            if change.account.status is AccountStatus.AWAITING_APPROVAL:
+                _activate(change)
 
     def deactivate(self, username: str | User) -> None:
         """Sign the user out everywhere, and refuse their sign-ins by every method."""
@@ -358,6 +361,13 @@ def unlock_address(throttle: Throttle, address: str) -> bool:
         return False
     throttle.clear_address(address)
     return True
+
+
+def _activate(change: AccountTransaction) -> None:
+    # An account that a profile made as USER_IGNORE becomes an ordinary one.
+    user_type = USER_FOUNDER if change.account.user_type == USER_FOUNDER else USER_NORMAL
+    values = {"active": True, "awaits_approval": False, "user_type": user_type}
+    users.update(change.connection, change.account.user_id, **values)
 
 
 def _comparable(account: Account) -> Account:

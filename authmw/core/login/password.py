@@ -97,17 +97,13 @@ class PasswordLogin:
             one.rate_key: known_devices.known_as(attempt.jar.device(), one.rate_key, one.limited)
             for one in by_method.values()
         }
-        request, failures, is_stranger = attempt.request, 0, None in devices.values()
+        request, failures, is_stranger = attempt.request, 0, not any(devices.values())
         if is_stranger and not attempt.was_right:
             failures = self._throttle.failures_from(request.address)
             self._load_shedder.check(request, failures)
         with ExitStack() as stack:
-            results: dict[str, AttemptResult] = {}
-            for key, device_id in devices.items():
-                counting = self._throttle.attempt(
-                    key, request.address, device_id, is_second_name=bool(results)
-                )
-                results[key] = stack.enter_context(counting)
+            results, throttled = self._reserve(stack, devices, request.address)
+            methods = [one for one in methods if by_method[one.name].rate_key in results]
             started = self._context.now()
             tried = self._call_methods(methods, attempt, by_method, started)
             method, verdict, account = _decisive(tried)
@@ -120,14 +116,37 @@ class PasswordLogin:
             known = replace(attempt, known_as=right_key if attempt.opens_session else "")
             proof = Proof(account, method.name, data=verdict.claim.data)
             outcome = self._completion.complete(known, proof)
+        elif throttled and verdict.status in WRONG:  # the password may be right for the other name
+            outcome = self._completion.throttled(attempt, throttled)
         else:
             outcome = self._completion.refuse(attempt, method.name, verdict)
         self._cleanup.delete_expired()
-        if outcome.status in _TRY_NEXT or verdict is NAME_TAKEN:
+        if {outcome.status, verdict.status} & {*_TRY_NEXT} or verdict is NAME_TAKEN:
             self._failure_delay.wait(started)
         if is_stranger and not right_key and _is_failed_attempt(tried):
             self._load_shedder.charge(request, failures, started)
         return outcome
+
+    def _reserve(
+        self, stack: ExitStack, devices: Mapping[str, str | None], address: str
+    ) -> tuple[dict[str, AttemptResult], Throttled | None]:
+        """Count the attempt for each name that has room, and raise Throttled if none has.
+
+        An e-mail address may be a name at another method too. If its limit there held up `db` as
+        well, neither a known browser nor a password reset would get past it.
+        """
+        results: dict[str, AttemptResult] = {}
+        throttled = None
+        for key, device_id in devices.items():
+            is_second = any(devices[earlier] is None for earlier in results)
+            try:
+                counting = self._throttle.attempt(key, address, device_id, is_second_name=is_second)
+                results[key] = stack.enter_context(counting)
+            except Throttled as error:
+                throttled = error
+        if throttled and not results:
+            raise throttled
+        return results, throttled
 
     def _call_methods(
         self,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from authmw.base.logs import logging_outage
 from authmw.base.model import BASIC, LOGIN_ERROR_ACTIVE
-from authmw.base.records import Proof, Token
+from authmw.base.records import Account, Proof, Token
 from authmw.core.context import Context
 from authmw.core.events import EventKind
 from authmw.core.login.completion import Attempt, LoginCompletion, Outcome
@@ -110,7 +110,7 @@ class SessionlessLogin:
         account, (has_factor,), methods = found
         method = methods.get(checked.proof.method)
         # A new password raises the version, and so does ending all of the user's sessions.
-        is_changed = account.credentials_version != proved.credentials_version
+        is_changed = _credentials(account) != _credentials(proved)
         if is_changed or has_factor or method is not checked.method:
             return None
         result = self._validator.validate(account, checked.record, method, request)
@@ -118,3 +118,7 @@ class SessionlessLogin:
             return None
         self._sessions.last_used_at = self._context.now()
         return Identity(self._context.user_row(result), credential=BASIC)
+
+
+def _credentials(account: Account) -> tuple[object, ...]:
+    return account.credentials_version, account.username, account.user_email

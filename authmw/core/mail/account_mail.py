@@ -99,14 +99,16 @@ class AccountMail:
     def request_link(self, request: RequestInfo, link: AddressLink, address: str) -> None:
         """Mail a link to whoever has an account at an address. Raises Throttled."""
         # Keyed as in the lookup, so that whoever exhausts the limit has sent the owner a link.
-        self._limits.count_request(request, f"{link.mail.lower()} {emails.key(address)}")
+        self._limits.count_request(
+            request, f"{link.mail.lower()} {emails.key(address)}", link.seconds
+        )
         self._ask(request, self._with_link(link, address, None))
 
     def confirm_address(
         self, request: RequestInfo, link: AddressLink, address: str, account: Account | None = None
     ) -> None:
         """Mail a link to an address, or a reminder if it is another account's. Raises Throttled."""
-        self._limits.count_request(request, inbox_of(address))
+        self._limits.count_request(request, inbox_of(address), link.seconds)
         if account:
             # Cancels the earlier link. If only a free address did that, its user could tell.
             with suppress(StaleCredentials):

@@ -14,9 +14,10 @@ class MailLimits:
     def __init__(self, throttle: Throttle) -> None:
         self._throttle = throttle
 
-    def count_request(self, request: RequestInfo, recipient: str) -> None:
-        """Raises Throttled."""
-        self._throttle.count({BY_NETWORK: network_of(request.address), BY_RECIPIENT: recipient})
+    def count_request(self, request: RequestInfo, recipient: str, link_seconds: float) -> None:
+        """Raises Throttled. A wait that outlasted the links would let strangers lock users out."""
+        limit = BY_RECIPIENT._replace(seconds=min(BY_RECIPIENT.seconds, int(link_seconds)))
+        self._throttle.count({BY_NETWORK: network_of(request.address), limit: recipient})
 
     def count_site_wide(self, kind: str) -> bool:
         """Tell whether the site-wide limit, which protects the sender's reputation, allows one."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from authmw.base.errors import AuthError, Unavailable
 from authmw.base.logs import log
-from authmw.base.model import GUEST, User
+from authmw.base.model import GUEST, LOCAL_METHOD, User
 from authmw.base.records import Account, Origin, Owner, Proof, RememberToken, Session, kinds_among
 from authmw.base.signing import digest, new_token
 from authmw.core.access.scope import Scope
@@ -114,6 +114,8 @@ class Sessions:
             self._evict_excess(transaction, draft.last_seen_at)
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
             users.record_sign_in(transaction.connection, account.user_id, draft.created_at)
+            if transaction.account.invited and proof.method == LOCAL_METHOD:  # as by a link
+                users.update(transaction.connection, account.user_id, invited=False)
         kind, detail = EventKind.SIGNED_IN, f"{proof.origin} {proof.factor}".rstrip()
         self._context.report(kind, account, method=proof.method, request=request, detail=detail)
         return Identity(self._context.user_row(transaction.account), session, token)

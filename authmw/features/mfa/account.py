@@ -60,14 +60,15 @@ class Removal:
     ) -> Reply:
         """Ask, and then remove the factors that match. Raises AccountError."""
         if not request.is_confirmed:
-            return request.ask_to_confirm(question, "REMOVE", self._warning(request, matches))
+            asked = " ".join(map(request.translator, [question, *self._of_codes(request, matches)]))
+            losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
+            return request.ask_to_confirm(asked, "REMOVE", losses)
         outcome = self._factors.remove(owner_of(request), matches)
         signed_out = self._step_page.if_signed_out(request, outcome)
         return signed_out or request.done("FACTOR_REMOVED", done_route)
 
-    def _warning(self, request: UserRequest, matches: Callable[[Factor], bool]) -> str:
+    def _of_codes(self, request: UserRequest, matches: Callable[[Factor], bool]) -> list[str]:
+        """Return the message, if any, that says what becomes of the recovery codes."""
         held = self._factors.of_user(request.user_id)
-        losses = self._losses.warning(request.translator, Loss.ALL_DEVICES, request.user_id)
-        if usable_codes(held) and not kinds_among(one for one in held if not matches(one)):
-            return f"{request.translator('LAST_FACTOR_ENDS_CODES')} {losses}".rstrip()
-        return losses
+        remains = kinds_among(one for one in held if not matches(one))
+        return ["CODES_STAY" if remains else "LAST_FACTOR_ENDS_CODES"] if usable_codes(held) else []

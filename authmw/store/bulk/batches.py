@@ -35,6 +35,10 @@ def by_names(connection: Connection, name_keys: Collection[str]) -> dict[str, St
     return {one.name_key: one for one in _select(connection, users.c.name_key.in_(name_keys))}
 
 
+def renamed(connection: Connection) -> list[StoredAccount]:
+    return _select(connection, users.c.first_username.is_not(None))
+
+
 def usernames_by(
     connection: Connection, column: Literal["identity_key", "source_id"], values: Collection[str]
 ) -> dict[str, str]:

@@ -137,10 +137,11 @@ def test_the_command_changes_all_three_and_warns_of_a_shared_email_address(
     run("user", "add", "noor", "--no-password", "--email", NEW, "--display-name", "Noor")
     said = run("user", "edit", "mira", "--username", "holm", "--email", NEW, "--display-name", "M")
     assert said.count("Changed the") == 3
-    assert "'noor' has that e-mail address too" in said
+    assert f"'noor' has the e-mail address {NEW}, and cannot" in said
     run("user", "edit", "noor", "--display-name", "")
     assert [(one.username, one.display_name) for one in site.users.all()] == [
         ("holm", "M"),
         ("noor", ""),
     ]
     assert "Give --username" in run("user", "edit", "noor", status=2)
+    assert "'holm' has the e-mail address" in run("user", "edit", "noor", "--username", NEW)

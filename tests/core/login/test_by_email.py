@@ -2,6 +2,7 @@
 
 import pytest
 
+from authmw import LoginResult
 from tests.core.throttling.test_plain_name import WithDomains
 from tests.support.actions import AUTH, enter_code, set_up_app
 from tests.support.fakes import Directory, attempt, sql
@@ -109,9 +110,13 @@ def test_both_spellings_share_one_limit_and_one_unlock(site, make_site, more, un
         assert [attempt(site, typed, PASSWORD) for typed in (EMAIL, "mira")] == [200, 200]
 
 
+@pytest.mark.parametrize("more", [[], [Directory(people=())]], ids=["db", "with a directory"])
 @pytest.mark.parametrize("has_account", [True, False])
 @pytest.mark.parametrize("variant", ["ſam@bücher.test", "sam@xn--bcher-kva.test"])
-def test_the_limit_on_two_spellings_does_not_reveal_an_account(site, has_account, variant):
+def test_the_limit_on_two_spellings_does_not_reveal_an_account(
+    make_site, more, has_account, variant
+):
+    site = make_site(method=["db", *more])
     if has_account:
         site.users.add("sam", PASSWORD, "sam@bücher.test")
     assert [attempt(site, "sam@bücher.test") for _ in range(10)] == [401] * 10
@@ -123,6 +128,28 @@ def test_a_known_browser_is_known_by_the_email_address_too(site):
     assert [attempt(site) for _ in range(11)][-1] == 429
     own.sign_in_json(EMAIL)
     own.sign_in_json("mira")
+
+
+def test_a_directory_s_limit_on_the_email_address_keeps_no_local_user_out(site, make_site):
+    foo = Directory(people=(), login=LoginResult.wrong_password())
+    site = make_site(method=[foo, "db"])
+    own = site.signed_in(EMAIL)
+    assert {attempt(site, EMAIL, PASSWORD) for _ in range(12)} == {200}
+    assert len(foo.called("login")) == 10
+    assert [attempt(site, EMAIL) for _ in range(10)] + [attempt(site, EMAIL, PASSWORD)] == [
+        429
+    ] * 11
+    own.sign_in_json(EMAIL)
+    site.users.set_password("mira", OTHER_PASSWORD)
+    assert attempt(site, EMAIL, OTHER_PASSWORD) == 200
+
+
+def test_http_basic_takes_the_email_address_until_it_changes(site, make_site):
+    script = make_site(features="basic").browser()
+    script.authorization = ("Basic", (EMAIL, PASSWORD))
+    assert script.who() == "mira"
+    site.users.edit("mira", email="holm@example.test")
+    script.get("/wiki/about", status=401)
 
 
 def test_an_email_address_gives_no_more_attempts_at_a_directory_s_user(make_site):

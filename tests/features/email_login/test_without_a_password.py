@@ -4,10 +4,10 @@ import pytest
 
 from authmw import AccountError
 from authmw.core.events import Actor
-from tests.support.actions import AUTH, submit
+from tests.support.actions import AUTH, App, submit
 from tests.support.fakes import Directory
 from tests.support.mail import NEW_PASSWORD, ask, choose, reset_link, sent
-from tests.support.sign_in_links import ROUTE, by_link, use
+from tests.support.sign_in_links import MIRA, ROUTE, by_link, sign_in_link, use
 
 NOOR = "noor@example.test"
 
@@ -78,3 +78,24 @@ def test_the_last_administrator_cannot_edit_away_their_link(site, noor, username
         with pytest.raises(AccountError, match="no active administrator"):
             site.users.edit(username, email=email)
         site.users.edit("noor", email="new@example.test")
+
+
+def test_correcting_the_email_address_ends_a_sign_in_that_its_link_began(make_site, clock):
+    site = make_site(features="email_login reset totp", require_mfa="everyone")
+    site.users.invite(site.users.add("noor", email="nor@example.test"))
+    site.inbox.take()
+    stranger = by_link(site, "nor@example.test")
+    page = stranger.get(f"{AUTH}/mfa/totp/new")
+    site.users.edit("noor", email="noor@example.test")
+    submit(page, "*", code=App(clock, page).code())
+    assert stranger.who() is None
+    assert site.inbox.take() == []  # still invited, so the stranger learns nothing
+
+
+def test_strangers_who_use_up_the_limit_do_not_outlast_the_links(site, clock):
+    for _ in range(5):
+        sign_in_link(site)
+    ask(site.browser(), ROUTE, MIRA, 429)
+    clock.advance(minutes=15)
+    browser = by_link(site)
+    assert "With an e-mailed link" in browser.get(f"{AUTH}/account")

@@ -184,7 +184,7 @@ def test_codes_last_from_the_first_factor_to_the_last(site, clock, database_url,
         question.form.submit(status=303)
         return question.text
 
-    assert "recovery codes" not in remove(order[0])
+    assert "recovery codes keep working. If someone else" in remove(order[0])
     assert works(site, codes[1])
     assert "recovery codes will stop working" in remove(order[1])
     assert count(database_url, "factors") == 0

@@ -99,7 +99,7 @@ def test_a_registration_waits_for_email_confirmation_and_then_for_approval(serve
 
     give_password(tab, site, ADMIN)
     tab.goto(site.inbox.link(address_of(ADMIN), "awaits approval"))
-    press(tab, "Activate")
+    press(tab, "Approve")
     site.inbox.read(address_of(NEW_USER), "is active")
     give_password(tab, site, NEW_USER, NEW_PASSWORD)
     assert heading(tab) == f"Hello, {NEW_USER}"

@@ -40,11 +40,12 @@ def test_users_are_found_and_deactivated_by_keyboard(chromium, site, javascript)
         keys.press("Enter")
     assert tab.get_by_role("checkbox", name="Select this page").count() == javascript
     tab.get_by_role("link", name="Export as CSV").focus()
-    for key in ("Tab", "Space", *["Tab"] * (3 + javascript), "D"):
+    for key in (*["Tab"] * (2 + javascript), "D"):
+        keys.press(key)
+    # Past the group's field, which a script hides, the button and the five headings that sort.
+    for key in (*["Tab"] * (8 - javascript), "Space"):
         keys.press(key)
     assert ticked(tab) == ["Select jg"]
-    for key in ["Tab"] * (2 - javascript):  # a script hides the group's field
-        keys.press(key)
     with tab.expect_navigation():
         keys.press("Enter")
     tab.get_by_role("button", name="Deactivate").focus()
@@ -54,15 +55,20 @@ def test_users_are_found_and_deactivated_by_keyboard(chromium, site, javascript)
     assert site.users.find("jg").user_type == 1
 
 
-def test_unticking_one_user_takes_back_everyone_found(chromium, site):
+def test_everyone_found_but_one_includes_the_other_pages(chromium, site):
+    for number in range(55):
+        site.users.add(f"temp{number:02}")
     tab = at_the_list(chromium, site, viewport=DESKTOP)
     everyone = tab.get_by_role("checkbox", name="Select everyone found")
     everyone.check()
-    assert len(ticked(tab)) == 4
+    assert len(ticked(tab)) == 50
+    tab.get_by_role("checkbox", name="Select this page").uncheck()
+    assert (ticked(tab), everyone.is_checked()) == ([], False)
+    everyone.check()
     tab.get_by_role("checkbox", name="Select lena").uncheck()
-    expect(everyone).not_to_be_checked()
-    tab.get_by_role("checkbox", name="Select this page").check()
-    assert (len(ticked(tab)), everyone.is_checked()) == (4, False)
+    tab.get_by_label("Action").select_option("delete")
+    assert [press(tab, "Continue"), press(tab, "Delete the accounts")] == [409, 200]
+    assert [user.username for user in site.users.all()] == ["lena", ADMIN]
 
 
 @pytest.mark.parametrize(("locale", "width"), [("en", 1200), ("de", 320), ("fr", 720), ("es", 980)])

@@ -72,6 +72,9 @@ def test_the_pages_are_inside_the_layout_and_leave_its_look_alone(app, chromium)
             tab.goto(f"{url}/auth/{path}")
             assert tab.locator(".top").evaluate(header) == on_own_page
             assert_is_presentable(tab, path)
+        expect(tab.get_by_role("main")).to_have_css("background-color", "rgb(26, 29, 38)")
+        tab.locator(".authmw").evaluate("one => one.classList.add('light')")
+        expect(tab.get_by_role("main")).to_have_css("background-color", "rgb(255, 255, 255)")
 
 
 def test_check_accepts_the_recipe_and_finds_what_a_layout_lacks(app):

@@ -11,6 +11,7 @@ from authmw.base.model import User
 ON_EVERY_PAGE = {"home_url", "login_url", "logout_url", "logo_url", "method_name", "panel_tabs"}
 ON_EVERY_PAGE |= {"_", "style", "scoped_style", "script", "has_passkeys"}
 FROM_PAGE_REQUEST = {"url", "route", "csrf_token", "admin_group", "min_length", "user"}
+FROM_PAGE_REQUEST |= {"may_remember", "is_remembered"}
 
 SOMETIMES_WITHOUT_USER = ["login.html", "logout.html", "notice.html"]
 # These have no PageRequest. Their values are simple, so what fails with samples fails for visitors.
@@ -21,6 +22,7 @@ PLAIN_PAGES += ["to_provider.html"]
 UNREAD: dict[str, set[str]] = {
     "admin_audit.html": {"least_days", "most_days"},
     "admin_users.html": {"entries"},
+    "login.html": {"takes_local"},
     "totp_new.html": {"ends_tokens"},
     "passkey_new.html": {"ends_tokens"},
 }
@@ -64,7 +66,9 @@ SAMPLES: dict[str, Any] = {
     "user": User(2, "mira", "mira@example.org", 0, 2, ("staff",), is_admin=True),
     "username": "mira",
     "next": "/",
-    "home_url": "/",
+    # Real text, since a StandIn would let Flask-WTF's `csrf_token()` pass.
+    **dict.fromkeys(("csrf_token", "error", "notice"), "text"),
+    **dict.fromkeys(("home_url", "login_url", "logout_url"), "/"),
     "route": "/account",
     "heading": "HEADING_403",
     "message": "NOT_ALLOWED",

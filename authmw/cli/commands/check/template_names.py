@@ -48,9 +48,22 @@ def unguarded(node: nodes.Node, missing: Set[str], elsewhere: Set[str]) -> Itera
         missing -= elsewhere
     if isinstance(node, nodes.Name) and node.name in missing:
         yield node
-    if not any(_asks_for(one, missing, elsewhere) for one in _conditions(node)):
+    allowed_for = {_asked_for(one, elsewhere) for one in _conditions(node)} & missing
+    if isinstance(node, nodes.If) and allowed_for:
+        # The branch for when the name is there is never taken, so it may use other names too.
+        taken = node.body if _holds_without(node.test) else [*node.elif_, *node.else_]
+        for child in taken:
+            yield from unguarded(child, missing - allowed_for, elsewhere)
+    elif not allowed_for:
         for child in node.iter_child_nodes(exclude=("node",) if _optional_name(node) else ()):
             yield from unguarded(child, missing, elsewhere)
+
+
+def _holds_without(test: nodes.Node) -> bool:
+    """Tell whether a test is of the form `not x`, `x is not defined` or `x is undefined`."""
+    if isinstance(test, nodes.Not):
+        return not _holds_without(test.node)
+    return isinstance(test, nodes.Test) and test.name == "undefined"
 
 
 def _conditions(node: nodes.Node) -> list[nodes.Node]:
@@ -62,10 +75,10 @@ def _conditions(node: nodes.Node) -> list[nodes.Node]:
     return []
 
 
-def _asks_for(node: nodes.Node, missing: Set[str], elsewhere: Set[str]) -> bool:
+def _asked_for(node: nodes.Node, elsewhere: Set[str]) -> str:
     if isinstance(node, nodes.Name):
-        return node.name in missing and node.name in elsewhere
-    return _optional_name(node) in missing
+        return node.name if node.name in elsewhere else ""
+    return _optional_name(node)
 
 
 def _optional_name(node: nodes.Node) -> str:

@@ -20,6 +20,7 @@ _REMEDY = (
     "authmw renders its pages without your application. Use a variable from the manual's "
     "template reference, or ask first whether the name `is defined`."
 )
+_CORRECT_IT = "Correct that line. If it is in a macro such as url_for, add the case that it lacks."
 
 
 class TemplateCheck:
@@ -70,14 +71,17 @@ class TemplateCheck:
     def _failures(self, page: str) -> Iterator[tuple[str, Finding]]:
         if self.render(self.originals, page):  # the samples are at fault, and not the site
             return
-        error, visitor = self.render(self._pages, page), ""
+        error, visitor = (
+            self.render(self._pages, page) or self.render(self._pages, page, "error"),
+            "",
+        )
         if not error and page in samples.SOMETIMES_WITHOUT_USER:
             error, visitor = self.render(self._pages, page, without="user"), " for a guest"
         if error:
             mistake = f"template_dir: {self._place(error) or page}: {str(error).rstrip('.')}"
             level: Level = "problem" if page in samples.PLAIN_PAGES else "warning"
             text = f"{mistake}, when {page} is rendered{visitor} with sample values."
-            yield mistake, Finding(level, text)
+            yield mistake, Finding(level, text, _CORRECT_IT)
 
     def _place(self, error: Exception) -> str:
         """Return the line of the site's own templates that was reached last."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from authmw.base import names
 from authmw.base.errors import AccountError
 from authmw.base.model import USER_FOUNDER, User
-from authmw.base.records import Account, AccountStatus
+from authmw.base.records import Account
 from authmw.base.signing import digest
 from authmw.core.accounts.accounts import account_by_id
 from authmw.core.accounts.groups import Groups
@@ -19,6 +19,7 @@ from authmw.features.admin.people import shared
 from authmw.features.admin.people.listings import PAGE_SIZE
 from authmw.features.admin.people.user_filter import UserFilter
 from authmw.store.accounts import listing, users
+from authmw.store.accounts.users import Condition
 from authmw.web import HttpError, Reply, UserRequest
 from authmw.web.forms.parsing import read_id
 
@@ -54,9 +55,11 @@ class BulkChange:
             raise AccountError("CHOOSE_AN_ACTION")
         group = self._group(request) if action in ("join", "leave") else ""
         change = request.action(self._changes(request, group))
-        if not (ids := self._selected(request, wanted)):
-            raise AccountError("SELECT_USERS")
-        page = partial(self._page, request, action=action, group=group)
+        selected = self._selected(request, wanted)
+        ids = [one for one in selected if not (change.spares_actor and one == request.user_id)]
+        if not ids:
+            raise AccountError("NOT_YOURSELF_IN_BULK" if selected else "SELECT_USERS")
+        page = partial(self._page, request, action=action, group=group, spares_you=ids != selected)
         if not request.is_confirmed:
             return page(409, ids)
         if request.sent.text("selection") != _fingerprint(ids):
@@ -71,9 +74,7 @@ class BulkChange:
         users, admin_group = self._users, self._context.settings.admin_group
         return {
             "activate": _Change(users.activate),
-            "approve": _Change(
-                users.activate, lambda one: one.status is AccountStatus.AWAITING_APPROVAL
-            ),
+            "approve": _Change(users.approve),
             "deactivate": _Change(users.deactivate, spares_actor=True),
             "sign_out": _Change(users.end_sessions, spares_actor=True),
             "delete": _Change(users.delete, spares_actor=True),
@@ -94,13 +95,11 @@ class BulkChange:
 
     def _selected(self, request: UserRequest, wanted: UserFilter) -> list[int]:
         """Return the ids in ascending order, so that `start` can mark how far the work has got."""
-        conditions = wanted.conditions
-        if not request.sent.flag("all"):
+        if request.sent.flag("all"):
+            conditions = [*wanted.conditions, ~_among(request.sent.text("except").split())]
+        else:
             boxes = (name for name in request.sent.fields if name.startswith(_CHECKBOX))
-            ticked = [read_id(name.removeprefix(_CHECKBOX)) or 0 for name in boxes]
-            if len(ticked) > PAGE_SIZE:
-                raise HttpError(400, "BAD_REQUEST")
-            conditions = [listing.with_ids(ticked)]
+            conditions = [_among([name.removeprefix(_CHECKBOX) for name in boxes])]
         start = read_id(request.sent.text("start")) or 0
         ids = self._context.database.read(listing.all_ids, conditions, None)
         return [user_id for user_id in ids if user_id >= start]
@@ -111,8 +110,6 @@ class BulkChange:
             result.unchanged += 1
             return
         try:
-            if change.spares_actor and user_id == request.user_id:
-                raise AccountError("NOT_YOURSELF_IN_BULK")
             is_changed = self._context.has_effect(change.apply, self._context.user_row(account))
         except AccountError as error:
             result.refusals.append((account.username, shared.explained(request, error)))
@@ -142,6 +139,13 @@ class BulkChange:
             ),
             **values,
         )
+
+
+def _among(typed: Sequence[str]) -> Condition:
+    """Match the users whose boxes on one page are ticked, or unticked."""
+    if len(typed) > PAGE_SIZE:
+        raise HttpError(400, "BAD_REQUEST")
+    return listing.with_ids([read_id(one) or 0 for one in typed])
 
 
 def _fingerprint(ids: Sequence[int]) -> str:

@@ -24,7 +24,10 @@ class DetailsForm:
             fields = {name: request.sent.text(name) for name in fields}
         read, email = self._context.database.read, account.user_email
         sharing = read(owners_of, email, account.user_id) if email else []
-        return {"details": fields, "sharing_email": sharing}
+        is_email = "@" in account.username
+        shadowed = read(owners_of, account.username, account.user_id) if is_email else []
+        others = {"EMAIL_IS_SHARED": sharing, "USERNAME_IS_THEIR_EMAIL": shadowed}
+        return {"details": fields, "clashes": {key: one for key, one in others.items() if one}}
 
     def save(self, request: UserRequest, account: Account) -> Reply:
         """Raises AccountError."""

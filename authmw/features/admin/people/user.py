@@ -53,7 +53,7 @@ class UserPage:
     def __post_init__(self) -> None:
         users = self._users
         self._actions: dict[str, Callable[[UserRequest, Account], Reply]] = {
-            "activate": partial(self._apply, users.activate, "USER_ACTIVATED", "WAS_ACTIVE"),
+            "activate": self._activate,
             "promote": partial(self._apply, users.promote, "PROMOTED", "WAS_PROMOTED"),
             "unlock": partial(self._apply, users.unlock, "UNLOCKED", "NOTHING_TO_UNLOCK"),
             "deactivate": self._deactivate,
@@ -121,6 +121,13 @@ class UserPage:
         """`unchanged` is the notice for when there was nothing to do, as from a stale tab."""
         changed = self._context.has_effect(change, self._context.user_row(account))
         return _done(request, notice if changed else unchanged, account)
+
+    def _activate(self, request: UserRequest, account: Account) -> Reply:
+        if request.sent.flag("approving"):  # someone else may have turned them down since
+            return self._apply(
+                self._users.approve, "USER_ACTIVATED", "WAS_DECIDED", request, account
+            )
+        return self._apply(self._users.activate, "USER_ACTIVATED", "WAS_ACTIVE", request, account)
 
     def _deactivate(self, request: UserRequest, account: Account) -> Reply:
         losses = self._warning(request, Loss.EVERYTHING, account)

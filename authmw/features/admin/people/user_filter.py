@@ -57,7 +57,7 @@ def read_position(request: UserRequest, order: Order) -> Position | None:
 def conditions_for(context: Context, given: Mapping[str, str]) -> list[Condition]:
     now, admins = context.now(), users.administering(context.settings.admin_group)
     choices: dict[str, Mapping[str, Condition]] = {
-        # The last three are in bookmarks, and in sites' copies of the list's template.
+        # The last three are from the first release, so forms and bookmarks have them.
         "status": listing.STATUSES
         | {"inactive": ~users.MAY_SIGN_IN, "admin": admins, "registered": users.AWAITS_APPROVAL},
         "admin": {"1": admins},

@@ -61,11 +61,21 @@ def extending(name, source, block="content"):
         ("{% macro link() %}{{ url_for('help') }}{% endmacro %}", "url_for"),
         ("{{ config.NAME | default('') }}", "config"),
         ("{{ a | default(b) }}", "b"),
+        ("{% if a is defined %}{% elif not error %}{{ url_for('help') }}{% endif %}", "url_for"),
+        ("{% if a is not defined %}{{ url_for('help') }}{% else %}{{ a }}{% endif %}", "url_for"),
     ],
 )
 def test_an_unknown_name_is_found_in_any_branch(check, source, name):
     found = check(extending("login.html", source), 1)
     assert found == [f"problem: login.html, line 2: {name!r} is undefined."]
+
+
+@pytest.mark.parametrize(
+    "source", ["{{ csrf_token() }}", "{% if not error %}{{ 1 / 0 }}{% endif %}"]
+)
+def test_what_only_rendering_can_find(check, source):
+    [found] = check(extending("login.html", source), 1)
+    assert found.startswith("problem: login.html, line 2:")
 
 
 @pytest.mark.parametrize("name", ["base.html", "admin_user.html", "totp_summary.html"])

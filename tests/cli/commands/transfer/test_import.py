@@ -40,7 +40,7 @@ def test_users_are_imported_and_a_second_run_after_their_sign_in_is_clean(cli, l
         "5 created, 0 unchanged, 0 refused.",
         "The new users include 1 administrator.",
     ]
-    site, before = make_site(), listed("user", "list")
+    site = make_site()
     mira = site.signed_in().seen()["user"]
     assert (mira["groups"], mira["is_admin"]) == (["Staff", "staff"], True)
     assert site.signed_in("alice", "short").seen()["user"]["user_email"] == "alice@example.test"
@@ -49,7 +49,7 @@ def test_users_are_imported_and_a_second_run_after_their_sign_in_is_clean(cli, l
     site.browser().sign_in("tomas", status=401)
     assert cli("export", "--with-hashes").stdout.count("$argon2id$") >= 3
 
-    again = cli(*command)
+    before, again = listed("user", "list"), cli(*command)
     assert (again.stdout, again.stderr) == ("0 created, 5 unchanged, 0 refused.\n", "")
     assert listed("user", "list") == before
     [event] = listed("audit", "list", "--kind", "users_imported")
@@ -139,6 +139,14 @@ def test_external_ids_decide_whatever_the_email_address(cli):
     cli(*source(mira | {"email": "mira@b.test"}))
     assert "is taken" in cli(*source(mira | {"external_id": "8"}), status=1).stderr
     assert "belongs to 'mira'" in cli(*source(mira | {"username": "noor"}), status=1).stderr
+
+
+def test_a_second_run_does_not_bring_back_a_renamed_user_s_old_name(cli, make_site):
+    command = source(person("mria", password_hash=old_hash(), email="mira@a.test"))
+    cli(*command)
+    cli("user", "edit", "mria", "--username", "mira")
+    assert "0 created, 1 unchanged" in cli(*command).stdout
+    assert [user.username for user in make_site().users.all()] == ["mira"]
 
 
 def test_a_second_run_is_clean_after_a_method_has_claimed_the_account(cli, make_site, tmp_path):

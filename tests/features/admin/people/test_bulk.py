@@ -4,7 +4,7 @@ import pytest
 
 from authmw import Profile
 from authmw.features.admin.people import bulk
-from tests.features.admin.people.helpers import USERS, error, events, post
+from tests.features.admin.people.helpers import USERS, error, events, notice, page_of, post, submit
 from tests.features.admin.people.test_user_list import change, found
 from tests.support.fakes import Directory
 from tests.support.site import PASSWORD
@@ -64,6 +64,16 @@ def test_approving_activates_nobody_who_was_deactivated(site, admin, database_ur
     assert found(admin, "status=inactive") == []
 
 
+def test_a_stale_approve_button_does_not_let_in_someone_who_was_turned_down(
+    site, admin, database_url
+):
+    change(database_url, "noor", "active = FALSE, awaits_approval = TRUE")
+    page = admin.get(page_of(site, "noor"))
+    site.users.deactivate("noor")
+    assert "no longer awaiting approval" in notice(submit(page, "activate"))
+    assert found(admin, "status=deactivated") == ["noor"]
+
+
 def test_all_that_a_filter_finds_means_every_page_and_nobody_else(site, admin):
     for number in range(55):
         site.users.add(f"temp{number}")
@@ -77,7 +87,11 @@ def test_all_that_a_filter_finds_means_every_page_and_nobody_else(site, admin):
 @pytest.mark.parametrize("action", ["deactivate", "delete", "sign_out"])
 def test_the_acting_administrator_is_left_out(site, admin, action):
     others = [site.signed_in(name, remember=True) for name in ("mira", "noor")]
-    assert "root This is your own account" in result(ask(site, admin, action))
+    assert "your own account" in error(ask(site, admin, action, "root", status=400))
+    assert "own account" not in ask(site, admin, action, "mira")
+    question = ask(site, admin, action)
+    question.mustcontain("3 users are selected", "Your own account is left out")
+    result(question)
     assert [one.who() for one in (*others, admin)] == [None, None, "root"]
 
 

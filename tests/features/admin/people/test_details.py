@@ -41,6 +41,12 @@ def test_the_page_names_those_who_share_the_email_address(site, admin):
     assert admin.get(page_of(site, "mira")).html.select_one("p.account").text.endswith("too: noor")
 
 
+def test_the_page_warns_of_a_username_that_is_someone_s_email_address(site, admin):
+    site.users.add("noor")
+    page = submit(admin.get(page_of(site, "noor")), "edit", username="mira@example.test").follow()
+    assert page.html.select_one("p.account").text.endswith("cannot sign in with it: mira")
+
+
 def test_another_method_s_fields_say_so_and_cannot_be_posted(site, admin):
     site.users.link("mira", "ldap")
     page = admin.get(path := page_of(site, "mira"))

@@ -36,7 +36,7 @@ def test_it_lists_the_rules_that_name_the_group_and_no_others(make_site, site):
         "require_group.staff = write:/wiki",
     ]
     assert rules(groups.click("wardens")) == ["admin_group = wardens"]
-    assert "No setting names this group" in groups.click("idle")
+    assert "No access rule or permission names" in groups.click("idle")
 
 
 @pytest.mark.parametrize("name", ["staff", "/a/../b?c=d&e#<f>"])
