@@ -70,7 +70,8 @@ FILL = """([buttons, number, typed]) => {
 READ = """() => ({
     path: location.pathname,
     text: [...document.querySelectorAll(
-        "main > :not(.secret, [data-passkey], [data-bulk]), .users")].map((one) => one.innerText.replaceAll("\\nShow password", "")),
+        "main > :not(.secret, [data-passkey], [data-bulk]), .users")].map(
+        (one) => one.innerText.replaceAll("\\nShow password", "")),
     secrets: [...document.querySelectorAll("#codes li, #token")].map((one) => one.innerText),
     notice: document.querySelector("[role=status]")?.innerText,
     error: document.querySelector("#error")?.innerText,
