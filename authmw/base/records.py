@@ -145,6 +145,7 @@ class UserRows:
 
     def __init__(self, admin_group: str, permissions: Mapping[str, Iterable[str]]) -> None:
         self._admin_group = admin_group
+        self._fields = self.fields  # one object, so that looking it up compares nothing
         self.grants: dict[str, list[str]] = {}  # each group's permissions
         for permission, groups in permissions.items():
             for group in groups:
@@ -154,7 +155,8 @@ class UserRows:
     def of(self, account: Account) -> User:
         """Return a new object each time, since a request could get round `frozen`."""
         user = object.__new__(User)  # a frozen dataclass's constructor is several times slower
-        fields = account.cached(self.fields).copy()
+        # `cached` only on a miss, which saves every later request a call.
+        fields = (account.__dict__.get(self._fields) or account.cached(self._fields)).copy()
         if account.attributes:  # parsed each time, since a request could change a list in them
             fields["attributes"] = Attributes(json.loads(account.attributes))
         object.__setattr__(user, "__dict__", fields)
