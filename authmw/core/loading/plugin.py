@@ -56,7 +56,8 @@ class Plugin(ABC):
         """Test the settings. Return nothing, or a message that says which one to correct.
 
         If you cannot tell, return `Warning(message)`: it is shown, and the settings are saved.
-        Called when an administrator selects the method and by `authmw check`, not at start-up.
+        Called when an administrator selects the method, by `authmw check`, and to see whether the
+        method is down. It is not called at start-up.
         """
         return None
 
