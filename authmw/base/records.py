@@ -156,7 +156,8 @@ class UserRows:
         """Return a new object each time, since a request could get round `frozen`."""
         user = object.__new__(User)  # a frozen dataclass's constructor is several times slower
         # `cached` only on a miss, which saves every later request a call.
-        fields = (account.__dict__.get(self._fields) or account.cached(self._fields)).copy()
+        results: dict[Any, dict[str, Any]] = account.__dict__
+        fields = (results.get(self._fields) or account.cached(self._fields)).copy()
         if account.attributes:  # parsed each time, since a request could change a list in them
             fields["attributes"] = Attributes(json.loads(account.attributes))
         object.__setattr__(user, "__dict__", fields)
