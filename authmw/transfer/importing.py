@@ -119,14 +119,14 @@ class _RowChecker:
         self._context = context
         self._has_tables = has_tables(context)
         self._earlier_runs: set[float] = set()
-        self._by_first_name: dict[str, batches.StoredAccount] = {}
+        self._renamed: dict[str, batches.StoredAccount] = {}  # by first username
         self.hashing = hashing
         if self._has_tables:
             with context.database.reading() as connection:
                 kind = EventKind.USERS_IMPORTED
                 self._earlier_runs = batches.event_times(connection, kind, _detail_prefix(source))
                 for one in batches.renamed(connection):
-                    self._by_first_name[names.canonical(one.account.first_username or "")] = one
+                    self._renamed[names.canonical(one.account.first_username or "")] = one
 
     def entries(self, rows: list[ImportRow], threads: ThreadPoolExecutor) -> list[Entry]:
         entries = [entry_for(row) for row in rows]
@@ -137,7 +137,7 @@ class _RowChecker:
                 return entry
             # A renamed user must not come back as a second account, with their old password.
             key = entry.name_key or ""
-            existing = by_name.get(key) or self._by_first_name.get(key)
+            existing = by_name.get(key) or self._renamed.get(key)
             id_owner = by_identity.get(entry.identity_key or "")
             if id_owner and not (existing and existing.account.username == id_owner):
                 return refused(entry, _ID_TAKEN.format(name=id_owner))

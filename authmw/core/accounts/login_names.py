@@ -70,9 +70,6 @@ def _sole_owner(connection: Connection, address: str) -> Account | None:
         if found := users.with_email_key(connection, key, 2):
             account = found[0]
             is_current = users.email_key(account.user_email) == key  # SQL may have changed it
-            return (
-                account
-                if len(found) == 1 and is_current and account.method == LOCAL_METHOD
-                else None
-            )
+            is_local = account.method == LOCAL_METHOD
+            return account if len(found) == 1 and is_current and is_local else None
     return None

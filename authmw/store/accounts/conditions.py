@@ -11,6 +11,7 @@ from authmw.store.schema import factors, users
 
 HAS_PASSWORD = users.c.password_hash.is_not(None)
 HAS_EXTERNAL_ID = users.c.external_id.is_not(None)
+IS_FACTOR = factors.c.kind != FactorKind.RECOVERY_CODE
 _others = users.alias("others")
 HAS_OWN_EMAIL = (users.c.user_email != "") & ~sa.exists().where(
     _others.c.email_key == users.c.email_key, _others.c.user_id != users.c.user_id
@@ -27,11 +28,15 @@ def with_local_password(methods: Collection[str]) -> Condition:
     return sa.and_(HAS_PASSWORD, ~owned_by(external)) if LOCAL_METHOD in methods else sa.false()
 
 
+def has_factor(kinds: Collection[str] | None = None) -> Condition:
+    """Match accounts with a second factor of one of these kinds, or of any kind."""
+    wanted = IS_FACTOR if kinds is None else factors.c.kind.in_(list(kinds))
+    return sa.exists().where(factors.c.user_id == users.c.user_id, wanted)
+
+
 def passing_second_step(kinds: Collection[str]) -> Condition:
     """Match accounts that have no second factor, or have one of these kinds."""
-    enrolled = sa.exists().where(factors.c.user_id == users.c.user_id)
-    has_any = enrolled.where(factors.c.kind != FactorKind.RECOVERY_CODE)
-    return sa.or_(~has_any, enrolled.where(factors.c.kind.in_(list(kinds))))
+    return ~has_factor() | has_factor(kinds)
 
 
 def named(name_key: str) -> Condition:

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from authmw.base import search
-from authmw.base.records import NEVER, Account, AccountStatus, FactorKind
+from authmw.base.records import NEVER, Account, AccountStatus
+from authmw.store.accounts.conditions import IS_FACTOR
 from authmw.store.accounts.users import MAY_SIGN_IN, Condition, by_ids, email_key
 from authmw.store.bulk import batches
 from authmw.store.engine.database import Connection, Database
 from authmw.store.schema import factors, users
 
-_IS_FACTOR = factors.c.kind != FactorKind.RECOVERY_CODE
 # Joined for sorting, where a subquery for each user would take several times as long.
-_ENROLLED = sa.select(factors.c.user_id).where(_IS_FACTOR).distinct().subquery()
+_ENROLLED = sa.select(factors.c.user_id).where(IS_FACTOR).distinct().subquery()
 
 # The same as `Account.status`.
 STATUSES: dict[str, Condition] = {
@@ -42,11 +42,6 @@ class Order(NamedTuple):
 class Position(NamedTuple):
     value: Any  # of what the list is sorted by
     name_key: str
-
-
-def has_factor(kind: str = "") -> Condition:
-    wanted = factors.c.kind == kind if kind else _IS_FACTOR
-    return sa.exists().where(factors.c.user_id == users.c.user_id, wanted)
 
 
 def signed_in_since(time: float) -> Condition:
@@ -90,9 +85,8 @@ def positions(
     """Return the next users' positions, by id."""
     value, name = ORDERS[order.by], users.c.name_key
     if conditions and order.by == "name" and connection.dialect.name == "sqlite":
-        value = value.concat(
-            ""
-        )  # SQLite would fetch every row by the index, far slower than a scan
+        # Hides the index. SQLite would fetch every row through it, far slower than by a scan.
+        value = value.concat("")
     query = sa.select(users.c.user_id, value.label("value"), name).where(*conditions)
     if after and order.by == "name":
         query = query.where(value < after.value if order.descending else value > after.value)
@@ -112,9 +106,8 @@ def all_ids(
     query = sa.select(users.c.user_id).where(*conditions)
     if order is None:
         return sorted(connection.scalars(query))
-    return list(
-        connection.scalars(_sorted(query.add_columns(ORDERS[order.by].label("value")), order))
-    )
+    query = query.add_columns(ORDERS[order.by].label("value"))
+    return list(connection.scalars(_sorted(query, order)))
 
 
 def listed(connection: Connection, ids: Sequence[int]) -> list[Listed]:
@@ -123,7 +116,7 @@ def listed(connection: Connection, ids: Sequence[int]) -> list[Listed]:
     times = {row[0]: row[1] for row in connection.execute(query)}
     enrolled = sa.select(factors.c.user_id, factors.c.kind).where(factors.c.user_id.in_(ids))
     kinds: dict[int, list[str]] = {}
-    for user_id, kind in sorted(set(map(tuple, connection.execute(enrolled.where(_IS_FACTOR))))):
+    for user_id, kind in sorted(set(map(tuple, connection.execute(enrolled.where(IS_FACTOR))))):
         kinds.setdefault(user_id, []).append(kind)
     return [
         Listed(one, times[one.user_id], tuple(kinds.get(one.user_id, ())))

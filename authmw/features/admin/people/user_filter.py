@@ -67,9 +67,9 @@ def conditions_for(context: Context, given: Mapping[str, str]) -> list[Condition
             "never": listing.NEVER_SIGNED_IN,
         },
         "factors": {
-            "none": ~listing.has_factor(),
-            "any": listing.has_factor(),
-            **{kind: listing.has_factor(kind) for kind in (FactorKind.TOTP, FactorKind.PASSKEY)},
+            "none": ~conditions.has_factor(),
+            "any": conditions.has_factor(),
+            **{one: conditions.has_factor([one]) for one in (FactorKind.TOTP, FactorKind.PASSKEY)},
         },
     }
     found = [
