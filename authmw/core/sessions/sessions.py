@@ -113,7 +113,7 @@ class Sessions:
                 draft = draft._replace(key_id=remembered.key_id, key_counter=remembered.counter)
             self._evict_excess(transaction, draft.last_seen_at)
             session = SESSIONS.insert(transaction.connection, draft, account.user_id, digest(token))
-            users.record_sign_in(transaction.connection, account.user_id, draft.created_at)
+            users.record_sign_in(transaction.connection, account.user_id, draft.last_seen_at)
             if transaction.account.invited and proof.method == LOCAL_METHOD:  # as by a link
                 users.update(transaction.connection, account.user_id, invited=False)
         kind, detail = EventKind.SIGNED_IN, f"{proof.origin} {proof.factor}".rstrip()

@@ -6,7 +6,8 @@ import random
 
 import pytest
 
-from tests.features.admin.people.helpers import USERS, events, listed, rows, walk  # noqa: F401
+from tests.features.admin.people.helpers import USERS, events, listed, page_of, rows, walk  # noqa: F401
+from tests.support.actions import set_up_app
 from tests.support.fakes import give_factor, sql
 from tests.support.site import PASSWORD
 
@@ -172,6 +173,15 @@ def test_the_export_has_what_the_filter_finds_in_its_order(site, admin, events, 
         "root",
         "list admin=1&sort=-name",
     )
+
+
+def test_a_session_that_is_renewed_does_not_put_the_last_sign_in_back(make_site, site, clock):
+    site = make_site(features="totp")
+    earlier = site.signed_in()
+    clock.advance(minutes=5)
+    site.signed_in()
+    set_up_app(earlier, clock)
+    assert "08:05 UTC" in site.signed_in("root").get(page_of(site, "mira")).html.dl.text
 
 
 def test_a_remembered_device_and_http_basic_count_as_signing_in(make_site, site, clock):
