@@ -5,19 +5,16 @@ from types import MethodType
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from authmw.app.build import build
-from authmw.app.pipeline import Pipeline
-from authmw.app.startup import Startup
-from authmw.base.errors import Unavailable
+from authmw.app.adapter import Adapter
+from authmw.app.layers import is_asgi_app
+from authmw.base.errors import ConfigError
 from authmw.config.inifile import restore_shadowed
-from authmw.config.settings import flatten
-from authmw.core.accounts.users import Users
-from authmw.core.events import Listener
+from authmw.web.auth import Auth
 from authmw.web.reply import EditHeaders, Headers, Reply
 from authmw.web.responder import SessionNotEnded
 
 
-class AuthMiddleware:
+class AuthMiddleware(Adapter[WSGIApplication]):
     """Put sign-in in front of a WSGI application.
 
     `settings` takes an ini's keys, as strings or Python values. Keywords add to it, with a dict
@@ -27,31 +24,13 @@ class AuthMiddleware:
     def __init__(
         self, app: WSGIApplication, settings: Mapping[str, Any] | None = None, /, **more: Any
     ) -> None:
-        self.app = app
-        self._runtime = build(flatten(settings or {}, more))
-        self._services = self._runtime.services
-        self._startup = Startup(self._runtime)
-        self._serving: Pipeline | None = None  # from the first request on
-
-    @property
-    def _pipeline(self) -> Pipeline:
-        if pipeline := self._startup.try_again():
-            return pipeline
-        raise Unavailable("The site has not started, because its database is unavailable.")
-
-    @property
-    def users(self) -> Users:
-        self._startup.try_again()
-        return self._services.users
-
-    def add_listener(self, listener: Listener) -> Listener:
-        """Have a function called with each `Event` of this process. Works as a decorator too."""
-        self._services.context.listeners.append(listener)
-        return listener
-
-    def close(self) -> None:
-        """Send the mail that is due, end the background threads, and close the connections."""
-        self._runtime.close()
+        if is_asgi_app(app):
+            raise ConfigError(
+                "authmw.AuthMiddleware is for WSGI, but this is an ASGI application. "
+                "Use authmw.asgi.AuthMiddleware, which takes the same settings."
+            )
+        super().__init__(app, settings, more, Auth)
+        self._startup.begin()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if (pipeline := self._serving) is None:

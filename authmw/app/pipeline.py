@@ -8,13 +8,13 @@ from wsgiref.types import WSGIEnvironment
 
 from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.base.model import User
+from authmw.base.model import GUEST, User
 from authmw.base.signing import new_token
 from authmw.core.cookies import Cookies
-from authmw.core.request import RequestInfo
-from authmw.core.sessions.sessions import NOBODY
+from authmw.core.request import RequestInfo, Work
+from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.web import Jar, Refusal, Registry, Reply, Responder
-from authmw.web.auth import Auth, put_user
+from authmw.web.auth import Auth, SessionActions, put_user
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.cookies.owners import Cipher
 from authmw.web.cors import Cors, is_preflight
@@ -39,9 +39,12 @@ class Proceed:
 
 
 class Pipeline:
-    """Give a request to `serve` if `owns` its path, and otherwise to `check`."""
+    """Give a request to `serve` if `owns` its path, and otherwise to `check`.
 
-    def __init__(self, runtime: Runtime, secrets: Sequence[str]) -> None:
+    Both may block. An adapter that must not can first ask `work_for`.
+    """
+
+    def __init__(self, runtime: Runtime, secrets: Sequence[str], auth: type[Auth] = Auth) -> None:
         """The runtime must have started serving. Raises ConfigError if two features clash."""
         site = runtime.services
         web = _registry(runtime, secrets)
@@ -49,7 +52,8 @@ class Pipeline:
         self._router = Router(web.responder, site.chain, web.handlers)
         has_readers = bool(web.credentials.readers)
         self._identify = web.credentials.identify if has_readers else site.authenticator.identify
-        self._sign_out = web.logout.sign_out_of_app
+        self._authenticator, self._clocks = site.authenticator, site.context.clocks
+        self._auth, self._actions = auth, SessionActions(web.logout.sign_out_of_app, self._recheck)
         self._app_cookies = None
         if names := site.settings.app_cookies:
             cipher = Cipher(secrets, site.settings.cookie_name)
@@ -63,6 +67,34 @@ class Pipeline:
     def for_inspection(cls, runtime: Runtime) -> Self:
         """Return one for a command that only looks at the routes, and so needs no secret."""
         return cls(runtime, [new_token()])
+
+    def work_for(self, environ: WSGIEnvironment) -> Work:
+        """Return what a request may wait for. This itself waits for nothing.
+
+        After Work.NONE, `check` gives the same decision with `as_guest`, and does not block.
+        """
+        request = RequestInfo(environ, self.proxies)
+        jar, by_header = Jar(self.cookies, request), self.web.credentials.work_for(request)
+        if self.owns(request.path):
+            is_post = environ.get("REQUEST_METHOD") == "POST"
+            signs_in = is_post and (
+                self.route_of(request.path) == "/login" or not jar.session_tokens()
+            )
+            return Work.PASSWORD if signs_in or by_header is Work.PASSWORD else Work.PAGE
+        if self._rules.need_of(request).bypass:
+            return Work.NONE
+        if by_header is Work.NONE and self._authenticator.may_find_user(jar):
+            return Work.LOOKUP
+        return by_header
+
+    def is_upkeep_due(self) -> bool:
+        now = self._clocks.now()
+        return self._chain.is_upkeep_due(now) or self._clocks.set_back_from > now
+
+    def do_upkeep(self, script_name: str) -> None:
+        """Do the occasional database work of a guest's request, which `as_guest` leaves out."""
+        self._chain.before_request(script_name)
+        self._chain.recent(self._clocks.correct())
 
     def serve(self, environ: WSGIEnvironment) -> Reply:
         """Answer a request for one of our routes. This may read a body, hash and sleep."""
@@ -80,7 +112,9 @@ class Pipeline:
             reply.edit_headers = self._cors.after(reply.edit_headers, request, is_ours=True)
         return reply
 
-    def _check_with_cors(self, cors: Cors, environ: WSGIEnvironment) -> Reply | Proceed:
+    def _check_with_cors(
+        self, cors: Cors, environ: WSGIEnvironment, as_guest: bool = False
+    ) -> Reply | Proceed:
         request = RequestInfo(environ, self.proxies)
         if is_preflight(request):
             if reply := cors.preflight(request):
@@ -88,22 +122,23 @@ class Pipeline:
             # On a public path, the application may have CORS of its own.
             if self._rules.need_of(request).login:
                 return self._refuse_preflight(request)
-        decision = self._check(environ)
+        decision = self._check(environ, as_guest)
         is_signed_in = isinstance(decision, Proceed) and bool(decision.user)
         decision.edit_headers = cors.after(
             decision.edit_headers, request, is_signed_in=is_signed_in
         )
         return decision
 
-    def _check(self, environ: WSGIEnvironment) -> Reply | Proceed:
+    def _check(self, environ: WSGIEnvironment, as_guest: bool = False) -> Reply | Proceed:
         """Put the user in the environ, and decide whether the application gets the request."""
         request = RequestInfo(environ, self.proxies)
-        self._chain.before_request(request.script_name)
+        if not as_guest:
+            self._chain.before_request(request.script_name)
         need, jar = self._rules.need_of(request), Jar(self.cookies, request)
         app_cookies = self._app_cookies(request, jar) if self._app_cookies else None
         is_protected, is_bypassed = need.login, need.bypass
         try:
-            identity = NOBODY if is_bypassed else self._identify(request, jar)
+            identity = NOBODY if is_bypassed or as_guest else self._identify(request, jar)
         except Refusal as refusal:
             return refusal.reply
         except Unavailable as error:
@@ -111,7 +146,7 @@ class Pipeline:
         if jar.outgoing and jar.has_new_session:
             self._chain.after_sign_in()
         user = identity.user
-        auth = Auth(self._responder, self._sign_out, request, jar, identity, app_cookies)
+        auth = self._auth(self._responder, self._actions, request, jar, identity, app_cookies)
         auth._is_protected = is_protected
         environ["authmw.auth"] = auth
         put_user(environ, user)
@@ -119,11 +154,19 @@ class Pipeline:
         if app_cookies:
             app_cookies.filter_request(None if is_bypassed else identity)
             edit_headers = partial(app_cookies.filter_response, edit_headers)
-        if not is_protected or need.allows(user):
+        is_upgrade = identity.session and "HTTP_UPGRADE" in environ
+        if is_upgrade and self._responder.csrf.is_foreign_websocket(request):
+            reply = self._responder.refuse_script(request, 403, "CROSS_SITE")
+        elif not is_protected or need.allows(user):
             return Proceed(user, auth, edit_headers)
-        reply = self._responder.challenge(request, identity)
+        else:
+            reply = self._responder.challenge(request, identity)
         reply.edit_headers = edit_headers
         return reply
+
+    def _recheck(self, request: RequestInfo, jar: Jar, earlier: Identity, is_active: bool) -> User:
+        found = self._authenticator.recheck(earlier, request, jar, touch=is_active)
+        return found.user if found and self._rules.need_of(request).allows(found.user) else GUEST
 
     def _refuse_preflight(self, request: RequestInfo) -> Reply:
         reply = self._responder.refuse_script(request, 403, "ORIGIN_NOT_TRUSTED")

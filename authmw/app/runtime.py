@@ -93,12 +93,16 @@ class Runtime:
         self._database.create_file()
         return migrate.upgrade(self._database)
 
-    def close(self) -> None:
+    def close(self, *, keep_memory: bool = False) -> None:
+        """With `keep_memory`, a database that is only in memory stays open, and so survives."""
         self.services.audit.flush()  # first, since a supervisor may kill us while mail is sent
         self.services.closing.close()
         self.services.mail.close()
         self.services.audit.flush()
-        self._database.close()
+        if keep_memory:
+            self._database.release_connections()
+        else:
+            self._database.close()
         reset_limits()
 
     def _command(self, words: str) -> str:

@@ -13,6 +13,7 @@ from authmw.core.methods.removed import IN_COMMAND
 from authmw.core.request import RequestInfo
 from authmw.store.engine.database import Misconfigured
 from authmw.web import Reply, Responder
+from authmw.web.auth import Auth
 from authmw.web.logo import LOGO
 from authmw.web.router import HEALTH
 
@@ -21,29 +22,31 @@ RETRY_SECONDS = 5.0  # when no request comes
 
 
 class Startup:
-    def __init__(self, runtime: Runtime) -> None:
-        """Raises ConfigError, or Unavailable unless the site may start without its database."""
+    def __init__(self, runtime: Runtime, auth: type[Auth]) -> None:
         self._runtime = runtime
-        self._site = site = runtime.services
+        self._site = runtime.services
+        self._auth = auth
         self._lock = threading.Semaphore()  # a Lock made before gevent patches would block a worker
+        self._has_begun = False
         self._cause = ""  # of the last failed attempt
         self.pipeline: Pipeline | None = None
         self._task = BackgroundTask("authmw-start", self._retry)
         runtime.check_for_serving()
-        try:
-            self._start()
-        except Unavailable as error:
-            may_wait = site.settings.start_without_database and not IN_COMMAND.get()
-            if isinstance(error, Misconfigured) or not may_wait:
-                raise
-            self._cause = str(error)
-            log.error("Every request gets 503 until the database is available. %s", error)
-            self._task.follows_forks = True
-            self._task.start(RETRY_SECONDS)
-            site.closing.callback(self._stop_trying)
+
+    def begin(self) -> None:
+        """Make the first attempt, unless that has been done.
+
+        Raises ConfigError, or Unavailable unless the site may start without its database.
+        """
+        if not self._has_begun:
+            with self._lock:
+                if not self._has_begun:
+                    self._start_or_keep_trying()
+                    self._has_begun = True
 
     def try_again(self) -> Pipeline | None:
-        """Return the pipeline, if the site has started or starts now."""
+        """Return the pipeline, if the site has started or starts now. Raises as `begin`."""
+        self.begin()
         if self.pipeline is None and self._lock.acquire(timeout=WAIT_SECONDS):
             try:
                 if self.pipeline is None:
@@ -75,6 +78,19 @@ class Startup:
         is_health = request.path.removesuffix("/") == site.settings.prefix + HEALTH
         return Reply.health(False) if is_health else reply
 
+    def _start_or_keep_trying(self) -> None:
+        try:
+            self._start()
+        except Unavailable as error:
+            may_wait = self._site.settings.start_without_database and not IN_COMMAND.get()
+            if isinstance(error, Misconfigured) or not may_wait:
+                raise
+            self._cause = str(error)
+            log.error("Every request gets 503 until the database is available. %s", error)
+            self._task.follows_forks = True
+            self._task.start(RETRY_SECONDS)
+            self._site.closing.callback(self._stop_trying)
+
     def _retry(self) -> float | None:
         return None if self.try_again() else RETRY_SECONDS
 
@@ -84,4 +100,4 @@ class Startup:
 
     def _start(self) -> None:
         self._runtime.start_serving()
-        self.pipeline = Pipeline(self._runtime, self._site.encryptor.site_secrets)
+        self.pipeline = Pipeline(self._runtime, self._site.encryptor.site_secrets, self._auth)

@@ -9,19 +9,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from authmw.app.adapter import Adapter
+from authmw.app.layers import LINKS, Stack, stack_of
 from authmw.app.runtime import Runtime
 from authmw.base.errors import AuthError, ConfigError
 from authmw.base.logs import log
 from authmw.base.redaction import describe
-from authmw.cli.layers import LINKS, Stack, stack_of
 from authmw.core.methods.removed import IN_COMMAND
-from authmw.middleware import AuthMiddleware
 
 _APP_SPEC = re.compile(r"(?P<module>[\w.]+?)(?:\.py)?(?::(?P<attr>[\w.]+)(?P<call>\(\))?)?")
 
 
 def load_application(spec: str, even_if_refused: bool) -> tuple[Runtime, Stack | None]:
-    """Load `module`, `module:attr` or `module:factory()`; return its runtime and WSGI layers."""
+    """Load `module`, `module:attr` or `module:factory()`; return its runtime and layers."""
     match = _APP_SPEC.fullmatch(spec)
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
@@ -30,13 +30,14 @@ def load_application(spec: str, even_if_refused: bool) -> tuple[Runtime, Stack |
         with _hiding_warnings(), _in_command():
             found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
             application = found() if match["call"] else found
+            if stack := stack_of(application):
+                stack.middleware._startup.begin()  # which `add_middleware` puts off
     except AuthError as error:
         if even_if_refused and (runtime := _refused_runtime(error)):
             return runtime, None
         raise
     except (Exception, SystemExit) as error:
         raise ConfigError(f"--app: cannot load {spec}: {describe(error, ())}") from None
-    stack = stack_of(application)
     if stack is None:
         raise ConfigError(
             f"--app: found no AuthMiddleware in {spec}, nor through .{', .'.join(LINKS)}. "
@@ -71,6 +72,6 @@ def _in_command() -> Iterator[None]:
 def _refused_runtime(error: AuthError) -> Runtime | None:
     """Return the runtime of a middleware that failed to start, for the commands that repair it."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
-        if isinstance(middleware := frame.f_locals.get("self"), AuthMiddleware):
+        if isinstance(middleware := frame.f_locals.get("self"), Adapter):
             return getattr(middleware, "_runtime", None)
     return None

@@ -11,10 +11,10 @@ from typing import Any
 import click
 
 from authmw.app.build import build
+from authmw.app.layers import Stack
 from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError
 from authmw.cli.application import load_application
-from authmw.cli.layers import Stack
 from authmw.cli.terminal import complain
 from authmw.config.inifile import locate, read_ini
 from authmw.core.events import Actor

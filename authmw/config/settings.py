@@ -296,6 +296,7 @@ class Settings:
     session_idle: timedelta = setting(timedelta(hours=1), parse=positive)
     session_lifetime: timedelta = setting(timedelta(hours=24), parse=positive)
     remember_for: timedelta = timedelta(days=30)
+    websocket_recheck: timedelta = setting(timedelta(seconds=60), parse=positive)
 
     cookie_name: str = setting("authmw", parse=_cookie_name)
     cookie_secure: bool | str | None = setting(None, parse=_cookie_secure)  # None is "auto"
@@ -331,7 +332,7 @@ Families = dict[str, dict[str, Any]]
 LATER_FAMILIES = ("permission", "require_permission")  # as in `permission.publish`
 _LATER_KEYS = ["app_cookies", "before_login", "cache_control", "listeners", "login_by_email"]
 _LATER_KEYS += ["cookie_domain", "trusted_origins", "start_without_database", *LATER_FAMILIES]
-_LATER_KEYS += ["logo", "accent_color"]
+_LATER_KEYS += ["logo", "accent_color", "websocket_recheck"]
 RESERVED_KEYS = [key for key in known_keys(Settings) if key not in _LATER_KEYS]
 
 

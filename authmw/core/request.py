@@ -1,5 +1,6 @@
 """A request as the core sees it: client IP address, host, scheme and user agent."""
 
+from enum import Enum, auto
 from wsgiref.types import WSGIEnvironment
 
 from webob import Request
@@ -7,6 +8,15 @@ from webob import Request
 from authmw.core.proxies import Proxies
 
 MAX_USER_AGENT_LENGTH = 255
+
+
+class Work(Enum):
+    """The slowest thing that a request may wait for, so that an adapter can choose a thread."""
+
+    NONE = auto()
+    LOOKUP = auto()  # the database or a plugin, to identify the user
+    PAGE = auto()  # whatever one of our own pages does
+    PASSWORD = auto()  # a hash, and the delay after a wrong password
 
 
 class RequestInfo:

@@ -13,7 +13,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.local import LocalProxy
 
 from authmw.base.model import GUEST, User
-from authmw.base.names import group_name
+from authmw.core.access.configured import group_need, permission_need
 from authmw.core.access.rules import Need
 from authmw.flask import login_manager
 from authmw.flask.loading import LOADER, application_user, request_auth, user_row
@@ -70,9 +70,7 @@ def group_required(
     *groups: str,
 ) -> Callable[[Callable[_P, Any]], Callable[_P, ResponseReturnValue]]:
     """Allow members of any of the groups. Guests are sent to sign in, and others get 403."""
-    if not groups or not all(isinstance(group, str) for group in groups):
-        raise TypeError('Name one group or more, as in @group_required("staff", "editors").')
-    need = Need(login=True, groups=frozenset([frozenset(map(group_name, groups))]))
+    need = group_need(groups)
     return lambda view: _guarded(view, need)
 
 
@@ -83,9 +81,7 @@ def permission_required(
 
     The view raises ConfigError, for any visitor, if the settings do not declare one of them.
     """
-    if not permissions or not all(isinstance(name, str) for name in permissions):
-        raise TypeError('Name one permission or more, as in @permission_required("publish").')
-    need = Need(login=True, permissions=frozenset(permissions))
+    need = permission_need(permissions)
     return lambda view: _guarded(view, need)
 
 
@@ -103,6 +99,7 @@ def _guarded(
             return current_app.make_response(current_auth.challenge)
         if fresh and not current_auth.is_fresh:
             return current_app.make_response(current_auth.reauthenticate)
+        request_auth()._require(need, need.allows)
         return cast(ResponseReturnValue, current_app.ensure_sync(view)(*args, **kwargs))
 
     # For `authmw check`. Other decorators copy it to their own wrappers.

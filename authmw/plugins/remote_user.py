@@ -159,7 +159,8 @@ class RemoteUserPlugin(Plugin):
             self._warn_once(
                 "%s from %.60r was ignored, because that is not in trusted_proxies. If it came "
                 "through your proxy, list the proxy, and do not let the server rewrite "
-                "REMOTE_ADDR (as waitress's trusted_proxy does).",
+                "REMOTE_ADDR (as waitress's trusted_proxy does, and uvicorn without "
+                "--no-proxy-headers).",
                 header,
                 received.get("REMOTE_ADDR") or "unix",
             )

@@ -33,12 +33,13 @@ from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.i18n.languages import Languages
 from authmw.store.engine.database import Database
 from authmw.testing.permissions import permission_names
-from authmw.web.auth import Auth, put_user
+from authmw.web.auth import Auth, SessionActions, put_user
 from authmw.web.pages import Pages
 from authmw.web.responder import Responder
 
 # Far above a real site's ids, so that a made-up user owns no real user's rows, and within 32 bits.
 _FIRST_MADE_UP_ID = 2**30
+_WITHOUT_DATABASE = SessionActions(lambda *_: "", lambda _, __, identity, ___: identity.user)
 
 
 def environ_for(
@@ -83,7 +84,7 @@ def environ_for(
     request = RequestInfo(environ, Proxies(Settings()))
     jar = Jar(Cookies(Settings(), [new_token()]), request)
     identity = Identity(row, _new_session(), new_token()) if row else NOBODY
-    auth = _DetachedAuth(_responder(), lambda *_: "", request, jar, identity, None)
+    auth = _DetachedAuth(_responder(), _WITHOUT_DATABASE, request, jar, identity, None)
     environ["authmw.auth"] = auth
     return environ
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.errors import ConfigError
-from authmw.base.model import ANONYMOUS, User
+from authmw.base.model import ANONYMOUS, GUEST, User
 from authmw.core import clock
 from authmw.core.access.configured import undeclared
 from authmw.core.cookies import Jar
@@ -17,7 +17,13 @@ from authmw.web.passthrough import with_our_headers
 from authmw.web.reply import Headers
 from authmw.web.responder import Responder, SessionNotEnded
 
-SignOut = Callable[[RequestInfo, Jar, str], str]
+
+class SessionActions(NamedTuple):
+    """What `Auth` needs the database for."""
+
+    sign_out: Callable[[RequestInfo, Jar, str], str]
+    # Returns the user as they are now, or the guest. The flag counts the check as activity.
+    recheck: Callable[[RequestInfo, Jar, Identity, bool], User]
 
 
 def put_user(environ: WSGIEnvironment, user: User) -> None:
@@ -46,6 +52,7 @@ class Auth:
 
     # Not a dataclass: serialisers and error reporters would walk its fields to the session token.
     __slots__ = (
+        "_actions",
         "_after_sign_out",
         "_app_cookies",
         "_identity",
@@ -53,21 +60,21 @@ class Auth:
         "_jar",
         "_not_ended",
         "_request",
+        "_required",
         "_responder",
-        "_sign_out",
     )
 
     def __init__(
         self,
         responder: Responder,
-        sign_out: SignOut,
+        actions: SessionActions,
         request: RequestInfo,
         jar: Jar,
         identity: Identity,
         app_cookies: AppCookies | None,
     ) -> None:
         self._responder = responder
-        self._sign_out = sign_out
+        self._actions = actions
         self._request = request
         self._jar = jar
         self._identity = identity
@@ -75,6 +82,7 @@ class Auth:
         self._after_sign_out: Callable[[], None] | None = None  # for an adapter
         self._is_protected = False
         self._not_ended: SessionNotEnded | None = None
+        self._required: dict[object, Callable[[User], bool]] | None = None
 
     def login_url(self, next: str | None = None) -> str:
         """Return the sign-in page's URL. It redirects to `next`, by default the current page."""
@@ -123,7 +131,7 @@ class Auth:
         onward, was_signed_in = "", bool(self._identity.user)
         if not self._identity.credential and not self._not_ended:
             try:
-                onward = self._sign_out(self._request, self._jar, self._identity.token)
+                onward = self._actions.sign_out(self._request, self._jar, self._identity.token)
             except SessionNotEnded as error:
                 self._not_ended = error
         self._identity = NOBODY
@@ -133,6 +141,28 @@ class Auth:
         if self._not_ended:
             raise self._not_ended
         return onward or None
+
+    def recheck(self) -> User:
+        """Return the user row as it is now: for a WebSocket, or a response that takes long.
+
+        It is the guest's row, which is false, if the session or API token has ended, or if the user
+        no longer meets this request's access rules. Raises Unavailable if that cannot be found out.
+        """
+        return self._recheck(False)
+
+    def _read_user(self) -> User:
+        """Return the user row, for an adapter that gives it to the application."""
+        if user := self._identity.user:
+            self._is_protected = True
+        return user
+
+    def _recheck(self, is_active: bool) -> User:
+        user = self._actions.recheck(self._request, self._jar, self._identity, is_active)
+        return user if all(allows(user) for allows in (self._required or {}).values()) else GUEST
+
+    def _require(self, key: object, allows: Callable[[User], bool]) -> None:
+        """Have `recheck` repeat a test that the view has made, and that the user has passed."""
+        self._required = {**(self._required or {}), key: allows}
 
     def _explain_sign_out(
         self, environ: WSGIEnvironment, start_response: StartResponse

@@ -83,11 +83,11 @@ class Registry:
         """Add a link to the administrators' navigation. `label` is a message id."""
         self.responder.panel_tabs.append((path, label))
 
-    def credential(self, scheme: str, read: CredentialReader, challenge: str = "") -> None:
+    def credential(self, scheme: str, reader: CredentialReader, challenge: str = "") -> None:
         """Read one scheme of `Authorization`. A guest that is no browser gets any `challenge`."""
         if scheme.lower() in self.credentials.readers:
             raise ConfigError(f"another feature reads the Authorization scheme {scheme}.")
-        self.credentials.readers[scheme.lower()] = read
+        self.credentials.readers[scheme.lower()] = reader
         self.responder.varies_by = "Cookie, Authorization"
         if challenge:
             self.responder.challenges.append(challenge)

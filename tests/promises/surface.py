@@ -15,6 +15,7 @@ import click
 import authmw
 import authmw.features
 from authmw.app import discovery
+from authmw.app.adapter import Adapter
 from authmw.cli import main
 from authmw.config.environment import variable_for
 from authmw.config.settings import Settings
@@ -26,7 +27,7 @@ from authmw.testing import PluginConformance
 from tests.support.site import PASSWORD, Browser, echo
 
 MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.sqlalchemy", "authmw.testing")
-MODULES += ("authmw.features",)
+MODULES += ("authmw.features", "authmw.asgi", "authmw.fastapi")
 DJANGO_MODULES = ("authmw.django.links", "authmw.django.middleware")
 # authmw makes these and hands them out, so their constructors are no part of the surface.
 HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
@@ -105,6 +106,8 @@ def _class(full, kind):
         for base in kind.__bases__:
             yield f"python {full} is a {base.__name__}", ""
     members = {*vars(kind), *inspect.get_annotations(kind)}
+    if issubclass(kind, Adapter):
+        members |= {*vars(Adapter)}
     if full.startswith("authmw.features."):
         attributes = re.findall(r"self\.(\w+) = ", inspect.getsource(kind))
         members = {*members, *attributes} & {*FEATURE_MEMBERS[kind.__name__].split()}

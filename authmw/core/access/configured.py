@@ -1,7 +1,7 @@
 """Reading a site's access rules and permissions from its settings."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from authmw.base.errors import AccountError, suggestion
@@ -10,7 +10,7 @@ from authmw.base.invisible import paths_as_they_look
 from authmw.base.names import group_name
 from authmw.config.patterns import Pattern
 from authmw.config.settings import Settings
-from authmw.core.access.rules import Rules
+from authmw.core.access.rules import Need, Rules
 from authmw.core.access.tree import BYPASS, GROUP, LOGIN, PERMISSION, PUBLIC, Rule
 
 
@@ -43,6 +43,22 @@ def problems_in(settings: Settings) -> Iterator[str]:
             yield f"admin_group: no group can have this spelling. Write {stored!r}."
     except AccountError as error:
         yield f"admin_group: {error}"
+
+
+def group_need(groups: Sequence[object]) -> Need:
+    """Return the need of an adapter's `group_required`. Raises TypeError."""
+    names = [name for name in groups if isinstance(name, str)]
+    if not names or len(names) < len(groups):
+        raise TypeError('Name one group or more, as in group_required("staff", "editors").')
+    return Need(login=True, groups=frozenset([frozenset(map(group_name, names))]))
+
+
+def permission_need(permissions: Sequence[object]) -> Need:
+    """Return the need of an adapter's `permission_required`. Raises TypeError."""
+    names = [name for name in permissions if isinstance(name, str)]
+    if not names or len(names) < len(permissions):
+        raise TypeError('Name one permission or more, as in permission_required("publish").')
+    return Need(login=True, permissions=frozenset(names))
 
 
 def undeclared(permission: str, settings: Settings) -> str:

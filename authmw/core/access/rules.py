@@ -10,7 +10,7 @@ from authmw.base.hosts import host_name
 from authmw.base.model import ANONYMOUS, User
 from authmw.config.patterns import READ, Pattern
 from authmw.core.access import paths
-from authmw.core.access.target import BOTH, DESTINATION, Target
+from authmw.core.access.target import BOTH, DESTINATION, OTHER_PATHS, Target
 from authmw.core.access.tree import BYPASS, GROUP, PERMISSION, Node, Rule
 from authmw.core.request import RequestInfo
 
@@ -71,7 +71,7 @@ class Rules:
     def need_of(self, request: RequestInfo) -> Need:
         if self._everywhere:  # as with no rules, or with require_login = / alone
             return self._everywhere
-        if DESTINATION in request.environ:
+        if DESTINATION in (environ := request.environ) or OTHER_PATHS in environ:
             return self.need(Target.of(request))
         key = request.path if self._is_by_path_alone else Target.of(request)
         return self._known.get(key) or self._first_need(key)

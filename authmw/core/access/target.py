@@ -19,8 +19,11 @@ READING_VERBS = frozenset(
 )
 BOTH = (READ, WRITE)
 DESTINATION = "HTTP_DESTINATION"  # WebDAV's COPY and MOVE read one path, and write to this one
+OTHER_PATHS = "authmw.other_paths"  # an environ key: what else a framework may take for the path
 
 _OVERRIDE_HEADERS = ("HTTP_X_HTTP_METHOD_OVERRIDE", "HTTP_X_HTTP_METHOD", "HTTP_X_METHOD_OVERRIDE")
+# Those that can change the verb or host that an application sees, and have a hyphen in their name.
+RULE_HEADERS = (*_OVERRIDE_HEADERS, "HTTP_X_FORWARDED_HOST")
 # Proxies leave Upgrade out when they ask for forward auth, but not a WebSocket's other headers.
 _UPGRADE_HEADERS = ("HTTP_UPGRADE", "HTTP_SEC_WEBSOCKET_KEY")
 # Query fields such as _method and __METHOD_OVERRIDE__. A plain "method" is not one.
@@ -42,7 +45,8 @@ class Target(NamedTuple):
     def of(cls, request: RequestInfo) -> Self:
         environ = request.environ
         verb, query = environ.get("REQUEST_METHOD", "GET"), environ.get("QUERY_STRING", "")
-        target = cls((request.path,), (request.host, *forwarded_hosts(environ)))
+        paths = (request.path, *environ.get(OTHER_PATHS, ()))
+        target = cls(paths, (request.host, *forwarded_hosts(environ)))
         return target.with_verbs([verb], [query], request)
 
     def with_verbs(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -40,6 +41,10 @@ class TokenSettings:
 
 class BadToken(AuthError):
     """An API token with authmw's prefix that is unknown, expired or no longer valid."""
+
+    def __init__(self, reason: str, owner: Account | None = None) -> None:
+        super().__init__(reason)
+        self.owner = owner
 
 
 @dataclass(eq=False, repr=False)
@@ -109,23 +114,37 @@ class ApiTokens:
 
     def identify(self, text: str, request: RequestInfo) -> Identity:
         """Raises BadToken, or Unavailable if the database or the account's method is down."""
+        try:
+            return self._validated(text, request)
+        except BadToken as error:
+            kind, who = EventKind.SIGN_IN_FAILED, error.owner or ""
+            self._context.report(kind, who, method=TOKEN, request=request, detail=str(error))
+            raise
+
+    def _validated(self, text: str, request: RequestInfo) -> Identity:
+        def recheck() -> Identity | None:
+            with suppress(BadToken):
+                return self._validated(text, request)
+            return None
+
         now = self._context.now()
         found = self._chain.look_up(self._lookup, text, now) if text.isascii() else None
         if found is None:
-            raise self._refusal("", "it is unknown", request)
+            raise BadToken("it is unknown")
         account, token, methods = found
         self._context.clocks.correct(max(token.created_at, token.last_seen_at))
         if not self._is_live(token):
-            raise self._refusal(account, "it has expired", request)
+            raise BadToken("it has expired", account)
         source = self._validator.account_method(account, methods)
         result = self._validator.validate(account, token, source, request)
         if isinstance(result, str):
             if source:  # revoke it for good, like a session: the username may be reassigned
                 self.revoke(token.token_id)
-            raise self._refusal(account, result, request)
+            raise BadToken(result, account)
         self._touch(token, request)
         scope = scope_of(token.read_only, token.paths)
-        return Identity(self._context.user_row(result), credential=TOKEN, scope=scope)
+        user = self._context.user_row(result)
+        return Identity(user, credential=TOKEN, scope=scope, recheck=recheck)
 
     def _check_may_add(self, account: Account, factor: str, existing: int) -> None:
         if not account.may_sign_in:
@@ -153,11 +172,6 @@ class ApiTokens:
             self._context.database.transaction(patient=False) as connection,
         ):
             TOKENS.update(connection, token.token_id, last_seen_at=now, **seen)
-
-    def _refusal(self, who: Account | str, reason: str, request: RequestInfo) -> BadToken:
-        kind = EventKind.SIGN_IN_FAILED
-        self._context.report(kind, who, method=TOKEN, request=request, detail=reason)
-        return BadToken(reason)
 
     def _report(self, kind: EventKind, account: Account, token: Token) -> None:
         self._context.report(kind, account, detail=f"{token.token_id}: {token.name}")

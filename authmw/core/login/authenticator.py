@@ -57,6 +57,23 @@ class RequestAuthenticator:
         self._cleanup.delete_expired()
         return identity
 
+    def may_find_user(self, jar: Jar) -> bool:
+        """Tell, without any I/O, whether `identify` has a cookie to look up or a plugin to ask."""
+        if jar.session_tokens() or jar.remember_cookies():
+            return True
+        return any("autologin" in method.hooks for method in self._chain.methods.values())
+
+    def recheck(
+        self, identity: Identity, request: RequestInfo, jar: Jar, *, touch: bool
+    ) -> Identity | None:
+        """Return an earlier request's user as they are now, if its session or credential holds.
+
+        It never opens a session. Raises Unavailable.
+        """
+        if identity.session:
+            return self.resume(identity.token, request, jar, touch)
+        return identity.recheck() if identity.recheck else None
+
     def renew(self, identity: Identity, request: RequestInfo, jar: Jar) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""
         session = identity.session
@@ -67,8 +84,10 @@ class RequestAuthenticator:
             jar.set_session(renewed.token)
         return renewed or NOBODY
 
-    def resume(self, token: str, request: RequestInfo, jar: Jar) -> Identity | None:
-        """Return a session's user, if it is live and its method validates it."""
+    def resume(
+        self, token: str, request: RequestInfo, jar: Jar, touch: bool = True
+    ) -> Identity | None:
+        """Return a session's user, if it is live and validated. `touch` counts this as activity."""
         now = self._clocks.now()
         found = self._chain.look_up(self._sessions.lookup, token, now)
         if found is None:
@@ -85,7 +104,8 @@ class RequestAuthenticator:
             if method:
                 self._end_tokens(account, request, jar)
             return None
-        self._sessions.touch(session, now)
+        if touch:
+            self._sessions.touch(session, now)
         return Identity(self._user_rows.of(validated), session, token)
 
     def _autologin(self, method: Method, request: RequestInfo) -> Identity | None:

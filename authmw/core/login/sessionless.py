@@ -9,6 +9,7 @@ import math
 import secrets
 from collections import OrderedDict
 from dataclasses import dataclass, replace
+from functools import partial
 from time import monotonic
 from typing import NamedTuple
 
@@ -63,23 +64,24 @@ class SessionlessLogin:
         # By IP address too, because the rate limits and `before_login` depend on it.
         self._cache: OrderedDict[tuple[str, str], _Checked] = OrderedDict()
 
+    def has_checked(self, username: str, password: str, request: RequestInfo) -> bool:
+        """Tell, without any I/O, whether `identify` is likely to need no password check."""
+        earlier = self._earlier((username, request.address), password)
+        return bool(earlier and earlier.is_recent(self._context.now()))
+
     def identify(self, attempt: Attempt) -> Identity | Outcome:
         """Return the user, or else the refusal. Raises Unavailable."""
         request, key = attempt.request, (attempt.username, attempt.request.address)
-        mac = hmac.digest(self._key, attempt.password.encode(), "sha256")
         now, reported_at = self._context.now(), -math.inf
-        # git tries an empty password before the real one.
-        if attempt.password and (earlier := self._cache.get(key)):
-            if hmac.compare_digest(earlier.password_mac, mac):
-                if earlier.is_recent(now) and (identity := self._validated(earlier, request)):
-                    return identity
-                attempt, reported_at = replace(attempt, was_right=True), earlier.reported_at
-            # After a wrong password too, or guesses could be tested here past the rate limit.
+        if earlier := self._earlier(key, attempt.password):
+            if earlier.is_recent(now) and (identity := self._validated(earlier, request)):
+                return identity
+            attempt, reported_at = replace(attempt, was_right=True), earlier.reported_at
             self._cache.pop(key, None)
         outcome = self._password_login.with_password(attempt)
         if (proof := outcome.proof) is None:
             return outcome
-        checked = self._checked(mac, proof, request, reported_at)
+        checked = self._checked(self._mac(attempt.password), proof, request, reported_at)
         if (identity := self._validated(checked, request)) is None:
             return self._completion.refuse(attempt, proof.method, Verdict(LOGIN_ERROR_ACTIVE))
         if abs(now - reported_at) >= REPORT_SECONDS:
@@ -93,6 +95,17 @@ class SessionlessLogin:
         if len(self._cache) > MAX_CACHED:
             self._cache.popitem(last=False)
         return identity
+
+    def _earlier(self, key: tuple[str, str], password: str) -> _Checked | None:
+        # git tries an empty password before the real one.
+        if password and (earlier := self._cache.get(key)):
+            if hmac.compare_digest(earlier.password_mac, self._mac(password)):
+                return earlier
+            self._cache.pop(key, None)  # or guesses could be tested here past the rate limit
+        return None
+
+    def _mac(self, password: str) -> bytes:
+        return hmac.digest(self._key, password.encode(), "sha256")
 
     def _checked(
         self, mac: bytes, proof: Proof, request: RequestInfo, reported_at: float
@@ -117,7 +130,8 @@ class SessionlessLogin:
         if isinstance(result, str):
             return None
         self._sessions.last_used_at = self._context.now()
-        return Identity(self._context.user_row(result), credential=BASIC)
+        recheck = partial(self._validated, checked, request)
+        return Identity(self._context.user_row(result), credential=BASIC, recheck=recheck)
 
 
 def _credentials(account: Account) -> tuple[object, ...]:

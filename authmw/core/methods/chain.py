@@ -127,6 +127,11 @@ class MethodChain:
                 self.fresh()
         return self.methods
 
+    def is_upkeep_due(self, now: float) -> bool:
+        """Tell whether `before_request` or `recent` would use the database."""
+        is_poll_due = not self.is_fixed and abs(now - self._polled_at) >= POLL_SECONDS
+        return is_poll_due or self._served is None or _is_reached(self._note_at, now)
+
     def saved(self) -> Values:
         """Return the saved settings that apply. None do where the site sets `method`."""
         if self.is_fixed:

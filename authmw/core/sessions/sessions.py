@@ -41,6 +41,8 @@ class Identity:
     awaiting: Proof | None = None  # `autologin` succeeded, but the second factor is still due
     credential: str | None = None  # what that header held: TOKEN or BASIC
     scope: Scope | None = None  # of an API token that lacks some of its owner's rights
+    # For a credential: returns its user as they are now, or None if it is no longer valid.
+    recheck: "Callable[[], Identity | None] | None" = field(default=None, repr=False, compare=False)
 
     @property
     def method(self) -> str | None:

@@ -3,6 +3,7 @@
 from authmw.base.model import BASIC
 from authmw.features.contract import Feature
 from authmw.web import Registry
+from authmw.web.credentials import CredentialReader
 
 
 class BasicFeature(Feature[None]):
@@ -22,4 +23,5 @@ class BasicFeature(Feature[None]):
             site.validator,
         )
         tokens = site.api_tokens if "tokens" in site.settings.features else None
-        web.credential("basic", BasicReader(web.responder, login, tokens).read, CHALLENGE)
+        reader = BasicReader(web.responder, login, tokens)
+        web.credential("basic", CredentialReader(reader.read, reader.work), CHALLENGE)

@@ -7,7 +7,7 @@ from authmw.base.model import MAX_NAME_LENGTH, MAX_PASSWORD_BYTES
 from authmw.core.login.api_tokens import ApiTokens, BadToken, is_token
 from authmw.core.login.completion import Attempt, Outcome
 from authmw.core.login.sessionless import SessionlessLogin
-from authmw.core.request import RequestInfo
+from authmw.core.request import RequestInfo, Work
 from authmw.core.sessions.sessions import Identity
 from authmw.web import Jar, Refusal, Reply, Responder
 from authmw.web.clients import is_browser, is_script
@@ -25,9 +25,7 @@ class BasicReader:
     _tokens: ApiTokens | None  # None while that feature is off
 
     def read(self, text: str, info: RequestInfo, jar: Jar) -> Identity | None:
-        # A browser that was once given a password sends it by itself, even for another site's
-        # form, and has no way to sign out of it.
-        if is_browser(info) and (not is_script(info) or self._responder.csrf.is_foreign(info)):
+        if self._is_ignored(info):
             del info.environ["HTTP_AUTHORIZATION"]
             return None
         username, colon, password = _decoded(text).partition(":")
@@ -42,6 +40,17 @@ class BasicReader:
         if isinstance(result, Outcome):
             raise Refusal(self._refusal(info, result))
         return result
+
+    def work(self, text: str, info: RequestInfo) -> Work:
+        username, _, password = _decoded(text).partition(":")
+        if self._is_ignored(info) or (self._tokens and is_token(password)):
+            return Work.LOOKUP
+        return Work.LOOKUP if self._login.has_checked(username, password, info) else Work.PASSWORD
+
+    def _is_ignored(self, info: RequestInfo) -> bool:
+        # A browser that was once given a password sends it by itself, even for another site's
+        # form, and has no way to sign out of it.
+        return is_browser(info) and (not is_script(info) or self._responder.csrf.is_foreign(info))
 
     def _unauthorized(self, info: RequestInfo, message: str) -> Reply:
         return self._responder.with_challenges(

@@ -1,10 +1,11 @@
 """Personal API tokens. Their rules are in the core, since revocation always needs them."""
 
 from authmw.core.login.api_tokens import PREFIX, BadToken, TokenSettings
-from authmw.core.request import RequestInfo
+from authmw.core.request import RequestInfo, Work
 from authmw.core.sessions.sessions import Identity
 from authmw.features.contract import Feature
 from authmw.web import Jar, Refusal, Registry, fresh
+from authmw.web.credentials import CredentialReader
 
 _INVALID = 'Bearer realm="authmw", error="invalid_token"'
 
@@ -29,4 +30,7 @@ class TokensFeature(Feature[TokenSettings]):
                 reply = web.responder.refuse_script(info, 401, "BAD_TOKEN")
                 raise Refusal(reply.with_header("WWW-Authenticate", _INVALID)) from None
 
-        web.credential("bearer", read)
+        def work(text: str, _: RequestInfo) -> Work:
+            return Work.LOOKUP if text.startswith(PREFIX) else Work.NONE
+
+        web.credential("bearer", CredentialReader(read, work))

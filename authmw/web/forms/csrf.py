@@ -89,6 +89,20 @@ class Csrf:
         says = "HTTP_SEC_FETCH_SITE" in info.environ or "HTTP_ORIGIN" in info.environ
         return says and not (self._is_same_origin(info) or self._cors.trusted_origin(info))
 
+    def is_foreign_websocket(self, info: RequestInfo) -> bool:
+        """Browsers apply no CORS to a WebSocket, so its origin must be checked here."""
+        get = info.environ.get
+        if "websocket" not in get("HTTP_UPGRADE", "").lower() or not self.is_foreign(info):
+            return False
+        log.warning(
+            "CSRF protection refused a WebSocket whose Origin %.200r does not match the Host "
+            "%.200r. If that page is yours, list it in trusted_origins. If it is this site's "
+            "public URL, have the proxy pass the Host header on, or set base_url.",
+            get("HTTP_ORIGIN", ""),
+            get("HTTP_HOST", ""),
+        )
+        return True
+
     def read(self, info: RequestInfo, jar: Jar) -> tuple[Submission, bool]:
         """Return a POST's fields, and whether it passed the CSRF check. Raises HttpError."""
         same_origin = self.check_headers(info)

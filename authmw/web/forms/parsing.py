@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl
+from wsgiref.types import WSGIEnvironment
 
 from webob import Request
 
@@ -95,19 +96,25 @@ def _content_type(info: RequestInfo) -> tuple[str, dict[str, str]]:
     return kind.strip().lower(), {name.strip().lower(): one.strip(' "') for name, _, one in pairs}
 
 
-def _body(info: RequestInfo) -> bytes:
-    environ = info.environ
-    stated = environ.get("CONTENT_LENGTH", "").strip()
-    if not stated:
-        if "HTTP_TRANSFER_ENCODING" in environ:
-            raise HttpError(411, "LENGTH_REQUIRED")
-        return b""
+def stated_length(environ: WSGIEnvironment) -> int | None:
+    """Return the Content-Length, if any. Raises HttpError if it is invalid or over the limit."""
+    if not (stated := environ.get("CONTENT_LENGTH", "").strip()):
+        return None
     if not (stated.isascii() and stated.isdigit()):
         raise HttpError(400, "BAD_REQUEST")
     if len(stated) > 20 or int(stated) > MAX_BODY_BYTES:
         raise HttpError(413, "BODY_TOO_LARGE")
+    return int(stated)
+
+
+def _body(info: RequestInfo) -> bytes:
+    environ = info.environ
+    if (length := stated_length(environ)) is None:
+        if "HTTP_TRANSFER_ENCODING" in environ:
+            raise HttpError(411, "LENGTH_REQUIRED")
+        return b""
     body = b""
-    while missing := int(stated) - len(body):
+    while missing := length - len(body):
         try:
             chunk = environ["wsgi.input"].read(missing)
         except OSError:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from authmw.app.layers import is_instance_of, name_of
 from authmw.base.errors import Unavailable
 from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
-from authmw.cli.layers import is_instance_of, name_of
 from authmw.cli.target import command
 from authmw.config.settings import Settings
 from authmw.core.access.configured import undeclared

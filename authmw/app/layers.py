@@ -1,24 +1,28 @@
-"""Finding AuthMiddleware in a WSGI application, and the WSGI layers that wrap it."""
+"""Finding AuthMiddleware in a WSGI or ASGI application, and the layers that wrap it."""
 
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from authmw.middleware import AuthMiddleware
+from authmw.app.adapter import Adapter
 
 MAX_WRAPPERS = 200
 
-LINKS = ("wsgi_app", "app", "application", "wsgi", "server")  # the last two: Bottle and Dash
+# `wsgi` is Bottle's, and `server` is Dash's.
+LINKS = ("wsgi_app", "asgi_app", "middleware_stack", "app", "application", "wsgi", "server")
 
+STARLETTE = "starlette.Starlette"  # and so FastAPI
 # These pass every request to the attribute in which the middleware is put.
-_FRAMEWORK_APPS = ("flask.Flask", "bottle.Bottle", "dash.Dash")
+_FRAMEWORK_APPS = ("flask.Flask", "bottle.Bottle", "dash.Dash", "quart.Quart", STARLETTE)
+
+_Inner = Callable[[object], Iterator[object]]
 
 
 class Stack(NamedTuple):
-    middleware: AuthMiddleware
+    middleware: Adapter[Any]
     outside: list[object]  # the outermost first
 
 
@@ -31,6 +35,25 @@ def stack_of(application: object) -> Stack | None:
             same = (one for one in stacks if one.middleware is stacks[0].middleware)
             return max(same, key=lambda one: len(one.outside))
     return None
+
+
+def nearest(root: object, *classes: str) -> list[object]:
+    """Return the instances of these classes inside an application, without looking into them."""
+    paths = _paths_to(lambda one: is_instance_of(one, *classes), root, _held)
+    return [path[-1] for path in paths]
+
+
+def is_asgi_app(one: object) -> bool:
+    """Tell whether it is certainly an ASGI application. One that takes `*args` may be either."""
+    with suppress(Exception):
+        if any(map(inspect.iscoroutinefunction, (one, type(one).__call__))):
+            return True
+    return _takes(one, 3) and not _takes(one, 2)
+
+
+def is_wsgi_app(one: object) -> bool:
+    """Tell whether it is certainly a WSGI application."""
+    return _takes(one, 2) and not _takes(one, 3) and not is_asgi_app(one)
 
 
 def is_instance_of(layer: object, *classes: str) -> bool:
@@ -49,16 +72,30 @@ def name_of(layer: object) -> str:
     return f"{kind.__module__}.{kind.__qualname__}"
 
 
-def _search(root: object, inner: Callable[[object], Iterator[object]]) -> Stack | None:
-    """Search breadth first for the middleware, with a limit, since wrappers may form a cycle."""
+def _search(root: object, inner: _Inner) -> Stack | None:
+    def with_starlettes(layer: Any) -> Iterator[object]:
+        # Starlette makes what `add_middleware` has listed only when it is first called.
+        if is_instance_of(layer, STARLETTE) and layer.middleware_stack is None:
+            layer.middleware_stack = layer.build_middleware_stack()
+        return inner(layer)
+
+    for *outside, found in _paths_to(lambda one: isinstance(one, Adapter), root, with_starlettes):
+        return Stack(found, list(filter(_is_layer, outside)))
+    return None
+
+
+def _paths_to(
+    is_wanted: Callable[[object], bool], root: object, inner: _Inner
+) -> Iterator[list[Any]]:
+    """Search breadth first, with a limit, since wrappers may form a cycle."""
     paths = [[root]]
     for path in paths:
-        if isinstance(path[-1], AuthMiddleware):
-            return Stack(path[-1], list(filter(_is_layer, path[:-1])))
+        if is_wanted(path[-1]):
+            yield path
+            continue
         for one in inner(path[-1]):
             if len(paths) < MAX_WRAPPERS and not any(one is seen[-1] for seen in paths):
                 paths.append([*path, one])
-    return None
 
 
 def _linked(layer: object) -> Iterator[object]:
@@ -69,12 +106,12 @@ def _linked(layer: object) -> Iterator[object]:
 
 
 def _held(layer: object) -> Iterator[object]:
-    """Yield the usual attributes, and each WSGI application that a layer keeps anywhere else."""
+    """Yield the usual attributes, and each application that a layer keeps anywhere else."""
     yield from _linked(layer)
     with suppress(Exception):
         for value in _contents(layer) if _is_layer(layer) else ():
             values = value.values() if isinstance(value, dict) else [value]
-            yield from filter(_is_wsgi_app, values)
+            yield from filter(_is_app, values)
 
 
 def _contents(layer: object) -> list[object]:
@@ -87,12 +124,17 @@ def _contents(layer: object) -> list[object]:
 
 
 def _is_layer(one: object) -> bool:
-    return _is_wsgi_app(one) and not is_instance_of(one, *_FRAMEWORK_APPS)
+    return _is_app(one) and not is_instance_of(one, *_FRAMEWORK_APPS)
 
 
-def _is_wsgi_app(one: object) -> bool:
+def _is_app(one: object) -> bool:
+    return _takes(one, 2) or _takes(one, 3)
+
+
+def _takes(one: object, count: int) -> bool:
+    """Tell whether it can be called with so many arguments: WSGI has two, and ASGI three."""
     with suppress(Exception):
         if callable(one) and not isinstance(one, type):
-            inspect.signature(one, follow_wrapped=False).bind("environ", "start_response")
+            inspect.signature(one, follow_wrapped=False).bind(*range(count))
             return True
     return False
