@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tests.benchmarks.harness.report import skipping
 
-USUAL = ("peers", "access", "servers", "sql_method", "scale", "served", "memory", "startup")
+USUAL = ("peers", "asgi", "access", "servers", "sql_method", "scale", "served", "memory", "startup")
 SLOW = ("importing", "lists", "audit", "panel")
 PARTS = (*USUAL, *SLOW)
 

@@ -1,5 +1,6 @@
 """The benchmark code still works with the product. No timing is asserted here."""
 
+import asyncio
 import subprocess
 import sys
 from importlib import import_module
@@ -9,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.benchmarks import access, panel, peers
+from tests.benchmarks import access, asgi, panel, peers
 from tests.benchmarks.__main__ import PARTS
 from tests.benchmarks.harness import chart, sites
 from tests.benchmarks.harness.client import viewing
@@ -26,6 +27,11 @@ def test_authmws_benchmark_jobs_are_timed_and_charted(tmp_path):
         costs = race(jobs, rounds=1, calls=2)
     drawn = ElementTree.fromstring(chart.draw(costs, "authmw", jobs, 100))
     assert set(peers.TARGETS) <= set(jobs) <= set(drawn.itertext())
+
+
+def test_authmws_asgi_jobs_get_right_answers(tmp_path):
+    with asyncio.Runner() as runner, asgi.authmw_jobs(runner, tmp_path, 20, in_use=10) as jobs:
+        assert set(asgi.TARGETS) <= set(race(jobs, rounds=1, calls=2))
 
 
 def test_the_access_part_gets_right_answers(tmp_path, capsys):
