@@ -1,5 +1,5 @@
 site_name: authmw
-site_description: Sign-in for any Python WSGI application
+site_description: Sign-in for any Python web application
 strict: true
 use_directory_urls: false  # so that the built pages also open from the file system
 hooks: [docs/mkdocs_hooks.py]
@@ -57,6 +57,8 @@ nav:
           - how-to/javascript.md
           - how-to/cors.md
           - how-to/testing.md
+          - how-to/asgi.md
+          - how-to/websockets.md
           - how-to/other-frameworks.md
           - how-to/several-apps.md
           - how-to/subdomains.md
@@ -105,6 +107,8 @@ nav:
           - reference/flask.md
           - reference/pyramid.md
           - reference/django.md
+          - reference/asgi.md
+          - reference/fastapi.md
           - reference/plugins.md
           - reference/features.md
       - Sign-in methods:

@@ -1,4 +1,4 @@
-"""Authentication (sign-in) middleware for any WSGI application. These are the public names."""
+"""Authentication (sign-in) middleware for WSGI. These are the public names. See also `asgi`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

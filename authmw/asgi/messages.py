@@ -89,7 +89,7 @@ async def _stream(chunks: Iterator[bytes], receive: Receive, send: Send, pool: P
 
 async def _disconnect(receive: Receive) -> None:
     while (await receive())["type"] == "http.request":
-        pass
+        await asyncio.sleep(0)  # a test client's `receive` may never wait
 
 
 def _decoded(headers: Iterable[tuple[bytes, bytes]]) -> Headers:
