@@ -3,11 +3,16 @@
 The owner is recorded under Django's own key, so sessions from before authmw have an owner too.
 """
 
+from importlib import import_module
+
 from django.conf import settings
 from django.contrib.auth import BACKEND_SESSION_KEY, HASH_SESSION_KEY, SESSION_KEY
 from django.contrib.auth.base_user import AbstractBaseUser
-from django.http import HttpRequest
+from django.contrib.sessions.backends.base import SessionBase
+from django.http import HttpRequest, parse_cookie
 from django.middleware.csrf import rotate_token
+
+from authmw.asgi.types import Scope
 
 
 def bind_to_user(request: HttpRequest, user: AbstractBaseUser) -> None:
@@ -25,12 +30,28 @@ def bind_to_user(request: HttpRequest, user: AbstractBaseUser) -> None:
         else:
             session.flush()
         rotate_token(request)
-    record_owner(request, user)
+    record_owner(request.session, user)
 
 
-def record_owner(request: HttpRequest, user: AbstractBaseUser) -> None:
+def put_in_scope(scope: Scope, user: AbstractBaseUser) -> None:
+    """Give a consumer the cookies, and a session that is this user's or else an empty one.
+
+    A WebSocket cannot set a cookie, so a guest's session cannot go on under a new key here.
+    """
+    store = import_module(settings.SESSION_ENGINE).SessionStore
+    sent = b"; ".join(value for name, value in scope.get("headers", ()) if name == b"cookie")
+    cookies = scope["cookies"] = parse_cookie(sent.decode("latin-1"))
+    # Channels' SessionMiddleware may have put one there, which it saves after an HTTP request.
+    scope.setdefault("session", store(cookies.get(settings.SESSION_COOKIE_NAME)))
+    owner = scope["session"].get(SESSION_KEY)
+    if scope["session"].session_key and owner != (_key(user) if user.is_authenticated else None):
+        scope["session"] = store()
+        cookies.pop(settings.SESSION_COOKIE_NAME, None)
+    record_owner(scope["session"], user)
+
+
+def record_owner(session: SessionBase, user: AbstractBaseUser) -> None:
     """Record the session's user, without causing an otherwise empty session to be saved."""
-    session = request.session
     was_modified = session.modified
     # With these two keys, `django.contrib.auth.get_user` would treat the session as signed in.
     session.pop(BACKEND_SESSION_KEY, None)

@@ -105,6 +105,13 @@ class _DetachedAuth(Auth):
         self._request = RequestInfo(environ, self._request.proxies)
         return super().reauthenticate(environ, start_response)
 
+    # For async views and consumers. Without a database, there is nothing to wait for.
+    async def sign_out_async(self) -> str | None:
+        return self.sign_out()
+
+    async def recheck_async(self) -> User:
+        return self.recheck()
+
 
 def _row(user: object) -> User:
     if user is None:

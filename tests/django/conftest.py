@@ -5,14 +5,17 @@ import shutil
 import django
 import pytest
 from django.conf import settings
+from django.core.asgi import get_asgi_application
 from django.core.management import call_command
 from django.core.wsgi import get_wsgi_application
 from django.db import connections
 from django.test import override_settings
 from django.urls import set_script_prefix
 
+from authmw import asgi
 from authmw.testing import login_as
-from tests.support.site import MOUNT
+from tests.django.bridge import as_wsgi
+from tests.support.site import MOUNT, Browser
 
 MIDDLEWARE = [
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -63,17 +66,30 @@ def people(django_database):
     set_script_prefix("/")
 
 
+@pytest.fixture(params=["wsgi", "asgi"])
+def interface(request):
+    return request.param
+
+
 @pytest.fixture
-def make_project(make_site):
+def make_project(interface, make_site, clock, database_url):
     """Like `make_site`. A dict gives Django's settings, and keywords give authmw's."""
-    overrides = []
+    overrides, to_close = [], []
 
     def make(django_settings=None, /, **more):
         overrides.append(override_settings(**(django_settings or {})))
         overrides[-1].enable()
-        return make_site(app=get_wsgi_application(), **more)
+        site = make_site(app=get_wsgi_application(), **more)
+        if interface == "asgi":
+            shared = {"clock": clock, "database_url": database_url}
+            site.asgi = asgi.AuthMiddleware(get_asgi_application(), shared, **more)
+            site.browser = lambda **options: Browser(as_wsgi(site.asgi), **options)
+            to_close.append(site.asgi)
+        return site
 
     yield make
+    for middleware in to_close:
+        middleware.close()
     for override in reversed(overrides):
         override.disable()
 
@@ -85,5 +101,7 @@ def site(make_project):
 
 def visit_as(site, name, browser=None, **account):
     browser = browser or site.browser()
-    login_as(browser, name, path=f"{MOUNT}/", **account)
+    at_wsgi = Browser(site.auth)  # which shares its sign-ins with the ASGI middleware
+    at_wsgi.cookiejar = browser.cookiejar
+    login_as(at_wsgi, name, path=f"{MOUNT}/", **account)
     return browser

@@ -8,6 +8,7 @@ from authmw.testing import environ_for
 from tests.django.conftest import MIDDLEWARE, visit_as
 
 PROVIDER = "https://provider.example.test/logout"
+SIGNED_OUT = [None, None, False]
 
 
 @pytest.fixture(params=["db", "signed_cookies"])
@@ -45,6 +46,14 @@ def test_what_a_view_stores_after_logout_belongs_to_the_guest(make_project, app_
     browser.seen("/basket?add=pear")
     browser.get("/wiki/log-out?farewell")
     assert browser.seen("/basket") == ["farewell"]
+
+
+@pytest.mark.parametrize(
+    ("out", "seen"),
+    [("", ["mira", "mira", True]), ("logout", SIGNED_OUT), ("sign_out", SIGNED_OUT)],
+)
+def test_the_keys_in_meta_follow_a_sign_out(site, out, seen):
+    assert visit_as(site, "mira").seen(f"/keys?out={out}") == seen
 
 
 def test_the_test_clients_logout_does_not_crash():

@@ -130,9 +130,10 @@ def test_a_response_that_depends_on_the_user_is_not_stored(site):
 
 
 @pytest.mark.fixed_database
-def test_logout_drops_the_cookies_while_the_database_is_locked(make_project, locked):
+@pytest.mark.parametrize("page", ["log-out", "log-out-async"])
+def test_logout_drops_the_cookies_while_the_database_is_locked(make_project, locked, page):
     browser = visit_as(make_project({"DEBUG_PROPAGATE_EXCEPTIONS": False}), "mira")
     browser.get("/wiki/basket?add=pears")
     with locked():
-        browser.get("/wiki/log-out", status=503).mustcontain("This browser is signed out")
+        browser.get(f"/wiki/{page}", status=503).mustcontain("This browser is signed out")
     assert (browser.seen("/who")["pk"], browser.seen("/basket")) == (None, [])

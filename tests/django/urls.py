@@ -1,5 +1,7 @@
 """The views of the project that these tests visit."""
 
+import threading
+
 from django.contrib import admin, auth, messages
 from django.contrib.auth import views
 from django.contrib.auth.decorators import login_not_required, login_required, permission_required
@@ -68,7 +70,32 @@ async def log_out_async(request):
     return await who_async(request)
 
 
+def keys(request):
+    if request.GET.get("out") == "logout":
+        auth.logout(request)
+    if request.GET.get("out") == "sign_out":
+        request.META["authmw.auth"].sign_out()
+    account, method = request.META["authmw.user"], request.META["authmw.auth"].method
+    seen = [account.username if account else None, request.META.get("REMOTE_USER"), bool(method)]
+    return JsonResponse(seen, safe=False)
+
+
+async def thread(request):
+    return JsonResponse({"thread": threading.get_ident(), "name": request.user.get_username()})
+
+
+async def recheck(request):
+    handle = request.META["authmw.auth"]
+    before = await handle.recheck_async()
+    await handle.sign_out_async()
+    after = await handle.recheck_async()
+    return JsonResponse([before.username, bool(after or request.META["authmw.user"])], safe=False)
+
+
 urlpatterns = [
+    path("keys", keys),
+    path("thread", thread),
+    path("recheck", recheck),
     path("admin/", admin.site.urls),
     path("who", login_not_required(lambda request: who(request))),
     path("unmarked", who),
