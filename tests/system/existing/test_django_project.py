@@ -1,8 +1,12 @@
 """A Django project with users of its own gains authmw by the manual's guide alone."""
 
+import re
 from contextlib import closing
 
+import httpx
 import pytest
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.sync.client import connect
 
 from authmw import AuthMiddleware
 from tests.support.servers.process import LOOPBACK, Server, free_port
@@ -43,6 +47,12 @@ def serving(project):
     return Server(command, port=port, **project.options)
 
 
+def serving_asgi(project):
+    port = free_port()
+    command = ["python", "-m", "uvicorn", "mysite.asgi:application"]
+    return Server([*command, "--host", LOOPBACK, "--port", port], port=port, **project.options)
+
+
 def accounts(project):
     return closing(AuthMiddleware(echo, database_url=f"sqlite:///{project.folder}/authmw.db"))
 
@@ -77,6 +87,78 @@ def test_the_manuals_steps(project):
     assert "status 500" in answer
     assert "did not pass through AuthMiddleware" in answer
     assert "A note of" not in answer
+
+
+def test_the_manuals_steps_under_uvicorn(project):
+    project.follow("## The steps", "## Under ASGI")
+    assert "Ran 4 tests" in project.run("python manage.py test")
+    assert "zoë" in project.run("authmw --app mysite.asgi user list")
+    with serving_asgi(project) as server, accounts(project) as auth:
+        forged = httpx.get(f"{server.url}/notes/", headers={"Remote-User": "root"}, trust_env=False)
+        assert forged.headers["Location"] == "/auth/login?next=/notes/"
+        assert_everyone_sees_their_own_notes(server)
+        check_the_admin(server)
+        check_new_users(server, auth.users)
+        with serving(project) as wsgi_server:
+            check_a_shared_sign_in(wsgi_server, server)
+            check_a_shared_sign_in(server, wsgi_server)
+        check_the_shutdown(server)
+
+
+def check_a_shared_sign_in(first, second):
+    mira = signed_in(first, "mira")
+    assert mira.go(f"{second.url}/notes/").notes == ["A note of mira"]
+    token = re.search('name="csrfmiddlewaretoken" value="(.*?)"', mira.text)[1]
+    assert mira.go(f"{second.url}/accounts/logout/", {"csrfmiddlewaretoken": token}).status == 200
+    assert mira.go("/notes/").path == "/auth/login?next=/notes/"
+
+
+def check_the_shutdown(server):
+    server.stop()
+    assert re.search(r"shutdown complete\.\n.*Finished server process.*\n\Z", server.log)
+    assert not re.search("ERROR|Warning|unsupported|event loop wait", server.log)
+
+
+def test_channels_under_uvicorn(project):
+    project.follow("## The steps", "## With Channels")
+    project.options["env"]["AUTHMW_WEBSOCKET_RECHECK"] = "1s"
+    with serving_asgi(project) as server, accounts(project) as auth:
+        mira, sam = cookie_of(server, "mira"), cookie_of(server, "sam")
+        assert refusal(server, {"Remote-User": "root"}) == 401
+        assert refusal(server, {**mira, "Origin": "https://elsewhere.example.test"}) == 403
+        with socket(server, mira) as miras, socket(server, sam) as sams:
+            assert (miras.recv(30), sams.recv(30)) == ("A note of mira", "A note of sam")
+            auth.users.end_sessions("mira")
+            assert close_code(miras) == 1008
+            sams.send("again")
+            assert sams.recv(30) == "A note of sam"
+            sams.send("log out")
+            assert close_code(sams) == 1008
+        assert refusal(server, mira) == refusal(server, sam) == 401
+        check_the_shutdown(server)
+
+
+def cookie_of(server, name):
+    fields = {"username": name, "password": PASSWORD}
+    answer = httpx.post(f"{server.url}/auth/login", json=fields, trust_env=False, timeout=30)
+    return {"Cookie": "; ".join(map("=".join, answer.raise_for_status().cookies.items()))}
+
+
+def socket(server, headers):
+    url = f"ws://{LOOPBACK}:{server.port}/ws/notes/"
+    return connect(url, additional_headers={"Origin": server.url, **headers}, proxy=None)
+
+
+def refusal(server, headers):
+    with pytest.raises(InvalidStatus) as caught, socket(server, headers):
+        pass
+    return caught.value.response.status_code
+
+
+def close_code(connection):
+    with pytest.raises(ConnectionClosed) as caught:
+        connection.recv(30)
+    return caught.value.rcvd.code
 
 
 def check_the_admin(server):
