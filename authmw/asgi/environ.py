@@ -104,8 +104,11 @@ def _add_paths(environ: WSGIEnvironment, scope: Scope, own_roots: set[str]) -> N
     # Only the raw path still has any bytes that are not UTF-8. A middleware may have outdated it.
     if "\ufffd" in scope["path"] and unquote(sent) == scope["path"]:
         whole = unquote(sent, "latin-1")
-    roots = {_as_in_wsgi(one or scope.get("root_path", "")) for one in own_roots or [""]}
-    root = min(roots) if len(roots) == 1 else _as_in_wsgi(scope.get("root_path", ""))
+    given = _as_in_wsgi(scope.get("root_path", ""))
+    roots = {_as_in_wsgi(one) or given for one in own_roots} or {given}
+    root = min(roots) if len(roots) == 1 else given
+    if given:
+        roots.add(given)  # by which Channels routes, whatever FORCE_SCRIPT_NAME says
     # Some servers put the root path in front of the path, and others expect the client to.
     rest = whole.removeprefix(root)
     path = rest if rest[:1] in ("", "/") else whole

@@ -77,15 +77,22 @@ async def test_fastapis_own_root_path_is_the_mount(settings, is_added):
 @has_own_root_path
 @in_a_loop
 async def test_the_root_paths_of_several_applications_all_count(wrap):
-    apps = {"a": FastAPI(root_path="/a"), "b": FastAPI()}
-    apps["b"].get("/about")(lambda: "public")
+    first, second = FastAPI(root_path="/a"), FastAPI()
+    second.get("/about")(lambda: "public")
 
     async def dispatch(scope, receive, send):
-        await apps["a" if scope["path"].startswith("/a/") else "b"](scope, receive, send)
+        await (first if scope["path"].startswith("/a/") else second)(scope, receive, send)
 
     auth = wrap(dispatch)
     statuses = [(await request(auth, one)).status for one in ("/a/private", "/private", "/about")]
     assert statuses == [302, 302, 200]
+
+
+@has_own_root_path
+@in_a_loop
+async def test_the_servers_root_path_counts_beside_the_applications(wrap):
+    auth = wrap(FastAPI(root_path="/api"))
+    assert (await request(auth, "/other/private", root_path="/other")).status == 302
 
 
 @in_a_loop

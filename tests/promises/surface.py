@@ -28,7 +28,7 @@ from tests.support.site import PASSWORD, Browser, echo
 
 MODULES = ("authmw", "authmw.flask", "authmw.pyramid", "authmw.sqlalchemy", "authmw.testing")
 MODULES += ("authmw.features", "authmw.asgi", "authmw.fastapi")
-DJANGO_MODULES = ("authmw.django.links", "authmw.django.middleware")
+DJANGO_MODULES = ("authmw.django.links", "authmw.django.middleware", "authmw.django.testing")
 # authmw makes these and hands them out, so their constructors are no part of the surface.
 HANDED_OUT = ("Auth", "Users", "Site", "User", "SessionRow", "Event", "Flow", "EventKind")
 HANDED_OUT += ("AccountError",)
