@@ -1,13 +1,12 @@
 """`login_as`: signing a test client in without a password."""
 
-import secrets
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from concurrent.futures import Future
-from typing import Any
-from unittest import mock
-from wsgiref.types import StartResponse, WSGIEnvironment
+from typing import Any, TypedDict, Unpack, overload
+from wsgiref.types import WSGIEnvironment
 
+from authmw.app.adapter import Adapter
 from authmw.base import names
 from authmw.base.errors import AccountError, ConfigError
 from authmw.base.model import LOCAL_METHOD, USER_FOUNDER, USER_NORMAL, LoginResult, User
@@ -22,15 +21,38 @@ from authmw.core.request import RequestInfo
 from authmw.core.sessions.before_login import Refused
 from authmw.core.sessions.sessions import Inactive
 from authmw.features.services import Services
-from authmw.middleware import AuthMiddleware
 from authmw.store.accounts import groups as stored_groups
 from authmw.store.accounts import users as stored_users
+from authmw.testing import clients
+from authmw.testing.intercept import intercepting
 from authmw.testing.permissions import groups_granting, permission_names
 from authmw.web.reply import Reply
 
 # A sign-in method that accepts no password and never invalidates a session.
 _STUB_METHOD = Method("login_as", {"login": Hook("login", LoginResult.unknown_user, {})})
-_patching = threading.Lock()
+_one_at_a_time = threading.Lock()  # or two calls could both find that a user is missing
+
+
+class _Keywords(TypedDict, total=False):
+    groups: Iterable[str] | None
+    permissions: Iterable[str] | None
+    admin: bool | None
+    path: str
+    email: str | None
+    method: str | None
+    source_id: str | int | None
+    display_name: str | None
+    attributes: Mapping[str, Any] | None
+
+
+@overload
+def login_as(client: clients.Client, username: str, **keywords: Unpack[_Keywords]) -> User: ...
+
+
+@overload
+def login_as(
+    client: clients.AsyncClient, username: str, **keywords: Unpack[_Keywords]
+) -> Coroutine[Any, Any, User]: ...
 
 
 def login_as(
@@ -46,9 +68,10 @@ def login_as(
     source_id: str | int | None = None,
     display_name: str | None = None,
     attributes: Mapping[str, Any] | None = None,
-) -> User:
-    """Sign a WebTest `TestApp` or a Flask test client in, and return the user row.
+) -> User | Coroutine[Any, Any, User]:
+    """Sign a test client in, and return the user row. With an asynchronous client, await it.
 
+    The client may be Flask's, WebTest's, Starlette's, Quart's or one of httpx's.
     The user is made if missing. A keyword that describes the user replaces what they had.
     `permissions` does so by putting the user in a group that grants each.
     `method` is the one that owns the account. For a new user it defaults to
@@ -89,59 +112,54 @@ def login_as(
         jar.set_session(identity.token)
         return identity.user
 
-    return _in_one_request(client, path, sign_in)
+    request = _MarkedRequest(client, path, sign_in)
+    return request.send_async() if clients.is_async(client) else request.send()
 
 
-def _in_one_request(
-    client: Any, path: str, act: Callable[[Services, RequestInfo, Jar], User]
-) -> User:
-    """Send a marked request, and run `act` in place of the first AuthMiddleware that gets it.
+class _MarkedRequest:
+    """Runs `act` in the middleware that the client reaches, and gives the client the cookies."""
 
-    Only a real request finds the middleware inside any wrappers, and the right cookie name.
-    """
-    mark = secrets.token_urlsafe()
-    outcome: Future[User] = Future()
+    def __init__(
+        self, client: Any, path: str, act: Callable[[Services, RequestInfo, Jar], User]
+    ) -> None:
+        self._client, self._path, self._act = client, path, act
+        self._outcome: Future[User] = Future()
 
-    def intercept(
-        self: AuthMiddleware, environ: WSGIEnvironment, start_response: StartResponse
-    ) -> Iterable[bytes]:
-        if environ.get("HTTP_X_AUTHMW_TEST") != mark:
-            return ordinary(self, environ, start_response)
-        request = RequestInfo(environ, self._pipeline.proxies)
-        jar = Jar(self._pipeline.cookies, request)
+    def send(self) -> User:
+        with intercepting(self._answer) as headers:
+            return self._result(clients.get(self._client, self._path, headers))
+
+    async def send_async(self) -> User:
+        with intercepting(self._answer) as headers:
+            return self._result(await clients.get(self._client, self._path, headers))
+
+    def _answer(self, middleware: Adapter[Any], environ: WSGIEnvironment) -> Reply:
+        site, reply = middleware._services, Reply(200, "", "text/plain")
         try:
-            outcome.set_result(act(self._services, request, jar))
+            request = RequestInfo(environ, middleware._pipeline.proxies)
+            jar = Jar(middleware._pipeline.cookies, request)
+            with _one_at_a_time:
+                self._outcome.set_result(self._act(site, request, jar))
         except Exception as error:  # raised outside, where no wrapper can turn it into a 500
-            outcome.set_exception(error)
-        reply = Reply(200, "", "text/plain")
-        site = self._services
+            self._outcome.set_exception(error)
+            return reply
         for cookie in jar.outgoing.values():
             if site.context.domain.is_outside(request):  # such as localhost
                 cookie = cookie.replace(f"; Domain={site.settings.cookie_domain}", "")
             # Test clients speak plain http by default, even to a site that is set up for https.
             reply.with_header("Set-Cookie", cookie.replace("; Secure", ""))
-        return reply(environ, start_response)
+        return reply
 
-    with _patching:
-        ordinary = AuthMiddleware.__call__
-        with mock.patch.object(AuthMiddleware, "__call__", intercept):
-            status = _get(client, path, {"X-Authmw-Test": mark})
-    if not outcome.done():
+    def _result(self, response: Any) -> User:
+        if self._outcome.done():
+            return self._outcome.result()
+        location = response.headers.get("Location")
+        redirect = f", a redirect to {location}," if location else ""
         raise ConfigError(
-            f"A request for {path} was answered with {status} and met no AuthMiddleware. Give the "
-            "client the wrapped application, and give login_as the path= at which it is mounted."
+            f"A request for {self._path} was answered with {response.status_code}{redirect} and "
+            "met no AuthMiddleware. Give the client the wrapped application, and give login_as "
+            "the path= at which it is mounted."
         )
-    return outcome.result()
-
-
-def _get(client: Any, path: str, headers: dict[str, str]) -> int:
-    if hasattr(client, "cookiejar"):  # WebTest
-        return int(client.get(path, headers=headers, expect_errors=True).status_code)
-    if hasattr(client, "open"):  # Flask and Werkzeug
-        return int(client.get(path, headers=headers, buffered=True).status_code)
-    raise TypeError(
-        f"Expected a WebTest TestApp or Flask's app.test_client(), not {type(client).__name__}."
-    )
 
 
 def _owned_user(site: Services, username: str, method: str | None, is_from_outside: bool) -> User:

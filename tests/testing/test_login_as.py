@@ -202,7 +202,8 @@ def test_the_test_header_cannot_be_replayed(site):
 def test_importing_it_needs_no_test_library_and_authmw_alone_does_not_import_it():
     script = (
         "import sys, authmw; assert 'authmw.testing' not in sys.modules; import authmw.testing; "
-        "print(*{'flask', 'werkzeug', 'webtest', 'pytest'} & sys.modules.keys())"
+        "print(*{'flask', 'werkzeug', 'webtest', 'pytest', 'httpx', 'httpx2', 'starlette', "
+        "'quart'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], timeout=60).strip() == b""
 

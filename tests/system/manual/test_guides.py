@@ -306,7 +306,7 @@ def test_the_testing_guides_tests_pass_on_the_tutorials_application(tmp_path):
         save(tmp_path, name, text)
     for diff in blocks("tutorial/flask.md", "diff"):
         apply_diff(tmp_path, diff)
-    assert "2 passed" in run(sys.executable, "-m", "pytest", cwd=tmp_path)
+    assert "4 passed" in run(sys.executable, "-m", "pytest", cwd=tmp_path)
     assert not list(tmp_path.glob("*.db"))
 
 
