@@ -15,6 +15,8 @@ MAX_WRAPPERS = 200
 LINKS = ("wsgi_app", "asgi_app", "middleware_stack", "app", "application", "wsgi", "server")
 
 STARLETTE = "starlette.Starlette"  # and so FastAPI
+ROUTER = "starlette.Router"
+MOUNTS = ("starlette.Mount", "starlette.Host")
 # These pass every request to the attribute in which the middleware is put.
 _FRAMEWORK_APPS = ("flask.Flask", "bottle.Bottle", "dash.Dash", "quart.Quart", STARLETTE)
 
@@ -30,7 +32,7 @@ def stack_of(application: object) -> Stack | None:
     """Return the outermost middleware in an object or a module, if there is one."""
     # A module may have `app`, and also `application` with more layers around that.
     roots = list(_linked(application)) if isinstance(application, ModuleType) else [application]
-    for inner in (_linked, _held):
+    for inner in (_linked, _held_or_mounted):
         if stacks := [stack for root in roots if (stack := _search(root, inner))]:
             same = (one for one in stacks if one.middleware is stacks[0].middleware)
             return max(same, key=lambda one: len(one.outside))
@@ -48,7 +50,9 @@ def is_asgi_app(one: object) -> bool:
     with suppress(Exception):
         if any(map(inspect.iscoroutinefunction, (one, type(one).__call__))):
             return True
-    return _takes(one, 3) and not _takes(one, 2)
+        # Three parameters alone prove nothing, since a decorator may supply the third.
+        return "send" in _signature(one).parameters and _takes(one, 3) and not _takes(one, 2)
+    return False
 
 
 def is_wsgi_app(one: object) -> bool:
@@ -114,6 +118,12 @@ def _held(layer: object) -> Iterator[object]:
             yield from filter(_is_app, values)
 
 
+def _held_or_mounted(layer: Any) -> Iterator[object]:
+    yield from _held(layer)
+    if is_instance_of(layer, ROUTER):
+        yield from (route.app for route in layer.routes if is_instance_of(route, *MOUNTS))
+
+
 def _contents(layer: object) -> list[object]:
     if isinstance(layer, partial):
         return [layer.func, *layer.args, layer.keywords]
@@ -135,6 +145,10 @@ def _takes(one: object, count: int) -> bool:
     """Tell whether it can be called with so many arguments: WSGI has two, and ASGI three."""
     with suppress(Exception):
         if callable(one) and not isinstance(one, type):
-            inspect.signature(one, follow_wrapped=False).bind(*range(count))
+            _signature(one).bind(*range(count))
             return True
     return False
+
+
+def _signature(one: Any) -> inspect.Signature:
+    return inspect.signature(one, follow_wrapped=False)

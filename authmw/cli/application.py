@@ -26,6 +26,7 @@ def load_application(spec: str, even_if_refused: bool) -> tuple[Runtime, Stack |
     if not match:
         raise ConfigError("--app: expected module:attribute or module:factory(), as in site:app.")
     sys.path.insert(0, str(Path.cwd()))
+    stack = None
     try:
         with _hiding_warnings(), _in_command():
             found = pkgutil.resolve_name(f"{match['module']}:{match['attr'] or ''}")
@@ -33,8 +34,9 @@ def load_application(spec: str, even_if_refused: bool) -> tuple[Runtime, Stack |
             if stack := stack_of(application):
                 stack.middleware._startup.begin()  # which `add_middleware` puts off
     except AuthError as error:
-        if even_if_refused and (runtime := _refused_runtime(error)):
-            return runtime, None
+        runtime = stack.middleware._runtime if stack else _refused_runtime(error)
+        if even_if_refused and runtime:
+            return runtime, stack
         raise
     except (Exception, SystemExit) as error:
         raise ConfigError(f"--app: cannot load {spec}: {describe(error, ())}") from None
@@ -70,7 +72,7 @@ def _in_command() -> Iterator[None]:
 
 
 def _refused_runtime(error: AuthError) -> Runtime | None:
-    """Return the runtime of a middleware that failed to start, for the commands that repair it."""
+    """Return the runtime of a middleware whose constructor raised, for commands that repair it."""
     for frame, _ in traceback.walk_tb(error.__traceback__):
         if isinstance(middleware := frame.f_locals.get("self"), Adapter):
             return getattr(middleware, "_runtime", None)

@@ -7,7 +7,7 @@ import click
 from authmw.app.pipeline import Pipeline
 from authmw.base.errors import ConfigError
 from authmw.base.model import LOCAL_METHOD
-from authmw.cli.commands.check import accounts, settings, storage
+from authmw.cli.commands.check import accounts, layers, routes, settings, storage
 from authmw.cli.commands.check.finding import Finding, problem_of, warning_of
 from authmw.cli.commands.check.templates import TemplateCheck
 from authmw.cli.target import Target, is_about, pass_target
@@ -71,9 +71,8 @@ def _findings(target: Target) -> Iterator[Finding]:
         yield from settings.check_methods(site, in_memory.loader({}) if in_memory else ())
     yield from settings.check_rules(site, target.has_settings)
     if target.stack:
-        yield from map(settings.check_outer_layer, target.stack.outside)
-        yield from settings.check_hidden_routes(target.stack.middleware.app, site.settings.prefix)
-        yield from settings.check_permissions(target.stack.middleware.app, site.settings)
+        yield from filter(None, map(layers.check_outer_layer, target.stack.outside))
+        yield from routes.check_routes(target.stack.middleware.app, site.settings)
     yield from settings.check_proxies(site)
     yield from settings.check_mail(site)
     if not runtime.problems and site.settings.features:
