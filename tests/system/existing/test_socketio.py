@@ -1,62 +1,37 @@
 """The manual's page on layers, run with real Flask-SocketIO and the real client."""
 
-import subprocess
-import sys
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 import pytest
-import requests
 import socketio
 
-from tests.support.examples import add_user, run
-from tests.support.manual import blocks
-from tests.support.servers.process import LOOPBACK, Server, eventually, free_port
-from tests.support.site import PASSWORD
+from tests.support.manual import blocks, replaced
+from tests.support.servers.process import eventually
+from tests.system.existing.socket_site import (
+    PATIENCE,
+    WITH_ORIGINS_AND_TOKENS,
+    SocketSite,
+    assert_origins_are_checked,
+)
 
 pytestmark = pytest.mark.system
 
-SCRIPTS = Path(sys.executable).parent
-APP, POLLING_ONLY = blocks("how-to/wsgi-layers.md", "python")
+APP, RECHECKING, POLLING_ONLY = blocks("how-to/wsgi-layers.md", "python", "## Socket.IO")
 SOCKET_IO = 'socketio = SocketIO(app, async_mode="threading")\n'
 WRONG_ORDER = APP.replace(SOCKET_IO, "").replace("\n\n@socketio", f"{SOCKET_IO}\n\n@socketio")
-PATIENCE = 30
+# So that any refusal is authmw's, and not Socket.IO's own.
+ANY_ORIGIN = replaced(APP, {'"threading"': '"threading", cors_allowed_origins="*"'})
+HANDSHAKE = "/socket.io/?EIO=4&transport=websocket"
 
 
-class Site:
-    def __init__(self, folder, code, stack):
-        self._folder, self._stack = folder, stack
-        (folder / "app.py").write_text(code)
-        add_user(SCRIPTS, folder, "mira", "--admin")
-        port = free_port()
-        options = ["--bind", f"{LOOPBACK}:{port}", "--no-control-socket", "--graceful-timeout", 1]
-        command = [SCRIPTS / "gunicorn", "--threads", 50, *options, "app:app"]
-        self._url = stack.enter_context(Server(command, port=port, cwd=folder)).url
-
-    def browser(self, signed_in):
-        session = self._stack.enter_context(requests.Session())
-        session.trust_env = False
-        if signed_in:
-            fields = {"username": "mira", "password": PASSWORD}
-            session.post(f"{self._url}/auth/login", json=fields).raise_for_status()
-        return session
-
+class Site(SocketSite):
     def connect(self, browser, transport):
         client = socketio.Client(
             http_session=browser, reconnection=False, request_timeout=PATIENCE, handle_sigint=False
         )
-        self._stack.callback(client.shutdown)
-        client.connect(self._url, transports=transport and [transport], wait_timeout=PATIENCE)
+        self.stack.callback(client.shutdown)
+        client.connect(self.url, transports=transport and [transport], wait_timeout=PATIENCE)
         return client
-
-    def revoke(self):
-        run(SCRIPTS / "authmw", "session", "revoke", "mira", cwd=self._folder)
-
-    def check(self):
-        command = [SCRIPTS / "authmw", "--app", "app:app", "check"]
-        return subprocess.run(
-            command, cwd=self._folder, capture_output=True, text=True, timeout=120
-        )
 
 
 @pytest.fixture
@@ -106,3 +81,46 @@ def test_in_the_wrong_order_guests_connect_and_check_says_so(serve):
     checked = site.check()
     assert checked.returncode == 1
     assert "problem: flask_socketio._SocketIOMiddleware wraps outside authmw" in checked.stdout
+
+
+def test_a_cookie_opens_a_websocket_only_from_a_trusted_origin(serve):
+    assert_origins_are_checked(serve(replaced(ANY_ORIGIN, WITH_ORIGINS_AND_TOKENS)), HANDSHAKE)
+
+
+def test_on_a_public_path_only_a_guest_connects_from_a_foreign_origin(serve):
+    site = serve(
+        replaced(ANY_ORIGIN, {'require_login="/"': 'require_login="/", public="/socket.io"'})
+    )
+    assert site.handshake(HANDSHAKE, "https://foreign.test") == 101
+    assert site.handshake(HANDSHAKE, "https://foreign.test", site.cookie()) == 403
+
+
+def test_a_handler_learns_that_a_group_is_gone_or_the_session_has_ended(serve):
+    site = serve(APP + RECHECKING)
+    for end in (site.leave_staff, site.revoke):
+        site.users.add_to_group("mira", "staff")
+        client, answers = site.connect(site.browser(signed_in=True), "websocket"), []
+        assert client.call("publish") == "Published."
+        end()
+        client.emit("publish", callback=lambda *answer, to=answers: to.extend(answer))
+        eventually(lambda client=client: not client.connected)
+        assert answers == []
+
+
+def test_a_silent_client_is_disconnected_once_it_no_longer_meets_the_rules(serve):
+    changes = {"sleep(60)": "sleep(0.05)", 'require_login="/"': 'require_group={"staff": "/"}'}
+    site = serve(replaced(APP + RECHECKING, changes))
+    for end in (site.leave_staff, site.revoke):
+        site.users.add_to_group("mira", "staff")
+        client = site.connect(site.browser(signed_in=True), "websocket")
+        assert client.call("greet") == "Hello, mira."
+        end()
+        eventually(lambda client=client: not client.connected)
+
+
+def test_a_view_decorator_does_not_refuse_a_connection(serve):
+    """The page warns of this."""
+    handler = '@socketio.on("connect")\n@group_required("finance")\ndef connect(): ...'
+    site = serve(f"{APP}from authmw.flask import group_required\n{handler}")
+    client = site.connect(site.browser(signed_in=True), "websocket")
+    assert client.call("greet") == "Hello, mira."
