@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from tests.support.examples import Visit, add_user, copy_example, run
 from tests.support.servers.process import LOOPBACK, Server, free_port
 from tests.support.site import PASSWORD
+from tests.system.asgi.servers import WebServer
 
 pytestmark = [
     pytest.mark.system,
@@ -59,6 +61,22 @@ def test_the_flask_example_has_public_private_and_staff_pages(tmp_path):
         assert "Only staff" in visit.go("/reports").text
         assert "Signed out" in visit.submit().text  # by the application's own button
         assert visit.go("/reports").sign_in("noor").status == 403
+
+
+def test_the_fastapi_example_has_a_page_an_api_and_a_route_for_staff(tmp_path):
+    folder = copy_example("fastapi", tmp_path)
+    add_user(SCRIPTS, folder, "mira", "--group", "staff", options=["--app", "app:app"])
+    add_user(SCRIPTS, folder, "<noor>")
+    with WebServer("uvicorn", "app:app", cwd=folder) as server:
+        visit = Visit(server, "/")
+        assert "Anyone may read" in visit.text
+        assert visit.go("/api/me").status == 401
+        visit.go("/auth/login?next=/api/me").sign_in()
+        assert json.loads(visit.text) == {"username": "mira", "groups": ["staff"]}
+        assert "Only staff" in visit.go("/api/reports").text
+        assert "Signed out" in visit.go("/").submit().text  # by the application's own button
+        assert "Hello, &lt;noor&gt;." in visit.go("/auth/login").sign_in("<noor>").text
+        assert visit.go("/api/reports").status == 403
 
 
 @pytest.mark.parametrize("serve", [pserve, gunicorn])
