@@ -1,6 +1,7 @@
 """Translating an ASGI scope into the WSGI environ on which the pipeline and the plugins work."""
 
 import io
+import re
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -92,10 +93,14 @@ def _add_headers(environ: WSGIEnvironment, scope: Scope) -> None:
 def _add_client(environ: WSGIEnvironment, scope: Scope) -> None:
     address, port = scope.get("client") or ("", None)
     environ["REMOTE_ADDR"] = address
-    # uvicorn may have copied the client from such a header, and then the port is 0 or from there.
-    claimed = environ.get("HTTP_X_FORWARDED_FOR", "") + environ.get("HTTP_FORWARDED", "")
-    if claimed and address in claimed and (not port or str(port) in claimed):
+    # uvicorn may have copied the client from such a header, with the port that is there, or else 0.
+    claimed = f"{environ.get('HTTP_X_FORWARDED_FOR', '')},{environ.get('HTTP_FORWARDED', '')}"
+    if address and address in claimed and (not port or _has_port(claimed, address)):
         environ[PEER_REPLACED] = True
+
+
+def _has_port(hops: str, address: str) -> bool:
+    return bool(re.search(rf"(?<![\w.]){re.escape(address)}\]?:", hops))
 
 
 def _add_paths(environ: WSGIEnvironment, scope: Scope, own_roots: set[str]) -> None:

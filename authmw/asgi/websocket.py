@@ -10,6 +10,8 @@ from authmw.base.logs import log
 from authmw.base.redaction import describe
 
 POLICY_VIOLATION, INTERNAL_ERROR, TRY_AGAIN_LATER = 1008, 1011, 1013
+# In this time Quart cancels its handler, for which it would otherwise log the error.
+_SECONDS_BEFORE_ERROR = 0.1
 _REASONS = {
     POLICY_VIOLATION: "The session has ended, or access has been withdrawn.",
     INTERNAL_ERROR: "The session could not be checked.",
@@ -67,7 +69,7 @@ class WatchedSocket:
             self._is_open &= message["type"] in ("websocket.accept", "websocket.send")
             await self._send(message)
         elif message["type"] != "websocket.close":
-            await asyncio.sleep(0)  # a loop that ignores the error must not hold the event loop
+            await asyncio.sleep(_SECONDS_BEFORE_ERROR)
             raise _Closed(self._disconnect["reason"])
 
     async def _watch(self, seconds: float) -> None:

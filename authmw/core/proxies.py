@@ -12,7 +12,7 @@ Address = IPv4Address | IPv6Address
 
 MAX_HOPS = 20
 MAX_PEERS = 256
-# An environ key. It is set if the server has replaced the peer by an IP address from a header.
+# An environ key. It is set if the server may have taken REMOTE_ADDR from a header.
 PEER_REPLACED = "authmw.peer_replaced"
 # What gunicorn and waitress report as the peer of a Unix socket.
 _UNIX_PEERS = ("", "localhost")
@@ -32,7 +32,11 @@ class Proxies:
         peer = _socket_peer(environ)
         if peer in _UNIX_PEERS:
             return self._trusts_unix
-        return bool(self._networks) and self._is_trusted_peer(peer) and PEER_REPLACED not in environ
+        return bool(self._networks) and self._is_trusted_peer(peer)
+
+    def is_from_proxy(self, environ: Mapping[str, Any]) -> bool:
+        """Like `trusts_peer`, but sure enough of it to let the proxy name the user."""
+        return PEER_REPLACED not in environ and self.trusts_peer(environ)
 
     def client_address(self, environ: Mapping[str, Any]) -> str:
         """Return the nearest hop that is not a trusted proxy. The client can forge earlier ones."""

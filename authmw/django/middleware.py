@@ -78,9 +78,7 @@ class UserMiddleware:
         request.auser = auser
         sessions.bind_to_user(request, state.user)
         response = self.get_response(request)
-        sessions.record_owner(
-            request.session, state.user
-        )  # again, since the view may have cleared it
+        sessions.record_owner(request.session, state.user)  # again: the view may have cleared it
         if state.provider_logout_url and _is_for_a_browser(response):
             return _in_place_of(response, HttpResponseRedirect(state.provider_logout_url))
         if login_pages.asks_for_login(request, response):

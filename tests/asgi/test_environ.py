@@ -137,6 +137,9 @@ async def test_only_the_proxys_spelling_of_a_header_names_a_user(wrap, headers, 
     [
         ("10.0.0.1", 0, None),
         ("10.0.0.1:4711", 4711, None),
+        ("10.0.0.1:4_711", 4711, None),
+        ("192.0.2.7, [10.0.0.1]:4711", 4711, None),
+        ("110.0.0.1:4711", 50000, "sam"),
         ("10.0.0.1", 50000, "sam"),  # a visitor on the proxy's own machine
         ("203.0.113.9", 50000, "sam"),
     ],
@@ -148,6 +151,23 @@ async def test_a_client_that_the_server_took_from_a_header_is_no_trusted_proxy(
     headers = {"x-remote-user": "sam", "x-forwarded-for": forwarded}
     answer = await request(wrap(**PROXIED), headers=headers, client=("10.0.0.1", port))
     assert answer.json["user"] == user
+
+
+@in_a_loop
+async def test_nor_does_a_header_pass_for_a_unix_socket(wrap):
+    auth = wrap(**PROXIED | {"trusted_proxies": "unix"})
+    headers = {"x-remote-user": "sam", "x-forwarded-for": "localhost"}
+    assert (await request(auth, headers=headers, client=("localhost", 0))).json["user"] is None
+    assert (await request(auth, headers=headers, client=None)).json["user"] == "sam"
+
+
+@in_a_loop
+async def test_a_visitor_who_names_the_proxy_is_still_counted_by_their_own_ip_address(wrap):
+    events = []
+    auth = wrap(trusted_proxies="10.0.0.1", listeners=[events.append])
+    headers = {"x-forwarded-for": "10.0.0.1:50000, 203.0.113.9"}
+    await post_login(auth, password="wrong", headers=headers, client=("10.0.0.1", 50000))
+    assert events[-1].address == "203.0.113.9"
 
 
 @in_a_loop

@@ -41,7 +41,7 @@ class Site:
 
     def is_from_trusted_proxy(self, request: Request) -> bool:
         """Tell whether the request's socket peer is in `trusted_proxies`."""
-        return self._context.proxies.trusts_peer(request.environ)
+        return self._context.proxies.is_from_proxy(request.environ)
 
     def callback_url(self, method: str, request: Request | None = None) -> str:
         """Return the URL to which a provider sends users back, or "" without `base_url`.
