@@ -7,15 +7,18 @@ from contextlib import closing, contextmanager
 import pytest
 
 from authmw.store.engine.backends import BACKENDS
+from tests.support.bridge import watch_event_loop
 from tests.support.economies import economise, emptied_database
 from tests.support.fakes import Directory
 from tests.support.servers import databases
 from tests.support.site import PASSWORD, FakeClock, Site, echo
-from tests.support.system import SystemTests
+from tests.support.system import SystemTests, is_system_test
 from tests.support.wiki import directory, make_wiki, wiki  # noqa: F401
 
 DATABASES = ("sqlite", "postgresql", "mariadb", "mysql")
 WITHOUT_MYSQL = DATABASES[:-1]  # for slow tests in which MariaDB can stand in for it
+ADAPTERS = ("wsgi", "asgi")
+BOTH_ADAPTERS_WITH_ALL = ("tests/core/", "tests/features/", "tests/plugins/", "tests/web/")
 
 
 def pytest_addoption(parser):
@@ -36,6 +39,13 @@ def pytest_addoption(parser):
         help="what the tests' sites store in; may be repeated. Without it, SQLite, "
         "and with --all the servers too for the tests marked every_database",
     )
+    parser.addoption(
+        "--adapter",
+        choices=ADAPTERS,
+        action="append",
+        help="which middleware the tests' sites use; may be repeated. Without it, WSGI, "
+        "and ASGI too for the tests marked both_adapters",
+    )
 
 
 def pytest_configure(config):
@@ -43,16 +53,44 @@ def pytest_configure(config):
 
 
 def pytest_generate_tests(metafunc):
-    """Run a test that has a site on each chosen database, unless it names its own."""
+    """Run a test that has a site on each chosen database, and through each chosen adapter."""
+    kinds, adapters = _databases_for(metafunc), _adapters_for(metafunc)
+    if kinds and adapters:
+        # Not every pair, since the adapters share all the code that uses a database.
+        pairs = [(kind, adapters[0]) for kind in kinds] + [(kinds[0], one) for one in adapters[1:]]
+        metafunc.parametrize(("database_kind", "adapter"), pairs)
+    elif kinds:
+        metafunc.parametrize("database_kind", kinds)
+    elif adapters:
+        metafunc.parametrize("adapter", adapters)
+
+
+def _databases_for(metafunc):
     marked, chosen = metafunc.definition.get_closest_marker, metafunc.config.getoption("--database")
+    has_a_site = "database_kind" in metafunc.fixturenames
+    if not has_a_site or _names_its_own_database(metafunc) or marked("fixed_database"):
+        return None
     # Repeating every test would take CI past its time.
     if not chosen and metafunc.config.getoption("--all") and marked("every_database"):
-        chosen = DATABASES if marked("every_database").kwargs.get("mysql") else WITHOUT_MYSQL
+        return DATABASES if marked("every_database").kwargs.get("mysql") else WITHOUT_MYSQL
+    return chosen
+
+
+def _adapters_for(metafunc):
+    test, option = metafunc.definition, metafunc.config.getoption
+    if "adapter" not in metafunc.fixturenames or test.get_closest_marker("wsgi_only"):
+        return None
+    if chosen := option("--adapter"):
+        return chosen
+    if _names_its_own_database(metafunc) or is_system_test(test):
+        return None
+    by_folder = option("--all") and test.nodeid.startswith(BOTH_ADAPTERS_WITH_ALL)
+    return ADAPTERS if by_folder or test.get_closest_marker("both_adapters") else None
+
+
+def _names_its_own_database(metafunc):
     marks = metafunc.definition.iter_markers("parametrize")
-    names_its_own = any("database_kind" in mark.args[0] for mark in marks)
-    has_a_site = "database_kind" in metafunc.fixturenames
-    if chosen and has_a_site and not names_its_own and not marked("fixed_database"):
-        metafunc.parametrize("database_kind", chosen)
+    return any("database_kind" in mark.args[0] for mark in marks)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -74,6 +112,14 @@ def _economies(request):
     with pytest.MonkeyPatch.context() as patches:
         if not request.node.get_closest_marker("no_economies"):
             economise(patches)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _event_loop_never_waits(request):
+    with pytest.MonkeyPatch.context() as patches:
+        if "adapter" in request.fixturenames and request.getfixturevalue("adapter") == "asgi":
+            watch_event_loop(patches)
         yield
 
 
@@ -155,12 +201,19 @@ def locked(monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def make_site(clock, database_url):
+def adapter():
+    """The middleware that `make_site` uses: "wsgi" or "asgi"."""
+    return "wsgi"
+
+
+@pytest.fixture
+def make_site(clock, database_url, adapter):
     """Build sites. Those of one test share a database and clock, as a server's workers do."""
     made = []
 
     def make(settings=None, /, *, app=echo, **more):
-        made.append(Site(app, clock, {"database_url": database_url, **(settings or {}), **more}))
+        settings = {"database_url": database_url, **(settings or {}), **more}
+        made.append(Site(app, clock, settings, adapter))
         return made[-1]
 
     yield make

@@ -8,6 +8,7 @@ from wsgiref.validate import validator
 import webtest
 
 from authmw import AuthMiddleware
+from tests.support.bridge import Bridge
 
 MOUNT = "/wiki"
 PASSWORD = "plum ledger orbit window"
@@ -47,7 +48,8 @@ class FakeClock:
 
 def echo(environ, start_response):
     """An application that answers with what it was told about the visitor."""
-    user, auth = environ["authmw.user"], environ["authmw.auth"]
+    given = environ.get("asgi.scope", environ)
+    user, auth = given["authmw.user"], given["authmw.auth"]
     seen = {
         "user": user.as_dict() if user else None,
         "remote_user": environ.get("REMOTE_USER"),
@@ -126,9 +128,12 @@ class Browser(webtest.TestApp):
 
 
 class Site:
-    def __init__(self, app, clock, settings):
-        self.clock = clock
-        self.auth = AuthMiddleware(app, {"clock": clock, **settings})
+    """`auth` is a WSGI application with the middleware's attributes, whichever the adapter."""
+
+    def __init__(self, app, clock, settings, adapter="wsgi"):
+        self.clock, self.adapter = clock, adapter
+        wrap = {"wsgi": AuthMiddleware, "asgi": Bridge}[adapter]
+        self.auth = wrap(app, {"clock": clock, **settings})
         self.users = self.auth.users
 
     def browser(self, address="192.0.2.1", **options):
@@ -142,3 +147,9 @@ class Site:
     def who(self, cookie_header):
         """Return whom a request with exactly this Cookie header is taken for."""
         return self.browser().who(headers={"Cookie": cookie_header})
+
+    def name_in(self, seen):
+        """Return the username in `echo`'s answer. Only WSGI has it in REMOTE_USER as well."""
+        name = seen["user"] and seen["user"]["username"]
+        assert seen["remote_user"] == (name if self.adapter == "wsgi" else None)
+        return name

@@ -28,11 +28,7 @@ class SystemTests:
     def pytest_collection_modifyitems(self, items):
         named = set(self._config.getoption("--database") or ())
         for item in items:
-            if (
-                _FIXTURES.intersection(item.fixturenames)
-                or _database_servers(item) - named
-                or item.nodeid in _RECORDED
-            ):
+            if is_system_test(item) or _database_servers(item) - named:
                 item.add_marker(pytest.mark.system)
         yield  # -m sees the marks, and what -k drops is not counted
         option = self._config.option
@@ -69,6 +65,15 @@ class SystemTests:
             return (yield)
 
     pytest_runtest_call = pytest_runtest_setup
+
+
+def is_system_test(test):
+    """Tell whether it is one whatever its database."""
+    return bool(
+        test.get_closest_marker("system")
+        or _FIXTURES.intersection(test.fixturenames)
+        or test.nodeid.partition("[")[0] in _RECORDED
+    )
 
 
 def _database_servers(item):
