@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from tests.support.site import PASSWORD, SAME_ORIGIN
 from tests.web.raw import MIRA, call, post, seeded
 
+pytestmark = pytest.mark.both_adapters
+
 HTTPS = {"wsgi.url_scheme": "https"}
 ALWAYS = {"Path=/", "HttpOnly", "SameSite=Lax"}
 NEIGHBOURS = ['prefs={"lang":"de"}', "flag", 'quote="', "=", "", "raw=\xff\xfe", "a=b,c", "$Path=/"]
@@ -22,7 +24,7 @@ def given_out(answer):
 
 
 def who(site, header, **more):
-    return call(site, HTTP_COOKIE=header, **more).json["remote_user"]
+    return site.name_in(call(site, HTTP_COOKIE=header, **more).json)
 
 
 def test_each_cookie_has_its_flags_and_lifetime(wiki):

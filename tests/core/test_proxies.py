@@ -4,6 +4,8 @@ import pytest
 
 from tests.web.raw import MIRA, post
 
+pytestmark = pytest.mark.both_adapters
+
 CLIENT = "198.51.100.7"
 
 

@@ -3,7 +3,7 @@ from werkzeug.middleware.proxy_fix import ProxyFix
 
 from tests.support.site import PASSWORD, Browser
 
-pytestmark = pytest.mark.every_database
+pytestmark = [pytest.mark.every_database, pytest.mark.wsgi_only]
 
 
 def test_proxy_fix_does_not_let_a_client_pass_for_the_proxy(make_site):

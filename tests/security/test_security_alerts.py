@@ -116,6 +116,7 @@ def test_a_warning_that_could_not_be_sent_still_arrives_within_the_hourly_limit(
     assert len(sent) == 1
 
 
+@pytest.mark.wsgi_only
 def test_each_sign_in_is_logged_with_its_method_and_factor(site, make_site, clock):
     app = set_up_app(browser := site.signed_in(), clock)
     site.browser().get("/wiki/staff", headers=bearer(make_token(browser)), status=403)

@@ -10,7 +10,7 @@ from tests.support.fakes import Directory, count
 from tests.support.redirect_plugin import BASE_URL, Tickets
 from tests.support.site import PASSWORD, echo
 
-pytestmark = pytest.mark.every_database
+pytestmark = [pytest.mark.every_database, pytest.mark.both_adapters]
 
 
 def app(environ, start_response):

@@ -25,7 +25,7 @@ from tests.web.raw import (
     seeded,
 )
 
-pytestmark = pytest.mark.every_database
+pytestmark = [pytest.mark.every_database, pytest.mark.both_adapters]
 
 GOOD = urlencode(MIRA).encode()
 FIELDS = ["username", "password", "remember", "next", "csrf_token"]
@@ -59,12 +59,21 @@ def test_a_body_has_64_kib(wiki):
 
 @pytest.mark.parametrize("path", ROUTES)
 def test_a_missing_bad_or_huge_length_is_refused_with_the_body_unread(wiki, path):
-    lengths = {None: 411, "": 411, "-1": 400, "ten": 400, "1_0": 400, "²": 400, "5, 5": 400}
+    lengths = {"-1": 400, "ten": 400, "1_0": 400, "²": 400, "5, 5": 400}
+    if wiki.adapter == "wsgi":
+        lengths |= {None: 411, "": 411}
     for length, status in {**lengths, "1000000000": 413, "9" * 5000: 413}.items():
         stream = io.BytesIO(GOOD)
         sent = {"CONTENT_LENGTH": length, "HTTP_TRANSFER_ENCODING": "chunked", "wsgi.input": stream}
         assert refusal(post(wiki, GOOD, path=path, **sent)) == status, length
         assert stream.tell() == 0
+
+
+def test_a_chunked_body_has_64_kib_where_the_server_can_tell_its_end(wiki):
+    largest = (GOOD + b"&pad=").ljust(64 * 1024, b"a")
+    chunked = {"CONTENT_LENGTH": None, "HTTP_TRANSFER_ENCODING": "chunked"}
+    statuses = [post(wiki, body, **chunked).status for body in (largest, largest + b"a")]
+    assert statuses == {"wsgi": [411, 411], "asgi": [303, 413]}[wiki.adapter]
 
 
 def test_only_the_stated_length_is_read_and_all_of_it_must_come(wiki):

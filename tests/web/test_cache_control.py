@@ -4,6 +4,8 @@ import pytest
 
 from authmw import ConfigError
 
+pytestmark = pytest.mark.both_adapters
+
 
 def app(environ, start_response):
     own = [("cache-CONTROL", "private, max-age=60")] if environ["QUERY_STRING"] else []

@@ -8,6 +8,8 @@ from tests.support.fakes import outage
 from tests.support.site import PASSWORD, echo
 from tests.web.raw import call
 
+pytestmark = pytest.mark.both_adapters
+
 FRONT = "https://app.example.org"
 OTHERS = ["https://blog.example.org", "http://app.example.org", f"{FRONT}:8443", f"{FRONT}.test"]
 OTHERS += ["null", f"{FRONT},{FRONT}", ""]

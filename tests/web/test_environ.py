@@ -9,6 +9,8 @@ from authmw import ANONYMOUS, Auth, Profile, User
 from tests.support.site import PASSWORD, echo
 from tests.web.raw import wsgi_text
 
+pytestmark = pytest.mark.both_adapters
+
 FIELDS = {"user_id", "username", "user_email", "user_type", "group_id", "groups", "is_admin"}
 FIELDS |= {"source_id", "permissions", "display_name", "attributes"}
 
@@ -36,7 +38,8 @@ def test_the_row_is_read_only_by_key_or_attribute_and_holds_no_secret(wiki, seen
     user = seen["authmw.user"]
     assert isinstance(user, User)
     assert set(user) == set(user.as_dict()) == FIELDS
-    assert user["username"] == user.username == seen["REMOTE_USER"] == "sam"
+    assert user["username"] == user.username == "sam"
+    assert seen.get("REMOTE_USER") == ("sam" if wiki.adapter == "wsgi" else None)
     assert (user.groups, user.is_admin) == (("staff",), True)
     with pytest.raises(TypeError):
         user["username"] = "mira"
@@ -46,7 +49,8 @@ def test_the_row_is_read_only_by_key_or_attribute_and_holds_no_secret(wiki, seen
 
 @pytest.mark.parametrize("path", ["/wiki/about", "/wiki/static/a.css"])
 def test_a_guest_is_false_whatever_came_in(wiki, seen, path):
-    wiki.browser(REMOTE_USER="mira", **{"authmw.user": "mira"}).get(path)
+    claimed = "REMOTE_USER" if wiki.adapter == "wsgi" else "HTTP_REMOTE_USER"
+    wiki.browser(**{claimed: "mira", "authmw.user": "mira"}).get(path)
     user, auth = seen["authmw.user"], seen["authmw.auth"]
     assert not user
     assert (user.user_id, user.groups, user.is_admin) == (ANONYMOUS, (), False)
@@ -54,6 +58,7 @@ def test_a_guest_is_false_whatever_came_in(wiki, seen, path):
     assert (auth.csrf_token, auth.method, auth.age) == ("", None, None)
 
 
+@pytest.mark.wsgi_only
 def test_remote_user_is_a_wsgi_string_and_replaces_what_came_in(wiki, directory):
     directory.people["жоë"] = Profile("жоë")
     told = wiki.signed_in("жоë", REMOTE_USER="root").seen()

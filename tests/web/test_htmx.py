@@ -6,6 +6,8 @@ from tests.support.htmx import HTMX, SHOWN, assert_is_sent_to_sign_in
 from tests.support.redirect_plugin import BASE_URL, Tickets, query_of
 from tests.support.site import SAME_ORIGIN, echo
 
+pytestmark = pytest.mark.both_adapters
+
 BOOSTED = {**HTMX, "HX-Boosted": "true"}
 
 

@@ -2,11 +2,14 @@
 
 from urllib.parse import parse_qs, quote, unquote, urlencode, urljoin, urlsplit
 
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.support.site import PASSWORD
 from tests.web.raw import MIRA, assert_on_this_site, call, post, seeded
+
+pytestmark = pytest.mark.both_adapters
 
 ELSEWHERE = [
     "//other.test",
@@ -91,10 +94,13 @@ def test_redirects_are_paths_whatever_the_host_and_mount(make_wiki):
         ("", "", "/auth/login?next=/"),
         ("/", "/edit", "/auth/login?next=/edit"),
         ("", "//other.test", "/auth/login"),
-        ("//a b", "/", "/a%20b/auth/login?next=/a%2520b/"),
     ]:
         answer = call(site, path, SCRIPT_NAME=mount, HTTP_HOST="other.test")
         assert answer.headers["Location"] == location
+    odd = {"SCRIPT_NAME": "//a b", "HTTP_HOST": "other.test"}
+    assert call(site, "/", RAW_URI="//a%20b/", **odd).headers["Location"] == "/a%20b/auth/login"
+    if site.adapter == "wsgi":  # under ASGI, there is always a raw path
+        assert call(site, "/", **odd).headers["Location"] == "/a%20b/auth/login?next=/a%2520b/"
 
 
 def test_next_may_be_in_the_query_and_the_field_wins(wiki):

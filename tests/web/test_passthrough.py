@@ -7,6 +7,8 @@ import pytest
 
 from tests.web.raw import FORM, call, environ_for
 
+pytestmark = pytest.mark.both_adapters
+
 TEXT = ("Content-Type", "text/plain")
 CACHING = [
     ("cache-control", "public, max-age=3600"),
@@ -23,6 +25,11 @@ def answering(headers):
         return [b"hello"]
 
     return app
+
+
+def as_sent(site, headers):
+    """ASGI does not keep the case of a header's name."""
+    return headers if site.adapter == "wsgi" else [(name.title(), text) for name, text in headers]
 
 
 class Stream:
@@ -45,6 +52,7 @@ class Stream:
         self.closed += 1
 
 
+@pytest.mark.wsgi_only
 def test_the_body_of_a_post_is_left_for_the_application(make_wiki):
     def app(environ, start_response):
         assert environ["wsgi.input"] is stream
@@ -64,6 +72,7 @@ def test_our_limits_and_csrf_check_do_not_apply_to_the_application(wiki):
     assert wiki.signed_in().post("/wiki/private", b"x" * 100_000, headers).json["user"]
 
 
+@pytest.mark.wsgi_only
 def test_the_environ_gains_our_keys_and_nothing_else_changes(wiki):
     environ = environ_for("/private//a", HTTP_COOKIE=wiki.signed_in().cookie())
     before = dict(environ)
@@ -72,6 +81,7 @@ def test_the_environ_gains_our_keys_and_nothing_else_changes(wiki):
     assert {key: environ[key] for key in before} == before
 
 
+@pytest.mark.wsgi_only
 def test_the_iterable_is_returned_untouched_and_may_be_abandoned(make_wiki):
     stream, started = Stream(), []
     result = make_wiki(app=stream).auth(environ_for(), lambda *sent: started.append(sent))
@@ -83,6 +93,7 @@ def test_the_iterable_is_returned_untouched_and_may_be_abandoned(make_wiki):
     assert (stream.made, stream.closed) == (1, 1)
 
 
+@pytest.mark.wsgi_only
 def test_a_streamed_response_is_closed_once_and_still_carries_our_cookies(make_wiki):
     stream = Stream()
     browser = make_wiki(app=stream).signed_in(remember=True)
@@ -92,6 +103,7 @@ def test_a_streamed_response_is_closed_once_and_still_carries_our_cookies(make_w
     assert browser.cookie()
 
 
+@pytest.mark.wsgi_only
 def test_write_reaches_the_server(make_wiki):
     def app(environ, start_response):
         start_response("200 OK", [TEXT])(b"written, ")
@@ -100,6 +112,7 @@ def test_write_reaches_the_server(make_wiki):
     assert make_wiki(app=app).browser().get("/wiki/about").body == b"written, returned"
 
 
+@pytest.mark.wsgi_only
 def test_exc_info_reaches_the_server_and_the_error_page_has_our_cookies(make_wiki):
     def app(environ, start_response):
         start_response("200 OK", [TEXT])
@@ -126,13 +139,14 @@ def test_the_application_s_exception_is_the_server_s_to_handle(make_wiki):
         call(make_wiki(app=app))
 
 
-def test_the_application_s_own_401_is_left_alone(make_wiki):
+def test_the_application_s_own_401_is_left_alone(make_wiki, adapter):
     def app(environ, start_response):
         start_response("401 Who", [TEXT, ("WWW-Authenticate", "Bearer")])
         return [b"a token, please"]
 
     answer = make_wiki(app=app).browser().get("/wiki/api", status=401)
-    assert (answer.status, answer.body) == ("401 Who", b"a token, please")
+    status = "401 Who" if adapter == "wsgi" else "401 Unauthorized"  # ASGI sends only the number
+    assert (answer.status, answer.body) == (status, b"a token, please")
     assert answer.headers.getall("WWW-Authenticate") == ["Bearer"]
 
 
@@ -163,12 +177,14 @@ def test_only_a_response_with_a_cookie_of_ours_loses_its_caching(make_wiki):
     assert renewed.get_all("Cache-Control") == ["private, no-store"]
     assert renewed.get_all("Set-Cookie")[0] == "theme=dark"
     assert len(renewed.get_all("Set-Cookie")) == 3
+    kept = as_sent(site, [*headers, ("Vary", "Cookie")])
     for cookie in (None, site.signed_in().cookie()):
-        assert call(site, HTTP_COOKIE=cookie).headers.items() == [*headers, ("Vary", "Cookie")]
+        assert call(site, HTTP_COOKIE=cookie).headers.items() == kept
     assert shared == headers
 
 
 def test_a_bypassed_response_is_not_changed_at_all(make_wiki):
     site = make_wiki(app=answering([TEXT, *CACHING]), bypass="/static")
     key = site.signed_in(remember=True).cookie("remember")
-    assert call(site, "/static/a.css", HTTP_COOKIE=key).headers.items() == [TEXT, *CACHING]
+    answer = call(site, "/static/a.css", HTTP_COOKIE=key)
+    assert answer.headers.items() == as_sent(site, [TEXT, *CACHING])

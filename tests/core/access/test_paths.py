@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from authmw import ConfigError
 from tests.web.raw import call, seeded, wsgi_text
 
+pytestmark = pytest.mark.both_adapters
+
 PEOPLE = ("guest", "mira", "sam", "aud", "bo")
 SIGNED_IN = set(PEOPLE[1:])
 
@@ -56,7 +58,7 @@ def test_an_exact_path_opens_that_path_alone(make_wiki):
     for path in ("/staff/", "/staff/a", "/staff;a", "//staff", "/staff/a/..", "/staff%2fa"):
         assert at(path) <= SIGNED_IN, path
     assert at("/staff/") == at("/staff/a/..") == {"sam", "bo"}
-    assert site.signed_in().seen("/")["remote_user"] == "mira"
+    assert site.name_in(site.signed_in().seen("/")) == "mira"
 
 
 @pytest.mark.parametrize(

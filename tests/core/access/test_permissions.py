@@ -12,6 +12,8 @@ from tests.support.fakes import Directory
 from tests.support.site import MOUNT, PASSWORD
 from tests.web.raw import call
 
+pytestmark = pytest.mark.both_adapters
+
 DECLARED = {"publish": "staff\nnight crew", "count": ["audit"], "blog.delete": "staff", "none": ""}
 
 

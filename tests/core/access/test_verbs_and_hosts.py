@@ -16,6 +16,8 @@ from authmw.core.access.target import Target
 from tests.benchmarks.access import load, many_rules
 from tests.web.raw import call, seeded
 
+pytestmark = pytest.mark.both_adapters
+
 EVERYONE, USERS = {"guest", "mira", "sam", "aud", "bo"}, {"mira", "sam", "aud", "bo"}
 STAFF, AUDIT = {"sam", "bo"}, {"aud", "bo"}
 WIKI = {"require_login": "/", "public": "read:/wiki", "require_group": {"staff": "write:/wiki"}}

@@ -82,7 +82,7 @@ def test_a_renamed_user_keeps_their_id_and_sessions(site):
     site.users.edit("mira", username="Mira.Holm", display_name=" Mira  Holm ")
     seen = browser.seen()
     assert seen["user"] == before | {"username": "Mira.Holm", "display_name": "Mira Holm"}
-    assert seen["remote_user"] == "Mira.Holm"
+    assert site.name_in(seen) == "Mira.Holm"
     assert [(one.kind, one.username, one.detail) for one in events] == [
         ("user_renamed", "Mira.Holm", "mira"),
         ("display_name_changed", "Mira.Holm", "Mira Holm"),

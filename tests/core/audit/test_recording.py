@@ -102,6 +102,7 @@ def test_a_flood_from_many_ip_addresses_and_threads_is_bounded_and_counted(site,
     assert (rest.username, rest.address, rest.detail) == ("mira", "", "")
 
 
+@pytest.mark.wsgi_only
 def test_a_client_without_cookies_is_aggregated_but_hides_no_other_ip_address(make_site):
     site = make_site(method="remote_user")
     for _ in range(25):

@@ -143,6 +143,8 @@ def test_a_saved_choice_reaches_guests_within_two_seconds_and_a_removed_one_at_o
     drop_in("foo", LOGIN, "def autologin_foo(): return Profile('mira')")
     choose("foo")
     clock.advance(2)
+    if site.adapter == "asgi":  # where a guest starts the check for changes, but does not wait
+        assert site.browser().who() is None
     assert site.browser().who() == "mira"
     choose("db")
     assert site.browser().who() is None

@@ -28,6 +28,12 @@ def reader(foo_site):
 
 
 @pytest.fixture
+def many(adapter):
+    """Enough guesses to spend the budget. It is larger with threads, which ASGI always has."""
+    return 40 if adapter == "wsgi" else 60
+
+
+@pytest.fixture
 def flood(foo_site):
     numbers = count(1)
 
@@ -40,6 +46,7 @@ def flood(foo_site):
     return guess
 
 
+@pytest.mark.wsgi_only
 def test_after_a_burst_attempts_are_refused_without_a_password_check_or_failure_delay(
     reader, flood, foo, clock
 ):
@@ -51,25 +58,26 @@ def test_after_a_burst_attempts_are_refused_without_a_password_check_or_failure_
     assert clock.now - started == checked * DELAY_SECONDS
 
 
-def test_a_lasting_flood_gets_a_quarter_of_the_time(reader, flood, clock):
-    flood(40)
+def test_a_lasting_flood_gets_its_share_of_the_time(reader, flood, many, clock, adapter):
+    flood(many)
     started, checked = clock.now, 0
     while clock.now - started < 20:
         checked += flood(1) == [401]
-        clock.advance(0.125)
-    assert checked * DELAY_SECONDS / 20 == pytest.approx(delays.SHARE, abs=0.02)
+        clock.advance(0.125 if adapter == "wsgi" else 0.05)  # to ask for more than the share
+    share = delays.SHARE if adapter == "wsgi" else delays.SHARE_WITH_THREADS
+    assert checked * DELAY_SECONDS / 20 == pytest.approx(share, abs=0.02)
 
 
-def test_retry_after_is_enough_once_the_flood_has_stopped(foo_site, reader, flood, clock):
-    flood(40)
+def test_retry_after_is_enough_once_the_flood_has_stopped(foo_site, reader, flood, many, clock):
+    flood(many)
     stranger = foo_site.browser(NEW_IP_ADDRESS)
     clock.advance(int(stranger.sign_in_json(status=429).headers["Retry-After"]))
     stranger.sign_in_json()
 
 
-def test_a_known_browser_signs_in_during_a_flood(reader, flood):
+def test_a_known_browser_signs_in_during_a_flood(reader, flood, many):
     reader.sign_out()
-    assert flood(40)[-1] == 429
+    assert flood(many)[-1] == 429
     reader.sign_in()
     assert reader.who() == "mira"
 
@@ -82,6 +90,6 @@ def test_an_ip_address_that_keeps_guessing_does_not_lock_out_a_user_who_mistypes
     assert attempt(foo_site, "mira", PASSWORD, address=NEW_IP_ADDRESS) == 200
 
 
-def test_no_load_is_shed_while_there_is_no_other_user_to_serve(reader, flood, clock):
+def test_no_load_is_shed_while_there_is_no_other_user_to_serve(reader, flood, many, clock):
     clock.advance(delays.IN_USE_SECONDS)
-    assert set(flood(40)) == {401}
+    assert set(flood(many)) == {401}

@@ -43,7 +43,7 @@ def test_a_password_gives_the_user_and_no_session_or_cookie(site, database_url):
     site.users.add_to_group("mira", "crew")
     for _ in range(2):
         answer = ask(site, path="/staff")
-        assert (answer.json["remote_user"], answer.json["method"]) == ("mira", "basic")
+        assert (site.name_in(answer.json), answer.json["method"]) == ("mira", "basic")
         assert answer.json["user"] == site.users.find("mira").as_dict()
         assert "Set-Cookie" not in answer.headers
         assert answer.headers["Vary"] == "Cookie, Authorization"
@@ -57,10 +57,7 @@ def test_the_application_sees_the_header_only_where_authmw_does_not_read_it(make
         return echo(environ, start_response)
 
     seen, site = [], make_site(app=app, method=foo, bypass="/static")
-    assert [ask(site, path=path).json["remote_user"] for path in ("/a", "/static")] == [
-        "mira",
-        None,
-    ]
+    assert [site.name_in(ask(site, path=path).json) for path in ("/a", "/static")] == ["mira", None]
     assert ask(make_site(app=app, method=foo, features=""), path="/a").json["user"] is None
     assert seen == [None, basic(), basic()]
 
@@ -154,14 +151,14 @@ def test_a_password_that_a_browser_sends_by_itself_signs_nobody_in(make_site, fo
     site = make_site(method=foo, trusted_origins="https://app.test")
     names = {"MODE": "HTTP_SEC_FETCH_MODE", "SITE": "HTTP_SEC_FETCH_SITE", "ORIGIN": "HTTP_ORIGIN"}
     environ = {names[key]: value for key, value in sent.items()}
-    assert ask(site, path="/about", **environ).json["remote_user"] == who
+    assert site.name_in(ask(site, path="/about", **environ).json) == who
 
 
 def test_a_token_is_a_password_for_any_username(site, make_site):
     token = operators_token(site)
     for username in ("mira", "__token__", ""):
         answer = ask(site, username, token).json
-        assert (answer["remote_user"], answer["method"]) == ("mira", "token")
+        assert (site.name_in(answer), answer["method"]) == ("mira", "token")
     assert ask(make_site(features="basic"), "mira", token).status == 401
     site.users.end_sessions("mira")
     refusal = ask(site, "mira", token)
@@ -287,7 +284,7 @@ def test_a_flood_of_guesses_is_shed_and_a_running_client_is_not(make_site, foo, 
     monkeypatch.setattr(clock, "sleep", clock.advance)
     monkeypatch.setattr(sessionless, "CACHE_SECONDS", 1)
     site, guesses = make_site(method=foo), []
-    for number in range(40):
+    for number in range(40 if site.adapter == "wsgi" else 60):  # threads allow for more
         assert ask(site).status == 200
         guesses.append(ask(site, f"user{number}", REMOTE_ADDR=f"198.51.100.{number}").status)
     clock.advance(1)

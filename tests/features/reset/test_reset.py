@@ -1,5 +1,5 @@
 import logging
-import threading
+from contextvars import ContextVar
 from functools import partial
 
 import pytest
@@ -139,10 +139,11 @@ def test_a_link_serves_one_purpose(site):
 @pytest.mark.parametrize("route", ["/reset", "/register", "/account/email"])
 def test_an_unknown_address_gets_the_same_answer_after_the_same_work(site, clock, route):
     site.users.add("noor", PASSWORD)
-    browser, here, statements = site.signed_in("noor"), threading.get_ident(), []
+    browser, statements = site.signed_in("noor"), []
+    in_request = ContextVar("in_request", default=False)  # the thread that sends mail lacks it
 
     def note(connection, cursor, statement, *_):
-        if threading.get_ident() == here:
+        if in_request.get():
             statements.append(statement)
 
     def observed(email):
@@ -155,6 +156,7 @@ def test_an_unknown_address_gets_the_same_answer_after_the_same_work(site, clock
         return seen
 
     observed("first@example.test")
+    in_request.set(True)
     sa.event.listen(site.auth._services.database.engine, "before_cursor_execute", note)
     known = observed(MIRA)
     assert known == observed("nobody@example.test")

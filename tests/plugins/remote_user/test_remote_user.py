@@ -81,6 +81,7 @@ def warnings(caplog):
     return [one.getMessage() for one in caplog.records if one.levelname in ("WARNING", "ERROR")]
 
 
+@pytest.mark.wsgi_only
 def test_the_servers_name_opens_an_account_and_headers_count_for_nothing(make_site, caplog):
     browser = make_site(method="remote_user", trusted_proxies=PROXY).browser()
     forged = sent("admin", email="a@example.test", groups="staff")["extra_environ"]
@@ -91,12 +92,15 @@ def test_the_servers_name_opens_an_account_and_headers_count_for_nothing(make_si
     assert (seen["user"]["user_email"], seen["user"]["groups"]) == ("", [])
 
 
+@pytest.mark.wsgi_only
 def test_with_a_header_the_servers_variable_counts_for_nothing(proxied):
     assert proxied().browser().who(**named("mira")) is None
 
 
 @pytest.mark.parametrize("by", [sent, named])
-def test_a_session_lasts_only_while_its_name_comes(proxied, make_site, by):
+def test_a_session_lasts_only_while_its_name_comes(proxied, make_site, adapter, by):
+    if (adapter, by) == ("asgi", named):
+        pytest.skip("ASGI has no REMOTE_USER.")
     site = proxied() if by is sent else make_site(method="remote_user")
     browser, cookies = site.browser(), []
     for name in ("mira", "mira", "zoë"):
@@ -127,6 +131,7 @@ def test_a_bad_header_signs_nobody_in_and_ends_the_session(proxied, value):
     assert has_ended(site, cookie, sent("mira"))
 
 
+@pytest.mark.wsgi_only
 def test_a_variable_that_is_no_wsgi_string_is_nobody(make_site):
     assert make_site(method="remote_user").browser().who(extra_environ={"REMOTE_USER": "ë"}) is None
 
@@ -294,6 +299,7 @@ def test_both_names_together_are_refused(make_site):
 
 
 @pytest.mark.every_database
+@pytest.mark.wsgi_only
 def test_the_command_line_selects_and_links_by_either_name(make_site, database_url, clock):
     def authmw(*arguments):
         result = CliRunner().invoke(main, ["--database-url", database_url, *arguments])

@@ -11,6 +11,8 @@ from tests.support.actions import bearer, enter_code, make_token, set_up_app
 from tests.support.fakes import Directory, outage
 from tests.support.site import PASSWORD, SAME_ORIGIN
 
+pytestmark = pytest.mark.both_adapters
+
 SECRET = "a secret that is for these tests alone"
 
 

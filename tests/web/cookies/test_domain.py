@@ -9,6 +9,8 @@ from authmw.testing import login_as
 from tests.support.site import PASSWORD
 from tests.web.raw import JSON, MIRA, call, post
 
+pytestmark = pytest.mark.both_adapters
+
 BASE = "https://auth.example.org"
 AT_BASE = {"HTTP_HOST": "auth.example.org", "SCRIPT_NAME": ""}
 AT_WIKI = {"HTTP_HOST": "wiki.example.org:8443", "SCRIPT_NAME": "/wiki"}
@@ -57,7 +59,7 @@ def test_only_the_session_and_remember_me_cookies_go_to_the_domain(site):
 def test_another_host_and_mount_is_signed_in_and_signs_all_out(site, make_site):
     other, answer = make_site(), sign_in(site, remember="on")
     cookie = header_from(answer, "__Secure-authmw", "__Secure-authmw_remember")
-    assert call(other, "/a", HTTP_COOKIE=cookie, **AT_WIKI).json["remote_user"] == "mira"
+    assert other.name_in(call(other, "/a", HTTP_COOKIE=cookie, **AT_WIKI).json) == "mira"
     ended = cookies_in(post(other, b"{}", JSON, "/auth/logout", HTTP_COOKIE=cookie, **AT_WIKI))
     assert len(ended) == 2
     assert all("Domain=example.org; Max-Age=0" in one for one in ended.values())

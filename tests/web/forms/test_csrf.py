@@ -8,6 +8,8 @@ from tests.support.fakes import sql
 from tests.support.site import PASSWORD
 from tests.web.raw import JSON, MIRA, call, post
 
+pytestmark = pytest.mark.both_adapters
+
 OWN, OTHER = "http://apps.test", "http://other.test"
 LOGOUT = "/wiki/auth/logout"
 

@@ -80,6 +80,7 @@ def test_one_who_could_not_sign_in_again_cannot_remove_the_last_who_can(site, ad
 
 
 @pytest.mark.parametrize("database_kind", DATABASES)
+@pytest.mark.wsgi_only
 def test_a_password_counts_with_db_alone_and_an_owner_while_in_use(make_site):
     site = make_site(method="remote_user")
     site.users.add("mira", PASSWORD, admin=True)
