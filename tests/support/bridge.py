@@ -23,12 +23,12 @@ from authmw.core.methods.hooks import Hook
 from authmw.passwords.pool import HashingPool
 from authmw.store.engine.database import Database
 
-_CLIENT_PORT = 49152
+CLIENT_PORT = 49152
 _CHUNK_BYTES = 16 * 1024
 _UNPREFIXED = ("CONTENT_TYPE", "CONTENT_LENGTH")
 _BLOCKING = (
     (Database, "_connected", "SQL"),
-    (Database, "_read", "SQL"),
+    (Database, "_read", "a prepared query"),
     (HashingPool, "run", "a password hash"),
     (Hook, "__call__", "a plugin's hook"),
 )
@@ -103,7 +103,7 @@ def _scope_of(environ):
         "asgi": {"version": "3.0", "spec_version": "2.3"},
         "http_version": environ["SERVER_PROTOCOL"].removeprefix("HTTP/"),
         "server": (environ["SERVER_NAME"], int(environ["SERVER_PORT"])),
-        "client": (address, _CLIENT_PORT) if address else None,  # a Unix socket has none
+        "client": (address, CLIENT_PORT) if address else None,  # a Unix socket has none
         "scheme": environ["wsgi.url_scheme"],
         "method": environ["REQUEST_METHOD"],
         "root_path": unquote(mount),

@@ -43,7 +43,7 @@ def test_a_test_that_sends_remote_user_fails(wiki):
 def test_a_session_lookup_on_the_event_loop_fails_the_test(site, stop_using_threads):
     browser = site.signed_in()
     stop_using_threads()
-    with pytest.raises(pytest.fail.Exception, match=r"waited for: .*SQL"):
+    with pytest.raises(pytest.fail.Exception, match=r"waited for: .*a prepared query"):
         browser.who()
 
 
