@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.bridge import CLIENT_PORT
 from tests.web.raw import MIRA, post
 
 pytestmark = pytest.mark.both_adapters
@@ -84,3 +85,8 @@ def test_only_a_trusted_proxys_header_shows_https(make_wiki):
     assert is_secure("10.0.0.1", "http", **{"wsgi.url_scheme": "https"})
     assert not is_secure("10.0.0.1", "http")
     assert not is_secure("192.0.2.1", "https")
+
+
+def test_a_visitor_who_mentions_the_proxy_is_not_taken_for_it(make_wiki, address_of):
+    site = make_wiki(trusted_proxies="10.0.0.1")
+    assert address_of(site, "10.0.0.1", f"10.0.0.1, {CLIENT_PORT}, {CLIENT}") == CLIENT
