@@ -28,6 +28,8 @@ from authmw.web.passthrough import with_vary
 from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
+_PROVIDER_ROUTES = ("/login/*", "/callback/*", "/backchannel/*")
+
 
 @dataclass(slots=True)  # quicker to make than a NamedTuple
 class Proceed:
@@ -76,10 +78,10 @@ class Pipeline:
         request = RequestInfo(environ, self.proxies)
         jar, by_header = Jar(self.cookies, request), self.web.credentials.work_for(request)
         if self.owns(request.path):
-            is_post = environ.get("REQUEST_METHOD") == "POST"
-            signs_in = is_post and (
-                self.route_of(request.path) == "/login" or not jar.session_tokens()
-            )
+            route, is_post = self.route_of(request.path), environ.get("REQUEST_METHOD") == "POST"
+            if route in _PROVIDER_ROUTES and by_header is not Work.PASSWORD:
+                return Work.PROVIDER
+            signs_in = is_post and (route == "/login" or not jar.session_tokens())
             return Work.PASSWORD if signs_in or by_header is Work.PASSWORD else Work.PAGE
         if self._rules.need_of(request).bypass:
             return Work.NONE

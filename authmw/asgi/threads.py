@@ -22,7 +22,9 @@ class Limits(NamedTuple):
 # Each kind has its own pool, so that a flood of wrong passwords delays only other passwords.
 LIMITS = {
     Work.LOOKUP: Limits(32, 10_000),
-    Work.PAGE: Limits(16, 1_000),
+    # More than the 32 that `oidc` lets wait, since the sign-in page too may call a provider.
+    Work.PAGE: Limits(48, 1_000),
+    Work.PROVIDER: Limits(48, 500),
     Work.PASSWORD: Limits(16, 500),
 }
 

@@ -16,6 +16,7 @@ class Work(Enum):
     NONE = auto()
     LOOKUP = auto()  # the database or a plugin, to identify the user
     PAGE = auto()  # whatever one of our own pages does
+    PROVIDER = auto()  # a single sign-on provider
     PASSWORD = auto()  # a hash, and the delay after a wrong password
 
 

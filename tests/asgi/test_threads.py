@@ -79,6 +79,7 @@ async def test_a_user_makes_one_hop_and_a_guest_none(wrap, hops):
         ("/private", basic(password="wrong"), ["password"]),
         ("/private", basic(), ["password"]),  # or guesses could be tried past the queue
         ("/auth/me", cookie, ["page"]),
+        ("/auth/callback/oidc", {}, ["provider"]),
     ]:
         hops.clear()
         await request(auth, target, headers)

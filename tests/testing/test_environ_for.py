@@ -15,6 +15,7 @@ def app():
     return app
 
 
+@pytest.mark.wsgi_only
 def test_environ_for_gives_what_the_middleware_does(site):
     browser, row = site.signed_in(), site.users.find("mira")
     made = webtest.TestApp(echo, extra_environ=environ_for(row)).get("/").json
