@@ -1,6 +1,6 @@
 """FastAPI dependencies, as in `def me(user: CurrentUser)`. They show in the OpenAPI schema."""
 
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Security
 from fastapi.openapi import models
@@ -16,6 +16,7 @@ from authmw.core.access.configured import group_need, permission_need
 from authmw.core.access.rules import Need
 from authmw.core.request import RequestInfo
 from authmw.core.sessions.sessions import Identity
+from authmw.web.auth import mark_protected
 from authmw.web.reply import JSON, Reply
 
 __all__ = [
@@ -67,33 +68,33 @@ class _Guard(SecurityBase):
     def __init__(self, need: Need) -> None:
         self.need = need
 
+    def implies(self, other: "_Guard") -> bool:
+        """Tell whether the other adds nothing, as `CurrentUser` adds nothing to a group's guard."""
+        return type(other) is _Guard and other.need in (Need(), Need(login=self.need.login))
+
     async def __call__(self, connection: HTTPConnection, _: None = _TOKEN) -> User | None:
         auth, need = await _auth(connection), self.need
         auth._require_declared(need.permissions)
-        if not need.allows(user := auth._read_user()):
+        if not need.allows(user := auth._identity.user):
             raise await _refusal(connection, auth, reauthenticate=False)
         auth._require(need, need.allows)
-        return user or None
+        return _given(connection, user)
 
 
 class _FreshGuard(_Guard):
     """It offers no token in the schema, because a token never counts as a recent sign-in."""
 
-    async def __call__(self, connection: HTTPConnection) -> User:  # type: ignore[override]
+    async def __call__(self, connection: HTTPConnection) -> User | None:  # type: ignore[override]
         auth = await _auth(connection)
         if not auth.is_fresh:
             raise await _refusal(connection, auth, reauthenticate=True)
-        return auth._read_user()
+        return _given(connection, auth._identity.user)
 
 
-class _NeverFromTheClient:
-    """FastAPI overlooks the dependency in `CurrentUser | None`, and would read it from the body."""
-
-    def __get_pydantic_core_schema__(self, *_: object) -> NoReturn:
-        raise TypeError(
-            "Use authmw's dependency as the parameter's whole type, as in `user: CurrentUser`. "
-            "If guests may pass, write `user: OptionalUser`."
-        )
+def _given(connection: HTTPConnection, user: User) -> User | None:
+    if user:
+        mark_protected(connection.scope)
+    return user or None
 
 
 class _Refused(HTTPException):
@@ -141,7 +142,7 @@ def permission_required(*permissions: str) -> Any:
 
 login_required: Any = Depends(_Guard(Need(login=True)))
 
-CurrentUser = Annotated[User, _NeverFromTheClient(), login_required]
-OptionalUser = Annotated[User | None, _NeverFromTheClient(), Depends(_Guard(Need()))]
-FreshUser = Annotated[User, _NeverFromTheClient(), Depends(_FreshGuard(Need(login=True)))]
+CurrentUser = Annotated[User, login_required]
+OptionalUser = Annotated[User | None, Depends(_Guard(Need()))]
+FreshUser = Annotated[User, Depends(_FreshGuard(Need(login=True)))]
 CurrentAuth = Annotated[Auth, Depends(_auth)]

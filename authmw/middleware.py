@@ -24,13 +24,15 @@ class AuthMiddleware(Adapter[WSGIApplication]):
     def __init__(
         self, app: WSGIApplication, settings: Mapping[str, Any] | None = None, /, **more: Any
     ) -> None:
+        super().__init__(app, settings, more, Auth)
+        self._startup.begin()
+
+    def _check_kind(self, app: WSGIApplication) -> None:
         if is_asgi_app(app):
             raise ConfigError(
                 "authmw.AuthMiddleware is for WSGI, but this is an ASGI application. "
                 "Use authmw.asgi.AuthMiddleware, which takes the same settings."
             )
-        super().__init__(app, settings, more, Auth)
-        self._startup.begin()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if (pipeline := self._serving) is None:

@@ -8,11 +8,11 @@ from wsgiref.types import WSGIEnvironment
 
 from authmw.app.runtime import Runtime
 from authmw.base.errors import ConfigError, Unavailable
-from authmw.base.model import GUEST, User
+from authmw.base.model import User
 from authmw.base.signing import new_token
 from authmw.core.cookies import Cookies
 from authmw.core.request import RequestInfo, Work
-from authmw.core.sessions.sessions import NOBODY, Identity
+from authmw.core.sessions.sessions import NOBODY
 from authmw.web import Jar, Refusal, Registry, Reply, Responder
 from authmw.web.auth import Auth, SessionActions, put_user
 from authmw.web.cookies.app_cookies import AppCookies
@@ -28,7 +28,15 @@ from authmw.web.passthrough import with_vary
 from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
-_PROVIDER_ROUTES = ("/login/*", "/callback/*", "/backchannel/*")
+# The routes whose work is not that of others with the same access. See `_work_of_route`.
+_ROUTE_WORK = {
+    "/verify": Work.LOOKUP,
+    "/me": Work.LOOKUP,
+    "/logout": Work.PAGE,
+    "/login/*": Work.PROVIDER,
+    "/callback/*": Work.PROVIDER,
+    "/backchannel/*": Work.PROVIDER,
+}
 
 
 @dataclass(slots=True)  # quicker to make than a NamedTuple
@@ -55,7 +63,8 @@ class Pipeline:
         has_readers = bool(web.credentials.readers)
         self._identify = web.credentials.identify if has_readers else site.authenticator.identify
         self._authenticator, self._clocks = site.authenticator, site.context.clocks
-        self._auth, self._actions = auth, SessionActions(web.logout.sign_out_of_app, self._recheck)
+        self._auth = auth
+        self._actions = SessionActions(web.logout.sign_out_of_app, site.authenticator.recheck)
         self._app_cookies = None
         if names := site.settings.app_cookies:
             cipher = Cipher(secrets, site.settings.cookie_name)
@@ -76,18 +85,22 @@ class Pipeline:
         After Work.NONE, `check` gives the same decision with `as_guest`, and does not block.
         """
         request = RequestInfo(environ, self.proxies)
-        jar, by_header = Jar(self.cookies, request), self.web.credentials.work_for(request)
+        by_header = self.web.credentials.work_for(request)
         if self.owns(request.path):
-            route, is_post = self.route_of(request.path), environ.get("REQUEST_METHOD") == "POST"
-            if route in _PROVIDER_ROUTES and by_header is not Work.PASSWORD:
-                return Work.PROVIDER
-            signs_in = is_post and (route == "/login" or not jar.session_tokens())
-            return Work.PASSWORD if signs_in or by_header is Work.PASSWORD else Work.PAGE
+            return by_header if by_header is Work.PASSWORD else self._work_of_route(request)
         if self._rules.need_of(request).bypass:
             return Work.NONE
-        if by_header is Work.NONE and self._authenticator.may_find_user(jar):
+        if by_header is Work.NONE and self._authenticator.may_find_user(Jar(self.cookies, request)):
             return Work.LOOKUP
         return by_header
+
+    def _work_of_route(self, request: RequestInfo) -> Work:
+        route = self.route_of(request.path) or ""
+        if route in _ROUTE_WORK or request.environ.get("REQUEST_METHOD") != "POST":
+            return _ROUTE_WORK.get(route, Work.PAGE)
+        # The forms that are open to guests check a secret, or delay their answer.
+        is_quick = self.web.access.get(route) in ("user", "admin") and route != "/account/password"
+        return Work.PAGE if is_quick else Work.PASSWORD
 
     def is_upkeep_due(self) -> bool:
         now = self._clocks.now()
@@ -148,8 +161,7 @@ class Pipeline:
         if jar.outgoing and jar.has_new_session:
             self._chain.after_sign_in()
         user = identity.user
-        auth = self._auth(self._responder, self._actions, request, jar, identity, app_cookies)
-        auth._is_protected = is_protected
+        auth = self._auth(self._responder, self._actions, request, jar, identity, need, app_cookies)
         environ["authmw.auth"] = auth
         put_user(environ, user)
         edit_headers: EditHeaders | None = None if is_bypassed else auth._with_our_headers
@@ -165,10 +177,6 @@ class Pipeline:
             reply = self._responder.challenge(request, identity)
         reply.edit_headers = edit_headers
         return reply
-
-    def _recheck(self, request: RequestInfo, jar: Jar, earlier: Identity, is_active: bool) -> User:
-        found = self._authenticator.recheck(earlier, request, jar, touch=is_active)
-        return found.user if found and self._rules.need_of(request).allows(found.user) else GUEST
 
     def _refuse_preflight(self, request: RequestInfo) -> Reply:
         reply = self._responder.refuse_script(request, 403, "ORIGIN_NOT_TRUSTED")

@@ -3,21 +3,24 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 from authmw.asgi.messages import send_reply
 from authmw.asgi.starlette import put_starlette_keys
 from authmw.asgi.threads import Pools
 from authmw.asgi.types import Receive, Scope, Send
 from authmw.base.logs import log
-from authmw.base.model import GUEST, User
+from authmw.base.model import User
 from authmw.core.request import RequestInfo, Work
 from authmw.core.sessions.sessions import Identity
 from authmw.web import auth
 from authmw.web.reply import Reply
 
+T = TypeVar("T")
+
 
 class Auth(auth.Auth):
-    """Each method that may use the database has a twin for `async def` code, named `*_async`."""
+    """It keeps the scope up to date, and adds ASGI forms of the two WSGI applications."""
 
     __slots__ = ("_pools", "_scope")
 
@@ -37,21 +40,12 @@ class Auth(auth.Auth):
         finally:
             self._put_user()
 
-    async def sign_out_async(self) -> str | None:
-        # Shielded, since a client that goes away just then must still be signed out.
-        return await asyncio.shield(self._pools[Work.PAGE].run(self.sign_out))
-
     def recheck(self) -> User:
         _warn_in_event_loop("recheck")
         return super().recheck()
 
-    async def recheck_async(self) -> User:
-        return await self._recheck_async(False)
-
-    async def _recheck_async(self, is_active: bool) -> User:
-        if not self._identity.user:
-            return GUEST
-        return await self._pools[Work.LOOKUP].run(self._recheck, is_active)
+    async def _in_thread(self, work: Work, function: Callable[[], T]) -> T:
+        return await self._pools[work].run(function)
 
     async def challenge_async(self, scope: Scope, receive: Receive, send: Send) -> None:
         """An ASGI application that sends a guest to sign in, and answers anyone else with 403."""

@@ -91,7 +91,9 @@ def _add_headers(environ: WSGIEnvironment, scope: Scope) -> None:
 
 
 def _add_client(environ: WSGIEnvironment, scope: Scope) -> None:
-    address, port = scope.get("client") or ("", None)
+    # An empty one means a Unix socket. A TCP client too has none once it has reset the connection.
+    is_tcp = (scope.get("server") or ("", None))[1] is not None
+    address, port = scope.get("client") or ("unknown" if is_tcp else "", None)
     environ["REMOTE_ADDR"] = address
     # uvicorn may have copied the client from such a header, with the port that is there, or else 0.
     claimed = f"{environ.get('HTTP_X_FORWARDED_FOR', '')},{environ.get('HTTP_FORWARDED', '')}"

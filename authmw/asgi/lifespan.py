@@ -21,14 +21,17 @@ class Lifespan:
     async def serve(self, app: ASGIApp, scope: Scope, start: Callable[[], object]) -> None:
         try:
             await asyncio.to_thread(start)
-        except AuthError as error:
+        except Exception as error:
             # Without this message, a server would take the error for a lack of lifespan, and go on.
             await self._receive()
-            await self._answer({"type": "lifespan.startup.failed", "message": str(error)})
+            cause = str(error) if isinstance(error, AuthError) else describe(error, ())
+            await self._answer({"type": "lifespan.startup.failed", "message": cause})
             raise
         try:
             await app(scope, self._next_event, self._answer)
         except Exception as error:
+            if self._unanswered and self._unanswered["type"] == "lifespan.shutdown":
+                await asyncio.to_thread(self._close)
             if self._has_begun:
                 raise
             # That is how ASGI lets an application, such as Django's, decline these events.

@@ -2,15 +2,16 @@
 
 import asyncio
 import io
-from collections.abc import Awaitable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from contextvars import copy_context
 from wsgiref.types import WSGIEnvironment
 
+from authmw.app.pipeline import Proceed
 from authmw.asgi.threads import Pool
 from authmw.asgi.types import Message, Receive, Scope, Send
 from authmw.web.forms.parsing import MAX_BODY_BYTES, stated_length
-from authmw.web.reply import EditHeaders, Headers, HttpError, Reply
+from authmw.web.reply import Headers, HttpError, Reply
 
 BODY_SECONDS = 30.0  # in which the whole body for one of our routes must arrive
 
@@ -56,20 +57,23 @@ async def send_reply(reply: Reply, scope: Scope, receive: Receive, send: Send, p
 class Sender:
     """The application's `send`. It edits the response's headers, and passes all else through."""
 
-    __slots__ = ("_edit", "_send", "has_started")
+    __slots__ = ("_decision", "_send", "has_started", "is_withheld")
 
-    def __init__(self, send: Send, edit: EditHeaders | None) -> None:
+    def __init__(self, send: Send, decision: Proceed) -> None:
         self._send = send
-        self._edit = edit
+        self._decision = decision
         self.has_started = False
+        self.is_withheld = False  # a framework's error page for a sign-out that failed
 
-    def __call__(self, message: Message) -> Awaitable[None]:
+    async def __call__(self, message: Message) -> None:
         if message["type"] in _WITH_HEADERS:
-            self.has_started = True
-            if self._edit:  # in a copy, since an application may reuse its message
-                headers = self._edit(_decoded(message.get("headers") or ()))
+            self.is_withheld = message.get("status") == 500 and bool(self._decision.auth._not_ended)
+            self.has_started = not self.is_withheld
+            if edit := self._decision.edit_headers:  # in a copy, as the application may reuse it
+                headers = edit(_decoded(message.get("headers") or ()))
                 message = {**message, "headers": _encoded(headers)}
-        return self._send(message)
+        if not self.is_withheld:
+            await self._send(message)
 
 
 async def _stream(chunks: Iterator[bytes], receive: Receive, send: Send, pool: Pool) -> None:

@@ -1,7 +1,5 @@
 """The ASGI middleware: a thin adapter round the pipeline, which it runs in threads."""
 
-import inspect
-import traceback
 from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import suppress
@@ -10,13 +8,14 @@ from functools import cached_property
 from typing import Any, cast
 from wsgiref.types import WSGIEnvironment
 
-from authmw.app.adapter import Adapter
-from authmw.app.layers import is_wsgi_app, stack_of
+from authmw.app.adapter import Adapter, is_built_by_starlette
+from authmw.app.layers import STARLETTE, is_instance_of, is_wsgi_app, stack_of
 from authmw.app.pipeline import Pipeline, Proceed
 from authmw.asgi.auth import Auth
 from authmw.asgi.environ import environ_of, own_root_paths, update_headers
 from authmw.asgi.lifespan import Lifespan
 from authmw.asgi.messages import Sender, read_body, send_reply
+from authmw.asgi.parameters import unsafe_parameters
 from authmw.asgi.threads import LIMITS, Overloaded, Pool
 from authmw.asgi.types import ASGIApp, Receive, Scope, Send
 from authmw.asgi.websocket import WatchedSocket
@@ -38,16 +37,18 @@ class AuthMiddleware(Adapter[ASGIApp]):
     def __init__(
         self, app: ASGIApp, settings: Mapping[str, Any] | None = None, **more: Any
     ) -> None:
+        super().__init__(app, settings, more, Auth)
+        self._pools = {work: Pool(work) for work in LIMITS}
+        self._upkeep: Future[None] | None = None
+        if not is_built_by_starlette():
+            self._startup.begin()
+
+    def _check_kind(self, app: ASGIApp) -> None:
         if is_wsgi_app(app):
             raise ConfigError(
                 "authmw.asgi.AuthMiddleware is for ASGI, but this is a WSGI application. "
                 "Use authmw.AuthMiddleware, which takes the same settings."
             )
-        super().__init__(app, settings, more, Auth)
-        self._pools = {work: Pool(work) for work in LIMITS}
-        self._upkeep: Future[None] | None = None
-        if not _is_built_by_starlette():
-            self._startup.begin()
 
     def close(self) -> None:
         """Send the mail that is due, end the threads, and close the connections.
@@ -61,7 +62,7 @@ class AuthMiddleware(Adapter[ASGIApp]):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             lifespan = Lifespan(receive, send, self.close)
-            return await lifespan.serve(self.app, scope, self._startup.for_request)
+            return await lifespan.serve(self.app, scope, self._start)
         if scope["type"] not in ("http", "websocket"):  # no rule would protect it
             raise ValueError(f"authmw cannot check a connection of the type {scope['type']!r}.")
         environ = environ_of(scope, self._own_root_paths)
@@ -71,7 +72,7 @@ class AuthMiddleware(Adapter[ASGIApp]):
                 return None
             return await send_reply(decision, scope, receive, send, self._pools[Work.PAGE])
         update_headers(scope, environ)
-        return await self._call_app(decision, scope, receive, Sender(send, decision.edit_headers))
+        return await self._call_app(decision, scope, receive, send)
 
     @cached_property
     def _own_root_paths(self) -> set[str]:
@@ -80,7 +81,7 @@ class AuthMiddleware(Adapter[ASGIApp]):
     async def _decide(
         self, environ: WSGIEnvironment, scope: Scope, receive: Receive
     ) -> Reply | Proceed:
-        if (pipeline := self._serving or await self._start()) is None:
+        if (pipeline := self._serving or await self._start_for_request()) is None:
             return self._startup.not_started(environ)
         if (work := pipeline.work_for(environ)) is Work.NONE:
             self._start_upkeep(pipeline, environ["SCRIPT_NAME"])
@@ -97,12 +98,19 @@ class AuthMiddleware(Adapter[ASGIApp]):
         except Overloaded as error:
             return pipeline.web.responder.unavailable(RequestInfo(environ, pipeline.proxies), error)
 
-    async def _start(self) -> Pipeline | None:
-        start = self._startup.for_request
-        with suppress(Overloaded):
-            has_started = self._startup.pipeline is not None
-            self._serving = start() if has_started else await self._pools[Work.PAGE].run(start)
+    def _start(self) -> Pipeline | None:
+        """Raises ConfigError or Unavailable. By now, the application has all of its routes."""
+        if problems := unsafe_parameters(self.app):
+            raise ConfigError(*problems)
+        self._serving = self._startup.for_request()
         return self._serving
+
+    async def _start_for_request(self) -> Pipeline | None:
+        if self._startup.pipeline:  # the database has been prepared already
+            return self._start()
+        with suppress(Overloaded):
+            return await self._pools[Work.PAGE].run(self._start)
+        return None
 
     def _start_upkeep(self, pipeline: Pipeline, script_name: str) -> None:
         """Start it when it is due. The guest whose request has shown that does not wait for it."""
@@ -113,37 +121,54 @@ class AuthMiddleware(Adapter[ASGIApp]):
                 self._upkeep.add_done_callback(_log_failure)
 
     async def _call_app(
-        self, decision: Proceed, scope: Scope, receive: Receive, send: Sender
+        self, decision: Proceed, scope: Scope, receive: Receive, send: Send
     ) -> None:
-        auth = cast(Auth, decision.auth)
+        auth, sender = cast(Auth, decision.auth), Sender(send, decision)
         # Not in a copy of the scope, where outer layers would miss the route that is found later.
         auth._attach(scope, self._pools)
         if scope["type"] == "websocket" and decision.user:
-            seconds = self._services.settings.websocket_recheck.total_seconds()
-            return await WatchedSocket(auth, receive, send).serve(self.app, scope, seconds)
+            settings = self._services.settings
+            # A check also records the socket's activity, which must happen before it times out.
+            seconds = min(settings.websocket_recheck, settings.session_idle / 10).total_seconds()
+            await WatchedSocket(auth, receive, sender).serve(self.app, scope, seconds)
+            return
         try:
-            return await self.app(scope, receive, send)
+            await self.app(scope, receive, sender)
+            if not sender.is_withheld:
+                return
         except SessionNotEnded:  # a server's own error page would not drop the cookies
-            if send.has_started:
+            if sender.has_started:
                 raise
-            reply = auth._responder.signed_out_partly(auth._request)
-            return await auth._send(reply, scope, receive, send)
+        reply = auth._responder.signed_out_partly(auth._request)
+        await auth._send(reply, scope, receive, Sender(send, decision))
 
 
-def find_middleware(app: object) -> AuthMiddleware:
+class _MadeEarly:
+    """Stands for the class in Starlette's list of middleware, once its object has been made."""
+
+    def __init__(self, middleware: AuthMiddleware) -> None:
+        self.middleware = middleware
+
+    def __call__(self, app: ASGIApp, *_: object, **__: object) -> AuthMiddleware:
+        self.middleware.app = app
+        return self.middleware
+
+
+def find_middleware(app: Any) -> AuthMiddleware:
     """Return an application's middleware, such as the one that `add_middleware` stands for.
 
-    Starlette accepts no more middleware afterwards. Raises ConfigError if there is none.
+    Raises ConfigError if there is none.
     """
+    # Building Starlette's layers now would lose the exception handlers that are added later.
+    if is_instance_of(app, STARLETTE) and app.middleware_stack is None:
+        for entry in app.user_middleware:
+            if isinstance(entry.cls, type) and issubclass(entry.cls, AuthMiddleware):
+                entry.cls = _MadeEarly(entry.cls(app.router, *entry.args, **entry.kwargs))
+            if isinstance(entry.cls, _MadeEarly):
+                return entry.cls.middleware
     if (stack := stack_of(app)) and isinstance(stack.middleware, AuthMiddleware):
         return stack.middleware
     raise ConfigError("This application has no authmw.asgi.AuthMiddleware.")
-
-
-def _is_built_by_starlette() -> bool:
-    """Starlette builds its middleware inside the first ASGI call, and so on the event loop."""
-    frames = traceback.walk_stack(inspect.currentframe())
-    return any(frame.f_code.co_name == "build_middleware_stack" for frame, _ in frames)
 
 
 def _log_failure(upkeep: Future[None]) -> None:

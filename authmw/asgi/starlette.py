@@ -9,7 +9,7 @@ from typing import Any
 
 from authmw.asgi.types import Scope
 from authmw.base.model import User
-from authmw.web.auth import Auth
+from authmw.web.auth import Auth, mark_protected
 
 GROUP, PERMISSION = "group:", "permission:"  # so that a group's name can grant nothing else
 
@@ -25,7 +25,8 @@ class _Reader:
         self._user, self._auth = user, auth
 
     def _read(self) -> User:
-        self._auth._read_user()
+        if self._user:
+            mark_protected(self._auth._request.environ)
         return self._user
 
 

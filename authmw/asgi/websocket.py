@@ -2,12 +2,14 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 
 from authmw.asgi.auth import Auth
 from authmw.asgi.types import ASGIApp, Message, Receive, Scope, Send
 from authmw.base.errors import Unavailable
 from authmw.base.logs import log
 from authmw.base.redaction import describe
+from authmw.core.request import Work
 
 POLICY_VIOLATION, INTERNAL_ERROR, TRY_AGAIN_LATER = 1008, 1011, 1013
 # In this time Quart cancels its handler, for which it would otherwise log the error.
@@ -31,7 +33,7 @@ class WatchedSocket:
         self._receive, self._send = receive, send
         self._is_open = True  # until any of the three parties closes it
         self._disconnect: Message | None = None  # for the application, if it was we who did
-        self._is_active = False  # the client has sent something since the last check
+        self._was_used = False  # the client has sent something since the last check
         self._receiving: set[asyncio.Timeout] = set()
 
     async def serve(self, app: ASGIApp, scope: Scope, seconds: float) -> None:
@@ -60,7 +62,7 @@ class WatchedSocket:
             self._receiving.discard(interrupt)
         if self._disconnect:
             return self._disconnect
-        self._is_active |= message["type"] == "websocket.receive"
+        self._was_used |= message["type"] == "websocket.receive"
         self._is_open &= message["type"] != "websocket.disconnect"
         return message
 
@@ -82,9 +84,10 @@ class WatchedSocket:
                 return await self._close(code)
 
     async def _close_code(self) -> int | None:
-        is_active, self._is_active = self._is_active, False
+        recheck = partial(self._auth._recheck, touch=self._was_used)
+        self._was_used = False
         try:
-            return None if await self._auth._recheck_async(is_active) else POLICY_VIOLATION
+            return None if await self._auth._in_thread(Work.LOOKUP, recheck) else POLICY_VIOLATION
         except Unavailable as error:
             log.error("A WebSocket was closed, because its session could not be checked. %s", error)
             return TRY_AGAIN_LATER

@@ -23,7 +23,9 @@ class Work(Enum):
 class RequestInfo:
     """Computes each property only on demand, since most requests need none of them."""
 
-    __slots__ = ("environ", "path", "proxies", "script_name")
+    __slots__ = ("_received", "environ", "path", "proxies", "script_name")
+
+    _received: "RequestInfo"
 
     def __init__(self, environ: WSGIEnvironment, proxies: Proxies) -> None:
         self.environ = environ
@@ -31,6 +33,14 @@ class RequestInfo:
         # Copied now, because applications move segments from one to the other as they route.
         self.script_name: str = environ.get("SCRIPT_NAME", "")
         self.path: str = environ.get("PATH_INFO", "")
+
+    def keep_copy(self) -> None:
+        """Keep the request as it is now, for `as_received`. An application may change it."""
+        if not hasattr(self, "_received"):
+            self._received = RequestInfo(self.environ.copy(), self.proxies)
+
+    def as_received(self) -> "RequestInfo":
+        return getattr(self, "_received", self)
 
     @property
     def address(self) -> str:

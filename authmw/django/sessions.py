@@ -25,10 +25,7 @@ def bind_to_user(request: HttpRequest, user: AbstractBaseUser) -> None:
             request.session = type(session)()
             request.COOKIES.pop(settings.SESSION_COOKIE_NAME, None)
     elif session.session_key and owner != _key(user):
-        if owner is None:
-            session.cycle_key()  # against session fixation
-        else:
-            session.flush()
+        _take_over(session)
         rotate_token(request)
     record_owner(request.session, user)
 
@@ -42,10 +39,16 @@ def put_in_scope(scope: Scope, user: AbstractBaseUser) -> None:
     sent = b"; ".join(value for name, value in scope.get("headers", ()) if name == b"cookie")
     cookies = scope["cookies"] = parse_cookie(sent.decode("latin-1"))
     # Channels' SessionMiddleware may have put one there, which it saves after an HTTP request.
-    scope.setdefault("session", store(cookies.get(settings.SESSION_COOKIE_NAME)))
-    owner = scope["session"].get(SESSION_KEY)
-    if scope["session"].session_key and owner != (_key(user) if user.is_authenticated else None):
-        scope["session"] = store()
+    can_set_cookie = "session" in scope and scope["type"] == "http"
+    session: SessionBase = scope.setdefault(
+        "session", store(cookies.get(settings.SESSION_COOKIE_NAME))
+    )
+    owner = session.get(SESSION_KEY)
+    if session.session_key and owner != (_key(user) if user.is_authenticated else None):
+        if can_set_cookie and user.is_authenticated:
+            _take_over(session)
+        else:
+            scope["session"] = store()
         cookies.pop(settings.SESSION_COOKIE_NAME, None)
     record_owner(scope["session"], user)
 
@@ -61,6 +64,14 @@ def record_owner(session: SessionBase, user: AbstractBaseUser) -> None:
     else:
         session.pop(SESSION_KEY, None)
     session.modified = was_modified
+
+
+def _take_over(session: SessionBase) -> None:
+    """Keep what a guest has stored, and nothing of another user's."""
+    if session.get(SESSION_KEY) is None:
+        session.cycle_key()  # against session fixation
+    else:
+        session.flush()
 
 
 def _key(user: AbstractBaseUser) -> str:

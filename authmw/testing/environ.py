@@ -23,6 +23,7 @@ from authmw.base.model import (
 from authmw.base.records import Origin, Session
 from authmw.base.signing import new_token
 from authmw.config.settings import Settings
+from authmw.core.access.rules import Need
 from authmw.core.context import Context
 from authmw.core.cookies import Cookies, Jar
 from authmw.core.methods.chain import MethodChain
@@ -39,7 +40,7 @@ from authmw.web.responder import Responder
 
 # Far above a real site's ids, so that a made-up user owns no real user's rows, and within 32 bits.
 _FIRST_MADE_UP_ID = 2**30
-_WITHOUT_DATABASE = SessionActions(lambda *_: "", lambda _, __, identity, ___: identity.user)
+_WITHOUT_DATABASE = SessionActions(lambda *_: "", lambda identity, *_: identity)
 
 
 def environ_for(
@@ -84,7 +85,7 @@ def environ_for(
     request = RequestInfo(environ, Proxies(Settings()))
     jar = Jar(Cookies(Settings(), [new_token()]), request)
     identity = Identity(row, _new_session(), new_token()) if row else NOBODY
-    auth = _DetachedAuth(_responder(), _WITHOUT_DATABASE, request, jar, identity, None)
+    auth = _DetachedAuth(_responder(), _WITHOUT_DATABASE, request, jar, identity, Need(), None)
     environ["authmw.auth"] = auth
     return environ
 
@@ -104,13 +105,6 @@ class _DetachedAuth(Auth):
     ) -> Iterable[bytes]:
         self._request = RequestInfo(environ, self._request.proxies)
         return super().reauthenticate(environ, start_response)
-
-    # For async views and consumers. Without a database, there is nothing to wait for.
-    async def sign_out_async(self) -> str | None:
-        return self.sign_out()
-
-    async def recheck_async(self) -> User:
-        return self.recheck()
 
 
 def _row(user: object) -> User:

@@ -1,29 +1,32 @@
 """`environ["authmw.auth"]`: the application's interface to the current session."""
 
-from collections.abc import Callable, Iterable
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from authmw.base.errors import ConfigError
 from authmw.base.model import ANONYMOUS, GUEST, User
 from authmw.core import clock
 from authmw.core.access.configured import undeclared
+from authmw.core.access.rules import Need
 from authmw.core.cookies import Jar
-from authmw.core.request import RequestInfo
+from authmw.core.request import RequestInfo, Work
 from authmw.core.sessions.sessions import NOBODY, Identity
 from authmw.web.cookies.app_cookies import AppCookies
 from authmw.web.passthrough import with_our_headers
 from authmw.web.reply import Headers
 from authmw.web.responder import Responder, SessionNotEnded
 
+T = TypeVar("T")
+
 
 class SessionActions(NamedTuple):
     """What `Auth` needs the database for."""
 
     sign_out: Callable[[RequestInfo, Jar, str], str]
-    # Returns the user as they are now, or the guest. The flag counts the check as activity.
-    recheck: Callable[[RequestInfo, Jar, Identity, bool], User]
+    recheck: Callable[[Identity, RequestInfo, Jar, bool], Identity | None]
 
 
 def put_user(environ: WSGIEnvironment, user: User) -> None:
@@ -34,7 +37,7 @@ def put_user(environ: WSGIEnvironment, user: User) -> None:
         environ.pop("REMOTE_USER", None)
 
 
-def mark_protected(environ: WSGIEnvironment) -> None:
+def mark_protected(environ: Mapping[str, Any]) -> None:
     """Mark the response for `cache_control`, since an adapter gave the application the user."""
     if isinstance(auth := environ.get("authmw.auth"), Auth):
         auth._is_protected = True
@@ -58,6 +61,7 @@ class Auth:
         "_identity",
         "_is_protected",
         "_jar",
+        "_need",
         "_not_ended",
         "_request",
         "_required",
@@ -71,6 +75,7 @@ class Auth:
         request: RequestInfo,
         jar: Jar,
         identity: Identity,
+        need: Need,
         app_cookies: AppCookies | None,
     ) -> None:
         self._responder = responder
@@ -80,7 +85,8 @@ class Auth:
         self._identity = identity
         self._app_cookies = app_cookies
         self._after_sign_out: Callable[[], None] | None = None  # for an adapter
-        self._is_protected = False
+        self._need = need  # by the access rules
+        self._is_protected = need.login
         self._not_ended: SessionNotEnded | None = None
         self._required: dict[object, Callable[[User], bool]] | None = None
 
@@ -148,17 +154,25 @@ class Auth:
         It is the guest's row, which is false, if the session or API token has ended, or if the user
         no longer meets this request's access rules. Raises Unavailable if that cannot be found out.
         """
-        return self._recheck(False)
+        return self._recheck(touch=False)
 
-    def _read_user(self) -> User:
-        """Return the user row, for an adapter that gives it to the application."""
-        if user := self._identity.user:
-            self._is_protected = True
-        return user
+    async def sign_out_async(self) -> str | None:
+        """`sign_out` for async code."""
+        # Shielded, since a client that goes away just then must still be signed out.
+        return await asyncio.shield(self._in_thread(Work.PAGE, self.sign_out))
 
-    def _recheck(self, is_active: bool) -> User:
-        user = self._actions.recheck(self._request, self._jar, self._identity, is_active)
-        return user if all(allows(user) for allows in (self._required or {}).values()) else GUEST
+    async def recheck_async(self) -> User:
+        """`recheck` for async code."""
+        return await self._in_thread(Work.LOOKUP, self.recheck) if self._identity.user else GUEST
+
+    async def _in_thread(self, work: Work, function: Callable[[], T]) -> T:
+        return await asyncio.to_thread(function)
+
+    def _recheck(self, *, touch: bool) -> User:
+        """With `touch`, the check counts as activity."""
+        found = self._actions.recheck(self._identity, self._request.as_received(), self._jar, touch)
+        tests = (self._need.allows, *(self._required or {}).values())
+        return found.user if found and all(allows(found.user) for allows in tests) else GUEST
 
     def _require(self, key: object, allows: Callable[[User], bool]) -> None:
         """Have `recheck` repeat a test that the view has made, and that the user has passed."""

@@ -159,6 +159,8 @@ async def test_nor_does_a_header_pass_for_a_unix_socket(wrap):
     headers = {"x-remote-user": "sam", "x-forwarded-for": "localhost"}
     assert (await request(auth, headers=headers, client=("localhost", 0))).json["user"] is None
     assert (await request(auth, headers=headers, client=None)).json["user"] == "sam"
+    reset = await request(auth, headers=headers, client=None, server=("192.0.2.80", 8000))
+    assert reset.json["user"] is None
 
 
 @in_a_loop

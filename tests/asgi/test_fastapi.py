@@ -1,9 +1,11 @@
 """The dependencies of `authmw.fastapi`."""
 
+from inspect import Parameter, Signature
 from typing import Annotated
 
 import pytest
-from fastapi import APIRouter, FastAPI, WebSocket
+from fastapi import APIRouter, Depends, FastAPI, WebSocket
+from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import PlainTextResponse
 
 from authmw import ConfigError, User
@@ -18,7 +20,8 @@ from authmw.fastapi import (
     permission_required,
 )
 from tests.asgi.test_websockets import OFTEN, close_code
-from tests.asgi.wire import bearer, handshake, in_a_loop, open_socket, request, sign_in
+from tests.asgi.wire import Connection, bearer, handshake, in_a_loop, open_socket, request, sign_in
+from tests.support.fakes import outage
 from tests.support.site import PASSWORD
 
 HTML = {"accept": "text/html"}
@@ -157,13 +160,88 @@ def test_the_schema_shows_how_to_authenticate_and_no_parameter(api):
     )
 
 
-@pytest.mark.parametrize("kind", [CurrentUser, OptionalUser, FreshUser])
-def test_a_user_is_never_read_from_the_body(kind):
-    def view(user: kind | None = None):
-        return user
+def view_with(annotation=Parameter.empty, default=Parameter.empty):
+    def view(user):
+        return user.username
 
-    with pytest.raises(TypeError, match="OptionalUser"):
-        FastAPI().post("/")(view)
+    parameter = Parameter("user", Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+    view.__signature__ = Signature([parameter])
+    return view
+
+
+STAFF = group_required("staff")
+SLIPS = {
+    "no dependency": view_with(User),
+    "optional": view_with(CurrentUser | None, None),
+    "not called": view_with(Annotated[User, group_required]),
+    "= for :": view_with(default=CurrentUser),
+    "the class as a dependency": view_with(User, Depends()),
+    "Depends around a type": view_with(default=Depends(CurrentUser)),
+    "two groups": view_with(Annotated[User, group_required("audit"), STAFF]),
+    "fresh and a group": view_with(Annotated[FreshUser, STAFF]),
+    "replaced by another": view_with(Annotated[CurrentUser, Depends(lambda: None)]),
+    "in a dependency": view_with(default=Depends(view_with(User))),
+}
+
+
+@pytest.mark.parametrize("place", ["application", "router", "mount"])
+@pytest.mark.parametrize("slip", SLIPS)
+@in_a_loop
+async def test_a_slip_that_would_open_a_route_stops_the_site(settings, slip, place):
+    app = FastAPI()
+    app.add_middleware(AuthMiddleware, settings)
+    owner = {"application": app, "router": APIRouter(), "mount": FastAPI()}[place]
+    owner.post("/slip")(SLIPS[slip])
+    if place == "router":
+        app.include_router(owner)
+    elif place == "mount":
+        app.mount("/inner", owner)
+    server = Connection(app, {"type": "lifespan"}, {"type": "lifespan.startup"})
+    assert "/slip: " in (await server.next())["message"]
+    for starting in (server.task, request(app, "/slip", method="POST")):
+        with pytest.raises(ConfigError, match="/slip"):
+            await starting
+    find_middleware(app).close()
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        view_with(Annotated[CurrentUser, STAFF]),
+        view_with(User, STAFF),
+        view_with(User, Depends(view_with(CurrentUser))),
+    ],
+)
+@in_a_loop
+async def test_these_spellings_are_safe(wrap, view):
+    app = FastAPI()
+    app.get("/about")(view)
+    app.mount("/again", app)
+    assert (await request(wrap(app))).status == 401
+
+
+@in_a_loop
+async def test_finding_the_middleware_early_loses_nothing_that_is_added_later(api, settings):
+    api.add_middleware(AuthMiddleware, settings)
+    early = find_middleware(api)
+    api.add_exception_handler(401, lambda *_: PlainTextResponse("its own", 401))
+    api.add_middleware(GZipMiddleware)
+    assert find_middleware(api) is early
+    assert (await request(api, "/me")).body == b"its own"
+    assert find_middleware(api) is early
+    early.close()
+
+
+@in_a_loop
+async def test_a_sign_out_in_an_outage_gets_our_page_in_place_of_a_500(app, api, database_url):
+    @api.get("/goodbye")
+    def goodbye(auth: CurrentAuth):
+        with outage(database_url, "sessions"):
+            auth.sign_out()
+
+    answer = await request(app, "/goodbye", await sign_in(app) | {"accept": "application/json"})
+    assert (answer.status, answer.json["error_msg"]) == (503, "SESSION_NOT_ENDED")
+    assert answer.cookies() == {"authmw": "authmw="}
 
 
 @pytest.mark.parametrize("names", [(), (["staff"],)])

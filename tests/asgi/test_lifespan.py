@@ -7,6 +7,7 @@ import pytest
 from starlette.applications import Starlette
 from starlette.testclient import TestClient
 
+import authmw
 from authmw import ConfigError
 from authmw.asgi import AuthMiddleware, find_middleware
 from authmw.store.engine.database import Database
@@ -21,7 +22,7 @@ def lifespan(app):
 
 
 def pool_threads():
-    prefixes = ("authmw-lookup", "authmw-page", "authmw-password")
+    prefixes = ("authmw-lookup", "authmw-page", "authmw-password", "authmw-provider")
     return {one for one in threading.enumerate() if one.name.startswith(prefixes)}
 
 
@@ -84,6 +85,31 @@ async def test_the_applications_failure_reaches_the_server(wrap):
     assert (await server.next())["type"] == "lifespan.startup.failed"
     with pytest.raises(KeyError):
         await server.task
+
+
+@in_a_loop
+async def test_authmw_is_closed_even_if_the_application_crashes_as_it_stops(wrap):
+    async def crashing(scope, receive, send):
+        await only_starting(scope, receive, send)
+        await receive()
+        raise KeyError("its own")
+
+    before = pool_threads()
+    server = lifespan(auth := wrap(crashing))
+    await sign_in(auth)
+    server.inbox.put_nowait(SHUTDOWN)
+    with pytest.raises(KeyError):
+        await server.task
+    assert not pool_threads() - before
+
+
+@in_a_loop
+async def test_the_wrong_class_is_logged_since_a_server_hides_the_error_at_first(caplog):
+    app = Starlette()
+    app.add_middleware(authmw.AuthMiddleware)
+    with pytest.raises(ConfigError):
+        await lifespan(app).task
+    assert "Use authmw.asgi.AuthMiddleware" in caplog.text
 
 
 @in_a_loop

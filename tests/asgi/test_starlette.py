@@ -84,7 +84,7 @@ async def test_a_socket_closes_when_its_user_loses_what_requires_asked_for(wrap)
     auth.users.add_to_group("mira", "choir")
     socket = await open_socket(auth, "/ws", await sign_in(auth))
     auth.users.remove_from_group("mira", "choir")
-    await rechecks(auth)
+    await rechecks(socket)
     assert await socket.say("here") == "here"
     auth.users.remove_from_group("mira", "staff")
     assert await close_code(socket) == 1008

@@ -78,12 +78,25 @@ async def test_a_user_makes_one_hop_and_a_guest_none(wrap, hops):
         ("/private", basic(), ["lookup"]),  # the password is remembered for a minute
         ("/private", basic(password="wrong"), ["password"]),
         ("/private", basic(), ["password"]),  # or guesses could be tried past the queue
-        ("/auth/me", cookie, ["page"]),
+        ("/auth/account", cookie, ["page"]),
+        ("/auth/me", cookie, ["lookup"]),
+        ("/auth/verify", cookie, ["lookup"]),
+        ("/auth/verify", basic("nobody"), ["password"]),
         ("/auth/callback/oidc", {}, ["provider"]),
     ]:
         hops.clear()
         await request(auth, target, headers)
         assert hops == expected, (target, headers)
+
+
+@in_a_loop
+async def test_a_forms_pool_depends_on_its_route_and_not_on_a_cookie(wrap, hops):
+    auth = wrap(features="reset", mailer=print, base_url="http://localhost")
+    cookie = await sign_in(auth)
+    hops.clear()
+    for route in ("login", "reset", "mfa/recovery", "account/password", "account", "logout"):
+        await request(auth, f"/auth/{route}", cookie, method="POST")
+    assert hops == ["password"] * 4 + ["page"] * 2
 
 
 @in_a_loop

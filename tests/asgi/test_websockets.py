@@ -24,17 +24,22 @@ from tests.support.fakes import Directory
 OFTEN = {"websocket_recheck": timedelta(milliseconds=10)}
 
 
-async def rechecks(auth, count=2):
-    """Wait until an open socket has been checked so many more times."""
-    authenticator, done = auth._services.authenticator, []
-    recheck = type(authenticator).recheck
+def replace_recheck(socket, recheck):
+    auth = socket.scope["authmw.auth"]
+    auth._actions = auth._actions._replace(recheck=recheck)
 
-    def counting(*args, **kwargs):
-        found = recheck(authenticator, *args, **kwargs)
-        done.append(found)
+
+async def rechecks(socket, count=2, touching=False):
+    """Wait for so many more checks of an open socket, or for checks that record activity."""
+    recheck, done = socket.scope["authmw.auth"]._actions.recheck, []
+
+    def counting(identity, request, jar, touch):
+        found = recheck(identity, request, jar, touch)
+        if touch or not touching:
+            done.append(found)
         return found
 
-    authenticator.recheck = counting
+    replace_recheck(socket, counting)
     await until(lambda: len(done) >= count)
 
 
@@ -110,7 +115,7 @@ async def test_any_origin_may_connect_with_a_token_or_as_a_guest(wrap):
     auth, foreign = wrap(features="tokens", **OFTEN), {"origin": "https://other.test"}
     guest = await open_socket(auth, "/public/ws", foreign)
     user = await open_socket(auth, "/private/ws", bearer(auth) | foreign)
-    await rechecks(auth)
+    await rechecks(user)
     assert (await guest.say("a"), await user.say("b")) == ("Anonymous: a", "mira: b")
     await asyncio.gather(guest.hang_up(), user.hang_up())
 
@@ -143,7 +148,7 @@ async def test_an_open_socket_is_closed_with_1008(wrap, clock, way, ending):
     headers = {"cookie": await sign_in(auth), "token": bearer(auth), "basic": basic()}[way]
     socket = await open_socket(auth, "/staff/ws", headers)
     clock.advance(minutes=2)
-    await rechecks(auth)
+    await rechecks(socket)
     assert await socket.say("still here") == "mira: still here"
     ENDINGS[ending](auth, clock)
     assert await close_code(socket) == 1008
@@ -165,13 +170,20 @@ async def test_the_clients_messages_count_as_activity_and_the_rechecks_do_not(wr
     auth = wrap(**OFTEN)
     quiet, busy = [await open_socket(auth, headers=await sign_in(auth)) for _ in range(2)]
     clock.advance(minutes=40)
-    await busy.say("typing")
-    await rechecks(auth, 8)
+    await asyncio.gather(rechecks(busy, 1, touching=True), busy.say("typing"))
     clock.advance(minutes=40)
     assert await close_code(quiet) == 1008
-    await rechecks(auth)
+    await rechecks(busy)
     assert await busy.say("more") == "mira: more"
     await busy.hang_up()
+
+
+@in_a_loop
+async def test_activity_is_recorded_in_time_however_seldom_the_setting_asks(wrap):
+    auth = wrap(websocket_recheck="1h", session_idle="1s")
+    socket = await open_socket(auth, headers=await sign_in(auth))
+    await asyncio.gather(rechecks(socket, 1, touching=True), socket.say("typing"))
+    await socket.hang_up()
 
 
 @pytest.mark.parametrize(("verdict", "code"), [(False, 1008), (Unavailable("down"), 1013)])
@@ -192,7 +204,7 @@ async def test_the_method_is_asked_and_its_outage_closes_the_socket_but_ends_no_
 async def test_an_unexpected_fault_closes_the_socket(wrap):
     auth = wrap(**OFTEN)
     socket = await open_socket(auth, headers=await sign_in(auth))
-    auth._services.authenticator.recheck = None
+    replace_recheck(socket, None)
     assert await close_code(socket) == 1011
 
 
@@ -233,7 +245,7 @@ async def test_the_applications_own_timeout_works_and_no_task_is_left(wrap):
 
     auth, before = wrap(impatient, **OFTEN), asyncio.all_tasks()
     socket = await open_socket(auth, headers=await sign_in(auth))
-    await rechecks(auth)
+    await rechecks(socket)
     assert await socket.say("hello") == "mira: hello"
     await socket.hang_up()
     await until(lambda: asyncio.all_tasks() == before)

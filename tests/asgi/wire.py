@@ -64,6 +64,7 @@ class Connection:
     """The server's side of one call to an application."""
 
     def __init__(self, app, scope, *first):
+        self.scope = scope
         self.inbox, self.outbox = asyncio.Queue(), asyncio.Queue()
         for message in first:
             self.inbox.put_nowait(message)

@@ -240,3 +240,15 @@ def test_an_application_that_will_not_start_can_be_checked(check, protect):
 def test_the_wsgi_class_in_add_middleware_is_explained(run):
     code = f"from authmw import AuthMiddleware\n{ADD}"
     assert "Use authmw.asgi.AuthMiddleware" in run(code, "check", status=1)
+
+
+@BOTH_WAYS
+def test_a_parameter_that_would_open_its_route_is_a_problem(check, protect):
+    code = """
+from authmw import User
+app.mount("/again", app)
+
+@app.post("/notes")
+def notes(user: User): ...
+"""
+    assert "problem: The route /notes: the parameter user of" in check(code + protect, status=1)

@@ -1,10 +1,11 @@
 """Letting WebTest visit an ASGI application, so that one test serves both interfaces."""
 
-import asyncio
 from http import HTTPStatus
 
 import httpx
 from webob import Request
+
+from tests.support.bridge import run_watched
 
 
 def as_wsgi(app, strip_mount=False):
@@ -24,7 +25,7 @@ def as_wsgi(app, strip_mount=False):
             await response.aread()
             return response
 
-        response = asyncio.run(exchange())
+        response = run_watched(exchange())
         status = HTTPStatus(response.status_code)
         start_response(f"{status.value} {status.phrase}", response.headers.multi_items())
         return [response.content]

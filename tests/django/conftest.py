@@ -15,6 +15,7 @@ from django.urls import set_script_prefix
 from authmw import asgi
 from authmw.testing import login_as
 from tests.django.bridge import as_wsgi
+from tests.support.bridge import watch_event_loop
 from tests.support.site import MOUNT, Browser
 
 MIDDLEWARE = [
@@ -67,7 +68,8 @@ def people(django_database):
 
 
 @pytest.fixture(params=["wsgi", "asgi"])
-def interface(request):
+def interface(request, monkeypatch):
+    watch_event_loop(monkeypatch)
     return request.param
 
 

@@ -21,6 +21,8 @@ from tests.django.bridge import as_wsgi
 from tests.django.conftest import visit_as
 from tests.support.site import Browser
 
+saved_keys = []
+
 
 class Reporter(AsyncJsonWebsocketConsumer):
     async def connect(self):
@@ -33,6 +35,7 @@ class Reporter(AsyncJsonWebsocketConsumer):
         if scope["path"] == "/wiki/log-in":
             await auth.login(scope, await database_sync_to_async(User.objects.get)(username="root"))
             await database_sync_to_async(scope["session"].save)()
+            saved_keys.append(scope["session"].session_key)
         await self.accept()
         await self.send_json(
             {
@@ -136,13 +139,20 @@ def test_channels_login_signs_nobody_in(site, sockets, people, caplog):
     browser = site.browser()
     report(sockets, browser, "log-in")
     assert "Channels' login() signs nobody in" in caplog.text
+    browser.set_cookie("sessionid", saved_keys.pop())
     assert report(sockets, browser)["pk"] is browser.seen("/who")["pk"] is None
 
 
-def test_an_http_consumers_session_is_saved_as_the_users(site, clock, database_url):
+@pytest.mark.parametrize("earlier", ["nobody", "a guest", "noor"])
+def test_an_http_consumers_session_is_saved_as_the_users(site, clock, database_url, earlier):
     app = SessionMiddlewareStack(with_user(Shopper))
     with closing(AuthMiddleware(app, clock=clock, database_url=database_url)) as consumer:
-        browser = visit_as(site, "mira", Browser(as_wsgi(consumer)))
+        browser = Browser(as_wsgi(consumer))
+        if earlier == "noor":
+            visit_as(site, earlier, browser)
+        if earlier != "nobody":
+            browser.get("/wiki/shop")
+        visit_as(site, "mira", browser)
         assert browser.get("/wiki/shop").headers["Cache-Control"] == "no-store"
     at_django = site.browser()
     at_django.cookiejar = browser.cookiejar

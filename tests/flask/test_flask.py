@@ -11,6 +11,7 @@ from authmw.flask import (
     group_required,
     login_required,
 )
+from authmw.testing import environ_for
 from tests.support.htmx import HTMX, assert_is_sent_to_sign_in
 from tests.support.site import PASSWORD
 
@@ -123,6 +124,13 @@ def test_login_required_leads_a_guest_through_the_form_to_the_view(site, path, t
     form = answer.follow().form
     form["username"], form["password"] = "mira", PASSWORD
     assert form.submit().follow().text == text
+
+
+def test_a_test_may_give_a_guarded_view_the_user_alone():
+    app = flask.Flask(__name__)
+    app.get("/")(login_required(lambda: "passed"))
+    given = {"authmw.user": environ_for("mira")["authmw.user"]}
+    assert app.test_client().get("/", environ_base=given).text == "passed"
 
 
 def test_a_guest_s_script_gets_401(site):

@@ -24,6 +24,7 @@ from authmw.passwords.pool import HashingPool
 from authmw.store.engine.database import Database
 
 CLIENT_PORT = 49152
+_UNIX = ("/run/site.sock", None)
 _CHUNK_BYTES = 16 * 1024
 _UNPREFIXED = ("CONTENT_TYPE", "CONTENT_LENGTH")
 _BLOCKING = (
@@ -52,6 +53,18 @@ def _watched(function, what):
     return call
 
 
+def run_watched(coroutine):
+    """Like `asyncio.run`, but fail on what `watch_event_loop` has noted."""
+    context = copy_context()
+    context.run(_waits.set, waits := {})
+    try:
+        return context.run(asyncio.run, coroutine)
+    finally:
+        if waits:
+            stacks = "\n".join(waits.values())
+            pytest.fail(f"The event loop waited for: {', '.join(waits)}.\n{stacks}")
+
+
 class Bridge:
     """A WSGI application that calls the ASGI middleware as uvicorn does, and has its attributes."""
 
@@ -76,16 +89,11 @@ class Bridge:
 
     def _serve(self, scope, connection):
         """Each request has its own event loop, so that a test may send several at once."""
-        context = copy_context()
-        context.run(_waits.set, waits := {})
         try:
-            context.run(asyncio.run, self.middleware(scope, connection.receive, connection.send))
+            run_watched(self.middleware(scope, connection.receive, connection.send))
         finally:
             # A guest's request may leave work in the background, which the test must not race.
             wait(filter(None, [self.middleware._upkeep]))
-            if waits:
-                stacks = "\n".join(waits.values())
-                pytest.fail(f"The event loop waited for: {', '.join(waits)}.\n{stacks}")
         return connection.sent
 
 
@@ -102,7 +110,7 @@ def _scope_of(environ):
         "type": "http",
         "asgi": {"version": "3.0", "spec_version": "2.3"},
         "http_version": environ["SERVER_PROTOCOL"].removeprefix("HTTP/"),
-        "server": (environ["SERVER_NAME"], int(environ["SERVER_PORT"])),
+        "server": (environ["SERVER_NAME"], int(environ["SERVER_PORT"])) if address else _UNIX,
         "client": (address, CLIENT_PORT) if address else None,  # a Unix socket has none
         "scheme": environ["wsgi.url_scheme"],
         "method": environ["REQUEST_METHOD"],
@@ -192,8 +200,8 @@ def _environ_of(scope, body):
         "SCRIPT_NAME": _text(scope["root_path"].encode()),
         "PATH_INFO": _text(path.encode()),
         "QUERY_STRING": _text(scope["query_string"]),
-        "SERVER_NAME": scope["server"][0],
-        "SERVER_PORT": str(scope["server"][1]),
+        "SERVER_NAME": scope["server"][0] if scope["client"] else "localhost",
+        "SERVER_PORT": str(scope["server"][1] or 80),
         "SERVER_PROTOCOL": f"HTTP/{scope['http_version']}",
         "REMOTE_ADDR": scope["client"][0] if scope["client"] else "",
         "wsgi.version": (1, 0),

@@ -122,7 +122,7 @@ class ApiTokens:
             raise
 
     def _validated(self, text: str, request: RequestInfo) -> Identity:
-        def recheck() -> Identity | None:
+        def recheck(request: RequestInfo) -> Identity | None:
             with suppress(BadToken):
                 return self._validated(text, request)
             return None

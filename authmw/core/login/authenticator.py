@@ -64,7 +64,7 @@ class RequestAuthenticator:
         return any("autologin" in method.hooks for method in self._chain.methods.values())
 
     def recheck(
-        self, identity: Identity, request: RequestInfo, jar: Jar, *, touch: bool
+        self, identity: Identity, request: RequestInfo, jar: Jar, touch: bool
     ) -> Identity | None:
         """Return an earlier request's user as they are now, if its session or credential holds.
 
@@ -72,7 +72,7 @@ class RequestAuthenticator:
         """
         if identity.session:
             return self.resume(identity.token, request, jar, touch)
-        return identity.recheck() if identity.recheck else None
+        return identity.recheck(request) if identity.recheck else None
 
     def renew(self, identity: Identity, request: RequestInfo, jar: Jar) -> Identity:
         """Re-authenticate by `autologin`, if the session's method still recognises the visitor."""

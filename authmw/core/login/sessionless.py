@@ -130,7 +130,7 @@ class SessionlessLogin:
         if isinstance(result, str):
             return None
         self._sessions.last_used_at = self._context.now()
-        recheck = partial(self._validated, checked, request)
+        recheck = partial(self._validated, checked)
         return Identity(self._context.user_row(result), credential=BASIC, recheck=recheck)
 
 

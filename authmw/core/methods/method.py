@@ -114,6 +114,7 @@ class Method:
             raise Unavailable(self._failure("backchannel", error, _tokens_in(fields))) from None
 
     def autologin(self, request: RequestInfo) -> Claim | None:
+        request.keep_copy()
         try:
             return results.read_autologin(self.hooks["autologin"](request))
         except Exception as error:
@@ -127,6 +128,8 @@ class Method:
         hook = self.hooks.get("validate_session")
         if hook is None:
             return True
+        if request:
+            request.keep_copy()  # so that a later recheck shows the hook the same request
         row = self._row(account, record)
         try:
             return results.read_validation(hook(request, row), row)

@@ -42,7 +42,7 @@ class Identity:
     credential: str | None = None  # what that header held: TOKEN or BASIC
     scope: Scope | None = None  # of an API token that lacks some of its owner's rights
     # For a credential: returns its user as they are now, or None if it is no longer valid.
-    recheck: "Callable[[], Identity | None] | None" = field(default=None, repr=False, compare=False)
+    recheck: "Callable[[RequestInfo], Identity | None] | None" = field(default=None, repr=False)
 
     @property
     def method(self) -> str | None:

@@ -97,11 +97,16 @@ def test_with_a_header_the_servers_variable_counts_for_nothing(proxied):
     assert proxied().browser().who(**named("mira")) is None
 
 
-@pytest.mark.parametrize("by", [sent, named])
-def test_a_session_lasts_only_while_its_name_comes(proxied, make_site, adapter, by):
-    if (adapter, by) == ("asgi", named):
-        pytest.skip("ASGI has no REMOTE_USER.")
-    site = proxied() if by is sent else make_site(method="remote_user")
+def test_a_session_lasts_only_while_its_header_comes(proxied):
+    assert_session_follows_the_name(proxied(), sent)
+
+
+@pytest.mark.wsgi_only
+def test_a_session_lasts_only_while_its_variable_comes(make_site):
+    assert_session_follows_the_name(make_site(method="remote_user"), named)
+
+
+def assert_session_follows_the_name(site, by):
     browser, cookies = site.browser(), []
     for name in ("mira", "mira", "zoë"):
         assert browser.who(**by(name)) == name

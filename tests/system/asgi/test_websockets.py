@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.support.examples import run
+from tests.support.servers.process import eventually
 from tests.support.servers.proxies import Client
 from tests.system.asgi.servers import SCRIPTS, WAIT_SECONDS, ask, close_code, open_socket, refusal
 
@@ -73,6 +74,7 @@ def test_quart_logs_no_error_for_a_handler_that_sends_just_as_we_close(server, s
     with open_socket(server, "/staff/busy", cookie) as socket:
         shared.users.end_sessions(name)
         assert close_code(socket) == 1008
+    eventually(lambda: "The busy handler has ended." in server.log)
     assert Client(server).get("/").status == 200
     assert "Exception on websocket /staff/busy" not in server.log
 

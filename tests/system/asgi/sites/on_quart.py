@@ -46,4 +46,7 @@ async def ticks():
 
 @app.websocket("/staff/busy")
 async def busy():
-    await common.tick(websocket.send, pause=0)
+    try:
+        await common.tick(websocket.send, pause=0)
+    finally:
+        print("The busy handler has ended.", flush=True)
