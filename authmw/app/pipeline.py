@@ -28,7 +28,7 @@ from authmw.web.passthrough import with_vary
 from authmw.web.reply import EditHeaders
 from authmw.web.router import Router
 
-# The routes whose work is not that of others with the same access. See `_work_of_route`.
+# The exceptions to the general rule in `_work_of_route`.
 _ROUTE_WORK = {
     "/verify": Work.LOOKUP,
     "/me": Work.LOOKUP,

@@ -55,6 +55,7 @@ class AuthMiddleware(Adapter[ASGIApp]):
 
         The server's shutdown calls it. A test client may start the application again afterwards.
         """
+        self._services.audit.flush()  # first, since a thread may be stuck in a plugin
         for pool in self._pools.values():
             pool.close()
         self._runtime.close(keep_memory=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-FOR_DEVELOPERS = ("test", "bench", "lint")
+FOR_DEVELOPERS = ("test", "bench", "docs", "lint")
 
 
 def pins():
